@@ -17,13 +17,21 @@ from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.sides.allen_mouse import has_allen_grid
 from napari_sdd.atlas.sides.axes import Clue, settle_axes
 from napari_sdd.atlas.sides.symmetry import Shapes, mirrored_axis
-from napari_sdd.atlas.voxels import MEMORY_REMEDY, distinct_values, thinned
+from napari_sdd.atlas.voxels import (
+    MEMORY_REMEDY,
+    NotLabels,
+    as_volume,
+    distinct_values,
+    require_regions,
+    thinned,
+    whole_labels,
+)
 from napari_sdd.feedback import InputError, Option, memory_remedy, note
 from napari_sdd.io.centres import centre_files, read_centres
 from napari_sdd.io.ontologies import read_regions
 from napari_sdd.io.ontologies.beside import table_beside
 from napari_sdd.io.text import Source, readable, split_selector
-from napari_sdd.io.volumes import read_volume, volume_kind
+from napari_sdd.io.volumes import read_image, read_volume, volume_kind
 from napari_sdd.io.volumes.brainglobe_store import fetch_atlas, is_atlas_name
 from napari_sdd.io.volumes.volume import Volume, reading
 from napari_sdd.origins import recorded
@@ -32,11 +40,56 @@ from napari_sdd.origins import recorded
 _LOOKED_THROUGH = 2**25
 
 
+def as_atlas(source: Any) -> Atlas:
+    """Return an atlas as it is, and read anything else as `read_atlas` does."""
+    return source if isinstance(source, Atlas) else read_atlas(source)
+
+
+def as_image(source: Any, name: str = "the image") -> Volume:
+    """Return a path, a nibabel image, an array, or a pair of an array and its affine as a named volume.
+
+    Its axes and affine are as the source states them, or None. `name` serves where there is no file.
+    """
+    try:
+        if not isinstance(source, str | os.PathLike):
+            return _in_memory(source, name)
+        file, selector = locate(source)
+        name = readable(file.name)
+        return replace(read_image(file, selector), name=name)
+    except NotLabels:
+        raise InputError(
+            f"{name} is not one 3D volume of numbers. Give one channel at a time, with one number per voxel."
+        ) from None
+
+
+def _in_memory(source: Any, name: str) -> Volume:
+    from napari_sdd.io.volumes.nifti_file import from_nibabel, placed
+
+    if file := _file_of(source):
+        name = readable(file.name)
+    with reading(name, "volume"):
+        if isinstance(source, Atlas):
+            volume = Volume(source.volume, spacing=source.spacing, unit=source.unit, **vars(source.frame))
+        elif hasattr(source, "dataobj"):
+            volume = from_nibabel(source, name)
+        elif isinstance(source, tuple) and len(source) == 2:
+            volume = placed(*source)
+        else:
+            volume = Volume(source)
+        return replace(volume, voxels=as_volume(volume.voxels), name=name)
+
+
+def _file_of(source: Any) -> Path | None:
+    """Return the file that a nibabel image was loaded from."""
+    file = source.get_filename() if hasattr(source, "get_filename") else None
+    return Path(file) if file and Path(file).is_file() else None
+
+
 @recorded("path", "regions")
 @memory_remedy(MEMORY_REMEDY)
 def read_atlas(
-    path: Source,
-    regions: Source | Hierarchy | None = None,
+    path: Any,
+    regions: Any = None,
     axes: str | None = None,
     *,
     spacing: float | Sequence[float] | None = None,
@@ -50,6 +103,16 @@ def read_atlas(
     if axes:
         Orientation.parse(axes)
     table = given_table(regions)
+    if not isinstance(path, str | os.PathLike):
+        volume = _in_memory(path, "the atlas")
+        with reading(volume.name, "label volume"):
+            volume = replace(volume, voxels=whole_labels(volume.voxels))
+            require_regions(volume.voxels)
+            volume = _with_zero_background(volume, volume.name, table)
+        if table is None and (beside := _file_of(path)):
+            table = table_beside(beside, _labels_at_hand(volume.voxels))
+        volume = with_true_axes(replace(volume, table=table), volume.name, axes)
+        return atlas_of(resized(volume, spacing), volume.name)
     file, selector = locate(path)
     if not volume_kind(file) and (centres := centre_files(file)):
         return read_centres(centres, selector, table, axes, spacing)
@@ -76,11 +139,11 @@ def atlas_of(volume: Volume, name: str) -> Atlas:
     return replace(atlas, stated_frame=volume.frame)
 
 
-def given_table(regions: Source | Hierarchy | None) -> Hierarchy | None:
+def given_table(regions: Any) -> Hierarchy | None:
     if regions is None or isinstance(regions, Hierarchy):
         return regions
     if not isinstance(regions, str | os.PathLike):
-        raise InputError(f"regions must name a file; got {type(regions).__name__}. Save the table as CSV.")
+        return read_regions(regions)
     if os.fspath(regions).lower() == "none" and not Path(regions).exists():
         return Hierarchy()
     return read_regions(regions) if os.fspath(regions) else None

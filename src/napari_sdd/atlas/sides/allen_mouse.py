@@ -17,6 +17,8 @@ def allen_axes(sample: np.ndarray) -> str | None:
 
     The atlas is symmetric, so its voxels cannot tell left from right: ? stands for that axis.
     """
+    # NumPy 2.0 to 2.2.0 crash on comparing a strided array of bytes with an id above 255.
+    sample = sample.astype(np.int64)
     filled = np.count_nonzero(sample)
     centres = {}
     for label in {*_FRONT, *_BACK, *_TOP, *_BOTTOM}:

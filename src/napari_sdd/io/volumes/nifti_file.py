@@ -38,10 +38,32 @@ def read_nifti(path: Path) -> Volume:
     slope, intercept = header.get_slope_inter()
     if slope is not None and (slope, intercept or 0) != (1, 0):
         voxels = voxels * np.float64(slope) + (intercept or 0)
+    return _described(voxels, header, path.name, [] if is_nifti else _spm_matrix(header_path))
 
+
+def from_nibabel(image: Any, name: str) -> Volume:
+    """Describe an image as its file would be described."""
+    voxels = np.asanyarray(image.dataobj)
+    if not isinstance(image.header, nibabel.AnalyzeHeader):
+        return placed(voxels, image.affine)
+    # A new image brings a copy of the header in line with the affine, as saving does.
+    header = type(image)(image.dataobj, image.affine, image.header).header
+    file = image.get_filename()
+    return _described(voxels, header, name, _spm_matrix(Path(file)) if file else [])
+
+
+def placed(voxels: Any, affine: Any) -> Volume:
+    if np.shape(affine) != (4, 4) or not (axes := axes_of(np.asarray(affine, float)[:3, :3].T)):
+        raise InputError("Its affine must be a 4 × 4 matrix that can be inverted.")
+    affine = np.asarray(affine, float)
+    return Volume(voxels, axes, spacing_of(np.linalg.norm(affine[:3, :3], axis=0)), "mm", affine=affine)
+
+
+def _described(voxels: Any, header: Any, name: str, beside: list[tuple[str, np.ndarray]]) -> Volume:
+    is_nifti, shape = isinstance(header, nibabel.Nifti1Header), voxels.shape
     spacing = spacing_of(header["pixdim"][1:4])
     unit = _NIFTI_UNITS.get(int(header["xyzt_units"]) % 8, "") if is_nifti else "mm"
-    forms = _forms(header, path.name) if is_nifti else _spm_matrix(header_path)
+    forms = _forms(header, name) if is_nifti else beside
     clues = [Clue(source, axes, affine) for source, affine in forms if (axes := axes_of(affine[:3, :3].T))]
     if not clues:
         # SPM names the voxel at the origin, counting from 1.
