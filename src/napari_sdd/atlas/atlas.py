@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from napari_sdd.atlas.sides.axes import Frame
 from napari_sdd.atlas.sides.decision import Decision, decide_sides
 from napari_sdd.atlas.sides.evidence import Evidence
 from napari_sdd.atlas.sides.names import is_habit, split_side
+from napari_sdd.atlas.sides.parts import midline_labels
 from napari_sdd.atlas.survey.model import Survey
 from napari_sdd.atlas.voxels import MILLIMETRES, as_volume, whole_labels
 from napari_sdd.feedback import InputError, listing, note
@@ -119,7 +120,14 @@ class Atlas:
         labels = np.unique(self.survey.labels).tolist()
         table = self._decision.table
         numbered = [Region(label, str(label), f"Label {label}") for label in labels if label not in table]
-        return completed(Hierarchy([*table.values(), *numbered], table.source), labels)
+        thin = midline_labels(self.survey, self.sides)
+        rows = [
+            replace(row, midline=True)
+            if row.id in thin and not (table.children(row.id) or row.side or split_side(row.acronym)[0])
+            else row
+            for row in (*table.values(), *numbered)
+        ]
+        return completed(Hierarchy(rows, table.source), labels)
 
     @cached_property
     def region_sides(self) -> dict[int, set[Side | None]]:

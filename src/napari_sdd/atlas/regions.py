@@ -26,6 +26,7 @@ class Region:
     columns: Mapping[str, str] = field(default_factory=dict)  # the table's further columns
     label: str = ""  # for print, where the acronym is too long
     context: bool = False  # white matter, fluid or unassigned tissue: no node unless it is asked for
+    midline: bool = False  # a nucleus too thin to have sides; its voxels still count to its parents' sides
 
 
 class Place(NamedTuple):
@@ -97,8 +98,12 @@ class Hierarchy(Mapping[int, Region]):
         found: dict[int, set[Side | None]] = {}
         for label, side in labels:
             for region in self.path(label):
-                found.setdefault(region, set()).add(side)
+                found.setdefault(region, set()).add(self.place(region, side).side)
         return found
+
+    def place(self, region: int, side: Side | None) -> Place:
+        """Return a side of a region. Either side of a midline nucleus is the whole of it."""
+        return Place(region, None if self._regions[region].midline else side)
 
     def path(self, region: int) -> tuple[int, ...]:
         """Return the ids from the region's root down to the region itself."""

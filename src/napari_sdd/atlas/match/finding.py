@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from napari_sdd.atlas.match.habits import find_names, note_affixes
+from napari_sdd.atlas.match.habits import find_names, note_affixes, with_signs
 from napari_sdd.atlas.match.label_order import in_label_order, volume_labels
 from napari_sdd.atlas.match.region_index import Candidates, RegionIndex
 from napari_sdd.atlas.match.releases import renamed_in_order
@@ -64,6 +64,9 @@ def find_rows(rows: NameList, index: RegionIndex) -> tuple[Sequence[str], list[C
     note_affixes(rows.source, affixes)
     if best:
         note(f"{rows.source}: the nodes were matched by their {best}.")
+    for ids in (rows.names, *rows.columns.values()):
+        if (signed := with_signs(hits, ids, index)) is not hits:
+            hits, sides = signed, [hit.side for hit in signed]
     names = [
         f"{side} {name}" if side and not split_side(name)[0] else name
         for name, side in zip(names, sides, strict=True)
@@ -130,6 +133,8 @@ def _find_numbers(
         index.by_id(number, side) if number else Candidates("background")
         for number, side in zip(numbers, sides, strict=True)
     ]
+    if (signed := with_signs(by_id, rows.names, index)) is not by_id:
+        return signed
     by_acronym = [index.find(name, side) for name, side in zip(rows.names, sides, strict=True)]
     ids = sum(bool(hit.regions) for hit in by_id)
     acronyms = sum(hit.how != "id" and bool(hit.regions) for hit in by_acronym)

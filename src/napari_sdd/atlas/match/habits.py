@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import cache
 
 from napari_sdd.atlas.match.affixes import strip_affixes
-from napari_sdd.atlas.match.region_index import Candidates, RegionIndex
+from napari_sdd.atlas.match.region_index import Candidates, RegionIndex, id_in
 from napari_sdd.atlas.match.spelling import is_background, is_total
 from napari_sdd.atlas.regions import Side
 from napari_sdd.atlas.sides.names import glued_sides, is_habit, marked_once, split_side
@@ -16,6 +16,7 @@ from napari_sdd.feedback import listing, note
 
 _PLAINLY_GLUED = re.compile("[LR][a-z]{3,}$|([Ll]eft|[Rr]ight)[A-Z]")
 _WEAK_MARK = re.compile(r"[ _.-][lr]$")
+_SIGNS_AGREE = 0.9
 
 
 def note_affixes(source: str, affixes: Sequence[str]) -> None:
@@ -27,7 +28,7 @@ def find_names(
     names: Sequence[str], sides: Sequence[Side | None], index: RegionIndex
 ) -> tuple[list[Candidates], list[str]]:
     """Return a match for each name, and the affixes that were passed over."""
-    hits = _find_as_written(names, sides, index)
+    hits = with_signs(_find_as_written(names, sides, index), names, index)
     affixes: list[str] = []
     if any(hit.how == "unknown" for hit in hits):
         written = names
@@ -53,6 +54,26 @@ def find_names(
         elif (hit.how == "unknown" or (hit.how == "spelling" and hit.regions in exact)) and is_total(name):
             hits[row] = Candidates("total")
     return hits, affixes
+
+
+def with_signs(hits: list[Candidates], ids: Sequence[str], index: RegionIndex) -> list[Candidates]:
+    """Give the matches the sides of their signed ids, if these are the ids of nearly all."""
+    signed = index.signed_ids([id_in(text) for text in ids])
+    if not signed:
+        return hits
+    pairs = list(zip(hits, signed, strict=True))
+    agreeing = [bool(set(hit.regions) & set(own.regions)) for hit, own in pairs if hit.regions]
+    if not agreeing or sum(agreeing) < _SIGNS_AGREE * len(agreeing):
+        return hits
+    sided = []
+    for hit, own in pairs:
+        if not hit.regions:
+            sided.append(own if own.regions else hit)
+        elif hit.side and own.side and hit.side != own.side:
+            sided.append(hit._replace(how="ambiguous"))
+        else:
+            sided.append(hit._replace(side=hit.side or own.side))
+    return sided
 
 
 def _find_as_written(

@@ -19,6 +19,8 @@ from napari_sdd.atlas.sides.names import glued_sides, split_side
 _ID = re.compile(r"(?:([LR]) )?id[ :](-?\d{1,30})")
 _BRACKETED = re.compile(r"([^()]+?) ?\(([^()]+)\)")
 _SHORTEST_ABBREVIATION = 4
+# Codes for "in no region". They are ids of the left side only among other negative ids.
+_NO_REGION = (-1, -9, -99, -999, -9999)
 
 
 class Candidates(NamedTuple):
@@ -84,7 +86,25 @@ class RegionIndex:
         return Candidates("unknown")
 
     def by_id(self, region: int, side: Side | None = None) -> Candidates:
-        return Candidates("id", (region,), side) if region in self.atlas.regions else Candidates("unknown")
+        """The International Brain Laboratory writes -n for region n on the left."""
+        if region in self.atlas.regions:
+            return Candidates("id", (region,), side)
+        if self._is_left_id(region) and side != "R":
+            return Candidates("id", (-region,), "L")
+        return Candidates("unknown")
+
+    def _is_left_id(self, number: int) -> bool:
+        regions = self.atlas.regions
+        return number < 0 and number not in regions and -number in regions and number not in _NO_REGION
+
+    def signed_ids(self, ids: Sequence[int | None]) -> list[Candidates] | None:
+        """Match a list in which negative ids are the left, and so positive ones the right, if it is one."""
+        if not any(number and self._is_left_id(number) for number in ids):
+            return None
+        return [
+            self.by_id(abs(number), "L" if number < 0 else "R") if number else Candidates("unknown")
+            for number in ids
+        ]
 
     def _hits(
         self, readings: Sequence[tuple[Side | None, str]], glued: Sequence[tuple[Side | None, str]]
@@ -118,13 +138,17 @@ class RegionIndex:
         return Candidates("abbreviation", tuple(sorted(found)), side)
 
     def places(self, hit: Candidates) -> list[Place]:
-        """Return the places with voxels. A region on both sides has two, unless the name picks one."""
+        """Return the places with voxels. A region on both sides has two, unless the name picks one.
+
+        A region on the midline has one, whichever side the name states.
+        """
         found = []
         for region in hit.regions:
             places = self.atlas.places(region)
             sided = [place for place in places if place.side]
-            found += [place for place in sided if place.side == hit.side] if hit.side else sided or places
-        return found
+            found += [place for place in sided if hit.side in (None, place.side)] if sided else places
+        # A side's own region goes before a namesake on the midline.
+        return [place for place in found if place.side or not hit.side] or found
 
     def describe(self, region: int, side: Side | None = None) -> str:
         """Return a short text that `find` takes back to just this region and side."""
@@ -168,6 +192,11 @@ class RegionIndex:
                 *(regions[key].columns.get(each, "") for each in columns),
             )
         )
+
+
+def id_in(name: str) -> int | None:
+    """Return the number in `985` or `id 985`."""
+    return whole_number(name.removeprefix("id "))
 
 
 def _is_word(text: str) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -44,7 +44,27 @@ def match_nodes(names: NameList, atlas: Atlas, corrections: Corrections | None =
     matches = [_row_match(row, hit, index, sided) for row, hit in zip(rows, hits, strict=True)]
     report = MatchReport(tuple(_without_covered(names.source, _without_shared(matches), atlas)), sided)
     check_report(names.source, report, index)
+    _note_mixed(names.source, report, atlas)
     return report
+
+
+def _note_mixed(source: str, report: MatchReport, atlas: Atlas) -> None:
+    """Speak of rows that are both sides in one node, and of nodes that are two rows."""
+    placed = [match for match in report.rows if len(match.places) == 1]
+    whole = [
+        match.row
+        for match in placed
+        if not match.places[0].side and {"L", "R"} <= atlas.region_sides[match.places[0].region]
+    ]
+    if 2 * len(whole) > len(placed):
+        note(
+            f"{source} gives a side for {listing(match.row for match in placed if match.places[0].side)} "
+            f"alone, so each of its other {len(whole)} rows is one node for both sides. "
+            "Give a side for all rows or for none."
+        )
+    rows = Counter(match.places for match in placed)
+    if merged := dict.fromkeys(match.region for match in placed if rows[match.places] > 1):
+        note(f"{source}: left and right are one node for these regions on the midline: {listing(merged)}.")
 
 
 def match_each(
@@ -120,10 +140,12 @@ def _is_sided(rows: Sequence[str], hits: Sequence[Candidates], index: RegionInde
     """A small region may have voxels on one side by chance, which does not make a network sided."""
     found = [(hit, index.places(hit)) for hit in hits]
     single = [(hit, places[0]) for hit, places in found if len(places) == 1 and places[0].side]
+    paired = sum(len(places) > 1 for _, places in found)
     for row, (hit, places) in zip(rows, found, strict=True):
         if len(places) == 1 and places[0].side and places[0].side in (hit.side, split_side(row)[0]):
-            return True
-    paired = sum(len(places) > 1 for _, places in found)
+            has_other_side = len(index.places(hit._replace(side=None))) > 1
+            if not paired or has_other_side or any(stated_sides([index.atlas.regions[places[0].region]])):
+                return True
     if not paired:
         return len({place.side for _, place in single}) > 1
     regions = [index.atlas.regions[place.region] for hit, place in single if hit.how != "correction"]
@@ -143,6 +165,9 @@ def _row_match(row: str, hit: Candidates, index: RegionIndex, one_node: bool) ->
             row, "no voxels", region_name=name, candidates=index.nearest(row), meant=_meant(hit, index)
         )
     is_pair = sorted(place.side or "" for place in places) == ["L", "R"]
+    if hit.how == "ambiguous" and len(hit.regions) == 1:  # its name and its id's sign differ in their side
+        candidates = tuple(index.describe(regions[0], side) for side in ("L", "R"))
+        return RowMatch(row, "ambiguous", candidates=candidates)
     if hit.how == "ambiguous" or (len(regions) > 1 and (one_node or not is_pair)):
         candidates = tuple(
             index.describe(region, hit.side)
@@ -166,14 +191,19 @@ def _meant(hit: Candidates, index: RegionIndex) -> tuple[Place, ...]:
 
 
 def _without_shared(matches: list[RowMatch]) -> list[RowMatch]:
-    """Rows that claim one place are all ambiguous."""
+    """Rows that claim one place are all ambiguous, but for the two sides of a region on the midline."""
     claims = defaultdict(list)
     for match in matches:
         for place in match.places:
-            claims[place].append(match.row)
+            claims[place].append(match.meant[0].side or "")
+    shared = {
+        place
+        for place, sides in claims.items()
+        if len(sides) > 1 and (place.side or sorted(sides) != ["L", "R"])
+    }
     return [
         RowMatch(match.row, "ambiguous", candidates=(match.region,))
-        if any(len(claims[place]) > 1 for place in match.places)
+        if shared.intersection(match.places)
         else match
         for match in matches
     ]

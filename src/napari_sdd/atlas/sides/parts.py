@@ -14,6 +14,8 @@ from napari_sdd.atlas.survey.model import Survey
 _ONE_SIDED = 0.75
 # Faces across the midline over voxels^(2/3). A ball cut in two has 1.2.
 _ONE_BODY = 0.4
+# A midline nucleus lies on average within this share of the brain's width of the midline: 20 µm in a mouse.
+_THIN = 0.002
 
 
 def right_shares(survey: Survey) -> np.ndarray:
@@ -47,6 +49,24 @@ def find_sides(survey: Survey, stated: Sequence[Side | None], cuts_all: bool = F
         else:
             sides.append(("R" if share[label] > 0.5 else "L") if lateral[label] else None)
     return sides
+
+
+def midline_labels(survey: Survey, sides: Sequence[Side | None]) -> set[int]:
+    """Return the labels that are too thin to be divided, in a volume whose sides share their ids.
+
+    On a coarse grid such a label is one plane thick, and the half that it falls into is chance.
+    """
+    labels, label_of = np.unique(survey.labels, return_inverse=True)
+    left, right = (np.bincount(label_of, [side == each for side in sides]) > 0 for each in "LR")
+    if not survey.slices or (left & right).mean() < 0.5:
+        return set()
+    table = survey.slices[0]
+    label = label_of[table.part]
+    # A voxel that the midline cuts in two lies a quarter of its width from it, on average.
+    distance = np.maximum(np.abs(table.position - survey.midline), 0.25)
+    mean = np.bincount(label, distance * table.voxels) / np.bincount(label, table.voxels)
+    is_one_plane = (left != right) & (mean < 1)
+    return set(labels[is_one_plane | (mean <= _THIN * np.ptp(table.position))].tolist())
 
 
 def _are_paired(survey: Survey, label_of: np.ndarray, straddling: np.ndarray) -> np.ndarray:

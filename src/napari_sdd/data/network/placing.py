@@ -20,7 +20,7 @@ from napari_sdd.feedback import InputError, Option, note
 def place_names(names: NameList, atlas: Atlas, corrections: Corrections | None = None) -> Network:
     """Make a network without edges. Nodes are sorted by region and side, whatever the order of rows."""
     report = match_nodes(names, atlas, corrections)
-    places = sorted((place for match in report.rows for place in match.places), key=place_order)
+    places = sorted({place for match in report.rows for place in match.places}, key=place_order)
     unplaced = tuple(sorted(match.row for match in report.leftovers))
     return Network(names.source, tuple(map(NetworkNode, places)), Edges(), unplaced, report)
 

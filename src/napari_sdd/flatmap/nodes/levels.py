@@ -105,9 +105,11 @@ def _merged_nodes(atlas: Atlas, network: Network, settings: MapSettings) -> list
         path, side = atlas.regions.path(node.place.region)[:depth], node.place.side
         region = next((step for step in path if {Place(step, side), Place(step, None)} & collapsed), None)
         if region is None and path[-1] == node.place.region:
-            merged.append(node)
+            merged.append(replace(node, place=atlas.regions.place(*node.place)))
         else:
-            merged.append(NetworkNode(Place(path[-1] if region is None else region, side)))
+            if side is None and atlas.regions[node.place.region].midline:
+                side = atlas.sides[atlas.survey.labels.searchsorted(node.place.region)]
+            merged.append(NetworkNode(atlas.regions.place(path[-1] if region is None else region, side)))
     return merged
 
 
