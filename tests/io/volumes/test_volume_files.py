@@ -15,8 +15,8 @@ from brains import brain_labels
 from napari_sdd import InputError, read_atlas
 from napari_sdd.atlas.voxels import NotLabels
 from napari_sdd.feedback import listening
+from napari_sdd.io.atlases import as_image
 from napari_sdd.io.inputs import replaced_by
-from napari_sdd.io.volumes import read_volume
 
 VOLUME = brain_labels(shape=(20, 26, 12)).astype(np.int32)
 VOLUME[:3, :5] = 77
@@ -63,15 +63,15 @@ def test_axes_are_asked_for_when_the_file_has_none(tmp_path, name):
 def test_nrrd_encodings_and_types(tmp_path, encoding, dtype):
     header = {"encoding": encoding, "space": "left-posterior-superior", "space directions": np.eye(3)}
     nrrd.write(str(tmp_path / "a.nrrd"), VOLUME.astype(dtype), header)
-    volume = read_volume(tmp_path / "a.nrrd")
-    np.testing.assert_array_equal(volume.voxels, VOLUME)
-    assert volume.axes == "LPS"
+    atlas = read_atlas(tmp_path / "a.nrrd")
+    np.testing.assert_array_equal(atlas.volume, VOLUME)
+    assert atlas.orientation.code == "LPS"
 
 
 def test_a_slicer_segmentation_brings_its_names(tmp_path):
     fields = {"Segment0_LabelValue": "77", "Segment0_Name": "Bulb", "Segment0_Color": "1 0.5 0"}
     nrrd.write(str(tmp_path / "a.seg.nrrd"), VOLUME, fields)
-    region = read_volume(tmp_path / "a.seg.nrrd").table[77]
+    region = read_atlas(tmp_path / "a.seg.nrrd", axes="RPI").table[77]
     assert (region.name, region.colour) == ("Bulb", "#ff8000")
 
 
@@ -81,12 +81,13 @@ def test_scaled_big_endian_nifti_with_a_trailing_axis(tmp_path, kind):
     image.set_data_dtype("u1")
     nibabel.save(image, tmp_path / "a.nii.gz")
     assert (nibabel.load(tmp_path / "a.nii.gz").get_fdata() % 1).any()
-    np.testing.assert_array_equal(read_volume(tmp_path / "a.nii.gz").voxels, VOLUME)
+    np.testing.assert_array_equal(read_atlas(tmp_path / "a.nii.gz").volume, VOLUME)
 
 
 def test_a_nifti_without_codes_has_no_axes(tmp_path):
     nibabel.save(nibabel.Nifti1Image(VOLUME, None), tmp_path / "a.nii")
-    assert read_volume(tmp_path / "a.nii").axes is None
+    with pytest.raises(InputError, match="does not say which way"):
+        read_atlas(tmp_path / "a.nii")
 
 
 def test_64_bit_ids_stay_exact(tmp_path):
@@ -100,8 +101,8 @@ def test_imagej_voxel_size(tmp_path):
     tifffile.imwrite(
         tmp_path / "a.tif", VOLUME.astype("u2"), imagej=True, resolution=(0.5, 0.25), metadata=metadata
     )
-    volume = read_volume(tmp_path / "a.tif")
-    assert (volume.spacing, volume.unit) == ((5, 4, 2), "µm")
+    atlas = read_atlas(tmp_path / "a.tif", axes="RPI")
+    assert (atlas.spacing, atlas.unit) == ((5, 4, 2), "µm")
 
 
 def test_one_of_several_arrays_is_picked_by_name(tmp_path):
@@ -122,7 +123,7 @@ def test_one_of_several_arrays_is_picked_by_name(tmp_path):
 )
 def test_images_are_refused_with_the_reason(tmp_path, voxels, message):
     with pytest.raises(NotLabels, match=rf"a\.nii.*{message}"):
-        read_volume(write(tmp_path / "a.nii", voxels))
+        read_atlas(write(tmp_path / "a.nii", voxels))
 
 
 @pytest.mark.parametrize("name", ["a.nrrd", "a.nii", "a.nii.gz", "a.mgz", *WITHOUT_AXES])
@@ -131,7 +132,7 @@ def test_a_truncated_file_is_refused(tmp_path, name, share):
     content = write(tmp_path / name).read_bytes()
     (tmp_path / name).write_bytes(content[: int(share * len(content))])
     with pytest.raises(InputError, match=rf"{name}.*(cut short|empty)"):
-        read_volume(tmp_path / name)
+        read_atlas(tmp_path / name)
 
 
 @pytest.mark.parametrize("name", ["a.nrrd", "a.nii.gz", "a.mgz"])
@@ -140,7 +141,7 @@ def test_a_wrong_checksum_is_refused(tmp_path, name):
     content[-6] ^= 1
     (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match="damaged"):
-        read_volume(tmp_path / name)
+        read_atlas(tmp_path / name)
 
 
 def claiming(path, side):
@@ -166,7 +167,7 @@ def test_what_a_header_claims_is_not_allocated(tmp_path, name, side, message):
     tracemalloc.start()
     try:
         with pytest.raises(InputError, match=message):
-            read_volume(tmp_path / name)
+            read_atlas(tmp_path / name)
         assert tracemalloc.get_traced_memory()[1] < 2**25
     finally:
         tracemalloc.stop()
@@ -177,7 +178,7 @@ def test_nothing_is_unpickled(tmp_path, name, monkeypatch):
     write(tmp_path / name, VOLUME.astype(object))
     monkeypatch.setattr(pickle, "load", pytest.fail)
     with pytest.raises(InputError, match="pickled"):
-        read_volume(tmp_path / name)
+        read_atlas(tmp_path / name)
 
 
 @pytest.mark.parametrize(
@@ -187,7 +188,7 @@ def test_nothing_is_unpickled(tmp_path, name, monkeypatch):
 def test_a_failed_download_is_named(tmp_path, content, message):
     (tmp_path / "a.nii.gz").write_text(content)
     with pytest.raises(InputError, match=message):
-        read_volume(tmp_path / "a.nii.gz")
+        read_atlas(tmp_path / "a.nii.gz")
 
 
 def noted(*arguments, **options):
@@ -207,7 +208,7 @@ def test_the_origin_is_kept(tmp_path, name):
             "space origin": lps[:, 3],
         }
         nrrd.write(str(tmp_path / name), VOLUME, header)
-    np.testing.assert_allclose(read_volume(tmp_path / name).affine, AFFINE)
+    np.testing.assert_allclose(read_atlas(tmp_path / name).frame.affine, AFFINE)
 
 
 def counted_text(text):
@@ -229,21 +230,22 @@ def test_mgh_intents_and_colour_tables(tmp_path, name, intent, version):
         struct.pack(">i", intent << 8 | 1) + content[4:] + command + b"\0\0\0\1" + COLOUR_TABLES[version]
     )
     (tmp_path / name).write_bytes(gzip.compress(content) if name == "a.mgz" else content)
-    volume = read_volume(tmp_path / name)
-    np.testing.assert_array_equal(volume.voxels, VOLUME)
-    assert [(row.id, row.name, row.colour) for row in volume.table.values()] == [(1, "Bulb", "#1e78c8")]
+    atlas = read_atlas(tmp_path / name)
+    np.testing.assert_array_equal(atlas.volume, VOLUME)
+    assert [(row.id, row.name, row.colour) for row in atlas.table.values()] == [(1, "Bulb", "#1e78c8")]
 
 
 def test_spm_scales_and_places_an_analyze_volume(tmp_path):
     image = nibabel.Spm2AnalyzeImage((VOLUME * 32).astype("i2"), AFFINE)
     image.header.set_slope_inter(1 / 32)
     nibabel.save(image, tmp_path / "a.hdr")
-    volume = read_volume(tmp_path / "a.hdr")
-    np.testing.assert_array_equal(volume.voxels, VOLUME)
-    np.testing.assert_allclose(volume.affine, AFFINE)
-    assert (volume.axes, volume.source) == ("AIL", "a.mat")
+    atlas = read_atlas(tmp_path / "a.hdr")
+    np.testing.assert_array_equal(atlas.volume, VOLUME)
+    np.testing.assert_allclose(atlas.frame.affine, AFFINE)
+    assert (atlas.frame.axes, atlas.frame.source) == ("AIL", "a.mat")
     (tmp_path / "a.mat").unlink()
-    assert read_volume(tmp_path / "a.hdr").axes is None
+    with pytest.raises(InputError, match="does not say which way"):
+        read_atlas(tmp_path / "a.hdr")
 
 
 def test_a_negative_pixdim_is_read_as_nibabel_reads_it(tmp_path):
@@ -270,18 +272,18 @@ def test_nrrd_data_in_several_files(tmp_path, field, names):
         (tmp_path / name).write_bytes(b"a line\nXX" + slab.tobytes("F"))
     header = "NRRD0004\ntype: int\ndimension: 3\nsizes: 20 26 12\nendian: little\nencoding: raw\n"
     (tmp_path / "a.nhdr").write_text(f"{header}line skip: 1\nbyte skip: 2\ndata file: {field}\n", "utf-8")
-    np.testing.assert_array_equal(read_volume(tmp_path / "a.nhdr").voxels, VOLUME)
+    np.testing.assert_array_equal(read_atlas(tmp_path / "a.nhdr", axes="RPI").volume, VOLUME)
     assert replaced_by(tmp_path / names[-1])
     (tmp_path / names[-1]).unlink()
     with pytest.raises(InputError, match=f"{names[-1]}, is not beside it"):
-        read_volume(tmp_path / "a.nhdr")
+        read_atlas(tmp_path / "a.nhdr")
 
 
 def test_nrrd_in_hex_and_without_a_space(tmp_path):
     fields = 'spacings: 2 3 0.5\nunits: "µm" "µm" "mm"\naxis mins: 10 0 1\ncenters: cell node node\n'
     header = f"NRRD0004\ntype: uchar\ndimension: 3\nsizes: 20 26 12\nencoding: hex\n{fields}\n"
     (tmp_path / "a.nrrd").write_text(header + VOLUME.astype("u1").tobytes("F").hex("\n", 35), "utf-8")
-    volume = read_volume(tmp_path / "a.nrrd")
+    volume = as_image(tmp_path / "a.nrrd")
     np.testing.assert_array_equal(volume.voxels, VOLUME)
     assert (volume.spacing, volume.unit) == ((0.002, 0.003, 0.5), "mm")
     assert volume.origin == pytest.approx((0.011, 0, 1))
@@ -302,8 +304,8 @@ def test_each_tiff_axis_has_its_own_unit(tmp_path, options):
     sizes = {"PhysicalSizeX": 500, "PhysicalSizeXUnit": "nm"} if "ome" in options else {}
     metadata = {"axes": "ZYX", **options["metadata"], **sizes}
     tifffile.imwrite(tmp_path / "a.tif", VOLUME.astype("u2"), **options | {"metadata": metadata})
-    volume = read_volume(tmp_path / "a.tif")
-    assert (volume.spacing, volume.unit) == ((1000, 500, 500), "nm")
+    atlas = read_atlas(tmp_path / "a.tif", axes="RPI")
+    assert (atlas.spacing, atlas.unit) == ((1000, 500, 500), "nm")
 
 
 def test_each_image_of_an_ome_tiff_has_its_own_size(tmp_path):
