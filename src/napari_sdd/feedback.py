@@ -62,6 +62,28 @@ class InputError(ValueError):
         super().__init__(self.message)
 
 
+@dataclass(frozen=True)
+class Question:
+    """Something that neither the user nor the file has settled. Its text gives the readings."""
+
+    text: str  # or a `Message`, if it points to options
+    option: str  # the keyword that answers it
+    choices: tuple[str, ...] = ()  # none if the answer is free text
+
+
+class AmbiguousInputError(InputError):
+    """The input can be read in several ways. One message lists every open question."""
+
+    def __init__(self, *questions: Question) -> None:
+        self.questions = tuple(dict.fromkeys(questions))
+        parts: list[str] = [self.questions[0].text]
+        if len(self.questions) > 1:
+            parts = [f"There are {len(self.questions)} questions about the input."]
+            for number, question in enumerate(self.questions, 1):
+                parts += [f"\n{number}. ", question.text]
+        super().__init__(*parts)
+
+
 class InputWarning(UserWarning):
     """The input was used, but the user should know how."""
 

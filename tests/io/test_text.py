@@ -10,33 +10,25 @@ from napari_sdd.io.text import decode, read_text, split_selector
 WESTERN = "id,name\n1,Noyau caudé\n2,Hörrinde für µ\n"
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r", "\r\r\n"])
-def test_unicode_needs_no_note(encoding, line_end):
+def test_the_usual_encodings_need_no_note(encoding, line_end):
     with hearing() as notes:
         assert decode(WESTERN.replace("\n", line_end).encode(encoding), "a.csv") == WESTERN
     assert not notes
 
 
-@pytest.mark.parametrize(
-    ("content", "encoding"),
-    [
-        (WESTERN, "cp1252"),
-        (WESTERN, "mac_roman"),
-        ("id,name\n1,Хвостатое ядро\n2,Первичная моторная кора\n3,Миндалевидное тело\n", "cp1251"),
-        ("id,name\n1,海馬の領域\n2,一次運動野\n3,扁桃体とその周辺\n", "cp932"),
-    ],
-)
-def test_a_code_page_is_guessed_aloud(content, encoding):
-    with hearing() as notes:
+@pytest.mark.parametrize("word", ["±5", "€3", "×", "µm²", "Área", "“q”", "–"])
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_single_sign_is_enough(word, encoding):
+    for content in (f"id,{word}\n", f"{word};v\n0;1e-3\n"):
         assert decode(content.encode(encoding), "a.csv") == content
-    assert f"a.csv is not UTF-8 and was read as {encoding}" in notes[0]
 
 
 def test_binary_and_truncated_files_are_refused(tmp_path):
     with pytest.raises(InputError, match="not a text file"):
         decode(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "a.csv")
-    with pytest.raises(InputError, match="cut short"):
+    with pytest.raises(InputError, match="not a text file"):
         decode(WESTERN.encode("utf-16")[:-1], "a.csv")
     (tmp_path / "a.csv.gz").write_bytes(gzip.compress(WESTERN.encode())[:-9])
     with pytest.raises(InputError, match="cut short"):
@@ -63,8 +55,5 @@ def test_a_hash_may_be_part_of_the_path(tmp_path):
         split_selector(tmp_path)
 
 
-def test_decomposed_accents_and_a_stray_byte():
+def test_decomposed_accents_are_composed():
     assert decode("Ho\u0308r\u200b".encode(), "a.csv") == "Hör"
-    with hearing() as notes:
-        assert decode(WESTERN.encode() + b"3,\xe9", "a.csv") == WESTERN + "3,\ufffd"
-    assert "line 4" in notes[0]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import gzip
 import os
 import re
@@ -10,8 +9,9 @@ import unicodedata
 import zlib
 from pathlib import Path
 
-from napari_sdd.feedback import InputError, note
-from napari_sdd.io.code_pages import guess_code_page
+import charset_normalizer
+
+from napari_sdd.feedback import InputError
 from napari_sdd.io.inputs import only_looking, protect
 
 Source = str | os.PathLike[str]
@@ -19,14 +19,8 @@ Source = str | os.PathLike[str]
 MAX_UNPACKED_BYTES = 2**30
 MAX_ARRAY_BYTES = 2**31
 
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+# Without this list, short Western tables are taken for other code pages.
+_ENCODINGS = ["utf_8", "utf_16", "cp1252"]
 
 
 def split_selector(source: Source) -> tuple[Path, str | None]:
@@ -112,19 +106,16 @@ def read_text(source: Source) -> str:
 
 def decode(data: bytes, name: str) -> str:
     """Decode text as `read_text` does. `name` stands for it in messages."""
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    encoding = encoding or _unmarked_utf16(data)
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise damaged(name, f"{encoding.upper()} text", error.reason) from None
-        _require_text(data[:4096].decode("latin-1"), name)
-        text = _decode_legacy(data, name, error.start)
-    _require_text(text[:4096], name)
-    text = tidy(text).rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z
-    # A regular expression would take far more memory.
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # A sample of one character keeps the library from preferring Windows-1252 to sound UTF-8 by its looks.
+    best = charset_normalizer.from_bytes(
+        data, cp_isolation=_ENCODINGS, steps=1, chunk_size=1, threshold=99
+    ).best()
+    if best is None or "\0" in (text := str(best)):
+        raise InputError(
+            f"{name} is not a text file in UTF-8, UTF-16 or Windows-1252. "
+            "Check that it is the right file, or save it as CSV in UTF-8."
+        )
+    return tidy(text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def tidy(text: str) -> str:
@@ -132,34 +123,3 @@ def tidy(text: str) -> str:
     if text.isascii():
         return text
     return unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u200b", ""))
-
-
-def _require_text(start: str, name: str) -> None:
-    if _CONTROL.search(start.rstrip("\0")):
-        raise InputError(f"{name} is not a text file. Check that it is the right file, or save it as CSV.")
-
-
-def _unmarked_utf16(data: bytes) -> str | None:
-    even, odd = data[0:2000:2], data[1:2000:2]
-    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if zeros.count(0) > 0.6 * len(zeros) and letters.count(0) < 0.05 * len(letters):
-            return encoding
-    return None
-
-
-def _decode_legacy(data: bytes, name: str, first_fault: int) -> str:
-    """No file says which code page it is in, so show the user a word as it was read."""
-    mixed = data.decode(errors="replace")
-    faults = mixed.count("\ufffd")
-    if len(re.findall(r"[^\x00-\x7f]", mixed)) >= 2 * faults and faults <= 8:
-        line = data.count(b"\n", 0, first_fault) + 1
-        note(
-            f"{name}, line {line}: the text is UTF-8 but for {faults} stray bytes, which were read as \ufffd."
-        )
-        return mixed
-    encoding = guess_code_page(data)
-    text = data.decode(encoding, errors="replace")
-    start = len(data[:first_fault].decode(encoding, errors="ignore"))
-    word = re.split(r"[\s,;]", text[:start][-20:])[-1] + re.split(r"[\s,;]", text[start : start + 20])[0]
-    note(f"{name} is not UTF-8 and was read as {encoding}. If {word!r} is misspelt, save it as UTF-8.")
-    return text

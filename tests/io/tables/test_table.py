@@ -5,20 +5,44 @@ import zipfile
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 from networks import hearing
 
 from napari_sdd.feedback import InputError
-from napari_sdd.io.tables.table import parse_grid, read_grid, read_table
-from napari_sdd.io.tables.writing import write_table
+from napari_sdd.io.tables import (
+    Header,
+    as_table,
+    find_columns,
+    find_header,
+    integers,
+    numbers,
+    parse_table,
+    reading,
+    texts,
+    top_rows,
+    typed,
+    where,
+    write_table,
+)
 
 COLUMNS = {"id": ["id", "index"], "name": ["name"], "size": ["volume mm"]}
 
 
-def table_of(text, required=("id",)):
-    return parse_grid(text, "t.csv").table(COLUMNS, required)
+@pytest.fixture(params=["short", "long"], scope="module", autouse=True)
+def length(request):
+    """Every table is also read in the way of long ones, whose numbers pandas parses."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.param == "long":
+            patch.setattr(reading, "_LONG_TEXT", 0)
+        yield request.param
+
+
+def table_of(text):
+    table = parse_table(text, "t.csv", header=lambda rows: find_header(rows, COLUMNS))
+    return table.rename(columns={name: key for key, name in find_columns(table, COLUMNS, ["id"]).items()})
 
 
 @pytest.mark.parametrize(
@@ -36,9 +60,9 @@ def table_of(text, required=("id",)):
 )
 def test_one_table_saved_in_many_ways(text):
     table = table_of(text)
-    assert table.integers("id") == [1, 2]
-    assert table.text("name") == ["NA", "None"]
-    assert table.numbers("size").tolist() == [0.5, 1234.5]
+    assert integers(table["id"]).tolist() == [1, 2]
+    assert texts(table["name"]).tolist() == ["NA", "None"]
+    assert numbers(table["size"]).tolist() == [0.5, 1234.5]
 
 
 @given(
@@ -49,32 +73,51 @@ def test_one_table_saved_in_many_ways(text):
 def test_whatever_the_csv_module_writes_comes_back(names, separator):
     text = io.StringIO()
     csv.writer(text, delimiter=separator, lineterminator="\n").writerows([("id", "name"), *enumerate(names)])
-    assert table_of(text.getvalue()).text("name") == names
+    assert texts(table_of(text.getvalue())["name"]).tolist() == names
 
 
 def test_text_guarded_against_spreadsheets_comes_back(tmp_path):
     names = ["=1+1", "-x", "'=a", "'plain"]
     write_table(tmp_path / "t.csv", {"id": range(4), "name": names})
-    assert read_table(tmp_path / "t.csv", COLUMNS).text("name") == names
+    assert texts(as_table(tmp_path / "t.csv")["name"]).tolist() == names
 
 
 def test_large_ids_stay_exact():
-    assert table_of("id,name\n720575940621039145,a\n7.0,b").integers("id") == [720575940621039145, 7]
+    assert integers(table_of("id,name\n720575940621039145,a\n7.0,b")["id"]).tolist() == [
+        720575940621039145,
+        7,
+    ]
 
 
 def test_missing_values_and_further_columns():
     table = table_of("id,volume mm,lobe\n1,n/a,x\n2,−3\n3,,z")
-    np.testing.assert_array_equal(table.numbers("size"), [np.nan, -3, np.nan])
-    assert table.other_columns() == {"lobe": ["x", "", "z"]}
+    np.testing.assert_array_equal(numbers(table["size"]), [np.nan, -3, np.nan])
+    assert texts(table["lobe"]).tolist() == ["x", "", "z"]
     assert "name" not in table
 
 
-def test_a_doubtful_mark_is_never_read_silently():
-    with pytest.raises(InputError, match="'1,234' may have a decimal comma or a thousands mark"):
-        table_of("id\tvolume mm\n1\t1,234\n2\t12").numbers("size")
-    with hearing() as notes:
-        assert table_of("id;volume mm\n1;1.234\n2;12").numbers("size")[0] == 1.234
-    assert "read as a decimal mark" in notes[0]
+@pytest.mark.parametrize(
+    "text",
+    ["id\tv\n1\t1,234", 'id,v\n1,"1,234"', "id;v\n1;1.234", "id;v\n1;1,234\n2;12", "id\tv\n1\t1.234\n2\t12"],
+)
+def test_a_doubtful_mark_is_refused(text):
+    with pytest.raises(InputError, match=r"line 2: v '1.234' may have a decimal \w+ or a thousands mark"):
+        numbers(table_of(text)["v"])
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("id;v\n1;1,234", 1.234),
+        ("id\tv\n1\t1.234", 1.234),
+        ("id,v\n1,1.234\n2,12", 1.234),
+        ("id;v;w\n1;1.234;0,5", 1234),
+        ("id;v;w\n1;1.234;0.5", 1.234),
+        ("id\tv\n1\t1,234\n2\t1,234,567", 1234),
+    ],
+)
+def test_the_separator_or_another_cell_settles_the_mark(text, value):
+    assert numbers(table_of(text)["v"])[0] == value
 
 
 @pytest.mark.parametrize(
@@ -84,6 +127,7 @@ def test_a_doubtful_mark_is_never_read_silently():
         ("id,name\n1_0,a", "line 2: id must be a number"),
         ("id,name\n7.2E+17,a", "all its digits"),
         ("id,name\n1,a\n2,b, c", "line 3 has 3 cells, but the header has 2"),
+        ("id,size\n1,0,5\n2,1,25", "line 2 has 3 cells, but the header has 2"),
         ('id,name\n1,"a\n2,b', "line 2: a quote"),
         ("key,name\n1,a", r"no column for id \(named id, index\). Its header reads: key, name"),
         ("\n,,\n", "is empty"),
@@ -91,7 +135,7 @@ def test_a_doubtful_mark_is_never_read_silently():
 )
 def test_faults_name_their_line(text, message):
     with pytest.raises(InputError, match=message):
-        table_of(text).integers("id")
+        integers(table_of(text)["id"]).tolist()
 
 
 @pytest.fixture
@@ -110,30 +154,30 @@ def workbook(tmp_path):
 
 
 def test_sheets(workbook):
-    table = read_table(f"{workbook}#regions", COLUMNS)
-    assert table.text("id")[0] == "614454277" and table.text("name")[0] == "NA"
-    assert table.where(1) == "t.xlsx#regions, row 5"
+    table = as_table(f"{workbook}#regions")
+    assert texts(table["id"]).tolist()[0] == "614454277" and texts(table["name"]).tolist()[0] == "NA"
+    assert where(table, table.index[1]) == "t.xlsx#regions, row 5"
     with hearing() as notes:
-        assert read_grid(workbook).rows[0][0] == "Title"
+        assert top_rows(workbook)[0][0] == "Title"
     assert "Regions was read" in notes[0]
     with pytest.raises(InputError, match=r"no sheet 'C'. Choose from: Sheet, Regions, B"):
-        read_grid(f"{workbook}#C")
+        as_table(f"{workbook}#C")
 
 
 def test_broken_workbooks(workbook):
     book = openpyxl.load_workbook(workbook)
     workbook.write_bytes(workbook.read_bytes()[:2000])
     with pytest.raises(InputError, match="cut short"):
-        read_grid(workbook)
+        as_table(workbook)
     book["B"]["ZZ900000"] = "stray"
     book.save(workbook)
     with pytest.raises(InputError, match="reaches to cell ZZ900000"):
-        read_grid(f"{workbook}#B")
+        as_table(f"{workbook}#B")
 
 
 def test_text_under_a_spreadsheet_suffix(tmp_path):
     (tmp_path / "t.xls").write_text("id\tname\n1\ta")
-    assert read_table(tmp_path / "t.xls", COLUMNS).text("name") == ["a"]
+    assert texts(as_table(tmp_path / "t.xls")["name"]).tolist() == ["a"]
 
 
 @pytest.mark.parametrize("states_extent", [True, False])
@@ -151,12 +195,86 @@ def test_a_stray_cell_spoils_only_its_own_sheet(tmp_path, states_extent):
     with zipfile.ZipFile(saved) as old, zipfile.ZipFile(path := tmp_path / "a.xlsx", "w") as new:
         for name in old.namelist():
             new.writestr(name, re.sub(b"(?!)" if states_extent else b"<dimension[^>]*>", b"", old.read(name)))
-    assert read_table(f"{path}#data", COLUMNS).text("name") == ["a"]
+    assert texts(as_table(f"{path}#data")["name"]).tolist() == ["a"]
     with pytest.warns(UserWarning, match="passed over|data was read"):
-        assert read_table(path, COLUMNS).text("name") == ["a"]
+        assert texts(as_table(path)["name"]).tolist() == ["a"]
     with pytest.raises(InputError, match="the sheet notes & more reaches to cell XFD2000"):
-        read_table(f"{path}#notes & more", COLUMNS)
+        as_table(f"{path}#notes & more")
 
 
 def test_a_cell_of_spaced_numbers_stays_one_where_tabs_fit_the_header():
-    assert table_of("id\tname\tcolour\n1\tM1\t255 0 0").text("colour") == ["255 0 0"]
+    assert texts(table_of("id\tname\tcolour\n1\tM1\t255 0 0")["colour"]).tolist() == ["255 0 0"]
+
+
+@given(
+    names=st.lists(
+        st.sampled_from(["a", "b c", "x,y", "two\nlines", 'say "so"', "Área", "5'"]), min_size=9, max_size=40
+    ),
+    separator=st.sampled_from(",;\t"),
+    random=st.randoms(),
+)
+def test_comments_gaps_and_repeated_headers_may_stand_anywhere(length, names, separator, random):
+    text, lines = io.StringIO(), []
+    writer = csv.writer(text, delimiter=separator, lineterminator="\n")
+    writer.writerow(["name", "size"])
+    for size, name in enumerate(names):
+        text.write(random.choice(["", "", "", "\n", "# remark\n", f"name{separator}size\n"]))
+        lines.append(text.getvalue().count("\n") + 1)
+        writer.writerow([name, f" {size}.5"])
+    table = parse_table(text.getvalue(), "t.csv", separator=separator)
+    assert texts(table["name"]).tolist() == names
+    assert numbers(table["size"]).tolist() == [size + 0.5 for size in range(len(names))]
+    if length == "short" or "two\nlines" not in names:
+        assert table.index.tolist() == lines
+
+
+def test_what_lies_far_down_is_read_as_at_the_top():
+    text = "id;size\n" + "1;1\n" * 500
+    with pytest.raises(InputError, match="line 502: size must be a number; got '1x'"):
+        numbers(table_of(text + "2;1x\n")["size"])
+    with pytest.raises(InputError, match="line 502 has 3 cells"):
+        table_of(text + "2;1;2\n3\n")
+    with pytest.raises(InputError, match="thousands mark"):
+        numbers(table_of(text + "2;1.234\n")["size"])
+    table = table_of(text + "\n720575940621039145;0,5;;\n")
+    assert integers(table["id"]).iloc[-1] == 720575940621039145 and numbers(table["size"])[-1] == 0.5
+
+
+def test_codes_stay_text():
+    table = table_of("id,a,b\n007,1,x\n8,,2")
+    assert [typed(table[name]).dtype for name in table] == [object, float, object]
+    assert texts(table["id"]).tolist() == ["007", "8"]
+
+
+def test_rows_without_a_header_may_differ_in_length():
+    table = parse_table("1\n2 3\n4 True 6\n", "t.txt", header=lambda rows: Header(0), separator=" ")
+    np.testing.assert_array_equal(numbers(table), [[1, np.nan, np.nan], [2, 3, np.nan], [4, 1, 6]])
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        pd.DataFrame({"size": pd.array([1, None, 3], "Int64")}, ["a", "b", " c "]),
+        pd.DataFrame({"name": ["a", None, "c"], "size": [0.5, 1.0, np.nan]}).set_index("name"),
+        pd.DataFrame(np.eye(2), [985, 993], [985, 993]),
+    ],
+)
+def test_a_dataframe_is_read_like_its_file(tmp_path, frame):
+    frame.to_csv(tmp_path / "t.csv")
+    held, saved = as_table(frame), as_table(tmp_path / "t.csv")
+    assert list(held) == list(saved) and texts(held.iloc[:, 0]).tolist() == texts(saved.iloc[:, 0]).tolist()
+    np.testing.assert_array_equal(numbers(held.iloc[:, 1:]), numbers(saved.iloc[:, 1:]))
+
+
+def test_dicts_and_arrays_are_tables():
+    assert as_table({"CP": 1, "MD": 2}).to_numpy().tolist() == [["CP", 1], ["MD", 2]]
+    assert as_table({"id": [1, 2]})["id"].tolist() == [1, 2]
+    np.testing.assert_array_equal(numbers(as_table(np.eye(3))), np.eye(3))
+    with pytest.raises(InputError, match="the points must be a path, a DataFrame"):
+        as_table(3, "the points")
+
+
+def test_too_many_lines_are_refused_before_any_is_split(monkeypatch):
+    monkeypatch.setattr(reading, "MAX_LINES", 10)
+    with pytest.raises(InputError, match="has 12 lines, past the limit of 10"):
+        parse_table('a,"never closed\n' + "a,b\n" * 11, "t.csv")

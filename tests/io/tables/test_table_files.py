@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from napari_sdd.io.tables.table import read_grid
-from napari_sdd.io.tables.writing import write_table
+from napari_sdd.io.tables import as_table, write_table
 
 NAMES = ["=1+1", "+x", "-y", "@z", "'=a", "'b", '<b>&"', "CUL4, 5", "Área\u03bc"]
 
@@ -32,7 +31,7 @@ def test_no_text_begins_like_a_formula_and_numbers_stay_numbers(tmp_path):
 @pytest.mark.parametrize("suffix", [".csv", ".tsv"])
 def test_our_own_reader_gets_the_names_back(tmp_path, suffix):
     write_table(tmp_path / f"table{suffix}", {"name": NAMES, "value": range(len(NAMES))})
-    assert [row[0] for row in read_grid(tmp_path / f"table{suffix}").rows] == ["name", *NAMES]
+    assert as_table(tmp_path / f"table{suffix}")["name"].tolist() == NAMES
 
 
 def test_a_data_frame_keeps_whole_numbers_and_leaves_missing_cells_empty(tmp_path):

@@ -1,1 +1,60 @@
-"""Delimited text and spreadsheets, read and written."""
+"""Tables, as DataFrames: from delimited text, from a sheet, or from what a Python user holds."""
+
+from napari_sdd.io.tables.columns import (
+    MISSING,
+    Columns,
+    Origin,
+    cell_text,
+    column_key,
+    find_columns,
+    integers,
+    is_number,
+    is_numeric,
+    is_word,
+    numbers,
+    origin,
+    parse_number,
+    texts,
+    typed,
+    where,
+)
+from napari_sdd.io.tables.reading import (
+    Header,
+    Rows,
+    as_table,
+    find_header,
+    heading,
+    is_path,
+    parse_table,
+    top_rows,
+)
+from napari_sdd.io.tables.writing import TABLE_SUFFIXES, write_table
+
+__all__ = [
+    "MISSING",
+    "TABLE_SUFFIXES",
+    "Columns",
+    "Header",
+    "Origin",
+    "Rows",
+    "as_table",
+    "cell_text",
+    "column_key",
+    "find_columns",
+    "find_header",
+    "heading",
+    "integers",
+    "is_number",
+    "is_numeric",
+    "is_path",
+    "is_word",
+    "numbers",
+    "origin",
+    "parse_number",
+    "parse_table",
+    "texts",
+    "top_rows",
+    "typed",
+    "where",
+    "write_table",
+]

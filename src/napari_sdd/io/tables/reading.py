@@ -1,0 +1,395 @@
+"""The one reader under all tabular formats. pandas parses; this module finds separator and header."""
+
+from __future__ import annotations
+
+import io
+import os
+import re
+import warnings
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from napari_sdd.feedback import InputError, progress
+from napari_sdd.io import workbooks
+from napari_sdd.io.tables.columns import (
+    CODE,
+    Columns,
+    Origin,
+    cell_text,
+    find_columns,
+    is_number,
+    origin,
+    proven_decimal,
+    texts,
+    where,
+)
+from napari_sdd.io.text import Source, decode, read_start, read_text, short_name, split_selector
+
+# The first rows with content, as trimmed text without their empty ends.
+Rows = list[list[str]]
+
+MAX_LINES = 20_000_000
+MAX_CELLS = 200_000_000
+_TOP_ROWS = 100
+_MOST_TITLE_ROWS = 30
+# A longer text would take too much memory as strings, so pandas reads its plain numbers as numbers.
+_LONG_TEXT = 2**20
+
+_QUOTED_CELL = re.compile(r'"(?<![^,;\t|\n ]")(?:[^"]|"")*+"')
+# A row may begin with a colour or with a spreadsheet's error value.
+_COMMENT = r"^(?:[ \t]*#(?![0-9a-fA-F]{6}\s*[,;\t]|N/A|(?:DIV/0|VALUE|NUM|REF|NULL)!|NAME\?)|```).*"
+_COMMENT_OR_QUOTED = re.compile(f"({_COMMENT})|({_QUOTED_CELL.pattern})", re.MULTILINE)
+_DECLARED = re.compile(r'"?sep=(.)"?[ \t]*$', re.IGNORECASE | re.MULTILINE)
+_GUARD = re.compile(r"^'(?='*[=+\-@])")  # keeps spreadsheets from reading text as a formula
+_USUALLY_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan"]
+
+
+class Header(NamedTuple):
+    start: int  # how many of the first rows lie above the body
+    cells: Sequence[str] = ()  # none if the table has no header
+
+
+def is_path(source: object) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def heading(name: str) -> str:
+    """Return "" for the name that pandas gives a column without a heading."""
+    return "" if re.fullmatch(r"Unnamed: \d+", name) else name
+
+
+def as_table(
+    source: Any,
+    name: str = "the table",
+    *,
+    columns: Columns | None = None,
+    header: Callable[[Rows], Header] | None = None,
+    separator: str | None = None,
+) -> pd.DataFrame:
+    """Return a file, a sheet (`FILE#SHEET`), a DataFrame, a Series, a dict or an array as a table.
+
+    Titles, comments and empty rows are left out, and the index holds each row's line. Headings are text,
+    made unique as pandas does. `columns` helps to find the header of a file, and a format with rules of its
+    own passes `header`. The separator " " means any spaces and tabs. Messages call an object `name`.
+    """
+    if not is_path(source):
+        return _from_object(source, name)
+    path, selector = split_selector(source)
+    header = header or partial(find_header, columns=columns)
+    if workbooks.is_workbook(path):
+        cells = _trimmed(workbooks.read_sheet(path, selector))
+        rows, lines = _top(cells, short_name(source))
+        found = header(rows)
+        body = cells.loc[lines[found.start] :]
+        return _headed(body, found.cells, Origin(short_name(source), None, rows[: found.start]))
+    if selector:
+        raise InputError(f"{path.name} is a text file and has no sheet {selector!r}. Leave out #{selector}.")
+    return parse_table(read_text(path), short_name(path), header=header, separator=separator)
+
+
+def top_rows(source: Source) -> Rows:
+    """Return the first rows of a file, to tell its format by. Of a long text only the start is read."""
+    path = split_selector(source)[0]
+    if workbooks.is_workbook(path):
+        return list(origin(as_table(source, header=lambda rows: Header(len(rows)))).above)
+    start = read_start(path, _LONG_TEXT // 4)
+    text = decode(start if len(start) < _LONG_TEXT // 4 else _whole_lines(start), short_name(path))
+    return list(origin(parse_table(text, short_name(path), header=lambda rows: Header(len(rows)))).above)
+
+
+def _whole_lines(start: bytes) -> bytes:
+    end = max(start.rfind(b"\n"), start.rfind(b"\r"))
+    return start[: end - end % 2 if b"\0" in start else end] if end > 0 else start
+
+
+def find_header(rows: Rows, columns: Columns | None = None) -> Header:
+    """Take the row with the most of the usual headings, or else the first that is as wide as the table."""
+    known = [len(find_columns(row, columns)) if columns else 0 for row in rows[:_MOST_TITLE_ROWS]]
+    widths = Counter(map(len, rows))
+    width = max(widths, key=lambda each: (widths[each], each))
+    start = next(number for number, row in enumerate(rows) if len(row) >= width)
+    if start and len(rows[start - 1]) == width - 1 > 1 and any(map(is_number, rows[start])):
+        start -= 1  # R writes no heading above its row names
+    if max(known) > 1 or (max(known) and not any(known[start : start + 1])):
+        start = known.index(max(known))
+    if all(is_number(cell) for cell in rows[start] if cell) and rows[start][0]:
+        return Header(start)
+    return Header(start + 1, rows[start])
+
+
+def parse_table(
+    text: str, name: str, *, header: Callable[[Rows], Header] = find_header, separator: str | None = None
+) -> pd.DataFrame:
+    """Like `as_table`, for text that `read_text` returned."""
+    if (count := text.count("\n")) > MAX_LINES + 1:
+        raise InputError(
+            f"{name} has {count:,} lines, past the limit of {MAX_LINES:,}. "
+            "Save the rows that you need, such as the strongest edges, as a file of their own."
+        )
+    if declared := _DECLARED.match(text):
+        separator, text = separator or declared[1], text[declared.end() :]
+    text, comments, above_rows = _without_comments(text)
+    separator = _find_separator(text) if separator is None else separator
+    parser, is_long = _Parser(text, name, separator), len(text) > _LONG_TEXT
+    del text
+    first_rows = _TOP_ROWS if parser.width < 100 else _MOST_TITLE_ROWS
+    cells = _trimmed(parser.read(dtype=object, na_filter=False, nrows=first_rows if is_long else None))
+    if not is_long and b'"' in parser.data:
+        breaks = np.array(["".join(row).count("\n") for row in cells.to_numpy()], int)
+        cells.index += breaks.cumsum() - breaks
+    rows, lines = _top(cells, name)
+    if commented := _commented_header(above_rows, separator, rows[0]):
+        rows, lines = [commented, *rows], [lines[0], *lines]
+    found = header(rows)
+    body = cells.loc[lines[found.start] :]
+    decimal = proven_decimal(body.to_numpy().flat)
+    if is_long:
+        body = parser.read_long(body, decimal)
+    return _headed(body, found.cells, Origin(name, separator, rows[: found.start], comments, decimal))
+
+
+def _without_comments(text: str) -> tuple[str, list[str], str]:
+    """Empty the lines that are comments. Also return them all, and the last one above the first row."""
+    if "#" not in text and "```" not in text:
+        return text, [], ""
+    found = [match for match in _COMMENT_OR_QUOTED.finditer(text) if match[1]]
+    comments = [match[1].strip().lstrip("#").strip() for match in found]
+    starts, ends = [0, *(match.end() for match in found)], [*(match.start() for match in found), len(text)]
+    pieces = [text[start:end] for start, end in zip(starts, ends, strict=True)]
+    above = next((number for number, piece in enumerate(pieces) if piece.strip()), 0)
+    return "".join(pieces), comments, comments[above - 1] if above else ""
+
+
+class _Parser:
+    """pandas' parser on one text. Rows may differ in length, and each is labelled with its line."""
+
+    def __init__(self, text: str, name: str, separator: str) -> None:
+        self.name, self.separator = name, separator or "\x1f"
+        body = text.lstrip("\n")
+        self.first_line = 1 + len(text) - len(body)
+        self.width = _greatest_width(body, self.separator)
+        # A first line of the full width keeps pandas from taking the width from a title.
+        self.data = self.separator.join("x" * self.width).encode() + b"\n" + body.encode()
+        if self.width * text.count("\n") > MAX_CELLS + self.width * _MOST_TITLE_ROWS:
+            raise InputError(f"{name} has more than {MAX_CELLS:,} cells. Save the part that you need.")
+
+    def read(self, skiprows: int = 0, **options: Any) -> pd.DataFrame:
+        try:
+            cells = pd.read_csv(
+                io.BytesIO(self.data),
+                sep=r"\s+" if self.separator == " " else self.separator,
+                header=0,
+                names=range(self.width),
+                skiprows=range(1, 1 + skiprows),
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                keep_default_na=False,
+                **options,
+            )
+        except pd.errors.ParserError as error:
+            if row := re.search(r"EOF inside string starting at row (\d+)", str(error)):
+                line = self.first_line + int(row[1]) - 1
+                raise InputError(
+                    f'{self.name}, line {line}: a quote (") is never closed. Close it.'
+                ) from None
+            raise InputError(f"{self.name} is no table ({error}). Save it again as CSV.") from None
+        cells.index = pd.RangeIndex(len(cells)) + self.first_line + skiprows
+        return cells
+
+    def read_long(self, top: pd.DataFrame, decimal: str) -> pd.DataFrame:
+        """Read all rows from `top` on: as numbers where `top` has plain ones, and otherwise as categories."""
+        progress(f"Reading {self.name}")
+        if not decimal and self.separator not in ";\t":
+            decimal = "."
+        plain = re.compile(rf"-?\d*([{decimal}]\d+)?([eE][-+]?\d+)?" if decimal else r"-?\d*")
+        numeric = [
+            column
+            for column, cells in zip(top, top.to_numpy().T, strict=True)
+            if all(
+                plain.fullmatch(cell) and not CODE.fullmatch(cell) for cell in {*cells} - {*_USUALLY_MISSING}
+            )
+        ]
+        skipped = int(top.index[0]) - self.first_line if len(top) else 0
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            cells = self.read(
+                skipped,
+                dtype=dict.fromkeys(top.columns.difference(numeric), object),
+                na_values=dict.fromkeys(numeric, _USUALLY_MISSING),
+                decimal=decimal or ".",
+            )
+        # Further down a column may hold a word, an id too long for a float, or a mark that is in doubt.
+        if again := [column for column in numeric if not _is_exact(cells[column], decimal)]:
+            cells[again] = self.read(skipped, usecols=again, dtype=object, na_filter=False)
+        for column in [*top.columns.difference(numeric), *again]:
+            cells[column] = texts(cells[column])
+            if any(cell.startswith("'") for cell in cells[column].cat.categories):
+                cells[column] = texts(cells[column].map(partial(_GUARD.sub, "")))
+        return cells
+
+
+def _greatest_width(text: str, separator: str) -> int:
+    """Count the cells of the longest row."""
+    data = text.encode()
+    if separator == " ":
+        return max(map(len, map(bytes.split, io.BytesIO(data))), default=1)
+    marks = data.translate(None, bytes({*range(256)} - {*b'"\n', *separator.encode()}))
+    if b'"' in (marks := marks.replace(b'""', b"")):
+        marks = _QUOTED_CELL.sub("q", text).encode()
+    return 1 + max((line.count(separator.encode()) for line in set(io.BytesIO(marks))), default=0)
+
+
+def _is_exact(column: pd.Series, decimal: str) -> bool:
+    if column.dtype.kind != "f":
+        return column.dtype.kind in "iu"
+    values = column.to_numpy()
+    return not (np.abs(values) >= 2**53).any() and (bool(decimal) or bool(np.isnan(values).all()))
+
+
+def _find_separator(text: str) -> str:
+    """Choose what parts the cells of most lines, so that titles are outvoted. "" is a single column."""
+    first = "\n".join(line[0] for line in islice(re.finditer(r".*\S.*", text), 3 * _TOP_ROWS))
+    lines = [line[:20_000] for line in _QUOTED_CELL.sub("q", first).split("\n")[:_TOP_ROWS]]
+    words = [line.split() for line in lines]
+    is_plain_csv = len({line.count(",") for line in lines}) == 1 and re.search(r",\S", lines[0])
+    for separator in "\t;,|":
+        if 2 * sum(separator in line for line in lines) < len(lines):
+            continue
+        if separator == "\t" and _mixes_tabs_and_spaces(lines, words):
+            return " "
+        if separator not in lines[0] and is_plain_csv:
+            continue  # it parts a list within a cell
+        if separator == "," and _are_spaced_decimal_commas(words):
+            return " "
+        return separator
+    width, count = Counter(map(len, words)).most_common(1)[0]
+    numbered = sum(len(row) > 1 and (is_number(row[0]) or is_number(row[-1])) for row in words)
+    return " " if (width > 1 and count >= 0.8 * len(words)) or 2 * numbered > len(words) else ""
+
+
+def _mixes_tabs_and_spaces(lines: list[str], words: Rows) -> bool:
+    if len({line.count("\t") for line in lines}) == 1 and not any(map(is_number, words[0])):
+        return False  # tabs give the header's cells on every line, so a cell such as `255 0 0` is one
+    if len(set(map(len, words))) == 1 and not all("\t" in line for line in lines):
+        return True
+    spaced = (cell.strip() for line in lines[1:] for cell in line.split("\t") if " " in cell.strip())
+    return any(not is_number(cell) and all(map(is_number, cell.split())) for cell in spaced)
+
+
+def _are_spaced_decimal_commas(words: Rows) -> bool:
+    """Tell `A 0,5 0,25` from `Left A,5,25`."""
+    with_commas = [row for row in words if any("," in word for word in row)]
+    spaced = sum(len(row) > 1 and all(is_number(word) for word in row if "," in word) for row in with_commas)
+    return spaced > 0.8 * len(with_commas) or spaced >= max(len(with_commas) - 1, 2)
+
+
+def _trimmed(cells: pd.DataFrame) -> pd.DataFrame:
+    """Return all cells as trimmed text."""
+    codes, distinct = pd.factorize(cells.to_numpy(object).ravel())
+    clean = np.array([*map(cell_text, distinct), ""], object)
+    for code in np.flatnonzero([cell.startswith("'") for cell in clean]):
+        clean[code] = _GUARD.sub("", clean[code])
+    return pd.DataFrame(clean[codes].reshape(cells.shape), cells.index, dtype=object)
+
+
+def _top(cells: pd.DataFrame, name: str) -> tuple[Rows, list[int]]:
+    """Return the first rows with content, and their lines with that of the row after them."""
+    is_filled = cells.to_numpy() != ""
+    positions = np.flatnonzero(is_filled.any(axis=1))[:_TOP_ROWS]
+    if not len(positions):
+        raise InputError(f"{name} is empty. Check that it is the right file.")
+    rows = [cells.iloc[row, : np.flatnonzero(is_filled[row])[-1] + 1].tolist() for row in positions]
+    lines = cells.index[positions].tolist()
+    return rows, [*lines, lines[-1] + 1]
+
+
+def _commented_header(comment: str, separator: str, first_row: list[str]) -> list[str]:
+    """NumPy and FreeSurfer write their header as a comment."""
+    cells = comment.removeprefix("ColHeaders").split(separator.strip(" ") or None)
+    fits = len(cells) == len(first_row) > 1 and any(map(is_number, first_row))
+    return [cell.strip(' "') for cell in cells] if fits and not any(map(is_number, cells)) else []
+
+
+def _headed(body: pd.DataFrame, headings: Sequence[str], source: Origin) -> pd.DataFrame:
+    """Put the headings on the body, and drop its empty rows, repeated headers and empty last columns."""
+    headings = list(headings)
+    is_filled = body.notna().to_numpy(copy=True)
+    is_text = [dtype.kind == "O" for dtype in body.dtypes]
+    is_filled[:, is_text] &= body.loc[:, is_text].ne("").to_numpy(bool)
+    is_kept = is_filled.any(axis=1)
+    if headings and len(headings) <= body.shape[1]:
+        alike = np.flatnonzero(body.iloc[:, 0] == headings[0])
+        is_kept[alike] &= (body.iloc[alike, : len(headings)].to_numpy(object) != headings).any(axis=1)
+    if not is_kept.all():
+        body, is_filled = body[is_kept], is_filled[is_kept]
+    body.attrs = {"origin": source}
+    width = max(len(headings), np.flatnonzero(is_filled.any(axis=0)).max(initial=-1) + 1)
+    if headings and headings[0] and width == len(headings) + 1 and is_filled[:, width - 1].all():
+        # R writes no heading above its row names. In `CP,1,5` the extra cell comes from a decimal comma.
+        last = texts(body.iloc[:, width - 1]).cat.categories
+        if source.separator != "," or not all(map(str.isdigit, last)):
+            headings.insert(0, "")
+    if headings and width > len(headings):
+        row = is_filled[:, len(headings) :].any(axis=1).argmax()
+        raise InputError(
+            f"{where(body, body.index[row])} has {np.flatnonzero(is_filled[row])[-1] + 1} cells, but the "
+            f"header has {len(headings)}. Put quotes round text that holds the separator, or add a heading."
+        )
+    table = body.reindex(columns=range(width), fill_value="")
+    table.columns = _unique(headings or [""] * width)
+    return table
+
+
+def _unique(headings: Sequence[str]) -> list[str]:
+    names: dict[str, None] = {}
+    repeats: Counter[str] = Counter()
+    for number, name in enumerate(headings):
+        unique = name = name or f"Unnamed: {number}"
+        while unique in names:
+            repeats[name] += 1
+            unique = f"{name}.{repeats[name]}"
+        names[unique] = None
+    return list(names)
+
+
+def _from_object(source: Any, name: str) -> pd.DataFrame:
+    """Give the table that the object's CSV file would, but leave its numbers as they are."""
+    if isinstance(source, Mapping):
+        is_flat = all(map(pd.api.types.is_scalar, source.values()))
+        source = pd.Series(source) if is_flat else _frame(dict(source), name)
+    has_header = not isinstance(source, np.ndarray | list | tuple)
+    if not has_header:
+        source = _frame(source, name)
+        has_header = not isinstance(source.columns, pd.RangeIndex)
+    if isinstance(source, pd.Series):
+        source = source.to_frame("" if source.name is None else source.name)
+    if not isinstance(source, pd.DataFrame):
+        raise InputError(
+            f"{name} must be a path, a DataFrame, a dict or an array; got {type(source).__name__}."
+        )
+    keys = [key if isinstance(key, tuple) else (key,) for key in source.columns]
+    headings = [
+        " ".join(filter(None, map(heading, map(cell_text, key)))) if has_header else "" for key in keys
+    ]
+    index, table = source.index, source.reset_index(drop=True)
+    # Unnamed whole numbers are left over from filtering, unless nothing else could name the rows.
+    is_telling = len(headings) == 1 or all(map(is_number, headings))
+    is_numbering = index.dtype.kind in "iu" and (index.equals(table.index) or not is_telling)
+    if (any(index.names) or not is_numbering) and not {*index.names} <= {*source.columns} - {None}:
+        headings = [*map(cell_text, index.names), *headings]
+        table = pd.concat([pd.DataFrame(index.tolist()), table], axis=1)
+    table.columns, table.index = _unique(headings), pd.RangeIndex(1, len(table) + 1)
+    table.attrs = {"origin": Origin(name, None, [headings] if has_header else [])}
+    return table
+
+
+def _frame(source: Any, name: str) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(source)
+    except ValueError as error:
+        raise InputError(f"{name} is no table: {error}. Give each column as many entries.") from None
