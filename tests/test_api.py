@@ -4,6 +4,7 @@ import pickle
 import matplotlib
 import nibabel
 import numpy as np
+import pandas as pd
 import pytest
 from brains import brain_atlas, brain_network
 from matplotlib.figure import Figure
@@ -11,6 +12,7 @@ from networks import paired_atlas
 from PIL import Image
 
 from napari_sdd import Atlas, FlatMap, InputError, InputWarning, flatten, load_map, read_atlas, read_network
+from napari_sdd.io import samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 
@@ -80,7 +82,8 @@ def test_plot_makes_a_figure_if_it_gets_none(flat):
     matplotlib.use("agg")
     from matplotlib import pyplot
 
-    ax = flat.plot()
+    ax = flat.plot(width=50.8)
+    assert ax.figure.get_figwidth() == pytest.approx(2)
     assert ax.figure is pyplot.gcf()
     pyplot.close(ax.figure)
 
@@ -101,6 +104,23 @@ def test_tables(flat):
     assert everything.head(len(drawn)).equals(drawn)
 
 
+def test_a_map_is_a_result_like_any_other(flat, tmp_path):
+    assert list(flat.tables) == ["nodes", "edges", "key"]
+    assert flat.table()["id"].tolist() == [node.id for node in flat.nodes]
+    flat.save(tmp_path / "nodes.csv", table="edges")
+    assert pd.read_csv(tmp_path / "nodes.csv").weight.tolist() == pytest.approx(
+        [e.weight for e in flat.edges]
+    )
+    with pytest.raises(InputError, match="one of nodes, edges, key"):
+        flat.table("cells")
+
+
+def test_flatten_takes_a_path_and_a_dataframe():
+    edges = pd.DataFrame({"source": ["L CUN"], "target": ["R INS"], "weight": [2.5]})
+    [edge] = flatten(samples.VOLUME, edges, method="projection").edges
+    assert (edge.source, edge.target, edge.weight) == ("L CUN", "R INS", 2.5)
+
+
 def test_restyle_gives_what_flatten_would(atlas, flat):
     changes = {"top": "3%", "edges": "direct", "background_regions": 2}
     assert flat.restyle(**changes) == flatten(atlas, brain_network(atlas), **changes)
@@ -108,10 +128,10 @@ def test_restyle_gives_what_flatten_would(atlas, flat):
         flat.restyle(view="coronal")
 
 
-def test_wrong_arguments_say_what_to_call(atlas):
-    with pytest.raises(InputError, match=r"got str\. Make one with read_atlas"):
+def test_wrong_arguments_are_named(atlas):
+    with pytest.raises(InputError, match=r"atlas\.nrrd"):
         flatten("atlas.nrrd")
-    with pytest.raises(InputError, match=r"got ndarray\. Make one with read_network"):
+    with pytest.raises(InputError, match="3 rows"):
         flatten(atlas, np.ones((3, 3)))
     with pytest.raises(InputError, match="Unknown setting shadows"):
         flatten(atlas, shadows=1)

@@ -33,13 +33,7 @@ class MapDrawing:
     """
 
     def __init__(
-        self,
-        comparison: Comparison,
-        mode: Mode = "multiples",
-        step: int = 0,
-        baseline: int = 0,
-        *,
-        legend: bool = True,
+        self, comparison: Comparison, mode: Mode = "multiples", step: int = 0, baseline: int = 0
     ) -> None:
         last = len(comparison.maps) - 1
         self.step, baseline = min(step, last), min(baseline, last)
@@ -49,8 +43,12 @@ class MapDrawing:
             self.maps = list(comparison.maps) if mode == "multiples" else [comparison.maps[self.step]]
         self._panel = min(self.step, len(self.maps) - 1)
         self.flat = self.maps[self._panel]
-        self._legend = legend and self.flat.settings.legend
+        self._legend = self.flat.settings.legend
         self._all, self.panels = comparison.maps, panel_maps(self.maps)
+
+    @classmethod
+    def of(cls, flat: FlatMap) -> MapDrawing:
+        return cls(Comparison.of(flat))
 
     @cached_property
     def scale(self) -> EdgeScale:

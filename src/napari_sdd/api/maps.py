@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from napari_sdd.api.drawing import MapDrawing, figure_settings, protect_sources
-from napari_sdd.api.results import Result, TableMakers, notebook_picture, plot_scene
-from napari_sdd.api.values import as_values, painted, with_values
+from napari_sdd.api.drawing import MapDrawing, protect_sources
+from napari_sdd.api.results import Result, TableMakers
+from napari_sdd.api.values import as_values, require_same_regions
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.network.model import Network
 from napari_sdd.data.values.model import Values
@@ -20,21 +20,22 @@ from napari_sdd.data.values.parcellation import Parcellation
 from napari_sdd.feedback import InputError, Option, collecting, joined, listing, memory_remedy
 from napari_sdd.flatmap.comparison import Comparison, compare
 from napari_sdd.flatmap.draw.values import painting
+from napari_sdd.flatmap.lettering.captions import key_columns
 from napari_sdd.flatmap.lettering.wording import named_nodes
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.flatmap.pipeline import lay_out
 from napari_sdd.flatmap.settings import APPEARANCE, MapSettings
-from napari_sdd.flatmap.values.columns import chosen_values
+from napari_sdd.flatmap.values.columns import chosen_values, note_unshown
+from napari_sdd.flatmap.values.merging import node_values, parcellation_of, with_value_nodes
+from napari_sdd.flatmap.values.model import NodeValues
+from napari_sdd.flatmap.values.settings import PaintSettings
+from napari_sdd.io.atlases import as_atlas
 from napari_sdd.io.figures import FigureSettings
 from napari_sdd.io.maps.saved_map import read_map
 from napari_sdd.io.maps.tables import edge_columns, node_columns
-from napari_sdd.io.text import Source
 from napari_sdd.origins import Recipe, notes_of, origin_of
 
 if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.axes import Axes
-
     from napari_sdd.scene.model import Scene
 
 
@@ -52,37 +53,35 @@ class NeedsAtlas(InputError):
         self.names = names
 
 
-def flatten(
-    atlas: Atlas, network: Network | Source | None = None, values: Any = None, **settings: Any
-) -> FlatMap:
+def flatten(atlas: Any, network: Any = None, values: Any = None, **settings: Any) -> FlatMap:
     """Lay the atlas, and a network on it, out as a flat map. Without a network every label is a node.
 
-    `network` is that of `read_network`, or a file for it.
-    `values` are those of `read_values`, or a table for it. Their regions become nodes too.
+    `atlas`, `network` and `values` are what `read_atlas`, `read_network` and `read_values` return, or
+    anything that they read, such as a path or a DataFrame. The regions of the values become nodes too.
     The settings are the options of `napari-sdd layout`, such as `view="sagittal"`, `top="2%"`,
     `only=["TH", "HY"]`, `shadow_ratio=0` or `background_regions=12`.
     """
+    atlas = as_atlas(atlas)
     networks = _read([] if network is None else [network], atlas)
     values = as_values(values, atlas, settings)
     return checked(make_maps(atlas, networks, MapSettings.from_dict(settings), values)).maps[0]
 
 
-def flatten_together(
-    atlas: Atlas, networks: Sequence[Network | Source], values: Any = None, **settings: Any
-) -> MapPanels:
+def flatten_together(atlas: Any, networks: Sequence[Any], values: Any = None, **settings: Any) -> MapPanels:
     """Lay several networks out on one map, to show them as a panel each or as a difference."""
     if isinstance(networks, str) or not isinstance(networks, Sequence) or len(networks) < 2:
         raise InputError("networks must be a list of at least two networks. For one, use flatten.")
+    atlas = as_atlas(atlas)
     values = as_values(values, atlas, settings)
     return MapPanels(
         checked(make_maps(atlas, _read(networks, atlas), MapSettings.from_dict(settings), values))
     )
 
 
-def _read(networks: Sequence[Network | Source], atlas: Atlas) -> list[Network]:
+def _read(networks: Sequence[Any], atlas: Atlas) -> list[Network]:
     from napari_sdd.io.networks.reading import read_network
 
-    return [read_network(each, atlas) if isinstance(each, str | os.PathLike) else each for each in networks]
+    return [each if isinstance(each, Network) else read_network(each, atlas) for each in networks]
 
 
 @dataclass(frozen=True, repr=False)
@@ -137,16 +136,13 @@ def make_maps(
     atlas: Atlas, networks: Sequence[Network], settings: MapSettings, values: Values | None = None
 ) -> Comparison:
     """Return a map for each network, all on one layout; without a network, the one map of the atlas."""
-    if not isinstance(atlas, Atlas):
-        raise InputError(
-            f"atlas must be an Atlas; got {type(atlas).__name__}. "
-            "Make one with read_atlas or Atlas.from_labels."
-        )
     for network in networks:
         _require_network_on(atlas, network)
     parcellation = Parcellation.of(atlas)
+    if values:
+        require_same_regions(values, parcellation)
     with collecting() as notes:
-        shown = with_values(networks, values, parcellation)
+        shown = with_value_nodes(networks, values) if values else networks
         if len(shown) > 1:
             maps = compare(atlas, shown, settings)
         else:
@@ -162,6 +158,42 @@ def make_maps(
         for number, flat in enumerate(maps.maps)
     ]
     return replace(maps, maps=painted(made, values))
+
+
+def paint(flat: FlatMap, values: Any, **settings: Any) -> FlatMap:
+    """Return the map with these values, or with none, in place of its own. No node moves."""
+    values = as_values(values, flat, settings)
+    # A scale and a choice of panels belong to the values that they were set for.
+    fresh = PaintSettings().to_dict() if flat.values else {}
+    look = MapSettings.from_dict(flat.settings.to_dict() | fresh | PaintSettings.from_dict(settings).chosen())
+    (flat,) = painted([replace(flat, settings=look)], values)
+    painting(flat)  # refuses a wrong colour map or panel now, rather than when the map is drawn
+    return flat
+
+
+def painted(maps: Sequence[FlatMap], values: Values | None) -> tuple[FlatMap, ...]:
+    """Paint maps of one layout, and leave their settings as they are."""
+    columns: tuple[NodeValues, ...] = ()
+    said: tuple[str, ...] = ()
+    if maps[0].settings.colour_by or maps[0].settings.size_by:
+        note_unshown(maps[0])
+    if values:
+        require_same_regions(values, parcellation_of(maps[0]))
+        with collecting() as notes:
+            first, *others = node_values(maps[0], values)
+        assumed = [text for name in values.chosen for text in values.quantity(name).notes]
+        said = tuple(dict.fromkeys(map(str, (*notes_of(values), *assumed, *notes))))
+        columns = (replace(first, notes=said), *others)
+    stale = {*said, *(text for each in maps[0].values for text in each.notes)}
+    return tuple(
+        replace(
+            flat,
+            values=columns,
+            recipe=flat.recipe and replace(flat.recipe, values=origin_of(values) if values else None),
+            notes=(*(text for text in flat.notes if text not in stale), *said),
+        )
+        for flat in maps
+    )
 
 
 def restyle_maps(maps: Comparison, settings: MapSettings) -> Comparison:
@@ -203,41 +235,16 @@ def load_map(path: str | os.PathLike[str]) -> FlatMap:
     return flat
 
 
-def save_map(flat: FlatMap, path: str | os.PathLike[str], **figure: Any) -> None:
-    MapDrawing(Comparison.of(flat)).save(path, figure_settings(flat, **figure))
-
-
-def plot_map(flat: FlatMap, ax: Axes | None = None, *, legend: bool = True) -> Axes:
-    from napari_sdd.scene.writers.axes import page_of
-
-    figure = figure_settings(flat)
-    page = figure.page if ax is None else page_of(ax)
-    return plot_scene(MapDrawing(Comparison.of(flat), legend=legend).scene_on(page), ax, figure)
-
-
-def node_table(flat: FlatMap) -> pd.DataFrame:
-    import pandas as pd
-
-    return pd.DataFrame(node_columns(flat)).set_index("id")
-
-
-def edge_table(flat: FlatMap, *, everything: bool = False) -> pd.DataFrame:
-    import pandas as pd
-
-    return pd.DataFrame(edge_columns(flat, everything))
-
-
-def map_in_notebook(flat: FlatMap) -> tuple[bytes, dict[str, int]]:
-    return notebook_picture(MapDrawing(Comparison.of(flat)).scene, figure_settings(flat))
+def map_tables(flat: FlatMap, everything: bool = False) -> TableMakers:
+    return {
+        "nodes": partial(node_columns, flat),
+        "edges": partial(edge_columns, flat, everything),
+        "key": partial(key_columns, flat),
+    }
 
 
 def _require_network_on(atlas: Atlas, network: Network) -> None:
     """A network holds its regions' ids, which mean other regions in another atlas."""
-    if not isinstance(network, Network):
-        raise InputError(
-            f"network must be a Network; got {type(network).__name__}. "
-            "Make one with read_network(source, atlas)."
-        )
     places = {node.place for node in network.nodes}
     rows = [row for row in network.report.rows if row.places]
     if any(

@@ -76,7 +76,8 @@ class Neurites(Result):
         makers = {"pairs": pair_table, "distances": site_table, "hits": hit_table}
         return {name: partial(make, self.circuit, self.order) for name, make in makers.items()}
 
-    def _page(self, figure: FigureSettings) -> FigureSettings:
+    def _figure(self, given: Mapping[str, Any]) -> FigureSettings:
+        figure = super()._figure(given)
         # Rather longer than a page than too small to read.
         return figure if figure.width or figure.height else replace(figure, width=FULL_PAGE[0])
 

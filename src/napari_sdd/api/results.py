@@ -54,8 +54,8 @@ class Result(ABC):
 
         if ax is not None:
             figure = vars(page_of(ax)) | figure
-        settings = self._page(FigureSettings.from_dict(figure))
-        return plot_scene(self._scene(settings), ax, settings)
+        settings = self._figure(figure)
+        return _plot_scene(self._scene(settings), ax, settings)
 
     def save(self, path: str | os.PathLike[str], table: str | None = None, **figure: Any) -> None:
         """Write the figure or one of `tables`, by the path's suffix.
@@ -63,19 +63,19 @@ class Result(ABC):
         A figure takes `width` and `height` in mm, `dpi` and `transparent`.
         """
         path = check_output(path, self.suffixes if table is None else TABLE_SUFFIXES)
-        settings = self._page(FigureSettings.from_dict(figure))
+        settings = self._figure(figure)
         if path.suffix.lower() in TABLE_SUFFIXES:
             write_table(path, self._columns(table))
         else:
             self._write_picture(path, settings)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
-        settings = self._page(FigureSettings())
-        return notebook_picture(self._scene(settings), settings)
+        settings = self._figure({})
+        return _notebook_picture(self._scene(settings), settings)
 
-    def _page(self, figure: FigureSettings) -> FigureSettings:
+    def _figure(self, given: Mapping[str, Any]) -> FigureSettings:
         """A view may have a usual size of its own."""
-        return figure
+        return FigureSettings.from_dict(given)
 
     def _write_picture(self, path: Path, figure: FigureSettings) -> None:
         write_figure(self._scene(figure), path, figure)
@@ -87,7 +87,7 @@ class Result(ABC):
         return makers[name or next(iter(makers))]()
 
 
-def plot_scene(scene: Scene, ax: Axes | None, figure: FigureSettings) -> Axes:
+def _plot_scene(scene: Scene, ax: Axes | None, figure: FigureSettings) -> Axes:
     from napari_sdd.scene.legibility import legible
     from napari_sdd.scene.writers.axes import draw_scene, page_of
 
@@ -100,7 +100,7 @@ def plot_scene(scene: Scene, ax: Axes | None, figure: FigureSettings) -> Axes:
     return ax
 
 
-def notebook_picture(scene: Scene, figure: FigureSettings) -> tuple[bytes, dict[str, int]]:
+def _notebook_picture(scene: Scene, figure: FigureSettings) -> tuple[bytes, dict[str, int]]:
     """Draw at twice the screen's resolution, so that small labels stay sharp."""
     file = io.BytesIO()
     write_png(scene, file, FigureSettings(figure.width, figure.height, dpi=2 * _SCREEN_DPI))

@@ -1,31 +1,23 @@
-"""Read values per region, and paint them on a map. The command, the dock and Python call these."""
+"""Read values per region. The command, the dock and Python call these."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.data.network.model import Network
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.parcellation import Parcellation
 from napari_sdd.data.values.settings import Question, ValueSettings
-from napari_sdd.feedback import InputError, Option, collecting, listening, memory_remedy
-from napari_sdd.flatmap.draw.values import painting
+from napari_sdd.feedback import InputError, Option, listening, memory_remedy
 from napari_sdd.flatmap.model import FlatMap
-from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.flatmap.values.columns import note_unshown
-from napari_sdd.flatmap.values.merging import node_values, parcellation_of, with_value_nodes
-from napari_sdd.flatmap.values.model import NodeValues
-from napari_sdd.flatmap.values.settings import PaintSettings
+from napari_sdd.flatmap.values.merging import parcellation_of
 from napari_sdd.io.inputs import only_looking
 from napari_sdd.io.networks.match_files import read_corrections
 from napari_sdd.io.subjects import read_subjects
 from napari_sdd.io.values.joining import read_tables
-from napari_sdd.origins import notes_of, origin_of, recorded
+from napari_sdd.origins import recorded
 
 
 @recorded("source", "subjects", "matches")
@@ -71,50 +63,6 @@ def as_values(values: Any, atlas: Atlas | FlatMap, settings: dict[str, Any]) -> 
     if isinstance(values, Values):
         return values.choose(**own)
     return None if values is None else read_values(values, atlas, **own)
-
-
-def paint(flat: FlatMap, values: Any, **settings: Any) -> FlatMap:
-    """Return the map with these values, or with none, in place of its own. No node moves."""
-    values = as_values(values, flat, settings)
-    # A scale and a choice of panels belong to the values that they were set for.
-    fresh = PaintSettings().to_dict() if flat.values else {}
-    look = MapSettings.from_dict(flat.settings.to_dict() | fresh | PaintSettings.from_dict(settings).chosen())
-    (flat,) = painted([replace(flat, settings=look)], values)
-    painting(flat)  # refuses a wrong colour map or panel now, rather than when the map is drawn
-    return flat
-
-
-def painted(maps: Sequence[FlatMap], values: Values | None) -> tuple[FlatMap, ...]:
-    """Paint maps of one layout, and leave their settings as they are."""
-    columns: tuple[NodeValues, ...] = ()
-    said: tuple[str, ...] = ()
-    if maps[0].settings.colour_by or maps[0].settings.size_by:
-        note_unshown(maps[0])
-    if values:
-        require_same_regions(values, parcellation_of(maps[0]))
-        with collecting() as notes:
-            first, *others = node_values(maps[0], values)
-        assumed = [text for name in values.chosen for text in values.quantity(name).notes]
-        said = tuple(dict.fromkeys(map(str, (*notes_of(values), *assumed, *notes))))
-        columns = (replace(first, notes=said), *others)
-    stale = {*said, *(text for each in maps[0].values for text in each.notes)}
-    return tuple(
-        replace(
-            flat,
-            values=columns,
-            recipe=flat.recipe and replace(flat.recipe, values=origin_of(values) if values else None),
-            notes=(*(text for text in flat.notes if text not in stale), *said),
-        )
-        for flat in maps
-    )
-
-
-def with_values(networks: Sequence[Network], values: Values | None, atlas: Parcellation) -> Sequence[Network]:
-    """Return the networks to lay out: the regions of the values are nodes too."""
-    if values is None:
-        return networks
-    require_same_regions(values, atlas)
-    return with_value_nodes(networks, values)
 
 
 def require_same_regions(values: Values, atlas: Parcellation) -> None:

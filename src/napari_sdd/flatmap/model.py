@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from napari_sdd.api.results import FigureSettings, Result, TableMakers
 from napari_sdd.atlas.regions import Hierarchy, Side
 from napari_sdd.data.network.edges import Edges
 from napari_sdd.data.network.model import Role
@@ -25,6 +26,8 @@ from napari_sdd.origins import Recipe
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+    from napari_sdd.scene.model import Scene
 
 Point = tuple[float, float]
 Ring = tuple[Point, ...]  # not closed
@@ -88,8 +91,11 @@ class Caption:
 
 
 @dataclass(frozen=True, repr=False)
-class FlatMap:
-    """A finished map, which needs no atlas. Make one with `flatten` or `load_map`."""
+class FlatMap(Result):
+    """A finished map, which needs no atlas. Make one with `flatten` or `load_map`.
+
+    Its tables are `nodes`, `edges` and `key`.
+    """
 
     settings: MapSettings
     outline: tuple[Ring, ...]  # one ring per piece, without holes
@@ -139,21 +145,34 @@ class FlatMap:
         owner = np.repeat(np.arange(len(self.nodes)), [len(node.sites) for node in self.nodes])
         return np.array([site for node in self.nodes for site in node.sites]), owner
 
-    def save(self, path: str | os.PathLike[str], **figure: Any) -> None:
+    def save(self, path: str | os.PathLike[str], table: str | None = None, **figure: Any) -> None:
         """Write the map as the path's suffix says: .json, .svg, .pdf, .png, .html, .csv, .tsv or .graphml.
 
-        A figure takes `width` and `height` in mm, `dpi` and `transparent`. A table lists the nodes,
-        or the edges or the labels' key if the file's name says "edges" or "key".
+        A figure takes `width` and `height` in mm, `dpi` and `transparent`. `table` is "nodes", "edges" or
+        "key". Without it, a table lists the nodes unless the file's name says "edges" or "key".
         """
-        from napari_sdd.api.maps import save_map
+        from napari_sdd.api.drawing import MapDrawing, protect_sources
 
-        save_map(self, path, **figure)
+        if table is None:
+            MapDrawing.of(self).save(path, self._figure(figure))
+        else:
+            protect_sources(self)
+            super().save(path, table, **figure)
 
-    def plot(self, ax: Axes | None = None, *, legend: bool = True) -> Axes:
-        """Draw onto matplotlib Axes, or a new figure. Data coordinates are the nodes' x and y."""
-        from napari_sdd.api.maps import plot_map
+    def plot(  # type: ignore[override]
+        self,
+        ax: Axes | None = None,
+        *,
+        legend: bool = True,
+        width: float | None = None,
+        height: float | None = None,
+    ) -> Axes:
+        """Draw into matplotlib's axes, or into new ones of the given `width` and `height` in mm.
 
-        return plot_map(self, ax, legend=legend)
+        Data coordinates are the nodes' x and y.
+        """
+        size = {} if width is None and height is None else {"width": width, "height": height}
+        return Result.plot(self if legend else self.restyle(legend=False), ax, **size)
 
     def restyle(self, **settings: Any) -> FlatMap:
         """Return the map with other edges, background, labels or colours. No node moves."""
@@ -163,7 +182,7 @@ class FlatMap:
 
     def paint(self, values: Any, **settings: Any) -> FlatMap:
         """Return the map with other values: those of `read_values`, or a table. No node moves."""
-        from napari_sdd.api.values import paint
+        from napari_sdd.api.maps import paint
 
         return paint(self, values, **settings)
 
@@ -191,9 +210,7 @@ class FlatMap:
 
     def key_table(self) -> pd.DataFrame:
         """Return the full name that each label stands for. Edited, `relabel` takes it."""
-        from napari_sdd.api.labels import key_table
-
-        return key_table(self)
+        return self.table("key")
 
     def as_python(self) -> str:
         """Return the lines of Python that make this map from its files."""
@@ -203,20 +220,30 @@ class FlatMap:
 
     def node_table(self) -> pd.DataFrame:
         """Return one row per node, shadows included, indexed by id."""
-        from napari_sdd.api.maps import node_table
-
-        return node_table(self)
+        return self.table("nodes").set_index("id")
 
     def edge_table(self, *, everything: bool = False) -> pd.DataFrame:
         """Return the edges that are drawn, or all of the network's, strongest first."""
-        from napari_sdd.api.maps import edge_table
+        import pandas as pd
 
-        return edge_table(self, everything=everything)
+        from napari_sdd.api.maps import map_tables
 
-    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
-        from napari_sdd.api.maps import map_in_notebook
+        return pd.DataFrame(map_tables(self, everything)["edges"]())
 
-        return map_in_notebook(self)
+    def _table_makers(self) -> TableMakers:
+        from napari_sdd.api.maps import map_tables
+
+        return map_tables(self)
+
+    def _figure(self, given: Mapping[str, Any]) -> FigureSettings:
+        from napari_sdd.api.drawing import figure_settings
+
+        return figure_settings(self, **given)
+
+    def _scene(self, figure: FigureSettings) -> Scene:
+        from napari_sdd.api.drawing import MapDrawing
+
+        return MapDrawing.of(self).scene_on(figure.page)
 
     def __repr__(self) -> str:
         shown = sum(not node.shadow for node in self.nodes)

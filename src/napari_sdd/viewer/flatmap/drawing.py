@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from napari_sdd.api.drawing import MapDrawing, Mode, figure_settings
-from napari_sdd.api.values import painted
+from napari_sdd.api.maps import painted
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.network.edges import Edges
 from napari_sdd.flatmap.draw.comparison import small_multiples
