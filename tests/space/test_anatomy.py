@@ -8,6 +8,7 @@ from spaces import embedded, heard
 from napari_sdd.atlas.match.finding import NameList
 from napari_sdd.flatmap.pipeline import lay_out
 from napari_sdd.flatmap.settings import MapSettings
+from napari_sdd.io.networks.graphs import read_graph
 from napari_sdd.io.networks.reading import read_network
 from napari_sdd.space.anatomy import map_graph, morph_stops, morphed, placed_nodes
 from napari_sdd.space.geometry import with_nodes
@@ -80,11 +81,15 @@ def test_groups_are_read_out_of_names_and_out_of_connections():
     assert groupings["name"].members["Vis"].tolist() == [0, 1, 4, 5]
     assert groupings["side"].members["right"].tolist() == [4, 5, 6, 7]
     assert not name_groupings(["1", "2", "3", "4"])
-    assert community_grouping(np.kron(np.eye(2), np.ones((3, 3))) - 0.5).values == list("111222")
+    assert communities_of(np.kron(np.eye(2), np.ones((3, 3))) - 0.5) == list("111222")
+
+
+def communities_of(weights):
+    return community_grouping(read_graph(weights).edges, len(weights)).values
 
 
 def test_communities_of_tied_weights_do_not_follow_the_order_of_rows():
     planted = np.random.default_rng(0).permutation(np.arange(150) % 2)
     weights = np.random.default_rng(1).random((150, 150)) < np.where(planted[:, None] == planted, 0.9, 0.3)
-    found = np.array(community_grouping(np.maximum(weights, weights.T) * 1.0).values)
+    found = np.array(communities_of(np.maximum(weights, weights.T) * 1.0))
     assert np.array_equal(found == found[0], planted == planted[0])

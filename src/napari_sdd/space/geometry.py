@@ -116,10 +116,8 @@ def with_nodes(geometry: Geometry, nodes: Nodes) -> Geometry:
 def with_communities(geometry: Geometry) -> Geometry:
     if "community" in geometry.nodes.groupings:
         return geometry
-    weights = Graph(
-        geometry.name, geometry.nodes.names, geometry.edges, np.zeros(len(geometry.nodes))
-    ).matrix()
-    return replace(geometry, nodes=geometry.nodes.with_groupings({"community": community_grouping(weights)}))
+    found = community_grouping(geometry.edges, len(geometry.nodes))
+    return replace(geometry, nodes=geometry.nodes.with_groupings({"community": found}))
 
 
 def with_hubs(geometry: Geometry, settings: HubSettings) -> Geometry:

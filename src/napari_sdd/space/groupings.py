@@ -14,11 +14,9 @@ from napari_sdd.atlas.sides.names import is_habit, split_side
 from napari_sdd.data.network.edges import Edges
 from napari_sdd.data.network.graph import natural_order
 from napari_sdd.data.network.measures import communities
-from napari_sdd.feedback import progress
 
 NO_GROUP = "no group"
 SIDE_NAMES = {"L": "left", "R": "right", None: ""}
-_LINKS_PER_NODE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +52,5 @@ def name_groupings(names: Sequence[str]) -> dict[str, Grouping]:
     return {key: grouping for key, grouping in found.items() if grouping.is_useful}
 
 
-def community_grouping(weights: np.ndarray) -> Grouping:
-    """Find Louvain communities in each node's strongest positive connections, which keeps it quick."""
-    progress("Finding communities")
-    count = len(weights)
-    weights = weights.clip(0)
-    np.fill_diagonal(weights, 0)
-    kept = min(_LINKS_PER_NODE, count - 1)
-    least = np.partition(weights, -kept, axis=1)[:, -kept, None]
-    source, target = np.nonzero((weights >= least) & (weights > 0))  # a tie stays whole
-    edges = Edges(source, target, weights[source, target]).between(np.arange(count))
+def community_grouping(edges: Edges, count: int) -> Grouping:
     return Grouping("Community", [str(number or "") for number in communities(edges, count).tolist()])

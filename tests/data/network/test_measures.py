@@ -60,6 +60,18 @@ def test_planted_communities_are_found_and_negative_edges_join_none():
     assert measures.communities(edges, 19).tolist() == [*planted, 0]
 
 
+@pytest.mark.parametrize("most", [100, 50_000])
+def test_communities_do_not_follow_the_order_of_nodes_even_when_edges_are_thinned(monkeypatch, most):
+    monkeypatch.setattr(measures, "_MOST_LOUVAIN_EDGES", most)
+    random = np.random.default_rng(0)
+    source, target = np.triu_indices(60, 1)
+    noise, order = Edges(source, target, random.random(len(source))), random.permutation(60)
+    assert (measures.communities(noise.between(order), 60)[order] == measures.communities(noise, 60)).all()
+    planted = np.repeat([1, 2], [35, 25])
+    edges = Edges(source, target, noise.weight + 2 * (planted[source] == planted[target]))
+    assert (measures.communities(edges, 60) == planted).all()
+
+
 @given(graphs())
 def test_communities_are_repeatable(graph):
     assert (measures.communities(graph[0], COUNT) == measures.communities(graph[0], COUNT)).all()

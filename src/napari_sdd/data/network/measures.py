@@ -14,8 +14,9 @@ from napari_sdd.feedback import progress
 
 # Paths whose lengths differ by rounding alone are equally short.
 _TIE = 1e-12
-_LEAST_GAIN = 1e-9
 _MOST_DENSE_NODES = 3000
+_MOST_LOUVAIN_EDGES = 50_000
+_FEWEST_LINKS = 20
 
 
 def degree(edges: Edges, count: int) -> np.ndarray:
@@ -76,52 +77,42 @@ def _dependencies(source: int, tails: np.ndarray, heads: np.ndarray, count: int)
     return paths * passed_on(shares, heads, tails)
 
 
-def communities(edges: Edges, count: int, seed: int = 0) -> np.ndarray:
+def communities(edges: Edges, count: int) -> np.ndarray:
     """Louvain communities (Blondel et al. 2008), numbered from 1 by falling size; 0 for a lone node.
 
     Directions are ignored. Negative edges are left out, unless there are no others.
     """
+    import networkx as nx
+
+    progress("Finding communities")
     if (edges.weight > 0).any():
         edges = edges.take(edges.weight > 0)
     weight = np.abs(edges.weight)
-    graph = csr_array((weight / weight.max(initial=0), (edges.source, edges.target)), (count, count))
-    linked = np.flatnonzero(degree(edges, count))
-    graph = (graph + graph.T)[linked][:, linked]
-    random = np.random.default_rng(seed)
-    member = np.arange(len(linked))
-    while len(linked) and (merged := _gather(graph, random)).max() + 1 < len(merged):
-        member = merged[member]
-        into = csr_array((np.ones(len(merged)), (np.arange(len(merged)), merged)))
-        graph = csr_array(into.T @ graph @ into)
-    _, first, sizes = np.unique(member, return_index=True, return_counts=True)
+    links = csr_array((weight / weight.max(initial=0), (edges.source, edges.target)), (count, count))
+    links = _strongest_links(links + links.T)
+    # Louvain's result depends on the order of the nodes, and that of a file's rows must not count.
+    strengths = links.sum(axis=1)
+    linked = np.flatnonzero(strengths)
+    order = linked[strengths[linked].round(9).argsort(kind="stable")]
     numbers = np.zeros(count, np.int64)
-    numbers[linked] = np.argsort(np.lexsort((first, -sizes)))[member] + 1
+    if len(order):
+        graph = nx.from_scipy_sparse_array(links[order][:, order].sorted_indices())
+        found = nx.community.louvain_communities(graph, seed=0)
+        for number, members in enumerate(sorted(found, key=lambda each: (-len(each), min(each))), 1):
+            numbers[order[list(members)]] = number
     return numbers
 
 
-def _gather(graph: csr_array, random: np.random.Generator) -> np.ndarray:
-    """Move each node to the community where it adds most modularity, until none moves.
-
-    networkx does the same in dictionaries, which takes seconds on a dense connectome.
-    """
-    strengths, loops = graph.sum(axis=1), graph.diagonal()
-    shares = strengths / strengths.sum()
-    community, totals = np.arange(len(strengths)), strengths.copy()
-    order, moving = random.permutation(len(strengths)).tolist(), True
-    while moving:
-        progress("Finding communities")
-        moving = False
-        for node in order:
-            own, row = community[node], slice(*graph.indptr[node : node + 2])
-            links = np.bincount(community[graph.indices[row]], graph.data[row], len(totals))
-            links[own] -= loops[node]
-            totals[own] -= strengths[node]
-            gains = links - shares[node] * totals
-            best = np.where(links > 0, gains, -np.inf).argmax()
-            if links[best] > 0 and gains[best] > gains[own] + _LEAST_GAIN * strengths[node]:
-                community[node], moving = best, True
-            totals[community[node]] += strengths[node]
-    return np.unique(community, return_inverse=True)[1]
+def _strongest_links(links: csr_array) -> csr_array:
+    """Thin a large network to each node's strongest links, since networkx would take minutes."""
+    if links.nnz <= 2 * _MOST_LOUVAIN_EDGES:
+        return links
+    kept = max(_MOST_LOUVAIN_EDGES // np.count_nonzero(np.diff(links.indptr)), _FEWEST_LINKS)
+    for row in np.split(links.data, links.indptr[1:-1]):
+        if len(row) > kept:
+            row[row < np.partition(row, -kept)[-kept]] = 0  # a tie stays whole
+    links.eliminate_zeros()
+    return links.maximum(links.T)
 
 
 MEASURES: dict[str, Callable[[Edges, int], np.ndarray]] = {

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.linalg import eigh, lapack, lu_factor, lu_solve
 from scipy.sparse.linalg import LinearOperator, eigsh
 
+from napari_sdd.data.network.edges import Edges
 from napari_sdd.feedback import InputError, Option, listing, note, progress
 from napari_sdd.space.alignment import signed, spread
 from napari_sdd.space.groupings import community_grouping
@@ -84,7 +85,9 @@ class Series:
         """Add those of the average to the nodes' groupings."""
         if "community" in self.nodes.groupings:
             return self
-        found = community_grouping(average(self.steps.matrices, self.settings.average))
+        mean = average(self.steps.matrices, self.settings.average).clip(0)
+        mean = np.triu(mean + mean.T, 1)
+        found = community_grouping(Edges(*np.nonzero(mean), mean[mean > 0]), len(mean))
         return replace(self, nodes=self.nodes.with_groupings({"community": found}))
 
 
