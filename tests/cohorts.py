@@ -1,5 +1,7 @@
 """Small synthetic cohorts and tractograms."""
 
+from dataclasses import replace
+
 import nibabel
 import numpy as np
 
@@ -9,6 +11,7 @@ from napari_sdd.groups.contrasts import Contrast, Group
 from napari_sdd.groups.findings import find_effects
 from napari_sdd.groups.settings import ComparisonSettings
 from napari_sdd.groups.study import make_study
+from napari_sdd.io.subjects import read_subjects
 
 NAMES = [f"{side} N{number}" for side in "LR" for number in range(1, 7)]
 
@@ -31,7 +34,7 @@ def cohort_of(features=None, names=NAMES):
     """Return the cohort, and the contrast of its two halves."""
     features = features or stacks()
     count = len(next(iter(features.values())))
-    subjects = Subjects("subjects.csv", tuple(f"s{row}" for row in range(count)), {}, {})
+    subjects = Subjects.named("subjects.csv", [f"s{row}" for row in range(count)])
     halves = Group("ill", tuple(range(count // 2))), Group("well", tuple(range(count // 2, count)))
     return Cohort.of(subjects, range(count), features, names), Contrast.of(subjects, *halves)
 
@@ -83,15 +86,12 @@ def write_volume(path, voxels, affine):
 AGES = [55, 61, 64, 69, 70, 75, 79, 88]
 
 
-SUBJECTS = Subjects(
-    "people.csv",
-    tuple("abcdefgh"),
+SUBJECTS = read_subjects(
     {
         "id": list("abcdefgh"),
         "age": list(map(str, AGES)),
         "state": ["AD", "AD", "A+", "A+", "well, old", "well, old", "MCI", "AD"],
         "code": ["0", "0.0", "-1", "-1", "0", "-1", "0", "0"],
-    },
-    {"age": np.array(AGES, float), "code": np.array([0, 0, -1, -1, 0, -1, 0, 0.0])},
-    "id",
+    }
 )
+SUBJECTS = replace(SUBJECTS, source="people.csv")

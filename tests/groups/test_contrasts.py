@@ -1,11 +1,11 @@
 import pytest
 from cohorts import SUBJECTS
 
-from napari_sdd.data.subjects import Subjects
 from napari_sdd.feedback import InputError, InputWarning
 from napari_sdd.groups.contrasts import choose_contrasts
 from napari_sdd.groups.settings import ModelSettings
 from napari_sdd.groups.study import make_study
+from napari_sdd.io.subjects import read_subjects
 
 
 @pytest.mark.filterwarnings("ignore:.*in no group")
@@ -45,12 +45,12 @@ def test_impossible_groups_are_explained(by, groups, message):
 
 
 def test_a_mistyped_value_does_not_drop_its_subject_in_silence():
-    subjects = Subjects("", tuple("abcdef"), {"state": ["ill", "ill", "well", "well", "Well", "il"]}, {})
+    subjects = read_subjects({"id": list("abcdef"), "state": ["ill", "ill", "well", "well", "Well", "il"]})
     with pytest.warns(InputWarning, match=r"e \('Well'\), f \('il'\) are in no group"):
         choose_contrasts(subjects, "state", ["ill,well"])
 
 
 def test_repeated_visits_do_not_pass_for_independent_subjects():
-    visits = Subjects("visits.csv", tuple("abab"), {"visit": list("xxyy")}, {})
+    visits = read_subjects({"id": list("abab"), "visit": list("xxyy")})
     with pytest.raises(InputError, match="subjects a, b more than once"):
         make_study(visits, *choose_contrasts(visits, "visit"), ModelSettings())

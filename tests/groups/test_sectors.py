@@ -3,8 +3,8 @@ from cohorts import SUBJECTS
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_sdd.data.subjects import Subjects
 from napari_sdd.groups.sectors import classes, dividing_columns, sectors
+from napari_sdd.io.subjects import read_subjects
 
 
 def test_a_sunburst_nests_its_rings_and_cuts_numbers_at_round_values():
@@ -22,7 +22,7 @@ def test_a_sunburst_nests_its_rings_and_cuts_numbers_at_round_values():
 @given(st.lists(st.integers(-(10**5), 10**5), min_size=7, unique=True), st.sampled_from([1e-6, 0.1, 1, 1e4]))
 def test_ranges_hold_every_subject_once(values, scale):
     numbers = np.array(values) * scale
-    subjects = Subjects("", tuple(map(str, values)), {"x": list(map(str, numbers))}, {"x": numbers})
+    subjects = read_subjects({"id": values, "x": numbers})
     held = list(classes(subjects, "x").values())
     assert 1 <= len(held) <= 7
     assert (np.sum(held, axis=0) == 1).all()

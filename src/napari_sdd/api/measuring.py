@@ -25,11 +25,11 @@ from napari_sdd.feedback import InputError, Option, collecting, listing, memory_
 from napari_sdd.io.atlases import locate, with_true_axes
 from napari_sdd.io.atomic import check_output
 from napari_sdd.io.points import Points, read_points
-from napari_sdd.io.subjects import read_subjects
+from napari_sdd.io.subjects import join_subjects
 from napari_sdd.io.tables.table import is_path
 from napari_sdd.io.tables.writing import TABLE_SUFFIXES, write_table
 from napari_sdd.io.text import Source, readable
-from napari_sdd.io.values.subjects import file_labels, joined_subjects
+from napari_sdd.io.values.subjects import file_labels
 from napari_sdd.io.volumes import read_image
 from napari_sdd.origins import Origin, recorded, remember
 
@@ -79,7 +79,8 @@ def measure(
     heading = f"{title} of {name}" if name else title
     values = Values.of_parts(atlas, heading, sums, samples, ids)
     if subjects is not None:
-        values = replace(values, subjects=joined_subjects(values.subjects, read_subjects(subjects)))
+        joined = join_subjects(values.subjects.table, values.name, subjects, are_files=True)
+        values = replace(values, subjects=joined)
     return replace(values, name=name or listing(filter(None, ids), 2) or heading).choose(**settings)
 
 

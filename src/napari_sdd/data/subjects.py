@@ -3,30 +3,59 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from napari_sdd.data.network.graph import natural_order
 from napari_sdd.feedback import InputError, listing
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
+_IS_NUMBER = re.compile(_NUMBER).fullmatch
 _RANGE = re.compile(rf"({_NUMBER})?\.\.({_NUMBER})?")
 
 
 @dataclass(frozen=True, eq=False)
 class Subjects:
+    """A DataFrame of subjects with its name, and the lookups that groups and models are made with.
+
+    The index holds the ids. Cells are text, so that `007` keeps its zeros; a missing one is empty, and
+    numbers have a decimal point.
+    """
+
     source: str  # names the table in messages
-    ids: tuple[str, ...]
-    columns: Mapping[str, Sequence[str]]  # as written; empty where a value is missing
-    numbers: Mapping[str, np.ndarray]  # the columns that are numeric, with NaN where missing
+    table: pd.DataFrame
     id_column: str | None = None
     folder: Path | None = None  # where the subjects' files are looked for
 
+    @classmethod
+    def named(cls, source: str, ids: Sequence[str]) -> Subjects:
+        """Return subjects of whom nothing is known but their names."""
+        return cls(source, pd.DataFrame({"subject": list(ids)}, list(ids), dtype=object), "subject")
+
     def __len__(self) -> int:
-        return len(self.ids)
+        return len(self.table)
+
+    @cached_property
+    def ids(self) -> tuple[str, ...]:
+        return tuple(self.table.index.tolist())
+
+    @cached_property
+    def columns(self) -> dict[str, list[str]]:
+        return {heading: cells.tolist() for heading, cells in self.table.items()}
+
+    @cached_property
+    def numbers(self) -> dict[str, np.ndarray]:
+        """The columns that hold only numbers, with NaN where one is missing."""
+        return {
+            heading: np.array([cell or "nan" for cell in cells], float)
+            for heading, cells in self.columns.items()
+            if any(cells) and all(map(_IS_NUMBER, filter(None, cells)))
+        }
 
     def column(self, name: str) -> str:
         """Return the heading that a name stands for, whatever its case."""
@@ -50,11 +79,7 @@ class Subjects:
     def refuse_stray_text(self, column: str, needs_numbers: str = "") -> None:
         """A column of numbers with a slip in it must not pass for categories."""
         cells = self.columns[column]
-        words = [
-            row
-            for row, cell in enumerate(cells)
-            if cell and not re.fullmatch(_NUMBER, cell.replace(",", "."))
-        ]
+        words = [row for row, cell in enumerate(cells) if cell and not _IS_NUMBER(cell.replace(",", "."))]
         if column not in self.numbers and words and (needs_numbers or 4 * len(words) < sum(map(bool, cells))):
             raise InputError(
                 f"{needs_numbers or f'{column} holds'} numbers, but subject {self.ids[words[0]]} in "
@@ -67,7 +92,7 @@ class Subjects:
         cells = np.array(self.columns[column])
         if column in self.numbers:
             numbers = self.numbers[column]
-            if re.fullmatch(_NUMBER, wanted) and (numbers == float(wanted)).any():
+            if _IS_NUMBER(wanted) and (numbers == float(wanted)).any():
                 return numbers == float(wanted)
             if ends := _RANGE.fullmatch(wanted):
                 return (numbers >= float(ends[1] or "-inf")) & (numbers <= float(ends[2] or "inf"))

@@ -73,7 +73,7 @@ class Values:
             key: Measure(key, regions, nesting, np.array(column, float, ndmin=2), **facts)
             for key, column in columns.items()
         }
-        people = Subjects(name, tuple(subjects), {"subject": list(subjects)}, {}, "subject")
+        people = Subjects.named(name, subjects)
         return cls(name, atlas, measures, people, np.arange(len(subjects)), settings)
 
     @classmethod

@@ -51,7 +51,8 @@ def read_tables(
     name = tables[0].source + (f" and {counted(len(tables) - 1, 'other table')}" if len(tables) > 1 else "")
     report, meant = _matched(name, tables, atlas, corrections)
     placed = [_placed(table, side, meant, atlas) for table, side in zip(tables, sides, strict=True)]
-    people, rows, owners, conditions = subjects_of(name, tables, labels, _overlap(tables, placed), subjects)
+    overlap = _overlap(tables, placed)
+    people, rows, owners, conditions = subjects_of(name, tables, labels, overlap, subjects, settings.subject)
     pieces = [
         Piece(block, own, places, table.source)
         for table, own, found in zip(tables, rows, placed, strict=True)

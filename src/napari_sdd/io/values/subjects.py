@@ -9,13 +9,15 @@ from dataclasses import replace
 from pathlib import PurePath
 
 import numpy as np
+import pandas as pd
 
 from napari_sdd.atlas.match.spelling import side_of_word
 from napari_sdd.atlas.regions import Side
 from napari_sdd.atlas.sides.names import split_side
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.feedback import InputError, Option, listing, note
-from napari_sdd.io.tables.numerals import MISSING, parse_number
+from napari_sdd.io.subjects import join_subjects
+from napari_sdd.io.tables.numerals import MISSING
 from napari_sdd.io.values.blocks import Shaped
 from napari_sdd.io.values.samples import Sample
 from napari_sdd.io.values.sheet import Sheet
@@ -57,7 +59,12 @@ def file_labels(paths: Sequence[str]) -> list[str]:
 
 
 def subjects_of(
-    source: str, tables: Sequence[Shaped], labels: Sequence[str], overlap: bool, given: Subjects | None
+    source: str,
+    tables: Sequence[Shaped],
+    labels: Sequence[str],
+    overlap: bool,
+    given: Subjects | None,
+    subject: str | None,
 ) -> tuple[Subjects, list[np.ndarray], np.ndarray, tuple[str, ...]]:
     """Return the subjects, each table's rows among all samples, each sample's subject, and the conditions."""
     heading = next((table.subject for table in tables if table.subject), "subject")
@@ -101,9 +108,8 @@ def subjects_of(
             ".",
         )
     ids = tuple(" ".join(filter(None, key)) for key in facts)
-    subjects = Subjects(source, ids, columns, _numbers(columns), heading)
-    if given:
-        subjects = joined_subjects(subjects, given, "file" in columns)
+    own_table = pd.DataFrame(columns, list(ids))
+    subjects = join_subjects(own_table, source, given, subject=subject, are_files="file" in columns)
     return subjects, rows, owners, tuple(conditions)
 
 
@@ -113,88 +119,3 @@ def _of_file(sample: Sample, label: str) -> Sample:
     if sample.subject:
         return replace(sample, condition=f"{sample.condition} {label}".strip(), facts=facts)
     return replace(sample, subject=label, facts=facts)
-
-
-def _numbers(columns: dict[str, list[str]]) -> dict[str, np.ndarray]:
-    numbers = {}
-    for name, cells in columns.items():
-        for mark in ",.":
-            if any(cells) and None not in (parsed := [parse_number(cell, mark) for cell in cells]):
-                numbers[name] = np.array(parsed, float)
-    return numbers
-
-
-def joined_subjects(own: Subjects, given: Subjects, are_files: bool = True) -> Subjects:
-    """Join on the column that has most of the subjects' names. A file's name may hold more than the name."""
-    assert own.id_column
-    names = own.columns[own.id_column]
-    # Numbered animals would be found among ages or cages too.
-    headings = [
-        name
-        for name, cells in given.columns.items()
-        if len(set(cells)) == len(cells) or name == own.id_column
-    ]
-    headings = [*filter(None, [given.id_column]), *headings] or list(given.columns)[:1]
-    keyed = [name for name in own.columns if name in given.columns and name != own.id_column]
-    found = {heading: _rows(names, given.columns[heading], are_files) for heading in headings}
-    best = max(headings, key=lambda heading: len({row for rows in found[heading] for row in rows[:1]}))
-    rows = []
-    for number, candidates in enumerate(found[best]):
-        if len(candidates) > 1:  # a row per visit
-            candidates = [
-                r for r in candidates if all(given.columns[k][r] == own.columns[k][number] for k in keyed)
-            ]
-            if len(candidates) > 1:
-                raise InputError(f"{given.source} has several rows for {names[number]}. Keep one.")
-        rows.append(candidates[0] if candidates else -1)
-    lacking = [name for name, row in zip(own.ids, rows, strict=True) if row < 0]
-    if len(lacking) == len(rows):
-        raise InputError(
-            f"No subject of {own.source} ({listing(own.ids, 3) or 'it names none'}) is in {given.source} "
-            f"({listing(given.ids, 3)}). Use the same names in both, or name their column with ",
-            Option("subject"),
-            ".",
-        )
-    if lacking:
-        note(f"{given.source} has no row for {listing(lacking)}.")
-    if idle := [name for row, name in enumerate(given.columns[best]) if row not in set(rows)]:
-        note(f"{own.source} has no values for {listing(idle)} of {given.source}.")
-    at = np.array(rows)
-    columns = {
-        name: [cells[row] if row >= 0 else "" for row in rows] for name, cells in given.columns.items()
-    }
-    numbers = {name: np.where(at >= 0, each[at], np.nan) for name, each in given.numbers.items()}
-    columns.pop(own.id_column, None)
-    kept = {name: each for name, each in own.numbers.items() if name not in columns}
-    return replace(own, source=given.source, columns={**own.columns, **columns}, numbers={**numbers, **kept})
-
-
-def _rows(names: Sequence[str], cells: Sequence[str], are_files: bool) -> list[list[int]]:
-    """Return the rows that each name stands for: the same, the same but for spelling, or within a file's."""
-
-    def plain(text: str) -> tuple[str, ...]:
-        return tuple(
-            word.lstrip("0") for word in re.findall(r"[^\W\d_]+|\d+", re.sub(r"\.0+$", "", text).lower())
-        )
-
-    exact, spelt = defaultdict(list), defaultdict(list)
-    for row, cell in enumerate(cells):
-        if cell:
-            exact[cell].append(row)
-            spelt[plain(cell)].append(row)
-    found = []
-    for name in names:
-        said = plain(name)
-        within = (said[a : a + n] for n in range(len(said), 0, -1) for a in range(len(said) - n + 1))
-        found.append(
-            exact.get(name)
-            or next(
-                (
-                    spelt[part]
-                    for part in within
-                    if part in spelt and (part == said or (are_files and len(part) > 1))
-                ),
-                [],
-            )
-        )
-    return found
