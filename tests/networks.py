@@ -1,10 +1,14 @@
 """Helpers for the tests of network readers."""
 
 from contextlib import contextmanager
+from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 
+from napari_sdd import read_network
 from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.match.report import MatchError
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.feedback import listening
 
@@ -15,6 +19,37 @@ def hearing():
     notes = []
     with listening(notes.append):
         yield notes
+
+
+def read_rows(source, node_names=None, **options):
+    """Read any small network with the public `read_network`, by giving each row a region of its own."""
+    with hearing():
+        try:
+            rows = read_network(source, _slabs(), node_names=node_names, **options).report.rows
+        except MatchError as error:
+            rows = error.report.rows
+    names = tuple(row.row for row in rows)
+    matches = {name: 9001 + number for number, name in enumerate(names)}
+    with hearing() as notes:
+        edges = read_network(source, _slabs(), node_names=node_names, matches=matches, **options).edges
+    matrix = np.zeros((len(names),) * 2)
+    np.add.at(matrix, (edges.source, edges.target), edges.weight)
+    return SimpleNamespace(
+        names=names,
+        named=names != tuple(str(number + 1) for number in range(len(names))),
+        edges=edges,
+        matrix=matrix if edges.directed else matrix + matrix.T,
+        notes=[each for each in notes if "has no edges" not in each],
+    )
+
+
+@cache
+def _slabs():
+    return paired_atlas([f"Zz{number}" for number in range(50)], ids=range(9001, 9101))
+
+
+def off_diagonal(matrix):
+    return np.where(np.eye(len(matrix)), 0, matrix)
 
 
 def weights_by_name(graph):

@@ -4,11 +4,9 @@ import pytest
 from cohorts import stacks, write_cohort
 from scipy.io import savemat
 
-from napari_sdd.feedback import InputError, InputWarning
-from napari_sdd.groups.matrices import read_cohort
-from napari_sdd.io.subjects import read_subjects
+from napari_sdd import InputError, InputWarning, compare
 
-pytestmark = pytest.mark.filterwarnings("ignore:The matrices in")
+pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 
 STACK = stacks(6, 5)["A"]
 EDGES = STACK[:, *np.triu_indices(5, 1)]
@@ -21,7 +19,9 @@ def read(tmp_path):
 
     def read(*sources, rows=range(6), **more):
         features = dict(zip("AB", sources or ["A/{id}.csv"], strict=False))
-        return read_cohort(read_subjects(tmp_path / "subjects.csv"), features, rows, **more)
+        where = {"age": [50 + row for row in rows]}
+        options = {"where": where, "permutations": 0, "quality_filter": False}
+        return compare(tmp_path / "subjects.csv", features, predictor="age", **options, **more).base.cohort
 
     return read
 
@@ -30,7 +30,9 @@ def test_files_and_stacks_along_either_axis_give_the_same(read, tmp_path):
     np.save(tmp_path / "a.npy", STACK)
     savemat(tmp_path / "a.mat", {"Mat": STACK.transpose(1, 2, 0)})
     for source in ("A/{id}.csv", "a.npy", "a.mat", "a.mat#Mat"):
-        np.testing.assert_allclose(read(source, rows=[4, 1]).values("A", np.array([4, 1])), EDGES[[4, 1]])
+        np.testing.assert_allclose(
+            read(source, rows=[4, 1, 2, 0]).values("A", np.array([4, 1])), EDGES[[4, 1]]
+        )
 
 
 def test_a_stack_that_lists_its_subjects_is_paired_by_id(read, tmp_path):

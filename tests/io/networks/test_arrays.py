@@ -7,16 +7,20 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from networks import hearing
+from networks import read_rows
 from scipy.io import savemat
 
-from napari_sdd.feedback import InputError
-from napari_sdd.io.networks.arrays import read_array, read_name_lists
-from napari_sdd.io.networks.graphs import read_graph
+from napari_sdd import InputError, embed_series
 
 MATRIX = np.array([[0, 1, 0], [2, 0, 3], [4, 0, 0]], float)
-STACK = np.arange(36.0).reshape(3, 3, 4)
+STACK = np.arange(1.0, 37).reshape(3, 3, 4)
 NAMES = ["MOp", "Hör", "NA"]
+
+pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
+
+
+def read_array(source):
+    return read_rows(source).matrix
 
 
 def save_v73(path):
@@ -52,9 +56,9 @@ def test_matlab_files_of_both_kinds(tmp_path, save):
     save(path := tmp_path / "a.mat")
     np.testing.assert_array_equal(read_array(f"{path}#W"), MATRIX)
     np.testing.assert_array_equal(read_array(f"{path}#S"), 2 * MATRIX)
-    np.testing.assert_array_equal(read_array(path, dimensions=(3,)), STACK)
-    assert read_name_lists(path) == {"names": NAMES}
-    assert read_graph(f"{path}#W").names == tuple(NAMES)
+    steps = embed_series(f"{path}#study.stack").series.steps
+    np.testing.assert_array_equal(steps.matrices, np.moveaxis(STACK, 2, 0))
+    assert read_rows(f"{path}#W").names == tuple(NAMES)
     with pytest.raises(InputError, match=r"several 2D arrays.*W \(3 × 3\).*a.mat#NAME"):
         read_array(path)
     with pytest.raises(InputError, match="shape 3 × 3 × 4, but must be 2D"):
@@ -65,11 +69,10 @@ def test_numpy_files(tmp_path):
     np.save(tmp_path / "a.npy", np.asfortranarray(MATRIX.astype(">i2"))[..., None])
     np.savez_compressed(tmp_path / "b.npz", xy=np.ones((3, 2)), weights=MATRIX, labels=NAMES)
     scipy.sparse.save_npz(tmp_path / "c.npz", scipy.sparse.csr_array(MATRIX))
-    with hearing() as notes:
-        for name in ("a.npy", "b.npz", "c.npz"):
-            np.testing.assert_array_equal(read_array(tmp_path / name), MATRIX)
-        assert read_graph(tmp_path / "b.npz").names == tuple(NAMES)
-    assert "weights was read, of xy, weights" in notes[0]
+    for name in ("a.npy", "b.npz", "c.npz"):
+        np.testing.assert_array_equal(read_array(tmp_path / name), MATRIX)
+    graph = read_rows(tmp_path / "b.npz")
+    assert graph.names == tuple(NAMES) and "weights was read, of xy, weights" in graph.notes[0]
 
 
 def test_objects_are_not_unpickled(tmp_path):
@@ -77,7 +80,7 @@ def test_objects_are_not_unpickled(tmp_path):
     with pytest.raises(InputError, match="never unpickled"):
         read_array(tmp_path / "a.npy")
     np.savez(tmp_path / "b.npz", weights=MATRIX, labels=np.array(NAMES, object))
-    assert not read_graph(tmp_path / "b.npz").named
+    assert not read_rows(tmp_path / "b.npz").named
 
 
 @pytest.mark.parametrize("name", ["a.npy", "a.npz", "v5.mat", "v73.mat"])
@@ -92,7 +95,9 @@ def test_files_that_are_cut_short(tmp_path, name, share):
     }
     savers[name]()
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
-    with pytest.raises(InputError, match=f"{name} is cut short"):
+    with pytest.raises(
+        InputError, match=f"{name} is " + ("cut short" if share or ".np" in name else "empty")
+    ):
         read_array(path)
 
 
@@ -130,8 +135,8 @@ def test_a_matlab_object_beside_the_matrix_does_no_harm(tmp_path, name, packed):
     texts = b"".join(element(1, text) for text in (name.encode(), b"MCOS", b"string"))
     opaque = element(14, element(6, struct.pack("<II", 17, 0)) + texts + saved(x=np.ones(6, "u4"))[128:])
     opaque = struct.pack("<II", 15, len(small := zlib.compress(opaque))) + small if packed else opaque
-    content, path = saved(W=np.eye(3)), tmp_path / "a.mat"
+    content, path = saved(W=MATRIX), tmp_path / "a.mat"
     path.write_bytes(content[:128] + opaque + content[128:])
-    assert read_array(path).tolist() == read_array(f"{path}#W").tolist() == np.eye(3).tolist()
+    assert read_array(path).tolist() == read_array(f"{path}#W").tolist() == MATRIX.tolist()
     with pytest.raises(InputError, match=f"#{name} holds a MATLAB object"):
         read_array(f"{path}#{name}")

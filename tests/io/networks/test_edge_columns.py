@@ -5,20 +5,19 @@ import pytest
 from brains import brain_atlas
 from hypothesis import given
 from hypothesis import strategies as st
-from networks import hearing
+from networks import hearing, paired_atlas, read_rows
 
 from napari_sdd import flatten, load_map, read_network
 from napari_sdd.data.network import measures
 from napari_sdd.data.network.paths import shortest_path
-from napari_sdd.io.networks.graphs import read_graph
 
 
 @pytest.fixture
 def read(tmp_path):
     def read(text, name="edges.csv", pick="", **options):
         (tmp_path / name).write_text(text)
-        with hearing() as notes:
-            return read_graph(f"{tmp_path / name}{pick}", **options), notes
+        graph = read_rows(f"{tmp_path / name}{pick}", **options)
+        return graph, graph.notes
 
     return read
 
@@ -81,7 +80,7 @@ def test_measures_and_paths_take_a_pairs_edges_together(read):
 def test_a_multigraph_and_a_contralateral_list_keep_their_types():
     graph = nx.MultiDiGraph([("a", "b", {"type": "E", "weight": 2}), ("a", "b", {"type": "I", "weight": 2})])
     contra = pd.DataFrame({"source": ["a"], "target": ["b"], "weight": [1], "delay": [4]})
-    both = read_graph(graph, contra=contra)
+    both = read_network(graph, paired_atlas(["a", "b"]), contra).graph()
     assert rows(both)[:3] == [
         ("L aL b", 2, {"type": "E"}),
         ("L aL b", 2, {"type": "I"}),
@@ -95,7 +94,7 @@ def test_a_list_is_summed_as_pandas_groups_it_in_any_order_of_rows(seed):
     ends = {end: random.choice(list(names), 60) for end, names in (("source", "abc"), ("target", "defg"))}
     frame = pd.DataFrame({**ends, "weight": random.normal(size=60), "type": random.choice(["E", "I"], 60)})
     with hearing():
-        graph, shuffled = read_graph(frame), read_graph(frame.sample(frac=1, random_state=seed))
+        graph, shuffled = read_rows(frame), read_rows(frame.sample(frac=1, random_state=seed))
     sums = frame.groupby(["source", "target", "type", frame.weight < 0]).weight.sum()
     assert graph.edges == shuffled.edges and graph.edges.weight == pytest.approx(sums.to_numpy())
 
@@ -140,7 +139,7 @@ def test_types_and_columns_reach_the_map_its_tables_and_its_files(tmp_path):
         pd.testing.assert_frame_equal(table.drop(columns="directed"), frame, check_dtype=False)
     with hearing():
         assert all(
-            rows(read_graph(tmp_path / name)) == rows(read_graph(frame))
+            rows(read_rows(tmp_path / name)) == rows(read_rows(frame))
             for name in ("edges.csv", "map.graphml")
         )
 

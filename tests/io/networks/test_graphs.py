@@ -5,10 +5,9 @@ import pytest
 import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from networks import hearing, weights_by_name
+from networks import off_diagonal, paired_atlas, read_rows, weights_by_name, weights_by_place
 
-from napari_sdd.feedback import InputError
-from napari_sdd.io.networks.graphs import read_graph
+from napari_sdd import InputError, read_network
 from napari_sdd.io.networks.sniffing import contra_partner, looks_like_network
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
@@ -16,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarnin
 NAMES = ["NA", "POST", "PRE"]
 CELLS = ["", "0", "1", "2", "0.5", "1,5", "A", "B", "NA", "L", "R", "source", "target", "ipsi", "contra", "#"]
 MATRIX = np.array([[7, 1.5, 0], [2, 0, 3], [-4, 0, 0]])
+PAIRED = paired_atlas(["A", "B"])
 EDGES = {("NA", "POST"): 1.5, ("POST", "NA"): 2, ("POST", "PRE"): 3, ("PRE", "NA"): -4}
 
 
@@ -40,7 +40,7 @@ def saved(tmp_path):
     ],
 )
 def test_one_graph_in_many_forms(saved, text):
-    graph = read_graph(saved(text))
+    graph = read_rows(saved(text))
     assert weights_by_name(graph) == EDGES and graph.edges.directed
     assert looks_like_network(saved(text))
 
@@ -59,10 +59,10 @@ def test_python_objects():
         listed,
         network,
     ):
-        assert weights_by_name(read_graph(source)) == EDGES
+        assert weights_by_name(read_rows(source)) == EDGES
     for source in (MATRIX, MATRIX.tolist(), scipy.sparse.csr_array(MATRIX), pd.DataFrame(MATRIX)):
-        assert not read_graph(source).named
-        np.testing.assert_array_equal(read_graph(source, NAMES).matrix(), MATRIX)
+        assert not read_rows(source).named
+        np.testing.assert_array_equal(read_rows(source, NAMES).matrix, off_diagonal(MATRIX))
     assert MATRIX[0, 0] == 7
 
 
@@ -72,7 +72,7 @@ def test_python_objects():
 )
 def test_objects_that_are_no_network(source, message):
     with pytest.raises(InputError, match=message):
-        read_graph(source)
+        read_rows(source)
 
 
 @pytest.mark.parametrize(
@@ -91,57 +91,55 @@ def test_objects_that_are_no_network(source, message):
     ],
 )
 def test_names_in_a_second_file(saved, text):
-    assert read_graph(MATRIX, saved(text)).names == ("L a", "L b b", "R a, c")
+    assert read_rows(MATRIX, saved(text)).names == ("L a", "L b b", "R a, c")
 
 
 @pytest.mark.parametrize("text", ["10\n20\n30", "10 20 30", "10,20,30", "id\n10\n20\n30"])
 def test_ids_in_a_second_file(saved, text):
-    assert read_graph(MATRIX, saved(text)).names == ("10", "20", "30")
+    assert read_rows(MATRIX, saved(text)).names == ("10", "20", "30")
 
 
 def test_too_few_names(saved):
     with pytest.raises(InputError, match=r"a.csv has 2 names \(A, B\) for the 3 rows of the array"):
-        read_graph(MATRIX, saved("A\nB"))
+        read_rows(MATRIX, saved("A\nB"))
 
 
 def test_symmetry_and_triangles():
     full = np.array([[1, 2, 3], [2, 1, 0], [3, 0, 1.0]])
-    expected = read_graph(full).edges
+    expected = read_rows(full).edges
     assert not expected.directed and expected.weight.tolist() == [2, 3]
     for half in (np.triu(full), np.tril(full), np.where(np.tri(3), np.nan, full)):
-        with hearing() as notes:
-            assert read_graph(half).edges == expected
-        assert len(notes) == 1 and "one triangle" in notes[0]
-    assert read_graph(np.triu(full), directed=True).edges.directed
-    assert read_graph(MATRIX, directed=False).matrix()[0].tolist() == [7, 1.75, -2]
+        graph = read_rows(half)
+        assert graph.edges == expected and len(graph.notes) == 1 and "one triangle" in graph.notes[0]
+    assert read_rows(np.triu(full), directed=True).edges.directed
+    assert read_rows(MATRIX, directed=False).matrix[0].tolist() == [0, 1.75, -2]
 
 
 def test_odd_weights():
-    with hearing() as notes:
-        graph = read_graph([[np.inf, np.nan, -1], [np.nan, np.inf, -1], [-1, -1, np.inf]])
+    graph = read_rows([[np.inf, np.nan, -1], [np.nan, np.inf, -1], [-1, -1, np.inf]])
     assert graph.edges.weight.tolist() == [-1, -1]
-    assert notes == ["the array: 2 missing or infinite values were taken as no connection."]
-    assert len(read_graph(np.full((3, 3), np.nan)).edges) == 0
+    assert graph.notes == ["the array: 2 missing or infinite values were taken as no connection."]
+    assert len(read_rows(np.full((3, 3), np.nan)).edges) == 0
 
 
 def test_rectangular(saved):
-    assert weights_by_name(read_graph(saved(",A,B,C\nB,1,0,2\nA,0,5,0"))) == {
+    assert weights_by_name(read_rows(saved(",A,B,C\nB,1,0,2\nA,0,5,0"))) == {
         ("B", "A"): 1,
         ("B", "C"): 2,
         ("A", "B"): 5,
     }
-    assert weights_by_name(read_graph([[1, 2]], ["A"], column_names=["B", "C"])) == {
+    assert weights_by_name(read_rows([[1, 2]], ["A"], column_names=["B", "C"])) == {
         ("A", "B"): 1,
         ("A", "C"): 2,
     }
     with pytest.raises(InputError, match=r"1 rows and 2 columns.*`column_names`"):
-        read_graph([[1, 2]], ["A"])
+        read_rows([[1, 2]], ["A"])
 
 
 def test_headings_that_r_made_up_or_respelt(saved):
-    assert read_graph(saved('"","X184","SSp.m"\n"184",0,1\n"SSp-m",2,0')).names == ("184", "SSp-m")
-    assert not read_graph(saved('"","V1","V2"\n"1",0,1\n"2",2,0')).named
-    assert read_graph(saved(",V1,V2\nV1,0,1\nV2,2,0")).names == ("V1", "V2")
+    assert read_rows(saved('"","X184","SSp.m"\n"184",0,1\n"SSp-m",2,0')).names == ("184", "SSp-m")
+    assert not read_rows(saved('"","V1","V2"\n"1",0,1\n"2",2,0')).named
+    assert read_rows(saved(",V1,V2\nV1,0,1\nV2,2,0")).names == ("V1", "V2")
 
 
 def test_ipsi_and_contra(saved):
@@ -152,17 +150,18 @@ def test_ipsi_and_contra(saved):
         (a.translate(swap), b.translate(swap)): weight for (a, b), weight in one_side.items()
     }
     assert contra_partner(ipsi) == str(contra)
-    assert weights_by_name(read_graph(ipsi, contra=contra)) == expected
-    assert weights_by_name(read_graph(saved(",A_ipsi,B_ipsi,B_contra\nA,0,1,3\nB,2,0,4"))) == expected
+    assert weights_by_place(read_network(ipsi, PAIRED, contra), PAIRED) == expected
+    together = read_network(saved(",A_ipsi,B_ipsi,B_contra\nA,0,1,3\nB,2,0,4"), PAIRED)
+    assert weights_by_place(together, PAIRED) == expected
 
 
 def test_symmetric_ipsi_and_contra_equal_the_block_matrix():
     ipsi, contra = np.array([[0, 1], [1, 0]]), np.array([[2, 3], [3, 4]])
-    graph = read_graph(ipsi, contra=contra)
+    graph = read_network(ipsi, PAIRED, contra, ["A", "B"]).graph()
     assert not graph.edges.directed
     np.testing.assert_array_equal(graph.matrix(), np.block([[ipsi, contra], [contra, ipsi]]))
     with pytest.raises(InputError, match="cannot be paired"):
-        read_graph(ipsi, contra=MATRIX)
+        read_network(ipsi, PAIRED, MATRIX)
 
 
 @pytest.mark.parametrize(
@@ -177,42 +176,42 @@ def test_symmetric_ipsi_and_contra_equal_the_block_matrix():
     ],
 )
 def test_direction_of_edge_lists(saved, text, directed, weights):
-    edges = read_graph(saved(text)).edges
+    edges = read_rows(saved(text)).edges
     assert (edges.directed, edges.weight.tolist()) == (directed, weights)
 
 
 def test_choosing_the_weight(saved):
     path = saved("source,target,fa,length\nA,B,0.5,30")
     with pytest.raises(InputError, match="several numbers for each edge: fa, length"):
-        read_graph(path)
-    assert read_graph(f"{path}#length").edges.weight.tolist() == [30]
+        read_rows(path)
+    assert read_rows(f"{path}#length").edges.weight.tolist() == [30]
     with pytest.raises(InputError, match="line 3: weight must be a number; got 'strong'"):
-        read_graph(saved("source,target,weight\nA,B,1\nB,C,strong"))
+        read_rows(saved("source,target,weight\nA,B,1\nB,C,strong"))
 
 
 def test_numbered_edge_list_with_names(saved):
     for text in ("source,target\n0,1", "source,target\n1,2\n3,3"):
-        assert weights_by_name(read_graph(saved(text), NAMES)) == {("NA", "POST"): 1}
+        assert weights_by_name(read_rows(saved(text), NAMES)) == {("NA", "POST"): 1}
     with pytest.raises(InputError, match="may count from 0 or from 1"):
-        read_graph(saved("source,target\n1,2"), NAMES)
+        read_rows(saved("source,target\n1,2"), NAMES)
 
 
 def test_graphml(tmp_path):
     network = nx.DiGraph([(*ends, {"weight": float(weight), "fa": 0.5}) for ends, weight in EDGES.items()])
     nx.write_graphml(network, path := tmp_path / "a.graphml")
-    assert weights_by_name(read_graph(path)) == EDGES
-    assert set(read_graph(f"{path}#fa").edges.weight) == {0.5}
+    assert weights_by_name(read_rows(path)) == EDGES
+    assert set(read_rows(f"{path}#fa").edges.weight) == {0.5}
     path.write_bytes(path.read_text().encode("utf-16"))
-    assert weights_by_name(read_graph(path)) == EDGES
+    assert weights_by_name(read_rows(path)) == EDGES
     path.write_bytes(path.read_bytes()[:600])
     with pytest.raises(InputError, match="cut short"):
-        read_graph(path)
+        read_rows(path)
 
 
 @pytest.mark.parametrize(("name", "message"), [("a.node", "as the atlas"), ("a.pkl", "never read")])
 def test_other_kinds_of_file(saved, name, message):
     with pytest.raises(InputError, match=message):
-        read_graph(saved("1 2 3", name))
+        read_rows(saved("1 2 3", name))
 
 
 @pytest.mark.parametrize(
@@ -230,9 +229,7 @@ def test_other_tables_do_not_look_like_networks(saved, text):
 
 
 def test_a_matrix_that_ends_early(saved):
-    with hearing() as notes:
-        read_graph(saved(",A,B,C\nA,0,1,2\nB,3,0,4"))
-    assert "may be cut short" in notes[0]
+    assert "may be cut short" in read_rows(saved(",A,B,C\nA,0,1,2\nB,3,0,4")).notes[0]
 
 
 @given(st.lists(st.lists(st.sampled_from(CELLS), max_size=5), max_size=6), st.sampled_from(",;\t "))
@@ -242,7 +239,7 @@ def test_any_table_is_read_or_refused(tmp_path_factory, rows, separator):
     path.write_text("\n".join(map(separator.join, rows)))
     looks_like_network(path)
     try:
-        edges = read_graph(path).edges
+        edges = read_rows(path).edges
     except InputError as error:
         assert "any.csv" in str(error)
     else:
@@ -253,13 +250,13 @@ def test_what_networkx_and_pandas_write_by_default(tmp_path):
     frame, path = pd.DataFrame(MATRIX, NAMES, NAMES), tmp_path / "a.csv"
     graph = nx.DiGraph([(*pair, {"weight": np.float64(w), "kind": "a, b"}) for pair, w in EDGES.items()])
     nx.write_edgelist(graph, path)
-    assert weights_by_name(read_graph(path)) == EDGES
+    assert weights_by_name(read_rows(path)) == EDGES
     frame.stack().reset_index().to_csv(path)
-    assert weights_by_name(read_graph(path)) == EDGES
+    assert weights_by_name(read_rows(path)) == EDGES
     (frame != 0).to_csv(path)
-    assert weights_by_name(read_graph(path)) == dict.fromkeys(EDGES, 1)
+    assert weights_by_name(read_rows(path)) == dict.fromkeys(EDGES, 1)
 
 
 def test_attributes_of_an_edge_are_never_run(saved):
     with pytest.raises(InputError, match="line 2: the edge's attributes are not plain values"):
-        read_graph(saved("A B {}\nB C {'weight': len('a')}"))
+        read_rows(saved("A B {}\nB C {'weight': len('a')}"))

@@ -2,12 +2,9 @@ import itertools
 
 import numpy as np
 import pytest
-from networks import hearing
+from networks import off_diagonal, paired_atlas, read_rows, weights_by_place
 
-from napari_sdd.feedback import InputError
-from napari_sdd.io.networks.graphs import read_graph
-from napari_sdd.io.networks.matrix_tables import matrix_from_grid
-from napari_sdd.io.tables.table import parse_grid
+from napari_sdd import InputError, read_network
 
 VALUES = np.random.default_rng(0).integers(1, 999, (5, 5)) / 100
 NAMINGS = {
@@ -17,9 +14,13 @@ NAMINGS = {
 }
 
 
-def read(text):
-    with hearing():
-        return matrix_from_grid(parse_grid(text, "m.csv"))
+@pytest.fixture
+def read(tmp_path):
+    def read(text):
+        (tmp_path / "m.csv").write_text(text)
+        return read_rows(tmp_path / "m.csv")
+
+    return read
 
 
 def written(rows, separator, decimal="."):
@@ -31,7 +32,7 @@ def written(rows, separator, decimal="."):
 @pytest.mark.parametrize(
     ("separator", "decimal"), [(",", "."), (";", ","), ("\t", "."), (" ", "."), (" ", ",")]
 )
-def test_labelled_matrix_in_any_dress(naming, corner, separator, decimal):
+def test_labelled_matrix_in_any_dress(read, naming, corner, separator, decimal):
     names = NAMINGS[naming]
     rows = [
         [corner, *names][corner is None :],
@@ -40,27 +41,26 @@ def test_labelled_matrix_in_any_dress(naming, corner, separator, decimal):
     titles = ["", "Connectivity\n\n", "Table 2: mean strength, all mice\n", "Export\nMade on 3 May\n"]
     for title, ending in itertools.product(titles, ["", "\n\n", "\nSource: our own tracing\n"]):
         matrix = read(title + written(rows, separator, decimal) + ending)
-        assert (matrix.rows, matrix.columns) == (names, names), (title, ending)
-        np.testing.assert_array_equal(matrix.values, VALUES)
+        assert matrix.names == tuple(names), (title, ending)
+        np.testing.assert_array_equal(matrix.matrix, off_diagonal(VALUES))
 
 
 @pytest.mark.parametrize("separator", [",", ";", "\t", " ", "  "])
 @pytest.mark.parametrize("title", ["", "#AAL 5\n", "Mean of all controls\n", "Subject 12\n"])
 @pytest.mark.parametrize("ending", ["", "trailing"])
-def test_bare_numbers(separator, title, ending):
+def test_bare_numbers(read, separator, title, ending):
     matrix = read(title + written([[*row, *([""] if ending else [])] for row in VALUES], separator))
-    assert matrix.rows is matrix.columns is None
-    np.testing.assert_array_equal(matrix.values, VALUES)
+    assert not matrix.named
+    np.testing.assert_array_equal(matrix.matrix, off_diagonal(VALUES))
 
 
 @pytest.mark.parametrize("names", NAMINGS.values())
-def test_names_on_one_edge_only(names):
+def test_names_on_one_edge_only(read, names):
     above = read(written([names, *VALUES], ","))
-    assert (above.rows, above.columns) == (None, names)
     beside = read(written([[name, *row] for name, row in zip(names, VALUES, strict=True)], ","))
-    assert (beside.rows, beside.columns) == (names, None)
-    np.testing.assert_array_equal(above.values, VALUES)
-    np.testing.assert_array_equal(beside.values, VALUES)
+    assert above.names == beside.names == tuple(names)
+    np.testing.assert_array_equal(above.matrix, off_diagonal(VALUES))
+    np.testing.assert_array_equal(beside.matrix, off_diagonal(VALUES))
 
 
 @pytest.mark.parametrize(
@@ -76,43 +76,47 @@ def test_names_on_one_edge_only(names):
         ",1,2,4\n,,3,5\n,,,6\n,,,",
     ],
 )
-def test_one_triangle(text):
-    values = np.nan_to_num(read(text).values)
-    assert (values + values.T).tolist() == [[0, 1, 2, 4], [1, 0, 3, 5], [2, 3, 0, 6], [4, 5, 6, 0]]
+def test_one_triangle(read, text):
+    assert read(text).matrix.tolist() == [[0, 1, 2, 4], [1, 0, 3, 5], [2, 3, 0, 6], [4, 5, 6, 0]]
 
 
-def test_counts_with_an_empty_diagonal_are_not_ids():
+def test_counts_with_an_empty_diagonal_are_not_ids(read):
     matrix = read(",9,4,7\n9,,3,5\n4,3,,6\n7,5,6,")
-    assert matrix.rows is None and matrix.values.shape == (4, 4)
+    assert not matrix.named and matrix.matrix.shape == (4, 4)
 
 
-def test_a_table_away_from_the_corner_of_its_sheet():
+def test_a_table_away_from_the_corner_of_its_sheet(read):
     matrix = read("Results,,,,\n,,,,\n,,,A,B\n,,A,0,1\n,,B,2,0")
-    assert matrix.rows == matrix.columns == ["A", "B"]
-    assert matrix.values.tolist() == [[0, 1], [2, 0]]
+    assert matrix.names == ("A", "B")
+    assert matrix.matrix.tolist() == [[0, 1], [2, 0]]
 
 
-def test_second_header_of_hemispheres_or_sides():
-    assert read(",ipsi,ipsi,contra,contra\n,4,7,4,7\n4,0,1,2,3\n7,4,0,5,6").columns == [
-        *("ipsi 4", "ipsi 7", "contra 4", "contra 7")
-    ]
+def test_second_header_of_hemispheres(tmp_path):
+    (tmp_path / "m.csv").write_text(",ipsi,ipsi,contra,contra\n,A,B,A,B\nA,0,1,2,3\nB,4,0,5,6")
+    atlas = paired_atlas(["A", "B"])
+    weights = weights_by_place(read_network(tmp_path / "m.csv", atlas), atlas)
+    assert [weights.get(("L A", end), 0) for end in ("L A", "L B", "R A", "R B")] == [0, 1, 2, 3]
+    assert [weights.get(("R B", end), 0) for end in ("R A", "R B", "L A", "L B")] == [4, 0, 5, 6]
+
+
+def test_second_header_of_sides(read):
     merged = read(",,Left,,Right,\n,,A,B,A,B\nLeft,A,0,1,2,3\n,B,1,0,1,1\nRight,A,2,1,0,1\n,B,3,1,1,0")
-    assert merged.rows == merged.columns == ["L A", "L B", "R A", "R B"]
+    assert merged.names == ("L A", "L B", "R A", "R B")
 
 
-def test_further_columns_of_names():
+def test_further_columns_of_names(read):
     matrix = read("name,acronym,A,B\nFirst area,A,0,1\nSecond area,B,2,0")
-    assert matrix.rows == matrix.columns == ["A", "B"]
+    assert matrix.names == ("A", "B")
 
 
 @pytest.mark.parametrize("text", ["A,B,region\n0,1,A\n2,0,B", ",A,B,note\nA,0,1,seen\nB,2,0,seen"])
-def test_text_in_the_last_column(text):
+def test_text_in_the_last_column(read, text):
     matrix = read(text)
-    assert (matrix.rows, matrix.columns, matrix.values.tolist()) == (["A", "B"], ["A", "B"], [[0, 1], [2, 0]])
+    assert (matrix.names, matrix.matrix.tolist()) == (("A", "B"), [[0, 1], [2, 0]])
 
 
-def test_header_that_numpy_wrote_as_a_comment():
-    assert read("# A,B,C\n0,1,2\n1,0,3\n2,3,0").columns == ["A", "B", "C"]
+def test_header_that_numpy_wrote_as_a_comment(read):
+    assert read("# A,B,C\n0,1,2\n1,0,3\n2,3,0").names == ("A", "B", "C")
 
 
 @pytest.mark.parametrize(
@@ -128,12 +132,11 @@ def test_header_that_numpy_wrote_as_a_comment():
         ("MOp,MOs,ACB", r"no rows of numbers"),
     ],
 )
-def test_faults_are_named(text, message):
+def test_faults_are_named(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
 
 
-def test_totals_are_no_node(tmp_path):
-    (tmp_path / "a.csv").write_text(",A,SUM,Total\nA,0,1,1\nSUM,2,0,2\nTotal,2,1,3")
-    with pytest.warns(UserWarning, match="totals"):
-        assert read_graph(tmp_path / "a.csv").matrix().tolist() == [[0, 1], [2, 0]]
+def test_totals_are_no_node(read):
+    matrix = read(",A,SUM,Total\nA,0,1,1\nSUM,2,0,2\nTotal,2,1,3")
+    assert matrix.matrix.tolist() == [[0, 1], [2, 0]] and "totals" in matrix.notes[0]

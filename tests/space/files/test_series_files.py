@@ -7,13 +7,16 @@ import pytest
 from scipy.io import savemat
 from spaces import heard
 
-from napari_sdd.feedback import InputError
+from napari_sdd import InputError, embed_series
 from napari_sdd.io import samples
-from napari_sdd.space.files.series_files import read_steps
 
 STACK = np.random.default_rng(0).random((3, 5, 5)).round(3)
 STACK = STACK + STACK.transpose(0, 2, 1)
 NAMES = list("abcde")
+
+
+def read_steps(networks, node_names=None):
+    return embed_series(networks, node_names=node_names).series.steps
 
 
 def saved(path, matrix, names=None):
