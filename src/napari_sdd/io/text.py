@@ -115,7 +115,9 @@ def decode(data: bytes, name: str) -> str:
             f"{name} is not a text file in UTF-8, UTF-16 or Windows-1252. "
             "Check that it is the right file, or save it as CSV in UTF-8."
         )
-    return tidy(text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return tidy(text)
 
 
 def tidy(text: str) -> str:

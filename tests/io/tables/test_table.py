@@ -276,5 +276,5 @@ def test_dicts_and_arrays_are_tables():
 
 def test_too_many_lines_are_refused_before_any_is_split(monkeypatch):
     monkeypatch.setattr(reading, "MAX_LINES", 10)
-    with pytest.raises(InputError, match="has 12 lines, past the limit of 10"):
+    with pytest.raises(InputError, match="has 12 lines of up to 2 cells, past the limit of 10 lines"):
         parse_table('a,"never closed\n' + "a,b\n" * 11, "t.csv")

@@ -24,6 +24,7 @@ from napari_sdd.io.tables.columns import (
     cell_text,
     find_columns,
     is_number,
+    is_word,
     origin,
     proven_decimal,
     texts,
@@ -127,17 +128,14 @@ def parse_table(
     text: str, name: str, *, header: Callable[[Rows], Header] = find_header, separator: str | None = None
 ) -> pd.DataFrame:
     """Like `as_table`, for text that `read_text` returned."""
-    if (count := text.count("\n")) > MAX_LINES + 1:
-        raise InputError(
-            f"{name} has {count:,} lines, past the limit of {MAX_LINES:,}. "
-            "Save the rows that you need, such as the strongest edges, as a file of their own."
-        )
     if declared := _DECLARED.match(text):
         separator, text = separator or declared[1], text[declared.end() :]
     text, comments, above_rows = _without_comments(text)
     separator = _find_separator(text) if separator is None else separator
-    parser, is_long = _Parser(text, name, separator), len(text) > _LONG_TEXT
-    del text
+    data, is_long = text.encode(), len(text) > _LONG_TEXT
+    del text  # each copy of a long file counts
+    parser = _Parser(data, name, separator)
+    del data
     first_rows = _TOP_ROWS if parser.width < 100 else _MOST_TITLE_ROWS
     cells = _trimmed(parser.read(dtype=object, na_filter=False, nrows=first_rows if is_long else None))
     if not is_long and b'"' in parser.data:
@@ -156,7 +154,7 @@ def parse_table(
 
 def _without_comments(text: str) -> tuple[str, list[str], str]:
     """Empty the lines that are comments. Also return them all, and the last one above the first row."""
-    if "#" not in text and "```" not in text:
+    if "#" not in text and "`" not in text:
         return text, [], ""
     found = [match for match in _COMMENT_OR_QUOTED.finditer(text) if match[1]]
     comments = [match[1].strip().lstrip("#").strip() for match in found]
@@ -169,15 +167,18 @@ def _without_comments(text: str) -> tuple[str, list[str], str]:
 class _Parser:
     """pandas' parser on one text. Rows may differ in length, and each is labelled with its line."""
 
-    def __init__(self, text: str, name: str, separator: str) -> None:
+    def __init__(self, data: bytes, name: str, separator: str) -> None:
         self.name, self.separator = name, separator or "\x1f"
-        body = text.lstrip("\n")
-        self.first_line = 1 + len(text) - len(body)
-        self.width = _greatest_width(body, self.separator)
+        body = data.lstrip(b"\n")
+        self.first_line = 1 + len(data) - len(body)
+        self.width, lines = _extent(body, self.separator)
+        if lines > MAX_LINES + 1 or self.width * (lines - _MOST_TITLE_ROWS) > MAX_CELLS:
+            raise InputError(
+                f"{name} has {lines:,} lines of up to {self.width:,} cells, past the limit of "
+                f"{MAX_LINES:,} lines and {MAX_CELLS:,} cells. Save the part that you need as a file."
+            )
         # A first line of the full width keeps pandas from taking the width from a title.
-        self.data = self.separator.join("x" * self.width).encode() + b"\n" + body.encode()
-        if self.width * text.count("\n") > MAX_CELLS + self.width * _MOST_TITLE_ROWS:
-            raise InputError(f"{name} has more than {MAX_CELLS:,} cells. Save the part that you need.")
+        self.data = self.separator.join("x" * self.width).encode() + b"\n" + body
 
     def read(self, skiprows: int = 0, **options: Any) -> pd.DataFrame:
         try:
@@ -215,33 +216,40 @@ class _Parser:
                 plain.fullmatch(cell) and not CODE.fullmatch(cell) for cell in {*cells} - {*_USUALLY_MISSING}
             )
         ]
+        # pandas would turn the categories of a column without words into numbers, and `007` into 7.
+        kinds = {
+            column: "category"
+            if any(is_word(cell) and cell.lower() not in ("true", "false") for cell in top[column])
+            else object
+            for column in top.columns.difference(numeric)
+        }
         skipped = int(top.index[0]) - self.first_line if len(top) else 0
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             cells = self.read(
                 skipped,
-                dtype=dict.fromkeys(top.columns.difference(numeric), object),
+                dtype=kinds,
                 na_values=dict.fromkeys(numeric, _USUALLY_MISSING),
                 decimal=decimal or ".",
             )
         # Further down a column may hold a word, an id too long for a float, or a mark that is in doubt.
         if again := [column for column in numeric if not _is_exact(cells[column], decimal)]:
             cells[again] = self.read(skipped, usecols=again, dtype=object, na_filter=False)
-        for column in [*top.columns.difference(numeric), *again]:
+        for column in [*kinds, *again]:
             cells[column] = texts(cells[column])
             if any(cell.startswith("'") for cell in cells[column].cat.categories):
                 cells[column] = texts(cells[column].map(partial(_GUARD.sub, "")))
         return cells
 
 
-def _greatest_width(text: str, separator: str) -> int:
-    """Count the cells of the longest row."""
-    data = text.encode()
+def _extent(data: bytes, separator: str) -> tuple[int, int]:
+    """Count the cells of the longest row, and the lines."""
     if separator == " ":
-        return max(map(len, map(bytes.split, io.BytesIO(data))), default=1)
-    marks = data.translate(None, bytes({*range(256)} - {*b'"\n', *separator.encode()}))
-    if b'"' in (marks := marks.replace(b'""', b"")):
-        marks = _QUOTED_CELL.sub("q", text).encode()
-    return 1 + max((line.count(separator.encode()) for line in set(io.BytesIO(marks))), default=0)
+        return max(map(len, map(bytes.split, io.BytesIO(data))), default=1), data.count(b"\n")
+    marks = data.translate(None, bytes({*range(256)} - {*b'"\n', *separator.encode()})).replace(b'""', b"")
+    if b'"' in marks:  # a quoted cell holds a separator or a line end
+        return _extent(_QUOTED_CELL.sub("q", data.decode()).replace('"', "").encode(), separator)
+    ends = np.flatnonzero(np.frombuffer(b"\n" + marks + b"\n", np.uint8) == ord("\n"))
+    return int(np.diff(ends).max()), len(ends) - 2
 
 
 def _is_exact(column: pd.Series, decimal: str) -> bool:
