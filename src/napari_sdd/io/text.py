@@ -112,7 +112,7 @@ def decode(data: bytes, name: str) -> str:
     ).best()
     if best is None or "\0" in (text := str(best)):
         raise InputError(
-            f"{name} is not a text file in UTF-8, UTF-16 or Windows-1252. "
+            f"{name} is not a text file in UTF-8, UTF-16 or Windows-1252, or it holds zero bytes. "
             "Check that it is the right file, or save it as CSV in UTF-8."
         )
     if "\r" in text:

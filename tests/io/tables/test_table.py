@@ -51,6 +51,7 @@ def table_of(text):
         "id,name,volume_mm\n1,NA,0.5\n2,None,1234.5",
         "ID ; Name ; Volume (mm)\n\n1 ; NA ; 0,5\n;;\n2;None;1.234,5\n",
         "Regions, as of May\n\nindex\tname\tvolumeMm\n1\tNA\t.5\n2\tNone\t1,234.5",
+        "id,name,volume_mm\n,-,(cells/mm³)\n1,NA,\uff10\uff0e\uff15\n2,None,1234.5",
         "sep=|\nid|name|volume mm\n1|NA|5e-1\n2|None|1 234.5",
         '"id","name","volume_mm",\n"1","NA","0,5",\n"2","None","1234,5",',
         "# id name volume_mm\n1 NA 0.5\n# a remark\n2\tNone   1234.5",

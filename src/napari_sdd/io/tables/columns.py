@@ -23,7 +23,7 @@ Columns = Mapping[str, Sequence[str]]
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", ".", "--", "<na>"})
 
 _TRUTHS = {"true": 1.0, "false": 0.0}
-_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": "", "\u202f": "", "\u2009": "", "’": "", "'": ""})
+_PLAIN = str.maketrans("−–\uff0d\uff0e", "---.", "\xa0\u202f\u2009’'")
 _SPACED = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?")
 _WITH_MARK = {
     ".": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?([eE][-+]?\d+)?"),

@@ -48,6 +48,8 @@ _COMMENT = r"^(?:[ \t]*#(?![0-9a-fA-F]{6}\s*[,;\t]|N/A|(?:DIV/0|VALUE|NUM|REF|NU
 _COMMENT_OR_QUOTED = re.compile(f"({_COMMENT})|({_QUOTED_CELL.pattern})", re.MULTILINE)
 _DECLARED = re.compile(r'"?sep=(.)"?[ \t]*$', re.IGNORECASE | re.MULTILINE)
 _GUARD = re.compile(r"^'(?='*[=+\-@])")  # keeps spreadsheets from reading text as a formula
+_UNIT = r"(?:[nuµμmc]m|m?s|Hz|k?g|px|pixels?|voxels?|cells|counts?|years?|days|%|a\.u\.|[1n](?=/))\^?[23²³]?"
+_UNITS = re.compile(rf"[-–]?|[Uu]nits?|[(\[]?{_UNIT}(?: ?/ ?{_UNIT})*[)\]]?")
 _USUALLY_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan"]
 
 
@@ -324,7 +326,7 @@ def _commented_header(comment: str, separator: str, first_row: list[str]) -> lis
 
 
 def _headed(body: pd.DataFrame, headings: Sequence[str], source: Origin) -> pd.DataFrame:
-    """Put the headings on the body, and drop its empty rows, repeated headers and empty last columns."""
+    """Put the headings on the body. Empty rows and last columns go, as do repeated headers and units."""
     headings = list(headings)
     is_filled = body.notna().to_numpy(copy=True)
     is_text = [dtype.kind == "O" for dtype in body.dtypes]
@@ -333,6 +335,8 @@ def _headed(body: pd.DataFrame, headings: Sequence[str], source: Origin) -> pd.D
     if headings and len(headings) <= body.shape[1]:
         alike = np.flatnonzero(body.iloc[:, 0] == headings[0])
         is_kept[alike] &= (body.iloc[alike, : len(headings)].to_numpy(object) != headings).any(axis=1)
+    if headings and is_kept.any() and all(map(_UNITS.fullmatch, map(cell_text, body.iloc[is_kept.argmax()]))):
+        is_kept[is_kept.argmax()] = False
     if not is_kept.all():
         body, is_filled = body[is_kept], is_filled[is_kept]
     body.attrs = {"origin": source}
