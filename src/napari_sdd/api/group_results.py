@@ -109,7 +109,11 @@ class GroupComparison(GroupResult):
 
     @property
     def summary(self) -> str:
-        return "\n".join(wording.summary(finding, self.display) for finding in self.findings)
+        lines = [wording.summary(finding, self.display) for finding in self.findings]
+        if self.display.show == "quality":  # subjects are named here, and not in the figure, which is shared
+            worst = [(each.title, wording.worst_subjects(each)) for each in self.findings]
+            lines += [f"{title}. {text}" for title, text in worst if text]
+        return "\n".join(lines)
 
     @property
     def methods(self) -> str:

@@ -18,7 +18,7 @@ from napari_sdd.groups.draw.shading import ORANGE, PURPLE
 from napari_sdd.groups.findings import Finding
 from napari_sdd.groups.quality import has_share, qualified
 from napari_sdd.groups.settings import DisplaySettings
-from napari_sdd.groups.wording import filter_text, worst_subjects
+from napari_sdd.groups.wording import filter_text
 from napari_sdd.quantities import counted
 from napari_sdd.scene.colours import FAINT_INK, INK, WHITE, ramp, solid
 from napari_sdd.scene.figure import LEGEND_SIZE
@@ -177,7 +177,7 @@ def quality_maps(findings: Sequence[Finding], display: DisplaySettings, page: Pa
         Panel(
             each.marks,
             each.finding.title,
-            [each.summary(), filter_text(each.finding, display, brief=True), worst_subjects(each.finding)],
+            [each.summary(), filter_text(each.finding, display, brief=True)],
         )
         for each in maps
     ]
