@@ -42,7 +42,8 @@ class Arithmetic:
             # A parent whose subregions make up all that was looked at says nothing about its other parts.
             own, least = self._sizes(measure, size)
             amounts = np.where((amounts == 0) & (own < least), np.nan, amounts)
-        return Quantity(name, title, measure.regions, nesting, amounts, sizes, None, inclusive, slivers)
+        parts = amounts, sizes, None, inclusive, slivers
+        return Quantity(name, title, measure.regions, nesting, *parts, is_count=measure.is_count)
 
     def _sampled(self, measure: Measure) -> np.ndarray:
         found = measure.unsampled(self.measures)

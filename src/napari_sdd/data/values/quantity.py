@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_sdd.atlas.regions import Place
 from napari_sdd.data.values.nesting import Nesting, known_mean, ratio
+from napari_sdd.feedback import AmbiguousInputError, Question
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -33,6 +34,14 @@ class Quantity:
     is_inclusive: bool = False  # whether the table's parents hold their children
     slivers: np.ndarray | None = None  # sizes so small that subregions leave them only by rounding
     notes: Sequence[str] = ()  # what was assumed
+    question: Question | None = None  # open while nothing says whether it adds; until then it is a mean
+    classes: tuple[str, ...] = ()  # for a column of words, what its numbers 0, 1, 2, ... stand for
+    is_count: bool = False  # unlike a volume or a share, which add too
+
+    def require_rule(self) -> None:
+        """Call this before regions are merged."""
+        if self.question:
+            raise AmbiguousInputError(self.question)
 
     @property
     def adds(self) -> bool:

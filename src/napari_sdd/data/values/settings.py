@@ -11,6 +11,9 @@ from napari_sdd.settings import Settings, setting
 
 Combine = Literal["sum", "mean"]
 Parents = Literal["own", "inclusive"]
+Absent = Literal["missing", "zero"]
+# A change of these needs the table again.
+READING = ("subject", "region_column", "side_codes")
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,12 @@ class ValueSettings(Settings):
     region_column: str | None = setting(None, "The column that names the regions.", unset="automatic")
     side_codes: tuple[str, ...] = setting(
         (), "What a column of sides writes for left and for right, such as 1,2. Anything else is both."
+    )
+    missing: tuple[str, ...] = setting(
+        (), "The codes for a missing number, such as -999,0. `none` says that every other number is real."
+    )
+    absent: Absent | None = setting(
+        None, "What a region counts as in a subject that has no row for it.", unset="automatic"
     )
     parents: Parents | None = setting(
         None, "Whether a parent's number leaves its children out, or holds them.", unset="automatic"
