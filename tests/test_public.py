@@ -124,7 +124,7 @@ ADDED_OPTIONS = {
         --bar-title --by --cells --centre --colours --combine --image --label-size --label-table
         --label-text --labels --limits --log --mark --mask --no-log --parents --per --plane --point-axes
         --point-unit --points --region-column --show --side --side-codes --slices --split --subject
-        --subjects --track --track-table --value --values
+        --subjects --track --track-table --value --values --absent --missing
     """,
     "embed": """
         --roll
@@ -135,14 +135,14 @@ ADDED_OPTIONS = {
     "compare": """
         --categorical --cells --combine --covariates --detail --labels --log --only --paired --parents
         --per --predictor --region-column --shadow-ratio --side --side-codes --subject --titles --value
-        --values
+        --values --absent --missing
     """,
     "correlate": """
         --alpha --atlas --axes --by --categorical --cells --combine --covariates --criterion --detail
         --dpi --groups --height --labels --log --matches --max-p --method --min-r --most-edges --networks
         --only --output --paired --parents --per --permutations --region-column --regions --scheduler
         --seed --select --shadow-ratio --side --side-codes --spacing --subject --subjects --transparent
-        --value --values --view --where --width -o
+        --value --values --view --where --width -o --absent --missing
     """,
     "connectome": """
         --axes

@@ -19,7 +19,7 @@ from napari_sdd.data.values.measure import UNNAMED, Measure, plain_heading, word
 from napari_sdd.data.values.nesting import Nesting, ratio
 from napari_sdd.data.values.parcellation import Parcellation
 from napari_sdd.data.values.quantity import Quantity
-from napari_sdd.data.values.settings import Question, ValueSettings
+from napari_sdd.data.values.settings import READING, Question, ValueSettings
 from napari_sdd.feedback import InputError, Option, collecting, listing, note
 from napari_sdd.origins import Origin, notes_of, origin_of, remember
 from napari_sdd.quantities import counted
@@ -27,7 +27,6 @@ from napari_sdd.quantities import counted
 if TYPE_CHECKING:
     import pandas as pd
 
-_READING = ("subject", "region_column", "side_codes")
 _CONDITION = re.compile(r"(.+?)\s*(<=|>=|==|<|>|=)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "=": operator.eq}
 _P_VALUES = {"p", "q", "pval", "qval", "pvalue", "qvalue", "pvals", "pobs", "padj", "fdr", "fwe", "pcorr"}
@@ -46,6 +45,7 @@ class Values:
     report: MatchReport = field(default_factory=MatchReport)
     aliases: Mapping[str, Measure] = field(default_factory=dict)  # single columns of left and right pairs
     conditions: tuple[str, ...] = ()  # the columns, such as a visit, that tell one subject's rows apart
+    covered: Measure | None = None  # the share of each region that an image measured
     _quantities: dict[str, Quantity] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -84,8 +84,12 @@ class Values:
         sums: np.ndarray,
         counts: np.ndarray | None = None,
         subjects: Sequence[str] = ("",),
+        coverage: np.ndarray | None = None,
     ) -> Self:
-        """Take a sum for each surveyed part: an amount or, with the `counts` of its samples, a mean."""
+        """Take a sum for each surveyed part: an amount or, with the `counts` of its samples, a mean.
+
+        `coverage` is the share of each part's voxels that was measured.
+        """
         parts = list(map(Place, atlas.survey.labels.tolist(), atlas.sides))
         number = {place: index for index, place in enumerate(dict.fromkeys(parts))}
         owners = [number[place] for place in parts]
@@ -94,13 +98,18 @@ class Values:
             return np.array([np.bincount(owners, row) for row in np.atleast_2d(numbers)])
 
         places, totals = [(place,) for place in number], gathered(sums)
-        if counts is None:
-            return cls.of_places(
-                atlas, {name: totals}, places, subjects=subjects, combine="sum", parents="own"
-            )
-        weights = gathered(counts)
-        means = {name: ratio(totals, weights)}
-        return cls.of_places(atlas, means, places, subjects=subjects, parents="own", weights=weights)
+        facts: dict[str, Any] = {"combine": "sum"}
+        if counts is not None:
+            facts = {"weights": gathered(counts)}
+            totals = ratio(totals, facts["weights"])
+        values = cls.of_places(atlas, {name: totals}, places, subjects=subjects, parents="own", **facts)
+        if coverage is None:
+            return values
+        shares = gathered(coverage * atlas.survey.voxels) / gathered(atlas.survey.voxels)
+        covered = replace(
+            values.measures[name], name="coverage", numbers=shares, combine="mean", weights=None
+        )
+        return replace(values, covered=covered)
 
     def __repr__(self) -> str:
         return f"<Values {self.name}: {listing(self.measures, 5)}; {counted(len(self.subjects), 'subject')}>"
@@ -115,7 +124,7 @@ class Values:
     def choose(self, **settings: Any) -> Values:
         """Return the same numbers with another `value`, `by`, `per` and so on."""
         wanted = ValueSettings.from_dict(self.settings.to_dict() | settings)
-        for name in _READING:
+        for name in READING:
             if getattr(wanted, name) != getattr(self.settings, name):
                 raise InputError("To change ", Option(name), f", read {self.name} again.")
         if wanted == self.settings:
@@ -241,6 +250,11 @@ class Values:
         title = f"{measure.name} {relation} {limit:g}" if relation else measure.name
         whole = ValueSettings(combine="mean", parents="inclusive")
         return replace(self._arithmetic, settings=whole).quantity(title, replace(measure, numbers=passes))
+
+    def coverage(self) -> Quantity | None:
+        """Return the share of each region that was measured, if these values come from an image."""
+        arithmetic = replace(self._arithmetic, settings=ValueSettings())
+        return self.covered and arithmetic.quantity(self.covered.name, self.covered)
 
     def groups(self) -> dict[str, np.ndarray]:
         """Return the subjects of each panel, in the table's order unless the groups are numbers."""
