@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
-from napari_sdd.atlas.match.likeness import Likeness
 from napari_sdd.atlas.match.region_texts import NamedRegions, RegionTexts
 from napari_sdd.atlas.match.report import How
 from napari_sdd.atlas.match.spelling import whole_number
 from napari_sdd.atlas.regions import Place, Side
-from napari_sdd.atlas.schemes.supplied import is_supplied
 from napari_sdd.atlas.schemes.words import spelling
 from napari_sdd.atlas.sides.names import glued_sides, split_side
 
@@ -173,25 +170,11 @@ class RegionIndex:
         """Return the regions with voxels whose names are most like this one."""
         side, stem = split_side(name)
         found: dict[str, None] = {}
-        for region in self._likeness.closest(stem, 8 * most):
+        for region in self._texts.most_like(stem, 8 * most):
             sides = self.atlas.region_sides[region]
             if len(found) < most and (not side or sides & {side, None}):
                 found[self.describe(region, side if side in sides else None)] = None
         return tuple(found)
-
-    @cached_property
-    def _likeness(self) -> Likeness:
-        regions, columns = self.atlas.regions, self._texts.naming_columns
-        return Likeness(
-            (key, split_side(text)[1])
-            for key in sorted(self.atlas.region_sides)
-            if not is_supplied(key)
-            for text in (
-                regions[key].acronym,
-                regions[key].name,
-                *(regions[key].columns.get(each, "") for each in columns),
-            )
-        )
 
 
 def id_in(name: str) -> int | None:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import chain
 from typing import Protocol
 
 from napari_sdd.atlas.match.spelling import whole_number
@@ -20,6 +21,7 @@ _NAMING = re.compile("name|label|acronym|abbr|alias|synonym", re.IGNORECASE)
 _ONE_WORD = re.compile(r"(?:ctx\W)?([a-z]+)")
 _LONGEST_ACRONYM = 4
 _FEWEST_OF_A_KIND = 3
+_LEAST_SHARED = 0.3  # of two names' pairs of letters
 
 
 class NamedRegions(Protocol):
@@ -102,6 +104,27 @@ class RegionTexts:
             or self._groups.get(spelling(text), [])
         )
 
+    def most_like(self, text: str, most: int) -> list[int]:
+        """Rank regions with voxels by shared pairs of letters. difflib would take 35 times as long."""
+        pairs = _letter_pairs(text)
+        shared = Counter(chain.from_iterable(self._with_pair.get(pair, ()) for pair in pairs))
+        scores = [(-2 * count / (size + len(pairs)), region) for (region, size, _), count in shared.items()]
+        return [region for score, region in sorted(scores)[:most] if -score >= _LEAST_SHARED]
+
+    @cached_property
+    def _with_pair(self) -> dict[str, list[tuple[int, int, str]]]:
+        """For each pair of letters, the texts that hold it, each with its region and its number of pairs."""
+        holders = defaultdict(list)
+        for each in self._present:
+            for text in {
+                each.acronym,
+                each.name,
+                *(each.columns.get(key, "") for key in self.naming_columns),
+            }:
+                for pair in (pairs := _letter_pairs(split_side(text)[1])):
+                    holders[pair].append((each.id, len(pairs), text))
+        return holders
+
     @cached_property
     def _has_kinds(self) -> bool:
         cased = [
@@ -139,6 +162,11 @@ class RegionTexts:
             if side and self._atlas.region_sides.get(region, {side}) == {side}:
                 index[stem].append(region)
         return dict(index)
+
+
+def _letter_pairs(name: str) -> set[str]:
+    padded = f"^{spelling(name)}$"
+    return {padded[start : start + 2] for start in range(len(padded) - 1)}
 
 
 def _respelt(*indexes: Mapping[str, list[int]]) -> dict[str, list[int]]:

@@ -5,18 +5,20 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from difflib import SequenceMatcher
 from itertools import groupby
 
 from napari_sdd.atlas.match.label_order import volume_labels
-from napari_sdd.atlas.match.likeness import likeness
 from napari_sdd.atlas.match.region_index import Candidates, RegionIndex
 from napari_sdd.atlas.match.region_texts import NamedRegions
 from napari_sdd.atlas.schemes.shortening import without_common_affixes
+from napari_sdd.atlas.schemes.words import spelling
 from napari_sdd.atlas.sides.names import split_side
 from napari_sdd.feedback import listing, note
 
 _LEAST_IN_ORDER = 0.75
-_LEAST_LIKENESS = 0.5
+# Parcels that Schaefer's releases renamed are at least 0.75 alike, and those of two networks under 0.55.
+_LEAST_LIKENESS = 0.65
 _FEWEST_FAMILIES = 6
 
 
@@ -168,5 +170,6 @@ def _is_renamed(name: str, label: int, bare: str, atlas: NamedRegions) -> bool:
         return False
     region = atlas.regions[label]
     return any(
-        likeness(stem, split_side(text)[1]) >= _LEAST_LIKENESS for text in (bare, region.acronym, region.name)
+        SequenceMatcher(None, spelling(stem), spelling(split_side(text)[1])).ratio() >= _LEAST_LIKENESS
+        for text in (bare, region.acronym, region.name)
     )

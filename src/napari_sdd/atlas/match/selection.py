@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
-from difflib import get_close_matches
+from collections.abc import Iterable, Sequence
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.match.region_index import RegionIndex
+from napari_sdd.atlas.match.habits import find_names, note_affixes
+from napari_sdd.atlas.match.region_index import Candidates, RegionIndex
 from napari_sdd.atlas.match.spelling import side_of_word
 from napari_sdd.atlas.regions import Place
 from napari_sdd.atlas.schemes.catalogue import scheme_groups
@@ -24,28 +24,49 @@ def lies_within(atlas: Atlas, place: Place, outer: set[Place]) -> bool:
     )
 
 
+def places_called(index: RegionIndex, name: str) -> list[Place]:
+    """Return what a name would stand for as a row of a table, unless that is in doubt."""
+    return _certain(index, index.find(name, glued=True))
+
+
+def places_listed(index: RegionIndex, names: Sequence[str], source: str) -> dict[str, list[Place]]:
+    """Like `places_called`, for a list whose names may share an affix or have signed ids."""
+    hits, affixes = find_names(names, [None] * len(names), index)
+    note_affixes(source, affixes)
+    return {name: _certain(index, hit) for name, hit in zip(names, hits, strict=True)}
+
+
+def _certain(index: RegionIndex, hit: Candidates) -> list[Place]:
+    if hit.how in ("ambiguous", "doubtful"):
+        return []
+    return [Place(place.region, place.side if hit.side else None) for place in index.places(hit)]
+
+
 def named_places(atlas: Atlas, names: Iterable[str], setting: str) -> set[Place]:
-    """Find regions by acronym, id or name. `L TH` is one side; `TH`, and twins' shared name, both.
+    """Find regions as a table's rows do. `L TH` is one side; `TH`, and twins' shared name, both.
 
     A side alone is all of that side, or that side of whatever else is named.
     """
     places, sides = set(), set()
     for name in names:
+        index = RegionIndex(atlas)
         side, stem = split_side(name)
         found = {Place(region, None) for region in _regions_called(atlas, name)}
         # As an acronym, a side's word must be exact: `rh` is not the rhomboid nucleus, RH.
         if side_of_word(name) and not any(atlas.stem(place.region) == name for place in found):
             sides.add(side_of_word(name))
             continue
-        found = found or {Place(region, side) for region in _regions_called(atlas, stem)}
-        hit = RegionIndex(atlas).find(name, glued=True) if not found else None
-        if hit and hit.how == "spelling":
-            found = {Place(region, hit.side) for region in hit.regions}
+        found = found or {atlas.regions.place(region, side) for region in _regions_called(atlas, stem)}
+        # `L front` is a word of many names sooner than short for one.
+        is_short = not found and index.find(name, glued=True).how == "abbreviation"
+        if not found and not is_short:
+            found = set(places_called(index, name))
         found |= {Place(region, side) for region in _counted_in(atlas, stem, bool(found), setting)}
         found = found or {Place(region, None) for region in _described_by(atlas, name, setting)}
         found = found or {Place(region, side) for region in _described_by(atlas, stem, setting)}
+        found = found or set(places_called(index, name))
         if not found:
-            near = get_close_matches(name, sorted({region.acronym for region in atlas.regions.values()}))
+            near = index.nearest(name)
             remedy = f"Did you mean {' or '.join(near)}?" if near else "Give an acronym, a name or an id."
             raise InputError(Option(setting), f": {atlas.name} has no region {name!r}. {remedy}")
         places |= found

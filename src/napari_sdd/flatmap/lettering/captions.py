@@ -24,7 +24,7 @@ def move_label(layout: FlatMap, node: str, x: float, y: float) -> FlatMap:
 
 def relabelled(layout: FlatMap, rows: Mapping[str, Caption], source: str) -> FlatMap:
     """Give nodes the text and colour of the rows that name them. A region's colour goes to all within it."""
-    names = NodeNames(layout)
+    names = NodeNames(layout, list(rows), source)
     if unknown := [name for name in rows if not names.within(name)]:
         if len(unknown) == len(rows):
             raise InputError(

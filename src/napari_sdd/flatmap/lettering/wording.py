@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
+from napari_sdd.atlas.match.region_index import RegionIndex
+from napari_sdd.atlas.match.selection import places_called, places_listed
+from napari_sdd.atlas.regions import Place
 from napari_sdd.atlas.sides.names import split_side
 from napari_sdd.feedback import InputError, Option, listing
 from napari_sdd.flatmap.lettering.proportions import map_bounds
@@ -73,9 +78,13 @@ def named_nodes(layout: FlatMap) -> np.ndarray:
 
 
 class NodeNames:
-    """Finds nodes by what a user may call them. The same case is tried before any case."""
+    """Finds nodes by the map's own words, in the same case and then in any, or else as a table's rows do.
 
-    def __init__(self, layout: FlatMap) -> None:
+    The names in `listed`, from the table `source`, are matched together, so they may share an affix.
+    """
+
+    def __init__(self, layout: FlatMap, listed: Sequence[str] = (), source: str = "") -> None:
+        self._layout = layout
         self._own: dict[tuple[bool, str], set[int]] = defaultdict(set)
         self._held: dict[tuple[bool, str], set[int]] = defaultdict(set)
         uses = Counter(text for region in layout.regions.values() for text in region.columns.values())
@@ -97,14 +106,43 @@ class NodeNames:
                 for name in {*names, *(split_side(name)[1] for name in names)}:
                     found[True, name].add(number)
                     found[False, name.casefold()].add(number)
+        self._listed: dict[str, list[Place]] = {}
+        if any(self._key(name) not in self._held for name in listed) and self._index:
+            self._listed = places_listed(self._index, listed, source)
 
     def exactly(self, name: str) -> list[int]:
         """By a node's id, label or name."""
-        return sorted(self._own.get(self._key(name), ()))
+        if self._key(name) in self._held and not self._is_signed(name):
+            return sorted(self._own.get(self._key(name), ()))
+        regions, nodes = {place.region for place in self._places(name)}, self._layout.nodes
+        return [n for n in self.within(name) if nodes[n].region in regions and nodes[n].neuron is None]
 
     def within(self, name: str) -> list[int]:
         """Also by a region that holds it."""
-        return sorted(self._held.get(self._key(name), ()))
+        if self._key(name) in self._held and not self._is_signed(name):
+            return sorted(self._held[self._key(name)])
+        places, regions = self._places(name), self._layout.regions
+        return [
+            number
+            for number, node in enumerate(self._layout.nodes)
+            if node.region in regions
+            and any(
+                region in regions.path(node.region) and side in (None, node.side) for region, side in places
+            )
+        ]
+
+    def _is_signed(self, name: str) -> bool:
+        """Beside negative ids, a positive one is the right side alone."""
+        return name.isdigit() and any(place.side for place in self._listed.get(name, ()))
+
+    def _places(self, name: str) -> list[Place]:
+        if name in self._listed:
+            return self._listed[name]
+        return places_called(self._index, name) if self._index else []
+
+    @cached_property
+    def _index(self) -> RegionIndex | None:
+        return RegionIndex(self._layout.parcellation) if self._layout.parcellation else None
 
     def _key(self, name: str) -> tuple[bool, str]:
         return (True, name) if (True, name) in self._held else (False, name.casefold())

@@ -15,6 +15,7 @@ from napari_sdd.feedback import InputError, Option, listing
 from napari_sdd.flatmap.draw.background import seam_section
 from napari_sdd.flatmap.draw.map_scene import MapPicture
 from napari_sdd.flatmap.lettering.proportions import map_unit
+from napari_sdd.flatmap.lettering.wording import NodeNames
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.groups.cohort import Cohort
 from napari_sdd.groups.draw.ring import Ring
@@ -183,7 +184,11 @@ class BaseMap:
             for text in (self.cohort.unique_names[row], *(self.ids[node] for node in pair if node >= 0))
         ]
         found = [row for text, row in names if text.casefold() == wanted]
-        return found or [row for text, row in names if split_side(text)[1].casefold() == wanted]
+        found = found or [row for text, row in names if split_side(text)[1].casefold() == wanted]
+        if found or not self.on_atlas:
+            return found
+        nodes = NodeNames(self.on_atlas.layout).exactly(name.strip())
+        return np.flatnonzero(np.isin(self.nodes, nodes).any(axis=1)).tolist()
 
     def _rows(self, name: str, *asker: str | Option) -> list[int]:
         if not (rows := self._named(name)):

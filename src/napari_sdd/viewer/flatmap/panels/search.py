@@ -6,6 +6,7 @@ from qtpy.QtCore import QStringListModel, Qt
 from qtpy.QtWidgets import QCompleter, QLineEdit
 
 from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.flatmap.lettering.wording import NodeNames
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.viewer.controls.fields import PlainLabel, TypedLine
 from napari_sdd.viewer.controls.forms import Form
@@ -99,6 +100,8 @@ class Directory:
         if not found and holding:
             name = min((self._names[entry][2] for entry in holding), key=len)
             found = [entry for entry in holding if self._names[entry][2] == name]
+        if wanted and not found:
+            return [self._layout.nodes[number].id for number in NodeNames(self._layout).within(text.strip())]
         return list(dict.fromkeys(key for entry in found for key in self._keys(self._targets[entry])))
 
     def _keys(self, target: int | str) -> list[str]:
