@@ -15,7 +15,7 @@ NAMES = {
     "lh_cuneus": {"L CUN"},
     "Left-Hippocampus": {"L HIP"},
     "Ramyg": {"R AMY"},
-    "L_supramarg": {"L SMG"},
+    "supramarginal (R)": {"R SMG"},
 }
 
 

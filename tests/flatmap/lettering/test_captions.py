@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 from hand_maps import hand_map
 
-from napari_sdd.api.labels import key_table, relabel
+from napari_sdd.api.labels import relabel
 from napari_sdd.feedback import InputError, InputWarning
 from napari_sdd.flatmap.draw.map_scene import MapPicture, map_scene
 from napari_sdd.flatmap.lettering.captions import move_label
@@ -37,11 +37,11 @@ def test_a_regions_colour_goes_to_its_parts_unless_they_have_their_own():
 
 
 def test_the_key_has_a_row_for_each_pair_and_can_be_edited_and_read_back():
-    key = key_table(FLAT)
+    key = FLAT.key_table()
     assert key.iloc[0].tolist() == ["MOp", "Motor area", "Forebrain", "MOp", "#1f6f4a"]
     assert key["label"].tolist() == ["MOp", "N2", "N3"]
     key.loc[0, "label"] = "M1"
-    pd.testing.assert_frame_equal(key_table(relabel(FLAT, key)), key)
+    pd.testing.assert_frame_equal(relabel(FLAT, key).key_table(), key)
 
 
 def test_a_name_without_its_side_finds_the_node():
