@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd import read_atlas
+from napari_sdd.atlas.volume import Volume
 from napari_sdd.data.network.placing import place_graph
+from napari_sdd.groups.tracts.connectome import TractNodes
 from napari_sdd.groups.tracts.files import read_parcellation
-from napari_sdd.groups.tracts.volumes import Image, NodeVolume
 from napari_sdd.io import samples
 from napari_sdd.io.networks.graphs import read_graph
 
@@ -77,7 +78,7 @@ def features(
     }
 
 
-def bundle(random: np.random.Generator, regions: NodeVolume, *nodes: int) -> np.ndarray:
+def bundle(random: np.random.Generator, regions: TractNodes, *nodes: int) -> np.ndarray:
     """Return fibres that arch from the heart of one region to that of another."""
     tips = []
     for node in nodes:
@@ -99,7 +100,7 @@ def write_maps(
     low = np.floor(bundles.min(axis=(0, 1, 2))) - 2 * VOXEL
     affine = nibabel.affines.from_matvec(VOXEL * np.eye(3), low)
     shape = tuple(((bundles.max(axis=(0, 1, 2)) - low) // VOXEL + 3).astype(int))
-    grid = Image("", np.empty(shape), affine)
+    grid = Volume(np.empty(shape), affine=affine)
 
     def marked(points: np.ndarray) -> np.ndarray:
         mask = np.zeros(shape, bool)

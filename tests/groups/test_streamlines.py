@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from napari_sdd.atlas.volume import Volume
 from napari_sdd.feedback import InputError
 from napari_sdd.groups.tracts.fibres import voxel_tests
 from napari_sdd.groups.tracts.streamlines import Streamlines
-from napari_sdd.groups.tracts.volumes import Image
 from napari_sdd.stats.inference import run_tests
 from napari_sdd.stats.linear import Design
 
@@ -64,7 +64,10 @@ def test_voxels_along_fibres_are_tested_as_scipy_does():
 
     maps = np.random.default_rng(0).normal(size=(10, 30, 9, 9)).astype(np.float32)
     affine, in_first = np.diag([-2.0, 2, 2, 1]), np.arange(10) < 4
-    images, fibres = [Image("map", each, affine) for each in maps], [np.array([(-22.0, 8, 6), (-32, 8, 6)])]
+    images, fibres = (
+        [Volume(each, affine=affine, name="map") for each in maps],
+        [np.array([(-22.0, 8, 6), (-32, 8, 6)])],
+    )
     for width in (0, 4):
         found = voxel_tests(fibres, images, partial(run_tests, design=Design.of_groups(1 - in_first)), width)
         assert found.voxels.tolist() == [[x, 4, 3] for x in range(11, 17)]

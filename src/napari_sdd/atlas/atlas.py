@@ -10,15 +10,17 @@ from typing import Any
 import numpy as np
 
 from napari_sdd.atlas.orientation import Orientation
+from napari_sdd.atlas.parcellation import Parcellation
 from napari_sdd.atlas.regions import Hierarchy, Place, Region, Side
 from napari_sdd.atlas.schemes.numbering import table_for_labels
 from napari_sdd.atlas.schemes.supplied import completed
 from napari_sdd.atlas.sides.axes import Frame
 from napari_sdd.atlas.sides.decision import Decision, decide_sides
 from napari_sdd.atlas.sides.evidence import Evidence
-from napari_sdd.atlas.sides.names import is_habit, split_side
+from napari_sdd.atlas.sides.names import split_side
 from napari_sdd.atlas.sides.parts import midline_labels
 from napari_sdd.atlas.survey.model import Survey
+from napari_sdd.atlas.volume import Volume
 from napari_sdd.atlas.voxels import MILLIMETRES, as_volume, whole_labels
 from napari_sdd.feedback import InputError, listing, note
 
@@ -55,7 +57,10 @@ class Atlas:
         `axes` names the direction that each array axis runs towards; `spacing` is the voxel size.
         """
         if not isinstance(regions, Hierarchy | None):
-            raise InputError(f"regions must be the `table` of another atlas; got {type(regions).__name__}.")
+            raise InputError(
+                f"regions must be the `table` of another atlas; got {type(regions).__name__}. "
+                "read_atlas(array, regions, axes) takes a file, a DataFrame or a dict."
+            )
         orientation, voxel = Orientation.parse(axes), voxel_size(spacing)
         return cls(name, whole_labels(as_volume(array)), orientation, voxel, regions or Hierarchy(), unit)
 
@@ -99,6 +104,14 @@ class Atlas:
         return self.stated_frame or Frame(self.orientation.code)
 
     @property
+    def image(self) -> Volume:
+        """The voxels, with where they lie."""
+        if self.volume is None:
+            raise InputError(f"{self.name} has centres and no voxels. Give the atlas's label volume.")
+        grid = Volume(self.volume, spacing=self.spacing, unit=self.unit, table=self.table, name=self.name)
+        return replace(grid, **vars(self.frame))
+
+    @property
     def voxel_values(self) -> np.ndarray:
         """What each part's voxels hold: its label, which is negative on one side of some atlases."""
         survey, sign = self.survey, self.survey.right_sign
@@ -130,34 +143,25 @@ class Atlas:
         return completed(Hierarchy(rows, table.source), labels)
 
     @cached_property
+    def parcellation(self) -> Parcellation:
+        """The regions with their sides and sizes, which is all that matching and merging need."""
+        volumes: dict[Place, float] = {}
+        places = map(Place, self.survey.labels.tolist(), self.sides)
+        sizes = self.survey.voxels * self.standard_spacing.prod()
+        for place, size in zip(places, sizes.tolist(), strict=True):
+            volumes[place] = volumes.get(place, 0) + size
+        length = None if self.volume is None else self.unit
+        return Parcellation.measured(self.name, self.regions.values(), volumes, length)
+
+    @property
     def region_sides(self) -> dict[int, set[Side | None]]:
-        """The sides that each region has voxels on, its subregions' included. Empty regions are absent."""
-        return self.regions.sides_within(zip(self.survey.labels.tolist(), self.sides, strict=True))
+        return self.parcellation.region_sides
 
     def places(self, region: int) -> list[Place]:
-        """Return the region once for each side that it has voxels on."""
-        sides = self.region_sides.get(region, set())
-        return [Place(region, side) for side in ("L", "R", None) if side in sides]
+        return self.parcellation.places(region)
 
     def stem(self, region: int) -> str:
-        """Return the region's acronym without the mark of its side."""
-        return self._stems[region]
-
-    @cached_property
-    def _stems(self) -> dict[int, str]:
-        stems = {}
-        for key, region in self.regions.items():
-            side, stem = split_side(region.acronym)
-            is_mark = side and self.region_sides.get(key) == {side} and stem in self._marked_stems
-            stems[key] = stem if is_mark else region.acronym
-        return stems
-
-    @cached_property
-    def _marked_stems(self) -> set[str]:
-        """All stems if the table marks sides by habit, and otherwise those that it marks on both sides."""
-        split = [split_side(self.regions[region].acronym) for region in self.region_sides]
-        left, right = ({stem for side, stem in split if side == each} for each in "LR")
-        return left | right if is_habit([side for side, _ in split]) else left & right
+        return self.parcellation.stem(region)
 
     def assign(self, places: Sequence[Place]) -> np.ndarray:
         """Return for each part the index of the innermost place that holds it, or -1."""

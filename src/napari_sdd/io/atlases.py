@@ -1,12 +1,12 @@
-"""Open an atlas: its volume or centres, its axes and its region table."""
+"""Open an atlas or an image from whatever the user holds: its voxels, its axes and its region table."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.sides.allen_mouse import has_allen_grid
 from napari_sdd.atlas.sides.axes import Clue, settle_axes
 from napari_sdd.atlas.sides.symmetry import Shapes, mirrored_axis
+from napari_sdd.atlas.volume import Volume
 from napari_sdd.atlas.voxels import (
     MEMORY_REMEDY,
     NotLabels,
@@ -26,23 +27,55 @@ from napari_sdd.atlas.voxels import (
     thinned,
     whole_labels,
 )
-from napari_sdd.feedback import InputError, Option, memory_remedy, note
+from napari_sdd.feedback import InputError, Option, listing, memory_remedy, note, progress
+from napari_sdd.io import brainglobe, volumes, zarr
 from napari_sdd.io.centres import centre_files, read_centres
+from napari_sdd.io.inputs import protect
 from napari_sdd.io.ontologies import read_regions
 from napari_sdd.io.ontologies.beside import table_beside
-from napari_sdd.io.text import Source, readable, split_selector
-from napari_sdd.io.volumes import read_image, read_volume, volume_kind
-from napari_sdd.io.volumes.brainglobe_store import fetch_atlas, is_atlas_name
-from napari_sdd.io.volumes.volume import Volume, reading
+from napari_sdd.io.text import Source, readable, split_selector, suffix_of
+from napari_sdd.io.volumes import reading
 from napari_sdd.origins import recorded
 
 # Up to this many voxels are looked through for the labels that a table must list.
 _LOOKED_THROUGH = 2**25
 
 
+class VolumeFormat(NamedTuple):
+    kind: str
+    read: Callable[..., Volume]
+    suffixes: tuple[str, ...] = ()
+    claims: Callable[[Path], bool] | None = None  # for a format that no suffix tells
+    holds_several: bool = False  # then `read` also takes the NAME of FILE#NAME
+
+
+FORMATS = (
+    VolumeFormat("BrainGlobe atlas", brainglobe.read_brainglobe, claims=brainglobe.is_brainglobe),
+    VolumeFormat("Zarr folder", zarr.read_zarr, claims=zarr.is_zarr, holds_several=True),
+    VolumeFormat("NRRD file", volumes.read_nrrd, (".nrrd", ".nhdr")),
+    VolumeFormat("NIfTI file", volumes.read_nifti, (".nii", ".hdr", ".img")),
+    VolumeFormat("MGZ file", volumes.read_mgh, (".mgz", ".mgh")),
+    VolumeFormat("TIFF file", brainglobe.read_tiff_in_folder, (".tif", ".tiff"), holds_several=True),
+    VolumeFormat("NumPy file", volumes.read_npy, (".npy",)),
+    VolumeFormat("NumPy archive", volumes.read_npz, (".npz",), holds_several=True),
+)
+_OTHERS = {
+    "looks like a region table, which goes with a volume": (".json", ".label", ".lut", ".xml", ".obo"),
+    "labels a surface and has no voxels": (".gii", ".annot"),
+    "is packed with crackle; unpack it with the crackle-codec package and save it as .npy": (".ckl",),
+    "is an archive; unpack it first": (".zip", ".tar", ".tgz", ".xz"),
+    "holds pickled objects, which are never loaded": (".pkl", ".pickle"),
+}
+
+
 def as_atlas(source: Any) -> Atlas:
     """Return an atlas as it is, and read anything else as `read_atlas` does."""
-    return source if isinstance(source, Atlas) else read_atlas(source)
+    try:
+        return source if isinstance(source, Atlas) else read_atlas(source)
+    except InputError as error:
+        if "axes" not in error.message.options:
+            raise
+        raise InputError(error, " In Python, give that to read_atlas, and pass on its atlas.") from None
 
 
 def as_image(source: Any, name: str = "the image") -> Volume:
@@ -51,38 +84,13 @@ def as_image(source: Any, name: str = "the image") -> Volume:
     Its axes and affine are as the source states them, or None. `name` serves where there is no file.
     """
     try:
-        if not isinstance(source, str | os.PathLike):
-            return _in_memory(source, name)
-        file, selector = locate(source)
-        name = readable(file.name)
-        return replace(read_image(file, selector), name=name)
+        return _read(source, name)
     except NotLabels:
+        file = locate(source)[0] if isinstance(source, str | os.PathLike) else _file_of(source)
         raise InputError(
-            f"{name} is not one 3D volume of numbers. Give one channel at a time, with one number per voxel."
+            f"{readable(file.name) if file else name} is not one 3D volume of numbers. "
+            "Give one channel at a time, with one number per voxel."
         ) from None
-
-
-def _in_memory(source: Any, name: str) -> Volume:
-    from napari_sdd.io.volumes.nifti_file import from_nibabel, placed
-
-    if file := _file_of(source):
-        name = readable(file.name)
-    with reading(name, "volume"):
-        if isinstance(source, Atlas):
-            volume = Volume(source.volume, spacing=source.spacing, unit=source.unit, **vars(source.frame))
-        elif hasattr(source, "dataobj"):
-            volume = from_nibabel(source, name)
-        elif isinstance(source, tuple) and len(source) == 2:
-            volume = placed(*source)
-        else:
-            volume = Volume(source)
-        return replace(volume, voxels=as_volume(volume.voxels), name=name)
-
-
-def _file_of(source: Any) -> Path | None:
-    """Return the file that a nibabel image was loaded from."""
-    file = source.get_filename() if hasattr(source, "get_filename") else None
-    return Path(file) if file and Path(file).is_file() else None
 
 
 @recorded("path", "regions")
@@ -96,28 +104,27 @@ def read_atlas(
 ) -> Atlas:
     """Read a label volume, a BrainGlobe atlas (its folder or its name), or a table of centres.
 
-    `regions` is the region table. By default it is looked for beside the volume; "none" uses none.
-    `axes` names the direction that each array axis runs towards, such as "PIR", and `spacing` gives the
-    voxel size. Both override the file's header.
+    In place of a path, give a nibabel image, an array, a pair of an array and its affine, or an atlas.
+    `regions` is the region table: a file, a DataFrame or a dict. By default it is looked for beside the
+    volume; "none" uses none. `axes` names the direction that each array axis runs towards, such as "PIR",
+    and `spacing` gives the voxel size. Both override the file's header.
     """
     if axes:
         Orientation.parse(axes)
     table = given_table(regions)
-    if not isinstance(path, str | os.PathLike):
-        volume = _in_memory(path, "the atlas")
-        with reading(volume.name, "label volume"):
-            volume = replace(volume, voxels=whole_labels(volume.voxels))
-            require_regions(volume.voxels)
-            volume = _with_zero_background(volume, volume.name, table)
-        if table is None and (beside := _file_of(path)):
-            table = table_beside(beside, _labels_at_hand(volume.voxels))
-        volume = with_true_axes(replace(volume, table=table), volume.name, axes)
-        return atlas_of(resized(volume, spacing), volume.name)
-    file, selector = locate(path)
-    if not volume_kind(file) and (centres := centre_files(file)):
-        return read_centres(centres, selector, table, axes, spacing)
-    volume = open_volume(file, selector, table, axes)
-    return atlas_of(resized(volume, spacing), readable(volume.name or file.name))
+    if isinstance(path, Atlas):  # its labels and its axes have been checked
+        atlas = replace(path, table=path.table if table is None else table)
+        if not axes and spacing is None:
+            return atlas
+        volume = with_true_axes(atlas.image, atlas.name, axes) if axes else atlas.image
+        return atlas_of(resized(volume, spacing), atlas.name)
+    if isinstance(path, str | os.PathLike):
+        file, selector = locate(path)
+        if not volume_format(file) and (centres := centre_files(file)):
+            return read_centres(centres, selector, table, axes, spacing)
+        path = f"{file}#{selector}" if selector else file
+    volume = read_labelled(path, table)
+    return atlas_of(resized(with_true_axes(volume, volume.name, axes), spacing), volume.name)
 
 
 def resized(volume: Volume, spacing: float | Sequence[float] | None) -> Volume:
@@ -151,13 +158,9 @@ def given_table(regions: Any) -> Hierarchy | None:
 
 def locate(source: Source) -> tuple[Path, str | None]:
     """Return the file or folder that `source` stands for, and the part of it that `#NAME` picks."""
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"path must name a file; got {type(source).__name__}. For an array, use Atlas.from_labels."
-        )
     text = os.fspath(source)
-    if is_atlas_name(text) and not Path(text).exists():
-        return fetch_atlas(text), None
+    if brainglobe.is_atlas_name(text) and not Path(text).exists():
+        return brainglobe.fetch_atlas(text), None
     folder, _, selector = text.rpartition("#")
     for name, part in ((text, None), (folder, selector)):
         if name and os.path.isdir(path := Path(name).expanduser()):  # noqa: PTH112 (Path raises on long names)
@@ -165,43 +168,122 @@ def locate(source: Source) -> tuple[Path, str | None]:
     return split_selector(text)
 
 
-def open_volume(
-    path: Path, selector: str | None = None, table: Hierarchy | None = None, axes: str | None = None
-) -> Volume:
-    """Read a volume, and settle its axes and its table as far as they can be known."""
-    return with_true_axes(read_labelled(path, selector, table), path.name, axes)
+def volume_format(path: Path) -> VolumeFormat | None:
+    """Return the format of a file or folder, or None if it is no volume."""
+    suffix = None if path.is_dir() else suffix_of(path)
+    for form in FORMATS:
+        if suffix in form.suffixes or (form.claims and form.claims(path)):
+            return form
+    return None
 
 
-def read_labelled(path: Path, selector: str | None = None, table: Hierarchy | None = None) -> Volume:
-    """Read a volume with its table. Its axes are still as its file states them."""
-    volume = read_volume(path, selector)
-    if volume.stack:
-        note(f"{path.name} calls its planes {volume.stack}. They were taken as slices.")
-    with reading(path.name, "volume"):
-        volume = _with_zero_background(volume, path.name, table or volume.table)
+def _read(source: Any, name: str) -> Volume:
+    """Return the named volume of any source. Its values may be anything."""
+    if isinstance(source, Atlas):
+        return source.image
+    if isinstance(source, str | os.PathLike):
+        return _read_file(*locate(source))
+    if file := _file_of(source):
+        if _is_unchanged(source, file):  # the file says more than nibabel keeps
+            return _read_file(file, None)
+        name = readable(file.name)
+    with reading(name, "volume"):
+        volume = volumes.from_memory(source, name)
+        return replace(volume, voxels=as_volume(volume.voxels), name=name, file=file)
+
+
+def _file_of(source: Any) -> Path | None:
+    """Return the file that a nibabel image was loaded from or saved to."""
+    file = source.get_filename() if hasattr(source, "get_filename") else None
+    return Path(file) if file and Path(file).is_file() else None
+
+
+def _is_unchanged(image: Any, file: Path) -> bool:
+    import nibabel
+
+    if not volume_format(file) or str(getattr(getattr(image, "dataobj", None), "file_like", "")) != str(file):
+        return False
+    with reading(file.name, "volume"):
+        stored: Any = nibabel.load(file)
+    return stored.header == image.header and np.array_equal(stored.affine, image.affine)
+
+
+def _read_file(path: Path, selector: str | None) -> Volume:
+    form = volume_format(path)
+    if form is None:
+        raise _no_volume(path)
+    progress("Reading the volume")
+    with reading(path.name, form.kind):
+        if path.is_file():
+            protect(path)
+            _require_content(path)
+        if selector and not form.holds_several:
+            raise InputError(f"A {form.kind} holds one volume. Leave out #{selector}.")
+        volume = form.read(path, selector) if form.holds_several else form.read(path)
+        voxels, *coarser = map(as_volume, (volume.voxels, *volume.coarser))
+    name = readable(volume.name or path.name)
+    return replace(volume, voxels=voxels, coarser=tuple(coarser), name=name, file=path)
+
+
+def _no_volume(path: Path) -> InputError:
+    if path.is_dir():
+        if inside := sorted(child.name for child in path.iterdir() if volume_format(child)):
+            return InputError(f"{path.name} is a folder that holds {listing(inside)}. Name one of them.")
+        what = "is a folder with no atlas in it"
+    else:
+        what = next(
+            (text for text, ends in _OTHERS.items() if suffix_of(path) in ends), "is in no atlas format"
+        )
+    return InputError(
+        f"{path.name} {what}. Give a label volume (NRRD, NIfTI, MGZ, TIFF, NumPy, OME-Zarr), "
+        "a BrainGlobe folder, or a table of centres."
+    )
+
+
+def _require_content(path: Path) -> None:
+    with path.open("rb") as file:
+        start = file.read(64).lstrip().lower()
+    if not start:
+        raise InputError("The file is empty. Copy or download it again.")
+    if start.startswith((b"version https://git-lfs", b"/annex/objects")):
+        raise InputError("It only points to its data. Fetch that with `git lfs pull` or `datalad get`.")
+    if start.startswith((b"<!doctype html", b"<html")):
+        raise InputError("It is a web page, saved under the volume's name. Download the file itself.")
+
+
+def read_labelled(source: Any, table: Hierarchy | None = None) -> Volume:
+    """Read a volume of integer labels with its table. Its axes are still as its source states them."""
+    volume = _read(source, "the atlas")
+    with reading(volume.name, "label volume"):
+        voxels, *coarser = map(whole_labels, (volume.voxels, *volume.coarser))
+        require_regions(voxels)
+        if volume.stack:
+            note(f"{volume.name} calls its planes {volume.stack}. They were taken as slices.")
+        voxels = _with_zero_background(voxels, volume.name, table or volume.table)
     if table is None:
-        table = volume.table or table_beside(path, _labels_at_hand(volume.voxels))
-    return replace(volume, table=table)
+        table = volume.table
+        if not table and volume.file:
+            table = table_beside(volume.file, _labels_at_hand(voxels))
+    return replace(volume, voxels=voxels, coarser=tuple(coarser), table=table)
 
 
-def _with_zero_background(volume: Volume, name: str, table: Hierarchy | None) -> Volume:
+def _with_zero_background(voxels: Any, name: str, table: Hierarchy | None) -> Any:
     """Some tools fill the space around the brain with -1 or 255, which would make the map a box."""
-    voxels = volume.voxels
     if not isinstance(voxels, np.ndarray) or min(voxels.shape) < 2:
-        return volume
+        return voxels
     label, *others = np.unique(voxels[np.ix_(*[[0, -1]] * 3)]).tolist()
     if others or not label:
-        return volume
+        return voxels
     values = distinct_values(thinned(voxels, _LOOKED_THROUGH)).tolist()
     is_named = table is not None and label in table and not is_background(table[label].name)
     if is_named or len(values) < 2:
-        return volume
+        return voxels
     # 0 may be a region here, and a label in the midst of the others may be one that wraps them.
     if 0 in values or not (label < 0 or label > values[-2] + 1):
         note(f"{name}: label {label} fills every corner. If it is the background, set it to 0.")
-        return volume
+        return voxels
     note(f"{name} has no 0, and {label} fills every corner, so that was taken as the background.")
-    return replace(volume, voxels=voxels * (voxels != label))
+    return voxels * (voxels != label)
 
 
 def with_true_axes(volume: Volume, name: str, axes: str | None = None) -> Volume:

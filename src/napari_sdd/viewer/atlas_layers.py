@@ -12,15 +12,15 @@ import numpy as np
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.orientation import BRAINGLOBE_AXES, opposite
 from napari_sdd.atlas.regions import Hierarchy
+from napari_sdd.atlas.volume import Volume
 from napari_sdd.atlas.voxels import as_volume
 from napari_sdd.feedback import InputError
 from napari_sdd.io.atlases import ask_for_axes, atlas_of, given_table, with_true_axes
+from napari_sdd.io.brainglobe import is_atlas_name, local_descriptions, read_description, read_structures
 from napari_sdd.io.ontologies import as_hierarchy
 from napari_sdd.io.ontologies.json_tree import regions_from_json
 from napari_sdd.io.text import Source
-from napari_sdd.io.volumes.brainglobe import read_description, read_structures
-from napari_sdd.io.volumes.brainglobe_store import is_atlas_name, local_descriptions
-from napari_sdd.io.volumes.volume import Volume, reading
+from napari_sdd.io.volumes import reading
 from napari_sdd.origins import Origin, remember
 from napari_sdd.viewer.volume_layer import ATLAS, SHOWN_AXES
 

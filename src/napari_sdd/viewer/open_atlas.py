@@ -22,7 +22,7 @@ def read_labels(
     spacing: float | Sequence[float] | None = None,
 ) -> list[Any]:
     """Return the layer of an atlas, which remembers this call. The keywords are those of `read_atlas`."""
-    from napari_sdd.io.atlases import given_table, locate, read_labelled, resized, with_true_axes
+    from napari_sdd.io.atlases import given_table, read_labelled, resized, with_true_axes
     from napari_sdd.viewer.volume_layer import (
         ATLAS,
         labels_layer,
@@ -32,12 +32,11 @@ def read_labels(
     )
 
     with shown_in_napari(), collecting() as notes:
-        file, selector = locate(path)
-        volume = read_labelled(file, selector, given_table(regions))
+        volume = read_labelled(path, given_table(regions))
         if not axes:
             require_atlas(volume)
-        volume = with_true_axes(volume, file.name, axes) if axes else with_axes_if_sure(volume, file.name)
-    layer = labels_layer(resized(volume, spacing), name or volume.name or layer_name(file))
+        volume = with_true_axes(volume, volume.name, axes) if axes else with_axes_if_sure(volume)
+    layer = labels_layer(resized(volume, spacing), name or layer_name(volume))
     origin = Origin.of("read_atlas", {"path": path, "regions": regions}, axes=axes, spacing=spacing)
     layer[1]["metadata"][ATLAS] |= {"origin": origin, "notes": tuple(notes)}
     _start_at_a_full_slice(layer[1]["metadata"])

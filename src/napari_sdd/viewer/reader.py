@@ -24,13 +24,13 @@ def get_reader(path: str | Sequence[str]) -> Reader | None:
     if not isinstance(path, str | os.PathLike):
         return get_reader(path[0]) if len(path) == 1 else None
     from napari_sdd.atlas.voxels import NotAVolume, NotLabels
-    from napari_sdd.io.volumes import volume_kind
+    from napari_sdd.io.atlases import volume_format
     from napari_sdd.viewer.flatmap import opening
 
     file = Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its own name)
     if not file.exists() or _is_naparis_own(file):
         return None
-    if not volume_kind(file):
+    if not volume_format(file):
         return opening.get_reader(str(file)) or _table_reader(file)
     try:
         layers = read_labels(file)

@@ -18,13 +18,12 @@ from napari_sdd.atlas.schemes.numbering import table_for_labels
 from napari_sdd.atlas.schemes.supplied import completed, is_supplied
 from napari_sdd.atlas.sides.axes import AxesInDoubt
 from napari_sdd.atlas.sides.names import split_side
+from napari_sdd.atlas.volume import Volume
 from napari_sdd.atlas.voxels import NotAVolume, distinct_values
 from napari_sdd.feedback import InputError, listening, note
 from napari_sdd.flatmap.cells.palette import calm_colour
-from napari_sdd.io.atlases import locate, with_true_axes
+from napari_sdd.io.atlases import as_image, with_true_axes
 from napari_sdd.io.text import readable
-from napari_sdd.io.volumes import read_image
-from napari_sdd.io.volumes.volume import Volume
 
 if TYPE_CHECKING:
     from napari.layers import Labels
@@ -56,22 +55,21 @@ def labels_layer(volume: Volume, name: str) -> tuple[Any, dict[str, Any], str]:
 
 def read_image_layer(path: Path) -> tuple[Any, dict[str, Any], str]:
     """Return napari's layer data for an image, such that it lies on an atlas of the same space."""
-    file, selector = locate(path)
-    volume = with_axes_if_sure(read_image(file, selector), file.name)
+    volume = with_axes_if_sure(as_image(path))
     native = volume.voxels.dtype.newbyteorder("=")
     shown = _turned(replace(volume, voxels=volume.voxels.astype(native, copy=False)))
-    return _data(shown), _placement(shown) | {"name": layer_name(file)}, "image"
+    return _data(shown), _placement(shown) | {"name": layer_name(volume)}, "image"
 
 
-def with_axes_if_sure(volume: Volume, name: str) -> Volume:
+def with_axes_if_sure(volume: Volume) -> Volume:
     """A volume whose axes are in doubt can still be shown as it is stored."""
     try:
-        volume = with_true_axes(volume, name)
+        volume = with_true_axes(volume, volume.name)
     except AxesInDoubt as doubt:
         note(doubt)
         return replace(volume, axes=None, affine=None, rivals=())
     if volume.axes is None:
-        note(f"{name} does not say which way its axes run, and is shown as it is stored.")
+        note(f"{volume.name} does not say which way its axes run, and is shown as it is stored.")
     return volume
 
 
@@ -89,8 +87,11 @@ def require_atlas(volume: Volume) -> None:
             raise NotAVolume("It is an image: most neighbouring voxels differ.")
 
 
-def layer_name(path: Path) -> str:
-    return readable(Path(path.name.removesuffix(".gz")).stem.removesuffix(".ome"))
+def layer_name(volume: Volume) -> str:
+    """Return the file's name without suffixes, or the name that a BrainGlobe atlas states."""
+    if volume.file and volume.name == readable(volume.file.name):
+        return Path(volume.name.removesuffix(".gz")).stem.removesuffix(".ome")
+    return volume.name
 
 
 def _turned(volume: Volume) -> Volume:

@@ -317,3 +317,58 @@ def test_each_image_of_an_ome_tiff_has_its_own_size(tmp_path):
     assert atlas.spacing == (10, 10, 10) and "fine, coarse" in notes
     atlas, notes = noted(f"{tmp_path}/a.ome.tif#coarse", axes="RPI")
     assert (atlas.spacing, atlas.volume.shape, notes) == ((20, 20, 20), (10, 13, 6), "")
+
+
+@pytest.mark.parametrize("options", [{}, {"metadata": None}, {"compression": "zlib"}])
+@pytest.mark.parametrize("axes", [(), (0,)], ids=["planes", "slabs of one plane"])
+def test_a_tiff_that_was_written_page_by_page(tmp_path, options, axes):
+    with tifffile.TiffWriter(tmp_path / "a.tif") as file:
+        for plane in VOLUME:
+            file.write(np.expand_dims(plane, axes), **options)
+    atlas, notes = noted(tmp_path / "a.tif", axes="RPI")
+    np.testing.assert_array_equal(atlas.volume, VOLUME)
+    assert not notes
+
+
+@pytest.mark.parametrize(
+    ("encoding", "skip", "content"),
+    [
+        ("gzip", 4, gzip.compress(b"head" + VOLUME.tobytes("F"))),
+        ("gzip", -1, gzip.compress(b"head" + VOLUME.tobytes("F"))),
+        ("raw", -1, b"head" + VOLUME.tobytes("F")),
+        ("raw", 4, b"head" + VOLUME.tobytes("F") + b"a footer"),
+    ],
+    ids=["packed", "packed from the end", "from the end", "with a footer"],
+)
+def test_a_nrrd_header_that_points_into_another_format(tmp_path, encoding, skip, content):
+    (tmp_path / "data").write_bytes(content)
+    fields = f"encoding: {encoding}\nbyte skip: {skip}\ndata file: data\n"
+    (tmp_path / "a.nhdr").write_text(f"NRRD0004\ntype: int\ndimension: 3\nsizes: 20 26 12\n{fields}")
+    np.testing.assert_array_equal(read_atlas(tmp_path / "a.nhdr", axes="RPI").volume, VOLUME)
+
+
+@pytest.mark.parametrize(("written", "name"), [("a.nii", "b.nii.gz"), ("a.nii.gz", "b.nii")])
+def test_the_content_tells_whether_a_file_is_packed(tmp_path, written, name):
+    np.testing.assert_array_equal(
+        read_atlas(write(tmp_path / written).rename(tmp_path / name)).volume, VOLUME
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "place"),
+    [
+        ("a.nrrd", "nrrd.read_data"),
+        ("a.nii", "nibabel.Nifti1Header.get_sform"),
+        ("a.tif", "tifffile.TiffFile.__init__"),
+        ("a.npy", "numpy.load"),
+    ],
+)
+def test_a_fault_in_a_library_is_not_called_a_damaged_file(tmp_path, monkeypatch, name, place):
+    def fail(*_, **__):
+        raise AttributeError("module 'numpy' has no attribute 'bool8'")
+
+    write(tmp_path / name)
+    monkeypatch.setattr(place, fail)
+    with pytest.raises(InputError, match=rf"{name} could not be read.*AttributeError.*bool8") as refusal:
+        read_atlas(tmp_path / name)
+    assert "damaged" not in str(refusal.value) and isinstance(refusal.value.__cause__, AttributeError)

@@ -2,23 +2,88 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.regions import Place
+from napari_sdd.atlas.slicing import parts_in_box
+from napari_sdd.atlas.volume import Volume, extent_text
 from napari_sdd.data.network.graph import check_cells
+from napari_sdd.data.network.model import NetworkNode
 from napari_sdd.feedback import InputError, Option, note
+from napari_sdd.flatmap.nodes.levels import place_order
+from napari_sdd.flatmap.nodes.naming import node_ids
 from napari_sdd.groups.settings import ConnectomeSettings
 from napari_sdd.groups.tracts.streamlines import Streamlines
-from napari_sdd.groups.tracts.volumes import Image, NodeVolume, extent_text
 
 SHAPE_FEATURES = ("length", "curvature", "torsion", "entropy")
 FEATURES = ("count", *SHAPE_FEATURES)
 _REMEDY = "Register both to one space."
 
 
+@dataclass(frozen=True, eq=False)
+class TractNodes:
+    """An atlas as nodes: every label, or every label on each side."""
+
+    atlas: Atlas
+    image: Volume  # of node numbers; -1 is background
+    places: tuple[Place, ...]
+    names: tuple[str, ...]  # as the flat map calls them, or the bare labels if nothing names them
+
+    @classmethod
+    def of(cls, atlas: Atlas, split_sides: bool) -> TractNodes:
+        parts = list(map(Place, atlas.survey.labels.tolist(), atlas.sides))
+        sides = Counter(place.region for place in set(parts))
+        if not split_sides and (shared := sum(count > 1 for count in sides.values())):
+            note(
+                f"{shared} labels of {atlas.name} lie on both sides of the brain, and each makes one node. "
+                "For a node per side, add ",
+                Option("split_sides", True),
+                ".",
+            )
+            parts = [Place(part.region, None) if sides[part.region] > 1 else part for part in parts]
+        places = sorted(set(parts), key=place_order)
+        number = {place: node for node, place in enumerate(places)}
+        node_of = np.array([*map(number.get, parts), -1], np.int16 if len(places) < 2**15 else np.int32)
+        nodes = np.empty(atlas.volume.shape, node_of.dtype)
+        for plane in range(len(nodes)):
+            box = (slice(plane, plane + 1), *(slice(0, length) for length in nodes.shape[1:]))
+            nodes[box] = node_of[parts_in_box(atlas, box)]
+        ids = tuple(node_ids(atlas, [NetworkNode(place) for place in places]))
+        is_bare = not atlas.table and len(places) == len(sides)
+        names = tuple(str(place.region) for place in places) if is_bare else ids
+        return cls(atlas, replace(atlas.image, voxels=nodes), tuple(places), names)
+
+    def nodes_at(self, points: np.ndarray, radius: float) -> np.ndarray:
+        """Return each point's node: its voxel's, or else the nearest labelled voxel's in reach, or -1."""
+        indices = self.image.indices(points)
+        inside = self.image.holds(indices)
+        nodes = np.full(len(points), -1)
+        nodes[inside] = self.image.voxels[tuple(np.floor(indices[inside] + 0.5).astype(int).T)]
+        if radius > 0 and len(astray := np.flatnonzero(nodes < 0)):
+            tree, owners = self._surface
+            nodes[astray] = owners[tree.query(points[astray], distance_upper_bound=radius)[1]]
+        return nodes
+
+    @cached_property
+    def _surface(self) -> tuple[Any, np.ndarray]:
+        """A tree of the labelled voxels that face the background, and their nodes followed by -1."""
+        from scipy.ndimage import binary_erosion
+        from scipy.spatial import KDTree
+
+        labelled = self.image.voxels >= 0
+        facing = labelled & ~binary_erosion(labelled)
+        return KDTree(self.image.positions(np.argwhere(facing))), np.r_[self.image.voxels[facing], -1]
+
+
 def assigned(
-    name: str, batches: Iterable[Streamlines], regions: NodeVolume, radius: float
+    name: str, batches: Iterable[Streamlines], regions: TractNodes, radius: float
 ) -> Iterator[tuple[Streamlines, np.ndarray]]:
     """Yield each batch with the (streamlines, 2) nodes at its ends, lesser first; -1 is none.
 
@@ -49,8 +114,8 @@ def assigned(
 def connectome(
     name: str,
     batches: Iterable[Streamlines],
-    regions: NodeVolume,
-    scalars: Mapping[str, Image],
+    regions: TractNodes,
+    scalars: Mapping[str, Volume],
     settings: ConnectomeSettings,
 ) -> dict[str, np.ndarray]:
     """Return symmetric matrices of the count, and of each feature's mean over an edge's streamlines.
@@ -98,7 +163,7 @@ def connectome(
     return {feature: (half := each.reshape(size, size)) + half.T for feature, each in matrices.items()}
 
 
-def _check_coverage(name: str, image: Image, lacking: int, total: int) -> None:
+def _check_coverage(name: str, image: Volume, lacking: int, total: int) -> None:
     where = f"{lacking:,} of {total:,} streamlines of {name} lie outside the values of {image.name}"
     if 2 * lacking > total:
         raise InputError(f"{where}, which spans {image.extent} mm. {_REMEDY}")

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from napari_sdd.atlas.volume import Volume
 from napari_sdd.feedback import InputError
 from napari_sdd.groups.settings import ConnectomeSettings
-from napari_sdd.groups.tracts.connectome import assigned
+from napari_sdd.groups.tracts.connectome import TractNodes, assigned
 from napari_sdd.groups.tracts.streamlines import Streamlines
-from napari_sdd.groups.tracts.volumes import Image, NodeVolume
 from napari_sdd.stats.inference import Tests
 
 _FWHM = 2 * np.sqrt(2 * np.log(2))  # in standard deviations
@@ -20,7 +20,7 @@ _FWHM = 2 * np.sqrt(2 * np.log(2))  # in standard deviations
 def edge_fibres(
     name: str,
     batches: Iterable[Streamlines],
-    regions: NodeVolume,
+    regions: TractNodes,
     ends: Collection[tuple[int, int]],
     most: int,
 ) -> tuple[list[np.ndarray], int]:
@@ -49,7 +49,7 @@ class VoxelTests:
 
 def voxel_tests(
     fibres: list[np.ndarray],
-    maps: Iterable[Image],
+    maps: Iterable[Volume],
     test: Callable[[np.ndarray], Tests],
     smoothing: float = 0.0,
 ) -> VoxelTests:
@@ -66,11 +66,12 @@ def voxel_tests(
                 "Register every subject's map to the atlas."
             )
         rows.append(values)
+    assert affine is not None
     # Interpolation leaves rounding noise in a constant map, which would pass for variance.
     return VoxelTests(voxels, affine, test(np.array(rows, np.float32).astype(float)))
 
 
-def _crossed(fibres: list[np.ndarray], image: Image) -> np.ndarray:
+def _crossed(fibres: list[np.ndarray], image: Volume) -> np.ndarray:
     """Return the voxels along the fibres, also between points that lie far apart."""
     found = []
     for line in map(image.indices, fibres):
@@ -80,11 +81,12 @@ def _crossed(fibres: list[np.ndarray], image: Image) -> np.ndarray:
     return np.unique(np.floor(np.vstack(found) + 0.5).astype(int), axis=0)
 
 
-def _smoothed_near(image: Image, points: np.ndarray, smoothing: float) -> Image:
+def _smoothed_near(image: Volume, points: np.ndarray, smoothing: float) -> Volume:
     if not smoothing:
         return image
     from scipy.ndimage import gaussian_filter
 
+    assert image.affine is not None
     sigma = smoothing / _FWHM / np.linalg.norm(image.affine[:3, :3], axis=0)
     indices, last = image.indices(points), np.array(image.voxels.shape) - 1
     low = (indices.min(axis=0) - 4 * sigma - 2).clip(0, last).astype(int)
@@ -97,4 +99,4 @@ def _smoothed_near(image: Image, points: np.ndarray, smoothing: float) -> Image:
         )
     affine = image.affine.copy()
     affine[:3, 3] = image.positions(low)
-    return Image(image.name, smooth, affine)
+    return replace(image, voxels=smooth, affine=affine)

@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
+import struct
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import nibabel
 import numpy as np
 from nibabel import streamlines
 
-from napari_sdd.atlas.voxels import NotLabels
+from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.volume import Volume
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.feedback import InputError, Option, note, progress
 from napari_sdd.groups.subject_files import is_pattern, located, naming_subject, subject_files
+from napari_sdd.groups.tracts.connectome import TractNodes
 from napari_sdd.groups.tracts.streamlines import Streamlines
-from napari_sdd.groups.tracts.volumes import Image, NodeVolume
-from napari_sdd.io.atlases import atlas_of, given_table, locate, open_volume
-from napari_sdd.io.tables.table import is_path
+from napari_sdd.io.atlases import as_image, atlas_of, given_table, read_atlas, read_labelled, with_true_axes
+from napari_sdd.io.tables import is_path
 from napari_sdd.io.text import Source, short_name, split_selector, suffix_of
-from napari_sdd.io.volumes import read_image
-from napari_sdd.io.volumes.volume import UnreadableFile, Volume, reading
+from napari_sdd.io.volumes import UnreadableFile, decoding, reading
 
 BATCH = 2000  # streamlines
 
@@ -59,14 +59,15 @@ def _file_batches(source: Source) -> Iterator[list[np.ndarray]]:
         raise InputError(f"{path.name} is no tractogram that can be read. Give a .tck or .trk file.")
     with reading(path.name, "tractogram"), warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", streamlines.tractogram_file.HeaderWarning)
-        file: Any = streamlines.load(path, lazy_load=True)
+        with decoding(ValueError, TypeError):
+            file: Any = streamlines.load(path, lazy_load=True)
         promised = int(file.header.get("count") or file.header.get("nb_streamlines") or 0)
     for doubt in doubts:
         note(f"{path.name}: {' '.join(str(doubt.message).split())}")
     stream, done = iter(file.streamlines), 0
     while True:
         progress(f"Reading {path.name}", min(done, promised), promised)
-        with reading(path.name, "tractogram"):
+        with reading(path.name, "tractogram"), decoding(ValueError, TypeError, struct.error):
             lines = list(islice(stream, BATCH))
         if not lines:
             break
@@ -80,64 +81,36 @@ def _file_batches(source: Source) -> Iterator[list[np.ndarray]]:
 
 def read_parcellation(
     source: Any, regions: Any = None, split_sides: bool = False, axes: str | None = None
-) -> NodeVolume:
-    if is_path(source):
-        path, selector = locate(source)
-        volume, name = open_volume(path, selector, given_table(regions), axes), path.name
-    else:
-        voxels, affine = _placed_array(source, "The atlas")
-        axes, spacing = "".join(nibabel.aff2axcodes(affine)), tuple(nibabel.affines.voxel_sizes(affine))
-        volume, name = (
-            Volume(voxels, axes, spacing, "mm", table=given_table(regions), affine=affine),
-            "the atlas",
-        )
-    return NodeVolume.of(
-        atlas_of(replace(volume, axes=volume.axes or "RAS"), name), volume.affine, split_sides
-    )
+) -> TractNodes:
+    """Take whatever `read_atlas` takes, if it says where its voxels lie."""
+    if isinstance(source, Atlas):
+        atlas = source if regions is None and not axes else read_atlas(source, regions, axes)
+    else:  # `read_atlas` would ask for axes, which place no voxel
+        volume = read_labelled(source, given_table(regions))
+        atlas = atlas_of(with_true_axes(_placed(volume), volume.name, axes), volume.name)
+    _placed(atlas.image)
+    return TractNodes.of(atlas, split_sides)
 
 
-def _placed_array(source: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
-    parts = (
-        source
-        if isinstance(source, tuple)
-        else (getattr(source, "dataobj", None), getattr(source, "affine", None))
-    )
-    if (
-        len(parts) != 2
-        or np.ndim(parts[0]) != 3
-        or np.shape(parts[1]) != (4, 4)
-        or not abs(np.linalg.det(parts[1])) > 0
-    ):
-        raise InputError(
-            f"{what} must say where its voxels lie. Give its file, a nibabel image, or a pair of a 3D array "
-            "and its 4 × 4 affine."
-        )
-    return np.asarray(parts[0]), np.asarray(parts[1], float)
+def read_scalar_map(source: Any, name: str = "") -> Volume:
+    image = _placed(as_image(source, f"the map {name}".strip()))
+    return replace(image, voxels=np.asarray(image.voxels, np.float32))
 
 
-def read_scalar_map(source: Any, name: str = "") -> Image:
-    if not is_path(source):
-        voxels, affine = _placed_array(source, f"The map {name}")
-        return Image(name, voxels.astype(np.float32), affine)
-    path, selector = split_selector(source)
-    try:
-        volume = read_image(path, selector)
-    except NotLabels:
-        raise InputError(
-            f"{path.name} is not one 3D volume of numbers. Give a map with one number per voxel, such as FA."
-        ) from None
+def _placed(volume: Volume) -> Volume:
     if volume.affine is None:
-        raise _unplaced(path)
-    return Image(path.name, np.asarray(volume.voxels, np.float32), volume.affine)
+        raise _unplaced(volume.name)
+    return volume
 
 
-def _unplaced(path: Path) -> UnreadableFile:
+def _unplaced(name: str) -> UnreadableFile:
     return UnreadableFile(
-        f"{path.name} does not say where its voxels lie. Give a NIfTI file with an sform or qform."
+        f"{name} does not say where its voxels lie, so streamlines cannot be placed in it. Give a NIfTI or "
+        "MGZ volume in the space of the tracts, or in Python a pair of an array and its affine."
     )
 
 
-def read_subject_maps(source: str, subjects: Subjects, rows: Sequence[int]) -> Iterator[Image]:
+def read_subject_maps(source: str, subjects: Subjects, rows: Sequence[int]) -> Iterator[Volume]:
     """Yield each row's map: from a pattern such as `fa/{id}.nii.gz`, or from one volume per row in 4D."""
     if is_pattern(source):
         files = subject_files("map", source, subjects, rows)
@@ -145,13 +118,13 @@ def read_subject_maps(source: str, subjects: Subjects, rows: Sequence[int]) -> I
             progress("Reading the subjects' maps", number, len(rows))
             with naming_subject(subjects.ids[row], "The map"):
                 image = read_scalar_map(file)
-            yield Image(f"the map of subject {subjects.ids[row]} ({image.name})", image.voxels, image.affine)
+            yield replace(image, name=f"the map of subject {subjects.ids[row]} ({image.name})")
         return
     path, _ = split_selector(located(source, subjects.folder))
     with reading(path.name, "NIfTI file"):
         stack: Any = nibabel.load(path, keep_file_open=True)  # or each volume would unpack all before it
         if not (stack.header["sform_code"] or stack.header["qform_code"]):
-            raise _unplaced(path)
+            raise _unplaced(path.name)
     if stack.shape[3:] != (len(subjects),):
         raise InputError(
             f"{path.name} has the shape {stack.shape}, but {subjects.source} lists {len(subjects)} subjects. "
@@ -159,6 +132,6 @@ def read_subject_maps(source: str, subjects: Subjects, rows: Sequence[int]) -> I
         )
     for number, row in enumerate(rows):
         progress("Reading the subjects' maps", number, len(rows))
-        with reading(path.name, "NIfTI file"):
+        with reading(path.name, "NIfTI file"), decoding(ValueError, OSError):
             voxels = np.asarray(stack.dataobj[..., row], np.float32)
-        yield Image(path.name, voxels, stack.affine)
+        yield Volume(voxels, affine=stack.affine, name=path.name)

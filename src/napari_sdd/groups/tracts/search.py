@@ -12,9 +12,9 @@ from napari_sdd.groups.draw.base_map import BaseMap
 from napari_sdd.groups.findings import Finding
 from napari_sdd.groups.study import Study
 from napari_sdd.groups.subject_files import is_pattern, located, naming_subject, subject_files
+from napari_sdd.groups.tracts.connectome import TractNodes
 from napari_sdd.groups.tracts.fibres import VoxelTests, edge_fibres, voxel_tests
 from napari_sdd.groups.tracts.files import read_subject_maps, read_tracts
-from napari_sdd.groups.tracts.volumes import NodeVolume
 from napari_sdd.io.text import short_name
 from napari_sdd.stats.inference import Tests, run_tests
 
@@ -25,7 +25,7 @@ SUBJECTS_PER_GROUP = 3  # whose fibres are shown, where each has a tractogram
 @dataclass(frozen=True, eq=False)
 class Fibres:
     name: str
-    regions: NodeVolume
+    regions: TractNodes
     ends: list[int]  # nodes of the parcellation
     lines: list[np.ndarray]
     in_first: np.ndarray | None  # for each line, if they come from the groups' own subjects
@@ -35,7 +35,7 @@ class Fibres:
 
 def find_fibres(
     base: BaseMap,
-    regions: NodeVolume,
+    regions: TractNodes,
     finding: Finding,
     edge: int,
     tracts: str,
@@ -85,7 +85,7 @@ def find_fibres(
     return Fibres(name, regions, ends, lines, np.array(in_first) if len(files) > 1 else None, voxels, study)
 
 
-def _node_pairs(base: BaseMap, regions: NodeVolume, edge: int) -> list[tuple[int, int]]:
+def _node_pairs(base: BaseMap, regions: TractNodes, edge: int) -> list[tuple[int, int]]:
     """A node of the map may cover several labels."""
     edges = base.placed(np.array([edge]))
     if base.on_atlas is None or not len(edges):

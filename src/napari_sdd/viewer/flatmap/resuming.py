@@ -17,7 +17,7 @@ from napari_sdd.cache import cache_folder
 from napari_sdd.feedback import InputError, Message, Option, joined, listening
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.flatmap.nodes.parts import NodeParts
-from napari_sdd.io.volumes import volume_kind
+from napari_sdd.io.atlases import volume_format
 from napari_sdd.origins import InputFile, Origin
 from napari_sdd.viewer.atlas_layers import layer_axes
 from napari_sdd.viewer.canvas.stage import data_layers
@@ -91,7 +91,7 @@ class Resumer:
         if found:
             self._inputs.use(found[0])
             self._maker.link(*found)
-        elif file and not volume_kind(file):
+        elif file and not volume_format(file):
             self._inputs.use(Sources(*(saved.arguments.get(name) for name in ("path", "regions", "axes"))))  # type: ignore[arg-type]
         elif file and or_open and self._open_atlas(saved):
             return  # the new layer is compared in its turn
