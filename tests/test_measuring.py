@@ -1,6 +1,7 @@
 """Images, points and tracks, against numpy on the same voxels."""
 
-from itertools import pairwise
+from collections import Counter
+from itertools import pairwise, permutations
 
 import nibabel
 import nrrd
@@ -11,7 +12,7 @@ from brains import brain_labels, brain_regions
 from command_line import napari_sdd
 
 from napari_sdd import Atlas, InputError, InputWarning, flatten, measure, read_atlas, trace
-from napari_sdd.feedback import listening
+from napari_sdd.feedback import AmbiguousInputError, listening
 
 LABELS = brain_labels(8, (20, 26, 12))
 ATLAS = Atlas.from_labels(LABELS, "RPI", (20, 30, 50), regions=brain_regions(8), unit="µm")
@@ -174,3 +175,197 @@ def test_brainmappers_cells_and_an_allen_tracer_image(data):
     assert "15 outside the volume, 22 on its background" in " ".join(notes)
     density = nrrd.read(str(file))[0]
     assert means["R CP"] == pytest.approx(density[..., 58:][atlas.volume[..., 58:] == 672].mean(), rel=1e-5)
+
+
+SPACE = {"point_axes": "RPI", "point_unit": "voxel"}
+XYZ = pd.DataFrame(VOXELS, columns=[*"xyz"])
+
+
+def quietly(*arguments, **keywords):
+    with listening(lambda _: None):
+        return measure(*arguments, **keywords)
+
+
+def asked(*arguments, **keywords):
+    with pytest.raises(AmbiguousInputError) as raised:
+        quietly(*arguments, **keywords)
+    return {question.option: question.choices for question in raised.value.questions}
+
+
+def per_region(values):
+    return {name: count for name, count in numbers(values).items() if count}
+
+
+@pytest.mark.parametrize(
+    "points",
+    [
+        VOXELS.tolist(),
+        XYZ,
+        XYZ.to_dict("list"),
+        XYZ.to_records(index=False),
+        XYZ.set_axis(["MarkerX", "MarkerY", "MarkerZ"], axis=1).assign(size=3),
+        XYZ.set_axis(["centroid-0", "centroid-1", "centroid-2"], axis=1).assign(label=3),
+        XYZ.set_axis(["across", "along", "down"], axis=1),
+        pd.DataFrame(VOXELS),
+    ],
+)
+def test_points_in_whatever_python_holds_them(points):
+    assert numbers(measure(ATLAS, points=points, **SPACE)) == COUNTS
+
+
+def test_an_atlas_and_an_image_in_any_form(placed, tmp_path):
+    affine = placed[1]
+    means = pytest.approx([IMAGE[mask].mean() for mask in MASKS.values()])
+    order = [name.replace("N", "") for name in MASKS]
+    for atlas in (tmp_path / "atlas.nii", nibabel.load(tmp_path / "atlas.nii")):
+        for image in (nibabel.Nifti1Image(IMAGE, affine), (IMAGE, affine), IMAGE):
+            assert quietly(atlas, image=image).table().iloc[0][order].tolist() == means
+        assert len(trace(atlas, XYZ[:2], **SPACE).table())
+    both = quietly(ATLAS, image=[IMAGE, 2 * IMAGE]).table()[list(MASKS)]
+    assert (both.loc["2"] - both.loc["1"]).tolist() == means
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+@pytest.mark.parametrize(
+    "headings", [("ML", "AP", "DV"), ("left_right", "anterior_posterior", "dorsoventral")]
+)
+def test_each_letter_goes_to_the_column_whose_heading_names_its_line(order, headings):
+    table = XYZ.set_axis(headings, axis=1).iloc[:, list(order)].assign(size=1)
+    for axes in ("".join("RPI"[axis] for axis in order), "PIR"):
+        assert numbers(quietly(ATLAS, points=table, point_axes=axes, point_unit="voxel")) == COUNTS
+
+
+def test_the_order_of_z_y_and_x_is_asked_for_if_both_lie_in_the_brain():
+    table = pd.DataFrame([(7, 13, 5)] * 3, columns=[*"zyx"])
+    assert asked(ATLAS, points=table, **SPACE) == {"point_columns": ("x,y,z", "z,y,x")}
+    for columns, voxel in (("x,y,z", (5, 13, 7)), ("z,y,x", (7, 13, 5)), ("1,2,3", (7, 13, 5))):
+        [name] = (name for name, mask in MASKS.items() if mask[voxel])
+        assert per_region(measure(ATLAS, points=table, point_columns=columns, **SPACE)) == {name: 3}
+
+
+def test_all_questions_about_points_come_at_once():
+    table = XYZ.add_suffix("_raw").mul(9).join(XYZ.add_suffix("_moved")).assign(type=[1, 2] * 150)
+    questions = asked(ATLAS, points=table)
+    assert list(questions) == ["point_columns", "point_types", "point_axes", "point_unit"]
+    assert questions["point_columns"] == ("x_raw,y_raw,z_raw", "x_moved,y_moved,z_moved")
+    answers = {"point_columns": questions["point_columns"][1], "point_types": "1,2"}
+    assert numbers(measure(ATLAS, points=table, **answers, **SPACE)) == COUNTS
+
+
+@pytest.mark.parametrize("pattern", ["{}t", "atlas_{}", "{}_ccf"])
+def test_of_raw_and_registered_coordinates_the_registered_are_taken(pattern):
+    table = XYZ[::-1].reset_index(drop=True).floordiv(2).join(XYZ.rename(columns=pattern.format))
+    with pytest.warns(InputWarning, match="in the atlas's space"):
+        assert numbers(measure(ATLAS, points=table, **SPACE)) == COUNTS
+
+
+def test_the_regions_that_a_tool_names_show_a_wrong_reading():
+    names = [ATLAS.regions[label].name for label in LABELS[tuple(VOXELS.T)].tolist()]
+    table = XYZ.add_suffix("t").assign(name=names)
+    assert numbers(measure(ATLAS, points=table, **SPACE)) == COUNTS
+    with pytest.raises(InputError, match="lie in the region that its column name names"):
+        measure(ATLAS, points=table, point_axes="RAS", point_unit="voxel")
+
+
+def cellfinders(folder, suffix, kinds, image="placeholder.tif"):
+    """Write points by their type, as brainglobe-utils does."""
+    path = folder / f"cells{suffix}"
+    rows = [(*point, kind) for kind, points in kinds.items() for point in points.tolist()]
+    if suffix == ".csv":
+        pd.DataFrame(rows, columns=[*"xyz", "type"]).to_csv(path)
+    elif suffix == ".yml":
+        cells = "".join(f"  - x: {x}\n    y: {y}\n    z: {z}\n    type: {kind}\n" for x, y, z, kind in rows)
+        path.write_text(f"CellCounter_Marker_File: true\ncandidate_cells:\n{cells}")
+    else:
+        body = f"<Image_Properties><Image_Filename>{image}</Image_Filename></Image_Properties>"
+        body += "".join(markers(kind, points) for kind, points in kinds.items())
+        path.write_text(f"<CellCounter_Marker_File>{body}</CellCounter_Marker_File>")
+    return path
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xml", ".yml"])
+def test_cellfinders_rejected_candidates_are_no_cells(tmp_path, suffix):
+    path = cellfinders(tmp_path, suffix, {1: VOXELS[:90], 2: VOXELS, -1: VOXELS[:4]})
+    with pytest.warns(InputWarning, match="94 markers of type -1, 1 were left out"):
+        assert numbers(measure(ATLAS, points=path, **SPACE)) == COUNTS
+    path = cellfinders(tmp_path, suffix, {1: VOXELS})
+    assert asked(ATLAS, points=path, **SPACE) == {"point_types": ("1", "2")}
+    assert numbers(measure(ATLAS, points=path, point_types="1", **SPACE)) == COUNTS
+    assert not per_region(quietly(ATLAS, points=path, point_types="2", **SPACE))
+
+
+def test_the_types_of_cell_counter_are_the_users_own(tmp_path):
+    path = cellfinders(tmp_path, ".xml", {1: VOXELS[:90], 2: VOXELS[90:]}, "section.tif")
+    assert asked(ATLAS, points=path, **SPACE) == {"point_types": ("1", "2")}
+    assert numbers(measure(ATLAS, points=path, point_types=(1, 2), **SPACE)) == COUNTS
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "keywords", "message"),
+    [
+        ("a.xml", "<CellCounter_Marker_File><Marker_Type>", {}, "a.xml is cut short"),
+        ("a.xml", "<svg/>", {}, "a.xml is no XML file of cellfinder"),
+        ("a.yml", "cells: [", {}, "a.yml is cut short, damaged or no YAML file of cellfinder"),
+        ("a.yml", "- 1", {}, "a.yml is cut short, damaged or no YAML file of cellfinder"),
+        ("a.csv", "x,y\n1,2", {}, "a.csv has fewer than three columns"),
+        ("a.csv", "x,y,size\n1,2,3", {}, "a.csv has no columns x, y and z"),
+        ("a.csv", "x,y,z\n1,2,3\n1,b,3", {}, "a.csv, line 3: y must be a number"),
+        ("a.csv", "x,y,z\n1,2,3", {"point_columns": "x,y,w"}, "a.csv has no column 'w'"),
+        ("a.csv", "x,y,z\n1,2,3", {"point_columns": "x,y"}, "three different columns"),
+        ("a.csv", "x,y,z\n1,2,3", {"point_types": "2"}, "a.csv has no column for type"),
+        ("a.csv", "x,y,z\n1,2,3", {"point_origin": "lambda"}, "bregma or three numbers"),
+        ("a.csv", "x,y,z\n1,2,3", {"point_origin": "bregma"}, "only for the Allen mouse"),
+    ],
+)
+def test_bad_points_are_refused_with_their_cause(tmp_path, name, text, keywords, message):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match=message):
+        measure(ATLAS, points=tmp_path / name, **SPACE, **keywords)
+
+
+def test_points_that_mostly_miss_the_brain_stop_the_run():
+    points = np.vstack([VOXELS, VOXELS + 99, VOXELS - 99])
+    assert asked(ATLAS, points=points, **SPACE) == {"points_outside": ("ignore",)}
+    with pytest.warns(InputWarning, match="600 of the 900"):
+        assert numbers(measure(ATLAS, points=points, points_outside="ignore", **SPACE)) == COUNTS
+    with pytest.raises(AmbiguousInputError, match="of the length of the track lies in no region"):
+        trace(ATLAS, [(10, 13, 6), (10, 13, 99)], **SPACE)
+
+
+def test_an_origin_is_added_to_each_point():
+    points = (VOXELS + 0.5) * [20, 30, 50] - [200, 90, -10]
+    found = measure(ATLAS, points=points, point_axes="RPI", point_unit="um", point_origin=(200, 90, -10))
+    assert numbers(found) == COUNTS
+
+
+@pytest.mark.parametrize(("axes", "size"), [("PIR", 200), ("PIL", 200), ("RAS", 100)])
+def test_bregma_in_any_volume_that_fills_the_allen_box(axes, size):
+    labels = brain_labels(8, (11400 // size, 13200 // size, 8000 // size))
+    voxels = RANDOM.permutation(np.argwhere(labels))[:200]
+    stored = {"PIR": labels.transpose(1, 2, 0), "PIL": labels[::-1].transpose(1, 2, 0)}
+    atlas = Atlas.from_labels(
+        stored.get(axes, labels[:, ::-1, ::-1]), axes, size, regions=brain_regions(8), unit="µm"
+    )
+    right, back, down = ((voxels + 0.5) * size - [5739, 5400, 332]).T / 1000
+    table = {"AP (mm)": -back, "ML (mm)": right, "DV (mm)": down}
+    sides = np.where(voxels[:, 0] > (len(labels) - 1) / 2, "R", "L")
+    wanted = Counter(f"{side} N{label}" for side, label in zip(sides, labels[tuple(voxels.T)], strict=True))
+    assert per_region(quietly(atlas, points=table, point_axes="ARI", point_origin="bregma")) == wanted
+
+
+@pytest.mark.parametrize("size", [100, 50])
+def test_brainmappers_points_keep_their_region_and_side_on_the_institutes_volume(data, size):
+    with listening(lambda _: None):
+        atlas = read_atlas(data / f"mouse/annotation_{size}.nrrd")
+    middle = atlas.volume.shape[2] // 2
+    voxels = np.argwhere(atlas.volume[:, :, middle - 6 : middle + 6])[::37] + np.array([0, 0, middle - 6])
+    table = pd.DataFrame(voxels).add_prefix("coordinate_atlas_axis_")
+    found = numbers(quietly(atlas, points=table, point_unit="voxel"))
+    # BrainGlobe calls the second half of the last axis left.
+    labels = atlas.volume[tuple(voxels.T)].tolist()
+    wanted = Counter(
+        f"{'L' if index >= middle else 'R'} {atlas.stem(label)}"
+        for index, label in zip(voxels[:, 2], labels, strict=True)
+        if len(atlas.places(label)) == 2 and not atlas.regions.children(label)
+    )
+    assert len(wanted) > 50 and {name: found[name] for name in wanted} == wanted

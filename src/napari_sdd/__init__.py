@@ -28,7 +28,7 @@ _HOMES = {
     "read_neurites": "api.neurites",
     "read_values": "api.values",
     "slice_figure": "api.slices",
-    "trace": "api.measuring",
+    "trace": "api.tracks",
 }
 
 __all__ = list(_HOMES)

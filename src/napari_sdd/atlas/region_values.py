@@ -3,55 +3,100 @@
 from __future__ import annotations
 
 import itertools
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.slicing import parts_at, parts_of
+from napari_sdd.atlas.slicing import parts_at, parts_of, values_at
 from napari_sdd.feedback import progress
 
 _BLOCK = 96  # voxels along a side, which bounds the memory used
 
 
-def count_points(atlas: Atlas, points: np.ndarray) -> np.ndarray:
-    """Return the number of points in each part. Points are in the indices of the stored volume."""
-    parts = _parts_near(atlas, points[np.isfinite(points).all(axis=1)])
+class ImageSums(NamedTuple):
+    """Each array has a number per part."""
+
+    sums: np.ndarray
+    samples: np.ndarray  # how many voxels the sum is over
+    zeros: np.ndarray  # how many of these are 0
+    coverage: np.ndarray  # the share of the part that they fill
+
+
+def parts_near(atlas: Atlas, points: np.ndarray, exchanged: bool = False) -> np.ndarray:
+    """Return the part at each point, or -1. Points are in the indices of the stored volume.
+
+    With `exchanged`, a point keeps the label of its voxel, and takes the side of its mirror image.
+    """
+    voxels = np.floor(np.nan_to_num(points, nan=-1).clip(-1, 2**31) + 0.5).astype(np.int64)
+    parts = parts_at(atlas, voxels)
+    if exchanged and (found := parts >= 0).any():
+        voxels, across = voxels[found], atlas.orientation.stored_axis[0]
+        labels, last = values_at(atlas.volume, voxels), atlas.volume.shape[across] - 1
+        midline = last - atlas.survey.midline if atlas.orientation.flipped[0] else atlas.survey.midline
+        voxels[:, across] = (round(2 * midline) - voxels[:, across]).clip(0, last)
+        opposite = parts_of(atlas, labels, voxels.T)
+        parts[found] = np.where(opposite >= 0, opposite, parts[found])  # a midline nucleus has one part
+    return parts
+
+
+def count_points(atlas: Atlas, points: np.ndarray, exchanged: bool = False) -> np.ndarray:
+    """Return the number of points in each part. The arguments are those of `parts_near`."""
+    parts = parts_near(atlas, points, exchanged)
     return np.bincount(parts[parts >= 0], minlength=len(atlas.survey.labels))
 
 
-def sum_image(atlas: Atlas, image: Any, to_image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return for each part the sum of the image and the number of samples. NaN is left out.
+def sum_image(atlas: Atlas, image: Any, to_image: np.ndarray, missing: Sequence[float] = ()) -> ImageSums:
+    """Sum the image in each part, leaving out NaN and the codes for `missing`.
 
     `to_image` is the 4 × 4 matrix from the atlas's indices to the image's. Each voxel of the finer of the
     two grids is a sample, and is paired with the nearest voxel of the other.
     """
-    image_is_finer = abs(np.linalg.det(to_image)) > 1.001
-    fine, coarse = (image, atlas.volume) if image_is_finer else (atlas.volume, image)
-    to_coarse = np.linalg.inv(to_image) if image_is_finer else to_image
-    sums, counts = np.zeros((2, len(atlas.survey.labels)))
-    corners = list(itertools.product(*(range(0, length, _BLOCK) for length in fine.shape)))
+    count, image_is_finer = len(atlas.survey.labels), abs(np.linalg.det(to_image)) > 1.001
+    sums, samples, zeros, paired = np.zeros((4, count))
+    for parts, values in _pairs(atlas, image, to_image, image_is_finer):
+        paired += np.bincount(parts, minlength=count)
+        measured = np.isfinite(values)
+        for code in missing:
+            measured &= values != code
+        parts, values = parts[measured], values[measured]
+        sums += np.bincount(parts, values.astype(float), count)
+        samples += np.bincount(parts, minlength=count)
+        zeros += np.bincount(parts[values == 0], minlength=count)
+    in_box = paired
+    if image_is_finer:  # the share of a part within the image's box is counted in the atlas's own voxels
+        in_box = np.zeros(count)
+        for parts, _ in _pairs(atlas, np.broadcast_to(True, image.shape), to_image, False):
+            in_box += np.bincount(parts, minlength=count)
+    return ImageSums(sums, samples, zeros, samples / np.maximum(paired, 1) * in_box / atlas.survey.voxels)
+
+
+def _pairs(
+    atlas: Atlas, image: Any, to_image: np.ndarray, on_image: bool
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield the parts and the image's values, block by block, at the voxels of the image or of the atlas."""
+    grid, other = (image, atlas.volume) if on_image else (atlas.volume, image)
+    to_other = np.linalg.inv(to_image) if on_image else to_image
+    corners = list(itertools.product(*(range(0, length, _BLOCK) for length in grid.shape)))
     for done, corner in enumerate(corners):
         progress("Averaging the image", done, len(corners))
-        block = np.asarray(fine[tuple(slice(start, start + _BLOCK) for start in corner)])
-        local = np.nonzero(np.isfinite(block) if image_is_finer else block)
+        block = np.asarray(grid[tuple(slice(start, start + _BLOCK) for start in corner)])
+        local = np.nonzero(np.ones(block.shape, bool) if on_image else block)
         here = np.array(local) + np.array(corner)[:, None]
-        there = np.floor(to_coarse[:3, :3] @ here + to_coarse[:3, 3:] + 0.5).astype(np.int64)
-        inside = ((there >= 0) & (there < np.array(coarse.shape)[:, None])).all(axis=0)
+        there = np.floor(to_other[:3, :3] @ here + to_other[:3, 3:] + 0.5).astype(np.int64)
+        inside = ((there >= 0) & (there < np.array(other.shape)[:, None])).all(axis=0)
         if not inside.any():
             continue
         own, here, there = block[local][inside], here[:, inside], there[:, inside]
         low = there.min(axis=1)
-        other = np.asarray(coarse[tuple(map(slice, low, there.max(axis=1) + 1))])[tuple(there - low[:, None])]
-        values, labels, at = (own, other, there) if image_is_finer else (other, own, here)
+        near = np.asarray(other[tuple(map(slice, low, there.max(axis=1) + 1))])[tuple(there - low[:, None])]
+        values, labels, at = (own, near, there) if on_image else (near, own, here)
         parts = parts_of(atlas, labels, at)
-        counted = (parts >= 0) & np.isfinite(values)
-        sums += np.bincount(parts[counted], values[counted].astype(float), len(sums))
-        counts += np.bincount(parts[counted], minlength=len(sums))
-    return sums, counts
+        yield parts[parts >= 0], values[parts >= 0]
 
 
-def cross_parts(atlas: Atlas, line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def cross_parts(atlas: Atlas, line: np.ndarray, exchanged: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """Return the parts that a line of indices passes in turn (-1 for none), and the distances between them.
 
     The line is cut wherever it crosses a voxel's face, so no corner of a region is missed.
@@ -68,13 +113,9 @@ def cross_parts(atlas: Atlas, line: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     bounds = np.unique(np.concatenate(cuts))
     bounds = bounds[np.r_[True, np.diff(bounds) > 1e-5 * min(atlas.spacing)]]
     middles = [np.interp((bounds[:-1] + bounds[1:]) / 2, along, column) for column in line.T]
-    parts = _parts_near(atlas, np.column_stack(middles))
+    parts = parts_near(atlas, np.column_stack(middles), exchanged)
     # The two halves of a region without sides are one stretch.
     places = list(zip(atlas.survey.labels.tolist(), atlas.sides, strict=True))
     parts = np.array([*(places.index(place, max(n - 1, 0)) for n, place in enumerate(places)), -1])[parts]
     starts = np.flatnonzero(np.diff(parts, prepend=-2))
     return parts[starts], np.r_[bounds[starts], bounds[-1]]
-
-
-def _parts_near(atlas: Atlas, points: np.ndarray) -> np.ndarray:
-    return parts_at(atlas, np.floor(points.clip(-1, 2**31) + 0.5).astype(np.int64))

@@ -9,17 +9,61 @@ import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.orientation import Orientation, affine_of
-from napari_sdd.atlas.sides.axes import Frame
+from napari_sdd.atlas.sides.allen_mouse import has_allen_grid
+from napari_sdd.atlas.sides.axes import Frame, mirrored
 from napari_sdd.atlas.voxels import MILLIMETRES
 from napari_sdd.feedback import InputError, Option
 
 VOXEL = "voxel"
 # A point on the border of two voxels belongs to the later one, whatever the rounding.
 _NUDGE = 1e-9
+# The position that iblatlas gives, in µm along P, I and R, over the size of the Allen mouse's box.
+_BREGMA_SHARE = np.array([5400 / 13200, 332 / 8000, 5739 / 11400])
 
 
 def moved(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
     return points @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def parse_axes(axes: str) -> Orientation:
+    try:
+        return Orientation.parse(axes)
+    except InputError:
+        raise InputError(
+            Option("point_axes"),
+            f" must name the direction of each coordinate, as in RAS or PIR; got {axes!r}.",
+        ) from None
+
+
+def is_allen_space(atlas: Atlas) -> bool:
+    """Whether the volume fills the box of the Allen mouse, at any resolution and with any axes."""
+    across, along, down = atlas.orientation.stored_axis
+    shape, spacing = atlas.volume.shape, atlas.spacing
+    return has_allen_grid(*(tuple(each[axis] for axis in (along, down, across)) for each in (shape, spacing)))
+
+
+def bregma(atlas: Atlas) -> np.ndarray:
+    """Return where bregma lies among the indices of an Allen mouse volume."""
+    if not is_allen_space(atlas):
+        raise InputError(
+            f"Bregma is known only for the Allen mouse, whose box {atlas.name} does not fill. Give ",
+            Option("point_origin"),
+            " as three numbers.",
+        )
+    to_published = atlas.orientation.indices_in(Orientation.parse("PIR"), atlas.volume.shape)
+    shape = np.abs(to_published[:3, :3]) @ atlas.volume.shape
+    return moved(np.linalg.inv(to_published), _BREGMA_SHARE * shape - 0.5 + _NUDGE)
+
+
+def exchanges_sides(atlas: Atlas, axes: str) -> bool:
+    """Whether the points are BrainGlobe's and the volume the Allen Institute's, or the other way round.
+
+    The two hold the same array, and differ only in which half they call left. Turning it over would move
+    every point, since its midline is not at its centre.
+    """
+    own = atlas.orientation.code
+    is_published = own in ("PIR", "PIL") and atlas.frame.affine is None and is_allen_space(atlas)
+    return is_published and set(axes) == set(mirrored(own))
 
 
 def points_to_atlas(atlas: Atlas, axes: str, unit: str) -> np.ndarray:
@@ -28,13 +72,7 @@ def points_to_atlas(atlas: Atlas, axes: str, unit: str) -> np.ndarray:
     Lengths are in the space of the atlas's header, or without one from the volume's corner. Voxels, be they
     the atlas's or of a size such as `25um`, are numbered from that corner.
     """
-    try:
-        theirs = Orientation.parse(axes)
-    except InputError:
-        raise InputError(
-            Option("point_axes"),
-            f" must name the direction of each coordinate, as in RAS or PIR; got {axes!r}.",
-        ) from None
+    theirs = parse_axes(axes)
     to_theirs = atlas.orientation.indices_in(theirs, atlas.volume.shape)
     if unit.lower().removesuffix("s") in (VOXEL, "pixel", "index"):
         return np.linalg.inv(to_theirs)

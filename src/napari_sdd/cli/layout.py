@@ -17,6 +17,7 @@ from napari_sdd.cli.option_groups import refuse_idle, typed_options
 from napari_sdd.cli.outputs import check_outputs, one_each, output_option, write_outputs
 from napari_sdd.cli.terminal import say
 from napari_sdd.cli.value_options import PaintOptions
+from napari_sdd.data.point_settings import PointSettings
 from napari_sdd.feedback import InputError, Option, joined
 from napari_sdd.flatmap.settings import MapSettings, SliceSettings
 from napari_sdd.io.figures import FIGURE_SUFFIXES, FigureSettings
@@ -50,6 +51,7 @@ def layout(
     networks: NetworkOptions,
     table: PaintOptions,
     measured: MeasureOptions,
+    space: PointSettings,
     settings: MapSettings,
     picture: Picture,
     cuts: SliceSettings,
@@ -63,7 +65,7 @@ def layout(
     \b
     napari-sdd layout atlas.nii.gz --regions regions.csv --network matrix.csv --top 2% -o map.svg
     """
-    measured.check(table, networks.count)
+    measured.check(table, space, networks.count)
     if picture.difference and networks.count != 2:
         raise InputError(f"--difference needs --network twice; got it {networks.count} times.")
     count = 1 if picture.difference else max(networks.count, 1)
@@ -88,7 +90,7 @@ def layout(
         maps = Comparison.of(_reopen(context, atlas, settings, read))
     else:
         with source.opened(atlas) as opened:
-            tracks, values = measured.read(context, opened, table)
+            tracks, values = measured.read(context, opened, table, space)
             drawn = tracks or networks.read(opened, reports)
             maps = checked(make_maps(opened, drawn, settings, values or read(opened)))
             say(opened.sides_basis, aside=True)
@@ -143,7 +145,9 @@ def _reopen(
     from napari_sdd.api.maps import load_map
 
     inputs = {
-        field.name for group in (AtlasOptions, NetworkOptions, MeasureOptions) for field in fields(group)
+        field.name
+        for group in (AtlasOptions, NetworkOptions, MeasureOptions, PointSettings)
+        for field in fields(group)
     }
     inputs -= {"matches", "match_report"}  # they serve values too
     if unusable := [Option(name) for name in typed_options(context) if name in inputs]:

@@ -11,7 +11,8 @@ import typer
 from napari_sdd.cli.option_groups import option
 from napari_sdd.cli.outputs import check_outputs, write_outputs
 from napari_sdd.cli.value_options import PaintOptions
-from napari_sdd.feedback import InputError, note
+from napari_sdd.data.point_settings import PointSettings
+from napari_sdd.feedback import InputError, Option, note
 
 if TYPE_CHECKING:
     from napari_sdd.atlas.atlas import Atlas
@@ -31,15 +32,11 @@ class MeasureOptions:
     ] = None
     points: Annotated[
         list[str] | None,
-        _option("FILE", "Count the points of a table, .npy or cellfinder XML. Repeat it per subject."),
+        _option("FILE", "Count the points of a table, .npy or cellfinder's file. Repeat it per subject."),
     ] = None
     track: Annotated[
         str | None, _option("FILE", "Show the regions that a line through these points passes, in order.")
     ] = None
-    point_axes: Annotated[
-        str | None, _option("PIR", "The direction that each coordinate of the points runs towards.")
-    ] = None
-    point_unit: Annotated[str | None, _option("UNIT", "voxel, um, mm, or a voxel size such as 25um.")] = None
     track_table: Annotated[
         str | None, _option("TABLE", "Write the track's regions here, with where it enters and leaves each.")
     ] = None
@@ -48,7 +45,7 @@ class MeasureOptions:
     def gives_values(self) -> bool:
         return bool(self.image or self.points or self.track)
 
-    def check(self, table: PaintOptions, networks: int) -> None:
+    def check(self, table: PaintOptions, space: PointSettings, networks: int) -> None:
         if sum(map(bool, (table.values, self.image, self.points))) > 1:
             raise InputError(
                 "A map shows one kind of values. Give only one of --values, --image and --points."
@@ -57,30 +54,28 @@ class MeasureOptions:
             raise InputError("--track is drawn as a network. Leave --network out.")
         if self.track_table and not self.track:
             raise InputError("--track-table lists the regions of a track. Give --track as well.")
-        if (self.point_axes or self.point_unit) and not (self.points or self.track):
-            raise InputError(
-                "--point-axes and --point-unit describe points. Give --points or --track as well."
-            )
+        if (given := space.chosen()) and not (self.points or self.track):
+            raise InputError(Option(min(given)), " describes points. Give --points or --track as well.")
 
     def read(
-        self, context: typer.Context, atlas: Atlas, table: PaintOptions
+        self, context: typer.Context, atlas: Atlas, table: PaintOptions, space: PointSettings
     ) -> tuple[Sequence[Network], Values | None]:
         """Return the track's network, if any, and the values, unless a table is to give them."""
         if not self.gives_values:
             return [], None
-        from napari_sdd.api.measuring import measure, trace
-        from napari_sdd.io.tables.writing import TABLE_SUFFIXES
+        from napari_sdd.api.measuring import measure
+        from napari_sdd.api.tracks import trace
+        from napari_sdd.io.tables import TABLE_SUFFIXES
 
-        space: dict[str, Any] = {"point_axes": self.point_axes, "point_unit": self.point_unit}
         settings = {each.name: value for each in fields(table) if (value := getattr(table, each.name))}
         paths = check_outputs(context, filter(None, [self.track_table]), TABLE_SUFFIXES, "track_table")
-        track = trace(atlas, self.track, **space) if self.track else None
+        track = trace(atlas, self.track, **space.chosen()) if self.track else None
         if track:
             note(track.summary())
             write_outputs(paths, track.save)
         networks = [track.network] if track else []
-        if self.image or self.points:
-            return networks, measure(
-                atlas, image=self.image or None, points=self.points or None, **space, **settings
-            )
+        if self.image:
+            return networks, measure(atlas, image=self.image, **settings)
+        if self.points:
+            return networks, measure(atlas, points=self.points, **space.chosen(), **settings)
         return networks, track.values if track and not settings else None

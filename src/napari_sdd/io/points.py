@@ -1,131 +1,149 @@
-"""Points, such as detected cells or a probe track, from arrays, tables and cellfinder's XML."""
+"""Points, such as detected cells or a probe track, from tables, arrays and cellfinder's files."""
 
 from __future__ import annotations
 
 import io
 import re
-from collections import Counter
 from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
+import yaml
 
-from napari_sdd.feedback import InputError, listing, note
-from napari_sdd.io.tables.numerals import is_number
-from napari_sdd.io.tables.table import Grid, frame_grid, is_path, read_grid
-from napari_sdd.io.text import read_bytes, read_text, short_name, split_selector, suffix_of
+from napari_sdd.data.point_settings import PointSettings
+from napari_sdd.feedback import InputError, Message, Option, Question, listing, note
+from napari_sdd.io.coordinates import Coordinate, choose_coordinates
+from napari_sdd.io.tables import as_table, find_columns, heading, is_path, numbers, origin, texts, where
+from napari_sdd.io.text import damaged, read_bytes, read_text, short_name, split_selector, suffix_of
 
-
-def _named(pattern: str, names: Any = "xyz") -> tuple[str, ...]:
-    return tuple(pattern.format(name) for name in names)
-
-
-# Headings, best first, with the axes and the unit that they state.
-_HEADINGS: dict[tuple[str, ...], tuple[str | None, str | None]] = {
-    _named("coordinate atlas axis {}", "012"): ("PIL", None),  # brainmapper
-    **{_named(pattern): ("RAS", "mm") for pattern in ("mni {}", "{} mni", "tal {}")},
-    ("r", "a", "s"): ("RAS", None),
-    **{
-        _named(pattern + suffix, names): (None, unit)
-        for suffix, unit in ((" um", "um"), (" µm", "um"), (" μm", "um"), (" mm", "mm"), ("", None))
-        for names in ("xyz", ("ap", "dv", "ml"))
-        for pattern in (
-            "{}",
-            "centroid {}",
-            "center {}",
-            "centre {}",
-            "pos {}",
-            "position {}",
-            "{} ccf",
-            "ccf {}",
-        )
-    },
-    **{_named(pattern): (None, None) for pattern in ("{} coord", "coord {}", "marker {}")},
-    _named("axis {}", "012"): (None, None),  # napari
-}
 _TOTAL = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
-_CELL, _NO_CELL = "2", "1"
+_CELLFINDER_COLUMNS = {"x", "y", "z", "type"}
+_CELL, _REJECTED = "2", {"1", "-1"}  # cellfinder's types
 
 
 class Points(NamedTuple):
     name: str
     positions: np.ndarray  # (points, 3)
-    columns: str = "the three columns"  # for messages
-    axes: str | None = None  # where the file states them
-    unit: str | None = None
+    columns: tuple[Coordinate, ...]
+    file_order: list[int]  # the columns as the file has them, where its x, y and z are in another order
+    regions: pd.Series | None  # each point's region, if the tool that registered the points names it
+    questions: list[Question]  # while any is open, the positions are only one reading
 
 
-def read_points(source: Any, name: str = "the points") -> Points:
-    if hasattr(source, "columns"):
-        return _from_grid(frame_grid(source, name))
-    if not is_path(source):
-        return Points(name, _three_columns(source, name))
-    path, name = split_selector(source)[0], short_name(source)
-    if suffix_of(path) == ".xml":
-        return _from_markers(read_text(path), name)
-    if suffix_of(path) != ".npy":
-        return _from_grid(read_grid(source))
-    content = read_bytes(path)
+def read_points(source: Any, settings: PointSettings, name: str = "the points") -> Points:
+    """Read a file, a DataFrame, a dict of columns or an array with a row for each point."""
+    table, is_cellfinders = _read_table(source, settings, name)
+    name = origin(table).name
+    if len(table) and any(_TOTAL.fullmatch(cell) for cell in map(str, table.iloc[-1])):
+        note(f"{where(table, table.index[-1])} sums up the others, and was left out.")
+        table = table.iloc[:-1]
+    table, questions = _of_types(table, settings.point_types, is_cellfinders)
+    columns, unsettled = choose_coordinates(table, settings.point_columns)
+    headings = [column.heading for column in columns]
+    places = table.columns.get_indexer(headings)
+    is_ordered = settings.point_columns or is_cellfinders
+    named = find_columns(table, {"region": ("structure_name", "name")}).get("region")
+    return Points(
+        name,
+        numbers(table[headings]),
+        columns,
+        [0, 1, 2] if is_ordered else np.argsort(places).tolist(),
+        texts(table[named]) if named and columns[0].is_registered else None,
+        [*unsettled, *questions],
+    )
+
+
+def _read_table(source: Any, settings: PointSettings, name: str) -> tuple[pd.DataFrame, bool]:
+    """Return the table, and whether it is proved to be cellfinder's."""
+    if is_path(source):
+        path, name = split_selector(source)[0], short_name(source)
+        if suffix_of(path) == ".xml":
+            return _read_markers(read_text(path), name)
+        if suffix_of(path) in (".yml", ".yaml"):
+            return _read_candidates(read_text(path), name), True
+        if suffix_of(path) == ".npy":
+            source = _read_array(read_bytes(path), name)
+    usual = settings.point_columns or ("x", "y", "z", "ap", "ml", "dv")
+    table = as_table(source, name, columns={each: (each,) for each in usual})
+    return table, {heading(each) for each in table} - {"", "metadata"} == _CELLFINDER_COLUMNS
+
+
+def _read_array(content: bytes, name: str) -> np.ndarray:
     try:
-        array = np.load(io.BytesIO(content), allow_pickle=False)
+        return np.load(io.BytesIO(content), allow_pickle=False)
     except (ValueError, EOFError, MemoryError):
         raise InputError(f"{name} is damaged or holds pickled objects. Save an array of numbers.") from None
-    return Points(name, _three_columns(array, name))
 
 
-def _three_columns(array: Any, name: str) -> np.ndarray:
+def _read_markers(text: str, name: str) -> tuple[pd.DataFrame, bool]:
+    """cellfinder writes the XML of ImageJ's Cell Counter, but names no image in it."""
     try:
-        if fields := getattr(getattr(array, "dtype", None), "names", None):  # as ClearMap saves them
-            array = np.column_stack([array[field] for field in ("xyz" if {*"xyz"} <= {*fields} else fields)])
-        positions = np.asarray(array, float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must hold numbers, with a row for each point.") from None
-    if positions.size and (positions.ndim != 2 or positions.shape[1] != 3):
-        raise InputError(
-            f"{name} has the shape {positions.shape}. Give a row of three coordinates per point."
-        )
-    return positions.reshape(-1, 3)
-
-
-def _from_grid(grid: Grid) -> Points:
-    table = grid.find_table({heading: (heading,) for headings in _HEADINGS for heading in headings})
-    for keys, (axes, unit) in _HEADINGS.items() if table else ():
-        if table and all(key in table for key in keys):
-            columns = listing(table.header[table.index[key]] for key in keys)
-            positions = np.column_stack([table.numbers(key) for key in keys])
-            if len(table) and any(_TOTAL.fullmatch(cell) for cell in table.body.rows[len(table) - 1]):
-                note(f"{table.where(len(table) - 1)} sums up the others, and was left out.")
-                positions = positions[:-1]
-            return Points(grid.source, positions, columns, axes, unit)
-    first = grid.rows[0]
-    if len(first) != 3:
-        raise InputError(
-            f"{grid.source} has no columns x, y and z; it begins with {listing(first, 12)}. "
-            "Name the three coordinates so, or leave the other columns out."
-        )
-    if all(map(is_number, first)):
-        return Points(grid.source, grid.numbers(0, 0, 3))
-    return Points(grid.source, grid.numbers(1, 0, 3), listing(first))
-
-
-def _from_markers(text: str, name: str) -> Points:
-    """cellfinder writes the XML of ImageJ's Cell Counter, with type 2 for cells and 1 for what it rejects."""
-    if "<CellCounter_Marker_File" not in text:
+        root = ElementTree.fromstring(text.strip())
+    except ElementTree.ParseError as error:
+        raise damaged(name, "XML file", error) from None
+    if root.tag != "CellCounter_Marker_File":
         raise InputError(f"{name} is no XML file of cellfinder or Cell Counter. Give the points as a table.")
-    if "</CellCounter_Marker_File>" not in text:
-        raise InputError(f"{name} is cut short. Copy or save it again.")
-    kinds = []
-    rows: list[tuple[str, ...]] = []
-    for group in text.split("<Marker_Type>")[1:]:
-        kind = re.search(r"<Type>\s*(-?\d+)", group)
-        columns = [re.findall(rf"<Marker{axis}>([^<]*)<", group) for axis in "XYZ"]
-        if len(set(map(len, columns))) > 1:
-            raise InputError(f"{name} has a marker without X, Y or Z. Give all three.")
-        rows += zip(*columns, strict=True)
-        kinds += [kind[1] if kind else ""] * len(columns[0])
-    positions, counts = _three_columns(rows, name), Counter(kinds)
-    if set(counts) == {_CELL, _NO_CELL}:
-        note(f"{name}: {counts[_NO_CELL]:,} markers of type 1, cellfinder's non-cells, were left out.")
-        positions = positions[np.array(kinds) == _CELL]
-    elif set(counts) - {_CELL}:
-        note(f"{name}: markers of type {listing(counts)} were counted. cellfinder's cells have type 2.")
-    return Points(name, positions, "MarkerX, MarkerY, MarkerZ")
+    rows = [
+        (*(marker.findtext(f"Marker{axis}") for axis in "XYZ"), group.findtext("Type"))
+        for group in root.iter("Marker_Type")
+        for marker in group.iter("Marker")
+    ]
+    image = root.findtext("Image_Properties/Image_Filename", "").strip()
+    return _candidates(rows, name), image in ("", "placeholder.tif")
+
+
+def _read_candidates(text: str, name: str) -> pd.DataFrame:
+    try:
+        rows = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))["candidate_cells"] or []
+        return _candidates([(row["x"], row["y"], row["z"], row["type"]) for row in rows], name)
+    except (yaml.YAMLError, KeyError, TypeError) as error:
+        raise damaged(name, "YAML file of cellfinder", error) from None
+
+
+def _candidates(rows: list[tuple[Any, ...]], name: str) -> pd.DataFrame:
+    if any(None in row for row in rows):
+        raise InputError(f"{name} has a marker without X, Y, Z or a type. Give all four.")
+    return as_table(pd.DataFrame(rows, columns=["x", "y", "z", "type"]), name)
+
+
+def _of_types(
+    table: pd.DataFrame, wanted: tuple[str, ...], is_cellfinders: bool
+) -> tuple[pd.DataFrame, list[Question]]:
+    """Leave out the candidates that cellfinder rejected, or ask if the types may be something else."""
+    name = origin(table).name
+    column = find_columns(table, {"type": ("type",)}, ["type"] if wanted else ()).get("type")
+    if column is None or table.empty:
+        return table, []
+    types = texts(table[column])
+    present = set(types.unique())
+    is_classified = _CELL in present and present <= {_CELL, *_REJECTED}
+    if not wanted and is_classified and is_cellfinders:
+        wanted = (_CELL,)
+    if wanted:
+        if not present & {*wanted} and not is_cellfinders:
+            listed = listing(sorted(present))
+            raise InputError(
+                Option("point_types"), f": {name} has only the types {listed}. Choose from them."
+            )
+        is_kept = types.isin(wanted).to_numpy()
+        if not is_kept.all():
+            others = listing(sorted(present - {*wanted}))
+            note(f"{name}: {(~is_kept).sum():,} markers of type {others} were left out.")
+        return table[is_kept], []
+    if present & _REJECTED and (is_classified or is_cellfinders):
+        counts = listing(f"{count:,} of type {kind}" for kind, count in types.value_counts().items())
+        text = Message(
+            f"The points of {name} are {counts}. cellfinder gives type 2 to cells, and 1 to candidates that "
+            "it rejected or has not classified. Choose the types to count with ",
+            Option("point_types"),
+            ".",
+        )
+        return table, [Question(text, "point_types", tuple(sorted(present | {_CELL})))]
+    if len(present) > 1:
+        note(
+            f"{name}: all types were counted ({listing(sorted(present))}). Or set ",
+            Option("point_types"),
+            ".",
+        )
+    return table, []

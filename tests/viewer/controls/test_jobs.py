@@ -4,10 +4,11 @@ import weakref
 
 import pytest
 from gui import finish, press
+from qtpy.QtWidgets import QLineEdit
 
-from napari_sdd.feedback import InputError, Option, note, progress
+from napari_sdd.feedback import AmbiguousInputError, InputError, Option, Question, note, progress
 from napari_sdd.viewer.controls.dock import Dock
-from napari_sdd.viewer.controls.fields import TypedLine
+from napari_sdd.viewer.controls.fields import Choice, TypedLine
 from napari_sdd.viewer.controls.forms import Foldout
 
 
@@ -121,3 +122,37 @@ def test_a_closed_dock_may_be_collected_in_a_jobs_thread(viewer, dock, qtbot):
     finish(qtbot, dock.jobs)
     qtbot.wait(20)
     assert gone() is None
+
+
+def test_questions_are_fields_whose_answers_go_to_their_controls_together(dock, qtbot):
+    codes = TypedLine(name="missing", label="Missing", several=True)
+    absent = Choice([("automatic", None), ("zero", "zero")], name="absent", label="Absent")
+    dock.add(Foldout("Reading", codes, absent))
+    seen = []
+    for signal in (codes.changed, absent.changed, dock.jobs.answered):
+        signal.connect(lambda *_: seen.append((codes.value, absent.value)))
+
+    def work():
+        raise AmbiguousInputError(
+            Question("Is <b>-999</b> an age?", "missing", ("-999", "none")),
+            Question("Is an absent row 0?", "absent", ("zero",)),
+            Question("Is 0 a thickness?", "missing", ("0", "none")),
+            Question("This dock has no such control.", "other"),
+        )
+
+    for _ in range(2):
+        dock.jobs.run(work, pytest.fail)
+        finish(qtbot, dock.jobs)
+    fields = dock.jobs.questions.fields
+    assert "1. Is <b>-999</b> an age?" in dock.jobs.error.value and "4. This dock" in dock.jobs.error.value
+    assert [(each.label, each.native.isVisibleTo(dock)) for each in fields.values()] == [
+        ("Missing", True),
+        ("Absent", True),
+    ]
+    assert len(dock.jobs.native.findChildren(QLineEdit)) == 1
+    assert fields["missing"].suggestions == ["-999", "none", "0"]
+    qtbot.keyClicks(fields["missing"].native, "-999,0\r")
+    fields["absent"].native.setCurrentIndex(1)
+    press(dock.jobs.questions.button)
+    assert seen == [("-999,0", "zero")]
+    assert not dock.jobs.questions.button.native.isVisibleTo(dock)

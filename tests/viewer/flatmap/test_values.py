@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import shapely
 from gui import click, colour_at, finish, press
-from qtpy.QtWidgets import QMenu
+from qtpy.QtWidgets import QApplication
 
 
 @pytest.fixture
@@ -37,12 +37,7 @@ def test_a_dropped_table_asks_for_its_column_and_paints_map_readout_and_volume(
     viewer.open(tmp_path / "counts.csv", plugin="napari-sdd")
     finish(qtbot, made.dock.jobs)
     assert "Choose with “Value”" in made.dock.jobs.error.value
-    line = made.controls.values.controls["value"].native
-    assert line.isVisibleTo(made.dock)
-    line.actions()[0].trigger()
-    menu = line.findChild(QMenu)
-    next(action for action in menu.actions() if action.text() == "count").trigger()
-    menu.close()
+    made.type("value", "count")
     np.testing.assert_array_equal(made.finish().layout.positions, positions)
     features = viewer.layers["map nodes"].features.set_index("id")
     assert (features["count"]["L N5"], features["count"]["R N5"]) == (51.5, 151.5)
@@ -125,3 +120,40 @@ def test_points_are_followed_as_a_track(made, viewer, tmp_path):
     assert pd.read_csv(made.export(tmp_path / "track.csv"))["region"].tolist() == passed
     press(made.dock.exports.python)
     assert made.run_copied() == made.layout
+
+
+def answer(bench, **answers):
+    finish(bench.qtbot, bench.dock.jobs)
+    questions = bench.dock.jobs.questions
+    assert list(questions.fields) == list(answers)
+    for option, text in answers.items():
+        assert questions.fields[option].native.isVisibleTo(bench.dock)
+        questions.fields[option].value = text
+    press(questions.button)
+    return bench.finish()
+
+
+def painted(bench):
+    return {
+        node.id: value for node, value in zip(bench.layout.nodes, bench.layout.values[0].values, strict=True)
+    }
+
+
+def test_a_file_of_points_is_asked_about_before_the_first_map_and_resumed(bench, viewer, tmp_path):
+    voxels = np.argwhere(bench.voxels)[::40]
+    moved = pd.DataFrame(voxels - [5, 0, 2], columns=["x2", "y2", "z2"])
+    pd.DataFrame(9 * voxels, columns=["x1", "y1", "z1"]).join(moved).to_csv(tmp_path / "cells.csv")
+    bench.controls.values.points.value = tmp_path / "cells.csv"
+    bench.type("point_origin", "5,0,2")
+    press(bench.controls.make)
+    counts = painted(answer(bench, point_columns="x2,y2,z2", point_axes="PIL", point_unit="voxel"))
+    assert counts == {key: bench.mask(key)[tuple(voxels.T)].sum() for key in counts}
+    press(bench.dock.exports.python)
+    assert "point_origin=['5', '0', '2']" in QApplication.clipboard().text()
+
+    saved = bench.export(tmp_path / "map.json")
+    bench.restart().viewer.open(saved, plugin="napari-sdd")
+    values = bench.finish().controls.values
+    assert values.points.path.name == "cells.csv"
+    assert values.space.values()["point_columns"] == ("x2", "y2", "z2")
+    assert painted(bench) == counts

@@ -90,7 +90,7 @@ class TypedLine(widgets.LineEdit):
     """
 
     def __init__(self, placeholder: str = "", *, several: bool = False, **widget: Any) -> None:
-        self._several = several
+        self.several = several
         self.suggestions: Sequence[str] = ()
         super().__init__(**widget)
         self.native.setPlaceholderText(placeholder)
@@ -112,7 +112,8 @@ class TypedLine(widgets.LineEdit):
         menu.setStyleSheet("QMenu { menu-scrollable: 1; }")
         chosen = [each.strip() for each in self.value.split(",") if each.strip()]
         for name in self.suggestions:
-            others = [each for each in chosen if each != name and self._several]
+            # A suggestion with commas is a whole list.
+            others = [each for each in chosen if each != name and self.several and "," not in name]
             action = menu.addAction(name.replace("&", "&&"))
             action.setCheckable(True)
             action.setChecked(name in chosen)

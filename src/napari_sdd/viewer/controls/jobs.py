@@ -14,9 +14,18 @@ from magicgui.widgets import ProgressBar
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
-from napari_sdd.feedback import Cancelled, InputError, Message, Option, listening, out_of_memory
+from napari_sdd.feedback import (
+    AmbiguousInputError,
+    Cancelled,
+    InputError,
+    Message,
+    Option,
+    listening,
+    out_of_memory,
+)
 from napari_sdd.viewer.controls.fields import PlainLabel, button, plain_tip
 from napari_sdd.viewer.controls.forms import Form, find_control, row, unfold
+from napari_sdd.viewer.controls.questions import QuestionForm
 
 _POLL_MS = 5
 _QUIET_SECONDS = 0.12  # a quick job ends before its bar appears
@@ -74,7 +83,10 @@ def stop_jobs() -> None:
 
 
 class JobRunner(Form):
-    """Runs one job at a time, and shows its progress, notes and error. It takes no room while silent."""
+    """Runs one job at a time, and shows its progress, notes and error. It takes no room while silent.
+
+    Open questions show as fields. Connect `answered` to whatever reads the controls and starts the job anew.
+    """
 
     busy_changed = Signal(bool)
 
@@ -94,7 +106,11 @@ class JobRunner(Form):
         self.message.native.setStyleSheet("QLabel { border-left: 3px solid #8a93a0; padding-left: 4px; }")
         self.more_button = button("", "Show or fold the rest of the notes.", self._fold)
         self._progress_row = row(self.bar, self.cancel_button)
-        super().__init__(self._progress_row, self.stage, self.error, self.message, self.more_button)
+        self.questions = QuestionForm()
+        self.answered = self.questions.answered
+        super().__init__(
+            self._progress_row, self.stage, self.error, self.questions, self.message, self.more_button
+        )
         self._progress_row.visible = self.more_button.visible = False
         self._poll = QTimer(self.native)
         self._poll.setInterval(_POLL_MS)
@@ -148,6 +164,7 @@ class JobRunner(Form):
         """Show notes in place of the earlier ones."""
         self.notes = list(dict.fromkeys((*notes, *self._kept)))
         self.error.value = ""
+        self.questions.ask(())
         text = "\n\n".join(map(self.worded, self.notes))
         is_long = len(text) > _NOTE_LENGTH + 10
         folded = text[:_NOTE_LENGTH].split("\n")[0].rsplit(" ", 1)[0] + "…"
@@ -157,7 +174,8 @@ class JobRunner(Form):
         self.more_button.visible = is_long
 
     def complain(self, error: Exception | str) -> None:
-        """Show an error, and unfold the controls that it points to."""
+        """Show an error with a field for each of its questions, and unfold other controls that it names."""
+        self.questions.ask(error.questions if isinstance(error, AmbiguousInputError) else ())
         if isinstance(error, MemoryError):
             error = out_of_memory(error)
         if isinstance(error, Exception) and not isinstance(error, InputError | OSError):
@@ -167,7 +185,7 @@ class JobRunner(Form):
             )
         message = Message(error if isinstance(error, InputError | str) else str(error))
         self.error.value = self.worded(message)
-        for name in message.options:
+        for name in message.options - self.questions.fields.keys():
             if control := find_control(self.native, name):
                 unfold(control)
 

@@ -10,9 +10,8 @@ from typing import Any
 from napari import Viewer
 from napari.layers import Image, Labels
 
-from napari_sdd.api.measuring import Track
+from napari_sdd.api.tracks import Track
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.data.values.settings import Question
 from napari_sdd.feedback import InputError
 from napari_sdd.io import samples
 from napari_sdd.viewer.callbacks import Pause
@@ -114,8 +113,6 @@ class MapDock(Dock):
     def _on_failure(self, error: Exception) -> None:
         controls = self.controls
         self._show_state()
-        if isinstance(error, Question) and error.option in controls.values.controls:
-            controls.values.controls[error.option].offer(error.choices)
         if isinstance(error, InputError) and "axes" in error.message.options:
             controls.inputs.own_axes.value = True
         controls.matching.on_error(error)

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from qtpy.QtGui import QGuiApplication
 
-from napari_sdd.api.measuring import Track
 from napari_sdd.api.script import python_lines
 from napari_sdd.api.slices import slice_figure
+from napari_sdd.api.tracks import Track
 from napari_sdd.atlas.slicing import ruler
 from napari_sdd.feedback import InputError
 from napari_sdd.origins import origin_of

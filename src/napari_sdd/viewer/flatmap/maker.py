@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 from napari.layers import Labels
@@ -41,6 +42,7 @@ class MapMaker:
         self.undone: list[tuple[Placements, Work]] = []
         self.earlier: list[tuple[Placements, Work]] = []
         self._reading = False
+        self._last_request: Callable[[], None] = self.make
         controls.settings.changed.connect(self._on_setting)
         for signal in (
             controls.data.chosen,
@@ -54,6 +56,7 @@ class MapMaker:
         controls.undo.clicked.connect(lambda: self._travel(self.earlier, self.undone))
         controls.redo.clicked.connect(lambda: self._travel(self.undone, self.earlier))
         jobs.busy_changed.connect(self._on_busy)
+        jobs.answered.connect(lambda: self._last_request())
 
     def make(self) -> None:
         """Read the inputs as they are now, and lay them out."""
@@ -76,7 +79,7 @@ class MapMaker:
                 note(error)
                 return Drawing(made, DisplayChoice(), inputs.atlas)
 
-        self._reading = True
+        self._reading, self._last_request = True, self.make
         self._jobs.run(work, partial(self._on_made, sources), "Making the map", on_error=self.failed.emit)
 
     def update(self, live: bool = False, start: Work | None = None) -> None:
@@ -100,6 +103,7 @@ class MapMaker:
                     (start or latest.work).updated(plan, latest.atlas), showing, latest.atlas, latest
                 )
 
+            self._last_request = self.update
             self._jobs.run(work, self._deliver, "Updating the map", live=live, on_error=self.failed.emit)
 
     def open(self, flat: FlatMap) -> None:

@@ -1,13 +1,13 @@
-"""Where a map's values come from: tables, or a layer that lies on the atlas. This runs off the GUI thread."""
+"""Where a map's values come from: tables, files of points, or a layer. This runs off the GUI thread."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-import numpy as np
-
-from napari_sdd.api.measuring import Track, measure, trace
+from napari_sdd.api.measuring import measure
+from napari_sdd.api.tracks import Track, trace
 from napari_sdd.api.values import read_values
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.match.report import Corrections
@@ -16,8 +16,8 @@ from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import InputError, progress
 from napari_sdd.flatmap.model import FlatMap
 
+READING = ("subject", "region_column", "side_codes")
 LayerUse = Literal["mean", "count", "track"]
-_READING = ("subject", "region_column", "side_codes")  # a change of these needs the table again
 
 
 @dataclass(frozen=True)
@@ -29,29 +29,33 @@ class ValueTables:
 
 @dataclass(frozen=True, eq=False)
 class LayerData:
-    """A layer as it was at one moment. It keeps what took long to measure."""
+    """A layer as it was at one moment, or files of points. It keeps what took long to measure."""
 
     use: LayerUse
     name: str
-    data: Any
-    to_atlas: np.ndarray  # from the layer's coordinates to the atlas's indices
+    data: Any  # a layer's array, or one path or several
+    options: Mapping[str, Any]  # the keywords of `measure` or `trace` that say where the data lie
     _known: dict[str, Any] = field(default_factory=dict)
 
-    def measured(self, atlas: Atlas | FlatMap | None) -> Values | Track:
+    def measured(
+        self, atlas: Atlas | FlatMap | None, settings: ValueSettings | None = None
+    ) -> Values | Track:
         if not isinstance(atlas, Atlas):
             raise InputError(f"To show {self.name} on the map, make the map from a Labels layer.")
-        if self._known.get("atlas") is not atlas:
+        given = dict(self.options)
+        if settings and self.use == "mean":  # these apply to the voxels
+            given |= {"combine": settings.combine}
+        if self._known.get("atlas") is not atlas or self._known["given"] != given:
             progress(f"Measuring {self.name}")
-            given = {self._keyword: self.data, "to_atlas": self.to_atlas, "name": self.name}
-            self._known.update(
-                result=(trace if self.use == "track" else measure)(atlas, **given), atlas=atlas
-            )
+            result = (trace if self.use == "track" else measure)(atlas, **{self._keyword: self.data}, **given)
+            self._known.update(result=result, atlas=atlas, given=given)
         return self._known["result"]
 
     def python(self, settings: ValueSettings) -> dict[str, str]:
-        """Return expressions for what this gives, for napari's console."""
-        options = {"to_atlas": self.to_atlas.round(12).tolist(), "name": self.name}
-        options |= {} if self.use == "track" else settings.chosen()
+        """Return expressions for what a layer gives, for napari's console. A map knows its own files."""
+        if "to_atlas" not in self.options:
+            return {}
+        options = {**self.options, **({} if self.use == "track" else settings.chosen())}
         arguments = f"atlas, {self._keyword}=viewer.layers[{self.name!r}].data"
         arguments += "".join(f", {name}={value!r}" for name, value in options.items())
         if self.use == "track":
@@ -77,7 +81,7 @@ class ValueChoice:
         if isinstance(self.source, LayerData) and isinstance(other.source, LayerData):
             return self.source is other.source or not (self.track or other.track)
         return self.source == other.source and (
-            self.source is None or set(self.settings.differing(other.settings)).isdisjoint(_READING)
+            self.source is None or set(self.settings.differing(other.settings)).isdisjoint(READING)
         )
 
     def read(
@@ -86,7 +90,7 @@ class ValueChoice:
         """`had` is what `before` gave, and spares reading the same tables again."""
         source, settings = self.source, self.settings.to_dict()
         if isinstance(source, LayerData):
-            found = source.measured(atlas)
+            found = source.measured(atlas, self.settings)
             return found.values if isinstance(found, Track) else found.choose(**settings)
         if source is None or atlas is None:
             return None

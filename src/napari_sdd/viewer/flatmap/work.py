@@ -8,7 +8,7 @@ from typing import Any
 
 from napari_sdd.api.labels import relabel
 from napari_sdd.api.maps import make_maps, painted, restyle_maps
-from napari_sdd.api.measuring import Track
+from napari_sdd.api.tracks import Track
 from napari_sdd.atlas.match.report import MatchError
 from napari_sdd.atlas.regions import Place
 from napari_sdd.data.values.model import Values

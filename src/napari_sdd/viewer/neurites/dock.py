@@ -73,6 +73,7 @@ class NeuritesDock(NeuriteControls):
         for signal, change in changes:
             signal.connect(lambda *_, change=change: self._relist(change))
         self.load_button.clicked.connect(lambda: self.load())
+        self.jobs.answered.connect(self.load)
         self.sample_button.clicked.connect(lambda: self.open_sample())
         self.maps_button.clicked.connect(
             lambda: show_panel(self.viewer, self.subway) if self.subway else None

@@ -104,6 +104,7 @@ class GeometryTab(SpaceTab):
         self.more.changed.connect(lambda: self._on_setting())
         for signal in (self.hubs.club.changed, *(box.changed for box in self.hubs.removals.values())):
             signal.connect(self._on_hubs)
+        self.jobs.answered.connect(self.embed)
         self.picture.changed.connect(self.redraw)
         self.edges.changed.connect(self.redraw)
         self.in_3d.changed.connect(self._on_in_3d)

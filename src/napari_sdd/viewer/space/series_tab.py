@@ -92,6 +92,7 @@ class SeriesTab(SpaceTab):
         )
         self.results.hide()
         self.settings.changed.connect(lambda: self.project() if self.series else None)
+        self.jobs.answered.connect(self.project)
         self.step.changed.connect(lambda: self._on_step())
         self.all_steps.changed.connect(self._on_all_steps)
         self._player.timeout.connect(self._advance)

@@ -104,7 +104,7 @@ class MapControls:
         self.search.visible, self.slices.visible = has_map, has_volume
         shown = {
             "Slice": has_volume,
-            "Values": has_map or bool(self.values.tables.value),
+            "Values": has_map or has_atlas,
             "Edges": bool(flat and len(flat.connections)),
             "More inputs": True,
         }

@@ -1,16 +1,19 @@
-"""Choose the values that are painted on the map: tables, or a layer that lies on the atlas."""
+"""Choose the values that are painted on the map: tables, files of points, or a layer on the atlas."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from magicgui.widgets import CheckBox
 from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points
 from psygnal import Signal
 
 from napari_sdd.atlas.match.report import Corrections
+from napari_sdd.data.point_settings import BREGMA, PointSettings
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.flatmap.values.settings import PaintSettings
@@ -36,6 +39,7 @@ class ValuesPanel:
         self._viewer, self._paint = viewer, paint
         self._volume: Labels | None = None
         self._snapshots: dict[tuple[LayerUse, Layer], LayerData] = {}
+        self._from_files: LayerData | None = None
         self.callbacks = Callbacks()
         self.tables = FilesPicker(
             "optional",
@@ -54,6 +58,16 @@ class ValuesPanel:
             label="Subjects",
             tooltip="A table with a row per animal or person, such as their groups.",
         )
+        self.points = FilesPicker(
+            "optional",
+            name="points",
+            label="Points",
+            tooltip="Coordinates to count per region, such as detected cells: one file, or one per animal.",
+        )
+        self.as_track = CheckBox(text="Follow as a track", tooltip="Take the points, in order, as a line.")
+        self.space = SettingsForm(PointSettings)
+        self.space.controls["point_unit"].offer(("voxel", "um", "mm", "25um"))
+        self.space.controls["point_origin"].offer((BREGMA,))
         rare = [field.name for field in ValueSettings.describe() if field.name not in _USUAL]
         self._forms = SettingsForm(ValueSettings, _USUAL), SettingsForm(ValueSettings, rare)
         self.controls = self._forms[0].controls | self._forms[1].controls
@@ -61,21 +75,28 @@ class ValuesPanel:
         self.form = Form(
             self.layer,
             self.open_image,
+            self.points,
+            self.as_track,
+            self.space,
             self.passes,
             self._forms[0],
             Foldout("Reading and testing", self.subjects, self._forms[1]),
         )
         self.tables.changed.connect(self._on_tables)
+        self.points.changed.connect(self._on_points)
         self.layer.changed.connect(self._on_source)
         self._forms[0].edited.connect(self._on_column)
-        for control in (self.subjects, *self._forms):
+        for control in (self.subjects, self.as_track, self.space, *self._forms):
             control.changed.connect(lambda: self.chosen.emit())
         self.offer_layers(None)
+        self._fit_controls()
 
     def choice(self, corrections: Mapping[str, Corrections] | None = None) -> ValueChoice:
         settings = ValueSettings(**self._forms[0].values(), **self._forms[1].values())
         if self.layer.value:
             return ValueChoice(self.layer_data(*self.layer.value), settings)
+        if self.points.sources:
+            return ValueChoice(self._point_files(), settings)
         if paths := self.tables.sources:
             return ValueChoice(
                 ValueTables(paths, self.subjects.value, (corrections or {}).get(paths[0])), settings
@@ -83,11 +104,17 @@ class ValuesPanel:
         return ValueChoice()
 
     def restore(self, origin: Origin | None) -> None:
-        """Show a saved call of `read_values`, without a signal."""
-        given = origin.arguments if origin and origin.function == "read_values" else {}
-        source = given.get("source", [])
-        with self.tables.changed.blocked():
-            self.tables.set_files([source] if isinstance(source, str) else source)
+        """Show a saved call of `read_values`, `measure` or `trace`, without a signal."""
+        given = origin.arguments if origin and origin.files.keys() & {"source", "points"} else {}
+        for picker, source in (
+            (self.tables, given.get("source", [])),
+            (self.points, given.get("points", [])),
+        ):
+            with picker.changed.blocked():
+                picker.set_files([source] if isinstance(source, str) else source)
+        set_quietly(self.as_track, bool(origin and origin.function == "trace"))
+        self.space.set_values(**PointSettings().to_dict() | given)
+        self._fit_controls()
         set_quietly(self.subjects, given.get("subjects"))
         self._set_values(given)
 
@@ -106,7 +133,7 @@ class ValuesPanel:
                 ]
             elif isinstance(layer, Image) and not layer.rgb and sum(n > 1 for n in layer.data.shape) == 3:
                 options.append((f"mean of {layer.name}", ("mean", layer)))
-        self.layer.set_options([("the table of values", None), *options])
+        self.layer.set_options([("the files chosen", None), *options])
         self.layer.visible, self.open_image.visible = bool(options), volume is not None
         if is_same and before != self.layer.value:
             self._on_source()
@@ -136,10 +163,33 @@ class ValuesPanel:
                 data = layer.data[:, voxel_axes(layer)]
             else:
                 data = layer.data[0] if layer.multiscale else layer.data
-            self._snapshots[use, layer] = LayerData(use, layer.name, data, to_atlas)
+            options = {"to_atlas": to_atlas.round(12).tolist(), "name": layer.name}
+            self._snapshots[use, layer] = LayerData(use, layer.name, data, options)
             for name in ("data", *TRANSFORM_EVENTS):
                 self.callbacks.connect(getattr(layer.events, name), self._on_layer_change)
-        return self._snapshots.get((use, layer))
+        data, outside = self._snapshots.get((use, layer)), self.space.controls["points_outside"].value
+        if data and use != "mean" and data.options.get("points_outside") != outside:
+            options = {**data.options, "points_outside": outside}
+            data = self._snapshots[use, layer] = LayerData(use, data.name, data.data, options)
+        return data
+
+    def _point_files(self) -> LayerData:
+        """Return the same object while nothing has changed, so that the files are counted once."""
+        paths, options = self.points.sources, PointSettings(**self.space.values()).chosen()
+        use: LayerUse = "track" if self.as_track.value and len(paths) == 1 else "count"
+        if use == "count" and self.subjects.value:
+            options["subjects"] = self.subjects.value
+        data, known = list(paths) if paths[1:] else paths[0], self._from_files
+        if known is None or (known.use, known.data, known.options) != (use, data, options):
+            known = self._from_files = LayerData(use, Path(paths[0]).name, data, options)
+        return known
+
+    def _fit_controls(self) -> None:
+        """A layer lies where napari shows it, so of the settings for points it needs only one."""
+        use, files = (self.layer.value[0], 0) if self.layer.value else (None, len(self.points.sources))
+        self.as_track.visible = files == 1
+        self.space.visible = bool(files) or use in ("count", "track")
+        self.space.show_only(self.space.controls if files else ["points_outside"])
 
     def _forget_layers(self) -> None:
         self._snapshots = {}
@@ -154,6 +204,13 @@ class ValuesPanel:
 
     def _on_tables(self) -> None:
         set_quietly(self.layer, None)
+        set_quietly(self.points, None)
+        self._on_source()
+
+    def _on_points(self) -> None:
+        set_quietly(self.layer, None)
+        set_quietly(self.tables, None)
+        self._from_files = None
         self._on_source()
 
     def _on_column(self, name: str) -> None:
@@ -165,6 +222,8 @@ class ValuesPanel:
         """Columns, panels and a scale belong to one table."""
         self._paint.set_values(**PaintSettings().to_dict())
         self._set_values({})
+        self.space.set_values(points_outside=None, point_columns=(), point_types=())
+        self._fit_controls()
         self.chosen.emit()
 
     def _set_values(self, values: Mapping[str, Any]) -> None:
