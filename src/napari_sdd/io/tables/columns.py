@@ -8,7 +8,9 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -29,6 +31,7 @@ _WITH_MARK = {
     ".": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?([eE][-+]?\d+)?"),
     ",": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?([eE][-+]?\d+)?"),
 }
+_PLAIN_NUMBERS = re.compile(r"[-+.0-9eE]*")
 CODE = re.compile(r"0\d+|\d{16,}")  # digits that a float would change
 
 
@@ -56,6 +59,7 @@ def where(table: pd.DataFrame | pd.Series, line: object) -> str:
     return f"{source.name}, {'row' if source.separator is None else 'line'} {line}"
 
 
+@lru_cache(maxsize=4096)
 def column_key(name: str) -> str:
     """Make `Parent ID`, `parent_id` and `parentId` equal."""
     return re.sub(r"[\W_]+", "", name.casefold())
@@ -153,6 +157,13 @@ def numbers(cells: pd.Series | pd.DataFrame, *, lenient: bool = False) -> np.nda
     is_text = np.array([dtype.kind not in "iufb" for dtype in block.dtypes], bool)
     if not is_text.any():
         return cells.to_numpy(float, na_value=np.nan, copy=True)
+    source = origin(cells)
+    has_points = source.decimal == "." or (not source.decimal and source.separator in (",", " "))
+    if has_points and set(block.dtypes) == {np.dtype(object)}:
+        # Most files have only plain numbers, which NumPy converts many times faster.
+        with suppress(TypeError, ValueError):
+            if _PLAIN_NUMBERS.fullmatch("".join(cells.to_numpy().ravel().tolist())):
+                return cells.to_numpy().astype(float)
     result = np.empty(block.shape)
     result[:, ~is_text] = block.loc[:, ~is_text].to_numpy(float, na_value=np.nan)
     worded = block.loc[:, is_text]
@@ -164,7 +175,6 @@ def numbers(cells: pd.Series | pd.DataFrame, *, lenient: bool = False) -> np.nda
         name = re.sub(r"^Unnamed: (\d+)$", lambda n: f"column {int(n[1]) + 1}", str(worded.columns[column]))
         return f"{where(cells, block.index[row])}: {name}"
 
-    source = origin(cells)
     decimal = proven_decimal(distinct) or source.decimal or _usual_decimal(distinct, source.separator)
     if not decimal:
         code = next(code for code, cell in enumerate(distinct) if is_number(cell) and re.search("[.,]", cell))

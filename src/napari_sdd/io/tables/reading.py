@@ -22,7 +22,7 @@ from napari_sdd.io.tables.columns import (
     Columns,
     Origin,
     cell_text,
-    find_columns,
+    column_key,
     is_number,
     is_word,
     origin,
@@ -86,7 +86,7 @@ def as_table(
     path, selector = split_selector(source)
     header = header or partial(find_header, columns=columns)
     if workbooks.is_workbook(path):
-        cells = _trimmed(workbooks.read_sheet(path, selector))
+        cells = _trimmed(workbooks.read_sheet(path, selector).map(cell_text))
         rows, lines = _top(cells, short_name(source))
         found = header(rows)
         body = cells.loc[lines[found.start] :]
@@ -113,7 +113,12 @@ def _whole_lines(start: bytes) -> bytes:
 
 def find_header(rows: Rows, columns: Columns | None = None) -> Header:
     """Take the row with the most of the usual headings, or else the first that is as wide as the table."""
-    known = [len(find_columns(row, columns)) if columns else 0 for row in rows[:_MOST_TITLE_ROWS]]
+    usual = {column_key(name): key for key, names in (columns or {}).items() for name in names}
+    known = [
+        len({usual.get(column_key(cell)) for cell in row} - {None})
+        for row in rows[:_MOST_TITLE_ROWS]
+        if usual
+    ] or [0]
     widths = Counter(map(len, rows))
     width = max(widths, key=lambda each: (widths[each], each))
     start = next(number for number, row in enumerate(rows) if len(row) >= width)
@@ -299,21 +304,21 @@ def _are_spaced_decimal_commas(words: Rows) -> bool:
 
 
 def _trimmed(cells: pd.DataFrame) -> pd.DataFrame:
-    """Return all cells as trimmed text."""
-    codes, distinct = pd.factorize(cells.to_numpy(object).ravel())
-    clean = np.array([*map(cell_text, distinct), ""], object)
-    for code in np.flatnonzero([cell.startswith("'") for cell in clean]):
-        clean[code] = _GUARD.sub("", clean[code])
-    return pd.DataFrame(clean[codes].reshape(cells.shape), cells.index, dtype=object)
+    """Take off spaces, and the apostrophes that guard text."""
+    clean = list(map(str.strip, cells.to_numpy(object).ravel().tolist()))
+    if "'" in "".join(clean):
+        clean = [_GUARD.sub("", cell) for cell in clean]
+    return pd.DataFrame(np.array(clean, object).reshape(cells.shape), cells.index, dtype=object)
 
 
 def _top(cells: pd.DataFrame, name: str) -> tuple[Rows, list[int]]:
     """Return the first rows with content, and their lines with that of the row after them."""
-    is_filled = cells.to_numpy() != ""
+    grid = cells.to_numpy()
+    is_filled = grid != ""
     positions = np.flatnonzero(is_filled.any(axis=1))[:_TOP_ROWS]
     if not len(positions):
         raise InputError(f"{name} is empty. Check that it is the right file.")
-    rows = [cells.iloc[row, : np.flatnonzero(is_filled[row])[-1] + 1].tolist() for row in positions]
+    rows = [grid[row, : np.flatnonzero(is_filled[row])[-1] + 1].tolist() for row in positions]
     lines = cells.index[positions].tolist()
     return rows, [*lines, lines[-1] + 1]
 
@@ -328,7 +333,7 @@ def _commented_header(comment: str, separator: str, first_row: list[str]) -> lis
 def _headed(body: pd.DataFrame, headings: Sequence[str], source: Origin) -> pd.DataFrame:
     """Put the headings on the body. Empty rows and last columns go, as do repeated headers and units."""
     headings = list(headings)
-    is_filled = body.notna().to_numpy(copy=True)
+    is_filled = body.notna().to_numpy(bool, copy=True)
     is_text = [dtype.kind == "O" for dtype in body.dtypes]
     is_filled[:, is_text] &= body.loc[:, is_text].ne("").to_numpy(bool)
     is_kept = is_filled.any(axis=1)
