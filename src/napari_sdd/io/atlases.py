@@ -201,7 +201,8 @@ def _file_of(source: Any) -> Path | None:
 def _is_unchanged(image: Any, file: Path) -> bool:
     import nibabel
 
-    if not volume_format(file) or str(getattr(getattr(image, "dataobj", None), "file_like", "")) != str(file):
+    voxels_are_in = getattr(getattr(image, "dataobj", None), "file_like", None)
+    if not volume_format(file) or voxels_are_in != image.get_filename():
         return False
     with reading(file.name, "volume"):
         stored: Any = nibabel.load(file)

@@ -233,6 +233,8 @@ def test_mgh_intents_and_colour_tables(tmp_path, name, intent, version):
     atlas = read_atlas(tmp_path / name)
     np.testing.assert_array_equal(atlas.volume, VOLUME)
     assert [(row.id, row.name, row.colour) for row in atlas.table.values()] == [(1, "Bulb", "#1e78c8")]
+    if not intent:  # which nibabel refuses
+        assert read_atlas(nibabel.load(f"{tmp_path}/./{name}")).table[1].name == "Bulb"
 
 
 def test_spm_scales_and_places_an_analyze_volume(tmp_path):

@@ -77,6 +77,7 @@ def _upright(
 
 def _anatomy(fibres: Fibres) -> list[Layer]:
     nodes, affine = fibres.regions.image.voxels, fibres.regions.image.affine
+    assert affine is not None
     step = max(1, max(nodes.shape) // _BRAIN_VOXELS)
     brain = Image(
         **_upright((nodes[::step, ::step, ::step] >= 0).astype(np.float32), affine, step=step),
@@ -116,7 +117,7 @@ def _lines(fibres: Fibres) -> Layer:
     elif fibres.voxels is None:
         colour[:, :3] = abs(steps) / np.linalg.norm(steps, axis=1, keepdims=True).clip(1e-9)
     image = fibres.regions.image
-    size = np.linalg.norm(image.affine[:3, :3], axis=0) * image.voxels.shape
+    size = np.multiply(image.spacing, image.voxels.shape)
     return Vectors(
         np.stack([starts, steps], axis=1) @ TO_WORLD[:3, :3].T,
         name=f"fibres {fibres.name}",
