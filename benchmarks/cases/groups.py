@@ -13,8 +13,9 @@ from pathlib import Path
 
 import nibabel
 import numpy as np
+import pandas as pd
 
-from benchmarks.harness import Row, timed
+from benchmarks.harness import Row, Timing, in_turns, timed
 from napari_sdd.feedback import listening
 from napari_sdd.groups.cohort import Cohort
 from napari_sdd.groups.contrasts import choose_contrasts
@@ -25,18 +26,20 @@ from napari_sdd.groups.study import make_study
 from napari_sdd.groups.tracts.connectome import connectome
 from napari_sdd.groups.tracts.files import read_parcellation, read_tracts
 from napari_sdd.io.networks.arrays import read_array
-from napari_sdd.io.subjects import read_subjects
+from napari_sdd.io.subjects import join_subjects, read_subjects
 from napari_sdd.stats.inference import run_tests
 from napari_sdd.stats.linear import Design
 from napari_sdd.stats.nbs import ComponentSearch
 
 PERMUTATIONS, FEW_PERMUTATIONS = 5000, 1000
 PEER_PERMUTATIONS = 50  # bctpy would take minutes for all, so its time per permutation is scaled up
+MANY_SUBJECTS = 40_000
 COPIES = 40  # of the phantom's 5,000 streamlines
 
 
 def run(data: Path | None) -> Iterator[Row]:
     yield from _linear_model()
+    yield _joining()
     if data is None:
         return
     with listening(lambda note: None):
@@ -74,6 +77,26 @@ def _linear_model() -> Iterator[Row]:
     peer = timed(peer_run, 1)
     failure = "" if np.allclose(few.result.statistic, peer.result, atol=1e-6) else "t is not nilearn's"
     yield Row(f"{case}, {FEW_PERMUTATIONS:,} permutations", few, peer, "permuted_ols", 10, failure=failure)
+
+
+def _joining() -> Row:
+    """Ten times the subjects may take up to twenty times as long. No id is spelt as the values spell it."""
+
+    def joining(count: int) -> Timing:
+        own = pd.DataFrame({"id": [f"sub-{number:06}" for number in range(count)]})
+        given = pd.DataFrame({"id": np.arange(count)[::-1], "age": np.arange(count)[::-1] / 2})
+        return timed(lambda: join_subjects(own, "the values", given), 1)
+
+    ours, tenth = in_turns(partial(joining, MANY_SUBJECTS), partial(joining, MANY_SUBJECTS // 10))
+    is_right = np.array_equal(ours.result.numbers["age"], np.arange(MANY_SUBJECTS) / 2)
+    return Row(
+        f"Joining {MANY_SUBJECTS:,} subjects",
+        ours,
+        replace(tenth, seconds=10 * tenth.seconds),
+        "10 × a tenth of them",
+        min_speedup=0.5,
+        failure="" if is_right else "a subject has another's row",
+    )
 
 
 def _tests(cohort: Cohort) -> Row:

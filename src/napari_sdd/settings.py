@@ -12,6 +12,7 @@ import typing
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
+from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
 from napari_sdd.feedback import InputError, Option, listing
@@ -65,6 +66,8 @@ class Setting:
             return None
         if self.kind is tuple and isinstance(value, str):
             value = [name.strip() for name in value.split(",") if name.strip()]
+        elif self.kind is tuple and isinstance(value, Real) and not isinstance(value, bool):
+            value = [value]  # such as the code -999
         try:
             return _validator(self.kind, self.choices, self.minimum, self.maximum)(value)
         except (ValueError, OverflowError):

@@ -78,6 +78,16 @@ def test_a_sum_that_lacks_a_part_is_missing_but_a_density_is_not(atlas):
     assert compare(**options, per="volume").table().n.tolist() == [20] * 3
 
 
+def test_a_count_without_a_side_is_halved_only_among_rows_with_sides(atlas):
+    names = ["L N1", "R N1", "N2", "N3", "N4", "L N5"]
+    table = long_table(COUNTS.set_axis(names, axis=1))
+    found = compare(values=table, atlas=atlas, by="group", detail=3, permutations=0).table()
+    right = {"L FRONT": COUNTS.N1 + COUNTS.N3 / 2, "R FRONT": COUNTS.N2 + COUNTS.N3 / 2}
+    right |= {"MID": COUNTS.N4 + COUNTS.N5, "L N5": COUNTS.N6}
+    means = dict(zip(found.region, found.first_mean, strict=True))
+    assert means == pytest.approx({name: each[:10].mean() for name, each in right.items()})
+
+
 def test_the_logarithm_of_a_density_adds_one_cell(atlas):
     result = compare(values=long_table(), atlas=atlas, by="group", per="volume", log=True, permutations=0)
     np.testing.assert_allclose(result.table().t, t_of(np.log1p(COUNTS)))
@@ -215,3 +225,28 @@ def test_the_reference_for_adolescence_and_its_authors_network(data, tmp_path):
     assert (table.t[table.q < 0.05] < 0).all()
     (ours,) = correlate(values, read_atlas(centres)).matrices.values()
     np.testing.assert_allclose(ours + np.eye(308), np.loadtxt(folder / "Mat_CT_Corr_ALL.txt"), atol=1e-5)
+
+
+def test_the_reference_for_autism_from_the_files_as_published(data):
+    folder = data / "values/abide"
+    tables = [folder / f"{side}.aparc_table_thickness.tsv" for side in ("lh", "rh")]
+    options = {"subjects": folder / "Phenotypic_V1_0b_preprocessed1.csv", "values": tables}
+    options |= {"atlas": read_atlas(samples.VOLUME), "by": "DX_GROUP", "permutations": 0}
+    table = compare(**options, covariates="AGE_AT_SCAN,SEX,SITE_ID", missing="none").table()
+    assert (table.region[0], table.n[0], table.df[0]) == ("lh_bankssts_thickness", 1035, 1012)
+    assert table.t[0] == pytest.approx(0.201398, abs=1e-6)
+    assert ((table.p <= 0.05).sum(), (table.q <= 0.05).sum()) == (16, 8)
+    with pytest.raises(InputError, match=r"FIQ of \w+ is -9999"):
+        compare(**options, covariates="FIQ", missing=0)
+
+
+def test_the_references_for_counts_with_a_column_per_mouse(data):
+    folder = data / "values/kwan"
+    atlas = read_atlas(data / "mouse/annotation_100.nrrd", data / "mouse/structure_graph_1.json")
+    options = {"atlas": atlas, "by": "drug", "subject": "columns", "permutations": 0}
+    counts = pd.read_csv(folder / "suppTable2.csv", index_col=0).loc["FRP"]
+    right = stats.ttest_ind(*(counts.filter(regex=f"^{drug}").astype(float) for drug in ("KET", "SAL")))
+    result = compare(
+        folder / "suppTable2_subjects.csv", values=folder / "suppTable2.csv", groups=("KET", "SAL"), **options
+    )
+    assert result.table().t[0] == pytest.approx(right.statistic)

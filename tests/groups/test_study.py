@@ -160,8 +160,7 @@ def test_the_filter_tells_what_it_removed_what_it_changed_and_who_is_worst():
         f"removed 3 of 72 values (1 zero, 2 outlying); without it, {(without.q <= 0.05).sum()} edge"
     ) in result.summary
     assert result.table("subjects").set_index("subject").removed.nlargest(2).to_dict() == {"s20": 2, "s5": 1}
-    for show, fact in (
-        ("differences", "removed 3 of 72 values; without it"),
-        ("quality", "s20 (67%), s5 (33%)"),
-    ):
-        assert fact in " ".join(result.restyle(show=show).scene(Page())["remarks"].strings)
+    for show in ("differences", "quality"):
+        remarks = " ".join(result.restyle(show=show).scene(Page())["remarks"].strings)
+        assert "removed 3 of 72 values; without it" in remarks
+    assert "s20 (67%), s5 (33%)" in result.restyle(show="quality").summary

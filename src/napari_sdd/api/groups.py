@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from napari_sdd.api.group_results import Connectome, CorrelationNetworks, GroupComparison
 from napari_sdd.api.results import split_settings
 from napari_sdd.api.values import read_values, require_same_regions
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.subjects import Subjects
+from napari_sdd.data.values.missing import code_question, open_codes, without_codes
 from napari_sdd.data.values.model import Values
-from napari_sdd.data.values.parcellation import Parcellation
-from napari_sdd.feedback import InputError, Option, progress
+from napari_sdd.data.values.settings import ValueSettings
+from napari_sdd.feedback import AmbiguousInputError, InputError, Option, listening, progress
 from napari_sdd.groups.cautions import note_cautions
 from napari_sdd.groups.cohort import Cohort
 from napari_sdd.groups.contrasts import Contrast, choose_contrasts, everyone
@@ -28,21 +34,25 @@ from napari_sdd.groups.remembering import remembered
 from napari_sdd.groups.settings import (
     LOOK,
     READING,
+    READING_EDGES,
     ComparisonSettings,
     ConnectomeSettings,
     CorrelationSettings,
     DisplaySettings,
+    ModelSettings,
     NetworkDisplay,
     RegionSettings,
 )
-from napari_sdd.groups.study import make_study
+from napari_sdd.groups.study import Study, make_study
 from napari_sdd.groups.tracts.connectome import FEATURES, connectome
 from napari_sdd.groups.tracts.files import read_parcellation, read_scalar_map, read_tracts
-from napari_sdd.io.atlases import read_atlas
+from napari_sdd.io.atlases import as_atlas
 from napari_sdd.io.networks.match_files import read_corrections
 from napari_sdd.io.subjects import read_subjects
-from napari_sdd.io.tables.table import is_path
+from napari_sdd.io.tables import is_path
 from napari_sdd.io.text import short_name
+
+_Plan = Callable[[Subjects], list[Study]]  # makes the studies, once the subjects are known
 
 
 def compare(
@@ -59,15 +69,16 @@ def compare(
 ) -> GroupComparison:
     """Test every edge, or every region, for a difference between groups or a link to a predictor.
 
-    `subjects` is a table with a row per subject: a file or a DataFrame. For edges, `features` names a
-    matrix per subject: `{"FA": "FA/{id}.csv"}`, a stacked file, or an array of subjects × nodes × nodes.
-    For regions, give `values` (what `read_values` takes or returns) and the `atlas` (an Atlas or its file).
+    `subjects` is a table with a row per subject: a file, a DataFrame or a dict of columns. For edges,
+    `features` names a matrix per subject: `{"FA": "FA/{id}.csv"}`, a stacked file, or an array of
+    subjects × nodes × nodes. For regions, give `values` and the `atlas`, each as its reader takes or
+    returns it.
     `groups=("patient", "control")` is the first minus the second, and a list of such pairs is several
     comparisons. `where={"sex": "F"}` keeps some subjects.
 
     The settings are the options of `napari-sdd compare`, such as `covariates=["age", "sex"]`,
-    `paired="subject"`, `test="permutation"` or `nbs=3.1`. `thresholds={"FA": (0.5, 80)}` gives a feature
-    its own `min_quality` and `min_share`.
+    `paired="subject"`, `missing=[-999]`, `test="permutation"` or `nbs=3.1`. `thresholds={"FA": (0.5, 80)}`
+    gives a feature its own `min_quality` and `min_share`.
     """
     if (features is None) == (values is None):
         raise InputError(
@@ -83,24 +94,11 @@ def compare(
     how, display, regions = split_settings(settings, ComparisonSettings, DisplaySettings, RegionSettings)
     check_display(display, how)
     atlas = _atlas(atlas, needed=values is not None)
-    if values is not None:
-        cohort = _regions(values, atlas, subjects, files["matches"], reading, regions)
-        subjects = cohort.subjects
-    elif idle := [*reading, *(name for name in ("detail", "only") if getattr(regions, name))]:
-        raise InputError(
-            Option(idle[0]), " applies to ", Option("values"), ", and not to edges. Leave it out."
-        )
-    elif subjects is None:
-        raise InputError("Give ", Option("subjects"), ": a table with a row for each subject's matrices.")
-    subjects = read_subjects(subjects)
-    studies = [
-        remembered(make_study, subjects, each, how.of_model())
-        for each in _contrasts(subjects, by, groups, where, predictor)
-    ]
+    plan = partial(_studies, by=by, groups=groups, where=where, predictor=predictor, how=how)
     if values is None:
-        rows = {row for study in studies for row in study.members.tolist()}
-        features = features if isinstance(features, Mapping) else {"weight": features}
-        cohort = remembered(read_cohort, subjects, features, rows, files["node_names"])
+        cohort, studies = _edges(features, subjects, files["node_names"], reading, regions, plan)
+    else:
+        cohort, studies = _regions(values, atlas, subjects, files["matches"], reading, regions, plan)
     base = _base(cohort, atlas, regions, files["matches"])
     focus = base.keys_of(files["select"] or ())
     lobes = base.on_atlas.lobes.tolist() if base.on_atlas and how.model == "group-lobe" else None
@@ -131,11 +129,10 @@ def correlate(
     reading = {name: settings.pop(name) for name in READING if name in settings}
     how, display, regions = split_settings(settings, CorrelationSettings, NetworkDisplay, RegionSettings)
     atlas = _atlas(atlas, needed=True)
-    cohort = _regions(values, atlas, subjects, matches, reading, regions)
-    contrast, *others = _contrasts(cohort.subjects, by, groups, where, None)
+    plan = partial(_studies, by=by, groups=groups, where=where, predictor=None, how=how)
+    cohort, (study, *others) = _regions(values, atlas, subjects, matches, reading, regions, plan)
     if others:
         raise InputError("Name all groups of the networks at once, as in ", Option("groups", "A,B,C"), ".")
-    study = remembered(make_study, cohort.subjects, contrast, how.of_model())
     base = _base(remembered(Cohort.in_pairs, cohort), atlas, regions, None)
     return CorrelationNetworks(
         base, display, base.keys_of(select or ()), remembered(covariation, cohort, study, how), atlas
@@ -170,14 +167,64 @@ def _atlas(atlas: Any, needed: bool) -> Any:
         raise InputError(
             "Values per region need the atlas that their regions are from. Give ", Option("atlas"), "."
         )
-    if not (is_path(atlas) or isinstance(atlas, Atlas | None)):
-        raise InputError(Option("atlas"), f" must be an Atlas or its file; got {type(atlas).__name__}.")
-    return remembered(read_atlas, atlas) if is_path(atlas) else atlas
+    return None if atlas is None else as_atlas(atlas)
+
+
+def _edges(
+    features: Any,
+    subjects: Any,
+    node_names: Any,
+    reading: dict[str, Any],
+    regions: RegionSettings,
+    plan: _Plan,
+) -> tuple[Cohort, list[Study]]:
+    """Only the matrices of those who take part are read."""
+    idle = [name for name in reading if name not in READING_EDGES]
+    if idle := idle + [name for name in ("detail", "only") if getattr(regions, name)]:
+        raise InputError(
+            Option(idle[0]), " applies to ", Option("values"), ", and not to edges. Leave it out."
+        )
+    if subjects is None:
+        raise InputError("Give ", Option("subjects"), ": a table with a row for each subject's matrices.")
+    how = ValueSettings.from_dict(reading)
+    subjects = remembered(Subjects.without, read_subjects(subjects, how.subject), how.missing)
+    studies = plan(subjects)
+    rows = {row for study in studies for row in study.members.tolist()}
+    features = features if isinstance(features, Mapping) else {"weight": features}
+    cohort = remembered(read_cohort, subjects, features, rows, node_names)
+    return remembered(_without_codes, cohort, how), studies
+
+
+def _without_codes(cohort: Cohort, how: ValueSettings) -> Cohort:
+    """Take the user's codes for missing out of the matrices, and ask about others."""
+    codes = (*how.missing, "0") if how.absent == "missing" else how.missing
+    features = {
+        name: without_codes(np.nan_to_num(each) if how.absent == "zero" else each, codes, is_value=True)
+        for name, each in cohort.features.items()
+    }
+    for name, numbers in features.items():
+        # A code lies beyond all real numbers, so the extremes of each subject and edge are enough.
+        extremes = np.concatenate(
+            [end.reduce(numbers, axis) for end in (np.fmin, np.fmax) for axis in (0, 1)]
+        )
+        # Zero is an absent edge, and 99 is a code of questionnaires that no program writes into a matrix.
+        if suspects := [code for code in open_codes(extremes, how.missing) if not 0 <= code < 100]:
+            row, edge = np.argwhere(numbers == suspects[0])[0]
+            ends = f"{cohort.names[cohort.source[edge]]} – {cohort.names[cohort.target[edge]]}"
+            place = f"{name} of {cohort.subjects.ids[cohort.rows[row]]} on the edge {ends}"
+            raise AmbiguousInputError(code_question(place, suspects, how.missing))
+    return replace(cohort, features=features)
 
 
 def _regions(
-    values: Any, atlas: Atlas, subjects: Any, matches: Any, reading: dict[str, Any], settings: RegionSettings
-) -> Cohort:
+    values: Any,
+    atlas: Atlas,
+    subjects: Any,
+    matches: Any,
+    reading: dict[str, Any],
+    settings: RegionSettings,
+    plan: _Plan,
+) -> tuple[Cohort, list[Study]]:
     given = {name: each for name, each in (("subjects", subjects), ("matches", matches)) if each is not None}
     if isinstance(values, Values) and given:
         raise InputError(
@@ -188,8 +235,18 @@ def _regions(
         if isinstance(values, Values)
         else read_values(values, atlas, **given, **reading)
     )
-    require_same_regions(values, Parcellation.of(atlas))
-    return remembered(regional_cohort, values, atlas, settings.detail, settings.only)
+    require_same_regions(values, atlas.parcellation)
+    try:
+        cohort = remembered(regional_cohort, values, atlas, settings.detail, settings.only)
+    except AmbiguousInputError as error:
+        # One message also has the questions about the subjects. Their other faults can wait.
+        with listening(lambda _: None), suppress(InputError):
+            try:
+                plan(values.subjects.without(values.settings.missing))
+            except AmbiguousInputError as more:
+                error = AmbiguousInputError(*error.questions, *more.questions)
+        raise error from None
+    return cohort, plan(cohort.subjects)
 
 
 def _chosen(values: Values, reading: dict[str, Any]) -> Values:
@@ -200,6 +257,13 @@ def _base(cohort: Cohort, atlas: Atlas | None, regions: RegionSettings, matches:
     look = {name: getattr(regions, name) for name in LOOK}
     placed = atlas and remembered(place_cohort, cohort, atlas, look, read_corrections(matches))
     return remembered(BaseMap, cohort, placed)
+
+
+def _studies(
+    subjects: Subjects, by: str | None, groups: Any, where: Any, predictor: str | None, how: ModelSettings
+) -> list[Study]:
+    contrasts = _contrasts(subjects, by, groups, where, predictor)
+    return [remembered(make_study, subjects, each, how.of_model()) for each in contrasts]
 
 
 def _contrasts(

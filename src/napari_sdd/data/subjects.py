@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.data.network.graph import natural_order
-from napari_sdd.feedback import InputError, listing
+from napari_sdd.data.values.missing import NO_OTHER, code_question, open_codes, without_codes
+from napari_sdd.feedback import AmbiguousInputError, InputError, Option, listing
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
 _IS_NUMBER = re.compile(_NUMBER).fullmatch
@@ -31,6 +32,7 @@ class Subjects:
     table: pd.DataFrame
     id_column: str | None = None
     folder: Path | None = None  # where the subjects' files are looked for
+    missing: tuple[str, ...] = ()  # what the user has said about codes for missing
 
     @classmethod
     def named(cls, source: str, ids: Sequence[str]) -> Subjects:
@@ -76,14 +78,46 @@ class Subjects:
             return [by_number[number] for number in sorted(by_number)]
         return sorted(set(cells) - {""}, key=natural_order)
 
+    def without(self, missing: Sequence[str]) -> Subjects:
+        """Return the subjects with the user's codes for missing taken out of every column but the ids."""
+        if not missing:
+            return self
+        table = self.table.copy()
+        for heading in table.columns.drop(self.id_column, errors="ignore"):
+            numbers = pd.to_numeric(table[heading], errors="coerce").to_numpy(float)
+            is_code = ~np.isnan(numbers) & np.isnan(without_codes(numbers, missing))
+            is_word = np.isnan(numbers) & table[heading].isin(set(missing) - {NO_OTHER}).to_numpy()
+            table.loc[is_code | is_word, heading] = ""
+        return replace(self, table=table, missing=tuple(missing))
+
+    def refuse_codes(self, columns: Iterable[str], rows: np.ndarray | None = None) -> None:
+        """Ask about numbers that look like codes for missing, in these columns and for these subjects."""
+        rows = np.arange(len(self)) if rows is None else np.sort(rows)
+        places, codes = [], []
+        for heading in dict.fromkeys(columns):
+            cells = self.table[heading].mask(self.table[heading] == "")
+            # Categories count as 1, 2, 3, so that -999 stands out among them too.
+            numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float)
+            words = pd.factorize(cells.where(np.isnan(numbers)))[0]
+            for code in open_codes(np.where(words < 0, numbers, words + 1), self.missing):
+                if len(found := rows[numbers[rows] == code]):
+                    places.append(f"{self.source}: {heading} of {self.ids[found[0]]}")
+                    codes.append(code)
+        if codes:
+            raise AmbiguousInputError(code_question(places[0], list(dict.fromkeys(codes)), self.missing))
+
     def refuse_stray_text(self, column: str, needs_numbers: str = "") -> None:
         """A column of numbers with a slip in it must not pass for categories."""
         cells = self.columns[column]
         words = [row for row, cell in enumerate(cells) if cell and not _IS_NUMBER(cell.replace(",", "."))]
-        if column not in self.numbers and words and (needs_numbers or 4 * len(words) < sum(map(bool, cells))):
+        are_few = 4 * len(words) < sum(map(bool, cells))
+        are_alike = 4 * len({cells[row] for row in words}) < len(set(cells))  # as "unknown" among many ages
+        if words and (needs_numbers or are_few or are_alike):
             raise InputError(
                 f"{needs_numbers or f'{column} holds'} numbers, but subject {self.ids[words[0]]} in "
-                f"{self.source} has {column} = {cells[words[0]]!r}. Correct the cell, or leave it empty."
+                f"{self.source} has {column} = {cells[words[0]]!r}. Correct the cell, or set ",
+                Option("missing", ",".join([*self.missing, cells[words[0]]])),
+                ".",
             )
 
     def having(self, column: str, wanted: str) -> np.ndarray:

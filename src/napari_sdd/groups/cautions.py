@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_sdd.feedback import Option, listing, note
+from napari_sdd.feedback import Message, Option, listing, note
 from napari_sdd.groups.cohort import Cohort
 from napari_sdd.groups.findings import Finding
 from napari_sdd.stats.welch import Summary
@@ -14,6 +14,7 @@ from napari_sdd.stats.welch import Summary
 _SMALL, _UNEQUAL = 10, 2  # subjects in a group; the largest group over the smallest
 _SKEWED = 0.1  # the share of the tests whose values are clearly skewed
 _FEW_SHUFFLES = 200
+_ABSENT = Message(" If a subject without a row for a region has 0 there, set ", Option("absent", "zero"), ".")
 
 
 def note_cautions(cohort: Cohort, findings: Sequence[Finding], alpha: float) -> None:
@@ -81,7 +82,8 @@ def _note_losses(cohort: Cohort, finding: Finding) -> None:
         status = np.where(cohort.measured(feature), finding.status, "")
         for state, cause in causes.items():
             if names := [cohort.names[column] for column in np.flatnonzero(status == state)]:
-                note(f"{feature}: not tested, since {cause}: {listing(names)}.")
+                remedy = _ABSENT if state.endswith("too few values") else ""
+                note(f"{feature}: not tested, since {cause}: {listing(names)}.", remedy)
     good = (finding.quality[:, finding.tests.testable] > 0).mean(axis=1)
     if len(poor := study.members[good < np.median(good) / 2]):
         names = [cohort.subjects.ids[row] for row in poor]

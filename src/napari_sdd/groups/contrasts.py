@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
@@ -19,6 +19,7 @@ from napari_sdd.quantities import counted
 class Group:
     name: str
     members: tuple[int, ...]  # rows of the subject table
+    columns: tuple[str, ...] = field(default=(), compare=False)  # those that chose the members
 
     def __len__(self) -> int:
         return len(self.members)
@@ -72,17 +73,18 @@ def value_name(subjects: Subjects, column: str, value: str) -> str:
     return f"{column} {value}" if is_plain else value
 
 
-def meeting(subjects: Subjects, where: Sequence[str]) -> np.ndarray:
-    """Mark the subjects who meet every `COLUMN=VALUE`."""
-    included = np.ones(len(subjects), bool)
+def _meeting(subjects: Subjects, where: Sequence[str]) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Mark the subjects who meet every `COLUMN=VALUE`, and return those columns too."""
+    included, columns = np.ones(len(subjects), bool), []
     for condition in where:
         name, equals, value = condition.partition("=")
         if not equals:
             raise InputError(
                 Option("where"), f" must be COLUMN=VALUE, such as sex=F or age=60..79; got {condition!r}."
             )
-        included &= subjects.having(subjects.column(name), value)
-    return included
+        columns.append(subjects.column(name))
+        included &= subjects.having(columns[-1], value)
+    return included, tuple(columns)
 
 
 def everyone(subjects: Subjects, where: Sequence[str] = (), predictor: str = "") -> Contrast:
@@ -96,7 +98,8 @@ def everyone(subjects: Subjects, where: Sequence[str] = (), predictor: str = "")
             Option("by", column),
             " instead.",
         )
-    group = Group("all", tuple(np.flatnonzero(meeting(subjects, where)).tolist()))
+    included, conditions = _meeting(subjects, where)
+    group = Group("all", tuple(np.flatnonzero(included).tolist()), conditions)
     return replace(Contrast.of(subjects, group), predictor=column)
 
 
@@ -107,9 +110,12 @@ def choose_contrasts(
 
     A group that is written `NAME=VALUE` gets that name.
     """
-    column, included = subjects.column(by), meeting(subjects, where)
+    column = subjects.column(by)
+    included, conditions = _meeting(subjects, where)
+    if not groups:  # a code would be a group of its own
+        subjects.refuse_codes([column], np.flatnonzero(included))
     values = subjects.values(column)
-    among = [value for value in values if (subjects.having(column, value) & included).any()]
+    among = replace(subjects, table=subjects.table.loc[included, [column]]).values(column)
     if not groups and not 2 <= len(among) <= max(2, included.sum() / 2):
         scores = (", or test it as a number with ", Option("predictor", column)) * (
             column in subjects.numbers
@@ -129,7 +135,8 @@ def choose_contrasts(
     def group(text: str) -> Group:
         name, _, value = ("", "", text) if text.strip() in values else text.rpartition("=")
         members = np.flatnonzero(subjects.having(column, value) & included)
-        return Group(name.strip() or value_name(subjects, column, value), tuple(members.tolist()))
+        name = name.strip() or value_name(subjects, column, value)
+        return Group(name, tuple(members.tolist()), (column, *conditions))
 
     lists = [_split(each, values) if isinstance(each, str) else tuple(each) for each in groups]
     contrasts = [Contrast.of(subjects, *map(group, texts)) for texts in dict.fromkeys(lists) or [among]]

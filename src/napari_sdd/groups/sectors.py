@@ -71,7 +71,7 @@ def sectors(
                 if members := tuple(row for row in parent.group.members if held[row]):
                     name = ", ".join(filter(None, [parent.group.name, value_name(subjects, column, value)]))
                     label = value.replace("..", "–") if column in subjects.numbers else value
-                    outer.append(Sector(ring, start, label, Group(name, members)))
+                    outer.append(Sector(ring, start, label, Group(name, members, tuple(columns[: ring + 1]))))
                     start += len(members)
         found += outer
         inner = outer
@@ -80,4 +80,5 @@ def sectors(
 
 def united(groups: Sequence[Group]) -> Group:
     members = sorted({row for group in groups for row in group.members})
-    return Group(" + ".join(group.name for group in groups), tuple(members))
+    columns = tuple(column for group in groups for column in group.columns)
+    return Group(" + ".join(group.name for group in groups), tuple(members), columns)

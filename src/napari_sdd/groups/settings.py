@@ -17,15 +17,19 @@ Show = Literal["differences", "groups", "necklaces", "quality", "table"]
 
 LOOK = ("view", "cells", "side", "shadow_ratio", "labels")
 TEXT_SUFFIXES = (".txt",)
+# The options of a table of values, and those of them that also apply to matrices.
 READING = (
     "value",
     "subject",
     "region_column",
     "side_codes",
+    "missing",
+    "absent",
     "parents",
     "combine",
     "per",
-)  # the options of a table of values
+)
+READING_EDGES = ("subject", "missing", "absent")
 
 
 @dataclass(frozen=True)

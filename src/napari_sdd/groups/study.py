@@ -115,6 +115,8 @@ def make_study(subjects: Subjects, contrast: Contrast, settings: ModelSettings) 
     if contrast.predictor in covariates:
         note(f"{contrast.predictor} is what is tested, so it is not entered as a covariate too.")
         covariates.remove(contrast.predictor)
+    used = [*(name for group in contrast.groups for name in group.columns), contrast.predictor, *covariates]
+    subjects.refuse_codes(filter(None, used), contrast.members)
     members, tested = (
         contrast.members,
         np.repeat(np.arange(len(contrast.groups)), list(map(len, contrast.groups))),

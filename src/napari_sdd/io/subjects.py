@@ -206,8 +206,10 @@ def match_ids(names: Sequence[str], ids: Sequence[str], are_files: bool = False)
     exact.pop("", None)
     if all(name in exact for name in names):
         return [exact[name] for name in names]
+    endings = {cell.partition(" ")[2].rpartition(" ")[2] for cell in exact}
+    ending = f" {endings.pop()}" if len(endings) == 1 < len(exact) else ""  # as in the headings `m1 count`
     for cell, rows in exact.items():
-        if key := _bare(cell):
+        for key in {_bare(cell), _bare(cell.removesuffix(ending))} - {()}:
             spelt[key] += rows
 
     def find(name: str) -> list[int]:

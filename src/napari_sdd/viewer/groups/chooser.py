@@ -13,7 +13,7 @@ from napari_sdd.groups.contrasts import Contrast, Group
 from napari_sdd.groups.draw.shading import ORANGE, PURPLE
 from napari_sdd.groups.draw.sunburst import sunburst
 from napari_sdd.groups.sectors import Sector, dividing_columns, sectors, united
-from napari_sdd.io.tables.numerals import parse_number
+from napari_sdd.io.tables import parse_number
 from napari_sdd.viewer.controls.fields import Choice, TypedLine, set_quietly
 from napari_sdd.viewer.controls.forms import LABEL_WIDTH, Form, row
 from napari_sdd.viewer.controls.scene_view import SceneView

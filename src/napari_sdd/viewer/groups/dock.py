@@ -40,6 +40,18 @@ _HINTS = (
 )
 
 
+def _changed_columns(before: Subjects | None, after: Subjects | None) -> set[str] | None:
+    """Return the columns whose cells differ, or None if the two are different tables."""
+    if not (before and after):
+        return None
+    old, new = ((each.ids, list(each.columns), list(each.numbers)) for each in (before, after))
+    return (
+        {name for name in after.columns if after.columns[name] != before.columns[name]}
+        if old == new
+        else None
+    )
+
+
 class GroupsDock(Dock):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
@@ -154,9 +166,8 @@ class GroupsDock(Dock):
         def deliver(subjects: Subjects | None) -> None:
             before = self.chooser.subjects
             self.inputs.ids = subjects.ids if subjects else ()
-            if preset or not (
-                subjects and before and (subjects.ids, subjects.columns) == (before.ids, before.columns)
-            ):
+            changed = _changed_columns(before, subjects)
+            if preset or changed is None:
                 self.chooser.set_subjects(subjects)
                 self.forms.model.set_subjects(subjects)
                 self.comparisons.set_contrasts(
@@ -165,6 +176,13 @@ class GroupsDock(Dock):
                 self.forms.quality.thresholds = {}
                 self.sections["Groups"].expand(subjects is not None)
                 self.sections["Data"].expand(preset is None)
+            elif changed:  # as by a code for missing, which leaves the model and the other groups alone
+                self.chooser.set_subjects(subjects)
+                self.comparisons.set_contrasts(
+                    each
+                    for each in self.comparisons.contrasts
+                    if all(changed.isdisjoint(group.columns) for group in each.groups)
+                )
             self.chooser.subjects = subjects
             if contrast := self.comparisons.current:
                 self.chooser.show_contrast(contrast)

@@ -12,11 +12,11 @@ from psygnal import Signal
 from napari_sdd.api.values import read_values
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.subjects import Subjects
+from napari_sdd.data.values import settings
 from napari_sdd.data.values.model import Values
-from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import InputError, Option, collecting
 from napari_sdd.groups.remembering import remembered
-from napari_sdd.groups.settings import READING
+from napari_sdd.groups.settings import READING, READING_EDGES
 from napari_sdd.groups.subject_files import named_sources
 from napari_sdd.io.atlases import read_atlas
 from napari_sdd.io.networks.arrays import is_array_file, list_variables
@@ -27,7 +27,7 @@ from napari_sdd.viewer.controls.file_picker import FilePicker, ask_for_file, ask
 from napari_sdd.viewer.controls.forms import LABEL_WIDTH, Form, row
 from napari_sdd.viewer.controls.settings_form import SettingsForm
 
-_OF_SUBJECTS = ("subject", "region_column", "side_codes")  # the options after which values are read again
+_OF_SUBJECTS = {*settings.READING, "missing"}  # the options after which the tables are read again
 
 
 def as_pattern(path: Path, ids: Iterable[str], folder: Path | None) -> str:
@@ -87,7 +87,7 @@ class CohortInputs(Form):
         self.more_button = button(
             "More tables…", "Pick all tables: one per subject, or per side.", self._browse_tables
         )
-        self.reading = SettingsForm(ValueSettings, READING)
+        self.reading = SettingsForm(settings.ValueSettings, READING)
         self.features = Form()
         self.add_button = button(
             "Add a feature…",
@@ -135,12 +135,16 @@ class CohortInputs(Form):
         set_quietly(self.table, sources[0] if sources else None)
         self._more_tables = list(map(str, sources[1:]))
         self.more_button.text = f"and {len(sources) - 1} more…" if sources[1:] else "More tables…"
-        self.more_button.visible = self.reading.visible = bool(sources)
+        self.more_button.visible = bool(sources)
+        self.reading.show_only(READING if sources else READING_EDGES)
         self.features.visible = self.add_button.visible = self.names.visible = not sources
 
     def choices(self) -> dict[str, Any]:
-        """Return the options of the values that need no new reading."""
-        return {name: value for name, value in self.reading.values().items() if name not in _OF_SUBJECTS}
+        """Return the options that the reading of the subjects and values has left to the test."""
+        options = self.reading.values()
+        if not self.tables:
+            return {"missing": options["missing"], "absent": options["absent"]}
+        return {name: value for name, value in options.items() if name not in _OF_SUBJECTS}
 
     def atlas_reader(self, shared: Atlas | None) -> Callable[[], Atlas | None]:
         file, regions, known = self.atlas.value, self.regions.value, self._read.atlas
@@ -159,8 +163,11 @@ class CohortInputs(Form):
 
         def read() -> _Read:
             with collecting() as notes:
+                if not (tables or subjects):
+                    return _Read()
                 if not tables:
-                    return _Read(read_subjects(subjects) if subjects else None, notes=notes)
+                    people = read_subjects(subjects, options["subject"]).without(options["missing"])
+                    return _Read(people, notes=notes)
                 if (atlas := atlas_of()) is None:
                     raise InputError("Choose the ", Option("atlas"), " that these regions are from.")
                 values = read_values(tables, atlas, subjects=subjects, matches=matches, **options)

@@ -76,7 +76,7 @@ class GroupForms:
             options |= inputs.choices() | {"nbs": None, "tail": "both"}
             return partial(compare, values=inputs.values_read, **options)
         options |= {"node_names": inputs.names.value, "matches": inputs.matches.value}
-        options |= {"detail": None, "only": ()}
+        options |= inputs.choices() | {"detail": None, "only": ()}
         return partial(compare, subjects, inputs.feature_sources(), **options)
 
     def fit(self, has_groups: bool) -> None:
