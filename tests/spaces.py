@@ -6,11 +6,11 @@ import networkx as nx
 import numpy as np
 from sklearn.metrics.pairwise import cosine_similarity
 
+from napari_sdd.data.network.matrix import NetworkStack
 from napari_sdd.feedback import listening
-from napari_sdd.io.networks.graphs import read_graph
+from napari_sdd.io.networks.reading import as_network
 from napari_sdd.space.geometry import intrinsic_geometry
 from napari_sdd.space.series.model import project_series
-from napari_sdd.space.series.steps import Steps
 from napari_sdd.space.settings import EmbeddingSettings, SeriesSettings
 
 
@@ -31,7 +31,7 @@ def sheet(count=60, seed=0):
 def embedded(weights, names=None, **settings):
     with heard():
         return intrinsic_geometry(
-            read_graph(weights, names), EmbeddingSettings(**{"kind": "structural", **settings})
+            as_network(weights, names), EmbeddingSettings(**{"kind": "structural", **settings})
         )
 
 
@@ -54,7 +54,7 @@ def drifting(count=120, steps=5, seed=0):
 
 def projected(matrices, names=None, notes=None, **settings):
     names = tuple(names or map(str, range(len(matrices[0]))))
-    steps = Steps(tuple(f"step {number}" for number in range(len(matrices))), names, True, matrices)
+    steps = NetworkStack(tuple(f"step {number}" for number in range(len(matrices))), names, True, matrices)
     with listening([].append if notes is None else notes.append):
         return project_series(steps, SeriesSettings(**settings))
 

@@ -18,7 +18,7 @@ import psutil
 from benchmarks.harness import Row, Timing, timed
 from napari_sdd.data.network import measures
 from napari_sdd.feedback import InputError
-from napari_sdd.io.networks.graphs import read_graph
+from napari_sdd.io.networks.reading import as_network
 from napari_sdd.io.tables.delimited import MAX_LINES
 
 
@@ -27,7 +27,7 @@ def run(data: Path | None) -> Iterator[Row]:
     if data is None:
         return
     path = data / "mouse" / "nature13186-s4.xlsx"
-    ours = timed(lambda: read_graph(f"{path}#W_ipsi", contra=f"{path}#W_contra"))
+    ours = timed(lambda: as_network(f"{path}#W_ipsi", contra=f"{path}#W_contra"))
     peer = timed(lambda: _read_with_pandas(path))
     ipsi, contra = (sheet.to_numpy() for sheet in peer.result.values())
     same = np.array_equal(ours.result.matrix(), np.block([[ipsi, contra], [contra, ipsi]]))
@@ -94,7 +94,7 @@ def _write_edges(path: Path, millions: int) -> None:
 def _our_total(path: Path) -> tuple[int, float] | None:
     try:
         with warnings.catch_warnings(action="ignore"):
-            edges = read_graph(path).edges
+            edges = as_network(path).edges
     except InputError:
         return None
     return len(edges), edges.weight.sum()

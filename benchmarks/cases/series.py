@@ -11,7 +11,7 @@ from scipy.linalg import eigh
 
 from benchmarks.harness import Row, timed
 from napari_sdd.feedback import listening
-from napari_sdd.space.files.series_files import read_steps
+from napari_sdd.io.networks.stacks import read_series
 from napari_sdd.space.series.model import project_series
 from napari_sdd.space.settings import SeriesSettings
 
@@ -66,10 +66,10 @@ def least_correlation(ours: np.ndarray, theirs: np.ndarray) -> float:
 def run(data: Path | None) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder, listening(lambda note: None):
         paths = write_series(Path(folder))
-        ours = timed(lambda: project_series(read_steps(paths), SeriesSettings()).points, repeats=1)
+        ours = timed(lambda: project_series(read_series(paths), SeriesSettings()).points, repeats=1)
         peer = timed(lambda: dense(paths), repeats=1)
-        damped = project_series(read_steps(paths), SeriesSettings(damping=DAMPING)).points
-        undamped = project_series(read_steps(paths), SeriesSettings(damping=0)).points
+        damped = project_series(read_series(paths), SeriesSettings(damping=DAMPING)).points
+        undamped = project_series(read_series(paths), SeriesSettings(damping=0)).points
         agreement = min(least_correlation(undamped, exact(paths)), least_correlation(damped, peer.result))
     yield Row(
         f"Project {STEPS} networks of {NODES:,} nodes",

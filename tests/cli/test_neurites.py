@@ -9,7 +9,7 @@ from skeletons import FORKED_SWC, write_files
 
 from napari_sdd import load_map
 from napari_sdd.io import samples
-from napari_sdd.io.networks.graphs import read_graph
+from napari_sdd.io.networks.reading import as_network
 
 SYNAPSES = "pre_id,pre_node,post_id,post_node\n1,3,2,5\n1,3,2,6\n2,3,1,4\n3,3,1,4\n,,1,6\n"
 NAMES = "id,name,region\n1,<b>$a$,L PrCG\n2,second,L PoCG\n3,third,R PrCG\n"
@@ -99,5 +99,5 @@ def test_the_larval_neurons(data, tmp_path, stage, synapses, count):
     outcome = napari_sdd("neurites", *folder.glob("*.swc"), *tables, "-o", tmp_path / "map.svg", "-o", pairs)
     assert outcome.status == 0
     assert set(pd.read_csv(folder / "neurons.csv").name) <= set(texts(tmp_path / "map.svg"))
-    edges = read_graph(pairs).edges
+    edges = as_network(pairs).edges
     assert (np.sum(edges.weight), len(edges), edges.directed) == (synapses, count, True)

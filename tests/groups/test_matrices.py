@@ -80,7 +80,7 @@ def test_triangles_are_undirected_and_lopsided_matrices_directed(read, tmp_path)
     ("content", "message"),
     [
         (None, r"A file of subject 000 is missing: there is no .*000\.csv"),
-        ("0,1\n1,0\n", "subject 000.* 2 × 2 values, but the size of the others is 5 × 5"),
+        ("0,1\n1,0\n", "subject 001 has 5 nodes and A of subject 000 has 2"),
         ("", "subject 000.*empty"),
     ],
 )

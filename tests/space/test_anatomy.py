@@ -8,8 +8,7 @@ from spaces import embedded, heard
 from napari_sdd.atlas.match.finding import NameList
 from napari_sdd.flatmap.pipeline import lay_out
 from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.io.networks.graphs import read_graph
-from napari_sdd.io.networks.reading import read_network
+from napari_sdd.io.networks.reading import as_network, read_network
 from napari_sdd.space.anatomy import map_graph, morph_stops, morphed, placed_nodes
 from napari_sdd.space.geometry import with_nodes
 from napari_sdd.space.groupings import community_grouping, name_groupings
@@ -85,7 +84,7 @@ def test_groups_are_read_out_of_names_and_out_of_connections():
 
 
 def communities_of(weights):
-    return community_grouping(read_graph(weights).edges, len(weights)).values
+    return community_grouping(as_network(weights).edges, len(weights)).values
 
 
 def test_communities_of_tied_weights_do_not_follow_the_order_of_rows():

@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 from spaces import by_networkx, embedded, heard, sheet
 
 from napari_sdd.feedback import InputError
-from napari_sdd.io.networks.graphs import read_graph
+from napari_sdd.io.networks.reading import as_network
 from napari_sdd.space.geometry import intrinsic_geometry, removed_nodes, with_hubs
 from napari_sdd.space.settings import CRITERIA, EmbeddingSettings, HubSettings
 
@@ -29,7 +29,7 @@ def test_neither_the_order_of_rows_nor_the_unit_matters(method, unit):
 def test_ranks_undo_weights_that_span_orders_of_magnitude():
     skewed = (WEIGHTS / 10) ** 12
     with heard() as notes:
-        intrinsic_geometry(read_graph(skewed), EmbeddingSettings(kind="structural"))
+        intrinsic_geometry(as_network(skewed), EmbeddingSettings(kind="structural"))
     assert "rank_weights" in notes[-1].options
     ranks = squareform(WEIGHTS)
     ranks[ranks > 0] = rankdata(ranks[ranks > 0]) / np.count_nonzero(ranks)
@@ -60,7 +60,7 @@ def test_what_cannot_be_embedded_is_refused(weights, cause):
 
 
 def test_each_criterion_removes_what_networkx_ranks_first():
-    graph, edges = nx.from_numpy_array(WEIGHTS), read_graph(WEIGHTS).edges
+    graph, edges = nx.from_numpy_array(WEIGHTS), as_network(WEIGHTS).edges
     strength = dict(graph.degree(weight="weight"))
     ranks = {
         "strength": lambda node: -strength[node],

@@ -1,7 +1,7 @@
 import numpy as np
 from spaces import by_networkx, heard, sheet
 
-from napari_sdd.io.networks.graphs import read_graph
+from napari_sdd.io.networks.reading import as_network
 from napari_sdd.space.profiles import couplings, guess_kind, profiles
 
 PLACES, WEIGHTS = sheet()
@@ -9,7 +9,7 @@ PLACES, WEIGHTS = sheet()
 
 def rows_of(weights, kind):
     with heard() as notes:
-        graph = read_graph(np.array(weights, float))
+        graph = as_network(np.array(weights, float))
         return profiles(couplings(graph, kind), len(graph.names), kind, "it"), " ".join(notes)
 
 
@@ -44,6 +44,6 @@ def test_values_beyond_one_are_scaled_and_directions_averaged():
 
 def test_the_kind_is_guessed_aloud():
     with heard() as notes:
-        assert guess_kind(read_graph(WEIGHTS)) == "structural"
-        assert guess_kind(read_graph(np.corrcoef(WEIGHTS))) == "functional"
+        assert guess_kind(as_network(WEIGHTS)) == "structural"
+        assert guess_kind(as_network(np.corrcoef(WEIGHTS))) == "functional"
     assert len(notes) == 2

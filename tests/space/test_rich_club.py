@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import mannwhitneyu
 from spaces import embedded, heard, sheet
 
-from napari_sdd.io.networks.graphs import read_graph
+from napari_sdd.io.networks.reading import as_network
 from napari_sdd.space.geometry import with_hubs
 from napari_sdd.space.rich_club import rewired, rich_club
 from napari_sdd.space.settings import HubSettings
@@ -13,7 +13,7 @@ GRAPH = nx.barabasi_albert_graph(80, 3, seed=1)
 
 
 def club_of(weights, **settings):
-    return rich_club(read_graph(weights).edges, len(weights), HubSettings(**settings))
+    return rich_club(as_network(weights).edges, len(weights), HubSettings(**settings))
 
 
 def test_the_curve_is_networkxs():
@@ -35,7 +35,7 @@ def test_the_curve_by_strength_is_the_papers_equation():
 
 def test_rewiring_keeps_degrees_and_mixes_as_networkx_does():
     weights, shared = nx.to_numpy_array(GRAPH), []
-    for source, target in rewired(read_graph(weights).edges, 80, seed=0):
+    for source, target in rewired(as_network(weights).edges, 80, seed=0):
         mixed = nx.Graph(zip(source.tolist(), target.tolist(), strict=True))
         assert dict(mixed.degree) == dict(GRAPH.degree) and not nx.number_of_selfloops(mixed)
         shared.append(weights[source, target].mean())

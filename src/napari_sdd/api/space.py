@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -12,17 +11,16 @@ from typing import Any
 import numpy as np
 
 from napari_sdd.api.results import Result, TableMakers, split_settings
-from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.match.finding import NameList
 from napari_sdd.data.network.edge_query import EdgeQuery
 from napari_sdd.data.network.placing import graph_names
 from napari_sdd.feedback import InputError, Option
 from napari_sdd.flatmap.model import FlatMap
-from napari_sdd.io.atlases import read_atlas
+from napari_sdd.io.atlases import as_atlas
 from napari_sdd.io.figures import FIGURE_SUFFIXES, FigureSettings, write_figure
-from napari_sdd.io.networks.graphs import read_graph
 from napari_sdd.io.networks.match_files import read_corrections
-from napari_sdd.io.text import Source
+from napari_sdd.io.networks.reading import as_network
+from napari_sdd.io.networks.stacks import read_series
 from napari_sdd.scene.model import Scene
 from napari_sdd.scene.writers.page import Links
 from napari_sdd.space.anatomy import map_graph, mapped_nodes, placed_nodes
@@ -30,7 +28,6 @@ from napari_sdd.space.draw.series_scene import SeriesDrawing
 from napari_sdd.space.draw.space_scene import Focus, SpaceDrawing
 from napari_sdd.space.files.gltf import write_gltf
 from napari_sdd.space.files.group_tables import read_groupings
-from napari_sdd.space.files.series_files import read_steps
 from napari_sdd.space.geometry import Geometry, intrinsic_geometry, with_communities, with_hubs
 from napari_sdd.space.nodes import Nodes
 from napari_sdd.space.series.model import Series, project_series
@@ -150,7 +147,7 @@ class SeriesEmbedding(Result):
 
 def embed(
     network: Any,
-    atlas: Atlas | Source | None = None,
+    atlas: Any = None,
     *,
     node_names: Any = None,
     column_names: Any = None,
@@ -183,7 +180,7 @@ def embed(
             raise InputError(
                 Option("morph"), " needs the nodes' anatomy. Give an atlas with ", Option("atlas"), "."
             )
-        graph = read_graph(network, node_names, contra=contra, column_names=column_names, directed=directed)
+        graph = as_network(network, node_names, contra=contra, column_names=column_names, directed=directed)
         nodes = _placed(graph_names(graph), atlas, matches)
     nodes = _grouped(nodes, node_groups)
     chosen = nodes.selected(select)
@@ -202,7 +199,7 @@ def embed(
 
 def embed_series(
     networks: Any,
-    atlas: Atlas | Source | None = None,
+    atlas: Any = None,
     *,
     titles: Sequence[str] | None = None,
     node_names: Any = None,
@@ -225,7 +222,7 @@ def embed_series(
         **settings: The options of `napari-sdd series`, such as `damping=0.001` or `arrows=True`.
     """
     projection, picture = split_settings(settings, SeriesSettings, SeriesPicture)
-    steps = read_steps(networks, node_names, column_names, directed)
+    steps = read_series(networks, node_names, column_names, directed)
     if titles is not None:
         titles = titles.split(",") if isinstance(titles, str) else titles
         if len(titles) != len(steps.titles):
@@ -239,13 +236,10 @@ def embed_series(
     return SeriesEmbedding(project_series(steps, projection, nodes), picture, chosen)
 
 
-def _placed(rows: NameList, atlas: Atlas | Source | None, matches: Any) -> Nodes:
+def _placed(rows: NameList, atlas: Any, matches: Any) -> Nodes:
     if atlas is None:
         return Nodes.of(rows)
-    atlas = read_atlas(atlas) if isinstance(atlas, str | os.PathLike) else atlas
-    if not isinstance(atlas, Atlas):
-        raise InputError(f"atlas must be a path or an Atlas; got {type(atlas).__name__}.")
-    return placed_nodes(rows, atlas, corrections=read_corrections(matches))
+    return placed_nodes(rows, as_atlas(atlas), corrections=read_corrections(matches))
 
 
 def _grouped(nodes: Nodes, groups: Any) -> Nodes:

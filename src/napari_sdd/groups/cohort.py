@@ -11,10 +11,9 @@ import numpy as np
 from napari_sdd.atlas.match.finding import NameList
 from napari_sdd.atlas.match.report import unique_rows
 from napari_sdd.atlas.regions import Place
+from napari_sdd.data.network.matrix import is_symmetric
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.feedback import InputError, Option, note
-
-_ROUNDING = 1e-5  # two halves of a symmetric matrix may have been rounded apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,13 +47,12 @@ class Cohort:
         names: Sequence[str] | None = None,
     ) -> Cohort:
         """Take a (rows, nodes, nodes) stack per feature."""
-        stacks = {name: _mirrored(name, stack) for name, stack in stacks.items()}
         count = next(iter(stacks.values())).shape[1]
         lopsided = [
             (name, subjects.ids[row])
             for name, stack in stacks.items()
             for row, matrix in zip(rows, stack, strict=True)
-            if not _is_symmetric(matrix)
+            if not is_symmetric(matrix)
         ]
         if lopsided:
             note(
@@ -110,27 +108,3 @@ class Cohort:
         filled = np.isin(np.arange(len(self.names)), np.r_[self.source[present], self.target[present]])
         source = f"the matrix of {next(iter(self.features))}"
         return NameList(source, self.names, named=self.named, filled=filled)
-
-
-def _is_symmetric(matrix: np.ndarray) -> bool:
-    if np.array_equal(matrix, matrix.T):
-        return True
-    noise = 1e-12 * abs(matrix[np.isfinite(matrix)]).max(initial=0)
-    return np.allclose(matrix, matrix.T, _ROUNDING, noise, equal_nan=True)
-
-
-def _mirrored(feature: str, stack: np.ndarray) -> np.ndarray:
-    """Fill in the other half of matrices that hold one triangle, as MRtrix writes them."""
-    above = np.triu(np.ones(stack.shape[1:], bool), 1)
-    filled = (stack != 0) & ~np.isnan(stack)
-    upper, lower = filled[:, above].any(axis=1), filled[:, above.T].any(axis=1)
-    if not len(halves := np.flatnonzero(upper != lower)) or above.sum() < 2:
-        return stack
-    whole = stack[upper & lower]
-    if not all(map(_is_symmetric, whole)):  # a sparse directed matrix may fill one triangle by chance
-        return stack
-    note(f"{feature}: matrices that fill one triangle only were read as undirected.")
-    stack = stack.copy()
-    for row in halves:
-        stack[row] = np.where(above if upper[row] else above.T, stack[row], stack[row].T)
-    return stack

@@ -8,7 +8,7 @@ from maps import FORMULA, LARGE_ID, MARKUP, tiny_map
 
 from napari_sdd.feedback import InputWarning
 from napari_sdd.io.maps.writing import write_map
-from napari_sdd.io.networks.graphs import read_graph
+from napari_sdd.io.networks.reading import as_network
 
 LEFT, RIGHT = f"L {MARKUP}", f"R {MARKUP}"
 DRAWN = {(FORMULA, LEFT): -2.0, (LEFT, RIGHT): 2 / 3}
@@ -44,7 +44,7 @@ def test_a_name_that_picks_neither_gets_the_nodes_and_a_note(tmp_path):
 @pytest.mark.parametrize("name", ["edges.csv", "edges.tsv", "map.graphml"])
 def test_the_edges_read_back_as_a_network_with_their_names(tmp_path, name):
     write_map(tiny_map(), tmp_path / name)
-    graph = read_graph(tmp_path / name)
+    graph = as_network(tmp_path / name)
     edges = graph.edges
     ends = [(graph.names[a], graph.names[b]) for a, b in zip(edges.source, edges.target, strict=True)]
     assert (dict(zip(ends, edges.weight, strict=True)), edges.directed) == (DRAWN, True)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from networks import hearing, paired_atlas, read_rows
 
-from napari_sdd import flatten, load_map, read_network
+from napari_sdd import InputError, flatten, load_map, read_network
 from napari_sdd.data.network import measures
 from napari_sdd.data.network.paths import shortest_path
 
@@ -100,8 +100,12 @@ def test_a_list_is_summed_as_pandas_groups_it_in_any_order_of_rows(seed):
 
 
 @pytest.mark.parametrize("heading", ["p", "P-value", "pval", "q", "p_fwe", "padj", "FDR", "adj.P.Val"])
-def test_p_values_as_weights_are_pointed_out(read, heading):
-    (told,) = read(f"source,target,{heading}\na,b,0.001\nb,c,0.9")[1]
+def test_p_values_are_weights_only_when_picked(read, heading):
+    text = f"source,target,{heading}\na,b,0.001\nb,c,0.9"
+    with pytest.raises(InputError, match=f"looks like p-values.*FILE#{heading}"):
+        read(text)
+    graph, (told,) = read(text, pick=f"#{heading}")
+    assert graph.edges.weight.tolist() == [0.001, 0.9]
     assert f"weights are {heading}," in told and "largest values are drawn as the strongest" in told
 
 

@@ -68,7 +68,13 @@ def test_python_objects():
 
 @pytest.mark.parametrize(
     ("source", "message"),
-    [({}, "got dict"), (np.ones(3), "2D"), ([[1, 2], [3]], "equal length"), (nx.Graph(), "no nodes")],
+    [
+        ({}, "dict is empty"),
+        ({1, 2}, "got set"),
+        (np.ones(3), "2D"),
+        ([[1, 2], [3]], "equal length"),
+        (nx.Graph(), "no nodes"),
+    ],
 )
 def test_objects_that_are_no_network(source, message):
     with pytest.raises(InputError, match=message):

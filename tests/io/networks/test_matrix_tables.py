@@ -122,11 +122,11 @@ def test_header_that_numpy_wrote_as_a_comment(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (",A,B,C\nA,0,1,2\nB,1,0,x\nC,2,3,0", r"line 3, column 4: 'x' is not a number"),
+        (",A,B,C\nA,0,1,2\nB,1,0,x\nC,2,3,0", r"line 3: column 4 must be a number; got 'x'"),
         ("0,1,2,3\n1,0,3,3\n2,3,0,3\n1,1", r"line 4 has 2 values where 4 are expected.*cut short"),
-        ("0,oops,2,3\n1,0,3,3\n2,3,0,3\n1,1,1,0", r"line 1, column 2: 'oops'"),
-        ("oops,1,2,3\n1,0,3,3\n1,3,0,3\n1,1,1,0", r"line 1, column 1: 'oops'"),
-        ("#DIV/0!,1.5,2\n1,0,3\n2,3,0", r"line 1, column 1: '#DIV/0!'"),
+        ("0,oops,2,3\n1,0,3,3\n2,3,0,3\n1,1,1,0", r"line 1: column 2 must be a number; got 'oops'"),
+        ("oops,1,2,3\n1,0,3,3\n1,3,0,3\n1,1,1,0", r"line 1: column 1 must be a number; got 'oops'"),
+        ("#DIV/0!,1.5,2\n1,0,3\n2,3,0", r"line 1: column 1 must be a number; got '#DIV/0!'"),
         (",A,B\nA,0,1\nB,1,0,5", r"line 3 has 3 values, but the header names 2"),
         ("MOp\nMOs\nACB", r"no rows of numbers"),
         ("MOp,MOs,ACB", r"no rows of numbers"),

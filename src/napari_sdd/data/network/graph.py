@@ -141,10 +141,11 @@ def check_cells(source: str, shape: Sequence[int]) -> None:
         )
 
 
-def graph_from_list(name: str, names: Sequence[str], listed: Edges) -> Graph:
+def graph_from_list(name: str, names: Sequence[str], listed: Edges, cannot_add: str | None = None) -> Graph:
     """Make a graph from edges as they were listed, with loops, zeros, gaps and repeats.
 
     Repeats add up, except an undirected edge's equal way back, and those that differ in type or sign.
+    They are refused if `cannot_add` names the weights.
     """
     progress("Joining repeated edges")
     directed, everyone = listed.directed, np.arange(len(names))
@@ -167,6 +168,14 @@ def graph_from_list(name: str, names: Sequence[str], listed: Edges) -> Graph:
         repeats += len(edges)
         edges = replace(edges, directed=False).between(everyone)
         repeats -= len(edges)
+    if repeats and cannot_add:
+        ends = np.sort(listed.pairs[is_edge], axis=1) if not directed else listed.pairs[is_edge]
+        pairs, counts = np.unique(ends, axis=0, return_counts=True)
+        first, second = (names[end].partition("\0")[0] for end in pairs[counts.argmax()])
+        raise InputError(
+            f"{name} lists {first} to {second} {counts.max()} times, and a sum of {cannot_add} may mean "
+            f"nothing. Keep one row for each pair, or call the column weight to have them added up."
+        )
     if repeats:
         numeric = [key for key, values in edges.columns.items() if is_numeric(values)]
         note(

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import tokenize
+import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -16,13 +17,10 @@ import numpy as np
 
 from napari_sdd.data.network.graph import check_cells
 from napari_sdd.feedback import InputError, listing, note
-from napari_sdd.io.networks.matlab import checked_sparse, matlab_variables
-from napari_sdd.io.tables.workbooks import pick
+from napari_sdd.io.tables import cell_text
 from napari_sdd.io.text import MAX_ARRAY_BYTES, Source, damaged, split_selector, too_large
+from napari_sdd.io.workbooks import pick
 
-SUFFIXES = (".npy", ".npz", ".mat")
-
-_PICKLED = "objects, which are never unpickled"
 _FAULTS = (
     *(ValueError, OSError, EOFError, KeyError, IndexError, TypeError, RuntimeError, SyntaxError),
     *(zipfile.BadZipFile, zlib.error, tokenize.TokenError),
@@ -30,23 +28,29 @@ _FAULTS = (
 
 
 class Variable(NamedTuple):
-    """An entry of a file, known by its header until it is loaded."""
+    """An entry of a file. A struct's fields are entries of their own, named `struct.field`."""
 
     shape: tuple[int, ...]
     kind: Literal["numbers", "text", "objects"]
     load: Callable[[], Any]
 
 
+class StoredArray(NamedTuple):
+    variable: str
+    values: np.ndarray
+    lists: list[list[str]]  # the file's lists of text, which may name nodes or subjects
+
+
 def is_array_file(path: Path) -> bool:
     """FSL's `.mat` files are text."""
     if path.suffix.lower() != ".mat":
-        return path.suffix.lower() in SUFFIXES
+        return path.suffix.lower() in (".npy", ".npz")
     with _reading(path), path.open("rb") as file:
         start = file.read(128)
     return b"\0" in start or start.startswith((b"MATLAB", b"\x89HDF"))
 
 
-def read_array(source: Source, dimensions: Collection[int] = (2,)) -> np.ndarray:
+def read_array(source: Source, dimensions: Collection[int] = (2,)) -> StoredArray:
     """Return the floats that `FILE#NAME` picks, or the file's only array with so many dimensions.
 
     Axes are in the order that the program which saved them showed.
@@ -65,9 +69,7 @@ def read_array(source: Source, dimensions: Collection[int] = (2,)) -> np.ndarray
         # Beside a matrix, files often hold coordinates or a design.
         square = [name for name in fitting if _has_equal_axes(variables[name].shape)]
         if len(square or fitting) != 1 and len(variables) != 1:
-            contents = listing(
-                (f"{name} ({_size(variable.shape)})" for name, variable in variables.items()), 12
-            )
+            contents = listing((f"{name} ({_size(each.shape)})" for name, each in variables.items()), 12)
             raise InputError(
                 f"{path.name} holds {'several' if fitting else 'no'} {wanted} arrays of numbers. "
                 f"Its variables are: {contents or 'none'}. Pick one with {path.name}#NAME."
@@ -79,23 +81,46 @@ def read_array(source: Source, dimensions: Collection[int] = (2,)) -> np.ndarray
             )
     variable, name = variables[chosen], f"{path.name}#{chosen}" if chosen else path.name
     if variable.kind != "numbers":
-        objects = "a MATLAB object, such as a table" if path.suffix.lower() == ".mat" else _PICKLED
+        is_matlab = path.suffix.lower() == ".mat"
+        objects = "a MATLAB object, such as a table" if is_matlab else "objects, which are never unpickled"
         reason = objects if variable.kind == "objects" else "text or cells"
         raise InputError(f"{name} holds {reason}. Save a plain array of real numbers.")
     shape = variable.shape if len(variable.shape) in dimensions else _squeezed(variable.shape)
     if len(shape) not in dimensions:
-        remedy = (
-            "Save one matrix of the stack, or their mean." if len(shape) == 3 else "Save it in that shape."
+        remedy = "one matrix of the stack, or their mean" if len(shape) == 3 else "it in that shape"
+        raise InputError(
+            f"{name} has the shape {_size(variable.shape)}, but must be {wanted}. Save {remedy}."
         )
-        raise InputError(f"{name} has the shape {_size(variable.shape)}, but must be {wanted}. {remedy}")
     check_cells(name, shape)
     with _reading(path):
-        values = variable.load()
-        values = values.toarray() if hasattr(values, "toarray") else values
-    return as_floats(values, name).reshape(shape)
+        values = as_floats(variable.load(), name).reshape(shape)
+        lists = [_texts(each) for each in variables.values() if each.kind == "text"]
+    return StoredArray(chosen, values, lists)
+
+
+def read_name_list(source: Source) -> list[str]:
+    """Return the names or ids that `FILE#NAME` picks, or the file's only list of them."""
+    path, selector = split_selector(source)
+    variables = list_variables(path)
+    names = [pick(path.name, "variable", selector, list(variables))] if selector else list(variables)
+    kinds = ("text", "numbers") if len(names) == 1 else ("text",)
+    lists = [variables[name] for name in names if variables[name].kind in kinds]
+    if len(lists) != 1:
+        raise InputError(
+            f"{path.name} holds {len(lists)} lists of names that can be read without unpickling. "
+            f"Pick one with {path.name}#NAME, or save the names as text, or in MATLAB with cellstr."
+        )
+    with _reading(path):
+        return _texts(lists[0])
 
 
 def as_floats(values: Any, name: str) -> np.ndarray:
+    """Take anything like an array, be it sparse or masked."""
+    if hasattr(values, "toarray"):
+        check_cells(name, values.shape)
+        if hasattr(values, "check_format"):  # SciPy trusts the indices, and crashes on damaged ones
+            values.check_format(full_check=True)
+        values = values.toarray()
     try:
         if not np.iscomplexobj(values):
             return np.ma.filled(np.ma.asarray(values, float), np.nan).view(np.ndarray)
@@ -104,32 +129,14 @@ def as_floats(values: Any, name: str) -> np.ndarray:
     raise InputError(f"{name} must hold real numbers only, in rows of equal length.")
 
 
-def read_name_lists(source: Source) -> dict[str, list[str]]:
-    """Return the file's lists of text by their variables' names, or the list that `FILE#NAME` picks."""
-    path, selector = split_selector(source)
-    variables = list_variables(path)
-    names = [pick(path.name, "variable", selector, list(variables))] if selector else list(variables)
-    lists = {}
-    for name in names:
-        variable = variables[name]
-        is_ids = variable.kind == "numbers" and (selector or not name) and len(_squeezed(variable.shape)) == 1
-        if (variable.kind == "text" or is_ids) and math.prod(variable.shape) < 10_000_000:
-            with _reading(path):
-                texts = [_as_text(item) for item in np.ravel(variable.load())]
-            if None not in texts:
-                lists[name] = [text for text in texts if text is not None]
-    return lists
-
-
 def list_variables(path: Path) -> dict[str, Variable]:
     """A `.npy` file has one variable, whose name is empty."""
-    with _reading(path):
+    with _reading(path), path.open("rb") as file:
         if path.suffix.lower() == ".mat":
-            return {name: Variable(*facts) for name, facts in matlab_variables(path).items()}
+            return _matlab_variables(path)
         if path.suffix.lower() == ".npz":
             return _archive_variables(path)
-        with path.open("rb") as file:
-            return {"": _npy_variable(file, path.stat().st_size, partial(np.load, path, allow_pickle=False))}
+        return {"": _npy_variable(file, path.stat().st_size, partial(np.load, path, allow_pickle=False))}
 
 
 def _archive_variables(path: Path) -> dict[str, Variable]:
@@ -148,22 +155,88 @@ def _archive_variables(path: Path) -> dict[str, Variable]:
     if {"format", "shape", "data"} <= variables.keys():
         from scipy.sparse import load_npz
 
-        return {
-            "": Variable(tuple(load("shape").tolist()), "numbers", lambda: checked_sparse(load_npz(path)))
-        }
+        return {"": Variable(tuple(load("shape").tolist()), "numbers", partial(load_npz, path))}
     return variables
 
 
 def _npy_variable(file: IO[bytes], size: int, load: Callable[[], np.ndarray]) -> Variable:
-    old = np.lib.format.read_magic(file) == (1, 0)
-    shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
-        file
-    )
+    npy = np.lib.format
+    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read_header(file)
     if dtype.hasobject:
         return Variable(shape, "objects", load)
     if math.prod(shape) * dtype.itemsize > size - file.tell():
         raise ValueError(f"its header promises {_size(shape)} values, which are not all there")
     return Variable(shape, "numbers" if dtype.kind in "biufc" else "text", load)
+
+
+def _matlab_variables(path: Path) -> dict[str, Variable]:
+    import h5py
+    from scipy.io.matlab import MatReadError, loadmat
+
+    if h5py.is_hdf5(path):
+        with h5py.File(path, "r") as file:
+            return dict(_hdf_variables(path, file))
+    try:
+        with warnings.catch_warnings(action="ignore"):  # SciPy calls every object None, and warns of repeats
+            return dict(_struct_fields("", loadmat(path, simplify_cells=True, spmatrix=False)))
+    except (MatReadError, NotImplementedError) as error:
+        raise ValueError(error) from None
+
+
+def _struct_fields(prefix: str, struct: Mapping[str, Any]) -> Iterator[tuple[str, Variable]]:
+    from scipy.io.matlab import MatlabOpaque
+
+    for key, value in struct.items():
+        if isinstance(value, Mapping):
+            yield from _struct_fields(f"{prefix}{key}.", value)
+        elif isinstance(value, MatlabOpaque):
+            name = value.ravel()[0][0].decode() if key == "None" else key
+            yield prefix + name, Variable((), "objects", list)
+        elif hasattr(value, "dtype") and not key.startswith("__"):
+            kind: Literal["numbers", "text"] = "numbers" if value.dtype.kind in "biufc" else "text"
+            yield prefix + key, Variable(value.shape, kind, value.copy)
+
+
+def _hdf_variables(path: Path, group: Any) -> Iterator[tuple[str, Variable]]:
+    """Version 7.3 is HDF5, with the axes in reverse. A link may lead to another file, and is not followed."""
+    import h5py
+
+    for key in group:
+        if key.startswith("#") or not isinstance(group.get(key, getlink=True), h5py.HardLink):
+            continue
+        item = group[key]
+        name, load = item.name[1:].replace("/", "."), partial(_load_hdf, path, item.name)
+        if "MATLAB_sparse" in item.attrs:
+            yield name, Variable((int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1), "numbers", load)
+        elif isinstance(item, h5py.Group):
+            yield from _hdf_variables(path, item)
+        elif "MATLAB_object_decode" in item.attrs:
+            yield name, Variable((), "objects", load)
+        elif "MATLAB_empty" not in item.attrs:
+            is_text = item.attrs.get("MATLAB_class") == b"char" or item.dtype.kind not in "biuf"
+            yield name, Variable(item.shape[::-1], "text" if is_text else "numbers", load)
+
+
+def _load_hdf(path: Path, name: str) -> Any:
+    import h5py
+    from scipy.sparse import csc_array
+
+    def lines(item: Any) -> list[str]:
+        if item.attrs.get("MATLAB_class") != b"char" or "MATLAB_empty" in item.attrs:
+            return []
+        return [row.astype("<u2").tobytes().decode("utf-16-le") for row in np.atleast_2d(item[()].T)]
+
+    with h5py.File(path, "r") as file:
+        item = file[name]
+        if "MATLAB_sparse" in item.attrs:
+            shape = (int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1)
+            if "data" not in item:
+                return csc_array(shape)
+            return csc_array((item["data"][()], *(item[key][()].astype(int) for key in ("ir", "jc"))), shape)
+        if item.attrs.get("MATLAB_class") == b"cell":
+            return ["".join(lines(file[reference])) for reference in item[()].T.ravel()]
+        return lines(item) or item[()].T
 
 
 @contextmanager
@@ -176,14 +249,10 @@ def _reading(path: Path) -> Iterator[None]:
         raise damaged(path.name, f"{path.suffix[1:].upper()} file", error) from None
 
 
-def _as_text(item: Any) -> str | None:
-    while isinstance(item, np.ndarray):  # MATLAB wraps each cell
-        if item.size > 1:
-            return None
-        item = item.ravel()[0] if item.size else ""
-    if isinstance(item, bytes):
-        return item.decode(errors="replace").strip()
-    return item.strip() if isinstance(item, str) else str(item).removesuffix(".0")
+def _texts(variable: Variable) -> list[str]:
+    """A cell that holds no single name or number is empty."""
+    items = (item.decode() if isinstance(item, bytes) else item for item in np.ravel(variable.load()))
+    return [cell_text(item) if np.isscalar(item) else "" for item in items]
 
 
 def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -1,11 +1,13 @@
-"""Tables with a row for each edge."""
+"""Tables with a row for each edge. They run to millions of rows, so names are handled as codes."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from napari_sdd.atlas.match.spelling import is_side_word, plain_id, side_of_word, whole_number
 from napari_sdd.data.network.circuits import SYNAPSE_REGION
@@ -17,33 +19,34 @@ from napari_sdd.data.network.graph import (
     natural_order,
     with_signs_settled,
 )
-from napari_sdd.feedback import InputError, Option, note
-from napari_sdd.io.networks.edge_columns import choose_weight, note_p_values, with_columns
-from napari_sdd.io.tables.numerals import is_number, is_word
-from napari_sdd.io.tables.table import Grid, Table, column_key, filled
+from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.io.tables import (
+    Header,
+    Rows,
+    cell_text,
+    column_key,
+    find_columns,
+    heading,
+    is_number,
+    is_word,
+    numbers,
+    origin,
+    texts,
+    typed,
+    where,
+)
+from napari_sdd.io.workbooks import pick
 
-_Coded = tuple[np.ndarray, list[str]]  # as `Table.codes` gives a column
+_Coded = tuple[np.ndarray, list[str]]  # each row's code, and the text of each code
 _ENDS = ("source", "target")
-_REGIONS = ("source region", "target region", "region")
 _ARROWS = [
     *[("source", "target"), ("from", "to"), ("pre", "post"), ("src", "dst"), ("src", "tgt")],
     *[("presynaptic", "postsynaptic"), ("origin", "target"), ("source", "destination")],
     *[("origin", "destination"), ("injection", "target"), ("sender", "receiver"), ("seed", "target")],
 ]
 _AFFIXES = (
-    "{}",
-    "{} id",
-    "bodyid {}",
-    "{} root id",
-    "{} pt root id",
-    "{} node",
-    "{} neuron",
-    "{} acronym",
-    "{} name",
-    "{} label",
-    "{} region",
-    "{} area",
-    "{} roi",
+    *("{}", "{} id", "bodyid {}", "{} root id", "{} pt root id", "{} node", "{} neuron", "{} acronym"),
+    *("{} name", "{} label", "{} region", "{} area", "{} roi"),
 )
 _PAIRS = [
     *[
@@ -57,7 +60,7 @@ _COLUMNS = {
     **{
         key: [affix.format(pair[end]) for affix in _AFFIXES for pair in _ARROWS]
         + [pair[end] for pair in _PAIRS]
-        for end, key in enumerate(("source", "target"))
+        for end, key in enumerate(_ENDS)
     },
     "source side": ["source side", "source hemisphere"],
     "target side": ["target side", "target hemisphere"],
@@ -66,70 +69,101 @@ _COLUMNS = {
     "region": ["region", "roi", "neuropil", "compartment"],
     "direction": ["directed", "type"],
 }
+# These add up when a pair is listed twice.
+_AMOUNTS = (
+    *("weight", "weights", "strength", "w", "count", "synapses", "syn count", "n synapses", "streamlines"),
+    *("number of fibers", "fiber count"),
+)
+_WEIGHTS = (*_AMOUNTS[:3], "value", *_AMOUNTS[3:], "density", "fln", "correlation", "r")
+_TYPES = (
+    *("type", "edge type", "connection type", "synapse type", "projection type", "effect", "sign"),
+    *("polarity", "valence", "action", "transmitter", "neurotransmitter", "nt", "nt type", "kind"),
+    *("class", "category", "interaction", "feature"),
+)
+_TYPE_WORD = re.compile(r"excit|inhib|(neuro)?modulat|glut|gaba|dopamin|seroton|(acetyl)?cholin", re.I)
+_MOST_TYPES = 100
+# Columns whose values each stand for a network of its own.
+_SUBJECT = re.compile(r"(sub|subj|subject|participant|patient|animal|mouse|rat|sample|case)(id|name|no)?")
+_CONDITION = re.compile(
+    r"(condition|group|session|ses|visit|scan|run|task|band|time|timepoint|day|window|measure|metric)(id)?"
+)
+_P_VALUE = re.compile(
+    r"""(?<![^\W_]) (
+        (adj|raw|corr|perm)? [pq] [\W_]? val(ue)?s? | p [\W_]? (adj|corr|unc|perm)[a-z]* | p?(fdr|fwer?)
+    ) (?![^\W_]) | ^ ((adj|raw|corr|perm) [\W_])? [pq] $""",
+    re.IGNORECASE | re.VERBOSE,
+)
 
 
-def has_edge_header(grid: Grid) -> bool:
-    """PRE and POST are also regions of the mouse, but a matrix has its headings in its first column too."""
-    top = grid.part(0, 30)
-    header = top.find_header(_COLUMNS, ("source", "target"))
-    if header is None:
-        return False
-    rows, ends = top.rows[header.start :], (header.found["source"], header.found["target"])
-    cells = [row[column] for row in rows for column in ends if column < len(row)]
-    is_square = len(grid.rows) - header.start == len(header.cells)
-    if is_square and all(map(is_number, cells)) and (len(rows) > 12 or not all(map(str.isdigit, cells))):
-        return False
-    # pandas heads a column without a name 0, and counts the rows from 0.
-    return not {row[0] for row in rows} & set(header.cells[1:]) - {"", "0"}
+def named_edge_header(rows: Rows) -> Header | None:
+    """PRE and POST are also regions of the mouse, so a matrix may have the headings of an edge list."""
+    for number, row in enumerate(rows[:30]):
+        if sum(not is_number(cell) for cell in row[:6]) > 1 and is_edge_list(row):
+            found = find_columns(row, _COLUMNS)
+            body, ends = rows[number + 1 :], [row.index(found[end]) for end in _ENDS]
+            cells = [each[column] for each in body for column in ends if column < len(each)]
+            is_square = len(body) == len(row) or min(len(body), len(row)) > 30
+            if is_square and all(map(is_number, cells)) and (len(body) > 12 or not "".join(cells).isdigit()):
+                return None
+            # pandas heads a column without a name 0, and counts the rows from 0.
+            is_matrix = {each[0] for each in body if each} & set(row[1:]) - {"", "0"}
+            return None if is_matrix else Header(number + 1, row)
+    return None
 
 
-def find_edge_list(grid: Grid) -> Table | None:
-    """Return the grid as a table of edges, or None if it is more like a matrix."""
-    if has_edge_header(grid):
-        return grid.table(_COLUMNS, ("source", "target"))
-    top = grid.rows[:30]
-    width = filled(top[-1])
-    start = next((row for row, cells in enumerate(top) if filled(cells) >= 2), len(top))
-    if not 2 <= width <= 3 or start == len(top) or not top[start][0]:
+def edge_header(rows: Rows) -> Header | None:
+    """Return the header of an edge list, made up if need be, or None if the rows are more like a matrix."""
+    if header := named_edge_header(rows):
+        return header
+    width = len(rows[-1])
+    start = next((number for number, row in enumerate(rows) if len(row) >= 2), None)
+    if not 2 <= width <= 3 or start is None or not rows[start][0]:
         return None
-    rows = top[start:]
+    first = rows[start]
     if width == 3:
-        has_header = len(rows[0]) > 2 and is_word(rows[0][2])
+        has_header = len(first) > 2 and is_word(first[2])
     else:
-        has_header = all(map(is_word, rows[0][:2])) and all(map(is_number, rows[-1][:2]))
-    body = rows[has_header:]
-    if not body or any(not 2 <= filled(row) <= width for row in body):
+        has_header = all(map(is_word, first[:2])) and all(map(is_number, rows[-1][:2]))
+    body = rows[start + has_header :]
+    if not body or any(not 2 <= len(row) <= width for row in body):
         return None
-    named = sum(is_word(row[1]) for row in body) > sum(is_number(row[1]) for row in body)
-    numbered = len(body) > 3 and all(
-        whole_number(cell) is not None and cell[0] != "-" for row in body for cell in row[:2]
-    )
-    if not named and not numbered:
+    seconds = {row[1] for row in body if row[1].lower() not in ("true", "false")}
+    is_named = sum(map(is_word, seconds)) > sum(map(is_number, seconds))
+    is_numbered = len(body) > 3 and all(whole_number(cell) is not None for row in body for cell in row[:2])
+    if not is_named and not is_numbered:
         return None
-    table = grid.with_header(["source", "target", "weight"][:width], start + has_header)
-    return replace(table, header=["", "", "weight"][:width], index={"source": 0, "target": 1})
+    return Header(start + has_header, ["node 1", "node 2", first[-1] if has_header else "weight"][:width])
+
+
+def is_edge_list(table: pd.DataFrame | Sequence[str]) -> bool:
+    return set(_ENDS) <= find_columns(table, _COLUMNS).keys()
+
+
+def is_synapse_table(header: Sequence[str]) -> bool:
+    return {"x", "y", "z"} <= set(map(column_key, header))
 
 
 def graph_from_edge_list(
-    table: Table, weight: str | None = None, directed: bool | None = None, by_region: bool = False
+    table: pd.DataFrame, weight: str | None = None, directed: bool | None = None, by_region: bool = False
 ) -> Graph:
-    """With `by_region`, a neuron is a node of its own in each region that the table names for it."""
-    if not len(table):
-        raise InputError(f"{table.source} lists no edges below its header. Check that it is the right file.")
-    are_synapses = is_synapse_table(table.header) and weight is None
-    names, source, target = _numbered_ends(table, by_region, are_synapses)
-    stated = _stated_direction(table)
+    """With `by_region`, a neuron is a node of its own in each region that the table names for it.
+
+    The table's columns are taken out of it as they are read, to free their memory.
+    """
+    name, found, length = origin(table).name, find_columns(table, _COLUMNS), len(table)
+    are_synapses = is_synapse_table(list(table)) and weight is None
+    stated = _stated_direction(table, found)
+    names, source, target = _numbered_ends(table, found, by_region, are_synapses)
     if are_synapses:
-        note(f"{table.source} lists synapses. An edge's weight is their number between two named neurons.")
+        note(f"{name} lists synapses. An edge's weight is their number between two named neurons.")
         inside = (source >= 0) & (target >= 0)  # an empty end is a neuron outside the set
-        listed = Edges(source[inside], target[inside], np.ones(inside.sum()))
+        listed, chosen = Edges(source[inside], target[inside], np.ones(inside.sum())), None
     else:
-        used = [*_ENDS, "source side", "target side", *["direction"] * (stated is not None)]
-        listed = _with_numbers(table, source, target, weight, [*used, *_REGIONS] if by_region else used)
+        listed, chosen = weighted_edges(table, source, target, weight, ignored=list(found.values()))
     stated = stated if directed is None else directed
     if stated is None and not _has_reverse(listed):
-        stated = _direction_of_single_pairs(table, len(names))
-    graph = graph_from_list(table.source, names, replace(listed, directed=stated is not False))
+        stated = _direction_of_single_pairs(name, found["source"], length, len(names))
+    graph = graph_from_list(name, names, replace(listed, directed=stated is not False), cannot_add(chosen))
     del listed, source, target
     if stated is None and not by_region and _is_symmetric(graph.edges):
         once = graph.edges.take(graph.edges.source < graph.edges.target)
@@ -140,96 +174,200 @@ def graph_from_edge_list(
     return replace(graph, names=neurons, attributes={SYNAPSE_REGION: places})
 
 
-def is_synapse_table(header: Sequence[str]) -> bool:
-    return {"x", "y", "z"} <= set(map(column_key, header))
+def weighted_edges(
+    table: pd.DataFrame,
+    source: np.ndarray,
+    target: np.ndarray,
+    weight: str | None,
+    ignored: Sequence[str] = (),
+) -> tuple[Edges, str | None]:
+    """Give each row its weight, its type and its further columns. Also return the heading of the weight."""
+    name, headings = origin(table).name, list(filter(heading, table))
+    numeric = [each for each in headings if each not in ignored and _holds_numbers(table[each])]
+    chosen = pick(name, "numeric edge column", weight, numeric) if weight else _choose_weight(name, numeric)
+    weights = numbers(table.pop(chosen)) if chosen else np.ones(len(source))
+    check_p_values(name, chosen or "", weights, is_picked=bool(weight))
+    columns = {each: typed(table.pop(each)) for each in headings if each != chosen}
+    edges = Edges(source, target, weights, columns=columns, type_column=_choose_type(columns))
+    return _one_network(name, edges), chosen
 
 
-def _with_numbers(
-    table: Table, source: np.ndarray, target: np.ndarray, weight: str | None, used: list[str]
-) -> Edges:
-    """Give each row its weight and its further columns."""
-    top, others = table.body.rows[:1000], table.other_headings()
-    numeric = [name for name, column in others.items() if _is_weight(name, [row[column] for row in top])]
-    chosen = choose_weight(table.source, numeric, weight)
-    weights = table.numbers(others[chosen]) if chosen else np.ones(len(table))
-    note_p_values(table.source, chosen or "", weights)
-    further = {name: table.typed(at) for name, at in table.other_headings(used).items() if name != chosen}
-    return with_columns(Edges(source, target, weights), further)
+def cannot_add(weight: str | None) -> str | None:
+    """Return the heading of weights whose sum would mean nothing, such as correlations."""
+    is_amount = column_key((weight or "weight").removeprefix("de_")) in map(column_key, _AMOUNTS)
+    return None if is_amount else weight
 
 
-def _is_weight(name: str, cells: list[str]) -> bool:
+def check_p_values(source: str, name: str, weights: np.ndarray, is_picked: bool) -> None:
+    """`name` is what the weights are called: a column, a sheet, a variable or the file."""
+    if not _P_VALUE.search(name) or ((weights < 0) | (weights > 1)).any():
+        return
+    text = (
+        f"{source}: the weights are {name}, which looks like p-values. The largest values are drawn as the "
+        "strongest, and those are the least significant. Give an effect size or −log10(p) instead."
+    )
+    if not is_picked:
+        raise InputError(f"{text} If they are meant, pick them with FILE#{name}, or call them weight.")
+    note(text)
+
+
+def _holds_numbers(column: pd.Series) -> bool:
     """A column that is meant as the weight counts even with a slip in it, so that the slip is reported."""
-    return column_key(name) == "weight" or sum(map(is_number, cells)) > sum(map(is_word, cells))
+    if column.dtype.kind in "iuf" or column_key(str(column.name)) == "weight":
+        return True
+    cells = list(map(cell_text, column.iloc[:1000].dropna()))
+    return sum(map(is_number, cells)) > sum(map(is_word, cells))
 
 
-def _numbered_ends(table: Table, by_region: bool, may_lack: bool) -> tuple[list[str], np.ndarray, np.ndarray]:
+def _choose_weight(source: str, numeric: Sequence[str]) -> str | None:
+    # The Connectome File Format puts de_ before its names.
+    keys = {column_key(name.removeprefix("de_")): name for name in numeric}
+    keys = {key: name for key, name in keys.items() if key not in ("id", "index", "key") and not _splits(key)}
+    chosen = next((keys[key] for key in map(column_key, _WEIGHTS) if key in keys), None)
+    if chosen is None and len(sizes := [name for name in keys.values() if not _P_VALUE.search(name)]) == 1:
+        chosen = sizes[0]
+    if chosen is None and len(keys) > 1:
+        raise InputError(
+            f"{source} has several numbers for each edge: {listing(keys.values(), 20)}. "
+            f"Pick the weight with {source}#NAME."
+        )
+    if len(keys) > 1 and column_key(chosen or "") != "weight":
+        others = listing((name for name in keys.values() if name != chosen), 12)
+        note(f"{source}: the weight is {chosen}. Pick another with {source}#NAME: {others}.")
+    return chosen or next(iter(keys.values()), None)
+
+
+def _choose_type(columns: dict[str, np.ndarray]) -> str | None:
+    """The edges' type is in the column whose heading or whose words say so."""
+    words = {name: set(cells[:10_000]) - {""} for name, cells in columns.items() if cells.dtype == object}
+    headed = [name for key in map(column_key, _TYPES) for name in words if column_key(name) == key]
+    worded = [name for name, own in words.items() if 2 * len(list(filter(_TYPE_WORD.match, own))) > len(own)]
+    # Of several, one that tells excitation from inhibition says most.
+    found = sorted([*headed, *worded], key=lambda name: name not in worded)
+    return next((name for name in found if len(set(columns[name])) <= _MOST_TYPES), None)
+
+
+def _splits(name: str) -> bool:
+    return bool(_SUBJECT.fullmatch(column_key(name)) or _CONDITION.fullmatch(column_key(name)))
+
+
+def _one_network(source: str, edges: Edges) -> Edges:
+    """Take the mean of subjects that all list the same edges. Networks are never added to one another."""
+    if not (splitting := list(filter(_splits, edges.columns))):
+        return edges
+    rows = pd.DataFrame({name: edges.columns[name] for name in splitting})
+    ends = np.sort(edges.pairs, axis=1).T
+    most = rows.groupby([*ends, edges.types]).nunique(dropna=False).max()
+    if not (varying := most.index[most > 1].tolist()):
+        return edges
+    column = next((name for name in varying if _SUBJECT.fullmatch(column_key(name))), varying[0])
+    count = rows[column].nunique(dropna=False)
+    by_edge = rows.groupby([edges.source, edges.target, edges.types])
+    is_complete = (by_edge.size() == count).all() and (by_edge[column].nunique() == count).all()
+    if not (is_complete and _SUBJECT.fullmatch(column_key(column))):
+        raise InputError(
+            f"{source} lists an edge once for each of several values of {listing(varying)}, so it holds "
+            "several networks. Save each in a file of its own, or their mean. A mean over subjects is "
+            "taken only if each subject lists every edge once."
+        )
+    note(f"{source}: each edge is the mean of the {count} subjects in the column {column}.")
+    numbering = by_edge.ngroup().to_numpy()
+    first = edges.take(np.unique(numbering, return_index=True)[1])
+    alike = {name: cells for name, cells in first.columns.items() if name == edges.type_column}
+    return replace(first, weight=pd.Series(edges.weight).groupby(numbering).mean().to_numpy(), columns=alike)
+
+
+def _numbered_ends(
+    table: pd.DataFrame, found: dict[str, str], by_region: bool, may_lack: bool
+) -> tuple[list[str], np.ndarray, np.ndarray]:
     """Return the nodes' names, and each row's two nodes: -1 for an empty end, if it `may_lack` one."""
-    ends = [_end_names(table, end, by_region) for end in _ENDS]
+    is_plain = not by_region and not {"source side", "target side"} & found.keys()
+    if is_plain and len(table) and all(table[found[end]].dtype == np.int64 for end in _ENDS):
+        # Making and sorting the texts of many ids would take longer than reading the file.
+        (source, firsts), (target, seconds) = (
+            pd.factorize(table.pop(found[end]).to_numpy()) for end in _ENDS
+        )
+        ids = np.union1d(firsts, seconds)
+        source = ids.searchsorted(firsts).astype(np.int32)[source]
+        return list(map(str, ids.tolist())), source, ids.searchsorted(seconds).astype(np.int32)[target]
+    ends = [_end_names(table, found, end, by_region) for end in _ENDS]
     whole = np.ones(len(table), bool)
-    for end, (codes, texts) in zip(_ENDS, ends, strict=True):
-        whole &= np.array(list(map(bool, texts)))[codes]
+    for end, (codes, cells) in zip(_ENDS, ends, strict=True):
+        whole &= np.array(list(map(bool, cells)), bool)[codes]
         if not may_lack and not whole.all():
-            raise InputError(
-                f"{table.where(int(whole.argmin()))}: the edge has no {end}. Fill it in or delete the row."
-            )
+            line = table.index[whole.argmin()]
+            raise InputError(f"{where(table, line)}: the edge has no {end}. Fill it in or delete the row.")
     if not whole.any():
-        raise InputError(f"{table.source} lists no edges below its header. Check that it is the right file.")
+        raise InputError(
+            f"{origin(table).name} lists no edges below its header. Check that it is the right file."
+        )
+    if by_region and "region" in found:
+        del table[found["region"]]
     used = {
-        texts[code] for codes, texts in ends for code in np.flatnonzero(np.bincount(codes[whole])).tolist()
+        cells[code] for codes, cells in ends for code in np.flatnonzero(np.bincount(codes[whole])).tolist()
     }
     names = sorted(used, key=natural_order)
     number = {name: index for index, name in enumerate(names)}
     source, target = (
-        np.array([number.get(text, -1) for text in texts], np.int32)[codes] for codes, texts in ends
+        np.array([number.get(cell, -1) for cell in cells], np.int32)[codes] for codes, cells in ends
     )
     return names, source, target
 
 
-def _end_names(table: Table, end: str, by_region: bool) -> _Coded:
-    codes, texts = table.codes(end)
-    names = codes, list(map(plain_id, texts))
-    if f"{end} side" in table:
-        codes, sides = table.codes(f"{end} side")
+def _end_names(table: pd.DataFrame, found: dict[str, str], end: str, by_region: bool) -> _Coded:
+    codes, cells = _coded(table.pop(found[end]))
+    names = codes, [plain_id(cell) if "." in cell else cell for cell in cells]
+    if f"{end} side" in found:
+        codes, sides = _coded(table.pop(found[f"{end} side"]))
         if wrong := [code for code, side in enumerate(sides) if not is_side_word(side)]:
-            row = int(np.argmax(codes == wrong[0]))
             raise InputError(
-                f"{table.where(row)}: the {end}'s side must be L, R or empty; got {sides[wrong[0]]!r}."
+                f"{where(table, table.index[np.argmax(codes == wrong[0])])}: the {end}'s side must be L, R "
+                f"or empty; got {sides[wrong[0]]!r}."
             )
         names = _combined(
             names, (codes, sides), lambda name, side: f"{side_of_word(side) or ''} {name}".strip()
         )
-    if by_region:
-        regions = table.codes(f"{end} region" if f"{end} region" in table else "region")
-        names = _combined(names, regions, "{}\0{}".format)
-    return names
+    if not by_region:
+        return names
+    if f"{end} region" in found:
+        regions = _coded(table.pop(found[f"{end} region"]))
+    else:
+        regions = _coded(table[found["region"]]) if "region" in found else (np.zeros(len(table), int), [""])
+    return _combined(names, regions, "{}\0{}".format)
+
+
+def _coded(column: pd.Series) -> _Coded:
+    column = texts(column)
+    return column.cat.codes.to_numpy(), column.cat.categories.tolist()
 
 
 def _combined(names: _Coded, more: _Coded, join: Callable[[str, str], str]) -> _Coded:
     """Join two columns' texts row by row. An empty name stays empty."""
-    keys = names[0].astype(np.int64) * len(more[1]) + more[0]
-    distinct = np.unique(keys)
-    pairs = ((names[1][key // len(more[1])], more[1][key % len(more[1])]) for key in distinct.tolist())
-    return distinct.searchsorted(keys).astype(np.int32), [name and join(name, other) for name, other in pairs]
+    codes, keys = pd.factorize(names[0].astype(np.int64) * len(more[1]) + more[0])
+    pairs = ((names[1][key // len(more[1])], more[1][key % len(more[1])]) for key in keys.tolist())
+    return codes, [name and join(name, other) for name, other in pairs]
 
 
-def _stated_direction(table: Table) -> bool | None:
-    words = {word.lower() for word in table.codes("direction")[1]} if "direction" in table else {""}
-    return True if words <= {"directed", "true"} else False if words <= {"undirected", "false"} else None
+def _stated_direction(table: pd.DataFrame, found: dict[str, str]) -> bool | None:
+    words = {word.lower() for word in _coded(table[found["direction"]])[1]} if "direction" in found else {""}
+    if not (words <= {"directed", "true"} or words <= {"undirected", "false"}):
+        return None
+    del table[found["direction"]]
+    return words <= {"directed", "true"}
 
 
-def _direction_of_single_pairs(table: Table, nodes: int) -> bool:
+def _direction_of_single_pairs(source: str, first_heading: str, edges: int, nodes: int) -> bool:
     """No pair is listed both ways, so only the header can say that there is a direction."""
-    heading = column_key(table.header[table.index["source"]])
-    if not any(column_key(first) in heading for first, _ in _ARROWS):
+    if not any(column_key(first) in column_key(first_heading) for first, _ in _ARROWS):
         note(
-            f"{table.source} lists each pair once and was read as undirected. If it is not, say so (",
+            f"{source} lists each pair once and was read as undirected. If it is not, say so (",
             Option("directed", True),
             ").",
         )
         return False
-    if nodes > 3 and len(table) == nodes * (nodes - 1) // 2:
+    if nodes > 3 and edges == nodes * (nodes - 1) // 2:
         note(
-            f"{table.source} lists every pair one way only, and was read as directed because of its header. "
+            f"{source} lists every pair one way only, and was read as directed because of its header. "
             "If it is half of a symmetric matrix, say so (",
             Option("directed", False),
             ").",

@@ -7,31 +7,34 @@ from typing import Any
 
 from napari_sdd.atlas.match.report import Corrections, MatchReport
 from napari_sdd.feedback import InputError
-from napari_sdd.io.tables.table import read_grid
-from napari_sdd.io.tables.writing import write_table
+from napari_sdd.io.tables import Header, Rows, as_table, find_columns, find_header, texts, where, write_table
 from napari_sdd.io.text import Source
 
 _COLUMNS = {"row": ["row", "node", "from"], "region": ["region", "to", "match"], "how": ["how"]}
 
 
-def read_corrections(source: Source | Mapping[Any, str | int | None] | None) -> Corrections:
+def read_corrections(source: Any) -> Corrections:
+    """Take a mapping from row to region, or a table. One of two columns needs no header."""
     if source is None or isinstance(source, Mapping):
         return {str(row).strip(): region for row, region in (source or {}).items()}
-    grid = read_grid(source)
-    table = grid.find_table(_COLUMNS, ("row", "region"))
-    if table is None:
-        if any(any(row[2:]) for row in grid.rows) or all(len(row) < 2 for row in grid.rows):
-            table = grid.table(_COLUMNS, ("row", "region"))
-        else:
-            table = grid.with_header(["row", "region"])
+    table = as_table(source, "the table of matches", header=_header)
+    found = find_columns(table, _COLUMNS, ("row", "region"))
+    hows = texts(table[found["how"]]) if "how" in found else [""] * len(table)
+    cells = zip(table.index, texts(table[found["row"]]), texts(table[found["region"]]), hows, strict=True)
     corrections: dict[str, str] = {}
-    cells = zip(table.text("row"), table.text("region"), table.text("how"), strict=True)
-    for line, (row, region, how) in enumerate(cells):
+    for line, row, region, how in cells:
         if not region and how == "ambiguous":  # still to be decided, which is not to leave it out
             continue
         if corrections.setdefault(row, region) != region:
-            raise InputError(f"{table.where(line)}: {row} is given a second region. Keep one of them.")
+            raise InputError(f"{where(table, line)}: {row} is given a second region. Keep one of them.")
     return corrections
+
+
+def _header(rows: Rows) -> Header:
+    has_header = any({"row", "region"} <= find_columns(row, _COLUMNS).keys() for row in rows)
+    if has_header or max(map(len, rows)) != 2:
+        return find_header(rows, _COLUMNS)
+    return Header(0, ["row", "region"])
 
 
 def write_match_report(report: MatchReport, path: Source) -> None:

@@ -1,17 +1,45 @@
-"""The table that puts neurons into regions."""
+"""The files that describe a network's nodes: the names of its rows, and the neurons' regions."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
-from napari_sdd.atlas.match.spelling import is_side_word, plain_id, side_of_word
+import pandas as pd
+
+from napari_sdd.atlas.match.spelling import is_background, is_side_word, plain_id, side_of_word
 from napari_sdd.data.network.circuits import Presence
 from napari_sdd.data.network.model import Role
-from napari_sdd.feedback import InputError
-from napari_sdd.io.tables.table import Table, grid_of
+from napari_sdd.feedback import InputError, listing
+from napari_sdd.io.networks.arrays import is_array_file, read_name_list
+from napari_sdd.io.tables import (
+    Header,
+    as_table,
+    cell_text,
+    find_columns,
+    heading,
+    is_number,
+    is_path,
+    is_word,
+    origin,
+    texts,
+    where,
+)
+from napari_sdd.io.text import Source, short_name, split_selector
+from napari_sdd.io.workbooks import is_workbook
 
-_COLUMNS = {
+Names = Source | Iterable[str | int]
+
+_NAME_COLUMNS = {
+    "name": [
+        *("acronym", "abbreviation", "name", "names", "region name", "roi name", "label name", "node name"),
+        *("label", "labels", "region", "regions", "roi", "node", "structure", "area", "parcel"),
+    ],
+    "id": ["id", "region id", "label id", "structure id", "node id", "roi label", "index"],
+    "side": ["side", "hemisphere", "hemi"],
+}
+_NEURON_COLUMNS = {
     "id": ["id", "neuron id", "node id", "body id", "root id", "skeleton id", "skid", "neuron", "node"],
     "name": ["name", "neuron name", "label", "instance", "neuron"],
     "region": ["region", "regions", "roi", "neuropil", "compartment", "area", "acronym", "region id"],
@@ -27,50 +55,114 @@ _ROLES: dict[str, Role | None] = {
 }
 
 
+def read_names(source: Names, count: int | None, what: str) -> list[str]:
+    """Return `count` names. `what` says in messages what they are for, such as "rows of a.csv"."""
+    if isinstance(source, pd.DataFrame):
+        name, readings = "The table of names", _named_column(as_table(source)) or [_cells(source.iloc[:, -1])]
+    elif is_path(source):
+        name, readings = short_name(source), _readings(source)
+    else:
+        name, readings = "The list of names", [list(map(cell_text, source))]
+    for names in readings:
+        if count is None or len(names) == count:
+            return names
+    for names in readings:
+        if len(names) - 1 == count and is_background(names[0]):
+            return names[1:]
+    raise InputError(
+        f"{name} has {len(readings[0])} names ({listing(readings[0], 3)}) for the {count} {what}. "
+        "Give one name for each, in their order."
+    )
+
+
+def _readings(source: Any) -> list[list[str]]:
+    """Return the ways to read a file of names, likeliest first. The count picks among them."""
+    path, selector = split_selector(source)
+    if is_array_file(path):
+        return [read_name_list(source)]
+    if selector and not is_workbook(path):
+        table = as_table(path, columns={"name": [selector]})
+        return [_cells(table[find_columns(table, {"name": [selector]}, ["name"])["name"]])]
+    table = as_table(source, header=lambda rows: Header(0))
+    rows = table.to_numpy(object).tolist()
+    lines = (
+        []
+        if is_workbook(path)
+        else _cells(as_table(path, header=lambda rows: Header(0), separator="").iloc[:, 0])
+    )
+    if len(rows) <= 2 and sum(any(row[1:]) for row in rows) == any(rows[-1][1:]) == 1:
+        return [list(filter(None, rows[-1])), lines]  # the names share one line
+    for number, row in enumerate(rows[:10]):
+        # A name may be a usual heading too, so a header has two of them or is the first row with columns.
+        found = find_columns(row, _NAME_COLUMNS)
+        is_first = not any(any(above[1:]) for above in rows[:number]) and origin(table).separator != " "
+        if len(found) > 1 or (found and (is_first or not number or not any(row[1:]))):
+            if not any(row[1:]) and lines:
+                return [lines[number + 1 :], lines]
+            if named := _named_column(table.iloc[number + 1 :].set_axis(row, axis=1)):
+                return [*named, lines]
+    columns = [list(column) for column in zip(*rows, strict=True)]
+    wordy = [column for column in columns if 2 * sum(map(is_word, column)) > len(column)]
+    numeric = [column for column in columns if all(map(is_number, column[1:]))]
+    # Spaces and commas also occur within names, unless a column of ids shows them to separate.
+    has_ids = any(len(set(column)) == len(column) for column in numeric)
+    if lines and origin(table).separator not in ("\t", ";") and not has_ids:
+        names = lines
+    elif origin(table).separator == " " and not all(columns[-1]) and columns[0] in numeric:
+        names = [" ".join(filter(None, row[1:])) for row in rows]
+    else:
+        wordy = [column for column in wordy if not all(map(is_side_word, column))] or columns[:1]
+        names = max(wordy, key=lambda column: (len(set(column)), len("".join(column))))
+    return [names, names[1:]] if names[0] in ("0", "x") else [names]  # the headings of pandas and R
+
+
+def _named_column(table: pd.DataFrame) -> list[list[str]]:
+    """Return the column of names, or else of ids, with their sides. Return nothing if there is neither."""
+    found = find_columns(table, _NAME_COLUMNS)
+    if "name" not in found and "id" not in found:
+        return []
+    table = table.loc[:, ~table.columns.duplicated()]
+    names = _cells(table[found.get("name") or found["id"]])
+    sides = _cells(table[found["side"]]) if "side" in found else [""] * len(names)
+    return [[f"{side_of_word(side) or ''} {name}".strip() for side, name in zip(sides, names, strict=True)]]
+
+
+def _cells(column: pd.Series) -> list[str]:
+    return texts(column).tolist()
+
+
 def read_node_table(source: Any) -> tuple[list[Presence], str]:
-    """Return each neuron in each of its regions, and the table's name. A DataFrame will do too."""
-    grid = grid_of(source, "the node table")
-    table = grid.table(_COLUMNS, ["region"])
-    if "id" not in table and "name" not in table:
-        table = grid.table(_COLUMNS, ["id", "region"])
+    """Return each neuron in each of its regions, and the table's name."""
+    table = as_table(source, "the node table", columns=_NEURON_COLUMNS)
+    required = ["region"] if "name" in find_columns(table, _NEURON_COLUMNS) else ["id", "region"]
+    found = find_columns(table, _NEURON_COLUMNS, required)
     if not len(table):
         raise InputError(
-            f"{table.source} lists no neurons below its header. Check that it is the right file."
+            f"{origin(table).name} lists no neurons below its header. Check that it is the right file."
         )
-    columns = table.other_columns(("id", "name", "region", "side", "role"))
-    ids = table.text("id" if "id" in table else "name")
-    ids = [plain_id(neuron) for neuron in ids]
-    texts = [table.text(key) for key in ("name", "class", "region", "side", "role")]
+    cells = {key: _cells(table[found[key]]) if key in found else [""] * len(table) for key in _NEURON_COLUMNS}
+    used = {name for key, name in found.items() if key != "class"}
+    further = {name: _cells(table[name]) for name in filter(heading, table) if name not in used}
     presences = []
-    for row, (neuron, name, kind, regions, sides, roles) in enumerate(zip(ids, *texts, strict=True)):
-        if not neuron:
-            raise InputError(f"{table.where(row)}: the neuron has no id. Fill it in or delete the row.")
-        extra = {heading: cells[row] for heading, cells in columns.items()}
-        for region, side, role in _spread(table, row, regions, sides, roles):
+    for row, line in enumerate(table.index):
+        place, own = where(table, line), {key: column[row] for key, column in cells.items()}
+        if not (neuron := plain_id(own["id" if "id" in found else "name"])):
+            raise InputError(f"{place}: the neuron has no id. Fill it in or delete the row.")
+        extra = {name: column[row] for name, column in further.items()}
+        for region, side, role in _spread(place, own["region"], own["side"], own["role"]):
             if not is_side_word(side):
-                raise InputError(f"{table.where(row)}: the side must be L, R, C or empty; got {side!r}.")
+                raise InputError(f"{place}: the side must be L, R, C or empty; got {side!r}.")
             if role.lower() not in _ROLES:
-                raise InputError(
-                    f"{table.where(row)}: the role must be input, output, both or empty; got {role!r}."
-                )
-            presences.append(
-                Presence(
-                    neuron,
-                    region or "(no region)",
-                    side_of_word(side),
-                    name,
-                    kind,
-                    _ROLES[role.lower()],
-                    extra,
-                )
-            )
-    return presences, table.source
+                raise InputError(f"{place}: the role must be input, output, both or empty; got {role!r}.")
+            facts = side_of_word(side), own["name"], own["class"], _ROLES[role.lower()], extra
+            presences.append(Presence(neuron, region or "(no region)", *facts))
+    return presences, origin(table).name
 
 
-def _spread(table: Table, row: int, *cells: str) -> list[tuple[str, ...]]:
+def _spread(place: str, *cells: str) -> list[tuple[str, ...]]:
     """A cell may list several regions, with one side and role for all or one for each."""
     lists = [[part.strip() for part in re.split(r"[;|]", cell.strip(";| "))] for cell in cells]
     count = max(map(len, lists))
     if any(len(parts) not in (1, count) for parts in lists):
-        raise InputError(f"{table.where(row)}: give one side and role, or as many as there are regions.")
+        raise InputError(f"{place}: give one side and role, or as many as there are regions.")
     return list(zip(*(parts * (count // len(parts)) for parts in lists), strict=True))

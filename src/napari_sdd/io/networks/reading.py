@@ -1,55 +1,249 @@
-"""Read a network and place it on an atlas."""
+"""Take a network from any file or Python object that can hold one, and place it on an atlas."""
 
 from __future__ import annotations
 
+import re
+import sys
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
-from napari_sdd.atlas.atlas import Atlas
+import numpy as np
+import pandas as pd
+
+from napari_sdd.atlas.match.spelling import whole_number
 from napari_sdd.data.network.circuits import place_circuit
+from napari_sdd.data.network.graph import Graph
+from napari_sdd.data.network.matrix import graph_from_matrix
 from napari_sdd.data.network.model import Network
 from napari_sdd.data.network.placing import place_graph
-from napari_sdd.feedback import InputError, progress
-from napari_sdd.io.networks.graphs import read_rows
+from napari_sdd.feedback import InputError, Option, memory_remedy, progress
+from napari_sdd.io.atlases import as_atlas
+from napari_sdd.io.networks.arrays import as_floats, is_array_file, read_array
+from napari_sdd.io.networks.edge_lists import check_p_values, edge_header, graph_from_edge_list, is_edge_list
 from napari_sdd.io.networks.match_files import read_corrections
-from napari_sdd.io.networks.node_names import Names
-from napari_sdd.io.networks.node_tables import read_node_table
-from napari_sdd.io.text import Source
+from napari_sdd.io.networks.matrices import array_matrix, matrix_header, read_matrix, table_matrix
+from napari_sdd.io.networks.node_tables import Names, read_names, read_node_table
+from napari_sdd.io.tables import as_table, cell_text, is_path, origin
+from napari_sdd.io.text import Source, read_start, short_name, split_selector, suffix_of
+from napari_sdd.io.workbooks import is_workbook
 from napari_sdd.origins import recorded
+
+_DUMPED_EDGE = re.compile(rb"^[^#\s]\S* \S+ \{('.*)?\}\s*$", re.MULTILINE)
+_READABLE = "Give a matrix or an edge list (CSV, TSV, text, XLSX, NPY, NPZ, MAT, .edge) or a GraphML file."
+_OTHER_KINDS = {
+    ".node": "holds nodes only. Give it as the atlas, and its .edge file as the network.",
+    **dict.fromkeys(
+        (".pkl", ".pickle", ".gpickle"),
+        "is a pickle, which can run code and is never read. Save it as GraphML or CSV.",
+    ),
+    **dict.fromkeys(
+        (".nii", ".nrrd", ".mgz", ".tif", ".tiff", ".json", ".gexf", ".gml"),
+        f"is no network that can be read. {_READABLE}",
+    ),
+}
 
 
 @recorded("source", "contra", "node_names", "nodes", "column_names", "matches")
 def read_network(
     source: Any,
-    atlas: Atlas,
+    atlas: Any,
     contra: Any = None,
     node_names: Names | None = None,
     nodes: Any = None,
     *,
     column_names: Names | None = None,
-    matches: Source | Mapping[Any, str | int | None] | None = None,
+    matches: Any = None,
     directed: bool | None = None,
 ) -> Network:
     """Read a network and match its rows to the atlas's regions. `Network.report` shows how.
 
     Args:
         source: A matrix (row = source), an edge list or a GraphML file; `FILE#NAME` picks a sheet, a
-            variable or a weight. Or an array, a DataFrame or a networkx graph.
-        atlas: The atlas whose regions the rows name.
+            variable or a weight. Or an array, a DataFrame, a dict or a networkx graph.
+        atlas: The atlas whose regions the rows name: what `read_atlas` takes or returns.
         contra: The edges to the other hemisphere, in any form that `source` takes.
         node_names: The rows' names, as a file or a list.
         nodes: A table that puts neurons into regions. `source` then connects neurons, and may be None.
         column_names: The columns' names, for a rectangular matrix.
-        matches: Corrections from row to region, as a mapping or a two-column file. None leaves a row out.
+        matches: Corrections from row to region, as a mapping or a two-column table. None leaves a row out.
         directed: Whether edges have a direction. By default the data decides.
     """
-    if not isinstance(atlas, Atlas):
-        raise InputError(f"atlas must be an Atlas, as read_atlas returns it; got {type(atlas).__name__}.")
-    corrections = read_corrections(matches)
+    atlas, corrections = as_atlas(atlas), read_corrections(matches)
     if nodes is None:
-        graph = read_rows(source, node_names, contra, column_names, directed)
+        graph = _with_contra(source, node_names, contra, column_names, directed)
         progress("Matching rows to regions")
         return place_graph(graph, atlas, corrections)
     presences, table = read_node_table(nodes)
-    wiring = None if source is None else read_rows(source, node_names, contra, column_names, directed, True)
+    wiring = (
+        None if source is None else _with_contra(source, node_names, contra, column_names, directed, True)
+    )
     return place_circuit(wiring, presences, table, atlas, corrections)
+
+
+def as_network(
+    source: Any,
+    node_names: Names | None = None,
+    *,
+    contra: Any = None,
+    column_names: Names | None = None,
+    directed: bool | None = None,
+) -> Graph:
+    """Like `read_network`, without an atlas. With `contra`, each row becomes `L name` and `R name`."""
+    return _with_contra(source, node_names, contra, column_names, directed).both_sides()
+
+
+def _with_contra(
+    source: Any,
+    node_names: Names | None,
+    contra: Any,
+    column_names: Names | None,
+    directed: bool | None,
+    by_region: bool = False,
+) -> Graph:
+    def read(each: Any, directed: bool | None) -> Graph:
+        name, content = read_content(each, node_names, column_names, directed, by_region)
+        return content if isinstance(content, Graph) else graph_from_matrix(name, content, directed)
+
+    progress("Reading the network")
+    if hasattr(node_names, "__next__"):
+        node_names = list(node_names or ())
+    graph = read(source, directed)
+    if contra is None:
+        return graph
+    if graph.contra is not None:
+        raise InputError(f"{graph.name} already has contralateral columns. Leave out ", Option("contra"), ".")
+    other = read(contra, graph.edges.directed or directed)
+    return graph.with_contra(other.contra or other)
+
+
+@memory_remedy("Keep fewer of the network's edges, such as the strongest, or merge its nodes.")
+def read_content(
+    source: Any,
+    node_names: Names | None = None,
+    column_names: Names | None = None,
+    directed: bool | None = None,
+    by_region: bool = False,
+) -> tuple[str, pd.DataFrame | Graph]:
+    """Return what messages call the source, and its matrix, or its graph if it lists edges."""
+    read = _from_file if is_path(source) else _from_object
+    name, content = read(source, directed, by_region)
+    if not isinstance(content, Graph):
+        return name, read_matrix(name, content, node_names, column_names)
+    return name, content if node_names is None else _renumbered(content, node_names)
+
+
+def _from_file(source: Source, directed: bool | None, by_region: bool) -> tuple[str, pd.DataFrame | Graph]:
+    (path, selector), name = split_selector(source), short_name(source)
+    if suffix_of(path) in _OTHER_KINDS:
+        raise InputError(f"{path.name} {_OTHER_KINDS[suffix_of(path)]}")
+    if suffix_of(path) in (".graphml", ".xml"):
+        from napari_sdd.io.networks.graphs import read_graphml
+
+        return name, read_graphml(path, selector, directed)
+    if is_array_file(path):
+        variable, values, lists = read_array(source)
+        matrix = array_matrix(values, lists)
+        if not selector:
+            check_p_values(name, variable, values, is_picked=False)
+    else:
+        weight = None if is_workbook(path) else selector
+        table = _read_table(path if weight else source, path)
+        if is_edge_list(table):
+            return name, graph_from_edge_list(table, weight, directed, by_region)
+        if weight:
+            raise InputError(f"{path.name} is one matrix, with nothing to pick. Leave out #{selector}.")
+        matrix = table_matrix(table, directed, path)
+    # A file's name proves little: `conn_fdr.csv` may hold the correlations that passed the test.
+    check_p_values(name, selector or path.name.partition(".")[0], matrix.to_numpy(), is_picked=True)
+    return name, matrix
+
+
+def _read_table(source: Source, path: Path) -> pd.DataFrame:
+    if _DUMPED_EDGE.search(read_start(path, 4096)) and not is_workbook(path):
+        from napari_sdd.io.networks.graphs import read_dumped_edges
+
+        return read_dumped_edges(path)
+    return as_table(source, header=lambda rows: edge_header(rows) or matrix_header(rows))
+
+
+def _from_object(source: Any, directed: bool | None, by_region: bool) -> tuple[str, pd.DataFrame | Graph]:
+    if isinstance(source, Graph | Network):
+        return source.name, source if isinstance(source, Graph) else source.graph()
+    # An object of a library that was never imported cannot have been passed.
+    if "networkx" in sys.modules and isinstance(source, sys.modules["networkx"].Graph):
+        from napari_sdd.io.networks.graphs import graph_from_networkx
+
+        name = source.name or "the graph"
+        return name, graph_from_networkx(source, name, None, directed)
+    is_list = isinstance(source, list | tuple)
+    if is_list and source and isinstance(source[0], list | tuple) and isinstance(source[0][0], str):
+        source = pd.DataFrame(source).rename(columns={0: "node 1", 1: "node 2", 2: "weight"})
+    if isinstance(source, pd.DataFrame | pd.Series | Mapping):
+        name = "the dict" if isinstance(source, Mapping) else "the DataFrame"
+        table = _object_table(source, name)
+        if is_edge_list(table):
+            return name, graph_from_edge_list(table, None, directed, by_region)
+        return name, table_matrix(table, directed)
+    if not (is_list or hasattr(source, "__array__") or hasattr(source, "toarray")):
+        raise InputError(
+            f"A network must be a path, an array, a DataFrame, a dict or a networkx graph; "
+            f"got {type(source).__name__}."
+        )
+    values = as_floats(source, "the array")
+    if values.ndim != 2:
+        raise InputError(f"The array must be a 2D matrix; got the shape {values.shape}.")
+    return "the array", array_matrix(values)
+
+
+def _object_table(source: pd.DataFrame | pd.Series | Mapping[Any, Any], name: str) -> pd.DataFrame:
+    """Give an edge list the headings that its file would get, and a matrix none."""
+    if not len(source):
+        raise InputError(f"{name.capitalize()} is empty. Check that it is the right one.")
+    if isinstance(source, Mapping):
+        source = _dict_table(source)
+    if isinstance(source, pd.Series) and source.index.nlevels == 2:
+        source = source.rename_axis(["node 1", "node 2"]).rename(source.name or "weight")
+    table = as_table(source, name)
+    top = table.head(40).to_numpy(object, na_value=None)
+    header = edge_header([origin(table).above[0], *(list(map(cell_text, row)) for row in top)])
+    return table.set_axis(header.cells if header else range(table.shape[1]), axis=1).rename(columns=str)
+
+
+def _dict_table(source: Mapping[Any, Any]) -> Any:
+    """Take `{source: {target: weight}}` as edges. Any other dict is a table, or weights by pair."""
+    if not all(isinstance(each, Mapping) for each in source.values()) or is_edge_list(list(map(str, source))):
+        return source
+    rows = [
+        {"source": start, "target": end, **(facts if isinstance(facts, Mapping) else {"weight": facts})}
+        for start, targets in source.items()
+        for end, facts in targets.items()
+    ]
+    if all(each.keys() == source.keys() for each in source.values()):
+        matrix = pd.DataFrame(source).loc[list(source)]
+        if not np.array_equal(matrix, matrix.T) and not matrix.equals(matrix.T):
+            raise InputError(
+                "The dict is a whole matrix that is not symmetric. Its outer keys may be the sources, or the "
+                "targets as in `DataFrame.to_dict`. Give it as a DataFrame with a row for each source."
+            )
+        return matrix
+    return pd.DataFrame(rows)
+
+
+def _renumbered(graph: Graph, node_names: Names) -> Graph:
+    """Name the nodes of an edge list that counts them."""
+    names = read_names(node_names, None, "")
+    numbers = [number for number in map(whole_number, graph.names) if number is not None]
+    if len(numbers) < len(graph.names):
+        raise InputError(f"{graph.name} already names its nodes. Leave out ", Option("node_names"), ".")
+    firsts = [first for first in (0, 1) if min(numbers) >= first and max(numbers) < len(names) + first]
+    if len(firsts) != 1:
+        cause = "may count from 0 or from 1" if firsts else f"do not fit the {len(names)} names"
+        raise InputError(
+            f"{graph.name}: its nodes {min(numbers)} to {max(numbers)} {cause}. "
+            "Write the names into the file."
+        )
+    index = np.array(numbers) - firsts[0]
+    return Graph(
+        graph.name, tuple(names), graph.edges.between(index), np.bincount(index, graph.diagonal, len(names))
+    )

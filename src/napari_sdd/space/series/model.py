@@ -17,13 +17,13 @@ from scipy.linalg import eigh, lapack, lu_factor, lu_solve
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from napari_sdd.data.network.edges import Edges
+from napari_sdd.data.network.matrix import NetworkStack
 from napari_sdd.feedback import InputError, Option, listing, note, progress
 from napari_sdd.space.alignment import signed, spread
 from napari_sdd.space.groupings import community_grouping
 from napari_sdd.space.nodes import Nodes
 from napari_sdd.space.series.affinity import affinity, average
 from napari_sdd.space.series.chance import node_chance, track_chance
-from napari_sdd.space.series.steps import Steps
 from napari_sdd.space.settings import SeriesSettings
 
 _DAMPINGS = (0.0, 1e-4, 1e-3, 1e-2)  # to choose from
@@ -37,7 +37,7 @@ _MOST_DENSE = 500
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    steps: Steps
+    steps: NetworkStack
     settings: SeriesSettings
     nodes: Nodes
     points: np.ndarray  # (steps, nodes, 2)
@@ -91,7 +91,7 @@ class Series:
         return replace(self, nodes=self.nodes.with_groupings({"community": found}))
 
 
-def project_series(steps: Steps, settings: SeriesSettings, nodes: Nodes | None = None) -> Series:
+def project_series(steps: NetworkStack, settings: SeriesSettings, nodes: Nodes | None = None) -> Series:
     _check(steps)
     mean = affinity(average(steps.matrices, settings.average))
     target = eigenmap(mean)
@@ -134,7 +134,7 @@ def _projected(matrices: Sequence[np.ndarray], projections: np.ndarray) -> np.nd
     return np.array(points)
 
 
-def _check(steps: Steps) -> None:
+def _check(steps: NetworkStack) -> None:
     if len(steps.names) < 3:
         raise InputError(
             f"{steps.titles[0]} has {len(steps.names)} nodes, and a projection needs 3. Give larger networks."

@@ -1,0 +1,320 @@
+"""The one reader of matrices: it finds the numbers in a table, and gives rows and columns their names.
+
+A table may have names above its numbers, beside them, both or neither.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from napari_sdd.atlas.match.spelling import is_side_word, side_of_word, whole_number
+from napari_sdd.data.network.graph import check_cells
+from napari_sdd.data.network.matrix import has_hemispheres, is_symmetric, names_of, pair_columns
+from napari_sdd.feedback import AmbiguousInputError, InputError, Message, Option, Question, note
+from napari_sdd.io.networks.node_tables import Names, read_names
+from napari_sdd.io.tables import Header, Rows, cell_text, is_number, is_word, numbers, origin, where
+from napari_sdd.io.text import read_text
+
+_HEMISPHERES = ("ipsi", "contra", "ipsilateral", "contralateral")
+_TOTALS = ("total", "totals", "grand total")  # not "sum": SUM is the supramammillary nucleus
+_TRUTHS = ("true", "false")
+# What R and MATLAB call columns that have no names. But V1 to V8 are also visual areas.
+_AUTOMATIC = re.compile(r"^(V|X|Var|Column ?)")
+_VISUAL_AREAS = 8
+_SAMPLE = 30
+
+
+def read_matrix(
+    name: str, matrix: pd.DataFrame, node_names: Names | None = None, column_names: Names | None = None
+) -> pd.DataFrame:
+    """Put in the names that the user gave, and pair the columns with the rows."""
+    height, width = matrix.shape
+    if column_names is not None:
+        matrix = matrix.set_axis(read_names(column_names, width, f"columns of {name}"), axis=1)
+    elif (height == width or not names_of(matrix.columns)) and not has_hemispheres(matrix):
+        matrix = pair_columns(name, matrix)
+    if node_names is not None:
+        given = read_names(node_names, height, f"rows of {name}")
+        # A list of the same names must not relabel rows that carry their own.
+        if set(given) != set(matrix.index):
+            if column_names is None and matrix.index.equals(matrix.columns):
+                matrix = matrix.set_axis(given, axis=1)
+            matrix = matrix.set_axis(given)
+    return matrix if has_hemispheres(matrix) else pair_columns(name, matrix)
+
+
+def array_matrix(values: np.ndarray, lists: Sequence[list[str]] = ()) -> pd.DataFrame:
+    """Of the lists beside an array, the names are the one that repeats least: lobes and sides repeat."""
+    fitting = [names for names in lists if values.shape == (len(names),) * 2]
+    names = max(fitting, key=lambda names: len(set(names)), default=[])
+    is_naming = 2 * len(set(names) - {""}) >= len(values) > 0
+    return pd.DataFrame(values, names if is_naming else None, copy=False)
+
+
+def matrix_header(rows: Rows) -> Header:
+    """Find the first row of numbers. The rows above it are left to `table_matrix`."""
+    width = len(next(filter(_holds_values, sorted(rows, key=len, reverse=True)), []))
+    for number, row in enumerate(rows):
+        above, below = rows[number - 1] if number else [], rows[number + 1 :]
+        first = next(filter(None, row))
+        if _is_marks(above) and not (number > 1 and first in rows[number - 2]):
+            continue  # the names follow their sides
+        if len(row) == 1 and first in above[1:]:
+            return Header(number)  # the empty first row of a triangle
+        is_step = bool(below) and len(below[0]) == len(row) + 1
+        is_title = _is_name(first) and len(row) < width - 1 and not is_step and first not in above[1:]
+        if (
+            _holds_values(row)
+            and not (is_title and len(above) < width)
+            and not _is_id_header(row, above, below)
+        ):
+            return Header(number)
+    return Header(len(rows))
+
+
+def table_matrix(table: pd.DataFrame, directed: bool | None = None, path: Path | None = None) -> pd.DataFrame:
+    """Take the numbers and their names from a table that was read with `matrix_header`, or a DataFrame."""
+    name = origin(table).name
+    header, marks = _header_and_marks(table)
+    table = _without_remarks(table, header)
+    is_filled = (table.notna() & table.ne("")).to_numpy(bool, na_value=False)
+    used = np.flatnonzero(is_filled.any(axis=0)).tolist() or [0]
+    start = min([used[0], *(column for column, cell in enumerate(header) if cell)])
+    end, firsts = max(used[-1] + 1, len(header)), _column(table, start)
+    if header and header[0] and len(header) == end - 1 and _are_names(firsts):
+        header, marks = ["", *header], marks and ["", *marks]  # R writes no corner
+    if header and len(header) < end:
+        raise InputError(
+            f"{where(table, table.index[is_filled[:, end - 1].argmax()])} has {end - start - 1} values, "
+            f"but the header names {len(header) - start - 1} columns. Name every column."
+        )
+    lead, last = _span_of_numbers(table, start, end)
+    if (lead, last) == (start, end) and _are_row_ids(firsts, header[start:], end - start):
+        lead += 1
+    if lead == last or table.empty:
+        raise InputError(
+            f"{name} has no rows of numbers. A list of names goes to ", Option("node_names"), "."
+        )
+    if path and origin(table).separator and is_filled[:, last - 1 : last].sum() < len(table):
+        _refuse_short_rows(table, read_text(path).split("\n"), lead, last)
+    rows = _row_names([_column(table, at) for at in (*range(start, lead), *range(last, end))], header)
+    columns = _marked(header[lead:last], marks[lead:]) if header else None
+    if not (rows or columns) and len(table) == last - lead + 1 and _are_names(_row(table, 0)[lead:last]):
+        columns, table = _row(table, 0)[lead:last], table.iloc[1:]
+    check_cells(name, (len(table), last - lead))
+    values = numbers(table.iloc[:, lead:last])
+    values = np.pad(values, ((0, 0), (0, last - lead - values.shape[1])), constant_values=np.nan)
+    values = _placed_triangle(name, values, is_bare=not rows and not columns)
+    matrix = _without_totals(name, pd.DataFrame(values, *_without_made_up(rows, columns), copy=False))
+    if directed is None and not names_of(matrix.index) and _is_like_time_series(matrix.to_numpy()):
+        text = Message(
+            f"{name} is square, but it is not symmetric and its diagonal is like its other values. If it "
+            "holds time series or a row per subject, it is no network yet: make one with the command "
+            "correlate. If it is a directed network, name its rows in the file, or say so (",
+            Option("directed", True),
+            ").",
+        )
+        raise AmbiguousInputError(Question(text, "directed"))
+    return matrix
+
+
+def _row(table: pd.DataFrame, row: int) -> list[str]:
+    return list(map(cell_text, table.iloc[row].to_numpy(object, na_value=None)))
+
+
+def _column(table: pd.DataFrame, column: int) -> list[str]:
+    return list(map(cell_text, table.iloc[:, column : column + 1].to_numpy(object, na_value=None).flat))
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or cell.lower() in _TRUTHS
+
+
+def _is_name(cell: str) -> bool:
+    return is_word(cell) and cell.lower() not in _TRUTHS
+
+
+def _holds_values(row: Sequence[str]) -> bool:
+    """A row of numbers may have a name, and a slip among them."""
+    cells = [cell for cell in row if cell][-_SAMPLE:]
+    names = sum(map(_is_name, cells[1:]))
+    return sum(map(_is_value, cells)) > names or (not names and len(cells) > 1 and not _is_name(cells[-1]))
+
+
+def _are_names(cells: Sequence[str]) -> bool:
+    """Tell whether cells could name nodes: all different, and words or ids."""
+    is_each_name = all(cell and (not is_number(cell) or whole_number(cell) is not None) for cell in cells)
+    return is_each_name and len(set(cells)) == len(cells) > 1
+
+
+def _is_marks(row: Sequence[str]) -> bool:
+    """Tell whether a row is a second header, of sides or of ipsi and contra."""
+    cells = [cell for cell in row[1:] if cell]
+    if cells and all(cell.lower() in _HEMISPHERES for cell in cells):
+        return True
+    return all(map(is_side_word, cells)) and {"L", "R"} <= set(map(side_of_word, cells))
+
+
+def _is_id_header(row: list[str], above: list[str], below: Rows) -> bool:
+    """Ids above the numbers show in an empty corner, or by standing beside the numbers as well."""
+    indent = next(column for column, cell in enumerate(row) if cell)
+    cells = row[indent + _is_name(row[indent]) :]
+    if not below or not _are_names(cells):
+        return False
+    firsts = [next(filter(None, each)) for each in below if _holds_values(each)]
+    if not indent:
+        has_corner = _is_name(row[0]) or len(row) == len(below[0]) - 1
+        return has_corner and _are_names(firsts) and 2 * len(set(firsts) & set(cells)) > len(firsts)
+    if not any(below[0][:indent]) or (len(above) == len(row) and not _is_marks(above)):
+        return False
+    # A matrix of counts with an empty diagonal looks much the same.
+    has_diagonal = any(any(each[indent + number :][:1]) for number, each in enumerate(below))
+    has_more = not all(cell.isdigit() for each in below for cell in each if cell)
+    return _are_names(firsts) and (has_diagonal or has_more or cells == sorted(cells, key=_by_length))
+
+
+def _by_length(cell: str) -> tuple[int, str]:
+    return len(cell), cell
+
+
+def _header_and_marks(table: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """Tell the row of names from a title, which in a file with spaces can be as long."""
+    source, width = origin(table), table.shape[1]
+    marks = next(filter(_is_marks, source.above[-3:]), [])
+    # Below two headers, pandas writes the name of its index.
+    rows = [row for row in source.above if row is not marks and (len(row) > 1 or not marks)]
+    header = rows[-1] if rows else []
+    if not table.empty and len(header) > 1:
+        firsts = _column(table, 0)
+        fits = len(header) in (width, len(table)) or (len(header) == width - 1 and _are_names(firsts))
+        is_wide = source.separator != " " and len(header) > max(2, width / 2)
+        if fits or is_wide or not header[0] or set(firsts) & set(header[1:]) - {""}:
+            return header, marks
+    return [], []
+
+
+def _without_remarks(table: pd.DataFrame, header: Sequence[str]) -> pd.DataFrame:
+    """A remark is a last row of words whose first cell the header does not name."""
+    end = len(table)
+    while end:
+        row = list(filter(None, _row(table, end - 1)))
+        if _holds_values(row) or not row or row[0] in header[1:]:
+            break
+        end -= 1
+    if 0 < end < len(table):
+        place = where(table, table.index[end])
+        note(f"{place}: the text from here on is no part of the matrix and was skipped.")
+    return table.iloc[:end]
+
+
+def _span_of_numbers(table: pd.DataFrame, start: int, end: int) -> tuple[int, int]:
+    """Leave out the columns of names or remarks, which may stand on either side."""
+
+    def holds_names(column: int) -> bool:
+        cells = _column(table.iloc[:_SAMPLE], column)
+        return sum(map(_is_name, cells)) > sum(map(_is_value, cells))
+
+    lead = next((column for column in range(start, end) if not holds_names(column)), end)
+    return lead, next((column + 1 for column in reversed(range(lead, end)) if not holds_names(column)), lead)
+
+
+def _refuse_short_rows(table: pd.DataFrame, lines: Sequence[str], lead: int, end: int) -> None:
+    """Short rows are a triangle or a fault. Empty cells, unlike absent ones, are missing values."""
+    separator = (origin(table).separator or "").strip(" ") or None
+    sizes = np.array([len(lines[line - 1].split(separator)) for line in table.index]) - lead
+    is_triangle = sizes.min() <= 2 and set(np.diff(sizes).tolist()) in ({1}, {-1})
+    if not is_triangle and (is_short := sizes < end - lead).any():
+        raise InputError(
+            f"{where(table, table.index[is_short][0])} has {sizes[is_short][0]} values where {end - lead} "
+            "are expected. The file may be cut short; if not, fill in the row."
+        )
+
+
+def _are_row_ids(firsts: list[str], header: list[str], width: int) -> bool:
+    """Tell whether a first column of numbers names the rows."""
+    if not header:
+        return width == len(firsts) + 1 and _are_names(firsts)
+    is_repeated = 2 * len(set(firsts) & set(header[1:])) > len(firsts)
+    return not header[0] or (
+        _is_name(header[0]) and _are_names(firsts) and (is_repeated or width == len(firsts) + 1)
+    )
+
+
+def _row_names(columns: Rows, header: Sequence[str]) -> list[str] | None:
+    """Of several columns beside the numbers, the names are those that the header repeats."""
+    sides = [column for column in columns if len(columns) > 1 and all(map(is_side_word, column))]
+    others = [column for column in columns if column not in sides] or columns
+    names = max(others, key=lambda column: (len(set(column) & set(header)), len(set(column))), default=[])
+    return _marked(names, sides[0] if sides else ()) if any(names) else None
+
+
+def _marked(names: Sequence[str], marks: Sequence[str]) -> list[str]:
+    """Put each name's side or hemisphere before it. A merged cell marks all that follow it."""
+    marked, mark = [], ""
+    for column, name in enumerate(names):
+        mark = (marks[column] if column < len(marks) else "") or mark
+        marked.append(f"{mark if mark.lower() in _HEMISPHERES else side_of_word(mark) or ''} {name}".strip())
+    return marked
+
+
+def _placed_triangle(name: str, values: np.ndarray, is_bare: bool) -> np.ndarray:
+    """Move an upper triangle that was pushed to the left, and add the diagonal that a triangle lacks."""
+    count = len(values)
+    if values.shape != (count, count) or count < 3 or not np.isnan(values[[0, -1, -1], [-1, 0, -1]]).any():
+        return values
+    lower = np.tri(count, dtype=bool)
+    if np.array_equal(~np.isnan(values), lower[::-1]):
+        values = np.array([np.roll(row, shift) for shift, row in enumerate(values)])
+    if is_bare and len(np.unique(values.diagonal())) > 1:
+        for filled, padding in ((lower, ((1, 0), (0, 1))), (lower.T, ((0, 1), (1, 0)))):
+            if np.array_equal(~np.isnan(values), filled):
+                note(f"{name} was read as one triangle of {count + 1} rows, without the diagonal.")
+                return np.pad(values, padding, constant_values=np.nan)
+    return values
+
+
+def _without_made_up(
+    rows: list[str] | None, columns: list[str] | None
+) -> tuple[list[str] | None, list[str] | None]:
+    """Drop the labels that pandas, R or MATLAB made up, and the row numbers or times beside named columns."""
+
+    def counts_from(first: int, names: Sequence[str]) -> bool:
+        return list(names) == [str(first + number) for number in range(len(names))]
+
+    if columns and _AUTOMATIC.match(columns[0]):
+        is_counted = counts_from(1, [_AUTOMATIC.sub("", column) for column in columns])
+        if is_counted and (len(columns) > _VISUAL_AREAS or (rows and not set(rows) & set(columns))):
+            return None if not rows or rows == columns or counts_from(1, rows) else rows, None
+    if rows and columns and len(rows) >= len(columns) and _is_name(columns[0]):
+        steps = np.diff([whole_number(row) or 0 for row in rows]) if all(map(str.isdigit, rows)) else [0]
+        if counts_from(1, rows) or (len(rows) > 3 and min(steps) == max(steps) > 0):
+            rows = None
+    return None if counts_from(0, rows or ()) else rows, None if counts_from(0, columns or ()) else columns
+
+
+def _without_totals(name: str, matrix: pd.DataFrame) -> pd.DataFrame:
+    """A spreadsheet's sums would be the strongest node of all."""
+    height, width = (-1 if str(labels[-1]).lower() in _TOTALS else None for labels in matrix.axes)
+    if height or width:
+        note(f"{name}: the totals in its last row or column were left out.")
+    return matrix.iloc[:height, :width]
+
+
+def _is_like_time_series(values: np.ndarray) -> bool:
+    """Signals swing about zero, or stay near a level of their own. A network's diagonal does neither."""
+    count, diagonal = len(values), values.diagonal()
+    if (
+        values.shape != (count, count)
+        or count < 5
+        or np.count_nonzero(np.nan_to_num(values)) < 0.9 * count**2
+    ):
+        return False
+    if not np.isfinite(diagonal).all() or np.ptp(diagonal) == 0 or is_symmetric(values):
+        return False
+    is_level = np.nanstd(values, axis=0) < 0.2 * abs(np.nanmean(values, axis=0))
+    return bool(diagonal.min() < 0 < diagonal.max() or is_level.mean() > 0.5)
