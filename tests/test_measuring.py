@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from brains import brain_labels, brain_regions
 from command_line import napari_sdd
+from scipy.ndimage import gaussian_filter
 
 from napari_sdd import Atlas, InputError, InputWarning, flatten, measure, read_atlas, trace
 from napari_sdd.feedback import AmbiguousInputError, listening
@@ -272,7 +273,7 @@ def cellfinders(folder, suffix, kinds, image="placeholder.tif"):
     path = folder / f"cells{suffix}"
     rows = [(*point, kind) for kind, points in kinds.items() for point in points.tolist()]
     if suffix == ".csv":
-        pd.DataFrame(rows, columns=[*"xyz", "type"]).to_csv(path)
+        pd.DataFrame(rows, columns=[*"xyz", "type"], dtype=float).to_csv(path)
     elif suffix == ".yml":
         cells = "".join(f"  - x: {x}\n    y: {y}\n    z: {z}\n    type: {kind}\n" for x, y, z, kind in rows)
         path.write_text(f"CellCounter_Marker_File: true\ncandidate_cells:\n{cells}")
@@ -353,6 +354,52 @@ def test_bregma_in_any_volume_that_fills_the_allen_box(axes, size):
     assert per_region(quietly(atlas, points=table, point_axes="ARI", point_origin="bregma")) == wanted
 
 
+def masked(image):
+    return np.where(np.indices(LABELS.shape)[1] < 12, image, 0)
+
+
+@pytest.mark.parametrize("image", [IMAGE - 0.5, IMAGE**2, np.full(LABELS.shape, 5), (IMAGE * 9).round() + 1])
+def test_zeros_outside_a_mask_are_asked_about(image):
+    assert asked(ATLAS, image=masked(image)) == {"missing": ("0", "none")}
+    within = {name: masked(image)[mask] for name, mask in MASKS.items()}
+    kept = numbers(measure(ATLAS, image=masked(image), missing="none"))
+    assert kept == pytest.approx({name: each.mean() for name, each in within.items()})
+    means = {name: each[each != 0].mean() if each.any() else np.nan for name, each in within.items()}
+    assert numbers(quietly(ATLAS, image=masked(image), missing="0")) == pytest.approx(means, nan_ok=True)
+    sums = numbers(measure(ATLAS, image=masked(image), combine="sum"))
+    assert sums == pytest.approx({name: each.sum() for name, each in within.items()})
+
+
+def test_zeros_of_a_lesion_or_a_tracer_are_measurements():
+    spots = np.zeros(LABELS.shape)
+    spots[tuple(VOXELS[:3].T)] = 1
+    for image in (masked(1.0), gaussian_filter(spots, 1)):
+        with pytest.warns(InputWarning, match="That counts as measured"):
+            means = numbers(measure(ATLAS, image=image))
+        assert means == pytest.approx({name: image[mask].mean() for name, mask in MASKS.items()})
+
+
+@pytest.mark.parametrize(("code", "image"), [(-1, IMAGE), (-999, IMAGE - 0.5)])
+def test_a_code_far_below_an_images_values_is_asked_about(code, image):
+    coded = np.where(IMAGE < 0.2, code, image)
+    assert asked(ATLAS, image=coded) == {"missing": (str(code), "none")}
+    means = {name: image[mask & (IMAGE >= 0.2)].mean() for name, mask in MASKS.items()}
+    assert numbers(quietly(ATLAS, image=coded, missing=str(code))) == pytest.approx(means)
+
+
+def test_the_command_asks_about_a_mask_and_writes_each_regions_coverage(placed, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    nibabel.save(nibabel.Nifti1Image(masked(5.0), placed[1]), "z.nii")
+    given = ("layout", "atlas.nii", "--image", "z.nii", "-o", "nodes.csv", "-o", "map.svg")
+    stopped = napari_sdd(*given)
+    assert stopped.status == 2 and "--missing 0" in stopped.err and "--missing none" in stopped.err
+    assert napari_sdd(*given, "--missing", "0").status == 0
+    nodes = pd.read_csv("nodes.csv", index_col="id")
+    shares = {name.replace("N", ""): masked(1)[mask].mean() for name, mask in MASKS.items()}
+    assert nodes["mean"].dropna().to_dict() == {name: 5 for name, share in shares.items() if share}
+    assert 0 in shares.values() and "hatch" in (tmp_path / "map.svg").read_text()
+
+
 @pytest.mark.parametrize("size", [100, 50])
 def test_brainmappers_points_keep_their_region_and_side_on_the_institutes_volume(data, size):
     with listening(lambda _: None):
@@ -369,3 +416,16 @@ def test_brainmappers_points_keep_their_region_and_side_on_the_institutes_volume
         if len(atlas.places(label)) == 2 and not atlas.regions.children(label)
     )
     assert len(wanted) > 50 and {name: found[name] for name in wanted} == wanted
+
+
+def test_the_allen_template_and_a_motor_map(data):
+    with listening(lambda _: None):
+        mouse = read_atlas(data / "mouse/annotation_100.nrrd")
+        folder = data / "human/more_atlases"
+        human = read_atlas(next(folder.glob("Schaefer*.nii.gz")), next(folder.glob("*_7Net*txt")))
+    template = nrrd.read(str(file := data / "mouse/average_template_100.nrrd"))[0]
+    wanted = template[..., 58:][mouse.volume[..., 58:] == 672].mean()
+    assert numbers(quietly(mouse, image=file))["R CP"] == pytest.approx(wanted)
+    assert list(asked(human, image=folder / "image_10426.nii.gz")) == ["missing"]
+    means = numbers(quietly(human, image=folder / "image_10426.nii.gz", missing="0"))
+    assert means["R pPUT"] == pytest.approx(5.24, abs=0.005) and np.isnan(means["R THA-VP"])

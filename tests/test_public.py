@@ -90,7 +90,7 @@ ADDED_CALLS = {
     "pivot=None, **settings)",
     "read_values": "(source, atlas, *, subjects=None, matches=None, **settings)",
     "slice_figure": "(flat, atlas, slices, plane='coronal')",
-    "trace": "(atlas, points, *, point_axes=None, point_unit=None, to_atlas=None, name=None)",
+    "trace": "(atlas, points, *, point_axes=None, point_unit=None, to_atlas=None, name=None, **settings)",
     "FlatMap.save": "(self, path, table=None, **figure)",
     "FlatMap.plot": "(self, ax=None, *, legend=True, width=None, height=None)",
     "FlatMap.table": "(self, name=None)",
@@ -125,6 +125,7 @@ ADDED_OPTIONS = {
         --label-text --labels --limits --log --mark --mask --no-log --parents --per --plane --point-axes
         --point-unit --points --region-column --show --side --side-codes --slices --split --subject
         --subjects --track --track-table --value --values --absent --missing
+        --point-columns --point-origin --point-types --points-outside
     """,
     "embed": """
         --roll

@@ -7,24 +7,30 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from napari_sdd.api.placing import as_matrix, atlas_with_voxels, place_points, report_outside
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.region_values import ImageSums, count_points, sum_image
 from napari_sdd.atlas.sides.axes import AxesInDoubt, Frame
 from napari_sdd.atlas.spaces import image_to_atlas
+from napari_sdd.atlas.volume import Volume
 from napari_sdd.atlas.voxels import MEMORY_REMEDY
 from napari_sdd.data.point_settings import PointSettings
+from napari_sdd.data.values.missing import NO_OTHER, numeric_codes
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import (
+    AmbiguousInputError,
     InputError,
+    Message,
     Option,
+    Question,
     listing,
     memory_remedy,
     note,
 )
-from napari_sdd.io.atlases import Volume, as_image, with_true_axes
+from napari_sdd.io.atlases import as_image, with_true_axes
 from napari_sdd.io.points import read_points
 from napari_sdd.io.subjects import join_subjects
 from napari_sdd.io.tables import is_path
@@ -67,20 +73,20 @@ def measure(
     space = PointSettings(point_axes=point_axes, point_unit=point_unit, **own)
     chosen = ValueSettings.from_dict(settings)
     sources, ids = _per_subject(points if image is None else image)
-    samples = None
+    samples = coverage = None
     if image is None:
         title = "count"
-        sums = np.array([_count(atlas, each, name or "the points", space, to_atlas) for each in sources])
+        sums = np.array([_count(atlas, each, name or "the table", space, to_atlas) for each in sources])
     elif given := space.chosen():
         raise InputError(Option(min(given)), " describes points, and cannot apply to an image.")
     else:
         title = chosen.combine or "mean"
         each_image = [_sum(atlas, each, name or "the image", chosen, to_atlas) for each in sources]
-        sums, samples, _, _ = np.stack(each_image, axis=1)
+        sums, samples, _, coverage = np.stack(each_image, axis=1)
         if title == "sum":
             sums, samples = np.where(samples > 0, sums, np.nan), None
     heading = f"{title} of {name}" if name else title
-    values = Values.of_parts(atlas, heading, sums, samples, ids)
+    values = Values.of_parts(atlas, heading, sums, samples, ids, coverage=coverage)
     if subjects is not None:
         joined = join_subjects(
             values.subjects.table, values.name, subjects, subject=chosen.subject, are_files=True
@@ -130,9 +136,12 @@ def _sum(atlas: Atlas, source: Any, name: str, settings: ValueSettings, to_atlas
     is_turned = np.allclose(sorted(spanned), sorted(atlas.volume.shape), rtol=0.02)
     if is_turned and not np.allclose(spanned, atlas.volume.shape, rtol=0.02):
         raise InputError(f"{image.name} has its axes in another order than {atlas.name}. {remedy}")
-    found = sum_image(atlas, image.voxels, np.linalg.inv(matrix))
+    codes = numeric_codes(settings.missing)
+    found = sum_image(atlas, image.voxels, np.linalg.inv(matrix), codes)
     if not found.samples.any():
         raise InputError(f"{image.name} has no measured voxel in any region of {atlas.name}. {remedy}")
+    if NO_OTHER not in settings.missing:
+        _ask_about_codes(image, found, codes, settings)
     if (covered := np.average(found.coverage, weights=atlas.survey.voxels)) < 0.9:
         note(
             f"{image.name} covers {covered:.0%} of {atlas.name}. Its values are taken over what it covers, "
@@ -159,3 +168,47 @@ def _place_image(atlas: Atlas, image: Volume, is_file: bool) -> np.ndarray:
     if said and (is_file or image.axes):
         note(said)
     return matrix
+
+
+def _ask_about_codes(image: Volume, found: ImageSums, codes: list[float], settings: ValueSettings) -> None:
+    """Stop at a number that may stand for "not measured": 0 outside a mask, or a -1 far below the rest."""
+    planes = np.asarray(image.voxels[:: int(np.prod(image.voxels.shape)) // _LOOKED_AT + 1], float)
+    planes = np.where(np.isin(planes, codes) | np.isinf(planes), np.nan, planes)
+    suspects = {}
+    lowest = np.nanmin(planes, initial=0)
+    if lowest.is_integer() and lowest < 10 * planes[planes > lowest].min(initial=0) and (planes > 0).any():
+        suspects[f"{lowest:g}"] = f"has voxels of {lowest:g}, far below all others"
+        planes[planes == lowest] = np.nan
+    # Zeros change no sum.
+    if found.zeros.any() and settings.combine != "sum":
+        said = f"is 0 in {100 * found.zeros.sum() / found.samples.sum():.2g} % of the brain"
+        if not _measures_zero(planes, found):
+            suspects["0"] = f"{said}, as a map is outside its mask"
+        elif not suspects and found.zeros.sum() > 0.001 * found.samples.sum():
+            note(f"{image.name} {said}. That counts as measured. Or set ", Option("missing", "0"), ".")
+    if suspects:
+        leave_out, keep = (",".join([*settings.missing, *more]) for more in (suspects, [NO_OTHER]))
+        text = Message(
+            f"{image.name} {', and '.join(suspects.values())}. To leave those voxels out, set ",
+            Option("missing", leave_out),
+            ". If they are measurements, set ",
+            Option("missing", keep),
+            ".",
+        )
+        raise AmbiguousInputError(Question(text, "missing", (leave_out, keep)))
+
+
+def _measures_zero(planes: np.ndarray, found: ImageSums) -> bool:
+    """Say whether 0 is proved to be the low end of the image's scale, and not the outside of a mask."""
+    signal = planes[planes > 0]
+    if (planes < 0).any():
+        return False
+    # In a lesion's mask of 0 and 1, the mean is the share of the region.
+    if (found.sums == found.samples - found.zeros).all():
+        return True
+    # A microscope's whole numbers step down to a few dark voxels.
+    if (signal == 1).any() and (signal == signal.round()).all():
+        return found.zeros.sum() < 0.001 * found.samples.sum()
+    # A tracer's signal is sparse and fades into its zeros, where a mask would cut it off.
+    border = planes[(planes > 0) & binary_dilation(planes == 0, np.ones((1, 3, 3), bool))]
+    return len(border) > 0 and 8 * np.median(border) < np.median(signal) < signal.mean() / 3

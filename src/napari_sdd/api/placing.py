@@ -202,12 +202,12 @@ def _check_named_regions(atlas: Atlas, points: Points, placed: PlacedPoints) -> 
     if points.regions is None:
         return
     step = len(points.regions) // _TRIED + 1
-    ids = {region.name: key for key, region in atlas.regions.items()}
+    known = {region.name for region in atlas.regions.values()}
     parts = parts_near(atlas, placed.indices[::step])
     agreeing = [
-        ids[name] in atlas.regions.path(int(atlas.survey.labels[part]))
+        any(atlas.regions[each].name == name for each in atlas.regions.path(int(atlas.survey.labels[part])))
         for name, part in zip(points.regions.iloc[::step], parts, strict=True)
-        if name in ids and part >= 0
+        if name in known and part >= 0
     ]
     # At another resolution, many points of thin layers fall into the next one.
     if len(agreeing) >= 5 and np.mean(agreeing) < 0.25:

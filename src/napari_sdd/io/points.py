@@ -14,7 +14,17 @@ import yaml
 from napari_sdd.data.point_settings import PointSettings
 from napari_sdd.feedback import InputError, Message, Option, Question, listing, note
 from napari_sdd.io.coordinates import Coordinate, choose_coordinates
-from napari_sdd.io.tables import as_table, find_columns, heading, is_path, numbers, origin, texts, where
+from napari_sdd.io.tables import (
+    as_table,
+    column_key,
+    find_columns,
+    heading,
+    is_path,
+    numbers,
+    origin,
+    texts,
+    where,
+)
 from napari_sdd.io.text import damaged, read_bytes, read_text, short_name, split_selector, suffix_of
 
 _TOTAL = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
@@ -31,7 +41,7 @@ class Points(NamedTuple):
     questions: list[Question]  # while any is open, the positions are only one reading
 
 
-def read_points(source: Any, settings: PointSettings, name: str = "the points") -> Points:
+def read_points(source: Any, settings: PointSettings, name: str) -> Points:
     """Read a file, a DataFrame, a dict of columns or an array with a row for each point."""
     table, is_cellfinders = _read_table(source, settings, name)
     name = origin(table).name
@@ -42,13 +52,12 @@ def read_points(source: Any, settings: PointSettings, name: str = "the points") 
     columns, unsettled = choose_coordinates(table, settings.point_columns)
     headings = [column.heading for column in columns]
     places = table.columns.get_indexer(headings)
-    is_ordered = settings.point_columns or is_cellfinders
     named = find_columns(table, {"region": ("structure_name", "name")}).get("region")
     return Points(
         name,
-        numbers(table[headings]),
+        np.nan_to_num(numbers(table[headings]), nan=np.nan, posinf=np.nan, neginf=np.nan),
         columns,
-        [0, 1, 2] if is_ordered else np.argsort(places).tolist(),
+        [0, 1, 2] if settings.point_columns else np.argsort(places).tolist(),
         texts(table[named]) if named and columns[0].is_registered else None,
         [*unsettled, *questions],
     )
@@ -66,7 +75,7 @@ def _read_table(source: Any, settings: PointSettings, name: str) -> tuple[pd.Dat
             source = _read_array(read_bytes(path), name)
     usual = settings.point_columns or ("x", "y", "z", "ap", "ml", "dv")
     table = as_table(source, name, columns={each: (each,) for each in usual})
-    return table, {heading(each) for each in table} - {"", "metadata"} == _CELLFINDER_COLUMNS
+    return table, {column_key(heading(each)) for each in table} - {"", "metadata"} == _CELLFINDER_COLUMNS
 
 
 def _read_array(content: bytes, name: str) -> np.ndarray:
@@ -115,7 +124,7 @@ def _of_types(
     column = find_columns(table, {"type": ("type",)}, ["type"] if wanted else ()).get("type")
     if column is None or table.empty:
         return table, []
-    types = texts(table[column])
+    types = texts(table[column]).str.replace(r"[.,]0+$", "", regex=True)
     present = set(types.unique())
     is_classified = _CELL in present and present <= {_CELL, *_REJECTED}
     if not wanted and is_classified and is_cellfinders:

@@ -157,3 +157,16 @@ def test_a_file_of_points_is_asked_about_before_the_first_map_and_resumed(bench,
     assert values.points.path.name == "cells.csv"
     assert values.space.values()["point_columns"] == ("x2", "y2", "z2")
     assert painted(bench) == counts
+
+
+def test_layers_are_asked_about_their_zeros_and_their_lost_points(made, viewer):
+    image = np.where(np.indices(made.voxels.shape)[1] < 12, 5.0, 0)
+    layer = viewer.add_image(image, name="z", scale=made.layer.scale, translate=made.layer.translate)
+    made.controls.values.layer.value = ("mean", layer)
+    assert set(painted(answer(made, missing="0")).values()) - {None} == {5}
+    made.type("missing", "none")
+    assert painted(made.finish()) == pytest.approx({key: image[made.mask(key)].mean() for key in made.shown})
+
+    inside = made.layer.data_to_world(np.argwhere(made.mask("R N7"))[0])
+    made.controls.values.layer.value = ("count", viewer.add_points([inside, (-99, 0, 0), (-98, 0, 0)]))
+    assert painted(answer(made, points_outside="ignore"))["R N7"] == 1

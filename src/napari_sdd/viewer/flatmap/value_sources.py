@@ -12,11 +12,10 @@ from napari_sdd.api.values import read_values
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.match.report import Corrections
 from napari_sdd.data.values.model import Values
-from napari_sdd.data.values.settings import ValueSettings
+from napari_sdd.data.values.settings import READING, ValueSettings
 from napari_sdd.feedback import InputError, progress
 from napari_sdd.flatmap.model import FlatMap
 
-READING = ("subject", "region_column", "side_codes")
 LayerUse = Literal["mean", "count", "track"]
 
 
@@ -44,7 +43,7 @@ class LayerData:
             raise InputError(f"To show {self.name} on the map, make the map from a Labels layer.")
         given = dict(self.options)
         if settings and self.use == "mean":  # these apply to the voxels
-            given |= {"combine": settings.combine}
+            given |= {"missing": settings.missing, "combine": settings.combine}
         if self._known.get("atlas") is not atlas or self._known["given"] != given:
             progress(f"Measuring {self.name}")
             result = (trace if self.use == "track" else measure)(atlas, **{self._keyword: self.data}, **given)
