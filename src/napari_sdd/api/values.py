@@ -3,43 +3,45 @@
 from __future__ import annotations
 
 import os
+from numbers import Real
 from typing import Any
 
 from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.parcellation import Parcellation
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.data.values.model import Values
-from napari_sdd.data.values.parcellation import Parcellation
-from napari_sdd.data.values.settings import Question, ValueSettings
-from napari_sdd.feedback import InputError, Option, listening, memory_remedy
+from napari_sdd.data.values.settings import ValueSettings
+from napari_sdd.feedback import AmbiguousInputError, InputError, Option, listening, memory_remedy
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.flatmap.values.merging import parcellation_of
+from napari_sdd.io.atlases import as_atlas
 from napari_sdd.io.inputs import only_looking
 from napari_sdd.io.networks.match_files import read_corrections
 from napari_sdd.io.subjects import read_subjects
-from napari_sdd.io.values.joining import read_tables
+from napari_sdd.io.values.reading import read_tables
 from napari_sdd.origins import recorded
 
 
 @recorded("source", "subjects", "matches")
 @memory_remedy("Keep only the columns and subjects that you need.")
 def read_values(
-    source: Any, atlas: Atlas | FlatMap, *, subjects: Any = None, matches: Any = None, **settings: Any
+    source: Any, atlas: Any, *, subjects: Any = None, matches: Any = None, **settings: Any
 ) -> Values:
-    """Read numbers per region from a file, a list of files, a dict, a Series or a DataFrame.
+    """Read numbers per region from a file, a DataFrame, a Series, a dict or an array, or from a list of such.
 
-    `atlas` may be a finished map. `subjects` is a table with a row per subject, and `matches` corrects the
-    matching of names. The settings are those of `napari-sdd layout`, such as `value="count"`,
-    `subject="animal"`, `by="group"`, `per="volume"`, `parents="own"`, `combine="sum"` or `mark="q"`.
+    `atlas` is what `read_atlas` takes or returns, or a finished map. `subjects` is a table with a row per
+    subject, and `matches` corrects the matching of names. The settings are those of `napari-sdd layout`, such
+    as `value="count"`, `subject="animal"`, `by="group"`, `per="volume"`, `missing="-999"` or `mark="q"`.
     """
-    sources = list(source) if isinstance(source, list | tuple) else [source]
+    are_several = isinstance(source, list | tuple) and not (source and isinstance(source[0], Real))
+    sources = list(source) if are_several else [source]
     if not sources:
         raise InputError("source is an empty list. Give at least one table of values.")
+    options = ValueSettings.from_dict(settings)
+    regions = parcellation_of(atlas) if isinstance(atlas, FlatMap) else as_atlas(atlas).parcellation
     if not isinstance(subjects, Subjects | None):
         subjects = read_subjects(subjects)
-    corrections = read_corrections(matches)
-    return read_tables(
-        sources, _parcellation(atlas), ValueSettings.from_dict(settings), subjects, corrections
-    )
+    return read_tables(sources, regions, options, subjects, read_corrections(matches))
 
 
 def holds_values(path: str | os.PathLike[str], atlas: Atlas | FlatMap) -> bool:
@@ -47,7 +49,8 @@ def holds_values(path: str | os.PathLike[str], atlas: Atlas | FlatMap) -> bool:
     with only_looking(), listening(lambda _: None):
         try:
             values = read_values(path, atlas)
-        except Question as question:
+        except AmbiguousInputError as error:
+            question = error.questions[0]
             return question.option != "region_column" or len(question.choices) == 1
         except InputError:
             return False
@@ -76,13 +79,3 @@ def require_same_regions(values: Values, atlas: Parcellation) -> None:
             f"{values.name} was read for {values.atlas.name}, whose regions are not those of {atlas.name}. "
             "Read it again with read_values(source, atlas)."
         )
-
-
-def _parcellation(atlas: Atlas | FlatMap) -> Parcellation:
-    if isinstance(atlas, FlatMap):
-        return parcellation_of(atlas)
-    if not isinstance(atlas, Atlas):
-        raise InputError(
-            f"atlas must be an Atlas or a FlatMap; got {type(atlas).__name__}. Make one with read_atlas."
-        )
-    return Parcellation.of(atlas)

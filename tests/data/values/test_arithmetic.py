@@ -73,7 +73,7 @@ def test_the_regions_of_a_table_become_the_nodes_and_merge(level):
 
 
 def test_a_count_without_a_side_shows_whole_and_adds_up_once(maps):
-    flat = maps["full"].paint({"N1": 10, "N2": 30})
+    flat = maps["full"].paint({"N1": 10, "N2": 30}, combine="sum")
     nodes = flat.node_table()
     assert nodes.loc[["L N1", "R N1"], "value"].tolist() == [5, 5]
     assert nodes.loc[["L N1", "R N1"], "value (as painted)"].tolist() == [10, 10]
@@ -107,8 +107,8 @@ def test_each_subject_may_have_its_own_divisor(maps):
 
 def test_one_table_may_have_both_kinds_of_parent(maps):
     leaves = {f"N{n}": 10 * n for n in range(1, 9)}
-    table = pd.DataFrame({"own": {"FRONT": 0, **leaves}, "all": {"FRONT": 360, **leaves}})
-    for name, verb in (("own", "leave out"), ("all", "hold")):
+    table = pd.DataFrame({"own count": {"FRONT": 0, **leaves}, "all": {"FRONT": 360, **leaves}})
+    for name, verb in (("own count", "leave out"), ("all", "hold")):
         nodes, notes = noted(column, maps["divisions"], table, name, value=name)
         assert nodes.sum() == 360
         assert f"parents in {name} {verb} their children" in notes
@@ -135,7 +135,7 @@ def test_missing_is_not_zero(maps):
 
 def test_a_note_says_how_much_is_on_the_map_and_where_the_rest_went():
     counts = {"N1": 50, "N2": 20, "N20": 20, "background": 10, "Total": 100}
-    notes = noted(flatten, ATLAS, values=counts, only=["FRONT"])[1]
+    notes = noted(flatten, ATLAS, values=counts, combine="sum", only=["FRONT"])[1]
     assert "70 of 100 in value are on the map (70 %)" in notes
     assert "10 in no region of the atlas (background); 20 outside the regions shown (N20)" in notes
 
@@ -152,7 +152,7 @@ def test_a_merged_node_is_marked_only_if_all_its_regions_pass(maps):
 
 def test_a_network_keeps_its_nodes_and_the_table_adds_its_own():
     network = brain_network(ATLAS, [1001, 9], density=0.5)
-    flat = flatten(ATLAS, network, {"N1": 2, "N2": 4, "N20": 8})
+    flat = flatten(ATLAS, network, {"N1": 2, "N2": 4, "N20": 8}, combine="sum")
     shown = flat.node_table().query("side == 'L' and not shadow")["value (as painted)"]
     assert shown.fillna(-1).to_dict() == {"L N9": -1, "L N20": 8, "L FRONT": 6}
     assert len(flat.connections) == len(network.edges)
@@ -174,7 +174,7 @@ def test_values_of_another_atlas_are_refused(maps):
 
 def test_subregions_that_hold_more_than_their_parent_leave_no_negative_colour():
     counts = {"L FRONT": 98, "L N1": 60, "L N2": 40}
-    flat, notes = noted(flatten, ATLAS, values=counts, method="projection")
+    flat, notes = noted(flatten, ATLAS, values=counts, combine="sum", method="projection")
     assert flat.node_table().value.sum() == 98
     assert flat.values[0].values[flat.index["L FRONT"]] == 0
     assert "hold 2 more" in notes

@@ -9,9 +9,9 @@ from value_tables import by_place, long_table, noted
 from napari_sdd import InputError, flatten, read_atlas, read_values
 from napari_sdd.api.values import holds_values
 from napari_sdd.atlas.match.report import MatchError
-from napari_sdd.data.values.settings import Question
+from napari_sdd.feedback import AmbiguousInputError
 from napari_sdd.io import samples
-from napari_sdd.io.values import blocks, sheet
+from napari_sdd.io.values import columns, measures
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 
@@ -218,9 +218,9 @@ def test_subjects_are_joined_by_name_in_any_order(read, tmp_path):
     ],
 )
 def test_what_the_table_leaves_open_is_asked(read, text, option, choices, answer):
-    with pytest.raises(Question) as asked:
+    with pytest.raises(AmbiguousInputError) as asked:
         read(text).quantity()
-    assert (asked.value.option, asked.value.choices) == (option, choices)
+    assert [(each.option, each.choices) for each in asked.value.questions] == [(option, choices)]
     assert option in asked.value.message.options
     assert by_place(read(text, **{option: answer}))
 
@@ -250,11 +250,11 @@ def test_names_of_another_atlas_come_with_a_report(read):
 
 
 def test_past_the_limits_it_refuses_before_it_allocates(read, monkeypatch):
-    monkeypatch.setattr(blocks, "MOST_NUMBERS", 63)
+    monkeypatch.setattr(measures, "MOST_NUMBERS", 63)
     with pytest.raises(InputError, match="the limit is 63 numbers"):
         read(LONG.to_csv(index=False))
-    monkeypatch.setattr(sheet, "MOST_BYTES", 100)
-    monkeypatch.setattr(sheet, "read_grid", None)
+    monkeypatch.setattr(columns, "MOST_BYTES", 100)
+    monkeypatch.setattr(columns.tables, "as_table", None)
     with pytest.raises(InputError, match="a table of values may have"):
         read(LONG.to_csv(index=False))
 
@@ -271,7 +271,7 @@ def test_a_row_that_sums_up_the_subjects_is_no_subject(read):
 
 
 def test_numbers_with_marks_do_not_leave_the_choice_to_another_column(read):
-    with pytest.raises(Question):
+    with pytest.raises(AmbiguousInputError):
         read("region,d,p\nN1,(0.35),0.1\nN2,(0.2),0.2\n").quantity()
     values, notes = noted(read, "Results,\nregion,share,ratio\nN1,12.5%,inf\nN2,3 %,2\n", value="share")
     assert values.table().to_numpy().tolist() == [[12.5, 3]]

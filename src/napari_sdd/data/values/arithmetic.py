@@ -1,20 +1,28 @@
-"""From a column as its table gives it to a quantity whose parts can be added."""
+"""From a column as its table gives it to a quantity whose parts can be added.
+
+Each choice is the user's, or is proven by the table. Otherwise it is a question.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from napari_sdd.data.values.measure import Measure
+from napari_sdd.data.values import headings
+from napari_sdd.data.values.measure import Measure, Ratio
+from napari_sdd.data.values.missing import NO_OTHER, code_question, suspect_codes
 from napari_sdd.data.values.nesting import known_mean, known_sum, ratio
 from napari_sdd.data.values.quantity import Quantity
-from napari_sdd.data.values.settings import Question, ValueSettings
-from napari_sdd.feedback import Option, listing, note
+from napari_sdd.data.values.settings import Combine, ValueSettings
+from napari_sdd.feedback import Message, Option, Question, listing, note
+from napari_sdd.quantities import counted
 
 _SLIVER = 0.01  # of a parent's size
+_FEWEST_SUBJECTS = 8  # that show what is usual for one region
 # Another column, the atlas's volumes, or a heading with a number for each subject.
 Divisor = Measure | Literal["volume"] | tuple[str, np.ndarray]
 
@@ -22,31 +30,182 @@ Divisor = Measure | Literal["volume"] | tuple[str, np.ndarray]
 @dataclass(frozen=True, eq=False)
 class Arithmetic:
     source: str
-    measures: Sequence[Measure]  # all of the table's, since one tells about another
+    measure: Measure
+    others: Sequence[Measure]  # the rest of the table, since one column tells about another
+    subjects: Sequence[str]
     owners: np.ndarray  # the subject of each sample
     settings: ValueSettings
+    per: Divisor | None = None
 
-    def quantity(self, name: str, measure: Measure, per: Divisor | None = None) -> Quantity:
-        numbers, nesting, title = self._sampled(measure), measure.nesting, name
+    @property
+    def _has_sections(self) -> bool:
+        return len(self.owners) > len(self.subjects)
+
+    @cached_property
+    def _ratio(self) -> Ratio | None:
+        return self.measure.as_ratio(self.others)
+
+    @cached_property
+    def rule(self) -> Combine | None:
+        """How regions and sections merge, or None if that is open."""
+        measure = self.measure
+        if measure.classes:
+            return "mean"
+        if self.per and not isinstance(self.per, tuple):
+            return "sum"
+        if self.settings.combine or measure.combine or measure.rule == "sum":
+            return self.settings.combine or measure.rule
+        if not self._has_sections and measure.is_share_of_total(self.others):
+            return "sum"
+        return measure.rule or ("mean" if self._ratio else None)
+
+    @cached_property
+    def rule_question(self) -> Question | None:
+        if self.rule:
+            return None
+        merged = "Sections" if self._has_sections else "Regions"
+        text = Message(
+            f"{self.source} does not show whether {self.measure.name} adds up, as a count does, or takes a "
+            f"mean, as a rate does. {merged} that merge need that: set ",
+            Option("combine", "sum"),
+            " or ",
+            Option("combine", "mean"),
+            ".",
+        )
+        if self.measure.is_whole and not self._has_sections:
+            text = Message(
+                text, " If the numbers are codes of classes, set ", Option("colours", "categories"), "."
+            )
+        return Question(text, "combine", ("sum", "mean"))
+
+    def questions(self) -> Iterator[Question]:
+        """Give what must be settled before any number is shown, whether or not a map merges regions."""
+        measure, settings = self.measure, self.settings
+        for each in [measure, *([self.per] if isinstance(self.per, Measure) else [])]:
+            yield from self.code_questions(each, is_value=each is measure)
+        if self.rule_question and (self._has_sections or measure.nesting.children):
+            yield self.rule_question
+        if self.rule != "mean" and not (settings.parents or measure.proven_parents):
+            parents = listing(measure.regions[row] for row in measure.nesting.children)
+            text = Message(
+                f"{self.source} lists {parents} together with subregions, and does not show whether a "
+                f"parent's {measure.name} leaves its children's out or holds them. Set ",
+                Option("parents", "own"),
+                " or ",
+                Option("parents", "inclusive"),
+                ".",
+            )
+            yield Question(text, "parents", ("own", "inclusive"))
+        if not settings.absent and self._may_be_zero.any():
+            rows = np.flatnonzero(self._may_be_zero.any(axis=0))
+            lacking = [self.subjects[each] for each in np.flatnonzero(self._may_be_zero[:, rows[0]])]
+            whose = f"{counted(len(lacking), 'subject')} ({listing(lacking, 4)})"
+            more = (
+                f" Rows are absent for {listing(measure.regions[row] for row in rows[1:])} too."
+                if len(rows) > 1
+                else ""
+            )
+            text = Message(
+                f"{self.source} has no row of {measure.regions[rows[0]]} for {whose}.{more} "
+                "If it lists only where something was found, set ",
+                Option("absent", "zero"),
+                ". If those regions were not looked at, set ",
+                Option("absent", "missing"),
+                ".",
+            )
+            yield Question(text, "absent", ("zero", "missing"))
+
+    def code_questions(self, measure: Measure, is_value: bool) -> Iterator[Question]:
+        if not measure.source or measure.classes or NO_OTHER in self.settings.missing:
+            return
+        numbers = np.where(measure.nesting.placed, measure.numbers, np.nan)
+        # A count of 99 is ordinary even among small ones.
+        is_count = measure.is_named_count
+        codes = [
+            code
+            for code in suspect_codes(measure.known)
+            if code < 0 or (code > 0 and (not is_count or code > 100))
+        ]
+        found = np.isin(numbers, codes)
+        if is_value and (zeros := self._suspect_zeros(np.where(found, np.nan, numbers))).any():
+            codes, found = [*codes, 0], found | zeros
+        if codes:
+            sample, row = np.argwhere(found & (numbers == codes[0]))[0]
+            whose = f" in {name}" if (name := self.subjects[self.owners[sample]]) else ""
+            place = f"{self.source}: {measure.name} of {measure.regions[row]}{whose}"
+            yield code_question(place, codes, self.settings.missing)
+
+    def _suspect_zeros(self, numbers: np.ndarray) -> np.ndarray:
+        """No cortex is 0 thick, whereas a count or a density may well be 0."""
+        measure, zeros = self.measure, numbers == 0
+        name = measure.name
+        if not zeros.any() or measure.is_named_count or headings.is_density(name) or self._ratio:
+            return np.zeros_like(zeros)
+        if unsampled := measure.unsampled(self.others):
+            zeros &= ~unsampled[1]
+        if (headings.is_thickness(name) and np.nanmin(numbers) == 0) or 0 in suspect_codes(numbers.ravel()):
+            return zeros
+        # Regions differ too much in volume to show it together, so each is held against its own subjects.
+        is_telling = len(self.subjects) >= _FEWEST_SUBJECTS and not self._has_sections and self.rule != "mean"
+        for row in np.flatnonzero(zeros.any(axis=0)):
+            zeros[:, row] &= is_telling and 0 in suspect_codes(numbers[:, row])
+        return zeros
+
+    @cached_property
+    def _absent(self) -> np.ndarray:
+        """Subjects × regions: where a subject has rows, but none for a region that others have."""
+        measure = self.measure
+        if measure.absent is None or measure.classes:
+            return np.zeros((len(self.subjects), len(measure.regions)), bool)
+        absent = self._pooled((~measure.absent).astype(float)) == 0
+        return absent & measure.nesting.placed & ~absent.all(axis=1, keepdims=True)
+
+    @cached_property
+    def _may_be_zero(self) -> np.ndarray:
+        """A subject whose zeros are written out has not left any out."""
+        measure = self.measure
+        is_of_objects = measure.is_countable if self.rule != "mean" else headings.is_density(measure.name)
+        if not self._absent.any() or not (is_of_objects or self._ratio or headings.is_share(measure.name)):
+            return np.zeros_like(self._absent)
+        counts = [measure, *(each for each in self.others if each.is_named_count)]
+        has_zero = np.any(
+            [(each.numbers[:, each.nesting.placed] == 0).any(axis=1) for each in counts], axis=0
+        )
+        return self._absent & (np.bincount(self.owners, has_zero) == 0)[:, None]
+
+    def quantity(self, name: str) -> Quantity:
+        measure, per = self.measure, self.per
+        numbers, nesting, title = self._sampled(), measure.nesting, name
+        if not self.settings.absent and self._absent.any():
+            note(
+                f"{self.source}: {name} counts as missing where a subject has no row for a region. "
+                "To count it as 0, set ",
+                Option("absent", "zero"),
+                ".",
+            )
         if isinstance(per, tuple):
             title, numbers, per = f"{name} / {per[0]}", ratio(numbers, per[1][self.owners, None]), None
-        if not per and not (self.settings.combine == "sum" if self.settings.combine else measure.adds):
-            return self._mean(name, title, measure, numbers)
-        inclusive = self._holds_children(measure)
+        if self.rule != "sum":
+            return self._mean(name, title, numbers)
+        inclusive = self._holds_children()
         amounts, sizes, slivers = self._pooled(nesting.own(numbers) if inclusive else numbers), None, None
+        if self.settings.absent == "zero":
+            amounts = np.where(self._absent, 0, amounts)
         if per:
-            unit, sizes, slivers = self._density(measure, per)
+            unit, sizes, slivers = self._density(per)
             title, unknown = f"{name} per {unit}", np.isnan(amounts + sizes) & nesting.placed
             amounts, sizes = np.where(unknown, np.nan, amounts), np.where(unknown, np.nan, sizes)
-        elif size := next((each for each in self.measures if each.is_size and each is not measure), None):
+        elif size := next((each for each in self.others if each.is_size), None):
             # A parent whose subregions make up all that was looked at says nothing about its other parts.
-            own, least = self._sizes(measure, size)
+            own, least = self._sizes(size)
             amounts = np.where((amounts == 0) & (own < least), np.nan, amounts)
+        is_count = measure.is_countable and not self.per and not headings.is_share(measure.name)
         parts = amounts, sizes, None, inclusive, slivers
-        return Quantity(name, title, measure.regions, nesting, *parts, is_count=measure.is_count)
+        return Quantity(name, title, measure.regions, nesting, *parts, is_count=is_count)
 
-    def _sampled(self, measure: Measure) -> np.ndarray:
-        found = measure.unsampled(self.measures)
+    def _sampled(self) -> np.ndarray:
+        measure = self.measure
+        found = measure.unsampled(self.others)
         if not found or not found[1].any():
             return measure.numbers
         size, empty = found
@@ -58,24 +217,30 @@ class Arithmetic:
 
     def _pooled(self, numbers: np.ndarray) -> np.ndarray:
         """Add up each subject's sections."""
-        subjects = self.owners.max() + 1
-        if len(self.owners) == subjects:
+        if not self._has_sections:
             return numbers
-        return np.array([known_sum(numbers[self.owners == subject], 0) for subject in range(subjects)])
+        return np.array([known_sum(numbers[self.owners == each], 0) for each in range(len(self.subjects))])
 
-    def _sizes(self, measure: Measure, size: Measure) -> tuple[np.ndarray, np.ndarray]:
+    def _with_absent(self, sizes: np.ndarray) -> np.ndarray:
+        """A region that counts as 0 without a row has the size that it has in the other subjects."""
+        return (
+            np.where(self._absent, known_mean(sizes, 0), sizes) if self.settings.absent == "zero" else sizes
+        )
+
+    def _sizes(self, size: Measure) -> tuple[np.ndarray, np.ndarray]:
         """Return each region's own size by a column, and the least that is more than rounding."""
-        sizes = size.at(measure, size.numbers)
+        sizes = size.at(self.measure)
+        whole = self._with_absent(self._pooled(sizes))
         if (size.proven_parents or self.settings.parents) == "own":
-            return self._pooled(sizes), 0 * self._pooled(sizes)
-        return self._pooled(measure.nesting.own(sizes)), _SLIVER * self._pooled(sizes)
+            return whole, 0 * whole
+        return self._with_absent(self._pooled(self.measure.nesting.own(sizes))), _SLIVER * whole
 
-    def _density(self, measure: Measure, per: Measure | str) -> tuple[str, np.ndarray, np.ndarray | None]:
+    def _density(self, per: Measure | str) -> tuple[str, np.ndarray, np.ndarray | None]:
         """Return the unit of a density, and the sizes."""
-        nesting = measure.nesting
+        measure, nesting = self.measure, self.measure.nesting
         if not isinstance(per, Measure):
             return nesting.atlas.unit, np.where(nesting.placed, nesting.volumes, np.nan)[None], None
-        sizes, slivers = self._sizes(measure, per)
+        sizes, slivers = self._sizes(per)
         usual = known_mean(sizes, 0)
         lacking = nesting.innermost & (np.nansum(measure.numbers, 0) != 0) & ~(usual > 0)
         if lacking.any():
@@ -83,56 +248,82 @@ class Arithmetic:
             note(f"{self.source} has {measure.name} but no {per.name} for {names}, so no density there.")
         both = (nesting.volumes > 0) & (usual > 0)
         as_atlas = both.any() and 0.9 < np.median(usual[both] / nesting.volumes[both]) < 1.1
-        return "mm³" if as_atlas and nesting.atlas.unit == "mm³" else per.name, sizes, slivers
+        is_stated = headings.words(per.name)[-2:] in (["mm", "3"], ["mm", "³"])
+        return "mm³" if is_stated or (as_atlas and nesting.atlas.unit == "mm³") else per.name, sizes, slivers
 
-    def _mean(self, name: str, title: str, measure: Measure, numbers: np.ndarray) -> Quantity:
-        nesting, weights = measure.nesting, measure.weights
-        size = None if self.settings.combine else measure.denominator(self.measures)
+    def _mean(self, name: str, title: str, numbers: np.ndarray) -> Quantity:
+        measure, nesting = self.measure, self.measure.nesting
+        size = self._ratio.size if self._ratio else self._section_size(numbers)
         parents = self.settings.parents or measure.parents or (size and size.proven_parents)
-        inclusive = parents == "inclusive" if parents else self._mean_holds_children(measure)
-        if size:
-            weights = size.at(measure, size.numbers)
-        elif weights is None:
+        inclusive = parents == "inclusive" if parents else self._mean_holds_children()
+        weights = size.at(measure) if size else measure.weights
+        if self._ratio and self._has_sections and not self.per:
+            # The columns that it was made of are not rounded.
+            exact = self._ratio.factor * ratio(self._ratio.amount.at(measure), self._ratio.size.at(measure))
+            numbers = np.where(np.isnan(numbers + exact), numbers, exact)
+        stated, is_weighted = numbers, weights is not None
+        if weights is None:
             weights = nesting.inclusive(nesting.volumes[None]) if inclusive else nesting.volumes[None]
         weights = np.where(np.isnan(numbers), np.nan, weights)
-        amounts, stated = numbers * weights, numbers
-        if len(self.owners) > self.owners.max() + 1:
-            even = np.where(np.isnan(numbers), np.nan, weights if size else 1.0)
+        amounts = numbers * weights
+        if self._has_sections:
+            even = weights if is_weighted else np.where(np.isnan(numbers), np.nan, 1.0)
             stated = ratio(self._pooled(numbers * even), self._pooled(even))
+        amounts, weights = self._pooled(amounts), self._pooled(weights)
+        if self._has_sections and not is_weighted:
+            # A region that lies in many sections is no larger for that.
+            weights = ratio(weights, self._pooled(even))
+            amounts = stated * weights
+        if self.settings.absent == "zero":
+            stated, amounts = np.where(self._absent, 0, stated), np.where(self._absent, 0, amounts)
+            weights = self._with_absent(weights)
         if inclusive:
             amounts, weights = nesting.own(amounts), nesting.own(weights)
         else:
             stated = np.where(nesting.innermost | ~nesting.placed, stated, np.nan)
-        pooled = self._pooled(amounts), self._pooled(weights)
-        return Quantity(name, title, measure.regions, nesting, *pooled, stated, inclusive)
+        parts = amounts, weights, stated, inclusive
+        return Quantity(
+            name,
+            title,
+            measure.regions,
+            nesting,
+            *parts,
+            question=self.rule_question,
+            classes=measure.classes,
+        )
 
-    def _holds_children(self, measure: Measure) -> bool:
-        families, stated = measure.nesting.children, self.settings.parents
-        proven = measure.proven_parents
-        if not (stated or proven):
-            raise Question(
-                f"{self.source} lists {listing(measure.regions[row] for row in families)} together with "
-                f"subregions, and does not show whether a parent's {measure.name} holds its children's. Set ",
-                Option("parents", "own"),
-                " or ",
-                Option("parents", "inclusive"),
-                ".",
-                option="parents",
-                choices=("own", "inclusive"),
-            )
-        if families and not (stated or measure.parents):
-            verb = "hold" if proven == "inclusive" else "leave out"
+    def _section_size(self, numbers: np.ndarray) -> Measure | None:
+        """Return the column that says how much of a region lies in each section."""
+        if not self._has_sections or self.measure.weights is not None or not self.measure.source:
+            return None
+        known = ~np.isnan(numbers) & self.measure.nesting.placed
+        sizes = [
+            each for each in self.others if each.is_size and not np.isnan(each.at(self.measure)[known]).any()
+        ]
+        size = min(sizes, key=lambda each: "area" not in headings.words(each.name), default=None)
+        how = (
+            f"weighted by {size.name}"
+            if size
+            else "in which each counts alike, since no column gives their areas"
+        )
+        note(f"{self.source}: {self.measure.name} is a mean over the sections, {how}.")
+        return size
+
+    def _holds_children(self) -> bool:
+        measure, stated = self.measure, self.settings.parents
+        if measure.nesting.children and not (stated or measure.parents):
+            verb = "hold" if measure.proven_parents == "inclusive" else "leave out"
             note(f"{self.source}: by their numbers, the parents in {measure.name} {verb} their children.")
-        return (stated or proven) == "inclusive"
+        return (stated or measure.proven_parents) == "inclusive"
 
-    def _mean_holds_children(self, measure: Measure) -> bool:
-        """Means prove nothing, so they follow the table's counts."""
-        counts = [other for other in self.measures if other.is_count or other.is_size]
-        if not measure.nesting.children or {other.proven_parents for other in counts} == {"own"}:
+    def _mean_holds_children(self) -> bool:
+        """A mean under a region's name is that whole region's, unless the table's counts show otherwise."""
+        counts = [other for other in self.others if other.rule == "sum"]
+        if not self.measure.nesting.children or {other.proven_parents for other in counts} == {"own"}:
             return False
         note(
-            f"{self.source}: a parent's {measure.name} was taken to hold for its subregions too. If not, "
-            "set ",
+            f"{self.source}: a parent's {self.measure.name} is that of the whole region. If it leaves out "
+            "the listed subregions, set ",
             Option("parents", "own"),
             ".",
         )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,15 +12,26 @@ import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.match.report import MatchReport
+from napari_sdd.atlas.parcellation import Parcellation
 from napari_sdd.atlas.regions import Place
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.data.values.arithmetic import Arithmetic, Divisor
-from napari_sdd.data.values.measure import UNNAMED, Measure, plain_heading, words
+from napari_sdd.data.values.headings import UNNAMED, is_p_value, is_volume, plain_heading, without_unit
+from napari_sdd.data.values.measure import Measure
+from napari_sdd.data.values.missing import code_question, open_codes, without_codes
 from napari_sdd.data.values.nesting import Nesting, ratio
-from napari_sdd.data.values.parcellation import Parcellation
 from napari_sdd.data.values.quantity import Quantity
-from napari_sdd.data.values.settings import READING, Question, ValueSettings
-from napari_sdd.feedback import InputError, Option, collecting, listing, note
+from napari_sdd.data.values.settings import READING, ValueSettings
+from napari_sdd.feedback import (
+    AmbiguousInputError,
+    InputError,
+    Message,
+    Option,
+    Question,
+    collecting,
+    listing,
+    note,
+)
 from napari_sdd.origins import Origin, notes_of, origin_of, remember
 from napari_sdd.quantities import counted
 
@@ -29,7 +40,7 @@ if TYPE_CHECKING:
 
 _CONDITION = re.compile(r"(.+?)\s*(<=|>=|==|<|>|=)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "=": operator.eq}
-_P_VALUES = {"p", "q", "pval", "qval", "pvalue", "qvalue", "pvals", "pobs", "padj", "fdr", "fwe", "pcorr"}
+_ATLAS_VOLUME = "atlas-volume"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +72,7 @@ class Values:
         **facts: Any,
     ) -> Self:
         """Take numbers whose places are known, as means unless `facts` of a `Measure` say otherwise."""
-        atlas = atlas if isinstance(atlas, Parcellation) else Parcellation.of(atlas)
+        atlas = atlas if isinstance(atlas, Parcellation) else atlas.parcellation
         nesting, name = Nesting(atlas, places), listing(numbers)
         regions = tuple(
             f"{own[0].side or ''} {atlas.stem(own[0].region)}".strip() if own else "" for own in places
@@ -149,7 +160,8 @@ class Values:
             names = [
                 part.strip() for name in wanted for part in ([name] if self._find(name) else name.split(","))
             ]
-            return tuple(whole[:1] or dict.fromkeys(names))
+            # In `* count`, the * stands for the subjects.
+            return tuple(whole[:1] or dict.fromkeys(name.strip("* ") for name in names))
         test = settings.mark or settings.mask
         used = [
             self._find(settings.per or ""),
@@ -157,66 +169,109 @@ class Values:
         ]
         left = [self.measures[name] for name in self.findings if self.measures[name] not in used]
         counts = [measure for measure in left if not measure.is_size]
-        if len(left) == 1 or (len(counts) == 1 and counts[0].is_count):
-            return ((counts or left)[0].name,)
-        names = [measure.name for measure in left] or list(self.measures)
-        are_alike = len(self.subjects) == 1 and len({self.measures[name].adds for name in names}) == 1
-        subjects = (" If each is a subject, set ", Option("subject", "columns"), ".") * are_alike
-        raise Question(
-            f"There are several columns of numbers in {self.name}: {listing(names, 40)}. Choose with ",
+        if len(counts) == 1 and counts[0].rule != "mean" and counts[0].is_countable:
+            return (counts[0].name,)
+        names = [measure.name for measure in left] or self.findings
+        if len(names) == 1:
+            return (names[0],)
+        parts = [
+            f"There are several columns to show in {self.name}: {listing(names, 40)}. Choose with ",
             Option("value"),
             ".",
-            *subjects,
-            option="value",
-            choices=names,
-        )
+        ]
+        if len(self.subjects) == 1 and len({self.measures[name].is_whole for name in names}) == 1:
+            parts += [" If each is a subject, set ", Option("subject", "columns"), "."]
+        raise AmbiguousInputError(Question(Message(*parts), "value", tuple(names)))
 
     def _find(self, name: str) -> Measure | None:
-        known = {**self.aliases, **self.measures}
-        alike = [
-            measure for heading, measure in known.items() if plain_heading(heading) == plain_heading(name)
-        ]
-        return known.get(name) or (alike[0] if len(alike) == 1 else None)
+        """A name may leave out a unit in brackets."""
+        known, wanted = {**self.aliases, **self.measures}, plain_heading(name)
+        alike = [key for key in known if plain_heading(key) == wanted]
+        alike = alike or [key for key in known if without_unit(key) == wanted]
+        return known.get(name) or (known[alike[0]] if len(alike) == 1 else None)
+
+    def _without_codes(self, measure: Measure, is_value: bool = False) -> Measure:
+        if not (self.settings.missing and measure.source) or measure.classes:
+            return measure
+        return replace(measure, numbers=without_codes(measure.numbers, self.settings.missing, is_value))
 
     def _measure(self, name: str, option: str) -> Measure:
         measure = self._find(name)
         if not measure and option == "value" and self.findings == [UNNAMED]:
             measure = replace(self.measures[UNNAMED], name=name)
         if not measure:
-            raise Question(
-                Option(option),
-                f": {self.name} has no column of numbers called {name!r}. "
-                f"Choose from {listing(self.findings, 40)}.",
-                option=option,
-                choices=self.findings,
+            choices = [key for key, each in self.measures.items() if key in self.findings or each.classes]
+            text = (
+                f": {self.name} has no column of numbers called {name!r}. Choose from {listing(choices, 40)}."
             )
-        if measure.fault:
-            raise InputError(measure.fault)
-        if np.isnan(measure.numbers[:, measure.nesting.placed]).all():
+            raise AmbiguousInputError(Question(Message(Option(option), text), option, tuple(choices)))
+        for word, fault in measure.faults.items():
+            if word not in self.settings.missing:
+                raise InputError(fault)
+        if measure.classes and (option != "value" or self.settings.per):
+            raise InputError(
+                f"{measure.name} in {self.name} holds words. Leave out ",
+                Option(option if option != "value" else "per"),
+                ".",
+            )
+        measure = self._without_codes(measure, is_value=option == "value")
+        if not len(measure.known):
             raise InputError(f"{self.name} has no number for any region in {name}. Choose another column.")
         return measure
+
+    def _arithmetic(self, measure: Measure, settings: ValueSettings) -> Arithmetic:
+        others = [self._without_codes(each) for key, each in self.measures.items() if key != measure.name]
+        per = self._divisor(measure, settings.per) if settings.per else None
+        return Arithmetic(self.name, measure, others, self.subjects.ids, self.owners, settings, per)
+
+    def questions(self, besides: Sequence[Question] = ()) -> list[Question]:
+        """Return all that is open about the chosen values, also what only merging regions would need."""
+        try:
+            questions = [each for name in self.chosen for each in self._questions(name, may_merge=True)]
+        except AmbiguousInputError as error:
+            questions = list(error.questions)
+        return [each for each in questions if all(each.option != other.option for other in besides)]
+
+    def _questions(self, name: str, may_merge: bool) -> Iterator[Question]:
+        settings = self.settings
+        arithmetic = self._arithmetic(self._measure(name, "value"), settings)
+        yield from arithmetic.questions()
+        if test := settings.mark or settings.mask:
+            yield from arithmetic.code_questions(self._condition(test.replace("*", name))[0], is_value=False)
+        if isinstance(arithmetic.per, tuple) and (codes := open_codes(arithmetic.per[1], settings.missing)):
+            column, numbers = arithmetic.per
+            place = f"{self.subjects.source}: {column} of {self.subjects.ids[np.argmax(numbers == codes[0])]}"
+            yield code_question(place, codes, settings.missing)
+        if may_merge and arithmetic.rule_question:
+            yield arithmetic.rule_question
 
     def quantity(self, name: str | None = None) -> Quantity:
         """Return a value per subject and region, with the sections pooled and `per` applied."""
         name = name or self.chosen[0]
         if name not in self._quantities:
-            measure, per = self._measure(name, "value"), self.settings.per
-            divisor = self._divisor(measure, per) if per else None
+            if any(self._questions(name, may_merge=False)):
+                others = self.questions() if self.settings.value else []
+                raise AmbiguousInputError(*self._questions(name, may_merge=True), *others)
             with collecting() as notes:
-                quantity = self._arithmetic.quantity(name, measure, divisor)
+                quantity = self._arithmetic(self._measure(name, "value"), self.settings).quantity(name)
             self._quantities[name] = replace(quantity, notes=notes)
         return self._quantities[name]
-
-    @property
-    def _arithmetic(self) -> Arithmetic:
-        return Arithmetic(self.name, list(self.measures.values()), self.owners, self.settings)
 
     def _divisor(self, measure: Measure, per: str) -> Divisor:
         size = self._find(per)
         for heading, numbers in self.subjects.numbers.items():
             if plain_heading(heading) == plain_heading(per) and not (size and size.is_finding):
-                return heading, numbers
-        if per.casefold() != "volume" or size not in (None, measure):
+                return heading, without_codes(numbers, self.settings.missing)
+        if per.casefold() == "volume" and (not size or size.name == measure.name):
+            own = [name for name in self.measures if is_volume(name) and name != measure.name]
+            own = [name for name in own if "mm" in name.lower()] or own
+            if len(own) > 1:
+                text = f"{self.name} has several volumes: {listing(own)}. Name one, or {_ATLAS_VOLUME}, with "
+                raise AmbiguousInputError(
+                    Question(Message(text, Option("per"), "."), "per", (*own, _ATLAS_VOLUME))
+                )
+            per = own[0] if own else _ATLAS_VOLUME
+        if per != _ATLAS_VOLUME:
             return self._measure(per, "per")
         if not self.atlas.unit:
             raise InputError(
@@ -231,7 +286,7 @@ class Values:
         measure = self._measure(test, option)
         if measure.is_flag:
             return measure, "", 1
-        if set(words(measure.name)) & _P_VALUES and np.nanmax(measure.numbers) <= 1:
+        if is_p_value(measure.name) and measure.known.max() <= 1:
             return measure, "<", 0.05
         raise InputError(
             f"{measure.name} in {self.name} holds neither 0 and 1 nor p-values. Give a condition, as in ",
@@ -248,13 +303,12 @@ class Values:
             np.isnan(measure.numbers), np.nan, _RELATIONS[relation or "="](measure.numbers, limit)
         )
         title = f"{measure.name} {relation} {limit:g}" if relation else measure.name
-        whole = ValueSettings(combine="mean", parents="inclusive")
-        return replace(self._arithmetic, settings=whole).quantity(title, replace(measure, numbers=passes))
+        flags = replace(measure, numbers=passes, source="", absent=None)
+        return self._arithmetic(flags, ValueSettings(combine="mean", parents="inclusive")).quantity(title)
 
     def coverage(self) -> Quantity | None:
         """Return the share of each region that was measured, if these values come from an image."""
-        arithmetic = replace(self._arithmetic, settings=ValueSettings())
-        return self.covered and arithmetic.quantity(self.covered.name, self.covered)
+        return self.covered and self._arithmetic(self.covered, ValueSettings()).quantity(self.covered.name)
 
     def groups(self) -> dict[str, np.ndarray]:
         """Return the subjects of each panel, in the table's order unless the groups are numbers."""
@@ -262,15 +316,14 @@ class Values:
         if not by:
             return {"": np.arange(len(subjects))}
         if plain_heading(by) not in map(plain_heading, subjects.columns):
-            raise Question(
+            text = Message(
                 Option("by"),
                 f": the subjects of {self.name} have no column {by!r}. Choose from "
                 f"{listing(subjects.columns, 20)}, or add a table of them with ",
                 Option("subjects"),
                 ".",
-                option="by",
-                choices=list(subjects.columns),
             )
+            raise AmbiguousInputError(Question(text, "by", tuple(subjects.columns)))
         column = next(heading for heading in subjects.columns if plain_heading(heading) == plain_heading(by))
         cells = subjects.columns[column]
         if not any(cells):
@@ -288,4 +341,6 @@ class Values:
 
         quantity = self.quantity(value)
         frame = pd.DataFrame(quantity.numbers, list(self.subjects.ids), list(quantity.regions))
+        if quantity.classes:
+            frame = frame.map(dict(enumerate(quantity.classes)).get)
         return frame.loc[:, quantity.nesting.placed].rename_axis(index="subject", columns="region")

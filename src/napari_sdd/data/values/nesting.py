@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from napari_sdd.atlas.parcellation import Parcellation
 from napari_sdd.atlas.regions import Place, Side
-from napari_sdd.data.values.parcellation import Parcellation
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -77,13 +77,24 @@ class Nesting:
             held[:, parent] = known_sum(held[:, [parent, *rows]], axis=1)
         return held
 
+    def _holders(self, label: int, side: Side | None) -> list[Place]:
+        """Rows for the left and the right of a midline nucleus share it, wherever its voxels lie."""
+        sides: tuple[Side, ...] = ("L", "R") if self.atlas.regions[label].midline else ()
+        own = [Place(label, each) for each in sides if (label, each) in self._rows]
+        return own or self.atlas.innermost(self._rows, label, side)
+
     @cached_property
     def _voxels(self) -> list[tuple[int, int, Side | None, float]]:
         """The row that each label's side belongs to, with the label, the side and its volume."""
         return [
-            (row, label, side, volume / len(holders) / len(self._rows[holder]))
+            (
+                row,
+                label,
+                holder.side if len(holders) > 1 else side,
+                volume / len(holders) / len(self._rows[holder]),
+            )
             for label, side, volume in self.atlas.volumes
-            for holders in [self.atlas.innermost(self._rows, label, side)]
+            for holders in [self._holders(label, side)]
             for holder in holders
             for row in self._rows[holder]
         ]

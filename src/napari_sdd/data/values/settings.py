@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -21,7 +20,8 @@ class ValueSettings(Settings):
     value: tuple[str, ...] = setting((), "The columns to show; several get a panel each.")
     subject: str | None = setting(
         None,
-        "The column that names the animal or person, or `columns` if each has a column of its own.",
+        "The column that names the animal or person; `columns` or `file` if each has its own; a pattern such "
+        "as `{id}_*` that finds it in the names of sections; or `none` if all are of one brain.",
         unset="automatic",
     )
     region_column: str | None = setting(None, "The column that names the regions.", unset="automatic")
@@ -43,7 +43,10 @@ class ValueSettings(Settings):
         unset="automatic",
     )
     per: str | None = setting(
-        None, "Divide by `volume`, by another column, or by a column of the subjects.", unset="nothing"
+        None,
+        "Divide by `volume` (the table's own, or else the `atlas-volume`), by another column, "
+        "or by a column of the subjects.",
+        unset="nothing",
     )
     by: str | None = setting(
         None, "A panel for each group or subject in this column, with its mean.", unset="nothing"
@@ -64,12 +67,3 @@ class ValueSettings(Settings):
             )
         if self.mark and self.mask:
             raise InputError("Give ", Option("mark"), " or ", Option("mask"), ", not both.")
-
-
-class Question(InputError):
-    """The table can be read in several ways. Setting `option` to one of `choices` decides."""
-
-    def __init__(self, *parts: str | Option, option: str, choices: Sequence[str]) -> None:
-        super().__init__(*parts)
-        self.option = option
-        self.choices = tuple(choices)

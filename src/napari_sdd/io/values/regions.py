@@ -1,30 +1,36 @@
-"""Find where a table names its regions: down a column, or across its headings."""
+"""Find where a table names its regions: down a column, across its headings, or only by their order."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_sdd.atlas.match.region_index import Candidates, RegionIndex
 from napari_sdd.atlas.match.spelling import is_side_word, side_of_word, whole_number
+from napari_sdd.atlas.parcellation import Parcellation
 from napari_sdd.atlas.regions import Side
 from napari_sdd.atlas.schemes.words import is_anatomical
 from napari_sdd.atlas.sides.names import split_side
-from napari_sdd.data.values.measure import words
-from napari_sdd.data.values.parcellation import Parcellation
-from napari_sdd.data.values.settings import Question
-from napari_sdd.feedback import Option
-from napari_sdd.io.values.sheet import Sheet, SheetColumn
+from napari_sdd.data.values.headings import words
+from napari_sdd.feedback import AmbiguousInputError, InputError, Message, Option, Question, listing, note
+from napari_sdd.io.tables import heading
+from napari_sdd.io.values.columns import ValueTable, first_rows, heading_words, joined_codes
 
+COORDINATE = re.compile(
+    r"(?i)((mni|centroid|cent(re|er)|pos(ition)?|coord(inate)?|ccf)[\W_]*)?([xyz]t?|ap|dv|ml)"
+    r"([\W_]+(\w?m|px)\W?)?|(coordinate_\w+_)?axis[-_]\d"
+)
 _GAPS = " _.:/|-()[]"
 _BOUNDARY = re.compile(r"[ _.:/|(\[-]+")
 _ID_WORDS = {"id", "ids", "idx", "index", "label", "labels", "region", "structure", "roi", "parcel", "seg"}
+_NAME_WORDS = {"name", "names", "acronym", "abbreviation", "region", "structure", "roi", "label"}
 _PART = re.compile(r"(?i)[ _.-]part[ _]?\d+$")
 _TRIED = 16  # names that show whether an affix is one
+_MOST = 0.9
 
 
 class RegionName(NamedTuple):
@@ -35,16 +41,55 @@ class RegionName(NamedTuple):
     is_part: bool = False  # one of several numbered parts of a region that the atlas has whole
 
 
-class RegionColumn(NamedTuple):
-    column: SheetColumn
-    names: list[RegionName]  # one for each of the column's texts
-    alike: list[SheetColumn]  # it, and the others that name the same regions or their parents
+class RegionRows(NamedTuple):
+    names: list[RegionName]
+    codes: np.ndarray  # each row's name
+    columns: list[str]  # all that name these regions or their parents
 
 
 class Finder:
     def __init__(self, atlas: Parcellation) -> None:
         self.atlas, self._index = atlas, RegionIndex(atlas)
+        self.labels = sorted({label for label, _, _ in atlas.volumes})
         self._hits: dict[str, Candidates] = {}
+
+    def find(
+        self, table: ValueTable, wanted: str | None, corrected: Collection[str]
+    ) -> RegionRows | dict[str, RegionName]:
+        """Return the regions of the rows, or else those of the columns. The user matched the `corrected`."""
+        down, across = self._in_column(table, wanted), {} if table.find(wanted) else self._in_headings(table)
+        count, width = self.count(down.names) if down else 0, self.count(list(across.values()))
+        if down and 2 * min(count, width) > max(count, width, len(table.numbers), 4):
+            text = f"{table.source} has regions in its rows and its columns, so it is a matrix. Give it as a "
+            raise InputError(text, Option("network"), ", or set ", Option("region_column"), ".")
+        is_chance = count < 3 or (down and 2 * count < len(down.names))  # as where an animal is called B
+        if is_chance and not wanted and (by_id := self._ids_in_headings(table, is_sure=not down)):
+            return by_id
+        if down and count >= width:
+            return down
+        if not across and (ordered := self._in_label_order(table)):
+            return ordered
+        sided = [column for column in table.numbers if split_side(column)[0]]
+        if width < 3 and len(sided) > max(40, len(table.columns) / 2):  # regions, but of another atlas
+            across = {column: RegionName(column, column) for column in sided}
+        elif width < 3 and (down := self._ids_in_column(table)):  # a heading or two may be regions by chance
+            return down
+        across = {each: RegionName(each, each) for each in table.numbers if each in corrected} | across
+        return across or self._unknown_names(table)
+
+    def _unknown_names(self, table: ValueTable) -> RegionRows:
+        """The matcher will say what is wrong with these names, and takes corrections for them."""
+        worded = [column for column in table.columns if column not in table.numbers]
+        column = max(worded, key=lambda each: len(table.texts(each)), default=None)
+        if column and (len(table.texts(column)) > 1 or len(table) == 1) and len(table.numbers) <= len(table):
+            names = [RegionName(text, text) for text in table.texts(column)]
+            return RegionRows(names, table.labels(column).codes, [column])
+        raise InputError(
+            f"{table.source} names no region of {self.atlas.name}, in a column or in its headings "
+            f"({listing(filter(None, map(heading, table.columns)), 5) or 'it has none'}). Check that it "
+            "belongs to this atlas, and that it gives the regions' acronyms, names or ids. Without them it "
+            f"needs a number for each of the {len(self.labels):,} labels, and it has {len(table):,} rows."
+        )
 
     def hit(self, text: str) -> Candidates:
         if text not in self._hits:
@@ -97,49 +142,64 @@ class Finder:
                     scores[start, end] = (round(found / len(tried), 1) * len(having), -len(start + end))
         return max(scores, key=scores.__getitem__, default=None)
 
-    def in_headings(self, sheet: Sheet) -> dict[SheetColumn, RegionName]:
+    def _in_headings(self, table: ValueTable) -> dict[str, RegionName]:
         """Return the columns that are headed by regions, and those headed alike, such as their total."""
-        columns = [column for column in sheet.columns if column.heading and column.is_numeric]
-        names = self.without_affixes([column.heading for column in columns])
-        return {
-            column: name
-            for column, name in zip(columns, names, strict=True)
-            if name.measure or self.is_region(name.text)
-        }
+        columns = [column for column in table.numbers if heading(column)]
+        # pandas numbers a heading that repeats.
+        stems = [re.sub(r"\.\d+$", "", column) for column in columns]
+        written = [
+            stem if stem in table.numbers and not self.is_region(column) else column
+            for column, stem in zip(columns, stems, strict=True)
+        ]
+        names = zip(columns, self.without_affixes(written), strict=True)
+        found = {column: name for column, name in names if name.measure or self.is_region(name.text)}
+        # The mouse has regions called x, y, z and AP.
+        axes = [column for column in columns if COORDINATE.fullmatch(column)]
+        return {} if len(axes) > 1 and len(found.keys() - axes) < 2 else found
 
-    def in_column(self, sheet: Sheet, wanted: str | None) -> RegionColumn | None:
+    def _in_column(self, table: ValueTable, wanted: str | None) -> RegionRows | None:
         """Return the column of names with most regions. Columns that agree with it fill its gaps."""
-        given = sheet.column(wanted)
-        named = {column: self._names(column) for column in sheet.columns if not column.is_numeric}
+        given = table.find(wanted)
+        named = {each: self._names(table.texts(each)) for each in table.columns if each not in table.numbers}
         counts = {column: self.count(names) for column, names in named.items()}
-        found = [column for column in named if counts[column] >= max(1, len(column.texts) / 4)]
-        if given and given.is_numeric:
-            return RegionColumn(given, id_names(given.texts), [given, *found])
+        found = [column for column in named if counts[column] >= max(1, len(table.texts(column)) / 4)]
+        if given in table.numbers:
+            return RegionRows(self._id_names(table.texts(given)), table.labels(given).codes, [given, *found])
         best = given or max(found, key=counts.__getitem__, default=None)
         if not best:
             return None
-        names, alike = named[best], [best]
-        ids = [each for each in sheet.columns if may_be_ids(each) or (not each.heading and each.is_whole)]
-        for other in [*(column for column in found if column is not best), *ids]:
-            theirs = named.get(other) or id_names(other.texts)
-            pairs = np.unique(best.codes.astype(np.int64) * len(theirs) + other.codes).tolist()
-            both = [(pair // len(theirs), theirs[pair % len(theirs)]) for pair in pairs]
+        names = named[best] or [RegionName(text, text) for text in table.texts(best)]
+        codes, alike = table.labels(best).codes, [best]
+        ids = [
+            each
+            for each in table.numbers
+            if (_is_called_id(each) or not heading(each)) and table.is_whole(each)
+        ]
+        for other in [*(column for column in found if column != best), *ids]:
+            theirs, their_codes = (
+                named.get(other) or self._id_names(table.texts(other)),
+                table.labels(other).codes,
+            )
+            pairs = joined_codes(codes, their_codes)
+            both = [(codes[row], theirs[their_codes[row]]) for row in first_rows(pairs)]
             same, nested = self._agreement([(names[own].text, name.text) for own, name in both])
             if same > 0.8:
                 for own, name in both:
                     names[own] = self._better(names[own], name)
+                if other in ids and any(name.side for name in theirs):
+                    names, codes = [names[own]._replace(side=name.side) for own, name in both], pairs
             if nested > 0.8:
                 alike.append(other)
             elif other in found and not given and 2 * counts[other] > counts[best] > 2:
-                raise which_column(
-                    f"{sheet.source} names regions both in {best.heading} and in {other.heading}, and they "
-                    "differ. If it lists edges, give it as a network. Otherwise choose with ",
+                raise _which_column(
+                    f"{table.source} names regions both in {best} and in {other}, and they differ. "
+                    "If it lists edges, give it as a network. Otherwise choose with ",
+                    table,
                     [best, other],
                 )
-        return RegionColumn(best, names, alike)
+        return RegionRows(names, codes, alike)
 
-    def _names(self, column: SheetColumn) -> list[RegionName]:
-        texts = column.texts
+    def _names(self, texts: list[str]) -> list[RegionName]:
         if len(texts) > 200_000:  # more than any atlas has
             return []
         tried = texts[:: len(texts) // 100 + 1]
@@ -164,12 +224,106 @@ class Finder:
             return name._replace(text=other.text, side=name.side or own.side or split_side(name.text)[0])
         return name
 
+    def _id_names(self, texts: Sequence[str]) -> list[RegionName]:
+        numbers = [whole_number(text) for text in texts]
+        signed = self._index.signed_ids([number or 0 for number in numbers])
+        names = []
+        for index, (text, number) in enumerate(zip(texts, numbers, strict=True)):
+            if not number:
+                names.append(RegionName(text, text if number is None else "background"))
+            elif signed:
+                names.append(RegionName(text, f"id {abs(number)}", side=signed[index].side))
+            else:
+                names.append(RegionName(text, f"id {number}"))
+        return names
 
-def side_and_measure(heading: str) -> tuple[Side | None, str]:
+    def _ids_in_column(self, table: ValueTable) -> RegionRows | None:
+        """Numbers fit any atlas by accident, so ids without names are doubted."""
+        atlas, first = self.atlas, table.columns[0]
+        columns = [column for column in table.columns if _is_called_id(column) and table.is_whole(column)]
+        if not columns and sum(bool(COORDINATE.fullmatch(column)) for column in table.numbers) > 1:
+            text = f"{table.source} has coordinates and names no regions. To count its rows, give it as "
+            raise InputError(text, Option("points"), ".")
+        columns = columns or ([first] if table.is_whole(first) and len(table.columns) > 1 else [])
+        if not columns:
+            return None
+        fitting = [column for column in columns if not self._doubt(table.texts(column))]
+        best = (fitting or columns)[0]
+        if others := [each for each in fitting[1:] if table.texts(each) != table.texts(best)]:
+            text = f"{table.source} has several columns that may be ids. Choose with "
+            raise _which_column(text, table, [best, *others])
+        names, doubt = self._id_names(table.texts(best)), self._doubt(table.texts(best))
+        if any(region.name != f"Label {region.id}" for region in atlas.rows):
+            worded = [c for c in table.columns if c not in table.numbers and heading_words(c) & _NAME_WORDS]
+            if worded:
+                examples = listing(table.texts(worded[0]), 3)
+                doubt = f"the names in {worded[0]} ({examples}) are not those of the ids"
+            elif not doubt and self._is_numbered_in_order and len(names) < _MOST * len(self.labels):
+                if "seg" in heading_words(best):
+                    doubt = f"{best} holds a segmentation's ids, and the atlas counts its regions"
+                else:
+                    regions = [atlas.regions[n] for name in names[:3] for n in self.hit(name.text).regions]
+                    read = listing(f"{region.id} as {region.name}" for region in regions)
+                    note(f"{table.source} names its regions only by number. Check these: {read}.")
+        if doubt:
+            raise _which_column(
+                f"{table.source} may belong to another atlas than {atlas.name}, or only count its rows: "
+                f"{doubt}. Give the table's own atlas, or the regions' names. If these are its ids, set ",
+                table,
+                [best],
+            )
+        return RegionRows(names, table.labels(best).codes, [best])
+
+    def _ids_in_headings(self, table: ValueTable, is_sure: bool) -> dict[str, RegionName]:
+        """`is_sure` says that nothing else in the table may name its regions."""
+        columns = [column for column in table.numbers if whole_number(column) is not None]
+        if 2 * len(columns) <= len(table.columns) or not (is_sure or len(columns) > len(table)):
+            return {}
+        if (doubt := self._doubt(columns)) and is_sure:
+            raise InputError(
+                f"The numbers that head the columns of {table.source} may not be ids of {self.atlas.name}: "
+                f"{doubt}. Give the table's own atlas, or head the columns with the regions' names."
+            )
+        return {} if doubt else dict(zip(columns, self._id_names(columns), strict=True))
+
+    @property
+    def _is_numbered_in_order(self) -> bool:
+        return self.labels[-1] <= 2 * len(self.labels)
+
+    def _doubt(self, texts: Sequence[str]) -> str:
+        """Say why these may not be the atlas's ids, if anything does."""
+        written = [name.text[3:] for name in self._id_names(texts) if name.text.startswith("id ")]
+        ids, labels = sorted({number for number in map(whole_number, written) if number}), self.labels
+        known = self.atlas.regions if 2 * len(ids) > len(self.atlas.rows) else self.atlas.region_sides
+        if (found := sum(number in known for number in ids)) < max(_MOST * len(ids), 1):
+            return f"{found:,} of its {len(ids):,} numbers are ids of regions"
+        if ids[-1] == len(ids) > (9 if self._is_numbered_in_order else 3) and not set(labels) <= set(ids):
+            return f"its numbers run up to {len(ids):,}, and the atlas has {len(labels):,} labels"
+        return ""
+
+    def _in_label_order(self, table: ValueTable) -> RegionRows | dict[str, RegionName] | None:
+        """Name bare numbers if there is one for each label: in a single column, or in each row."""
+        columns, count = table.columns, len(self.labels)
+        is_vector = len(columns) == 1 and len(table) == count
+        if len(table.numbers) < len(columns) or not (
+            is_vector or (len(columns) == count and not any(map(heading, columns)))
+        ):
+            return None
+        order = f"the {count} labels of {self.atlas.name} in rising order"
+        note(f"{table.source} names no regions, so it was taken as {order}.")
+        acronyms = [self.atlas.regions[label].acronym for label in self.labels]
+        written = acronyms if len(set(acronyms)) == count else map(str, self.labels)
+        names = [RegionName(text, f"id {label}") for text, label in zip(written, self.labels, strict=True)]
+        return (
+            RegionRows(names, np.arange(count), []) if is_vector else dict(zip(columns, names, strict=True))
+        )
+
+
+def side_and_measure(text: str) -> tuple[Side | None, str]:
     """Read `left_hemi_count` as the left side's `count`."""
-    side, rest = (side_of_word(heading), "") if is_side_word(heading) else split_side(heading)
+    side, rest = (side_of_word(text), "") if is_side_word(text) else split_side(text)
     if not side:
-        return None, heading
+        return None, text
     return side, re.sub(r"(?i)(^|[\W_])hemi(sphere)?(?=$|[\W_])", "", rest).strip(" _.:-")
 
 
@@ -189,20 +343,12 @@ def _having(texts: list[str], start: str, end: str) -> list[str]:
     ]
 
 
-def may_be_ids(column: SheetColumn) -> bool:
-    said = column.words - {"atlas", "allen", "ccf", "brain", "number", "no", "value", "area"}
-    return bool(said) and said <= _ID_WORDS and column.is_whole
+def _is_called_id(column: str) -> bool:
+    said = heading_words(column) - {"atlas", "allen", "ccf", "brain", "number", "no", "value", "area"}
+    return bool(said) and said <= _ID_WORDS
 
 
-def id_names(texts: Sequence[str]) -> list[RegionName]:
-    numbers = [whole_number(text) for text in texts]
-    return [
-        RegionName(text, "background" if number == 0 else text if number is None else f"id {number}")
-        for text, number in zip(texts, numbers, strict=True)
-    ]
-
-
-def which_column(text: str, columns: Sequence[SheetColumn]) -> Question:
-    headings = [column.heading or str(column.number + 1) for column in columns]
-    option = Option("region_column", headings[0] if len(headings) == 1 else None)
-    return Question(text, option, ".", option="region_column", choices=headings)
+def _which_column(text: str, table: ValueTable, columns: Sequence[str]) -> AmbiguousInputError:
+    choices = tuple(heading(column) or str(table.columns.index(column) + 1) for column in columns)
+    option = Option("region_column", choices[0] if len(choices) == 1 else None)
+    return AmbiguousInputError(Question(Message(text, option, "."), "region_column", choices))

@@ -1,245 +1,272 @@
-"""Find whose each row is: which subject's, under which condition, and from which section."""
+"""Find whose each row is: which subject's, under which condition, from which section and side."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from functools import cached_property
 from itertools import permutations
 
 import numpy as np
+import pandas as pd
 
 from napari_sdd.atlas.match.spelling import is_side_word, plain_id, side_of_word
-from napari_sdd.atlas.regions import Side
-from napari_sdd.data.values.measure import words
-from napari_sdd.data.values.settings import Question, ValueSettings
-from napari_sdd.feedback import Option, listing
-from napari_sdd.io.values.sheet import Sheet, SheetColumn
+from napari_sdd.data.values.headings import is_count, is_count_of_something, plain_heading
+from napari_sdd.data.values.settings import ValueSettings
+from napari_sdd.feedback import InputError, Message, Option, Question, listing
+from napari_sdd.io.tables import heading
+from napari_sdd.io.values.columns import ValueTable, first_rows, heading_words, joined_codes, relabelled
+from napari_sdd.io.values.regions import COORDINATE
+from napari_sdd.io.values.subjects import SUBJECT_WORDS, may_name_animals
 
-SUBJECT_WORDS = {
-    *("subject", "subjects", "subj", "sub", "subjid", "participant", "patient", "case", "individual", "eid"),
-    *("animal", "mouse", "rat", "fish", "larva", "monkey", "brain", "sample", "specimen", "ptid", "donor"),
-}
-SIDES: tuple[Side | None, ...] = (None, "L", "R")
-SIDE_WORDS = {"side", "hemisphere", "hemi", "hemispheres", "laterality"}
+COUNT = "count"  # the measure of a table with a row per cell
+_IMAGE_WORDS = {"image", "slide", "file", "filename"}
+_SIDE_WORDS = {"side", "hemisphere", "hemi", "hemispheres", "laterality"}
 _LABEL_WORDS = {"id", "name", "no", "number", "nr", "num", "code", "index", "#"}
-_SECTION_WORDS = {"section", "slice", "slide", "plane", "tile", "image", "bregma"}
-_MEASURE_WORDS = {"measure", "measurement", "variable", "metric", "feature", "marker", "channel", "statistic"}
+SECTION_WORDS = {"section", "slice", "plane", "tile", "bregma", *_IMAGE_WORDS}
+_MEASURE_WORDS = {
+    *("measure", "measurement", "variable", "metric", "feature", "statistic"),
+    *("marker", "channel", "stain", "antibody", "gene"),
+}
 _CONDITION_WORDS = {"visit", "session", "time", "timepoint", "day", "run", "wave", "group", "condition"}
 
 
-@dataclass(frozen=True)
-class Sample:
-    subject: str = ""  # empty if the file does not say
-    condition: str = ""
-    section: str = ""
-    facts: Mapping[str, str] = field(default_factory=dict)
+def is_called(column: str, names: set[str]) -> bool:
+    said = heading_words(column)
+    return bool(said & names) and said <= names | _LABEL_WORDS
 
 
-@dataclass(frozen=True, eq=False)
-class SampleRows:
-    samples: list[Sample]
-    codes: np.ndarray  # each row's sample
-    keys: list[SheetColumn]  # the columns that told rows apart
-    subject: str = ""  # headings
-    conditions: tuple[str, ...] = ()
-    measure: SheetColumn | None = None  # a column that says what each row measures
+class RowKeys:
+    """The columns that tell a table's rows apart. They are added until no two rows are the same.
 
-    def levels(self) -> list[tuple[str, np.ndarray]]:
-        """Return the rows of each such measure."""
-        if not self.measure:
-            return [("", np.arange(len(self.codes)))]
-        return [
-            (text, np.flatnonzero(self.measure.codes == code)) for code, text in enumerate(self.measure.texts)
-        ]
-
-
-def _is_called(column: SheetColumn, names: set[str]) -> bool:
-    return bool(column.words & names) and column.words <= names | _LABEL_WORDS
-
-
-def joined_codes(*codes: np.ndarray) -> np.ndarray:
-    """Number the combinations in the order in which they first appear."""
-    import pandas as pd
-
-    joined = np.zeros(len(codes[0]), np.int64)
-    for each in codes:
-        joined = pd.factorize(joined * (int(each.max()) + 1) + each)[0]
-    return joined
-
-
-def first_rows(codes: np.ndarray) -> np.ndarray:
-    first = np.empty(codes.max() + 1, int)
-    first[codes[::-1]] = np.arange(len(codes))[::-1]
-    return first
-
-
-def find_sides(
-    columns: Sequence[SheetColumn], regions: np.ndarray, settings: ValueSettings
-) -> tuple[SheetColumn | None, np.ndarray]:
-    """Return the column of sides, if there is one, and each row's index into `SIDES`.
-
-    Left and right are sides if their column is called so, or if no other tells such rows apart.
+    `columns` are those that name no regions. `regions` numbers each row's, or is None for a wide table.
     """
-    for column in columns:
-        is_called = _is_called(column, SIDE_WORDS | {"brain"}) and bool(column.words & SIDE_WORDS)
-        if (column.is_numeric and not is_called) or len(column.texts) > 8:
-            continue
-        if is_called and settings.side_codes:
-            coded = dict(zip(map(plain_id, settings.side_codes), (1, 2), strict=True))
-            if coded.keys().isdisjoint(map(plain_id, column.texts)):
-                raise _which_side(column)
-            return column, np.array([coded.get(plain_id(text), 0) for text in column.texts])[column.codes]
-        if not (all(map(is_side_word, column.texts)) and any(map(side_of_word, column.texts))):
-            continue
-        rest = (
-            []
-            if is_called
-            else [each.codes for each in columns if each is not column and _may_be_key(each, False)]
+
+    def __init__(
+        self,
+        table: ValueTable,
+        columns: Sequence[str],
+        regions: np.ndarray | None,
+        settings: ValueSettings,
+        has_sides: bool = False,
+    ) -> None:
+        self.table, self.settings, self.is_wide = table, settings, regions is None
+        self.questions: list[Question] = []
+        self._blank = np.zeros(len(table), np.int8)
+        regions = self._blank if regions is None else regions
+        self.side_column, self.sides = (
+            (None, self._label([])) if has_sides else self._find_sides(columns, regions)
         )
-        if is_called or joined_codes(regions, *rest, column.codes).max() > joined_codes(regions, *rest).max():
-            return column, np.array([SIDES.index(side_of_word(text)) for text in column.texts])[column.codes]
-    return None, np.zeros(len(regions), int)
+        self._columns = [column for column in columns if column != self.side_column]
+        self._asked = [table.find(settings.subject), table.find(settings.by)]
+        places = joined_codes(regions, self.sides.codes)
+        self.subject, self.sections = self._find_named(places)
+        named = [*filter(None, [self.subject]), *self.sections]
+        added, apart = self._find_others(joined_codes(places, *map(self._codes, named)))
+        self.is_per_cell = self._is_per_cell(int(apart.max()) + 1)
+        if self.is_per_cell:
+            others = _MEASURE_WORDS | _CONDITION_WORDS
+            added = [each for each in added if each in self._asked or is_called(each, others)]
+        self.measure = next((c for c in added if is_called(c, _MEASURE_WORDS) and c not in self._asked), None)
+        self.conditions = [column for column in added if column != self.measure]
+        for column in self.conditions:
+            if is_called(column, _SIDE_WORDS) and column not in self._asked:
+                self._ask_sides(column)
+        if not self.subject and self.conditions and not is_called(self.conditions[0], _SIDE_WORDS):
+            self.subject = self.conditions.pop(0)
+        self.unused = [column for column in self._columns if column not in [*named, *added]]
+        self.frame = self._frame(None if self.is_per_cell or apart.max() + 1 == len(table) else apart)
 
+    def _codes(self, column: str) -> np.ndarray:
+        return self._filled(column).codes
 
-def _which_side(column: SheetColumn) -> Question:
-    pairs = [",".join(pair) for pair in permutations(column.texts[:4], 2)]
-    return Question(
-        f"{column.table.source} does not say which of {listing(column.texts)} in {column.heading} are left "
-        "and "
-        "right. Name the left and then the right with ",
-        Option("side_codes"),
-        ", or draw a panel for each with ",
-        Option("by", column.heading),
-        ".",
-        option="side_codes",
-        choices=pairs,
-    )
+    def _filled(self, column: str) -> pd.Categorical:
+        """A merged cell names its subject only in the first of its rows."""
+        labels = self.table.labels(column)
+        if self.is_wide or "" not in labels.categories[1:] or not is_called(column, SUBJECT_WORDS):
+            return labels
+        return pd.Series(labels.remove_categories("")).ffill().array
 
+    def _label(self, columns: Sequence[str]) -> pd.Categorical:
+        """Join the cells of some columns in each row."""
+        if len(columns) < 2:
+            return self._filled(columns[0]) if columns else relabelled(self._blank, [""])
+        codes = joined_codes(*map(self._codes, columns))
+        cells = [self._filled(column)[first_rows(codes)] for column in columns]
+        return relabelled(codes, [" ".join(row) for row in zip(*cells, strict=True)])
 
-def _repeats_itself(column: SheetColumn) -> bool:
-    """Whether it may label the rows of a long table, unlike a column of results that is called `patient`."""
-    return 2 * len(column.texts) <= max(len(column.codes), 8 if not column.is_numeric else 2)
-
-
-def _may_be_key(column: SheetColumn, is_wide: bool) -> bool:
-    headed = SUBJECT_WORDS | _SECTION_WORDS | _CONDITION_WORDS | _MEASURE_WORDS | SIDE_WORDS | {"id"}
-    return (not column.is_numeric or _is_called(column, headed)) and (is_wide or _repeats_itself(column))
-
-
-def _numbered_key(columns: Sequence[SheetColumn], apart: np.ndarray) -> SheetColumn | None:
-    """Numbers under any heading label the rows if nearly every label has nearly every region once."""
-    for column in columns:
-        is_even = column.is_numeric and len(column.texts) * (apart.max() + 1) <= 1.25 * len(apart)
-        if is_even and apart.max() >= 2 and joined_codes(apart, column.codes).max() + 1 == len(apart):
-            return column
-    return None
-
-
-def find_samples(
-    sheet: Sheet, columns: list[SheetColumn], cells: np.ndarray, settings: ValueSettings, is_wide: bool
-) -> SampleRows:
-    """`cells` numbers each row's region and side. Columns are added until no two rows are the same."""
-    asked = [sheet.column(settings.subject), sheet.column(settings.by)]
-    labels = [each for each in columns if not each.is_numeric or _may_be_key(each, is_wide)]
-    subject = asked[0] or next((each for each in labels if _is_called(each, SUBJECT_WORDS)), None)
-    if is_wide:
-        subject = subject or _naming_column(columns, cells)
-    names = _SECTION_WORDS - {"image"} if is_wide else _SECTION_WORDS
-    sections = [
-        each for each in labels if _is_called(each, names) and each not in asked and each is not subject
-    ]
-    if not subject and sections and _animal(sections[0].texts[0]) is None:
-        subject = sections.pop(0)
-    keys = [*filter(None, [subject]), *sections]
-    apart = joined_codes(cells, *(key.codes for key in keys))
-    while apart.max() + 1 < len(apart):
-        tried = {each: joined_codes(apart, each.codes) for each in columns if _may_be_key(each, is_wide)}
-        best = max(tried, key=lambda each: (tried[each].max(), each in asked, -len(each.texts)), default=None)
-        if not best or tried[best].max() == apart.max():
-            best = None if is_wide else _numbered_key(columns, apart)
-        if not best:
-            break
-        keys.append(best)
-        apart = joined_codes(apart, best.codes)
-    repeats = _repeats(sheet, apart, settings, is_wide and not subject)
-    measure = next((key for key in keys if _is_called(key, _MEASURE_WORDS) and key not in asked), None)
-    conditions = [key for key in keys if key not in (subject, measure, *sections)]
-    if not subject and conditions and not _is_called(conditions[0], SIDE_WORDS):
-        subject = conditions.pop(0)
-    codes = joined_codes(repeats, *(key.codes for key in keys if key is not measure))
-    first = first_rows(codes)
-    facts = [
-        each
-        for each in columns
-        if (each.heading or each in conditions) and _is_fact(each, codes, first, is_wide)
-    ]
-    samples = []
-    if unread := [each for each in conditions if _is_called(each, SIDE_WORDS) and each not in asked]:
-        raise _which_side(unread[0])
-    for row in first.tolist():
-        section = " ".join(_cell(each, row) for each in sections)
-        name = _cell(subject, row) if subject else _animal(section) or sheet.stated.get("subjectname", "")
-        if repeats.any():
-            name, section = (
-                (f"row {row + 1}", "") if is_wide and not subject else (name, f"{section} {repeats[row] + 1}")
+    def _find_sides(self, columns: Sequence[str], regions: np.ndarray) -> tuple[str | None, pd.Categorical]:
+        """Left and right are sides if their column is called so, or if no other tells such rows apart."""
+        table, side_codes = self.table, self.settings.side_codes
+        for column in columns:
+            is_named = is_called(column, _SIDE_WORDS | {"brain"}) and bool(
+                heading_words(column) & _SIDE_WORDS
             )
-        condition = " ".join(_cell(each, row) for each in conditions)
-        samples.append(Sample(name, condition, section, {each.name: _cell(each, row) for each in facts}))
-    headings = tuple(each.name for each in conditions)
-    return SampleRows(samples, codes, keys, subject.heading if subject else "", headings, measure)
+            if (column in table.numbers and not is_named) or len(texts := table.texts(column)) > 8:
+                continue
+            codes = self._codes(column)
+            if is_named and side_codes:
+                coded = dict(zip(map(plain_id, side_codes), "LR", strict=True))
+                if coded.keys().isdisjoint(map(plain_id, texts)):
+                    self._ask_sides(column)
+                    continue
+                return column, relabelled(codes, [coded.get(plain_id(text), "") for text in texts])
+            if not (all(map(is_side_word, texts)) and any(map(side_of_word, texts))):
+                continue
+            if not is_named:
+                rest = [self._codes(each) for each in columns if each != column and self._may_be_key(each)]
+                if joined_codes(regions, *rest, codes).max() == joined_codes(regions, *rest).max():
+                    continue
+            return column, relabelled(codes, [side_of_word(text) or "" for text in texts])
+        return None, self._label([])
 
+    def _ask_sides(self, column: str) -> None:
+        texts = self.table.texts(column)
+        text = Message(
+            f"{self.table.source} does not say which of {listing(texts)} in {column} are left and right. "
+            "Name the left and then the right with ",
+            Option("side_codes"),
+            ", or draw a panel for each with ",
+            Option("by", column),
+            ".",
+        )
+        self.questions.append(Question(text, "side_codes", tuple(map(",".join, permutations(texts[:4], 2)))))
 
-def _cell(column: SheetColumn, row: int) -> str:
-    return column.texts[column.codes[row]]
+    def _may_be_key(self, column: str) -> bool:
+        """Labels of a long table repeat, unlike the results in a column that is called `patient`."""
+        table, is_numeric = self.table, column in self.table.numbers
+        usual = SUBJECT_WORDS | SECTION_WORDS | _CONDITION_WORDS | _MEASURE_WORDS | _SIDE_WORDS | {"id"}
+        if is_numeric and not is_called(column, usual):
+            return False
+        return self.is_wide or 2 * len(table.texts(column)) <= max(len(table), 2 if is_numeric else 8)
 
+    def _find_named(self, places: np.ndarray) -> tuple[str | None, list[str]]:
+        """Return the columns whose headings say that they hold the subject and the section."""
+        table = self.table
+        labels = [each for each in self._columns if each not in table.numbers or self._may_be_key(each)]
+        subject = self._asked[0] or next((each for each in labels if is_called(each, SUBJECT_WORDS)), None)
+        sections = [each for each in labels if is_called(each, SECTION_WORDS) and each not in self._asked]
+        if self.is_wide and not subject:
+            subject = self._naming_column([each for each in self._columns if each not in sections], places)
+        for column in sections if not subject else ():
+            if may_name_animals(table.texts(column), is_called(column, _IMAGE_WORDS)):
+                return column, [each for each in sections if each != column]
+        return subject, sections
 
-def _naming_column(columns: list[SheetColumn], cells: np.ndarray) -> SheetColumn | None:
-    """In a wide table: a column called an id, or else the first of texts that differ in every row."""
-    distinct = [each for each in columns if joined_codes(cells, each.codes).max() + 1 == len(cells)]
-    ids = [each for each in columns if "id" in each.words and (each in distinct or each.words == {"id"})]
-    first = [each for each in distinct if each.number == 0 and each.heading and each.is_whole]
-    return next(iter(ids + [each for each in distinct if not each.is_numeric] + first), None)
+    def _naming_column(self, columns: list[str], sides: np.ndarray) -> str | None:
+        """In a wide table: a column called an id, or else the first of texts that differ in every row."""
+        table = self.table
+        distinct = [
+            each for each in columns if joined_codes(sides, self._codes(each)).max() + 1 == len(table)
+        ]
+        ids = [
+            each
+            for each in columns
+            if heading_words(each) == {"id"} or ("id" in heading_words(each) and each in distinct)
+        ]
+        first = [each for each in distinct if each == heading(table.columns[0]) and table.is_whole(each)]
+        return next(iter(ids + [each for each in distinct if each not in table.numbers] + first), None)
 
+    def _find_others(self, apart: np.ndarray) -> tuple[list[str], np.ndarray]:
+        """Return the further columns that tell rows apart, and a number for the rows that stay alike."""
+        table, added = self.table, []
+        while (count := apart.max() + 1) < len(table):
+            tried = {
+                c: joined_codes(apart, self._codes(c)).max() + 1 for c in self._columns if self._may_be_key(c)
+            }
+            best = max(tried, key=lambda c: (tried[c], c in self._asked, -len(table.texts(c))), default=None)
+            if not best or tried[best] == count:
+                best = None if self.is_wide or count < 3 else self._numbered_key(apart)
+            if not best:
+                break
+            added.append(best)
+            apart = joined_codes(apart, self._codes(best))
+        return added, apart
 
-def _animal(section: str) -> str | None:
-    """Read `mouse0_030.ome.tiff` as a section of `mouse0`. `mouse3.tif` is no section, and gives None."""
-    bare = re.sub(r"(\.[A-Za-z]\w{1,4})+(?=$|\s)", "", section)
-    stem = re.sub(r"(?i)[\W_]*((?<![a-z])(s|z|sec|section|slice|scene|image|img))?[\W_]*\d+\D*$", "", bare)
-    return None if set(words(stem)[-1:]) & SUBJECT_WORDS else stem
+    def _numbered_key(self, apart: np.ndarray) -> str | None:
+        """Numbers under any heading label the rows if nearly every label has nearly every region once."""
+        table = self.table
+        for column in filter(table.is_whole, self._columns):
+            is_even = len(table.texts(column)) * (apart.max() + 1) <= 1.25 * len(table)
+            if is_even and joined_codes(apart, self._codes(column)).max() + 1 == len(table):
+                return column
+        return None
 
+    def _is_per_cell(self, distinct: int) -> bool:
+        """Rows are cells if regions recur and nothing counts them, beside coordinates or no numbers."""
+        table = self.table
+        numeric = [each for each in self._columns if each in table.numbers and not self._may_be_key(each)]
+        if self.is_wide or any(is_count(each) or is_count_of_something(each) for each in numeric):
+            return False
+        if distinct < len(table) and COUNT in map(plain_heading, self.settings.value):
+            return True
+        has_coordinates = sum(bool(COORDINATE.fullmatch(each)) for each in numeric) > 1
+        return (
+            4 * distinct <= 3 * len(table) and not self.settings.combine and (has_coordinates or not numeric)
+        )
 
-def _repeats(sheet: Sheet, apart: np.ndarray, settings: ValueSettings, are_subjects: bool) -> np.ndarray:
-    """Count the earlier rows that nothing tells from each row."""
-    import pandas as pd
+    def _frame(self, alike: np.ndarray | None) -> pd.DataFrame:
+        """Return each row's keys. `alike` numbers the rows that nothing tells apart, if there are any."""
+        table, subject, section = self.table, self._label([]), self._label(self.sections)
+        if self.subject:
+            subject = self._filled(self.subject)
+        elif self.is_wide and alike is not None:
+            subject, alike = (
+                relabelled(np.arange(len(table)), [f"row {n + 1}" for n in range(len(table))]),
+                None,
+            )
+        else:
+            subject = relabelled(self._blank, [table.stated.get("subjectname", "")])
+        if self.is_wide and "" in subject.categories and len(subject.categories) > 1:
+            raise InputError(
+                f"{table.where(int(np.argmax(subject == '')))} has no {table.name(self.subject or '')}. "
+                "Name its subject, or delete the row."
+            )
+        if alike is not None:
+            repeats = pd.Series(alike).groupby(alike).cumcount().to_numpy()
+            self._ask_repeats(alike, repeats)
+            codes = joined_codes(section.codes, repeats)
+            section = relabelled(codes, [f"{section[row]} {repeats[row] + 1}" for row in first_rows(codes)])
+        keys = {"subject": subject, "condition": self._label(self.conditions), "section": section}
+        measure = self._label([self.measure] if self.measure else [])
+        return pd.DataFrame({**keys, "side": self.sides, "measure": measure}, copy=False)
 
-    if apart.max() + 1 == len(apart):
-        return np.zeros(len(apart), int)
-    repeats = pd.Series(apart).groupby(apart).cumcount().to_numpy()
-    if are_subjects or settings.combine:
-        return repeats
-    second = int(np.argmax(repeats > 0))
-    earlier = sheet.where(int(np.argmax(apart == apart[second]))).rpartition(", ")[2]
-    raise Question(
-        f"{sheet.where(second)} is for the same region as {earlier}, and no column tells them apart. Delete "
-        "one, name the column of animals with ",
-        Option("subject"),
-        ", or set ",
-        Option("combine"),
-        " to add such rows up or to average them. If each row is a cell, give the table as ",
-        Option("points"),
-        ".",
-        option="combine",
-        choices=("sum", "mean"),
-    )
+    def _ask_repeats(self, alike: np.ndarray, repeats: np.ndarray) -> None:
+        if self.settings.combine:
+            return
+        second = int(np.argmax(repeats > 0))
+        earlier = self.table.where(int(np.argmax(alike == alike[second]))).rpartition(", ")[2]
+        text = Message(
+            f"{self.table.where(second)} is for the same subject and region as {earlier}, and no column "
+            "tells them apart. Delete one, name the column of animals with ",
+            Option("subject"),
+            ", or set ",
+            Option("combine"),
+            " to add such rows up or to average them. If each row is a cell, set ",
+            Option("value", COUNT),
+            ".",
+        )
+        self.questions.append(Question(text, "combine", ("sum", "mean")))
 
-
-def _is_fact(column: SheetColumn, codes: np.ndarray, first: np.ndarray, is_wide: bool) -> bool:
-    """Whether it is the same in all rows of a sample, as a group or an age is."""
-    if not column.is_numeric:
-        return bool((column.codes == column.codes[first][codes]).all())
-    numbers = column.numbers
-    is_blank = not np.nan_to_num(numbers).any()
-    return (is_wide or (len(first) < len(codes) and not is_blank)) and np.array_equal(
-        numbers, numbers[first][codes], equal_nan=True
-    )
+    @cached_property
+    def facts(self) -> pd.DataFrame:
+        """Return the columns that are the same in all rows of a subject, as a group or an age is."""
+        table, frame = self.table, self.frame
+        codes = joined_codes(frame["subject"].array.codes, frame["condition"].array.codes)
+        first, facts = first_rows(codes), {}
+        for column in self._columns:
+            if column in table.numbers:
+                cells = table.numbers[column]
+                is_fact = self.is_wide or (len(first) < len(codes) and np.nan_to_num(cells[first]).any())
+            else:
+                cells, is_fact = self._codes(column), True
+            is_named = heading(column) or column in self.conditions
+            if (
+                is_fact
+                and is_named
+                and column != self.subject
+                and np.array_equal(cells, cells[first][codes], True)
+            ):
+                facts[table.name(column)] = table.written(column, first)
+        return pd.DataFrame(
+            facts, pd.MultiIndex.from_frame(frame.iloc[first, :2].astype(object)), dtype=object
+        )

@@ -1,27 +1,54 @@
-"""The subjects of one or several tables of values, joined with the user's table of subjects."""
+"""Read subjects out of names: of files, of images and of columns. A section is never taken for an animal."""
 
 from __future__ import annotations
 
 import re
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Collection, Sequence
 from pathlib import PurePath
-
-import numpy as np
-import pandas as pd
 
 from napari_sdd.atlas.match.spelling import side_of_word
 from napari_sdd.atlas.regions import Side
 from napari_sdd.atlas.sides.names import split_side
-from napari_sdd.data.subjects import Subjects
-from napari_sdd.feedback import InputError, Option, listing, note
-from napari_sdd.io.subjects import join_subjects
-from napari_sdd.io.tables.numerals import MISSING
-from napari_sdd.io.values.blocks import Shaped
-from napari_sdd.io.values.samples import Sample
-from napari_sdd.io.values.sheet import Sheet
-from napari_sdd.quantities import counted
+from napari_sdd.data.values import headings
+from napari_sdd.data.values.headings import plain_heading, words
+from napari_sdd.data.values.settings import ValueSettings
+from napari_sdd.feedback import InputError, Message, Option, Question, joined, listing
+
+SUBJECT_WORDS = {
+    *("subject", "subjects", "subj", "sub", "subjid", "participant", "patient", "case", "individual", "eid"),
+    *("animal", "mouse", "rat", "fish", "larva", "monkey", "brain", "sample", "specimen", "ptid", "donor"),
+}
+SUMMARY_WORDS = {
+    "total",
+    "grand",
+    "sum",
+    "all",
+    "mean",
+    "average",
+    "avg",
+    "median",
+    "sd",
+    "std",
+    "stdev",
+    "sem",
+}
+# What `subject` may be, other than a column or a pattern.
+COLUMNS, FILE, NOBODY = "columns", "file", "none"
+PLACEHOLDER = "{id}"
+
+_GROUP_WORDS = {"m", "s", "ctrl", "control", "wt", "ko", "hc", "sham", "veh", "vehicle", "saline"}
+_NUMBER = r"(?<![mcuµμn]m)(?<!\^)(?<!m-)\d[a-zA-Z]?"  # as animals end, but not a unit such as mm3
+# Each gives the animal, and the rest of the name.
+_SECTION = re.compile(r"(?i)(.*?)(?:^|[\W_]+)((?:sec|sect|section|slice)[\W_]?\d.*)")
+_SHORT_SECTION = re.compile(r"(?i)(.+?)[\W_]+(s\d.*)")
+_NUMBERED_SECTION = re.compile(r"(?i)(.*?\d.*?)[\W_]+(s\d.*)")
+_ANIMAL = re.compile(
+    rf"(?i)((?:.*?[\W_])??(?:m|(?:{'|'.join(sorted(SUBJECT_WORDS))})(?:id)?)[\W_]?\d+)([\W_].*|)"
+)
+
+
+def is_keyword(said: str | None) -> bool:
+    return said in (COLUMNS, FILE, NOBODY) or PLACEHOLDER in (said or "")
 
 
 def _stem(path: str) -> str:
@@ -32,9 +59,9 @@ def _stem(path: str) -> str:
     )
 
 
-def stated_side(sheet: Sheet, path: str) -> Side | None:
+def file_side(path: str) -> Side | None:
     stem = _stem(path)
-    return side_of_word(sheet.stated.get("hemi", "")) or side_of_word(stem) or split_side(stem)[0]
+    return side_of_word(stem) or split_side(stem)[0]
 
 
 def file_labels(paths: Sequence[str]) -> list[str]:
@@ -58,64 +85,159 @@ def file_labels(paths: Sequence[str]) -> list[str]:
     return ["".join(each) for each in pieces]
 
 
-def subjects_of(
+def _split_animals(names: Sequence[str], *patterns: re.Pattern[str]) -> list[str] | None:
+    """Return each name's animal by the first pattern that fits all, and leaves only numbers to differ."""
+    for pattern in patterns:
+        found = [match for match in map(pattern.fullmatch, names) if match]
+        if len(found) == len(names) and len({re.sub(r"\d+", "0", match[2]) for match in found}) == 1:
+            return [match[1] if re.search(r"\d", match[2]) else match[0] for match in found]
+    return None
+
+
+def _by_pattern(names: Sequence[str], pattern: str) -> list[str | None]:
+    expression = re.escape(pattern).replace(re.escape(PLACEHOLDER), "(.+)", 1).replace(r"\*", ".*")
+    return [match[1] if (match := re.fullmatch(expression, name)) else None for name in names]
+
+
+def _readings(names: Sequence[str]) -> dict[str, list[str]]:
+    """Return the patterns that cut the names at a gap and so gather some of them, with their animals."""
+    gaps, readings = re.findall(r"[_ .-]", names[0]), {}
+    for count in range(1, len(gaps) + 1):
+        pattern = PLACEHOLDER + "".join(f"{gap}*" for gap in gaps[-count:])
+        found = dict.fromkeys(_by_pattern(names, pattern))
+        if None not in found and 1 < len(found) < len(names):
+            readings[len(found)] = pattern, [name for name in found if name]
+    return dict(readings.values())
+
+
+def may_name_animals(names: Sequence[str], are_images: bool) -> bool:
+    """Whether the names in a column of sections or images may hold their animals' too."""
+    if (animals := _split_animals(names, _SECTION, _NUMBERED_SECTION, _ANIMAL)) is not None:
+        return any(animals)
+    return are_images or (any(map(str.isalpha, names[0])) and bool(_readings(names)))
+
+
+def find_animals(
     source: str,
-    tables: Sequence[Shaped],
-    labels: Sequence[str],
-    overlap: bool,
-    given: Subjects | None,
-    subject: str | None,
-) -> tuple[Subjects, list[np.ndarray], np.ndarray, tuple[str, ...]]:
-    """Return the subjects, each table's rows among all samples, each sample's subject, and the conditions."""
-    heading = next((table.subject for table in tables if table.subject), "subject")
-    conditions = dict.fromkeys(name for table in tables for name in table.conditions)
-    samples: dict[tuple[str, str, str], int] = {}
-    facts: dict[tuple[str, str], dict[str, set[str]]] = {}
-    rows: list[np.ndarray] = []
-    for table, label in zip(tables, labels, strict=True):
-        own = []
-        for sample in table.samples:
-            if overlap or (given and not sample.subject):
-                sample = _of_file(sample, label)
-            if overlap and sample.condition.endswith(label):
-                conditions["file"] = None
-            known = facts.setdefault((sample.subject, sample.condition), defaultdict(set))
-            for name, text in {**sample.facts, heading: sample.subject}.items():
-                known[name] |= (
-                    {text} if text.lower() not in MISSING - {"none", "-"} or name == heading else set()
-                )
-            own.append(samples.setdefault((sample.subject, sample.condition, sample.section), len(samples)))
-        if overlap and any(
-            np.array_equal(own, earlier) and other.source == table.source
-            for earlier, other in zip(rows, tables, strict=False)
-        ):
-            raise InputError(f"{table.source} is given twice. Leave one out.")
-        rows.append(np.array(own))
-    number = {key: index for index, key in enumerate(facts)}
-    owners = np.array([number[key[:2]] for key in samples])
-    names = [heading, *dict.fromkeys(name for known in facts.values() for name in known if name != heading)]
-    columns = {
-        name: [next(iter(known[name]), "") for known in facts.values()]
-        for name in names
-        if all(len(known[name]) < 2 for known in facts.values())
+    names: Sequence[str],
+    column: str,
+    said: str | None,
+    known: Collection[str],
+    are_images: bool,
+    are_sections: bool,
+) -> list[str] | Question:
+    """Return the animal of each name, which is the name itself unless it is a section's.
+
+    `said` is the user's `subject`, and `known` are the ids of their table of subjects. Names are those of
+    subjects unless they read as sections. Those of images may be either, and a tool may prove them sections.
+    """
+    if said == NOBODY:
+        return [""] * len(names)
+    if said and PLACEHOLDER in said:
+        found = _by_pattern(names, said)
+        if None in found:
+            raise InputError(
+                Option("subject", said),
+                f" does not fit {names[found.index(None)]!r} in {source}. Write {PLACEHOLDER} for the animal "
+                "and * for any other text.",
+            )
+        return [name or "" for name in found]
+    if said:
+        return list(names)
+    proofs = [_SECTION, *([_SHORT_SECTION] if are_sections else [])]
+    if animals := _split_animals(names, *proofs, *([_NUMBERED_SECTION, _ANIMAL] if are_images else [])):
+        return animals
+    if are_images:
+        starts = [[name[: gap.start()] for gap in re.finditer(r"[\W_]|$", name)] for name in names]
+        listed = [next((start for start in reversed(each) if start in known), "") for each in starts]
+        if all(listed):
+            return listed
+    likely = _split_animals(names, _NUMBERED_SECTION, _ANIMAL, *([_SHORT_SECTION] if column == FILE else []))
+    if len(names) == 1 or not (are_images or len(set(likely or names)) < len(names)):
+        return list(names)
+    readings = {column: f"{len(names):,} subjects"}
+    readings |= {key: f"sections of {listing(each, 4)}" for key, each in _readings(names).items()}
+    readings[NOBODY] = "sections of one brain"
+    options = (Message(Option("subject", key), f" for {reading}") for key, reading in readings.items())
+    text = Message(
+        f"{source} does not show whether {listing(names, 3)} are subjects or sections. Set ",
+        joined(options, "; or "),
+        ".",
+    )
+    return Question(text, "subject", tuple(readings))
+
+
+def split_headings(
+    columns: Sequence[str], settings: ValueSettings, known: Collection[str], are_subjects: bool
+) -> dict[str, tuple[str, str]]:
+    """Return the subject and the measure of each heading that has a subject, as `m1` and `m1 count` do.
+
+    Something must say that columns are subjects: `are_subjects`, the user, their ids, or names such as `WT1`.
+    """
+    asked = {plain_heading(name).strip("*") for name in settings.value}
+    are_subjects |= settings.subject == COLUMNS or PLACEHOLDER in (settings.subject or "")
+    if asked & set(map(plain_heading, columns)) and not are_subjects:
+        return {}
+    split = {column: _split_heading(column, known) for column in columns}
+    numbered = {column: own for column, own in split.items() if re.search(f"{_NUMBER}$", own[0])}
+    # A table of subjects may list them by their whole headings.
+    whole = {split[column][0]: column for column in columns if column in known}
+    if listed := {
+        c: (whole.get(name, name), m) for c, (name, m) in split.items() if name in whole or name in known
+    }:
+        measures = {measure for _, measure in listed.values()} - {""}
+        return {column: own for column, own in numbered.items() if own[1] in measures} | listed
+    is_named = any(set(words(name)) & (SUBJECT_WORDS | _GROUP_WORDS) for name, _ in numbered.values())
+    is_asked = any(
+        asked & {plain_heading(measure), headings.without_unit(measure)} for _, measure in numbered.values()
+    )
+    if not (are_subjects or (len(numbered) > 1 and (is_named or is_asked or settings.by))):
+        return {}
+    measures = {measure for _, measure in numbered.values()}
+    groups = {group_of(name) for name, _ in numbered.values()}
+    return {
+        column: (name, measure)
+        for column, (name, measure) in split.items()
+        if column in numbered
+        or name in groups
+        or (are_subjects and _is_subject(column, name) and (measure in measures or not numbered))
     }
-    if len(owners) > len(facts):
-        whose = listing(filter(None, columns[heading]), 4) or "one brain"
-        note(
-            f"{source}: {counted(len(owners), 'section')} were pooled for {whose}. "
-            "If they are subjects, set ",
-            Option("subject"),
-            ".",
-        )
-    ids = tuple(" ".join(filter(None, key)) for key in facts)
-    own_table = pd.DataFrame(columns, list(ids))
-    subjects = join_subjects(own_table, source, given, subject=subject, are_files="file" in columns)
-    return subjects, rows, owners, tuple(conditions)
 
 
-def _of_file(sample: Sample, label: str) -> Sample:
-    """A file is a subject or, if it names its subjects, a condition such as before and after."""
-    facts = {**sample.facts, "file": label}
-    if sample.subject:
-        return replace(sample, condition=f"{sample.condition} {label}".strip(), facts=facts)
-    return replace(sample, subject=label, facts=facts)
+def _split_heading(column: str, known: Collection[str]) -> tuple[str, str]:
+    """Cut a heading where a subject's id or number ends, or else beside the name of a measure."""
+    cuts = [(column[: gap.start()], column[gap.end() :]) for gap in re.finditer(r"[\s_:|.-]+", column)]
+    cuts = [cut for cut in cuts if all(cut)]
+    either = [*reversed(cuts), *((end, start) for start, end in cuts)]
+
+    def is_measure(text: str) -> bool:
+        return bool(headings.MEASURE_WORDS.intersection(words(text))) and not re.search(rf"{_NUMBER}\b", text)
+
+    def is_only_measure(text: str) -> bool:
+        return is_measure(text) and words(text)[0] in headings.MEASURE_WORDS
+
+    for fits in (
+        lambda name, measure: name in known and column not in known,
+        lambda name, measure: re.search(f"{_NUMBER}$", name) and is_measure(measure) and not is_measure(name),
+        lambda name, measure: (
+            is_only_measure(measure) and not headings.MEASURE_WORDS.intersection(words(name))
+        ),
+        lambda name, measure: (
+            column.startswith(name)
+            and re.search(f"{_NUMBER}$", name)
+            and not re.search(rf"{_NUMBER}\b", measure)
+        ),
+    ):
+        if found := next((cut for cut in either if fits(*cut)), None):
+            return found
+    return column, ""
+
+
+def _is_subject(column: str, name: str) -> bool:
+    is_other = headings.is_bookkeeping(column) or headings.is_region_size(column)
+    return not (is_other or column == headings.UNNAMED or SUMMARY_WORDS.intersection(words(name)))
+
+
+def group_of(name: str) -> str:
+    """Read `saline_3` as an animal of the group `saline`."""
+    return re.sub(r"( \S*?|[\W_]*)\d+[a-zA-Z]?$", "", name)

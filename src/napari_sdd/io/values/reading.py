@@ -1,0 +1,203 @@
+"""Read one table or several into one set of values: match their regions, and gather their subjects."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from napari_sdd.atlas.match.report import Corrections
+from napari_sdd.atlas.match.spelling import side_of_word
+from napari_sdd.atlas.parcellation import Parcellation
+from napari_sdd.atlas.regions import Side
+from napari_sdd.data.subjects import Subjects
+from napari_sdd.data.values.headings import plain_heading, words
+from napari_sdd.data.values.measure import Measure
+from napari_sdd.data.values.model import Values
+from napari_sdd.data.values.settings import ValueSettings
+from napari_sdd.feedback import (
+    AmbiguousInputError,
+    InputError,
+    Message,
+    Option,
+    Question,
+    listing,
+    note,
+    progress,
+)
+from napari_sdd.io.subjects import join_subjects
+from napari_sdd.io.tables import heading, is_path
+from napari_sdd.io.text import readable
+from napari_sdd.io.values import subjects as naming
+from napari_sdd.io.values.columns import ValueTable, distinct_rows
+from napari_sdd.io.values.measures import Pivot
+from napari_sdd.io.values.regions import Finder, RegionRows
+from napari_sdd.io.values.samples import SECTION_WORDS, is_called
+from napari_sdd.io.values.shapes import LongTable
+from napari_sdd.quantities import counted
+
+_SUBJECT = ["subject", "condition"]
+_SAMPLE = [*_SUBJECT, "section"]
+# The columns by which a tool's export is known.
+_TOOLS = {
+    "Nutil": {"Region pixels", "Object pixels", "Load"},
+    "PyNutil": {"idx", "region_area", "object_count"},
+    "brainmapper": {"structure_name", "left_cell_count", "right_cell_count", "total_volume_mm3"},
+    "QuPath": {"Image", "Name", "Parent", "ROI"},
+}
+
+
+class _File(NamedTuple):
+    name: str
+    side: Side | None
+    columns: list[str]
+
+
+def read_tables(
+    sources: Sequence[Any],
+    atlas: Parcellation,
+    settings: ValueSettings,
+    given: Subjects | None,
+    corrections: Corrections,
+) -> Values:
+    paths = [readable(str(each)) if is_path(each) else f"table {n}" for n, each in enumerate(sources, 1)]
+    finder, long, files = Finder(atlas), LongTable(settings, set(given.ids if given else ())), []
+    for number, (source, path) in enumerate(zip(sources, paths, strict=True)):
+        progress("Reading values", number, len(sources))
+        table = ValueTable(source, path if len(sources) > 1 else "the table", finder.is_region)
+        side = side_of_word(table.stated.get("hemi", "")) or naming.file_side(path)
+        files.append(_File(table.source, side, [*filter(heading, table.columns)]))
+        if number == len(sources) - 1:
+            _require_columns(files, given, settings)
+        regions = finder.find(table, settings.region_column, corrections)
+        if isinstance(regions, RegionRows):
+            long.add_long(table, regions)
+        else:
+            long.add_wide(table, regions)
+        del table, regions
+    name = files[0].name + (f" and {counted(len(files) - 1, 'other table')}" if len(files) > 1 else "")
+    tool = next((key for key, own in _TOOLS.items() if all(own <= {*each.columns} for each in files)), "")
+    rows, pivot = _without_summaries(name, long.pop_rows()), Pivot(name, long, atlas, corrections)
+    rows["target"] = pivot.place(rows, [(each.name, each.side) for each in files])
+
+    # A sample is a section of a subject under a condition. There are few, so they are handled as text.
+    samples, codes = distinct_rows(rows, ["file", *_SAMPLE])
+    facts = pd.concat(long.facts, keys=range(len(files)))
+    facts = facts.reindex(pd.MultiIndex.from_frame(samples[["file", *_SUBJECT]])).reset_index(drop=True)
+    overlap = len(files) > 1 and _overlap(rows[pivot.is_placed[rows["target"]]])
+    if overlap or given:
+        _label_files(long, samples, facts, paths, overlap)
+    are_files = long.subject == naming.FILE or is_called(long.subject, SECTION_WORDS)
+    _find_sections(name, long, samples, are_sections=tool == "Nutil" and long.subject == naming.FILE)
+    numbers = samples.groupby(_SAMPLE, sort=False).ngroup().to_numpy(np.int32)
+    rows["sample"] = numbers[codes]
+    own, owners = _gather_subjects(name, long, samples, facts)
+    # While a question is open, the names on trial may not be those in the table of subjects.
+    given = None if long.questions else given
+    subjects = join_subjects(own, name, given, subject=settings.subject, are_files=are_files)
+
+    measures, aliases = pivot.measures(rows, len(owners))
+    measures = {key: _as_tool_writes(measure, tool) for key, measure in measures.items()}
+    values = Values(
+        name, atlas, measures, subjects, owners, settings, pivot.report, aliases, (*long.conditions,)
+    )
+    if long.questions:
+        raise AmbiguousInputError(*long.questions, *values.questions(besides=long.questions))
+    return values
+
+
+def _require_columns(files: Sequence[_File], given: Subjects | None, settings: ValueSettings) -> None:
+    """One of several files may call a column otherwise, as FreeSurfer's left and right tables do."""
+    columns = (
+        *dict.fromkeys([*(c for each in files for c in each.columns), *(given.columns if given else ())]),
+    )
+    subject = None if naming.is_keyword(settings.subject) else settings.subject
+    for option, wanted in (("subject", subject), ("region_column", settings.region_column)):
+        if wanted and not wanted.isdigit() and plain_heading(wanted) not in map(plain_heading, columns):
+            text = f": {files[-1].name} has no column {wanted!r}. Its columns are {listing(columns, 20)}."
+            raise AmbiguousInputError(Question(Message(Option(option), text), option, columns))
+
+
+def _without_summaries(source: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """A row called Total or Mean is no subject."""
+    names = rows["subject"].cat.categories
+    summaries = [name for name in names if words(name) and naming.SUMMARY_WORDS.issuperset(words(name))]
+    if not 0 < len(summaries) < len(names):
+        return rows
+    note(f"{source}: set aside, since they sum up the subjects: {listing(summaries)}.")
+    return rows[~rows["subject"].isin(summaries)]
+
+
+def _overlap(rows: pd.DataFrame) -> bool:
+    """Whether two files give a number for the same thing, unlike those of a left and a right side."""
+    # Without a subject's name, sections of different files need not be of one brain.
+    rows = rows.assign(section=rows["section"].array.codes * (rows["subject"] != ""))
+    keys = [*_SAMPLE, "measure", "target"]
+    return bool(rows.drop_duplicates([*keys, "file"]).duplicated(keys).any())
+
+
+def _label_files(
+    long: LongTable, samples: pd.DataFrame, facts: pd.DataFrame, paths: Sequence[str], overlap: bool
+) -> None:
+    """A file is a subject or, if it names its subjects, a condition such as before and after."""
+    if twice := [path for number, path in enumerate(paths) if path in paths[:number]]:
+        raise InputError(f"{twice[0]} is given twice. Leave one out.")
+    labels = samples["file"].map(dict(enumerate(naming.file_labels(paths))))
+    is_nameless = (samples["subject"] == "").groupby(samples["file"]).transform("all")
+    if overlap or is_nameless.any():
+        facts[naming.FILE] = labels
+    if is_nameless.any():
+        samples.loc[is_nameless, "subject"], long.subject = labels, long.subject or naming.FILE
+    if overlap and not is_nameless.all():
+        samples.loc[~is_nameless, "condition"] = (samples["condition"] + " " + labels).str.strip()
+        long.conditions[naming.FILE] = None
+
+
+def _find_sections(source: str, long: LongTable, samples: pd.DataFrame, are_sections: bool) -> None:
+    """Where the subjects' names are those of sections, put their animals in their place."""
+    names, column, said = list(samples["subject"].unique()), long.subject, long.settings.subject
+    if not column or not all(names):
+        return
+    if said and not (
+        naming.is_keyword(said) or said.isdigit() or plain_heading(said) == plain_heading(column)
+    ):
+        said = None  # it names a column of the table of subjects
+    are_images = column != naming.FILE and is_called(column, SECTION_WORDS)
+    found = naming.find_animals(source, names, column, said, long.known, are_images, are_sections)
+    if isinstance(found, Question):
+        long.questions.append(found)
+    elif found != names:
+        samples["section"] = samples["subject"] + " " + samples["section"]
+        samples["subject"], long.subject = samples["subject"].map(dict(zip(names, found, strict=True))), ""
+
+
+def _gather_subjects(
+    source: str, long: LongTable, samples: pd.DataFrame, facts: pd.DataFrame
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return a row per subject and condition with what its samples agree on, and each sample's row."""
+    owners = samples.groupby(_SUBJECT, sort=False).ngroup()
+    grouped, first = facts.mask(facts == "").groupby(owners), samples[~owners.duplicated()]
+    column = "subject" if long.subject in ("", naming.COLUMNS, naming.FILE) else long.subject
+    own = grouped.first().loc[:, grouped.nunique().max() < 2].drop(columns=column, errors="ignore")
+    own.insert(0, column, first["subject"].to_numpy())
+    own.index = (first["subject"] + " " + first["condition"]).str.strip().to_numpy()
+    owners = owners[~samples.duplicated(_SAMPLE)].to_numpy()
+    if len(owners) > len(own):
+        whose = listing(filter(None, first["subject"].unique()), 4) or "one brain"
+        note(f"{source}: {counted(len(owners), 'section')} were pooled for {whose}.")
+    return own, owners
+
+
+def _as_tool_writes(measure: Measure, tool: str) -> Measure:
+    """Settle what the numbers leave open by what a known tool writes."""
+    if tool == "QuPath" and re.search(r": .* Length µm$", measure.name):
+        measure = replace(measure, combine="sum")
+    if not tool or measure.proven_parents:
+        return measure
+    if tool != "QuPath":
+        return replace(measure, parents="own")
+    return replace(measure, parents="inclusive") if measure.name.startswith(("Num ", "Area ")) else measure
