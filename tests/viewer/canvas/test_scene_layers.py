@@ -144,12 +144,13 @@ def test_many_lines_become_one_mesh_in_the_same_place(viewer, shown):
     shown.update(lines(MOST_PATHS + 1))
     assert type(viewer.layers[place]).__name__ == "Surface"
     assert viewer.layers[place].name == "test edges"
-    np.testing.assert_allclose(colour_at(viewer, shown.to_world((42.5, 42.7))), [(0, 0, 0)], atol=0.05)
-    for order in [(0, 2, 1), (1, 2, 0)]:
+    on_line, mirrored = (57.5, 42.7), (42.7, 57.5)  # the second is where swapped axes would put it
+    for order in [(0, 1, 2), (0, 2, 1), (1, 2, 0), (1, 0, 2)]:
         viewer.dims.order = order
-        np.testing.assert_allclose(colour_at(viewer, shown.to_world((42.5, 42.7))), [(0, 0, 0)], atol=0.05)
+        seen = colour_at(viewer, shown.to_world(on_line), shown.to_world(mirrored))
+        np.testing.assert_allclose(seen, [(0, 0, 0), (1, 1, 1)], atol=0.05, err_msg=str(order))
     shown.update(lines(0))
-    np.testing.assert_allclose(colour_at(viewer, shown.to_world((42.5, 42.7))), [(1, 1, 1)], atol=0.05)
+    np.testing.assert_allclose(colour_at(viewer, shown.to_world(on_line)), [(1, 1, 1)], atol=0.05)
 
 
 def test_removed_layers_return_only_on_request_and_renamed_ones_are_kept(viewer, shown):

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
 
+import napari
 import numpy as np
 from napari.layers import Layer, Points, Shapes, Surface
 
@@ -19,6 +20,8 @@ Drawn = Polygons | Paths | Discs
 MOST_PATHS = 500  # as Shapes; more would take over a tenth of a second to replace
 HIGHLIGHT = "highlight"  # lines of this name change at every click, and a mesh is the quickest to replace
 _NO_MESH = np.zeros((3, 2)), np.array([[0, 1, 2]])
+# Unlike other layers, a 2D surface of napari 0.9 ignores the order in which its axes are displayed.
+_SURFACES_IGNORE_ORDER = napari.__version__.startswith("0.9.")
 _LOOKS = {"name", "role", "fill", "stroke", "colour", "keys", "tips", "ends"}
 
 
@@ -139,8 +142,7 @@ class MeshLayer(MarkLayer):
         self._swapped = False
 
     def place(self, placement: SceneTransform) -> None:
-        # Unlike other layers, a 2D surface ignores the order in which its axes are displayed.
-        if placement.swapped != self._swapped:
+        if _SURFACES_IGNORE_ORDER and placement.swapped != self._swapped:
             self._swapped = placement.swapped
             self.layer.data = self.layer.vertices[:, ::-1], self.layer.faces
         super().place(placement)

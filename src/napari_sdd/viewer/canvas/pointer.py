@@ -87,6 +87,8 @@ class Pointer:
             self.clicked_beside.emit(event, pin)
 
     def _on_move(self, viewer: Any, event: Any) -> None:
+        if event.is_dragging:  # a tip would cover what is being dragged or panned
+            return
         hit = self.pick(self._point(event))
         if hit != self._hit:
             self._hit = hit

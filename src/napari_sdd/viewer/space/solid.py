@@ -251,7 +251,7 @@ class SolidView:
             self.clicked.emit(self._drawing.geometry.nodes.keys[node][0], pin)
 
     def _on_move(self, viewer: Any, event: Any) -> None:
-        if (node := self._node_under(event)) != self._hovered:
+        if not event.is_dragging and (node := self._node_under(event)) != self._hovered:
             self._hovered = node
             show_tip("")
             self._resting.restart()
