@@ -1,8 +1,5 @@
 import errno
 import os
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
@@ -70,14 +67,8 @@ def test_a_read_only_place_is_refused(old, monkeypatch):
         check_output(old)
 
 
-def test_the_draft_of_a_killed_process_is_removed_and_a_live_one_is_not(old):
-    killed = "import os, sys, napari_sdd.io.atomic as io\nwith io.atomic_write(sys.argv[1]): os._exit(1)"
-    subprocess.run([sys.executable, "-c", killed, old])
-    [dead] = old.parent.glob("*.part")
-    fresh, stale = (old.with_name(f".napari-sdd-elsewhere-{number}.part") for number in (1, 2))
-    fresh.touch(), stale.touch()
-    os.utime(stale, (0, 0))
-    with atomic_write(old) as live:
-        write_text(old.with_name("other.svg"), "new")
-        assert set(old.parent.glob("*.part")) == {Path(live.name), fresh}
-    assert not dead.exists()
+def test_two_drafts_in_one_folder_leave_each_other_alone(old):
+    with atomic_write(old) as file:
+        file.write(b"first")
+        write_text(old.with_name("other.svg"), "second")
+    assert sorted(path.read_text() for path in old.parent.iterdir()) == ["first", "second"]

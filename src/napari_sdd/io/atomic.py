@@ -3,12 +3,8 @@
 from __future__ import annotations
 
 import os
-import platform
-import re
 import secrets
 import shutil
-import time
-import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,8 +12,6 @@ from typing import BinaryIO
 
 from napari_sdd.feedback import InputError
 from napari_sdd.io import inputs
-
-_STALE_SECONDS = 3600
 
 
 def check_output(path: str | os.PathLike[str], suffixes: Collection[str] = (), renews: str = "") -> Path:
@@ -54,8 +48,7 @@ def atomic_write(path: str | os.PathLike[str], renews: str = "") -> Iterator[Bin
     """Open a draft that takes the file's place when the block ends well, and is removed otherwise."""
     path = check_output(path, renews=renews)
     target = path.resolve()  # a link stays a link
-    _remove_stray_drafts(target.parent)
-    draft = target.with_name(f".napari-sdd-{_computer()}-{os.getpid()}-{secrets.token_hex(6)}.part")
+    draft = target.with_name(f".napari-sdd-{secrets.token_hex(6)}.part")
     try:
         with _explained(path):
             with draft.open("xb") as file:
@@ -74,24 +67,6 @@ def atomic_write(path: str | os.PathLike[str], renews: str = "") -> Iterator[Bin
 def write_text(path: str | os.PathLike[str], text: str, renews: str = "") -> None:
     with atomic_write(path, renews) as file:
         file.write(text.encode(errors="replace"))
-
-
-def _remove_stray_drafts(folder: Path) -> None:
-    """A process that is killed leaves its draft behind. Another computer's is told by its age."""
-    with suppress(OSError):
-        for draft in folder.glob(".napari-sdd-*.part"):
-            import psutil
-
-            ours = re.match(rf"\.napari-sdd-{_computer()}-(\d{{1,9}})-", draft.name)
-            with suppress(OSError):
-                if (
-                    ours and not psutil.pid_exists(int(ours[1]))
-                ) or time.time() - draft.stat().st_mtime > _STALE_SECONDS:
-                    draft.unlink()
-
-
-def _computer() -> str:
-    return f"{zlib.crc32(os.fsencode(platform.node())):08x}"
 
 
 @contextmanager
