@@ -6,7 +6,6 @@ from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
 from scipy.sparse.csgraph import connected_components
 
 from napari_sdd.feedback import progress
@@ -14,7 +13,6 @@ from napari_sdd.space.alignment import signed
 from napari_sdd.space.settings import EmbeddingSettings
 
 FEWEST_NODES = 3
-_ROUNDS, _STEPS_PER_ROUND, _SETTLED = 15, 20, 1e-4  # of MDS
 _MOST_EXACT = 150  # nodes, for t-SNE
 
 
@@ -77,28 +75,21 @@ def _isomap(distances: np.ndarray, dimensions: int, neighbours: int) -> np.ndarr
 
 def _classical(distances: np.ndarray, dimensions: int) -> np.ndarray:
     """Classical scaling: a start that needs no seed."""
-    products = -(distances**2) / 2
-    products -= products.mean(axis=0)
-    products -= products.mean(axis=1, keepdims=True)
-    values, vectors = eigh(products, driver="evd")
-    return signed((vectors[:, -dimensions:] * np.sqrt(values[-dimensions:].clip(0)))[:, ::-1])
+    from sklearn.manifold import ClassicalMDS
+
+    with np.errstate(invalid="ignore"):  # an axis that the distances do not span comes out as NaN
+        points = ClassicalMDS(dimensions, metric="precomputed").fit_transform(distances)
+    return signed(np.nan_to_num(points))
 
 
 def _mds(distances: np.ndarray, dimensions: int) -> np.ndarray:
     from sklearn.manifold import smacof
 
-    points, stress = _classical(distances, dimensions), np.inf
+    progress("Embedding with MDS")
+    start = _classical(distances, dimensions)
     if not distances.any():  # all nodes are alike
-        return points
-    for done in range(_ROUNDS):
-        progress("Embedding with MDS", done, _ROUNDS)
-        before = stress
-        points, stress = smacof(
-            distances, n_components=dimensions, init=points, n_init=1, max_iter=_STEPS_PER_ROUND, eps=1e-9
-        )
-        if stress >= (1 - _SETTLED) * before:
-            break
-    return points
+        return start
+    return smacof(distances, n_components=dimensions, init=start, n_init=1)[0]
 
 
 def _tsne(distances: np.ndarray, dimensions: int, perplexity: float, seed: int) -> np.ndarray:
