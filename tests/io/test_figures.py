@@ -79,15 +79,17 @@ def test_pdf_looks_like_the_png(tmp_path):
     assert abs(drawn - wanted).max() < 50
 
 
-def test_a_worker_writes_the_same_pdf_and_leaves_matplotlibs_settings_alone(tmp_path, monkeypatch):
+def test_workers_write_the_same_pdf_and_leave_matplotlibs_settings_alone(tmp_path, monkeypatch):
+    before = dict(matplotlib.rcParams.copy())
     write_figure(sampler(), tmp_path / "main.pdf")
-    changed = []
-    monkeypatch.setattr(matplotlib.RcParams, "__setitem__", lambda _, name, value: changed.append(name))
-    with ThreadPoolExecutor(1) as worker:
-        for name in ("worker.pdf", "worker.png"):
-            worker.submit(write_figure, sampler(), tmp_path / name, FigureSettings(dpi=30)).result()
-    assert changed == []
-    assert (tmp_path / "worker.pdf").read_bytes() == (tmp_path / "main.pdf").read_bytes()
+    paths, changed = [tmp_path / f"{number}.pdf" for number in range(3)], []
+    with ThreadPoolExecutor(3) as workers:
+        list(workers.map(lambda path: write_figure(sampler(), path), paths))
+        monkeypatch.setattr(matplotlib.RcParams, "__setitem__", lambda _, name, value: changed.append(name))
+        workers.submit(write_figure, sampler(), tmp_path / "worker.png", FigureSettings(dpi=30)).result()
+    monkeypatch.undo()
+    assert (changed, dict(matplotlib.rcParams.copy())) == ([], before)
+    assert {path.read_bytes() for path in paths} == {(tmp_path / "main.pdf").read_bytes()}
 
 
 def test_letters_that_no_font_has_give_one_note(tmp_path):

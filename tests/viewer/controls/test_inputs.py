@@ -1,3 +1,6 @@
+import threading
+
+import matplotlib
 import numpy as np
 import pytest
 from gui import LEFT, PLAIN, finish, press
@@ -78,6 +81,21 @@ def test_export_adds_the_chosen_suffix_but_never_overwrites_by_it(new_window, qt
     assert "<svg" in (tmp_path / "fig.svg").read_text()
     press(export)
     assert "fig.svg exists" in jobs.error.value
+
+
+def test_exporting_a_pdf_changes_no_setting_of_matplotlibs_from_a_worker(qtbot, tmp_path, monkeypatch):
+    threads, set_item = set(), matplotlib.RcParams.__setitem__
+    monkeypatch.setattr(
+        matplotlib.RcParams,
+        "__setitem__",
+        lambda *given: threads.add(threading.current_thread()) or set_item(*given),
+    )
+    jobs, path = JobRunner(), tmp_path / "fig.pdf"
+    export = ExportButton(jobs, lambda: SCENE)
+    export.export(path)
+    finish(qtbot, jobs)
+    assert (threads, jobs.notes) == ({threading.main_thread()}, [f"Wrote {path}."])
+    assert path.read_bytes().startswith(b"%PDF")
 
 
 def test_a_chart_draws_and_reports_the_mouse_in_scene_coordinates(qtbot):

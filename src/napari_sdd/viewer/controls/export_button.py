@@ -9,7 +9,7 @@ from magicgui.widgets import PushButton
 from napari.utils.history import get_save_history, update_save_history
 from qtpy.QtWidgets import QFileDialog
 
-from napari_sdd.feedback import InputError
+from napari_sdd.feedback import InputError, listening
 from napari_sdd.io.figures import FigureSettings, write_figure
 from napari_sdd.scene.model import Scene
 from napari_sdd.scene.page import Page
@@ -64,11 +64,23 @@ class ExportButton(PushButton):
         except InputError as error:
             self._jobs.complain(error)
             return
-        self._jobs.run(
-            lambda: write(path),
-            lambda _: self._jobs.say(f"Wrote {path}.", *self._jobs.notes),
-            f"Writing {path.name}",
-        )
+        stage = f"Writing {path.name}"
+        if path.suffix.lower() == ".pdf" and not other:
+            self._jobs.run(
+                lambda: draw(settings.page), lambda drawn: self._write_pdf(drawn, path, settings), stage
+            )
+        else:
+            self._jobs.run(lambda: write(path), lambda _: self._report(path), stage)
+
+    def _write_pdf(self, scene: Scene, path: Path, settings: FigureSettings) -> None:
+        """This runs in the GUI thread, because it changes matplotlib's global settings meanwhile."""
+        notes: list[str] = []
+        with listening(notes.append):
+            write_figure(scene, path, settings)
+        self._report(path, *notes)
+
+    def _report(self, path: Path, *notes: str) -> None:
+        self._jobs.say(f"Wrote {path}.", *self._jobs.notes, *notes)
 
     def _ask(self) -> None:
         start = Path(next(iter(get_save_history()), "")) / self._stem
