@@ -74,7 +74,7 @@ def test_a_chain_of_100_000_nodes_and_5_000_nested_branches():
 
 def test_real_neurons_have_no_crossings(data):
     with pytest.warns(UserWarning):
-        forest = read_circuit([data / "fly" / "swc"]).forest
+        forest = read_circuit([data / "fly" / "swc"], unit="8 nm").forest
     for neurite in range(len(forest)):
         assert_no_crossings(lay_out(forest, neurite))
 

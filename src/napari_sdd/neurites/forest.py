@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +23,7 @@ class Skeleton:
     parent: np.ndarray  # indices; -1 for each root
     xyz: np.ndarray
     kinds: np.ndarray  # SWC types
-    unit: str = ""
+    unit: str = ""  # as its file states it
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +57,8 @@ class Forest:
     xyz: np.ndarray
     kinds: np.ndarray
     unit: str = ""
+    # How many of its file's units make one `unit`, along x, y and z: a row for each neurite, or one for all.
+    file_scales: np.ndarray = field(default_factory=lambda: np.ones((1, 3)))
 
     @classmethod
     def of_skeletons(cls, skeletons: Sequence[Skeleton], unit: str = "") -> Forest:

@@ -23,8 +23,8 @@ _TESTS = {
     "=": operator.eq,
 }
 _SIGN = "|".join(_TESTS)
-_NANOMETRES = {"nm": 1.0, "um": 1e3, "µm": 1e3, "\u03bcm": 1e3, "mm": 1e6}
-_UNIT = re.compile(rf"(?:{'|'.join(_NANOMETRES)})\s*$", re.IGNORECASE)
+NANOMETRES = {"nm": 1.0, "um": 1e3, "µm": 1e3, "\u03bcm": 1e3, "mm": 1e6}
+_UNIT = re.compile(rf"(?:{'|'.join(NANOMETRES)})\s*$", re.IGNORECASE)
 
 
 def attribute_name(circuit: Circuit, typed: str) -> str:
@@ -85,12 +85,12 @@ def _lengths(circuit: Circuit, typed: Sequence[str], as_shown: bool) -> list[flo
             text = "..".join(typed)
             note(f"{text} was read as {own}, the data's unit. For the figure's, write {text}um.")
         return [number * (size if as_shown else 1) for number in numbers]
-    if own not in _NANOMETRES:
+    if own not in NANOMETRES:
         raise InputError(
             "The skeletons do not state their unit. Leave it out of the test, or set ", Option("unit"), "."
         )
-    sizes = [_NANOMETRES[(unit or max(units)).strip().lower()] for unit in units]
-    return [number * each / _NANOMETRES[own] for number, each in zip(numbers, sizes, strict=True)]
+    sizes = [NANOMETRES[(unit or max(units)).strip().lower()] for unit in units]
+    return [number * each / NANOMETRES[own] for number, each in zip(numbers, sizes, strict=True)]
 
 
 def in_box(circuit: Circuit, low: np.ndarray, high: np.ndarray) -> np.ndarray:

@@ -125,6 +125,25 @@ def _project_loose(forest: Forest, neurite: np.ndarray, node: np.ndarray, xyz: n
     return share
 
 
+def in_forest_unit(forest: Forest, neurite: np.ndarray, xyz: np.ndarray) -> np.ndarray:
+    """Convert positions from the unit of the skeletons' files.
+
+    Where these differ, a table may be in any of their units. One that is too large throws the positions off
+    the skeleton, so each neurite takes the largest that keeps them on it, or else its own.
+    """
+    scales = np.unique(forest.file_scales, axis=0)
+    if len(scales) == 1:
+        return xyz / scales[0]
+    converted = np.full_like(xyz, np.nan)
+    for owner, rows in grouped(np.where(np.isnan(xyz[:, 0]), -1, neurite)).items():
+        if owner >= 0:
+            near = 0.1 * np.linalg.norm(np.ptp(forest.xyz[forest.of(owner)], axis=0))
+            sample = xyz[rows[:: 1 + len(rows) // _BATCH]]
+            fitting = (each for each in scales if np.median(project(forest, owner, sample / each)[2]) <= near)
+            converted[rows] = xyz[rows] / next(fitting, forest.file_scales[owner])
+    return converted
+
+
 def grouped(values: np.ndarray) -> dict[int, np.ndarray]:
     """Return where each whole number occurs."""
     order = np.argsort(values, kind="stable")

@@ -22,8 +22,9 @@ def test_catmaid_skeletons_connect_by_their_connectors(tmp_path):
     with pytest.warns(UserWarning, match="1 gap junctions"):
         circuit = read_circuit(write_files(tmp_path, all_json=json.dumps({"skeletons": skeletons})))
     assert circuit.synapses.neurite.tolist() == [[0, 1], [0, 2], [-1, 2]]
-    assert circuit.sites.distance.tolist() == [10] * 5
-    assert (circuit.forest.kinds.tolist(), circuit.forest.unit) == ([1, 0] * 3, "nm")
+    assert circuit.sites.distance.tolist() == [0.01] * 5
+    assert circuit.sites.xyz.tolist() == [[0.01, 0.001, 0]] * 5
+    assert (circuit.forest.kinds.tolist(), circuit.forest.unit) == ([1, 0] * 3, "µm")
 
 
 @pytest.mark.parametrize(

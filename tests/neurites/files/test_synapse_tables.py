@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 from skeletons import FORKED_SWC, write_files
 
@@ -29,6 +30,42 @@ def test_float_ids_long_ids_and_partners_outside_the_set(read):
     assert circuit.synapses.neurite.tolist() == [[0, 2], [-1, 1], [0, -1]]
     assert circuit.synapses.attributes["outside partner"].tolist() == ["", "", BIG[:-1] + "9"]
     assert read.notes == ["s.csv: 1 of 4 rows are on other neurons; left out."]
+
+
+def test_files_dataframes_and_dicts_give_the_same(tmp_path):
+    skeletons = write_files(tmp_path, **{f"{name}_swc": FORKED_SWC for name in ("100000", BIG)})
+    synapses = {
+        "pre_id": [int(BIG)] * 2,
+        "post_id": [100000, None],
+        "pre_node": [3, 5],
+        "post_node": [6, None],
+    }
+    names = {"id": [int(BIG), 100000], "name": ["KC", "PN"]}
+    frames = pd.DataFrame(synapses), pd.DataFrame(names)
+    files = write_files(
+        tmp_path, s_csv=frames[0].to_csv().replace("100000.0", "1e+05"), n_csv=frames[1].to_csv()
+    )
+    by_id = frames[1].set_index("id")["name"]
+    for given in (
+        files,
+        frames,
+        (synapses, names),
+        (frames[0].to_dict("records"), by_id),
+        (synapses, by_id.to_dict()),
+    ):
+        circuit = read_circuit(skeletons, *given)
+        assert (circuit.names, circuit.synapses.neurite.tolist()) == (["PN", "KC"], [[1, 0], [1, -1]])
+        assert (circuit.sites.distance.tolist(), circuit.given, circuit.synapses.attributes) == (
+            [17, 22, 30],
+            {},
+            {},
+        )
+    for rounded in (
+        frames[0].astype(float),
+        write_files(tmp_path, s_csv=frames[0].to_csv().replace(BIG, "7.20576E+17")),
+    ):
+        with pytest.raises(InputError, match=r"the id 7\.2057.* has lost digits"):
+            read_circuit(skeletons, rounded)
 
 
 def test_a_synapse_without_a_node_goes_to_the_nearest_segment(read):

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QAbstractButton, QApplication, QComboBox, QDockWidget
 from scipy.spatial.distance import cdist
 from skeletons import FORKED_SWC, write_files
 
-from napari_sdd import flatten, read_atlas, read_network
+from napari_sdd import flatten, read_atlas, read_network, read_neurites
 from napari_sdd.io import samples
 from napari_sdd.neurites.synthetic import synthetic_circuit
 from napari_sdd.viewer.atlas_layers import atlas_from_layer
@@ -152,6 +152,19 @@ def test_a_click_centres_the_slice_and_the_3d_view(dock, circuit):
         assert (pixel(viewer, world) - canvas(viewer).rect().center()).manhattanLength() < 4
     QTest.keyClicks(dock.unit_size.native, "2 2 4\r")
     assert viewer.scene.camera.center == pytest.approx(world / (4, 2, 2))
+
+
+@pytest.mark.parametrize(
+    ("scale", "units", "typed", "place"),
+    [(800, "nm", "", 1600), (0.8, "µm", "", 1.6), (100, None, "", 200), (1, None, "100", 2)],
+)
+def test_converted_skeletons_keep_their_place_in_a_volume(empty, tmp_path, scale, units, typed, place):
+    (tmp_path / "a.swc").write_text("# units 8 nm\n1 1 200 200 200 1 -1\n2 3 300 200 200 1 1")
+    empty.viewer.add_image(np.zeros((5, 5, 5), np.uint8), scale=(scale,) * 3, units=units)
+    empty.unit_size.value = typed
+    empty.show_circuit(read_neurites(tmp_path / "a.swc").circuit)
+    layer = empty.volumes.layers["neurites"]
+    assert layer.data_to_world(layer.data[0, 0]) == pytest.approx([place] * 3)
 
 
 def test_skeletons_of_another_space_and_the_sample_go_beside_the_volume(dock, qtbot):

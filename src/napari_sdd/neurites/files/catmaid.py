@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,8 +12,9 @@ import numpy as np
 from napari_sdd.feedback import InputError, note
 from napari_sdd.io.text import read_text
 from napari_sdd.neurites.connectors import Ends
-from napari_sdd.neurites.files.swc import checked_skeleton
+from napari_sdd.neurites.files.skeletons import linked_skeleton
 from napari_sdd.neurites.forest import SOMA, Forest, Skeleton
+from napari_sdd.neurites.synapses import in_forest_unit
 
 _PRESYNAPTIC, _POSTSYNAPTIC = 0, 1
 
@@ -26,7 +28,10 @@ class Connectors(NamedTuple):
 
     def ends(self, forest: Forest, neurite: int) -> Ends:
         nodes = forest.find_nodes(neurite, self.node_ids)
-        return Ends(self.source, np.full(len(nodes), neurite), nodes, self.xyz, self.is_output, self.ids)
+        owners = np.full(len(nodes), neurite)
+        return Ends(
+            self.source, owners, nodes, in_forest_unit(forest, owners, self.xyz), self.is_output, self.ids
+        )
 
 
 def read_catmaid(path: Path, neuron: str) -> list[tuple[Skeleton, Connectors]]:
@@ -60,15 +65,14 @@ def _skeleton(content: Any, neuron: str, source: str) -> tuple[Skeleton, Connect
         raise TypeError
     if not nodes:
         raise InputError(f"{source} has no nodes. Check that it is the right file.")
-    ids = [int(node[0]) for node in nodes]
+    ids = np.array([int(node[0]) for node in nodes], np.int64)
     somata = [each[0] if isinstance(each, list) else each for each in (tags or {}).get("soma", ())]
-    skeleton = checked_skeleton(
+    skeleton = linked_skeleton(
         neuron,
         ids,
-        [None if node[1] is None else int(node[1]) for node in nodes],
+        np.array([-1 if node[1] is None else int(node[1]) for node in nodes], np.int64),
         np.array([(node[3], node[4], node[5]) for node in nodes], float),
         np.isin(ids, list(map(int, somata))) * SOMA,
-        "nm",
         lambda row: f"{source}, node entry {row + 1}",
     )
     # A user's id or the times of a history may follow the position. Eight numbers are a link of
@@ -81,7 +85,7 @@ def _skeleton(content: Any, neuron: str, source: str) -> tuple[Skeleton, Connect
     xyz = np.array([(link[3], link[4], link[5]) for link in chemical], float).reshape(-1, 3)
     if not np.isfinite(xyz).all():
         raise ValueError
-    return skeleton, Connectors(
+    return replace(skeleton, unit="nm"), Connectors(
         source,
         np.array([link[0] for link in chemical], np.int64),
         [str(int(link[1])) for link in chemical],

@@ -7,17 +7,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from napari_sdd.data.network.graph import natural_order
 from napari_sdd.feedback import InputError, listing, note, progress
-from napari_sdd.io.tables.table import is_path
+from napari_sdd.io.tables import is_path
 from napari_sdd.io.text import Source, readable, split_selector, suffix_of
 from napari_sdd.neurites.circuit import Circuit
 from napari_sdd.neurites.connectors import Ends, join_ends
 from napari_sdd.neurites.files.catmaid import Connectors, read_catmaid
-from napari_sdd.neurites.files.columns import neuron_numbers
-from napari_sdd.neurites.files.neuron_tables import read_neuron_table
-from napari_sdd.neurites.files.swc import node_tables, read_swc
-from napari_sdd.neurites.files.synapse_tables import read_synapse_table
+from napari_sdd.neurites.files.skeletons import in_one_unit, is_node_table, read_skeletons
+from napari_sdd.neurites.files.tables import neuron_numbers, read_neuron_table, read_synapse_table
 from napari_sdd.neurites.forest import Forest, Skeleton
 from napari_sdd.neurites.synapses import Synapses
 
@@ -35,13 +35,16 @@ def read_circuit(
     """A skeleton's id is its file's name. A folder stands for its skeletons, or their tables ID.csv."""
     found: dict[str, tuple[object, Skeleton]] = {}
     connectors: dict[int, Connectors] = {}
-    sources = _skeleton_sources(skeletons)
+    by_id = isinstance(skeletons, Mapping) and not is_node_table(list(skeletons))
+    sources = [(str(key), each) for key, each in skeletons.items()] if by_id else _skeleton_sources(skeletons)
     for done, (neuron, source) in enumerate(sources):
         progress("Reading skeletons", done, len(sources))
-        is_json = is_path(source) and suffix_of(source) == ".json"
-        for skeleton, links in (
-            read_catmaid(source, neuron) if is_json else [(read_swc(source, neuron), None)]
-        ):
+        read: Sequence[tuple[Skeleton, Connectors | None]]
+        if is_path(source) and suffix_of(Path(source)) == ".json":
+            read = read_catmaid(split_selector(source)[0], neuron)
+        else:
+            read = [(skeleton, None) for skeleton in read_skeletons(source, neuron, not by_id)]
+        for skeleton, links in read:
             where = source if is_path(source) else f"table {done + 1}"
             if skeleton.id in found:
                 raise InputError(
@@ -53,10 +56,10 @@ def read_circuit(
     if not found:
         files = listing(source for _, source in sources) or "An empty list"
         raise InputError(f"{files}: there is no skeleton. Check the files.")
-    read = [skeleton for _, skeleton in found.values()]
-    if broken := [skeleton.id for skeleton in read if (skeleton.parent < 0).sum() > 1]:
+    forest = in_one_unit([skeleton for _, skeleton in found.values()], unit)
+    if broken := [name for name, (_, skeleton) in found.items() if (skeleton.parent < 0).sum() > 1]:
         note(f"Several roots in {listing(broken)}: each island is measured from its own.")
-    return with_tables(Forest.of_skeletons(read, unit or _common_unit(read)), synapses, names, connectors)
+    return with_tables(forest, synapses, names, connectors)
 
 
 def with_tables(
@@ -84,24 +87,23 @@ def with_tables(
 
 
 def _several(sources: Any) -> list[Any]:
-    if isinstance(sources, Iterable) and not (is_path(sources) or hasattr(sources, "shape")):
-        return list(sources)
-    return [] if sources is None else [sources]
+    """Tell a list of tables from one table, which may be a dict of columns or a list of rows."""
+    if is_path(sources) or isinstance(sources, Mapping) or hasattr(sources, "shape"):
+        return [sources]
+    if not isinstance(sources, Iterable):
+        return [] if sources is None else [sources]
+    listed = list(sources)
+    first = next(iter(listed), None)
+    cells = list(first.values()) if isinstance(first, Mapping) else first
+    return [listed] if isinstance(cells, list | tuple) and all(map(pd.api.types.is_scalar, cells)) else listed
 
 
 def _skeleton_sources(skeletons: Any) -> list[tuple[str, Any]]:
     """Return each neuron's id with its file or its table of nodes. Tables without ids count from 1."""
-    if isinstance(skeletons, Mapping):
-        return [
-            (str(key), split_selector(each)[0] if is_path(each) else each) for key, each in skeletons.items()
-        ]
     given = _several(skeletons)
     tables = [each for each in given if not is_path(each)]
     files = _skeleton_files([each for each in given if is_path(each)])
-    return [
-        *((_stem(path), path) for path in files),
-        *(each for at, table in enumerate(tables, 1) for each in node_tables(table, str(at))),
-    ]
+    return [*((_stem(path), path) for path in files), *((str(at), each) for at, each in enumerate(tables, 1))]
 
 
 def _skeleton_files(sources: Sequence[Source]) -> list[Path]:
@@ -124,10 +126,11 @@ def _skeleton_files(sources: Sequence[Source]) -> list[Path]:
 
 def _synapse_files(sources: Sequence[Source], forest: Forest) -> list[Source]:
     files: list[Source] = []
+    wanted = set(forest.ids)
     for source in {each if is_path(each) else id(each): each for each in sources}.values():
         if not is_path(source) or not (folder := Path(source).expanduser()).is_dir():
             files.append(source)
-        elif inside := _tables_named_after(folder, forest.ids):
+        elif inside := [path for path in _files_in(folder, _TABLE_SUFFIXES) if _stem(path) in wanted]:
             files += inside
         else:
             raise InputError(
@@ -135,11 +138,6 @@ def _synapse_files(sources: Sequence[Source], forest: Forest) -> list[Source]:
                 "Name the synapse table itself."
             )
     return files
-
-
-def _tables_named_after(folder: Path, ids: Sequence[str]) -> list[Path]:
-    wanted = set(ids)
-    return [path for path in _files_in(folder, _TABLE_SUFFIXES) if _stem(path) in wanted]
 
 
 def _files_in(folder: Path, suffixes: Sequence[str]) -> list[Path]:
@@ -151,10 +149,3 @@ def _files_in(folder: Path, suffixes: Sequence[str]) -> list[Path]:
 
 def _stem(path: Path) -> str:
     return readable(Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem)
-
-
-def _common_unit(skeletons: Sequence[Skeleton]) -> str:
-    units = {skeleton.unit for skeleton in skeletons}
-    if len(units - {""}) > 1:
-        note("Some skeletons are in nm and some in µm. They were not converted, so lengths do not compare.")
-    return units.pop() if len(units) == 1 else ""

@@ -60,10 +60,10 @@ class NeuriteControls(Dock):
             tooltip="How the volume's axes are ordered.",
         )
         self.unit_size = TypedLine(
-            "1",
+            "automatic",
             label="Unit size",
-            tooltip="One unit of the viewer in the skeletons' unit; one number, or three for x, y and z. For "
-            "skeletons in nm on a volume without a scale, this is the voxel size.",
+            tooltip="One unit of the viewer in the unit of the skeletons' files, or in µm if these differ; "
+            "one number, or three for x, y and z. On a volume without a scale, this is the voxel size.",
         )
         self.table = Choice(
             _TABLES, label="CSV of", tooltip="What an exported CSV file lists, for the working set."

@@ -22,7 +22,7 @@ from napari_sdd.viewer.neurites.placement import (
     SAMPLE_VOXEL,
     SkeletonTransform,
     add_sample_layer,
-    parse_unit_size,
+    unit_size,
     volume_box,
 )
 from napari_sdd.viewer.neurites.tier_view import close_panel, show_panel
@@ -234,7 +234,9 @@ class NeuritesDock(NeuriteControls):
         self.image.show_at(self.volumes.focus)
 
     def _typed_placement(self, circuit: Circuit) -> SkeletonTransform:
-        placement = SkeletonTransform(self.axes.value, parse_unit_size(self.unit_size.value))
+        placement = SkeletonTransform(
+            self.axes.value, unit_size(self.viewer, circuit.forest, self.unit_size.value)
+        )
         box, xyz = volume_box(self.viewer), circuit.forest.xyz
         is_apart = box is not None and placement.misses(xyz, box)
         self.jobs.say(*(note for note in self.jobs.notes if note != _APART), *[_APART] * is_apart)

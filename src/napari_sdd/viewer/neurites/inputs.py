@@ -21,8 +21,7 @@ from napari_sdd.viewer.controls.fields import (
 from napari_sdd.viewer.controls.file_picker import FilePicker, ask_for_files
 from napari_sdd.viewer.controls.forms import Form
 from napari_sdd.viewer.layer_space import voxel_axes, voxels_to_world
-
-_UNITS = {"nanometer": "nm", "micrometer": "µm", "millimeter": "mm"}
+from napari_sdd.viewer.neurites.placement import world_unit
 
 
 class SkeletonPicker(FilePicker):
@@ -72,8 +71,14 @@ class NeuriteInputs(Form):
             name="from_soma",
             tooltip="Make the soma the root, where a file has another.",
         )
+        self.unit = TypedLine(
+            "as the files state",
+            name="unit",
+            label="Unit",
+            tooltip="The unit of the coordinates in files that state none, such as nm, um or 8 nm.",
+        )
         super().__init__(
-            self.source, self.skeletons, self.segments, self.synapses, self.names, self.from_soma
+            self.source, self.skeletons, self.segments, self.synapses, self.names, self.unit, self.from_soma
         )
         self.source.changed.connect(self._show_source)
         self.skeletons.changed.connect(self._offer_tables)
@@ -85,7 +90,7 @@ class NeuriteInputs(Form):
         self._show_source()
 
     def _show_source(self) -> None:
-        self.skeletons.visible = self.from_soma.visible = self.source.value is None
+        self.skeletons.visible = self.unit.visible = self.from_soma.visible = self.source.value is None
         self.segments.visible = self.source.value is not None
 
     def _offer_tables(self) -> None:
@@ -101,10 +106,10 @@ class NeuriteInputs(Form):
         """Return the work of loading, which touches no widget."""
         synapses, names = self.synapses.value, self.names.value
         if (layer := self.source.value) is None:
-            files, from_soma = self.skeletons.files, self.from_soma.value
+            files, unit, from_soma = self.skeletons.files, self.unit.value.strip(), self.from_soma.value
             if not files:
                 raise InputError("Choose skeleton files or a Labels layer first, or try the sample.")
-            return lambda: read_neurites(files, synapses, names, from_soma=from_soma).circuit
+            return lambda: read_neurites(files, synapses, names, unit=unit, from_soma=from_soma).circuit
 
         volume, labels, name = (
             layer.data[0] if layer.multiscale else layer.data,
@@ -115,7 +120,7 @@ class NeuriteInputs(Form):
             raise InputError(f"{name} has {layer.ndim} axes. Choose a 3D segmentation.")
         part = tuple(slice(None) if axis in voxel_axes(layer) else 0 for axis in range(layer.ndim))
         to_world = voxels_to_world(self._viewer, layer)
-        unit = _UNITS.get(str(self._viewer.dims.units[-1]), "") if self._viewer.dims.units else ""
+        unit = world_unit(self._viewer)
 
         def trace() -> Circuit:
             voxels = volume[part] if len(part) > 3 else volume

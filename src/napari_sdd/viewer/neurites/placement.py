@@ -12,10 +12,14 @@ from napari.layers import Image, Labels
 
 from napari_sdd.feedback import InputError
 from napari_sdd.neurites.circuit import Circuit
+from napari_sdd.neurites.forest import Forest
+from napari_sdd.neurites.queries import NANOMETRES
 from napari_sdd.viewer.canvas.stage import data_layers
 
 SAMPLE_LAYER = "synthetic segmentation"
 SAMPLE_VOXEL = 2.0
+
+_UNITS = {"nanometer": "nm", "micrometer": "µm", "millimeter": "mm"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +60,22 @@ def volume_box(viewer: Viewer) -> np.ndarray | None:
     return viewer.layers.get_extent(volumes).world[:, -3:] if volumes else None
 
 
-def parse_unit_size(text: str) -> np.ndarray:
+def world_unit(viewer: Viewer) -> str:
+    return _UNITS.get(str(viewer.dims.units[-1]), "") if viewer.dims.units else ""
+
+
+def unit_size(viewer: Viewer, forest: Forest, typed: str) -> np.ndarray:
+    """Return one unit of the world in the forest's unit.
+
+    What is typed is in the unit of the skeletons' files, if they share one. Known units need no typing.
+    """
+    if not typed.strip() and forest.unit in NANOMETRES and volume_layers(viewer) and world_unit(viewer):
+        return np.full(3, NANOMETRES[world_unit(viewer)] / NANOMETRES[forest.unit])
+    scales = np.unique(forest.file_scales, axis=0)
+    return _parse_sizes(typed) / (scales[0] if len(scales) == 1 else 1)
+
+
+def _parse_sizes(text: str) -> np.ndarray:
     try:
         sizes = np.broadcast_to(np.array(re.findall(r"[^\s,;×x]+", text) or [1], float), 3)
     except ValueError:
