@@ -1,6 +1,9 @@
 # Sourced by demo.sh and test.sh.
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
+# The versions that are known to work together. scripts/lock.sh renews them.
+LOCK=scripts/constraints.txt
+
 QT_LIBRARIES=(
     libgl1 libegl1 libgl1-mesa-dri libglib2.0-0 libdbus-1-3 libfontconfig1 libxkbcommon-x11-0
     libxcb-cursor0 libxcb-icccm4 libxcb-image0 libxcb-keysyms1 libxcb-randr0 libxcb-render-util0
@@ -26,6 +29,12 @@ install_system_packages() {
         apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
+install_locked() {
+    # uv is many times faster, but knows nothing of a mirror that only pip is set up for.
+    uv pip install --quiet --compile-bytecode --constraint "$LOCK" --build-constraint "$LOCK" "$@" ||
+        python -m pip install --quiet --constraint "$LOCK" "$@"
+}
+
 # Makes .venv, installs the project there with the given extra, and puts it on the PATH.
 install_project() {
     local python="${PYTHON:-python3}"
@@ -37,7 +46,6 @@ install_project() {
     [ -x .venv/bin/python ] || "$python" -m venv .venv
     export VIRTUAL_ENV="$PWD/.venv" PATH="$PWD/.venv/bin:$PATH"
     echo "Installing napari-sdd into .venv"
-    [ -x .venv/bin/uv ] || python -m pip install --quiet uv
-    # uv is many times faster, but knows nothing of a mirror that only pip is set up for.
-    uv pip install --quiet --compile-bytecode --editable ".[$1]" || python -m pip install --quiet --editable ".[$1]"
+    python -m pip install --quiet --constraint "$LOCK" uv
+    install_locked --editable ".[$1]"
 }

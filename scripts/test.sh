@@ -8,7 +8,7 @@ tools=(xvfb xauth poppler-utils)
 if grep -qs '^ID=debian' /etc/os-release; then tools+=(chromium); fi
 install_system_packages "${QT_LIBRARIES[@]}" "${tools[@]}"
 install_project test
-if [ "${QT_API:-}" = pyside6 ]; then python -m pip install --quiet "napari[pyside6]"; fi
+if [ "${QT_API:-}" = pyside6 ]; then install_locked "napari[pyside6]"; fi
 export QT_API="${QT_API:-pyqt6}" PYTEST_QT_API="${QT_API:-pyqt6}"
 
 # Without bytecode, each of the many commands that the tests start would compile the package again.
