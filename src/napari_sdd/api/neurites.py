@@ -110,7 +110,7 @@ def read_neurites(
             columns, in a list or in a mapping by id; or a 3D array of labels, which is traced.
         synapses: One or more tables of synapses, as files, folders or DataFrames.
         names: A table of the neurons' `id`, `name` and any further attributes.
-        unit: The unit of the coordinates, such as "nm" or "um".
+        unit: The unit of the coordinates, such as "nm", "um" or "8 nm", where files state none.
         from_soma: Measure from the soma where it is not the root.
         root: Other nodes to measure from: by neurite, a node's id or "soma". Or texts such as "A02n:4711".
         spacing: For labels, the voxel size along z, y and x, or a 4 × 4 matrix from voxels to those axes.

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from skeletons import write_files
+from skeletons import FORKED_SWC, write_files
 
 from napari_sdd.feedback import InputError
 from napari_sdd.neurites.files.circuits import read_circuit
@@ -22,9 +22,16 @@ def test_catmaid_skeletons_connect_by_their_connectors(tmp_path):
     with pytest.warns(UserWarning, match="1 gap junctions"):
         circuit = read_circuit(write_files(tmp_path, all_json=json.dumps({"skeletons": skeletons})))
     assert circuit.synapses.neurite.tolist() == [[0, 1], [0, 2], [-1, 2]]
-    assert circuit.sites.distance.tolist() == [0.01] * 5
-    assert circuit.sites.xyz.tolist() == [[0.01, 0.001, 0]] * 5
-    assert (circuit.forest.kinds.tolist(), circuit.forest.unit) == ([1, 0] * 3, "µm")
+    assert circuit.sites.distance.tolist() == [10] * 5
+    assert (circuit.forest.kinds.tolist(), circuit.forest.unit) == ([1, 0] * 3, "nm")
+
+
+def test_connectors_follow_their_skeleton_into_micrometres(tmp_path):
+    files = write_files(
+        tmp_path, a_json=json.dumps(compact(10, (9001, 0))), b_swc="# units um\n" + FORKED_SWC
+    )
+    sites = read_circuit(files).sites
+    assert (sites.distance.tolist(), sites.xyz.tolist()) == ([0.01], [[0.01, 0.001, 0]])
 
 
 @pytest.mark.parametrize(

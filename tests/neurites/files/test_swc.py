@@ -82,6 +82,15 @@ def test_a_stated_unit_is_converted_to_micrometres(tmp_path, comment, per_microm
     assert (forest.unit, forest.distance.tolist()) == ("µm", pytest.approx(DISTANCES * 2))
 
 
+@pytest.mark.parametrize(
+    ("comment", "unit", "cable"),
+    [("units nm; x", "nm", 45), ("Units: microns", "µm", 45), ('"units": "8 nanometer"', "µm", 0.36)],
+)
+def test_a_shared_unit_is_kept_unless_it_is_a_multiple(tmp_path, comment, unit, cable):
+    circuit = read_circuit(write_files(tmp_path, a_swc=in_units(1, comment)))
+    assert (circuit.forest.unit, circuit.attributes["cable"][0]) == (unit, pytest.approx(cable))
+
+
 @pytest.mark.parametrize("comment", ['"units": "1 dimensionless"', "units: 0 nm", "unit 7, 40 um thick"])
 def test_other_remarks_state_no_unit(tmp_path, comment):
     assert read_circuit(write_files(tmp_path, a_swc=in_units(1, comment))).forest.unit == ""
@@ -101,7 +110,7 @@ def test_a_unit_that_only_some_state_is_asked_for(tmp_path):
 def test_the_user_may_overrule_a_unit_that_all_state(tmp_path):
     with pytest.warns(UserWarning, match="state um, but"):
         forest = read_circuit(write_files(tmp_path, a_swc=in_units(1000, "units um")), unit="nm").forest
-    assert (forest.unit, forest.distance.tolist()) == ("µm", DISTANCES)
+    assert (forest.unit, forest.distance.tolist()) == ("nm", [1000 * each for each in DISTANCES])
 
 
 @pytest.mark.parametrize(("on_a", "on_b"), [(1000, 1), (1000, 1000), (1, 1)], ids=["own", "nm", "um"])

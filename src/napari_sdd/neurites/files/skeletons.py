@@ -16,7 +16,6 @@ from napari_sdd.io import tables
 from napari_sdd.io.text import read_text
 from napari_sdd.neurites.files.tables import LARGEST_COORDINATE, NEURON_HEADINGS, exact_ids, first_row
 from napari_sdd.neurites.forest import Forest, Skeleton
-from napari_sdd.neurites.queries import NANOMETRES
 from napari_sdd.neurites.synapses import grouped
 from napari_sdd.neurites.trees import find_cycle
 
@@ -32,6 +31,7 @@ _NODE_LINE = re.compile(r"^[ \t]*\d", re.MULTILINE)
 _REQUIRED = ("id", "x", "y", "z", "parent")
 
 _UNIT_WORDS = {r"nm|nanomet\w+": 1, r"[uµμ]m|micro[mn]\w*": 1e3, r"mm|millimet\w+": 1e6}  # in nm
+_PLAIN_UNITS: dict[object, str] = {(1, 1, 1): "nm", (1e3, 1e3, 1e3): "µm", (1e6, 1e6, 1e6): "mm"}
 _NUMBER = r"\d+\.?\d*(?:e[-+]?\d+)?"
 # Such as `nm`, navis' `8 nanometer`, or a size for each axis: `[4 4 40] nanometer`.
 _LENGTH = rf"\[?\s*((?:{_NUMBER}\W{{0,3}}?x?\s*){{0,3}})({'|'.join(_UNIT_WORDS)})\b"
@@ -155,13 +155,13 @@ def linked_skeleton(
 
 
 def in_one_unit(skeletons: Sequence[Skeleton], unit: str | None) -> Forest:
-    """Join the skeletons, in µm if any states its unit.
+    """Join the skeletons, in µm if their units differ or are a multiple such as 8 nm.
 
     `unit` serves those that state none, and overrules a unit that all state.
     """
     stated = [_nanometres(skeleton.unit) for skeleton in skeletons]
     given = _nanometres(unit or "")
-    if not any(stated) and (given is None or unit in NANOMETRES):
+    if given is None and not any(stated):
         return Forest.of_skeletons(skeletons, unit or "")
     if given and len(set(stated)) == 1:
         if stated[0] not in (None, given):
@@ -180,6 +180,8 @@ def in_one_unit(skeletons: Sequence[Skeleton], unit: str | None) -> Forest:
         )
         raise AmbiguousInputError(Question(text, "unit"))
     sizes = [size or given for size in stated]
+    if len(set(sizes)) == 1 and (name := _PLAIN_UNITS.get(sizes[0])):
+        return Forest.of_skeletons(skeletons, name)
     scales = 1e3 / np.array(sizes)
     converted = [replace(each, xyz=each.xyz / scale) for each, scale in zip(skeletons, scales, strict=True)]
     return replace(Forest.of_skeletons(converted, "µm"), file_scales=scales)
