@@ -90,7 +90,8 @@ def test_files_are_found_again_wherever_map_and_project_go(tmp_path):
     made(method="projection").save("maps/map.json")
     shutil.copytree(".", tmp_path / "copy")
     shutil.copy("maps/map.json", tmp_path)
-    assert (folders("copy/maps/map.json"), folders("map.json")) == ({"copy"}, {"study"})
+    assert (folders("study/maps/map.json"), folders("copy/maps/map.json")) == ({"study"}, {"copy"})
+    assert folders("map.json") == {None}
     for name in ("atlas.nii.gz", "before.csv"):
         Path(name).unlink()
     shutil.copy("maps/map.json", tmp_path / "copy")

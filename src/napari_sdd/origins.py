@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from napari_sdd.feedback import Message, collecting
@@ -26,7 +26,7 @@ _opened: ContextVar[list[str] | None] = ContextVar("opened", default=None)
 class InputFile:
     """Both paths may end in `#NAME`."""
 
-    path: str  # absolute
+    path: str  # absolute, but only the file's name in a saved map
     relative: str = field(default="", compare=False)  # from the folder of a saved map, with `/`
 
     @property
@@ -36,17 +36,6 @@ class InputFile:
         while text and not os.path.exists(text):  # noqa: PTH110 (Path raises on long names)
             text = text.rpartition("#")[0]
         return Path(text) if text else None
-
-    def seen_from(self, folder: Path) -> InputFile:
-        with suppress(ValueError):  # on another drive
-            return InputFile(self.path, os.path.relpath(self.path, folder).replace(os.sep, "/"))
-        return InputFile(self.path)
-
-    def found_from(self, folder: Path) -> InputFile:
-        """A project that was copied or moved uses its own files. Failing all else, look beside the map."""
-        places = (self.relative, self.path, PureWindowsPath(self.path).name)
-        tried = (InputFile(os.path.normpath(folder / place)) for place in places if place)
-        return next((each for each in tried if each.file), self)
 
 
 @dataclass(frozen=True)
@@ -71,7 +60,7 @@ class Origin:
     @property
     def arguments(self) -> dict[str, Any]:
         """The keywords that repeat the call, but for those `in_memory`."""
-        paths = {name: [file.path for file in files] for name, files in self.files.items()}
+        paths = {name: list(dict.fromkeys(file.path for file in files)) for name, files in self.files.items()}
         return {name: each[0] if len(each) == 1 else each for name, each in paths.items()} | dict(
             self.options
         )
@@ -96,14 +85,10 @@ class Recipe:
     def files(self) -> Iterator[InputFile]:
         return (file for origin in self.origins for files in origin.files.values() for file in files)
 
-    def with_files(self, change: Callable[[InputFile], InputFile]) -> Recipe:
-        def changed(origin: Origin) -> Origin:
-            files = {name: tuple(map(change, each)) for name, each in origin.files.items()}
-            return replace(origin, files=files, found=tuple(map(change, origin.found)))
-
-        values, first = (each and changed(each) for each in (self.values, self.first_values))
-        networks = tuple(map(changed, self.networks))
-        return replace(self, atlas=changed(self.atlas), networks=networks, values=values, first_values=first)
+    def with_origins(self, change: Callable[[Origin], Origin]) -> Recipe:
+        values, first = (each and change(each) for each in (self.values, self.first_values))
+        networks = tuple(map(change, self.networks))
+        return replace(self, atlas=change(self.atlas), networks=networks, values=values, first_values=first)
 
 
 def recorded(*file_parameters: str) -> Callable[[Callable[Arguments, Thing]], Callable[Arguments, Thing]]:
@@ -132,6 +117,10 @@ def recorded(*file_parameters: str) -> Callable[[Callable[Arguments, Thing]], Ca
         return reader
 
     return decorate
+
+
+def missing_names(files: Iterable[InputFile]) -> list[str]:
+    return list(dict.fromkeys(Path(each.path).name for each in files if not each.file))
 
 
 def was_read(path: str | os.PathLike[str]) -> None:

@@ -16,7 +16,6 @@ from napari_sdd.api.values import as_values, require_same_regions
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.network.model import Network
 from napari_sdd.data.values.model import Values
-from napari_sdd.data.values.parcellation import Parcellation
 from napari_sdd.feedback import InputError, Option, collecting, joined, listing, memory_remedy
 from napari_sdd.flatmap.comparison import Comparison, compare
 from napari_sdd.flatmap.draw.values import painting
@@ -25,8 +24,9 @@ from napari_sdd.flatmap.lettering.wording import named_nodes
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.flatmap.pipeline import lay_out
 from napari_sdd.flatmap.settings import APPEARANCE, MapSettings
-from napari_sdd.flatmap.values.columns import chosen_values, note_unshown
-from napari_sdd.flatmap.values.merging import node_values, parcellation_of, with_value_nodes
+from napari_sdd.flatmap.sharing import PublicNote, titled_by_atlas
+from napari_sdd.flatmap.values.columns import CATEGORIES, chosen_values, note_unshown
+from napari_sdd.flatmap.values.merging import node_values, parcellation_of, read_as_classes, with_value_nodes
 from napari_sdd.flatmap.values.model import NodeValues
 from napari_sdd.flatmap.values.settings import PaintSettings
 from napari_sdd.io.atlases import as_atlas
@@ -138,19 +138,23 @@ def make_maps(
     """Return a map for each network, all on one layout; without a network, the one map of the atlas."""
     for network in networks:
         _require_network_on(atlas, network)
-    parcellation = Parcellation.of(atlas)
+    parcellation = atlas.parcellation
+    shown = networks
     if values:
         require_same_regions(values, parcellation)
+        shown = with_value_nodes(
+            networks, read_as_classes(values) if settings.colours == CATEGORIES else values
+        )
     with collecting() as notes:
-        shown = with_value_nodes(networks, values) if values else networks
         if len(shown) > 1:
             maps = compare(atlas, shown, settings)
         else:
             maps = Comparison.of(lay_out(atlas, shown[0] if shown else None, settings))
     # A note that points to a setting of the look would be stale after the next restyle.
     lasting = [message for message in notes if not message.options & APPEARANCE]
-    read = [message for each in (atlas, *networks) for message in notes_of(each)]
-    said = tuple(dict.fromkeys(map(str, (*read, atlas.sides_basis, *lasting))))
+    of_networks = [str(message) for network in networks for message in notes_of(network)]
+    of_atlas, of_layout = map(PublicNote, notes_of(atlas)), map(PublicNote, (atlas.sides_basis, *lasting))
+    said = tuple(dict.fromkeys((*of_atlas, *of_networks, *of_layout)))
     first = origin_of(values) if values else None
     recipe = Recipe(origin_of(atlas), tuple(map(origin_of, networks)), first_values=first)
     made = [
@@ -179,15 +183,17 @@ def painted(maps: Sequence[FlatMap], values: Values | None) -> tuple[FlatMap, ..
         note_unshown(maps[0])
     if values:
         require_same_regions(values, parcellation_of(maps[0]))
+        as_classes = maps[0].settings.colours == CATEGORIES
+        used = read_as_classes(values) if as_classes else values
         with collecting() as notes:
-            first, *others = node_values(maps[0], values)
-        assumed = [text for name in values.chosen for text in values.quantity(name).notes]
+            first, *others = node_values(maps[0], used, as_classes)
+        assumed = [text for name in used.chosen for text in used.quantity(name).notes]
         said = tuple(dict.fromkeys(map(str, (*notes_of(values), *assumed, *notes))))
         columns = (replace(first, notes=said), *others)
     stale = {*said, *(text for each in maps[0].values for text in each.notes)}
     return tuple(
         replace(
-            flat,
+            titled_by_atlas(flat),
             values=columns,
             recipe=flat.recipe and replace(flat.recipe, values=origin_of(values) if values else None),
             notes=(*(text for text in flat.notes if text not in stale), *said),

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from napari_sdd.feedback import listing
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.flatmap.values.settings import PaintSettings
-from napari_sdd.origins import Origin, Recipe
+from napari_sdd.origins import Origin, Recipe, missing_names
 
 # A saved map could name any function.
 _READERS = ("read_atlas", "read_network", "read_values", "measure", "trace")
@@ -58,11 +59,18 @@ def _inputs(origins: Mapping[str, Origin | None], given: Mapping[str, str]) -> l
         if origin and name in given:
             lines.append(f"{name} = {given[name]}")
         elif origin and origin.function in _READERS:
-            lines.append(_reading(name, origin))
+            lost = {key: missing_names(files) for key, files in origin.files.items() if key.isidentifier()}
+            lost = {key: names for key, names in lost.items() if names}
+            lines += [
+                f"# Define {name}_{key} first: {listing(map(repr, lost[key]))} was not found." for key in lost
+            ]
+            lines.append(_reading(name, origin, [*origin.in_memory, *lost]))
             lacking += [f"{name}_{parameter}" for parameter in origin.in_memory if parameter.isidentifier()]
         elif origin:
             lacking.append(name)
-    return [f"# These came from no file, so define them first: {', '.join(lacking)}"] * bool(lacking) + lines
+    if lacking:
+        lines.insert(0, f"# The map has no file for these, so define them first: {', '.join(lacking)}")
+    return lines
 
 
 def _edits(flat: FlatMap) -> list[tuple[str, list[str]]]:
@@ -79,9 +87,9 @@ def _edits(flat: FlatMap) -> list[tuple[str, list[str]]]:
     return [(method, list(map(repr, arguments))) for method, arguments in edits]
 
 
-def _reading(name: str, origin: Origin) -> str:
-    arguments = _keywords(origin.arguments)
-    arguments += [f"{each}={name}_{each}" for each in origin.in_memory if each.isidentifier()]
+def _reading(name: str, origin: Origin, variables: Sequence[str]) -> str:
+    arguments = _keywords({key: value for key, value in origin.arguments.items() if key not in variables})
+    arguments += [f"{each}={name}_{each}" for each in variables if each.isidentifier()]
     if origin.function == "read_network" and not any(each.startswith("source=") for each in arguments):
         arguments.insert(0, "source=None")  # a circuit may be a node table alone
     if name != "atlas":

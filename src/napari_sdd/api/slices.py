@@ -23,7 +23,7 @@ from napari_sdd.flatmap.nodes.parts import NodeParts
 from napari_sdd.flatmap.settings import SliceSettings
 from napari_sdd.io.atlases import read_atlas
 from napari_sdd.io.figures import FigureSettings
-from napari_sdd.origins import Origin
+from napari_sdd.origins import Origin, missing_names
 from napari_sdd.scene.model import Scene
 
 MOST_SLICES = 24
@@ -86,7 +86,7 @@ def _own_atlas(flat: FlatMap) -> Atlas:
         raise InputError(
             "Slices need voxels, and this map does not say which file has its atlas. Give the atlas."
         )
-    if lost := [each.path for files in origin.files.values() for each in files if not each.file]:
+    if lost := missing_names(each for files in origin.files.values() for each in files):
         raise InputError(f"Slices need the map's atlas, but {listing(lost)} is gone. Put it beside the map.")
     return read_atlas(**origin.arguments)
 

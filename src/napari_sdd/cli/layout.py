@@ -154,7 +154,7 @@ def _reopen(
         raise InputError(
             f"{path} is a finished map, so ", joined(unusable), " cannot apply. Give the atlas in its place."
         )
-    flat = load_map(path)
+    flat, typed = load_map(path), _typed(context, settings)
     if values := read(flat):
-        flat = flat.paint(values)
-    return flat.restyle(**_typed(context, settings))
+        flat = flat.paint(values, colours=typed.get("colours"))  # categories decide how regions merge
+    return flat.restyle(**typed)

@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_sdd.api.results import FigureSettings, Result, TableMakers
+from napari_sdd.atlas.parcellation import Parcellation
 from napari_sdd.atlas.regions import Hierarchy, Side
 from napari_sdd.data.network.edges import Edges
 from napari_sdd.data.network.model import Role
-from napari_sdd.data.values.parcellation import Parcellation
 from napari_sdd.flatmap.settings import MapSettings, View
 from napari_sdd.flatmap.values.model import NodeValues
 from napari_sdd.origins import Recipe

@@ -39,7 +39,7 @@ def below(region):
 
 
 @given(seed=st.integers(0, 10**6), sided=st.booleans(), inclusive=st.booleans(), subjects=st.integers(1, 3))
-def test_the_total_is_the_same_at_every_level(maps, seed, sided, inclusive, subjects):
+def test_the_total_is_the_same_at_every_level_but_for_divided_parents(maps, seed, sided, inclusive, subjects):
     random = np.random.default_rng(seed)
     listed = [region for region in ATLAS.regions if random.random() < 0.6] or [1]
     rows, own_counts = [], []
@@ -50,7 +50,8 @@ def test_the_total_is_the_same_at_every_level(maps, seed, sided, inclusive, subj
             for region in set(listed) - set(range(1, 25)):
                 inner = set(listed) - {region} - set(ATLAS.regions.path(region))
                 own[region] *= any(inner.isdisjoint(ATLAS.regions.path(n)) for n in below(region))
-            own_counts += own.values()
+            sides = [side] if sided else ["L", "R"]
+            own_counts += [(region, each, n / len(sides)) for region, n in own.items() for each in sides]
             for region in listed:
                 held = sum(n for each, n in own.items() if region in ATLAS.regions.path(each))
                 rows.append(
@@ -59,7 +60,12 @@ def test_the_total_is_the_same_at_every_level(maps, seed, sided, inclusive, subj
     table = pd.DataFrame(rows, columns=["animal", "region", "side", "n"])
     values = read_values(table, ATLAS, value="n", parents="inclusive" if inclusive else "own")
     for flat in maps.values():
-        assert column(flat, values).sum() == pytest.approx(sum(own_counts) / subjects)
+        nodes = {(node.region, node.side) for node in flat.nodes}
+        whole = [
+            n for region, side, n in own_counts if nodes & {(r, side) for r in ATLAS.regions.path(region)}
+        ]
+        assert column(flat, values).sum() == pytest.approx(sum(whole) / subjects)
+    assert column(maps["root"], values).sum() == pytest.approx(sum(n for *_, n in own_counts) / subjects)
 
 
 @pytest.mark.parametrize("level", LEVELS.values())

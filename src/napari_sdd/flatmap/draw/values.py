@@ -9,6 +9,7 @@ from itertools import compress
 
 import numpy as np
 
+from napari_sdd.feedback import InputError, Option, listing
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.draw.values_marks import corner_titles, hatching, stars
 from napari_sdd.flatmap.lettering.proportions import map_bounds
@@ -62,8 +63,14 @@ def painting(layout: FlatMap, colour_by: NodeValues | None = None) -> Painting |
         return Painting(layout, colour_by, *_dot_colours(layout, colour_by), False) if colour_by else None
     values = panel_values(layout)[0]
     pool = pool_of(values)
-    names = dict.fromkeys(each.quantity or each.title for each in pool)
-    title = layout.settings.bar_title or (", ".join(names) if len(names) < 3 else "")
+    if layout.settings.colours == CATEGORIES and values.merged in ("sum", "mean"):
+        raise InputError(
+            f"The map holds the {values.merged} of {values.title} over merged regions, which is no class. "
+            "Paint its table again, together with ",
+            Option("colours", CATEGORIES),
+            ".",
+        )
+    title = layout.settings.bar_title or _bar_title(pool)
     fills, blocks = _coloured(layout, values, layout.settings, title, fills=True)
     key, outcomes = [], {outcome for each in pool for outcome in each.passes}
     if outcomes and values.masks:
@@ -78,8 +85,19 @@ def painting(layout: FlatMap, colour_by: NodeValues | None = None) -> Painting |
     if any((has_cell & _is_blank(each)).any() for each in pool):
         text = "No value or no test" if values.masks and None in outcomes else "No value"
         key.append(Entry(text, colours.rgba([_NO_VALUE])[0], "hatched"))
+    if parents := dict.fromkeys(name for each in pool for name in each.parents if name):
+        text = f"Cells within {listing(parents, 3)} show their parent's value"
+        key.append(Entry(text, colours.rgba([colours.CLEAR])[0], "none"))
     dots, more = _dot_colours(layout, colour_by) if colour_by else (None, [])
     return Painting(layout, values, fills, [*blocks, Section("", key), *more], True, dots)
+
+
+def _bar_title(pool: Sequence[NodeValues]) -> str:
+    """Name what is shown, and how regions were merged."""
+    names = dict.fromkeys(each.quantity or each.title for each in pool)
+    title = ", ".join(names) if len(names) < 3 else ""
+    rules = dict.fromkeys(each.merged for each in pool if each.merged in ("sum", "mean"))
+    return f"{title} ({' or '.join(map(str, rules))} over regions)".strip() if rules else title
 
 
 def _is_blank(values: NodeValues) -> np.ndarray:

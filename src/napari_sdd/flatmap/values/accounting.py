@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from itertools import compress
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +10,10 @@ from napari_sdd.data.values.measure import words
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.quantity import Quantity
 from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.flatmap.values.carrying import Carrier
+from napari_sdd.flatmap.values.model import Rule
 from napari_sdd.quantities import counted
 from napari_sdd.scene.text import number_text
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 
 def note_means(values: Values, groups: dict[str, np.ndarray]) -> None:
@@ -33,19 +31,23 @@ def note_means(values: Values, groups: dict[str, np.ndarray]) -> None:
             note(f"{values.name}: the mean is over {name} too ({listing(dict.fromkeys(cells[name]), 4)}).")
 
 
-def account(values: Values, quantity: Quantity, shares: csr_array) -> None:
-    """`shares` says what of each region each node shows."""
-    source, nesting, on_map = values.name, quantity.nesting, shares.sum(axis=1)
-    if not shares.nnz:
+def account(values: Values, carrier: Carrier, rule: Rule) -> None:
+    quantity = carrier.quantity
+    source, nesting, on_map = values.name, quantity.nesting, (carrier.own + carrier.parts).sum(axis=1)
+    if not on_map.any():
         raise InputError(
             f"No region with {quantity.name} in {source} is a node of this map. Make the map anew."
         )
-    merges = (np.diff(shares.tocsc().indptr) > 1).any()
-    if merges and not (values.settings.combine or values.settings.per):
+    if carrier.merges and rule != "class" and not (values.settings.combine or values.settings.per):
         how = "is added up" if quantity.adds else "takes a weighted mean"
         note(f"{source}: {quantity.name} {how} where regions merge. Or set ", Option("combine"), ".")
+    if parents := listing(dict.fromkeys(filter(None, carrier.parents))):
+        note(
+            f"{source} has {quantity.name} for {parents}, but not for the nodes within. These show their "
+            f"parent's value, and the node table has no {quantity.name} for them."
+        )
     if quantity.stated is None:
-        _note_total(source, quantity, on_map)
+        _note_total(source, quantity, carrier.own.sum(axis=1), on_map.clip(max=1))
         return
     lost = nesting.innermost & ((on_map == 0) | (nesting.volumes == 0)) & ~np.isnan(quantity.stated).all(0)
     if lost.any():
@@ -53,7 +55,8 @@ def account(values: Values, quantity: Quantity, shares: csr_array) -> None:
         note(f"{source}: {quantity.name} is not on the map for {counted(lost.sum(), 'region')}: {names}.")
 
 
-def _note_total(source: str, quantity: Quantity, on_map: np.ndarray) -> None:
+def _note_total(source: str, quantity: Quantity, on_map: np.ndarray, reached: np.ndarray) -> None:
+    """`on_map` is the share of each region that nodes count, and `reached` includes what they divide."""
     nesting, name, amounts = quantity.nesting, quantity.name, np.nansum(quantity.amounts, axis=0)
     placed, is_empty = amounts[nesting.placed].sum(), nesting.placed & (nesting.volumes == 0)
 
@@ -69,7 +72,8 @@ def _note_total(source: str, quantity: Quantity, on_map: np.ndarray) -> None:
     rests = {
         unmatched if quantity.is_inclusive else "in no region of the atlas": apart,
         "in regions without voxels": amounts * (1 - on_map) * is_empty,
-        "outside the regions shown": amounts * (1 - on_map) * (nesting.volumes > 0),
+        "in parents that the map divides": amounts * (reached - on_map),
+        "outside the regions shown": amounts * (1 - reached) * (nesting.volumes > 0),
     }
     shown, total = amounts @ on_map, placed + apart.sum() * (not quantity.is_inclusive)
     text = f"all {_amount(total)} in {name} are on the map"

@@ -11,6 +11,7 @@ from napari_sdd.data.values.measure import words
 from napari_sdd.feedback import InputError, Option, listing, note
 from napari_sdd.flatmap.model import FlatMap, MapNode
 from napari_sdd.flatmap.values.model import NodeValues
+from napari_sdd.flatmap.values.panels import without_hidden_names
 
 _BLANKS = {"", "na", "n/a", "nan", "none", "null", "<na>", "-"}
 _GROUPS = {
@@ -102,7 +103,7 @@ def readout(layout: FlatMap, node: int) -> list[str]:
     partner = layout.index.get(own.partner or "", node)
     both = [node, partner] if own.cell and not layout.nodes[partner].cell else [node]
     lines = []
-    for values in layout.values[:_MOST_LINES] if not own.shadow else ():
+    for values in without_hidden_names(layout)[:_MOST_LINES] if not own.shadow else ():
         name = ", ".join(filter(None, (values.quantity or values.title, values.panel)))
         texts = [_reading(values, each) for each in both]
         if len(set(texts)) > 1:
@@ -112,17 +113,25 @@ def readout(layout: FlatMap, node: int) -> list[str]:
 
 
 def _reading(values: NodeValues, node: int) -> str:
-    passes = values.passes and values.passes[node]
-    return (values.texts[node] or "no value") + (f" ({values.test})" if passes else "")
+    text = values.texts[node]
+    if text and values.parents and values.parents[node]:
+        text += f" of {values.parents[node]}"
+    if values.passes and values.passes[node]:
+        text += f" ({values.test})"
+    return text or "no value"
 
 
 def value_columns(layout: FlatMap) -> dict[str, list[Any]]:
-    """Return the painted values for a table of nodes, in which every count stands once."""
+    """Return the painted values for a table of nodes, with only what was measured under a value's name."""
     columns: dict[str, list[Any]] = {}
-    for values in layout.values:
+    for values in without_hidden_names(layout):
         columns[values.title] = list(values.shares or values.values)
         if values.shares:
             columns[f"{values.title} (as painted)"] = list(values.values)
+        if values.parents:
+            columns[f"{values.title} (painted for)"] = [parent or None for parent in values.parents]
+        if values.coverage:
+            columns[": ".join(filter(None, ("coverage", values.panel)))] = list(values.coverage)
         if values.passes:
             columns[": ".join(filter(None, (values.test, values.panel)))] = list(values.passes)
     return columns

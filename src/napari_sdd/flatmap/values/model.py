@@ -6,12 +6,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from napari_sdd.feedback import InputError
 from napari_sdd.scene.text import number_text
+
+Rule = Literal["sum", "mean", "class"]
 
 
 @dataclass(frozen=True)
@@ -24,22 +26,29 @@ class NodeValues:
     panel: str = ""  # the group or subject
     subjects: int = 1  # how many the numbers are the mean of
     sided: bool = True  # False if each number is for both sides together
-    # A count for both sides shows whole on each. These are the nodes' shares, which add up to the total.
+    # What was measured, if that is not what is shown: half of a count for both sides, and none of a parent's.
     shares: Sequence[float | None] = ()
     passes: Sequence[bool | None] = ()  # whether each node passes the `test`; None if it has only a value
     test: str = ""
     masks: bool = False  # whether the nodes that fail go without colour, rather than those that pass marked
+    merged: Rule | None = None  # how regions were merged, if any were
+    parents: Sequence[str] = ()  # for each node, the region whose value it shows, if not its own
+    coverage: Sequence[float | None] = ()  # the share of each node that an image measured
+    personal: bool = False  # whether the panel is one subject's
     notes: tuple[str, ...] = field(default=(), compare=False)  # those of the map that go with these values
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", _typed(self.values))
         object.__setattr__(self, "shares", _typed(self.shares))
+        object.__setattr__(self, "coverage", _typed(self.coverage))
+        object.__setattr__(self, "parents", tuple(self.parents))
         object.__setattr__(
             self, "passes", tuple(None if each is None else bool(each) for each in self.passes)
         )
 
     def check(self, layout: Any) -> None:
-        if {len(self.values), *map(len, filter(None, (self.shares, self.passes)))} != {len(layout.nodes)}:
+        further = filter(None, (self.shares, self.passes, self.parents, self.coverage))
+        if {len(self.values), *map(len, further)} != {len(layout.nodes)}:
             raise InputError(
                 f"{self.title}: got {len(self.values)} values for {len(layout.nodes)} nodes. "
                 "Give one per node of the map, shadows included."

@@ -46,6 +46,26 @@ def panel_values(layout: FlatMap) -> list[SharedValues]:
     return [sharing(values, pool, corners=(values.panel,)) for values in chosen]
 
 
+def without_hidden_names(layout: FlatMap) -> tuple[NodeValues, ...]:
+    """Return the map's values, with a number in place of each subject whose panel is not drawn."""
+    settings = layout.settings
+    wanted = settings.split or settings.show
+    if not wanted or all(isinstance(values, SharedValues) for values in layout.values):
+        return layout.values
+    panels = _panels(layout)
+    drawn = {_named(panels, name, "split" if settings.split else "show").title for name in wanted}
+    drawn |= {settings.colour_by or "", settings.size_by or ""}
+    numbers = {panel: n for n, panel in enumerate(dict.fromkeys(each.panel for each in layout.values), 1)}
+
+    def unnamed(values: NodeValues) -> NodeValues:
+        if values.title in drawn or not (values.panel and (values.personal or values.subjects == 1)):
+            return values
+        panel = f"unnamed subject {numbers[values.panel]}"
+        return replace(values, title=values.title.removesuffix(values.panel) + panel, panel=panel)
+
+    return tuple(map(unnamed, layout.values))
+
+
 def _panels(layout: FlatMap) -> dict[str, NodeValues]:
     is_one_value = len({values.quantity or values.title for values in layout.values}) == 1
     panels = {}
@@ -108,4 +128,5 @@ def _split(layout: FlatMap, left: NodeValues, right: NodeValues) -> NodeValues:
 def _gathered(like: NodeValues, sources: Sequence[tuple[NodeValues, int] | None]) -> NodeValues:
     values = [source[0].values[source[1]] if source else None for source in sources]
     passes = [source[0].passes[source[1]] if source else False for source in sources] if like.passes else ()
-    return replace(like, values=values, shares=(), passes=passes)
+    parents = [source[0].parents[source[1]] if source and source[0].parents else "" for source in sources]
+    return replace(like, values=values, shares=(), passes=passes, parents=parents)

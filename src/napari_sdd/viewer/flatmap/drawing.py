@@ -115,5 +115,6 @@ class Drawing(MapDrawing):
                     return values
         colour, size = chosen_values(flat)
         if isinstance(self._showing.size_by, LayerData):
-            size = painted([flat], ValueChoice(self._showing.size_by).read(self.atlas))[0].values[0]
+            plain = replace(flat, settings=replace(flat.settings, colours=None))  # a size is never a class
+            size = painted([plain], ValueChoice(self._showing.size_by).read(self.atlas))[0].values[0]
         return colour, size

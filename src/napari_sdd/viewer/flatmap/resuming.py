@@ -18,7 +18,8 @@ from napari_sdd.feedback import InputError, Message, Option, joined, listening
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.flatmap.nodes.parts import NodeParts
 from napari_sdd.io.atlases import volume_format
-from napari_sdd.origins import InputFile, Origin
+from napari_sdd.io.maps.saved_map import write_saved_map
+from napari_sdd.origins import InputFile, Origin, missing_names
 from napari_sdd.viewer.atlas_layers import layer_axes
 from napari_sdd.viewer.canvas.stage import data_layers
 from napari_sdd.viewer.controls.jobs import JobRunner
@@ -40,7 +41,8 @@ def keep_map(flat: FlatMap) -> None:
     if folder := cache_folder():
         with suppress(OSError, InputError), listening(lambda _: None):  # as for any use of the cache
             folder.with_name("maps").mkdir(parents=True, exist_ok=True)
-            flat.save(folder.with_name("maps") / f"{time.strftime('%Y-%m-%d-%H%M%S')}.json")
+            name = f"{time.strftime('%Y-%m-%d-%H%M%S')}.json"
+            write_saved_map(flat, folder.with_name("maps") / name, public=False)
             for old in kept_maps()[:-_KEPT]:
                 old.unlink()
 
@@ -123,7 +125,7 @@ def _agreeing(flat: FlatMap, tried: Sequence[Sources]) -> tuple[Sources, Atlas] 
 
 
 def _missing(flat: FlatMap, has_atlas: bool) -> Message | None:
-    """Ask for the files that are neither where they were nor beside the map."""
+    """Ask for the files that are not where the map says."""
     recipe, asked = flat.recipe, []
     origins = (
         [("atlas", recipe.atlas), *(("network", each) for each in recipe.networks), ("values", recipe.values)]
@@ -132,7 +134,7 @@ def _missing(flat: FlatMap, has_atlas: bool) -> Message | None:
     )
     for field, origin in origins:
         for parameter, files in origin.files.items() if origin else ():
-            for name in (Path(each.path).name for each in files if not each.file):
+            for name in missing_names(files):
                 if parameter != "path":
                     control = Option(field if parameter == "source" else parameter)
                     asked.append(Message(f"{name} was not found. Choose it under ", control, "."))

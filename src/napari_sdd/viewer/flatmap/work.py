@@ -16,6 +16,7 @@ from napari_sdd.flatmap.comparison import Comparison
 from napari_sdd.flatmap.model import Caption, FlatMap, Point
 from napari_sdd.flatmap.nodes.levels import label_places
 from napari_sdd.flatmap.settings import APPEARANCE, MapSettings
+from napari_sdd.flatmap.values.columns import CATEGORIES
 from napari_sdd.viewer.flatmap.sources import Inputs, Unmatched
 from napari_sdd.viewer.flatmap.value_sources import ValueChoice, ValueTables
 
@@ -91,7 +92,10 @@ class Work:
         if self.inputs and self.needs_layout(plan):
             return Work.make(self.inputs, plan, self)
         maps, values = restyle_maps(self.maps, plan.settings), self.values
-        if plan.values != self.plan.values:
+        # Codes of classes merge otherwise than numbers do.
+        is_recoded = (plan.settings.colours == CATEGORIES) != (self.plan.settings.colours == CATEGORIES)
+        merges = any(each.merged for each in maps.maps[0].values)
+        if plan.values != self.plan.values or (is_recoded and merges and plan.values.source):
             values = _read(plan.values, atlas or maps.maps[0], self)
             maps = replace(maps, maps=painted(maps.maps, values))
         return Work(_finished(maps, plan, self.plan), plan, self.inputs, values)

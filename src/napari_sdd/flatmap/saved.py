@@ -1,0 +1,238 @@
+"""A map as JSON: one entry per field of FlatMap, so a new plain field needs no code here.
+
+A new field must have a default, which older files then get. docs/map-format.md describes the file.
+In reading, a ValueError says what is wrong with the entries.
+"""
+
+from __future__ import annotations
+
+import base64
+import dataclasses
+import json
+import re
+import typing
+import zlib
+from collections import Counter
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+import shapely
+
+from napari_sdd.atlas.regions import Hierarchy, Region
+from napari_sdd.data.columns import is_numeric, text_column
+from napari_sdd.data.network.edges import Edges
+from napari_sdd.feedback import listing, note
+from napari_sdd.flatmap.cells.voronoi import with_voronoi_cells
+from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.settings import MapSettings
+from napari_sdd.flatmap.values.columns import check_values
+
+_REQUIRED = ("settings", "outline", "nodes", "regions", "contacts", "connections", "edges")
+_REQUIRED_OF_NODES = ("x", "y", "radius", "sites")  # their defaults would misplace the node
+_EDGE_COLUMNS = {"source": "<u4", "target": "<u4", "weight": "<f8"}
+_MOST_PER_PAIR = 1000  # of different types and signs
+# A brain is about 1000 units long, so these leave room for any map.
+_FARTHEST = 1e6
+_LEAST_AREA = 1e-2
+_REACH = 10  # outlines
+
+
+def map_text(flat: FlatMap, header: Mapping[str, Any]) -> str:
+    """Put one record on each line, so that the file can be read and compared as text."""
+    lines = []
+    for key, value in {**header, "view": flat.view, **_plain(flat)}.items():
+        value = tuple(value.values()) if isinstance(value, Hierarchy) else value
+        is_records = isinstance(value, tuple) and value
+        text = "[\n" + ",\n".join(map(_encode, value)) + "\n]" if is_records else _encode(value)
+        lines.append(f'"{key}":{text}')
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Edges):
+        return pack_edges(value)
+    if dataclasses.is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    return dict(value) if isinstance(value, Mapping) else value.tolist()
+
+
+# ASCII only, so that the file reads the same whatever encoding a program assumes.
+_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=_plain).encode
+
+
+def map_of(entries: dict[str, Any]) -> FlatMap:
+    if missing := [name for name in _REQUIRED if name not in entries]:
+        raise ValueError(f"it lacks {listing(missing)}")
+    values: dict[str, Any] = {}
+    kinds = typing.get_type_hints(FlatMap)
+    for name, kind in ((field.name, kinds[field.name]) for field in dataclasses.fields(FlatMap)):
+        if kind is Edges:
+            try:
+                values[name] = unpack_edges(entries[name], len(values["nodes"]))
+            except ValueError as error:
+                raise ValueError(f"in {name}, {error}") from None
+        elif kind is Hierarchy:
+            values[name] = Hierarchy(_typed(entries, name, tuple[Region, ...]), "its regions")
+        elif kind is MapSettings:
+            values[name] = _known_settings(_typed(entries, name, dict[str, Any]))
+        elif name in entries:
+            values[name] = _typed(entries, name, kind)
+    flat = FlatMap(**values)
+    if entries.get("view") != flat.view:
+        raise ValueError(f"its view is {entries.get('view')!r}, but that of its settings is {flat.view!r}")
+    for number, node in enumerate(entries["nodes"]):
+        if missing := [name for name in _REQUIRED_OF_NODES if name not in node]:
+            raise ValueError(f"nodes[{number}].{missing[0]} is missing")
+    _check_nodes(flat)
+    _check_places(flat)
+    check_values(flat)
+    if (recipe := flat.recipe) and {recipe.network, recipe.baseline or 0} - {0, *range(len(recipe.networks))}:
+        raise ValueError("its recipe shows a network that it does not list")
+    if any(node.cell for node in flat.nodes):
+        return flat
+    # Files from before cells were stored have only their sites.
+    settings = dataclasses.replace(flat.settings, cells="voronoi")
+    return with_voronoi_cells(dataclasses.replace(flat, settings=settings))
+
+
+def _known_settings(saved: dict[str, Any]) -> MapSettings:
+    known = {setting.name for setting in MapSettings.describe()}
+    if unknown := listing(sorted(saved.keys() - known)):
+        note(f"The saved map has settings that this napari-sdd does not know and ignores: {unknown}.")
+    return MapSettings.from_dict({name: saved[name] for name in saved.keys() & known})
+
+
+def _typed(entries: Mapping[str, Any], key: str, kind: Any) -> Any:
+    """Return an entry as the given type, such as a tuple of dataclasses."""
+    from pydantic import ValidationError
+
+    try:
+        return _adapter(kind).validate_python(entries[key])
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in first["loc"])
+        cause = "is missing" if first["type"] == "missing" else f"is wrong ({first['msg'].lower()})"
+        raise ValueError(f"{key}{where} {cause}") from None
+
+
+@cache
+def _adapter(kind: Any) -> Any:
+    from pydantic import ConfigDict, TypeAdapter
+
+    return TypeAdapter(kind, config=ConfigDict(allow_inf_nan=False))
+
+
+def pack_edges(edges: Edges) -> dict[str, Any]:
+    """Keep many edges small: each column is base64 of zlib of little-endian numbers."""
+    packed = {name: _packed(getattr(edges, name), kind) for name, kind in _EDGE_COLUMNS.items()}
+    further = {name: _packed_column(values) for name, values in edges.columns.items()}
+    more = {"columns": further, "type_column": edges.type_column} if further else {}
+    return {"directed": bool(edges.directed), "count": len(edges), **packed, **more}
+
+
+def _packed(values: np.ndarray, kind: str) -> str:
+    return base64.b64encode(zlib.compress(values.astype(kind).tobytes(), 3)).decode()
+
+
+def _packed_column(values: np.ndarray) -> dict[str, Any]:
+    """A further column is `numbers`, or `codes` into its `texts`."""
+    if is_numeric(values):
+        return {"numbers": _packed(values, "<f8")}
+    code = {text: number for number, text in enumerate(dict.fromkeys(values))}
+    return {"texts": list(code), "codes": _packed(np.fromiter(map(code.get, values), int), "<u4")}
+
+
+def unpack_edges(packed: Any, nodes: int) -> Edges:
+    """Return the edges between that many nodes."""
+    kinds = {"directed": bool, "count": int, **dict.fromkeys(_EDGE_COLUMNS, str)}
+    if not isinstance(packed, dict) or not all(isinstance(packed.get(key), kinds[key]) for key in kinds):
+        raise ValueError(f"it must hold {', '.join(kinds)}")
+    if not 0 <= packed["count"] <= nodes * nodes * _MOST_PER_PAIR:
+        raise ValueError(f"{nodes} nodes cannot have {packed['count']} edges")
+    source, target, weight = (
+        _column(packed[name], name, kind, packed["count"]) for name, kind in _EDGE_COLUMNS.items()
+    )
+    if (np.maximum(source, target) >= nodes).any():
+        raise ValueError("an edge ends at a node that is not listed")
+    if not np.isfinite(weight).all():
+        raise ValueError("a weight is not a finite number")
+    try:
+        columns = {
+            name: _further(each, name, len(weight)) for name, each in packed.get("columns", {}).items()
+        }
+        if (types := packed.get("type_column")) is not None and is_numeric(columns[types]):
+            raise TypeError
+    except (LookupError, TypeError, AttributeError):
+        raise ValueError("the further columns are not as they were written") from None
+    source, target = source.astype(np.int64), target.astype(np.int64)
+    apart = bool(types) or not np.diff(np.sort(source << 32 | target)).all()
+    return Edges(source, target, weight.astype(float), packed["directed"], columns, types, apart)
+
+
+def _further(packed: dict[str, Any], name: str, count: int) -> np.ndarray:
+    if "numbers" in packed:
+        return _column(packed["numbers"], name, "<f8", count).astype(float)
+    return text_column(list(map(str, packed["texts"])))[_column(packed["codes"], name, "<u4", count)]
+
+
+def _column(text: str, name: str, kind: str, count: int) -> np.ndarray:
+    size = count * np.dtype(kind).itemsize
+    inflater = zlib.decompressobj()
+    try:
+        content = inflater.decompress(base64.b64decode(text, validate=True), size + 1)
+    except (ValueError, zlib.error):
+        content = b""
+    if len(content) != size or not inflater.eof:
+        raise ValueError(f"{name} does not hold {count} numbers")
+    return np.frombuffer(content, kind)
+
+
+def _check_nodes(flat: FlatMap) -> None:
+    if not any(node.sites for node in flat.nodes):
+        raise ValueError("no node has sites" if flat.nodes else "it has no nodes")
+    if repeated := [key for key, count in Counter(node.id for node in flat.nodes).items() if count > 1]:
+        raise ValueError(f"several nodes have the id {listing(repeated)}")
+    for node in flat.nodes:
+        if node.region not in flat.regions:
+            raise ValueError(f"the region {node.region} of node {node.id} is not listed")
+        if node.partner is not None and node.partner not in flat.index:
+            raise ValueError(f"the partner {node.partner} of node {node.id} is not listed")
+        if any(not piece or min(map(len, piece)) < 3 for piece in node.cell):
+            raise ValueError(f"the cell of node {node.id} needs rings of at least three points")
+        if min(node.radius, node.volume) < 0:
+            raise ValueError(f"the radius or the volume of node {node.id} is negative")
+    if unknown := [key for key in flat.moves if key not in flat.index]:
+        raise ValueError(f"the moved node {listing(unknown)} is not listed")
+    coloured: list[Any] = [*flat.nodes, *flat.regions.values(), *flat.captions.values()]
+    colours = {each.colour for each in coloured}
+    if odd := [each for each in colours if each is not None and not re.fullmatch("#[0-9a-fA-F]{6}", each)]:
+        raise ValueError(f"the colour {listing(sorted(odd))} is not of the form #rrggbb")
+
+
+def _check_places(flat: FlatMap) -> None:
+    """Cells and routes cannot be computed from coordinates of wholly different sizes."""
+    if not flat.outline or any(len(set(ring)) < 3 for ring in flat.outline):
+        raise ValueError("its outline needs rings of at least three points")
+    corners = np.vstack(flat.outline)
+    if (farthest := np.abs(corners).max()) > _FARTHEST:
+        raise ValueError(f"its outline reaches {farthest:g}, but a map is about 1000 units long")
+    if any(shapely.Polygon(ring).buffer(0).area < _LEAST_AREA for ring in flat.outline):
+        raise ValueError("a ring of its outline encloses nothing")
+    lines = [(f"the seam {seam.name!r}", line) for seam in flat.seams for line in seam.lines]
+    for edge in flat.edges:
+        lines.append((f"the edge from {edge.source} to {edge.target}", edge.path))
+        if edge.source not in flat.index or edge.target not in flat.index:
+            raise ValueError(f"{lines[-1][0]} ends at a node that is not listed")
+    if short := [name for name, line in lines if len(line) < 2]:
+        raise ValueError(f"{short[0]} has a path of under two points")
+    middle, reach = (corners.min(axis=0) + corners.max(axis=0)) / 2, _REACH * np.ptp(corners, axis=0).max()
+    for node in flat.nodes:
+        cell = (point for piece in node.cell for ring in piece for point in ring)
+        lines.append((f"node {node.id}", ((node.x, node.y), middle + node.radius, *node.sites, *cell)))
+    if far := [name for name, points in lines if np.abs(points - middle).max() > reach]:
+        raise ValueError(f"{far[0]} reaches far beyond the outline")
+    placed = [*flat.moves.values(), *(caption.at for caption in flat.captions.values() if caption.at)]
+    if np.abs(placed).max(initial=0) > _FARTHEST:
+        raise ValueError("a node or a label was moved far beyond the outline")
