@@ -119,14 +119,20 @@ class Edges:
         keys, order = keys[start:], order[start:]
         is_first = np.ones(len(keys), bool)
         is_first[1:] = keys[1:] != keys[:-1]
-        if is_first.all():
-            weight = self.weight[order].astype(float, copy=False)
-            columns = {name: values[order] for name, values in self.columns.items()}
-        else:
+        is_repeated = ~is_first
+        is_repeated[:-1] |= ~is_first[1:]
+        repeats = order[is_repeated]
+        if len(repeats):
             keys = keys[is_first]
-            weight = _sums(self.weight, order, is_first)
-            columns = {name: _merged(values[order], is_first) for name, values in self.columns.items()}
+            order = order[is_first]
+        weight = self.weight[order].astype(float, copy=False)
+        columns = {name: values[order] for name, values in self.columns.items()}
         del order
+        if len(repeats):
+            merged, starts = is_repeated[is_first], is_first[is_repeated]
+            weight[merged] = _sums(self.weight, repeats, starts)
+            for name, values in self.columns.items():
+                columns[name][merged] = _merged(values[repeats], starts)
         keys //= kinds
         source, target = keys // count, np.remainder(keys, count, out=keys)
         edges = replace(self, source=source, target=target, weight=weight, columns=columns)

@@ -150,7 +150,7 @@ def graph_from_edge_list(
 
     The table's columns are taken out of it as they are read, to free their memory.
     """
-    name, found, length = origin(table).name, find_columns(table, _COLUMNS), len(table)
+    name, found = origin(table).name, find_columns(table, _COLUMNS)
     are_synapses = is_synapse_table(list(table)) and weight is None
     stated = _stated_direction(table, found)
     names, source, target = _numbered_ends(table, found, by_region, are_synapses)
@@ -161,8 +161,8 @@ def graph_from_edge_list(
     else:
         listed, chosen = weighted_edges(table, source, target, weight, ignored=list(found.values()))
     stated = stated if directed is None else directed
-    if stated is None and not _has_reverse(listed):
-        stated = _direction_of_single_pairs(name, found["source"], length, len(names))
+    if stated is None:
+        stated = _direction_of_single_pairs(name, found["source"], listed, len(names))
     graph = graph_from_list(name, names, replace(listed, directed=stated is not False), cannot_add(chosen))
     del listed, source, target
     if stated is None and not by_region and _is_symmetric(graph.edges):
@@ -285,11 +285,11 @@ def _numbered_ends(
     if is_plain and len(table) and all(table[found[end]].dtype == np.int64 for end in _ENDS):
         # Making and sorting the texts of many ids would take longer than reading the file.
         (source, firsts), (target, seconds) = (
-            pd.factorize(table.pop(found[end]).to_numpy()) for end in _ENDS
+            pd.factorize(table.pop(found[end]).to_numpy(), size_hint=1) for end in _ENDS
         )
-        ids = np.union1d(firsts, seconds)
-        source = ids.searchsorted(firsts).astype(np.int32)[source]
-        return list(map(str, ids.tolist())), source, ids.searchsorted(seconds).astype(np.int32)[target]
+        ids, number = np.unique(np.r_[firsts, seconds], return_inverse=True)
+        number = number.astype(np.int32)
+        return list(map(str, ids.tolist())), number[source], number[len(firsts) :][target]
     ends = [_end_names(table, found, end, by_region) for end in _ENDS]
     whole = np.ones(len(table), bool)
     for end, (codes, cells) in zip(_ENDS, ends, strict=True):
@@ -356,23 +356,26 @@ def _stated_direction(table: pd.DataFrame, found: dict[str, str]) -> bool | None
     return words <= {"directed", "true"}
 
 
-def _direction_of_single_pairs(source: str, first_heading: str, edges: int, nodes: int) -> bool:
-    """No pair is listed both ways, so only the header can say that there is a direction."""
-    if not any(column_key(first) in column_key(first_heading) for first, _ in _ARROWS):
-        note(
-            f"{source} lists each pair once and was read as undirected. If it is not, say so (",
-            Option("directed", True),
-            ").",
-        )
-        return False
-    if nodes > 3 and edges == nodes * (nodes - 1) // 2:
+def _direction_of_single_pairs(source: str, first_heading: str, listed: Edges, nodes: int) -> bool | None:
+    """If no pair is listed both ways, only the header can say that there is a direction."""
+    has_arrow = any(column_key(first) in column_key(first_heading) for first, _ in _ARROWS)
+    is_half = nodes > 3 and len(listed) == nodes * (nodes - 1) // 2
+    if (has_arrow and not is_half) or _has_reverse(listed):
+        return None
+    if has_arrow:
         note(
             f"{source} lists every pair one way only, and was read as directed because of its header. "
             "If it is half of a symmetric matrix, say so (",
             Option("directed", False),
             ").",
         )
-    return True
+    else:
+        note(
+            f"{source} lists each pair once and was read as undirected. If it is not, say so (",
+            Option("directed", True),
+            ").",
+        )
+    return has_arrow
 
 
 def _has_reverse(listed: Edges) -> bool:
@@ -385,4 +388,4 @@ def _has_reverse(listed: Edges) -> bool:
 
 
 def _is_symmetric(edges: Edges) -> bool:
-    return 2 * (edges.source < edges.target).sum() == len(edges) and bool(has_equal_reverse(edges).all())
+    return 2 * (edges.source < edges.target).sum() == len(edges) > 0 and bool(has_equal_reverse(edges).all())

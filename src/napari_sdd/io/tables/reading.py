@@ -18,7 +18,6 @@ import pandas as pd
 from napari_sdd.feedback import InputError, progress
 from napari_sdd.io import workbooks
 from napari_sdd.io.tables.columns import (
-    CODE,
     Columns,
     Origin,
     cell_text,
@@ -220,7 +219,8 @@ class _Parser:
             column
             for column, cells in zip(top, top.to_numpy().T, strict=True)
             if all(
-                plain.fullmatch(cell) and not CODE.fullmatch(cell) for cell in {*cells} - {*_USUALLY_MISSING}
+                plain.fullmatch(cell) and not re.match(r"0\d", cell)
+                for cell in {*cells} - {*_USUALLY_MISSING}
             )
         ]
         # pandas would turn the categories of a column without words into numbers, and `007` into 7.
