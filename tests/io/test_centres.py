@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 from napari_sdd import InputError, InputWarning, read_atlas, read_network
@@ -76,7 +77,7 @@ def test_a_table_is_paired_in_order_only_if_the_counts_agree(tmp_path):
     ("name", "text", "message"),
     [
         ("a.node", "1 2 3 1 1 A\n1 2", "line 2 lacks a coordinate"),
-        ("a.node", "1 2 3 1 1 A\n1 x 3 1 1 B", "line 2, column 2"),
+        ("a.node", "1 2 3 1 1 A\n1 x 3 1 1 B", "line 2: column 2 must be a number"),
         ("a.csv", "id,name\n1,A", "If it is a region table"),
         ("a.csv", "id,name,R,A,S\n1,A,1,2,3\n1,B,1,2,3", "id 1 stands for both A and B"),
     ],
@@ -114,3 +115,23 @@ def test_flipped_centres_keep_the_sides_of_their_names(tmp_path):
     text = "name,R,A,S\nlAMY,24,-4,-18\nrAMY,-24,-4,-18\nlIPL,45,-55,45\nrIPL,-45,-55,45"
     with pytest.warns(InputWarning, match="calls left lie on the right.*LAS"):
         assert read_atlas(written(tmp_path, "a.csv", text)).sides == ["L", "R", "L", "R"]
+
+
+CENTRES = pd.DataFrame({"name": ["A", "B"], "x": [-1.5, 7], "y": [2, 2], "z": [3, 3]})
+
+
+@pytest.mark.parametrize(
+    "centres",
+    [
+        CENTRES,
+        CENTRES.set_index("name"),
+        CENTRES.set_index("name").rename_axis(None),
+        CENTRES.to_dict("list"),
+        {"A": (-1.5, 2, 3), "B": (7, 2, 3)},
+    ],
+)
+def test_centres_in_memory_are_read_as_their_file_is(centres):
+    assert nodes(read_atlas(centres, axes="RAS")) == [
+        (1, "A", "L", [-1.5, -2, -3]),
+        (2, "B", "R", [7, -2, -3]),
+    ]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from napari_sdd.atlas.atlas import Atlas, voxel_size
 from napari_sdd.atlas.match.spelling import is_background
@@ -31,8 +32,8 @@ from napari_sdd.feedback import InputError, Option, listing, memory_remedy, note
 from napari_sdd.io import brainglobe, volumes, zarr
 from napari_sdd.io.centres import centre_files, read_centres
 from napari_sdd.io.inputs import protect
-from napari_sdd.io.ontologies import read_regions
-from napari_sdd.io.ontologies.beside import table_beside
+from napari_sdd.io.region_tables import read_regions
+from napari_sdd.io.table_beside import table_beside
 from napari_sdd.io.text import Source, readable, split_selector, suffix_of
 from napari_sdd.io.volumes import reading
 from napari_sdd.origins import recorded
@@ -105,6 +106,7 @@ def read_atlas(
     """Read a label volume, a BrainGlobe atlas (its folder or its name), or a table of centres.
 
     In place of a path, give a nibabel image, an array, a pair of an array and its affine, or an atlas.
+    Centres may be a DataFrame, or a dict from names to positions.
     `regions` is the region table: a file, a DataFrame or a dict. By default it is looked for beside the
     volume; "none" uses none. `axes` names the direction that each array axis runs towards, such as "PIR",
     and `spacing` gives the voxel size. Both override the file's header.
@@ -118,6 +120,8 @@ def read_atlas(
             return atlas
         volume = with_true_axes(atlas.image, atlas.name, axes) if axes else atlas.image
         return atlas_of(resized(volume, spacing), atlas.name)
+    if isinstance(path, pd.DataFrame | Mapping):
+        return read_centres([path], None, table, axes, spacing)
     if isinstance(path, str | os.PathLike):
         file, selector = locate(path)
         if not volume_format(file) and (centres := centre_files(file)):

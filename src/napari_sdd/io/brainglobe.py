@@ -24,8 +24,7 @@ from napari_sdd.atlas.sides.axes import LEFT, RIGHT, Hemispheres
 from napari_sdd.atlas.volume import Volume
 from napari_sdd.atlas.voxels import thinned
 from napari_sdd.feedback import InputError, listing, note, progress
-from napari_sdd.io.ontologies import read_regions
-from napari_sdd.io.ontologies.json_tree import parse_json
+from napari_sdd.io.region_tables import parse_json, read_regions
 from napari_sdd.io.text import read_text
 from napari_sdd.io.volumes import read_tiff, reading, spacing_of
 from napari_sdd.io.zarr import find_gaps, has_chunks, open_array, read_levels

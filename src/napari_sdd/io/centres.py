@@ -2,52 +2,65 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from napari_sdd.atlas.atlas import Atlas, voxel_size
 from napari_sdd.atlas.orientation import Orientation
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.atlas.sides.axes import Frame
 from napari_sdd.feedback import InputError, Option, listing, note
-from napari_sdd.io.ontologies import as_hierarchy, columns
-from napari_sdd.io.ontologies.beside import table_beside
-from napari_sdd.io.tables.numerals import is_number
-from napari_sdd.io.tables.table import Grid, Table, read_grid
+from napari_sdd.io.region_columns import HEADINGS, described_regions, id_heading, known_header
+from napari_sdd.io.region_tables import as_hierarchy
+from napari_sdd.io.table_beside import table_beside
+from napari_sdd.io.tables import (
+    Header,
+    Rows,
+    as_table,
+    cell_text,
+    find_columns,
+    heading,
+    integers,
+    is_number,
+    is_path,
+    numbers,
+    origin,
+    where,
+)
 from napari_sdd.io.text import readable, suffix_of
 
 _SUFFIXES = (".node", ".csv", ".tsv", ".txt", ".xlsx", ".1d")
-# Headings that say which way the axes run, best first, and then those that do not.
-_RAS = [
-    *([pattern.format(axis) for axis in "xyz"] for pattern in ("mni nlin {}", "mni {}", "{} mni", "tal {}")),
-    ["r", "a", "s"],
+# Headings of coordinates, best first. The first kinds say where the midline is, and which way the axes run.
+_STEREOTAXIC = [
+    [form.format(axis) for axis in "xyz"] for form in ("mni nlin {}", "mni {}", "{} mni", "tal {}")
 ]
-_PLAIN = [
-    [pattern.format(axis) for axis in "xyz"]
-    for pattern in (
-        "{}",
-        "{} mm",
-        "{} um",
-        "{} coord",
-        "coord {}",
-        "pos {}",
-        "centroid {}",
-        "center {}",
-        "centre {}",
-    )
-]
-_HEADINGS = columns.HEADINGS | {heading: (heading,) for headings in _RAS + _PLAIN for heading in headings}
+_RAS = [*_STEREOTAXIC, ["r", "a", "s"]]
+_PLAIN_FORMS = (
+    "{}",
+    "{} mm",
+    "{} um",
+    "{} coord",
+    "coord {}",
+    "pos {}",
+    "centroid {}",
+    "center {}",
+    "centre {}",
+)
+_PLAIN = [[form.format(axis) for axis in "xyz"] for form in _PLAIN_FORMS]
+_AXES = {name: (name,) for names in _RAS + _PLAIN for name in names}
 
 
-class _Rows(NamedTuple):
+class _Centres(NamedTuple):
     regions: list[Region]  # one for each row, and then the groups that they belong to
     positions: np.ndarray
-    has_ids: bool
-    is_ras: bool
+    has_ids: bool = False
+    is_ras: bool = False
     is_stereotaxic: bool = False  # whether x = 0 is known to be the midline
 
 
@@ -59,51 +72,37 @@ def centre_files(path: Path) -> list[Path]:
 
 
 def read_centres(
-    files: Sequence[Path],
+    sources: Sequence[Any],
     sheet: str | None = None,
     table: Hierarchy | None = None,
     axes: str | None = None,
     spacing: float | Sequence[float] | None = None,
 ) -> Atlas:
-    """Read labelled points. Rows that share an id are samples of one region."""
-    name = readable(files[0].name if len(files) == 1 else files[0].parent.name)
-    read = [_read_rows(file, sheet) for file in files]
-    labels = np.array([region.id for rows in read for region in rows.regions[: len(rows.positions)]])
-    positions = np.concatenate([rows.positions for rows in read])
+    """Read labelled points from files, a DataFrame or a dict. Rows that share an id are one region."""
+    file = Path(sources[0]) if is_path(sources[0]) else None
+    name = readable(file.name if len(sources) == 1 else file.parent.name) if file else "the table of centres"
+    read = [_read(source, sheet, name) for source in sources]
+    first = read[0]
+    labels = np.array([region.id for each in read for region in each.regions[: len(each.positions)]])
+    positions = np.concatenate([each.positions for each in read])
     placed = np.isfinite(positions).all(axis=1)
     if not placed.any():
         raise InputError(f"{name} has no row with all three coordinates. Fill them in.")
     if not placed.all():
         note(f"{name}: rows without coordinates were left out (ids {listing(labels[~placed])}).")
-    if not axes and not read[0].is_ras:
-        note(
-            f"{name}: x, y and z were taken to run right, anterior and superior. If not, give ",
-            Option("axes"),
-            ".",
-        )
+    if not axes and not first.is_ras:
+        taken = f"{name}: x, y and z were taken to run right, anterior and superior."
+        note(f"{taken} If not, give ", Option("axes"), ".")
 
-    own = as_hierarchy(_merged([region for rows in read for region in rows.regions], name), name)
-    if table is None and read[0].has_ids and len(own.roots) == len(own):
-        table = table_beside(files[0], set(labels.tolist()), (".obo", ".json"))
-    if (
-        table
-        and not read[0].has_ids
-        and len(leaves := [r for r in table if not table.children(r)]) != len(own)
-    ):
-        raise InputError(
-            f"{name} has {len(own)} rows without ids, but {table.source} lists {len(leaves)} regions, so "
-            "they cannot be paired in order. Give the table that belongs to these centres."
-        )
-    if table and (unlisted := [r for r in own.values() if r.id not in table]):
-        note(f"{table.source} lacks {listing(r.acronym for r in unlisted)}. They keep their own names.")
-        table = Hierarchy([*table.values(), *(replace(r, parent=None) for r in unlisted)], table.source)
-    unit = "mm" if read[0].is_ras else ""
-    scale = voxel_size(1 if spacing is None else spacing)
-    samples = (labels[placed], positions[placed])
+    own = as_hierarchy(_merged([region for each in read for region in each.regions], name), name)
+    if file and table is None and first.has_ids and len(own.roots) == len(own):
+        table = table_beside(file, set(labels.tolist()), (".obo", ".json"))
+    table = _paired(own, table, first.has_ids) if table else own
     orientation = Orientation.parse(axes or "RAS")
-    source = "" if axes else "its headings" if read[0].is_ras else "the usual order"
-    frame = Frame(orientation.code, source, np.eye(4) if read[0].is_stereotaxic else None)
-    return Atlas(name, None, orientation, scale, table or own, unit, samples, frame)
+    basis = "" if axes else "its headings" if first.is_ras else "the usual order"
+    frame = Frame(orientation.code, basis, np.eye(4) if first.is_stereotaxic else None)
+    scale, unit = voxel_size(1 if spacing is None else spacing), "mm" if first.is_ras else ""
+    return Atlas(name, None, orientation, scale, table, unit, (labels[placed], positions[placed]), frame)
 
 
 def _merged(regions: list[Region], name: str) -> list[Region]:
@@ -121,57 +120,82 @@ def _merged(regions: list[Region], name: str) -> list[Region]:
     return list(merged.values())
 
 
-def _read_rows(file: Path, sheet: str | None) -> _Rows:
-    if suffix_of(file) == ".node":
-        return _brainnet(read_grid(file, " "))
-    grid = read_grid(f"{file}#{sheet}" if sheet else file)
-    if table := columns.find_header(grid, _HEADINGS):
-        return _headed(table)
-    return _bare(grid)
-
-
-def _brainnet(grid: Grid) -> _Rows:
-    """Each line holds x, y, z, a module, a size and a label, which is `-` if there is none."""
-    start = next((n for n, row in enumerate(grid.rows[:3]) if is_number(row[0])), 0)
-    regions = []
-    for label, row in enumerate(grid.rows[start:], 1):
-        if len(row) < 3:
-            raise InputError(f"{grid.where(start + label - 1)} lacks a coordinate. Give x, y and z.")
-        name = " ".join(row[5:]).strip("-") or str(label)
-        regions.append(
-            Region(label, name, name, columns=dict(zip(("module", "size"), row[3:5], strict=False)))
-        )
-    return _Rows(regions, grid.numbers(start, 0, 3), has_ids=False, is_ras=True)
-
-
-def _headed(table: Table) -> _Rows:
-    keys = next((keys for keys in _RAS + _PLAIN if all(key in table for key in keys)), None)
-    keys = keys or next((keys[:2] for keys in _PLAIN if all(key in table for key in keys[:2])), None)
-    if keys is None or not len(table):
+def _paired(own: Hierarchy, table: Hierarchy, has_ids: bool) -> Hierarchy:
+    """Return the region table, with those of the centres that it lacks."""
+    leaves = sum(not table.children(region) for region in table)
+    if not has_ids and leaves != len(own):
         raise InputError(
-            f"{table.source} is no atlas: it has no rows with x, y and z. Its header reads: "
-            f"{listing(table.header, 12)}. If it is a region table, give its volume as the atlas."
+            f"{own.source} has {len(own)} rows without ids, but {table.source} lists {leaves} regions, so "
+            "they cannot be paired in order. Give the table that belongs to these centres."
+        )
+    if unlisted := [replace(region, parent=None) for region in own.values() if region.id not in table]:
+        note(f"{table.source} lacks {listing(each.acronym for each in unlisted)}. They keep their own names.")
+        return Hierarchy([*table.values(), *unlisted], table.source)
+    return table
+
+
+def _read(source: Any, sheet: str | None, name: str) -> _Centres:
+    if is_path(source) and suffix_of(Path(source)) == ".node":
+        return _from_brainnet(as_table(source, header=_below_titles, separator=" "))
+    if isinstance(source, Mapping) and not _coordinates(list(map(str, source))):  # a position for each name
+        source = pd.DataFrame.from_dict(dict(source), "index").rename(columns=dict(enumerate("xyz")))
+        source = source.rename_axis("id" if source.index.dtype.kind in "iu" else "name")
+    header = partial(known_header, headings=HEADINGS | _AXES)
+    table = as_table(f"{source}#{sheet}" if sheet else source, name, header=header)
+    return _from_columns(table) if any(map(heading, table.columns)) else _from_bare_rows(table)
+
+
+def _below_titles(rows: Rows) -> Header:
+    return Header(next((number for number, row in enumerate(rows[:3]) if is_number(row[0])), 0))
+
+
+def _from_brainnet(table: pd.DataFrame) -> _Centres:
+    """Each line holds x, y, z, a module, a size and a label, which is `-` if there is none."""
+    regions = []
+    for label, (line, cells) in enumerate(zip(table.index, table.to_numpy(object), strict=True), 1):
+        row = list(filter(None, map(cell_text, cells)))
+        if len(row) < 3:
+            raise InputError(f"{where(table, line)} lacks a coordinate. Give x, y and z.")
+        name = " ".join(row[5:]).strip("-") or str(label)
+        columns = dict(zip(("module", "size"), row[3:5], strict=False))
+        regions.append(Region(label, name, name, columns=columns))
+    return _Centres(regions, numbers(table.iloc[:, :3]), is_ras=True)
+
+
+def _coordinates(headings: Sequence[str]) -> dict[str, str]:
+    """Return the headings of x, y and z, or of x and y alone, under their usual spellings."""
+    found = find_columns(headings, _AXES)
+    for keys in [*_RAS, *_PLAIN, *(keys[:2] for keys in _PLAIN)]:
+        if found.keys() >= set(keys):
+            return {key: found[key] for key in keys}
+    return {}
+
+
+def _from_columns(table: pd.DataFrame) -> _Centres:
+    axes = _coordinates(list(table.columns))
+    if not axes or not len(table):
+        raise InputError(
+            f"{origin(table).name} is no atlas: it has no rows with x, y and z. Its header reads: "
+            f"{listing(table.columns, 12)}. If it is a region table, give its volume as the atlas."
         )
     positions = np.zeros((len(table), 3))
-    positions[:, : len(keys)] = np.column_stack([table.numbers(key) for key in keys])
-    id_key = columns.id_heading(table)
-    ids = table.integers(id_key) if id_key else list(range(1, len(table) + 1))
-    regions = columns.described_regions(table, ids, id_key)
-    return _Rows(
-        regions, positions, has_ids=id_key is not None, is_ras=keys in _RAS, is_stereotaxic=keys in _RAS[:-1]
-    )
+    positions[:, : len(axes)] = numbers(table[list(axes.values())])
+    id_column = id_heading(table)
+    ids = integers(table[id_column]).tolist() if id_column else list(range(1, len(table) + 1))
+    regions = described_regions(table, ids, id_column)
+    return _Centres(regions, positions, id_column is not None, list(axes) in _RAS, list(axes) in _STEREOTAXIC)
 
 
-def _bare(grid: Grid) -> _Rows:
+def _from_bare_rows(table: pd.DataFrame) -> _Centres:
     """Three numbers on each line, with a name before or after them or without one."""
-    first = grid.rows[0]
-    numeric = [is_number(cell) for cell in first]
+    first = list(map(cell_text, table.iloc[0])) if len(table) else []
+    numeric = list(map(is_number, first))
     if numeric not in ([True] * 3, [False, True, True, True], [True, True, True, False]):
         raise InputError(
-            f"{grid.source} is no atlas: it begins with {listing(first, 6)}. Give a label volume, or a table "
-            "of centres with the columns name, x, y and z."
+            f"{origin(table).name} is no atlas: it begins with {listing(filter(None, first), 6)}. Give a "
+            "label volume, or a table of centres with the columns name, x, y and z."
         )
-    column = numeric.index(False) if False in numeric else len(first)
-    names = ["".join(row[column : column + 1]) or str(n) for n, row in enumerate(grid.rows, 1)]
+    written = table.iloc[:, numeric.index(False)] if False in numeric else [""] * len(table)
+    names = [cell_text(cell) or str(label) for label, cell in enumerate(written, 1)]
     regions = [Region(label, name, name) for label, name in enumerate(names, 1)]
-    return _Rows(regions, grid.numbers(0, numeric.index(True), 3), has_ids=False, is_ras=False)
+    return _Centres(regions, numbers(table.loc[:, numeric]))

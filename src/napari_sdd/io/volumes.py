@@ -30,8 +30,8 @@ from napari_sdd.atlas.volume import Volume
 from napari_sdd.atlas.voxels import MEMORY_REMEDY, MILLIMETRES, NotAVolume, NotLabels, volume_shape
 from napari_sdd.feedback import InputError, Option, listing, note
 from napari_sdd.io.inputs import protect
-from napari_sdd.io.ontologies import as_hierarchy
-from napari_sdd.io.ontologies.colours import parse_colour
+from napari_sdd.io.region_columns import parse_colour
+from napari_sdd.io.region_tables import as_hierarchy
 
 MAX_UNPACKED_BYTES = 2**34
 _MAPPED_BYTES = 2**30  # a larger raw volume stays on disk

@@ -19,8 +19,7 @@ from napari_sdd.atlas.volume import Volume
 from napari_sdd.atlas.voxels import volume_shape
 from napari_sdd.feedback import InputError, note, progress
 from napari_sdd.io.inputs import protect
-from napari_sdd.io.ontologies import as_hierarchy
-from napari_sdd.io.ontologies.json_tree import regions_from_json
+from napari_sdd.io.region_tables import as_hierarchy, regions_from_json
 from napari_sdd.io.volumes import decoding, in_one_unit, pick_one, reading, spacing_of
 
 MAX_CHUNK_BYTES = 2**31

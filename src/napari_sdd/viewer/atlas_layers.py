@@ -17,8 +17,7 @@ from napari_sdd.atlas.voxels import as_volume
 from napari_sdd.feedback import InputError
 from napari_sdd.io.atlases import ask_for_axes, atlas_of, given_table, with_true_axes
 from napari_sdd.io.brainglobe import is_atlas_name, local_descriptions, read_description, read_structures
-from napari_sdd.io.ontologies import as_hierarchy
-from napari_sdd.io.ontologies.json_tree import regions_from_json
+from napari_sdd.io.region_tables import as_hierarchy, regions_from_json
 from napari_sdd.io.text import Source
 from napari_sdd.io.volumes import reading
 from napari_sdd.origins import Origin, remember

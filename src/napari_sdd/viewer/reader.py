@@ -63,7 +63,7 @@ def _table_reader(file: Path) -> Reader | None:
     """A region table, or an atlas of centres, goes to the dock. A table may be both."""
     from napari_sdd.io.centres import centre_files, read_centres
     from napari_sdd.io.inputs import only_looking, protect
-    from napari_sdd.io.ontologies.beside import as_region_table
+    from napari_sdd.io.table_beside import as_region_table
     from napari_sdd.viewer.flatmap.opening import hand_to_dock
     from napari_sdd.viewer.volume_layer import show_table
 

@@ -1,17 +1,24 @@
+import numpy as np
+import pandas as pd
 import pytest
 from spaces import heard
 
-from napari_sdd.atlas.match.finding import NameList
-from napari_sdd.feedback import InputError
-from napari_sdd.space.files.group_tables import read_groupings
-from napari_sdd.space.nodes import Nodes
+from napari_sdd import InputError, embed
+
+
+def grouped(groups, names):
+    with heard() as notes:
+        result = embed(
+            1 + np.add.outer(range(4), range(4)), node_names=list(names), node_groups=groups, method="mds"
+        )
+    found = result.geometry.nodes.groupings
+    own = {name: list(each.values) for name, each in found.items() if name not in ("name", "side")}
+    return own, " ".join(notes)
 
 
 def read(tmp_path, text, names="abcd"):
     (tmp_path / "groups.csv").write_text(text)
-    with heard() as notes:
-        groupings = read_groupings(tmp_path / "groups.csv", Nodes.of(NameList("a.csv", list(names))))
-    return {name: list(grouping.values) for name, grouping in groupings.items()}, " ".join(notes)
+    return grouped(tmp_path / "groups.csv", names)
 
 
 @pytest.mark.parametrize(
@@ -55,3 +62,23 @@ def test_missing_and_unknown_nodes_are_named(tmp_path):
 def test_a_table_that_does_not_fit_is_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "groups",
+    [
+        list("xxyy"),
+        dict(zip("dcba", "yyxx", strict=True)),
+        {"node": list("dcba"), "group": list("yyxx")},
+        pd.DataFrame({"node": list("dcba"), "group": list("yyxx")}),
+        pd.Series(list("yyxx"), list("dcba")),
+    ],
+)
+def test_groups_in_memory(groups):
+    assert grouped(groups, "abcd")[0] == {"group": list("xxyy")}
+
+
+def test_nodes_are_found_under_another_spelling(tmp_path):
+    names = ["Left Cuneus", "Right Cuneus", "CM", "cm"]
+    groupings, _ = read(tmp_path, "node,group\nrh_cuneus,r\nlh_cuneus,l\ncm,tract\nCM,nucleus\n", names)
+    assert groupings["group"] == ["l", "r", "nucleus", "tract"]

@@ -11,9 +11,8 @@ from napari_sdd.feedback import Option, note
 
 
 def volume_labels(atlas: NamedRegions) -> list[int]:
-    if isinstance(atlas, Atlas):
-        return np.unique(atlas.survey.labels).tolist()
-    return sorted(key for key in atlas.region_sides if not atlas.regions.children(key))
+    parcellation = atlas.parcellation if isinstance(atlas, Atlas) else atlas
+    return sorted({label for label, _, _ in parcellation.volumes})
 
 
 def in_label_order(source: str, filled: np.ndarray, atlas: NamedRegions) -> list[Candidates] | None:

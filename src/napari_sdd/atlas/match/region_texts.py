@@ -7,10 +7,10 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from functools import cached_property
 from itertools import chain
-from typing import Protocol
 
+from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.match.spelling import whole_number
-from napari_sdd.atlas.regions import Hierarchy, Place, Side
+from napari_sdd.atlas.parcellation import Parcellation
 from napari_sdd.atlas.schemes.recognition import Recognition, recognise_regions
 from napari_sdd.atlas.schemes.shortening import without_common_affixes
 from napari_sdd.atlas.schemes.supplied import is_supplied
@@ -23,18 +23,8 @@ _LONGEST_ACRONYM = 4
 _FEWEST_OF_A_KIND = 3
 _LEAST_SHARED = 0.3  # of two names' pairs of letters
 
-
-class NamedRegions(Protocol):
-    """What matching asks of an atlas. A saved map can answer too."""
-
-    @property
-    def name(self) -> str: ...
-    @property
-    def regions(self) -> Hierarchy: ...
-    @property
-    def region_sides(self) -> Mapping[int, set[Side | None]]: ...
-    def places(self, region: int) -> list[Place]: ...
-    def stem(self, region: int) -> str: ...
+# What names are matched to. A saved map has only the second.
+NamedRegions = Atlas | Parcellation
 
 
 class RegionTexts:

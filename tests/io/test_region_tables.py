@@ -1,16 +1,30 @@
 import json
 
+import nibabel
+import numpy as np
 import pandas as pd
 import pytest
 from brains import brain_atlas
 from networks import hearing
 
-from napari_sdd import InputError, InputWarning, flatten
+from napari_sdd import InputError, InputWarning, flatten, read_atlas
 from napari_sdd.atlas.schemes.catalogue import scheme
-from napari_sdd.atlas.schemes.numbering import table_for_labels
 from napari_sdd.feedback import listening
-from napari_sdd.io.ontologies import read_regions
-from napari_sdd.io.ontologies.beside import table_beside
+
+
+def volume_of(path, labels):
+    """Write a synthetic volume with a slab for each label, from back to front."""
+    voxels = np.pad(np.broadcast_to(np.array(labels, np.int32)[:, None], (4, len(labels), 2)), 1)
+    nibabel.Nifti1Image(voxels, np.eye(4)).to_filename(path)
+    return path
+
+
+def read_regions(path):
+    return read_atlas(volume_of(path.with_name("volume.nii"), [1, 2]), regions=path).table
+
+
+def table_beside(volume, labels):
+    return read_atlas(volume_of(volume, labels)).table
 
 
 @pytest.fixture
@@ -139,7 +153,8 @@ def test_lobes_become_parents_and_sides_are_read(tmp_path):
 def test_bare_names_are_numbered_and_the_user_is_told(read, tmp_path):
     assert [row[0] for row in read("Left pons\nRight pons\n").values()] == ["Left pons", "Right pons"]
     with pytest.warns(InputWarning, match="numbered in order, from 1"):
-        assert table_for_labels(read_regions(tmp_path / "table.txt"), [2], "v")[2].name == "Right pons"
+        atlas = read_atlas(volume_of(tmp_path / "v.nii", [2]), tmp_path / "table.txt")
+        assert atlas.regions[2].name == "Right pons"
 
 
 def test_a_parent_that_is_not_listed_is_reported(read):
@@ -184,7 +199,7 @@ def found_beside(folder, volume, files, labels=(1, 2, 3)):
     ("volume", "table"),
     [
         ("aal.nii.gz", "aal.nii.txt"),
-        ("rois.nrrd", "rois_labels.csv"),
+        ("rois.nii", "rois_labels.csv"),
         ("atlas-A_space-MNI_res-2_dseg.nii.gz", "atlas-A_dseg.tsv"),
     ],
 )
@@ -238,12 +253,12 @@ def test_an_id_column_under_any_heading(read):
 def test_bare_names_follow_sparse_labels(tmp_path):
     (tmp_path / "nuclei_label.txt").write_text("Back\nMiddle\nFront\n")
     with hearing() as notes:
-        table = table_for_labels(table_beside(tmp_path / "nuclei.nii.gz", [2, 4, 30]), [2, 4, 30], "v")
+        table = read_atlas(volume_of(tmp_path / "nuclei.nii.gz", [2, 4, 30])).regions
     assert {key: each.name for key, each in table.items()} == {2: "Back", 4: "Middle", 30: "Front"}
-    assert "nuclei_label.txt" in notes[0] and "rising order" in notes[1]
-    assert table_beside(tmp_path / "nuclei.nii.gz", [2, 30]) is None
+    assert "nuclei_label.txt" in notes[0] and "rising order" in " ".join(notes[1:])
+    assert not table_beside(tmp_path / "nuclei.nii.gz", [2, 30])
     with pytest.raises(InputError, match=r"3 names and no ids.*cannot be paired"):
-        table_for_labels(read_regions(tmp_path / "nuclei_label.txt"), [2, 30], "v")
+        flatten(read_atlas(tmp_path / "nuclei.nii.gz", tmp_path / "nuclei_label.txt"))
 
 
 @pytest.mark.parametrize("output", ["atlas.json", "atlas.csv"])
@@ -260,4 +275,49 @@ def test_a_stock_table_that_was_only_found_leaves_the_colours_to_the_lobes(tmp_p
     for name, colour in (("StockLUT.txt", None), ("aparc.txt", "#090909")):
         (tmp_path / name).write_text(text)
         with hearing():
-            assert table_beside(tmp_path / "aparc.mgz", list(names))[1001].colour == colour
+            assert table_beside(tmp_path / "aparc.nii", list(names))[1001].colour == colour
+
+
+ROWS = {"id": [8, 5], "acronym": ["CH", "NA"], "name": ["Cerebrum", "Nucleus, a"], "parent": [None, 8]}
+ROWS |= {"colour": ["#019399", "#ff0010"]}
+
+
+def given(regions):
+    table = read_atlas(np.pad(np.full((2, 2, 2), 5), 1), regions, "RAS").table
+    return {each.id: (each.acronym, each.name, each.parent, each.colour) for each in table.values()}
+
+
+@pytest.mark.parametrize(
+    "regions",
+    [
+        ROWS,
+        pd.DataFrame(ROWS),
+        pd.DataFrame(ROWS).set_index("id"),
+        pd.DataFrame(ROWS).to_dict("records"),
+        pd.DataFrame(ROWS).set_index("id").to_dict("index"),
+        ROOT | {"children": [CHILD]},
+    ],
+)
+def test_a_table_in_memory_is_read_as_its_file_is(regions):
+    assert given(regions) == TREE
+
+
+@pytest.mark.parametrize(
+    "regions", [{5: "Pons"}, {"Pons": 5}, {np.int64(5): "Pons"}, pd.Series({5: "Pons"}), [(5, "Pons")]]
+)
+def test_ids_and_names_in_memory(regions):
+    assert given(regions) == {5: ("Pons", "Pons", None, None)}
+
+
+@pytest.mark.parametrize("kind", [list, np.array, pd.Series])
+def test_bare_names_in_memory(kind):
+    assert [row[1] for row in given(kind(["Left pons", "Right pons"])).values()] == [
+        "Left pons",
+        "Right pons",
+    ]
+
+
+@pytest.mark.parametrize("regions", [{}, [], 7, pd.DataFrame(), pd.DataFrame({"name": ["A"], "size": [3]})])
+def test_what_is_no_table_in_memory_is_refused(regions):
+    with pytest.raises(InputError, match="the region table"):
+        given(regions)

@@ -12,7 +12,7 @@ from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.schemes.recognition import recognise_regions
 from napari_sdd.feedback import InputError, Option, listening, listing, note
 from napari_sdd.io.inputs import only_looking, protect
-from napari_sdd.io.ontologies import read_regions
+from napari_sdd.io.region_tables import read_regions
 
 SUFFIXES = (".json", ".tsv", ".csv", ".txt", ".label", ".lut", ".ctab", ".xml", ".obo")
 _MOST_FILES = 40

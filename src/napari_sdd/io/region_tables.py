@@ -1,0 +1,351 @@
+"""Region tables: tables with a header, lists without one, JSON, FSL's XML and OBO ontologies.
+
+The content decides the format, not the suffix.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+from xml.etree import ElementTree
+
+import pandas as pd
+
+from napari_sdd.atlas.match.spelling import is_background, is_total
+from napari_sdd.atlas.regions import Hierarchy, Region
+from napari_sdd.feedback import InputError, listing, note
+from napari_sdd.io.region_columns import (
+    ACRONYM,
+    HEADINGS,
+    ID,
+    NAME,
+    hex_colours,
+    known_header,
+    regions_from_columns,
+)
+from napari_sdd.io.tables import (
+    as_table,
+    cell_text,
+    find_columns,
+    heading,
+    is_number,
+    is_path,
+    origin,
+    parse_table,
+    where,
+)
+from napari_sdd.io.text import damaged, read_text, short_name, split_selector, suffix_of
+from napari_sdd.io.workbooks import is_workbook
+
+# An id, then spaces and more words: commas in such a line belong to the name.
+_SPACED_LINE = re.compile(r'\s*\d+[ \t]* [ \t]*[^\s,;]|\s*(\d+(\.\d+)?\s+){7}"')
+# Connectome Workbench gives a name, and on the next line its id, colour and opacity.
+_WORKBENCH_LABEL = re.compile(r"^(?!\d+[ \t,;])(\S.*)\n[ \t]*(\d+)((?:[ \t]+\d+){4})[ \t]*$", re.MULTILINE)
+_WHOLE = re.compile(r"[-+]?\d+")
+_MOST_TITLE_ROWS = 5
+_MOST_CELLS = 30  # a longer row belongs to a matrix
+_JSON_LISTS = ("msg", "structures", "regions", "labels")
+
+
+def read_regions(source: Any) -> Hierarchy:
+    """Read a file (`FILE#SHEET` picks a sheet), a DataFrame, a Series, a dict or a list as a region table.
+
+    A bare list of names is numbered in order, until a volume's labels say better.
+    """
+    if not is_path(source):
+        return _from_object(source, "the region table")
+    path, selector = split_selector(source)
+    name = short_name(source)
+    if selector or is_workbook(path):
+        return _from_table(as_table(source, header=known_header))
+    if path.suffix.lower() == ".lut" and path.stat().st_size == 768 and b"\0" in path.read_bytes():
+        raise InputError(f"{name} holds MRIcron's colours and no names. Give the .txt file beside it.")
+    text = read_text(path)
+    start = text.lstrip()
+    if re.search(r"^[ \t]*\[Term\]", text, re.MULTILINE):
+        regions = _from_obo(text, name)
+    elif start.startswith("<"):
+        regions = _from_xml(start, name)
+    elif start.startswith(("{", "[")) or suffix_of(path) == ".json":
+        regions = regions_from_json(parse_json(text, name), name)
+    elif _WORKBENCH_LABEL.match(start):
+        regions = _from_workbench(start, name)
+    else:
+        return _from_table(_text_table(text, name))
+    return as_hierarchy(regions, name)
+
+
+def as_hierarchy(regions: list[Region], source: str) -> Hierarchy:
+    """Drop the background's row, and make a root of each region whose parent is not listed."""
+    parents = {region.parent for region in regions}
+    regions = [r for r in regions if r.id != 0 or not is_background(r.name)]
+    unlisted = parents - {region.id for region in regions} - {None}
+    if lost := sorted(parent for parent in unlisted if parent and parent > 0):
+        note(f"{source} does not list the parents {listing(lost)}. Their regions stand at the top level.")
+    return Hierarchy([replace(r, parent=None) if r.parent in unlisted else r for r in regions], source)
+
+
+def _from_object(source: Any, name: str) -> Hierarchy:
+    if isinstance(source, pd.Series):
+        source = source.tolist() if source.index.equals(pd.RangeIndex(len(source))) else source.to_dict()
+    if isinstance(source, Mapping | list) and _records(source):
+        return as_hierarchy(regions_from_json(source, name), name)
+    return _from_table(as_table(source, name))
+
+
+def _text_table(text: str, name: str) -> pd.DataFrame:
+    # A comment above a spaced list describes its columns loosely, as FreeSurfer's does, so it is no header.
+    uncommented = re.sub(r"(?m)^[ \t]*#.*", "", text)
+    lines = [line for line in uncommented.splitlines() if line.strip()]
+    if 2 * sum(bool(_SPACED_LINE.match(line)) for line in lines) > len(lines):
+        return parse_table(uncommented, name, header=known_header, separator=" ")
+    return parse_table(text, name, header=known_header)
+
+
+def _from_table(table: pd.DataFrame) -> Hierarchy:
+    name = origin(table).name
+    if table.shape[1] > 1 and any(map(heading, table.columns)):
+        return as_hierarchy(regions_from_columns(table), name)
+    if table.empty:
+        raise InputError(f"{name} is empty. Give a table with the columns id and name.")
+    if len(table) > 1 and table.shape[1] > _MOST_CELLS and table.iloc[:, _MOST_CELLS].ne("").mean() > 0.5:
+        raise _no_table(table)
+    rows = [_without_empty_end(cells) for cells in table.to_numpy(object)]
+    if numbered := _numbered_rows(rows, table):
+        return as_hierarchy(_first_of_each(_from_list(numbered, table), name), name)
+    return Hierarchy(as_hierarchy(_from_names(rows, table), name).values(), name, counted=True)
+
+
+def _without_empty_end(cells: Iterable[object]) -> list[str]:
+    row = list(map(cell_text, cells))
+    while len(row) > 1 and not row[-1]:
+        row.pop()
+    return row
+
+
+# Lists without a header
+
+
+def _numbered_rows(rows: list[list[str]], table: pd.DataFrame) -> list[list[str]]:
+    """Return the rows below any titles, each with its id first. A list without ids gives none."""
+    for id_column in (0, -1):
+        numbered = [len(row) > 1 and bool(_WHOLE.fullmatch(row[id_column])) for row in rows]
+        if 2 * sum(numbered) >= len(rows) and (start := numbered.index(True)) <= _MOST_TITLE_ROWS:
+            if not all(numbered[start:]):
+                row = numbered.index(False, start)
+                raise InputError(
+                    f"{where(table, table.index[row])} should hold a voxel value and a name; got "
+                    f"{' '.join(rows[row])!r}. Correct the line, or begin it with #."
+                )
+            return [row if id_column == 0 else [row[-1], *row[:-1]] for row in rows[start:]]
+    return []
+
+
+def _from_list(rows: list[list[str]], table: pd.DataFrame) -> list[Region]:
+    words, channels = _words_and_channels(rows)
+    if all(is_number(cell) for row in words for cell in row):
+        raise _no_table(table)
+    colours = hex_colours([[float(cell.replace(",", ".")) for cell in row] for row in channels])
+    # Two words on every line are an acronym and a name, unless spaces merely part the words of a name.
+    paired = all(len(row) == 2 for row in words)
+    if origin(table).separator == " ":
+        paired &= all(channels) and not {"left", "right"} & {word.lower() for row in words for word in row}
+    regions = []
+    for row, text, colour in zip(rows, words, colours, strict=True):
+        acronym, name = sorted(text, key=len) if paired else [" ".join(text).strip('"')] * 2
+        regions.append(Region(int(row[0]), acronym or row[0], name or row[0], colour=colour))
+    return regions
+
+
+def _words_and_channels(rows: list[list[str]]) -> tuple[list[list[str]], list[list[str]]]:
+    """Split what follows each row's id into its name's words and its red, green and blue."""
+    if all(len(row) >= 8 and all(map(is_number, row[1:7])) for row in rows):  # ITK-SNAP
+        return [[" ".join(row[7:])] for row in rows], [row[1:4] for row in rows]
+    if all(len(row) >= 5 and all(map(is_number, row[1:4])) and not is_number(row[4]) for row in rows):
+        return [row[4:] for row in rows], [row[1:4] for row in rows]  # FSLeyes
+    # FreeSurfer and MRtrix end with a colour, and MRIcron with a code.
+    numbers_at_end = [
+        next((n for n, cell in enumerate(reversed(row[2:])) if not is_number(cell)), len(row) - 2)
+        for row in rows
+    ]
+    tail = Counter(numbers_at_end).most_common(1)[0][0]
+    if min(numbers_at_end) < tail < 3:
+        tail = 0
+    words, channels = [], []
+    for row, count in zip(rows, numbers_at_end, strict=True):
+        end = len(row) - tail if count >= tail else len(row)
+        words.append(row[1:end])
+        channels.append(row[end : end + 3] if tail in (3, 4) else [])
+    return words, channels
+
+
+def _first_of_each(regions: list[Region], source: str) -> list[Region]:
+    """These lists repeat an id to give it a second spelling."""
+    first = {region.id: region for region in reversed(regions)}
+    if repeated := sorted({region.id for region in regions if region.name != first[region.id].name}):
+        note(f"{source} lists the ids {listing(repeated)} more than once. Each keeps its first name.")
+    return list(reversed(first.values()))
+
+
+def _from_names(rows: list[list[str]], table: pd.DataFrame) -> list[Region]:
+    if len(rows) > 1 and origin(table).separator != " " and table.shape[1] > 1:
+        raise _no_table(table)
+    names = rows[0] if len(rows) == 1 else [" ".join(row) for row in rows]
+    if names[0].lower().removesuffix("s") in NAME + ACRONYM + ID:
+        names = names[1:]
+    if 2 * sum(all(map(is_number, name.split())) for name in names) >= len(names):
+        raise _no_table(table)
+    first = 0 if is_background(names[0]) and not is_total(names[0]) else 1
+    return [Region(label, name, name) for label, name in enumerate(names, first)]
+
+
+def _no_table(table: pd.DataFrame) -> InputError:
+    return InputError(
+        f"{origin(table).name} is no region table: it begins with "
+        f"{listing(_without_empty_end(table.iloc[0]), 6)}. Give a table with the columns id and name."
+    )
+
+
+def _from_workbench(text: str, source: str) -> list[Region]:
+    if stray := _WORKBENCH_LABEL.sub("", text).strip():
+        raise InputError(
+            f"{source} should hold pairs of lines, a name and then its id, red, green, blue and opacity; "
+            f"got {stray.splitlines()[0]!r}. Correct the line."
+        )
+    names, ids, channels = zip(*_WORKBENCH_LABEL.findall(text), strict=True)
+    colours = hex_colours([list(map(int, rgba.split()[:3])) for rgba in channels])
+    rows = zip(map(int, ids), map(str.strip, names), colours, strict=True)
+    return [Region(label, name, name, colour=colour) for label, name, colour in rows]
+
+
+# JSON: the Allen tree, BrainGlobe's structures.json, and plain lists or mappings
+
+
+def parse_json(text: str, source: str) -> Any:
+    try:
+        return json.loads(text)
+    except RecursionError:
+        raise InputError(f"{source} nests too deeply to be read. Check that it is the right file.") from None
+    except ValueError as error:
+        raise damaged(source, "JSON file", error) from None
+
+
+def regions_from_json(content: Any, source: str) -> list[Region]:
+    """As a table, JSON gets the same headings and checks as CSV. Messages count its records as rows."""
+    records = [{key: cell_text(value) for key, value in record.items()} for record in _records(content)]
+    table = as_table(pd.DataFrame(records, dtype=object), source)
+    if not find_columns(table, HEADINGS):
+        raise InputError(
+            f"{source} is no region table: it lists no records with an id and a name. "
+            "Give the Allen structure graph, or BrainGlobe's structures.json."
+        )
+    return regions_from_columns(table)
+
+
+def _records(content: Any) -> list[dict[str, Any]]:
+    """Return a flat record for each region, or none if the content has another shape."""
+    if isinstance(content, Mapping):
+        content = next((content[key] for key in _JSON_LISTS if key in content), content)
+    if isinstance(content, Mapping):
+        if all(_WHOLE.fullmatch(cell_text(key)) for key in content):
+            content = [
+                {**(value if isinstance(value, dict) else {"name": value}), "id": key}
+                for key, value in content.items()
+            ]
+        elif all(map(pd.api.types.is_integer, content.values())):
+            content = [{"id": value, "name": key} for key, value in content.items()]
+        elif "id" not in content or pd.api.types.is_list_like(content["id"]):
+            return []
+    records = []
+    waiting = [(node, None) for node in reversed(content if isinstance(content, list) else [content])]
+    while waiting:
+        node, parent = waiting.pop()
+        if not isinstance(node, dict):
+            return []
+        record = {key: value for key, value in node.items() if key != "children"}
+        records.append(record if parent is None else {**record, "parent id": parent})
+        if isinstance(children := node.get("children"), list):
+            waiting += [(child, node.get("id")) for child in reversed(children) if isinstance(child, dict)]
+    return records
+
+
+# FSL's atlas descriptions
+
+
+def _from_xml(text: str, source: str) -> list[Region]:
+    if "<!ENTITY" in text:
+        raise InputError(f"{source} defines XML entities, which are never expanded. Remove its DOCTYPE.")
+    try:
+        atlas = ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text))
+    except ElementTree.ParseError as error:
+        raise damaged(source, "XML file", error) from None
+    # A probabilistic atlas counts its maps from 0, and its summary volume keeps 0 for the background.
+    kind = (atlas.findtext("header/type") or "").strip().lower()
+    shift = 1 if kind.startswith(("probab", "statistic")) else 0
+    regions = []
+    for label in atlas.iterfind("data/label"):
+        # SPM writes elements where FSL writes an attribute and text.
+        index = (label.get("index") or label.findtext("index") or "").strip()
+        name = " ".join((label.findtext("name") or label.text or "").split()) or index
+        if not index.isdecimal():
+            raise InputError(f"{source}: the index of {name!r} must be a whole number; got {index!r}.")
+        regions.append(Region(int(index) + shift, (label.findtext("short_name") or name).strip(), name))
+    if not regions:
+        raise InputError(f"{source} is no FSL atlas description: it lists no labels. Give a region table.")
+    return regions
+
+
+# OBO ontologies
+
+_OBO_TERM = r"([A-Za-z]\w*?)[:_](\d+)"
+_OBO_ID = re.compile(rf"^id:\s*(?:\S*/)?{_OBO_TERM}", re.MULTILINE)
+# A line may end in {modifiers} and a comment.
+_OBO_NAME = re.compile(
+    r"^name:[ \t]*((?:\\.|[^\\\n])*?)(?:[ \t]*\{[^{}\n]*=.*\})?(?:[ \t]+!.*)?[ \t]*$", re.MULTILINE
+)
+_OBO_PART_OF = re.compile(rf"^relationship:\s*(?:part_of|BFO:0000050)\s+(?:\S*/)?{_OBO_TERM}", re.MULTILINE)
+_OBO_IS_A = re.compile(rf"^is_a:\s*(?:\S*/)?{_OBO_TERM}", re.MULTILINE)
+_OBO_SYMBOL = re.compile(r'^property_value:\s*IAO:0000028\s+"(.+?)(?<!\\)"', re.MULTILINE)
+_OBO_SYNONYM = re.compile(r'^synonym:\s*"(.+?)(?<!\\)"(.*)', re.MULTILINE)
+_OBO_OBSOLETE = re.compile(r"^is_obsolete:\s*true", re.MULTILINE)
+
+
+def _from_obo(text: str, source: str) -> list[Region]:
+    """A term's number is its id, and what it is part of is its parent."""
+    stanzas = re.split(r"^(?=\[)", re.sub(r"(?m)^[ \t]+", "", text), flags=re.MULTILINE)
+    terms = [
+        (term[1], int(term[2]), title[1], stanza)
+        for stanza in stanzas
+        if stanza.startswith("[Term]")
+        and (term := _OBO_ID.search(stanza))
+        and (title := _OBO_NAME.search(stanza))
+        if not _OBO_OBSOLETE.search(stanza)
+    ]
+    if not terms:
+        raise InputError(f"{source} has no named terms with numbered ids, such as HBA:4005. Check the file.")
+    # Terms that are imported from other ontologies have numbers of their own.
+    prefix = Counter(term[0] for term in terms).most_common(1)[0][0]
+    terms = [term for term in terms if term[0] == prefix]
+    listed = {number for _, number, _, _ in terms}
+    regions = []
+    for _, number, name, stanza in terms:
+        above = _OBO_PART_OF.findall(stanza) + _OBO_IS_A.findall(stanza)
+        parent = next((int(n) for space, n in above if space == prefix and int(n) in listed), None)
+        regions.append(Region(number, _unescape(_obo_acronym(stanza) or name), _unescape(name), parent))
+    return regions
+
+
+def _obo_acronym(stanza: str) -> str | None:
+    if symbol := _OBO_SYMBOL.search(stanza):
+        return symbol[1]
+    synonyms = _OBO_SYNONYM.findall(stanza)
+    marked = [text for text, kind in synonyms if "abbrev" in kind.lower() or "OMO:0003000" in kind]
+    return min(marked or [text for text, _ in synonyms if " " not in text], key=len, default=None)
+
+
+def _unescape(text: str) -> str:
+    return re.sub(r"\\(.)", r"\1", text)
