@@ -135,3 +135,9 @@ def test_centres_in_memory_are_read_as_their_file_is(centres):
         (1, "A", "L", [-1.5, -2, -3]),
         (2, "B", "R", [7, -2, -3]),
     ]
+
+
+def test_a_row_of_totals_is_no_centre(tmp_path):
+    with pytest.warns(InputWarning, match="line 4 was set aside as a total"):
+        atlas = read_atlas(written(tmp_path, "a.csv", "name,R,A,S\nA,1,2,3\nSUM,4,5,6\nTotal,5,7,9"))
+    assert [region.name for region in atlas.table.values()] == ["A", "SUM"]

@@ -321,3 +321,8 @@ def test_bare_names_in_memory(kind):
 def test_what_is_no_table_in_memory_is_refused(regions):
     with pytest.raises(InputError, match="the region table"):
         given(regions)
+
+
+def test_a_row_of_totals_is_no_region(read):
+    with pytest.warns(InputWarning, match="line 3 was set aside as a total"):
+        assert list(read("id,name,voxels\n1,Pons,20\nTotal,,20\n")) == [1]

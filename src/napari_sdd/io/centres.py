@@ -16,7 +16,7 @@ from napari_sdd.atlas.orientation import Orientation
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.atlas.sides.axes import Frame
 from napari_sdd.feedback import InputError, Option, listing, note
-from napari_sdd.io.region_columns import HEADINGS, described_regions, id_heading, known_header
+from napari_sdd.io.region_columns import HEADINGS, described_regions, id_heading, known_header, without_total
 from napari_sdd.io.region_tables import as_hierarchy
 from napari_sdd.io.table_beside import table_beside
 from napari_sdd.io.tables import (
@@ -141,7 +141,7 @@ def _read(source: Any, sheet: str | None, name: str) -> _Centres:
         source = pd.DataFrame.from_dict(dict(source), "index").rename(columns=dict(enumerate("xyz")))
         source = source.rename_axis("id" if source.index.dtype.kind in "iu" else "name")
     header = partial(known_header, headings=HEADINGS | _AXES)
-    table = as_table(f"{source}#{sheet}" if sheet else source, name, header=header)
+    table = without_total(as_table(f"{source}#{sheet}" if sheet else source, name, header=header))
     return _from_columns(table) if any(map(heading, table.columns)) else _from_bare_rows(table)
 
 

@@ -79,6 +79,14 @@ def known_header(rows: Rows, headings: Columns = HEADINGS) -> Header:
     return Header(best + 1, rows[best])
 
 
+def without_total(table: pd.DataFrame) -> pd.DataFrame:
+    """Drop a spreadsheet's last row of sums. `SUM` itself is a nucleus."""
+    if len(table) and column_key(str(table.iat[-1, 0])) in ("total", "totals", "grandtotal"):
+        note(f"{where(table, table.index[-1])} was set aside as a total.")
+        return table.iloc[:-1]
+    return table
+
+
 def _find(table: pd.DataFrame, usual: Sequence[str], taken: str | None = None) -> str | None:
     """Return the first of the usual headings whose column holds anything."""
     present = find_columns(table, {name: [name] for name in usual}).values()

@@ -26,6 +26,7 @@ from napari_sdd.io.region_columns import (
     hex_colours,
     known_header,
     regions_from_columns,
+    without_total,
 )
 from napari_sdd.io.tables import (
     as_table,
@@ -109,7 +110,7 @@ def _text_table(text: str, name: str) -> pd.DataFrame:
 def _from_table(table: pd.DataFrame) -> Hierarchy:
     name = origin(table).name
     if table.shape[1] > 1 and any(map(heading, table.columns)):
-        return as_hierarchy(regions_from_columns(table), name)
+        return as_hierarchy(regions_from_columns(without_total(table)), name)
     if table.empty:
         raise InputError(f"{name} is empty. Give a table with the columns id and name.")
     if len(table) > 1 and table.shape[1] > _MOST_CELLS and table.iloc[:, _MOST_CELLS].ne("").mean() > 0.5:

@@ -82,3 +82,13 @@ def test_nodes_are_found_under_another_spelling(tmp_path):
     names = ["Left Cuneus", "Right Cuneus", "CM", "cm"]
     groupings, _ = read(tmp_path, "node,group\nrh_cuneus,r\nlh_cuneus,l\ncm,tract\nCM,nucleus\n", names)
     assert groupings["group"] == ["l", "r", "nucleus", "tract"]
+
+
+def test_a_group_that_is_typed_in_two_ways_is_one(tmp_path):
+    groupings, notes = read(tmp_path, "node,group\na,visual\nb,Visual.\nc,aL\nd,AL\n")
+    assert groupings["group"] == ["visual", "visual", "aL", "AL"] and "Visual. as visual" in notes
+
+
+def test_names_alone_are_no_groups(tmp_path):
+    with pytest.raises(InputError, match="columns node and group"):
+        read(tmp_path, "node\nd\nc\nb\na\n")

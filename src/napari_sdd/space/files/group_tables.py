@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ from napari_sdd.space.nodes import Nodes
 
 _NAME_HEADINGS = ("node", "name", "nodename", "id", "nodeid", "row", "label", "roi", "roiname", "region")
 _GROUP_HEADINGS = ("group", "groups", "network", "module", "community", "cluster", "lobe", "system", "class")
+_LONGEST_ACRONYM = 4
 
 
 def read_groupings(source: Any, nodes: Nodes) -> dict[str, Grouping]:
@@ -36,7 +38,7 @@ def read_groupings(source: Any, nodes: Nodes) -> dict[str, Grouping]:
     else:
         corner = column_key(columns[0][0])
         header = 0 if len(naming) > len(nodes) or corner in _NAME_HEADINGS + _GROUP_HEADINGS else -1
-        if len(naming[header + 1 :]) != len(nodes) or (len(columns) > 1 and corner in _NAME_HEADINGS[:3]):
+        if len(naming[header + 1 :]) != len(nodes) or corner in _NAME_HEADINGS[:3]:
             raise InputError(
                 f"{name} neither names the nodes ({listing(nodes.names, 3)}) nor is a plain list of "
                 f"{len(nodes)} groups. Give it the columns node and group."
@@ -47,7 +49,9 @@ def read_groupings(source: Any, nodes: Nodes) -> dict[str, Grouping]:
     for number, cells in enumerate(columns, 1):
         unnamed = "group" if len(columns) == 1 else f"group {number}"
         title, values = (header >= 0 and cells[header]) or unnamed, [*cells[header + 1 :], ""]
-        groupings[title] = Grouping(title[:1].upper() + title[1:], [values[row] for row in rows])
+        groupings[title] = Grouping(
+            title[:1].upper() + title[1:], _spelt_alike(name, [values[row] for row in rows])
+        )
     return dict(sorted(groupings.items(), key=lambda item: not item[1].is_useful))
 
 
@@ -91,6 +95,18 @@ def _as_nodes_spell(cells: Sequence[str], nodes: Nodes) -> list[str]:
         unnamed[key(cell)][0] if len(unnamed.get(key(cell), ())) == 1 and not nodes.numbers([cell]) else cell
         for cell in cells
     ]
+
+
+def _spelt_alike(source: str, groups: list[str]) -> list[str]:
+    """Join `Visual` and `visual.` under the usual spelling. Acronyms may differ in case alone."""
+    usual: dict[str, str] = {}
+    spellings = {}
+    for group, _ in Counter(groups).most_common():
+        key = unicodedata.normalize("NFKC", group).rstrip(".")
+        spellings[group] = usual.setdefault(key.casefold() if len(key) > _LONGEST_ACRONYM else key, group)
+    if joined := [f"{group} as {read}" for group, read in spellings.items() if group != read]:
+        note(f"{source}: groups that differ only in spelling were joined: {listing(joined)}.")
+    return [spellings[group] for group in groups]
 
 
 def _rows_by_name(source: str, names: Sequence[str], nodes: Nodes) -> list[int]:
