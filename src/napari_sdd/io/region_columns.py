@@ -125,7 +125,7 @@ def regions_from_columns(table: pd.DataFrame) -> list[Region]:
     if not len(table):
         raise InputError(f"{source} has a header but no regions. Check that it is the right file.")
     id_column = id_heading(table)
-    remedy = f"Its header reads: {listing(filter(heading, table.columns), 12)}. Add or rename the column."
+    remedy = f"Its header reads: {listing(table.columns, 12)}. Add or rename the column."
     if id_column is None:
         raise InputError(f"{source} has no column of voxel values, named id, index or label. {remedy}")
     if not _find(table, (*ACRONYM, *NAME, *SIDE, *_PARENT, *_COLOUR, "r", "red"), id_column):
