@@ -46,7 +46,7 @@ def _holds_values(path: Path, may_be_network: bool) -> bool:
     from napari_sdd.api.values import holds_values
     from napari_sdd.io.inputs import only_looking
     from napari_sdd.io.networks.reading import read_network
-    from napari_sdd.io.ontologies.beside import as_region_table
+    from napari_sdd.io.table_beside import as_region_table
 
     shared = workspace(viewer) if (viewer := napari.current_viewer()) else None
     if not (shared and shared.layout and path.is_file()):
