@@ -13,7 +13,6 @@ from napari_sdd.atlas.match.report import Corrections
 from napari_sdd.data.network.edges import Edges
 from napari_sdd.data.network.model import Network, NetworkNode
 from napari_sdd.data.network.placing import place_names
-from napari_sdd.data.values.parcellation import Parcellation
 from napari_sdd.feedback import note
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.flatmap.nodes.levels import shown_network
@@ -82,5 +81,5 @@ def place_cohort(
         ]
         for own in places
     ]
-    layout = replace(lay_out(atlas, network, settings), parcellation=Parcellation.of(atlas))
+    layout = replace(lay_out(atlas, network, settings), parcellation=atlas.parcellation)
     return CohortMap(layout, np.array(nodes))
