@@ -15,11 +15,11 @@ from napari_sdd.flatmap.draw.comparison import small_multiples
 from napari_sdd.flatmap.draw.map_scene import map_scene
 from napari_sdd.flatmap.draw.values import painting
 from napari_sdd.flatmap.values.columns import readout
-from napari_sdd.flatmap.values.scale import ColourScale
 from napari_sdd.flatmap.values.settings import PaintSettings
 from napari_sdd.io import samples
 from napari_sdd.scene import colours
 from napari_sdd.scene.boxes import box_shapes, mark_boxes
+from napari_sdd.scene.scales import ColourScale, palette
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 
@@ -37,7 +37,11 @@ def stages(atlas):
 
 
 def scale(numbers, **settings):
-    return ColourScale.fitted(np.array(numbers, float), PaintSettings(**settings), fills=True)
+    chosen = PaintSettings(**settings)
+    limits = chosen.ends if chosen.limits else None
+    return ColourScale.fitted(
+        np.array(numbers, float), chosen.colours, limits, chosen.centre, chosen.log, fills=True
+    )
 
 
 def ticks(numbers, **settings):
@@ -63,7 +67,7 @@ def test_the_user_chooses_colour_map_limits_centre_and_log():
     assert ticks([1, 7], limits="0,auto")[0] == "0"
     folds = scale([0.5, 1, 10], centre=1, log=True)
     assert (folds.low, folds.high) == (0.1, 10)
-    assert colours.to_hex(folds.colours(np.array([1.0]))) == [colours.DIVERGING[4]]
+    assert colours.to_hex(folds.colours(np.array([1.0]))) == [palette("diverging")[4]]
     assert ticks([0, 1, 3, 1000], log=True) == ["≤ 1", "10", "100", "1,000"]
     assert scale([-0.02, 0.3], colours="YlOrRd").centre is None
     assert scale([-0.02, 0.3], colours="RdBu_r").centre == 0
@@ -187,9 +191,11 @@ def test_values_that_do_not_fit_their_map_are_damage(stages, tmp_path):
 
 
 def test_notes_go_with_the_values_that_they_are_about(stages):
-    flat = stages.paint({"L CUN": 3, "L INS": 4})
+    flat = stages.paint({"L CUN": 3, "L INS": 4}, combine="sum")
     assert any("all 7 in value" in text for text in flat.notes)
-    assert not any("all 7 in value" in text for text in flat.paint({"L CUN": 5, "L INS": 4}).notes)
+    assert not any(
+        "all 7 in value" in text for text in flat.paint({"L CUN": 5, "L INS": 4}, combine="sum").notes
+    )
 
 
 def test_of_many_panels_only_the_first_is_lettered(stages):

@@ -4,6 +4,7 @@ from matplotlib import colormaps
 from matplotlib.colors import to_rgba_array
 
 from napari_sdd.scene import colours
+from napari_sdd.scene.scales import palette
 
 
 def test_colours_are_read_as_matplotlib_reads_them():
@@ -14,7 +15,9 @@ def test_colours_are_read_as_matplotlib_reads_them():
 
 def test_the_sequential_ramp_is_viridis():
     shares = np.linspace(0, 1, 50)
-    assert colours.ramp(shares) == pytest.approx(colormaps["viridis"](shares), abs=0.07)
+    assert colours.ramp(shares, palette("sequential")) == pytest.approx(
+        colormaps["viridis"](shares), abs=0.07
+    )
 
 
 def test_text_has_the_contrast_that_wcag_asks_for_on_any_fill():

@@ -13,6 +13,7 @@ from napari_sdd.scene.legend import ColourBar, Entry, Section
 from napari_sdd.scene.model import Scene
 from napari_sdd.scene.page import Page
 from napari_sdd.scene.panels import moved
+from napari_sdd.scene.scales import palette
 from napari_sdd.scene.text import text_width
 
 RED = colours.rgba(["#ff0000"])[0]
@@ -25,7 +26,7 @@ def test_a_legend_overlaps_neither_itself_nor_its_scene(bounds, count):
         Section(
             "Regions", [Entry("A long name " * (number % 9) + str(number), RED) for number in range(count)]
         ),
-        ColourBar("Density", colours.SEQUENTIAL, [(0, "0.001"), (0.5, "0.5"), (1, "1,000")]),
+        ColourBar("Density", palette("sequential"), [(0, "0.001"), (0.5, "0.5"), (1, "1,000")]),
         Section("Kinds", [Entry(glyph, RED, glyph) for glyph in ("line", "arrow", "dashes", "star")]),
     ]
     scene = compose([lambda _: Scene((), bounds)], bounds, Page(), legend=blocks)

@@ -17,11 +17,12 @@ from napari_sdd.scene.model import Scene
 from napari_sdd.scene.page import Page
 from napari_sdd.scene.placing import label_areas, label_points
 from napari_sdd.scene.plain_marks import texts
+from napari_sdd.scene.scales import palette
 
 RED = colours.rgba(["#ff0000"])[0]
 BLOCKS = [
     Section("Regions", [Entry(f"Region number {number}", RED) for number in range(12)]),
-    ColourBar("Density", colours.SEQUENTIAL, [(step / 6, f"{step}00,000") for step in range(7)]),
+    ColourBar("Density", palette("sequential"), [(step / 6, f"{step}00,000") for step in range(7)]),
 ]
 
 

@@ -23,29 +23,6 @@ COLOURBLIND = (
     *("#332288", "#44bb99", "#882255", "#999933", "#ffaabb"),
 )
 
-# Evenly spaced stops of matplotlib's viridis and of ColorBrewer's RdBu, reversed.
-SEQUENTIAL = (
-    "#440154",
-    "#472d7b",
-    "#3b528b",
-    "#2c728e",
-    "#21918c",
-    "#28ae80",
-    "#5ec962",
-    "#addc30",
-    "#fde725",
-)
-DIVERGING = (
-    "#2166ac",
-    "#4393c3",
-    "#92c5de",
-    "#d1e5f0",
-    "#f7f7f7",
-    "#fddbc7",
-    "#f4a582",
-    "#d6604d",
-    "#b2182b",
-)
 GREYS = ("#f5f5f5", "#303030")
 
 
@@ -111,7 +88,7 @@ def categorical(count: int) -> np.ndarray:
     return np.vstack([rgba(COLOURBLIND[:count]), *more])
 
 
-def ramp(shares: np.ndarray, stops: tuple[str, ...] = SEQUENTIAL) -> np.ndarray:
+def ramp(shares: np.ndarray, stops: tuple[str, ...]) -> np.ndarray:
     """Return the colour at each share, from 0 to 1, of the way along the stops. NaN is grey."""
     shares = np.asarray(shares, float)
     places = np.linspace(0, 1, len(stops))

@@ -14,6 +14,7 @@ from napari_sdd.flatmap.values.columns import chosen_values, column_names, named
 from napari_sdd.flatmap.values.model import NodeValues
 from napari_sdd.scene import colours
 from napari_sdd.scene.legend import Section
+from napari_sdd.scene.scales import palette
 
 PLACES = [(-200, -100), (-155, -100), (100, 100), (300, 100)]
 
@@ -29,19 +30,29 @@ def coloured(values, **options):
 
 def test_numbers_span_the_colour_bar_and_gaps_are_grey():
     fills, legend = coloured([2, 4, None, 6])
-    assert fills == [colours.SEQUENTIAL[0], colours.SEQUENTIAL[4], colours.MISSING, colours.SEQUENTIAL[-1]]
+    assert fills == [
+        palette("sequential")[0],
+        palette("sequential")[4],
+        colours.MISSING,
+        palette("sequential")[-1],
+    ]
     assert legend == ["Density", "2", "3", "4", "5", "6", "No value"]
 
 
 def test_signed_numbers_diverge_from_zero():
     fills, legend = coloured(np.array([-1, 0, 4, np.inf]))
-    assert fills == [colours.DIVERGING[3], colours.DIVERGING[4], colours.DIVERGING[-1], colours.MISSING]
+    assert fills == [
+        palette("diverging")[3],
+        palette("diverging")[4],
+        palette("diverging")[-1],
+        colours.MISSING,
+    ]
     assert legend[1:6] == ["−4", "−2", "0", "2", "4"]
 
 
 def test_a_heavy_tail_gets_a_log_scale():
     fills, legend = coloured([1, 1, 100, 10_000])
-    assert fills[2] == colours.SEQUENTIAL[4]
+    assert fills[2] == palette("sequential")[4]
     assert legend[0] == "Density (log scale)"
 
 

@@ -17,11 +17,11 @@ from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.flatmap.values.columns import CATEGORIES, require_numbers
 from napari_sdd.flatmap.values.model import NodeValues, SharedValues, pool_of
 from napari_sdd.flatmap.values.panels import panel_values, sides_differ
-from napari_sdd.flatmap.values.scale import ColourScale
 from napari_sdd.flatmap.values.settings import PaintSettings
 from napari_sdd.scene import colours
 from napari_sdd.scene.legend import Block, Entry, Section
 from napari_sdd.scene.model import Mark
+from napari_sdd.scene.scales import ColourScale
 from napari_sdd.scene.text import number_text
 
 SMALLEST = 0.45  # the least value's radius, over the greatest's
@@ -132,8 +132,11 @@ def _coloured(
     numbers = np.where(layout.shown, values.numbers, np.nan)
     known = np.concatenate([each.numbers[layout.shown] for each in pool])
     if not len(known := known[~np.isnan(known)]):
-        return colours.ramp(numbers), [Section(title, [])]
-    scale = ColourScale.fitted(known, settings, greyscale, fills)
+        return colours.solid(colours.MISSING, len(numbers)), [Section(title, [])]
+    limits = settings.ends if settings.limits else None
+    scale = ColourScale.fitted(
+        known, settings.colours, limits, settings.centre, settings.log, greyscale=greyscale, fills=fills
+    )
     if fills and len(layout.connections) and layout.settings.muted and not settings.colours:
         paler = colours.mix(colours.rgba(scale.stops), colours.WHITE, _UNDER_EDGES)
         scale = replace(scale, stops=tuple(colours.to_hex(paler)))

@@ -11,7 +11,6 @@ from napari_sdd.groups.differences import Differences, differences
 from napari_sdd.groups.draw.base_map import BaseMap
 from napari_sdd.groups.draw.grid import Panel, panel_grid
 from napari_sdd.groups.draw.shading import (
-    Scale,
     edge_count,
     edge_key,
     facts,
@@ -26,6 +25,7 @@ from napari_sdd.scene.colours import ramp
 from napari_sdd.scene.legend import ColourBar
 from napari_sdd.scene.model import Mark, Paths, Scene
 from napari_sdd.scene.page import Page
+from napari_sdd.scene.scales import ColourScale
 from napari_sdd.stats.welch import Summary
 
 FADED = 0.1
@@ -102,7 +102,7 @@ def group_maps(
     shown: dict[str, list[float]] = {finding.feature: [] for finding in findings}
     for finding, each, edges in zip(findings, values, chosen, strict=True):
         shown[finding.feature] += each[:, edges][~np.isnan(each[:, edges])].tolist()
-    scales = {feature: Scale.of(np.array(each)) for feature, each in shown.items()}
+    scales = {feature: ColourScale.covering(np.array(each)) for feature, each in shown.items()}
     what, panels = STATISTICS[display.statistic], []
     for finding, each, edges in zip(findings, values, chosen, strict=True):
         for name, size, own in zip(finding.contrast.names, finding.study.sizes, each, strict=True):
@@ -128,7 +128,7 @@ def group_maps(
     ):  # as in the paper: the first group above the second
         columns = len(findings) if len(findings) <= 4 else 2 * min(columns_for(findings), 2)
         panels = panels[::2] + panels[1::2] if len(findings) <= 4 else panels
-    bars = [ColourBar(f"{feature}, {what}", TEALS, scale.ticks) for feature, scale in scales.items()]
+    bars = [ColourBar(f"{feature}, {what}", TEALS, scale.three_ticks) for feature, scale in scales.items()]
     return panel_grid(
         panels, base.bounds, columns, [*bars, *base.ground.legend], "The groups side by side", page
     )

@@ -13,7 +13,6 @@ from napari_sdd.groups.draw.base_map import BaseMap, Strands
 from napari_sdd.groups.draw.grid import Panel, panel_grid
 from napari_sdd.groups.draw.pearls import fanned, is_cramped, place_pearls
 from napari_sdd.groups.draw.shading import (
-    Scale,
     edge_count,
     edge_key,
     facts,
@@ -32,6 +31,7 @@ from napari_sdd.scene.model import Discs, Mark, Scene, Texts
 from napari_sdd.scene.page import SMALLEST, Page
 from napari_sdd.scene.placing import label_points
 from napari_sdd.scene.plain_marks import areas
+from napari_sdd.scene.scales import ColourScale
 
 _STRING, _FADED_STRING, _NO_DIFFERENCE = "#7d848e", "#7d848e22", "#cfd2d6"
 _SMALLEST = 0.62  # of the largest pearl's radius
@@ -181,7 +181,7 @@ def _pearls(
     base: BaseMap,
     strings: _Strings,
     found: Sequence[Differences],
-    scale: Scale,
+    scale: ColourScale,
     radius: float,
     obstacles: tuple[np.ndarray, np.ndarray],
     slides: Mapping[int, Sequence[float]],

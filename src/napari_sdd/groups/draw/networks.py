@@ -12,13 +12,14 @@ from napari_sdd.groups.differences import corrected
 from napari_sdd.groups.draw.base_map import BaseMap
 from napari_sdd.groups.draw.grid import Panel, panel_grid
 from napari_sdd.groups.draw.maps import edge_marks, strongest
-from napari_sdd.groups.draw.shading import ORANGES, PURPLES, Scale, edge_count, shades
+from napari_sdd.groups.draw.shading import ORANGES, PURPLES, edge_count, shades
 from napari_sdd.groups.draw.top_table import Row
 from napari_sdd.groups.settings import NetworkDisplay
 from napari_sdd.scene.colours import ramp
 from napari_sdd.scene.legend import ColourBar
 from napari_sdd.scene.model import Scene
 from napari_sdd.scene.page import Page
+from napari_sdd.scene.scales import ColourScale
 from napari_sdd.scene.text import number_text
 
 _REDS, _BLUES = ("#f4b6a0", "#d6604d", "#8b1020"), ("#a6cde4", "#4393c3", "#12467f")
@@ -30,7 +31,7 @@ def network_maps(
     study, found, tip = result.study, result.found, partial(_facts, result)
     drawn = [strongest(base, abs(own), display.most_edges, focus) for own in result.weights]
     shown = np.concatenate([own[edges] for own, edges in zip(result.weights, drawn, strict=True)])
-    scale, panels = Scale.of(abs(shown)), []
+    scale, panels = ColourScale.covering(abs(shown)), []
     for name, size, own, edges in zip(study.contrast.names, study.sizes, result.weights, drawn, strict=True):
         shares, count = scale.shares(abs(own)), int(np.count_nonzero(own))
         colour = np.where(own[:, None] > 0, ramp(shares, _REDS), ramp(shares, _BLUES))
@@ -43,7 +44,9 @@ def network_maps(
         panels.append(Panel(marks, f"{name} (n = {size})", [result.title, remark]))
     signs = (("Positive", _REDS, shown > 0), ("Negative", _BLUES, shown < 0))
     bars = [
-        ColourBar(f"{sign} correlation, |r|", stops, scale.ticks) for sign, stops, own in signs if own.any()
+        ColourBar(f"{sign} correlation, |r|", stops, scale.three_ticks)
+        for sign, stops, own in signs
+        if own.any()
     ]
     if result.is_tested:
         differing, criterion = _differing(result, display)
@@ -51,7 +54,7 @@ def network_maps(
             base.drawn(differing, abs(found.statistic), display.most_edges, focus),
             np.ptp(found.r, axis=0),
         )
-        scale = Scale.of(gap[edges])
+        scale = ColourScale.covering(gap[edges])
         marks = partial(
             edge_marks,
             base,
@@ -68,7 +71,7 @@ def network_maps(
         panels.append(Panel(marks, "Difference", [said, overall]))
         if len(edges):
             bars += [
-                ColourBar(f"{direction}, difference in r", stops, scale.ticks)
+                ColourBar(f"{direction}, difference in r", stops, scale.three_ticks)
                 for direction, stops in zip(study.directions, (PURPLES, ORANGES), strict=False)
             ]
     return panel_grid(

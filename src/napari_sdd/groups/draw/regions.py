@@ -16,12 +16,13 @@ from napari_sdd.groups.differences import Differences, differences
 from napari_sdd.groups.draw.base_map import BaseMap
 from napari_sdd.groups.draw.grid import Panel, panel_grid
 from napari_sdd.groups.draw.maps import STATISTICS, columns_for, group_statistic, remarks
-from napari_sdd.groups.draw.shading import Scale, facts
+from napari_sdd.groups.draw.shading import facts
 from napari_sdd.groups.findings import Finding
 from napari_sdd.groups.settings import DisplaySettings
 from napari_sdd.scene.legend import Block, ColourBar, Section
 from napari_sdd.scene.model import Mark, Polygons, Scene
 from napari_sdd.scene.page import Page
+from napari_sdd.scene.scales import ColourScale
 
 # ColorBrewer's PuOr without its darkest ends, on which a mark would be lost.
 _PURPLES = "#f7f7f7,#d8daeb,#b2abd2,#8073ac,#623d96"
@@ -65,7 +66,7 @@ def _look(strengths: np.ndarray, is_signed: bool) -> dict[str, object]:
     """A few huge effects must not leave all others white, so they lie beyond the end of the bar."""
     greatest = strengths.max(initial=0) or 1
     usual = 1.5 * np.quantile(strengths, 0.95) if len(strengths) else 0
-    end = Scale.of(np.array([0, usual if 0 < usual < greatest / 1.5 else greatest])).high
+    end = ColourScale.covering(np.array([0, usual if 0 < usual < greatest / 1.5 else greatest])).high
     if is_signed:
         return {"colours": _ORANGES_TO_PURPLES, "centre": 0, "log": False, "limits": (-end, end)}
     return {"colours": _PURPLES, "log": False, "limits": (0, end)}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from napari_sdd.groups.selection import CHANCE
 from napari_sdd.quantities import counted
 from napari_sdd.scene.colours import ramp
 from napari_sdd.scene.legend import ColourBar
+from napari_sdd.scene.scales import ColourScale
 from napari_sdd.scene.text import number_text
 
 # From ColorBrewer's PuOr and its single-hue neighbours, pale to deep.
@@ -38,40 +38,18 @@ def edge_count(count: int, unit: str = "edge") -> str:
     return counted(count, unit) if count else f"No {unit}"
 
 
-@dataclass(frozen=True)
-class Scale:
-    low: float
-    high: float
-
-    @classmethod
-    def of(cls, values: np.ndarray) -> Scale:
-        """End on round numbers."""
-        if not len(values):
-            return cls(0.0, 1.0)
-        low, high = float(values.min()), float(values.max())
-        span = (high - low) or abs(high) or 1.0
-        step = 10 ** np.floor(np.log10(span / 2))
-        start = np.floor(low / step + 1e-9) * step
-        return cls(start, max(np.ceil(high / step - 1e-9) * step, start + step))
-
-    def shares(self, values: np.ndarray) -> np.ndarray:
-        return np.clip((values - self.low) / (self.high - self.low), 0, 1)
-
-    @property
-    def ticks(self) -> list[tuple[float, str]]:
-        return [(share, number_text(self.low + share * (self.high - self.low), 4)) for share in (0, 0.5, 1)]
-
-
-def strength_scale(panels: Sequence[Differences], drawn: Sequence[np.ndarray]) -> Scale:
+def strength_scale(panels: Sequence[Differences], drawn: Sequence[np.ndarray]) -> ColourScale:
     if panels[0].shade == "accuracy":
-        return Scale(CHANCE, 1.0)
-    return Scale.of(
+        return ColourScale(CHANCE, 1.0)
+    return ColourScale.covering(
         np.concatenate([panel.strength[edges] for panel, edges in zip(panels, drawn, strict=True)])
     )
 
 
-def strength_bars(panels: Sequence[Differences], scale: Scale) -> list[ColourBar]:
-    ticks = [(0.0, "chance"), (0.5, "75%"), (1.0, "100%")] if panels[0].shade == "accuracy" else scale.ticks
+def strength_bars(panels: Sequence[Differences], scale: ColourScale) -> list[ColourBar]:
+    ticks = (
+        [(0.0, "chance"), (0.5, "75%"), (1.0, "100%")] if panels[0].shade == "accuracy" else scale.three_ticks
+    )
     measure = " or ".join(dict.fromkeys(panel.measure for panel in panels))
     return [
         ColourBar(f"{name}, {measure}", stops, ticks)

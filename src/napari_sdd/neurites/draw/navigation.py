@@ -10,7 +10,8 @@ from napari_sdd.data.columns import is_numeric
 from napari_sdd.neurites.browser import Browser
 from napari_sdd.neurites.draw.wording import value_text
 from napari_sdd.neurites.queries import SortKey, sort_values
-from napari_sdd.scene.colours import CLEAR, FAINT_INK, MISSING, SEQUENTIAL, categorical, ramp, rgba, solid
+from napari_sdd.scene import scales
+from napari_sdd.scene.colours import CLEAR, FAINT_INK, MISSING, categorical, ramp, rgba, solid
 from napari_sdd.scene.legend import Block, ColourBar, Entry, Section
 from napari_sdd.scene.model import Polygons, Scene
 from napari_sdd.scene.plain_marks import box, texts
@@ -56,7 +57,9 @@ def _graded(browser: Browser, tag: str, name: str, values: np.ndarray, shown: np
     low, high = np.nanargmin(values), np.nanargmax(values)
     texts = [shortened(value_text(browser.circuit, name, shown[end]), 5.2) for end in (low, high)]
     shares = (values - values[low]) / (values[high] - values[low] or 1)
-    return Heat(tag, shares, None, ColourBar(title, SEQUENTIAL, [(0, texts[0]), (1, texts[1])]))
+    return Heat(
+        tag, shares, None, ColourBar(title, scales.palette("sequential"), [(0, texts[0]), (1, texts[1])])
+    )
 
 
 def navigation_width(columns: list[Heat]) -> float:
@@ -75,7 +78,9 @@ def navigation_scene(columns: list[Heat], height: float) -> Scene:
             sums, counts = (
                 np.add.reduceat(each, edges[:-1]) for each in (np.nan_to_num(heat.values), known * 1.0)
             )
-            colours = ramp((sums / np.where(counts, counts, np.nan) * 64).round() / 64)
+            colours = ramp(
+                (sums / np.where(counts, counts, np.nan) * 64).round() / 64, scales.palette("sequential")
+            )
         else:
             colours = heat.palette[heat.values[(edges[:-1] + edges[1:]) // 2]]
         runs = np.flatnonzero(np.diff(colours, axis=0, prepend=-1).any(axis=1))

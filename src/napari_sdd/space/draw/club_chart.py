@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from napari_sdd.quantities import round_step
 from napari_sdd.scene import colours
 from napari_sdd.scene.legend import Entry, Section
 from napari_sdd.scene.model import Bounds, Discs, Scene
 from napari_sdd.scene.plain_marks import areas, box, strokes, texts
+from napari_sdd.scene.scales import round_ticks
 from napari_sdd.scene.text import number_text, text_width, wrapped
 from napari_sdd.space.rich_club import RichClub
 
 _BAND = "#d9dce1"
-
-
-def round_ticks(low: float, high: float, most: float = 5) -> np.ndarray:
-    step = round_step((high - low) / most)
-    return step * np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
 
 
 def club_section() -> Section:

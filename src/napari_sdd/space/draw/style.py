@@ -11,6 +11,7 @@ from napari_sdd.flatmap.draw.values import SMALLEST
 from napari_sdd.scene import colours
 from napari_sdd.scene.legend import Block, ColourBar, Entry, Section
 from napari_sdd.scene.model import Symbol
+from napari_sdd.scene.scales import palette
 from napari_sdd.scene.text import number_text
 from napari_sdd.space.geometry import Geometry
 from napari_sdd.space.groupings import NO_GROUP, Grouping
@@ -54,7 +55,9 @@ class NodeStyle:
         shares = (self._strengths - self._strengths.min()) / (np.ptp(self._strengths) or 1.0)
 
         self._palette = group_colours(self.by_colour) if self.by_colour else {}
-        self.colours = colours.ramp(shares) if self.is_graded else colours.solid(_PLAIN, count)
+        self.colours = (
+            colours.ramp(shares, palette("sequential")) if self.is_graded else colours.solid(_PLAIN, count)
+        )
         for name, members in self.by_colour.members.items() if self.by_colour else ():
             self.colours[members] = self._palette[name]
         self._glyphs = self._glyph_table()
@@ -90,7 +93,7 @@ class NodeStyle:
         blocks: list[Block] = []
         if self.is_graded:
             ticks = [(0.0, number_text(ends[0])), (1.0, number_text(ends[1]))]
-            blocks.append(ColourBar("Strength", colours.SEQUENTIAL, ticks))
+            blocks.append(ColourBar("Strength", palette("sequential"), ticks))
         for grouping in self.groupings:
             entries = [
                 Entry(
