@@ -365,7 +365,7 @@ def test_zeros_outside_a_mask_are_asked_about(image):
     kept = numbers(measure(ATLAS, image=masked(image), missing="none"))
     assert kept == pytest.approx({name: each.mean() for name, each in within.items()})
     means = {name: each[each != 0].mean() if each.any() else np.nan for name, each in within.items()}
-    assert numbers(quietly(ATLAS, image=masked(image), missing="0")) == pytest.approx(means, nan_ok=True)
+    assert numbers(quietly(ATLAS, image=masked(image), missing=0)) == pytest.approx(means, nan_ok=True)
     sums = numbers(measure(ATLAS, image=masked(image), combine="sum"))
     assert sums == pytest.approx({name: each.sum() for name, each in within.items()})
 
@@ -384,7 +384,7 @@ def test_a_code_far_below_an_images_values_is_asked_about(code, image):
     coded = np.where(IMAGE < 0.2, code, image)
     assert asked(ATLAS, image=coded) == {"missing": (str(code), "none")}
     means = {name: image[mask & (IMAGE >= 0.2)].mean() for name, mask in MASKS.items()}
-    assert numbers(quietly(ATLAS, image=coded, missing=str(code))) == pytest.approx(means)
+    assert numbers(quietly(ATLAS, image=coded, missing=code)) == pytest.approx(means)
 
 
 def test_the_command_asks_about_a_mask_and_writes_each_regions_coverage(placed, tmp_path, monkeypatch):
@@ -427,5 +427,5 @@ def test_the_allen_template_and_a_motor_map(data):
     wanted = template[..., 58:][mouse.volume[..., 58:] == 672].mean()
     assert numbers(quietly(mouse, image=file))["R CP"] == pytest.approx(wanted)
     assert list(asked(human, image=folder / "image_10426.nii.gz")) == ["missing"]
-    means = numbers(quietly(human, image=folder / "image_10426.nii.gz", missing="0"))
+    means = numbers(quietly(human, image=folder / "image_10426.nii.gz", missing=0))
     assert means["R pPUT"] == pytest.approx(5.24, abs=0.005) and np.isnan(means["R THA-VP"])

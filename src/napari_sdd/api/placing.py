@@ -130,7 +130,8 @@ def _share_inside(atlas: Atlas, positions: np.ndarray, settings: PointSettings) 
 
 def _ask_about_space(atlas: Atlas, points: Points, settings: PointSettings) -> list[Question]:
     """Offer the reading that puts most points in the brain. No count can tell left from right."""
-    axes, unit, own = settings.point_axes, settings.point_unit, atlas.orientation.code
+    axes, unit = settings.point_axes, settings.point_unit
+    own = atlas.frame.file_axes or atlas.orientation.code
     if axes and unit:
         return []
     usual = (_along_headings(points, code) for code in (own, own[::-1], "RAS", "RAI"))
@@ -158,11 +159,13 @@ def _ask_about_space(atlas: Atlas, points: Points, settings: PointSettings) -> l
     questions = []
     if not axes:
         which = "its coordinates" if points.questions else _headings(points)
+        example = "MNI coordinates are RAS."
+        if is_allen_space(atlas):
+            example = "BrainGlobe's tools write PIL where the Allen Institute writes PIR."
         text = Message(
             f"{points.name} does not say which way {which} run. Give ",
             Option("point_axes"),
-            f": the direction that each runs towards. The atlas's own axes are {own}. BrainGlobe's tools "
-            "write PIL where the Allen Institute writes PIR.",
+            f": the direction that each runs towards. The atlas's own axes are {own}. {example}",
             hint if unit else "",
         )
         questions.append(Question(text, "point_axes", codes))

@@ -30,13 +30,14 @@ class Volume:
     rivals: tuple[Clue, ...] = ()  # further statements of the axes
     overruled: str | None = None  # axes that were stated, and found wrong
     hemispheres: Hemispheres | None = None
+    file_axes: str | None = None  # if it was turned for display
     stack: str = ""  # what the file calls its planes, if not slices: "time points" or "channels"
 
     @property
     def frame(self) -> Frame | None:
         if self.axes is None:
             return None
-        return Frame(self.axes, self.source, self.affine, self.overruled, self.hemispheres)
+        return Frame(self.axes, self.source, self.affine, self.overruled, self.hemispheres, self.file_axes)
 
     def indices(self, points: np.ndarray) -> np.ndarray:
         """Return the fractional voxel indices of RAS positions."""

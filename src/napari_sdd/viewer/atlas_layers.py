@@ -64,13 +64,14 @@ def atlas_from_layer(
     volume = with_true_axes(volume, layer.name, axes)
     if volume.axes is None:
         raise ask_for_axes(f"The layer {layer.name}", voxels)
-    atlas = atlas_of(replace(volume, table=_own_table(layer) if table is None else table), layer.name)
     about = layer.metadata.get(ATLAS, {})
+    volume = replace(volume, file_axes=_in_file_order(volume.axes, about.get("file_axes")))
+    atlas = atlas_of(replace(volume, table=_own_table(layer) if table is None else table), layer.name)
     if "origin" not in about or not np.allclose(spacing, about["scale"]):
         return atlas
     call = about["origin"].arguments | ({} if table is None else {"regions": regions})
     if axes:
-        call["axes"] = _in_file_order(volume.axes, about["file_axes"])
+        call["axes"] = volume.file_axes
     files = {name: call.pop(name, None) for name in ("path", "regions")}
     return remember(atlas, Origin.of("read_atlas", files, **call), about["notes"])
 

@@ -3,7 +3,10 @@ import pandas as pd
 import pytest
 import shapely
 from gui import click, colour_at, finish, press
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QMenu
+
+from napari_sdd import atlas_from_layer, measure, read_atlas
+from napari_sdd.feedback import listening
 
 
 @pytest.fixture
@@ -37,7 +40,13 @@ def test_a_dropped_table_asks_for_its_column_and_paints_map_readout_and_volume(
     viewer.open(tmp_path / "counts.csv", plugin="napari-sdd")
     finish(qtbot, made.dock.jobs)
     assert "Choose with “Value”" in made.dock.jobs.error.value
-    made.type("value", "count")
+    line = made.dock.jobs.questions.fields["value"].native
+    assert line.isVisibleTo(made.dock)
+    line.actions()[0].trigger()
+    menu = line.findChild(QMenu)
+    next(action for action in menu.actions() if action.text() == "count").trigger()
+    menu.close()
+    press(made.dock.jobs.questions.button)
     np.testing.assert_array_equal(made.finish().layout.positions, positions)
     features = viewer.layers["map nodes"].features.set_index("id")
     assert (features["count"]["L N5"], features["count"]["R N5"]) == (51.5, 151.5)
@@ -170,3 +179,15 @@ def test_layers_are_asked_about_their_zeros_and_their_lost_points(made, viewer):
     inside = made.layer.data_to_world(np.argwhere(made.mask("R N7"))[0])
     made.controls.values.layer.value = ("count", viewer.add_points([inside, (-99, 0, 0), (-98, 0, 0)]))
     assert painted(answer(made, points_outside="ignore"))["R N7"] == 1
+
+
+def test_points_fall_into_the_same_regions_of_a_volume_that_was_turned_for_display(viewer, data):
+    file, cells = data / "mouse/annotation_100.nrrd", data / "values/brainmapper/points.npy"
+    [layer] = viewer.open(file, plugin="napari-sdd")
+    with listening(lambda _: None):
+        atlases = read_atlas(file), atlas_from_layer(layer)
+        for axes in ("PIL", "PIR"):
+            stored, shown = (
+                measure(each, points=cells, point_axes=axes, point_unit="um") for each in atlases
+            )
+            pd.testing.assert_frame_equal(stored.table(), shown.table())

@@ -39,6 +39,7 @@ class Frame:
     affine: np.ndarray | None = None  # only from a header that agrees with the axes
     overruled: str | None = None  # the header's axes, if they were found wrong
     hemispheres: Hemispheres | None = None
+    file_axes: str | None = None  # if the volume was turned for display
 
 
 class AxesInDoubt(InputError):
