@@ -326,3 +326,8 @@ def test_what_is_no_table_in_memory_is_refused(regions):
 def test_a_row_of_totals_is_no_region(read):
     with pytest.warns(InputWarning, match="line 3 was set aside as a total"):
         assert list(read("id,name,voxels\n1,Pons,20\nTotal,,20\n")) == [1]
+
+
+def test_a_wide_table_with_gaps_is_no_list_of_regions(read):
+    with pytest.raises(InputError, match="no region table"):
+        read("".join(f"{row},site{',' * 40}7\n" for row in range(1, 4)))

@@ -113,7 +113,8 @@ def _from_table(table: pd.DataFrame) -> Hierarchy:
         return as_hierarchy(regions_from_columns(without_total(table)), name)
     if table.empty:
         raise InputError(f"{name} is empty. Give a table with the columns id and name.")
-    if len(table) > 1 and table.shape[1] > _MOST_CELLS and table.iloc[:, _MOST_CELLS].ne("").mean() > 0.5:
+    is_long = (table.iloc[:, _MOST_CELLS:].to_numpy(object) != "").any(axis=1)
+    if len(table) > 1 and is_long.mean() > 0.5:
         raise _no_table(table)
     rows = [_without_empty_end(cells) for cells in table.to_numpy(object)]
     if numbered := _numbered_rows(rows, table):
