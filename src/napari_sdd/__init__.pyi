@@ -4,6 +4,7 @@ from .api.groups import count_streamlines as count_streamlines
 from .api.maps import flatten as flatten
 from .api.maps import flatten_together as flatten_together
 from .api.maps import load_map as load_map
+from .api.measuring import count_contacts as count_contacts
 from .api.measuring import measure as measure
 from .api.neurites import read_neurites as read_neurites
 from .api.slices import slice_figure as slice_figure
@@ -12,7 +13,6 @@ from .api.space import embed_series as embed_series
 from .api.tracks import trace as trace
 from .api.values import read_values as read_values
 from .atlas.atlas import Atlas as Atlas
-from .atlas.survey.scan import count_contacts as count_contacts
 from .feedback import InputError as InputError
 from .feedback import InputWarning as InputWarning
 from .flatmap.model import FlatMap as FlatMap

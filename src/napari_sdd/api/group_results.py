@@ -29,7 +29,7 @@ from napari_sdd.groups.draw.top_table import Row, top_rows
 from napari_sdd.groups.findings import Finding
 from napari_sdd.groups.settings import TEXT_SUFFIXES, ComparisonSettings, DisplaySettings, NetworkDisplay
 from napari_sdd.groups.table import finding_table, matrix_columns, subject_table
-from napari_sdd.groups.tracts.volumes import NodeVolume
+from napari_sdd.groups.tracts.connectome import TractNodes
 from napari_sdd.io.atomic import check_output, write_text
 from napari_sdd.io.figures import FigureSettings
 from napari_sdd.scene.model import Scene
@@ -222,7 +222,7 @@ class Connectome(Result):
     """Make one with `count_streamlines`. It has a table per feature; its figure is the counts' flat map."""
 
     name: str
-    nodes: NodeVolume
+    nodes: TractNodes
     arrays: Mapping[str, np.ndarray]
 
     def __repr__(self) -> str:

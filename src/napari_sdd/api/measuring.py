@@ -1,4 +1,4 @@
-"""Values per region from images and points."""
+"""Values per region from images and points, and the contacts between labels."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.ndimage import binary_dilation
 
 from napari_sdd.api.placing import as_matrix, atlas_with_voxels, place_points, report_outside
@@ -14,6 +15,7 @@ from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.region_values import ImageSums, count_points, sum_image
 from napari_sdd.atlas.sides.axes import AxesInDoubt, Frame
 from napari_sdd.atlas.spaces import image_to_atlas
+from napari_sdd.atlas.survey.scan import contact_table
 from napari_sdd.atlas.volume import Volume
 from napari_sdd.atlas.voxels import MEMORY_REMEDY
 from napari_sdd.data.point_settings import PointSettings
@@ -30,7 +32,7 @@ from napari_sdd.feedback import (
     memory_remedy,
     note,
 )
-from napari_sdd.io.atlases import as_image, with_true_axes
+from napari_sdd.io.atlases import as_image, read_volume, with_true_axes
 from napari_sdd.io.points import read_points
 from napari_sdd.io.subjects import join_subjects
 from napari_sdd.io.tables import is_path
@@ -212,3 +214,12 @@ def _measures_zero(planes: np.ndarray, found: ImageSums) -> bool:
     # A tracer's signal is sparse and fades into its zeros, where a mask would cut it off.
     border = planes[(planes > 0) & binary_dilation(planes == 0, np.ones((1, 3, 3), bool))]
     return len(border) > 0 and 8 * np.median(border) < np.median(signal) < signal.mean() / 3
+
+
+def count_contacts(array: Any) -> pd.DataFrame:
+    """Count the voxel faces (6-connectivity) between each two labels of a 3D volume.
+
+    The volume is an array, a file, a nibabel image or an atlas. Returns the columns `a`, `b` and `faces`,
+    with a < b, sorted, and without the background 0.
+    """
+    return contact_table(read_volume(array, "the label volume").voxels)

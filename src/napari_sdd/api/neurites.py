@@ -11,8 +11,11 @@ from typing import Any
 import numpy as np
 
 from napari_sdd.api.results import Result, TableMakers
+from napari_sdd.atlas.volume import Volume
 from napari_sdd.feedback import InputError, Option, listening, listing, note
+from napari_sdd.io.atlases import is_volume, read_volume
 from napari_sdd.io.figures import FigureSettings
+from napari_sdd.io.tables import is_path
 from napari_sdd.neurites import queries
 from napari_sdd.neurites.circuit import Circuit
 from napari_sdd.neurites.draw.figure import subway_figure
@@ -107,13 +110,14 @@ def read_neurites(
 
     Args:
         skeletons: SWC files, CATMAID JSON or folders of them; DataFrames of nodes or arrays of SWC's seven
-            columns, in a list or in a mapping by id; or a 3D array of labels, which is traced.
+            columns, in a list or in a mapping by id; or a label volume in any form, which is traced.
         synapses: One or more tables of synapses, as files, folders or DataFrames.
         names: A table of the neurons' `id`, `name` and any further attributes.
         unit: The unit of the coordinates, such as "nm", "um" or "8 nm", where files state none.
         from_soma: Measure from the soma where it is not the root.
         root: Other nodes to measure from: by neurite, a node's id or "soma". Or texts such as "A02n:4711".
         spacing: For labels, the voxel size along z, y and x, or a 4 × 4 matrix from voxels to those axes.
+            By default it is what the volume states.
         labels: The labels to trace; by default all.
         synthetic: Generate this many synthetic neurons instead, from `seed`.
         where: Keep the neurites that pass these tests, such as "inputs>10" or "cable>50um".
@@ -134,8 +138,11 @@ def read_neurites(
         circuit = synthetic_circuit(synthetic, seed)
     elif skeletons is None:
         raise InputError("Name the SWC or CATMAID files to draw, or try ", Option("synthetic", 3), ".")
-    elif len(getattr(skeletons, "shape", ())) > 2:
-        circuit = with_tables(traced_forest(skeletons, spacing, labels, unit or ""), synapses, names)
+    elif (volume := _label_volume(skeletons)) is not None:
+        if np.array_equal(spacing, 1):
+            spacing = _to_zyx(volume)
+        forest = traced_forest(volume.voxels, spacing, labels, unit or volume.unit)
+        circuit = with_tables(forest, synapses, names)
     else:
         circuit = read_circuit(skeletons, synapses, names, unit=unit)
     stray = dict.fromkeys(circuit.forest.stray_somata, "soma")
@@ -152,6 +159,21 @@ def read_neurites(
         with listening(lambda _: None):  # the notes on placing synapses have been given
             circuit = circuit.rerooted(roots)
     return Neurites(circuit, np.arange(len(circuit)), None, looks).choose(where, around, sort, pivot)
+
+
+def _label_volume(source: Any) -> Volume | None:
+    only = source[0] if isinstance(source, list) and len(source) == 1 else None
+    source = only if is_path(only) else source  # as the command gives it
+    return read_volume(source, "the label volume") if is_volume(source) else None
+
+
+def _to_zyx(volume: Volume) -> np.ndarray:
+    """A volume that has an affine lies in RAS. Any other has x as its last axis, as in napari."""
+    if volume.affine is not None:
+        return volume.affine[[2, 1, 0, 3]]
+    matrix = np.diag([*volume.spacing, 1.0])
+    matrix[:3, 3] = volume.origin
+    return matrix
 
 
 def _roots(root: Mapping[Any, int | str] | Sequence[str] | None) -> Mapping[Any, int | str]:

@@ -21,7 +21,7 @@ from napari_sdd.flatmap.lettering.wording import NodeNames
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.flatmap.nodes.parts import NodeParts
 from napari_sdd.flatmap.settings import SliceSettings
-from napari_sdd.io.atlases import read_atlas
+from napari_sdd.io.atlases import as_atlas, read_atlas
 from napari_sdd.io.figures import FigureSettings
 from napari_sdd.origins import Origin, missing_names
 from napari_sdd.scene.model import Scene
@@ -31,7 +31,7 @@ MOST_SLICES = 24
 
 def slice_figure(
     flat: FlatMap,
-    atlas: Atlas | None,
+    atlas: Any,
     slices: float | str | Iterable[float | str],
     plane: str = "coronal",
 ) -> SliceFigure:
@@ -91,13 +91,10 @@ def _own_atlas(flat: FlatMap) -> Atlas:
     return read_atlas(**origin.arguments)
 
 
-def _parts(flat: FlatMap, atlas: Atlas | None) -> NodeParts:
-    if atlas is None and isinstance(flat, FlatMap):
-        atlas = _own_atlas(flat)
-    if not isinstance(flat, FlatMap) or not isinstance(atlas, Atlas):
-        raise InputError(
-            f"Give a map and its atlas, in that order; got {type(flat).__name__} and {type(atlas).__name__}."
-        )
+def _parts(flat: FlatMap, source: Any) -> NodeParts:
+    if not isinstance(flat, FlatMap):
+        raise InputError(f"Give a map and its atlas, in that order; got {type(flat).__name__} first.")
+    atlas = _own_atlas(flat) if source is None else as_atlas(source)
     if atlas.volume is None:
         raise InputError(
             f"{atlas.name} holds only centres, so it has no slices. Make the map from a label volume."

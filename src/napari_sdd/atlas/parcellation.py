@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 from napari_sdd.atlas.regions import Hierarchy, Place, Region, Side
 from napari_sdd.atlas.sides.names import is_habit, split_side
@@ -21,10 +21,6 @@ class Parcellation:
     rows: tuple[Region, ...]
     volumes: tuple[tuple[int, Side | None, float], ...]  # of each label on each side, without its subregions
     unit: str  # of the volumes: "mm³", "unit³" if the atlas states none, or empty if it has only centres
-
-    @classmethod
-    def of(cls, atlas: Any) -> Parcellation:
-        return atlas.parcellation
 
     @classmethod
     def measured(

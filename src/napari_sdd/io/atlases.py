@@ -85,7 +85,7 @@ def as_image(source: Any, name: str = "the image") -> Volume:
     Its axes and affine are as the source states them, or None. `name` serves where there is no file.
     """
     try:
-        return _read(source, name)
+        return read_volume(source, name)
     except NotLabels:
         file = locate(source)[0] if isinstance(source, str | os.PathLike) else _file_of(source)
         raise InputError(
@@ -181,7 +181,16 @@ def volume_format(path: Path) -> VolumeFormat | None:
     return None
 
 
-def _read(source: Any, name: str) -> Volume:
+def is_volume(source: Any) -> bool:
+    """Whether `read_volume` is the reader for this, where tables or skeletons may be given too."""
+    if isinstance(source, str | os.PathLike):
+        text = os.fspath(source)
+        return any(volume_format(Path(name).expanduser()) for name in {text, text.partition("#")[0]})
+    array = source[0] if isinstance(source, tuple) and len(source) == 2 else source
+    return isinstance(source, Atlas) or len(getattr(array, "shape", ())) > 2
+
+
+def read_volume(source: Any, name: str) -> Volume:
     """Return the named volume of any source. Its values may be anything."""
     if isinstance(source, Atlas):
         return source.image
@@ -258,7 +267,7 @@ def _require_content(path: Path) -> None:
 
 def read_labelled(source: Any, table: Hierarchy | None = None) -> Volume:
     """Read a volume of integer labels with its table. Its axes are still as its source states them."""
-    volume = _read(source, "the atlas")
+    volume = read_volume(source, "the atlas")
     with reading(volume.name, "label volume"):
         voxels, *coarser = map(whole_labels, (volume.voxels, *volume.coarser))
         require_regions(voxels)

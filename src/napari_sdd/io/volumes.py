@@ -584,9 +584,3 @@ def _with_tiff_sizes(volume: Volume, file: Any, number: int, name: str) -> Volum
     factors, unit = in_one_unit(units)
     origin = (0.0 - factors * sizes * corner).tolist()
     return replace(volume, spacing=spacing_of(factors * sizes), unit=unit, origin=tuple(origin))
-
-
-def read_image(path: Path, selector: str | None = None) -> Volume:
-    from napari_sdd.io.atlases import _read_file
-
-    return _read_file(path, selector)

@@ -6,7 +6,15 @@ import pandas as pd
 import pytest
 from brains import brain_labels
 
-from napari_sdd import InputError, read_atlas
+from napari_sdd import (
+    InputError,
+    count_contacts,
+    count_streamlines,
+    flatten,
+    read_atlas,
+    read_neurites,
+    slice_figure,
+)
 from napari_sdd.feedback import listening
 from napari_sdd.io.atlases import as_atlas, as_image
 
@@ -87,6 +95,13 @@ def test_an_array_needs_its_axes_and_an_atlas_can_be_given_others():
     assert read_atlas(atlas, spacing=3).orientation.code == "LAS"
 
 
+@pytest.mark.parametrize("regions", [NAMES, dict(zip(NAMES["id"], NAMES["name"], strict=True))])
+def test_the_regions_may_be_a_dataframe_or_a_dict(regions):
+    atlas = read_atlas((VOLUME, LAS), regions)
+    assert atlas.regions[77].name == "Bulb"
+    assert read_atlas(read_atlas((VOLUME, LAS)), regions).regions[77].name == "Bulb"
+
+
 def test_an_image_keeps_its_values_and_its_place(tmp_path):
     values = np.random.default_rng(0).random(VOLUME.shape)
     image = nibabel.Nifti1Image(values[..., None], LAS)
@@ -110,3 +125,18 @@ def test_an_image_keeps_its_values_and_its_place(tmp_path):
 def test_anything_else_is_refused_with_the_reason(read, source, message):
     with pytest.raises(InputError, match=message):
         read(source)
+
+
+@pytest.mark.parametrize("form", ["path", "image", "pair", "atlas"])
+def test_the_functions_on_voxels_take_every_form(tmp_path, form):
+    nibabel.save(nibabel.Nifti1Image(VOLUME, LAS), path := tmp_path / "a.nii")
+    atlas = read_atlas(path)
+    source = {"path": path, "image": nibabel.load(path), "pair": (VOLUME, LAS), "atlas": atlas}[form]
+    pd.testing.assert_frame_equal(count_contacts(source), count_contacts(VOLUME))
+    assert "R 77" in set(slice_figure(flatten(atlas), source, -18).table().reset_index()["id"])
+    ends = nibabel.affines.apply_affine(LAS, [np.argwhere(label == VOLUME)[0] for label in (77, 1)])
+    counts = count_streamlines([ends], source).matrices["count"]
+    assert (counts.loc["1", "77"], counts.to_numpy().sum()) == (1, 2)
+    # Label 77 fills the first 3 × 5 × 12 voxels.
+    traced = read_neurites(source, labels=[77]).circuit.forest.xyz
+    assert ((traced >= (15, -20, -9)) & (traced <= (19, -12, 24))).all() and np.ptp(traced[:, 2]) > 20

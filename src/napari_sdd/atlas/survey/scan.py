@@ -12,7 +12,7 @@ from napari_sdd.atlas.orientation import Orientation
 from napari_sdd.atlas.survey.blocks import Cut, tally_volume
 from napari_sdd.atlas.survey.model import OTHER_AXES, SliceTable, Survey
 from napari_sdd.atlas.survey.tally import Tally, merge_rows
-from napari_sdd.atlas.voxels import as_labels, as_volume, memory_order
+from napari_sdd.atlas.voxels import as_labels, memory_order
 from napari_sdd.feedback import InputError, progress
 
 
@@ -31,12 +31,8 @@ def scan_volume(volume: Any, orientation: Orientation, midline: float | None = N
     return _in_standard_frame(tally, volume.shape, turn, midline)
 
 
-def count_contacts(array: Any) -> pd.DataFrame:
-    """Count the voxel faces (6-connectivity) between each two labels of a 3D volume.
-
-    Returns the columns `a`, `b` and `faces`, with a < b, sorted, and without the background 0.
-    """
-    volume = as_volume(array)
+def contact_table(volume: Any) -> pd.DataFrame:
+    """Return the number of voxel faces between each two labels."""
     tally = tally_volume(volume.transpose(memory_order(volume)), Cut(0, 0), with_slices=False)
     first, second, faces = tally.contacts.T
     return pd.DataFrame({"a": tally.labels[first], "b": tally.labels[second], "faces": faces})

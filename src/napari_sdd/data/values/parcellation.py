@@ -1,3 +1,0 @@
-from napari_sdd.atlas.parcellation import Parcellation
-
-__all__ = ["Parcellation"]
