@@ -121,7 +121,7 @@ def decode(data: bytes, name: str) -> str:
 
 
 def tidy(text: str) -> str:
-    """Make equal what looks equal: compose accents, and drop byte-order marks and invisible spaces."""
+    """Make equal what looks equal: compose accents, make spaces plain, and drop what is invisible."""
     if text.isascii():
         return text
-    return unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u200b", ""))
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " "))

@@ -279,3 +279,22 @@ def test_too_many_lines_are_refused_before_any_is_split(monkeypatch):
     monkeypatch.setattr(reading, "MAX_LINES", 10)
     with pytest.raises(InputError, match="has 12 lines of up to 2 cells, past the limit of 10 lines"):
         parse_table('a,"never closed\n' + "a,b\n" * 11, "t.csv")
+
+
+def test_spaces_after_commas_part_no_cells():
+    table = parse_table("AP, ML, DV\n7.175, 5.125, 4.275\n", "t.csv")
+    assert numbers(table).tolist() == [[7.175, 5.125, 4.275]]
+
+
+def test_a_first_row_with_a_gap_is_no_header():
+    assert len(parse_table("1 NaN 3\n4 5 6\n", "t.txt")) == 2
+
+
+def test_a_sheet_may_hold_numbers_as_text_with_decimal_commas(tmp_path):
+    pd.DataFrame({"a": ["25.593", "12"], "b": ["2.572,21", 1.234]}).to_excel(tmp_path / "t.xlsx", index=False)
+    assert numbers(as_table(tmp_path / "t.xlsx")).tolist() == [[25593, 2572.21], [12, 1.234]]
+
+
+def test_a_heading_may_be_empty_at_the_end():
+    table = parse_table("type,z,\ncell,2,7\ncell,3,8\n", "t.csv")
+    assert numbers(table["z"]).tolist() == [2, 3]

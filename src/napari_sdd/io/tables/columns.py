@@ -29,7 +29,7 @@ _PLAIN = str.maketrans("−–\uff0d\uff0e", "---.", "\xa0\u202f\u2009’'")
 _SPACED = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?")
 _WITH_MARK = {
     ".": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?([eE][-+]?\d+)?"),
-    ",": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?([eE][-+]?\d+)?"),
+    ",": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d+)?([eE][-+]?\d+)?"),
 }
 _PLAIN_NUMBERS = re.compile(r"[-+.0-9eE]*")
 CODE = re.compile(r"0\d+|\d{16,}")  # digits that a float would change
@@ -183,11 +183,7 @@ def numbers(cells: pd.Series | pd.DataFrame, *, lenient: bool = False) -> np.nda
             f"{place(code)} {distinct[code]!r} may have a decimal {kind} or a thousands mark. Save the table "
             "with commas between cells, decimal points and no thousands marks."
         )
-    # A sheet's own numbers arrive with a point, whatever mark its text cells have.
-    own = "." if source.separator is None else decimal
-    values = [
-        _TRUTHS.get(cell.lower(), parse_number(cell, decimal if "," in cell else own)) for cell in distinct
-    ]
+    values = [_TRUTHS.get(cell.lower(), parse_number(cell, decimal)) for cell in distinct]
     if None in values and not lenient:
         code = values.index(None)
         raise InputError(

@@ -47,6 +47,7 @@ _COMMENT = r"^(?:[ \t]*#(?![0-9a-fA-F]{6}\s*[,;\t]|N/A|(?:DIV/0|VALUE|NUM|REF|NU
 _COMMENT_OR_QUOTED = re.compile(f"({_COMMENT})|({_QUOTED_CELL.pattern})", re.MULTILINE)
 _DECLARED = re.compile(r'"?sep=(.)"?[ \t]*$', re.IGNORECASE | re.MULTILINE)
 _GUARD = re.compile(r"^'(?='*[=+\-@])")  # keeps spreadsheets from reading text as a formula
+_COMMA_NUMBER = re.compile(r"[-+]?[\d.]+,\d+([eE][-+]?\d+)?")
 _UNIT = r"(?:[nuµμmc]m|m?s|Hz|k?g|px|pixels?|voxels?|cells|counts?|years?|days|%|a\.u\.|[1n](?=/))\^?[23²³]?"
 _UNITS = re.compile(rf"[-–]?|[Uu]nits?|[(\[]?{_UNIT}(?: ?/ ?{_UNIT})*[)\]]?")
 _USUALLY_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan"]
@@ -85,11 +86,7 @@ def as_table(
     path, selector = split_selector(source)
     header = header or partial(find_header, columns=columns)
     if workbooks.is_workbook(path):
-        cells = _trimmed(workbooks.read_sheet(path, selector).map(cell_text))
-        rows, lines = _top(cells, short_name(source))
-        found = header(rows)
-        body = cells.loc[lines[found.start] :]
-        return _headed(body, found.cells, Origin(short_name(source), None, rows[: found.start]))
+        return _from_sheet(workbooks.read_sheet(path, selector), short_name(source), header)
     if selector:
         raise InputError(f"{path.name} is a text file and has no sheet {selector!r}. Leave out #{selector}.")
     return parse_table(read_text(path), short_name(path), header=header, separator=separator)
@@ -125,7 +122,7 @@ def find_header(rows: Rows, columns: Columns | None = None) -> Header:
         start -= 1  # R writes no heading above its row names
     if max(known) > 1 or (max(known) and not any(known[start : start + 1])):
         start = known.index(max(known))
-    if all(is_number(cell) for cell in rows[start] if cell) and rows[start][0]:
+    if rows[start][0] and not any(is_word(cell) and not cell.startswith("#") for cell in rows[start]):
         return Header(start)
     return Header(start + 1, rows[start])
 
@@ -155,7 +152,20 @@ def parse_table(
     decimal = proven_decimal(body.to_numpy().flat)
     if is_long:
         body = parser.read_long(body, decimal)
-    return _headed(body, found.cells, Origin(name, separator, rows[: found.start], comments, decimal))
+    source = Origin(name, separator, rows[: found.start], comments, decimal)
+    return _headed(body, found.cells, source, parser.ends_with_empty_cell(lines[found.start - 1]))
+
+
+def _from_sheet(sheet: pd.DataFrame, name: str, header: Callable[[Rows], Header]) -> pd.DataFrame:
+    """Numbers that were typed as text may prove a decimal comma. The sheet's own are then written alike."""
+    decimal = proven_decimal(cell for cell in sheet.to_numpy().flat if isinstance(cell, str))
+    if decimal == ",":
+        sheet = sheet.map(lambda cell: cell_text(cell).replace(".", ",") if type(cell) is float else cell)
+    cells = _trimmed(sheet.map(cell_text))
+    rows, lines = _top(cells, name)
+    found = header(rows)
+    source = Origin(name, None, rows[: found.start], decimal=decimal)
+    return _headed(cells.loc[lines[found.start] :], found.cells, source, has_empty_headings=True)
 
 
 def _without_comments(text: str) -> tuple[str, list[str], str]:
@@ -208,6 +218,10 @@ class _Parser:
             raise InputError(f"{self.name} is no table ({error}). Save it again as CSV.") from None
         cells.index = pd.RangeIndex(len(cells)) + self.first_line + skiprows
         return cells
+
+    def ends_with_empty_cell(self, line: int) -> bool:
+        text = next(islice(io.BytesIO(self.data), line - self.first_line + 1, None), b"")
+        return text.rstrip(b' "\n').endswith(self.separator.encode())
 
     def read_long(self, top: pd.DataFrame, decimal: str) -> pd.DataFrame:
         """Read all rows from `top` on: as numbers where `top` has plain ones, and otherwise as categories."""
@@ -299,7 +313,10 @@ def _mixes_tabs_and_spaces(lines: list[str], words: Rows) -> bool:
 def _are_spaced_decimal_commas(words: Rows) -> bool:
     """Tell `A 0,5 0,25` from `Left A,5,25`."""
     with_commas = [row for row in words if any("," in word for word in row)]
-    spaced = sum(len(row) > 1 and all(is_number(word) for word in row if "," in word) for row in with_commas)
+    spaced = sum(
+        len(row) > 1 and all(_COMMA_NUMBER.fullmatch(word) for word in row if "," in word)
+        for row in with_commas
+    )
     return spaced > 0.8 * len(with_commas) or spaced >= max(len(with_commas) - 1, 2)
 
 
@@ -330,7 +347,9 @@ def _commented_header(comment: str, separator: str, first_row: list[str]) -> lis
     return [cell.strip(' "') for cell in cells] if fits and not any(map(is_number, cells)) else []
 
 
-def _headed(body: pd.DataFrame, headings: Sequence[str], source: Origin) -> pd.DataFrame:
+def _headed(
+    body: pd.DataFrame, headings: Sequence[str], source: Origin, has_empty_headings: bool
+) -> pd.DataFrame:
     """Put the headings on the body. Empty rows and last columns go, as do repeated headers and units."""
     headings = list(headings)
     is_filled = body.notna().to_numpy(bool, copy=True)
@@ -346,6 +365,8 @@ def _headed(body: pd.DataFrame, headings: Sequence[str], source: Origin) -> pd.D
         body, is_filled = body[is_kept], is_filled[is_kept]
     body.attrs = {"origin": source}
     width = max(len(headings), np.flatnonzero(is_filled.any(axis=0)).max(initial=-1) + 1)
+    if headings and has_empty_headings:
+        headings += [""] * (width - len(headings))
     if headings and headings[0] and width == len(headings) + 1 and is_filled[:, width - 1].all():
         # R writes no heading above its row names. In `CP,1,5` the extra cell comes from a decimal comma.
         last = texts(body.iloc[:, width - 1]).cat.categories

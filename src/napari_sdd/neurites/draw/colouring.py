@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_sdd.data.columns import is_numeric, text_column
 from napari_sdd.feedback import InputError, Option, listing
-from napari_sdd.io.tables.table import column_key
+from napari_sdd.io.tables import column_key
 from napari_sdd.neurites.circuit import Circuit
 from napari_sdd.neurites.draw.wording import value_text
 from napari_sdd.neurites.forest import COMPARTMENTS
