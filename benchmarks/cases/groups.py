@@ -111,7 +111,7 @@ def _tests(cohort: Cohort) -> Row:
 def _nbs(source: Path) -> Row:
     from bct import nbs_bct
 
-    stack = read_array(source / "matrices.mat", (3,))
+    stack = read_array(source / "matrices.mat", (3,)).values
     ends, is_control = np.triu_indices(len(stack), 1), np.arange(27) >= 12
     design, search = Design.of_groups(1 - is_control), ComponentSearch(*ends, 3.1, "first")
     ours = timed(

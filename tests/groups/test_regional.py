@@ -100,6 +100,18 @@ def test_one_animals_two_sessions_are_paired(atlas):
     assert len(result.plot_subjects("N1", ax=Figure().add_subplot()).lines) == 10
 
 
+def test_freesurfers_longitudinal_scans_are_paired_by_their_base(atlas):
+    bases = [f"sub-{row % 10:02}" for row in range(20)]
+    scans = [f"{base}_{session}" for base, session in zip(bases, GROUP, strict=True)]
+    values = COUNTS.set_axis(pd.Index(map("{}.long.{}".format, scans, bases), name="lh.aparc.volume"))
+    qdec = pd.DataFrame({"fsid": scans, "fsid-base": bases, "session": GROUP})[::-1]
+    options = {"values": values, "atlas": atlas, "permutations": 0}
+    result = compare(qdec, by="session", paired="fsid-base", **options)
+    np.testing.assert_allclose(result.table().t, stats.ttest_rel(COUNTS[:10], COUNTS[10:]).statistic)
+    with pytest.raises(InputError, match=r"more than once.*`paired='id'`"):
+        compare({"id": range(10), "dx": list("ab") * 5}, by="dx", **options)
+
+
 def test_a_subjects_sessions_do_not_pass_for_independent_in_silence(atlas):
     options = {"atlas": atlas, "subject": "animal", "value": "count", "by": "group", "permutations": 0}
     with pytest.warns(InputWarning, match="taken as different subjects.*`paired='animal'`"):
@@ -250,3 +262,11 @@ def test_the_references_for_counts_with_a_column_per_mouse(data):
         folder / "suppTable2_subjects.csv", values=folder / "suppTable2.csv", groups=("KET", "SAL"), **options
     )
     assert result.table().t[0] == pytest.approx(right.statistic)
+
+
+def test_a_midline_nucleus_gives_no_side_to_a_network_without_sides(data):
+    atlas = read_atlas(data / "mouse/annotation_100.nrrd", data / "mouse/structure_graph_1.json")
+    names = ["RO", "RPA", "CP", "ACB", "MOp", "MOs"]
+    table = long_table(COUNTS.set_axis(names, axis=1))
+    assert correlate(table, atlas).matrices["all"].index.tolist() == names
+    assert correlate(table, atlas, detail=3).matrices["all"].index.tolist() == ["MY-sat", "STR", "MO"]

@@ -191,17 +191,14 @@ def _edges(
     studies = plan(subjects)
     rows = {row for study in studies for row in study.members.tolist()}
     features = features if isinstance(features, Mapping) else {"weight": features}
-    cohort = remembered(read_cohort, subjects, features, rows, node_names)
+    cohort = remembered(read_cohort, subjects, features, rows, node_names, how.absent == "zero")
     return remembered(_without_codes, cohort, how), studies
 
 
 def _without_codes(cohort: Cohort, how: ValueSettings) -> Cohort:
     """Take the user's codes for missing out of the matrices, and ask about others."""
     codes = (*how.missing, "0") if how.absent == "missing" else how.missing
-    features = {
-        name: without_codes(np.nan_to_num(each) if how.absent == "zero" else each, codes, is_value=True)
-        for name, each in cohort.features.items()
-    }
+    features = {name: without_codes(each, codes, is_value=True) for name, each in cohort.features.items()}
     for name, numbers in features.items():
         # A code lies beyond all real numbers, so the extremes of each subject and edge are enough.
         extremes = np.concatenate(

@@ -140,6 +140,7 @@ def _merged_targets(
     for place in nodes:
         twins[stem_path(atlas, place.region)].append(place)
     stated = [len(own) == 1 and bool(own[0].side) for own in quantity.places]
+    midline = [any(atlas.regions[place.region].midline for place in own) for own in quantity.places]
     targets = {}
     for (own, place), node in zip(drawn, went.tolist(), strict=True):
         if node < 0:
@@ -149,7 +150,7 @@ def _merged_targets(
         rows = {row: share for twin in pair for row, share in within[twin].items()}
         if merged.region == place.region and within[merged].keys() <= inner[own].keys():
             targets[own] = inner[own]
-        elif min(rows.values()) < 1 and not any(stated[row] for row in rows):
+        elif not any(stated[row] for row in rows) and any(rows[row] < 1 or midline[row] for row in rows):
             # No row tells the sides apart, so there is one test for both.
             whole = tuple(dict.fromkeys(Place(twin.region, None) for twin in pair))
             targets[whole] = dict.fromkeys(rows, 1.0)

@@ -185,8 +185,9 @@ def _choose_rows(
 def _share_rows(source: str, given: Subjects, names: Sequence[str], rows: Sequence[int]) -> bool:
     """Tell whether several names have one row. If only their spelling differs, they may be two subjects."""
     owners: dict[int, dict[tuple[str, ...], str]] = defaultdict(dict)
+    uses = Counter(row for row in rows if row >= 0)
     for name, row in zip(names, rows, strict=True):
-        if row >= 0 and (other := owners[row].setdefault(_bare(name), name)) != name:
+        if uses[row] > 1 and (other := owners[row].setdefault(_bare(name), name)) != name:
             raise InputError(
                 f"{source} has both {other} and {name}, but {given.source} has one row for them. If they are "
                 "two subjects, give each a row with its exact id. If they are one, spell it one way."
@@ -209,7 +210,7 @@ def match_ids(names: Sequence[str], ids: Sequence[str], are_files: bool = False)
     endings = {cell.partition(" ")[2].rpartition(" ")[2] for cell in exact}
     ending = f" {endings.pop()}" if len(endings) == 1 < len(exact) else ""  # as in the headings `m1 count`
     for cell, rows in exact.items():
-        for key in {_bare(cell), _bare(cell.removesuffix(ending))} - {()}:
+        for key in set(map(_bare, {cell, cell.removesuffix(ending)})) - {()}:
             spelt[key] += rows
 
     def find(name: str) -> list[int]:

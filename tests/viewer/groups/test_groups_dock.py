@@ -114,6 +114,28 @@ def test_from_an_empty_dock_to_ordered_comparisons_of_own_files(dock, tmp_path):
     assert not dock.viewer.layers
 
 
+def test_a_code_for_missing_is_asked_in_a_field_and_the_model_is_kept(dock, tmp_path):
+    features = write_cohort(tmp_path)
+    people = tmp_path / "subjects.csv"
+    people.write_text(people.read_text().replace(",53", ",-999"))
+    dock.inputs.set_features([("A", "A/{id}.csv")])
+    dock.inputs.subjects.value = people
+    dock.settle()
+    click_sector(dock, "ill")
+    click_sector(dock, "well")
+    press(dock.compare_button)
+    dock.settle()
+    dock.forms.model.covariates.value = ["age"]
+    dock.settle()
+    dock.jobs.questions.fields["missing"].value = "-999"
+    dock.jobs.questions.button.native.click()
+    dock.settle()
+    with listening(lambda _: None):
+        same = compare(people, {"A": features["A"]}, by="state", covariates="age", missing=-999)
+    assert "ill (n = 11) vs well (n = 12), adjusted for age" in dock.summary.value
+    pd.testing.assert_frame_equal(dock.results.table(), same.table())
+
+
 def test_thresholds_are_dragged_per_feature_and_values_show_on_hover(sample):
     unfold(sample, "Quality")
     panel, before = sample.forms.quality, [each.kept.sum() for each in sample.results.findings]

@@ -103,7 +103,8 @@ class GroupsDock(Dock):
         )
         self.add(self.subjects, *self.sections.values())
 
-        self.inputs.reread.connect(lambda: self._read_subjects())
+        for signal in (self.inputs.reread, self.jobs.answered):
+            signal.connect(lambda: self._read_subjects())
         for signal in (*forms.edits, self.inputs.edited, self.comparisons.reordered):
             signal.connect(lambda: self._analyse())
         for panel in (self.inputs, self.chooser):
