@@ -75,6 +75,25 @@ def test_a_predictor_is_asked_about_and_may_be_real(atlas):
     assert compare(people, **options, where="dx=0").table().n[0] == 8
 
 
+def test_a_divisor_is_asked_about(atlas):
+    options = {"values": THICKNESS, "atlas": atlas, "by": "dx", "per": "age", "permutations": 0}
+    with pytest.raises(AmbiguousInputError, match="age of patient03 is -999"):
+        compare(coded("age"), **options)
+    ratios = (THICKNESS.N1.to_numpy() / PEOPLE.age).drop(3)
+    right = stats.ttest_ind(ratios[PEOPLE.dx == 0], ratios[PEOPLE.dx == 1]).statistic
+    assert compare(coded("age"), **options, missing="-999").table().t[0] == pytest.approx(right)
+
+
+def test_the_codes_of_values_and_subjects_are_asked_together_and_zero_spares_a_group(atlas):
+    values = THICKNESS.copy()
+    values.loc["patient05", "N1"] = 0
+    options = {"values": values, "atlas": atlas, "by": "dx", "covariates": "age", "permutations": 0}
+    with pytest.raises(AmbiguousInputError, match=r"(?s)patient05.*patient03"):
+        compare(coded("age"), **options)
+    table = compare(coded("age"), **options, missing="0,-999").table()
+    assert (table.first_n.tolist(), table.second_n.tolist()) == ([8] * 4, [6, 7, 7, 7])
+
+
 def test_codes_zeros_and_gaps_in_matrices():
     def first_edge(entry, **more):
         stack = STACK.copy()

@@ -9,6 +9,7 @@ from command_line import napari_sdd
 from matplotlib.figure import Figure
 from scenes import assert_printable
 from scipy import stats
+from value_tables import voxels
 
 from napari_sdd import (
     InputError,
@@ -74,6 +75,7 @@ def test_a_hierarchy_is_tested_at_one_level(atlas, parents):
 def test_a_sum_that_lacks_a_part_is_missing_but_a_density_is_not(atlas):
     table = long_table().drop(index=3)
     options = {"values": table, "atlas": atlas, "by": "group", "detail": 3, "permutations": 0}
+    options["absent"] = "missing"
     assert compare(**options).table().set_index("region").n.to_dict() == {"FRONT": 19, "MID": 20, "BACK": 20}
     assert compare(**options, per="volume").table().n.tolist() == [20] * 3
 
@@ -88,6 +90,38 @@ def test_a_count_without_a_side_is_halved_only_among_rows_with_sides(atlas):
     assert means == pytest.approx({name: each[:10].mean() for name, each in right.items()})
 
 
+def test_regions_merge_for_a_test_as_they_do_on_a_map(atlas):
+    options = {"atlas": atlas, "by": "group", "permutations": 0}
+    counts = compare(values=long_table(), detail=3, **options)
+    assert "count (sum, both sides)" in counts.methods
+    assert counts.table().first_mean[0] == pytest.approx((COUNTS.N1 + COUNTS.N2)[:10].mean())
+    flow = long_table(COUNTS + 1).rename(columns={"count": "flow"})
+    np.testing.assert_allclose(compare(values=flow, **options).table().t, t_of(COUNTS))
+    with pytest.raises(InputError, match="`combine"):
+        compare(values=flow, detail=3, **options)
+    means = compare(values=flow, detail=3, combine="mean", **options)
+    assert "flow (mean)" in means.methods
+    sizes = [voxels(atlas, region) for region in (1, 2)]
+    np.testing.assert_allclose(means.table().t[0], t_of(np.average(COUNTS[["N1", "N2"]], 1, sizes)))
+
+
+def test_a_region_with_rows_in_one_group_only_is_tested_if_absent_rows_are_zero(atlas):
+    table = long_table().query("region != 'N3' or group == 'drug'")
+    options = {"values": table, "atlas": atlas, "by": "group", "permutations": 0}
+    with pytest.raises(InputError, match=r"N3.*`absent='zero'`"):
+        compare(**options)
+    with pytest.warns(InputWarning, match="too few subjects have a value: N3.*`absent='zero'`"):
+        compare(**options, absent="missing")
+    found = compare(**options, absent="zero").table().set_index("region")
+    assert found.t["N3"] == pytest.approx(t_of(COUNTS.N3.where(GROUP == "drug", 0)))
+
+
+def test_classes_are_not_tested(atlas):
+    table = long_table(COUNTS.map(lambda count: "early" if count % 2 else "late"))
+    with pytest.raises(InputError, match="holds classes"):
+        compare(values=table.rename(columns={"count": "onset"}), value="onset", atlas=atlas, by="group")
+
+
 def test_the_logarithm_of_a_density_adds_one_cell(atlas):
     result = compare(values=long_table(), atlas=atlas, by="group", per="volume", log=True, permutations=0)
     np.testing.assert_allclose(result.table().t, t_of(np.log1p(COUNTS)))
@@ -100,10 +134,18 @@ def test_one_animals_two_sessions_are_paired(atlas):
     assert len(result.plot_subjects("N1", ax=Figure().add_subplot()).lines) == 10
 
 
+@pytest.mark.parametrize("name", ["m{}_s{:02}_10x.tif", "m{}_s{:02}.czi - Scene #1"])
+def test_sections_are_not_tested_as_animals(atlas, name):
+    sections = long_table(animal=[name.format(row // 2, row % 2 + 1) for row in range(20)])
+    table = compare(values=sections.rename(columns={"animal": "Image"}), atlas=atlas, by="group").table()
+    mice = COUNTS.groupby(np.arange(20) // 2).sum()
+    np.testing.assert_allclose(table.t, stats.ttest_ind(mice[:5], mice[5:]).statistic)
+
+
 def test_freesurfers_longitudinal_scans_are_paired_by_their_base(atlas):
     bases = [f"sub-{row % 10:02}" for row in range(20)]
     scans = [f"{base}_{session}" for base, session in zip(bases, GROUP, strict=True)]
-    values = COUNTS.set_axis(pd.Index(map("{}.long.{}".format, scans, bases), name="lh.aparc.volume"))
+    values = (COUNTS + 1).set_axis(pd.Index(map("{}.long.{}".format, scans, bases), name="lh.aparc.volume"))
     qdec = pd.DataFrame({"fsid": scans, "fsid-base": bases, "session": GROUP})[::-1]
     options = {"values": values, "atlas": atlas, "permutations": 0}
     result = compare(qdec, by="session", paired="fsid-base", **options)
@@ -252,6 +294,7 @@ def test_the_reference_for_autism_from_the_files_as_published(data):
         compare(**options, covariates="FIQ", missing=0)
 
 
+@pytest.mark.filterwarnings("ignore:The default load_merged_cells")
 def test_the_references_for_counts_with_a_column_per_mouse(data):
     folder = data / "values/kwan"
     atlas = read_atlas(data / "mouse/annotation_100.nrrd", data / "mouse/structure_graph_1.json")
@@ -263,6 +306,14 @@ def test_the_references_for_counts_with_a_column_per_mouse(data):
     )
     assert result.table().t[0] == pytest.approx(right.statistic)
 
+    mice = pd.read_csv(folder / "fezf2_subjects.csv", index_col="id")
+    sheet = pd.read_excel(folder / "fezf2_488.xlsx", "All Samples", index_col="name", engine="calamine")
+    shares = sheet.rename(str.strip).loc["right Claustrum", mice.index].astype(float) / mice.total
+    right = stats.ttest_ind(shares[mice.drug == "psi"], shares[mice.drug == "sal"])
+    options |= {"values": f"{folder / 'fezf2_488.xlsx'}#All Samples", "value": "count", "per": "total"}
+    table = compare(folder / "fezf2_subjects.csv", groups=("psi", "sal"), **options).table()
+    assert table.set_index("region").t["right Claustrum"] == pytest.approx(right.statistic)
+
 
 def test_a_midline_nucleus_gives_no_side_to_a_network_without_sides(data):
     atlas = read_atlas(data / "mouse/annotation_100.nrrd", data / "mouse/structure_graph_1.json")
@@ -270,3 +321,7 @@ def test_a_midline_nucleus_gives_no_side_to_a_network_without_sides(data):
     table = long_table(COUNTS.set_axis(names, axis=1))
     assert correlate(table, atlas).matrices["all"].index.tolist() == names
     assert correlate(table, atlas, detail=3).matrices["all"].index.tolist() == ["MY-sat", "STR", "MO"]
+    sides = long_table(COUNTS.set_axis(["L RO", "R RO", "L CP", "R CP", "L MOp", "R MOp"], axis=1))
+    found = compare(values=sides, atlas=atlas, by="group", permutations=0).table().set_index("region").t
+    assert found.index.tolist() == ["RO", "L CP", "R CP", "L MOp", "R MOp"]
+    assert found["RO"] == pytest.approx(t_of(COUNTS.N1 + COUNTS.N2))

@@ -70,8 +70,13 @@ def regional_cohort(
 
 
 def sided(atlas: Atlas, places: _Places) -> list[Place]:
-    """A value without a side is drawn on both."""
-    return [each for place in places for each in ([place] if place.side else atlas.places(place.region))]
+    """Return where a value is drawn: on both sides if it has none, and nowhere if it has no voxels."""
+    return [
+        each
+        for place in places
+        for each in atlas.places(place.region)
+        if not (place.side and each.side) or each.side == place.side
+    ]
 
 
 def _title(quantity: Quantity, atlas: Atlas, columns: dict[tuple[_Places, str], _Column]) -> str:
@@ -97,8 +102,11 @@ def _one_level(quantity: Quantity, atlas: Atlas, level: MapSettings) -> dict[tup
     listed = defaultdict(list)  # several rows are numbered parts of one region
     for row, own in enumerate(quantity.places):
         listed[own].append(row)
-    inner = [quantity.places[row] for row in np.flatnonzero(quantity.innermost)]
-    targets = {own: dict.fromkeys(listed[own], 1.0) for own in inner}
+    targets: dict[_Places, _Shares] = {}
+    for row in np.flatnonzero(quantity.innermost).tolist():
+        # The rows for the two sides of a midline nucleus merge into one.
+        whole = tuple(atlas.regions.place(*place) for place in quantity.places[row])
+        targets.setdefault(whole, {})[row] = 1.0
     if level.detail or level.only:
         targets = _merged_targets(quantity, atlas, level, targets)
     columns = {}

@@ -87,10 +87,13 @@ class BaseMap:
         self.ground = PaleMap(on_atlas.layout) if on_atlas else Ring(cohort.unique_names)
         self.ids, self.bounds = self.ground.ids, self.ground.bounds
         self.nodes = on_atlas.nodes if on_atlas else np.column_stack([np.arange(len(self.ids))] * 2)
+        # In a table without sides, a region that has voxels on one side only must not be named after it.
+        has_sides = any(place.side for own in cohort.places for place in own)
+        self._is_unsided = bool(cohort.places) and not has_sides and bool(np.ptp(self.nodes, axis=1).any())
 
     def row_name(self, row: int) -> str:
         left, right = self.nodes[row].tolist()
-        is_own = left == right >= 0 and (self.nodes[:, 0] == left).sum() == 1
+        is_own = left == right >= 0 and (self.nodes[:, 0] == left).sum() == 1 and not self._is_unsided
         return self.ids[left] if is_own else self.cohort.unique_names[row]
 
     def edge_name(self, edge: int) -> str:
