@@ -154,3 +154,48 @@ def test_a_map_draws_a_tie_alike_on_both_sides():
     with hearing():
         sides = flatten(atlas, network, method="projection").edge_table().source.str[0]
     assert sides.value_counts().tolist() == [105, 105]
+
+
+@pytest.mark.parametrize("subject", ["subject", "Participant_ID", "mouse"])
+@pytest.mark.parametrize("weight", ["r", "weight"])
+def test_subjects_that_list_the_same_edges_give_their_mean(read, subject, weight):
+    listed = "1,a,b,0.6\n1,a,c,0.5\n2,a,b,0.7\n2,a,c,-0.25\n3,a,b,0.8\n3,a,c,0.5"
+    graph, notes = read(f"{subject},source,target,{weight}\n{listed}")
+    assert (
+        graph.edges.weight == pytest.approx([0.7, 0.25]) and f"3 subjects in the column {subject}" in notes[0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("subject,source,target,r\nx,a,b,0.6\ny,a,b,0.7\ny,a,c,0.1", "several values of subject"),
+        ("subject,source,target,r\nx,a,b,0.6\ny,b,a,0.7", "several values of subject"),
+        ("band,source,target,weight\nalpha,a,b,0.6\nbeta,a,b,0.7", "several values of band"),
+        ("who,source,target,r\nx,a,b,0.6\ny,a,b,0.7", "lists a to b 2 times, and a sum of r"),
+        ("who,source,target,r\nx,a,b,0.6\ny,a,b,-0.7", "lists a to b 2 times, and a sum of r"),
+        ("source,target,fa\nc,a,0.4\na,b,0.5\na,b,0.5", "lists a to b 2 times, and a sum of fa"),
+    ],
+)
+def test_networks_and_correlations_are_never_added_up(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
+def test_a_subjects_number_is_no_weight_and_one_subject_per_edge_is_one_network(read):
+    graph, _ = read("animal,source,target\n7,a,b\n8,b,c")
+    assert rows(graph) == [("ab", 1, {"animal": 7}), ("bc", 1, {"animal": 8})]
+
+
+def test_an_arrays_p_values_must_be_picked_too(tmp_path):
+    np.savez(tmp_path / "a.npz", pvals=[[0, 0.5], [0.5, 0]])
+    with pytest.raises(InputError, match="looks like p-values"):
+        read_rows(tmp_path / "a.npz")
+    assert read_rows(f"{tmp_path}/a.npz#pvals").edges.weight.tolist() == [0.5]
+
+
+def test_long_ids_keep_every_digit_in_a_long_file(tmp_path):
+    ids = 720575940600000001 + np.arange(3)
+    pd.DataFrame({"pre": np.tile(ids[:2], 20_000), "post": ids[2]}).to_csv(tmp_path / "a.csv", index=False)
+    graph = read_rows(tmp_path / "a.csv")
+    assert graph.names == tuple(map(str, ids)) and graph.edges.weight.tolist() == [20_000, 20_000]

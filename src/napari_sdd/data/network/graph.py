@@ -168,7 +168,7 @@ def graph_from_list(name: str, names: Sequence[str], listed: Edges, cannot_add: 
         repeats += len(edges)
         edges = replace(edges, directed=False).between(everyone)
         repeats -= len(edges)
-    if repeats and cannot_add:
+    if cannot_add and (repeats or (not edges.type_column and _repeats_a_pair(edges))):
         ends = np.sort(listed.pairs[is_edge], axis=1) if not directed else listed.pairs[is_edge]
         pairs, counts = np.unique(ends, axis=0, return_counts=True)
         first, second = (names[end].partition("\0")[0] for end in pairs[counts.argmax()])
@@ -192,8 +192,11 @@ def with_signs_settled(edges: Edges) -> Edges:
     """
     if edges.directed or edges.type_column or not edges.apart:
         return edges
-    is_repeat = (edges.source[1:] == edges.source[:-1]) & (edges.target[1:] == edges.target[:-1])
-    return replace(edges, apart=bool(is_repeat.any()))
+    return replace(edges, apart=_repeats_a_pair(edges))
+
+
+def _repeats_a_pair(edges: Edges) -> bool:
+    return bool(((edges.source[1:] == edges.source[:-1]) & (edges.target[1:] == edges.target[:-1])).any())
 
 
 def has_equal_reverse(edges: Edges) -> np.ndarray:

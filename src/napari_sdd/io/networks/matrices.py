@@ -86,14 +86,16 @@ def table_matrix(table: pd.DataFrame, directed: bool | None = None, path: Path |
     used = np.flatnonzero(is_filled.any(axis=0)).tolist() or [0]
     start = min([used[0], *(column for column, cell in enumerate(header) if cell)])
     end, firsts = max(used[-1] + 1, len(header)), _column(table, start)
-    if header and header[0] and len(header) == end - 1 and _are_names(firsts):
+    lead, last = _span_of_numbers(table, start, end)
+    if header and len(header) == end - 1 == last and lead == start:
+        header = [*header, ""]  # the names stand on the right
+    elif header and header[0] and len(header) == end - 1 and _are_names(firsts):
         header, marks = ["", *header], marks and ["", *marks]  # R writes no corner
     if header and len(header) < end:
         raise InputError(
             f"{where(table, table.index[is_filled[:, end - 1].argmax()])} has {end - start - 1} values, "
             f"but the header names {len(header) - start - 1} columns. Name every column."
         )
-    lead, last = _span_of_numbers(table, start, end)
     if (lead, last) == (start, end) and _are_row_ids(firsts, header[start:], end - start):
         lead += 1
     if lead == last or table.empty:
@@ -286,14 +288,18 @@ def _without_made_up(
     def counts_from(first: int, names: Sequence[str]) -> bool:
         return list(names) == [str(first + number) for number in range(len(names))]
 
-    if columns and _AUTOMATIC.match(columns[0]):
-        is_counted = counts_from(1, [_AUTOMATIC.sub("", column) for column in columns])
-        if is_counted and (len(columns) > _VISUAL_AREAS or (rows and not set(rows) & set(columns))):
-            return None if not rows or rows == columns or counts_from(1, rows) else rows, None
-    if rows and columns and len(rows) >= len(columns) and _is_name(columns[0]):
-        steps = np.diff([whole_number(row) or 0 for row in rows]) if all(map(str.isdigit, rows)) else [0]
-        if counts_from(1, rows) or (len(rows) > 3 and min(steps) == max(steps) > 0):
-            rows = None
+    steps = set(np.diff(list(map(int, rows))).tolist()) if rows and all(map(str.isdecimal, rows)) else set()
+    is_counter = counts_from(1, rows or ()) or (len(steps) == 1 and len(rows or ()) > 3)
+    if (
+        columns
+        and counts_from(1, [_AUTOMATIC.sub("", column) for column in columns])
+        and _is_name(columns[0])
+    ):
+        is_named_alike = not rows or set(rows) & set(columns)
+        if len(columns) > _VISUAL_AREAS or not is_named_alike:
+            rows, columns = None if is_counter or rows == columns else rows, None
+    if is_counter and columns and _is_name(columns[0]) and len(rows or ()) >= len(columns):
+        rows = None
     return None if counts_from(0, rows or ()) else rows, None if counts_from(0, columns or ()) else columns
 
 

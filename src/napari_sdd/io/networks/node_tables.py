@@ -24,6 +24,7 @@ from napari_sdd.io.tables import (
     is_word,
     origin,
     texts,
+    typed,
     where,
 )
 from napari_sdd.io.text import Source, short_name, split_selector
@@ -142,7 +143,9 @@ def read_node_table(source: Any) -> tuple[list[Presence], str]:
         )
     cells = {key: _cells(table[found[key]]) if key in found else [""] * len(table) for key in _NEURON_COLUMNS}
     used = {name for key, name in found.items() if key != "class"}
-    further = {name: _cells(table[name]) for name in filter(heading, table) if name not in used}
+    further = {
+        name: list(map(cell_text, typed(table[name]))) for name in filter(heading, table) if name not in used
+    }
     presences = []
     for row, line in enumerate(table.index):
         place, own = where(table, line), {key: column[row] for key, column in cells.items()}

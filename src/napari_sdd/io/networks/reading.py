@@ -212,6 +212,8 @@ def _object_table(source: pd.DataFrame | pd.Series | Mapping[Any, Any], name: st
 
 def _dict_table(source: Mapping[Any, Any]) -> Any:
     """Take `{source: {target: weight}}` as edges. Any other dict is a table, or weights by pair."""
+    if all(isinstance(key, tuple) for key in source):
+        return pd.Series(source)
     if not all(isinstance(each, Mapping) for each in source.values()) or is_edge_list(list(map(str, source))):
         return source
     rows = [
