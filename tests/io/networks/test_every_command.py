@@ -72,6 +72,7 @@ FILES = {
     "named.npz": lambda path: np.savez(path, w=FRAME.to_numpy(), names=NAMES),
     "named.mat": lambda path: scipy.io.savemat(path, {"w": FRAME.to_numpy(), "n": np.array(NAMES, object)}),
     "edges.csv": lambda path: LISTED.to_csv(path, index=False),
+    "stacked.csv": FRAME.stack().to_csv,
     "edges.txt": lambda path: nx.write_edgelist(GRAPH, path),
     "graph.graphml": lambda path: nx.write_graphml(GRAPH, path),
     "bare.csv": lambda path: np.savetxt(path, UPPER, delimiter=","),

@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from networks import off_diagonal, paired_atlas, read_rows, weights_by_place
 
@@ -140,3 +141,16 @@ def test_faults_are_named(read, text, message):
 def test_totals_are_no_node(read):
     matrix = read(",A,SUM,Total\nA,0,1,1\nSUM,2,0,2\nTotal,2,1,3")
     assert matrix.matrix.tolist() == [[0, 1], [2, 0]] and "totals" in matrix.notes[0]
+
+
+def test_a_first_row_that_ends_in_empty_cells_is_no_title(read):
+    weights = np.triu(np.arange(1.0, 101).reshape(10, 10), 1)
+    weights[0, 7:] = 0
+    weights += weights.T
+    frame = pd.DataFrame(weights, list("ABCDEFGHIJ")).replace(0, np.nan)
+    np.testing.assert_array_equal(read(frame.to_csv(header=False)).matrix, weights)
+
+
+def test_three_by_three_counts_in_a_dataframe_are_no_edge_list():
+    counts = [[0, 22, 41], [22, 0, 7], [41, 7, 0]]
+    assert read_rows(pd.DataFrame(counts)).matrix.tolist() == counts

@@ -117,9 +117,13 @@ def edge_header(rows: Rows) -> Header | None:
         return header
     width = len(rows[-1])
     start = next((number for number, row in enumerate(rows) if len(row) >= 2), None)
-    if not 2 <= width <= 3 or start is None or not rows[start][0]:
+    if not 2 <= width <= 3 or start is None:
         return None
     first = rows[start]
+    if first[:2] == ["", ""] and len(first) == width:  # a Series that pandas stacked
+        return Header(start + 1, ["node 1", "node 2", first[2] if is_word(first[2]) else "weight"])
+    if not first[0]:
+        return None
     if width == 3:
         has_header = len(first) > 2 and is_word(first[2])
     else:

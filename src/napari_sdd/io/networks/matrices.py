@@ -66,13 +66,10 @@ def matrix_header(rows: Rows) -> Header:
             continue  # the names follow their sides
         if len(row) == 1 and first in above[1:]:
             return Header(number)  # the empty first row of a triangle
-        is_step = bool(below) and len(below[0]) == len(row) + 1
-        is_title = _is_name(first) and len(row) < width - 1 and not is_step and first not in above[1:]
-        if (
-            _holds_values(row)
-            and not (is_title and len(above) < width)
-            and not _is_id_header(row, above, below)
-        ):
+        # Cut at its spaces, a title such as `Subject 12` is like a short row of numbers.
+        is_short = len(row) < min(width - 1, 6) and not (below and len(below[0]) == len(row) + 1)
+        is_title = is_short and _is_name(first) and len(above) < width and first not in above[1:]
+        if _holds_values(row) and not is_title and not _is_id_header(row, above, below):
             return Header(number)
     return Header(len(rows))
 
@@ -177,11 +174,7 @@ def _is_id_header(row: list[str], above: list[str], below: Rows) -> bool:
     # A matrix of counts with an empty diagonal looks much the same.
     has_diagonal = any(any(each[indent + number :][:1]) for number, each in enumerate(below))
     has_more = not all(cell.isdigit() for each in below for cell in each if cell)
-    return _are_names(firsts) and (has_diagonal or has_more or cells == sorted(cells, key=_by_length))
-
-
-def _by_length(cell: str) -> tuple[int, str]:
-    return len(cell), cell
+    return _are_names(firsts) and (has_diagonal or has_more or pd.Index(map(whole_number, cells)).is_monotonic_increasing)
 
 
 def _header_and_marks(table: pd.DataFrame) -> tuple[list[str], list[str]]:

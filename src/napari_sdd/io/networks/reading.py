@@ -205,8 +205,9 @@ def _object_table(source: pd.DataFrame | pd.Series | Mapping[Any, Any], name: st
     if isinstance(source, pd.Series) and source.index.nlevels == 2:
         source = source.rename_axis(["node 1", "node 2"]).rename(source.name or "weight")
     table = as_table(source, name)
-    top = table.head(40).to_numpy(object, na_value=None)
-    header = edge_header([origin(table).above[0], *(list(map(cell_text, row)) for row in top)])
+    rows = [list(map(cell_text, row)) for row in table.head(40).to_numpy(object, na_value=None)]
+    is_headed = list(table) != list(map(str, range(table.shape[1])))
+    header = edge_header([origin(table).above[0], *rows] if is_headed else rows)
     return table.set_axis(header.cells if header else range(table.shape[1]), axis=1).rename(columns=str)
 
 
