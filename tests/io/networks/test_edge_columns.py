@@ -182,9 +182,9 @@ def test_networks_and_correlations_are_never_added_up(read, text, message):
         read(text)
 
 
-def test_a_subjects_number_is_no_weight_and_one_subject_per_edge_is_one_network(read):
+def test_a_subjects_number_is_neither_a_weight_nor_kept(read):
     graph, _ = read("animal,source,target\n7,a,b\n8,b,c")
-    assert rows(graph) == [("ab", 1, {"animal": 7}), ("bc", 1, {"animal": 8})]
+    assert rows(graph) == [("ab", 1, {}), ("bc", 1, {})]
 
 
 def test_an_arrays_p_values_must_be_picked_too(tmp_path):

@@ -120,7 +120,7 @@ def edge_header(rows: Rows) -> Header | None:
     if not 2 <= width <= 3 or start is None:
         return None
     first = rows[start]
-    if first[:2] == ["", ""] and len(first) == width:  # a Series that pandas stacked
+    if first[:2] == ["", ""] and len(first) == width == 3 < len(rows):  # a Series that pandas stacked
         return Header(start + 1, ["node 1", "node 2", first[2] if is_word(first[2]) else "weight"])
     if not first[0]:
         return None
@@ -193,7 +193,10 @@ def weighted_edges(
     check_p_values(name, chosen or "", weights, is_picked=bool(weight))
     columns = {each: typed(table.pop(each)) for each in headings if each != chosen}
     edges = Edges(source, target, weights, columns=columns, type_column=_choose_type(columns))
-    return _one_network(name, edges), chosen
+    edges = _one_network(name, edges)
+    # Further columns end up in saved maps, which must name no subject.
+    kept = {each: cells for each, cells in edges.columns.items() if not _SUBJECT.fullmatch(column_key(each))}
+    return replace(edges, columns=kept), chosen
 
 
 def cannot_add(weight: str | None) -> str | None:

@@ -174,7 +174,9 @@ def _is_id_header(row: list[str], above: list[str], below: Rows) -> bool:
     # A matrix of counts with an empty diagonal looks much the same.
     has_diagonal = any(any(each[indent + number :][:1]) for number, each in enumerate(below))
     has_more = not all(cell.isdigit() for each in below for cell in each if cell)
-    return _are_names(firsts) and (has_diagonal or has_more or pd.Index(map(whole_number, cells)).is_monotonic_increasing)
+    return _are_names(firsts) and (
+        has_diagonal or has_more or pd.Index(map(whole_number, cells)).is_monotonic_increasing
+    )
 
 
 def _header_and_marks(table: pd.DataFrame) -> tuple[list[str], list[str]]:
