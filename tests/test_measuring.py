@@ -396,6 +396,7 @@ def test_the_command_asks_about_a_mask_and_writes_each_regions_coverage(placed, 
     assert napari_sdd(*given, "--missing", "0").status == 0
     nodes = pd.read_csv("nodes.csv", index_col="id")
     shares = {name.replace("N", ""): masked(1)[mask].mean() for name, mask in MASKS.items()}
+    assert nodes["coverage"].to_dict() == pytest.approx(shares)
     assert nodes["mean"].dropna().to_dict() == {name: 5 for name, share in shares.items() if share}
     assert 0 in shares.values() and "hatch" in (tmp_path / "map.svg").read_text()
 
