@@ -305,6 +305,7 @@ def test_the_types_of_cell_counter_are_the_users_own(tmp_path):
     ("name", "text", "keywords", "message"),
     [
         ("a.xml", "<CellCounter_Marker_File><Marker_Type>", {}, "a.xml is cut short"),
+        ("a.yml", "candidate_cells: [{x: 1, y: 2, type: 2}]", {}, "a.yml has a marker without"),
         ("a.xml", "<svg/>", {}, "a.xml is no XML file of cellfinder"),
         ("a.yml", "cells: [", {}, "a.yml is cut short, damaged or no YAML file of cellfinder"),
         ("a.yml", "- 1", {}, "a.yml is cut short, damaged or no YAML file of cellfinder"),

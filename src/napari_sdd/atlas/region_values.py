@@ -60,7 +60,8 @@ def sum_image(atlas: Atlas, image: Any, to_image: np.ndarray, missing: Sequence[
         measured = np.isfinite(values)
         for code in missing:
             measured &= values != code
-        parts, values = parts[measured], values[measured]
+        if not measured.all():
+            parts, values = parts[measured], values[measured]
         sums += np.bincount(parts, values.astype(float), count)
         samples += np.bincount(parts, minlength=count)
         zeros += np.bincount(parts[values == 0], minlength=count)
@@ -82,18 +83,23 @@ def _pairs(
     for done, corner in enumerate(corners):
         progress("Averaging the image", done, len(corners))
         block = np.asarray(grid[tuple(slice(start, start + _BLOCK) for start in corner)])
-        local = np.nonzero(np.ones(block.shape, bool) if on_image else block)
-        here = np.array(local) + np.array(corner)[:, None]
+        local = np.indices(block.shape).reshape(3, -1) if on_image else np.array(np.nonzero(block))
+        here = local + np.array(corner)[:, None]
         there = np.floor(to_other[:3, :3] @ here + to_other[:3, 3:] + 0.5).astype(np.int64)
         inside = ((there >= 0) & (there < np.array(other.shape)[:, None])).all(axis=0)
         if not inside.any():
             continue
-        own, here, there = block[local][inside], here[:, inside], there[:, inside]
+        own, here, there = (
+            (block.ravel() if on_image else block[tuple(local)])[inside],
+            here[:, inside],
+            there[:, inside],
+        )
         low = there.min(axis=1)
         near = np.asarray(other[tuple(map(slice, low, there.max(axis=1) + 1))])[tuple(there - low[:, None])]
         values, labels, at = (own, near, there) if on_image else (near, own, here)
         parts = parts_of(atlas, labels, at)
-        yield parts[parts >= 0], values[parts >= 0]
+        in_brain = parts >= 0
+        yield parts[in_brain], values[in_brain]
 
 
 def cross_parts(atlas: Atlas, line: np.ndarray, exchanged: bool = False) -> tuple[np.ndarray, np.ndarray]:

@@ -38,8 +38,8 @@ def parse_axes(axes: str) -> Orientation:
 def is_allen_space(atlas: Atlas) -> bool:
     """Whether the volume fills the box of the Allen mouse, at any resolution and with any axes."""
     across, along, down = atlas.orientation.stored_axis
-    shape, spacing = atlas.volume.shape, atlas.spacing
-    return has_allen_grid(*(tuple(each[axis] for axis in (along, down, across)) for each in (shape, spacing)))
+    shape = tuple(atlas.volume.shape[axis] for axis in (along, down, across))
+    return has_allen_grid(shape, tuple(atlas.spacing[axis] for axis in (along, down, across)))
 
 
 def bregma(atlas: Atlas) -> np.ndarray:

@@ -28,7 +28,7 @@ from napari_sdd.io.tables import (
 from napari_sdd.io.text import damaged, read_bytes, read_text, short_name, split_selector, suffix_of
 
 _TOTAL = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
-_CELLFINDER_COLUMNS = {"x", "y", "z", "type"}
+_CELLFINDER_COLUMNS = ("x", "y", "z", "type")
 _CELL, _REJECTED = "2", {"1", "-1"}  # cellfinder's types
 
 
@@ -75,7 +75,7 @@ def _read_table(source: Any, settings: PointSettings, name: str) -> tuple[pd.Dat
             source = _read_array(read_bytes(path), name)
     usual = settings.point_columns or ("x", "y", "z", "ap", "ml", "dv")
     table = as_table(source, name, columns={each: (each,) for each in usual})
-    return table, {column_key(heading(each)) for each in table} - {"", "metadata"} == _CELLFINDER_COLUMNS
+    return table, {column_key(heading(each)) for each in table} - {"", "metadata"} == {*_CELLFINDER_COLUMNS}
 
 
 def _read_array(content: bytes, name: str) -> np.ndarray:
@@ -93,27 +93,26 @@ def _read_markers(text: str, name: str) -> tuple[pd.DataFrame, bool]:
         raise damaged(name, "XML file", error) from None
     if root.tag != "CellCounter_Marker_File":
         raise InputError(f"{name} is no XML file of cellfinder or Cell Counter. Give the points as a table.")
-    rows = [
-        (*(marker.findtext(f"Marker{axis}") for axis in "XYZ"), group.findtext("Type"))
-        for group in root.iter("Marker_Type")
-        for marker in group.iter("Marker")
-    ]
+    columns = {axis: [each.text for each in root.iter(f"Marker{axis.upper()}")] for axis in "xyz"}
+    columns["type"] = []
+    for group in root.iter("Marker_Type"):
+        columns["type"] += [group.findtext("Type")] * len(group.findall("Marker"))
     image = root.findtext("Image_Properties/Image_Filename", "").strip()
-    return _candidates(rows, name), image in ("", "placeholder.tif")
+    return _candidates(columns, name), image in ("", "placeholder.tif")
 
 
 def _read_candidates(text: str, name: str) -> pd.DataFrame:
     try:
         rows = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))["candidate_cells"] or []
-        return _candidates([(row["x"], row["y"], row["z"], row["type"]) for row in rows], name)
-    except (yaml.YAMLError, KeyError, TypeError) as error:
+        return _candidates({key: [row.get(key) for row in rows] for key in _CELLFINDER_COLUMNS}, name)
+    except (yaml.YAMLError, AttributeError, KeyError, TypeError) as error:
         raise damaged(name, "YAML file of cellfinder", error) from None
 
 
-def _candidates(rows: list[tuple[Any, ...]], name: str) -> pd.DataFrame:
-    if any(None in row for row in rows):
+def _candidates(columns: dict[str, list[Any]], name: str) -> pd.DataFrame:
+    if any(None in column or len(column) != len(columns["type"]) for column in columns.values()):
         raise InputError(f"{name} has a marker without X, Y, Z or a type. Give all four.")
-    return as_table(pd.DataFrame(rows, columns=["x", "y", "z", "type"]), name)
+    return as_table(pd.DataFrame(columns, dtype=object), name)
 
 
 def _of_types(
