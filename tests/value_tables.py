@@ -2,8 +2,9 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
-from napari_sdd.feedback import listening
+from napari_sdd.feedback import AmbiguousInputError, listening
 
 
 def long_table(regions=8, seed=0):
@@ -40,3 +41,11 @@ def noted(job, *arguments, **keywords):
     notes = []
     with listening(notes.append):
         return job(*arguments, **keywords), "\n".join(notes)
+
+
+def asked(job, *arguments, **keywords):
+    """Return the option of each question that a job stops with, and its choices."""
+    with pytest.raises(AmbiguousInputError) as stopped:
+        job(*arguments, **keywords)
+    assert all(question.option in stopped.value.message.options for question in stopped.value.questions)
+    return {question.option: question.choices for question in stopped.value.questions}

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterator
+import tracemalloc
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Row, timed
+from benchmarks.harness import Row, in_turns, timed
 from napari_sdd import FlatMap, flatten, read_atlas, read_values
 from napari_sdd.data.values.model import Values
 from napari_sdd.feedback import listening
@@ -35,8 +36,14 @@ def write_long_table(path: Path, acronyms: list[str]) -> float:
     return total
 
 
-def with_pandas(path: Path) -> pd.DataFrame:
-    return pd.read_csv(path).pivot(index="animal", columns=["region", "side"], values=["count", "intensity"])
+def peak_memory(job: Callable[[], object]) -> int:
+    """Return the most that a job allocates at once."""
+    tracemalloc.start()
+    try:
+        job()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def repainted(flat: FlatMap, values: Values, **settings: str) -> object:
@@ -52,11 +59,14 @@ def run(data: Path | None) -> Iterator[Row]:
         atlas = read_atlas(mouse / "annotation_100.nrrd", mouse / "structure_graph_1.json")
         labels = [label for label in np.unique(atlas.survey.labels).tolist() if len(atlas.places(label)) == 2]
         total = write_long_table(path, [atlas.regions[label].acronym for label in labels[:REGIONS]])
-        read = timed(partial(read_values, path, atlas, value="count", parents="own"))
-        values, peer = read.result, timed(partial(with_pandas, path))
-        failure = "" if np.nansum(values.quantity().amounts) == total else "the total differs"
-        case = "long table, 1,000 subjects × 1,000 regions"
-        yield Row(case, read, peer, "pandas read_csv, pivot", max_seconds=5, max_bytes=1e9, failure=failure)
+        ours = partial(read_values, path, atlas, value="count", parents="own")
+        read, peer = in_turns(partial(timed, ours, 1), partial(timed, partial(pd.read_csv, path), 1))
+        values, memory = read.result, peak_memory(ours) / path.stat().st_size
+        failure = "" if memory <= 5 else "it takes more than 5 × the file in memory"
+        if np.nansum(values.quantity().amounts) != total:
+            failure = "the total differs"
+        case = f"long table of a million rows, in {memory:.1f} × the file's size"
+        yield Row(case, read, peer, "pandas read_csv", min_speedup=1 / 4, failure=failure)
 
         flat = flatten(atlas, values=values)
         map_scene(flat)

@@ -6,8 +6,9 @@ Each choice is the user's, or is proven by the table. Otherwise it is a question
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -17,7 +18,7 @@ from napari_sdd.data.values.measure import Measure, Ratio
 from napari_sdd.data.values.missing import NO_OTHER, code_question, suspect_codes
 from napari_sdd.data.values.nesting import known_mean, known_sum, ratio
 from napari_sdd.data.values.quantity import Quantity
-from napari_sdd.data.values.settings import Combine, ValueSettings
+from napari_sdd.data.values.settings import Combine, Parents, ValueSettings
 from napari_sdd.feedback import Message, Option, Question, listing, note
 from napari_sdd.quantities import counted
 
@@ -60,6 +61,14 @@ class Arithmetic:
         return measure.rule or ("mean" if self._ratio else None)
 
     @cached_property
+    def _parents(self) -> Parents | None:
+        """Whether parents hold their children, as far as the table proves it. A ratio follows its parts."""
+        if self.rule != "mean":
+            return self.measure.proven_parents
+        parts = self._ratio[:2] if self._ratio else ()
+        return self.measure.parents or next(filter(None, (each.proven_parents for each in parts)), None)
+
+    @cached_property
     def rule_question(self) -> Question | None:
         if self.rule:
             return None
@@ -78,14 +87,24 @@ class Arithmetic:
             )
         return Question(text, "combine", ("sum", "mean"))
 
-    def questions(self) -> Iterator[Question]:
-        """Give what must be settled before any number is shown, whether or not a map merges regions."""
+    def questions(self, may_merge: bool) -> Iterator[Question]:
+        """Give what must be settled before any number is shown, and with `may_merge` before regions merge."""
+        codes, found = self._suspects(self.measure, is_value=True)
+        if isinstance(self.per, Measure):
+            yield from self.code_questions(self.per)
+        if not codes:
+            yield from self._rule_questions(may_merge)
+            return
+        yield self._code_question(self.measure, codes, found)
+        # A code such as -999 would hide that the other numbers may be counts.
+        measure = replace(self.measure, numbers=np.where(found, np.nan, self.measure.numbers))
+        yield from replace(self, measure=measure)._rule_questions(may_merge)
+
+    def _rule_questions(self, may_merge: bool) -> Iterator[Question]:
         measure, settings = self.measure, self.settings
-        for each in [measure, *([self.per] if isinstance(self.per, Measure) else [])]:
-            yield from self.code_questions(each, is_value=each is measure)
-        if self.rule_question and (self._has_sections or measure.nesting.children):
+        if self.rule_question and (may_merge or self._has_sections or measure.nesting.children):
             yield self.rule_question
-        if self.rule != "mean" and not (settings.parents or measure.proven_parents):
+        if not (settings.parents or self._parents) and (self.rule != "mean" or self._ratio):
             parents = listing(measure.regions[row] for row in measure.nesting.children)
             text = Message(
                 f"{self.source} lists {parents} together with subregions, and does not show whether a "
@@ -98,7 +117,7 @@ class Arithmetic:
             yield Question(text, "parents", ("own", "inclusive"))
         if not settings.absent and self._may_be_zero.any():
             rows = np.flatnonzero(self._may_be_zero.any(axis=0))
-            lacking = [self.subjects[each] for each in np.flatnonzero(self._may_be_zero[:, rows[0]])]
+            lacking = list(compress(self.subjects, self._may_be_zero[:, rows[0]]))
             whose = f"{counted(len(lacking), 'subject')} ({listing(lacking, 4)})"
             more = (
                 f" Rows are absent for {listing(measure.regions[row] for row in rows[1:])} too."
@@ -115,9 +134,21 @@ class Arithmetic:
             )
             yield Question(text, "absent", ("zero", "missing"))
 
-    def code_questions(self, measure: Measure, is_value: bool) -> Iterator[Question]:
+    def code_questions(self, other: Measure) -> list[Question]:
+        """Ask about the codes in a column that divides or tests the values."""
+        codes, found = self._suspects(other, is_value=False)
+        return [self._code_question(other, codes, found)] if codes else []
+
+    def _code_question(self, measure: Measure, codes: list[float], found: np.ndarray) -> Question:
+        sample, row = np.argwhere(found & (measure.numbers == codes[0]))[0]
+        whose = f" in {name}" if (name := self.subjects[self.owners[sample]]) else ""
+        place = f"{self.source}: {measure.name} of {measure.regions[row]}{whose}"
+        return code_question(place, codes, self.settings.missing)
+
+    def _suspects(self, measure: Measure, is_value: bool) -> tuple[list[float], np.ndarray]:
+        """Return the numbers that look like codes for missing, and where they stand."""
         if not measure.source or measure.classes or NO_OTHER in self.settings.missing:
-            return
+            return [], np.zeros(0, bool)
         numbers = np.where(measure.nesting.placed, measure.numbers, np.nan)
         # A count of 99 is ordinary even among small ones.
         is_count = measure.is_named_count
@@ -129,11 +160,7 @@ class Arithmetic:
         found = np.isin(numbers, codes)
         if is_value and (zeros := self._suspect_zeros(np.where(found, np.nan, numbers))).any():
             codes, found = [*codes, 0], found | zeros
-        if codes:
-            sample, row = np.argwhere(found & (numbers == codes[0]))[0]
-            whose = f" in {name}" if (name := self.subjects[self.owners[sample]]) else ""
-            place = f"{self.source}: {measure.name} of {measure.regions[row]}{whose}"
-            yield code_question(place, codes, self.settings.missing)
+        return codes, found
 
     def _suspect_zeros(self, numbers: np.ndarray) -> np.ndarray:
         """No cortex is 0 thick, whereas a count or a density may well be 0."""
@@ -254,7 +281,7 @@ class Arithmetic:
     def _mean(self, name: str, title: str, numbers: np.ndarray) -> Quantity:
         measure, nesting = self.measure, self.measure.nesting
         size = self._ratio.size if self._ratio else self._section_size(numbers)
-        parents = self.settings.parents or measure.parents or (size and size.proven_parents)
+        parents = self.settings.parents or self._parents or (size and size.proven_parents)
         inclusive = parents == "inclusive" if parents else self._mean_holds_children()
         weights = size.at(measure) if size else measure.weights
         if self._ratio and self._has_sections and not self.per:

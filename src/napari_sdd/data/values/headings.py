@@ -74,7 +74,7 @@ def is_extent(heading: str) -> bool:
 def is_count(heading: str) -> bool:
     """Whether it is wholly a count, such as `n`, `total_cells` or `cell count`."""
     said = set(words(heading)) - {"of", "total", "raw"}
-    return bool(said) and said <= _COUNTS | _NUMBER_OF | _OBJECTS
+    return bool(said - {"cell", "object"}) and said <= _COUNTS | _NUMBER_OF | _OBJECTS
 
 
 def is_count_of_something(heading: str) -> bool:

@@ -174,7 +174,7 @@ class Values:
         names = [measure.name for measure in left] or self.findings
         if len(names) == 1:
             return (names[0],)
-        parts = [
+        parts: list[str | Option] = [
             f"There are several columns to show in {self.name}: {listing(names, 40)}. Choose with ",
             Option("value"),
             ".",
@@ -235,15 +235,13 @@ class Values:
     def _questions(self, name: str, may_merge: bool) -> Iterator[Question]:
         settings = self.settings
         arithmetic = self._arithmetic(self._measure(name, "value"), settings)
-        yield from arithmetic.questions()
+        yield from arithmetic.questions(may_merge)
         if test := settings.mark or settings.mask:
-            yield from arithmetic.code_questions(self._condition(test.replace("*", name))[0], is_value=False)
+            yield from arithmetic.code_questions(self._condition(test.replace("*", name))[0])
         if isinstance(arithmetic.per, tuple) and (codes := open_codes(arithmetic.per[1], settings.missing)):
             column, numbers = arithmetic.per
             place = f"{self.subjects.source}: {column} of {self.subjects.ids[np.argmax(numbers == codes[0])]}"
             yield code_question(place, codes, settings.missing)
-        if may_merge and arithmetic.rule_question:
-            yield arithmetic.rule_question
 
     def quantity(self, name: str | None = None) -> Quantity:
         """Return a value per subject and region, with the sections pooled and `per` applied."""
@@ -308,11 +306,11 @@ class Values:
 
     def coverage(self) -> Quantity | None:
         """Return the share of each region that was measured, if these values come from an image."""
-        return self.covered and self._arithmetic(self.covered, ValueSettings()).quantity(self.covered.name)
+        return self._arithmetic(self.covered, ValueSettings()).quantity("coverage") if self.covered else None
 
     def groups(self) -> dict[str, np.ndarray]:
         """Return the subjects of each panel, in the table's order unless the groups are numbers."""
-        subjects, by = self.subjects, self.settings.by
+        subjects, by = self.subjects.without(self.settings.missing), self.settings.by
         if not by:
             return {"": np.arange(len(subjects))}
         if plain_heading(by) not in map(plain_heading, subjects.columns):

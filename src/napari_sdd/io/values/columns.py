@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -56,6 +57,17 @@ class ValueTable:
         if column not in self._labels:
             self._labels[column] = tables.texts(self.cells[column]).array
         return self._labels[column]
+
+    def words(self, column: str) -> pd.Categorical:
+        """Return the labels with a rarer spelling, such as `M1` among `m1`, replaced by the usual one."""
+        labels = self.labels(column)
+        plain = [unicodedata.normalize("NFKC", text).casefold().rstrip(".") for text in labels.categories]
+        if len(set(plain)) == len(plain):
+            return labels
+        counts = pd.Series(np.bincount(labels.codes), labels.categories)
+        usual = counts.groupby(plain).transform("idxmax")
+        is_rarer = counts.to_numpy() < counts[usual].to_numpy()
+        return relabelled(labels.codes, list(usual.where(is_rarer, counts.index)))
 
     def texts(self, column: str) -> list[str]:
         """Return a column's distinct cells."""

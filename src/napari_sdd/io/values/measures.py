@@ -92,6 +92,11 @@ class Pivot:
                 own.drop_duplicates(["subject", "condition", "target"])
             ) < len(own):
                 continue  # the classes of several sections have no mean
+            if self.long.is_per_cell:
+                totals = own.groupby(["sample", "target"])["value"].transform(
+                    "sum" if name.endswith(COUNT) else "mean"
+                )
+                own = own.assign(value=totals).drop_duplicates(["sample", "target"])
             measures[name] = self._measure(name, own, samples)
             for column, (side, measure) in self.long.aliases.items():
                 if measure == name and len(part := own[own["side"] == side]):

@@ -42,6 +42,7 @@ from napari_sdd.quantities import counted
 
 _SUBJECT = ["subject", "condition"]
 _SAMPLE = [*_SUBJECT, "section"]
+_MICROGRAPH = re.compile(r"(?i)\.(tiff?|czi|lif|nd2|vsi|ndpi|svs|oi[br]|lsm|png|jpe?g)\b")
 # The columns by which a tool's export is known.
 _TOOLS = {
     "Nutil": {"Region pixels", "Object pixels", "Load"},
@@ -89,10 +90,9 @@ def read_tables(
     facts = pd.concat(long.facts, keys=range(len(files)))
     facts = facts.reindex(pd.MultiIndex.from_frame(samples[["file", *_SUBJECT]])).reset_index(drop=True)
     overlap = len(files) > 1 and _overlap(rows[pivot.is_placed[rows["target"]]])
-    if overlap or given:
-        _label_files(long, samples, facts, paths, overlap)
-    are_files = long.subject == naming.FILE or is_called(long.subject, SECTION_WORDS)
-    _find_sections(name, long, samples, are_sections=tool == "Nutil" and long.subject == naming.FILE)
+    are_files = _label_files(long, samples, facts, paths, overlap, bool(given))
+    _find_sections(name, long, samples, are_files, are_sections=are_files and tool == "Nutil")
+    are_files |= is_called(long.subject, SECTION_WORDS)
     numbers = samples.groupby(_SAMPLE, sort=False).ngroup().to_numpy(np.int32)
     rows["sample"] = numbers[codes]
     own, owners = _gather_subjects(name, long, samples, facts)
@@ -141,32 +141,48 @@ def _overlap(rows: pd.DataFrame) -> bool:
 
 
 def _label_files(
-    long: LongTable, samples: pd.DataFrame, facts: pd.DataFrame, paths: Sequence[str], overlap: bool
-) -> None:
-    """A file is a subject or, if it names its subjects, a condition such as before and after."""
+    long: LongTable,
+    samples: pd.DataFrame,
+    facts: pd.DataFrame,
+    paths: Sequence[str],
+    overlap: bool,
+    needs_names: bool,
+) -> bool:
+    """A file is a subject or, if it names its subjects, a condition such as before and after.
+
+    Return whether files have become subjects.
+    """
     if twice := [path for number, path in enumerate(paths) if path in paths[:number]]:
         raise InputError(f"{twice[0]} is given twice. Leave one out.")
     labels = samples["file"].map(dict(enumerate(naming.file_labels(paths))))
-    is_nameless = (samples["subject"] == "").groupby(samples["file"]).transform("all")
-    if overlap or is_nameless.any():
+    is_subject = (samples["subject"] == "").groupby(samples["file"]).transform("all") & (
+        overlap or needs_names
+    )
+    if long.settings.subject == naming.FILE != long.subject:
+        samples["section"], long.subject = samples["subject"] + " " + samples["section"], ""
+        is_subject[:] = True
+    if overlap or is_subject.any():
         facts[naming.FILE] = labels
-    if is_nameless.any():
-        samples.loc[is_nameless, "subject"], long.subject = labels, long.subject or naming.FILE
-    if overlap and not is_nameless.all():
-        samples.loc[~is_nameless, "condition"] = (samples["condition"] + " " + labels).str.strip()
+    samples.loc[is_subject, "subject"] = labels
+    if overlap and not is_subject.all():
+        samples.loc[~is_subject, "condition"] = (samples["condition"] + " " + labels).str.strip()
         long.conditions[naming.FILE] = None
+    return bool(is_subject.any())
 
 
-def _find_sections(source: str, long: LongTable, samples: pd.DataFrame, are_sections: bool) -> None:
+def _find_sections(
+    source: str, long: LongTable, samples: pd.DataFrame, are_files: bool, are_sections: bool
+) -> None:
     """Where the subjects' names are those of sections, put their animals in their place."""
-    names, column, said = list(samples["subject"].unique()), long.subject, long.settings.subject
+    names, said = list(samples["subject"].unique()), long.settings.subject
+    column = naming.FILE if are_files else long.subject
     if not column or not all(names):
         return
     if said and not (
         naming.is_keyword(said) or said.isdigit() or plain_heading(said) == plain_heading(column)
     ):
         said = None  # it names a column of the table of subjects
-    are_images = column != naming.FILE and is_called(column, SECTION_WORDS)
+    are_images = not are_files and (is_called(column, SECTION_WORDS) or all(map(_MICROGRAPH.search, names)))
     found = naming.find_animals(source, names, column, said, long.known, are_images, are_sections)
     if isinstance(found, Question):
         long.questions.append(found)
@@ -181,7 +197,7 @@ def _gather_subjects(
     """Return a row per subject and condition with what its samples agree on, and each sample's row."""
     owners = samples.groupby(_SUBJECT, sort=False).ngroup()
     grouped, first = facts.mask(facts == "").groupby(owners), samples[~owners.duplicated()]
-    column = "subject" if long.subject in ("", naming.COLUMNS, naming.FILE) else long.subject
+    column = "subject" if long.subject in ("", naming.COLUMNS) else long.subject
     own = grouped.first().loc[:, grouped.nunique().max() < 2].drop(columns=column, errors="ignore")
     own.insert(0, column, first["subject"].to_numpy())
     own.index = (first["subject"] + " " + first["condition"]).str.strip().to_numpy()

@@ -81,7 +81,7 @@ class RowKeys:
 
     def _filled(self, column: str) -> pd.Categorical:
         """A merged cell names its subject only in the first of its rows."""
-        labels = self.table.labels(column)
+        labels = self.table.words(column)
         if self.is_wide or "" not in labels.categories[1:] or not is_called(column, SUBJECT_WORDS):
             return labels
         return pd.Series(labels.remove_categories("")).ffill().array
@@ -103,7 +103,7 @@ class RowKeys:
             )
             if (column in table.numbers and not is_named) or len(texts := table.texts(column)) > 8:
                 continue
-            codes = self._codes(column)
+            codes = table.labels(column).codes
             if is_named and side_codes:
                 coded = dict(zip(map(plain_id, side_codes), "LR", strict=True))
                 if coded.keys().isdisjoint(map(plain_id, texts)):
@@ -137,7 +137,8 @@ class RowKeys:
         usual = SUBJECT_WORDS | SECTION_WORDS | _CONDITION_WORDS | _MEASURE_WORDS | _SIDE_WORDS | {"id"}
         if is_numeric and not is_called(column, usual):
             return False
-        return self.is_wide or 2 * len(table.texts(column)) <= max(len(table), 2 if is_numeric else 8)
+        is_sure = self.is_wide or (is_numeric and is_called(column, SECTION_WORDS))
+        return is_sure or 2 * len(table.texts(column)) <= max(len(table), 2 if is_numeric else 8)
 
     def _find_named(self, places: np.ndarray) -> tuple[str | None, list[str]]:
         """Return the columns whose headings say that they hold the subject and the section."""
@@ -195,10 +196,12 @@ class RowKeys:
         """Rows are cells if regions recur and nothing counts them, beside coordinates or no numbers."""
         table = self.table
         numeric = [each for each in self._columns if each in table.numbers and not self._may_be_key(each)]
-        if self.is_wide or any(is_count(each) or is_count_of_something(each) for each in numeric):
+        if self.is_wide or distinct == len(table) or table.find(COUNT):
             return False
-        if distinct < len(table) and COUNT in map(plain_heading, self.settings.value):
+        if COUNT in map(plain_heading, self.settings.value):
             return True
+        if any(is_count(each) or is_count_of_something(each) for each in numeric):
+            return False
         has_coordinates = sum(bool(COORDINATE.fullmatch(each)) for each in numeric) > 1
         return (
             4 * distinct <= 3 * len(table) and not self.settings.combine and (has_coordinates or not numeric)

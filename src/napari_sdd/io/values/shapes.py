@@ -116,12 +116,13 @@ class LongTable:
         table, columns = keys.table, {}
         for column in keys.unused:
             is_fact = column in keys.facts and table.numbers
-            if column in table.numbers or is_fact or len(texts := table.texts(column)) > _MOST_CLASSES:
+            if column in table.numbers or is_fact or len(table.texts(column)) > _MOST_CLASSES:
                 continue
+            texts = (labels := table.words(column)).categories
             known = self.classes.setdefault(heading(column) or UNNAMED, [])
             known += [text for text in texts if text not in known and text.lower() not in MISSING - {"none"}]
             numbers = np.array([known.index(text) if text in known else np.nan for text in texts])
-            columns[column] = numbers[table.labels(column).codes]
+            columns[column] = numbers[labels.codes]
         return columns
 
     def _add(
@@ -139,9 +140,6 @@ class LongTable:
             note(
                 f"{table.source} has a row per cell, so its {len(table):,} rows were counted in each region."
             )
-            cells = rows.groupby(KEYS, observed=True, sort=False)["value"].agg(["sum", "mean"]).reset_index()
-            is_count = cells["measure"].str.endswith(COUNT)
-            rows = cells[KEYS].assign(value=cells["sum"].where(is_count, cells["mean"]))
         rows["file"] = pd.Categorical.from_codes(np.zeros(len(rows), np.int8), [len(self._parts)])
         self._parts.append(rows)
         for column, measure in across["measure"][across.index.isin(table.faults)].items():

@@ -179,7 +179,7 @@ def split_headings(
     if asked & set(map(plain_heading, columns)) and not are_subjects:
         return {}
     split = {column: _split_heading(column, known) for column in columns}
-    numbered = {column: own for column, own in split.items() if re.search(f"{_NUMBER}$", own[0])}
+    numbered = {column: own for column, own in split.items() if _is_numbered(own[0])}
     # A table of subjects may list them by their whole headings.
     whole = {split[column][0]: column for column in columns if column in known}
     if listed := {
@@ -205,32 +205,25 @@ def split_headings(
 
 
 def _split_heading(column: str, known: Collection[str]) -> tuple[str, str]:
-    """Cut a heading where a subject's id or number ends, or else beside the name of a measure."""
-    cuts = [(column[: gap.start()], column[gap.end() :]) for gap in re.finditer(r"[\s_:|.-]+", column)]
-    cuts = [cut for cut in cuts if all(cut)]
-    either = [*reversed(cuts), *((end, start) for start, end in cuts)]
+    """Cut a heading into its subject and its measure, which may stand in either order."""
+    gaps = [gap for gap in re.finditer(r"[\s_:|.-]+", column) if gap.start() and gap.end() < len(column)]
+    forward = [(column[: gap.start()], column[gap.end() :]) for gap in reversed(gaps)]
+    either = forward + [(end, start) for start, end in reversed(forward)]
+    named = [cut for cut in either if _names_measure(cut[1]) and not _names_measure(cut[0])]
+    listed = [cut for cut in either if cut[0] in known and column not in known]
+    numbered = [
+        cut for cut in named + forward if _is_numbered(cut[0]) and not re.search(rf"{_NUMBER}\b", cut[1])
+    ]
+    plain = [cut for cut in named if _names_measure(words(cut[1])[0])]
+    return next(iter(listed + numbered + plain), (column, ""))
 
-    def is_measure(text: str) -> bool:
-        return bool(headings.MEASURE_WORDS.intersection(words(text))) and not re.search(rf"{_NUMBER}\b", text)
 
-    def is_only_measure(text: str) -> bool:
-        return is_measure(text) and words(text)[0] in headings.MEASURE_WORDS
+def _names_measure(text: str) -> bool:
+    return not headings.MEASURE_WORDS.isdisjoint(words(text))
 
-    for fits in (
-        lambda name, measure: name in known and column not in known,
-        lambda name, measure: re.search(f"{_NUMBER}$", name) and is_measure(measure) and not is_measure(name),
-        lambda name, measure: (
-            is_only_measure(measure) and not headings.MEASURE_WORDS.intersection(words(name))
-        ),
-        lambda name, measure: (
-            column.startswith(name)
-            and re.search(f"{_NUMBER}$", name)
-            and not re.search(rf"{_NUMBER}\b", measure)
-        ),
-    ):
-        if found := next((cut for cut in either if fits(*cut)), None):
-            return found
-    return column, ""
+
+def _is_numbered(name: str) -> bool:
+    return bool(re.search(f"{_NUMBER}$", name))
 
 
 def _is_subject(column: str, name: str) -> bool:

@@ -1,0 +1,220 @@
+"""Whose a row is: the table proves it, or the reader asks. Each answer gives the number that it promises."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from brains import brain_atlas
+from value_tables import asked, by_place, long_table
+
+from napari_sdd import InputError, read_values
+from napari_sdd.io import samples
+
+pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
+
+ATLAS = brain_atlas()
+NUTIL = "Region name;Region pixels;Object pixels;Load\nNucleus 1;{};{};{}\nNucleus 2;200;10;0.05\n"
+
+
+def sections(name, heading="Image"):
+    """Three sections of each of two animals. Animal a has 111 × a cells in N1."""
+    rows = [
+        (name.format(a=animal, s=section), region, animal * 10 ** (section - 1) + extra)
+        for animal in (1, 2)
+        for section in (1, 2, 3)
+        for region, extra in (("N1", 0), ("N2", 5))
+    ]
+    return pd.DataFrame(rows, columns=[heading, "region", "count"])
+
+
+def first_region(source, **settings):
+    return read_values(source, ATLAS, **settings).table().iloc[:, 0].to_dict()
+
+
+@pytest.mark.parametrize(
+    ("name", "animal"),
+    [
+        ("m{a}_s0{s}_10x.tif", "m{a}"),
+        ("m{a}_s0{s}.czi - Scene #1", "m{a}"),
+        ("WT_{a}_s0{s}.tif", "WT_{a}"),
+        ("2024-05-01 rat{a} slice {s}.nd2", "2024-05-01 rat{a}"),
+        ("Mouse{a}_03{s}.ome.tiff", "Mouse{a}"),
+        ("M1{a}-slide1-scene{s}", "M1{a}"),
+    ],
+)
+def test_a_name_that_states_animal_and_section_is_pooled(name, animal):
+    assert first_region(sections(name)) == {animal.format(a=a): 111 * a for a in (1, 2)}
+
+
+@pytest.mark.parametrize(
+    ("name", "heading"),
+    [
+        ("WT{a}_{s}.czi", "Image"),
+        ("WT{a}_{s}.czi", "Label"),
+        ("WT{a}_{s}", "Slice"),
+        ("m{a}_s0{s}", "sample"),
+        ("WT{a}_{s}.tif", "file"),
+    ],
+)
+def test_other_names_are_asked_about_and_each_answer_holds(name, heading):
+    table = sections(name, heading)
+    each, pattern, one = asked(read_values, table, ATLAS)["subject"]
+    assert list(first_region(table, subject=each).values()) == [1, 10, 100, 2, 20, 200]
+    assert list(first_region(table, subject=pattern).values()) == [111, 222]
+    assert first_region(table, subject=one) == {"": 333}
+
+
+def test_a_table_of_subjects_proves_the_animals_of_images():
+    assert first_region(sections("WT{a}_{s}.czi"), subjects={"id": ["WT1", "WT2"], "age": [8, 9]}) == {
+        "WT1": 111,
+        "WT2": 222,
+    }
+
+
+def test_a_pattern_that_does_not_fit_names_the_name():
+    with pytest.raises(InputError, match=r"does not fit 'WT1_1\.czi'"):
+        first_region(sections("WT{a}_{s}.czi"), subject="{id}+*")
+
+
+@pytest.mark.parametrize("name", ["{s}", "s{s}", "section_{s}"])
+def test_numbered_sections_are_of_one_brain(name):
+    assert first_region(sections(name, "section")[:6]) == {"": 111}
+
+
+def test_wide_rows_that_are_sections_are_not_tested_as_animals():
+    wide = sections("m{a}_s0{s}", "id").pivot(index="id", columns="region", values="count").reset_index()
+    assert "subject" in asked(read_values, wide, ATLAS)
+    assert first_region(wide, subject="{id}_*", value="count") == {"m1": 111, "m2": 222}
+
+
+def test_reports_that_quint_numbers_are_sections_and_other_files_are_asked_about(tmp_path):
+    paths = [tmp_path / f"RefAtlasRegions__s00{n}.csv" for n in (1, 2)]
+    paths[0].write_text(NUTIL.format(1000, 500, 0.5))
+    paths[1].write_text(NUTIL.format(9000, 90, 0.01))
+    assert list(first_region(paths, value="Load").values()) == [pytest.approx(0.059)]
+    for path, count in zip(paths, (3, 5), strict=True):
+        path.write_text(f"region,count\nN1,{count}\nN2,7\n")
+    assert asked(read_values, paths, ATLAS)["subject"] == ("file", "none")
+    assert list(first_region(paths, subject="file").values()) == [3, 5]
+    assert first_region(paths, subject="none") == {"": 8}
+
+
+def test_files_with_sections_of_their_own_are_animals(tmp_path):
+    for name, planes in (("ann", (1, 2)), ("bob", (3, 4))):
+        rows = "".join(f"{plane},N{n},{plane}\n" for plane in planes for n in (1, 2))
+        (tmp_path / f"{name}.csv").write_text("section,region,count\n" + rows)
+    assert first_region(sorted(tmp_path.iterdir())) == {"ann": 3, "bob": 7}
+    for name in ("ann", "bob"):
+        sections(name + "-{a}-{s}.tif").to_csv(tmp_path / f"{name}.csv", index=False)
+    assert first_region(sorted(tmp_path.iterdir()), subject="file") == {"ann": 333, "bob": 333}
+
+
+@pytest.mark.parametrize(
+    ("heading", "average", "settings"),
+    [
+        ("m{n} {measure}", "AVERAGE {measure}", {}),
+        ("{measure}_mouse{n}", "{measure}_mean", {}),
+        ("6-F-DET{n} {measure}", "AVERAGE {measure} All Samples", {}),
+        ("Lab_0428_0{n}.{measure}", "SEM.{measure}", {"subject": "columns", "value": "* count"}),
+        ("{name} {measure}", "mean {measure}", {"subject": "columns"}),
+        ("{name}_{measure}", "Total_{measure}", {"subjects": {"id": ["Ann", "Bob", "Cy"]}}),
+    ],
+)
+def test_headings_of_subject_and_measure_are_split_and_an_average_is_no_subject(heading, average, settings):
+    counts, volumes = np.array([[66, 145, 87], [185, 159, 32]]), np.array([2.0, 0.5])
+    table = pd.DataFrame({"acronym": ["N1", "N2"], "volume (mm^3)": volumes})
+    for measure, numbers in (("count", counts), ("density (cells/mm^3)", counts / volumes[:, None])):
+        for n, name in enumerate(["Ann", "Bob", "Cy"]):
+            table[heading.format(n=n + 1, name=name, measure=measure)] = numbers[:, n]
+        table[average.format(measure=measure)] = numbers.mean(axis=1)
+    values = read_values(table, ATLAS, **{"value": "count", **settings})
+    assert values.chosen == ("count",)
+    assert values.table().to_numpy().T.tolist() == counts.tolist()
+    assert values.table("density").iloc[:, 0].tolist() == [33, 72.5, 43.5]
+    assert values.choose(per="volume").table().iloc[:, 1].tolist() == [370, 318, 64]
+
+
+def test_a_heading_that_repeats_gives_a_subject_each_time(tmp_path):
+    (tmp_path / "t.csv").write_text("region,WT,WT,KO,KO,WT mean\nN1,1,3,5,9,2\nN2,2,4,6,8,3\n")
+    values = read_values(tmp_path / "t.csv", ATLAS, by="group")
+    assert {name: rows.tolist() for name, rows in values.groups().items()} == {"WT": [0, 1], "KO": [2, 3]}
+
+
+def test_merged_cells_and_a_slip_of_case_name_the_same_animal():
+    table = long_table()
+    merged = table.assign(animal=table.animal.mask(table.animal.duplicated(), ""))
+    slipped = table.assign(animal=["M1", *table.animal[1:]])
+    for each in (merged, slipped):
+        assert by_place(read_values(each, ATLAS)) == by_place(read_values(table, ATLAS))
+
+
+def test_a_row_per_cell_is_counted():
+    cells = pd.DataFrame({"name": ["N1"] * 6 + ["Nucleus 1", "N2", "N2"], "animal": list("aaaaabbaa")})
+    right = [[5, 2], [2, 0]]
+    placed = cells.assign(x=range(9), y=range(9), z=range(9), size=[2.0] * 5 + [3, 5, 7, 9])
+    for table in (cells, placed):
+        assert read_values(table, ATLAS).table().to_numpy().tolist() == right
+    assert read_values(placed, ATLAS, value="size").table().loc["b"].iloc[0] == 4
+    unplaced = cells.assign(cell=range(9), intensity=np.linspace(1, 2, 9)).replace("Nucleus 1", "N1")
+    assert "combine" in asked(read_values, unplaced, ATLAS)
+    assert read_values(unplaced, ATLAS, value="count").table().to_numpy().tolist() == right
+
+
+@pytest.mark.parametrize("headings", ["x,y,z", "AP,DV,ML", "axis-0,axis-1,axis-2"])
+def test_coordinates_are_sent_to_points(tmp_path, headings):
+    (tmp_path / "t.csv").write_text(f"{headings}\n1,2,3\n4,5,6\n7,8,9\n")
+    with pytest.raises(InputError, match="give it as `points`"):
+        read_values(tmp_path / "t.csv", ATLAS)
+
+
+def test_bare_numbers_are_in_the_order_of_the_labels(tmp_path):
+    vector = np.arange(24) + 0.5
+    np.savetxt(tmp_path / "column.txt", vector)
+    np.savetxt(tmp_path / "row.csv", vector[None], delimiter=",")
+    for source in (vector, list(vector), pd.Series(vector), *tmp_path.iterdir()):
+        assert by_place(read_values(source, ATLAS)) == {("", f"N{n + 1}", None): n + 0.5 for n in range(24)}
+    assert read_values(np.array([vector, vector + 1]), ATLAS).table()["N3"].tolist() == [2.5, 3.5]
+    with pytest.raises(InputError, match="each of the 24 labels, and it has 23 rows"):
+        read_values(vector[1:], ATLAS)
+
+
+def test_the_atlas_may_be_a_path():
+    assert read_values({"L CUN": 0.5, "R CUN": 0.25}, samples.VOLUME).table().to_numpy().tolist() == [
+        [0.5, 0.25]
+    ]
+
+
+@pytest.mark.parametrize("names", [{}, {"acronym": ["N11", "N11", "N12", "N13"]}])
+def test_a_negative_id_is_the_left_side(names):
+    table = {"atlas_id": [-11, 11, -12, 13], **names, "rate": [1.5, 2.5, 3.5, 4.5]}
+    right = {("", "N11", "L"): 1.5, ("", "N11", "R"): 2.5, ("", "N12", "L"): 3.5, ("", "N13", "R"): 4.5}
+    assert by_place(read_values(table, ATLAS)) == right
+
+
+@pytest.mark.parametrize("word", ["#DIV/0!", "n.d."])
+@pytest.mark.parametrize("first", ["N1", "no such region"])
+def test_a_word_in_the_first_row_is_no_heading(tmp_path, word, first):
+    (tmp_path / "t.csv").write_text(
+        f"animal,region,density\nm1,{first},{word}\nm1,N2,2.5\nm1,N3,3.5\nm1,N4,4\n"
+    )
+    with pytest.raises(InputError, match="line 2: density must be a number"):
+        read_values(tmp_path / "t.csv", ATLAS).table()
+    assert read_values(tmp_path / "t.csv", ATLAS, missing=word).table()["N2"].to_dict() == {"m1": 2.5}
+
+
+@pytest.mark.parametrize("units", [",-,-,-", ",mm,mm,mm", "unit,[mm],[mm],[mm]"])
+def test_a_row_of_units_is_no_subject(tmp_path, units):
+    (tmp_path / "t.csv").write_text(f"id,N1,N2,N3\n{units}\na,1.5,2,3\nb,2.5,3,4\n")
+    assert first_region(tmp_path / "t.csv") == {"a": 1.5, "b": 2.5}
+
+
+def test_a_unit_below_a_heading_may_prove_a_density(tmp_path):
+    (tmp_path / "t.csv").write_text("region,cells\n,cells/mm2\nN1,100\nN2,200\n")
+    assert not read_values(tmp_path / "t.csv", ATLAS, value="cells").quantity().adds
+
+
+def test_classes_are_words_that_all_files_number_alike():
+    left, right = {"L N1": "early", "L N2": "late"}, {"R N1": "spared", "R N2": "early"}
+    assert read_values([left, right], ATLAS).table().iloc[0].to_dict() == left | right
+    both = {"region": ["N1", "N2"], "d": [0.1, 0.2], "cluster": ["a", "b"]}
+    assert read_values(both, ATLAS).chosen == ("d",)
+    assert read_values(both, ATLAS, value="cluster").quantity().classes == ("a", "b")
