@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+from value_tables import asked
 
 from napari_sdd import flatten, read_atlas, read_values
 
@@ -146,6 +147,27 @@ def test_sections_in_several_files_add_up_per_animal(data, atlases):
     rows = pd.concat(pd.read_csv(path, sep="\t") for path in paths[2:]).query("Classification == 'Left: CB'")
     assert table.index.tolist() == ["mouse0", "mouse1"]
     assert table.loc["mouse1", "Left: CB"] == rows["Num Fibers: EGFP"].sum()
+
+
+def test_lifecanvas_headings_give_mice_with_counts_and_densities(data, atlases):
+    folder = data / "values/kwan"
+    source, mice = f"{folder}/fezf2_488.xlsx#All Samples", folder / "fezf2_subjects.csv"
+    values = read_values(source, atlases["mouse"], subjects=mice)
+    assert sorted(values.findings) == ["count", "density (cells/mm^3)"]
+    assert len(values.subjects) == 16
+    assert values.table("count")["right root"].mean() == pytest.approx(402_404, abs=1)
+
+
+def test_a_tables_own_volumes_give_its_density(data, atlases):
+    path = data / "values/kwan/all_cfos_data.csv"
+    table = read_values(path, atlases["mouse"], value="count", per="volume", absent="missing").table()
+    assert table[~table.index.str.startswith("lightsheet")].iloc[:, 0].mean() == pytest.approx(670, abs=0.5)
+
+
+def test_abides_thicknesses_of_zero_are_asked_about(data, atlases):
+    values = read_values(sorted((data / "values/abide").glob("?h.*")), atlases["human"])
+    assert asked(values.table) == {"missing": ("0", "none")}
+    assert values.choose(missing="0").table().isna().sum().sum() == 16
 
 
 def test_a_file_per_side_joins_its_participants(data, atlases):

@@ -212,10 +212,7 @@ def _is_data(row: list[str], is_region: Callable[[str], bool], above_numbers: bo
     """A header has no numbers, unless they are regions' ids or the names that pandas gives columns."""
     numbers = [cell for cell in row if is_number(cell)]
     if not numbers:
-        is_first_of_list = len(row) < 3 and not all(map(is_word, row[1:]))
-        return is_region(row[0]) and (
-            is_first_of_list or not (above_numbers or all(map(is_region, row[1:2] or [""])))
-        )
+        return is_region(row[0]) and not above_numbers
     if not row[0] and numbers == [str(n) for n in range(len(numbers))]:
         return False
     if is_last or any(map(is_region, filter(is_word, row))) or not all(cell.isdigit() for cell in numbers):

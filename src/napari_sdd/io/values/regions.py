@@ -170,16 +170,10 @@ class Finder:
             return None
         names = named[best] or [RegionName(text, text) for text in table.texts(best)]
         codes, alike = table.labels(best).codes, [best]
-        ids = [
-            each
-            for each in table.numbers
-            if (_is_called_id(each) or not heading(each)) and table.is_whole(each)
-        ]
-        for other in [*(column for column in found if column != best), *ids]:
-            theirs, their_codes = (
-                named.get(other) or self._id_names(table.texts(other)),
-                table.labels(other).codes,
-            )
+        ids = [each for each in table.numbers if _is_called_id(each) or not heading(each)]
+        for other in [*(column for column in found if column != best), *filter(table.is_whole, ids)]:
+            theirs = named.get(other) or self._id_names(table.texts(other))
+            their_codes = table.labels(other).codes
             pairs = joined_codes(codes, their_codes)
             both = [(codes[row], theirs[their_codes[row]]) for row in first_rows(pairs)]
             same, nested = self._agreement([(names[own].text, name.text) for own, name in both])
