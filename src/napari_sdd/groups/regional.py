@@ -109,7 +109,7 @@ def _one_level(quantity: Quantity, atlas: Atlas, level: MapSettings) -> dict[tup
         targets.setdefault(whole, {})[row] = 1.0
     if level.detail or level.only:
         targets = _merged_targets(quantity, atlas, level, targets)
-    columns = {}
+    columns: dict[tuple[_Places, str], _Column] = {}
     for own, shares in targets.items():
         if len(listed[own]) > 1 and not level.detail:
             columns |= {(own, quantity.regions[row]): _Column(quantity.numbers[:, row]) for row in shares}

@@ -201,7 +201,8 @@ def match_ids(names: Sequence[str], ids: Sequence[str], are_files: bool = False)
     An exact match comes first, then one but for case, punctuation, leading zeros and `sub-`. FreeSurfer's
     `ID.long.BASE` is ID, or else BASE. A file's name stands for the longest id that it holds.
     """
-    exact, spelt = defaultdict(list), defaultdict(list)
+    exact: dict[str, list[int]] = defaultdict(list)
+    spelt: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for row, cell in enumerate(ids):
         exact[cell].append(row)
     exact.pop("", None)
