@@ -65,15 +65,16 @@ def _edge_lists() -> Iterator[Row]:
         path = Path(folder) / "edges.csv"
         for millions in (1, 10):
             _write_edges(path, millions)
-            ours, peer = (_in_fresh_process(read, path) for read in (_our_total, _pandas_total))
+            ours, peer = (_in_fresh_process(read, path) for read in (_our_total, _pandas_rows))
             size = path.stat().st_size
             yield Row(
                 f"Read {millions} million edges, in {ours.peak_bytes / size:.1f} times their size",
                 ours,
                 peer,
-                "pandas, grouped",
-                max_bytes=8 * size,
-                failure="" if ours.result == peer.result else "the edges differ",
+                "pandas.read_csv",
+                min_speedup=1 / 4,
+                max_bytes=5 * size,
+                failure="" if ours.result == _pandas_total(path) else "the edges differ",
             )
         path.write_text("source,target\n" + "1,2\n" * (MAX_LINES + 1))
         refused = _in_fresh_process(_our_total, path)
@@ -98,6 +99,10 @@ def _our_total(path: Path) -> tuple[int, float] | None:
     except InputError:
         return None
     return len(edges), edges.weight.sum()
+
+
+def _pandas_rows(path: Path) -> int:
+    return len(pd.read_csv(path))
 
 
 def _pandas_total(path: Path) -> tuple[int, float]:

@@ -58,8 +58,10 @@ def _sources(
         return _by_id(feature, list(map(str, source)), list(source.values()), subjects, rows), []
     if is_path(source):
         source = located(os.fspath(source), subjects.folder)
+    matrices: Any = source
+    lists: list[list[str]] = []
     if isinstance(source, list | tuple):
-        matrices, lists, size = source, [], f"{len(source)} matrices"
+        size = f"{len(source)} matrices"
     elif is_stacked(source):
         matrices, lists = unstack(source)
         size = f"the size {' × '.join(map(str, np.shape(matrices)))}"

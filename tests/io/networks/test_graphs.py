@@ -266,3 +266,8 @@ def test_what_networkx_and_pandas_write_by_default(tmp_path):
 def test_attributes_of_an_edge_are_never_run(saved):
     with pytest.raises(InputError, match="line 2: the edge's attributes are not plain values"):
         read_rows(saved("A B {}\nB C {'weight': len('a')}"))
+
+
+def test_the_places_in_a_node_file_are_never_taken_for_ids(saved):
+    path = saved("-25 -98 -12 1 1 7\n27 -97 -13 1 1 8\n24 32 -18 1 1 9", "a.node")
+    assert read_rows(MATRIX, path).names == ("7", "8", "9")

@@ -124,3 +124,15 @@ def test_further_names_in_the_region_table():
     atlas = read_atlas(samples.VOLUME, samples.REGIONS)
     network = read_network(np.ones((3, 3)), atlas, node_names=["ctx-lh-bankssts", "Lhippo", "Rhippo"])
     assert [node.place for node in network.nodes] == [(1, "L"), (40, "L"), (81, "R")]
+
+
+def test_a_side_on_a_midline_nucleus_leaves_the_network_within_each_side(mouse):
+    names = ["MOs", "MOp", "L RO"]
+    frame = pd.DataFrame([[0, 1, 2], [1, 0, 3], [2, 3, 0]], names, names)
+    weights = weights_by_place(read_network(frame, mouse), mouse)
+    expected = {("MOp", "MOs"): 1, ("MOs", "RO"): 2, ("MOp", "RO"): 3}
+    assert {frozenset(pair): weight for pair, weight in weights.items()} == {
+        frozenset(name if name == "RO" else f"{side} {name}" for name in pair): weight
+        for side in "LR"
+        for pair, weight in expected.items()
+    }

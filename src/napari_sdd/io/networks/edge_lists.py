@@ -294,9 +294,9 @@ def _numbered_ends(
         (source, firsts), (target, seconds) = (
             pd.factorize(table.pop(found[end]).to_numpy(), size_hint=1) for end in _ENDS
         )
-        ids, number = np.unique(np.r_[firsts, seconds], return_inverse=True)
-        number = number.astype(np.int32)
-        return list(map(str, ids.tolist())), number[source], number[len(firsts) :][target]
+        ids, nodes = np.unique(np.r_[firsts, seconds], return_inverse=True)
+        nodes = nodes.astype(np.int32)
+        return list(map(str, ids.tolist())), nodes[source], nodes[len(firsts) :][target]
     ends = [_end_names(table, found, end, by_region) for end in _ENDS]
     whole = np.ones(len(table), bool)
     for end, (codes, cells) in zip(_ENDS, ends, strict=True):

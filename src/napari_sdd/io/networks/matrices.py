@@ -102,13 +102,13 @@ def table_matrix(table: pd.DataFrame, directed: bool | None = None, path: Path |
     if path and origin(table).separator and is_filled[:, last - 1 : last].sum() < len(table):
         _refuse_short_rows(table, read_text(path).split("\n"), lead, last)
     rows = _row_names([_column(table, at) for at in (*range(start, lead), *range(last, end))], header)
-    columns = _marked(header[lead:last], marks[lead:]) if header else None
+    columns = _marked(header[lead:last], marks[lead:])
     if not (rows or columns) and len(table) == last - lead + 1 and _are_names(_row(table, 0)[lead:last]):
         columns, table = _row(table, 0)[lead:last], table.iloc[1:]
     check_cells(name, (len(table), last - lead))
     values = numbers(table.iloc[:, lead:last])
     values = np.pad(values, ((0, 0), (0, last - lead - values.shape[1])), constant_values=np.nan)
-    values = _placed_triangle(name, values, is_bare=not rows and not columns)
+    values = values if rows or columns else _with_diagonal(name, values)
     matrix = _without_totals(name, pd.DataFrame(values, *_without_made_up(rows, columns), copy=False))
     if directed is None and not names_of(matrix.index) and _is_like_time_series(matrix.to_numpy()):
         text = Message(
@@ -174,9 +174,8 @@ def _is_id_header(row: list[str], above: list[str], below: Rows) -> bool:
     # A matrix of counts with an empty diagonal looks much the same.
     has_diagonal = any(any(each[indent + number :][:1]) for number, each in enumerate(below))
     has_more = not all(cell.isdigit() for each in below for cell in each if cell)
-    return _are_names(firsts) and (
-        has_diagonal or has_more or pd.Index(map(whole_number, cells)).is_monotonic_increasing
-    )
+    is_rising = pd.Index(map(whole_number, cells)).is_monotonic_increasing
+    return _are_names(firsts) and (has_diagonal or has_more or is_rising)
 
 
 def _header_and_marks(table: pd.DataFrame) -> tuple[list[str], list[str]]:
@@ -221,10 +220,10 @@ def _span_of_numbers(table: pd.DataFrame, start: int, end: int) -> tuple[int, in
 
 
 def _refuse_short_rows(table: pd.DataFrame, lines: Sequence[str], lead: int, end: int) -> None:
-    """Short rows are a triangle or a fault. Empty cells, unlike absent ones, are missing values."""
+    """Short rows are a lower triangle or a fault. Empty cells, unlike absent ones, are missing values."""
     separator = (origin(table).separator or "").strip(" ") or None
     sizes = np.array([len(lines[line - 1].split(separator)) for line in table.index]) - lead
-    is_triangle = sizes.min() <= 2 and set(np.diff(sizes).tolist()) in ({1}, {-1})
+    is_triangle = sizes.min() <= 2 and (np.diff(sizes) == 1).all()
     if not is_triangle and (is_short := sizes < end - lead).any():
         raise InputError(
             f"{where(table, table.index[is_short][0])} has {sizes[is_short][0]} values where {end - lead} "
@@ -242,12 +241,12 @@ def _are_row_ids(firsts: list[str], header: list[str], width: int) -> bool:
     )
 
 
-def _row_names(columns: Rows, header: Sequence[str]) -> list[str] | None:
+def _row_names(columns: Rows, header: Sequence[str]) -> list[str]:
     """Of several columns beside the numbers, the names are those that the header repeats."""
     sides = [column for column in columns if len(columns) > 1 and all(map(is_side_word, column))]
     others = [column for column in columns if column not in sides] or columns
     names = max(others, key=lambda column: (len(set(column) & set(header)), len(set(column))), default=[])
-    return _marked(names, sides[0] if sides else ()) if any(names) else None
+    return _marked(names, sides[0] if sides else ()) if any(names) else []
 
 
 def _marked(names: Sequence[str], marks: Sequence[str]) -> list[str]:
@@ -259,43 +258,35 @@ def _marked(names: Sequence[str], marks: Sequence[str]) -> list[str]:
     return marked
 
 
-def _placed_triangle(name: str, values: np.ndarray, is_bare: bool) -> np.ndarray:
-    """Move an upper triangle that was pushed to the left, and add the diagonal that a triangle lacks."""
-    count = len(values)
-    if values.shape != (count, count) or count < 3 or not np.isnan(values[[0, -1, -1], [-1, 0, -1]]).any():
-        return values
-    lower = np.tri(count, dtype=bool)
-    if np.array_equal(~np.isnan(values), lower[::-1]):
-        values = np.array([np.roll(row, shift) for shift, row in enumerate(values)])
-    if is_bare and len(np.unique(values.diagonal())) > 1:
+def _with_diagonal(name: str, values: np.ndarray) -> np.ndarray:
+    """A bare triangle that lacks its diagonal has lost an empty row and an empty column."""
+    count, is_known = len(values), ~np.isnan(values)
+    if count > 2 and len(np.unique(values.diagonal())) > 1:
+        lower = np.tri(count, dtype=bool)
         for filled, padding in ((lower, ((1, 0), (0, 1))), (lower.T, ((0, 1), (1, 0)))):
-            if np.array_equal(~np.isnan(values), filled):
+            if np.array_equal(is_known, filled):
                 note(f"{name} was read as one triangle of {count + 1} rows, without the diagonal.")
                 return np.pad(values, padding, constant_values=np.nan)
     return values
 
 
-def _without_made_up(
-    rows: list[str] | None, columns: list[str] | None
-) -> tuple[list[str] | None, list[str] | None]:
+def _without_made_up(rows: list[str], columns: list[str]) -> tuple[list[str] | None, list[str] | None]:
     """Drop the labels that pandas, R or MATLAB made up, and the row numbers or times beside named columns."""
 
     def counts_from(first: int, names: Sequence[str]) -> bool:
         return list(names) == [str(first + number) for number in range(len(names))]
 
-    steps = set(np.diff(list(map(int, rows))).tolist()) if rows and all(map(str.isdecimal, rows)) else set()
-    is_counter = counts_from(1, rows or ()) or (len(steps) == 1 and len(rows or ()) > 3)
-    if (
-        columns
-        and counts_from(1, [_AUTOMATIC.sub("", column) for column in columns])
-        and _is_name(columns[0])
-    ):
-        is_named_alike = not rows or set(rows) & set(columns)
-        if len(columns) > _VISUAL_AREAS or not is_named_alike:
-            rows, columns = None if is_counter or rows == columns else rows, None
-    if is_counter and columns and _is_name(columns[0]) and len(rows or ()) >= len(columns):
-        rows = None
-    return None if counts_from(0, rows or ()) else rows, None if counts_from(0, columns or ()) else columns
+    if columns and _is_name(columns[0]):
+        is_even = (
+            len(rows) > 3 and all(map(str.isdecimal, rows)) and np.ptp(np.diff(list(map(int, rows)))) == 0
+        )
+        is_automatic = counts_from(1, [_AUTOMATIC.sub("", column) for column in columns])
+        is_visual = len(columns) <= _VISUAL_AREAS and (not rows or bool(set(rows) & set(columns)))
+        if (is_even or counts_from(1, rows)) and len(rows) >= len(columns):
+            rows = []
+        if is_automatic and not is_visual:
+            rows, columns = [] if rows == columns else rows, []
+    return None if counts_from(0, rows) else rows, None if counts_from(0, columns) else columns
 
 
 def _without_totals(name: str, matrix: pd.DataFrame) -> pd.DataFrame:
@@ -309,13 +300,9 @@ def _without_totals(name: str, matrix: pd.DataFrame) -> pd.DataFrame:
 def _is_like_time_series(values: np.ndarray) -> bool:
     """Signals swing about zero, or stay near a level of their own. A network's diagonal does neither."""
     count, diagonal = len(values), values.diagonal()
-    if (
-        values.shape != (count, count)
-        or count < 5
-        or np.count_nonzero(np.nan_to_num(values)) < 0.9 * count**2
-    ):
+    if values.shape != (count, count) or count < 5 or not np.isfinite(diagonal).all():
         return False
-    if not np.isfinite(diagonal).all() or np.ptp(diagonal) == 0 or is_symmetric(values):
+    if np.ptp(diagonal) == 0 or np.mean(abs(values) > 0) < 0.9 or is_symmetric(values):
         return False
     is_level = np.nanstd(values, axis=0) < 0.2 * abs(np.nanmean(values, axis=0))
     return bool(diagonal.min() < 0 < diagonal.max() or is_level.mean() > 0.5)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -20,14 +22,13 @@ from napari_sdd.io.tables import (
     find_columns,
     heading,
     is_number,
-    is_path,
     is_word,
     origin,
     texts,
     typed,
     where,
 )
-from napari_sdd.io.text import Source, short_name, split_selector
+from napari_sdd.io.text import Source, short_name, split_selector, suffix_of
 from napari_sdd.io.workbooks import is_workbook
 
 Names = Source | Iterable[str | int]
@@ -60,7 +61,7 @@ def read_names(source: Names, count: int | None, what: str) -> list[str]:
     """Return `count` names. `what` says in messages what they are for, such as "rows of a.csv"."""
     if isinstance(source, pd.DataFrame):
         name, readings = "The table of names", _named_column(as_table(source)) or [_cells(source.iloc[:, -1])]
-    elif is_path(source):
+    elif isinstance(source, str | os.PathLike):
         name, readings = short_name(source), _readings(source)
     else:
         name, readings = "The list of names", [list(map(cell_text, source))]
@@ -84,14 +85,11 @@ def _readings(source: Any) -> list[list[str]]:
     if selector and not is_workbook(path):
         table = as_table(path, columns={"name": [selector]})
         return [_cells(table[find_columns(table, {"name": [selector]}, ["name"])["name"]])]
-    table = as_table(source, header=lambda rows: Header(0))
+    whole = partial(as_table, source, header=lambda rows: Header(0))
+    table = whole()
     rows = table.to_numpy(object).tolist()
-    lines = (
-        []
-        if is_workbook(path)
-        else _cells(as_table(path, header=lambda rows: Header(0), separator="").iloc[:, 0])
-    )
-    if len(rows) <= 2 and sum(any(row[1:]) for row in rows) == any(rows[-1][1:]) == 1:
+    lines = [] if is_workbook(path) else _cells(whole(separator="").iloc[:, 0])
+    if len(rows) <= 2 and [any(row[1:]) for row in rows] in ([True], [False, True]):
         return [list(filter(None, rows[-1])), lines]  # the names share one line
     for number, row in enumerate(rows[:10]):
         # A name may be a usual heading too, so a header has two of them or is the first row with columns.
@@ -112,8 +110,9 @@ def _readings(source: Any) -> list[list[str]]:
     elif origin(table).separator == " " and not all(columns[-1]) and columns[0] in numeric:
         names = [" ".join(filter(None, row[1:])) for row in rows]
     else:
-        wordy = [column for column in wordy if not all(map(is_side_word, column))] or columns[:1]
-        names = max(wordy, key=lambda column: (len(set(column)), len("".join(column))))
+        wordy = [column for column in wordy if not all(map(is_side_word, column))]
+        ids = columns[-1 if suffix_of(path) == ".node" else 0]  # the other numbers of BrainNet are places
+        names = max(wordy, key=lambda column: (len(set(column)), len("".join(column))), default=ids)
     return [names, names[1:]] if names[0] in ("0", "x") else [names]  # the headings of pandas and R
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -106,8 +106,8 @@ def _with_contra(
         return content if isinstance(content, Graph) else graph_from_matrix(name, content, directed)
 
     progress("Reading the network")
-    if hasattr(node_names, "__next__"):
-        node_names = list(node_names or ())
+    if isinstance(node_names, Iterator):  # both parts need the names
+        node_names = list(node_names)
     graph = read(source, directed)
     if contra is None:
         return graph

@@ -162,7 +162,8 @@ def read_series(
     keys = tuple(map(str, networks)) if isinstance(networks, Mapping) else ()
     networks = networks.values() if isinstance(networks, Mapping) else networks
     sources = list(networks) if isinstance(networks, list | tuple | Iterator | ValuesView) else [networks]
-    stem, lists = "Step", []
+    stem = "Step"
+    lists: list[list[str]] = []
     if len(sources) == 1 and is_stacked(sources[0]):
         stem = short_name(sources[0]) if is_path(sources[0]) else stem
         stack, lists = unstack(sources[0])
