@@ -45,7 +45,7 @@ def unstack(source: Any) -> tuple[np.ndarray, list[list[str]]]:
     else:
         name, values, lists = "The array", as_floats(source, "The array"), []
     if values.ndim != 3:
-        raise InputError(f"{name} must be a 3D stack of matrices; got the shape {values.shape}.")
+        raise InputError(f"{name} must be a 3D stack of at least two matrices; got the shape {values.shape}.")
     turned = np.moveaxis(values, -1, 0)
     if len(set(values.shape)) > 1:
         return turned if values.shape[0] == values.shape[1] else values, lists
