@@ -49,6 +49,15 @@ def test_questions_name_the_flag_that_answers_them(tmp_path):
     assert "Give --values as well" in refusal(*layout, "--per", "volume")
 
 
+def test_codes_for_missing_may_be_given_one_by_one(tmp_path):
+    table, nodes = tmp_path / "table.csv", tmp_path / "nodes.csv"
+    table.write_text("region,thickness\nL CUN,2.5\nL INS,-999\nL ENT,0\nL FUS,2.6\n")
+    layout = ("layout", *ATLAS, "--method", "projection", "--values", table, "-o", nodes)
+    assert "--missing" in refusal(*layout)
+    assert napari_sdd(*layout, "--missing", "0,n.d.", "--missing", "-999").status == 0
+    assert pd.read_csv(nodes, index_col="id").thickness.dropna().to_dict() == {"L CUN": 2.5, "L FUS": 2.6}
+
+
 def test_networks_in_panels_share_one_scale_for_the_colours_of_nodes(tmp_path):
     (tmp_path / "a.csv").write_text("source,target,weight\nL PUT,R LOC,1\nL PUT,L THA,2\n")
     (tmp_path / "b.csv").write_text("source,target,weight\nL PUT,R LOC,5\nL PUT,L THA,3\nR LOC,L PUT,1\n")

@@ -15,8 +15,8 @@ from napari_sdd.api.group_results import Connectome, CorrelationNetworks, GroupC
 from napari_sdd.api.results import split_settings
 from napari_sdd.api.values import read_values, require_same_regions
 from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.data.missing import code_question, open_codes, without_codes
 from napari_sdd.data.subjects import Subjects
-from napari_sdd.data.values.missing import code_question, open_codes, without_codes
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import AmbiguousInputError, InputError, Option, listening, progress

@@ -18,8 +18,8 @@ from napari_sdd.atlas.spaces import image_to_atlas
 from napari_sdd.atlas.survey.scan import contact_table
 from napari_sdd.atlas.volume import Volume
 from napari_sdd.atlas.voxels import MEMORY_REMEDY
+from napari_sdd.data.missing import NO_OTHER, numeric_codes
 from napari_sdd.data.point_settings import PointSettings
-from napari_sdd.data.values.missing import NO_OTHER, numeric_codes
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import (

@@ -38,7 +38,7 @@ class ValueOptions:
     ] = None
     region_column: Annotated[str | None, _setting("region_column")] = None
     side_codes: Annotated[str | None, _setting("side_codes", "LEFT,RIGHT")] = None
-    missing: Annotated[str | None, _setting("missing", "CODE,CODE")] = None
+    missing: Annotated[list[str] | None, _setting("missing", "CODE,CODE")] = None
     absent: Annotated[str | None, _setting("absent")] = None
     parents: Annotated[str | None, _setting("parents")] = None
     combine: Annotated[str | None, _setting("combine")] = None

@@ -13,9 +13,9 @@ from typing import Literal
 
 import numpy as np
 
+from napari_sdd.data.missing import NO_OTHER, code_question, suspect_codes
 from napari_sdd.data.values import headings
 from napari_sdd.data.values.measure import Measure, Ratio
-from napari_sdd.data.values.missing import NO_OTHER, code_question, suspect_codes
 from napari_sdd.data.values.nesting import known_mean, known_sum, ratio
 from napari_sdd.data.values.quantity import Quantity
 from napari_sdd.data.values.settings import Combine, Parents, ValueSettings
@@ -72,10 +72,10 @@ class Arithmetic:
     def rule_question(self) -> Question | None:
         if self.rule:
             return None
-        merged = "Sections" if self._has_sections else "Regions"
+        when = "To pool its sections" if self._has_sections else "If regions merge"
         text = Message(
             f"{self.source} does not show whether {self.measure.name} adds up, as a count does, or takes a "
-            f"mean, as a rate does. {merged} that merge need that: set ",
+            f"mean, as a rate does. {when}, set ",
             Option("combine", "sum"),
             " or ",
             Option("combine", "mean"),
@@ -83,7 +83,7 @@ class Arithmetic:
         )
         if self.measure.is_whole and not self._has_sections:
             text = Message(
-                text, " If the numbers are codes of classes, set ", Option("colours", "categories"), "."
+                text, " To paint codes of classes on a map, set ", Option("colours", "categories"), "."
             )
         return Question(text, "combine", ("sum", "mean"))
 

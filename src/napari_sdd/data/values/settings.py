@@ -61,6 +61,9 @@ class ValueSettings(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        # The flag may be repeated, each time with several codes.
+        codes = (code.strip() for entry in self.missing for code in entry.split(","))
+        object.__setattr__(self, "missing", tuple(filter(None, codes)))
         if len(self.side_codes) not in (0, 2):
             raise InputError(
                 Option("side_codes"), " takes two entries: the left side's and the right side's."
