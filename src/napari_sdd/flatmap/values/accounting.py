@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from napari_sdd.data.values.measure import words
+from napari_sdd.data.values.headings import words
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.quantity import Quantity
 from napari_sdd.feedback import InputError, Option, listing, note

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_sdd.data.values.measure import words
+from napari_sdd.data.values.headings import words
 from napari_sdd.feedback import InputError, Option, listing, note
 from napari_sdd.flatmap.model import FlatMap, MapNode
 from napari_sdd.flatmap.values.model import NodeValues
