@@ -2,15 +2,19 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from command_line import napari_sdd
+from maps import tiny_map
 from project import write_project
 
 from napari_sdd import flatten, load_map, read_atlas, read_values
+from napari_sdd.flatmap.sharing import public_map
+from napari_sdd.origins import InputFile, Origin, Recipe
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 
@@ -90,6 +94,33 @@ def test_a_map_outside_the_home_folder_does_not_lead_into_it(study, tmp_path):
     }
     exec(script, names)
     assert names["flat"] == load_map(tmp_path / "map.json")
+
+
+@pytest.mark.parametrize(
+    ("folder", "table", "saved"),
+    [
+        ("/home/jdoe/study/results/maps", "/home/jdoe/study/data/t.csv", "../../data/t.csv"),
+        ("/home/jdoe/a/b/c", "/home/jdoe/t.csv", "../../../t.csv"),
+        ("/home/jdoe/a/b/c", "/home/jdoe/private/t.csv", "t.csv"),
+        ("/home/jdoe", "/home/other/t.csv", "t.csv"),
+        ("/home/other", "/home/third/t.csv", "t.csv"),
+        ("/tmp", "/data/study/t.csv", "t.csv"),
+        ("/scratch/out", "/scratch/jdoe/t.csv", "t.csv"),
+        ("/mnt/c/out", "/mnt/c/Users/Jane/t.csv", "t.csv"),
+    ],
+)
+def test_a_path_is_kept_only_within_a_project(monkeypatch, folder, table, saved):
+    monkeypatch.setattr(Path, "home", lambda: Path("/home/jdoe"))
+    recipe = Recipe(Origin("read_atlas", {"path": (InputFile(table),)}))
+    [file] = public_map(replace(tiny_map(), recipe=recipe), Path(folder)).recipe.files
+    assert (file.path, file.relative) == ("t.csv", saved)
+
+
+def test_a_table_that_is_known_only_by_name_is_not_overwritten(tmp_path):
+    layout("--values", "people.csv", "-o", str(tmp_path / "map.json"))
+    before = Path("people.csv").read_bytes()
+    assert napari_sdd("layout", str(tmp_path / "map.json"), "-o", "people.csv").status == 2
+    assert Path("people.csv").read_bytes() == before
 
 
 def test_one_file_per_subject_is_found_again_unless_the_files_are_others(study, tmp_path):

@@ -97,6 +97,21 @@ def test_codes_that_differ_within_a_node_make_no_third_class(coarse):
     assert "2" not in legend(flat)
 
 
+def test_classes_keep_their_words_in_legend_readout_and_table(coarse):
+    flat = coarse.paint(table("stage", N1="early", N2="early", N9="late", N17="early", N18="spared"))
+    nodes = flat.node_table().stage
+    assert nodes[["L FRONT", "R MID", "L BACK"]].tolist() == ["early", "late", "mixed classes"]
+    assert legend(flat) == "stage early late mixed classes"
+    assert readout(flat, flat.index["L MID"]) == ["stage: late"]
+
+
+def test_sum_or_mean_is_asked_only_where_regions_merge(fine, coarse):
+    assert fine.paint(table("flow", N1=50, N2=59)).node_table().flow["L N2"] == 59
+    assert coarse.paint(table("flow", N1=50, N9=59)).node_table().flow["L MID"] == 59
+    with pytest.raises(InputError, match="combine"):
+        coarse.paint(table("flow", N1=50, N2=59))
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_every_count_in_the_table_is_a_sum_of_counts_that_were_made(fine, coarse, seed):
     random = np.random.default_rng(seed)

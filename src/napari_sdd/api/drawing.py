@@ -19,6 +19,7 @@ from napari_sdd.flatmap.values.panels import panel_maps
 from napari_sdd.io.figures import FIGURE_SUFFIXES, FigureSettings, write_figure
 from napari_sdd.io.inputs import protect
 from napari_sdd.io.maps.writing import write_map
+from napari_sdd.origins import missing_names
 from napari_sdd.scene.model import Scene
 from napari_sdd.scene.page import Page
 
@@ -89,7 +90,7 @@ class MapDrawing:
         """A figure shows all panels, or `scene`. Any other file holds one map: `flat`, or that of `panel`."""
         flat = self.flat if panel is None else self.maps[panel]
         figure = figure or figure_settings(flat)
-        protect_sources(flat)
+        protect_sources(flat, path)
         if Path(path).suffix.lower() not in FIGURE_SUFFIXES:
             write_map(replace(flat, figure=figure.chosen()), path)
         elif len(self.panels) > 1:
@@ -106,9 +107,13 @@ def figure_settings(flat: FlatMap, **given: Any) -> FigureSettings:
     return FigureSettings.from_dict({name: flat.figure[name] for name in names & flat.figure.keys()} | given)
 
 
-def protect_sources(flat: FlatMap) -> None:
+def protect_sources(flat: FlatMap, output: str | os.PathLike[str] = "") -> None:
     """The files that a map was made from are its inputs, even if they were read on another day."""
     if recipe := flat.recipe:
         for each in (*recipe.files, *(file for origin in recipe.origins for file in origin.found)):
             if file := each.file:
                 protect(file, even_if_ours=True)
+        # Of an input that lies far from its saved map, only the name is known.
+        path = Path(output).expanduser()
+        if path.name in missing_names(recipe.files) and path.exists():
+            protect(path)

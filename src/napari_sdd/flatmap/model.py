@@ -156,7 +156,7 @@ class FlatMap(Result):
         if table is None:
             MapDrawing.of(self).save(path, self._figure(figure))
         else:
-            protect_sources(self)
+            protect_sources(self, path)
             super().save(path, table, **figure)
 
     def plot(  # type: ignore[override]

@@ -21,6 +21,7 @@ from napari_sdd.flatmap.values.panels import without_hidden_names
 from napari_sdd.origins import InputFile, Origin, Recipe
 
 _MOST_STEPS_UP = 2  # further up, a path has left the project's folder
+_HOMES = {"home", "users"}
 _DATA = ("source", "subjects", "image", "points")  # the parameters that may hold subjects' data
 _ANY, _OMITTED = "*", "…"  # stand for the part of a file's name that differs between subjects
 _WITHHELD = "Some notes on this map's inputs were not saved, since they may name subjects or folders."
@@ -103,9 +104,10 @@ def _relative(path: Path, folder: Path) -> str | None:
         return None
     common, home = Path(os.path.commonpath([path, folder])), Path.home()
     folders = {step.casefold() for step in steps[:-1]} - {".."}
-    is_above_homes = common == common.parent or common in home.parents
-    names_home = not folders.isdisjoint({"home", "users", home.name.casefold()})
-    if folders and (is_above_homes or names_home or steps.count("..") > _MOST_STEPS_UP):
+    leaves_home = folder.is_relative_to(home) and not common.is_relative_to(home)
+    leaves_project = leaves_home or common == common.parent or steps.count("..") > _MOST_STEPS_UP
+    names_home = home.name.casefold() in folders or not _HOMES.isdisjoint({common.name.casefold(), *folders})
+    if folders and (leaves_project or names_home):
         return None
     return "/".join(steps)
 

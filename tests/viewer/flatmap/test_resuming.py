@@ -138,6 +138,27 @@ def test_notes_about_the_inputs_outlast_a_restyle(bench, weights, tmp_path):
     assert about in bench.finish().dock.jobs.notes
 
 
+def test_a_map_far_from_its_tables_asks_for_them(project, viewer, tmp_path):
+    project.controls.values.tables.value = project.folder / "sizes.csv"
+    project.type("value", "age")
+    (far := tmp_path / "a/b/c").mkdir(parents=True)
+    saved = project.make().export(far / "map.json")
+    assert "project" not in saved.read_text()
+    project.restart().viewer.open(saved, plugin="napari-sdd")
+    asked = project.finish().dock.file_jobs.error.value
+    assert all(f"{name} was not found" in asked for name in ("brain.nii", "first.csv", "sizes.csv"))
+
+
+def test_merged_codes_are_painted_anew_as_classes(project):
+    (project.folder / "codes.csv").write_text("region,count\nN1,2\nN2,2\nN12,5\n")
+    project.controls.values.tables.value = project.folder / "codes.csv"
+    project.controls.inputs.network.value = None
+    project.controls.settings.set_values(collapse=("FRONT",))
+    assert project.make().layout.node_table()["count (as painted)"]["L FRONT"] == 4
+    project.type("colours", "categories")
+    assert project.finish().layout.node_table()["count"]["L FRONT"] == 2
+
+
 def test_no_export_replaces_an_input(project):
     project.make()
     for name in ("first.csv", "regions.csv"):

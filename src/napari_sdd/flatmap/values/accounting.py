@@ -66,7 +66,8 @@ def _note_total(source: str, quantity: Quantity, on_map: np.ndarray, reached: np
 
     # A row that repeats the sum of the others is their total.
     is_total = abs(amounts - placed) <= 0.02 * abs(placed)
-    is_total |= [bool({"total", "sum", "all"} & set(words(region))) for region in quantity.regions]
+    for row in np.flatnonzero(~nesting.placed):
+        is_total[row] |= bool({"total", "sum", "all"} & set(words(quantity.regions[row])))
     apart = amounts * (~nesting.placed & ~is_total)
     unmatched = "in rows that match no region, but that a parent may hold"
     rests = {

@@ -41,7 +41,8 @@ class Carrier:
         divided = {
             (row, nodes[node].side)
             for row, node in pairs
-            if not regions[row].isdisjoint(atlas.regions.path(nodes[node].region)[:-1])
+            if nodes[node].region not in regions[row]
+            and not regions[row].isdisjoint(atlas.regions.path(nodes[node].region))
         }
         # What other nodes leave of a divided region still bears its name, and so keeps its number.
         is_part = np.array(
@@ -76,14 +77,14 @@ class Carrier:
     def _rows_by_node(self, shares: csr_array) -> list[list[int]]:
         """Regions without numbers do not count, nor parents that their listed subregions fill."""
         nesting = self.quantity.nesting
-        counts = ~np.isnan(self.quantity.numbers).all(axis=0) & (nesting.innermost | (nesting.volumes > 0))
+        counts = ~np.isnan(self.quantity.amounts).all(axis=0) & (nesting.innermost | (nesting.volumes > 0))
         rows: list[list[int]] = [[] for _ in self.nodes]
-        for row, node in np.transpose(shares.nonzero()).tolist():
-            if counts[row]:
-                rows[node].append(row)
+        pairs = np.transpose(shares.nonzero())
+        for row, node in pairs[counts[pairs[:, 0]]].tolist():
+            rows[node].append(row)
         return rows
 
-    @property
+    @cached_property
     def merges(self) -> bool:
         return any(len(rows) > 1 for rows in (*self._own_rows, *self._parent_rows))
 
@@ -95,7 +96,9 @@ class Carrier:
     @cached_property
     def parents(self) -> list[str]:
         """For each node, the region whose number it shows, or nothing if the number is its own."""
-        return [" and ".join(dict.fromkeys(map(self._name, rows))) for rows in self._parent_rows]
+        return [
+            " and ".join(dict.fromkeys(map(self._name, rows))) if rows else "" for rows in self._parent_rows
+        ]
 
     def _name(self, row: int) -> str:
         quantity = self.quantity

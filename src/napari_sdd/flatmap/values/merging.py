@@ -84,10 +84,8 @@ def _panels(
     sided = _is_sided(quantity)
     people = values.subjects.columns.get(values.subjects.id_column or "", values.subjects.ids)
     for group, subjects in groups.items():
-        shown: Sequence[Any] = _classes(layout, carrier, subjects) if as_classes else carrier.shown(subjects)
-        measured: Sequence[Any] = [
-            None if of else each for of, each in zip(carrier.parents, shown, strict=True)
-        ]
+        shown: Any = _classes(layout, carrier, subjects) if as_classes else carrier.shown(subjects)
+        measured: Any = [None if of else each for of, each in zip(carrier.parents, shown, strict=True)]
         if quantity.adds and quantity.is_count:
             measured = carrier.counted(subjects)
         if quantity.is_overdrawn:
