@@ -6,6 +6,7 @@ import io
 import os
 import re
 import warnings
+from bisect import bisect
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -150,10 +151,12 @@ def parse_table(
     found = header(rows)
     body = cells.loc[lines[found.start] :]
     decimal = proven_decimal(body.to_numpy().flat)
+    has_empty_headings = parser.ends_with_empty_cell(lines[found.start - 1])
     if is_long:
         body = parser.read_long(body, decimal)
+    del parser
     source = Origin(name, separator, rows[: found.start], comments, decimal)
-    return _headed(body, found.cells, source, parser.ends_with_empty_cell(lines[found.start - 1]))
+    return _headed(body, found.cells, source, has_empty_headings)
 
 
 def _from_sheet(sheet: pd.DataFrame, name: str, header: Callable[[Rows], Header]) -> pd.DataFrame:
@@ -269,8 +272,9 @@ def _extent(data: bytes, separator: str) -> tuple[int, int]:
     marks = data.translate(None, bytes({*range(256)} - {*b'"\n', *separator.encode()})).replace(b'""', b"")
     if b'"' in marks:  # a quoted cell holds a separator or a line end
         return _extent(_QUOTED_CELL.sub("q", data.decode()).replace('"', "").encode(), separator)
-    ends = np.flatnonzero(np.frombuffer(b"\n" + marks + b"\n", np.uint8) == ord("\n"))
-    return int(np.diff(ends).max()), len(ends) - 2
+    widths = range(1, min(len(marks), 2**20) + 2)
+    longest = bisect(widths, False, key=lambda width: separator.encode() * width not in marks)
+    return longest + 1, marks.count(b"\n")
 
 
 def _is_exact(column: pd.Series, decimal: str) -> bool:
