@@ -71,6 +71,13 @@ def test_only_the_subjects_that_are_drawn_are_named():
     assert Path("again.svg").read_text("utf-8") == Path("map.svg").read_text("utf-8")
 
 
+def test_an_edge_list_does_not_pass_on_its_subjects():
+    Path("edges.csv").write_text(f"subject,source,target,r\n{IDS[0]},L N1,L N2,0.5\n{IDS[1]},L N1,R N3,0.7\n")
+    outputs = (*OUTPUTS, "drawn-edges.csv")
+    layout("--network", "edges.csv", *(word for name in outputs for word in ("-o", name)))
+    assert secrets(*outputs) == []
+
+
 def test_tables_in_memory_are_not_saved():
     atlas = read_atlas("atlas.nii.gz")
     values = read_values(

@@ -11,7 +11,6 @@ import numpy as np
 
 from napari_sdd.atlas.regions import Place
 from napari_sdd.data.values import headings
-from napari_sdd.data.values.headings import words  # noqa: F401
 from napari_sdd.data.values.nesting import Nesting, known_sum, ratio
 from napari_sdd.data.values.settings import Combine, Parents
 

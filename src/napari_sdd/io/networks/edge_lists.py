@@ -266,7 +266,9 @@ def _one_network(source: str, edges: Edges) -> Edges:
     ends = np.sort(edges.pairs, axis=1).T
     most = rows.groupby([*ends, edges.types]).nunique(dropna=False).max()
     if not (varying := most.index[most > 1].tolist()):
-        return edges
+        # Subjects' ids must not reach the files that are written from the edges.
+        ids = {name for name in splitting if _SUBJECT.fullmatch(column_key(name))} - {edges.type_column}
+        return replace(edges, columns={name: own for name, own in edges.columns.items() if name not in ids})
     column = next((name for name in varying if _SUBJECT.fullmatch(column_key(name))), varying[0])
     count = rows[column].nunique(dropna=False)
     by_edge = rows.groupby([edges.source, edges.target, edges.types])
