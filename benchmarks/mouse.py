@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from napari_sdd import Atlas, read_atlas, read_network
-from napari_sdd.data.network.model import Network
+from napari_sdd.data.network import Network
 from napari_sdd.feedback import listening
 
 

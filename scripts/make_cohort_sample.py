@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd import read_atlas
-from napari_sdd.atlas.volume import Volume
-from napari_sdd.data.network.placing import place_graph
+from napari_sdd.atlas.orientation import Volume
+from napari_sdd.data.network import place_graph
 from napari_sdd.groups.tracts.connectome import TractNodes
 from napari_sdd.groups.tracts.files import read_parcellation
 from napari_sdd.io import samples

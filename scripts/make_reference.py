@@ -8,9 +8,9 @@ from functools import cached_property
 from pathlib import Path
 
 import napari_sdd
-from napari_sdd.api.results import Result
 from napari_sdd.cli import COMMANDS
 from napari_sdd.cli.program import build
+from napari_sdd.result import Result
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 MARKER = "<!-- scripts/make_reference.py writes all that follows from the code. -->"

@@ -5,8 +5,8 @@ from scipy.spatial import KDTree
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.regions import Hierarchy, Region
-from napari_sdd.data.network.edges import Edges
-from napari_sdd.data.network.model import Network, NetworkNode
+from napari_sdd.data.edges import Edges
+from napari_sdd.data.network import Network, NetworkNode
 
 DIVISIONS = {1001: ("FRONT", "#4daf7c"), 1002: ("MID", "#e8766d"), 1003: ("BACK", "#e6cf5c")}
 

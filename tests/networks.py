@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_sdd import read_network
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.match.report import MatchError
+from napari_sdd.atlas.name_index import MatchError
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.feedback import listening
 

@@ -4,8 +4,7 @@ import numpy as np
 import shapely
 from shapely import affinity
 
-from napari_sdd.scene.geometry import text_lines
-from napari_sdd.scene.model import Discs, Paths, Polygons, Scene, Texts
+from napari_sdd.scene.marks import Discs, Paths, Polygons, Scene, Texts, text_lines
 from napari_sdd.scene.text import text_width
 
 AWKWARD = ['<b>&"', "=1+1", r"$\frac{a$ é", "</script><!--"]

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import strategies
 
 from napari_sdd.neurites.circuit import Circuit
-from napari_sdd.neurites.forest import Forest, Skeleton
+from napari_sdd.neurites.skeletons import Forest, Skeleton
 from napari_sdd.neurites.synapses import Synapses
 
 # A trunk of 30 along x; at 10 a branch of 12, and 4 along that a twig of 3.

@@ -6,11 +6,11 @@ import networkx as nx
 import numpy as np
 from sklearn.metrics.pairwise import cosine_similarity
 
-from napari_sdd.data.network.matrix import NetworkStack
+from napari_sdd.data.graph import NetworkStack
 from napari_sdd.feedback import listening
 from napari_sdd.io.networks.reading import as_network
 from napari_sdd.space.geometry import intrinsic_geometry
-from napari_sdd.space.series.model import project_series
+from napari_sdd.space.series import project_series
 from napari_sdd.space.settings import EmbeddingSettings, SeriesSettings
 
 

@@ -10,7 +10,7 @@ from command_line import napari_sdd
 from project import TWO, write_project
 
 from napari_sdd import InputError, flatten, flatten_together, load_map, read_atlas, read_network
-from napari_sdd.api.script import python_lines
+from napari_sdd.flatmap.script import python_lines
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 LAYOUT = ("layout", "atlas.nii.gz")

@@ -15,8 +15,8 @@ from scipy.spatial import KDTree
 from benchmarks.harness import Row, Timing, in_turns, timed
 from benchmarks.mouse import read_mouse
 from napari_sdd import Atlas, FlatMap, flatten
-from napari_sdd.data.network.model import Network
-from napari_sdd.data.network.threshold import strongest
+from napari_sdd.data.edges import strongest
+from napari_sdd.data.network import Network
 from napari_sdd.flatmap.place import whole_brain
 
 PEER = Path(__file__).parents[1] / "cytoscape"

@@ -15,17 +15,15 @@ from benchmarks.harness import Row, timed
 from benchmarks.mouse import read_mouse
 from napari_sdd import flatten
 from napari_sdd.atlas.regions import Hierarchy
-from napari_sdd.data.network.edges import Edges
-from napari_sdd.data.network.threshold import strongest
+from napari_sdd.data.edges import Edges, strongest
 from napari_sdd.feedback import listening
-from napari_sdd.flatmap.appearance import Routing
-from napari_sdd.flatmap.cells.voronoi import with_voronoi_cells
+from napari_sdd.flatmap.cells.shapes import with_voronoi_cells
 from napari_sdd.flatmap.draw.map_scene import MapPicture, map_scene
-from napari_sdd.flatmap.lettering.plan import MapLettering
-from napari_sdd.flatmap.lettering.proportions import dot_radii
+from napari_sdd.flatmap.labels.plan import MapLettering
+from napari_sdd.flatmap.labels.wording import dot_radii
 from napari_sdd.flatmap.model import FlatMap, MapEdge, MapNode
 from napari_sdd.flatmap.routing import route_edges
-from napari_sdd.flatmap.settings import MapSettings
+from napari_sdd.flatmap.settings import MapSettings, Routing
 
 _nudges = count(1)
 

@@ -12,7 +12,7 @@ from scipy.linalg import eigh
 from benchmarks.harness import Row, timed
 from napari_sdd.feedback import listening
 from napari_sdd.io.networks.stacks import read_series
-from napari_sdd.space.series.model import project_series
+from napari_sdd.space.series import project_series
 from napari_sdd.space.settings import SeriesSettings
 
 STEPS, NODES, GENES = 8, 3702, 300

@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.harness import Row, timed
 from benchmarks.mouse import read_mouse
 from napari_sdd import Atlas, flatten, read_atlas, read_network
-from napari_sdd.data.network.model import Network
+from napari_sdd.data.network import Network
 from napari_sdd.feedback import listening
 
 PAIRS = 4

@@ -20,16 +20,16 @@ contributions:
       python_name: napari_sdd.viewer.neurites.opening:get_reader
     - id: napari-sdd.read
       title: Open an atlas, a region table, a network or a saved map
-      python_name: napari_sdd.viewer.reader:get_reader
+      python_name: napari_sdd.viewer.hooks:get_reader
     - id: napari-sdd.write_map
       title: Save a flat map
       python_name: napari_sdd.viewer.flatmap.opening:write_layers
     - id: napari-sdd.desikan_killiany
       title: Open the Desikan-Killiany atlas
-      python_name: napari_sdd.viewer.samples:desikan_killiany
+      python_name: napari_sdd.viewer.hooks:desikan_killiany
     - id: napari-sdd.allen_mouse
       title: Download and open the Allen mouse atlas
-      python_name: napari_sdd.viewer.samples:allen_mouse
+      python_name: napari_sdd.viewer.hooks:allen_mouse
   widgets:
     - command: napari-sdd.flat_map
       display_name: Flat map

@@ -7,11 +7,11 @@ def warm_up() -> None:
     """Run each kernel on a toy input. Call this off the GUI thread while the user picks files."""
     import numpy as np
 
-    from napari_sdd.atlas.orientation import Orientation
-    from napari_sdd.atlas.survey.scan import scan_volume
+    from napari_sdd.atlas.label_stats import scan_volume
+    from napari_sdd.atlas.voxels import Orientation
     from napari_sdd.feedback import progress
-    from napari_sdd.flatmap.cells.territories.potts import compile_sweep
-    from napari_sdd.flatmap.place.fitted.swaps import compile_swaps
+    from napari_sdd.flatmap.cells.potts import compile_sweep
+    from napari_sdd.flatmap.place.swaps import compile_swaps
 
     for kind in (np.uint8, np.uint16, np.uint32):
         progress("Compiling")

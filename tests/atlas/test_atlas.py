@@ -61,7 +61,7 @@ def test_bad_arguments_are_named(options, message):
 
 
 def test_too_many_labels_are_refused(monkeypatch):
-    monkeypatch.setattr("napari_sdd.atlas.sides.decision.MAX_LABELS", 20)
+    monkeypatch.setattr("napari_sdd.atlas.hemispheres.MAX_LABELS", 20)
     with pytest.raises(InputError, match="over 20 labels"):
         Atlas.from_labels(VOLUME).survey  # noqa: B018
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from brains import brain_atlas
 
-from napari_sdd.atlas.region_values import count_points, sum_image
+from napari_sdd.atlas.sampling import count_points, sum_image
 
 ATLAS = brain_atlas(8)
 RANDOM = np.random.default_rng(0)

@@ -7,8 +7,7 @@ from brains import brain_labels
 
 from napari_sdd import InputError
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.orientation import Orientation, affine_of
-from napari_sdd.atlas.sides.axes import Frame
+from napari_sdd.atlas.orientation import Frame
 from napari_sdd.atlas.slicing import (
     largest_slice,
     parts_at,
@@ -18,6 +17,7 @@ from napari_sdd.atlas.slicing import (
     slice_mask,
     slice_parts,
 )
+from napari_sdd.atlas.voxels import Orientation, affine_of
 
 STANDARD = brain_labels(8, shape=(20, 26, 12))
 

@@ -13,8 +13,7 @@ from PIL import Image
 
 from napari_sdd import flatten, load_map, read_atlas, read_network
 from napari_sdd.cli import atlas_options
-from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.io.maps.writing import MAP_SUFFIXES
+from napari_sdd.flatmap.settings import MAP_SUFFIXES, MapSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 

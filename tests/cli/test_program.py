@@ -12,7 +12,7 @@ from napari_sdd import cli
 from napari_sdd.cli import COMMANDS, terminal
 from napari_sdd.cli.program import run
 from napari_sdd.feedback import memory_remedy, note, progress
-from napari_sdd.io.atomic import atomic_write
+from napari_sdd.io.files import atomic_write
 
 HEAVY = {"numpy", "scipy", "pandas", "numba", "matplotlib", "napari", "qtpy", "dask", "shapely", "networkx"}
 

@@ -3,7 +3,7 @@ import pytest
 from brains import brain_atlas, brain_labels
 
 from napari_sdd.atlas.regions import Place
-from napari_sdd.flatmap.nodes.anatomy import measure_anatomy
+from napari_sdd.flatmap.levels import measure_anatomy
 
 PLACES = [Place(1001, "L"), Place(1001, "R"), Place(1002, "L"), Place(20, None)]
 

@@ -6,10 +6,10 @@ from brains import brain_atlas, brain_network
 
 from napari_sdd import InputError, InputWarning
 from napari_sdd.flatmap.comparison import compare
-from napari_sdd.flatmap.draw.comparison import edge_scales, small_multiples
 from napari_sdd.flatmap.draw.map_scene import MapPicture, map_scene
+from napari_sdd.flatmap.figure import edge_scales, small_multiples
+from napari_sdd.flatmap.model import NodeValues
 from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.flatmap.values.model import NodeValues
 
 SETTINGS = MapSettings(top="100%", edges="direct")
 

@@ -5,8 +5,8 @@ from brains import brain_atlas, brain_network
 
 from napari_sdd import flatten
 from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
-from napari_sdd.flatmap.editing import move_node
-from napari_sdd.flatmap.lettering.proportions import dot_radii
+from napari_sdd.flatmap.labels.wording import dot_radii
+from napari_sdd.flatmap.pipeline import move_node
 
 
 @pytest.fixture(scope="module")

@@ -10,11 +10,11 @@ from scipy.spatial.distance import pdist
 import napari_sdd
 from napari_sdd import Atlas, InputError, read_atlas
 from napari_sdd.atlas.regions import Place
-from napari_sdd.data.network.edges import Edges
-from napari_sdd.data.network.model import Network, NetworkNode
+from napari_sdd.data.edges import Edges
+from napari_sdd.data.network import Network, NetworkNode
 from napari_sdd.feedback import InputWarning
 from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
-from napari_sdd.flatmap.nodes.lookup import node_of_parts
+from napari_sdd.flatmap.nodes import node_of_parts
 from napari_sdd.flatmap.pipeline import restyle
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")

@@ -7,12 +7,11 @@ from brains import brain_atlas, brain_labels, brain_network, brain_regions
 
 from napari_sdd import Atlas, flatten, load_map
 from napari_sdd.atlas.regions import Hierarchy
+from napari_sdd.flatmap.cells.energy import Cooling, Grid
+from napari_sdd.flatmap.cells.growing import anneal
 from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
-from napari_sdd.flatmap.cells.territories.annealing import anneal
-from napari_sdd.flatmap.cells.territories.energy import Cooling
-from napari_sdd.flatmap.cells.territories.grid import Grid
-from napari_sdd.flatmap.cells.territories.working_map import WorkingMap
-from napari_sdd.flatmap.editing import move_node
+from napari_sdd.flatmap.cells.tiling import WorkingMap
+from napari_sdd.flatmap.pipeline import move_node
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 

@@ -7,7 +7,7 @@ from brains import brain_atlas
 
 from napari_sdd import Atlas, InputError, InputWarning, flatten, load_map, read_atlas, read_network
 from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
-from napari_sdd.flatmap.place.unfolded.sheet import DEEP, HIND, SHEET, compartments, is_sheet_like
+from napari_sdd.flatmap.place.unfolded import DEEP, HIND, SHEET, compartments, is_sheet_like
 from napari_sdd.io import samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")

@@ -11,15 +11,15 @@ from matplotlib import colormaps
 
 from napari_sdd import InputError, flatten, load_map, read_atlas, read_values
 from napari_sdd.flatmap.cells.shapes import node_cells
-from napari_sdd.flatmap.draw.comparison import small_multiples
 from napari_sdd.flatmap.draw.map_scene import map_scene
 from napari_sdd.flatmap.draw.values import painting
-from napari_sdd.flatmap.values.columns import readout
-from napari_sdd.flatmap.values.settings import PaintSettings
+from napari_sdd.flatmap.figure import small_multiples
+from napari_sdd.flatmap.settings import PaintSettings
+from napari_sdd.flatmap.values.panels import readout
 from napari_sdd.io import samples
 from napari_sdd.scene import colours
-from napari_sdd.scene.boxes import box_shapes, mark_boxes
 from napari_sdd.scene.scales import ColourScale, palette
+from napari_sdd.scene.text import box_shapes, mark_boxes
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
-from napari_sdd.flatmap.place.fitted.voronoi import voronoi_cells
+from napari_sdd.flatmap.place.sites import voronoi_cells
 
 
 @given(st.integers(0, 1000), st.integers(1, 30))

@@ -5,9 +5,9 @@ from cohorts import cohort_of, findings_of, stacks, symmetric
 from scipy import stats
 
 from napari_sdd.feedback import InputError, InputWarning
-from napari_sdd.groups.cautions import note_cautions
-from napari_sdd.groups.differences import differences, shared_edges
-from napari_sdd.groups.placing import place_cohort
+from napari_sdd.groups.cohort import place_cohort
+from napari_sdd.groups.findings import differences, shared_edges
+from napari_sdd.groups.report import note_cautions
 from napari_sdd.groups.settings import DisplaySettings
 
 

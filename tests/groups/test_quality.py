@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from napari_sdd.groups.quality import grubbs_limit, has_share, qualified, quality
+from napari_sdd.groups.findings import grubbs_limit, has_share, qualified, quality
 
 
 def limit(n, alpha):

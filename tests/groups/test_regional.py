@@ -24,7 +24,7 @@ from napari_sdd import (
 )
 from napari_sdd.feedback import listening
 from napari_sdd.io import samples
-from napari_sdd.scene.page import Page
+from napari_sdd.scene.marks import Page
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 

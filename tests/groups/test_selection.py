@@ -7,7 +7,7 @@ from sklearn.metrics import balanced_accuracy_score
 from sklearn.model_selection import StratifiedKFold, cross_val_predict
 from sklearn.neighbors import NearestCentroid
 
-from napari_sdd.groups.selection import balanced_accuracy, edge_blocks, fit, group_lasso, select_edges
+from napari_sdd.groups.classify import balanced_accuracy, edge_blocks, fit, group_lasso, select_edges
 from napari_sdd.groups.settings import ComparisonSettings
 
 IN_FIRST = np.arange(60) < 45

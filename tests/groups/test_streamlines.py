@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from napari_sdd.atlas.volume import Volume
+from napari_sdd.atlas.orientation import Volume
 from napari_sdd.feedback import InputError
+from napari_sdd.groups.tracts.connectome import Streamlines
 from napari_sdd.groups.tracts.fibres import voxel_tests
-from napari_sdd.groups.tracts.streamlines import Streamlines
 from napari_sdd.stats.inference import run_tests
 from napari_sdd.stats.linear import Design
 

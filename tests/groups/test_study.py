@@ -10,7 +10,7 @@ from statsmodels.formula.api import ols
 
 from napari_sdd import InputError, compare
 from napari_sdd.feedback import listening
-from napari_sdd.scene.page import Page
+from napari_sdd.scene.marks import Page
 
 RANDOM, ROW = np.random.default_rng(0), np.arange(24)
 PEOPLE = pd.DataFrame(

@@ -4,7 +4,7 @@ import os
 import pytest
 
 from napari_sdd.feedback import InputError
-from napari_sdd.io.atomic import atomic_write, check_output, write_text
+from napari_sdd.io.files import atomic_write, check_output, write_text
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs links and file modes")
 

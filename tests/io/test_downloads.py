@@ -7,7 +7,7 @@ import pytest
 
 from napari_sdd import InputError
 from napari_sdd.feedback import Cancelled, listening
-from napari_sdd.io.downloads import Remote, fetch
+from napari_sdd.io.samples import Remote, fetch
 
 CONTENT = bytes(range(256)) * 1000
 

@@ -10,7 +10,7 @@ from PIL import Image, ImageFilter
 from scenes import AWKWARD, sampler
 
 from napari_sdd.feedback import InputError, InputWarning
-from napari_sdd.io.figures import FIGURE_SUFFIXES, FigureSettings, write_figure
+from napari_sdd.result import FIGURE_SUFFIXES, FigureSettings, write_figure
 
 needs_poppler = pytest.mark.skipif(not shutil.which("pdftoppm"), reason="poppler-utils is not installed")
 

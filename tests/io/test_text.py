@@ -4,8 +4,8 @@ import pytest
 from networks import hearing
 
 from napari_sdd.feedback import InputError
-from napari_sdd.io import text
-from napari_sdd.io.text import decode, read_text, split_selector
+from napari_sdd.io import files as text
+from napari_sdd.io.files import decode, read_text, split_selector
 
 WESTERN = "id,name\n1,Noyau caudé\n2,Hörrinde für µ\n"
 

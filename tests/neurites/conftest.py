@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from skeletons import skeleton
 
-from napari_sdd.data.columns import text_column
+from napari_sdd.data.edges import text_column
 from napari_sdd.neurites.circuit import Circuit
-from napari_sdd.neurites.forest import Forest
+from napari_sdd.neurites.skeletons import Forest
 from napari_sdd.neurites.synthetic import synthetic_circuit
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from napari_sdd.feedback import InputError
-from napari_sdd.neurites import queries
+from napari_sdd.neurites import browser as queries
 from napari_sdd.neurites.browser import MOST_PINS, Browser
 
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, strategies
 from skeletons import random_skeleton, seeds, skeleton, walked_distance
 
-from napari_sdd.neurites import trees
-from napari_sdd.neurites.forest import SOMA, Forest
+from napari_sdd.neurites import skeletons as trees
+from napari_sdd.neurites.skeletons import SOMA, Forest
 from napari_sdd.neurites.synapses import project
 
 

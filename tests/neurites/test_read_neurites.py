@@ -10,11 +10,11 @@ from scenes import assert_printable
 from skeletons import FORKED_SWC, random_circuit, write_files
 
 from napari_sdd import InputError, read_neurites
-from napari_sdd.api.neurites import Neurites
-from napari_sdd.neurites.draw.chart import chart_scene
 from napari_sdd.neurites.draw.figure import subway_figure
+from napari_sdd.neurites.draw.synapses import chart_scene
+from napari_sdd.neurites.neurites import Neurites
 from napari_sdd.neurites.settings import SubwaySettings
-from napari_sdd.scene.page import Page
+from napari_sdd.scene.marks import Page
 
 NODES = np.loadtxt(io.StringIO(FORKED_SWC))
 LONG = NODES * (1, 1, 10, 10, 10, 1, 1)

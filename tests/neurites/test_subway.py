@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings, strategies
 from skeletons import random_skeleton, seeds, skeleton
 
-from napari_sdd.neurites.draw.track import merge_overlapping
-from napari_sdd.neurites.files.circuits import read_circuit
-from napari_sdd.neurites.forest import Forest
+from napari_sdd.neurites.draw.tracks import merge_overlapping
+from napari_sdd.neurites.read import read_circuit
+from napari_sdd.neurites.skeletons import Forest
 from napari_sdd.neurites.subway import BranchFolding, lay_out
 
 

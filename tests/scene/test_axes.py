@@ -8,7 +8,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from scenes import AWKWARD, sampler
 
-from napari_sdd.scene.writers.axes import draw_scene
+from napari_sdd.scene.mpl import draw_scene
 
 
 def pixels(figure):

@@ -7,8 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scenes import BLACK, colours
 
-from napari_sdd.scene.geometry import arrows, symbol_ring, text_lines
-from napari_sdd.scene.model import BASELINE, LINE_HEIGHT, Paths, Symbol, Texts
+from napari_sdd.scene.marks import (
+    BASELINE,
+    LINE_HEIGHT,
+    Paths,
+    Symbol,
+    Texts,
+    arrows,
+    symbol_ring,
+    text_lines,
+)
 
 
 def arrow(points, head):

@@ -8,10 +8,8 @@ from hand_maps import edges_of, hand_map
 from napari_sdd.flatmap.draw.map_scene import map_scene
 from napari_sdd.scene import colours
 from napari_sdd.scene.figure import compose
-from napari_sdd.scene.geometry import text_lines
 from napari_sdd.scene.legend import ColourBar, Entry, Section
-from napari_sdd.scene.model import Scene
-from napari_sdd.scene.page import Page
+from napari_sdd.scene.marks import Page, Scene, text_lines
 from napari_sdd.scene.panels import moved
 from napari_sdd.scene.scales import palette
 from napari_sdd.scene.text import text_width

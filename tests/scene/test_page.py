@@ -5,10 +5,10 @@ from hand_maps import hand_map, honeycomb
 from PIL import Image, ImageFilter
 from scenes import AWKWARD, sampler
 
-from napari_sdd.data.network.edges import Edges
+from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.draw.map_scene import map_scene
-from napari_sdd.io.figures import FigureSettings, write_figure
-from napari_sdd.scene.writers.page import LINKS_PER_NODE, Links, _strongest_per_node
+from napari_sdd.result import FigureSettings, write_figure
+from napari_sdd.scene.html import LINKS_PER_NODE, Links, _strongest_per_node
 
 KEYS = ["a", "b", "c", AWKWARD[0], AWKWARD[3]]
 LINKS = Links(KEYS, Edges(np.array([0, 2, 0]), np.array([1, 0, 3]), np.array([0.5, -2.0, 0.125]), True))

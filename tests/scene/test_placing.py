@@ -8,16 +8,12 @@ from shapely import affinity
 
 from napari_sdd.feedback import InputWarning
 from napari_sdd.scene import colours
-from napari_sdd.scene.boxes import box_shapes, boxes_at, overlaps
 from napari_sdd.scene.figure import compose
-from napari_sdd.scene.fitting import Ground
+from napari_sdd.scene.labels import Ground, label_areas, label_points, legible
 from napari_sdd.scene.legend import ColourBar, Entry, Section
-from napari_sdd.scene.legibility import legible
-from napari_sdd.scene.model import Scene
-from napari_sdd.scene.page import Page
-from napari_sdd.scene.placing import label_areas, label_points
-from napari_sdd.scene.plain_marks import texts
+from napari_sdd.scene.marks import Page, Scene, texts
 from napari_sdd.scene.scales import palette
+from napari_sdd.scene.text import box_shapes, boxes_at, overlaps
 
 RED = colours.rgba(["#ff0000"])[0]
 BLOCKS = [

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scenes import AWKWARD, sampler
 
-from napari_sdd.scene.writers.svg import scene_svg
+from napari_sdd.scene.svg import scene_svg
 
 SVG = "{http://www.w3.org/2000/svg}"
 

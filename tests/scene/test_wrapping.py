@@ -2,8 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_sdd.scene.text import number_text, shared_prefix, shortened, text_width, wrapped
-from napari_sdd.scene.wrapping import wrappings
+from napari_sdd.scene.text import number_text, shared_prefix, shortened, text_width, wrapped, wrappings
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import trim_mean
 from spaces import noisy, plain_affinity
 
-from napari_sdd.space.series.affinity import affinity, average, top_rows
+from napari_sdd.space.series import affinity, average, top_rows
 
 
 @pytest.mark.parametrize("count", [21, 40, 101, 400])

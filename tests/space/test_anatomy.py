@@ -5,13 +5,19 @@ from scipy.spatial import procrustes
 from scipy.spatial.distance import pdist, squareform
 from spaces import embedded, heard
 
-from napari_sdd.atlas.match.finding import NameList
+from napari_sdd.atlas.matching import NameList
 from napari_sdd.flatmap.pipeline import lay_out
 from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.io.networks.reading import as_network, read_network
-from napari_sdd.space.anatomy import map_graph, morph_stops, morphed, placed_nodes
 from napari_sdd.space.geometry import with_nodes
-from napari_sdd.space.groupings import community_grouping, name_groupings
+from napari_sdd.space.nodes import (
+    community_grouping,
+    map_graph,
+    morph_stops,
+    morphed,
+    name_groupings,
+    placed_nodes,
+)
 
 NAMES = [f"N{label}_{side}" for label in range(24, 0, -1) for side in "RL"]
 

@@ -2,7 +2,7 @@ import numpy as np
 from spaces import by_networkx, heard, sheet
 
 from napari_sdd.io.networks.reading import as_network
-from napari_sdd.space.profiles import couplings, guess_kind, profiles
+from napari_sdd.space.geometry import couplings, guess_kind, profiles
 
 PLACES, WEIGHTS = sheet()
 

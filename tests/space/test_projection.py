@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from spaces import noisy
 
-from napari_sdd.space.series.affinity import affinity
-from napari_sdd.space.series.model import eigenmap, projection_onto
+from napari_sdd.space.series import affinity, eigenmap, projection_onto
 
 
 @pytest.mark.parametrize("count", [50, 520])

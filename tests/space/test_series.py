@@ -8,7 +8,7 @@ from scipy.linalg import eigh
 from spaces import drifting, noisy, plain_affinity, projected
 
 from napari_sdd.feedback import InputError
-from napari_sdd.space.series.chance import node_chance, track_chance
+from napari_sdd.space.series import node_chance, track_chance
 
 
 def direct(matrices, mean):

@@ -8,9 +8,8 @@ from brains import brain_labels, brain_regions
 from napari.layers import Labels
 
 from napari_sdd import Atlas, InputError
-from napari_sdd.atlas.volume import Volume
-from napari_sdd.viewer.atlas_layers import atlas_from_layer, layer_axes, layer_table_name
-from napari_sdd.viewer.volume_layer import labels_layer
+from napari_sdd.atlas.orientation import Volume
+from napari_sdd.viewer.atlas_layers import atlas_from_layer, labels_layer, layer_axes, layer_table_name
 
 VOLUME = brain_labels(4, (20, 26, 12))
 VOLUME[:2] = 0

@@ -10,13 +10,12 @@ from napari.layers import Labels, Points, Shapes
 
 from napari_sdd import InputError, read_atlas
 from napari_sdd.feedback import listening
-from napari_sdd.io import downloads, samples
+from napari_sdd.io import samples
+from napari_sdd.io import samples as downloads
 from napari_sdd.origins import origin_of
-from napari_sdd.viewer.atlas_layers import atlas_from_layer, layer_axes
+from napari_sdd.viewer.atlas_layers import atlas_from_layer, layer_axes, read_image_layer, read_labels
 from napari_sdd.viewer.flatmap.opening import open_dock
-from napari_sdd.viewer.open_atlas import read_labels
-from napari_sdd.viewer.reader import get_reader
-from napari_sdd.viewer.volume_layer import read_image_layer
+from napari_sdd.viewer.hooks import get_reader
 
 PLUGIN = "napari-sdd"
 

@@ -1,105 +1,280 @@
-"""Axis codes, and the standard frame whose axes run towards right, posterior and inferior."""
+"""Settle which way a volume's axes run, from all that its files and its content say."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_sdd.feedback import InputError
+from napari_sdd.atlas.regions import Hierarchy
+from napari_sdd.atlas.symmetry import axis_symmetry, has_equal_sides
+from napari_sdd.atlas.voxels import ORDINALS, Orientation, thinned
+from napari_sdd.feedback import InputError, Option, note
 
-STANDARD_AXES = "RPI"
-_OPPOSITE_AXES = "LAS"
-BRAINGLOBE_AXES = "PIL"
-ORDINALS = ("first", "second", "third")
-# Per view, the standard axis along the picture's x, along its y, and in depth.
-VIEW_AXES = {"transversal": (0, 1, 2), "sagittal": (1, 2, 0), "coronal": (0, 2, 1)}
+# Recognise the Allen mouse annotation by its content. Its published header names the wrong axes.
 
-
-def opposite(axes: str) -> str:
-    """Reverse each letter. BrainGlobe names the side that an axis starts at, so its `asr` is PIL."""
-    return axes.upper().translate(str.maketrans("RLAPSI", "LRPAIS"))
-
-
-def affine_of(axes: str, steps: Any, origin: Any) -> np.ndarray:
-    """Return the matrix to RAS of a grid whose coordinates rise towards `axes`."""
-    affine = np.diag([0.0, 0, 0, 1])
-    for axis, letter in enumerate(axes):
-        row, sign = "RASLPI".index(letter) % 3, 1 if letter in "RAS" else -1
-        affine[row, [axis, 3]] = sign * steps[axis], sign * origin[axis]
-    return affine
+# Large structures, by their ids in the Allen ontology.
+_FRONT = (507, 961, 672)  # olfactory bulb, piriform area, caudoputamen
+_BACK = (728, 1007, 1056, 354)  # arbor vitae, two cerebellar lobules, medulla
+_TOP = (382, 1007)  # field CA1, simple lobule
+_BOTTOM = (961, 354)
+_PUBLISHED_SIZE = np.array([13200.0, 8000.0, 11400.0])  # µm, along P, I and R
 
 
-class Upright(NamedTuple):
-    """How to show a slice upright: the stored axes that run through, down and across the picture."""
+def allen_axes(sample: np.ndarray) -> str | None:
+    """Return the axes that the anatomy shows, or None for any other atlas.
 
-    through: int
-    down: int
-    across: int
-    runs_down: bool  # False if the index rises upwards
-    runs_right: bool
-    letters: str  # the directions at the picture's left, right, top and bottom
+    The atlas is symmetric, so its voxels cannot tell left from right: ? stands for that axis.
+    """
+    # NumPy 2.0 to 2.2.0 crash on comparing a strided array of bytes with an id above 255.
+    sample = sample.astype(np.int64)
+    filled = np.count_nonzero(sample)
+    centres = {}
+    for label in {*_FRONT, *_BACK, *_TOP, *_BOTTOM}:
+        voxels = np.argwhere(sample == label)
+        # An even parcellation into a thousand regions has these ids too, but none so large.
+        if len(voxels) <= filled * (0.025 if label == 672 else 0.003):
+            return None
+        centres[label] = voxels.mean(axis=0) / sample.shape
 
-    def picture(self, volume: Any, index: int) -> Any:
-        """Return the slice of a numpy or dask volume as rows from the top and columns from the left."""
-        plane = volume.transpose(self.through, self.down, self.across)[index]
-        return plane[:: 1 if self.runs_down else -1, :: 1 if self.runs_right else -1]
+    def towards(start: tuple[int, ...], end: tuple[int, ...]) -> np.ndarray:
+        return np.mean([centres[key] for key in end], 0) - np.mean([centres[key] for key in start], 0)
+
+    backwards, downwards = towards(_FRONT, _BACK), towards(_TOP, _BOTTOM)
+    long, high = int(np.abs(backwards).argmax()), int(np.abs(downwards).argmax())
+    if long == high:
+        return None
+    letters = ["?"] * 3
+    letters[long] = "P" if backwards[long] > 0 else "A"
+    letters[high] = "I" if downwards[high] > 0 else "S"
+    return "".join(letters)
 
 
-@dataclass(frozen=True)
-class Orientation:
-    """Per standard axis: the stored axis that holds it, and whether that one runs the other way."""
+def has_allen_grid(shape: tuple[int, ...], spacing: tuple[float, ...]) -> bool:
+    """Whether this is the grid of the published files, which renumbered and older volumes share."""
+    size = np.multiply(shape, spacing)
+    return any(np.allclose(size * scale, _PUBLISHED_SIZE, rtol=1e-3) for scale in (1, 1000))
 
-    stored_axis: tuple[int, ...]
-    flipped: tuple[bool, ...]
 
-    @classmethod
-    def parse(cls, axes: str) -> Orientation:
-        """Read a code such as "PIR": the direction that each stored axis runs towards."""
-        code = "".join(letter for letter in str(axes).upper() if letter.isalnum())  # also ("R", "A", "S")
-        found = [
-            [index for index, letter in enumerate(code) if letter in pair]
-            for pair in zip(STANDARD_AXES, _OPPOSITE_AXES, strict=True)
-        ]
-        if len(code) != 3 or any(len(indices) != 1 for indices in found):
-            raise InputError(
-                "axes must be three letters, one each of L or R, A or P, and S or I, naming the direction "
-                f"that each array axis runs towards (such as RAS or PIR); got {axes!r}."
-            )
-        stored = tuple(indices[0] for indices in found)
-        return cls(stored, tuple(code[index] in _OPPOSITE_AXES for index in stored))
+# Settle which way a volume's axes run, from all that its files state. Where they conflict, ask.
+
+LEFT, RIGHT = 1, 2  # in BrainGlobe's volumes of hemispheres
+
+
+class Clue(NamedTuple):
+    """Axes as a header, one form of it, or a file beside the volume states them."""
+
+    source: str
+    axes: str
+    affine: np.ndarray | None = None  # from voxel indices to RAS positions
+
+
+class Hemispheres(NamedTuple):
+    source: str
+    voxels: Any  # LEFT, RIGHT or 0 for each voxel of the atlas
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """How a volume lies, and what says so."""
+
+    axes: str
+    source: str = ""  # empty if the user gave the axes
+    affine: np.ndarray | None = None  # only from a header that agrees with the axes
+    overruled: str | None = None  # the header's axes, if they were found wrong
+    hemispheres: Hemispheres | None = None
+    file_axes: str | None = None  # if the volume was turned for display
+
+
+class AxesInDoubt(InputError):
+    """The evidence on the axes conflicts, and only the user can settle it."""
+
+
+def mirrored(axes: str) -> str:
+    return axes.translate(str.maketrans("LR", "RL"))
+
+
+def settle_axes(
+    name: str,
+    levels: Sequence[Any],
+    spacing: tuple[float, ...],
+    clues: Sequence[Clue],
+    hemispheres: Hemispheres | None = None,
+    given: str | None = None,
+) -> Frame | None:
+    """Return the frame, or None if nothing states it. `levels` are the voxels, finest first."""
+    sideways = _sideways(hemispheres) if hemispheres else None
+    if given:
+        return _users_frame(Orientation.parse(given).code, clues, hemispheres, sideways)
+    if rival := next((clue for clue in clues if clue.axes != clues[0].axes), None):
+        raise AxesInDoubt(
+            f"{name}: {clues[0].source} gives the axes {clues[0].axes}, but {rival.source} gives "
+            f"{rival.axes}. Find out which is right, and give it as ",
+            Option("axes"),
+            ".",
+        )
+    frame = Frame(clues[0].axes, clues[0].source, clues[0].affine) if clues else None
+    if frame is None or isinstance(levels[0], np.ndarray):
+        frame = _with_mouse_anatomy(name, levels, spacing, frame, sideways) or frame
+    if frame and hemispheres and sideways and frame.axes[sideways[0]] != sideways[1]:
+        raise AxesInDoubt(
+            f"{name}: {frame.source} gives the axes {frame.axes}, but by {hemispheres.source} (1 is left, 2 "
+            f"is right) the {ORDINALS[sideways[0]]} axis runs towards {sideways[1]}. Find out which is "
+            "right, and give ",
+            Option("axes"),
+            ".",
+        )
+    return frame and replace(frame, hemispheres=hemispheres)
+
+
+def _users_frame(
+    axes: str, clues: Sequence[Clue], hemispheres: Hemispheres | None, sideways: tuple[int, str] | None
+) -> Frame:
+    if hemispheres and sideways and axes[sideways[0]] != sideways[1]:
+        note(
+            f"By {hemispheres.source}, the {ORDINALS[sideways[0]]} axis runs towards {sideways[1]}. "
+            f"That file was set aside for the axes given, {axes}."
+        )
+        hemispheres = None
+    if agreeing := next((clue for clue in clues if clue.axes == axes), None):
+        return Frame(axes, "", agreeing.affine, None, hemispheres)
+    return Frame(axes, "", None, clues[0].axes if clues else None, hemispheres)
+
+
+def _sideways(hemispheres: Hemispheres) -> tuple[int, str] | None:
+    """Return the axis along which the two hemispheres part, and the side that it runs towards."""
+    sample = thinned(hemispheres.voxels)
+    left, right = (np.argwhere(sample == side) for side in (LEFT, RIGHT))
+    if not len(left) or not len(right):
+        return None
+    rightwards = (right.mean(axis=0) - left.mean(axis=0)) / sample.shape
+    axis = int(np.abs(rightwards).argmax())
+    return axis, "R" if rightwards[axis] > 0 else "L"
+
+
+def _with_mouse_anatomy(
+    name: str,
+    levels: Sequence[Any],
+    spacing: tuple[float, ...],
+    stated: Frame | None,
+    sideways: tuple[int, str] | None,
+) -> Frame | None:
+    """Mend the axes of a volume in the Allen mouse's space. Its anatomy shows all but left and right."""
+    header = stated.axes if stated else None
+    sample = thinned(levels[-1])
+    is_published = header == "LPS" and has_allen_grid(levels[0].shape, spacing)
+    anatomy = allen_axes(sample)
+    if anatomy is None and is_published and _is_wrongly_lps(name, sample):
+        anatomy = "PI?"
+    if anatomy is None:
+        return None
+    across = anatomy.index("?")
+    if stated and stated.axes[across] in "LR":
+        side, why = stated.axes[across], f"as {stated.source} has them"
+    elif sideways and sideways[0] == across:
+        side, why = sideways[1], "as its file of hemispheres has them"
+    elif is_published and anatomy == "PI?":
+        side, why = "R", "as in the Allen Institute's files"
+    elif has_equal_sides(levels[-1], across):
+        side, why = "R", "alike in this volume, and the Allen Institute's order was taken"
+    else:
+        raise AxesInDoubt(
+            f"{name} has the anatomy of the Allen mouse atlas, but nothing tells its left from its right"
+            f"{f', since its stated axes {header} are wrong' if header else ''}. Give ",
+            Option("axes", anatomy.replace("?", "R")),
+            " (the Allen Institute's order) or ",
+            Option("axes", anatomy.replace("?", "L")),
+            " (that of BrainGlobe and brainreg).",
+        )
+    found = anatomy.replace("?", side)
+    if found == header:
+        return None
+    instead = f", not as its header's {header}" if header else ""
+    note(
+        f"{name} lies in the space of the Allen mouse atlas. Its axes were taken as {found}{instead}. "
+        f"Left and right are {why}."
+    )
+    return Frame(found, "the Allen mouse's anatomy", overruled=header)
+
+
+def _is_wrongly_lps(name: str, sample: np.ndarray) -> bool:
+    """The Allen Institute's files say LPS for PIR. Another file of their size may mean it."""
+    first, third = (axis_symmetry(sample, axis) for axis in (0, 2))
+    if first < 0.5 or third > first + 0.01:
+        return True
+    if first > third + 0.01:
+        return False
+    raise AxesInDoubt(
+        f"{name} has the size and the header of the Allen mouse atlas, whose axes are not LPS as it says. "
+        "Its symmetry does not tell whether the same holds here. Give ",
+        Option("axes", "PIR"),
+        " or ",
+        Option("axes", "LPS"),
+        ".",
+    )
+
+
+# Voxels, and where they lie: the labels of an atlas, or an image.
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """A 3D array with all that its source says of it."""
+
+    voxels: Any  # numpy or dask, with its axes in the file's order
+    axes: str | None = None  # None if the file does not say
+    spacing: tuple[float, ...] = (1.0, 1.0, 1.0)
+    unit: str = ""
+    coarser: tuple[Any, ...] = ()  # the further levels of a multiscale file
+    table: Hierarchy | None = None  # if the file carries one
+    affine: np.ndarray | None = None  # from voxel indices to RAS positions
+    name: str = ""  # for messages
+    file: Path | None = None  # beside which a region table may lie
+    origin: tuple[float, ...] = (0.0, 0.0, 0.0)  # of the first voxel along the file's axes, without an affine
+    source: str = "its header"  # of the axes; empty for the user
+    rivals: tuple[Clue, ...] = ()  # further statements of the axes
+    overruled: str | None = None  # axes that were stated, and found wrong
+    hemispheres: Hemispheres | None = None
+    file_axes: str | None = None  # if it was turned for display
+    stack: str = ""  # what the file calls its planes, if not slices: "time points" or "channels"
 
     @property
-    def code(self) -> str:
-        letters = [
-            (_OPPOSITE_AXES if flip else STANDARD_AXES)[axis] for axis, flip in enumerate(self.flipped)
-        ]
-        return "".join(letters[self.stored_axis.index(stored)] for stored in range(3))
+    def frame(self) -> Frame | None:
+        if self.axes is None:
+            return None
+        return Frame(self.axes, self.source, self.affine, self.overruled, self.hemispheres, self.file_axes)
 
-    def upright(self, view: str) -> Upright:
-        """Arrange a slice as the map of that view is: left on the left, and the top or the front up."""
-        across, down, through = VIEW_AXES[view]
-        letters = "".join(_OPPOSITE_AXES[axis] + STANDARD_AXES[axis] for axis in (across, down))
-        stored, flipped = self.stored_axis, self.flipped
-        return Upright(
-            stored[through], stored[down], stored[across], not flipped[down], not flipped[across], letters
-        )
+    def indices(self, points: np.ndarray) -> np.ndarray:
+        """Return the fractional voxel indices of RAS positions."""
+        assert self.affine is not None
+        inverse = np.linalg.inv(self.affine)
+        return points @ inverse[:3, :3].T + inverse[:3, 3]
 
-    def indices_in(self, other: Orientation, shape: tuple[int, ...]) -> np.ndarray:
-        """Return the 4 × 4 matrix from a volume's indices to those that it would have with the other axes."""
-        matrix = np.diag([0.0, 0, 0, 1])
-        for standard, (own, theirs) in enumerate(zip(self.stored_axis, other.stored_axis, strict=True)):
-            reverses = self.flipped[standard] != other.flipped[standard]
-            matrix[theirs, [own, 3]] = (-1, shape[own] - 1) if reverses else (1, 0)
-        return matrix
+    def positions(self, indices: np.ndarray) -> np.ndarray:
+        """Return the RAS positions of voxel indices."""
+        assert self.affine is not None
+        return indices @ self.affine[:3, :3].T + self.affine[:3, 3]
 
-    def standard_view(self, volume: Any) -> Any:
-        """Return a numpy or dask volume in the standard frame, without copying voxels."""
-        steps = tuple(slice(None, None, -1 if flip else 1) for flip in self.flipped)
-        return volume.transpose(self.stored_axis)[steps]
+    def holds(self, indices: np.ndarray) -> np.ndarray:
+        return ((indices >= -0.5) & (indices < np.array(self.voxels.shape) - 0.5)).all(axis=-1)
 
-    def stored_view(self, standard: Any) -> Any:
-        """Undo `standard_view`."""
-        steps = tuple(slice(None, None, -1 if flip else 1) for flip in self.flipped)
-        return standard[steps].transpose([self.stored_axis.index(axis) for axis in range(3)])
+    def sample(self, points: np.ndarray) -> np.ndarray:
+        """Interpolate trilinearly at RAS positions; NaN outside the volume."""
+        from scipy.ndimage import map_coordinates
+
+        indices = self.indices(points)
+        values = map_coordinates(self.voxels, indices.T, float, order=1, mode="nearest")
+        return np.where(self.holds(indices), values, np.nan)
+
+    @property
+    def extent(self) -> str:
+        corners = np.array(list(np.ndindex(2, 2, 2))) * self.voxels.shape - 0.5
+        return extent_text(self.positions(corners))
+
+
+def extent_text(points: np.ndarray) -> str:
+    ends = zip("xyz", points.min(axis=0), points.max(axis=0), strict=True)
+    return ", ".join(f"{axis} {low:.0f} to {high:.0f}" for axis, low, high in ends)

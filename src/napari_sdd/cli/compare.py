@@ -21,8 +21,8 @@ from napari_sdd.groups.settings import (
     DisplaySettings,
     RegionSettings,
 )
-from napari_sdd.io.figures import FIGURE_SUFFIXES, FigureSettings
-from napari_sdd.io.tables.writing import TABLE_SUFFIXES
+from napari_sdd.io.files import TABLE_SUFFIXES
+from napari_sdd.result import FIGURE_SUFFIXES, FigureSettings
 
 SUFFIXES = (*TABLE_SUFFIXES, *FIGURE_SUFFIXES, *TEXT_SUFFIXES)
 
@@ -107,8 +107,8 @@ def compare(
     if not settings.model:
         refuse_idle(context, ["penalty", "folds"], "--model")
 
-    from napari_sdd.api import groups
-    from napari_sdd.groups.subject_files import named_sources
+    from napari_sdd.groups import analyses as groups
+    from napari_sdd.groups.matrices import named_sources
 
     with source.opened(source.atlas) if source.atlas else nullcontext() as atlas:
         result = groups.compare(

@@ -34,9 +34,9 @@ def connectome(
     \b
     napari-sdd connectome tracts.tck atlas.nii.gz --scalar FA=fa.nii.gz -o subject-01
     """
-    from napari_sdd.api.group_results import check_folder
-    from napari_sdd.api.groups import count_streamlines
-    from napari_sdd.groups.subject_files import named_sources
+    from napari_sdd.groups.analyses import count_streamlines
+    from napari_sdd.groups.matrices import named_sources
+    from napari_sdd.groups.results import check_folder
 
     check_folder(output)
     sources = named_sources(scalar or (), "--scalar", "FA=fa.nii.gz")

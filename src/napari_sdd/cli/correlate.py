@@ -14,7 +14,7 @@ from napari_sdd.cli.terminal import say
 from napari_sdd.cli.value_options import ValueOptions
 from napari_sdd.feedback import InputError
 from napari_sdd.groups.settings import CorrelationSettings, NetworkDisplay, RegionSettings
-from napari_sdd.io.figures import FigureSettings
+from napari_sdd.result import FigureSettings
 
 
 def correlate(
@@ -44,8 +44,8 @@ def correlate(
     if not (table.values and source.atlas and (paths or networks)):
         raise InputError("Give --values, --atlas, and -o or --networks.")
 
-    from napari_sdd.api import groups
-    from napari_sdd.api.group_results import check_folder
+    from napari_sdd.groups import analyses as groups
+    from napari_sdd.groups.results import check_folder
 
     if networks:
         check_folder(networks)

@@ -13,7 +13,7 @@ import typer
 
 from napari_sdd.cli.outputs import check_outputs, output_option, write_outputs
 from napari_sdd.feedback import note
-from napari_sdd.io.maps.writing import MAP_SUFFIXES
+from napari_sdd.flatmap.settings import MAP_SUFFIXES
 
 FIGURE_NAME = "napari-sdd-demo.png"
 
@@ -63,7 +63,7 @@ def demo(
         output = [str(folder / FIGURE_NAME)]
     paths = check_outputs(context, output, MAP_SUFFIXES)
 
-    from napari_sdd.api.maps import flatten
+    from napari_sdd.flatmap.maps import flatten
     from napari_sdd.io import samples
     from napari_sdd.io.atlases import read_atlas
     from napari_sdd.io.networks.reading import read_network

@@ -12,8 +12,8 @@ from napari_sdd.cli.node_options import NodeOptions
 from napari_sdd.cli.option_groups import option
 from napari_sdd.cli.outputs import check_outputs, output_option, write_outputs
 from napari_sdd.cli.terminal import say
-from napari_sdd.io.figures import FIGURE_SUFFIXES, FigureSettings
-from napari_sdd.io.tables.writing import TABLE_SUFFIXES
+from napari_sdd.io.files import TABLE_SUFFIXES
+from napari_sdd.result import FIGURE_SUFFIXES, FigureSettings
 from napari_sdd.space.settings import (
     MODEL_SUFFIXES,
     EmbeddingSettings,
@@ -61,7 +61,7 @@ def embed(
         check_outputs(context, hubs.companions(path), SUFFIXES)
         tables |= hubs.companions(path)
 
-    from napari_sdd.api import space
+    from napari_sdd.space import embedding as space
 
     chosen = settings.to_dict() | hubs.to_dict() | picture.to_dict() | selection.to_dict()
     with about.keywords(source) as keywords:

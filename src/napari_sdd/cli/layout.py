@@ -17,11 +17,10 @@ from napari_sdd.cli.option_groups import refuse_idle, typed_options
 from napari_sdd.cli.outputs import check_outputs, one_each, output_option, write_outputs
 from napari_sdd.cli.terminal import say
 from napari_sdd.cli.value_options import PaintOptions
-from napari_sdd.data.point_settings import PointSettings
+from napari_sdd.data.values.settings import PointSettings
 from napari_sdd.feedback import InputError, Option, joined
-from napari_sdd.flatmap.settings import MapSettings, SliceSettings
-from napari_sdd.io.figures import FIGURE_SUFFIXES, FigureSettings
-from napari_sdd.io.maps.writing import MAP_SUFFIXES
+from napari_sdd.flatmap.settings import MAP_SUFFIXES, MapSettings, SliceSettings
+from napari_sdd.result import FIGURE_SUFFIXES, FigureSettings
 from napari_sdd.settings import Settings, setting
 
 if TYPE_CHECKING:
@@ -80,10 +79,10 @@ def layout(
     matches = networks.matches[-1] if networks.matches else None
     read = partial(table.read, matches=matches, reports=reports[networks.count :])
 
-    from napari_sdd.api.drawing import MapDrawing, figure_settings
-    from napari_sdd.api.maps import checked, make_maps
     from napari_sdd.flatmap.comparison import Comparison
-    from napari_sdd.io.maps.saved_map import is_saved_map
+    from napari_sdd.flatmap.figure import MapDrawing, figure_settings
+    from napari_sdd.flatmap.files import is_saved_map
+    from napari_sdd.flatmap.maps import checked, make_maps
 
     opened = None
     if is_saved_map(atlas):
@@ -100,7 +99,7 @@ def layout(
     figure = figure_settings(drawing.flat, **_typed(context, figure))
     sliced = None
     if cuts.slices:
-        from napari_sdd.api.slices import slice_figure
+        from napari_sdd.flatmap.slices import slice_figure
 
         sliced = slice_figure(drawing.flat, opened, cuts.slices, cuts.plane)
 
@@ -142,7 +141,7 @@ def _map_numbers(paths: list[Path], maps: int) -> dict[Path, int | None]:
 def _reopen(
     context: typer.Context, path: str, settings: MapSettings, read: Callable[[FlatMap], Values | None]
 ) -> FlatMap:
-    from napari_sdd.api.maps import load_map
+    from napari_sdd.flatmap.maps import load_map
 
     inputs = {
         field.name

@@ -11,12 +11,12 @@ import typer
 from napari_sdd.cli.option_groups import option
 from napari_sdd.cli.outputs import check_outputs, write_outputs
 from napari_sdd.cli.value_options import PaintOptions
-from napari_sdd.data.point_settings import PointSettings
+from napari_sdd.data.values.settings import PointSettings
 from napari_sdd.feedback import InputError, Option, note
 
 if TYPE_CHECKING:
     from napari_sdd.atlas.atlas import Atlas
-    from napari_sdd.data.network.model import Network
+    from napari_sdd.data.network import Network
     from napari_sdd.data.values.model import Values
 
 
@@ -63,9 +63,9 @@ class MeasureOptions:
         """Return the track's network, if any, and the values, unless a table is to give them."""
         if not self.gives_values:
             return [], None
-        from napari_sdd.api.measuring import measure
-        from napari_sdd.api.tracks import trace
-        from napari_sdd.io.tables import TABLE_SUFFIXES
+        from napari_sdd.flatmap.tracks import trace
+        from napari_sdd.io.files import TABLE_SUFFIXES
+        from napari_sdd.measuring import measure
 
         settings = {each.name: value for each in fields(table) if (value := getattr(table, each.name))}
         paths = check_outputs(context, filter(None, [self.track_table]), TABLE_SUFFIXES, "track_table")

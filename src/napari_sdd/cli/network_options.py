@@ -10,15 +10,15 @@ import typer
 from napari_sdd.cli.option_groups import option, refuse_idle
 from napari_sdd.cli.outputs import check_outputs, one_each, write_outputs
 from napari_sdd.feedback import InputError, Option, note, progress
-from napari_sdd.io.tables.writing import TABLE_SUFFIXES
+from napari_sdd.io.files import TABLE_SUFFIXES
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
     from pathlib import Path
 
     from napari_sdd.atlas.atlas import Atlas
-    from napari_sdd.atlas.match.report import MatchReport
-    from napari_sdd.data.network.model import Network
+    from napari_sdd.atlas.name_index import MatchReport
+    from napari_sdd.data.network import Network
 
 Files = list[str] | None
 
@@ -80,9 +80,9 @@ class NetworkOptions:
     def read(self, atlas: Atlas, report_paths: Sequence[Path] = ()) -> list[Network]:
         if not self.count:
             return []
-        from napari_sdd.atlas.match.report import MatchError
+        from napari_sdd.atlas.name_index import MatchError
+        from napari_sdd.io.files import short_name
         from napari_sdd.io.networks.reading import read_network
-        from napari_sdd.io.text import short_name
 
         networks = []
         for number in range(self.count):

@@ -12,9 +12,9 @@ from napari_sdd.cli.option_groups import option
 from napari_sdd.cli.outputs import check_outputs, output_option, write_outputs
 from napari_sdd.cli.terminal import say
 from napari_sdd.feedback import note
-from napari_sdd.io.figures import FIGURE_SUFFIXES, FigureSettings
-from napari_sdd.io.tables.writing import TABLE_SUFFIXES
+from napari_sdd.io.files import TABLE_SUFFIXES
 from napari_sdd.neurites.settings import MOST_SYNTHETIC, SubwaySettings
+from napari_sdd.result import FIGURE_SUFFIXES, FigureSettings
 
 SUFFIXES = (*FIGURE_SUFFIXES, *TABLE_SUFFIXES)
 
@@ -103,7 +103,7 @@ def neurites(
     for name, given in (("distances", distances), ("hits", hits)):
         tables |= dict.fromkeys(check_outputs(context, [given] if given else [], TABLE_SUFFIXES, name), name)
 
-    from napari_sdd.api.neurites import read_neurites
+    from napari_sdd.neurites.neurites import read_neurites
 
     result = read_neurites(
         skeletons or None,

@@ -12,7 +12,7 @@ import typer
 
 from napari_sdd.cli.terminal import say
 from napari_sdd.feedback import InputError, joined, memory_remedy, progress
-from napari_sdd.io.atomic import check_output
+from napari_sdd.io.files import check_output
 
 
 def output_option(suffixes: Collection[str], more_help: str = "") -> Any:

@@ -14,7 +14,7 @@ from napari_sdd.cli.option_groups import with_option_groups
 from napari_sdd.cli.terminal import Terminal, as_flag
 from napari_sdd.cli.value_options import with_repeated_flags
 from napari_sdd.feedback import InputError, out_of_memory
-from napari_sdd.io import inputs
+from napari_sdd.io.files import one_run
 
 PROGRAM = "napari-sdd"
 BAD_INPUT, OUT_OF_MEMORY, INTERRUPTED = 2, 1, 130
@@ -24,7 +24,7 @@ Command = str | Callable[..., None]  # a name stands for the function of that na
 def run(commands: Sequence[Command], arguments: Sequence[str]) -> int:
     commands = [command for command in commands if command in arguments[:1]] or commands
     try:
-        with Terminal().attending(), inputs.one_run():
+        with Terminal().attending(), one_run():
             status = build(commands).main(
                 with_repeated_flags(arguments) or ["--help"], PROGRAM, standalone_mode=False
             )

@@ -12,8 +12,8 @@ from napari_sdd.cli.node_options import NodeOptions
 from napari_sdd.cli.option_groups import option
 from napari_sdd.cli.outputs import check_outputs, output_option, write_outputs
 from napari_sdd.cli.terminal import say
-from napari_sdd.io.figures import FIGURE_SUFFIXES, FigureSettings
-from napari_sdd.io.tables.writing import TABLE_SUFFIXES
+from napari_sdd.io.files import TABLE_SUFFIXES
+from napari_sdd.result import FIGURE_SUFFIXES, FigureSettings
 from napari_sdd.space.settings import SeriesPicture, SeriesSettings
 
 SUFFIXES = (*TABLE_SUFFIXES, *FIGURE_SUFFIXES)
@@ -60,7 +60,7 @@ def series(
         paths = check_outputs(context, [given] if given else [], TABLE_SUFFIXES, name)
         tables |= dict.fromkeys(paths, name.replace("_", "-"))
 
-    from napari_sdd.api.space import embed_series
+    from napari_sdd.space.embedding import embed_series
 
     chosen = settings.to_dict() | picture.to_dict()
     with about.keywords(source) as keywords:

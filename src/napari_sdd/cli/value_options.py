@@ -54,8 +54,8 @@ class ValueOptions:
             if given:
                 raise InputError(f"--{min(given).replace('_', '-')} describes values. Give --values as well.")
             return None
-        from napari_sdd.api.values import read_values
-        from napari_sdd.atlas.match.report import MatchError
+        from napari_sdd.atlas.name_index import MatchError
+        from napari_sdd.flatmap.values.reading import read_values
         from napari_sdd.io.networks.match_files import write_match_report
 
         try:

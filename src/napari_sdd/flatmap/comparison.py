@@ -10,15 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.data.network.edges import Edges
-from napari_sdd.data.network.model import Network
+from napari_sdd.data.edges import Edges
+from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError, Option, listening, listing, note, progress
 from napari_sdd.flatmap.cells.background import with_background
-from napari_sdd.flatmap.drawn_edges import drawn_connections
-from napari_sdd.flatmap.editing import move_node
-from napari_sdd.flatmap.model import FlatMap, Point
-from napari_sdd.flatmap.nodes.levels import shown_network
-from napari_sdd.flatmap.pipeline import lay_out, restyle, with_edges
+from napari_sdd.flatmap.levels import shown_network
+from napari_sdd.flatmap.model import FlatMap, Point, drawn_connections
+from napari_sdd.flatmap.pipeline import lay_out, move_node, restyle, with_edges
 from napari_sdd.flatmap.settings import MapSettings
 
 

@@ -6,28 +6,115 @@ and coronal views x = 0 is the midline.
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from napari_sdd.api.results import FigureSettings, Result, TableMakers
-from napari_sdd.atlas.parcellation import Parcellation
+from napari_sdd.atlas.atlas import Parcellation
 from napari_sdd.atlas.regions import Hierarchy, Side
-from napari_sdd.data.network.edges import Edges
-from napari_sdd.data.network.model import Role
+from napari_sdd.data.edges import Edges, Threshold, strongest_edges
+from napari_sdd.data.network import Role
+from napari_sdd.feedback import InputError
 from napari_sdd.flatmap.settings import MapSettings, View
-from napari_sdd.flatmap.values.model import NodeValues
 from napari_sdd.origins import Recipe
+from napari_sdd.result import FigureSettings, Result, TableMakers
+from napari_sdd.scene.text import number_text
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from napari_sdd.scene.model import Scene
+    from napari_sdd.scene.marks import Scene
+
+# One value per node of a map.
+
+Rule = Literal["sum", "mean", "class"]
+
+
+@dataclass(frozen=True)
+class NodeValues:
+    """Numbers, or the names of categories, with None where a node has none."""
+
+    title: str
+    values: Sequence[float | str | None]  # an array will do; kept as a tuple
+    quantity: str = ""  # what the colour bar says, if more than the title
+    panel: str = ""  # the group or subject
+    subjects: int = 1  # how many the numbers are the mean of
+    sided: bool = True  # False if each number is for both sides together
+    # What was measured, if that is not what is shown: half of a count for both sides, and none of a parent's.
+    shares: Sequence[float | None] = ()
+    passes: Sequence[bool | None] = ()  # whether each node passes the `test`; None if it has only a value
+    test: str = ""
+    masks: bool = False  # whether the nodes that fail go without colour, rather than those that pass marked
+    merged: Rule | None = None  # how regions were merged, if any were
+    parents: Sequence[str] = ()  # for each node, the region whose value it shows, if not its own
+    coverage: Sequence[float | None] = ()  # the share of each node that an image measured
+    personal: bool = False  # whether the panel is one subject's
+    notes: tuple[str, ...] = field(default=(), compare=False)  # those of the map that go with these values
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", _typed(self.values))
+        object.__setattr__(self, "shares", _typed(self.shares))
+        object.__setattr__(self, "coverage", _typed(self.coverage))
+        object.__setattr__(self, "parents", tuple(self.parents))
+        object.__setattr__(
+            self, "passes", tuple(None if each is None else bool(each) for each in self.passes)
+        )
+
+    def check(self, layout: Any) -> None:
+        further = filter(None, (self.shares, self.passes, self.parents, self.coverage))
+        if {len(self.values), *map(len, further)} != {len(layout.nodes)}:
+            raise InputError(
+                f"{self.title}: got {len(self.values)} values for {len(layout.nodes)} nodes. "
+                "Give one per node of the map, shadows included."
+            )
+
+    @cached_property
+    def is_categorical(self) -> bool:
+        return any(isinstance(value, str) for value in self.values)
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        return np.array(self.values, float)
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """Each value as text; empty where it is missing."""
+        return [number_text(value, 6) if isinstance(value, float) else value or "" for value in self.values]
+
+
+@dataclass(frozen=True)
+class SharedValues(NodeValues):
+    """The values of one panel, with those of all panels, whose scale they share."""
+
+    pool: Sequence[NodeValues] = field(default=(), compare=False)
+    corners: tuple[str, ...] = ()  # the titles at the top left and right of a panel that stands alone
+
+
+def sharing(values: NodeValues, pool: Sequence[NodeValues], **changes: Any) -> SharedValues:
+    own = {each.name: getattr(values, each.name) for each in fields(NodeValues)}
+    return SharedValues(**own | changes, pool=pool)
+
+
+def pool_of(values: NodeValues) -> Sequence[NodeValues]:
+    return values.pool if isinstance(values, SharedValues) else [values]
+
+
+def _typed(given: Sequence[Any] | np.ndarray) -> tuple[float | str | None, ...]:
+    """Texts and truth values are categories. NaN and infinities are missing."""
+    values = given.tolist() if isinstance(given, np.ndarray) else given
+    if set(map(type, values)) <= {float, type(None)}:  # as a table's are, at every repaint
+        return tuple([value if value is not None and math.isfinite(value) else None for value in values])
+    values = [None if isinstance(value, float) and not math.isfinite(value) else value for value in values]
+    if any(isinstance(value, str | bool | np.bool_) for value in values):
+        return tuple(None if value is None else str(value) or None for value in values)
+    return tuple(None if value is None else float(value) for value in values)
+
 
 Point = tuple[float, float]
 Ring = tuple[Point, ...]  # not closed
@@ -151,7 +238,7 @@ class FlatMap(Result):
         A figure takes `width` and `height` in mm, `dpi` and `transparent`. `table` is "nodes", "edges" or
         "key". Without it, a table lists the nodes unless the file's name says "edges" or "key".
         """
-        from napari_sdd.api.drawing import MapDrawing, protect_sources
+        from napari_sdd.flatmap.figure import MapDrawing, protect_sources
 
         if table is None:
             MapDrawing.of(self).save(path, self._figure(figure))
@@ -176,19 +263,19 @@ class FlatMap(Result):
 
     def restyle(self, **settings: Any) -> FlatMap:
         """Return the map with other edges, background, labels or colours. No node moves."""
-        from napari_sdd.api.maps import restyle_map
+        from napari_sdd.flatmap.maps import restyle_map
 
         return restyle_map(self, **settings)
 
     def paint(self, values: Any, **settings: Any) -> FlatMap:
         """Return the map with other values: those of `read_values`, or a table. No node moves."""
-        from napari_sdd.api.maps import paint
+        from napari_sdd.flatmap.maps import paint
 
         return paint(self, values, **settings)
 
     def move(self, node: str, x: float, y: float) -> FlatMap:
         """Return the map with the node of this id at that point. Its cell and edges follow."""
-        from napari_sdd.api.maps import move_one
+        from napari_sdd.flatmap.maps import move_one
 
         return move_one(self, node, x, y)
 
@@ -198,13 +285,13 @@ class FlatMap(Result):
         A table has the columns `region`, and `label` or `colour`. A dict maps a region to its label, or to
         a dict with `label` or `colour`.
         """
-        from napari_sdd.api.labels import relabel
+        from napari_sdd.flatmap.maps import relabel
 
         return relabel(self, table)
 
     def move_label(self, node: str, x: float, y: float) -> FlatMap:
         """Return the map with the label of this node at that point. Off its cell, it gets a leader."""
-        from napari_sdd.api.labels import move_label
+        from napari_sdd.flatmap.maps import move_label
 
         return move_label(self, node, x, y)
 
@@ -214,7 +301,7 @@ class FlatMap(Result):
 
     def as_python(self) -> str:
         """Return the lines of Python that make this map from its files."""
-        from napari_sdd.api.script import python_lines
+        from napari_sdd.flatmap.script import python_lines
 
         return python_lines(self)
 
@@ -226,25 +313,39 @@ class FlatMap(Result):
         """Return the edges that are drawn, or all of the network's, strongest first."""
         import pandas as pd
 
-        from napari_sdd.api.maps import map_tables
+        from napari_sdd.flatmap.maps import map_tables
 
         return pd.DataFrame(map_tables(self, everything)["edges"]())
 
     def _table_makers(self) -> TableMakers:
-        from napari_sdd.api.maps import map_tables
+        from napari_sdd.flatmap.maps import map_tables
 
         return map_tables(self)
 
     def _figure(self, given: Mapping[str, Any]) -> FigureSettings:
-        from napari_sdd.api.drawing import figure_settings
+        from napari_sdd.flatmap.figure import figure_settings
 
         return figure_settings(self, **given)
 
     def _scene(self, figure: FigureSettings) -> Scene:
-        from napari_sdd.api.drawing import MapDrawing
+        from napari_sdd.flatmap.figure import MapDrawing
 
         return MapDrawing.of(self).scene_on(figure.page)
 
     def __repr__(self) -> str:
         shown = sum(not node.shadow for node in self.nodes)
         return f"<{type(self).__name__} {self.view}: {shown} nodes, {len(self.edges)} edges drawn>"
+
+
+# Which of a network's edges are drawn.
+
+_FEWEST_EDGES = 100
+
+
+def drawn_connections(layout: FlatMap) -> Edges:
+    """Return the edges that pass `top`, strongest first. A tie is never cut by the order of rows."""
+    top, weights = layout.settings.top, layout.connections.weight
+    shown = sum(not node.shadow for node in layout.nodes)
+    count = max(shown, _FEWEST_EDGES) if top is None else Threshold.parse(top).count(weights)
+    partners = [layout.index.get(node.partner or "", number) for number, node in enumerate(layout.nodes)]
+    return strongest_edges(layout.connections, count, np.array(partners))

@@ -1,4 +1,4 @@
-"""From an atlas and a network to a finished map."""
+"""From an atlas and a network to a finished map, and changes to that map."""
 
 from __future__ import annotations
 
@@ -6,31 +6,34 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
+from shapely.ops import nearest_points
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.slicing import require_depth
-from napari_sdd.data.network.model import Network
+from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError, Option, note, progress
 from napari_sdd.flatmap.cells.background import with_background
-from napari_sdd.flatmap.cells.seams import with_seams
-from napari_sdd.flatmap.cells.shapes import as_areas
-from napari_sdd.flatmap.cells.territories.placing import place_territories
-from napari_sdd.flatmap.cells.voronoi import with_voronoi_cells
-from napari_sdd.flatmap.drawn_edges import drawn_connections
-from napari_sdd.flatmap.model import FlatMap, MapNode, as_points
-from napari_sdd.flatmap.nodes.levels import shown_network
-from napari_sdd.flatmap.nodes.naming import node_ids, node_labels
-from napari_sdd.flatmap.nodes.node_set import NodeSet
-from napari_sdd.flatmap.place.anchored import keep_places
-from napari_sdd.flatmap.place.outline import Projection
-from napari_sdd.flatmap.place.placement import Placement, disc_radii
-from napari_sdd.flatmap.place.rescaled import rescale
-from napari_sdd.flatmap.place.unfitted import place_unfitted
-from napari_sdd.flatmap.place.unfolded.sheet import is_sheet_like
-from napari_sdd.flatmap.place.whole_brain import kept_with, whole_brain
+from napari_sdd.flatmap.cells.growing import moved_territory
+from napari_sdd.flatmap.cells.shapes import (
+    as_areas,
+    node_cells,
+    outline_shape,
+    with_seams,
+    with_voronoi_cells,
+)
+from napari_sdd.flatmap.cells.uniting import place_territories
+from napari_sdd.flatmap.levels import shown_network
+from napari_sdd.flatmap.model import FlatMap, MapNode, as_points, drawn_connections
+from napari_sdd.flatmap.nodes import NodeSet, node_ids, node_labels
+from napari_sdd.flatmap.place.forces import place_unfitted
+from napari_sdd.flatmap.place.outline import Placement, Projection, disc_radii, longer_side
+from napari_sdd.flatmap.place.unfolded import is_sheet_like
+from napari_sdd.flatmap.place.whole_brain import keep_places, kept_with, rescale, whole_brain
 from napari_sdd.flatmap.routing import route_edges
 from napari_sdd.flatmap.settings import APPEARANCE, MapSettings
+
+# From an atlas and a network to a finished map.
 
 
 def lay_out(atlas: Atlas, network: Network | None, settings: MapSettings) -> FlatMap:
@@ -192,3 +195,35 @@ def _map_nodes(atlas: Atlas, node_set: NodeSet, placement: Placement) -> tuple[M
         )
         for index, node in enumerate(node_set.nodes)
     )
+
+
+# Move a node by hand.
+
+
+def move_node(layout: FlatMap, node_id: str, x: float, y: float) -> FlatMap:
+    """Put a node at a point, or as near as the outline allows. Its cell and edges follow.
+
+    In the sagittal view, partners keep their offset and so move together.
+    """
+    shape, nodes = outline_shape(layout), list(layout.nodes)
+    size, index = longer_side(shape), layout.index[node_id]
+    target = nearest_points(shape.buffer(-size / 500), shapely.Point(x, y))[0]
+    shift = np.array(target.coords[0]) - layout.positions[index]
+    partner = nodes[index].partner if layout.view == "sagittal" else None
+    moving = [index] if partner is None else [index, layout.index[partner]]
+    positions = layout.positions.copy()
+    positions[moving] += shift
+    radii = disc_radii(positions, layout.shown, shape)
+    for each in moving:
+        [(new_x, new_y)] = as_points(positions[[each]])
+        sites = np.reshape(nodes[each].sites, (-1, 2)) + shift
+        inside = as_points(sites[shapely.contains_xy(shape, *sites.T)])
+        nodes[each] = replace(nodes[each], x=new_x, y=new_y, sites=inside or as_points(sites[:1]))
+    nodes = [replace(node, radius=radius) for node, radius in zip(nodes, radii.tolist(), strict=True)]
+    if layout.settings.cell_kind == "voronoi":
+        return with_edges(with_voronoi_cells(replace(layout, nodes=tuple(nodes))))
+    cells = np.array(node_cells(layout))
+    for each in moving:
+        cells = moved_territory(cells, positions, each)
+    nodes = [replace(node, cell=cell) for node, cell in zip(nodes, as_areas(cells), strict=True)]
+    return with_edges(replace(layout, nodes=tuple(nodes)))

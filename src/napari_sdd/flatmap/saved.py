@@ -21,13 +21,12 @@ import numpy as np
 import shapely
 
 from napari_sdd.atlas.regions import Hierarchy, Region
-from napari_sdd.data.columns import is_numeric, text_column
-from napari_sdd.data.network.edges import Edges
+from napari_sdd.data.edges import Edges, is_numeric, text_column
 from napari_sdd.feedback import listing, note
-from napari_sdd.flatmap.cells.voronoi import with_voronoi_cells
+from napari_sdd.flatmap.cells.shapes import with_voronoi_cells
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.flatmap.values.columns import check_values
+from napari_sdd.flatmap.values.panels import check_values
 
 _REQUIRED = ("settings", "outline", "nodes", "regions", "contacts", "connections", "edges")
 _REQUIRED_OF_NODES = ("x", "y", "radius", "sites")  # their defaults would misplace the node

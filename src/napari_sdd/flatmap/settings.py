@@ -2,12 +2,154 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
-from napari_sdd.flatmap.appearance import Appearance
-from napari_sdd.flatmap.values.settings import PaintSettings
+from napari_sdd.feedback import InputError, Option
+from napari_sdd.io.files import TABLE_SUFFIXES
+from napari_sdd.result import FIGURE_SUFFIXES
 from napari_sdd.settings import Settings, setting
+
+MAP_SUFFIXES = (".json", *FIGURE_SUFFIXES, *TABLE_SUFFIXES, ".graphml")
+
+# The settings of a map that move no node. A finished map takes them without its atlas.
+
+Routing = Literal["auto", "direct", "organic", "orthogonal", "bundled"]
+look = partial(setting, changes="look")
+
+
+@dataclass(frozen=True)
+class Appearance(Settings):
+    background_regions: int | None = look(
+        None,
+        "Number of outlined regions in the background, per side. If unset, up to 12 whole divisions.",
+        minimum=1,
+        maximum=1000,
+        unset="automatic",
+    )
+    background_by: Literal["size", "edges"] = look(
+        "size",
+        "Divide the background where regions are large, or where they have many edges.",
+    )
+    top: str | None = look(
+        None,
+        "Edges to draw: the strongest share, such as 2%, or the least absolute weight, such as 0.3. "
+        "If unset, one edge per node, and at least 100.",
+        label="Strongest edges",
+        unset="automatic",
+    )
+    edges: Routing = look(
+        "auto",
+        "How edges run. auto is organic on sparse maps and direct on dense ones.",
+        label="Edge routing",
+    )
+    style: Literal["atlas", "colourblind", "greyscale", "no-background"] = look(
+        "atlas",
+        "The atlas's colours, colours safe for colour-blind readers, greys, or the outline alone.",
+    )
+    muted: bool = look(True, "Pale cells, so that nodes and edges stand out.", label="Muted cells")
+    colour_by: str | None = look(
+        None,
+        "Colour nodes by a column of the region or node table, or by degree, strength, clustering, "
+        "betweenness or community.",
+        unset="region",
+    )
+    size_by: str | None = look(None, "Size nodes by such a column or measure.", unset="nothing")
+    labels: tuple[str, ...] = look(
+        (), "Regions to name: all (the default), none, edges for those with an edge, or a list of regions."
+    )
+    label_text: Literal["acronym", "name"] = look(
+        "acronym", "Label regions with acronyms or with full names."
+    )
+    label_size: float | None = look(
+        None,
+        "Size of the labels in points on the page. If unset, it suits the cells.",
+        label="Label size (pt)",
+        minimum=5,
+        maximum=200,
+        unset="automatic",
+    )
+    legend: bool = look(True, "Draw the legend.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.top is not None:
+            from napari_sdd.data.edges import Threshold
+
+            Threshold.parse(self.top)
+
+
+# How values are coloured.
+
+
+@dataclass(frozen=True)
+class PaintSettings(Settings):
+    colours: str | None = setting(
+        None,
+        "A colour map of matplotlib's, such as magma or RdBu_r; colours to blend, such as white,red; "
+        "or `categories`.",
+        label="Colour map",
+        placeholder="NAME",
+        unset="automatic",
+        changes="look",
+    )
+    limits: tuple[str, ...] = setting(
+        (),
+        "The two ends of the colour bar, such as 0,500. An end may be `auto`.",
+        placeholder="A,B",
+        changes="look",
+    )
+    centre: float | None = setting(
+        None, "The value from which colours diverge.", unset="automatic", changes="look"
+    )
+    log: bool | None = setting(
+        None,
+        "A logarithmic colour scale. If unset, it is used where a few values dwarf the rest.",
+        label="Log scale",
+        unset="automatic",
+        changes="look",
+    )
+    bar_title: str | None = setting(
+        None, "The title of the colour bar.", placeholder="TEXT", unset="automatic", changes="look"
+    )
+    show: tuple[str, ...] = setting(
+        (), "The panels to draw, in this order. If unset, all.", label="Panels", changes="look"
+    )
+    split: tuple[str, ...] = setting(
+        (),
+        "Two panels to draw as one brain: the first on the left, the second on the right.",
+        placeholder="LEFT,RIGHT",
+        changes="look",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        low, high = self.ends
+        if low is not None and high is not None and low >= high:
+            raise InputError(Option("limits"), f" must rise; got {low:g} and {high:g}.")
+        if len(self.split) not in (0, 2):
+            raise InputError(Option("split"), " takes two names: the left side's and the right side's.")
+
+    @property
+    def ends(self) -> tuple[float | None, float | None]:
+        """The limits as numbers, and None for an end that follows the data."""
+        try:
+            low, high = (
+                None if text.lower() in ("auto", "none") else float(text.replace("−", "-"))
+                for text in self.limits or ("auto", "auto")
+            )
+            if all(math.isfinite(end or 0) for end in (low, high)):
+                return low, high
+        except ValueError:
+            pass
+        raise InputError(
+            Option("limits"), f" must be two numbers, such as 0,500; got {','.join(self.limits)}."
+        )
+
+
+# The settings of a flat map.
 
 View = Literal["transversal", "sagittal", "coronal", "unfolded"]
 

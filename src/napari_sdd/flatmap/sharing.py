@@ -15,7 +15,7 @@ from itertools import takewhile
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from napari_sdd.data.network.graph import natural_order
+from napari_sdd.data.graph import natural_order
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.flatmap.values.panels import without_hidden_names
 from napari_sdd.origins import InputFile, Origin, Recipe

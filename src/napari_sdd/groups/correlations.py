@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from napari_sdd.data.network.graph import check_cells
+from napari_sdd.data.graph import check_cells
 from napari_sdd.feedback import InputError, Option, listing, note
 from napari_sdd.groups.cohort import Cohort
+from napari_sdd.groups.design import Study
+from napari_sdd.groups.report import covariates_text, exclusions, participants
 from napari_sdd.groups.settings import CorrelationSettings
-from napari_sdd.groups.study import Study
-from napari_sdd.groups.wording import covariates_text, exclusions, participants
 from napari_sdd.quantities import counted
 from napari_sdd.stats.correlation import Correlations, correlations
 

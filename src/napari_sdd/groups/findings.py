@@ -1,4 +1,4 @@
-"""Test a study on every feature: transform, filter, test, correct and select."""
+"""Test a design on every feature, and choose the differences that are shown."""
 
 from __future__ import annotations
 
@@ -7,16 +7,85 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
+from scipy import special
 
 from napari_sdd.feedback import InputError, Option, progress
+from napari_sdd.groups.classify import ModelEdges, edge_blocks, select_edges
 from napari_sdd.groups.cohort import Cohort
 from napari_sdd.groups.contrasts import Contrast
-from napari_sdd.groups.quality import has_share, qualified, quality
-from napari_sdd.groups.selection import ModelEdges, edge_blocks, select_edges
-from napari_sdd.groups.settings import ComparisonSettings
-from napari_sdd.groups.study import Study
+from napari_sdd.groups.design import Study
+from napari_sdd.groups.settings import ComparisonSettings, DisplaySettings, Shade
+from napari_sdd.stats.correlation import Correlations
 from napari_sdd.stats.inference import Tests, run_tests
-from napari_sdd.stats.nbs import ComponentSearch
+from napari_sdd.stats.permutation import ComponentSearch
+
+# The quality of each value, by the iterated Grubbs' test (Shi et al., section 4.2).
+#
+# Quality is judged in all groups together and never sees who is in which. A filter that did would
+# make the groups look more different than they are, and shuffling them would not undo it.
+
+ALPHA = 0.05
+
+
+def grubbs_limit(count: np.ndarray, alpha: float = ALPHA) -> np.ndarray:
+    """Return the two-sided critical value of G for samples of these sizes; infinite below three."""
+    n = np.maximum(count, 3).astype(float)
+    t = special.stdtrit(n - 2, alpha / (2 * n))
+    return np.where(count < 3, np.inf, (n - 1) / np.sqrt(n) * np.sqrt(t**2 / (n - 2 + t**2)))
+
+
+def grubbs_level(g: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """Invert `grubbs_limit`: return the level at which G would just be significant."""
+    with np.errstate(divide="ignore"):
+        t = np.sqrt(n * (n - 2) * g**2 / np.maximum((n - 1) ** 2 - n * g**2, 0))
+    return 2 * n * special.stdtr(n - 2, -t)
+
+
+def quality(values: np.ndarray, present: np.ndarray | None = None) -> np.ndarray:
+    """Score (subjects, edges) values from 0 to 1. Outliers score 0, as do those not `present`: 0 and NaN."""
+    kept = np.isfinite(values) & (values != 0) if present is None else present.copy()
+    sizes = np.arange(len(values) + 1)
+    limits = grubbs_limit(sizes)
+    scores = np.zeros(values.shape)
+    # Each round takes one outlier from every edge that still has one.
+    active = np.flatnonzero(kept.any(axis=0))
+    while len(active):
+        scores[:, active] = g = _deviations(values[:, active], kept[:, active])
+        outlying = g.max(axis=0) > limits[kept[:, active].sum(axis=0)]
+        active = active[outlying]
+        kept[g.argmax(axis=0)[outlying], active] = False
+
+    counts = kept.sum(axis=0)
+    result = kept.astype(float)
+    # Up to the limit at level 1, the formula gives 1 or more.
+    rows, columns = np.nonzero(scores > grubbs_limit(sizes, 1.0)[counts])
+    level = grubbs_level(scores[rows, columns], counts[columns].astype(float))
+    result[rows, columns] = np.clip(1 - np.log(level) / np.log(ALPHA), 0, 1)
+    return result
+
+
+def _deviations(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Return each kept value's distance from its column's mean, in standard deviations."""
+    count = kept.sum(axis=0)
+    # Measuring from one of the values makes a constant column exactly 0.
+    shifted = np.where(kept, values - values[kept.argmax(axis=0), np.arange(len(count))], 0)
+    distance = abs(shifted - shifted.sum(axis=0) / count) * kept
+    deviation = np.sqrt((distance**2).sum(axis=0) / np.maximum(count - 1, 1))
+    return distance / np.where(deviation > 0, deviation, np.inf)
+
+
+def qualified(scores: np.ndarray, least: float) -> np.ndarray:
+    """A value of quality 0 never qualifies."""
+    return (scores >= least) & (scores > 0)
+
+
+def has_share(passed: np.ndarray, percent: float) -> np.ndarray:
+    """Mark the edges on which at least so many percent of the subjects qualify, and at least one."""
+    count = passed.sum(axis=0)
+    return (100 * count >= percent * len(passed) - 1e-9) & (count > 0)
+
+
+# Test a study on every feature: transform, filter, test, correct and select.
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,3 +212,120 @@ def _blocks(
     if lobes is None:
         raise InputError("The model group-lobe takes its lobes from an atlas. Give one, or use group-region.")
     return edge_blocks(cohort.source, cohort.target, np.array(lobes))
+
+
+# Which edges or regions of a finding are shown as different, and how strongly.
+
+_SMALLEST_P = 1e-300
+
+
+@dataclass(frozen=True, eq=False)
+class Differences:
+    finding: Finding
+    edges: np.ndarray  # the columns that meet the criterion, strongest first
+    strength: np.ndarray  # of every column, by `shade`, and never negative
+    in_first: np.ndarray  # of every column: whether the effect is positive
+    criterion: str
+    shade: Shade
+
+    @property
+    def measure(self) -> str:
+        """What the strength is."""
+        study = self.finding.study
+        effect = (
+            "slope"
+            if study.contrast.predictor
+            else "difference"
+            if study.design.terms == 1
+            else study.size_name
+        )
+        names = {"size": study.size_name, "effect": effect, "t": study.statistic_name, "p": "−log10 p"}
+        return names.get(self.shade, self.shade)
+
+
+def check_display(display: DisplaySettings, settings: ComparisonSettings, unit: str = "edge") -> None:
+    if display.show == "necklaces" and unit != "edge":
+        raise InputError(
+            "Necklaces lie on edges, and values per region have none. Set ",
+            Option("show", "differences"),
+            ".",
+        )
+    if display.criterion == "nbs" and settings.nbs is None:
+        raise InputError(
+            "Selecting edges by NBS needs its threshold of t. Give one, such as ", Option("nbs", 3.1), "."
+        )
+    if display.criterion == "fwe" and not settings.permutations:
+        raise InputError("The family-wise p needs permutations. Set ", Option("permutations", 5000), ".")
+    if not settings.model and (display.criterion == "model" or display.colour_by in ("weight", "accuracy")):
+        raise InputError(
+            "A model's edges, weights and accuracy need a model. Choose one with ", Option("model"), "."
+        )
+
+
+def criterion_of(finding: Finding, display: DisplaySettings) -> str:
+    return display.criterion or ("model" if finding.selection else "nbs" if finding.tests.components else "q")
+
+
+def surviving(tests: Tests, criterion: str, alpha: float, finding: Finding) -> tuple[np.ndarray, str]:
+    """Mark the columns that meet a criterion, and word it."""
+    if criterion == "model" and finding.selection:
+        return finding.selection.weight != 0, f"selected by {finding.settings.model}"
+    if criterion == "nbs" and tests.components:
+        threshold = f"{finding.study.statistic_name} > {finding.settings.nbs:g}"
+        return tests.components.edge_p <= alpha, f"in NBS components ({threshold}, p ≤ {alpha:g})"
+    return corrected(tests, criterion, alpha)
+
+
+def corrected(tests: Tests | Correlations, criterion: str, alpha: float) -> tuple[np.ndarray, str]:
+    if criterion == "p":
+        return tests.p <= alpha, f"with p ≤ {alpha:g}, uncorrected"
+    if criterion == "fwe":
+        return tests.p_fwe <= alpha, f"with family-wise p ≤ {alpha:g}"
+    return tests.q <= alpha, f"with FDR q ≤ {alpha:g}"
+
+
+def differences(finding: Finding, display: DisplaySettings) -> Differences:
+    check_display(display, finding.settings)
+    tests, model, study = finding.tests, finding.selection, finding.study
+    chosen, criterion = surviving(tests, criterion_of(finding, display), display.alpha, finding)
+    strengths = {"size": tests.size, "effect": tests.effect, "t": tests.statistic}
+    strengths["p"] = np.log10(np.maximum(tests.p, _SMALLEST_P))
+    rank, in_first = abs(tests.statistic), tests.statistic > 0
+    if model:  # it may select a column that has no test
+        strengths |= {"weight": model.weight, "accuracy": model.block_accuracy}
+        rank, in_first = abs(model.weight), tests.groups[0].mean > tests.groups[1].mean
+    shade = display.colour_by or ("p" if finding.unit == "edge" else "size")
+    strength = abs(strengths[shade])
+    if display.greater_in != "both":
+        if study.design.terms > 1:
+            raise InputError(
+                "The F of several groups has no direction. Leave out ", Option("greater_in"), "."
+            )
+        chosen = chosen & (in_first == (display.greater_in == "first"))
+        direction = study.directions[display.greater_in == "second"]
+        criterion += f", {direction[0].lower()}{direction[1:]}"
+    edges = np.flatnonzero(chosen & ~np.isnan(strength))
+    edges = edges[np.lexsort((-rank[edges], -strength[edges]))]
+    return Differences(finding, edges, strength, in_first, criterion, shade)
+
+
+def shared_edges(panels: Sequence[Differences], least: int | None) -> tuple[np.ndarray, int, np.ndarray]:
+    """Return the edges that differ in at least so many panels, most shared and strongest first.
+
+    Also return that number of panels, and for every edge a size that gives this order.
+    """
+    votes, total = np.zeros((2, len(panels[0].strength)))
+    for panel in panels:
+        votes[panel.edges] += 1
+        total[panel.edges] += panel.strength[panel.edges]
+    least = min(least, len(panels)) if least else max(int(votes.max()), 1)
+    edges = np.flatnonzero(votes >= least)
+    sizes = votes + total / (1 + total.max())
+    return edges[np.argsort(-sizes[edges], kind="stable")], least, sizes
+
+
+def panel_names(findings: Sequence[Finding]) -> list[str]:
+    """Name each finding by what sets it apart from the others."""
+    if len({finding.contrast for finding in findings}) == 1:
+        return [finding.feature for finding in findings]
+    return [f"{finding.feature}: {finding.contrast.name}" for finding in findings]

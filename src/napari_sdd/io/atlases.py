@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.atlas.atlas import Atlas, voxel_size
-from napari_sdd.atlas.match.spelling import is_background
-from napari_sdd.atlas.orientation import ORDINALS, STANDARD_AXES, Orientation
+from napari_sdd.atlas.name_index import is_background
+from napari_sdd.atlas.orientation import Clue, Volume, has_allen_grid, settle_axes
 from napari_sdd.atlas.regions import Hierarchy
-from napari_sdd.atlas.sides.allen_mouse import has_allen_grid
-from napari_sdd.atlas.sides.axes import Clue, settle_axes
-from napari_sdd.atlas.sides.symmetry import Shapes, mirrored_axis
-from napari_sdd.atlas.volume import Volume
+from napari_sdd.atlas.symmetry import Shapes, mirrored_axis
 from napari_sdd.atlas.voxels import (
     MEMORY_REMEDY,
+    ORDINALS,
+    STANDARD_AXES,
     NotLabels,
+    Orientation,
     as_volume,
     distinct_values,
     require_regions,
@@ -31,10 +31,9 @@ from napari_sdd.atlas.voxels import (
 from napari_sdd.feedback import InputError, Option, listing, memory_remedy, note, progress
 from napari_sdd.io import brainglobe, volumes, zarr
 from napari_sdd.io.centres import centre_files, read_centres
-from napari_sdd.io.inputs import protect
+from napari_sdd.io.files import Source, protect, readable, split_selector, suffix_of
 from napari_sdd.io.region_tables import read_regions
 from napari_sdd.io.table_beside import table_beside
-from napari_sdd.io.text import Source, readable, split_selector, suffix_of
 from napari_sdd.io.volumes import reading
 from napari_sdd.origins import recorded
 
@@ -325,7 +324,7 @@ def ask_for_axes(name: str, voxels: Any) -> InputError:
 def _hint_from_symmetry(voxels: Any) -> str:
     if not isinstance(voxels, np.ndarray) or not (sample := thinned(voxels, _LOOKED_THROUGH)).any():
         return ""
-    from napari_sdd.atlas.survey.stored import survey_volume
+    from napari_sdd.atlas.label_stats import survey_volume
 
     axis = mirrored_axis(Shapes.of(survey_volume(sample, Orientation.parse(STANDARD_AXES))))
     if axis is None:

@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.atlas.atlas import Atlas, voxel_size
-from napari_sdd.atlas.orientation import Orientation
+from napari_sdd.atlas.orientation import Frame
 from napari_sdd.atlas.regions import Hierarchy, Region
-from napari_sdd.atlas.sides.axes import Frame
+from napari_sdd.atlas.voxels import Orientation
 from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.io.files import readable, suffix_of
 from napari_sdd.io.region_columns import HEADINGS, described_regions, id_heading, known_header, without_total
 from napari_sdd.io.region_tables import as_hierarchy
 from napari_sdd.io.table_beside import table_beside
@@ -33,7 +34,6 @@ from napari_sdd.io.tables import (
     origin,
     where,
 )
-from napari_sdd.io.text import readable, suffix_of
 
 _SUFFIXES = (".node", ".csv", ".tsv", ".txt", ".xlsx", ".1d")
 # Headings of coordinates, best first. The first kinds say where the midline is, and which way the axes run.

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from napari_sdd.atlas.match.spelling import side_of_word
+from napari_sdd.atlas.name_index import side_of_word
 from napari_sdd.atlas.regions import Region, Side
 from napari_sdd.feedback import InputError, listing, note
 from napari_sdd.io.tables import (

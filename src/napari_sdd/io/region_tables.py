@@ -15,9 +15,10 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from napari_sdd.atlas.match.spelling import is_background, is_total
+from napari_sdd.atlas.name_index import is_background, is_total
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.feedback import InputError, listing, note
+from napari_sdd.io.files import damaged, read_text, short_name, split_selector, suffix_of
 from napari_sdd.io.region_columns import (
     ACRONYM,
     HEADINGS,
@@ -39,7 +40,6 @@ from napari_sdd.io.tables import (
     parse_table,
     where,
 )
-from napari_sdd.io.text import damaged, read_text, short_name, split_selector, suffix_of
 from napari_sdd.io.workbooks import is_workbook
 
 # An id, then spaces and more words: commas in such a line belong to the name.

@@ -15,7 +15,7 @@ import pandas as pd
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.feedback import AmbiguousInputError, InputError, Message, Option, Question, listing, note
 from napari_sdd.io import tables
-from napari_sdd.io.text import split_selector
+from napari_sdd.io.files import split_selector
 
 _ID = [
     *("id", "participant id", "subject id", "subject", "participant", "subj id", "subj", "sub", "sub id"),

@@ -9,9 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from napari_sdd.atlas.regions import Hierarchy
-from napari_sdd.atlas.schemes.recognition import recognise_regions
+from napari_sdd.atlas.schemes.catalogue import recognise_regions
 from napari_sdd.feedback import InputError, Option, listening, listing, note
-from napari_sdd.io.inputs import only_looking, protect
+from napari_sdd.io.files import only_looking, protect
 from napari_sdd.io.region_tables import read_regions
 
 SUFFIXES = (".json", ".tsv", ".csv", ".txt", ".label", ".lut", ".ctab", ".xml", ".obo")

@@ -24,12 +24,11 @@ from typing import Any
 
 import numpy as np
 
+from napari_sdd.atlas.orientation import Clue, Volume
 from napari_sdd.atlas.regions import Hierarchy, Region
-from napari_sdd.atlas.sides.axes import Clue
-from napari_sdd.atlas.volume import Volume
 from napari_sdd.atlas.voxels import MEMORY_REMEDY, MILLIMETRES, NotAVolume, NotLabels, volume_shape
 from napari_sdd.feedback import InputError, Option, listing, note
-from napari_sdd.io.inputs import protect
+from napari_sdd.io.files import protect
 from napari_sdd.io.region_columns import parse_colour
 from napari_sdd.io.region_tables import as_hierarchy
 

@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 import pandas as pd
 
 from napari_sdd.feedback import InputError, listing, note
-from napari_sdd.io.text import MAX_UNPACKED_BYTES, damaged, too_large
+from napari_sdd.io.files import MAX_UNPACKED_BYTES, damaged, too_large
 
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 MAX_CELLS = 30_000_000

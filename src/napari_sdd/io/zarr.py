@@ -13,12 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_sdd.atlas.orientation import affine_of, opposite
+from napari_sdd.atlas.orientation import Volume
 from napari_sdd.atlas.regions import Hierarchy
-from napari_sdd.atlas.volume import Volume
-from napari_sdd.atlas.voxels import volume_shape
+from napari_sdd.atlas.voxels import affine_of, opposite, volume_shape
 from napari_sdd.feedback import InputError, note, progress
-from napari_sdd.io.inputs import protect
+from napari_sdd.io.files import protect
 from napari_sdd.io.region_tables import as_hierarchy, regions_from_json
 from napari_sdd.io.volumes import decoding, in_one_unit, pick_one, reading, spacing_of
 
@@ -208,7 +207,7 @@ def open_array(folder: Path, name: str) -> Any:
     import dask.array
     import zarr
 
-    from napari_sdd.atlas.survey.stored import NAMED_BY_CONTENT
+    from napari_sdd.atlas.label_stats import NAMED_BY_CONTENT
 
     for file in (folder / ".zarray", folder / "zarr.json"):
         if re.search(r'"(id|name)": "[^"]*pickle', json.dumps(_read_json(file))):

@@ -1,19 +1,32 @@
-"""A set of neurites with their synapses and attributes, and who connects to whom."""
+"""A set of neurites with their synapses and attributes, and the tables that it gives."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_sdd.data.columns import Attributes, text_column
+from napari_sdd.atlas.name_index import is_side_word, side_of_word
+from napari_sdd.atlas.regions import Hierarchy, Side, split_side
+from napari_sdd.data.edges import Attributes, cell_values, text_column
 from napari_sdd.feedback import InputError, listing
-from napari_sdd.neurites import trees
-from napari_sdd.neurites.forest import APICAL, AXON, DENDRITE, SOMA, Forest
+from napari_sdd.flatmap.model import FlatMap, MapNode
+from napari_sdd.neurites.skeletons import (
+    APICAL,
+    AXON,
+    COMPARTMENTS,
+    DENDRITE,
+    SOMA,
+    Forest,
+    from_root,
+    reroot,
+)
 from napari_sdd.neurites.synapses import Sites, Synapses, place_sites
+
+# A set of neurites with their synapses and attributes, and who connects to whom.
 
 LENGTHS = ("longest path", "cable")  # the attributes that are in the skeletons' unit
 
@@ -99,7 +112,7 @@ class Circuit:
                 )
             if not len(nodes):
                 raise InputError(f"{self.names[neurite]} has no {wanted}. Give the id of one of its nodes.")
-            trees.reroot(parent, span.start + int(nodes[0]))
+            reroot(parent, span.start + int(nodes[0]))
         return self.assemble(
             replace(forest, parent=parent), self.synapses, self.names, self.given, self.title
         )
@@ -147,4 +160,118 @@ def _measure(forest: Forest, synapses: Synapses, sites: Sites) -> Attributes:
     if synapses.is_spinal.any():
         spinal = total(sites.neurite, synapses.is_spinal[sites.synapse])
         columns["percent spinal"] = 100 * spinal / np.where(columns["synapses"], columns["synapses"], np.nan)
+    return columns
+
+
+# From the nodes of a flat map to neurites, and back.
+
+_REGION_HEADINGS = ("region", "regions", "roi", "neuropil", "area", "acronym")
+_SIDE_HEADINGS = ("side", "hemisphere", "hemi")
+
+
+def neurites_of_neurons(circuit: Circuit, nodes: Sequence[MapNode]) -> list[int]:
+    """The neurites that the nodes of a circuit map stand for, by id or by name."""
+    neurons = {node.neuron for node in nodes}
+    found = [number for number, word in enumerate(circuit.forest.ids) if word in neurons]
+    return found or [number for number, word in enumerate(circuit.names) if word in neurons]
+
+
+def nodes_of_neurite(circuit: Circuit, neurite: int, layout: FlatMap) -> list[str]:
+    words = circuit.forest.ids[neurite], circuit.names[neurite]
+    return [node.id for node in layout.nodes if node.neuron in words]
+
+
+def names_regions(circuit: Circuit) -> bool:
+    return any(_column(each, _REGION_HEADINGS) for each in (circuit.attributes, circuit.synapses.attributes))
+
+
+def in_named_regions(circuit: Circuit, nodes: Sequence[MapNode], regions: Hierarchy) -> np.ndarray:
+    """Mark the neurites that a table puts into the nodes' regions, themselves or by a synapse.
+
+    A row that states no side is on both.
+    """
+    places = {
+        (word.casefold(), node.side)
+        for node in nodes
+        for region in regions.values()
+        if node.region in regions.path(region.id)
+        for name in (region.acronym, region.name)
+        for word in (name, split_side(name)[1], node.label)
+    }
+    wanted = _rows_in(circuit.attributes, places, len(circuit))
+    inside = _rows_in(circuit.synapses.attributes, places, len(circuit.synapses))
+    wanted[circuit.sites.neurite[inside[circuit.sites.synapse]]] = True
+    return wanted
+
+
+def _column(attributes: Attributes, headings: Sequence[str]) -> list[str]:
+    found = [column for name, column in attributes.items() if name.casefold() in headings]
+    return list(map(str, cell_values(found[0]))) if found else []
+
+
+def _rows_in(attributes: Attributes, places: set[tuple[str, Side | None]], count: int) -> np.ndarray:
+    def is_in(name: str, side_word: str) -> bool:
+        stated = side_of_word(side_word) if is_side_word(side_word) else None
+        marked, stem = split_side(name)
+        return any(
+            (word.casefold(), each) in places
+            for word, side in ((name, stated or marked), (stem, marked))
+            for each in ((side, None) if side else ("L", "R", None))
+        )
+
+    columns = [
+        _column(attributes, headings) or [""] * count for headings in (_REGION_HEADINGS, _SIDE_HEADINGS)
+    ]
+    rows = list(zip(*columns, strict=True))
+    inside = {row for row in set(rows) if any(is_in(name.strip(), row[1]) for name in row[0].split(";"))}
+    return np.array([row in inside for row in rows], bool)
+
+
+# The tables that a circuit gives: connected pairs, multiple hits, and a row for each synapse site.
+
+Columns = dict[str, Any]
+
+
+def pair_table(circuit: Circuit, members: np.ndarray) -> Columns:
+    return _pair_columns(circuit, circuit.pairs.among(members))
+
+
+def hit_table(circuit: Circuit, members: np.ndarray) -> Columns:
+    hits, names = circuit.pairs.among(members).multiple_hits(), text_column(circuit.names)
+    return _pair_columns(circuit, hits) | {
+        "source_name": names[hits.source],
+        "target_name": names[hits.target],
+    }
+
+
+def _pair_columns(circuit: Circuit, pairs: Pairs) -> Columns:
+    ids = text_column(circuit.forest.ids)
+    return {"source": ids[pairs.source], "target": ids[pairs.target], "synapses": pairs.synapses}
+
+
+def site_table(circuit: Circuit, members: np.ndarray) -> Columns:
+    """A synapse between two of the members has two rows with the same number."""
+    forest, sites = circuit.forest, circuit.sites
+    rows = np.flatnonzero(np.isin(sites.neurite, members))
+    node, synapse = sites.node[rows], sites.synapse[rows]
+    ids, names = text_column([*forest.ids, ""]), text_column([*circuit.names, ""])
+    branch = forest.branches.of_node[node]
+    after_fork = (forest.parent >= 0) & (forest.children[forest.above] > 1)
+    columns: Columns = {
+        "synapse": synapse + 1,
+        "neuron": ids[sites.neurite[rows]],
+        "name": names[sites.neurite[rows]],
+        "direction": np.where(sites.is_output[rows], "output", "input"),
+        "partner": ids[sites.partner[rows]],
+        "partner_name": names[sites.partner[rows]],
+        "node": forest.node_ids[node],
+        "path_distance": sites.distance[rows],
+        "branch_order": forest.branches.order[branch],
+        "forks": from_root(forest.parent, after_fork.astype(int))[node],
+        "on_island": forest.branches.on_island[branch].astype(int),
+        "compartment": [COMPARTMENTS.get(kind, "") for kind in forest.kinds[node].tolist()],
+        **dict(zip("xyz", sites.xyz[rows].T, strict=True)),
+    }
+    for name, column in circuit.synapses.attributes.items():
+        columns[f"given_{name}" if name in columns else name] = cell_values(column[synapse])
     return columns

@@ -19,8 +19,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from napari_sdd.feedback import InputError, Option, listing, note, progress
 from napari_sdd.io.networks.arrays import as_floats
-from napari_sdd.neurites import trees
-from napari_sdd.neurites.forest import Forest, Skeleton
+from napari_sdd.neurites.skeletons import Forest, Skeleton, from_root, subtree_maximum
 from napari_sdd.neurites.synapses import grouped
 
 MOST_VOXELS = 2**28
@@ -168,12 +167,12 @@ def _without_spurs(
     parent: np.ndarray, centres: np.ndarray, radius: np.ndarray, thickness: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Drop the branches that are only bumps: those that run for less than their parent is thick."""
-    depth = trees.from_root(parent, np.ones(len(parent), int))
+    depth = from_root(parent, np.ones(len(parent), int))
     # Ties between tips go to the later one, so that each node has one farthest tip.
-    farthest = trees.subtree_maximum(parent, depth * len(parent) + np.arange(len(parent)))
+    farthest = subtree_maximum(parent, depth * len(parent) + np.arange(len(parent)))
     is_side = (parent >= 0) & (farthest != farthest[parent])
     run = (farthest // len(parent) - depth + 1) * thickness
-    kept = ~trees.from_root(parent, is_side & (run < 1.5 * thickness + radius[parent]), np.maximum)
+    kept = ~from_root(parent, is_side & (run < 1.5 * thickness + radius[parent]), np.maximum)
     return np.where(parent < 0, -1, kept.cumsum()[parent] - 1)[kept], centres[kept]
 
 

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_sdd.neurites import trees
-from napari_sdd.neurites.forest import Forest
+from napari_sdd.neurites.skeletons import Forest, from_root, nearest_marked, subtree_maximum
 
 Window = tuple[float, float]  # of path distance
 
@@ -86,11 +85,11 @@ def lay_out(
     shown = np.zeros(len(parent), bool)
     shown[candidates[:count]] = True
     if folding.opened:
-        shown |= trees.subtree_maximum(host, _marks(folding.opened, len(parent))) & in_window
+        shown |= subtree_maximum(host, _marks(folding.opened, len(parent))) & in_window
     if folding.closed:
-        shown &= ~trees.from_root(parent, _marks(folding.closed, len(parent)), np.maximum)
+        shown &= ~from_root(parent, _marks(folding.closed, len(parent)), np.maximum)
         shown[:always] = True
-    carrier = trees.nearest_marked(host, shown)
+    carrier = nearest_marked(host, shown)
     row = stacker.rows(shown)[carrier]
     return Subway(parent, start, end, order, branches.on_island[span], shown, carrier, row, host)
 

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from napari_sdd.data.columns import text_column
+from napari_sdd.data.edges import text_column
 from napari_sdd.neurites.circuit import Circuit
-from napari_sdd.neurites.forest import AXON, DENDRITE, SOMA, Forest
+from napari_sdd.neurites.skeletons import AXON, DENDRITE, SOMA, Forest
 from napari_sdd.neurites.synapses import Synapses
 
 NEURITES_PER_NEURON = 4

@@ -12,8 +12,7 @@ import shapely
 
 from napari_sdd.feedback import Option, note
 from napari_sdd.scene.legend import Block, Column, Section, drawn_legend, legend_columns
-from napari_sdd.scene.model import Bounds, Scene
-from napari_sdd.scene.page import FULL_PAGE, FULL_SIDE, POINTS_PER_MM, SMALLEST, Page
+from napari_sdd.scene.marks import FULL_PAGE, FULL_SIDE, POINTS_PER_MM, SMALLEST, Bounds, Page, Scene
 from napari_sdd.scene.panels import HEADING, moved, overlaid, titled
 
 LEGEND_SIZE, TITLE_SIZE = 6.0, 7.0  # points

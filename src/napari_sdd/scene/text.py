@@ -1,14 +1,22 @@
-"""Measure and shorten text in the scene's font, without importing matplotlib."""
+"""Measure, shorten and wrap text in the scene's font, and find the room that it takes."""
 
 from __future__ import annotations
 
 import os
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
 from importlib.util import find_spec
+from itertools import pairwise
 from pathlib import Path
+
+import numpy as np
+import shapely
+
+from napari_sdd.scene.marks import LINE_HEIGHT, Discs, Mark, Texts
+
+# Measure and shorten text in the scene's font, without importing matplotlib.
 
 
 @cache
@@ -80,3 +88,201 @@ def number_text(value: float, digits: int = 3) -> str:
     else:
         text = f"{rounded:.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
     return text.replace("-", "−")
+
+
+# Break a name into lines of about one length.
+
+_MOST_LINES = 4
+_NARROWER = 0.85  # what a further line or a hyphen must gain
+
+# FreeSurfer and others run these words together, as in "caudalanteriorcingulate".
+_WORDS = (
+    "anterior|posterior|superior|inferior|medial|middle|lateral|rostral|caudal|dorsal|ventral|transverse|"
+    "frontal|temporal|parietal|occipital|cingulate|central|isthmus|pars"
+)
+_COMPOUND = re.compile(rf"(?:{_WORDS})(?=[a-z]{{4}})", re.IGNORECASE)
+_PREFIX = re.compile(
+    r"(?:orbito|supra|para|peri|post(?!erior)|pre|hypo|ento|somato)(?=[a-z]{5})", re.IGNORECASE
+)
+_SEPARATOR = re.compile(r"[ ,;]+|[/.-](?=\D\w)|(?<=[a-z]{3})(?=[A-Z][a-z]{2})")
+_SYLLABLE = re.compile(
+    r"(?<=[a-z]{2}[aeiouy])(?=[^aeiouy\W\d_][aeiouy][a-z]{2})|(?<=[a-z][aeiouy][lmnrs])(?=[bcdgmptv][aeiouy][a-z]{2})"
+)
+
+
+def _breaks(name: str) -> dict[int, str]:
+    """Return the places where a line may end, each with the hyphen that it needs, if any."""
+    places = {match.end(): "-" for match in _PREFIX.finditer(name)}
+    places |= {match.end(): "" for pattern in (_SEPARATOR, _COMPOUND) for match in pattern.finditer(name)}
+    for start, end in pairwise(sorted({0, *places, len(name)})):
+        if end - start > 10:
+            places |= {start + match.start(): "-" for match in _SYLLABLE.finditer(name[start:end])}
+    return {place: hyphen for place, hyphen in places.items() if 1 < place < len(name)}
+
+
+@lru_cache(maxsize=32768)
+def wrappings(name: str) -> tuple[tuple[str, int], ...]:
+    """Return ever narrower ways to set a name, each with the number of hyphens added. No letter is lost."""
+    name = " ".join(name.replace("_", " ").split())
+    breaks = _breaks(name)
+    found = [(name, 0)]
+    for places in ([place for place in breaks if not breaks[place]], list(breaks)):
+        widths = {place: text_width(name[:place].rstrip()) for place in sorted(places)}
+        for count in range(2, min(_MOST_LINES, len(places) + 1) + 1):
+            shares = (text_width(name) * line / count for line in range(1, count))
+            ends = sorted({min(widths, key=lambda place: abs(widths[place] - share)) for share in shares})
+            lines = [
+                name[start:end].strip() + breaks.get(end, "")
+                for start, end in pairwise((0, *ends, len(name)))
+            ]
+            text = "\n".join(lines)
+            if text_width(text) < _NARROWER * text_width(found[-1][0]):
+                found.append((text, sum(breaks[end] == "-" for end in ends)))
+    return tuple(found)
+
+
+# Turned rectangles round text, and the room that they take.
+#
+# Points are complex numbers, x + iy. A box is a row of three: its centre, the unit vector along its text,
+# and its half-width plus i times its half-height.
+
+_BESIDE = 0.22  # ems kept clear at each end, so that two labels never read as one
+_CORNERS = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
+
+
+def as_complex(points: np.ndarray) -> np.ndarray:
+    return points[..., 0] + 1j * points[..., 1]
+
+
+def as_pairs(points: np.ndarray) -> np.ndarray:
+    return np.stack([points.real, points.imag], axis=-1)
+
+
+def boxes_at(
+    centres: np.ndarray | complex, along: np.ndarray | complex, half: np.ndarray | complex
+) -> np.ndarray:
+    return np.stack(np.broadcast_arrays(centres, along, half), axis=-1).astype(complex)
+
+
+def half_size(text: str, bold: bool = False) -> complex:
+    """Return half the size of a text's box, in ems."""
+    return complex(text_width(text, bold) / 2 + _BESIDE, (1 + LINE_HEIGHT * text.count("\n")) / 2)
+
+
+def text_boxes(texts: Texts) -> np.ndarray:
+    half = np.array([half_size(text, texts.bold) for text in texts.strings], complex)
+    along = np.exp(1j * np.radians(texts.angles if len(texts.angles) else 0))
+    ahead = {"start": 1, "middle": 0, "end": -1}[texts.anchor] * (half.real - _BESIDE) * texts.sizes
+    return boxes_at(
+        as_complex(np.reshape(texts.positions, (-1, 2))) + along * ahead, along, half * texts.sizes
+    )
+
+
+def disc_boxes(centres: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    return boxes_at(centres, 1, radii * (1 + 1j))
+
+
+def line_boxes(starts: np.ndarray, ends: np.ndarray, half_width: float) -> np.ndarray:
+    run = ends - starts
+    return boxes_at((starts + ends) / 2, np.exp(1j * np.angle(run)), abs(run) / 2 + 1j * half_width)
+
+
+def mark_boxes(marks: Iterable[Mark]) -> np.ndarray:
+    """Return the boxes of all text and discs."""
+    boxes = [np.empty((0, 3), complex)]
+    for mark in marks:
+        if isinstance(mark, Texts):
+            boxes.append(text_boxes(mark))
+        elif isinstance(mark, Discs):
+            boxes.append(disc_boxes(as_complex(np.reshape(mark.centres, (-1, 2))), mark.radii))
+    return np.vstack(boxes)
+
+
+def corners(boxes: np.ndarray) -> np.ndarray:
+    centre, along, half = (boxes[..., [column]] for column in range(3))
+    return centre + along * (half.real * _CORNERS.real + 1j * half.imag * _CORNERS.imag)
+
+
+def box_shapes(boxes: np.ndarray) -> np.ndarray:
+    return shapely.polygons(as_pairs(corners(boxes)))
+
+
+def mirrored(boxes: np.ndarray) -> np.ndarray:
+    """Return the images across x = 0. Their text still runs from left to right, or upwards."""
+    images = boxes.copy()
+    images[..., 0] = -boxes[..., 0].conj()
+    images[..., 1] = np.where(boxes[..., 1].real > 1e-6, boxes[..., 1].conj(), boxes[..., 1])
+    return images
+
+
+def overlaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Say which of the first boxes overlap which of the second."""
+    return _overlap_in_pairs(first[:, None], second)
+
+
+def _overlap_in_pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Two boxes overlap unless the line of some side parts them."""
+    centre, along, half = first[..., 0], first[..., 1], first[..., 2]
+    other_centre, other_along, other_half = second[..., 0], second[..., 1], second[..., 2]
+    apart, back = other_centre - centre, along.conj()
+    turn = other_along * back
+    cos, sin = abs(turn.real), abs(turn.imag)
+    seen, other_seen = apart * back, apart * other_along.conj()
+    return (
+        (abs(seen.real) < half.real + other_half.real * cos + other_half.imag * sin)
+        & (abs(seen.imag) < half.imag + other_half.real * sin + other_half.imag * cos)
+        & (abs(other_seen.real) < other_half.real + half.real * cos + half.imag * sin)
+        & (abs(other_seen.imag) < other_half.imag + half.real * sin + half.imag * cos)
+    )
+
+
+class Taken:
+    """The boxes that are on the page so far, each under the number at which it was added."""
+
+    def __init__(self, fixed: np.ndarray) -> None:
+        self.count = len(fixed)
+        self._boxes = np.vstack([fixed, np.zeros((64, 3), complex)])
+        self._reach = abs(self._boxes[:, 2])
+
+    @property
+    def boxes(self) -> np.ndarray:
+        return self._boxes[: self.count]
+
+    def add(self, box: np.ndarray) -> int:
+        if self.count == len(self._boxes):
+            self._boxes, self._reach = np.vstack([self._boxes] * 2), np.tile(self._reach, 2)
+        self.count += 1
+        self.move(self.count - 1, box)
+        return self.count - 1
+
+    def move(self, number: int, box: np.ndarray) -> None:
+        self._boxes[number], self._reach[number] = box, abs(box[2])
+
+    def hits(self, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the numbers of the boxes near these, and which of them each of these overlaps."""
+        middle = boxes[0, 0]
+        reach = (abs(boxes[:, 0] - middle) + abs(boxes[:, 2])).max()
+        near = (abs(self.boxes[:, 0] - middle) < reach + self._reach[: self.count]).nonzero()[0]
+        return near, overlaps(boxes, self._boxes[near])
+
+    def free(self, boxes: np.ndarray) -> np.ndarray:
+        """Return the indices of the boxes, all near one another, that overlap nothing."""
+        return np.flatnonzero(~self.hits(boxes)[1].any(axis=1) if len(boxes) else ())
+
+    def uncontested(self, boxes: np.ndarray) -> np.ndarray:
+        """Say which of many boxes overlap neither what is taken nor each other."""
+        everything = np.vstack([boxes, self.boxes])
+        x, y, reach = everything[:, 0].real, everything[:, 0].imag, abs(everything[:, 2])
+        squares = shapely.box(x - reach, y - reach, x + reach, y + reach)
+        first, second = shapely.STRtree(squares).query(squares[: len(boxes)])
+        clash = (first != second) & _overlap_in_pairs(everything[first], everything[second])
+        return np.bincount(first[clash], minlength=len(boxes)) == 0
+
+    def first_free(self, boxes: np.ndarray) -> int | None:
+        """Return the index of the first of these boxes that overlaps nothing."""
+        start, step = 0, 6  # most labels get one of their first choices
+        while start < len(boxes):
+            if len(free := self.free(boxes[start : start + step])):
+                return start + int(free[0])
+            start, step = start + step, 12 * step
+        return None

@@ -2,23 +2,205 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
-from napari_sdd.data.network.edges import Edges
-from napari_sdd.data.network.graph import Graph, check_cells
-from napari_sdd.data.network.measures import clustering, strength
-from napari_sdd.data.network.placing import graph_names
+from napari_sdd.data.edges import Edges
+from napari_sdd.data.graph import Graph, check_cells
+from napari_sdd.data.graph_measures import clustering, distances_from, lengths, strength
+from napari_sdd.data.network import graph_names
 from napari_sdd.feedback import InputError, Option, note, progress
-from napari_sdd.space.alignment import disparity, fitted_to, turned_to
-from napari_sdd.space.groupings import community_grouping
-from napari_sdd.space.nodes import Nodes
-from napari_sdd.space.profiles import couplings, guess_kind, path_lengths, profiles
-from napari_sdd.space.reduction import FEWEST_NODES, Reduction, reduce_rows
+from napari_sdd.space.nodes import Nodes, community_grouping, disparity, fitted_to, signed, turned_to
 from napari_sdd.space.rich_club import RichClub, rich_club, richest
 from napari_sdd.space.settings import EmbeddingSettings, HubSettings, Kind
+
+# A network as points with one dimension per node (Conte et al., BRAINtrinsic, section 2.2).
+
+UNREACHABLE = 1.5  # times the longest path
+WEAKEST_CORRELATION = 1e-6
+
+
+def guess_kind(graph: Graph) -> Kind:
+    weights = graph.edges.weight
+    has_signs_of_r = graph.edges.signed or np.allclose(graph.diagonal, 1)
+    if has_signs_of_r and abs(weights).max(initial=0) <= 1 + 1e-6:
+        note(
+            f"{graph.name} looks like correlations and is taken as functional. If not, set its kind (",
+            Option("kind"),
+            ").",
+        )
+        return "functional"
+    note(
+        f"{graph.name} is taken as structural. If it holds correlations, set its kind (", Option("kind"), ")."
+    )
+    return "structural"
+
+
+def couplings(graph: Graph, kind: Kind) -> Edges:
+    """Return the undirected, positive edges that the embedding and its measures rest on."""
+    edges = graph.edges
+    if kind == "structural" and edges.signed:
+        note(f"{graph.name}: {(edges.weight < 0).sum():,} negative weights were taken as no connection.")
+        edges = edges.take(edges.weight > 0)
+    edges = edges.sizes()
+    if edges.directed:
+        note(f"{graph.name} is directed. Each pair of nodes is placed by the mean of its two directions.")
+        edges = Edges(edges.source, edges.target, edges.weight / 2).between(np.arange(len(graph.names)))
+    if not len(edges):
+        raise InputError(f"{graph.name} has no connections to embed. Check that it is the right file.")
+    if kind == "functional" and (largest := edges.weight.max()) > 1:
+        if largest > 1 + 1e-6:
+            note(
+                f"{graph.name} reaches {largest:.3g}, which no correlation does, and was divided by that. "
+                "If it holds Fisher's z, convert it to r first."
+            )
+        edges = replace(edges, weight=edges.weight / largest)
+    return edges
+
+
+def profiles(edges: Edges, count: int, kind: Kind, name: str, ranked: bool = False) -> np.ndarray:
+    """Return a finite row per node, from the edges that `couplings` gives."""
+    if kind == "functional":
+        return _decoupling(edges, count, name)
+    if ranked:
+        _, which, ties = np.unique(edges.weight, return_inverse=True, return_counts=True)
+        edges = replace(edges, weight=(ties.cumsum() - (ties - 1) / 2)[which] / len(edges))
+    parts = connected_components(lengths(edges, count), return_labels=False)
+    if parts > 1:
+        note(
+            f"{name} falls into {parts:,} disconnected parts. Nodes that no path joins are set "
+            f"{UNREACHABLE} times as far apart as the longest path."
+        )
+    return path_lengths(edges, count)
+
+
+def path_lengths(edges: Edges, count: int) -> np.ndarray:
+    rows = np.fromiter(distances_from(lengths(edges, count), "Finding shortest paths"), (float, count), count)
+    joined = np.isfinite(rows)
+    rows[~joined] = UNREACHABLE * rows[joined].max() or 1.0
+    return rows
+
+
+def _decoupling(edges: Edges, count: int, name: str) -> np.ndarray:
+    # A fixed floor would set a thresholded matrix's zeros so far out that nothing else counts.
+    floor = max(edges.weight.min(initial=1) / 2, WEAKEST_CORRELATION)
+    if zeros := count * (count - 1) // 2 - len(edges):
+        note(
+            f"{name}: {zeros:,} pairs have r = 0, which has no logarithm. They were given |r| = {floor:.2g}."
+        )
+    rows = np.full((count, count), -np.log(floor))
+    rows[edges.source, edges.target] = rows[edges.target, edges.source] = -np.log(edges.weight.clip(floor))
+    np.fill_diagonal(rows, 0)
+    return rows
+
+
+# From a row per node to a point per node, with scikit-learn.
+
+FEWEST_NODES = 3
+_MOST_EXACT = 150  # nodes, for t-SNE
+
+
+class Reduction(NamedTuple):
+    points: np.ndarray  # (nodes, 3), centred and on their principal axes; z is 0 in 2D
+    neighbours: int | None  # Isomap's k
+    summary: str
+
+
+def reduce_rows(rows: np.ndarray, settings: EmbeddingSettings) -> Reduction:
+    from sklearn.metrics import euclidean_distances
+
+    progress("Embedding")
+    scale = rows.max() or 1.0  # so that squares stay in range
+    rows = rows / scale
+    distances = euclidean_distances(rows - rows.mean(axis=0))
+    distances = (distances + distances.T) / 2
+    dimensions, neighbours = min(settings.dimensions, len(rows) - 1), None
+    if settings.method == "isomap":
+        neighbours = connecting_neighbours(distances, settings.neighbours)
+        points, summary = scale * _isomap(distances, dimensions, neighbours), f"Isomap, k = {neighbours}"
+    elif settings.method == "mds":
+        points, summary = scale * _mds(distances, dimensions), "MDS"
+    else:
+        perplexity = min(settings.perplexity, max((len(rows) - 1) / 3, 1))
+        points = _tsne(distances, dimensions, perplexity, settings.seed)
+        summary = f"t-SNE, perplexity {perplexity:.3g}"
+    points = points - points.mean(axis=0)
+    points = signed(points @ np.linalg.svd(points, full_matrices=False)[2].T)
+    return Reduction(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), neighbours, summary)
+
+
+def connecting_neighbours(distances: np.ndarray, first: int) -> int:
+    """Return the least k, from `first` on, whose neighbourhood graph is connected."""
+    from sklearn.neighbors import NearestNeighbors
+
+    search = NearestNeighbors(metric="precomputed").fit(distances)
+
+    def connects(k: int) -> bool:
+        progress("Connecting the neighbourhoods")
+        return connected_components(search.kneighbors_graph(n_neighbors=k), return_labels=False) == 1
+
+    first = min(first, len(distances) - 1)
+    return first if connects(first) else bisect_left(range(len(distances)), True, first + 1, key=connects)
+
+
+def _isomap(distances: np.ndarray, dimensions: int, neighbours: int) -> np.ndarray:
+    from sklearn.manifold import Isomap
+
+    progress("Embedding with Isomap")
+    isomap = Isomap(
+        n_neighbors=neighbours, n_components=dimensions, metric="precomputed", eigen_solver="dense"
+    )
+    try:
+        return isomap.fit_transform(distances)
+    except ValueError:
+        # It refuses geodesics that span fewer dimensions than were asked for.
+        return _classical(isomap.dist_matrix_, dimensions)
+
+
+def _classical(distances: np.ndarray, dimensions: int) -> np.ndarray:
+    """Classical scaling: a start that needs no seed."""
+    from sklearn.manifold import ClassicalMDS
+
+    with np.errstate(invalid="ignore"):  # an axis that the distances do not span comes out as NaN
+        points = ClassicalMDS(dimensions, metric="precomputed").fit_transform(distances)
+    return signed(np.nan_to_num(points))
+
+
+def _mds(distances: np.ndarray, dimensions: int) -> np.ndarray:
+    from sklearn.manifold import smacof
+
+    progress("Embedding with MDS")
+    start = _classical(distances, dimensions)
+    if not distances.any():  # all nodes are alike
+        return start
+    return smacof(distances, n_components=dimensions, init=start, n_init=1)[0]
+
+
+def _tsne(distances: np.ndarray, dimensions: int, perplexity: float, seed: int) -> np.ndarray:
+    from sklearn.manifold import TSNE
+
+    progress("Embedding with t-SNE")
+    start = _classical(distances, dimensions)
+    start = 1e-4 * start / (start.std() or 1.0) + np.random.default_rng(seed).normal(0, 1e-6, start.shape)
+    tsne = TSNE(
+        dimensions,
+        perplexity=perplexity,
+        metric="precomputed",
+        init=start,
+        # The usual least rate of 50 flings the nodes of a small network apart.
+        learning_rate=len(distances) / 48,
+        method="exact" if len(distances) <= _MOST_EXACT else "barnes_hut",
+        random_state=seed,
+    )
+    return tsne.fit_transform(distances).astype(float)
+
+
+# A network's intrinsic geometry, whole and after some of its nodes are removed.
 
 _FAR_OUT = 8  # times the median distance from the middle
 _TITLES = {

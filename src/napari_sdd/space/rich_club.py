@@ -7,11 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_sdd.data.network.edges import Edges
-from napari_sdd.data.network.measures import degree, strength
-from napari_sdd.data.network.threshold import strongest
+from napari_sdd.data.edges import Edges, strongest
+from napari_sdd.data.graph_measures import degree, strength
 from napari_sdd.feedback import note, progress
-from napari_sdd.space.alignment import standardised
+from napari_sdd.space.nodes import standardised
 from napari_sdd.space.settings import HubSettings
 
 RANDOM_NETWORKS = 20

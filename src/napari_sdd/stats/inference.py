@@ -8,10 +8,8 @@ import numpy as np
 from scipy import special
 
 from napari_sdd.stats import Test
-from napari_sdd.stats.linear import Design, LinearModel
-from napari_sdd.stats.nbs import Components, ComponentSearch
-from napari_sdd.stats.permutation import Shuffled, permuted, q_values, shuffles
-from napari_sdd.stats.welch import ShuffledWelch, Summary, welch
+from napari_sdd.stats.linear import Design, LinearModel, ShuffledWelch, Summary, welch
+from napari_sdd.stats.permutation import Components, ComponentSearch, Shuffled, permuted, q_values, shuffles
 
 _OUTSIDE = 0.025  # of the confidence interval, on each side
 

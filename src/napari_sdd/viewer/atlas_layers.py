@@ -1,30 +1,265 @@
-"""Make an atlas of any Labels layer: ours, a plain one, or one that a BrainGlobe plugin added."""
+"""Atlases as Labels layers, and Labels layers as atlases."""
 
 from __future__ import annotations
 
 import re
-from contextlib import suppress
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
+from napari import Viewer
+from napari.layers import Layer, Points
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.orientation import BRAINGLOBE_AXES, opposite
-from napari_sdd.atlas.regions import Hierarchy
-from napari_sdd.atlas.volume import Volume
-from napari_sdd.atlas.voxels import as_volume
-from napari_sdd.feedback import InputError
-from napari_sdd.io.atlases import ask_for_axes, atlas_of, given_table, with_true_axes
+from napari_sdd.atlas.orientation import AxesInDoubt, Volume
+from napari_sdd.atlas.regions import Hierarchy, Region, split_side
+from napari_sdd.atlas.schemes.catalogue import table_for_labels
+from napari_sdd.atlas.schemes.supplied import completed, is_supplied
+from napari_sdd.atlas.voxels import (
+    BRAINGLOBE_AXES,
+    NotAVolume,
+    Orientation,
+    as_volume,
+    distinct_values,
+    opposite,
+)
+from napari_sdd.feedback import InputError, collecting, listening, note
+from napari_sdd.flatmap.cells.background import calm_colour
+from napari_sdd.io.atlases import as_image, ask_for_axes, atlas_of, given_table, with_true_axes
 from napari_sdd.io.brainglobe import is_atlas_name, local_descriptions, read_description, read_structures
+from napari_sdd.io.files import Source, readable
 from napari_sdd.io.region_tables import as_hierarchy, regions_from_json
-from napari_sdd.io.text import Source
 from napari_sdd.io.volumes import reading
 from napari_sdd.origins import Origin, remember
-from napari_sdd.viewer.volume_layer import ATLAS, SHOWN_AXES
 
 if TYPE_CHECKING:
     from napari.layers import Labels
+
+    from napari_sdd.io.files import Source
+
+# Between a 3D layer's voxels and the viewer's world.
+
+TRANSFORM_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units")
+
+
+def voxel_axes(layer: Layer) -> list[int]:
+    """Return the three axes of the layer that span its volume. As in `as_volume`, others have length 1."""
+    axes = list(range(layer.ndim))
+    while len(axes) > 3:
+        axes.pop(-1 if not isinstance(layer, Points) and layer.data.shape[axes[-1]] == 1 else 0)
+    return axes
+
+
+def world_axes(viewer: Viewer, layer: Layer) -> list[int]:
+    return [axis + viewer.dims.ndim - layer.ndim for axis in voxel_axes(layer)]
+
+
+def data_to_world(layer: Layer) -> np.ndarray:
+    """Return the layer's whole transform as one matrix, in the layer's own units."""
+    matrix = np.eye(layer.ndim + 1)
+    matrix[:-1, :-1] = layer.rotate @ _shear(layer) @ np.diag(layer.scale)
+    matrix[:-1, -1] = layer.translate
+    return layer.affine.affine_matrix @ matrix
+
+
+def _shear(layer: Layer) -> np.ndarray:
+    shear = np.asarray(layer.shear)
+    if shear.ndim == 2:
+        return shear
+    matrix = np.eye(layer.ndim)
+    matrix[np.triu_indices(layer.ndim, 1)] = shear
+    return matrix
+
+
+def voxels_to_world(viewer: Viewer, layer: Layer) -> np.ndarray:
+    """Return the 4 × 4 matrix from the layer's voxels to the world along `world_axes`."""
+    axes = voxel_axes(layer)
+    matrix = data_to_world(layer)[np.ix_([*axes, -1], [*axes, -1])]
+    if units := viewer.dims.units:
+        for row, (axis, shown) in enumerate(zip(axes, world_axes(viewer, layer), strict=True)):
+            if layer.units[axis] != units[shown] and layer.units[axis].is_compatible_with(units[shown]):
+                matrix[row] *= (1 * layer.units[axis]).m_as(units[shown])
+    return matrix
+
+
+def apply(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return points @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+# Show a label volume as a Labels layer, in its own colours and with its names.
+
+# The key of our entry in a layer's metadata, which says what its file said and how it was read.
+ATLAS = "napari_sdd_atlas"
+# Transversal slices seen from above, like the default map: anterior up and left on the left. napari's
+# first axis runs towards the viewer, so the brain is not mirrored in 3D either.
+SHOWN_AXES = "SPR"
+_UNLISTED = "#9a9a9a"
+_MOST_CHANNELS = 8
+_MOST_COLOURS = 20_000
+
+
+def labels_layer(volume: Volume, name: str) -> tuple[Any, dict[str, Any], str]:
+    """Return napari's layer data for an atlas."""
+    table, shown = volume.table or Hierarchy(), _turned(volume)
+    about = {
+        "axes": shown.axes,
+        "frame": shown.frame,
+        "regions": table,
+        "unit": volume.unit,
+        "file_axes": volume.axes,
+        "scale": shown.spacing,
+    }
+    options = _placement(shown) | {"name": name, "opacity": 1.0, "metadata": {ATLAS: about}}
+    return _data(shown), options | _colours_and_names(table, volume.voxels), "labels"
+
+
+def read_image_layer(path: Path) -> tuple[Any, dict[str, Any], str]:
+    """Return napari's layer data for an image, such that it lies on an atlas of the same space."""
+    volume = with_axes_if_sure(as_image(path))
+    native = volume.voxels.dtype.newbyteorder("=")
+    shown = _turned(replace(volume, voxels=volume.voxels.astype(native, copy=False)))
+    return _data(shown), _placement(shown) | {"name": layer_name(volume)}, "image"
+
+
+def with_axes_if_sure(volume: Volume) -> Volume:
+    """A volume whose axes are in doubt can still be shown as it is stored."""
+    try:
+        volume = with_true_axes(volume, volume.name)
+    except AxesInDoubt as doubt:
+        note(doubt)
+        return replace(volume, axes=None, affine=None, rivals=())
+    if volume.axes is None:
+        note(f"{volume.name} does not say which way its axes run, and is shown as it is stored.")
+    return volume
+
+
+def require_atlas(volume: Volume) -> None:
+    """Leave to napari's other readers what can be an atlas only if the user insists."""
+    shape = volume.voxels.shape
+    is_picture = volume.axes is None and (min(shape) == 1 or shape[-1] in (3, 4))
+    # tifffile calls the planes of any stack channels, unless it is told otherwise.
+    if is_picture or (volume.stack and (volume.stack != "channels" or shape[0] <= _MOST_CHANNELS)):
+        raise NotAVolume("It is a picture, a time-lapse or a stack of channels.")
+    if isinstance(volume.voxels, np.ndarray) and not volume.table:
+        rows = volume.voxels[:: max(1, shape[0] // 16), :: max(1, shape[1] // 64)]
+        inside = (rows[..., 1:] != 0) & (rows[..., :-1] != 0)
+        if inside.sum() > 100 and (rows[..., 1:] != rows[..., :-1])[inside].mean() > 0.7:
+            raise NotAVolume("It is an image: most neighbouring voxels differ.")
+
+
+def layer_name(volume: Volume) -> str:
+    """Return the file's name without suffixes, or the name that a BrainGlobe atlas states."""
+    if volume.file and volume.name == readable(volume.file.name):
+        return Path(volume.name.removesuffix(".gz")).stem.removesuffix(".ome")
+    return volume.name
+
+
+def _turned(volume: Volume) -> Volume:
+    """Turn a volume to `SHOWN_AXES` if its axes are known."""
+    if volume.axes is None:
+        return volume
+    stored, shown = Orientation.parse(volume.axes), Orientation.parse(SHOWN_AXES)
+
+    def turn(voxels: Any) -> Any:
+        return shown.stored_view(stored.standard_view(voxels))
+
+    voxels, mask = turn(volume.voxels), volume.hemispheres
+    if not isinstance(voxels, np.ndarray):  # surveys are cached under the array's name
+        voxels = voxels.map_blocks(np.asarray, dtype=voxels.dtype, name=f"{volume.voxels.name}-{volume.axes}")
+    to_stored = shown.indices_in(stored, voxels.shape)
+    return replace(
+        volume,
+        voxels=voxels,
+        axes=SHOWN_AXES,
+        source=volume.source and f"{volume.source} ({volume.axes} in the file, and turned for display)",
+        spacing=tuple((volume.spacing @ np.abs(to_stored[:3, :3])).tolist()),
+        coarser=tuple(map(turn, volume.coarser)),
+        affine=None if volume.affine is None else volume.affine @ to_stored,
+        origin=(0.0, 0.0, 0.0),
+        hemispheres=mask and mask._replace(voxels=turn(mask.voxels)),
+    )
+
+
+def _data(shown: Volume) -> Any:
+    return [shown.voxels, *shown.coarser] if shown.coarser else shown.voxels
+
+
+def _placement(shown: Volume) -> dict[str, Any]:
+    """Give the scale and translation with which volumes of one space lie on each other.
+
+    napari cannot slice a tilted layer, so such a one keeps its grid and is placed by its centre.
+    """
+    if shown.affine is None:
+        return {"scale": shown.spacing} | ({"translate": shown.origin} if any(shown.origin) else {})
+    middle = (np.array(shown.voxels.shape) - 1) / 2
+    right, anterior, superior, _ = shown.affine @ [*middle, 1]
+    corner = np.array([superior, -anterior, right]) - middle * shown.spacing
+    return {"scale": shown.spacing, "translate": tuple(corner.tolist())}
+
+
+def _colours_and_names(table: Hierarchy, voxels: Any) -> dict[str, Any]:
+    """Return the `colormap` and the `features` that show a table's colours, and its names on hover."""
+    from napari.utils import DirectLabelColormap
+
+    in_memory = isinstance(voxels, np.ndarray)
+    limits = np.iinfo(voxels.dtype)
+    present = [label for label in distinct_values(voxels).tolist() if label] if in_memory else []
+    if present and present[0] > 0:  # as the map will have it, which also voices any doubt
+        with suppress(InputError), listening(lambda _: None):
+            table = table_for_labels(table, present, "")
+            table = completed(table, [label for label in present if label in table]) if table else table
+    listed = [
+        label for label in table if label and not is_supplied(label) and limits.min <= label <= limits.max
+    ]
+    # A table of ids n also serves the labels -n, which some atlases write on the left.
+    rows = {label: table[label] for label in listed}
+    rows |= {
+        label: table[-label] for label in present if label < 0 and label not in table and -label in table
+    }
+    options: dict[str, Any] = {}
+    if 0 < len(labels := sorted({*listed, *present})) <= _MOST_COLOURS and (in_memory or table):
+        colours: dict[int | None, str] = {
+            label: (label in rows and rows[label].colour) or _calm(label, rows) for label in labels
+        }
+        options["colormap"] = DirectLabelColormap(color_dict={**colours, 0: "transparent", None: _UNLISTED})
+    if rows:
+        columns = {"index": list(rows), "region": [row.name for row in rows.values()]}
+        if any(row.acronym != row.name for row in rows.values()):
+            columns["acronym"] = [row.acronym for row in rows.values()]
+        if any(row.side for row in rows.values()):
+            columns["side"] = [row.side or "" for row in rows.values()]
+        options["features"] = pd.DataFrame(columns)
+    return options
+
+
+def show_table(layer: Labels, table: Hierarchy) -> None:
+    """Give one of our layers another table."""
+    layer.metadata[ATLAS] = {**layer.metadata[ATLAS], "regions": table}
+    for name, value in _colours_and_names(table, layer.data[0] if layer.multiscale else layer.data).items():
+        setattr(layer, name, value)
+
+
+def _calm(label: int, table: Mapping[int, Region]) -> str:
+    """Homologues share a colour."""
+    stem = split_side(table[label].name)[1] if label in table else str(label)
+    return calm_colour(zlib.crc32(stem.encode()) % 997, stem)
+
+
+def fullest_slice(layer: Labels) -> int | None:
+    """Return a slice along the first axis to start at, or None if the middle one shows enough."""
+    voxels = layer.data[-1] if layer.multiscale else layer.data
+    if not isinstance(voxels, np.ndarray):
+        return None
+    filled = np.count_nonzero(voxels[:, ::2, ::2], axis=(1, 2))
+    return int(filled.argmax()) if filled[len(filled) // 2] < 0.6 * filled.max() else None
+
+
+# Make an atlas of any Labels layer: ours, a plain one, or one that a BrainGlobe plugin added.
 
 _STRUCTURE_KEYS = ("id", "acronym", "name", "structure_id_path", "rgb_triplet")
 
@@ -139,3 +374,73 @@ def _own_table(layer: Labels) -> Hierarchy | None:
             source = f"the features of {layer.name}"
             return as_hierarchy(regions_from_json(layer.features.to_dict("records"), source), source)
     return None
+
+
+# Read an atlas as a layer, with its notes and progress shown in napari.
+
+
+def read_labels(
+    path: Source,
+    regions: Source | None = None,
+    name: str | None = None,
+    *,
+    axes: str | None = None,
+    spacing: float | Sequence[float] | None = None,
+) -> list[Any]:
+    """Return the layer of an atlas, which remembers this call. The keywords are those of `read_atlas`."""
+    from napari_sdd.io.atlases import given_table, read_labelled, resized, with_true_axes
+
+    with shown_in_napari(), collecting() as notes:
+        volume = read_labelled(path, given_table(regions))
+        if not axes:
+            require_atlas(volume)
+        volume = with_true_axes(volume, volume.name, axes) if axes else with_axes_if_sure(volume)
+    layer = labels_layer(resized(volume, spacing), name or layer_name(volume))
+    origin = Origin.of("read_atlas", {"path": path, "regions": regions}, axes=axes, spacing=spacing)
+    layer[1]["metadata"][ATLAS] |= {"origin": origin, "notes": tuple(notes)}
+    _start_at_a_full_slice(layer[1]["metadata"])
+    return [layer]
+
+
+def _start_at_a_full_slice(metadata: dict[str, Any]) -> None:
+    """napari starts in the middle, where a slice may fall between the hemispheres or beside the brain."""
+    import napari
+
+    if (viewer := napari.current_viewer()) is None:
+        return
+    entry = metadata[ATLAS]
+
+    def move(event: Any) -> None:
+        viewer.layers.events.inserted.disconnect(move)
+        layer = event.value
+        if layer.metadata.get(ATLAS) is entry and (index := fullest_slice(layer)) is not None:
+            viewer.dims.set_point(viewer.dims.ndim - 3, layer.data_to_world((index, 0, 0))[0])
+
+    viewer.layers.events.inserted.connect(move, position="last")
+
+
+@contextmanager
+def shown_in_napari() -> Iterator[None]:
+    """Show notes as one notification, and progress in napari's activity panel."""
+    from napari.utils import progress
+
+    notes: list[str] = []
+    bars: dict[str, Any] = {}
+    with ExitStack() as stack:
+
+        def advance(stage: str, done: int, total: int) -> None:
+            if stage not in bars:
+                bars[stage] = stack.enter_context(progress(total=total, desc=stage))
+            bars[stage].update(done - bars[stage].n)
+
+        with listening(notes.append, advance):
+            yield
+    if notes:
+        notify("\n".join(notes))
+
+
+def notify(message: str) -> None:
+    from napari.utils.notifications import show_info
+
+    # Qt would take a file or region named like a tag for markup.
+    show_info(message.replace("<", "<\N{WORD JOINER}"))

@@ -8,9 +8,8 @@ from brains import brain_atlas
 from networks import hearing, paired_atlas
 
 from napari_sdd import read_atlas
-from napari_sdd.atlas.match.finding import NameList
-from napari_sdd.atlas.match.report import MatchError
-from napari_sdd.atlas.match.rows import match_names
+from napari_sdd.atlas.matching import NameList, match_names
+from napari_sdd.atlas.name_index import MatchError
 from napari_sdd.atlas.regions import Hierarchy, Place
 from napari_sdd.atlas.schemes.catalogue import scheme
 from napari_sdd.io import samples

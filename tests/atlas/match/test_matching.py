@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from networks import hearing, node_names, paired_atlas, weights_by_place
 
 from napari_sdd import InputError, read_network
-from napari_sdd.atlas.match.region_index import RegionIndex
-from napari_sdd.atlas.match.report import MatchError
+from napari_sdd.atlas.name_index import MatchError, RegionIndex
 from napari_sdd.atlas.regions import Place
 from napari_sdd.io.networks.match_files import write_match_report
 

@@ -6,7 +6,7 @@ import pytest
 from brains import brain_atlas
 
 from napari_sdd import InputError, flatten, read_atlas
-from napari_sdd.flatmap.lettering.wording import named_nodes
+from napari_sdd.flatmap.labels.wording import named_nodes
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 

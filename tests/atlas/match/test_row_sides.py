@@ -7,8 +7,7 @@ from brains import brain_atlas, brain_labels, brain_regions
 from networks import paired_atlas
 
 from napari_sdd import Atlas, InputError, flatten, read_network
-from napari_sdd.atlas.match.finding import NameList
-from napari_sdd.atlas.match.rows import match_names
+from napari_sdd.atlas.matching import NameList, match_names
 from napari_sdd.atlas.regions import Hierarchy, Place, Region
 from napari_sdd.feedback import InputWarning
 

@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_sdd.atlas.schemes.shortening import short_labels
+from napari_sdd.atlas.schemes.words import short_labels
 
 
 def test_the_word_that_tells_two_names_apart_stays():

@@ -1,7 +1,6 @@
 import pytest
 
-from napari_sdd.atlas.regions import Region
-from napari_sdd.atlas.sides.names import split_side, split_sides, stated_sides
+from napari_sdd.atlas.regions import Region, split_side, split_sides, stated_sides
 
 
 @pytest.mark.parametrize(

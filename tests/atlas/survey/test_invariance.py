@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from napari_sdd import Atlas, flatten
-from napari_sdd.atlas.orientation import Orientation
 from napari_sdd.atlas.regions import Hierarchy
+from napari_sdd.atlas.voxels import Orientation
 
 CODES = [
     "".join(letters)

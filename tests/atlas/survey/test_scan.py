@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from napari_sdd import InputError
-from napari_sdd.atlas.orientation import Orientation
-from napari_sdd.atlas.survey import blocks
-from napari_sdd.atlas.survey.scan import scan_volume
+from napari_sdd.atlas import label_stats as blocks
+from napari_sdd.atlas.label_stats import scan_volume
+from napari_sdd.atlas.voxels import Orientation
 
 
 @given(st.integers(0, 1000), st.sampled_from(["RPI", "LAS", "PIR", "SLP"]), st.booleans())

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from brains import brain_labels
 
-from napari_sdd.atlas.orientation import Orientation
-from napari_sdd.atlas.survey import scan
-from napari_sdd.atlas.survey.stored import survey_volume
+from napari_sdd.atlas import label_stats as scan
+from napari_sdd.atlas.label_stats import survey_volume
+from napari_sdd.atlas.voxels import Orientation
 
 RPI = Orientation.parse("RPI")
 

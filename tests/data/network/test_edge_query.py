@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from napari_sdd.data.network.edge_query import EdgeQuery
-from napari_sdd.data.network.edges import Edges
+from napari_sdd.data.edges import Edges
+from napari_sdd.data.graph_measures import EdgeQuery
 
 NAMES = "abcdef"
 WEIGHTS = {"ab": 4, "bc": 4, "ac": 1, "cd": 2, "ea": 3, "ef": 9}

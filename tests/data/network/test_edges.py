@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_sdd.data.network.edges import Edges
+from napari_sdd.data.edges import Edges
 
 
 @given(st.integers(0, 1000), st.booleans())

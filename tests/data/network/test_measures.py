@@ -6,10 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_sdd.data.network import measures
-from napari_sdd.data.network.edge_query import EdgeQuery
-from napari_sdd.data.network.edges import Edges
-from napari_sdd.data.network.paths import shortest_path, shortest_path_tree
+from napari_sdd.data import graph_measures as measures
+from napari_sdd.data.edges import Edges
+from napari_sdd.data.graph_measures import EdgeQuery, shortest_path, shortest_path_tree
 from napari_sdd.feedback import Cancelled, listening
 
 COUNT = 14

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 from napari_sdd import InputError
-from napari_sdd.data.network.edge_query import EdgeQuery
-from napari_sdd.data.network.edges import Edges
-from napari_sdd.data.network.threshold import Threshold, cut, strongest, strongest_edges
+from napari_sdd.data.edges import Edges, Threshold, cut, strongest, strongest_edges
+from napari_sdd.data.graph_measures import EdgeQuery
 
 WEIGHTS = np.array([0.1, -0.9, 0.3, 0.5, 0.3])
 

@@ -8,10 +8,9 @@ from hand_maps import edges_of, hand_map, honeycomb, random_edges
 from scenes import inks
 
 from napari_sdd.flatmap.draw.map_scene import MapPicture, map_scene
-from napari_sdd.flatmap.values.model import NodeValues
+from napari_sdd.flatmap.model import NodeValues
 from napari_sdd.scene import colours
-from napari_sdd.scene.geometry import arrows
-from napari_sdd.scene.page import Page
+from napari_sdd.scene.marks import Page, arrows
 
 PLACES = [(-300, -100), (300, -100), (0, -95), (-100, 250), (200, 300)]
 ROWS = [(0, 1, 3), (0, 1, 2), (1, 0, 1), (3, 1, 2), (4, 1, 1), (3, 4, 1)]

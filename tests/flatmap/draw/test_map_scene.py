@@ -4,11 +4,10 @@ import shapely
 from hand_maps import edges_of, hand_map, honeycomb, random_edges
 
 from napari_sdd.flatmap.draw.map_scene import MapPicture, map_scene
-from napari_sdd.io.figures import FigureSettings, write_figure
+from napari_sdd.result import FigureSettings, write_figure
 from napari_sdd.scene import colours
-from napari_sdd.scene.emphasis import dimmed
-from napari_sdd.scene.geometry import arrows
-from napari_sdd.scene.model import Paths, Texts
+from napari_sdd.scene.marks import Paths, Texts, arrows
+from napari_sdd.scene.panels import dimmed
 
 PLACES = [(-200, -200), (200, -200), (-200, 200), (200, 200)]
 STYLES = ["atlas", "colourblind", "greyscale", "no-background"]

@@ -12,13 +12,13 @@ from hypothesis.extra.numpy import arrays
 from project import TWO, write_project
 
 from napari_sdd import Atlas, InputError, flatten, load_map, slice_figure
-from napari_sdd.atlas.orientation import Orientation
+from napari_sdd.atlas.voxels import Orientation
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.draw.map_scene import MapPicture
-from napari_sdd.flatmap.draw.slice_shapes import slice_shapes
-from napari_sdd.io.figures import FigureSettings
-from napari_sdd.scene.boxes import box_shapes, text_boxes
-from napari_sdd.scene.model import Texts
+from napari_sdd.flatmap.draw.slices import slice_shapes
+from napari_sdd.result import FigureSettings
+from napari_sdd.scene.marks import Texts
+from napari_sdd.scene.text import box_shapes, text_boxes
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 LABELS, SPACING = brain_labels(), np.array([0.1, 0.2, 0.3])  # axes RPI

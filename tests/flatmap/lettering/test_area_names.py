@@ -9,7 +9,7 @@ from scenes import inks
 from napari_sdd import flatten
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.flatmap.draw.map_scene import map_scene
-from napari_sdd.flatmap.lettering.wording import group_titles
+from napari_sdd.flatmap.labels.wording import group_titles
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 

@@ -2,10 +2,10 @@ import pandas as pd
 import pytest
 from hand_maps import hand_map
 
-from napari_sdd.api.labels import relabel
 from napari_sdd.feedback import InputError, InputWarning
 from napari_sdd.flatmap.draw.map_scene import MapPicture, map_scene
-from napari_sdd.flatmap.lettering.captions import move_label
+from napari_sdd.flatmap.labels.wording import move_label
+from napari_sdd.flatmap.maps import relabel
 from napari_sdd.flatmap.model import Caption
 from napari_sdd.scene import colours
 

@@ -12,9 +12,9 @@ from napari_sdd.feedback import InputError, listening
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.draw.map_scene import MapPicture, map_scene
 from napari_sdd.flatmap.model import Caption
-from napari_sdd.io.figures import FigureSettings, write_figure
+from napari_sdd.result import FigureSettings, write_figure
 from napari_sdd.scene import colours
-from napari_sdd.scene.page import Page
+from napari_sdd.scene.marks import Page
 
 NAMES = ["V", "MOp", "SSp-bfd", "caudalanteriorcingulate", "DorsAttn_Post_12", "W" * 90, "Ägypy; jq", ""]
 SVG = "{http://www.w3.org/2000/svg}"

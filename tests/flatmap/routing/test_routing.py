@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from scenes import inks
 
 from napari_sdd import flatten, read_atlas, read_network
-from napari_sdd.data.network.threshold import strongest
+from napari_sdd.data.edges import strongest
 from napari_sdd.feedback import Cancelled, listening
 from napari_sdd.flatmap import routing
 from napari_sdd.flatmap.draw.map_scene import map_scene
-from napari_sdd.flatmap.lettering.plan import MapLettering
-from napari_sdd.flatmap.lettering.proportions import dot_radii
+from napari_sdd.flatmap.labels.plan import MapLettering
+from napari_sdd.flatmap.labels.wording import dot_radii
 from napari_sdd.flatmap.routing import numbered
 
 ROUTINGS = ["direct", "organic", "orthogonal", "bundled"]

@@ -9,17 +9,15 @@ from cohorts import NAMES, cohort_of, findings_of, stacks, symmetric
 from matplotlib.figure import Figure
 from scenes import assert_printable
 
+from napari_sdd.groups.cohort import place_cohort
 from napari_sdd.groups.contrasts import Contrast
 from napari_sdd.groups.draw.base_map import BaseMap
-from napari_sdd.groups.draw.charts import plot_distribution
-from napari_sdd.groups.draw.figure import comparison_scene
-from napari_sdd.groups.draw.heatmaps import WIDTH, Heatmap
-from napari_sdd.groups.draw.top_table import top_rows
-from napari_sdd.groups.placing import place_cohort
+from napari_sdd.groups.draw.charts import WIDTH, Heatmap, plot_distribution
+from napari_sdd.groups.draw.views import comparison_scene, top_rows
 from napari_sdd.groups.settings import DisplaySettings
 from napari_sdd.scene.colours import luminance
-from napari_sdd.scene.page import Page
-from napari_sdd.scene.writers.svg import scene_svg
+from napari_sdd.scene.marks import Page
+from napari_sdd.scene.svg import scene_svg
 
 VIEWS = ["differences", "groups", "necklaces", "quality", "table"]
 COHORT, CONTRAST = cohort_of()

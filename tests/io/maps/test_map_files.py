@@ -7,7 +7,7 @@ import pytest
 from maps import FORMULA, LARGE_ID, MARKUP, tiny_map
 
 from napari_sdd.feedback import InputWarning
-from napari_sdd.io.maps.writing import write_map
+from napari_sdd.flatmap.files import write_map
 from napari_sdd.io.networks.reading import as_network
 
 LEFT, RIGHT = f"L {MARKUP}", f"R {MARKUP}"

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from networks import hearing, paired_atlas, read_rows
 
 from napari_sdd import InputError, flatten, load_map, read_network
-from napari_sdd.data.network import measures
-from napari_sdd.data.network.paths import shortest_path
+from napari_sdd.data import graph_measures as measures
+from napari_sdd.data.graph_measures import shortest_path
 
 
 @pytest.fixture

@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 from networks import hearing
 
 from napari_sdd.feedback import InputError
+from napari_sdd.io import tables as reading
+from napari_sdd.io.files import write_table
 from napari_sdd.io.tables import (
     Header,
     as_table,
@@ -20,12 +22,10 @@ from napari_sdd.io.tables import (
     integers,
     numbers,
     parse_table,
-    reading,
     texts,
     top_rows,
     typed,
     where,
-    write_table,
 )
 
 COLUMNS = {"id": ["id", "index"], "name": ["name"], "size": ["volume mm"]}

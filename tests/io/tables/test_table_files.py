@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from napari_sdd.io.tables import as_table, write_table
+from napari_sdd.io.files import write_table
+from napari_sdd.io.tables import as_table
 
 NAMES = ["=1+1", "+x", "-y", "@z", "'=a", "'b", '<b>&"', "CUL4, 5", "Área\u03bc"]
 

@@ -16,7 +16,7 @@ from napari_sdd import InputError, read_atlas
 from napari_sdd.atlas.voxels import NotLabels
 from napari_sdd.feedback import listening
 from napari_sdd.io.atlases import as_image
-from napari_sdd.io.inputs import replaced_by
+from napari_sdd.io.files import replaced_by
 
 VOLUME = brain_labels(shape=(20, 26, 12)).astype(np.int32)
 VOLUME[:3, :5] = 77

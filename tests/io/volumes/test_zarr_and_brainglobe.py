@@ -10,7 +10,7 @@ import zarr
 from brains import brain_labels
 
 from napari_sdd import Atlas, InputError, InputWarning, read_atlas
-from napari_sdd.atlas.survey.stored import NAMED_BY_CONTENT
+from napari_sdd.atlas.label_stats import NAMED_BY_CONTENT
 from napari_sdd.feedback import listening
 
 VOLUME = brain_labels(4, (20, 26, 12)).astype(np.uint32)

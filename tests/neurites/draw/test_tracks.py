@@ -4,16 +4,13 @@ from hypothesis import given, strategies
 from scipy.spatial.distance import pdist
 from skeletons import random_circuit, seeds, walked_distance
 
-from napari_sdd.neurites.browser import Browser
-from napari_sdd.neurites.draw import glyphs, navigation
-from napari_sdd.neurites.draw.chart import chart_scene, stacks
-from napari_sdd.neurites.draw.colouring import INPUT, OUTPUT
-from napari_sdd.neurites.draw.fan import MOST_IN_A_FAN, fan_out
+from napari_sdd.neurites.browser import Browser, SortKey
+from napari_sdd.neurites.draw import synapses as glyphs
+from napari_sdd.neurites.draw import tiers as navigation
 from napari_sdd.neurites.draw.figure import figure_of_tracks
-from napari_sdd.neurites.draw.tiers import Tiers
-from napari_sdd.neurites.draw.track import build_track
-from napari_sdd.neurites.draw.workspace import WorkspaceTier
-from napari_sdd.neurites.queries import SortKey
+from napari_sdd.neurites.draw.synapses import INPUT, OUTPUT, chart_scene, stacks
+from napari_sdd.neurites.draw.tiers import Tiers, WorkspaceTier
+from napari_sdd.neurites.draw.tracks import MOST_IN_A_FAN, build_track, fan_out
 from napari_sdd.neurites.synthetic import synthetic_circuit
 from napari_sdd.scene.colours import to_hex
 

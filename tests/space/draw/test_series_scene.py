@@ -7,7 +7,7 @@ from scenes import assert_printable
 from spaces import drifting, projected
 
 from napari_sdd.feedback import InputError
-from napari_sdd.scene.page import Page
+from napari_sdd.scene.marks import Page
 from napari_sdd.space.draw.series_scene import SeriesDrawing
 from napari_sdd.space.settings import SeriesPicture
 

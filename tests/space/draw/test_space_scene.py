@@ -5,11 +5,10 @@ from scipy.spatial.transform import Rotation
 from spaces import embedded, heard, sheet, sided_names
 
 from napari_sdd.feedback import InputError
-from napari_sdd.scene.page import Page
+from napari_sdd.scene.marks import Page
 from napari_sdd.scene.scales import round_ticks
 from napari_sdd.scene.text import text_width
-from napari_sdd.space.draw.club_chart import club_chart
-from napari_sdd.space.draw.space_scene import Focus, SpaceDrawing, rotation, view_angles
+from napari_sdd.space.draw.space_scene import Focus, SpaceDrawing, club_chart, rotation, view_angles
 from napari_sdd.space.geometry import with_hubs
 from napari_sdd.space.settings import HubSettings, SpacePicture
 

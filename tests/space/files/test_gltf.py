@@ -3,9 +3,9 @@ import pytest
 import trimesh
 from spaces import embedded, sheet, sided_names
 
+from napari_sdd.space.draw.marks import GLYPHS
 from napari_sdd.space.draw.space_scene import SpaceDrawing
-from napari_sdd.space.draw.style import GLYPHS
-from napari_sdd.space.files.gltf import ROD, solid, write_gltf
+from napari_sdd.space.gltf import ROD, solid, write_gltf
 from napari_sdd.space.settings import SpacePicture
 
 

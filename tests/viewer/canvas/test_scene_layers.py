@@ -7,13 +7,11 @@ import shapely
 from gui import SHIFT, click, colour_at, drag, hover, our_callbacks, pixel
 
 from napari_sdd.scene.colours import rgba, solid
-from napari_sdd.scene.geometry import arrows
-from napari_sdd.scene.model import Discs, Paths, Polygons, Scene, Texts
-from napari_sdd.viewer.canvas.mark_layers import MOST_PATHS
-from napari_sdd.viewer.canvas.pieces import mark_pieces, mesh
+from napari_sdd.scene.marks import Discs, Paths, Polygons, Scene, Texts, arrows
+from napari_sdd.viewer.canvas.mark_layers import MOST_PATHS, mark_pieces, mesh
 from napari_sdd.viewer.canvas.pointer import Pointer
 from napari_sdd.viewer.canvas.scene_layers import SceneLayers
-from napari_sdd.viewer.picking import pick
+from napari_sdd.viewer.painting import pick
 
 SQUARE = np.array([(0, 0), (30, 0), (30, 30), (0, 30)], float)
 CELLS = Polygons(

@@ -10,13 +10,12 @@ from qtpy.QtWidgets import QFileDialog
 from napari_sdd.feedback import InputError
 from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.scene.colours import solid
-from napari_sdd.scene.model import Discs, Scene
-from napari_sdd.viewer.controls.export_button import ExportButton
+from napari_sdd.scene.marks import Discs, Scene
+from napari_sdd.viewer.controls.dock import ExportButton, SettingsForm
 from napari_sdd.viewer.controls.fields import set_quietly
 from napari_sdd.viewer.controls.file_picker import FilePicker
 from napari_sdd.viewer.controls.jobs import JobRunner
 from napari_sdd.viewer.controls.scene_view import SceneView
-from napari_sdd.viewer.controls.settings_form import SettingsForm
 
 DOT = Discs(
     "dots", np.array([(70.0, 20.0)]), np.array([9.0]), solid("#ff0000", 1), solid("#000000", 1), keys=["a"]

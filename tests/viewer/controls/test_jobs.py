@@ -8,8 +8,7 @@ from qtpy.QtWidgets import QLineEdit
 
 from napari_sdd.feedback import AmbiguousInputError, InputError, Option, Question, note, progress
 from napari_sdd.viewer.controls.dock import Dock
-from napari_sdd.viewer.controls.fields import Choice, TypedLine
-from napari_sdd.viewer.controls.forms import Foldout
+from napari_sdd.viewer.controls.fields import Choice, Foldout, TypedLine
 
 
 @pytest.fixture

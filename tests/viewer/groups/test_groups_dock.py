@@ -11,8 +11,7 @@ from qtpy.QtWidgets import QAbstractButton, QApplication, QComboBox, QLineEdit
 
 from napari_sdd import compare
 from napari_sdd.feedback import listening
-from napari_sdd.groups.draw.heatmaps import SLIDER, SLIDER_Y, WIDTH
-from napari_sdd.groups.draw.sunburst import sector_centre
+from napari_sdd.groups.draw.charts import SLIDER, SLIDER_Y, WIDTH, sector_centre
 from napari_sdd.io import samples
 from napari_sdd.viewer.groups.dock import GroupsDock
 from napari_sdd.viewer.groups.inputs import features_of

@@ -16,10 +16,10 @@ from napari_sdd import flatten, read_atlas, read_network, read_neurites
 from napari_sdd.io import samples
 from napari_sdd.neurites.synthetic import synthetic_circuit
 from napari_sdd.viewer.atlas_layers import atlas_from_layer
+from napari_sdd.viewer.hooks import read_labels
 from napari_sdd.viewer.neurites.dock import NeuritesDock
 from napari_sdd.viewer.neurites.opening import get_reader
-from napari_sdd.viewer.neurites.placement import SAMPLE_LAYER
-from napari_sdd.viewer.reader import read_labels
+from napari_sdd.viewer.neurites.volume_link import SAMPLE_LAYER
 
 NO_BUTTON = Qt.MouseButton.NoButton
 

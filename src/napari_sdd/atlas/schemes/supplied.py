@@ -9,12 +9,17 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-from napari_sdd.atlas.regions import Hierarchy, Region
-from napari_sdd.atlas.schemes.catalogue import SUBCORTEX, SchemeGroup, SchemeRegion, scheme, scheme_groups
-from napari_sdd.atlas.schemes.recognition import Recognition, recognise_regions
-from napari_sdd.atlas.schemes.shortening import short_labels, without_common_affixes
-from napari_sdd.atlas.schemes.words import is_direction, spelling
-from napari_sdd.atlas.sides.names import is_habit, split_sides
+from napari_sdd.atlas.regions import Hierarchy, Region, is_habit, split_sides
+from napari_sdd.atlas.schemes.catalogue import (
+    SUBCORTEX,
+    Recognition,
+    SchemeGroup,
+    SchemeRegion,
+    recognise_regions,
+    scheme,
+    scheme_groups,
+)
+from napari_sdd.atlas.schemes.words import is_direction, short_labels, spelling, without_common_affixes
 from napari_sdd.feedback import note
 
 # Supplied groups are numbered down from here, clear of voxel values and of a table's own groups.

@@ -14,10 +14,8 @@ from typing import Literal
 import numpy as np
 
 from napari_sdd.data.missing import NO_OTHER, code_question, suspect_codes
-from napari_sdd.data.values import headings
-from napari_sdd.data.values.measure import Measure, Ratio
-from napari_sdd.data.values.nesting import known_mean, known_sum, ratio
-from napari_sdd.data.values.quantity import Quantity
+from napari_sdd.data.values.measure import Measure, Ratio, is_density, is_share, is_thickness, words
+from napari_sdd.data.values.nesting import Quantity, known_mean, known_sum, ratio
 from napari_sdd.data.values.settings import Combine, Parents, ValueSettings
 from napari_sdd.feedback import Message, Option, Question, listing, note
 from napari_sdd.quantities import counted
@@ -166,11 +164,11 @@ class Arithmetic:
         """No cortex is 0 thick, whereas a count or a density may well be 0."""
         measure, zeros = self.measure, numbers == 0
         name = measure.name
-        if not zeros.any() or measure.is_named_count or headings.is_density(name) or self._ratio:
+        if not zeros.any() or measure.is_named_count or is_density(name) or self._ratio:
             return np.zeros_like(zeros)
         if unsampled := measure.unsampled(self.others):
             zeros &= ~unsampled[1]
-        if (headings.is_thickness(name) and np.nanmin(numbers) == 0) or 0 in suspect_codes(numbers.ravel()):
+        if (is_thickness(name) and np.nanmin(numbers) == 0) or 0 in suspect_codes(numbers.ravel()):
             return zeros
         # Regions differ too much in volume to show it together, so each is held against its own subjects.
         is_telling = len(self.subjects) >= _FEWEST_SUBJECTS and not self._has_sections and self.rule != "mean"
@@ -191,8 +189,8 @@ class Arithmetic:
     def _may_be_zero(self) -> np.ndarray:
         """A subject whose zeros are written out has not left any out."""
         measure = self.measure
-        is_of_objects = measure.is_countable if self.rule != "mean" else headings.is_density(measure.name)
-        if not self._absent.any() or not (is_of_objects or self._ratio or headings.is_share(measure.name)):
+        is_of_objects = measure.is_countable if self.rule != "mean" else is_density(measure.name)
+        if not self._absent.any() or not (is_of_objects or self._ratio or is_share(measure.name)):
             return np.zeros_like(self._absent)
         counts = [measure, *(each for each in self.others if each.is_named_count)]
         has_zero = np.any(
@@ -226,7 +224,7 @@ class Arithmetic:
             # A parent whose subregions make up all that was looked at says nothing about its other parts.
             own, least = self._sizes(size)
             amounts = np.where((amounts == 0) & (own < least), np.nan, amounts)
-        is_count = measure.is_countable and not self.per and not headings.is_share(measure.name)
+        is_count = measure.is_countable and not self.per and not is_share(measure.name)
         parts = amounts, sizes, None, inclusive, slivers
         return Quantity(name, title, measure.regions, nesting, *parts, is_count=is_count)
 
@@ -275,7 +273,7 @@ class Arithmetic:
             note(f"{self.source} has {measure.name} but no {per.name} for {names}, so no density there.")
         both = (nesting.volumes > 0) & (usual > 0)
         as_atlas = both.any() and 0.9 < np.median(usual[both] / nesting.volumes[both]) < 1.1
-        is_stated = headings.words(per.name)[-2:] in (["mm", "3"], ["mm", "³"])
+        is_stated = words(per.name)[-2:] in (["mm", "3"], ["mm", "³"])
         return "mm³" if is_stated or (as_atlas and nesting.atlas.unit == "mm³") else per.name, sizes, slivers
 
     def _mean(self, name: str, title: str, numbers: np.ndarray) -> Quantity:
@@ -327,7 +325,7 @@ class Arithmetic:
         sizes = [
             each for each in self.others if each.is_size and not np.isnan(each.at(self.measure)[known]).any()
         ]
-        size = min(sizes, key=lambda each: "area" not in headings.words(each.name), default=None)
+        size = min(sizes, key=lambda each: "area" not in words(each.name), default=None)
         how = (
             f"weighted by {size.name}"
             if size

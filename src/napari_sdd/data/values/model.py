@@ -10,17 +10,21 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.match.report import MatchReport
-from napari_sdd.atlas.parcellation import Parcellation
+from napari_sdd.atlas.atlas import Atlas, Parcellation
+from napari_sdd.atlas.name_index import MatchReport
 from napari_sdd.atlas.regions import Place
 from napari_sdd.data.missing import code_question, open_codes, without_codes
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.data.values.arithmetic import Arithmetic, Divisor
-from napari_sdd.data.values.headings import UNNAMED, is_p_value, is_volume, plain_heading, without_unit
-from napari_sdd.data.values.measure import Measure
-from napari_sdd.data.values.nesting import Nesting, ratio
-from napari_sdd.data.values.quantity import Quantity
+from napari_sdd.data.values.measure import (
+    UNNAMED,
+    Measure,
+    is_p_value,
+    is_volume,
+    plain_heading,
+    without_unit,
+)
+from napari_sdd.data.values.nesting import Nesting, Quantity, ratio
 from napari_sdd.data.values.settings import READING, ValueSettings
 from napari_sdd.feedback import (
     AmbiguousInputError,

@@ -1,15 +1,20 @@
-"""The shapes of a map's background."""
+"""The shapes of a map's cells, and the seams of an unfolded cortex."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
 
 import numpy as np
 import shapely
 
-from napari_sdd.flatmap.model import Area, FlatMap, Ring
+from napari_sdd.flatmap.levels import SIDE_SIGN
+from napari_sdd.flatmap.model import Area, FlatMap, Point, Ring, Seam, as_points
+from napari_sdd.flatmap.place.sites import voronoi_cells
+
+# The shapes of a map's background.
 
 
 def outline_shape(layout: FlatMap) -> shapely.Geometry:
@@ -51,3 +56,78 @@ def joined(cells: list[shapely.Geometry]) -> shapely.Geometry:
     """Return the union as polygons alone; clipping can leave stray lines and points."""
     joined = cells[0] if len(cells) == 1 else shapely.union_all(cells)
     return joined if joined.geom_type.endswith("Polygon") else joined.buffer(0)
+
+
+# The cut that opens each cortex, and which stretches of the rim meet in the brain.
+
+_NAMES = "abc"
+_NEAR = 0.1  # map units
+_SHORTEST = 12.0
+_WEAKEST = 0.4  # of the median contact that the map keeps
+
+
+def with_seams(layout: FlatMap, leaves: Sequence[shapely.Geometry]) -> FlatMap:
+    """Mark each leaf's rim, and on each side the closest contacts that the cut has parted."""
+    cells, close = np.array(node_cells(layout)), layout.contacts
+    rims = shapely.multilinestrings([shapely.LinearRing(ring) for ring in layout.outline]).buffer(_NEAR)
+    is_parted = ~shapely.dwithin(*cells[close.pairs].T, _NEAR)
+    strong = (
+        close.weight > _WEAKEST * np.median(close.weight[~is_parted]) if not is_parted.all() else is_parted
+    )
+    in_leaf = shapely.contains_xy(shapely.union_all(leaves), *layout.positions.T)
+    seams = [Seam("", (as_points(shapely.get_coordinates(leaf.exterior)),)) for leaf in leaves]
+    partner = np.array([layout.index.get(node.partner or "", -1) for node in layout.nodes])
+    sides = np.array([node.side for node in layout.nodes])
+    names = {side: list(_NAMES) for side in "LR"}
+    used: set[int] = set()
+    rows = np.flatnonzero(is_parted & strong & in_leaf[close.pairs].any(axis=1))
+    for pair in close.pairs[rows[np.argsort(-close.weight[rows], kind="stable")]]:
+        # The same two regions on the other side get the same letter.
+        twins = partner[pair]
+        for each in (
+            [pair, twins] if min(twins) >= 0 and not shapely.dwithin(*cells[twins], _NEAR) else [pair]
+        ):
+            side, other = sides[each]
+            if side == other and names.get(side) and used.isdisjoint(each):
+                lines = tuple(_on_rim(cell, rims) for cell in cells[each])
+                if all(lines):
+                    seams.append(Seam(names[side].pop(0), lines))
+                    used.update(each)
+    return replace(layout, seams=tuple(seams))
+
+
+def _on_rim(cell: shapely.Geometry, rims: shapely.Geometry) -> tuple[Point, ...]:
+    """Return the longest stretch of the cell's border along a rim, or nothing."""
+    lines = shapely.get_parts(shapely.line_merge(shapely.boundary(cell) & rims)) if not cell.is_empty else []
+    longest = max(lines, key=shapely.length, default=shapely.LineString())
+    return as_points(shapely.get_coordinates(longest)) if longest.length > _SHORTEST else ()
+
+
+# The paper's cells: each point of the map belongs to the node with the nearest site.
+
+
+def with_voronoi_cells(layout: FlatMap) -> FlatMap:
+    (points, owners), shape = layout.sites, outline_shape(layout)
+    sides = np.array([SIDE_SIGN[node.side] * (layout.view != "sagittal") for node in layout.nodes])[owners]
+    halves = [(np.ones(len(points), bool), shape)]
+    # Where every site is on its own side, each half is divided by itself, and the midline is straight.
+    if {-1, 1} <= set(sides) and shape.bounds[0] < 0 < shape.bounds[2] and (sides * points[:, 0] >= 0).all():
+        far = 2 * np.abs(shape.bounds).max()
+        halves = [(sides != -sign, shape & shapely.box(0, -far, sign * far, far)) for sign in (-1, 1)]
+    if layout.view == "unfolded":  # no cell crosses the cut
+        islands = [shapely.Polygon(ring).buffer(0) for ring in layout.outline]
+        halves = [
+            (taking_part & shapely.contains_xy(island, *points.T), half & island)
+            for taking_part, half in halves
+            for island in islands
+        ]
+        halves = [(taking_part, half) for taking_part, half in halves if taking_part.any() and half.area]
+    pieces: list[list[shapely.Geometry]] = [[] for _ in layout.nodes]
+    for taking_part, half in halves:
+        for owner, cell in zip(
+            owners[taking_part], voronoi_cells(points[taking_part], joined([half])), strict=True
+        ):
+            pieces[owner].append(cell)
+    cells = as_areas([joined(own) for own in pieces])
+    nodes = (replace(node, cell=cell) for node, cell in zip(layout.nodes, cells, strict=True))
+    return replace(layout, nodes=tuple(nodes))

@@ -1,22 +1,103 @@
-"""The map's background: cells, borders by their rank in the hierarchy, the midline and the outline."""
+"""A map's cells, their colours in each style, and the borders between divisions."""
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import compress
+from itertools import chain, compress
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from napari_sdd.flatmap.draw.borders import Borders, borders
-from napari_sdd.flatmap.lettering.proportions import is_circuit, map_unit
+from napari_sdd.atlas.regions import split_side
+from napari_sdd.data.edges import Edges
+from napari_sdd.flatmap.cells.shapes import node_cells
+from napari_sdd.flatmap.labels.divisions import nesting
+from napari_sdd.flatmap.labels.wording import capitalised, group_titles, is_circuit, label_texts, map_unit
 from napari_sdd.flatmap.model import Area, FlatMap
 from napari_sdd.scene import colours
 from napari_sdd.scene.legend import Entry, Section
-from napari_sdd.scene.model import Mark, Paths, Polygons
-from napari_sdd.scene.plain_marks import strokes
+from napari_sdd.scene.marks import Mark, Paths, Polygons, strokes
+from napari_sdd.scene.text import as_complex, as_pairs, shared_prefix
+
+# The lines along which divisions meet, ranked by how far apart the hierarchy puts them.
+
+Ranks = tuple[tuple[int, ...], ...]
+
+
+def _ranks(layout: FlatMap) -> Ranks:
+    """Return per node its side, great part of the brain, background region, part, and whether it is shown.
+
+    A border has the rank of the first of these in which its two cells differ. Sides have the midline.
+    """
+    sided = layout.view != "sagittal"
+    rows = [
+        ((sided and node.side) or "", place.great, node.group, place.part_name, "shown" * (not node.shadow))
+        for node, place in zip(layout.nodes, nesting(layout), strict=True)
+    ]
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(["", *chain(*rows)]))}
+    return tuple(tuple(numbers[name] for name in row) for row in rows)
+
+
+class Borders(NamedTuple):
+    lines: list[np.ndarray]  # from the lowest rank to the highest
+    ranks: np.ndarray
+    beside: list[np.ndarray]  # the nodes along each line
+    midline: list[np.ndarray]
+
+
+def borders(layout: FlatMap) -> Borders:
+    return _borders(tuple(node.cell for node in layout.nodes), _ranks(layout))
+
+
+@lru_cache(maxsize=8)
+def _borders(cells: tuple[Area, ...], ranks: Ranks) -> Borders:
+    first, second, sides = _sides(cells)
+    mine, theirs = np.array(ranks)[first], np.array(ranks)[second]
+    differs = mine != theirs
+    differs[:, [0, 3]] &= (mine[:, [0, 3]] > 0) & (theirs[:, [0, 3]] > 0)
+    rank = np.where(differs[:, 1:4].any(axis=1) & ~differs[:, 0], differs[:, 1:4].argmax(axis=1), -1)
+    kinds = np.column_stack(
+        [rank, np.maximum(mine[:, 4], theirs[:, 4]), np.sort(np.column_stack([mine[:, 2], theirs[:, 2]]))]
+    )
+    lines, of_lines, beside = [], [], []
+    for kind in np.unique(kinds[rank >= 0], axis=0)[::-1]:
+        rows = (kinds == kind).all(axis=1)
+        merged = _merged(sides[rows])
+        lines += merged
+        of_lines += [kind[0]] * len(merged)
+        beside += [np.union1d(first[rows], second[rows])] * len(merged)
+    # Halves that were divided each by itself share the line x = 0, but not their corners on it.
+    hemispheres = sorted(set(mine[:, 0].tolist()) - {0})
+    unshared = (first == second) & ~sides[..., 0].any(axis=1) & np.isin(mine[:, 0], hemispheres[1:])
+    return Borders(lines, np.array(of_lines, int), beside, _merged(sides[differs[:, 0] | unshared]))
+
+
+def _merged(sides: np.ndarray) -> list[np.ndarray]:
+    lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(sides))) if len(sides) else ()
+    return [shapely.get_coordinates(line) for line in lines]
+
+
+def _sides(cells: tuple[Area, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the two cells at each straight side, and its ends. A side of one cell alone has that twice."""
+    rings = [(owner, ring) for owner, cell in enumerate(cells) for piece in cell for ring in piece]
+    counts = np.array([len(ring) for _, ring in rings])
+    owners = np.repeat([owner for owner, _ in rings], counts)
+    points = as_complex(np.array([point for _, ring in rings for point in ring]).round(2))
+    corners, starts = np.unique(points, return_inverse=True)
+    ends = np.roll(starts, -1)
+    ends[counts.cumsum() - 1] = starts[counts.cumsum() - counts]
+    keys = np.minimum(starts, ends) * len(corners) + np.maximum(starts, ends)
+    one, other = (np.unique(keys[::way], return_index=True)[1] for way in (1, -1))
+    one, other = one[starts[one] != ends[one]], len(keys) - 1 - other[starts[one] != ends[one]]
+    return owners[one], owners[other], as_pairs(np.stack([corners[starts[one]], corners[ends[one]]], axis=1))
+
+
+# The map's background: cells, borders by their rank in the hierarchy, the midline and the outline.
 
 # By rank: between the great parts of the brain, between background regions, and within one.
 _WIDTHS = np.array([1.7, 1.15, 0.6])
@@ -116,4 +197,187 @@ def _pieces(cells: tuple[Area, ...]) -> _Pieces:
     found = [found[index] for index in np.argsort(-areas, kind="stable") if areas[index] > 0]
     return _Pieces(
         [rings[0] for _, rings in found], [rings[1:] for _, rings in found], [owner for owner, _ in found]
+    )
+
+
+# The colours of nodes and cells in each style, and the background regions' part of the legend.
+
+REGIONS = "Regions"
+SHADOW = "#eeeff1"
+# Of the way to white, for the darkest and the lightest colours.
+_MUTED, _UNDER_EDGES = (0.52, 0.3), (0.62, 0.42)
+_UNMUTED = 0.12  # so that a dot still shows against its own cell
+_GREYS = ("#c4c4c4", "#6f6f6f", "#ffffff", "#989898", "#454545")
+
+
+def group_members(layout: FlatMap) -> dict[str, list[int]]:
+    """Return the nodes in each background region, without shadows. Related regions follow each other."""
+    members: dict[str, list[int]] = {}
+    for number in np.argsort(layout.positions[:, 1], kind="stable").tolist():
+        if not layout.nodes[number].shadow:
+            members.setdefault(layout.nodes[number].group, []).append(number)
+    # Each branch of the hierarchy ranks where it first appears, from the top of the map down.
+    rank: dict[int, int] = {}
+    paths = {}
+    for group, numbers in members.items():
+        region = layout.nodes[numbers[0]].region
+        path = layout.regions.path(region) if region in layout.regions else (region,)
+        paths[group] = [rank.setdefault(step, len(rank)) for step in path]
+    return {group: members[group] for group in sorted(members, key=paths.__getitem__)}
+
+
+def node_colours(layout: FlatMap) -> np.ndarray:
+    """Return each node's colour: the user's own, or else that of the map's style."""
+    own = {key: caption.colour for key, caption in layout.captions.items() if caption.colour}
+    style = layout.settings.style
+    if style in ("atlas", "no-background"):
+        return colours.rgba(own.get(node.id, node.colour) for node in layout.nodes)
+    palette = colours.COLOURBLIND if style == "colourblind" else _GREYS
+    chosen = _spread(layout, list(group_members(layout)), palette)
+    return colours.rgba(own.get(node.id) or chosen.get(node.group, SHADOW) for node in layout.nodes)
+
+
+def _spread(layout: FlatMap, groups: list[str], palette: tuple[str, ...]) -> dict[str, str]:
+    """Give each group a colour of its own. If there are too few, repeat them far apart."""
+    if len(groups) <= len(palette):
+        return dict(zip(groups, palette, strict=False))
+    of_node = np.array([node.group for node in layout.nodes])
+    places = {group: layout.positions[of_node == group] @ (1, 1j) for group in groups}
+    places = {group: points[:: 1 + len(points) // 100] for group, points in places.items()}
+    users: dict[str, np.ndarray] = {colour: np.array([1e9]) for colour in palette}
+    chosen = {}
+    for group in sorted(groups, key=lambda group: -len(places[group])):
+        nearness = [(abs(places[group][:, None] - users[colour]).clip(1) ** -4.0).sum() for colour in palette]
+        chosen[group] = colour = palette[int(np.argmin(nearness))]
+        users[colour] = np.append(users[colour], places[group])
+    return chosen
+
+
+def cell_colours(layout: FlatMap, of_nodes: np.ndarray, in_full: bool = False) -> np.ndarray:
+    """Return the fill of each node's cell, given the nodes' colours, which are paler under a network."""
+    if layout.settings.style == "no-background" and not in_full:
+        return colours.solid(colours.WHITE, len(of_nodes))
+    muted = _UNDER_EDGES if len(layout.connections) and not is_circuit(layout) else _MUTED
+    paling = np.interp(colours.luminance(of_nodes), (0.1, 0.6), muted) if layout.settings.muted else _UNMUTED
+    fill = colours.mix(of_nodes, colours.WHITE, 0.0 if in_full else paling)
+    fill[~layout.shown] = colours.rgba([_shadow(layout)])
+    return fill
+
+
+def _shadow(layout: FlatMap) -> str:
+    return "#f4f4f4" if layout.settings.style == "greyscale" else SHADOW
+
+
+def region_section(layout: FlatMap, of_nodes: np.ndarray) -> Section:
+    """Name the background regions, each beside its colours."""
+    if is_circuit(layout) and (key := _key(layout, of_nodes)):
+        return Section(REGIONS, key)
+    titles = group_titles(layout)
+    entries = []
+    for group, numbers in group_members(layout).items():
+        title, regions = titles[group], {layout.nodes[number].region for number in numbers}
+        if len(regions) == 1 and layout.nodes[numbers[0]].neuron is not None:
+            home = layout.regions[regions.pop()]  # neurons' labels do not say where they are
+            group, title = home.acronym, home.name
+        if len(group) <= 8 and group.replace("_", " ").lower() not in (title.lower(), *title.lower().split()):
+            title += f" ({group})"
+        if group:
+            entries.append(Entry(title, _typical(of_nodes[numbers])))
+    if sum(len(entry.colour) > 2 for entry in entries) > len(entries) / 2:
+        entries = _families(layout, of_nodes)  # swatches of many colours would tell no region from another
+    if any(node.shadow for node in layout.nodes) and layout.settings.style != "no-background":
+        entries.append(
+            Entry(
+                "Outside the network" if len(layout.connections) else "Rest of the brain",
+                colours.rgba([_shadow(layout)])[0],
+            )
+        )
+    return Section(REGIONS, entries)
+
+
+def _key(layout: FlatMap, of_nodes: np.ndarray) -> list[Entry]:
+    """A circuit's few labels are spelt out, if they need it."""
+    entries = {}
+    for number, (node, text) in enumerate(zip(layout.nodes, label_texts(layout), strict=True)):
+        name = capitalised(split_side(node.name)[1])
+        if not node.shadow and node.neuron is None and name.casefold() not in ("", text.casefold()):
+            entries[text] = Entry(f"{text}: {name}", of_nodes[number])
+    return [entries[text] for text in sorted(entries, key=str.casefold)]
+
+
+def _families(layout: FlatMap, of_nodes: np.ndarray) -> list[Entry]:
+    """Explain the colours by the labels' first words, such as Schaefer's "Vis", if they follow those."""
+    shown = [number for number, node in enumerate(layout.nodes) if not node.shadow]
+    prefix = shared_prefix([layout.nodes[number].label for number in shown])
+    families: dict[str, list[int]] = {}
+    for number in shown:
+        families.setdefault(re.split(r"[ _]", layout.nodes[number].label.removeprefix(prefix))[0], []).append(
+            number
+        )
+    entries = [Entry(name, _typical(of_nodes[numbers])) for name, numbers in sorted(families.items())]
+    explained = len(entries) <= min(24, len(shown) / 4) and all(len(entry.colour) == 1 for entry in entries)
+    return entries if explained else []
+
+
+def _typical(of_members: np.ndarray) -> np.ndarray:
+    """Return the commonest colours that differ visibly, four at most."""
+    shades: list[np.ndarray] = []
+    for shade, _ in Counter(map(tuple, of_members.tolist())).most_common():
+        if all(abs(other - shade).sum() > 0.14 for other in shades):
+            shades.append(np.array(shade))
+        if len(shades) == 4:
+            break
+    return np.array(shades)
+
+
+# The sagittal view, in which both sides share the cells.
+
+
+def sides_share_cells(layout: FlatMap) -> bool:
+    return layout.view == "sagittal" and {"L", "R"} <= {node.side for node in layout.nodes if not node.shadow}
+
+
+def drawn_once(layout: FlatMap) -> FlatMap:
+    """Hide the right side of a circuit whose sides are alike, or each projection would look like two."""
+    if not sides_share_cells(layout) or layout.values:
+        return layout
+    hidden = np.array([node.side == "R" and not node.cell for node in layout.nodes])
+    partner = np.array([layout.index.get(node.partner or node.id) for node in layout.nodes])
+    rooms = np.maximum(layout.radii, 0.3 * np.sqrt(shapely.area(node_cells(layout)))).tolist()
+    nodes = tuple(
+        replace(node, shadow=node.shadow or hide, radius=room)
+        for node, hide, room in zip(layout.nodes, hidden.tolist(), rooms, strict=True)
+    )
+    half = replace(layout, nodes=nodes)
+    edges, kept = layout.connections, among_shown(half, layout.connections)
+    images = edges.take(hidden[edges.pairs].all(axis=1))
+    half = replace(half, connections=kept)
+    if (
+        not is_circuit(half)
+        or 2 * len(kept) != len(edges)
+        or _listed(images, partner) != _listed(kept, np.arange(len(nodes)))
+    ):
+        return layout
+    return replace(half, edges=tuple(edge for edge in layout.edges if not hidden[layout.index[edge.source]]))
+
+
+def among_shown(layout: FlatMap, edges: Edges) -> Edges:
+    return edges.take(layout.shown[edges.source] & layout.shown[edges.target])
+
+
+def _listed(edges: Edges, numbers: np.ndarray) -> Counter[tuple[object, ...]]:
+    pairs = numbers[edges.pairs] if edges.directed else np.sort(numbers[edges.pairs])
+    return Counter(zip(*pairs.T.tolist(), edges.weight.tolist(), edges.types, strict=True))
+
+
+def side_section(layout: FlatMap, is_halved: bool, has_dots: bool) -> Section:
+    """Nothing else on a map seen from the side says which hemisphere it shows."""
+    white, sides = colours.rgba([colours.WHITE])[0], {node.side for node in layout.nodes if not node.shadow}
+    if layout.view != "sagittal" or sides == {None}:
+        return Section("Side", [])
+    if sides_share_cells(layout):
+        return Section("Side", [Entry("Left", white, "disc"), Entry("Right", white, "diamond")] * has_dots)
+    return Section(
+        "Side",
+        [Entry("Left and right alike" if is_halved else "Left" if "L" in sides else "Right", white, "none")],
     )

@@ -1,16 +1,22 @@
-"""Project the brain onto the map's plane, and trace its silhouette."""
+"""Project the brain onto the map's plane, pair its homologues, and record where nodes stand."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 from shapely import affinity
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.orientation import VIEW_AXES
+from napari_sdd.atlas.voxels import VIEW_AXES
+from napari_sdd.flatmap.levels import Anatomy
+from napari_sdd.flatmap.place.sites import Problem
 from napari_sdd.flatmap.settings import View
+
+# Project the brain onto the map's plane, and trace its silhouette.
 
 MAP_SIZE = 1000.0
 # As shares of the silhouette's longer side: gaps that are closed, and stairs that are smoothed.
@@ -182,3 +188,131 @@ def padded_hull(points: np.ndarray) -> shapely.Geometry:
     hull = shapely.multipoints(points).convex_hull
     spacing = max(np.sqrt(hull.area / len(points)), hull.length / 2 / len(points))
     return hull.buffer(0.6 * spacing or 0.25 * MAP_SIZE)
+
+
+# Lay homologues out once: mirrored across the midline, or side by side in the sagittal view.
+
+# A map is mirrored if this share of its sided nodes have a homologue.
+_SYMMETRIC = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Folding:
+    """Nodes become items. Homologues share one, which the left node leads."""
+
+    kind: Literal["mirror", "beside", "none"]
+    item: np.ndarray  # per node
+    leader: np.ndarray  # per item
+    signs: np.ndarray  # per node
+
+    @classmethod
+    def of(cls, anatomy: Anatomy, partner: np.ndarray, view: View, mirror: bool | None = None) -> Folding:
+        signs = anatomy.signs
+        if mirror is None:
+            mirror = (partner >= 0).sum() >= max(_SYMMETRIC * np.count_nonzero(signs), 1)
+        kind: Literal["mirror", "beside", "none"] = (
+            "beside" if view == "sagittal" else "mirror" if mirror else "none"
+        )
+        follows = (signs > 0) & (partner >= 0) & (kind != "none")
+        leader, item = np.unique(np.where(follows, partner, np.arange(len(signs))), return_inverse=True)
+        # Items are ordered by where they lie, so that the map does not depend on the labels' ids.
+        x, y, z = anatomy.centres[leader].round(9).T
+        order = np.lexsort([anatomy.voxels[leader], x, z, y])
+        return cls(kind, np.argsort(order)[item], leader[order], signs)
+
+    @property
+    def has_cell(self) -> np.ndarray:
+        return (self.leader[self.item] == np.arange(len(self.item))) | (self.kind != "beside")
+
+    def _reflected(self, points: np.ndarray) -> np.ndarray:
+        if self.kind != "mirror":
+            return points
+        return np.column_stack([-self.signs * points[:, 0], points[:, 1]]) + 0.0
+
+    def fold(self, points: np.ndarray) -> np.ndarray:
+        """Return each item's position, from its nodes' positions."""
+        weight = self.has_cell.astype(float)
+        sums = [np.bincount(self.item, weight * axis) for axis in self._reflected(points).T]
+        return np.column_stack(sums) / np.bincount(self.item, weight)[:, None]
+
+    def unfold(self, points: np.ndarray) -> np.ndarray:
+        """Return each node's position. In the sagittal view, partners still coincide."""
+        return self._reflected(points[self.item])
+
+    def fold_shape(self, shape: shapely.Geometry) -> shapely.Geometry:
+        return left_half(shape) if self.kind == "mirror" else shape
+
+    def unfold_shape(self, shape: shapely.Geometry) -> shapely.Geometry:
+        return (shape | mirrored(shape)).simplify(0) if self.kind == "mirror" else shape
+
+    def problem(self, anatomy: Anatomy, projection: Projection, outline: shapely.Geometry) -> Problem:
+        """State the layout of the anatomy in terms of items."""
+        close, signs, is_half = anatomy.closeness, self.signs, self.kind == "mirror"
+        across = signs[close.source] * signs[close.target] < 0
+        own = (self.item[close.source] == self.item[close.target]) & is_half
+        with_cells = self.has_cell[close.source] & self.has_cell[close.target]
+        within = close.take(with_cells & ~(across & is_half))
+        return Problem(
+            shape=self.fold_shape(outline),
+            is_half=is_half,
+            anchors=self.fold(projection(anatomy.centres)),
+            voxels=anatomy.voxels[self.leader],
+            closeness=within.between(self.item),
+            # Folding adds the closeness within both sides up, so this one is doubled to match.
+            mirror_closeness=2
+            * np.bincount(self.item[close.source[own]], close.weight[own], len(self.leader)),
+            lineages=tuple(anatomy.lineages[node] for node in self.leader),
+            on_midline=(signs[self.leader] == 0) & is_half,
+            signs=signs[self.leader] * (self.kind == "none" and {-1, 1} <= set(signs)),
+            has_pairs=not self.has_cell.all(),
+            class_areas=np.ones(len(self.leader)),
+            is_shown=np.ones(len(self.leader), bool),
+            cohesion=anatomy.cohesion,
+        )
+
+
+# Where the nodes of a map stand, and discs as large as their neighbours allow.
+
+# Of the distance to the nearest disc, of the usual such distance nearby, and of the map's longer side.
+_OF_NEAREST = 0.43
+_OF_USUAL = 0.38
+_OF_MAP = 0.036
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Without `cells`, a node's cell is made of the Voronoi cells of the sites that it owns."""
+
+    outline: shapely.Geometry
+    positions: np.ndarray
+    sites: np.ndarray
+    owners: np.ndarray
+    cells: np.ndarray | None = None  # a shape per node, where they are territories
+    leaves: tuple[shapely.Geometry, ...] = ()  # the pieces of the outline that are an unfolded cortex
+
+    @classmethod
+    def unfolded(
+        cls, folding: Folding, outline: shapely.Geometry, items: np.ndarray, beside: np.ndarray
+    ) -> Placement:
+        """One site per node, but in the sagittal view one per pair, halfway between the two."""
+        points, has_cell = folding.unfold(items), folding.has_cell
+        positions = points + np.outer(np.where(has_cell, -0.5, 0.5), beside)
+        return cls(outline, positions, points[has_cell], np.flatnonzero(has_cell))
+
+    def sites_by_node(self) -> list[np.ndarray]:
+        ends = np.bincount(self.owners, minlength=len(self.positions)).cumsum()
+        return np.split(self.sites[np.argsort(self.owners, kind="stable")], ends[:-1])
+
+
+def disc_radii(positions: np.ndarray, shown: np.ndarray, outline: shapely.Geometry) -> np.ndarray:
+    """Return radii at which no two shown discs overlap and neighbours are alike. Shadows get 0."""
+    points = positions[shown]
+    distances, near = KDTree(points).query(points, range(1, max(min(len(points), 10), 2) + 1))
+    gaps = distances[:, 1]
+    usual = gaps[near.clip(max=len(points) - 1)].mean(axis=1)
+    wanted = np.minimum(np.minimum(_OF_NEAREST * gaps, _OF_USUAL * usual), _OF_MAP * longer_side(outline))
+    to_rim = shapely.distance(outline.boundary, shapely.points(points))
+    radii = np.zeros(len(positions))
+    # Shrink to stay within the outline, but not so far that the label is lost.
+    radii[shown] = np.clip(0.95 * to_rim, 0.7 * wanted, wanted)
+    return radii

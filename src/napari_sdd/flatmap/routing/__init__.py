@@ -7,15 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_sdd.data.network.edges import Edges
-from napari_sdd.flatmap.appearance import Routing
-from napari_sdd.flatmap.lettering.plan import MapLettering
-from napari_sdd.flatmap.lettering.proportions import dot_radii
+from napari_sdd.data.edges import Edges
+from napari_sdd.flatmap.labels.plan import MapLettering
+from napari_sdd.flatmap.labels.wording import dot_radii
 from napari_sdd.flatmap.model import FlatMap, MapEdge, Point
-from napari_sdd.flatmap.routing.bundled import bundled_paths
-from napari_sdd.flatmap.routing.geometry import as_points, direct_paths
-from napari_sdd.flatmap.routing.organic import organic_paths
-from napari_sdd.flatmap.routing.steering import MOST_STEERED
+from napari_sdd.flatmap.routing.curves import MOST_STEERED, bundled_paths, organic_paths
+from napari_sdd.flatmap.routing.obstacles import as_points, direct_paths
+from napari_sdd.flatmap.settings import Routing
 
 
 def route_edges(

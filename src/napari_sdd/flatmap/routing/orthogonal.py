@@ -13,12 +13,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from napari_sdd.compiling import kernel
-from napari_sdd.data.network.edges import Edges
+from napari_sdd.data.edges import Edges
 from napari_sdd.feedback import progress
-from napari_sdd.flatmap.lettering.plan import MapLettering
+from napari_sdd.flatmap.labels.plan import MapLettering
 from napari_sdd.flatmap.model import Point
-from napari_sdd.flatmap.routing.geometry import as_points, between_rims
-from napari_sdd.flatmap.routing.obstacles import Obstacles, obstacles_of
+from napari_sdd.flatmap.routing.obstacles import Obstacles, as_points, between_rims, obstacles_of
 
 # Costs are in tracks, of which a usual radius has `_TRACKS`.
 _TRACKS = 4

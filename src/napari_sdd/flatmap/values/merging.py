@@ -1,27 +1,254 @@
-"""Turn a table's values into a map's: one value per node, for each column and group."""
+"""Carry a table's values to the nodes of a map, and say how much of the table is on it."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
-from napari_sdd.atlas.parcellation import Parcellation
+from napari_sdd.atlas.atlas import Parcellation
 from napari_sdd.atlas.regions import Place
-from napari_sdd.data.network.edges import Edges
-from napari_sdd.data.network.model import Network, NetworkNode
+from napari_sdd.data.edges import Edges
+from napari_sdd.data.network import Network, NetworkNode
+from napari_sdd.data.values.measure import words
 from napari_sdd.data.values.model import Values
-from napari_sdd.data.values.quantity import Quantity
+from napari_sdd.data.values.nesting import Quantity
 from napari_sdd.feedback import AmbiguousInputError, InputError, Option, listing, note
-from napari_sdd.flatmap.model import FlatMap
-from napari_sdd.flatmap.values.accounting import account, note_means
-from napari_sdd.flatmap.values.carrying import Carrier
-from napari_sdd.flatmap.values.model import NodeValues, Rule
+from napari_sdd.flatmap.model import FlatMap, NodeValues, Rule
 from napari_sdd.quantities import counted
+from napari_sdd.scene.text import number_text
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+# Which of a table's regions each node of a map shows.
+#
+# A region that lies within a node is that node's own, and merges with the others there. A region that the
+# map divides is not shared out, since nobody measured its parts. A part that has no regions of its own shows
+# the parent's number under the parent's name.
+
+
+@dataclass(frozen=True, eq=False)
+class Carrier:
+    """The arrays are regions × nodes."""
+
+    quantity: Quantity
+    nodes: list[Place]
+    own: csr_array  # the share of a region that counts for a node: 1, or a half on each side
+    parts: csr_array  # the share of a divided region's volume that lies in a node
+
+    @classmethod
+    def of(cls, layout: FlatMap, quantity: Quantity) -> Self:
+        from scipy.sparse import csr_array
+
+        nodes, atlas = [Place(node.region, node.side) for node in layout.nodes], quantity.nesting.atlas
+        shares = quantity.nesting.shares(nodes).tocoo()
+        pairs = list(zip(shares.row.tolist(), shares.col.tolist(), strict=True))
+        regions = [{place.region for place in places} for places in quantity.places]
+        divided = {
+            (row, nodes[node].side)
+            for row, node in pairs
+            if nodes[node].region not in regions[row]
+            and not regions[row].isdisjoint(atlas.regions.path(nodes[node].region))
+        }
+        # What other nodes leave of a divided region still bears its name, and so keeps its number.
+        is_part = np.array(
+            [
+                (row, nodes[node].side) in divided and nodes[node].region not in regions[row]
+                for row, node in pairs
+            ],
+            bool,
+        )
+        weights = np.where(is_part, 0, shares.data)
+        for row in {row for row, _ in divided}:
+            kept = (shares.row == row) & ~is_part
+            is_half = _has_both_sides(quantity, row) and all(nodes[node].side for node in shares.col[kept])
+            weights[kept] = 1 / max(kept.sum(), 2 if is_half else 1)
+
+        def on_shown(numbers: np.ndarray) -> csr_array:
+            kept = layout.shown[shares.col] & (numbers > 0)
+            return csr_array((numbers[kept], (shares.row[kept], shares.col[kept])), shares.shape)
+
+        return cls(quantity, nodes, on_shown(weights), on_shown(shares.data * is_part))
+
+    @cached_property
+    def _own_rows(self) -> list[list[int]]:
+        return self._rows_by_node(self.own)
+
+    @cached_property
+    def _parent_rows(self) -> list[list[int]]:
+        """The divided regions that each node shows, for want of its own."""
+        parts = self._rows_by_node(self.parts)
+        return [[] if own else rows for own, rows in zip(self._own_rows, parts, strict=True)]
+
+    def _rows_by_node(self, shares: csr_array) -> list[list[int]]:
+        """Regions without numbers do not count, nor parents that their listed subregions fill."""
+        nesting = self.quantity.nesting
+        counts = ~np.isnan(self.quantity.amounts).all(axis=0) & (nesting.innermost | (nesting.volumes > 0))
+        rows: list[list[int]] = [[] for _ in self.nodes]
+        pairs = np.transpose(shares.nonzero())
+        for row, node in pairs[counts[pairs[:, 0]]].tolist():
+            rows[node].append(row)
+        return rows
+
+    @cached_property
+    def merges(self) -> bool:
+        return any(len(rows) > 1 for rows in (*self._own_rows, *self._parent_rows))
+
+    @property
+    def halves(self) -> bool:
+        """Whether a count for both sides is halved between two nodes."""
+        return self.quantity.adds and self.quantity.is_count and bool((self.own.data < 1 - 1e-9).any())
+
+    @cached_property
+    def parents(self) -> list[str]:
+        """For each node, the region whose number it shows, or nothing if the number is its own."""
+        return [
+            " and ".join(dict.fromkeys(map(self._name, rows))) if rows else "" for rows in self._parent_rows
+        ]
+
+    def _name(self, row: int) -> str:
+        quantity = self.quantity
+        name = quantity.nesting.atlas.stem(quantity.places[row][0].region)
+        is_whole = quantity.innermost[row] or (quantity.stated is not None and quantity.is_inclusive)
+        return name if is_whole else f"the rest of {name}"
+
+    def counted(self, subjects: np.ndarray) -> np.ndarray:
+        """Return the mean of some subjects at each node, with each count standing once among the nodes."""
+        return _rounded(self.quantity.on(self.nodes, self.own, subjects))
+
+    def shown(self, subjects: np.ndarray) -> np.ndarray:
+        """Return the mean of some subjects at each node, with a count for both sides whole on each."""
+        quantity = self.quantity
+        numbers = quantity.on(self.nodes, self.own.sign() if quantity.adds else self.own, subjects)
+        if any(self._parent_rows):
+            places = [
+                Place(quantity.places[rows[0]][0].region, node.side) if rows else node
+                for node, rows in zip(self.nodes, self._parent_rows, strict=True)
+            ]
+            of_parents = quantity.on(places, self.parts.sign() if quantity.adds else self.parts, subjects)
+            numbers = np.where(list(map(bool, self._parent_rows)), of_parents, numbers)
+        return _rounded(numbers)
+
+    def distinct(self, subjects: np.ndarray) -> list[list[float]]:
+        """Return the different numbers that some subjects have in each node's regions."""
+        numbers = self.quantity.numbers[subjects]
+        found = (
+            np.unique(numbers[:, own or rows])
+            for own, rows in zip(self._own_rows, self._parent_rows, strict=True)
+        )
+        return [each[~np.isnan(each)].tolist() for each in found]
+
+
+def _has_both_sides(quantity: Quantity, row: int) -> bool:
+    sides = quantity.nesting.atlas.region_sides
+    covered = [
+        {place.side} if place.side else sides.get(place.region, set()) for place in quantity.places[row]
+    ]
+    return {"L", "R"} <= set().union(*covered)
+
+
+def _rounded(numbers: np.ndarray) -> np.ndarray:
+    """Weighting a number and dividing the weight out again must give the number back."""
+    return np.array([float(f"{number:.13g}") for number in numbers.tolist()])
+
+
+# Tell the user how much of a table is on the map, where the rest went, and what was merged.
+
+
+def note_means(values: Values, groups: dict[str, np.ndarray]) -> None:
+    by = values.settings.by
+    if not by and len(values.subjects) > 1:
+        columns = [name for name in values.subjects.columns if name not in values.subjects.numbers]
+        note(
+            f"{values.name}: the map shows the mean of {len(values.subjects):,} subjects. For panels, set ",
+            Option("by"),
+            f" to a column such as {listing(columns[::-1] or values.subjects.columns, 4)}.",
+        )
+    cells = values.subjects.columns
+    for name in (name for name in values.conditions if name in cells):
+        if any(len({cells[name][row] for row in rows}) > 1 for rows in groups.values()):
+            note(f"{values.name}: the mean is over {name} too ({listing(dict.fromkeys(cells[name]), 4)}).")
+
+
+def account(values: Values, carrier: Carrier, rule: Rule) -> None:
+    quantity = carrier.quantity
+    source, nesting, on_map = values.name, quantity.nesting, (carrier.own + carrier.parts).sum(axis=1)
+    if not on_map.any():
+        raise InputError(
+            f"No region with {quantity.name} in {source} is a node of this map. Make the map anew."
+        )
+    if carrier.merges and rule != "class" and not (values.settings.combine or values.settings.per):
+        how = "is added up" if quantity.adds else "takes a weighted mean"
+        note(f"{source}: {quantity.name} {how} where regions merge. Or set ", Option("combine"), ".")
+    if parents := listing(dict.fromkeys(filter(None, carrier.parents))):
+        note(
+            f"{source} has {quantity.name} for {parents}, but not for the nodes within. These show their "
+            f"parent's value, and the node table has no {quantity.name} for them."
+        )
+    if quantity.stated is None:
+        _note_total(source, quantity, carrier.own.sum(axis=1), on_map.clip(max=1))
+        return
+    lost = nesting.innermost & ((on_map == 0) | (nesting.volumes == 0)) & ~np.isnan(quantity.stated).all(0)
+    if lost.any():
+        names = listing(compress(quantity.regions, lost))
+        note(f"{source}: {quantity.name} is not on the map for {counted(lost.sum(), 'region')}: {names}.")
+
+
+def _note_total(source: str, quantity: Quantity, on_map: np.ndarray, reached: np.ndarray) -> None:
+    """`on_map` is the share of each region that nodes count, and `reached` includes what they divide."""
+    nesting, name, amounts = quantity.nesting, quantity.name, np.nansum(quantity.amounts, axis=0)
+    placed, is_empty = amounts[nesting.placed].sum(), nesting.placed & (nesting.volumes == 0)
+
+    def largest(parts: np.ndarray) -> str:
+        rows = np.flatnonzero(abs(parts) > 1e-9 * abs(placed))
+        return listing((quantity.regions[row] for row in rows[np.argsort(-abs(parts[rows]), stable=True)]), 4)
+
+    # A row that repeats the sum of the others is their total.
+    is_total = abs(amounts - placed) <= 0.02 * abs(placed)
+    for row in np.flatnonzero(~nesting.placed):
+        is_total[row] |= bool({"total", "sum", "all"} & set(words(quantity.regions[row])))
+    apart = amounts * (~nesting.placed & ~is_total)
+    unmatched = "in rows that match no region, but that a parent may hold"
+    rests = {
+        unmatched if quantity.is_inclusive else "in no region of the atlas": apart,
+        "in regions without voxels": amounts * (1 - on_map) * is_empty,
+        "in parents that the map divides": amounts * (reached - on_map),
+        "outside the regions shown": amounts * (1 - reached) * (nesting.volumes > 0),
+    }
+    shown, total = amounts @ on_map, placed + apart.sum() * (not quantity.is_inclusive)
+    text = f"all {_amount(total)} in {name} are on the map"
+    if total and not np.isclose(shown, total, rtol=1e-9):
+        percent = np.floor(1000 * shown / total) / 10
+        text = f"{_amount(shown)} of {_amount(total)} in {name} are on the map ({percent:g} %)"
+    if len(quantity.amounts) > 1:
+        text += f", over {len(quantity.amounts):,} subjects"
+    said = [
+        f"{_amount(rest.sum())} {where} ({largest(rest)})" for where, rest in rests.items() if largest(rest)
+    ]
+    note(f"{source}: {'; '.join([text, *said])}.")
+    if largest(moved := amounts * on_map * (is_empty & nesting.innermost)):
+        note(
+            f"{source}: {largest(moved)} have no voxels in {nesting.atlas.name}, so their "
+            f"{_amount(moved.sum())} in {name} count for the regions round them."
+        )
+    if quantity.is_overdrawn and largest(excess := np.minimum(amounts, 0)):
+        note(
+            f"{source}: the subregions of {largest(excess)} hold {_amount(-excess.sum())} more in {name} "
+            "than their parents do, so what they leave of those is painted as 0."
+        )
+
+
+def _amount(number: float) -> str:
+    return number_text(number, 6)
+
+
+# Turn a table's values into a map's: one value per node, for each column and group.
 
 MOST_PANELS = 100
 MIXED = "mixed classes"

@@ -1,13 +1,18 @@
-"""Which pictures a map's values make: one for each value and group, or for each side where one hides."""
+"""What colours and sizes a map's nodes, and which panels its values make."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
-from napari_sdd.feedback import InputError, Option, listing
-from napari_sdd.flatmap.model import FlatMap
-from napari_sdd.flatmap.values.model import NodeValues, SharedValues, sharing
+import numpy as np
+
+from napari_sdd.data.values.measure import words
+from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.flatmap.model import FlatMap, MapNode, NodeValues, SharedValues, sharing
+
+# Which pictures a map's values make: one for each value and group, or for each side where one hides.
 
 
 def panel_names(layout: FlatMap) -> list[str]:
@@ -130,3 +135,161 @@ def _gathered(like: NodeValues, sources: Sequence[tuple[NodeValues, int] | None]
     passes = [source[0].passes[source[1]] if source else False for source in sources] if like.passes else ()
     parents = [source[0].parents[source[1]] if source and source[0].parents else "" for source in sources]
     return replace(like, values=values, shares=(), passes=passes, parents=parents)
+
+
+# What a map's nodes can be coloured and sized by: a column of its tables, or a measure of its network.
+
+_BLANKS = {"", "na", "n/a", "nan", "none", "null", "<na>", "-"}
+_GROUPS = {
+    *("module", "modules", "community", "communities", "cluster", "group", "class", "category", "type"),
+    *("network", "system", "lobe", "partition", "component", "label", "colour", "color", "id"),
+}
+_AMOUNTS = {"size", "count", "n", "degree", "strength", "score", "weight", "volume", "age", "rank", "level"}
+_MOST_LINES = 12
+CATEGORIES = "categories"
+
+
+def _columns(layout: FlatMap, node: MapNode) -> Mapping[str, str]:
+    region = layout.regions.get(node.region)
+    return {**(region.columns if region else {}), **node.columns}
+
+
+def column_names(layout: FlatMap) -> list[str]:
+    """Return the further columns of the region table and the node table."""
+    return list(dict.fromkeys(name for node in layout.nodes for name in _columns(layout, node)))
+
+
+def named_values(layout: FlatMap, name: str) -> NodeValues:
+    """Return the column of this name or, failing that, the graph measure."""
+    from napari_sdd.data.graph_measures import MEASURES
+
+    columns, measures = column_names(layout), list(MEASURES) if len(layout.connections) else []
+    for written in (str, str.casefold):
+        if painted := [each for each in layout.values if written(each.title) == written(name)]:
+            return painted[0]
+        for known, read in ((columns, _column_values), (measures, _measure_values)):
+            if found := [each for each in known if written(each) == written(name)]:
+                return read(layout, found[0])
+    if name.casefold() in MEASURES:
+        raise InputError(f"{name} is a measure of a network, and the map has no edges. Give a network.")
+    choices = list(dict.fromkeys([*(each.title for each in layout.values), *columns, *measures]))
+    remedy = f"Choose from {listing(choices, 25)}." if choices else "Add it to the region or node table."
+    raise InputError(f"The map's tables have no column {name!r}. {remedy}")
+
+
+def _column_values(layout: FlatMap, name: str) -> NodeValues:
+    """A column is kept as its table wrote it. It holds numbers if all its entries are, or else categories."""
+    written = [_columns(layout, node).get(name, "") for node in layout.nodes]
+    cells = [None if cell.strip().lower() in _BLANKS else cell for cell in written]
+    try:
+        return NodeValues(name, [cell and float(cell) for cell in cells])
+    except ValueError:
+        return NodeValues(name, cells)
+
+
+def _measure_values(layout: FlatMap, name: str) -> NodeValues:
+    """Measure the whole network, whatever the threshold."""
+    from napari_sdd.data.graph_measures import MEASURES
+
+    numbers = MEASURES[name](layout.connections, len(layout.nodes)).tolist()
+    if name == "community":
+        numbers = [str(number) if number else None for number in numbers]
+    return NodeValues(name.capitalize(), numbers)
+
+
+def chosen_values(layout: FlatMap) -> tuple[NodeValues | None, NodeValues | None]:
+    """Return what the map's settings colour and size its nodes by."""
+    names = layout.settings.colour_by, layout.settings.size_by
+    values = {name: named_values(layout, name) for name in dict.fromkeys(names) if name}
+    colour, size = (values.get(name or "") for name in names)
+    if size:
+        require_numbers(size)
+    if colour and not colour.is_categorical and _numbers_groups(layout, colour):
+        colour = NodeValues(colour.title, [None if n is None else f"{n:.0f}" for n in colour.values])
+    return colour, size
+
+
+def _numbers_groups(layout: FlatMap, values: NodeValues) -> bool:
+    """Whether whole numbers stand for groups, such as modules: by their heading, or as they run from 1."""
+    known = values.numbers[layout.shown & ~np.isnan(values.numbers)]
+    kinds, said, settings = np.unique(known), set(words(values.title)), layout.settings
+    if not len(known) or (kinds != kinds.round()).any():
+        return False
+    if not layout.values and (settings.colours or settings.limits or settings.log):
+        return settings.colours == CATEGORIES
+    if values.title not in column_names(layout) or said & _AMOUNTS:
+        return False
+    is_run = kinds[0] in (0, 1) and (np.diff(kinds) == 1).all() and len(kinds) <= min(20, len(known) / 2)
+    return bool(said & _GROUPS) or bool(is_run)
+
+
+def readout(layout: FlatMap, node: int) -> list[str]:
+    """Return a line for each painted value of a node, and of its partner if that has no cell."""
+    own = layout.nodes[node]
+    partner = layout.index.get(own.partner or "", node)
+    both = [node, partner] if own.cell and not layout.nodes[partner].cell else [node]
+    lines = []
+    for values in without_hidden_names(layout)[:_MOST_LINES] if not own.shadow else ():
+        name = ", ".join(filter(None, (values.quantity or values.title, values.panel)))
+        texts = [_reading(values, each) for each in both]
+        if len(set(texts)) > 1:
+            texts = [f"{layout.nodes[each].side} {text}" for each, text in zip(both, texts, strict=True)]
+        lines.append(f"{name}: {', '.join(dict.fromkeys(texts))}")
+    return lines
+
+
+def _reading(values: NodeValues, node: int) -> str:
+    text = values.texts[node]
+    if text and values.parents and values.parents[node]:
+        text += f" of {values.parents[node]}"
+    if values.passes and values.passes[node]:
+        text += f" ({values.test})"
+    return text or "no value"
+
+
+def value_columns(layout: FlatMap) -> dict[str, list[Any]]:
+    """Return the painted values for a table of nodes, with only what was measured under a value's name."""
+    columns: dict[str, list[Any]] = {}
+    for values in without_hidden_names(layout):
+        columns[values.title] = list(values.shares or values.values)
+        if values.shares:
+            columns[f"{values.title} (as painted)"] = list(values.values)
+        if values.parents:
+            columns[f"{values.title} (painted for)"] = [parent or None for parent in values.parents]
+        if values.coverage:
+            columns[": ".join(filter(None, ("coverage", values.panel)))] = list(values.coverage)
+        if values.passes:
+            columns[": ".join(filter(None, (values.test, values.panel)))] = list(values.passes)
+    return columns
+
+
+def note_unshown(layout: FlatMap) -> None:
+    """A column of the region table shows each node's own row, and merges nothing."""
+    shown = {node.region for node in layout.nodes if not node.shadow}
+    names = {name.casefold() for name in (layout.settings.colour_by, layout.settings.size_by) if name}
+    for values in (_column_values(layout, name) for name in column_names(layout) if name.casefold() in names):
+        regions = layout.parcellation.rows if layout.parcellation else ()
+        rows = [row for row in regions if row.columns.get(values.title, "").strip().lower() not in _BLANKS]
+        if not values.is_categorical and (lost := [row.acronym for row in rows if row.id not in shown]):
+            note(
+                f"{len(lost):,} of the {len(rows):,} numbers in {values.title} are not shown, since their "
+                "regions are "
+                f"no nodes: {listing(lost, 4)}. To merge them into the nodes, give the table as ",
+                Option("values"),
+                ".",
+            )
+
+
+def check_values(layout: FlatMap) -> None:
+    """Raise a ValueError if what a saved map holds about values does not fit it."""
+    for values in layout.values:
+        values.check(layout)
+    if atlas := layout.parcellation:
+        wanted = {label for label, _, _ in atlas.volumes} | {node.region for node in layout.nodes}
+        if lacking := wanted - atlas.regions.keys():
+            raise ValueError(f"its parcellation lacks the regions {listing(sorted(lacking))}")
+
+
+def require_numbers(values: NodeValues) -> None:
+    if values.is_categorical:
+        raise InputError(f"{values.title} holds categories, which have no size. Colour by it instead.")

@@ -8,30 +8,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from napari_sdd.groups.differences import Differences, differences, panel_names, shared_edges
 from napari_sdd.groups.draw.base_map import BaseMap, Strands
-from napari_sdd.groups.draw.grid import Panel, panel_grid
-from napari_sdd.groups.draw.pearls import fanned, is_cramped, place_pearls
-from napari_sdd.groups.draw.shading import (
+from napari_sdd.groups.draw.maps import (
+    Panel,
     edge_count,
     edge_key,
     facts,
+    panel_grid,
     shades,
     strength_bars,
     strength_scale,
 )
-from napari_sdd.groups.findings import Finding
+from napari_sdd.groups.draw.pearls import fanned, is_cramped, place_pearls
+from napari_sdd.groups.findings import Differences, Finding, differences, panel_names, shared_edges
+from napari_sdd.groups.report import filter_text
 from napari_sdd.groups.settings import DisplaySettings
-from napari_sdd.groups.wording import filter_text
 from napari_sdd.scene import colours
-from napari_sdd.scene.boxes import box_shapes, text_boxes
-from napari_sdd.scene.emphasis import dimmed
+from napari_sdd.scene.labels import label_points
 from napari_sdd.scene.legend import Block, Entry, Section
-from napari_sdd.scene.model import Discs, Mark, Scene, Texts
-from napari_sdd.scene.page import SMALLEST, Page
-from napari_sdd.scene.placing import label_points
-from napari_sdd.scene.plain_marks import areas
+from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Page, Scene, Texts, areas
+from napari_sdd.scene.panels import dimmed
 from napari_sdd.scene.scales import ColourScale
+from napari_sdd.scene.text import box_shapes, text_boxes
 
 _STRING, _FADED_STRING, _NO_DIFFERENCE = "#7d848e", "#7d848e22", "#cfd2d6"
 _SMALLEST = 0.62  # of the largest pearl's radius

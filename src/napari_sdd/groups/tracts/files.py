@@ -14,15 +14,14 @@ import numpy as np
 from nibabel import streamlines
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.volume import Volume
+from napari_sdd.atlas.orientation import Volume
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.feedback import InputError, Option, note, progress
-from napari_sdd.groups.subject_files import is_pattern, located, naming_subject, subject_files
-from napari_sdd.groups.tracts.connectome import TractNodes
-from napari_sdd.groups.tracts.streamlines import Streamlines
+from napari_sdd.groups.matrices import is_pattern, located, naming_subject, subject_files
+from napari_sdd.groups.tracts.connectome import Streamlines, TractNodes
 from napari_sdd.io.atlases import as_image, atlas_of, given_table, read_atlas, read_labelled, with_true_axes
+from napari_sdd.io.files import Source, short_name, split_selector, suffix_of
 from napari_sdd.io.tables import is_path
-from napari_sdd.io.text import Source, short_name, split_selector, suffix_of
 from napari_sdd.io.volumes import UnreadableFile, decoding, reading
 
 BATCH = 2000  # streamlines

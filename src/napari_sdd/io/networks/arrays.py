@@ -15,10 +15,10 @@ from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 
-from napari_sdd.data.network.graph import check_cells
+from napari_sdd.data.graph import check_cells
 from napari_sdd.feedback import InputError, listing, note
+from napari_sdd.io.files import MAX_ARRAY_BYTES, Source, damaged, split_selector, too_large
 from napari_sdd.io.tables import cell_text
-from napari_sdd.io.text import MAX_ARRAY_BYTES, Source, damaged, split_selector, too_large
 from napari_sdd.io.workbooks import pick
 
 _FAULTS = (

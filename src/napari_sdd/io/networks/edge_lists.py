@@ -9,16 +9,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from napari_sdd.atlas.match.spelling import is_side_word, plain_id, side_of_word, whole_number
-from napari_sdd.data.network.circuits import SYNAPSE_REGION
-from napari_sdd.data.network.edges import Edges
-from napari_sdd.data.network.graph import (
-    Graph,
-    graph_from_list,
-    has_equal_reverse,
-    natural_order,
-    with_signs_settled,
-)
+from napari_sdd.atlas.name_index import is_side_word, plain_id, side_of_word, whole_number
+from napari_sdd.data.edges import Edges
+from napari_sdd.data.graph import Graph, graph_from_list, has_equal_reverse, natural_order, with_signs_settled
+from napari_sdd.data.network import SYNAPSE_REGION
 from napari_sdd.feedback import InputError, Option, listing, note
 from napari_sdd.io.tables import (
     Header,

@@ -13,12 +13,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from napari_sdd.data.network.edges import Edges
-from napari_sdd.data.network.graph import Graph, graph_from_list
+from napari_sdd.data.edges import Edges
+from napari_sdd.data.graph import Graph, graph_from_list
 from napari_sdd.feedback import InputError
+from napari_sdd.io.files import damaged, read_bytes, read_text, readable
 from napari_sdd.io.networks.edge_lists import cannot_add, weighted_edges
 from napari_sdd.io.tables import as_table
-from napari_sdd.io.text import damaged, read_bytes, read_text, readable
 
 _NUMPY_NUMBER = re.compile(r"np\.\w+\(([^()]*)\)")
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from napari_sdd.atlas.match.report import Corrections, MatchReport
+from napari_sdd.atlas.name_index import Corrections, MatchReport
 from napari_sdd.feedback import InputError
-from napari_sdd.io.tables import Header, Rows, as_table, find_columns, find_header, texts, where, write_table
-from napari_sdd.io.text import Source
+from napari_sdd.io.files import Source, write_table
+from napari_sdd.io.tables import Header, Rows, as_table, find_columns, find_header, texts, where
 
 _COLUMNS = {"row": ["row", "node", "from"], "region": ["region", "to", "match"], "how": ["how"]}
 

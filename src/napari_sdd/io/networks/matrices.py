@@ -12,13 +12,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from napari_sdd.atlas.match.spelling import is_side_word, side_of_word, whole_number
-from napari_sdd.data.network.graph import check_cells
-from napari_sdd.data.network.matrix import has_hemispheres, is_symmetric, names_of, pair_columns
+from napari_sdd.atlas.name_index import is_side_word, side_of_word, whole_number
+from napari_sdd.data.graph import check_cells, has_hemispheres, is_symmetric, names_of, pair_columns
 from napari_sdd.feedback import AmbiguousInputError, InputError, Message, Option, Question, note
+from napari_sdd.io.files import read_text
 from napari_sdd.io.networks.node_tables import Names, read_names
 from napari_sdd.io.tables import Header, Rows, cell_text, is_number, is_word, numbers, origin, where
-from napari_sdd.io.text import read_text
 
 _HEMISPHERES = ("ipsi", "contra", "ipsilateral", "contralateral")
 _TOTALS = ("total", "totals", "grand total")  # not "sum": SUM is the supramammillary nucleus

@@ -10,10 +10,10 @@ from typing import Any
 
 import pandas as pd
 
-from napari_sdd.atlas.match.spelling import is_background, is_side_word, plain_id, side_of_word
-from napari_sdd.data.network.circuits import Presence
-from napari_sdd.data.network.model import Role
+from napari_sdd.atlas.name_index import is_background, is_side_word, plain_id, side_of_word
+from napari_sdd.data.network import Presence, Role
 from napari_sdd.feedback import InputError, listing
+from napari_sdd.io.files import Source, short_name, split_selector, suffix_of
 from napari_sdd.io.networks.arrays import is_array_file, read_name_list
 from napari_sdd.io.tables import (
     Header,
@@ -28,7 +28,6 @@ from napari_sdd.io.tables import (
     typed,
     where,
 )
-from napari_sdd.io.text import Source, short_name, split_selector, suffix_of
 from napari_sdd.io.workbooks import is_workbook
 
 Names = Source | Iterable[str | int]

@@ -11,21 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_sdd.atlas.match.spelling import whole_number
-from napari_sdd.data.network.circuits import place_circuit
-from napari_sdd.data.network.graph import Graph
-from napari_sdd.data.network.matrix import graph_from_matrix
-from napari_sdd.data.network.model import Network
-from napari_sdd.data.network.placing import place_graph
+from napari_sdd.atlas.name_index import whole_number
+from napari_sdd.data.graph import Graph, graph_from_matrix
+from napari_sdd.data.network import Network, place_circuit, place_graph
 from napari_sdd.feedback import InputError, Option, memory_remedy, progress
 from napari_sdd.io.atlases import as_atlas
+from napari_sdd.io.files import Source, read_start, short_name, split_selector, suffix_of
 from napari_sdd.io.networks.arrays import as_floats, is_array_file, read_array
 from napari_sdd.io.networks.edge_lists import check_p_values, edge_header, graph_from_edge_list, is_edge_list
 from napari_sdd.io.networks.match_files import read_corrections
 from napari_sdd.io.networks.matrices import array_matrix, matrix_header, read_matrix, table_matrix
 from napari_sdd.io.networks.node_tables import Names, read_names, read_node_table
 from napari_sdd.io.tables import as_table, cell_text, is_path, origin
-from napari_sdd.io.text import Source, read_start, short_name, split_selector, suffix_of
 from napari_sdd.io.workbooks import is_workbook
 from napari_sdd.origins import recorded
 

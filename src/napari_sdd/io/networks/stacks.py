@@ -12,23 +12,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_sdd.data.network.graph import Graph, positions
-from napari_sdd.data.network.matrix import (
+from napari_sdd.data.graph import (
+    Graph,
     NetworkStack,
     graph_from_matrix,
     is_symmetric,
     is_triangle,
     mirror_triangle,
     names_of,
+    positions,
     row_names,
 )
 from napari_sdd.feedback import InputError, Option, listing, note, progress
+from napari_sdd.io.files import Source, readable, short_name, split_selector
 from napari_sdd.io.networks.arrays import as_floats, is_array_file, read_array
 from napari_sdd.io.networks.matrices import array_matrix, read_matrix
 from napari_sdd.io.networks.node_tables import Names
 from napari_sdd.io.networks.reading import read_content
 from napari_sdd.io.tables import is_path
-from napari_sdd.io.text import Source, readable, short_name, split_selector
 
 
 def is_stacked(source: Any) -> bool:

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_sdd.atlas.match.spelling import is_side_word, side_of_word
-from napari_sdd.data.values.headings import is_p_value, plain_heading, words
+from napari_sdd.atlas.name_index import is_side_word, side_of_word
+from napari_sdd.data.values.measure import is_p_value, plain_heading, words
 from napari_sdd.feedback import InputError, Message, Option
 from napari_sdd.io import tables
+from napari_sdd.io.files import split_selector
 from napari_sdd.io.tables import MISSING, Header, Rows, is_number, is_word
-from napari_sdd.io.text import split_selector
 
 MOST_BYTES = 256 * 2**20
 _TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}

@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_sdd.atlas.match.finding import NameList
-from napari_sdd.atlas.match.report import Corrections, MatchError, RowMatch
-from napari_sdd.atlas.match.rows import match_names
-from napari_sdd.atlas.parcellation import Parcellation
+from napari_sdd.atlas.atlas import Parcellation
+from napari_sdd.atlas.matching import NameList, match_names
+from napari_sdd.atlas.name_index import Corrections, MatchError, RowMatch
 from napari_sdd.atlas.regions import Place, Side
 from napari_sdd.data.values.measure import Measure
 from napari_sdd.data.values.nesting import Nesting

@@ -10,13 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_sdd.atlas.match.report import Corrections
-from napari_sdd.atlas.match.spelling import side_of_word
-from napari_sdd.atlas.parcellation import Parcellation
+from napari_sdd.atlas.atlas import Parcellation
+from napari_sdd.atlas.name_index import Corrections, side_of_word
 from napari_sdd.atlas.regions import Side
 from napari_sdd.data.subjects import Subjects
-from napari_sdd.data.values.headings import plain_heading, words
-from napari_sdd.data.values.measure import Measure
+from napari_sdd.data.values.measure import Measure, plain_heading, words
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import (
@@ -29,9 +27,9 @@ from napari_sdd.feedback import (
     note,
     progress,
 )
+from napari_sdd.io.files import readable
 from napari_sdd.io.subjects import join_subjects
 from napari_sdd.io.tables import heading, is_path
-from napari_sdd.io.text import readable
 from napari_sdd.io.values import subjects as naming
 from napari_sdd.io.values.columns import ValueTable, distinct_rows
 from napari_sdd.io.values.measures import Pivot

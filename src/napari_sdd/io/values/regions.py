@@ -9,13 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_sdd.atlas.match.region_index import Candidates, RegionIndex
-from napari_sdd.atlas.match.spelling import is_side_word, side_of_word, whole_number
-from napari_sdd.atlas.parcellation import Parcellation
-from napari_sdd.atlas.regions import Side
+from napari_sdd.atlas.atlas import Parcellation
+from napari_sdd.atlas.name_index import Candidates, RegionIndex, is_side_word, side_of_word, whole_number
+from napari_sdd.atlas.regions import Side, split_side
 from napari_sdd.atlas.schemes.words import is_anatomical
-from napari_sdd.atlas.sides.names import split_side
-from napari_sdd.data.values.headings import words
+from napari_sdd.data.values.measure import words
 from napari_sdd.feedback import AmbiguousInputError, InputError, Message, Option, Question, listing, note
 from napari_sdd.io.tables import heading
 from napari_sdd.io.values.columns import ValueTable, first_rows, heading_words, joined_codes

@@ -9,8 +9,8 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from napari_sdd.atlas.match.spelling import is_side_word, plain_id, side_of_word
-from napari_sdd.data.values.headings import is_count, is_count_of_something, plain_heading
+from napari_sdd.atlas.name_index import is_side_word, plain_id, side_of_word
+from napari_sdd.data.values.measure import is_count, is_count_of_something, plain_heading
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import InputError, Message, Option, Question, listing
 from napari_sdd.io.tables import heading

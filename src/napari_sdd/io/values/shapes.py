@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from napari_sdd.atlas.sides.names import split_side
-from napari_sdd.data.values.headings import UNNAMED, plain_heading, words
+from napari_sdd.atlas.regions import split_side
+from napari_sdd.data.values.measure import UNNAMED, plain_heading, words
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import InputError, Question, listing, note
 from napari_sdd.io.tables import MISSING, heading

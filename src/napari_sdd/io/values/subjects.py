@@ -6,11 +6,17 @@ import re
 from collections.abc import Collection, Sequence
 from pathlib import PurePath
 
-from napari_sdd.atlas.match.spelling import side_of_word
-from napari_sdd.atlas.regions import Side
-from napari_sdd.atlas.sides.names import split_side
-from napari_sdd.data.values import headings
-from napari_sdd.data.values.headings import plain_heading, words
+from napari_sdd.atlas.name_index import side_of_word
+from napari_sdd.atlas.regions import Side, split_side
+from napari_sdd.data.values.measure import (
+    MEASURE_WORDS,
+    UNNAMED,
+    is_bookkeeping,
+    is_region_size,
+    plain_heading,
+    without_unit,
+    words,
+)
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import InputError, Message, Option, Question, joined, listing
 
@@ -189,7 +195,7 @@ def split_headings(
         return {column: own for column, own in numbered.items() if own[1] in measures} | listed
     is_named = any(set(words(name)) & (SUBJECT_WORDS | _GROUP_WORDS) for name, _ in numbered.values())
     is_asked = any(
-        asked & {plain_heading(measure), headings.without_unit(measure)} for _, measure in numbered.values()
+        asked & {plain_heading(measure), without_unit(measure)} for _, measure in numbered.values()
     )
     if not (are_subjects or (len(numbered) > 1 and (is_named or is_asked or settings.by))):
         return {}
@@ -219,7 +225,7 @@ def _split_heading(column: str, known: Collection[str]) -> tuple[str, str]:
 
 
 def _names_measure(text: str) -> bool:
-    return not headings.MEASURE_WORDS.isdisjoint(words(text))
+    return not MEASURE_WORDS.isdisjoint(words(text))
 
 
 def _is_numbered(name: str) -> bool:
@@ -227,8 +233,8 @@ def _is_numbered(name: str) -> bool:
 
 
 def _is_subject(column: str, name: str) -> bool:
-    is_other = headings.is_bookkeeping(column) or headings.is_region_size(column)
-    return not (is_other or column == headings.UNNAMED or SUMMARY_WORDS.intersection(words(name)))
+    is_other = is_bookkeeping(column) or is_region_size(column)
+    return not (is_other or column == UNNAMED or SUMMARY_WORDS.intersection(words(name)))
 
 
 def group_of(name: str) -> str:

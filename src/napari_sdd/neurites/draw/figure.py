@@ -11,21 +11,35 @@ import numpy as np
 
 from napari_sdd.feedback import Option, note, progress
 from napari_sdd.neurites.circuit import Circuit
-from napari_sdd.neurites.draw import sheet as sheets
-from napari_sdd.neurites.draw.colouring import DIRECTION, Colouring, colouring
-from napari_sdd.neurites.draw.glyphs import glyph_sections
-from napari_sdd.neurites.draw.links import LINK, link_marks
-from napari_sdd.neurites.draw.sheet import FOOTING, HEADING, Placed, draw_sheet, line_widths
-from napari_sdd.neurites.draw.track import PITCH, Track, build_track
-from napari_sdd.neurites.draw.wording import length_text, sites_text
+from napari_sdd.neurites.draw.synapses import (
+    DIRECTION,
+    LINK,
+    Colouring,
+    colouring,
+    glyph_sections,
+    length_text,
+    link_marks,
+    sites_text,
+)
+from napari_sdd.neurites.draw.tracks import (
+    FOOTING,
+    HEADING,
+    ISLAND,
+    LINE,
+    PITCH,
+    STUBS,
+    Placed,
+    Track,
+    build_track,
+    draw_sheet,
+    line_widths,
+)
 from napari_sdd.neurites.settings import SubwaySettings
 from napari_sdd.quantities import counted
 from napari_sdd.scene.colours import FAINT_INK, rgba
 from napari_sdd.scene.legend import Entry, Section, legend_scene
-from napari_sdd.scene.model import Discs, Scene
-from napari_sdd.scene.page import FULL_PAGE, Page
+from napari_sdd.scene.marks import FULL_PAGE, Discs, Page, Scene, texts
 from napari_sdd.scene.panels import moved, overlaid
-from napari_sdd.scene.plain_marks import texts
 from napari_sdd.scene.text import wrapped
 
 UNITS_PER_MM = 4.0  # then names are 7.5 pt, and the counts in clusters 5 pt or more
@@ -161,7 +175,7 @@ def figure_of_tracks(
 
 
 def _line_sections(tracks: Sequence[Track]) -> list[Section]:
-    line, island, stub = rgba([sheets.LINE, sheets.ISLAND, sheets.STUBS])
+    line, island, stub = rgba([LINE, ISLAND, STUBS])
     deepest = max(track.subway.order[track.branches].max(initial=0) for track in tracks)
     titles = ["0 (trunk)", "1", "2", "3 and up, finer" if deepest > 3 else "3"][: deepest + 1]
     widths = line_widths(np.arange(4)).tolist()

@@ -1,18 +1,180 @@
-"""Where the three tiers stand in the list, and the few tracks that they therefore need. Sizes are pixels."""
+"""The browser's three tiers: a list, outlines, and whole neurites with their synapses."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from napari_sdd.neurites.browser import Browser
-from napari_sdd.neurites.draw import navigation, overview
-from napari_sdd.neurites.draw.colouring import DIRECTION, Colouring, colouring
-from napari_sdd.neurites.draw.figure import remark
-from napari_sdd.neurites.draw.sheet import FOOTING, HEADING, Placed
-from napari_sdd.neurites.draw.track import PITCH, Track, build_track
-from napari_sdd.scene.model import Mark, Scene
+from napari_sdd.data.edges import is_numeric
+from napari_sdd.neurites.browser import Browser, SortKey, sort_values
+from napari_sdd.neurites.draw.figure import figure_of_tracks, fitted_figure, remark
+from napari_sdd.neurites.draw.synapses import (
+    DIRECTION,
+    Colouring,
+    Glyphs,
+    colouring,
+    link_marks,
+    signpost_marks,
+    value_text,
+)
+from napari_sdd.neurites.draw.tracks import (
+    FOOTING,
+    HEADING,
+    LINE,
+    PITCH,
+    STUBS,
+    Fan,
+    Placed,
+    Track,
+    build_track,
+    draw_sheet,
+    fan_out,
+    line_widths,
+)
+from napari_sdd.scene import scales
+from napari_sdd.scene.colours import CLEAR, FAINT_INK, MISSING, WHITE, categorical, ramp, rgba, solid
+from napari_sdd.scene.legend import Block, ColourBar, Entry, Section
+from napari_sdd.scene.marks import (
+    Mark,
+    Page,
+    Paths,
+    Polygons,
+    Scene,
+    box,
+    boxes,
+    filled_marks,
+    strokes,
+    texts,
+)
+from napari_sdd.scene.panels import moved_mark
+from napari_sdd.scene.text import shortened
+
+# The first tier: a line for each neurite of the working set, and a heat column for each sort key.
+
+COLUMN, FUNNEL, TOP = 13.0, 14.0, 14.0  # the width of a column and of the way to the next tier; the heading
+_MOST_CATEGORIES = 12
+
+
+class Heat(NamedTuple):
+    tag: str  # above the column
+    values: np.ndarray  # in the order of the list: shares of the ramp, or numbers of categories
+    palette: np.ndarray | None  # for categories; the last colour is for missing values
+    legend: Block
+
+
+def heat_columns(browser: Browser) -> list[Heat]:
+    circuit, order = browser.circuit, browser.order
+    columns = []
+    if browser.pivot is not None:
+        shared = circuit.shared_with(browser.pivot)[order].astype(float)
+        shared[order == browser.pivot] = np.nan
+        columns.append(_graded(browser, "P", "synapses with the pivot", shared, shared))
+    for number, (name, _) in enumerate(browser.keys or [SortKey("synapses")], 1):
+        tag = str(number) if browser.keys else ""
+        column, values = circuit.attributes[name][order], sort_values(circuit, name)[order]
+        distinct, firsts = np.unique(values, return_index=True)
+        firsts = firsts[~np.isnan(distinct)]
+        if is_numeric(column) or len(firsts) > _MOST_CATEGORIES:
+            columns.append(_graded(browser, tag, name, values, column))
+        else:
+            palette = np.vstack([categorical(len(firsts)), rgba([MISSING])])
+            entries = [Entry(text, colour) for text, colour in zip(column[firsts], palette, strict=False)]
+            legend = Section(f"{tag}  {name}".strip(), entries)
+            columns.append(Heat(tag, values[firsts].searchsorted(values), palette, legend))
+    return columns
+
+
+def _graded(browser: Browser, tag: str, name: str, values: np.ndarray, shown: np.ndarray) -> Heat:
+    title = f"{tag}  {name}".strip()
+    if np.isnan(values).all():
+        return Heat(tag, values, None, ColourBar(title, (MISSING, MISSING), []))
+    low, high = np.nanargmin(values), np.nanargmax(values)
+    texts = [shortened(value_text(browser.circuit, name, shown[end]), 5.2) for end in (low, high)]
+    shares = (values - values[low]) / (values[high] - values[low] or 1)
+    return Heat(
+        tag, shares, None, ColourBar(title, scales.palette("sequential"), [(0, texts[0]), (1, texts[1])])
+    )
+
+
+def navigation_width(columns: list[Heat]) -> float:
+    return 3 + COLUMN * len(columns) + FUNNEL
+
+
+def navigation_scene(columns: list[Heat], height: float) -> Scene:
+    """Where neurites outnumber pixels, a line shows their mean, or the middle one's category."""
+    count = len(columns[0].values)
+    edges = np.linspace(0, count, max(1, min(count, int(height - TOP))) + 1).astype(int)
+    ys = TOP + edges * (height - TOP) / count
+    rings, fills = [], []
+    for number, heat in enumerate(columns):
+        if heat.palette is None:
+            known = ~np.isnan(heat.values)
+            sums, counts = (
+                np.add.reduceat(each, edges[:-1]) for each in (np.nan_to_num(heat.values), known * 1.0)
+            )
+            colours = ramp(
+                (sums / np.where(counts, counts, np.nan) * 64).round() / 64, scales.palette("sequential")
+            )
+        else:
+            colours = heat.palette[heat.values[(edges[:-1] + edges[1:]) // 2]]
+        runs = np.flatnonzero(np.diff(colours, axis=0, prepend=-1).any(axis=1))
+        left = 3 + number * COLUMN
+        # Each run reaches under the next, so that no seam shows.
+        ends = np.append(ys[runs[1:]] + 1, height)
+        rings += [box(left, top, left + COLUMN - 1, end) for top, end in zip(ys[runs], ends, strict=True)]
+        fills.append(colours[runs])
+    tags = [(6.3 + number * COLUMN, 7.0, heat.tag) for number, heat in enumerate(columns)]
+    marks = (
+        Polygons("heat", rings, np.vstack(fills), solid(CLEAR, len(rings))),
+        texts("heat tags", tags, 9.5, FAINT_INK, anchor="start"),
+    )
+    return Scene(marks, (0, 0, navigation_width(columns), height))
+
+
+# The second tier: names and outlines. And the sliding windows that join the tiers.
+
+WIDTH, ROW, OUTLINE_ROWS = 132.0, 36.0, 5
+OUTLINE_WIDTH = WIDTH - FUNNEL - 12
+SELECTED = "#fff3d6"
+_WINDOW = "#3d6fa8"
+
+
+def outlines_scene(browser: Browser, tracks: Sequence[Track], height: float) -> Scene:
+    lines, orders, names, chosen = [], [np.empty(0)], [], []
+    for number, track in enumerate(tracks):
+        top = number * ROW
+        lines += [line + np.array((6, top + 24.5 - track.height / 2)) for line in track.lines]
+        orders.append(track.subway.order[track.branches])
+        names.append(
+            (5.0, top + 8, shortened(browser.circuit.names[track.neurite], OUTLINE_WIDTH / 10, tail=5))
+        )
+        if track.neurite == browser.selected:
+            chosen.append(box(0, top, WIDTH - FUNNEL, top + ROW))
+    marks: list[Mark] = [
+        boxes("selected", chosen, SELECTED),
+        Paths("outlines", lines, solid(LINE, len(lines)), 0.65 * line_widths(np.concatenate(orders))),
+        texts("names", names, 10, anchor="start"),
+    ]
+    return Scene(filled_marks(marks), (0, 0, WIDTH, height))
+
+
+def window_marks(width: float, top: float, bottom: float, opening: tuple[float, float]) -> tuple[Mark, ...]:
+    """Frame the stretch of a tier that the next one shows, and widen it to that tier's `opening`."""
+    right = width - FUNNEL
+    bottom = max(bottom, top + 6)
+    frame = box(1, top + 1, right, bottom - 1)
+    funnel = np.array([(right, top), (width, opening[0]), (width, opening[1]), (right, bottom)])
+    return (
+        boxes("funnel", [funnel], _WINDOW + "40"),
+        Polygons("window halo", [frame], solid(_WINDOW, 1, 0.07), solid(WHITE, 1), 3.5),
+        Polygons("window", [frame], solid(CLEAR, 1), solid(_WINDOW, 1), 1.5),
+    )
+
+
+# Where the three tiers stand in the list, and the few tracks that they therefore need. Sizes are pixels.
 
 MARGIN = 14.0
 MOST_ZOOM = 1024.0
@@ -139,15 +301,14 @@ class Tiers:
 
     @property
     def _overview_rows(self) -> int:
-        return max(1, int(self.height // overview.ROW))
+        return max(1, int(self.height // ROW))
 
     def overview_scene(self) -> Scene:
         neurites = self.browser.order[self.overview_first : self.overview_first + self._overview_rows + 1]
         tracks = [
-            self._track(neurite, overview.OUTLINE_WIDTH, overview.OUTLINE_ROWS, outline=True)
-            for neurite in neurites.tolist()
+            self._track(neurite, OUTLINE_WIDTH, OUTLINE_ROWS, outline=True) for neurite in neurites.tolist()
         ]
-        return overview.overview_scene(self.browser, tracks, self.height)
+        return outlines_scene(self.browser, tracks, self.height)
 
     def overview_window(self) -> tuple[Mark, ...]:
         placed, after = self.scrolling()
@@ -155,20 +316,143 @@ class Tiers:
         below = (
             max(0, placed[-1].bottom - self.height) / (placed[-1].bottom - placed[-1].top) if placed else 0
         )
-        top, bottom = (
-            (place - self.overview_first) * overview.ROW for place in (self.first + above, after - below)
-        )
-        return overview.window_marks(overview.WIDTH, top, bottom, (self.ceiling, self.height))
+        top, bottom = ((place - self.overview_first) * ROW for place in (self.first + above, after - below))
+        return window_marks(WIDTH, top, bottom, (self.ceiling, self.height))
 
     def navigation_window(self, width: float) -> tuple[Mark, ...]:
         count = len(self.browser.order)
-        places = self.overview_first, min(count, self.overview_first + self.height / overview.ROW)
-        top, bottom = (navigation.TOP + place / count * (self.height - navigation.TOP) for place in places)
-        return overview.window_marks(width, top, bottom, (0, self.height))
+        places = self.overview_first, min(count, self.overview_first + self.height / ROW)
+        top, bottom = (TOP + place / count * (self.height - TOP) for place in places)
+        return window_marks(width, top, bottom, (0, self.height))
 
     def place_in_navigation(self, y: float) -> int:
         count = len(self.browser.order)
-        return int(np.clip((y - navigation.TOP) / max(self.height - navigation.TOP, 1) * count, 0, count - 1))
+        return int(np.clip((y - TOP) / max(self.height - TOP, 1) * count, 0, count - 1))
 
     def place_in_overview(self, y: float) -> int:
-        return int(np.clip(self.overview_first + y // overview.ROW, 0, len(self.browser.order) - 1))
+        return int(np.clip(self.overview_first + y // ROW, 0, len(self.browser.order) - 1))
+
+
+# The third tier: whole neurites with their synapses, the pinned ones above the scrolling ones.
+
+_PINNED = "pinned "
+
+
+class WorkspaceTier:
+    """One frame. Given a mark's name and an item of it, it says what that stands for."""
+
+    def __init__(self, tiers: Tiers) -> None:
+        self._tiers = tiers
+        self._circuit = circuit = tiers.browser.circuit
+        pinned, scrolling = tiers.pinned(), tiers.scrolling()[0]
+        self.placed = [*pinned, *scrolling]
+        self.fans: list[Fan] = []
+        self._ceiling = ceiling = tiers.ceiling
+        self.colouring, pivot = tiers.colouring, tiers.browser.pivot
+        self._sheets = {"": draw_sheet(circuit, scrolling, self.colouring, pivot, ceiling, tiers.height)}
+        marks = [*self._selection(scrolling, ""), *self._sheets[""].marks]
+        if pinned:
+            self._sheets[_PINNED] = sheet = draw_sheet(
+                circuit, pinned, self.colouring, pivot, 0, tiers.height
+            )
+            marks += [
+                boxes("pinned paper", [box(0, 0, tiers.width, ceiling)], WHITE, keys=["paper"]),
+                *self._selection(pinned, _PINNED),
+                *(moved_mark(mark, (0, 0), prefix=_PINNED) for mark in sheet.marks),
+                strokes("pinned edge", [np.array([(0, ceiling - 1), (tiers.width, ceiling - 1)])], STUBS, 2),
+            ]
+        self.scene = Scene(tuple(marks), (0, 0, tiers.width, tiers.height))
+
+    def _selection(self, placed: list[Placed], prefix: str) -> tuple[Mark, ...]:
+        tops = [each.top for each in placed if each.track.neurite == self._tiers.browser.selected]
+        rings = [box(0, top, self._tiers.width, top + HEADING - 1) for top in tops]
+        return filled_marks([boxes(f"{prefix}selected", rings, SELECTED)])
+
+    def fan_marks(self) -> tuple[Mark, ...]:
+        return tuple(
+            mark
+            for level, fan in enumerate(self.fans)
+            for mark in fan.marks(self._circuit, f"fan {level}", self.colouring)
+        )
+
+    def link_marks(self, sites: np.ndarray) -> tuple[Mark, ...]:
+        return *link_marks(self._circuit, sites, self.places), *self._signpost(sites)
+
+    def _signpost(self, sites: np.ndarray) -> tuple[Mark, ...]:
+        """Point the way to a lone synapse's partner when its end is out of view."""
+        tiers, partner = self._tiers, int(self._circuit.sites.partner[sites[0]])
+        own, other = self.places(np.array([sites[0], self._circuit.sites.twin[sites[0]]]))
+        if len(sites) > 1 or partner < 0 or np.isnan(own[0]) or not np.isnan(other[0]):
+            return ()
+        is_above = (
+            partner in tiers.browser.order[: tiers.first + (tiers.offset > 0)]
+            or partner in tiers.browser.pins
+        )
+        end = np.array([own[0], 8 if is_above else tiers.height - 8])
+        return signpost_marks(own, end, self._circuit.names[partner], tiers.width)
+
+    def places(self, sites: np.ndarray) -> np.ndarray:
+        """Return where each site is drawn, or NaN."""
+        places = self._sheets[""].glyphs.places(sites)
+        places[places[:, 1] < self._ceiling] = np.nan
+        for name, glyphs in self._glyphs().items():
+            if name != "synapses":
+                found = glyphs.places(sites)
+                places = np.where(np.isnan(found), places, found)
+        return places
+
+    def _glyphs(self) -> dict[str, Glyphs]:
+        on_sheets = {f"{prefix}synapses": sheet.glyphs for prefix, sheet in self._sheets.items()}
+        return on_sheets | {f"fan {level}": fan.glyphs for level, fan in enumerate(self.fans)}
+
+    def sites_of(self, mark: str, item: int) -> np.ndarray | None:
+        glyphs = self._glyphs().get(mark)
+        return None if glyphs is None else glyphs.members(item)
+
+    def branch_of(self, mark: str, item: int) -> tuple[Track, int] | None:
+        found = [
+            sheet.branches[item] for prefix, sheet in self._sheets.items() if mark == f"{prefix}branches"
+        ]
+        return found[0] if found else None
+
+    def collapsed_at(self, mark: str, item: int) -> tuple[Track, np.ndarray] | None:
+        for prefix, sheet in self._sheets.items():
+            if mark == f"{prefix}collapsed branches":
+                track, stub = sheet.stubs[item]
+                return track, track.hidden[stub]
+        return None
+
+    def neurite_at(self, y: float) -> int | None:
+        return next((each.track.neurite for each in self.placed if each.top <= y < each.bottom), None)
+
+    def toggle_fan(self, mark: str, item: int) -> None:
+        """Fan a cluster out in place of those that are open, but not of the one that it is in."""
+        glyphs = self._glyphs()[mark]
+        level = int(mark.split()[1]) + 1 if mark.startswith("fan") else 0
+        was_open = level < len(self.fans) and np.array_equal(
+            self.fans[level].glyphs.sites, glyphs.members(item)
+        )
+        del self.fans[level:]
+        if not was_open:
+            # A fan within a fan opens the same way, so as not to cover the cluster.
+            origin = glyphs.centres[item]
+            downwards = self.fans[0].rise > 0 if self.fans else origin[1] < self._tiers.height / 2
+            self.fans.append(fan_out(glyphs.members(item), origin, self._tiers.width, downwards))
+
+    def figure(self) -> Callable[[Page], Scene]:
+        """Return what draws the tracks in view for a page: the same stretches, each at its full height."""
+        browser, rows = self._tiers.browser, self._tiers.rows
+        shown = {
+            each.track.neurite: (each.track.window, browser.folding(each.track.neurite))
+            for each in self.placed
+        }
+        draw = partial(
+            figure_of_tracks, self._circuit, pivot=browser.pivot, site=browser.site, colours=self.colouring
+        )
+
+        def track(neurite: int, width: float, _: int) -> Track:
+            return build_track(
+                self._circuit, neurite, width, rows, *shown[neurite], self.colouring.linked_only
+            )
+
+        return partial(fitted_figure, np.array(list(shown)), track, draw, 1)

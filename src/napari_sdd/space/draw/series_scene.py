@@ -13,15 +13,10 @@ from napari_sdd.feedback import InputError, listing
 from napari_sdd.scene import colours
 from napari_sdd.scene.figure import compose, text_size
 from napari_sdd.scene.legend import Block, Entry, Section
-from napari_sdd.scene.model import Discs, Mark, Paths, Polygons, Scene
-from napari_sdd.scene.page import Page
-from napari_sdd.scene.plain_marks import areas, box, strokes, texts
-from napari_sdd.space.draw.marks import name_marks
-from napari_sdd.space.draw.style import node_tips
-from napari_sdd.space.groupings import NO_GROUP, Grouping
-from napari_sdd.space.series.chance import node_chance, track_chance
-from napari_sdd.space.series.clouds import density_contours, hull
-from napari_sdd.space.series.model import Series
+from napari_sdd.scene.marks import Discs, Mark, Page, Paths, Polygons, Scene, areas, box, strokes, texts
+from napari_sdd.space.draw.marks import name_marks, node_tips
+from napari_sdd.space.nodes import NO_GROUP, Grouping
+from napari_sdd.space.series import Series, density_contours, hull, node_chance, track_chance
 from napari_sdd.space.settings import SeriesPicture
 
 SIDE = 1000.0

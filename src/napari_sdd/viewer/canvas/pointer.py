@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from psygnal import Signal
 
-from napari_sdd.viewer.callbacks import Callbacks, Pause
 from napari_sdd.viewer.canvas.scene_layers import SceneLayers
 from napari_sdd.viewer.controls.fields import show_tip
-from napari_sdd.viewer.picking import Hit, Point, pick
+from napari_sdd.viewer.painting import Hit, Point, pick
+from napari_sdd.viewer.workspace import Callbacks, Pause
 
 REACH = 4  # pixels: how near the mouse must come, and how far it may slip during a click
 _TIP_DELAY_MS = 350

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
-from napari_sdd.viewer.callbacks import Callbacks, Pause
+from napari_sdd.viewer.workspace import Callbacks, Pause
 
 if TYPE_CHECKING:
     from napari import Viewer

@@ -1,20 +1,215 @@
-"""The base of every dock widget."""
+"""The base of every dock, its forms of settings, and its button for exports."""
 
 from __future__ import annotations
 
 import atexit
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+from magicgui import widgets
+from magicgui.widgets import PushButton
 from napari import Viewer
+from napari.utils.history import get_save_history, update_save_history
+from psygnal import Signal
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
-from qtpy.QtWidgets import QFrame, QMainWindow, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QFileDialog, QFrame, QMainWindow, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 
-from napari_sdd.viewer.callbacks import Callbacks
-from napari_sdd.viewer.controls.forms import Control, Form
+from napari_sdd.feedback import InputError, listening
+from napari_sdd.result import FigureSettings, write_figure
+from napari_sdd.scene.marks import Page, Scene
+from napari_sdd.settings import Setting, Settings
+from napari_sdd.viewer.controls.fields import Choice, Control, Form, TypedLine, set_quietly
 from napari_sdd.viewer.controls.jobs import JobRunner
-from napari_sdd.viewer.workspace import forget_workspace, workspace
+from napari_sdd.viewer.workspace import Callbacks, forget_workspace, workspace
+
+# Controls made by magicgui from a Settings class.
+
+_UNBOUNDED = 10**9
+
+
+class SettingsForm(Form):
+    """A control for each of `names`, or for every setting. Numbers named in `sliders` get a slider.
+
+    A setting that may be unset is typed, and empty means unset. Whole numbers named in `spinners` get a
+    spin box instead, whose lowest step is unset.
+    """
+
+    edited = Signal(str)  # like `changed`, with the setting's name
+
+    def __init__(
+        self,
+        settings: type[Settings],
+        names: Sequence[str] | None = None,
+        sliders: Collection[str] = (),
+        spinners: Collection[str] = (),
+    ) -> None:
+        super().__init__()
+        fields = {field.name: field for field in settings.describe()}
+        self._fields = {name: fields[name] for name in (fields if names is None else names)}
+        self.controls: dict[str, Any] = {}
+        for name, field in self._fields.items():
+            control = _spinner(field) if name in spinners else _control(field, name in sliders)
+            control.name, control.label, control.tooltip = name, field.label, field.help
+            control.changed.connect(lambda _, name=name: self.edited.emit(name), max_args=1)
+            self.controls[name] = control
+        self.add(*self.controls.values())
+        self.set_values(**{name: field.default for name, field in self._fields.items()})
+
+    def values(self) -> dict[str, Any]:
+        """Return the settings by name, or raise an InputError that says which one is wrong."""
+        return {name: _read(field, self.controls[name]) for name, field in self._fields.items()}
+
+    def set_values(self, **values: Any) -> None:
+        """Show the values, without a signal. Names that are not on this form are passed over."""
+        for name in values.keys() & self.controls.keys():
+            control, value = self.controls[name], values[name]
+            if isinstance(control, widgets.LineEdit):
+                value = ", ".join(value) if isinstance(value, tuple | list) else value
+                value = "" if value is None else str(value).removesuffix(".0")
+            elif value is None and isinstance(control, widgets.FloatSpinBox):
+                value = control.min
+            set_quietly(control, value)
+
+    def show_only(self, names: Collection[str]) -> None:
+        for name, control in self.controls.items():
+            control.visible = name in names
+
+
+def _spinner(field: Setting) -> Any:
+    unset = int(field.minimum or 0) - 1
+    # magicgui's box for whole numbers cannot show a word.
+    spinner = widgets.FloatSpinBox(value=unset, min=unset, max=field.maximum or _UNBOUNDED, step=1)
+    spinner.native.setDecimals(0)
+    spinner.native.setSpecialValueText(field.unset)
+    return spinner
+
+
+def _control(field: Setting, slider: bool) -> Any:
+    if field.choices:
+        unset = [(field.unset or "none", None)] if field.optional else []
+        return Choice([*unset, *((choice, choice) for choice in field.choices)])
+    if field.kind is bool and field.optional:
+        return Choice([(field.unset, None), ("yes", True), ("no", False)])
+    if field.kind is bool:
+        return widgets.CheckBox(text=field.label)
+    if field.optional or field.kind not in (int, float):
+        return TypedLine(field.unset, several=field.kind is tuple)
+    low = -_UNBOUNDED if field.minimum is None else field.minimum
+    high = _UNBOUNDED if field.maximum is None else field.maximum
+    if field.kind is int:
+        whole = widgets.Slider if slider else widgets.SpinBox
+        return whole(value=field.default, min=int(low), max=int(min(high, 2**31 - 1)))
+    if slider:
+        return widgets.FloatSlider(value=field.default, min=low, max=high, step=(high - low) / 100)
+    # A spin box has a fixed number of decimals, and would round a p value such as 1e-5 to 0.
+    return TypedLine(field.unset)
+
+
+def _read(field: Setting, control: Any) -> Any:
+    value = control.value
+    if field.optional and isinstance(control, widgets.FloatSpinBox) and value == control.min:
+        return None
+    if isinstance(control, widgets.LineEdit):
+        value = value.strip()
+        if not value and field.optional:
+            return None
+        if field.kind in (int, float):
+            try:
+                value = float(value.replace(",", ".") if field.kind is float else value)
+            except ValueError:
+                return field.checked(value)
+    return field.checked(value)
+
+
+# A button that asks for a file name and writes a figure, or whatever else a view can save.
+
+Writer = Callable[[Path], object]
+
+FIGURE_KINDS = {
+    ".svg": "Figure with editable text",
+    ".pdf": "Figure for print",
+    ".png": "Picture",
+    ".html": "Interactive page",
+}
+
+
+class ExportButton(PushButton):
+    """`scene` gives what is on screen, or a function that draws it for a page in the job's thread, or None.
+
+    `size` is a form of `FigureSettings`, if the dock shows one.
+    `others` adds kinds of file: by suffix, a description and a function that returns the writer. That
+    function runs in the GUI thread, and the writer in the job's.
+    """
+
+    def __init__(
+        self,
+        jobs: JobRunner,
+        scene: Callable[[], Scene | Callable[[Page], Scene] | None],
+        name: str = "figure",
+        *,
+        size: SettingsForm | None = None,
+        others: Mapping[str, tuple[str, Callable[[], Writer]]] | None = None,
+    ) -> None:
+        super().__init__(text="Export…")
+        self._jobs, self._scene, self._stem, self._size = jobs, scene, name, size
+        self._others = dict(others or {})
+        kinds = FIGURE_KINDS | {suffix: kind for suffix, (kind, _) in self._others.items()}
+        self._filters = {f"{kind} (*{suffix})": suffix for suffix, kind in kinds.items()}
+        self.tooltip = f"Write what is on screen to a file: {', '.join(kinds)}."
+        self.clicked.connect(lambda: self._ask())
+
+    def export(self, path: Path) -> None:
+        scene = self._scene()
+        if scene is None:
+            self._jobs.complain("There is nothing to export yet.")
+            return
+        try:
+            settings = FigureSettings(**(self._size.values() if self._size else {}))
+            draw = scene if callable(scene) else lambda _: scene
+            other = self._others.get(path.suffix.lower())
+            write = other[1]() if other else lambda path: write_figure(draw(settings.page), path, settings)
+        except InputError as error:
+            self._jobs.complain(error)
+            return
+        stage = f"Writing {path.name}"
+        if path.suffix.lower() == ".pdf" and not other:
+            self._jobs.run(
+                lambda: draw(settings.page), lambda drawn: self._write_pdf(drawn, path, settings), stage
+            )
+        else:
+            self._jobs.run(lambda: write(path), lambda _: self._report(path), stage)
+
+    def _write_pdf(self, scene: Scene, path: Path, settings: FigureSettings) -> None:
+        """This runs in the GUI thread, because it changes matplotlib's global settings meanwhile."""
+        notes: list[str] = []
+        with listening(notes.append):
+            write_figure(scene, path, settings)
+        self._report(path, *notes)
+
+    def _report(self, path: Path, *notes: str) -> None:
+        self._jobs.say(f"Wrote {path}.", *self._jobs.notes, *notes)
+
+    def _ask(self) -> None:
+        start = Path(next(iter(get_save_history()), "")) / self._stem
+        name, chosen = QFileDialog.getSaveFileName(
+            self.native, "Export", str(start), ";;".join(self._filters)
+        )
+        if not name:
+            return
+        path = Path(name)
+        if path.suffix.lower() not in self._filters.values():
+            path = path.with_name(path.name + self._filters.get(chosen, ".svg"))
+            if path.exists():  # the dialog asked about another name
+                self._jobs.complain(f"{path} exists. To replace it, export again under that full name.")
+                return
+        update_save_history(str(path))
+        self.export(path)
+
+
+# The base of every dock widget.
 
 WIDTH = 300
 

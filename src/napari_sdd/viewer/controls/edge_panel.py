@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox
 
-from napari_sdd.data.network.edge_query import EdgeQuery
-from napari_sdd.data.network.edges import Edges
-from napari_sdd.viewer.controls.fields import Choice, PlainLabel
-from napari_sdd.viewer.controls.forms import Form
+from napari_sdd.data.edges import Edges
+from napari_sdd.data.graph_measures import EdgeQuery
+from napari_sdd.viewer.controls.fields import Choice, Form, PlainLabel
 
 
 class EdgePanel(Form):

@@ -12,8 +12,16 @@ from qtpy.QtCore import QEvent, QObject
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_sdd.feedback import InputError
-from napari_sdd.viewer.controls.fields import Choice, TypedLine, button, plain_tip, set_quietly
-from napari_sdd.viewer.controls.forms import fit_for_dock, row, tighten
+from napari_sdd.viewer.controls.fields import (
+    Choice,
+    TypedLine,
+    button,
+    fit_for_dock,
+    plain_tip,
+    row,
+    set_quietly,
+    tighten,
+)
 
 
 class FilePicker(ValuedContainerWidget[str | None]):

@@ -1,17 +1,20 @@
-"""A Scene inside a dock, for charts."""
+"""A Scene or a legend inside a dock."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from qtpy.QtCore import QPointF, QSize, Qt, Signal
 from qtpy.QtGui import QPainter, QPixmap, QTransform
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
-from napari_sdd.scene.model import Scene
+from napari_sdd.scene.legend import Block, legend_scene
+from napari_sdd.scene.marks import Scene
 from napari_sdd.viewer.controls.fields import plain_tip
-from napari_sdd.viewer.painting import paint_mark
-from napari_sdd.viewer.picking import Hit, Point, pick
+from napari_sdd.viewer.painting import Hit, Point, paint_mark, pick
+
+# A Scene inside a dock, for charts.
 
 _REACH = 4  # pixels
 _PIN = Qt.KeyboardModifier.ShiftModifier | Qt.KeyboardModifier.ControlModifier
@@ -111,3 +114,21 @@ class SceneView(QWidget):
 
     def leaveEvent(self, event: Any) -> None:
         self.hovered.emit(None, None)
+
+
+# A legend inside a dock, for a view that has no paper to hold one.
+
+_WIDTH, _SIZE = 280, 10
+
+
+class LegendView(SceneView):
+    def __init__(self) -> None:
+        super().__init__(most_height=600)
+
+    def show_legend(self, blocks: Sequence[Block]) -> None:
+        if not blocks:
+            self.show_scene(None)
+            return
+        legend = legend_scene((0, 0, _WIDTH, 0), blocks, _SIZE)
+        left, top, right, bottom = legend.bounds
+        self.show_scene(Scene(legend.marks, (left, top, max(right, left + _WIDTH), bottom)))

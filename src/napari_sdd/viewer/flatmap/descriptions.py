@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from napari_sdd.data.network.threshold import strongest
+from napari_sdd.data.edges import strongest
 from napari_sdd.flatmap.model import FlatMap, MapNode
-from napari_sdd.flatmap.values.columns import readout
-from napari_sdd.io.maps.tables import node_columns
+from napari_sdd.flatmap.tables import node_columns
+from napari_sdd.flatmap.values.panels import readout
 from napari_sdd.scene.text import number_text
 
 _STRONGEST = 3

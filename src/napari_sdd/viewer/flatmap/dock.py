@@ -10,11 +10,11 @@ from typing import Any
 from napari import Viewer
 from napari.layers import Image, Labels
 
-from napari_sdd.api.tracks import Track
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.feedback import InputError
+from napari_sdd.flatmap.tracks import Track
 from napari_sdd.io import samples
-from napari_sdd.viewer.callbacks import Pause
+from napari_sdd.viewer.atlas_layers import ATLAS, read_image_layer, show_table
 from napari_sdd.viewer.canvas.stage import DRAWN, data_layers, insert_layer
 from napari_sdd.viewer.controls.dock import Dock
 from napari_sdd.viewer.controls.file_picker import ask_for_file
@@ -26,8 +26,7 @@ from napari_sdd.viewer.flatmap.opening import offer_writer
 from napari_sdd.viewer.flatmap.panels.sections import MapControls
 from napari_sdd.viewer.flatmap.resuming import Resumer, keep_map, kept_maps
 from napari_sdd.viewer.flatmap.sources import Sources
-from napari_sdd.viewer.volume_layer import ATLAS, read_image_layer, show_table
-from napari_sdd.viewer.workspace import MAP
+from napari_sdd.viewer.workspace import MAP, Pause
 from napari_sdd.warm_up import warm_up
 
 

@@ -7,21 +7,17 @@ from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from napari_sdd.api.drawing import MapDrawing, Mode, figure_settings
-from napari_sdd.api.maps import painted
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.data.network.edges import Edges
-from napari_sdd.flatmap.draw.comparison import small_multiples
-from napari_sdd.flatmap.draw.edge_marks import EdgeScale
+from napari_sdd.data.edges import Edges
+from napari_sdd.flatmap.draw.edges import EdgeScale
 from napari_sdd.flatmap.draw.map_scene import MapPicture
-from napari_sdd.flatmap.drawn_edges import drawn_connections
-from napari_sdd.flatmap.model import FlatMap
-from napari_sdd.flatmap.nodes.parts import NodeParts
-from napari_sdd.flatmap.values.columns import chosen_values
-from napari_sdd.flatmap.values.model import NodeValues
+from napari_sdd.flatmap.figure import MapDrawing, Mode, figure_settings, small_multiples
+from napari_sdd.flatmap.maps import painted
+from napari_sdd.flatmap.model import FlatMap, NodeValues, drawn_connections
+from napari_sdd.flatmap.nodes import NodeParts
+from napari_sdd.flatmap.values.panels import chosen_values
 from napari_sdd.scene.legend import Block
-from napari_sdd.scene.model import Scene
-from napari_sdd.scene.page import Page
+from napari_sdd.scene.marks import Page, Scene
 from napari_sdd.viewer.flatmap.descriptions import short_name
 from napari_sdd.viewer.flatmap.value_sources import LayerData, ValueChoice
 from napari_sdd.viewer.flatmap.work import Work

@@ -11,24 +11,18 @@ from napari import Viewer
 from napari.layers import Labels
 from psygnal import Signal
 
-from napari_sdd.data.network.edges import Edges
-from napari_sdd.scene.model import Scene
-from napari_sdd.scene.page import Page
-from napari_sdd.viewer.callbacks import Callbacks
+from napari_sdd.data.edges import Edges
+from napari_sdd.scene.marks import Page, Scene
+from napari_sdd.viewer.atlas_layers import TRANSFORM_EVENTS
 from napari_sdd.viewer.canvas.pointer import Pointer
 from napari_sdd.viewer.canvas.stage import Focus
 from napari_sdd.viewer.controls.edge_panel import EdgePanel
 from napari_sdd.viewer.flatmap.descriptions import describe
-from napari_sdd.viewer.flatmap.dragging import Dragging
 from napari_sdd.viewer.flatmap.drawing import Drawing
-from napari_sdd.viewer.flatmap.map_view import MapView
-from napari_sdd.viewer.flatmap.panels.slices import SlicePanel
-from napari_sdd.viewer.flatmap.slice_guide import SliceGuide
-from napari_sdd.viewer.flatmap.volume_colours import VolumeColours
-from napari_sdd.viewer.flatmap.volume_link import VolumeLink
-from napari_sdd.viewer.layer_space import TRANSFORM_EVENTS
-from napari_sdd.viewer.picking import Hit
-from napari_sdd.viewer.workspace import workspace
+from napari_sdd.viewer.flatmap.map_view import Dragging, MapView
+from napari_sdd.viewer.flatmap.volume_link import SliceGuide, SlicePanel, VolumeColours, VolumeLink
+from napari_sdd.viewer.painting import Hit
+from napari_sdd.viewer.workspace import Callbacks, workspace
 
 
 class Explorer:

@@ -8,23 +8,22 @@ from pathlib import Path
 
 from qtpy.QtGui import QGuiApplication
 
-from napari_sdd.api.script import python_lines
-from napari_sdd.api.slices import slice_figure
-from napari_sdd.api.tracks import Track
 from napari_sdd.atlas.slicing import ruler
 from napari_sdd.feedback import InputError
+from napari_sdd.flatmap.script import python_lines
+from napari_sdd.flatmap.slices import slice_figure
+from napari_sdd.flatmap.tracks import Track
 from napari_sdd.origins import origin_of
-from napari_sdd.scene.model import Scene
-from napari_sdd.scene.page import Page
-from napari_sdd.viewer.controls.export_button import FIGURE_KINDS, ExportButton, Writer
+from napari_sdd.scene.marks import Page, Scene
+from napari_sdd.viewer.controls.dock import FIGURE_KINDS, ExportButton, Writer
 from napari_sdd.viewer.controls.fields import TypedLine, button
 from napari_sdd.viewer.controls.jobs import JobRunner
 from napari_sdd.viewer.flatmap.explorer import Explorer
 from napari_sdd.viewer.flatmap.maker import MapMaker
 from napari_sdd.viewer.flatmap.panels.sections import MapControls
-from napari_sdd.viewer.flatmap.panels.slices import PLANES
 from napari_sdd.viewer.flatmap.sources import Sources
 from napari_sdd.viewer.flatmap.value_sources import LayerData
+from napari_sdd.viewer.flatmap.volume_link import PLANES
 
 _KINDS = FIGURE_KINDS | {
     ".json": "Map to reopen",

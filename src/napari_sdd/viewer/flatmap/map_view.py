@@ -1,4 +1,4 @@
-"""The map on the canvas, with what is selected and what is lit."""
+"""The map on the canvas: what is selected, what is lit, and what is dragged."""
 
 from __future__ import annotations
 
@@ -7,18 +7,100 @@ from dataclasses import replace
 
 import numpy as np
 from napari import Viewer
+from psygnal import Signal
 
+from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.scene.colours import HIGHLIGHT, INK, WHITE, rgba, solid
-from napari_sdd.scene.emphasis import dimmed
-from napari_sdd.scene.geometry import symbol_ring
-from napari_sdd.scene.legend import Block
-from napari_sdd.scene.model import Discs, Mark, Paths, Polygons, Scene, Texts
+from napari_sdd.scene.legend import Block, Column, drawn_legend, legend_columns
+from napari_sdd.scene.marks import Bounds, Discs, Mark, Paths, Polygons, Scene, Texts, symbol_ring
+from napari_sdd.scene.panels import dimmed, moved_mark
 from napari_sdd.viewer.canvas import mark_layers
+from napari_sdd.viewer.canvas.pointer import REACH
 from napari_sdd.viewer.canvas.scene_layers import SceneLayers
 from napari_sdd.viewer.flatmap.descriptions import node_features
 from napari_sdd.viewer.flatmap.drawing import Drawing
-from napari_sdd.viewer.flatmap.screen_marks import handles, own_leaders, readable, readable_legend
+from napari_sdd.viewer.painting import Hit, Point, pick
 from napari_sdd.viewer.workspace import MAP
+
+# Where the screen needs other marks than the page: it is smaller, and it is pointed at.
+
+_LEGEND_PIXELS = (9.0, 7.5, 6.0)
+Placed = list[tuple[complex, Column]]
+
+
+def handles(drawing: Drawing) -> dict[str, Discs]:
+    """Return clear discs for the marks of nodes without dots, by name. The first panel is not shifted."""
+    marks = drawing.scene.marks
+    corners = [
+        mark.rings[0][0]
+        for mark in marks
+        if mark.role == "cells" and isinstance(mark, Polygons) and len(mark.rings)
+    ]
+    dots = [mark for mark in marks if mark.role == "nodes"]
+    shifts = (
+        [corner - corners[0] for corner in corners] if len(corners) == len(dots) else np.zeros((len(dots), 2))
+    )
+    return {
+        mark.name: replace(moved_mark(picture.handles(), tuple(shift)), name=mark.name)
+        for mark, picture, shift in zip(dots, drawing.pictures, shifts, strict=True)
+        if not len(mark.keys)
+    }
+
+
+def own_leaders(leaders: Paths, flat: FlatMap) -> Paths:
+    """The screen is lettered anew for each zoom, so only labels that the user has placed keep leaders."""
+    kept = [item for item, key in enumerate(leaders.keys) if key in flat.captions and flat.captions[key].at]
+    lines = [leaders.lines[item] for item in kept]
+    return Paths(leaders.name, lines, leaders.colour[kept], leaders.width[kept], role=leaders.role)
+
+
+def readable(mark: Mark) -> Mark:
+    """Titles and the letters of the directions never get too small to read."""
+    if not isinstance(mark, Texts) or mark.for_screen or len(mark.keys) or mark.role == "legend":
+        return mark
+    return replace(mark, for_screen=lambda least: replace(mark, sizes=np.maximum(mark.sizes, least)))
+
+
+def readable_legend(scene: Scene, blocks: Sequence[Block], sheet: Bounds, zoom: float) -> tuple[Mark, ...]:
+    """Return a larger legend on the spare paper, or nothing if the page's will do or there is no room."""
+    printed = [mark for mark in scene.marks if isinstance(mark, Texts) and mark.role == "legend"]
+    least = zoom * min((size for mark in printed for size in mark.sizes), default=np.inf)
+    rings = [
+        ring
+        for mark in scene.marks
+        if isinstance(mark, Polygons) and mark.role == "cells"
+        for ring in mark.rings
+    ]
+    for size in (pixels / zoom for pixels in _LEGEND_PIXELS if pixels > 1.2 * least and blocks):
+        bottom = np.vstack(rings)[:, 1].max() + 2 * size if rings else scene.bounds[3]
+        if placed := _beside(blocks, scene.bounds, sheet, size) or _below(blocks, bottom, sheet, size):
+            return drawn_legend(placed, size)
+    return ()
+
+
+def _beside(blocks: Sequence[Block], bounds: Bounds, sheet: Bounds, size: float) -> Placed:
+    ems, placed = (sheet[2] - bounds[2]) / size - 1, []
+    corners = [complex(bounds[2] + size / 2, sheet[1] + size), complex(sheet[0] + size / 2, sheet[1] + size)]
+    for block in blocks:
+        column = Column.of(block, size, max(ems - 3, 6))
+        corners = [corner for corner in corners if corner.imag + size * column.height < sheet[3]]
+        if not corners or column.width > ems:
+            return []
+        placed.append((corners[0], column))
+        corners[0] += 1j * size * (column.height + 1)
+    return placed
+
+
+def _below(blocks: Sequence[Block], top: float, sheet: Bounds, size: float) -> Placed:
+    columns = legend_columns(blocks, size, widest=(sheet[2] - sheet[0]) / size - 1)
+    if top + size * max(column.height for column in columns) > sheet[3]:
+        return []
+    lefts = size * np.cumsum([0, *(column.width + Column.GAP for column in columns)])
+    lefts += (sheet[0] + sheet[2] - lefts[-1] + size * Column.GAP) / 2
+    return [(complex(left, top), column) for left, column in zip(lefts.tolist(), columns, strict=False)]
+
+
+# The map on the canvas, with what is selected and what is lit.
 
 # Any other mark goes with the borders, so that the cells' layer holds only what a slider step recolours.
 LAYER_OF = {
@@ -148,3 +230,58 @@ class MapView:
         if isinstance(mark, Polygons):
             return mark.rings[item]
         return mark.centres[item] + (mark.radii[item] + 2 * self.layers.hairline) * symbol_ring("disc")
+
+
+# Move a selected node, or its label, with the mouse.
+
+
+class Dragging:
+    """Only a ring follows the mouse. The map changes when it is let go, so each drag is one step to undo."""
+
+    node_moved = Signal(str, object)  # a node's id, and its new place on the map
+    label_moved = Signal(str, object)
+
+    def __init__(self, view: MapView) -> None:
+        self._view = view
+        self.flat: FlatMap | None = None
+        self._start = self._on_map = np.zeros(2)  # where the held thing was: in the scene, and on the map
+
+    def grab(self, point: Point) -> Hit | None:
+        """Return what a press takes hold of. In 3D a drag turns the view, wherever it starts."""
+        view, flat = self._view, self.flat
+        if flat is None or view.layers.scene is None or view.layers.viewer.dims.ndisplay == 3:
+            return None
+        dots = [mark for mark in view.layers.scene.marks if isinstance(mark, Discs) and mark.role == "nodes"]
+        dot = pick(dots, point, REACH / view.layers.zoom)
+        dot = dot if dot and dot.key in view.selected else None
+        if not (dot and len(flat.connections)):  # without a network the label hides the node
+            for letter in view.layers.letters:
+                if (
+                    letter.key in view.selected
+                    and (letter.box[:2] <= point).all()
+                    and (point <= letter.box[2:]).all()
+                ):
+                    return self._hold(
+                        Hit(letter.texts.name, letter.item, letter.key, "", "labels"),
+                        letter.texts.positions[letter.item],
+                        dots,
+                    )
+        return dot and self._hold(
+            dot, next(mark for mark in dots if mark.name == dot.mark).centres[dot.item], dots
+        )
+
+    def _hold(self, hit: Hit, start: np.ndarray, dots: list[Discs]) -> Hit:
+        """Panels are shifted, so a place on the map is reckoned from the node's nearest dot."""
+        assert self.flat is not None
+        home = self.flat.positions[self.flat.index[hit.key]]
+        centres = [mark.centres[mark.keys.index(hit.key)] for mark in dots if hit.key in mark.keys] or [home]
+        self._start = start
+        self._on_map = home + start - min(centres, key=lambda centre: float(np.hypot(*(centre - start))))
+        return hit
+
+    def follow(self, hit: Hit, shift: Point, released: bool) -> None:
+        self._view.held = None if released else self._start + shift
+        self._view.redraw_highlight()
+        if released:
+            signal = self.label_moved if hit.role == "labels" else self.node_moved
+            signal.emit(hit.key, tuple((self._on_map + shift).round(4).tolist()))

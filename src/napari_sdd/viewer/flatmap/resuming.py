@@ -11,22 +11,21 @@ from pathlib import Path
 from napari import Viewer
 from napari.layers import Labels
 
-from napari_sdd.api.maps import load_map
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.cache import cache_folder
 from napari_sdd.feedback import InputError, Message, Option, joined, listening
+from napari_sdd.flatmap.files import write_saved_map
+from napari_sdd.flatmap.maps import load_map
 from napari_sdd.flatmap.model import FlatMap
-from napari_sdd.flatmap.nodes.parts import NodeParts
+from napari_sdd.flatmap.nodes import NodeParts
 from napari_sdd.io.atlases import volume_format
-from napari_sdd.io.maps.saved_map import write_saved_map
 from napari_sdd.origins import InputFile, Origin, missing_names
-from napari_sdd.viewer.atlas_layers import layer_axes
+from napari_sdd.viewer.atlas_layers import layer_axes, read_labels
 from napari_sdd.viewer.canvas.stage import data_layers
 from napari_sdd.viewer.controls.jobs import JobRunner
 from napari_sdd.viewer.flatmap.maker import MapMaker
 from napari_sdd.viewer.flatmap.panels.inputs import InputsPanel
 from napari_sdd.viewer.flatmap.sources import Sources, layer_origin
-from napari_sdd.viewer.open_atlas import read_labels
 
 _KEPT = 10  # maps
 

@@ -8,15 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.match.report import Corrections, MatchError
-from napari_sdd.data.network.model import Network
+from napari_sdd.atlas.name_index import Corrections, MatchError
+from napari_sdd.data.network import Network
 from napari_sdd.feedback import Message, note, progress
 from napari_sdd.io.atlases import read_atlas
 from napari_sdd.io.networks.reading import read_network
 from napari_sdd.io.networks.sniffing import contra_partner
 from napari_sdd.origins import Origin, notes_of, origin_of, remember
-from napari_sdd.viewer.atlas_layers import atlas_from_layer
-from napari_sdd.viewer.volume_layer import ATLAS
+from napari_sdd.viewer.atlas_layers import ATLAS, atlas_from_layer
 
 if TYPE_CHECKING:
     from napari.layers import Labels

@@ -6,15 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from napari_sdd.api.measuring import measure
-from napari_sdd.api.tracks import Track, trace
-from napari_sdd.api.values import read_values
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.match.report import Corrections
+from napari_sdd.atlas.name_index import Corrections
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import READING, ValueSettings
 from napari_sdd.feedback import InputError, progress
 from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.tracks import Track, trace
+from napari_sdd.flatmap.values.reading import read_values
+from napari_sdd.measuring import measure
 
 LayerUse = Literal["mean", "count", "track"]
 

@@ -1,18 +1,40 @@
-"""The Labels layer that a map was made from, in terms of the map's nodes."""
+"""The Labels layer that a map was made from: its nodes, its colours and its slices."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
+from magicgui.widgets import CheckBox
 from napari import Viewer
 from napari.layers import Labels
+from napari.utils import DirectLabelColormap
+from qtpy.QtCore import QTimer
 from skimage.measure import find_contours
 
-from napari_sdd.atlas.slicing import largest_slice, parts_at, parts_in_slice, slice_mask
-from napari_sdd.flatmap.nodes.parts import NodeParts
-from napari_sdd.viewer.layer_space import apply, voxels_to_world, world_axes
+from napari_sdd.atlas.slicing import (
+    Ruler,
+    largest_slice,
+    parts_at,
+    parts_in_slice,
+    right_half,
+    ruler,
+    slice_mask,
+)
+from napari_sdd.atlas.voxels import VIEW_AXES
+from napari_sdd.flatmap.nodes import NodeParts
+from napari_sdd.scene.colours import INK, MISSING, WHITE, rgba, solid
+from napari_sdd.scene.marks import Texts
+from napari_sdd.viewer.atlas_layers import apply, data_to_world, voxel_axes, voxels_to_world, world_axes
+from napari_sdd.viewer.canvas.scene_layers import SceneLayers
+from napari_sdd.viewer.canvas.stage import DRAWN, insert_layer
+from napari_sdd.viewer.controls.fields import Form, TypedLine, button, row
+from napari_sdd.viewer.workspace import Callbacks
+
+# The Labels layer that a map was made from, in terms of the map's nodes.
 
 _MOST_OUTLINES = 60  # a region may fall into many specks, and the largest pieces show where it is
 
@@ -98,3 +120,259 @@ class VolumeLink:
 
     def _voxel(self, position: Any) -> np.ndarray:
         return apply(self._to_voxels, np.asarray(position, float)[self.world_axes])
+
+
+# Give a Labels layer the map's colours, and put its own back. No voxel is copied or changed.
+
+
+class VolumeColours:
+    """Where both sides share labels but not colours, a view of the right half is laid over the layer."""
+
+    def __init__(self) -> None:
+        self._link: VolumeLink | None = None
+        self._own: dict[str, Any] = {}
+        self._half: Labels | None = None
+        self._shown = np.empty((0, 4))
+
+    def paint(self, link: VolumeLink, of_nodes: np.ndarray) -> None:
+        of_parts = np.vstack([of_nodes, rgba([MISSING])])[link.parts.owner]
+        if self._link and (self._link.layer is not link.layer or self._link.atlas is not link.atlas):
+            self.restore()
+        if self._link is None:
+            self._own = {name: getattr(link.layer, name) for name in ("colormap", "opacity")}
+        elif np.array_equal(of_parts, self._shown):
+            return
+        self._link, self._shown = link, of_parts
+        labels = link.atlas.voxel_values.tolist()
+        right = dict(zip(labels, of_parts, strict=True))  # a label's right part comes second
+        left = dict(zip(labels[::-1], of_parts[::-1], strict=True))
+        link.layer.colormap = _colormap(left)
+        if all(np.array_equal(left[label], right[label]) for label in left):
+            self._remove_half()
+            return
+        link.layer.opacity = 1.0  # or the left side's colours would show through on the right
+        if self._half is None or self._half not in link.viewer.layers:
+            self._half = _right_half(link)
+            insert_layer(link.viewer, link.viewer.layers.index(link.layer) + 1, self._half)
+        self._half.colormap = _colormap(right)
+
+    def follow_layer(self) -> None:
+        """Keep the right half on its layer, and shown or hidden with it."""
+        if self._link and self._half is not None:
+            self._half.affine, self._half.units = _placed_half(self._link), self._link.layer.units
+            self._half.visible = self._link.layer.visible
+
+    def restore(self) -> None:
+        if self._link:
+            self._remove_half()
+            for name, value in self._own.items():
+                setattr(self._link.layer, name, value)
+        self._link = None
+
+    def _remove_half(self) -> None:
+        half, self._half = self._half, None
+        if self._link is None or half is None:
+            return
+        layers = self._link.viewer.layers
+
+        def remove() -> None:
+            if half in layers:
+                layers.remove(half)
+
+        if half in layers.selection:  # napari may be going through the selection to remove it
+            QTimer.singleShot(0, remove)
+        else:
+            remove()
+
+
+def _colormap(colours: dict[Any, Any]) -> DirectLabelColormap:
+    return DirectLabelColormap(color_dict={**colours, 0: "transparent", None: MISSING})
+
+
+def _placed_half(link: VolumeLink) -> np.ndarray:
+    axis, start, _ = right_half(link.atlas)
+    shift = np.eye(link.layer.ndim + 1)
+    shift[voxel_axes(link.layer)[axis], -1] = start
+    return data_to_world(link.layer) @ shift
+
+
+def _right_half(link: VolumeLink) -> Labels:
+    layer = link.layer
+    axis, start, stop = right_half(link.atlas)
+    axis = voxel_axes(layer)[axis]
+    levels = list(layer.data) if layer.multiscale else [layer.data]
+    views = []
+    for level in levels:
+        if not isinstance(level, np.ndarray):
+            import dask.array
+
+            level = dask.array.asarray(level)  # slicing a Zarr array would read it
+        share = level.shape[axis] / levels[0].shape[axis]
+        views.append(level[(slice(None),) * axis + (slice(int(start * share), int(np.ceil(stop * share))),)])
+    half = Labels(
+        views if layer.multiscale else views[0],
+        name=f"{layer.name} (right side)",
+        affine=_placed_half(link),
+        visible=layer.visible,
+        units=layer.units,
+        opacity=1.0,
+        metadata={DRAWN: True},
+    )
+    half.editable = False
+    return half
+
+
+# Controls for the slice beside the map.
+
+PLANES = {"coronal": "Coronal", "sagittal": "Sagittal", "transversal": "Horizontal"}
+
+
+class SlicePanel(Form):
+    """It holds what is used at every step, and `more` the rest."""
+
+    def __init__(self) -> None:
+        self.planes = {
+            view: button(name, f"Show {name.lower()} slices, upright.") for view, name in PLANES.items()
+        }
+        self.shares = {
+            "both": button("Both", "Share the canvas between the slice and the map."),
+            "slice": button("Slice", "Fill the canvas with the slice."),
+            "map": button("Map", "Fill the canvas with the map."),
+        }
+        self.position = TypedLine(
+            label="Position", tooltip="Where the slice lies. Type a position to go there."
+        )
+        self.light = CheckBox(
+            value=True,
+            text="Light up the regions in the slice",
+            tooltip="As a slider moves, dim the regions that the slice does not cut. Click beside the "
+            "brain on the map to light all again.",
+        )
+        self.colours = CheckBox(
+            text="Colour the volume like the map",
+            tooltip="Show the map's level of detail, or its values, in the volume. Untick to undo.",
+        )
+        self.more = Form(self.position, self.light, self.colours)
+        super().__init__(row(*self.planes.values()), row(*self.shares.values()))
+
+    def show_slice(self, view: str | None, ruler: Ruler | None = None, index: int = 0) -> None:
+        for name, plane in self.planes.items():
+            plane.native.setCheckable(True)
+            plane.native.setChecked(name == view)
+        self.position.enabled = ruler is not None
+        if ruler:
+            self.position.value = f"{ruler.position(index):z.6g}"
+            if self.position.label != (label := ", ".join(filter(None, (ruler.name, ruler.unit)))):
+                self.position.label = label
+
+
+# Show the volume's slices upright, and say which way they face and where they lie.
+
+_ENDS = ("LR", "AP", "SI")  # where each standard axis begins and ends
+_LETTER_PIXELS = 13
+_LOOK = {"position": "top_left", "font_size": 9}
+
+
+class SliceGuide:
+    def __init__(self, viewer: Viewer, panel: SlicePanel, layers: SceneLayers) -> None:
+        self._viewer, self._panel, self._layers = viewer, panel, layers
+        self._link: VolumeLink | None = None
+        self._borrowed = Callbacks()
+        for view, control in panel.planes.items():
+            control.clicked.connect(partial(self.turn, view), max_args=0)
+        panel.position.changed.connect(self._go_to)
+
+    def follow(self, link: VolumeLink | None) -> None:
+        """Name the sliders after a volume's axes, or give napari its own names back."""
+        before, self._link = self._link, link
+        if before and link and before.layer is link.layer and before.atlas is link.atlas:
+            return
+        self._borrowed.close()
+        if link is None:
+            return
+        dims, overlay = self._viewer.dims, self._viewer.canvas.overlays.text
+        self._rulers = [ruler(link.atlas, axis) for axis in range(3)]
+        self._borrowed.callback(self._give_back, dims.axis_labels)
+        self._borrowed.callback(
+            overlay.update, {name: getattr(overlay, name) for name in ("text", "visible", *_LOOK)}
+        )
+        overlay.update(_LOOK)
+        dims.set_axis_label(link.world_axes, [each.name for each in self._rulers])
+        self._borrowed.connect(dims.events.order, self._face_up)
+        for event in (dims.events.point, dims.events.order, dims.events.ndisplay):
+            self._borrowed.connect(event, self._show_position)
+        self._show_position()
+
+    @property
+    def view(self) -> str | None:
+        """The plane of the slice that is shown, if one is."""
+        if not self._link or not (shown := self._link.current_slice()):
+            return None
+        standard = self._link.atlas.orientation.stored_axis.index(shown[0])
+        return next(view for view in PLANES if VIEW_AXES[view][2] == standard)
+
+    def turn(self, view: str) -> None:
+        if self._link:
+            dims, stored_axis = self._viewer.dims, self._link.atlas.orientation.stored_axis
+            across, down, through = (self._link.world_axes[stored_axis[axis]] for axis in VIEW_AXES[view])
+            dims.ndisplay = 2
+            others = (axis for axis in dims.order if axis not in (across, down, through))
+            dims.order = (*others, through, down, across)
+            dims.last_used = through  # for the arrow keys
+            self._face_up()
+            self._show_position()
+
+    def sides(self) -> list[Texts]:
+        """Return a letter for each edge of the slice, in the coordinates of the map's scene."""
+        link = self._link
+        if not link or not link.layer.visible or self.view is None:
+            return []
+        box, displayed = link.box(), list(self._viewer.dims.displayed)
+        gap = 0.7 * _LETTER_PIXELS / self._viewer.scene.camera.zoom
+        places, letters = [], []
+        for column, axis in enumerate(displayed):
+            standard, rises = link.direction(axis)
+            for end, letter in enumerate(_ENDS[standard][:: 1 if rises else -1]):
+                place = box.mean(axis=0)[displayed]
+                place[column] = box[end, axis] + (gap if end else -gap)
+                places.append(place)
+                letters.append(letter)
+        positions = self._layers.placement.to_scene(places)
+        sizes = np.full(4, _LETTER_PIXELS / self._layers.zoom)
+        return [Texts("sides", positions, letters, sizes, solid(WHITE, 4), bold=True, halo=solid(INK, 4))]
+
+    def _face_up(self) -> None:
+        """Put top or front up and left on the left, with a depth that mirrors nothing in 3D."""
+        axes = self._viewer.dims.order[-3:]
+        if self._link and set(axes) == set(self._link.world_axes):
+            (_, rises), (down, runs_down), (across, runs_right) = map(self._link.direction, axes)
+            # Right, down and away are right-handed, as the standard axes are in their own order.
+            runs_away = rises == ((down - across) % 3 == 1)
+            self._viewer.scene.camera.orientation = (
+                "away" if runs_away else "towards",
+                "down" if runs_down else "up",
+                "right" if runs_right else "left",
+            )
+
+    def _show_position(self) -> None:
+        shown, view = self._link.current_slice() if self._link else None, self.view
+        overlay = self._viewer.canvas.overlays.text
+        overlay.visible = view is not None
+        if shown and view:
+            scale = self._rulers[shown[0]]
+            overlay.text = f"{PLANES[view]}, {scale.text(shown[1])}"
+            self._panel.show_slice(view, scale, shown[1])
+        else:
+            self._panel.show_slice(None)
+
+    def _go_to(self, text: str) -> None:
+        if self._link and (shown := self._link.current_slice()):
+            with suppress(ValueError):  # the line then goes back to the slice that is shown
+                position = float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+                self._link.go_to(shown[0], self._rulers[shown[0]].index(position))
+            self._show_position()
+
+    def _give_back(self, labels: tuple[str, ...]) -> None:
+        """Layers may have come or gone since, and napari adds and drops axes at the front."""
+        dims = self._viewer.dims
+        dims.axis_labels = (*dims.axis_labels[: -len(labels)], *labels[-dims.ndim :])

@@ -6,17 +6,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from napari_sdd.api.labels import relabel
-from napari_sdd.api.maps import make_maps, painted, restyle_maps
-from napari_sdd.api.tracks import Track
-from napari_sdd.atlas.match.report import MatchError
+from napari_sdd.atlas.name_index import MatchError
 from napari_sdd.atlas.regions import Place
 from napari_sdd.data.values.model import Values
 from napari_sdd.flatmap.comparison import Comparison
+from napari_sdd.flatmap.levels import label_places
+from napari_sdd.flatmap.maps import make_maps, painted, relabel, restyle_maps
 from napari_sdd.flatmap.model import Caption, FlatMap, Point
-from napari_sdd.flatmap.nodes.levels import label_places
 from napari_sdd.flatmap.settings import APPEARANCE, MapSettings
-from napari_sdd.flatmap.values.columns import CATEGORIES
+from napari_sdd.flatmap.tracks import Track
+from napari_sdd.flatmap.values.panels import CATEGORIES
 from napari_sdd.viewer.flatmap.sources import Inputs, Unmatched
 from napari_sdd.viewer.flatmap.value_sources import ValueChoice, ValueTables
 

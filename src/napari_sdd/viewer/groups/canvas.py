@@ -7,17 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_sdd.api.group_results import GroupComparison, GroupResult
-from napari_sdd.groups.draw.figure import panel_order
-from napari_sdd.groups.draw.shading import edge_key, keyed_edge
-from napari_sdd.groups.draw.top_table import Row
-from napari_sdd.scene.model import Mark, Paths, Polygons, Scene, Texts
-from napari_sdd.scene.page import SMALLEST, Page
-from napari_sdd.scene.plain_marks import strokes
+from napari_sdd.groups.draw.maps import edge_key, keyed_edge
+from napari_sdd.groups.draw.views import Row, panel_order
+from napari_sdd.groups.results import GroupComparison, GroupResult
+from napari_sdd.scene.marks import SMALLEST, Mark, Page, Paths, Polygons, Scene, Texts, strokes
 from napari_sdd.viewer.canvas.pointer import Pointer
 from napari_sdd.viewer.canvas.scene_layers import SceneLayers
 from napari_sdd.viewer.controls.dock import Dock
-from napari_sdd.viewer.picking import Hit
+from napari_sdd.viewer.painting import Hit
 
 _LAYERS = dict.fromkeys(
     ("cells", "missing", "marked", "groups", "midline", "cuts", "seams", "outline", "axis"), "map"

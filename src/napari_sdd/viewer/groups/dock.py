@@ -9,27 +9,22 @@ from pathlib import Path
 from napari import Viewer
 from qtpy.QtWidgets import QApplication
 
-from napari_sdd.api.group_results import CorrelationNetworks, GroupComparison, GroupResult
-from napari_sdd.atlas.match.report import MatchError
+from napari_sdd.atlas.name_index import MatchError
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.feedback import InputError, note
 from napari_sdd.groups.contrasts import choose_contrasts
 from napari_sdd.groups.remembering import Memory
+from napari_sdd.groups.results import CorrelationNetworks, GroupComparison, GroupResult
 from napari_sdd.io import samples
-from napari_sdd.io.figures import FigureSettings
-from napari_sdd.viewer.controls.dock import Dock
-from napari_sdd.viewer.controls.export_button import ExportButton
-from napari_sdd.viewer.controls.fields import PlainLabel, button, set_quietly
+from napari_sdd.result import FigureSettings
+from napari_sdd.viewer.controls.dock import Dock, ExportButton, SettingsForm
+from napari_sdd.viewer.controls.fields import Foldout, PlainLabel, button, row, set_quietly
 from napari_sdd.viewer.controls.file_picker import ask_for_file
-from napari_sdd.viewer.controls.forms import Foldout, row
-from napari_sdd.viewer.controls.settings_form import SettingsForm
 from napari_sdd.viewer.groups.canvas import ComparisonCanvas
-from napari_sdd.viewer.groups.chart import SubjectsPanel
-from napari_sdd.viewer.groups.chooser import GroupChooser
-from napari_sdd.viewer.groups.comparisons import ComparisonList
-from napari_sdd.viewer.groups.fibre_panel import FibrePanel
+from napari_sdd.viewer.groups.fibres import FibrePanel
 from napari_sdd.viewer.groups.inputs import CohortInputs
 from napari_sdd.viewer.groups.options import GroupForms
+from napari_sdd.viewer.groups.panels import ComparisonList, GroupChooser, SubjectsPanel
 from napari_sdd.viewer.groups.table import TopTable
 
 _SAMPLE = samples.FOLDER / "synthetic-subjects.csv"

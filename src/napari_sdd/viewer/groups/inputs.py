@@ -9,23 +9,22 @@ from typing import Any, NamedTuple
 
 from psygnal import Signal
 
-from napari_sdd.api.values import read_values
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.data.values import settings
 from napari_sdd.data.values.model import Values
 from napari_sdd.feedback import InputError, Option, collecting
+from napari_sdd.flatmap.values.reading import read_values
+from napari_sdd.groups.matrices import named_sources
 from napari_sdd.groups.remembering import remembered
 from napari_sdd.groups.settings import READING, READING_EDGES
-from napari_sdd.groups.subject_files import named_sources
 from napari_sdd.io.atlases import read_atlas
 from napari_sdd.io.networks.arrays import is_array_file, list_variables
 from napari_sdd.io.networks.sniffing import network_parts
 from napari_sdd.io.subjects import read_subjects
-from napari_sdd.viewer.controls.fields import TypedLine, button, set_quietly
+from napari_sdd.viewer.controls.dock import SettingsForm
+from napari_sdd.viewer.controls.fields import LABEL_WIDTH, Form, TypedLine, button, row, set_quietly
 from napari_sdd.viewer.controls.file_picker import FilePicker, ask_for_file, ask_for_files
-from napari_sdd.viewer.controls.forms import LABEL_WIDTH, Form, row
-from napari_sdd.viewer.controls.settings_form import SettingsForm
 
 _OF_SUBJECTS = {*settings.READING, "missing"}  # the options after which the tables are read again
 

@@ -8,10 +8,10 @@ from functools import partial
 from magicgui.widgets import CheckBox
 from psygnal import SignalInstance
 
-from napari_sdd.api.group_results import GroupResult
-from napari_sdd.api.groups import compare, correlate
 from napari_sdd.data.subjects import Subjects
+from napari_sdd.groups.analyses import compare, correlate
 from napari_sdd.groups.contrasts import Contrast
+from napari_sdd.groups.results import GroupResult
 from napari_sdd.groups.settings import (
     LOOK,
     ComparisonSettings,
@@ -20,10 +20,9 @@ from napari_sdd.groups.settings import (
     NetworkDisplay,
     RegionSettings,
 )
-from napari_sdd.viewer.controls.settings_form import SettingsForm
+from napari_sdd.viewer.controls.dock import SettingsForm
 from napari_sdd.viewer.groups.inputs import CohortInputs
-from napari_sdd.viewer.groups.model_panel import ModelPanel
-from napari_sdd.viewer.groups.quality_panel import QualityPanel
+from napari_sdd.viewer.groups.panels import ModelPanel, QualityPanel
 
 _DISPLAYS = {
     "differences": ("criterion", "alpha", "colour_by", "greater_in", "most_edges"),

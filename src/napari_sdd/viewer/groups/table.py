@@ -9,9 +9,9 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QSizePolicy, QTableWidget, QTableWidgetItem
 
-from napari_sdd.data.network.graph import natural_order
-from napari_sdd.groups.draw.shading import ORANGE, PURPLE
-from napari_sdd.groups.draw.top_table import Row
+from napari_sdd.data.graph import natural_order
+from napari_sdd.groups.draw.maps import ORANGE, PURPLE
+from napari_sdd.groups.draw.views import Row
 from napari_sdd.scene.text import number_text
 from napari_sdd.viewer.controls.fields import plain_tip
 

@@ -1,37 +1,278 @@
-"""The widgets of the Neurites dock, and what they say of the neurites on show."""
+"""The widgets of the Neurites dock."""
 
 from __future__ import annotations
 
+import re
+from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 
-from magicgui.widgets import Label, SpinBox
+from magicgui.widgets import CheckBox, Label, Select, SpinBox
 from napari import Viewer
+from napari.layers import Labels
+from psygnal import Signal
 from qtpy.QtWidgets import QSizePolicy
 
-from napari_sdd.api.neurites import Neurites
-from napari_sdd.io.figures import FigureSettings
-from napari_sdd.neurites.browser import Browser
-from napari_sdd.neurites.circuit import Circuit
-from napari_sdd.neurites.draw.chart import chart_scene
-from napari_sdd.neurites.draw.colouring import partner_properties, properties
-from napari_sdd.neurites.draw.glyphs import glyph_sections
-from napari_sdd.neurites.draw.wording import site_details
-from napari_sdd.viewer.controls.dock import Dock
-from napari_sdd.viewer.controls.export_button import ExportButton, Writer
-from napari_sdd.viewer.controls.fields import (
-    Choice,
-    PlainLabel,
-    TypedLine,
-    button,
+from napari_sdd.feedback import InputError
+from napari_sdd.neurites.browser import Browser, SortKey
+from napari_sdd.neurites.circuit import Circuit, Pairs
+from napari_sdd.neurites.draw.synapses import (
+    chart_scene,
+    glyph_sections,
+    partner_properties,
+    properties,
+    site_details,
 )
-from napari_sdd.viewer.controls.forms import Foldout, Form, row
-from napari_sdd.viewer.controls.legend_view import LegendView
-from napari_sdd.viewer.controls.scene_view import SceneView
-from napari_sdd.viewer.controls.settings_form import SettingsForm
-from napari_sdd.viewer.neurites.inputs import NeuriteInputs
-from napari_sdd.viewer.neurites.panels import FilterPanel, HitsPanel, RootPanel, SortPanel
-from napari_sdd.viewer.neurites.synapse_image import SynapseImage
+from napari_sdd.neurites.draw.tiers import Heat
+from napari_sdd.neurites.neurites import Neurites, read_neurites
+from napari_sdd.quantities import counted
+from napari_sdd.result import FigureSettings
+from napari_sdd.viewer.atlas_layers import voxel_axes, voxels_to_world
+from napari_sdd.viewer.canvas.stage import data_layers
+from napari_sdd.viewer.controls.dock import Dock, ExportButton, SettingsForm, Writer
+from napari_sdd.viewer.controls.fields import Choice, Foldout, Form, PlainLabel, TypedLine, button, row
+from napari_sdd.viewer.controls.file_picker import FilePicker, ask_for_files
+from napari_sdd.viewer.controls.scene_view import LegendView, SceneView
 from napari_sdd.viewer.neurites.tiers import TiersWidget
+from napari_sdd.viewer.neurites.volume_link import SynapseImage, world_unit
+
+# The controls that say what to load.
+
+
+class SkeletonPicker(FilePicker):
+    """Takes several files, or one folder or pattern."""
+
+    files: Sequence[Path] = ()
+
+    def set_value(self, value: str | Path | None) -> None:
+        self.set_files([Path(value)] if value else [])
+
+    def set_files(self, files: Sequence[str | Path]) -> None:
+        with self.changed.blocked():
+            super().set_value(files[0] if files else None)
+        self.files = list(dict.fromkeys([self.path, *map(Path, files[1:])])) if self.path else []
+        if len(self.files) > 1:
+            self.line.value = f"{len(self.files)} files"
+        self.changed.emit(self.value)
+
+    def browse(self) -> None:
+        kinds = "Skeletons (*.swc *.eswc *.swc.gz *.json);;All files (*)"
+        if files := ask_for_files(self.native, "Choose skeletons", self.path, kinds):
+            self.set_files(files)
+
+
+class NeuriteInputs(Form):
+    def __init__(self, viewer: Viewer) -> None:
+        self._viewer = viewer
+        self.source = Choice(
+            label="From", tooltip="Read skeletons from files, or trace the segments of a Labels layer."
+        )
+        self.skeletons = SkeletonPicker(
+            "SWC or JSON files", label="Skeletons", tooltip="SWC files, CATMAID JSON, or a folder of them."
+        )
+        self.segments = TypedLine(
+            "all", label="Labels", tooltip="The labels to trace, such as 3, 7, 20-30. Empty: all."
+        )
+        self.synapses = FilePicker(
+            "optional",
+            label="Synapses",
+            tooltip="A table of synapses, or a folder with a table ID.csv for each neuron.",
+        )
+        self.names = FilePicker(
+            "optional", label="Names", tooltip="A table with each neuron's id, name and further attributes."
+        )
+        self.from_soma = CheckBox(
+            text="Measure from the soma",
+            name="from_soma",
+            tooltip="Make the soma the root, where a file has another.",
+        )
+        self.unit = TypedLine(
+            "as the files state",
+            name="unit",
+            label="Unit",
+            tooltip="The unit of the coordinates in files that state none, such as nm, um or 8 nm.",
+        )
+        super().__init__(
+            self.source, self.skeletons, self.segments, self.synapses, self.names, self.unit, self.from_soma
+        )
+        self.source.changed.connect(self._show_source)
+        self.skeletons.changed.connect(self._offer_tables)
+        self.list_layers()
+
+    def list_layers(self) -> None:
+        layers = [layer for layer in data_layers(self._viewer, Labels) if layer.ndim >= 3]
+        self.source.set_options([("Files", None), *((f"Layer {layer.name}", layer) for layer in layers)])
+        self._show_source()
+
+    def _show_source(self) -> None:
+        self.skeletons.visible = self.unit.visible = self.from_soma.visible = self.source.value is None
+        self.segments.visible = self.source.value is not None
+
+    def _offer_tables(self) -> None:
+        """Fill in the tables of the usual names that lie beside the skeletons."""
+        self.source.value = None
+        if path := self.skeletons.path:
+            folder = path if path.is_dir() else path.parent
+            for picker, name in ((self.synapses, "synapses.csv"), (self.names, "neurons.csv")):
+                if picker.path is None or picker.path.name == name:
+                    picker.set_value(folder / name if (folder / name).is_file() else None)
+
+    def job(self) -> Callable[[], Circuit]:
+        """Return the work of loading, which touches no widget."""
+        synapses, names = self.synapses.value, self.names.value
+        if (layer := self.source.value) is None:
+            files, unit, from_soma = self.skeletons.files, self.unit.value.strip(), self.from_soma.value
+            if not files:
+                raise InputError("Choose skeleton files or a Labels layer first, or try the sample.")
+            return lambda: read_neurites(files, synapses, names, unit=unit, from_soma=from_soma).circuit
+
+        volume, labels, name = (
+            layer.data[0] if layer.multiscale else layer.data,
+            self._typed_labels(),
+            layer.name,
+        )
+        if any(length > 1 for axis, length in enumerate(volume.shape) if axis not in voxel_axes(layer)):
+            raise InputError(f"{name} has {layer.ndim} axes. Choose a 3D segmentation.")
+        part = tuple(slice(None) if axis in voxel_axes(layer) else 0 for axis in range(layer.ndim))
+        to_world = voxels_to_world(self._viewer, layer)
+        unit = world_unit(self._viewer)
+
+        def trace() -> Circuit:
+            voxels = volume[part] if len(part) > 3 else volume
+            return read_neurites(voxels, synapses, names, unit=unit, spacing=to_world, labels=labels).circuit
+
+        return trace
+
+    def _typed_labels(self) -> list[int]:
+        labels: list[int] = []
+        for word in re.findall(r"[^\s,;]+", self.segments.value):
+            found = re.fullmatch(r"(\d{1,19})(?:-(\d{1,19}))?", word)
+            span = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
+            if not 0 < span.stop - span.start <= 100_000:
+                raise InputError(
+                    f"Labels must be numbers or short ranges, such as 3, 7, 20-30; got {word!r}."
+                )
+            labels += span
+        return labels
+
+
+# The dock's controls for sorting, filtering and listing multiple hits.
+
+_MOST_HITS = 500
+
+
+class SortPanel(Form):
+    def __init__(self) -> None:
+        self.attributes = [
+            Choice(tooltip="Each key has a heat column in the navigation bar.") for _ in range(4)
+        ]
+        self.falling = [CheckBox(text="↓", tooltip="Largest first.") for _ in self.attributes]
+        for falling in self.falling:
+            falling.max_width = 40
+        self.legend = LegendView()
+        self.legend.setToolTip("The colours of the navigation bar.")
+        keys = enumerate(zip(self.attributes, self.falling, strict=True), 1)
+        super().__init__(*(row(*pair, label=f"Key {number}") for number, pair in keys), self.legend)
+
+    def offer(self, circuit: Circuit) -> None:
+        for choice in self.attributes:
+            choice.set_options([("(none)", None), *((name, name) for name in circuit.attributes)])
+
+    def keys(self) -> list[SortKey]:
+        chosen = zip(self.attributes, self.falling, strict=True)
+        return [SortKey(choice.value, falling.value) for choice, falling in chosen if choice.value]
+
+    def explain(self, columns: list[Heat]) -> None:
+        self.legend.show_legend([heat.legend for heat in columns])
+
+
+class FilterPanel(Form):
+    def __init__(self) -> None:
+        self.tally = PlainLabel()
+        self.attribute = Choice(label="Attribute", tooltip="The attribute to test.")
+        self.condition = TypedLine(
+            ">10, 5..20, A09*",
+            tooltip="For numbers: >10, =3 or 5..20; lengths are in the unit of the axes. "
+            "For text: values with commas between, such as axon or "
+            "A09*, or !=axon. Enter keeps the neurites of the working set that pass.",
+        )
+        self.keep = button("Keep", "Keep the neurites of the working set that pass the test.")
+        self.partners = button("Partners", "Work on the selected neurite and its partners.")
+        self.circle = button("And theirs", "Work on the selected neurite, its partners, and theirs.")
+        self.in_view = button(
+            "In view", "Keep the neurites that pass through what the canvas shows, at any depth."
+        )
+        self.in_label = button(
+            "In label", "Keep those that pass through the picked label of the top Labels layer."
+        )
+        self.follow = CheckBox(
+            value=True,
+            text="Follow the flat map",
+            tooltip="Show the neurites of the regions chosen on the flat map.",
+        )
+        self.show_all = button("Show all", "Work on all neurites again.")
+        super().__init__(
+            self.tally,
+            self.attribute,
+            row(self.condition, self.keep, label="Test"),
+            row(self.partners, self.circle, label="Wiring"),
+            row(self.in_view, self.in_label, label="Space"),
+            row(self.follow, self.show_all),
+        )
+
+    def offer(self, circuit: Circuit) -> None:
+        self.attribute.set_options((name, name) for name in circuit.attributes)
+
+    def describe(self, browser: Browser) -> None:
+        shown, total = len(browser.order), len(browser.circuit)
+        self.tally.value = f"{shown:,} of " * (shown < total) + counted(total, "neurite")
+        self.show_all.enabled = shown < total
+
+
+class RootPanel(Form):
+    def __init__(self) -> None:
+        self.soma = button("Soma", "Measure the selected neurite from its soma.")
+        self.synapse = button("Synapse", "Measure the selected neurite from the chosen synapse's node.")
+        self.node = TypedLine("its id", label="Node", tooltip="Measure the selected neurite from this node.")
+        super().__init__(row(self.soma, self.synapse, label="Root at"), self.node)
+
+
+class HitsPanel(Form):
+    picked = Signal(int, int)  # the axon and its target
+
+    def __init__(self) -> None:
+        self.own = CheckBox(
+            value=True, text="Of the selected neurite only", tooltip="Otherwise, of the whole working set."
+        )
+        self.tally = PlainLabel()
+        self.list = Select(tooltip="Axons that meet one target several times. Click to see the two together.")
+        self.list.min_height = self.list.max_height = 120
+        self.list.native.setSelectionMode(self.list.native.SelectionMode.SingleSelection)
+        # Unlike `changed`, these also report a click on the pair that is chosen already.
+        for signal in (self.list.native.itemClicked, self.list.native.itemActivated):
+            signal.connect(lambda item: self._pick(self.list.native.row(item)))
+        self._hits: Pairs | None = None
+        super().__init__(self.own, self.tally, self.list)
+
+    def describe(self, browser: Browser) -> None:
+        pairs, names = browser.circuit.pairs, browser.circuit.names
+        if self.own.value:
+            pairs = pairs.where((pairs.source == browser.selected) | (pairs.target == browser.selected))
+        self._hits = hits = (pairs if self.own.value else pairs.among(browser.order)).multiple_hits()
+        rows = zip(*(column[:_MOST_HITS].tolist() for column in hits), strict=True)
+        self.list.native.clear()
+        self.list.native.addItems(
+            [f"{count} ×  {names[source]} → {names[target]}" for source, target, count in rows]
+        )
+        cut = f"; the strongest {_MOST_HITS} are listed" * (len(hits.source) > _MOST_HITS)
+        self.tally.value = counted(len(hits.source), "pair") + cut
+
+    def _pick(self, place: int) -> None:
+        if self._hits:
+            self.picked.emit(int(self._hits.source[place]), int(self._hits.target[place]))
+
+
+# The widgets of the Neurites dock, and what they say of the neurites on show.
 
 _EMPTY = "Choose skeletons or a Labels layer and press Load, or try the sample."
 _NO_SYNAPSE = "Hover over a synapse to see its partner, and click it to find it in the volume."

@@ -10,24 +10,24 @@ import numpy as np
 from napari import Viewer
 from qtpy.QtCore import QEvent, QTimer
 
-from napari_sdd.api.neurites import read_neurites
 from napari_sdd.feedback import InputError, listing
-from napari_sdd.neurites import queries
+from napari_sdd.neurites import browser as queries
 from napari_sdd.neurites.browser import Browser
 from napari_sdd.neurites.circuit import Circuit
+from napari_sdd.neurites.neurites import read_neurites
 from napari_sdd.neurites.synthetic import painted_volume
-from napari_sdd.viewer.neurites import map_link
 from napari_sdd.viewer.neurites.controls import NeuriteControls
-from napari_sdd.viewer.neurites.placement import (
+from napari_sdd.viewer.neurites.tiers import TiersWidget, close_panel, show_panel
+from napari_sdd.viewer.neurites.volume_link import (
     SAMPLE_VOXEL,
+    NeuriteLayers,
     SkeletonTransform,
     add_sample_layer,
+    find_selected,
+    select_on_map,
     unit_size,
     volume_box,
 )
-from napari_sdd.viewer.neurites.tier_view import close_panel, show_panel
-from napari_sdd.viewer.neurites.tiers import TiersWidget
-from napari_sdd.viewer.neurites.volume_link import NeuriteLayers
 
 _SAMPLE_NEURONS = 60
 _APART = (
@@ -195,9 +195,7 @@ class NeuritesDock(NeuriteControls):
             self.volumes.look_at(self.subway.browser)
             self._choosing = True
             try:
-                map_link.select_on_map(
-                    self.workspace, self.subway.browser.circuit, self.subway.browser.selected
-                )
+                select_on_map(self.workspace, self.subway.browser.circuit, self.subway.browser.selected)
             finally:
                 self._choosing = False
 
@@ -246,7 +244,7 @@ class NeuritesDock(NeuriteControls):
         if not self.subway or self._choosing or not self.filters.follow.value:
             return
         browser, keys = self.subway.browser, listing(self.workspace.selection.keys, 3)
-        found = map_link.find_selected(self.workspace, browser.circuit, self.volumes)
+        found = find_selected(self.workspace, browser.circuit, self.volumes)
         if found is None:
             return
         if found.neurons:

@@ -1,25 +1,123 @@
-"""The three tiers side by side, and what the mouse does on them."""
+"""The three tiers side by side below napari's canvas, and what the mouse does on them."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import QSize, Qt, Signal
-from qtpy.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+from napari import Viewer
+from qtpy.QtCore import QEvent, QSize, Qt, Signal
+from qtpy.QtGui import QPainter, QTransform
+from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
-from napari_sdd.neurites import trees
 from napari_sdd.neurites.browser import Browser
-from napari_sdd.neurites.draw import navigation, overview
-from napari_sdd.neurites.draw.tiers import Tiers
-from napari_sdd.neurites.draw.wording import neurite_text, sites_text
-from napari_sdd.neurites.draw.workspace import WorkspaceTier
-from napari_sdd.quantities import counted
-from napari_sdd.viewer.controls.fields import (
-    plain_tip,
+from napari_sdd.neurites.draw.synapses import neurite_text, sites_text
+from napari_sdd.neurites.draw.tiers import (
+    ROW,
+    WIDTH,
+    Tiers,
+    WorkspaceTier,
+    heat_columns,
+    navigation_scene,
+    navigation_width,
 )
-from napari_sdd.viewer.neurites.tier_view import TierView
-from napari_sdd.viewer.picking import Hit, Point
+from napari_sdd.neurites.skeletons import from_root
+from napari_sdd.quantities import counted
+from napari_sdd.scene.marks import Mark
+from napari_sdd.viewer.controls.fields import plain_tip
+from napari_sdd.viewer.controls.scene_view import SceneView
+from napari_sdd.viewer.painting import Hit, Point, paint_mark, pick
+
+# One tier on screen, and the panel below napari's canvas that holds all three.
+
+_NOTCH = 120  # of a mouse wheel, in Qt's units
+_TALLEST = 2**24 - 1  # Qt's own maximum
+_CORNERS = {
+    Qt.Corner.BottomLeftCorner: Qt.DockWidgetArea.LeftDockWidgetArea,
+    Qt.Corner.BottomRightCorner: Qt.DockWidgetArea.RightDockWidgetArea,
+}
+
+
+class TierView(SceneView):
+    """A scene in pixels that fills its widget, under marks that change without its being painted again."""
+
+    wheeled = Signal(float, float, float, object)  # notches right and down; the pointer's x; the modifiers
+    resized = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.is_double_click = False  # whether the last press was the second of two
+        self.overlay: Sequence[Mark] = ()
+        self.setMinimumHeight(120)
+        self.setMaximumHeight(_TALLEST)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+
+    def show_overlay(self, marks: Sequence[Mark]) -> None:
+        self.overlay = marks
+        self.update()
+
+    def fit_height(self) -> None:
+        pass
+
+    def scene_transform(self) -> QTransform:
+        return QTransform()
+
+    def hit_at(self, point: Point) -> Hit | None:
+        marks = [*(self.scene.marks if self.scene else ()), *self.overlay]
+        return pick(marks, point, 3)
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        self.resized.emit()
+
+    def paintEvent(self, event: Any) -> None:
+        super().paintEvent(event)
+        painter = QPainter(self)
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        for mark in self.overlay:
+            paint_mark(painter, mark)
+        painter.end()
+
+    def wheelEvent(self, event: Any) -> None:
+        turn = event.angleDelta()
+        self.wheeled.emit(-turn.x() / _NOTCH, -turn.y() / _NOTCH, event.position().x(), event.modifiers())
+        event.accept()
+
+    def mousePressEvent(self, event: Any) -> None:
+        self.is_double_click = event.type() == QEvent.Type.MouseButtonDblClick
+        super().mousePressEvent(event)
+
+
+def show_panel(viewer: Viewer, widget: QWidget) -> None:
+    """Dock the widget, unless it is docked: the user may have closed or hidden it."""
+    panel: Any = widget.parent()
+    if panel is None:
+        viewer.window.add_dock_widget(widget, name="Subway maps", area="bottom")
+        panel = widget.parent()
+        window = panel.parent()
+        # Under the layer list, whose height has a large minimum, a panel could have only a strip.
+        before = {corner: window.corner(corner) for corner in _CORNERS}
+        _set_corners(window, _CORNERS)
+        panel.destroyed.connect(lambda: _set_corners(window, before))
+        window.resizeDocks([panel], [window.height() // 2], Qt.Orientation.Vertical)
+    panel.show()
+
+
+def close_panel(viewer: Viewer, widget: QWidget | None) -> None:
+    with suppress(LookupError, RuntimeError, AttributeError):  # it has gone already, or its window has
+        viewer.window.remove_dock_widget(widget)
+
+
+def _set_corners(window: Any, areas: dict[Any, Any]) -> None:
+    with suppress(RuntimeError):  # the window is being deleted
+        for corner, area in areas.items():
+            window.setCorner(corner, area)
+
+
+# The three tiers side by side, and what the mouse does on them.
 
 _WHEEL_PIXELS = 45
 _ZOOM_STEP = 1.3
@@ -33,7 +131,7 @@ class TiersWidget(QWidget):
     def __init__(self, browser: Browser, toolbar: QWidget) -> None:
         super().__init__()
         self.navigation, self.overview, self.workspace = views = TierView(), TierView(), TierView()
-        self.overview.setFixedWidth(int(overview.WIDTH))
+        self.overview.setFixedWidth(int(WIDTH))
         self.workspace.setMinimumWidth(200)
         self.browser, self.tiers = browser, Tiers(browser)
         self.frame = WorkspaceTier(self.tiers)
@@ -77,10 +175,10 @@ class TiersWidget(QWidget):
 
     def relist(self) -> None:
         """Draw all three tiers, after the list or the size has changed."""
-        self.heat = navigation.heat_columns(self.browser)
-        self.navigation.setFixedWidth(int(navigation.navigation_width(self.heat)))
+        self.heat = heat_columns(self.browser)
+        self.navigation.setFixedWidth(int(navigation_width(self.heat)))
         self.tiers.width, self.tiers.height = self.workspace.width(), self.workspace.height()
-        self.navigation.show_scene(navigation.navigation_scene(self.heat, self.tiers.height))
+        self.navigation.show_scene(navigation_scene(self.heat, self.tiers.height))
         self.tiers.pan(0)
         self.redraw()
 
@@ -123,7 +221,7 @@ class TiersWidget(QWidget):
 
     def _jump(self, point: Point) -> None:
         place = self.tiers.place_in_navigation(point[1])
-        self.tiers.overview_first = place - int(self.tiers.height / overview.ROW / 2)
+        self.tiers.overview_first = place - int(self.tiers.height / ROW / 2)
         self.tiers.go_to(place)
         self.redraw()
 
@@ -222,7 +320,7 @@ class TiersWidget(QWidget):
         folding = self.browser.folding(track.neurite)
         marked = np.isin(np.arange(len(track.subway.host)), branches)
         if shift:
-            marked = trees.from_root(track.subway.host, marked, np.maximum)
+            marked = from_root(track.subway.host, marked, np.maximum)
         if shift or not isinstance(branches, int):
             folding = folding.expanding(frozenset(np.flatnonzero(marked).tolist()))
         elif track.subway.host[branches] >= 0:

@@ -1,27 +1,129 @@
-"""Neurites and synapses among the viewer's volumes."""
+"""Neurites and synapses among the viewer's volumes and on the flat map."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from magicgui import widgets
 from napari import Viewer
-from napari.layers import Labels, Points, Vectors
+from napari.layers import Image, Labels, Points, Vectors
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.slicing import parts_at
 from napari_sdd.feedback import InputError
-from napari_sdd.neurites import queries
-from napari_sdd.neurites.browser import Browser
-from napari_sdd.neurites.circuit import Circuit
-from napari_sdd.neurites.draw.colouring import INPUT, OUTPUT
-from napari_sdd.neurites.draw.links import LINK
+from napari_sdd.flatmap.nodes import node_of_parts
+from napari_sdd.neurites.browser import NANOMETRES, Browser, in_box, marking
+from napari_sdd.neurites.circuit import (
+    Circuit,
+    in_named_regions,
+    names_regions,
+    neurites_of_neurons,
+    nodes_of_neurite,
+)
+from napari_sdd.neurites.draw.synapses import INPUT, LINK, OUTPUT
+from napari_sdd.neurites.skeletons import Forest
 from napari_sdd.scene.colours import categorical, rgba
-from napari_sdd.viewer.canvas.stage import insert_layer
-from napari_sdd.viewer.layer_space import apply, voxel_axes, voxels_to_world
-from napari_sdd.viewer.neurites.placement import SkeletonTransform, volume_layers
+from napari_sdd.scene.text import number_text
+from napari_sdd.viewer.atlas_layers import apply, voxel_axes, voxels_to_world
+from napari_sdd.viewer.canvas.stage import data_layers, insert_layer
+from napari_sdd.viewer.controls.fields import Form, PlainLabel, set_quietly
+from napari_sdd.viewer.controls.jobs import JobRunner
+from napari_sdd.viewer.workspace import Workspace
+
+# Where the skeletons lie in the viewer's world, which is its last three axes.
+
+SAMPLE_LAYER = "synthetic segmentation"
+SAMPLE_VOXEL = 2.0
+
+_UNITS = {"nanometer": "nm", "micrometer": "µm", "millimeter": "mm"}
+
+
+@dataclass(frozen=True, eq=False)
+class SkeletonTransform:
+    axes: list[int] = field(default_factory=lambda: [2, 1, 0])  # which of x, y and z each world axis is
+    unit_size: np.ndarray | float = 1.0  # one unit of the world, in the skeletons' x, y and z
+    origin: np.ndarray | float = 0.0
+
+    def to_world(self, xyz: np.ndarray) -> np.ndarray:
+        return (xyz / self.unit_size)[..., self.axes] + self.origin
+
+    def from_world(self, world: np.ndarray) -> np.ndarray:
+        return (world - self.origin)[..., np.argsort(self.axes)] * self.unit_size
+
+    def misses(self, xyz: np.ndarray, box: np.ndarray) -> bool:
+        """Whether the skeletons belong to another space: hardly any node is in the box."""
+        world = self.to_world(xyz[:: 1 + len(xyz) // 10_000])
+        return bool(((world >= box[0]) & (world <= box[1])).all(axis=1).mean() < 0.01)
+
+    def beside(self, xyz: np.ndarray, box: np.ndarray) -> SkeletonTransform:
+        """Bring the skeletons to the size of the box, and to its left."""
+        corners = np.array([xyz.min(axis=0), xyz.max(axis=0)])
+        scaled = SkeletonTransform(
+            self.axes, float(np.ptp(corners, axis=0).max() / (np.ptp(box, axis=0).max() or 1)) or 1.0
+        )
+        world = scaled.to_world(corners)
+        origin = box.mean(axis=0) - world.mean(axis=0)
+        origin[-1] = box[0, -1] - world[1, -1]
+        return replace(scaled, origin=origin)
+
+
+def volume_layers(viewer: Viewer) -> list[Any]:
+    return [layer for layer in data_layers(viewer, (Image, Labels)) if layer.ndim >= 3]
+
+
+def volume_box(viewer: Viewer) -> np.ndarray | None:
+    volumes = volume_layers(viewer)
+    return viewer.layers.get_extent(volumes).world[:, -3:] if volumes else None
+
+
+def world_unit(viewer: Viewer) -> str:
+    return _UNITS.get(str(viewer.dims.units[-1]), "") if viewer.dims.units else ""
+
+
+def unit_size(viewer: Viewer, forest: Forest, typed: str) -> np.ndarray:
+    """Return one unit of the world in the forest's unit.
+
+    What is typed is in the unit of the skeletons' files, if they share one. Known units need no typing.
+    """
+    if not typed.strip() and forest.unit in NANOMETRES and volume_layers(viewer) and world_unit(viewer):
+        return np.full(3, NANOMETRES[world_unit(viewer)] / NANOMETRES[forest.unit])
+    scales = np.unique(forest.file_scales, axis=0)
+    return _parse_sizes(typed) / (scales[0] if len(scales) == 1 else 1)
+
+
+def _parse_sizes(text: str) -> np.ndarray:
+    try:
+        sizes = np.broadcast_to(np.array(re.findall(r"[^\s,;×x]+", text) or [1], float), 3)
+    except ValueError:
+        sizes = np.zeros(3)
+    if not (np.isfinite(sizes) & (sizes > 0)).all():
+        raise InputError(f"The unit size must be one positive number, or three for x, y and z; got {text!r}.")
+    return sizes
+
+
+def add_sample_layer(viewer: Viewer, circuit: Circuit, labels: np.ndarray) -> SkeletonTransform:
+    """Add the synthetic neurons' segmentation, beside any volume that is open, and say where it went."""
+    if SAMPLE_LAYER in viewer.layers:
+        viewer.layers.remove(SAMPLE_LAYER)
+    box = volume_box(viewer)
+    placement = SkeletonTransform() if box is None else SkeletonTransform().beside(circuit.forest.xyz, box)
+    viewer.add_labels(
+        labels,
+        name=SAMPLE_LAYER,
+        scale=np.full(3, SAMPLE_VOXEL) / placement.unit_size,
+        translate=np.zeros(3) + placement.origin,
+        units=(viewer.dims.units[-1] if viewer.layers else "µm",) * 3,
+        opacity=0.6,
+    )
+    return placement
+
+
+# Neurites and synapses among the viewer's volumes.
 
 CHOSEN = "#00b4d8"
 _NEURITE_COLOURS = np.vstack([rgba(["#56d68a", LINK]), categorical(8)])  # selected, partner, pins
@@ -129,7 +231,7 @@ class NeuriteLayers:
         box[:, [axis - dims.ndim for axis in dims.displayed]] = np.array(camera.center[-2:]) + np.array(
             [-half, half]
         )
-        return queries.in_box(circuit, *self.placement.from_world(box[:, -3:]))
+        return in_box(circuit, *self.placement.from_world(box[:, -3:]))
 
     def in_label(self, circuit: Circuit) -> np.ndarray:
         layers = [layer for layer in volume_layers(self._viewer) if isinstance(layer, Labels)]
@@ -143,7 +245,7 @@ class NeuriteLayers:
         index = np.zeros((layer.ndim, len(inside)), int)
         index[voxel_axes(layer)] = voxels[inside].T
         values = np.asarray(getattr(volume, "vindex", volume)[tuple(index)])
-        return queries.marking(circuit, circuit.forest.owner[inside[values == layer.selected_label]])
+        return marking(circuit, circuit.forest.owner[inside[values == layer.selected_label]])
 
     def in_parts(self, circuit: Circuit, atlas: Atlas, parts: Sequence[int]) -> np.ndarray | None:
         """Mark the neurites with a node in some of an atlas's surveyed parts; None if it is not on show."""
@@ -155,8 +257,120 @@ class NeuriteLayers:
         if not layers or atlas.volume is None:
             return None
         inside = np.isin(parts_at(atlas, self._voxels(circuit, layers[0])), parts)
-        return queries.marking(circuit, circuit.forest.owner[inside])
+        return marking(circuit, circuit.forest.owner[inside])
 
     def _voxels(self, circuit: Circuit, layer: Labels) -> np.ndarray:
         to_voxels = np.linalg.inv(voxels_to_world(self._viewer, layer))
         return np.round(apply(to_voxels, self.placement.to_world(circuit.forest.xyz))).astype(np.int64)
+
+
+# From the flat map's selection to neurites, and back.
+
+
+class Found(NamedTuple):
+    neurons: list[int]  # if the map's nodes are neurons
+    in_regions: np.ndarray | None  # otherwise; None if nothing says where the neurites are
+
+
+def find_selected(workspace: Workspace, circuit: Circuit, volumes: NeuriteLayers) -> Found | None:
+    """Go by the neurons' ids, else by a column of regions, else by where skeletons lie in the atlas."""
+    layout, atlas = workspace.layout, workspace.atlas
+    numbers = [layout.index[key] for key in workspace.selection.keys if key in layout.index] if layout else []
+    if not layout or not numbers:
+        return None
+    nodes = [layout.nodes[number] for number in numbers]
+    if neurons := neurites_of_neurons(circuit, nodes):
+        return Found(neurons, None)
+    if names_regions(circuit):
+        return Found([], in_named_regions(circuit, nodes, atlas.regions if atlas else layout.regions))
+    if atlas is None:
+        return Found([], None)
+    parts = np.flatnonzero(np.isin(node_of_parts(layout, atlas), numbers)).tolist()
+    return Found([], volumes.in_parts(circuit, atlas, parts))
+
+
+def select_on_map(workspace: Workspace, circuit: Circuit, neurite: int) -> None:
+    if workspace.layout and (keys := nodes_of_neurite(circuit, neurite, workspace.layout)):
+        workspace.selection.set(keys)
+
+
+# The image round the chosen synapse, so that it can be checked (Al-Awami et al. 2014, 7.2).
+
+SIDE = 240  # pixels on screen
+_RING = 18
+
+
+class SynapseImage(Form):
+    """A patch of the top visible Image layer across its first axis, in that layer's contrast and colours."""
+
+    def __init__(self, viewer: Viewer, jobs: JobRunner) -> None:
+        self._viewer, self._jobs = viewer, jobs
+        self._world: np.ndarray | None = None
+        self.pixels = np.zeros((SIDE, SIDE, 4), np.uint8)
+        self.picture, self.caption = widgets.Image(value=self.pixels), PlainLabel()
+        self.picture.native.setFixedSize(SIDE, SIDE)
+        self.span = widgets.SpinBox(
+            value=128, min=8, max=2048, step=32, label="Voxels", tooltip="The patch's width."
+        )
+        self.offset = widgets.SpinBox(
+            value=0, min=-99, max=99, label="Section", tooltip="Step through the sections near the synapse."
+        )
+        super().__init__(self.picture, self.caption, self.span, self.offset, jobs, visible=False)
+        for control in (self.span, self.offset):
+            control.changed.connect(self.refresh)
+
+    def show_at(self, world: np.ndarray | None) -> None:
+        if not np.array_equal(np.asarray(world), np.asarray(self._world)):
+            set_quietly(self.offset, 0)
+        self._world = world
+        self.refresh()
+
+    def refresh(self) -> None:
+        images = [
+            layer for layer in volume_layers(self._viewer) if isinstance(layer, Image) and layer.visible
+        ]
+        self.visible = bool(images) and self._world is not None
+        if not images or self._world is None:
+            return
+        layer, span = images[-1], self.span.value
+        to_world, axes = voxels_to_world(self._viewer, layer), voxel_axes(layer)
+        centre = np.linalg.solve(to_world, [*self._world, 1])
+        # The patch is square in the world, whatever the voxels' shape.
+        sizes = np.linalg.norm(to_world[:3, :3], axis=0)
+        steps = (np.arange(SIDE) + 0.5 - SIDE / 2) / SIDE * span * sizes[2]
+        index = list(np.round(layer.world_to_data(self._viewer.dims.point)).astype(int))
+        for number, offsets in enumerate((self.offset.value, steps / sizes[1], steps / sizes[2])):
+            index[axes[number]] = np.round(centre[number] + offsets).astype(int)
+        unit = f"{self._viewer.dims.units[-1]:~}" if self._viewer.dims.units else ""
+        caption = f"{layer.name}, section {index[axes[0]]}; {number_text(span * sizes[2])} {unit} wide"
+        volume = layer.data[0] if layer.multiscale else layer.data
+        self._jobs.run(
+            lambda: _patch(volume, index), lambda patch: self._show(layer, caption, *patch), live=True
+        )
+
+    def _show(self, layer: Any, caption: str, values: np.ndarray, inside: np.ndarray) -> None:
+        low, high = layer.contrast_limits
+        shares = ((values - low) / (high - low)).clip(0, 1) ** layer.gamma
+        pixels = np.ones((SIDE, SIDE, 4))
+        pixels[..., :3] = (
+            shares if layer.rgb else layer.colormap.map(shares.ravel()).reshape(SIDE, SIDE, 4)
+        )[..., :3]
+        pixels[~inside] = 0
+        pixels[abs(np.hypot(*np.indices((SIDE, SIDE)) + 0.5 - SIDE / 2) - _RING) < 0.9] = rgba([CHOSEN])
+        self.picture.value = self.pixels = np.round(255 * pixels).astype(np.uint8)
+        self.caption.value = caption if inside.any() else f"The synapse lies outside {layer.name}."
+
+
+def _patch(volume: Any, index: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the values at two arrays of indices and some single ones, and where those lie in the volume.
+
+    Only their box is read, since the volume may be chunked and far away.
+    """
+    held = [np.clip(at, 0, length - 1) for at, length in zip(index, volume.shape, strict=False)]
+    box = np.asarray(volume[tuple(slice(at.min(), at.max() + 1) if at.ndim else int(at) for at in held)])
+    rows, columns = (at - at.min() for at in held if at.ndim)
+    fits = [at == own for at, own in zip(index, held, strict=True)]
+    inside = np.logical_and.outer(*(fit for fit in fits if fit.ndim)) & all(
+        fit for fit in fits if not fit.ndim
+    )
+    return np.nan_to_num(box[np.ix_(rows, columns)].astype(float)), inside

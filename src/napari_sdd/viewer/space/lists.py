@@ -9,13 +9,9 @@ from typing import Any
 from qtpy.QtCore import QEvent, QSignalBlocker, Qt, Signal
 from qtpy.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy
 
-from napari_sdd.data.network.graph import natural_order
-from napari_sdd.viewer.controls.fields import (
-    button,
-    plain_tip,
-)
+from napari_sdd.data.graph import natural_order
+from napari_sdd.viewer.controls.fields import button, plain_tip, row
 from napari_sdd.viewer.controls.file_picker import ask_for_files
-from napari_sdd.viewer.controls.forms import row
 
 _MOST_ROWS = 7
 _DRAGGING = (QEvent.Type.DragEnter, QEvent.Type.DragMove, QEvent.Type.Drop)

@@ -10,29 +10,19 @@ from pathlib import Path
 from magicgui.widgets import CheckBox
 from qtpy.QtCore import QTimer
 
-from napari_sdd.api.space import SeriesEmbedding, embed_series
 from napari_sdd.feedback import InputError
 from napari_sdd.io import samples
-from napari_sdd.io.figures import FigureSettings
-from napari_sdd.scene.model import Scene
-from napari_sdd.scene.page import Page
+from napari_sdd.result import FigureSettings
+from napari_sdd.scene.marks import Page, Scene
 from napari_sdd.space.draw.series_scene import SeriesDrawing, usual_groups
+from napari_sdd.space.embedding import SeriesEmbedding, embed_series
 from napari_sdd.space.nodes import Nodes
-from napari_sdd.space.series.model import Series
+from napari_sdd.space.series import Series
 from napari_sdd.space.settings import SeriesPicture, SeriesSettings
-from napari_sdd.viewer.controls.dock import Dock
-from napari_sdd.viewer.controls.export_button import ExportButton
-from napari_sdd.viewer.controls.fields import (
-    Choice,
-    Slider,
-    button,
-    set_quietly,
-)
-from napari_sdd.viewer.controls.forms import Foldout, Form, row
-from napari_sdd.viewer.controls.settings_form import SettingsForm
-from napari_sdd.viewer.space.canvas import SCREEN
+from napari_sdd.viewer.controls.dock import Dock, ExportButton, SettingsForm
+from napari_sdd.viewer.controls.fields import Choice, Foldout, Form, Slider, button, row, set_quietly
 from napari_sdd.viewer.space.lists import CheckList, FileList
-from napari_sdd.viewer.space.tab import SpaceTab, offer_groupings
+from napari_sdd.viewer.space.tab import SCREEN, SpaceTab, offer_groupings
 
 _HINT = "Trace groups of nodes through a series of networks. Add a matrix for each step, and press Project."
 _STEP_MS = 800

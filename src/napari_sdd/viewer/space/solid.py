@@ -12,11 +12,11 @@ from napari.layers import Points, Vectors
 from psygnal import Signal
 
 from napari_sdd.scene import colours
-from napari_sdd.scene.model import Bounds
+from napari_sdd.scene.marks import Bounds
 from napari_sdd.space.draw.space_scene import REACH, SpaceDrawing
-from napari_sdd.viewer.callbacks import Callbacks, Pause
 from napari_sdd.viewer.canvas.stage import DRAWN, SceneTransform, Stage, insert_layer
 from napari_sdd.viewer.controls.fields import show_tip
+from napari_sdd.viewer.workspace import Callbacks, Pause
 
 _PITCH = 2.3 * REACH  # from one cloud to the next
 _PERSPECTIVE = 25.0  # degrees

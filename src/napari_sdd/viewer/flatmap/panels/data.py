@@ -8,12 +8,11 @@ from typing import Any
 
 from psygnal import Signal
 
-from napari_sdd.data.network.measures import MEASURES
+from napari_sdd.data.graph_measures import MEASURES
 from napari_sdd.flatmap.model import FlatMap
-from napari_sdd.flatmap.values.columns import column_names
+from napari_sdd.flatmap.values.panels import column_names
 from napari_sdd.origins import Recipe
-from napari_sdd.viewer.controls.fields import Choice, Slider, set_quietly
-from napari_sdd.viewer.controls.forms import Form
+from napari_sdd.viewer.controls.fields import Choice, Form, Slider, set_quietly
 
 _KINDS = "a graph measure, or a column of the region or node table"
 

@@ -15,12 +15,10 @@ from napari_sdd.feedback import InputError
 from napari_sdd.io.networks.match_files import read_corrections
 from napari_sdd.io.networks.sniffing import contra_partner, network_parts
 from napari_sdd.origins import Recipe
-from napari_sdd.viewer.atlas_layers import layer_axes, layer_table_name
-from napari_sdd.viewer.controls.fields import Choice, PlainLabel, set_quietly
+from napari_sdd.viewer.atlas_layers import layer_axes, layer_table_name, voxel_axes
+from napari_sdd.viewer.controls.fields import Choice, Form, PlainLabel, set_quietly
 from napari_sdd.viewer.controls.file_picker import FilePicker
-from napari_sdd.viewer.controls.forms import Form
 from napari_sdd.viewer.flatmap.sources import Corrections, Sources
-from napari_sdd.viewer.layer_space import voxel_axes
 
 _CENTRES = "centres"
 _LISTED = {"source", "contra", "node_names", "nodes", "directed", "matches"}

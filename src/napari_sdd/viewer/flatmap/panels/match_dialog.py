@@ -20,12 +20,10 @@ from qtpy.QtWidgets import (
 )
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.match.region_index import RegionIndex
-from napari_sdd.atlas.match.report import MatchReport
+from napari_sdd.atlas.name_index import MatchReport, RegionIndex
 from napari_sdd.feedback import InputError
 from napari_sdd.io.networks.match_files import write_match_report
-from napari_sdd.viewer.controls.fields import PlainLabel, button
-from napari_sdd.viewer.controls.forms import Form, row
+from napari_sdd.viewer.controls.fields import Form, PlainLabel, button, row
 from napari_sdd.viewer.flatmap.drawing import Drawing
 from napari_sdd.viewer.flatmap.panels.inputs import InputsPanel
 from napari_sdd.viewer.flatmap.panels.search import suggest

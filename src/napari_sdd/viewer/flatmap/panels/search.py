@@ -6,10 +6,9 @@ from qtpy.QtCore import QStringListModel, Qt
 from qtpy.QtWidgets import QCompleter, QLineEdit
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.flatmap.lettering.wording import NodeNames
+from napari_sdd.flatmap.labels.wording import NodeNames
 from napari_sdd.flatmap.model import FlatMap
-from napari_sdd.viewer.controls.fields import PlainLabel, TypedLine
-from napari_sdd.viewer.controls.forms import Form
+from napari_sdd.viewer.controls.fields import Form, PlainLabel, TypedLine
 from napari_sdd.viewer.flatmap.descriptions import describe
 from napari_sdd.viewer.flatmap.drawing import Drawing
 from napari_sdd.viewer.flatmap.panels.region_tree import RegionTree

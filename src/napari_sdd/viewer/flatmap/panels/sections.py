@@ -5,21 +5,20 @@ from __future__ import annotations
 from magicgui.widgets import CheckBox
 from napari import Viewer
 
-from napari_sdd.api.drawing import figure_settings
+from napari_sdd.flatmap.figure import figure_settings
 from napari_sdd.flatmap.model import FlatMap
-from napari_sdd.io.figures import FigureSettings
+from napari_sdd.result import FigureSettings
+from napari_sdd.viewer.controls.dock import SettingsForm
 from napari_sdd.viewer.controls.edge_panel import EdgePanel
-from napari_sdd.viewer.controls.fields import PlainLabel, button, set_quietly
+from napari_sdd.viewer.controls.fields import Control, Foldout, PlainLabel, button, row, set_quietly
 from napari_sdd.viewer.controls.file_picker import FilePicker
-from napari_sdd.viewer.controls.forms import Control, Foldout, row
-from napari_sdd.viewer.controls.settings_form import SettingsForm
 from napari_sdd.viewer.flatmap.panels.data import ComparePanel, DataPanel
 from napari_sdd.viewer.flatmap.panels.inputs import InputsPanel
 from napari_sdd.viewer.flatmap.panels.match_dialog import Matching
 from napari_sdd.viewer.flatmap.panels.search import SearchPanel
 from napari_sdd.viewer.flatmap.panels.settings import SettingsPanels
-from napari_sdd.viewer.flatmap.panels.slices import SlicePanel
 from napari_sdd.viewer.flatmap.panels.values import ValuesPanel
+from napari_sdd.viewer.flatmap.volume_link import SlicePanel
 from napari_sdd.viewer.workspace import workspace
 
 NO_ATLAS = "Drop an atlas (NRRD, NIfTI, TIFF…) or a saved map on napari, or try the sample."

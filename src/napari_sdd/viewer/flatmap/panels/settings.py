@@ -8,12 +8,10 @@ from typing import Any
 from psygnal import Signal
 
 from napari_sdd.flatmap.model import FlatMap
-from napari_sdd.flatmap.settings import APPEARANCE, MapSettings
+from napari_sdd.flatmap.settings import APPEARANCE, MapSettings, PaintSettings
 from napari_sdd.flatmap.values.panels import panel_names
-from napari_sdd.flatmap.values.settings import PaintSettings
-from napari_sdd.viewer.controls.fields import Slider
-from napari_sdd.viewer.controls.forms import Form
-from napari_sdd.viewer.controls.settings_form import SettingsForm
+from napari_sdd.viewer.controls.dock import SettingsForm
+from napari_sdd.viewer.controls.fields import Form, Slider
 from napari_sdd.viewer.flatmap.panels.region_tree import RegionTree
 
 _FORCES = ("repulsion", "edge_length", "elasticity", "triangulate")

@@ -12,20 +12,18 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points
 from psygnal import Signal
 
-from napari_sdd.atlas.match.report import Corrections
-from napari_sdd.data.point_settings import BREGMA, PointSettings
+from napari_sdd.atlas.name_index import Corrections
 from napari_sdd.data.values.model import Values
-from napari_sdd.data.values.settings import ValueSettings
-from napari_sdd.flatmap.values.settings import PaintSettings
+from napari_sdd.data.values.settings import BREGMA, PointSettings, ValueSettings
+from napari_sdd.flatmap.settings import PaintSettings
 from napari_sdd.origins import Origin
-from napari_sdd.viewer.callbacks import Callbacks
+from napari_sdd.viewer.atlas_layers import TRANSFORM_EVENTS, voxel_axes, voxels_to_world
 from napari_sdd.viewer.canvas.stage import data_layers
-from napari_sdd.viewer.controls.fields import Choice, PlainLabel, button, set_quietly
+from napari_sdd.viewer.controls.dock import SettingsForm
+from napari_sdd.viewer.controls.fields import Choice, Foldout, Form, PlainLabel, button, set_quietly
 from napari_sdd.viewer.controls.file_picker import FilePicker, FilesPicker
-from napari_sdd.viewer.controls.forms import Foldout, Form
-from napari_sdd.viewer.controls.settings_form import SettingsForm
 from napari_sdd.viewer.flatmap.value_sources import LayerData, LayerUse, ValueChoice, ValueTables
-from napari_sdd.viewer.layer_space import TRANSFORM_EVENTS, voxel_axes, voxels_to_world
+from napari_sdd.viewer.workspace import Callbacks
 
 _USUAL = ("value", "per", "by")
 

@@ -1,1 +1,0 @@
-"""One function per job. The docks, the commands and Python all call these."""

@@ -1,1 +1,0 @@
-"""Turn any list of names into regions."""

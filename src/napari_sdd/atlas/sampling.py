@@ -1,0 +1,248 @@
+"""Bring images and points into an atlas's voxels, and measure them per region."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.orientation import Frame, has_allen_grid, mirrored
+from napari_sdd.atlas.slicing import parts_at, parts_of, values_at
+from napari_sdd.atlas.voxels import MILLIMETRES, Orientation, affine_of
+from napari_sdd.feedback import InputError, Option, progress
+
+# Bring points and images into an atlas's voxel indices.
+
+VOXEL = "voxel"
+# A point on the border of two voxels belongs to the later one, whatever the rounding.
+_NUDGE = 1e-9
+# The position that iblatlas gives, in µm along P, I and R, over the size of the Allen mouse's box.
+_BREGMA_SHARE = np.array([5400 / 13200, 332 / 8000, 5739 / 11400])
+
+
+def moved(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return points @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def parse_axes(axes: str) -> Orientation:
+    try:
+        return Orientation.parse(axes)
+    except InputError:
+        raise InputError(
+            Option("point_axes"),
+            f" must name the direction of each coordinate, as in RAS or PIR; got {axes!r}.",
+        ) from None
+
+
+def is_allen_space(atlas: Atlas) -> bool:
+    """Whether the volume fills the box of the Allen mouse, at any resolution and with any axes."""
+    across, along, down = atlas.orientation.stored_axis
+    shape = tuple(atlas.volume.shape[axis] for axis in (along, down, across))
+    return has_allen_grid(shape, tuple(atlas.spacing[axis] for axis in (along, down, across)))
+
+
+def bregma(atlas: Atlas) -> np.ndarray:
+    """Return where bregma lies among the indices of an Allen mouse volume."""
+    if not is_allen_space(atlas):
+        raise InputError(
+            f"Bregma is known only for the Allen mouse, whose box {atlas.name} does not fill. Give ",
+            Option("point_origin"),
+            " as three numbers.",
+        )
+    to_published = atlas.orientation.indices_in(Orientation.parse("PIR"), atlas.volume.shape)
+    shape = np.abs(to_published[:3, :3]) @ atlas.volume.shape
+    return moved(np.linalg.inv(to_published), _BREGMA_SHARE * shape - 0.5 + _NUDGE)
+
+
+def exchanges_sides(atlas: Atlas, axes: str) -> bool:
+    """Whether the points are BrainGlobe's and the volume the Allen Institute's, or the other way round.
+
+    The two hold the same array, and differ only in which half they call left. Turning it over would move
+    every point, since its midline is not at its centre.
+    """
+    own = atlas.frame.file_axes or atlas.orientation.code
+    is_published = own in ("PIR", "PIL") and atlas.frame.affine is None and is_allen_space(atlas)
+    return is_published and set(axes) == set(mirrored(own))
+
+
+def points_to_atlas(atlas: Atlas, axes: str, unit: str) -> np.ndarray:
+    """Return the matrix for coordinates that run towards `axes`.
+
+    Lengths are in the space of the atlas's header, or without one from the volume's corner. Voxels, be they
+    the atlas's or of a size such as `25um`, are numbered from that corner.
+    """
+    theirs = parse_axes(axes)
+    to_theirs = atlas.orientation.indices_in(theirs, atlas.volume.shape)
+    if unit.lower().removesuffix("s") in (VOXEL, "pixel", "index"):
+        return np.linalg.inv(to_theirs)
+    size, length = _length(atlas, unit)
+    if size is None and atlas.frame.affine is not None:
+        return np.linalg.inv(atlas.frame.affine) @ affine_of(theirs.code, [length] * 3, np.zeros(3))
+    steps = length * (size or 1) / (np.abs(to_theirs[:3, :3]) @ atlas.spacing)
+    to_voxels = np.diag([*steps, 1.0])
+    to_voxels[:3, 3] = (steps / 2 if size else 0) - 0.5 + _NUDGE
+    return np.linalg.inv(to_theirs) @ to_voxels
+
+
+def _length(atlas: Atlas, unit: str) -> tuple[float | None, float]:
+    """Return the size in a unit such as `25um`, and the length of its `um` in the atlas's unit."""
+    parts = re.fullmatch(r"(\d*\.?\d*[1-9]\d*\.?0*)? ?(nm|[uµμ]m|mm)", unit.strip().lower())
+    if not parts:
+        raise InputError(
+            Option("point_unit"), f" must be voxel, um, mm, or a voxel size such as 25um; got {unit!r}."
+        )
+    if atlas.millimetres is None:
+        raise InputError(
+            f"{atlas.name} states no unit, so {unit} means nothing in it. Give the points in voxels, with ",
+            Option("point_unit", VOXEL),
+            ".",
+        )
+    return float(parts[1]) if parts[1] else None, MILLIMETRES[
+        re.sub("[uμ]", "µ", parts[2])
+    ] / atlas.millimetres
+
+
+def image_to_atlas(atlas: Atlas, name: str, shape: Any, frame: Frame, spacing: Any, unit: str) -> np.ndarray:
+    """Go by both headers if they place their volumes. Otherwise the two must fill the same box."""
+    own = MILLIMETRES.get(unit)
+    scale = own / atlas.millimetres if own and atlas.millimetres else 1.0
+    if frame.affine is not None and atlas.frame.affine is not None:
+        return np.linalg.inv(atlas.frame.affine) @ np.diag([scale, scale, scale, 1]) @ frame.affine
+    turn = Orientation.parse(frame.axes).indices_in(atlas.orientation, shape)
+    turned, sizes = (np.abs(turn[:3, :3]) @ each for each in (shape, spacing))
+    ratios = atlas.volume.shape / turned
+    box, atlas_box = turned * sizes * scale, np.multiply(atlas.volume.shape, atlas.spacing)
+    if (np.abs(box - atlas_box) <= np.maximum(sizes * scale, atlas.spacing)).all() and (
+        own or (sizes != 1).any()
+    ):
+        ratios = sizes * scale / atlas.spacing
+    elif (own and atlas.millimetres) or np.ptp(ratios) > 0.03 * ratios.mean():
+        raise InputError(
+            f"{name} does not fill the same box as {atlas.name}: it has the shape {tuple(shape)}, and the "
+            f"atlas {atlas.volume.shape}. Give an image that was registered to the atlas, with the same "
+            "order of axes or with a header that states its own."
+        )
+    stretch = np.diag([*ratios, 1.0])
+    stretch[:3, 3] = (ratios - 1) / 2
+    return stretch @ turn
+
+
+# Sum an image, count points, or follow a line, within the surveyed parts of an atlas.
+
+_BLOCK = 96  # voxels along a side, which bounds the memory used
+
+
+class ImageSums(NamedTuple):
+    """Each array has a number per part."""
+
+    sums: np.ndarray
+    samples: np.ndarray  # how many voxels the sum is over
+    zeros: np.ndarray  # how many of these are 0
+    coverage: np.ndarray  # the share of the part that they fill
+
+
+def parts_near(atlas: Atlas, points: np.ndarray, exchanged: bool = False) -> np.ndarray:
+    """Return the part at each point, or -1. Points are in the indices of the stored volume.
+
+    With `exchanged`, a point keeps the label of its voxel, and takes the side of its mirror image.
+    """
+    voxels = np.floor(np.nan_to_num(points, nan=-1).clip(-1, 2**31) + 0.5).astype(np.int64)
+    parts = parts_at(atlas, voxels)
+    if exchanged and (found := parts >= 0).any():
+        voxels, across = voxels[found], atlas.orientation.stored_axis[0]
+        labels, last = values_at(atlas.volume, voxels), atlas.volume.shape[across] - 1
+        midline = last - atlas.survey.midline if atlas.orientation.flipped[0] else atlas.survey.midline
+        voxels[:, across] = (round(2 * midline) - voxels[:, across]).clip(0, last)
+        opposite = parts_of(atlas, labels, voxels.T)
+        parts[found] = np.where(opposite >= 0, opposite, parts[found])  # a midline nucleus has one part
+    return parts
+
+
+def count_points(atlas: Atlas, points: np.ndarray, exchanged: bool = False) -> np.ndarray:
+    """Return the number of points in each part. The arguments are those of `parts_near`."""
+    parts = parts_near(atlas, points, exchanged)
+    return np.bincount(parts[parts >= 0], minlength=len(atlas.survey.labels))
+
+
+def sum_image(atlas: Atlas, image: Any, to_image: np.ndarray, missing: Sequence[float] = ()) -> ImageSums:
+    """Sum the image in each part, leaving out NaN and the codes for `missing`.
+
+    `to_image` is the 4 × 4 matrix from the atlas's indices to the image's. Each voxel of the finer of the
+    two grids is a sample, and is paired with the nearest voxel of the other.
+    """
+    count, image_is_finer = len(atlas.survey.labels), abs(np.linalg.det(to_image)) > 1.001
+    sums, samples, zeros, paired = np.zeros((4, count))
+    for parts, values in _pairs(atlas, image, to_image, image_is_finer):
+        paired += np.bincount(parts, minlength=count)
+        measured = np.isfinite(values)
+        for code in missing:
+            measured &= values != code
+        if not measured.all():
+            parts, values = parts[measured], values[measured]
+        sums += np.bincount(parts, values.astype(float), count)
+        samples += np.bincount(parts, minlength=count)
+        zeros += np.bincount(parts[values == 0], minlength=count)
+    in_box = paired
+    if image_is_finer:  # the share of a part within the image's box is counted in the atlas's own voxels
+        in_box = np.zeros(count)
+        for parts, _ in _pairs(atlas, np.broadcast_to(True, image.shape), to_image, False):
+            in_box += np.bincount(parts, minlength=count)
+    return ImageSums(sums, samples, zeros, samples / np.maximum(paired, 1) * in_box / atlas.survey.voxels)
+
+
+def _pairs(
+    atlas: Atlas, image: Any, to_image: np.ndarray, on_image: bool
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield the parts and the image's values, block by block, at the voxels of the image or of the atlas."""
+    grid, other = (image, atlas.volume) if on_image else (atlas.volume, image)
+    to_other = np.linalg.inv(to_image) if on_image else to_image
+    corners = list(itertools.product(*(range(0, length, _BLOCK) for length in grid.shape)))
+    for done, corner in enumerate(corners):
+        progress("Averaging the image", done, len(corners))
+        block = np.asarray(grid[tuple(slice(start, start + _BLOCK) for start in corner)])
+        local = np.indices(block.shape).reshape(3, -1) if on_image else np.array(np.nonzero(block))
+        here = local + np.array(corner)[:, None]
+        there = np.floor(to_other[:3, :3] @ here + to_other[:3, 3:] + 0.5).astype(np.int64)
+        inside = ((there >= 0) & (there < np.array(other.shape)[:, None])).all(axis=0)
+        if not inside.any():
+            continue
+        own, here, there = (
+            (block.ravel() if on_image else block[tuple(local)])[inside],
+            here[:, inside],
+            there[:, inside],
+        )
+        low = there.min(axis=1)
+        near = np.asarray(other[tuple(map(slice, low, there.max(axis=1) + 1))])[tuple(there - low[:, None])]
+        values, labels, at = (own, near, there) if on_image else (near, own, here)
+        parts = parts_of(atlas, labels, at)
+        in_brain = parts >= 0
+        yield parts[in_brain], values[in_brain]
+
+
+def cross_parts(atlas: Atlas, line: np.ndarray, exchanged: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Return the parts that a line of indices passes in turn (-1 for none), and the distances between them.
+
+    The line is cut wherever it crosses a voxel's face, so no corner of a region is missed.
+    """
+    along = np.r_[0, np.linalg.norm(np.diff(line, axis=0) * atlas.spacing, axis=1).cumsum()]
+    cuts = [along]
+    for axis, length in enumerate(atlas.volume.shape):
+        ends = np.sort(np.column_stack([line[:-1, axis], line[1:, axis]]))
+        first, stop = np.ceil(ends.clip(-1, length) - 0.5).astype(int).T
+        segment = np.repeat(np.arange(len(ends)), stop - first)
+        faces = np.arange(len(segment)) - segment.searchsorted(segment) + first[segment] + 0.5
+        share = (faces - line[segment, axis]) / np.diff(line[:, axis])[segment]
+        cuts.append(along[segment] + share * np.diff(along)[segment])
+    bounds = np.unique(np.concatenate(cuts))
+    bounds = bounds[np.r_[True, np.diff(bounds) > 1e-5 * min(atlas.spacing)]]
+    middles = [np.interp((bounds[:-1] + bounds[1:]) / 2, along, column) for column in line.T]
+    parts = parts_near(atlas, np.column_stack(middles), exchanged)
+    # The two halves of a region without sides are one stretch.
+    places = list(zip(atlas.survey.labels.tolist(), atlas.sides, strict=True))
+    parts = np.array([*(places.index(place, max(n - 1, 0)) for n, place in enumerate(places)), -1])[parts]
+    starts = np.flatnonzero(np.diff(parts, prepend=-2))
+    return parts[starts], np.r_[bounds[starts], bounds[-1]]

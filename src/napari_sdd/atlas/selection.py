@@ -1,0 +1,136 @@
+"""The parts of an atlas that a setting such as `only` names."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+
+from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.name_conventions import find_names, note_affixes
+from napari_sdd.atlas.name_index import Candidates, RegionIndex, side_of_word
+from napari_sdd.atlas.regions import Place, split_side
+from napari_sdd.atlas.schemes.catalogue import recognise_regions, scheme_groups
+from napari_sdd.atlas.schemes.supplied import is_supplied
+from napari_sdd.atlas.schemes.words import spelling
+from napari_sdd.feedback import InputError, Option, listing, note
+
+
+def lies_within(atlas: Atlas, place: Place, outer: set[Place]) -> bool:
+    return any(
+        {Place(step, place.side), Place(step, None)} & outer for step in atlas.regions.path(place.region)
+    )
+
+
+def places_called(index: RegionIndex, name: str) -> list[Place]:
+    """Return what a name would stand for as a row of a table, unless that is in doubt."""
+    return _certain(index, index.find(name, glued=True))
+
+
+def places_listed(index: RegionIndex, names: Sequence[str], source: str) -> dict[str, list[Place]]:
+    """Like `places_called`, for a list whose names may share an affix or have signed ids."""
+    hits, affixes = find_names(names, [None] * len(names), index)
+    note_affixes(source, affixes)
+    return {name: _certain(index, hit) for name, hit in zip(names, hits, strict=True)}
+
+
+def _certain(index: RegionIndex, hit: Candidates) -> list[Place]:
+    if hit.how in ("ambiguous", "doubtful"):
+        return []
+    return [Place(place.region, place.side if hit.side else None) for place in index.places(hit)]
+
+
+def named_places(atlas: Atlas, names: Iterable[str], setting: str) -> set[Place]:
+    """Find regions as a table's rows do. `L TH` is one side; `TH`, and twins' shared name, both.
+
+    A side alone is all of that side, or that side of whatever else is named.
+    """
+    places, sides = set(), set()
+    for name in names:
+        index = RegionIndex(atlas)
+        side, stem = split_side(name)
+        found = {Place(region, None) for region in _regions_called(atlas, name)}
+        # As an acronym, a side's word must be exact: `rh` is not the rhomboid nucleus, RH.
+        if side_of_word(name) and not any(atlas.stem(place.region) == name for place in found):
+            sides.add(side_of_word(name))
+            continue
+        found = found or {atlas.regions.place(region, side) for region in _regions_called(atlas, stem)}
+        # `L front` is a word of many names sooner than short for one.
+        is_short = not found and index.find(name, glued=True).how == "abbreviation"
+        if not found and not is_short:
+            found = set(places_called(index, name))
+        found |= {Place(region, side) for region in _counted_in(atlas, stem, bool(found), setting)}
+        found = found or {Place(region, None) for region in _described_by(atlas, name, setting)}
+        found = found or {Place(region, side) for region in _described_by(atlas, stem, setting)}
+        found = found or set(places_called(index, name))
+        if not found:
+            near = index.nearest(name)
+            remedy = f"Did you mean {' or '.join(near)}?" if near else "Give an acronym, a name or an id."
+            raise InputError(Option(setting), f": {atlas.name} has no region {name!r}. {remedy}")
+        places |= found
+    if not sides:
+        return places
+    places = places or {Place(root, None) for root in atlas.regions.roots if not atlas.regions[root].context}
+    return {Place(place.region, side) for place in places for side in sides if place.side in (None, side)}
+
+
+def _regions_called(atlas: Atlas, name: str) -> list[int]:
+    """The table's own regions go before supplied groups."""
+    regions, wanted = atlas.regions.values(), name.casefold()
+    alike = [
+        each.id
+        for each in regions
+        if wanted in map(str.casefold, (atlas.stem(each.id), each.acronym, each.name))
+    ]
+    return (
+        [each.id for each in regions if name == each.acronym and not is_supplied(each.id)]
+        or [each.id for each in regions if name == str(each.id)]
+        or [key for key in alike if key in atlas.region_sides and not is_supplied(key)]
+        or alike
+    )
+
+
+def _counted_in(atlas: Atlas, name: str, is_region: bool, setting: str) -> list[int]:
+    """Return the regions that a scheme counts in a lobe or network, although it groups them otherwise."""
+    group = next(
+        (
+            each
+            for each in scheme_groups().values()
+            if spelling(name) in map(spelling, (each.acronym, each.name, each.name.removesuffix(" network")))
+        ),
+        None,
+    )
+    if not group or group.parent != "Cortex":
+        return []
+    leaves = (atlas.regions[key] for key in atlas.region_sides if not atlas.regions.children(key))
+    known = recognise_regions(leaves).regions
+    found = [key for key, entry in known.items() if group.acronym in entry.also]
+    if found and not is_region:
+        note(
+            Option(setting, name),
+            f": {atlas.name} is not divided so. Its {len(found)} regions that lie mainly in the "
+            f"{group.name.lower()} were taken, by a model-labelled assignment.",
+        )
+    return found
+
+
+def _described_by(atlas: Atlas, name: str, setting: str) -> list[int]:
+    """Take "all" or "context", a value of a column such as "cortex", or else a word of the names."""
+    wanted, regions = name.casefold(), [atlas.regions[key] for key in atlas.region_sides]
+    if wanted in ("context", "all"):
+        return [each.id for each in regions if each.context or wanted == "all"]
+    if not wanted[:1].isalpha():
+        return []
+    if found := [
+        each.id for each in atlas.regions.values() if wanted in map(str.casefold, each.columns.values())
+    ]:
+        return found
+    word = re.compile(rf"(?<![a-z])(neo|iso)?{re.escape(wanted)}(?![a-z])")
+    named = [
+        each for each in regions if len(wanted) > 2 and word.search(f"{each.acronym} {each.name}".casefold())
+    ]
+    if stems := listing(dict.fromkeys(atlas.stem(each.id) for each in named)):
+        note(
+            Option(setting, name),
+            f": the regions with this word in their names were taken: {stems}.",
+        )
+    return [each.id for each in named]

@@ -1,1 +1,0 @@
-"""Left and right. `axes` weighs what files state, and `decision` what the surveyed voxels and names show."""

@@ -1,1 +1,0 @@
-"""Nodes, weighted edges, and their match to an atlas."""

@@ -1,0 +1,451 @@
+"""Anneal territories on a coarse grid, refine them on a fine one, and trace their borders."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import shapely
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from napari_sdd.cache import Arrays, remembered
+from napari_sdd.data.edges import Edges
+from napari_sdd.feedback import progress
+from napari_sdd.flatmap.cells import energy, potts
+from napari_sdd.flatmap.cells.energy import PIXELS_PER_ITEM, THREADS, Claims, Cooling, Grid, lattice
+from napari_sdd.flatmap.nodes import sunflower
+from napari_sdd.flatmap.place.sites import push_apart, voronoi_cells
+
+# Cool a map's pixels: state its energy in the tables that the compiled sweep reads.
+
+_SWEEPS_PER_ROUND = 20
+_PRESSURE = 4.0
+_TOLL, _WRONG_SIDE = 1.0, 8.0
+_FULL_BORDER = 1.5  # steps, a third of a cell's side: a longer border earns no more
+_SOLID, _HOLLOWS = 0.85, 10.0
+_ATTRACTION = 0.65
+_TILE = 4096  # pixels that are visited together, while their tables are in cache
+
+
+def anneal(claims: Claims, grid: Grid, owner: np.ndarray, cooling: Cooling, seed: int = 0) -> np.ndarray:
+    """Return each pixel's owner. Costs are scaled so that a finer grid seeks the same map."""
+    problem, count, random = claims.problem, len(claims.problem), np.random.default_rng(seed)
+    fineness = len(grid) / count / PIXELS_PER_ITEM
+    side = np.sqrt(fineness)
+    state = np.r_[owner, count, count + 1].astype(np.uint32)
+    items = _items(claims, grid, owner, cooling, fineness)
+    wanted = items[:, potts.TARGET].copy()
+    stiffness, pull = energy.springs(claims, grid)
+    hold = cooling.tether / problem.pitch**2
+    stiffness, pull = stiffness + hold, pull + hold * grid.middles(owner)
+    items[:, [potts.PULL_X, potts.PULL_Y]] = 2 * stiffness * grid.step**2
+
+    pairs, reward, table, lengths = _pair_tables(*energy.rewards(claims), grid, state)
+    gains = np.minimum(np.arange(np.ceil(_FULL_BORDER * side) + 1) / (_FULL_BORDER * side), 1) ** 0.7
+    bound, walls = energy.walls(claims.kinship)
+    family = np.r_[claims.kinship.family, [len(walls) - 1] * 2].astype(np.uint32)
+    zone, tolls = _zones(claims, grid)
+    order = random.permutation(len(grid)).astype(np.uint32)
+    order = order[np.argsort(order // _TILE, kind="stable")]
+    pixels = grid.neighbours.astype(np.uint32), grid.centres / grid.step, zone, tolls / fineness
+    kin = family, bound * cooling.binds, walls * np.float32(cooling.firmness / side)
+    borders = table, pairs.sum(axis=1), reward, lengths, gains, energy.STRANGERS / side
+    luck, heats = random.standard_exponential(1 << 12), np.geomspace(*cooling[:3])
+    per_round = min(_SWEEPS_PER_ROUND, len(heats) // 6)
+    for done in range(0, len(heats), per_round):
+        progress("Growing territories", done, len(heats))
+        middles = items[:, [potts.SUM_X, potts.SUM_Y]] / items[:, [potts.SIZE]] * grid.step
+        apart = (lengths == 0) & (pairs[:, 1] < count) & (reward > 1)
+        drawn = pull + _attraction(middles, pairs[apart], reward[apart], problem.pitch)
+        items[:, [potts.GOAL_X, potts.GOAL_Y]] = drawn / stiffness / grid.step
+        potts.sweep(state, *pixels, items, *kin, *borders, heats[done:][:per_round], order, luck, done)
+        # Tolls and rewards can outweigh the pressure. The network must still get its share.
+        due, held = (np.bincount(problem.is_shown, size, 2) for size in (wanted, items[:, potts.SIZE]))
+        items[:, potts.TARGET] += wanted * ((due - held) / np.maximum(due, 1e-9))[problem.is_shown * 1]
+    return state[:-2].astype(int)
+
+
+def earnings(claims: Claims, grid: Grid, owner: np.ndarray) -> float:
+    """Return what the borders earn, less their walls, the springs, hollow cells and the tolls."""
+    count = len(claims.shares)
+    _, reward, _, lengths = _pair_tables(*energy.rewards(claims), grid, np.r_[owner, count, count + 1])
+    zone, tolls = _zones(claims, grid)
+    side, family = np.sqrt(len(grid) / count / PIXELS_PER_ITEM), claims.kinship.family[owner]
+    walls = energy.walls(claims.kinship)[1][family[:, None], grid.around(family)]
+    border = walls[grid.around(owner) != owner[:, None]].sum() / 2 / side
+    stiffness, pull = energy.springs(claims, grid)
+    strain = (stiffness * (grid.middles(owner) - pull / stiffness) ** 2).sum()
+    hollows = _HOLLOWS * np.maximum(_SOLID - grid.solidity(owner), 0).sum()
+    return float(reward[lengths > 1].sum() - border - strain - hollows - tolls[zone, owner].sum() / side**2)
+
+
+def _items(claims: Claims, grid: Grid, owner: np.ndarray, cooling: Cooling, fineness: float) -> np.ndarray:
+    items, wanted = np.zeros((len(claims.shares), potts.COLUMNS)), claims.shares * len(grid)
+    items[:, potts.SIZE] = np.bincount(owner)
+    items[:, [potts.SUM_X, potts.SUM_Y]] = grid.middles(owner) / grid.step * items[:, [potts.SIZE]]
+    items[:, potts.TARGET] = wanted
+    items[:, potts.PRESSURE] = _PRESSURE * cooling.firmness**2 / wanted / fineness
+    roundness = claims.roundness * cooling.firmness / wanted / fineness
+    items[:, potts.ROUND_X], items[:, potts.ROUND_Y] = roundness / claims.stretch, roundness * claims.stretch
+    return items
+
+
+def _pair_tables(
+    pairs: np.ndarray, reward: np.ndarray, grid: Grid, state: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """Return the pairs and rewards after a pair 0 for strangers, their lookup table and their borders."""
+    rising = np.argsort(reward, kind="stable")  # of pairs that collide in the table, the strongest stays
+    pairs, reward = np.vstack([(-1, -1), pairs[rising]]), np.r_[0, reward[rising]]
+    table = np.zeros((state[-1] + 1, potts.TABLE_WIDTH), np.uint32)
+    table[pairs[1:, 0], pairs[1:, 1] % potts.TABLE_WIDTH] = np.arange(1, len(pairs))
+    first, second = state[:-2].repeat(6), state[grid.neighbours].ravel()
+    first, second = first[first < second], second[first < second]
+    pair = table[first, second % potts.TABLE_WIDTH]
+    return pairs, reward, table, np.bincount(pair[pairs[pair, 1] == second], minlength=len(pairs))
+
+
+def _zones(claims: Claims, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """Return each pixel's zone, and what each item pays for a pixel there. Each half has zones of its own."""
+    zone = claims.zone[KDTree(claims.points).query(grid.centres, workers=THREADS)[1]]
+    wrong_side = claims.problem.signs * np.array([-1, 1])[:, None, None] < 0
+    tolls = np.vstack(_TOLL * claims.tolls + _WRONG_SIDE * wrong_side)
+    return (zone + (grid.centres[:, 0] > 0) * len(claims.tolls)).astype(np.uint32), tolls
+
+
+def _attraction(middles: np.ndarray, pairs: np.ndarray, reward: np.ndarray, pitch: float) -> np.ndarray:
+    """A border earns nothing until it exists, so regions that should touch and are near draw together."""
+    gap = middles[pairs[:, 1]] - middles[pairs[:, 0]]
+    far = np.linalg.norm(gap, axis=1, keepdims=True) / pitch + 1e-9
+    return push_apart(
+        pairs, _ATTRACTION * reward[:, None] * gap / far / (1 + far**2 / 4) / pitch**2, len(middles)
+    )
+
+
+# From pixels to polygons with flowing borders.
+
+PRECISION = 0.01  # in map units
+_UNSEEN = 0.15  # how far a line may stray from its curve: 0.03 mm on a full page
+_MARGIN = 3  # pixels that borders run on beyond the shape, so that they cross its rim
+_BLUR, _MOST_BLUR = 0.45, 90.0  # rounds of smoothing per pixel of a cell, and in all
+
+
+def trace(grid: Grid, owner: np.ndarray, claims: Claims, item: np.ndarray) -> np.ndarray:
+    """Return a polygon per owner, each of which stands for an item. They cover the shape exactly."""
+    shape, kinship, sizes = claims.problem.shape, claims.kinship, np.bincount(owner)
+    corners, steps, sides = _borders(grid, owner, shape)
+    midline = steps[claims.problem.signs[item[sides]].prod(axis=1) < 0].ravel()
+    midline = midline[abs(corners[midline, 0]) < grid.step / 2]
+    rank = kinship.shared[tuple(kinship.family[item[sides]].T)]
+    # A border is smoothed the more, the larger the cells on both its sides.
+    blur = np.full(len(corners), _MOST_BLUR)
+    np.minimum.at(blur, steps.ravel(), _BLUR * sizes[sides].min(axis=1).repeat(2))
+    while True:
+        smooth = _smoothed(corners, steps, rank, blur)
+        smooth[midline, 0] = 0
+        cells = _faces(smooth, steps, sides, shape, len(sizes))
+        # Smoothing can pinch a cell in two.
+        is_lost = shapely.area(cells) < 0.3 * sizes / len(grid) * shape.area
+        if not is_lost.any() or blur.max() < 1:
+            return cells
+        blur = blur / 3
+
+
+def _borders(
+    grid: Grid, owner: np.ndarray, shape: shapely.Geometry
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return pixel corners, the steps between them that part two owners, and the owners left and right."""
+    centres = lattice(shape, grid.step, _MARGIN + 1)
+    low, high = np.reshape(shape.bounds, (2, 2)) + (_MARGIN + 1) * grid.step * np.array([[-1], [1]])
+    boxed = ((centres > low) & (centres < high)).all(axis=-1)
+    nearest = KDTree(grid.centres).query(
+        centres[boxed], distance_upper_bound=_MARGIN * grid.step, workers=THREADS
+    )[1]
+    owners = np.full(boxed.shape, -1)
+    owners[boxed] = np.append(owner, -1)[nearest]
+    # Each rhombus of four pixels holds two corners: the first among a, b and c, the second among b, c and d.
+    a, b, c, d = (np.s_[:-1, :-1], np.s_[1:, :-1], np.s_[:-1, 1:], np.s_[1:, 1:])
+    corners = np.stack([centres[a] + centres[b] + centres[c], centres[b] + centres[c] + centres[d]]) / 3
+    first, second = np.arange(corners[..., 0].size).reshape(corners.shape[:-1])
+    kinds = [
+        (first, second, owners[b], owners[c]),
+        (first[:, 1:], second[:, :-1], owners[a][:, 1:], owners[b][:, 1:]),
+        (first[1:], second[:-1], owners[c][1:], owners[a][1:]),
+    ]
+    rows = np.vstack(
+        [np.stack(kind, axis=-1)[(kind[2] != kind[3]) & (np.minimum(*kind[2:]) >= 0)] for kind in kinds]
+    )
+    used, steps = np.unique(rows[:, :2], return_inverse=True)
+    return corners.reshape(-1, 2)[used], steps.reshape(-1, 2), rows[:, 2:]
+
+
+def _smoothed(corners: np.ndarray, steps: np.ndarray, rank: np.ndarray, blur: np.ndarray) -> np.ndarray:
+    """Where three borders meet, two run on as one line and the third ends on it, as a pen would draw them.
+
+    Those two are the border of higher rank in the hierarchy, or else the two that pull hardest on the corner.
+    """
+    here, there = steps.ravel(), steps[:, ::-1].ravel()
+    degree = np.bincount(here)
+    counts = degree[here] > 1
+    rough = _blurred(corners, here[counts], there[counts], blur / 2, sharpen=False)
+    at_junction = np.flatnonzero(degree[here] == 3)
+    ways = at_junction[np.argsort(here[at_junction], kind="stable")].reshape(-1, 3)
+    lengths = np.linalg.norm(rough[there[ways]] - rough[here[ways]], axis=-1)
+    ending = (rank[ways // 2] - lengths / (lengths.sum(axis=1, keepdims=True) + 1e-12)).argmax(axis=1)
+    counts[ways[np.arange(len(ways)), ending]] = False
+    return _blurred(rough, here[counts], there[counts], blur, sharpen=True)
+
+
+def _blurred(
+    points: np.ndarray, here: np.ndarray, there: np.ndarray, blur: np.ndarray, sharpen: bool
+) -> np.ndarray:
+    rounds, degree = int(blur.max(initial=0)) + 1, np.bincount(here, minlength=len(points))
+    rate = 0.6 * blur / rounds * (degree > 0)
+    mean = sparse.csr_array(
+        (rate[here] / degree[here], (here, there)), (len(points),) * 2
+    ) + sparse.diags_array(1 - rate)
+
+    def smoothed(values: np.ndarray) -> np.ndarray:
+        for _ in range(rounds):
+            values = mean @ values
+        return values
+
+    blurred = smoothed(points)
+    # Adding back the blur of what was lost keeps curves from shrinking.
+    return blurred + 0.7 * smoothed(points - blurred) if sharpen else blurred
+
+
+def _faces(
+    corners: np.ndarray, steps: np.ndarray, sides: np.ndarray, shape: shapely.Geometry, count: int
+) -> np.ndarray:
+    if not len(steps):
+        return np.array([shape])
+    pair = np.unique(sides.min(axis=1) * count + sides.max(axis=1), return_inverse=True)[1]
+    order = np.argsort(pair, kind="stable")
+    lines = shapely.line_merge(
+        shapely.multilinestrings(shapely.linestrings(corners[steps[order]]), indices=pair[order])
+    )
+    lines = shapely.simplify(lines, _UNSEEN, preserve_topology=False)
+    net = shapely.union_all([*lines, shape.boundary], grid_size=PRECISION)
+    faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(net)))
+    shapely.prepare(shape)
+    faces = faces[shapely.contains(shape, shapely.point_on_surface(faces))]
+    # Each step votes for the faces on its two sides.
+    start, end = corners[steps[::3]].transpose(1, 0, 2)
+    aside = 0.2 * (end - start)[:, ::-1] * (1, -1)
+    probes = np.vstack([(start + end) / 2 + aside, (start + end) / 2 - aside])
+    face, probe = shapely.STRtree(shapely.points(probes)).query(faces)
+    shapely.prepare(faces)
+    is_within = shapely.contains_xy(faces[face], *probes[probe].T)
+    face, probe = face[is_within], probe[is_within]
+    votes = sparse.csr_array((np.ones(len(face)), (face, sides[::3].T.ravel()[probe])), (len(faces), count))
+    owner = np.where(votes.sum(axis=1) > 0, votes.argmax(axis=1), -1)
+    cells = np.full(count, shapely.Polygon())
+    by_area = np.argsort(shapely.area(faces), kind="stable")
+    main = np.full(count + 1, -1)
+    main[owner[by_area]] = by_area
+    cells[main[:-1] >= 0] = faces[main[:-1][main[:-1] >= 0]]
+    for stray in faces[np.setdiff1d(np.arange(len(faces)), main[:-1])]:
+        near = shapely.STRtree(cells).query(stray)
+        host = near[shapely.length(shapely.intersection(cells[near], stray)).argmax()]
+        cells[host] |= stray
+    return cells
+
+
+# Grow territories on a coarse grid, and refine them on a fine one.
+
+AFRESH = (Cooling(2.0, 0.7, 400), Cooling(1.6, 0.7, 300, gathers=0.28), Cooling(1.6, 0.3, 500, gathers=0.28))
+ON_A_LEAF = (
+    Cooling(1.5, 0.7, 500, firmness=0.875, gathers=0.6),
+    Cooling(1.2, 0.3, 300, firmness=1.25, gathers=0.6),
+)
+# Small parcels need no gathering to keep their patches, and would be carried far by it.
+ON_A_FINE_LEAF = tuple(cooling._replace(gathers=0.28) for cooling in ON_A_LEAF)
+# From the working map. Annealing is chaotic, so a network is tethered: similar ones must get similar maps.
+INTO_LABELS = (Cooling(1.5, 0.4, 500, tether=0.3, gathers=0.25),)
+INTO_NETWORK = (Cooling(1.5, 0.4, 240, tether=6.0, gathers=0.25),)
+INTO_CONTEXT = (Cooling(0.7, 0.3, 160, tether=8.0, firmness=1.5),)
+INTO_CIRCUIT = (Cooling(1.0, 0.3, 160, tether=1.0, firmness=1.5, gathers=0.6),)
+_FINISH = Cooling(0.5, 0.1, 60, tether=1.0, firmness=1.7, binds=False)
+
+_FEWEST_PIXELS, _MOST_PIXELS_PER_ITEM = 700, 60
+_SEEDS = 5  # for an item that has no shape yet
+_DIVISION = 0.03  # a body with this share of the items
+
+
+@dataclass(frozen=True, eq=False)
+class Seeds:
+    """Points from which items grow. Many, such as the pixels of a map, give an item a shape to start with."""
+
+    points: np.ndarray
+    item: np.ndarray
+
+    def replanted(self, items: np.ndarray, places: np.ndarray, pitch: float) -> Seeds:
+        """Let these items start at these places. Half of the others' points do, which is quicker."""
+        stays = np.arange(len(self.item)) % 2 == 0
+        stays[np.unique(self.item, return_index=True)[1]] = True
+        stays &= ~np.isin(self.item, items)
+        points = places.repeat(_SEEDS, axis=0) + 0.05 * pitch * sunflower(_SEEDS * len(items))
+        return Seeds(np.vstack([self.points[stays], points]), np.r_[self.item[stays], items.repeat(_SEEDS)])
+
+
+@dataclass(frozen=True, eq=False)
+class Territories:
+    claims: Claims
+    grid: Grid
+    owner: np.ndarray  # per pixel
+
+    def traced(self) -> np.ndarray:
+        """Return each item's polygon."""
+        return trace(self.grid, self.owner, self.claims, np.arange(len(self.claims.shares)))
+
+
+def grow(claims: Claims, seeds: Seeds, coolings: tuple[Cooling, ...], tries: int = 1) -> Seeds:
+    """Return the pixels of a coarse map: of several tries, the one whose borders earn most."""
+    count = len(claims.shares)
+    pixels = np.clip(3 / claims.shares.min(), PIXELS_PER_ITEM * count, _MOST_PIXELS_PER_ITEM * count)
+    grid = Grid.over(claims.problem.shape, max(pixels, _FEWEST_PIXELS), claims.problem.is_half)
+
+    def solve() -> Arrays:
+
+        start = _spread(claims, grid, seeds)
+        best = _cooled(claims, grid, start, coolings)
+        for luck in range(1, tries):  # the later ones go on from the best so far
+            rival = _cooled(claims, grid, start if 2 * luck < tries else best, coolings, luck)
+            best = max(best, rival, key=partial(earnings, claims, grid))
+        return {"owner": best}
+
+    key = (claims.as_key(), seeds.points, seeds.item, coolings, tries)
+    return Seeds(grid.centres, remembered("flatmap", key, solve)["owner"])
+
+
+def refine(claims: Claims, coarse: Seeds) -> Territories:
+    problem = claims.problem
+    grid = Grid.over(problem.shape, 4 * len(coarse.item), problem.is_half)
+
+    def solve() -> Arrays:
+        return {
+            "owner": _cooled(claims, grid, grid.divide(coarse.points, coarse.item, len(problem)), (_FINISH,))
+        }
+
+    owner = remembered("flatmap", (claims.as_key(), coarse.points, coarse.item), solve)["owner"]
+    return Territories(claims, grid, owner)
+
+
+def _cooled(
+    claims: Claims, grid: Grid, owner: np.ndarray, coolings: tuple[Cooling, ...], luck: int = 0
+) -> np.ndarray:
+
+    for cooling in coolings:
+        owner = _without_strays(claims, grid, owner, cooling.gathers) if cooling.gathers else owner
+        owner = anneal(claims, grid, owner, cooling, luck)
+    return owner
+
+
+def _spread(claims: Claims, grid: Grid, seeds: Seeds) -> np.ndarray:
+    """Move the seeds as little as will give each item its share, and return the pixels' owners."""
+    weights = (claims.shares / np.bincount(seeds.item))[seeds.item]
+    points = grid.density.transport(seeds.points, weights, steps=10)
+    return grid.divide(points, seeds.item, len(claims.shares))
+
+
+def _without_strays(claims: Claims, grid: Grid, owner: np.ndarray, share: float) -> np.ndarray:
+    """Set cells that have come off their division beside their closest kin. No change of a pixel can."""
+    kinship, problem = claims.kinship, claims.problem
+    stray = np.zeros(len(problem), bool)
+    around = grid.around(owner)[:, :3]
+    pixel, side = np.nonzero((around != owner[:, None]) & (around >= 0))
+    borders = Edges(owner[pixel], around[pixel, side], np.ones(len(pixel))).between(np.arange(len(problem)))
+    for body in kinship.bodies:
+        members = np.isin(kinship.family, body)
+        # Where even half a body is brought home, so is the smallest.
+        if members.mean() > _DIVISION or share > 0.5:
+            piece = borders.take(members[borders.source] & members[borders.target]).components(len(problem))
+            sizes = np.bincount(piece, members * claims.shares)
+            stray |= members & (piece != sizes.argmax()) & (sizes[piece] < share * sizes.sum())
+    if not stray.any() or stray.all():
+        return owner
+    places = kinship.beside_kin(problem, np.where(stray[:, None], np.nan, grid.middles(owner)))
+    seeds = Seeds(grid.centres, owner).replanted(np.flatnonzero(stray), places[stray], problem.pitch)
+    return _spread(claims, grid, seeds)
+
+
+# Draw the borders of merged labels anew. Plain unions would be strewn with fibre tracts and scalloped.
+
+_SPECK = 0.25  # of its group
+
+
+def merged(fine: Territories, is_minor: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a polygon for each piece of each group of items, and an item that lies in it.
+
+    A piece that lies apart from the rest of its group goes to what surrounds it, if it is small or minor.
+    """
+    grid, item = fine.grid, fine.owner
+    piece = grid.pieces(group[item])
+    has_major = np.bincount(piece, ~is_minor[item])[piece] > 0
+    rising = np.lexsort([np.bincount(piece)[piece], has_major])
+    main = np.zeros(group.max() + 1, int)
+    main[group[item[rising]]] = piece[rising]
+    is_large = np.bincount(piece)[piece] > _SPECK * np.bincount(group[item])[group[item]]
+    kept = (has_major & is_large) | (piece == main[group[item]])
+    _, first, number = np.unique(piece[kept], return_index=True, return_inverse=True)
+    owner, example = grid.divide(grid.centres[kept], number, len(first)), item[kept][first]
+    return trace(grid, owner, fine.claims, example), example
+
+
+# Move one territory by hand, and leave the rest of the map as it is.
+
+
+def moved_territory(cells: np.ndarray, positions: np.ndarray, index: int) -> np.ndarray:
+    """Return the cells once a node stands at its new position. Within its own cell, nothing changes.
+
+    Its neighbours share its old cell out. The new one is a disc of about the same area, cut back so that
+    every other node keeps the ground that is nearest to it.
+    """
+    old, target = cells[index], shapely.Point(positions[index])
+    others = np.flatnonzero(~shapely.is_empty(cells) & (np.arange(len(cells)) != index))
+    if old.is_empty or old.contains(target) or not len(others):
+        return cells
+    disc = target.buffer(1.1 * np.sqrt(old.area / np.pi))
+    free = voronoi_cells(positions[np.r_[index, others]], disc)[0]
+    radius = 0.5 * np.sqrt(free.area / np.pi)
+    new = free.buffer(-radius).buffer(radius)
+    new = new if new.contains(target) else free
+    near = others[shapely.dwithin(cells[others], new | old, PRECISION)]
+    if not len(near):
+        return cells
+    shared = shapely.intersection(cells[near], old)
+    heirs = shapely.length(shared) > 0
+    middles = shapely.get_coordinates(shapely.centroid(shared[heirs]))
+    wedges = voronoi_cells(middles, old) if heirs.any() else np.array([])
+
+    # All are cut along each other's borders, so that neighbours keep sharing their corners.
+    lines = shapely.union_all(shapely.boundary([*cells[near], old, new, *wedges]), grid_size=PRECISION)
+    faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(lines)))
+    points, owner = shapely.point_on_surface(faces), np.full(len(faces), -1)
+    face, cell = shapely.STRtree(cells[np.r_[near, index]]).query(points, "within")
+    owner[face] = np.r_[near, index][cell]
+    if heirs.any():
+        vacant = owner == index
+        owner[vacant] = near[heirs][KDTree(middles).query(shapely.get_coordinates(points[vacant]))[1]]
+    owner[(owner >= 0) & shapely.contains(new, points)] = index
+    cells = cells.copy()
+    for each in np.r_[near, index]:
+        cells[each] = shapely.union_all([shapely.Polygon(), *faces[owner == each]])
+    return _without_crumbs(cells, near, positions)
+
+
+def _without_crumbs(cells: np.ndarray, changed: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """A small piece that is cut off from its cell goes to its greatest neighbour."""
+    for each in changed:
+        pieces = shapely.get_parts(cells[each])
+        is_crumb = (shapely.area(pieces) < 0.3 * cells[each].area) & ~shapely.contains_xy(
+            pieces, *positions[each]
+        )
+        for crumb in pieces[is_crumb] if not is_crumb.all() else ():
+            near = np.setdiff1d(shapely.STRtree(cells).query(crumb, "intersects"), each)
+            if len(near):
+                host = near[shapely.length(shapely.intersection(cells[near], crumb)).argmax()]
+                cells[each], cells[host] = cells[each] - crumb, cells[host] | crumb
+    return cells

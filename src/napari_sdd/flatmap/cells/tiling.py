@@ -1,0 +1,441 @@
+"""The map of an atlas's working level, and the finest cells of the maps that start from it."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.regions import Place
+from napari_sdd.data.network import Network
+from napari_sdd.flatmap.cells.energy import Claims, Cooling, Grid, Kinship, Reserves, sided
+from napari_sdd.flatmap.cells.growing import (
+    AFRESH,
+    INTO_CIRCUIT,
+    INTO_CONTEXT,
+    INTO_LABELS,
+    INTO_NETWORK,
+    ON_A_FINE_LEAF,
+    ON_A_LEAF,
+    Seeds,
+    Territories,
+    grow,
+    refine,
+)
+from napari_sdd.flatmap.levels import by_volume, label_places, measure_anatomy, place_order, stem_path
+from napari_sdd.flatmap.nodes import NodeSet, divisions, drawn_labels, drawn_parts, side_by_side
+from napari_sdd.flatmap.place.fitting import fit
+from napari_sdd.flatmap.place.forces import place_unfitted
+from napari_sdd.flatmap.place.outline import Folding, Projection, trace_outline
+from napari_sdd.flatmap.place.sites import Problem, mean_per_point
+from napari_sdd.flatmap.place.unfolded import FINE, SHEET, Leaves
+from napari_sdd.flatmap.place.whole_brain import circuit_ratio, kept_with, network_folding, network_outline
+from napari_sdd.flatmap.settings import MapSettings, View
+
+# The regions whose map is solved with most care. All other maps of the atlas are derived from theirs.
+
+_MOST_LABELS = 400  # per side; up to here, the labels are the working level
+_WORKING_REGIONS = 230
+# Parts that share this many times their parent's cross-section are its layers.
+_LAYERED = 3.0
+_SMALL = 1e-3  # of the brain
+
+
+def working_places(atlas: Atlas) -> list[Place]:
+    """Join layers and the parts of small nuclei. Leave out what is scattered or tiny."""
+    places = label_places(atlas)
+    paths = [stem_path(atlas, place.region) for place in places]
+    if len(set(paths)) <= _MOST_LABELS:
+        return places
+    labels = measure_anatomy(atlas, places, "contact")
+    close = labels.closeness
+    members = defaultdict(list)
+    for label, path in enumerate(paths):
+        for depth in range(1, len(path) + 1):
+            members[path[:depth]].append(label)
+    faces = close.weight * labels.voxels[close.pairs].sum(axis=1)
+    kinship = Kinship.of(tuple(path[:-1] for path in paths), close)
+    sizes = np.bincount(kinship.family)
+    large = [body for body in kinship.bodies if sizes[body].sum() > 0.03 * len(paths)]
+    in_body = np.isin(kinship.family, np.concatenate([[], *large]))
+    sides = len({place.side for place in places} - {None}) or 1
+
+    chosen = {}
+    for path, own in sorted(members.items(), key=lambda entry: len(entry[0])):
+        if any(path[:depth] in chosen for depth in range(len(path))):
+            continue
+        volume = labels.voxels[own].sum()
+        if all(len(paths[label]) <= len(path) + 1 for label in own) and in_body[own].all():
+            inside = np.zeros(len(places), bool)
+            inside[own] = True
+            shared = faces[inside[close.source] & inside[close.target]].sum() / sides
+            is_own = labels.voxels[[label for label in own if paths[label] == path]].sum() > volume / 2
+            if (
+                is_own
+                or volume < _SMALL * labels.voxels.sum()
+                or shared > _LAYERED * (volume / sides) ** (2 / 3)
+            ):
+                chosen[path] = volume
+    if len(chosen) > _MOST_LABELS or sum(chosen.values()) < 0.7 * labels.voxels.sum():
+        return places
+    joined = {
+        Place(atlas.regions.path(places[label].region)[len(path) - 1], places[label].side)
+        for path, _ in Counter(chosen).most_common(_WORKING_REGIONS)
+        for label in members[path]
+    }
+    return sorted(joined, key=place_order)
+
+
+# The map of an atlas's working level, and the start that it gives to the map of any other regions.
+
+_COHESION = 1.6  # a division that starts in pieces seldom joins up, so kinship counts for more at the start
+_CONTEXT_AREA = 0.4  # white matter and fluid are seldom shown
+_RESERVE_PIXELS = 2500
+# A leaf is strictly the cortex's. Within it contact decides, since a peel's places are only rough.
+_LEAF_TOLLS, _LEAF_ANCHORING, _DEEP_ANCHORING = 4.0, 0.19, 5.0
+_FINE_ANCHORING = 1.0
+_LEAF_CONTACT, _LEAF_ROUNDNESS = 1.1, 0.7  # gyri are long
+_LEAF_ITEMS = 1000  # in all tries: on a map of few cells, each lost border shows
+_MOST_OF_A_CELL = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class WorkingMap:
+    nodes: NodeSet
+    folding: Folding
+    claims: Claims
+    reserves: Reserves
+    outline: shapely.Geometry
+    pixels: Seeds
+    is_of_labels: bool  # the atlas has no finer regions
+    leaves: Leaves | None  # of the unfolded view
+
+    @classmethod
+    def solve(cls, atlas: Atlas, view: View, closeness: str) -> WorkingMap:
+        leaves = Leaves.of(atlas) if view == "unfolded" else None
+        places = drawn_labels(atlas, view) if leaves else working_places(atlas)
+        nodes = NodeSet.of_places(atlas, places, view, closeness)
+        folding = Folding.of(nodes.anatomy, nodes.partner, view)
+        if leaves:
+            problem = sided(leaves.problem(nodes.anatomy, nodes.first_in_place, folding))
+            reserves = Reserves.of_leaves(leaves, Grid.over(problem.shape, _RESERVE_PIXELS, problem.is_half))
+        else:
+            projection = Projection.of(atlas, view)
+            outline = trace_outline(projection, np.ones(len(atlas.sides), bool))
+            problem = sided(folding.problem(nodes.anatomy, projection, outline))
+            grid = Grid.over(problem.shape, _RESERVE_PIXELS, problem.is_half)
+            reserves = Reserves.of(projection, grid, nodes.anatomy.owner >= 0)
+        is_context = np.array([atlas.regions[places[node].region].context for node in folding.leader])
+        areas = by_volume(problem.voxels) * np.where(is_context, _CONTEXT_AREA, 1)
+        claims = Claims.of(atlas, nodes, folding, problem, areas, reserves)
+        if leaves:
+            claims = on_leaves(claims)
+            node = nodes.anatomy.owner[leaves.part]
+            leads = np.isin(node, folding.leader)
+            points = leaves.points[leads]
+            points[:, 0] = -abs(points[:, 0]) if problem.is_half else points[:, 0]
+            tries = int(np.clip(_LEAF_ITEMS // len(problem), 1, 24))
+            pixels = grow(
+                claims,
+                Seeds(points, folding.item[node[leads]]),
+                ON_A_FINE_LEAF if len(problem) > FINE else ON_A_LEAF,
+                tries,
+            )
+        else:
+            seeds = Seeds(
+                fit(replace(problem, cohesion=_COHESION * problem.cohesion)), np.arange(len(problem))
+            )
+            pixels = grow(claims, seeds, AFRESH)
+        outline = folding.unfold_shape(problem.shape)
+        return cls(
+            nodes, folding, claims, reserves, outline, pixels, places == drawn_labels(atlas, view), leaves
+        )
+
+    def problem(self, atlas: Atlas, nodes: NodeSet, folding: Folding, view: View) -> Problem:
+        """State the map of other nodes: within this outline, or their own if they span little of it."""
+        if self.leaves:
+            problem = self.leaves.problem(nodes.anatomy, nodes.first_in_place, folding)
+        else:
+            projection = Projection.of(atlas, view)
+            outline = network_outline(projection, nodes.anatomy.owner >= 0, self.outline)
+            problem = folding.problem(nodes.anatomy, projection, outline)
+        return replace(problem, is_shown=np.bincount(folding.item, nodes.shown) > 0)
+
+    def overlaps(self, atlas: Atlas, nodes: NodeSet) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return columns of: a node of this map, one of the other, and the voxels that they share."""
+        own, other, count = self.nodes.anatomy.owner, nodes.anatomy.owner, len(nodes.nodes)
+        both = (own >= 0) & (other >= 0)
+        keys, row = np.unique(own[both] * count + other[both], return_inverse=True)
+        return keys // count, keys % count, np.bincount(row, atlas.survey.voxels[both])
+
+    def seeds(self, atlas: Atlas, nodes: NodeSet, folding: Folding, claims: Claims) -> Seeds:
+        """An item starts as the cells that it is most of, else within one, else beside its kin."""
+        problem, count = claims.problem, len(claims.problem)
+        overlaps = self.overlaps(atlas, nodes)
+        own, other, voxels = (column[np.isin(overlaps[1], folding.leader)] for column in overlaps)
+        item, cell, pixels = folding.item[other], self.folding.item[own], self.pixels
+        pixel_area = self.claims.problem.shape.area / len(pixels.item)
+        if self.folding.kind == "mirror" and folding.kind == "none":
+            cells = len(self.claims.problem)
+            cell = cell + (self.folding.signs[own] > 0) * cells
+            mirror_images = pixels.points * (-1, 1)
+            pixels = Seeds(np.vstack([pixels.points, mirror_images]), np.r_[pixels.item, pixels.item + cells])
+
+        host, rising = np.full(count, -1), np.argsort(voxels, kind="stable")
+        host[item[rising]] = cell[rising]
+        host = host[folding.item[nodes.first_in_place[folding.leader]]]
+        places = claims.kinship.beside_kin(problem, _within(host, pixels, pixel_area, problem))
+        places += 0.3 * self.claims.problem.pitch * side_by_side(nodes.first_in_place)[folding.leader]
+
+        share = voxels / self.nodes.anatomy.voxels[own]
+        holder, rising = np.full(pixels.item.max() + 1, -1), np.lexsort([share, problem.is_shown[item]])
+        holder[cell[rising]] = np.where(share > _MOST_OF_A_CELL, item, -1)[rising]
+        holder[np.isin(holder, folding.item[nodes.without_labels])] = -1
+        held = holder[pixels.item] >= 0
+        shapes = Seeds(pixels.points[held], holder[pixels.item[held]])
+
+        # A few scattered cells are no shape for a large shadow to start from.
+        is_large = ~problem.is_shown & (problem.voxels > np.median(problem.voxels))
+        is_loose = is_large & (np.bincount(item, voxels, count) < 0.5 * problem.voxels)
+        places[is_loose] = problem.anchors[is_loose]
+        bare = np.flatnonzero(is_loose | (np.bincount(shapes.item, minlength=count) == 0))
+        return shapes.replanted(bare, places[bare], problem.pitch)
+
+
+def on_leaves(claims: Claims) -> Claims:
+    in_sheet = np.array([lineage[0] == SHEET for lineage in claims.problem.lineages])
+    anchoring = np.where(
+        in_sheet, _FINE_ANCHORING if len(in_sheet) > FINE else _LEAF_ANCHORING, _DEEP_ANCHORING
+    )[:, None]
+    return replace(
+        claims,
+        tolls=_LEAF_TOLLS * claims.tolls,
+        anchoring=anchoring,
+        roundness=_LEAF_ROUNDNESS,
+        contact=_LEAF_CONTACT,
+    )
+
+
+def _within(host: np.ndarray, pixels: Seeds, pixel_area: float, problem: Problem) -> np.ndarray:
+    """Set items out within their hosts' cells as they lie in the brain. Those without a host get NaN."""
+    sizes, hosted = np.bincount(pixels.item), np.flatnonzero(host >= 0)
+    cell, anchors = host[hosted], problem.anchors[hosted]
+    offsets = anchors - mean_per_point(cell, anchors, len(sizes))[cell]
+    reach = np.full(len(sizes), 1e-6)
+    np.maximum.at(reach, cell, np.linalg.norm(offsets, axis=1))
+    zoom = 0.7 * np.sqrt(sizes * pixel_area / np.pi) / reach
+    places = np.full((len(host), 2), np.nan)
+    places[hosted] = mean_per_point(pixels.item, pixels.points, len(sizes))[cell] + offsets * zoom[cell, None]
+    return places
+
+
+# The shadows of a map that is grown for one network, and their areas in its median cells.
+
+_LEAST_GAP, _LEAST_SHADOW = 2.0, 0.4
+
+
+def gap_places(atlas: Atlas, working: WorkingMap, free: np.ndarray) -> list[Place]:
+    """What a network leaves of a division is one shadow. So are all small ones, or they would be specks."""
+    division, regions = divisions(atlas)
+    is_large = np.bincount(division, _room(atlas, working, free))[division] > 2 * _LEAST_GAP
+    gaps = {
+        Place(regions[part] if is_large[part] else atlas.regions.path(regions[part])[0], atlas.sides[part])
+        for part in np.flatnonzero(free)
+    }
+    return sorted(gaps, key=place_order)
+
+
+def gap_areas(atlas: Atlas, working: WorkingMap, nodes: NodeSet) -> np.ndarray:
+    regions = atlas.regions
+    is_rest = np.array(
+        [
+            regions[node.place.region].parent is None and bool(regions.children(node.place.region))
+            for node in nodes.nodes
+        ]
+    )
+    return np.maximum(_room_of_nodes(atlas, working, nodes) * ~is_rest, _LEAST_GAP)
+
+
+def magnified_areas(
+    atlas: Atlas, working: WorkingMap, nodes: NodeSet, shadows: np.ndarray, total: float
+) -> np.ndarray:
+    """Share an area out among the shadows of a list. What they must grow goes to those among other shadows.
+
+    A lone gap in the network then stays small, and moves little when another file fills it.
+    """
+    own, other, voxels = working.overlaps(atlas, nodes)
+    per_voxel = _areas(working) / working.nodes.anatomy.voxels
+    natural = np.bincount(other, voxels * per_voxel[own], len(nodes.nodes))[shadows]
+    growth = _room_of_nodes(atlas, working, nodes)[shadows] + (natural == 0) + 1e-3 * natural
+    natural = np.maximum(natural, max(_LEAST_SHADOW, 0.3 * natural.mean()))
+    base = natural * min(1, total / natural.sum())
+    return base + growth * (total - base.sum()) / growth.sum()
+
+
+def _room_of_nodes(atlas: Atlas, working: WorkingMap, nodes: NodeSet) -> np.ndarray:
+    owner = nodes.anatomy.owner
+    return np.bincount(
+        owner.clip(0), _room(atlas, working, (owner >= 0) & ~nodes.shown[owner]), len(nodes.nodes)
+    )
+
+
+def _areas(working: WorkingMap) -> np.ndarray:
+    return (working.claims.shares / np.median(working.claims.shares))[working.folding.item]
+
+
+def _room(atlas: Atlas, working: WorkingMap, free: np.ndarray) -> np.ndarray:
+    """Return each free part's area on the working map, less as far as it lies among the network."""
+    anatomy, voxels = working.nodes.anatomy, atlas.survey.voxels
+    own = np.flatnonzero(anatomy.owner >= 0)
+    node = anatomy.owner[own]
+    is_free = np.bincount(node, (voxels * free)[own], len(anatomy.voxels)) > anatomy.voxels / 2
+    pairs, weights = anatomy.closeness.pairs, anatomy.closeness.weight.repeat(2)
+    to_free = np.bincount(pairs.ravel(), weights * is_free[pairs[:, ::-1].ravel()], len(is_free))
+    company = to_free / np.maximum(np.bincount(pairs.ravel(), weights, len(is_free)), 1e-12)
+    areas = _areas(working) * np.minimum(1.3 * company, 1) ** 3 * is_free
+    room = np.zeros(len(voxels))
+    room[own] = (areas / anatomy.voxels)[node] * voxels[own]
+    return room * free
+
+
+# The finest cells of a map. Coarser levels and sub-networks unite them, so levels nest and nothing moves.
+
+# A region cut into parts asks for more room than when whole. It gets this power of the increase: enough for
+# area to follow volume among the parts too, but not so much that the cortex and its layers take the map.
+_FOR_PARTS = 0.45
+_FEW_ITEMS, _INHERITED = 150, 0.42
+_FINER = 1.5  # times as many nodes as the working level has
+# However few they are, nodes get this share of the map each, or this much in all.
+_EACH, _IN_ALL = 0.014, 0.14
+_CONTEXT_TOLLS, _SPARSE_CONTACT = 6.0, 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Tiling:
+    nodes: NodeSet
+    folding: Folding
+    tiles: np.ndarray  # a polygon per item
+    # Where the tiles are finer than the working level: their pixels, and the items that are no part of it.
+    fine: tuple[Territories, np.ndarray] | None = None
+
+
+def label_tiling(atlas: Atlas, view: View, closeness: str) -> Tiling:
+    """The whole-brain map, with a tile for every label."""
+    working = kept_with(atlas, WorkingMap.solve, view, closeness)
+    if working.is_of_labels:
+        return Tiling(working.nodes, working.folding, refine(working.claims, working.pixels).traced())
+    nodes = NodeSet.of_places(atlas, label_places(atlas), view, closeness)
+    folding = Folding.of(nodes.anatomy, nodes.partner, view, working.folding.kind == "mirror")
+    problem = sided(working.problem(atlas, nodes, folding, view))
+    areas = by_volume(problem.voxels)
+    own, other, _ = working.overlaps(atlas, nodes)
+    increase = np.bincount(own, areas[folding.item[other]]) / by_volume(working.nodes.anatomy.voxels)
+    factor = np.full(len(areas), np.median(increase))
+    factor[folding.item[other]] = increase[own]
+    claims = _claims(atlas, working, nodes, folding, problem, areas * factor ** (_FOR_PARTS - 1))
+    fine = _grown(atlas, working, nodes, folding, claims, INTO_LABELS)
+    return Tiling(nodes, folding, fine.traced(), (fine, ~np.isin(np.arange(len(areas)), folding.item[other])))
+
+
+def network_tiling(atlas: Atlas, network: Network, settings: MapSettings) -> Tiling | None:
+    """A tile per node, or None if the network keeps its places on the whole-brain map.
+
+    It does without a ratio, if it is about as fine as the labels. A coarser one gets a map of its own, since
+    the many labels that are no part of it would come between its regions.
+    """
+    working = kept_with(atlas, WorkingMap.solve, settings.view, settings.closeness)
+    ratio, places = settings.shadow_ratio, [node.place for node in network.nodes]
+    if places == drawn_labels(atlas, settings.view):
+        return None
+    owner = atlas.assign(places)
+    is_sparse = len(np.unique(working.nodes.anatomy.owner[owner >= 0])) < len(working.nodes.nodes) / 2
+    all_have_labels = len(np.unique(owner[(owner >= 0) & drawn_parts(atlas, settings)])) == len(places)
+    is_fine = working.is_of_labels or len(places) > _FINER * len(working.nodes.nodes)
+    if ratio is None and all_have_labels and is_fine:
+        return None
+    if ratio is None and len(set(places)) < len(places):
+        ratio = circuit_ratio(len(label_places(atlas)), len(places))
+    # Many small shadows spread a large ratio evenly, so that it matters little which regions a network lacks.
+    by_division = not working.is_of_labels and (ratio is None or (ratio > 0 and is_sparse))
+    shadows = gap_places(atlas, working, (owner < 0) & drawn_parts(atlas, settings)) if by_division else None
+    nodes = NodeSet.of(atlas, network, settings, shadows)
+    folding = network_folding(nodes, settings.view, working.folding.kind == "mirror")
+    problem = working.problem(atlas, nodes, folding, settings.view)
+    shown = problem.is_shown
+    areas = np.zeros(len(problem))
+    areas[shown] = by_volume(
+        problem.voxels[shown], working.nodes.anatomy.voxels if is_sparse and ratio is None else None
+    )
+    if ratio and not shown.all():
+        areas[~shown] = magnified_areas(atlas, working, nodes, folding.leader[~shown], ratio * areas.sum())
+        # A magnified side may push the midline over, but stays on its leaf.
+        problem = sided(problem) if working.leaves else replace(problem, signs=0 * problem.signs)
+    else:
+        areas[~shown] = gap_areas(atlas, working, nodes)[folding.leader][~shown]
+        areas[shown] = np.maximum(areas[shown], areas.sum() * min(_EACH, _IN_ALL / shown.sum()))
+        problem, ratio = sided(problem), None
+    claims = _claims(atlas, working, nodes, folding, problem, areas, ratio)
+    coolings = INTO_NETWORK
+    if ratio or (is_sparse and not shown.all()):
+        # Among much context, where a region lies tells the reader more than which few others it touches.
+        tolls = claims.tolls * (1 if working.leaves else _CONTEXT_TOLLS)
+        claims, coolings = (
+            replace(claims, tolls=tolls, contact=_SPARSE_CONTACT if is_sparse else 1),
+            INTO_CONTEXT,
+        )
+    if len(set(places)) < len(places):
+        claims, coolings = replace(claims, contact=1), INTO_CIRCUIT
+    return Tiling(nodes, folding, _grown(atlas, working, nodes, folding, claims, coolings).traced())
+
+
+def unfitted_tiling(atlas: Atlas, nodes: NodeSet, settings: MapSettings) -> Tiling:
+    """Grow territories round the places that forces or projection give."""
+    projection = Projection.of(atlas, settings.view)
+    placement = place_unfitted(projection, nodes, settings)
+    mirror = None if settings.method == "forces" else False
+    folding = Folding.of(nodes.anatomy, nodes.counterpart, settings.view, mirror)
+    problem = folding.problem(nodes.anatomy, projection, placement.outline)
+    problem = sided(replace(problem, anchors=folding.fold(placement.positions)))
+    claims = Claims.of(atlas, nodes, folding, problem, by_volume(problem.voxels), Reserves.none(atlas))
+    seeds = Seeds(problem.anchors, np.arange(len(problem)))
+    return Tiling(nodes, folding, refine(claims, grow(claims, seeds, INTO_CONTEXT)).traced())
+
+
+def _claims(
+    atlas: Atlas,
+    working: WorkingMap,
+    nodes: NodeSet,
+    folding: Folding,
+    problem: Problem,
+    areas: np.ndarray,
+    ratio: float | None = None,
+) -> Claims:
+    loses_mirror = working.folding.kind == "mirror" and folding.kind == "none"
+    reserves = working.reserves.on_both_sides() if loses_mirror else working.reserves
+    claims = Claims.of(atlas, nodes, folding, problem, areas, reserves, ratio)
+    return on_leaves(claims) if working.leaves else claims
+
+
+def _grown(
+    atlas: Atlas,
+    working: WorkingMap,
+    nodes: NodeSet,
+    folding: Folding,
+    claims: Claims,
+    coolings: tuple[Cooling, ...],
+) -> Territories:
+    # On a map of few cells one step aside is a long way, so the tether holds harder.
+    harder = max(1, _FEW_ITEMS / len(claims.shares)) ** 2
+    coolings = tuple(cooling._replace(tether=harder * cooling.tether) for cooling in coolings)
+    seeds, problem = working.seeds(atlas, nodes, folding, claims), claims.problem
+    if harder > 1 and problem.is_shown.all() and problem.shape.equals(working.claims.problem.shape):
+        # The neighbours of a region that the network lacks take much of its room, so that the rest stay put.
+        grid = Grid.over(problem.shape, len(working.pixels.item), problem.is_half)
+        shares = np.bincount(
+            grid.divide(seeds.points, seeds.item, len(problem))
+        ) ** _INHERITED * claims.shares ** (1 - _INHERITED)
+        claims = replace(claims, shares=shares / shares.sum())
+    return refine(claims, grow(claims, seeds, coolings))

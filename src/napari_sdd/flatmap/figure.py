@@ -1,0 +1,256 @@
+"""The picture of one map or of several, and the files that are written of it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, cached_property, partial
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from napari_sdd.data.edges import Edges
+from napari_sdd.flatmap.comparison import Comparison
+from napari_sdd.flatmap.draw.background import REGIONS
+from napari_sdd.flatmap.draw.edges import EdgeScale
+from napari_sdd.flatmap.draw.map_scene import MapPicture
+from napari_sdd.flatmap.files import write_map
+from napari_sdd.flatmap.model import FlatMap, MapEdge, NodeValues, sharing
+from napari_sdd.flatmap.routing import is_organic, rerouted, route_edges
+from napari_sdd.flatmap.values.panels import chosen_values, panel_maps
+from napari_sdd.io.files import protect
+from napari_sdd.origins import missing_names
+from napari_sdd.result import FIGURE_SUFFIXES, FigureSettings, write_figure
+from napari_sdd.scene.figure import compose
+from napari_sdd.scene.legend import Block, Section
+from napari_sdd.scene.marks import Page, Scene
+
+# Small multiples: several networks or values on one layout, with one scale and one legend.
+
+_MOST_LETTERED = 9  # of more panels, only the first is lettered: names would hide the colours
+_LETTERING = {"leaders", "context", "divisions", "parents", "labels", "orientation"}
+_OTHER_UNITS = 5  # networks whose typical weights differ more than this many times
+
+
+def edge_scales(maps: Sequence[FlatMap]) -> list[EdgeScale]:
+    """Return a scale per map: the same for all, unless that would leave a whole network faint."""
+    own = [EdgeScale.of(layout.edges) for layout in maps]
+    medians = [scale.median for scale in own if scale.signs]
+    if medians and max(medians) > _OTHER_UNITS * min(medians):
+        return [replace(scale, title=layout.title) for scale, layout in zip(own, maps, strict=True)]
+    return [EdgeScale.of(*(layout.edges for layout in maps))] * len(maps)
+
+
+def panel_pictures(
+    maps: Sequence[FlatMap], chosen: Sequence[tuple[NodeValues | None, NodeValues | None]] = ()
+) -> list[MapPicture]:
+    """Draw maps of one layout alike: what `chosen` colours and sizes their nodes by has one scale in all."""
+    colours, sizes = map(_on_one_scale, zip(*chosen or map(chosen_values, maps), strict=True))
+    like = max(maps, key=lambda layout: len(layout.connections))
+    return [
+        MapPicture(layout, colour, size, like if layout.nodes == like.nodes else None)
+        for layout, colour, size in zip(maps, colours, sizes, strict=True)
+    ]
+
+
+def _on_one_scale(panels: Sequence[NodeValues | None]) -> list[NodeValues | None]:
+    pool = [values for values in panels if values]
+    if len({(len(values.values), values.is_categorical) for values in pool}) > 1:
+        return list(panels)
+    return [values and sharing(values, pool) for values in panels]
+
+
+def small_multiples(
+    maps: Sequence[FlatMap] | Sequence[MapPicture],
+    columns: int | None = None,
+    titles: Sequence[str] = (),
+    legend: bool = True,
+    page: Page | None = None,
+    edges: Sequence[Edges] = (),
+) -> Scene:
+    """Draw maps of one atlas side by side, each under its title, with one legend.
+
+    `edges`, one for each map, replace those that the maps draw.
+    """
+    pictures = [item for item in maps if isinstance(item, MapPicture)]
+    pictures = pictures or panel_pictures(panel_maps([item for item in maps if isinstance(item, FlatMap)]))
+    layouts = [picture.layout for picture in pictures]
+    if edges:
+        layouts = [
+            replace(each, edges=route_edges(each, own, "direct"))
+            for each, own in zip(layouts, edges, strict=True)
+        ]
+    titles, scales = titles or [layout.title for layout in layouts], edge_scales(layouts)
+    if layouts[0].difference:
+        scales = [picture.edge_scale(layout.edges) for picture, layout in zip(pictures, layouts, strict=True)]
+    legends = [picture.legend_blocks(scale) for picture, scale in zip(pictures, scales, strict=True)]
+    routed = cache(partial(_routed_alike, pictures, layouts))
+
+    def panel(number: int, point: float) -> Scene:
+        scene = pictures[number].panel(point, routed(point)[number], scales[number])
+        if number and len(pictures) > _MOST_LETTERED:
+            return replace(scene, marks=tuple(mark for mark in scene.marks if mark.role not in _LETTERING))
+        return scene
+
+    corners = np.array([picture.bounds for picture in pictures])
+    left, top, right, bottom = np.append(corners[:, :2].min(axis=0), corners[:, 2:].max(axis=0)).tolist()
+    return compose(
+        [partial(panel, number) for number in range(len(pictures))],
+        (left, top, right, bottom),
+        page or Page(),
+        titles,
+        _merged(legends, titles) if legend else [],
+        columns,
+        ", ".join(titles),
+    )
+
+
+def _routed_alike(
+    pictures: Sequence[MapPicture], layouts: Sequence[FlatMap], point: float
+) -> list[Sequence[MapEdge]]:
+    """Route the edges of all panels together, since a path depends on the edges beside it."""
+    first, routing = pictures[0], layouts[0].settings.edges
+    if routing == "auto":
+        routing = "organic" if all(is_organic(routing, len(each.edges)) for each in layouts) else "direct"
+    if any(each.layout.nodes != first.layout.nodes or (each.dots != first.dots).any() for each in pictures):
+        return [
+            rerouted(layout, layout.edges, routing, picture.lettering(point))
+            for picture, layout in zip(pictures, layouts, strict=True)
+        ]
+    union = {(edge.source, edge.target, edge.type): edge for layout in layouts for edge in layout.edges}
+    directed = max(layouts, key=lambda layout: layout.connections.directed)
+    found = rerouted(directed, list(union.values()), routing, first.lettering(point))
+    paths = {key: edge.path for key, edge in zip(union, found, strict=True)}
+    return [
+        [replace(edge, path=paths[edge.source, edge.target, edge.type]) for edge in layout.edges]
+        for layout in layouts
+    ]
+
+
+def _merged(legends: list[list[Block]], titles: Sequence[str]) -> list[Block]:
+    """Say once what holds for all panels. A scale that differs between them is given for each."""
+    versions: dict[tuple[str, type], list[tuple[str, Block]]] = {}
+    for blocks, title in zip(legends, titles, strict=True):
+        for block in blocks:
+            versions.setdefault((block.title, type(block)), []).append((title, block))
+    merged: list[Block] = []
+    for (heading, _), found in versions.items():
+        if heading in (REGIONS, "") and isinstance(found[0][1], Section):
+            entries = {
+                entry.text: entry
+                for _, block in found
+                if isinstance(block, Section)
+                for entry in block.entries
+            }
+            merged.append(Section(heading, list(entries.values())))
+        elif len({_meaning(block) for _, block in found}) == 1:
+            merged.append(found[0][1])
+        else:
+            merged += [replace(block, title=f"{heading}: {title}") for title, block in found]
+    return merged
+
+
+def _meaning(block: Block) -> object:
+    if isinstance(block, Section):
+        return tuple((entry.text, entry.colour.tobytes()) for entry in block.entries)
+    return block.stops, tuple(block.ticks)
+
+
+# The picture of one map or of several, and the files that are written from it.
+
+Mode = Literal["steps", "multiples", "difference"]
+
+
+class MapDrawing:
+    """Several networks show as a panel each, as the one at `step`, or as that one minus `baseline`.
+
+    `maps` has one for each network shown, and `panels` one for each of their values too. `flat` is the
+    map at `step`, which is described and saved.
+    """
+
+    def __init__(
+        self, comparison: Comparison, mode: Mode = "multiples", step: int = 0, baseline: int = 0
+    ) -> None:
+        last = len(comparison.maps) - 1
+        self.step, baseline = min(step, last), min(baseline, last)
+        if last and mode == "difference":
+            self.maps = [comparison.difference(baseline, self.step)]
+        else:
+            self.maps = list(comparison.maps) if mode == "multiples" else [comparison.maps[self.step]]
+        self._panel = min(self.step, len(self.maps) - 1)
+        self.flat = self.maps[self._panel]
+        self._legend = self.flat.settings.legend
+        self._all, self.panels = comparison.maps, panel_maps(self.maps)
+
+    @classmethod
+    def of(cls, flat: FlatMap) -> MapDrawing:
+        return cls(Comparison.of(flat))
+
+    @cached_property
+    def scale(self) -> EdgeScale:
+        """Stepping through networks keeps one scale for all."""
+        return self.picture.edge_scale() if self.flat.difference else edge_scales(self._all)[self.step]
+
+    @cached_property
+    def values(self) -> list[tuple[NodeValues | None, NodeValues | None]]:
+        """What colours and what sizes the nodes of each panel."""
+        return [chosen_values(flat) for flat in self.panels]
+
+    @cached_property
+    def pictures(self) -> list[MapPicture]:
+        return panel_pictures(self.panels, self.values)
+
+    @property
+    def picture(self) -> MapPicture:
+        return self.pictures[self._panel * len(self.panels) // len(self.maps)]
+
+    @cached_property
+    def scene(self) -> Scene:
+        return self.scene_on(figure_settings(self.flat).page)
+
+    def scene_on(self, page: Page) -> Scene:
+        """Text has a size in points, so each size of page has a scene of its own."""
+        if len(self.panels) > 1:
+            return small_multiples(self.pictures, self.flat.settings.columns, legend=self._legend, page=page)
+        return self.picture.scene(legend=self._legend, scale=self.scale, page=page)
+
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        figure: FigureSettings | None = None,
+        *,
+        panel: int | None = None,
+        scene: Scene | None = None,
+    ) -> None:
+        """A figure shows all panels, or `scene`. Any other file holds one map: `flat`, or that of `panel`."""
+        flat = self.flat if panel is None else self.maps[panel]
+        figure = figure or figure_settings(flat)
+        protect_sources(flat, path)
+        if Path(path).suffix.lower() not in FIGURE_SUFFIXES:
+            write_map(replace(flat, figure=figure.chosen()), path)
+        elif len(self.panels) > 1:
+            write_figure(scene or self.scene_on(figure.page), path, figure)
+        else:
+            write_map(flat, path, figure, scene or self.scene_on(figure.page))
+
+
+def figure_settings(flat: FlatMap, **given: Any) -> FigureSettings:
+    """Return those that the map was saved with, but for those given. A new size replaces the whole size."""
+    names = {setting.name for setting in FigureSettings.describe()}
+    if given.keys() & {"width", "height"}:
+        names -= {"width", "height"}
+    return FigureSettings.from_dict({name: flat.figure[name] for name in names & flat.figure.keys()} | given)
+
+
+def protect_sources(flat: FlatMap, output: str | os.PathLike[str] = "") -> None:
+    """The files that a map was made from are its inputs, even if they were read on another day."""
+    if recipe := flat.recipe:
+        for each in (*recipe.files, *(file for origin in recipe.origins for file in origin.found)):
+            if file := each.file:
+                protect(file, even_if_ours=True)
+        # Of an input that lies far from its saved map, only the name is known.
+        path = Path(output).expanduser()
+        if path.name in missing_names(recipe.files) and path.exists():
+            protect(path)

@@ -1,0 +1,1 @@
+"""The text of a map: what it says, and where it stands."""

@@ -1,0 +1,390 @@
+"""Give as many nodes as possible a label, without shrinking any below a legible size."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+import shapely
+
+from napari_sdd.atlas.regions import Region, split_side
+from napari_sdd.flatmap.cells.shapes import node_cells
+from napari_sdd.flatmap.labels.wording import is_circuit, label_sizes, map_bounds
+from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.scene.labels import (
+    Ground,
+    Placed,
+    Placer,
+    Spots,
+    Trial,
+    Way,
+    long_axes,
+    round_about,
+    spill_costs,
+    spread_spots,
+    ways_to_set,
+    within_bounds,
+)
+from napari_sdd.scene.marks import SMALLEST, Bounds
+from napari_sdd.scene.text import Taken, as_complex, boxes_at, half_size, line_boxes, mirrored, text_width
+
+# Where each node's label could stand: on its cell, clear of its dot, or else at the end of a leader.
+
+HEADINGS = 16
+_BELOW = 0.1  # ems more between a dot and its label, for descenders and the halo
+_ON_EDGES, _OVER_MIDLINE, _OVER_THE_RIM = 0.9, 2.0, 0.7
+# Without a dot, in widths of the cell; with one, in the distances at which a label just clears it.
+_FREE = np.array(
+    [x + 1j * y for y in (0, -0.11, 0.11, -0.24, 0.24) for x in (0, -0.08, 0.08, -0.18, 0.18, -0.32, 0.32)]
+)
+_BY_A_DOT = np.array(
+    [x + 1j * y for y in (1, -1, 1.5, -1.5) for x in (0, -0.18, 0.18, -0.42, 0.42, -0.75, 0.75)]
+    + [x + 1j * y for x in (1, -1) for y in (0, -0.5, 0.5)]
+    + [2.2j]
+)
+_LEADERS = np.array([0.25, 0.9, 1.6, 2.4])  # ems from a dot to its label; a longer leader is hard to follow
+
+
+def edge_headings(layout: FlatMap) -> np.ndarray:
+    """Return per node and heading, from 0 to 1, how much a label there would lie on the node's own edges.
+
+    They are the strongest edges whatever the threshold, so that labels keep still while it changes.
+    """
+    edges, count = layout.connections, max(int(layout.shown.sum()), 100)
+    sizes, places = abs(edges.weight), as_complex(layout.positions)
+    strong = sizes >= (np.partition(sizes, -count)[-count] if len(sizes) > count else 0)
+    own, other = (np.r_[a[strong], b[strong]] for a, b in permutations((edges.source, edges.target)))
+    heading = np.round(np.angle(places[other] - places[own]) * HEADINGS / (2 * np.pi)).astype(int) % HEADINGS
+    heads = np.repeat([1.0, 1.0 + edges.directed], strong.sum())
+    turns = 2 * np.pi * np.arange(HEADINGS) / HEADINGS
+    load = np.bincount(own * HEADINGS + heading, heads, len(places) * HEADINGS).reshape(-1, HEADINGS)
+    load = load @ np.cos(turns - turns[:, None]).clip(0) ** 2
+    return (load / np.maximum(load.max(axis=1, keepdims=True), 2)).round(2)
+
+
+@dataclass(frozen=True, eq=False)
+class CellSpots:
+    """Arrays have a row per node."""
+
+    ground: Ground
+    homes: np.ndarray  # the cell that it lies in
+    places: np.ndarray
+    middles: np.ndarray  # of those cells
+    dots: np.ndarray  # radii
+    headings: np.ndarray
+    keeps_side: np.ndarray  # whether its label will be mirrored
+    bounds: Bounds
+    most_spilt: float  # the share of a label that may lie on other cells
+
+    def on_cells(self, nodes: np.ndarray, ways: Sequence[Sequence[Way]]) -> list[Spots]:
+        if not len(nodes):
+            return []
+        trial = Trial(ways)
+        node = nodes[trial.item, None]
+        width, dot = np.sqrt(self.ground.areas[self.homes[node]]), self.dots[node]
+        clear = (
+            trial.half
+            + 1j * _BELOW * trial.size
+            + 1.06 * dot * (abs(trial.along.real) + abs(trial.along.imag)) * (1 + 1j)
+        )
+        beside = clear.real * _BY_A_DOT.real + 1j * clear.imag * _BY_A_DOT.imag
+        middle_is_own = self.ground.at(self.middles[node]) == self.homes[node]
+        start = np.where(
+            (dot == 0) & middle_is_own, (self.places[node] + self.middles[node]) / 2, self.places[node]
+        )
+        boxes = trial.boxes(start + trial.along * np.where(dot > 0, beside, width * _FREE))
+        under = self.ground.under(boxes)
+        costs = spill_costs(under == self.homes[node, None], self.most_spilt)
+        off_dot = 0.25 * abs(_BY_A_DOT.real) + 0.5 * (abs(_BY_A_DOT.imag) - 1).clip(0)
+        costs += np.where(
+            dot > 0, off_dot + 0.3 * abs(boxes[..., 0] - self.middles[node]) / width, 1.2 * abs(_FREE)
+        )
+        boxes_off = (under == self.ground.blank).any(axis=-1)
+        costs[boxes_off] += np.where(within_bounds(boxes[boxes_off], self.bounds), _OVER_THE_RIM, np.inf)
+        return trial.ranked(boxes, costs + self._in_the_way(node, boxes))
+
+    def led(
+        self, nodes: np.ndarray, ways: Sequence[Way], open_ground: np.ndarray, may_cover: bool
+    ) -> list[Spots]:
+        """`open_ground` says which cells may be written over freely. Others need `may_cover`."""
+        trial = Trial([[way] for way in ways])
+        sizes = np.array([way.size for way in ways])[:, None]
+        gaps = self.dots[nodes, None] * 1.06 + sizes * (_LEADERS + 0.5 * (self.dots[nodes, None] == 0))
+        boxes = round_about(trial, self.places[nodes], gaps, HEADINGS)
+        under = self.ground.under(boxes)
+        covering = 1 - (open_ground[under] | (under == self.homes[nodes, None, None])).mean(axis=-1)
+        costs = 0.5 * np.repeat(_LEADERS, HEADINGS) + np.where(
+            covering > 0.2, 1.5 if may_cover else np.inf, 0
+        ) * covering.clip(0.2)
+        heading = np.exp(1j * np.angle(boxes[..., 0] - self.places[nodes, None]))
+        # All else being equal: on its own cell, above or below the dot, and away from the midline.
+        costs += 0.4 * (under != self.homes[nodes, None, None]).mean(axis=-1) + 0.15 * abs(heading.real)
+        costs -= 0.02 * heading.real * np.sign(self.places[nodes, None].real) - 0.01 * heading.imag
+        costs += _OVER_THE_RIM * (
+            (under == self.ground.blank).any(axis=-1) & (under != self.ground.blank).any(axis=-1)
+        )
+        costs = np.where(within_bounds(boxes, self.bounds), costs, np.inf)
+        return trial.ranked(boxes, costs + 2 * self._in_the_way(nodes[:, None], boxes))
+
+    def is_at_home(self, node: int, box: np.ndarray) -> bool:
+        return bool(np.isfinite(spill_costs(self.ground.under(box) == self.homes[node], 1.0)))
+
+    def _in_the_way(self, node: np.ndarray, boxes: np.ndarray) -> np.ndarray:
+        centre, along, half = (boxes[..., column] for column in range(3))
+        heading = (
+            np.round(np.angle(centre - self.places[node]) * HEADINGS / (2 * np.pi)).astype(int) % HEADINGS
+        )
+        reach = half.real * abs(along.real) + half.imag * abs(along.imag)
+        return _ON_EDGES * self.headings[node, heading] + _OVER_MIDLINE * (
+            self.keeps_side[node] & (abs(centre.real) < reach)
+        )
+
+
+# Where two or more parts of a region have no room for their labels, the region's name stands on them.
+
+
+def place_parents(
+    layout: FlatMap, unnamed: list[int], twins: np.ndarray, cells: CellSpots, size: float, taken: Taken
+) -> list[Placed]:
+    """Try parents, then grandparents. One side is enough, and that of the twins has more room."""
+    waiting = [
+        node
+        for node in unnamed
+        if layout.nodes[node].neuron is None and layout.nodes[node].region in layout.regions
+    ]
+    placed = []
+    for height in (1, 2):
+        families: dict[tuple[int, str | None], list[int]] = defaultdict(list)
+        for node in waiting:
+            if len(path := layout.regions.path(layout.nodes[node].region)) > height + 1:
+                families[path[-1 - height], layout.nodes[node].side].append(node)
+        tries = [
+            (key, own)
+            for key, nodes in families.items()
+            for own in (twins[nodes], np.array(nodes))
+            if len(own) > 1 and own.min() >= 0
+        ]
+        if not tries:
+            continue
+        trial = Trial([_ways(layout.regions[region], size) for (region, _), _ in tries], bold=True)
+        found = spread_spots(cells.ground, [cells.homes[own].tolist() for _, own in tries], trial, 0.3, 30)
+        for (key, _), spots in zip(tries, found, strict=True):
+            if key in families and (choice := taken.first_free(spots.boxes)) is not None:
+                taken.add(spots.boxes[choice])
+                placed.append(Placed(spots.boxes[choice], spots.ways[choice]))
+                named = families.pop(key)
+                waiting = [node for node in waiting if node not in named]
+    return placed
+
+
+def _ways(region: Region, size: float) -> list[Way]:
+    """A name of one word is plainer than an acronym."""
+    name, acronym = (split_side(text)[1] for text in (region.name, region.acronym))
+    short = [way._replace(cost=way.cost + 1) for way in ways_to_set(acronym, [size])[:2]]
+    return ways_to_set(name, [size])[: name.isalpha()] + short
+
+
+# Give as many nodes as possible a label, without shrinking any below what can be printed.
+#
+# Each pair of homologues first gets one label, on either side, so that a crowded map names twice as many.
+# What is left gets a leader, or the name of the region that holds it. Second labels come last, as mirror
+# images where there is room.
+
+_GOOD = 1.0  # a level label that costs less is not tried in other ways
+_MOST_SPILT = (0.5, 0.2)  # less where values fill the cells, or a label would seem to name a neighbour's
+_FEW_LED = 6  # no more labels than this may be led onto other named cells
+_SLANTS = np.exp(1j * np.radians([-35, 35]))
+
+
+class NodeLabels:
+    """`placed` and `leaders` are by node. `parents` stand for nodes without room."""
+
+    def __init__(
+        self,
+        layout: FlatMap,
+        texts: Sequence[str],
+        ground: Ground,
+        dots: np.ndarray,
+        headings: np.ndarray,
+        point: float,
+        side: float,
+        placer: Placer,
+    ) -> None:
+        self._layout, self._texts, self._point, self._placer = layout, texts, point, placer
+        count, places = len(texts), as_complex(layout.positions)
+        partners = np.array([layout.index.get(node.partner or "", -1) for node in layout.nodes])
+        homes = np.where((ground.areas > 0) | (partners < 0), np.arange(count), partners)
+        cells = np.array(node_cells(layout), object)[homes]
+        middles, filled = places.copy(), ground.areas[homes] > 0
+        middles[filled] = as_complex(shapely.get_coordinates(shapely.centroid(cells[filled])))
+        self._axes = long_axes(cells.tolist())
+        same = [
+            bool(text) and other >= 0 and texts[other] == text
+            for text, other in zip(texts, partners.tolist(), strict=True)
+        ]
+        self._twins = np.where(same, partners, -1)
+        misfit = sum(abs(each + each[partners].conj()) for each in (places, middles)) + abs(
+            dots - dots[partners]
+        )
+        self._mirrors = (self._twins >= 0) & (misfit < 0.1 * point)
+        images = headings[partners][:, (HEADINGS // 2 - np.arange(HEADINGS)) % HEADINGS]
+        headings = np.where(self._mirrors[:, None], (headings + images) / 2, headings)
+        self._cells = CellSpots(
+            ground,
+            homes,
+            places,
+            middles,
+            dots,
+            headings,
+            self._mirrors,
+            map_bounds(layout),
+            _MOST_SPILT[bool(layout.values)],
+        )
+        self._wanted = np.flatnonzero([bool(text) for text in texts] & filled)
+        self.placed: dict[int, Placed] = placer.placed
+        self.leaders: dict[int, tuple[complex, complex]] = {}
+        self.parents: list[Placed] = []
+        self.left_out: list[int] = []  # one node of each pair
+        self.name_count = sum(map(self._is_first, self._wanted.tolist()))
+        areas = ground.areas[homes[self._wanted]] / point**2
+        sizes = (
+            label_sizes(layout, [texts[node] for node in self._wanted.tolist()], areas, side)
+            if len(areas)
+            else []
+        )
+        self._sizes = {
+            node: [point * size for size in own]
+            for node, own in zip(self._wanted.tolist(), sizes, strict=True)
+        }
+
+    def place(self, lead: bool) -> None:
+        self._place_moved(lead)
+        if is_circuit(self._layout):  # its large labels go where the edges are not, even off their cells
+            self._lead([node for node in self._wanted.tolist() if node not in self.placed])
+        spots = self._spots()
+        nodes = sorted(spots, key=lambda node: self._urgency(node, spots[node]))
+        firsts = {node: spots[node] for node in nodes if self._is_first(node) and not self._is_named(node)}
+        waiting = self._placer.place_all(firsts)
+        for attempt, across in (
+            (self._placer.squeeze, False),
+            (self._placer.place, True),
+            (self._placer.squeeze, True),
+        ):
+            for node in waiting:
+                other = int(self._twins[node]) if across else node
+                if other >= 0 and not self._is_named(node):
+                    attempt(other, spots[other])
+        if lead:
+            self._lead([node for node in waiting if not self._is_named(node)])
+        self.left_out = [node for node in waiting if not self._is_named(node)]
+        least = (self._layout.settings.label_size or SMALLEST) * self._point
+        self.parents = place_parents(
+            self._layout, self.left_out, self._twins, self._cells, least, self._placer.taken
+        )
+        seconds = [node for node in nodes if node not in self.placed and self._is_named(node)]
+        self._mirror(
+            [node for node in seconds if self._mirrors[node] and self._twins[node] not in self.leaders]
+        )
+        unplaced = self._placer.place_all({node: spots[node] for node in seconds if node not in self.placed})
+        if lead and not self.left_out:
+            self._lead([node for node in unplaced if not self._placer.squeeze(node, spots[node])])
+
+    def _is_first(self, node: int) -> bool:
+        twin = self._twins[node]
+        return bool(twin < 0 or (self._cells.places[node].real, node) < (self._cells.places[twin].real, twin))
+
+    def _is_named(self, node: int) -> bool:
+        return node in self.placed or int(self._twins[node]) in self.placed
+
+    def _urgency(self, node: int, spots: Spots) -> tuple[bool, float]:
+        """Labels that fit their cells go first, so that none is pushed out by one that spills."""
+        fits = bool(len(spots.costs)) and spots.costs[0] < 2 * _GOOD
+        return not fits, float(self._cells.ground.areas[self._cells.homes[node]]) * (1 if fits else -1)
+
+    def _place_moved(self, lead: bool) -> None:
+        """A label that the user has moved stands there, whatever else must give way."""
+        for node in self._wanted.tolist():
+            caption = self._layout.captions.get(self._layout.nodes[node].id)
+            if caption and caption.at:
+                way = ways_to_set(self._texts[node], self._sizes[node])[0]
+                half, bounds = way.size * half_size(way.text), self._cells.bounds
+                inset = np.array([half.real, half.imag])
+                box = boxes_at(complex(*np.clip(caption.at, bounds[:2] + inset, bounds[2:] - inset)), 1, half)
+                self.placed[node] = Placed(box, way)
+                self._placer.taken.add(box)
+                if lead and not self._cells.is_at_home(node, box):
+                    self.leaders[node] = self._leader(node, box)
+
+    def _spots(self) -> dict[int, Spots]:
+        """Try each label level and whole, and only then in all other ways. Mirror images are not tried."""
+        own = np.array(
+            [node for node in self._wanted.tolist() if self._is_first(node) or not self._mirrors[node]], int
+        )
+        plain = [ways_to_set(self._texts[node], self._sizes[node][:1])[:1] for node in own]
+        spots = dict(zip(own.tolist(), self._cells.on_cells(own, plain), strict=True))
+        hard = np.array(
+            [node for node, found in spots.items() if not len(found.costs) or found.costs[0] > _GOOD], int
+        )
+        ways = [self._all_ways(node) for node in hard]
+        spots |= zip(hard.tolist(), self._cells.on_cells(hard, ways), strict=True)
+        return spots | {
+            int(self._twins[node]): found.mirrored() for node, found in spots.items() if self._mirrors[node]
+        }
+
+    def _all_ways(self, node: int) -> list[Way]:
+        """Only a long label gains by turning. Slants other than its cell's are a last resort."""
+        text, sizes, axis = self._texts[node], self._sizes[node], self._axes[node]
+        if text_width(text) < 1.8:
+            return ways_to_set(text, sizes)
+        turns = [axis] * bool(abs(axis.imag) > 0.2) + [slant for slant in _SLANTS if abs(slant - axis) > 0.3]
+        return [
+            way
+            for way in ways_to_set(text, sizes, turns)
+            if way.along == 1 or way.size == sizes[-1] or way.along == axis
+        ]
+
+    def _mirror(self, nodes: list[int]) -> None:
+        twins = [self.placed[twin] for twin in self._twins[nodes].tolist()]
+        images = mirrored(np.reshape([twin.box for twin in twins], (-1, 1, 3)).astype(complex))
+        ways = np.fromiter((twin.way for twin in twins), object).reshape(-1, 1)
+        at_home = self._cells.ground.at(images[:, 0, 0]) == self._cells.homes[nodes]
+        wishes = {nodes[row]: Spots(images[row], np.zeros(1), ways[row]) for row in np.flatnonzero(at_home)}
+        self._placer.place_all(wishes, movable=False)
+
+    def _lead(self, nodes: list[int]) -> None:
+        if not nodes:
+            return
+        ground, taken = self._cells.ground, self._placer.taken
+        open_ground = np.ones(ground.blank + 1, bool)
+        open_ground[self._cells.homes[self._wanted]] = False
+        ways = [_compact(ways_to_set(self._texts[node], self._sizes[node][-1:])) for node in nodes]
+        may_cover = is_circuit(self._layout) or (len(nodes) <= _FEW_LED and not self._layout.values)
+        for node, spots in zip(
+            nodes, self._cells.led(np.array(nodes), ways, open_ground, may_cover), strict=True
+        ):
+            spots = spots.where(taken.free(spots.boxes))
+            ends = np.reshape([self._leader(node, box) for box in spots.boxes], (-1, 2))
+            # A leader starts within the square round its own dot.
+            starts = ends[:, 0] + 0.55 * (ends[:, 0] - self._cells.places[node])
+            lines = line_boxes(starts, ends[:, 1], 0.2 * self._point)
+            for choice in taken.free(lines)[:1].tolist():
+                self._placer.place(node, spots.where(np.array([choice])), movable=False)
+                if not self._cells.is_at_home(node, spots.boxes[choice]):
+                    self.leaders[node] = tuple(ends[choice])
+                    taken.add(lines[choice])
+
+    def _leader(self, node: int, box: np.ndarray) -> tuple[complex, complex]:
+        """Return the shortest line from a node's dot to a level label."""
+        place, (centre, _, half) = self._cells.places[node], box
+        apart = place - centre
+        end = centre + complex(
+            np.clip(apart.real, -half.real, half.real), np.clip(apart.imag, -half.imag, half.imag)
+        )
+        return place + self._cells.dots[node] * (end - place) / (abs(end - place) or 1), end
+
+
+def _compact(ways: Sequence[Way]) -> Way:
+    return next((way for way in ways if text_width(way.text) < 9), ways[-1])

@@ -1,0 +1,222 @@
+"""All of a map's text for one size of page, with the letters round its outline."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+import shapely
+
+from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
+from napari_sdd.flatmap.labels.divisions import AreaName, place_area_names
+from napari_sdd.flatmap.labels.nodes import NodeLabels, edge_headings
+from napari_sdd.flatmap.labels.wording import (
+    area_name_sizes,
+    dot_radii,
+    group_titles,
+    is_circuit,
+    map_bounds,
+    map_unit,
+    printed_texts,
+)
+from napari_sdd.flatmap.model import Area, FlatMap
+from napari_sdd.scene import colours
+from napari_sdd.scene.colours import FAINT_INK, solid
+from napari_sdd.scene.figure import text_size
+from napari_sdd.scene.labels import Ground, Placed, Placer, Way, placed_texts, within_bounds
+from napari_sdd.scene.marks import FULL_SIDE, Page, Paths, Texts, strokes
+from napari_sdd.scene.text import (
+    Taken,
+    as_complex,
+    as_pairs,
+    box_shapes,
+    boxes_at,
+    disc_boxes,
+    half_size,
+    line_boxes,
+    text_boxes,
+)
+
+# The letters round a map that say which way is which.
+
+# The directions at the map's left, top, right and bottom.
+_DIRECTIONS = {"transversal": "LARP", "coronal": "LSRI", "sagittal": "ASPI", "unfolded": "LARP"}
+_SLIDES = np.array([0, *(sign * share for share in np.linspace(0.04, 0.47, 12) for sign in (1, -1))])
+
+
+def orientation_mark(layout: FlatMap, point: float) -> Texts:
+    """Where the margin is too narrow, letters at the sides slide to where the outline leaves room."""
+    left, top, right, bottom = bounds = map_bounds(layout)
+    size, outline = text_size(8, bounds, point), outline_shape(layout)
+    middle = complex(left + right, top + bottom) / 2
+    placed = []
+    for word, outwards in zip(_words(layout), (-1, -1j, 1, 1j), strict=True):
+        is_word = len(word) > 1
+        way = Way(
+            word, text_size(6, bounds, point) if is_word else size, -1j if is_word and outwards.real else 1, 0
+        )
+        half = way.size * (half_size(word, bold=True) - (0.1 + 0.1j))
+        reach = (right - left if outwards.real else bottom - top) / 2 - (
+            half.real if outwards.real and not is_word else half.imag
+        )
+        slides = 1j * (bottom - top) * _SLIDES if outwards.real else np.zeros(1)
+        boxes = boxes_at(middle + outwards * 0.9999 * reach + slides, way.along, half)
+        clear = within_bounds(boxes, bounds) & ~shapely.intersects(outline, box_shapes(boxes))
+        if clear.any() or outwards.real:
+            placed.append(Placed(boxes[clear.argmax()], way))
+    return placed_texts("orientation", placed, solid(FAINT_INK, len(placed)), bold=True)
+
+
+def _words(layout: FlatMap) -> list[str]:
+    words = list(_DIRECTIONS[layout.view])
+    if (side := layout.settings.side) != "both" and layout.view != "sagittal":
+        words[2 if side == "L" else 0] = "medial"
+    return words
+
+
+# Marks beside an unfolded leaf, alike on the stretches of its rim that meet in the brain.
+
+_OFF_THE_RIM, _WIDTH = 4.5, 1.8  # thousandths of the map
+_STEPS = 25
+_FROM_THE_MIDDLE = np.argsort(abs(np.arange(_STEPS) - _STEPS // 2), kind="stable")
+
+
+def seam_marks(layout: FlatMap, ground: Ground, point: float, taken: Taken) -> tuple[Paths, Texts]:
+    """Return "seams" and "seam letters", and take their room."""
+    unit, bounds = map_unit(layout), map_bounds(layout)
+    leaves = shapely.MultiPolygon(
+        [shapely.Polygon(line) for seam in layout.seams if not seam.name for line in seam.lines]
+    )
+    stretches = [
+        (seam.name, shapely.LineString(line)) for seam in layout.seams if seam.name for line in seam.lines
+    ]
+    size, lines, letters = text_size(7, bounds, point), [], []
+    for name, stretch in stretches:
+        points = as_complex(
+            shapely.get_coordinates(stretch.interpolate(np.linspace(0.03, 0.97, _STEPS), normalized=True))
+        )
+        out = 1j * np.exp(1j * np.angle(np.gradient(points)))
+        # Where a leaf lies against other structures, the mark goes into the one cell whose border this is.
+        claims = []
+        for beside in (points + way * _OFF_THE_RIM * unit * out for way in (1, -1)):
+            cells, on_leaf = ground.at(beside), shapely.contains_xy(leaves, as_pairs(beside)).mean()
+            claims.append(
+                ((cells == ground.blank).mean() > 0.5, np.bincount(cells).max() > 0.8 * _STEPS, -on_leaf)
+            )
+        out *= 1 if claims[0] >= claims[1] else -1
+        lines.append(points + _OFF_THE_RIM * unit * out)
+        half = size * (half_size(name, bold=True) - 0.15)
+        boxes = boxes_at(lines[-1] + 0.75 * size * out, 1, half)[_FROM_THE_MIDDLE]
+        under = ground.under(boxes)
+        boxes = boxes[within_bounds(boxes, bounds) & (under == under[:, :1]).all(axis=1)]
+        if (choice := taken.first_free(boxes)) is not None:
+            letters.append(Placed(boxes[choice], Way(name, size, 1, 0)))
+            taken.add(boxes[choice])
+    for line in lines:
+        for box in line_boxes(line[:-2:2], line[2::2], _WIDTH * unit / 2):
+            taken.add(box)
+    ink = colours.solid(colours.FAINT_INK, len(letters))
+    return (
+        strokes("seams", list(map(as_pairs, lines)), colours.FAINT_INK, _WIDTH * unit),
+        placed_texts("seam letters", letters, ink, bold=True),
+    )
+
+
+# All of a map's lettering for one size of page, remembered for as long as nothing moves.
+
+
+@dataclass(frozen=True)
+class _Request:
+    """Two are equal if all that the lettering depends on is."""
+
+    key: tuple[object, ...]
+    point: float
+    printed: bool
+    layout: FlatMap = field(compare=False)
+    texts: list[str] = field(compare=False)
+    dots: np.ndarray = field(compare=False)
+    headings: np.ndarray = field(compare=False)
+
+
+@dataclass(frozen=True)
+class _Cells:
+    areas: tuple[Area, ...]
+    layout: FlatMap = field(compare=False)
+
+
+class MapLettering:
+    """`point` is the length of a point in the map's units. `dots` has each node's radius as drawn."""
+
+    def __init__(self, request: _Request) -> None:
+        layout = self.layout = request.layout
+        self.point, self.dots, self.ground = (
+            request.point,
+            request.dots,
+            _ground(_Cells(tuple(node.cell for node in layout.nodes), layout)),
+        )
+        self.orientation = orientation_mark(layout, self.point)
+        # Text grows with a poster, but not as a screen is zoomed.
+        self._side = min(1000 * map_unit(layout) / self.point, np.inf if request.printed else FULL_SIDE)
+        drawn = self.dots > 0
+        fixed = [
+            disc_boxes(as_complex(layout.positions)[drawn], self.dots[drawn]),
+            text_boxes(self.orientation),
+        ]
+        placer = Placer(np.vstack(fixed))
+        self.nodes = NodeLabels(
+            layout, request.texts, self.ground, self.dots, request.headings, self.point, self._side, placer
+        )
+        self.nodes.place(request.printed)
+        self.seams = seam_marks(layout, self.ground, self.point, placer.taken) if layout.seams else ()
+        self._taken = placer.taken.boxes
+        self._areas: dict[object, list[tuple[AreaName, Placed]]] = {}
+
+    @staticmethod
+    def of(
+        layout: FlatMap, point: float | None = None, dots: np.ndarray | None = None, printed: bool = True
+    ) -> MapLettering:
+        """By default, for a full page and plain dots. Only in print do labels leave their cells."""
+        point = point or Page().point(map_bounds(layout))
+        dots, texts, headings = (
+            dot_radii(layout) if dots is None else dots,
+            printed_texts(layout),
+            edge_headings(layout),
+        )
+        key = (
+            layout.view,
+            layout.settings.side,
+            layout.seams,
+            bool(layout.values),
+            layout.outline,
+            tuple(
+                (node.cell, node.x, node.y, node.radius, node.shadow, node.region, node.partner)
+                for node in layout.nodes
+            ),
+            tuple(texts),
+            tuple((key, caption.at) for key, caption in layout.captions.items()),
+            layout.settings.label_size,
+            is_circuit(layout) and (layout.connections.pairs.tobytes(), layout.connections.weight.tobytes()),
+            dots.tobytes(),
+            headings.tobytes(),
+        )
+        return _remembered(_Request(key, float(f"{point:.9g}"), printed, layout, texts, dots, headings))
+
+    def area_names(self, layout: FlatMap, lines: list[np.ndarray]) -> list[tuple[AreaName, Placed]]:
+        """Return the names of this layout's background regions, in the room that labels and `lines` leave."""
+        groups = tuple((node.group, node.label, node.name) for node in layout.nodes)
+        key = (groups, tuple(group_titles(layout).values()), b"".join(line.tobytes() for line in lines))
+        found = self._areas.get(key)
+        if found is None:
+            sizes = [self.point * size for size in area_name_sizes(layout, self._side)]
+            found = place_area_names(layout, self.ground, self.point, sizes, Taken(self._taken), lines)
+            self._areas = {key: found}
+        return found
+
+
+@lru_cache(maxsize=4)
+def _ground(cells: _Cells) -> Ground:
+    return Ground(node_cells(cells.layout))
+
+
+_remembered = lru_cache(maxsize=16)(MapLettering)

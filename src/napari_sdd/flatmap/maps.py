@@ -1,0 +1,271 @@
+"""Make, change, open, save and show flat maps. The commands, the dock and `FlatMap` all use these."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.data.network import Network
+from napari_sdd.data.values.model import Values
+from napari_sdd.feedback import InputError, Option, collecting, joined, listing, memory_remedy
+from napari_sdd.flatmap.comparison import Comparison, compare
+from napari_sdd.flatmap.draw.values import painting
+from napari_sdd.flatmap.figure import MapDrawing, protect_sources
+from napari_sdd.flatmap.files import read_map
+from napari_sdd.flatmap.labels.wording import key_columns, move_label, named_nodes, relabelled
+from napari_sdd.flatmap.model import FlatMap, NodeValues
+from napari_sdd.flatmap.pipeline import lay_out
+from napari_sdd.flatmap.settings import APPEARANCE, MapSettings, PaintSettings
+from napari_sdd.flatmap.sharing import PublicNote, titled_by_atlas
+from napari_sdd.flatmap.tables import edge_columns, node_columns, read_label_table
+from napari_sdd.flatmap.values.merging import node_values, parcellation_of, read_as_classes, with_value_nodes
+from napari_sdd.flatmap.values.panels import CATEGORIES, chosen_values, note_unshown
+from napari_sdd.flatmap.values.reading import as_values, require_same_regions
+from napari_sdd.io.atlases import as_atlas
+from napari_sdd.origins import Recipe, notes_of, origin_of
+from napari_sdd.result import FigureSettings, Result, TableMakers
+
+if TYPE_CHECKING:
+    from napari_sdd.scene.marks import Scene
+
+# Make, change, open, save and show flat maps. The commands, the dock and `FlatMap`'s methods call these.
+
+
+class NeedsAtlas(InputError):
+    """These settings move nodes, which a finished map cannot do."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        super().__init__(
+            "Changing ",
+            joined(map(Option, names)),
+            " moves nodes, so make the map again from its atlas. A finished map can change ",
+            joined(map(Option, sorted(APPEARANCE))),
+            ".",
+        )
+        self.names = names
+
+
+def flatten(atlas: Any, network: Any = None, values: Any = None, **settings: Any) -> FlatMap:
+    """Lay the atlas, and a network on it, out as a flat map. Without a network every label is a node.
+
+    `atlas`, `network` and `values` are what `read_atlas`, `read_network` and `read_values` return, or
+    anything that they read, such as a path or a DataFrame. The regions of the values become nodes too.
+    The settings are the options of `napari-sdd layout`, such as `view="sagittal"`, `top="2%"`,
+    `only=["TH", "HY"]`, `shadow_ratio=0` or `background_regions=12`.
+    """
+    atlas = as_atlas(atlas)
+    networks = _read([] if network is None else [network], atlas)
+    values = as_values(values, atlas, settings)
+    return checked(make_maps(atlas, networks, MapSettings.from_dict(settings), values)).maps[0]
+
+
+def flatten_together(atlas: Any, networks: Sequence[Any], values: Any = None, **settings: Any) -> MapPanels:
+    """Lay several networks out on one map, to show them as a panel each or as a difference."""
+    if isinstance(networks, str) or not isinstance(networks, Sequence) or len(networks) < 2:
+        raise InputError("networks must be a list of at least two networks. For one, use flatten.")
+    atlas = as_atlas(atlas)
+    values = as_values(values, atlas, settings)
+    return MapPanels(
+        checked(make_maps(atlas, _read(networks, atlas), MapSettings.from_dict(settings), values))
+    )
+
+
+def _read(networks: Sequence[Any], atlas: Atlas) -> list[Network]:
+    from napari_sdd.io.networks.reading import read_network
+
+    return [each if isinstance(each, Network) else read_network(each, atlas) for each in networks]
+
+
+@dataclass(frozen=True, repr=False)
+class MapPanels(Result):
+    """A map for each network, all on one layout. Its figure has a panel for each."""
+
+    _comparison: Comparison
+
+    @property
+    def maps(self) -> tuple[FlatMap, ...]:
+        """The maps, in the order of the networks."""
+        return self._comparison.maps
+
+    def difference(self, first: int = 0, second: int = 1) -> FlatMap:
+        """Return the map of the second network's weights minus the first's."""
+        return self._comparison.difference(first, second)
+
+    def move(self, node: str, x: float, y: float) -> MapPanels:
+        """Return the maps with the node of this id at that point in each."""
+        return replace(self, _comparison=_moved(self._comparison, node, x, y))
+
+    def paint(self, values: Any, **settings: Any) -> MapPanels:
+        """Return the maps with other values in each."""
+        values = as_values(values, self.maps[0], settings)
+        maps = tuple(flat.paint(values, **settings) for flat in self.maps)
+        return replace(self, _comparison=replace(self._comparison, maps=maps))
+
+    def relabel(self, table: Any) -> MapPanels:
+        """Return the maps with your own labels and colours in each."""
+        return replace(self, _comparison=self._comparison.captioned(self.maps[0].relabel(table)))
+
+    def move_label(self, node: str, x: float, y: float) -> MapPanels:
+        """Return the maps with the label of this node at that point in each."""
+        return replace(self, _comparison=self._comparison.captioned(self.maps[0].move_label(node, x, y)))
+
+    def __repr__(self) -> str:
+        return f"<MapPanels: {listing(flat.title for flat in self.maps)}>"
+
+    def _table_makers(self) -> TableMakers:
+        return {
+            f"{kind} of {flat.title}": partial(columns, flat)
+            for kind, columns in (("nodes", node_columns), ("edges", edge_columns))
+            for flat in self.maps
+        }
+
+    def _scene(self, figure: FigureSettings) -> Scene:
+        return MapDrawing(self._comparison).scene_on(figure.page)
+
+
+@memory_remedy("Lay out fewer regions, or draw fewer edges.")
+def make_maps(
+    atlas: Atlas, networks: Sequence[Network], settings: MapSettings, values: Values | None = None
+) -> Comparison:
+    """Return a map for each network, all on one layout; without a network, the one map of the atlas."""
+    for network in networks:
+        _require_network_on(atlas, network)
+    parcellation = atlas.parcellation
+    shown = networks
+    if values:
+        require_same_regions(values, parcellation)
+        shown = with_value_nodes(
+            networks, read_as_classes(values) if settings.colours == CATEGORIES else values
+        )
+    with collecting() as notes:
+        if len(shown) > 1:
+            maps = compare(atlas, shown, settings)
+        else:
+            maps = Comparison.of(lay_out(atlas, shown[0] if shown else None, settings))
+    # A note that points to a setting of the look would be stale after the next restyle.
+    lasting = [message for message in notes if not message.options & APPEARANCE]
+    of_networks = [str(message) for network in networks for message in notes_of(network)]
+    of_atlas, of_layout = map(PublicNote, notes_of(atlas)), map(PublicNote, (atlas.sides_basis, *lasting))
+    said = tuple(dict.fromkeys((*of_atlas, *of_networks, *of_layout)))
+    first = origin_of(values) if values else None
+    recipe = Recipe(origin_of(atlas), tuple(map(origin_of, networks)), first_values=first)
+    made = [
+        replace(flat, notes=said, recipe=replace(recipe, network=number), parcellation=parcellation)
+        for number, flat in enumerate(maps.maps)
+    ]
+    return replace(maps, maps=painted(made, values))
+
+
+def paint(flat: FlatMap, values: Any, **settings: Any) -> FlatMap:
+    """Return the map with these values, or with none, in place of its own. No node moves."""
+    values = as_values(values, flat, settings)
+    # A scale and a choice of panels belong to the values that they were set for.
+    fresh = PaintSettings().to_dict() if flat.values else {}
+    look = MapSettings.from_dict(flat.settings.to_dict() | fresh | PaintSettings.from_dict(settings).chosen())
+    (flat,) = painted([replace(flat, settings=look)], values)
+    painting(flat)  # refuses a wrong colour map or panel now, rather than when the map is drawn
+    return flat
+
+
+def painted(maps: Sequence[FlatMap], values: Values | None) -> tuple[FlatMap, ...]:
+    """Paint maps of one layout, and leave their settings as they are."""
+    columns: tuple[NodeValues, ...] = ()
+    said: tuple[str, ...] = ()
+    if maps[0].settings.colour_by or maps[0].settings.size_by:
+        note_unshown(maps[0])
+    if values:
+        require_same_regions(values, parcellation_of(maps[0]))
+        as_classes = maps[0].settings.colours == CATEGORIES
+        used = read_as_classes(values) if as_classes else values
+        with collecting() as notes:
+            first, *others = node_values(maps[0], used, as_classes)
+        assumed = [text for name in used.chosen for text in used.quantity(name).notes]
+        said = tuple(dict.fromkeys(map(str, (*notes_of(values), *assumed, *notes))))
+        columns = (replace(first, notes=said), *others)
+    stale = {*said, *(text for each in maps[0].values for text in each.notes)}
+    return tuple(
+        replace(
+            titled_by_atlas(flat),
+            values=columns,
+            recipe=flat.recipe and replace(flat.recipe, values=origin_of(values) if values else None),
+            notes=(*(text for text in flat.notes if text not in stale), *said),
+        )
+        for flat in maps
+    )
+
+
+def restyle_maps(maps: Comparison, settings: MapSettings) -> Comparison:
+    changed = settings.differing(maps.maps[0].settings)
+    if moving := [name for name in changed if name not in APPEARANCE]:
+        raise NeedsAtlas(moving)
+    return maps.restyled(settings) if changed else maps
+
+
+def restyle_map(flat: FlatMap, **settings: Any) -> FlatMap:
+    wanted = MapSettings.from_dict(flat.settings.to_dict() | settings)
+    return checked(restyle_maps(Comparison.of(flat), wanted)).maps[0]
+
+
+def move_one(flat: FlatMap, node: str, x: float, y: float) -> FlatMap:
+    return _moved(Comparison.of(flat), node, x, y).maps[0]
+
+
+def _moved(maps: Comparison, node: str, x: float, y: float) -> Comparison:
+    if node not in maps.maps[0].index:
+        raise InputError(f"The map has no node {node!r}. Its ids are {listing(maps.maps[0].index)}.")
+    if not np.isfinite([x, y]).all():
+        raise InputError(f"Cannot move {node} to {x}, {y}. Give two finite numbers.")
+    return maps.moved({node: (x, y)})
+
+
+def checked(maps: Comparison) -> Comparison:
+    """Refuse a wrong column, label, colour map or panel now, rather than when a saved map is drawn."""
+    for flat in maps.maps:
+        named_nodes(flat)
+        painting(flat, chosen_values(flat)[0])
+    return maps
+
+
+def load_map(path: str | os.PathLike[str]) -> FlatMap:
+    """Open a map that was saved as .json. It equals the one that was saved."""
+    flat = read_map(path)
+    protect_sources(flat)
+    return flat
+
+
+def map_tables(flat: FlatMap, everything: bool = False) -> TableMakers:
+    return {
+        "nodes": partial(node_columns, flat),
+        "edges": partial(edge_columns, flat, everything),
+        "key": partial(key_columns, flat),
+    }
+
+
+def _require_network_on(atlas: Atlas, network: Network) -> None:
+    """A network holds its regions' ids, which mean other regions in another atlas."""
+    places = {node.place for node in network.nodes}
+    rows = [row for row in network.report.rows if row.places]
+    if any(
+        place.region not in atlas.region_sides or (place.side and place not in atlas.places(place.region))
+        for place in places
+    ) or 2 * sum(row.region_name != atlas.regions[row.places[0].region].name for row in rows) > len(rows):
+        raise InputError(
+            f"The regions of {network.name} are not those of {atlas.name}, so it was read for another atlas. "
+            "Read it again with read_network(source, atlas)."
+        )
+
+
+# Give a map the user's own labels and colours.
+
+__all__ = ["move_label", "relabel"]
+
+
+def relabel(flat: FlatMap, table: Any) -> FlatMap:
+    name, rows = read_label_table(table)
+    return relabelled(flat, rows, name)

@@ -1,1 +1,0 @@
-"""Which nodes a map has, and what the atlas says about them."""

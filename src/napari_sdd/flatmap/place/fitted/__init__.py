@@ -1,1 +1,0 @@
-"""The `fitted` method: spread sites over the outline, anneal nodes over them, then nudge the sites."""

@@ -1,0 +1,151 @@
+"""A figure of slices through an atlas beside its map."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.slicing import largest_slice, ruler
+from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.flatmap.draw.slices import Slice, slices_scene
+from napari_sdd.flatmap.figure import protect_sources
+from napari_sdd.flatmap.labels.wording import NodeNames
+from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.nodes import NodeParts
+from napari_sdd.flatmap.settings import SliceSettings
+from napari_sdd.io.atlases import as_atlas, read_atlas
+from napari_sdd.origins import Origin, missing_names
+from napari_sdd.result import FigureSettings, Result, TableMakers
+from napari_sdd.scene.marks import Scene
+
+MOST_SLICES = 24
+
+
+def slice_figure(
+    flat: FlatMap,
+    atlas: Any,
+    slices: float | str | Iterable[float | str],
+    plane: str = "coronal",
+) -> SliceFigure:
+    """Draw slices of the atlas in the map's colours, and mark on the map the regions that each cuts.
+
+    A slice is given by its position in mm, or by a region, through which it then runs where that is
+    largest. `plane` is coronal, sagittal or horizontal. With None for the atlas, the map's own is read again.
+    """
+    wanted = list(slices) if isinstance(slices, Iterable) and not isinstance(slices, str) else slices
+    settings = SliceSettings.from_dict(
+        {"slices": wanted if isinstance(wanted, list) else str(wanted), "plane": plane}
+    )
+    if not 0 < len(settings.slices) <= MOST_SLICES:
+        raise InputError(
+            Option("slices"), f" must name from 1 to {MOST_SLICES} slices; got {len(settings.slices)}."
+        )
+    parts = _parts(flat, atlas)
+    view = "transversal" if settings.plane == "horizontal" else settings.plane
+    protect_sources(flat)
+    return SliceFigure(flat, [_slice(parts, view, place) for place in settings.slices])
+
+
+@dataclass(frozen=True, repr=False)
+class SliceFigure(Result):
+    """Slices and their map. Its table lists the regions that each slice cuts."""
+
+    _flat: FlatMap
+    _slices: Sequence[Slice]
+
+    def __repr__(self) -> str:
+        return f"<SliceFigure: {'; '.join(each.title for each in self._slices)}>"
+
+    def _table_makers(self) -> TableMakers:
+        return {"regions": self._regions}
+
+    def _regions(self) -> dict[str, list[Any]]:
+        rows = [(each, self._flat.nodes[self._flat.index[key]]) for each in self._slices for key in each.keys]
+        return {
+            "position": [round(each.ruler.position(each.index), 6) for each, _ in rows],
+            "index": [each.index for each, _ in rows],
+            **{name: [getattr(node, name) for _, node in rows] for name in ("id", "name", "side", "shadow")},
+        }
+
+    def _scene(self, figure: FigureSettings) -> Scene:
+        return slices_scene(self._flat, self._slices, figure.page)
+
+
+def _own_atlas(flat: FlatMap) -> Atlas:
+    origin = flat.recipe.atlas if flat.recipe else Origin("")
+    is_call = {"path"} <= origin.arguments.keys() <= inspect.signature(read_atlas).parameters.keys()
+    if origin.function != "read_atlas" or origin.in_memory or not is_call:
+        raise InputError(
+            "Slices need voxels, and this map does not say which file has its atlas. Give the atlas."
+        )
+    if lost := missing_names(each for files in origin.files.values() for each in files):
+        raise InputError(f"Slices need the map's atlas, but {listing(lost)} is gone. Put it beside the map.")
+    return read_atlas(**origin.arguments)
+
+
+def _parts(flat: FlatMap, source: Any) -> NodeParts:
+    if not isinstance(flat, FlatMap):
+        raise InputError(f"Give a map and its atlas, in that order; got {type(flat).__name__} first.")
+    atlas = _own_atlas(flat) if source is None else as_atlas(source)
+    if atlas.volume is None:
+        raise InputError(
+            f"{atlas.name} holds only centres, so it has no slices. Make the map from a label volume."
+        )
+    parts = NodeParts(flat, atlas)
+    if not parts.agree():
+        raise InputError(
+            f"The map was not made from {atlas.name}: their regions differ. "
+            "Give the map's own atlas, with the same axes."
+        )
+    return parts
+
+
+def _parts_within(parts: NodeParts, name: str) -> np.ndarray:
+    """Any region of the atlas will do, even if the map shows it only as part of another."""
+    regions, flat = parts.atlas.regions, parts.layout
+    for written in (str, str.casefold):
+        if called := {
+            key for key, each in regions.items() if written(name) in map(written, (each.acronym, each.name))
+        }:
+            labels = parts.atlas.survey.labels.tolist()
+            return np.flatnonzero(
+                [label in regions and not called.isdisjoint(regions.path(label)) for label in labels]
+            )
+    return parts.parts(flat.nodes[number].id for number in NodeNames(flat).within(name))
+
+
+def _slice(parts: NodeParts, view: str, place: str) -> Slice:
+    atlas, flat = parts.atlas, parts.layout
+    axis = atlas.orientation.upright(view).through
+    measure = ruler(atlas, axis)
+    try:
+        position = float(place.replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        position = math.nan
+    if math.isfinite(position):
+        found = Slice(parts, view, measure.index(position))
+        if (found.picture < 0).all():
+            raise InputError(
+                f"The slice at {measure.text(found.index)} misses the brain. "
+                "Give a position within it, or a region's name."
+            )
+        return found
+    own = _parts_within(parts, place)
+    sides = np.array(atlas.sides, object)[own]
+    if view == "sagittal" and {"L", "R"} <= set(sides):
+        own = own[sides != "R"]
+        note(f"The sagittal slice through {place} is the left one. For the other, give a position.")
+    if not len(own):
+        known = listing(dict.fromkeys(node.label for node in flat.nodes if node.labels))
+        raise InputError(
+            f"{place!r} is neither a position nor a region of the atlas. Set ",
+            Option("slices"),
+            f" to numbers, or to some of {known}.",
+        )
+    return Slice(parts, view, largest_slice(atlas, axis, own))

@@ -1,0 +1,179 @@
+"""A map's tables of nodes, edges and labels."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from napari_sdd.data.edges import column_arrays, strongest
+from napari_sdd.feedback import InputError
+from napari_sdd.flatmap.model import Caption, FlatMap
+from napari_sdd.flatmap.values.panels import value_columns
+from napari_sdd.io.files import atomic_write
+from napari_sdd.io.region_columns import parse_colour
+from napari_sdd.io.tables import as_table, find_columns, heading, origin, texts, where
+from napari_sdd.scene.svg import printable
+
+# A map's nodes and edges as columns, for tables, DataFrames and GraphML.
+
+Columns = dict[str, list[Any]]
+
+
+def node_columns(layout: FlatMap) -> Columns:
+    """One row per node, shadows included. Degree and strength count the whole network."""
+    nodes, edges = layout.nodes, layout.connections
+
+    def of(*names: str) -> Columns:
+        return {name: [getattr(node, name) for node in nodes] for name in names}
+
+    ends = np.concatenate([edges.source, edges.target])
+    columns = {
+        **of("id", "label", "name", "side"),
+        "region": [layout.regions[node.region].acronym for node in nodes],
+        "region_id": [node.region for node in nodes],
+        "labels": [" ".join(map(str, node.labels)) for node in nodes],
+        **of("group", "shadow", "x", "y", "radius", "colour", "volume"),
+        **{
+            f"centre_{direction}": [node.centre[axis] for node in nodes]
+            for axis, direction in enumerate(("right", "posterior", "inferior"))
+        },
+        "degree": np.bincount(ends, minlength=len(nodes)).tolist(),
+        "strength": np.bincount(ends, np.tile(abs(edges.weight), 2), len(nodes)).astype(float).tolist(),
+        **{name: values for name, values in of("neuron", "role").items() if any(values)},
+    }
+    for name, values in value_columns(layout).items():
+        if name in columns and name != "id":  # the user's name, such as `volume`, stays theirs
+            columns[f"map_{name}"] = columns.pop(name)
+        columns["value_id" if name == "id" else name] = values
+    for name in dict.fromkeys(name for node in nodes for name in node.columns):
+        heading = name
+        while heading in columns:
+            heading = f"table_{heading}"
+        columns[heading] = [node.columns.get(name) for node in nodes]
+    return columns
+
+
+def edge_columns(layout: FlatMap, everything: bool = False) -> Columns:
+    """One row per drawn edge, or per connection of the whole network; strongest first."""
+    if everything:
+        edges = layout.connections.take(strongest(layout.connections.weight, len(layout.connections)))
+        ids = np.array([node.id for node in layout.nodes], object)
+        columns = {
+            "source": ids[edges.source].tolist(),
+            "target": ids[edges.target].tolist(),
+            "weight": edges.weight.tolist(),
+        }
+        further = edges.columns
+    else:
+        columns = {
+            name: [getattr(edge, name) for edge in layout.edges] for name in ("source", "target", "weight")
+        }
+        further = column_arrays([edge.columns for edge in layout.edges], layout.connections.columns)
+    columns["directed"] = [layout.connections.directed] * len(columns["weight"])
+    return columns | {
+        f"table_{name}" if name in columns else name: each.tolist() for name, each in further.items()
+    }
+
+
+def write_graphml(layout: FlatMap, path: str | os.PathLike[str]) -> None:
+    import networkx as nx
+
+    graph = nx.MultiDiGraph() if layout.connections.directed else nx.MultiGraph()
+    graph.graph.update(name=printable(layout.title), view=layout.view)
+    columns = node_columns(layout)
+    ids = columns.pop("id")
+    # Graph editors show `label`, so it must tell the two sides apart.
+    columns["label"] = ids
+    for row, node in enumerate(ids):
+        facts = {
+            printable(name): _storable(values[row])
+            for name, values in columns.items()
+            if values[row] is not None
+        }
+        graph.add_nodes_from([(printable(node), facts)])
+    for number, edge in enumerate(layout.edges):
+        facts = {printable(name): _storable(value) for name, value in edge.columns.items()}
+        ends = printable(edge.source), printable(edge.target)
+        graph.add_edges_from([(*ends, number, facts | {"weight": float(edge.weight)})])
+    with atomic_write(path) as file:
+        nx.write_graphml_xml(graph, file)
+
+
+def _storable(value: Any) -> Any:
+    if isinstance(value, str):
+        return printable(value)
+    return value.item() if hasattr(value, "item") else value
+
+
+# The user's own labels and colours for a map's regions.
+
+_COLUMNS = {
+    "region": [
+        "region",
+        "node",
+        "acronym",
+        "abbreviation",
+        "structure",
+        "roi",
+        "id",
+        "region id",
+        "atlas id",
+    ],
+    "label": ["label", "new label", "text", "new name", "display name", "own name"],
+    "name": ["name"],
+    "colour": ["colour", "color", "hex", "rgb"],
+}
+
+
+def read_label_table(source: Any) -> tuple[str, dict[str, Caption]]:
+    """Read a file, a DataFrame, a Series or a dict. Return its name, and a caption for each region in it."""
+    if isinstance(source, pd.Series):
+        source = source.to_dict()
+    if isinstance(source, Mapping) and not any(isinstance(each, list) for each in source.values()):
+        source = pd.DataFrame(map(_entry, source, source.values()), columns=["region", "label", "colour"])
+    table = as_table(source, "the labels", columns=_COLUMNS)
+    name, captions = origin(table).name, dict[str, Caption]()
+    for line, region, text, written in zip(table.index, *_columns(table), strict=True):
+        colour = parse_colour(written)
+        if written and colour is None:
+            raise InputError(
+                f"{where(table, line)}: {written!r} is no colour. "
+                "Write it as #rrggbb or by its name, such as teal."
+            )
+        caption = Caption(text or None, colour)
+        if region and captions.setdefault(region, caption) != caption:
+            raise InputError(
+                f"{where(table, line)}: {region} is given a second label or colour. Keep one row for it."
+            )
+    if not captions:
+        raise InputError(f"{name} has no rows. List the regions to relabel.")
+    return name, captions
+
+
+def _entry(region: Any, given: Any) -> tuple[Any, Any, Any]:
+    own = given if isinstance(given, Mapping) else {"label": given}
+    if not own.keys() <= {"label", "colour", "color"}:
+        raise InputError(
+            f"The labels: give {region} a text, or a dict with 'label' or 'colour'; got {given!r}."
+        )
+    return region, own.get("label"), own.get("colour") or own.get("color")
+
+
+def _columns(table: pd.DataFrame) -> list[list[str]]:
+    """Return the regions, labels and colours. Of two columns of names, the first says which is meant."""
+    found = find_columns(table, _COLUMNS)
+    if len(found) == 1 and "region" not in found and not heading(table.columns[0]):
+        found["region"] = table.columns[0]  # a DataFrame's index
+    if len(found) < 2:
+        raise InputError(
+            f"{origin(table).name} needs a header with a column region, and a column label or colour."
+        )
+    naming = [found[key] for key in ("region", "label", "name") if key in found]
+    if "region" not in found:  # "name, label" renames as "label, name" does
+        naming.sort(key=list(table.columns).index)
+    headings = (naming[0], naming[1] if len(naming) > 1 else None, found.get("colour"))
+    return [texts(table[name]).tolist() if name else [""] * len(table) for name in headings]

@@ -1,0 +1,117 @@
+"""The regions along a track, such as a probe's."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.regions import Place
+from napari_sdd.atlas.sampling import cross_parts
+from napari_sdd.data.edges import Edges
+from napari_sdd.data.network import Network, NetworkNode
+from napari_sdd.data.values.model import Values
+from napari_sdd.data.values.settings import PointSettings
+from napari_sdd.feedback import InputError, collecting, listing, note
+from napari_sdd.io.files import TABLE_SUFFIXES, Source, check_output, write_table
+from napari_sdd.io.points import Points, read_points
+from napari_sdd.measuring import atlas_with_voxels, place_points, report_outside
+from napari_sdd.origins import Origin, remember
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Track:
+    """The regions that a line passes. Draw it with `flatten(atlas, track.network, values=track.values)`."""
+
+    network: Network  # arrows, in the order in which the regions are first entered
+    values: Values  # how far along the line each region is first entered
+    _columns: Mapping[str, list[Any]]
+
+    def table(self) -> pd.DataFrame:
+        """Return a row for each stretch within one region, in order."""
+        return pd.DataFrame(self._columns).set_index("order")
+
+    def save(self, path: Source) -> None:
+        """Write the table."""
+        write_table(check_output(path, TABLE_SUFFIXES), self._columns)
+
+    def summary(self) -> str:
+        passed = zip(self._columns["side"], self._columns["region"], strict=True)
+        return f"{self.network.name} passes {listing((' '.join(each).strip() for each in passed), 30)}."
+
+    def __repr__(self) -> str:
+        return f"<Track {self.network.name}: {listing(self._columns['region'])}>"
+
+
+def trace(
+    atlas: Any,
+    points: Any,
+    *,
+    point_axes: str | None = None,
+    point_unit: str | None = None,
+    to_atlas: Any = None,
+    name: str | None = None,
+    **settings: Any,
+) -> Track:
+    """Follow straight lines from each point to the next. The keywords are those of `measure` for points."""
+    atlas = atlas_with_voxels(atlas)
+    space = PointSettings.from_dict({"point_axes": point_axes, "point_unit": point_unit, **settings})
+    with collecting() as notes:
+        track = _traced(atlas, read_points(points, space, name or "the track"), space, to_atlas)
+    origin = Origin.of("trace", {"points": points}, **space.chosen(), to_atlas=to_atlas, name=name)
+    for each in (track.network, track.values):
+        remember(each, origin, notes)
+    return track
+
+
+def _traced(atlas: Atlas, line: Points, space: PointSettings, to_atlas: Any) -> Track:
+    indices, exchanged = place_points(atlas, line, space, to_atlas)
+    if not np.isfinite(indices).all() or len(np.unique(indices, axis=0)) < 2:
+        raise InputError(f"{line.name} is no line. Give at least two points, each with three coordinates.")
+    parts, bounds = cross_parts(atlas, indices, exchanged)
+    bounds, unit = bounds * (atlas.millimetres or 1), " (mm)" if atlas.millimetres else ""
+    within = parts >= 0
+    if outside := np.diff(bounds)[~within].sum() / bounds[-1] if within.any() else 1:
+        said = f"{outside:.0%} of the length of {line.name} lies in no region of {atlas.name}."
+        report_outside(said, outside, space)
+    places = [Place(int(atlas.survey.labels[part]), atlas.sides[part]) for part in parts[within]]
+    entry, leaving = bounds[:-1][within].round(6), bounds[1:][within].round(6)
+    columns: dict[str, list[Any]] = {
+        "order": list(range(1, len(places) + 1)),
+        "region": [atlas.stem(place.region) for place in places],
+        "side": [place.side or "" for place in places],
+        "name": [atlas.regions[place.region].name for place in places],
+        "id": [place.region for place in places],
+        f"entry{unit}": entry.tolist(),
+        f"exit{unit}": leaving.tolist(),
+        f"length{unit}": (leaving - entry).round(6).tolist(),
+    }
+    shown = _drawable(atlas, places, line.name)
+    first = {place: entry[places.index(place)] for place in shown}
+    depths = {f"distance along the track{unit}": np.array(list(first.values()))}
+    values = Values.of_places(atlas, depths, [(place,) for place in first], parents="own")
+    steps = np.arange(len(first))
+    chain = Edges(steps[:-1], steps[1:], np.ones(len(steps) - 1), directed=True)
+    return Track(
+        Network(line.name, tuple(map(NetworkNode, first)), chain), replace(values, name=line.name), columns
+    )
+
+
+def _drawable(atlas: Atlas, places: list[Place], name: str) -> list[Place]:
+    """The few voxels that a large division keeps for itself would stand on the map for all of it."""
+    voxels, labels = atlas.survey.voxels, atlas.survey.labels
+    scraps = [
+        place
+        for place in dict.fromkeys(places)
+        if 2 * voxels[(within := atlas.assign([place]) == 0) & (labels == place.region)].sum()
+        < voxels[within].sum()
+    ]
+    if not scraps or not (shown := [place for place in places if place not in scraps]):
+        return places
+    names = listing(dict.fromkeys(atlas.stem(place.region) for place in scraps))
+    note(f"{name} also passes voxels of {names} that belong to no subregion. They are in its table only.")
+    return shown

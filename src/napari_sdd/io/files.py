@@ -1,0 +1,312 @@
+"""Open the files that users name, and write outputs whole and never over an input."""
+
+from __future__ import annotations
+
+import csv
+import gzip
+import io
+import os
+import re
+import secrets
+import shutil
+import threading
+import unicodedata
+import zlib
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import charset_normalizer
+
+from napari_sdd.feedback import InputError
+from napari_sdd.origins import was_read
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The files that have been read, which no output may replace.
+#
+# `split_selector` and `read_bytes` report each file here, and `check_output` asks. A reader that finds
+# a file by itself and opens it in another way calls `protect`.
+
+_lock = threading.Lock()
+_read: dict[Path, str] = {}  # by real path, the kind of output that may renew it, if any
+_written: dict[Path, tuple[int, int]] = {}  # our own outputs, as we left them
+_looking: ContextVar[bool] = ContextVar("looking", default=False)
+
+
+def protect(path: str | os.PathLike[str], kind: str = "", *, even_if_ours: bool = False) -> None:
+    """Record that the file was read. An output of this process stays an output, so a script can run twice."""
+    if _looking.get():
+        return
+    was_read(path)
+    real = Path(os.path.realpath(path))
+    with _lock, suppress(OSError):
+        if even_if_ours or _written.get(real) != _state(real):
+            _read[real] = kind or _read.get(real, "")
+
+
+@contextmanager
+def only_looking() -> Iterator[None]:
+    """Files that are tried inside the block are no inputs. `protect` the one that is then used."""
+    token = _looking.set(True)
+    try:
+        yield
+    finally:
+        _looking.reset(token)
+
+
+def replaced_by(output: Path, renews: str = "") -> Path | None:
+    """Return the input that the output is, under whatever name or link."""
+    if not output.exists():
+        return None
+    real = output.resolve()
+    is_chunk = real.name.replace(".", "").isdigit()  # Zarr reads its chunks late, and on other threads
+    with _lock:
+        read = [path for path, kind in _read.items() if not kind or kind != renews]
+    for path in read:
+        with suppress(OSError):
+            if path.samefile(output):
+                return path
+        if is_chunk and path.name in ("zarr.json", ".zarray") and path.parent in real.parents:
+            return real
+    return None
+
+
+def written(output: Path) -> None:
+    with _lock:
+        _written[output] = _state(output)
+
+
+@contextmanager
+def one_run() -> Iterator[None]:
+    """A command knows nothing of what this process read or wrote before it, and leaves nothing behind."""
+    global _read, _written
+    before, _read, _written = (_read, _written), {}, {}
+    try:
+        yield
+    finally:
+        _read, _written = before
+
+
+def _state(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_mtime_ns, status.st_size
+
+
+# Open the files that users name, and decode text however it was saved.
+
+Source = str | os.PathLike[str]
+
+MAX_UNPACKED_BYTES = 2**30
+MAX_ARRAY_BYTES = 2**31
+
+# Without this list, short Western tables are taken for other code pages.
+_ENCODINGS = ["utf_8", "utf_16", "cp1252"]
+
+
+def split_selector(source: Source) -> tuple[Path, str | None]:
+    """Split `FILE#NAME` into the file, which must exist, and the sheet or variable that it picks."""
+    text = os.fspath(source)
+    cuts = [len(text), *(mark.start() for mark in reversed(list(re.finditer("#", text))))]
+    for cut in cuts:
+        path = Path(text[:cut]).expanduser()
+        if os.path.isdir(path) and cut == len(text):  # noqa: PTH112 (Path raises on long names)
+            raise InputError(f"{text} is a folder. Name a file in it.")
+        if os.path.exists(path) and not path.is_dir():  # noqa: PTH110
+            protect(path)
+            return path, text[cut + 1 :].strip() or None
+    raise InputError(f"{text}: there is no such file. Check the path.")
+
+
+def short_name(source: Source) -> str:
+    """Return what messages call a file: its name and selector, without the folder."""
+    with only_looking():
+        path, selector = split_selector(source)
+    return readable(f"{path.name}#{selector}" if selector else path.name)
+
+
+def readable(name: str) -> str:
+    """A file name in another encoding arrives with surrogates, which no font or file takes."""
+    return re.sub(
+        "[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), name
+    )
+
+
+def suffix_of(path: Path) -> str:
+    """Return the suffix in lower case, looking through `.gz`."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def read_bytes(source: Source) -> bytes:
+    """Return a file's content, unpacked if it is gzipped."""
+    path = Path(source)
+    try:
+        if path.stat().st_size > MAX_UNPACKED_BYTES:
+            raise too_large(path.name)
+        data = path.read_bytes()
+        protect(path)
+        if not data.startswith(b"\x1f\x8b"):
+            return data
+        chunks: list[bytes] = []
+        with gzip.open(path) as packed:
+            while chunk := packed.read(2**20):
+                chunks.append(chunk)
+                if len(chunks) * 2**20 > MAX_UNPACKED_BYTES:
+                    raise too_large(path.name)
+        return b"".join(chunks)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise damaged(path.name, "gzip file", error) from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+
+
+def read_start(path: Path, size: int) -> bytes:
+    """Return the first bytes of what `read_bytes` would."""
+    try:
+        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+            return file.read(size)
+    except (OSError, EOFError, zlib.error) as error:
+        raise damaged(path.name, "readable file", error) from None
+
+
+def too_large(name: str, limit: int = MAX_UNPACKED_BYTES) -> InputError:
+    return InputError(
+        f"{name} unpacks to more than the limit of {limit / 2**30:g} GiB. "
+        "Save the part that you need as a file of its own."
+    )
+
+
+def damaged(name: str, kind: str, cause: object) -> InputError:
+    return InputError(f"{name} is cut short, damaged or no {kind} ({cause}). Copy or save it again.")
+
+
+def read_text(source: Source) -> str:
+    """Return a file's text, without a byte-order mark and with `\\n` for every line end."""
+    return decode(read_bytes(source), Path(source).name)
+
+
+def decode(data: bytes, name: str) -> str:
+    """Decode text as `read_text` does. `name` stands for it in messages."""
+    # A sample of one character keeps the library from preferring Windows-1252 to sound UTF-8 by its looks.
+    best = charset_normalizer.from_bytes(
+        data, cp_isolation=_ENCODINGS, steps=1, chunk_size=1, threshold=99
+    ).best()
+    if best is None or "\0" in (text := str(best)):
+        raise InputError(
+            f"{name} is not a text file in UTF-8, UTF-16 or Windows-1252, or it holds zero bytes. "
+            "Check that it is the right file, or save it as CSV in UTF-8."
+        )
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return tidy(text)
+
+
+def tidy(text: str) -> str:
+    """Make equal what looks equal: compose accents, make spaces plain, and drop what is invisible."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " "))
+
+
+# Write a file so that it is either complete or untouched.
+
+
+def check_output(path: str | os.PathLike[str], suffixes: Collection[str] = (), renews: str = "") -> Path:
+    """Return the path if it can be written, so that a long job does not fail at its end.
+
+    A file that was read cannot, unless it was read as the kind of file that this output `renews`.
+    """
+    path = Path(path).expanduser()
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise InputError(
+            f"Cannot write {path}: its suffix decides its type. End the name in one of {', '.join(suffixes)}."
+        )
+    with _explained(path):
+        if path.is_dir():
+            raise InputError(f"Cannot write {path}: it is a folder. Give the name of a file.")
+        if not path.parent.is_dir():
+            raise InputError(
+                f"Cannot write {path}: the folder {path.parent} does not exist. Create it first."
+            )
+        if path.exists() and not path.is_file():
+            raise InputError(f"Cannot write {path}: it is not an ordinary file. Choose another name.")
+        if not os.access(path.parent, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
+            raise InputError(f"Cannot write {path}: it or its folder is read-only. Choose another place.")
+        if read := replaced_by(path, renews):
+            which = "it" if read.name == path.name else f"it is {read.name}, which"
+            raise InputError(
+                f"Cannot write {path}: {which} was read as an input and would be lost. Choose another name."
+            )
+    return path
+
+
+@contextmanager
+def atomic_write(path: str | os.PathLike[str], renews: str = "") -> Iterator[BinaryIO]:
+    """Open a draft that takes the file's place when the block ends well, and is removed otherwise."""
+    path = check_output(path, renews=renews)
+    target = path.resolve()  # a link stays a link
+    draft = target.with_name(f".napari-sdd-{secrets.token_hex(6)}.part")
+    try:
+        with _explained(path):
+            with draft.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            with suppress(OSError):  # a new file, or a file system without modes
+                shutil.copymode(target, draft)
+            draft.replace(target)
+            written(target)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_text(path: str | os.PathLike[str], text: str, renews: str = "") -> None:
+    with atomic_write(path, renews) as file:
+        file.write(text.encode(errors="replace"))
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Close it in other programs, "
+            "or choose another place."
+        ) from error
+
+
+# The one writer of tables. Text that a spreadsheet would run as a formula is kept as text.
+
+TABLE_SUFFIXES = (".csv", ".tsv")
+
+# Apostrophes that are there already count too, so that the table reader can always take one off.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def write_table(path: str | os.PathLike[str], columns: Mapping[str, Iterable[Any]] | pd.DataFrame) -> None:
+    """Write columns of equal length as CSV or TSV, by suffix. None and NaN become empty cells."""
+    path = check_output(path, TABLE_SUFFIXES)
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t" if path.suffix.lower() == ".tsv" else ",")
+    cells = [[_cell(name), *map(_cell, _as_list(values))] for name, values in columns.items()]
+    writer.writerows(zip(*cells, strict=True))
+    # Excel misreads UTF-8 without a byte order mark, but scripts stumble over one.
+    content = text.getvalue()
+    write_text(path, content if content.isascii() else "\ufeff" + content)
+
+
+def _as_list(values: Any) -> Iterable[Any]:
+    if hasattr(values, "notna"):  # pandas has missing values of its own
+        values = values.astype(object).where(values.notna(), None)
+    return values.tolist() if hasattr(values, "tolist") else values
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return f"'{value}" if _FORMULA.match(value) else value
+    return None if value != value else value

@@ -1,3 +1,0 @@
-"""Saved maps, and the tables and graphs made from a map."""
-
-FORMAT = "napari-sdd-map"

@@ -1,0 +1,345 @@
+"""Neurites as subway tracks, set on a sheet between their headings and axes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_sdd.neurites.circuit import Circuit
+from napari_sdd.neurites.draw.synapses import (
+    CLUSTER_RADIUS,
+    LINK,
+    RADIUS,
+    ROOM,
+    Colouring,
+    Glyphs,
+    glyph_marks,
+    joined_glyphs,
+    synapse_counts,
+)
+from napari_sdd.neurites.skeletons import SOMA
+from napari_sdd.neurites.subway import BranchFolding, Subway, Window, lay_out
+from napari_sdd.quantities import counted, round_step
+from napari_sdd.scene.colours import CLEAR, FAINT_INK, WHITE, solid
+from napari_sdd.scene.marks import Discs, Mark, Paths, Texts, box, boxes, filled_marks, strokes, texts
+from napari_sdd.scene.text import shortened, text_width
+
+# One neurite as lines and glyphs. x runs from 0 to `width`, and y from 0 at the top of its first row.
+
+PITCH = 2 * CLUSTER_RADIUS + 1.5  # from row to row
+OUTLINE_PITCH = 4.0  # the same, without synapses
+_STUB = 0.4  # of the pitch: the length of the tick that stands for a collapsed branch
+_STUB_SPACING = 4.0
+_SHORTEST = 5.0  # of a branch that is drawn
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    neurite: int
+    subway: Subway
+    window: Window
+    width: float
+    pitch: float
+    branches: np.ndarray  # those that are drawn
+    lines: list[np.ndarray]
+    stubs: np.ndarray  # (n, 2, 2)
+    hidden: list[np.ndarray]  # the collapsed branches that each stub stands for
+    glyphs: Glyphs
+    soma: tuple[float, float] | None
+
+    @property
+    def height(self) -> float:
+        return self.subway.rows * self.pitch
+
+
+def build_track(
+    circuit: Circuit,
+    neurite: int,
+    width: float,
+    rows: int | None,
+    window: Window | None = None,
+    folding: BranchFolding = BranchFolding(),  # noqa: B008 (it is frozen)
+    linked_only: bool = False,
+    outline: bool = False,
+) -> Track:
+    """An `outline` has the prominent branches alone. With `linked_only`, a synapse needs both its ends."""
+    forest = circuit.forest
+    low, high = window or (0.0, float(forest.reach[neurite]))
+    high = high if high > low else low + 1
+    scale, pitch = width / (high - low), OUTLINE_PITCH if outline else PITCH
+    span = circuit.sites.of(neurite)
+    if span.start == span.stop and not outline:  # without synapses, twice the branches fit the same height
+        pitch, rows = PITCH / 2, rows and 2 * rows
+    subway = lay_out(
+        forest,
+        neurite,
+        rows,
+        (low, high),
+        gap=1.1 * pitch / scale,
+        shortest=_SHORTEST / scale,
+        folding=folding,
+    )
+    y = (subway.row + 0.5) * pitch
+    start, end = (subway.start - low) * scale, (subway.end - low) * scale
+    drawn = np.flatnonzero(subway.shown & (end >= 0))
+    has_elbow = (subway.parent[drawn] >= 0) & (start[drawn] >= 0)
+    xs = np.column_stack([start[drawn], start[drawn], end[drawn]]).clip(0, width)
+    corners = np.stack([xs, np.column_stack([y[subway.parent[drawn]], y[drawn], y[drawn]])], axis=-1)
+    lines = [line if elbow else line[1:] for line, elbow in zip(corners, has_elbow.tolist(), strict=True)]
+
+    def place(nodes: np.ndarray, distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        branches = forest.branches.of_node[nodes] - forest.branches.offsets[neurite]
+        return subway.carrier[branches], (distances - low) * scale
+
+    nodes = forest.of(neurite)
+    somata = nodes.start + np.flatnonzero(forest.kinds[nodes] == SOMA)
+    soma = None
+    if len(somata):
+        carrier, x = place(somata, forest.distance[somata])
+        soma = (x.min(), y[carrier[x.argmin()]]) if 0 <= x.min() <= width else None
+    hidden: list[np.ndarray]
+    if outline:
+        stubs, hidden, glyphs = np.empty((0, 2, 2)), [], joined_glyphs([])
+    else:
+        stubs, hidden = _stubs(subway, start, end, y, width, pitch)
+        sites = span.start + np.flatnonzero((circuit.sites.partner[span] >= 0) | (not linked_only))
+        glyphs = _glyphs(sites, *place(circuit.sites.node[sites], circuit.sites.distance[sites]), y, width)
+    return Track(neurite, subway, (low, high), width, pitch, drawn, lines, stubs, hidden, glyphs, soma)
+
+
+def _glyphs(sites: np.ndarray, carrier: np.ndarray, x: np.ndarray, y: np.ndarray, width: float) -> Glyphs:
+    seen = np.flatnonzero((x > -1e-6) & (x < width + 1e-6))
+    seen = seen[np.argsort(carrier[seen], kind="stable")]  # sites come sorted by distance
+    firsts = merge_overlapping(carrier[seen], x[seen], *ROOM)
+    if not len(seen):
+        return joined_glyphs([])
+    means = np.add.reduceat(x[seen], firsts) / np.diff(firsts, append=len(seen))
+    return Glyphs(np.column_stack([means, y[carrier[seen[firsts]]]]), sites[seen], firsts)
+
+
+def _stubs(
+    subway: Subway, start: np.ndarray, end: np.ndarray, y: np.ndarray, width: float, pitch: float
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Tick each fork at which something is collapsed. Forks that are too close to click share a tick."""
+    tops = np.flatnonzero(~subway.shown & subway.shown[subway.host] & (end >= 0) & (start <= width))
+    if not len(tops):
+        return np.empty((0, 2, 2)), []
+    x = start[tops].clip(0)
+    spot = subway.host[tops] * (int(width) + 1) + (x // _STUB_SPACING).astype(int)
+    order = np.argsort(spot, kind="stable")
+    firsts = np.flatnonzero(np.diff(spot[order], prepend=-1))
+    longest = order[firsts]
+    feet = np.column_stack([x[longest], y[tops[longest]]])
+    sides = np.where(np.arange(len(firsts)) % 2, 1, -1)
+    return np.stack([feet, feet + np.outer(sides, (0, _STUB * pitch))], axis=1), np.split(
+        tops[order], firsts[1:]
+    )
+
+
+def merge_overlapping(line: np.ndarray, x: np.ndarray, radius: float, cluster_radius: float) -> np.ndarray:
+    """Return where each cluster begins, for points sorted by line and then by x.
+
+    A cluster sits at the mean of its points, so a dense stretch becomes a row of clusters and not one.
+    """
+    firsts: list[int] = []
+    clusters: list[tuple[int, float, int]] = []  # line, mean and count
+    for first, (own_line, mean) in enumerate(zip(line.tolist(), x.tolist(), strict=True)):
+        count = 1
+        while clusters and clusters[-1][0] == own_line:
+            _, before, others = clusters[-1]
+            room = (radius if count == 1 else cluster_radius) + (radius if others == 1 else cluster_radius)
+            if mean - before >= room:
+                break
+            mean, count = (mean * count + before * others) / (count + others), count + others
+            clusters.pop()
+            first = firsts.pop()
+        clusters.append((own_line, mean, count))
+        firsts.append(first)
+    return np.array(firsts, int)
+
+
+# Set tracks on a sheet, each between its heading and its axis of path distance.
+
+HEADING, FOOTING = 17.0, 21.0  # the room above and below a track
+LINE, ISLAND, STUBS, AXIS = "#3a414b", "#9a7b5f", "#8d949d", "#b9bec5"
+_NAME_SIZE, _SMALL_SIZE = 10.5, 8.5
+_TICK_SPACING = 62.0  # at least
+
+
+class Placed(NamedTuple):
+    track: Track
+    x: float
+    top: float  # of its heading
+    remark: str = ""
+
+    @property
+    def origin(self) -> tuple[float, float]:
+        return self.x, self.top + HEADING
+
+    @property
+    def bottom(self) -> float:
+        return self.top + HEADING + self.track.height + FOOTING
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Marks, and what each item of those that can be clicked stands for."""
+
+    marks: tuple[Mark, ...]
+    glyphs: Glyphs
+    branches: list[tuple[Track, int]]
+    stubs: list[tuple[Track, int]]
+
+
+def line_widths(orders: np.ndarray) -> np.ndarray:
+    return 0.5 + 2.5 * 0.55**orders
+
+
+def draw_sheet(
+    circuit: Circuit,
+    placed: Sequence[Placed],
+    colouring: Colouring,
+    pivot: int | None,
+    top: float = -math.inf,
+    bottom: float = math.inf,
+) -> Sheet:
+    """Draw what lies between `top` and `bottom`."""
+    ids = circuit.forest.ids
+    branches, lines, stubs, ticks = [], [], [], []
+    for each in placed:
+        track, (low, high) = each.track, np.array([top - 8, bottom + 8]) - each.origin[1]
+        for branch, line in zip(track.branches.tolist(), track.lines, strict=True):
+            if max(line[0, 1], line[-1, 1]) > low and min(line[0, 1], line[-1, 1]) < high:
+                branches.append((track, branch))
+                lines.append(line + each.origin)
+        seen = np.flatnonzero((track.stubs[:, 0, 1] > low) & (track.stubs[:, 0, 1] < high))
+        stubs += [(track, stub) for stub in seen.tolist()]
+        ticks += list(track.stubs[seen] + each.origin)
+    glyphs = joined_glyphs([(each.track.glyphs, each.origin) for each in placed])
+    glyphs = glyphs.where((glyphs.centres[:, 1] > top - 8) & (glyphs.centres[:, 1] < bottom + 8))
+    on_island = np.array([track.subway.on_island[branch] for track, branch in branches], int)
+    orders = np.array([track.subway.order[branch] for track, branch in branches])
+    colours = np.vstack([solid(LINE, 1), solid(ISLAND, 1)])[on_island]
+    somata = np.array([np.add(each.track.soma, each.origin) for each in placed if each.track.soma]).reshape(
+        -1, 2
+    )
+    count = len(somata)
+    marks = [
+        *_axes(circuit, placed),
+        strokes("collapsed branches", ticks, STUBS, 0.6, keys=[ids[track.neurite] for track, _ in stubs]),
+        Paths(
+            "branches",
+            lines,
+            colours,
+            line_widths(orders),
+            keys=[ids[track.neurite] for track, _ in branches],
+        ),
+        Discs(
+            "somata",
+            somata,
+            np.full(count, 4.0),
+            solid(LINE, count),
+            solid(WHITE, count),
+            0,
+            ["square"] * count,
+        ),
+        *glyph_marks(circuit, glyphs, "synapses", colouring),
+        _shared_rings(circuit, glyphs, pivot),
+        *_headings(circuit, placed),
+    ]
+    return Sheet(filled_marks(marks), glyphs, branches, stubs)
+
+
+def _shared_rings(circuit: Circuit, glyphs: Glyphs, pivot: int | None) -> Discs:
+    """Ring each glyph that holds a synapse between the pivot and another neurite."""
+    partner, neurite = circuit.sites.partner[glyphs.sites], circuit.sites.neurite[glyphs.sites]
+    is_shared = (partner != neurite) & (partner >= 0) & ((partner == pivot) | (neurite == pivot))
+    ringed = glyphs.where(np.logical_or.reduceat(is_shared, glyphs.firsts))
+    radii, count = np.where(ringed.counts > 1, CLUSTER_RADIUS, RADIUS) + 1.4, len(ringed.counts)
+    return Discs("shared", ringed.centres, radii, solid(CLEAR, count), solid(LINK, count), 1.3)
+
+
+def _headings(circuit: Circuit, placed: Sequence[Placed]) -> list[Texts]:
+    names, facts = [], []
+    for track, x, top, remark in placed:
+        name = shortened(circuit.names[track.neurite], 0.7 * track.width / _NAME_SIZE, bold=True, tail=6)
+        indent = text_width(name, bold=True) * _NAME_SIZE + 7
+        shown, total = len(track.branches), len(track.subway.shown)
+        branches = f"{shown:,} of " * (shown < total) + counted(total, "branch", "es")
+        parts = [*remark.split(" · "), synapse_counts(circuit, circuit.sites.of(track.neurite)), branches]
+        lines = accumulate(filter(None, parts), "{} · {}".format)
+        fact = ["", *(line for line in lines if indent + text_width(line) * _SMALL_SIZE <= track.width + 8)][
+            -1
+        ]
+        names.append((x - 4, top + 8, name))
+        facts.append((x - 4 + indent, top + 8.7, fact))
+    return [
+        texts("names", names, _NAME_SIZE, anchor="start", bold=True),
+        texts("facts", facts, _SMALL_SIZE, FAINT_INK, anchor="start"),
+    ]
+
+
+def _axes(circuit: Circuit, placed: Sequence[Placed]) -> list[Mark]:
+    size, unit = circuit.forest.shown_unit
+    lines, labels = [], []
+    for each in placed:
+        track, y = each.track, each.bottom - FOOTING + 2
+        low, high = (edge / size for edge in track.window)
+        step = round_step((high - low) * _TICK_SPACING / track.width)
+        values = np.arange(math.ceil(low / step), math.floor(high / step + 1e-9) + 1) * step
+        xs = (each.x + (values - low) / (high - low) * track.width).tolist()
+        comb = [point for x in xs for point in ((x, y), (x, y + 2.5), (x, y))]
+        lines.append(np.array([(each.x, y), *comb, (each.x + track.width, y)]))
+        decimals = max(0, -math.floor(math.log10(step)))
+        for x, value in zip(xs, values.tolist(), strict=True):
+            text = f"{value:,.{decimals}f}"
+            whole = f"{text} {unit}".strip() if x == xs[-1] else text
+            left = min(x - text_width(text) * 4, each.x + track.width + 10 - text_width(whole) * 8)
+            labels.append((left, y + 8.5, whole))
+    return [strokes("axes", lines, AXIS, 0.6), texts("axes labels", labels, 8, FAINT_INK, anchor="start")]
+
+
+# A cluster fanned out: its synapses in their order along the branch, on a strip beside it.
+
+MOST_IN_A_FAN = 25  # more are shown as smaller clusters, which fan out in turn
+_STEP, _RISE = 2 * CLUSTER_RADIUS + 3, 24.0
+
+
+@dataclass(frozen=True, eq=False)
+class Fan:
+    origin: np.ndarray
+    glyphs: Glyphs
+    rise: float
+
+    def marks(self, circuit: Circuit, name: str, colouring: Colouring) -> tuple[Mark, ...]:
+        (left, y), (right, _) = self.glyphs.centres[[0, -1]]
+        near = y - np.sign(self.rise) * 9
+        rays = [
+            np.array([self.origin + np.array((0, np.sign(self.rise) * CLUSTER_RADIUS)), (x, near)])
+            for x in (left - 9, right + 9)
+        ]
+        strip = boxes(f"{name} strip", [box(left - 9, y - 9, right + 9, y + 9)], WHITE, STUBS, [name])
+        return filled_marks(
+            [
+                strokes(f"{name} rays", rays, STUBS, 0.8),
+                strip,
+                *glyph_marks(circuit, self.glyphs, name, colouring),
+            ]
+        )
+
+
+def fan_out(sites: np.ndarray, origin: np.ndarray, width: float, downwards: bool) -> Fan:
+    """The strip stays within the view's width."""
+    most = int(np.clip((width - 20) // _STEP, 2, MOST_IN_A_FAN))
+    each = 1 if len(sites) <= most else math.ceil(max(len(sites) / most, math.sqrt(len(sites))))
+    firsts = np.arange(0, len(sites), each)
+    span = (len(firsts) - 1) * _STEP
+    left = max(10.0, min(origin[0] - span / 2, width - 10 - span))
+    rise = _RISE if downwards else -_RISE
+    centres = np.column_stack([left + _STEP * np.arange(len(firsts)), np.full(len(firsts), origin[1] + rise)])
+    return Fan(origin, Glyphs(centres, sites, firsts), rise)

@@ -1,1 +1,0 @@
-"""Skeletons, synapse tables and neuron tables."""

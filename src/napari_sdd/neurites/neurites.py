@@ -1,0 +1,184 @@
+"""Neurites and their synapses, as subway maps and tables."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_sdd.atlas.orientation import Volume
+from napari_sdd.feedback import InputError, Option, listening, listing, note
+from napari_sdd.io.atlases import is_volume, read_volume
+from napari_sdd.io.tables import is_path
+from napari_sdd.neurites import browser as queries
+from napari_sdd.neurites.circuit import Circuit, hit_table, pair_table, site_table
+from napari_sdd.neurites.draw.figure import subway_figure
+from napari_sdd.neurites.read import read_circuit, with_tables
+from napari_sdd.neurites.settings import MOST_SYNTHETIC, SubwaySettings
+from napari_sdd.neurites.skeletonise import traced_forest
+from napari_sdd.neurites.synthetic import synthetic_circuit
+from napari_sdd.quantities import counted
+from napari_sdd.result import FigureSettings, Result, TableMakers
+from napari_sdd.scene.marks import FULL_PAGE, Scene
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Neurites(Result):
+    """A working set of neurites. Make one with `read_neurites`.
+
+    Its tables are `pairs`, `distances` with a row for each end of a synapse, and `hits`.
+    """
+
+    circuit: Circuit
+    order: np.ndarray
+    pivot: int | None = None
+    settings: SubwaySettings = SubwaySettings()
+
+    @property
+    def summary(self) -> str:
+        pairs = self.circuit.pairs.among(self.order)
+        return (
+            f"{counted(len(self.order), 'neurite')}, with {counted(pairs.synapses.sum(), 'synapse')} on "
+            f"{counted(len(pairs.source), 'pair')} among them"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Neurites: {self.summary}>"
+
+    def choose(
+        self,
+        where: str | Sequence[str] | None = None,
+        around: str | None = None,
+        sort: str | Sequence[str] | None = None,
+        pivot: str | None = None,
+    ) -> Neurites:
+        """Return another working set from all that was read. The keywords are those of `read_neurites`."""
+        circuit = self.circuit
+        wanted = (
+            np.ones(len(circuit), bool) if around is None else queries.around(circuit, circuit.find(around))
+        )
+        for test in [where] if isinstance(where, str) else where or ():
+            wanted &= queries.matching(circuit, *queries.split_condition(test))
+        members, first = queries.members(wanted), None if pivot is None else circuit.find(pivot)
+        members = members if first is None else np.union1d(members, [first])
+        order = queries.sort_neurites(circuit, members, queries.sort_keys(circuit, sort or "name"), first)
+        return replace(self, order=order, pivot=first)
+
+    def restyle(self, **settings: Any) -> Neurites:
+        """Return the same neurites with other settings of the figure, such as `rows=3`."""
+        return replace(self, settings=SubwaySettings.from_dict(self.settings.to_dict() | settings))
+
+    def _table_makers(self) -> TableMakers:
+        makers = {"pairs": pair_table, "distances": site_table, "hits": hit_table}
+        return {name: partial(make, self.circuit, self.order) for name, make in makers.items()}
+
+    def _figure(self, given: Mapping[str, Any]) -> FigureSettings:
+        figure = super()._figure(given)
+        # Rather longer than a page than too small to read.
+        return figure if figure.width or figure.height else replace(figure, width=FULL_PAGE[0])
+
+    def _scene(self, figure: FigureSettings) -> Scene:
+        return subway_figure(self.circuit, self.order, self.settings, self.pivot, figure.page)
+
+
+def read_neurites(
+    skeletons: Any = None,
+    synapses: Any = None,
+    names: Any = None,
+    *,
+    unit: str | None = None,
+    from_soma: bool = False,
+    root: Mapping[Any, int | str] | Sequence[str] | None = None,
+    spacing: Any = 1.0,
+    labels: Sequence[int] = (),
+    synthetic: int | None = None,
+    seed: int = 0,
+    where: str | Sequence[str] | None = None,
+    around: str | None = None,
+    sort: str | Sequence[str] | None = None,
+    pivot: str | None = None,
+    **settings: Any,
+) -> Neurites:
+    """Read skeletons and their synapses, to draw as subway maps and to list who connects to whom.
+
+    Args:
+        skeletons: SWC files, CATMAID JSON or folders of them; DataFrames of nodes or arrays of SWC's seven
+            columns, in a list or in a mapping by id; or a label volume in any form, which is traced.
+        synapses: One or more tables of synapses, as files, folders or DataFrames.
+        names: A table of the neurons' `id`, `name` and any further attributes.
+        unit: The unit of the coordinates, such as "nm", "um" or "8 nm", where files state none.
+        from_soma: Measure from the soma where it is not the root.
+        root: Other nodes to measure from: by neurite, a node's id or "soma". Or texts such as "A02n:4711".
+        spacing: For labels, the voxel size along z, y and x, or a 4 × 4 matrix from voxels to those axes.
+            By default it is what the volume states.
+        labels: The labels to trace; by default all.
+        synthetic: Generate this many synthetic neurons instead, from `seed`.
+        where: Keep the neurites that pass these tests, such as "inputs>10" or "cable>50um".
+        around: Keep this neurite, its partners, and theirs.
+        sort: Attributes to sort by; a minus before one reverses it.
+        pivot: Order the neurites by the synapses that they share with this one.
+        **settings: The options of the figure in `napari-sdd neurites`, such as `rows=3`.
+    """
+    looks = SubwaySettings.from_dict(settings)
+    unit = "µm" if unit == "um" else unit
+    if synthetic:
+        if any(each is not None for each in (skeletons, synapses, names)):
+            raise InputError(Option("synthetic"), " makes its own neurons. Leave it out, or the files.")
+        if not (isinstance(synthetic, numbers.Integral) and 0 < synthetic <= MOST_SYNTHETIC):
+            raise InputError(
+                Option("synthetic"), f" must be from 1 to {MOST_SYNTHETIC:,}; got {synthetic!r}."
+            )
+        circuit = synthetic_circuit(synthetic, seed)
+    elif skeletons is None:
+        raise InputError("Name the SWC or CATMAID files to draw, or try ", Option("synthetic", 3), ".")
+    elif (volume := _label_volume(skeletons)) is not None:
+        if np.array_equal(spacing, 1):
+            spacing = _to_zyx(volume)
+        forest = traced_forest(volume.voxels, spacing, labels, unit or volume.unit)
+        circuit = with_tables(forest, synapses, names)
+    else:
+        circuit = read_circuit(skeletons, synapses, names, unit=unit)
+    stray = dict.fromkeys(circuit.forest.stray_somata, "soma")
+    roots = {circuit.find(neurite): node for neurite, node in _roots(root).items()}
+    if not from_soma and (
+        names_of_stray := [circuit.forest.ids[each] for each in stray if each not in roots]
+    ):
+        note(
+            f"The soma is not the root of {listing(names_of_stray)}. Distances run from the root; see ",
+            Option("from_soma", True),
+            ".",
+        )
+    if roots := stray | roots if from_soma else roots:
+        with listening(lambda _: None):  # the notes on placing synapses have been given
+            circuit = circuit.rerooted(roots)
+    return Neurites(circuit, np.arange(len(circuit)), None, looks).choose(where, around, sort, pivot)
+
+
+def _label_volume(source: Any) -> Volume | None:
+    only = source[0] if isinstance(source, list) and len(source) == 1 else None
+    source = only if is_path(only) else source  # as the command gives it
+    return read_volume(source, "the label volume") if is_volume(source) else None
+
+
+def _to_zyx(volume: Volume) -> np.ndarray:
+    """A volume that has an affine lies in RAS. Any other has x as its last axis, as in napari."""
+    if volume.affine is not None:
+        return volume.affine[[2, 1, 0, 3]]
+    matrix = np.diag([*volume.spacing, 1.0])
+    matrix[:3, 3] = volume.origin
+    return matrix
+
+
+def _roots(root: Mapping[Any, int | str] | Sequence[str] | None) -> Mapping[Any, int | str]:
+    if isinstance(root, Mapping):
+        return root
+    pairs = [text.rpartition(":") for text in ([root] if isinstance(root, str) else root or ())]
+    if wrong := [node for _, colon, node in pairs if not colon]:
+        raise InputError(
+            Option("root"), f" must name a neurite and its node, as in A02n:4711; got {wrong[0]!r}."
+        )
+    return {neurite: node for neurite, _, node in pairs}

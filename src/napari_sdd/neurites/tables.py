@@ -1,0 +1,287 @@
+"""The tables that go with skeletons: of neurons, and of synapses with a row for each or for each end."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from napari_sdd.data.edges import Attributes, is_numeric
+from napari_sdd.feedback import InputError, listing, note
+from napari_sdd.io import tables
+from napari_sdd.neurites.skeletons import Forest
+from napari_sdd.neurites.synapses import Ends, Synapses, grouped, in_forest_unit
+
+NEURON_HEADINGS = ("neuron id", "skeleton id", "skid", "body id", "root id", "segment id", "neurite id")
+LARGEST_COORDINATE = 1e15  # one beyond this is damage, and its square could overflow
+
+_AMBIGUOUS = -2
+_ENDS = {"pre": ("pre", "presynaptic", "source", "from"), "post": ("post", "postsynaptic", "target", "to")}
+
+
+def _of_end(end: str, *headings: str) -> list[str]:
+    return [name for each in headings for word in _ENDS[end] for name in (f"{word} {each}", f"{each} {word}")]
+
+
+_NEURON_COLUMNS = {
+    "id": ["id", *NEURON_HEADINGS, "skeleton", "file", "file name", "label", "neuron"],
+    "name": ["name", "neuron name", "instance", "label", "neuron"],
+}
+_SHARED_COLUMNS = {
+    **{
+        axis: [axis, *(f"{word} {axis}" for word in ("connector", "ctr pt position", "position", "location"))]
+        for axis in "xyz"
+    },
+    "connector": ["connector id", "connector"],
+}
+_PAIR_COLUMNS = {
+    **{end: _of_end(end, "id", *NEURON_HEADINGS, "pt root id", "neuron", "skeleton", "") for end in _ENDS},
+    **{f"{end} node": _of_end(end, "node", "node id", "treenode", "treenode id") for end in _ENDS},
+    **{f"{end} {axis}": _of_end(end, axis, f"pt position {axis}") for end in _ENDS for axis in "xyz"},
+    **_SHARED_COLUMNS,
+}
+_END_COLUMNS = {
+    "direction": ["prepost", "relation", "relation id", "direction", "polarity", "io", "type", "kind"],
+    "neuron": [*NEURON_HEADINGS, "neuron", "skeleton", "neurite"],
+    "node": ["node id", "treenode id", "node", "treenode"],
+    **_SHARED_COLUMNS,
+}
+_OUTPUT_WORDS = ("pre", "presynaptic", "presynaptic_to", "presynapse", "output", "out", "0")
+_INPUT_WORDS = ("post", "postsynaptic", "postsynaptic_to", "postsynapse", "input", "in", "1")
+
+Keyed = Mapping[str, pd.Series]  # a table's known columns, by their keys above
+NeuronNumbers = Mapping[str, int]  # the neurite that each word stands for
+
+
+def first_row(marked: np.ndarray) -> int | None:
+    return int(marked.argmax()) if marked.any() else None
+
+
+def neuron_numbers(ids: Sequence[str], names: Sequence[str] = ()) -> NeuronNumbers:
+    """A word is an id, or else a name, a file name or a number without its leading zeros."""
+    numbers: dict[str, int] = {}
+    bare = [(each.lstrip("0") or "0") if each.isdecimal() else each for each in ids]
+    for words in ([f"{each}.swc" for each in ids], bare, names, ids):
+        level: dict[str, int] = {}
+        for number, word in enumerate(words):
+            level[word] = _AMBIGUOUS if word in level else number
+        numbers |= level
+    return numbers
+
+
+def exact_ids(column: pd.Series, known: Collection[str] = ()) -> np.ndarray:
+    """Return ids as text, with "" for none. `12.0` is 12, and an id that a program has rounded is refused."""
+    column = tables.texts(column)
+    ids = [cell if cell in known else _plain_id(cell) for cell in column.cat.categories]
+    if None in ids:
+        cell = column.cat.categories[ids.index(None)]
+        raise InputError(
+            f"{tables.where(column, (column == cell).idxmax())}: the id {cell} has lost digits by being "
+            "stored as a decimal number. Export the table again, with its ids as text or as whole numbers."
+        )
+    return np.array(ids, object)[column.cat.codes]
+
+
+def _plain_id(cell: str) -> str | None:
+    if cell.isdecimal() or tables.is_word(cell):
+        return cell
+    if cell.lower() in tables.MISSING:
+        return ""
+    if whole := re.fullmatch(r"(\d+)[.,]0+", cell):
+        return whole[1]
+    number = tables.parse_number(cell) or tables.parse_number(cell, ",") or 0.0
+    # Spreadsheets round from twelve digits on, whereas R's 1e+05 is exact.
+    if "e+" in cell.lower() and number >= 1e11:
+        return None
+    return str(int(number)) if number.is_integer() and number < 2**53 else cell
+
+
+def read_neuron_table(source: Any, forest: Forest) -> tuple[list[str], Attributes]:
+    """Return a name for each neurite, which is its id where the table has none, and the attributes."""
+    numbers = neuron_numbers(forest.ids)
+
+    def header(rows: tables.Rows) -> tables.Header:
+        found = tables.find_header(rows, _NEURON_COLUMNS)
+        if "id" in tables.find_columns(found.cells, _NEURON_COLUMNS) or rows[0][0] not in numbers:
+            return found
+        return tables.Header(0)
+
+    table = tables.as_table(source, "The table of names", header=header)
+    if not any(map(tables.heading, table)):  # such as a dict from id to name
+        table = table.rename(columns=dict(zip(table, ("id", "name"), strict=False)))
+    columns = _keyed(table, _NEURON_COLUMNS, required=["id"])
+    neurite = _find_neurites(columns["id"], numbers)
+    _require_some(neurite >= 0, columns["id"], forest)
+    listed = table[neurite >= 0]
+    is_again = pd.Index(neurite[neurite >= 0]).duplicated()
+    for line in listed.index[is_again & ~listed.duplicated()]:
+        note(f"{tables.where(table, line)}: {columns['id'][line]} is listed again. Its first row was used.")
+    rows = np.full(len(forest), -1)
+    firsts = np.flatnonzero(neurite >= 0)[~is_again]
+    rows[neurite[firsts]] = firsts
+    if (rows < 0).any():
+        note(f"{tables.origin(table).name} does not list {listing(np.array(forest.ids)[rows < 0])}.")
+    names = [*tables.texts(columns["name"]), ""]
+    attributes = {
+        heading: np.append(column, np.nan if is_numeric(column) else np.array("", object))[rows]
+        for heading, column in _further_attributes(table, columns).items()
+    }
+    return [names[row] or neuron for row, neuron in zip(rows, forest.ids, strict=True)], attributes
+
+
+def read_synapse_table(source: Any, forest: Forest, numbers: NeuronNumbers) -> Synapses | Ends:
+    table = tables.as_table(source, "The table of synapses", columns=_PAIR_COLUMNS | _END_COLUMNS)
+    if set(_ENDS) <= set(tables.find_columns(table, _PAIR_COLUMNS)):
+        return _pairs(table, forest, numbers)
+    if "direction" in tables.find_columns(table, _END_COLUMNS):
+        return _ends(table, forest, numbers)
+    raise InputError(
+        f"{tables.origin(table).name} needs the columns pre_id and post_id, or a column type that says pre "
+        f"or post. Its header reads: {listing(table, 12)}. Add or rename the columns."
+    )
+
+
+def _pairs(table: pd.DataFrame, forest: Forest, numbers: NeuronNumbers) -> Synapses:
+    columns = _keyed(table, _PAIR_COLUMNS)
+    neurite = np.column_stack([_find_neurites(columns[end], numbers) for end in _ENDS])
+    kept = _rows_in_set(neurite.max(axis=1) >= 0, columns["pre"], forest)
+    nodes, places = [], []
+    for owner, (end, other) in zip(neurite.T, (("pre", "post"), ("post", "pre")), strict=True):
+        places.append(in_forest_unit(forest, owner, _positions(columns, f"{end} ", "", f"{other} ")))
+        nodes.append(_nodes(columns[f"{end} node"], forest, owner, places[-1]))
+    attributes = dict(_further_attributes(table, columns))
+    if columns["connector"].name:
+        attributes = {"connector_id": exact_ids(columns["connector"]), **attributes}
+    ids = np.column_stack([exact_ids(columns[end], numbers) for end in _ENDS])
+    pre, post = np.where(neurite < 0, ids, "").T
+    if (strangers := np.where(pre != "", pre, post)).any():
+        attributes["outside partner"] = strangers
+    attributes = {name: column[kept] for name, column in attributes.items()}
+    return Synapses(neurite[kept], np.column_stack(nodes)[kept], np.stack(places, axis=1)[kept], attributes)
+
+
+def _ends(table: pd.DataFrame, forest: Forest, numbers: NeuronNumbers) -> Ends:
+    columns, name = _keyed(table, _END_COLUMNS), tables.origin(table).name
+    words = pd.Series(exact_ids(columns["direction"]), table.index, dtype=object).str.lower()
+    if len(unknown := words[~words.isin(_OUTPUT_WORDS + _INPUT_WORDS)]):
+        line, word = unknown.index[0], unknown.iloc[0]
+        raise InputError(
+            f"{tables.where(table, line)}: {columns['direction'].name} must be pre or post; got {word!r}."
+        )
+    if words.isin(("0", "1")).any():
+        note(f"{name}: 0 was read as an output and 1 as an input, as CATMAID writes them.")
+    if columns["neuron"].name:
+        neurite = _find_neurites(columns["neuron"], numbers)
+    else:
+        neurite = np.full(len(table), _owner_by_file_name(name, forest, numbers))
+    kept = _rows_in_set(neurite >= 0, columns["neuron"], forest)
+    xyz = in_forest_unit(forest, neurite, _positions(columns, ""))
+    return Ends(
+        name,
+        neurite[kept],
+        _nodes(columns["node"], forest, neurite, xyz)[kept],
+        xyz[kept],
+        words.isin(_OUTPUT_WORDS).to_numpy()[kept],
+        exact_ids(columns["connector"])[kept].tolist(),
+        {heading: column[kept] for heading, column in _further_attributes(table, columns).items()},
+    )
+
+
+def _keyed(table: pd.DataFrame, wanted: tables.Columns, required: Collection[str] = ()) -> Keyed:
+    """A column that the table lacks is empty, and has no name."""
+    found, empty = tables.find_columns(table, wanted, required), pd.Series(np.nan, table.index)
+    empty.attrs = table.attrs
+    return {key: table[found[key]] if key in found else empty for key in wanted}
+
+
+def _further_attributes(table: pd.DataFrame, columns: Keyed) -> Attributes:
+    used = {column.name for column in columns.values()}
+    attributes = {
+        name: tables.typed(table[name]) for name in filter(tables.heading, table) if name not in used
+    }
+    for name in [name for name, cells in attributes.items() if not is_numeric(cells)]:
+        cells = tables.texts(table[name])
+        is_word, is_number = (cells.map(test).astype(bool) for test in (tables.is_word, tables.is_number))
+        if 0 < 4 * is_word.sum() < is_number.sum():
+            line = is_word.idxmax()
+            note(f"{tables.where(table, line)}: {cells[line]!r} is no number, so {name} was read as text.")
+    return attributes
+
+
+def _find_neurites(column: pd.Series, numbers: NeuronNumbers) -> np.ndarray:
+    """Return each row's neurite, or -1."""
+    codes, ids = pd.factorize(exact_ids(column, numbers))
+    neurites = np.array([numbers.get(each, -1) for each in ids], int)[codes]
+    if len(shared := column[neurites == _AMBIGUOUS]):
+        line, cell = shared.index[0], shared.iloc[0]
+        raise InputError(f"{tables.where(column, line)}: several neurons are called {cell!r}. Use their ids.")
+    return neurites
+
+
+def _owner_by_file_name(name: str, forest: Forest, numbers: NeuronNumbers) -> int:
+    stem = Path(name.removesuffix(".gz")).stem
+    for word in (stem, stem.rpartition("_")[0], stem.rpartition("-")[0], stem.rpartition(".")[0]):
+        if numbers.get(word, -1) >= 0:
+            return numbers[word]
+    if len(forest) == 1 and not stem.isdecimal():
+        return 0
+    raise InputError(
+        f"{name} does not say which of the given neurons its synapses are on. Add a column neuron_id, or "
+        f"name the file after its skeleton, such as {forest.ids[0]}.csv."
+    )
+
+
+def _require_some(is_in_set: np.ndarray, ids: pd.Series, forest: Forest) -> None:
+    if not is_in_set.any():
+        raise InputError(
+            f"{tables.origin(ids).name} names none of the given neurons. It has the ids "
+            f"{listing(filter(None, tables.texts(ids).cat.categories), 4) or '(none)'}, and they are "
+            f"{listing(forest.ids, 4)}. "
+            "A skeleton's id is its file name; rename the files, or check that the table belongs to them."
+        )
+
+
+def _rows_in_set(kept: np.ndarray, ids: pd.Series, forest: Forest) -> np.ndarray:
+    if not kept.all():
+        _require_some(kept, ids, forest)
+        name = tables.origin(ids).name
+        note(f"{name}: {(~kept).sum():,} of {len(kept):,} rows are on other neurons; left out.")
+    return kept
+
+
+def _positions(columns: Keyed, *prefixes: str) -> np.ndarray:
+    """Return each row's x, y and z from the first set of columns that has them, or NaN."""
+    xyz = np.full((len(columns["x"]), 3), np.nan)
+    for prefix in reversed(prefixes):
+        given = np.column_stack([tables.numbers(columns[prefix + axis]) for axis in "xyz"])
+        xyz = np.where((np.abs(given) < LARGEST_COORDINATE).all(axis=1, keepdims=True), given, xyz)
+    return xyz
+
+
+def _nodes(column: pd.Series, forest: Forest, neurite: np.ndarray, xyz: np.ndarray) -> np.ndarray:
+    """Return each row's node, or -1 where its position has to do."""
+    ids = tables.integers(column, optional=True).to_numpy(np.int64, na_value=-1)
+    nodes = np.full(len(ids), -1)
+    for owner, rows in grouped(neurite).items():
+        if owner >= 0:
+            nodes[rows] = forest.find_nodes(owner, ids[rows])
+    is_loose = (neurite >= 0) & (nodes < 0)
+    if (row := first_row(is_loose & np.isnan(xyz[:, 0]))) is not None:
+        neuron = forest.ids[neurite[row]]
+        cause = (
+            f"{neuron} has no node {ids[row]}" if ids[row] >= 0 else f"the synapse has no node on {neuron}"
+        )
+        raise InputError(
+            f"{tables.where(column, column.index[row])}: {cause}, and there is no x, y and z. "
+            "Give a node or a position."
+        )
+    if len(unknown := np.flatnonzero(is_loose & (ids >= 0))):
+        note(
+            f"{tables.where(column, column.index[unknown[0]])}: node {ids[unknown[0]]} is not in its "
+            f"skeleton. Positions were used for the {len(unknown):,} such rows."
+        )
+    return nodes

@@ -1,0 +1,389 @@
+"""Set labels in areas or beside points, so that none overlaps another or is too small to print."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import compress, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from PIL import Image, ImageDraw
+
+from napari_sdd.feedback import Option, listing, note
+from napari_sdd.scene.colours import INK, legible_on, solid
+from napari_sdd.scene.marks import SMALLEST, Bounds, Mark, Page, Scene, Texts
+from napari_sdd.scene.text import (
+    Taken,
+    as_complex,
+    as_pairs,
+    box_shapes,
+    boxes_at,
+    corners,
+    disc_boxes,
+    half_size,
+    mark_boxes,
+    mirrored,
+    text_boxes,
+    wrappings,
+)
+
+# Where a text could stand within an area: wrapped, turned, shifted or a size smaller, each at a cost.
+
+_PIXELS = 1100  # along the longer side of the ground
+_SMALLER, _EXTRA_LINE, _HYPHEN, _TURNED = 3.0, 0.3, 1.5, 1.1
+_SPILL, _TIGHT = 5.0, 0.5  # for a text that lies wholly outside its area, and for one without a margin
+# Points that stand for a box, in half-sizes: its middle, its letters, and a margin round it.
+_MIDDLE = [-0.3j, -0.1 + 0.3j, 0.1 + 0.3j]
+_INK = [x + y for x in (-0.93, -0.5, 0, 0.5, 0.93) for y in (-0.72j, 0.72j)]
+_PROBES = np.array([*_MIDDLE, *_INK, -1.2, 1.2, -1 - 1.4j, -1 + 1.4j, 1 - 1.4j, 1 + 1.4j], np.complex64)
+LETTERS = slice(len(_MIDDLE) + len(_INK))  # the probes without the margin
+
+
+class Ground:
+    """Which of some shapes lies at each point. The number after the last stands for none."""
+
+    def __init__(self, shapes: Sequence[shapely.Geometry]) -> None:
+        self.blank = len(shapes)
+        self.areas = shapely.area(shapes)
+        self.bounds = shapely.bounds(shapes)
+        left, top, right, bottom = shapely.total_bounds(shapes)
+        self._scale = _PIXELS / max(right - left, bottom - top)
+        self._origin = complex(left, top) - (2 + 2j) / self._scale
+        size = (int((right - left) * self._scale) + 5, int((bottom - top) * self._scale) + 5)
+        image = Image.new("I", size, self.blank)
+        pen = ImageDraw.Draw(image)
+        pieces, owners = shapely.get_parts(shapes, return_index=True)
+        rings, of_piece = shapely.get_rings(pieces, return_index=True)
+        points = (shapely.get_coordinates(rings) - (self._origin.real, self._origin.imag)) * self._scale
+        outlines = np.split(points, shapely.get_num_coordinates(rings).cumsum()[:-1])
+        is_hole = np.diff(of_piece, prepend=-1) == 0
+        # What lies in a hole is smaller than the hole, and so is painted after it.
+        for ring in np.lexsort((~is_hole, -shapely.area(shapely.polygons(rings)).round(3))).tolist():
+            pen.polygon(
+                outlines[ring].ravel().tolist(), self.blank if is_hole[ring] else int(owners[of_piece[ring]])
+            )
+        self._owners = np.asarray(image)
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        rows, columns = self._owners.shape
+        scaled = (points - self._origin) * float(self._scale)
+        down, across = (
+            scaled.imag.astype(np.int32).clip(0, rows - 1),
+            scaled.real.astype(np.int32).clip(0, columns - 1),
+        )
+        return self._owners.take(down * columns + across)
+
+    def under(self, boxes: np.ndarray) -> np.ndarray:
+        """Return what lies under each box's probes."""
+        centre, along, half = (boxes[..., [column]].astype(np.complex64) for column in range(3))
+        return self.at(centre + along * half.real * _PROBES.real + 1j * along * half.imag * _PROBES.imag)
+
+
+class Way(NamedTuple):
+    """One way to set a text."""
+
+    text: str
+    size: float
+    along: complex
+    cost: float
+
+
+class Spots(NamedTuple):
+    """The places where one text could stand, best first."""
+
+    boxes: np.ndarray
+    costs: np.ndarray
+    ways: np.ndarray  # of Way
+
+    def where(self, chosen: np.ndarray) -> Spots:
+        return Spots(self.boxes[chosen], self.costs[chosen], self.ways[chosen])
+
+    def mirrored(self) -> Spots:
+        return self._replace(boxes=mirrored(self.boxes))
+
+
+def ways_to_set(text: str, sizes: Sequence[float], turns: Sequence[complex] = ()) -> list[Way]:
+    """Return the plainest way first: on one level line, at the first size."""
+    return [
+        Way(
+            lines,
+            size,
+            along,
+            _SMALLER * math.log(sizes[0] / size)
+            + _EXTRA_LINE * lines.count("\n")
+            + _HYPHEN * hyphens
+            + turned,
+        )
+        for size in sizes
+        for lines, hyphens in wrappings(text)
+        for along, turned in [(1 + 0j, 0.0), *((turn, _TURNED + 0.3 * abs(turn.imag)) for turn in turns)]
+    ]
+
+
+def long_axes(shapes: Sequence[shapely.Geometry]) -> np.ndarray:
+    """Return each shape's longest direction, as text would run along it. Near upright is upright."""
+    points, owners = shapely.get_coordinates(shapes, return_index=True)
+    outline, same = as_complex(points), owners[1:] == owners[:-1]
+    sides, owners = np.diff(outline)[same], owners[1:][same]
+    doubled = sides * np.exp(1j * np.angle(sides))  # opposite sides then add up
+    sums = [np.bincount(owners, part, len(shapes)) for part in (doubled.imag, doubled.real)]
+    angles = np.round(np.arctan2(*sums) / 2 / math.radians(5)) * math.radians(5)
+    return np.exp(1j * np.where(abs(angles) > math.radians(72), -math.pi / 2, angles))
+
+
+class Trial:
+    """Many texts, each in several ways, to be tried at many places at once. Arrays have a row per way."""
+
+    def __init__(self, ways: Sequence[Sequence[Way]], bold: bool = False) -> None:
+        flat = [way for own in ways for way in own]
+        self._count = len(ways)
+        self._ways = np.fromiter(flat, object, len(flat))
+        self.item = np.repeat(np.arange(len(ways)), [len(own) for own in ways])
+        self.size = np.array([way.size for way in flat])[:, None]
+        self.along = np.array([way.along for way in flat], complex)[:, None]
+        self.half = np.array([way.size * half_size(way.text, bold) for way in flat], complex)[:, None]
+        self._costs = np.array([way.cost for way in flat])[:, None]
+
+    def boxes(self, centres: np.ndarray) -> np.ndarray:
+        return boxes_at(centres, self.along, self.half)
+
+    def ranked(self, boxes: np.ndarray, costs: np.ndarray) -> list[Spots]:
+        """Return each text's boxes in the order of their costs, without those that cost infinitely much."""
+        rows, columns = np.isfinite(costs).nonzero()
+        total = costs[rows, columns] + self._costs[rows, 0]
+        order = np.argsort(self.item[rows] * 1e3 + total.round(4), kind="stable")
+        rows, columns, total = rows[order], columns[order], total[order]
+        boxes, ways = boxes[rows, columns], self._ways[rows]
+        ends = self.item[rows].searchsorted(np.arange(self._count + 1)).tolist()
+        return [Spots(boxes[a:b], total[a:b], ways[a:b]) for a, b in pairwise(ends)]
+
+
+def spill_costs(at_home: np.ndarray, most: float) -> np.ndarray:
+    """Price boxes by which of their probes lie in their own area. At `most` this share of a text may not."""
+    middle, ink, margin = np.split(~at_home, np.cumsum([len(_MIDDLE), len(_INK)]), axis=-1)
+    spilt, tight = ink.sum(axis=-1) / len(_INK), margin.sum(axis=-1) / margin.shape[-1]
+    return np.where(~middle.any(axis=-1) & (spilt <= most), _SPILL * spilt + _TIGHT * tight, np.inf)
+
+
+def spread_spots(
+    ground: Ground, areas: Sequence[Sequence[int]], trial: Trial, most_spilt: float, tries: int = 60
+) -> list[Spots]:
+    """Try each text all over its area, which is some of the ground's shapes. Its deep middle is best."""
+    at_home = np.zeros((len(areas), ground.blank + 1), bool)
+    places, nearness = np.empty((len(areas), tries), complex), np.empty((len(areas), tries))
+    evenly = np.arange(8 * tries)[:, None] * (0.7548777, 0.5698403) % 1  # Roberts's R2 sequence
+    for item, members in enumerate(map(list, areas)):
+        at_home[item, members] = True
+        low, high = ground.bounds[members, :2].min(axis=0), ground.bounds[members, 2:].max(axis=0)
+        points = as_complex(low + (high - low) * evenly)
+        inside = at_home[item, ground.at(points)]
+        own = points[inside] if inside.any() else points[:1]
+        places[item] = np.resize(np.append(own.mean(), own), tries)
+        nearness[item] = abs(places[item] - own.mean()) / math.sqrt(ground.areas[members].sum() or 1)
+    boxes = trial.boxes(places[trial.item])
+    costs = spill_costs(at_home[trial.item[:, None, None], ground.under(boxes)], most_spilt)
+    return trial.ranked(boxes, costs + nearness[trial.item])
+
+
+# Set labels in areas or beside points, so that none overlaps another.
+
+_MOST_ASKED = 5  # labels that are asked to move for one other
+
+
+class Placed(NamedTuple):
+    box: np.ndarray
+    way: Way
+
+
+class Placer:
+    """Gives each label the best of its spots that is still free."""
+
+    def __init__(self, fixed: np.ndarray) -> None:
+        self.taken = Taken(fixed)
+        self.placed: dict[Any, Placed] = {}
+        self._movable: dict[int, tuple[Hashable, Spots]] = {}
+
+    def place(self, key: Hashable, spots: Spots, movable: bool = True) -> bool:
+        choice = self.taken.first_free(spots.boxes)
+        if choice is not None:
+            self._settle(key, spots, choice, movable)
+        return choice is not None
+
+    def place_all(self, wishes: Mapping[Any, Spots], movable: bool = True) -> list[Any]:
+        """Grant at once the first choices that nobody contests, then the rest in turn. Return those left."""
+        keys = [key for key, spots in wishes.items() if len(spots.boxes)]
+        firsts = np.reshape([wishes[key].boxes[0] for key in keys], (-1, 3))
+        for key in compress(keys, self.taken.uncontested(firsts)):
+            self._settle(key, wishes[key], 0, movable)
+        return [
+            key
+            for key, spots in wishes.items()
+            if key not in self.placed and not self.place(key, spots, movable)
+        ]
+
+    def squeeze(self, key: Hashable, spots: Spots) -> bool:
+        """Take a spot that only one label blocks, if that label can stand elsewhere."""
+        if not len(spots.boxes):
+            return False
+        near, hits = self.taken.hits(spots.boxes)
+        asked: set[int] = set()
+        for choice in (hits.sum(axis=1) == 1).nonzero()[0].tolist():
+            number = int(near[hits[choice].argmax()])
+            if number in asked or number not in self._movable:
+                continue
+            other, its_spots = self._movable[number]
+            self.taken.move(number, spots.boxes[choice])
+            if self.place(other, its_spots):
+                self._movable[number] = key, spots
+                self.placed[key] = Placed(spots.boxes[choice], spots.ways[choice])
+                return True
+            self.taken.move(number, self.placed[other].box)
+            asked.add(number)
+            if len(asked) == _MOST_ASKED:
+                break
+        return False
+
+    def _settle(self, key: Hashable, spots: Spots, choice: int, movable: bool) -> None:
+        self.placed[key] = Placed(spots.boxes[choice], spots.ways[choice])
+        number = self.taken.add(spots.boxes[choice])
+        if movable:
+            self._movable[number] = key, spots
+
+
+def placed_texts(name: str, placed: Iterable[Placed], colour: np.ndarray, **more: Any) -> Texts:
+    placed = list(placed)
+    centres, along, _ = np.reshape([each.box for each in placed], (-1, 3)).astype(complex).T
+    strings, sizes = [each.way.text for each in placed], np.array([each.way.size for each in placed], float)
+    return Texts(name, as_pairs(centres), strings, sizes, colour, angles=np.angle(along, deg=True), **more)
+
+
+def within_bounds(boxes: np.ndarray, bounds: Bounds) -> np.ndarray:
+    points = as_pairs(corners(boxes))
+    return np.asarray(((points >= bounds[:2]) & (points <= bounds[2:])).all(axis=(-1, -2)))
+
+
+def round_about(trial: Trial, centres: np.ndarray, gaps: np.ndarray, ways: int = 16) -> np.ndarray:
+    """Return boxes on all sides of each text's centre, at each of its gaps, clockwise from the right."""
+    headings = np.exp(2j * np.pi * np.arange(ways) / ways)
+    square = headings / np.maximum(abs(headings.real), abs(headings.imag))
+    clear = trial.half.real * square.real + 1j * trial.half.imag * square.imag
+    offsets = clear[:, None] + gaps[trial.item, :, None] * square
+    return trial.boxes(centres[trial.item, None] + offsets.reshape(len(clear), -1))
+
+
+def label_points(
+    name: str,
+    centres: np.ndarray,
+    radii: np.ndarray | float,
+    strings: Sequence[str],
+    size: float,
+    *,
+    keys: Sequence[str] = (),
+    avoid: Iterable[Mark] = (),
+    within: Bounds | None = None,
+) -> Texts:
+    """Label dots in the order given, while room lasts, clear of the text and discs to `avoid`."""
+    places = as_complex(np.reshape(centres, (-1, 2)))
+    radii = np.broadcast_to(radii, len(places))
+    placer = Placer(np.vstack([disc_boxes(places, radii), mark_boxes(avoid)]))
+    if len(places):
+        trial = Trial([[Way(text, size, 1, 0.0)] for text in strings])
+        boxes = round_about(trial, places, radii[:, None] + 0.05 * size, 8)
+        costs = np.where(within_bounds(boxes, within) if within else True, [0, 5, 3, 7, 1, 6, 2, 4], np.inf)
+        for item, spots in enumerate(trial.ranked(boxes, np.broadcast_to(costs, boxes.shape[:2]))):
+            placer.place(item, spots)
+    count, keys = len(placer.placed), [keys[item] for item in placer.placed] if len(keys) else []
+    return placed_texts(
+        name, placer.placed.values(), solid(INK, count), keys=keys, halo=solid("#ffffff", count)
+    )
+
+
+def label_areas(
+    name: str,
+    shapes: Sequence[shapely.Geometry],
+    strings: Sequence[str],
+    sizes: Sequence[float],
+    *,
+    fills: np.ndarray | None = None,
+    keys: Sequence[str] = (),
+    avoid: Iterable[Mark] = (),
+) -> Texts:
+    """Label shapes that do not overlap, at the first of the sizes that fits. The rest go without."""
+    placer = Placer(mark_boxes(avoid))
+    if len(shapes):
+        ground = Ground(shapes)
+        ways = [
+            ways_to_set(text, sizes, [axis]) for text, axis in zip(strings, long_axes(shapes), strict=True)
+        ]
+        found = spread_spots(ground, [[item] for item in range(len(shapes))], Trial(ways), 0.4)
+        for item in np.argsort(-ground.areas, kind="stable").tolist():
+            _ = placer.place(item, found[item]) or placer.squeeze(item, found[item])
+    items = sorted(placer.placed)
+    under = solid("#ffffff", len(items)) if fills is None else fills[items]
+    keys = [keys[item] for item in items] if len(keys) else []
+    return placed_texts(name, map(placer.placed.__getitem__, items), legible_on(under), keys=keys, halo=under)
+
+
+# The rules that all printed text keeps: none is under 5 pt, and none overlaps another.
+
+_MARGIN = 0.21 + 0.135j  # ems between a text's box and its capitals
+
+
+def legible(scene: Scene, page: Page) -> Scene:
+    """Enlarge text that is too small for the page, and leave out text that overlaps other text.
+
+    Labels (texts with keys) give way to other text, and later items to earlier ones.
+    """
+    least = SMALLEST * page.point(scene.bounds)
+    texts = [_enlarged(mark, least, scene.bounds) for mark in scene.marks if isinstance(mark, Texts)]
+    texts.sort(key=lambda mark: len(mark.keys) > 0)
+    for remark in dict.fromkeys(mark.remark for mark in texts if mark.remark):
+        note(remark)
+    strings = np.array([string for mark in texts for string in mark.strings], object)
+    if not len(strings):
+        return scene
+    kept = _clear_of_earlier(
+        np.vstack([_ink(mark) for mark in texts]), [bool(text.strip()) for text in strings]
+    )
+    if not kept.all():
+        lost = dict.fromkeys(" ".join(text.split()) for text in strings[~kept])
+        note(
+            f"At {SMALLEST:g} pt there is no room for {(~kept).sum():,} of the figure's texts: "
+            f"{listing(lost, 5)}. A greater ",
+            Option("width"),
+            " shows more.",
+        )
+    shares = np.split(kept, np.cumsum([len(mark.strings) for mark in texts])[:-1])
+    changed = {
+        mark.name: mark if own.all() else mark.only(own) for mark, own in zip(texts, shares, strict=True)
+    }
+    marks = (changed[mark.name] if isinstance(mark, Texts) else mark for mark in scene.marks)
+    return replace(scene, marks=tuple(marks))
+
+
+def _ink(mark: Texts) -> np.ndarray:
+    centres, along, half = text_boxes(mark).T
+    return boxes_at(centres, along, half - _MARGIN * mark.sizes)
+
+
+def _enlarged(mark: Texts, least: float, bounds: Bounds) -> Texts:
+    """Text that grows past the figure's edge is moved back in."""
+    if not (mark.sizes < 0.9995 * least).any():
+        return mark
+    mark = replace(mark, sizes=np.maximum(mark.sizes, least))
+    points = as_pairs(corners(_ink(mark)))
+    inwards = (bounds[:2] - points.min(axis=1)).clip(min=0) + (bounds[2:] - points.max(axis=1)).clip(max=0)
+    return replace(mark, positions=mark.positions + inwards)
+
+
+def _clear_of_earlier(boxes: np.ndarray, inked: list[bool]) -> np.ndarray:
+    shapes = box_shapes(boxes)
+    shapes[np.logical_not(inked)] = None
+    later, earlier = shapely.STRtree(shapes).query(shapes, "intersects")
+    kept = np.ones(len(boxes), bool)
+    for item, rival in zip(later[earlier < later].tolist(), earlier[earlier < later].tolist(), strict=True):
+        kept[item] &= not kept[rival]
+    return kept

@@ -1,1 +1,0 @@
-"""A Scene as SVG, as matplotlib artists or as an HTML page."""

@@ -1,0 +1,255 @@
+"""Connectivity space: embed one network, or a series of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_sdd.atlas.matching import NameList
+from napari_sdd.data.graph_measures import EdgeQuery
+from napari_sdd.data.network import graph_names
+from napari_sdd.feedback import InputError, Option
+from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.io.atlases import as_atlas
+from napari_sdd.io.networks.match_files import read_corrections
+from napari_sdd.io.networks.reading import as_network
+from napari_sdd.io.networks.stacks import read_series
+from napari_sdd.result import (
+    FIGURE_SUFFIXES,
+    FigureSettings,
+    Result,
+    TableMakers,
+    split_settings,
+    write_figure,
+)
+from napari_sdd.scene.html import Links
+from napari_sdd.scene.marks import Scene
+from napari_sdd.space.draw.series_scene import SeriesDrawing
+from napari_sdd.space.draw.space_scene import Focus, SpaceDrawing
+from napari_sdd.space.geometry import Geometry, intrinsic_geometry, with_communities, with_hubs
+from napari_sdd.space.gltf import write_gltf
+from napari_sdd.space.group_tables import read_groupings
+from napari_sdd.space.nodes import Nodes, map_graph, mapped_nodes, placed_nodes
+from napari_sdd.space.series import Series, project_series
+from napari_sdd.space.settings import (
+    EMBEDDING,
+    MODEL_SUFFIXES,
+    EmbeddingSettings,
+    HubSettings,
+    SelectionSettings,
+    SeriesPicture,
+    SeriesSettings,
+    SpacePicture,
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Embedding(Result):
+    """A network's nodes, placed by their connections. Make one with `embed`.
+
+    The main table is `coordinates`. Removals and the rich club add their own. `save` also writes glTF.
+    """
+
+    geometry: Geometry
+    picture: SpacePicture
+    focus: Focus
+
+    suffixes = (*Result.suffixes, *MODEL_SUFFIXES)
+
+    @property
+    def summary(self) -> str:
+        return "\n".join(filter(None, [*self.geometry.summary, self.focus.summary]))
+
+    def __repr__(self) -> str:
+        return f"<Embedding of {self.geometry.name}: {self.geometry.summary[0]}>"
+
+    def restyle(self, **settings: Any) -> Embedding:
+        """Return the embedding with other settings of the picture, such as `turn=30` or `top="2%"`."""
+        return replace(self, picture=SpacePicture.from_dict(self.picture.to_dict() | settings))
+
+    def _table_makers(self) -> TableMakers:
+        geometry, names = self.geometry, np.array(self.geometry.nodes.names, object)
+        makers: dict[str, Any] = {"coordinates": partial(_coordinates, names, geometry.points)}
+        for each in geometry.removals:
+            makers[f"without-{each.criterion}"] = partial(
+                _coordinates, names[each.kept], each.reduction.points
+            )
+        if club := geometry.club:
+            members = {"node": names[club.members], "strength": geometry.strengths[club.members]}
+            makers |= {"rich-club": club.curve, "rich-club-members": lambda: members}
+        return makers
+
+    @cached_property
+    def drawing(self) -> SpaceDrawing:
+        geometry, picture = self.geometry, self.picture
+        if not geometry.nodes.groupings or "community" in (picture.colour_by, picture.glyph_by):
+            geometry = with_communities(geometry)
+        return SpaceDrawing(geometry, picture, self.focus)
+
+    def _scene(self, figure: FigureSettings) -> Scene:
+        return self.drawing.scene(figure.page)
+
+    def _write_picture(self, path: Path, figure: FigureSettings) -> None:
+        if path.suffix.lower() in FIGURE_SUFFIXES:
+            links = Links([keys[0] for keys in self.geometry.nodes.keys], self.geometry.edges)
+            write_figure(self._scene(figure), path, figure, links)
+        else:
+            write_gltf(self.drawing, path)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SeriesEmbedding(Result):
+    """A series of networks in one space. Make one with `embed_series`.
+
+    Its tables are `coordinates`, and `moves` and `group-moves`, which set each move beside chance.
+    """
+
+    series: Series
+    picture: SeriesPicture
+    chosen: Sequence[int] = ()
+
+    @property
+    def summary(self) -> str:
+        return self.series.summary
+
+    @property
+    def damping(self) -> float | None:
+        """The damping that was given or chosen."""
+        return self.series.settings.damping
+
+    def __repr__(self) -> str:
+        return f"<SeriesEmbedding: {len(self.series.titles)} steps of {len(self.series.nodes):,} nodes>"
+
+    def restyle(self, **settings: Any) -> SeriesEmbedding:
+        """Return the series with other settings of the picture, such as `arrows=True`."""
+        return replace(self, picture=SeriesPicture.from_dict(self.picture.to_dict() | settings))
+
+    def _table_makers(self) -> TableMakers:
+        def group_moves() -> dict[str, Any]:
+            grouping = self._grouped.nodes.grouping(self.picture.colour_by)
+            assert grouping  # failing all else, the communities
+            return self.series.moves(grouping.members)
+
+        return {
+            "coordinates": self.series.coordinates,
+            "moves": self.series.moves,
+            "group-moves": group_moves,
+        }
+
+    @cached_property
+    def _grouped(self) -> Series:
+        is_lacking = not self.series.nodes.groupings or self.picture.colour_by == "community"
+        return self.series.with_communities() if is_lacking else self.series
+
+    def _scene(self, figure: FigureSettings) -> Scene:
+        return SeriesDrawing(self._grouped, self.picture, self.chosen).scene(figure.page)
+
+
+def embed(
+    network: Any,
+    atlas: Any = None,
+    *,
+    node_names: Any = None,
+    column_names: Any = None,
+    contra: Any = None,
+    directed: bool | None = None,
+    node_groups: Any = None,
+    matches: Any = None,
+    select: str | Sequence[str] = (),
+    **settings: Any,
+) -> Embedding:
+    """Place a network's nodes by their connections, and not by anatomy.
+
+    Args:
+        network: Whatever `read_network` takes or returns, or a `FlatMap` with a network.
+        atlas: The atlas whose regions the rows name. It gives groupings, and the anatomy to morph towards.
+        node_names: The rows' names. `column_names`, `contra`, `directed` and `matches` are also as in
+            `read_network`.
+        node_groups: The nodes' groups: a file, a DataFrame, a mapping from node to group, or a list.
+        select: The nodes to mark and name.
+        **settings: The options of `napari-sdd embed`, such as `method="mds"` or `rich_club=True`.
+    """
+    embedding, hubs, picture, selection = split_settings(
+        settings, EmbeddingSettings, HubSettings, SpacePicture, SelectionSettings
+    )
+    if isinstance(network, FlatMap):
+        graph = map_graph(network)
+        nodes = mapped_nodes(graph_names(graph), [[name] for name in graph.names], network)
+    else:
+        if picture.morph != EMBEDDING and atlas is None:
+            raise InputError(
+                Option("morph"), " needs the nodes' anatomy. Give an atlas with ", Option("atlas"), "."
+            )
+        graph = as_network(network, node_names, contra=contra, column_names=column_names, directed=directed)
+        nodes = _placed(graph_names(graph), atlas, matches)
+    nodes = _grouped(nodes, node_groups)
+    chosen = nodes.selected(select)
+    if len(chosen) < (needed := {"path": 2, "tree": 1}.get(selection.show, 0)):
+        raise InputError(
+            Option("show", selection.show),
+            f" needs {needed} or more nodes. Name them with ",
+            Option("select"),
+            ".",
+        )
+    geometry = with_hubs(intrinsic_geometry(graph, embedding, nodes), hubs)
+    query = EdgeQuery(selection.show, hops=selection.hops, fraction=selection.reach)
+    edges, summary = query.answer(geometry.edges, nodes.names, chosen)
+    return Embedding(geometry, picture, Focus(chosen, edges, summary=summary))
+
+
+def embed_series(
+    networks: Any,
+    atlas: Any = None,
+    *,
+    titles: Sequence[str] | None = None,
+    node_names: Any = None,
+    column_names: Any = None,
+    directed: bool | None = None,
+    node_groups: Any = None,
+    matches: Any = None,
+    select: str | Sequence[str] = (),
+    **settings: Any,
+) -> SeriesEmbedding:
+    """Project a series of networks into one space, to trace groups of nodes through it.
+
+    Args:
+        networks: A list with a network for each step, a mapping from titles to networks, or a 3D stack.
+            Each is whatever `read_network` takes or returns.
+        atlas: The atlas whose regions the rows name. It gives groupings.
+        titles: The steps' titles. By default, the files' names.
+        node_names: The rows' names: one file or list for all steps, or a list with one for each. The other
+            keywords are as in `embed`.
+        **settings: The options of `napari-sdd series`, such as `damping=0.001` or `arrows=True`.
+    """
+    projection, picture = split_settings(settings, SeriesSettings, SeriesPicture)
+    steps = read_series(networks, node_names, column_names, directed)
+    if titles is not None:
+        titles = titles.split(",") if isinstance(titles, str) else titles
+        if len(titles) != len(steps.titles):
+            raise InputError(
+                Option("titles"),
+                f" has {len(titles)} titles for {len(steps.titles)} steps. Give one for each.",
+            )
+        steps = replace(steps, titles=tuple(str(title).strip() for title in titles))
+    nodes = _grouped(_placed(steps.rows, atlas, matches), node_groups)
+    chosen = nodes.selected(select)
+    return SeriesEmbedding(project_series(steps, projection, nodes), picture, chosen)
+
+
+def _placed(rows: NameList, atlas: Any, matches: Any) -> Nodes:
+    if atlas is None:
+        return Nodes.of(rows)
+    return placed_nodes(rows, as_atlas(atlas), corrections=read_corrections(matches))
+
+
+def _grouped(nodes: Nodes, groups: Any) -> Nodes:
+    return nodes if groups is None else nodes.with_groupings(read_groupings(groups, nodes), first=True)
+
+
+def _coordinates(names: np.ndarray, points: np.ndarray) -> dict[str, Any]:
+    return {"node": names, **dict(zip("xyz", points.T + 0.0, strict=True))}

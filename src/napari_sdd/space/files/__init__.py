@@ -1,1 +1,0 @@
-"""The files of connectivity space: series, tables of groups, coordinates and glTF."""

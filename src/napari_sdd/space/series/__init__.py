@@ -1,1 +1,0 @@
-"""A series of networks in one projection."""

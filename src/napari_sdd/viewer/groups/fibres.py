@@ -1,0 +1,240 @@
+"""An edge's fibres in 3D, and the files from which they are shown."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from magicgui import widgets
+from napari import Viewer
+from napari.layers import Image, Layer, Vectors
+from napari.utils import Colormap
+from nibabel import orientations
+from scipy.ndimage import gaussian_filter
+
+from napari_sdd.feedback import InputError, listening
+from napari_sdd.groups.draw.base_map import BaseMap
+from napari_sdd.groups.draw.maps import ORANGE, ORANGES, PURPLE, PURPLES
+from napari_sdd.groups.findings import Finding
+from napari_sdd.groups.remembering import Memory, remembered
+from napari_sdd.groups.tracts.fibres import Fibres, VoxelTests, find_fibres
+from napari_sdd.groups.tracts.files import read_parcellation
+from napari_sdd.scene import colours
+from napari_sdd.viewer.controls.dock import Dock
+from napari_sdd.viewer.controls.fields import Form, TypedLine, button, row
+from napari_sdd.viewer.controls.file_picker import ask_for_file
+from napari_sdd.viewer.groups.inputs import CohortInputs, as_pattern
+
+# An edge's fibres in 3D, between its two regions, with the voxels in which the groups differ.
+
+# From RAS to the world of our atlas layers, whose axes run superior, posterior and right.
+TO_WORLD = np.array([[0, 0, 1, 0], [0, -1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1]], float)
+_FAINTEST = -np.log10(0.05)
+_BRAIN_VOXELS = 64  # along its longest side
+
+
+class FibreLayers:
+    def __init__(self, viewer: Viewer) -> None:
+        self._viewer = viewer
+        self.layers: list[Layer] = []
+        self._was_flat = False
+
+    def show(self, fibres: Fibres | None) -> None:
+        viewer, old = self._viewer, self.layers
+        self.layers = [] if fibres is None else [*_anatomy(fibres), _lines(fibres), *_differences(fibres)]
+        if self.layers and viewer.dims.ndisplay == 2:
+            self._was_flat = True
+        for layer in self.layers:
+            name = layer.name
+            viewer.layers.append(layer)
+            for namesake in [each for each in old if each.name == name and each in viewer.layers]:
+                viewer.layers.remove(namesake)
+            layer.name = name
+        if not self.layers and self._was_flat:
+            viewer.dims.ndisplay, self._was_flat = 2, False
+        for layer in old:
+            if layer in viewer.layers:
+                viewer.layers.remove(layer)
+        if fibres:
+            viewer.dims.ndisplay = 3
+            self._look_at(fibres)
+        elif old and len(viewer.layers):
+            viewer.reset_view()
+
+    def _look_at(self, fibres: Fibres) -> None:
+        """Turn about the fibres, with most of the brain in view."""
+        viewer, camera = self._viewer, self._viewer.scene.camera
+        points = np.vstack(fibres.lines) @ TO_WORLD[:3, :3].T
+        brain = self.layers[0].extent.world
+        centre = (points.min(axis=0) + points.max(axis=0) + brain.mean(axis=0)) / 3
+        camera.center = tuple(centre[[max(axis - viewer.dims.ndim, -3) for axis in viewer.dims.displayed]])
+        camera.zoom = min(viewer.canvas.size) / float(np.ptp(brain, axis=0).max())
+
+    def clear(self) -> None:
+        self.show(None)
+
+
+def _upright(
+    voxels: np.ndarray, affine: np.ndarray, corner: Any = (0, 0, 0), step: int = 1
+) -> dict[str, Any]:
+    """Turn a part of a volume to the world's axes, since napari slices along the array's."""
+    part = np.diag([step, step, step, 1.0])
+    part[:3, 3] = corner
+    to_world = TO_WORLD @ affine @ part
+    turn = orientations.io_orientation(to_world)
+    to_world = to_world @ orientations.inv_ornt_aff(turn, voxels.shape)
+    return {"data": np.ascontiguousarray(orientations.apply_orientation(voxels, turn)), "affine": to_world}
+
+
+def _anatomy(fibres: Fibres) -> list[Layer]:
+    nodes, affine = fibres.regions.image.voxels, fibres.regions.image.affine
+    assert affine is not None
+    step = max(1, max(nodes.shape) // _BRAIN_VOXELS)
+    brain = Image(
+        **_upright((nodes[::step, ::step, ::step] >= 0).astype(np.float32), affine, step=step),
+        name="fibres brain",
+        colormap=Colormap([(0.55, 0.58, 0.63, 0), (0.55, 0.58, 0.63, 0.9)], name="glass"),
+        contrast_limits=(0, 1),
+        rendering="average",
+        blending="translucent_no_depth",
+    )
+    inside = np.argwhere(np.isin(nodes, fibres.ends))
+    low, high = inside.min(axis=0), inside.max(axis=0)
+    part = nodes[tuple(map(slice, low, high + 1))]
+    # An image, since napari fails on adding Labels in 3D under a mouse that has not moved yet.
+    ends = Image(
+        **_upright(
+            gaussian_filter(np.pad(np.isin(part, fibres.ends), 3).astype(np.float32), 0.8), affine, low - 3
+        ),
+        name="fibres regions",
+        colormap=Colormap(["#7fb7c900", "#7fb7c9", "#7fb7c9"], name="regions", controls=[0, 0.3, 1]),
+        contrast_limits=(0, 1),
+        rendering="iso",
+        iso_threshold=0.4,
+        opacity=0.45,
+        blending="translucent_no_depth",
+    )
+    return [brain, ends]
+
+
+def _lines(fibres: Fibres) -> Layer:
+    """Fibres are grey behind a voxel-wise difference. Otherwise they show their group, or their direction."""
+    starts = np.vstack([line[:-1] for line in fibres.lines])
+    steps = np.vstack([np.diff(line, axis=0) for line in fibres.lines])
+    colour = colours.solid("#9aa1ab", len(steps))
+    if fibres.voxels is None and fibres.in_first is not None:
+        in_first = np.repeat(fibres.in_first, [len(line) - 1 for line in fibres.lines])
+        colour = colours.rgba([ORANGE, PURPLE])[in_first.astype(int)]
+    elif fibres.voxels is None:
+        colour[:, :3] = abs(steps) / np.linalg.norm(steps, axis=1, keepdims=True).clip(1e-9)
+    image = fibres.regions.image
+    size = np.multiply(image.spacing, image.voxels.shape)
+    return Vectors(
+        np.stack([starts, steps], axis=1) @ TO_WORLD[:3, :3].T,
+        name=f"fibres {fibres.name}",
+        edge_color=colour,
+        edge_width=float(size.max()) / (300 if len(fibres.lines) < 50 else 600),
+        vector_style="line",
+        opacity=1.0,
+        blending="translucent_no_depth",
+    )
+
+
+def _differences(fibres: Fibres) -> list[Layer]:
+    """A maximum projection of −log10 p for each direction, clear below p = 0.05."""
+    found: VoxelTests | None = fibres.voxels
+    if found is None:
+        return []
+    low = found.voxels.min(axis=0) - 1
+    strength = np.nan_to_num(-np.log10(found.tests.p.clip(1e-300)))
+    layers: list[Layer] = []
+    for sign, direction, stops in list(
+        zip((1, -1), fibres.study.directions, (PURPLES, ORANGES), strict=False)
+    )[::-1]:
+        volume = np.zeros(found.voxels.max(axis=0) - low + 2, np.float32)
+        volume[tuple((found.voxels - low).T)] = strength * (sign * found.tests.statistic > 0)
+        shades = colours.rgba([stops[0], *stops[:3]])
+        shades[:, 3] = 0, 0.75, 0.9, 1
+        layers.append(
+            Image(
+                **_upright(volume, found.affine, low),
+                name=f"−log p, {direction[0].lower()}{direction[1:]}",
+                colormap=Colormap(
+                    shades, name="purples" if sign > 0 else "oranges", controls=[0, 0.08, 0.4, 1]
+                ),
+                contrast_limits=(_FAINTEST, max(float(strength.max()), 2 * _FAINTEST)),
+                rendering="mip",
+                blending="translucent_no_depth",
+            )
+        )
+    return layers
+
+
+# The files from which a selected edge's fibres are shown.
+
+
+class FibrePanel(Form):
+    def __init__(self, dock: Dock, inputs: CohortInputs) -> None:
+        super().__init__()
+        self._viewer, self._inputs, self._memory = dock.viewer, inputs, Memory()
+        self._shown: object = None
+        self.layers, self.jobs = FibreLayers(dock.viewer), dock.new_runner()
+        dock.callbacks.callback(self.layers.clear)
+        self.tracts = TypedLine(
+            "optional",
+            tooltip="A .tck or .trk file in the atlas's space, or one per subject, such as tracts/{id}.tck.",
+        )
+        self.maps = TypedLine(
+            "optional",
+            tooltip="Each subject's map in the atlas's space, such as fa/{id}.nii.gz, or all in one 4D file.",
+        )
+        self.smoothing = widgets.SpinBox(
+            max=30, label="Smoothing", tooltip="Smooth the maps by this full width at half maximum, in mm."
+        )
+        self.add(
+            self._with_browse("Tracts", self.tracts), self._with_browse("Maps", self.maps), self.smoothing
+        )
+
+    def forget(self) -> None:
+        self.jobs.cancel()
+        self.jobs.say()
+        self._clear()
+
+    def show_edge(self, base: BaseMap, finding: Finding, edge: int | None) -> None:
+        tracts, maps = self.tracts.value.strip(), self.maps.value.strip()
+        if edge is None or not tracts:
+            self.forget()
+            return
+        choice = edge, tracts, maps, self.smoothing.value
+        atlas, regions = self._inputs.atlas.value, self._inputs.regions.value
+        key = (choice, base, finding.study, finding.settings.test)
+        if key == self._shown and all(layer in self._viewer.layers for layer in self.layers.layers):
+            self.jobs.cancel()  # a tractogram takes long to read, and most settings leave the fibres alone
+            return
+
+        def deliver(fibres: Fibres | None) -> None:
+            self._shown = key if fibres else None
+            self.layers.show(fibres)
+
+        def work() -> Fibres | None:
+            if atlas is None:
+                raise InputError("Fibres are found through the atlas's file. Choose it under Data.")
+            with self._memory.in_use(), listening(lambda _: None):  # the comparison has given these notes
+                parcellation = remembered(read_parcellation, atlas, regions, True)
+            return find_fibres(base, parcellation, finding, *choice)
+
+        self.jobs.run(work, deliver, "Finding the fibres", on_error=lambda _: self._clear())
+
+    def _clear(self) -> None:
+        self._shown = None
+        self.layers.clear()
+
+    def _with_browse(self, label: str, line: TypedLine) -> Form:
+        def pick() -> None:
+            if path := ask_for_file(self.native, "Pick the file, or one subject's"):
+                line.value = as_pattern(path, self._inputs.ids, self._inputs.folder)
+                self.changed.emit(self)
+
+        dots = button("…", "Browse. From one subject's file, the others' are found by their ids.", pick)
+        dots.max_width = 26
+        return row(line, dots, label=label)

@@ -1,0 +1,418 @@
+"""The panels that choose groups, the terms of the model and the filter's thresholds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from magicgui import widgets
+from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+from matplotlib.figure import Figure
+from psygnal import Signal
+from qtpy.QtCore import QSignalBlocker, Qt
+from qtpy.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy
+
+from napari_sdd.data.subjects import Subjects
+from napari_sdd.feedback import InputError
+from napari_sdd.groups.contrasts import Contrast, Group, Sector, dividing_columns, sectors, united
+from napari_sdd.groups.draw.charts import HALF, SLIDER, Heatmap, plot_distribution, sunburst
+from napari_sdd.groups.draw.maps import ORANGE, PURPLE
+from napari_sdd.groups.findings import Finding, panel_names
+from napari_sdd.groups.report import worst_subjects
+from napari_sdd.groups.results import GroupComparison, GroupResult
+from napari_sdd.groups.settings import ComparisonSettings, ModelSettings
+from napari_sdd.io.tables import parse_number
+from napari_sdd.viewer.controls.dock import SettingsForm
+from napari_sdd.viewer.controls.fields import (
+    LABEL_WIDTH,
+    Choice,
+    Form,
+    PlainLabel,
+    TypedLine,
+    button,
+    plain_tip,
+    row,
+    set_quietly,
+)
+from napari_sdd.viewer.controls.scene_view import SceneView
+from napari_sdd.viewer.painting import Hit, Point
+
+# matplotlib's axes inside the dock, and the chart of each subject's value.
+
+
+class Chart(FigureCanvasQTAgg):
+    def __init__(self, height: int) -> None:
+        super().__init__(Figure(layout="constrained", dpi=96))
+        self.ax = self.figure.add_subplot()
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.setFixedHeight(height)
+        self.mpl_connect("motion_notify_event", self._name_subjects)
+
+    def plot(self, draw: Callable[..., object], *arguments: Any) -> None:
+        self.ax.clear()
+        draw(self.ax, *arguments)
+        self.ax.tick_params(labelsize=7)
+        for axis in (self.ax.xaxis, self.ax.yaxis):
+            axis.label.set_fontsize(8)
+        self.draw_idle()
+
+    def wheelEvent(self, event: Any) -> None:
+        event.ignore()  # so that the dock scrolls
+
+    def _name_subjects(self, event: Any) -> None:
+        dotted: list[Any] = [dots for dots in self.ax.collections if hasattr(dots, "subjects")]
+        names = [dots.subjects[row] for dots in dotted for row in dots.contains(event)[1].get("ind", ())]
+        self.setToolTip(plain_tip(", ".join(names)))
+
+
+class SubjectsPanel(Form):
+    """Shows the values of the region or edge that was clicked."""
+
+    def __init__(self) -> None:
+        self._shown: tuple[GroupResult, int] | None = None
+        self.finding = Choice(tooltip="The feature, and the comparison, whose values are plotted.")
+        self.chart = Chart(220)
+        super().__init__(self.chart, self.finding)
+        self.finding.changed.connect(lambda: self._plot())
+
+    def show_column(
+        self, results: GroupResult | None, column: int | None, finding: int | None = None
+    ) -> None:
+        self._shown = (results, column) if results and column is not None else None
+        self.visible = self._shown is not None
+        names = panel_names(results.findings) if isinstance(results, GroupComparison) else [""]
+        self.finding.set_options((name, number) for number, name in enumerate(names))
+        self.finding.visible = len(names) > 1
+        if finding is not None:
+            set_quietly(self.finding, finding)
+        self._plot()
+
+    def _plot(self) -> None:
+        if self._shown:
+            self.chart.plot(self._shown[0].chart, self._shown[1], self.finding.value)
+
+
+# Choose two groups by clicking a sunburst of the subject table.
+
+_RINGS = ("inner", "middle", "outer")
+
+
+class GroupChooser(Form):
+    """A click fills the marked group and marks the other; Shift adds to the group that was filled last."""
+
+    refused = Signal(object)
+
+    def __init__(self) -> None:
+        self.subjects: Subjects | None = None
+        self.sectors: list[Sector] = []
+        self._parts: list[list[Group]] = [[], []]
+        self._last = 0
+        self.rings = [Choice(tooltip=f"The column that divides the {ring} ring.") for ring in _RINGS]
+        self.cuts = TypedLine(
+            "automatic",
+            label="Range cuts",
+            tooltip="Where the ranges of the innermost numeric column begin, with spaces between: 60 70 80.",
+        )
+        self.view = SceneView(most_height=210)
+        tip = "The next click on a sector chooses this group. Shift adds a sector."
+        self.slots = [widgets.RadioButton(tooltip=tip) for _ in range(2)]
+        tip = "The group's name in figures and tables."
+        self.names = [TypedLine("click a sector", tooltip=tip) for _ in range(2)]
+        super().__init__(row(*self.rings), self.cuts, self.view, *map(row, self.slots, self.names))
+        for number, colour in enumerate((PURPLE, ORANGE)):
+            self.slots[number].native.setFixedWidth(LABEL_WIDTH + 22)
+            self.slots[number].native.clicked.connect(lambda _, number=number: self._mark(number))
+            self.names[number].native.setStyleSheet(f"QLineEdit {{ border-left: 8px solid {colour}; }}")
+        for control in (*self.rings, self.cuts):
+            control.changed.connect(self._divide)
+        self.view.clicked.connect(lambda _, hit, pin: self._on_click(hit, pin))
+        self.set_subjects(None)
+
+    def set_subjects(self, subjects: Subjects | None) -> None:
+        self.subjects, self._parts = subjects, [[], []]
+        columns = dividing_columns(subjects) if subjects else []
+        for number, ring in enumerate(self.rings):
+            ring.set_options([*((name, name) for name in columns), ("–", None)])
+            set_quietly(ring, ring.choices[min(number, len(columns))])
+        for line in (self.cuts, *self.names):
+            line.value = ""
+        self._mark(0)
+        self._divide()
+
+    def contrast(self) -> Contrast:
+        if self.subjects is None or not all(self._parts):
+            raise InputError("Click a sector of the sunburst for each of the two groups.")
+        groups = [united(parts) for parts in self._parts]
+        named = [
+            replace(g, name=line.value.strip() or g.name) for g, line in zip(groups, self.names, strict=True)
+        ]
+        return Contrast.of(self.subjects, *named)
+
+    def inner_ring(self) -> Contrast:
+        groups = [sector.group for sector in self.sectors if sector.ring == 0]
+        if self.subjects is None or len(groups) < 2:
+            raise InputError("Choose a column that divides the inner ring into groups.")
+        return Contrast.of(self.subjects, *groups)
+
+    def show_contrast(self, contrast: Contrast) -> None:
+        if len(contrast.groups) > 2:
+            return
+        self._parts = [[group] for group in contrast.groups]
+        for line, (group,) in zip(self.names, self._parts, strict=True):
+            line.value = group.name
+        self._draw()
+
+    def _mark(self, marked: int) -> None:
+        for number, slot in enumerate(self.slots):
+            slot.value = number == marked
+
+    def _divide(self) -> None:
+        self.sectors = []
+        if self.subjects:
+            columns = list(dict.fromkeys(ring.value for ring in self.rings if ring.value))
+            numeric = [name for name in columns if name in self.subjects.numbers]
+            measured = [name for name in numeric if len(self.subjects.values(name)) > 2]
+            self.cuts.visible = bool(measured)
+            words = self.cuts.value.replace(", ", " ").replace(";", " ").split()
+            cuts = [cut for cut in map(parse_number, words) if cut is not None and cut == cut]
+            if len(cuts) < len(words):
+                self.refused.emit(f"Ranges must be numbers with spaces between; got {self.cuts.value!r}.")
+                cuts = []
+            self.sectors = sectors(self.subjects, columns, dict.fromkeys(measured[:1], cuts))
+        self._draw()
+
+    def _on_click(self, hit: Hit | None, pin: bool) -> None:
+        if hit is None:
+            return
+        group = self.sectors[int(hit.key)].group
+        slot = self._last if pin else int(self.slots[1].value)
+        before = self._parts[slot] if pin else []
+        self._parts[slot] = (
+            [part for part in before if part != group] if group in before else [*before, group]
+        )
+        self.names[slot].value = united(self._parts[slot]).name
+        self._last = slot
+        self._mark(1 - slot)
+        self._draw()
+
+    def _draw(self) -> None:
+        groups = [united(parts) if parts else None for parts in self._parts]
+        for slot, title, group in zip(self.slots, ("First", "Second"), groups, strict=True):
+            slot.text = f"{title} ({len(group)})" if group else title
+        self.view.show_scene(sunburst(self.sectors, len(self.subjects), *groups) if self.subjects else None)
+
+
+# The comparisons that stand side by side, in the user's order.
+
+_NUMBER = Qt.ItemDataRole.UserRole
+
+
+class ComparisonList(Form):
+    reordered = Signal()  # the user has removed or moved one
+    chosen = Signal()
+
+    def __init__(self) -> None:
+        self._known: list[Contrast] = []
+        self.list: Any = QListWidget()  # magicgui's list cannot be dragged
+        self.list.setToolTip(
+            plain_tip(
+                "The comparisons from left to right. Drag to reorder; click one for its quality and fibres."
+            )
+        )
+        self.list.setDragDropMode(QListWidget.DragDropMode.InternalMove)
+        self.list.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.list.setFixedHeight(74)
+        model: Any = self.list.model()
+        model.rowsMoved.connect(lambda *_: self.reordered.emit())
+        self.list.currentRowChanged.connect(lambda _: self.chosen.emit())
+        self.up = button("Earlier", "Move the marked comparison to the left.", lambda: self._move(-1))
+        self.down = button("Later", "Move the marked comparison to the right.", lambda: self._move(1))
+        self.remove_button = button("Remove", "Take the marked comparison away.", self._remove)
+        super().__init__(self.list, row(self.up, self.down, self.remove_button))
+
+    @property
+    def contrasts(self) -> tuple[Contrast, ...]:
+        return tuple(self._known[self.list.item(row).data(_NUMBER)] for row in range(self.list.count()))
+
+    @property
+    def current(self) -> Contrast | None:
+        return self.contrasts[self.list.currentRow()] if self.list.currentRow() >= 0 else None
+
+    def set_contrasts(self, contrasts: Iterable[Contrast], current: int = -1) -> None:
+        """No signal is emitted."""
+        self._known = list(contrasts)
+        with QSignalBlocker(self.list):
+            self.list.clear()
+            for number, contrast in enumerate(self._known):
+                item = QListWidgetItem(
+                    f"{contrast.name} ({', '.join(str(len(each)) for each in contrast.groups)})"
+                )
+                item.setData(_NUMBER, number)
+                self.list.addItem(item)
+            self.list.setCurrentRow(current % max(len(self._known), 1))
+
+    def include(self, contrast: Contrast) -> None:
+        """The same subjects under new names replace their earlier comparison."""
+        contrasts = list(self.contrasts)
+        pairs = [[group.members for group in each.groups] for each in (*contrasts, contrast)]
+        place = pairs.index(pairs[-1])
+        contrasts[place : place + 1] = [contrast]
+        self.set_contrasts(contrasts, place)
+
+    def _move(self, step: int) -> None:
+        contrasts, place = list(self.contrasts), self.list.currentRow()
+        if place >= 0 and 0 <= place + step < len(contrasts):
+            contrasts.insert(place + step, contrasts.pop(place))
+            self.set_contrasts(contrasts, place + step)
+            self.reordered.emit()
+
+    def _remove(self) -> None:
+        if current := self.current:
+            self.set_contrasts(each for each in self.contrasts if each != current)
+            self.reordered.emit()
+
+
+# The terms of the model, chosen from the subjects' columns.
+
+_HELP = {field.name: field.help for field in ModelSettings.describe()}
+
+
+class _Columns(widgets.Select):
+    """A short list in which a click turns a column on or off."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name=name, label=name.capitalize(), tooltip=_HELP[name])
+        self.native.setSelectionMode(self.native.SelectionMode.MultiSelection)
+        self.native.setFixedHeight(76)
+        self.native.setSizePolicy(
+            self.native.sizePolicy().Policy.Ignored, self.native.sizePolicy().Policy.Fixed
+        )
+
+    def reset_choices(self, *_: Any) -> None:
+        """magicgui would go back to the first options whenever the dock is moved."""
+
+
+class ModelPanel(Form):
+    def __init__(self) -> None:
+        self.predictor = Choice(
+            name="predictor",
+            label="Test",
+            tooltip="Compare the groups that are chosen below, or test the slope on a number.",
+        )
+        self.where = TypedLine(
+            "all subjects",
+            name="where",
+            label="Among",
+            tooltip="Keep some subjects, such as sex=F; age=60..79.",
+        )
+        self.covariates = _Columns("covariates")
+        self.paired = Choice(name="paired", label="Paired by", tooltip=_HELP["paired"])
+        self.form = SettingsForm(ModelSettings, ["categorical", "log"])
+        super().__init__(self.predictor, self.where, self.covariates, self.paired, self.form)
+        self.set_subjects(None)
+
+    def set_subjects(self, subjects: Subjects | None) -> None:
+        columns = list(subjects.columns) if subjects else []
+        usable = [name for name in columns if subjects and name != subjects.id_column]
+        numbers = [name for name in usable if subjects and name in subjects.numbers]
+        self.predictor.set_options([("groups", None), *((f"slope on {name}", name) for name in numbers)])
+        self.paired.set_options([("nothing", None), *((name, name) for name in columns)])
+        with self.covariates.changed.blocked():
+            self.covariates.choices = ()
+            self.covariates.choices = usable
+        for choice in (self.predictor, self.paired):
+            set_quietly(choice, None)
+        self.where.value = ""
+        self.form.set_values(categorical=())
+
+    def values(self) -> dict[str, Any]:
+        return {
+            "covariates": [name for name in self.covariates.choices if name in self.covariates.value],
+            "paired": self.paired.value,
+            **self.form.values(),
+        }
+
+    def conditions(self) -> list[str]:
+        return [text.strip() for text in self.where.value.split(";") if text.strip()]
+
+
+# A heatmap of quality per feature, whose thresholds are dragged.
+
+_GRIP = 9  # how near to the upright border a drag must begin
+
+
+class QualityPanel(Form):
+    """Dragging sets one feature's thresholds. Typing one sets them for all features again."""
+
+    edited = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.thresholds: dict[str, tuple[float, float]] = {}
+        self.heatmaps: list[Heatmap] = []
+        self.views: list[SceneView] = []
+        self.form = SettingsForm(
+            ComparisonSettings, ["quality_filter", "min_quality", "min_share", "joint_filter"]
+        )
+        self.form.edited.connect(self._on_form)
+        self._charts = Form()
+        self.worst = PlainLabel()
+        self.add(self._charts, self.worst, self.form)
+        # It floats below the heatmap under the mouse, so that nothing moves.
+        self.values = Chart(90)
+        self.values.setParent(self.native)
+        self.values.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self.values.hide()
+
+    def show_findings(self, findings: Sequence[Finding]) -> None:
+        if [each.finding for each in self.heatmaps] == list(findings):
+            return
+        self.heatmaps = [Heatmap(finding) for finding in findings]
+        self.worst.value = "\n".join(
+            f"{each.feature}. {text}" for each in findings if (text := worst_subjects(each))
+        )
+        self.values.hide()
+        for number in range(len(self.views), len(findings)):
+            self.views.append(view := SceneView())
+            self._charts.add(view)
+            view.hovered.connect(partial(self._on_hover, number))
+            view.dragged.connect(partial(self._on_drag, number))
+        for number, view in enumerate(self.views):
+            view.show_scene(self.heatmaps[number].scene(handles=True) if number < len(findings) else None)
+            view.setVisible(number < len(findings))
+
+    def _on_form(self, name: str) -> None:
+        if name in ("min_quality", "min_share"):
+            self.thresholds = {}
+        self.edited.emit()
+
+    def _on_hover(self, number: int, point: Point | None, hit: Hit | None) -> None:
+        heatmap, view = self.heatmaps[number], self.views[number]
+        cell = heatmap.cell_at(*point) if point and not hit else None
+        self.values.setVisible(cell is not None)
+        if cell is not None:
+            self.values.resize(view.width(), self.values.height())
+            self.values.plot(plot_distribution, heatmap.finding, cell)
+            self.values.move(view.x(), view.y() + round(view.to_widget((0, HALF + 2)).y()))
+            self.values.raise_()
+
+    def _on_drag(self, number: int, start: Point, point: Point, released: bool) -> None:
+        before = self.heatmaps[number]
+        if not before.finding.settings.quality_filter:
+            return
+        self.values.hide()
+        least, share = before.least, before.share
+        if start[1] > HALF + 12:
+            least = round(float(np.interp(point[0], SLIDER, (0, 1))), 2)
+        elif abs(start[0] - before.border) < _GRIP:
+            share = before.share_at(point[0])
+        else:
+            least = before.least_at(*point)
+        self.views[number].show_scene(Heatmap(before.finding, least, share).scene(handles=True))
+        if released:
+            self.thresholds[before.finding.feature] = (least, share)
+            self.edited.emit()
