@@ -14,7 +14,7 @@ def folder(monkeypatch, tmp_path):
 
 def is_computed(key):
     calls = []
-    result = cache.remembered("atlas", (key,), lambda: calls.append(1) or {"values": np.full(1000, key)})
+    result = cache.disk_cached("atlas", (key,), lambda: calls.append(1) or {"values": np.full(1000, key)})
     assert result.keys() == {"values"} and (result["values"] == key).all()
     return bool(calls)
 

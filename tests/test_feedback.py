@@ -4,7 +4,7 @@ import pytest
 
 from napari_sdd import InputWarning
 from napari_sdd.cli.terminal import as_flag
-from napari_sdd.feedback import InputError, Option, listening, listing, note, progress
+from napari_sdd.feedback import InputError, Option, format_list, listening, note, progress
 
 
 def test_notes_go_to_the_innermost_listener_and_else_become_warnings():
@@ -20,7 +20,7 @@ def test_notes_go_to_the_innermost_listener_and_else_become_warnings():
 
 
 def test_a_long_listing_counts_the_rest():
-    assert listing(range(5), most=2) == "0, 1 and 3 more"
+    assert format_list(range(5), most=2) == "0, 1 and 3 more"
 
 
 def test_a_message_keeps_its_options_when_it_is_added_to():

@@ -28,7 +28,7 @@ def cache_folder() -> Path | None:
     return None if os.environ.get("NAPARI_SDD_CACHE") == "off" else cache_root() / "results"
 
 
-def remembered(package: str, inputs: tuple[object, ...], compute: Callable[[], Arrays]) -> Arrays:
+def disk_cached(package: str, inputs: tuple[object, ...], compute: Callable[[], Arrays]) -> Arrays:
     """Return what `compute` gave for these inputs under this version of the subpackage's code."""
     folder = cache_folder()
     if folder is None:

@@ -145,14 +145,14 @@ def progress(stage: str, done: int = 0, total: int = 0) -> None:
         listener(stage, done, total)
 
 
-def listing(items: Iterable[object], most: int = 8) -> str:
+def format_list(items: Iterable[object], most: int = 8) -> str:
     """Name the first few items for a message, and count the rest."""
     names = [str(item) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
 
 
-def joined(parts: Iterable[str | Option | InputError], separator: str = ", ") -> Message:
+def join_messages(parts: Iterable[str | Option | InputError], separator: str = ", ") -> Message:
     """Join as `str.join` does, without losing the options."""
     return Message(*[piece for part in parts for piece in (separator, part)][1:])
 

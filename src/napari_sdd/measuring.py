@@ -13,7 +13,7 @@ from scipy.ndimage import binary_dilation
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.label_stats import contact_table
-from napari_sdd.atlas.orientation import AxesInDoubt, Frame, Volume, mirrored
+from napari_sdd.atlas.orientation import Frame, OrientationConflictError, Volume, mirrored
 from napari_sdd.atlas.sampling import (
     VOXEL,
     ImageSums,
@@ -38,7 +38,7 @@ from napari_sdd.feedback import (
     Message,
     Option,
     Question,
-    listing,
+    format_list,
     memory_remedy,
     note,
 )
@@ -132,7 +132,7 @@ def _unit(points: Points, settings: PointSettings) -> str | None:
 
 def _headings(points: Points) -> str:
     headings = [heading(column.heading) for column in points.columns]
-    return listing(headings) if all(headings) else "the three columns"
+    return format_list(headings) if all(headings) else "the three columns"
 
 
 def _placed(atlas: Atlas, positions: np.ndarray, settings: PointSettings) -> PlacedPoints:
@@ -305,7 +305,7 @@ def measure(
             values.subjects.table, values.name, subjects, subject=chosen.subject, are_files=True
         )
         values = replace(values, subjects=joined)
-    return replace(values, name=name or listing(filter(None, ids), 2) or heading).choose(**settings)
+    return replace(values, name=name or format_list(filter(None, ids), 2) or heading).choose(**settings)
 
 
 def _per_subject(given: Any) -> tuple[list[Any], list[str]]:
@@ -319,7 +319,7 @@ def _per_subject(given: Any) -> tuple[list[Any], list[str]]:
         return sources, [str(number + 1) for number in range(len(sources))] if sources[1:] else [""]
     paths = [readable(os.fspath(source)) for source in sources]
     if len(set(paths)) < len(paths):
-        raise InputError(f"{listing(paths)}: a file is given twice. Give each once.")
+        raise InputError(f"{format_list(paths)}: a file is given twice. Give each once.")
     return sources, labels if len(set(labels := file_labels(paths))) == len(paths) else paths
 
 
@@ -372,7 +372,7 @@ def _place_image(atlas: Atlas, image: Volume, is_file: bool) -> np.ndarray:
     else:
         try:
             image = with_true_axes(image, name)
-        except AxesInDoubt:
+        except OrientationConflictError:
             raise InputError(
                 f"{name} contradicts itself on which way its axes run. Mend its header."
             ) from None

@@ -112,7 +112,7 @@ def recorded(*file_parameters: str) -> Callable[[Callable[Arguments, Thing]], Ca
             origin = Origin.of(read.__name__, files, **given)
             named = {each.file for own in origin.files.values() for each in own}
             found = [each for each in _input_files(sorted(set(opened))) if each.file not in named]
-            return remember(result, replace(origin, found=tuple(found[:_MOST_FOUND])), notes)
+            return attach_source(result, replace(origin, found=tuple(found[:_MOST_FOUND])), notes)
 
         return reader
 
@@ -128,7 +128,7 @@ def was_read(path: str | os.PathLike[str]) -> None:
         opened.append(os.fspath(path))
 
 
-def remember(thing: Thing, origin: Origin, notes: Iterable[Message] = ()) -> Thing:
+def attach_source(thing: Thing, origin: Origin, notes: Iterable[Message] = ()) -> Thing:
     """It is no field, so that a changed copy does not claim to be what the files hold."""
     vars(thing).update(_origin=origin, _notes=tuple(notes))
     return thing

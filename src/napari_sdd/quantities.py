@@ -3,7 +3,7 @@
 import math
 
 
-def counted(count: float, noun: str, ending: str = "s") -> str:
+def pluralise(count: float, noun: str, ending: str = "s") -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else ending}"
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar
 
-from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.io.files import TABLE_SUFFIXES, atomic_write, check_output, write_table, write_text
 from napari_sdd.settings import Settings, setting
 
@@ -127,7 +127,7 @@ def _note_missing_letters(scene: Scene, name: str) -> None:
 
     if missing := missing_letters(scene):
         note(
-            f"{name} shows boxes for {listing(missing)}, which its fonts lack. "
+            f"{name} shows boxes for {format_list(missing)}, which its fonts lack. "
             "Write SVG or HTML, which use the fonts of the program that opens them."
         )
 
@@ -196,7 +196,7 @@ class Result(ABC):
     def _columns(self, name: str | None) -> Mapping[str, Any]:
         makers = self._table_makers()
         if name is not None and name not in makers:
-            raise InputError(Option("table"), f" must be one of {listing(makers, 20)}; got {name!r}.")
+            raise InputError(Option("table"), f" must be one of {format_list(makers, 20)}; got {name!r}.")
         return makers[name or next(iter(makers))]()
 
 
@@ -225,7 +225,7 @@ def split_settings(values: Mapping[str, Any], *kinds: type[Settings]) -> list[An
     names = [[field.name for field in kind.describe()] for kind in kinds]
     known = [name for own in names for name in own]
     if unknown := [name for name in values if name not in known]:
-        raise InputError(f"Unknown setting {listing(unknown)}. The settings are {', '.join(known)}.")
+        raise InputError(f"Unknown setting {format_list(unknown)}. The settings are {', '.join(known)}.")
     return [
         kind(**{name: values[name] for name in own if name in values})
         for kind, own in zip(kinds, names, strict=True)

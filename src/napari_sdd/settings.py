@@ -15,7 +15,7 @@ from functools import cache
 from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
-from napari_sdd.feedback import InputError, Option, listing
+from napari_sdd.feedback import InputError, Option, format_list
 
 # What a change costs: only the look, which nodes there are, or where all of them lie.
 Changes = Literal["look", "nodes", "places"]
@@ -99,7 +99,7 @@ class Settings:
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
         known = [field.name for field in cls.describe()]
         if unknown := [name for name in values if name not in known]:
-            raise InputError(f"Unknown setting {listing(unknown)}. The settings are {', '.join(known)}.")
+            raise InputError(f"Unknown setting {format_list(unknown)}. The settings are {', '.join(known)}.")
         return cls(**values)
 
     def to_dict(self) -> dict[str, Any]:

@@ -3,7 +3,7 @@ import pytest
 from brains import brain_atlas, brain_labels
 
 from napari_sdd import Atlas, InputError, InputWarning, flatten
-from napari_sdd.atlas.regions import MAX_DEPTH, Hierarchy, Place, Region
+from napari_sdd.atlas.regions import MAX_DEPTH, Hierarchy, Region, RegionSide
 from napari_sdd.feedback import listening
 
 VOLUME = brain_labels()
@@ -39,7 +39,7 @@ def test_a_table_that_counts_from_zero_is_reported():
 
 def test_a_part_goes_to_the_innermost_place():
     atlas = brain_atlas()
-    owners = atlas.assign([Place(1001, None), Place(2, "R")])
+    owners = atlas.assign([RegionSide(1001, None), RegionSide(2, "R")])
     for label, side, owner in zip(atlas.survey.labels, atlas.sides, owners, strict=True):
         assert owner == (1 if (label, side) == (2, "R") else 0 if label <= 8 else -1)
 

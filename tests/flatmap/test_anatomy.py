@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from brains import brain_atlas, brain_labels
 
-from napari_sdd.atlas.regions import Place
+from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.flatmap.levels import measure_anatomy
 
-PLACES = [Place(1001, "L"), Place(1001, "R"), Place(1002, "L"), Place(20, None)]
+PLACES = [RegionSide(1001, "L"), RegionSide(1001, "R"), RegionSide(1002, "L"), RegionSide(20, None)]
 
 
 @pytest.fixture(scope="module")

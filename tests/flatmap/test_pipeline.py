@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 
 import napari_sdd
 from napari_sdd import Atlas, InputError, read_atlas
-from napari_sdd.atlas.regions import Place
+from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network, NetworkNode
 from napari_sdd.feedback import InputWarning
@@ -92,7 +92,7 @@ def test_in_the_sagittal_view_right_nodes_sit_at_one_offset(flatten, atlas, sett
 
 @pytest.mark.parametrize("ratio", [None, 1])
 def test_a_right_node_without_a_partner_gets_a_cell_in_the_sagittal_view(flatten, atlas, ratio):
-    lone = Network("lone", (NetworkNode(Place(5, "R")), NetworkNode(Place(30, "L"))), Edges())
+    lone = Network("lone", (NetworkNode(RegionSide(5, "R")), NetworkNode(RegionSide(30, "L"))), Edges())
     flat = flatten(atlas, lone, view="sagittal", shadow_ratio=ratio)
     node = flat.index["R N5"]
     assert node_cells(flat)[node].contains(shapely.Point(flat.positions[node]))
@@ -187,7 +187,8 @@ def test_only_must_hold_a_node(atlas):
 def test_neurons_of_one_region_stand_side_by_side(flatten, atlas, view):
     sides = ["L"] * 14 + ["R"] * 11 + [None]
     nodes = tuple(
-        NetworkNode(Place(24, side), f"n{index}", kind="ab"[index % 2]) for index, side in enumerate(sides)
+        NetworkNode(RegionSide(24, side), f"n{index}", kind="ab"[index % 2])
+        for index, side in enumerate(sides)
     )
     flat = flatten(atlas, Network("circuit", nodes, Edges()), view=view)
     assert_sound(flat)

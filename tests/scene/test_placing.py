@@ -9,7 +9,7 @@ from shapely import affinity
 from napari_sdd.feedback import InputWarning
 from napari_sdd.scene import colours
 from napari_sdd.scene.figure import compose
-from napari_sdd.scene.labels import Ground, label_areas, label_points, legible
+from napari_sdd.scene.labels import RegionRaster, label_areas, label_points, legible
 from napari_sdd.scene.legend import ColourBar, Entry, Section
 from napari_sdd.scene.marks import Page, Scene, texts
 from napari_sdd.scene.scales import palette
@@ -37,7 +37,7 @@ def test_the_ground_knows_holes_and_what_lies_in_them():
         shapely.Polygon(shapely.box(0, 0, 10, 10).exterior, holes),
         shapely.Polygon(),
     ]
-    assert Ground(shapes).at(np.array([2 + 2j, 5 + 5j, 7 + 7j, 50j])).tolist() == [0, 1, 3, 3]
+    assert RegionRaster(shapes).at(np.array([2 + 2j, 5 + 5j, 7 + 7j, 50j])).tolist() == [0, 1, 3, 3]
 
 
 def test_a_label_wraps_turns_shrinks_or_stays_away():

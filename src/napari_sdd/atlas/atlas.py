@@ -9,15 +9,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from napari_sdd.atlas.hemispheres import Decision, Evidence, decide_sides
-from napari_sdd.atlas.label_stats import Survey
+from napari_sdd.atlas.hemispheres import Decision, SideInputs, decide_sides
+from napari_sdd.atlas.label_stats import LabelStatistics
 from napari_sdd.atlas.midline import midline_labels
 from napari_sdd.atlas.orientation import Frame, Volume
-from napari_sdd.atlas.regions import Hierarchy, Place, Region, Side, is_habit, split_side
+from napari_sdd.atlas.regions import Hierarchy, Region, RegionSide, Side, most_have_side, split_side
 from napari_sdd.atlas.schemes.catalogue import table_for_labels
 from napari_sdd.atlas.schemes.supplied import completed
 from napari_sdd.atlas.voxels import MILLIMETRES, Orientation, as_volume, whole_labels
-from napari_sdd.feedback import InputError, listing, note
+from napari_sdd.feedback import InputError, format_list, note
 
 # An atlas without its voxels: all that matching and merging values need.
 
@@ -35,7 +35,7 @@ class Parcellation:
 
     @classmethod
     def measured(
-        cls, name: str, regions: Iterable[Region], volumes: Mapping[Place, float], length: str | None
+        cls, name: str, regions: Iterable[Region], volumes: Mapping[RegionSide, float], length: str | None
     ) -> Self:
         """`length` is the unit whose cube the volumes are in, or None if they only count centres."""
         scale = _MM3.get(length or "", 1.0)
@@ -52,10 +52,10 @@ class Parcellation:
         """The sides that each region has voxels on, its subregions' included. Empty regions are absent."""
         return self.regions.sides_within((label, side) for label, side, _ in self.volumes)
 
-    def places(self, region: int) -> list[Place]:
+    def places(self, region: int) -> list[RegionSide]:
         """Return the region once for each side that it has voxels on."""
         sides = self.region_sides.get(region, set())
-        return [Place(region, side) for side in ("L", "R", None) if side in sides]
+        return [RegionSide(region, side) for side in ("L", "R", None) if side in sides]
 
     def stem(self, region: int) -> str:
         """Return the region's acronym without the mark of its side."""
@@ -75,27 +75,27 @@ class Parcellation:
         """All stems if the table marks sides by habit, and otherwise those that it marks on both sides."""
         split = [split_side(self.regions[region].acronym) for region in self.region_sides]
         left, right = ({stem for side, stem in split if side == each} for each in "LR")
-        return left | right if is_habit([side for side, _ in split]) else left & right
+        return left | right if most_have_side([side for side, _ in split]) else left & right
 
-    def innermost(self, among: Container[Place], region: int, side: Side | None) -> list[Place]:
+    def innermost(self, among: Container[RegionSide], region: int, side: Side | None) -> list[RegionSide]:
         """Return the smallest of some places that holds a region's side.
 
         What has no side may lie in two, a left and a right.
         """
         for step in reversed(self.regions.path(region)):
             if (step, side) in among:
-                return [Place(step, side)]
+                return [RegionSide(step, side)]
             others: tuple[Side | None, ...] = (None,) if side else ("L", "R")
-            if found := [Place(step, other) for other in others if (step, other) in among]:
+            if found := [RegionSide(step, other) for other in others if (step, other) in among]:
                 return found
         return []
 
-    def drawable(self, places: Iterable[Place]) -> list[Place]:
+    def drawable(self, places: Iterable[RegionSide]) -> list[RegionSide]:
         """Return the places side by side, without those that have no voxels left to themselves."""
         among = set(places)
         return list(
             dict.fromkeys(
-                Place(holder.region, side)
+                RegionSide(holder.region, side)
                 for label, side, _ in self.volumes
                 for holder in self.innermost(among, label, side)
             )
@@ -149,7 +149,7 @@ class Atlas:
 
     @cached_property
     def _decision(self) -> Decision:
-        evidence = Evidence(
+        evidence = SideInputs(
             self.name,
             self.volume,
             self.samples,
@@ -166,7 +166,7 @@ class Atlas:
         return table
 
     @property
-    def survey(self) -> Survey:
+    def survey(self) -> LabelStatistics:
         return self._decision.survey
 
     @property
@@ -225,8 +225,8 @@ class Atlas:
     @cached_property
     def parcellation(self) -> Parcellation:
         """The regions with their sides and sizes, which is all that matching and merging need."""
-        volumes: dict[Place, float] = {}
-        places = map(Place, self.survey.labels.tolist(), self.sides)
+        volumes: dict[RegionSide, float] = {}
+        places = map(RegionSide, self.survey.labels.tolist(), self.sides)
         sizes = self.survey.voxels * self.standard_spacing.prod()
         for place, size in zip(places, sizes.tolist(), strict=True):
             volumes[place] = volumes.get(place, 0) + size
@@ -237,19 +237,19 @@ class Atlas:
     def region_sides(self) -> dict[int, set[Side | None]]:
         return self.parcellation.region_sides
 
-    def places(self, region: int) -> list[Place]:
+    def places(self, region: int) -> list[RegionSide]:
         return self.parcellation.places(region)
 
     def stem(self, region: int) -> str:
         return self.parcellation.stem(region)
 
-    def assign(self, places: Sequence[Place]) -> np.ndarray:
+    def assign(self, places: Sequence[RegionSide]) -> np.ndarray:
         """Return for each part the index of the innermost place that holds it, or -1."""
         index = {place: number for number, place in reversed(list(enumerate(places)))}
         regions, owners = {place.region for place in places}, np.full(len(self.sides), -1)
         for part, (label, side) in enumerate(zip(self.survey.labels.tolist(), self.sides, strict=True)):
             for region in filter(regions.__contains__, reversed(self.regions.path(label))):
-                owner = index.get(Place(region, side), index.get(Place(region, None)))
+                owner = index.get(RegionSide(region, side), index.get(RegionSide(region, None)))
                 if owner is not None:
                     owners[part] = owner
                     break
@@ -264,7 +264,7 @@ def _check_table(labels: Sequence[int], table: Hierarchy, name: str) -> None:
     lacking = [label for label in labels if label not in table]
     unused = [region for region in table if region not in present and not table.children(region)]
     if lacking:
-        note(f"{table.source} lacks the labels {listing(lacking)}. They are kept under their numbers.")
+        note(f"{table.source} lacks the labels {format_list(lacking)}. They are kept under their numbers.")
     if unused == [0] and lacking == [labels[-1]]:
         note(f"{table.source} counts from 0 and {name} from 1, so the names are probably shifted by one.")
         return

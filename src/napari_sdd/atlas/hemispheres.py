@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_sdd.atlas.label_stats import Survey
+from napari_sdd.atlas.label_stats import LabelStatistics
 from napari_sdd.atlas.midline import (
     WORDS,
     cut_ends,
@@ -18,7 +18,7 @@ from napari_sdd.atlas.midline import (
     midline_of_centres,
     right_shares,
 )
-from napari_sdd.atlas.orientation import LEFT, RIGHT, AxesInDoubt, Frame, Hemispheres, mirrored
+from napari_sdd.atlas.orientation import LEFT, RIGHT, Frame, Hemispheres, OrientationConflictError, mirrored
 from napari_sdd.atlas.regions import Hierarchy, Side, split_side, stated_sides
 from napari_sdd.atlas.symmetry import (
     LEAST_TILT,
@@ -33,13 +33,13 @@ from napari_sdd.atlas.symmetry import (
     mirrored_axis,
 )
 from napari_sdd.atlas.voxels import MAX_LABELS, MEMORY_REMEDY, ORDINALS, Orientation
-from napari_sdd.feedback import InputError, Option, listing, memory_remedy, note
+from napari_sdd.feedback import InputError, Option, format_list, memory_remedy, note
 
 # All that is known of an atlas before its sides are decided.
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class SideInputs:
     """The fields are those of `Atlas`."""
 
     name: str
@@ -57,14 +57,14 @@ class Evidence:
         """Ask about a file's axes. The user's own, and those assumed for centres, only get a note."""
         if self.frame.source and self.samples is None:
             keep = Option("axes", self.frame.axes)
-            raise AxesInDoubt(*parts, " If the file is right as it is, give ", keep, ".")
+            raise OrientationConflictError(*parts, " If the file is right as it is, give ", keep, ".")
         note(*parts)
 
 
 # Hold the sides that a table states against where its regions lie.
 
 
-def checked_sides(atlas: Evidence, survey: Survey) -> list[Side | None]:
+def checked_sides(atlas: SideInputs, survey: LabelStatistics) -> list[Side | None]:
     """Return the side that the table gives each label, but for a few that lie wholly on the other."""
     stated = atlas.stated_sides(survey.labels)
     if not (named := np.array([side is not None for side in stated])).any():
@@ -96,13 +96,13 @@ def checked_sides(atlas: Evidence, survey: Survey) -> list[Side | None]:
         note(
             f"{table.source} seems to belong to another volume than {atlas.name}, or the axes {axes} are "
             f"wrong: {astray.sum()} of {named.sum()} regions are not on the side that it states "
-            f"({listing((table[label].acronym for label in labels[astray].tolist()), 4)})."
+            f"({format_list((table[label].acronym for label in labels[astray].tolist()), 4)})."
         )
     return stated
 
 
 def _mended(
-    atlas: Evidence, stated: Sequence[Side | None], labels: np.ndarray, wholly: np.ndarray
+    atlas: SideInputs, stated: Sequence[Side | None], labels: np.ndarray, wholly: np.ndarray
 ) -> list[Side | None] | None:
     """Move regions to the side that they lie on, unless a namesake is there: then the table is shifted."""
     sides, mistyped = list(stated), np.flatnonzero(wholly).tolist()
@@ -121,7 +121,7 @@ def _mended(
         if (row := rows[index]) and (side := sides[index])
     ]
     note(
-        f"{atlas.table.source} names a wrong side: {listing(faults, 4)}. Each such region was put on the "
+        f"{atlas.table.source} names a wrong side: {format_list(faults, 4)}. Each such region was put on the "
         "side where it lies. Correct the table."
     )
     return sides
@@ -135,21 +135,21 @@ def _mended(
 
 
 class Decision(NamedTuple):
-    survey: Survey
+    survey: LabelStatistics
     sides: list[Side | None]  # of the survey's parts
     table: Hierarchy  # as the labels complete it
     basis: str
 
 
 class _Halves(NamedTuple):
-    survey: Survey
+    survey: LabelStatistics
     basis: str
     cuts_all: bool = False  # whether both sides are known to share their ids
     has_sides: bool = True
 
 
 @memory_remedy(MEMORY_REMEDY)
-def decide_sides(atlas: Evidence, table_for: Callable[[list[int]], Hierarchy]) -> Decision:
+def decide_sides(atlas: SideInputs, table_for: Callable[[list[int]], Hierarchy]) -> Decision:
     """`table_for` gives the region table once the labels are known."""
     if atlas.samples is not None:
         atlas = replace(atlas, table=table_for(np.unique(atlas.samples[0]).tolist()))
@@ -173,7 +173,7 @@ def decide_sides(atlas: Evidence, table_for: Callable[[list[int]], Hierarchy]) -
     )
 
 
-def _divide_centres(atlas: Evidence) -> _Halves:
+def _divide_centres(atlas: SideInputs) -> _Halves:
     assert atlas.samples is not None
     turn, (labels, stored) = atlas.orientation, atlas.samples
     positions = stored[:, turn.stored_axis] * np.where(turn.flipped, -1.0, 1.0)
@@ -185,11 +185,13 @@ def _divide_centres(atlas: Evidence) -> _Halves:
     )
     parts, part = np.unique(2 * index + (positions[:, 0] > midline.position), return_inverse=True)
     no_contacts = np.empty((0, 3), np.int64)
-    survey = Survey(midline.position, values[parts // 2], parts % 2 == 1, no_contacts, (), positions, part)
+    survey = LabelStatistics(
+        midline.position, values[parts // 2], parts % 2 == 1, no_contacts, (), positions, part
+    )
     return _Halves(survey, midline.basis)
 
 
-def _scan(atlas: Evidence, midline: float | None) -> Survey:
+def _scan(atlas: SideInputs, midline: float | None) -> LabelStatistics:
     from napari_sdd.atlas.label_stats import survey_volume
 
     try:
@@ -201,7 +203,7 @@ def _scan(atlas: Evidence, midline: float | None) -> Survey:
     return survey
 
 
-def _divide_volume(atlas: Evidence, survey: Survey) -> _Halves:
+def _divide_volume(atlas: SideInputs, survey: LabelStatistics) -> _Halves:
     if atlas.frame.hemispheres:
         return _by_file(atlas, survey, atlas.frame.hemispheres)
     shapes, scan, tilt = Shapes.of(survey), partial(_scan, atlas), ""
@@ -227,7 +229,7 @@ def _divide_volume(atlas: Evidence, survey: Survey) -> _Halves:
     )
 
 
-def _by_file(atlas: Evidence, survey: Survey, hemispheres: Hemispheres) -> _Halves:
+def _by_file(atlas: SideInputs, survey: LabelStatistics, hemispheres: Hemispheres) -> _Halves:
     from napari_sdd.atlas.symmetry import survey_by_mask
 
     across, mask = atlas.orientation.stored_axis[0], hemispheres.voxels
@@ -240,14 +242,14 @@ def _by_file(atlas: Evidence, survey: Survey, hemispheres: Hemispheres) -> _Halv
     return _Halves(divided, f"{hemispheres.source} divides the sides", _shares_ids(divided))
 
 
-def _shares_ids(survey: Survey) -> bool:
+def _shares_ids(survey: LabelStatistics) -> bool:
     """Whether most labels of the lesser half go on in the other."""
     on_right = right_shares(survey)
     lesser = on_right if survey.voxels @ survey.in_right_half < survey.voxels.sum() / 2 else 1 - on_right
     return bool(((lesser > 0.02) & (lesser < 0.9)).sum() > (lesser >= 0.9).sum())
 
 
-def _by_sign(atlas: Evidence, survey: Survey) -> _Halves | None:
+def _by_sign(atlas: SideInputs, survey: LabelStatistics) -> _Halves | None:
     """The International Brain Laboratory writes -n for region n on the left."""
     if survey.labels[0] >= 0:
         return None
@@ -281,8 +283,8 @@ def _by_sign(atlas: Evidence, survey: Survey) -> _Halves | None:
 
 
 def _upright(
-    atlas: Evidence, survey: Survey, mirror: Mirror
-) -> tuple[Survey, Shapes, Mirror, Any, str] | None:
+    atlas: SideInputs, survey: LabelStatistics, mirror: Mirror
+) -> tuple[LabelStatistics, Shapes, Mirror, Any, str] | None:
     """Survey a tilted brain upright. Also return how to do so for another midline, and words on the tilt."""
     turn, spacing, stated = atlas.orientation, atlas.standard_spacing, None
     if atlas.frame.affine is not None:
@@ -315,7 +317,7 @@ def _upright(
     return None
 
 
-def _check_symmetry(atlas: Evidence, survey: Survey, shapes: Shapes) -> None:
+def _check_symmetry(atlas: SideInputs, survey: LabelStatistics, shapes: Shapes) -> None:
     # What is left of a brain that was cut along its midline may mirror best from top to bottom.
     if (axis := mirrored_axis(shapes)) and (
         cut_ends(survey).sum() != 1 or shapes.lobed[:, axis].mean() > 0.2

@@ -26,7 +26,7 @@ from napari_sdd.atlas._kernels import (
     tally_slices,
 )
 from napari_sdd.atlas.voxels import Orientation, as_labels, memory_order
-from napari_sdd.cache import Arrays, cache_folder, remembered
+from napari_sdd.cache import Arrays, cache_folder, disk_cached
 from napari_sdd.feedback import InputError, progress
 
 # Everything that a map needs to know about the voxels, in the standard frame (R, P, I).
@@ -60,7 +60,7 @@ class SliceTable(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class LabelStatistics:
     """A part is one label's voxels in one half of the volume. Parts are sorted by label, then half.
 
     Halves are geometry alone: `Atlas.sides` says which side of the brain a part belongs to.
@@ -109,7 +109,7 @@ Runs = tuple[np.ndarray, np.ndarray, np.ndarray, int]
 
 
 @dataclass(frozen=True)
-class Tally:
+class BlockCounts:
     """`contacts` and `slices` refer to pieces by their position in `labels` and `upper`."""
 
     labels: np.ndarray
@@ -118,7 +118,7 @@ class Tally:
     slices: tuple[np.ndarray, ...] = ()  # per axis, rows of piece, index and the kernel's columns
 
 
-def tally_block(block: np.ndarray, origin: tuple[int, ...], upper: bool, with_slices: bool) -> Tally:
+def tally_block(block: np.ndarray, origin: tuple[int, ...], upper: bool, with_slices: bool) -> BlockCounts:
     block = np.ascontiguousarray(as_labels(block))
     rows = block.reshape(-1, block.shape[2]).view(f"u{block.itemsize}")
     values = np.empty(rows.size, rows.dtype)
@@ -132,7 +132,7 @@ def tally_block(block: np.ndarray, origin: tuple[int, ...], upper: bool, with_sl
     labels = labels[labels != 0]
     runs = (codes, stops, first_run, block.shape[1])
     slices = _tally_slices(runs, len(labels), origin) if with_slices else ()
-    return Tally(labels, np.full(len(labels), upper), _count_faces(runs, len(labels)), slices)
+    return BlockCounts(labels, np.full(len(labels), upper), _count_faces(runs, len(labels)), slices)
 
 
 def _count_faces(runs: Runs, label_count: int) -> np.ndarray:
@@ -169,7 +169,7 @@ def _tally_slices(runs: Runs, label_count: int, origin: tuple[int, ...]) -> tupl
     return tuple(slices)
 
 
-def tally_seam(before: np.ndarray, after: np.ndarray, upper_before: bool, upper_after: bool) -> Tally:
+def tally_seam(before: np.ndarray, after: np.ndarray, upper_before: bool, upper_after: bool) -> BlockCounts:
     """Count the faces between the last plane of one block and the first plane of the next."""
     before, after = as_labels(before), as_labels(after)
     touching = (before != 0) & (after != 0)
@@ -179,14 +179,14 @@ def tally_seam(before: np.ndarray, after: np.ndarray, upper_before: bool, upper_
     second, second_labels = pd.factorize(after[touching])
     pair, keys = pd.factorize((first << 32) | (second + len(first_labels)))
     faces = np.bincount(pair)
-    return Tally(
+    return BlockCounts(
         np.concatenate([first_labels, second_labels]),
         np.repeat([upper_before, upper_after], [len(first_labels), len(second_labels)]),
         np.column_stack([keys >> 32, keys & 0xFFFFFFFF, faces]),
     )
 
 
-def merge_tallies(tallies: list[Tally]) -> Tally:
+def merge_tallies(tallies: list[BlockCounts]) -> BlockCounts:
     """Add tallies up. Pieces come out sorted by label and half, contacts and slices by piece."""
     labels, label_index = np.unique(np.concatenate([tally.labels for tally in tallies]), return_inverse=True)
     pieces, piece_index = np.unique(
@@ -201,7 +201,7 @@ def merge_tallies(tallies: list[Tally]) -> Tally:
     slices = tuple(
         _merge_slices([(old[axis], new) for old, new in sliced]) for axis in range(3 if sliced else 0)
     )
-    return Tally(labels[pieces // 2], pieces % 2 == 1, merge_rows(contacts), slices)
+    return BlockCounts(labels[pieces // 2], pieces % 2 == 1, merge_rows(contacts), slices)
 
 
 def _merge_slices(tables: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
@@ -225,14 +225,14 @@ MAX_THREADS = 8
 _STAGE = "Surveying voxels"
 
 
-class Cut(NamedTuple):
+class MidlineCut(NamedTuple):
     """Voxels from `start` on, along `axis`, form the upper half."""
 
     axis: int
     start: int
 
 
-def tally_volume(volume: Any, cut: Cut, with_slices: bool) -> Tally:
+def tally_volume(volume: Any, cut: MidlineCut, with_slices: bool) -> BlockCounts:
     """Tally a 3D array. A numpy array is read fastest if its last axis is the contiguous one."""
     in_memory = isinstance(volume, np.ndarray)
     edges = _block_edges(volume.shape, (1, *volume.shape[1:]) if in_memory else volume.chunksize, cut)
@@ -241,7 +241,7 @@ def tally_volume(volume: Any, cut: Cut, with_slices: bool) -> Tally:
     return merge_tallies(_run_on_cluster(client, volume, grid) if client else _run_on_threads(volume, grid))
 
 
-def _block_edges(shape: tuple[int, ...], chunk: tuple[int, ...], cut: Cut) -> list[list[int]]:
+def _block_edges(shape: tuple[int, ...], chunk: tuple[int, ...], cut: MidlineCut) -> list[list[int]]:
     """Join whole chunks into blocks of about BLOCK_VOXELS, and end a block at the cut."""
     size = list(chunk)
     while growing := [axis for axis in range(3) if size[axis] < shape[axis]]:
@@ -256,7 +256,7 @@ def _block_edges(shape: tuple[int, ...], chunk: tuple[int, ...], cut: Cut) -> li
 
 class _Grid(NamedTuple):
     edges: list[list[int]]
-    cut: Cut
+    cut: MidlineCut
     with_slices: bool
 
     def blocks(self) -> Iterator[tuple[tuple[int, ...], tuple]]:
@@ -278,7 +278,7 @@ class _Grid(NamedTuple):
         return self.edges[self.cut.axis][at[self.cut.axis]] >= self.cut.start
 
 
-def _tally_with_planes(block: Any, *arguments: Any) -> tuple[Tally, list[np.ndarray], list[np.ndarray]]:
+def _tally_with_planes(block: Any, *arguments: Any) -> tuple[BlockCounts, list[np.ndarray], list[np.ndarray]]:
     """Return the tally, and the first and last plane along each axis. The block can then be freed."""
     if not isinstance(block, np.ndarray):
         block = block.compute(scheduler="synchronous")
@@ -286,7 +286,7 @@ def _tally_with_planes(block: Any, *arguments: Any) -> tuple[Tally, list[np.ndar
     return tally_block(block, *arguments), firsts, lasts
 
 
-def _run_on_threads(volume: Any, grid: _Grid) -> list[Tally]:
+def _run_on_threads(volume: Any, grid: _Grid) -> list[BlockCounts]:
     """Each thread reads one block at a time. dask's own threads read gigabytes ahead."""
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_THREADS))
     try:
@@ -316,7 +316,7 @@ def _active_client() -> Any:
         return None
 
 
-def _run_on_cluster(client: Any, volume: Any, grid: _Grid) -> list[Tally]:
+def _run_on_cluster(client: Any, volume: Any, grid: _Grid) -> list[BlockCounts]:
     from dask import delayed
     from distributed import as_completed
 
@@ -339,7 +339,7 @@ def _run_on_cluster(client: Any, volume: Any, grid: _Grid) -> list[Tally]:
 # Survey a label volume in one pass, whichever way it is stored.
 
 
-def scan_volume(volume: Any, orientation: Orientation, midline: float | None = None) -> Survey:
+def scan_volume(volume: Any, orientation: Orientation, midline: float | None = None) -> LabelStatistics:
     """Survey the voxels. By default the midline halves the labelled extent from left to right."""
     order = memory_order(volume)
     volume = volume.transpose(order)
@@ -350,13 +350,15 @@ def scan_volume(volume: Any, orientation: Orientation, midline: float | None = N
         centre = _middle_of_labels(volume, across)
         midline = width - 1 - centre if flipped else centre
     left_width = math.floor(midline) + 1
-    tally = tally_volume(volume, Cut(across, width - left_width if flipped else left_width), with_slices=True)
+    tally = tally_volume(
+        volume, MidlineCut(across, width - left_width if flipped else left_width), with_slices=True
+    )
     return _in_standard_frame(tally, volume.shape, turn, midline)
 
 
 def contact_table(volume: Any) -> pd.DataFrame:
     """Return the number of voxel faces between each two labels."""
-    tally = tally_volume(volume.transpose(memory_order(volume)), Cut(0, 0), with_slices=False)
+    tally = tally_volume(volume.transpose(memory_order(volume)), MidlineCut(0, 0), with_slices=False)
     first, second, faces = tally.contacts.T
     return pd.DataFrame({"a": tally.labels[first], "b": tally.labels[second], "faces": faces})
 
@@ -382,7 +384,9 @@ def _middle_of_labels(volume: Any, axis: int) -> float:
     return float(first + last) / 2
 
 
-def _in_standard_frame(tally: Tally, shape: tuple[int, ...], turn: Orientation, midline: float) -> Survey:
+def _in_standard_frame(
+    tally: BlockCounts, shape: tuple[int, ...], turn: Orientation, midline: float
+) -> LabelStatistics:
     in_right_half = tally.upper != turn.flipped[0]
     order = np.lexsort([in_right_half, tally.labels])
     part_of = np.argsort(order)
@@ -402,7 +406,7 @@ def _in_standard_frame(tally: Tally, shape: tuple[int, ...], turn: Orientation, 
         low, high = np.sort(ends, axis=1).transpose(1, 2, 0)
         turned = SliceTable(part_of[old.part], standard(old.position, axis), old.voxels, low, high)
         slices.append(SliceTable.of_rows(merge_rows(turned.rows())))
-    return Survey(midline, tally.labels[order], in_right_half[order], contacts, tuple(slices))
+    return LabelStatistics(midline, tally.labels[order], in_right_half[order], contacts, tuple(slices))
 
 
 # Surveys, kept on disk by the content of their volume.
@@ -412,7 +416,7 @@ NAMED_BY_CONTENT = "stored-labels-"
 _ARRAYS = ("midline", "labels", "in_right_half", "contacts")
 
 
-def survey_volume(volume: Any, orientation: Orientation, midline: float | None = None) -> Survey:
+def survey_volume(volume: Any, orientation: Orientation, midline: float | None = None) -> LabelStatistics:
     def scan() -> Arrays:
 
         survey = scan_volume(volume, orientation, midline)
@@ -420,10 +424,10 @@ def survey_volume(volume: Any, orientation: Orientation, midline: float | None =
         return {name: np.asarray(getattr(survey, name)) for name in _ARRAYS} | tables
 
     content = _fingerprint(volume) if cache_folder() else None
-    arrays = remembered("atlas", (content, orientation.code, midline), scan) if content else scan()
+    arrays = disk_cached("atlas", (content, orientation.code, midline), scan) if content else scan()
     plane, labels, in_right_half, contacts = (arrays[name] for name in _ARRAYS)
     slices = tuple(SliceTable.of_rows(arrays[f"slices{axis}"]) for axis in range(3))
-    return Survey(float(plane), labels, in_right_half, contacts, slices)
+    return LabelStatistics(float(plane), labels, in_right_half, contacts, slices)
 
 
 def _fingerprint(volume: Any) -> str | None:

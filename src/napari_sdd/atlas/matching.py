@@ -30,9 +30,9 @@ from napari_sdd.atlas.name_index import (
     unique_rows,
     whole_number,
 )
-from napari_sdd.atlas.regions import Place, Side, split_side, stated_sides
+from napari_sdd.atlas.regions import RegionSide, Side, split_side, stated_sides
 from napari_sdd.atlas.schemes.catalogue import recognise
-from napari_sdd.feedback import InputError, Message, Option, listing, note
+from napari_sdd.feedback import InputError, Message, Option, format_list, note
 
 # Choose what names a list's rows: their texts, another column, ids, or only their order.
 
@@ -72,7 +72,7 @@ def find_rows(rows: NameList, index: RegionIndex) -> tuple[Sequence[str], list[C
     if numbered and 3 * scores.get(best, 0) < len(rows.names):
         if rows.named and namings:
             note(
-                f"{rows.source}: the nodes' {listing(namings)} name no regions of {index.atlas.name}, "
+                f"{rows.source}: the nodes' {format_list(namings)} name no regions of {index.atlas.name}, "
                 "so their numbers were matched. Check that these are this atlas's ids."
             )
         return rows.names, _find_numbers(rows, sides, index)
@@ -119,7 +119,7 @@ def _with_ids(
         if renamed:
             note(
                 f"{rows.source}: names that {index.atlas.name} lacks were matched by their ids: "
-                f"{listing(renamed, 4)}."
+                f"{format_list(renamed, 4)}."
             )
         return mended
     return hits
@@ -202,11 +202,11 @@ def check_report(source: str, report: MatchReport, index: RegionIndex, note_empt
     atlas = index.atlas.name
     if unknown := _with_candidates(by_how["unknown"]):
         note(f"{source}: not found in {atlas} and left out: {unknown}. ", _HOW_TO_CORRECT)
-    if note_empty and (empty := listing(match.row for match in by_how["no voxels"])):
+    if note_empty and (empty := format_list(match.row for match in by_how["no voxels"])):
         note(f"{source}: left out, since they have no voxels in {atlas}: {empty}.")
-    if totals := listing(match.row for match in by_how["total"]):
+    if totals := format_list(match.row for match in by_how["total"]):
         note(f"{source}: set aside as totals, not regions: {totals}.")
-    if covered := listing(match.row for match in by_how["covered by subregions"]):
+    if covered := format_list(match.row for match in by_how["covered by subregions"]):
         note(
             f"{source}: left out with their edges, since their subregions are listed too and fill them: "
             f"{covered}. To draw such a region, leave out its subregions."
@@ -225,11 +225,11 @@ def check_report(source: str, report: MatchReport, index: RegionIndex, note_empt
 
 
 def _with_candidates(matches: list[RowMatch]) -> str:
-    return listing((match.with_candidates() for match in matches), 5)
+    return format_list((match.with_candidates() for match in matches), 5)
 
 
 def _read_as(matches: list[RowMatch]) -> str:
-    return listing(f"{match.row} as {match.region}" for match in matches)
+    return format_list(f"{match.row} as {match.region}" for match in matches)
 
 
 def _is_recased(match: RowMatch) -> bool:
@@ -239,7 +239,7 @@ def _is_recased(match: RowMatch) -> bool:
 
 def _refuse_ambiguous(source: str, report: MatchReport, ambiguous: list[RowMatch], atlas: str) -> None:
     causes = [
-        f"{match.row} may be {listing(match.candidates, 4)}"
+        f"{match.row} may be {format_list(match.candidates, 4)}"
         if len(match.candidates) > 1
         else f"{match.row} is one of several rows for {match.candidates[0]}"
         for match in ambiguous
@@ -260,7 +260,7 @@ def _refuse_hopeless(source: str, report: MatchReport, by_how: ByHow, index: Reg
     foreign = _foreign(report, index) if known < _LEAST_KNOWN_IF_FOREIGN and len(unknown) > 2 else ""
     if placed and known >= _LEAST_KNOWN - 1e-9 and not foreign:
         return
-    empty = listing(match.row for match in by_how["no voxels"])
+    empty = format_list(match.row for match in by_how["no voxels"])
     cause = (
         f" Unknown: {_with_candidates(unknown)}."
         if unknown
@@ -334,13 +334,15 @@ def _note_mixed(source: str, report: MatchReport, atlas: Atlas) -> None:
     ]
     if 2 * len(whole) > len(placed):
         note(
-            f"{source} gives a side for {listing(match.row for match in placed if match.places[0].side)} "
+            f"{source} gives a side for {format_list(match.row for match in placed if match.places[0].side)} "
             f"alone, so each of its other {len(whole)} rows is one node for both sides. "
             "Give a side for all rows or for none."
         )
     rows = Counter(match.places for match in placed)
     if merged := dict.fromkeys(match.region for match in placed if rows[match.places] > 1):
-        note(f"{source}: left and right are one node for these regions on the midline: {listing(merged)}.")
+        note(
+            f"{source}: left and right are one node for these regions on the midline: {format_list(merged)}."
+        )
 
 
 def match_each(
@@ -392,7 +394,7 @@ def _corrected(
     source: str, rows: Sequence[str], hits: Sequence[Candidates], index: RegionIndex, corrections: Corrections
 ) -> list[Candidates]:
     if strangers := sorted(corrections.keys() - set(rows)):
-        note(f"The corrections name rows that {source} does not have: {listing(strangers)}.")
+        note(f"The corrections name rows that {source} does not have: {format_list(strangers)}.")
     return [
         _correction(row, corrections[row], index) if row in corrections else hit
         for row, hit in zip(rows, hits, strict=True)
@@ -407,7 +409,7 @@ def _correction(row: str, region: str | int | None, index: RegionIndex) -> Candi
         nearest = index.nearest(str(region))
         raise InputError(
             f"The correction for {row} names {region!r}, which is no region of {index.atlas.name}. "
-            + (f"The nearest are {listing(nearest)}." if nearest else "Give an acronym, a name or an id.")
+            + (f"The nearest are {format_list(nearest)}." if nearest else "Give an acronym, a name or an id.")
         )
     return hit._replace(how="correction")
 
@@ -451,19 +453,19 @@ def _row_match(row: str, hit: Candidates, index: RegionIndex, one_node: bool) ->
         )
         return RowMatch(row, "ambiguous", candidates=candidates)
     if one_node and len(places) > 1:
-        places = [Place(regions[0], None)]
+        places = [RegionSide(regions[0], None)]
     text = index.describe(regions[0], hit.side) if len(regions) == 1 else index.atlas.stem(regions[0])
     return RowMatch(row, hit.how, tuple(places), text, name, meant=_meant(hit, index))
 
 
-def _meant(hit: Candidates, index: RegionIndex) -> tuple[Place, ...]:
+def _meant(hit: Candidates, index: RegionIndex) -> tuple[RegionSide, ...]:
     regions = [place.region for place in index.places(hit)]
     if not regions:
         stated = stated_sides([index.atlas.regions[region] for region in hit.regions])
         regions = [
             region for region, side in zip(hit.regions, stated, strict=True) if {side, hit.side} != {"L", "R"}
         ]
-    return tuple(Place(region, hit.side) for region in dict.fromkeys(regions))
+    return tuple(RegionSide(region, hit.side) for region in dict.fromkeys(regions))
 
 
 def _without_shared(matches: list[RowMatch]) -> list[RowMatch]:
@@ -489,14 +491,14 @@ def _without_covered(source: str, matches: list[RowMatch], atlas: Atlas) -> list
     """A region keeps the voxels that its listed subregions leave, and needs some to be a node."""
     places = [place for match in matches for place in match.places]
     holders = {
-        Place(region, side)
+        RegionSide(region, side)
         for place in places
         for region in atlas.regions.path(place.region)
         for side in (place.side, None)
-        if Place(region, side) != place
+        if RegionSide(region, side) != place
     }
     holders |= {
-        Place(region, side)
+        RegionSide(region, side)
         for place in places
         if not place.side
         for region in atlas.regions.path(place.region)[:-1]
@@ -507,7 +509,7 @@ def _without_covered(source: str, matches: list[RowMatch], atlas: Atlas) -> list
     filled = {places[owner] for owner in set(atlas.assign(places).tolist()) - {-1}}
     if partly := sorted(match.row for match in matches if holders & filled & set(match.places)):
         note(
-            f"{source} lists {listing(partly)} together with subregions. "
+            f"{source} lists {format_list(partly)} together with subregions. "
             "Each stands for the part that its listed subregions leave."
         )
     kept = [tuple(place for place in match.places if place in filled) for match in matches]

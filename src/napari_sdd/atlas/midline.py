@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_sdd.atlas.label_stats import SliceTable, Survey
+from napari_sdd.atlas.label_stats import LabelStatistics, SliceTable
 from napari_sdd.atlas.regions import Side
 from napari_sdd.atlas.symmetry import SYMMETRIC, Mirror, Shapes, find_mirror, lean, mirrored_axis
 from napari_sdd.feedback import note
@@ -34,7 +34,7 @@ class Midline(NamedTuple):
 
 
 def measure_midline(
-    survey: Survey,
+    survey: LabelStatistics,
     shapes: Shapes,
     mirror: Mirror,
     stated: Sequence[Side | None],
@@ -64,7 +64,7 @@ def measure_midline(
 
 
 def _in_hemisphere(
-    survey: Survey, shapes: Shapes, stated: Sequence[Side | None], name: str
+    survey: LabelStatistics, shapes: Shapes, stated: Sequence[Side | None], name: str
 ) -> Midline | None:
     by_shape = _side_by_shape(survey, shapes)
     if not any(stated):
@@ -81,7 +81,7 @@ def _in_hemisphere(
     )
 
 
-def _unnamed_hemisphere(survey: Survey, side: Side, name: str, margin: int = 0) -> Midline:
+def _unnamed_hemisphere(survey: LabelStatistics, side: Side, name: str, margin: int = 0) -> Midline:
     with_margin = f", with the {margin} planes that lie past its midline" if margin > 1 else ""
     note(
         f"{name} has the shape of one hemisphere, and was taken as the {WORDS[side]} one{with_margin}. "
@@ -90,12 +90,12 @@ def _unnamed_hemisphere(survey: Survey, side: Side, name: str, margin: int = 0) 
     return Midline(_medial_edge(survey, side), f"it has the shape of a {WORDS[side]} hemisphere", False, side)
 
 
-def _medial_edge(survey: Survey, side: Side) -> float:
+def _medial_edge(survey: LabelStatistics, side: Side) -> float:
     positions = survey.slices[0].position
     return float(positions.max() + 0.5 if side == "L" else positions.min() - 0.5)
 
 
-def _side_by_shape(survey: Survey, shapes: Shapes) -> Side | None:
+def _side_by_shape(survey: LabelStatistics, shapes: Shapes) -> Side | None:
     towards_right = lean(survey)
     if len(shapes.voxels) < _FEWEST_LABELS or abs(towards_right) < _HEMISPHERE_LEAN:
         return None
@@ -106,7 +106,7 @@ def _side_by_shape(survey: Survey, shapes: Shapes) -> Side | None:
     return "L" if towards_right > 0 else "R"
 
 
-def cut_ends(survey: Survey) -> np.ndarray:
+def cut_ends(survey: LabelStatistics) -> np.ndarray:
     """Whether the brain ends in a flat face on its left, and on its right."""
     table = survey.slices[0]
     areas = np.bincount(table.position - table.position.min(), table.voxels)
@@ -118,7 +118,9 @@ def cut_ends(survey: Survey) -> np.ndarray:
     return (outermost > 0.4) | (next_in > 0.6)
 
 
-def _in_cropped(survey: Survey, shapes: Shapes, stated: Sequence[Side | None], name: str) -> Midline | None:
+def _in_cropped(
+    survey: LabelStatistics, shapes: Shapes, stated: Sequence[Side | None], name: str
+) -> Midline | None:
     """Look for the midline of a brain that was cut off to one side of it."""
     if not (cut := cut_ends(survey)).any():
         return None
@@ -226,13 +228,15 @@ _ONE_BODY = 0.4
 _THIN = 0.002
 
 
-def right_shares(survey: Survey) -> np.ndarray:
+def right_shares(survey: LabelStatistics) -> np.ndarray:
     """Return the share of each label's voxels that lies in the right half."""
     label = np.unique(survey.labels, return_inverse=True)[1]
     return np.bincount(label, survey.voxels * survey.in_right_half) / np.bincount(label, survey.voxels)
 
 
-def find_sides(survey: Survey, stated: Sequence[Side | None], cuts_all: bool = False) -> list[Side | None]:
+def find_sides(
+    survey: LabelStatistics, stated: Sequence[Side | None], cuts_all: bool = False
+) -> list[Side | None]:
     """Return each part's side, given what the table states for each label.
 
     None is for a single structure on the midline, like the vermis.
@@ -259,7 +263,7 @@ def find_sides(survey: Survey, stated: Sequence[Side | None], cuts_all: bool = F
     return sides
 
 
-def midline_labels(survey: Survey, sides: Sequence[Side | None]) -> set[int]:
+def midline_labels(survey: LabelStatistics, sides: Sequence[Side | None]) -> set[int]:
     """Return the labels that are too thin to be divided, in a volume whose sides share their ids.
 
     On a coarse grid such a label is one plane thick, and the half that it falls into is chance.
@@ -277,7 +281,7 @@ def midline_labels(survey: Survey, sides: Sequence[Side | None]) -> set[int]:
     return set(labels[is_one_plane | (mean <= _THIN * np.ptp(table.position))].tolist())
 
 
-def _are_paired(survey: Survey, label_of: np.ndarray, straddling: np.ndarray) -> np.ndarray:
+def _are_paired(survey: LabelStatistics, label_of: np.ndarray, straddling: np.ndarray) -> np.ndarray:
     """Whether a label that lies in both halves is two structures, in an atlas with an id for each side."""
     if not straddling.any():
         return straddling
@@ -291,12 +295,12 @@ def _are_paired(survey: Survey, label_of: np.ndarray, straddling: np.ndarray) ->
     return (across == 0) & (_gaps(survey, label_of) > 0.15 * shapes.extent[0])
 
 
-def _gaps(survey: Survey, label_of: np.ndarray) -> np.ndarray:
+def _gaps(survey: LabelStatistics, label_of: np.ndarray) -> np.ndarray:
     """Return how far apart the two halves of each label lie."""
     return np.bincount(label_of, np.abs(survey.centres[:, 0] - survey.midline))
 
 
-def _are_near_midline(survey: Survey, label_of: np.ndarray, share_of_width: float) -> np.ndarray:
+def _are_near_midline(survey: LabelStatistics, label_of: np.ndarray, share_of_width: float) -> np.ndarray:
     across = survey.centres[:, 0] - survey.midline
     centres = np.bincount(label_of, across * survey.voxels) / np.bincount(label_of, survey.voxels)
     return np.abs(centres) <= share_of_width * 2 * np.abs(across).max()

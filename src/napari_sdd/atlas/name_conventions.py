@@ -13,9 +13,9 @@ import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.name_index import Candidates, NamedRegions, RegionIndex, id_in, is_background, is_total
-from napari_sdd.atlas.regions import Side, glued_sides, is_habit, marked_once, split_side
+from napari_sdd.atlas.regions import Side, glued_sides, marked_once, most_have_side, split_side
 from napari_sdd.atlas.schemes.words import is_anatomical, spelling, without_common_affixes
-from napari_sdd.feedback import Option, listing, note
+from napari_sdd.feedback import Option, format_list, note
 
 # Words that a tool puts before or after every name, as in `lh_cuneus_thickness` or `R_V1_ROI`.
 
@@ -68,7 +68,7 @@ _SIGNS_AGREE = 0.9
 
 def note_affixes(source: str, affixes: Sequence[str]) -> None:
     if affixes:
-        note(f"{source}: names were matched without the affix {listing(affixes)}.")
+        note(f"{source}: names were matched without the affix {format_list(affixes)}.")
 
 
 def find_names(
@@ -129,7 +129,7 @@ def _find_as_written(
     # A first letter is a side before a word, if the other side's row is there too, or if most rows have one.
     glued = Counter(reading for name in set(names) for reading in glued_sides(name))
     mostly = len(names) > 3 and sum(bool(glued_sides(name)) for name in names) > 0.8 * len(names)
-    marks_sides = is_habit([split_side(name)[0] for name in names])
+    marks_sides = most_have_side([split_side(name)[0] for name in names])
     hits = []
     for name, side in zip(names, sides, strict=True):
         paired = any(glued["L", stem] and glued["R", stem] for _, stem in glued_sides(name))
@@ -250,7 +250,9 @@ def renamed_in_order(
             renamed |= differing
             unsettled -= stretch.keys()
     if renamed:
-        examples = listing((f"{names[row]} as {index.describe(label)}" for row, label in renamed.items()), 3)
+        examples = format_list(
+            (f"{names[row]} as {index.describe(label)}" for row, label in renamed.items()), 3
+        )
         note(
             f"{source} follows the order of the labels of {atlas.name}, but {len(renamed)} of its "
             f"{len(hits)} names differ from the table's, as those of another release do. These rows were "

@@ -11,11 +11,11 @@ from itertools import chain
 from typing import Literal, NamedTuple
 
 from napari_sdd.atlas.atlas import Atlas, Parcellation
-from napari_sdd.atlas.regions import Place, Side, glued_sides, marked_once, split_side, split_sides
+from napari_sdd.atlas.regions import RegionSide, Side, glued_sides, marked_once, split_side, split_sides
 from napari_sdd.atlas.schemes.catalogue import Recognition, recognise_regions
 from napari_sdd.atlas.schemes.supplied import is_supplied
 from napari_sdd.atlas.schemes.words import spelling, without_common_affixes
-from napari_sdd.feedback import InputError, Option, listing
+from napari_sdd.feedback import InputError, Option, format_list
 
 # Cells that hold no region's name: sides, ids, totals and the background.
 
@@ -78,11 +78,11 @@ class RowMatch:
 
     row: str  # unique: the row's name, and its number too if the name repeats
     how: How
-    places: tuple[Place, ...] = ()  # two for a row that is drawn on each side
+    places: tuple[RegionSide, ...] = ()  # two for a row that is drawn on each side
     region: str = ""
     region_name: str = ""
     candidates: tuple[str, ...] = ()  # for a row without a place, nearest first
-    meant: tuple[Place, ...] = ()  # with or without voxels, and with a side only if the row states one
+    meant: tuple[RegionSide, ...] = ()  # with or without voxels, and with a side only if the row states one
 
     @property
     def side(self) -> str:
@@ -114,7 +114,7 @@ class MatchReport:
                 f"{count} {'by ' * (how != 'doubtful')}{how}" for how, count in ways.most_common()
             )
         if self.leftovers:
-            text += f". Left over: {listing(row.row for row in self.leftovers)}"
+            text += f". Left over: {format_list(row.row for row in self.leftovers)}"
         return text + "."
 
 
@@ -409,7 +409,7 @@ class RegionIndex:
         }
         return Candidates("abbreviation", tuple(sorted(found)), side)
 
-    def places(self, hit: Candidates) -> list[Place]:
+    def places(self, hit: Candidates) -> list[RegionSide]:
         """Return the places with voxels. A region on both sides has two, unless the name picks one.
 
         A region on the midline has one, whichever side the name states.

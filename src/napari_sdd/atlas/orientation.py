@@ -64,7 +64,7 @@ def has_allen_grid(shape: tuple[int, ...], spacing: tuple[float, ...]) -> bool:
 LEFT, RIGHT = 1, 2  # in BrainGlobe's volumes of hemispheres
 
 
-class Clue(NamedTuple):
+class OrientationSource(NamedTuple):
     """Axes as a header, one form of it, or a file beside the volume states them."""
 
     source: str
@@ -89,7 +89,7 @@ class Frame:
     file_axes: str | None = None  # if the volume was turned for display
 
 
-class AxesInDoubt(InputError):
+class OrientationConflictError(InputError):
     """The evidence on the axes conflicts, and only the user can settle it."""
 
 
@@ -101,7 +101,7 @@ def settle_axes(
     name: str,
     levels: Sequence[Any],
     spacing: tuple[float, ...],
-    clues: Sequence[Clue],
+    clues: Sequence[OrientationSource],
     hemispheres: Hemispheres | None = None,
     given: str | None = None,
 ) -> Frame | None:
@@ -110,7 +110,7 @@ def settle_axes(
     if given:
         return _users_frame(Orientation.parse(given).code, clues, hemispheres, sideways)
     if rival := next((clue for clue in clues if clue.axes != clues[0].axes), None):
-        raise AxesInDoubt(
+        raise OrientationConflictError(
             f"{name}: {clues[0].source} gives the axes {clues[0].axes}, but {rival.source} gives "
             f"{rival.axes}. Find out which is right, and give it as ",
             Option("axes"),
@@ -120,7 +120,7 @@ def settle_axes(
     if frame is None or isinstance(levels[0], np.ndarray):
         frame = _with_mouse_anatomy(name, levels, spacing, frame, sideways) or frame
     if frame and hemispheres and sideways and frame.axes[sideways[0]] != sideways[1]:
-        raise AxesInDoubt(
+        raise OrientationConflictError(
             f"{name}: {frame.source} gives the axes {frame.axes}, but by {hemispheres.source} (1 is left, 2 "
             f"is right) the {ORDINALS[sideways[0]]} axis runs towards {sideways[1]}. Find out which is "
             "right, and give ",
@@ -131,7 +131,10 @@ def settle_axes(
 
 
 def _users_frame(
-    axes: str, clues: Sequence[Clue], hemispheres: Hemispheres | None, sideways: tuple[int, str] | None
+    axes: str,
+    clues: Sequence[OrientationSource],
+    hemispheres: Hemispheres | None,
+    sideways: tuple[int, str] | None,
 ) -> Frame:
     if hemispheres and sideways and axes[sideways[0]] != sideways[1]:
         note(
@@ -181,7 +184,7 @@ def _with_mouse_anatomy(
     elif has_equal_sides(levels[-1], across):
         side, why = "R", "alike in this volume, and the Allen Institute's order was taken"
     else:
-        raise AxesInDoubt(
+        raise OrientationConflictError(
             f"{name} has the anatomy of the Allen mouse atlas, but nothing tells its left from its right"
             f"{f', since its stated axes {header} are wrong' if header else ''}. Give ",
             Option("axes", anatomy.replace("?", "R")),
@@ -207,7 +210,7 @@ def _is_wrongly_lps(name: str, sample: np.ndarray) -> bool:
         return True
     if first > third + 0.01:
         return False
-    raise AxesInDoubt(
+    raise OrientationConflictError(
         f"{name} has the size and the header of the Allen mouse atlas, whose axes are not LPS as it says. "
         "Its symmetry does not tell whether the same holds here. Give ",
         Option("axes", "PIR"),
@@ -235,7 +238,7 @@ class Volume:
     file: Path | None = None  # beside which a region table may lie
     origin: tuple[float, ...] = (0.0, 0.0, 0.0)  # of the first voxel along the file's axes, without an affine
     source: str = "its header"  # of the axes; empty for the user
-    rivals: tuple[Clue, ...] = ()  # further statements of the axes
+    rivals: tuple[OrientationSource, ...] = ()  # further statements of the axes
     overruled: str | None = None  # axes that were stated, and found wrong
     hemispheres: Hemispheres | None = None
     file_axes: str | None = None  # if it was turned for display

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from napari_sdd.feedback import InputError, listing
+from napari_sdd.feedback import InputError, format_list
 
 # Regions and the hierarchy that they form.
 
@@ -33,7 +33,7 @@ class Region:
     midline: bool = False  # a nucleus too thin to have sides; its voxels still count to its parents' sides
 
 
-class Place(NamedTuple):
+class RegionSide(NamedTuple):
     """A region with all that it contains: on one side, or whole if the side is None."""
 
     region: int
@@ -76,7 +76,7 @@ class Hierarchy(Mapping[int, Region]):
                 waiting.append(child)
         if looped := [region.acronym for region in self._regions.values() if region.id not in paths]:
             raise InputError(
-                f"{self.source}: the parents of {listing(looped)} form a cycle. "
+                f"{self.source}: the parents of {format_list(looped)} form a cycle. "
                 "Leave the parent of the topmost region empty."
             )
         return paths
@@ -105,9 +105,9 @@ class Hierarchy(Mapping[int, Region]):
                 found.setdefault(region, set()).add(self.place(region, side).side)
         return found
 
-    def place(self, region: int, side: Side | None) -> Place:
+    def place(self, region: int, side: Side | None) -> RegionSide:
         """Return a side of a region. Either side of a midline nucleus is the whole of it."""
-        return Place(region, None if self._regions[region].midline else side)
+        return RegionSide(region, None if self._regions[region].midline else side)
 
     def path(self, region: int) -> tuple[int, ...]:
         """Return the ids from the region's root down to the region itself."""
@@ -158,7 +158,7 @@ def split_side(name: str) -> tuple[Side | None, str]:
     return None, name
 
 
-def is_habit(sides: Sequence[Side | None]) -> bool:
+def most_have_side(sides: Sequence[Side | None]) -> bool:
     return sum(map(bool, sides)) >= _HABIT * len(sides)
 
 
@@ -192,5 +192,5 @@ def stated_sides(regions: Sequence[Region | None]) -> list[Side | None]:
     in_names = [side for side, _ in split_sides([each.name if each else "" for each in regions])]
     in_acronyms = [side for side, _ in split_sides([each.acronym if each else "" for each in regions])]
     sources = [[region.side if region else None for region in regions]]
-    sources += [sides for sides in (in_names, in_acronyms) if is_habit(sides)]
+    sources += [sides for sides in (in_names, in_acronyms) if most_have_side(sides)]
     return [next(filter(None, sides), None) for sides in zip(*sources, strict=True)]

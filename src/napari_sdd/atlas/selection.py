@@ -8,38 +8,39 @@ from collections.abc import Iterable, Sequence
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.name_conventions import find_names, note_affixes
 from napari_sdd.atlas.name_index import Candidates, RegionIndex, side_of_word
-from napari_sdd.atlas.regions import Place, split_side
+from napari_sdd.atlas.regions import RegionSide, split_side
 from napari_sdd.atlas.schemes.catalogue import recognise_regions, scheme_groups
 from napari_sdd.atlas.schemes.supplied import is_supplied
 from napari_sdd.atlas.schemes.words import spelling
-from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.feedback import InputError, Option, format_list, note
 
 
-def lies_within(atlas: Atlas, place: Place, outer: set[Place]) -> bool:
+def lies_within(atlas: Atlas, place: RegionSide, outer: set[RegionSide]) -> bool:
     return any(
-        {Place(step, place.side), Place(step, None)} & outer for step in atlas.regions.path(place.region)
+        {RegionSide(step, place.side), RegionSide(step, None)} & outer
+        for step in atlas.regions.path(place.region)
     )
 
 
-def places_called(index: RegionIndex, name: str) -> list[Place]:
+def places_called(index: RegionIndex, name: str) -> list[RegionSide]:
     """Return what a name would stand for as a row of a table, unless that is in doubt."""
     return _certain(index, index.find(name, glued=True))
 
 
-def places_listed(index: RegionIndex, names: Sequence[str], source: str) -> dict[str, list[Place]]:
+def places_listed(index: RegionIndex, names: Sequence[str], source: str) -> dict[str, list[RegionSide]]:
     """Like `places_called`, for a list whose names may share an affix or have signed ids."""
     hits, affixes = find_names(names, [None] * len(names), index)
     note_affixes(source, affixes)
     return {name: _certain(index, hit) for name, hit in zip(names, hits, strict=True)}
 
 
-def _certain(index: RegionIndex, hit: Candidates) -> list[Place]:
+def _certain(index: RegionIndex, hit: Candidates) -> list[RegionSide]:
     if hit.how in ("ambiguous", "doubtful"):
         return []
-    return [Place(place.region, place.side if hit.side else None) for place in index.places(hit)]
+    return [RegionSide(place.region, place.side if hit.side else None) for place in index.places(hit)]
 
 
-def named_places(atlas: Atlas, names: Iterable[str], setting: str) -> set[Place]:
+def named_places(atlas: Atlas, names: Iterable[str], setting: str) -> set[RegionSide]:
     """Find regions as a table's rows do. `L TH` is one side; `TH`, and twins' shared name, both.
 
     A side alone is all of that side, or that side of whatever else is named.
@@ -48,7 +49,7 @@ def named_places(atlas: Atlas, names: Iterable[str], setting: str) -> set[Place]
     for name in names:
         index = RegionIndex(atlas)
         side, stem = split_side(name)
-        found = {Place(region, None) for region in _regions_called(atlas, name)}
+        found = {RegionSide(region, None) for region in _regions_called(atlas, name)}
         # As an acronym, a side's word must be exact: `rh` is not the rhomboid nucleus, RH.
         if side_of_word(name) and not any(atlas.stem(place.region) == name for place in found):
             sides.add(side_of_word(name))
@@ -58,9 +59,9 @@ def named_places(atlas: Atlas, names: Iterable[str], setting: str) -> set[Place]
         is_short = not found and index.find(name, glued=True).how == "abbreviation"
         if not found and not is_short:
             found = set(places_called(index, name))
-        found |= {Place(region, side) for region in _counted_in(atlas, stem, bool(found), setting)}
-        found = found or {Place(region, None) for region in _described_by(atlas, name, setting)}
-        found = found or {Place(region, side) for region in _described_by(atlas, stem, setting)}
+        found |= {RegionSide(region, side) for region in _counted_in(atlas, stem, bool(found), setting)}
+        found = found or {RegionSide(region, None) for region in _described_by(atlas, name, setting)}
+        found = found or {RegionSide(region, side) for region in _described_by(atlas, stem, setting)}
         found = found or set(places_called(index, name))
         if not found:
             near = index.nearest(name)
@@ -69,8 +70,12 @@ def named_places(atlas: Atlas, names: Iterable[str], setting: str) -> set[Place]
         places |= found
     if not sides:
         return places
-    places = places or {Place(root, None) for root in atlas.regions.roots if not atlas.regions[root].context}
-    return {Place(place.region, side) for place in places for side in sides if place.side in (None, side)}
+    places = places or {
+        RegionSide(root, None) for root in atlas.regions.roots if not atlas.regions[root].context
+    }
+    return {
+        RegionSide(place.region, side) for place in places for side in sides if place.side in (None, side)
+    }
 
 
 def _regions_called(atlas: Atlas, name: str) -> list[int]:
@@ -128,7 +133,7 @@ def _described_by(atlas: Atlas, name: str, setting: str) -> list[int]:
     named = [
         each for each in regions if len(wanted) > 2 and word.search(f"{each.acronym} {each.name}".casefold())
     ]
-    if stems := listing(dict.fromkeys(atlas.stem(each.id) for each in named)):
+    if stems := format_list(dict.fromkeys(atlas.stem(each.id) for each in named)):
         note(
             Option(setting, name),
             f": the regions with this word in their names were taken: {stems}.",

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_sdd.atlas.label_stats import OTHER_AXES, SliceTable, Survey, merge_rows, survey_volume
+from napari_sdd.atlas.label_stats import OTHER_AXES, LabelStatistics, SliceTable, merge_rows, survey_volume
 from napari_sdd.atlas.voxels import Orientation
 from napari_sdd.feedback import InputError, progress
 
@@ -49,7 +49,7 @@ class Shapes:
     extent: np.ndarray  # of all labels together
 
     @classmethod
-    def of(cls, survey: Survey) -> Shapes:
+    def of(cls, survey: LabelStatistics) -> Shapes:
         label_of = np.unique(survey.labels, return_inverse=True)[1]
         voxels = np.bincount(label_of, survey.voxels)
         columns = zip(
@@ -108,7 +108,7 @@ def mirrored_axis(shapes: Shapes) -> int | None:
     return mirrors.index(best) if stands_out else None
 
 
-def lean(survey: Survey) -> float:
+def lean(survey: LabelStatistics) -> float:
     """Compare the outline's cross-sections at its right and left: from -1 to 1, and 0 if they are alike.
 
     A hemisphere is wide at its cut and narrow at its other end, so it leans towards the cut.
@@ -204,7 +204,7 @@ def has_equal_sides(volume: Any, axis: int) -> bool:
     return bool((np.abs(np.bincount(kind, side)) <= 0.5 * voxels + labelled.sum() / 20_000).all())
 
 
-def lies_straight(survey: Survey, spacing: np.ndarray) -> bool:
+def lies_straight(survey: LabelStatistics, spacing: np.ndarray) -> bool:
     """A glance that reads no voxel: whether the parts' centres shift sideways along neither other axis."""
     if len(survey.labels) < 16:
         return False
@@ -286,14 +286,16 @@ def _turning_upright(normal: np.ndarray) -> np.ndarray:
 _SLAB_VOXELS = 2**21
 
 
-def survey_by_sign(survey: Survey, right_sign: int) -> Survey:
+def survey_by_sign(survey: LabelStatistics, right_sign: int) -> LabelStatistics:
     """Join the labels -n and n into the two halves of n."""
     labels = survey.labels.astype(np.int64)
     joined = _regrouped(survey, np.abs(labels), np.sign(labels) == right_sign)
     return replace(joined, right_sign=right_sign)
 
 
-def survey_by_mask(volume: Any, orientation: Orientation, right_side: Any, labels: np.ndarray) -> Survey:
+def survey_by_mask(
+    volume: Any, orientation: Orientation, right_side: Any, labels: np.ndarray
+) -> LabelStatistics:
     """Survey a volume with the side written into each label's lowest bit. `labels` are all that it holds."""
     low, high = int(labels.min()), int(labels.max())
     if max(-low, high) >= 2**62:
@@ -305,7 +307,7 @@ def survey_by_mask(volume: Any, orientation: Orientation, right_side: Any, label
     return replace(divided, right_side=right_side)
 
 
-def _regrouped(survey: Survey, labels: np.ndarray, in_right_half: np.ndarray) -> Survey:
+def _regrouped(survey: LabelStatistics, labels: np.ndarray, in_right_half: np.ndarray) -> LabelStatistics:
     """Give each part a new label and half, and merge the parts that then agree."""
     values, index = np.unique(labels, return_inverse=True)
     parts, new = np.unique(2 * index + in_right_half, return_inverse=True)
@@ -315,7 +317,7 @@ def _regrouped(survey: Survey, labels: np.ndarray, in_right_half: np.ndarray) ->
         SliceTable.of_rows(merge_rows(old._replace(part=new[old.part]).rows())) for old in survey.slices
     )
     on_right = parts % 2 == 1
-    return Survey(slices[0].dividing_plane(on_right), values[parts // 2], on_right, contacts, slices)
+    return LabelStatistics(slices[0].dividing_plane(on_right), values[parts // 2], on_right, contacts, slices)
 
 
 class TiltedVolume:
@@ -338,7 +340,7 @@ class TiltedVolume:
             if len(i):
                 yield (i + start, j, k), self.linear @ np.array([i + start, j, k]) + self.shift[:, None]
 
-    def survey(self, labels: np.ndarray, midline: float | None) -> Survey:
+    def survey(self, labels: np.ndarray, midline: float | None) -> LabelStatistics:
         if midline is None:
             ends = [(upright[0].min(), upright[0].max()) for _, upright in self._labelled()]
             midline = float(np.min(ends) + np.max(ends)) / 2

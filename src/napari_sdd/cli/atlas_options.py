@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from napari_sdd.cli.option_groups import option
-from napari_sdd.feedback import InputError, listing, progress
+from napari_sdd.feedback import InputError, format_list, progress
 
 if TYPE_CHECKING:
     from napari_sdd.atlas.atlas import Atlas
@@ -90,4 +90,4 @@ class OptionalAtlas(AtlasOptions):
     def __post_init__(self) -> None:
         given = [f"--{name}" for name, value in vars(self).items() if value]
         if given and not self.atlas:
-            raise InputError(f"{listing(given)} cannot apply without an atlas. Give --atlas as well.")
+            raise InputError(f"{format_list(given)} cannot apply without an atlas. Give --atlas as well.")

@@ -18,7 +18,7 @@ from napari_sdd.cli.outputs import check_outputs, one_each, output_option, write
 from napari_sdd.cli.terminal import say
 from napari_sdd.cli.value_options import PaintOptions
 from napari_sdd.data.values.settings import PointSettings
-from napari_sdd.feedback import InputError, Option, joined
+from napari_sdd.feedback import InputError, Option, join_messages
 from napari_sdd.flatmap.settings import MAP_SUFFIXES, MapSettings, SliceSettings
 from napari_sdd.result import FIGURE_SUFFIXES, FigureSettings
 from napari_sdd.settings import Settings, setting
@@ -79,14 +79,14 @@ def layout(
     matches = networks.matches[-1] if networks.matches else None
     read = partial(table.read, matches=matches, reports=reports[networks.count :])
 
-    from napari_sdd.flatmap.comparison import Comparison
+    from napari_sdd.flatmap.comparison import MapSet
     from napari_sdd.flatmap.figure import MapDrawing, figure_settings
     from napari_sdd.flatmap.files import is_saved_map
     from napari_sdd.flatmap.maps import checked, make_maps
 
     opened = None
     if is_saved_map(atlas):
-        maps = Comparison.of(_reopen(context, atlas, settings, read))
+        maps = MapSet.of(_reopen(context, atlas, settings, read))
     else:
         with source.opened(atlas) as opened:
             tracks, values = measured.read(context, opened, table, space)
@@ -151,7 +151,9 @@ def _reopen(
     inputs -= {"matches", "match_report"}  # they serve values too
     if unusable := [Option(name) for name in typed_options(context) if name in inputs]:
         raise InputError(
-            f"{path} is a finished map, so ", joined(unusable), " cannot apply. Give the atlas in its place."
+            f"{path} is a finished map, so ",
+            join_messages(unusable),
+            " cannot apply. Give the atlas in its place.",
         )
     flat, typed = load_map(path), _typed(context, settings)
     if values := read(flat):

@@ -16,7 +16,7 @@ from typing import Annotated, Any
 
 import typer
 
-from napari_sdd.feedback import InputError, Option, joined
+from napari_sdd.feedback import InputError, Option, join_messages
 from napari_sdd.settings import Setting, Settings
 
 
@@ -103,4 +103,4 @@ def refuse_idle(context: typer.Context, names: Iterable[str], needed: str) -> No
     """Call it if what these parameters need was not given."""
     typed = typed_options(context)
     if idle := [Option(name) for name in names if name in typed]:
-        raise InputError(f"Give {needed} as well, or ", joined(idle), " would have no effect.")
+        raise InputError(f"Give {needed} as well, or ", join_messages(idle), " would have no effect.")

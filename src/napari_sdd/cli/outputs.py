@@ -11,7 +11,7 @@ from typing import Any
 import typer
 
 from napari_sdd.cli.terminal import say
-from napari_sdd.feedback import InputError, joined, memory_remedy, progress
+from napari_sdd.feedback import InputError, join_messages, memory_remedy, progress
 from napari_sdd.io.files import check_output
 
 
@@ -57,7 +57,7 @@ def write_outputs(paths: Sequence[Path], write: Callable[[Path], None]) -> None:
         else:
             say(f"Wrote {path}")
     if failures:
-        raise InputError(joined(failures, " "))
+        raise InputError(join_messages(failures, " "))
 
 
 def _file_names(values: Iterable[Any]) -> Iterator[str]:

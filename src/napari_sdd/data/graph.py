@@ -11,7 +11,7 @@ import pandas as pd
 
 from napari_sdd.atlas.matching import NameList
 from napari_sdd.data.edges import Edges, blocks, is_numeric
-from napari_sdd.feedback import InputError, Option, listing, note, progress
+from napari_sdd.feedback import InputError, Option, format_list, note, progress
 
 # A network as its file gives it: named nodes and edges, without an atlas.
 
@@ -183,7 +183,7 @@ def graph_from_list(name: str, names: Sequence[str], listed: Edges, cannot_add: 
         numeric = [key for key, values in edges.columns.items() if is_numeric(values)]
         note(
             f"{name}: {repeats} edges repeat an earlier pair of nodes. Their weights were added up."
-            + (f" Where their {listing(numeric)} differ, that is left empty." if numeric else "")
+            + (f" Where their {format_list(numeric)} differ, that is left empty." if numeric else "")
         )
     return Graph(name, tuple(names), with_signs_settled(edges), diagonal)
 
@@ -294,8 +294,8 @@ def pair_columns(name: str, matrix: pd.DataFrame) -> pd.DataFrame:
     if height == width and len(everyone) <= 1.5 * height:
         raise InputError(
             f"{name} is square, but its rows and columns differ: only the rows have "
-            f"{listing(row for row in rows if row not in columns)}, and only the columns "
-            f"{listing(everyone[height:])}. Spell them alike. If they are different regions, give the "
+            f"{format_list(row for row in rows if row not in columns)}, and only the columns "
+            f"{format_list(everyone[height:])}. Spell them alike. If they are different regions, give the "
             "network as an edge list."
         )
     return matrix.set_axis(columns, axis=1)

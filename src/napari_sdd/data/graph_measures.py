@@ -206,7 +206,7 @@ MEASURES: dict[str, Callable[[Edges, int], np.ndarray]] = {
 Mode = Literal["connections", "path", "tree", "unchanged"]
 
 
-class Answer(NamedTuple):
+class EdgeSelection(NamedTuple):
     edges: Edges | None  # None: show what the view shows without a selection
     summary: str = ""
 
@@ -220,10 +220,10 @@ class EdgeQuery:
     hops: int | None = None
     fraction: float = 1.0
 
-    def answer(self, edges: Edges, names: Sequence[str], chosen: Sequence[int]) -> Answer:
+    def answer(self, edges: Edges, names: Sequence[str], chosen: Sequence[int]) -> EdgeSelection:
         """`names` has one entry for each node, and `chosen` are the selected ones, oldest first."""
         if not chosen or not len(edges) or self.mode == "unchanged":
-            return Answer(None)
+            return EdgeSelection(None)
         if self.mode == "path":
             return self._path(edges, names, chosen)
         if self.mode == "tree":
@@ -231,27 +231,31 @@ class EdgeQuery:
                 self.hops, self.fraction
             )
             way = "to" if self.direction == "inputs" and edges.directed else "from"
-            return Answer(edges.take(rows), f"Shortest paths {way} {names[chosen[-1]]}: {len(rows):,} nodes.")
+            return EdgeSelection(
+                edges.take(rows), f"Shortest paths {way} {names[chosen[-1]]}: {len(rows):,} nodes."
+            )
         return self._connections(edges, chosen)
 
-    def _path(self, edges: Edges, names: Sequence[str], chosen: Sequence[int]) -> Answer:
+    def _path(self, edges: Edges, names: Sequence[str], chosen: Sequence[int]) -> EdgeSelection:
         if len(chosen) < 2:
-            return Answer(Edges(directed=edges.directed), "Shift-click the node where the path should end.")
+            return EdgeSelection(
+                Edges(directed=edges.directed), "Shift-click the node where the path should end."
+            )
         rows: list[int] = []
         stops = [chosen[0]]
         for start, end in pairwise(chosen):
             leg = shortest_path(edges, len(names), start, end).tolist()
             if not leg:
-                return Answer(
+                return EdgeSelection(
                     Edges(directed=edges.directed), f"No path leads from {names[start]} to {names[end]}."
                 )
             rows += leg
             for row in leg:
                 stops.append(int(edges.source[row] + edges.target[row]) - stops[-1])
         link = " → " if edges.directed else " – "
-        return Answer(edges.take(np.unique(rows)), link.join(names[stop] for stop in stops))
+        return EdgeSelection(edges.take(np.unique(rows)), link.join(names[stop] for stop in stops))
 
-    def _connections(self, edges: Edges, chosen: Sequence[int]) -> Answer:
+    def _connections(self, edges: Edges, chosen: Sequence[int]) -> EdgeSelection:
         """Follow only the edges that are shown, or a dense network would be reached whole in two steps."""
         shown, tie = np.zeros(len(edges), bool), ""
         ways: list[Direction] = ["inputs", "outputs"] if self.direction == "both" else [self.direction]
@@ -277,7 +281,7 @@ class EdgeQuery:
             else f"The strongest {count:,} of {direct.sum():,} connections"
         )
         summary += f", and {further:,} further on." if further else "."
-        return Answer(edges.take(shown), f"{summary} {tie}".strip())
+        return EdgeSelection(edges.take(shown), f"{summary} {tie}".strip())
 
 
 def _touching(edges: Edges, nodes: Collection[int], direction: Direction) -> np.ndarray:

@@ -14,10 +14,10 @@ import numpy as np
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.matching import NameList, match_each, match_nodes
 from napari_sdd.atlas.name_index import Corrections, MatchReport, RegionIndex
-from napari_sdd.atlas.regions import Place, Side, split_side
+from napari_sdd.atlas.regions import RegionSide, Side, split_side
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.graph import Graph, natural_order
-from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.feedback import InputError, Option, format_list, note
 
 # A network whose nodes have found their places in an atlas.
 
@@ -28,7 +28,7 @@ Role = Literal["input", "output", "both"]
 class NetworkNode:
     """A region on one side, or one neuron's presence in such a place."""
 
-    place: Place
+    place: RegionSide
     neuron: str | None = None  # the id that a neuron's nodes share; None for a region
     name: str = ""  # the neuron's label
     kind: str = ""  # the neuron's class; like sits beside like
@@ -106,7 +106,7 @@ def place_graph(graph: Graph, atlas: Atlas, corrections: Corrections | None = No
     return replace(network, edges=edges)
 
 
-def place_order(place: Place) -> tuple[int, str]:
+def place_order(place: RegionSide) -> tuple[int, str]:
     return place.region, place.side or "~"
 
 
@@ -163,7 +163,7 @@ def place_circuit(
         return Network(table, tuple(nodes), Edges(), tuple(sorted(unplaced)), report)
     neurons = _neurons_of(graph, presences, table)
     if strangers := sorted(set(neurons) - {each.neuron for each in presences}, key=natural_order):
-        note(f"{graph.name}: not listed in {table} and left out: {listing(strangers)}.")
+        note(f"{graph.name}: not listed in {table} and left out: {format_list(strangers)}.")
     edges = _edges(graph, neurons, nodes, RegionIndex(atlas))
     return Network(graph.name, tuple(nodes), edges, tuple(sorted({*unplaced, *strangers})), report)
 
@@ -196,12 +196,12 @@ def _neurons_of(graph: Graph, presences: Sequence[Presence], table: str) -> Sequ
     if len(names & by_name.keys()) > len(names.intersection(ids)):
         if shared := sorted(name for name in names if len(by_name.get(name, ())) > 1):
             raise InputError(
-                f"{table}: several neurons are called {listing(shared)}. Use ids in {graph.name}."
+                f"{table}: several neurons are called {format_list(shared)}. Use ids in {graph.name}."
             )
         return [min(by_name.get(name, {name})) for name in graph.names]
     if names.isdisjoint(ids):
         raise InputError(
-            f"{graph.name} connects {listing(graph.names, 3)}, but {table} lists {listing(ids, 3)}. "
+            f"{graph.name} connects {format_list(graph.names, 3)}, but {table} lists {format_list(ids, 3)}. "
             "Use the same ids in both."
         )
     return graph.names
@@ -227,7 +227,8 @@ def _edges(graph: Graph, neurons: Sequence[str], nodes: Sequence[NetworkNode], i
                 astray.add(f"{neurons[row]} in {region}")
     if astray:
         note(
-            f"{graph.name}: the node table lacks {listing(sorted(astray))}. These edges end at another node."
+            f"{graph.name}: the node table lacks {format_list(sorted(astray))}. "
+            "These edges end at another node."
         )
 
     def fit(pair: tuple[int, int]) -> tuple[int, bool, bool]:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from napari_sdd.data.graph import natural_order
 from napari_sdd.data.missing import NO_OTHER, code_question, open_codes, without_codes
-from napari_sdd.feedback import AmbiguousInputError, InputError, Option, listing
+from napari_sdd.feedback import AmbiguousInputError, InputError, Option, format_list
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
 _IS_NUMBER = re.compile(_NUMBER).fullmatch
@@ -64,7 +64,7 @@ class Subjects:
         alike = [heading for heading in self.columns if heading.casefold() == name.strip().casefold()]
         if name not in self.columns and len(alike) != 1:
             raise InputError(
-                f"{self.source} has no column {name!r}. Its columns are {listing(self.columns, 20)}."
+                f"{self.source} has no column {name!r}. Its columns are {format_list(self.columns, 20)}."
             )
         return name if name in self.columns else alike[0]
 
@@ -143,5 +143,5 @@ class Subjects:
         ranges = " A range is written 60..69." if column in self.numbers and len(values) > 8 else ""
         raise InputError(
             f"No subject in {self.source} has {column} = {wanted!r}. "
-            f"The values are {listing(values, 12) or 'all missing'}.{ranges}"
+            f"The values are {format_list(values, 12) or 'all missing'}.{ranges}"
         )

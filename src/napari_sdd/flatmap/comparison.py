@@ -12,7 +12,7 @@ import numpy as np
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network
-from napari_sdd.feedback import InputError, Option, listening, listing, note, progress
+from napari_sdd.feedback import InputError, Option, format_list, listening, note, progress
 from napari_sdd.flatmap.cells.background import with_background
 from napari_sdd.flatmap.levels import shown_network
 from napari_sdd.flatmap.model import FlatMap, Point, drawn_connections
@@ -21,17 +21,17 @@ from napari_sdd.flatmap.settings import MapSettings
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class MapSet:
     """A map per network, titled with its name. The maps differ only in their edges. There may be one."""
 
     maps: tuple[FlatMap, ...]
     covered: np.ndarray  # (maps, nodes): whether the network has the node
 
     @classmethod
-    def of(cls, flat: FlatMap) -> Comparison:
+    def of(cls, flat: FlatMap) -> MapSet:
         return cls((flat,), np.ones((1, len(flat.nodes)), bool))
 
-    def moved(self, moves: Mapping[str, Point]) -> Comparison:
+    def moved(self, moves: Mapping[str, Point]) -> MapSet:
         """Put nodes at these points in every map. Unknown ids and moves already made are passed over."""
         bare = replace(self.maps[0], connections=Edges())  # so that edges are routed once, not per move
         if not (due := [key for key in moves if key in bare.index and bare.moves.get(key) != moves[key]]):
@@ -43,10 +43,10 @@ class Comparison:
         maps = (with_edges(replace(flat, nodes=bare.nodes, moves=placed)) for flat in self.maps)
         return replace(self, maps=tuple(maps))
 
-    def captioned(self, like: FlatMap) -> Comparison:
+    def captioned(self, like: FlatMap) -> MapSet:
         return replace(self, maps=tuple(replace(flat, captions=like.captions) for flat in self.maps))
 
-    def restyled(self, settings: MapSettings) -> Comparison:
+    def restyled(self, settings: MapSettings) -> MapSet:
         return replace(self, maps=_on_one_background([restyle(flat, settings) for flat in self.maps]))
 
     def difference(self, first: int = 0, second: int = 1) -> FlatMap:
@@ -57,7 +57,7 @@ class Comparison:
             )
         before, after = self.maps[first], self.maps[second]
         if len(unmatched := np.flatnonzero(self.covered[first] != self.covered[second])):
-            names = listing(before.nodes[number].id for number in unmatched)
+            names = format_list(before.nodes[number].id for number in unmatched)
             note(
                 f"Only one of {before.title} and {after.title} has {names}, so no difference is drawn there."
             )
@@ -81,7 +81,7 @@ class Comparison:
         return with_edges(replace(before, connections=change, title=title, difference=titles, recipe=recipe))
 
 
-def compare(atlas: Atlas, networks: Sequence[Network], settings: MapSettings) -> Comparison:
+def layout_together(atlas: Atlas, networks: Sequence[Network], settings: MapSettings) -> MapSet:
     """Lay out all the networks' nodes once, and give each network its own edges."""
     if len(networks) < 2:
         raise InputError(f"A comparison needs at least two networks; got {len(networks)}.")
@@ -104,11 +104,11 @@ def compare(atlas: Atlas, networks: Sequence[Network], settings: MapSettings) ->
         if settings.top is None and len(layout.edges) < len(layout.connections)
     ]:
         note(
-            f"Only the strongest edges of {listing(cut)} are drawn. Set ",
+            f"Only the strongest edges of {format_list(cut)} are drawn. Set ",
             Option("top"),
             " for more or fewer.",
         )
-    return Comparison(_on_one_background(maps), covered)
+    return MapSet(_on_one_background(maps), covered)
 
 
 def _titles(networks: Sequence[Network]) -> list[str]:

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from napari_sdd.data.edges import Edges
-from napari_sdd.flatmap.comparison import Comparison
+from napari_sdd.flatmap.comparison import MapSet
 from napari_sdd.flatmap.draw.background import REGIONS
 from napari_sdd.flatmap.draw.edges import EdgeScale
 from napari_sdd.flatmap.draw.map_scene import MapPicture
@@ -20,7 +20,7 @@ from napari_sdd.flatmap.files import write_map
 from napari_sdd.flatmap.model import FlatMap, MapEdge, NodeValues, sharing
 from napari_sdd.flatmap.routing import is_organic, rerouted, route_edges
 from napari_sdd.flatmap.values.panels import chosen_values, panel_maps
-from napari_sdd.io.files import protect
+from napari_sdd.io.files import register_input
 from napari_sdd.origins import missing_names
 from napari_sdd.result import FIGURE_SUFFIXES, FigureSettings, write_figure
 from napari_sdd.scene.figure import compose
@@ -171,7 +171,7 @@ class MapDrawing:
     """
 
     def __init__(
-        self, comparison: Comparison, mode: Mode = "multiples", step: int = 0, baseline: int = 0
+        self, comparison: MapSet, mode: Mode = "multiples", step: int = 0, baseline: int = 0
     ) -> None:
         last = len(comparison.maps) - 1
         self.step, baseline = min(step, last), min(baseline, last)
@@ -186,7 +186,7 @@ class MapDrawing:
 
     @classmethod
     def of(cls, flat: FlatMap) -> MapDrawing:
-        return cls(Comparison.of(flat))
+        return cls(MapSet.of(flat))
 
     @cached_property
     def scale(self) -> EdgeScale:
@@ -249,8 +249,8 @@ def protect_sources(flat: FlatMap, output: str | os.PathLike[str] = "") -> None:
     if recipe := flat.recipe:
         for each in (*recipe.files, *(file for origin in recipe.origins for file in origin.found)):
             if file := each.file:
-                protect(file, even_if_ours=True)
+                register_input(file, even_if_ours=True)
         # Of an input that lies far from its saved map, only the name is known.
         path = Path(output).expanduser()
         if path.name in missing_names(recipe.files) and path.exists():
-            protect(path)
+            register_input(path)

@@ -14,7 +14,7 @@ from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.flatmap.saved import map_of, map_text
 from napari_sdd.flatmap.settings import MAP_SUFFIXES
 from napari_sdd.flatmap.sharing import PublicNote, public_map, with_files_found
-from napari_sdd.io.files import TABLE_SUFFIXES, Source, check_output, protect, write_table, write_text
+from napari_sdd.io.files import TABLE_SUFFIXES, Source, check_output, register_input, write_table, write_text
 from napari_sdd.result import FigureSettings, write_figure
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not a saved map, or was cut short: {cause}. {remedy}") from None
     if not isinstance(entries, dict) or entries.get("format") != FORMAT:
         raise InputError(f'{path} is not a saved map: its "format" is not "{FORMAT}". {remedy}')
-    protect(path, FORMAT)
+    register_input(path, FORMAT)
     version = entries.get("version")
     if type(version) is not int or version < 1:
         raise InputError(f'{path} is a damaged saved map: its "version" is {version!r}. Save it again.')

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.regions import Place
+from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.atlas.schemes.supplied import is_supplied
 from napari_sdd.atlas.selection import lies_within, named_places
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network, NetworkNode
-from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.flatmap.settings import MapSettings
 
 # How large a set of places is, where each lies, and how close they are to each other.
@@ -30,7 +30,7 @@ _AREA_POWER, _LEAST_AREA, _MOST_AREA = 0.4, 0.65, 8.0
 class Anatomy:
     """One entry per node. Centres are in the atlas's unit, with the first axis 0 at the midline."""
 
-    places: tuple[Place, ...]
+    places: tuple[RegionSide, ...]
     owner: np.ndarray  # per surveyed part, the node that covers it, or -1
     voxels: np.ndarray
     centres: np.ndarray
@@ -43,7 +43,7 @@ class Anatomy:
         return np.array([SIDE_SIGN[place.side] for place in self.places])
 
 
-def measure_anatomy(atlas: Atlas, places: Sequence[Place], closeness: str) -> Anatomy:
+def measure_anatomy(atlas: Atlas, places: Sequence[RegionSide], closeness: str) -> Anatomy:
     """Measure distinct places. One whose voxels all belong to others still gets its region's centre."""
     survey, count = atlas.survey, len(places)
     owner = atlas.assign(places)
@@ -183,12 +183,12 @@ class Tree:
 # Which nodes a map shows: the network or every label, at the chosen level, within the chosen regions.
 
 
-def label_places(atlas: Atlas) -> list[Place]:
+def label_places(atlas: Atlas) -> list[RegionSide]:
     """Every label, once per side."""
-    return sorted(set(map(Place, atlas.survey.labels.tolist(), atlas.sides)), key=place_order)
+    return sorted(set(map(RegionSide, atlas.survey.labels.tolist(), atlas.sides)), key=place_order)
 
 
-def place_order(place: Place) -> tuple[int, int]:
+def place_order(place: RegionSide) -> tuple[int, int]:
     return place.region, SIDE_SIGN[place.side]
 
 
@@ -203,7 +203,7 @@ def shown_network(atlas: Atlas, network: Network | None, settings: MapSettings) 
     Also returns where each of the given nodes went, or -1. A map's nodes begin with the shown ones.
     """
     only = named_places(atlas, settings.only, "only")
-    unasked: set[Place] = set()
+    unasked: set[RegionSide] = set()
     if network is None:
         network = Network("", tuple(map(NetworkNode, label_places(atlas))), Edges())
         unasked = _context(atlas, only)
@@ -224,7 +224,7 @@ def shown_network(atlas: Atlas, network: Network | None, settings: MapSettings) 
     distinct = {_identity(node): node for node in nodes if node}
     if not distinct:
         raise InputError(
-            f"No node of {network.name or atlas.name} lies within {listing(settings.only)}. "
+            f"No node of {network.name or atlas.name} lies within {format_list(settings.only)}. "
             "Name a region that holds some (",
             Option("only"),
             ").",
@@ -236,7 +236,7 @@ def shown_network(atlas: Atlas, network: Network | None, settings: MapSettings) 
     ), new_index
 
 
-def _context(atlas: Atlas, only: set[Place]) -> set[Place]:
+def _context(atlas: Atlas, only: set[RegionSide]) -> set[RegionSide]:
     """Return the white matter, fluid and unassigned tissue that `only` does not ask for by name."""
     asked = {place for place in only if atlas.regions[place.region].context}
     places = [
@@ -247,7 +247,7 @@ def _context(atlas: Atlas, only: set[Place]) -> set[Place]:
     if left_out := [place for place in places if not only or lies_within(atlas, place, only)]:
         names = dict.fromkeys(atlas.stem(place.region) for place in left_out)
         note(
-            f"White matter, fluid and unknown tissue are context, not nodes: {listing(names, 30)}. "
+            f"White matter, fluid and unknown tissue are context, not nodes: {format_list(names, 30)}. "
             "To show them too, set ",
             Option("only", "all"),
             ".",
@@ -269,7 +269,9 @@ def _merged_nodes(atlas: Atlas, network: Network, settings: MapSettings) -> list
     merged = []
     for node, depth in zip(network.nodes, depths, strict=True):
         path, side = atlas.regions.path(node.place.region)[:depth], node.place.side
-        region = next((step for step in path if {Place(step, side), Place(step, None)} & collapsed), None)
+        region = next(
+            (step for step in path if {RegionSide(step, side), RegionSide(step, None)} & collapsed), None
+        )
         if region is None and path[-1] == node.place.region:
             merged.append(replace(node, place=atlas.regions.place(*node.place)))
         else:
@@ -279,7 +281,9 @@ def _merged_nodes(atlas: Atlas, network: Network, settings: MapSettings) -> list
     return merged
 
 
-def _depths_at_detail(atlas: Atlas, places: list[Place], detail: int, expanded: set[int]) -> list[int | None]:
+def _depths_at_detail(
+    atlas: Atlas, places: list[RegionSide], detail: int, expanded: set[int]
+) -> list[int | None]:
     owner = atlas.assign(places)
     voxels = np.bincount(owner[owner >= 0], atlas.survey.voxels[owner >= 0], len(places))
     tree = Tree([stem_path(atlas, place.region) for place in places], voxels)

@@ -13,8 +13,8 @@ import numpy as np
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.network import Network
 from napari_sdd.data.values.model import Values
-from napari_sdd.feedback import InputError, Option, collecting, joined, listing, memory_remedy
-from napari_sdd.flatmap.comparison import Comparison, compare
+from napari_sdd.feedback import InputError, Option, collecting, format_list, join_messages, memory_remedy
+from napari_sdd.flatmap.comparison import MapSet, layout_together
 from napari_sdd.flatmap.draw.values import painting
 from napari_sdd.flatmap.figure import MapDrawing, protect_sources
 from napari_sdd.flatmap.files import read_map
@@ -43,9 +43,9 @@ class NeedsAtlas(InputError):
     def __init__(self, names: Sequence[str]) -> None:
         super().__init__(
             "Changing ",
-            joined(map(Option, names)),
+            join_messages(map(Option, names)),
             " moves nodes, so make the map again from its atlas. A finished map can change ",
-            joined(map(Option, sorted(APPEARANCE))),
+            join_messages(map(Option, sorted(APPEARANCE))),
             ".",
         )
         self.names = names
@@ -86,7 +86,7 @@ def _read(networks: Sequence[Any], atlas: Atlas) -> list[Network]:
 class MapPanels(Result):
     """A map for each network, all on one layout. Its figure has a panel for each."""
 
-    _comparison: Comparison
+    _comparison: MapSet
 
     @property
     def maps(self) -> tuple[FlatMap, ...]:
@@ -116,7 +116,7 @@ class MapPanels(Result):
         return replace(self, _comparison=self._comparison.captioned(self.maps[0].move_label(node, x, y)))
 
     def __repr__(self) -> str:
-        return f"<MapPanels: {listing(flat.title for flat in self.maps)}>"
+        return f"<MapPanels: {format_list(flat.title for flat in self.maps)}>"
 
     def _table_makers(self) -> TableMakers:
         return {
@@ -132,7 +132,7 @@ class MapPanels(Result):
 @memory_remedy("Lay out fewer regions, or draw fewer edges.")
 def make_maps(
     atlas: Atlas, networks: Sequence[Network], settings: MapSettings, values: Values | None = None
-) -> Comparison:
+) -> MapSet:
     """Return a map for each network, all on one layout; without a network, the one map of the atlas."""
     for network in networks:
         _require_network_on(atlas, network)
@@ -145,9 +145,9 @@ def make_maps(
         )
     with collecting() as notes:
         if len(shown) > 1:
-            maps = compare(atlas, shown, settings)
+            maps = layout_together(atlas, shown, settings)
         else:
-            maps = Comparison.of(lay_out(atlas, shown[0] if shown else None, settings))
+            maps = MapSet.of(lay_out(atlas, shown[0] if shown else None, settings))
     # A note that points to a setting of the look would be stale after the next restyle.
     lasting = [message for message in notes if not message.options & APPEARANCE]
     of_networks = [str(message) for network in networks for message in notes_of(network)]
@@ -200,7 +200,7 @@ def painted(maps: Sequence[FlatMap], values: Values | None) -> tuple[FlatMap, ..
     )
 
 
-def restyle_maps(maps: Comparison, settings: MapSettings) -> Comparison:
+def restyle_maps(maps: MapSet, settings: MapSettings) -> MapSet:
     changed = settings.differing(maps.maps[0].settings)
     if moving := [name for name in changed if name not in APPEARANCE]:
         raise NeedsAtlas(moving)
@@ -209,22 +209,22 @@ def restyle_maps(maps: Comparison, settings: MapSettings) -> Comparison:
 
 def restyle_map(flat: FlatMap, **settings: Any) -> FlatMap:
     wanted = MapSettings.from_dict(flat.settings.to_dict() | settings)
-    return checked(restyle_maps(Comparison.of(flat), wanted)).maps[0]
+    return checked(restyle_maps(MapSet.of(flat), wanted)).maps[0]
 
 
 def move_one(flat: FlatMap, node: str, x: float, y: float) -> FlatMap:
-    return _moved(Comparison.of(flat), node, x, y).maps[0]
+    return _moved(MapSet.of(flat), node, x, y).maps[0]
 
 
-def _moved(maps: Comparison, node: str, x: float, y: float) -> Comparison:
+def _moved(maps: MapSet, node: str, x: float, y: float) -> MapSet:
     if node not in maps.maps[0].index:
-        raise InputError(f"The map has no node {node!r}. Its ids are {listing(maps.maps[0].index)}.")
+        raise InputError(f"The map has no node {node!r}. Its ids are {format_list(maps.maps[0].index)}.")
     if not np.isfinite([x, y]).all():
         raise InputError(f"Cannot move {node} to {x}, {y}. Give two finite numbers.")
     return maps.moved({node: (x, y)})
 
 
-def checked(maps: Comparison) -> Comparison:
+def checked(maps: MapSet) -> MapSet:
     """Refuse a wrong column, label, colour map or panel now, rather than when a saved map is drawn."""
     for flat in maps.maps:
         named_nodes(flat)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.regions import Place
+from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.atlas.schemes.supplied import is_supplied
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network, NetworkNode
@@ -169,7 +169,7 @@ class NodeSet:
 
     @classmethod
     def of(
-        cls, atlas: Atlas, network: Network, settings: MapSettings, shadows: list[Place] | None = None
+        cls, atlas: Atlas, network: Network, settings: MapSettings, shadows: list[RegionSide] | None = None
     ) -> NodeSet:
         places = list(dict.fromkeys(node.place for node in network.nodes))
         shadows = shadow_places(atlas, network, settings) if shadows is None else shadows
@@ -195,7 +195,7 @@ class NodeSet:
         )
 
     @classmethod
-    def of_places(cls, atlas: Atlas, places: Sequence[Place], view: View, closeness: str) -> NodeSet:
+    def of_places(cls, atlas: Atlas, places: Sequence[RegionSide], view: View, closeness: str) -> NodeSet:
         network = Network("", tuple(map(NetworkNode, places)), Edges())
         return cls.of(atlas, network, MapSettings.from_dict({"view": view, "closeness": closeness}), [])
 
@@ -226,16 +226,16 @@ def drawn_parts(atlas: Atlas, settings: MapSettings) -> np.ndarray:
     return on_side & (~is_context | is_context.all())
 
 
-def drawn_labels(atlas: Atlas, view: View) -> list[Place]:
+def drawn_labels(atlas: Atlas, view: View) -> list[RegionSide]:
     drawn = drawn_parts(atlas, MapSettings(view=view)).tolist()
     return sorted(
-        set(compress(map(Place, atlas.survey.labels.tolist(), atlas.sides), drawn)), key=place_order
+        set(compress(map(RegionSide, atlas.survey.labels.tolist(), atlas.sides), drawn)), key=place_order
     )
 
 
 def shadow_places(
     atlas: Atlas, network: Network, settings: MapSettings, tiled: NodeSet | None = None
-) -> list[Place]:
+) -> list[RegionSide]:
     """Cut what the network leaves uncovered into regions of similar size, but no `tiled` node in two.
 
     A ratio asks for so many that their cells come out about as large as the network's.
@@ -258,7 +258,7 @@ def shadow_places(
     while len(branches := tree.cut(allowed, keep_roots=True)) < 0.7 * count and allowed < len(free):
         allowed = round(1.4 * allowed)
     places = {
-        Place(atlas.regions.path(labels[item])[branch.depth - 1], atlas.sides[free[item]])
+        RegionSide(atlas.regions.path(labels[item])[branch.depth - 1], atlas.sides[free[item]])
         for branch in branches
         for item in branch.items
     }

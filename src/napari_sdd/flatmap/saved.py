@@ -22,7 +22,7 @@ import shapely
 
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.data.edges import Edges, is_numeric, text_column
-from napari_sdd.feedback import listing, note
+from napari_sdd.feedback import format_list, note
 from napari_sdd.flatmap.cells.shapes import with_voronoi_cells
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.flatmap.settings import MapSettings
@@ -63,7 +63,7 @@ _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=_plai
 
 def map_of(entries: dict[str, Any]) -> FlatMap:
     if missing := [name for name in _REQUIRED if name not in entries]:
-        raise ValueError(f"it lacks {listing(missing)}")
+        raise ValueError(f"it lacks {format_list(missing)}")
     values: dict[str, Any] = {}
     kinds = typing.get_type_hints(FlatMap)
     for name, kind in ((field.name, kinds[field.name]) for field in dataclasses.fields(FlatMap)):
@@ -98,7 +98,7 @@ def map_of(entries: dict[str, Any]) -> FlatMap:
 
 def _known_settings(saved: dict[str, Any]) -> MapSettings:
     known = {setting.name for setting in MapSettings.describe()}
-    if unknown := listing(sorted(saved.keys() - known)):
+    if unknown := format_list(sorted(saved.keys() - known)):
         note(f"The saved map has settings that this napari-sdd does not know and ignores: {unknown}.")
     return MapSettings.from_dict({name: saved[name] for name in saved.keys() & known})
 
@@ -192,7 +192,7 @@ def _check_nodes(flat: FlatMap) -> None:
     if not any(node.sites for node in flat.nodes):
         raise ValueError("no node has sites" if flat.nodes else "it has no nodes")
     if repeated := [key for key, count in Counter(node.id for node in flat.nodes).items() if count > 1]:
-        raise ValueError(f"several nodes have the id {listing(repeated)}")
+        raise ValueError(f"several nodes have the id {format_list(repeated)}")
     for node in flat.nodes:
         if node.region not in flat.regions:
             raise ValueError(f"the region {node.region} of node {node.id} is not listed")
@@ -203,11 +203,11 @@ def _check_nodes(flat: FlatMap) -> None:
         if min(node.radius, node.volume) < 0:
             raise ValueError(f"the radius or the volume of node {node.id} is negative")
     if unknown := [key for key in flat.moves if key not in flat.index]:
-        raise ValueError(f"the moved node {listing(unknown)} is not listed")
+        raise ValueError(f"the moved node {format_list(unknown)} is not listed")
     coloured: list[Any] = [*flat.nodes, *flat.regions.values(), *flat.captions.values()]
     colours = {each.colour for each in coloured}
     if odd := [each for each in colours if each is not None and not re.fullmatch("#[0-9a-fA-F]{6}", each)]:
-        raise ValueError(f"the colour {listing(sorted(odd))} is not of the form #rrggbb")
+        raise ValueError(f"the colour {format_list(sorted(odd))} is not of the form #rrggbb")
 
 
 def _check_places(flat: FlatMap) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from napari_sdd.feedback import listing
+from napari_sdd.feedback import format_list
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.flatmap.settings import PaintSettings
 from napari_sdd.origins import Origin, Recipe, missing_names
@@ -62,7 +62,8 @@ def _inputs(origins: Mapping[str, Origin | None], given: Mapping[str, str]) -> l
             lost = {key: missing_names(files) for key, files in origin.files.items() if key.isidentifier()}
             lost = {key: names for key, names in lost.items() if names}
             lines += [
-                f"# Define {name}_{key} first: {listing(map(repr, lost[key]))} was not found." for key in lost
+                f"# Define {name}_{key} first: {format_list(map(repr, lost[key]))} was not found."
+                for key in lost
             ]
             lines.append(_reading(name, origin, [*origin.in_memory, *lost]))
             lacking += [f"{name}_{parameter}" for parameter in origin.in_memory if parameter.isidentifier()]

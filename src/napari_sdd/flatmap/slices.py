@@ -12,7 +12,7 @@ import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.slicing import largest_slice, ruler
-from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.flatmap.draw.slices import Slice, slices_scene
 from napari_sdd.flatmap.figure import protect_sources
 from napari_sdd.flatmap.labels.wording import NodeNames
@@ -85,7 +85,9 @@ def _own_atlas(flat: FlatMap) -> Atlas:
             "Slices need voxels, and this map does not say which file has its atlas. Give the atlas."
         )
     if lost := missing_names(each for files in origin.files.values() for each in files):
-        raise InputError(f"Slices need the map's atlas, but {listing(lost)} is gone. Put it beside the map.")
+        raise InputError(
+            f"Slices need the map's atlas, but {format_list(lost)} is gone. Put it beside the map."
+        )
     return read_atlas(**origin.arguments)
 
 
@@ -142,7 +144,7 @@ def _slice(parts: NodeParts, view: str, place: str) -> Slice:
         own = own[sides != "R"]
         note(f"The sagittal slice through {place} is the left one. For the other, give a position.")
     if not len(own):
-        known = listing(dict.fromkeys(node.label for node in flat.nodes if node.labels))
+        known = format_list(dict.fromkeys(node.label for node in flat.nodes if node.labels))
         raise InputError(
             f"{place!r} is neither a position nor a region of the atlas. Set ",
             Option("slices"),

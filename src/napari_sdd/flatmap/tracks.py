@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.regions import Place
+from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.atlas.sampling import cross_parts
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network, NetworkNode
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import PointSettings
-from napari_sdd.feedback import InputError, collecting, listing, note
+from napari_sdd.feedback import InputError, collecting, format_list, note
 from napari_sdd.io.files import TABLE_SUFFIXES, Source, check_output, write_table
 from napari_sdd.io.points import Points, read_points
 from napari_sdd.measuring import atlas_with_voxels, place_points, report_outside
-from napari_sdd.origins import Origin, remember
+from napari_sdd.origins import Origin, attach_source
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,10 +41,10 @@ class Track:
 
     def summary(self) -> str:
         passed = zip(self._columns["side"], self._columns["region"], strict=True)
-        return f"{self.network.name} passes {listing((' '.join(each).strip() for each in passed), 30)}."
+        return f"{self.network.name} passes {format_list((' '.join(each).strip() for each in passed), 30)}."
 
     def __repr__(self) -> str:
-        return f"<Track {self.network.name}: {listing(self._columns['region'])}>"
+        return f"<Track {self.network.name}: {format_list(self._columns['region'])}>"
 
 
 def trace(
@@ -64,7 +64,7 @@ def trace(
         track = _traced(atlas, read_points(points, space, name or "the track"), space, to_atlas)
     origin = Origin.of("trace", {"points": points}, **space.chosen(), to_atlas=to_atlas, name=name)
     for each in (track.network, track.values):
-        remember(each, origin, notes)
+        attach_source(each, origin, notes)
     return track
 
 
@@ -78,7 +78,7 @@ def _traced(atlas: Atlas, line: Points, space: PointSettings, to_atlas: Any) -> 
     if outside := np.diff(bounds)[~within].sum() / bounds[-1] if within.any() else 1:
         said = f"{outside:.0%} of the length of {line.name} lies in no region of {atlas.name}."
         report_outside(said, outside, space)
-    places = [Place(int(atlas.survey.labels[part]), atlas.sides[part]) for part in parts[within]]
+    places = [RegionSide(int(atlas.survey.labels[part]), atlas.sides[part]) for part in parts[within]]
     entry, leaving = bounds[:-1][within].round(6), bounds[1:][within].round(6)
     columns: dict[str, list[Any]] = {
         "order": list(range(1, len(places) + 1)),
@@ -101,7 +101,7 @@ def _traced(atlas: Atlas, line: Points, space: PointSettings, to_atlas: Any) -> 
     )
 
 
-def _drawable(atlas: Atlas, places: list[Place], name: str) -> list[Place]:
+def _drawable(atlas: Atlas, places: list[RegionSide], name: str) -> list[RegionSide]:
     """The few voxels that a large division keeps for itself would stand on the map for all of it."""
     voxels, labels = atlas.survey.voxels, atlas.survey.labels
     scraps = [
@@ -112,6 +112,6 @@ def _drawable(atlas: Atlas, places: list[Place], name: str) -> list[Place]:
     ]
     if not scraps or not (shown := [place for place in places if place not in scraps]):
         return places
-    names = listing(dict.fromkeys(atlas.stem(place.region) for place in scraps))
+    names = format_list(dict.fromkeys(atlas.stem(place.region) for place in scraps))
     note(f"{name} also passes voxels of {names} that belong to no subregion. They are in its table only.")
     return shown

@@ -21,7 +21,7 @@ from napari_sdd.flatmap.values.reading import read_values, require_same_regions
 from napari_sdd.groups.cohort import Cohort, place_cohort, regional_cohort
 from napari_sdd.groups.contrasts import Contrast, choose_contrasts, everyone
 from napari_sdd.groups.correlations import covariation
-from napari_sdd.groups.design import Study, make_study
+from napari_sdd.groups.design import StudyDesign, make_study
 from napari_sdd.groups.draw.base_map import BaseMap
 from napari_sdd.groups.findings import check_display, find_effects
 from napari_sdd.groups.matrices import read_cohort
@@ -49,7 +49,7 @@ from napari_sdd.io.subjects import read_subjects
 from napari_sdd.io.tables import is_path
 from napari_sdd.result import split_settings
 
-_Plan = Callable[[Subjects], list[Study]]  # makes the studies, once the subjects are known
+_Plan = Callable[[Subjects], list[StudyDesign]]  # makes the studies, once the subjects are known
 
 
 def compare(
@@ -174,7 +174,7 @@ def _edges(
     reading: dict[str, Any],
     regions: RegionSettings,
     plan: _Plan,
-) -> tuple[Cohort, list[Study]]:
+) -> tuple[Cohort, list[StudyDesign]]:
     """Only the matrices of those who take part are read."""
     idle = [name for name in reading if name not in READING_EDGES]
     if idle := idle + [name for name in ("detail", "only") if getattr(regions, name)]:
@@ -218,7 +218,7 @@ def _regions(
     reading: dict[str, Any],
     settings: RegionSettings,
     plan: _Plan,
-) -> tuple[Cohort, list[Study]]:
+) -> tuple[Cohort, list[StudyDesign]]:
     given = {name: each for name, each in (("subjects", subjects), ("matches", matches)) if each is not None}
     if isinstance(values, Values) and given:
         raise InputError(
@@ -255,7 +255,7 @@ def _base(cohort: Cohort, atlas: Atlas | None, regions: RegionSettings, matches:
 
 def _studies(
     subjects: Subjects, by: str | None, groups: Any, where: Any, predictor: str | None, how: ModelSettings
-) -> list[Study]:
+) -> list[StudyDesign]:
     contrasts = _contrasts(subjects, by, groups, where, predictor)
     return [remembered(make_study, subjects, each, how.of_model()) for each in contrasts]
 

@@ -13,14 +13,14 @@ import numpy as np
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.matching import NameList
 from napari_sdd.atlas.name_index import Corrections, unique_rows
-from napari_sdd.atlas.regions import Place
+from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.graph import is_symmetric
 from napari_sdd.data.network import Network, NetworkNode, place_names
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.nesting import Quantity
-from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.flatmap.levels import shown_network, stem_path
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.flatmap.pipeline import lay_out
@@ -45,7 +45,7 @@ class Cohort:
     directed: bool
     features: Mapping[str, np.ndarray]  # (rows, edges), with NaN where a value is missing
     unit: str = "edge"  # what a column is; or "region"
-    places: Sequence[tuple[Place, ...]] = ()  # of each node, if the values are per region
+    places: Sequence[tuple[RegionSide, ...]] = ()  # of each node, if the values are per region
     sizes: Mapping[str, np.ndarray] = field(
         default_factory=dict
     )  # for a count per size, what it was divided by
@@ -125,7 +125,7 @@ class Cohort:
 
 # Values per region as a cohort, at one level of the hierarchy.
 
-_Places = tuple[Place, ...]
+_Places = tuple[RegionSide, ...]
 _Shares = dict[int, float]  # the table's rows in a tested region: each whole, or half of it on each side
 
 
@@ -176,7 +176,7 @@ def regional_cohort(
     )
 
 
-def sided(atlas: Atlas, places: _Places) -> list[Place]:
+def sided(atlas: Atlas, places: _Places) -> list[RegionSide]:
     """Return where a value is drawn: on both sides if it has none, and nowhere if it has no voxels."""
     return [
         each
@@ -201,7 +201,7 @@ def _one_level(quantity: Quantity, atlas: Atlas, level: MapSettings) -> dict[tup
     """Take the innermost regions, or the nodes into which a map merges them. None of these holds another."""
     if quantity.classes:
         raise InputError(
-            f"{quantity.name} holds classes ({listing(quantity.classes, 4)}), and a test needs numbers. "
+            f"{quantity.name} holds classes ({format_list(quantity.classes, 4)}), and a test needs numbers. "
             "Choose a column of numbers with ",
             Option("value"),
             ".",
@@ -231,7 +231,7 @@ def _one_level(quantity: Quantity, atlas: Atlas, level: MapSettings) -> dict[tup
     ]:
         note(
             f"{quantity.name} is tested at one level, so these regions that hold others are not: "
-            f"{listing(parents)}. For a coarser level, set ",
+            f"{format_list(parents)}. For a coarser level, set ",
             Option("detail"),
             ".",
         )
@@ -246,7 +246,7 @@ def _merged_targets(
     network = Network(quantity.name, tuple(NetworkNode(place) for _, place in drawn), Edges())
     shown, went = shown_network(atlas, network, level)
     nodes = [node.place for node in shown.nodes]
-    within: dict[Place, _Shares] = defaultdict(dict)
+    within: dict[RegionSide, _Shares] = defaultdict(dict)
     entries = quantity.nesting.shares(nodes).tocoo()
     for row, node, share in zip(entries.row.tolist(), entries.col.tolist(), entries.data, strict=True):
         if any(nodes[node].region in atlas.regions.path(place.region) for place in quantity.places[row]):
@@ -267,7 +267,7 @@ def _merged_targets(
             targets[own] = inner[own]
         elif not any(stated[row] for row in rows) and any(rows[row] < 1 or midline[row] for row in rows):
             # No row tells the sides apart, so there is one test for both.
-            whole = tuple(dict.fromkeys(Place(twin.region, None) for twin in pair))
+            whole = tuple(dict.fromkeys(RegionSide(twin.region, None) for twin in pair))
             targets[whole] = dict.fromkeys(rows, 1.0)
         else:
             targets[(merged,)] = within[merged]

@@ -11,8 +11,8 @@ from itertools import combinations
 import numpy as np
 
 from napari_sdd.data.subjects import Subjects
-from napari_sdd.feedback import InputError, Option, listing, note
-from napari_sdd.quantities import counted, round_step
+from napari_sdd.feedback import InputError, Option, format_list, note
+from napari_sdd.quantities import pluralise, round_step
 
 # The groups that are chosen from the subjects, and which of them to compare.
 
@@ -47,7 +47,7 @@ class Contrast:
             if both := sorted(set(first.members) & set(second.members)):
                 raise InputError(
                     f"The groups {first.name} and {second.name} share the subjects "
-                    f"{listing(subjects.ids[row] for row in both)}. Choose groups that do not overlap."
+                    f"{format_list(subjects.ids[row] for row in both)}. Choose groups that do not overlap."
                 )
         return cls(groups)
 
@@ -123,7 +123,7 @@ def choose_contrasts(
             column in subjects.numbers
         )
         raise InputError(
-            f"{column} in {subjects.source} has {counted(len(among), 'value')} ({listing(among)}). "
+            f"{column} in {subjects.source} has {pluralise(len(among), 'value')} ({format_list(among)}). "
             "Name the groups to compare with ",
             Option("groups", "FIRST,SECOND"),
             *scores,
@@ -132,7 +132,7 @@ def choose_contrasts(
     if blank := [
         subjects.ids[row] for row, cell in enumerate(subjects.columns[column]) if included[row] and not cell
     ]:
-        note(f"{subjects.source}: the subjects {listing(blank)} have no {column} and are in no group.")
+        note(f"{subjects.source}: the subjects {format_list(blank)} have no {column} and are in no group.")
 
     def group(text: str) -> Group:
         name, _, value = ("", "", text) if text.strip() in values else text.rpartition("=")
@@ -158,7 +158,7 @@ def _note_strays(subjects: Subjects, column: str, compared: set[int]) -> None:
         if cell and cell not in used and (counts[cell] == 1 or cell.casefold() in folded)
     ]
     if strays:
-        note(f"{subjects.source}: the subjects {listing(strays)} are in no group. Check their {column}.")
+        note(f"{subjects.source}: the subjects {format_list(strays)} are in no group. Check their {column}.")
 
 
 def _split(text: str, values: Sequence[str]) -> tuple[str, ...]:

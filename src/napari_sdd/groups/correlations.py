@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from napari_sdd.data.graph import check_cells
-from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.groups.cohort import Cohort
-from napari_sdd.groups.design import Study
+from napari_sdd.groups.design import StudyDesign
 from napari_sdd.groups.report import covariates_text, exclusions, participants
 from napari_sdd.groups.settings import CorrelationSettings
-from napari_sdd.quantities import counted
+from napari_sdd.quantities import pluralise
 from napari_sdd.stats.correlation import Correlations, correlations
 
 _FEW = 10
@@ -24,7 +24,7 @@ _FEW = 10
 class Covariation:
     """One value's networks. Pairs of regions are in the order of the upper triangle."""
 
-    study: Study
+    study: StudyDesign
     settings: CorrelationSettings
     title: str  # the value, with its unit
     transform: str
@@ -73,7 +73,7 @@ class Covariation:
     def summary(self, alpha: float) -> str:
         found, study = self.found, self.study
         lines = [
-            f"{self.title}, {name} (n = {size}): {counted((own != 0).sum(), 'edge')}{self.threshold}."
+            f"{self.title}, {name} (n = {size}): {pluralise((own != 0).sum(), 'edge')}{self.threshold}."
             for name, size, own in zip(study.contrast.names, study.sizes, self.weights, strict=True)
         ]
         if self.is_tested:
@@ -108,11 +108,11 @@ class Covariation:
         return " ".join(sentences)
 
 
-def covariation(cohort: Cohort, study: Study, settings: CorrelationSettings) -> Covariation:
+def covariation(cohort: Cohort, study: StudyDesign, settings: CorrelationSettings) -> Covariation:
     (feature, *others), names, design = cohort.features, study.contrast.names, study.design
     if others:
         raise InputError(
-            f"A network is made of one value; got {listing(cohort.features)}. Choose with ",
+            f"A network is made of one value; got {format_list(cohort.features)}. Choose with ",
             Option("value"),
             ".",
         )
@@ -147,6 +147,6 @@ def covariation(cohort: Cohort, study: Study, settings: CorrelationSettings) -> 
         if lone := [region for node, region in enumerate(cohort.names) if node not in joined]:
             note(
                 f"In {name}, these regions are constant or have too few values, and so no edges: "
-                f"{listing(lone)}."
+                f"{format_list(lone)}."
             )
     return result

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_sdd.data.subjects import Subjects
-from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.groups.contrasts import Contrast
 from napari_sdd.groups.settings import ModelSettings
-from napari_sdd.quantities import counted
+from napari_sdd.quantities import pluralise
 from napari_sdd.stats.linear import Design
 
 # Why a design cannot be tested: dependent rows, too few subjects, or collinear terms.
@@ -32,7 +32,7 @@ def check_independence(subjects: Subjects, members: np.ndarray, groups: np.ndarr
     )
     if not (repeated := [name for name, count in Counter(names).items() if count > 1]):
         return
-    said = f"{subjects.source} lists the subjects {listing(repeated)} more than once"
+    said = f"{subjects.source} lists the subjects {format_list(repeated)} more than once"
     paired = Option("paired", subjects.id_column)
     if groups is not None and len(set(ids)) == len(set(zip(names, groups.tolist(), strict=True))) == len(ids):
         note(
@@ -56,9 +56,9 @@ def check_sizes(
     sizes = [len(tested)] if contrast.predictor else np.bincount(tested, minlength=len(contrast.groups))
     for group, size in zip(contrast.groups, sizes, strict=True):
         if size < 2:
-            without = f" once {listing(incomplete)} are left out" * bool(incomplete)
+            without = f" once {format_list(incomplete)} are left out" * bool(incomplete)
             raise InputError(
-                f"Too few subjects: {group.name} has {counted(size, 'subject')} in "
+                f"Too few subjects: {group.name} has {pluralise(size, 'subject')} in "
                 f"{subjects.source}{without}, but a test needs at least two. Fill in what is missing, or "
                 "leave its column out of the model."
             )
@@ -88,7 +88,7 @@ def check_terms(design: Design, tested: str, covariates: dict[str, np.ndarray]) 
             rivals = [other for other, terms in earlier.items() if _is_collinear([terms, own])] or earlier
             raise InputError(
                 f"The design is collinear: {name} cannot be told apart from "
-                f"{listing(rivals) or 'the subjects'}. Take {name} out of ",
+                f"{format_list(rivals) or 'the subjects'}. Take {name} out of ",
                 Option("covariates"),
                 ".",
             )
@@ -106,7 +106,7 @@ _MOST_CODES = 8  # whole numbers that count up to this may stand for sites or sc
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class StudyDesign:
     subjects: Subjects
     contrast: Contrast
     members: np.ndarray  # the rows of the table that take part, group by group
@@ -194,7 +194,7 @@ class Study:
         return orders // repeats
 
 
-def make_study(subjects: Subjects, contrast: Contrast, settings: ModelSettings) -> Study:
+def make_study(subjects: Subjects, contrast: Contrast, settings: ModelSettings) -> StudyDesign:
     paired = subjects.column(settings.paired) if settings.paired else None
     categorical = [subjects.column(name) for name in settings.categorical]
     covariates = list(dict.fromkeys([*map(subjects.column, settings.covariates), *categorical]))
@@ -219,18 +219,18 @@ def make_study(subjects: Subjects, contrast: Contrast, settings: ModelSettings) 
     is_within = bool(paired and _changing(people, tested))
     if is_within and (fixed := [name for name in covariates if not _changing(people, cells(name))]):
         note(
-            f"{listing(fixed)}: not entered, since pairing already adjusts for what stays the same in a "
+            f"{format_list(fixed)}: not entered, since pairing already adjusts for what stays the same in a "
             "subject."
         )
         covariates = [name for name in covariates if name not in fixed]
     keep = np.ones(len(members), bool)
     for column in filter(None, [contrast.predictor, paired, *covariates]):
         if (blank := keep & (cells(column) == "")).any():
-            names = listing(dict.fromkeys(subjects.ids[row] for row in members[blank]), 30)
+            names = format_list(dict.fromkeys(subjects.ids[row] for row in members[blank]), 30)
             note(f"{subjects.source}: left out, since they have no {column}: {names}.")
             keep &= ~blank
     if is_within and (single := keep & ~np.isin(people, _changing(people[keep], tested[keep]))).any():
-        names = listing(dict.fromkeys(people[single].tolist()), 30)
+        names = format_list(dict.fromkeys(people[single].tolist()), 30)
         note(f"{subjects.source}: left out, since they have no second row to be compared with: {names}.")
         keep &= ~single
     incomplete = tuple(dict.fromkeys(subjects.ids[row] for row in members[~keep]))
@@ -259,7 +259,7 @@ def make_study(subjects: Subjects, contrast: Contrast, settings: ModelSettings) 
     if not contrast.predictor:
         design = Design.of_groups(tested[firsts], nuisance, blocks)
     check_terms(design, contrast.predictor or f"the groups of {contrast.name}", terms)
-    return Study(
+    return StudyDesign(
         subjects, contrast, members, rows, design, tuple(covariates), tuple(categorical), paired, incomplete
     )
 
@@ -307,6 +307,7 @@ def _terms(
         spellings = set(cells.tolist())
         if len({cell.casefold() for cell in spellings}) < len(spellings):
             note(
-                f"{column} has categories that differ only in case: {listing(sorted(spellings))}. Check them."
+                f"{column} has categories that differ only in case: "
+                f"{format_list(sorted(spellings))}. Check them."
             )
     return (cells[:, None] == np.unique(cells)[1:]).astype(float)

@@ -13,7 +13,7 @@ from napari_sdd.feedback import InputError, Option, progress
 from napari_sdd.groups.classify import ModelEdges, edge_blocks, select_edges
 from napari_sdd.groups.cohort import Cohort
 from napari_sdd.groups.contrasts import Contrast
-from napari_sdd.groups.design import Study
+from napari_sdd.groups.design import StudyDesign
 from napari_sdd.groups.settings import ComparisonSettings, DisplaySettings, Shade
 from napari_sdd.stats.correlation import Correlations
 from napari_sdd.stats.inference import Tests, run_tests
@@ -89,10 +89,10 @@ def has_share(passed: np.ndarray, percent: float) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Finding:
+class EffectTests:
     """One study on one feature. Columns are edges or regions, and rows follow `study.members`."""
 
-    study: Study
+    study: StudyDesign
     feature: str
     title: str  # the feature with its unit, or its logarithm
     unit: str  # "edge" or "region"
@@ -129,11 +129,11 @@ class Finding:
 
 def find_effects(
     cohort: Cohort,
-    study: Study,
+    study: StudyDesign,
     settings: ComparisonSettings,
     lobes: Sequence[int] | None = None,
     thresholds: Mapping[str, tuple[float, float]] | None = None,
-) -> list[Finding]:
+) -> list[EffectTests]:
     """Return a finding per feature.
 
     `lobes` numbers each node's lobe. `thresholds` gives some features a least quality and share of their own.
@@ -177,11 +177,11 @@ def find_effects(
             selection = select_edges(usable, study.labels == 0, blocks, settings)
         what = study, name, cohort.title(name, settings.log), cohort.unit, own[name], transforms[name]
         judged = values[name], present[name], scores[name], passed[name], kept[name]
-        findings.append(Finding(*what, *judged, tests, unfiltered, selection))
+        findings.append(EffectTests(*what, *judged, tests, unfiltered, selection))
     return findings
 
 
-def _check(cohort: Cohort, study: Study, settings: ComparisonSettings) -> None:
+def _check(cohort: Cohort, study: StudyDesign, settings: ComparisonSettings) -> None:
     is_plain = not (study.covariates or study.is_paired or study.contrast.predictor)
     if settings.test.startswith("welch") and not is_plain:
         raise InputError(
@@ -221,7 +221,7 @@ _SMALLEST_P = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class Differences:
-    finding: Finding
+    finding: EffectTests
     edges: np.ndarray  # the columns that meet the criterion, strongest first
     strength: np.ndarray  # of every column, by `shade`, and never negative
     in_first: np.ndarray  # of every column: whether the effect is positive
@@ -262,11 +262,11 @@ def check_display(display: DisplaySettings, settings: ComparisonSettings, unit: 
         )
 
 
-def criterion_of(finding: Finding, display: DisplaySettings) -> str:
+def criterion_of(finding: EffectTests, display: DisplaySettings) -> str:
     return display.criterion or ("model" if finding.selection else "nbs" if finding.tests.components else "q")
 
 
-def surviving(tests: Tests, criterion: str, alpha: float, finding: Finding) -> tuple[np.ndarray, str]:
+def surviving(tests: Tests, criterion: str, alpha: float, finding: EffectTests) -> tuple[np.ndarray, str]:
     """Mark the columns that meet a criterion, and word it."""
     if criterion == "model" and finding.selection:
         return finding.selection.weight != 0, f"selected by {finding.settings.model}"
@@ -284,7 +284,7 @@ def corrected(tests: Tests | Correlations, criterion: str, alpha: float) -> tupl
     return tests.q <= alpha, f"with FDR q ≤ {alpha:g}"
 
 
-def differences(finding: Finding, display: DisplaySettings) -> Differences:
+def differences(finding: EffectTests, display: DisplaySettings) -> Differences:
     check_display(display, finding.settings)
     tests, model, study = finding.tests, finding.selection, finding.study
     chosen, criterion = surviving(tests, criterion_of(finding, display), display.alpha, finding)
@@ -324,7 +324,7 @@ def shared_edges(panels: Sequence[Differences], least: int | None) -> tuple[np.n
     return edges[np.argsort(-sizes[edges], kind="stable")], least, sizes
 
 
-def panel_names(findings: Sequence[Finding]) -> list[str]:
+def panel_names(findings: Sequence[EffectTests]) -> list[str]:
     """Name each finding by what sets it apart from the others."""
     if len({finding.contrast for finding in findings}) == 1:
         return [finding.feature for finding in findings]

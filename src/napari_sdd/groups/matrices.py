@@ -13,7 +13,7 @@ import numpy as np
 
 from napari_sdd.data.graph import NetworkStack, positions
 from napari_sdd.data.subjects import Subjects
-from napari_sdd.feedback import InputError, listing, note
+from napari_sdd.feedback import InputError, format_list, note
 from napari_sdd.groups.cohort import Cohort
 from napari_sdd.io.files import short_name, split_selector
 from napari_sdd.io.networks.node_tables import Names
@@ -56,7 +56,7 @@ def subject_files(what: str, pattern: str, subjects: Subjects, rows: Sequence[in
         if 2 * len(lacking) > len(rows):
             remedy = "Check the pattern, and that the ids in the table have kept their leading zeros."
         raise InputError(
-            f"The {what} file of subject {listing(ids)} is missing: "
+            f"The {what} file of subject {format_list(ids)} is missing: "
             f"there is no {files[lacking[0]]}{' and so on' * (len(ids) > 1)}. {remedy}"
         )
     owners: dict[str, int] = {}
@@ -172,7 +172,7 @@ def _by_id(feature: str, ids: list[str], matrices: Any, subjects: Subjects, rows
     matches = match_ids(wanted, ids)
     if lacking := [name for name, found in zip(wanted, matches, strict=True) if len(found) != 1]:
         raise InputError(
-            f"{feature} has no matrix, or several, for the subjects {listing(lacking)}. Give one each."
+            f"{feature} has no matrix, or several, for the subjects {format_list(lacking)}. Give one each."
         )
     if len({found[0] for found in matches}) < len(wanted):
         raise InputError(
@@ -193,7 +193,7 @@ def _in_order(feature: str, stack: NetworkStack, first: str, names: tuple[str, .
     if set(stack.names) != set(names) or len(set(names)) < len(names):
         odd = sorted(set(names) ^ set(stack.names)) or ["repeated names in another order"]
         raise InputError(
-            f"The matrices of {feature} name other regions than those of {first}: {listing(odd, 4)}. "
+            f"The matrices of {feature} name other regions than those of {first}: {format_list(odd, 4)}. "
             "Name them alike."
         )
     order = positions(names, stack.names)

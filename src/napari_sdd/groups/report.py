@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_sdd.feedback import Message, Option, listing, note
+from napari_sdd.feedback import Message, Option, format_list, note
 from napari_sdd.groups.classify import CHANCE
 from napari_sdd.groups.cohort import Cohort, CohortMap
-from napari_sdd.groups.design import Study
-from napari_sdd.groups.findings import Finding, criterion_of, surviving
+from napari_sdd.groups.design import StudyDesign
+from napari_sdd.groups.findings import EffectTests, criterion_of, surviving
 from napari_sdd.groups.settings import DisplaySettings
-from napari_sdd.quantities import counted
+from napari_sdd.quantities import pluralise
 from napari_sdd.stats.linear import Summary
 from napari_sdd.stats.permutation import Components
 
@@ -22,7 +22,7 @@ from napari_sdd.stats.permutation import Components
 _MODELS = {"group-region": "group lasso by region", "group-lobe": "group lasso by lobe"}
 
 
-def summary(finding: Finding, display: DisplaySettings) -> str:
+def summary(finding: EffectTests, display: DisplaySettings) -> str:
     tests, alpha = finding.tests, display.alpha
     kinds = {"p": tests.p, "q": tests.q} | (
         {"family-wise p": tests.p_fwe} if finding.settings.permutations else {}
@@ -45,16 +45,16 @@ def summary(finding: Finding, display: DisplaySettings) -> str:
 def _components(found: Components, alpha: float) -> str:
     sets = [f"{size} edges (p = {p:.2g})" for size, p in zip(found.sizes, found.p, strict=True) if p <= alpha]
     if not sets and len(found.sizes):
-        return f"none significant, the largest has {counted(found.sizes[0], 'edge')} (p = {found.p[0]:.2g})"
-    return listing(sets) or "none"
+        return f"none significant, the largest has {pluralise(found.sizes[0], 'edge')} (p = {found.p[0]:.2g})"
+    return format_list(sets) or "none"
 
 
-def accuracy_text(finding: Finding) -> str:
+def accuracy_text(finding: EffectTests) -> str:
     model = finding.selection
     return f"balanced accuracy {model.accuracy:.0%} (chance {CHANCE:.0%})" if model else ""
 
 
-def filter_text(finding: Finding, display: DisplaySettings, brief: bool = False) -> str:
+def filter_text(finding: EffectTests, display: DisplaySettings, brief: bool = False) -> str:
     """Say how many values the quality filter removed, and what is found without it."""
     if finding.unfiltered is None:
         return ""
@@ -64,7 +64,7 @@ def filter_text(finding: Finding, display: DisplaySettings, brief: bool = False)
     (ours, _), (others, text) = (
         surviving(tests, criterion, display.alpha, finding) for tests in (finding.tests, finding.unfiltered)
     )
-    without = f"without it, {counted(others.sum(), finding.unit)}"
+    without = f"without it, {pluralise(others.sum(), finding.unit)}"
     shared = f" ({(ours & others).sum():,} in both)" * bool(ours.any() and others.any())
     start = f"The quality filter removed {removed.sum():,} of {given.sum():,} values"
     if brief:
@@ -75,7 +75,7 @@ def filter_text(finding: Finding, display: DisplaySettings, brief: bool = False)
     return f"{start}{f' ({parts})' * bool(parts)}; {without} {text}, against {ours.sum():,} with it{shared}."
 
 
-def worst_subjects(finding: Finding, most: int = 3) -> str:
+def worst_subjects(finding: EffectTests, most: int = 3) -> str:
     shares, ids = finding.poor_shares, np.array(finding.study.subjects.ids)[finding.study.members]
     worst = [row for row in np.argsort(-shares, kind="stable")[:most] if shares[row]]
     return (
@@ -83,7 +83,7 @@ def worst_subjects(finding: Finding, most: int = 3) -> str:
     )
 
 
-def methods(findings: Sequence[Finding], display: DisplaySettings) -> str:
+def methods(findings: Sequence[EffectTests], display: DisplaySettings) -> str:
     """Return a paragraph for each study."""
     studies = dict.fromkeys(finding.study for finding in findings)
     paragraphs = [_method([each for each in findings if each.study is study], display) for study in studies]
@@ -92,7 +92,7 @@ def methods(findings: Sequence[Finding], display: DisplaySettings) -> str:
     return "\n\n".join(paragraphs)
 
 
-def participants(study: Study) -> str:
+def participants(study: StudyDesign) -> str:
     named = [f"{name} (n = {size})" for name, size in zip(study.contrast.names, study.sizes, strict=True)]
     return in_words(named)
 
@@ -101,25 +101,26 @@ def in_words(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def exclusions(study: Study) -> list[str]:
+def exclusions(study: StudyDesign) -> list[str]:
     sentences = []
     if count := len(study.incomplete):
         sentences.append(
-            f"{counted(count, 'subject')} with incomplete entries {'was' if count == 1 else 'were'} excluded."
+            f"{pluralise(count, 'subject')} with incomplete entries "
+            f"{'was' if count == 1 else 'were'} excluded."
         )
     if len(study.design) < len(study.members):
         sentences.append("A subject's repeated measurements in one condition were averaged.")
     return sentences
 
 
-def covariates_text(study: Study) -> str:
+def covariates_text(study: StudyDesign) -> str:
     return in_words([name + " (categorical)" * (name in study.categorical) for name in study.covariates])
 
 
-def _method(findings: Sequence[Finding], display: DisplaySettings) -> str:
+def _method(findings: Sequence[EffectTests], display: DisplaySettings) -> str:
     study, settings, unit = findings[0].study, findings[0].settings, findings[0].unit
     statistic, predictor = study.statistic_name, study.contrast.predictor
-    features = in_words([f"{each.title} ({counted(each.tests.testable.sum(), unit)})" for each in findings])
+    features = in_words([f"{each.title} ({pluralise(each.tests.testable.sum(), unit)})" for each in findings])
     what = (
         f"the association with {predictor} (n = {study.sizes[0]})"
         if predictor
@@ -196,7 +197,7 @@ _FEW_SHUFFLES = 200
 _ABSENT = Message(" If a subject without a row for a region has 0 there, set ", Option("absent", "zero"), ".")
 
 
-def note_cautions(cohort: Cohort, findings: Sequence[Finding], alpha: float) -> None:
+def note_cautions(cohort: Cohort, findings: Sequence[EffectTests], alpha: float) -> None:
     """Take the findings of one study."""
     for finding in findings:
         _note_losses(cohort, finding)
@@ -225,20 +226,20 @@ def note_cautions(cohort: Cohort, findings: Sequence[Finding], alpha: float) -> 
         )
 
 
-def _doubts(findings: Sequence[Finding]) -> list[str]:
+def _doubts(findings: Sequence[EffectTests]) -> list[str]:
     study = findings[0].study
     few, many = min(study.sizes), max(study.sizes)
     skewed = [finding.feature for finding in findings if _skewed_share(finding) > _SKEWED]
     doubts = {
         "the groups are small" if len(study.sizes) > 1 else "the subjects are few": few < _SMALL,
         f"the groups are unequal ({few} against {many})": many >= _UNEQUAL * few,
-        f"the values of {listing(skewed)} are skewed": bool(skewed),
+        f"the values of {format_list(skewed)} are skewed": bool(skewed),
         "F assumes that all conditions are equally correlated": study.is_paired and study.design.terms > 1,
     }
     return [text for text, holds in doubts.items() if holds]
 
 
-def _skewed_share(finding: Finding) -> float:
+def _skewed_share(finding: EffectTests) -> float:
     """Clearly skewed is beyond 1, and beyond three of a normal sample's standard errors."""
     values = np.where(finding.passed, finding.values, np.nan)[:, finding.tests.testable]
     whole = Summary.of(values)
@@ -246,7 +247,7 @@ def _skewed_share(finding: Finding) -> float:
     return float((abs(skew) > np.maximum(1, 3 * np.sqrt(6 / (whole.size + 6)))).sum() / max(len(skew), 1))
 
 
-def _note_losses(cohort: Cohort, finding: Finding) -> None:
+def _note_losses(cohort: Cohort, finding: EffectTests) -> None:
     """Say what was not tested, who has hardly any values, and which edges one group lacks."""
     feature, study, is_filtered = finding.feature, finding.study, finding.settings.quality_filter
     if not finding.tests.testable.any():
@@ -262,12 +263,13 @@ def _note_losses(cohort: Cohort, finding: Finding) -> None:
         for state, cause in causes.items():
             if names := [cohort.names[column] for column in np.flatnonzero(status == state)]:
                 remedy = _ABSENT if state.endswith("too few values") else ""
-                note(f"{feature}: not tested, since {cause}: {listing(names)}.", remedy)
+                note(f"{feature}: not tested, since {cause}: {format_list(names)}.", remedy)
     good = (finding.quality[:, finding.tests.testable] > 0).mean(axis=1)
     if len(poor := study.members[good < np.median(good) / 2]):
         names = [cohort.subjects.ids[row] for row in poor]
         note(
-            f"{feature}: most values of the subjects {listing(names)} are absent or outlying. Check their "
+            f"{feature}: most values of the subjects {format_list(names)} are absent or outlying. "
+            "Check their "
             "files."
         )
     if is_filtered and cohort.unit == "edge":
@@ -288,14 +290,14 @@ _SIZES = {"Cohen's d": "cohens_d", "Cohen's dz": "cohens_dz", "r": "r", "partial
 
 
 def finding_table(
-    cohort: Cohort, findings: Sequence[Finding], placed: CohortMap | None = None
+    cohort: Cohort, findings: Sequence[EffectTests], placed: CohortMap | None = None
 ) -> dict[str, Any]:
     """Return a row per edge or region, feature and comparison."""
     rows = [cohort.measured(finding.feature) for finding in findings]
     return _stacked([_columns(cohort, finding, placed) for finding in findings], rows)
 
 
-def subject_table(findings: Sequence[Finding]) -> dict[str, Any]:
+def subject_table(findings: Sequence[EffectTests]) -> dict[str, Any]:
     """Return a row per subject, feature and comparison, with how much of it was poor."""
     parts = [
         {
@@ -325,7 +327,7 @@ def _stacked(parts: Sequence[Mapping[str, Any]], rows: Sequence[np.ndarray]) -> 
     }
 
 
-def _columns(cohort: Cohort, finding: Finding, placed: CohortMap | None) -> dict[str, Any]:
+def _columns(cohort: Cohort, finding: EffectTests, placed: CohortMap | None) -> dict[str, Any]:
     tests, study, names = finding.tests, finding.study, np.array(cohort.unique_names, object)
     columns: dict[str, Any] = {
         "feature": finding.feature,

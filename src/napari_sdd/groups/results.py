@@ -15,14 +15,14 @@ import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.network import Network
-from napari_sdd.feedback import InputError, Option, listening, listing
+from napari_sdd.feedback import InputError, Option, format_list, listening
 from napari_sdd.groups import report as wording
 from napari_sdd.groups.contrasts import Contrast
 from napari_sdd.groups.correlations import Covariation
 from napari_sdd.groups.draw import charts
 from napari_sdd.groups.draw.base_map import BaseMap
 from napari_sdd.groups.draw.views import Row, comparison_scene, network_maps, network_rows, top_rows
-from napari_sdd.groups.findings import Finding, check_display
+from napari_sdd.groups.findings import EffectTests, check_display
 from napari_sdd.groups.report import finding_table, matrix_columns, subject_table
 from napari_sdd.groups.settings import TEXT_SUFFIXES, ComparisonSettings, DisplaySettings, NetworkDisplay
 from napari_sdd.groups.tracts.connectome import TractNodes
@@ -96,7 +96,7 @@ class GroupComparison(GroupResult):
     """Make one with `compare`. Its tables are `tests` and `subjects`, which has each one's quality."""
 
     display: DisplaySettings
-    findings: Sequence[Finding]
+    findings: Sequence[EffectTests]
     settings: ComparisonSettings
 
     def __post_init__(self) -> None:
@@ -120,7 +120,7 @@ class GroupComparison(GroupResult):
         """Plot each subject's value in a region or on the edge between two: by group, or by the predictor."""
         features = list(self.base.cohort.features)
         if feature is not None and feature not in features:
-            raise InputError(Option("feature"), f" must be one of {listing(features)}; got {feature!r}.")
+            raise InputError(Option("feature"), f" must be one of {format_list(features)}; got {feature!r}.")
         panel = comparison * len(features) + features.index(feature or features[0])
         if not 0 <= panel < len(self.findings):
             raise InputError(
@@ -128,7 +128,7 @@ class GroupComparison(GroupResult):
             )
         return self._plotted(ax, self.base.column_of(names), panel)
 
-    def of(self, contrast: Contrast | None) -> list[Finding]:
+    def of(self, contrast: Contrast | None) -> list[EffectTests]:
         """Return one comparison's findings; those of the first if it is not among them."""
         own = [finding for finding in self.findings if finding.contrast == contrast]
         return own or self.of(self.findings[0].contrast)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from napari_sdd.atlas.atlas import Atlas, voxel_size
 from napari_sdd.atlas.name_index import is_background
-from napari_sdd.atlas.orientation import Clue, Volume, has_allen_grid, settle_axes
+from napari_sdd.atlas.orientation import OrientationSource, Volume, has_allen_grid, settle_axes
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.symmetry import Shapes, mirrored_axis
 from napari_sdd.atlas.voxels import (
@@ -28,10 +28,10 @@ from napari_sdd.atlas.voxels import (
     thinned,
     whole_labels,
 )
-from napari_sdd.feedback import InputError, Option, listing, memory_remedy, note, progress
+from napari_sdd.feedback import InputError, Option, format_list, memory_remedy, note, progress
 from napari_sdd.io import brainglobe, volumes, zarr
 from napari_sdd.io.centres import centre_files, read_centres
-from napari_sdd.io.files import Source, protect, readable, split_selector, suffix_of
+from napari_sdd.io.files import Source, readable, register_input, split_selector, suffix_of
 from napari_sdd.io.region_tables import read_regions
 from napari_sdd.io.table_beside import table_beside
 from napari_sdd.io.volumes import reading
@@ -228,7 +228,7 @@ def _read_file(path: Path, selector: str | None) -> Volume:
     progress("Reading the volume")
     with reading(path.name, form.kind):
         if path.is_file():
-            protect(path)
+            register_input(path)
             _require_content(path)
         if selector and not form.holds_several:
             raise InputError(f"A {form.kind} holds one volume. Leave out #{selector}.")
@@ -241,7 +241,7 @@ def _read_file(path: Path, selector: str | None) -> Volume:
 def _no_volume(path: Path) -> InputError:
     if path.is_dir():
         if inside := sorted(child.name for child in path.iterdir() if volume_format(child)):
-            return InputError(f"{path.name} is a folder that holds {listing(inside)}. Name one of them.")
+            return InputError(f"{path.name} is a folder that holds {format_list(inside)}. Name one of them.")
         what = "is a folder with no atlas in it"
     else:
         what = next(
@@ -303,7 +303,9 @@ def with_true_axes(volume: Volume, name: str, axes: str | None = None) -> Volume
     """Apply the user's axes, or else weigh what the files state. Raises `AxesInDoubt`."""
     if has_allen_grid(volume.voxels.shape, volume.spacing) and not volume.unit:
         volume = replace(volume, unit="µm" if volume.spacing[0] > 1 else "mm")
-    clues = [Clue(volume.source, volume.axes, volume.affine), *volume.rivals] if volume.axes else []
+    clues = (
+        [OrientationSource(volume.source, volume.axes, volume.affine), *volume.rivals] if volume.axes else []
+    )
     frame = settle_axes(
         name, (volume.voxels, *volume.coarser), volume.spacing, clues, volume.hemispheres, axes
     )

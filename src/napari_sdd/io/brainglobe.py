@@ -21,7 +21,7 @@ import numpy as np
 from napari_sdd.atlas.orientation import LEFT, RIGHT, Hemispheres, Volume
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.voxels import BRAINGLOBE_AXES, Orientation, opposite, thinned
-from napari_sdd.feedback import InputError, listing, note, progress
+from napari_sdd.feedback import InputError, format_list, note, progress
 from napari_sdd.io.files import read_text
 from napari_sdd.io.region_tables import parse_json, read_regions
 from napari_sdd.io.volumes import read_tiff, reading, spacing_of
@@ -77,7 +77,9 @@ def read_brainglobe(path: Path) -> Volume:
         stored = _stored_atlases(path)
         names = sorted({each.parents[1].name for each in stored})
         if len(names) > 1 or not (file := _newest(stored)):
-            raise InputError(f"It holds the atlases {listing(names)}. Give the folder of one, under atlases.")
+            raise InputError(
+                f"It holds the atlases {format_list(names)}. Give the folder of one, under atlases."
+            )
     about = read_description(file)
     table = read_structures(file)
     voxels = _old_voxels(file) if file.name == "metadata.json" else _new_voxels(file)

@@ -15,7 +15,7 @@ from napari_sdd.atlas.atlas import Atlas, voxel_size
 from napari_sdd.atlas.orientation import Frame
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.atlas.voxels import Orientation
-from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.io.files import readable, suffix_of
 from napari_sdd.io.region_columns import HEADINGS, described_regions, id_heading, known_header, without_total
 from napari_sdd.io.region_tables import as_hierarchy
@@ -89,7 +89,7 @@ def read_centres(
     if not placed.any():
         raise InputError(f"{name} has no row with all three coordinates. Fill them in.")
     if not placed.all():
-        note(f"{name}: rows without coordinates were left out (ids {listing(labels[~placed])}).")
+        note(f"{name}: rows without coordinates were left out (ids {format_list(labels[~placed])}).")
     if not axes and not first.is_ras:
         taken = f"{name}: x, y and z were taken to run right, anterior and superior."
         note(f"{taken} If not, give ", Option("axes"), ".")
@@ -129,7 +129,10 @@ def _paired(own: Hierarchy, table: Hierarchy, has_ids: bool) -> Hierarchy:
             "they cannot be paired in order. Give the table that belongs to these centres."
         )
     if unlisted := [replace(region, parent=None) for region in own.values() if region.id not in table]:
-        note(f"{table.source} lacks {listing(each.acronym for each in unlisted)}. They keep their own names.")
+        note(
+            f"{table.source} lacks {format_list(each.acronym for each in unlisted)}. "
+            "They keep their own names."
+        )
         return Hierarchy([*table.values(), *unlisted], table.source)
     return table
 
@@ -176,7 +179,7 @@ def _from_columns(table: pd.DataFrame) -> _Centres:
     if not axes or not len(table):
         raise InputError(
             f"{origin(table).name} is no atlas: it has no rows with x, y and z. Its header reads: "
-            f"{listing(table.columns, 12)}. If it is a region table, give its volume as the atlas."
+            f"{format_list(table.columns, 12)}. If it is a region table, give its volume as the atlas."
         )
     positions = np.zeros((len(table), 3))
     positions[:, : len(axes)] = numbers(table[list(axes.values())])
@@ -192,7 +195,7 @@ def _from_bare_rows(table: pd.DataFrame) -> _Centres:
     numeric = list(map(is_number, first))
     if numeric not in ([True] * 3, [False, True, True, True], [True, True, True, False]):
         raise InputError(
-            f"{origin(table).name} is no atlas: it begins with {listing(filter(None, first), 6)}. Give a "
+            f"{origin(table).name} is no atlas: it begins with {format_list(filter(None, first), 6)}. Give a "
             "label volume, or a table of centres with the columns name, x, y and z."
         )
     written = table.iloc[:, numeric.index(False)] if False in numeric else [""] * len(table)

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 # The files that have been read, which no output may replace.
 #
 # `split_selector` and `read_bytes` report each file here, and `check_output` asks. A reader that finds
-# a file by itself and opens it in another way calls `protect`.
+# a file by itself and opens it in another way calls `register_input`.
 
 _lock = threading.Lock()
 _read: dict[Path, str] = {}  # by real path, the kind of output that may renew it, if any
@@ -37,7 +37,7 @@ _written: dict[Path, tuple[int, int]] = {}  # our own outputs, as we left them
 _looking: ContextVar[bool] = ContextVar("looking", default=False)
 
 
-def protect(path: str | os.PathLike[str], kind: str = "", *, even_if_ours: bool = False) -> None:
+def register_input(path: str | os.PathLike[str], kind: str = "", *, even_if_ours: bool = False) -> None:
     """Record that the file was read. An output of this process stays an output, so a script can run twice."""
     if _looking.get():
         return
@@ -49,8 +49,8 @@ def protect(path: str | os.PathLike[str], kind: str = "", *, even_if_ours: bool 
 
 
 @contextmanager
-def only_looking() -> Iterator[None]:
-    """Files that are tried inside the block are no inputs. `protect` the one that is then used."""
+def untracked() -> Iterator[None]:
+    """Files that are tried inside the block are no inputs. `register_input` the one that is then used."""
     token = _looking.set(True)
     try:
         yield
@@ -116,14 +116,14 @@ def split_selector(source: Source) -> tuple[Path, str | None]:
         if os.path.isdir(path) and cut == len(text):  # noqa: PTH112 (Path raises on long names)
             raise InputError(f"{text} is a folder. Name a file in it.")
         if os.path.exists(path) and not path.is_dir():  # noqa: PTH110
-            protect(path)
+            register_input(path)
             return path, text[cut + 1 :].strip() or None
     raise InputError(f"{text}: there is no such file. Check the path.")
 
 
 def short_name(source: Source) -> str:
     """Return what messages call a file: its name and selector, without the folder."""
-    with only_looking():
+    with untracked():
         path, selector = split_selector(source)
     return readable(f"{path.name}#{selector}" if selector else path.name)
 
@@ -147,7 +147,7 @@ def read_bytes(source: Source) -> bytes:
         if path.stat().st_size > MAX_UNPACKED_BYTES:
             raise too_large(path.name)
         data = path.read_bytes()
-        protect(path)
+        register_input(path)
         if not data.startswith(b"\x1f\x8b"):
             return data
         chunks: list[bytes] = []

@@ -13,7 +13,7 @@ import pandas as pd
 import yaml
 
 from napari_sdd.data.values.settings import PointSettings
-from napari_sdd.feedback import InputError, Message, Option, Question, listing, note
+from napari_sdd.feedback import InputError, Message, Option, Question, format_list, note
 from napari_sdd.io.files import damaged, read_bytes, read_text, short_name, split_selector, suffix_of
 from napari_sdd.io.tables import (
     as_table,
@@ -87,7 +87,7 @@ def choose_coordinates(
     sets = _complete_sets(columns)
     registered = [each for each in sets if each[0].is_registered]
     if len(sets) > 1 and len(registered) == 1:
-        used = listing(column.heading for column in registered[0])
+        used = format_list(column.heading for column in registered[0])
         note(f"{name}: of its sets of coordinates, {used} were used, which are in the atlas's space.")
         sets = registered
     if len(sets) == 1:
@@ -105,7 +105,7 @@ def choose_coordinates(
         found = f"{name} has several sets of coordinates: {'; '.join(choices)}."
     else:
         choices = tuple(heading(each.heading) or str(columns.index(each) + 1) for each in numeric)
-        found = f"{name} has no columns x, y and z. Its columns of numbers are {listing(choices, 20)}."
+        found = f"{name} has no columns x, y and z. Its columns of numbers are {format_list(choices, 20)}."
     text = Message(found, " Name the three that are in the atlas's space with ", Option("point_columns"), ".")
     return sets[0] if sets else tuple(numeric[:3]), [Question(text, "point_columns", choices)]
 
@@ -146,7 +146,7 @@ def _find(table: pd.DataFrame, wanted: str) -> int:
             return names.index(key)
     if wanted in numbered:
         return numbered.index(wanted)
-    choices = listing((heading(name) or number for name, number in zip(table, numbered, strict=True)), 20)
+    choices = format_list((heading(name) or number for name, number in zip(table, numbered, strict=True)), 20)
     raise InputError(
         Option("point_columns"), f": {origin(table).name} has no column {wanted!r}. Choose from {choices}."
     )
@@ -255,17 +255,17 @@ def _of_types(
         wanted = (_CELL,)
     if wanted:
         if not present & {*wanted} and not is_cellfinders:
-            listed = listing(sorted(present))
+            listed = format_list(sorted(present))
             raise InputError(
                 Option("point_types"), f": {name} has only the types {listed}. Choose from them."
             )
         is_kept = types.isin(wanted).to_numpy()
         if not is_kept.all():
-            others = listing(sorted(present - {*wanted}))
+            others = format_list(sorted(present - {*wanted}))
             note(f"{name}: {(~is_kept).sum():,} markers of type {others} were left out.")
         return table[is_kept], []
     if present & _REJECTED and (is_classified or is_cellfinders):
-        counts = listing(f"{count:,} of type {kind}" for kind, count in types.value_counts().items())
+        counts = format_list(f"{count:,} of type {kind}" for kind, count in types.value_counts().items())
         text = Message(
             f"The points of {name} are {counts}. cellfinder gives type 2 to cells, and 1 to candidates that "
             "it rejected or has not classified. Choose the types to count with ",
@@ -275,7 +275,7 @@ def _of_types(
         return table, [Question(text, "point_types", tuple(sorted(present | {_CELL})))]
     if len(present) > 1:
         note(
-            f"{name}: all types were counted ({listing(sorted(present))}). Or set ",
+            f"{name}: all types were counted ({format_list(sorted(present))}). Or set ",
             Option("point_types"),
             ".",
         )

@@ -10,7 +10,7 @@ import pandas as pd
 
 from napari_sdd.atlas.name_index import side_of_word
 from napari_sdd.atlas.regions import Region, Side
-from napari_sdd.feedback import InputError, listing, note
+from napari_sdd.feedback import InputError, format_list, note
 from napari_sdd.io.tables import (
     Columns,
     Header,
@@ -125,7 +125,7 @@ def regions_from_columns(table: pd.DataFrame) -> list[Region]:
     if not len(table):
         raise InputError(f"{source} has a header but no regions. Check that it is the right file.")
     id_column = id_heading(table)
-    remedy = f"Its header reads: {listing(table.columns, 12)}. Add or rename the column."
+    remedy = f"Its header reads: {format_list(table.columns, 12)}. Add or rename the column."
     if id_column is None:
         raise InputError(f"{source} has no column of voxel values, named id, index or label. {remedy}")
     if not _find(table, (*ACRONYM, *NAME, *SIDE, *_PARENT, *_COLOUR, "r", "red"), id_column):
@@ -199,7 +199,7 @@ def _parents(
         if len(listed.get(cell, ())) > 1:
             raise InputError(
                 f"{where(table, table.index[cells.index(cell)])}: the parent {cell!r} could be any of the "
-                f"ids {listing(sorted(listed[cell]))}. Name parents by id."
+                f"ids {format_list(sorted(listed[cell]))}. Name parents by id."
             )
         if cell not in listed:
             groups.append(Region(2 * _UNLABELLED - len(groups), cell, cell))
@@ -211,7 +211,10 @@ def _colours(table: pd.DataFrame, column: str | None) -> list[str | None]:
     cells = _cells(table, column)
     colours = {cell: parse_colour(cell) for cell in dict.fromkeys(cells)}
     if unread := [cell for cell, colour in colours.items() if not colour and cell.lower() not in _NOTHING]:
-        note(f"{origin(table).name}: {listing(unread, 4)} cannot be read as colours. Write them as #rrggbb.")
+        note(
+            f"{origin(table).name}: {format_list(unread, 4)} cannot be read as colours. "
+            "Write them as #rrggbb."
+        )
     return [colours[cell] for cell in cells]
 
 

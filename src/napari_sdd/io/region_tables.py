@@ -17,7 +17,7 @@ import pandas as pd
 
 from napari_sdd.atlas.name_index import is_background, is_total
 from napari_sdd.atlas.regions import Hierarchy, Region
-from napari_sdd.feedback import InputError, listing, note
+from napari_sdd.feedback import InputError, format_list, note
 from napari_sdd.io.files import damaged, read_text, short_name, split_selector, suffix_of
 from napari_sdd.io.region_columns import (
     ACRONYM,
@@ -86,7 +86,7 @@ def as_hierarchy(regions: list[Region], source: str) -> Hierarchy:
     regions = [r for r in regions if r.id != 0 or not is_background(r.name)]
     unlisted = parents - {region.id for region in regions} - {None}
     if lost := sorted(parent for parent in unlisted if parent and parent > 0):
-        note(f"{source} does not list the parents {listing(lost)}. Their regions stand at the top level.")
+        note(f"{source} does not list the parents {format_list(lost)}. Their regions stand at the top level.")
     return Hierarchy([replace(r, parent=None) if r.parent in unlisted else r for r in regions], source)
 
 
@@ -189,7 +189,7 @@ def _first_of_each(regions: list[Region], source: str) -> list[Region]:
     """These lists repeat an id to give it a second spelling."""
     first = {region.id: region for region in reversed(regions)}
     if repeated := sorted({region.id for region in regions if region.name != first[region.id].name}):
-        note(f"{source} lists the ids {listing(repeated)} more than once. Each keeps its first name.")
+        note(f"{source} lists the ids {format_list(repeated)} more than once. Each keeps its first name.")
     return list(reversed(first.values()))
 
 
@@ -208,7 +208,7 @@ def _from_names(rows: list[list[str]], table: pd.DataFrame) -> list[Region]:
 def _no_table(table: pd.DataFrame) -> InputError:
     return InputError(
         f"{origin(table).name} is no region table: it begins with "
-        f"{listing(_without_empty_end(table.iloc[0]), 6)}. Give a table with the columns id and name."
+        f"{format_list(_without_empty_end(table.iloc[0]), 6)}. Give a table with the columns id and name."
     )
 
 

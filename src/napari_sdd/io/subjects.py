@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.data.subjects import Subjects
-from napari_sdd.feedback import AmbiguousInputError, InputError, Message, Option, Question, listing, note
+from napari_sdd.feedback import AmbiguousInputError, InputError, Message, Option, Question, format_list, note
 from napari_sdd.io import tables
 from napari_sdd.io.files import split_selector
 
@@ -45,7 +45,7 @@ def _read(source: Any) -> Subjects:
         raise InputError(f"{name} has a header but no subjects. Add a row for each.")
     written = Counter(filter(None, above[-1] if above else ()))
     if repeated := [heading for heading, count in written.items() if count > 1 and heading in table]:
-        raise InputError(f"{name} has several columns named {listing(repeated)}. Rename them.")
+        raise InputError(f"{name} has several columns named {format_list(repeated)}. Rename them.")
     if not any(map(tables.heading, table)):
         note(f"{name} has no header, so its columns are called 1 to {table.shape[1]}.")
         table.columns = [str(number + 1) for number in range(table.shape[1])]
@@ -108,9 +108,9 @@ def join_subjects(
     conditions = [heading for heading in distinct if heading in given.columns and distinct[heading].max() > 1]
     rows = _choose_rows(ours, given, candidates, conditions)
     if lacking := [name for name, row in zip(ours.ids, rows, strict=True) if row < 0]:
-        note(f"{given.source} has no row for {listing(lacking)}.")
+        note(f"{given.source} has no row for {format_list(lacking)}.")
     if len(idle := given.table[key].iloc[np.setdiff1d(np.arange(len(given)), rows)]):
-        note(f"{source} has no values for {listing(idle.unique())} of {given.source}.")
+        note(f"{source} has no values for {format_list(idle.unique())} of {given.source}.")
     added = given.table.reset_index(drop=True).reindex(rows, fill_value="").set_axis(ours.table.index)
     table = ours.table.copy()
     for heading in added.columns.intersection(table.columns).difference([id_column, *conditions]):
@@ -144,8 +144,10 @@ def _find_ids(
     fitting = [heading for heading in fitting if max(map(len, found[heading])) == 1] or fitting
     if not fitting:
         text = (
-            f"No subject of {ours.source} ({listing(filter(None, ours.ids), 3) or 'it names none'}) is in "
-            f"{given.source} ({listing(given.ids, 3)}). Use the same ids in both, or name their column with "
+            f"No subject of {ours.source} "
+            f"({format_list(filter(None, ours.ids), 3) or 'it names none'}) is in "
+            f"{given.source} ({format_list(given.ids, 3)}). Use the same ids in both, "
+            "or name their column with "
         )
         raise AmbiguousInputError(Question(Message(text, Option("subject"), "."), "subject"))
     best = max(fitting, key=counts.__getitem__)
@@ -176,7 +178,8 @@ def _choose_rows(
         if len(rows) > 1:
             raise InputError(
                 f"{given.source} has several rows for {ours.ids[number]} "
-                f"({listing(given.ids[row] for row in rows)}). Keep one, or spell the id as the values do."
+                f"({format_list(given.ids[row] for row in rows)}). Keep one, "
+                "or spell the id as the values do."
             )
         chosen.append(rows[0] if rows else -1)
     return chosen

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.schemes.catalogue import recognise_regions
-from napari_sdd.feedback import InputError, Option, listening, listing, note
-from napari_sdd.io.files import only_looking, protect
+from napari_sdd.feedback import InputError, Option, format_list, listening, note
+from napari_sdd.io.files import register_input, untracked
 from napari_sdd.io.region_tables import read_regions
 
 SUFFIXES = (".json", ".tsv", ".csv", ".txt", ".label", ".lut", ".ctab", ".xml", ".obo")
@@ -44,7 +44,7 @@ def table_beside(
     if not tables:
         return None
     best = max(tables, key=lambda file: _merit(tables[file], labels or ()))
-    protect(best)
+    register_input(best)
     note(f"Region names were taken from {tables[best].source}, which lies beside {volume.name}.")
     return tables[best] if best in named else _without_stock_colours(tables[best], labels or ())
 
@@ -105,7 +105,7 @@ def as_region_table(file: Path, label_count: int = 0) -> Hierarchy | None:
     if not start or is_matrix or _OWN_OUTPUT.search(start):
         return None
     try:
-        with listening(lambda _: None), only_looking():
+        with listening(lambda _: None), untracked():
             table = read_regions(file)
     except InputError:
         return None
@@ -128,7 +128,7 @@ def _fitting(files: list[Path], labels: Collection[int], volume: str) -> dict[Pa
             tables[file] = table
     names = {tuple(table[label].name for label in labels if label in table) for table in tables.values()}
     if len(names) > 1 and not telling:
-        sources = listing(table.source for table in tables.values())
+        sources = format_list(table.source for table in tables.values())
         note(f"Several tables beside {volume} could be its own: {sources}. Name one as the region table.")
         return {}
     return tables

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from napari_sdd.feedback import InputError, listing, progress
+from napari_sdd.feedback import InputError, format_list, progress
 from napari_sdd.io import workbooks
 from napari_sdd.io.files import Source, decode, read_start, read_text, short_name, split_selector, tidy
 
@@ -44,7 +44,7 @@ CODE = re.compile(r"0\d+|\d{16,}")  # digits that a float would change
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
+class TableOrigin:
     """Where a table came from. It travels in `attrs`, and so with each column."""
 
     name: str = "the table"  # for messages
@@ -57,8 +57,8 @@ class Origin:
         return self  # pandas would copy it at every step
 
 
-def origin(table: pd.DataFrame | pd.Series) -> Origin:
-    return table.attrs.get("origin", Origin())
+def origin(table: pd.DataFrame | pd.Series) -> TableOrigin:
+    return table.attrs.get("origin", TableOrigin())
 
 
 def where(table: pd.DataFrame | pd.Series, line: object) -> str:
@@ -83,9 +83,9 @@ def find_columns(
         if present := [name for name in map(column_key, names) if name in free]:
             found[key] = free.pop(present[0])
     if lacking := [key for key in required if key not in found]:
-        wanted = "; ".join(f"{key} (named {listing(columns[key], 5)})" for key in lacking)
+        wanted = "; ".join(f"{key} (named {format_list(columns[key], 5)})" for key in lacking)
         raise InputError(
-            f"{origin(table).name} has no column for {wanted}. Its header reads: {listing(table, 12)}. "
+            f"{origin(table).name} has no column for {wanted}. Its header reads: {format_list(table, 12)}. "
             "Add or rename the column."
         )
     return found
@@ -374,7 +374,7 @@ def parse_table(
     if is_long:
         body = parser.read_long(body, decimal)
     del parser
-    source = Origin(name, separator, rows[: found.start], comments, decimal)
+    source = TableOrigin(name, separator, rows[: found.start], comments, decimal)
     return _headed(body, found.cells, source, has_empty_headings)
 
 
@@ -386,7 +386,7 @@ def _from_sheet(sheet: pd.DataFrame, name: str, header: Callable[[Rows], Header]
     cells = _trimmed(sheet.map(cell_text))
     rows, lines = _top(cells, name)
     found = header(rows)
-    source = Origin(name, None, rows[: found.start], decimal=decimal)
+    source = TableOrigin(name, None, rows[: found.start], decimal=decimal)
     return _headed(cells.loc[lines[found.start] :], found.cells, source, has_empty_headings=True)
 
 
@@ -571,7 +571,7 @@ def _commented_header(comment: str, separator: str, first_row: list[str]) -> lis
 
 
 def _headed(
-    body: pd.DataFrame, headings: Sequence[str], source: Origin, has_empty_headings: bool
+    body: pd.DataFrame, headings: Sequence[str], source: TableOrigin, has_empty_headings: bool
 ) -> pd.DataFrame:
     """Put the headings on the body. Empty rows and last columns go, as do repeated headers and units."""
     headings = list(headings)
@@ -645,7 +645,7 @@ def _from_object(source: Any, name: str) -> pd.DataFrame:
         headings = [*map(cell_text, index.names), *headings]
         table = pd.concat([pd.DataFrame(index.tolist()), table], axis=1)
     table.columns, table.index = _unique(headings), pd.RangeIndex(1, len(table) + 1)
-    table.attrs = {"origin": Origin(name, None, [headings] if has_header else [])}
+    table.attrs = {"origin": TableOrigin(name, None, [headings] if has_header else [])}
     return table
 
 

@@ -24,11 +24,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_sdd.atlas.orientation import Clue, Volume
+from napari_sdd.atlas.orientation import OrientationSource, Volume
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.atlas.voxels import MEMORY_REMEDY, MILLIMETRES, NotAVolume, NotLabels, volume_shape
-from napari_sdd.feedback import InputError, Option, listing, note
-from napari_sdd.io.files import protect
+from napari_sdd.feedback import InputError, Option, format_list, note
+from napari_sdd.io.files import register_input
 from napari_sdd.io.region_columns import parse_colour
 from napari_sdd.io.region_tables import as_hierarchy
 
@@ -110,7 +110,7 @@ def _check_size(shape: Sequence[int], dtype: np.dtype, room: int) -> int:
 
 def _open(path: Path) -> Any:
     """Go by the content, since some browsers unpack a download and keep its name."""
-    protect(path)
+    register_input(path)
     with path.open("rb") as file:
         is_packed = file.read(2) == b"\x1f\x8b"
     return gzip.open(path) if is_packed else path.open("rb")
@@ -153,7 +153,11 @@ def _axes_of(affine: np.ndarray) -> str | None:
 
 def _placed(volume: Volume, affines: dict[str, np.ndarray]) -> Volume:
     """Give a volume the first sound one of the affines, which are keyed by what states them."""
-    clues = [Clue(source, axes, affine) for source, affine in affines.items() if (axes := _axes_of(affine))]
+    clues = [
+        OrientationSource(source, axes, affine)
+        for source, affine in affines.items()
+        if (axes := _axes_of(affine))
+    ]
     if not clues:
         return volume
     source, axes, affine = clues[0]
@@ -271,7 +275,7 @@ def _spm_volume(voxels: np.ndarray, header: Any, path: Path) -> Volume:
         return volume
     from scipy.io import loadmat
 
-    protect(file)
+    register_input(file)
     matrix = loadmat(file, variable_names=["mat"]).get("mat")
     if matrix is None or matrix.shape[:2] != (4, 4):
         return volume
@@ -350,7 +354,7 @@ def read_nrrd(path: Path) -> Volume:
     if any("color" in kind for kind in kinds):
         raise NotAVolume(_COLOUR_PICTURE)
     if lacking := [name for name in names if not (path.parent / name).is_file()]:
-        raise InputError(f"Its data file, {listing(lacking, 3)}, is not beside it. Copy it as well.")
+        raise InputError(f"Its data file, {format_list(lacking, 3)}, is not beside it. Copy it as well.")
     voxels = _nrrd_voxels(header, [path.parent / name for name in names] or [path], 0 if names else start)
     stack = "time points" if "time" in kinds else "channels" if {"list", "vector"} & kinds else ""
     return _in_nrrd_space(Volume(voxels, table=_slicer_segments(header, path.name), stack=stack), header)
@@ -387,7 +391,7 @@ def _nrrd_voxels(header: dict[str, Any], files: list[Path], start: int) -> np.nd
     run |= {"sizes": np.array([count]), "encoding": "raw" if encoding == "hex" else encoding}
     blocks = []
     for file in files:
-        protect(file)
+        register_input(file)
         with file.open("rb") as stream, decoding(ValueError, OSError):
             stream.seek(start)
             data: Any = stream
@@ -460,17 +464,17 @@ def read_npz(path: Path, variable: str | None) -> Volume:
         if variable is None:
             volumes = [key for key, name in members.items() if len(_npy_header(archive.open(name))[0]) > 2]
             if not volumes:
-                raise NotLabels(f"None of its arrays ({listing(members)}) has three axes. Give a volume.")
+                raise NotLabels(f"None of its arrays ({format_list(members)}) has three axes. Give a volume.")
             if len(volumes) > 1:
                 raise pick_one(volumes, path)
             variable = volumes[0]
         elif variable not in members:
-            raise InputError(f"It has no array {variable!r}. Choose from {listing(members)}.")
+            raise InputError(f"It has no array {variable!r}. Choose from {format_list(members)}.")
         return _npy_volume(archive.open(members[variable]), path.stat().st_size * _GZIP_RATIO)
 
 
 def pick_one(names: Sequence[str], path: Path) -> InputError:
-    return InputError(f"It holds the volumes {listing(names)}. Pick one, as in {path.name}#{names[0]}.")
+    return InputError(f"It holds the volumes {format_list(names)}. Pick one, as in {path.name}#{names[0]}.")
 
 
 def _npy_header(stream: Any) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -496,7 +500,7 @@ def read_tiff(path: Path, selector: str | None = None) -> Volume:
     """Read a stack, with the voxel size that ImageJ or OME metadata gives."""
     import tifffile
 
-    protect(path)
+    register_input(path)
     with _logged_faults_raised(), tifffile.TiffFile(path) as file:
         if not file.series:
             raise DamagedData("it has no pages")
@@ -529,11 +533,12 @@ def _chosen_image(images: Sequence[Any], name: str, selector: str | None) -> int
         for choices in (names, numbers):
             if selector in choices:
                 return choices.index(selector)
-        raise InputError(f"It has no image {selector!r}. Choose from {listing(names)}.")
+        raise InputError(f"It has no image {selector!r}. Choose from {format_list(names)}.")
     volumes = [number for number, image in enumerate(images) if image.size > image.keyframe.size] or [0]
     if len(volumes) > 1:
         note(
-            f"{name} holds the images {listing(names[each] for each in volumes)}, and {names[volumes[0]]} "
+            f"{name} holds the images {format_list(names[each] for each in volumes)}, "
+            f"and {names[volumes[0]]} "
             f"was read. For another, add its name, as in {name}#{names[volumes[1]]}."
         )
     return volumes[0]

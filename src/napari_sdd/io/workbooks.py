@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from napari_sdd.feedback import InputError, listing, note
+from napari_sdd.feedback import InputError, format_list, note
 from napari_sdd.io.files import MAX_UNPACKED_BYTES, damaged, too_large
 
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -61,7 +61,7 @@ def read_sheet(path: Path, sheet: str | None) -> pd.DataFrame:
         note(skipped, " It was passed over.")
     if not cells.empty and not sheet and len(names) > 1:
         note(
-            f"{path.name} has the sheets {listing(names)}; {name} was read. "
+            f"{path.name} has the sheets {format_list(names)}; {name} was read. "
             f"Pick another with {path.name}#NAME."
         )
     return cells.set_axis(cells.index + 1)
@@ -72,7 +72,7 @@ def pick(file: str, kind: str, wanted: str, names: Sequence[str]) -> str:
     found = [name for name in names if name == wanted]
     found = found or [name for name in names if name.strip().casefold() == wanted.casefold()]
     if len(found) != 1:
-        raise InputError(f"{file} has no {kind} {wanted!r}. Choose from: {listing(names, 20) or 'none'}.")
+        raise InputError(f"{file} has no {kind} {wanted!r}. Choose from: {format_list(names, 20) or 'none'}.")
     return found[0]
 
 

@@ -17,7 +17,7 @@ from napari_sdd.atlas.orientation import Volume
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.voxels import affine_of, opposite, volume_shape
 from napari_sdd.feedback import InputError, note, progress
-from napari_sdd.io.files import protect
+from napari_sdd.io.files import register_input
 from napari_sdd.io.region_tables import as_hierarchy, regions_from_json
 from napari_sdd.io.volumes import decoding, in_one_unit, pick_one, reading, spacing_of
 
@@ -190,7 +190,7 @@ class _Chunks:
 
 
 def _read_json(file: Path) -> dict[str, Any]:
-    protect(file)
+    register_input(file)
     return json.loads(file.read_bytes()) if file.is_file() else {}
 
 

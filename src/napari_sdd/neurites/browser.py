@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_sdd.data.edges import is_numeric
-from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.neurites.circuit import LENGTHS, Circuit
 from napari_sdd.neurites.subway import BranchFolding
 
@@ -37,7 +37,7 @@ def attribute_name(circuit: Circuit, typed: str) -> str:
         if name.casefold().replace("_", " ") == typed.strip().casefold().replace("_", " "):
             return name
     raise InputError(
-        f"The neurites have no attribute {typed!r}. They have {listing(circuit.attributes, 30)}."
+        f"The neurites have no attribute {typed!r}. They have {format_list(circuit.attributes, 30)}."
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from napari_sdd.atlas.name_index import is_side_word, side_of_word
 from napari_sdd.atlas.regions import Hierarchy, Side, split_side
 from napari_sdd.data.edges import Attributes, cell_values, text_column
-from napari_sdd.feedback import InputError, listing
+from napari_sdd.feedback import InputError, format_list
 from napari_sdd.flatmap.model import FlatMap, MapNode
 from napari_sdd.neurites.skeletons import (
     APICAL,
@@ -85,11 +85,11 @@ class Circuit:
         for words in (self.forest.ids, self.names):
             found = [number for number, each in enumerate(words) if each == str(word)]
             if len(found) > 1:
-                ids = listing(self.forest.ids[number] for number in found)
+                ids = format_list(self.forest.ids[number] for number in found)
                 raise InputError(f"Several neurites are called {word!r}. Use one of their ids: {ids}.")
             if found:
                 return found[0]
-        raise InputError(f"No neurite has the id or name {word!r}. There are {listing(self.names)}.")
+        raise InputError(f"No neurite has the id or name {word!r}. There are {format_list(self.names)}.")
 
     @cached_property
     def pairs(self) -> Pairs:

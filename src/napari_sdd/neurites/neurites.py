@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from napari_sdd.atlas.orientation import Volume
-from napari_sdd.feedback import InputError, Option, listening, listing, note
+from napari_sdd.feedback import InputError, Option, format_list, listening, note
 from napari_sdd.io.atlases import is_volume, read_volume
 from napari_sdd.io.tables import is_path
 from napari_sdd.neurites import browser as queries
@@ -21,7 +21,7 @@ from napari_sdd.neurites.read import read_circuit, with_tables
 from napari_sdd.neurites.settings import MOST_SYNTHETIC, SubwaySettings
 from napari_sdd.neurites.skeletonise import traced_forest
 from napari_sdd.neurites.synthetic import synthetic_circuit
-from napari_sdd.quantities import counted
+from napari_sdd.quantities import pluralise
 from napari_sdd.result import FigureSettings, Result, TableMakers
 from napari_sdd.scene.marks import FULL_PAGE, Scene
 
@@ -42,8 +42,8 @@ class Neurites(Result):
     def summary(self) -> str:
         pairs = self.circuit.pairs.among(self.order)
         return (
-            f"{counted(len(self.order), 'neurite')}, with {counted(pairs.synapses.sum(), 'synapse')} on "
-            f"{counted(len(pairs.source), 'pair')} among them"
+            f"{pluralise(len(self.order), 'neurite')}, with {pluralise(pairs.synapses.sum(), 'synapse')} on "
+            f"{pluralise(len(pairs.source), 'pair')} among them"
         )
 
     def __repr__(self) -> str:
@@ -148,7 +148,7 @@ def read_neurites(
         names_of_stray := [circuit.forest.ids[each] for each in stray if each not in roots]
     ):
         note(
-            f"The soma is not the root of {listing(names_of_stray)}. Distances run from the root; see ",
+            f"The soma is not the root of {format_list(names_of_stray)}. Distances run from the root; see ",
             Option("from_soma", True),
             ".",
         )

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from napari_sdd.data.graph import natural_order
-from napari_sdd.feedback import InputError, listing, note, progress
+from napari_sdd.feedback import InputError, format_list, note, progress
 from napari_sdd.io.files import Source, readable, split_selector, suffix_of
 from napari_sdd.io.tables import is_path
 from napari_sdd.neurites.circuit import Circuit
@@ -52,11 +52,11 @@ def read_circuit(
                 connectors[len(found)] = links
             found[skeleton.id] = where, skeleton
     if not found:
-        files = listing(source for _, source in sources) or "An empty list"
+        files = format_list(source for _, source in sources) or "An empty list"
         raise InputError(f"{files}: there is no skeleton. Check the files.")
     forest = in_one_unit([skeleton for _, skeleton in found.values()], unit)
     if broken := [name for name, (_, skeleton) in found.items() if (skeleton.parent < 0).sum() > 1]:
-        note(f"Several roots in {listing(broken)}: each island is measured from its own.")
+        note(f"Several roots in {format_list(broken)}: each island is measured from its own.")
     return with_tables(forest, synapses, names, connectors)
 
 
@@ -76,7 +76,7 @@ def with_tables(
     listed = {neurite for part in parts for neurite in part.neurite.ravel().tolist()}
     connectors = connectors or {}
     if replaced := [forest.ids[neurite] for neurite in connectors if neurite in listed]:
-        note(f"The synapse table takes the place of the connectors in {listing(replaced)}.")
+        note(f"The synapse table takes the place of the connectors in {format_list(replaced)}.")
     parts += [links.ends(forest, neurite) for neurite, links in connectors.items() if neurite not in listed]
     whole = [part for part in parts if isinstance(part, Synapses)]
     if ends := [part for part in parts if isinstance(part, Ends)]:

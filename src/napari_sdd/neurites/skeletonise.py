@@ -17,7 +17,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from napari_sdd.feedback import InputError, Option, listing, note, progress
+from napari_sdd.feedback import InputError, Option, format_list, note, progress
 from napari_sdd.io.networks.arrays import as_floats
 from napari_sdd.neurites.skeletons import Forest, Skeleton, from_root, subtree_maximum
 from napari_sdd.neurites.synapses import grouped
@@ -65,7 +65,7 @@ def skeletonise(
         voxels = np.where(np.isin(voxels, labels), voxels, 0)
     filled = int(np.count_nonzero(voxels))
     if not filled:
-        wanted = f"none of the labels {listing(labels)}" if len(labels) else "only background"
+        wanted = f"none of the labels {format_list(labels)}" if len(labels) else "only background"
         raise InputError(f"The volume holds {wanted}. Check the layer and the labels.")
     size = np.array(spacing, float)
     pool = _pooling(size, filled)
@@ -81,7 +81,7 @@ def skeletonise(
         parent, places = _trace(cells[members], weights[members], size * pool)
         parts.setdefault(label_of[piece], []).append((parent, places + (pool - 1) / 2 * size))
     if absent := sorted(set(labels) - set(parts)):
-        note(f"The volume has no label {listing(absent)}.")
+        note(f"The volume has no label {format_list(absent)}.")
     return Forest.of_skeletons([_joined(label, parts[label]) for label in sorted(parts)], unit)
 
 

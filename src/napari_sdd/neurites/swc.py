@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_sdd.feedback import AmbiguousInputError, InputError, Message, Option, Question, listing, note
+from napari_sdd.feedback import AmbiguousInputError, InputError, Message, Option, Question, format_list, note
 from napari_sdd.io import tables
 from napari_sdd.io.files import read_text
 from napari_sdd.neurites.skeletons import SOMA, Forest, Skeleton, find_cycle
@@ -148,7 +148,7 @@ def linked_skeleton(
     if cycle := find_cycle(parent):
         raise InputError(
             f"{where(cycle[0])}: node {ids[cycle[0]]} is its own ancestor, in a cycle of "
-            f"{listing(ids[cycle].tolist())}. Make one of them a root, with the parent -1."
+            f"{format_list(ids[cycle].tolist())}. Make one of them a root, with the parent -1."
         )
     if (row := first_row(~(np.abs(xyz) < LARGEST_COORDINATE).all(axis=1))) is not None:
         raise InputError(f"{where(row)}: node {ids[row]} has no usable position. Give x, y and z as numbers.")
@@ -176,7 +176,8 @@ def in_one_unit(skeletons: Sequence[Skeleton], unit: str | None) -> Forest:
         silent = [skeleton.id for skeleton in skeletons if not _nanometres(skeleton.unit)]
         others = dict.fromkeys(skeleton.unit for skeleton in skeletons if skeleton.unit)
         text = Message(
-            f"No unit is stated for {listing(silent, 4)}, but the other skeletons are in {listing(others)}. "
+            f"No unit is stated for {format_list(silent, 4)}, "
+            f"but the other skeletons are in {format_list(others)}. "
             "Say which unit is missing with ",
             Option("unit"),
             ", such as nm, um or '8 nm'. If these differ too, begin each file with a line like '# units nm'.",

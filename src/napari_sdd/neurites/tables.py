@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.data.edges import Attributes, is_numeric
-from napari_sdd.feedback import InputError, listing, note
+from napari_sdd.feedback import InputError, format_list, note
 from napari_sdd.io import tables
 from napari_sdd.neurites.skeletons import Forest
 from napari_sdd.neurites.synapses import Ends, Synapses, grouped, in_forest_unit
@@ -124,7 +124,7 @@ def read_neuron_table(source: Any, forest: Forest) -> tuple[list[str], Attribute
     firsts = np.flatnonzero(neurite >= 0)[~is_again]
     rows[neurite[firsts]] = firsts
     if (rows < 0).any():
-        note(f"{tables.origin(table).name} does not list {listing(np.array(forest.ids)[rows < 0])}.")
+        note(f"{tables.origin(table).name} does not list {format_list(np.array(forest.ids)[rows < 0])}.")
     names = [*tables.texts(columns["name"]), ""]
     attributes = {
         heading: np.append(column, np.nan if is_numeric(column) else np.array("", object))[rows]
@@ -141,7 +141,7 @@ def read_synapse_table(source: Any, forest: Forest, numbers: NeuronNumbers) -> S
         return _ends(table, forest, numbers)
     raise InputError(
         f"{tables.origin(table).name} needs the columns pre_id and post_id, or a column type that says pre "
-        f"or post. Its header reads: {listing(table, 12)}. Add or rename the columns."
+        f"or post. Its header reads: {format_list(table, 12)}. Add or rename the columns."
     )
 
 
@@ -239,8 +239,8 @@ def _require_some(is_in_set: np.ndarray, ids: pd.Series, forest: Forest) -> None
     if not is_in_set.any():
         raise InputError(
             f"{tables.origin(ids).name} names none of the given neurons. It has the ids "
-            f"{listing(filter(None, tables.texts(ids).cat.categories), 4) or '(none)'}, and they are "
-            f"{listing(forest.ids, 4)}. "
+            f"{format_list(filter(None, tables.texts(ids).cat.categories), 4) or '(none)'}, and they are "
+            f"{format_list(forest.ids, 4)}. "
             "A skeleton's id is its file name; rename the files, or check that the table belongs to them."
         )
 

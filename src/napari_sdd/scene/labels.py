@@ -12,11 +12,11 @@ import numpy as np
 import shapely
 from PIL import Image, ImageDraw
 
-from napari_sdd.feedback import Option, listing, note
+from napari_sdd.feedback import Option, format_list, note
 from napari_sdd.scene.colours import INK, legible_on, solid
 from napari_sdd.scene.marks import SMALLEST, Bounds, Mark, Page, Scene, Texts
 from napari_sdd.scene.text import (
-    Taken,
+    OccupiedBoxes,
     as_complex,
     as_pairs,
     box_shapes,
@@ -42,7 +42,7 @@ _PROBES = np.array([*_MIDDLE, *_INK, -1.2, 1.2, -1 - 1.4j, -1 + 1.4j, 1 - 1.4j, 
 LETTERS = slice(len(_MIDDLE) + len(_INK))  # the probes without the margin
 
 
-class Ground:
+class RegionRaster:
     """Which of some shapes lies at each point. The number after the last stands for none."""
 
     def __init__(self, shapes: Sequence[shapely.Geometry]) -> None:
@@ -82,7 +82,7 @@ class Ground:
         return self.at(centre + along * half.real * _PROBES.real + 1j * along * half.imag * _PROBES.imag)
 
 
-class Way(NamedTuple):
+class TextLayout(NamedTuple):
     """One way to set a text."""
 
     text: str
@@ -91,24 +91,24 @@ class Way(NamedTuple):
     cost: float
 
 
-class Spots(NamedTuple):
+class Candidates(NamedTuple):
     """The places where one text could stand, best first."""
 
     boxes: np.ndarray
     costs: np.ndarray
     ways: np.ndarray  # of Way
 
-    def where(self, chosen: np.ndarray) -> Spots:
-        return Spots(self.boxes[chosen], self.costs[chosen], self.ways[chosen])
+    def where(self, chosen: np.ndarray) -> Candidates:
+        return Candidates(self.boxes[chosen], self.costs[chosen], self.ways[chosen])
 
-    def mirrored(self) -> Spots:
+    def mirrored(self) -> Candidates:
         return self._replace(boxes=mirrored(self.boxes))
 
 
-def ways_to_set(text: str, sizes: Sequence[float], turns: Sequence[complex] = ()) -> list[Way]:
+def ways_to_set(text: str, sizes: Sequence[float], turns: Sequence[complex] = ()) -> list[TextLayout]:
     """Return the plainest way first: on one level line, at the first size."""
     return [
-        Way(
+        TextLayout(
             lines,
             size,
             along,
@@ -134,10 +134,10 @@ def long_axes(shapes: Sequence[shapely.Geometry]) -> np.ndarray:
     return np.exp(1j * np.where(abs(angles) > math.radians(72), -math.pi / 2, angles))
 
 
-class Trial:
+class CandidateSearch:
     """Many texts, each in several ways, to be tried at many places at once. Arrays have a row per way."""
 
-    def __init__(self, ways: Sequence[Sequence[Way]], bold: bool = False) -> None:
+    def __init__(self, ways: Sequence[Sequence[TextLayout]], bold: bool = False) -> None:
         flat = [way for own in ways for way in own]
         self._count = len(ways)
         self._ways = np.fromiter(flat, object, len(flat))
@@ -150,7 +150,7 @@ class Trial:
     def boxes(self, centres: np.ndarray) -> np.ndarray:
         return boxes_at(centres, self.along, self.half)
 
-    def ranked(self, boxes: np.ndarray, costs: np.ndarray) -> list[Spots]:
+    def ranked(self, boxes: np.ndarray, costs: np.ndarray) -> list[Candidates]:
         """Return each text's boxes in the order of their costs, without those that cost infinitely much."""
         rows, columns = np.isfinite(costs).nonzero()
         total = costs[rows, columns] + self._costs[rows, 0]
@@ -158,7 +158,7 @@ class Trial:
         rows, columns, total = rows[order], columns[order], total[order]
         boxes, ways = boxes[rows, columns], self._ways[rows]
         ends = self.item[rows].searchsorted(np.arange(self._count + 1)).tolist()
-        return [Spots(boxes[a:b], total[a:b], ways[a:b]) for a, b in pairwise(ends)]
+        return [Candidates(boxes[a:b], total[a:b], ways[a:b]) for a, b in pairwise(ends)]
 
 
 def spill_costs(at_home: np.ndarray, most: float) -> np.ndarray:
@@ -169,8 +169,12 @@ def spill_costs(at_home: np.ndarray, most: float) -> np.ndarray:
 
 
 def spread_spots(
-    ground: Ground, areas: Sequence[Sequence[int]], trial: Trial, most_spilt: float, tries: int = 60
-) -> list[Spots]:
+    ground: RegionRaster,
+    areas: Sequence[Sequence[int]],
+    trial: CandidateSearch,
+    most_spilt: float,
+    tries: int = 60,
+) -> list[Candidates]:
     """Try each text all over its area, which is some of the ground's shapes. Its deep middle is best."""
     at_home = np.zeros((len(areas), ground.blank + 1), bool)
     places, nearness = np.empty((len(areas), tries), complex), np.empty((len(areas), tries))
@@ -193,26 +197,26 @@ def spread_spots(
 _MOST_ASKED = 5  # labels that are asked to move for one other
 
 
-class Placed(NamedTuple):
+class PlacedLabel(NamedTuple):
     box: np.ndarray
-    way: Way
+    way: TextLayout
 
 
 class Placer:
     """Gives each label the best of its spots that is still free."""
 
     def __init__(self, fixed: np.ndarray) -> None:
-        self.taken = Taken(fixed)
-        self.placed: dict[Any, Placed] = {}
-        self._movable: dict[int, tuple[Hashable, Spots]] = {}
+        self.taken = OccupiedBoxes(fixed)
+        self.placed: dict[Any, PlacedLabel] = {}
+        self._movable: dict[int, tuple[Hashable, Candidates]] = {}
 
-    def place(self, key: Hashable, spots: Spots, movable: bool = True) -> bool:
+    def place(self, key: Hashable, spots: Candidates, movable: bool = True) -> bool:
         choice = self.taken.first_free(spots.boxes)
         if choice is not None:
             self._settle(key, spots, choice, movable)
         return choice is not None
 
-    def place_all(self, wishes: Mapping[Any, Spots], movable: bool = True) -> list[Any]:
+    def place_all(self, wishes: Mapping[Any, Candidates], movable: bool = True) -> list[Any]:
         """Grant at once the first choices that nobody contests, then the rest in turn. Return those left."""
         keys = [key for key, spots in wishes.items() if len(spots.boxes)]
         firsts = np.reshape([wishes[key].boxes[0] for key in keys], (-1, 3))
@@ -224,7 +228,7 @@ class Placer:
             if key not in self.placed and not self.place(key, spots, movable)
         ]
 
-    def squeeze(self, key: Hashable, spots: Spots) -> bool:
+    def squeeze(self, key: Hashable, spots: Candidates) -> bool:
         """Take a spot that only one label blocks, if that label can stand elsewhere."""
         if not len(spots.boxes):
             return False
@@ -238,7 +242,7 @@ class Placer:
             self.taken.move(number, spots.boxes[choice])
             if self.place(other, its_spots):
                 self._movable[number] = key, spots
-                self.placed[key] = Placed(spots.boxes[choice], spots.ways[choice])
+                self.placed[key] = PlacedLabel(spots.boxes[choice], spots.ways[choice])
                 return True
             self.taken.move(number, self.placed[other].box)
             asked.add(number)
@@ -246,14 +250,14 @@ class Placer:
                 break
         return False
 
-    def _settle(self, key: Hashable, spots: Spots, choice: int, movable: bool) -> None:
-        self.placed[key] = Placed(spots.boxes[choice], spots.ways[choice])
+    def _settle(self, key: Hashable, spots: Candidates, choice: int, movable: bool) -> None:
+        self.placed[key] = PlacedLabel(spots.boxes[choice], spots.ways[choice])
         number = self.taken.add(spots.boxes[choice])
         if movable:
             self._movable[number] = key, spots
 
 
-def placed_texts(name: str, placed: Iterable[Placed], colour: np.ndarray, **more: Any) -> Texts:
+def placed_texts(name: str, placed: Iterable[PlacedLabel], colour: np.ndarray, **more: Any) -> Texts:
     placed = list(placed)
     centres, along, _ = np.reshape([each.box for each in placed], (-1, 3)).astype(complex).T
     strings, sizes = [each.way.text for each in placed], np.array([each.way.size for each in placed], float)
@@ -265,7 +269,7 @@ def within_bounds(boxes: np.ndarray, bounds: Bounds) -> np.ndarray:
     return np.asarray(((points >= bounds[:2]) & (points <= bounds[2:])).all(axis=(-1, -2)))
 
 
-def round_about(trial: Trial, centres: np.ndarray, gaps: np.ndarray, ways: int = 16) -> np.ndarray:
+def round_about(trial: CandidateSearch, centres: np.ndarray, gaps: np.ndarray, ways: int = 16) -> np.ndarray:
     """Return boxes on all sides of each text's centre, at each of its gaps, clockwise from the right."""
     headings = np.exp(2j * np.pi * np.arange(ways) / ways)
     square = headings / np.maximum(abs(headings.real), abs(headings.imag))
@@ -290,7 +294,7 @@ def label_points(
     radii = np.broadcast_to(radii, len(places))
     placer = Placer(np.vstack([disc_boxes(places, radii), mark_boxes(avoid)]))
     if len(places):
-        trial = Trial([[Way(text, size, 1, 0.0)] for text in strings])
+        trial = CandidateSearch([[TextLayout(text, size, 1, 0.0)] for text in strings])
         boxes = round_about(trial, places, radii[:, None] + 0.05 * size, 8)
         costs = np.where(within_bounds(boxes, within) if within else True, [0, 5, 3, 7, 1, 6, 2, 4], np.inf)
         for item, spots in enumerate(trial.ranked(boxes, np.broadcast_to(costs, boxes.shape[:2]))):
@@ -314,11 +318,11 @@ def label_areas(
     """Label shapes that do not overlap, at the first of the sizes that fits. The rest go without."""
     placer = Placer(mark_boxes(avoid))
     if len(shapes):
-        ground = Ground(shapes)
+        ground = RegionRaster(shapes)
         ways = [
             ways_to_set(text, sizes, [axis]) for text, axis in zip(strings, long_axes(shapes), strict=True)
         ]
-        found = spread_spots(ground, [[item] for item in range(len(shapes))], Trial(ways), 0.4)
+        found = spread_spots(ground, [[item] for item in range(len(shapes))], CandidateSearch(ways), 0.4)
         for item in np.argsort(-ground.areas, kind="stable").tolist():
             _ = placer.place(item, found[item]) or placer.squeeze(item, found[item])
     items = sorted(placer.placed)
@@ -352,7 +356,7 @@ def legible(scene: Scene, page: Page) -> Scene:
         lost = dict.fromkeys(" ".join(text.split()) for text in strings[~kept])
         note(
             f"At {SMALLEST:g} pt there is no room for {(~kept).sum():,} of the figure's texts: "
-            f"{listing(lost, 5)}. A greater ",
+            f"{format_list(lost, 5)}. A greater ",
             Option("width"),
             " shows more.",
         )

@@ -236,7 +236,7 @@ def _overlap_in_pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     )
 
 
-class Taken:
+class OccupiedBoxes:
     """The boxes that are on the page so far, each under the number at which it was added."""
 
     def __init__(self, fixed: np.ndarray) -> None:

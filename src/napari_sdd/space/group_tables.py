@@ -11,7 +11,7 @@ import pandas as pd
 
 from napari_sdd.atlas.regions import split_side
 from napari_sdd.atlas.schemes.words import spelling
-from napari_sdd.feedback import InputError, listing, note
+from napari_sdd.feedback import InputError, format_list, note
 from napari_sdd.io.tables import Header, as_table, column_key, heading, is_path, origin, texts
 from napari_sdd.space.nodes import Grouping, Nodes
 
@@ -39,7 +39,7 @@ def read_groupings(source: Any, nodes: Nodes) -> dict[str, Grouping]:
         header = 0 if len(naming) > len(nodes) or corner in _NAME_HEADINGS + _GROUP_HEADINGS else -1
         if len(naming[header + 1 :]) != len(nodes) or corner in _NAME_HEADINGS[:3]:
             raise InputError(
-                f"{name} neither names the nodes ({listing(nodes.names, 3)}) nor is a plain list of "
+                f"{name} neither names the nodes ({format_list(nodes.names, 3)}) nor is a plain list of "
                 f"{len(nodes)} groups. Give it the columns node and group."
             )
         note(f"{name} does not name the nodes, so its rows were taken in the order of the matrix.")
@@ -104,7 +104,7 @@ def _spelt_alike(source: str, groups: list[str]) -> list[str]:
         key = unicodedata.normalize("NFKC", group).rstrip(".")
         spellings[group] = usual.setdefault(key.casefold() if len(key) > _LONGEST_ACRONYM else key, group)
     if joined := [f"{group} as {read}" for group, read in spellings.items() if group != read]:
-        note(f"{source}: groups that differ only in spelling were joined: {listing(joined)}.")
+        note(f"{source}: groups that differ only in spelling were joined: {format_list(joined)}.")
     return [spellings[group] for group in groups]
 
 
@@ -117,7 +117,7 @@ def _rows_by_name(source: str, names: Sequence[str], nodes: Nodes) -> list[int]:
                 raise InputError(f"{source} lists {nodes.names[node]} twice. Keep one of its rows.")
             rows[node] = row
     if strangers := [name for name in names if not nodes.numbers([name])]:
-        note(f"{source} lists nodes that the network lacks: {listing(strangers)}.")
+        note(f"{source} lists nodes that the network lacks: {format_list(strangers)}.")
     if missing := [name for name, row in zip(nodes.names, rows, strict=True) if row < 0]:
-        note(f"{source} gives no group for {listing(missing)}.")
+        note(f"{source} gives no group for {format_list(missing)}.")
     return rows

@@ -15,12 +15,12 @@ from scipy.linalg import orthogonal_procrustes
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.matching import NameList
 from napari_sdd.atlas.name_index import Corrections, unique_rows
-from napari_sdd.atlas.regions import is_habit, split_side
+from napari_sdd.atlas.regions import most_have_side, split_side
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.graph import Graph, natural_order
 from napari_sdd.data.graph_measures import communities
 from napari_sdd.data.network import place_names
-from napari_sdd.feedback import InputError, Option, listening, listing
+from napari_sdd.feedback import InputError, Option, format_list, listening
 from napari_sdd.flatmap.model import FlatMap, MapNode
 from napari_sdd.flatmap.nodes import node_ids
 from napari_sdd.flatmap.settings import MapSettings
@@ -94,7 +94,7 @@ class Grouping:
 def name_groupings(names: Sequence[str]) -> dict[str, Grouping]:
     """Read groups out of names such as `7Networks_LH_Vis_1`: the first telling word, and the side."""
     sides, stems = zip(*map(split_side, names), strict=True)
-    is_sided = is_habit(sides)
+    is_sided = most_have_side(sides)
     words = [re.split(r"[\s_.-]+", stem) for stem in (stems if is_sided else names)]
     shared = len(os.path.commonprefix(words))  # noqa: RUF071
     found = {"name": Grouping("Name", [(own[shared:] or [""])[0].rstrip("0123456789") for own in words])}
@@ -150,7 +150,9 @@ class Nodes:
             for name in ([text] if text in self._index else text.split(","))
         ]
         if unknown := [name for name in names if name not in self._index]:
-            raise InputError(f"Cannot select {listing(unknown)}. The nodes are {listing(self.names, 4)}.")
+            raise InputError(
+                f"Cannot select {format_list(unknown)}. The nodes are {format_list(self.names, 4)}."
+            )
         return self.numbers(names)
 
     def with_groupings(self, groupings: Mapping[str, Grouping], first: bool = False) -> Nodes:
@@ -165,7 +167,7 @@ class Nodes:
             if known == name or (name not in self.groupings and known.casefold() == name.casefold()):
                 return grouping
         raise InputError(
-            f"There is no grouping {name!r}. Choose from {listing(self.groupings, 20) or 'none'}, "
+            f"There is no grouping {name!r}. Choose from {format_list(self.groupings, 20) or 'none'}, "
             "or give a table of groups (",
             Option("node_groups"),
             ").",

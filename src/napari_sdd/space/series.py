@@ -15,7 +15,7 @@ from scipy.special import fdtri
 
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.graph import NetworkStack
-from napari_sdd.feedback import InputError, Option, listing, note, progress
+from napari_sdd.feedback import InputError, Option, format_list, note, progress
 from napari_sdd.space.nodes import Nodes, community_grouping, signed, spread
 from napari_sdd.space.settings import Average, SeriesSettings
 
@@ -289,7 +289,7 @@ def _check(steps: NetworkStack) -> None:
             raise InputError(f"{title} has no positive weights. Check that it is the right file.")
         if len(empty):
             note(
-                f"{title}: {listing(steps.names[row] for row in empty)} have no positive weight, "
+                f"{title}: {format_list(steps.names[row] for row in empty)} have no positive weight, "
                 "and are taken as unlike all other nodes."
             )
 

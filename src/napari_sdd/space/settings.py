@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from napari_sdd.feedback import InputError, Option, listing
+from napari_sdd.feedback import InputError, Option, format_list
 from napari_sdd.settings import Settings, setting
 
 Kind = Literal["structural", "functional"]
@@ -59,7 +59,8 @@ class HubSettings(Settings):
         names = [name.lower().replace("_", "-").replace(" ", "-") for name in self.remove]
         if unknown := [name for name in names if name not in (*CRITERIA, "all")]:
             raise InputError(
-                Option("remove"), f" must name some of {', '.join(CRITERIA)}, or all; got {listing(unknown)}."
+                Option("remove"),
+                f" must name some of {', '.join(CRITERIA)}, or all; got {format_list(unknown)}.",
             )
         object.__setattr__(self, "remove", CRITERIA if "all" in names else tuple(dict.fromkeys(names)))
 

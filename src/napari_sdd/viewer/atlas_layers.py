@@ -16,7 +16,7 @@ from napari import Viewer
 from napari.layers import Layer, Points
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.orientation import AxesInDoubt, Volume
+from napari_sdd.atlas.orientation import OrientationConflictError, Volume
 from napari_sdd.atlas.regions import Hierarchy, Region, split_side
 from napari_sdd.atlas.schemes.catalogue import table_for_labels
 from napari_sdd.atlas.schemes.supplied import completed, is_supplied
@@ -35,7 +35,7 @@ from napari_sdd.io.brainglobe import is_atlas_name, local_descriptions, read_des
 from napari_sdd.io.files import Source, readable
 from napari_sdd.io.region_tables import as_hierarchy, regions_from_json
 from napari_sdd.io.volumes import reading
-from napari_sdd.origins import Origin, remember
+from napari_sdd.origins import Origin, attach_source
 
 if TYPE_CHECKING:
     from napari.layers import Labels
@@ -130,7 +130,7 @@ def with_axes_if_sure(volume: Volume) -> Volume:
     """A volume whose axes are in doubt can still be shown as it is stored."""
     try:
         volume = with_true_axes(volume, volume.name)
-    except AxesInDoubt as doubt:
+    except OrientationConflictError as doubt:
         note(doubt)
         return replace(volume, axes=None, affine=None, rivals=())
     if volume.axes is None:
@@ -308,7 +308,7 @@ def atlas_from_layer(
     if axes:
         call["axes"] = volume.file_axes
     files = {name: call.pop(name, None) for name in ("path", "regions")}
-    return remember(atlas, Origin.of("read_atlas", files, **call), about["notes"])
+    return attach_source(atlas, Origin.of("read_atlas", files, **call), about["notes"])
 
 
 def _in_file_order(axes: str, file_axes: str | None) -> str:

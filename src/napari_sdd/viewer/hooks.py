@@ -63,15 +63,15 @@ def _refusing(error: InputError) -> Reader:
 def _table_reader(file: Path) -> Reader | None:
     """A region table, or an atlas of centres, goes to the dock. A table may be both."""
     from napari_sdd.io.centres import centre_files, read_centres
-    from napari_sdd.io.files import only_looking, protect
+    from napari_sdd.io.files import register_input, untracked
     from napari_sdd.io.table_beside import as_region_table
     from napari_sdd.viewer.atlas_layers import show_table
     from napari_sdd.viewer.flatmap.opening import hand_to_dock
 
-    with only_looking():
+    with untracked():
         table = as_region_table(file) if file.is_file() else None
     try:
-        with listening(lambda _: None), only_looking():
+        with listening(lambda _: None), untracked():
             has_centres = bool((files := centre_files(file)) and read_centres(files))
     except InputError as error:
         if file.suffix.lower() == ".node":
@@ -81,7 +81,7 @@ def _table_reader(file: Path) -> Reader | None:
         return None
 
     def hand_over(_: Any) -> list[Any]:
-        protect(file)
+        register_input(file)
         layer = _chosen_atlas()
         if table and (layer is not None or not has_centres):
             if layer is not None:

@@ -10,7 +10,7 @@ from networks import hearing, paired_atlas
 from napari_sdd import read_atlas
 from napari_sdd.atlas.matching import NameList, match_names
 from napari_sdd.atlas.name_index import MatchError
-from napari_sdd.atlas.regions import Hierarchy, Place
+from napari_sdd.atlas.regions import Hierarchy, RegionSide
 from napari_sdd.atlas.schemes.catalogue import scheme
 from napari_sdd.io import samples
 
@@ -56,7 +56,7 @@ def test_a_list_in_lower_case_has_lost_what_tells_twins_apart(mouse):
 def test_a_lone_l_among_unsided_names_is_doubtful(mouse):
     row = matched(["MOp", "VISp", "CP", "CEA-l"], mouse)[-1]
     assert (row.how, row.region) == ("doubtful", "CEAl")
-    assert matched(["CP-l", "CP-r", "CEA-l"], mouse)[-1].places == (Place(3, "L"),)
+    assert matched(["CP-l", "CP-r", "CEA-l"], mouse)[-1].places == (RegionSide(3, "L"),)
 
 
 OLD = ["Vis_1", "Vis_2", "Cont_Par_1", "Cont_PFCl_1", "Cont_PFCl_2", "Cont_PFCl_3"]
@@ -100,7 +100,10 @@ def test_a_part_of_a_region_is_no_affix(pattern, desikan):
 
 def test_the_atlas_may_have_the_affix():
     atlas = paired_atlas(["4_ROI", "V1_ROI", "MT_ROI", "1_ROI"])
-    assert [row.places for row in matched(["L_4", "1_R"], atlas)] == [(Place(1, "L"),), (Place(8, "R"),)]
+    assert [row.places for row in matched(["L_4", "1_R"], atlas)] == [
+        (RegionSide(1, "L"),),
+        (RegionSide(8, "R"),),
+    ]
 
 
 def test_totals_are_set_aside_and_a_schemes_other_regions_are_known(desikan):
@@ -122,7 +125,7 @@ def test_totals_are_set_aside_and_a_schemes_other_regions_are_known(desikan):
 
 def test_shared_rows_keep_the_side_that_they_state(mouse):
     rows = matched(["CP", "Left: CP", "root", "Root"], mouse)
-    assert [row.meant for row in rows[:2]] == [(Place(6, None),), (Place(6, "L"),)]
+    assert [row.meant for row in rows[:2]] == [(RegionSide(6, None),), (RegionSide(6, "L"),)]
     assert rows[3].how == "total"
 
 

@@ -8,7 +8,7 @@ from networks import hearing, node_names, paired_atlas, weights_by_place
 
 from napari_sdd import InputError, read_network
 from napari_sdd.atlas.name_index import MatchError, RegionIndex
-from napari_sdd.atlas.regions import Place
+from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.io.networks.match_files import write_match_report
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
@@ -42,7 +42,7 @@ def placed(names, atlas, **options):
 )
 def test_usual_spellings(left, right, region):
     rows = placed([right, left], PAIRED).report.rows
-    assert [row.places for row in rows] == [(Place(region + 4, "R"),), (Place(region, "L"),)]
+    assert [row.places for row in rows] == [(RegionSide(region + 4, "R"),), (RegionSide(region, "L"),)]
 
 
 def test_id_acronym_and_name_may_be_mixed():
@@ -158,7 +158,7 @@ def test_rows_that_changed_places_keep_their_names():
     atlas = paired_atlas([f"Vis_{number}" for number in range(1, 9)])
     names = [f"{side}_Vis_{number}" for side in "LR" for number in range(1, 9)]
     names[0], names[1], names[7] = names[1], names[0], "L_Visu_8"
-    assert placed(names, atlas).report.rows[0].places == (Place(2, "L"),)
+    assert placed(names, atlas).report.rows[0].places == (RegionSide(2, "L"),)
 
 
 @pytest.mark.parametrize(("atlas", "a", "b"), [(SHARED, "N1", "N2"), (PAIRED, "cuneus", "caudate")])

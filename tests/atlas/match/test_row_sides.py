@@ -8,7 +8,7 @@ from networks import paired_atlas
 
 from napari_sdd import Atlas, InputError, flatten, read_network
 from napari_sdd.atlas.matching import NameList, match_names
-from napari_sdd.atlas.regions import Hierarchy, Place, Region
+from napari_sdd.atlas.regions import Hierarchy, Region, RegionSide
 from napari_sdd.feedback import InputWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
@@ -40,14 +40,18 @@ def edges(atlas, *rows):
 @pytest.mark.parametrize(("width", "planes"), [(21, [10]), (20, [9]), (20, [10]), (300, [149, 150])])
 def test_a_midline_nucleus_takes_rows_of_either_side_at_any_resolution(width, planes):
     report = match_names(NameList("rows", ["RAPHE", "L RAPHE", "R RAPHE"]), with_raphe(width, planes))
-    assert {(row.places, row.region) for row in report.rows} == {((Place(RAPHE, None),), "RAPHE")}
+    assert {(row.places, row.region) for row in report.rows} == {((RegionSide(RAPHE, None),), "RAPHE")}
     assert [row.meant[0].side for row in report.rows] == [None, "L", "R"]
 
 
 def test_a_one_sided_region_does_not_take_the_other_side():
-    assert places(["L ISLET", "R ISLET", "R N1"], COARSE) == [(Place(ISLET, "L"),), (), (Place(1, "R"),)]
+    assert places(["L ISLET", "R ISLET", "R N1"], COARSE) == [
+        (RegionSide(ISLET, "L"),),
+        (),
+        (RegionSide(1, "R"),),
+    ]
     paired = paired_atlas(["cuneus", "insula"], midline=["brainstem"])
-    assert places(["R_cuneus", "L_brainstem"], paired) == [(Place(3, "R"),), (Place(5, None),)]
+    assert places(["R_cuneus", "L_brainstem"], paired) == [(RegionSide(3, "R"),), (RegionSide(5, None),)]
 
 
 def test_a_midline_nucleus_is_one_node_and_adds_none_to_its_parent():

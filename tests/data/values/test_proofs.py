@@ -9,7 +9,7 @@ from brains import brain_atlas
 from value_tables import asked, noted, voxels
 
 from napari_sdd import flatten, read_values
-from napari_sdd.atlas.regions import Place
+from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.missing import suspect_codes, without_codes
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
@@ -22,7 +22,7 @@ VOLUMES = [voxels(ATLAS, n, "L") for n in (1, 2, 3)]
 
 def merged(table, **settings):
     """Return the number of the left FRONT, which holds the regions."""
-    quantity, nodes = read_values(table, ATLAS, **settings).quantity(), [Place(1001, "L")]
+    quantity, nodes = read_values(table, ATLAS, **settings).quantity(), [RegionSide(1001, "L")]
     quantity.require_rule()
     return quantity.on(nodes, quantity.nesting.shares(nodes), np.arange(len(quantity.amounts)))[0]
 

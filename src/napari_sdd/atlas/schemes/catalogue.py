@@ -13,7 +13,7 @@ from itertools import zip_longest
 
 from napari_sdd.atlas.regions import Hierarchy, Region, marked_once, split_sides
 from napari_sdd.atlas.schemes.words import spelling, without_common_affixes
-from napari_sdd.feedback import InputError, listing, note
+from napari_sdd.feedback import InputError, format_list, note
 
 # The standard schemes, as the files in `data` list them.
 
@@ -120,7 +120,7 @@ def _in_label_order(table: Hierarchy, labels: Sequence[int], volume: str) -> Hie
     if not (all(label in table for label in labels) or labels[-1] == len(labels)):
         raise InputError(
             f"{table.source} has {len(table)} names and no ids, and {volume} has {len(labels)} labels "
-            f"({listing(labels, 5)}), so the two cannot be paired. Put each name's voxel value before it."
+            f"({format_list(labels, 5)}), so the two cannot be paired. Put each name's voxel value before it."
         )
     note(f"{table.source} has no ids, so its {len(table)} names were numbered in order, from 1.")
     return Hierarchy(table.values(), table.source)

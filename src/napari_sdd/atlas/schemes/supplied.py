@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-from napari_sdd.atlas.regions import Hierarchy, Region, is_habit, split_sides
+from napari_sdd.atlas.regions import Hierarchy, Region, most_have_side, split_sides
 from napari_sdd.atlas.schemes.catalogue import (
     SUBCORTEX,
     Recognition,
@@ -97,7 +97,7 @@ def _stems(regions: Sequence[Region]) -> dict[int, str]:
     """Acronyms without their sides, and without what all of them share."""
     split = split_sides([each.acronym for each in regions])
     # A few marks of a side are chance, like Allen's `SSp-l`.
-    marked = is_habit([side for side, _ in split])
+    marked = most_have_side([side for side, _ in split])
     stems = [stem if marked else each.acronym for each, (_, stem) in zip(regions, split, strict=True)]
     return dict(zip((each.id for each in regions), without_common_affixes(stems), strict=True))
 

@@ -17,8 +17,8 @@ from napari_sdd.data.missing import NO_OTHER, code_question, suspect_codes
 from napari_sdd.data.values.measure import Measure, Ratio, is_density, is_share, is_thickness, words
 from napari_sdd.data.values.nesting import Quantity, known_mean, known_sum, ratio
 from napari_sdd.data.values.settings import Combine, Parents, ValueSettings
-from napari_sdd.feedback import Message, Option, Question, listing, note
-from napari_sdd.quantities import counted
+from napari_sdd.feedback import Message, Option, Question, format_list, note
+from napari_sdd.quantities import pluralise
 
 _SLIVER = 0.01  # of a parent's size
 _FEWEST_SUBJECTS = 8  # that show what is usual for one region
@@ -103,7 +103,7 @@ class Arithmetic:
         if self.rule_question and (may_merge or self._has_sections or measure.nesting.children):
             yield self.rule_question
         if not (settings.parents or self._parents) and (self.rule != "mean" or self._ratio):
-            parents = listing(measure.regions[row] for row in measure.nesting.children)
+            parents = format_list(measure.regions[row] for row in measure.nesting.children)
             text = Message(
                 f"{self.source} lists {parents} together with subregions, and does not show whether a "
                 f"parent's {measure.name} leaves its children's out or holds them. Set ",
@@ -116,9 +116,9 @@ class Arithmetic:
         if not settings.absent and self._may_be_zero.any():
             rows = np.flatnonzero(self._may_be_zero.any(axis=0))
             lacking = list(compress(self.subjects, self._may_be_zero[:, rows[0]]))
-            whose = f"{counted(len(lacking), 'subject')} ({listing(lacking, 4)})"
+            whose = f"{pluralise(len(lacking), 'subject')} ({format_list(lacking, 4)})"
             more = (
-                f" Rows are absent for {listing(measure.regions[row] for row in rows[1:])} too."
+                f" Rows are absent for {format_list(measure.regions[row] for row in rows[1:])} too."
                 if len(rows) > 1
                 else ""
             )
@@ -269,7 +269,7 @@ class Arithmetic:
         usual = known_mean(sizes, 0)
         lacking = nesting.innermost & (np.nansum(measure.numbers, 0) != 0) & ~(usual > 0)
         if lacking.any():
-            names = listing(measure.regions[row] for row in np.flatnonzero(lacking))
+            names = format_list(measure.regions[row] for row in np.flatnonzero(lacking))
             note(f"{self.source} has {measure.name} but no {per.name} for {names}, so no density there.")
         both = (nesting.volumes > 0) & (usual > 0)
         as_atlas = both.any() and 0.9 < np.median(usual[both] / nesting.volumes[both]) < 1.1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_sdd.atlas.regions import Place
+from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.values.nesting import Nesting, known_sum, ratio
 from napari_sdd.data.values.settings import Combine, Parents
 
@@ -258,11 +258,11 @@ class Measure:
         found = np.full((len(self.numbers), len(other.regions)), np.nan)
         for column, places in enumerate(other.nesting.places):
             rows = {row[place] for place in places if place in row}
-            sides = [Place(region, each) for region, side in places if not side for each in ("L", "R")]
+            sides = [RegionSide(region, each) for region, side in places if not side for each in ("L", "R")]
             rows = rows or {row[place] for place in sides if place in row}
             if rows:
                 found[:, column] = known_sum(self.numbers[:, list(rows)], 1)
-            elif places and (whole := Place(places[0].region, None)) in row:
+            elif places and (whole := RegionSide(places[0].region, None)) in row:
                 found[:, column] = self.numbers[:, row[whole]] / 2
         return found
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas, Parcellation
 from napari_sdd.atlas.name_index import MatchReport
-from napari_sdd.atlas.regions import Place
+from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.missing import code_question, open_codes, without_codes
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.data.values.arithmetic import Arithmetic, Divisor
@@ -33,11 +33,11 @@ from napari_sdd.feedback import (
     Option,
     Question,
     collecting,
-    listing,
+    format_list,
     note,
 )
-from napari_sdd.origins import Origin, notes_of, origin_of, remember
-from napari_sdd.quantities import counted
+from napari_sdd.origins import Origin, attach_source, notes_of, origin_of
+from napari_sdd.quantities import pluralise
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,7 +68,7 @@ class Values:
         cls,
         atlas: Atlas | Parcellation,
         numbers: Mapping[str, np.ndarray],
-        places: Sequence[tuple[Place, ...]],
+        places: Sequence[tuple[RegionSide, ...]],
         *,
         passes: np.ndarray | None = None,
         test: str = "significant",
@@ -77,7 +77,7 @@ class Values:
     ) -> Self:
         """Take numbers whose places are known, as means unless `facts` of a `Measure` say otherwise."""
         atlas = atlas if isinstance(atlas, Parcellation) else atlas.parcellation
-        nesting, name = Nesting(atlas, places), listing(numbers)
+        nesting, name = Nesting(atlas, places), format_list(numbers)
         regions = tuple(
             f"{own[0].side or ''} {atlas.stem(own[0].region)}".strip() if own else "" for own in places
         )
@@ -105,7 +105,7 @@ class Values:
 
         `coverage` is the share of each part's voxels that was measured.
         """
-        parts = list(map(Place, atlas.survey.labels.tolist(), atlas.sides))
+        parts = list(map(RegionSide, atlas.survey.labels.tolist(), atlas.sides))
         number = {place: index for index, place in enumerate(dict.fromkeys(parts))}
         owners = [number[place] for place in parts]
 
@@ -127,7 +127,8 @@ class Values:
         return replace(values, covered=covered)
 
     def __repr__(self) -> str:
-        return f"<Values {self.name}: {listing(self.measures, 5)}; {counted(len(self.subjects), 'subject')}>"
+        subjects = pluralise(len(self.subjects), "subject")
+        return f"<Values {self.name}: {format_list(self.measures, 5)}; {subjects}>"
 
     def summary(self) -> str:
         """Say how the names were matched. A list of all regions has many without voxels, as it may."""
@@ -147,7 +148,7 @@ class Values:
         origin = origin_of(self)
         options = {**origin.options, **Origin.of("", {}, **settings).options}
         options = {name: value for name, value in options.items() if settings.get(name, value) is not None}
-        return remember(replace(self, settings=wanted), replace(origin, options=options), notes_of(self))
+        return attach_source(replace(self, settings=wanted), replace(origin, options=options), notes_of(self))
 
     @property
     def findings(self) -> list[str]:
@@ -179,7 +180,7 @@ class Values:
         if len(names) == 1:
             return (names[0],)
         parts: list[str | Option] = [
-            f"There are several columns to show in {self.name}: {listing(names, 40)}. Choose with ",
+            f"There are several columns to show in {self.name}: {format_list(names, 40)}. Choose with ",
             Option("value"),
             ".",
         ]
@@ -205,9 +206,8 @@ class Values:
             measure = replace(self.measures[UNNAMED], name=name)
         if not measure:
             choices = [key for key, each in self.measures.items() if key in self.findings or each.classes]
-            text = (
-                f": {self.name} has no column of numbers called {name!r}. Choose from {listing(choices, 40)}."
-            )
+            text = f": {self.name} has no column of numbers called {name!r}. "
+            text += f"Choose from {format_list(choices, 40)}."
             raise AmbiguousInputError(Question(Message(Option(option), text), option, tuple(choices)))
         for word, fault in measure.faults.items():
             if word not in self.settings.missing:
@@ -268,7 +268,8 @@ class Values:
             own = [name for name in self.measures if is_volume(name) and name != measure.name]
             own = [name for name in own if "mm" in name.lower()] or own
             if len(own) > 1:
-                text = f"{self.name} has several volumes: {listing(own)}. Name one, or {_ATLAS_VOLUME}, with "
+                text = f"{self.name} has several volumes: {format_list(own)}. "
+                text += f"Name one, or {_ATLAS_VOLUME}, with "
                 raise AmbiguousInputError(
                     Question(Message(text, Option("per"), "."), "per", (*own, _ATLAS_VOLUME))
                 )
@@ -321,7 +322,7 @@ class Values:
             text = Message(
                 Option("by"),
                 f": the subjects of {self.name} have no column {by!r}. Choose from "
-                f"{listing(subjects.columns, 20)}, or add a table of them with ",
+                f"{format_list(subjects.columns, 20)}, or add a table of them with ",
                 Option("subjects"),
                 ".",
             )
@@ -333,7 +334,7 @@ class Values:
                 f"No subject of {self.name} has a {column}. Set ", Option("by"), " to another column."
             )
         if blank := [name for name, cell in zip(subjects.ids, cells, strict=True) if not cell]:
-            note(f"{self.name}: left out, since they have no {column}: {listing(blank)}.")
+            note(f"{self.name}: left out, since they have no {column}: {format_list(blank)}.")
         names = subjects.values(column) if column in subjects.numbers else dict.fromkeys(filter(None, cells))
         return {name: np.flatnonzero(subjects.having(column, name)) for name in names}
 

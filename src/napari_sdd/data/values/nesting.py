@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from napari_sdd.atlas.atlas import Parcellation
-from napari_sdd.atlas.regions import Place, Side
+from napari_sdd.atlas.regions import RegionSide, Side
 from napari_sdd.feedback import AmbiguousInputError, Question
 
 if TYPE_CHECKING:
@@ -28,9 +28,9 @@ class Nesting:
     Regions with the same places are parts of one, and have equal shares of it.
     """
 
-    def __init__(self, atlas: Parcellation, places: Sequence[tuple[Place, ...]]) -> None:
+    def __init__(self, atlas: Parcellation, places: Sequence[tuple[RegionSide, ...]]) -> None:
         self.atlas, self.places = atlas, places
-        self._rows: dict[Place, list[int]] = {}
+        self._rows: dict[RegionSide, list[int]] = {}
         for row, own in enumerate(places):
             for place in own:
                 self._rows.setdefault(place, []).append(row)
@@ -49,7 +49,7 @@ class Nesting:
     def _parent(self, row: int) -> int:
         region, side = self.places[row][0]
         for step in reversed(self.atlas.regions.path(region)):
-            for place in (Place(step, side), Place(step, None)):
+            for place in (RegionSide(step, side), RegionSide(step, None)):
                 if row not in (rows := self._rows.get(place, [row])):
                     return rows[0]
         return -1
@@ -79,10 +79,10 @@ class Nesting:
             held[:, parent] = known_sum(held[:, [parent, *rows]], axis=1)
         return held
 
-    def _holders(self, label: int, side: Side | None) -> list[Place]:
+    def _holders(self, label: int, side: Side | None) -> list[RegionSide]:
         """Rows for the left and the right of a midline nucleus share it, wherever its voxels lie."""
         sides: tuple[Side, ...] = ("L", "R") if self.atlas.regions[label].midline else ()
-        own = [Place(label, each) for each in sides if (label, each) in self._rows]
+        own = [RegionSide(label, each) for each in sides if (label, each) in self._rows]
         return own or self.atlas.innermost(self._rows, label, side)
 
     @cached_property
@@ -107,7 +107,7 @@ class Nesting:
         rows, volumes = [each[0] for each in self._voxels], [each[3] for each in self._voxels]
         return np.bincount(np.array(rows, int), volumes, len(self.places)).astype(float)
 
-    def shares(self, nodes: Sequence[Place]) -> csr_array:
+    def shares(self, nodes: Sequence[RegionSide]) -> csr_array:
         """Return regions × nodes: the share of each region's own part that each node holds.
 
         A region's two sides get equal shares. One without voxels of its own goes to the node round it.
@@ -189,7 +189,7 @@ class Quantity:
         return bool(only_parents and self.is_inclusive and self.stated is None)
 
     @property
-    def places(self) -> Sequence[tuple[Place, ...]]:
+    def places(self) -> Sequence[tuple[RegionSide, ...]]:
         """What each region stands for: nothing if it was not matched, and no side if it is for both."""
         return self.nesting.places
 
@@ -209,7 +209,7 @@ class Quantity:
             numbers = ratio(numbers, self.nesting.inclusive(self.sizes))
         return numbers if self.stated is None else np.where(np.isnan(self.stated), numbers, self.stated)
 
-    def on(self, nodes: Sequence[Place], shares: csr_array, subjects: np.ndarray) -> np.ndarray:
+    def on(self, nodes: Sequence[RegionSide], shares: csr_array, subjects: np.ndarray) -> np.ndarray:
         """Return the mean of some subjects at each node. `shares` says what of each region a node holds."""
         if self.sizes is None:
             # Averaging first keeps the total the same at every level, though subjects lack regions.
@@ -222,7 +222,7 @@ class Quantity:
             # What a parent's subregions leave of it shows the parent's mean, and not a difference of means.
             row = {place: row for row in self.nesting.children for place in self.places[row]}
             for node, (region, side) in enumerate(nodes):
-                if (own := row.get(Place(region, side), row.get(Place(region, None)))) is not None:
+                if (own := row.get(RegionSide(region, side), row.get(RegionSide(region, None)))) is not None:
                     stated = self.stated[subjects, own]
                     each[:, node] = np.where(np.isnan(stated), each[:, node], stated)
         return known_mean(each, 0)

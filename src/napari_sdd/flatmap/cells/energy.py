@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.nodes import NodeSet, divisions, node_labels
-from napari_sdd.flatmap.place.outline import Folding, Projection, lie_under
+from napari_sdd.flatmap.place.outline import HomologuePairing, Projection, lie_under
 from napari_sdd.flatmap.place.sites import Density, Problem
 from napari_sdd.flatmap.place.swaps import families
 from napari_sdd.flatmap.place.unfolded import Leaves
@@ -258,7 +258,7 @@ class Claims:
         cls,
         atlas: Atlas,
         nodes: NodeSet,
-        folding: Folding,
+        folding: HomologuePairing,
         problem: Problem,
         areas: np.ndarray,
         reserves: Reserves,

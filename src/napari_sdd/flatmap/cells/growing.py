@@ -10,7 +10,7 @@ import shapely
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from napari_sdd.cache import Arrays, remembered
+from napari_sdd.cache import Arrays, disk_cached
 from napari_sdd.data.edges import Edges
 from napari_sdd.feedback import progress
 from napari_sdd.flatmap.cells import energy, potts
@@ -317,7 +317,7 @@ def grow(claims: Claims, seeds: Seeds, coolings: tuple[Cooling, ...], tries: int
         return {"owner": best}
 
     key = (claims.as_key(), seeds.points, seeds.item, coolings, tries)
-    return Seeds(grid.centres, remembered("flatmap", key, solve)["owner"])
+    return Seeds(grid.centres, disk_cached("flatmap", key, solve)["owner"])
 
 
 def refine(claims: Claims, coarse: Seeds) -> Territories:
@@ -329,7 +329,7 @@ def refine(claims: Claims, coarse: Seeds) -> Territories:
             "owner": _cooled(claims, grid, grid.divide(coarse.points, coarse.item, len(problem)), (_FINISH,))
         }
 
-    owner = remembered("flatmap", (claims.as_key(), coarse.points, coarse.item), solve)["owner"]
+    owner = disk_cached("flatmap", (claims.as_key(), coarse.points, coarse.item), solve)["owner"]
     return Territories(claims, grid, owner)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.regions import Place
+from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.network import Network
 from napari_sdd.flatmap.cells.energy import Claims, Cooling, Grid, Kinship, Reserves, sided
 from napari_sdd.flatmap.cells.growing import (
@@ -29,10 +29,15 @@ from napari_sdd.flatmap.levels import by_volume, label_places, measure_anatomy, 
 from napari_sdd.flatmap.nodes import NodeSet, divisions, drawn_labels, drawn_parts, side_by_side
 from napari_sdd.flatmap.place.fitting import fit
 from napari_sdd.flatmap.place.forces import place_unfitted
-from napari_sdd.flatmap.place.outline import Folding, Projection, trace_outline
+from napari_sdd.flatmap.place.outline import HomologuePairing, Projection, trace_outline
 from napari_sdd.flatmap.place.sites import Problem, mean_per_point
 from napari_sdd.flatmap.place.unfolded import FINE, SHEET, Leaves
-from napari_sdd.flatmap.place.whole_brain import circuit_ratio, kept_with, network_folding, network_outline
+from napari_sdd.flatmap.place.whole_brain import (
+    cached_on_atlas,
+    circuit_ratio,
+    network_folding,
+    network_outline,
+)
 from napari_sdd.flatmap.settings import MapSettings, View
 
 # The regions whose map is solved with most care. All other maps of the atlas are derived from theirs.
@@ -44,7 +49,7 @@ _LAYERED = 3.0
 _SMALL = 1e-3  # of the brain
 
 
-def working_places(atlas: Atlas) -> list[Place]:
+def working_places(atlas: Atlas) -> list[RegionSide]:
     """Join layers and the parts of small nuclei. Leave out what is scattered or tiny."""
     places = label_places(atlas)
     paths = [stem_path(atlas, place.region) for place in places]
@@ -82,7 +87,7 @@ def working_places(atlas: Atlas) -> list[Place]:
     if len(chosen) > _MOST_LABELS or sum(chosen.values()) < 0.7 * labels.voxels.sum():
         return places
     joined = {
-        Place(atlas.regions.path(places[label].region)[len(path) - 1], places[label].side)
+        RegionSide(atlas.regions.path(places[label].region)[len(path) - 1], places[label].side)
         for path, _ in Counter(chosen).most_common(_WORKING_REGIONS)
         for label in members[path]
     }
@@ -105,7 +110,7 @@ _MOST_OF_A_CELL = 0.6
 @dataclass(frozen=True, eq=False)
 class WorkingMap:
     nodes: NodeSet
-    folding: Folding
+    folding: HomologuePairing
     claims: Claims
     reserves: Reserves
     outline: shapely.Geometry
@@ -118,7 +123,7 @@ class WorkingMap:
         leaves = Leaves.of(atlas) if view == "unfolded" else None
         places = drawn_labels(atlas, view) if leaves else working_places(atlas)
         nodes = NodeSet.of_places(atlas, places, view, closeness)
-        folding = Folding.of(nodes.anatomy, nodes.partner, view)
+        folding = HomologuePairing.of(nodes.anatomy, nodes.partner, view)
         if leaves:
             problem = sided(leaves.problem(nodes.anatomy, nodes.first_in_place, folding))
             reserves = Reserves.of_leaves(leaves, Grid.over(problem.shape, _RESERVE_PIXELS, problem.is_half))
@@ -154,7 +159,7 @@ class WorkingMap:
             nodes, folding, claims, reserves, outline, pixels, places == drawn_labels(atlas, view), leaves
         )
 
-    def problem(self, atlas: Atlas, nodes: NodeSet, folding: Folding, view: View) -> Problem:
+    def problem(self, atlas: Atlas, nodes: NodeSet, folding: HomologuePairing, view: View) -> Problem:
         """State the map of other nodes: within this outline, or their own if they span little of it."""
         if self.leaves:
             problem = self.leaves.problem(nodes.anatomy, nodes.first_in_place, folding)
@@ -171,7 +176,7 @@ class WorkingMap:
         keys, row = np.unique(own[both] * count + other[both], return_inverse=True)
         return keys // count, keys % count, np.bincount(row, atlas.survey.voxels[both])
 
-    def seeds(self, atlas: Atlas, nodes: NodeSet, folding: Folding, claims: Claims) -> Seeds:
+    def seeds(self, atlas: Atlas, nodes: NodeSet, folding: HomologuePairing, claims: Claims) -> Seeds:
         """An item starts as the cells that it is most of, else within one, else beside its kin."""
         problem, count = claims.problem, len(claims.problem)
         overlaps = self.overlaps(atlas, nodes)
@@ -237,12 +242,14 @@ def _within(host: np.ndarray, pixels: Seeds, pixel_area: float, problem: Problem
 _LEAST_GAP, _LEAST_SHADOW = 2.0, 0.4
 
 
-def gap_places(atlas: Atlas, working: WorkingMap, free: np.ndarray) -> list[Place]:
+def gap_places(atlas: Atlas, working: WorkingMap, free: np.ndarray) -> list[RegionSide]:
     """What a network leaves of a division is one shadow. So are all small ones, or they would be specks."""
     division, regions = divisions(atlas)
     is_large = np.bincount(division, _room(atlas, working, free))[division] > 2 * _LEAST_GAP
     gaps = {
-        Place(regions[part] if is_large[part] else atlas.regions.path(regions[part])[0], atlas.sides[part])
+        RegionSide(
+            regions[part] if is_large[part] else atlas.regions.path(regions[part])[0], atlas.sides[part]
+        )
         for part in np.flatnonzero(free)
     }
     return sorted(gaps, key=place_order)
@@ -316,7 +323,7 @@ _CONTEXT_TOLLS, _SPARSE_CONTACT = 6.0, 0.25
 @dataclass(frozen=True, eq=False)
 class Tiling:
     nodes: NodeSet
-    folding: Folding
+    folding: HomologuePairing
     tiles: np.ndarray  # a polygon per item
     # Where the tiles are finer than the working level: their pixels, and the items that are no part of it.
     fine: tuple[Territories, np.ndarray] | None = None
@@ -324,11 +331,11 @@ class Tiling:
 
 def label_tiling(atlas: Atlas, view: View, closeness: str) -> Tiling:
     """The whole-brain map, with a tile for every label."""
-    working = kept_with(atlas, WorkingMap.solve, view, closeness)
+    working = cached_on_atlas(atlas, WorkingMap.solve, view, closeness)
     if working.is_of_labels:
         return Tiling(working.nodes, working.folding, refine(working.claims, working.pixels).traced())
     nodes = NodeSet.of_places(atlas, label_places(atlas), view, closeness)
-    folding = Folding.of(nodes.anatomy, nodes.partner, view, working.folding.kind == "mirror")
+    folding = HomologuePairing.of(nodes.anatomy, nodes.partner, view, working.folding.kind == "mirror")
     problem = sided(working.problem(atlas, nodes, folding, view))
     areas = by_volume(problem.voxels)
     own, other, _ = working.overlaps(atlas, nodes)
@@ -346,7 +353,7 @@ def network_tiling(atlas: Atlas, network: Network, settings: MapSettings) -> Til
     It does without a ratio, if it is about as fine as the labels. A coarser one gets a map of its own, since
     the many labels that are no part of it would come between its regions.
     """
-    working = kept_with(atlas, WorkingMap.solve, settings.view, settings.closeness)
+    working = cached_on_atlas(atlas, WorkingMap.solve, settings.view, settings.closeness)
     ratio, places = settings.shadow_ratio, [node.place for node in network.nodes]
     if places == drawn_labels(atlas, settings.view):
         return None
@@ -396,7 +403,7 @@ def unfitted_tiling(atlas: Atlas, nodes: NodeSet, settings: MapSettings) -> Tili
     projection = Projection.of(atlas, settings.view)
     placement = place_unfitted(projection, nodes, settings)
     mirror = None if settings.method == "forces" else False
-    folding = Folding.of(nodes.anatomy, nodes.counterpart, settings.view, mirror)
+    folding = HomologuePairing.of(nodes.anatomy, nodes.counterpart, settings.view, mirror)
     problem = folding.problem(nodes.anatomy, projection, placement.outline)
     problem = sided(replace(problem, anchors=folding.fold(placement.positions)))
     claims = Claims.of(atlas, nodes, folding, problem, by_volume(problem.voxels), Reserves.none(atlas))
@@ -408,7 +415,7 @@ def _claims(
     atlas: Atlas,
     working: WorkingMap,
     nodes: NodeSet,
-    folding: Folding,
+    folding: HomologuePairing,
     problem: Problem,
     areas: np.ndarray,
     ratio: float | None = None,
@@ -423,7 +430,7 @@ def _grown(
     atlas: Atlas,
     working: WorkingMap,
     nodes: NodeSet,
-    folding: Folding,
+    folding: HomologuePairing,
     claims: Claims,
     coolings: tuple[Cooling, ...],
 ) -> Territories:

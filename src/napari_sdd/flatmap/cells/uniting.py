@@ -10,7 +10,7 @@ import shapely
 from shapely import affinity
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.regions import Place
+from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.network import Network
 from napari_sdd.feedback import listening
 from napari_sdd.flatmap.cells.growing import merged
@@ -20,7 +20,7 @@ from napari_sdd.flatmap.nodes import NodeSet, shadow_places
 from napari_sdd.flatmap.place.outline import MAP_SIZE, Placement, mirrored
 from napari_sdd.flatmap.place.sites import beside_offset
 from napari_sdd.flatmap.place.unfolded import DEEP, GAP, HIND, SHEET, Leaves
-from napari_sdd.flatmap.place.whole_brain import kept_with
+from napari_sdd.flatmap.place.whole_brain import cached_on_atlas
 from napari_sdd.flatmap.settings import MapSettings
 
 # From the tiles of a map to the cells and places of its nodes.
@@ -85,7 +85,9 @@ def _nodes_of_tiles(atlas: Atlas, tiled: NodeSet, nodes: NodeSet) -> np.ndarray:
     for number, node in enumerate(tiled.nodes):
         region, side = node.place
         keys = [
-            (Place(step, each), None) for step in atlas.regions.path(region)[::-1] for each in (side, None)
+            (RegionSide(step, each), None)
+            for step in atlas.regions.path(region)[::-1]
+            for each in (side, None)
         ]
         node_of[number] = next((index[key] for key in [(node.place, node.neuron), *keys] if key in index), -1)
     # A gap between regions is gone once they are merged into their parents.
@@ -174,12 +176,12 @@ def place_territories(
         full = shown if finest == settings else shown_network(atlas, network, finest)[0]
     keeps_labels = has_tiles and network is None and settings.shadow_ratio is None
     tiling = None if keeps_labels else network_tiling(atlas, full, finest)
-    tiling = tiling or kept_with(atlas, label_tiling, settings.view, settings.closeness)
+    tiling = tiling or cached_on_atlas(atlas, label_tiling, settings.view, settings.closeness)
     nodes = tiled = tiling.nodes
     if tiled.nodes[: tiled.shown.sum()] != shown.nodes or settings.side != finest.side:
         nodes = NodeSet.of(atlas, shown, settings, shadow_places(atlas, shown, settings, tiled))
     placement = unite(atlas, tiling, nodes, side if settings.shadow_ratio is None else None)
-    leaves = kept_with(atlas, WorkingMap.solve, settings.view, settings.closeness).leaves
+    leaves = cached_on_atlas(atlas, WorkingMap.solve, settings.view, settings.closeness).leaves
     return nodes, _on_leaves(placement, tiling, leaves) if leaves else placement
 
 

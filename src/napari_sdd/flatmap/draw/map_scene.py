@@ -44,7 +44,7 @@ from napari_sdd.flatmap.settings import Routing
 from napari_sdd.flatmap.values.panels import chosen_values, readout
 from napari_sdd.scene import colours
 from napari_sdd.scene.figure import page_with_legend
-from napari_sdd.scene.labels import LETTERS, Placed, placed_texts
+from napari_sdd.scene.labels import LETTERS, PlacedLabel, placed_texts
 from napari_sdd.scene.legend import Block, Section
 from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Page, Paths, Scene, Texts
 from napari_sdd.scene.panels import overlaid
@@ -91,7 +91,7 @@ def _text_marks(
     paper = np.vstack([fills, colours.rgba([colours.WHITE])])
 
     def mark(
-        name: str, placed: Sequence[Placed], ink: Callable[[np.ndarray], np.ndarray], **more: Any
+        name: str, placed: Sequence[PlacedLabel], ink: Callable[[np.ndarray], np.ndarray], **more: Any
     ) -> Texts:
         boxes = np.reshape([each.box for each in placed], (-1, 3))
         cells = lettering.ground.under(boxes)[:, LETTERS]

@@ -13,7 +13,7 @@ import shapely
 from scipy import sparse
 
 from napari_sdd.atlas.slicing import Ruler, ruler, slice_parts
-from napari_sdd.feedback import Option, listing, note
+from napari_sdd.feedback import Option, format_list, note
 from napari_sdd.flatmap.cells.shapes import joined, node_cells
 from napari_sdd.flatmap.draw.map_scene import MapPicture
 from napari_sdd.flatmap.labels.wording import is_circuit, label_texts, named_nodes
@@ -28,7 +28,7 @@ from napari_sdd.scene.legend import Entry, Section
 from napari_sdd.scene.marks import SMALLEST, Bounds, Mark, Page, Polygons, Scene, Texts, strokes, texts
 from napari_sdd.scene.panels import moved, moved_mark, overlaid
 from napari_sdd.scene.text import (
-    Taken,
+    OccupiedBoxes,
     as_complex,
     as_pairs,
     box_shapes,
@@ -227,7 +227,7 @@ class Plate:
         self, waiting: dict[int, Any], labels: Sequence[str], size: float, avoid: Sequence[Mark]
     ) -> tuple[Mark, Texts]:
         """A label on a leader stands outside the brain or on context, never on another node's region."""
-        taken = Taken(mark_boxes(avoid))
+        taken = OccupiedBoxes(mark_boxes(avoid))
         blocked = shapely.union_all(
             shapely.make_valid(self.pieces[np.append(self.flat.shown, False)[self.nodes]])
         )
@@ -323,7 +323,7 @@ def slices_scene(flat: FlatMap, slices: Sequence[Slice], page: Page) -> Scene:
         marks = (moved_mark(mark, shift) if mark.name == "title" else mark for mark in scene.marks)
         scene = replace(scene, marks=tuple(marks))
     if names := list(dict.fromkeys(unnamed)):
-        lost = f"The slices have no room for {len(names):,} of their names: {listing(names, 5)}."
+        lost = f"The slices have no room for {len(names):,} of their names: {format_list(names, 5)}."
         note(lost, " A greater ", Option("width"), " shows more.")
     if len(panels := panel_values(flat)) > 1 and panels[0].panel:
         note(f"The slices show {panels[0].panel}. Choose another with ", Option("show"), ".")

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 import shapely
 
-from napari_sdd.feedback import InputError, Option, listing
+from napari_sdd.feedback import InputError, Option, format_list
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.draw.background import sides_share_cells
 from napari_sdd.flatmap.labels.wording import map_bounds, usual_dot
@@ -131,7 +131,7 @@ _NO_VALUE, _FAILED = "#e9e9e9", "#cfcfcf"
 
 
 @dataclass(frozen=True, eq=False)
-class Painting:
+class ValueColours:
     """A table of values fills the cells, and `colour_by` then colours only the dots."""
 
     layout: FlatMap
@@ -157,10 +157,10 @@ class Painting:
         )
 
 
-def painting(layout: FlatMap, colour_by: NodeValues | None = None) -> Painting | None:
+def painting(layout: FlatMap, colour_by: NodeValues | None = None) -> ValueColours | None:
     """Paint the map's first panel of values, and what its nodes are coloured by."""
     if not layout.values:
-        return Painting(layout, colour_by, *_dot_colours(layout, colour_by), False) if colour_by else None
+        return ValueColours(layout, colour_by, *_dot_colours(layout, colour_by), False) if colour_by else None
     values = panel_values(layout)[0]
     pool = pool_of(values)
     if layout.settings.colours == CATEGORIES and values.merged in ("sum", "mean"):
@@ -186,10 +186,10 @@ def painting(layout: FlatMap, colour_by: NodeValues | None = None) -> Painting |
         text = "No value or no test" if values.masks and None in outcomes else "No value"
         key.append(Entry(text, colours.rgba([_NO_VALUE])[0], "hatched"))
     if parents := dict.fromkeys(name for each in pool for name in each.parents if name):
-        text = f"Cells within {listing(parents, 3)} show their parent's value"
+        text = f"Cells within {format_list(parents, 3)} show their parent's value"
         key.append(Entry(text, colours.rgba([colours.CLEAR])[0], "none"))
     dots, more = _dot_colours(layout, colour_by) if colour_by else (None, [])
-    return Painting(layout, values, fills, [*blocks, Section("", key), *more], True, dots)
+    return ValueColours(layout, values, fills, [*blocks, Section("", key), *more], True, dots)
 
 
 def _bar_title(pool: Sequence[NodeValues]) -> str:

@@ -15,23 +15,23 @@ from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
 from napari_sdd.flatmap.labels.wording import capitalised, group_titles, map_bounds
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.scene.labels import (
-    Ground,
-    Placed,
-    Spots,
-    Trial,
-    Way,
+    Candidates,
+    CandidateSearch,
+    PlacedLabel,
+    RegionRaster,
+    TextLayout,
     spread_spots,
     ways_to_set,
     within_bounds,
 )
-from napari_sdd.scene.text import Taken, as_complex, box_shapes, mirrored
+from napari_sdd.scene.text import OccupiedBoxes, as_complex, box_shapes, mirrored
 
 # How a map's background regions nest in the hierarchy.
 
 _LARGE, _MOST_PARTS = 0.15, 4  # a share of a background region's area, and how many such parts it may have
 
 
-class Nesting(NamedTuple):
+class DivisionTree(NamedTuple):
     """Where a node lies. Regions are given by their acronyms, without sides."""
 
     great: str  # the great part of the brain, such as the brain stem
@@ -41,7 +41,7 @@ class Nesting(NamedTuple):
     whole: int | None  # the id of the region that its background region and others like it make up
 
 
-def nesting(layout: FlatMap) -> list[Nesting]:
+def nesting(layout: FlatMap) -> list[DivisionTree]:
     regions, nodes = layout.regions, layout.nodes
     names = {key: split_side(region.acronym)[1] for key, region in regions.items()}
     steps = [regions.path(node.region) if node.region in regions else () for node in nodes]
@@ -79,7 +79,7 @@ def nesting(layout: FlatMap) -> list[Nesting]:
         for number in own:
             part = part_of[number] if is_divided and part_of.get(number) in large else ""
             great = "/".join(stems[group][:depth])
-            found[number] = Nesting(
+            found[number] = DivisionTree(
                 great,
                 group in paths[number],
                 steps[number][below] if part else None,
@@ -110,7 +110,7 @@ class AreaName(NamedTuple):
     is_context: bool
 
 
-def area_names(layout: FlatMap, ground: Ground) -> list[AreaName]:
+def area_names(layout: FlatMap, ground: RegionRaster) -> list[AreaName]:
     """Return what could be named on each side, the largest first."""
     titles = group_titles(layout)
     members: dict[tuple[str, str, Side | None], list[int]] = defaultdict(list)
@@ -151,20 +151,25 @@ def area_names(layout: FlatMap, ground: Ground) -> list[AreaName]:
 
 
 def place_area_names(
-    layout: FlatMap, ground: Ground, point: float, sizes: list[float], taken: Taken, lines: list[np.ndarray]
-) -> list[tuple[AreaName, Placed]]:
+    layout: FlatMap,
+    ground: RegionRaster,
+    point: float,
+    sizes: list[float],
+    taken: OccupiedBoxes,
+    lines: list[np.ndarray],
+) -> list[tuple[AreaName, PlacedLabel]]:
     """Put each name in a gap between the labels, or outside along the rim. It shuns `lines`."""
     names, rim = area_names(layout, ground), _Rim(layout, ground, point)
     crossing = shapely.STRtree([shapely.linestrings(line) for line in lines])
-    placed: dict[int, tuple[AreaName, Placed]] = {}
-    first: dict[str, tuple[AreaName, Placed]] = {}
+    placed: dict[int, tuple[AreaName, PlacedLabel]] = {}
+    first: dict[str, tuple[AreaName, PlacedLabel]] = {}
     # The second round mirrors the names that found room only on the later side.
     for search, (number, name) in product((True, False), enumerate(names)):
         if number in placed:
             continue
         choice = _first_clear(_image(first.get(name.title), name, ground), taken, crossing)
         if choice is None and search and (ways := _ways(name, sizes)):
-            trial = Trial([ways], bold=not name.is_context)
+            trial = CandidateSearch([ways], bold=not name.is_context)
             spots = spread_spots(
                 ground, [name.cells], trial, *((0.0, 60) if name.is_context else (0.1, 200))
             )[0]
@@ -181,7 +186,7 @@ def place_area_names(
     return list(placed.values())
 
 
-def _ways(name: AreaName, sizes: list[float]) -> list[Way]:
+def _ways(name: AreaName, sizes: list[float]) -> list[TextLayout]:
     """A division's name is in capitals, which tells it from a label."""
     title = name.title.upper() if not name.is_context and re.search("[a-z]{3}", name.title) else name.title
     ways = ways_to_set(title, sizes if name.is_context else sizes[-2:])
@@ -190,19 +195,23 @@ def _ways(name: AreaName, sizes: list[float]) -> list[Way]:
     return [way for way in ways if "-\n" not in way.text and way.text.count("\n") < 3]
 
 
-def _image(twin: tuple[AreaName, Placed] | None, name: AreaName, ground: Ground) -> Spots | None:
+def _image(
+    twin: tuple[AreaName, PlacedLabel] | None, name: AreaName, ground: RegionRaster
+) -> Candidates | None:
     """Return the mirror image of the other side's name, if the two areas are mirror images."""
     if twin is None or abs(ground.areas[twin[0].cells].sum() / ground.areas[name.cells].sum() - 1) > 1e-3:
         return None
-    return Spots(mirrored(twin[1].box[None]), np.zeros(1), np.fromiter([twin[1].way], object))
+    return Candidates(mirrored(twin[1].box[None]), np.zeros(1), np.fromiter([twin[1].way], object))
 
 
-def _merged(*options: Spots) -> Spots:
-    merged = Spots(*map(np.concatenate, zip(*options, strict=True)))
+def _merged(*options: Candidates) -> Candidates:
+    merged = Candidates(*map(np.concatenate, zip(*options, strict=True)))
     return merged.where(np.argsort(merged.costs, kind="stable"))
 
 
-def _first_clear(spots: Spots | None, taken: Taken, lines: shapely.STRtree) -> Placed | None:
+def _first_clear(
+    spots: Candidates | None, taken: OccupiedBoxes, lines: shapely.STRtree
+) -> PlacedLabel | None:
     """Of the spots that stand well apart from all labels, take the best that hides few lines."""
     if spots is None or not len(spots.boxes):
         return None
@@ -212,13 +221,17 @@ def _first_clear(spots: Spots | None, taken: Taken, lines: shapely.STRtree) -> P
     costs = free.costs + np.where(
         (hidden > 0) & (len(lines.geometries) <= _FEW_LINES), np.inf, _HIDING * hidden
     )
-    return Placed(free.boxes[costs.argmin()], free.ways[costs.argmin()]) if np.isfinite(costs).any() else None
+    return (
+        PlacedLabel(free.boxes[costs.argmin()], free.ways[costs.argmin()])
+        if np.isfinite(costs).any()
+        else None
+    )
 
 
 class _Rim:
     """Even steps along the outline, each with the way along it, the way out, and the cell within."""
 
-    def __init__(self, layout: FlatMap, ground: Ground, point: float) -> None:
+    def __init__(self, layout: FlatMap, ground: RegionRaster, point: float) -> None:
         self._bounds, self._outline = (
             map_bounds(layout),
             outline_shape(layout).buffer(0.7 * point, quad_segs=2),
@@ -238,10 +251,10 @@ class _Rim:
         self._out, self._along = -1j * ahead, np.where(ahead.real < 0, -ahead, ahead)
         self._cells = ground.at(self._points - 2 * point * self._out)
 
-    def spots(self, name: AreaName, ways: list[Way]) -> Spots:
+    def spots(self, name: AreaName, ways: list[TextLayout]) -> Candidates:
         """A name must lie along its own division for all its length."""
         own = np.isin(self._cells, name.cells)
-        trial = Trial([[way for way in ways if "\n" not in way.text]], bold=True)
+        trial = CandidateSearch([[way for way in ways if "\n" not in way.text]], bold=True)
         points, others = self._points[own], self._points[~own]
         run = abs(points[:, None] - others).min(axis=1, initial=1e6)
         boxes = np.concatenate(

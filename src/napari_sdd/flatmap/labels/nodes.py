@@ -15,12 +15,12 @@ from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.labels.wording import is_circuit, label_sizes, map_bounds
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.scene.labels import (
-    Ground,
-    Placed,
+    Candidates,
+    CandidateSearch,
+    PlacedLabel,
     Placer,
-    Spots,
-    Trial,
-    Way,
+    RegionRaster,
+    TextLayout,
     long_axes,
     round_about,
     spill_costs,
@@ -29,7 +29,15 @@ from napari_sdd.scene.labels import (
     within_bounds,
 )
 from napari_sdd.scene.marks import SMALLEST, Bounds
-from napari_sdd.scene.text import Taken, as_complex, boxes_at, half_size, line_boxes, mirrored, text_width
+from napari_sdd.scene.text import (
+    OccupiedBoxes,
+    as_complex,
+    boxes_at,
+    half_size,
+    line_boxes,
+    mirrored,
+    text_width,
+)
 
 # Where each node's label could stand: on its cell, clear of its dot, or else at the end of a leader.
 
@@ -69,7 +77,7 @@ def edge_headings(layout: FlatMap) -> np.ndarray:
 class CellSpots:
     """Arrays have a row per node."""
 
-    ground: Ground
+    ground: RegionRaster
     homes: np.ndarray  # the cell that it lies in
     places: np.ndarray
     middles: np.ndarray  # of those cells
@@ -79,10 +87,10 @@ class CellSpots:
     bounds: Bounds
     most_spilt: float  # the share of a label that may lie on other cells
 
-    def on_cells(self, nodes: np.ndarray, ways: Sequence[Sequence[Way]]) -> list[Spots]:
+    def on_cells(self, nodes: np.ndarray, ways: Sequence[Sequence[TextLayout]]) -> list[Candidates]:
         if not len(nodes):
             return []
-        trial = Trial(ways)
+        trial = CandidateSearch(ways)
         node = nodes[trial.item, None]
         width, dot = np.sqrt(self.ground.areas[self.homes[node]]), self.dots[node]
         clear = (
@@ -107,10 +115,10 @@ class CellSpots:
         return trial.ranked(boxes, costs + self._in_the_way(node, boxes))
 
     def led(
-        self, nodes: np.ndarray, ways: Sequence[Way], open_ground: np.ndarray, may_cover: bool
-    ) -> list[Spots]:
+        self, nodes: np.ndarray, ways: Sequence[TextLayout], open_ground: np.ndarray, may_cover: bool
+    ) -> list[Candidates]:
         """`open_ground` says which cells may be written over freely. Others need `may_cover`."""
-        trial = Trial([[way] for way in ways])
+        trial = CandidateSearch([[way] for way in ways])
         sizes = np.array([way.size for way in ways])[:, None]
         gaps = self.dots[nodes, None] * 1.06 + sizes * (_LEADERS + 0.5 * (self.dots[nodes, None] == 0))
         boxes = round_about(trial, self.places[nodes], gaps, HEADINGS)
@@ -147,8 +155,13 @@ class CellSpots:
 
 
 def place_parents(
-    layout: FlatMap, unnamed: list[int], twins: np.ndarray, cells: CellSpots, size: float, taken: Taken
-) -> list[Placed]:
+    layout: FlatMap,
+    unnamed: list[int],
+    twins: np.ndarray,
+    cells: CellSpots,
+    size: float,
+    taken: OccupiedBoxes,
+) -> list[PlacedLabel]:
     """Try parents, then grandparents. One side is enough, and that of the twins has more room."""
     waiting = [
         node
@@ -169,18 +182,18 @@ def place_parents(
         ]
         if not tries:
             continue
-        trial = Trial([_ways(layout.regions[region], size) for (region, _), _ in tries], bold=True)
+        trial = CandidateSearch([_ways(layout.regions[region], size) for (region, _), _ in tries], bold=True)
         found = spread_spots(cells.ground, [cells.homes[own].tolist() for _, own in tries], trial, 0.3, 30)
         for (key, _), spots in zip(tries, found, strict=True):
             if key in families and (choice := taken.first_free(spots.boxes)) is not None:
                 taken.add(spots.boxes[choice])
-                placed.append(Placed(spots.boxes[choice], spots.ways[choice]))
+                placed.append(PlacedLabel(spots.boxes[choice], spots.ways[choice]))
                 named = families.pop(key)
                 waiting = [node for node in waiting if node not in named]
     return placed
 
 
-def _ways(region: Region, size: float) -> list[Way]:
+def _ways(region: Region, size: float) -> list[TextLayout]:
     """A name of one word is plainer than an acronym."""
     name, acronym = (split_side(text)[1] for text in (region.name, region.acronym))
     short = [way._replace(cost=way.cost + 1) for way in ways_to_set(acronym, [size])[:2]]
@@ -206,7 +219,7 @@ class NodeLabels:
         self,
         layout: FlatMap,
         texts: Sequence[str],
-        ground: Ground,
+        ground: RegionRaster,
         dots: np.ndarray,
         headings: np.ndarray,
         point: float,
@@ -244,9 +257,9 @@ class NodeLabels:
             _MOST_SPILT[bool(layout.values)],
         )
         self._wanted = np.flatnonzero([bool(text) for text in texts] & filled)
-        self.placed: dict[int, Placed] = placer.placed
+        self.placed: dict[int, PlacedLabel] = placer.placed
         self.leaders: dict[int, tuple[complex, complex]] = {}
-        self.parents: list[Placed] = []
+        self.parents: list[PlacedLabel] = []
         self.left_out: list[int] = []  # one node of each pair
         self.name_count = sum(map(self._is_first, self._wanted.tolist()))
         areas = ground.areas[homes[self._wanted]] / point**2
@@ -299,7 +312,7 @@ class NodeLabels:
     def _is_named(self, node: int) -> bool:
         return node in self.placed or int(self._twins[node]) in self.placed
 
-    def _urgency(self, node: int, spots: Spots) -> tuple[bool, float]:
+    def _urgency(self, node: int, spots: Candidates) -> tuple[bool, float]:
         """Labels that fit their cells go first, so that none is pushed out by one that spills."""
         fits = bool(len(spots.costs)) and spots.costs[0] < 2 * _GOOD
         return not fits, float(self._cells.ground.areas[self._cells.homes[node]]) * (1 if fits else -1)
@@ -313,12 +326,12 @@ class NodeLabels:
                 half, bounds = way.size * half_size(way.text), self._cells.bounds
                 inset = np.array([half.real, half.imag])
                 box = boxes_at(complex(*np.clip(caption.at, bounds[:2] + inset, bounds[2:] - inset)), 1, half)
-                self.placed[node] = Placed(box, way)
+                self.placed[node] = PlacedLabel(box, way)
                 self._placer.taken.add(box)
                 if lead and not self._cells.is_at_home(node, box):
                     self.leaders[node] = self._leader(node, box)
 
-    def _spots(self) -> dict[int, Spots]:
+    def _spots(self) -> dict[int, Candidates]:
         """Try each label level and whole, and only then in all other ways. Mirror images are not tried."""
         own = np.array(
             [node for node in self._wanted.tolist() if self._is_first(node) or not self._mirrors[node]], int
@@ -334,7 +347,7 @@ class NodeLabels:
             int(self._twins[node]): found.mirrored() for node, found in spots.items() if self._mirrors[node]
         }
 
-    def _all_ways(self, node: int) -> list[Way]:
+    def _all_ways(self, node: int) -> list[TextLayout]:
         """Only a long label gains by turning. Slants other than its cell's are a last resort."""
         text, sizes, axis = self._texts[node], self._sizes[node], self._axes[node]
         if text_width(text) < 1.8:
@@ -351,7 +364,9 @@ class NodeLabels:
         images = mirrored(np.reshape([twin.box for twin in twins], (-1, 1, 3)).astype(complex))
         ways = np.fromiter((twin.way for twin in twins), object).reshape(-1, 1)
         at_home = self._cells.ground.at(images[:, 0, 0]) == self._cells.homes[nodes]
-        wishes = {nodes[row]: Spots(images[row], np.zeros(1), ways[row]) for row in np.flatnonzero(at_home)}
+        wishes = {
+            nodes[row]: Candidates(images[row], np.zeros(1), ways[row]) for row in np.flatnonzero(at_home)
+        }
         self._placer.place_all(wishes, movable=False)
 
     def _lead(self, nodes: list[int]) -> None:
@@ -386,5 +401,5 @@ class NodeLabels:
         return place + self._cells.dots[node] * (end - place) / (abs(end - place) or 1), end
 
 
-def _compact(ways: Sequence[Way]) -> Way:
+def _compact(ways: Sequence[TextLayout]) -> TextLayout:
     return next((way for way in ways if text_width(way.text) < 9), ways[-1])

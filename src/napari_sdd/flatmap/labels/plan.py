@@ -24,10 +24,10 @@ from napari_sdd.flatmap.model import Area, FlatMap
 from napari_sdd.scene import colours
 from napari_sdd.scene.colours import FAINT_INK, solid
 from napari_sdd.scene.figure import text_size
-from napari_sdd.scene.labels import Ground, Placed, Placer, Way, placed_texts, within_bounds
+from napari_sdd.scene.labels import PlacedLabel, Placer, RegionRaster, TextLayout, placed_texts, within_bounds
 from napari_sdd.scene.marks import FULL_SIDE, Page, Paths, Texts, strokes
 from napari_sdd.scene.text import (
-    Taken,
+    OccupiedBoxes,
     as_complex,
     as_pairs,
     box_shapes,
@@ -53,7 +53,7 @@ def orientation_mark(layout: FlatMap, point: float) -> Texts:
     placed = []
     for word, outwards in zip(_words(layout), (-1, -1j, 1, 1j), strict=True):
         is_word = len(word) > 1
-        way = Way(
+        way = TextLayout(
             word, text_size(6, bounds, point) if is_word else size, -1j if is_word and outwards.real else 1, 0
         )
         half = way.size * (half_size(word, bold=True) - (0.1 + 0.1j))
@@ -64,7 +64,7 @@ def orientation_mark(layout: FlatMap, point: float) -> Texts:
         boxes = boxes_at(middle + outwards * 0.9999 * reach + slides, way.along, half)
         clear = within_bounds(boxes, bounds) & ~shapely.intersects(outline, box_shapes(boxes))
         if clear.any() or outwards.real:
-            placed.append(Placed(boxes[clear.argmax()], way))
+            placed.append(PlacedLabel(boxes[clear.argmax()], way))
     return placed_texts("orientation", placed, solid(FAINT_INK, len(placed)), bold=True)
 
 
@@ -82,7 +82,9 @@ _STEPS = 25
 _FROM_THE_MIDDLE = np.argsort(abs(np.arange(_STEPS) - _STEPS // 2), kind="stable")
 
 
-def seam_marks(layout: FlatMap, ground: Ground, point: float, taken: Taken) -> tuple[Paths, Texts]:
+def seam_marks(
+    layout: FlatMap, ground: RegionRaster, point: float, taken: OccupiedBoxes
+) -> tuple[Paths, Texts]:
     """Return "seams" and "seam letters", and take their room."""
     unit, bounds = map_unit(layout), map_bounds(layout)
     leaves = shapely.MultiPolygon(
@@ -111,7 +113,7 @@ def seam_marks(layout: FlatMap, ground: Ground, point: float, taken: Taken) -> t
         under = ground.under(boxes)
         boxes = boxes[within_bounds(boxes, bounds) & (under == under[:, :1]).all(axis=1)]
         if (choice := taken.first_free(boxes)) is not None:
-            letters.append(Placed(boxes[choice], Way(name, size, 1, 0)))
+            letters.append(PlacedLabel(boxes[choice], TextLayout(name, size, 1, 0)))
             taken.add(boxes[choice])
     for line in lines:
         for box in line_boxes(line[:-2:2], line[2::2], _WIDTH * unit / 2):
@@ -170,7 +172,7 @@ class MapLettering:
         self.nodes.place(request.printed)
         self.seams = seam_marks(layout, self.ground, self.point, placer.taken) if layout.seams else ()
         self._taken = placer.taken.boxes
-        self._areas: dict[object, list[tuple[AreaName, Placed]]] = {}
+        self._areas: dict[object, list[tuple[AreaName, PlacedLabel]]] = {}
 
     @staticmethod
     def of(
@@ -202,21 +204,23 @@ class MapLettering:
         )
         return _remembered(_Request(key, float(f"{point:.9g}"), printed, layout, texts, dots, headings))
 
-    def area_names(self, layout: FlatMap, lines: list[np.ndarray]) -> list[tuple[AreaName, Placed]]:
+    def area_names(self, layout: FlatMap, lines: list[np.ndarray]) -> list[tuple[AreaName, PlacedLabel]]:
         """Return the names of this layout's background regions, in the room that labels and `lines` leave."""
         groups = tuple((node.group, node.label, node.name) for node in layout.nodes)
         key = (groups, tuple(group_titles(layout).values()), b"".join(line.tobytes() for line in lines))
         found = self._areas.get(key)
         if found is None:
             sizes = [self.point * size for size in area_name_sizes(layout, self._side)]
-            found = place_area_names(layout, self.ground, self.point, sizes, Taken(self._taken), lines)
+            found = place_area_names(
+                layout, self.ground, self.point, sizes, OccupiedBoxes(self._taken), lines
+            )
             self._areas = {key: found}
         return found
 
 
 @lru_cache(maxsize=4)
-def _ground(cells: _Cells) -> Ground:
-    return Ground(node_cells(cells.layout))
+def _ground(cells: _Cells) -> RegionRaster:
+    return RegionRaster(node_cells(cells.layout))
 
 
 _remembered = lru_cache(maxsize=16)(MapLettering)

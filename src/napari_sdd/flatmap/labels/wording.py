@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from napari_sdd.atlas.name_index import RegionIndex
-from napari_sdd.atlas.regions import Place, split_side
+from napari_sdd.atlas.regions import RegionSide, split_side
 from napari_sdd.atlas.selection import places_called, places_listed
-from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.flatmap.model import Caption, FlatMap
 from napari_sdd.scene.marks import FULL_SIDE, SMALLEST, Bounds
 from napari_sdd.scene.text import shared_prefix, text_width
@@ -154,7 +154,7 @@ def named_nodes(layout: FlatMap) -> np.ndarray:
             named[[layout.index[end] for edge in layout.edges for end in (edge.source, edge.target)]] = True
         elif names and word != "none":
             if not (nodes := names.within(word)):
-                known = listing(dict.fromkeys(node.label for node in layout.nodes if not node.shadow))
+                known = format_list(dict.fromkeys(node.label for node in layout.nodes if not node.shadow))
                 remedy = f" to all, none, edges, or some of {known}."
                 raise InputError(f"The map has no region {word!r} to label. Set ", Option("labels"), remedy)
             named[nodes] = True
@@ -190,7 +190,7 @@ class NodeNames:
                 for name in {*names, *(split_side(name)[1] for name in names)}:
                     found[True, name].add(number)
                     found[False, name.casefold()].add(number)
-        self._listed: dict[str, list[Place]] = {}
+        self._listed: dict[str, list[RegionSide]] = {}
         if any(self._key(name) not in self._held for name in listed) and self._index:
             self._listed = places_listed(self._index, listed, source)
 
@@ -219,7 +219,7 @@ class NodeNames:
         """Beside negative ids, a positive one is the right side alone."""
         return name.isdigit() and any(place.side for place in self._listed.get(name, ()))
 
-    def _places(self, name: str) -> list[Place]:
+    def _places(self, name: str) -> list[RegionSide]:
         if name in self._listed:
             return self._listed[name]
         return places_called(self._index, name) if self._index else []
@@ -250,7 +250,7 @@ def capitalised(name: str) -> str:
 def move_label(layout: FlatMap, node: str, x: float, y: float) -> FlatMap:
     """Put the middle of a node's label at a point. Off its cell, it gets a leader."""
     if node not in layout.index:
-        raise InputError(f"The map has no node {node!r}. Its ids are {listing(layout.index)}.")
+        raise InputError(f"The map has no node {node!r}. Its ids are {format_list(layout.index)}.")
     if not (math.isfinite(x) and math.isfinite(y)):
         raise InputError(f"Cannot move the label of {node} to {x}, {y}. Give two finite numbers.")
     return _changed(layout, {node: {"at": (float(x), float(y))}})
@@ -262,15 +262,15 @@ def relabelled(layout: FlatMap, rows: Mapping[str, Caption], source: str) -> Fla
     if unknown := [name for name in rows if not names.within(name)]:
         if len(unknown) == len(rows):
             raise InputError(
-                f"{source}: none of {listing(unknown, 4)} is on the map, which has "
-                f"{listing(dict.fromkeys(node.label for node in layout.nodes), 4)}. "
+                f"{source}: none of {format_list(unknown, 4)} is on the map, which has "
+                f"{format_list(dict.fromkeys(node.label for node in layout.nodes), 4)}. "
                 "Name them as the map's key does."
             )
-        note(f"{source}: passed over, since the map lacks them: {listing(unknown)}.")
+        note(f"{source}: passed over, since the map lacks them: {format_list(unknown)}.")
     if wholes := [
         name for name, row in rows.items() if row.text and names.within(name) and not names.exactly(name)
     ]:
-        note(f"{source}: not labelled, since the map shows their parts: {listing(wholes)}.")
+        note(f"{source}: not labelled, since the map shows their parts: {format_list(wholes)}.")
     changes: dict[str, dict[str, Any]] = {}
     for name in sorted(rows, key=lambda name: -len(names.within(name))):  # a part overrules its whole
         for field, nodes in (("colour", names.within(name)), ("text", names.exactly(name))):

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from napari_sdd.cache import remembered
+from napari_sdd.cache import disk_cached
 from napari_sdd.feedback import progress
 from napari_sdd.flatmap.nodes import sunflower
 from napari_sdd.flatmap.place.sites import (
@@ -289,13 +289,13 @@ class Start:
 
 def fit(problem: Problem) -> np.ndarray:
     """Return the best positions that can be found, whatever the maps of similar problems look like."""
-    return remembered("flatmap/place", problem.as_key(), lambda: {"sites": _fit(_evened(problem))})["sites"]
+    return disk_cached("flatmap/place", problem.as_key(), lambda: {"sites": _fit(_evened(problem))})["sites"]
 
 
 def refit(problem: Problem, start: Start) -> np.ndarray:
     """Return good positions that change little when the problem does: no swaps, and short moves."""
     key = (problem.as_key(), astuple(start))
-    return remembered("flatmap/place", key, lambda: {"sites": _refit(problem, start)})["sites"]
+    return disk_cached("flatmap/place", key, lambda: {"sites": _refit(problem, start)})["sites"]
 
 
 def _fit(problem: Problem, seed: int = 0) -> np.ndarray:

@@ -8,7 +8,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from napari_sdd.flatmap.nodes import NodeSet, side_by_side, sunflower
-from napari_sdd.flatmap.place.outline import Folding, Placement, Projection, padded_hull, trace_outline
+from napari_sdd.flatmap.place.outline import (
+    HomologuePairing,
+    Placement,
+    Projection,
+    padded_hull,
+    trace_outline,
+)
 from napari_sdd.flatmap.place.sites import Mesh, Problem, push_apart, separations
 from napari_sdd.flatmap.settings import MapSettings
 
@@ -20,7 +26,7 @@ _ANCHOR = 0.01
 
 def place_unfitted(projection: Projection, node_set: NodeSet, settings: MapSettings) -> Placement:
     by_forces = settings.method == "forces"
-    folding = Folding.of(
+    folding = HomologuePairing.of(
         node_set.anatomy, node_set.counterpart, settings.view, mirror=None if by_forces else False
     )
     problem = folding.problem(

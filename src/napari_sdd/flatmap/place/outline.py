@@ -197,7 +197,7 @@ _SYMMETRIC = 0.9
 
 
 @dataclass(frozen=True, eq=False)
-class Folding:
+class HomologuePairing:
     """Nodes become items. Homologues share one, which the left node leads."""
 
     kind: Literal["mirror", "beside", "none"]
@@ -206,7 +206,9 @@ class Folding:
     signs: np.ndarray  # per node
 
     @classmethod
-    def of(cls, anatomy: Anatomy, partner: np.ndarray, view: View, mirror: bool | None = None) -> Folding:
+    def of(
+        cls, anatomy: Anatomy, partner: np.ndarray, view: View, mirror: bool | None = None
+    ) -> HomologuePairing:
         signs = anatomy.signs
         if mirror is None:
             mirror = (partner >= 0).sum() >= max(_SYMMETRIC * np.count_nonzero(signs), 1)
@@ -292,7 +294,7 @@ class Placement:
 
     @classmethod
     def unfolded(
-        cls, folding: Folding, outline: shapely.Geometry, items: np.ndarray, beside: np.ndarray
+        cls, folding: HomologuePairing, outline: shapely.Geometry, items: np.ndarray, beside: np.ndarray
     ) -> Placement:
         """One site per node, but in the sagittal view one per pair, halfway between the two."""
         points, has_cell = folding.unfold(items), folding.has_cell

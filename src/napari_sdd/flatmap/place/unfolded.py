@@ -17,7 +17,7 @@ from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.levels import Anatomy, by_volume, label_places, measure_anatomy, part_centres, patches
 from napari_sdd.flatmap.nodes import divisions, sunflower
-from napari_sdd.flatmap.place.outline import MAP_SIZE, Folding, Projection, longer_side, mirrored
+from napari_sdd.flatmap.place.outline import MAP_SIZE, HomologuePairing, Projection, longer_side, mirrored
 from napari_sdd.flatmap.place.sites import Density, Problem, mean_per_point
 
 # Open a hemisphere's cortex like an orange peel, from a hole in its medial wall.
@@ -230,7 +230,7 @@ class Leaves:
     def kinds(self, anatomy: Anatomy) -> np.ndarray:
         return _kinds(self.atlas, anatomy, self.compartment)
 
-    def problem(self, anatomy: Anatomy, first_in_place: np.ndarray, folding: Folding) -> Problem:
+    def problem(self, anatomy: Anatomy, first_in_place: np.ndarray, folding: HomologuePairing) -> Problem:
         """The two cortices do not meet, and each compartment is a division above all others."""
         kind, close = self.kinds(anatomy)[first_in_place], anatomy.closeness
         is_across = (anatomy.signs[close.pairs].prod(axis=1) < 0) & (kind[close.pairs] == SHEET).any(axis=1)

@@ -18,7 +18,7 @@ from napari_sdd.flatmap.levels import Anatomy, label_places, measure_anatomy
 from napari_sdd.flatmap.nodes import NodeSet, find_partners, side_by_side
 from napari_sdd.flatmap.place.fitting import Start, fit, refit
 from napari_sdd.flatmap.place.outline import (
-    Folding,
+    HomologuePairing,
     Placement,
     Projection,
     covered_area,
@@ -39,7 +39,7 @@ Solved = TypeVar("Solved")
 @dataclass(frozen=True, eq=False)
 class WholeBrain:
     anatomy: Anatomy
-    folding: Folding
+    folding: HomologuePairing
     problem: Problem
     outline: shapely.Geometry
     sites: np.ndarray  # per label and side; in the sagittal view, partners coincide
@@ -72,7 +72,7 @@ _kept: WeakKeyDictionary[Atlas, dict[tuple[object, ...], Any]] = WeakKeyDictiona
 _lock = RLock()
 
 
-def kept_with(atlas: Atlas, solve: Callable[..., Solved], *arguments: Hashable) -> Solved:
+def cached_on_atlas(atlas: Atlas, solve: Callable[..., Solved], *arguments: Hashable) -> Solved:
     """Solve once for as long as the atlas lives. A second thread waits for the first one's result."""
     with _lock:
         kept, key = _kept.setdefault(atlas, {}), (solve, *arguments)
@@ -82,12 +82,12 @@ def kept_with(atlas: Atlas, solve: Callable[..., Solved], *arguments: Hashable) 
 
 
 def whole_brain(atlas: Atlas, settings: MapSettings) -> WholeBrain:
-    return kept_with(atlas, _solve, settings.view, settings.closeness)
+    return cached_on_atlas(atlas, _solve, settings.view, settings.closeness)
 
 
 def _solve(atlas: Atlas, view: View, closeness: str) -> WholeBrain:
     anatomy = measure_anatomy(atlas, label_places(atlas), closeness)
-    folding = Folding.of(anatomy, find_partners(atlas, anatomy), view)
+    folding = HomologuePairing.of(anatomy, find_partners(atlas, anatomy), view)
     projection = Projection.of(atlas, view)
     problem = folding.problem(anatomy, projection, trace_outline(projection, anatomy.owner >= 0))
     items = fit(problem)
@@ -203,7 +203,7 @@ def with_fillers(problem: Problem, start: Start) -> tuple[Problem, Start, np.nda
 
 
 def with_filler_sites(
-    placement: Placement, folding: Folding, points: np.ndarray, item: np.ndarray
+    placement: Placement, folding: HomologuePairing, points: np.ndarray, item: np.ndarray
 ) -> Placement:
     """Give each filler's site to the nodes of its item, and its mirror image too on a mirrored map."""
     sites, owners = [placement.sites], [placement.owners]
@@ -280,11 +280,11 @@ def circuit_ratio(labels: int, neurons: int) -> float:
     return float(np.clip(labels / neurons, *_CIRCUIT_RATIOS))
 
 
-def network_folding(node_set: NodeSet, view: View, may_mirror: bool) -> Folding:
+def network_folding(node_set: NodeSet, view: View, may_mirror: bool) -> HomologuePairing:
     shown, counterpart = node_set.shown, node_set.counterpart
     sided = shown & (node_set.anatomy.signs != 0)
     paired = sided & (counterpart >= 0) & shown[counterpart]
-    return Folding.of(
+    return HomologuePairing.of(
         node_set.anatomy, counterpart, view, may_mirror and paired.sum() >= _MOSTLY_PAIRED * sided.sum()
     )
 

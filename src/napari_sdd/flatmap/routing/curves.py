@@ -19,7 +19,7 @@ from napari_sdd.flatmap.labels.plan import MapLettering
 from napari_sdd.flatmap.labels.wording import is_circuit, map_bounds, usual_dot
 from napari_sdd.flatmap.model import FlatMap, Point
 from napari_sdd.flatmap.routing.obstacles import (
-    Nearness,
+    DistanceField,
     Obstacles,
     Raster,
     as_points,
@@ -48,7 +48,7 @@ _RUNG = 0.27  # between the lattice's offsets
 _RUNGS = 16  # on each side of the guide
 _SLOPES = 4  # the most rungs that one station may climb
 _CLEARANCE = 0.3
-_HIT, _GRAZE, _OUTSIDE, _BEND, _CLIMB, _STRAY = 60.0, 5.0, 1.5, 1.0, 0.12, 0.002
+_HIT, _NEAR_NODE_COST, _OUTSIDE, _BEND, _CLIMB, _STRAY = 60.0, 5.0, 1.5, 1.0, 0.12, 0.002
 _STATION_COUNTS = np.array([6, 9, 13, 18, 24, 31, 40, 52, 68, 90, 120, 160, 220])
 _BATCH = 4000  # stations solved at once
 _RELAXATIONS = (4, 2)  # searches for the nearest disc, and steps after each
@@ -122,7 +122,7 @@ class _Batch:
         """An edge need not go round the dots and labels of its own ends."""
         return (nodes != self.source) & (nodes != self.target)
 
-    def _gaps(self, shapes: Nearness, pixels: np.ndarray) -> np.ndarray:
+    def _gaps(self, shapes: DistanceField, pixels: np.ndarray) -> np.ndarray:
         """Return the gap to the nearest of other nodes' shapes, in usual radii."""
         gaps = shapes.gap.take(pixels) / np.float32(self.discs.usual)
         return np.where(self._is_other(shapes.nearest.take(pixels)), gaps, np.float32(1))
@@ -134,9 +134,9 @@ class _Batch:
             self.guides[::2, None].astype(np.complex64) + (offsets * self.side).astype(np.complex64)
         )
         gap = self._gaps(discs.dots, pixels)
-        tolls = _GRAZE * (1 - gap / _CLEARANCE).clip(0, 1) ** 2 + _HIT * ((0.08 - gap) / _CLEARANCE).clip(
-            0, 1
-        )
+        tolls = _NEAR_NODE_COST * (1 - gap / _CLEARANCE).clip(0, 1) ** 2 + _HIT * (
+            (0.08 - gap) / _CLEARANCE
+        ).clip(0, 1)
         tolls += np.float32(_LABEL) * (self._gaps(discs.labels, pixels) < 0.1)
         return tolls + np.float32(_OUTSIDE) * discs.outside.take(pixels)
 
@@ -315,7 +315,7 @@ class _Choices:
         left, top, right, bottom = bounds = map_bounds(layout)
         pitch = max(radius / 3, max(right - left, bottom - top) / 600)
         raster = Raster(complex(left + right, top + bottom) / 2, complex(right - left, bottom - top), pitch)
-        dots = Nearness(disc_boxes(places, lettering.dots), raster, _BERTH * radius)
+        dots = DistanceField(disc_boxes(places, lettering.dots), raster, _BERTH * radius)
         on_dots = _DOT * (1 - dots.gap / (_BERTH * radius)) ** 2
         others = _BOW_LABEL * (1 - raster.labels(lettering, 0.6 * radius).gap / (0.6 * radius)).clip(0, 1)
         others += _BOW_OUTSIDE * raster.outside(outline_shape(layout))

@@ -95,7 +95,7 @@ _COARSE = 4  # the outline is sampled once in this many pixels
 _LETTERS = 0.8  # of a label's height
 
 
-class Nearness:
+class DistanceField:
     """Per pixel: the node whose shape is `nearest`, the `gap` to its rim, and the `next_gap` to another.
 
     A shape is a box with round ends, and so may be a disc. One more node, far away, stands for none.
@@ -151,12 +151,12 @@ class Raster:
         down = scaled.imag.astype(np.int32).clip(0, rows - 1)
         return (down * columns + scaled.real.astype(np.int32).clip(0, columns - 1)).astype(np.intp)
 
-    def labels(self, lettering: MapLettering, reach: float) -> Nearness:
+    def labels(self, lettering: MapLettering, reach: float) -> DistanceField:
         boxes = boxes_at(as_complex(lettering.layout.positions), 1, 0)
         for node, label in lettering.nodes.placed.items():
             boxes[node] = label.box
         boxes[:, 2] -= (1 - _LETTERS) * (1 + 1j) * boxes[:, 2].imag
-        return Nearness(boxes, self, reach)
+        return DistanceField(boxes, self, reach)
 
     def outside(self, outline: shapely.Geometry) -> np.ndarray:
         (down, row), (across, column) = (
@@ -184,7 +184,7 @@ class Obstacles:
         self.mirror = mirror_images(dots[:, 0], lettering.dots)
         # An edge is also used as its mirror image, and so must miss the image of a dot that has no twin.
         lone = np.less(self.mirror, 0) & (max(self.mirror) >= 0) & (abs(dots[:, 0].real) > 2 * lettering.dots)
-        self.dots = Nearness(np.vstack([dots, mirrored(dots[lone])]), raster, _DOT_REACH * self.usual)
+        self.dots = DistanceField(np.vstack([dots, mirrored(dots[lone])]), raster, _DOT_REACH * self.usual)
         self.labels = raster.labels(lettering, _LABEL_REACH * self.usual)
         self.outside = raster.outside(outline_shape(layout))
         self.centres, self.radii = self.dots.centres, self.dots.radii

@@ -21,9 +21,13 @@ from napari_sdd.flatmap.routing.obstacles import Obstacles, as_points, between_r
 
 # Costs are in tracks, of which a usual radius has `_TRACKS`.
 _TRACKS = 4
-_BEND, _HIT, _GRAZE, _OUTSIDE, _SHARE, _REVERSE = 9.0, 40.0, 1.0, 3.0, 2.0, 200.0
+_BEND, _HIT, _NEAR_NODE_COST, _OUTSIDE, _SHARE, _REVERSE = 9.0, 40.0, 1.0, 3.0, 2.0, 200.0
 _LABEL = 4.0
-_HASTE = (1.3, 6.0, 400)  # the way ahead is overrated, more so as the edges so far reach this number
+_HEURISTIC_WEIGHT = (
+    1.3,
+    6.0,
+    400,
+)  # the way ahead is overrated, more so as the edges so far reach this number
 _PORT = 0.75  # edges leave within this share of the radius from the middle
 _LEAD = 2.5  # tracks beyond a rim without a bend, where the arrowhead lies
 
@@ -49,7 +53,7 @@ def orthogonal_paths(lettering: MapLettering, edges: Edges) -> list[tuple[Point,
 def _courses(discs: Obstacles, pairs: list[tuple[int, int]]) -> list[np.ndarray]:
     """Return each edge's states. A state is twice a pixel, plus 1 if the run through it is vertical."""
     gap = discs.dots.gap / discs.raster.pitch
-    tolls = np.where(gap < 0.4, _HIT, _GRAZE * (gap < 1.2) + _OUTSIDE * discs.outside)
+    tolls = np.where(gap < 0.4, _HIT, _NEAR_NODE_COST * (gap < 1.2) + _OUTSIDE * discs.outside)
     tolls += _LABEL * (discs.labels.gap < 0)
     tolls[[0, -1]] = tolls[:, [0, -1]] = np.inf
     pixels = discs.raster.pixels(discs.centres).astype(np.int64)
@@ -68,7 +72,7 @@ def _courses(discs: Obstacles, pairs: list[tuple[int, int]]) -> list[np.ndarray]
         else:
             progress("Routing edges", number, len(pairs))
             known, pair = [], list(ends)
-            haste = float(np.interp(number, (0, _HASTE[2]), _HASTE[:2]))
+            haste = float(np.interp(number, (0, _HEURISTIC_WEIGHT[2]), _HEURISTIC_WEIGHT[:2]))
             opposite = by_ends.get(frozenset(ends), np.empty(0, np.int64))
             taken[opposite] += _REVERSE
             states = [

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.atlas.atlas import Parcellation
-from napari_sdd.atlas.regions import Place
+from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network, NetworkNode
 from napari_sdd.data.values.measure import words
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.nesting import Quantity
-from napari_sdd.feedback import AmbiguousInputError, InputError, Option, listing, note
+from napari_sdd.feedback import AmbiguousInputError, InputError, Option, format_list, note
 from napari_sdd.flatmap.model import FlatMap, NodeValues, Rule
-from napari_sdd.quantities import counted
+from napari_sdd.quantities import pluralise
 from napari_sdd.scene.text import number_text
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class Carrier:
     """The arrays are regions × nodes."""
 
     quantity: Quantity
-    nodes: list[Place]
+    nodes: list[RegionSide]
     own: csr_array  # the share of a region that counts for a node: 1, or a half on each side
     parts: csr_array  # the share of a divided region's volume that lies in a node
 
@@ -46,7 +46,7 @@ class Carrier:
     def of(cls, layout: FlatMap, quantity: Quantity) -> Self:
         from scipy.sparse import csr_array
 
-        nodes, atlas = [Place(node.region, node.side) for node in layout.nodes], quantity.nesting.atlas
+        nodes, atlas = [RegionSide(node.region, node.side) for node in layout.nodes], quantity.nesting.atlas
         shares = quantity.nesting.shares(nodes).tocoo()
         pairs = list(zip(shares.row.tolist(), shares.col.tolist(), strict=True))
         regions = [{place.region for place in places} for places in quantity.places]
@@ -128,7 +128,7 @@ class Carrier:
         numbers = quantity.on(self.nodes, self.own.sign() if quantity.adds else self.own, subjects)
         if any(self._parent_rows):
             places = [
-                Place(quantity.places[rows[0]][0].region, node.side) if rows else node
+                RegionSide(quantity.places[rows[0]][0].region, node.side) if rows else node
                 for node, rows in zip(self.nodes, self._parent_rows, strict=True)
             ]
             of_parents = quantity.on(places, self.parts.sign() if quantity.adds else self.parts, subjects)
@@ -168,12 +168,14 @@ def note_means(values: Values, groups: dict[str, np.ndarray]) -> None:
         note(
             f"{values.name}: the map shows the mean of {len(values.subjects):,} subjects. For panels, set ",
             Option("by"),
-            f" to a column such as {listing(columns[::-1] or values.subjects.columns, 4)}.",
+            f" to a column such as {format_list(columns[::-1] or values.subjects.columns, 4)}.",
         )
     cells = values.subjects.columns
     for name in (name for name in values.conditions if name in cells):
         if any(len({cells[name][row] for row in rows}) > 1 for rows in groups.values()):
-            note(f"{values.name}: the mean is over {name} too ({listing(dict.fromkeys(cells[name]), 4)}).")
+            note(
+                f"{values.name}: the mean is over {name} too ({format_list(dict.fromkeys(cells[name]), 4)})."
+            )
 
 
 def account(values: Values, carrier: Carrier, rule: Rule) -> None:
@@ -186,7 +188,7 @@ def account(values: Values, carrier: Carrier, rule: Rule) -> None:
     if carrier.merges and rule != "class" and not (values.settings.combine or values.settings.per):
         how = "is added up" if quantity.adds else "takes a weighted mean"
         note(f"{source}: {quantity.name} {how} where regions merge. Or set ", Option("combine"), ".")
-    if parents := listing(dict.fromkeys(filter(None, carrier.parents))):
+    if parents := format_list(dict.fromkeys(filter(None, carrier.parents))):
         note(
             f"{source} has {quantity.name} for {parents}, but not for the nodes within. These show their "
             f"parent's value, and the node table has no {quantity.name} for them."
@@ -196,8 +198,8 @@ def account(values: Values, carrier: Carrier, rule: Rule) -> None:
         return
     lost = nesting.innermost & ((on_map == 0) | (nesting.volumes == 0)) & ~np.isnan(quantity.stated).all(0)
     if lost.any():
-        names = listing(compress(quantity.regions, lost))
-        note(f"{source}: {quantity.name} is not on the map for {counted(lost.sum(), 'region')}: {names}.")
+        names = format_list(compress(quantity.regions, lost))
+        note(f"{source}: {quantity.name} is not on the map for {pluralise(lost.sum(), 'region')}: {names}.")
 
 
 def _note_total(source: str, quantity: Quantity, on_map: np.ndarray, reached: np.ndarray) -> None:
@@ -207,7 +209,9 @@ def _note_total(source: str, quantity: Quantity, on_map: np.ndarray, reached: np
 
     def largest(parts: np.ndarray) -> str:
         rows = np.flatnonzero(abs(parts) > 1e-9 * abs(placed))
-        return listing((quantity.regions[row] for row in rows[np.argsort(-abs(parts[rows]), stable=True)]), 4)
+        return format_list(
+            (quantity.regions[row] for row in rows[np.argsort(-abs(parts[rows]), stable=True)]), 4
+        )
 
     # A row that repeats the sum of the others is their total.
     is_total = abs(amounts - placed) <= 0.02 * abs(placed)
@@ -259,7 +263,7 @@ def parcellation_of(layout: FlatMap) -> Parcellation:
     if layout.parcellation:
         return layout.parcellation
     name = f"the map of {layout.title}, which was saved with only its own regions"
-    volumes = {Place(node.region, node.side): node.volume for node in layout.nodes if node.volume}
+    volumes = {RegionSide(node.region, node.side): node.volume for node in layout.nodes if node.volume}
     return Parcellation.measured(name, layout.regions.values(), volumes, layout.unit)
 
 
@@ -341,7 +345,7 @@ def _classes(layout: FlatMap, carrier: Carrier, subjects: np.ndarray) -> list[An
     found, words = carrier.distinct(subjects), carrier.quantity.classes
     mixed = [node.id for node, codes in zip(layout.nodes, found, strict=True) if len(codes) > 1]
     if mixed:
-        note(f"{carrier.quantity.name} differs within {listing(mixed)}, so the class there is {MIXED!r}.")
+        note(f"{carrier.quantity.name} differs within {format_list(mixed)}, so the class there is {MIXED!r}.")
 
     def named(code: float) -> str | float:
         return words[round(code)] if words else f"{code:.15g}" if mixed else code
@@ -365,13 +369,14 @@ def _passes(
     test, passing = tested.quantity, tested.shown(subjects).round(9)
     if mixed := ((passing > 0) & (passing < 1)).sum():
         note(
-            f"{counted(mixed, 'node')} merge regions or subjects of which only some pass {test.title}. "
+            f"{pluralise(mixed, 'node')} merge regions or subjects of which only some pass {test.title}. "
             "They count as failing."
         )
     if (untested := np.isnan(passing) & pd.notna(shown)).any():
-        names = listing(node.id for node in compress(layout.nodes, untested))
+        names = format_list(node.id for node in compress(layout.nodes, untested))
         note(
-            f"{test.title} is unknown for {counted(untested.sum(), 'node')}, since the table has no result: "
+            f"{test.title} is unknown for {pluralise(untested.sum(), 'node')}, "
+            "since the table has no result: "
             f"{names}."
         )
     return [None if unknown else bool(share >= 1) for unknown, share in zip(untested, passing, strict=True)]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_sdd.data.values.measure import words
-from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.flatmap.model import FlatMap, MapNode, NodeValues, SharedValues, sharing
 
 # Which pictures a map's values make: one for each value and group, or for each side where one hides.
@@ -88,7 +88,9 @@ def _named(panels: dict[str, NodeValues], name: str, option: str) -> NodeValues:
         for known, values in panels.items():
             if written(name).replace(", ", ",") in (written(known).replace(", ", ","), written(values.title)):
                 return values
-    raise InputError(Option(option), f": the map has no panel {name!r}. Choose from {listing(panels, 30)}.")
+    raise InputError(
+        Option(option), f": the map has no panel {name!r}. Choose from {format_list(panels, 30)}."
+    )
 
 
 def hidden_partners(layout: FlatMap) -> dict[int, int]:
@@ -173,7 +175,7 @@ def named_values(layout: FlatMap, name: str) -> NodeValues:
     if name.casefold() in MEASURES:
         raise InputError(f"{name} is a measure of a network, and the map has no edges. Give a network.")
     choices = list(dict.fromkeys([*(each.title for each in layout.values), *columns, *measures]))
-    remedy = f"Choose from {listing(choices, 25)}." if choices else "Add it to the region or node table."
+    remedy = f"Choose from {format_list(choices, 25)}." if choices else "Add it to the region or node table."
     raise InputError(f"The map's tables have no column {name!r}. {remedy}")
 
 
@@ -274,7 +276,7 @@ def note_unshown(layout: FlatMap) -> None:
             note(
                 f"{len(lost):,} of the {len(rows):,} numbers in {values.title} are not shown, since their "
                 "regions are "
-                f"no nodes: {listing(lost, 4)}. To merge them into the nodes, give the table as ",
+                f"no nodes: {format_list(lost, 4)}. To merge them into the nodes, give the table as ",
                 Option("values"),
                 ".",
             )
@@ -287,7 +289,7 @@ def check_values(layout: FlatMap) -> None:
     if atlas := layout.parcellation:
         wanted = {label for label, _, _ in atlas.volumes} | {node.region for node in layout.nodes}
         if lacking := wanted - atlas.regions.keys():
-            raise ValueError(f"its parcellation lacks the regions {listing(sorted(lacking))}")
+            raise ValueError(f"its parcellation lacks the regions {format_list(sorted(lacking))}")
 
 
 def require_numbers(values: NodeValues) -> None:

@@ -14,7 +14,7 @@ from napari_sdd.feedback import AmbiguousInputError, InputError, Option, listeni
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.flatmap.values.merging import parcellation_of
 from napari_sdd.io.atlases import as_atlas
-from napari_sdd.io.files import only_looking
+from napari_sdd.io.files import untracked
 from napari_sdd.io.networks.match_files import read_corrections
 from napari_sdd.io.subjects import read_subjects
 from napari_sdd.io.values.reading import read_tables
@@ -45,7 +45,7 @@ def read_values(
 
 def holds_values(path: str | os.PathLike[str], atlas: Atlas | FlatMap) -> bool:
     """Say whether a file has numbers for regions of this atlas, even if it leaves a question open."""
-    with only_looking(), listening(lambda _: None):
+    with untracked(), listening(lambda _: None):
         try:
             values = read_values(path, atlas)
         except AmbiguousInputError as error:

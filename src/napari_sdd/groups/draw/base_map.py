@@ -10,14 +10,14 @@ import numpy as np
 
 from napari_sdd.atlas.regions import split_side
 from napari_sdd.data.edges import Edges, cut
-from napari_sdd.feedback import InputError, Option, listing
+from napari_sdd.feedback import InputError, Option, format_list
 from napari_sdd.flatmap.draw.background import seam_section
 from napari_sdd.flatmap.draw.map_scene import MapPicture
 from napari_sdd.flatmap.labels.wording import NodeNames, map_unit
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.groups.cohort import Cohort, CohortMap
 from napari_sdd.groups.draw.pearls import bowed
-from napari_sdd.groups.findings import Finding
+from napari_sdd.groups.findings import EffectTests
 from napari_sdd.scene import colours
 from napari_sdd.scene.legend import Block
 from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Paths, Texts, texts
@@ -214,7 +214,7 @@ class BaseMap:
         nodes = self.nodes[self.cohort.measured(feature) & (self.nodes[:, 0] >= 0), 0]
         return len(np.unique(nodes)) < len(nodes)
 
-    def column_at(self, key: str, finding: Finding) -> int | None:
+    def column_at(self, key: str, finding: EffectTests) -> int | None:
         """Return the finding's region that a node shows; of several parts, the one with the least p."""
         own = (self.nodes == (self.ids.index(key) if key in self.ids else -2)).any(axis=1)
         columns = np.flatnonzero(own & self.cohort.measured(finding.feature))
@@ -232,7 +232,7 @@ class BaseMap:
         found = np.isin(cohort.source, first) & np.isin(cohort.target, last)
         found |= np.isin(cohort.source, last) & np.isin(cohort.target, first) & (not cohort.directed)
         if found.sum() != 1:
-            fitting = listing(map(self.edge_name, np.flatnonzero(found).tolist())) or f"no {cohort.unit}"
+            fitting = format_list(map(self.edge_name, np.flatnonzero(found).tolist())) or f"no {cohort.unit}"
             raise InputError(f"{' and '.join(names)} must name one {cohort.unit}, but fit {fitting}.")
         return int(found.argmax())
 
@@ -262,6 +262,6 @@ class BaseMap:
 
     def _rows(self, name: str, *asker: str | Option) -> list[int]:
         if not (rows := self._named(name)):
-            known = listing(map(self.row_name, range(len(self.nodes))))
+            known = format_list(map(self.row_name, range(len(self.nodes))))
             raise InputError(*asker, f"there is no region {name!r}. Name one of {known}.")
         return rows

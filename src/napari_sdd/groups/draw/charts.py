@@ -11,10 +11,10 @@ import numpy as np
 from napari_sdd.groups.contrasts import Group, Sector
 from napari_sdd.groups.correlations import Covariation
 from napari_sdd.groups.draw.maps import ORANGE, PURPLE, Panel, columns_for, outcome, panel_grid
-from napari_sdd.groups.findings import Finding, has_share, qualified
+from napari_sdd.groups.findings import EffectTests, has_share, qualified
 from napari_sdd.groups.report import filter_text
 from napari_sdd.groups.settings import DisplaySettings
-from napari_sdd.quantities import counted
+from napari_sdd.quantities import pluralise
 from napari_sdd.scene import colours
 from napari_sdd.scene.colours import FAINT_INK, INK, WHITE, categorical, ramp, solid, to_hex
 from napari_sdd.scene.figure import LEGEND_SIZE
@@ -48,7 +48,7 @@ class Cell(NamedTuple):
 class Heatmap:
     """`least` and `share` are the thresholds on show, which may be in the middle of a drag."""
 
-    def __init__(self, finding: Finding, least: float | None = None, share: float | None = None) -> None:
+    def __init__(self, finding: EffectTests, least: float | None = None, share: float | None = None) -> None:
         self.finding, settings = finding, finding.settings
         self.least = settings.min_quality if least is None else least
         self.share = settings.min_share if share is None else share
@@ -100,7 +100,7 @@ class Heatmap:
         ]
         marks = [*self._cells(), strokes("axis", [[(0, 0), (WIDTH, 0)]], WHITE, 0.8)]
         marks.append(texts("groups", labels, size, anchor="start"))
-        count = [(WIDTH, HALF + 7, counted(len(self.edges), self.finding.unit))]
+        count = [(WIDTH, HALF + 7, pluralise(len(self.edges), self.finding.unit))]
         marks.append(texts("count", count, size, FAINT_INK, anchor="end"))
         if self.finding.settings.quality_filter:
             marks.append(strokes("outline", self._outline(), OUTLINE, 1.3))
@@ -117,7 +117,7 @@ class Heatmap:
         if not self.finding.settings.quality_filter:
             return "The quality filter is off"
         jointly = ", jointly" * self.finding.settings.joint_filter
-        kept = counted(self.kept, self.finding.unit)
+        kept = pluralise(self.kept, self.finding.unit)
         return f"{kept}: quality ≥ {self.least:g} in ≥ {self.share:g}% of subjects{jointly}"
 
     def _cells(self) -> list[Mark]:
@@ -173,7 +173,7 @@ def _span(cuts: np.ndarray, share: float) -> slice:
     return slice(cuts[end - 1], cuts[end])
 
 
-def quality_maps(findings: Sequence[Finding], display: DisplaySettings, page: Page) -> Scene:
+def quality_maps(findings: Sequence[EffectTests], display: DisplaySettings, page: Page) -> Scene:
     maps = [Heatmap(finding) for finding in findings]
     panels = [
         Panel(
@@ -200,7 +200,7 @@ def quality_maps(findings: Sequence[Finding], display: DisplaySettings, page: Pa
 _BINS, _GREEN = 16, "#4aa564"
 
 
-def plot_distribution(ax: Axes, finding: Finding, cell: Cell) -> None:
+def plot_distribution(ax: Axes, finding: EffectTests, cell: Cell) -> None:
     """Bars are a heatmap cell's values. Lines are the groups' usable values, and bands 75 % of the edges."""
     columns, own = finding.values[:, cell.edges], finding.values[cell.subjects, cell.edges].ravel()
     cuts = np.histogram_bin_edges(columns[~np.isnan(columns)], _BINS)
@@ -217,12 +217,12 @@ def plot_distribution(ax: Axes, finding: Finding, cell: Cell) -> None:
             ax.fill_between(middles, *np.quantile(curves, [0.125, 0.875], axis=0), color=colour, alpha=0.18)
             ax.plot(middles, np.mean(curves, axis=0), color=colour)
     quality = finding.quality[cell.subjects, cell.edges].mean()
-    ax.set_title(f"{counted(len(own), 'value')} (green) of mean quality {quality:.2f}", size=8)
+    ax.set_title(f"{pluralise(len(own), 'value')} (green) of mean quality {quality:.2f}", size=8)
     ax.set_yticks([])
     ax.spines[["left", "top", "right"]].set_visible(False)
 
 
-def plot_subjects(ax: Axes, finding: Finding, column: int, name: str) -> None:
+def plot_subjects(ax: Axes, finding: EffectTests, column: int, name: str) -> None:
     """Dots are the values before any adjustment; hollow ones were filtered out. Bars are means."""
     study, tests, design = finding.study, finding.tests, finding.study.design
     own = finding.values[:, [column]]
@@ -330,7 +330,7 @@ def sunburst(sectors: Sequence[Sector], total: int, first: Group | None, second:
         sizes.append(size)
     shade = colours.rgba(fills)
     keys = [str(number) for number in range(len(sectors))]
-    tips = [f"{sector.group.name}: {counted(len(sector.group), 'subject')}" for sector in sectors]
+    tips = [f"{sector.group.name}: {pluralise(len(sector.group), 'subject')}" for sector in sectors]
     places = np.array([sector_centre(sector, rings, total) for sector in sectors]).reshape(-1, 2)
     marks = (
         Polygons("sectors", shapes, shade, colours.solid(colours.WHITE, len(shapes)), 1.0, keys, tips),

@@ -15,10 +15,10 @@ from napari_sdd.flatmap.model import NodeValues, sharing
 from napari_sdd.flatmap.values.panels import panel_values
 from napari_sdd.groups.classify import CHANCE
 from napari_sdd.groups.draw.base_map import BaseMap
-from napari_sdd.groups.findings import Differences, Finding, differences
+from napari_sdd.groups.findings import Differences, EffectTests, differences
 from napari_sdd.groups.report import accuracy_text, filter_text
 from napari_sdd.groups.settings import DisplaySettings
-from napari_sdd.quantities import counted
+from napari_sdd.quantities import pluralise
 from napari_sdd.scene.colours import FAINT_INK, ramp
 from napari_sdd.scene.figure import LEGEND_SIZE, TITLE_SIZE, compose, text_size
 from napari_sdd.scene.legend import Block, ColourBar, Section
@@ -142,7 +142,7 @@ def keyed_edge(key: str) -> int | None:
 
 
 def edge_count(count: int, unit: str = "edge") -> str:
-    return counted(count, unit) if count else f"No {unit}"
+    return pluralise(count, unit) if count else f"No {unit}"
 
 
 def strength_scale(panels: Sequence[Differences], drawn: Sequence[np.ndarray]) -> ColourScale:
@@ -174,7 +174,7 @@ def directions(panels: Sequence[Differences]) -> list[str]:
     ]
 
 
-def outcome(finding: Finding, column: int) -> str:
+def outcome(finding: EffectTests, column: int) -> str:
     tests = finding.tests
     if not tests.testable[column]:
         return f"{finding.feature} is {finding.status[column]}"
@@ -191,7 +191,7 @@ def outcome(finding: Finding, column: int) -> str:
     )
 
 
-def facts(finding: Finding, column: int) -> str:
+def facts(finding: EffectTests, column: int) -> str:
     """Return the lines of an edge's or a region's tip."""
     tests, lines = finding.tests, []
     for name, summary in zip(finding.contrast.names, tests.groups, strict=True):
@@ -226,7 +226,7 @@ _TESTS = {
 STATISTICS = {"mean": "mean", "deviation": "standard deviation", "count": "subjects with a value"}
 
 
-def columns_for(findings: Sequence[Finding]) -> int:
+def columns_for(findings: Sequence[EffectTests]) -> int:
     """Comparisons run across and features down. A single comparison's features run across."""
     contrasts = len({finding.contrast for finding in findings})
     if 1 < contrasts < len(findings):
@@ -249,7 +249,11 @@ def remarks(found: Differences, display: DisplaySettings, drawn: int) -> list[st
 
 
 def difference_maps(
-    base: BaseMap, findings: Sequence[Finding], display: DisplaySettings, focus: Collection[str], page: Page
+    base: BaseMap,
+    findings: Sequence[EffectTests],
+    display: DisplaySettings,
+    focus: Collection[str],
+    page: Page,
 ) -> Scene:
     found = [differences(finding, display) for finding in findings]
     drawn = [base.drawn(each.edges, each.strength, display.most_edges, focus) for each in found]
@@ -279,7 +283,11 @@ def difference_maps(
 
 
 def group_maps(
-    base: BaseMap, findings: Sequence[Finding], display: DisplaySettings, focus: Collection[str], page: Page
+    base: BaseMap,
+    findings: Sequence[EffectTests],
+    display: DisplaySettings,
+    focus: Collection[str],
+    page: Page,
 ) -> Scene:
     """All groups show the same edges, the strongest in them together, on one scale per feature."""
     values = [group_statistic(finding, display.statistic) for finding in findings]
@@ -321,7 +329,7 @@ def group_maps(
     )
 
 
-def group_statistic(finding: Finding, statistic: str) -> np.ndarray:
+def group_statistic(finding: EffectTests, statistic: str) -> np.ndarray:
     """Return (groups, columns) values, with NaN where a group has none."""
     if statistic != "count":
         return np.array([getattr(summary, statistic) for summary in finding.tests.groups])
@@ -374,7 +382,7 @@ _PARTS = "A cell shows the mean of its parts, which were tested one by one; a ma
 
 
 class _Painted(NamedTuple):
-    finding: Finding
+    finding: EffectTests
     values: NodeValues  # those of one `quantity` share a scale
     heading: str
     remarks: Sequence[str]
@@ -382,7 +390,11 @@ class _Painted(NamedTuple):
 
 
 def effect_maps(
-    base: BaseMap, findings: Sequence[Finding], display: DisplaySettings, focus: Collection[str], page: Page
+    base: BaseMap,
+    findings: Sequence[EffectTests],
+    display: DisplaySettings,
+    focus: Collection[str],
+    page: Page,
 ) -> Scene:
     found, painted = [differences(finding, display) for finding in findings], []
     for each in found:
@@ -432,7 +444,11 @@ def _bar_title(own: Differences, found: Sequence[Differences]) -> str:
 
 
 def mean_maps(
-    base: BaseMap, findings: Sequence[Finding], display: DisplaySettings, focus: Collection[str], page: Page
+    base: BaseMap,
+    findings: Sequence[EffectTests],
+    display: DisplaySettings,
+    focus: Collection[str],
+    page: Page,
 ) -> Scene:
     what, painted = STATISTICS[display.statistic], []
     for finding in findings:
@@ -468,7 +484,7 @@ def _figure(base: BaseMap, painted: Sequence[_Painted], columns: int | None, tit
     return panel_grid(panels, base.bounds, columns if len(panels) == len(painted) else 2, legend, title, page)
 
 
-def _marks(base: BaseMap, picture: MapPicture, finding: Finding, point: float) -> list[Mark]:
+def _marks(base: BaseMap, picture: MapPicture, finding: EffectTests, point: float) -> list[Mark]:
     def tip(key: str, own: str) -> str:
         column = base.column_at(key, finding)
         return own if column is None else f"{base.cohort.names[column]}\n{facts(finding, column)}"

@@ -20,7 +20,7 @@ from napari_sdd.groups.draw.maps import (
     strength_scale,
 )
 from napari_sdd.groups.draw.pearls import fanned, is_cramped, place_pearls
-from napari_sdd.groups.findings import Differences, Finding, differences, panel_names, shared_edges
+from napari_sdd.groups.findings import Differences, EffectTests, differences, panel_names, shared_edges
 from napari_sdd.groups.report import filter_text
 from napari_sdd.groups.settings import DisplaySettings
 from napari_sdd.scene import colours
@@ -44,7 +44,7 @@ class _Strings:
 
 def necklaces(
     base: BaseMap,
-    findings: Sequence[Finding],
+    findings: Sequence[EffectTests],
     display: DisplaySettings,
     focus: Collection[str],
     slides: Mapping[int, Sequence[float]],

@@ -31,7 +31,7 @@ from napari_sdd.groups.draw.maps import (
     strongest,
 )
 from napari_sdd.groups.draw.necklaces import necklaces
-from napari_sdd.groups.findings import Finding, corrected, differences, panel_names
+from napari_sdd.groups.findings import EffectTests, corrected, differences, panel_names
 from napari_sdd.groups.settings import DisplaySettings, NetworkDisplay
 from napari_sdd.scene.colours import INK, ramp, rgba
 from napari_sdd.scene.legend import ColourBar
@@ -74,7 +74,7 @@ class Row(NamedTuple):
 
 
 def top_rows(
-    base: BaseMap, findings: Sequence[Finding], display: DisplaySettings, focus: Collection[str] = ()
+    base: BaseMap, findings: Sequence[EffectTests], display: DisplaySettings, focus: Collection[str] = ()
 ) -> list[Row]:
     """Return the strongest of each finding's edges or regions, least p first."""
     rows = []
@@ -92,7 +92,11 @@ def top_rows(
 
 
 def table_figure(
-    base: BaseMap, findings: Sequence[Finding], display: DisplaySettings, focus: Collection[str], page: Page
+    base: BaseMap,
+    findings: Sequence[EffectTests],
+    display: DisplaySettings,
+    focus: Collection[str],
+    page: Page,
 ) -> Scene:
     """Lengths are in ems. A narrow page gets fewer columns, and a low one fewer rows."""
     rows = top_rows(base, findings, display, focus)[: min(display.most_edges, _MOST_PRINTED)]
@@ -139,7 +143,7 @@ def table_figure(
     return panel_grid([Panel(lambda _: marks, title, lines)], bounds, 1, [], "Top findings", page)
 
 
-def _columns(findings: Sequence[Finding], rows: Sequence[Row]) -> dict[str, list[str]]:
+def _columns(findings: Sequence[EffectTests], rows: Sequence[Row]) -> dict[str, list[str]]:
     """The most needed come first."""
     studies = [finding.study for finding in findings]
 
@@ -291,7 +295,7 @@ def _facts(result: Covariation, edge: int) -> str:
 # The view of a comparison that its display settings ask for.
 
 
-def panel_order(findings: Sequence[Finding]) -> list[int]:
+def panel_order(findings: Sequence[EffectTests]) -> list[int]:
     """Findings come comparison by comparison. They are drawn feature by feature, to show a progression."""
     features = [finding.feature for finding in findings]
     return sorted(range(len(findings)), key=lambda number: features.index(features[number]))
@@ -299,7 +303,7 @@ def panel_order(findings: Sequence[Finding]) -> list[int]:
 
 def comparison_scene(
     base: BaseMap,
-    findings: Sequence[Finding],
+    findings: Sequence[EffectTests],
     display: DisplaySettings,
     focus: Collection[str],
     slides: Mapping[int, Sequence[float]] | None,

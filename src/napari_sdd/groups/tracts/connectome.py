@@ -12,7 +12,7 @@ import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.orientation import Volume, extent_text
-from napari_sdd.atlas.regions import Place
+from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.atlas.slicing import parts_in_box
 from napari_sdd.data.graph import check_cells
 from napari_sdd.data.network import NetworkNode
@@ -149,12 +149,12 @@ class TractNodes:
 
     atlas: Atlas
     image: Volume  # of node numbers; -1 is background
-    places: tuple[Place, ...]
+    places: tuple[RegionSide, ...]
     names: tuple[str, ...]  # as the flat map calls them, or the bare labels if nothing names them
 
     @classmethod
     def of(cls, atlas: Atlas, split_sides: bool) -> TractNodes:
-        parts = list(map(Place, atlas.survey.labels.tolist(), atlas.sides))
+        parts = list(map(RegionSide, atlas.survey.labels.tolist(), atlas.sides))
         sides = Counter(place.region for place in set(parts))
         if not split_sides and (shared := sum(count > 1 for count in sides.values())):
             note(
@@ -163,7 +163,7 @@ class TractNodes:
                 Option("split_sides", True),
                 ".",
             )
-            parts = [Place(part.region, None) if sides[part.region] > 1 else part for part in parts]
+            parts = [RegionSide(part.region, None) if sides[part.region] > 1 else part for part in parts]
         places = sorted(set(parts), key=place_order)
         number = {place: node for node, place in enumerate(places)}
         node_of = np.array([*map(number.get, parts), -1], np.int16 if len(places) < 2**15 else np.int32)

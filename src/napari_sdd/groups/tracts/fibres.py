@@ -10,9 +10,9 @@ import numpy as np
 
 from napari_sdd.atlas.orientation import Volume
 from napari_sdd.feedback import InputError, note
-from napari_sdd.groups.design import Study
+from napari_sdd.groups.design import StudyDesign
 from napari_sdd.groups.draw.base_map import BaseMap
-from napari_sdd.groups.findings import Finding
+from napari_sdd.groups.findings import EffectTests
 from napari_sdd.groups.matrices import is_pattern, located, naming_subject, subject_files
 from napari_sdd.groups.settings import ConnectomeSettings
 from napari_sdd.groups.tracts.connectome import Streamlines, TractNodes, assigned
@@ -124,13 +124,13 @@ class Fibres:
     lines: list[np.ndarray]
     in_first: np.ndarray | None  # for each line, if they come from the groups' own subjects
     voxels: VoxelTests | None
-    study: Study
+    study: StudyDesign
 
 
 def find_fibres(
     base: BaseMap,
     regions: TractNodes,
-    finding: Finding,
+    finding: EffectTests,
     edge: int,
     tracts: str,
     maps: str,

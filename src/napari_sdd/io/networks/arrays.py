@@ -16,7 +16,7 @@ from typing import IO, Any, Literal, NamedTuple
 import numpy as np
 
 from napari_sdd.data.graph import check_cells
-from napari_sdd.feedback import InputError, listing, note
+from napari_sdd.feedback import InputError, format_list, note
 from napari_sdd.io.files import MAX_ARRAY_BYTES, Source, damaged, split_selector, too_large
 from napari_sdd.io.tables import cell_text
 from napari_sdd.io.workbooks import pick
@@ -69,7 +69,7 @@ def read_array(source: Source, dimensions: Collection[int] = (2,)) -> StoredArra
         # Beside a matrix, files often hold coordinates or a design.
         square = [name for name in fitting if _has_equal_axes(variables[name].shape)]
         if len(square or fitting) != 1 and len(variables) != 1:
-            contents = listing((f"{name} ({_size(each.shape)})" for name, each in variables.items()), 12)
+            contents = format_list((f"{name} ({_size(each.shape)})" for name, each in variables.items()), 12)
             raise InputError(
                 f"{path.name} holds {'several' if fitting else 'no'} {wanted} arrays of numbers. "
                 f"Its variables are: {contents or 'none'}. Pick one with {path.name}#NAME."
@@ -77,7 +77,8 @@ def read_array(source: Source, dimensions: Collection[int] = (2,)) -> StoredArra
         chosen = (square or fitting or list(variables))[0]
         if len(fitting) > 1:
             note(
-                f"{path.name}: {chosen} was read, of {listing(fitting)}. Pick another with {path.name}#NAME."
+                f"{path.name}: {chosen} was read, of {format_list(fitting)}. "
+                f"Pick another with {path.name}#NAME."
             )
     variable, name = variables[chosen], f"{path.name}#{chosen}" if chosen else path.name
     if variable.kind != "numbers":

@@ -13,7 +13,7 @@ from napari_sdd.atlas.name_index import is_side_word, plain_id, side_of_word, wh
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.graph import Graph, graph_from_list, has_equal_reverse, natural_order, with_signs_settled
 from napari_sdd.data.network import SYNAPSE_REGION
-from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.io.tables import (
     Header,
     Rows,
@@ -229,11 +229,11 @@ def _choose_weight(source: str, numeric: Sequence[str]) -> str | None:
         chosen = sizes[0]
     if chosen is None and len(keys) > 1:
         raise InputError(
-            f"{source} has several numbers for each edge: {listing(keys.values(), 20)}. "
+            f"{source} has several numbers for each edge: {format_list(keys.values(), 20)}. "
             f"Pick the weight with {source}#NAME."
         )
     if len(keys) > 1 and column_key(chosen or "") != "weight":
-        others = listing((name for name in keys.values() if name != chosen), 12)
+        others = format_list((name for name in keys.values() if name != chosen), 12)
         note(f"{source}: the weight is {chosen}. Pick another with {source}#NAME: {others}.")
     return chosen or next(iter(keys.values()), None)
 
@@ -269,7 +269,7 @@ def _one_network(source: str, edges: Edges) -> Edges:
     is_complete = (by_edge.size() == count).all() and (by_edge[column].nunique() == count).all()
     if not (is_complete and _SUBJECT.fullmatch(column_key(column))):
         raise InputError(
-            f"{source} lists an edge once for each of several values of {listing(varying)}, so it holds "
+            f"{source} lists an edge once for each of several values of {format_list(varying)}, so it holds "
             "several networks. Save each in a file of its own, or their mean. A mean over subjects is "
             "taken only if each subject lists every edge once."
         )

@@ -12,7 +12,7 @@ import pandas as pd
 
 from napari_sdd.atlas.name_index import is_background, is_side_word, plain_id, side_of_word
 from napari_sdd.data.network import Presence, Role
-from napari_sdd.feedback import InputError, listing
+from napari_sdd.feedback import InputError, format_list
 from napari_sdd.io.files import Source, short_name, split_selector, suffix_of
 from napari_sdd.io.networks.arrays import is_array_file, read_name_list
 from napari_sdd.io.tables import (
@@ -71,7 +71,7 @@ def read_names(source: Names, count: int | None, what: str) -> list[str]:
         if len(names) - 1 == count and is_background(names[0]):
             return names[1:]
     raise InputError(
-        f"{name} has {len(readings[0])} names ({listing(readings[0], 3)}) for the {count} {what}. "
+        f"{name} has {len(readings[0])} names ({format_list(readings[0], 3)}) for the {count} {what}. "
         "Give one name for each, in their order."
     )
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from napari_sdd.feedback import InputError, listening
 from napari_sdd.io import workbooks
-from napari_sdd.io.files import Source, only_looking, split_selector, suffix_of
+from napari_sdd.io.files import Source, split_selector, suffix_of, untracked
 from napari_sdd.io.networks.arrays import is_array_file, list_variables
 from napari_sdd.io.networks.edge_lists import is_synapse_table, named_edge_header
 from napari_sdd.io.tables import Rows, is_number, is_word, top_rows
@@ -16,7 +16,7 @@ _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".mat")
 _LARGEST_SNIFFED = 2**24
 
 
-@only_looking()
+@untracked()
 def looks_like_network(source: Source) -> bool:
     """Tell a network from an image, a region table or other data. Never raises and reads little."""
     try:
@@ -55,7 +55,7 @@ def _is_network(top: Rows) -> bool:
     return width > 1 and (width > 20 or abs(len(top) - width) <= 2)
 
 
-@only_looking()
+@untracked()
 def network_parts(source: Source) -> list[str]:
     """Return the sheets or matrices that `FILE#NAME` can pick; none if the file has no such parts."""
     path, _ = split_selector(source)
@@ -70,7 +70,7 @@ def network_parts(source: Source) -> list[str]:
     ]
 
 
-@only_looking()
+@untracked()
 def contra_partner(source: Source) -> str | None:
     """Return the sheet, variable or file that is named like this one, with `contra` for `ipsi`."""
     path, selector = split_selector(source)

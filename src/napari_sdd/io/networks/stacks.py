@@ -23,7 +23,7 @@ from napari_sdd.data.graph import (
     positions,
     row_names,
 )
-from napari_sdd.feedback import InputError, Option, listing, note, progress
+from napari_sdd.feedback import InputError, Option, format_list, note, progress
 from napari_sdd.io.files import Source, readable, short_name, split_selector
 from napari_sdd.io.networks.arrays import as_floats, is_array_file, read_array
 from napari_sdd.io.networks.matrices import array_matrix, read_matrix
@@ -140,17 +140,17 @@ def _shared_names(
         if distinct != sets[usual] and not may_differ:
             raise InputError(
                 f"The rows of {title} name other regions than those of {titles[usual]}: "
-                f"{listing(sorted(distinct ^ sets[usual]), 4)}. Name them alike."
+                f"{format_list(sorted(distinct ^ sets[usual]), 4)}. Name them alike."
             )
     shared, everyone = frozenset.intersection(*sets), dict.fromkeys(name for own in names for name in own)
     lacking = [name for name in everyone if name not in shared]
     if 2 * len(shared) < len(everyone):
         raise InputError(
-            f"{listing(titles, 4)} share only {len(shared)} of their {len(everyone)} node names. "
-            f"Not in all: {listing(lacking, 5)}. Name the nodes alike in every matrix."
+            f"{format_list(titles, 4)} share only {len(shared)} of their {len(everyone)} node names. "
+            f"Not in all: {format_list(lacking, 5)}. Name the nodes alike in every matrix."
         )
     if lacking:
-        note(f"The matrices were aligned by name. Left out, since not all have them: {listing(lacking)}.")
+        note(f"The matrices were aligned by name. Left out, since not all have them: {format_list(lacking)}.")
     else:
         note(f"The matrices list their nodes in different orders, and were aligned by name to {titles[0]}.")
     return tuple(name for name in names[0] if name in shared)

@@ -14,14 +14,14 @@ import pandas as pd
 from napari_sdd.atlas.atlas import Parcellation
 from napari_sdd.atlas.matching import NameList, match_names
 from napari_sdd.atlas.name_index import Corrections, MatchError, RowMatch
-from napari_sdd.atlas.regions import Place, Side
+from napari_sdd.atlas.regions import RegionSide, Side
 from napari_sdd.data.values.measure import Measure
 from napari_sdd.data.values.nesting import Nesting
-from napari_sdd.feedback import InputError, Option, listing, note
+from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.io.values.columns import distinct_rows, first_rows
 from napari_sdd.io.values.samples import COUNT
 from napari_sdd.io.values.shapes import LongTable
-from napari_sdd.quantities import counted
+from napari_sdd.quantities import pluralise
 
 MOST_NUMBERS = 50_000_000
 _ENDLESS = 1e100  # beyond this, sums and products would overflow
@@ -31,7 +31,7 @@ _SIDES = {"L": "left", "R": "right"}
 class _Target(NamedTuple):
     """What a name stands for on one side. Names with the same target are one column of a measure."""
 
-    places: tuple[Place, ...]
+    places: tuple[RegionSide, ...]
     text: str = ""  # only for a numbered part of a region, or for a name without places
     side: str = ""
 
@@ -47,7 +47,7 @@ class Pivot:
         others = [RowMatch(column, "background") for column in long.no_regions]
         self.report = replace(report, rows=(*report.rows, *others))
         if aside := [match.row for match in self.report.rows if match.how == "background"]:
-            note(f"{source}: set aside, since they are no regions of {atlas.name}: {listing(aside, 12)}.")
+            note(f"{source}: set aside, since they are no regions of {atlas.name}: {format_list(aside, 12)}.")
         self._nesting = cache(partial(Nesting, atlas))
         self._targets: list[_Target] = []
         self._repeating: dict[str, None] = {}
@@ -79,7 +79,7 @@ class Pivot:
             )
         if side:
             twins = [place for place in places if side in self.atlas.region_sides.get(place.region, ())]
-            places = tuple(Place(place.region, side) for place in twins or places[:1])
+            places = tuple(RegionSide(place.region, side) for place in twins or places[:1])
         is_whole = places and not self.long.names[written].is_part
         return _Target(places) if is_whole else _Target(places, written, side)
 
@@ -103,7 +103,7 @@ class Pivot:
         if self._repeating:
             note(
                 f"{self.source}: where left and right are given, the numbers for both sides together were "
-                f"set aside ({listing(self._repeating, 3)})."
+                f"set aside ({format_list(self._repeating, 3)})."
             )
         return _of_cells(measures) if self.long.is_per_cell else measures, singles
 
@@ -124,7 +124,7 @@ class Pivot:
             self._require_distinct(rows[known])
             numbers[samples[known], columns[known]] = values[known]
         if (endless := (numbers > _ENDLESS) | (numbers < -_ENDLESS)).any():
-            places = counted(endless.sum(), "place")
+            places = pluralise(endless.sum(), "place")
             note(f"{self.source}: {name} is infinite in {places}, which count as missing.")
             numbers[endless] = np.nan
         if not (kept := self._without_totals(targets, numbers)).all():
@@ -144,7 +144,7 @@ class Pivot:
         twice = rows[self.is_placed[rows["target"]] & rows.duplicated(["sample", "target"], keep=False)]
         for _, alike in twice.groupby(["sample", "target"]):
             raise MatchError(
-                f"{self.source}: {listing(alike['region'])} are the same region of {self.atlas.name}. "
+                f"{self.source}: {format_list(alike['region'])} are the same region of {self.atlas.name}. "
                 "Delete one, or give a table of rows and their regions (",
                 Option("matches"),
                 ").",

@@ -23,7 +23,7 @@ from napari_sdd.feedback import (
     Message,
     Option,
     Question,
-    listing,
+    format_list,
     note,
     progress,
 )
@@ -36,7 +36,7 @@ from napari_sdd.io.values.measures import Pivot
 from napari_sdd.io.values.regions import Finder, RegionRows
 from napari_sdd.io.values.samples import SECTION_WORDS, is_called
 from napari_sdd.io.values.shapes import LongTable
-from napari_sdd.quantities import counted
+from napari_sdd.quantities import pluralise
 
 _SUBJECT = ["subject", "condition"]
 _SAMPLE = [*_SUBJECT, "section"]
@@ -78,7 +78,7 @@ def read_tables(
         else:
             long.add_wide(table, regions)
         del table, regions
-    name = files[0].name + (f" and {counted(len(files) - 1, 'other table')}" if len(files) > 1 else "")
+    name = files[0].name + (f" and {pluralise(len(files) - 1, 'other table')}" if len(files) > 1 else "")
     tool = next((key for key, own in _TOOLS.items() if all(own <= {*each.columns} for each in files)), "")
     rows, pivot = _without_summaries(name, long.pop_rows()), Pivot(name, long, atlas, corrections)
     rows["target"] = pivot.place(rows, [(each.name, each.side) for each in files])
@@ -116,7 +116,7 @@ def _require_columns(files: Sequence[_File], given: Subjects | None, settings: V
     subject = None if naming.is_keyword(settings.subject) else settings.subject
     for option, wanted in (("subject", subject), ("region_column", settings.region_column)):
         if wanted and not wanted.isdigit() and plain_heading(wanted) not in map(plain_heading, columns):
-            text = f": {files[-1].name} has no column {wanted!r}. Its columns are {listing(columns, 20)}."
+            text = f": {files[-1].name} has no column {wanted!r}. Its columns are {format_list(columns, 20)}."
             raise AmbiguousInputError(Question(Message(Option(option), text), option, columns))
 
 
@@ -126,7 +126,7 @@ def _without_summaries(source: str, rows: pd.DataFrame) -> pd.DataFrame:
     summaries = [name for name in names if words(name) and naming.SUMMARY_WORDS.issuperset(words(name))]
     if not 0 < len(summaries) < len(names):
         return rows
-    note(f"{source}: set aside, since they sum up the subjects: {listing(summaries)}.")
+    note(f"{source}: set aside, since they sum up the subjects: {format_list(summaries)}.")
     return rows[~rows["subject"].isin(summaries)]
 
 
@@ -201,8 +201,8 @@ def _gather_subjects(
     own.index = (first["subject"] + " " + first["condition"]).str.strip().to_numpy()
     owners = owners[~samples.duplicated(_SAMPLE)].to_numpy()
     if len(owners) > len(own):
-        whose = listing(filter(None, first["subject"].unique()), 4) or "one brain"
-        note(f"{source}: {counted(len(owners), 'section')} were pooled for {whose}.")
+        whose = format_list(filter(None, first["subject"].unique()), 4) or "one brain"
+        note(f"{source}: {pluralise(len(owners), 'section')} were pooled for {whose}.")
     return own, owners
 
 

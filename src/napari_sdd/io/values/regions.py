@@ -14,7 +14,7 @@ from napari_sdd.atlas.name_index import Candidates, RegionIndex, is_side_word, s
 from napari_sdd.atlas.regions import Side, split_side
 from napari_sdd.atlas.schemes.words import is_anatomical
 from napari_sdd.data.values.measure import words
-from napari_sdd.feedback import AmbiguousInputError, InputError, Message, Option, Question, listing, note
+from napari_sdd.feedback import AmbiguousInputError, InputError, Message, Option, Question, format_list, note
 from napari_sdd.io.tables import heading
 from napari_sdd.io.values.columns import ValueTable, first_rows, heading_words, joined_codes
 
@@ -84,7 +84,7 @@ class Finder:
             return RegionRows(names, table.labels(column).codes, [column])
         raise InputError(
             f"{table.source} names no region of {self.atlas.name}, in a column or in its headings "
-            f"({listing(filter(None, map(heading, table.columns)), 5) or 'it has none'}). Check that it "
+            f"({format_list(filter(None, map(heading, table.columns)), 5) or 'it has none'}). Check that it "
             "belongs to this atlas, and that it gives the regions' acronyms, names or ids. Without them it "
             f"needs a number for each of the {len(self.labels):,} labels, and it has {len(table):,} rows."
         )
@@ -248,14 +248,14 @@ class Finder:
         if any(region.name != f"Label {region.id}" for region in atlas.rows):
             worded = [c for c in table.columns if c not in table.numbers and heading_words(c) & _NAME_WORDS]
             if worded:
-                examples = listing(table.texts(worded[0]), 3)
+                examples = format_list(table.texts(worded[0]), 3)
                 doubt = f"the names in {worded[0]} ({examples}) are not those of the ids"
             elif not doubt and self._is_numbered_in_order and len(names) < _MOST * len(self.labels):
                 if "seg" in heading_words(best):
                     doubt = f"{best} holds a segmentation's ids, and the atlas counts its regions"
                 else:
                     regions = [atlas.regions[n] for name in names[:3] for n in self.hit(name.text).regions]
-                    read = listing(f"{region.id} as {region.name}" for region in regions)
+                    read = format_list(f"{region.id} as {region.name}" for region in regions)
                     note(f"{table.source} names its regions only by number. Check these: {read}.")
         if doubt:
             raise _which_column(

@@ -12,7 +12,7 @@ import pandas as pd
 from napari_sdd.atlas.name_index import is_side_word, plain_id, side_of_word
 from napari_sdd.data.values.measure import is_count, is_count_of_something, plain_heading
 from napari_sdd.data.values.settings import ValueSettings
-from napari_sdd.feedback import InputError, Message, Option, Question, listing
+from napari_sdd.feedback import InputError, Message, Option, Question, format_list
 from napari_sdd.io.tables import heading
 from napari_sdd.io.values.columns import ValueTable, first_rows, heading_words, joined_codes, relabelled
 from napari_sdd.io.values.regions import COORDINATE
@@ -122,7 +122,7 @@ class RowKeys:
     def _ask_sides(self, column: str) -> None:
         texts = self.table.texts(column)
         text = Message(
-            f"{self.table.source} does not say which of {listing(texts)} in {column} are left and right. "
+            f"{self.table.source} does not say which of {format_list(texts)} in {column} are left and right. "
             "Name the left and then the right with ",
             Option("side_codes"),
             ", or draw a panel for each with ",

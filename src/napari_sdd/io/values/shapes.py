@@ -16,7 +16,7 @@ from pandas.api.types import union_categoricals
 from napari_sdd.atlas.regions import split_side
 from napari_sdd.data.values.measure import UNNAMED, plain_heading, words
 from napari_sdd.data.values.settings import ValueSettings
-from napari_sdd.feedback import InputError, Question, listing, note
+from napari_sdd.feedback import InputError, Question, format_list, note
 from napari_sdd.io.tables import MISSING, heading
 from napari_sdd.io.values.columns import ValueTable, heading_words, relabelled
 from napari_sdd.io.values.regions import RegionName, RegionRows, side_and_measure
@@ -92,7 +92,7 @@ class LongTable:
             for column, coded in self._class_columns(keys).items():
                 numbers[column], across.loc[column] = coded, ["", heading(column)]
         if across.empty:
-            where = listing(map(table.name, regions.columns))
+            where = format_list(map(table.name, regions.columns))
             raise InputError(f"{table.source} has regions in {where}, but no column of numbers.")
         if len(affixes) > 1 or (affixes and "" in set(across["measure"])):
             own = relabelled(codes, [name.measure for name in names])
@@ -186,7 +186,7 @@ def _with_subjects(source: str, across: pd.DataFrame, subjects: dict[str, tuple[
         elif text and text not in measures:
             keys += [(column, side, name, text) for name in names]
     if summaries:
-        note(f"{source}: set aside, since they sum up the subjects: {listing(summaries)}.")
+        note(f"{source}: set aside, since they sum up the subjects: {format_list(summaries)}.")
     return pd.DataFrame(keys, columns=["column", "side", "subject", "measure"]).set_index("column")
 
 

@@ -18,7 +18,7 @@ from napari_sdd.data.values.measure import (
     words,
 )
 from napari_sdd.data.values.settings import ValueSettings
-from napari_sdd.feedback import InputError, Message, Option, Question, joined, listing
+from napari_sdd.feedback import InputError, Message, Option, Question, format_list, join_messages
 
 SUBJECT_WORDS = {
     *("subject", "subjects", "subj", "sub", "subjid", "participant", "patient", "case", "individual", "eid"),
@@ -162,12 +162,12 @@ def find_animals(
     if len(names) == 1 or not (are_images or len(set(likely or names)) < len(names)):
         return list(names)
     readings = {column: f"{len(names):,} subjects"}
-    readings |= {key: f"sections of {listing(each, 4)}" for key, each in _readings(names).items()}
+    readings |= {key: f"sections of {format_list(each, 4)}" for key, each in _readings(names).items()}
     readings[NOBODY] = "sections of one brain"
     options = (Message(Option("subject", key), f" for {reading}") for key, reading in readings.items())
     text = Message(
-        f"{source} does not show whether {listing(names, 3)} are subjects or sections. Set ",
-        joined(options, "; or "),
+        f"{source} does not show whether {format_list(names, 3)} are subjects or sections. Set ",
+        join_messages(options, "; or "),
         ".",
     )
     return Question(text, "subject", tuple(readings))

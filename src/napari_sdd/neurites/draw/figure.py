@@ -28,14 +28,14 @@ from napari_sdd.neurites.draw.tracks import (
     LINE,
     PITCH,
     STUBS,
-    Placed,
-    Track,
+    PlacedTrack,
+    SubwayTrack,
     build_track,
     draw_sheet,
     line_widths,
 )
 from napari_sdd.neurites.settings import SubwaySettings
-from napari_sdd.quantities import counted
+from napari_sdd.quantities import pluralise
 from napari_sdd.scene.colours import FAINT_INK, rgba
 from napari_sdd.scene.legend import Entry, Section, legend_scene
 from napari_sdd.scene.marks import FULL_PAGE, Discs, Page, Scene, texts
@@ -49,7 +49,7 @@ _MARGIN = 14.0
 _FEWEST_ROWS = 5
 _NARROW, _NARROWEST = 240.0, 130.0  # columns: when there is a choice, and at all
 
-TrackMaker = Callable[[int, float, int], Track]  # for a neurite, a width and the rows that would fit
+TrackMaker = Callable[[int, float, int], SubwayTrack]  # for a neurite, a width and the rows that would fit
 
 
 def subway_figure(
@@ -66,7 +66,7 @@ def subway_figure(
     window = (0.0, length) if length else None
     colours = colouring(circuit, settings.colour_by, neurites, pivot)
 
-    def track(neurite: int, width: float, rows: int) -> Track:
+    def track(neurite: int, width: float, rows: int) -> SubwayTrack:
         return build_track(
             circuit, neurite, width, settings.rows or rows, window, linked_only=colours.linked_only
         )
@@ -78,7 +78,7 @@ def subway_figure(
 def fitted_figure(
     order: np.ndarray,
     track: TrackMaker,
-    draw: Callable[[list[Track], int], Scene],
+    draw: Callable[[list[SubwayTrack], int], Scene],
     columns: int | None,
     page: Page,
 ) -> Scene:
@@ -94,7 +94,7 @@ def fitted_figure(
     while True:
         columns = max(1, min(int(wanted), count))
         rows = max(fewest, int((room / math.ceil(count / columns) - HEADING - FOOTING) / PITCH))
-        tracks: list[Track] = []
+        tracks: list[SubwayTrack] = []
         for neurite in order[:count].tolist():
             progress("Laying out", len(tracks), count)
             tracks.append(track(neurite, max(width / columns - 2 * _MARGIN, 1), rows))
@@ -120,7 +120,7 @@ def fitted_figure(
     return scene
 
 
-def remark(circuit: Circuit, track: Track, pivot: int | None) -> str:
+def remark(circuit: Circuit, track: SubwayTrack, pivot: int | None) -> str:
     """Say how a track stands to the pivot, and whether it runs on beyond its window."""
     parts = []
     if pivot is not None:
@@ -133,7 +133,7 @@ def remark(circuit: Circuit, track: Track, pivot: int | None) -> str:
 
 def figure_of_tracks(
     circuit: Circuit,
-    tracks: Sequence[Track],
+    tracks: Sequence[SubwayTrack],
     columns: int = 1,
     pivot: int | None = None,
     site: int | None = None,
@@ -142,11 +142,11 @@ def figure_of_tracks(
 ) -> Scene:
     """With a `site`, its link and those of its pair are drawn too."""
     per_column, step = math.ceil(len(tracks) / columns), tracks[0].width + 2 * _MARGIN
-    placed: list[Placed] = []
+    placed: list[PlacedTrack] = []
     for number, track in enumerate(tracks):
         column, line = divmod(number, per_column)
         top = placed[-1].bottom if line else 6.0
-        placed.append(Placed(track, column * step + _MARGIN, top, remark(circuit, track, pivot)))
+        placed.append(PlacedTrack(track, column * step + _MARGIN, top, remark(circuit, track, pivot)))
     colours = colours or colouring(circuit, DIRECTION, [tracks[0].neurite])
     sheet = draw_sheet(circuit, placed, colours, pivot)
     tips = [sites_text(circuit, sheet.glyphs.members(glyph)) for glyph in range(len(sheet.glyphs.firsts))]
@@ -161,7 +161,7 @@ def figure_of_tracks(
     caption = wrapped(caption, right / 8.5 - 0.5)
     bottom += 10 * caption.count("\n")
     label = texts("caption", [(right / 2, bottom + 4 - 5 * caption.count("\n"), caption)], 8.5, FAINT_INK)
-    title = circuit.title or f"Subway map of {counted(len(tracks), 'neurite')}"
+    title = circuit.title or f"Subway map of {pluralise(len(tracks), 'neurite')}"
     scene = Scene((*marks, *links, label), (0.0, 0.0, right, bottom + 14), title)
     if not legend:
         return scene
@@ -174,7 +174,7 @@ def figure_of_tracks(
     return overlaid([scene, moved(key, (0, bottom + 14))], title)
 
 
-def _line_sections(tracks: Sequence[Track]) -> list[Section]:
+def _line_sections(tracks: Sequence[SubwayTrack]) -> list[Section]:
     line, island, stub = rgba([LINE, ISLAND, STUBS])
     deepest = max(track.subway.order[track.branches].max(initial=0) for track in tracks)
     titles = ["0 (trunk)", "1", "2", "3 and up, finer" if deepest > 3 else "3"][: deepest + 1]

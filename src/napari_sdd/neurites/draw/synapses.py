@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_sdd.data.edges import cell_values, is_numeric, text_column
-from napari_sdd.feedback import InputError, Option, listing
+from napari_sdd.feedback import InputError, Option, format_list
 from napari_sdd.io.tables import column_key
 from napari_sdd.neurites.circuit import LENGTHS, Circuit
 from napari_sdd.neurites.skeletons import COMPARTMENTS
-from napari_sdd.quantities import counted
+from napari_sdd.quantities import pluralise
 from napari_sdd.scene.colours import (
     CLEAR,
     FAINT_INK,
@@ -72,7 +72,7 @@ def neurite_text(circuit: Circuit, neurite: int) -> str:
 def synapse_counts(circuit: Circuit, sites: np.ndarray | slice) -> str:
     is_output = circuit.sites.is_output[sites]
     counts = (len(is_output) - is_output.sum(), "input"), (is_output.sum(), "output")
-    return ", ".join(counted(count, noun) for count, noun in counts if count)
+    return ", ".join(pluralise(count, noun) for count, noun in counts if count)
 
 
 def sites_text(circuit: Circuit, members: np.ndarray) -> str:
@@ -83,7 +83,7 @@ def sites_text(circuit: Circuit, members: np.ndarray) -> str:
     partners = [circuit.names[each] for each in dict.fromkeys(sites.partner[members].tolist()) if each >= 0]
     if len(members) > 1:
         return f"{synapse_counts(circuit, members)}\n{where}" + (
-            f"\nwith {listing(partners, 4)}" if partners else ""
+            f"\nwith {format_list(partners, 4)}" if partners else ""
         )
     direction = "Output to" if sites.is_output[members[0]] else "Input from"
     return f"{direction} {partners[0] if partners else 'a neuron outside the set'}\n{where}"
@@ -191,7 +191,7 @@ def _property(circuit: Circuit, typed: str) -> str:
     for wanted in (typed, f"partner's {typed}"):
         if found := [name for name in known if column_key(name) == column_key(wanted)]:
             return typed if typed in found else found[0]
-    raise InputError(Option("colour_by"), f" must be one of {listing(known, 30)}; got {typed!r}.")
+    raise InputError(Option("colour_by"), f" must be one of {format_list(known, 30)}; got {typed!r}.")
 
 
 def _classed(circuit: Circuit, title: str, attribute: str, values: Values, shown: np.ndarray) -> Colouring:

@@ -27,8 +27,8 @@ from napari_sdd.neurites.draw.tracks import (
     PITCH,
     STUBS,
     Fan,
-    Placed,
-    Track,
+    PlacedTrack,
+    SubwayTrack,
     build_track,
     draw_sheet,
     fan_out,
@@ -142,7 +142,7 @@ SELECTED = "#fff3d6"
 _WINDOW = "#3d6fa8"
 
 
-def outlines_scene(browser: Browser, tracks: Sequence[Track], height: float) -> Scene:
+def outlines_scene(browser: Browser, tracks: Sequence[SubwayTrack], height: float) -> Scene:
     lines, orders, names, chosen = [], [np.empty(0)], [], []
     for number, track in enumerate(tracks):
         top = number * ROW
@@ -194,7 +194,7 @@ class Tiers:
         self._colouring = lru_cache(maxsize=1)(partial(colouring, browser.circuit))
         self._track = lru_cache(maxsize=400)(partial(build_track, browser.circuit))
 
-    def track(self, neurite: int, rows: int | None = None) -> Track:
+    def track(self, neurite: int, rows: int | None = None) -> SubwayTrack:
         browser, pivot = self.browser, self.browser.pivot
         length = (
             float(browser.circuit.forest.reach[neurite])
@@ -213,10 +213,10 @@ class Tiers:
         browser = self.browser
         return self._colouring(self.colour_by, (browser.selected, *browser.pins), browser.pivot)
 
-    def pinned(self) -> list[Placed]:
+    def pinned(self) -> list[PlacedTrack]:
         pins = self.browser.pins
         room = _PINNED_SHARE * self.height / max(len(pins), 1) - HEADING - FOOTING
-        placed: list[Placed] = []
+        placed: list[PlacedTrack] = []
         for neurite in pins:
             track = self.track(neurite, int(np.clip(room / PITCH, 1, self.rows)))
             placed.append(self._placed(track, placed[-1].bottom if placed else 0, "pinned"))
@@ -227,7 +227,7 @@ class Tiers:
         """Where the pinned tracks end and the scrolling ones begin."""
         return max((each.bottom for each in self.pinned()), default=0.0)
 
-    def scrolling(self) -> tuple[list[Placed], int]:
+    def scrolling(self) -> tuple[list[PlacedTrack], int]:
         """Return the tracks in view, and the place in the list after the last of them."""
         order, pins = self.browser.order, self.browser.pins
         placed, place, top = [], self.first, self.ceiling - self.offset
@@ -238,9 +238,9 @@ class Tiers:
             place += 1
         return placed, place
 
-    def _placed(self, track: Track, top: float, state: str = "") -> Placed:
+    def _placed(self, track: SubwayTrack, top: float, state: str = "") -> PlacedTrack:
         remarks = state, remark(self.browser.circuit, track, self.browser.pivot)
-        return Placed(track, MARGIN, top, " · ".join(filter(None, remarks)))
+        return PlacedTrack(track, MARGIN, top, " · ".join(filter(None, remarks)))
 
     def _height_at(self, place: int) -> float:
         neurite = int(self.browser.order[place])
@@ -363,7 +363,7 @@ class WorkspaceTier:
             ]
         self.scene = Scene(tuple(marks), (0, 0, tiers.width, tiers.height))
 
-    def _selection(self, placed: list[Placed], prefix: str) -> tuple[Mark, ...]:
+    def _selection(self, placed: list[PlacedTrack], prefix: str) -> tuple[Mark, ...]:
         tops = [each.top for each in placed if each.track.neurite == self._tiers.browser.selected]
         rings = [box(0, top, self._tiers.width, top + HEADING - 1) for top in tops]
         return filled_marks([boxes(f"{prefix}selected", rings, SELECTED)])
@@ -409,13 +409,13 @@ class WorkspaceTier:
         glyphs = self._glyphs().get(mark)
         return None if glyphs is None else glyphs.members(item)
 
-    def branch_of(self, mark: str, item: int) -> tuple[Track, int] | None:
+    def branch_of(self, mark: str, item: int) -> tuple[SubwayTrack, int] | None:
         found = [
             sheet.branches[item] for prefix, sheet in self._sheets.items() if mark == f"{prefix}branches"
         ]
         return found[0] if found else None
 
-    def collapsed_at(self, mark: str, item: int) -> tuple[Track, np.ndarray] | None:
+    def collapsed_at(self, mark: str, item: int) -> tuple[SubwayTrack, np.ndarray] | None:
         for prefix, sheet in self._sheets.items():
             if mark == f"{prefix}collapsed branches":
                 track, stub = sheet.stubs[item]
@@ -450,7 +450,7 @@ class WorkspaceTier:
             figure_of_tracks, self._circuit, pivot=browser.pivot, site=browser.site, colours=self.colouring
         )
 
-        def track(neurite: int, width: float, _: int) -> Track:
+        def track(neurite: int, width: float, _: int) -> SubwayTrack:
             return build_track(
                 self._circuit, neurite, width, rows, *shown[neurite], self.colouring.linked_only
             )

@@ -24,7 +24,7 @@ from napari_sdd.neurites.draw.synapses import (
 )
 from napari_sdd.neurites.skeletons import SOMA
 from napari_sdd.neurites.subway import BranchFolding, Subway, Window, lay_out
-from napari_sdd.quantities import counted, round_step
+from napari_sdd.quantities import pluralise, round_step
 from napari_sdd.scene.colours import CLEAR, FAINT_INK, WHITE, solid
 from napari_sdd.scene.marks import Discs, Mark, Paths, Texts, box, boxes, filled_marks, strokes, texts
 from napari_sdd.scene.text import shortened, text_width
@@ -39,7 +39,7 @@ _SHORTEST = 5.0  # of a branch that is drawn
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class SubwayTrack:
     neurite: int
     subway: Subway
     window: Window
@@ -66,7 +66,7 @@ def build_track(
     folding: BranchFolding = BranchFolding(),  # noqa: B008 (it is frozen)
     linked_only: bool = False,
     outline: bool = False,
-) -> Track:
+) -> SubwayTrack:
     """An `outline` has the prominent branches alone. With `linked_only`, a synapse needs both its ends."""
     forest = circuit.forest
     low, high = window or (0.0, float(forest.reach[neurite]))
@@ -109,7 +109,7 @@ def build_track(
         stubs, hidden = _stubs(subway, start, end, y, width, pitch)
         sites = span.start + np.flatnonzero((circuit.sites.partner[span] >= 0) | (not linked_only))
         glyphs = _glyphs(sites, *place(circuit.sites.node[sites], circuit.sites.distance[sites]), y, width)
-    return Track(neurite, subway, (low, high), width, pitch, drawn, lines, stubs, hidden, glyphs, soma)
+    return SubwayTrack(neurite, subway, (low, high), width, pitch, drawn, lines, stubs, hidden, glyphs, soma)
 
 
 def _glyphs(sites: np.ndarray, carrier: np.ndarray, x: np.ndarray, y: np.ndarray, width: float) -> Glyphs:
@@ -171,8 +171,8 @@ _NAME_SIZE, _SMALL_SIZE = 10.5, 8.5
 _TICK_SPACING = 62.0  # at least
 
 
-class Placed(NamedTuple):
-    track: Track
+class PlacedTrack(NamedTuple):
+    track: SubwayTrack
     x: float
     top: float  # of its heading
     remark: str = ""
@@ -192,8 +192,8 @@ class Sheet:
 
     marks: tuple[Mark, ...]
     glyphs: Glyphs
-    branches: list[tuple[Track, int]]
-    stubs: list[tuple[Track, int]]
+    branches: list[tuple[SubwayTrack, int]]
+    stubs: list[tuple[SubwayTrack, int]]
 
 
 def line_widths(orders: np.ndarray) -> np.ndarray:
@@ -202,7 +202,7 @@ def line_widths(orders: np.ndarray) -> np.ndarray:
 
 def draw_sheet(
     circuit: Circuit,
-    placed: Sequence[Placed],
+    placed: Sequence[PlacedTrack],
     colouring: Colouring,
     pivot: int | None,
     top: float = -math.inf,
@@ -264,13 +264,13 @@ def _shared_rings(circuit: Circuit, glyphs: Glyphs, pivot: int | None) -> Discs:
     return Discs("shared", ringed.centres, radii, solid(CLEAR, count), solid(LINK, count), 1.3)
 
 
-def _headings(circuit: Circuit, placed: Sequence[Placed]) -> list[Texts]:
+def _headings(circuit: Circuit, placed: Sequence[PlacedTrack]) -> list[Texts]:
     names, facts = [], []
     for track, x, top, remark in placed:
         name = shortened(circuit.names[track.neurite], 0.7 * track.width / _NAME_SIZE, bold=True, tail=6)
         indent = text_width(name, bold=True) * _NAME_SIZE + 7
         shown, total = len(track.branches), len(track.subway.shown)
-        branches = f"{shown:,} of " * (shown < total) + counted(total, "branch", "es")
+        branches = f"{shown:,} of " * (shown < total) + pluralise(total, "branch", "es")
         parts = [*remark.split(" · "), synapse_counts(circuit, circuit.sites.of(track.neurite)), branches]
         lines = accumulate(filter(None, parts), "{} · {}".format)
         fact = ["", *(line for line in lines if indent + text_width(line) * _SMALL_SIZE <= track.width + 8)][
@@ -284,7 +284,7 @@ def _headings(circuit: Circuit, placed: Sequence[Placed]) -> list[Texts]:
     ]
 
 
-def _axes(circuit: Circuit, placed: Sequence[Placed]) -> list[Mark]:
+def _axes(circuit: Circuit, placed: Sequence[PlacedTrack]) -> list[Mark]:
     size, unit = circuit.forest.shown_unit
     lines, labels = [], []
     for each in placed:

@@ -8,7 +8,7 @@ from typing import get_args
 import numpy as np
 
 from napari_sdd.data.edges import Edges
-from napari_sdd.feedback import InputError, listing
+from napari_sdd.feedback import InputError, format_list
 from napari_sdd.flatmap.draw.edges import EdgeScale
 from napari_sdd.flatmap.draw.values import SMALLEST
 from napari_sdd.scene import colours
@@ -206,8 +206,8 @@ class NodeStyle:
         known = [name for grouping in self.groupings for name in grouping.members]
         if unknown := [name for name in self._picture.hide if name not in known]:
             raise InputError(
-                f"Cannot hide {listing(unknown)}. The groups of the colours and glyphs are: "
-                f"{listing(known, 20) or 'none'}."
+                f"Cannot hide {format_list(unknown)}. The groups of the colours and glyphs are: "
+                f"{format_list(known, 20) or 'none'}."
             )
         shown = np.ones(count, bool)
         for grouping in self.groupings:

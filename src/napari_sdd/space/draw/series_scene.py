@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from napari_sdd.feedback import InputError, listing
+from napari_sdd.feedback import InputError, format_list
 from napari_sdd.scene import colours
 from napari_sdd.scene.figure import compose, text_size
 from napari_sdd.scene.legend import Block, Entry, Section
@@ -76,7 +76,7 @@ class SeriesDrawing:
         members = self.grouping.members if self.grouping else {}
         if unknown := [name for name in names or () if name not in members]:
             raise InputError(
-                f"Cannot trace {listing(unknown)}. The groups are: {listing(members, 20) or 'none'}."
+                f"Cannot trace {format_list(unknown)}. The groups are: {format_list(members, 20) or 'none'}."
             )
         if self.grouping is None:
             return []
@@ -91,7 +91,9 @@ class SeriesDrawing:
         steps = list(range(len(self.places))) if step is None else [step]
         titles = [self.series.titles[each] for each in steps]
         panels = [partial(self._panel, each, each == steps[0]) for each in steps]
-        return compose(panels, _BOUNDS, page, titles, self._legend(), self.picture.columns, listing(titles))
+        return compose(
+            panels, _BOUNDS, page, titles, self._legend(), self.picture.columns, format_list(titles)
+        )
 
     def _panel(self, step: int, is_first: bool, point: float) -> Scene:
         nodes, places, count = self.series.nodes, self.places[step], len(self.series.nodes)

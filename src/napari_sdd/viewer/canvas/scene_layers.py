@@ -57,7 +57,7 @@ _BEYOND_VIEW = 1.4  # so that a short pan shows no bare nodes
 _MOST_PIXELS = {2: 4000, 3: 2000}  # along a side: what any graphics card takes, in 2D and in 3D
 
 
-class Letter(NamedTuple):
+class ScreenLabel(NamedTuple):
     texts: Texts
     item: int
     enlarged: bool
@@ -68,7 +68,7 @@ class Letter(NamedTuple):
         return self.texts.keys[self.item] if len(self.texts.keys) else ""
 
 
-def choose_letters(marks: Sequence[Texts], zoom: float) -> list[Letter]:
+def choose_letters(marks: Sequence[Texts], zoom: float) -> list[ScreenLabel]:
     """Return the texts to draw at `zoom` pixels per unit. Labels never overlap."""
     captions, candidates = [], []
     for mark in marks:
@@ -97,7 +97,7 @@ def choose_letters(marks: Sequence[Texts], zoom: float) -> list[Letter]:
 
     # Which labels show must not depend on the window, or they would flicker as the view is panned.
     taken = np.empty((len(candidates), 4))
-    labels: list[Letter] = []
+    labels: list[ScreenLabel] = []
     for _, letter in sorted(candidates, key=lambda candidate: candidate[0]):
         room = letter.enlarged * _ROOM * _ENLARGED / zoom * np.array([-1, -1, 1, 1])
         if not _text_overlap(taken[: len(labels)], letter.box + room).any():
@@ -106,7 +106,7 @@ def choose_letters(marks: Sequence[Texts], zoom: float) -> list[Letter]:
     return captions + labels
 
 
-def _with_captions(letters: list[Letter], marks: Sequence[Texts]) -> list[Letter]:
+def _with_captions(letters: list[ScreenLabel], marks: Sequence[Texts]) -> list[ScreenLabel]:
     """A caption with a key stands in for a label that has no room, and hides those under it."""
     named = {letter.key for letter in letters} - {""}
     captions = [letter for mark in marks for letter in _letters(mark) if letter.key not in named]
@@ -116,8 +116,8 @@ def _with_captions(letters: list[Letter], marks: Sequence[Texts]) -> list[Letter
     ] + captions
 
 
-def _letters(texts: Texts, enlarged: bool = False) -> list[Letter]:
-    return [Letter(texts, item, enlarged, box) for item, box in enumerate(_boxes(texts))]
+def _letters(texts: Texts, enlarged: bool = False) -> list[ScreenLabel]:
+    return [ScreenLabel(texts, item, enlarged, box) for item, box in enumerate(_boxes(texts))]
 
 
 def _text_overlap(boxes: np.ndarray, box: Sequence[float] | np.ndarray) -> np.ndarray:
@@ -138,7 +138,7 @@ def _boxes(texts: Texts) -> np.ndarray:
     )
 
 
-def paint_letters(letters: Sequence[Letter], window: Sequence[float], pixel: float) -> np.ndarray:
+def paint_letters(letters: Sequence[ScreenLabel], window: Sequence[float], pixel: float) -> np.ndarray:
     """Return RGBA pixels of side `pixel` that cover the window."""
     left, top, right, bottom = window
     # With fewer than five pixels, napari could take an axis for the colour channels.
@@ -163,7 +163,7 @@ class TextLayer:
     def __init__(self, **options: Any) -> None:
         # In 3D, the usual rendering would drop black pixels.
         self.layer = Image(np.zeros((5, 5, 4), np.uint8), rgb=True, rendering="average", **options)
-        self.letters: list[Letter] = []
+        self.letters: list[ScreenLabel] = []
         self._grid = 1.0, np.zeros(2)  # the side of a pixel, and the centre of the first
 
     def place(self, placement: SceneTransform) -> None:
@@ -244,7 +244,7 @@ class SceneLayers:
         return left, top, right, bottom
 
     @property
-    def letters(self) -> Sequence[Letter]:
+    def letters(self) -> Sequence[ScreenLabel]:
         """The texts that are on screen."""
         return self._text.letters if self._text and self._text.layer.visible else ()
 

@@ -21,7 +21,7 @@ from napari_sdd.viewer.controls.file_picker import ask_for_file
 from napari_sdd.viewer.flatmap.drawing import Drawing
 from napari_sdd.viewer.flatmap.explorer import Explorer
 from napari_sdd.viewer.flatmap.exporting import Exports
-from napari_sdd.viewer.flatmap.maker import MapMaker
+from napari_sdd.viewer.flatmap.maker import MapController
 from napari_sdd.viewer.flatmap.opening import offer_writer
 from napari_sdd.viewer.flatmap.panels.sections import MapControls
 from napari_sdd.viewer.flatmap.resuming import Resumer, keep_map, kept_maps
@@ -34,7 +34,7 @@ class MapDock(Dock):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.controls = controls = MapControls(self.viewer)
-        self.maker = maker = MapMaker(controls, self.jobs)
+        self.maker = maker = MapController(controls, self.jobs)
         self.explorer = explorer = Explorer(self.viewer, controls.edges, controls.slices)
         self.file_jobs = self.new_runner()  # moving a slider must not cancel an export
         self.resumer = Resumer(self.viewer, controls.inputs, maker, self.file_jobs)

@@ -20,7 +20,7 @@ from napari_sdd.scene.legend import Block
 from napari_sdd.scene.marks import Page, Scene
 from napari_sdd.viewer.flatmap.descriptions import short_name
 from napari_sdd.viewer.flatmap.value_sources import LayerData, ValueChoice
-from napari_sdd.viewer.flatmap.work import Work
+from napari_sdd.viewer.flatmap.work import MapState
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Drawing(MapDrawing):
     """`before` lends what took long to compute, such as a network's betweenness or the lettering."""
 
     def __init__(
-        self, work: Work, showing: DisplayChoice, atlas: Atlas | None, before: Drawing | None = None
+        self, work: MapState, showing: DisplayChoice, atlas: Atlas | None, before: Drawing | None = None
     ) -> None:
         self.work, self.atlas, self._showing = work, atlas, showing
         size_by = showing.size_by if isinstance(showing.size_by, str) else None

@@ -19,7 +19,7 @@ from napari_sdd.viewer.controls.dock import FIGURE_KINDS, ExportButton, Writer
 from napari_sdd.viewer.controls.fields import TypedLine, button
 from napari_sdd.viewer.controls.jobs import JobRunner
 from napari_sdd.viewer.flatmap.explorer import Explorer
-from napari_sdd.viewer.flatmap.maker import MapMaker
+from napari_sdd.viewer.flatmap.maker import MapController
 from napari_sdd.viewer.flatmap.panels.sections import MapControls
 from napari_sdd.viewer.flatmap.sources import Sources
 from napari_sdd.viewer.flatmap.value_sources import LayerData
@@ -33,7 +33,9 @@ _KINDS = FIGURE_KINDS | {
 
 
 class Exports:
-    def __init__(self, jobs: JobRunner, controls: MapControls, maker: MapMaker, explorer: Explorer) -> None:
+    def __init__(
+        self, jobs: JobRunner, controls: MapControls, maker: MapController, explorer: Explorer
+    ) -> None:
         self._jobs, self._controls, self._maker, self._explorer = jobs, controls, maker, explorer
         self.sources = Sources("")  # what the atlas was last read with
         self.is_painted = False  # the atlas's voxels are no longer those of its file

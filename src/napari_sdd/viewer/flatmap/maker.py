@@ -10,7 +10,7 @@ from psygnal import Signal
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.feedback import InputError, note
-from napari_sdd.flatmap.comparison import Comparison
+from napari_sdd.flatmap.comparison import MapSet
 from napari_sdd.flatmap.model import FlatMap
 from napari_sdd.flatmap.settings import REARRANGING
 from napari_sdd.viewer.controls.fields import confirm
@@ -18,7 +18,7 @@ from napari_sdd.viewer.controls.jobs import JobRunner
 from napari_sdd.viewer.flatmap.drawing import DisplayChoice, Drawing
 from napari_sdd.viewer.flatmap.panels.sections import MapControls
 from napari_sdd.viewer.flatmap.sources import Sources, layer_file
-from napari_sdd.viewer.flatmap.work import Placements, Plan, Work
+from napari_sdd.viewer.flatmap.work import MapRequest, MapState, Placements
 
 NO_LAYOUT = (
     "This map came from a file, and its atlas is not open, so only its look and its values can change. "
@@ -26,7 +26,7 @@ NO_LAYOUT = (
 )
 
 
-class MapMaker:
+class MapController:
     """`volume` is the layer that the latest drawing belongs to."""
 
     read = Signal(Sources, Atlas)  # the atlas has been read anew; `drawn` follows
@@ -39,8 +39,8 @@ class MapMaker:
         self.volume: Labels | None = None
         self.placements = self.saved = Placements()
         # Earlier and undone placements, each with a map that had them, which spares a new layout.
-        self.undone: list[tuple[Placements, Work]] = []
-        self.earlier: list[tuple[Placements, Work]] = []
+        self.undone: list[tuple[Placements, MapState]] = []
+        self.earlier: list[tuple[Placements, MapState]] = []
         self._reading = False
         self._last_request: Callable[[], None] = self.make
         controls.settings.changed.connect(self._on_setting)
@@ -72,7 +72,7 @@ class MapMaker:
 
         def work() -> Drawing:
             inputs = sources.read()
-            made = Work.make(inputs, plan)
+            made = MapState.make(inputs, plan)
             try:
                 return Drawing(made, showing, inputs.atlas)
             except InputError as error:  # the data chosen for the last map may not suit this one
@@ -82,7 +82,7 @@ class MapMaker:
         self._reading, self._last_request = True, self.make
         self._jobs.run(work, partial(self._on_made, sources), "Making the map", on_error=self.failed.emit)
 
-    def update(self, live: bool = False, start: Work | None = None) -> None:
+    def update(self, live: bool = False, start: MapState | None = None) -> None:
         """Apply the controls to the map that is shown, or that is being made."""
         if self._reading:
             self.make()
@@ -111,7 +111,7 @@ class MapMaker:
         self.forget()
         self._controls.restore(flat)
         self.placements = self.saved = Placements(flat.moves, flat.captions)
-        self._deliver(Drawing(Work(Comparison.of(flat), self._plan()), self._showing(), None), anew=True)
+        self._deliver(Drawing(MapState(MapSet.of(flat), self._plan()), self._showing(), None), anew=True)
 
     def link(self, sources: Sources, atlas: Atlas) -> None:
         """Tie the map to the layer that it was made from."""
@@ -175,10 +175,10 @@ class MapMaker:
             self.placements = self.drawing.work.plan.placements
             self._jobs.complain(NO_LAYOUT)
 
-    def _plan(self) -> Plan:
+    def _plan(self) -> MapRequest:
         controls = self._controls
         values = controls.values.choice(controls.inputs.corrections)
-        return Plan(
+        return MapRequest(
             controls.settings.settings(),
             self.placements,
             values,
@@ -227,7 +227,9 @@ class MapMaker:
             self.placements, self.earlier, self.undone = self.placements.put_back(), [], []
         self.update(live)
 
-    def _travel(self, source: list[tuple[Placements, Work]], sink: list[tuple[Placements, Work]]) -> None:
+    def _travel(
+        self, source: list[tuple[Placements, MapState]], sink: list[tuple[Placements, MapState]]
+    ) -> None:
         if source and self.drawing:
             sink.append((self.placements, self.drawing.work))
             self.placements, work = source.pop()

@@ -44,14 +44,14 @@ def _holds_values(path: Path, may_be_network: bool) -> bool:
     import napari
 
     from napari_sdd.flatmap.values.reading import holds_values
-    from napari_sdd.io.files import only_looking
+    from napari_sdd.io.files import untracked
     from napari_sdd.io.networks.reading import read_network
     from napari_sdd.io.table_beside import as_region_table
 
     shared = workspace(viewer) if (viewer := napari.current_viewer()) else None
     if not (shared and shared.layout and path.is_file()):
         return False
-    with only_looking(), listening(lambda _: None):
+    with untracked(), listening(lambda _: None):
         if may_be_network:
             with suppress(InputError):
                 if path.stat().st_size > _MOST_TRIED or (

@@ -13,7 +13,7 @@ from napari.layers import Labels
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.cache import cache_folder
-from napari_sdd.feedback import InputError, Message, Option, joined, listening
+from napari_sdd.feedback import InputError, Message, Option, join_messages, listening
 from napari_sdd.flatmap.files import write_saved_map
 from napari_sdd.flatmap.maps import load_map
 from napari_sdd.flatmap.model import FlatMap
@@ -23,7 +23,7 @@ from napari_sdd.origins import InputFile, Origin, missing_names
 from napari_sdd.viewer.atlas_layers import layer_axes, read_labels
 from napari_sdd.viewer.canvas.stage import data_layers
 from napari_sdd.viewer.controls.jobs import JobRunner
-from napari_sdd.viewer.flatmap.maker import MapMaker
+from napari_sdd.viewer.flatmap.maker import MapController
 from napari_sdd.viewer.flatmap.panels.inputs import InputsPanel
 from napari_sdd.viewer.flatmap.sources import Sources, layer_origin
 
@@ -47,7 +47,7 @@ def keep_map(flat: FlatMap) -> None:
 
 
 class Resumer:
-    def __init__(self, viewer: Viewer, inputs: InputsPanel, maker: MapMaker, jobs: JobRunner) -> None:
+    def __init__(self, viewer: Viewer, inputs: InputsPanel, maker: MapController, jobs: JobRunner) -> None:
         self._viewer, self._inputs, self._maker, self._jobs = viewer, inputs, maker, jobs
 
     def resume(self) -> None:
@@ -139,4 +139,4 @@ def _missing(flat: FlatMap, has_atlas: bool) -> Message | None:
                     asked.append(Message(f"{name} was not found. Choose it under ", control, "."))
                 elif not has_atlas:
                     asked.append(Message(f"{name} was not found. Drop it on napari to link it."))
-    return joined(asked, "\n") if asked else None
+    return join_messages(asked, "\n") if asked else None

@@ -14,7 +14,7 @@ from napari_sdd.feedback import Message, note, progress
 from napari_sdd.io.atlases import read_atlas
 from napari_sdd.io.networks.reading import read_network
 from napari_sdd.io.networks.sniffing import contra_partner
-from napari_sdd.origins import Origin, notes_of, origin_of, remember
+from napari_sdd.origins import Origin, attach_source, notes_of, origin_of
 from napari_sdd.viewer.atlas_layers import ATLAS, atlas_from_layer
 
 if TYPE_CHECKING:
@@ -55,12 +55,12 @@ class Sources:
             return read_atlas(self.atlas, self.regions, self.axes)
         atlas = atlas_from_layer(self.atlas, self.regions, self.axes)
         if not origin_of(atlas).function:  # the layer has no file, but its table and axes can be restored
-            remember(atlas, Origin.of("", {"regions": self.regions}, axes=self.axes), notes_of(atlas))
+            attach_source(atlas, Origin.of("", {"regions": self.regions}, axes=self.axes), notes_of(atlas))
         return atlas
 
     def read(self) -> Inputs:
         atlas = self.read_atlas()
-        remember(atlas, origin_of(atlas), (*notes_of(atlas), Message(atlas.sides_basis)))
+        attach_source(atlas, origin_of(atlas), (*notes_of(atlas), Message(atlas.sides_basis)))
         networks = {}
         if first := self.network or self.nodes:
             networks[first] = self._read_network(atlas, self.network, self.contra)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from napari_sdd.atlas.name_index import MatchError
-from napari_sdd.atlas.regions import Place
+from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.values.model import Values
-from napari_sdd.flatmap.comparison import Comparison
+from napari_sdd.flatmap.comparison import MapSet
 from napari_sdd.flatmap.levels import label_places
 from napari_sdd.flatmap.maps import make_maps, painted, relabel, restyle_maps
 from napari_sdd.flatmap.model import Caption, FlatMap, Point
@@ -46,7 +46,7 @@ class Placements:
 
 
 @dataclass(frozen=True)
-class Plan:
+class MapRequest:
     settings: MapSettings
     placements: Placements
     values: ValueChoice
@@ -55,30 +55,30 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Work:
-    maps: Comparison
-    plan: Plan
+class MapState:
+    maps: MapSet
+    plan: MapRequest
     inputs: Inputs | None = None  # None for a map from a file
     values: Values | None = None
 
     @classmethod
-    def make(cls, inputs: Inputs, plan: Plan, before: Work | None = None) -> Work:
+    def make(cls, inputs: Inputs, plan: MapRequest, before: MapState | None = None) -> MapState:
         atlas, networks = inputs.atlas, list(inputs.networks.values())
         values = _read(plan.values, atlas, before)
         if plan.values.track and isinstance(track := plan.values.track.measured(atlas), Track):
             networks = [track.network]
         return cls(_finished(make_maps(atlas, networks, plan.settings, values), plan), plan, inputs, values)
 
-    def finest_places(self) -> set[Place]:
+    def finest_places(self) -> set[RegionSide]:
         """Return what the nodes would be at full detail."""
         if self.inputs is None:
-            return {Place(node.region, node.side) for node in self.maps.maps[0].nodes if not node.shadow}
+            return {RegionSide(node.region, node.side) for node in self.maps.maps[0].nodes if not node.shadow}
         places = {node.place for network in self.inputs.networks.values() for node in network.nodes}
         if self.values:
             places.update(place for own in self.values.quantity().places for place in own)
         return places or set(label_places(self.inputs.atlas))
 
-    def needs_layout(self, plan: Plan) -> bool:
+    def needs_layout(self, plan: MapRequest) -> bool:
         """A map from a file takes any table as it is, having no atlas to be laid out from."""
         keeps_nodes = plan.values.has_regions_of(self.plan.values) or not (self.inputs or plan.values.track)
         return not (
@@ -87,9 +87,9 @@ class Work:
             and self.plan.placements.moves.keys() <= plan.placements.moves.keys()
         )
 
-    def updated(self, plan: Plan, atlas: Any) -> Work:
+    def updated(self, plan: MapRequest, atlas: Any) -> MapState:
         if self.inputs and self.needs_layout(plan):
-            return Work.make(self.inputs, plan, self)
+            return MapState.make(self.inputs, plan, self)
         maps, values = restyle_maps(self.maps, plan.settings), self.values
         # Codes of classes merge otherwise than numbers do.
         is_recoded = (plan.settings.colours == CATEGORIES) != (self.plan.settings.colours == CATEGORIES)
@@ -97,10 +97,10 @@ class Work:
         if plan.values != self.plan.values or (is_recoded and merges and plan.values.source):
             values = _read(plan.values, atlas or maps.maps[0], self)
             maps = replace(maps, maps=painted(maps.maps, values))
-        return Work(_finished(maps, plan, self.plan), plan, self.inputs, values)
+        return MapState(_finished(maps, plan, self.plan), plan, self.inputs, values)
 
 
-def _read(choice: ValueChoice, atlas: Any, before: Work | None) -> Values | None:
+def _read(choice: ValueChoice, atlas: Any, before: MapState | None) -> Values | None:
     try:
         return choice.read(atlas, before.plan.values if before else None, before.values if before else None)
     except MatchError as error:
@@ -109,7 +109,7 @@ def _read(choice: ValueChoice, atlas: Any, before: Work | None) -> Values | None
         raise
 
 
-def _finished(maps: Comparison, plan: Plan, before: Plan | None = None) -> Comparison:
+def _finished(maps: MapSet, plan: MapRequest, before: MapRequest | None = None) -> MapSet:
     """Put the user's placements and names, and the size of the figure, on every map."""
     maps = maps.moved(plan.placements.moves)
     flat = maps.maps[0]

@@ -15,7 +15,7 @@ from scipy.ndimage import gaussian_filter
 from napari_sdd.feedback import InputError, listening
 from napari_sdd.groups.draw.base_map import BaseMap
 from napari_sdd.groups.draw.maps import ORANGE, ORANGES, PURPLE, PURPLES
-from napari_sdd.groups.findings import Finding
+from napari_sdd.groups.findings import EffectTests
 from napari_sdd.groups.remembering import Memory, remembered
 from napari_sdd.groups.tracts.fibres import Fibres, VoxelTests, find_fibres
 from napari_sdd.groups.tracts.files import read_parcellation
@@ -200,7 +200,7 @@ class FibrePanel(Form):
         self.jobs.say()
         self._clear()
 
-    def show_edge(self, base: BaseMap, finding: Finding, edge: int | None) -> None:
+    def show_edge(self, base: BaseMap, finding: EffectTests, edge: int | None) -> None:
         tracts, maps = self.tracts.value.strip(), self.maps.value.strip()
         if edge is None or not tracts:
             self.forget()

@@ -20,7 +20,7 @@ from napari_sdd.feedback import InputError
 from napari_sdd.groups.contrasts import Contrast, Group, Sector, dividing_columns, sectors, united
 from napari_sdd.groups.draw.charts import HALF, SLIDER, Heatmap, plot_distribution, sunburst
 from napari_sdd.groups.draw.maps import ORANGE, PURPLE
-from napari_sdd.groups.findings import Finding, panel_names
+from napari_sdd.groups.findings import EffectTests, panel_names
 from napari_sdd.groups.report import worst_subjects
 from napari_sdd.groups.results import GroupComparison, GroupResult
 from napari_sdd.groups.settings import ComparisonSettings, ModelSettings
@@ -368,7 +368,7 @@ class QualityPanel(Form):
         self.values.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.values.hide()
 
-    def show_findings(self, findings: Sequence[Finding]) -> None:
+    def show_findings(self, findings: Sequence[EffectTests]) -> None:
         if [each.finding for each in self.heatmaps] == list(findings):
             return
         self.heatmaps = [Heatmap(finding) for finding in findings]

@@ -25,7 +25,7 @@ from napari_sdd.neurites.draw.synapses import (
 )
 from napari_sdd.neurites.draw.tiers import Heat
 from napari_sdd.neurites.neurites import Neurites, read_neurites
-from napari_sdd.quantities import counted
+from napari_sdd.quantities import pluralise
 from napari_sdd.result import FigureSettings
 from napari_sdd.viewer.atlas_layers import voxel_axes, voxels_to_world
 from napari_sdd.viewer.canvas.stage import data_layers
@@ -225,7 +225,7 @@ class FilterPanel(Form):
 
     def describe(self, browser: Browser) -> None:
         shown, total = len(browser.order), len(browser.circuit)
-        self.tally.value = f"{shown:,} of " * (shown < total) + counted(total, "neurite")
+        self.tally.value = f"{shown:,} of " * (shown < total) + pluralise(total, "neurite")
         self.show_all.enabled = shown < total
 
 
@@ -265,7 +265,7 @@ class HitsPanel(Form):
             [f"{count} ×  {names[source]} → {names[target]}" for source, target, count in rows]
         )
         cut = f"; the strongest {_MOST_HITS} are listed" * (len(hits.source) > _MOST_HITS)
-        self.tally.value = counted(len(hits.source), "pair") + cut
+        self.tally.value = pluralise(len(hits.source), "pair") + cut
 
     def _pick(self, place: int) -> None:
         if self._hits:

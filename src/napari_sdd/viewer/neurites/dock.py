@@ -10,7 +10,7 @@ import numpy as np
 from napari import Viewer
 from qtpy.QtCore import QEvent, QTimer
 
-from napari_sdd.feedback import InputError, listing
+from napari_sdd.feedback import InputError, format_list
 from napari_sdd.neurites import browser as queries
 from napari_sdd.neurites.browser import Browser
 from napari_sdd.neurites.circuit import Circuit
@@ -243,7 +243,7 @@ class NeuritesDock(NeuriteControls):
     def _follow_map(self) -> None:
         if not self.subway or self._choosing or not self.filters.follow.value:
             return
-        browser, keys = self.subway.browser, listing(self.workspace.selection.keys, 3)
+        browser, keys = self.subway.browser, format_list(self.workspace.selection.keys, 3)
         found = find_selected(self.workspace, browser.circuit, self.volumes)
         if found is None:
             return

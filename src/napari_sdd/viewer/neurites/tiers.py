@@ -24,7 +24,7 @@ from napari_sdd.neurites.draw.tiers import (
     navigation_width,
 )
 from napari_sdd.neurites.skeletons import from_root
-from napari_sdd.quantities import counted
+from napari_sdd.quantities import pluralise
 from napari_sdd.scene.marks import Mark
 from napari_sdd.viewer.controls.fields import plain_tip
 from napari_sdd.viewer.controls.scene_view import SceneView
@@ -282,7 +282,7 @@ class TiersWidget(QWidget):
             hint = "Click to fan out." if len(sites) > 1 else "Double-click to fetch it." if can_fetch else ""
             return f"{sites_text(circuit, sites)}\n{hint}".strip()
         if collapsed := self.frame.collapsed_at(hit.mark, hit.item):
-            return f"Click to expand {counted(len(collapsed[1]), 'branch', 'es')}; with Shift, in full."
+            return f"Click to expand {pluralise(len(collapsed[1]), 'branch', 'es')}; with Shift, in full."
         if drawn := self.frame.branch_of(hit.mark, hit.item):
             order = drawn[0].subway.order[drawn[1]]
             return (
