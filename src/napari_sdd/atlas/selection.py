@@ -1,9 +1,9 @@
-"""The parts of an atlas that a setting such as `only` names."""
+"""The nodes, or the parts of an atlas, that an option such as `select` or `only` names."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.name_conventions import find_names, note_affixes
@@ -13,6 +13,35 @@ from napari_sdd.atlas.schemes.catalogue import recognise_regions, scheme_groups
 from napari_sdd.atlas.schemes.supplied import is_supplied
 from napari_sdd.atlas.schemes.words import spelling
 from napari_sdd.feedback import InputError, Option, format_list, note
+
+
+def find_nodes(
+    wanted: str | Iterable[str],
+    names: Sequence[Sequence[str]],
+    otherwise: Callable[[str], Iterable[int]] = lambda name: (),
+) -> list[int]:
+    """Return the numbers of the wanted nodes, in the order asked for. An unknown name is refused.
+
+    `names` has the texts that each node goes by, its usual one first. A name is looked up as it is written,
+    then in any case, then among the nodes' names without their sides, and last by `otherwise`. A text that
+    is no node's name may list several, with commas between.
+    """
+    forms: tuple[Callable[[str], str], ...] = (str, str.casefold, lambda text: split_side(text)[1].casefold())
+
+    def called(name: str) -> list[int]:
+        for form, key in zip(forms, (name, name.casefold(), name.casefold()), strict=True):
+            if nodes := [node for node, own in enumerate(names) if key in map(form, own)]:
+                return nodes
+        return list(otherwise(name))
+
+    found = {}
+    for text in map(str, [wanted] if isinstance(wanted, str) else wanted):
+        for name in [text] if called(text) else map(str.strip, text.split(",")):
+            found[name] = called(name)
+    if unknown := [name for name, nodes in found.items() if not nodes]:
+        known = format_list(own[0] for own in names)
+        raise InputError(f"Cannot select {format_list(unknown)}: there is no such node. Name one of {known}.")
+    return list(dict.fromkeys(node for nodes in found.values() for node in nodes))
 
 
 def lies_within(atlas: Atlas, place: RegionSide, outer: set[RegionSide]) -> bool:
