@@ -41,13 +41,14 @@ class SettingsForm(Form):
 
     def __init__(
         self,
-        settings: type[Settings],
+        settings: type[Settings] | Sequence[Setting],
         names: Sequence[str] | None = None,
         sliders: Collection[str] = (),
         spinners: Collection[str] = (),
     ) -> None:
         super().__init__()
-        fields = {field.name: field for field in settings.describe()}
+        described = settings.describe() if isinstance(settings, type) else settings
+        fields = {field.name: field for field in described}
         self._fields = {name: fields[name] for name in (fields if names is None else names)}
         self.controls: dict[str, Any] = {}
         for name, field in self._fields.items():
@@ -76,6 +77,50 @@ class SettingsForm(Form):
     def show_only(self, names: Collection[str]) -> None:
         for name, control in self.controls.items():
             control.visible = name in names
+
+
+class OptionForms:
+    """The controls of some classes of settings, shared out among the sections of a dock.
+
+    `take` makes a form of the named settings, and `rest` one of all that are left, so that a new option
+    has a control without further ado.
+    """
+
+    edited = Signal(str)  # the setting's name
+
+    def __init__(self, *kinds: type[Settings]) -> None:
+        self._left = {field.name: field for kind in kinds for field in kind.describe()}
+        self._forms: list[SettingsForm] = []
+        self.controls: dict[str, Any] = {}
+
+    def take(self, *names: str, **options: Any) -> SettingsForm:
+        """The keywords are those of `SettingsForm`."""
+        form = SettingsForm([self._left.pop(name) for name in names], **options)
+        form.edited.connect(self.edited.emit)
+        self._forms.append(form)
+        self.controls |= form.controls
+        return form
+
+    def rest(self, kind: type[Settings] | None = None, **options: Any) -> SettingsForm:
+        """Take all the settings that are left, or those of one class."""
+        names = [field.name for field in kind.describe()] if kind else list(self._left)
+        return self.take(*(name for name in names if name in self._left), **options)
+
+    def skip(self, *names: str) -> None:
+        """Make no control for these settings: the dock has gestures of its own for them."""
+        for name in names:
+            del self._left[name]
+
+    def values(self, kind: type[Settings] | None = None) -> dict[str, Any]:
+        """Return the keywords for all the controls, or for those of one class."""
+        values = {name: value for form in self._forms for name, value in form.values().items()}
+        names = [field.name for field in kind.describe()] if kind else list(values)
+        return {name: values[name] for name in names if name in values}
+
+    def set_values(self, **values: Any) -> None:
+        """Show the values, without a signal. Names that have no control are passed over."""
+        for form in self._forms:
+            form.set_values(**values)
 
 
 def _spinner(field: Setting) -> Any:

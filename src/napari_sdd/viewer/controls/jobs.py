@@ -6,7 +6,8 @@ import atexit
 import logging
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -252,6 +253,14 @@ class JobRunner(Form):
         for name in message.options - self.questions.fields.keys():
             if control := find_control(self.native, name):
                 unfold(control)
+
+    @contextmanager
+    def complaining(self) -> Iterator[None]:
+        """Show an InputError that ends the block, such as one from reading the controls."""
+        try:
+            yield
+        except InputError as error:
+            self.complain(error)
 
     def worded(self, message: str) -> str:
         """Call each option that the message points to by the label of its control."""
