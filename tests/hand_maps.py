@@ -5,7 +5,8 @@ import numpy as np
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.cells.shapes import with_voronoi_cells
-from napari_sdd.flatmap.model import FlatMap, MapNode
+from napari_sdd.flatmap.maps import FlatMap
+from napari_sdd.flatmap.model import MapNode
 from napari_sdd.flatmap.pipeline import with_edges
 from napari_sdd.flatmap.settings import MapSettings
 

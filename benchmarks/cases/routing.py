@@ -21,7 +21,7 @@ from napari_sdd.flatmap.cells.shapes import with_voronoi_cells
 from napari_sdd.flatmap.draw.map_scene import MapPicture, map_scene
 from napari_sdd.flatmap.labels.plan import MapLettering
 from napari_sdd.flatmap.labels.wording import dot_radii
-from napari_sdd.flatmap.model import FlatMap, MapEdge, MapNode
+from napari_sdd.flatmap.model import Layout, MapEdge, MapNode
 from napari_sdd.flatmap.routing import route_edges
 from napari_sdd.flatmap.settings import MapSettings, Routing
 
@@ -55,18 +55,18 @@ def run(data: Path | None) -> Iterator[Row]:
     yield Row(f"The {name} scene with 500 other edges, as a draft", step, max_seconds=0.03)
 
 
-def _nudged(layout: FlatMap) -> FlatMap:
+def _nudged(layout: Layout) -> Layout:
     """Move one node by a hair, so that nothing is remembered from earlier runs."""
     first, *rest = layout.nodes
     return replace(layout, nodes=(replace(first, x=first.x + 1e-6 * next(_nudges)), *rest))
 
 
-def _afresh(layout: FlatMap, edges: int, routing: Routing) -> tuple[MapEdge, ...]:
+def _afresh(layout: Layout, edges: int, routing: Routing) -> tuple[MapEdge, ...]:
     chosen = layout.connections.take(strongest(layout.connections.weight, edges))
     return route_edges(_nudged(layout), chosen, routing)
 
 
-def _quality(layout: FlatMap, edges: tuple[MapEdge, ...]) -> tuple[float, float]:
+def _quality(layout: Layout, edges: tuple[MapEdge, ...]) -> tuple[float, float]:
     crossing, lengths = [], []
     for edge in edges:
         line = shapely.LineString(edge.path)
@@ -77,12 +77,12 @@ def _quality(layout: FlatMap, edges: tuple[MapEdge, ...]) -> tuple[float, float]
     return float(np.mean(crossing)), float(np.mean(lengths))
 
 
-def _mouse(data: Path) -> FlatMap:
+def _mouse(data: Path) -> Layout:
     with listening(lambda _: None):
         return flatten(*read_mouse(data), shadow_ratio=0)
 
 
-def _honeycomb() -> FlatMap:
+def _honeycomb() -> Layout:
     random = np.random.default_rng(0)
     places = np.array([(39 * (column + row % 2 / 2), 34 * row) for column in range(19) for row in range(22)])
     nodes = tuple(
@@ -107,4 +107,4 @@ def _honeycomb() -> FlatMap:
     ends = random.integers(0, len(nodes), (2, 2100))
     edges = Edges(ends[0], ends[1], random.random(2100), True).between(np.arange(len(nodes)))
     outline = ((-40, -40), (760, -40), (760, 760), (-40, 760))
-    return with_voronoi_cells(FlatMap(MapSettings(), (outline,), nodes, Hierarchy(), Edges(), edges))
+    return with_voronoi_cells(Layout(MapSettings(), (outline,), nodes, Hierarchy(), Edges(), edges))

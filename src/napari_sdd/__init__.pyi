@@ -1,10 +1,10 @@
 from .atlas.atlas import Atlas as Atlas
 from .feedback import InputError as InputError
 from .feedback import InputWarning as InputWarning
+from .flatmap.maps import FlatMap as FlatMap
 from .flatmap.maps import flatten as flatten
 from .flatmap.maps import flatten_together as flatten_together
 from .flatmap.maps import load_map as load_map
-from .flatmap.model import FlatMap as FlatMap
 from .flatmap.slices import slice_figure as slice_figure
 from .flatmap.tracks import trace as trace
 from .flatmap.values.reading import read_values as read_values

@@ -12,6 +12,7 @@ from napari_sdd.flatmap.cells.growing import anneal
 from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
 from napari_sdd.flatmap.cells.tiling import WorkingMap
 from napari_sdd.flatmap.pipeline import move_node
+from napari_sdd.flatmap.views import View
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 
@@ -63,7 +64,7 @@ def test_borders_flow(atlas):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_no_heat_breaks_a_cell_or_a_division(atlas, seed):
-    working = WorkingMap.solve(atlas, "transversal", "contact")
+    working = WorkingMap.solve(atlas, View.TRANSVERSAL, "contact")
     claims, problem = working.claims, working.claims.problem
     grid = Grid.over(problem.shape, 900, problem.is_half)
     before = grid.divide(working.pixels.points, working.pixels.item, len(problem))

@@ -25,7 +25,7 @@ from napari_sdd.settings import Settings, setting
 
 if TYPE_CHECKING:
     from napari_sdd.data.values.model import Values
-    from napari_sdd.flatmap.model import FlatMap
+    from napari_sdd.flatmap.maps import FlatMap
 
 
 @dataclass(frozen=True)

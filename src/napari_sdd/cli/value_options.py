@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from napari_sdd.atlas.atlas import Atlas
     from napari_sdd.data.values.model import Values
-    from napari_sdd.flatmap.model import FlatMap
+    from napari_sdd.flatmap.maps import FlatMap
 
 _SETTINGS = {setting.name: setting for setting in ValueSettings.describe()}
 

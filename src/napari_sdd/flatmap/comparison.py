@@ -15,7 +15,7 @@ from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError, Option, format_list, listening, note, progress
 from napari_sdd.flatmap.cells.background import with_background
 from napari_sdd.flatmap.levels import shown_network
-from napari_sdd.flatmap.model import FlatMap, Point, drawn_connections
+from napari_sdd.flatmap.model import Layout, Point, drawn_connections
 from napari_sdd.flatmap.pipeline import lay_out, move_node, restyle, with_edges
 from napari_sdd.flatmap.settings import MapSettings
 
@@ -24,11 +24,11 @@ from napari_sdd.flatmap.settings import MapSettings
 class MapSet:
     """A map per network, titled with its name. The maps differ only in their edges. There may be one."""
 
-    maps: tuple[FlatMap, ...]
+    maps: tuple[Layout, ...]
     covered: np.ndarray  # (maps, nodes): whether the network has the node
 
     @classmethod
-    def of(cls, flat: FlatMap) -> MapSet:
+    def of(cls, flat: Layout) -> MapSet:
         return cls((flat,), np.ones((1, len(flat.nodes)), bool))
 
     def moved(self, moves: Mapping[str, Point]) -> MapSet:
@@ -43,13 +43,13 @@ class MapSet:
         maps = (with_edges(replace(flat, nodes=bare.nodes, moves=placed)) for flat in self.maps)
         return replace(self, maps=tuple(maps))
 
-    def captioned(self, like: FlatMap) -> MapSet:
+    def captioned(self, like: Layout) -> MapSet:
         return replace(self, maps=tuple(replace(flat, captions=like.captions) for flat in self.maps))
 
     def restyled(self, settings: MapSettings) -> MapSet:
         return replace(self, maps=_on_one_background([restyle(flat, settings) for flat in self.maps]))
 
-    def difference(self, first: int = 0, second: int = 1) -> FlatMap:
+    def difference(self, first: int = 0, second: int = 1) -> Layout:
         """Return the map of the second network's weights minus the first's, where both have the nodes."""
         if first == second or not all(0 <= number < len(self.maps) for number in (first, second)):
             raise InputError(
@@ -120,7 +120,7 @@ def _titles(networks: Sequence[Network]) -> list[str]:
     return [name if counts[name] == 1 else f"{name} ({number})" for number, name in enumerate(names, 1)]
 
 
-def _on_one_background(maps: list[FlatMap]) -> tuple[FlatMap, ...]:
+def _on_one_background(maps: list[Layout]) -> tuple[Layout, ...]:
     """Where the background follows the edges, let it follow those of all networks."""
     if len(maps) == 1 or maps[0].settings.background_by != "edges":
         return tuple(maps)

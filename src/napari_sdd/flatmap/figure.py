@@ -17,7 +17,7 @@ from napari_sdd.flatmap.draw.background import REGIONS
 from napari_sdd.flatmap.draw.edges import EdgeScale
 from napari_sdd.flatmap.draw.map_scene import MapPicture
 from napari_sdd.flatmap.files import write_map
-from napari_sdd.flatmap.model import FlatMap, MapEdge, NodeValues, sharing
+from napari_sdd.flatmap.model import Layout, MapEdge, NodeValues, sharing
 from napari_sdd.flatmap.routing import is_organic, rerouted, route_edges
 from napari_sdd.flatmap.values.panels import chosen_values, panel_maps
 from napari_sdd.io.files import register_input
@@ -34,7 +34,7 @@ _LETTERING = {"leaders", "context", "divisions", "parents", "labels", "orientati
 _OTHER_UNITS = 5  # networks whose typical weights differ more than this many times
 
 
-def edge_scales(maps: Sequence[FlatMap]) -> list[EdgeScale]:
+def edge_scales(maps: Sequence[Layout]) -> list[EdgeScale]:
     """Return a scale per map: the same for all, unless that would leave a whole network faint."""
     own = [EdgeScale.of(layout.edges) for layout in maps]
     medians = [scale.median for scale in own if scale.signs]
@@ -44,7 +44,7 @@ def edge_scales(maps: Sequence[FlatMap]) -> list[EdgeScale]:
 
 
 def panel_pictures(
-    maps: Sequence[FlatMap], chosen: Sequence[tuple[NodeValues | None, NodeValues | None]] = ()
+    maps: Sequence[Layout], chosen: Sequence[tuple[NodeValues | None, NodeValues | None]] = ()
 ) -> list[MapPicture]:
     """Draw maps of one layout alike: what `chosen` colours and sizes their nodes by has one scale in all."""
     colours, sizes = map(_on_one_scale, zip(*chosen or map(chosen_values, maps), strict=True))
@@ -63,7 +63,7 @@ def _on_one_scale(panels: Sequence[NodeValues | None]) -> list[NodeValues | None
 
 
 def small_multiples(
-    maps: Sequence[FlatMap] | Sequence[MapPicture],
+    maps: Sequence[Layout] | Sequence[MapPicture],
     columns: int | None = None,
     titles: Sequence[str] = (),
     legend: bool = True,
@@ -75,7 +75,7 @@ def small_multiples(
     `edges`, one for each map, replace those that the maps draw.
     """
     pictures = [item for item in maps if isinstance(item, MapPicture)]
-    pictures = pictures or panel_pictures(panel_maps([item for item in maps if isinstance(item, FlatMap)]))
+    pictures = pictures or panel_pictures(panel_maps([item for item in maps if isinstance(item, Layout)]))
     layouts = [picture.layout for picture in pictures]
     if edges:
         layouts = [
@@ -108,7 +108,7 @@ def small_multiples(
 
 
 def _routed_alike(
-    pictures: Sequence[MapPicture], layouts: Sequence[FlatMap], point: float
+    pictures: Sequence[MapPicture], layouts: Sequence[Layout], point: float
 ) -> list[Sequence[MapEdge]]:
     """Route the edges of all panels together, since a path depends on the edges beside it."""
     first, routing = pictures[0], layouts[0].settings.edges
@@ -185,7 +185,7 @@ class MapDrawing:
         self._all, self.panels = comparison.maps, panel_maps(self.maps)
 
     @classmethod
-    def of(cls, flat: FlatMap) -> MapDrawing:
+    def of(cls, flat: Layout) -> MapDrawing:
         return cls(MapSet.of(flat))
 
     @cached_property
@@ -236,7 +236,7 @@ class MapDrawing:
             write_map(flat, path, figure, scene or self.scene_on(figure.page))
 
 
-def figure_settings(flat: FlatMap, **given: Any) -> FigureSettings:
+def figure_settings(flat: Layout, **given: Any) -> FigureSettings:
     """Return those that the map was saved with, but for those given. A new size replaces the whole size."""
     names = {setting.name for setting in FigureSettings.describe()}
     if given.keys() & {"width", "height"}:
@@ -244,7 +244,7 @@ def figure_settings(flat: FlatMap, **given: Any) -> FigureSettings:
     return FigureSettings.from_dict({name: flat.figure[name] for name in names & flat.figure.keys()} | given)
 
 
-def protect_sources(flat: FlatMap, output: str | os.PathLike[str] = "") -> None:
+def protect_sources(flat: Layout, output: str | os.PathLike[str] = "") -> None:
     """The files that a map was made from are its inputs, even if they were read on another day."""
     if recipe := flat.recipe:
         for each in (*recipe.files, *(file for origin in recipe.origins for file in origin.found)):

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from napari_sdd.feedback import InputError, note
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.saved import map_of, map_text
 from napari_sdd.flatmap.settings import MAP_SUFFIXES
 from napari_sdd.flatmap.sharing import PublicNote, public_map, with_files_found
@@ -18,7 +18,7 @@ from napari_sdd.io.files import TABLE_SUFFIXES, Source, check_output, register_i
 from napari_sdd.result import FigureSettings, write_figure
 
 if TYPE_CHECKING:
-    from napari_sdd.flatmap.model import FlatMap
+    from napari_sdd.flatmap.model import Layout
     from napari_sdd.scene.marks import Scene
 
 # The file of a saved map.
@@ -37,13 +37,13 @@ def is_saved_map(path: Source) -> bool:
     return re.search(rb'"format"\s*:\s*"%s"' % FORMAT.encode(), content) is not None
 
 
-def write_saved_map(flat: FlatMap, path: Source, *, public: bool = True) -> None:
+def write_saved_map(flat: Layout, path: Source, *, public: bool = True) -> None:
     """A map that is not `public` keeps absolute paths and all notes, and must stay on this computer."""
     flat = public_map(flat, _folder_of(path)) if public else flat
     write_text(path, map_text(flat, {"format": FORMAT, "version": VERSION, "public": public}), renews=FORMAT)
 
 
-def read_map(path: Source) -> FlatMap:
+def read_map(path: Source) -> Layout:
     entries = _parse(Path(path).expanduser())
     try:
         flat = map_of(entries)
@@ -90,7 +90,7 @@ def _parse(path: Path) -> dict[str, Any]:
 
 
 def write_map(
-    layout: FlatMap,
+    layout: Layout,
     path: str | os.PathLike[str],
     figure: FigureSettings | None = None,
     scene: Scene | None = None,
@@ -114,7 +114,7 @@ def write_map(
         write_figure(scene or map_scene(layout, page=figure.page if figure else None), path, figure, links)
 
 
-def _write_nodes_or_edges(layout: FlatMap, path: Path) -> None:
+def _write_nodes_or_edges(layout: Layout, path: Path) -> None:
     """The last of the words "node", "edge" and "key" in the file's name decides."""
     from napari_sdd.flatmap.labels.wording import key_columns
     from napari_sdd.flatmap.tables import edge_columns, node_columns

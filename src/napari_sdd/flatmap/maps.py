@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.network import Network
@@ -16,11 +17,12 @@ from napari_sdd.data.values.model import Values
 from napari_sdd.feedback import InputError, Option, collecting, format_list, join_messages, memory_remedy
 from napari_sdd.flatmap.comparison import MapSet, layout_together
 from napari_sdd.flatmap.draw.values import painting
-from napari_sdd.flatmap.figure import MapDrawing, protect_sources
+from napari_sdd.flatmap.figure import MapDrawing, figure_settings, protect_sources
 from napari_sdd.flatmap.files import read_map
 from napari_sdd.flatmap.labels.wording import key_columns, move_label, named_nodes, relabelled
-from napari_sdd.flatmap.model import FlatMap, NodeValues
+from napari_sdd.flatmap.model import Layout, NodeValues
 from napari_sdd.flatmap.pipeline import lay_out
+from napari_sdd.flatmap.script import python_lines
 from napari_sdd.flatmap.settings import APPEARANCE, MapSettings, PaintSettings
 from napari_sdd.flatmap.sharing import PublicNote, titled_by_atlas
 from napari_sdd.flatmap.tables import edge_columns, node_columns, read_label_table
@@ -32,6 +34,8 @@ from napari_sdd.origins import Recipe, notes_of, origin_of
 from napari_sdd.result import FigureSettings, Result, TableMakers
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from napari_sdd.scene.marks import Scene
 
 # Make, change, open, save and show flat maps. The commands, the dock and `FlatMap`'s methods call these.
@@ -49,6 +53,98 @@ class NeedsAtlas(InputError):
             ".",
         )
         self.names = names
+
+
+@dataclass(frozen=True, repr=False)
+class FlatMap(Layout, Result):
+    """A finished map, which needs no atlas. Make one with `flatten` or `load_map`.
+
+    Its tables are `nodes`, `edges` and `key`.
+    """
+
+    @classmethod
+    def of(cls, layout: Layout) -> FlatMap:
+        return cls(**{each.name: getattr(layout, each.name) for each in fields(Layout)})
+
+    def save(self, path: str | os.PathLike[str], table: str | None = None, **figure: Any) -> None:
+        """Write the map as the path's suffix says: .json, .svg, .pdf, .png, .html, .csv, .tsv or .graphml.
+
+        A figure takes `width` and `height` in mm, `dpi` and `transparent`. `table` is "nodes", "edges" or
+        "key". Without it, a table lists the nodes unless the file's name says "edges" or "key".
+        """
+        if table is None:
+            MapDrawing.of(self).save(path, self._figure(figure))
+        else:
+            protect_sources(self, path)
+            super().save(path, table, **figure)
+
+    def plot(  # type: ignore[override]
+        self,
+        ax: Axes | None = None,
+        *,
+        legend: bool = True,
+        width: float | None = None,
+        height: float | None = None,
+    ) -> Axes:
+        """Draw into matplotlib's axes, or into new ones of the given `width` and `height` in mm.
+
+        Data coordinates are the nodes' x and y.
+        """
+        size = {} if width is None and height is None else {"width": width, "height": height}
+        return Result.plot(self if legend else self.restyle(legend=False), ax, **size)
+
+    def restyle(self, **settings: Any) -> FlatMap:
+        """Return the map with other edges, background, labels or colours. No node moves."""
+        return restyle_map(self, **settings)
+
+    def paint(self, values: Any, **settings: Any) -> FlatMap:
+        """Return the map with other values: those of `read_values`, or a table. No node moves."""
+        return paint(self, values, **settings)
+
+    def move(self, node: str, x: float, y: float) -> FlatMap:
+        """Return the map with the node of this id at that point. Its cell and edges follow."""
+        return move_one(self, node, x, y)
+
+    def relabel(self, table: Any) -> FlatMap:
+        """Return the map with your own labels and colours, from a file, a DataFrame or a dict.
+
+        A table has the columns `region`, and `label` or `colour`. A dict maps a region to its label, or to
+        a dict with `label` or `colour`.
+        """
+        return relabel(self, table)
+
+    def move_label(self, node: str, x: float, y: float) -> FlatMap:
+        """Return the map with the label of this node at that point. Off its cell, it gets a leader."""
+        return move_label(self, node, x, y)
+
+    def key_table(self) -> pd.DataFrame:
+        """Return the full name that each label stands for. Edited, `relabel` takes it."""
+        return self.table("key")
+
+    def as_python(self) -> str:
+        """Return the lines of Python that make this map from its files."""
+        return python_lines(self)
+
+    def node_table(self) -> pd.DataFrame:
+        """Return one row per node, shadows included, indexed by id."""
+        return self.table("nodes").set_index("id")
+
+    def edge_table(self, *, everything: bool = False) -> pd.DataFrame:
+        """Return the edges that are drawn, or all of the network's, strongest first."""
+        return pd.DataFrame(map_tables(self, everything)["edges"]())
+
+    def _table_makers(self) -> TableMakers:
+        return map_tables(self)
+
+    def _figure(self, given: Mapping[str, Any]) -> FigureSettings:
+        return figure_settings(self, **given)
+
+    def _scene(self, figure: FigureSettings) -> Scene:
+        return MapDrawing.of(self).scene_on(figure.page)
+
+    def __repr__(self) -> str:
+        shown = sum(not node.shadow for node in self.nodes)
+        return f"<{type(self).__name__} {self.view}: {shown} nodes, {len(self.edges)} edges drawn>"
 
 
 def flatten(atlas: Any, network: Any = None, values: Any = None, **settings: Any) -> FlatMap:
@@ -156,7 +252,9 @@ def make_maps(
     first = origin_of(values) if values else None
     recipe = Recipe(origin_of(atlas), tuple(map(origin_of, networks)), first_values=first)
     made = [
-        replace(flat, notes=said, recipe=replace(recipe, network=number), parcellation=parcellation)
+        replace(
+            FlatMap.of(flat), notes=said, recipe=replace(recipe, network=number), parcellation=parcellation
+        )
         for number, flat in enumerate(maps.maps)
     ]
     return replace(maps, maps=painted(made, values))
@@ -234,7 +332,7 @@ def checked(maps: MapSet) -> MapSet:
 
 def load_map(path: str | os.PathLike[str]) -> FlatMap:
     """Open a map that was saved as .json. It equals the one that was saved."""
-    flat = read_map(path)
+    flat = FlatMap.of(read_map(path))
     protect_sources(flat)
     return flat
 

@@ -7,11 +7,10 @@ and coronal views x = 0 is the midline.
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -20,16 +19,10 @@ from napari_sdd.atlas.regions import Hierarchy, Side
 from napari_sdd.data.edges import Edges, Threshold, strongest_edges
 from napari_sdd.data.network import Role
 from napari_sdd.feedback import InputError
-from napari_sdd.flatmap.settings import MapSettings, View
+from napari_sdd.flatmap.settings import MapSettings
+from napari_sdd.flatmap.views import View
 from napari_sdd.origins import Recipe
-from napari_sdd.result import FigureSettings, Result, TableMakers
 from napari_sdd.scene.text import number_text
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.axes import Axes
-
-    from napari_sdd.scene.marks import Scene
 
 # One value per node of a map.
 
@@ -132,7 +125,7 @@ class MapNode:
     label: str  # short and without the side, such as "MOp"
     name: str
     side: Side | None
-    region: int  # its id in `FlatMap.regions`
+    region: int  # its id in `Layout.regions`
     labels: tuple[int, ...]  # the voxel values that it covers
     volume: float  # in the atlas's unit, cubed
     centre: tuple[float, float, float]  # in the atlas's unit, towards right, posterior and inferior
@@ -178,11 +171,8 @@ class Caption:
 
 
 @dataclass(frozen=True, repr=False)
-class FlatMap(Result):
-    """A finished map, which needs no atlas. Make one with `flatten` or `load_map`.
-
-    Its tables are `nodes`, `edges` and `key`.
-    """
+class Layout:
+    """The plain data of a map. Its fields are the entries of a saved map."""
 
     settings: MapSettings
     outline: tuple[Ring, ...]  # one ring per piece, without holes
@@ -206,7 +196,7 @@ class FlatMap(Result):
 
     @property
     def view(self) -> View:
-        return self.settings.view
+        return View(self.settings.view)
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -232,120 +222,19 @@ class FlatMap(Result):
         owner = np.repeat(np.arange(len(self.nodes)), [len(node.sites) for node in self.nodes])
         return np.array([site for node in self.nodes for site in node.sites]), owner
 
-    def save(self, path: str | os.PathLike[str], table: str | None = None, **figure: Any) -> None:
-        """Write the map as the path's suffix says: .json, .svg, .pdf, .png, .html, .csv, .tsv or .graphml.
-
-        A figure takes `width` and `height` in mm, `dpi` and `transparent`. `table` is "nodes", "edges" or
-        "key". Without it, a table lists the nodes unless the file's name says "edges" or "key".
-        """
-        from napari_sdd.flatmap.figure import MapDrawing, protect_sources
-
-        if table is None:
-            MapDrawing.of(self).save(path, self._figure(figure))
-        else:
-            protect_sources(self, path)
-            super().save(path, table, **figure)
-
-    def plot(  # type: ignore[override]
-        self,
-        ax: Axes | None = None,
-        *,
-        legend: bool = True,
-        width: float | None = None,
-        height: float | None = None,
-    ) -> Axes:
-        """Draw into matplotlib's axes, or into new ones of the given `width` and `height` in mm.
-
-        Data coordinates are the nodes' x and y.
-        """
-        size = {} if width is None and height is None else {"width": width, "height": height}
-        return Result.plot(self if legend else self.restyle(legend=False), ax, **size)
-
-    def restyle(self, **settings: Any) -> FlatMap:
-        """Return the map with other edges, background, labels or colours. No node moves."""
-        from napari_sdd.flatmap.maps import restyle_map
-
-        return restyle_map(self, **settings)
-
-    def paint(self, values: Any, **settings: Any) -> FlatMap:
-        """Return the map with other values: those of `read_values`, or a table. No node moves."""
-        from napari_sdd.flatmap.maps import paint
-
-        return paint(self, values, **settings)
-
-    def move(self, node: str, x: float, y: float) -> FlatMap:
-        """Return the map with the node of this id at that point. Its cell and edges follow."""
-        from napari_sdd.flatmap.maps import move_one
-
-        return move_one(self, node, x, y)
-
-    def relabel(self, table: Any) -> FlatMap:
-        """Return the map with your own labels and colours, from a file, a DataFrame or a dict.
-
-        A table has the columns `region`, and `label` or `colour`. A dict maps a region to its label, or to
-        a dict with `label` or `colour`.
-        """
-        from napari_sdd.flatmap.maps import relabel
-
-        return relabel(self, table)
-
-    def move_label(self, node: str, x: float, y: float) -> FlatMap:
-        """Return the map with the label of this node at that point. Off its cell, it gets a leader."""
-        from napari_sdd.flatmap.maps import move_label
-
-        return move_label(self, node, x, y)
-
-    def key_table(self) -> pd.DataFrame:
-        """Return the full name that each label stands for. Edited, `relabel` takes it."""
-        return self.table("key")
-
-    def as_python(self) -> str:
-        """Return the lines of Python that make this map from its files."""
-        from napari_sdd.flatmap.script import python_lines
-
-        return python_lines(self)
-
-    def node_table(self) -> pd.DataFrame:
-        """Return one row per node, shadows included, indexed by id."""
-        return self.table("nodes").set_index("id")
-
-    def edge_table(self, *, everything: bool = False) -> pd.DataFrame:
-        """Return the edges that are drawn, or all of the network's, strongest first."""
-        import pandas as pd
-
-        from napari_sdd.flatmap.maps import map_tables
-
-        return pd.DataFrame(map_tables(self, everything)["edges"]())
-
-    def _table_makers(self) -> TableMakers:
-        from napari_sdd.flatmap.maps import map_tables
-
-        return map_tables(self)
-
-    def _figure(self, given: Mapping[str, Any]) -> FigureSettings:
-        from napari_sdd.flatmap.figure import figure_settings
-
-        return figure_settings(self, **given)
-
-    def _scene(self, figure: FigureSettings) -> Scene:
-        from napari_sdd.flatmap.figure import MapDrawing
-
-        return MapDrawing.of(self).scene_on(figure.page)
-
-    def __repr__(self) -> str:
-        shown = sum(not node.shadow for node in self.nodes)
-        return f"<{type(self).__name__} {self.view}: {shown} nodes, {len(self.edges)} edges drawn>"
-
 
 # Which of a network's edges are drawn.
 
 _FEWEST_EDGES = 100
 
 
-def drawn_connections(layout: FlatMap) -> Edges:
+def drawn_connections(layout: Layout) -> Edges:
     """Return the edges that pass `top`, strongest first. A tie is never cut by the order of rows."""
     top, weights = layout.settings.top, layout.connections.weight
     shown = sum(not node.shadow for node in layout.nodes)
     count = max(shown, _FEWEST_EDGES) if top is None else Threshold.parse(top).count(weights)
     partners = [layout.index.get(node.partner or "", number) for number, node in enumerate(layout.nodes)]
     return strongest_edges(layout.connections, count, np.array(partners))
+
+
+FlatMap = Layout  # TEMPORARY

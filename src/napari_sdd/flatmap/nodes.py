@@ -16,8 +16,9 @@ from napari_sdd.atlas.schemes.supplied import is_supplied
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network, NetworkNode
 from napari_sdd.flatmap.levels import Anatomy, Tree, measure_anatomy, place_order, stem_path
-from napari_sdd.flatmap.model import FlatMap
-from napari_sdd.flatmap.settings import MapSettings, View
+from napari_sdd.flatmap.model import Layout
+from napari_sdd.flatmap.settings import MapSettings
+from napari_sdd.flatmap.views import View
 
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
@@ -184,11 +185,11 @@ class NodeSet:
         twin = twin_place[place_of]
         partner, sharing = first[twin], is_sharing(place_of)
         paired = (twin >= 0) & ~sharing & ~sharing[partner]
-        if settings.view == "sagittal":
+        if not View(settings.view).mirrored:
             # A shown right node takes a cell of its own rather than stand on a grey one.
             paired &= np.where(by_place.signs[place_of] > 0, shown <= shown[partner], shown >= shown[partner])
         partner = counterpart = np.where(paired, partner, -1)
-        if settings.view != "sagittal":
+        if View(settings.view).mirrored:
             counterpart = np.where(paired, partner, counterparts(twin_place, place_of, kinds))
         return cls(
             nodes, shown, anatomy_per_node(by_place, place_of, kinds), partner, counterpart, first[place_of]
@@ -220,7 +221,7 @@ def divisions(atlas: Atlas) -> tuple[np.ndarray, list[int]]:
 def drawn_parts(atlas: Atlas, settings: MapSettings) -> np.ndarray:
     """Return which surveyed parts the map shows: its side's, and if unfolded no white matter or fluid."""
     on_side = np.array([settings.side == "both" or side in (settings.side, None) for side in atlas.sides])
-    if settings.view != "unfolded":
+    if not View(settings.view).unfolds:
         return on_side
     is_context = np.array([atlas.regions[label].context for label in atlas.survey.labels.tolist()])
     return on_side & (~is_context | is_context.all())
@@ -300,7 +301,7 @@ def node_labels(atlas: Atlas, nodes: Sequence[NetworkNode]) -> list[str]:
 # From the voxels of an atlas to the nodes of its map.
 
 
-def node_of_parts(layout: FlatMap, atlas: Atlas) -> np.ndarray:
+def node_of_parts(layout: Layout, atlas: Atlas) -> np.ndarray:
     """Return for each surveyed part its node's index, or -1. Of several neurons, the first stands for all."""
     owner = {
         (label, node.side): index
@@ -317,7 +318,7 @@ def node_of_parts(layout: FlatMap, atlas: Atlas) -> np.ndarray:
 class NodeParts:
     """Neurons in one region share its parts. `owner` has the first of them for each part, or -1."""
 
-    def __init__(self, layout: FlatMap, atlas: Atlas) -> None:
+    def __init__(self, layout: Layout, atlas: Atlas) -> None:
         self.layout, self.atlas = layout, atlas
         self.owner = node_of_parts(layout, atlas)
         first: dict[object, int] = {}

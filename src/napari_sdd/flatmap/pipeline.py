@@ -24,7 +24,7 @@ from napari_sdd.flatmap.cells.shapes import (
 )
 from napari_sdd.flatmap.cells.uniting import place_territories
 from napari_sdd.flatmap.levels import shown_network
-from napari_sdd.flatmap.model import FlatMap, MapNode, as_points, drawn_connections
+from napari_sdd.flatmap.model import Layout, MapNode, as_points, drawn_connections
 from napari_sdd.flatmap.nodes import NodeSet, node_ids, node_labels
 from napari_sdd.flatmap.place.forces import place_unfitted
 from napari_sdd.flatmap.place.outline import Placement, Projection, disc_radii, longer_side
@@ -32,23 +32,24 @@ from napari_sdd.flatmap.place.unfolded import is_sheet_like
 from napari_sdd.flatmap.place.whole_brain import cached_on_atlas, keep_places, rescale, whole_brain
 from napari_sdd.flatmap.routing import route_edges
 from napari_sdd.flatmap.settings import APPEARANCE, MapSettings
+from napari_sdd.flatmap.views import View
 
 # From an atlas and a network to a finished map.
 
 
-def lay_out(atlas: Atlas, network: Network | None, settings: MapSettings) -> FlatMap:
-    require_depth(atlas, settings.view)
+def lay_out(atlas: Atlas, network: Network | None, settings: MapSettings) -> Layout:
+    require_depth(atlas, View(settings.view))
     shown, _ = shown_network(atlas, network, settings)
     progress("Laying out")
     _check_view(atlas, settings)
-    if settings.cell_kind == "territories" or settings.view == "unfolded":
+    if settings.cell_kind == "territories" or View(settings.view).unfolds:
         node_set, placement = place_territories(atlas, network, shown, settings)
     else:
         node_set = NodeSet.of(atlas, shown, settings)
         placement = _place_sites(atlas, node_set, settings)
     _note_ratio(node_set, settings)
     ancestry = {step for node in node_set.nodes for step in atlas.regions.path(node.place.region)}
-    layout = FlatMap(
+    layout = Layout(
         settings=settings,
         outline=tuple(
             as_points(shapely.get_coordinates(piece.exterior)[:-1])
@@ -71,7 +72,7 @@ def lay_out(atlas: Atlas, network: Network | None, settings: MapSettings) -> Fla
     return layout
 
 
-def _note_defaults(layout: FlatMap) -> None:
+def _note_defaults(layout: Layout) -> None:
     if layout.settings.top is None and len(layout.edges) < len(layout.connections):
         note(
             f"The strongest {len(layout.edges):,} of {len(layout.connections):,} edges are drawn. Set ",
@@ -87,7 +88,7 @@ def _note_defaults(layout: FlatMap) -> None:
         )
 
 
-def restyle(layout: FlatMap, settings: MapSettings) -> FlatMap:
+def restyle(layout: Layout, settings: MapSettings) -> Layout:
     """Apply the settings that move no node."""
     changes = {
         name: getattr(settings, name)
@@ -105,13 +106,13 @@ def restyle(layout: FlatMap, settings: MapSettings) -> FlatMap:
     return with_edges(layout) if changes.keys() & reroute else layout
 
 
-def with_edges(layout: FlatMap) -> FlatMap:
+def with_edges(layout: Layout) -> Layout:
     """Choose and route the edges that the settings ask for."""
     return replace(layout, edges=route_edges(layout, drawn_connections(layout), layout.settings.edges))
 
 
 def _check_view(atlas: Atlas, settings: MapSettings) -> None:
-    is_unfolded, is_sheet = settings.view == "unfolded", cached_on_atlas(atlas, is_sheet_like)
+    is_unfolded, is_sheet = View(settings.view).unfolds, cached_on_atlas(atlas, is_sheet_like)
     if is_unfolded and settings.method != "fitted":
         raise InputError(
             "A cortex is unfolded only with ",
@@ -152,7 +153,7 @@ def _note_ratio(node_set: NodeSet, settings: MapSettings) -> None:
 
 
 def _place_sites(atlas: Atlas, node_set: NodeSet, settings: MapSettings) -> Placement:
-    projection = Projection.of(atlas, settings.view)
+    projection = Projection.of(atlas, View(settings.view))
     if settings.method != "fitted":
         return place_unfitted(projection, node_set, settings)
     whole = whole_brain(atlas, settings)
@@ -200,7 +201,7 @@ def _map_nodes(atlas: Atlas, node_set: NodeSet, placement: Placement) -> tuple[M
 # Move a node by hand.
 
 
-def move_node(layout: FlatMap, node_id: str, x: float, y: float) -> FlatMap:
+def move_node(layout: Layout, node_id: str, x: float, y: float) -> Layout:
     """Put a node at a point, or as near as the outline allows. Its cell and edges follow.
 
     In the sagittal view, partners keep their offset and so move together.
@@ -209,7 +210,7 @@ def move_node(layout: FlatMap, node_id: str, x: float, y: float) -> FlatMap:
     size, index = longer_side(shape), layout.index[node_id]
     target = nearest_points(shape.buffer(-size / 500), shapely.Point(x, y))[0]
     shift = np.array(target.coords[0]) - layout.positions[index]
-    partner = nodes[index].partner if layout.view == "sagittal" else None
+    partner = nodes[index].partner if not layout.view.mirrored else None
     moving = [index] if partner is None else [index, layout.index[partner]]
     positions = layout.positions.copy()
     positions[moving] += shift

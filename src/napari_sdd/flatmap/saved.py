@@ -1,4 +1,4 @@
-"""A map as JSON: one entry per field of FlatMap, so a new plain field needs no code here.
+"""A map as JSON: one entry per field of Layout, so a new plain field needs no code here.
 
 A new field must have a default, which older files then get. docs/map-format.md describes the file.
 In reading, a ValueError says what is wrong with the entries.
@@ -24,7 +24,7 @@ from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.data.edges import Edges, is_numeric, text_column
 from napari_sdd.feedback import format_list, note
 from napari_sdd.flatmap.cells.shapes import with_voronoi_cells
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.flatmap.values.panels import check_values
 
@@ -38,7 +38,7 @@ _LEAST_AREA = 1e-2
 _REACH = 10  # outlines
 
 
-def map_text(flat: FlatMap, header: Mapping[str, Any]) -> str:
+def map_text(flat: Layout, header: Mapping[str, Any]) -> str:
     """Put one record on each line, so that the file can be read and compared as text."""
     lines = []
     for key, value in {**header, "view": flat.view, **_plain(flat)}.items():
@@ -61,12 +61,12 @@ def _plain(value: Any) -> Any:
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=_plain).encode
 
 
-def map_of(entries: dict[str, Any]) -> FlatMap:
+def map_of(entries: dict[str, Any]) -> Layout:
     if missing := [name for name in _REQUIRED if name not in entries]:
         raise ValueError(f"it lacks {format_list(missing)}")
     values: dict[str, Any] = {}
-    kinds = typing.get_type_hints(FlatMap)
-    for name, kind in ((field.name, kinds[field.name]) for field in dataclasses.fields(FlatMap)):
+    kinds = typing.get_type_hints(Layout)
+    for name, kind in ((field.name, kinds[field.name]) for field in dataclasses.fields(Layout)):
         if kind is Edges:
             try:
                 values[name] = unpack_edges(entries[name], len(values["nodes"]))
@@ -78,7 +78,7 @@ def map_of(entries: dict[str, Any]) -> FlatMap:
             values[name] = _known_settings(_typed(entries, name, dict[str, Any]))
         elif name in entries:
             values[name] = _typed(entries, name, kind)
-    flat = FlatMap(**values)
+    flat = Layout(**values)
     if entries.get("view") != flat.view:
         raise ValueError(f"its view is {entries.get('view')!r}, but that of its settings is {flat.view!r}")
     for number, node in enumerate(entries["nodes"]):
@@ -188,7 +188,7 @@ def _column(text: str, name: str, kind: str, count: int) -> np.ndarray:
     return np.frombuffer(content, kind)
 
 
-def _check_nodes(flat: FlatMap) -> None:
+def _check_nodes(flat: Layout) -> None:
     if not any(node.sites for node in flat.nodes):
         raise ValueError("no node has sites" if flat.nodes else "it has no nodes")
     if repeated := [key for key, count in Counter(node.id for node in flat.nodes).items() if count > 1]:
@@ -210,7 +210,7 @@ def _check_nodes(flat: FlatMap) -> None:
         raise ValueError(f"the colour {format_list(sorted(odd))} is not of the form #rrggbb")
 
 
-def _check_places(flat: FlatMap) -> None:
+def _check_places(flat: Layout) -> None:
     """Cells and routes cannot be computed from coordinates of wholly different sizes."""
     if not flat.outline or any(len(set(ring)) < 3 for ring in flat.outline):
         raise ValueError("its outline needs rings of at least three points")

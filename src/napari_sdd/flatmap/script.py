@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from napari_sdd.feedback import format_list
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.settings import PaintSettings
 from napari_sdd.origins import Origin, Recipe, missing_names
 
@@ -16,7 +16,7 @@ _LINE = 100
 
 
 def python_lines(
-    flat: FlatMap,
+    flat: Layout,
     *,
     panels: bool = False,
     figure: Mapping[str, Any] | None = None,
@@ -74,7 +74,7 @@ def _inputs(origins: Mapping[str, Origin | None], given: Mapping[str, str]) -> l
     return lines
 
 
-def _edits(flat: FlatMap) -> list[tuple[str, list[str]]]:
+def _edits(flat: Layout) -> list[tuple[str, list[str]]]:
     """Return the methods that repeat what was done by hand, each with its arguments."""
     edits: list[tuple[str, tuple[Any, ...]]] = [("move", (key, *to)) for key, to in flat.moves.items()]
     captions = {key: each for key, each in flat.captions.items() if key in flat.index}

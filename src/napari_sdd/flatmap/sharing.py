@@ -16,7 +16,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from napari_sdd.data.graph import natural_order
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.values.panels import without_hidden_names
 from napari_sdd.origins import InputFile, Origin, Recipe
 
@@ -31,7 +31,7 @@ class PublicNote(str):
     """A note from code that sees no subjects, such as the atlas's reader. No other note is saved."""
 
 
-def public_map(flat: FlatMap, folder: Path) -> FlatMap:
+def public_map(flat: Layout, folder: Path) -> Layout:
     """Return the map as it is saved in this folder."""
     notes = [text for text in flat.notes if isinstance(text, PublicNote) and not re.search(r"[/\\]", text)]
     if len(notes) < len(flat.notes) and _WITHHELD not in notes:
@@ -47,7 +47,7 @@ def public_map(flat: FlatMap, folder: Path) -> FlatMap:
     )
 
 
-def titled_by_atlas(flat: FlatMap) -> FlatMap:
+def titled_by_atlas(flat: Layout) -> Layout:
     """Older saved maps without a network have the name of their first table as their title."""
     if flat.recipe and not flat.recipe.networks and flat.parcellation:
         return replace(flat, title=flat.parcellation.name)

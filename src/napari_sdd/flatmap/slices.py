@@ -16,7 +16,7 @@ from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.flatmap.draw.slices import Slice, slices_scene
 from napari_sdd.flatmap.figure import protect_sources
 from napari_sdd.flatmap.labels.wording import NodeNames
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.nodes import NodeParts
 from napari_sdd.flatmap.settings import SliceSettings
 from napari_sdd.io.atlases import as_atlas, read_atlas
@@ -28,7 +28,7 @@ MOST_SLICES = 24
 
 
 def slice_figure(
-    flat: FlatMap,
+    flat: Layout,
     atlas: Any,
     slices: float | str | Iterable[float | str],
     plane: str = "coronal",
@@ -56,7 +56,7 @@ def slice_figure(
 class SliceFigure(Result):
     """Slices and their map. Its table lists the regions that each slice cuts."""
 
-    _flat: FlatMap
+    _flat: Layout
     _slices: Sequence[Slice]
 
     def __repr__(self) -> str:
@@ -77,7 +77,7 @@ class SliceFigure(Result):
         return slices_scene(self._flat, self._slices, figure.page)
 
 
-def _own_atlas(flat: FlatMap) -> Atlas:
+def _own_atlas(flat: Layout) -> Atlas:
     origin = flat.recipe.atlas if flat.recipe else Origin("")
     is_call = {"path"} <= origin.arguments.keys() <= inspect.signature(read_atlas).parameters.keys()
     if origin.function != "read_atlas" or origin.in_memory or not is_call:
@@ -91,8 +91,8 @@ def _own_atlas(flat: FlatMap) -> Atlas:
     return read_atlas(**origin.arguments)
 
 
-def _parts(flat: FlatMap, source: Any) -> NodeParts:
-    if not isinstance(flat, FlatMap):
+def _parts(flat: Layout, source: Any) -> NodeParts:
+    if not isinstance(flat, Layout):
         raise InputError(f"Give a map and its atlas, in that order; got {type(flat).__name__} first.")
     atlas = _own_atlas(flat) if source is None else as_atlas(source)
     if atlas.volume is None:

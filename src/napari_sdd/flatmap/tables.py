@@ -11,7 +11,7 @@ import pandas as pd
 
 from napari_sdd.data.edges import column_arrays, strongest
 from napari_sdd.feedback import InputError
-from napari_sdd.flatmap.model import Caption, FlatMap
+from napari_sdd.flatmap.model import Caption, Layout
 from napari_sdd.flatmap.values.panels import value_columns
 from napari_sdd.io.files import atomic_write
 from napari_sdd.io.region_columns import parse_colour
@@ -23,7 +23,7 @@ from napari_sdd.scene.svg import printable
 Columns = dict[str, list[Any]]
 
 
-def node_columns(layout: FlatMap) -> Columns:
+def node_columns(layout: Layout) -> Columns:
     """One row per node, shadows included. Degree and strength count the whole network."""
     nodes, edges = layout.nodes, layout.connections
 
@@ -57,7 +57,7 @@ def node_columns(layout: FlatMap) -> Columns:
     return columns
 
 
-def edge_columns(layout: FlatMap, everything: bool = False) -> Columns:
+def edge_columns(layout: Layout, everything: bool = False) -> Columns:
     """One row per drawn edge, or per connection of the whole network; strongest first."""
     if everything:
         edges = layout.connections.take(strongest(layout.connections.weight, len(layout.connections)))
@@ -79,11 +79,11 @@ def edge_columns(layout: FlatMap, everything: bool = False) -> Columns:
     }
 
 
-def write_graphml(layout: FlatMap, path: str | os.PathLike[str]) -> None:
+def write_graphml(layout: Layout, path: str | os.PathLike[str]) -> None:
     import networkx as nx
 
     graph = nx.MultiDiGraph() if layout.connections.directed else nx.MultiGraph()
-    graph.graph.update(name=printable(layout.title), view=layout.view)
+    graph.graph.update(name=printable(layout.title), view=layout.settings.view)
     columns = node_columns(layout)
     ids = columns.pop("id")
     # Graph editors show `label`, so it must tell the two sides apart.

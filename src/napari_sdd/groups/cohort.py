@@ -22,7 +22,7 @@ from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.nesting import Quantity
 from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.flatmap.levels import shown_network, stem_path
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.pipeline import lay_out
 from napari_sdd.flatmap.settings import MapSettings
 
@@ -302,7 +302,7 @@ _MOST_LOBES = 12
 
 @dataclass(frozen=True, eq=False)
 class CohortMap:
-    layout: FlatMap
+    layout: Layout
     # (rows, 2): a row's node on the left and on the right. They differ only for a row that names
     # no side, which is drawn on both. A row without a place has -1.
     nodes: np.ndarray

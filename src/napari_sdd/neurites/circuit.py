@@ -13,7 +13,7 @@ from napari_sdd.atlas.name_index import is_side_word, side_of_word
 from napari_sdd.atlas.regions import Hierarchy, Side, split_side
 from napari_sdd.data.edges import Attributes, cell_values, text_column
 from napari_sdd.feedback import InputError, format_list
-from napari_sdd.flatmap.model import FlatMap, MapNode
+from napari_sdd.flatmap.model import Layout, MapNode
 from napari_sdd.neurites.skeletons import (
     APICAL,
     AXON,
@@ -176,7 +176,7 @@ def neurites_of_neurons(circuit: Circuit, nodes: Sequence[MapNode]) -> list[int]
     return found or [number for number, word in enumerate(circuit.names) if word in neurons]
 
 
-def nodes_of_neurite(circuit: Circuit, neurite: int, layout: FlatMap) -> list[str]:
+def nodes_of_neurite(circuit: Circuit, neurite: int, layout: Layout) -> list[str]:
     words = circuit.forest.ids[neurite], circuit.names[neurite]
     return [node.id for node in layout.nodes if node.neuron in words]
 

@@ -14,7 +14,7 @@ from napari_sdd.atlas.matching import NameList
 from napari_sdd.data.graph_measures import EdgeQuery
 from napari_sdd.data.network import graph_names
 from napari_sdd.feedback import InputError, Option
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.model import Layout
 from napari_sdd.io.atlases import as_atlas
 from napari_sdd.io.networks.match_files import read_corrections
 from napari_sdd.io.networks.reading import as_network
@@ -177,7 +177,7 @@ def embed(
     embedding, hubs, picture, selection = split_settings(
         settings, EmbeddingSettings, HubSettings, SpacePicture, SelectionSettings
     )
-    if isinstance(network, FlatMap):
+    if isinstance(network, Layout):
         graph = map_graph(network)
         nodes = mapped_nodes(graph_names(graph), [[name] for name in graph.names], network)
     else:

@@ -21,7 +21,7 @@ from napari_sdd.data.graph import Graph, natural_order
 from napari_sdd.data.graph_measures import communities
 from napari_sdd.data.network import place_names
 from napari_sdd.feedback import InputError, Option, format_list, listening
-from napari_sdd.flatmap.model import FlatMap, MapNode
+from napari_sdd.flatmap.model import Layout, MapNode
 from napari_sdd.flatmap.nodes import node_ids
 from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.space.settings import EMBEDDING
@@ -186,7 +186,7 @@ _VIEWS = {
 
 
 def placed_nodes(
-    rows: NameList, atlas: Atlas, layout: FlatMap | None = None, corrections: Corrections | None = None
+    rows: NameList, atlas: Atlas, layout: Layout | None = None, corrections: Corrections | None = None
 ) -> Nodes:
     """Match the rows to regions. They take their places on the given map if it has them all."""
     network = place_names(rows, atlas, corrections)
@@ -194,21 +194,21 @@ def placed_nodes(
     if layout is None or not set(id_of.values()) <= layout.index.keys():
         from napari_sdd.flatmap.pipeline import lay_out
 
-        settings = MapSettings(view=layout.view) if layout else MapSettings()
+        settings = MapSettings(view=layout.settings.view) if layout else MapSettings()
         with listening(lambda _: None):  # its advice is about a map that the user never sees
             layout = lay_out(atlas, network, settings)
     keys = [[id_of[place] for place in row.places] for row in network.report.rows]
     return mapped_nodes(rows, keys, layout)
 
 
-def map_graph(layout: FlatMap) -> Graph:
+def map_graph(layout: Layout) -> Graph:
     """Return the network of a finished map, named by its nodes' ids."""
     edges = layout.connections.between(np.where(layout.shown, layout.shown.cumsum() - 1, -1))
     names = tuple(node.id for node in layout.nodes if not node.shadow)
     return Graph(layout.title, names, edges, np.zeros(len(names)))
 
 
-def mapped_nodes(rows: NameList, ids: Sequence[Sequence[str]], layout: FlatMap) -> Nodes:
+def mapped_nodes(rows: NameList, ids: Sequence[Sequence[str]], layout: Layout) -> Nodes:
     """`ids` lists each row's nodes on the map. The first gives it its place."""
     nodes = Nodes.of(rows)
     known = [tuple(key for key in keys if key in layout.index) for keys in ids]
@@ -241,7 +241,7 @@ def _regions(nodes: Sequence[MapNode | None]) -> Grouping:
     return Grouping("Region", groups, dict(pair for pair, _ in reversed(shades.most_common())))
 
 
-def _columns(nodes: Sequence[MapNode | None], layout: FlatMap) -> dict[str, Grouping]:
+def _columns(nodes: Sequence[MapNode | None], layout: Layout) -> dict[str, Grouping]:
     regions = [node and layout.regions.get(node.region) for node in nodes]
     rows = [
         {**(region.columns if region else {}), **(node.columns if node else {})}

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from napari import Viewer
 
     from napari_sdd.atlas.atlas import Atlas
-    from napari_sdd.flatmap.model import FlatMap
+    from napari_sdd.flatmap.maps import FlatMap
 
 # Callbacks on objects that outlive their owner, such as the viewer, and on a pause in input.
 

@@ -13,7 +13,8 @@ from maps import FORMULA, LARGE_ID, MARKUP, tiny_map
 from napari_sdd.data.edges import Edges
 from napari_sdd.feedback import InputError, InputWarning
 from napari_sdd.flatmap.cells.shapes import node_cells
-from napari_sdd.flatmap.files import is_saved_map, read_map, write_saved_map
+from napari_sdd.flatmap.files import is_saved_map, write_saved_map
+from napari_sdd.flatmap.maps import load_map
 from napari_sdd.flatmap.model import Caption
 from napari_sdd.flatmap.saved import pack_edges, unpack_edges
 
@@ -34,7 +35,7 @@ def edited(folder, steps, value):
 
 
 def test_a_file_of_version_1_always_opens():
-    assert read_map(VERSION_1) == tiny_map()
+    assert load_map(VERSION_1) == tiny_map()
 
 
 def test_the_file_holds_the_documented_fields(tmp_path):
@@ -62,7 +63,7 @@ def test_any_text_and_number_comes_back_exactly(tmp_path_factory, text, number, 
     layout = replace(layout, nodes=(first, *layout.nodes[1:]), title=text)
     path = tmp_path_factory.getbasetemp() / "any.json"
     write_saved_map(layout, path)
-    assert read_map(path) == layout
+    assert load_map(path) == layout
 
 
 def test_a_dense_network_takes_few_bytes_per_edge():
@@ -74,14 +75,14 @@ def test_a_dense_network_takes_few_bytes_per_edge():
 
 
 def test_entries_that_a_later_release_adds_are_ignored(tmp_path):
-    assert read_map(edited(tmp_path, ["nodes", 0, "later"], 1)) == tiny_map()
+    assert load_map(edited(tmp_path, ["nodes", 0, "later"], 1)) == tiny_map()
     with pytest.warns(InputWarning, match="ignores: later"):
-        assert read_map(edited(tmp_path, ["settings", "later"], 1)) == tiny_map()
+        assert load_map(edited(tmp_path, ["settings", "later"], 1)) == tiny_map()
 
 
 def test_a_newer_version_asks_for_an_upgrade(tmp_path):
     with pytest.raises(InputError, match=r"edited\.json was saved by a newer.*version 2.*Upgrade"):
-        read_map(edited(tmp_path, ["version"], 2))
+        load_map(edited(tmp_path, ["version"], 2))
 
 
 @pytest.mark.parametrize(
@@ -117,7 +118,7 @@ def test_a_newer_version_asks_for_an_upgrade(tmp_path):
 )
 def test_damage_is_named(tmp_path, steps, value, message):
     with pytest.raises(InputError, match=rf"edited\.json.*{message}"):
-        read_map(edited(tmp_path, steps, value))
+        load_map(edited(tmp_path, steps, value))
 
 
 def places(value, steps=()):
@@ -132,7 +133,7 @@ def places(value, steps=()):
 )
 def test_no_edit_raises_anything_but_an_input_error(tmp_path_factory, steps, value):
     with contextlib.suppress(InputError):
-        assert len(read_map(edited(tmp_path_factory.getbasetemp(), steps, value)).nodes) in (3, 4)
+        assert len(load_map(edited(tmp_path_factory.getbasetemp(), steps, value)).nodes) in (3, 4)
 
 
 @pytest.mark.parametrize(
@@ -141,14 +142,14 @@ def test_no_edit_raises_anything_but_an_input_error(tmp_path_factory, steps, val
 def test_other_files_are_refused(tmp_path, content):
     (tmp_path / "other.json").write_bytes(content)
     with pytest.raises(InputError, match=r"other\.json is not a saved map"):
-        read_map(tmp_path / "other.json")
+        load_map(tmp_path / "other.json")
 
 
 def test_a_map_is_recognised_after_another_tool_has_rewritten_it(tmp_path):
     text = json.dumps(json.loads(VERSION_1.read_text()), indent=4, sort_keys=True, ensure_ascii=False)
     (tmp_path / "map.json").write_text(text, "utf-8-sig")
     (tmp_path / "regions.json").write_text('{"msg": []}')
-    assert read_map(tmp_path / "map.json") == tiny_map()
+    assert load_map(tmp_path / "map.json") == tiny_map()
     assert [is_saved_map(tmp_path / f"{name}.json") for name in ("map", "regions", "absent")] == [
         True,
         False,
@@ -157,7 +158,7 @@ def test_a_map_is_recognised_after_another_tool_has_rewritten_it(tmp_path):
 
 
 def test_an_outline_on_one_side_of_its_nodes_is_still_divided(tmp_path):
-    layout = read_map(edited(tmp_path, ["outline"], [[[0, 0], [900, 0], [0, 900]]]))
+    layout = load_map(edited(tmp_path, ["outline"], [[[0, 0], [900, 0], [0, 900]]]))
     assert sum(cell.area for cell in node_cells(layout)) == pytest.approx(900 * 900 / 2)
 
 
@@ -166,7 +167,7 @@ def test_a_file_with_cells_values_and_a_recipe_always_opens(tmp_path):
         VERSION_1.with_stem("map-version-1-with-values"), tmp_path / "map.json"
     )  # never to be rewritten
     (tmp_path / "after.csv").touch()
-    flat = read_map(tmp_path / "map.json")
+    flat = load_map(tmp_path / "map.json")
     assert (flat.difference, flat.figure, flat.moves) == (
         ("before", "after"),
         {"width": 85},

@@ -21,7 +21,7 @@ from napari_sdd.atlas.schemes.supplied import division_of
 from napari_sdd.atlas.schemes.words import FILLERS, is_direction
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.levels import Branch, Tree
-from napari_sdd.flatmap.model import FlatMap, MapNode, drawn_connections
+from napari_sdd.flatmap.model import Layout, MapNode, drawn_connections
 
 # Colours for atlases that bring none.
 
@@ -58,7 +58,7 @@ def telling_words(nodes: Sequence[MapNode]) -> list[list[str]]:
     return [[word for word in own if word not in dull] for own in words]
 
 
-def cluster_titles(layout: FlatMap, clusters: Sequence[Sequence[int]], within: str) -> list[str]:
+def cluster_titles(layout: Layout, clusters: Sequence[Sequence[int]], within: str) -> list[str]:
     """`within` names the division that the clusters make up, if there is one."""
     words = telling_words(layout.nodes)
     # The legend shows a group in its nodes' colour, so grey shadows must not lend it their name.
@@ -134,14 +134,14 @@ class _Cluster:
 
 
 def clustered(
-    layout: FlatMap, pieces: Sequence[Sequence[int]], weights: Sequence[float], count: int
+    layout: Layout, pieces: Sequence[Sequence[int]], weights: Sequence[float], count: int
 ) -> list[list[int]]:
     """Return the pieces in each cluster. A piece lists its nodes."""
     piece_of = np.full(len(layout.nodes), -1)
     for number, nodes in enumerate(pieces):
         piece_of[list(nodes)] = number
     # One bit for each side. A midline cell has both, as has every cell where one map serves both sides.
-    bits = {"L": 1, "R": 2} if layout.view != "sagittal" else {}
+    bits = {"L": 1, "R": 2} if layout.view.mirrored else {}
     of_node = [bits.get(node.side or "", 3) for node in layout.nodes]
     clusters = [
         _Cluster(
@@ -156,7 +156,7 @@ def clustered(
     return _merged(clusters, count)
 
 
-def _neighbours(layout: FlatMap) -> tuple[np.ndarray, np.ndarray]:
+def _neighbours(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
     """Return the pairs of cells that share a border, which is to share two corners."""
     points, cell = shapely.get_coordinates(node_cells(layout), return_index=True)
     corner = np.unique(points.round(3) @ (1, 1j), return_inverse=True)[1]
@@ -164,7 +164,7 @@ def _neighbours(layout: FlatMap) -> tuple[np.ndarray, np.ndarray]:
     return sparse.triu(has @ has.T > 1, 1).nonzero()
 
 
-def _bonds(layout: FlatMap) -> Iterator[tuple[int, int, float]]:
+def _bonds(layout: Layout) -> Iterator[tuple[int, int, float]]:
     """Cells that touch are bound. Their contact in the brain and their names say how firmly."""
     close = layout.contacts
     pairs = zip(close.source.tolist(), close.target.tolist(), strict=True)
@@ -221,7 +221,7 @@ _ENOUGH_DIVISIONS = 5
 _SHADOW_SHARE = 0.7
 
 
-def with_background(layout: FlatMap) -> FlatMap:
+def with_background(layout: Layout) -> Layout:
     """Set each node's group and colour. Homologues share both."""
     regions, nodes = layout.regions, list(layout.nodes)
     groups = _supplied_divisions(layout) or _groups(layout)
@@ -239,7 +239,7 @@ def _pair_key(node: MapNode) -> str:
     return node.label if node.neuron else min(node.id, node.partner or node.id)
 
 
-def _supplied_divisions(layout: FlatMap) -> dict[str, list[int]]:
+def _supplied_divisions(layout: Layout) -> dict[str, list[int]]:
     """A standard atlas is divided into its lobes or networks, unless the user asks for something else."""
     divisions = [division_of(layout.regions, node.region) for node in layout.nodes]
     if layout.settings.background_regions or layout.settings.background_by != "size":
@@ -252,7 +252,7 @@ def _supplied_divisions(layout: FlatMap) -> dict[str, list[int]]:
     return groups
 
 
-def _groups(layout: FlatMap) -> dict[str, list[int]]:
+def _groups(layout: Layout) -> dict[str, list[int]]:
     """Cut the hierarchy. Where it is too coarse for the wanted number, cluster siblings by contact."""
     count = layout.settings.background_regions or _USUAL_COUNT
     paths = _paths(layout)
@@ -299,7 +299,7 @@ def _pieces(tree: Tree, branch: Branch) -> list[Branch]:
     return pieces
 
 
-def _paths(layout: FlatMap) -> list[tuple[tuple[str, int | None], ...]]:
+def _paths(layout: Layout) -> list[tuple[tuple[str, int | None], ...]]:
     """Each step is a name and what tells it from namesakes. A right node takes its partner's path."""
     regions, paths = layout.regions, []
     inner = {region.parent for region in regions.values()}
@@ -312,7 +312,7 @@ def _paths(layout: FlatMap) -> list[tuple[tuple[str, int | None], ...]]:
     return paths
 
 
-def _weights(layout: FlatMap) -> np.ndarray:
+def _weights(layout: Layout) -> np.ndarray:
     """Roots of volumes add up to a size between a region's bulk and its number of cells."""
     sizes = np.sqrt([node.volume for node in layout.nodes])
     shadow = np.array([node.shadow for node in layout.nodes])

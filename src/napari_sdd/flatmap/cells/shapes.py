@@ -11,17 +11,17 @@ import numpy as np
 import shapely
 
 from napari_sdd.flatmap.levels import SIDE_SIGN
-from napari_sdd.flatmap.model import Area, FlatMap, Point, Ring, Seam, as_points
+from napari_sdd.flatmap.model import Area, Layout, Point, Ring, Seam, as_points
 from napari_sdd.flatmap.place.sites import voronoi_cells
 
 # The shapes of a map's background.
 
 
-def outline_shape(layout: FlatMap) -> shapely.Geometry:
+def outline_shape(layout: Layout) -> shapely.Geometry:
     return _shape(layout.outline)
 
 
-def node_cells(layout: FlatMap) -> list[shapely.Geometry]:
+def node_cells(layout: Layout) -> list[shapely.Geometry]:
     """Return each node's cell: possibly in parts or with holes, and empty for a node without one."""
     return list(_cell_shapes(tuple(node.cell for node in layout.nodes)))
 
@@ -66,7 +66,7 @@ _SHORTEST = 12.0
 _WEAKEST = 0.4  # of the median contact that the map keeps
 
 
-def with_seams(layout: FlatMap, leaves: Sequence[shapely.Geometry]) -> FlatMap:
+def with_seams(layout: Layout, leaves: Sequence[shapely.Geometry]) -> Layout:
     """Mark each leaf's rim, and on each side the closest contacts that the cut has parted."""
     cells, close = np.array(node_cells(layout)), layout.contacts
     rims = shapely.multilinestrings([shapely.LinearRing(ring) for ring in layout.outline]).buffer(_NEAR)
@@ -106,15 +106,15 @@ def _on_rim(cell: shapely.Geometry, rims: shapely.Geometry) -> tuple[Point, ...]
 # The paper's cells: each point of the map belongs to the node with the nearest site.
 
 
-def with_voronoi_cells(layout: FlatMap) -> FlatMap:
+def with_voronoi_cells(layout: Layout) -> Layout:
     (points, owners), shape = layout.sites, outline_shape(layout)
-    sides = np.array([SIDE_SIGN[node.side] * (layout.view != "sagittal") for node in layout.nodes])[owners]
+    sides = np.array([SIDE_SIGN[node.side] * (layout.view.mirrored) for node in layout.nodes])[owners]
     halves = [(np.ones(len(points), bool), shape)]
     # Where every site is on its own side, each half is divided by itself, and the midline is straight.
     if {-1, 1} <= set(sides) and shape.bounds[0] < 0 < shape.bounds[2] and (sides * points[:, 0] >= 0).all():
         far = 2 * np.abs(shape.bounds).max()
         halves = [(sides != -sign, shape & shapely.box(0, -far, sign * far, far)) for sign in (-1, 1)]
-    if layout.view == "unfolded":  # no cell crosses the cut
+    if layout.view.unfolds:  # no cell crosses the cut
         islands = [shapely.Polygon(ring).buffer(0) for ring in layout.outline]
         halves = [
             (taking_part & shapely.contains_xy(island, *points.T), half & island)

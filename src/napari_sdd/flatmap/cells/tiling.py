@@ -38,7 +38,8 @@ from napari_sdd.flatmap.place.whole_brain import (
     network_folding,
     network_outline,
 )
-from napari_sdd.flatmap.settings import MapSettings, View
+from napari_sdd.flatmap.settings import MapSettings
+from napari_sdd.flatmap.views import View
 
 # The regions whose map is solved with most care. All other maps of the atlas are derived from theirs.
 
@@ -120,7 +121,7 @@ class WorkingMap:
 
     @classmethod
     def solve(cls, atlas: Atlas, view: View, closeness: str) -> WorkingMap:
-        leaves = Leaves.of(atlas) if view == "unfolded" else None
+        leaves = Leaves.of(atlas) if view.unfolds else None
         places = drawn_labels(atlas, view) if leaves else working_places(atlas)
         nodes = NodeSet.of_places(atlas, places, view, closeness)
         folding = HomologuePairing.of(nodes.anatomy, nodes.partner, view)
@@ -353,9 +354,9 @@ def network_tiling(atlas: Atlas, network: Network, settings: MapSettings) -> Til
     It does without a ratio, if it is about as fine as the labels. A coarser one gets a map of its own, since
     the many labels that are no part of it would come between its regions.
     """
-    working = cached_on_atlas(atlas, WorkingMap.solve, settings.view, settings.closeness)
+    working = cached_on_atlas(atlas, WorkingMap.solve, View(settings.view), settings.closeness)
     ratio, places = settings.shadow_ratio, [node.place for node in network.nodes]
-    if places == drawn_labels(atlas, settings.view):
+    if places == drawn_labels(atlas, View(settings.view)):
         return None
     owner = atlas.assign(places)
     is_sparse = len(np.unique(working.nodes.anatomy.owner[owner >= 0])) < len(working.nodes.nodes) / 2
@@ -369,8 +370,8 @@ def network_tiling(atlas: Atlas, network: Network, settings: MapSettings) -> Til
     by_division = not working.is_of_labels and (ratio is None or (ratio > 0 and is_sparse))
     shadows = gap_places(atlas, working, (owner < 0) & drawn_parts(atlas, settings)) if by_division else None
     nodes = NodeSet.of(atlas, network, settings, shadows)
-    folding = network_folding(nodes, settings.view, working.folding.kind == "mirror")
-    problem = working.problem(atlas, nodes, folding, settings.view)
+    folding = network_folding(nodes, View(settings.view), working.folding.kind == "mirror")
+    problem = working.problem(atlas, nodes, folding, View(settings.view))
     shown = problem.is_shown
     areas = np.zeros(len(problem))
     areas[shown] = by_volume(
@@ -400,10 +401,10 @@ def network_tiling(atlas: Atlas, network: Network, settings: MapSettings) -> Til
 
 def unfitted_tiling(atlas: Atlas, nodes: NodeSet, settings: MapSettings) -> Tiling:
     """Grow territories round the places that forces or projection give."""
-    projection = Projection.of(atlas, settings.view)
+    projection = Projection.of(atlas, View(settings.view))
     placement = place_unfitted(projection, nodes, settings)
     mirror = None if settings.method == "forces" else False
-    folding = HomologuePairing.of(nodes.anatomy, nodes.counterpart, settings.view, mirror)
+    folding = HomologuePairing.of(nodes.anatomy, nodes.counterpart, View(settings.view), mirror)
     problem = folding.problem(nodes.anatomy, projection, placement.outline)
     problem = sided(replace(problem, anchors=folding.fold(placement.positions)))
     claims = Claims.of(atlas, nodes, folding, problem, by_volume(problem.voxels), Reserves.none(atlas))

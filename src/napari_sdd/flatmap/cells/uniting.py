@@ -22,6 +22,7 @@ from napari_sdd.flatmap.place.sites import beside_offset
 from napari_sdd.flatmap.place.unfolded import DEEP, GAP, HIND, SHEET, Leaves
 from napari_sdd.flatmap.place.whole_brain import cached_on_atlas
 from napari_sdd.flatmap.settings import MapSettings
+from napari_sdd.flatmap.views import View
 
 # From the tiles of a map to the cells and places of its nodes.
 
@@ -167,7 +168,7 @@ def place_territories(
         return nodes, unite(atlas, unfitted_tiling(atlas, nodes, settings), nodes, None)
     finest = replace(settings, detail=None, collapse=(), expand=())
     # The unfolded whole-brain map has no tiles for white matter, so asking for it takes a map of its own.
-    has_tiles = settings.view != "unfolded" or not any(
+    has_tiles = not View(settings.view).unfolds or not any(
         atlas.regions[node.place.region].context for node in shown.nodes
     )
     if settings.shadow_ratio is None:
@@ -176,12 +177,12 @@ def place_territories(
         full = shown if finest == settings else shown_network(atlas, network, finest)[0]
     keeps_labels = has_tiles and network is None and settings.shadow_ratio is None
     tiling = None if keeps_labels else network_tiling(atlas, full, finest)
-    tiling = tiling or cached_on_atlas(atlas, label_tiling, settings.view, settings.closeness)
+    tiling = tiling or cached_on_atlas(atlas, label_tiling, View(settings.view), settings.closeness)
     nodes = tiled = tiling.nodes
     if tiled.nodes[: tiled.shown.sum()] != shown.nodes or settings.side != finest.side:
         nodes = NodeSet.of(atlas, shown, settings, shadow_places(atlas, shown, settings, tiled))
     placement = unite(atlas, tiling, nodes, side if settings.shadow_ratio is None else None)
-    leaves = cached_on_atlas(atlas, WorkingMap.solve, settings.view, settings.closeness).leaves
+    leaves = cached_on_atlas(atlas, WorkingMap.solve, View(settings.view), settings.closeness).leaves
     return nodes, _on_leaves(placement, tiling, leaves) if leaves else placement
 
 

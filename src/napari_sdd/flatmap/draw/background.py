@@ -18,7 +18,7 @@ from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.labels.divisions import nesting
 from napari_sdd.flatmap.labels.wording import capitalised, group_titles, is_circuit, label_texts, map_unit
-from napari_sdd.flatmap.model import Area, FlatMap
+from napari_sdd.flatmap.model import Area, Layout
 from napari_sdd.scene import colours
 from napari_sdd.scene.legend import Entry, Section
 from napari_sdd.scene.marks import Mark, Paths, Polygons, strokes
@@ -29,12 +29,12 @@ from napari_sdd.scene.text import as_complex, as_pairs, shared_prefix
 Ranks = tuple[tuple[int, ...], ...]
 
 
-def _ranks(layout: FlatMap) -> Ranks:
+def _ranks(layout: Layout) -> Ranks:
     """Return per node its side, great part of the brain, background region, part, and whether it is shown.
 
     A border has the rank of the first of these in which its two cells differ. Sides have the midline.
     """
-    sided = layout.view != "sagittal"
+    sided = layout.view.mirrored
     rows = [
         ((sided and node.side) or "", place.great, node.group, place.part_name, "shown" * (not node.shadow))
         for node, place in zip(layout.nodes, nesting(layout), strict=True)
@@ -50,7 +50,7 @@ class Borders(NamedTuple):
     midline: list[np.ndarray]
 
 
-def borders(layout: FlatMap) -> Borders:
+def borders(layout: Layout) -> Borders:
     return _borders(tuple(node.cell for node in layout.nodes), _ranks(layout))
 
 
@@ -113,7 +113,7 @@ class _Pieces:
 
 
 def background_marks(
-    layout: FlatMap, fills: np.ndarray, tips: Sequence[str], is_data: bool
+    layout: Layout, fills: np.ndarray, tips: Sequence[str], is_data: bool
 ) -> tuple[Mark, ...]:
     """Return "cells", "groups" (the borders), "midline", "outline" and, if unfolded, the "cut"."""
     pieces = _pieces(tuple(node.cell for node in layout.nodes))
@@ -150,7 +150,7 @@ def background_marks(
     )
 
 
-def seam_section(layout: FlatMap) -> Section:
+def seam_section(layout: Layout) -> Section:
     ink, grey = colours.rgba([_OUTLINE, colours.FAINT_INK])
     kinds = {
         False: Entry("Cut along the medial wall", ink, "dashes"),
@@ -161,7 +161,7 @@ def seam_section(layout: FlatMap) -> Section:
     )
 
 
-def _border_mark(layout: FlatMap, found: Borders, fills: np.ndarray, fine: float, quiet: bool) -> Paths:
+def _border_mark(layout: Layout, found: Borders, fills: np.ndarray, fine: float, quiet: bool) -> Paths:
     """A border is a darker shade of the cells beside it, and faint among shadows."""
     if layout.settings.style == "no-background":
         return strokes("groups", [], colours.INK, 0)
@@ -178,7 +178,7 @@ def _border_mark(layout: FlatMap, found: Borders, fills: np.ndarray, fine: float
     return Paths("groups", list(compress(lines, kept)), colour[kept], widths[kept])
 
 
-def _hairlines(layout: FlatMap, fills: np.ndarray, is_data: bool) -> np.ndarray:
+def _hairlines(layout: Layout, fills: np.ndarray, is_data: bool) -> np.ndarray:
     """White, unless a cell is too pale for that. Data runs from pale to dark, and grey shows on both."""
     if is_data:
         return colours.solid("#808080", len(fills), np.where(layout.shown, 0.4, 0.1))
@@ -210,7 +210,7 @@ _UNMUTED = 0.12  # so that a dot still shows against its own cell
 _GREYS = ("#c4c4c4", "#6f6f6f", "#ffffff", "#989898", "#454545")
 
 
-def group_members(layout: FlatMap) -> dict[str, list[int]]:
+def group_members(layout: Layout) -> dict[str, list[int]]:
     """Return the nodes in each background region, without shadows. Related regions follow each other."""
     members: dict[str, list[int]] = {}
     for number in np.argsort(layout.positions[:, 1], kind="stable").tolist():
@@ -226,7 +226,7 @@ def group_members(layout: FlatMap) -> dict[str, list[int]]:
     return {group: members[group] for group in sorted(members, key=paths.__getitem__)}
 
 
-def node_colours(layout: FlatMap) -> np.ndarray:
+def node_colours(layout: Layout) -> np.ndarray:
     """Return each node's colour: the user's own, or else that of the map's style."""
     own = {key: caption.colour for key, caption in layout.captions.items() if caption.colour}
     style = layout.settings.style
@@ -237,7 +237,7 @@ def node_colours(layout: FlatMap) -> np.ndarray:
     return colours.rgba(own.get(node.id) or chosen.get(node.group, SHADOW) for node in layout.nodes)
 
 
-def _spread(layout: FlatMap, groups: list[str], palette: tuple[str, ...]) -> dict[str, str]:
+def _spread(layout: Layout, groups: list[str], palette: tuple[str, ...]) -> dict[str, str]:
     """Give each group a colour of its own. If there are too few, repeat them far apart."""
     if len(groups) <= len(palette):
         return dict(zip(groups, palette, strict=False))
@@ -253,7 +253,7 @@ def _spread(layout: FlatMap, groups: list[str], palette: tuple[str, ...]) -> dic
     return chosen
 
 
-def cell_colours(layout: FlatMap, of_nodes: np.ndarray, in_full: bool = False) -> np.ndarray:
+def cell_colours(layout: Layout, of_nodes: np.ndarray, in_full: bool = False) -> np.ndarray:
     """Return the fill of each node's cell, given the nodes' colours, which are paler under a network."""
     if layout.settings.style == "no-background" and not in_full:
         return colours.solid(colours.WHITE, len(of_nodes))
@@ -264,11 +264,11 @@ def cell_colours(layout: FlatMap, of_nodes: np.ndarray, in_full: bool = False) -
     return fill
 
 
-def _shadow(layout: FlatMap) -> str:
+def _shadow(layout: Layout) -> str:
     return "#f4f4f4" if layout.settings.style == "greyscale" else SHADOW
 
 
-def region_section(layout: FlatMap, of_nodes: np.ndarray) -> Section:
+def region_section(layout: Layout, of_nodes: np.ndarray) -> Section:
     """Name the background regions, each beside its colours."""
     if is_circuit(layout) and (key := _key(layout, of_nodes)):
         return Section(REGIONS, key)
@@ -295,7 +295,7 @@ def region_section(layout: FlatMap, of_nodes: np.ndarray) -> Section:
     return Section(REGIONS, entries)
 
 
-def _key(layout: FlatMap, of_nodes: np.ndarray) -> list[Entry]:
+def _key(layout: Layout, of_nodes: np.ndarray) -> list[Entry]:
     """A circuit's few labels are spelt out, if they need it."""
     entries = {}
     for number, (node, text) in enumerate(zip(layout.nodes, label_texts(layout), strict=True)):
@@ -305,7 +305,7 @@ def _key(layout: FlatMap, of_nodes: np.ndarray) -> list[Entry]:
     return [entries[text] for text in sorted(entries, key=str.casefold)]
 
 
-def _families(layout: FlatMap, of_nodes: np.ndarray) -> list[Entry]:
+def _families(layout: Layout, of_nodes: np.ndarray) -> list[Entry]:
     """Explain the colours by the labels' first words, such as Schaefer's "Vis", if they follow those."""
     shown = [number for number, node in enumerate(layout.nodes) if not node.shadow]
     prefix = shared_prefix([layout.nodes[number].label for number in shown])
@@ -333,11 +333,11 @@ def _typical(of_members: np.ndarray) -> np.ndarray:
 # The sagittal view, in which both sides share the cells.
 
 
-def sides_share_cells(layout: FlatMap) -> bool:
-    return layout.view == "sagittal" and {"L", "R"} <= {node.side for node in layout.nodes if not node.shadow}
+def sides_share_cells(layout: Layout) -> bool:
+    return not layout.view.mirrored and {"L", "R"} <= {node.side for node in layout.nodes if not node.shadow}
 
 
-def drawn_once(layout: FlatMap) -> FlatMap:
+def drawn_once(layout: Layout) -> Layout:
     """Hide the right side of a circuit whose sides are alike, or each projection would look like two."""
     if not sides_share_cells(layout) or layout.values:
         return layout
@@ -361,7 +361,7 @@ def drawn_once(layout: FlatMap) -> FlatMap:
     return replace(half, edges=tuple(edge for edge in layout.edges if not hidden[layout.index[edge.source]]))
 
 
-def among_shown(layout: FlatMap, edges: Edges) -> Edges:
+def among_shown(layout: Layout, edges: Edges) -> Edges:
     return edges.take(layout.shown[edges.source] & layout.shown[edges.target])
 
 
@@ -370,10 +370,10 @@ def _listed(edges: Edges, numbers: np.ndarray) -> Counter[tuple[object, ...]]:
     return Counter(zip(*pairs.T.tolist(), edges.weight.tolist(), edges.types, strict=True))
 
 
-def side_section(layout: FlatMap, is_halved: bool, has_dots: bool) -> Section:
+def side_section(layout: Layout, is_halved: bool, has_dots: bool) -> Section:
     """Nothing else on a map seen from the side says which hemisphere it shows."""
     white, sides = colours.rgba([colours.WHITE])[0], {node.side for node in layout.nodes if not node.shadow}
-    if layout.view != "sagittal" or sides == {None}:
+    if layout.view.mirrored or sides == {None}:
         return Section("Side", [])
     if sides_share_cells(layout):
         return Section("Side", [Entry("Left", white, "disc"), Entry("Right", white, "diamond")] * has_dots)

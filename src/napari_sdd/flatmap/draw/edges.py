@@ -13,7 +13,7 @@ import numpy as np
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.labels.plan import MapLettering
 from napari_sdd.flatmap.labels.wording import dot_radii, is_circuit, map_unit, usual_dot
-from napari_sdd.flatmap.model import FlatMap, MapEdge
+from napari_sdd.flatmap.model import Layout, MapEdge
 from napari_sdd.flatmap.routing import route_edges
 from napari_sdd.scene import colours
 from napari_sdd.scene.legend import Entry, Section
@@ -124,7 +124,7 @@ class EdgeScale:
         kinds = tuple(sorted(set(zip(types, (weights < 0).tolist(), strict=True)))) if any(types) else ()
         return cls(magnitudes, strengths, median, signs, crowding, kinds=kinds)
 
-    def ink(self, layout: FlatMap, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def ink(self, layout: Layout, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return an opacity and a width for each weight. Few edges differ more in width, many in opacity."""
         strength = np.interp(abs(weights), self.magnitudes, self.strengths)
         if len(self.magnitudes) == 1:
@@ -135,7 +135,7 @@ class EdgeScale:
         opacity = faintest + (0.98 - 0.28 * self.crowding - faintest) * strength ** (1 + self.crowding)
         return opacity, self.width(layout) * (0.55 + 0.8 * strength)
 
-    def width(self, layout: FlatMap) -> float:
+    def width(self, layout: Layout) -> float:
         unit = map_unit(layout)
         return (
             0.64
@@ -144,7 +144,7 @@ class EdgeScale:
             * (1 - 0.5 * self.crowding)
         )
 
-    def styles(self, layout: FlatMap) -> dict[tuple[str, bool], EdgeStyle]:
+    def styles(self, layout: Layout) -> dict[tuple[str, bool], EdgeStyle]:
         """Return the style of each type and sign. Without types, colour or dashes tell the sign."""
         grey = layout.settings.style == "greyscale"
         if self.kinds:
@@ -160,7 +160,7 @@ def _stretched(values: np.ndarray) -> np.ndarray:
     return (values - values[0]) / max(values[-1] - values[0], 1e-300)
 
 
-def edge_marks(layout: FlatMap, edges: Sequence[MapEdge], scale: EdgeScale) -> tuple[Paths, ...]:
+def edge_marks(layout: Layout, edges: Sequence[MapEdge], scale: EdgeScale) -> tuple[Paths, ...]:
     """Return a mark for each kind of line, such as "dashed edges", with the strongest edges on top."""
     styles = scale.styles(layout)
     plain = EdgeStyle("", colours.INK)
@@ -205,7 +205,7 @@ def casing(mark: Paths, point: float) -> Paths:
     )
 
 
-def edge_sections(layout: FlatMap, scale: EdgeScale) -> list[Section]:
+def edge_sections(layout: Layout, scale: EdgeScale) -> list[Section]:
     """Show each type, and the strongest, the median and the weakest edge as they are drawn."""
     if not scale.signs:
         return []
@@ -251,11 +251,11 @@ _CORNERS = {"input": -1 - 1j, "output": 1 - 1j}  # where a marker sits if nothin
 _MARKER, _ORBIT = 0.65, 1.8  # its half-width and its distance from the node's centre, in radii
 
 
-def _dash_colour(layout: FlatMap) -> str:
+def _dash_colour(layout: Layout) -> str:
     return colours.FAINT_INK if layout.settings.style == "greyscale" else _DASHES
 
 
-def _neuron_links(layout: FlatMap) -> Edges:
+def _neuron_links(layout: Layout) -> Edges:
     """Join each neuron's nodes by the shortest tree."""
     members: dict[str, list[int]] = {}
     for number, node in enumerate(layout.nodes):
@@ -274,7 +274,7 @@ def _neuron_links(layout: FlatMap) -> Edges:
     return Edges(source, target, np.ones(len(links)))
 
 
-def neuron_dashes(layout: FlatMap, lettering: MapLettering) -> Paths:
+def neuron_dashes(layout: Layout, lettering: MapLettering) -> Paths:
     routing = layout.settings.edges
     links = route_edges(
         layout, _neuron_links(layout), "organic" if routing == "bundled" else routing, lettering
@@ -291,7 +291,7 @@ def neuron_dashes(layout: FlatMap, lettering: MapLettering) -> Paths:
     )
 
 
-def _roles(layout: FlatMap) -> list[tuple[int, str]]:
+def _roles(layout: Layout) -> list[tuple[int, str]]:
     return [
         (number, role)
         for number, node in enumerate(layout.nodes)
@@ -301,7 +301,7 @@ def _roles(layout: FlatMap) -> list[tuple[int, str]]:
 
 
 def _marker_places(
-    layout: FlatMap, lettering: MapLettering, marked: list[tuple[int, str]], dashes: Paths
+    layout: Layout, lettering: MapLettering, marked: list[tuple[int, str]], dashes: Paths
 ) -> np.ndarray:
     """Put each marker on the rim where it hides no arrowhead, no label, no other dot and no other marker."""
     if not marked:
@@ -327,7 +327,7 @@ def _marker_places(
     return np.column_stack([np.real(places), np.imag(places)])
 
 
-def role_markers(layout: FlatMap, lettering: MapLettering, dashes: Paths) -> Discs:
+def role_markers(layout: Layout, lettering: MapLettering, dashes: Paths) -> Discs:
     marked = _roles(layout)
     numbers, roles = [number for number, _ in marked], [role for _, role in marked]
     radii = dot_radii(layout)[numbers]
@@ -344,7 +344,7 @@ def role_markers(layout: FlatMap, lettering: MapLettering, dashes: Paths) -> Dis
     )
 
 
-def homes_section(layout: FlatMap) -> Section:
+def homes_section(layout: Layout) -> Section:
     """Name the regions that hold the neurons, for maps whose colours show something else."""
     homes = dict.fromkeys(node.region for node in layout.nodes if node.neuron is not None and not node.shadow)
     entries = [
@@ -353,7 +353,7 @@ def homes_section(layout: FlatMap) -> Section:
     return Section("Neurons lie in", entries)
 
 
-def circuit_section(layout: FlatMap) -> Section:
+def circuit_section(layout: Layout) -> Section:
     present = {role for _, role in _roles(layout)}
     entries = [
         Entry(role.capitalize(), colours.rgba([_FILLS[role]])[0], symbol)

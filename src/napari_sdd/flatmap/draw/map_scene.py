@@ -37,7 +37,7 @@ from napari_sdd.flatmap.draw.edges import (
 from napari_sdd.flatmap.draw.values import dot_mark, painting, sized_dots
 from napari_sdd.flatmap.labels.plan import MapLettering
 from napari_sdd.flatmap.labels.wording import dot_radii, is_circuit, map_bounds, usual_dot
-from napari_sdd.flatmap.model import FlatMap, MapEdge, NodeValues
+from napari_sdd.flatmap.model import Layout, MapEdge, NodeValues
 from napari_sdd.flatmap.routing import is_organic, rerouted, route_edges
 from napari_sdd.flatmap.routing.curves import MOST_STEERED
 from napari_sdd.flatmap.settings import Routing
@@ -60,7 +60,7 @@ _MOST_AVOIDED = 1500  # more edges than this leave the names of areas no way to 
 
 
 def lettering_marks(
-    layout: FlatMap,
+    layout: Layout,
     lettering: MapLettering,
     fills: np.ndarray,
     edges: Callable[[], Sequence[MapEdge]],
@@ -86,7 +86,7 @@ def lettering_marks(
 
 
 def _text_marks(
-    layout: FlatMap, lettering: MapLettering, fills: np.ndarray, lines: list[np.ndarray]
+    layout: Layout, lettering: MapLettering, fills: np.ndarray, lines: list[np.ndarray]
 ) -> dict[str, Texts]:
     paper = np.vstack([fills, colours.rgba([colours.WHITE])])
 
@@ -132,7 +132,7 @@ def _text_marks(
     return {each.name: each for each in marks}
 
 
-def _leader_mark(layout: FlatMap, lettering: MapLettering) -> Paths:
+def _leader_mark(layout: Layout, lettering: MapLettering) -> Paths:
     leaders = sorted(lettering.nodes.leaders.items())
     return Paths(
         "leaders",
@@ -143,7 +143,7 @@ def _leader_mark(layout: FlatMap, lettering: MapLettering) -> Paths:
     )
 
 
-def _remark(layout: FlatMap, lettering: MapLettering) -> str:
+def _remark(layout: Layout, lettering: MapLettering) -> str:
     labels = lettering.nodes
     if not labels.left_out:
         return ""
@@ -169,7 +169,7 @@ _COLOURED_DOT = 1.5  # a dot whose colour is data is this much larger
 
 
 def map_scene(
-    layout: FlatMap,
+    layout: Layout,
     *,
     edges: ShownEdges = None,
     colour_by: NodeValues | None = None,
@@ -191,10 +191,10 @@ class MapPicture:
 
     def __init__(
         self,
-        layout: FlatMap,
+        layout: Layout,
         colour_by: NodeValues | None = None,
         size_by: NodeValues | None = None,
-        like: FlatMap | None = None,
+        like: Layout | None = None,
     ) -> None:
         self._values = [values for values in dict.fromkeys((colour_by, size_by)) if values]
         for values in self._values:

@@ -17,7 +17,7 @@ from napari_sdd.feedback import Option, format_list, note
 from napari_sdd.flatmap.cells.shapes import joined, node_cells
 from napari_sdd.flatmap.draw.map_scene import MapPicture
 from napari_sdd.flatmap.labels.wording import is_circuit, label_texts, named_nodes
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.nodes import NodeParts
 from napari_sdd.flatmap.values.panels import chosen_values, hidden_partners, panel_values, readout
 from napari_sdd.quantities import round_step
@@ -134,7 +134,7 @@ _LEADERS = np.array([0.6, 1.1, 1.7, 2.4, 3.2, 4.2, 5.5, 7.0])  # ems
 class Plate:
     """`pieces` are those of the slice, in the scene's units. `fills` has one for each node of the map."""
 
-    flat: FlatMap
+    flat: Layout
     slice: Slice
     pieces: np.ndarray
     fills: np.ndarray
@@ -278,7 +278,7 @@ _VEIL = 0.7
 _RIMS = (colours.HIGHLIGHT, "#00a6d6", "#d6009a")
 
 
-def slices_scene(flat: FlatMap, slices: Sequence[Slice], page: Page) -> Scene:
+def slices_scene(flat: Layout, slices: Sequence[Slice], page: Page) -> Scene:
     """One slice stands beside its map. Several stand in rows at one scale, each above its own map."""
     # On a sagittal map one side hides the other, but a slice shows each with its own value.
     whole = replace(flat, values=tuple(replace(values, sided=False) for values in flat.values))
@@ -336,14 +336,14 @@ def _standing_out(fills: np.ndarray) -> str:
     return _RIMS[int(np.minimum(np.quantile(apart, 0.05, axis=1), 0.6).argmax())]
 
 
-def _is_background(flat: FlatMap) -> np.ndarray:
+def _is_background(flat: Layout) -> np.ndarray:
     """An atlas in colour leaves its tracts, ventricles and unassigned voxels grey. With data they count."""
     grey = np.ptp(colours.rgba(node.colour for node in flat.nodes)[:, :3], axis=1) < 0.02
     has_data = bool(flat.values or len(flat.connections) or flat.settings.labels)
     return grey & (not has_data and grey.mean() < 0.5)
 
 
-def _marked_map(flat: FlatMap, each: Slice, colour: str, point: float) -> Scene:
+def _marked_map(flat: Layout, each: Slice, colour: str, point: float) -> Scene:
     """Only the regions that are cut are named. The rest fade, unless their colours are data.
 
     In a circuit every node matters, so all keep their names and colours.

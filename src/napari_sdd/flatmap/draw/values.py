@@ -16,7 +16,7 @@ from napari_sdd.feedback import InputError, Option, format_list
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.draw.background import sides_share_cells
 from napari_sdd.flatmap.labels.wording import map_bounds, usual_dot
-from napari_sdd.flatmap.model import FlatMap, NodeValues, SharedValues, pool_of
+from napari_sdd.flatmap.model import Layout, NodeValues, SharedValues, pool_of
 from napari_sdd.flatmap.settings import PaintSettings
 from napari_sdd.flatmap.values.panels import CATEGORIES, panel_values, require_numbers, sides_differ
 from napari_sdd.scene import colours
@@ -134,7 +134,7 @@ _NO_VALUE, _FAILED = "#e9e9e9", "#cfcfcf"
 class ValueColours:
     """A table of values fills the cells, and `colour_by` then colours only the dots."""
 
-    layout: FlatMap
+    layout: Layout
     values: NodeValues
     colours: np.ndarray  # for each node
     blocks: list[Block]
@@ -157,7 +157,7 @@ class ValueColours:
         )
 
 
-def painting(layout: FlatMap, colour_by: NodeValues | None = None) -> ValueColours | None:
+def painting(layout: Layout, colour_by: NodeValues | None = None) -> ValueColours | None:
     """Paint the map's first panel of values, and what its nodes are coloured by."""
     if not layout.values:
         return ValueColours(layout, colour_by, *_dot_colours(layout, colour_by), False) if colour_by else None
@@ -206,7 +206,7 @@ def _is_blank(values: NodeValues) -> np.ndarray:
     return blank | [each is None for each in values.passes] if values.masks and values.passes else blank
 
 
-def _dot_colours(layout: FlatMap, values: NodeValues) -> tuple[np.ndarray, list[Block]]:
+def _dot_colours(layout: Layout, values: NodeValues) -> tuple[np.ndarray, list[Block]]:
     """Return a colour for each node's dot, and the legend."""
     settings = PaintSettings() if layout.values else layout.settings
     title = settings.bar_title or values.title
@@ -221,7 +221,7 @@ def _dot_colours(layout: FlatMap, values: NodeValues) -> tuple[np.ndarray, list[
 
 
 def _coloured(
-    layout: FlatMap, values: NodeValues, settings: PaintSettings, title: str, fills: bool = False
+    layout: Layout, values: NodeValues, settings: PaintSettings, title: str, fills: bool = False
 ) -> tuple[np.ndarray, list[Block]]:
     """Shadows have no say in the scale."""
     greyscale, pool = layout.settings.style == "greyscale", pool_of(values)
@@ -261,7 +261,7 @@ def _natural_order(text: str) -> list[tuple[int, str]]:
     return [*((int(digits or 0), rest.lower()) for digits, rest in parts), (0, text)]
 
 
-def value_radii(layout: FlatMap, values: NodeValues) -> tuple[np.ndarray, Section]:
+def value_radii(layout: Layout, values: NodeValues) -> tuple[np.ndarray, Section]:
     """Return radii whose areas rise linearly with the values, as large as fits, and the legend."""
     from scipy.spatial import KDTree
 
@@ -293,7 +293,7 @@ def value_radii(layout: FlatMap, values: NodeValues) -> tuple[np.ndarray, Sectio
 _LARGEST = 0.62  # of a usual node's room, which leaves some for its label
 
 
-def dot_mark(layout: FlatMap, radii: np.ndarray, colour: np.ndarray, tips: Sequence[str]) -> Discs:
+def dot_mark(layout: Layout, radii: np.ndarray, colour: np.ndarray, tips: Sequence[str]) -> Discs:
     """Where both sides share the cells, the right side's dots are diamonds."""
     nodes = np.flatnonzero(radii > 0).tolist()
     shapes = [layout.nodes[node].side == "R" for node in nodes] if sides_share_cells(layout) else []
@@ -310,7 +310,7 @@ def dot_mark(layout: FlatMap, radii: np.ndarray, colour: np.ndarray, tips: Seque
     )
 
 
-def sized_dots(layout: FlatMap, values: NodeValues) -> tuple[np.ndarray, Section]:
+def sized_dots(layout: Layout, values: NodeValues) -> tuple[np.ndarray, Section]:
     radii, section = value_radii(layout, values)
     shrink = min(1.0, _LARGEST * float(np.median(layout.radii[layout.shown])) / (radii.max() or 1))
     entries = [replace(entry, size=entry.size and entry.size * shrink) for entry in section.entries]

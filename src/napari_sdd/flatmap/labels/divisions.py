@@ -13,7 +13,7 @@ import shapely
 from napari_sdd.atlas.regions import Side, split_side
 from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
 from napari_sdd.flatmap.labels.wording import capitalised, group_titles, map_bounds
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.model import Layout
 from napari_sdd.scene.labels import (
     Candidates,
     CandidateSearch,
@@ -41,7 +41,7 @@ class DivisionTree(NamedTuple):
     whole: int | None  # the id of the region that its background region and others like it make up
 
 
-def nesting(layout: FlatMap) -> list[DivisionTree]:
+def nesting(layout: Layout) -> list[DivisionTree]:
     regions, nodes = layout.regions, layout.nodes
     names = {key: split_side(region.acronym)[1] for key, region in regions.items()}
     steps = [regions.path(node.region) if node.region in regions else () for node in nodes]
@@ -110,12 +110,12 @@ class AreaName(NamedTuple):
     is_context: bool
 
 
-def area_names(layout: FlatMap, ground: RegionRaster) -> list[AreaName]:
+def area_names(layout: Layout, ground: RegionRaster) -> list[AreaName]:
     """Return what could be named on each side, the largest first."""
     titles = group_titles(layout)
     members: dict[tuple[str, str, Side | None], list[int]] = defaultdict(list)
     for number, (node, place) in enumerate(zip(layout.nodes, nesting(layout), strict=True)):
-        side = None if layout.view == "sagittal" else node.side
+        side = None if not layout.view.mirrored else node.side
         if not ground.areas[number] or layout.regions.roots == [node.region]:
             continue
         part = "" if place.part is None else split_side(layout.regions[place.part].name)[1]
@@ -151,7 +151,7 @@ def area_names(layout: FlatMap, ground: RegionRaster) -> list[AreaName]:
 
 
 def place_area_names(
-    layout: FlatMap,
+    layout: Layout,
     ground: RegionRaster,
     point: float,
     sizes: list[float],
@@ -231,7 +231,7 @@ def _first_clear(
 class _Rim:
     """Even steps along the outline, each with the way along it, the way out, and the cell within."""
 
-    def __init__(self, layout: FlatMap, ground: RegionRaster, point: float) -> None:
+    def __init__(self, layout: Layout, ground: RegionRaster, point: float) -> None:
         self._bounds, self._outline = (
             map_bounds(layout),
             outline_shape(layout).buffer(0.7 * point, quad_segs=2),

@@ -13,7 +13,7 @@ import shapely
 from napari_sdd.atlas.regions import Region, split_side
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.labels.wording import is_circuit, label_sizes, map_bounds
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.model import Layout
 from napari_sdd.scene.labels import (
     Candidates,
     CandidateSearch,
@@ -56,7 +56,7 @@ _BY_A_DOT = np.array(
 _LEADERS = np.array([0.25, 0.9, 1.6, 2.4])  # ems from a dot to its label; a longer leader is hard to follow
 
 
-def edge_headings(layout: FlatMap) -> np.ndarray:
+def edge_headings(layout: Layout) -> np.ndarray:
     """Return per node and heading, from 0 to 1, how much a label there would lie on the node's own edges.
 
     They are the strongest edges whatever the threshold, so that labels keep still while it changes.
@@ -155,7 +155,7 @@ class CellSpots:
 
 
 def place_parents(
-    layout: FlatMap,
+    layout: Layout,
     unnamed: list[int],
     twins: np.ndarray,
     cells: CellSpots,
@@ -217,7 +217,7 @@ class NodeLabels:
 
     def __init__(
         self,
-        layout: FlatMap,
+        layout: Layout,
         texts: Sequence[str],
         ground: RegionRaster,
         dots: np.ndarray,

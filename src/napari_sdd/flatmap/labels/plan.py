@@ -20,7 +20,7 @@ from napari_sdd.flatmap.labels.wording import (
     map_unit,
     printed_texts,
 )
-from napari_sdd.flatmap.model import Area, FlatMap
+from napari_sdd.flatmap.model import Area, Layout
 from napari_sdd.scene import colours
 from napari_sdd.scene.colours import FAINT_INK, solid
 from napari_sdd.scene.figure import text_size
@@ -40,12 +40,10 @@ from napari_sdd.scene.text import (
 
 # The letters round a map that say which way is which.
 
-# The directions at the map's left, top, right and bottom.
-_DIRECTIONS = {"transversal": "LARP", "coronal": "LSRI", "sagittal": "ASPI", "unfolded": "LARP"}
 _SLIDES = np.array([0, *(sign * share for share in np.linspace(0.04, 0.47, 12) for sign in (1, -1))])
 
 
-def orientation_mark(layout: FlatMap, point: float) -> Texts:
+def orientation_mark(layout: Layout, point: float) -> Texts:
     """Where the margin is too narrow, letters at the sides slide to where the outline leaves room."""
     left, top, right, bottom = bounds = map_bounds(layout)
     size, outline = text_size(8, bounds, point), outline_shape(layout)
@@ -68,9 +66,9 @@ def orientation_mark(layout: FlatMap, point: float) -> Texts:
     return placed_texts("orientation", placed, solid(FAINT_INK, len(placed)), bold=True)
 
 
-def _words(layout: FlatMap) -> list[str]:
-    words = list(_DIRECTIONS[layout.view])
-    if (side := layout.settings.side) != "both" and layout.view != "sagittal":
+def _words(layout: Layout) -> list[str]:
+    words = list(layout.view.letters)
+    if (side := layout.settings.side) != "both" and layout.view.mirrored:
         words[2 if side == "L" else 0] = "medial"
     return words
 
@@ -83,7 +81,7 @@ _FROM_THE_MIDDLE = np.argsort(abs(np.arange(_STEPS) - _STEPS // 2), kind="stable
 
 
 def seam_marks(
-    layout: FlatMap, ground: RegionRaster, point: float, taken: OccupiedBoxes
+    layout: Layout, ground: RegionRaster, point: float, taken: OccupiedBoxes
 ) -> tuple[Paths, Texts]:
     """Return "seams" and "seam letters", and take their room."""
     unit, bounds = map_unit(layout), map_bounds(layout)
@@ -135,7 +133,7 @@ class _Request:
     key: tuple[object, ...]
     point: float
     printed: bool
-    layout: FlatMap = field(compare=False)
+    layout: Layout = field(compare=False)
     texts: list[str] = field(compare=False)
     dots: np.ndarray = field(compare=False)
     headings: np.ndarray = field(compare=False)
@@ -144,7 +142,7 @@ class _Request:
 @dataclass(frozen=True)
 class _Cells:
     areas: tuple[Area, ...]
-    layout: FlatMap = field(compare=False)
+    layout: Layout = field(compare=False)
 
 
 class MapLettering:
@@ -176,7 +174,7 @@ class MapLettering:
 
     @staticmethod
     def of(
-        layout: FlatMap, point: float | None = None, dots: np.ndarray | None = None, printed: bool = True
+        layout: Layout, point: float | None = None, dots: np.ndarray | None = None, printed: bool = True
     ) -> MapLettering:
         """By default, for a full page and plain dots. Only in print do labels leave their cells."""
         point = point or Page().point(map_bounds(layout))
@@ -204,7 +202,7 @@ class MapLettering:
         )
         return _remembered(_Request(key, float(f"{point:.9g}"), printed, layout, texts, dots, headings))
 
-    def area_names(self, layout: FlatMap, lines: list[np.ndarray]) -> list[tuple[AreaName, PlacedLabel]]:
+    def area_names(self, layout: Layout, lines: list[np.ndarray]) -> list[tuple[AreaName, PlacedLabel]]:
         """Return the names of this layout's background regions, in the room that labels and `lines` leave."""
         groups = tuple((node.group, node.label, node.name) for node in layout.nodes)
         key = (groups, tuple(group_titles(layout).values()), b"".join(line.tobytes() for line in lines))

@@ -17,7 +17,7 @@ from napari_sdd.atlas.name_index import RegionIndex
 from napari_sdd.atlas.regions import RegionSide, split_side
 from napari_sdd.atlas.selection import places_called, places_listed
 from napari_sdd.feedback import InputError, Option, format_list, note
-from napari_sdd.flatmap.model import Caption, FlatMap
+from napari_sdd.flatmap.model import Caption, Layout
 from napari_sdd.scene.marks import FULL_SIDE, SMALLEST, Bounds
 from napari_sdd.scene.text import shared_prefix, text_width
 
@@ -28,12 +28,12 @@ _MARGIN = 19.0  # thousandths of the map, for orientation letters and the names 
 _FOR_SEAMS = 8.0
 
 
-def map_unit(layout: FlatMap) -> float:
+def map_unit(layout: Layout) -> float:
     """Return a thousandth of the map's longer side. A network without shadows may be small."""
     return float(np.ptp(np.vstack(layout.outline), axis=0).max()) / 1000
 
 
-def map_bounds(layout: FlatMap) -> Bounds:
+def map_bounds(layout: Layout) -> Bounds:
     points, margin = (
         np.vstack([*layout.outline, layout.positions]),
         (_MARGIN + _FOR_SEAMS * bool(layout.seams)) * map_unit(layout),
@@ -42,12 +42,12 @@ def map_bounds(layout: FlatMap) -> Bounds:
     return left, top, right, bottom
 
 
-def is_circuit(layout: FlatMap) -> bool:
+def is_circuit(layout: Layout) -> bool:
     """With a network of few nodes, each name and edge matters, and is drawn large."""
     return bool(len(layout.connections)) and int(layout.shown.sum()) <= _MOST_IN_A_CIRCUIT
 
 
-def usual_dot(layout: FlatMap) -> float:
+def usual_dot(layout: Layout) -> float:
     """Return the radius of a node's dot: smaller where there are more, or where they have little room."""
     room = layout.radii[layout.shown]
     by_count = map_unit(layout) * float(np.clip(2.0 * (422 / max(len(room), 1)) ** 0.38, 1.2, 7.0))
@@ -58,7 +58,7 @@ def usual_dot(layout: FlatMap) -> float:
     )
 
 
-def dot_radii(layout: FlatMap) -> np.ndarray:
+def dot_radii(layout: Layout) -> np.ndarray:
     """Return the radius at which edges end. Shadows have no dot."""
     return np.minimum(layout.radii, usual_dot(layout))
 
@@ -70,7 +70,7 @@ _FILLED = 0.3  # the share of its cell that a usual label may cover
 _LARGE_CELL = 2.2  # times the median
 
 
-def label_sizes(layout: FlatMap, texts: Sequence[str], areas: np.ndarray, side: float) -> list[list[float]]:
+def label_sizes(layout: Layout, texts: Sequence[str], areas: np.ndarray, side: float) -> list[list[float]]:
     """Return the sizes to try for each text, given its cell's area and the map's longer side in points.
 
     Most labels get one size, which suits the usual cell and name. Large cells get the next.
@@ -91,7 +91,7 @@ def label_sizes(layout: FlatMap, texts: Sequence[str], areas: np.ndarray, side: 
     return [[_STEPS[step] for step in sorted({first, *smaller}, reverse=True)] for first in firsts]
 
 
-def area_name_sizes(layout: FlatMap, side: float) -> list[float]:
+def area_name_sizes(layout: Layout, side: float) -> list[float]:
     wanted = (7, 6, SMALLEST) if is_circuit(layout) else (6, SMALLEST)
     return [size * max(1, side / FULL_SIDE) for size in (wanted if side > FULL_SIDE / 2 else wanted[1:])]
 
@@ -104,7 +104,7 @@ def _step(points: float) -> int:
 # What a map's labels say, and which nodes get one.
 
 
-def label_texts(layout: FlatMap) -> list[str]:
+def label_texts(layout: Layout) -> list[str]:
     """Return each node's label without its side: the user's own, or else its acronym or its full name."""
     in_full = layout.settings.label_text == "name"
     texts = []
@@ -119,7 +119,7 @@ def label_texts(layout: FlatMap) -> list[str]:
     ]
 
 
-def printed_texts(layout: FlatMap) -> list[str]:
+def printed_texts(layout: Layout) -> list[str]:
     """Return the labels as they are printed; empty for a node that is not to have one.
 
     A label says the side only where the place does not. Two nodes that share a cell share a label.
@@ -127,7 +127,7 @@ def printed_texts(layout: FlatMap) -> list[str]:
     texts, named = label_texts(layout), named_nodes(layout)
     two_sided = len({node.side for node in layout.nodes if not node.shadow} - {None}) > 1
     left, _, right, _ = map_bounds(layout)
-    halved = layout.view != "sagittal" and abs(left + right) < 0.2 * (right - left)
+    halved = layout.view.mirrored and abs(left + right) < 0.2 * (right - left)
     printed = []
     for number, node in enumerate(layout.nodes):
         partner = layout.index.get(node.partner or "", number)
@@ -142,7 +142,7 @@ def printed_texts(layout: FlatMap) -> list[str]:
     return printed
 
 
-def named_nodes(layout: FlatMap) -> np.ndarray:
+def named_nodes(layout: Layout) -> np.ndarray:
     """Say of each node whether the setting `labels` asks for its name. A region stands for all within it."""
     named = np.zeros(len(layout.nodes), bool)
     words = layout.settings.labels or ("all",)
@@ -167,7 +167,7 @@ class NodeNames:
     The names in `listed`, from the table `source`, are matched together, so they may share an affix.
     """
 
-    def __init__(self, layout: FlatMap, listed: Sequence[str] = (), source: str = "") -> None:
+    def __init__(self, layout: Layout, listed: Sequence[str] = (), source: str = "") -> None:
         self._layout = layout
         self._own: dict[tuple[bool, str], set[int]] = defaultdict(set)
         self._held: dict[tuple[bool, str], set[int]] = defaultdict(set)
@@ -232,7 +232,7 @@ class NodeNames:
         return (True, name) if (True, name) in self._held else (False, name.casefold())
 
 
-def group_titles(layout: FlatMap) -> dict[str, str]:
+def group_titles(layout: Layout) -> dict[str, str]:
     """Return the full name of each background region that is an acronym."""
     names = {region.acronym: region.name for region in layout.regions.values()}
     full = {node.group: names.get(node.group) or node.group for node in layout.nodes}
@@ -247,7 +247,7 @@ def capitalised(name: str) -> str:
 # The user's own labels, colours and places of labels, and the key from labels to full names.
 
 
-def move_label(layout: FlatMap, node: str, x: float, y: float) -> FlatMap:
+def move_label(layout: Layout, node: str, x: float, y: float) -> Layout:
     """Put the middle of a node's label at a point. Off its cell, it gets a leader."""
     if node not in layout.index:
         raise InputError(f"The map has no node {node!r}. Its ids are {format_list(layout.index)}.")
@@ -256,7 +256,7 @@ def move_label(layout: FlatMap, node: str, x: float, y: float) -> FlatMap:
     return _changed(layout, {node: {"at": (float(x), float(y))}})
 
 
-def relabelled(layout: FlatMap, rows: Mapping[str, Caption], source: str) -> FlatMap:
+def relabelled(layout: Layout, rows: Mapping[str, Caption], source: str) -> Layout:
     """Give nodes the text and colour of the rows that name them. A region's colour goes to all within it."""
     names = NodeNames(layout, list(rows), source)
     if unknown := [name for name in rows if not names.within(name)]:
@@ -279,12 +279,12 @@ def relabelled(layout: FlatMap, rows: Mapping[str, Caption], source: str) -> Fla
     return _changed(layout, changes)
 
 
-def _changed(layout: FlatMap, changes: Mapping[str, Mapping[str, Any]]) -> FlatMap:
+def _changed(layout: Layout, changes: Mapping[str, Mapping[str, Any]]) -> Layout:
     new = {key: replace(layout.captions.get(key, Caption()), **own) for key, own in changes.items()}
     return replace(layout, captions={**layout.captions, **new})
 
 
-def key_columns(layout: FlatMap) -> dict[str, list[str]]:
+def key_columns(layout: Layout) -> dict[str, list[str]]:
     """Return a row for each label, in the order of the alphabet. Edited, it can be read back as labels."""
     titles, texts, rows = group_titles(layout), label_texts(layout), []
     for node, text in zip(layout.nodes, texts, strict=True):

@@ -17,6 +17,7 @@ from napari_sdd.flatmap.place.outline import (
 )
 from napari_sdd.flatmap.place.sites import Mesh, Problem, push_apart, separations
 from napari_sdd.flatmap.settings import MapSettings
+from napari_sdd.flatmap.views import View
 
 # Lengths are in pitches, so one set of defaults serves maps of any size.
 _REACH = 2.2
@@ -27,7 +28,7 @@ _ANCHOR = 0.01
 def place_unfitted(projection: Projection, node_set: NodeSet, settings: MapSettings) -> Placement:
     by_forces = settings.method == "forces"
     folding = HomologuePairing.of(
-        node_set.anatomy, node_set.counterpart, settings.view, mirror=None if by_forces else False
+        node_set.anatomy, node_set.counterpart, View(settings.view), mirror=None if by_forces else False
     )
     problem = folding.problem(
         node_set.anatomy, projection, trace_outline(projection, node_set.anatomy.owner >= 0)

@@ -11,10 +11,9 @@ from scipy.spatial import KDTree
 from shapely import affinity
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.voxels import VIEW_AXES
 from napari_sdd.flatmap.levels import Anatomy
 from napari_sdd.flatmap.place.sites import Problem
-from napari_sdd.flatmap.settings import View
+from napari_sdd.flatmap.views import View
 
 # Project the brain onto the map's plane, and trace its silhouette.
 
@@ -41,7 +40,7 @@ class Projection:
 
     @classmethod
     def of(cls, atlas: Atlas, view: View) -> Projection:
-        survey, plane = atlas.survey, list(VIEW_AXES[view][:2])
+        survey, plane = atlas.survey, list(view.axes[:2])
         if survey.samples is not None:
             ends = np.array([survey.samples.min(axis=0), survey.samples.max(axis=0)])
         else:
@@ -53,11 +52,11 @@ class Projection:
         return cls(atlas, view, origin, MAP_SIZE / ((high - low).max() or 1.0))
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        return (points[:, VIEW_AXES[self.view][:2]] - self.origin) * self.zoom
+        return (points[:, self.view.axes[:2]] - self.origin) * self.zoom
 
     def from_indices(self, indices: np.ndarray) -> np.ndarray:
         """Convert voxel indices along the map's two axes."""
-        plane = list(VIEW_AXES[self.view][:2])
+        plane = list(self.view.axes[:2])
         shift = np.array([self.atlas.survey.midline, 0, 0])[plane]
         return ((indices - shift) * self.atlas.standard_spacing[plane] - self.origin) * self.zoom
 
@@ -66,7 +65,7 @@ def trace_outline(projection: Projection, parts: np.ndarray) -> shapely.Geometry
     """Return the smoothed silhouette of the parts that the mask picks."""
     survey = projection.atlas.survey
     if survey.samples is not None:
-        points = survey.samples[parts[survey.sample_part]][:, VIEW_AXES[projection.view][:2]]
+        points = survey.samples[parts[survey.sample_part]][:, projection.view.axes[:2]]
         return smoothed(_cloud_shape(projection.from_indices(points)))
     return smoothed(shapely.transform(_pixel_shape(_silhouette(projection, parts)), projection.from_indices))
 
@@ -93,7 +92,7 @@ def lie_under(projection: Projection, group: np.ndarray, count: int, points: np.
 def _silhouette(projection: Projection, parts: np.ndarray) -> np.ndarray:
     """A pixel is covered if it lies within some part's span in its row, and in its column."""
     slices = projection.atlas.survey.slices
-    x, y, _ = VIEW_AXES[projection.view]
+    x, y, _ = projection.view.axes
     covers = []
     for axis, other in ((x, y), (y, x)):
         table = slices[axis]
@@ -213,7 +212,7 @@ class HomologuePairing:
         if mirror is None:
             mirror = (partner >= 0).sum() >= max(_SYMMETRIC * np.count_nonzero(signs), 1)
         kind: Literal["mirror", "beside", "none"] = (
-            "beside" if view == "sagittal" else "mirror" if mirror else "none"
+            "beside" if not view.mirrored else "mirror" if mirror else "none"
         )
         follows = (signs > 0) & (partner >= 0) & (kind != "none")
         leader, item = np.unique(np.where(follows, partner, np.arange(len(signs))), return_inverse=True)

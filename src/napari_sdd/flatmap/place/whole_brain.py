@@ -26,7 +26,8 @@ from napari_sdd.flatmap.place.outline import (
     trace_outline,
 )
 from napari_sdd.flatmap.place.sites import Problem, beside_offset, voronoi_cells
-from napari_sdd.flatmap.settings import MapSettings, View
+from napari_sdd.flatmap.settings import MapSettings
+from napari_sdd.flatmap.views import View
 
 # The whole-brain map, with a site for every label. All fitted maps of an atlas derive from it.
 #
@@ -82,7 +83,7 @@ def cached_on_atlas(atlas: Atlas, solve: Callable[..., Solved], *arguments: Hash
 
 
 def whole_brain(atlas: Atlas, settings: MapSettings) -> WholeBrain:
-    return cached_on_atlas(atlas, _solve, settings.view, settings.closeness)
+    return cached_on_atlas(atlas, _solve, View(settings.view), settings.closeness)
 
 
 def _solve(atlas: Atlas, view: View, closeness: str) -> WholeBrain:

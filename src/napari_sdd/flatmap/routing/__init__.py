@@ -10,14 +10,14 @@ import numpy as np
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.labels.plan import MapLettering
 from napari_sdd.flatmap.labels.wording import dot_radii
-from napari_sdd.flatmap.model import FlatMap, MapEdge, Point
+from napari_sdd.flatmap.model import Layout, MapEdge, Point
 from napari_sdd.flatmap.routing.curves import MOST_STEERED, bundled_paths, organic_paths
 from napari_sdd.flatmap.routing.obstacles import as_points, direct_paths
 from napari_sdd.flatmap.settings import Routing
 
 
 def route_edges(
-    layout: FlatMap, edges: Edges, routing: Routing, lettering: MapLettering | None = None
+    layout: Layout, edges: Edges, routing: Routing, lettering: MapLettering | None = None
 ) -> tuple[MapEdge, ...]:
     """Return a path for each edge, in the order given, clear of the dots and labels of a full page."""
     ids, paths = [node.id for node in layout.nodes], _paths(layout, edges, routing, lettering)
@@ -34,7 +34,7 @@ def route_edges(
 
 
 def rerouted(
-    layout: FlatMap, edges: Sequence[MapEdge], routing: Routing, lettering: MapLettering
+    layout: Layout, edges: Sequence[MapEdge], routing: Routing, lettering: MapLettering
 ) -> tuple[MapEdge, ...]:
     paths = _paths(layout, numbered(layout, edges), routing, lettering)
     return tuple(
@@ -48,7 +48,7 @@ def is_organic(routing: Routing, count: int) -> bool:
 
 
 def _paths(
-    layout: FlatMap, edges: Edges, routing: Routing, lettering: MapLettering | None
+    layout: Layout, edges: Edges, routing: Routing, lettering: MapLettering | None
 ) -> Sequence[tuple[Point, ...]]:
     if not len(edges):
         return ()
@@ -66,7 +66,7 @@ def _paths(
     )
 
 
-def numbered(layout: FlatMap, edges: Sequence[MapEdge]) -> Edges:
+def numbered(layout: Layout, edges: Sequence[MapEdge]) -> Edges:
     """Return drawn edges as edges between node numbers, to be routed anew."""
     ends = np.array([(layout.index[edge.source], layout.index[edge.target]) for edge in edges], np.int64)
     source, target = ends.reshape(-1, 2).T

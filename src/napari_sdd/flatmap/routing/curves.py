@@ -17,7 +17,7 @@ from napari_sdd.feedback import progress
 from napari_sdd.flatmap.cells.shapes import outline_shape
 from napari_sdd.flatmap.labels.plan import MapLettering
 from napari_sdd.flatmap.labels.wording import is_circuit, map_bounds, usual_dot
-from napari_sdd.flatmap.model import FlatMap, Point
+from napari_sdd.flatmap.model import Layout, Point
 from napari_sdd.flatmap.routing.obstacles import (
     DistanceField,
     Obstacles,
@@ -418,7 +418,7 @@ _LEVELS = 2  # per end; more make the curves wander
 _DETOUR = 1.3  # the longest course, over the straight distance
 
 
-def bundled_paths(layout: FlatMap, lettering: MapLettering, edges: Edges) -> list[tuple[Point, ...]]:
+def bundled_paths(layout: Layout, lettering: MapLettering, edges: Edges) -> list[tuple[Point, ...]]:
     obstacles = obstacles_of(lettering, PIXELS_PER_RADIUS)
     centres = obstacles.centres
     chains, hubs = _hubs(layout, centres)
@@ -442,7 +442,7 @@ def bundled_paths(layout: FlatMap, lettering: MapLettering, edges: Edges) -> lis
     return [routes[key] for key in keys]
 
 
-def _hubs(layout: FlatMap, centres: np.ndarray) -> tuple[list[list[Hashable]], dict[Hashable, complex]]:
+def _hubs(layout: Layout, centres: np.ndarray) -> tuple[list[list[Hashable]], dict[Hashable, complex]]:
     """Return, per node, its background region and the regions below that hold it; and their centres."""
     members: dict[Hashable, list[int]] = {}
     chains: list[list[Hashable]] = []

@@ -19,7 +19,7 @@ from napari_sdd.data.values.measure import words
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.nesting import Quantity
 from napari_sdd.feedback import AmbiguousInputError, InputError, Option, format_list, note
-from napari_sdd.flatmap.model import FlatMap, NodeValues, Rule
+from napari_sdd.flatmap.model import Layout, NodeValues, Rule
 from napari_sdd.quantities import pluralise
 from napari_sdd.scene.text import number_text
 
@@ -43,7 +43,7 @@ class Carrier:
     parts: csr_array  # the share of a divided region's volume that lies in a node
 
     @classmethod
-    def of(cls, layout: FlatMap, quantity: Quantity) -> Self:
+    def of(cls, layout: Layout, quantity: Quantity) -> Self:
         from scipy.sparse import csr_array
 
         nodes, atlas = [RegionSide(node.region, node.side) for node in layout.nodes], quantity.nesting.atlas
@@ -258,7 +258,7 @@ MOST_PANELS = 100
 MIXED = "mixed classes"
 
 
-def parcellation_of(layout: FlatMap) -> Parcellation:
+def parcellation_of(layout: Layout) -> Parcellation:
     """A map that was saved without one knows only its nodes."""
     if layout.parcellation:
         return layout.parcellation
@@ -283,7 +283,7 @@ def read_as_classes(values: Values) -> Values:
     return values.choose(combine="mean", parents="inclusive")
 
 
-def node_values(layout: FlatMap, values: Values, as_classes: bool = False) -> tuple[NodeValues, ...]:
+def node_values(layout: Layout, values: Values, as_classes: bool = False) -> tuple[NodeValues, ...]:
     """Return one for each chosen value and each group. With `as_classes`, numbers are codes."""
     groups, names = values.groups(), values.chosen
     if len(groups) * len(names) > MOST_PANELS:
@@ -304,7 +304,7 @@ def node_values(layout: FlatMap, values: Values, as_classes: bool = False) -> tu
 
 
 def _panels(
-    layout: FlatMap, values: Values, carrier: Carrier, groups: dict[str, np.ndarray], as_classes: bool
+    layout: Layout, values: Values, carrier: Carrier, groups: dict[str, np.ndarray], as_classes: bool
 ) -> Iterator[NodeValues]:
     quantity, name = carrier.quantity, carrier.quantity.name
     test, coverage = values.test(name), values.coverage()
@@ -340,7 +340,7 @@ def _panels(
         )
 
 
-def _classes(layout: FlatMap, carrier: Carrier, subjects: np.ndarray) -> list[Any]:
+def _classes(layout: Layout, carrier: Carrier, subjects: np.ndarray) -> list[Any]:
     """A node has the class that all its regions and subjects have. Codes that all agree stay numbers."""
     found, words = carrier.distinct(subjects), carrier.quantity.classes
     mixed = [node.id for node, codes in zip(layout.nodes, found, strict=True) if len(codes) > 1]
@@ -362,9 +362,7 @@ def _is_sided(quantity: Quantity) -> bool:
     )
 
 
-def _passes(
-    layout: FlatMap, tested: Carrier, subjects: np.ndarray, shown: Sequence[Any]
-) -> list[bool | None]:
+def _passes(layout: Layout, tested: Carrier, subjects: np.ndarray, shown: Sequence[Any]) -> list[bool | None]:
     """A node passes only if all of it does."""
     test, passing = tested.quantity, tested.shown(subjects).round(9)
     if mixed := ((passing > 0) & (passing < 1)).sum():

@@ -10,17 +10,17 @@ import numpy as np
 
 from napari_sdd.data.values.measure import words
 from napari_sdd.feedback import InputError, Option, format_list, note
-from napari_sdd.flatmap.model import FlatMap, MapNode, NodeValues, SharedValues, sharing
+from napari_sdd.flatmap.model import Layout, MapNode, NodeValues, SharedValues, sharing
 
 # Which pictures a map's values make: one for each value and group, or for each side where one hides.
 
 
-def panel_names(layout: FlatMap) -> list[str]:
+def panel_names(layout: Layout) -> list[str]:
     """Return what `show` and `split` can name."""
     return list(_panels(layout))
 
 
-def panel_maps(maps: Sequence[FlatMap]) -> list[FlatMap]:
+def panel_maps(maps: Sequence[Layout]) -> list[Layout]:
     """Return a map for each panel of each of these, under the panel's title. One alone stays as it is."""
     panels = panel_values(maps[0])
     if len(panels) < 2:
@@ -36,7 +36,7 @@ def panel_maps(maps: Sequence[FlatMap]) -> list[FlatMap]:
     ]
 
 
-def panel_values(layout: FlatMap) -> list[SharedValues]:
+def panel_values(layout: Layout) -> list[SharedValues]:
     """Return the values of each panel that is drawn, whose `panel` is its title."""
     if all(isinstance(values, SharedValues) for values in layout.values):
         return list(layout.values)  # type: ignore[arg-type]
@@ -51,7 +51,7 @@ def panel_values(layout: FlatMap) -> list[SharedValues]:
     return [sharing(values, pool, corners=(values.panel,)) for values in chosen]
 
 
-def without_hidden_names(layout: FlatMap) -> tuple[NodeValues, ...]:
+def without_hidden_names(layout: Layout) -> tuple[NodeValues, ...]:
     """Return the map's values, with a number in place of each subject whose panel is not drawn."""
     settings = layout.settings
     wanted = settings.split or settings.show
@@ -71,7 +71,7 @@ def without_hidden_names(layout: FlatMap) -> tuple[NodeValues, ...]:
     return tuple(map(unnamed, layout.values))
 
 
-def _panels(layout: FlatMap) -> dict[str, NodeValues]:
+def _panels(layout: Layout) -> dict[str, NodeValues]:
     is_one_value = len({values.quantity or values.title for values in layout.values}) == 1
     panels = {}
     for values in layout.values:
@@ -93,7 +93,7 @@ def _named(panels: dict[str, NodeValues], name: str, option: str) -> NodeValues:
     )
 
 
-def hidden_partners(layout: FlatMap) -> dict[int, int]:
+def hidden_partners(layout: Layout) -> dict[int, int]:
     """In the sagittal view, a cell stands for a left node and for its partner too."""
     pairs = ((number, layout.index.get(node.partner or "")) for number, node in enumerate(layout.nodes))
     return {
@@ -103,7 +103,7 @@ def hidden_partners(layout: FlatMap) -> dict[int, int]:
     }
 
 
-def sides_differ(layout: FlatMap, values: NodeValues) -> bool:
+def sides_differ(layout: Layout, values: NodeValues) -> bool:
     return any(
         each[cell] != each[hidden]
         for cell, hidden in hidden_partners(layout).items()
@@ -111,7 +111,7 @@ def sides_differ(layout: FlatMap, values: NodeValues) -> bool:
     )
 
 
-def _by_side(layout: FlatMap, values: NodeValues) -> dict[str, NodeValues]:
+def _by_side(layout: Layout, values: NodeValues) -> dict[str, NodeValues]:
     if not (values.sided and sides_differ(layout, values)):
         return {"": values}
     hidden = hidden_partners(layout)
@@ -124,7 +124,7 @@ def _by_side(layout: FlatMap, values: NodeValues) -> dict[str, NodeValues]:
     return seen
 
 
-def _split(layout: FlatMap, left: NodeValues, right: NodeValues) -> NodeValues:
+def _split(layout: Layout, left: NodeValues, right: NodeValues) -> NodeValues:
     if hidden_partners(layout) or not {"L", "R"} <= {node.side for node in layout.nodes}:
         raise InputError(Option("split"), " needs a view that shows both sides.")
     sides = {"L": left, "R": right}
@@ -151,17 +151,17 @@ _MOST_LINES = 12
 CATEGORIES = "categories"
 
 
-def _columns(layout: FlatMap, node: MapNode) -> Mapping[str, str]:
+def _columns(layout: Layout, node: MapNode) -> Mapping[str, str]:
     region = layout.regions.get(node.region)
     return {**(region.columns if region else {}), **node.columns}
 
 
-def column_names(layout: FlatMap) -> list[str]:
+def column_names(layout: Layout) -> list[str]:
     """Return the further columns of the region table and the node table."""
     return list(dict.fromkeys(name for node in layout.nodes for name in _columns(layout, node)))
 
 
-def named_values(layout: FlatMap, name: str) -> NodeValues:
+def named_values(layout: Layout, name: str) -> NodeValues:
     """Return the column of this name or, failing that, the graph measure."""
     from napari_sdd.data.graph_measures import MEASURES
 
@@ -179,7 +179,7 @@ def named_values(layout: FlatMap, name: str) -> NodeValues:
     raise InputError(f"The map's tables have no column {name!r}. {remedy}")
 
 
-def _column_values(layout: FlatMap, name: str) -> NodeValues:
+def _column_values(layout: Layout, name: str) -> NodeValues:
     """A column is kept as its table wrote it. It holds numbers if all its entries are, or else categories."""
     written = [_columns(layout, node).get(name, "") for node in layout.nodes]
     cells = [None if cell.strip().lower() in _BLANKS else cell for cell in written]
@@ -189,7 +189,7 @@ def _column_values(layout: FlatMap, name: str) -> NodeValues:
         return NodeValues(name, cells)
 
 
-def _measure_values(layout: FlatMap, name: str) -> NodeValues:
+def _measure_values(layout: Layout, name: str) -> NodeValues:
     """Measure the whole network, whatever the threshold."""
     from napari_sdd.data.graph_measures import MEASURES
 
@@ -199,7 +199,7 @@ def _measure_values(layout: FlatMap, name: str) -> NodeValues:
     return NodeValues(name.capitalize(), numbers)
 
 
-def chosen_values(layout: FlatMap) -> tuple[NodeValues | None, NodeValues | None]:
+def chosen_values(layout: Layout) -> tuple[NodeValues | None, NodeValues | None]:
     """Return what the map's settings colour and size its nodes by."""
     names = layout.settings.colour_by, layout.settings.size_by
     values = {name: named_values(layout, name) for name in dict.fromkeys(names) if name}
@@ -211,7 +211,7 @@ def chosen_values(layout: FlatMap) -> tuple[NodeValues | None, NodeValues | None
     return colour, size
 
 
-def _numbers_groups(layout: FlatMap, values: NodeValues) -> bool:
+def _numbers_groups(layout: Layout, values: NodeValues) -> bool:
     """Whether whole numbers stand for groups, such as modules: by their heading, or as they run from 1."""
     known = values.numbers[layout.shown & ~np.isnan(values.numbers)]
     kinds, said, settings = np.unique(known), set(words(values.title)), layout.settings
@@ -225,7 +225,7 @@ def _numbers_groups(layout: FlatMap, values: NodeValues) -> bool:
     return bool(said & _GROUPS) or bool(is_run)
 
 
-def readout(layout: FlatMap, node: int) -> list[str]:
+def readout(layout: Layout, node: int) -> list[str]:
     """Return a line for each painted value of a node, and of its partner if that has no cell."""
     own = layout.nodes[node]
     partner = layout.index.get(own.partner or "", node)
@@ -249,7 +249,7 @@ def _reading(values: NodeValues, node: int) -> str:
     return text or "no value"
 
 
-def value_columns(layout: FlatMap) -> dict[str, list[Any]]:
+def value_columns(layout: Layout) -> dict[str, list[Any]]:
     """Return the painted values for a table of nodes, with only what was measured under a value's name."""
     columns: dict[str, list[Any]] = {}
     for values in without_hidden_names(layout):
@@ -265,7 +265,7 @@ def value_columns(layout: FlatMap) -> dict[str, list[Any]]:
     return columns
 
 
-def note_unshown(layout: FlatMap) -> None:
+def note_unshown(layout: Layout) -> None:
     """A column of the region table shows each node's own row, and merges nothing."""
     shown = {node.region for node in layout.nodes if not node.shadow}
     names = {name.casefold() for name in (layout.settings.colour_by, layout.settings.size_by) if name}
@@ -282,7 +282,7 @@ def note_unshown(layout: FlatMap) -> None:
             )
 
 
-def check_values(layout: FlatMap) -> None:
+def check_values(layout: Layout) -> None:
     """Raise a ValueError if what a saved map holds about values does not fit it."""
     for values in layout.values:
         values.check(layout)

@@ -11,7 +11,7 @@ from napari_sdd.data.subjects import Subjects
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import AmbiguousInputError, InputError, Option, listening, memory_remedy
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.values.merging import parcellation_of
 from napari_sdd.io.atlases import as_atlas
 from napari_sdd.io.files import untracked
@@ -37,13 +37,13 @@ def read_values(
     if not sources:
         raise InputError("source is an empty list. Give at least one table of values.")
     options = ValueSettings.from_dict(settings)
-    regions = parcellation_of(atlas) if isinstance(atlas, FlatMap) else as_atlas(atlas).parcellation
+    regions = parcellation_of(atlas) if isinstance(atlas, Layout) else as_atlas(atlas).parcellation
     if not isinstance(subjects, Subjects | None):
         subjects = read_subjects(subjects)
     return read_tables(sources, regions, options, subjects, read_corrections(matches))
 
 
-def holds_values(path: str | os.PathLike[str], atlas: Atlas | FlatMap) -> bool:
+def holds_values(path: str | os.PathLike[str], atlas: Atlas | Layout) -> bool:
     """Say whether a file has numbers for regions of this atlas, even if it leaves a question open."""
     with untracked(), listening(lambda _: None):
         try:
@@ -56,7 +56,7 @@ def holds_values(path: str | os.PathLike[str], atlas: Atlas | FlatMap) -> bool:
     return any(measure.is_finding for measure in values.measures.values())
 
 
-def as_values(values: Any, atlas: Atlas | FlatMap, settings: dict[str, Any]) -> Values | None:
+def as_values(values: Any, atlas: Atlas | Layout, settings: dict[str, Any]) -> Values | None:
     """Read the values if they are a table still, and take their options out of a map's settings."""
     names = {"subjects", *(setting.name for setting in ValueSettings.describe())}
     own = {name: settings.pop(name) for name in names & settings.keys()}

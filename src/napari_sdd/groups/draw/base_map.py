@@ -14,7 +14,7 @@ from napari_sdd.feedback import InputError, Option, format_list
 from napari_sdd.flatmap.draw.background import seam_section
 from napari_sdd.flatmap.draw.map_scene import MapPicture
 from napari_sdd.flatmap.labels.wording import NodeNames, map_unit
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.model import Layout
 from napari_sdd.groups.cohort import Cohort, CohortMap
 from napari_sdd.groups.draw.pearls import bowed
 from napari_sdd.groups.findings import EffectTests
@@ -106,7 +106,7 @@ class Strands(NamedTuple):
 class PaleMap:
     """The flat map with a tint of its colours, which leaves purple and orange to the edges."""
 
-    def __init__(self, layout: FlatMap) -> None:
+    def __init__(self, layout: Layout) -> None:
         # A picture has dots only under a network.
         self._picture = picture = MapPicture(
             replace(layout, connections=Edges(np.zeros(1, int), np.zeros(1, int), np.ones(1)))

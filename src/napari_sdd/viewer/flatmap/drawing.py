@@ -12,8 +12,8 @@ from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.draw.edges import EdgeScale
 from napari_sdd.flatmap.draw.map_scene import MapPicture
 from napari_sdd.flatmap.figure import MapDrawing, Mode, figure_settings, small_multiples
-from napari_sdd.flatmap.maps import painted
-from napari_sdd.flatmap.model import FlatMap, NodeValues, drawn_connections
+from napari_sdd.flatmap.maps import FlatMap, painted
+from napari_sdd.flatmap.model import NodeValues, drawn_connections
 from napari_sdd.flatmap.nodes import NodeParts
 from napari_sdd.flatmap.values.panels import chosen_values
 from napari_sdd.scene.legend import Block

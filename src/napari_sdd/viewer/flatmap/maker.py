@@ -11,7 +11,7 @@ from psygnal import Signal
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.feedback import InputError, note
 from napari_sdd.flatmap.comparison import MapSet
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.maps import FlatMap
 from napari_sdd.flatmap.settings import REARRANGING
 from napari_sdd.viewer.controls.fields import confirm
 from napari_sdd.viewer.controls.jobs import JobRunner

@@ -9,7 +9,7 @@ import numpy as np
 from napari import Viewer
 from psygnal import Signal
 
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.maps import FlatMap
 from napari_sdd.scene.colours import HIGHLIGHT, INK, WHITE, rgba, solid
 from napari_sdd.scene.legend import Block, Column, drawn_legend, legend_columns
 from napari_sdd.scene.marks import Bounds, Discs, Mark, Paths, Polygons, Scene, Texts, symbol_ring

@@ -13,7 +13,7 @@ from napari_sdd.viewer.workspace import MAP, workspace
 if TYPE_CHECKING:
     from napari import Viewer
 
-    from napari_sdd.flatmap.model import FlatMap
+    from napari_sdd.flatmap.maps import FlatMap
 
 _MOST_TRIED = 5_000_000  # bytes of a file that is read just to see what it is
 _WRITER = "napari-sdd-map"

@@ -15,8 +15,7 @@ from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.cache import cache_folder
 from napari_sdd.feedback import InputError, Message, Option, join_messages, listening
 from napari_sdd.flatmap.files import write_saved_map
-from napari_sdd.flatmap.maps import load_map
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.maps import FlatMap, load_map
 from napari_sdd.flatmap.nodes import NodeParts
 from napari_sdd.io.atlases import volume_format
 from napari_sdd.origins import InputFile, Origin, missing_names

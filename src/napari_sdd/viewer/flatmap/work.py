@@ -11,8 +11,8 @@ from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.values.model import Values
 from napari_sdd.flatmap.comparison import MapSet
 from napari_sdd.flatmap.levels import label_places
-from napari_sdd.flatmap.maps import make_maps, painted, relabel, restyle_maps
-from napari_sdd.flatmap.model import Caption, FlatMap, Point
+from napari_sdd.flatmap.maps import FlatMap, make_maps, painted, relabel, restyle_maps
+from napari_sdd.flatmap.model import Caption, Point
 from napari_sdd.flatmap.settings import APPEARANCE, MapSettings
 from napari_sdd.flatmap.tracks import Track
 from napari_sdd.flatmap.values.panels import CATEGORIES

@@ -16,7 +16,7 @@ from qtpy.QtCore import QTimer
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.matching import NameList
 from napari_sdd.feedback import InputError, note
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.maps import FlatMap
 from napari_sdd.scene import colours
 from napari_sdd.scene.marks import Discs, Page, Paths, Scene
 from napari_sdd.space.group_tables import read_groupings

@@ -10,7 +10,7 @@ from qtpy.QtCore import QSignalBlocker, Qt, Signal
 from qtpy.QtWidgets import QTreeWidget, QTreeWidgetItem
 
 from napari_sdd.atlas.regions import Hierarchy
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.maps import FlatMap
 from napari_sdd.viewer.controls.fields import plain_tip
 
 _REGION = Qt.ItemDataRole.UserRole

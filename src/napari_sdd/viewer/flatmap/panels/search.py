@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QCompleter, QLineEdit
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.flatmap.labels.wording import NodeNames
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.maps import FlatMap
 from napari_sdd.viewer.controls.fields import Form, PlainLabel, TypedLine
 from napari_sdd.viewer.flatmap.descriptions import describe
 from napari_sdd.viewer.flatmap.drawing import Drawing

@@ -6,7 +6,7 @@ from magicgui.widgets import CheckBox
 from napari import Viewer
 
 from napari_sdd.flatmap.figure import figure_settings
-from napari_sdd.flatmap.model import FlatMap
+from napari_sdd.flatmap.maps import FlatMap
 from napari_sdd.result import FigureSettings
 from napari_sdd.viewer.controls.dock import SettingsForm
 from napari_sdd.viewer.controls.edge_panel import EdgePanel
