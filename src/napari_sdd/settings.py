@@ -1,4 +1,4 @@
-"""The base of every job's settings. Widgets, commands and saved files all derive from `describe`.
+"""Each option is declared once, as a field. Its keyword, flag, control and saved entry derive from that.
 
 pydantic checks the values. The classes are plain dataclasses, so that `--help` need not load it.
 """
@@ -6,19 +6,24 @@ pydantic checks the values. The classes are plain dataclasses, so that `--help` 
 from __future__ import annotations
 
 import dataclasses
+import difflib
+import functools
 import inspect
 import types
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache
 from numbers import Real
-from typing import Annotated, Any, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from napari_sdd.feedback import InputError, Option, format_list
+from napari_sdd.feedback import InputError, Option, join_messages
 
 # What a change costs: only the look, which nodes there are, or where all of them lie.
 Changes = Literal["look", "nodes", "places"]
+# The type of an input file. In Python the option also takes what the file would hold, such as a DataFrame.
+File = Annotated[Any, Path]
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def setting(
@@ -31,20 +36,38 @@ def setting(
     unset: str = "",
     changes: Changes = "places",
     placeholder: str = "",
+    repeated: bool = False,
+    needs: str | tuple[str, ...] = (),
 ) -> Any:
     """Declare a field.
 
     `unset` says in a word or two what None means, and `placeholder` stands for the value in `--help`.
+    A `repeated` option takes several files or entries, and its flag is given once for each.
+    `needs` says when the option has an effect: with another option ("nbs"), with some of its values
+    ("show=path|tree"), with one of several ("points or track"), or with all in a tuple of such conditions.
+    An option that a function does not have is passed over there.
     """
-    facts = {"help": help, "label": label, "minimum": minimum, "maximum": maximum, "unset": unset}
-    return dataclasses.field(
-        default=default, metadata={**facts, "changes": changes, "placeholder": placeholder}
-    )
+    facts = {
+        "help": help,
+        "label": label,
+        "minimum": minimum,
+        "maximum": maximum,
+        "unset": unset,
+        "changes": changes,
+        "placeholder": placeholder,
+        "repeated": repeated,
+        "needs": (needs,) if isinstance(needs, str) else needs,
+    }
+    return dataclasses.field(default=default, metadata=facts)
 
 
 @dataclass(frozen=True)
 class Setting:
-    """One field. `kind` is bool, int, float, str, or tuple for a list of names."""
+    """One field.
+
+    `kind` is bool, int, float, str, tuple for a list of names, Path for a `File`, or object for a field of
+    the type Any. The last two are left for their readers to check.
+    """
 
     name: str
     kind: type
@@ -58,12 +81,14 @@ class Setting:
     unset: str
     changes: Changes
     placeholder: str
+    repeated: bool
+    needs: tuple[str, ...]
     group: str  # the name of the class that declares it
 
     def checked(self, value: Any) -> Any:
         """Return the value in this field's type, or say what was expected."""
-        if value is None and self.optional:
-            return None
+        if self.kind in (Path, object) or (value is None and self.optional):
+            return value
         if self.kind is tuple and isinstance(value, str):
             value = [name.strip() for name in value.split(",") if name.strip()]
         elif self.kind is tuple and isinstance(value, Real) and not isinstance(value, bool):
@@ -72,6 +97,10 @@ class Setting:
             return _validator(self.kind, self.choices, self.minimum, self.maximum)(value)
         except (ValueError, OverflowError):
             raise InputError(Option(self.name), f" must be {self._wanted}; got {value!r}.") from None
+
+    def is_chosen(self, value: Any) -> bool:
+        """Say whether the value is other than the default."""
+        return _is_given(value) if self.kind in (Path, object) else self.checked(value) != self.default
 
     @property
     def _wanted(self) -> str:
@@ -97,27 +126,131 @@ class Settings:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
-        known = [field.name for field in cls.describe()]
-        if unknown := [name for name in values if name not in known]:
-            raise InputError(f"Unknown setting {format_list(unknown)}. The settings are {', '.join(known)}.")
+        _require_known(values, [field.name for field in cls.describe()])
         return cls(**values)
 
+    @classmethod
+    def among(cls, values: Mapping[str, Any]) -> Self:
+        """Make the settings from those of the values that this class declares."""
+        return cls(**cls.given(values))
+
+    @classmethod
+    def given(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Return those of the values that this class declares, as they are."""
+        return {field.name: values[field.name] for field in cls.describe() if field.name in values}
+
+    def updated(self, values: Mapping[str, Any], **others: Any) -> Self:
+        """Return a copy with a user's changes, each of which must have an effect.
+
+        `others` are options of other classes that these may need.
+        """
+        changed = self.from_dict(self.to_dict() | dict(values))
+        chosen = [name for name in changed.differing(self) if name in changed.chosen()]
+        require_effect([type(self)], changed.to_dict() | others, chosen)
+        return changed
+
     def to_dict(self) -> dict[str, Any]:
-        return dataclasses.asdict(self)
+        return {field.name: getattr(self, field.name) for field in self.describe()}
 
     def chosen(self) -> dict[str, Any]:
         """Return the settings that are not at their defaults."""
-        return {name: getattr(self, name) for name in self.differing(type(self)())}
+        values = self.to_dict()
+        return {each.name: values[each.name] for each in self.describe() if each.is_chosen(values[each.name])}
 
     @classmethod
     def changing(cls, changes: Changes) -> frozenset[str]:
         return frozenset(field.name for field in cls.describe() if field.changes == changes)
 
     def differing(self, other: Self) -> list[str]:
-        return [name for name, value in vars(self).items() if value != getattr(other, name)]
+        return [name for name, value in self.to_dict().items() if value != getattr(other, name)]
 
 
-@cache
+def takes(*classes: type[Settings]) -> Callable[[Function], Function]:
+    """Name the classes that declare a function's options, and keep them as its attribute `settings`.
+
+    They hold all that its `**settings` takes, and may describe its named parameters too. A call with an
+    unknown keyword, or with an option that can have no effect, is refused.
+    """
+
+    def decorate(function: Function) -> Function:
+        parameters = inspect.signature(function).parameters
+        named = {name: each.default for name, each in parameters.items() if each.kind is not each.VAR_KEYWORD}
+
+        @functools.wraps(function)
+        def checking(*args: Any, **keywords: Any) -> Any:
+            fields = declared(classes)
+            _require_known(keywords, [name for name in named | fields if name != "self"])
+            given = dict(zip(named, args, strict=False)) | keywords
+            chosen = [name for name in given if name in fields and fields[name].is_chosen(given[name])]
+            require_effect(classes, named | given, chosen)
+            return function(*args, **keywords)
+
+        vars(checking)["settings"] = classes
+        return typing.cast(Function, checking)
+
+    return decorate
+
+
+def declared(classes: Iterable[type[Settings]]) -> dict[str, Setting]:
+    """Return the fields of all the classes by name."""
+    return {field.name: field for each in classes for field in each.describe()}
+
+
+def idle(classes: Iterable[type[Settings]], values: Mapping[str, Any]) -> dict[str, list[Option]]:
+    """Return the options that can have no effect with these values, each with the options that it lacks.
+
+    Any one of those would do. An option that is not among the values is at its default.
+    """
+    fields = declared(classes)
+    values = {name: field.default for name, field in fields.items()} | dict(values)
+
+    def holds(option: Option) -> bool:
+        value = values[option.name]
+        is_set = _is_given(value) if option.value is None else str(value) == option.value
+        return is_set and not lacking(option.name)
+
+    def lacking(name: str) -> list[Option]:
+        for condition in fields[name].needs if name in fields else ():
+            options = [option for option in _alternatives(condition) if option.name in values]
+            if options and not any(map(holds, options)):
+                return options
+        return []
+
+    return {name: options for name in fields if (options := lacking(name))}
+
+
+def require_effect(
+    classes: Iterable[type[Settings]], values: Mapping[str, Any], chosen: Collection[str]
+) -> None:
+    """Refuse the options in `chosen` that can have no effect with these values."""
+    refused = {name: options for name, options in idle(classes, values).items() if name in chosen}
+    # If one option is idle only because another is, the message is about that other.
+    for needed in sorted(refused.values(), key=lambda options: any(each.name in refused for each in options)):
+        names = join_messages(Option(name) for name in refused if refused[name] == needed)
+        raise InputError(
+            "Give ", join_messages(needed, " or "), " as well, or ", names, " would have no effect."
+        )
+
+
+def _alternatives(condition: str) -> list[Option]:
+    parts = [text.partition("=") for text in condition.split(" or ")]
+    return [Option(name, value or None) for name, _, values in parts for value in values.split("|")]
+
+
+def _is_given(value: Any) -> bool:
+    """A loaded input, such as an array, has no truth value of its own."""
+    return bool(value) if isinstance(value, str | Real | tuple | list | dict | None) else True
+
+
+def _require_known(names: Iterable[str], known: list[str]) -> None:
+    for name in names:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1)
+            remedy = f"Did you mean `{close[0]}`?" if close else f"The settings are {', '.join(known)}."
+            raise InputError(f"Unknown setting {name}. {remedy}")
+
+
+@functools.cache
 def _validator(
     kind: Any, choices: tuple[str, ...], low: float | None, high: float | None
 ) -> Callable[[Any], Any]:
@@ -130,9 +263,9 @@ def _validator(
     return TypeAdapter(hint).validate_python
 
 
-@cache
+@functools.cache
 def _describe(settings: type) -> tuple[Setting, ...]:
-    hints = typing.get_type_hints(settings)
+    hints = typing.get_type_hints(settings, include_extras=True)
     described = []
     for field in dataclasses.fields(settings):
         hint = hints[field.name]
@@ -140,7 +273,7 @@ def _describe(settings: type) -> tuple[Setting, ...]:
         if optional:
             hint = typing.get_args(hint)[0]
         choices = typing.get_args(hint) if typing.get_origin(hint) is Literal else ()
-        kind = str if choices else typing.get_origin(hint) or hint
+        kind = str if choices else {File: Path, Any: object}.get(hint, typing.get_origin(hint) or hint)
         facts: dict[str, Any] = dict(
             field.metadata, label=field.metadata["label"] or field.name.replace("_", " ").capitalize()
         )
