@@ -19,8 +19,8 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from napari_sdd.feedback import InputError, Option, join_messages
 
-# What a change costs: only the look, which nodes there are, or where all of them lie.
-Changes = Literal["look", "nodes", "places"]
+# What a change costs: only the look, which nodes there are, where all of them lie, or reading a file again.
+Changes = Literal["look", "nodes", "places", "reading"]
 # The type of an input file. In Python the option also takes what the file would hold, such as a DataFrame.
 File = Annotated[Any, Path]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -59,6 +59,12 @@ def setting(
         "needs": (needs,) if isinstance(needs, str) else needs,
     }
     return dataclasses.field(default=default, metadata=facts)
+
+
+def like(settings: type[Settings], name: str, **changed: Any) -> Any:
+    """Declare a field as another class does, but for the given keywords of `setting`."""
+    field = settings.__dataclass_fields__[name]
+    return setting(field.default, **{**field.metadata, **changed})
 
 
 @dataclass(frozen=True)

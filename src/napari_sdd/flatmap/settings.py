@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
+from napari_sdd.data.values.settings import ValueInputs, ValueSettings
 from napari_sdd.feedback import InputError, Option
 from napari_sdd.io.files import TABLE_SUFFIXES
 from napari_sdd.result import FIGURE_SUFFIXES
@@ -202,12 +203,22 @@ class MapSettings(PaintSettings, Appearance):
     columns: int | None = setting(
         None, "Panels per row.", minimum=1, maximum=100, unset="automatic", changes="look"
     )
-    repulsion: float = setting(1.0, "Method forces: how hard nodes push each other.", minimum=0, maximum=5)
-    edge_length: float = setting(
-        1.0, "Method forces: the distance that close regions seek, in even spacings.", minimum=0.1, maximum=5
+    repulsion: float = setting(
+        1.0, "Method forces: how hard nodes push each other.", minimum=0, maximum=5, needs="method=forces"
     )
-    elasticity: float = setting(1.0, "Method forces: how hard close regions pull.", minimum=0, maximum=5)
-    triangulate: bool = setting(True, "Method forces: even out the spacing in a second pass.")
+    edge_length: float = setting(
+        1.0,
+        "Method forces: the distance that close regions seek, in even spacings.",
+        minimum=0.1,
+        maximum=5,
+        needs="method=forces",
+    )
+    elasticity: float = setting(
+        1.0, "Method forces: how hard close regions pull.", minimum=0, maximum=5, needs="method=forces"
+    )
+    triangulate: bool = setting(
+        True, "Method forces: even out the spacing in a second pass.", needs="method=forces"
+    )
 
     @property
     def cell_kind(self) -> str:
@@ -221,8 +232,11 @@ class SliceSettings(Settings):
         "Draw slices with the map: at these positions in mm, or through these regions at their largest.",
         placeholder="PLACE,PLACE",
     )
-    plane: Literal["coronal", "sagittal", "horizontal"] = setting("coronal", "The plane of the slices.")
+    plane: Literal["coronal", "sagittal", "horizontal"] = setting(
+        "coronal", "The plane of the slices.", needs="slices"
+    )
 
 
+FLATTEN = (MapSettings, ValueInputs, ValueSettings)
 APPEARANCE = MapSettings.changing("look")  # a finished map takes these without its atlas
 REARRANGING = MapSettings.changing("places")  # after these, nodes that were moved by hand have no place

@@ -1,13 +1,47 @@
-"""The choices of a subway figure."""
+"""The options that read neurites, choose among them and draw them."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
-from napari_sdd.settings import Settings, setting
+from napari_sdd.settings import File, Settings, setting
 
 MOST_SYNTHETIC = 25_000  # neurons
+
+
+@dataclass(frozen=True)
+class CircuitSettings(Settings):
+    synapses: File = setting(
+        None, "Synapses, or a folder of tables named ID.csv.", placeholder="TABLE", repeated=True
+    )
+    names: File = setting(None, "The neurons' id, name and any further attributes.", placeholder="TABLE")
+    unit: str | None = setting(
+        None, "The unit of the coordinates, such as nm or um.", placeholder="UNIT", needs="skeletons"
+    )
+    from_soma: bool = setting(False, "Measure from the soma where it is not the file's root.")
+    root: Any = setting(
+        None, "Measure a neurite from the node with this id.", placeholder="NEURITE:NODE", repeated=True
+    )
+    synthetic: int | None = setting(
+        None, "Generate this many synthetic neurons instead.", minimum=1, maximum=MOST_SYNTHETIC
+    )
+    seed: int = setting(0, "The seed of the synthetic neurons.", minimum=0, needs="synthetic")
+
+
+@dataclass(frozen=True)
+class WorkingSetSettings(Settings):
+    where: Any = setting(
+        None,
+        "Keep what passes, as in 'inputs>10', 'cable>50um' or 'name=A09*'.",
+        placeholder="TEST",
+        repeated=True,
+    )
+    around: str | None = setting(None, "Keep this neurite, its partners, and theirs.", placeholder="NEURITE")
+    sort: Any = setting(None, "Attributes to sort by; a minus before one reverses it.", placeholder="KEY,KEY")
+    pivot: str | None = setting(
+        None, "Order by synapses shared with this neurite, and scale by its length.", placeholder="NEURITE"
+    )
 
 
 @dataclass(frozen=True)
@@ -37,3 +71,6 @@ class SubwaySettings(Settings):
         "or an attribute of the partner.",
     )
     legend: bool = setting(True, "Explain the lines and symbols below the figure.")
+
+
+READ_NEURITES = (CircuitSettings, WorkingSetSettings, SubwaySettings)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from napari_sdd.feedback import InputError, Option, format_list
-from napari_sdd.settings import Settings, setting
+from napari_sdd.io.settings import MatchSettings, MatrixSettings, NetworkSettings
+from napari_sdd.settings import File, Settings, setting
 
 Kind = Literal["structural", "functional"]
 Average = Literal["mean", "trimmed", "median"]
@@ -15,6 +16,14 @@ Average = Literal["mean", "trimmed", "median"]
 CRITERIA = ("strength", "clustering", "path-length", "rich-club", "chance")
 ANATOMY, FLAT_MAP, EMBEDDING = 0.0, 1.0, 2.0  # the stops of `morph`
 MODEL_SUFFIXES = (".glb", ".gltf")
+
+
+@dataclass(frozen=True)
+class NodeSettings(Settings):
+    node_groups: File = setting(
+        None, "A column of the nodes' names, and a column for each grouping.", placeholder="TABLE"
+    )
+    select: Any = setting((), "Nodes to mark and name.", placeholder="NAME,NAME", repeated=True)
 
 
 @dataclass(frozen=True)
@@ -31,9 +40,14 @@ class EmbeddingSettings(Settings):
         False, "Use the ranks of structural weights. It helps where they span orders of magnitude."
     )
     neighbours: int = setting(
-        12, "Isomap's first k. It is raised until the neighbourhood graph is connected.", minimum=1
+        12,
+        "Isomap's first k. It is raised until the neighbourhood graph is connected.",
+        minimum=1,
+        needs="method=isomap",
     )
-    perplexity: float = setting(30.0, "About how many neighbours t-SNE keeps close.", minimum=1)
+    perplexity: float = setting(
+        30.0, "About how many neighbours t-SNE keeps close.", minimum=1, needs="method=tsne"
+    )
     seed: int = setting(
         0, "Seed of t-SNE, random networks and removal by chance.", minimum=0, maximum=2**31 - 1
     )
@@ -42,7 +56,9 @@ class EmbeddingSettings(Settings):
 @dataclass(frozen=True)
 class HubSettings(Settings):
     rich_club: bool = setting(False, "Plot the rich-club curve, and mark the club's members.")
-    rich_by: Literal["degree", "strength"] = setting("degree", "What makes a node rich.")
+    rich_by: Literal["degree", "strength"] = setting(
+        "degree", "What makes a node rich.", needs="rich_club or remove"
+    )
     remove: tuple[str, ...] = setting(
         (), f"Embed again without some nodes, chosen by {', '.join(CRITERIA)}, or by all of these in turn."
     )
@@ -52,6 +68,7 @@ class HubSettings(Settings):
         label="Share (%)",
         minimum=1,
         maximum=90,
+        needs="rich_club or remove",
     )
 
     def __post_init__(self) -> None:
@@ -80,8 +97,10 @@ class SelectionSettings(Settings):
         "connections",
         "What to draw for the selection: its edges, the shortest path through it, or its shortest-path tree.",
     )
-    hops: int | None = setting(None, "Cut the tree after this many hops.", minimum=1)
-    reach: float = setting(1.0, "Cut the tree at this share of its greatest distance.", minimum=0, maximum=1)
+    hops: int | None = setting(None, "Cut the tree after this many hops.", minimum=1, needs="show=tree")
+    reach: float = setting(
+        1.0, "Cut the tree at this share of its greatest distance.", minimum=0, maximum=1, needs="show=tree"
+    )
 
 
 @dataclass(frozen=True)
@@ -107,6 +126,13 @@ class SpacePicture(Settings):
         "Draw the strongest edges: a share such as 2%, or the least weight.",
         label="Top edges",
         unset="none",
+    )
+
+
+@dataclass(frozen=True)
+class StepSettings(Settings):
+    titles: Any = setting(
+        None, "The panels' titles. By default, the files' names.", placeholder="TITLE,TITLE"
     )
 
 
@@ -139,9 +165,22 @@ class SeriesPicture(Settings):
         label="In hull (%)",
         minimum=10,
         maximum=100,
+        needs="hulls",
     )
     arrows: bool = setting(False, "Draw an arrow from each traced group's centre at the step before.")
     chance: bool = setting(
         True, "Show how far a node moves by chance and, with arrows, how far each group's centre does."
     )
     columns: int | None = setting(None, "Panels per row.", minimum=1, unset="automatic")
+
+
+EMBED = (
+    EmbeddingSettings,
+    HubSettings,
+    NetworkSettings,
+    NodeSettings,
+    MatchSettings,
+    SpacePicture,
+    SelectionSettings,
+)
+EMBED_SERIES = (SeriesSettings, MatrixSettings, NodeSettings, MatchSettings, StepSettings, SeriesPicture)
