@@ -1,4 +1,5 @@
 import threading
+from dataclasses import dataclass
 
 import matplotlib
 import numpy as np
@@ -11,7 +12,8 @@ from napari_sdd.feedback import InputError
 from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.scene.colours import solid
 from napari_sdd.scene.marks import Discs, Scene
-from napari_sdd.viewer.controls.dock import ExportButton, SettingsForm
+from napari_sdd.settings import File, Settings, setting
+from napari_sdd.viewer.controls.dock import ExportButton, OptionForms, SettingsForm
 from napari_sdd.viewer.controls.fields import set_quietly
 from napari_sdd.viewer.controls.file_picker import FilePicker
 from napari_sdd.viewer.controls.jobs import JobRunner
@@ -42,6 +44,23 @@ def test_a_form_gives_back_any_settings_and_is_silent_about_it(qtbot):
     assert MapSettings(**form.values()) == other
     assert edits == []
     assert all(control.tooltip for control in form.controls.values())
+
+
+@dataclass(frozen=True)
+class Reading(Settings):
+    tables: File = setting(None, "The tables.", repeated=True)
+    column: str | None = setting(None, "Their column.", needs="tables")
+
+
+def test_files_get_pickers_and_an_option_is_hidden_and_unset_while_it_has_no_effect(qtbot):
+    options = OptionForms(Reading)
+    form = options.rest()
+    options.set_values(column="count")
+    column = options.controls["column"].native
+    assert (options.values(), column.isVisibleTo(form.native)) == ({"tables": None, "column": None}, False)
+    options.controls["tables"].set_files(["a.csv", "b.csv"])
+    assert column.isVisibleTo(form.native)
+    assert options.values() == {"tables": ["a.csv", "b.csv"], "column": "count"}
 
 
 def test_typing_is_reported_once_and_nonsense_is_explained(qtbot):

@@ -18,16 +18,25 @@ from qtpy.QtCore import QEvent, QObject, QSize, Qt
 from qtpy.QtWidgets import QFileDialog, QFrame, QMainWindow, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 
 from napari_sdd.feedback import InputError, listening
+from napari_sdd.io.networks.sniffing import network_parts
 from napari_sdd.result import FigureSettings, write_figure
 from napari_sdd.scene.marks import Page, Scene
-from napari_sdd.settings import Setting, Settings
+from napari_sdd.settings import Setting, Settings, declared, idle
 from napari_sdd.viewer.controls.fields import Choice, Control, Form, TypedLine, set_quietly
+from napari_sdd.viewer.controls.file_picker import FilePicker, FilesPicker
 from napari_sdd.viewer.controls.jobs import JobRunner
 from napari_sdd.viewer.workspace import Callbacks, forget_workspace, workspace
 
-# Controls made by magicgui from a Settings class.
-
+WIDTH = 300
+FIGURE_KINDS = {
+    ".svg": "Figure with editable text",
+    ".pdf": "Figure for print",
+    ".png": "Picture",
+    ".html": "Interactive page",
+}
 _UNBOUNDED = 10**9
+
+Writer = Callable[[Path], object]
 
 
 class SettingsForm(Form):
@@ -50,6 +59,8 @@ class SettingsForm(Form):
         described = settings.describe() if isinstance(settings, type) else settings
         fields = {field.name: field for field in described}
         self._fields = {name: fields[name] for name in (fields if names is None else names)}
+        self._shown: Collection[str] = self._fields
+        self._idle: set[str] = set()
         self.controls: dict[str, Any] = {}
         for name, field in self._fields.items():
             control = _spinner(field) if name in spinners else _control(field, name in sliders)
@@ -57,11 +68,17 @@ class SettingsForm(Form):
             control.changed.connect(lambda _, name=name: self.edited.emit(name), max_args=1)
             self.controls[name] = control
         self.add(*self.controls.values())
-        self.set_values(**{name: field.default for name, field in self._fields.items()})
+        self.reset()
 
     def values(self) -> dict[str, Any]:
-        """Return the settings by name, or raise an InputError that says which one is wrong."""
-        return {name: _read(field, self.controls[name]) for name, field in self._fields.items()}
+        """Return the settings by name, or raise an InputError that says which one is wrong.
+
+        One that is hidden because it can have no effect is at its default.
+        """
+        return {
+            name: field.default if name in self._idle else _read(field, self.controls[name])
+            for name, field in self._fields.items()
+        }
 
     def set_values(self, **values: Any) -> None:
         """Show the values, without a signal. Names that are not on this form are passed over."""
@@ -74,37 +91,52 @@ class SettingsForm(Form):
                 value = control.min
             set_quietly(control, value)
 
+    def reset(self) -> None:
+        self.set_values(**{name: field.default for name, field in self._fields.items()})
+
     def show_only(self, names: Collection[str]) -> None:
+        self._shown = names
+        self._show_relevant()
+
+    def hide_idle(self, names: Collection[str]) -> None:
+        if (own := self.controls.keys() & names) != self._idle:
+            self._idle = own
+            self._show_relevant()
+
+    def _show_relevant(self) -> None:
         for name, control in self.controls.items():
-            control.visible = name in names
+            control.visible = name in self._shown and name not in self._idle
 
 
 class OptionForms:
     """The controls of some classes of settings, shared out among the sections of a dock.
 
     `take` makes a form of the named settings, and `rest` one of all that are left, so that a new option
-    has a control without further ado.
+    has a control without further ado. A control is hidden while its option lacks one that it `needs`.
+    `context` gives the values of needed options that have no control here; call `fit` when they change.
     """
 
     edited = Signal(str)  # the setting's name
 
     def __init__(self, *kinds: type[Settings]) -> None:
-        self._left = {field.name: field for kind in kinds for field in kind.describe()}
+        self._kinds = kinds
+        self._fields, self._left = declared(kinds), declared(kinds)
         self._forms: list[SettingsForm] = []
         self.controls: dict[str, Any] = {}
+        self.context: Callable[[], Mapping[str, Any]] = dict
 
     def take(self, *names: str, **options: Any) -> SettingsForm:
         """The keywords are those of `SettingsForm`."""
         form = SettingsForm([self._left.pop(name) for name in names], **options)
-        form.edited.connect(self.edited.emit)
+        form.edited.connect(self._on_edit)
         self._forms.append(form)
         self.controls |= form.controls
+        self._hide_idle({})  # the dock that gives the context is still being built
         return form
 
     def rest(self, kind: type[Settings] | None = None, **options: Any) -> SettingsForm:
         """Take all the settings that are left, or those of one class."""
-        names = [field.name for field in kind.describe()] if kind else list(self._left)
-        return self.take(*(name for name in names if name in self._left), **options)
+        return self.take(*(kind.given(self._left) if kind else self._left), **options)
 
     def skip(self, *names: str) -> None:
         """Make no control for these settings: the dock has gestures of its own for them."""
@@ -113,14 +145,36 @@ class OptionForms:
 
     def values(self, kind: type[Settings] | None = None) -> dict[str, Any]:
         """Return the keywords for all the controls, or for those of one class."""
+        self.fit()
         values = {name: value for form in self._forms for name, value in form.values().items()}
-        names = [field.name for field in kind.describe()] if kind else list(values)
-        return {name: values[name] for name in names if name in values}
+        return kind.given(values) if kind else values
+
+    def entries(self) -> dict[str, Any]:
+        """Return what the controls hold, without those that hold nonsense."""
+        entries = {}
+        for name, control in self.controls.items():
+            with suppress(InputError):
+                entries[name] = _read(self._fields[name], control)
+        return entries
 
     def set_values(self, **values: Any) -> None:
         """Show the values, without a signal. Names that have no control are passed over."""
         for form in self._forms:
             form.set_values(**values)
+        self.fit()
+
+    def fit(self) -> None:
+        """Show only the controls that can have an effect."""
+        self._hide_idle(self.context())
+
+    def _hide_idle(self, context: Mapping[str, Any]) -> None:
+        names = idle(self._kinds, {**self.entries(), **context})
+        for form in self._forms:
+            form.hide_idle(names)
+
+    def _on_edit(self, name: str) -> None:
+        self.fit()
+        self.edited.emit(name)
 
 
 def _spinner(field: Setting) -> Any:
@@ -133,6 +187,9 @@ def _spinner(field: Setting) -> Any:
 
 
 def _control(field: Setting, slider: bool) -> Any:
+    if field.kind is Path:
+        picker = FilesPicker if field.repeated else FilePicker
+        return picker(field.unset or "optional", tooltip=field.help, parts=network_parts)
     if field.choices:
         unset = [(field.unset or "none", None)] if field.optional else []
         return Choice([*unset, *((choice, choice) for choice in field.choices)])
@@ -154,31 +211,21 @@ def _control(field: Setting, slider: bool) -> Any:
 
 
 def _read(field: Setting, control: Any) -> Any:
+    if isinstance(control, FilesPicker):
+        return list(control.sources) or field.default
     value = control.value
     if field.optional and isinstance(control, widgets.FloatSpinBox) and value == control.min:
         return None
     if isinstance(control, widgets.LineEdit):
         value = value.strip()
-        if not value and field.optional:
-            return None
+        if not value and (field.optional or field.kind is object):
+            return None if field.optional else field.default
         if field.kind in (int, float):
             try:
                 value = float(value.replace(",", ".") if field.kind is float else value)
             except ValueError:
                 return field.checked(value)
     return field.checked(value)
-
-
-# A button that asks for a file name and writes a figure, or whatever else a view can save.
-
-Writer = Callable[[Path], object]
-
-FIGURE_KINDS = {
-    ".svg": "Figure with editable text",
-    ".pdf": "Figure for print",
-    ".png": "Picture",
-    ".html": "Interactive page",
-}
 
 
 class ExportButton(PushButton):
@@ -252,11 +299,6 @@ class ExportButton(PushButton):
                 return
         update_save_history(str(path))
         self.export(path)
-
-
-# The base of every dock widget.
-
-WIDTH = 300
 
 
 class Dock(QWidget):

@@ -103,14 +103,18 @@ class FilePicker(ValuedContainerWidget[str | None]):
 class FilesPicker(FilePicker):
     """Takes several files, dropped or chosen together. `value` is the first."""
 
-    sources: tuple[str, ...] = ()
+    _further: Sequence[str] = ()
 
-    def set_value(self, value: str | Path | None) -> None:
-        self.set_files([value] if value else [])
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return (self.value, *self._further) if self.value else ()
+
+    def set_value(self, value: str | Path | Sequence[str | Path] | None) -> None:
+        self.set_files([value] if isinstance(value, str | Path) else value or [])
 
     def set_files(self, files: Sequence[str | Path]) -> None:
         self._show(files[0] if files else None)
-        self.sources = (self.value, *map(str, files[1:])) if self.value else ()
+        self._further = list(map(str, files[1:]))
         if len(files) > 1:
             self.line.value = f"{len(files)} files"
             self.tooltip = plain_tip("\n".join([self._tip, *self.sources[:20]]))

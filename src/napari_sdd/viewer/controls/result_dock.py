@@ -63,6 +63,7 @@ class ResultDock(Dock, Generic[R]):
         self.selection = self.workspace.selection
         self._first_hint, self._stage, self._anew = hint, stage, False
         self.options, self.looks = OptionForms(*options), OptionForms(*looks)
+        self.looks.context = lambda: {**self.options.entries(), **self.options.context()}
         self.figure = SettingsForm(FigureSettings)
         self.view = SceneLayers(self.viewer, name, layer_of, others)
         self.pointer = Pointer(self.view, roles)
@@ -74,6 +75,7 @@ class ResultDock(Dock, Generic[R]):
         writers = {suffix: (kind, self.writer) for suffix, kind in (files or {}).items()}
         self.export = ExportButton(self.file_jobs, self.exported, name, size=self.figure, others=writers)
 
+        self.options.edited.connect(self.looks.fit, max_args=0)
         self.options.edited.connect(self.on_option)
         self.looks.edited.connect(self.redraw, max_args=0)
         self.figure.edited.connect(self.redraw, max_args=0)
