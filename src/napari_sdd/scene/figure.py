@@ -11,12 +11,15 @@ import numpy as np
 import shapely
 
 from napari_sdd.feedback import Option, note
+from napari_sdd.scene.colours import FAINT_INK, INK
 from napari_sdd.scene.legend import Block, Column, Section, drawn_legend, legend_columns
-from napari_sdd.scene.marks import FULL_PAGE, FULL_SIDE, POINTS_PER_MM, SMALLEST, Bounds, Page, Scene
-from napari_sdd.scene.panels import HEADING, moved, overlaid, titled
+from napari_sdd.scene.marks import FULL_PAGE, FULL_SIDE, POINTS_PER_MM, SMALLEST, Bounds, Page, Scene, texts
+from napari_sdd.scene.panels import moved, overlaid
+from napari_sdd.scene.text import shortened, wrapped
 
 LEGEND_SIZE, TITLE_SIZE = 6.0, 7.0  # points
 _SHRINKS = 1.03 ** np.arange(24)  # steps, so that a slight change in the legend leaves the lettering as it is
+_LINE = 1.3  # ems from one line of a caption to the next
 _IN_A_CORNER = 13.0  # ems: the widest text there
 _OFF_THE_PICTURE = 1.6  # ems
 
@@ -35,37 +38,71 @@ def compose(
     legend: Sequence[Block] = (),
     columns: int | None = None,
     title: str = "",
+    subtitles: Sequence[Sequence[str]] = (),
+    narrowest: float = 0.0,
 ) -> Scene:
     """Set panels in a grid. Each is drawn within `bounds`, given the length of a point on the whole page.
 
     The marks of several panels are renamed "panel 1 cells" and so on. Without `columns`, the grid is the
-    one whose panels are largest on a full page.
+    one whose panels are largest on a full page. A narrow page gets fewer, so that no panel is under
+    `narrowest` mm. `subtitles` are some sentences under each of the `titles`; both then wrap.
     """
     left, top, right, bottom = bounds
     width, height, count = right - left, bottom - top, len(panels)
+    if columns and narrowest and page.width and not page.height:
+        columns = min(columns, max(int(page.width // narrowest), 1))
     columns = min(count, columns or _best_columns(count, width, height, page))
     rows = math.ceil(count / columns)
 
-    def grid(point: float) -> tuple[float, complex, Bounds]:
-        size = text_size(TITLE_SIZE, (0, 0, columns * width, rows * height), point)
-        heading = HEADING * size * bool(titles)
-        step = complex(width + size / 2, height + heading + size / 2)
-        return (
-            size,
-            step,
-            (left, top - heading, right + (columns - 1) * step.real, bottom + (rows - 1) * step.imag),
+    def grid(point: float) -> tuple[list[Scene], complex, Bounds]:
+        """Return each panel's captions from a top of 0, the step between panels, and the whole frame."""
+        across = (page.width or FULL_PAGE[0]) * POINTS_PER_MM * point if subtitles else columns * width
+        large, small = (
+            text_size(each, (0, 0, across, rows * height), point) for each in (TITLE_SIZE, LEGEND_SIZE)
         )
+        captions = [
+            _captions(text, subtitles[number] if subtitles else None, left, right, large, small)
+            for number, text in enumerate(titles)
+        ]
+        heading = max((each.bounds[3] for each in captions), default=0)
+        step = complex(width + large / 2, height + heading + large / 2)
+        far = right + (columns - 1) * step.real, bottom + (rows - 1) * step.imag
+        return captions, step, (left, top - heading, *far)
 
     point, key = page_with_legend(lambda point: grid(point)[2], legend, page)
-    size, step, _ = grid(point)
+    captions, step, frame = grid(point)
     scenes = []
     for number, panel in enumerate(panels):
         scene = replace(panel(point), bounds=bounds)
-        scene = titled(scene, titles[number], size) if titles else scene
+        if captions:
+            scene = overlaid([scene, moved(captions[number], (0, frame[1]))])
         row, column = divmod(number, columns)
         offset = (column * step.real, row * step.imag)
         scenes.append(moved(scene, offset, prefix=f"panel {number + 1} ") if count > 1 else scene)
     return overlaid([*scenes, key], title)
+
+
+def _captions(
+    title: str, sentences: Sequence[str] | None, left: float, right: float, large: float, small: float
+) -> Scene:
+    """Return a "title" in one line, or else a "heading" and "remarks" in as many as they need."""
+    x, width = (left + right) / 2, right - left
+    if sentences is None:
+        line = shortened(title, width / large, bold=True, tail=8)
+        return Scene(
+            (texts("title", [(x, 0.9 * large, line)], large, bold=True),), (left, 0, right, 1.8 * large)
+        )
+    marks, y = [], 0.25 * large
+    for name, said, size, colour in (
+        ("heading", [title], large, INK),
+        ("remarks", sentences, small, FAINT_INK),
+    ):
+        bold = name == "heading"
+        lines = [line for text in said for line in wrapped(text, width / size - 2, bold, None).splitlines()]
+        items = [(x, y + _LINE * size * (number + 0.5), line) for number, line in enumerate(lines)]
+        marks.append(texts(name, items, size, colour, bold=bold))
+        y += _LINE * size * len(lines)
+    return Scene(tuple(marks), (left, 0, right, y + 0.3 * large))
 
 
 def _best_columns(count: int, width: float, height: float, page: Page) -> int:

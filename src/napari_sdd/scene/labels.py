@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress, pairwise
 from typing import Any, NamedTuple
@@ -13,14 +13,15 @@ import shapely
 from PIL import Image, ImageDraw
 
 from napari_sdd.feedback import Option, format_list, note
-from napari_sdd.scene.colours import INK, legible_on, solid
+from napari_sdd.scene.colours import INK, WHITE, legible_on, solid
 from napari_sdd.scene.marks import SMALLEST, Bounds, Mark, Page, Scene, Texts
 from napari_sdd.scene.text import (
     OccupiedBoxes,
     as_complex,
     as_pairs,
-    box_shapes,
+    box_bounds,
     boxes_at,
+    clear_of_earlier,
     corners,
     disc_boxes,
     half_size,
@@ -288,21 +289,30 @@ def label_points(
     keys: Sequence[str] = (),
     avoid: Iterable[Mark] = (),
     within: Bounds | None = None,
+    dots: tuple[np.ndarray, np.ndarray] | None = None,
+    insisting: Container[int] = (),
 ) -> Texts:
-    """Label dots in the order given, while room lasts, clear of the text and discs to `avoid`."""
+    """Label dots in the order given, while room lasts, clear of the text and discs to `avoid`.
+
+    Labels also keep off `dots` (centres and radii), which by default are their own. Only the items that
+    are `insisting` may cover one, if they must.
+    """
     places = as_complex(np.reshape(centres, (-1, 2)))
     radii = np.broadcast_to(radii, len(places))
-    placer = Placer(np.vstack([disc_boxes(places, radii), mark_boxes(avoid)]))
+    discs = OccupiedBoxes(disc_boxes(as_complex(dots[0]), dots[1]) if dots else disc_boxes(places, radii))
+    placer = Placer(mark_boxes(avoid))
     if len(places):
         trial = CandidateSearch([[TextLayout(text, size, 1, 0.0)] for text in strings])
         boxes = round_about(trial, places, radii[:, None] + 0.05 * size, 8)
         costs = np.where(within_bounds(boxes, within) if within else True, [0, 5, 3, 7, 1, 6, 2, 4], np.inf)
         for item, spots in enumerate(trial.ranked(boxes, np.broadcast_to(costs, boxes.shape[:2]))):
-            placer.place(item, spots)
+            if len(spots.boxes):
+                covered = discs.hits(spots.boxes)[1].sum(axis=1)
+                placer.place(
+                    item, spots.where(covered.argsort(kind="stable") if item in insisting else covered == 0)
+                )
     count, keys = len(placer.placed), [keys[item] for item in placer.placed] if len(keys) else []
-    return placed_texts(
-        name, placer.placed.values(), solid(INK, count), keys=keys, halo=solid("#ffffff", count)
-    )
+    return placed_texts(name, placer.placed.values(), solid(INK, count), keys=keys, halo=solid(WHITE, count))
 
 
 def label_areas(
@@ -326,7 +336,7 @@ def label_areas(
         for item in np.argsort(-ground.areas, kind="stable").tolist():
             _ = placer.place(item, found[item]) or placer.squeeze(item, found[item])
     items = sorted(placer.placed)
-    under = solid("#ffffff", len(items)) if fills is None else fills[items]
+    under = solid(WHITE, len(items)) if fills is None else fills[items]
     keys = [keys[item] for item in items] if len(keys) else []
     return placed_texts(name, map(placer.placed.__getitem__, items), legible_on(under), keys=keys, halo=under)
 
@@ -349,9 +359,8 @@ def legible(scene: Scene, page: Page) -> Scene:
     strings = np.array([string for mark in texts for string in mark.strings], object)
     if not len(strings):
         return scene
-    kept = _clear_of_earlier(
-        np.vstack([_ink(mark) for mark in texts]), [bool(text.strip()) for text in strings]
-    )
+    kept = np.array([not text.strip() for text in strings])
+    kept[~kept] = clear_of_earlier(np.vstack([_ink(mark) for mark in texts])[~kept])
     if not kept.all():
         lost = dict.fromkeys(" ".join(text.split()) for text in strings[~kept])
         note(
@@ -378,16 +387,6 @@ def _enlarged(mark: Texts, least: float, bounds: Bounds) -> Texts:
     if not (mark.sizes < 0.9995 * least).any():
         return mark
     mark = replace(mark, sizes=np.maximum(mark.sizes, least))
-    points = as_pairs(corners(_ink(mark)))
-    inwards = (bounds[:2] - points.min(axis=1)).clip(min=0) + (bounds[2:] - points.max(axis=1)).clip(max=0)
+    low, high = np.hsplit(box_bounds(_ink(mark)), 2)
+    inwards = (bounds[:2] - low).clip(min=0) + (bounds[2:] - high).clip(max=0)
     return replace(mark, positions=mark.positions + inwards)
-
-
-def _clear_of_earlier(boxes: np.ndarray, inked: list[bool]) -> np.ndarray:
-    shapes = box_shapes(boxes)
-    shapes[np.logical_not(inked)] = None
-    later, earlier = shapely.STRtree(shapes).query(shapes, "intersects")
-    kept = np.ones(len(boxes), bool)
-    for item, rival in zip(later[earlier < later].tolist(), earlier[earlier < later].tolist(), strict=True):
-        kept[item] &= not kept[rival]
-    return kept

@@ -68,10 +68,11 @@ def tick_places(bar: ColourBar) -> list[tuple[float, str]]:
         for share, text in sorted(bar.ticks)
         for width in [text_width(text)]
     ]
+    is_clipped = bool(spans) and spans[-1][2].startswith("≥")  # then the last tick must stay
     choices = [
         spans[::step]
         for step in range(1, len(spans))
-        if (len(spans) - 1) % step == 0 or 2 * step < len(spans)
+        if (len(spans) - 1) % step == 0 or (2 * step < len(spans) and not is_clipped)
     ]
     clear = (some for some in choices if all(a[0] + a[1] + 0.5 < b[0] for a, b in pairwise(some)))
     return [(start, text) for start, _, text in next(clear, spans[-1:])]

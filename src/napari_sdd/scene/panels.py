@@ -1,4 +1,4 @@
-"""Move, fade and join scenes, and give them titles."""
+"""Move, fade and join scenes."""
 
 from __future__ import annotations
 
@@ -8,15 +8,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from napari_sdd.scene.colours import INK, WHITE, mix, solid
+from napari_sdd.scene.colours import WHITE, mix
 from napari_sdd.scene.marks import Bounds, Discs, Paths, Polygons, Scene, Texts
-from napari_sdd.scene.text import shortened
-
-# Move scenes, join them and give them titles.
 
 AnyMark = TypeVar("AnyMark", bound=Polygons | Paths | Discs | Texts)
 
-HEADING = 1.8  # the room that a title takes, in ems
 _PLACES = {"centres", "positions"}
 _LISTS_OF_PLACES = {"rings", "lines"}
 _LENGTHS = {"stroke_width", "width", "dash", "arrowhead", "radii", "sizes"}
@@ -55,18 +51,6 @@ def overlaid(scenes: Iterable[Scene], title: str = "") -> Scene:
     marks = tuple(mark for scene in scenes for mark in scene.marks)
     bounds: Bounds = min(lefts), min(tops), max(rights), max(bottoms)
     return Scene(marks, bounds, title)
-
-
-def titled(scene: Scene, title: str, size: float) -> Scene:
-    """Write a title above a scene."""
-    left, top, right, bottom = scene.bounds
-    line = shortened(title, (right - left) / size, bold=True, tail=8)
-    place = np.array([[(left + right) / 2, top - 0.9 * size]])
-    text = Texts("title", place, [line], np.array([size]), solid(INK, 1), bold=True)
-    return replace(scene, marks=(*scene.marks, text), bounds=(left, top - HEADING * size, right, bottom))
-
-
-# Fade all but the items of interest.
 
 
 def dimmed(mark: AnyMark, lit: Container[str], strength: float = 0.8) -> AnyMark:

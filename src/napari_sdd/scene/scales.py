@@ -25,12 +25,17 @@ Limits = tuple[float | None, float | None]  # None for an end that follows the d
 _BAR_STOPS = 33
 _DECADES = 4  # about the most that a log scale spans by itself
 # The default colours: a colour map of matplotlib's, and the stretch of it that is used.
-_PALETTES = {"sequential": ("viridis", 0, 1), "diverging": ("RdBu", 0.9, 0.1), "amounts": ("magma", 1, 0.12)}
+_PALETTES = {
+    "sequential": ("viridis", 0, 1),
+    "diverging": ("RdBu", 0.9, 0.1),
+    "amounts": ("magma", 1, 0.12),
+    "lines": ("magma", 0.85, 0.05),
+}
 
 
 @cache
 def palette(kind: str) -> Stops:
-    """Return the default colours for "sequential" or "diverging" numbers, or for "amounts"."""
+    """Return the default colours for "sequential" or "diverging" numbers, for "amounts" or for "lines"."""
     from matplotlib import colormaps
 
     name, first, last = _PALETTES[kind]
@@ -124,6 +129,11 @@ class ColourScale:
             shares = Normalize(self.low, self.high)(np.asarray(numbers, float))
         return np.ma.filled(shares, np.nan).clip(-beyond, 1 + beyond)
 
+    def strengths(self, numbers: np.ndarray) -> np.ndarray:
+        """Return from 0 to 1 how far the numbers lie from the centre, or else from the bar's place for 0."""
+        shares, origin = self.shares(numbers), float(self.shares(self.centre or 0))
+        return abs(shares - origin) / max(origin, 1 - origin)
+
     def colours(self, numbers: np.ndarray) -> np.ndarray:
         return self._colours_at(self.shares(numbers))
 
@@ -176,10 +186,11 @@ def _diverges(stops: Stops) -> bool:
 def _is_log(known: np.ndarray, limits: Limits | None, centre: float | None, log: bool | None) -> bool:
     least, greatest = known.min(), known.max()
     is_possible = least >= 0 and greatest > 0
+    low, high = limits or (None, None)
     if log is None:  # on a linear scale, a few large values would leave the others in one colour
-        is_free = not limits and centre is None
+        is_free = centre is None and all(end is None or end > 0 for end in (low, high))
         return bool(is_free and is_possible and greatest > 30 * np.median(known[known > 0]))
-    given = [number for number in (limits[1] if limits else None, centre) if number is not None]
+    given = [number for number in (high, centre) if number is not None]
     if log and not (is_possible and min(given, default=1) > 0):
         raise InputError(
             f"A log scale needs numbers above 0, and these run from {least:g} to {greatest:g}. Leave out ",

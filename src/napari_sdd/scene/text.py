@@ -58,16 +58,19 @@ def shortened(text: str, ems: float, bold: bool = False, tail: int = 0) -> str:
     return head + ending
 
 
-def wrapped(text: str, ems: float, bold: bool = False) -> str:
-    """Break text at a space into two lines if it is wider than `ems`, keeping its last word."""
-    words = text.split()
-    if text_width(" ".join(words), bold) <= ems or len(words) < 2:
-        return shortened(text, ems, bold, tail=min(6, len(text) // 4))
-    fitting = [count for count in range(1, len(words)) if text_width(" ".join(words[:count]), bold) <= ems]
-    count = max(fitting, default=1)
-    first, second = " ".join(words[:count]), " ".join(words[count:])
-    tail = min(len(words[-1]) + 1, 10, len(second))
-    return shortened(first, ems, bold) + "\n" + shortened(second, ems, bold, tail)
+def wrapped(text: str, ems: float, bold: bool = False, most_lines: int | None = 2) -> str:
+    """Break text at spaces into lines no wider than `ems`, keeping its last word. "n = 5" stays together."""
+    first, *words = re.split(r"(?<![=≤≥<>]) (?![=≤≥<>] )", " ".join(text.split()))
+    lines = [first]
+    for word in words:
+        if len(lines) == most_lines or text_width(f"{lines[-1]} {word}", bold) <= ems:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(word)
+    tail = min(len(words[-1]) + 1, 10, len(lines[-1])) if words else min(6, len(text) // 4)
+    return "\n".join(
+        [*(shortened(line, ems, bold) for line in lines[:-1]), shortened(lines[-1], ems, bold, tail)]
+    )
 
 
 def shared_prefix(names: Sequence[str]) -> str:
@@ -207,6 +210,12 @@ def box_shapes(boxes: np.ndarray) -> np.ndarray:
     return shapely.polygons(as_pairs(corners(boxes)))
 
 
+def box_bounds(boxes: np.ndarray) -> np.ndarray:
+    """Return the left, top, right and bottom of each box."""
+    points = as_pairs(corners(boxes))
+    return np.concatenate([points.min(axis=-2), points.max(axis=-2)], axis=-1)
+
+
 def mirrored(boxes: np.ndarray) -> np.ndarray:
     """Return the images across x = 0. Their text still runs from left to right, or upwards."""
     images = boxes.copy()
@@ -234,6 +243,22 @@ def _overlap_in_pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         & (abs(other_seen.real) < other_half.real + half.real * cos + half.imag * sin)
         & (abs(other_seen.imag) < other_half.imag + half.real * sin + half.imag * cos)
     )
+
+
+def _overlapping_pairs(boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the later and the earlier of each two that overlap among many boxes."""
+    squares = shapely.box(*box_bounds(boxes).T)
+    later, earlier = shapely.STRtree(squares).query(squares)
+    clash = (earlier < later) & _overlap_in_pairs(boxes[later], boxes[earlier])
+    return later[clash], earlier[clash]
+
+
+def clear_of_earlier(boxes: np.ndarray) -> np.ndarray:
+    """Say which boxes stay if each gives way to the earlier ones that stay."""
+    kept = np.ones(len(boxes), bool)
+    for item, rival in np.transpose(_overlapping_pairs(boxes)).tolist():
+        kept[item] &= not kept[rival]
+    return kept
 
 
 class OccupiedBoxes:
@@ -271,12 +296,7 @@ class OccupiedBoxes:
 
     def uncontested(self, boxes: np.ndarray) -> np.ndarray:
         """Say which of many boxes overlap neither what is taken nor each other."""
-        everything = np.vstack([boxes, self.boxes])
-        x, y, reach = everything[:, 0].real, everything[:, 0].imag, abs(everything[:, 2])
-        squares = shapely.box(x - reach, y - reach, x + reach, y + reach)
-        first, second = shapely.STRtree(squares).query(squares[: len(boxes)])
-        clash = (first != second) & _overlap_in_pairs(everything[first], everything[second])
-        return np.bincount(first[clash], minlength=len(boxes)) == 0
+        return ~np.isin(np.arange(len(boxes)), _overlapping_pairs(np.vstack([boxes, self.boxes])))
 
     def first_free(self, boxes: np.ndarray) -> int | None:
         """Return the index of the first of these boxes that overlaps nothing."""

@@ -17,7 +17,14 @@ from napari_sdd.atlas.regions import split_side
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.labels.divisions import nesting
-from napari_sdd.flatmap.labels.wording import capitalised, group_titles, is_circuit, label_texts, map_unit
+from napari_sdd.flatmap.labels.wording import (
+    capitalised,
+    group_titles,
+    has_network,
+    is_circuit,
+    label_texts,
+    map_unit,
+)
 from napari_sdd.flatmap.model import Area, Layout
 from napari_sdd.scene import colours
 from napari_sdd.scene.legend import Entry, Section
@@ -120,7 +127,7 @@ def background_marks(
     unit, found = map_unit(layout), borders(layout)
     fine = unit * float(np.clip((400 / len(layout.nodes)) ** 0.3, 0.5, 1.25))  # finer maps get finer lines
     # Over a network, dark lines would pass for edges.
-    quiet = bool(len(layout.connections))
+    quiet = has_network(layout)
     rims = [np.array([*ring, ring[0]]) for ring in layout.outline]
     cuts = [np.array(line) for seam in layout.seams if not seam.name for line in seam.lines]
     if cuts:
@@ -257,7 +264,7 @@ def cell_colours(layout: Layout, of_nodes: np.ndarray, in_full: bool = False) ->
     """Return the fill of each node's cell, given the nodes' colours, which are paler under a network."""
     if layout.settings.style == "no-background" and not in_full:
         return colours.solid(colours.WHITE, len(of_nodes))
-    muted = _UNDER_EDGES if len(layout.connections) and not is_circuit(layout) else _MUTED
+    muted = _UNDER_EDGES if has_network(layout) and not is_circuit(layout) else _MUTED
     paling = np.interp(colours.luminance(of_nodes), (0.1, 0.6), muted) if layout.settings.muted else _UNMUTED
     fill = colours.mix(of_nodes, colours.WHITE, 0.0 if in_full else paling)
     fill[~layout.shown] = colours.rgba([_shadow(layout)])

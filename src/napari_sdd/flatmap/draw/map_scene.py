@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import fields, replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
@@ -25,24 +25,31 @@ from napari_sdd.flatmap.draw.background import (
     side_section,
 )
 from napari_sdd.flatmap.draw.edges import (
-    EdgeScale,
     casing,
     circuit_section,
-    edge_marks,
-    edge_sections,
+    edge_style,
     homes_section,
     neuron_dashes,
     role_markers,
 )
 from napari_sdd.flatmap.draw.values import dot_mark, painting, sized_dots
 from napari_sdd.flatmap.labels.plan import MapLettering
-from napari_sdd.flatmap.labels.wording import dot_radii, is_circuit, map_bounds, usual_dot
+from napari_sdd.flatmap.labels.wording import (
+    Backdrop,
+    dot_radii,
+    has_network,
+    is_circuit,
+    map_bounds,
+    map_unit,
+    usual_dot,
+)
 from napari_sdd.flatmap.model import Layout, MapEdge, NodeValues
 from napari_sdd.flatmap.routing import is_organic, rerouted, route_edges
 from napari_sdd.flatmap.routing.curves import MOST_STEERED
 from napari_sdd.flatmap.settings import Routing
 from napari_sdd.flatmap.values.panels import chosen_values, readout
 from napari_sdd.scene import colours
+from napari_sdd.scene.edges import EdgeScale, EdgeStyle
 from napari_sdd.scene.figure import page_with_legend
 from napari_sdd.scene.labels import LETTERS, PlacedLabel, placed_texts
 from napari_sdd.scene.legend import Block, Section
@@ -165,6 +172,7 @@ def _remark(layout: Layout, lettering: MapLettering) -> str:
 # A flat map as a Scene, lettered for the page that it is to fill.
 
 ShownEdges = Edges | Sequence[MapEdge] | None
+_PALE = 0.58  # of the way to white, for a base map
 _COLOURED_DOT = 1.5  # a dot whose colour is data is this much larger
 
 
@@ -205,9 +213,13 @@ class MapPicture:
         self._lettered = layout if alone or not like else replace(layout, connections=like.connections)
         self._painting = painted = painting(layout, colour_by)
         self.colours = painted.colours if painted else node_colours(layout)
-        self.dots = dot_radii(self._lettered) * bool(len(self._lettered.connections))
+        self.dots = dot_radii(self._lettered) if has_network(self._lettered) else np.zeros(len(layout.nodes))
         self._in_full = bool(painted and (painted.fills or not self.dots.any()))
         self.fills = cell_colours(layout, self.colours, self._in_full)
+        if isinstance(layout, Backdrop):
+            self.colours, self.fills = (
+                colours.mix(each, colours.WHITE, _PALE) for each in (self.colours, self.fills)
+            )
         swatches = self.colours if layout.settings.style == "no-background" else self.fills
         self._blocks: list[Block] = (
             [*painted.blocks, homes_section(layout)] if painted else [region_section(layout, swatches)]
@@ -247,9 +259,16 @@ class MapPicture:
     ) -> Scene:
         """Return the map without a legend, for a page on which a point has this length."""
         under, dashes, over = self._without_edges(point)
-        lines = edge_marks(self.layout, self.routed(edges, routing, point), scale or self.edge_scale(edges))
-        if self._in_full and 0 < sum(len(mark.lines) for mark in lines) <= MOST_STEERED:
-            lines = (*(casing(mark, point) for mark in lines), *lines)
+        style, shown = self._edge_style(scale or self.edge_scale(edges)), self.routed(edges, routing, point)
+        lines = style.marks(
+            [edge.path for edge in shown],
+            np.array([edge.weight for edge in shown]),
+            [(edge.source, edge.target) for edge in shown],
+            [edge.type for edge in shown],
+            longer_heads=1.2 * map_unit(self.layout),
+        )
+        if (self._in_full or style.colour_scale) and 0 < len(shown) <= MOST_STEERED:
+            lines = (*(casing(mark, point, is_dark=not self._in_full) for mark in lines), *lines)
         return Scene((*under, dashes, *lines, *over), self.bounds, self.layout.title)
 
     def edge_scale(self, edges: ShownEdges = None) -> EdgeScale:
@@ -259,6 +278,11 @@ class MapPicture:
         first, second = self.layout.difference
         return replace(
             scale, title="Difference in weight", sign_names=(f"more in {second}", f"more in {first}")
+        )
+
+    def _edge_style(self, scale: EdgeScale) -> EdgeStyle:
+        return edge_style(
+            self.layout, scale, takes_settings=not (self._painting and self._painting.is_graded)
         )
 
     def routed(
@@ -283,7 +307,7 @@ class MapPicture:
         return self._letterings[point]
 
     def legend_blocks(self, scale: EdgeScale) -> list[Block]:
-        blocks = [*self._blocks, *edge_sections(self.layout, scale), *self._sections]
+        blocks = [*self._blocks, *self._edge_style(scale).legend(), *self._sections]
         return [block for block in blocks if not isinstance(block, Section) or block.entries]
 
     def handles(self) -> Discs:
@@ -355,3 +379,22 @@ class MapPicture:
             ]
             tips.append("\n".join(dict.fromkeys([*lines, *readout(self.layout, number)])))
         return tips
+
+
+class PaleMap(MapPicture):
+    """A base map for another view's edges: it has dots, and a tint that leaves strong colours to them."""
+
+    def __init__(self, layout: Layout) -> None:
+        parts = {each.name: getattr(layout, each.name) for each in fields(Backdrop)}
+        super().__init__(Backdrop(**parts | {"connections": Edges(), "edges": ()}))
+        self.ids, self.positions, self.radii = list(layout.index), layout.positions, self.dots
+        self.unit = map_unit(layout)
+        self.legend: list[Block] = [seam_section(layout)] if layout.seams else []
+
+    def layers(self, point: float, joined: Collection[str] = ()) -> tuple[list[Mark], list[Mark]]:
+        """Return the marks under the edges, and those over them. Labels are alike whichever are `joined`."""
+        under, _, over = self._without_edges(point)
+        return list(under), list(over[:-1])  # the last marks the roles of neurons
+
+    def paths(self, edges: Edges, point: float | None = None) -> list[np.ndarray]:
+        return [np.array(edge.path) for edge in self.routed(edges, "auto", point)]

@@ -141,6 +141,11 @@ class ValueColours:
     fills: bool  # whether the values are a table's
     dots: np.ndarray | None = None  # for each node, from `colour_by`
 
+    @property
+    def is_graded(self) -> bool:
+        """Whether numbers give the colours, and so take the settings of the colour scale."""
+        return not (self.values.is_categorical or self.layout.settings.colours == CATEGORIES)
+
     def marks(self, point: float, avoid: Sequence[Mark] = ()) -> tuple[Mark, ...]:
         """Return "missing", "marked", whose stars `avoid` labels and dots, and titles. `point` is 1 pt."""
         values, nodes, cells = self.values, self.layout.nodes, node_cells(self.layout)

@@ -42,9 +42,18 @@ def map_bounds(layout: Layout) -> Bounds:
     return left, top, right, bottom
 
 
+class Backdrop(Layout):
+    """A map on which another view draws edges of its own."""
+
+
+def has_network(layout: Layout) -> bool:
+    """Whether edges lie on the map, which then has dots, paler cells and quieter borders."""
+    return isinstance(layout, Backdrop) or len(layout.connections) > 0
+
+
 def is_circuit(layout: Layout) -> bool:
     """With a network of few nodes, each name and edge matters, and is drawn large."""
-    return bool(len(layout.connections)) and int(layout.shown.sum()) <= _MOST_IN_A_CIRCUIT
+    return has_network(layout) and int(layout.shown.sum()) <= _MOST_IN_A_CIRCUIT
 
 
 def usual_dot(layout: Layout) -> float:
