@@ -241,7 +241,7 @@ _Key = tuple[int, int, float, int]  # source, target, weight, and how many such 
 
 def circuit_paths(lettering: MapLettering, edges: Edges) -> list[tuple[Point, ...]] | None:
     """Return None unless these are edges of a circuit."""
-    if not is_circuit(lettering.layout) or len(lettering.layout.connections) > _MOST_EDGES:
+    if not is_circuit(lettering.layout) or not 0 < len(lettering.layout.connections) <= _MOST_EDGES:
         return None
     planned, keys = _planned(lettering), _keys(edges)
     return [planned[key] for key in keys] if planned.keys() >= set(keys) else None

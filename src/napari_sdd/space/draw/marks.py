@@ -43,7 +43,7 @@ class EdgeInk:
 
     def __call__(self, weights: np.ndarray, plain: str = colours.INK) -> tuple[np.ndarray, np.ndarray]:
         scale = self._scale
-        strength = np.interp(abs(weights), scale.magnitudes, scale.strengths)
+        strength = scale.strengths(weights)
         signed = (colours.POSITIVE, colours.NEGATIVE) if -1 in scale.signs else (plain,) * 2
         colour = colours.rgba(signed)[(weights < 0).astype(int)]
         colour[:, 3] = (0.45 + 0.5 * strength) * (1 - 0.75 * scale.crowding)
@@ -70,7 +70,7 @@ class EdgeInk:
         )
 
     def legend(self) -> list[Block]:
-        ends = self._scale.magnitudes[[-1, 0]]
+        ends = np.unique(abs(self._scale.weights))[[-1, 0]] if self._scale.signs else np.ones(2)
         weights = {number_text(sign * at): sign * at for sign in self._scale.signs for at in ends[::sign]}
         inks = zip(weights, *self(np.array(list(weights.values()))), strict=True)
         entries = [Entry(text, colour, "line", width) for text, colour, width in inks]
