@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from napari_sdd.data.edges import Edges, blocks, cut
-from napari_sdd.data.graph import both_ways
+from napari_sdd.data.network import both_ways
 from napari_sdd.feedback import progress
 
 # Follow edges from chosen nodes. Results are rows of the `Edges`.
@@ -87,7 +87,7 @@ def shortest_path(edges: Edges, count: int, start: int, end: int) -> np.ndarray:
     return shortest_path_tree(edges, count, start).path_to(end)
 
 
-# Graph measures, with a value for each of `count` nodes. Weights count by their absolute value.
+# Network measures, with a value for each of `count` nodes. Weights count by their absolute value.
 
 # Paths whose lengths differ by rounding alone are equally short.
 _TIE = 1e-12

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from napari_sdd.data.graph import natural_order
 from napari_sdd.data.missing import NO_OTHER, code_question, open_codes, without_codes
+from napari_sdd.data.network import natural_order
 from napari_sdd.feedback import AmbiguousInputError, InputError, Option, format_list
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"

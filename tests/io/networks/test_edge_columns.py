@@ -80,7 +80,7 @@ def test_measures_and_paths_take_a_pairs_edges_together(read):
 def test_a_multigraph_and_a_contralateral_list_keep_their_types():
     graph = nx.MultiDiGraph([("a", "b", {"type": "E", "weight": 2}), ("a", "b", {"type": "I", "weight": 2})])
     contra = pd.DataFrame({"source": ["a"], "target": ["b"], "weight": [1], "delay": [4]})
-    both = read_network(graph, paired_atlas(["a", "b"]), contra).graph()
+    both = read_network(graph, paired_atlas(["a", "b"]), contra).without_atlas()
     assert rows(both)[:3] == [
         ("L aL b", 2, {"type": "E"}),
         ("L aL b", 2, {"type": "I"}),

@@ -32,7 +32,7 @@ def in_layout(source, names):
 
 
 def in_read_network(source, names):
-    weights = weights_by_name(sdd.read_network(source, ATLAS, node_names=names).graph())
+    weights = weights_by_name(sdd.read_network(source, ATLAS, node_names=names).without_atlas())
     return {(first[2:], second[2:]): weight for (first, second), weight in weights.items() if first[0] == "L"}
 
 
@@ -144,7 +144,7 @@ def test_time_series_point_to_correlate(tmp_path, command, length, level, index)
 def test_a_directed_network_that_looks_like_time_series_is_read_once_that_is_said():
     signed = pd.DataFrame(np.random.default_rng(1).normal(size=(5, 5)), columns=NAMES)
     for source, directed in ((signed, True), (signed.set_axis(NAMES), None)):
-        weights = weights_by_name(sdd.read_network(source, ATLAS, directed=directed).graph())
+        weights = weights_by_name(sdd.read_network(source, ATLAS, directed=directed).without_atlas())
         assert weights["L V2", "L V5"] == signed.V5[1]
 
 

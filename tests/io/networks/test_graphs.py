@@ -163,7 +163,7 @@ def test_ipsi_and_contra(saved):
 
 def test_symmetric_ipsi_and_contra_equal_the_block_matrix():
     ipsi, contra = np.array([[0, 1], [1, 0]]), np.array([[2, 3], [3, 4]])
-    graph = read_network(ipsi, PAIRED, contra, ["A", "B"]).graph()
+    graph = read_network(ipsi, PAIRED, contra, ["A", "B"]).without_atlas()
     assert not graph.edges.directed
     np.testing.assert_array_equal(graph.matrix(), np.block([[ipsi, contra], [contra, ipsi]]))
     with pytest.raises(InputError, match="cannot be paired"):

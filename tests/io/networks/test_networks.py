@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from networks import hearing, weights_by_place
+from networks import hearing, paired_atlas, weights_by_place
 
 from napari_sdd import InputError, read_atlas, read_network
 from napari_sdd.io import samples
@@ -136,3 +136,25 @@ def test_a_side_on_a_midline_nucleus_leaves_the_network_within_each_side(mouse):
         for side in "LR"
         for pair, weight in expected.items()
     }
+
+
+@pytest.mark.parametrize(
+    ("left", "right", "heading", "expected"),
+    [
+        (0.6, -0.2, None, 0.2),
+        (0.6, 0.8, None, 0.7),
+        (1.4, -0.2, None, 0.6),
+        (30, 10, None, 40),
+        (2.5, 1.5, None, 4),
+        (2.5, 1.5, "latency", 2),
+    ],
+)
+def test_both_sides_of_a_midline_nucleus_add_only_amounts(left, right, heading, expected):
+    atlas, names = paired_atlas(["A"], midline=["RO"]), ["L A", "R A", "L RO", "R RO"]
+    half = np.zeros((4, 4))
+    half[0, 1:] = left, left, right
+    source = pd.DataFrame(half + half.T, names, names)
+    if heading:
+        source = pd.DataFrame({"source": "L A", "target": names[1:], heading: half[0, 1:]})
+    weights = weights_by_place(read_network(source, atlas), atlas)
+    assert weights == pytest.approx({("L A", "R A"): left, ("L A", "RO"): expected})

@@ -15,7 +15,7 @@ from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 
-from napari_sdd.data.graph import check_cells
+from napari_sdd.data.network import check_cells
 from napari_sdd.feedback import InputError, format_list, note
 from napari_sdd.io.files import MAX_ARRAY_BYTES, Source, damaged, split_selector, too_large
 from napari_sdd.io.tables import cell_text

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.atlas.name_index import is_side_word, plain_id, side_of_word, whole_number
-from napari_sdd.data.edges import Edges
-from napari_sdd.data.graph import Graph, graph_from_list, has_equal_reverse, natural_order, with_signs_settled
-from napari_sdd.data.network import SYNAPSE_REGION
-from napari_sdd.feedback import InputError, Option, format_list, note
+from napari_sdd.data.circuits import SYNAPSE_REGION
+from napari_sdd.data.edges import Edges, blocks, is_numeric
+from napari_sdd.data.network import Network, natural_order
+from napari_sdd.feedback import InputError, Option, format_list, note, progress
 from napari_sdd.io.tables import (
     Header,
     Rows,
@@ -143,7 +143,7 @@ def is_synapse_table(header: Sequence[str]) -> bool:
 
 def graph_from_edge_list(
     table: pd.DataFrame, weight: str | None = None, directed: bool | None = None, by_region: bool = False
-) -> Graph:
+) -> Network:
     """With `by_region`, a neuron is a node of its own in each region that the table names for it.
 
     The table's columns are taken out of it as they are read, to free their memory.
@@ -392,3 +392,72 @@ def _has_reverse(listed: Edges) -> bool:
 
 def _is_symmetric(edges: Edges) -> bool:
     return 2 * (edges.source < edges.target).sum() == len(edges) > 0 and bool(has_equal_reverse(edges).all())
+
+
+def graph_from_list(name: str, names: Sequence[str], listed: Edges, cannot_add: str | None = None) -> Network:
+    """Make a graph from edges as they were listed, with loops, zeros, gaps and repeats.
+
+    Repeats add up, except an undirected edge's equal way back, and those that differ in type or sign.
+    They are refused if `cannot_add` names the weights.
+    """
+    progress("Joining repeated edges")
+    directed, everyone = listed.directed, np.arange(len(names))
+    is_known, is_loop = np.isfinite(listed.weight), listed.source == listed.target
+    if missing := len(listed) - int(is_known.sum()):
+        note(f"{name}: {missing} edges have a missing or infinite weight and are left out.")
+    loops = listed.take(np.flatnonzero(is_loop & is_known))
+    loops = loops.take(loops.weight.argsort())
+    diagonal = np.bincount(loops.source, loops.weight, len(names)).astype(float)
+    if len(loops):
+        note(f"{name}: {len(loops)} edges from a node to itself are not drawn.")
+    is_edge = is_known & ~is_loop & (listed.weight != 0)
+    # `between` drops loops, so making loops of the rest spares a copy of all.
+    edges = replace(listed, target=np.where(is_edge, listed.target, listed.source), directed=True)
+    edges = replace(edges, apart=bool(edges.type_column) or edges.signed).between(everyone)
+    repeats = int(is_edge.sum()) - len(edges)
+    if not directed:
+        if (is_return := has_equal_reverse(edges) & (edges.source > edges.target)).any():
+            edges = edges.take(~is_return)
+        repeats += len(edges)
+        edges = replace(edges, directed=False).between(everyone)
+        repeats -= len(edges)
+    if cannot_add and (repeats or (not edges.type_column and _repeats_a_pair(edges))):
+        ends = np.sort(listed.pairs[is_edge], axis=1) if not directed else listed.pairs[is_edge]
+        pairs, counts = np.unique(ends, axis=0, return_counts=True)
+        first, second = (names[end].partition("\0")[0] for end in pairs[counts.argmax()])
+        raise InputError(
+            f"{name} lists {first} to {second} {counts.max()} times, and a sum of {cannot_add} may mean "
+            f"nothing. Keep one row for each pair, or call the column weight to have them added up."
+        )
+    if repeats:
+        numeric = [key for key, values in edges.columns.items() if is_numeric(values)]
+        note(
+            f"{name}: {repeats} edges repeat an earlier pair of nodes. Their weights were added up."
+            + (f" Where their {format_list(numeric)} differ, that is left empty." if numeric else "")
+        )
+    return Network.of_names(name, names, with_signs_settled(edges), diagonal, adds=not cannot_add)
+
+
+def with_signs_settled(edges: Edges) -> Edges:
+    """Undirected weights of both signs are correlations, which add up as a matrix's do when regions merge.
+
+    They stay apart only if they have types, or if a pair is listed with both signs.
+    """
+    if edges.directed or edges.type_column or not edges.apart:
+        return edges
+    return replace(edges, apart=_repeats_a_pair(edges))
+
+
+def _repeats_a_pair(edges: Edges) -> bool:
+    return bool(((edges.source[1:] == edges.source[:-1]) & (edges.target[1:] == edges.target[:-1])).any())
+
+
+def has_equal_reverse(edges: Edges) -> np.ndarray:
+    """Tell for each of the sorted, directed edges whether it comes back with the same weight and type."""
+    keys, count, kinds = edges.keys()
+    found = np.empty(len(edges), bool)
+    for rows in blocks(len(edges)):
+        reverse = (edges.target[rows] * count + edges.source[rows]) * kinds + keys[rows] % kinds
+        row = keys.searchsorted(reverse).clip(max=len(keys) - 1)
+        found[rows] = (keys[row] == reverse) & (edges.weight[row] == edges.weight[rows])
+    return found

@@ -14,16 +14,16 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.data.edges import Edges
-from napari_sdd.data.graph import Graph, graph_from_list
+from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError
 from napari_sdd.io.files import damaged, read_bytes, read_text, readable
-from napari_sdd.io.networks.edge_lists import cannot_add, weighted_edges
+from napari_sdd.io.networks.edge_lists import cannot_add, graph_from_list, weighted_edges
 from napari_sdd.io.tables import as_table
 
 _NUMPY_NUMBER = re.compile(r"np\.\w+\(([^()]*)\)")
 
 
-def read_graphml(path: Path, weight: str | None, directed: bool | None) -> Graph:
+def read_graphml(path: Path, weight: str | None, directed: bool | None) -> Network:
     data = read_bytes(path)
     if b"<!ENTITY" in data.replace(b"\0", b""):
         raise InputError(f"{path.name} defines XML entities, which are not read. Save it as plain GraphML.")
@@ -51,7 +51,7 @@ def read_dumped_edges(path: Path) -> pd.DataFrame:
     return as_table(pd.DataFrame(rows), readable(path.name))
 
 
-def graph_from_networkx(graph: Any, name: str, weight: str | None, directed: bool | None) -> Graph:
+def graph_from_networkx(graph: Any, name: str, weight: str | None, directed: bool | None) -> Network:
     if not len(graph):
         raise InputError(f"{name} has no nodes. Check that it is the right network.")
     number = {node: index for index, node in enumerate(graph)}

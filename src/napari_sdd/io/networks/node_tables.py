@@ -11,7 +11,8 @@ from typing import Any
 import pandas as pd
 
 from napari_sdd.atlas.name_index import is_background, is_side_word, plain_id, side_of_word
-from napari_sdd.data.network import Presence, Role
+from napari_sdd.data.circuits import Presence
+from napari_sdd.data.network import Role
 from napari_sdd.feedback import InputError, format_list
 from napari_sdd.io.files import Source, short_name, split_selector, suffix_of
 from napari_sdd.io.networks.arrays import is_array_file, read_name_list

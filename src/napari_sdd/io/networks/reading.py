@@ -12,15 +12,21 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.atlas.name_index import whole_number
-from napari_sdd.data.graph import Graph, graph_from_matrix
-from napari_sdd.data.network import Network, place_circuit, place_graph
+from napari_sdd.data.circuits import place_circuit
+from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError, Option, memory_remedy, progress
 from napari_sdd.io.atlases import as_atlas
 from napari_sdd.io.files import Source, read_start, short_name, split_selector, suffix_of
 from napari_sdd.io.networks.arrays import as_floats, is_array_file, read_array
 from napari_sdd.io.networks.edge_lists import check_p_values, edge_header, graph_from_edge_list, is_edge_list
 from napari_sdd.io.networks.match_files import read_corrections
-from napari_sdd.io.networks.matrices import array_matrix, matrix_header, read_matrix, table_matrix
+from napari_sdd.io.networks.matrices import (
+    array_matrix,
+    graph_from_matrix,
+    matrix_header,
+    read_matrix,
+    table_matrix,
+)
 from napari_sdd.io.networks.node_tables import Names, read_names, read_node_table
 from napari_sdd.io.tables import as_table, cell_text, is_path, origin
 from napari_sdd.io.workbooks import is_workbook
@@ -70,7 +76,7 @@ def read_network(
     if nodes is None:
         graph = _with_contra(source, node_names, contra, column_names, directed)
         progress("Matching rows to regions")
-        return place_graph(graph, atlas, corrections)
+        return graph.placed(atlas, corrections)
     presences, table = read_node_table(nodes)
     wiring = (
         None if source is None else _with_contra(source, node_names, contra, column_names, directed, True)
@@ -85,7 +91,7 @@ def as_network(
     contra: Any = None,
     column_names: Names | None = None,
     directed: bool | None = None,
-) -> Graph:
+) -> Network:
     """Like `read_network`, without an atlas. With `contra`, each row becomes `L name` and `R name`."""
     return _with_contra(source, node_names, contra, column_names, directed).both_sides()
 
@@ -97,10 +103,10 @@ def _with_contra(
     column_names: Names | None,
     directed: bool | None,
     by_region: bool = False,
-) -> Graph:
-    def read(each: Any, directed: bool | None) -> Graph:
+) -> Network:
+    def read(each: Any, directed: bool | None) -> Network:
         name, content = read_content(each, node_names, column_names, directed, by_region)
-        return content if isinstance(content, Graph) else graph_from_matrix(name, content, directed)
+        return content if isinstance(content, Network) else graph_from_matrix(name, content, directed)
 
     progress("Reading the network")
     if isinstance(node_names, Iterator):  # both parts need the names
@@ -121,16 +127,16 @@ def read_content(
     column_names: Names | None = None,
     directed: bool | None = None,
     by_region: bool = False,
-) -> tuple[str, pd.DataFrame | Graph]:
+) -> tuple[str, pd.DataFrame | Network]:
     """Return what messages call the source, and its matrix, or its graph if it lists edges."""
     read = _from_file if is_path(source) else _from_object
     name, content = read(source, directed, by_region)
-    if not isinstance(content, Graph):
+    if not isinstance(content, Network):
         return name, read_matrix(name, content, node_names, column_names)
     return name, content if node_names is None else _renumbered(content, node_names)
 
 
-def _from_file(source: Source, directed: bool | None, by_region: bool) -> tuple[str, pd.DataFrame | Graph]:
+def _from_file(source: Source, directed: bool | None, by_region: bool) -> tuple[str, pd.DataFrame | Network]:
     (path, selector), name = split_selector(source), short_name(source)
     if suffix_of(path) in _OTHER_KINDS:
         raise InputError(f"{path.name} {_OTHER_KINDS[suffix_of(path)]}")
@@ -164,9 +170,9 @@ def _read_table(source: Source, path: Path) -> pd.DataFrame:
     return as_table(source, header=lambda rows: edge_header(rows) or matrix_header(rows))
 
 
-def _from_object(source: Any, directed: bool | None, by_region: bool) -> tuple[str, pd.DataFrame | Graph]:
-    if isinstance(source, Graph | Network):
-        return source.name, source if isinstance(source, Graph) else source.graph()
+def _from_object(source: Any, directed: bool | None, by_region: bool) -> tuple[str, pd.DataFrame | Network]:
+    if isinstance(source, Network):
+        return source.name, source.without_atlas()
     # An object of a library that was never imported cannot have been passed.
     if "networkx" in sys.modules and isinstance(source, sys.modules["networkx"].Graph):
         from napari_sdd.io.networks.graphs import graph_from_networkx
@@ -230,7 +236,7 @@ def _dict_table(source: Mapping[Any, Any]) -> Any:
     return pd.DataFrame(rows)
 
 
-def _renumbered(graph: Graph, node_names: Names) -> Graph:
+def _renumbered(graph: Network, node_names: Names) -> Network:
     """Name the nodes of an edge list that counts them."""
     names = read_names(node_names, None, "")
     numbers = [number for number in map(whole_number, graph.names) if number is not None]
@@ -244,6 +250,4 @@ def _renumbered(graph: Graph, node_names: Names) -> Graph:
             "Write the names into the file."
         )
     index = np.array(numbers) - firsts[0]
-    return Graph(
-        graph.name, tuple(names), graph.edges.between(index), np.bincount(index, graph.diagonal, len(names))
-    )
+    return graph.over(names, index)

@@ -12,21 +12,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_sdd.data.graph import (
-    Graph,
-    NetworkStack,
-    graph_from_matrix,
-    is_symmetric,
-    is_triangle,
-    mirror_triangle,
-    names_of,
-    positions,
-    row_names,
-)
+from napari_sdd.data.network import Network, NetworkStack, is_symmetric, positions
 from napari_sdd.feedback import InputError, Option, format_list, note, progress
 from napari_sdd.io.files import Source, readable, short_name, split_selector
 from napari_sdd.io.networks.arrays import as_floats, is_array_file, read_array
-from napari_sdd.io.networks.matrices import array_matrix, read_matrix
+from napari_sdd.io.networks.matrices import (
+    array_matrix,
+    graph_from_matrix,
+    is_triangle,
+    mirror_triangle,
+    names_of,
+    read_matrix,
+    row_names,
+)
 from napari_sdd.io.networks.node_tables import Names
 from napari_sdd.io.networks.reading import read_content
 from napari_sdd.io.tables import is_path
@@ -87,8 +85,8 @@ def read_stack(
                 raise
             raise InputError(f"{title}: ", error) from None
         # A whole matrix is used as it is. Making edges of it would take longer than the analysis.
-        if isinstance(content, Graph) or directed is False or not content.index.equals(content.columns):
-            graph = content if isinstance(content, Graph) else graph_from_matrix(title, content, directed)
+        if isinstance(content, Network) or directed is False or not content.index.equals(content.columns):
+            graph = content if isinstance(content, Network) else graph_from_matrix(title, content, directed)
             graph = graph.both_sides()
             content = pd.DataFrame(graph.matrix(), graph.names if graph.named else None, copy=False)
         elif not directed:
