@@ -7,7 +7,7 @@ from .flatmap.maps import flatten_together as flatten_together
 from .flatmap.maps import load_map as load_map
 from .flatmap.slices import slice_figure as slice_figure
 from .flatmap.tracks import trace as trace
-from .flatmap.values.reading import read_values as read_values
+from .flatmap.values import read_values as read_values
 from .groups.analyses import compare as compare
 from .groups.analyses import correlate as correlate
 from .groups.analyses import count_streamlines as count_streamlines

@@ -19,8 +19,9 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from napari_sdd.feedback import InputError, Option, join_messages
 
-# What a change costs: only the look, which nodes there are, where all of them lie, or reading a file again.
-Changes = Literal["look", "nodes", "places", "reading"]
+# What a change makes stale: only the look, a map's edges or its background, which nodes there are, where
+# all of them lie, or what was read from a file.
+Changes = Literal["look", "edges", "background", "nodes", "places", "reading"]
 # The type of an input file. In Python the option also takes what the file would hold, such as a DataFrame.
 File = Annotated[Any, Path]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -164,8 +165,8 @@ class Settings:
         return {each.name: values[each.name] for each in self.describe() if each.is_chosen(values[each.name])}
 
     @classmethod
-    def changing(cls, changes: Changes) -> frozenset[str]:
-        return frozenset(field.name for field in cls.describe() if field.changes == changes)
+    def changing(cls, *changes: Changes) -> frozenset[str]:
+        return frozenset(field.name for field in cls.describe() if field.changes in changes)
 
     def differing(self, other: Self) -> list[str]:
         return [name for name, value in self.to_dict().items() if value != getattr(other, name)]

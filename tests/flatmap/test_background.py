@@ -9,7 +9,6 @@ from brains import brain_atlas, brain_labels, brain_network
 from napari_sdd import Atlas, flatten, read_atlas
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.flatmap.cells.shapes import node_cells
-from napari_sdd.flatmap.pipeline import restyle
 from napari_sdd.io import samples
 
 
@@ -62,7 +61,7 @@ def test_by_edges_the_background_is_divided_where_the_edges_are():
         atlas, replace(network, edges=within), top="100%", background_regions=6, background_by="edges"
     )
     assert {"FRONT", "MID"} < groups(flat)
-    assert not {"FRONT", "MID"} < groups(restyle(flat, replace(flat.settings, background_by="size")))
+    assert not {"FRONT", "MID"} < groups(flat.restyle(background_by="size"))
 
 
 def test_a_cluster_with_nodes_is_not_named_after_a_shadow():

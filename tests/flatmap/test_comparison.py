@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from brains import brain_atlas, brain_network
 
-from napari_sdd import InputError, InputWarning
-from napari_sdd.flatmap.comparison import layout_together
+from napari_sdd import InputError, InputWarning, flatten_together
 from napari_sdd.flatmap.draw.map_scene import MapPicture, map_scene
 from napari_sdd.flatmap.figure import edge_scales, small_multiples
+from napari_sdd.flatmap.maps import make_maps
 from napari_sdd.flatmap.model import NodeValues
 from napari_sdd.flatmap.settings import MapSettings
 
@@ -37,7 +37,7 @@ def shown(layout):
 
 def test_networks_in_any_order_share_nodes_and_keep_their_own_edges(atlas):
     networks = [brain_network(atlas, [1, 2, 3, 9]), brain_network(atlas, [20, 9, 3, 2], seed=1)]
-    first, second = maps = layout_together(atlas, networks, SETTINGS).maps
+    first, second = maps = make_maps(atlas, networks, SETTINGS).maps
     assert first.nodes == second.nodes
     assert {node.region for node in first.nodes if not node.shadow} == {1, 2, 3, 9, 20}
     for layout, network in zip(maps, networks, strict=True):
@@ -49,26 +49,26 @@ def test_networks_in_any_order_share_nodes_and_keep_their_own_edges(atlas):
 @pytest.mark.parametrize("directed", [True, False])
 def test_the_difference_is_the_second_minus_the_first(atlas, directed):
     before, after = brain_network(atlas, directed=False), brain_network(atlas, directed=directed, seed=1)
-    layout = layout_together(atlas, [before, after], SETTINGS).difference()
+    layout = make_maps(atlas, [before, after], SETTINGS).difference()
     assert shown(layout) == pytest.approx(given(layout, after) - given(layout, before))
 
 
 def test_a_node_that_one_network_lacks_has_no_difference(atlas):
     networks = [brain_network(atlas, [1, 2], density=1), brain_network(atlas, [1, 2, 3], density=1, seed=1)]
     with pytest.warns(InputWarning, match="Only one of .* has L N3, R N3"):
-        layout = layout_together(atlas, networks, SETTINGS).difference()
+        layout = make_maps(atlas, networks, SETTINGS).difference()
     assert {edge.source for edge in layout.edges} == {"L N1", "R N1", "L N2", "R N2"}
 
 
 def test_equal_networks_do_not_differ_when_regions_are_merged(atlas):
-    comparison = layout_together(atlas, [brain_network(atlas)] * 2, replace(SETTINGS, detail=3))
+    comparison = make_maps(atlas, [brain_network(atlas)] * 2, replace(SETTINGS, detail=3))
     assert len(comparison.maps[0].edges) > 0
     assert comparison.difference().edges == ()
     assert map_scene(comparison.difference())["edges"].lines == []
 
 
 def test_a_background_that_follows_edges_is_shared(atlas):
-    comparison = layout_together(atlas, [brain_network(atlas, seed=seed) for seed in (0, 1)], SETTINGS)
+    comparison = make_maps(atlas, [brain_network(atlas, seed=seed) for seed in (0, 1)], SETTINGS)
     first, second = comparison.restyled(
         replace(SETTINGS, background_by="edges", background_regions=7, top="3%")
     ).maps
@@ -78,15 +78,15 @@ def test_a_background_that_follows_edges_is_shared(atlas):
 
 def test_too_few_networks_are_refused(atlas):
     with pytest.raises(InputError, match="at least two"):
-        layout_together(atlas, [brain_network(atlas)], SETTINGS)
+        flatten_together(atlas, [brain_network(atlas)])
     with pytest.raises(InputError, match="two of the 2 networks"):
-        layout_together(atlas, [brain_network(atlas)] * 2, SETTINGS).difference(0, 2)
+        make_maps(atlas, [brain_network(atlas)] * 2, SETTINGS).difference(0, 2)
 
 
 def scaled_pair(atlas, factor):
     young = replace(brain_network(atlas, [1, 9, 20], density=0.5), name="young.csv")
     old = replace(young, name="old.csv", edges=replace(young.edges, weight=young.edges.weight * factor))
-    return layout_together(atlas, [young, old], SETTINGS)
+    return make_maps(atlas, [young, old], SETTINGS)
 
 
 def test_small_multiples_show_that_one_network_is_stronger(atlas):

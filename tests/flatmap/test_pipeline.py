@@ -146,7 +146,7 @@ def test_weights_threshold_and_background_move_no_node(flatten, atlas, ratio):
 )
 def test_restyling_equals_a_new_layout(flatten, atlas, network, change):
     flat = flatten(atlas, network)
-    assert restyle(flat, replace(flat.settings, **change)) == flatten(atlas, network, **change)
+    assert restyle([flat], replace(flat.settings, **change))[0] == flatten(atlas, network, **change)
 
 
 def test_the_strongest_edges_are_drawn(atlas, network):

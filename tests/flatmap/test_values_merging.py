@@ -7,7 +7,7 @@ from brains import brain_atlas, brain_network
 
 from napari_sdd import InputError, flatten, load_map
 from napari_sdd.flatmap.draw.map_scene import map_scene
-from napari_sdd.flatmap.values.panels import readout
+from napari_sdd.flatmap.panels import readout
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 

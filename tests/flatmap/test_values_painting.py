@@ -14,8 +14,8 @@ from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.draw.map_scene import map_scene
 from napari_sdd.flatmap.draw.values import painting
 from napari_sdd.flatmap.figure import small_multiples
+from napari_sdd.flatmap.panels import readout
 from napari_sdd.flatmap.settings import PaintSettings
-from napari_sdd.flatmap.values.panels import readout
 from napari_sdd.io import samples
 from napari_sdd.scene import colours
 from napari_sdd.scene.scales import ColourScale, palette

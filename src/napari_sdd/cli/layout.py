@@ -79,14 +79,13 @@ def layout(
     matches = networks.matches[-1] if networks.matches else None
     read = partial(table.read, matches=matches, reports=reports[networks.count :])
 
-    from napari_sdd.flatmap.comparison import MapSet
-    from napari_sdd.flatmap.figure import MapDrawing, figure_settings
-    from napari_sdd.flatmap.files import is_saved_map
-    from napari_sdd.flatmap.maps import checked, make_maps
+    from napari_sdd.flatmap.figure import figure_settings
+    from napari_sdd.flatmap.maps import MapPanels, checked, make_maps
+    from napari_sdd.flatmap.saved import is_saved_map
 
     opened = None
     if is_saved_map(atlas):
-        maps = MapSet.of(_reopen(context, atlas, settings, read))
+        maps = MapPanels.of(_reopen(context, atlas, settings, read))
     else:
         with source.opened(atlas) as opened:
             tracks, values = measured.read(context, opened, table, space)
@@ -94,8 +93,8 @@ def layout(
             maps = checked(make_maps(opened, drawn, settings, values or read(opened)))
             say(opened.sides_basis, aside=True)
     if picture.label_table:
-        maps = maps.captioned(maps.maps[0].relabel(picture.label_table))
-    drawing = MapDrawing(maps, "difference" if picture.difference else "multiples", 1)
+        maps = maps.relabel(picture.label_table)
+    drawing = maps.drawn("difference" if picture.difference else "multiples", 1)
     figure = figure_settings(drawing.flat, **_typed(context, figure))
     sliced = None
     if cuts.slices:

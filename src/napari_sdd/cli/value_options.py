@@ -55,7 +55,7 @@ class ValueOptions:
                 raise InputError(f"--{min(given).replace('_', '-')} describes values. Give --values as well.")
             return None
         from napari_sdd.atlas.name_index import MatchError
-        from napari_sdd.flatmap.values.reading import read_values
+        from napari_sdd.flatmap.values import read_values
         from napari_sdd.io.networks.match_files import write_match_report
 
         try:

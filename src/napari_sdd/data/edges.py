@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -99,6 +99,11 @@ class Edges:
 
     def __len__(self) -> int:
         return len(self.weight)
+
+    @cached_property
+    def measures(self) -> dict[tuple[str, int], np.ndarray]:
+        """The graph measures that have been computed so far, by name and number of nodes."""
+        return {}
 
     def __eq__(self, other: object) -> bool:
         return (

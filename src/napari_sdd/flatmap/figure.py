@@ -7,23 +7,25 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Generic
 
 import numpy as np
 
 from napari_sdd.data.edges import Edges
-from napari_sdd.flatmap.comparison import MapSet
 from napari_sdd.flatmap.draw.background import REGIONS
 from napari_sdd.flatmap.draw.edges import EdgeScale
 from napari_sdd.flatmap.draw.map_scene import MapPicture
-from napari_sdd.flatmap.files import write_map
-from napari_sdd.flatmap.model import Layout, MapEdge, NodeValues, sharing
+from napari_sdd.flatmap.model import AnyLayout, Layout, MapEdge, NodeValues, drawn_connections, sharing
+from napari_sdd.flatmap.panels import chosen_values, panel_maps
 from napari_sdd.flatmap.routing import is_organic, rerouted, route_edges
-from napari_sdd.flatmap.values.panels import chosen_values, panel_maps
-from napari_sdd.io.files import register_input
+from napari_sdd.flatmap.saved import FORMAT, write_saved_map
+from napari_sdd.flatmap.settings import MAP_SUFFIXES
+from napari_sdd.flatmap.tables import map_tables, table_named_by, write_graphml
+from napari_sdd.io.files import TABLE_SUFFIXES, check_output, register_input, write_table
 from napari_sdd.origins import missing_names
-from napari_sdd.result import FIGURE_SUFFIXES, FigureSettings, write_figure
+from napari_sdd.result import FigureSettings, write_figure
 from napari_sdd.scene.figure import compose
+from napari_sdd.scene.html import Links
 from napari_sdd.scene.legend import Block, Section
 from napari_sdd.scene.marks import Page, Scene
 
@@ -158,63 +160,78 @@ def _meaning(block: Block) -> object:
     return block.stops, tuple(block.ticks)
 
 
-# The picture of one map or of several, and the files that are written from it.
+class MapFigure(Generic[AnyLayout]):
+    """The figure of maps on one layout, for the screen and for files alike.
 
-Mode = Literal["steps", "multiples", "difference"]
+    `maps` are those shown, and `panels` has one for each of their values too. `flat` is the one that is
+    described and saved, which is network number `step` or its difference from another.
 
-
-class MapDrawing:
-    """Several networks show as a panel each, as the one at `step`, or as that one minus `baseline`.
-
-    `maps` has one for each network shown, and `panels` one for each of their values too. `flat` is the
-    map at `step`, which is described and saved.
+    Args:
+        maps: The maps to show.
+        step: Which of the `networks` is the current one.
+        networks: All that the user can step through, whose edges keep one scale. By default, `maps`.
+        size_by: Sizes for the nodes, in place of those that the settings name.
+        before: An earlier figure, which lends its labels if only the threshold of the edges differs.
     """
 
     def __init__(
-        self, comparison: MapSet, mode: Mode = "multiples", step: int = 0, baseline: int = 0
+        self,
+        maps: Sequence[AnyLayout],
+        step: int = 0,
+        networks: Sequence[Layout] = (),
+        size_by: NodeValues | None = None,
+        before: MapFigure[Any] | None = None,
     ) -> None:
-        last = len(comparison.maps) - 1
-        self.step, baseline = min(step, last), min(baseline, last)
-        if last and mode == "difference":
-            self.maps = [comparison.difference(baseline, self.step)]
-        else:
-            self.maps = list(comparison.maps) if mode == "multiples" else [comparison.maps[self.step]]
-        self._panel = min(self.step, len(self.maps) - 1)
-        self.flat = self.maps[self._panel]
-        self._legend = self.flat.settings.legend
-        self._all, self.panels = comparison.maps, panel_maps(self.maps)
-
-    @classmethod
-    def of(cls, flat: Layout) -> MapDrawing:
-        return cls(MapSet.of(flat))
-
-    @cached_property
-    def scale(self) -> EdgeScale:
-        """Stepping through networks keeps one scale for all."""
-        return self.picture.edge_scale() if self.flat.difference else edge_scales(self._all)[self.step]
-
-    @cached_property
-    def values(self) -> list[tuple[NodeValues | None, NodeValues | None]]:
-        """What colours and what sizes the nodes of each panel."""
-        return [chosen_values(flat) for flat in self.panels]
+        self.maps, self.step, self.panels = list(maps), step, panel_maps(maps)
+        self._current = min(step, len(maps) - 1)
+        self.flat = self.maps[self._current]
+        self._networks, self._size_by = networks or maps, size_by
+        self._lent: MapPicture | None = None
+        if before and self._differs_only_in_threshold(before):
+            self._lent = before._lent or before.picture
 
     @cached_property
     def pictures(self) -> list[MapPicture]:
-        return panel_pictures(self.panels, self.values)
+        chosen = [(colour, self._size_by or size) for colour, size in map(chosen_values, self.panels)]
+        return panel_pictures(self.panels, chosen)
 
     @property
     def picture(self) -> MapPicture:
-        return self.pictures[self._panel * len(self.panels) // len(self.maps)]
+        """The first panel of `flat`."""
+        return self.pictures[self._current * len(self.panels) // len(self.maps)]
 
     @cached_property
     def scene(self) -> Scene:
-        return self.scene_on(figure_settings(self.flat).page)
+        return self.scene_on()
 
-    def scene_on(self, page: Page) -> Scene:
-        """Text has a size in points, so each size of page has a scene of its own."""
+    def scene_on(
+        self,
+        page: Page | None = None,
+        edges: Sequence[Edges] = (),
+        rescale: bool = False,
+        draft: bool = False,
+    ) -> Scene:
+        """Text has a size in points, so each size of page has a scene of its own.
+
+        `edges`, one set for each panel, replace the maps' own. With `rescale` they get a scale of their own,
+        and a `draft` has them straight.
+        """
+        page, settings = page or figure_settings(self.flat).page, self.flat.settings
         if len(self.panels) > 1:
-            return small_multiples(self.pictures, self.flat.settings.columns, legend=self._legend, page=page)
-        return self.picture.scene(legend=self._legend, scale=self.scale, page=page)
+            return small_multiples(
+                self.pictures, settings.columns, legend=settings.legend, page=page, edges=edges
+            )
+        own = drawn_connections(self.flat) if self._lent else None
+        picture, scale = self._lent or self.picture, self._scale(edges, rescale)
+        return picture.scene(
+            edges[0] if edges else own, settings.legend, scale, page, "direct" if draft else None
+        )
+
+    def legend_blocks(self, edges: Sequence[Edges] = (), rescale: bool = False) -> list[Block]:
+        """Return the legend of that scene, unless each of several networks has its own."""
+        if not self.flat.settings.legend or len(self.maps) > 1:
+            return []
+        return self.picture.legend_blocks(self._scale(edges, rescale or len(self.panels) > 1))
 
     def save(
         self,
@@ -228,12 +245,33 @@ class MapDrawing:
         flat = self.flat if panel is None else self.maps[panel]
         figure = figure or figure_settings(flat)
         protect_sources(flat, path)
-        if Path(path).suffix.lower() not in FIGURE_SUFFIXES:
-            write_map(replace(flat, figure=figure.chosen()), path)
-        elif len(self.panels) > 1:
-            write_figure(scene or self.scene_on(figure.page), path, figure)
+        path = check_output(path, MAP_SUFFIXES, renews=FORMAT)
+        suffix = path.suffix.lower()
+        if suffix == ".json":
+            write_saved_map(replace(flat, figure=figure.chosen()), path)
+        elif suffix == ".graphml":
+            write_graphml(flat, path)
+        elif suffix in TABLE_SUFFIXES:
+            write_table(path, map_tables(flat)[table_named_by(path, flat)]())
         else:
-            write_map(flat, path, figure, scene or self.scene_on(figure.page))
+            links = Links(list(flat.index), flat.connections) if len(self.panels) == 1 else None
+            write_figure(scene or self.scene_on(figure.page), path, figure, links)
+
+    def _scale(self, edges: Sequence[Edges], rescale: bool) -> EdgeScale:
+        return self.picture.edge_scale(edges[0]) if edges and rescale else self._own_scale
+
+    @cached_property
+    def _own_scale(self) -> EdgeScale:
+        return self.picture.edge_scale() if self.flat.difference else edge_scales(self._networks)[self.step]
+
+    def _differs_only_in_threshold(self, before: MapFigure[Any]) -> bool:
+        new, old = self.flat, before.flat
+        return (
+            len(self.panels) == len(before.panels) == 1
+            and self._size_by == before._size_by
+            and "edges" not in new.settings.labels
+            and replace(new, settings=replace(new.settings, top=old.settings.top), edges=old.edges) == old
+        )
 
 
 def figure_settings(flat: Layout, **given: Any) -> FigureSettings:

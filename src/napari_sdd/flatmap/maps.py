@@ -1,4 +1,4 @@
-"""Make, change, open, save and show flat maps. The commands, the dock and `FlatMap` all use these."""
+"""Make, change and open flat maps. Python, the commands and the dock all use these."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,31 +14,46 @@ import pandas as pd
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.network import Network
 from napari_sdd.data.values.model import Values
-from napari_sdd.feedback import InputError, Option, collecting, format_list, join_messages, memory_remedy
-from napari_sdd.flatmap.comparison import MapSet, layout_together
+from napari_sdd.feedback import (
+    InputError,
+    Option,
+    collecting,
+    format_list,
+    join_messages,
+    memory_remedy,
+    note,
+)
 from napari_sdd.flatmap.draw.values import painting
-from napari_sdd.flatmap.figure import MapDrawing, figure_settings, protect_sources
-from napari_sdd.flatmap.files import read_map
-from napari_sdd.flatmap.labels.wording import key_columns, move_label, named_nodes, relabelled
-from napari_sdd.flatmap.model import Layout, NodeValues
-from napari_sdd.flatmap.pipeline import lay_out
+from napari_sdd.flatmap.figure import MapFigure, figure_settings, protect_sources
+from napari_sdd.flatmap.labels.wording import move_label, named_nodes, relabelled
+from napari_sdd.flatmap.model import Layout, NodeValues, Point
+from napari_sdd.flatmap.panels import CATEGORIES, chosen_values, note_unshown
+from napari_sdd.flatmap.pipeline import difference, lay_out, layout_together, move_nodes, restyle
+from napari_sdd.flatmap.saved import read_map
 from napari_sdd.flatmap.script import python_lines
-from napari_sdd.flatmap.settings import APPEARANCE, MapSettings, PaintSettings
+from napari_sdd.flatmap.settings import APPEARANCE, FLATTEN, MapSettings, PaintSettings
 from napari_sdd.flatmap.sharing import PublicNote, titled_by_atlas
-from napari_sdd.flatmap.tables import edge_columns, node_columns, read_label_table
-from napari_sdd.flatmap.values.merging import node_values, parcellation_of, read_as_classes, with_value_nodes
-from napari_sdd.flatmap.values.panels import CATEGORIES, chosen_values, note_unshown
-from napari_sdd.flatmap.values.reading import as_values, require_same_regions
+from napari_sdd.flatmap.tables import edge_columns, map_tables, node_columns, read_label_table
+from napari_sdd.flatmap.values import (
+    as_values,
+    node_values,
+    parcellation_of,
+    read_as_classes,
+    require_same_regions,
+    with_value_nodes,
+)
 from napari_sdd.io.atlases import as_atlas
+from napari_sdd.io.networks.reading import read_network
 from napari_sdd.origins import Recipe, notes_of, origin_of
 from napari_sdd.result import FigureSettings, Result, TableMakers
+from napari_sdd.settings import takes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from napari_sdd.scene.marks import Scene
 
-# Make, change, open, save and show flat maps. The commands, the dock and `FlatMap`'s methods call these.
+Mode = Literal["steps", "multiples", "difference"]
 
 
 class NeedsAtlas(InputError):
@@ -73,7 +88,7 @@ class FlatMap(Layout, Result):
         "key". Without it, a table lists the nodes unless the file's name says "edges" or "key".
         """
         if table is None:
-            MapDrawing.of(self).save(path, self._figure(figure))
+            MapFigure([self]).save(path, self._figure(figure))
         else:
             protect_sources(self, path)
             super().save(path, table, **figure)
@@ -95,15 +110,16 @@ class FlatMap(Layout, Result):
 
     def restyle(self, **settings: Any) -> FlatMap:
         """Return the map with other edges, background, labels or colours. No node moves."""
-        return restyle_map(self, **settings)
+        wanted = self.settings.updated(settings)
+        return checked(MapPanels.of(self).restyled(wanted)).maps[0]
 
     def paint(self, values: Any, **settings: Any) -> FlatMap:
         """Return the map with other values: those of `read_values`, or a table. No node moves."""
-        return paint(self, values, **settings)
+        return MapPanels.of(self).paint(values, **settings).maps[0]
 
     def move(self, node: str, x: float, y: float) -> FlatMap:
         """Return the map with the node of this id at that point. Its cell and edges follow."""
-        return move_one(self, node, x, y)
+        return MapPanels.of(self).move(node, x, y).maps[0]
 
     def relabel(self, table: Any) -> FlatMap:
         """Return the map with your own labels and colours, from a file, a DataFrame or a dict.
@@ -111,11 +127,12 @@ class FlatMap(Layout, Result):
         A table has the columns `region`, and `label` or `colour`. A dict maps a region to its label, or to
         a dict with `label` or `colour`.
         """
-        return relabel(self, table)
+        name, rows = read_label_table(table)
+        return replace(self, captions=relabelled(self, rows, name).captions)
 
     def move_label(self, node: str, x: float, y: float) -> FlatMap:
         """Return the map with the label of this node at that point. Off its cell, it gets a leader."""
-        return move_label(self, node, x, y)
+        return replace(self, captions=move_label(self, node, x, y).captions)
 
     def key_table(self) -> pd.DataFrame:
         """Return the full name that each label stands for. Edited, `relabel` takes it."""
@@ -131,7 +148,7 @@ class FlatMap(Layout, Result):
 
     def edge_table(self, *, everything: bool = False) -> pd.DataFrame:
         """Return the edges that are drawn, or all of the network's, strongest first."""
-        return pd.DataFrame(map_tables(self, everything)["edges"]())
+        return pd.DataFrame(edge_columns(self, everything))
 
     def _table_makers(self) -> TableMakers:
         return map_tables(self)
@@ -140,13 +157,140 @@ class FlatMap(Layout, Result):
         return figure_settings(self, **given)
 
     def _scene(self, figure: FigureSettings) -> Scene:
-        return MapDrawing.of(self).scene_on(figure.page)
+        return MapFigure([self]).scene_on(figure.page)
 
     def __repr__(self) -> str:
         shown = sum(not node.shadow for node in self.nodes)
         return f"<{type(self).__name__} {self.view}: {shown} nodes, {len(self.edges)} edges drawn>"
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class MapPanels(Result):
+    """A map for each network, all on one layout. Its figure has a panel for each.
+
+    `maps` are in the order of the networks, titled with their names, and differ only in their edges.
+    """
+
+    maps: tuple[FlatMap, ...]
+    _covered: np.ndarray  # maps × nodes: whether the network has the node
+
+    @classmethod
+    def of(cls, flat: FlatMap) -> MapPanels:
+        return cls((flat,), np.ones((1, len(flat.nodes)), bool))
+
+    def difference(self, first: int = 0, second: int = 1) -> FlatMap:
+        """Return the map of the second network's weights minus the first's, where both have the nodes."""
+        if first == second or not all(0 <= number < len(self.maps) for number in (first, second)):
+            raise InputError(
+                f"A difference needs two of the {len(self.maps)} networks; got numbers {first} and {second}."
+            )
+        before, after = self.maps[first], self.maps[second]
+        if len(unmatched := np.flatnonzero(self._covered[first] != self._covered[second])):
+            names = format_list(before.nodes[number].id for number in unmatched)
+            note(
+                f"Only one of {before.title} and {after.title} has {names}, so no difference is drawn there."
+            )
+        recipe = before.recipe and replace(before.recipe, network=second, baseline=first)
+        return difference(replace(before, recipe=recipe), after, self._covered[first] & self._covered[second])
+
+    def move(self, node: str, x: float, y: float) -> MapPanels:
+        """Return the maps with the node of this id at that point in each."""
+        if node not in self.maps[0].index:
+            raise InputError(f"The map has no node {node!r}. Its ids are {format_list(self.maps[0].index)}.")
+        if not np.isfinite([x, y]).all():
+            raise InputError(f"Cannot move {node} to {x}, {y}. Give two finite numbers.")
+        return self.moved({node: (x, y)})
+
+    def paint(self, values: Any, **settings: Any) -> MapPanels:
+        """Return the maps with other values, or with none, in each. No node moves."""
+        first = self.maps[0]
+        values = as_values(values, first, settings)
+        # A scale and a choice of panels belong to the values that they were set for.
+        fresh = PaintSettings().to_dict() if first.values else {}
+        look = MapSettings.from_dict(
+            first.settings.to_dict() | fresh | PaintSettings.from_dict(settings).chosen()
+        )
+        painted = self._with(settings=look).painted(values)
+        painting(painted.maps[0])  # refuses a wrong colour map or panel now, rather than when it is drawn
+        return painted
+
+    def relabel(self, table: Any) -> MapPanels:
+        """Return the maps with your own labels and colours in each."""
+        return self.captioned(self.maps[0].relabel(table))
+
+    def move_label(self, node: str, x: float, y: float) -> MapPanels:
+        """Return the maps with the label of this node at that point in each."""
+        return self.captioned(self.maps[0].move_label(node, x, y))
+
+    # The steps that the methods above, the commands and the dock share. They take what is read and checked.
+
+    def moved(self, moves: Mapping[str, Point]) -> MapPanels:
+        return replace(self, maps=move_nodes(self.maps, moves))
+
+    def captioned(self, like: FlatMap) -> MapPanels:
+        return self._with(captions=like.captions)
+
+    def restyled(self, settings: MapSettings) -> MapPanels:
+        changed = settings.differing(self.maps[0].settings)
+        if moving := [name for name in changed if name not in APPEARANCE]:
+            raise NeedsAtlas(moving)
+        return replace(self, maps=restyle(self.maps, settings)) if changed else self
+
+    def painted(self, values: Values | None) -> MapPanels:
+        """Paint the maps, and leave their settings as they are."""
+        first = self.maps[0]
+        if first.settings.colour_by or first.settings.size_by:
+            note_unshown(first)
+        columns = _columns_of(first, values, first.settings.colours == CATEGORIES) if values else ()
+        said = columns[0].notes if columns else ()
+        stale = {*said, *(text for each in first.values for text in each.notes)}
+        maps = (
+            replace(
+                titled_by_atlas(flat),
+                values=columns,
+                recipe=flat.recipe and replace(flat.recipe, values=origin_of(values) if values else None),
+                notes=(*(text for text in flat.notes if text not in stale), *said),
+            )
+            for flat in self.maps
+        )
+        return replace(self, maps=tuple(maps))
+
+    def drawn(
+        self,
+        mode: Mode = "multiples",
+        step: int = 0,
+        baseline: int = 0,
+        size_by: Values | None = None,
+        before: MapFigure[FlatMap] | None = None,
+    ) -> MapFigure[FlatMap]:
+        """Show the networks as a panel each, as the one at `step`, or as that one minus `baseline`."""
+        last = len(self.maps) - 1
+        step, baseline = min(step, last), min(baseline, last)
+        if last and mode == "difference":
+            shown = [self.difference(baseline, step)]
+        else:
+            shown = list(self.maps) if mode == "multiples" else [self.maps[step]]
+        sizes = _columns_of(shown[0], size_by, as_classes=False)[0] if size_by else None
+        return MapFigure(shown, step, self.maps, sizes, before)
+
+    def _with(self, **fields: Any) -> MapPanels:
+        return replace(self, maps=tuple(replace(flat, **fields) for flat in self.maps))
+
+    def __repr__(self) -> str:
+        return f"<MapPanels: {format_list(flat.title for flat in self.maps)}>"
+
+    def _table_makers(self) -> TableMakers:
+        return {
+            f"{kind} of {flat.title}": partial(columns, flat)
+            for kind, columns in (("nodes", node_columns), ("edges", edge_columns))
+            for flat in self.maps
+        }
+
+    def _scene(self, figure: FigureSettings) -> Scene:
+        return self.drawn().scene_on(figure.page)
+
+
+@takes(*FLATTEN)
 def flatten(atlas: Any, network: Any = None, values: Any = None, **settings: Any) -> FlatMap:
     """Lay the atlas, and a network on it, out as a flat map. Without a network every label is a node.
 
@@ -161,74 +305,31 @@ def flatten(atlas: Any, network: Any = None, values: Any = None, **settings: Any
     return checked(make_maps(atlas, networks, MapSettings.from_dict(settings), values)).maps[0]
 
 
+@takes(*FLATTEN)
 def flatten_together(atlas: Any, networks: Sequence[Any], values: Any = None, **settings: Any) -> MapPanels:
     """Lay several networks out on one map, to show them as a panel each or as a difference."""
     if isinstance(networks, str) or not isinstance(networks, Sequence) or len(networks) < 2:
         raise InputError("networks must be a list of at least two networks. For one, use flatten.")
     atlas = as_atlas(atlas)
     values = as_values(values, atlas, settings)
-    return MapPanels(
-        checked(make_maps(atlas, _read(networks, atlas), MapSettings.from_dict(settings), values))
-    )
+    return checked(make_maps(atlas, _read(networks, atlas), MapSettings.from_dict(settings), values))
 
 
 def _read(networks: Sequence[Any], atlas: Atlas) -> list[Network]:
-    from napari_sdd.io.networks.reading import read_network
-
     return [each if isinstance(each, Network) else read_network(each, atlas) for each in networks]
 
 
-@dataclass(frozen=True, repr=False)
-class MapPanels(Result):
-    """A map for each network, all on one layout. Its figure has a panel for each."""
-
-    _comparison: MapSet
-
-    @property
-    def maps(self) -> tuple[FlatMap, ...]:
-        """The maps, in the order of the networks."""
-        return self._comparison.maps
-
-    def difference(self, first: int = 0, second: int = 1) -> FlatMap:
-        """Return the map of the second network's weights minus the first's."""
-        return self._comparison.difference(first, second)
-
-    def move(self, node: str, x: float, y: float) -> MapPanels:
-        """Return the maps with the node of this id at that point in each."""
-        return replace(self, _comparison=_moved(self._comparison, node, x, y))
-
-    def paint(self, values: Any, **settings: Any) -> MapPanels:
-        """Return the maps with other values in each."""
-        values = as_values(values, self.maps[0], settings)
-        maps = tuple(flat.paint(values, **settings) for flat in self.maps)
-        return replace(self, _comparison=replace(self._comparison, maps=maps))
-
-    def relabel(self, table: Any) -> MapPanels:
-        """Return the maps with your own labels and colours in each."""
-        return replace(self, _comparison=self._comparison.captioned(self.maps[0].relabel(table)))
-
-    def move_label(self, node: str, x: float, y: float) -> MapPanels:
-        """Return the maps with the label of this node at that point in each."""
-        return replace(self, _comparison=self._comparison.captioned(self.maps[0].move_label(node, x, y)))
-
-    def __repr__(self) -> str:
-        return f"<MapPanels: {format_list(flat.title for flat in self.maps)}>"
-
-    def _table_makers(self) -> TableMakers:
-        return {
-            f"{kind} of {flat.title}": partial(columns, flat)
-            for kind, columns in (("nodes", node_columns), ("edges", edge_columns))
-            for flat in self.maps
-        }
-
-    def _scene(self, figure: FigureSettings) -> Scene:
-        return MapDrawing(self._comparison).scene_on(figure.page)
+def load_map(path: str | os.PathLike[str]) -> FlatMap:
+    """Open a map that was saved as .json. It equals the one that was saved."""
+    flat = FlatMap.of(read_map(path))
+    protect_sources(flat)
+    return flat
 
 
 @memory_remedy("Lay out fewer regions, or draw fewer edges.")
 def make_maps(
     atlas: Atlas, networks: Sequence[Network], settings: MapSettings, values: Values | None = None
-) -> MapSet:
+) -> MapPanels:
     """Return a map for each network, all on one layout; without a network, the one map of the atlas."""
     for network in networks:
         _require_network_on(atlas, network)
@@ -241,9 +342,10 @@ def make_maps(
         )
     with collecting() as notes:
         if len(shown) > 1:
-            maps = layout_together(atlas, shown, settings)
+            layouts, covered = layout_together(atlas, shown, settings)
         else:
-            maps = MapSet.of(lay_out(atlas, shown[0] if shown else None, settings))
+            layouts = (lay_out(atlas, shown[0] if shown else None, settings),)
+            covered = np.ones((1, len(layouts[0].nodes)), bool)
     # A note that points to a setting of the look would be stale after the next restyle.
     lasting = [message for message in notes if not message.options & APPEARANCE]
     of_networks = [str(message) for network in networks for message in notes_of(network)]
@@ -251,98 +353,30 @@ def make_maps(
     said = tuple(dict.fromkeys((*of_atlas, *of_networks, *of_layout)))
     first = origin_of(values) if values else None
     recipe = Recipe(origin_of(atlas), tuple(map(origin_of, networks)), first_values=first)
-    made = [
-        replace(
-            FlatMap.of(flat), notes=said, recipe=replace(recipe, network=number), parcellation=parcellation
-        )
-        for number, flat in enumerate(maps.maps)
-    ]
-    return replace(maps, maps=painted(made, values))
-
-
-def paint(flat: FlatMap, values: Any, **settings: Any) -> FlatMap:
-    """Return the map with these values, or with none, in place of its own. No node moves."""
-    values = as_values(values, flat, settings)
-    # A scale and a choice of panels belong to the values that they were set for.
-    fresh = PaintSettings().to_dict() if flat.values else {}
-    look = MapSettings.from_dict(flat.settings.to_dict() | fresh | PaintSettings.from_dict(settings).chosen())
-    (flat,) = painted([replace(flat, settings=look)], values)
-    painting(flat)  # refuses a wrong colour map or panel now, rather than when the map is drawn
-    return flat
-
-
-def painted(maps: Sequence[FlatMap], values: Values | None) -> tuple[FlatMap, ...]:
-    """Paint maps of one layout, and leave their settings as they are."""
-    columns: tuple[NodeValues, ...] = ()
-    said: tuple[str, ...] = ()
-    if maps[0].settings.colour_by or maps[0].settings.size_by:
-        note_unshown(maps[0])
-    if values:
-        require_same_regions(values, parcellation_of(maps[0]))
-        as_classes = maps[0].settings.colours == CATEGORIES
-        used = read_as_classes(values) if as_classes else values
-        with collecting() as notes:
-            first, *others = node_values(maps[0], used, as_classes)
-        assumed = [text for name in used.chosen for text in used.quantity(name).notes]
-        said = tuple(dict.fromkeys(map(str, (*notes_of(values), *assumed, *notes))))
-        columns = (replace(first, notes=said), *others)
-    stale = {*said, *(text for each in maps[0].values for text in each.notes)}
-    return tuple(
-        replace(
-            titled_by_atlas(flat),
-            values=columns,
-            recipe=flat.recipe and replace(flat.recipe, values=origin_of(values) if values else None),
-            notes=(*(text for text in flat.notes if text not in stale), *said),
-        )
-        for flat in maps
+    maps = (
+        replace(FlatMap.of(each), recipe=replace(recipe, network=number))
+        for number, each in enumerate(layouts)
     )
+    return MapPanels(tuple(maps), covered)._with(notes=said, parcellation=parcellation).painted(values)
 
 
-def restyle_maps(maps: MapSet, settings: MapSettings) -> MapSet:
-    changed = settings.differing(maps.maps[0].settings)
-    if moving := [name for name in changed if name not in APPEARANCE]:
-        raise NeedsAtlas(moving)
-    return maps.restyled(settings) if changed else maps
+def _columns_of(layout: Layout, values: Values, as_classes: bool) -> tuple[NodeValues, ...]:
+    """Carry values to the nodes. The first column keeps the notes of reading and merging them."""
+    require_same_regions(values, parcellation_of(layout))
+    used = read_as_classes(values) if as_classes else values
+    with collecting() as notes:
+        first, *others = node_values(layout, used, as_classes)
+    assumed = [text for name in used.chosen for text in used.quantity(name).notes]
+    said = tuple(dict.fromkeys(map(str, (*notes_of(values), *assumed, *notes))))
+    return replace(first, notes=said), *others
 
 
-def restyle_map(flat: FlatMap, **settings: Any) -> FlatMap:
-    wanted = MapSettings.from_dict(flat.settings.to_dict() | settings)
-    return checked(restyle_maps(MapSet.of(flat), wanted)).maps[0]
-
-
-def move_one(flat: FlatMap, node: str, x: float, y: float) -> FlatMap:
-    return _moved(MapSet.of(flat), node, x, y).maps[0]
-
-
-def _moved(maps: MapSet, node: str, x: float, y: float) -> MapSet:
-    if node not in maps.maps[0].index:
-        raise InputError(f"The map has no node {node!r}. Its ids are {format_list(maps.maps[0].index)}.")
-    if not np.isfinite([x, y]).all():
-        raise InputError(f"Cannot move {node} to {x}, {y}. Give two finite numbers.")
-    return maps.moved({node: (x, y)})
-
-
-def checked(maps: MapSet) -> MapSet:
+def checked(maps: MapPanels) -> MapPanels:
     """Refuse a wrong column, label, colour map or panel now, rather than when a saved map is drawn."""
     for flat in maps.maps:
         named_nodes(flat)
         painting(flat, chosen_values(flat)[0])
     return maps
-
-
-def load_map(path: str | os.PathLike[str]) -> FlatMap:
-    """Open a map that was saved as .json. It equals the one that was saved."""
-    flat = FlatMap.of(read_map(path))
-    protect_sources(flat)
-    return flat
-
-
-def map_tables(flat: FlatMap, everything: bool = False) -> TableMakers:
-    return {
-        "nodes": partial(node_columns, flat),
-        "edges": partial(edge_columns, flat, everything),
-        "key": partial(key_columns, flat),
-    }
 
 
 def _require_network_on(atlas: Atlas, network: Network) -> None:
@@ -357,13 +391,3 @@ def _require_network_on(atlas: Atlas, network: Network) -> None:
             f"The regions of {network.name} are not those of {atlas.name}, so it was read for another atlas. "
             "Read it again with read_network(source, atlas)."
         )
-
-
-# Give a map the user's own labels and colours.
-
-__all__ = ["move_label", "relabel"]
-
-
-def relabel(flat: FlatMap, table: Any) -> FlatMap:
-    name, rows = read_label_table(table)
-    return relabelled(flat, rows, name)

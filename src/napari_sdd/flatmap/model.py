@@ -10,7 +10,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -24,8 +24,10 @@ from napari_sdd.flatmap.views import View
 from napari_sdd.origins import Recipe
 from napari_sdd.scene.text import number_text
 
-# One value per node of a map.
-
+_FEWEST_EDGES = 100
+Point = tuple[float, float]
+Ring = tuple[Point, ...]  # not closed
+Area = tuple[tuple[Ring, ...], ...]  # per piece, its rim and then its holes
 Rule = Literal["sum", "mean", "class"]
 
 
@@ -107,11 +109,6 @@ def _typed(given: Sequence[Any] | np.ndarray) -> tuple[float | str | None, ...]:
     if any(isinstance(value, str | bool | np.bool_) for value in values):
         return tuple(None if value is None else str(value) or None for value in values)
     return tuple(None if value is None else float(value) for value in values)
-
-
-Point = tuple[float, float]
-Ring = tuple[Point, ...]  # not closed
-Area = tuple[tuple[Ring, ...], ...]  # per piece, its rim and then its holes
 
 
 def as_points(array: np.ndarray) -> tuple[Point, ...]:
@@ -223,9 +220,7 @@ class Layout:
         return np.array([site for node in self.nodes for site in node.sites]), owner
 
 
-# Which of a network's edges are drawn.
-
-_FEWEST_EDGES = 100
+AnyLayout = TypeVar("AnyLayout", bound=Layout)  # a change of a FlatMap is a FlatMap
 
 
 def drawn_connections(layout: Layout) -> Edges:

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import shapely
@@ -11,8 +15,9 @@ from shapely.ops import nearest_points
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.slicing import require_depth
+from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network
-from napari_sdd.feedback import InputError, Option, note, progress
+from napari_sdd.feedback import InputError, Option, format_list, listening, note, progress
 from napari_sdd.flatmap.cells.background import with_background
 from napari_sdd.flatmap.cells.growing import moved_territory
 from napari_sdd.flatmap.cells.shapes import (
@@ -24,17 +29,15 @@ from napari_sdd.flatmap.cells.shapes import (
 )
 from napari_sdd.flatmap.cells.uniting import place_territories
 from napari_sdd.flatmap.levels import shown_network
-from napari_sdd.flatmap.model import Layout, MapNode, as_points, drawn_connections
+from napari_sdd.flatmap.model import AnyLayout, Layout, MapNode, Point, as_points, drawn_connections
 from napari_sdd.flatmap.nodes import NodeSet, node_ids, node_labels
 from napari_sdd.flatmap.place.forces import place_unfitted
 from napari_sdd.flatmap.place.outline import Placement, Projection, disc_radii, longer_side
 from napari_sdd.flatmap.place.unfolded import is_sheet_like
 from napari_sdd.flatmap.place.whole_brain import cached_on_atlas, keep_places, rescale, whole_brain
 from napari_sdd.flatmap.routing import route_edges
-from napari_sdd.flatmap.settings import APPEARANCE, MapSettings
+from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.flatmap.views import View
-
-# From an atlas and a network to a finished map.
 
 
 def lay_out(atlas: Atlas, network: Network | None, settings: MapSettings) -> Layout:
@@ -88,25 +91,7 @@ def _note_defaults(layout: Layout) -> None:
         )
 
 
-def restyle(layout: Layout, settings: MapSettings) -> Layout:
-    """Apply the settings that move no node."""
-    changes = {
-        name: getattr(settings, name)
-        for name in APPEARANCE
-        if getattr(settings, name) != getattr(layout.settings, name)
-    }
-    layout = replace(layout, settings=replace(layout.settings, **changes))
-    regroup = {"background_regions", "background_by"} | (
-        {"top"} if settings.background_by == "edges" else set()
-    )
-    reroute = {"top", "edges", "labels", "label_text", "label_size"} | (
-        regroup if settings.edges == "bundled" else set()
-    )
-    layout = with_background(layout) if changes.keys() & regroup else layout
-    return with_edges(layout) if changes.keys() & reroute else layout
-
-
-def with_edges(layout: Layout) -> Layout:
+def with_edges(layout: AnyLayout) -> AnyLayout:
     """Choose and route the edges that the settings ask for."""
     return replace(layout, edges=route_edges(layout, drawn_connections(layout), layout.settings.edges))
 
@@ -198,7 +183,109 @@ def _map_nodes(atlas: Atlas, node_set: NodeSet, placement: Placement) -> tuple[M
     )
 
 
-# Move a node by hand.
+# Several networks on one layout.
+
+
+def layout_together(
+    atlas: Atlas, networks: Sequence[Network], settings: MapSettings
+) -> tuple[tuple[Layout, ...], np.ndarray]:
+    """Lay out all the networks' nodes once, and give each network its own edges.
+
+    Return a map for each, and as maps × nodes whether the network has the node.
+    """
+    nodes = {(node.place, node.neuron): node for network in reversed(networks) for node in network.nodes}
+    numbers = {key: number for number, key in enumerate(nodes)}
+    union = Network(" and ".join(network.name for network in networks), tuple(nodes.values()), Edges())
+    shared = lay_out(atlas, union, settings)
+    with listening(lambda _: None):  # `lay_out` has given these notes
+        shown_as = shown_network(atlas, union, settings)[1]
+    maps = []
+    covered = np.zeros((len(networks), len(shared.nodes)), bool)
+    for row, (network, title) in enumerate(zip(networks, _titles(networks), strict=True)):
+        progress("Comparing networks", row, len(networks))
+        own = shown_as[[numbers[node.place, node.neuron] for node in network.nodes]]
+        covered[row, own[own >= 0]] = True
+        maps.append(with_edges(replace(shared, connections=network.edges.between(own), title=title)))
+    if cut := [
+        layout.title
+        for layout in maps
+        if settings.top is None and len(layout.edges) < len(layout.connections)
+    ]:
+        note(
+            f"Only the strongest edges of {format_list(cut)} are drawn. Set ",
+            Option("top"),
+            " for more or fewer.",
+        )
+    return _on_one_background(maps), covered
+
+
+def _titles(networks: Sequence[Network]) -> list[str]:
+    """Return the names without files' suffixes, unless only those tell them apart; namesakes are numbered."""
+    names = [network.name or "Network" for network in networks]
+    bare = [re.sub(r"\.[A-Za-z]\w{1,6}(\.gz)?(?=#|$)", "", name).replace("#", " ") for name in names]
+    names = bare if len(set(bare)) == len(set(names)) else names
+    counts = Counter(names)
+    return [name if counts[name] == 1 else f"{name} ({number})" for number, name in enumerate(names, 1)]
+
+
+def _on_one_background(maps: list[AnyLayout]) -> tuple[AnyLayout, ...]:
+    """Where the background follows the edges, let it follow those of all networks."""
+    if len(maps) == 1 or maps[0].settings.background_by != "edges":
+        return tuple(maps)
+    drawn = Edges.joined([drawn_connections(layout) for layout in maps])
+    pooled = with_background(
+        replace(maps[0], connections=drawn, settings=replace(maps[0].settings, top="100%"))
+    )
+    return tuple(with_edges(replace(layout, nodes=pooled.nodes)) for layout in maps)
+
+
+def difference(before: AnyLayout, after: Layout, shared: np.ndarray) -> AnyLayout:
+    """Return the map of the later weights minus the earlier ones, between the nodes that are `shared`."""
+    if before.connections.type_column or after.connections.type_column:
+        note("The difference is that of each pair's summed weight, whatever the types of its edges.")
+    directed = before.connections.directed or after.connections.directed
+    old, new = (_both_ways(each.connections) if directed else each.connections for each in (before, after))
+    change = Edges(
+        np.r_[old.source, new.source], np.r_[old.target, new.target], np.r_[-old.weight, new.weight], directed
+    ).between(np.where(shared, np.arange(len(shared)), -1))
+    # What summing in another order leaves of equal weights is no difference.
+    change = change.take(abs(change.weight) > 1e-13 * abs(old.weight).max(initial=0))
+    titles, title = (before.title, after.title), f"{after.title} − {before.title}"
+    return with_edges(replace(before, connections=change, title=title, difference=titles))
+
+
+def _both_ways(edges: Edges) -> Edges:
+    if edges.directed:
+        return edges
+    return Edges(
+        np.r_[edges.source, edges.target], np.r_[edges.target, edges.source], np.tile(edges.weight, 2), True
+    )
+
+
+# Changes to the finished maps of one layout.
+
+
+def restyle(maps: Sequence[AnyLayout], settings: MapSettings) -> tuple[AnyLayout, ...]:
+    """Apply settings that move no node, and remake what their declarations say that they change."""
+    stale = settings.invalidates(maps[0].settings)
+    changed: list[Any] = [replace(layout, settings=settings) for layout in maps]
+    if "background" in stale:
+        changed = [with_background(layout) for layout in changed]
+    if "edges" in stale:
+        changed = [with_edges(layout) for layout in changed]
+    return _on_one_background(changed) if "background" in stale else tuple(changed)
+
+
+def move_nodes(maps: Sequence[AnyLayout], moves: Mapping[str, Point]) -> tuple[AnyLayout, ...]:
+    """Put nodes at these points in every map. Unknown ids and moves already made are passed over."""
+    bare: Layout = replace(maps[0], connections=Edges())  # so that edges are routed once, not per move
+    if not (due := [key for key in moves if key in bare.index and bare.moves.get(key) != moves[key]]):
+        return tuple(maps)
+    for key in due:
+        bare = move_node(bare, key, *moves[key])
+    placed = {key: to for key, to in bare.moves.items() if key not in due}
+    placed |= {key: (float(moves[key][0]), float(moves[key][1])) for key in due}
+    return tuple(with_edges(replace(layout, nodes=bare.nodes, moves=placed)) for layout in maps)
 
 
 def move_node(layout: Layout, node_id: str, x: float, y: float) -> Layout:

@@ -9,12 +9,14 @@ from __future__ import annotations
 import base64
 import dataclasses
 import json
+import os
 import re
 import typing
 import zlib
 from collections import Counter
 from collections.abc import Mapping
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,12 +24,17 @@ import shapely
 
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.data.edges import Edges, is_numeric, text_column
-from napari_sdd.feedback import format_list, note
+from napari_sdd.feedback import InputError, format_list, note
 from napari_sdd.flatmap.cells.shapes import with_voronoi_cells
 from napari_sdd.flatmap.model import Layout
+from napari_sdd.flatmap.panels import check_values
 from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.flatmap.values.panels import check_values
+from napari_sdd.flatmap.sharing import PublicNote, public_map, with_files_found
+from napari_sdd.io.files import Source, register_input, write_text
+from napari_sdd.result import FigureSettings
 
+FORMAT = "napari-sdd-map"
+VERSION = 1
 _REQUIRED = ("settings", "outline", "nodes", "regions", "contacts", "connections", "edges")
 _REQUIRED_OF_NODES = ("x", "y", "radius", "sites")  # their defaults would misplace the node
 _EDGE_COLUMNS = {"source": "<u4", "target": "<u4", "weight": "<f8"}
@@ -38,7 +45,66 @@ _LEAST_AREA = 1e-2
 _REACH = 10  # outlines
 
 
-def map_text(flat: Layout, header: Mapping[str, Any]) -> str:
+def is_saved_map(path: Source) -> bool:
+    """Say, without parsing the file, whether it claims to be one. Sorted keys put the claim anywhere."""
+    path = Path(path).expanduser()
+    try:
+        content = path.read_bytes() if path.suffix.lower() == ".json" else b""
+    except OSError:
+        return False
+    return re.search(rb'"format"\s*:\s*"%s"' % FORMAT.encode(), content) is not None
+
+
+def write_saved_map(flat: Layout, path: Source, *, public: bool = True) -> None:
+    """A map that is not `public` keeps absolute paths and all notes, and must stay on this computer."""
+    flat = public_map(flat, _folder_of(path)) if public else flat
+    write_text(path, _map_text(flat, {"format": FORMAT, "version": VERSION, "public": public}), renews=FORMAT)
+
+
+def read_map(path: Source) -> Layout:
+    entries = _parse(Path(path).expanduser())
+    try:
+        flat = _map_of(entries)
+        known = {setting.name for setting in FigureSettings.describe()}
+        FigureSettings.from_dict({name: value for name, value in flat.figure.items() if name in known})
+        recipe = flat.recipe and with_files_found(flat.recipe, _folder_of(path))
+    except (ValueError, OverflowError) as error:
+        cause = str(error).rstrip(".")
+        raise InputError(
+            f"{path} is a damaged saved map: {cause}. Save it again, or restore a copy."
+        ) from None
+    notes = tuple(map(PublicNote, flat.notes)) if entries.get("public") else flat.notes
+    return dataclasses.replace(flat, recipe=recipe, notes=notes)
+
+
+def _folder_of(path: Source) -> Path:
+    return Path(os.path.abspath(Path(path).expanduser())).parent  # noqa: PTH100 (as inputs are recorded)
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    remedy = "Choose a .json file that napari-sdd wrote."
+    try:
+        entries = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except (ValueError, RecursionError) as error:
+        cause = f"it is not valid JSON ({error})"
+        raise InputError(f"{path} is not a saved map, or was cut short: {cause}. {remedy}") from None
+    if not isinstance(entries, dict) or entries.get("format") != FORMAT:
+        raise InputError(f'{path} is not a saved map: its "format" is not "{FORMAT}". {remedy}')
+    register_input(path, FORMAT)
+    version = entries.get("version")
+    if type(version) is not int or version < 1:
+        raise InputError(f'{path} is a damaged saved map: its "version" is {version!r}. Save it again.')
+    if version > VERSION:
+        raise InputError(
+            f"{path} was saved by a newer napari-sdd: its format has version {version}, and this one "
+            f"reads up to version {VERSION}. Upgrade napari-sdd to open it."
+        )
+    return entries
+
+
+def _map_text(flat: Layout, header: Mapping[str, Any]) -> str:
     """Put one record on each line, so that the file can be read and compared as text."""
     lines = []
     for key, value in {**header, "view": flat.view, **_plain(flat)}.items():
@@ -61,7 +127,7 @@ def _plain(value: Any) -> Any:
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=_plain).encode
 
 
-def map_of(entries: dict[str, Any]) -> Layout:
+def _map_of(entries: dict[str, Any]) -> Layout:
     if missing := [name for name in _REQUIRED if name not in entries]:
         raise ValueError(f"it lacks {format_list(missing)}")
     values: dict[str, Any] = {}

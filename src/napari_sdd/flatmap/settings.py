@@ -11,7 +11,7 @@ from napari_sdd.data.values.settings import ValueInputs, ValueSettings
 from napari_sdd.feedback import InputError, Option
 from napari_sdd.io.files import TABLE_SUFFIXES
 from napari_sdd.result import FIGURE_SUFFIXES
-from napari_sdd.settings import Settings, setting
+from napari_sdd.settings import Changes, Settings, setting
 
 MAP_SUFFIXES = (".json", *FIGURE_SUFFIXES, *TABLE_SUFFIXES, ".graphml")
 
@@ -19,29 +19,31 @@ MAP_SUFFIXES = (".json", *FIGURE_SUFFIXES, *TABLE_SUFFIXES, ".graphml")
 
 Routing = Literal["auto", "direct", "organic", "orthogonal", "bundled"]
 look = partial(setting, changes="look")
+of_edges = partial(setting, changes="edges")  # labels too, since edges are routed round them
+of_background = partial(setting, changes="background")
 
 
 @dataclass(frozen=True)
 class Appearance(Settings):
-    background_regions: int | None = look(
+    background_regions: int | None = of_background(
         None,
         "Number of outlined regions in the background, per side. If unset, up to 12 whole divisions.",
         minimum=1,
         maximum=1000,
         unset="automatic",
     )
-    background_by: Literal["size", "edges"] = look(
+    background_by: Literal["size", "edges"] = of_background(
         "size",
         "Divide the background where regions are large, or where they have many edges.",
     )
-    top: str | None = look(
+    top: str | None = of_edges(
         None,
         "Edges to draw: the strongest share, such as 2%, or the least absolute weight, such as 0.3. "
         "If unset, one edge per node, and at least 100.",
         label="Strongest edges",
         unset="automatic",
     )
-    edges: Routing = look(
+    edges: Routing = of_edges(
         "auto",
         "How edges run. auto is organic on sparse maps and direct on dense ones.",
         label="Edge routing",
@@ -58,13 +60,13 @@ class Appearance(Settings):
         unset="region",
     )
     size_by: str | None = look(None, "Size nodes by such a column or measure.", unset="nothing")
-    labels: tuple[str, ...] = look(
+    labels: tuple[str, ...] = of_edges(
         (), "Regions to name: all (the default), none, edges for those with an edge, or a list of regions."
     )
-    label_text: Literal["acronym", "name"] = look(
+    label_text: Literal["acronym", "name"] = of_edges(
         "acronym", "Label regions with acronyms or with full names."
     )
-    label_size: float | None = look(
+    label_size: float | None = of_edges(
         None,
         "Size of the labels in points on the page. If unset, it suits the cells.",
         label="Label size (pt)",
@@ -224,6 +226,19 @@ class MapSettings(PaintSettings, Appearance):
     def cell_kind(self) -> str:
         return self.cells or ("territories" if self.method == "fitted" else "voronoi")
 
+    def invalidates(self, old: MapSettings) -> set[Changes]:
+        """Return what a map that was made with the old settings must remake to have these."""
+        changed = self.differing(old)
+        stale = {field.changes for field in self.describe() if field.name in changed}
+        if "edges" in stale and self.background_by == "edges":
+            stale.add("background")
+        if "background" in stale and self.edges == "bundled":
+            stale.add("edges")
+        return stale
+
+    def needs_layout(self, old: MapSettings) -> bool:
+        return not APPEARANCE.issuperset(self.differing(old))
+
 
 @dataclass(frozen=True)
 class SliceSettings(Settings):
@@ -238,5 +253,5 @@ class SliceSettings(Settings):
 
 
 FLATTEN = (MapSettings, ValueInputs, ValueSettings)
-APPEARANCE = MapSettings.changing("look")  # a finished map takes these without its atlas
+APPEARANCE = MapSettings.changing("look", "edges", "background")  # a finished map takes these
 REARRANGING = MapSettings.changing("places")  # after these, nodes that were moved by hand have no place

@@ -16,8 +16,8 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from napari_sdd.data.graph import natural_order
-from napari_sdd.flatmap.model import Layout
-from napari_sdd.flatmap.values.panels import without_hidden_names
+from napari_sdd.flatmap.model import AnyLayout, Layout
+from napari_sdd.flatmap.panels import without_hidden_names
 from napari_sdd.origins import InputFile, Origin, Recipe
 
 _MOST_STEPS_UP = 2  # further up, a path has left the project's folder
@@ -47,7 +47,7 @@ def public_map(flat: Layout, folder: Path) -> Layout:
     )
 
 
-def titled_by_atlas(flat: Layout) -> Layout:
+def titled_by_atlas(flat: AnyLayout) -> AnyLayout:
     """Older saved maps without a network have the name of their first table as their title."""
     if flat.recipe and not flat.recipe.networks and flat.parcellation:
         return replace(flat, title=flat.parcellation.name)

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from napari_sdd.data.edges import column_arrays, strongest
-from napari_sdd.feedback import InputError
+from napari_sdd.feedback import InputError, note
+from napari_sdd.flatmap.labels.wording import key_columns
 from napari_sdd.flatmap.model import Caption, Layout
-from napari_sdd.flatmap.values.panels import value_columns
+from napari_sdd.flatmap.panels import shown_measures, value_columns
 from napari_sdd.io.files import atomic_write
 from napari_sdd.io.region_columns import parse_colour
 from napari_sdd.io.tables import as_table, find_columns, heading, origin, texts, where
+from napari_sdd.result import TableMakers
 from napari_sdd.scene.svg import printable
-
-# A map's nodes and edges as columns, for tables, DataFrames and GraphML.
 
 Columns = dict[str, list[Any]]
 
@@ -45,6 +48,7 @@ def node_columns(layout: Layout) -> Columns:
         "strength": np.bincount(ends, np.tile(abs(edges.weight), 2), len(nodes)).astype(float).tolist(),
         **{name: values for name, values in of("neuron", "role").items() if any(values)},
     }
+    columns |= {name: values for name, values in shown_measures(layout).items() if name not in columns}
     for name, values in value_columns(layout).items():
         if name in columns and name != "id":  # the user's name, such as `volume`, stays theirs
             columns[f"map_{name}"] = columns.pop(name)
@@ -77,6 +81,25 @@ def edge_columns(layout: Layout, everything: bool = False) -> Columns:
     return columns | {
         f"table_{name}" if name in columns else name: each.tolist() for name, each in further.items()
     }
+
+
+def map_tables(layout: Layout) -> TableMakers:
+    return {
+        "nodes": partial(node_columns, layout),
+        "edges": partial(edge_columns, layout),
+        "key": partial(key_columns, layout),
+    }
+
+
+def table_named_by(path: Path, layout: Layout) -> str:
+    """The last of the words "node", "edge" and "key" in the file's name decides."""
+    words = re.findall(r"(?<![a-z])(?:node|edge|key(?![a-z]))|Node|Edge|Key(?![a-z])|NODE|EDGE", path.stem)
+    if not words and layout.edges:
+        note(
+            f'{path.name} lists the nodes. For the edges, put "edges" in the name, '
+            f"as in {path.stem}-edges{path.suffix}."
+        )
+    return {"edge": "edges", "key": "key"}.get(words[-1].lower() if words else "", "nodes")
 
 
 def write_graphml(layout: Layout, path: str | os.PathLike[str]) -> None:

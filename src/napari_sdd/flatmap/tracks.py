@@ -21,6 +21,7 @@ from napari_sdd.io.files import TABLE_SUFFIXES, Source, check_output, write_tabl
 from napari_sdd.io.points import Points, read_points
 from napari_sdd.measuring import atlas_with_voxels, place_points, report_outside
 from napari_sdd.origins import Origin, attach_source
+from napari_sdd.settings import takes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +48,7 @@ class Track:
         return f"<Track {self.network.name}: {format_list(self._columns['region'])}>"
 
 
+@takes(PointSettings)
 def trace(
     atlas: Any,
     points: Any,

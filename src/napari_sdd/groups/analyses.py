@@ -17,7 +17,7 @@ from napari_sdd.data.subjects import Subjects
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import AmbiguousInputError, InputError, Option, listening, progress
-from napari_sdd.flatmap.values.reading import read_values, require_same_regions
+from napari_sdd.flatmap.values import read_values, require_same_regions
 from napari_sdd.groups.cohort import Cohort, place_cohort, regional_cohort
 from napari_sdd.groups.contrasts import Contrast, choose_contrasts, everyone
 from napari_sdd.groups.correlations import covariation

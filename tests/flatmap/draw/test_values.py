@@ -10,8 +10,8 @@ from napari_sdd.flatmap.draw.map_scene import MapPicture, map_scene
 from napari_sdd.flatmap.draw.values import painting
 from napari_sdd.flatmap.figure import small_multiples
 from napari_sdd.flatmap.model import NodeValues
+from napari_sdd.flatmap.panels import chosen_values, column_names, named_values
 from napari_sdd.flatmap.pipeline import with_edges
-from napari_sdd.flatmap.values.panels import chosen_values, column_names, named_values
 from napari_sdd.scene import colours
 from napari_sdd.scene.legend import Section
 from napari_sdd.scene.scales import palette

@@ -7,7 +7,6 @@ import pytest
 from maps import FORMULA, LARGE_ID, MARKUP, tiny_map
 
 from napari_sdd.feedback import InputWarning
-from napari_sdd.flatmap.files import write_map
 from napari_sdd.io.networks.reading import as_network
 
 LEFT, RIGHT = f"L {MARKUP}", f"R {MARKUP}"
@@ -15,7 +14,7 @@ DRAWN = {(FORMULA, LEFT): -2.0, (LEFT, RIGHT): 2 / 3}
 
 
 def test_the_node_table(tmp_path):
-    write_map(tiny_map(), tmp_path / "nodes.csv")
+    tiny_map().save(tmp_path / "nodes.csv")
     table = pd.read_csv(tmp_path / "nodes.csv", keep_default_na=False).to_dict("list")
     assert table["id"] == [LEFT, RIGHT, f"'{FORMULA}", "rest"]
     assert table["labels"] == [1, 1, LARGE_ID, 3]
@@ -30,20 +29,20 @@ def test_the_node_table(tmp_path):
     [("edges", "source"), ("myEdgeList", "source"), ("nodes_edges", "source"), ("knowledge-nodes", "id")],
 )
 def test_the_name_picks_the_table(tmp_path, name, first_column):
-    write_map(tiny_map(), tmp_path / f"{name}.tsv")
+    tiny_map().save(tmp_path / f"{name}.tsv")
     assert pd.read_csv(tmp_path / f"{name}.tsv", sep="\t").columns[0] == first_column
 
 
 def test_a_name_that_picks_neither_gets_the_nodes_and_a_note(tmp_path):
     with pytest.warns(InputWarning, match=r"lists the nodes.*knowledge-edges\.csv"):
-        write_map(tiny_map(), tmp_path / "knowledge.csv")
+        tiny_map().save(tmp_path / "knowledge.csv")
     assert len(pd.read_csv(tmp_path / "knowledge.csv")) == 4
 
 
 @pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 @pytest.mark.parametrize("name", ["edges.csv", "edges.tsv", "map.graphml"])
 def test_the_edges_read_back_as_a_network_with_their_names(tmp_path, name):
-    write_map(tiny_map(), tmp_path / name)
+    tiny_map().save(tmp_path / name)
     graph = as_network(tmp_path / name)
     edges = graph.edges
     ends = [(graph.names[a], graph.names[b]) for a, b in zip(edges.source, edges.target, strict=True)]
@@ -55,7 +54,7 @@ def test_graphml_has_positions_and_weights(tmp_path, directed):
     layout = replace(
         tiny_map(), connections=replace(tiny_map().connections, directed=directed), title="a\x00"
     )
-    write_map(layout, tmp_path / "map.graphml")
+    layout.save(tmp_path / "map.graphml")
     graph = nx.read_graphml(tmp_path / "map.graphml")
     assert graph.is_directed() == directed
     assert {key: (facts["x"], facts["y"]) for key, facts in graph.nodes.items()} == {
@@ -66,6 +65,6 @@ def test_graphml_has_positions_and_weights(tmp_path, directed):
 
 
 def test_awkward_names_are_text_in_a_maps_svg(tmp_path):
-    write_map(tiny_map(), tmp_path / "map.svg")
+    tiny_map().save(tmp_path / "map.svg")
     labels = ElementTree.parse(tmp_path / "map.svg").find("*[@id='labels']")
     assert ["".join(label.itertext()) for label in labels] == [MARKUP, MARKUP, FORMULA]

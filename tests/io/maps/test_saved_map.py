@@ -13,10 +13,9 @@ from maps import FORMULA, LARGE_ID, MARKUP, tiny_map
 from napari_sdd.data.edges import Edges
 from napari_sdd.feedback import InputError, InputWarning
 from napari_sdd.flatmap.cells.shapes import node_cells
-from napari_sdd.flatmap.files import is_saved_map, write_saved_map
 from napari_sdd.flatmap.maps import load_map
 from napari_sdd.flatmap.model import Caption
-from napari_sdd.flatmap.saved import pack_edges, unpack_edges
+from napari_sdd.flatmap.saved import is_saved_map, pack_edges, unpack_edges, write_saved_map
 
 VERSION_1 = Path(__file__).parent / "stored" / "map-version-1.json"  # never to be rewritten
 GONE = object()

@@ -9,7 +9,7 @@ import scipy.sparse
 from networks import paired_atlas, weights_by_name
 
 import napari_sdd as sdd
-from napari_sdd.flatmap.values.panels import named_values
+from napari_sdd.flatmap.panels import named_values
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 

@@ -9,7 +9,7 @@ from value_tables import by_place, long_table, noted
 from napari_sdd import InputError, flatten, read_atlas, read_values
 from napari_sdd.atlas.name_index import MatchError
 from napari_sdd.feedback import AmbiguousInputError
-from napari_sdd.flatmap.values.reading import holds_values
+from napari_sdd.flatmap.values import holds_values
 from napari_sdd.io import samples
 from napari_sdd.io.values import columns, measures
 

@@ -44,10 +44,10 @@ from napari_sdd.flatmap.labels.wording import (
     usual_dot,
 )
 from napari_sdd.flatmap.model import Layout, MapEdge, NodeValues
+from napari_sdd.flatmap.panels import chosen_values, readout
 from napari_sdd.flatmap.routing import is_organic, rerouted, route_edges
 from napari_sdd.flatmap.routing.curves import MOST_STEERED
 from napari_sdd.flatmap.settings import Routing
-from napari_sdd.flatmap.values.panels import chosen_values, readout
 from napari_sdd.scene import colours
 from napari_sdd.scene.edges import EdgeScale, EdgeStyle
 from napari_sdd.scene.figure import page_with_legend

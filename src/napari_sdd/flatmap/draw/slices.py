@@ -19,7 +19,7 @@ from napari_sdd.flatmap.draw.map_scene import MapPicture
 from napari_sdd.flatmap.labels.wording import is_circuit, label_texts, named_nodes
 from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.nodes import NodeParts
-from napari_sdd.flatmap.values.panels import chosen_values, hidden_partners, panel_values, readout
+from napari_sdd.flatmap.panels import chosen_values, hidden_partners, panel_values, readout
 from napari_sdd.quantities import round_step
 from napari_sdd.scene import colours
 from napari_sdd.scene.figure import LEGEND_SIZE, compose, text_size

@@ -17,8 +17,8 @@ from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.draw.background import sides_share_cells
 from napari_sdd.flatmap.labels.wording import map_bounds, usual_dot
 from napari_sdd.flatmap.model import Layout, NodeValues, SharedValues, pool_of
+from napari_sdd.flatmap.panels import CATEGORIES, panel_values, require_numbers, sides_differ
 from napari_sdd.flatmap.settings import PaintSettings
-from napari_sdd.flatmap.values.panels import CATEGORIES, panel_values, require_numbers, sides_differ
 from napari_sdd.scene import colours
 from napari_sdd.scene.figure import text_size
 from napari_sdd.scene.legend import Block, Entry, Section

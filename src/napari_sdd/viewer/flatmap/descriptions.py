@@ -8,8 +8,8 @@ from typing import Any
 from napari_sdd.data.edges import strongest
 from napari_sdd.flatmap.maps import FlatMap
 from napari_sdd.flatmap.model import MapNode
+from napari_sdd.flatmap.panels import readout
 from napari_sdd.flatmap.tables import node_columns
-from napari_sdd.flatmap.values.panels import readout
 from napari_sdd.scene.text import number_text
 
 _STRONGEST = 3

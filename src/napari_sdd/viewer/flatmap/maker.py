@@ -10,8 +10,7 @@ from psygnal import Signal
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.feedback import InputError, note
-from napari_sdd.flatmap.comparison import MapSet
-from napari_sdd.flatmap.maps import FlatMap
+from napari_sdd.flatmap.maps import FlatMap, MapPanels
 from napari_sdd.flatmap.settings import REARRANGING
 from napari_sdd.viewer.controls.fields import confirm
 from napari_sdd.viewer.controls.jobs import JobRunner
@@ -111,7 +110,7 @@ class MapController:
         self.forget()
         self._controls.restore(flat)
         self.placements = self.saved = Placements(flat.moves, flat.captions)
-        self._deliver(Drawing(MapState(MapSet.of(flat), self._plan()), self._showing(), None), anew=True)
+        self._deliver(Drawing(MapState(MapPanels.of(flat), self._plan()), self._showing(), None), anew=True)
 
     def link(self, sources: Sources, atlas: Atlas) -> None:
         """Tie the map to the layer that it was made from."""

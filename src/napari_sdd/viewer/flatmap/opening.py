@@ -28,7 +28,7 @@ def open_dock(viewer: Viewer) -> Any:
 
 
 def get_reader(path: str) -> Callable[[Any], list[Any]] | None:
-    from napari_sdd.flatmap.files import is_saved_map
+    from napari_sdd.flatmap.saved import is_saved_map
     from napari_sdd.io.networks.sniffing import looks_like_network
 
     if is_saved_map(path):
@@ -43,7 +43,7 @@ def _holds_values(path: Path, may_be_network: bool) -> bool:
     """Say whether a map is open and the file has numbers for its regions, but no hierarchy and no edges."""
     import napari
 
-    from napari_sdd.flatmap.values.reading import holds_values
+    from napari_sdd.flatmap.values import holds_values
     from napari_sdd.io.files import untracked
     from napari_sdd.io.networks.reading import read_network
     from napari_sdd.io.table_beside import as_region_table
@@ -100,7 +100,7 @@ def _read_map(path: str) -> list[Any]:
 def _plain_layers(layout: FlatMap) -> list[Any]:
     """Return the map's cells, edges and nodes for a viewer without a window."""
     from napari_sdd.flatmap.draw.map_scene import MapPicture
-    from napari_sdd.flatmap.values.panels import chosen_values
+    from napari_sdd.flatmap.panels import chosen_values
     from napari_sdd.viewer.canvas.mark_layers import layer_kind
     from napari_sdd.viewer.flatmap.descriptions import node_features
 

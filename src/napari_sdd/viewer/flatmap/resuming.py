@@ -14,9 +14,9 @@ from napari.layers import Labels
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.cache import cache_folder
 from napari_sdd.feedback import InputError, Message, Option, join_messages, listening
-from napari_sdd.flatmap.files import write_saved_map
 from napari_sdd.flatmap.maps import FlatMap, load_map
 from napari_sdd.flatmap.nodes import NodeParts
+from napari_sdd.flatmap.saved import write_saved_map
 from napari_sdd.io.atlases import volume_format
 from napari_sdd.origins import InputFile, Origin, missing_names
 from napari_sdd.viewer.atlas_layers import layer_axes, read_labels

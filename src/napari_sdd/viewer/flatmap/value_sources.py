@@ -13,7 +13,7 @@ from napari_sdd.data.values.settings import READING, ValueSettings
 from napari_sdd.feedback import InputError, progress
 from napari_sdd.flatmap.maps import FlatMap
 from napari_sdd.flatmap.tracks import Track, trace
-from napari_sdd.flatmap.values.reading import read_values
+from napari_sdd.flatmap.values import read_values
 from napari_sdd.measuring import measure
 
 LayerUse = Literal["mean", "count", "track"]

@@ -9,13 +9,12 @@ from typing import Any
 from napari_sdd.atlas.name_index import MatchError
 from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.values.model import Values
-from napari_sdd.flatmap.comparison import MapSet
 from napari_sdd.flatmap.levels import label_places
-from napari_sdd.flatmap.maps import FlatMap, make_maps, painted, relabel, restyle_maps
+from napari_sdd.flatmap.maps import FlatMap, MapPanels, make_maps
 from napari_sdd.flatmap.model import Caption, Point
-from napari_sdd.flatmap.settings import APPEARANCE, MapSettings
+from napari_sdd.flatmap.panels import CATEGORIES
+from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.flatmap.tracks import Track
-from napari_sdd.flatmap.values.panels import CATEGORIES
 from napari_sdd.viewer.flatmap.sources import Inputs, Unmatched
 from napari_sdd.viewer.flatmap.value_sources import ValueChoice, ValueTables
 
@@ -56,7 +55,7 @@ class MapRequest:
 
 @dataclass(frozen=True)
 class MapState:
-    maps: MapSet
+    maps: MapPanels
     plan: MapRequest
     inputs: Inputs | None = None  # None for a map from a file
     values: Values | None = None
@@ -83,20 +82,20 @@ class MapState:
         keeps_nodes = plan.values.has_regions_of(self.plan.values) or not (self.inputs or plan.values.track)
         return not (
             keeps_nodes
-            and APPEARANCE.issuperset(plan.settings.differing(self.plan.settings))
+            and not plan.settings.needs_layout(self.plan.settings)
             and self.plan.placements.moves.keys() <= plan.placements.moves.keys()
         )
 
     def updated(self, plan: MapRequest, atlas: Any) -> MapState:
         if self.inputs and self.needs_layout(plan):
             return MapState.make(self.inputs, plan, self)
-        maps, values = restyle_maps(self.maps, plan.settings), self.values
+        maps, values = self.maps.restyled(plan.settings), self.values
         # Codes of classes merge otherwise than numbers do.
         is_recoded = (plan.settings.colours == CATEGORIES) != (self.plan.settings.colours == CATEGORIES)
         merges = any(each.merged for each in maps.maps[0].values)
         if plan.values != self.plan.values or (is_recoded and merges and plan.values.source):
             values = _read(plan.values, atlas or maps.maps[0], self)
-            maps = replace(maps, maps=painted(maps.maps, values))
+            maps = maps.painted(values)
         return MapState(_finished(maps, plan, self.plan), plan, self.inputs, values)
 
 
@@ -109,13 +108,13 @@ def _read(choice: ValueChoice, atlas: Any, before: MapState | None) -> Values | 
         raise
 
 
-def _finished(maps: MapSet, plan: MapRequest, before: MapRequest | None = None) -> MapSet:
+def _finished(maps: MapPanels, plan: MapRequest, before: MapRequest | None = None) -> MapPanels:
     """Put the user's placements and names, and the size of the figure, on every map."""
     maps = maps.moved(plan.placements.moves)
     flat = maps.maps[0]
     if not before or (before.label_table, before.placements) != (plan.label_table, plan.placements):
         flat = replace(flat, captions=plan.placements.captions)
-        flat = relabel(flat, plan.label_table) if plan.label_table else flat
+        flat = flat.relabel(plan.label_table) if plan.label_table else flat
     return replace(
         maps, maps=tuple(replace(each, captions=flat.captions, figure=plan.figure) for each in maps.maps)
     )

@@ -14,7 +14,7 @@ from napari_sdd.data.subjects import Subjects
 from napari_sdd.data.values import settings
 from napari_sdd.data.values.model import Values
 from napari_sdd.feedback import InputError, Option, collecting
-from napari_sdd.flatmap.values.reading import read_values
+from napari_sdd.flatmap.values import read_values
 from napari_sdd.groups.matrices import named_sources
 from napari_sdd.groups.remembering import remembered
 from napari_sdd.groups.settings import READING, READING_EDGES

@@ -10,7 +10,7 @@ from psygnal import Signal
 
 from napari_sdd.data.graph_measures import MEASURES
 from napari_sdd.flatmap.maps import FlatMap
-from napari_sdd.flatmap.values.panels import column_names
+from napari_sdd.flatmap.panels import column_names
 from napari_sdd.origins import Recipe
 from napari_sdd.viewer.controls.fields import Choice, Form, Slider, set_quietly
 

@@ -8,8 +8,8 @@ from typing import Any
 from psygnal import Signal
 
 from napari_sdd.flatmap.maps import FlatMap
+from napari_sdd.flatmap.panels import panel_names
 from napari_sdd.flatmap.settings import APPEARANCE, MapSettings, PaintSettings
-from napari_sdd.flatmap.values.panels import panel_names
 from napari_sdd.viewer.controls.dock import SettingsForm
 from napari_sdd.viewer.controls.fields import Form, Slider
 from napari_sdd.viewer.flatmap.panels.region_tree import RegionTree

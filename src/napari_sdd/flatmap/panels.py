@@ -8,9 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from napari_sdd.data.graph_measures import MEASURES
 from napari_sdd.data.values.measure import words
 from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.flatmap.model import Layout, MapNode, NodeValues, SharedValues, sharing
+
+_BLANKS = {"", "na", "n/a", "nan", "none", "null", "<na>", "-"}
+_GROUPS = {
+    *("module", "modules", "community", "communities", "cluster", "group", "class", "category", "type"),
+    *("network", "system", "lobe", "partition", "component", "label", "colour", "color", "id"),
+}
+_AMOUNTS = {"size", "count", "n", "degree", "strength", "score", "weight", "volume", "age", "rank", "level"}
+_MOST_LINES = 12
+CATEGORIES = "categories"
 
 # Which pictures a map's values make: one for each value and group, or for each side where one hides.
 
@@ -141,15 +151,6 @@ def _gathered(like: NodeValues, sources: Sequence[tuple[NodeValues, int] | None]
 
 # What a map's nodes can be coloured and sized by: a column of its tables, or a measure of its network.
 
-_BLANKS = {"", "na", "n/a", "nan", "none", "null", "<na>", "-"}
-_GROUPS = {
-    *("module", "modules", "community", "communities", "cluster", "group", "class", "category", "type"),
-    *("network", "system", "lobe", "partition", "component", "label", "colour", "color", "id"),
-}
-_AMOUNTS = {"size", "count", "n", "degree", "strength", "score", "weight", "volume", "age", "rank", "level"}
-_MOST_LINES = 12
-CATEGORIES = "categories"
-
 
 def _columns(layout: Layout, node: MapNode) -> Mapping[str, str]:
     region = layout.regions.get(node.region)
@@ -163,8 +164,6 @@ def column_names(layout: Layout) -> list[str]:
 
 def named_values(layout: Layout, name: str) -> NodeValues:
     """Return the column of this name or, failing that, the graph measure."""
-    from napari_sdd.data.graph_measures import MEASURES
-
     columns, measures = column_names(layout), list(MEASURES) if len(layout.connections) else []
     for written in (str, str.casefold):
         if painted := [each for each in layout.values if written(each.title) == written(name)]:
@@ -191,12 +190,21 @@ def _column_values(layout: Layout, name: str) -> NodeValues:
 
 def _measure_values(layout: Layout, name: str) -> NodeValues:
     """Measure the whole network, whatever the threshold."""
-    from napari_sdd.data.graph_measures import MEASURES
-
-    numbers = MEASURES[name](layout.connections, len(layout.nodes)).tolist()
+    known, key = layout.connections.measures, (name, len(layout.nodes))
+    if key not in known:
+        known[key] = MEASURES[name](layout.connections, len(layout.nodes))
+    numbers = known[key].tolist()
     if name == "community":
         numbers = [str(number) if number else None for number in numbers]
     return NodeValues(name.capitalize(), numbers)
+
+
+def shown_measures(layout: Layout) -> dict[str, list[Any]]:
+    """Return, for a table of nodes, the graph measures that colour or size them."""
+    given = {name.casefold() for name in (*column_names(layout), *(each.title for each in layout.values))}
+    chosen = [name.casefold() for name in (layout.settings.colour_by, layout.settings.size_by) if name]
+    names = [name for name in chosen if name in MEASURES and name not in given and len(layout.connections)]
+    return {name: list(_measure_values(layout, name).values) for name in names}
 
 
 def chosen_values(layout: Layout) -> tuple[NodeValues | None, NodeValues | None]:

@@ -1,1 +1,0 @@
-"""Numbers and categories on the nodes of a map."""
