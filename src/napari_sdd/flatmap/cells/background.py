@@ -116,7 +116,8 @@ def _places(offsets: np.ndarray) -> list[str]:
         apart = offsets[alike] - offsets[alike].mean(axis=0)
         for number, own in zip(alike, apart, strict=True):
             axis = int(abs(own).argmax())
-            places[number] += f" ({_PARTS[axis][int(own[axis] > 0)]} part)" * (len(alike) > 1)
+            if len(alike) > 1:
+                places[number] += f" ({_PARTS[axis][int(own[axis] > 0)]} part)"
     return places
 
 
@@ -287,7 +288,7 @@ def _groups(layout: Layout) -> dict[str, list[int]]:
             ]
         for title, group in zip(titles, groups, strict=True):
             repeats[title] += 1
-            named[title + f" ({repeats[title]})" * (repeats[title] > 1)] = group
+            named[f"{title} ({repeats[title]})" if repeats[title] > 1 else title] = group
     return named
 
 

@@ -17,7 +17,7 @@ from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.nodes import NodeSet, divisions, node_labels
 from napari_sdd.flatmap.place.outline import HomologuePairing, Projection, lie_under
 from napari_sdd.flatmap.place.sites import Density, Problem
-from napari_sdd.flatmap.place.swaps import families
+from napari_sdd.flatmap.place.swaps import ancestor_groups
 from napari_sdd.flatmap.place.unfolded import Leaves
 from napari_sdd.scene.text import text_width
 
@@ -156,7 +156,7 @@ class Kinship:
 
     @classmethod
     def of(cls, lineages: tuple[Lineage, ...], closeness: Edges) -> Kinship:
-        family, between, members = families(lineages, closeness)
+        family, between, members = ancestor_groups(lineages, closeness)
         sizes = np.bincount(family)
         shared, bodies = np.zeros(between.shape, int), {}
         for inside in map(np.array, members.values()):
@@ -258,7 +258,7 @@ class Claims:
         cls,
         atlas: Atlas,
         nodes: NodeSet,
-        folding: HomologuePairing,
+        pairing: HomologuePairing,
         problem: Problem,
         areas: np.ndarray,
         reserves: Reserves,
@@ -266,7 +266,7 @@ class Claims:
     ) -> Claims:
         """`areas` are per item, on any scale. A `ratio` sets the shadows' area over that of the rest."""
         shown = problem.is_shown
-        labels = node_labels(atlas, [nodes.nodes[node] for node in folding.leader])
+        labels = node_labels(atlas, [nodes.nodes[node] for node in pairing.leader])
         widths = _EM * (np.array([text_width(label) for label in labels]) + 0.7)
         shares = _shared_out(areas * problem.cell_parts, problem, ratio)
         for_name = np.minimum(
@@ -275,10 +275,10 @@ class Claims:
         # Not all of it, so that of two cells with long names the larger region's stays the larger.
         shares *= np.maximum(for_name * shown * problem.cell_parts / shares, 1) ** _FOR_A_NAME
 
-        owner = np.append(folding.item, -1)[nodes.anatomy.owner]
+        owner = np.append(pairing.item, -1)[nodes.anatomy.owner]
         held = reserves.of_items(owner, atlas.survey.voxels, len(problem))
         within = (held >= 0.2 * held.max(axis=1, keepdims=True))[
-            folding.item[nodes.first_in_place[folding.leader]]
+            pairing.item[nodes.first_in_place[pairing.leader]]
         ]
         under = reserves.under & within.any(axis=0)
         packed = np.ascontiguousarray(np.packbits(under, axis=1))

@@ -35,8 +35,8 @@ from napari_sdd.flatmap.place.unfolded import FINE, SHEET, Leaves
 from napari_sdd.flatmap.place.whole_brain import (
     cached_on_atlas,
     circuit_ratio,
-    network_folding,
     network_outline,
+    network_pairing,
 )
 from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.flatmap.views import View
@@ -111,7 +111,7 @@ _MOST_OF_A_CELL = 0.6
 @dataclass(frozen=True, eq=False)
 class WorkingMap:
     nodes: NodeSet
-    folding: HomologuePairing
+    pairing: HomologuePairing
     claims: Claims
     reserves: Reserves
     outline: shapely.Geometry
@@ -124,29 +124,29 @@ class WorkingMap:
         leaves = Leaves.of(atlas) if view.unfolds else None
         places = drawn_labels(atlas, view) if leaves else working_places(atlas)
         nodes = NodeSet.of_places(atlas, places, view, closeness)
-        folding = HomologuePairing.of(nodes.anatomy, nodes.partner, view)
+        pairing = HomologuePairing.of(nodes.anatomy, nodes.partner, view)
         if leaves:
-            problem = sided(leaves.problem(nodes.anatomy, nodes.first_in_place, folding))
+            problem = sided(leaves.problem(nodes.anatomy, nodes.first_in_place, pairing))
             reserves = Reserves.of_leaves(leaves, Grid.over(problem.shape, _RESERVE_PIXELS, problem.is_half))
         else:
             projection = Projection.of(atlas, view)
             outline = trace_outline(projection, np.ones(len(atlas.sides), bool))
-            problem = sided(folding.problem(nodes.anatomy, projection, outline))
+            problem = sided(pairing.problem(nodes.anatomy, projection, outline))
             grid = Grid.over(problem.shape, _RESERVE_PIXELS, problem.is_half)
             reserves = Reserves.of(projection, grid, nodes.anatomy.owner >= 0)
-        is_context = np.array([atlas.regions[places[node].region].context for node in folding.leader])
+        is_context = np.array([atlas.regions[places[node].region].context for node in pairing.leader])
         areas = by_volume(problem.voxels) * np.where(is_context, _CONTEXT_AREA, 1)
-        claims = Claims.of(atlas, nodes, folding, problem, areas, reserves)
+        claims = Claims.of(atlas, nodes, pairing, problem, areas, reserves)
         if leaves:
             claims = on_leaves(claims)
             node = nodes.anatomy.owner[leaves.part]
-            leads = np.isin(node, folding.leader)
+            leads = np.isin(node, pairing.leader)
             points = leaves.points[leads]
             points[:, 0] = -abs(points[:, 0]) if problem.is_half else points[:, 0]
             tries = int(np.clip(_LEAF_ITEMS // len(problem), 1, 24))
             pixels = grow(
                 claims,
-                Seeds(points, folding.item[node[leads]]),
+                Seeds(points, pairing.item[node[leads]]),
                 ON_A_FINE_LEAF if len(problem) > FINE else ON_A_LEAF,
                 tries,
             )
@@ -155,20 +155,20 @@ class WorkingMap:
                 fit(replace(problem, cohesion=_COHESION * problem.cohesion)), np.arange(len(problem))
             )
             pixels = grow(claims, seeds, AFRESH)
-        outline = folding.unfold_shape(problem.shape)
+        outline = pairing.expand_shape(problem.shape)
         return cls(
-            nodes, folding, claims, reserves, outline, pixels, places == drawn_labels(atlas, view), leaves
+            nodes, pairing, claims, reserves, outline, pixels, places == drawn_labels(atlas, view), leaves
         )
 
-    def problem(self, atlas: Atlas, nodes: NodeSet, folding: HomologuePairing, view: View) -> Problem:
+    def problem(self, atlas: Atlas, nodes: NodeSet, pairing: HomologuePairing, view: View) -> Problem:
         """State the map of other nodes: within this outline, or their own if they span little of it."""
         if self.leaves:
-            problem = self.leaves.problem(nodes.anatomy, nodes.first_in_place, folding)
+            problem = self.leaves.problem(nodes.anatomy, nodes.first_in_place, pairing)
         else:
             projection = Projection.of(atlas, view)
             outline = network_outline(projection, nodes.anatomy.owner >= 0, self.outline)
-            problem = folding.problem(nodes.anatomy, projection, outline)
-        return replace(problem, is_shown=np.bincount(folding.item, nodes.shown) > 0)
+            problem = pairing.problem(nodes.anatomy, projection, outline)
+        return replace(problem, is_shown=np.bincount(pairing.item, nodes.shown) > 0)
 
     def overlaps(self, atlas: Atlas, nodes: NodeSet) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return columns of: a node of this map, one of the other, and the voxels that they share."""
@@ -177,29 +177,29 @@ class WorkingMap:
         keys, row = np.unique(own[both] * count + other[both], return_inverse=True)
         return keys // count, keys % count, np.bincount(row, atlas.survey.voxels[both])
 
-    def seeds(self, atlas: Atlas, nodes: NodeSet, folding: HomologuePairing, claims: Claims) -> Seeds:
+    def seeds(self, atlas: Atlas, nodes: NodeSet, pairing: HomologuePairing, claims: Claims) -> Seeds:
         """An item starts as the cells that it is most of, else within one, else beside its kin."""
         problem, count = claims.problem, len(claims.problem)
         overlaps = self.overlaps(atlas, nodes)
-        own, other, voxels = (column[np.isin(overlaps[1], folding.leader)] for column in overlaps)
-        item, cell, pixels = folding.item[other], self.folding.item[own], self.pixels
+        own, other, voxels = (column[np.isin(overlaps[1], pairing.leader)] for column in overlaps)
+        item, cell, pixels = pairing.item[other], self.pairing.item[own], self.pixels
         pixel_area = self.claims.problem.shape.area / len(pixels.item)
-        if self.folding.kind == "mirror" and folding.kind == "none":
+        if self.pairing.kind == "mirror" and pairing.kind == "none":
             cells = len(self.claims.problem)
-            cell = cell + (self.folding.signs[own] > 0) * cells
+            cell = cell + (self.pairing.signs[own] > 0) * cells
             mirror_images = pixels.points * (-1, 1)
             pixels = Seeds(np.vstack([pixels.points, mirror_images]), np.r_[pixels.item, pixels.item + cells])
 
         host, rising = np.full(count, -1), np.argsort(voxels, kind="stable")
         host[item[rising]] = cell[rising]
-        host = host[folding.item[nodes.first_in_place[folding.leader]]]
+        host = host[pairing.item[nodes.first_in_place[pairing.leader]]]
         places = claims.kinship.beside_kin(problem, _within(host, pixels, pixel_area, problem))
-        places += 0.3 * self.claims.problem.pitch * side_by_side(nodes.first_in_place)[folding.leader]
+        places += 0.3 * self.claims.problem.pitch * side_by_side(nodes.first_in_place)[pairing.leader]
 
         share = voxels / self.nodes.anatomy.voxels[own]
         holder, rising = np.full(pixels.item.max() + 1, -1), np.lexsort([share, problem.is_shown[item]])
         holder[cell[rising]] = np.where(share > _MOST_OF_A_CELL, item, -1)[rising]
-        holder[np.isin(holder, folding.item[nodes.without_labels])] = -1
+        holder[np.isin(holder, pairing.item[nodes.without_labels])] = -1
         held = holder[pixels.item] >= 0
         shapes = Seeds(pixels.points[held], holder[pixels.item[held]])
 
@@ -291,7 +291,7 @@ def _room_of_nodes(atlas: Atlas, working: WorkingMap, nodes: NodeSet) -> np.ndar
 
 
 def _areas(working: WorkingMap) -> np.ndarray:
-    return (working.claims.shares / np.median(working.claims.shares))[working.folding.item]
+    return (working.claims.shares / np.median(working.claims.shares))[working.pairing.item]
 
 
 def _room(atlas: Atlas, working: WorkingMap, free: np.ndarray) -> np.ndarray:
@@ -324,7 +324,7 @@ _CONTEXT_TOLLS, _SPARSE_CONTACT = 6.0, 0.25
 @dataclass(frozen=True, eq=False)
 class Tiling:
     nodes: NodeSet
-    folding: HomologuePairing
+    pairing: HomologuePairing
     tiles: np.ndarray  # a polygon per item
     # Where the tiles are finer than the working level: their pixels, and the items that are no part of it.
     fine: tuple[Territories, np.ndarray] | None = None
@@ -334,18 +334,18 @@ def label_tiling(atlas: Atlas, view: View, closeness: str) -> Tiling:
     """The whole-brain map, with a tile for every label."""
     working = cached_on_atlas(atlas, WorkingMap.solve, view, closeness)
     if working.is_of_labels:
-        return Tiling(working.nodes, working.folding, refine(working.claims, working.pixels).traced())
+        return Tiling(working.nodes, working.pairing, refine(working.claims, working.pixels).traced())
     nodes = NodeSet.of_places(atlas, label_places(atlas), view, closeness)
-    folding = HomologuePairing.of(nodes.anatomy, nodes.partner, view, working.folding.kind == "mirror")
-    problem = sided(working.problem(atlas, nodes, folding, view))
+    pairing = HomologuePairing.of(nodes.anatomy, nodes.partner, view, working.pairing.kind == "mirror")
+    problem = sided(working.problem(atlas, nodes, pairing, view))
     areas = by_volume(problem.voxels)
     own, other, _ = working.overlaps(atlas, nodes)
-    increase = np.bincount(own, areas[folding.item[other]]) / by_volume(working.nodes.anatomy.voxels)
+    increase = np.bincount(own, areas[pairing.item[other]]) / by_volume(working.nodes.anatomy.voxels)
     factor = np.full(len(areas), np.median(increase))
-    factor[folding.item[other]] = increase[own]
-    claims = _claims(atlas, working, nodes, folding, problem, areas * factor ** (_FOR_PARTS - 1))
-    fine = _grown(atlas, working, nodes, folding, claims, INTO_LABELS)
-    return Tiling(nodes, folding, fine.traced(), (fine, ~np.isin(np.arange(len(areas)), folding.item[other])))
+    factor[pairing.item[other]] = increase[own]
+    claims = _claims(atlas, working, nodes, pairing, problem, areas * factor ** (_FOR_PARTS - 1))
+    fine = _grown(atlas, working, nodes, pairing, claims, INTO_LABELS)
+    return Tiling(nodes, pairing, fine.traced(), (fine, ~np.isin(np.arange(len(areas)), pairing.item[other])))
 
 
 def network_tiling(atlas: Atlas, network: Network, settings: MapSettings) -> Tiling | None:
@@ -370,22 +370,22 @@ def network_tiling(atlas: Atlas, network: Network, settings: MapSettings) -> Til
     by_division = not working.is_of_labels and (ratio is None or (ratio > 0 and is_sparse))
     shadows = gap_places(atlas, working, (owner < 0) & drawn_parts(atlas, settings)) if by_division else None
     nodes = NodeSet.of(atlas, network, settings, shadows)
-    folding = network_folding(nodes, View(settings.view), working.folding.kind == "mirror")
-    problem = working.problem(atlas, nodes, folding, View(settings.view))
+    pairing = network_pairing(nodes, View(settings.view), working.pairing.kind == "mirror")
+    problem = working.problem(atlas, nodes, pairing, View(settings.view))
     shown = problem.is_shown
     areas = np.zeros(len(problem))
     areas[shown] = by_volume(
         problem.voxels[shown], working.nodes.anatomy.voxels if is_sparse and ratio is None else None
     )
     if ratio and not shown.all():
-        areas[~shown] = magnified_areas(atlas, working, nodes, folding.leader[~shown], ratio * areas.sum())
+        areas[~shown] = magnified_areas(atlas, working, nodes, pairing.leader[~shown], ratio * areas.sum())
         # A magnified side may push the midline over, but stays on its leaf.
         problem = sided(problem) if working.leaves else replace(problem, signs=0 * problem.signs)
     else:
-        areas[~shown] = gap_areas(atlas, working, nodes)[folding.leader][~shown]
+        areas[~shown] = gap_areas(atlas, working, nodes)[pairing.leader][~shown]
         areas[shown] = np.maximum(areas[shown], areas.sum() * min(_EACH, _IN_ALL / shown.sum()))
         problem, ratio = sided(problem), None
-    claims = _claims(atlas, working, nodes, folding, problem, areas, ratio)
+    claims = _claims(atlas, working, nodes, pairing, problem, areas, ratio)
     coolings = INTO_NETWORK
     if ratio or (is_sparse and not shown.all()):
         # Among much context, where a region lies tells the reader more than which few others it touches.
@@ -396,7 +396,7 @@ def network_tiling(atlas: Atlas, network: Network, settings: MapSettings) -> Til
         )
     if len(set(places)) < len(places):
         claims, coolings = replace(claims, contact=1), INTO_CIRCUIT
-    return Tiling(nodes, folding, _grown(atlas, working, nodes, folding, claims, coolings).traced())
+    return Tiling(nodes, pairing, _grown(atlas, working, nodes, pairing, claims, coolings).traced())
 
 
 def unfitted_tiling(atlas: Atlas, nodes: NodeSet, settings: MapSettings) -> Tiling:
@@ -404,26 +404,26 @@ def unfitted_tiling(atlas: Atlas, nodes: NodeSet, settings: MapSettings) -> Tili
     projection = Projection.of(atlas, View(settings.view))
     placement = place_unfitted(projection, nodes, settings)
     mirror = None if settings.method == "forces" else False
-    folding = HomologuePairing.of(nodes.anatomy, nodes.counterpart, View(settings.view), mirror)
-    problem = folding.problem(nodes.anatomy, projection, placement.outline)
-    problem = sided(replace(problem, anchors=folding.fold(placement.positions)))
-    claims = Claims.of(atlas, nodes, folding, problem, by_volume(problem.voxels), Reserves.none(atlas))
+    pairing = HomologuePairing.of(nodes.anatomy, nodes.counterpart, View(settings.view), mirror)
+    problem = pairing.problem(nodes.anatomy, projection, placement.outline)
+    problem = sided(replace(problem, anchors=pairing.contract(placement.positions)))
+    claims = Claims.of(atlas, nodes, pairing, problem, by_volume(problem.voxels), Reserves.none(atlas))
     seeds = Seeds(problem.anchors, np.arange(len(problem)))
-    return Tiling(nodes, folding, refine(claims, grow(claims, seeds, INTO_CONTEXT)).traced())
+    return Tiling(nodes, pairing, refine(claims, grow(claims, seeds, INTO_CONTEXT)).traced())
 
 
 def _claims(
     atlas: Atlas,
     working: WorkingMap,
     nodes: NodeSet,
-    folding: HomologuePairing,
+    pairing: HomologuePairing,
     problem: Problem,
     areas: np.ndarray,
     ratio: float | None = None,
 ) -> Claims:
-    loses_mirror = working.folding.kind == "mirror" and folding.kind == "none"
+    loses_mirror = working.pairing.kind == "mirror" and pairing.kind == "none"
     reserves = working.reserves.on_both_sides() if loses_mirror else working.reserves
-    claims = Claims.of(atlas, nodes, folding, problem, areas, reserves, ratio)
+    claims = Claims.of(atlas, nodes, pairing, problem, areas, reserves, ratio)
     return on_leaves(claims) if working.leaves else claims
 
 
@@ -431,14 +431,14 @@ def _grown(
     atlas: Atlas,
     working: WorkingMap,
     nodes: NodeSet,
-    folding: HomologuePairing,
+    pairing: HomologuePairing,
     claims: Claims,
     coolings: tuple[Cooling, ...],
 ) -> Territories:
     # On a map of few cells one step aside is a long way, so the tether holds harder.
     harder = max(1, _FEW_ITEMS / len(claims.shares)) ** 2
     coolings = tuple(cooling._replace(tether=harder * cooling.tether) for cooling in coolings)
-    seeds, problem = working.seeds(atlas, nodes, folding, claims), claims.problem
+    seeds, problem = working.seeds(atlas, nodes, pairing, claims), claims.problem
     if harder > 1 and problem.is_shown.all() and problem.shape.equals(working.claims.problem.shape):
         # The neighbours of a region that the network lacks take much of its room, so that the rest stay put.
         grid = Grid.over(problem.shape, len(working.pixels.item), problem.is_half)

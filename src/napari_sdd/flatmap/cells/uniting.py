@@ -30,7 +30,7 @@ _DEEP = 0.62  # a centroid this far from the rim, over the radius of a disc of t
 
 
 def unite(atlas: Atlas, tiling: Tiling, nodes: NodeSet, side: str | None) -> Placement:
-    folding, count = tiling.folding, len(nodes.nodes)
+    pairing, count = tiling.pairing, len(nodes.nodes)
     node_of = _nodes_of_tiles(atlas, tiling.nodes, nodes)
     follows = (nodes.anatomy.signs > 0) & (nodes.partner >= 0)
     tiles, owner = tiling.tiles, _owners(tiling, node_of, nodes, follows)
@@ -39,24 +39,24 @@ def unite(atlas: Atlas, tiling: Tiling, nodes: NodeSet, side: str | None) -> Pla
     ):
         tiles, example = merged(*tiling.fine, group)
         owner = owner[:, example]
-    if folding.kind == "mirror":
+    if pairing.kind == "mirror":
         tiles = np.r_[tiles, shapely.transform(tiles, lambda xy: xy * (-1, 1) + 0.0)]
     owner = owner.ravel()
-    if side and folding.kind != "beside":
+    if side and pairing.kind != "beside":
         tiles, owner = _one_side(tiles, owner, side)
     tiles, owner = _without_gaps(tiles, owner, nodes.shown)
     cells = _unions(tiles, owner, count)
     has_cell = ~shapely.is_empty(cells)
     bare = np.flatnonzero(~has_cell)
     homes = cells.copy()
-    homes[bare] = _unions(tiling.tiles[folding.item], np.where(np.isin(node_of, bare), node_of, -1), count)[
+    homes[bare] = _unions(tiling.tiles[pairing.item], np.where(np.isin(node_of, bare), node_of, -1), count)[
         bare
     ]
     positions = middles(homes)
-    if folding.kind == "mirror":
+    if pairing.kind == "mirror":
         is_image = follows & np.isclose(shapely.area(cells), shapely.area(cells[nodes.partner]))
         positions[is_image] = positions[nodes.partner[is_image]] * (-1, 1)
-    elif folding.kind == "beside" and not has_cell[nodes.shown].all():
+    elif pairing.kind == "beside" and not has_cell[nodes.shown].all():
         positions[follows] = positions[nodes.partner[follows]]
         beside = beside_offset(np.sqrt(np.quantile(shapely.area(tiling.tiles), 0.1)))
         positions += np.outer(np.where(has_cell, -0.5, 0.5), beside)
@@ -102,18 +102,18 @@ def _nodes_of_tiles(atlas: Atlas, tiled: NodeSet, nodes: NodeSet) -> np.ndarray:
 
 def _owners(tiling: Tiling, node_of: np.ndarray, nodes: NodeSet, follows: np.ndarray) -> np.ndarray:
     """Return the node of each tile or -1; on a mirrored map, a second row is for their mirror images."""
-    folding = tiling.folding
-    owner = np.full((1 + (folding.kind == "mirror"), len(tiling.tiles)), -1)
-    if folding.kind == "mirror":
+    pairing = tiling.pairing
+    owner = np.full((1 + (pairing.kind == "mirror"), len(tiling.tiles)), -1)
+    if pairing.kind == "mirror":
         for row, sign in enumerate((-1, 1)):
-            here = folding.signs != -sign
-            owner[row, folding.item[here]] = node_of[here]
+            here = pairing.signs != -sign
+            owner[row, pairing.item[here]] = node_of[here]
         return owner
-    if folding.kind == "beside":
+    if pairing.kind == "beside":
         node_of = np.where((node_of >= 0) & follows[node_of], nodes.partner[node_of], node_of)
     # Of two sides on one tile, it is the left one's, unless only the right one is shown.
-    rising = np.lexsort([-folding.signs, nodes.shown[node_of], node_of >= 0])
-    owner[0, folding.item[rising]] = node_of[rising]
+    rising = np.lexsort([-pairing.signs, nodes.shown[node_of], node_of >= 0])
+    owner[0, pairing.item[rising]] = node_of[rising]
     return owner
 
 
@@ -188,9 +188,9 @@ def place_territories(
 
 def _on_leaves(placement: Placement, tiling: Tiling, leaves: Leaves) -> Placement:
     """Give each cortex an outline of its own, and part the two if nothing lies between them."""
-    in_sheet = leaves.kinds(tiling.nodes.anatomy)[tiling.nodes.first_in_place[tiling.folding.leader]] == SHEET
+    in_sheet = leaves.kinds(tiling.nodes.anatomy)[tiling.nodes.first_in_place[tiling.pairing.leader]] == SHEET
     sheet = shapely.union_all(tiling.tiles[in_sheet])
-    sheet = (sheet | mirrored(sheet) if tiling.folding.kind == "mirror" else sheet) & placement.outline
+    sheet = (sheet | mirrored(sheet) if tiling.pairing.kind == "mirror" else sheet) & placement.outline
     if (
         placement.cells is not None
         and leaves.areas[DEEP].is_empty

@@ -27,18 +27,18 @@ _ANCHOR = 0.01
 
 def place_unfitted(projection: Projection, node_set: NodeSet, settings: MapSettings) -> Placement:
     by_forces = settings.method == "forces"
-    folding = HomologuePairing.of(
+    pairing = HomologuePairing.of(
         node_set.anatomy, node_set.counterpart, View(settings.view), mirror=None if by_forces else False
     )
-    problem = folding.problem(
+    problem = pairing.problem(
         node_set.anatomy, projection, trace_outline(projection, node_set.anatomy.owner >= 0)
     )
-    items = problem.anchors + 0.5 * problem.pitch * side_by_side(node_set.first_in_place)[folding.leader]
+    items = problem.anchors + 0.5 * problem.pitch * side_by_side(node_set.first_in_place)[pairing.leader]
     if by_forces:
         items = spread_by_forces(replace(problem, anchors=items), settings)
     else:
         items = _parted(items, problem.pitch)
-    placement = Placement.unfolded(folding, problem.shape, items, problem.beside)
+    placement = Placement.expanded(pairing, problem.shape, items, problem.beside)
     return replace(placement, outline=padded_hull(placement.positions))
 
 

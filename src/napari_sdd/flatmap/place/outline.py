@@ -15,18 +15,20 @@ from napari_sdd.flatmap.levels import Anatomy
 from napari_sdd.flatmap.place.sites import Problem
 from napari_sdd.flatmap.views import View
 
-# Project the brain onto the map's plane, and trace its silhouette.
-
 MAP_SIZE = 1000.0
-# As shares of the silhouette's longer side: gaps that are closed, and stairs that are smoothed.
-_GAP = 0.02
-_SMOOTHING = 0.006
-# Pieces smaller than this share of the largest hold no node.
-_SPECK = 0.02
-# For centres alone: the radius of the tightest bay over its longer side, and the blur over its perimeter.
-_CLOUD_BAY = 0.6
-_CLOUD_BLUR = 0.03
+
+# The silhouette.
+_GAP, _SMOOTHING = 0.02, 0.006  # gaps that are closed and stairs that are smoothed, over its longer side
+_SPECK = 0.02  # pieces smaller than this share of the largest hold no node
+_CLOUD_BAY = 0.6  # for centres alone: the radius of the tightest bay, over the longer side
+_CLOUD_BLUR = 0.03  # over the perimeter
 _STATIONS = np.arange(256) / 256
+
+_SYMMETRIC = 0.9  # a map is mirrored if this share of its sided nodes have a homologue
+
+# A disc's greatest radius.
+_OF_NEAREST, _OF_USUAL = 0.43, 0.38  # of the distance to the nearest disc, and of the usual one nearby
+_OF_MAP = 0.036  # of the map's longer side
 
 
 @dataclass(frozen=True)
@@ -189,15 +191,12 @@ def padded_hull(points: np.ndarray) -> shapely.Geometry:
     return hull.buffer(0.6 * spacing or 0.25 * MAP_SIZE)
 
 
-# Lay homologues out once: mirrored across the midline, or side by side in the sagittal view.
-
-# A map is mirrored if this share of its sided nodes have a homologue.
-_SYMMETRIC = 0.9
-
-
 @dataclass(frozen=True, eq=False)
 class HomologuePairing:
-    """Nodes become items. Homologues share one, which the left node leads."""
+    """Homologues are laid out once: mirrored across the midline, or side by side in the sagittal view.
+
+    Nodes become items. Homologues share one, which the left node leads.
+    """
 
     kind: Literal["mirror", "beside", "none"]
     item: np.ndarray  # per node
@@ -230,20 +229,20 @@ class HomologuePairing:
             return points
         return np.column_stack([-self.signs * points[:, 0], points[:, 1]]) + 0.0
 
-    def fold(self, points: np.ndarray) -> np.ndarray:
+    def contract(self, points: np.ndarray) -> np.ndarray:
         """Return each item's position, from its nodes' positions."""
         weight = self.has_cell.astype(float)
         sums = [np.bincount(self.item, weight * axis) for axis in self._reflected(points).T]
         return np.column_stack(sums) / np.bincount(self.item, weight)[:, None]
 
-    def unfold(self, points: np.ndarray) -> np.ndarray:
+    def expand(self, points: np.ndarray) -> np.ndarray:
         """Return each node's position. In the sagittal view, partners still coincide."""
         return self._reflected(points[self.item])
 
-    def fold_shape(self, shape: shapely.Geometry) -> shapely.Geometry:
+    def contract_shape(self, shape: shapely.Geometry) -> shapely.Geometry:
         return left_half(shape) if self.kind == "mirror" else shape
 
-    def unfold_shape(self, shape: shapely.Geometry) -> shapely.Geometry:
+    def expand_shape(self, shape: shapely.Geometry) -> shapely.Geometry:
         return (shape | mirrored(shape)).simplify(0) if self.kind == "mirror" else shape
 
     def problem(self, anatomy: Anatomy, projection: Projection, outline: shapely.Geometry) -> Problem:
@@ -253,18 +252,19 @@ class HomologuePairing:
         own = (self.item[close.source] == self.item[close.target]) & is_half
         with_cells = self.has_cell[close.source] & self.has_cell[close.target]
         within = close.take(with_cells & ~(across & is_half))
+        keeps_sides = self.kind == "none" and {-1, 1} <= set(signs)
+        to_image = np.bincount(self.item[close.source[own]], close.weight[own], len(self.leader))
         return Problem(
-            shape=self.fold_shape(outline),
+            shape=self.contract_shape(outline),
             is_half=is_half,
-            anchors=self.fold(projection(anatomy.centres)),
+            anchors=self.contract(projection(anatomy.centres)),
             voxels=anatomy.voxels[self.leader],
             closeness=within.between(self.item),
-            # Folding adds the closeness within both sides up, so this one is doubled to match.
-            mirror_closeness=2
-            * np.bincount(self.item[close.source[own]], close.weight[own], len(self.leader)),
+            # Pairing adds the closeness within both sides up, so this one is doubled to match.
+            mirror_closeness=2 * to_image,
             lineages=tuple(anatomy.lineages[node] for node in self.leader),
             on_midline=(signs[self.leader] == 0) & is_half,
-            signs=signs[self.leader] * (self.kind == "none" and {-1, 1} <= set(signs)),
+            signs=signs[self.leader] if keeps_sides else np.zeros_like(signs[self.leader]),
             has_pairs=not self.has_cell.all(),
             class_areas=np.ones(len(self.leader)),
             is_shown=np.ones(len(self.leader), bool),
@@ -272,17 +272,9 @@ class HomologuePairing:
         )
 
 
-# Where the nodes of a map stand, and discs as large as their neighbours allow.
-
-# Of the distance to the nearest disc, of the usual such distance nearby, and of the map's longer side.
-_OF_NEAREST = 0.43
-_OF_USUAL = 0.38
-_OF_MAP = 0.036
-
-
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """Without `cells`, a node's cell is made of the Voronoi cells of the sites that it owns."""
+    """Where the nodes stand. Without `cells`, a node's cell joins the Voronoi cells of its sites."""
 
     outline: shapely.Geometry
     positions: np.ndarray
@@ -292,11 +284,11 @@ class Placement:
     leaves: tuple[shapely.Geometry, ...] = ()  # the pieces of the outline that are an unfolded cortex
 
     @classmethod
-    def unfolded(
-        cls, folding: HomologuePairing, outline: shapely.Geometry, items: np.ndarray, beside: np.ndarray
+    def expanded(
+        cls, pairing: HomologuePairing, outline: shapely.Geometry, items: np.ndarray, beside: np.ndarray
     ) -> Placement:
         """One site per node, but in the sagittal view one per pair, halfway between the two."""
-        points, has_cell = folding.unfold(items), folding.has_cell
+        points, has_cell = pairing.expand(items), pairing.has_cell
         positions = points + np.outer(np.where(has_cell, -0.5, 0.5), beside)
         return cls(outline, positions, points[has_cell], np.flatnonzero(has_cell))
 

@@ -14,7 +14,12 @@ from shapely import affinity
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.nodes import sunflower
 
-# Small array helpers for sets of points.
+_MARGIN = 0.33  # pitches that sites keep from the edge, which leaves room for a disc
+_PIXELS_PER_ITEM, _FEWEST_PIXELS = 16, 2000
+_MOST_DENSITY_POINTS = 3000  # more would cost time, and the blur hides them
+_DENSITY_POWER, _DENSITY_RANGE = 0.8, (0.2, 1.6)
+_ANGLES = np.pi * np.arange(16) / 16  # of the slices of transport
+_DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
 def separations(points: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -38,9 +43,6 @@ def push_apart(pairs: np.ndarray, push: np.ndarray, count: int) -> np.ndarray:
     return sum_per_point(pairs, np.stack([push, -push], axis=1), count)
 
 
-# What the fitted method solves, free of atlases and sides.
-
-
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Find a position in `shape` for each item. An item is a node, or a pair of homologues."""
@@ -57,7 +59,7 @@ class Problem:
     signs: np.ndarray  # -1 for items that keep left of x = 0, 1 for right, 0 for either
     is_shown: np.ndarray
     class_areas: np.ndarray  # the mean area due to each item's class, shown or shadow, over that of all
-    cohesion: float = 1.0  # how much kinship counts, against contact
+    cohesion: float = 1.0  # how much shared ancestry counts, against contact
 
     def __len__(self) -> int:
         return len(self.anchors)
@@ -113,13 +115,9 @@ def beside_offset(pitch: float) -> np.ndarray:
     return min(0.46 * pitch, 90.0) * np.array([0.8, -0.6])
 
 
-# The edge of the shape, and keeping sites within it.
-
-# Sites keep this many pitches from the edge, which leaves room for a disc.
-_MARGIN = 0.33
-
-
 class Rim:
+    """The edge of the shape, which keeps sites within it."""
+
     def __init__(self, problem: Problem) -> None:
         self._shape = problem.shape
         self._pinned = problem.on_midline
@@ -190,12 +188,12 @@ class Rim:
         return sites
 
 
-# Which sites are neighbours: their Delaunay triangles, and the Voronoi ridges between them.
-
-
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Indices from the number of sites on are far corners, which close the outer cells."""
+    """Which sites are neighbours: their Delaunay triangles, and the Voronoi ridges between them.
+
+    Indices from the number of sites on are far corners, which close the outer cells.
+    """
 
     points: np.ndarray
     triangles: np.ndarray
@@ -258,9 +256,6 @@ def _circumcentres(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     return np.column_stack([centre.real, centre.imag])
 
 
-# Voronoi cells of sites within a shape.
-
-
 def voronoi_cells(sites: np.ndarray, shape: shapely.Geometry) -> np.ndarray:
     """Return a geometry per site. GEOS's own diagram fails on mirrored sites, so Qhull's is used."""
     size = np.ptp(np.vstack([sites, np.reshape(shape.bounds, (2, 2))]), axis=0).max()
@@ -278,19 +273,10 @@ def voronoi_cells(sites: np.ndarray, shape: shapely.Geometry) -> np.ndarray:
     return cells
 
 
-# The shape as pixels, each with the density of sites that is wanted there.
-
-_PIXELS_PER_ITEM = 16
-_FEWEST_PIXELS = 2000
-_MOST_DENSITY_POINTS = 3000  # more would cost time, and the blur hides them
-_DENSITY_POWER = 0.8
-_DENSITY_RANGE = (0.2, 1.6)
-_ANGLES = np.pi * np.arange(16) / 16
-_DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-
-
 @dataclass(frozen=True, eq=False)
 class Density:
+    """The shape as pixels, each with the density of sites that is wanted there."""
+
     pixels: np.ndarray
     density: np.ndarray
 

@@ -1,4 +1,7 @@
-"""Simulated annealing by swapping the items on nearby sites."""
+"""Simulated annealing by swapping the items on nearby sites.
+
+The energy is each item's distance from its anatomical place, less its affinity to its neighbours on the map.
+"""
 
 from __future__ import annotations
 
@@ -12,38 +15,46 @@ from napari_sdd.compiling import kernel
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.place.sites import Mesh, Problem, Rim
 
-# What two items earn by being neighbours on the map.
-
-_TABLE_WIDTH = 256
-_MOST_FAMILIES = 1000
-# Earned per unit of closeness, and for touching at all.
-_CONTACT, TOUCH = 0.8, 0.3
-# Kinship grows with each halving of the brain that two items share: quickly down to a major
+# The affinity of two neighbours.
+_CONTACT, TOUCH = 0.8, 0.3  # per unit of closeness, and for touching at all
+# Shared ancestry grows with each halving of the brain that two items share: quickly down to a major
 # division, which is a tenth of the brain or so, and slowly from there.
 _PER_HALVING, _PER_EARLY_HALVING, _EARLY_HALVINGS = 0.2, 0.55, 3.5
-# An ancestor counts in full if this share of its members' closeness is to each other.
-_ONE_BODY = 0.6
+_COHESIVE = 0.6  # an ancestor counts in full if this share of its members' closeness is to each other
+_TABLE_WIDTH, _MOST_GROUPS = 256, 1000
+
+# The energy of an item by itself.
+_ANCHOR = 20.0  # per squared displacement, over the map's area
+_ORDER = 10.0  # per squared change of its rank along each axis
+_WRONG_SIDE = 20.0
+
+# The moves.
+_NEAR = 24  # sites that an item may swap with
+_TILE, _SWEEPS_PER_VISIT = 700, 30
+
+# Columns of the tables of sites and of items. Only items have the last.
+_X, _Y, _X_RANK, _Y_RANK, _MIRROR, _SIDE, _STIFFNESS = range(7)
 
 
 class Affinity(NamedTuple):
     """Lookups that take constant time without an n × n array.
 
     An item's contacts are kept in its row under the other item's number modulo the table's width.
-    The few that collide give way to the stronger. Kinship is tabled per family of siblings.
+    The few that collide give way to the stronger. Shared ancestry is tabled per group of siblings.
     """
 
     others: np.ndarray
     contact: np.ndarray
-    family: np.ndarray
-    kinship: np.ndarray
-    mirror: np.ndarray  # what an item earns on the midline
+    group: np.ndarray
+    ancestry: np.ndarray
+    mirror: np.ndarray  # an item's affinity to its own image across the midline
 
     def contact_between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         column = second % _TABLE_WIDTH
         return self.contact[first, column] * (self.others[first, column] == second)
 
-    def kinship_between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return self.kinship[self.family[first], self.family[second]]
+    def ancestry_between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return self.ancestry[self.group[first], self.group[second]]
 
 
 def tabulate_affinity(problem: Problem) -> Affinity:
@@ -58,68 +69,52 @@ def tabulate_affinity(problem: Problem) -> Affinity:
     contact[first, second % _TABLE_WIDTH] = _CONTACT * scale * close.weight[rising].repeat(2) + TOUCH
     # A pair across the midline is shared between the two halves.
     mirror = (_CONTACT * scale * problem.mirror_closeness + TOUCH * (problem.mirror_closeness > 0)) / 2
-    return Affinity(others, contact, *_kinship(problem), mirror.astype(np.float32))
+    return Affinity(others, contact, *_shared_ancestry(problem), mirror.astype(np.float32))
 
 
-def families(
+def ancestor_groups(
     lineages: tuple[tuple[object, ...], ...], closeness: Edges
 ) -> tuple[np.ndarray, np.ndarray, dict[tuple[object, ...], list[int]]]:
-    """Return each item's family, the closeness between families, and those under each ancestor, top down."""
+    """Return each item's group, the closeness between groups, and those under each ancestor, top down."""
     depth = max(map(len, lineages))
-    while len(distinct := dict.fromkeys(lineage[:depth] for lineage in lineages)) > _MOST_FAMILIES:
+    while len(distinct := dict.fromkeys(lineage[:depth] for lineage in lineages)) > _MOST_GROUPS:
         depth -= 1
     number = {lineage: index for index, lineage in enumerate(distinct)}
-    family = np.array([number[lineage[:depth]] for lineage in lineages], np.int32)
+    group = np.array([number[lineage[:depth]] for lineage in lineages], np.int32)
     between = np.zeros((len(number),) * 2)
-    np.add.at(between, (family[closeness.source], family[closeness.target]), closeness.weight)
+    np.add.at(between, (group[closeness.source], group[closeness.target]), closeness.weight)
     between += between.T
     members = defaultdict(list)
     for lineage, index in number.items():
         for level in range(len(lineage)):
             members[lineage[: level + 1]].append(index)
-    return family, between, {ancestor: members[ancestor] for ancestor in sorted(members, key=len)}
+    return group, between, {ancestor: members[ancestor] for ancestor in sorted(members, key=len)}
 
 
-def _kinship(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """Two items are the closer kin, the smaller the part of the brain that holds them both.
+def _shared_ancestry(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """Two items share the more ancestry, the smaller the part of the brain that holds them both.
 
-    An ancestor counts as far as it is one body. Fibre tracts, or the long columns of a nerve cord,
-    touch strangers more than each other, and gathering them would tear the map.
+    An ancestor counts as far as it is cohesive. Fibre tracts, or the long columns of a nerve cord,
+    touch other regions more than each other, and gathering them would tear the map.
     """
-    family, between, members = families(problem.lineages, problem.closeness)
-    sizes = np.bincount(family)
-    kinship = np.zeros(between.shape, np.float32)
-    worth: dict[tuple, float] = {(): 0.0}
+    group, between, members = ancestor_groups(problem.lineages, problem.closeness)
+    sizes = np.bincount(group)
+    ancestry = np.zeros(between.shape, np.float32)
+    shared: dict[tuple, float] = {(): 0.0}
     for ancestor, inside in members.items():
-        halvings = np.log2(len(family) / sizes[inside].sum())
+        halvings = np.log2(len(group) / sizes[inside].sum())
         block = np.ix_(inside, inside)
         cohesion = between[block].sum() / (between[inside].sum() or 1.0)
         full = _PER_HALVING * halvings + _PER_EARLY_HALVING * min(halvings, _EARLY_HALVINGS)
-        full *= problem.cohesion * min(1, cohesion / _ONE_BODY) ** 2
-        kinship[block] = worth[ancestor] = max(full, worth[ancestor[:-1]])
-    return family, kinship
-
-
-# Simulated annealing by swapping the items on nearby sites.
-
-_NEAR = 24
-_TILE, _SWEEPS_PER_VISIT = 700, 30
-# What an item pays per squared displacement over the map's area, per squared change of its rank
-# along each axis, and for standing on the wrong side.
-_ANCHOR, _ORDER, _WRONG_SIDE = 20.0, 10.0, 20.0
-# Columns of the tables of sites and of items. Only items have the last.
-_X, _Y, _X_RANK, _Y_RANK, _MIRROR, _SIDE, _STIFFNESS = range(7)
+        full *= problem.cohesion * min(1, cohesion / _COHESIVE) ** 2
+        ancestry[block] = shared[ancestor] = max(full, shared[ancestor[:-1]])
+    return group, ancestry
 
 
 def anneal(
-    problem: Problem,
-    affinity: Affinity,
-    rim: Rim,
-    sites: np.ndarray,
-    heats: np.ndarray,
-    seed: int,
+    problem: Problem, affinity: Affinity, rim: Rim, sites: np.ndarray, temperatures: np.ndarray, seed: int
 ) -> np.ndarray:
-    """Return the site that each item moves to, after one sweep over all sites at each heat."""
+    """Return the site that each item moves to, after one sweep over all sites at each temperature."""
     count, pitch = len(sites), problem.pitch
     if count < 2:
         return np.arange(count)
@@ -144,7 +139,7 @@ def anneal(
         [problem.anchors, _ranks(problem, problem.anchors), affinity.mirror, problem.signs, stiffness]
     )
     occupant = np.arange(count, dtype=np.uint32)
-    luck = np.random.default_rng(seed).standard_exponential(1 << 12)
+    exponential_draws = np.random.default_rng(seed).standard_exponential(1 << 12)
     _swap(
         occupant,
         first_neighbour,
@@ -154,21 +149,21 @@ def anneal(
         item_facts,
         affinity.others.view(np.uint32),
         affinity.contact,
-        affinity.family.view(np.uint32),
-        affinity.kinship,
-        *_visits(heats, count),
-        luck,
+        affinity.group.view(np.uint32),
+        affinity.ancestry,
+        *_visits(temperatures, count),
+        exponential_draws,
         seed,
     )
     return np.argsort(occupant)
 
 
-def _visits(heats: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return each visit's heat and first site. A tile gets many sweeps while its tables are in cache."""
+def _visits(temperatures: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return each visit's temperature and first site. A tile gets many sweeps while it is in cache."""
     tiles = -(-count // _TILE)
-    sweep, tile = np.divmod(np.arange(len(heats) * tiles), tiles)
+    sweep, tile = np.divmod(np.arange(len(temperatures) * tiles), tiles)
     order = np.lexsort([sweep, tile, sweep // _SWEEPS_PER_VISIT])
-    return heats[sweep[order]], tile[order] * _TILE
+    return temperatures[sweep[order]], tile[order] * _TILE
 
 
 def _ranks(problem: Problem, points: np.ndarray) -> np.ndarray:
@@ -186,11 +181,11 @@ def _swap(
     item_facts: np.ndarray,
     others: np.ndarray,
     contact: np.ndarray,
-    family: np.ndarray,
-    kinship: np.ndarray,
-    heats: np.ndarray,
+    group: np.ndarray,
+    ancestry: np.ndarray,
+    temperatures: np.ndarray,
     first_sites: np.ndarray,
-    luck: np.ndarray,
+    exponential_draws: np.ndarray,
     seed: int,
 ) -> None:
     mask = np.uint32(others.shape[1] - 1)
@@ -200,9 +195,9 @@ def _swap(
         dx, dy = site_facts[site, _X] - item_facts[item, _X], site_facts[site, _Y] - item_facts[item, _Y]
         du = site_facts[site, _X_RANK] - item_facts[item, _X_RANK]
         dv = site_facts[site, _Y_RANK] - item_facts[item, _Y_RANK]
-        earned = site_facts[site, _MIRROR] * item_facts[item, _MIRROR]
-        earned += min(site_facts[site, _SIDE] * item_facts[item, _SIDE], 0.0)
-        return earned - item_facts[item, _STIFFNESS] * (dx * dx + dy * dy) - du * du - dv * dv
+        score = site_facts[site, _MIRROR] * item_facts[item, _MIRROR]
+        score += min(site_facts[site, _SIDE] * item_facts[item, _SIDE], 0.0)
+        return score - item_facts[item, _STIFFNESS] * (dx * dx + dy * dy) - du * du - dv * dv
 
     def together(site: np.uint32) -> np.float32:
         item = occupant[site]
@@ -210,53 +205,41 @@ def _swap(
         for index in range(first_neighbour[site], first_neighbour[site + 1]):
             other = occupant[neighbours[index]]
             total += contact[item, other & mask] * np.float32(others[item, other & mask] == other)
-            total += kinship[family[item], family[other]]
+            total += ancestry[group[item], group[other]]
         return total
 
-    # A site's worth is remembered until something next to it changes.
-    worth = np.full(len(occupant), np.nan)
-    # One step of a linear congruential generator picks both the rival and the luck of a try.
+    # A site's negative energy is remembered until something next to it changes.
+    scores = np.full(len(occupant), np.nan)
+    # One step of a linear congruential generator picks both the other site and the draw of a try.
     state = np.uint64(seed)
-    for visit in range(len(heats)):
-        heat, first_site = heats[visit], first_sites[visit]
+    for visit in range(len(temperatures)):
+        temperature, first_site = temperatures[visit], first_sites[visit]
         for site in range(first_site, min(first_site + _TILE, len(occupant))):
             state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
             # Squaring favours the nearest sites, where most good swaps are.
             draw = (state >> np.uint64(48)) / 65536
-            rival = near[site, int(draw * draw * near.shape[1])]
-            change = heat * luck[(state >> np.uint64(32)) & np.uint64(len(luck) - 1)]
-            for each in (np.uint32(site), rival):
-                if np.isnan(worth[each]):
-                    worth[each] = alone(each) + together(each)
-                change -= worth[each]
-            occupant[site], occupant[rival] = occupant[rival], occupant[site]
-            for each in (np.uint32(site), rival):
+            other_site = near[site, int(draw * draw * near.shape[1])]
+            which = (state >> np.uint64(32)) & np.uint64(len(exponential_draws) - 1)
+            change = temperature * exponential_draws[which]
+            for each in (np.uint32(site), other_site):
+                if np.isnan(scores[each]):
+                    scores[each] = alone(each) + together(each)
+                change -= scores[each]
+            occupant[site], occupant[other_site] = occupant[other_site], occupant[site]
+            for each in (np.uint32(site), other_site):
                 change += alone(each) + together(each)
             if change <= 0:
-                occupant[site], occupant[rival] = occupant[rival], occupant[site]
+                occupant[site], occupant[other_site] = occupant[other_site], occupant[site]
                 continue
-            for each in (np.uint32(site), rival):
-                worth[each] = np.nan
+            for each in (np.uint32(site), other_site):
+                scores[each] = np.nan
                 for index in range(first_neighbour[each], first_neighbour[each + 1]):
-                    worth[neighbours[index]] = np.nan
+                    scores[neighbours[index]] = np.nan
 
 
 def compile_swaps() -> None:
+    """Compile the kernel ahead of its first use, by a call on empty arrays of the right types."""
     row, table = np.zeros(0, np.uint32), np.zeros((0, 1), np.uint32)
     facts, weights, numbers = table.astype(float), table.astype(np.float32), row.astype(float)
-    _swap(
-        row,
-        row,
-        row,
-        table,
-        facts,
-        facts,
-        table,
-        weights,
-        row,
-        weights,
-        numbers,
-        row.astype(np.int64),
-        numbers,
-        0,
-    )
+    affinity, visits = (table, weights, row, weights), (numbers, row.astype(np.int64))
+    _swap(row, row, row, table, facts, facts, *affinity, *visits, numbers, 0)

@@ -230,7 +230,7 @@ class Leaves:
     def kinds(self, anatomy: Anatomy) -> np.ndarray:
         return _kinds(self.atlas, anatomy, self.compartment)
 
-    def problem(self, anatomy: Anatomy, first_in_place: np.ndarray, folding: HomologuePairing) -> Problem:
+    def problem(self, anatomy: Anatomy, first_in_place: np.ndarray, pairing: HomologuePairing) -> Problem:
         """The two cortices do not meet, and each compartment is a division above all others."""
         kind, close = self.kinds(anatomy)[first_in_place], anatomy.closeness
         is_across = (anatomy.signs[close.pairs].prod(axis=1) < 0) & (kind[close.pairs] == SHEET).any(axis=1)
@@ -238,10 +238,10 @@ class Leaves:
         steps = zip(kind.tolist(), anatomy.lineages, patches(anatomy.lineages, close).tolist(), strict=True)
         lineages = tuple((compartment, *lineage, patch) for compartment, lineage, patch in steps)
         parted = replace(anatomy, closeness=close, lineages=lineages)
-        problem = folding.problem(parted, Projection.of(self.atlas, "transversal"), self.outline)
+        problem = pairing.problem(parted, Projection.of(self.atlas, "transversal"), self.outline)
         node = anatomy.owner[self.part]
         anchors = mean_per_point(node[node >= 0], self.points[node >= 0], len(kind))
-        return replace(problem, anchors=folding.fold(anchors[first_in_place]))
+        return replace(problem, anchors=pairing.contract(anchors[first_in_place]))
 
 
 def _samples(atlas: Atlas) -> tuple[np.ndarray, np.ndarray]:

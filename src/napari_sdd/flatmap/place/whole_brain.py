@@ -1,4 +1,8 @@
-"""The whole-brain map of Voronoi sites, and the maps that derive from it."""
+"""The whole-brain map, with a Voronoi site for every label, and the maps that derive from it.
+
+Annealing is chaotic: one node more gives another map. Solving once per atlas and view is what keeps
+the maps of different networks comparable.
+"""
 
 from __future__ import annotations
 
@@ -29,18 +33,27 @@ from napari_sdd.flatmap.place.sites import Problem, beside_offset, voronoi_cells
 from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.flatmap.views import View
 
-# The whole-brain map, with a site for every label. All fitted maps of an atlas derive from it.
-#
-# Annealing is chaotic: one node more gives another map. Solving once per atlas and view is what keeps
-# the maps of different networks comparable.
+# Nodes that keep their places.
+_MANY_LABELS = 18  # a region of this many labels has an interior
+_INLAND = 0.8  # its node keeps this share of the best distance from other regions
+
+# Area that is shared out anew.
+_MOSTLY_PAIRED = 0.7  # homologues stay mirrored if this share of the shown nodes have theirs shown too
+_SPANS_THE_BRAIN = 0.8  # a network with this share of the brain's silhouette takes the brain's outline
+_SHARE_RANGE = (0.62, 3.5)  # of a region's cell, over the mean
+_CIRCUIT_RATIOS = (2.0, 6.0)
+_UNAIDED, _PER_SITE = 2.0, 1.5  # mean cells that a shadow may hold without fillers, and that a filler gets
+_MOST_FILLERS = 2000
 
 Solved = TypeVar("Solved")
+_kept: WeakKeyDictionary[Atlas, dict[tuple[object, ...], Any]] = WeakKeyDictionary()
+_lock = RLock()
 
 
 @dataclass(frozen=True, eq=False)
 class WholeBrain:
     anatomy: Anatomy
-    folding: HomologuePairing
+    pairing: HomologuePairing
     problem: Problem
     outline: shapely.Geometry
     sites: np.ndarray  # per label and side; in the sagittal view, partners coincide
@@ -53,7 +66,7 @@ class WholeBrain:
         return owner
 
     def centres(self, anatomy: Anatomy) -> np.ndarray:
-        """Return the middle of each node's cells, or its most central site if a stranger's is nearer."""
+        """Return the middle of each node's cells, or its most central site if another's is nearer."""
         owner, count = self.owners(anatomy), len(anatomy.places)
         covered = np.flatnonzero(owner >= 0)
         node, sites, areas = owner[covered], self.sites[covered], self.areas[covered]
@@ -67,10 +80,6 @@ class WholeBrain:
         is_own &= shapely.contains_xy(self.outline, *middles[owning].T)
         middles[owning[~is_own]] = sites[central[~is_own]]
         return middles
-
-
-_kept: WeakKeyDictionary[Atlas, dict[tuple[object, ...], Any]] = WeakKeyDictionary()
-_lock = RLock()
 
 
 def cached_on_atlas(atlas: Atlas, solve: Callable[..., Solved], *arguments: Hashable) -> Solved:
@@ -88,30 +97,23 @@ def whole_brain(atlas: Atlas, settings: MapSettings) -> WholeBrain:
 
 def _solve(atlas: Atlas, view: View, closeness: str) -> WholeBrain:
     anatomy = measure_anatomy(atlas, label_places(atlas), closeness)
-    folding = HomologuePairing.of(anatomy, find_partners(atlas, anatomy), view)
+    pairing = HomologuePairing.of(anatomy, find_partners(atlas, anatomy), view)
     projection = Projection.of(atlas, view)
-    problem = folding.problem(anatomy, projection, trace_outline(projection, anatomy.owner >= 0))
+    problem = pairing.problem(anatomy, projection, trace_outline(projection, anatomy.owner >= 0))
     items = fit(problem)
     areas = shapely.area(voronoi_cells(items, problem.shape))
-    outline = folding.unfold_shape(problem.shape)
-    return WholeBrain(anatomy, folding, problem, outline, folding.unfold(items), areas[folding.item])
-
-
-# A map whose nodes stay where they are on the whole-brain map.
-
-# A region of this many labels has an interior. Its node keeps this share of the best distance from strangers.
-_MANY_LABELS = 18
-_INLAND = 0.8
+    outline = pairing.expand_shape(problem.shape)
+    return WholeBrain(anatomy, pairing, problem, outline, pairing.expand(items), areas[pairing.item])
 
 
 def keep_places(whole: WholeBrain, node_set: NodeSet, detail: int | None) -> Placement:
     """Give each node the cells of its labels, so that nothing moves when others come and go."""
-    owner, positions, folding = whole.owners(node_set.anatomy), whole.centres(node_set.anatomy), whole.folding
+    owner, positions, pairing = whole.owners(node_set.anatomy), whole.centres(node_set.anatomy), whole.pairing
     positions = _inland(whole, owner, positions)
     follows = (node_set.anatomy.signs > 0) & (node_set.partner >= 0)
-    if folding.kind == "mirror":
+    if pairing.kind == "mirror":
         positions[follows] = positions[node_set.partner[follows]] * [-1, 1]
-    if folding.kind != "beside":
+    if pairing.kind != "beside":
         outline = whole.outline
         if (owner < 0).any():  # the map is of one side
             outline = shapely.union_all(voronoi_cells(whole.sites, outline)[owner >= 0], grid_size=1e-4)
@@ -120,16 +122,16 @@ def keep_places(whole: WholeBrain, node_set: NodeSet, detail: int | None) -> Pla
     # Cells are the left side's, but a shown right node without a partner takes those of shadows.
     cell_owner = np.where((owner >= 0) & follows[owner], node_set.partner[owner], owner)
     rank = np.where(cell_owner >= 0, node_set.shown[cell_owner], -1)
-    item_owner = cell_owner[folding.leader]
-    takes = rank > rank[folding.leader][folding.item]
-    item_owner[folding.item[takes]] = cell_owner[takes]
+    item_owner = cell_owner[pairing.leader]
+    takes = rank > rank[pairing.leader][pairing.item]
+    item_owner[pairing.item[takes]] = cell_owner[takes]
     positions[follows] = positions[node_set.partner[follows]]
     stands_beside = (node_set.anatomy.signs > 0) & ~np.isin(np.arange(len(positions)), item_owner)
     positions -= whole.problem.beside / 2
     beside = _offset(whole, positions[node_set.shown], stands_beside[node_set.shown], detail)
     positions += np.outer(stands_beside, beside)
     return Placement(
-        whole.outline, positions, whole.sites[folding.leader][item_owner >= 0], item_owner[item_owner >= 0]
+        whole.outline, positions, whole.sites[pairing.leader][item_owner >= 0], item_owner[item_owner >= 0]
     )
 
 
@@ -138,12 +140,12 @@ def _inland(whole: WholeBrain, owner: np.ndarray, middles: np.ndarray) -> np.nda
     positions = middles.copy()
     for node in np.flatnonzero(np.bincount(owner[owner >= 0]) >= _MANY_LABELS):
         places = np.vstack([middles[node], whole.sites[owner == node]])
-        strangers = owner != node
-        if whole.folding.kind == "beside":
-            strangers = ~np.isin(whole.folding.item, whole.folding.item[owner == node])
+        others = owner != node
+        if whole.pairing.kind == "beside":
+            others = ~np.isin(whole.pairing.item, whole.pairing.item[owner == node])
         depths = shapely.distance(whole.outline.boundary, shapely.points(places))
-        if strangers.any():
-            depths = np.minimum(depths, KDTree(whole.sites[strangers]).query(places)[0])
+        if others.any():
+            depths = np.minimum(depths, KDTree(whole.sites[others]).query(places)[0])
         deep = places[depths >= _INLAND * depths.max()]
         positions[node] = deep[np.linalg.norm(deep - middles[node], axis=1).argmin()]
     return positions
@@ -167,19 +169,12 @@ def _offset(whole: WholeBrain, points: np.ndarray, moves: np.ndarray, detail: in
     return max(reversed(offsets), key=disc_size)
 
 
-# Further sites for shadows that are too few for the area they must fill.
-#
-# A Voronoi cell ends halfway to its neighbours, so one site cannot hold many times their area: it would
-# drive them to the rim, and still fall short.
+def _with_fillers(problem: Problem, start: Start) -> tuple[Problem, Start, np.ndarray]:
+    """Append items that share their shadow's area. Also return the item that each of all belongs to.
 
-# In the network's mean cells: what shadows may hold unaided on average, and what a site then gets.
-_UNAIDED = 2.0
-_PER_SITE = 1.5
-_MOST_FILLERS = 2000
-
-
-def with_fillers(problem: Problem, start: Start) -> tuple[Problem, Start, np.ndarray]:
-    """Append items that share their shadow's area. Also return the item that each of all belongs to."""
+    A Voronoi cell ends halfway to its neighbours, so one site cannot hold many times their area: it would
+    drive them to the rim, and still fall short.
+    """
     shown, own = problem.is_shown, np.arange(len(problem))
     cells = start.shares / start.shares[shown].mean() * ~shown
     if cells.sum() <= _UNAIDED * np.count_nonzero(~shown):
@@ -203,29 +198,18 @@ def with_fillers(problem: Problem, start: Start) -> tuple[Problem, Start, np.nda
     return filled, Start(start.positions[item] + spread, shares, start.is_tethered[item]), item
 
 
-def with_filler_sites(
-    placement: Placement, folding: HomologuePairing, points: np.ndarray, item: np.ndarray
+def _with_filler_sites(
+    placement: Placement, pairing: HomologuePairing, points: np.ndarray, item: np.ndarray
 ) -> Placement:
     """Give each filler's site to the nodes of its item, and its mirror image too on a mirrored map."""
     sites, owners = [placement.sites], [placement.owners]
-    for node in np.flatnonzero(folding.has_cell & np.isin(folding.item, item)):
-        own, sign = points[item == folding.item[node]], folding.signs[node]
-        if folding.kind == "mirror":
+    for node in np.flatnonzero(pairing.has_cell & np.isin(pairing.item, item)):
+        own, sign = points[item == pairing.item[node]], pairing.signs[node]
+        if pairing.kind == "mirror":
             own = np.vstack([own * [-side, 1] for side in ([sign] if sign else [-1, 1])])
         sites.append(own)
         owners.append(np.full(len(own), node))
     return replace(placement, sites=np.vstack(sites), owners=np.concatenate(owners))
-
-
-# A map whose area is shared out anew between a network and its shadows.
-
-# Homologues stay mirrored if this share of the shown nodes have theirs shown too.
-_MOSTLY_PAIRED = 0.7
-# A network whose silhouette has this share of the brain's takes the brain's outline, which is the
-# same for all such networks.
-_SPANS_THE_BRAIN = 0.8
-_SHARE_RANGE = (0.62, 3.5)
-_CIRCUIT_RATIOS = (2.0, 6.0)
 
 
 def rescale(whole: WholeBrain, projection: Projection, node_set: NodeSet, ratio: float | None) -> Placement:
@@ -237,23 +221,25 @@ def rescale(whole: WholeBrain, projection: Projection, node_set: NodeSet, ratio:
     owner = whole.owners(anatomy)
     if ratio is None:
         ratio = circuit_ratio(int(np.count_nonzero(~shown[owner])), shown.sum())
-    folding = network_folding(node_set, projection.view, whole.folding.kind == "mirror")
+    pairing = network_pairing(node_set, projection.view, whole.pairing.kind == "mirror")
     outline = network_outline(projection, anatomy.owner >= 0, whole.outline)
-    problem = folding.problem(anatomy, projection, outline)
+    problem = pairing.problem(anatomy, projection, outline)
 
-    is_shown = np.bincount(folding.item, shown) > 0
+    is_shown = np.bincount(pairing.item, shown) > 0
     has_sites = np.isin(np.arange(len(shown)), owner)[:, None]
     positions = np.where(has_sites, whole.centres(anatomy), projection(anatomy.centres))[
         node_set.first_in_place
     ]
-    if folding.kind == "beside":
+    if pairing.kind == "beside":
         # Both sides' neurons start on one spot in this view, and would mingle.
         positions += np.outer(anatomy.signs * node_set.without_labels, beside_offset(whole.problem.pitch))
-    positions = folding.fold(positions + 0.3 * whole.problem.pitch * side_by_side(node_set.first_in_place))
-    is_tethered = is_shown & ~node_set.without_labels[folding.leader]
+    positions = pairing.contract(
+        positions + 0.3 * whole.problem.pitch * side_by_side(node_set.first_in_place)
+    )
+    is_tethered = is_shown & ~node_set.without_labels[pairing.leader]
 
-    sites = np.bincount(owner[owner >= 0], minlength=len(shown))[folding.leader]
-    areas = np.bincount(owner[owner >= 0], whole.areas[owner >= 0], len(shown))[folding.leader]
+    sites = np.bincount(owner[owner >= 0], minlength=len(shown))[pairing.leader]
+    areas = np.bincount(owner[owner >= 0], whole.areas[owner >= 0], len(shown))[pairing.leader]
     shares = np.where(is_shown, 1.0, np.sqrt(areas)) * problem.cell_parts
     if is_tethered.any():
         shares[is_tethered] *= _region_shares(positions[is_tethered], areas[is_tethered], sites[is_tethered])
@@ -269,19 +255,19 @@ def rescale(whole: WholeBrain, projection: Projection, node_set: NodeSet, ratio:
         problem, signs=0 * problem.signs, is_shown=is_shown, class_areas=class_share * len(problem)
     )
     count = len(problem)
-    problem, start, item = with_fillers(problem, Start(positions, shares, is_tethered))
+    problem, start, item = _with_fillers(problem, Start(positions, shares, is_tethered))
     items = refit(problem, start)
-    placement = Placement.unfolded(
-        folding, folding.unfold_shape(problem.shape), items[:count], problem.beside
+    placement = Placement.expanded(
+        pairing, pairing.expand_shape(problem.shape), items[:count], problem.beside
     )
-    return with_filler_sites(placement, folding, items[count:], item[count:])
+    return _with_filler_sites(placement, pairing, items[count:], item[count:])
 
 
 def circuit_ratio(labels: int, neurons: int) -> float:
     return float(np.clip(labels / neurons, *_CIRCUIT_RATIOS))
 
 
-def network_folding(node_set: NodeSet, view: View, may_mirror: bool) -> HomologuePairing:
+def network_pairing(node_set: NodeSet, view: View, may_mirror: bool) -> HomologuePairing:
     shown, counterpart = node_set.shown, node_set.counterpart
     sided = shown & (node_set.anatomy.signs != 0)
     paired = sided & (counterpart >= 0) & shown[counterpart]

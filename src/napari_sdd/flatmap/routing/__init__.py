@@ -21,16 +21,8 @@ def route_edges(
 ) -> tuple[MapEdge, ...]:
     """Return a path for each edge, in the order given, clear of the dots and labels of a full page."""
     ids, paths = [node.id for node in layout.nodes], _paths(layout, edges, routing, lettering)
-    rows = zip(
-        edges.source.tolist(),
-        edges.target.tolist(),
-        edges.weight.tolist(),
-        paths,
-        edges.types,
-        edges.facts(),
-        strict=True,
-    )
-    return tuple(MapEdge(ids[source], ids[target], *rest) for source, target, *rest in rows)
+    rows = zip(edges.pairs.tolist(), edges.weight.tolist(), paths, edges.types, edges.facts(), strict=True)
+    return tuple(MapEdge(ids[source], ids[target], *rest) for (source, target), *rest in rows)
 
 
 def rerouted(
@@ -58,12 +50,10 @@ def _paths(
         )
     lettering = lettering or MapLettering.of(layout)
     if routing == "orthogonal":
-        from napari_sdd.flatmap.routing.orthogonal import orthogonal_paths
+        from napari_sdd.flatmap.routing.orthogonal import orthogonal_paths  # it loads numba
 
         return orthogonal_paths(lettering, edges)
-    return (
-        bundled_paths(layout, lettering, edges) if routing == "bundled" else organic_paths(lettering, edges)
-    )
+    return bundled_paths(lettering, edges) if routing == "bundled" else organic_paths(lettering, edges)
 
 
 def numbered(layout: Layout, edges: Sequence[MapEdge]) -> Edges:

@@ -1,4 +1,7 @@
-"""What all routings share: their geometry, and what edges should avoid."""
+"""What all routings share: lanes, rims, and rasters of the dots, labels and outline that edges avoid.
+
+Points are complex numbers, x + iy, and a path is a row of them.
+"""
 
 from __future__ import annotations
 
@@ -14,10 +17,14 @@ from napari_sdd.flatmap.labels.plan import MapLettering
 from napari_sdd.flatmap.model import Point
 from napari_sdd.scene.text import as_complex, as_pairs, boxes_at, disc_boxes, mirrored
 
-# What all routings share. Points are complex numbers, x + iy, and a path is a row of them.
-
 _LANE = 0.45  # how far each edge of a reciprocal pair keeps to its side, in radii of the smaller dot
-DECIMALS = 3
+_DOT_REACH, _LABEL_REACH = 1.0, 0.3  # how far beyond its rim each is felt, in usual radii
+_LETTERS = 0.8  # of a label's height
+_MOST_PIXELS = 1200  # along the raster's longer side
+_COARSE = 4  # the outline is sampled once in this many pixels
+_DECIMALS = 3
+
+Key = tuple[int, int, int]  # source, target and lane
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:
@@ -27,9 +34,7 @@ def unit(vectors: np.ndarray) -> np.ndarray:
 def lanes(edges: Edges) -> np.ndarray:
     """Return how far to its own right each edge keeps: 0 if its nodes have one edge, 1 if two."""
     forwards = edges.source < edges.target
-    pairs = np.minimum(edges.source, edges.target).astype(np.int64) << 32 | np.maximum(
-        edges.source, edges.target
-    )
+    pairs = edges.pairs.min(axis=1).astype(np.int64) << 32 | edges.pairs.max(axis=1)
     order = np.lexsort((~forwards, pairs))
     first, last = (pairs[order].searchsorted(pairs, side) for side in ("left", "right"))
     return (last + first - 1 - 2 * np.argsort(order)) * np.where(forwards, 1, -1)
@@ -80,19 +85,11 @@ def as_points(paths: np.ndarray, tolerance: float = 0.0) -> list[tuple[Point, ..
     if tolerance:
         lines = shapely.simplify(shapely.linestrings(coordinates), tolerance, preserve_topology=False)
         coordinates, counts = shapely.get_coordinates(lines), shapely.get_num_coordinates(lines)
-    points = list(zip(*(coordinates.reshape(-1, 2).round(DECIMALS) + 0.0).T.tolist(), strict=True))
+    points = list(zip(*(coordinates.reshape(-1, 2).round(_DECIMALS) + 0.0).T.tolist(), strict=True))
     return [
         tuple(points[end - count : end])
         for end, count in zip(counts.cumsum().tolist(), counts.tolist(), strict=True)
     ]
-
-
-# What edges should avoid, as rasters: other nodes' dots and labels, and the space around the brain.
-
-_MOST_PIXELS = 1200  # along the longer side
-_DOT_REACH, _LABEL_REACH = 1.0, 0.3  # how far beyond its rim each is felt, in usual radii
-_COARSE = 4  # the outline is sampled once in this many pixels
-_LETTERS = 0.8  # of a label's height
 
 
 class DistanceField:
@@ -117,10 +114,8 @@ class DistanceField:
         )
         for node in np.flatnonzero(self.radii > 0).tolist():
             top, left, bottom, right = windows[node]
-            x, y = (
-                across[left:right] - float(centres[node].real),
-                down[top:bottom, None] - float(centres[node].imag),
-            )
+            x = across[left:right] - float(centres[node].real)
+            y = down[top:bottom, None] - float(centres[node].imag)
             if length := float(self._lengths[node]):
                 seen = (x + 1j * y) * complex(self._along[node]).conjugate()
                 x, y = np.maximum(abs(seen.real) - length, 0), seen.imag
@@ -168,14 +163,15 @@ class Raster:
 
 
 class Obstacles:
-    """`dots` and `labels` on one raster, and what is `outside` the brain."""
+    """`dots` and `labels` on one raster, and what is `outside` the brain.
+
+    It also holds the paths found so far, so that a new threshold solves only the edges that it adds.
+    """
 
     def __init__(self, lettering: MapLettering, pixels_per_radius: float) -> None:
         layout = lettering.layout
-        rooms, (low, high) = (
-            layout.radii[layout.radii > 0],
-            as_complex(np.quantile(layout.positions, (0, 1), axis=0)).tolist(),
-        )
+        rooms = layout.radii[layout.radii > 0]
+        low, high = as_complex(np.quantile(layout.positions, (0, 1), axis=0)).tolist()
         self.usual = float(np.quantile(rooms, 0.3)) if len(rooms) else 1.0  # the room of a usual node
         extent = high - low + (2 + 2j) * (float(lettering.dots.max()) + 4 * self.usual)
         pitch = max(self.usual / pixels_per_radius, max(extent.real, extent.imag) / _MOST_PIXELS)
@@ -188,6 +184,8 @@ class Obstacles:
         self.labels = raster.labels(lettering, _LABEL_REACH * self.usual)
         self.outside = raster.outside(outline_shape(layout))
         self.centres, self.radii = self.dots.centres, self.dots.radii
+        self.arcs: dict[Key, tuple[Point, ...]] = {}
+        self.runs: list[tuple[tuple[int, int], np.ndarray]] = []  # each orthogonal edge's ends and states
 
 
 def mirror_images(centres: np.ndarray, radii: np.ndarray) -> list[int]:
@@ -200,5 +198,7 @@ def mirror_images(centres: np.ndarray, radii: np.ndarray) -> list[int]:
     return images if len(numbers) == len(dots) and images.count(-1) <= 0.02 * len(dots) else [-1] * len(dots)
 
 
-# The same object for as long as the lettering stays the same, so that routes can be remembered by it.
-obstacles_of = lru_cache(maxsize=4)(Obstacles)
+@lru_cache(maxsize=4)
+def obstacles_of(lettering: MapLettering, pixels_per_radius: float) -> Obstacles:
+    """Return the same object, with the paths that it holds, for as long as the labels stay the same."""
+    return Obstacles(lettering, pixels_per_radius)
