@@ -9,7 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_sdd.atlas.label_stats import LabelStatistics
+from napari_sdd.atlas.label_stats import (
+    LabelStatistics,
+    TiltedVolume,
+    survey_by_mask,
+    survey_by_sign,
+    survey_volume,
+)
 from napari_sdd.atlas.midline import (
     WORDS,
     cut_ends,
@@ -192,8 +198,6 @@ def _divide_centres(atlas: SideInputs) -> _Halves:
 
 
 def _scan(atlas: SideInputs, midline: float | None) -> LabelStatistics:
-    from napari_sdd.atlas.label_stats import survey_volume
-
     try:
         survey = survey_volume(atlas.volume, atlas.orientation, midline)
     except InputError as error:
@@ -230,8 +234,6 @@ def _divide_volume(atlas: SideInputs, survey: LabelStatistics) -> _Halves:
 
 
 def _by_file(atlas: SideInputs, survey: LabelStatistics, hemispheres: Hemispheres) -> _Halves:
-    from napari_sdd.atlas.symmetry import survey_by_mask
-
     across, mask = atlas.orientation.stored_axis[0], hemispheres.voxels
     past_middle = np.arange(mask.shape[across]) > survey.midline
     past_middle = np.expand_dims(past_middle[:: -1 if atlas.orientation.flipped[0] else 1], (1, 2))
@@ -275,8 +277,6 @@ def _by_sign(atlas: SideInputs, survey: LabelStatistics) -> _Halves | None:
             Option("axes", mirrored(atlas.frame.axes)),
             ".",
         )
-    from napari_sdd.atlas.symmetry import survey_by_sign
-
     basis = f"each negative id -n is region n on the {'left' if right_sign > 0 else 'right'}"
     note(f"{atlas.name}: {basis}.")
     return _Halves(survey_by_sign(survey, right_sign), basis, cuts_all=True)
@@ -298,8 +298,6 @@ def _upright(
         and isinstance(atlas.volume, np.ndarray)
         and (tilt := find_tilt(turn.standard_view(atlas.volume), spacing, survey.midline, stated))
     ):
-        from napari_sdd.atlas.symmetry import TiltedVolume
-
         scan = partial(TiltedVolume(atlas.volume, turn, tilt.rotation, spacing).survey, survey.labels)
         shapes = Shapes.of(upright := scan(None))
         mirror = find_mirror(shapes, 0)

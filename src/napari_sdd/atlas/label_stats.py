@@ -1,14 +1,13 @@
-"""Count the voxels, centres and contacts of every label in one pass, and keep the result on disk."""
+"""All that a map needs to know about an atlas's voxels, in the standard frame (R, P, I).
+
+The two halves of the volume meet at a plane of the grid, or else by a mask, by the labels' signs, or at the
+midline of a tilted brain.
+"""
 
 from __future__ import annotations
 
-import itertools
-import math
-import os
-import sys
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,26 +15,18 @@ import numpy as np
 import pandas as pd
 import xxhash
 
-from napari_sdd.atlas._kernels import (
-    SLICE_COLUMNS,
-    bound_codes,
-    bound_fast_slices,
-    count_faces,
-    encode_runs,
-    fold_rows,
-    tally_slices,
-)
-from napari_sdd.atlas.voxels import Orientation, as_labels, memory_order
+from napari_sdd.atlas.counting import BlockCounts, count_volume, merge_counts, merge_rows
+from napari_sdd.atlas.voxels import OTHER_AXES, Orientation, as_labels, memory_order
 from napari_sdd.cache import Arrays, cache_folder, disk_cached
 from napari_sdd.feedback import InputError, progress
 
-# Everything that a map needs to know about the voxels, in the standard frame (R, P, I).
-
-OTHER_AXES = ((1, 2), (0, 2), (0, 1))
+# A reader starts a dask array's name with this to promise that the name changes with the content.
+NAMED_BY_CONTENT = "stored-labels-"
+_SLAB_VOXELS = 2**21
 
 
 class SliceTable(NamedTuple):
-    """A row for each part and each slice along one axis that cuts it, sorted by part and index."""
+    """A row for each label half and each slice along one axis that cuts it, sorted by these two."""
 
     part: np.ndarray
     position: np.ndarray
@@ -45,7 +36,7 @@ class SliceTable(NamedTuple):
 
     @classmethod
     def of_rows(cls, rows: np.ndarray) -> SliceTable:
-        """The upper bounds come negated, as the kernels keep them."""
+        """The rows are as in `BlockCounts`."""
         return cls(rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3:5], -rows[:, 5:])
 
     def rows(self) -> np.ndarray:
@@ -61,22 +52,21 @@ class SliceTable(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LabelStatistics:
-    """A part is one label's voxels in one half of the volume. Parts are sorted by label, then half.
+    """Arrays have a row for each label half, or part: one label's voxels in one half of the volume.
 
-    Halves are geometry alone: `Atlas.sides` says which side of the brain a part belongs to.
-    Positions are voxel indices. An atlas of centres has `samples` in place of contacts and slices.
+    They are sorted by label, then half. Halves are geometry alone: `Atlas.sides` says which side of the
+    brain each belongs to. Positions are voxel indices. An atlas of centres has `samples` in place of
+    contacts and slices.
     """
 
     midline: float  # along the first axis; what lies beyond it is the right half
     labels: np.ndarray
     in_right_half: np.ndarray
-    contacts: np.ndarray  # rows of part, part, shared faces
+    contacts: np.ndarray  # rows of label half, label half, shared faces
     slices: tuple[SliceTable, ...] = ()
     samples: np.ndarray | None = None  # (samples, 3)
     sample_part: np.ndarray | None = None
-    right_side: Any = (
-        None  # a mask over the stored voxels, where the midline only comes near to dividing them
-    )
+    right_side: Any = None  # a mask over the stored voxels, if no plane of the grid divides them
     right_sign: int = 0  # if not 0, the right half holds labels with this sign, and the left with the other
     grid_slices: tuple[SliceTable, ...] = ()  # of a tilted brain, whose `slices` are those of an upright grid
 
@@ -101,266 +91,74 @@ class LabelStatistics:
             sums = [np.bincount(table.part, table.position * table.voxels) for table in self.slices]
         return np.column_stack(sums) / self.voxels[:, None]
 
+    @cached_property
+    def label_index(self) -> np.ndarray:
+        """For each label half, the number of its label among the distinct ones."""
+        return np.unique(self.labels, return_inverse=True)[1]
 
-# Counts for one block of voxels, and for the seam between two blocks. Tallies add up exactly.
-
-# Codes, stops, the first run of each row, and rows per plane.
-Runs = tuple[np.ndarray, np.ndarray, np.ndarray, int]
-
-
-@dataclass(frozen=True)
-class BlockCounts:
-    """`contacts` and `slices` refer to pieces by their position in `labels` and `upper`."""
-
-    labels: np.ndarray
-    upper: np.ndarray  # whether the piece lies past the cut
-    contacts: np.ndarray  # rows of piece, piece, faces
-    slices: tuple[np.ndarray, ...] = ()  # per axis, rows of piece, index and the kernel's columns
+    def per_label(self, values: Any) -> np.ndarray:
+        """Add up the values of each label's halves."""
+        return np.bincount(self.label_index, values)
 
 
-def tally_block(block: np.ndarray, origin: tuple[int, ...], upper: bool, with_slices: bool) -> BlockCounts:
-    block = np.ascontiguousarray(as_labels(block))
-    rows = block.reshape(-1, block.shape[2]).view(f"u{block.itemsize}")
-    values = np.empty(rows.size, rows.dtype)
-    stops = np.empty(rows.size, np.int32)
-    first_run = np.empty(len(rows) + 1, np.int64)
-    # One compiled version then serves memory maps and arrays alike.
-    rows.flags.writeable = False
-    count = encode_runs(rows, values, stops, first_run)
-    codes, labels = pd.factorize(values[:count].view(block.dtype))
-    codes = np.where(labels == 0, -1, np.cumsum(labels != 0) - 1)[codes]
-    labels = labels[labels != 0]
-    runs = (codes, stops, first_run, block.shape[1])
-    slices = _tally_slices(runs, len(labels), origin) if with_slices else ()
-    return BlockCounts(labels, np.full(len(labels), upper), _count_faces(runs, len(labels)), slices)
+def survey_volume(volume: Any, orientation: Orientation, midline: float | None = None) -> LabelStatistics:
+    """Like `scan_volume`, but the result is kept on disk by the content of the volume."""
+
+    def scan() -> Arrays:
+        survey = scan_volume(volume, orientation, midline)
+        tables = {f"slices{axis}": table.rows() for axis, table in enumerate(survey.slices)}
+        return {name: np.asarray(getattr(survey, name)) for name in names} | tables
+
+    names = "midline", "labels", "in_right_half", "contacts"
+    content = _fingerprint(volume) if cache_folder() else None
+    arrays = disk_cached("atlas", (content, orientation.code, midline), scan) if content else scan()
+    plane, labels, in_right_half, contacts = (arrays[name] for name in names)
+    slices = tuple(SliceTable.of_rows(arrays[f"slices{axis}"]) for axis in range(3))
+    return LabelStatistics(float(plane), labels, in_right_half, contacts, slices)
 
 
-def _count_faces(runs: Runs, label_count: int) -> np.ndarray:
-    size = 1 << (32 * label_count + 16).bit_length()
-    while True:
-        keys, faces = np.zeros((2, size), np.int64)
-        if count_faces(*runs, keys, faces):
-            used = keys != 0
-            return np.column_stack([keys[used] >> 32, keys[used] & 0xFFFFFFFF, faces[used]])
-        size *= 4
-
-
-def _tally_slices(runs: Runs, label_count: int, origin: tuple[int, ...]) -> tuple[np.ndarray, ...]:
-    far = np.iinfo(np.int32).max
-    low, high = np.full((3, label_count), far, np.int64), np.zeros((3, label_count), np.int64)
-    bound_codes(*runs, low, high)
-    lengths = high - low + 1
-    offset = np.cumsum(lengths).reshape(lengths.shape) - lengths - low
-    table = np.full((lengths.sum(), SLICE_COLUMNS), far, np.int32)
-    table[:, 0] = 0
-    slow_rows = lengths[:2].sum()
-    covered = np.zeros((slow_rows, high[2].max(initial=0) // 64 + 1), np.uint64)
-    steps = np.zeros(len(table) + 1, np.int32)
-    tally_slices(*runs, offset, table, covered, steps)
-    bound_fast_slices(covered, offset, low, high, table)
-    table[slow_rows:, 0] = steps[slow_rows:-1].cumsum()
-    slices = []
-    for axis, part in enumerate(np.split(table, np.cumsum(lengths.sum(axis=1))[:2])):
-        piece = np.repeat(np.arange(label_count), lengths[axis])
-        index = np.arange(len(part)) + lengths[:axis].sum() - offset[axis, piece] + origin[axis]
-        u, v = (origin[other] for other in OTHER_AXES[axis])
-        rows = np.column_stack([piece, index, part + np.array([0, u, v, -u, -v])])
-        slices.append(rows[part[:, 0] > 0])
-    return tuple(slices)
-
-
-def tally_seam(before: np.ndarray, after: np.ndarray, upper_before: bool, upper_after: bool) -> BlockCounts:
-    """Count the faces between the last plane of one block and the first plane of the next."""
-    before, after = as_labels(before), as_labels(after)
-    touching = (before != 0) & (after != 0)
-    if upper_before == upper_after:
-        touching &= before != after
-    first, first_labels = pd.factorize(before[touching])
-    second, second_labels = pd.factorize(after[touching])
-    pair, keys = pd.factorize((first << 32) | (second + len(first_labels)))
-    faces = np.bincount(pair)
-    return BlockCounts(
-        np.concatenate([first_labels, second_labels]),
-        np.repeat([upper_before, upper_after], [len(first_labels), len(second_labels)]),
-        np.column_stack([keys >> 32, keys & 0xFFFFFFFF, faces]),
-    )
-
-
-def merge_tallies(tallies: list[BlockCounts]) -> BlockCounts:
-    """Add tallies up. Pieces come out sorted by label and half, contacts and slices by piece."""
-    labels, label_index = np.unique(np.concatenate([tally.labels for tally in tallies]), return_inverse=True)
-    pieces, piece_index = np.unique(
-        2 * label_index + np.concatenate([tally.upper for tally in tallies]), return_inverse=True
-    )
-    renumbered = np.split(piece_index, np.cumsum([len(tally.labels) for tally in tallies])[:-1])
-    numbered = list(zip(tallies, renumbered, strict=True))
-    contacts = np.concatenate(
-        [np.column_stack([np.sort(new[old.contacts[:, :2]]), old.contacts[:, 2]]) for old, new in numbered]
-    )
-    sliced = [(old.slices, new) for old, new in numbered if old.slices]
-    slices = tuple(
-        _merge_slices([(old[axis], new) for old, new in sliced]) for axis in range(3 if sliced else 0)
-    )
-    return BlockCounts(labels[pieces // 2], pieces % 2 == 1, merge_rows(contacts), slices)
-
-
-def _merge_slices(tables: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-    """Merge tables along one axis, each given with its pieces' new numbers."""
-    rows = np.concatenate([table for table, _ in tables])
-    rows[:, 0] = np.concatenate([new[table[:, 0]] for table, new in tables])
-    return merge_rows(rows)
-
-
-def merge_rows(rows: np.ndarray) -> np.ndarray:
-    """Sort by the first two columns. Where they agree, add the third and keep the least of the rest."""
-    rows = np.ascontiguousarray(rows, np.int64)
-    return fold_rows(rows, np.argsort((rows[:, 0] << 32) | rows[:, 1], kind="stable"))
-
-
-# Tally a whole volume block by block: on threads, or on the active dask cluster if it is chunked.
-
-BLOCK_VOXELS = 1 << 23
-# Each thread holds a block and its runs, so this bounds memory on large machines.
-MAX_THREADS = 8
-_STAGE = "Surveying voxels"
-
-
-class MidlineCut(NamedTuple):
-    """Voxels from `start` on, along `axis`, form the upper half."""
-
-    axis: int
-    start: int
-
-
-def tally_volume(volume: Any, cut: MidlineCut, with_slices: bool) -> BlockCounts:
-    """Tally a 3D array. A numpy array is read fastest if its last axis is the contiguous one."""
-    in_memory = isinstance(volume, np.ndarray)
-    edges = _block_edges(volume.shape, (1, *volume.shape[1:]) if in_memory else volume.chunksize, cut)
-    grid = _Grid(edges, cut, with_slices)
-    client = None if in_memory else _active_client()
-    return merge_tallies(_run_on_cluster(client, volume, grid) if client else _run_on_threads(volume, grid))
-
-
-def _block_edges(shape: tuple[int, ...], chunk: tuple[int, ...], cut: MidlineCut) -> list[list[int]]:
-    """Join whole chunks into blocks of about BLOCK_VOXELS, and end a block at the cut."""
-    size = list(chunk)
-    while growing := [axis for axis in range(3) if size[axis] < shape[axis]]:
-        if 2 * math.prod(size) > BLOCK_VOXELS:
-            break
-        axis = min(growing, key=size.__getitem__)
-        size[axis] = min(2 * size[axis], shape[axis])
-    edges = [{*range(0, length, step), length} for length, step in zip(shape, size, strict=True)]
-    edges[cut.axis].add(cut.start)
-    return [sorted(axis) for axis in edges]
-
-
-class _Grid(NamedTuple):
-    edges: list[list[int]]
-    cut: MidlineCut
-    with_slices: bool
-
-    def blocks(self) -> Iterator[tuple[tuple[int, ...], tuple]]:
-        """Yield each block's place in the grid, and the arguments for its tally."""
-        for at in itertools.product(*(range(len(axis) - 1) for axis in self.edges)):
-            origin = tuple(axis[i] for axis, i in zip(self.edges, at, strict=True))
-            yield at, (origin, self._is_upper(at), self.with_slices)
-
-    def seams(self, at: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], int, tuple[bool, bool]]]:
-        """Yield each earlier block that adjoins this one, the axis between them, and the half of each."""
-        for axis in np.flatnonzero(at).tolist():
-            before = tuple(i - (other == axis) for other, i in enumerate(at))
-            yield before, axis, (self._is_upper(before), self._is_upper(at))
-
-    def window(self, at: tuple[int, ...]) -> tuple[slice, ...]:
-        return tuple(slice(axis[i], axis[i + 1]) for axis, i in zip(self.edges, at, strict=True))
-
-    def _is_upper(self, at: tuple[int, ...]) -> bool:
-        return self.edges[self.cut.axis][at[self.cut.axis]] >= self.cut.start
-
-
-def _tally_with_planes(block: Any, *arguments: Any) -> tuple[BlockCounts, list[np.ndarray], list[np.ndarray]]:
-    """Return the tally, and the first and last plane along each axis. The block can then be freed."""
-    if not isinstance(block, np.ndarray):
-        block = block.compute(scheduler="synchronous")
-    firsts, lasts = ([np.moveaxis(block, axis, 0)[end].copy() for axis in range(3)] for end in (0, -1))
-    return tally_block(block, *arguments), firsts, lasts
-
-
-def _run_on_threads(volume: Any, grid: _Grid) -> list[BlockCounts]:
-    """Each thread reads one block at a time. dask's own threads read gigabytes ahead."""
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_THREADS))
-    try:
-        waiting = {
-            at: pool.submit(_tally_with_planes, volume[grid.window(at)], *rest) for at, rest in grid.blocks()
-        }
-        places, tallies = list(waiting), []
-        last_planes: dict[tuple[tuple[int, ...], int], np.ndarray] = {}
-        for done, at in enumerate(places):
-            progress(_STAGE, done, len(places))
-            tally, firsts, lasts = waiting.pop(at).result()
-            tallies.append(tally)
-            last_planes |= {(at, axis): plane for axis, plane in enumerate(lasts)}
-            for before, axis, halves in grid.seams(at):
-                tallies.append(tally_seam(last_planes.pop((before, axis)), firsts[axis], *halves))
-        return tallies
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _active_client() -> Any:
-    if "distributed" not in sys.modules:
-        return None
-    try:
-        return sys.modules["distributed"].default_client()
-    except ValueError:
-        return None
-
-
-def _run_on_cluster(client: Any, volume: Any, grid: _Grid) -> list[BlockCounts]:
-    from dask import delayed
-    from distributed import as_completed
-
-    blocks = volume.rechunk(tuple(tuple(np.diff(axis).tolist()) for axis in grid.edges)).to_delayed()
-    read = {at: delayed(_tally_with_planes, nout=3)(blocks[at], *rest) for at, rest in grid.blocks()}
-    tasks = [each[0] for each in read.values()] + [
-        delayed(tally_seam)(read[before][2][axis], read[at][1][axis], *halves)
-        for at in read
-        for before, axis, halves in grid.seams(at)
-    ]
-    futures = client.compute(tasks)
-    try:
-        for done, _ in enumerate(as_completed(futures)):
-            progress(_STAGE, done, len(futures))
-        return client.gather(futures)
-    finally:
-        client.cancel(futures)
-
-
-# Survey a label volume in one pass, whichever way it is stored.
+def _fingerprint(volume: Any) -> str | None:
+    """Hashing a lazy volume would cost as much as surveying it, so only a vouched-for name will do."""
+    if not isinstance(volume, np.ndarray):
+        return volume.name if volume.name.startswith(NAMED_BY_CONTENT) else None
+    order = memory_order(volume)
+    digest = xxhash.xxh3_128(f"{volume.dtype.str}{volume.shape}{order}".encode())
+    for plane in volume.transpose(order):
+        digest.update(np.ascontiguousarray(plane).data)
+    return digest.hexdigest()
 
 
 def scan_volume(volume: Any, orientation: Orientation, midline: float | None = None) -> LabelStatistics:
-    """Survey the voxels. By default the midline halves the labelled extent from left to right."""
+    """Survey the voxels in one pass. By default the midline halves the labelled extent from left to right."""
     order = memory_order(volume)
     volume = volume.transpose(order)
-    turn = Orientation(tuple(order.index(axis) for axis in orientation.stored_axis), orientation.flipped)
-    across, flipped = turn.stored_axis[0], turn.flipped[0]
-    width = volume.shape[across]
+    stored, flipped = [order.index(axis) for axis in orientation.stored_axis], orientation.flipped
+    last = [volume.shape[axis] - 1 for axis in stored]
     if midline is None:
-        centre = _middle_of_labels(volume, across)
-        midline = width - 1 - centre if flipped else centre
-    left_width = math.floor(midline) + 1
-    tally = tally_volume(
-        volume, MidlineCut(across, width - left_width if flipped else left_width), with_slices=True
-    )
-    return _in_standard_frame(tally, volume.shape, turn, midline)
+        centre = _middle_of_labels(volume, stored[0])
+        midline = last[0] - centre if flipped[0] else centre
+    is_right = np.arange(last[0] + 1) > midline
+    counts = count_volume(volume, stored[0], is_right[::-1] if flipped[0] else is_right, with_slices=True)
+    slices = []
+    for axis, others in enumerate(OTHER_AXES):
+        table = SliceTable.of_rows(counts.slices[stored[axis]])
+        columns = [OTHER_AXES[stored[axis]].index(stored[other]) for other in others]
+        low, high = table.low[:, columns], table.high[:, columns]
+        for column, other in enumerate(others):
+            if flipped[other]:
+                low[:, column], high[:, column] = last[other] - high[:, column], last[other] - low[:, column]
+        position = last[axis] - table.position if flipped[axis] else table.position
+        rows = table._replace(position=position, low=low, high=high).rows()
+        slices.append(SliceTable.of_rows(merge_rows([rows])))
+    return LabelStatistics(midline, counts.labels, counts.in_right_half, counts.contacts, tuple(slices))
 
 
 def contact_table(volume: Any) -> pd.DataFrame:
     """Return the number of voxel faces between each two labels."""
-    tally = tally_volume(volume.transpose(memory_order(volume)), MidlineCut(0, 0), with_slices=False)
-    first, second, faces = tally.contacts.T
-    return pd.DataFrame({"a": tally.labels[first], "b": tally.labels[second], "faces": faces})
+    volume = volume.transpose(memory_order(volume))
+    counts = count_volume(volume, 0, np.zeros(len(volume), bool), with_slices=False)
+    first, second, faces = counts.contacts.T
+    return pd.DataFrame({"a": counts.labels[first], "b": counts.labels[second], "faces": faces})
 
 
 def _middle_of_labels(volume: Any, axis: int) -> float:
@@ -384,58 +182,79 @@ def _middle_of_labels(volume: Any, axis: int) -> float:
     return float(first + last) / 2
 
 
-def _in_standard_frame(
-    tally: BlockCounts, shape: tuple[int, ...], turn: Orientation, midline: float
+def survey_by_sign(survey: LabelStatistics, right_sign: int) -> LabelStatistics:
+    """Join the labels -n and n into the two halves of n."""
+    labels = survey.labels.astype(np.int64)
+    joined = _regrouped(survey, np.abs(labels), np.sign(labels) == right_sign)
+    return replace(joined, right_sign=right_sign)
+
+
+def survey_by_mask(
+    volume: Any, orientation: Orientation, right_side: Any, labels: np.ndarray
 ) -> LabelStatistics:
-    in_right_half = tally.upper != turn.flipped[0]
-    order = np.lexsort([in_right_half, tally.labels])
-    part_of = np.argsort(order)
-    contacts = merge_rows(np.column_stack([np.sort(part_of[tally.contacts[:, :2]]), tally.contacts[:, 2]]))
-
-    def standard(index: np.ndarray, axis: int) -> np.ndarray:
-        return shape[turn.stored_axis[axis]] - 1 - index if turn.flipped[axis] else index
-
-    slices = []
-    for axis, stored in enumerate(turn.stored_axis):
-        old = SliceTable.of_rows(tally.slices[stored])
-        columns = [OTHER_AXES[stored].index(turn.stored_axis[other]) for other in OTHER_AXES[axis]]
-        ends = [
-            [standard(end[:, column], other) for end in (old.low, old.high)]
-            for column, other in zip(columns, OTHER_AXES[axis], strict=True)
-        ]
-        low, high = np.sort(ends, axis=1).transpose(1, 2, 0)
-        turned = SliceTable(part_of[old.part], standard(old.position, axis), old.voxels, low, high)
-        slices.append(SliceTable.of_rows(merge_rows(turned.rows())))
-    return LabelStatistics(midline, tally.labels[order], in_right_half[order], contacts, tuple(slices))
+    """Survey a volume with the side written into each label's lowest bit. `labels` are all that it holds."""
+    low, high = int(labels.min()), int(labels.max())
+    if max(-low, high) >= 2**62:
+        raise InputError("Labels of 2^62 and above cannot be divided by a mask or a tilted plane.")
+    dtype = np.min_scalar_type(2 * high + 1) if low > 0 else np.dtype(np.int64)
+    marked = volume.astype(dtype) * 2 + (right_side & (volume != 0))
+    survey = survey_volume(marked, orientation, -0.5)
+    divided = _regrouped(survey, (survey.labels >> 1).astype(labels.dtype), survey.labels & 1 == 1)
+    return replace(divided, right_side=right_side)
 
 
-# Surveys, kept on disk by the content of their volume.
-
-# A reader starts a dask array's name with this to promise that the name changes with the content.
-NAMED_BY_CONTENT = "stored-labels-"
-_ARRAYS = ("midline", "labels", "in_right_half", "contacts")
-
-
-def survey_volume(volume: Any, orientation: Orientation, midline: float | None = None) -> LabelStatistics:
-    def scan() -> Arrays:
-
-        survey = scan_volume(volume, orientation, midline)
-        tables = {f"slices{axis}": table.rows() for axis, table in enumerate(survey.slices)}
-        return {name: np.asarray(getattr(survey, name)) for name in _ARRAYS} | tables
-
-    content = _fingerprint(volume) if cache_folder() else None
-    arrays = disk_cached("atlas", (content, orientation.code, midline), scan) if content else scan()
-    plane, labels, in_right_half, contacts = (arrays[name] for name in _ARRAYS)
-    slices = tuple(SliceTable.of_rows(arrays[f"slices{axis}"]) for axis in range(3))
-    return LabelStatistics(float(plane), labels, in_right_half, contacts, slices)
+def _regrouped(survey: LabelStatistics, labels: np.ndarray, in_right_half: np.ndarray) -> LabelStatistics:
+    """Give each part a new label and half, and merge the parts that then agree."""
+    rows = tuple(table.rows() for table in survey.slices)
+    labels, on_right, contacts, rows = merge_counts(
+        [BlockCounts(labels, in_right_half, survey.contacts, rows)]
+    )
+    slices = tuple(map(SliceTable.of_rows, rows))
+    return LabelStatistics(slices[0].dividing_plane(on_right), labels, on_right, contacts, slices)
 
 
-def _fingerprint(volume: Any) -> str | None:
-    """Hashing a lazy volume would cost as much as surveying it, so only a vouched-for name will do."""
-    if not isinstance(volume, np.ndarray):
-        return volume.name if volume.name.startswith(NAMED_BY_CONTENT) else None
-    order = memory_order(volume)
-    digest = xxhash.xxh3_128(f"{volume.dtype.str}{volume.shape}{order}".encode())
-    for plane in volume.transpose(order):
-        digest.update(np.ascontiguousarray(plane).data)
-    return digest.hexdigest()
+class TiltedVolume:
+    """Sizes and contacts are counted on the stored voxels, and positions are taken on an upright grid."""
+
+    def __init__(
+        self, volume: np.ndarray, orientation: Orientation, rotation: np.ndarray, spacing: np.ndarray
+    ) -> None:
+        self.volume, self.orientation = volume, orientation
+        self.standard = orientation.standard_view(volume)
+        self.linear = rotation * spacing / spacing[:, None]
+        self.shift = -(np.minimum(self.linear, 0) * self.standard.shape).sum(axis=1)
+
+    def _labelled(self) -> Iterator[tuple[tuple[np.ndarray, ...], np.ndarray]]:
+        """Yield slab by slab the labelled voxels' indices and their upright positions."""
+        step = max(1, _SLAB_VOXELS // self.standard[0].size)
+        for start in range(0, len(self.standard), step):
+            progress("Turning the brain upright", start, len(self.standard))
+            i, j, k = np.nonzero(self.standard[start : start + step])
+            if len(i):
+                yield (i + start, j, k), self.linear @ np.array([i + start, j, k]) + self.shift[:, None]
+
+    def survey(self, labels: np.ndarray, midline: float | None) -> LabelStatistics:
+        if midline is None:
+            ends = [(upright[0].min(), upright[0].max()) for _, upright in self._labelled()]
+            midline = float(np.min(ends) + np.max(ends)) / 2
+        right_side = np.zeros_like(self.volume, bool)
+        on_right = self.orientation.standard_view(right_side)
+        for index, upright in self._labelled():
+            on_right[index] = upright[0] > midline
+        survey = survey_by_mask(self.volume, self.orientation, right_side, labels)
+        tables: list[list[np.ndarray]] = [[], [], []]
+        for index, upright in self._labelled():
+            part, position = survey.parts_of(self.standard[index], on_right[index]), np.rint(upright)
+            for axis, rows in enumerate(tables):
+                rows.append(_slice_rows(part, position.astype(np.int64), axis))
+        slices = tuple(SliceTable.of_rows(merge_rows(rows)) for rows in tables)
+        return replace(survey, midline=midline, slices=slices, grid_slices=survey.slices)
+
+
+def _slice_rows(part: np.ndarray, position: np.ndarray, axis: int) -> np.ndarray:
+    row, keys = pd.factorize((part << 32) | position[axis])
+    across = position[list(OTHER_AXES[axis])]
+    bounds = np.full((4, len(keys)), np.iinfo(np.int64).max)
+    for bound, values in zip(bounds, [*across, *-across], strict=True):
+        np.minimum.at(bound, row, values)
+    return np.column_stack([keys >> 32, keys & 0xFFFFFFFF, np.bincount(row), *bounds])

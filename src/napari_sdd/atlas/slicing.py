@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.label_stats import OTHER_AXES, SliceTable
-from napari_sdd.atlas.voxels import VIEW_AXES, as_labels
+from napari_sdd.atlas.label_stats import SliceTable
+from napari_sdd.atlas.voxels import OTHER_AXES, VIEW_AXES, as_labels
 from napari_sdd.feedback import InputError, Option
 
 

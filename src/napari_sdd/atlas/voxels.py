@@ -17,6 +17,7 @@ STANDARD_AXES = "RPI"
 _OPPOSITE_AXES = "LAS"
 BRAINGLOBE_AXES = "PIL"
 ORDINALS = ("first", "second", "third")
+OTHER_AXES = ((1, 2), (0, 2), (0, 1))
 # Per view, the standard axis along the picture's x, along its y, and in depth.
 VIEW_AXES = {"transversal": (0, 1, 2), "sagittal": (1, 2, 0), "coronal": (0, 2, 1)}
 

@@ -7,7 +7,7 @@ import pytest
 from brains import brain_labels
 
 from napari_sdd import count_contacts
-from napari_sdd.atlas import label_stats as blocks
+from napari_sdd.atlas import counting as blocks
 from napari_sdd.feedback import Cancelled, listening
 
 

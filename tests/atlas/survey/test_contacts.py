@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from napari_sdd import InputError, count_contacts
-from napari_sdd.atlas import label_stats as blocks
+from napari_sdd.atlas import counting as blocks
 
 
 def brute_force(volume):

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from napari_sdd import InputError
-from napari_sdd.atlas import label_stats as blocks
+from napari_sdd.atlas import counting as blocks
 from napari_sdd.atlas.label_stats import scan_volume
 from napari_sdd.atlas.voxels import Orientation
 
