@@ -13,7 +13,7 @@ from scipy.ndimage import binary_dilation
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.label_stats import contact_table
-from napari_sdd.atlas.orientation import Frame, OrientationConflictError, Volume, mirrored
+from napari_sdd.atlas.orientation import OrientationConflictError, Volume, mirrored
 from napari_sdd.atlas.sampling import (
     VOXEL,
     ImageSums,
@@ -365,19 +365,19 @@ def _sum(atlas: Atlas, source: Any, name: str, settings: ValueSettings, to_atlas
 
 
 def _place_image(atlas: Atlas, image: Volume, is_file: bool) -> np.ndarray:
-    own, name = Frame(atlas.orientation.code), image.name
+    own, name, said = atlas.orientation.code, image.name, ""
     if image.axes is None or image.axes == atlas.frame.overruled:
         stated = "has the header of" if image.axes else "states no axes, and fills the box of"
-        frame, said = own, f"{name} {stated} {atlas.name}, so it was taken to lie as that does ({own.axes})."
+        said = f"{name} {stated} {atlas.name}, so it was taken to lie as that does ({own})."
+        placed = replace(image, axes=own, affine=None)
     else:
         try:
-            image = with_true_axes(image, name)
+            placed = with_true_axes(image, name)
         except OrientationConflictError:
             raise InputError(
                 f"{name} contradicts itself on which way its axes run. Mend its header."
             ) from None
-        frame, said = image.frame or own, ""
-    matrix = image_to_atlas(atlas, name, image.voxels.shape, frame, image.spacing, image.unit)
+    matrix = image_to_atlas(atlas, placed)
     if said and (is_file or image.axes):
         note(said)
     return matrix

@@ -13,9 +13,8 @@ def warm_up() -> None:
     from napari_sdd.flatmap.cells.potts import compile_sweep
     from napari_sdd.flatmap.place.swaps import compile_swaps
 
-    for kind in (np.uint8, np.uint16, np.uint32):
-        progress("Compiling")
-        scan_volume(np.arange(8, dtype=kind).reshape(2, 2, 2), Orientation.parse("RPI"))
+    progress("Compiling")
+    scan_volume(np.arange(8).reshape(2, 2, 2), Orientation.parse("RPI"))
     for compile_kernel in (compile_swaps, compile_sweep):
         progress("Compiling")
         compile_kernel()

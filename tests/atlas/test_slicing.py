@@ -7,7 +7,6 @@ from brains import brain_labels
 
 from napari_sdd import InputError
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.orientation import Frame
 from napari_sdd.atlas.slicing import (
     largest_slice,
     parts_at,
@@ -75,7 +74,7 @@ def test_slices_are_measured_in_the_headers_space_or_else_from_midline_front_and
         "ML = 0.28 mm",
     ]
     affine = affine_of("RPI", (2, 2, 2), (-19, -30, 0))
-    placed = replace(Atlas.from_labels(STANDARD, "RPI", 2, unit="mm"), stated_frame=Frame("RPI", "", affine))
+    placed = Atlas(replace(Atlas.from_labels(STANDARD, "RPI", 2, unit="mm").frame, affine=affine))
     assert (ruler(placed, 1).text(21), ruler(placed, 1).index(-12.4)) == ("y = \N{MINUS SIGN}12.0 mm", 21)
     with pytest.raises(InputError, match="from -20 to 30 mm"):
         ruler(placed, 1).index(40)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+import threading
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from napari_sdd.atlas.hemispheres import Decision, SideInputs, decide_sides
+from napari_sdd.atlas.hemispheres import Sides, decide_sides
 from napari_sdd.atlas.label_stats import LabelStatistics
 from napari_sdd.atlas.midline import midline_labels
-from napari_sdd.atlas.orientation import Frame, Volume
+from napari_sdd.atlas.orientation import Volume
 from napari_sdd.atlas.regions import Hierarchy, Region, RegionSide, Side, most_have_side, split_side
 from napari_sdd.atlas.schemes.catalogue import table_for_labels
 from napari_sdd.atlas.schemes.supplied import completed
@@ -22,6 +23,9 @@ from napari_sdd.feedback import InputError, format_list, note
 # An atlas without its voxels: all that matching and merging values need.
 
 _MM3 = {"mm": 1.0, "µm": 1e-9, "nm": 1e-18}
+_SOLVING = threading.RLock()  # so that a second thread waits for a result, and does not solve it again
+
+Solved = TypeVar("Solved")
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,7 +76,7 @@ class Parcellation:
 
     @cached_property
     def _marked_stems(self) -> set[str]:
-        """All stems if the table marks sides by habit, and otherwise those that it marks on both sides."""
+        """All stems if the table marks sides by convention, or else those that it marks on both sides."""
         split = [split_side(self.regions[region].acronym) for region in self.region_sides]
         left, right = ({stem for side, stem in split if side == each} for each in "LR")
         return left | right if most_have_side([side for side, _ in split]) else left & right
@@ -112,14 +116,9 @@ class Atlas:
     The voxels are surveyed once, on first use. After changing them, make a new atlas.
     """
 
-    name: str
-    volume: Any  # as stored, numpy or dask; None for an atlas of centres
-    orientation: Orientation
-    spacing: tuple[float, ...]  # along the stored axes
-    table: Hierarchy = field(default_factory=Hierarchy)
-    unit: str = ""  # of the spacing: "mm", "µm", or empty if unknown
-    samples: tuple[np.ndarray, np.ndarray] | None = None  # labels, and positions along the stored axes
-    stated_frame: Frame | None = None  # what the atlas's files say of how it lies
+    frame: Volume  # the voxels and their table, with settled axes
+    samples: tuple[np.ndarray, np.ndarray] | None = None  # of centres: labels, and stored positions
+    _results: dict[tuple[Any, ...], Any] = field(default_factory=dict, init=False)
 
     @classmethod
     def from_labels(
@@ -141,24 +140,55 @@ class Atlas:
                 f"regions must be the `table` of another atlas; got {type(regions).__name__}. "
                 "read_atlas(array, regions, axes) takes a file, a DataFrame or a dict."
             )
-        orientation, voxel = Orientation.parse(axes), voxel_size(spacing)
-        return cls(name, whole_labels(as_volume(array)), orientation, voxel, regions or Hierarchy(), unit)
+        code, sizes = Orientation.parse(axes).code, voxel_size(spacing)
+        return cls(
+            Volume(whole_labels(as_volume(array)), code, sizes, unit, table=regions, name=name, source="")
+        )
 
     def __repr__(self) -> str:
         return f"<Atlas {self.name}, axes {self.orientation.code}>"
 
+    @property
+    def name(self) -> str:
+        return self.frame.name
+
+    @property
+    def volume(self) -> Any:
+        """The labels as they are stored, numpy or dask. An atlas of centres has None."""
+        return self.frame.voxels
+
+    @property
+    def orientation(self) -> Orientation:
+        return self.frame.orientation
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        """The voxel size along the stored axes."""
+        return self.frame.spacing
+
+    @property
+    def unit(self) -> str:
+        """The unit of the spacing: "mm", "µm", or empty if it is unknown."""
+        return self.frame.unit
+
+    @property
+    def table(self) -> Hierarchy:
+        """The region table as it was given."""
+        return Hierarchy() if self.frame.table is None else self.frame.table
+
+    def with_table(self, table: Hierarchy) -> Atlas:
+        return replace(self, frame=replace(self.frame, table=table))
+
+    @property
+    def image(self) -> Volume:
+        """The voxels, with where they lie."""
+        if self.volume is None:
+            raise InputError(f"{self.name} has centres and no voxels. Give the atlas's label volume.")
+        return self.frame
+
     @cached_property
-    def _decision(self) -> Decision:
-        evidence = SideInputs(
-            self.name,
-            self.volume,
-            self.samples,
-            self.orientation,
-            self.frame,
-            self.standard_spacing,
-            self.table,
-        )
-        return decide_sides(evidence, self._table_for)
+    def _sides(self) -> Sides:
+        return decide_sides(self.frame, self.samples, self._table_for)
 
     def _table_for(self, labels: list[int]) -> Hierarchy:
         table = table_for_labels(self.table, labels, self.name)
@@ -167,29 +197,17 @@ class Atlas:
 
     @property
     def survey(self) -> LabelStatistics:
-        return self._decision.survey
+        return self._sides.survey
 
     @property
     def sides(self) -> list[Side | None]:
-        """The side of each of the survey's parts."""
-        return self._decision.sides
+        """The side of each of the survey's label halves."""
+        return self._sides.sides
 
     @property
     def sides_basis(self) -> str:
         """A sentence on what decided left and right."""
-        return self._decision.basis
-
-    @property
-    def frame(self) -> Frame:
-        return self.stated_frame or Frame(self.orientation.code)
-
-    @property
-    def image(self) -> Volume:
-        """The voxels, with where they lie."""
-        if self.volume is None:
-            raise InputError(f"{self.name} has centres and no voxels. Give the atlas's label volume.")
-        grid = Volume(self.volume, spacing=self.spacing, unit=self.unit, table=self.table, name=self.name)
-        return replace(grid, **vars(self.frame))
+        return self._sides.basis
 
     @property
     def voxel_values(self) -> np.ndarray:
@@ -205,13 +223,13 @@ class Atlas:
     @property
     def standard_spacing(self) -> np.ndarray:
         """The voxel size along the survey's axes."""
-        return np.array(self.spacing)[list(self.orientation.stored_axis)]
+        return self.frame.standard_spacing
 
     @cached_property
     def regions(self) -> Hierarchy:
         """The table's regions, and a numbered region for each label that it lacks."""
         labels = np.unique(self.survey.labels).tolist()
-        table = self._decision.table
+        table = self._sides.table
         numbered = [Region(label, str(label), f"Label {label}") for label in labels if label not in table]
         thin = midline_labels(self.survey, self.sides)
         rows = [
@@ -242,6 +260,13 @@ class Atlas:
 
     def stem(self, region: int) -> str:
         return self.parcellation.stem(region)
+
+    def cached(self, solve: Callable[..., Solved], *arguments: Any) -> Solved:
+        """Return `solve(atlas, *arguments)`, which is worked out once for this atlas."""
+        with _SOLVING:
+            if (key := (solve, *arguments)) not in self._results:
+                self._results[key] = solve(self, *arguments)
+            return self._results[key]
 
     def assign(self, places: Sequence[RegionSide]) -> np.ndarray:
         """Return for each part the index of the innermost place that holds it, or -1."""

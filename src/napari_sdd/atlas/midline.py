@@ -125,7 +125,7 @@ def _in_cropped(
     if not (cut := cut_ends(survey)).any():
         return None
     table = survey.slices[0]
-    label_of = np.unique(survey.labels, return_inverse=True)[1]
+    label_of = survey.label_index
     if {"L", "R"} <= set(stated):
         position = _between_named_sides(
             table, np.array([{"L": -1, "R": 1}.get(s or "", 0) for s in stated])[label_of]
@@ -208,7 +208,7 @@ def midline_of_centres(
 
 def _are_mirrored(positions: np.ndarray, plane: float) -> bool:
     """Whether the centres' mirror images lie much nearer to other centres than their neighbours do."""
-    from scipy.spatial import KDTree
+    from scipy.spatial import KDTree  # slow to import, and seldom needed
 
     if len(positions) < 2:
         return False
@@ -230,8 +230,7 @@ _THIN = 0.002
 
 def right_shares(survey: LabelStatistics) -> np.ndarray:
     """Return the share of each label's voxels that lies in the right half."""
-    label = np.unique(survey.labels, return_inverse=True)[1]
-    return np.bincount(label, survey.voxels * survey.in_right_half) / np.bincount(label, survey.voxels)
+    return survey.per_label(survey.voxels * survey.in_right_half) / survey.per_label(survey.voxels)
 
 
 def find_sides(
@@ -241,19 +240,18 @@ def find_sides(
 
     None is for a single structure on the midline, like the vermis.
     """
-    label_of = np.unique(survey.labels, return_inverse=True)[1]
     share = right_shares(survey)
     lateral = np.maximum(share, 1 - share) >= _ONE_SIDED
     if cuts_all or lateral.mean() < 0.5:  # both sides share ids
         paired = np.ones(len(share), bool)
     elif survey.samples is None:
-        paired = ~lateral & _are_paired(survey, label_of, ~lateral)
+        paired = ~lateral & _are_paired(survey, ~lateral)
     else:
-        paired = ~lateral & (_gaps(survey, label_of) > 0.2 * np.ptp(survey.samples[:, 0]))
-        lateral &= ~_are_near_midline(survey, label_of, 0.04 if any(stated) else 0.005)
+        paired = ~lateral & (_gaps(survey) > 0.2 * np.ptp(survey.samples[:, 0]))
+        lateral &= ~_are_near_midline(survey, 0.04 if any(stated) else 0.005)
 
     sides: list[Side | None] = []
-    for label, in_right_half in zip(label_of.tolist(), survey.in_right_half.tolist(), strict=True):
+    for label, in_right_half in zip(survey.label_index.tolist(), survey.in_right_half.tolist(), strict=True):
         if stated[label]:
             sides.append(stated[label])
         elif paired[label]:
@@ -268,39 +266,38 @@ def midline_labels(survey: LabelStatistics, sides: Sequence[Side | None]) -> set
 
     On a coarse grid such a label is one plane thick, and the half that it falls into is chance.
     """
-    labels, label_of = np.unique(survey.labels, return_inverse=True)
-    left, right = (np.bincount(label_of, [side == each for side in sides]) > 0 for each in "LR")
+    left, right = (survey.per_label([side == each for side in sides]) > 0 for each in "LR")
     if not survey.slices or (left & right).mean() < 0.5:
         return set()
     table = survey.slices[0]
-    label = label_of[table.part]
+    label = survey.label_index[table.part]
     # A voxel that the midline cuts in two lies a quarter of its width from it, on average.
     distance = np.maximum(np.abs(table.position - survey.midline), 0.25)
     mean = np.bincount(label, distance * table.voxels) / np.bincount(label, table.voxels)
     is_one_plane = (left != right) & (mean < 1)
-    return set(labels[is_one_plane | (mean <= _THIN * np.ptp(table.position))].tolist())
+    return set(np.unique(survey.labels)[is_one_plane | (mean <= _THIN * np.ptp(table.position))].tolist())
 
 
-def _are_paired(survey: LabelStatistics, label_of: np.ndarray, straddling: np.ndarray) -> np.ndarray:
+def _are_paired(survey: LabelStatistics, straddling: np.ndarray) -> np.ndarray:
     """Whether a label that lies in both halves is two structures, in an atlas with an id for each side."""
     if not straddling.any():
         return straddling
     shapes = Shapes.of(survey)
     first, second, faces = survey.contacts.T
-    own = label_of[first] == label_of[second]
-    across = np.bincount(label_of[first[own]], faces[own], len(straddling))
+    own = survey.labels[first] == survey.labels[second]
+    across = np.bincount(survey.label_index[first[own]], faces[own], len(straddling))
     if find_mirror(shapes, 0).match >= SYMMETRIC:
         return across < _ONE_BODY * shapes.voxels ** (2 / 3)
     # A partial brain names its midline structures once, even if they are thin at the centre.
-    return (across == 0) & (_gaps(survey, label_of) > 0.15 * shapes.extent[0])
+    return (across == 0) & (_gaps(survey) > 0.15 * shapes.extent[0])
 
 
-def _gaps(survey: LabelStatistics, label_of: np.ndarray) -> np.ndarray:
+def _gaps(survey: LabelStatistics) -> np.ndarray:
     """Return how far apart the two halves of each label lie."""
-    return np.bincount(label_of, np.abs(survey.centres[:, 0] - survey.midline))
+    return survey.per_label(np.abs(survey.centres[:, 0] - survey.midline))
 
 
-def _are_near_midline(survey: LabelStatistics, label_of: np.ndarray, share_of_width: float) -> np.ndarray:
+def _are_near_midline(survey: LabelStatistics, share_of_width: float) -> np.ndarray:
     across = survey.centres[:, 0] - survey.midline
-    centres = np.bincount(label_of, across * survey.voxels) / np.bincount(label_of, survey.voxels)
+    centres = survey.per_label(across * survey.voxels) / survey.per_label(survey.voxels)
     return np.abs(centres) <= share_of_width * 2 * np.abs(across).max()

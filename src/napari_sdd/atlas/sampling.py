@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.orientation import Frame, has_allen_grid, mirrored
+from napari_sdd.atlas.orientation import Volume, has_allen_grid, mirrored
 from napari_sdd.atlas.slicing import parts_at, parts_of, values_at
 from napari_sdd.atlas.voxels import MILLIMETRES, Orientation, affine_of
 from napari_sdd.feedback import InputError, Option, progress
@@ -106,14 +106,14 @@ def _length(atlas: Atlas, unit: str) -> tuple[float | None, float]:
     ] / atlas.millimetres
 
 
-def image_to_atlas(atlas: Atlas, name: str, shape: Any, frame: Frame, spacing: Any, unit: str) -> np.ndarray:
+def image_to_atlas(atlas: Atlas, image: Volume) -> np.ndarray:
     """Go by both headers if they place their volumes. Otherwise the two must fill the same box."""
-    own = MILLIMETRES.get(unit)
+    own, shape = MILLIMETRES.get(image.unit), image.voxels.shape
     scale = own / atlas.millimetres if own and atlas.millimetres else 1.0
-    if frame.affine is not None and atlas.frame.affine is not None:
-        return np.linalg.inv(atlas.frame.affine) @ np.diag([scale, scale, scale, 1]) @ frame.affine
-    turn = Orientation.parse(frame.axes).indices_in(atlas.orientation, shape)
-    turned, sizes = (np.abs(turn[:3, :3]) @ each for each in (shape, spacing))
+    if image.affine is not None and atlas.frame.affine is not None:
+        return np.linalg.inv(atlas.frame.affine) @ np.diag([scale, scale, scale, 1]) @ image.affine
+    turn = image.orientation.indices_in(atlas.orientation, shape)
+    turned, sizes = (np.abs(turn[:3, :3]) @ each for each in (shape, image.spacing))
     ratios = atlas.volume.shape / turned
     box, atlas_box = turned * sizes * scale, np.multiply(atlas.volume.shape, atlas.spacing)
     if (np.abs(box - atlas_box) <= np.maximum(sizes * scale, atlas.spacing)).all() and (
@@ -122,9 +122,9 @@ def image_to_atlas(atlas: Atlas, name: str, shape: Any, frame: Frame, spacing: A
         ratios = sizes * scale / atlas.spacing
     elif (own and atlas.millimetres) or np.ptp(ratios) > 0.03 * ratios.mean():
         raise InputError(
-            f"{name} does not fill the same box as {atlas.name}: it has the shape {tuple(shape)}, and the "
-            f"atlas {atlas.volume.shape}. Give an image that was registered to the atlas, with the same "
-            "order of axes or with a header that states its own."
+            f"{image.name} does not fill the same box as {atlas.name}: it has the shape {tuple(shape)}, "
+            f"and the atlas {atlas.volume.shape}. Give an image that was registered to the atlas, with the "
+            "same order of axes or with a header that states its own."
         )
     stretch = np.diag([*ratios, 1.0])
     stretch[:3, 3] = (ratios - 1) / 2

@@ -46,8 +46,7 @@ class Shapes:
 
     @classmethod
     def of(cls, survey: LabelStatistics) -> Shapes:
-        label_of = np.unique(survey.labels, return_inverse=True)[1]
-        voxels = np.bincount(label_of, survey.voxels)
+        label_of, voxels = survey.label_index, survey.per_label(survey.voxels)
         columns = zip(
             *(_profile(table, label_of[table.part], voxels) for table in survey.slices), strict=True
         )
@@ -87,8 +86,10 @@ def find_mirror(shapes: Shapes, axis: int) -> Mirror:
     step = np.ceil(2 * (high - low + 1) / _MOST_PLANES) / 2
     planes = np.arange(low, high + step, step)
     evidence = matches(planes, is_lump)
-    rival = evidence[np.abs(planes - planes[evidence.argmax()]) > shapes.extent[axis] / 10].max(initial=0)
-    is_clear = bool(evidence.max() >= max(0.15, 2.2 * rival, min(0.6, 4 / len(probes))))
+    alternative = evidence[np.abs(planes - planes[evidence.argmax()]) > shapes.extent[axis] / 10].max(
+        initial=0
+    )
+    is_clear = bool(evidence.max() >= max(0.15, 2.2 * alternative, min(0.6, 4 / len(probes))))
 
     ignored = is_lump & is_clear
     planes = planes[matches(planes, ignored).argmax()] + np.arange(0.5 - step, step, 0.5)
@@ -263,7 +264,8 @@ def _climb(probes: _Probes, normal: np.ndarray, to_beat: float) -> tuple[float, 
                 break
             best, plane = max(scores), tries[int(np.argmax(scores))]
     normal = plane[:3] / np.linalg.norm(plane[:3])
-    return best * (best > max(0.7, 1.5 * to_beat) or _stands_out(probes, normal, best)), normal
+    is_peak = best > max(0.7, 1.5 * to_beat) or _stands_out(probes, normal, best)
+    return (best if is_peak else 0.0), normal
 
 
 def degrees_off(normal: np.ndarray) -> float:

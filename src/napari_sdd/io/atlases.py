@@ -13,7 +13,7 @@ import pandas as pd
 
 from napari_sdd.atlas.atlas import Atlas, voxel_size
 from napari_sdd.atlas.name_index import is_background
-from napari_sdd.atlas.orientation import OrientationSource, Volume, has_allen_grid, settle_axes
+from napari_sdd.atlas.orientation import Volume, has_allen_grid, settle_axes
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.symmetry import Shapes, mirrored_axis
 from napari_sdd.atlas.voxels import (
@@ -114,7 +114,7 @@ def read_atlas(
         Orientation.parse(axes)
     table = given_table(regions)
     if isinstance(path, Atlas):  # its labels and its axes have been checked
-        atlas = replace(path, table=path.table if table is None else table)
+        atlas = path.with_table(path.table if table is None else table)
         if not axes and spacing is None:
             return atlas
         volume = with_true_axes(atlas.image, atlas.name, axes) if axes else atlas.image
@@ -143,10 +143,8 @@ def atlas_of(volume: Volume, name: str) -> Atlas:
     """Make an atlas of a volume that `with_true_axes` has seen."""
     if volume.axes is None:
         raise ask_for_axes(name, volume.voxels)
-    atlas = Atlas.from_labels(
-        volume.voxels, volume.axes, volume.spacing, regions=volume.table, name=name, unit=volume.unit
-    )
-    return replace(atlas, stated_frame=volume.frame)
+    voxels, sizes = whole_labels(as_volume(volume.voxels)), voxel_size(volume.spacing)
+    return Atlas(replace(volume, voxels=voxels, spacing=sizes, name=name, coarser=()))
 
 
 def given_table(regions: Any) -> Hierarchy | None:
@@ -300,18 +298,10 @@ def _with_zero_background(voxels: Any, name: str, table: Hierarchy | None) -> An
 
 
 def with_true_axes(volume: Volume, name: str, axes: str | None = None) -> Volume:
-    """Apply the user's axes, or else weigh what the files state. Raises `AxesInDoubt`."""
+    """Apply the user's axes, or else weigh what the files state. Raises `OrientationConflictError`."""
     if has_allen_grid(volume.voxels.shape, volume.spacing) and not volume.unit:
         volume = replace(volume, unit="µm" if volume.spacing[0] > 1 else "mm")
-    clues = (
-        [OrientationSource(volume.source, volume.axes, volume.affine), *volume.rivals] if volume.axes else []
-    )
-    frame = settle_axes(
-        name, (volume.voxels, *volume.coarser), volume.spacing, clues, volume.hemispheres, axes
-    )
-    if frame is None:
-        return volume
-    return replace(volume, rivals=(), **vars(replace(frame, overruled=frame.overruled or volume.overruled)))
+    return settle_axes(volume, name, axes)
 
 
 def ask_for_axes(name: str, voxels: Any) -> InputError:

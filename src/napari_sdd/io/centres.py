@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.atlas.atlas import Atlas, voxel_size
-from napari_sdd.atlas.orientation import Frame
+from napari_sdd.atlas.orientation import Volume
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.atlas.voxels import Orientation
 from napari_sdd.feedback import InputError, Option, format_list, note
@@ -100,9 +100,10 @@ def read_centres(
     table = _paired(own, table, first.has_ids) if table else own
     orientation = Orientation.parse(axes or "RAS")
     basis = "" if axes else "its headings" if first.is_ras else "the usual order"
-    frame = Frame(orientation.code, basis, np.eye(4) if first.is_stereotaxic else None)
     scale, unit = voxel_size(1 if spacing is None else spacing), "mm" if first.is_ras else ""
-    return Atlas(name, None, orientation, scale, table, unit, (labels[placed], positions[placed]), frame)
+    affine = np.eye(4) if first.is_stereotaxic else None
+    frame = Volume(None, orientation.code, scale, unit, table=table, affine=affine, name=name, source=basis)
+    return Atlas(frame, (labels[placed], positions[placed]))
 
 
 def _merged(regions: list[Region], name: str) -> list[Region]:

@@ -153,16 +153,18 @@ def _axes_of(affine: np.ndarray) -> str | None:
 
 def _placed(volume: Volume, affines: dict[str, np.ndarray]) -> Volume:
     """Give a volume the first sound one of the affines, which are keyed by what states them."""
-    clues = [
+    stated = [
         OrientationSource(source, axes, affine)
         for source, affine in affines.items()
         if (axes := _axes_of(affine))
     ]
-    if not clues:
+    if not stated:
         return volume
-    source, axes, affine = clues[0]
+    source, axes, affine = stated[0]
     spacing = spacing_of(np.linalg.norm(affines[source][:3, :3], axis=0))
-    return replace(volume, axes=axes, spacing=spacing, affine=affine, source=source, rivals=tuple(clues[1:]))
+    return replace(
+        volume, axes=axes, spacing=spacing, affine=affine, source=source, alternatives=tuple(stated[1:])
+    )
 
 
 def from_memory(source: Any, name: str) -> Volume:

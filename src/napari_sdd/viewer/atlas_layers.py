@@ -98,6 +98,7 @@ ATLAS = "napari_sdd_atlas"
 # Transversal slices seen from above, like the default map: anterior up and left on the left. napari's
 # first axis runs towards the viewer, so the brain is not mirrored in 3D either.
 SHOWN_AXES = "SPR"
+_FRAME = ("axes", "source", "affine", "overruled", "hemispheres")  # what is kept of the `Volume`
 _UNLISTED = "#9a9a9a"
 _MOST_CHANNELS = 8
 _MOST_COLOURS = 20_000
@@ -108,7 +109,7 @@ def labels_layer(volume: Volume, name: str) -> tuple[Any, dict[str, Any], str]:
     table, shown = volume.table or Hierarchy(), _turned(volume)
     about = {
         "axes": shown.axes,
-        "frame": shown.frame,
+        "frame": {name: getattr(shown, name) for name in _FRAME} if shown.axes else None,
         "regions": table,
         "unit": volume.unit,
         "file_axes": volume.axes,
@@ -132,7 +133,7 @@ def with_axes_if_sure(volume: Volume) -> Volume:
         volume = with_true_axes(volume, volume.name)
     except OrientationConflictError as doubt:
         note(doubt)
-        return replace(volume, axes=None, affine=None, rivals=())
+        return replace(volume, axes=None, affine=None, alternatives=())
     if volume.axes is None:
         note(f"{volume.name} does not say which way its axes run, and is shown as it is stored.")
     return volume
@@ -294,8 +295,9 @@ def atlas_from_layer(
         if layer.multiscale:
             volume = replace(volume, coarser=(as_volume(layer.data[-1]),))
     if frame := layer.metadata.get(ATLAS, {}).get("frame"):
-        fits = frame.hemispheres is None or frame.hemispheres.voxels.shape == voxels.shape
-        volume = replace(volume, **vars(frame) | {"hemispheres": frame.hemispheres if fits else None})
+        volume = replace(volume, **frame)
+        if volume.hemispheres and volume.hemispheres.voxels.shape != voxels.shape:
+            volume = replace(volume, hemispheres=None)
     volume = with_true_axes(volume, layer.name, axes)
     if volume.axes is None:
         raise ask_for_axes(f"The layer {layer.name}", voxels)

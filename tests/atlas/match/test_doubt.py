@@ -32,7 +32,7 @@ def mouse():
     atlas = brain_atlas(12)
     acronyms = ["MOp", "VISp", "CEA", "CEAl", "CM", "CP", "ACB", "OT", "TH", "fp", "pc", "cm"]
     own = {label: replace(atlas.table[label], acronym=text) for label, text in enumerate(acronyms, 1)}
-    return replace(atlas, table=Hierarchy(({**atlas.table} | own).values()))
+    return atlas.with_table(Hierarchy(({**atlas.table} | own).values()))
 
 
 def test_capitals_are_not_folded_onto_a_tract(mouse):

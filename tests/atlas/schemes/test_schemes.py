@@ -1,5 +1,4 @@
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -234,7 +233,7 @@ def test_the_bundled_volume_under_a_bare_table_has_the_bundled_lobes():
         for key, each in atlas.table.items()
         if key < 100
     ]
-    flat = flatten(replace(atlas, table=Hierarchy(bare)), method="projection")
+    flat = flatten(atlas.with_table(Hierarchy(bare)), method="projection")
     for node in flat.nodes[:-1]:
         own = atlas.table[node.region]
         assert (node.label, node.name, node.group) == (own.acronym, own.name, atlas.table[own.parent].acronym)
