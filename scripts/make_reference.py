@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 import napari_sdd
-from napari_sdd.cli import COMMANDS
+from napari_sdd.cli.commands import COMMANDS
 from napari_sdd.cli.program import build
 from napari_sdd.result import Result
 
@@ -29,39 +29,23 @@ def page() -> str:
     lines = [introduction + MARKER, *commands(), *python(), ""]
     entries = [line.startswith("`") for line in lines]
     # A backslash breaks the line between two entries.
-    return "\n".join(line + "\\" * (entries[at] and entries[at + 1]) for at, line in enumerate(lines))
+    return "\n".join(
+        f"{line}\\" if entries[at] and entries[at + 1] else line for at, line in enumerate(lines)
+    )
 
 
 def commands() -> list[str]:
-    """An option that reads the same in several commands is listed once."""
-    found = build(COMMANDS).commands
-    users = defaultdict(list)
-    for name, command in found.items():
-        for parameter in command.params:
-            users[option(parameter)].append(name)
     lines = []
-    for name, command in found.items():
-        own = [
-            each
-            for each in command.params
-            if each.param_type_name == "argument" or len(users[option(each)]) == 1
-        ]
-        lines += ["", f"## {name}", "", summary(command.help), *grouped(own)]
-    shared = defaultdict(list)
-    for line, names in users.items():
-        if len(names) > 1 and line.startswith("`-"):
-            shared[", ".join(f"`{name}`" for name in names)].append(line)
-    lines += ["", "## Shared options"]
-    for names, options in sorted(shared.items(), key=lambda item: -item[0].count(",")):
-        lines += ["", f"Of {names}:", "", *options]
+    for name, command in build(COMMANDS).commands.items():
+        lines += ["", f"## {name}", "", summary(command.help), *grouped(command.params)]
     return lines
 
 
 def grouped(parameters) -> list[str]:
-    """Arguments come first. Only a long list gets the headings of `--help`."""
+    """Arguments and outputs come first. Only a long list gets the headings of `--help`."""
     groups = defaultdict(list)
     for parameter in sorted(parameters, key=lambda each: each.param_type_name != "argument"):
-        heading = getattr(parameter, "rich_help_panel", None) if len(parameters) > 40 else None
+        heading = getattr(parameter, "rich_help_panel", None) if len(parameters) > 10 else None
         groups[heading if heading != "Output" else None].append(option(parameter))
     lines = []
     for heading, options in groups.items():
@@ -92,7 +76,7 @@ def python() -> list[str]:
         if inspect.isclass(kind) and kind.__module__.startswith("napari_sdd") and gives != "Network":
             classes[gives] = kind
     for name, kind in {"Result": Result, **classes}.items():
-        base = " A `Result`." * (issubclass(kind, Result) and kind is not Result)
+        base = " A `Result`." if issubclass(kind, Result) and kind is not Result else ""
         listed = members(kind)
         text = "" if name not in napari_sdd.__all__ else f" {summary(kind.__doc__)}"
         lines += ["", f"**{name}.**{text}{base}", *([""] if listed else []), *listed]

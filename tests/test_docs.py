@@ -6,7 +6,7 @@ import matplotlib
 import pytest
 from manual import PAGES, ROOT, gallery, text
 
-from napari_sdd.cli import COMMANDS
+from napari_sdd.cli.commands import COMMANDS
 from napari_sdd.cli.program import build
 
 WITH_EXAMPLES = [name for name in PAGES if name != "gallery.md" and gallery.examples(text(name))]

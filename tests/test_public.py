@@ -7,7 +7,7 @@ from operator import attrgetter
 import pytest
 
 import napari_sdd
-from napari_sdd.cli import COMMANDS
+from napari_sdd.cli.commands import COMMANDS
 from napari_sdd.cli.program import build
 from napari_sdd.flatmap.settings import MapSettings
 

@@ -2,7 +2,7 @@ import runpy
 from pathlib import Path
 
 import napari_sdd
-from napari_sdd.cli import COMMANDS
+from napari_sdd.cli.commands import COMMANDS
 from napari_sdd.cli.program import build
 
 SCRIPT = runpy.run_path(str(Path(__file__).parents[1] / "scripts" / "make_reference.py"))

@@ -6,13 +6,13 @@ from command_line import napari_sdd
 from PIL import Image
 
 from napari_sdd import load_map
-from napari_sdd.cli import demo
-from napari_sdd.cli.demo import window_obstacle
+from napari_sdd.cli import commands
+from napari_sdd.cli.commands import window_obstacle
 
 
 def test_without_a_window_it_writes_the_figure_and_says_where(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(demo, "window_obstacle", lambda: "there is no display")
+    monkeypatch.setattr(commands, "window_obstacle", lambda: "there is no display")
     status, out, err = napari_sdd("demo")
     assert (status, out) == (0, f"Wrote {tmp_path / 'napari-sdd-demo.png'}\n")
     assert "because there is no display" in err
@@ -22,7 +22,7 @@ def test_without_a_window_it_writes_the_figure_and_says_where(tmp_path, monkeypa
 
 def test_with_a_window_it_opens_napari_unless_a_file_is_asked_for(tmp_path, monkeypatch):
     opened = []
-    monkeypatch.setattr(demo, "window_obstacle", lambda: None)
+    monkeypatch.setattr(commands, "window_obstacle", lambda: None)
     monkeypatch.setitem(
         sys.modules, "napari_sdd.viewer.demo", SimpleNamespace(open_demo=lambda: opened.append(1))
     )

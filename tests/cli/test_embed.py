@@ -75,7 +75,7 @@ def test_with_an_atlas_left_is_on_the_left_and_a_path_is_reported(tmp_path):
         (["--method", "umap"], "one of isomap, mds, tsne"),
         (["--remove", "age"], "path-length"),
         (["--morph", 1], "--atlas"),
-        (["--regions", samples.REGIONS], "without an atlas"),
+        (["--regions", samples.REGIONS], "Give --atlas as well"),
         (["--select", "nobody"], "Cannot select nobody"),
         (["--show", "path"], "needs 2 or more"),
     ],

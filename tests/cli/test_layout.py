@@ -12,7 +12,7 @@ from command_line import napari_sdd, refusal
 from PIL import Image
 
 from napari_sdd import flatten, load_map, read_atlas, read_network
-from napari_sdd.cli import atlas_options
+from napari_sdd.cli import program
 from napari_sdd.flatmap.settings import MAP_SUFFIXES, MapSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
@@ -172,7 +172,7 @@ def test_the_scheduler_does_the_survey(tmp_path, monkeypatch):
         assert cluster.workers[0].state.executed_count > 0
     assert load_map("there.json") == load_map("here.json")
 
-    monkeypatch.setattr(atlas_options, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(program, "CONNECT_SECONDS", 0.2)
     assert f"scheduler at {address}" in refusal(*command, "--scheduler", address, "-o", "gone.json")
 
 

@@ -9,7 +9,7 @@ import pytest
 from command_line import napari_sdd, refusal
 
 from napari_sdd import cli
-from napari_sdd.cli import COMMANDS, terminal
+from napari_sdd.cli import commands, terminal
 from napari_sdd.cli.program import run
 from napari_sdd.feedback import memory_remedy, note, progress
 from napari_sdd.io.files import atomic_write
@@ -34,7 +34,7 @@ def test_bad_input_ends_the_process_with_status_2_and_one_line(tmp_path):
 
 def test_version_and_the_list_of_commands():
     assert napari_sdd("--version") == (0, f"napari-sdd {version('napari-sdd')}\n", "")
-    assert all(f"\n  {command} " in napari_sdd().out for command in COMMANDS)
+    assert all(f"\n  {command.__name__} " in napari_sdd().out for command in commands.COMMANDS)
     assert "No such command" in refusal("flatten")
 
 
@@ -79,7 +79,7 @@ def test_ctrl_c_stops_cleanly_whatever_a_library_does_with_it(tmp_path, capsys, 
                 raise SystemError
             progress("Going on")
 
-    monkeypatch.setattr(cli, "COMMANDS", [write])
+    monkeypatch.setattr(commands, "COMMANDS", [write])
     assert cli.main(["write"]) == 130
     assert (capsys.readouterr().err, list(tmp_path.iterdir())) == ("Stopped.\n", [])
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

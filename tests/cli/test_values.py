@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from command_line import napari_sdd, refusal
 
-from napari_sdd.cli.value_options import with_repeated_flags
+from napari_sdd.cli.program import with_repeated_flags
 from napari_sdd.io import samples
 
 ATLAS = (samples.VOLUME, "--regions", samples.REGIONS)
@@ -46,7 +46,7 @@ def test_questions_name_the_flag_that_answers_them(tmp_path):
     layout = ("layout", *ATLAS, "-o", tmp_path / "map.svg")
     assert "d, q. Choose with --value" in refusal(*layout, "--values", samples.EFFECTS)
     assert "--subjects" in refusal(*layout, "--values", samples.THICKNESS, "--by", "stage")
-    assert "Give --values as well" in refusal(*layout, "--per", "volume")
+    assert "Give --values or --image or --points as well" in refusal(*layout, "--per", "volume")
 
 
 def test_codes_for_missing_may_be_given_one_by_one(tmp_path):

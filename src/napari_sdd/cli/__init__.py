@@ -6,10 +6,7 @@ import gc
 import sys
 from collections.abc import Sequence
 
-from napari_sdd.cli.stopping import Stops
-
-# In the order of `--help`. Each is the function of that name in the module of that name.
-COMMANDS = ("demo", "layout", "embed", "series", "compare", "correlate", "connectome", "neurites")
+from napari_sdd.cli.terminal import Stops
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,6 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Sequence[str]) -> int:
     with Stops() as stops:  # before anything slow is imported
+        from napari_sdd.cli.commands import COMMANDS
         from napari_sdd.cli.program import run
 
         return run(COMMANDS, arguments)

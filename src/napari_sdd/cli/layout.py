@@ -1,60 +1,96 @@
-"""`napari-sdd layout`"""
+"""`napari-sdd layout`, which joins the readers, `flatten` and the methods of a map."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from napari_sdd.cli.atlas_options import AtlasOptions
-from napari_sdd.cli.measure_options import MeasureOptions
-from napari_sdd.cli.network_options import NetworkOptions
-from napari_sdd.cli.option_groups import refuse_idle, typed_options
-from napari_sdd.cli.outputs import check_outputs, one_each, output_option, write_outputs
+import napari_sdd as sdd
+from napari_sdd.cli.program import AtlasOptions, Options, argument, command, main_output, write_outputs
 from napari_sdd.cli.terminal import say
-from napari_sdd.cli.value_options import PaintOptions
-from napari_sdd.data.values.settings import PointSettings
-from napari_sdd.feedback import InputError, Option, join_messages
-from napari_sdd.flatmap.settings import MAP_SUFFIXES, MapSettings, SliceSettings
+from napari_sdd.data.values.settings import MeasureInputs, PointSettings, ValueInputs, ValueSettings
+from napari_sdd.feedback import InputError, Option, join_messages, note, progress
+from napari_sdd.flatmap.settings import APPEARANCE, MAP_SUFFIXES, MapSettings, SliceSettings
+from napari_sdd.io.files import TABLE_SUFFIXES, short_name
+from napari_sdd.io.settings import READ_NETWORK, MatchSettings, NetworkSettings, NeuronSettings
 from napari_sdd.result import FIGURE_SUFFIXES, FigureSettings
-from napari_sdd.settings import Settings, setting
+from napari_sdd.settings import File, Settings, declared, like, setting
 
 if TYPE_CHECKING:
+    from napari_sdd.atlas.atlas import Atlas
+    from napari_sdd.data.network import Network
     from napari_sdd.data.values.model import Values
     from napari_sdd.flatmap.maps import FlatMap
 
+# Each is given once for all networks, or once for each.
+_NETWORK_FILES = [name for name, field in declared(READ_NETWORK).items() if field.kind is Path]
+
 
 @dataclass(frozen=True)
-class Picture(Settings):
+class NetworkInputs(Settings):
+    network: File = setting(
+        None,
+        "A matrix (row = source), edge list or GraphML file. FILE#NAME picks a sheet or a variable.",
+        repeated=True,
+    )
+    matches: File = like(MatchSettings, "matches", needs="network or nodes or values")
+
+
+@dataclass(frozen=True)
+class TrackInputs(Settings):
+    track: File = setting(None, "Show the regions that a line through these points passes, in order.")
+
+
+@dataclass(frozen=True)
+class PictureOptions(Settings):
     difference: bool = setting(False, "Of two networks, draw the second minus the first, not a panel each.")
-    label_table: str | None = setting(
+    label_table: File = setting(
         None, "A table of your own labels and colours: region, label, colour.", placeholder="TABLE"
     )
 
 
+@dataclass(frozen=True)
+class OutputOptions(Settings):
+    match_report: str | None = setting(
+        None,
+        "Write how each row was matched to a region, even if some cannot be.",
+        placeholder="OUT",
+        needs="network or nodes or values",
+    )
+    track_table: str | None = setting(
+        None,
+        "Write the track's regions here, with where it enters and leaves each.",
+        placeholder="OUT",
+        needs="track",
+    )
+
+
+@command(
+    *(
+        OutputOptions,
+        AtlasOptions,
+        NetworkInputs,
+        NetworkSettings,
+        NeuronSettings,
+        ValueInputs,
+        ValueSettings,
+    ),
+    *(MeasureInputs, TrackInputs, PointSettings, MapSettings, PictureOptions, SliceSettings, FigureSettings),
+    repeated=_NETWORK_FILES,
+    checked_later=APPEARANCE,  # a saved map brings its own network and values
+)
 def layout(
-    context: typer.Context,
+    options: Options,
     atlas: Annotated[
         str,
-        typer.Argument(
-            metavar="ATLAS",
-            help="A label volume, a table of centres, a BrainGlobe atlas, or a saved map to draw again.",
+        argument(
+            "ATLAS", "A label volume, a table of centres, a BrainGlobe atlas, or a saved map to draw again."
         ),
     ],
-    output: Annotated[list[str], output_option(MAP_SUFFIXES)],
-    source: AtlasOptions,
-    networks: NetworkOptions,
-    table: PaintOptions,
-    measured: MeasureOptions,
-    space: PointSettings,
-    settings: MapSettings,
-    picture: Picture,
-    cuts: SliceSettings,
-    figure: FigureSettings,
+    output: Annotated[list[str], main_output(MAP_SUFFIXES)],
 ) -> None:
     """Flatten an atlas, and a network or values per region on it, into a map.
 
@@ -64,97 +100,154 @@ def layout(
     \b
     napari-sdd layout atlas.nii.gz --regions regions.csv --network matrix.csv --top 2% -o map.svg
     """
-    measured.check(table, space, networks.count)
-    if picture.difference and networks.count != 2:
-        raise InputError(f"--difference needs --network twice; got it {networks.count} times.")
-    count = 1 if picture.difference else max(networks.count, 1)
-    if count == 1 and not (
-        measured.gives_values or table.values or cuts.slices or atlas.lower().endswith(".json")
-    ):
-        refuse_idle(context, ["columns"], "a second --network, --values or --slices")
-    numbers = _map_numbers(check_outputs(context, output, MAP_SUFFIXES), count)
-    paths = check_outputs(context, numbers, MAP_SUFFIXES)
-    _check_slices(context, cuts, paths, count)
-    reports = networks.report_paths(context, bool(table.values))
-    matches = networks.matches[-1] if networks.matches else None
-    read = partial(table.read, matches=matches, reports=reports[networks.count :])
+    count = len(options.get("network") or options.get("nodes") or ())
+    _check_inputs(options, count)
+    panels = 1 if options.get("difference") else max(count, 1)
+    numbers = _map_numbers(options, panels)
+    reports = _report_paths(options, count + ("values" in options))
 
     from napari_sdd.flatmap.figure import figure_settings
-    from napari_sdd.flatmap.maps import MapPanels, checked, make_maps
-    from napari_sdd.flatmap.saved import is_saved_map
+    from napari_sdd.flatmap.files import is_saved_map
 
     opened = None
     if is_saved_map(atlas):
-        maps = MapPanels.of(_reopen(context, atlas, settings, read))
+        result: Any = _reopened(options, reports)
     else:
-        with source.opened(atlas) as opened:
-            tracks, values = measured.read(context, opened, table, space)
-            drawn = tracks or networks.read(opened, reports)
-            maps = checked(make_maps(opened, drawn, settings, values or read(opened)))
+        with options.atlas() as opened:
+            assert opened
+            result = _flattened(options, opened, count, reports)
             say(opened.sides_basis, aside=True)
-    if picture.label_table:
-        maps = maps.relabel(picture.label_table)
-    drawing = maps.drawn("difference" if picture.difference else "multiples", 1)
-    figure = figure_settings(drawing.flat, **_typed(context, figure))
-    sliced = None
-    if cuts.slices:
-        from napari_sdd.flatmap.slices import slice_figure
-
-        sliced = slice_figure(drawing.flat, opened, cuts.slices, cuts.plane)
+    if options.get("label_table"):
+        result = result.relabel(options["label_table"])
+    if options.get("difference"):
+        result = result.difference()
+    maps = result.maps if panels > 1 else [result]
+    figure = figure_settings(maps[0], **options.of(FigureSettings)).to_dict()
+    if options.get("slices"):
+        result = sdd.slice_figure(result, opened, **options.of(SliceSettings))
 
     def write(path: Path) -> None:
-        if sliced and path.suffix.lower() in FIGURE_SUFFIXES:
-            sliced.save(path, **figure.to_dict())
-        else:
-            drawing.save(path, figure, panel=numbers[path])
+        shown = result if path.suffix.lower() in FIGURE_SUFFIXES else maps[numbers[path]]
+        shown.save(path, **figure)
 
-    write_outputs(paths, write)
+    write_outputs(numbers, write)
 
 
-def _typed(context: typer.Context, settings: Settings) -> dict[str, Any]:
-    """A saved map keeps its own settings, but for those on the command line."""
-    typed = typed_options(context)
-    return {name: value for name, value in settings.to_dict().items() if name in typed}
+def _check_inputs(options: Options, networks: int) -> None:
+    if len(options.keys() & {"values", "image", "points"}) > 1:
+        raise InputError("A map shows one kind of values. Give only one of --values, --image and --points.")
+    if "track" in options and networks:
+        raise InputError("--track is drawn as a network. Leave --network out.")
+    if options.get("difference") and networks != 2:
+        raise InputError(f"--difference needs --network twice; got it {networks} times.")
+    for name in _NETWORK_FILES:
+        given, is_shared = len(options.get(name, ())), name != "contra"
+        if given not in (0, networks) and not (given == 1 and is_shared):
+            remedy = f"Give it once per network, in the same order{', or once for all' if is_shared else ''}."
+            raise InputError(f"Got {given} of ", Option(name), f" for {networks} of --network. {remedy}")
 
 
-def _check_slices(context: typer.Context, cuts: SliceSettings, paths: list[Path], maps: int) -> None:
-    if not cuts.slices:
-        refuse_idle(context, ["plane"], "--slices")
-    elif maps > 1:
+def _map_numbers(options: Options, maps: int) -> dict[Path, int]:
+    """Say which map each output holds. A figure shows all, and other files come one per map."""
+    numbers: dict[Path, int] = {}
+    for path in options.outputs("output", MAP_SUFFIXES):
+        files = [path] if path.suffix.lower() in FIGURE_SUFFIXES else _one_each(path, maps)
+        numbers |= {file: number for number, file in enumerate(files)}
+    options.outputs("output", MAP_SUFFIXES, numbers)
+    if options.get("slices") and maps > 1:
         raise InputError("--slices are drawn with one map. Give one --network, or two with --difference.")
-    elif not any(path.suffix.lower() in FIGURE_SUFFIXES for path in paths):
+    if options.get("slices") and not any(path.suffix.lower() in FIGURE_SUFFIXES for path in numbers):
         raise InputError("--slices are drawn in a figure. Add an output such as -o slices.pdf.")
-
-
-def _map_numbers(paths: list[Path], maps: int) -> dict[Path, int | None]:
-    """Say which map each file holds. A figure holds all (None); other files come one per map."""
-    numbers: dict[Path, int | None] = {}
-    for path in paths:
-        if maps > 1 and path.suffix.lower() in FIGURE_SUFFIXES:
-            numbers[path] = None
-        else:
-            numbers |= {each: number for number, each in enumerate(one_each(path, maps))}
+    has_panels = maps > 1 or options.keys() & {"values", "image", "points", "track", "slices"}
+    if "columns" in options and not (has_panels or options["atlas"].lower().endswith(".json")):
+        raise InputError(
+            "Give a second --network, --values or --slices as well, or --columns would have no effect."
+        )
     return numbers
 
 
-def _reopen(
-    context: typer.Context, path: str, settings: MapSettings, read: Callable[[FlatMap], Values | None]
-) -> FlatMap:
-    from napari_sdd.flatmap.maps import load_map
+def _report_paths(options: Options, count: int) -> list[Path]:
+    """Return where the match reports go: one for each network, and then that of the values."""
+    if not options.get("match_report"):
+        return []
+    return options.outputs("match_report", TABLE_SUFFIXES, _one_each(Path(options["match_report"]), count))
 
-    inputs = {
-        field.name
-        for group in (AtlasOptions, NetworkOptions, MeasureOptions, PointSettings)
-        for field in fields(group)
-    }
-    inputs -= {"matches", "match_report"}  # they serve values too
-    if unusable := [Option(name) for name in typed_options(context) if name in inputs]:
+
+def _one_each(path: Path, count: int) -> list[Path]:
+    """Return the path for a single result, and NAME-1, NAME-2 and so on for several."""
+    numbered = [path.parent / f"{path.stem}-{number}{path.suffix}" for number in range(1, count + 1)]
+    return [path] if count == 1 else numbered
+
+
+def _flattened(options: Options, atlas: Atlas, count: int, reports: list[Path]) -> Any:
+    """Return one map, or the panels of several networks."""
+    networks = [_network(options, atlas, number, reports[number : number + 1]) for number in range(count)]
+    values = None
+    if "track" in options:
+        paths = options.outputs("track_table", TABLE_SUFFIXES)
+        track = sdd.trace(atlas, options["track"], **options.of(PointSettings))
+        note(track.summary())
+        write_outputs(paths, track.save)
+        networks, values = [track.network], track.values
+    if "values" in options:
+        values = _values(options, atlas, reports[count:])
+    elif measured := options.of(MeasureInputs):
+        space = options.of(PointSettings) if "points" in measured else {}  # or else they are the track's
+        values = sdd.measure(atlas, **measured, **space, **options.of(ValueInputs, ValueSettings))
+    if count > 1:
+        return sdd.flatten_together(atlas, networks, values, **options.of(MapSettings))
+    return sdd.flatten(atlas, networks[0] if networks else None, values, **options.of(MapSettings))
+
+
+def _reopened(options: Options, reports: list[Path]) -> FlatMap:
+    """A saved map keeps its own settings, but for those on the command line."""
+    inputs = options.of(AtlasOptions, NetworkInputs, *READ_NETWORK, MeasureInputs, TrackInputs)
+    if unusable := [Option(name) for name in inputs if name != "matches"]:  # which serves values too
         raise InputError(
-            f"{path} is a finished map, so ",
+            f"{options['atlas']} is a finished map, so ",
             join_messages(unusable),
             " cannot apply. Give the atlas in its place.",
         )
-    flat, typed = load_map(path), _typed(context, settings)
-    if values := read(flat):
-        flat = flat.paint(values, colours=typed.get("colours"))  # categories decide how regions merge
-    return flat.restyle(**typed)
+    flat = sdd.load_map(options["atlas"])
+    if "values" in options:
+        # Categories decide how regions merge.
+        flat = flat.paint(_values(options, flat, reports), colours=options.get("colours"))
+    return flat.restyle(**options.of(MapSettings))
+
+
+def _network(options: Options, atlas: Atlas, number: int, reports: Sequence[Path]) -> Network:
+    progress("Reading the network")
+    given = options.of(NetworkInputs, *READ_NETWORK)
+    own = {name: each[number % len(each)] if isinstance(each, list) else each for name, each in given.items()}
+    network = _reported(partial(sdd.read_network, own.pop("network", None), atlas, **own), reports)
+    if "nodes" in own:
+        neurons = len({node.neuron for node in network.nodes})
+        summary = network.report.summary("regions and sides")
+        note(f"{short_name(own['nodes'])}: {neurons:,} neurons were placed. {summary}")
+    else:
+        note(f"{network.name}: {network.report.summary()}")
+    return network
+
+
+def _values(options: Options, atlas: Atlas | FlatMap, reports: Sequence[Path]) -> Values:
+    given = options.of(ValueInputs, ValueSettings)
+    matches = options["matches"][-1] if "matches" in options else None
+    values = _reported(
+        partial(sdd.read_values, given.pop("values"), atlas, matches=matches, **given), reports
+    )
+    note(values.summary())
+    return values
+
+
+def _reported(read: Callable[[], Any], reports: Sequence[Path]) -> Any:
+    """Read a network or values, and write their match report even if that fails."""
+    from napari_sdd.atlas.name_index import MatchError
+    from napari_sdd.io.networks.match_files import write_match_report
+
+    try:
+        matched = read()
+    except MatchError as error:
+        write_outputs(reports, partial(write_match_report, error.report))
+        raise
+    write_outputs(reports, partial(write_match_report, matched.report))
+    return matched

@@ -1,0 +1,334 @@
+"""The commands. Each passes what was typed to its public function, and writes the result."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import napari_sdd as sdd
+from napari_sdd.cli.layout import layout
+from napari_sdd.cli.program import (
+    AtlasOptions,
+    Options,
+    argument,
+    command,
+    main_output,
+    side_output,
+    write_outputs,
+)
+from napari_sdd.cli.terminal import say
+from napari_sdd.data.values.settings import TableSettings, ValueInputs
+from napari_sdd.feedback import InputError, note
+from napari_sdd.flatmap.settings import MAP_SUFFIXES
+from napari_sdd.groups import settings as groups
+from napari_sdd.groups.settings import TEXT_SUFFIXES
+from napari_sdd.io.files import TABLE_SUFFIXES
+from napari_sdd.io.settings import MatchSettings, MatrixSettings
+from napari_sdd.neurites.settings import READ_NEURITES
+from napari_sdd.result import FIGURE_SUFFIXES, FigureSettings
+from napari_sdd.settings import File, Settings, like, setting
+from napari_sdd.space.settings import EMBED, EMBED_SERIES, MODEL_SUFFIXES, HubSettings
+
+_SUFFIXES = (*TABLE_SUFFIXES, *FIGURE_SUFFIXES)
+_EMBED_SUFFIXES = (*_SUFFIXES, *MODEL_SUFFIXES)
+_TEST_SUFFIXES = (*_SUFFIXES, *TEXT_SUFFIXES)
+_DEMO_FIGURE = "napari-sdd-demo.png"
+_DISPLAY_SECONDS = 60
+
+# Qt aborts the whole process if it cannot use the display, so another process tries first.
+_TRIAL = """
+import sys
+try:
+    from qtpy.QtGui import QOpenGLContext
+    from qtpy.QtWidgets import QApplication
+except Exception:
+    sys.exit(3)
+application = QApplication([])
+if application.platformName() in ("offscreen", "minimal"):
+    sys.exit(4)
+sys.exit(0 if QOpenGLContext().create() else 5)
+"""
+_OBSTACLES = {
+    0: None,
+    3: "Qt is not installed or cannot be loaded (pip install 'napari[pyqt6]')",
+    4: "there is no display",
+    5: "the display has no OpenGL",
+}
+
+
+@dataclass(frozen=True)
+class AtlasInputs(Settings):
+    atlas: File = setting(None, "The atlas whose regions the nodes are.", placeholder="ATLAS")
+
+
+@dataclass(frozen=True)
+class GroupInputs(Settings):
+    by: str | None = setting(
+        None, "The subjects' column that divides them into groups.", placeholder="COLUMN"
+    )
+    groups: Any = setting(
+        (),
+        "The groups: each a value, a range (60..69) or several (A+B); NAME=VALUE names one. "
+        "If left out, all of the column's values. More than two are tested together.",
+        placeholder="FIRST,SECOND",
+        repeated=True,
+    )
+    where: Any = setting((), "Keep only these subjects.", placeholder="COLUMN=VALUE", repeated=True)
+    select: Any = setting(
+        (), "Nodes whose edges to bring out, such as 'L HIP'.", placeholder="NAME,NAME", repeated=True
+    )
+
+
+@dataclass(frozen=True)
+class ComparisonInputs(Settings):
+    features: File = setting(
+        None,
+        "A feature of the edges. FILES is a matrix per subject, such as FA/{id}.csv, "
+        "or one stacked array (MAT, NPY, NPZ) in the order of the table.",
+        placeholder="NAME=FILES",
+        repeated=True,
+    )
+    node_names: File = like(MatrixSettings, "node_names")
+    predictor: str | None = setting(
+        None, "Test the slope on this column of numbers, instead of groups.", placeholder="COLUMN"
+    )
+
+
+@dataclass(frozen=True)
+class TractInputs(Settings):
+    scalars: File = setting(
+        None, "Average this map along the streamlines too.", placeholder="NAME=MAP", repeated=True
+    )
+    regions: File = like(AtlasOptions, "regions")
+
+
+_COHORT = (ValueInputs, TableSettings, GroupInputs, MatchSettings, groups.RegionSettings)
+COMPARE = (*_COHORT, ComparisonInputs, groups.ComparisonSettings, groups.DisplaySettings)
+CORRELATE = (*_COHORT, groups.CorrelationSettings, groups.NetworkDisplay)
+CONNECTOME = (TractInputs, groups.ConnectomeSettings)
+
+
+@command()
+def demo(
+    options: Options,
+    output: Annotated[list[str] | None, main_output(MAP_SUFFIXES, "No window opens then.")] = None,
+) -> None:
+    """Open napari on a finished map of the bundled sample.
+
+    Where no window can open, write the figure and say where it is.
+    """
+    if not output:
+        obstacle = window_obstacle()
+        if obstacle is None:
+            from napari_sdd.viewer.demo import open_demo
+
+            open_demo()
+            return
+        note(f"napari cannot open, because {obstacle}. The map goes to a file instead.")
+        folder = Path.cwd() if os.access(Path.cwd(), os.W_OK) else tempfile.mkdtemp(prefix="napari-sdd-")
+        options["output"] = Path(folder, _DEMO_FIGURE)
+    paths = options.outputs("output", MAP_SUFFIXES)
+
+    from napari_sdd.io import samples
+
+    atlas = sdd.read_atlas(samples.VOLUME, samples.REGIONS)
+    write_outputs(paths, sdd.flatten(atlas, samples.STRUCTURAL, view="unfolded").save)
+
+
+@command(*EMBED, AtlasInputs, AtlasOptions, FigureSettings)
+def embed(
+    options: Options,
+    network: Annotated[
+        str, argument("MATRIX", "A matrix, edge list or GraphML file. FILE#NAME picks a sheet or a variable.")
+    ],
+    output: Annotated[list[str], main_output(_EMBED_SUFFIXES)],
+) -> None:
+    """Place a network's nodes by their connections, and not by anatomy.
+
+    A table has the columns node, x, y and z. Removals and the rich club go into tables beside it.
+
+    \b
+    napari-sdd embed matrix.csv --kind structural --method isomap -o coords.csv -o space.svg
+    """
+    tables = _tables(options, _EMBED_SUFFIXES)
+    for path in [path for path in tables if path.suffix.lower() in TABLE_SUFFIXES]:
+        tables |= HubSettings.among(options).companions(path)
+    options.outputs("output", _EMBED_SUFFIXES, tables)
+    with options.atlas() as atlas:
+        result = sdd.embed(network, atlas, **options.of(*EMBED))
+    _write(result, options, tables)
+
+
+@command(*EMBED_SERIES, AtlasInputs, AtlasOptions, FigureSettings, repeated=["node_names"])
+def series(
+    options: Options,
+    matrices: Annotated[
+        list[str], argument("MATRIX...", "A matrix for each step, in order; or one file with a 3D stack.")
+    ],
+    output: Annotated[list[str], main_output(_SUFFIXES)],
+    moves: Annotated[
+        str | None, side_output("Also write a table of each node's moves, beside chance.")
+    ] = None,
+    group_moves: Annotated[str | None, side_output("Also write that table for the groups' centres.")] = None,
+) -> None:
+    """Project a series of networks into one space, and trace groups of nodes through it.
+
+    A table has the columns step, node, x and y. Steps count from 1. Give --node-names once for all
+    matrices, or once for each.
+
+    \b
+    napari-sdd series young.csv middle.csv old.csv -o coords.csv -o series.svg
+    """
+    tables = _tables(options, _SUFFIXES, "moves", "group_moves")
+    if "node_names" in options:  # a list of texts would be the names themselves
+        options["node_names"] = list(map(Path, options["node_names"]))
+    with options.atlas() as atlas:
+        result = sdd.embed_series(matrices, atlas, **options.of(*EMBED_SERIES))
+    _write(result, options, tables)
+
+
+@command(*COMPARE, AtlasInputs, AtlasOptions, FigureSettings)
+def compare(
+    options: Options,
+    output: Annotated[
+        list[str],
+        main_output(_TEST_SUFFIXES, "A table has a row per test, and a text is the method for a paper."),
+    ],
+) -> None:
+    """Test every region or edge for a difference between groups, or for a link to a score.
+
+    A positive t, drawn in purple, means that the first group is the greater, or that values rise with the
+    predictor. Repeat --groups for several comparisons.
+
+    \b
+    napari-sdd compare --values thickness.csv --subjects subjects.csv --by diagnosis \\
+      --groups=patient,control --covariates age,sex --atlas atlas.nii.gz -o regions.csv -o figure.svg
+    napari-sdd compare --subjects subjects.csv --predictor score --feature 'FA=FA/{id}.csv' -o edges.csv
+    """
+    tables = _tables(options, _TEST_SUFFIXES)
+    if "features" in options:
+        from napari_sdd.groups.matrices import named_sources
+
+        options["features"] = named_sources(options["features"], "--feature", "'FA=FA/{id}.csv'")
+    with options.atlas() as atlas:
+        result = sdd.compare(atlas=atlas, **options.of(*COMPARE))
+    _write(result, options, tables)
+
+
+@command(*CORRELATE, AtlasInputs, AtlasOptions, FigureSettings)
+def correlate(
+    options: Options,
+    output: Annotated[
+        list[str] | None,
+        main_output(_TEST_SUFFIXES, "A table has a row per edge, and a text is the method for a paper."),
+    ] = None,
+    networks: Annotated[
+        str | None,
+        side_output("Gets each group's matrix, for layout, embed and series.", placeholder="FOLDER"),
+    ] = None,
+) -> None:
+    """Correlate regions across subjects into a network per group, and test how the groups' differ.
+
+    \b
+    napari-sdd correlate --values counts.csv --per volume --by group --groups=drug,saline --min-r 0.8 \\
+      --atlas annotation.nrrd -o edges.csv -o networks.svg --networks networks
+    """
+    tables = _tables(options, _TEST_SUFFIXES)
+    if not ({"values", "atlas"} <= options.keys() and (output or networks)):
+        raise InputError("Give --values, --atlas, and -o or --networks.")
+
+    from napari_sdd.groups.results import check_folder
+
+    if networks:
+        check_folder(networks)
+    with options.atlas() as atlas:
+        result = sdd.correlate(atlas=atlas, **options.of(*CORRELATE))
+    _write(result, options, tables)
+    for path in result.save_networks(networks) if networks else ():
+        say(f"Wrote {path}")
+
+
+@command(*CONNECTOME)
+def connectome(
+    options: Options,
+    tracts: Annotated[str, argument("TRACTS", "A .tck or .trk file.")],
+    atlas: Annotated[str, argument("ATLAS", "A NIfTI or MGZ label volume in the space of the tracts.")],
+    output: Annotated[
+        str, side_output("Gets a CSV matrix per feature.", "--output", "-o", placeholder="FOLDER")
+    ],
+) -> None:
+    """Turn a tractogram into matrices of count, length, curvature, torsion and entropy.
+
+    The file is streamed, so it may be larger than the memory.
+
+    \b
+    napari-sdd connectome tracts.tck atlas.nii.gz --scalar FA=fa.nii.gz -o subject-01
+    """
+    from napari_sdd.groups.matrices import named_sources
+    from napari_sdd.groups.results import check_folder
+
+    check_folder(output)
+    options["scalars"] = named_sources(options.get("scalars", ()), "--scalar", "FA=fa.nii.gz")
+    for path in sdd.count_streamlines(tracts, atlas, **options.of(*CONNECTOME)).save_networks(output):
+        say(f"Wrote {path}")
+
+
+@command(*READ_NEURITES, FigureSettings)
+def neurites(
+    options: Options,
+    output: Annotated[list[str], main_output(_SUFFIXES)],
+    skeletons: Annotated[
+        list[str] | None, argument("SWC...", "SWC files, CATMAID JSON, or folders of them.")
+    ] = None,
+    distances: Annotated[
+        str | None, side_output("Also write a table of each synapse's path distance and branch order.")
+    ] = None,
+    hits: Annotated[str | None, side_output("Also write a table of the multiple-hit axons.")] = None,
+) -> None:
+    """Draw neurites and their synapses as subway maps, and list who connects to whom.
+
+    A table lists the connected pairs as source,target,synapses.
+
+    \b
+    napari-sdd neurites *.swc --synapses synapses.csv --names neurons.csv -o map.svg -o pairs.csv
+    """
+    tables = _tables(options, _SUFFIXES, "distances", "hits")
+    result = sdd.read_neurites(skeletons or None, **options.of(*READ_NEURITES))
+    if any(path.suffix.lower() in TABLE_SUFFIXES for path in tables) and not len(result.circuit.synapses):
+        note("There are no synapses, so the tables have only their headings. Give them with --synapses.")
+    _write(result, options, tables)
+
+
+COMMANDS = (demo, layout, embed, series, compare, correlate, connectome, neurites)  # in the order of `--help`
+
+
+def window_obstacle() -> str | None:
+    """Return why no window can open, or None if one can."""
+    if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        return _OBSTACLES[4]
+    try:
+        trial = subprocess.run(
+            [sys.executable, "-P", "-c", _TRIAL], capture_output=True, timeout=_DISPLAY_SECONDS
+        )
+    except subprocess.TimeoutExpired:
+        return "the display does not answer"
+    return _OBSTACLES.get(trial.returncode, "Qt cannot use the display")
+
+
+def _tables(options: Options, suffixes: Sequence[str], *side_outputs: str) -> dict[Path, str | None]:
+    """Return each output with the name of its table, or None for the figure or the main table."""
+    tables: dict[Path, str | None] = dict.fromkeys(options.outputs("output", suffixes))
+    for name in side_outputs:
+        tables |= dict.fromkeys(options.outputs(name, TABLE_SUFFIXES), name.replace("_", "-"))
+    return tables
+
+
+def _write(result: Any, options: Options, tables: Mapping[Path, str | None]) -> None:
+    say(result.summary)
+    write_outputs(tables, lambda path: result.save(path, tables[path], **options.of(FigureSettings)))
