@@ -107,7 +107,7 @@ def layout(
     reports = _report_paths(options, count + ("values" in options))
 
     from napari_sdd.flatmap.figure import figure_settings
-    from napari_sdd.flatmap.files import is_saved_map
+    from napari_sdd.flatmap.saved import is_saved_map
 
     opened = None
     if is_saved_map(atlas):
