@@ -202,7 +202,7 @@ def test_a_signature_that_would_break_a_call_is_noticed(new):
 def test_members_of_results(name):
     function = getattr(napari_sdd, name)
     kind = getattr(sys.modules[function.__module__], function.__annotations__["return"])
-    assert set(ADDED_MEMBERS[name].split()) <= set(dir(kind))
+    assert set(ADDED_MEMBERS[name].split()) <= {*dir(kind), *getattr(kind, "__dataclass_fields__", ())}
 
 
 def test_settings():
