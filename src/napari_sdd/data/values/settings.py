@@ -18,15 +18,19 @@ _VALUES_OR_EDGES = f"{_VALUES} or features"
 
 
 @dataclass(frozen=True)
-class ValueInputs(Settings):
+class SubjectInputs(Settings):
+    subjects: File = setting(
+        None, "A row per subject, with its group, age and so on.", placeholder="TABLE", needs=_VALUES_OR_EDGES
+    )
+
+
+@dataclass(frozen=True)
+class ValueInputs(SubjectInputs):
     values: File = setting(
         None,
         "Numbers per region. Several files may be one per animal or per side.",
         placeholder="TABLE",
         repeated=True,
-    )
-    subjects: File = setting(
-        None, "A row per subject, with its group, age and so on.", placeholder="TABLE", needs=_VALUES_OR_EDGES
     )
 
 
