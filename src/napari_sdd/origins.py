@@ -1,13 +1,14 @@
-"""Where an atlas, a network or values came from, so that a map can be resumed and written out as Python."""
+"""Where inputs and results came from, so that work can be resumed and no output replaces an input."""
 
 from __future__ import annotations
 
+import copy
 import functools
 import inspect
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,10 +17,11 @@ from typing import Any, ParamSpec, TypeVar
 from napari_sdd.feedback import Message, collecting
 
 Arguments = ParamSpec("Arguments")
-Thing = TypeVar("Thing")
+Thing = TypeVar("Thing", bound="Sourced")
 _LONGEST_OPTION = 100_000  # characters
 _MOST_FOUND = 20
-_opened: ContextVar[list[str] | None] = ContextVar("opened", default=None)
+# A set for each `opened_files` block that is running, the outermost first. Nothing outlives its block.
+_opened: ContextVar[tuple[set[Path], ...]] = ContextVar("opened", default=())
 
 
 @dataclass(frozen=True)
@@ -85,61 +87,122 @@ class Recipe:
     def files(self) -> Iterator[InputFile]:
         return (file for origin in self.origins for files in origin.files.values() for file in files)
 
+    @property
+    def paths(self) -> set[Path]:
+        """The files that it names, even if they are missing, and those that their readers found."""
+        found = {each.file for origin in self.origins for each in origin.found}
+        return {each.file or Path(each.path) for each in self.files} | set(filter(None, found))
+
     def with_origins(self, change: Callable[[Origin], Origin]) -> Recipe:
         values, first = (each and change(each) for each in (self.values, self.first_values))
         networks = tuple(map(change, self.networks))
         return replace(self, atlas=change(self.atlas), networks=networks, values=values, first_values=first)
 
 
+@dataclass(frozen=True)
+class Source:
+    """How something was made in this process. A saved map keeps only its `origin`."""
+
+    origin: Origin = field(default_factory=lambda: Origin(""))
+    notes: tuple[Message, ...] = ()  # those that were given on the way
+    files: frozenset[Path] = frozenset()  # all that it was made from, which `save` refuses
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sourced:
+    """The base of atlases, networks, values and results."""
+
+    source: Source = field(default_factory=Source, kw_only=True, compare=False, repr=False)
+
+
+def with_source(thing: Thing, files: Iterable[Path] = (), **changes: Any) -> Thing:
+    """Return a copy with further input files, or with another `origin` or other `notes`.
+
+    Unlike `replace`, this keeps what has been computed, such as the statistics of an atlas's labels.
+    """
+    changed = copy.copy(thing)
+    source = replace(thing.source, files=thing.source.files.union(files), **changes)
+    object.__setattr__(changed, "source", source)
+    return changed
+
+
 def recorded(*file_parameters: str) -> Callable[[Callable[Arguments, Thing]], Callable[Arguments, Thing]]:
-    """Let what a public reader returns remember the call, and the notes that it gave."""
+    """Give what a public function returns its `Source`. Readers name their parameters that take files."""
 
-    def decorate(read: Callable[Arguments, Thing]) -> Callable[Arguments, Thing]:
-        signature = inspect.signature(read)
+    def decorate(function: Callable[Arguments, Thing]) -> Callable[Arguments, Thing]:
+        parameters = inspect.signature(function).parameters
 
-        @functools.wraps(read)
-        def reader(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Thing:
-            opened: list[str] = []
-            token = _opened.set(opened)
-            try:
-                with collecting() as notes:
-                    result = read(*args, **kwargs)
-            finally:
-                _opened.reset(token)
-            given = dict(zip(signature.parameters, args, strict=False)) | kwargs
+        @functools.wraps(function)
+        def recording(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Thing:
+            with opened_files() as opened, collecting() as notes:
+                result = function(*args, **kwargs)
+            given = dict(zip(parameters, args, strict=False)) | kwargs
+            inputs = opened | files_of(given.values())
             given.pop("atlas", None)
             files = {name: given.pop(name) for name in file_parameters if name in given}
-            origin = Origin.of(read.__name__, files, **given)
+            origin = Origin.of(function.__name__, files, **given)
             named = {each.file for own in origin.files.values() for each in own}
-            found = [each for each in _input_files(sorted(set(opened))) if each.file not in named]
-            return attach_source(result, replace(origin, found=tuple(found[:_MOST_FOUND])), notes)
+            found = [InputFile(path) for path in sorted(map(str, opened - named))[:_MOST_FOUND]]
+            return with_source(result, inputs, origin=replace(origin, found=tuple(found)), notes=tuple(notes))
 
-        return reader
+        return recording
 
     return decorate
+
+
+def files_of(things: Iterable[Any]) -> frozenset[Path]:
+    """Return the input files of those things that have any. Lists and dicts are looked into."""
+    files: set[Path] = set()
+    for thing in things:
+        if isinstance(thing, Sourced):
+            files |= thing.source.files
+        elif isinstance(thing, list | tuple | dict):
+            parts = thing.values() if isinstance(thing, dict) else thing
+            files.update(*(part.source.files for part in parts if isinstance(part, Sourced)))
+    return frozenset(files)
 
 
 def missing_names(files: Iterable[InputFile]) -> list[str]:
     return list(dict.fromkeys(Path(each.path).name for each in files if not each.file))
 
 
-def was_read(path: str | os.PathLike[str]) -> None:
-    if (opened := _opened.get()) is not None:
-        opened.append(os.fspath(path))
+@contextmanager
+def opened_files(*, for_caller: bool = True) -> Iterator[set[Path]]:
+    """Collect the files that are read inside the block. No output inside it can replace one of them."""
+    files: set[Path] = set()
+    token = _opened.set((*_opened.get(), files) if for_caller else (files,))
+    try:
+        yield files
+    finally:
+        _opened.reset(token)
 
 
-def attach_source(thing: Thing, origin: Origin, notes: Iterable[Message] = ()) -> Thing:
-    """It is no field, so that a changed copy does not claim to be what the files hold."""
-    vars(thing).update(_origin=origin, _notes=tuple(notes))
+def untracked() -> Any:
+    """Files that are tried inside the block are no inputs. `register_input` the one that is then used."""
+    return opened_files(for_caller=False)
+
+
+def register_input(path: str | os.PathLike[str]) -> None:
+    """`split_selector` and `read_bytes` call this. So must a reader that opens a file in another way."""
+    for files in _opened.get():
+        files.add(Path(os.path.abspath(path)))  # noqa: PTH100 (a link keeps its own name)
+
+
+def opened_so_far() -> set[Path]:
+    return set().union(*_opened.get())
+
+
+def origin_of(thing: Any) -> Origin:  # TEMPORARY
+    return thing.source.origin
+
+
+def notes_of(thing: Any) -> tuple[Message, ...]:  # TEMPORARY
+    return thing.source.notes
+
+
+def attach_source(thing: Thing, origin: Origin, notes: Iterable[Message] = ()) -> Thing:  # TEMPORARY
+    object.__setattr__(thing, "source", replace(thing.source, origin=origin, notes=tuple(notes)))
     return thing
-
-
-def origin_of(thing: object) -> Origin:
-    return getattr(thing, "_origin", Origin(""))
-
-
-def notes_of(thing: object) -> tuple[Message, ...]:
-    return getattr(thing, "_notes", ())
 
 
 def _input_files(value: Any) -> tuple[InputFile, ...]:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar
 
 from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.io.files import TABLE_SUFFIXES, atomic_write, check_output, write_table, write_text
+from napari_sdd.origins import Sourced
 from napari_sdd.settings import Settings, setting
 
 if TYPE_CHECKING:
@@ -139,7 +140,7 @@ TableMakers = Mapping[str, Callable[[], Mapping[str, Any]]]
 _MM_PER_INCH, _SCREEN_DPI = 25.4, 96
 
 
-class Result(ABC):
+class Result(Sourced, ABC):
     """A subclass says what its tables and its scene are."""
 
     suffixes: ClassVar[tuple[str, ...]] = (*TABLE_SUFFIXES, *FIGURE_SUFFIXES)
@@ -175,7 +176,7 @@ class Result(ABC):
 
         A figure takes `width` and `height` in mm, `dpi` and `transparent`.
         """
-        path = check_output(path, self.suffixes if table is None else TABLE_SUFFIXES)
+        path = check_output(path, self.suffixes if table is None else TABLE_SUFFIXES, self.source.files)
         settings = self._figure(figure)
         if path.suffix.lower() in TABLE_SUFFIXES:
             write_table(path, self._columns(table))

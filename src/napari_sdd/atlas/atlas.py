@@ -19,6 +19,7 @@ from napari_sdd.atlas.schemes.catalogue import table_for_labels
 from napari_sdd.atlas.schemes.supplied import completed
 from napari_sdd.atlas.voxels import MILLIMETRES, Orientation, as_volume, whole_labels
 from napari_sdd.feedback import InputError, format_list, note
+from napari_sdd.origins import Sourced
 
 # An atlas without its voxels: all that matching and merging values need.
 
@@ -110,7 +111,7 @@ class Parcellation:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Atlas:
+class Atlas(Sourced):
     """A parcellation of the brain. Make one with `read_atlas` or `Atlas.from_labels`.
 
     The voxels are surveyed once, on first use. After changing them, make a new atlas.
@@ -144,6 +145,11 @@ class Atlas:
         return cls(
             Volume(whole_labels(as_volume(array)), code, sizes, unit, table=regions, name=name, source="")
         )
+
+    @cached_property
+    def solved(self) -> dict[tuple[object, ...], Any]:
+        """What has been computed from the atlas, such as its whole-brain maps, by function and arguments."""
+        return {}
 
     def __repr__(self) -> str:
         return f"<Atlas {self.name}, axes {self.orientation.code}>"

@@ -15,6 +15,7 @@ from napari_sdd.atlas.name_index import Corrections, MatchReport
 from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.edges import Edges
 from napari_sdd.feedback import InputError, Option, note
+from napari_sdd.origins import Sourced
 
 MAX_MATRIX_CELLS = 200_000_000
 _ROUNDING = 1e-5  # two halves of a symmetric matrix may have been rounded apart
@@ -35,7 +36,7 @@ class NetworkNode:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Network:
+class Network(Sourced):
     """A file gives a network `names`, and placing it in an atlas gives it `nodes` in their stead.
 
     Every node's place has voxels, and region nodes have distinct places. Names may repeat.

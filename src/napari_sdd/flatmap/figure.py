@@ -6,7 +6,6 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
-from pathlib import Path
 from typing import Any, Generic
 
 import numpy as np
@@ -18,11 +17,10 @@ from napari_sdd.flatmap.draw.map_scene import MapPicture
 from napari_sdd.flatmap.model import AnyLayout, Layout, MapEdge, NodeValues, drawn_connections, sharing
 from napari_sdd.flatmap.panels import chosen_values, panel_maps
 from napari_sdd.flatmap.routing import is_organic, rerouted, route_edges
-from napari_sdd.flatmap.saved import FORMAT, write_saved_map
+from napari_sdd.flatmap.saved import is_saved_map, write_saved_map
 from napari_sdd.flatmap.settings import MAP_SUFFIXES
 from napari_sdd.flatmap.tables import map_tables, table_named_by, write_graphml
-from napari_sdd.io.files import TABLE_SUFFIXES, check_output, register_input, write_table
-from napari_sdd.origins import missing_names
+from napari_sdd.io.files import TABLE_SUFFIXES, check_output, write_table
 from napari_sdd.result import FigureSettings, write_figure
 from napari_sdd.scene.figure import compose
 from napari_sdd.scene.html import Links
@@ -244,8 +242,8 @@ class MapFigure(Generic[AnyLayout]):
         """A figure shows all panels, or `scene`. Any other file holds one map: `flat`, or that of `panel`."""
         flat = self.flat if panel is None else self.maps[panel]
         figure = figure or figure_settings(flat)
-        protect_sources(flat, path)
-        path = check_output(path, MAP_SUFFIXES, renews=FORMAT)
+        # A map that was opened may be saved again under its own name.
+        path = check_output(path, MAP_SUFFIXES, () if is_saved_map(path) else flat.source.files)
         suffix = path.suffix.lower()
         if suffix == ".json":
             write_saved_map(replace(flat, figure=figure.chosen()), path)
@@ -280,15 +278,3 @@ def figure_settings(flat: Layout, **given: Any) -> FigureSettings:
     if given.keys() & {"width", "height"}:
         names -= {"width", "height"}
     return FigureSettings.from_dict({name: flat.figure[name] for name in names & flat.figure.keys()} | given)
-
-
-def protect_sources(flat: Layout, output: str | os.PathLike[str] = "") -> None:
-    """The files that a map was made from are its inputs, even if they were read on another day."""
-    if recipe := flat.recipe:
-        for each in (*recipe.files, *(file for origin in recipe.origins for file in origin.found)):
-            if file := each.file:
-                register_input(file, even_if_ours=True)
-        # Of an input that lies far from its saved map, only the name is known.
-        path = Path(output).expanduser()
-        if path.name in missing_names(recipe.files) and path.exists():
-            register_input(path)

@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -24,7 +25,7 @@ from napari_sdd.feedback import (
     note,
 )
 from napari_sdd.flatmap.draw.values import painting
-from napari_sdd.flatmap.figure import MapFigure, figure_settings, protect_sources
+from napari_sdd.flatmap.figure import MapFigure, figure_settings
 from napari_sdd.flatmap.labels.wording import move_label, named_nodes, relabelled
 from napari_sdd.flatmap.model import Layout, NodeValues, Point
 from napari_sdd.flatmap.panels import CATEGORIES, chosen_values, note_unshown
@@ -44,7 +45,7 @@ from napari_sdd.flatmap.values import (
 )
 from napari_sdd.io.atlases import as_atlas
 from napari_sdd.io.networks.reading import read_network
-from napari_sdd.origins import Recipe, notes_of, origin_of
+from napari_sdd.origins import Recipe, Source, files_of, opened_files, register_input, with_source
 from napari_sdd.result import FigureSettings, Result, TableMakers
 from napari_sdd.settings import takes
 
@@ -90,7 +91,6 @@ class FlatMap(Layout, Result):
         if table is None:
             MapFigure([self]).save(path, self._figure(figure))
         else:
-            protect_sources(self, path)
             super().save(path, table, **figure)
 
     def plot(  # type: ignore[override]
@@ -127,8 +127,9 @@ class FlatMap(Layout, Result):
         A table has the columns `region`, and `label` or `colour`. A dict maps a region to its label, or to
         a dict with `label` or `colour`.
         """
-        name, rows = read_label_table(table)
-        return replace(self, captions=relabelled(self, rows, name).captions)
+        with opened_files() as files:
+            name, rows = read_label_table(table)
+        return with_source(replace(self, captions=relabelled(self, rows, name).captions), files)
 
     def move_label(self, node: str, x: float, y: float) -> FlatMap:
         """Return the map with the label of this node at that point. Off its cell, it gets a leader."""
@@ -173,6 +174,9 @@ class MapPanels(Result):
 
     maps: tuple[FlatMap, ...]
     _covered: np.ndarray  # maps × nodes: whether the network has the node
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "source", self.maps[0].source)
 
     @classmethod
     def of(cls, flat: FlatMap) -> MapPanels:
@@ -228,7 +232,7 @@ class MapPanels(Result):
         return replace(self, maps=move_nodes(self.maps, moves))
 
     def captioned(self, like: FlatMap) -> MapPanels:
-        return self._with(captions=like.captions)
+        return self._with(captions=like.captions, source=like.source)
 
     def restyled(self, settings: MapSettings) -> MapPanels:
         changed = settings.differing(self.maps[0].settings)
@@ -248,7 +252,8 @@ class MapPanels(Result):
             replace(
                 titled_by_atlas(flat),
                 values=columns,
-                recipe=flat.recipe and replace(flat.recipe, values=origin_of(values) if values else None),
+                source=Source(files=files_of([flat, values])),
+                recipe=flat.recipe and replace(flat.recipe, values=values.source.origin if values else None),
                 notes=(*(text for text in flat.notes if text not in stale), *said),
             )
             for flat in self.maps
@@ -322,8 +327,11 @@ def _read(networks: Sequence[Any], atlas: Atlas) -> list[Network]:
 def load_map(path: str | os.PathLike[str]) -> FlatMap:
     """Open a map that was saved as .json. It equals the one that was saved."""
     flat = FlatMap.of(read_map(path))
-    protect_sources(flat)
-    return flat
+    # The files that it was made from are its inputs, even if they were read on another day.
+    files = flat.recipe.paths if flat.recipe else set()
+    for file in files:
+        register_input(file)
+    return with_source(flat, {*files, Path(path).expanduser().absolute()})
 
 
 @memory_remedy("Lay out fewer regions, or draw fewer edges.")
@@ -348,16 +356,21 @@ def make_maps(
             covered = np.ones((1, len(layouts[0].nodes)), bool)
     # A note that points to a setting of the look would be stale after the next restyle.
     lasting = [message for message in notes if not message.options & APPEARANCE]
-    of_networks = [str(message) for network in networks for message in notes_of(network)]
-    of_atlas, of_layout = map(PublicNote, notes_of(atlas)), map(PublicNote, (atlas.sides_basis, *lasting))
+    of_networks = [str(message) for network in networks for message in network.source.notes]
+    of_atlas, of_layout = map(PublicNote, atlas.source.notes), map(PublicNote, (atlas.sides_basis, *lasting))
     said = tuple(dict.fromkeys((*of_atlas, *of_networks, *of_layout)))
-    first = origin_of(values) if values else None
-    recipe = Recipe(origin_of(atlas), tuple(map(origin_of, networks)), first_values=first)
+    first = values.source.origin if values else None
+    recipe = Recipe(atlas.source.origin, tuple(each.source.origin for each in networks), first_values=first)
     maps = (
         replace(FlatMap.of(each), recipe=replace(recipe, network=number))
         for number, each in enumerate(layouts)
     )
-    return MapPanels(tuple(maps), covered)._with(notes=said, parcellation=parcellation).painted(values)
+    source = Source(files=files_of([atlas, *networks]))
+    return (
+        MapPanels(tuple(maps), covered)
+        ._with(notes=said, parcellation=parcellation, source=source)
+        .painted(values)
+    )
 
 
 def _columns_of(layout: Layout, values: Values, as_classes: bool) -> tuple[NodeValues, ...]:
@@ -367,7 +380,7 @@ def _columns_of(layout: Layout, values: Values, as_classes: bool) -> tuple[NodeV
     with collecting() as notes:
         first, *others = node_values(layout, used, as_classes)
     assumed = [text for name in used.chosen for text in used.quantity(name).notes]
-    said = tuple(dict.fromkeys(map(str, (*notes_of(values), *assumed, *notes))))
+    said = tuple(dict.fromkeys(map(str, (*values.source.notes, *assumed, *notes))))
     return replace(first, notes=said), *others
 
 

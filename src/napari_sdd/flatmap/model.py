@@ -21,7 +21,7 @@ from napari_sdd.data.network import Role
 from napari_sdd.feedback import InputError
 from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.flatmap.views import View
-from napari_sdd.origins import Recipe
+from napari_sdd.origins import Recipe, Sourced
 from napari_sdd.scene.text import number_text
 
 _FEWEST_EDGES = 100
@@ -168,8 +168,8 @@ class Caption:
 
 
 @dataclass(frozen=True, repr=False)
-class Layout:
-    """The plain data of a map. Its fields are the entries of a saved map."""
+class Layout(Sourced):
+    """The plain data of a map. Its fields, but for `source`, are the entries of a saved map."""
 
     settings: MapSettings
     outline: tuple[Ring, ...]  # one ring per piece, without holes

@@ -30,11 +30,12 @@ from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.panels import check_values
 from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.flatmap.sharing import PublicNote, public_map, with_files_found
-from napari_sdd.io.files import Source, register_input, write_text
+from napari_sdd.io.files import Source, write_text
 from napari_sdd.result import FigureSettings
 
 FORMAT = "napari-sdd-map"
 VERSION = 1
+_ENTRIES = [field.name for field in dataclasses.fields(Layout) if field.name != "source"]
 _REQUIRED = ("settings", "outline", "nodes", "regions", "contacts", "connections", "edges")
 _REQUIRED_OF_NODES = ("x", "y", "radius", "sites")  # their defaults would misplace the node
 _EDGE_COLUMNS = {"source": "<u4", "target": "<u4", "weight": "<f8"}
@@ -58,7 +59,7 @@ def is_saved_map(path: Source) -> bool:
 def write_saved_map(flat: Layout, path: Source, *, public: bool = True) -> None:
     """A map that is not `public` keeps absolute paths and all notes, and must stay on this computer."""
     flat = public_map(flat, _folder_of(path)) if public else flat
-    write_text(path, _map_text(flat, {"format": FORMAT, "version": VERSION, "public": public}), renews=FORMAT)
+    write_text(path, _map_text(flat, {"format": FORMAT, "version": VERSION, "public": public}))
 
 
 def read_map(path: Source) -> Layout:
@@ -92,7 +93,6 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not a saved map, or was cut short: {cause}. {remedy}") from None
     if not isinstance(entries, dict) or entries.get("format") != FORMAT:
         raise InputError(f'{path} is not a saved map: its "format" is not "{FORMAT}". {remedy}')
-    register_input(path, FORMAT)
     version = entries.get("version")
     if type(version) is not int or version < 1:
         raise InputError(f'{path} is a damaged saved map: its "version" is {version!r}. Save it again.')
@@ -107,7 +107,11 @@ def _parse(path: Path) -> dict[str, Any]:
 def _map_text(flat: Layout, header: Mapping[str, Any]) -> str:
     """Put one record on each line, so that the file can be read and compared as text."""
     lines = []
-    for key, value in {**header, "view": flat.view, **_plain(flat)}.items():
+    for key, value in {
+        **header,
+        "view": flat.view,
+        **{name: getattr(flat, name) for name in _ENTRIES},
+    }.items():
         value = tuple(value.values()) if isinstance(value, Hierarchy) else value
         is_records = isinstance(value, tuple) and value
         text = "[\n" + ",\n".join(map(_encode, value)) + "\n]" if is_records else _encode(value)
@@ -132,7 +136,8 @@ def _map_of(entries: dict[str, Any]) -> Layout:
         raise ValueError(f"it lacks {format_list(missing)}")
     values: dict[str, Any] = {}
     kinds = typing.get_type_hints(Layout)
-    for name, kind in ((field.name, kinds[field.name]) for field in dataclasses.fields(Layout)):
+    for name in _ENTRIES:
+        kind = kinds[name]
         if kind is Edges:
             try:
                 values[name] = unpack_edges(entries[name], len(values["nodes"]))

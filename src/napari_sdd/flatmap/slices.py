@@ -14,19 +14,21 @@ from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.slicing import largest_slice, ruler
 from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.flatmap.draw.slices import Slice, slices_scene
-from napari_sdd.flatmap.figure import protect_sources
 from napari_sdd.flatmap.labels.wording import NodeNames
 from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.nodes import NodeParts
 from napari_sdd.flatmap.settings import SliceSettings
 from napari_sdd.io.atlases import as_atlas, read_atlas
-from napari_sdd.origins import Origin, missing_names
+from napari_sdd.origins import Origin, missing_names, recorded
 from napari_sdd.result import FigureSettings, Result, TableMakers
 from napari_sdd.scene.marks import Scene
+from napari_sdd.settings import takes
 
 MOST_SLICES = 24
 
 
+@takes(SliceSettings)
+@recorded()
 def slice_figure(
     flat: Layout,
     atlas: Any,
@@ -48,7 +50,6 @@ def slice_figure(
         )
     parts = _parts(flat, atlas)
     view = "transversal" if settings.plane == "horizontal" else settings.plane
-    protect_sources(flat)
     return SliceFigure(flat, [_slice(parts, view, place) for place in settings.slices])
 
 

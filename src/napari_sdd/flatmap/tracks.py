@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,15 +18,15 @@ from napari_sdd.data.network import Network, NetworkNode
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import PointSettings
 from napari_sdd.feedback import InputError, collecting, format_list, note
-from napari_sdd.io.files import TABLE_SUFFIXES, Source, check_output, write_table
+from napari_sdd.io.files import TABLE_SUFFIXES, check_output, write_table
 from napari_sdd.io.points import Points, read_points
 from napari_sdd.measuring import atlas_with_voxels, place_points, report_outside
-from napari_sdd.origins import Origin, attach_source
+from napari_sdd.origins import Origin, Source, Sourced, opened_files
 from napari_sdd.settings import takes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Track:
+class Track(Sourced):
     """The regions that a line passes. Draw it with `flatten(atlas, track.network, values=track.values)`."""
 
     network: Network  # arrows, in the order in which the regions are first entered
@@ -36,9 +37,9 @@ class Track:
         """Return a row for each stretch within one region, in order."""
         return pd.DataFrame(self._columns).set_index("order")
 
-    def save(self, path: Source) -> None:
+    def save(self, path: str | os.PathLike[str]) -> None:
         """Write the table."""
-        write_table(check_output(path, TABLE_SUFFIXES), self._columns)
+        write_table(check_output(path, TABLE_SUFFIXES, self.source.files), self._columns)
 
     def summary(self) -> str:
         passed = zip(self._columns["side"], self._columns["region"], strict=True)
@@ -62,12 +63,12 @@ def trace(
     """Follow straight lines from each point to the next. The keywords are those of `measure` for points."""
     atlas = atlas_with_voxels(atlas)
     space = PointSettings.from_dict({"point_axes": point_axes, "point_unit": point_unit, **settings})
-    with collecting() as notes:
+    with opened_files() as files, collecting() as notes:
         track = _traced(atlas, read_points(points, space, name or "the track"), space, to_atlas)
     origin = Origin.of("trace", {"points": points}, **space.chosen(), to_atlas=to_atlas, name=name)
-    for each in (track.network, track.values):
-        attach_source(each, origin, notes)
-    return track
+    source = Source(origin, tuple(notes), atlas.source.files | files)
+    network, values = replace(track.network, source=source), replace(track.values, source=source)
+    return replace(track, network=network, values=values, source=source)
 
 
 def _traced(atlas: Atlas, line: Points, space: PointSettings, to_atlas: Any) -> Track:

@@ -21,7 +21,7 @@ from napari_sdd.data.subjects import Subjects
 from napari_sdd.data.values.measure import words
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.nesting import Quantity
-from napari_sdd.data.values.settings import ValueInputs, ValueSettings
+from napari_sdd.data.values.settings import SubjectInputs, ValueSettings
 from napari_sdd.feedback import (
     AmbiguousInputError,
     InputError,
@@ -33,12 +33,11 @@ from napari_sdd.feedback import (
 )
 from napari_sdd.flatmap.model import Layout, NodeValues, Rule
 from napari_sdd.io.atlases import as_atlas
-from napari_sdd.io.files import untracked
 from napari_sdd.io.networks.match_files import read_corrections
 from napari_sdd.io.settings import MatchSettings
 from napari_sdd.io.subjects import read_subjects
 from napari_sdd.io.values.reading import read_tables
-from napari_sdd.origins import recorded
+from napari_sdd.origins import recorded, untracked
 from napari_sdd.quantities import pluralise
 from napari_sdd.scene.text import number_text
 from napari_sdd.settings import takes
@@ -50,7 +49,7 @@ MOST_PANELS = 100
 MIXED = "mixed classes"
 
 
-@takes(ValueInputs, ValueSettings, MatchSettings)
+@takes(SubjectInputs, ValueSettings, MatchSettings)
 @recorded("source", "subjects", "matches")
 @memory_remedy("Keep only the columns and subjects that you need.")
 def read_values(

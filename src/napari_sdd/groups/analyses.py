@@ -47,11 +47,13 @@ from napari_sdd.io.files import short_name
 from napari_sdd.io.networks.match_files import read_corrections
 from napari_sdd.io.subjects import read_subjects
 from napari_sdd.io.tables import is_path
+from napari_sdd.origins import recorded
 from napari_sdd.result import split_settings
 
 _Plan = Callable[[Subjects], list[StudyDesign]]  # makes the studies, once the subjects are known
 
 
+@recorded()
 def compare(
     subjects: Any = None,
     features: Any = None,
@@ -107,6 +109,7 @@ def compare(
     return GroupComparison(base, display, focus, findings, how)
 
 
+@recorded()
 def correlate(
     values: Any,
     atlas: Any,
@@ -136,6 +139,7 @@ def correlate(
     )
 
 
+@recorded()
 def count_streamlines(
     tracts: Any, atlas: Any, scalars: Any = None, regions: Any = None, **settings: Any
 ) -> Connectome:

@@ -265,7 +265,7 @@ def _save_tables(result: Result, folder: str | os.PathLike[str], tables: Sequenc
         stem = re.sub(r"[^\w .+–≤≥-]", "_", name).lstrip(".")
         while any(path.stem.casefold() == stem.casefold() for path in paths):
             stem += "_"
-        paths.append(check_output(folder / f"{stem}.csv"))
+        paths.append(check_output(folder / f"{stem}.csv", inputs=result.source.files))
     for path, name in zip(paths, tables, strict=True):
         result.save(path, name)
     return paths

@@ -9,92 +9,22 @@ import os
 import re
 import secrets
 import shutil
-import threading
 import unicodedata
 import zlib
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import charset_normalizer
 
 from napari_sdd.feedback import InputError
-from napari_sdd.origins import was_read
+from napari_sdd.origins import opened_files, opened_so_far, register_input, untracked
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# The files that have been read, which no output may replace.
-#
-# `split_selector` and `read_bytes` report each file here, and `check_output` asks. A reader that finds
-# a file by itself and opens it in another way calls `register_input`.
-
-_lock = threading.Lock()
-_read: dict[Path, str] = {}  # by real path, the kind of output that may renew it, if any
-_written: dict[Path, tuple[int, int]] = {}  # our own outputs, as we left them
-_looking: ContextVar[bool] = ContextVar("looking", default=False)
-
-
-def register_input(path: str | os.PathLike[str], kind: str = "", *, even_if_ours: bool = False) -> None:
-    """Record that the file was read. An output of this process stays an output, so a script can run twice."""
-    if _looking.get():
-        return
-    was_read(path)
-    real = Path(os.path.realpath(path))
-    with _lock, suppress(OSError):
-        if even_if_ours or _written.get(real) != _state(real):
-            _read[real] = kind or _read.get(real, "")
-
-
-@contextmanager
-def untracked() -> Iterator[None]:
-    """Files that are tried inside the block are no inputs. `register_input` the one that is then used."""
-    token = _looking.set(True)
-    try:
-        yield
-    finally:
-        _looking.reset(token)
-
-
-def replaced_by(output: Path, renews: str = "") -> Path | None:
-    """Return the input that the output is, under whatever name or link."""
-    if not output.exists():
-        return None
-    real = output.resolve()
-    is_chunk = real.name.replace(".", "").isdigit()  # Zarr reads its chunks late, and on other threads
-    with _lock:
-        read = [path for path, kind in _read.items() if not kind or kind != renews]
-    for path in read:
-        with suppress(OSError):
-            if path.samefile(output):
-                return path
-        if is_chunk and path.name in ("zarr.json", ".zarray") and path.parent in real.parents:
-            return real
-    return None
-
-
-def written(output: Path) -> None:
-    with _lock:
-        _written[output] = _state(output)
-
-
-@contextmanager
-def one_run() -> Iterator[None]:
-    """A command knows nothing of what this process read or wrote before it, and leaves nothing behind."""
-    global _read, _written
-    before, _read, _written = (_read, _written), {}, {}
-    try:
-        yield
-    finally:
-        _read, _written = before
-
-
-def _state(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_mtime_ns, status.st_size
-
+one_run = opened_files  # TEMPORARY
 
 # Open the files that users name, and decode text however it was saved.
 
@@ -214,10 +144,12 @@ def tidy(text: str) -> str:
 # Write a file so that it is either complete or untouched.
 
 
-def check_output(path: str | os.PathLike[str], suffixes: Collection[str] = (), renews: str = "") -> Path:
+def check_output(
+    path: str | os.PathLike[str], suffixes: Collection[str] = (), inputs: Iterable[Path] = ()
+) -> Path:
     """Return the path if it can be written, so that a long job does not fail at its end.
 
-    A file that was read cannot, unless it was read as the kind of file that this output `renews`.
+    It cannot if it is one of a result's `inputs`, or a file that the running command has read.
     """
     path = Path(path).expanduser()
     if suffixes and path.suffix.lower() not in suffixes:
@@ -235,7 +167,7 @@ def check_output(path: str | os.PathLike[str], suffixes: Collection[str] = (), r
             raise InputError(f"Cannot write {path}: it is not an ordinary file. Choose another name.")
         if not os.access(path.parent, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
             raise InputError(f"Cannot write {path}: it or its folder is read-only. Choose another place.")
-        if read := replaced_by(path, renews):
+        if read := _replaced_input(path, opened_so_far().union(inputs)):
             which = "it" if read.name == path.name else f"it is {read.name}, which"
             raise InputError(
                 f"Cannot write {path}: {which} was read as an input and would be lost. Choose another name."
@@ -243,10 +175,28 @@ def check_output(path: str | os.PathLike[str], suffixes: Collection[str] = (), r
     return path
 
 
+def _replaced_input(output: Path, inputs: Iterable[Path]) -> Path | None:
+    """Return the input that the output is, under whatever name or link."""
+    if not output.exists():
+        return None
+    real = output.resolve()
+    is_chunk = real.name.replace(".", "").isdigit()  # Zarr reads its chunks late, and on other threads
+    for path in sorted(inputs):
+        try:
+            if path.samefile(output):
+                return path
+        except OSError:  # of an input that lies far from its saved map, only the name is known
+            if path.name == output.name:
+                return path
+        if is_chunk and path.name in ("zarr.json", ".zarray") and path.resolve().parent in real.parents:
+            return real
+    return None
+
+
 @contextmanager
-def atomic_write(path: str | os.PathLike[str], renews: str = "") -> Iterator[BinaryIO]:
+def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Open a draft that takes the file's place when the block ends well, and is removed otherwise."""
-    path = check_output(path, renews=renews)
+    path = check_output(path)
     target = path.resolve()  # a link stays a link
     draft = target.with_name(f".napari-sdd-{secrets.token_hex(6)}.part")
     try:
@@ -258,14 +208,13 @@ def atomic_write(path: str | os.PathLike[str], renews: str = "") -> Iterator[Bin
             with suppress(OSError):  # a new file, or a file system without modes
                 shutil.copymode(target, draft)
             draft.replace(target)
-            written(target)
     finally:
         with suppress(OSError):
             draft.unlink()
 
 
-def write_text(path: str | os.PathLike[str], text: str, renews: str = "") -> None:
-    with atomic_write(path, renews) as file:
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    with atomic_write(path) as file:
         file.write(text.encode(errors="replace"))
 
 

@@ -21,6 +21,7 @@ from napari_sdd.neurites.read import read_circuit, with_tables
 from napari_sdd.neurites.settings import MOST_SYNTHETIC, SubwaySettings
 from napari_sdd.neurites.skeletonise import traced_forest
 from napari_sdd.neurites.synthetic import synthetic_circuit
+from napari_sdd.origins import recorded
 from napari_sdd.quantities import pluralise
 from napari_sdd.result import FigureSettings, Result, TableMakers
 from napari_sdd.scene.marks import FULL_PAGE, Scene
@@ -85,6 +86,7 @@ class Neurites(Result):
         return subway_figure(self.circuit, self.order, self.settings, self.pivot, figure.page)
 
 
+@recorded()
 def read_neurites(
     skeletons: Any = None,
     synapses: Any = None,

@@ -19,6 +19,7 @@ from napari_sdd.io.atlases import as_atlas
 from napari_sdd.io.networks.match_files import read_corrections
 from napari_sdd.io.networks.reading import as_network
 from napari_sdd.io.networks.stacks import read_series
+from napari_sdd.origins import recorded
 from napari_sdd.result import (
     FIGURE_SUFFIXES,
     FigureSettings,
@@ -150,6 +151,7 @@ class SeriesEmbedding(Result):
         return SeriesDrawing(self._grouped, self.picture, self.chosen).scene(figure.page)
 
 
+@recorded()
 def embed(
     network: Any,
     atlas: Any = None,
@@ -202,6 +204,7 @@ def embed(
     return Embedding(geometry, picture, Focus(chosen, edges, summary=summary))
 
 
+@recorded()
 def embed_series(
     networks: Any,
     atlas: Any = None,

@@ -4,8 +4,10 @@ from xml.etree import ElementTree
 import networkx as nx
 import pandas as pd
 import pytest
+from brains import brain_atlas
 from maps import FORMULA, LARGE_ID, MARKUP, tiny_map
 
+from napari_sdd import flatten
 from napari_sdd.feedback import InputWarning
 from napari_sdd.io.networks.reading import as_network
 
@@ -68,3 +70,17 @@ def test_awkward_names_are_text_in_a_maps_svg(tmp_path):
     tiny_map().save(tmp_path / "map.svg")
     labels = ElementTree.parse(tmp_path / "map.svg").find("*[@id='labels']")
     assert ["".join(label.itertext()) for label in labels] == [MARKUP, MARKUP, FORMULA]
+
+
+def test_the_node_table_has_the_measures_that_the_figure_shows():
+    pairs = [(1, 2), (2, 3), (1, 3), (3, 4), (4, 5), (5, 6), (4, 6)]  # two triangles and a bridge
+    graph = nx.Graph((f"L N{first}", f"L N{second}") for first, second in pairs)
+    flat = flatten(brain_atlas(), graph, method="projection")
+    assert not {"community", "betweenness"} & set(flat.node_table())
+    table = flat.restyle(colour_by="community", size_by="Betweenness").node_table().loc[list(graph)]
+    assert {tuple(group.label) for _, group in table.groupby("community")} == {
+        ("N1", "N2", "N3"),
+        ("N4", "N5", "N6"),
+    }
+    expected = pd.Series(nx.betweenness_centrality(graph))
+    assert list(table.betweenness / table.betweenness.max()) == pytest.approx(list(expected / expected.max()))

@@ -16,7 +16,6 @@ from napari_sdd import InputError, read_atlas
 from napari_sdd.atlas.voxels import NotLabels
 from napari_sdd.feedback import listening
 from napari_sdd.io.atlases import as_image
-from napari_sdd.io.files import replaced_by
 
 VOLUME = brain_labels(shape=(20, 26, 12)).astype(np.int32)
 VOLUME[:3, :5] = 77
@@ -274,8 +273,9 @@ def test_nrrd_data_in_several_files(tmp_path, field, names):
         (tmp_path / name).write_bytes(b"a line\nXX" + slab.tobytes("F"))
     header = "NRRD0004\ntype: int\ndimension: 3\nsizes: 20 26 12\nendian: little\nencoding: raw\n"
     (tmp_path / "a.nhdr").write_text(f"{header}line skip: 1\nbyte skip: 2\ndata file: {field}\n", "utf-8")
-    np.testing.assert_array_equal(read_atlas(tmp_path / "a.nhdr", axes="RPI").volume, VOLUME)
-    assert replaced_by(tmp_path / names[-1])
+    atlas = read_atlas(tmp_path / "a.nhdr", axes="RPI")
+    np.testing.assert_array_equal(atlas.volume, VOLUME)
+    assert tmp_path / names[-1] in atlas.source.files
     (tmp_path / names[-1]).unlink()
     with pytest.raises(InputError, match=f"{names[-1]}, is not beside it"):
         read_atlas(tmp_path / "a.nhdr")

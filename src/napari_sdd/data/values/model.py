@@ -36,7 +36,7 @@ from napari_sdd.feedback import (
     format_list,
     note,
 )
-from napari_sdd.origins import Origin, attach_source, notes_of, origin_of
+from napari_sdd.origins import Origin, Sourced, with_source
 from napari_sdd.quantities import pluralise
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ _ATLAS_VOLUME = "atlas-volume"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Values:
+class Values(Sourced):
     """Numbers per region, for one subject or many. Make them with `read_values`."""
 
     name: str
@@ -145,10 +145,10 @@ class Values:
                 raise InputError("To change ", Option(name), f", read {self.name} again.")
         if wanted == self.settings:
             return self
-        origin = origin_of(self)
+        origin = self.source.origin
         options = {**origin.options, **Origin.of("", {}, **settings).options}
         options = {name: value for name, value in options.items() if settings.get(name, value) is not None}
-        return attach_source(replace(self, settings=wanted), replace(origin, options=options), notes_of(self))
+        return with_source(replace(self, settings=wanted), origin=replace(origin, options=options))
 
     @property
     def findings(self) -> list[str]:

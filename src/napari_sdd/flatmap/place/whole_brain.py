@@ -9,8 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from threading import RLock
-from typing import Any, TypeVar
-from weakref import WeakKeyDictionary
+from typing import TypeVar
 
 import numpy as np
 import shapely
@@ -46,7 +45,6 @@ _UNAIDED, _PER_SITE = 2.0, 1.5  # mean cells that a shadow may hold without fill
 _MOST_FILLERS = 2000
 
 Solved = TypeVar("Solved")
-_kept: WeakKeyDictionary[Atlas, dict[tuple[object, ...], Any]] = WeakKeyDictionary()
 _lock = RLock()
 
 
@@ -85,7 +83,7 @@ class WholeBrain:
 def cached_on_atlas(atlas: Atlas, solve: Callable[..., Solved], *arguments: Hashable) -> Solved:
     """Solve once for as long as the atlas lives. A second thread waits for the first one's result."""
     with _lock:
-        kept, key = _kept.setdefault(atlas, {}), (solve, *arguments)
+        kept, key = atlas.solved, (solve, *arguments)
         if key not in kept:
             kept[key] = solve(atlas, *arguments)
         return kept[key]
