@@ -15,7 +15,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 from napari_sdd.feedback import InputError, Option, join_messages
 
@@ -90,7 +90,7 @@ class Setting:
     placeholder: str
     repeated: bool
     needs: tuple[str, ...]
-    group: str  # the name of the class that declares it
+    group: type  # the class that declares it
 
     def checked(self, value: Any) -> Any:
         """Return the value in this field's type, or say what was expected."""
@@ -121,7 +121,12 @@ class Setting:
 
 @dataclass(frozen=True)
 class Settings:
-    """Subclass as a frozen dataclass whose fields are declared with `setting`."""
+    """Subclass as a frozen dataclass whose fields are declared with `setting`.
+
+    `--help` lists a class's own fields under its `heading`, or else under its name.
+    """
+
+    heading: ClassVar[str]
 
     def __post_init__(self) -> None:
         for field in self.describe():
@@ -285,7 +290,5 @@ def _describe(settings: type) -> tuple[Setting, ...]:
             field.metadata, label=field.metadata["label"] or field.name.replace("_", " ").capitalize()
         )
         group = next(each for each in settings.__mro__ if field.name in inspect.get_annotations(each))
-        described.append(
-            Setting(field.name, kind, choices, optional, field.default, **facts, group=group.__name__)
-        )
+        described.append(Setting(field.name, kind, choices, optional, field.default, **facts, group=group))
     return tuple(described)

@@ -11,11 +11,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import napari_sdd as sdd
 from napari_sdd.cli.program import AtlasOptions, Options, argument, command, main_output, write_outputs
 from napari_sdd.cli.terminal import say
-from napari_sdd.data.values.settings import MeasureInputs, PointSettings, ValueInputs, ValueSettings
+from napari_sdd.data.values.settings import (
+    MeasureInputs,
+    PointSettings,
+    TableSettings,
+    ValueInputs,
+    ValueSettings,
+)
 from napari_sdd.feedback import InputError, Option, join_messages, note, progress
 from napari_sdd.flatmap.settings import APPEARANCE, MAP_SUFFIXES, MapSettings, SliceSettings
 from napari_sdd.io.files import TABLE_SUFFIXES, short_name
-from napari_sdd.io.settings import READ_NETWORK, MatchSettings, NetworkSettings, NeuronSettings
+from napari_sdd.io.settings import READ_NETWORK, AtlasSettings, MatchSettings, NetworkSettings, NeuronSettings
 from napari_sdd.result import FIGURE_SUFFIXES, FigureSettings
 from napari_sdd.settings import File, Settings, declared, like, setting
 
@@ -41,11 +47,15 @@ class NetworkInputs(Settings):
 
 @dataclass(frozen=True)
 class TrackInputs(Settings):
+    heading = "Images and points"
+
     track: File = setting(None, "Show the regions that a line through these points passes, in order.")
 
 
 @dataclass(frozen=True)
 class PictureOptions(Settings):
+    heading = "Appearance"
+
     difference: bool = setting(False, "Of two networks, draw the second minus the first, not a panel each.")
     label_table: File = setting(
         None, "A table of your own labels and colours: region, label, colour.", placeholder="TABLE"
@@ -69,16 +79,10 @@ class OutputOptions(Settings):
 
 
 @command(
-    *(
-        OutputOptions,
-        AtlasOptions,
-        NetworkInputs,
-        NetworkSettings,
-        NeuronSettings,
-        ValueInputs,
-        ValueSettings,
-    ),
-    *(MeasureInputs, TrackInputs, PointSettings, MapSettings, PictureOptions, SliceSettings, FigureSettings),
+    OutputOptions,
+    *(AtlasSettings, AtlasOptions, NetworkInputs, NetworkSettings, NeuronSettings),
+    *(ValueInputs, TableSettings, ValueSettings, MeasureInputs, TrackInputs, PointSettings),
+    *(MapSettings, PictureOptions, SliceSettings, FigureSettings),
     repeated=_NETWORK_FILES,
     checked_later=APPEARANCE,  # a saved map brings its own network and values
 )

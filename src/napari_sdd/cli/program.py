@@ -111,7 +111,7 @@ def command(
             function(options, **arguments)
 
         # The fields of a class come before those that it inherits, which are the rarer ones.
-        order = [base.__name__ for each in classes for base in each.__mro__]
+        order = [base for each in classes for base in each.__mro__]
         ordered = sorted(fields.values(), key=lambda field: order.index(field.group))
         parameters = [
             inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context),
@@ -217,13 +217,13 @@ def _parameter(field: Setting, repeated: bool) -> inspect.Parameter:
     if repeated or field.kind is tuple:
         kind, default = list[str], list(default or ()) or None
     placeholder = field.placeholder or "|".join(field.choices) or _PLACEHOLDERS.get(field.kind, "VALUE")
-    words = re.sub("(?<=.)([A-Z])", r" \1", re.sub("(Settings|Inputs|Options)$", "", field.group))
+    title = re.sub("(Settings|Inputs|Options)$", "", field.group.__name__)
     option = typer.Option(
         flag,
         help=f"{field.help} May be repeated." if repeated and "repeat" not in field.help else field.help,
         metavar=None if kind is bool else placeholder,
         show_default=default is not None and default is not False,
-        rich_help_panel=words.capitalize(),
+        rich_help_panel=vars(field.group).get("heading", re.sub("(?<=.)([A-Z])", r" \1", title).capitalize()),
     )
     return inspect.Parameter(
         field.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind | None, option]

@@ -34,6 +34,8 @@ class AtlasSettings(Settings):
 
 @dataclass(frozen=True)
 class MatchSettings(Settings):
+    heading = "Atlas"
+
     matches: File = setting(
         None,
         "Corrections to the matching, in the columns row and region. An edited match report will do.",
@@ -44,6 +46,8 @@ class MatchSettings(Settings):
 
 @dataclass(frozen=True)
 class MatrixSettings(Settings):
+    heading = "Network"
+
     node_names: File = setting(None, "The names of the rows of a matrix that has none.", needs=_MATRIX)
     column_names: File = setting(None, "The names of the columns of a rectangular matrix.", needs=_MATRIX)
     directed: bool | None = setting(
@@ -58,6 +62,8 @@ class NetworkSettings(MatrixSettings):
 
 @dataclass(frozen=True)
 class NeuronSettings(Settings):
+    heading = "Network"
+
     nodes: File = setting(None, "A table that puts neurons into regions.", placeholder="TABLE")
 
 

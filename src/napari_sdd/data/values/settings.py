@@ -19,6 +19,8 @@ _VALUES_OR_EDGES = f"{_VALUES} or features"
 
 @dataclass(frozen=True)
 class SubjectInputs(Settings):
+    heading = "Values"
+
     subjects: File = setting(
         None, "A row per subject, with its group, age and so on.", placeholder="TABLE", needs=_VALUES_OR_EDGES
     )
@@ -26,6 +28,8 @@ class SubjectInputs(Settings):
 
 @dataclass(frozen=True)
 class ValueInputs(SubjectInputs):
+    heading = "Values"
+
     values: File = setting(
         None,
         "Numbers per region. Several files may be one per animal or per side.",
@@ -37,6 +41,8 @@ class ValueInputs(SubjectInputs):
 @dataclass(frozen=True)
 class TableSettings(Settings):
     """How numbers per region are read and reduced, whether for a map or for a test."""
+
+    heading = "Values"
 
     value: tuple[str, ...] = setting(
         (),
@@ -115,6 +121,8 @@ class TableSettings(Settings):
 
 @dataclass(frozen=True)
 class ValueSettings(TableSettings):
+    heading = "Values"
+
     by: str | None = setting(
         None,
         "A panel for each group or subject in this column, with its mean.",
@@ -146,6 +154,8 @@ class ValueSettings(TableSettings):
 
 @dataclass(frozen=True)
 class MeasureInputs(Settings):
+    heading = "Images and points"
+
     image: File = setting(
         None,
         "An image, whose mean or sum per region is taken. Several are one per subject.",
@@ -162,6 +172,8 @@ class MeasureInputs(Settings):
 @dataclass(frozen=True)
 class PointSettings(Settings):
     """What a user says about a file of points, where the file itself does not."""
+
+    heading = "Images and points"
 
     point_columns: tuple[str, ...] = setting(
         (),
