@@ -12,7 +12,7 @@ import shapely
 
 from napari_sdd.feedback import Option, note
 from napari_sdd.scene.colours import FAINT_INK, INK
-from napari_sdd.scene.legend import Block, Column, Section, drawn_legend, legend_columns
+from napari_sdd.scene.legend import Block, Column, Section, columns_width, drawn_legend, legend_columns
 from napari_sdd.scene.marks import FULL_PAGE, FULL_SIDE, POINTS_PER_MM, SMALLEST, Bounds, Page, Scene, texts
 from napari_sdd.scene.panels import moved, overlaid
 from napari_sdd.scene.text import shortened, wrapped
@@ -133,7 +133,9 @@ def page_with_legend(
     least = bare = page.point(frame(1e-9))
     for _ in range(12):
         least = min(page.point(frame(least)), 2 * bare)
-    for point in (least * _SHRINKS).tolist() if blocks else ():
+    if not blocks:
+        return page.point(frame(least)), Scene((), frame(least))
+    for point in (least * _SHRINKS).tolist():
         bounds, key = frame(point), None
         for shape in covered:
             key = _legend_that_fits(bounds, blocks, page, point, shape(point))
@@ -141,8 +143,6 @@ def page_with_legend(
                 break
         if key:
             return point, _filling(key, page, point)
-    if not blocks:
-        return page.point(frame(least)), Scene((), frame(least))
     longest = max(blocks, key=lambda block: len(block.entries) if isinstance(block, Section) else 0)
     note(
         f"The legend has no room for {longest.title or 'all its parts'}. A greater ",
@@ -174,31 +174,22 @@ def _legend_that_fits(
     cornered, rest = _in_corners(blocks, bounds, size, covered) if covered else ([], list(blocks))
     below = legend_columns(rest, size, widest=width - 1)
     beside = legend_columns(rest, size, tallest=height - 1)
-    options = [
-        (below, complex((left + right - size * _span(below)) / 2, bottom + 0.3 * size)),
-        (
-            beside,
-            complex(right + size / 2, (top + bottom - size * max([0, *(c.height for c in beside)])) / 2),
-        ),
-    ]
-    for columns, start in options[_span(below) > width - 1 :][:: 1 if width > 24 or page.width else -1]:
+    # Points are complex numbers here: each option has its columns and its top left corner.
+    under = below, complex((left + right - size * columns_width(below)) / 2, bottom + 0.3 * size)
+    tallest = max([0, *(column.height for column in beside)])
+    options = [(beside, complex(right + size / 2, (top + bottom - size * tallest) / 2))]
+    if columns_width(below) <= width - 1:
+        options.insert(0 if width > 24 or page.width else 1, under)
+    for columns, start in options:
         starts = start + size * np.cumsum([0, *(column.width + Column.GAP for column in columns)])
-        far = (
-            start.real + size * (_span(columns) + 0.5),
-            start.imag + size * max([0, *(c.height + 0.4 for c in columns)]),
+        far = start + size * complex(
+            columns_width(columns) + 0.5, max([0, *(each.height + 0.4 for each in columns)])
         )
-        whole = (
-            (min(left, start.real - size / 2), top, max(right, far[0]), max(bottom, far[1]))
-            if columns
-            else bounds
-        )
+        grown = min(left, start.real - size / 2), top, max(right, far.real), max(bottom, far.imag)
+        whole = grown if columns else bounds
         if page.point(whole) <= point * (1 + 1e-9):
             return Scene(drawn_legend([*cornered, *zip(starts.tolist(), columns, strict=False)], size), whole)
     return None
-
-
-def _span(columns: Sequence[Column]) -> float:
-    return sum(column.width + Column.GAP for column in columns) - Column.GAP
 
 
 def _in_corners(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import compress, pairwise
+from itertools import compress, pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +22,6 @@ from napari_sdd.scene.text import (
     box_bounds,
     boxes_at,
     clear_of_earlier,
-    corners,
     disc_boxes,
     half_size,
     mark_boxes,
@@ -38,9 +37,9 @@ _SMALLER, _EXTRA_LINE, _HYPHEN, _TURNED = 3.0, 0.3, 1.5, 1.1
 _SPILL, _TIGHT = 5.0, 0.5  # for a text that lies wholly outside its area, and for one without a margin
 # Points that stand for a box, in half-sizes: its middle, its letters, and a margin round it.
 _MIDDLE = [-0.3j, -0.1 + 0.3j, 0.1 + 0.3j]
-_INK = [x + y for x in (-0.93, -0.5, 0, 0.5, 0.93) for y in (-0.72j, 0.72j)]
-_PROBES = np.array([*_MIDDLE, *_INK, -1.2, 1.2, -1 - 1.4j, -1 + 1.4j, 1 - 1.4j, 1 + 1.4j], np.complex64)
-LETTERS = slice(len(_MIDDLE) + len(_INK))  # the probes without the margin
+_GLYPHS = [x + y for x in (-0.93, -0.5, 0, 0.5, 0.93) for y in (-0.72j, 0.72j)]
+_PROBES = np.array([*_MIDDLE, *_GLYPHS, -1.2, 1.2, -1 - 1.4j, -1 + 1.4j, 1 - 1.4j, 1 + 1.4j], np.complex64)
+LETTERS = slice(len(_MIDDLE) + len(_GLYPHS))  # the probes without the margin
 
 
 class RegionRaster:
@@ -71,10 +70,8 @@ class RegionRaster:
     def at(self, points: np.ndarray) -> np.ndarray:
         rows, columns = self._owners.shape
         scaled = (points - self._origin) * float(self._scale)
-        down, across = (
-            scaled.imag.astype(np.int32).clip(0, rows - 1),
-            scaled.real.astype(np.int32).clip(0, columns - 1),
-        )
+        down = scaled.imag.astype(np.int32).clip(0, rows - 1)
+        across = scaled.real.astype(np.int32).clip(0, columns - 1)
         return self._owners.take(down * columns + across)
 
     def under(self, boxes: np.ndarray) -> np.ndarray:
@@ -92,15 +89,23 @@ class TextLayout(NamedTuple):
     cost: float
 
 
+class PlacedLabel(NamedTuple):
+    box: np.ndarray
+    way: TextLayout
+
+
 class Candidates(NamedTuple):
     """The places where one text could stand, best first."""
 
     boxes: np.ndarray
     costs: np.ndarray
-    ways: np.ndarray  # of Way
+    ways: np.ndarray  # of TextLayout
 
     def where(self, chosen: np.ndarray) -> Candidates:
         return Candidates(self.boxes[chosen], self.costs[chosen], self.ways[chosen])
+
+    def label(self, choice: int) -> PlacedLabel:
+        return PlacedLabel(self.boxes[choice], self.ways[choice])
 
     def mirrored(self) -> Candidates:
         return self._replace(boxes=mirrored(self.boxes))
@@ -108,20 +113,12 @@ class Candidates(NamedTuple):
 
 def ways_to_set(text: str, sizes: Sequence[float], turns: Sequence[complex] = ()) -> list[TextLayout]:
     """Return the plainest way first: on one level line, at the first size."""
-    return [
-        TextLayout(
-            lines,
-            size,
-            along,
-            _SMALLER * math.log(sizes[0] / size)
-            + _EXTRA_LINE * lines.count("\n")
-            + _HYPHEN * hyphens
-            + turned,
-        )
-        for size in sizes
-        for lines, hyphens in wrappings(text)
-        for along, turned in [(1 + 0j, 0.0), *((turn, _TURNED + 0.3 * abs(turn.imag)) for turn in turns)]
-    ]
+    directions = [(1 + 0j, 0.0), *((turn, _TURNED + 0.3 * abs(turn.imag)) for turn in turns)]
+    ways = []
+    for size, (lines, hyphens) in product(sizes, wrappings(text)):
+        cost = _SMALLER * math.log(sizes[0] / size) + _EXTRA_LINE * lines.count("\n") + _HYPHEN * hyphens
+        ways += [TextLayout(lines, size, along, cost + turned) for along, turned in directions]
+    return ways
 
 
 def long_axes(shapes: Sequence[shapely.Geometry]) -> np.ndarray:
@@ -164,15 +161,15 @@ class CandidateSearch:
 
 def spill_costs(at_home: np.ndarray, most: float) -> np.ndarray:
     """Price boxes by which of their probes lie in their own area. At `most` this share of a text may not."""
-    middle, ink, margin = np.split(~at_home, np.cumsum([len(_MIDDLE), len(_INK)]), axis=-1)
-    spilt, tight = ink.sum(axis=-1) / len(_INK), margin.sum(axis=-1) / margin.shape[-1]
+    middle, letters, margin = np.split(~at_home, np.cumsum([len(_MIDDLE), len(_GLYPHS)]), axis=-1)
+    spilt, tight = letters.sum(axis=-1) / len(_GLYPHS), margin.sum(axis=-1) / margin.shape[-1]
     return np.where(~middle.any(axis=-1) & (spilt <= most), _SPILL * spilt + _TIGHT * tight, np.inf)
 
 
 def spread_spots(
     ground: RegionRaster,
     areas: Sequence[Sequence[int]],
-    trial: CandidateSearch,
+    search: CandidateSearch,
     most_spilt: float,
     tries: int = 60,
 ) -> list[Candidates]:
@@ -188,19 +185,14 @@ def spread_spots(
         own = points[inside] if inside.any() else points[:1]
         places[item] = np.resize(np.append(own.mean(), own), tries)
         nearness[item] = abs(places[item] - own.mean()) / math.sqrt(ground.areas[members].sum() or 1)
-    boxes = trial.boxes(places[trial.item])
-    costs = spill_costs(at_home[trial.item[:, None, None], ground.under(boxes)], most_spilt)
-    return trial.ranked(boxes, costs + nearness[trial.item])
+    boxes = search.boxes(places[search.item])
+    costs = spill_costs(at_home[search.item[:, None, None], ground.under(boxes)], most_spilt)
+    return search.ranked(boxes, costs + nearness[search.item])
 
 
 # Set labels in areas or beside points, so that none overlaps another.
 
 _MOST_ASKED = 5  # labels that are asked to move for one other
-
-
-class PlacedLabel(NamedTuple):
-    box: np.ndarray
-    way: TextLayout
 
 
 class Placer:
@@ -243,7 +235,7 @@ class Placer:
             self.taken.move(number, spots.boxes[choice])
             if self.place(other, its_spots):
                 self._movable[number] = key, spots
-                self.placed[key] = PlacedLabel(spots.boxes[choice], spots.ways[choice])
+                self.placed[key] = spots.label(choice)
                 return True
             self.taken.move(number, self.placed[other].box)
             asked.add(number)
@@ -252,7 +244,7 @@ class Placer:
         return False
 
     def _settle(self, key: Hashable, spots: Candidates, choice: int, movable: bool) -> None:
-        self.placed[key] = PlacedLabel(spots.boxes[choice], spots.ways[choice])
+        self.placed[key] = spots.label(choice)
         number = self.taken.add(spots.boxes[choice])
         if movable:
             self._movable[number] = key, spots
@@ -266,17 +258,17 @@ def placed_texts(name: str, placed: Iterable[PlacedLabel], colour: np.ndarray, *
 
 
 def within_bounds(boxes: np.ndarray, bounds: Bounds) -> np.ndarray:
-    points = as_pairs(corners(boxes))
-    return np.asarray(((points >= bounds[:2]) & (points <= bounds[2:])).all(axis=(-1, -2)))
+    sides = box_bounds(boxes)
+    return (sides[..., :2] >= bounds[:2]).all(axis=-1) & (sides[..., 2:] <= bounds[2:]).all(axis=-1)
 
 
-def round_about(trial: CandidateSearch, centres: np.ndarray, gaps: np.ndarray, ways: int = 16) -> np.ndarray:
+def round_about(search: CandidateSearch, centres: np.ndarray, gaps: np.ndarray, ways: int = 16) -> np.ndarray:
     """Return boxes on all sides of each text's centre, at each of its gaps, clockwise from the right."""
     headings = np.exp(2j * np.pi * np.arange(ways) / ways)
     square = headings / np.maximum(abs(headings.real), abs(headings.imag))
-    clear = trial.half.real * square.real + 1j * trial.half.imag * square.imag
-    offsets = clear[:, None] + gaps[trial.item, :, None] * square
-    return trial.boxes(centres[trial.item, None] + offsets.reshape(len(clear), -1))
+    clear = search.half.real * square.real + 1j * search.half.imag * square.imag
+    offsets = clear[:, None] + gaps[search.item, :, None] * square
+    return search.boxes(centres[search.item, None] + offsets.reshape(len(clear), -1))
 
 
 def label_points(
@@ -302,10 +294,10 @@ def label_points(
     discs = OccupiedBoxes(disc_boxes(as_complex(dots[0]), dots[1]) if dots else disc_boxes(places, radii))
     placer = Placer(mark_boxes(avoid))
     if len(places):
-        trial = CandidateSearch([[TextLayout(text, size, 1, 0.0)] for text in strings])
-        boxes = round_about(trial, places, radii[:, None] + 0.05 * size, 8)
+        search = CandidateSearch([[TextLayout(text, size, 1, 0.0)] for text in strings])
+        boxes = round_about(search, places, radii[:, None] + 0.05 * size, 8)
         costs = np.where(within_bounds(boxes, within) if within else True, [0, 5, 3, 7, 1, 6, 2, 4], np.inf)
-        for item, spots in enumerate(trial.ranked(boxes, np.broadcast_to(costs, boxes.shape[:2]))):
+        for item, spots in enumerate(search.ranked(boxes, np.broadcast_to(costs, boxes.shape[:2]))):
             if len(spots.boxes):
                 covered = discs.hits(spots.boxes)[1].sum(axis=1)
                 placer.place(
@@ -334,7 +326,8 @@ def label_areas(
         ]
         found = spread_spots(ground, [[item] for item in range(len(shapes))], CandidateSearch(ways), 0.4)
         for item in np.argsort(-ground.areas, kind="stable").tolist():
-            _ = placer.place(item, found[item]) or placer.squeeze(item, found[item])
+            if not placer.place(item, found[item]):
+                placer.squeeze(item, found[item])
     items = sorted(placer.placed)
     under = solid(WHITE, len(items)) if fills is None else fills[items]
     keys = [keys[item] for item in items] if len(keys) else []
@@ -360,7 +353,7 @@ def legible(scene: Scene, page: Page) -> Scene:
     if not len(strings):
         return scene
     kept = np.array([not text.strip() for text in strings])
-    kept[~kept] = clear_of_earlier(np.vstack([_ink(mark) for mark in texts])[~kept])
+    kept[~kept] = clear_of_earlier(np.vstack([_letter_boxes(mark) for mark in texts])[~kept])
     if not kept.all():
         lost = dict.fromkeys(" ".join(text.split()) for text in strings[~kept])
         note(
@@ -377,7 +370,7 @@ def legible(scene: Scene, page: Page) -> Scene:
     return replace(scene, marks=tuple(marks))
 
 
-def _ink(mark: Texts) -> np.ndarray:
+def _letter_boxes(mark: Texts) -> np.ndarray:
     centres, along, half = text_boxes(mark).T
     return boxes_at(centres, along, half - _MARGIN * mark.sizes)
 
@@ -387,6 +380,6 @@ def _enlarged(mark: Texts, least: float, bounds: Bounds) -> Texts:
     if not (mark.sizes < 0.9995 * least).any():
         return mark
     mark = replace(mark, sizes=np.maximum(mark.sizes, least))
-    low, high = np.hsplit(box_bounds(_ink(mark)), 2)
+    low, high = np.hsplit(box_bounds(_letter_boxes(mark)), 2)
     inwards = (bounds[:2] - low).clip(min=0) + (bounds[2:] - high).clip(max=0)
     return replace(mark, positions=mark.positions + inwards)

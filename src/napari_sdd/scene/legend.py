@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import ClassVar, Literal, cast, get_args
+from typing import ClassVar, Literal, cast
 
 import numpy as np
 
-from napari_sdd.scene.colours import CLEAR, FAINT_INK, INK, mix, ramp, rgba, solid
+from napari_sdd.scene.colours import CLEAR, FAINT_INK, INK, mix, ramp, rgba
 from napari_sdd.scene.marks import (
     LINE_HEIGHT,
     Bounds,
@@ -22,16 +22,18 @@ from napari_sdd.scene.marks import (
     Polygons,
     Scene,
     Symbol,
+    areas,
+    box,
     filled_marks,
     strokes,
     texts,
 )
 from napari_sdd.scene.panels import moved_mark
-from napari_sdd.scene.text import as_pairs, text_width, wrapped
+from napari_sdd.scene.text import text_width, wrapped
 
 # What a legend holds, and how each item is drawn. Lengths are in ems.
 
-GLYPH = 2.0
+_GLYPH = 2.0
 _STEPS = 96
 
 
@@ -61,7 +63,7 @@ class ColourBar:
 Block = Section | ColourBar
 
 
-def tick_places(bar: ColourBar) -> list[tuple[float, str]]:
+def _tick_places(bar: ColourBar) -> list[tuple[float, str]]:
     """Centre each tick's text on its place, but keep it under the bar. Leave out some if they crowd."""
     spans = [
         (min(max(share * bar.length - width / 2, 0), bar.length - width), width, text)
@@ -78,83 +80,70 @@ def tick_places(bar: ColourBar) -> list[tuple[float, str]]:
     return [(start, text) for start, _, text in next(clear, spans[-1:])]
 
 
-def _box(left: float, right: float, y: float) -> np.ndarray:
-    return np.array([(left, y - 0.5), (right, y - 0.5), (right, y + 0.5), (left, y + 0.5)])
-
-
-def bar_marks(bars: list[tuple[float, float, ColourBar]]) -> list[Mark]:
-    shares = np.linspace(0, 1, _STEPS)
-    # Each step runs to the bar's end, under the later ones, so that no seam shows.
-    rings = [
-        _box(x + bar.length * step / _STEPS, x + bar.length, y)
-        for x, y, bar in bars
-        for step in range(_STEPS)
-    ]
-    fill = np.vstack([np.empty((0, 4)), *(ramp(shares, bar.stops) for _, _, bar in bars)])
-    lines = [_box(x, x + bar.length, y)[[0, 1, 2, 3, 0]] for x, y, bar in bars]
-    lines += [
-        np.array([(x + share * bar.length, y + 0.5), (x + share * bar.length, y + 0.75)])
-        for x, y, bar in bars
-        for share, _ in bar.ticks
-    ]
+def _bar_marks(bars: list[tuple[float, float, ColourBar]]) -> list[Mark]:
+    steps, fills, frames, ticks = [], [np.empty((0, 4))], [], []
+    for x, y, bar in bars:
+        # Each step runs to the bar's end, under the later ones, so that no seam shows.
+        steps += [
+            box(x + bar.length * step / _STEPS, y - 0.5, x + bar.length, y + 0.5) for step in range(_STEPS)
+        ]
+        fills.append(ramp(np.linspace(0, 1, _STEPS), bar.stops))
+        frames.append(box(x, y - 0.5, x + bar.length, y + 0.5)[[0, 1, 2, 3, 0]])
+        ticks += [[(x + share * bar.length, y + down) for down in (0.5, 0.75)] for share, _ in bar.ticks]
     return [
-        Polygons("legend colour bar", rings, fill, solid(CLEAR, len(rings))),
-        Paths("legend ticks", lines, solid(FAINT_INK, len(lines)), np.full(len(lines), 0.06)),
+        areas("legend colour bar", steps, np.vstack(fills)),
+        strokes("legend ticks", [*frames, *ticks], FAINT_INK, 0.06),
     ]
 
 
-def glyph_marks(glyphs: list[tuple[float, float, Entry]], size: float) -> list[Mark]:
-    def pick(wanted: Callable[[Entry], bool], usual: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        chosen = [item for item in glyphs if wanted(item[2])]
-        places = np.array([item[:2] for item in chosen]).reshape(-1, 2)
-        colours = np.array([item[2].colour for item in chosen]).reshape(-1, 4)
-        return places, colours, np.array([usual if e.size is None else e.size / size for *_, e in chosen])
+def _glyph_marks(glyphs: list[tuple[float, float, Entry]], size: float) -> list[Mark]:
+    stripes, shades, hatches, symbols, half = [], [], [], [], _GLYPH / 2
+    lines: dict[tuple[bool, Head | None], list[tuple[float, float, Entry]]] = {}
+    for x, y, entry in glyphs:
+        if entry.glyph in ("patch", "hatched"):
+            own = np.atleast_2d(entry.colour)
+            stripes += [
+                box(x + _GLYPH * (row / len(own) - 0.5), y - 0.5, x + half, y + 0.5)
+                for row in range(len(own))
+            ]
+            shades += list(own)
+        elif entry.glyph in ("line", "arrow", "dashes"):
+            head = "arrow" if entry.glyph == "arrow" else entry.head
+            lines.setdefault((entry.glyph == "dashes", head), []).append((x, y, entry))
+        elif entry.glyph != "none":
+            symbols.append((x, y, entry))
+        if entry.glyph == "hatched":
+            hatches += [[(at, y + 0.5), (at + 0.6, y - 0.5)] for at in x + np.linspace(-half, half - 0.6, 4)]
 
-    stripes = [
-        (_box(x + GLYPH * (row / len(shades) - 0.5), x + GLYPH / 2, y), shade)
-        for x, y, entry in glyphs
-        if entry.glyph in ("patch", "hatched")
-        for shades in [np.atleast_2d(entry.colour)]
-        for row, shade in enumerate(shades)
-    ]
-    fill = np.array([shade for _, shade in stripes]).reshape(-1, 4)
-    slants = [(start + 0.5j, start + 0.6 - 0.5j) for start in np.linspace(-GLYPH / 2, GLYPH / 2 - 0.6, 4)]
-    hatches = [
-        as_pairs(complex(x, y) + np.array(slant))
-        for x, y, e in glyphs
-        if e.glyph == "hatched"
-        for slant in slants
-    ]
+    def arrays(chosen: list[tuple[float, float, Entry]], usual: float) -> tuple[np.ndarray, ...]:
+        """Return the entries' places, colours and sizes."""
+        sizes = [usual if entry.size is None else entry.size / size for *_, entry in chosen]
+        colours = np.reshape([entry.colour for *_, entry in chosen], (-1, 4))
+        return np.reshape([item[:2] for item in chosen], (-1, 2)), colours, np.array(sizes)
+
+    fill = np.reshape(shades, (-1, 4))
     marks: list[Mark] = [
-        Polygons("legend patches", [box for box, _ in stripes], fill, mix(fill, INK, 0.3), 0.04),
+        Polygons("legend patches", stripes, fill, mix(fill, INK, 0.3), 0.04),
         strokes("legend hatching", hatches, FAINT_INK, 0.06),
     ]
-    for kind in dict.fromkeys(filter(None, (_line_kind(entry) for *_, entry in glyphs))):
-        dashed, head = kind
-        places, colours, widths = pick(lambda entry: _line_kind(entry) == kind, 0.14)  # noqa: B023
-        lines = [place + np.array([(-GLYPH / 2, 0), (GLYPH / 2, 0)]) for place in places]
-        name = f"legend {'dashes' if dashed else 'lines'}" + f" with {head}s" * bool(head)
+    for (dashed, head), chosen in lines.items():
+        places, colours, widths = arrays(chosen, 0.14)
+        name = ("legend dashes" if dashed else "legend lines") + (f" with {head}s" if head else "")
+        paths = list(places[:, None] + [(-half, 0), (half, 0)])
         marks.append(
-            Paths(name, lines, colours, widths, 0.4 * dashed, 0.7 * bool(head), head=head or "arrow")
+            Paths(
+                name, paths, colours, widths, 0.4 if dashed else 0, 0.7 if head else 0, head=head or "arrow"
+            )
         )
-    symbols = [cast(Symbol, entry.glyph) for *_, entry in glyphs if entry.glyph in get_args(Symbol)]
-    places, colours, radii = pick(lambda entry: entry.glyph in symbols, 0.45)
-    return [*marks, Discs("legend symbols", places, radii, colours, mix(colours, INK, 0.55), 0.06, symbols)]
-
-
-def _line_kind(entry: Entry) -> tuple[bool, Head | None] | None:
-    """Return whether an entry's line is dashed, and its head."""
-    if entry.glyph not in ("line", "arrow", "dashes"):
-        return None
-    return entry.glyph == "dashes", "arrow" if entry.glyph == "arrow" else entry.head
+    places, colours, radii = arrays(symbols, 0.45)
+    shapes = [cast(Symbol, entry.glyph) for *_, entry in symbols]
+    return [*marks, Discs("legend symbols", places, radii, colours, mix(colours, INK, 0.55), 0.06, shapes)]
 
 
 # Legends and colour bars, laid out in columns. Lengths are in ems.
 
-__all__ = ["Block", "ColourBar", "Column", "Entry", "Section", "legend_scene"]
-
 _ROW = 1.35
-_INDENT = GLYPH + 0.6
+_INDENT = _GLYPH + 0.6
 _WIDEST_TEXT = 19.0
 _MOST_ENTRIES = 40
 
@@ -201,11 +190,15 @@ class Column:
         bounds, y = [], 0.0
         for item, height in self.rows:
             if isinstance(item, Entry):
-                width = self.indent * (item.glyph != "none") + text_width(item.text)
+                width = (0 if item.glyph == "none" else self.indent) + text_width(item.text)
             else:
                 width = item.length if isinstance(item, ColourBar) else text_width(item or "", bold=True)
             bounds.append((0, y, width, y := y + height))
         return np.reshape(bounds, (-1, 4))
+
+
+def columns_width(columns: Sequence[Column]) -> float:
+    return sum(column.width + Column.GAP for column in columns) - Column.GAP
 
 
 def legend_columns(
@@ -214,7 +207,7 @@ def legend_columns(
     """Fill columns of the given height, or as much taller as it takes to stay within the width."""
     whole = [Column.of(block, size, max(4, min(_WIDEST_TEXT, widest - _INDENT))) for block in blocks]
     columns = _flow(whole, tallest)
-    while len(columns) > 1 and sum(column.width + Column.GAP for column in columns) - Column.GAP > widest:
+    while len(columns) > 1 and columns_width(columns) > widest:
         tallest += _ROW
         columns = _flow(whole, tallest)
     return columns
@@ -251,14 +244,14 @@ def drawn_legend(columns: Sequence[tuple[complex, Column]], size: float) -> tupl
                 titles.append((x, y + height / 2, item))
             elif isinstance(item, ColourBar):
                 bars.append((x, y + _ROW / 2, item))
-                entries += [(x + start, y + 1.5 * _ROW, text) for start, text in tick_places(item)]
+                entries += [(x + start, y + 1.5 * _ROW, text) for start, text in _tick_places(item)]
             elif item:
                 glyphs.append((x + (column.indent - 0.6) / 2, y + height / 2, item))
                 entries.append((x if item.glyph == "none" else x + column.indent, y + height / 2, item.text))
             y += height
     marks = [
-        *bar_marks(bars),
-        *glyph_marks(glyphs, size),
+        *_bar_marks(bars),
+        *_glyph_marks(glyphs, size),
         texts("legend text", entries, 1.0, anchor="start"),
         texts("legend titles", titles, 1.0, anchor="start", bold=True),
     ]

@@ -110,7 +110,7 @@ class AreaName(NamedTuple):
     is_context: bool
 
 
-def area_names(layout: Layout, ground: RegionRaster) -> list[AreaName]:
+def _area_names(layout: Layout, ground: RegionRaster) -> list[AreaName]:
     """Return what could be named on each side, the largest first."""
     titles = group_titles(layout)
     members: dict[tuple[str, str, Side | None], list[int]] = defaultdict(list)
@@ -126,11 +126,8 @@ def area_names(layout: Layout, ground: RegionRaster) -> list[AreaName]:
         elif place.is_region:
             members[titles[node.group], node.group, side].append(number)
         elif place.whole is not None:
-            acronym, title = (
-                split_side(text)[1]
-                for text in (layout.regions[place.whole].acronym, layout.regions[place.whole].name)
-            )
-            members[capitalised(title), acronym, side].append(number)
+            whole = layout.regions[place.whole]
+            members[capitalised(split_side(whole.name)[1]), split_side(whole.acronym)[1], side].append(number)
         elif node.shadow:
             members[split_side(node.name)[1], node.label, side].append(number)
     divided = {
@@ -159,25 +156,24 @@ def place_area_names(
     lines: list[np.ndarray],
 ) -> list[tuple[AreaName, PlacedLabel]]:
     """Put each name in a gap between the labels, or outside along the rim. It shuns `lines`."""
-    names, rim = area_names(layout, ground), _Rim(layout, ground, point)
+    names, rim = _area_names(layout, ground), _Rim(layout, ground, point)
     crossing = shapely.STRtree([shapely.linestrings(line) for line in lines])
     placed: dict[int, tuple[AreaName, PlacedLabel]] = {}
     first: dict[str, tuple[AreaName, PlacedLabel]] = {}
     # The second round mirrors the names that found room only on the later side.
-    for search, (number, name) in product((True, False), enumerate(names)):
+    for may_search, (number, name) in product((True, False), enumerate(names)):
         if number in placed:
             continue
         choice = _first_clear(_image(first.get(name.title), name, ground), taken, crossing)
-        if choice is None and search and (ways := _ways(name, sizes)):
-            trial = CandidateSearch([ways], bold=not name.is_context)
-            spots = spread_spots(
-                ground, [name.cells], trial, *((0.0, 60) if name.is_context else (0.1, 200))
-            )[0]
+        if choice is None and may_search and (ways := _ways(name, sizes)):
+            search = CandidateSearch([ways], bold=not name.is_context)
+            most_spilt, tries = (0.0, 60) if name.is_context else (0.1, 200)
+            [spots] = spread_spots(ground, [name.cells], search, most_spilt, tries)
             if not name.is_context:  # within one cell, it would read as that cell's name
                 under = ground.under(spots.boxes)
-                spots = _merged(
-                    spots.where((under == under[:, :1]).mean(axis=1) < 0.75), rim.spots(name, ways)
-                )
+                inside = spots.where((under == under[:, :1]).mean(axis=1) < 0.75)
+                spots = Candidates(*map(np.concatenate, zip(inside, rim.spots(name, ways), strict=True)))
+                spots = spots.where(np.argsort(spots.costs, kind="stable"))
             choice = _first_clear(spots, taken, crossing)
         if choice:
             taken.add(choice.box)
@@ -204,11 +200,6 @@ def _image(
     return Candidates(mirrored(twin[1].box[None]), np.zeros(1), np.fromiter([twin[1].way], object))
 
 
-def _merged(*options: Candidates) -> Candidates:
-    merged = Candidates(*map(np.concatenate, zip(*options, strict=True)))
-    return merged.where(np.argsort(merged.costs, kind="stable"))
-
-
 def _first_clear(
     spots: Candidates | None, taken: OccupiedBoxes, lines: shapely.STRtree
 ) -> PlacedLabel | None:
@@ -221,32 +212,23 @@ def _first_clear(
     costs = free.costs + np.where(
         (hidden > 0) & (len(lines.geometries) <= _FEW_LINES), np.inf, _HIDING * hidden
     )
-    return (
-        PlacedLabel(free.boxes[costs.argmin()], free.ways[costs.argmin()])
-        if np.isfinite(costs).any()
-        else None
-    )
+    return free.label(int(costs.argmin())) if np.isfinite(costs).any() else None
 
 
 class _Rim:
     """Even steps along the outline, each with the way along it, the way out, and the cell within."""
 
     def __init__(self, layout: Layout, ground: RegionRaster, point: float) -> None:
-        self._bounds, self._outline = (
-            map_bounds(layout),
-            outline_shape(layout).buffer(0.7 * point, quad_segs=2),
-        )
+        self._bounds = map_bounds(layout)
+        self._outline = outline_shape(layout).buffer(0.7 * point, quad_segs=2)
         shapely.prepare(self._outline)
         points, along = [], []
         for ring in map(shapely.LinearRing, layout.outline):
             step = max(_RIM_STEP * point, ring.length / 400)
-            own = as_complex(
-                shapely.get_coordinates(shapely.line_interpolate_point(ring, np.arange(0, ring.length, step)))
-            )
-            points.append(own)
-            along.append(
-                np.exp(1j * np.angle(np.roll(own, -3) - np.roll(own, 3))) * (1 if ring.is_ccw else -1)
-            )
+            steps = shapely.line_interpolate_point(ring, np.arange(0, ring.length, step))
+            points.append(as_complex(shapely.get_coordinates(steps)))
+            tangents = np.exp(1j * np.angle(np.roll(points[-1], -3) - np.roll(points[-1], 3)))
+            along.append(tangents if ring.is_ccw else -tangents)
         self._points, ahead = np.concatenate(points), np.concatenate(along)
         self._out, self._along = -1j * ahead, np.where(ahead.real < 0, -ahead, ahead)
         self._cells = ground.at(self._points - 2 * point * self._out)
@@ -254,14 +236,15 @@ class _Rim:
     def spots(self, name: AreaName, ways: list[TextLayout]) -> Candidates:
         """A name must lie along its own division for all its length."""
         own = np.isin(self._cells, name.cells)
-        trial = CandidateSearch([[way for way in ways if "\n" not in way.text]], bold=True)
+        search = CandidateSearch([[way for way in ways if "\n" not in way.text]], bold=True)
         points, others = self._points[own], self._points[~own]
         run = abs(points[:, None] - others).min(axis=1, initial=1e6)
         boxes = np.concatenate(
-            [trial.boxes(points + self._out[own] * gap * trial.half.imag) for gap in (1.45, 1.9, 2.5)], axis=1
+            [search.boxes(points + self._out[own] * gap * search.half.imag) for gap in (1.45, 1.9, 2.5)],
+            axis=1,
         )
         boxes[..., 1], run = np.tile(self._along[own], 3), np.tile(run, 3)
-        fits = within_bounds(boxes, self._bounds) & (run > 0.7 * trial.half.real)
+        fits = within_bounds(boxes, self._bounds) & (run > 0.7 * search.half.real)
         fits[fits] = ~shapely.intersects(self._outline, box_shapes(boxes[fits]))
         costs = _ON_THE_RIM + 0.3 * (1 - run / run.max(initial=1e-9)) + np.repeat([0, 0.1, 0.3], own.sum())
-        return trial.ranked(boxes, np.where(fits, costs, np.inf))[0]
+        return search.ranked(boxes, np.where(fits, costs, np.inf))[0]

@@ -1,4 +1,9 @@
-"""Give as many nodes as possible a label, without shrinking any below a legible size."""
+"""Give as many nodes as possible a label, without shrinking any below what can be printed.
+
+Each pair of homologues first gets one label, on either side, so that a crowded map names twice as many.
+What is left gets a leader, or the name of the region that holds it. Second labels come last, as mirror
+images where there is room.
+"""
 
 from __future__ import annotations
 
@@ -41,7 +46,7 @@ from napari_sdd.scene.text import (
 
 # Where each node's label could stand: on its cell, clear of its dot, or else at the end of a leader.
 
-HEADINGS = 16
+_HEADINGS = 16
 _BELOW = 0.1  # ems more between a dot and its label, for descenders and the halo
 _ON_EDGES, _OVER_MIDLINE, _OVER_THE_RIM = 0.9, 2.0, 0.7
 # Without a dot, in widths of the cell; with one, in the distances at which a label just clears it.
@@ -56,6 +61,10 @@ _BY_A_DOT = np.array(
 _LEADERS = np.array([0.25, 0.9, 1.6, 2.4])  # ems from a dot to its label; a longer leader is hard to follow
 
 
+def _heading(direction: np.ndarray) -> np.ndarray:
+    return np.round(np.angle(direction) * _HEADINGS / (2 * np.pi)).astype(int) % _HEADINGS
+
+
 def edge_headings(layout: Layout) -> np.ndarray:
     """Return per node and heading, from 0 to 1, how much a label there would lie on the node's own edges.
 
@@ -65,17 +74,17 @@ def edge_headings(layout: Layout) -> np.ndarray:
     sizes, places = abs(edges.weight), as_complex(layout.positions)
     strong = sizes >= (np.partition(sizes, -count)[-count] if len(sizes) > count else 0)
     own, other = (np.r_[a[strong], b[strong]] for a, b in permutations((edges.source, edges.target)))
-    heading = np.round(np.angle(places[other] - places[own]) * HEADINGS / (2 * np.pi)).astype(int) % HEADINGS
+    heading = _heading(places[other] - places[own])
     heads = np.repeat([1.0, 1.0 + edges.directed], strong.sum())
-    turns = 2 * np.pi * np.arange(HEADINGS) / HEADINGS
-    load = np.bincount(own * HEADINGS + heading, heads, len(places) * HEADINGS).reshape(-1, HEADINGS)
+    turns = 2 * np.pi * np.arange(_HEADINGS) / _HEADINGS
+    load = np.bincount(own * _HEADINGS + heading, heads, len(places) * _HEADINGS).reshape(-1, _HEADINGS)
     load = load @ np.cos(turns - turns[:, None]).clip(0) ** 2
     return (load / np.maximum(load.max(axis=1, keepdims=True), 2)).round(2)
 
 
 @dataclass(frozen=True, eq=False)
-class CellSpots:
-    """Arrays have a row per node."""
+class _CellSpots:
+    """Where each label could stand: on its cell, or at the end of a leader. Arrays have a row per node."""
 
     ground: RegionRaster
     homes: np.ndarray  # the cell that it lies in
@@ -90,20 +99,20 @@ class CellSpots:
     def on_cells(self, nodes: np.ndarray, ways: Sequence[Sequence[TextLayout]]) -> list[Candidates]:
         if not len(nodes):
             return []
-        trial = CandidateSearch(ways)
-        node = nodes[trial.item, None]
+        search = CandidateSearch(ways)
+        node = nodes[search.item, None]
         width, dot = np.sqrt(self.ground.areas[self.homes[node]]), self.dots[node]
         clear = (
-            trial.half
-            + 1j * _BELOW * trial.size
-            + 1.06 * dot * (abs(trial.along.real) + abs(trial.along.imag)) * (1 + 1j)
+            search.half
+            + 1j * _BELOW * search.size
+            + 1.06 * dot * (abs(search.along.real) + abs(search.along.imag)) * (1 + 1j)
         )
         beside = clear.real * _BY_A_DOT.real + 1j * clear.imag * _BY_A_DOT.imag
         middle_is_own = self.ground.at(self.middles[node]) == self.homes[node]
         start = np.where(
             (dot == 0) & middle_is_own, (self.places[node] + self.middles[node]) / 2, self.places[node]
         )
-        boxes = trial.boxes(start + trial.along * np.where(dot > 0, beside, width * _FREE))
+        boxes = search.boxes(start + search.along * np.where(dot > 0, beside, width * _FREE))
         under = self.ground.under(boxes)
         costs = spill_costs(under == self.homes[node, None], self.most_spilt)
         off_dot = 0.25 * abs(_BY_A_DOT.real) + 0.5 * (abs(_BY_A_DOT.imag) - 1).clip(0)
@@ -112,19 +121,19 @@ class CellSpots:
         )
         boxes_off = (under == self.ground.blank).any(axis=-1)
         costs[boxes_off] += np.where(within_bounds(boxes[boxes_off], self.bounds), _OVER_THE_RIM, np.inf)
-        return trial.ranked(boxes, costs + self._in_the_way(node, boxes))
+        return search.ranked(boxes, costs + self._in_the_way(node, boxes))
 
     def led(
         self, nodes: np.ndarray, ways: Sequence[TextLayout], open_ground: np.ndarray, may_cover: bool
     ) -> list[Candidates]:
         """`open_ground` says which cells may be written over freely. Others need `may_cover`."""
-        trial = CandidateSearch([[way] for way in ways])
+        search = CandidateSearch([[way] for way in ways])
         sizes = np.array([way.size for way in ways])[:, None]
         gaps = self.dots[nodes, None] * 1.06 + sizes * (_LEADERS + 0.5 * (self.dots[nodes, None] == 0))
-        boxes = round_about(trial, self.places[nodes], gaps, HEADINGS)
+        boxes = round_about(search, self.places[nodes], gaps, _HEADINGS)
         under = self.ground.under(boxes)
         covering = 1 - (open_ground[under] | (under == self.homes[nodes, None, None])).mean(axis=-1)
-        costs = 0.5 * np.repeat(_LEADERS, HEADINGS) + np.where(
+        costs = 0.5 * np.repeat(_LEADERS, _HEADINGS) + np.where(
             covering > 0.2, 1.5 if may_cover else np.inf, 0
         ) * covering.clip(0.2)
         heading = np.exp(1j * np.angle(boxes[..., 0] - self.places[nodes, None]))
@@ -135,16 +144,14 @@ class CellSpots:
             (under == self.ground.blank).any(axis=-1) & (under != self.ground.blank).any(axis=-1)
         )
         costs = np.where(within_bounds(boxes, self.bounds), costs, np.inf)
-        return trial.ranked(boxes, costs + 2 * self._in_the_way(nodes[:, None], boxes))
+        return search.ranked(boxes, costs + 2 * self._in_the_way(nodes[:, None], boxes))
 
     def is_at_home(self, node: int, box: np.ndarray) -> bool:
         return bool(np.isfinite(spill_costs(self.ground.under(box) == self.homes[node], 1.0)))
 
     def _in_the_way(self, node: np.ndarray, boxes: np.ndarray) -> np.ndarray:
         centre, along, half = (boxes[..., column] for column in range(3))
-        heading = (
-            np.round(np.angle(centre - self.places[node]) * HEADINGS / (2 * np.pi)).astype(int) % HEADINGS
-        )
+        heading = _heading(centre - self.places[node])
         reach = half.real * abs(along.real) + half.imag * abs(along.imag)
         return _ON_EDGES * self.headings[node, heading] + _OVER_MIDLINE * (
             self.keeps_side[node] & (abs(centre.real) < reach)
@@ -154,15 +161,18 @@ class CellSpots:
 # Where two or more parts of a region have no room for their labels, the region's name stands on them.
 
 
-def place_parents(
+def _place_parents(
     layout: Layout,
     unnamed: list[int],
     twins: np.ndarray,
-    cells: CellSpots,
+    cells: _CellSpots,
     size: float,
     taken: OccupiedBoxes,
 ) -> list[PlacedLabel]:
-    """Try parents, then grandparents. One side is enough, and that of the twins has more room."""
+    """Name each region of which two or more parts have no room for their labels: parents, then grandparents.
+
+    One side is enough, and that of the twins has more room.
+    """
     waiting = [
         node
         for node in unnamed
@@ -182,12 +192,12 @@ def place_parents(
         ]
         if not tries:
             continue
-        trial = CandidateSearch([_ways(layout.regions[region], size) for (region, _), _ in tries], bold=True)
-        found = spread_spots(cells.ground, [cells.homes[own].tolist() for _, own in tries], trial, 0.3, 30)
+        search = CandidateSearch([_ways(layout.regions[region], size) for (region, _), _ in tries], bold=True)
+        found = spread_spots(cells.ground, [cells.homes[own].tolist() for _, own in tries], search, 0.3, 30)
         for (key, _), spots in zip(tries, found, strict=True):
             if key in families and (choice := taken.first_free(spots.boxes)) is not None:
                 taken.add(spots.boxes[choice])
-                placed.append(PlacedLabel(spots.boxes[choice], spots.ways[choice]))
+                placed.append(spots.label(choice))
                 named = families.pop(key)
                 waiting = [node for node in waiting if node not in named]
     return placed
@@ -197,17 +207,11 @@ def _ways(region: Region, size: float) -> list[TextLayout]:
     """A name of one word is plainer than an acronym."""
     name, acronym = (split_side(text)[1] for text in (region.name, region.acronym))
     short = [way._replace(cost=way.cost + 1) for way in ways_to_set(acronym, [size])[:2]]
-    return ways_to_set(name, [size])[: name.isalpha()] + short
+    return ways_to_set(name, [size])[:1] + short if name.isalpha() else short
 
-
-# Give as many nodes as possible a label, without shrinking any below what can be printed.
-#
-# Each pair of homologues first gets one label, on either side, so that a crowded map names twice as many.
-# What is left gets a leader, or the name of the region that holds it. Second labels come last, as mirror
-# images where there is room.
 
 _GOOD = 1.0  # a level label that costs less is not tried in other ways
-_MOST_SPILT = (0.5, 0.2)  # less where values fill the cells, or a label would seem to name a neighbour's
+_MOST_SPILT, _MOST_SPILT_ON_VALUES = 0.5, 0.2  # on values, a label would seem to name a neighbour's
 _FEW_LED = 6  # no more labels than this may be led onto other named cells
 _SLANTS = np.exp(1j * np.radians([-35, 35]))
 
@@ -234,28 +238,15 @@ class NodeLabels:
         middles, filled = places.copy(), ground.areas[homes] > 0
         middles[filled] = as_complex(shapely.get_coordinates(shapely.centroid(cells[filled])))
         self._axes = long_axes(cells.tolist())
-        same = [
-            bool(text) and other >= 0 and texts[other] == text
-            for text, other in zip(texts, partners.tolist(), strict=True)
-        ]
+        same = [bool(text) and text == texts[other] for text, other in zip(texts, partners, strict=True)]
         self._twins = np.where(same, partners, -1)
-        misfit = sum(abs(each + each[partners].conj()) for each in (places, middles)) + abs(
-            dots - dots[partners]
-        )
+        misfit = abs(places + places[partners].conj()) + abs(middles + middles[partners].conj())
+        misfit += abs(dots - dots[partners])
         self._mirrors = (self._twins >= 0) & (misfit < 0.1 * point)
-        images = headings[partners][:, (HEADINGS // 2 - np.arange(HEADINGS)) % HEADINGS]
+        images = headings[partners][:, (_HEADINGS // 2 - np.arange(_HEADINGS)) % _HEADINGS]
         headings = np.where(self._mirrors[:, None], (headings + images) / 2, headings)
-        self._cells = CellSpots(
-            ground,
-            homes,
-            places,
-            middles,
-            dots,
-            headings,
-            self._mirrors,
-            map_bounds(layout),
-            _MOST_SPILT[bool(layout.values)],
-        )
+        bounds, spilt = map_bounds(layout), _MOST_SPILT_ON_VALUES if layout.values else _MOST_SPILT
+        self._cells = _CellSpots(ground, homes, places, middles, dots, headings, self._mirrors, bounds, spilt)
         self._wanted = np.flatnonzero([bool(text) for text in texts] & filled)
         self.placed: dict[int, PlacedLabel] = placer.placed
         self.leaders: dict[int, tuple[complex, complex]] = {}
@@ -263,11 +254,7 @@ class NodeLabels:
         self.left_out: list[int] = []  # one node of each pair
         self.name_count = sum(map(self._is_first, self._wanted.tolist()))
         areas = ground.areas[homes[self._wanted]] / point**2
-        sizes = (
-            label_sizes(layout, [texts[node] for node in self._wanted.tolist()], areas, side)
-            if len(areas)
-            else []
-        )
+        sizes = label_sizes(layout, [texts[node] for node in self._wanted], areas, side) if len(areas) else []
         self._sizes = {
             node: [point * size for size in own]
             for node, own in zip(self._wanted.tolist(), sizes, strict=True)
@@ -294,7 +281,7 @@ class NodeLabels:
             self._lead([node for node in waiting if not self._is_named(node)])
         self.left_out = [node for node in waiting if not self._is_named(node)]
         least = (self._layout.settings.label_size or SMALLEST) * self._point
-        self.parents = place_parents(
+        self.parents = _place_parents(
             self._layout, self.left_out, self._twins, self._cells, least, self._placer.taken
         )
         seconds = [node for node in nodes if node not in self.placed and self._is_named(node)]
@@ -352,7 +339,8 @@ class NodeLabels:
         text, sizes, axis = self._texts[node], self._sizes[node], self._axes[node]
         if text_width(text) < 1.8:
             return ways_to_set(text, sizes)
-        turns = [axis] * bool(abs(axis.imag) > 0.2) + [slant for slant in _SLANTS if abs(slant - axis) > 0.3]
+        turns = [axis] if abs(axis.imag) > 0.2 else []
+        turns += [slant for slant in _SLANTS if abs(slant - axis) > 0.3]
         return [
             way
             for way in ways_to_set(text, sizes, turns)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 import shapely
@@ -20,8 +22,7 @@ from napari_sdd.flatmap.labels.wording import (
     map_unit,
     printed_texts,
 )
-from napari_sdd.flatmap.model import Area, Layout
-from napari_sdd.scene import colours
+from napari_sdd.flatmap.model import Layout
 from napari_sdd.scene.colours import FAINT_INK, solid
 from napari_sdd.scene.figure import text_size
 from napari_sdd.scene.labels import PlacedLabel, Placer, RegionRaster, TextLayout, placed_texts, within_bounds
@@ -43,7 +44,7 @@ from napari_sdd.scene.text import (
 _SLIDES = np.array([0, *(sign * share for share in np.linspace(0.04, 0.47, 12) for sign in (1, -1))])
 
 
-def orientation_mark(layout: Layout, point: float) -> Texts:
+def _orientation_mark(layout: Layout, point: float) -> Texts:
     """Where the margin is too narrow, letters at the sides slide to where the outline leaves room."""
     left, top, right, bottom = bounds = map_bounds(layout)
     size, outline = text_size(8, bounds, point), outline_shape(layout)
@@ -80,22 +81,17 @@ _STEPS = 25
 _FROM_THE_MIDDLE = np.argsort(abs(np.arange(_STEPS) - _STEPS // 2), kind="stable")
 
 
-def seam_marks(
+def _seam_marks(
     layout: Layout, ground: RegionRaster, point: float, taken: OccupiedBoxes
 ) -> tuple[Paths, Texts]:
     """Return "seams" and "seam letters", and take their room."""
     unit, bounds = map_unit(layout), map_bounds(layout)
-    leaves = shapely.MultiPolygon(
-        [shapely.Polygon(line) for seam in layout.seams if not seam.name for line in seam.lines]
-    )
-    stretches = [
-        (seam.name, shapely.LineString(line)) for seam in layout.seams if seam.name for line in seam.lines
-    ]
+    cuts = [line for seam in layout.seams if not seam.name for line in seam.lines]
+    leaves = shapely.MultiPolygon(list(map(shapely.Polygon, cuts)))
     size, lines, letters = text_size(7, bounds, point), [], []
-    for name, stretch in stretches:
-        points = as_complex(
-            shapely.get_coordinates(stretch.interpolate(np.linspace(0.03, 0.97, _STEPS), normalized=True))
-        )
+    for name, stretch in [(seam.name, line) for seam in layout.seams if seam.name for line in seam.lines]:
+        steps = shapely.LineString(stretch).interpolate(np.linspace(0.03, 0.97, _STEPS), normalized=True)
+        points = as_complex(shapely.get_coordinates(steps))
         out = 1j * np.exp(1j * np.angle(np.gradient(points)))
         # Where a leaf lies against other structures, the mark goes into the one cell whose border this is.
         claims = []
@@ -116,10 +112,10 @@ def seam_marks(
     for line in lines:
         for box in line_boxes(line[:-2:2], line[2::2], _WIDTH * unit / 2):
             taken.add(box)
-    ink = colours.solid(colours.FAINT_INK, len(letters))
+    grey = solid(FAINT_INK, len(letters))
     return (
-        strokes("seams", list(map(as_pairs, lines)), colours.FAINT_INK, _WIDTH * unit),
-        placed_texts("seam letters", letters, ink, bold=True),
+        strokes("seams", list(map(as_pairs, lines)), FAINT_INK, _WIDTH * unit),
+        placed_texts("seam letters", letters, grey, bold=True),
     )
 
 
@@ -127,48 +123,43 @@ def seam_marks(
 
 
 @dataclass(frozen=True)
-class _Request:
-    """Two are equal if all that the lettering depends on is."""
+class _Keyed:
+    """Lets `lru_cache` remember a result by all that it depends on, and by nothing else."""
 
-    key: tuple[object, ...]
-    point: float
-    printed: bool
-    layout: Layout = field(compare=False)
-    texts: list[str] = field(compare=False)
-    dots: np.ndarray = field(compare=False)
-    headings: np.ndarray = field(compare=False)
+    key: object
+    make: Callable[[], Any] = field(compare=False)
 
 
-@dataclass(frozen=True)
-class _Cells:
-    areas: tuple[Area, ...]
-    layout: Layout = field(compare=False)
+_raster_of = lru_cache(maxsize=4)(lambda keyed: keyed.make())
+_labels_of = lru_cache(maxsize=16)(lambda keyed: keyed.make())
 
 
 class MapLettering:
     """`point` is the length of a point in the map's units. `dots` has each node's radius as drawn."""
 
-    def __init__(self, request: _Request) -> None:
-        layout = self.layout = request.layout
-        self.point, self.dots, self.ground = (
-            request.point,
-            request.dots,
-            _ground(_Cells(tuple(node.cell for node in layout.nodes), layout)),
-        )
-        self.orientation = orientation_mark(layout, self.point)
+    def __init__(
+        self,
+        layout: Layout,
+        point: float,
+        dots: np.ndarray,
+        printed: bool,
+        texts: list[str],
+        headings: np.ndarray,
+    ) -> None:
+        self.layout, self.point, self.dots = layout, point, dots
+        cells = tuple(node.cell for node in layout.nodes)
+        self.ground: RegionRaster = _raster_of(_Keyed(cells, lambda: RegionRaster(node_cells(layout))))
+        self.orientation = _orientation_mark(layout, self.point)
         # Text grows with a poster, but not as a screen is zoomed.
-        self._side = min(1000 * map_unit(layout) / self.point, np.inf if request.printed else FULL_SIDE)
+        self._side = min(1000 * map_unit(layout) / self.point, np.inf if printed else FULL_SIDE)
         drawn = self.dots > 0
-        fixed = [
-            disc_boxes(as_complex(layout.positions)[drawn], self.dots[drawn]),
-            text_boxes(self.orientation),
-        ]
-        placer = Placer(np.vstack(fixed))
+        discs = disc_boxes(as_complex(layout.positions)[drawn], dots[drawn])
+        placer = Placer(np.vstack([discs, text_boxes(self.orientation)]))
         self.nodes = NodeLabels(
-            layout, request.texts, self.ground, self.dots, request.headings, self.point, self._side, placer
+            layout, texts, self.ground, self.dots, headings, self.point, self._side, placer
         )
-        self.nodes.place(request.printed)
-        self.seams = seam_marks(layout, self.ground, self.point, placer.taken) if layout.seams else ()
+        self.nodes.place(printed)
+        self.seams = _seam_marks(layout, self.ground, self.point, placer.taken) if layout.seams else ()
         self._taken = placer.taken.boxes
         self._areas: dict[object, list[tuple[AreaName, PlacedLabel]]] = {}
 
@@ -177,13 +168,12 @@ class MapLettering:
         layout: Layout, point: float | None = None, dots: np.ndarray | None = None, printed: bool = True
     ) -> MapLettering:
         """By default, for a full page and plain dots. Only in print do labels leave their cells."""
-        point = point or Page().point(map_bounds(layout))
-        dots, texts, headings = (
-            dot_radii(layout) if dots is None else dots,
-            printed_texts(layout),
-            edge_headings(layout),
-        )
+        point = float(f"{point or Page().point(map_bounds(layout)):.9g}")
+        dots = dot_radii(layout) if dots is None else dots
+        texts, headings = printed_texts(layout), edge_headings(layout)
         key = (
+            point,
+            printed,
             layout.view,
             layout.settings.side,
             layout.seams,
@@ -200,7 +190,7 @@ class MapLettering:
             dots.tobytes(),
             headings.tobytes(),
         )
-        return _remembered(_Request(key, float(f"{point:.9g}"), printed, layout, texts, dots, headings))
+        return _labels_of(_Keyed(key, partial(MapLettering, layout, point, dots, printed, texts, headings)))
 
     def area_names(self, layout: Layout, lines: list[np.ndarray]) -> list[tuple[AreaName, PlacedLabel]]:
         """Return the names of this layout's background regions, in the room that labels and `lines` leave."""
@@ -214,11 +204,3 @@ class MapLettering:
             )
             self._areas = {key: found}
         return found
-
-
-@lru_cache(maxsize=4)
-def _ground(cells: _Cells) -> RegionRaster:
-    return RegionRaster(node_cells(cells.layout))
-
-
-_remembered = lru_cache(maxsize=16)(MapLettering)

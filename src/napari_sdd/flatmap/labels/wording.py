@@ -34,10 +34,8 @@ def map_unit(layout: Layout) -> float:
 
 
 def map_bounds(layout: Layout) -> Bounds:
-    points, margin = (
-        np.vstack([*layout.outline, layout.positions]),
-        (_MARGIN + _FOR_SEAMS * bool(layout.seams)) * map_unit(layout),
-    )
+    points = np.vstack([*layout.outline, layout.positions])
+    margin = (_MARGIN + _FOR_SEAMS if layout.seams else _MARGIN) * map_unit(layout)
     left, top, right, bottom = np.append(points.min(axis=0) - margin, points.max(axis=0) + margin).tolist()
     return left, top, right, bottom
 
@@ -60,11 +58,8 @@ def usual_dot(layout: Layout) -> float:
     """Return the radius of a node's dot: smaller where there are more, or where they have little room."""
     room = layout.radii[layout.shown]
     by_count = map_unit(layout) * float(np.clip(2.0 * (422 / max(len(room), 1)) ** 0.38, 1.2, 7.0))
-    return (
-        min(by_count, float(np.median(room)) * (0.7 if is_circuit(layout) else 0.3))
-        if len(room)
-        else by_count
-    )
+    share = 0.7 if is_circuit(layout) else 0.3
+    return min(by_count, share * float(np.median(room))) if len(room) else by_count
 
 
 def dot_radii(layout: Layout) -> np.ndarray:
@@ -86,11 +81,10 @@ def label_sizes(layout: Layout, texts: Sequence[str], areas: np.ndarray, side: f
     """
     if layout.settings.label_size:
         return [[layout.settings.label_size]] * len(texts)
-    if is_circuit(layout):
-        return [[_STEPS[_step(max(10 * min(side / 510, max(1, side / FULL_SIDE)), 7 * (side > 200)))]]] * len(
-            texts
-        )
     poster = max(1, side / FULL_SIDE)
+    if is_circuit(layout):
+        size = max(10 * min(side / 510, poster), 7 if side > 200 else 0)
+        return [[_STEPS[_step(size)]]] * len(texts)
     by_name = np.sqrt(_FILLED * areas / [text_width(text) + 0.5 for text in texts])
     by_cell = 1.3 * areas**0.25 * poster**0.5
     largest = _step(8 * poster if side > 400 else 6)
@@ -144,10 +138,10 @@ def printed_texts(layout: Layout) -> list[str]:
         misplaced = not halved or (node.x if node.side == "L" else -node.x) > node.radius
         if not named[number] or not texts[number].replace("_", "").strip() or (shares and not node.cell):
             printed.append("")
+        elif two_sided and node.side and misplaced and not shares:
+            printed.append(f"{node.side} {texts[number]}")
         else:
-            printed.append(
-                f"{node.side} " * bool(two_sided and node.side and misplaced and not shares) + texts[number]
-            )
+            printed.append(texts[number])
     return printed
 
 
@@ -183,17 +177,12 @@ class NodeNames:
         uses = Counter(text for region in layout.regions.values() for text in region.columns.values())
         for number, node in enumerate(layout.nodes):
             path = layout.regions.path(node.region) if node.region in layout.regions else ()
-            steps = [
-                (region.acronym, region.name, str(region.id))
-                for region in map(layout.regions.__getitem__, path)
-            ]
-            own = [node.id, node.label, node.name, *(steps[-1] if steps and node.neuron is None else ())]
-            if steps and node.neuron is None:  # a table may know the region by a further name
-                own += [
-                    text
-                    for text in layout.regions[node.region].columns.values()
-                    if isinstance(text, str) and uses[text] <= 2
-                ]
+            regions = [layout.regions[step] for step in path]
+            steps = [(region.acronym, region.name, str(region.id)) for region in regions]
+            own = [node.id, node.label, node.name]
+            if regions and node.neuron is None:  # a table may know the region by a further name
+                further = (text for text in regions[-1].columns.values() if uses[text] <= 2)
+                own += [*steps[-1], *(text for text in further if isinstance(text, str))]
             own += [f"{node.side} {node.label}"] if node.side else []
             for found, names in ((self._own, own), (self._held, [*own, node.group, *chain(*steps)])):
                 for name in {*names, *(split_side(name)[1] for name in names)}:
