@@ -13,7 +13,7 @@ from napari_sdd.scene.labels import RegionRaster, label_areas, label_points, leg
 from napari_sdd.scene.legend import ColourBar, Entry, Section
 from napari_sdd.scene.marks import Page, Scene, texts
 from napari_sdd.scene.scales import palette
-from napari_sdd.scene.text import box_shapes, boxes_at, overlaps
+from napari_sdd.scene.text import box_bounds, box_shapes, boxes_at, clear_of_earlier, overlaps, text_boxes
 
 RED = colours.rgba(["#ff0000"])[0]
 BLOCKS = [
@@ -123,3 +123,33 @@ def test_a_moved_mark_is_set_anew_in_its_new_place():
     mark = compose([lambda _: panel] * 2, panel.bounds, Page(), columns=2).marks[1]
     assert (mark.for_screen(0.25).positions == mark.positions).all() and mark.positions[0, 0] > 3
     assert mark.for_screen(0.25).sizes.tolist() == [0.25]
+
+
+@pytest.mark.parametrize("width", [60, 180])
+def test_subtitles_wrap_above_their_panels_and_lose_no_word(width):
+    sentence = "Patients (n = 12) against controls (n = 15), with age and sex as covariates"
+    bounds = (0, 0, 100, 100)
+    panels = [lambda _: Scene((), bounds)] * 2
+    scene = compose(panels, bounds, Page(width), ["FA", "MD"], columns=2, subtitles=[[sentence, ""], []])
+    remarks = scene["panel 1 remarks"]
+    assert " ".join(remarks.strings) == sentence and not any(line.endswith("=") for line in remarks.strings)
+    left, top, right, bottom = box_bounds(text_boxes(remarks)).T
+    assert left.min() > 0 and right.max() < 100 and bottom.max() < 0 and top.min() > scene.bounds[1]
+    assert Page(width).point(scene.bounds) * 5 <= remarks.sizes[0] * 1.0001
+
+
+def test_a_box_gives_way_only_to_earlier_ones_that_stay():
+    random = np.random.default_rng(0)
+    boxes = boxes_at(random.random((200, 2)) @ (30, 30j), np.exp(6j * random.random(200)), 2 + 0.5j)
+    shapes, kept = box_shapes(boxes), []
+    for number, shape in enumerate(shapes):
+        if not any(shape.intersects(shapes[other]) for other in kept):
+            kept.append(number)
+    assert np.flatnonzero(clear_of_earlier(boxes)).tolist() == kept
+
+
+def test_only_an_insisting_label_covers_a_dot():
+    dots = np.array([(x, y) for x in range(-30, 31, 5) for y in range(-30, 31, 5)]), np.full(169, 2.0)
+    arguments = "names", np.zeros((1, 2)), 2, ["Name"], 6
+    assert not label_points(*arguments, dots=dots).strings
+    assert label_points(*arguments, dots=dots, insisting=[0]).strings == ["Name"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from itertools import chain, compress
 from typing import NamedTuple
@@ -33,36 +33,38 @@ from napari_sdd.scene.text import as_complex, as_pairs, shared_prefix
 
 # The lines along which divisions meet, ranked by how far apart the hierarchy puts them.
 
-Ranks = tuple[tuple[int, ...], ...]
+_Ranks = tuple[tuple[int, ...], ...]
 
 
-def _ranks(layout: Layout) -> Ranks:
+def _ranks(layout: Layout) -> _Ranks:
     """Return per node its side, great part of the brain, background region, part, and whether it is shown.
 
     A border has the rank of the first of these in which its two cells differ. Sides have the midline.
     """
     sided = layout.view.mirrored
     rows = [
-        ((sided and node.side) or "", place.great, node.group, place.part_name, "shown" * (not node.shadow))
+        (
+            (sided and node.side) or "",
+            place.great,
+            node.group,
+            place.part_name,
+            "" if node.shadow else "shown",
+        )
         for node, place in zip(layout.nodes, nesting(layout), strict=True)
     ]
     numbers = {name: number for number, name in enumerate(dict.fromkeys(["", *chain(*rows)]))}
     return tuple(tuple(numbers[name] for name in row) for row in rows)
 
 
-class Borders(NamedTuple):
+class _Borders(NamedTuple):
     lines: list[np.ndarray]  # from the lowest rank to the highest
     ranks: np.ndarray
     beside: list[np.ndarray]  # the nodes along each line
     midline: list[np.ndarray]
 
 
-def borders(layout: Layout) -> Borders:
-    return _borders(tuple(node.cell for node in layout.nodes), _ranks(layout))
-
-
 @lru_cache(maxsize=8)
-def _borders(cells: tuple[Area, ...], ranks: Ranks) -> Borders:
+def _borders(cells: tuple[Area, ...], ranks: _Ranks) -> _Borders:
     first, second, sides = _sides(cells)
     mine, theirs = np.array(ranks)[first], np.array(ranks)[second]
     differs = mine != theirs
@@ -81,7 +83,7 @@ def _borders(cells: tuple[Area, ...], ranks: Ranks) -> Borders:
     # Halves that were divided each by itself share the line x = 0, but not their corners on it.
     hemispheres = sorted(set(mine[:, 0].tolist()) - {0})
     unshared = (first == second) & ~sides[..., 0].any(axis=1) & np.isin(mine[:, 0], hemispheres[1:])
-    return Borders(lines, np.array(of_lines, int), beside, _merged(sides[differs[:, 0] | unshared]))
+    return _Borders(lines, np.array(of_lines, int), beside, _merged(sides[differs[:, 0] | unshared]))
 
 
 def _merged(sides: np.ndarray) -> list[np.ndarray]:
@@ -112,19 +114,12 @@ _OUTLINE, _AMONG_SHADOWS = "#2f343b", "#c3c6cb"
 _SCRAP = 75.0
 
 
-@dataclass(frozen=True, eq=False)
-class _Pieces:
-    rings: list[np.ndarray]
-    holes: list[list[np.ndarray]]
-    owners: list[int]
-
-
 def background_marks(
     layout: Layout, fills: np.ndarray, tips: Sequence[str], is_data: bool
 ) -> tuple[Mark, ...]:
     """Return "cells", "groups" (the borders), "midline", "outline" and, if unfolded, the "cut"."""
-    pieces = _pieces(tuple(node.cell for node in layout.nodes))
-    unit, found = map_unit(layout), borders(layout)
+    cells, unit = tuple(node.cell for node in layout.nodes), map_unit(layout)
+    (rings, holes, owners), found = _pieces(cells), _borders(cells, _ranks(layout))
     fine = unit * float(np.clip((400 / len(layout.nodes)) ** 0.3, 0.5, 1.25))  # finer maps get finer lines
     # Over a network, dark lines would pass for edges.
     quiet = has_network(layout)
@@ -132,35 +127,26 @@ def background_marks(
     cuts = [np.array(line) for seam in layout.seams if not seam.name for line in seam.lines]
     if cuts:
         uncut = shapely.MultiLineString(rims) - shapely.MultiLineString(cuts).buffer(unit)
-        rims = [
-            shapely.get_coordinates(line)
-            for line in shapely.get_parts(shapely.line_merge(uncut))
-            if line.length > 3 * unit
-        ]
+        lines = shapely.get_parts(shapely.line_merge(uncut))
+        rims = [shapely.get_coordinates(line) for line in lines if line.length > 3 * unit]
+    keys, own_tips = [layout.nodes[owner].id for owner in owners], [tips[owner] for owner in owners]
+    hairlines = _hairlines(layout, fills, is_data)[owners]
+    outline = [strokes("outline", rims, "#737a84" if is_circuit(layout) else _OUTLINE, 1.9 * unit)]
+    if cuts:  # a white gap under the dashes parts the cortex from the structures that lie against it
+        gap = strokes("gap", cuts, colours.WHITE, 3.6 * unit, role="outline")
+        outline = [gap, *outline, strokes("cut", cuts, _OUTLINE, 1.4 * unit, dash=5 * unit, role="outline")]
     return (
-        Polygons(
-            "cells",
-            pieces.rings,
-            fills[pieces.owners],
-            _hairlines(layout, fills, is_data)[pieces.owners],
-            0.7 * fine,
-            [layout.nodes[owner].id for owner in pieces.owners],
-            [tips[owner] for owner in pieces.owners],
-            pieces.holes,
-        ),
+        Polygons("cells", rings, fills[owners], hairlines, 0.7 * fine, keys, own_tips, holes),
         _border_mark(layout, found, fills, fine, quiet),
         strokes("midline", found.midline, "#8a9099" if quiet else _OUTLINE, (1.0 if quiet else 1.2) * unit),
-        # A white gap under the dashes parts a leaf from the structures that lie against it.
-        *([strokes("gap", cuts, colours.WHITE, 3.6 * unit, role="outline")] if cuts else ()),
-        strokes("outline", rims, "#737a84" if is_circuit(layout) else _OUTLINE, 1.9 * unit),
-        *([strokes("cut", cuts, _OUTLINE, 1.4 * unit, dash=5 * unit, role="outline")] if cuts else ()),
+        *outline,
     )
 
 
 def seam_section(layout: Layout) -> Section:
-    ink, grey = colours.rgba([_OUTLINE, colours.FAINT_INK])
+    dark, grey = colours.rgba([_OUTLINE, colours.FAINT_INK])
     kinds = {
-        False: Entry("Cut along the medial wall", ink, "dashes"),
+        False: Entry("Cut along the medial wall", dark, "dashes"),
         True: Entry("Like letters meet in the brain", grey, "line"),
     }
     return Section(
@@ -168,7 +154,7 @@ def seam_section(layout: Layout) -> Section:
     )
 
 
-def _border_mark(layout: Layout, found: Borders, fills: np.ndarray, fine: float, quiet: bool) -> Paths:
+def _border_mark(layout: Layout, found: _Borders, fills: np.ndarray, fine: float, quiet: bool) -> Paths:
     """A border is a darker shade of the cells beside it, and faint among shadows."""
     if layout.settings.style == "no-background":
         return strokes("groups", [], colours.INK, 0)
@@ -195,16 +181,12 @@ def _hairlines(layout: Layout, fills: np.ndarray, is_data: bool) -> np.ndarray:
 
 
 @lru_cache(maxsize=8)
-def _pieces(cells: tuple[Area, ...]) -> _Pieces:
-    """The largest come first, so that a renderer without holes paints over them."""
-    found = [
-        (owner, [np.array(ring) for ring in piece]) for owner, cell in enumerate(cells) for piece in cell
-    ]
+def _pieces(cells: tuple[Area, ...]) -> tuple[list[np.ndarray], list[list[np.ndarray]], list[int]]:
+    """Return each piece's rim, holes and node. The largest come first, for a renderer without holes."""
+    found = [(owner, list(map(np.array, piece))) for owner, cell in enumerate(cells) for piece in cell]
     areas = shapely.area([shapely.Polygon(rings[0]) for _, rings in found])
     found = [found[index] for index in np.argsort(-areas, kind="stable") if areas[index] > 0]
-    return _Pieces(
-        [rings[0] for _, rings in found], [rings[1:] for _, rings in found], [owner for owner, _ in found]
-    )
+    return [rings[0] for _, rings in found], [rings[1:] for _, rings in found], [owner for owner, _ in found]
 
 
 # The colours of nodes and cells in each style, and the background regions' part of the legend.
@@ -217,7 +199,7 @@ _UNMUTED = 0.12  # so that a dot still shows against its own cell
 _GREYS = ("#c4c4c4", "#6f6f6f", "#ffffff", "#989898", "#454545")
 
 
-def group_members(layout: Layout) -> dict[str, list[int]]:
+def _group_members(layout: Layout) -> dict[str, list[int]]:
     """Return the nodes in each background region, without shadows. Related regions follow each other."""
     members: dict[str, list[int]] = {}
     for number in np.argsort(layout.positions[:, 1], kind="stable").tolist():
@@ -240,7 +222,7 @@ def node_colours(layout: Layout) -> np.ndarray:
     if style in ("atlas", "no-background"):
         return colours.rgba(own.get(node.id, node.colour) for node in layout.nodes)
     palette = colours.COLOURBLIND if style == "colourblind" else _GREYS
-    chosen = _spread(layout, list(group_members(layout)), palette)
+    chosen = _spread(layout, list(_group_members(layout)), palette)
     return colours.rgba(own.get(node.id) or chosen.get(node.group, SHADOW) for node in layout.nodes)
 
 
@@ -281,7 +263,7 @@ def region_section(layout: Layout, of_nodes: np.ndarray) -> Section:
         return Section(REGIONS, key)
     titles = group_titles(layout)
     entries = []
-    for group, numbers in group_members(layout).items():
+    for group, numbers in _group_members(layout).items():
         title, regions = titles[group], {layout.nodes[number].region for number in numbers}
         if len(regions) == 1 and layout.nodes[numbers[0]].neuron is not None:
             home = layout.regions[regions.pop()]  # neurons' labels do not say where they are
@@ -293,12 +275,8 @@ def region_section(layout: Layout, of_nodes: np.ndarray) -> Section:
     if sum(len(entry.colour) > 2 for entry in entries) > len(entries) / 2:
         entries = _families(layout, of_nodes)  # swatches of many colours would tell no region from another
     if any(node.shadow for node in layout.nodes) and layout.settings.style != "no-background":
-        entries.append(
-            Entry(
-                "Outside the network" if len(layout.connections) else "Rest of the brain",
-                colours.rgba([_shadow(layout)])[0],
-            )
-        )
+        text = "Outside the network" if len(layout.connections) else "Rest of the brain"
+        entries.append(Entry(text, colours.rgba([_shadow(layout)])[0]))
     return Section(REGIONS, entries)
 
 
@@ -318,9 +296,8 @@ def _families(layout: Layout, of_nodes: np.ndarray) -> list[Entry]:
     prefix = shared_prefix([layout.nodes[number].label for number in shown])
     families: dict[str, list[int]] = {}
     for number in shown:
-        families.setdefault(re.split(r"[ _]", layout.nodes[number].label.removeprefix(prefix))[0], []).append(
-            number
-        )
+        first_word = re.split(r"[ _]", layout.nodes[number].label.removeprefix(prefix))[0]
+        families.setdefault(first_word, []).append(number)
     entries = [Entry(name, _typical(of_nodes[numbers])) for name, numbers in sorted(families.items())]
     explained = len(entries) <= min(24, len(shown) / 4) and all(len(entry.colour) == 1 for entry in entries)
     return entries if explained else []
@@ -359,11 +336,8 @@ def drawn_once(layout: Layout) -> Layout:
     edges, kept = layout.connections, among_shown(half, layout.connections)
     images = edges.take(hidden[edges.pairs].all(axis=1))
     half = replace(half, connections=kept)
-    if (
-        not is_circuit(half)
-        or 2 * len(kept) != len(edges)
-        or _listed(images, partner) != _listed(kept, np.arange(len(nodes)))
-    ):
+    is_half = is_circuit(half) and 2 * len(kept) == len(edges)
+    if not is_half or _listed(images, partner) != _listed(kept, np.arange(len(nodes))):
         return layout
     return replace(half, edges=tuple(edge for edge in layout.edges if not hidden[layout.index[edge.source]]))
 
@@ -383,8 +357,7 @@ def side_section(layout: Layout, is_halved: bool, has_dots: bool) -> Section:
     if layout.view.mirrored or sides == {None}:
         return Section("Side", [])
     if sides_share_cells(layout):
-        return Section("Side", [Entry("Left", white, "disc"), Entry("Right", white, "diamond")] * has_dots)
-    return Section(
-        "Side",
-        [Entry("Left and right alike" if is_halved else "Left" if "L" in sides else "Right", white, "none")],
-    )
+        dots = [Entry("Left", white, "disc"), Entry("Right", white, "diamond")]
+        return Section("Side", dots if has_dots else [])
+    text = "Left and right alike" if is_halved else "Left" if "L" in sides else "Right"
+    return Section("Side", [Entry(text, white, "none")])

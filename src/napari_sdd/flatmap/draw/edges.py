@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_sdd.data.edges import Edges
+from napari_sdd.flatmap.draw.values import ValueColours, fitted_scale, scale_settings
 from napari_sdd.flatmap.labels.plan import MapLettering
 from napari_sdd.flatmap.labels.wording import dot_radii, is_circuit, map_unit, usual_dot
 from napari_sdd.flatmap.model import Layout
@@ -15,10 +16,10 @@ from napari_sdd.scene import colours
 from napari_sdd.scene.edges import EdgeScale, EdgeStyle
 from napari_sdd.scene.legend import Entry, Section
 from napari_sdd.scene.marks import Discs, Paths, Symbol
-from napari_sdd.scene.scales import ColourScale, palette
-from napari_sdd.scene.text import disc_boxes, overlaps
+from napari_sdd.scene.scales import palette
+from napari_sdd.scene.text import as_pairs, disc_boxes, overlaps
 
-_FAINTEST = "#b0b0b0"
+_GREYS = (colours.INK, "#b0b0b0", colours.INK)
 # What neuron-level maps add: dashes between one neuron's nodes, and markers for inputs and outputs.
 _DASHES = "#6a3d9a"
 _SYMBOLS: dict[str, Symbol] = {"input": "triangle_down", "output": "triangle_up"}
@@ -27,26 +28,21 @@ _CORNERS = {"input": -1 - 1j, "output": 1 - 1j}  # where a marker sits if nothin
 _MARKER, _ORBIT = 0.65, 1.8  # its half-width and its distance from the node's centre, in radii
 
 
-def edge_style(layout: Layout, scale: EdgeScale, takes_settings: bool) -> EdgeStyle:
-    """Edges take the settings of the colour scale where no node's colour does."""
+def edge_style(layout: Layout, scale: EdgeScale, painted: ValueColours | None) -> EdgeStyle:
+    """Edges take the settings of the colour scale unless the numbers that are `painted` on nodes do."""
     unit, settings = map_unit(layout), layout.settings
     width = 0.64 * unit * max(usual_dot(layout) / unit, 4.0 if is_circuit(layout) else 1.2) ** 0.75
+    if settings.bar_title and not painted:
+        scale = replace(scale, title=settings.bar_title)
     style = EdgeStyle(scale, width, layout.connections, settings.style == "greyscale")
-    if not (takes_settings and len(scale.weights)):
+    if (painted and painted.is_graded) or not (len(scale.weights) and scale_settings(layout)):
         return style
-    style = replace(style, scale=replace(scale, title=settings.bar_title or scale.title))
-    named = None if settings.colours == "categories" else settings.colours
-    if not (named or settings.limits or settings.centre is not None or settings.log is not None):
-        return style
-    limits = settings.ends if settings.limits else None
-    fitted = ColourScale.fitted(scale.weights, named, limits, settings.centre, settings.log)
-    if not named and (
-        style.greyscale or fitted.centre is None
-    ):  # a thin line needs darker colours than a cell
-        greys = (
-            (colours.INK, _FAINTEST, colours.INK) if fitted.centre is not None else (_FAINTEST, colours.INK)
-        )
-        fitted = replace(fitted, stops=greys if style.greyscale else palette("lines"))
+    fitted = fitted_scale(scale.weights, settings)
+    if "colours" not in scale_settings(layout):  # a thin line needs darker colours than a cell
+        if style.greyscale:  # dashes tell the sign
+            fitted = replace(fitted, stops=_GREYS[1:] if fitted.centre is None else _GREYS)
+        elif fitted.centre is None:
+            fitted = replace(fitted, stops=palette("lines"))
     return replace(style, colour_scale=fitted)
 
 
@@ -118,10 +114,8 @@ def _marker_places(
     lines = [*(np.array(edge.path) for edge in layout.edges), *dashes.lines]
     ends = [line[[0, 1, -2, -1]] for line in lines]
     taken = np.reshape(ends, (-1, 2)) @ (1, 1j)
-    radii, labels = (
-        dot_radii(layout).clip(lettering.dots),
-        np.reshape([each.box for each in lettering.nodes.placed.values()], (-1, 3)),
-    )
+    radii = dot_radii(layout).clip(lettering.dots)
+    labels = np.reshape([each.box for each in lettering.nodes.placed.values()], (-1, 3))
     turns = np.exp(2j * np.pi * np.arange(24) / 24)
     places = []
     for number, role in marked:
@@ -132,7 +126,7 @@ def _marker_places(
         room -= radius * overlaps(disc_boxes(options, _MARKER * radius), labels).any(axis=1)
         places.append(options[(room / radius + 0.02 * (turns / _CORNERS[role]).real).argmax()])
         taken = np.append(taken, places[-1])
-    return np.column_stack([np.real(places), np.imag(places)])
+    return as_pairs(np.array(places))
 
 
 def role_markers(layout: Layout, lettering: MapLettering, dashes: Paths) -> Discs:
@@ -155,10 +149,8 @@ def role_markers(layout: Layout, lettering: MapLettering, dashes: Paths) -> Disc
 def homes_section(layout: Layout) -> Section:
     """Name the regions that hold the neurons, for maps whose colours show something else."""
     homes = dict.fromkeys(node.region for node in layout.nodes if node.neuron is not None and not node.shadow)
-    entries = [
-        Entry(layout.regions[region].name, colours.rgba([colours.CLEAR])[0], "none") for region in homes
-    ]
-    return Section("Neurons lie in", entries)
+    clear = colours.rgba([colours.CLEAR])[0]
+    return Section("Neurons lie in", [Entry(layout.regions[region].name, clear, "none") for region in homes])
 
 
 def circuit_section(layout: Layout) -> Section:

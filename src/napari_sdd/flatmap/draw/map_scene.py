@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 
 from napari_sdd.data.edges import Edges
-from napari_sdd.feedback import Message, Option
+from napari_sdd.feedback import InputError, Message, Option, join_messages
 from napari_sdd.flatmap.cells.shapes import outline_shape
 from napari_sdd.flatmap.draw.background import (
     among_shown,
@@ -32,7 +32,7 @@ from napari_sdd.flatmap.draw.edges import (
     neuron_dashes,
     role_markers,
 )
-from napari_sdd.flatmap.draw.values import dot_mark, painting, sized_dots
+from napari_sdd.flatmap.draw.values import dot_mark, painting, scale_settings, sized_dots
 from napari_sdd.flatmap.labels.plan import MapLettering
 from napari_sdd.flatmap.labels.wording import (
     Backdrop,
@@ -44,16 +44,16 @@ from napari_sdd.flatmap.labels.wording import (
     usual_dot,
 )
 from napari_sdd.flatmap.model import Layout, MapEdge, NodeValues
-from napari_sdd.flatmap.panels import chosen_values, readout
+from napari_sdd.flatmap.panels import CATEGORIES, chosen_values, readout
 from napari_sdd.flatmap.routing import is_organic, rerouted, route_edges
 from napari_sdd.flatmap.routing.curves import MOST_STEERED
 from napari_sdd.flatmap.settings import Routing
 from napari_sdd.scene import colours
-from napari_sdd.scene.edges import EdgeScale, EdgeStyle
+from napari_sdd.scene.edges import EdgeScale
 from napari_sdd.scene.figure import page_with_legend
 from napari_sdd.scene.labels import LETTERS, PlacedLabel, placed_texts
 from napari_sdd.scene.legend import Block, Section
-from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Page, Paths, Scene, Texts
+from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Page, Paths, Scene, Texts, strokes
 from napari_sdd.scene.panels import overlaid
 from napari_sdd.scene.text import as_pairs, box_shapes, mark_boxes
 
@@ -66,7 +66,7 @@ _ZOOM_STEP = 2 ** (1 / 3)
 _MOST_AVOIDED = 1500  # more edges than this leave the names of areas no way to keep off them
 
 
-def lettering_marks(
+def _label_marks(
     layout: Layout,
     lettering: MapLettering,
     fills: np.ndarray,
@@ -89,7 +89,10 @@ def lettering_marks(
 
     texts = _text_marks(layout, lettering, fills, lines)
     zoomable = (replace(mark, for_screen=partial(for_screen, name)) for name, mark in texts.items())
-    return _leader_mark(layout, lettering), *zoomable, *lettering.seams, lettering.orientation
+    led = sorted(lettering.nodes.leaders.items())
+    paths, keys = [as_pairs(np.array(ends)) for _, ends in led], [layout.nodes[node].id for node, _ in led]
+    leaders = strokes("leaders", paths, colours.INK, 0.35 * lettering.point, keys=keys)
+    return leaders, *zoomable, *lettering.seams, lettering.orientation
 
 
 def _text_marks(
@@ -98,12 +101,12 @@ def _text_marks(
     paper = np.vstack([fills, colours.rgba([colours.WHITE])])
 
     def mark(
-        name: str, placed: Sequence[PlacedLabel], ink: Callable[[np.ndarray], np.ndarray], **more: Any
+        name: str, placed: Sequence[PlacedLabel], colour_on: Callable[[np.ndarray], np.ndarray], **more: Any
     ) -> Texts:
         boxes = np.reshape([each.box for each in placed], (-1, 3))
         cells = lettering.ground.under(boxes)[:, LETTERS]
         under = paper[cells].mean(axis=1)
-        wanted = ink(under)
+        wanted = colour_on(under)
         colour = np.where(
             (colours.contrast(wanted, under) >= _CONTRAST)[:, None], wanted, colours.legible_on(under)
         )
@@ -115,39 +118,25 @@ def _text_marks(
             under[:, 3] *= crossed | (colours.luminance(paper)[cells] < 0.3).any(axis=1)
         return placed_texts(name, placed, colour, halo=under, **more)
 
-    def faint(under: np.ndarray) -> np.ndarray:
-        return colours.solid(_CONTEXT, len(under))
-
     def shade(under: np.ndarray) -> np.ndarray:
         return colours.deepened(under, 0.42)
 
     areas = [] if layout.settings.style == "no-background" else lettering.area_names(layout, lines)
-    labels = sorted(lettering.nodes.placed.items())
-    keys = [layout.nodes[node].id for node, _ in labels]
+    labels = dict(sorted(lettering.nodes.placed.items()))
+    keys = [layout.nodes[node].id for node in labels]
     marks = [
-        mark("context", [placed for name, placed in areas if name.is_context], faint),
+        mark(
+            "context",
+            [placed for name, placed in areas if name.is_context],
+            lambda under: colours.solid(_CONTEXT, len(under)),
+        ),
         mark("divisions", [placed for name, placed in areas if not name.is_context], shade, bold=True),
         mark("parents", lettering.nodes.parents, shade, bold=True),
         mark(
-            "labels",
-            [placed for _, placed in labels],
-            colours.legible_on,
-            keys=keys,
-            remark=_remark(layout, lettering),
+            "labels", list(labels.values()), colours.legible_on, keys=keys, remark=_remark(layout, lettering)
         ),
     ]
     return {each.name: each for each in marks}
-
-
-def _leader_mark(layout: Layout, lettering: MapLettering) -> Paths:
-    leaders = sorted(lettering.nodes.leaders.items())
-    return Paths(
-        "leaders",
-        [as_pairs(np.array(ends)) for _, ends in leaders],
-        colours.solid(colours.INK, len(leaders)),
-        np.full(len(leaders), 0.35 * lettering.point),
-        keys=[layout.nodes[node].id for node, _ in leaders],
-    )
 
 
 def _remark(layout: Layout, lettering: MapLettering) -> str:
@@ -190,6 +179,28 @@ def map_scene(
     return MapPicture(layout, colour_by or own_colour, size_by or own_size).scene(edges, legend, page=page)
 
 
+def check_colours(layout: Layout, given: Collection[str]) -> None:
+    """Refuse a wrong column, colour map or panel, and those of the `given` settings that colour nothing."""
+    painted = painting(layout, chosen_values(layout)[0])
+    edge_style(layout, EdgeScale.of(layout.edges), painted)
+    has_numbers = len(layout.connections) > 0 or (painted and painted.is_graded)
+    idle = [] if has_numbers else scale_settings(layout)
+    if not painted and layout.settings.colours == CATEGORIES:
+        idle.append("colours")
+    if not (painted or has_numbers) and layout.settings.bar_title:
+        idle.append("bar_title")
+    if names := [Option(name) for name in idle if name in given]:
+        if painted:
+            raise InputError(
+                f"{painted.values.title} is shown as classes, so ",
+                join_messages(names),
+                " would have no effect.",
+            )
+        needed = ["values", "colour_by"] if has_numbers else ["values", "colour_by", "network"]
+        either = join_messages(map(Option, needed), " or ")
+        raise InputError("Give ", either, " as well, or ", join_messages(names), " would have no effect.")
+
+
 class MapPicture:
     """`colours`, `fills` (of cells) and `dots` (radii) have an entry for each node.
 
@@ -211,7 +222,7 @@ class MapPicture:
         self.layout = layout = drawn_once(layout) if alone and not self._values else layout
         self.bounds, self._is_halved = map_bounds(layout), layout is not whole
         self._lettered = layout if alone or not like else replace(layout, connections=like.connections)
-        self._painting = painted = painting(layout, colour_by)
+        self._painted = painted = painting(layout, colour_by)
         self.colours = painted.colours if painted else node_colours(layout)
         self.dots = dot_radii(self._lettered) if has_network(self._lettered) else np.zeros(len(layout.nodes))
         self._in_full = bool(painted and (painted.fills or not self.dots.any()))
@@ -259,7 +270,8 @@ class MapPicture:
     ) -> Scene:
         """Return the map without a legend, for a page on which a point has this length."""
         under, dashes, over = self._without_edges(point)
-        style, shown = self._edge_style(scale or self.edge_scale(edges)), self.routed(edges, routing, point)
+        style = edge_style(self.layout, scale or self.edge_scale(edges), self._painted)
+        shown = self.routed(edges, routing, point)
         lines = style.marks(
             [edge.path for edge in shown],
             np.array([edge.weight for edge in shown]),
@@ -278,11 +290,6 @@ class MapPicture:
         first, second = self.layout.difference
         return replace(
             scale, title="Difference in weight", sign_names=(f"more in {second}", f"more in {first}")
-        )
-
-    def _edge_style(self, scale: EdgeScale) -> EdgeStyle:
-        return edge_style(
-            self.layout, scale, takes_settings=not (self._painting and self._painting.is_graded)
         )
 
     def routed(
@@ -307,7 +314,7 @@ class MapPicture:
         return self._letterings[point]
 
     def legend_blocks(self, scale: EdgeScale) -> list[Block]:
-        blocks = [*self._blocks, *self._edge_style(scale).legend(), *self._sections]
+        blocks = [*self._blocks, *edge_style(self.layout, scale, self._painted).legend(), *self._sections]
         return [block for block in blocks if not isinstance(block, Section) or block.entries]
 
     def handles(self) -> Discs:
@@ -325,10 +332,8 @@ class MapPicture:
             layout, lettering = self.layout, self.lettering(point)
             dashes = neuron_dashes(layout, lettering)
             on_screen = partial(MapLettering.of, self._lettered, dots=self.dots, printed=False)
-            texts = lettering_marks(
-                layout, lettering, self.fills, partial(self.routed, point=point), on_screen
-            )
-            marks = self._painting.marks(point, (self._dot_mark, *texts)) if self._painting else ()
+            texts = _label_marks(layout, lettering, self.fills, partial(self.routed, point=point), on_screen)
+            marks = self._painted.marks(point, (self._dot_mark, *texts)) if self._painted else ()
             self._still[point] = (
                 (*background_marks(layout, self.fills, self._tips, self._in_full), *marks),
                 dashes,
@@ -361,12 +366,9 @@ class MapPicture:
     @cached_property
     def _dot_mark(self) -> Discs:
         colour = self.colours
-        if self._painting and self._painting.fills:
-            colour = (
-                colours.solid(colours.WHITE, len(colour))
-                if self._painting.dots is None
-                else self._painting.dots
-            )
+        if self._painted and self._painted.fills:
+            own = self._painted.dots
+            colour = colours.solid(colours.WHITE, len(colour)) if own is None else own
         return dot_mark(self.layout, self.dots, colour, self._tips)
 
     @cached_property

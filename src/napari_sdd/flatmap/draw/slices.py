@@ -75,10 +75,8 @@ class Slice:
     def pieces(self) -> tuple[np.ndarray, np.ndarray]:
         """Its connected pieces, in the ruler's unit, and the node of each, or -1."""
         atlas, owner = self.parts.atlas, self.parts.owner
-        upright, step = (
-            atlas.orientation.upright(self.view),
-            math.ceil(max(self.picture.shape) / _MOST_PIXELS),
-        )
+        upright = atlas.orientation.upright(self.view)
+        step = math.ceil(max(self.picture.shape) / _MOST_PIXELS)
         # A part that is in no region of the map keeps its outline, under a number past the nodes'.
         flat, count = self.parts.layout, len(self.parts.layout.nodes)
         is_rest = np.array(
@@ -131,7 +129,7 @@ _LEADERS = np.array([0.6, 1.1, 1.7, 2.4, 3.2, 4.2, 5.5, 7.0])  # ems
 
 
 @dataclass(frozen=True, eq=False)
-class Plate:
+class _Plate:
     """`pieces` are those of the slice, in the scene's units. `fills` has one for each node of the map."""
 
     flat: Layout
@@ -167,7 +165,7 @@ class Plate:
         stroke = colours.solid(colours.INK, len(fill), np.where(self.nodes >= 0, 0.45, 0.2))
         rims = shapely.get_parts(self._rim)
         return (
-            polygons("slice", self.pieces, fill, stroke, 0.25 * self.point, keys=keys, tips=tips),
+            _polygons("slice", self.pieces, fill, stroke, 0.25 * self.point, keys=keys, tips=tips),
             strokes("slice outline", [*map(shapely.get_coordinates, rims)], colours.INK, 0.45 * self.point),
         )
 
@@ -261,7 +259,7 @@ class Plate:
         )
 
 
-def polygons(
+def _polygons(
     name: str, shapes: np.ndarray, fill: np.ndarray, stroke: np.ndarray, width: float, **more: Any
 ) -> Polygons:
     rings = [[shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(shape)] for shape in shapes]
@@ -302,7 +300,7 @@ def slices_scene(flat: Layout, slices: Sequence[Slice], page: Page) -> Scene:
 
     def panel(each: Slice, point: float) -> Scene:
         shapes = shapely.transform(each.pieces[0], lambda points: (points - corners.mean(axis=0)) * scale)
-        plate, left_out = Plate(flat, each, shapes, fills, frame, point).scene(scale)
+        plate, left_out = _Plate(flat, each, shapes, fills, frame, point).scene(scale)
         unnamed.extend(left_out)
         return overlaid([plate, moved(_marked_map(flat, each, rim, point), (x, y))])
 
@@ -362,7 +360,7 @@ def _marked_map(flat: Layout, each: Slice, colour: str, point: float) -> Scene:
     if veil and not cut.all():
         rest = shapely.get_parts(joined(cells[~cut].tolist()))
         white = colours.solid(colours.WHITE, len(rest), veil)
-        added.append(polygons("not cut", rest[~shapely.is_empty(rest)], white, white * 0, 0))
+        added.append(_polygons("not cut", rest[~shapely.is_empty(rest)], white, white * 0, 0))
     shape = joined(cells[cut].tolist())
     # A hole that holds only context gets no rim.
     others = shapely.multipoints(shapely.point_on_surface(cells[counts & ~cut & ~shapely.is_empty(cells)]))

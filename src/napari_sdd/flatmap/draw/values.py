@@ -7,28 +7,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import compress
-from typing import Literal
 
 import numpy as np
 import shapely
 
+from napari_sdd.data.values.measure import words
 from napari_sdd.feedback import InputError, Option, format_list
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.draw.background import sides_share_cells
 from napari_sdd.flatmap.labels.wording import map_bounds, usual_dot
-from napari_sdd.flatmap.model import Layout, NodeValues, SharedValues, pool_of
+from napari_sdd.flatmap.model import Layout, NodeValues, SharedValues, pool_of, sharing
 from napari_sdd.flatmap.panels import CATEGORIES, panel_values, require_numbers, sides_differ
 from napari_sdd.flatmap.settings import PaintSettings
 from napari_sdd.scene import colours
 from napari_sdd.scene.figure import text_size
 from napari_sdd.scene.legend import Block, Entry, Section
-from napari_sdd.scene.marks import Bounds, Discs, Mark, Paths, Symbol, Texts
+from napari_sdd.scene.marks import Bounds, Discs, Mark, Symbol, Texts, strokes, texts
 from napari_sdd.scene.scales import ColourScale
 from napari_sdd.scene.text import box_shapes, mark_boxes, number_text, shortened
-
-# Marks on painted cells: hatching where there is no value, and a star where a test is passed.
-#
-# An outline would not do for a star: a cell among outlined ones looks outlined too.
 
 _HATCHING = "#b3b7bd"
 _GAP, _HAIR, _STAR, _TITLE = 2.8, 0.25, 1.7, 8.0  # points
@@ -36,37 +32,19 @@ _SYMBOLS: dict[bool | None, Symbol] = {True: "star", None: "disc"}
 _TRIES = np.linspace(0, 1, 15)
 
 
-def corner_titles(titles: Sequence[str], bounds: Bounds, point: float) -> list[Texts]:
+def _corner_titles(titles: Sequence[str], bounds: Bounds, point: float) -> list[Texts]:
     """The first stands at the top left, and a second at the top right."""
     left, top, right, _ = bounds
-    size, ink = text_size(_TITLE, bounds, point), colours.solid(colours.INK, 1)
-    corners: tuple[tuple[str, float, Literal["start", "end"]], ...] = (
-        ("left title", left + size / 2, "start"),
-        ("right title", right - size / 2, "end"),
-    )
-    return [
-        Texts(
-            name,
-            np.array([[x, top + size]]),
-            [shortened(title, (right - left) / size / 2.3, bold=True)],
-            np.array([size]),
-            ink,
-            anchor,
-            True,
-            role="title",
-        )
-        for title, (name, x, anchor) in zip(titles, corners, strict=False)
-        if title
-    ]
-
-
-def hatching(cells: Sequence[shapely.Geometry], point: float) -> Paths:
-    lines = _parallels(tuple(cell for cell in cells if not cell.is_empty), _GAP * point)
-    return Paths("missing", lines, colours.solid(_HATCHING, len(lines)), np.full(len(lines), _HAIR * point))
+    size, marks = text_size(_TITLE, bounds, point), []
+    corners = ("left title", left + size / 2, "start"), ("right title", right - size / 2, "end")
+    for title, (name, x, anchor) in zip(titles, corners, strict=False):
+        if line := shortened(title, (right - left) / size / 2.3, bold=True):
+            marks.append(texts(name, [(x, top + size, line)], size, anchor=anchor, bold=True, role="title"))
+    return marks
 
 
 @lru_cache(maxsize=8)
-def _parallels(cells: tuple[shapely.Geometry, ...], gap: float) -> list[np.ndarray]:
+def _hatching(cells: tuple[shapely.Geometry, ...], gap: float) -> list[np.ndarray]:
     if not cells:
         return []
     area = shapely.union_all(shapely.buffer(np.array(cells, object), gap / 20, quad_segs=1))
@@ -78,25 +56,28 @@ def _parallels(cells: tuple[shapely.Geometry, ...], gap: float) -> list[np.ndarr
     return [shapely.get_coordinates(part) for part in parts[shapely.length(parts) > 0]]
 
 
-def stars(
+def _stars(
     cells: Mapping[str, shapely.Geometry],
     passes: Sequence[bool | None],
     fills: np.ndarray,
     avoid: Sequence[Mark],
     point: float,
 ) -> Discs:
-    """Put a star near the middle of each cell, clear of labels and dots, or a ring if it was not tested."""
+    """Put a star near the middle of each cell, clear of labels and dots, or a ring if it was not tested.
+
+    An outline would not do: a cell among outlined ones looks outlined too.
+    """
     sizes = [
         size for mark in avoid if isinstance(mark, Texts) and mark.role == "labels" for size in mark.sizes
     ]
     radius = max(_STAR * point, 0.4 * float(np.median(sizes or [0])))
     places = _star_places(tuple(cells.values()), mark_boxes(avoid).tobytes(), radius)
-    ink = colours.legible_on(fills)
+    colour = colours.legible_on(fills)
     is_star = np.array(passes, bool)
-    fill, symbols = ink.copy(), [_SYMBOLS[each] for each in passes]
+    fill, symbols = colour.copy(), [_SYMBOLS[each] for each in passes]
     fill[~is_star, 3] = 0
     radii = radius * np.where(is_star, 0.9, 0.55)
-    return Discs("marked", places, radii, fill, ink, 0.3 * point, symbols, list(cells))
+    return Discs("marked", places, radii, fill, colour, 0.3 * point, symbols, list(cells))
 
 
 @lru_cache(maxsize=8)
@@ -105,10 +86,7 @@ def _star_places(cells: tuple[shapely.Geometry, ...], boxes: bytes, radius: floa
     places = []
     for cell in cells:
         left, top, right, bottom = cell.bounds
-        x, y = (
-            grid.ravel()
-            for grid in np.meshgrid(left + _TRIES * (right - left), top + _TRIES * (bottom - top))
-        )
+        x, y = np.reshape(np.meshgrid(left + _TRIES * (right - left), top + _TRIES * (bottom - top)), (2, -1))
         pole = shapely.get_coordinates(shapely.maximum_inscribed_circle(cell, radius / 2))[0]
         inside = shapely.contains_xy(cell, x, y)
         tried = np.vstack([pole, np.column_stack([x, y])[inside]])
@@ -124,6 +102,22 @@ def _star_places(cells: tuple[shapely.Geometry, ...], boxes: bytes, radius: floa
 
 # Values on a map as colours, marks and sizes, with the legend that explains them.
 
+# The kinds of measure that a heading can name, each as its words. The first that fits counts.
+_KINDS = (
+    r"^[pq]|[pq](val|value)s?|p(obs|adj|corr)|fdr|fwe",
+    r"densit(y|ies)|per|/",
+    r"%|percent(age)?|pct|fraction|proportion|share|load",
+    r"thick(ness|avg)?",
+    r"vol(umes?)?|n?voxels?",
+    r"(surf)?areas?|pixels?",
+    r"lengths?",
+    r"intensity",
+    r"counts?|^n|num(ber)?|#|cells|neurons|objects",
+    r"^t$|tstat|t (stat|value|score)",
+    r"^z$|zstat|zscore|z (stat|value|score)",
+    r"^d|cohens?",
+)
+_UNITS = {"nm", "um", "µm", "μm", "mm", "cm", "ml", "px", "ms", "hz", "mv", "log"}
 SMALLEST = 0.45  # the least value's radius, over the greatest's
 _FILLED = 0.92  # of the distance between the two discs that come closest
 _UNDER_EDGES = 0.4  # how much paler the cells are under a network
@@ -151,14 +145,14 @@ class ValueColours:
         values, nodes, cells = self.values, self.layout.nodes, node_cells(self.layout)
         if not (self.fills and isinstance(values, SharedValues)):
             return ()
-        missing = list(compress(cells, _is_blank(values)))
+        missing = tuple(cell for cell in compress(cells, _is_blank(values)) if not cell.is_empty)
         passes = () if values.masks else values.passes
         marked = {n: each for n, each in enumerate(passes) if each is not False and nodes[n].cell}
         shapes = {nodes[number].id: cells[number] for number in marked}
         return (
-            hatching(missing, point),
-            stars(shapes, list(marked.values()), self.colours[list(marked)], avoid, point),
-            *corner_titles(values.corners, map_bounds(self.layout), point),
+            strokes("missing", _hatching(missing, _GAP * point), _HATCHING, _HAIR * point),
+            _stars(shapes, list(marked.values()), self.colours[list(marked)], avoid, point),
+            *_corner_titles(values.corners, map_bounds(self.layout), point),
         )
 
 
@@ -175,16 +169,16 @@ def painting(layout: Layout, colour_by: NodeValues | None = None) -> ValueColour
             Option("colours", CATEGORIES),
             ".",
         )
-    title = layout.settings.bar_title or _bar_title(pool)
-    fills, blocks = _coloured(layout, values, layout.settings, title, fills=True)
+    fills, blocks = _cell_colours(layout, values)
     key, outcomes = [], {outcome for each in pool for outcome in each.passes}
     if outcomes and values.masks:
         fills[[outcome is False for outcome in values.passes]] = colours.rgba([_FAILED])
         key.append(Entry(f"Fails {values.test}", colours.rgba([_FAILED])[0]))
     elif outcomes:
-        ink = colours.rgba([colours.INK])[0]
-        key.append(Entry(values.test + ": no region" * (True not in outcomes), ink, "star"))
-        key += [Entry("Not tested", colours.rgba([colours.WHITE])[0], "disc")] * (None in outcomes)
+        colour = colours.rgba([colours.INK])[0]
+        key.append(Entry(values.test if True in outcomes else f"{values.test}: no region", colour, "star"))
+        if None in outcomes:
+            key.append(Entry("Not tested", colours.rgba([colours.WHITE])[0], "disc"))
     fills[_is_blank(values)] = colours.rgba([_NO_VALUE])
     has_cell = np.array([bool(node.cell) for node in layout.nodes])
     if any((has_cell & _is_blank(each)).any() for each in pool):
@@ -197,12 +191,59 @@ def painting(layout: Layout, colour_by: NodeValues | None = None) -> ValueColour
     return ValueColours(layout, values, fills, [*blocks, Section("", key), *more], True, dots)
 
 
-def _bar_title(pool: Sequence[NodeValues]) -> str:
-    """Name what is shown, and how regions were merged."""
-    names = dict.fromkeys(each.quantity or each.title for each in pool)
-    title = ", ".join(names) if len(names) < 3 else ""
-    rules = dict.fromkeys(each.merged for each in pool if each.merged in ("sum", "mean"))
-    return f"{title} ({' or '.join(map(str, rules))} over regions)".strip() if rules else title
+def _cell_colours(layout: Layout, values: SharedValues) -> tuple[np.ndarray, list[Block]]:
+    """Colour a panel on the scale of all that are in its unit. The halves of a split may have one each."""
+    pools = _by_unit(values.pool, layout.settings.colours == CATEGORIES)
+
+    def coloured(like: NodeValues) -> tuple[np.ndarray, list[Block]]:
+        pool = next((own for own in pools if _measure(like) in map(_measure, own)), values.pool)
+        names = dict.fromkeys(map(_measure, pool))
+        title = ", ".join(names) if len(names) < 3 or len(pools) > 1 else ""
+        if rules := dict.fromkeys(str(each.merged) for each in pool if each.merged in ("sum", "mean")):
+            title = f"{title} ({' or '.join(rules)} over regions)".strip()
+        return _coloured(
+            layout, sharing(values, pool), layout.settings, layout.settings.bar_title or title, True
+        )
+
+    if len(values.corners) < 2 or len(pools) < 2:
+        return coloured(values)
+    (left, left_bar), (right, right_bar) = map(coloured, values.pool)
+    return np.where([[node.side == "R"] for node in layout.nodes], right, left), [*left_bar, *right_bar]
+
+
+def _measure(values: NodeValues) -> str:
+    return values.quantity or values.title
+
+
+def _by_unit(pool: Sequence[NodeValues], as_classes: bool) -> list[list[NodeValues]]:
+    """Sort panels into those that can share a scale.
+
+    Headings that name a kind of measure decide by that and by their units. Those that name none, such as
+    "control" and "drug", go together while their greatest numbers are within a factor of ten.
+    """
+    measures: dict[str, list[NodeValues]] = {}
+    for values in pool:
+        measures.setdefault(_measure(values), []).append(values)
+    if as_classes or len(measures) == 1:
+        return [list(pool)]
+    greatest = {
+        name: max(np.nanmax(abs(each.numbers), initial=0) for each in own)
+        for name, own in measures.items()
+        if not own[0].is_categorical
+    }
+    keys: dict[str, object] = {}
+    last: dict[object, tuple[object, float]] = {}
+    for name in sorted(greatest, key=greatest.__getitem__):
+        said = words(name)
+        kind = next((kind for kind in _KINDS if re.search(rf"(^| )({kind})( |$)", " ".join(said))), None)
+        unit = kind, frozenset(_UNITS.intersection(said))
+        key, size = last.get(unit, (unit, 0))
+        keys[name] = name if kind is None and 0 < 10 * size < greatest[name] else key
+        last[unit] = keys[name], greatest[name]
+    pools: dict[object, list[NodeValues]] = {}
+    for values in pool:
+        pools.setdefault(keys.get(_measure(values)), []).append(values)
+    return list(pools.values())
 
 
 def _is_blank(values: NodeValues) -> np.ndarray:
@@ -238,10 +279,7 @@ def _coloured(
     known = np.concatenate([each.numbers[layout.shown] for each in pool])
     if not len(known := known[~np.isnan(known)]):
         return colours.solid(colours.MISSING, len(numbers)), [Section(title, [])]
-    limits = settings.ends if settings.limits else None
-    scale = ColourScale.fitted(
-        known, settings.colours, limits, settings.centre, settings.log, greyscale=greyscale, fills=fills
-    )
+    scale = fitted_scale(known, settings, greyscale=greyscale, fills=fills)
     if fills and len(layout.connections) and layout.settings.muted and not settings.colours:
         paler = colours.mix(colours.rgba(scale.stops), colours.WHITE, _UNDER_EDGES)
         scale = replace(scale, stops=tuple(colours.to_hex(paler)))
@@ -249,6 +287,20 @@ def _coloured(
         entry = Entry(number_text(scale.low), scale.colours(known[:1])[0], "disc")
         return scale.colours(numbers), [Section(title, [entry])]
     return scale.colours(numbers), [scale.bar(title)]
+
+
+def scale_settings(layout: Layout) -> list[str]:
+    """Return the names of those settings of a scale for numbers that are set."""
+    chosen = layout.settings.chosen()
+    return [
+        name for name in ("colours", "limits", "centre", "log") if chosen.get(name, CATEGORIES) != CATEGORIES
+    ]
+
+
+def fitted_scale(numbers: np.ndarray, settings: PaintSettings, **look: bool) -> ColourScale:
+    named = None if settings.colours == CATEGORIES else settings.colours
+    limits = settings.ends if settings.limits else None
+    return ColourScale.fitted(numbers, named, limits, settings.centre, settings.log, **look)
 
 
 def _category_colours(
@@ -266,17 +318,18 @@ def _natural_order(text: str) -> list[tuple[int, str]]:
     return [*((int(digits or 0), rest.lower()) for digits, rest in parts), (0, text)]
 
 
-def value_radii(layout: Layout, values: NodeValues) -> tuple[np.ndarray, Section]:
+def sized_dots(layout: Layout, values: NodeValues) -> tuple[np.ndarray, Section]:
     """Return radii whose areas rise linearly with the values, as large as fits, and the legend."""
     from scipy.spatial import KDTree
 
     require_numbers(values)
     room = layout.radii
+    largest = _LARGEST * float(np.median(room[layout.shown]))
     numbers = np.where(room > 0, values.numbers, np.nan)
     pool = np.where(room > 0, [each.numbers for each in pool_of(values)], np.nan)
     known = pool[~np.isnan(pool)]
     if not len(known):
-        return room, Section(values.title, [])
+        return room * min(1.0, largest / (room.max() or 1)), Section(values.title, [])
     low, high = known.min(), known.max()
 
     def relative(at: np.ndarray) -> np.ndarray:
@@ -286,7 +339,7 @@ def value_radii(layout: Layout, values: NodeValues) -> tuple[np.ndarray, Section
     sizes, places = relative(pool).max(axis=0)[room > 0], layout.positions[room > 0]
     first, second = KDTree(places).query_pairs(3 * room.max(), output_type="ndarray").T
     fits = _FILLED * np.hypot(*(places[first] - places[second]).T) / (sizes[first] + sizes[second])
-    scale = fits.min(initial=1.3 * room.max())
+    scale = min(fits.min(initial=1.3 * room.max()), largest / relative(numbers)[room > 0].max())
     samples = np.unique([low, known[abs(known - (low + high) / 2).argmin()], high])[::-1]
     white = colours.rgba([colours.WHITE])[0]
     entries = [Entry(number_text(at), white, "disc", float(scale * relative(at))) for at in samples]
@@ -313,10 +366,3 @@ def dot_mark(layout: Layout, radii: np.ndarray, colour: np.ndarray, tips: Sequen
         [layout.nodes[node].id for node in nodes],
         [tips[node] for node in nodes],
     )
-
-
-def sized_dots(layout: Layout, values: NodeValues) -> tuple[np.ndarray, Section]:
-    radii, section = value_radii(layout, values)
-    shrink = min(1.0, _LARGEST * float(np.median(layout.radii[layout.shown])) / (radii.max() or 1))
-    entries = [replace(entry, size=entry.size and entry.size * shrink) for entry in section.entries]
-    return radii * shrink, replace(section, entries=entries)
