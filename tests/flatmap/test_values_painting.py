@@ -12,7 +12,7 @@ from matplotlib import colormaps
 from napari_sdd import InputError, flatten, load_map, read_atlas, read_values
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.draw.map_scene import map_scene
-from napari_sdd.flatmap.draw.values import painting
+from napari_sdd.flatmap.draw.values import value_colours
 from napari_sdd.flatmap.figure import small_multiples
 from napari_sdd.flatmap.panels import readout
 from napari_sdd.flatmap.settings import PaintSettings
@@ -115,7 +115,7 @@ def test_panels_share_one_scale_and_one_bar(stages):
 def test_each_side_may_show_another_group(stages):
     flat = stages.restyle(split="control,late")
     assert map_scene(flat)["right title"].strings == ["late (n = 14)"]
-    shown = painting(flat).values.values
+    shown = value_colours(flat).values.values
     for node, group in (("L ENT", 0), ("R ENT", 2)):
         assert shown[stages.index[node]] == stages.values[group].values[stages.index[node]]
 
@@ -139,7 +139,7 @@ def test_one_column_marks_or_masks_another(stages):
     stars = shapely.MultiPoint(scene["marked"].centres)
     assert shapely.intersects(cells, stars).tolist() == passing.tolist()
     assert not shapely.intersects(box_shapes(mark_boxes([scene["labels"]])), stars).any()
-    whole, part = painting(marked).colours, painting(masked).colours
+    whole, part = value_colours(marked).colours, value_colours(masked).colours
     assert (whole[passing] == part[passing]).all()
     assert len(np.unique(part[~passing & masked.shown], axis=0)) == 1
 
@@ -161,7 +161,7 @@ def test_the_sagittal_view_has_a_panel_for_each_side_that_differs(atlas):
     assert left["L CUN"] == right["L INS"] != right["L CUN"]
     assert map_scene(flat)["left title"].strings == ["left side"]
     assert readout(flat, flat.index["L CUN"]) == ["value: L 1.5, R 4.5"]
-    assert "left side" in painting(flat.paint(None), flat.values[0]).blocks[0].title
+    assert "left side" in value_colours(flat.paint(None), flat.values[0]).blocks[0].title
 
 
 def test_a_saved_map_keeps_its_values_and_takes_finer_ones_without_its_atlas(atlas, stages, tmp_path):
@@ -216,3 +216,11 @@ def test_a_region_without_a_test_does_not_look_as_if_it_failed(stages):
     assert any("unknown for 1 node" in text for text in marked.notes)
     shades = fills(map_scene(masked)["cells"])
     assert shades["L INS"] != shades["L FUS"] == shades["R FUS"]
+
+
+def test_a_scale_is_refused_without_numbers_and_does_not_pass_from_edges_to_values(atlas, stages):
+    with pytest.raises(InputError, match="`limits` would have no effect"):
+        stages.paint(None).restyle(limits="0,1")
+    edges = pd.DataFrame({"source": ["L insula"], "target": ["R insula"], "weight": [0.9]})
+    flat = flatten(atlas, edges, limits="0,1", method="projection")
+    assert flat.paint({"insula": 40}).settings.limits == ()

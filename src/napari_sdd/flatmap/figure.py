@@ -12,7 +12,6 @@ import numpy as np
 
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.draw.background import REGIONS
-from napari_sdd.flatmap.draw.edges import EdgeScale
 from napari_sdd.flatmap.draw.map_scene import MapPicture
 from napari_sdd.flatmap.model import AnyLayout, Layout, MapEdge, NodeValues, drawn_connections, sharing
 from napari_sdd.flatmap.panels import chosen_values, panel_maps
@@ -22,6 +21,7 @@ from napari_sdd.flatmap.settings import MAP_SUFFIXES
 from napari_sdd.flatmap.tables import map_tables, table_named_by, write_graphml
 from napari_sdd.io.files import TABLE_SUFFIXES, check_output, write_table
 from napari_sdd.result import FigureSettings, write_figure
+from napari_sdd.scene.edges import EdgeScale
 from napari_sdd.scene.figure import compose
 from napari_sdd.scene.html import Links
 from napari_sdd.scene.legend import Block, Section

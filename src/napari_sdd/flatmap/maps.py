@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from pathlib import Path
@@ -24,11 +24,11 @@ from napari_sdd.feedback import (
     memory_remedy,
     note,
 )
-from napari_sdd.flatmap.draw.values import painting
+from napari_sdd.flatmap.draw.map_scene import check_colours
 from napari_sdd.flatmap.figure import MapFigure, figure_settings
 from napari_sdd.flatmap.labels.wording import move_label, named_nodes, relabelled
 from napari_sdd.flatmap.model import Layout, NodeValues, Point
-from napari_sdd.flatmap.panels import CATEGORIES, chosen_values, note_unshown
+from napari_sdd.flatmap.panels import CATEGORIES, note_unshown
 from napari_sdd.flatmap.pipeline import difference, lay_out, layout_together, move_nodes, restyle
 from napari_sdd.flatmap.saved import read_map
 from napari_sdd.flatmap.script import python_lines
@@ -111,7 +111,7 @@ class FlatMap(Layout, Result):
     def restyle(self, **settings: Any) -> FlatMap:
         """Return the map with other edges, background, labels or colours. No node moves."""
         wanted = self.settings.updated(settings)
-        return checked(MapPanels.of(self).restyled(wanted)).maps[0]
+        return checked(MapPanels.of(self).restyled(wanted), settings).maps[0]
 
     def paint(self, values: Any, **settings: Any) -> FlatMap:
         """Return the map with other values: those of `read_values`, or a table. No node moves."""
@@ -209,13 +209,13 @@ class MapPanels(Result):
         """Return the maps with other values, or with none, in each. No node moves."""
         first = self.maps[0]
         values = as_values(values, first, settings)
-        # A scale and a choice of panels belong to the values that they were set for.
-        fresh = PaintSettings().to_dict() if first.values else {}
+        # A scale and a choice of panels belong to the values or edges that they were set for.
+        fresh = PaintSettings().to_dict() if first.values or (values and first.edges) else {}
         look = MapSettings.from_dict(
             first.settings.to_dict() | fresh | PaintSettings.from_dict(settings).chosen()
         )
         painted = self._with(settings=look).painted(values)
-        painting(painted.maps[0])  # refuses a wrong colour map or panel now, rather than when it is drawn
+        check_colours(painted.maps[0], settings)
         return painted
 
     def relabel(self, table: Any) -> MapPanels:
@@ -384,11 +384,14 @@ def _columns_of(layout: Layout, values: Values, as_classes: bool) -> tuple[NodeV
     return replace(first, notes=said), *others
 
 
-def checked(maps: MapPanels) -> MapPanels:
-    """Refuse a wrong column, label, colour map or panel now, rather than when a saved map is drawn."""
+def checked(maps: MapPanels, given: Collection[str] | None = None) -> MapPanels:
+    """Refuse a wrong column, label, colour map or panel now, rather than when a saved map is drawn.
+
+    Of the colour scale's settings, those `given` must have an effect; by default, all.
+    """
     for flat in maps.maps:
         named_nodes(flat)
-        painting(flat, chosen_values(flat)[0])
+        check_colours(flat, flat.settings.chosen() if given is None else given)
     return maps
 
 

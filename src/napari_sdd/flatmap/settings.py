@@ -92,7 +92,7 @@ class PaintSettings(Settings):
     colours: str | None = setting(
         None,
         "A colour map of matplotlib's, such as magma or RdBu_r; colours to blend, such as white,red; "
-        "or `categories`.",
+        "or `categories`. It colours values, or else a column on the nodes, or else the edges.",
         label="Colour map",
         placeholder="NAME",
         unset="automatic",

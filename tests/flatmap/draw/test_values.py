@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 
 from napari_sdd import InputError
 from napari_sdd.flatmap.draw.map_scene import MapPicture, map_scene
-from napari_sdd.flatmap.draw.values import painting
+from napari_sdd.flatmap.draw.values import value_colours
 from napari_sdd.flatmap.figure import small_multiples
 from napari_sdd.flatmap.model import NodeValues
 from napari_sdd.flatmap.panels import chosen_values, column_names, named_values
@@ -116,7 +116,7 @@ def test_values_keep_their_type():
 def test_numbered_modules_are_categories(heading, cells, settings, are_categories):
     changes = {number: {"columns": {heading: str(cell)}} for number, cell in enumerate(cells)}
     layout = hand_map(PLACES, changes=changes, colour_by=heading, **settings)
-    block = painting(layout, chosen_values(layout)[0]).blocks[0]
+    block = value_colours(layout, chosen_values(layout)[0]).blocks[0]
     assert isinstance(block, Section) == are_categories
     assert not are_categories or [entry.text for entry in block.entries] == list(map(str, sorted(set(cells))))
 

@@ -32,7 +32,7 @@ from napari_sdd.flatmap.draw.edges import (
     neuron_dashes,
     role_markers,
 )
-from napari_sdd.flatmap.draw.values import dot_mark, painting, scale_settings, sized_dots
+from napari_sdd.flatmap.draw.values import dot_mark, scale_settings, sized_dots, value_colours
 from napari_sdd.flatmap.labels.plan import MapLettering
 from napari_sdd.flatmap.labels.wording import (
     Backdrop,
@@ -181,7 +181,7 @@ def map_scene(
 
 def check_colours(layout: Layout, given: Collection[str]) -> None:
     """Refuse a wrong column, colour map or panel, and those of the `given` settings that colour nothing."""
-    painted = painting(layout, chosen_values(layout)[0])
+    painted = value_colours(layout, chosen_values(layout)[0])
     edge_style(layout, EdgeScale.of(layout.edges), painted)
     has_numbers = len(layout.connections) > 0 or (painted and painted.is_graded)
     idle = [] if has_numbers else scale_settings(layout)
@@ -222,7 +222,7 @@ class MapPicture:
         self.layout = layout = drawn_once(layout) if alone and not self._values else layout
         self.bounds, self._is_halved = map_bounds(layout), layout is not whole
         self._lettered = layout if alone or not like else replace(layout, connections=like.connections)
-        self._painted = painted = painting(layout, colour_by)
+        self._painted = painted = value_colours(layout, colour_by)
         self.colours = painted.colours if painted else node_colours(layout)
         self.dots = dot_radii(self._lettered) if has_network(self._lettered) else np.zeros(len(layout.nodes))
         self._in_full = bool(painted and (painted.fills or not self.dots.any()))

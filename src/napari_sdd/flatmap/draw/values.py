@@ -156,7 +156,7 @@ class ValueColours:
         )
 
 
-def painting(layout: Layout, colour_by: NodeValues | None = None) -> ValueColours | None:
+def value_colours(layout: Layout, colour_by: NodeValues | None = None) -> ValueColours | None:
     """Paint the map's first panel of values, and what its nodes are coloured by."""
     if not layout.values:
         return ValueColours(layout, colour_by, *_dot_colours(layout, colour_by), False) if colour_by else None
