@@ -23,11 +23,12 @@ if TYPE_CHECKING:
     from napari_sdd.scene.marks import Page, Scene
 
 
-# Write any Scene as a figure file.
-
 FIGURE_SUFFIXES = (".svg", ".pdf", ".png", ".html")
-MOST_PIXELS = 250_000_000  # 1 GB while it is drawn
-LONGEST_SIDE = 65_000  # pixels
+_MOST_PIXELS = 250_000_000  # 1 GB while it is drawn
+_LONGEST_SIDE = 65_000  # pixels
+# By each table's name, what makes its columns. The first is the main table.
+TableMakers = Mapping[str, Callable[[], Mapping[str, Any]]]
+_MM_PER_INCH, _SCREEN_DPI = 25.4, 96
 
 
 @dataclass(frozen=True)
@@ -83,11 +84,11 @@ def write_figure(
             write_text(path, scene_page(scene, links))
         case suffix:
             with atomic_write(path) as file:
-                (write_png if suffix == ".png" else _write_pdf)(scene, file, settings)
+                (_write_png if suffix == ".png" else _write_pdf)(scene, file, settings)
             _note_missing_letters(scene, path.name)
 
 
-def write_png(scene: Scene, file: BinaryIO, settings: FigureSettings) -> None:
+def _write_png(scene: Scene, file: BinaryIO, settings: FigureSettings) -> None:
     from matplotlib.backends.backend_agg import RendererAgg
     from PIL import Image
 
@@ -95,7 +96,7 @@ def write_png(scene: Scene, file: BinaryIO, settings: FigureSettings) -> None:
 
     pixel = MM_PER_INCH / settings.dpi
     width, height = (max(1, round(side / pixel)) for side in settings.size(scene))
-    if width * height > MOST_PIXELS or max(width, height) > LONGEST_SIDE:
+    if width * height > _MOST_PIXELS or max(width, height) > _LONGEST_SIDE:
         raise InputError(
             f"A PNG of {width:,} × {height:,} pixels is too large. Lower the resolution (",
             Option("dpi"),
@@ -131,13 +132,6 @@ def _note_missing_letters(scene: Scene, name: str) -> None:
             f"{name} shows boxes for {format_list(missing)}, which its fonts lack. "
             "Write SVG or HTML, which use the fonts of the program that opens them."
         )
-
-
-# What the result of every view offers: tables, a figure, files, and a picture in a notebook.
-
-# By each table's name, what makes its columns. The first is the main table.
-TableMakers = Mapping[str, Callable[[], Mapping[str, Any]]]
-_MM_PER_INCH, _SCREEN_DPI = 25.4, 96
 
 
 class Result(Sourced, ABC):
@@ -217,7 +211,7 @@ def _plot_scene(scene: Scene, ax: Axes | None, figure: FigureSettings) -> Axes:
 def _notebook_picture(scene: Scene, figure: FigureSettings) -> tuple[bytes, dict[str, int]]:
     """Draw at twice the screen's resolution, so that small labels stay sharp."""
     file = io.BytesIO()
-    write_png(scene, file, FigureSettings(figure.width, figure.height, dpi=2 * _SCREEN_DPI))
+    _write_png(scene, file, FigureSettings(figure.width, figure.height, dpi=2 * _SCREEN_DPI))
     return file.getvalue(), {"width": round(figure.size(scene)[0] / _MM_PER_INCH * _SCREEN_DPI)}
 
 

@@ -19,11 +19,11 @@ from napari_sdd.data.network import Network, NetworkNode
 from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.flatmap.settings import MapSettings
 
-# How large a set of places is, where each lies, and how close they are to each other.
-
 SIDE_SIGN = {"L": -1, None: 0, "R": 1}
 _NEAR_CENTRES = 10
 _AREA_POWER, _LEAST_AREA, _MOST_AREA = 0.4, 0.65, 8.0
+# Dividing branches far lighter than one that must stay whole would not even the weights out.
+_WORTH_DIVIDING = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,9 +117,6 @@ def _reciprocal_distances(centres: np.ndarray) -> Edges:
 
 
 # Cut a hierarchy into branches of similar weight.
-
-# Dividing branches far lighter than one that must stay whole would not even the weights out.
-_WORTH_DIVIDING = 0.1
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,9 @@ from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.flatmap.views import View
 
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+_NAMES_AGREE = 0.8  # names are trusted throughout if this share of namesakes are mirror images
+_USUAL_SHADOWS, _FEWEST_SHADOWS = 40, 10  # per side: without a ratio, and the least with one
+_DIVISIONS = 16
 
 
 def sunflower(count: int) -> np.ndarray:
@@ -30,20 +33,20 @@ def sunflower(count: int) -> np.ndarray:
     return np.sqrt((turn + 0.5) / count)[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
 
 
-# Step 1 for networks finer than the atlas: several neurons share a region.
+# In networks that are finer than the atlas, several neurons share a region.
 
 
-def is_sharing(place_of: np.ndarray) -> np.ndarray:
+def _is_sharing(place_of: np.ndarray) -> np.ndarray:
     return np.bincount(place_of)[place_of] > 1
 
 
-def anatomy_per_node(places: Anatomy, place_of: np.ndarray, kinds: Sequence[str]) -> Anatomy:
-    """Let nodes share their place's volume. They are kin, those of one kind most of all.
+def _anatomy_per_node(places: Anatomy, place_of: np.ndarray, kinds: Sequence[str]) -> Anatomy:
+    """Let nodes share their place's volume. They share an ancestor, and those of one kind a closer one.
 
     The nodes of a place must be consecutive. They are chained by closeness, and the first
     stands for the place in its contacts with others.
     """
-    sharing = is_sharing(place_of)
+    sharing = _is_sharing(place_of)
     first = np.unique(place_of, return_index=True)[1]
     contacts = places.closeness.between(first)
     chained = np.flatnonzero(place_of[1:] == place_of[:-1])
@@ -73,7 +76,7 @@ def side_by_side(place_of: np.ndarray) -> np.ndarray:
     return offsets
 
 
-def counterparts(twin_place: np.ndarray, place_of: np.ndarray, kinds: Sequence[str]) -> np.ndarray:
+def _counterparts(twin_place: np.ndarray, place_of: np.ndarray, kinds: Sequence[str]) -> np.ndarray:
     """Pair the n-th node of a kind with the n-th of that kind across the midline, or give -1.
 
     This only makes the two sides look alike: it does not say that the neurons are homologues.
@@ -85,12 +88,6 @@ def counterparts(twin_place: np.ndarray, place_of: np.ndarray, kinds: Sequence[s
         seen[place, kind] += 1
     number = {key: index for index, key in enumerate(keys)}
     return np.array([number.get((twin_place[place], kind, rank), -1) for place, kind, rank in keys])
-
-
-# Pair each node with its counterpart on the other side.
-
-# Names are trusted throughout if this share of namesakes lie at each other's mirror image.
-_NAMES_AGREE = 0.8
 
 
 def find_partners(atlas: Atlas, anatomy: Anatomy) -> np.ndarray:
@@ -147,19 +144,9 @@ def _mutually_nearest(points: np.ndarray, signs: np.ndarray) -> np.ndarray:
     return np.column_stack([left, right[across]])[back[across] == np.arange(len(left))]
 
 
-# All nodes of a map, shown and shadow, with what the layout methods need to know about them.
-#
-# Shadow nodes stand for the rest of the brain.
-
-# Shadows per side: without a ratio, and the least with one.
-_USUAL = 40
-_FEWEST = 10
-_DIVISIONS = 16
-
-
 @dataclass(frozen=True, eq=False)
 class NodeSet:
-    """The network's nodes come first, in its order; shadows follow."""
+    """The network's nodes come first, in its order. Shadows follow, which stand for the rest of the brain."""
 
     nodes: tuple[NetworkNode, ...]
     shown: np.ndarray
@@ -183,16 +170,16 @@ class NodeSet:
 
         twin_place, kinds = find_partners(atlas, by_place), [node.kind for node in nodes]
         twin = twin_place[place_of]
-        partner, sharing = first[twin], is_sharing(place_of)
+        partner, sharing = first[twin], _is_sharing(place_of)
         paired = (twin >= 0) & ~sharing & ~sharing[partner]
-        if not View(settings.view).mirrored:
+        if not (mirrored := View(settings.view).mirrored):
             # A shown right node takes a cell of its own rather than stand on a grey one.
             paired &= np.where(by_place.signs[place_of] > 0, shown <= shown[partner], shown >= shown[partner])
         partner = counterpart = np.where(paired, partner, -1)
-        if View(settings.view).mirrored:
-            counterpart = np.where(paired, partner, counterparts(twin_place, place_of, kinds))
+        if mirrored:
+            counterpart = np.where(paired, partner, _counterparts(twin_place, place_of, kinds))
         return cls(
-            nodes, shown, anatomy_per_node(by_place, place_of, kinds), partner, counterpart, first[place_of]
+            nodes, shown, _anatomy_per_node(by_place, place_of, kinds), partner, counterpart, first[place_of]
         )
 
     @classmethod
@@ -204,7 +191,7 @@ class NodeSet:
     def without_labels(self) -> np.ndarray:
         """The nodes that have no labels to themselves, and so no place on the whole-brain map."""
         owns = np.isin(np.arange(len(self.nodes)), self.anatomy.owner)
-        return is_sharing(self.first_in_place) | ~owns
+        return _is_sharing(self.first_in_place) | ~owns
 
 
 def divisions(atlas: Atlas) -> tuple[np.ndarray, list[int]]:
@@ -228,7 +215,7 @@ def drawn_parts(atlas: Atlas, settings: MapSettings) -> np.ndarray:
 
 
 def drawn_labels(atlas: Atlas, view: View) -> list[RegionSide]:
-    drawn = drawn_parts(atlas, MapSettings(view=view)).tolist()
+    drawn = drawn_parts(atlas, MapSettings.from_dict({"view": view})).tolist()
     return sorted(
         set(compress(map(RegionSide, atlas.survey.labels.tolist(), atlas.sides), drawn)), key=place_order
     )
@@ -250,10 +237,10 @@ def shadow_places(
     if tiled:
         labels = [tiled.nodes[node].place.region for node in tiled.anatomy.owner[free]]
     per_side = len(shown) / (2 if {"L", "R"} <= {place.side for place in shown} else 1)
-    count = _USUAL if ratio is None else per_side * ratio
+    count = _USUAL_SHADOWS if ratio is None else per_side * ratio
     tree = Tree([stem_path(atlas, label) for label in labels], survey.voxels[free])
     # A branch is divided whole or not at all, so too many shadows may be the nearest there is.
-    allowed, regions = max(round(count), _FEWEST), len({atlas.stem(label) for label in labels})
+    allowed, regions = max(round(count), _FEWEST_SHADOWS), len({atlas.stem(label) for label in labels})
     if regions <= 1.25 * allowed:  # merging two or three out of forty would only make odd lumps
         allowed = max(allowed, regions)
     while len(branches := tree.cut(allowed, keep_roots=True)) < 0.7 * count and allowed < len(free):
@@ -264,9 +251,6 @@ def shadow_places(
         for item in branch.items
     }
     return sorted(places, key=place_order)
-
-
-# The ids and labels of nodes.
 
 
 def node_ids(atlas: Atlas, nodes: Sequence[NetworkNode]) -> list[str]:
@@ -282,9 +266,9 @@ def node_ids(atlas: Atlas, nodes: Sequence[NetworkNode]) -> list[str]:
         region, side = node.place
         stem = atlas.stem(region)
         if is_supplied(region):
-            apart = "(group)" * bool(namesakes[stem, side])
+            apart = "(group)" if namesakes[stem, side] else ""
         else:
-            apart = f"({region})" * (namesakes[stem, side] > 1)
+            apart = f"({region})" if namesakes[stem, side] > 1 else ""
         place = " ".join(filter(None, [side, stem, apart]))
         ids.append(f"{place}: {node.neuron}" if node.neuron else place)
     repeats = Counter(ids)
@@ -296,9 +280,6 @@ def node_labels(atlas: Atlas, nodes: Sequence[NetworkNode]) -> list[str]:
         node.name or node.neuron or atlas.regions[node.place.region].label or atlas.stem(node.place.region)
         for node in nodes
     ]
-
-
-# From the voxels of an atlas to the nodes of its map.
 
 
 def node_of_parts(layout: Layout, atlas: Atlas) -> np.ndarray:

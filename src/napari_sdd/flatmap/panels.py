@@ -39,7 +39,7 @@ def panel_maps(maps: Sequence[Layout]) -> list[Layout]:
         replace(
             flat,
             values=(replace(values, corners=()),),
-            title=f"{flat.title}: " * (len(maps) > 1) + values.panel,
+            title=f"{flat.title}: {values.panel}" if len(maps) > 1 else values.panel,
         )
         for flat in maps
         for values in panels
@@ -199,14 +199,6 @@ def _measure_values(layout: Layout, name: str) -> NodeValues:
     return NodeValues(name.capitalize(), numbers)
 
 
-def shown_measures(layout: Layout) -> dict[str, list[Any]]:
-    """Return, for a table of nodes, the graph measures that colour or size them."""
-    given = {name.casefold() for name in (*column_names(layout), *(each.title for each in layout.values))}
-    chosen = [name.casefold() for name in (layout.settings.colour_by, layout.settings.size_by) if name]
-    names = [name for name in chosen if name in MEASURES and name not in given and len(layout.connections)]
-    return {name: list(_measure_values(layout, name).values) for name in names}
-
-
 def chosen_values(layout: Layout) -> tuple[NodeValues | None, NodeValues | None]:
     """Return what the map's settings colour and size its nodes by."""
     names = layout.settings.colour_by, layout.settings.size_by
@@ -270,6 +262,20 @@ def value_columns(layout: Layout) -> dict[str, list[Any]]:
             columns[": ".join(filter(None, ("coverage", values.panel)))] = list(values.coverage)
         if values.passes:
             columns[": ".join(filter(None, (values.test, values.panel)))] = list(values.passes)
+    return columns
+
+
+def chosen_columns(layout: Layout) -> dict[str, list[Any]]:
+    """Return, for a table of nodes, the columns and graph measures that colour or size them."""
+    columns: dict[str, list[Any]] = {}
+    for name in filter(None, (layout.settings.colour_by, layout.settings.size_by)):
+        values = named_values(layout, name)
+        if values in layout.values:
+            continue
+        if values.title in column_names(layout):
+            columns[values.title] = [_columns(layout, node).get(values.title) for node in layout.nodes]
+        elif values.title not in ("Degree", "Strength"):  # always listed
+            columns[values.title.lower()] = list(values.values)
     return columns
 
 

@@ -27,7 +27,7 @@ def python_lines(
     `given` has expressions for what came from no file, such as {"atlas": "…"}. Without one, the
     script expects a variable of that name, and says so at its top.
     """
-    recipe = flat.recipe or Recipe(Origin(""), (Origin(""),) * bool(len(flat.connections)))
+    recipe = flat.recipe or Recipe(Origin(""), (Origin(""),) if len(flat.connections) else ())
     several, repainted = len(recipe.networks) > 1, recipe.values != recipe.first_values
     networks = [f"network_{number + 1}" if several else "network" for number in range(len(recipe.networks))]
     first = "first_values" if repainted else "values"
@@ -36,7 +36,7 @@ def python_lines(
 
     settings = flat.settings.chosen()
     paint = {name: settings.pop(name) for name in PaintSettings().to_dict() if repainted and name in settings}
-    keywords = [f"values={first}"] * bool(recipe.first_values) + _keywords(settings)
+    keywords = [f"values={first}", *_keywords(settings)] if recipe.first_values else _keywords(settings)
     if several:
         lines.append(_call("panels = sdd.flatten_together", ["atlas", f"[{', '.join(networks)}]", *keywords]))
     else:
@@ -45,7 +45,9 @@ def python_lines(
     if several and not panels:
         pair = f"difference({recipe.baseline}, {recipe.network})"
         lines.append(f"flat = panels.{f'maps[{recipe.network}]' if recipe.baseline is None else pair}")
-    steps = [("paint", ["values" if recipe.values else "None", *_keywords(paint)])] * repainted + _edits(flat)
+    steps = _edits(flat)
+    if repainted:
+        steps.insert(0, ("paint", ["values" if recipe.values else "None", *_keywords(paint)]))
     lines += [_call(f"{result} = {result}.{method}", arguments) for method, arguments in steps]
     size = _keywords(flat.figure if figure is None else figure)
     return "\n".join(
@@ -83,7 +85,8 @@ def _edits(flat: Layout) -> list[tuple[str, list[str]]]:
         for column, value in (("label", caption.text), ("colour", caption.colour)):
             if value is not None:
                 own.setdefault(key, {})[column] = value
-    edits += [("relabel", (own,))] * bool(own)
+    if own:
+        edits.append(("relabel", (own,)))
     edits += [("move_label", (key, *each.at)) for key, each in captions.items() if each.at]
     return [(method, list(map(repr, arguments))) for method, arguments in edits]
 
@@ -95,9 +98,8 @@ def _reading(name: str, origin: Origin, variables: Sequence[str]) -> str:
         arguments.insert(0, "source=None")  # a circuit may be a node table alone
     if name != "atlas":
         arguments.insert(1, "atlas=atlas")
-    part = (
-        f".{name.removeprefix('first_')}" if origin.function == "trace" else ""
-    )  # a track has a network and values
+    # A track has both a network and values.
+    part = f".{name.removeprefix('first_')}" if origin.function == "trace" else ""
     return _call(f"{name} = sdd.{origin.function}", arguments) + part
 
 

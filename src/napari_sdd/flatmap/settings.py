@@ -84,9 +84,6 @@ class Appearance(Settings):
             Threshold.parse(self.top)
 
 
-# How values are coloured.
-
-
 @dataclass(frozen=True)
 class PaintSettings(Settings):
     colours: str | None = setting(
@@ -151,8 +148,6 @@ class PaintSettings(Settings):
             Option("limits"), f" must be two numbers, such as 0,500; got {','.join(self.limits)}."
         )
 
-
-# The settings of a flat map.
 
 View = Literal["transversal", "sagittal", "coronal", "unfolded"]
 

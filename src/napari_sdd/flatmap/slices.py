@@ -18,13 +18,14 @@ from napari_sdd.flatmap.labels.wording import NodeNames
 from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.nodes import NodeParts
 from napari_sdd.flatmap.settings import SliceSettings
+from napari_sdd.flatmap.views import View
 from napari_sdd.io.atlases import as_atlas, read_atlas
 from napari_sdd.origins import Origin, missing_names, recorded
 from napari_sdd.result import FigureSettings, Result, TableMakers
 from napari_sdd.scene.marks import Scene
 from napari_sdd.settings import takes
 
-MOST_SLICES = 24
+_MOST_SLICES = 24
 
 
 @takes(SliceSettings)
@@ -44,12 +45,12 @@ def slice_figure(
     settings = SliceSettings.from_dict(
         {"slices": wanted if isinstance(wanted, list) else str(wanted), "plane": plane}
     )
-    if not 0 < len(settings.slices) <= MOST_SLICES:
+    if not 0 < len(settings.slices) <= _MOST_SLICES:
         raise InputError(
-            Option("slices"), f" must name from 1 to {MOST_SLICES} slices; got {len(settings.slices)}."
+            Option("slices"), f" must name from 1 to {_MOST_SLICES} slices; got {len(settings.slices)}."
         )
     parts = _parts(flat, atlas)
-    view = "transversal" if settings.plane == "horizontal" else settings.plane
+    view = View.TRANSVERSAL if settings.plane == "horizontal" else View(settings.plane)
     return SliceFigure(flat, [_slice(parts, view, place) for place in settings.slices])
 
 
@@ -123,7 +124,7 @@ def _parts_within(parts: NodeParts, name: str) -> np.ndarray:
     return parts.parts(flat.nodes[number].id for number in NodeNames(flat).within(name))
 
 
-def _slice(parts: NodeParts, view: str, place: str) -> Slice:
+def _slice(parts: NodeParts, view: View, place: str) -> Slice:
     atlas, flat = parts.atlas, parts.layout
     axis = atlas.orientation.upright(view).through
     measure = ruler(atlas, axis)
@@ -141,7 +142,7 @@ def _slice(parts: NodeParts, view: str, place: str) -> Slice:
         return found
     own = _parts_within(parts, place)
     sides = np.array(atlas.sides, object)[own]
-    if view == "sagittal" and {"L", "R"} <= set(sides):
+    if not view.mirrored and {"L", "R"} <= set(sides):
         own = own[sides != "R"]
         note(f"The sagittal slice through {place} is the left one. For the other, give a position.")
     if not len(own):

@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.data.edges import column_arrays, strongest
+from napari_sdd.data.graph_measures import degree, strength
 from napari_sdd.feedback import InputError, note
 from napari_sdd.flatmap.labels.wording import key_columns
 from napari_sdd.flatmap.model import Caption, Layout
-from napari_sdd.flatmap.panels import shown_measures, value_columns
+from napari_sdd.flatmap.panels import chosen_columns, value_columns
 from napari_sdd.io.files import atomic_write
 from napari_sdd.io.region_columns import parse_colour
 from napari_sdd.io.tables import as_table, find_columns, heading, origin, texts, where
@@ -24,6 +25,23 @@ from napari_sdd.result import TableMakers
 from napari_sdd.scene.svg import printable
 
 Columns = dict[str, list[Any]]
+# The headings that a table of the user's own labels may have.
+_COLUMNS = {
+    "region": [
+        "region",
+        "node",
+        "acronym",
+        "abbreviation",
+        "structure",
+        "roi",
+        "id",
+        "region id",
+        "atlas id",
+    ],
+    "label": ["label", "new label", "text", "new name", "display name", "own name"],
+    "name": ["name"],
+    "colour": ["colour", "color", "hex", "rgb"],
+}
 
 
 def node_columns(layout: Layout) -> Columns:
@@ -33,7 +51,6 @@ def node_columns(layout: Layout) -> Columns:
     def of(*names: str) -> Columns:
         return {name: [getattr(node, name) for node in nodes] for name in names}
 
-    ends = np.concatenate([edges.source, edges.target])
     columns = {
         **of("id", "label", "name", "side"),
         "region": [layout.regions[node.region].acronym for node in nodes],
@@ -44,20 +61,21 @@ def node_columns(layout: Layout) -> Columns:
             f"centre_{direction}": [node.centre[axis] for node in nodes]
             for axis, direction in enumerate(("right", "posterior", "inferior"))
         },
-        "degree": np.bincount(ends, minlength=len(nodes)).tolist(),
-        "strength": np.bincount(ends, np.tile(abs(edges.weight), 2), len(nodes)).astype(float).tolist(),
+        "degree": degree(edges, len(nodes)).tolist(),
+        "strength": strength(edges, len(nodes)).tolist(),
         **{name: values for name, values in of("neuron", "role").items() if any(values)},
     }
-    columns |= {name: values for name, values in shown_measures(layout).items() if name not in columns}
     for name, values in value_columns(layout).items():
         if name in columns and name != "id":  # the user's name, such as `volume`, stays theirs
             columns[f"map_{name}"] = columns.pop(name)
         columns["value_id" if name == "id" else name] = values
-    for name in dict.fromkeys(name for node in nodes for name in node.columns):
+    names = dict.fromkeys(name for node in nodes for name in node.columns)
+    given = {name: [node.columns.get(name) for node in nodes] for name in names}
+    for name, values in (given | chosen_columns(layout)).items():
         heading = name
         while heading in columns:
             heading = f"table_{heading}"
-        columns[heading] = [node.columns.get(name) for node in nodes]
+        columns[heading] = values
     return columns
 
 
@@ -133,23 +151,6 @@ def _storable(value: Any) -> Any:
 
 
 # The user's own labels and colours for a map's regions.
-
-_COLUMNS = {
-    "region": [
-        "region",
-        "node",
-        "acronym",
-        "abbreviation",
-        "structure",
-        "roi",
-        "id",
-        "region id",
-        "atlas id",
-    ],
-    "label": ["label", "new label", "text", "new name", "display name", "own name"],
-    "name": ["name"],
-    "colour": ["colour", "color", "hex", "rgb"],
-}
 
 
 def read_label_table(source: Any) -> tuple[str, dict[str, Caption]]:

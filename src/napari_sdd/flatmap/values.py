@@ -45,8 +45,8 @@ from napari_sdd.settings import takes
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-MOST_PANELS = 100
-MIXED = "mixed classes"
+_MOST_PANELS = 100
+_MIXED = "mixed classes"
 
 
 @takes(SubjectInputs, ValueSettings, MatchSettings)
@@ -244,7 +244,7 @@ def _rounded(numbers: np.ndarray) -> np.ndarray:
 # Tell the user how much of a table is on the map, where the rest went, and what was merged.
 
 
-def note_means(values: Values, groups: dict[str, np.ndarray]) -> None:
+def _note_means(values: Values, groups: dict[str, np.ndarray]) -> None:
     by = values.settings.by
     if not by and len(values.subjects) > 1:
         columns = [name for name in values.subjects.columns if name not in values.subjects.numbers]
@@ -261,7 +261,7 @@ def note_means(values: Values, groups: dict[str, np.ndarray]) -> None:
             )
 
 
-def account(values: Values, carrier: Carrier, rule: Rule) -> None:
+def _note_coverage(values: Values, carrier: Carrier, rule: Rule) -> None:
     quantity = carrier.quantity
     source, nesting, on_map = values.name, quantity.nesting, (carrier.own + carrier.parts).sum(axis=1)
     if not on_map.any():
@@ -308,7 +308,7 @@ def _note_total(source: str, quantity: Quantity, on_map: np.ndarray, reached: np
         "in parents that the map divides": amounts * (reached - on_map),
         "outside the regions shown": amounts * (1 - reached) * (nesting.volumes > 0),
     }
-    shown, total = amounts @ on_map, placed + apart.sum() * (not quantity.is_inclusive)
+    shown, total = amounts @ on_map, placed if quantity.is_inclusive else placed + apart.sum()
     text = f"all {_amount(total)} in {name} are on the map"
     if total and not np.isclose(shown, total, rtol=1e-9):
         percent = np.floor(1000 * shown / total) / 10
@@ -366,9 +366,9 @@ def read_as_classes(values: Values) -> Values:
 def node_values(layout: Layout, values: Values, as_classes: bool = False) -> tuple[NodeValues, ...]:
     """Return one for each chosen value and each group. With `as_classes`, numbers are codes."""
     groups, names = values.groups(), values.chosen
-    if len(groups) * len(names) > MOST_PANELS:
+    if len(groups) * len(names) > _MOST_PANELS:
         raise InputError(
-            f"{values.name} would make {len(groups) * len(names):,} panels, and the limit is {MOST_PANELS}. "
+            f"{values.name} would make {len(groups) * len(names):,} panels, and the limit is {_MOST_PANELS}. "
             "Choose fewer values, or a column of groups for ",
             Option("by"),
             ".",
@@ -377,7 +377,7 @@ def node_values(layout: Layout, values: Values, as_classes: bool = False) -> tup
     carriers = [Carrier.of(layout, quantity) for quantity in quantities]
     if questions := [each.quantity.question for each in carriers if each.quantity.question and each.merges]:
         raise AmbiguousInputError(*questions)
-    note_means(values, groups)
+    _note_means(values, groups)
     return tuple(
         each for carrier in carriers for each in _panels(layout, values, carrier, groups, as_classes)
     )
@@ -391,7 +391,7 @@ def _panels(
     tested, covered = (each and Carrier.of(layout, each) for each in (test, coverage))
     as_classes = as_classes or bool(quantity.classes)
     rule: Rule = "class" if as_classes else "sum" if quantity.adds else "mean"
-    account(values, carrier, rule)
+    _note_coverage(values, carrier, rule)
     sided = _is_sided(quantity)
     people = values.subjects.columns.get(values.subjects.id_column or "", values.subjects.ids)
     for group, subjects in groups.items():
@@ -425,12 +425,14 @@ def _classes(layout: Layout, carrier: Carrier, subjects: np.ndarray) -> list[Any
     found, words = carrier.distinct(subjects), carrier.quantity.classes
     mixed = [node.id for node, codes in zip(layout.nodes, found, strict=True) if len(codes) > 1]
     if mixed:
-        note(f"{carrier.quantity.name} differs within {format_list(mixed)}, so the class there is {MIXED!r}.")
+        note(
+            f"{carrier.quantity.name} differs within {format_list(mixed)}, so the class there is {_MIXED!r}."
+        )
 
     def named(code: float) -> str | float:
         return words[round(code)] if words else f"{code:.15g}" if mixed else code
 
-    return [MIXED if len(codes) > 1 else named(codes[0]) if codes else None for codes in found]
+    return [_MIXED if len(codes) > 1 else named(codes[0]) if codes else None for codes in found]
 
 
 def _is_sided(quantity: Quantity) -> bool:

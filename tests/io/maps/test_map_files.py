@@ -84,3 +84,9 @@ def test_the_node_table_has_the_measures_that_the_figure_shows():
     }
     expected = pd.Series(nx.betweenness_centrality(graph))
     assert list(table.betweenness / table.betweenness.max()) == pytest.approx(list(expected / expected.max()))
+
+
+def test_the_node_table_has_the_column_of_the_region_table_that_colours_it():
+    flat = tiny_map()
+    assert "lobe" not in flat.node_table()
+    assert flat.restyle(colour_by="Lobe").node_table().lobe.fillna("").tolist() == ["front", "front", "", ""]
