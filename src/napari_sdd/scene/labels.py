@@ -30,8 +30,7 @@ from napari_sdd.scene.text import (
     wrappings,
 )
 
-# Where a text could stand within an area: wrapped, turned, shifted or a size smaller, each at a cost.
-
+# Where a text could stand in an area, and what each way to set it costs.
 _PIXELS = 1100  # along the longer side of the ground
 _SMALLER, _EXTRA_LINE, _HYPHEN, _TURNED = 3.0, 0.3, 1.5, 1.1
 _SPILL, _TIGHT = 5.0, 0.5  # for a text that lies wholly outside its area, and for one without a margin
@@ -40,6 +39,8 @@ _MIDDLE = [-0.3j, -0.1 + 0.3j, 0.1 + 0.3j]
 _GLYPHS = [x + y for x in (-0.93, -0.5, 0, 0.5, 0.93) for y in (-0.72j, 0.72j)]
 _PROBES = np.array([*_MIDDLE, *_GLYPHS, -1.2, 1.2, -1 - 1.4j, -1 + 1.4j, 1 - 1.4j, 1 + 1.4j], np.complex64)
 LETTERS = slice(len(_MIDDLE) + len(_GLYPHS))  # the probes without the margin
+_MOST_ASKED = 5  # labels that are asked to move for one other
+_MARGIN = 0.21 + 0.135j  # ems between a text's box and its capitals
 
 
 class RegionRaster:
@@ -190,11 +191,6 @@ def spread_spots(
     return search.ranked(boxes, costs + nearness[search.item])
 
 
-# Set labels in areas or beside points, so that none overlaps another.
-
-_MOST_ASKED = 5  # labels that are asked to move for one other
-
-
 class Placer:
     """Gives each label the best of its spots that is still free."""
 
@@ -332,11 +328,6 @@ def label_areas(
     under = solid(WHITE, len(items)) if fills is None else fills[items]
     keys = [keys[item] for item in items] if len(keys) else []
     return placed_texts(name, map(placer.placed.__getitem__, items), legible_on(under), keys=keys, halo=under)
-
-
-# The rules that all printed text keeps: none is under 5 pt, and none overlaps another.
-
-_MARGIN = 0.21 + 0.135j  # ems between a text's box and its capitals
 
 
 def legible(scene: Scene, page: Page) -> Scene:

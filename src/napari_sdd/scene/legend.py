@@ -31,10 +31,12 @@ from napari_sdd.scene.marks import (
 from napari_sdd.scene.panels import moved_mark
 from napari_sdd.scene.text import text_width, wrapped
 
-# What a legend holds, and how each item is drawn. Lengths are in ems.
-
 _GLYPH = 2.0
 _STEPS = 96
+_ROW = 1.35
+_INDENT = _GLYPH + 0.6
+_WIDEST_TEXT = 19.0
+_MOST_ENTRIES = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,13 +141,6 @@ def _glyph_marks(glyphs: list[tuple[float, float, Entry]], size: float) -> list[
     shapes = [cast(Symbol, entry.glyph) for *_, entry in symbols]
     return [*marks, Discs("legend symbols", places, radii, colours, mix(colours, INK, 0.55), 0.06, shapes)]
 
-
-# Legends and colour bars, laid out in columns. Lengths are in ems.
-
-_ROW = 1.35
-_INDENT = _GLYPH + 0.6
-_WIDEST_TEXT = 19.0
-_MOST_ENTRIES = 40
 
 _Row = tuple[str | Entry | ColourBar | None, float]  # a title, an item or a gap, and its height
 

@@ -1,4 +1,9 @@
-"""A picture as plain arrays, and its page. Every view is built once as a Scene, for screen and file."""
+"""A picture as plain arrays, and its page. Every view is built once as a Scene, for screen and file.
+
+x runs right and y down. All sizes are in the scene's own units. Colours are (n, 4) arrays of RGBA
+from 0 to 1. Per-item arrays have one entry per item. `keys` say what an item stands for, such as a
+node's id, and `tips` are plain text to show on hover; either may be empty.
+"""
 
 from __future__ import annotations
 
@@ -12,12 +17,6 @@ import numpy as np
 
 from napari_sdd.scene.colours import CLEAR, INK, solid
 
-# A picture as plain arrays. Every view is built once as a Scene, then shown in napari or exported.
-#
-# x runs right and y down. All sizes are in the scene's own units. Colours are (n, 4) arrays of RGBA
-# from 0 to 1. Per-item arrays have one entry per item. `keys` say what an item stands for, such as a
-# node's id, and `tips` are plain text to show on hover; either may be empty.
-
 Symbol = Literal["disc", "square", "diamond", "triangle_up", "triangle_down", "cross", "star"]
 Head = Literal["arrow", "bar"]
 Bounds = tuple[float, float, float, float]  # left, top, right, bottom
@@ -28,6 +27,16 @@ LINE_HEIGHT = 1.1  # ems from one line to the next
 BASELINE = 0.36  # ems from a line's centre down to its baseline
 ARROW_WIDTH = 0.7  # an arrowhead's width over its length
 HALO = 0.15  # ems from a letter to the rim of its halo
+FONTS = ("Arial", "Helvetica", "Liberation Sans", "Arimo")  # all have the same widths
+# From a line's end (0) to its tip (1), and across in half-widths. A bar stops short of its target.
+_HEADS = {
+    "arrow": np.array([1, 1j, -1j]),
+    "bar": np.array([1j, -1j, 0.55 - 1j, 0.55 + 1j]),
+}
+POINTS_PER_MM = 72 / 25.4
+SMALLEST = 5.0  # points: the least text that journals print
+FULL_PAGE = (180.0, 240.0)  # mm: the printed area of a journal's page
+FULL_SIDE = FULL_PAGE[1] * POINTS_PER_MM  # on a longer figure, text grows
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,16 +126,6 @@ class Scene:
         return {mark.name: mark for mark in self.marks}[name]
 
 
-# The shapes that a Scene only names. Every renderer takes them from here, so that all agree.
-
-FONTS = ("Arial", "Helvetica", "Liberation Sans", "Arimo")  # all have the same widths
-# From a line's end (0) to its tip (1), and across in half-widths. A bar stops short of its target.
-_HEADS = {
-    "arrow": np.array([1, 1j, -1j]),
-    "bar": np.array([1j, -1j, 0.55 - 1j, 0.55 + 1j]),
-}
-
-
 def arrows(paths: Paths) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """Return the lines cut off where their heads begin, and one convex head per line; none without heads.
 
@@ -186,9 +185,6 @@ def text_lines(texts: Texts, item: int) -> Iterator[tuple[str, float, float]]:
             yield line, x, y + size * (BASELINE + LINE_HEIGHT * (number - (len(lines) - 1) / 2))
 
 
-# Marks whose items all look alike, for charts and their lettering.
-
-
 def texts(
     name: str, items: Sequence[tuple[float, float, str]], size: float, colour: str = INK, **more: Any
 ) -> Texts:
@@ -220,14 +216,6 @@ def boxes(
 
 def filled_marks(marks: Sequence[Mark]) -> tuple[Mark, ...]:
     return tuple(mark for mark in marks if len(mark.colour if isinstance(mark, Paths | Texts) else mark.fill))
-
-
-# The page that a scene is printed on, which says how large a point is in the scene's units.
-
-POINTS_PER_MM = 72 / 25.4
-SMALLEST = 5.0  # points: the least text that journals print
-FULL_PAGE = (180.0, 240.0)  # mm: the printed area of a journal's page
-FULL_SIDE = FULL_PAGE[1] * POINTS_PER_MM  # on a longer figure, text grows
 
 
 @dataclass(frozen=True)

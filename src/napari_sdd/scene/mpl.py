@@ -43,11 +43,11 @@ from napari_sdd.scene.marks import (
 from napari_sdd.scene.svg import printable
 from napari_sdd.scene.text import text_width
 
-# Text on matplotlib Axes that is sized in data units and never read as mathematics.
-
 BUNDLED_FONT = "DejaVu Sans"
 WIDE_COVERAGE_FONTS = ("Arial Unicode MS", "Noto Sans CJK JP", "Microsoft YaHei", "Droid Sans Fallback")
 SMALLEST_FONT = 1.0  # points; matplotlib enlarges smaller text
+MM_PER_INCH = 25.4
+_one_at_a_time = threading.Lock()
 
 
 class TextsArtist(Artist):
@@ -182,11 +182,6 @@ def _shaped(line: str, bold: bool) -> tuple[Path, float]:
     return Path(points, steps), inked.max() + inked.min()  # as much room after the ink as before it
 
 
-# A Scene on matplotlib Axes. Lines and text keep their size relative to the picture at any zoom.
-
-MM_PER_INCH = 25.4
-
-
 def draw_scene(scene: Scene, ax: Axes) -> None:
     """Draw in the scene's own coordinates, with y down. Each artist's gid is its mark's name."""
     left, top, right, bottom = scene.bounds
@@ -291,11 +286,6 @@ class _Strokes(Artist):
             if dash:
                 stretch = points.clip(1e-6) if matplotlib.rcParams["lines.scale_dashes"] else [1.0]
                 collection.set_linestyle([(0, (dash * points_per_unit / each,) * 2) for each in stretch])
-
-
-# A Scene as a PDF with real text in embedded TrueType fonts, which journals accept.
-
-_one_at_a_time = threading.Lock()
 
 
 def scene_pdf(scene: Scene, size: tuple[float, float], transparent: bool = False) -> bytes:

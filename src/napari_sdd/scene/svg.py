@@ -24,9 +24,9 @@ from napari_sdd.scene.marks import (
     text_lines,
 )
 
-# Keep the user's text as text in SVG, HTML and GraphML.
-
 _FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+# Labels are fitted for Arial, whose digits are this wide. A browser without it scales its own font to match.
+_ARIAL_WIDTH = "font-size-adjust:ch-width 0.556"
 
 
 def printable(text: str) -> str:
@@ -37,12 +37,6 @@ def printable(text: str) -> str:
 def escape(text: str) -> str:
     """Return the text as it must stand in an element or in a quoted attribute."""
     return html.escape(printable(text)).replace("\n", "&#10;")
-
-
-# A Scene as SVG: one named group per mark, one element per item, and text that stays editable.
-
-# Labels are fitted for Arial, whose digits are this wide. A browser without it scales its own font to match.
-_ARIAL_WIDTH = "font-size-adjust:ch-width 0.556"
 
 
 def scene_svg(scene: Scene, size: tuple[float, float], transparent: bool = False) -> str:

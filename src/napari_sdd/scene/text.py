@@ -1,4 +1,8 @@
-"""Measure, shorten and wrap text in the scene's font, and find the room that it takes."""
+"""Measure, shorten and wrap text in the scene's font, and find the room that it takes.
+
+Points are complex numbers, x + iy. A box is a row of three: its centre, the unit vector along its text,
+and its half-width plus i times its half-height.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,25 @@ import shapely
 
 from napari_sdd.scene.marks import LINE_HEIGHT, Discs, Mark, Texts
 
-# Measure and shorten text in the scene's font, without importing matplotlib.
+# Breaking a name into lines of about one length.
+_MOST_LINES = 4
+_NARROWER = 0.85  # what a further line or a hyphen must gain
+
+# FreeSurfer and others run these words together, as in "caudalanteriorcingulate".
+_WORDS = (
+    "anterior|posterior|superior|inferior|medial|middle|lateral|rostral|caudal|dorsal|ventral|transverse|"
+    "frontal|temporal|parietal|occipital|cingulate|central|isthmus|pars"
+)
+_COMPOUND = re.compile(rf"(?:{_WORDS})(?=[a-z]{{4}})", re.IGNORECASE)
+_PREFIX = re.compile(
+    r"(?:orbito|supra|para|peri|post(?!erior)|pre|hypo|ento|somato)(?=[a-z]{5})", re.IGNORECASE
+)
+_SEPARATOR = re.compile(r"[ ,;]+|[/.-](?=\D\w)|(?<=[a-z]{3})(?=[A-Z][a-z]{2})")
+_SYLLABLE = re.compile(
+    r"(?<=[a-z]{2}[aeiouy])(?=[^aeiouy\W\d_][aeiouy][a-z]{2})|(?<=[a-z][aeiouy][lmnrs])(?=[bcdgmptv][aeiouy][a-z]{2})"
+)
+_BESIDE = 0.22  # ems kept clear at each end, so that two labels never read as one
+_CORNERS = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
 
 
 @cache
@@ -93,26 +115,6 @@ def number_text(value: float, digits: int = 3) -> str:
     return text.replace("-", "−")
 
 
-# Break a name into lines of about one length.
-
-_MOST_LINES = 4
-_NARROWER = 0.85  # what a further line or a hyphen must gain
-
-# FreeSurfer and others run these words together, as in "caudalanteriorcingulate".
-_WORDS = (
-    "anterior|posterior|superior|inferior|medial|middle|lateral|rostral|caudal|dorsal|ventral|transverse|"
-    "frontal|temporal|parietal|occipital|cingulate|central|isthmus|pars"
-)
-_COMPOUND = re.compile(rf"(?:{_WORDS})(?=[a-z]{{4}})", re.IGNORECASE)
-_PREFIX = re.compile(
-    r"(?:orbito|supra|para|peri|post(?!erior)|pre|hypo|ento|somato)(?=[a-z]{5})", re.IGNORECASE
-)
-_SEPARATOR = re.compile(r"[ ,;]+|[/.-](?=\D\w)|(?<=[a-z]{3})(?=[A-Z][a-z]{2})")
-_SYLLABLE = re.compile(
-    r"(?<=[a-z]{2}[aeiouy])(?=[^aeiouy\W\d_][aeiouy][a-z]{2})|(?<=[a-z][aeiouy][lmnrs])(?=[bcdgmptv][aeiouy][a-z]{2})"
-)
-
-
 def _breaks(name: str) -> dict[int, str]:
     """Return the places where a line may end, each with the hyphen that it needs, if any."""
     places = {match.end(): "-" for match in _PREFIX.finditer(name)}
@@ -142,15 +144,6 @@ def wrappings(name: str) -> tuple[tuple[str, int], ...]:
             if text_width(text) < _NARROWER * text_width(found[-1][0]):
                 found.append((text, sum(breaks[end] == "-" for end in ends)))
     return tuple(found)
-
-
-# Turned rectangles round text, and the room that they take.
-#
-# Points are complex numbers, x + iy. A box is a row of three: its centre, the unit vector along its text,
-# and its half-width plus i times its half-height.
-
-_BESIDE = 0.22  # ems kept clear at each end, so that two labels never read as one
-_CORNERS = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
 
 
 def as_complex(points: np.ndarray) -> np.ndarray:

@@ -31,9 +31,21 @@ from napari_sdd.scene.legend import Entry, Section
 from napari_sdd.scene.marks import Mark, Paths, Polygons, strokes
 from napari_sdd.scene.text import as_complex, as_pairs, shared_prefix
 
-# The lines along which divisions meet, ranked by how far apart the hierarchy puts them.
-
 _Ranks = tuple[tuple[int, ...], ...]
+
+# Borders and the outline.
+# By rank: between the great parts of the brain, between background regions, and within one.
+_WIDTHS = np.array([1.7, 1.15, 0.6])
+_OUTLINE, _AMONG_SHADOWS = "#2f343b", "#c3c6cb"
+_SCRAP = 75.0
+
+# The colours of cells.
+REGIONS = "Regions"
+SHADOW = "#eeeff1"
+# Of the way to white, for the darkest and the lightest colours.
+_MUTED, _UNDER_EDGES = (0.52, 0.3), (0.62, 0.42)
+_UNMUTED = 0.12  # so that a dot still shows against its own cell
+_GREYS = ("#c4c4c4", "#6f6f6f", "#ffffff", "#989898", "#454545")
 
 
 def _ranks(layout: Layout) -> _Ranks:
@@ -104,14 +116,6 @@ def _sides(cells: tuple[Area, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     one, other = (np.unique(keys[::way], return_index=True)[1] for way in (1, -1))
     one, other = one[starts[one] != ends[one]], len(keys) - 1 - other[starts[one] != ends[one]]
     return owners[one], owners[other], as_pairs(np.stack([corners[starts[one]], corners[ends[one]]], axis=1))
-
-
-# The map's background: cells, borders by their rank in the hierarchy, the midline and the outline.
-
-# By rank: between the great parts of the brain, between background regions, and within one.
-_WIDTHS = np.array([1.7, 1.15, 0.6])
-_OUTLINE, _AMONG_SHADOWS = "#2f343b", "#c3c6cb"
-_SCRAP = 75.0
 
 
 def background_marks(
@@ -187,16 +191,6 @@ def _pieces(cells: tuple[Area, ...]) -> tuple[list[np.ndarray], list[list[np.nda
     areas = shapely.area([shapely.Polygon(rings[0]) for _, rings in found])
     found = [found[index] for index in np.argsort(-areas, kind="stable") if areas[index] > 0]
     return [rings[0] for _, rings in found], [rings[1:] for _, rings in found], [owner for owner, _ in found]
-
-
-# The colours of nodes and cells in each style, and the background regions' part of the legend.
-
-REGIONS = "Regions"
-SHADOW = "#eeeff1"
-# Of the way to white, for the darkest and the lightest colours.
-_MUTED, _UNDER_EDGES = (0.52, 0.3), (0.62, 0.42)
-_UNMUTED = 0.12  # so that a dot still shows against its own cell
-_GREYS = ("#c4c4c4", "#6f6f6f", "#ffffff", "#989898", "#454545")
 
 
 def _group_members(layout: Layout) -> dict[str, list[int]]:
@@ -312,9 +306,6 @@ def _typical(of_members: np.ndarray) -> np.ndarray:
         if len(shades) == 4:
             break
     return np.array(shades)
-
-
-# The sagittal view, in which both sides share the cells.
 
 
 def sides_share_cells(layout: Layout) -> bool:

@@ -57,13 +57,15 @@ from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Page, Paths, Scene, Te
 from napari_sdd.scene.panels import overlaid
 from napari_sdd.scene.text import as_pairs, box_shapes, mark_boxes
 
-# A map's lettering as marks, in inks that can be read on the cells under it.
-
+# The colours of labels, and their zoom.
 _CONTEXT = "#666d77"
 _CONTRAST = 4.0
 _HALO_OPACITY = 0.9
 _ZOOM_STEP = 2 ** (1 / 3)
 _MOST_AVOIDED = 1500  # more edges than this leave the names of areas no way to keep off them
+ShownEdges = Edges | Sequence[MapEdge] | None
+_PALE = 0.58  # of the way to white, for a base map
+_COLOURED_DOT = 1.5  # a dot whose colour is data is this much larger
 
 
 def _label_marks(
@@ -156,13 +158,6 @@ def _remark(layout: Layout, lettering: MapLettering) -> str:
         Option("detail"),
         ", or write HTML and zoom in.",
     )
-
-
-# A flat map as a Scene, lettered for the page that it is to fill.
-
-ShownEdges = Edges | Sequence[MapEdge] | None
-_PALE = 0.58  # of the way to white, for a base map
-_COLOURED_DOT = 1.5  # a dot whose colour is data is this much larger
 
 
 def map_scene(

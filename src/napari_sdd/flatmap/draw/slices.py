@@ -39,12 +39,22 @@ from napari_sdd.scene.text import (
     overlaps,
 )
 
-# A slice of an atlas, with its regions as smooth polygons that share their borders.
-
+# Smoothing a slice's regions.
 _MOST_PIXELS = 1500  # along a slice; finer outlines could not be printed
 _ROUNDS = 6
 _FARTHEST = 0.45  # voxels that a corner may move, so that no region loses a voxel's centre
 _TOLERANCE = 0.25  # voxels
+
+# Its labels on leaders.
+_NOT_ON_THE_MAP = "#f3f3f3"
+_HEADINGS = np.exp(2j * np.pi * np.arange(24) / 24)
+_LEADERS = np.array([0.6, 1.1, 1.7, 2.4, 3.2, 4.2, 5.5, 7.0])  # ems
+
+# Slices beside their maps.
+_MOST_PER_ROW = 3
+_MARGIN = 0.09  # of the slice's longer side, for letters and labels on leaders
+_VEIL = 0.7
+_RIMS = (colours.HIGHLIGHT, "#00a6d6", "#d6009a")
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,13 +129,6 @@ def slice_shapes(picture: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         lambda points: smooth[np.searchsorted(knots, points[:, 1] * width + points[:, 0])],
     )
     return shapely.coverage_simplify(shapes, _TOLERANCE), values[values >= 0]
-
-
-# One slice drawn as an atlas plate: outlined regions in the map's colours, names, sides and a scale bar.
-
-_NOT_ON_THE_MAP = "#f3f3f3"
-_HEADINGS = np.exp(2j * np.pi * np.arange(24) / 24)
-_LEADERS = np.array([0.6, 1.1, 1.7, 2.4, 3.2, 4.2, 5.5, 7.0])  # ems
 
 
 @dataclass(frozen=True, eq=False)
@@ -266,14 +269,6 @@ def _polygons(
     return Polygons(
         name, [own[0] for own in rings], fill, stroke, width, holes=[own[1:] for own in rings], **more
     )
-
-
-# Slices beside a map that marks the regions which they cut.
-
-_MOST_PER_ROW = 3
-_MARGIN = 0.09  # of the slice's longer side, for letters and labels on leaders
-_VEIL = 0.7
-_RIMS = (colours.HIGHLIGHT, "#00a6d6", "#d6009a")
 
 
 def slices_scene(flat: Layout, slices: Sequence[Slice], page: Page) -> Scene:

@@ -30,6 +30,27 @@ _HATCHING = "#b3b7bd"
 _GAP, _HAIR, _STAR, _TITLE = 2.8, 0.25, 1.7, 8.0  # points
 _SYMBOLS: dict[bool | None, Symbol] = {True: "star", None: "disc"}
 _TRIES = np.linspace(0, 1, 15)
+# The kinds of measure that a heading can name, each as its words. The first that fits counts.
+_KINDS = (
+    r"^[pq]|[pq](val|value)s?|p(obs|adj|corr)|fdr|fwe",
+    r"densit(y|ies)|per|/",
+    r"%|percent(age)?|pct|fraction|proportion|share|load",
+    r"thick(ness|avg)?",
+    r"vol(umes?)?|n?voxels?",
+    r"(surf)?areas?|pixels?",
+    r"lengths?",
+    r"intensity",
+    r"counts?|^n|num(ber)?|#|cells|neurons|objects",
+    r"^t$|tstat|t (stat|value|score)",
+    r"^z$|zstat|zscore|z (stat|value|score)",
+    r"^d|cohens?",
+)
+_UNITS = {"nm", "um", "µm", "μm", "mm", "cm", "ml", "px", "ms", "hz", "mv", "log"}
+SMALLEST = 0.45  # the least value's radius, over the greatest's
+_FILLED = 0.92  # of the distance between the two discs that come closest
+_UNDER_EDGES = 0.4  # how much paler the cells are under a network
+_NO_VALUE, _FAILED = "#e9e9e9", "#cfcfcf"
+_LARGEST = 0.62  # of a usual node's room, which leaves some for its label
 
 
 def _corner_titles(titles: Sequence[str], bounds: Bounds, point: float) -> list[Texts]:
@@ -98,30 +119,6 @@ def _star_places(cells: tuple[shapely.Geometry, ...], boxes: bytes, radius: floa
         away = np.hypot(*(tried - pole + (0, 2 * radius)).T)
         places.append(tried[np.lexsort((away, -np.minimum(room, 1.2 * radius)))[0]])
     return np.reshape(places, (-1, 2))
-
-
-# Values on a map as colours, marks and sizes, with the legend that explains them.
-
-# The kinds of measure that a heading can name, each as its words. The first that fits counts.
-_KINDS = (
-    r"^[pq]|[pq](val|value)s?|p(obs|adj|corr)|fdr|fwe",
-    r"densit(y|ies)|per|/",
-    r"%|percent(age)?|pct|fraction|proportion|share|load",
-    r"thick(ness|avg)?",
-    r"vol(umes?)?|n?voxels?",
-    r"(surf)?areas?|pixels?",
-    r"lengths?",
-    r"intensity",
-    r"counts?|^n|num(ber)?|#|cells|neurons|objects",
-    r"^t$|tstat|t (stat|value|score)",
-    r"^z$|zstat|zscore|z (stat|value|score)",
-    r"^d|cohens?",
-)
-_UNITS = {"nm", "um", "µm", "μm", "mm", "cm", "ml", "px", "ms", "hz", "mv", "log"}
-SMALLEST = 0.45  # the least value's radius, over the greatest's
-_FILLED = 0.92  # of the distance between the two discs that come closest
-_UNDER_EDGES = 0.4  # how much paler the cells are under a network
-_NO_VALUE, _FAILED = "#e9e9e9", "#cfcfcf"
 
 
 @dataclass(frozen=True, eq=False)
@@ -344,11 +341,6 @@ def sized_dots(layout: Layout, values: NodeValues) -> tuple[np.ndarray, Section]
     white = colours.rgba([colours.WHITE])[0]
     entries = [Entry(number_text(at), white, "disc", float(scale * relative(at))) for at in samples]
     return np.where(room > 0, scale * relative(numbers), 0), Section(values.title, entries)
-
-
-# The dots at which edges end.
-
-_LARGEST = 0.62  # of a usual node's room, which leaves some for its label
 
 
 def dot_mark(layout: Layout, radii: np.ndarray, colour: np.ndarray, tips: Sequence[str]) -> Discs:

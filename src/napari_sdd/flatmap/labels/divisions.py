@@ -26,9 +26,14 @@ from napari_sdd.scene.labels import (
 )
 from napari_sdd.scene.text import OccupiedBoxes, as_complex, box_shapes, mirrored
 
-# How a map's background regions nest in the hierarchy.
-
 _LARGE, _MOST_PARTS = 0.15, 4  # a share of a background region's area, and how many such parts it may have
+
+# Placing the names.
+_ACRONYM, _ON_THE_RIM = 1.6, -0.1
+_MOSTLY = 0.6  # a region with this share of its area in shadows is context
+_FEW_LINES, _HIDING, _MOST_WEIGHED = 60, 0.2, 100  # where lines are few, a name may hide none
+_APART = 0.2 + 0.12j  # ems
+_RIM_STEP = 6.0  # points
 
 
 class DivisionTree(NamedTuple):
@@ -92,15 +97,6 @@ def nesting(layout: Layout) -> list[DivisionTree]:
 def _shared(paths: list[tuple[str, ...]]) -> tuple[str, ...]:
     first, last = min(paths), max(paths)
     return first[: next((at for at, step in enumerate(first) if step != last[at]), len(first))]
-
-
-# The names of background regions: bold where they hold the network, and faint where they are context.
-
-_ACRONYM, _ON_THE_RIM = 1.6, -0.1
-_MOSTLY = 0.6  # a region with this share of its area in shadows is context
-_FEW_LINES, _HIDING, _MOST_WEIGHED = 60, 0.2, 100  # where lines are few, a name may hide none
-_APART = 0.2 + 0.12j  # ems
-_RIM_STEP = 6.0  # points
 
 
 class AreaName(NamedTuple):

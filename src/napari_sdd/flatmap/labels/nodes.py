@@ -44,8 +44,7 @@ from napari_sdd.scene.text import (
     text_width,
 )
 
-# Where each node's label could stand: on its cell, clear of its dot, or else at the end of a leader.
-
+# The places that are tried for a label, and their costs.
 _HEADINGS = 16
 _BELOW = 0.1  # ems more between a dot and its label, for descenders and the halo
 _ON_EDGES, _OVER_MIDLINE, _OVER_THE_RIM = 0.9, 2.0, 0.7
@@ -59,6 +58,10 @@ _BY_A_DOT = np.array(
     + [2.2j]
 )
 _LEADERS = np.array([0.25, 0.9, 1.6, 2.4])  # ems from a dot to its label; a longer leader is hard to follow
+_GOOD = 1.0  # a level label that costs less is not tried in other ways
+_MOST_SPILT, _MOST_SPILT_ON_VALUES = 0.5, 0.2  # on values, a label would seem to name a neighbour's
+_FEW_LED = 6  # no more labels than this may be led onto other named cells
+_SLANTS = np.exp(1j * np.radians([-35, 35]))
 
 
 def _heading(direction: np.ndarray) -> np.ndarray:
@@ -158,9 +161,6 @@ class _CellSpots:
         )
 
 
-# Where two or more parts of a region have no room for their labels, the region's name stands on them.
-
-
 def _place_parents(
     layout: Layout,
     unnamed: list[int],
@@ -208,12 +208,6 @@ def _ways(region: Region, size: float) -> list[TextLayout]:
     name, acronym = (split_side(text)[1] for text in (region.name, region.acronym))
     short = [way._replace(cost=way.cost + 1) for way in ways_to_set(acronym, [size])[:2]]
     return ways_to_set(name, [size])[:1] + short if name.isalpha() else short
-
-
-_GOOD = 1.0  # a level label that costs less is not tried in other ways
-_MOST_SPILT, _MOST_SPILT_ON_VALUES = 0.5, 0.2  # on values, a label would seem to name a neighbour's
-_FEW_LED = 6  # no more labels than this may be led onto other named cells
-_SLANTS = np.exp(1j * np.radians([-35, 35]))
 
 
 class NodeLabels:

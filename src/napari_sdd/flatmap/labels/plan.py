@@ -39,9 +39,12 @@ from napari_sdd.scene.text import (
     text_boxes,
 )
 
-# The letters round a map that say which way is which.
-
 _SLIDES = np.array([0, *(sign * share for share in np.linspace(0.04, 0.47, 12) for sign in (1, -1))])
+
+# The marks where an unfolded cortex's rim meets itself.
+_OFF_THE_RIM, _WIDTH = 4.5, 1.8  # thousandths of the map
+_STEPS = 25
+_FROM_THE_MIDDLE = np.argsort(abs(np.arange(_STEPS) - _STEPS // 2), kind="stable")
 
 
 def _orientation_mark(layout: Layout, point: float) -> Texts:
@@ -72,13 +75,6 @@ def _words(layout: Layout) -> list[str]:
     if (side := layout.settings.side) != "both" and layout.view.mirrored:
         words[2 if side == "L" else 0] = "medial"
     return words
-
-
-# Marks beside an unfolded leaf, alike on the stretches of its rim that meet in the brain.
-
-_OFF_THE_RIM, _WIDTH = 4.5, 1.8  # thousandths of the map
-_STEPS = 25
-_FROM_THE_MIDDLE = np.argsort(abs(np.arange(_STEPS) - _STEPS // 2), kind="stable")
 
 
 def _seam_marks(
@@ -117,9 +113,6 @@ def _seam_marks(
         strokes("seams", list(map(as_pairs, lines)), FAINT_INK, _WIDTH * unit),
         placed_texts("seam letters", letters, grey, bold=True),
     )
-
-
-# All of a map's lettering for one size of page, remembered for as long as nothing moves.
 
 
 @dataclass(frozen=True)

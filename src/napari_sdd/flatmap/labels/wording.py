@@ -21,11 +21,14 @@ from napari_sdd.flatmap.model import Caption, Layout
 from napari_sdd.scene.marks import FULL_SIDE, SMALLEST, Bounds
 from napari_sdd.scene.text import shared_prefix, text_width
 
-# The sizes that a map's picture starts from, in the map's units.
-
 _MOST_IN_A_CIRCUIT = 30
 _MARGIN = 19.0  # thousandths of the map, for orientation letters and the names of divisions
 _FOR_SEAMS = 8.0
+
+# The sizes of text, in points. They come in steps, so that a map has only a few.
+_STEPS = (SMALLEST, 5.5, 6, 7, 8, 9, 10, 12, 14, 17, 20, 24, 29, 35, 42, 50, 60, 72, 100, 140, 200)
+_FILLED = 0.3  # the share of its cell that a usual label may cover
+_LARGE_CELL = 2.2  # times the median
 
 
 def map_unit(layout: Layout) -> float:
@@ -67,13 +70,6 @@ def dot_radii(layout: Layout) -> np.ndarray:
     return np.minimum(layout.radii, usual_dot(layout))
 
 
-# The sizes of a map's text, in points. They come in steps, so that a map has only a few.
-
-_STEPS = (SMALLEST, 5.5, 6, 7, 8, 9, 10, 12, 14, 17, 20, 24, 29, 35, 42, 50, 60, 72, 100, 140, 200)
-_FILLED = 0.3  # the share of its cell that a usual label may cover
-_LARGE_CELL = 2.2  # times the median
-
-
 def label_sizes(layout: Layout, texts: Sequence[str], areas: np.ndarray, side: float) -> list[list[float]]:
     """Return the sizes to try for each text, given its cell's area and the map's longer side in points.
 
@@ -102,9 +98,6 @@ def area_name_sizes(layout: Layout, side: float) -> list[float]:
 def _step(points: float) -> int:
     """Return the index of the greatest size that is not much over `points`."""
     return max(0, int(np.searchsorted(_STEPS, points * 1.04)) - 1)
-
-
-# What a map's labels say, and which nodes get one.
 
 
 def label_texts(layout: Layout) -> list[str]:
@@ -240,9 +233,6 @@ def group_titles(layout: Layout) -> dict[str, str]:
 def capitalised(name: str) -> str:
     """An acronym keeps its case: in the fly, aL is the alpha lobe and AL the antennal lobe."""
     return name[0].upper() + name[1:] if re.match(r"[a-z]{4}", name) else name
-
-
-# The user's own labels, colours and places of labels, and the key from labels to full names.
 
 
 def move_label(layout: Layout, node: str, x: float, y: float) -> Layout:
