@@ -31,7 +31,7 @@ from napari_sdd.scene.text import (
 )
 
 # Where a text could stand in an area, and what each way to set it costs.
-_PIXELS = 1100  # along the longer side of the ground
+_PIXELS = 1100  # along the longer side of the raster
 _SMALLER, _EXTRA_LINE, _HYPHEN, _TURNED = 3.0, 0.3, 1.5, 1.1
 _SPILL, _TIGHT = 5.0, 0.5  # for a text that lies wholly outside its area, and for one without a margin
 # Points that stand for a box, in half-sizes: its middle, its letters, and a margin round it.
@@ -167,71 +167,71 @@ def spill_costs(at_home: np.ndarray, most: float) -> np.ndarray:
     return np.where(~middle.any(axis=-1) & (spilt <= most), _SPILL * spilt + _TIGHT * tight, np.inf)
 
 
-def spread_spots(
-    ground: RegionRaster,
+def area_candidates(
+    raster: RegionRaster,
     areas: Sequence[Sequence[int]],
     search: CandidateSearch,
     most_spilt: float,
     tries: int = 60,
 ) -> list[Candidates]:
-    """Try each text all over its area, which is some of the ground's shapes. Its deep middle is best."""
-    at_home = np.zeros((len(areas), ground.blank + 1), bool)
+    """Try each text all over its area, which is some of the raster's shapes. Its deep middle is best."""
+    at_home = np.zeros((len(areas), raster.blank + 1), bool)
     places, nearness = np.empty((len(areas), tries), complex), np.empty((len(areas), tries))
     evenly = np.arange(8 * tries)[:, None] * (0.7548777, 0.5698403) % 1  # Roberts's R2 sequence
     for item, members in enumerate(map(list, areas)):
         at_home[item, members] = True
-        low, high = ground.bounds[members, :2].min(axis=0), ground.bounds[members, 2:].max(axis=0)
+        low, high = raster.bounds[members, :2].min(axis=0), raster.bounds[members, 2:].max(axis=0)
         points = as_complex(low + (high - low) * evenly)
-        inside = at_home[item, ground.at(points)]
+        inside = at_home[item, raster.at(points)]
         own = points[inside] if inside.any() else points[:1]
         places[item] = np.resize(np.append(own.mean(), own), tries)
-        nearness[item] = abs(places[item] - own.mean()) / math.sqrt(ground.areas[members].sum() or 1)
+        nearness[item] = abs(places[item] - own.mean()) / math.sqrt(raster.areas[members].sum() or 1)
     boxes = search.boxes(places[search.item])
-    costs = spill_costs(at_home[search.item[:, None, None], ground.under(boxes)], most_spilt)
+    costs = spill_costs(at_home[search.item[:, None, None], raster.under(boxes)], most_spilt)
     return search.ranked(boxes, costs + nearness[search.item])
 
 
 class Placer:
-    """Gives each label the best of its spots that is still free."""
+    """Gives each label the best of its candidates that is still free."""
 
     def __init__(self, fixed: np.ndarray) -> None:
         self.taken = OccupiedBoxes(fixed)
         self.placed: dict[Any, PlacedLabel] = {}
         self._movable: dict[int, tuple[Hashable, Candidates]] = {}
 
-    def place(self, key: Hashable, spots: Candidates, movable: bool = True) -> bool:
-        choice = self.taken.first_free(spots.boxes)
+    def place(self, key: Hashable, candidates: Candidates, movable: bool = True) -> bool:
+        choice = self.taken.first_free(candidates.boxes)
         if choice is not None:
-            self._settle(key, spots, choice, movable)
+            self._settle(key, candidates, choice, movable)
         return choice is not None
 
     def place_all(self, wishes: Mapping[Any, Candidates], movable: bool = True) -> list[Any]:
         """Grant at once the first choices that nobody contests, then the rest in turn. Return those left."""
-        keys = [key for key, spots in wishes.items() if len(spots.boxes)]
+        keys = [key for key, candidates in wishes.items() if len(candidates.boxes)]
         firsts = np.reshape([wishes[key].boxes[0] for key in keys], (-1, 3))
         for key in compress(keys, self.taken.uncontested(firsts)):
             self._settle(key, wishes[key], 0, movable)
         return [
             key
-            for key, spots in wishes.items()
-            if key not in self.placed and not self.place(key, spots, movable)
+            for key, candidates in wishes.items()
+            if key not in self.placed and not self.place(key, candidates, movable)
         ]
 
-    def squeeze(self, key: Hashable, spots: Candidates) -> bool:
-        """Take a spot that only one label blocks, if that label can stand elsewhere."""
-        if not len(spots.boxes):
+    def squeeze(self, key: Hashable, candidates: Candidates) -> bool:
+        """Take a place that only one label blocks, if that label can stand elsewhere."""
+        if not len(candidates.boxes):
             return False
-        near, hits = self.taken.hits(spots.boxes)
+        near, hits = self.taken.hits(candidates.boxes)
         asked: set[int] = set()
         for choice in (hits.sum(axis=1) == 1).nonzero()[0].tolist():
             number = int(near[hits[choice].argmax()])
             if number in asked or number not in self._movable:
                 continue
-            other, its_spots = self._movable[number]
-            self.taken.move(number, spots.boxes[choice])
-            if self.place(other, its_spots):
-                self._movable[number] = key, spots
-                self.placed[key] = spots.label(choice)
+            other, its_candidates = self._movable[number]
+            self.taken.move(number, candidates.boxes[choice])
+            if self.place(other, its_candidates):
+                self._movable[number] = key, candidates
+                self.placed[key] = candidates.label(choice)
                 return True
             self.taken.move(number, self.placed[other].box)
             asked.add(number)
@@ -239,11 +239,11 @@ class Placer:
                 break
         return False
 
-    def _settle(self, key: Hashable, spots: Candidates, choice: int, movable: bool) -> None:
-        self.placed[key] = spots.label(choice)
-        number = self.taken.add(spots.boxes[choice])
+    def _settle(self, key: Hashable, candidates: Candidates, choice: int, movable: bool) -> None:
+        self.placed[key] = candidates.label(choice)
+        number = self.taken.add(candidates.boxes[choice])
         if movable:
-            self._movable[number] = key, spots
+            self._movable[number] = key, candidates
 
 
 def placed_texts(name: str, placed: Iterable[PlacedLabel], colour: np.ndarray, **more: Any) -> Texts:
@@ -293,11 +293,12 @@ def label_points(
         search = CandidateSearch([[TextLayout(text, size, 1, 0.0)] for text in strings])
         boxes = round_about(search, places, radii[:, None] + 0.05 * size, 8)
         costs = np.where(within_bounds(boxes, within) if within else True, [0, 5, 3, 7, 1, 6, 2, 4], np.inf)
-        for item, spots in enumerate(search.ranked(boxes, np.broadcast_to(costs, boxes.shape[:2]))):
-            if len(spots.boxes):
-                covered = discs.hits(spots.boxes)[1].sum(axis=1)
+        for item, candidates in enumerate(search.ranked(boxes, np.broadcast_to(costs, boxes.shape[:2]))):
+            if len(candidates.boxes):
+                covered = discs.hits(candidates.boxes)[1].sum(axis=1)
                 placer.place(
-                    item, spots.where(covered.argsort(kind="stable") if item in insisting else covered == 0)
+                    item,
+                    candidates.where(covered.argsort(kind="stable") if item in insisting else covered == 0),
                 )
     count, keys = len(placer.placed), [keys[item] for item in placer.placed] if len(keys) else []
     return placed_texts(name, placer.placed.values(), solid(INK, count), keys=keys, halo=solid(WHITE, count))
@@ -316,12 +317,12 @@ def label_areas(
     """Label shapes that do not overlap, at the first of the sizes that fits. The rest go without."""
     placer = Placer(mark_boxes(avoid))
     if len(shapes):
-        ground = RegionRaster(shapes)
+        raster = RegionRaster(shapes)
         ways = [
             ways_to_set(text, sizes, [axis]) for text, axis in zip(strings, long_axes(shapes), strict=True)
         ]
-        found = spread_spots(ground, [[item] for item in range(len(shapes))], CandidateSearch(ways), 0.4)
-        for item in np.argsort(-ground.areas, kind="stable").tolist():
+        found = area_candidates(raster, [[item] for item in range(len(shapes))], CandidateSearch(ways), 0.4)
+        for item in np.argsort(-raster.areas, kind="stable").tolist():
             if not placer.place(item, found[item]):
                 placer.squeeze(item, found[item])
     items = sorted(placer.placed)

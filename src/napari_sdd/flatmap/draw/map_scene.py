@@ -106,7 +106,7 @@ def _text_marks(
         name: str, placed: Sequence[PlacedLabel], colour_on: Callable[[np.ndarray], np.ndarray], **more: Any
     ) -> Texts:
         boxes = np.reshape([each.box for each in placed], (-1, 3))
-        cells = lettering.ground.under(boxes)[:, LETTERS]
+        cells = lettering.raster.under(boxes)[:, LETTERS]
         under = paper[cells].mean(axis=1)
         wanted = colour_on(under)
         colour = np.where(
@@ -340,8 +340,8 @@ class MapPicture:
         """What a legend must keep off: the outline, and all text that stands outside it."""
         if point not in self._covers:
             under, _, over = self._without_edges(point)
-            boxes, ground = mark_boxes([*under, *over]), self.lettering(point).ground
-            outside = box_shapes(boxes[ground.at(boxes[:, 0]) == ground.blank])
+            boxes, raster = mark_boxes([*under, *over]), self.lettering(point).raster
+            outside = box_shapes(boxes[raster.at(boxes[:, 0]) == raster.blank])
             self._covers[point] = shapely.GeometryCollection([outline_shape(self.layout), *outside])
         return self._covers[point]
 

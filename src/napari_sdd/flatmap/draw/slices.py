@@ -45,7 +45,7 @@ _ROUNDS = 6
 _FARTHEST = 0.45  # voxels that a corner may move, so that no region loses a voxel's centre
 _TOLERANCE = 0.25  # voxels
 
-# Its labels on leaders.
+# A plate, and its labels on leaders.
 _NOT_ON_THE_MAP = "#f3f3f3"
 _HEADINGS = np.exp(2j * np.pi * np.arange(24) / 24)
 _LEADERS = np.array([0.6, 1.1, 1.7, 2.4, 3.2, 4.2, 5.5, 7.0])  # ems

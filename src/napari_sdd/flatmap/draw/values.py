@@ -218,29 +218,24 @@ def _by_unit(pool: Sequence[NodeValues], as_classes: bool) -> list[list[NodeValu
     Headings that name a kind of measure decide by that and by their units. Those that name none, such as
     "control" and "drug", go together while their greatest numbers are within a factor of ten.
     """
-    measures: dict[str, list[NodeValues]] = {}
-    for values in pool:
-        measures.setdefault(_measure(values), []).append(values)
-    if as_classes or len(measures) == 1:
+    if as_classes or len(set(map(_measure, pool))) == 1:
         return [list(pool)]
-    greatest = {
-        name: max(np.nanmax(abs(each.numbers), initial=0) for each in own)
-        for name, own in measures.items()
-        if not own[0].is_categorical
-    }
+    greatest: dict[str, float] = {}
+    for each in (each for each in pool if not each.is_categorical):
+        greatest[_measure(each)] = np.nanmax(abs(each.numbers), initial=greatest.get(_measure(each), 0))
     keys: dict[str, object] = {}
-    last: dict[object, tuple[object, float]] = {}
+    below: dict[object, str] = {}  # for each unit, the measure with the next smaller numbers
     for name in sorted(greatest, key=greatest.__getitem__):
         said = words(name)
         kind = next((kind for kind in _KINDS if re.search(rf"(^| )({kind})( |$)", " ".join(said))), None)
         unit = kind, frozenset(_UNITS.intersection(said))
-        key, size = last.get(unit, (unit, 0))
-        keys[name] = name if kind is None and 0 < 10 * size < greatest[name] else key
-        last[unit] = keys[name], greatest[name]
-    pools: dict[object, list[NodeValues]] = {}
-    for values in pool:
-        pools.setdefault(keys.get(_measure(values)), []).append(values)
-    return list(pools.values())
+        other = below.get(unit)
+        keys[name] = (
+            keys[other] if other and (kind or not 0 < 10 * greatest[other] < greatest[name]) else name
+        )
+        below[unit] = name
+    of_panels = [keys.get(_measure(each)) for each in pool]  # None for classes
+    return [list(compress(pool, [key == own for own in of_panels])) for key in dict.fromkeys(of_panels)]
 
 
 def _is_blank(values: NodeValues) -> np.ndarray:

@@ -20,7 +20,7 @@ from napari_sdd.scene.labels import (
     PlacedLabel,
     RegionRaster,
     TextLayout,
-    spread_spots,
+    area_candidates,
     ways_to_set,
     within_bounds,
 )
@@ -106,13 +106,13 @@ class AreaName(NamedTuple):
     is_context: bool
 
 
-def _area_names(layout: Layout, ground: RegionRaster) -> list[AreaName]:
+def _area_names(layout: Layout, raster: RegionRaster) -> list[AreaName]:
     """Return what could be named on each side, the largest first."""
     titles = group_titles(layout)
     members: dict[tuple[str, str, Side | None], list[int]] = defaultdict(list)
     for number, (node, place) in enumerate(zip(layout.nodes, nesting(layout), strict=True)):
         side = None if not layout.view.mirrored else node.side
-        if not ground.areas[number] or layout.regions.roots == [node.region]:
+        if not raster.areas[number] or layout.regions.roots == [node.region]:
             continue
         part = "" if place.part is None else split_side(layout.regions[place.part].name)[1]
         if part.isalpha():  # one word, such as thalamus or pons, says more than the name of the whole
@@ -136,23 +136,23 @@ def _area_names(layout: Layout, ground: RegionRaster) -> list[AreaName]:
         if acronym in divided or (side is None and (title, acronym, "L") in members):
             continue
         shadows = [cell for cell in cells if not layout.shown[cell]]
-        if ground.areas[shadows].sum() > _MOSTLY * ground.areas[cells].sum():
+        if raster.areas[shadows].sum() > _MOSTLY * raster.areas[cells].sum():
             names.append(AreaName(title, acronym, shadows, True))
         elif len(cells) - len(shadows) > 1:
             names.append(AreaName(title, acronym, cells, False))
-    return sorted(names, key=lambda name: -round(ground.areas[name.cells].sum()))
+    return sorted(names, key=lambda name: -round(raster.areas[name.cells].sum()))
 
 
 def place_area_names(
     layout: Layout,
-    ground: RegionRaster,
+    raster: RegionRaster,
     point: float,
     sizes: list[float],
     taken: OccupiedBoxes,
     lines: list[np.ndarray],
 ) -> list[tuple[AreaName, PlacedLabel]]:
     """Put each name in a gap between the labels, or outside along the rim. It shuns `lines`."""
-    names, rim = _area_names(layout, ground), _Rim(layout, ground, point)
+    names, rim = _area_names(layout, raster), _Rim(layout, raster, point)
     crossing = shapely.STRtree([shapely.linestrings(line) for line in lines])
     placed: dict[int, tuple[AreaName, PlacedLabel]] = {}
     first: dict[str, tuple[AreaName, PlacedLabel]] = {}
@@ -160,17 +160,19 @@ def place_area_names(
     for may_search, (number, name) in product((True, False), enumerate(names)):
         if number in placed:
             continue
-        choice = _first_clear(_image(first.get(name.title), name, ground), taken, crossing)
+        choice = _first_clear(_image(first.get(name.title), name, raster), taken, crossing)
         if choice is None and may_search and (ways := _ways(name, sizes)):
             search = CandidateSearch([ways], bold=not name.is_context)
             most_spilt, tries = (0.0, 60) if name.is_context else (0.1, 200)
-            [spots] = spread_spots(ground, [name.cells], search, most_spilt, tries)
+            [candidates] = area_candidates(raster, [name.cells], search, most_spilt, tries)
             if not name.is_context:  # within one cell, it would read as that cell's name
-                under = ground.under(spots.boxes)
-                inside = spots.where((under == under[:, :1]).mean(axis=1) < 0.75)
-                spots = Candidates(*map(np.concatenate, zip(inside, rim.spots(name, ways), strict=True)))
-                spots = spots.where(np.argsort(spots.costs, kind="stable"))
-            choice = _first_clear(spots, taken, crossing)
+                under = raster.under(candidates.boxes)
+                inside = candidates.where((under == under[:, :1]).mean(axis=1) < 0.75)
+                candidates = Candidates(
+                    *map(np.concatenate, zip(inside, rim.candidates(name, ways), strict=True))
+                )
+                candidates = candidates.where(np.argsort(candidates.costs, kind="stable"))
+            choice = _first_clear(candidates, taken, crossing)
         if choice:
             taken.add(choice.box)
             placed[number] = name, choice
@@ -188,22 +190,22 @@ def _ways(name: AreaName, sizes: list[float]) -> list[TextLayout]:
 
 
 def _image(
-    twin: tuple[AreaName, PlacedLabel] | None, name: AreaName, ground: RegionRaster
+    twin: tuple[AreaName, PlacedLabel] | None, name: AreaName, raster: RegionRaster
 ) -> Candidates | None:
     """Return the mirror image of the other side's name, if the two areas are mirror images."""
-    if twin is None or abs(ground.areas[twin[0].cells].sum() / ground.areas[name.cells].sum() - 1) > 1e-3:
+    if twin is None or abs(raster.areas[twin[0].cells].sum() / raster.areas[name.cells].sum() - 1) > 1e-3:
         return None
     return Candidates(mirrored(twin[1].box[None]), np.zeros(1), np.fromiter([twin[1].way], object))
 
 
 def _first_clear(
-    spots: Candidates | None, taken: OccupiedBoxes, lines: shapely.STRtree
+    candidates: Candidates | None, taken: OccupiedBoxes, lines: shapely.STRtree
 ) -> PlacedLabel | None:
-    """Of the spots that stand well apart from all labels, take the best that hides few lines."""
-    if spots is None or not len(spots.boxes):
+    """Of the candidates that stand well apart from all labels, take the best that hides few lines."""
+    if candidates is None or not len(candidates.boxes):
         return None
-    roomy = spots.boxes + np.outer([way.size for way in spots.ways], (0, 0, _APART))
-    free = spots.where(taken.free(roomy)[:_MOST_WEIGHED])
+    roomy = candidates.boxes + np.outer([way.size for way in candidates.ways], (0, 0, _APART))
+    free = candidates.where(taken.free(roomy)[:_MOST_WEIGHED])
     hidden = np.bincount(lines.query(box_shapes(free.boxes), "intersects")[0], minlength=len(free.boxes))
     costs = free.costs + np.where(
         (hidden > 0) & (len(lines.geometries) <= _FEW_LINES), np.inf, _HIDING * hidden
@@ -214,7 +216,7 @@ def _first_clear(
 class _Rim:
     """Even steps along the outline, each with the way along it, the way out, and the cell within."""
 
-    def __init__(self, layout: Layout, ground: RegionRaster, point: float) -> None:
+    def __init__(self, layout: Layout, raster: RegionRaster, point: float) -> None:
         self._bounds = map_bounds(layout)
         self._outline = outline_shape(layout).buffer(0.7 * point, quad_segs=2)
         shapely.prepare(self._outline)
@@ -227,9 +229,9 @@ class _Rim:
             along.append(tangents if ring.is_ccw else -tangents)
         self._points, ahead = np.concatenate(points), np.concatenate(along)
         self._out, self._along = -1j * ahead, np.where(ahead.real < 0, -ahead, ahead)
-        self._cells = ground.at(self._points - 2 * point * self._out)
+        self._cells = raster.at(self._points - 2 * point * self._out)
 
-    def spots(self, name: AreaName, ways: list[TextLayout]) -> Candidates:
+    def candidates(self, name: AreaName, ways: list[TextLayout]) -> Candidates:
         """A name must lie along its own division for all its length."""
         own = np.isin(self._cells, name.cells)
         search = CandidateSearch([[way for way in ways if "\n" not in way.text]], bold=True)

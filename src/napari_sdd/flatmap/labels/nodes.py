@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import permutations
 
 import numpy as np
@@ -26,16 +25,15 @@ from napari_sdd.scene.labels import (
     Placer,
     RegionRaster,
     TextLayout,
+    area_candidates,
     long_axes,
     round_about,
     spill_costs,
-    spread_spots,
     ways_to_set,
     within_bounds,
 )
-from napari_sdd.scene.marks import SMALLEST, Bounds
+from napari_sdd.scene.marks import SMALLEST
 from napari_sdd.scene.text import (
-    OccupiedBoxes,
     as_complex,
     boxes_at,
     half_size,
@@ -85,131 +83,6 @@ def edge_headings(layout: Layout) -> np.ndarray:
     return (load / np.maximum(load.max(axis=1, keepdims=True), 2)).round(2)
 
 
-@dataclass(frozen=True, eq=False)
-class _CellSpots:
-    """Where each label could stand: on its cell, or at the end of a leader. Arrays have a row per node."""
-
-    ground: RegionRaster
-    homes: np.ndarray  # the cell that it lies in
-    places: np.ndarray
-    middles: np.ndarray  # of those cells
-    dots: np.ndarray  # radii
-    headings: np.ndarray
-    keeps_side: np.ndarray  # whether its label will be mirrored
-    bounds: Bounds
-    most_spilt: float  # the share of a label that may lie on other cells
-
-    def on_cells(self, nodes: np.ndarray, ways: Sequence[Sequence[TextLayout]]) -> list[Candidates]:
-        if not len(nodes):
-            return []
-        search = CandidateSearch(ways)
-        node = nodes[search.item, None]
-        width, dot = np.sqrt(self.ground.areas[self.homes[node]]), self.dots[node]
-        clear = (
-            search.half
-            + 1j * _BELOW * search.size
-            + 1.06 * dot * (abs(search.along.real) + abs(search.along.imag)) * (1 + 1j)
-        )
-        beside = clear.real * _BY_A_DOT.real + 1j * clear.imag * _BY_A_DOT.imag
-        middle_is_own = self.ground.at(self.middles[node]) == self.homes[node]
-        start = np.where(
-            (dot == 0) & middle_is_own, (self.places[node] + self.middles[node]) / 2, self.places[node]
-        )
-        boxes = search.boxes(start + search.along * np.where(dot > 0, beside, width * _FREE))
-        under = self.ground.under(boxes)
-        costs = spill_costs(under == self.homes[node, None], self.most_spilt)
-        off_dot = 0.25 * abs(_BY_A_DOT.real) + 0.5 * (abs(_BY_A_DOT.imag) - 1).clip(0)
-        costs += np.where(
-            dot > 0, off_dot + 0.3 * abs(boxes[..., 0] - self.middles[node]) / width, 1.2 * abs(_FREE)
-        )
-        boxes_off = (under == self.ground.blank).any(axis=-1)
-        costs[boxes_off] += np.where(within_bounds(boxes[boxes_off], self.bounds), _OVER_THE_RIM, np.inf)
-        return search.ranked(boxes, costs + self._in_the_way(node, boxes))
-
-    def led(
-        self, nodes: np.ndarray, ways: Sequence[TextLayout], open_ground: np.ndarray, may_cover: bool
-    ) -> list[Candidates]:
-        """`open_ground` says which cells may be written over freely. Others need `may_cover`."""
-        search = CandidateSearch([[way] for way in ways])
-        sizes = np.array([way.size for way in ways])[:, None]
-        gaps = self.dots[nodes, None] * 1.06 + sizes * (_LEADERS + 0.5 * (self.dots[nodes, None] == 0))
-        boxes = round_about(search, self.places[nodes], gaps, _HEADINGS)
-        under = self.ground.under(boxes)
-        covering = 1 - (open_ground[under] | (under == self.homes[nodes, None, None])).mean(axis=-1)
-        costs = 0.5 * np.repeat(_LEADERS, _HEADINGS) + np.where(
-            covering > 0.2, 1.5 if may_cover else np.inf, 0
-        ) * covering.clip(0.2)
-        heading = np.exp(1j * np.angle(boxes[..., 0] - self.places[nodes, None]))
-        # All else being equal: on its own cell, above or below the dot, and away from the midline.
-        costs += 0.4 * (under != self.homes[nodes, None, None]).mean(axis=-1) + 0.15 * abs(heading.real)
-        costs -= 0.02 * heading.real * np.sign(self.places[nodes, None].real) - 0.01 * heading.imag
-        costs += _OVER_THE_RIM * (
-            (under == self.ground.blank).any(axis=-1) & (under != self.ground.blank).any(axis=-1)
-        )
-        costs = np.where(within_bounds(boxes, self.bounds), costs, np.inf)
-        return search.ranked(boxes, costs + 2 * self._in_the_way(nodes[:, None], boxes))
-
-    def is_at_home(self, node: int, box: np.ndarray) -> bool:
-        return bool(np.isfinite(spill_costs(self.ground.under(box) == self.homes[node], 1.0)))
-
-    def _in_the_way(self, node: np.ndarray, boxes: np.ndarray) -> np.ndarray:
-        centre, along, half = (boxes[..., column] for column in range(3))
-        heading = _heading(centre - self.places[node])
-        reach = half.real * abs(along.real) + half.imag * abs(along.imag)
-        return _ON_EDGES * self.headings[node, heading] + _OVER_MIDLINE * (
-            self.keeps_side[node] & (abs(centre.real) < reach)
-        )
-
-
-def _place_parents(
-    layout: Layout,
-    unnamed: list[int],
-    twins: np.ndarray,
-    cells: _CellSpots,
-    size: float,
-    taken: OccupiedBoxes,
-) -> list[PlacedLabel]:
-    """Name each region of which two or more parts have no room for their labels: parents, then grandparents.
-
-    One side is enough, and that of the twins has more room.
-    """
-    waiting = [
-        node
-        for node in unnamed
-        if layout.nodes[node].neuron is None and layout.nodes[node].region in layout.regions
-    ]
-    placed = []
-    for height in (1, 2):
-        families: dict[tuple[int, str | None], list[int]] = defaultdict(list)
-        for node in waiting:
-            if len(path := layout.regions.path(layout.nodes[node].region)) > height + 1:
-                families[path[-1 - height], layout.nodes[node].side].append(node)
-        tries = [
-            (key, own)
-            for key, nodes in families.items()
-            for own in (twins[nodes], np.array(nodes))
-            if len(own) > 1 and own.min() >= 0
-        ]
-        if not tries:
-            continue
-        search = CandidateSearch([_ways(layout.regions[region], size) for (region, _), _ in tries], bold=True)
-        found = spread_spots(cells.ground, [cells.homes[own].tolist() for _, own in tries], search, 0.3, 30)
-        for (key, _), spots in zip(tries, found, strict=True):
-            if key in families and (choice := taken.first_free(spots.boxes)) is not None:
-                taken.add(spots.boxes[choice])
-                placed.append(spots.label(choice))
-                named = families.pop(key)
-                waiting = [node for node in waiting if node not in named]
-    return placed
-
-
-def _ways(region: Region, size: float) -> list[TextLayout]:
-    """A name of one word is plainer than an acronym."""
-    name, acronym = (split_side(text)[1] for text in (region.name, region.acronym))
-    short = [way._replace(cost=way.cost + 1) for way in ways_to_set(acronym, [size])[:2]]
-    return ways_to_set(name, [size])[:1] + short if name.isalpha() else short
-
-
 class NodeLabels:
     """`placed` and `leaders` are by node. `parents` stand for nodes without room."""
 
@@ -217,7 +90,7 @@ class NodeLabels:
         self,
         layout: Layout,
         texts: Sequence[str],
-        ground: RegionRaster,
+        raster: RegionRaster,
         dots: np.ndarray,
         headings: np.ndarray,
         point: float,
@@ -225,29 +98,30 @@ class NodeLabels:
         placer: Placer,
     ) -> None:
         self._layout, self._texts, self._point, self._placer = layout, texts, point, placer
-        count, places = len(texts), as_complex(layout.positions)
+        self._raster, self._dots, self._bounds = raster, dots, map_bounds(layout)
+        self._most_spilt = _MOST_SPILT_ON_VALUES if layout.values else _MOST_SPILT
+        self._places = places = as_complex(layout.positions)
         partners = np.array([layout.index.get(node.partner or "", -1) for node in layout.nodes])
-        homes = np.where((ground.areas > 0) | (partners < 0), np.arange(count), partners)
-        cells = np.array(node_cells(layout), object)[homes]
-        middles, filled = places.copy(), ground.areas[homes] > 0
+        # The cell that each node lies in, and that cell's middle and long axis.
+        self._homes = homes = np.where((raster.areas > 0) | (partners < 0), np.arange(len(texts)), partners)
+        cells, filled = np.array(node_cells(layout), object)[homes], raster.areas[homes] > 0
+        self._middles = middles = places.copy()
         middles[filled] = as_complex(shapely.get_coordinates(shapely.centroid(cells[filled])))
         self._axes = long_axes(cells.tolist())
+        # Twins are homologues with the same text. Of those that are mirror images, so are the labels.
         same = [bool(text) and text == texts[other] for text, other in zip(texts, partners, strict=True)]
         self._twins = np.where(same, partners, -1)
         misfit = abs(places + places[partners].conj()) + abs(middles + middles[partners].conj())
-        misfit += abs(dots - dots[partners])
-        self._mirrors = (self._twins >= 0) & (misfit < 0.1 * point)
+        self._mirrors = (self._twins >= 0) & (misfit + abs(dots - dots[partners]) < 0.1 * point)
         images = headings[partners][:, (_HEADINGS // 2 - np.arange(_HEADINGS)) % _HEADINGS]
-        headings = np.where(self._mirrors[:, None], (headings + images) / 2, headings)
-        bounds, spilt = map_bounds(layout), _MOST_SPILT_ON_VALUES if layout.values else _MOST_SPILT
-        self._cells = _CellSpots(ground, homes, places, middles, dots, headings, self._mirrors, bounds, spilt)
+        self._headings = np.where(self._mirrors[:, None], (headings + images) / 2, headings)
         self._wanted = np.flatnonzero([bool(text) for text in texts] & filled)
         self.placed: dict[int, PlacedLabel] = placer.placed
         self.leaders: dict[int, tuple[complex, complex]] = {}
         self.parents: list[PlacedLabel] = []
         self.left_out: list[int] = []  # one node of each pair
         self.name_count = sum(map(self._is_first, self._wanted.tolist()))
-        areas = ground.areas[homes[self._wanted]] / point**2
+        areas = raster.areas[homes[self._wanted]] / point**2
         sizes = label_sizes(layout, [texts[node] for node in self._wanted], areas, side) if len(areas) else []
         self._sizes = {
             node: [point * size for size in own]
@@ -258,9 +132,11 @@ class NodeLabels:
         self._place_moved(lead)
         if is_circuit(self._layout):  # its large labels go where the edges are not, even off their cells
             self._lead([node for node in self._wanted.tolist() if node not in self.placed])
-        spots = self._spots()
-        nodes = sorted(spots, key=lambda node: self._urgency(node, spots[node]))
-        firsts = {node: spots[node] for node in nodes if self._is_first(node) and not self._is_named(node)}
+        candidates = self._candidates()
+        nodes = sorted(candidates, key=lambda node: self._urgency(node, candidates[node]))
+        firsts = {
+            node: candidates[node] for node in nodes if self._is_first(node) and not self._is_named(node)
+        }
         waiting = self._placer.place_all(firsts)
         for attempt, across in (
             (self._placer.squeeze, False),
@@ -270,33 +146,63 @@ class NodeLabels:
             for node in waiting:
                 other = int(self._twins[node]) if across else node
                 if other >= 0 and not self._is_named(node):
-                    attempt(other, spots[other])
+                    attempt(other, candidates[other])
         if lead:
             self._lead([node for node in waiting if not self._is_named(node)])
         self.left_out = [node for node in waiting if not self._is_named(node)]
-        least = (self._layout.settings.label_size or SMALLEST) * self._point
-        self.parents = _place_parents(
-            self._layout, self.left_out, self._twins, self._cells, least, self._placer.taken
-        )
+        self._place_parents()
         seconds = [node for node in nodes if node not in self.placed and self._is_named(node)]
         self._mirror(
             [node for node in seconds if self._mirrors[node] and self._twins[node] not in self.leaders]
         )
-        unplaced = self._placer.place_all({node: spots[node] for node in seconds if node not in self.placed})
+        unplaced = self._placer.place_all(
+            {node: candidates[node] for node in seconds if node not in self.placed}
+        )
         if lead and not self.left_out:
-            self._lead([node for node in unplaced if not self._placer.squeeze(node, spots[node])])
+            self._lead([node for node in unplaced if not self._placer.squeeze(node, candidates[node])])
+
+    def _place_parents(self) -> None:
+        """Name each region of which two or more parts have no room: parents, then grandparents.
+
+        One side is enough, and that of the twins has more room.
+        """
+        nodes, regions, taken = self._layout.nodes, self._layout.regions, self._placer.taken
+        size = (self._layout.settings.label_size or SMALLEST) * self._point
+        waiting = [
+            node for node in self.left_out if nodes[node].neuron is None and nodes[node].region in regions
+        ]
+        for height in (1, 2):
+            families: dict[tuple[int, str | None], list[int]] = defaultdict(list)
+            for node in waiting:
+                if len(path := regions.path(nodes[node].region)) > height + 1:
+                    families[path[-1 - height], nodes[node].side].append(node)
+            tries = [
+                (key, own) for key, parts in families.items() for own in (self._twins[parts], np.array(parts))
+            ]
+            if not (tries := [(key, own) for key, own in tries if len(own) > 1 and own.min() >= 0]):
+                continue
+            search = CandidateSearch([_ways(regions[region], size) for (region, _), _ in tries], bold=True)
+            found = area_candidates(
+                self._raster, [self._homes[own].tolist() for _, own in tries], search, 0.3, 30
+            )
+            for (key, _), candidates in zip(tries, found, strict=True):
+                if key in families and (choice := taken.first_free(candidates.boxes)) is not None:
+                    taken.add(candidates.boxes[choice])
+                    self.parents.append(candidates.label(choice))
+                    named = families.pop(key)
+                    waiting = [node for node in waiting if node not in named]
 
     def _is_first(self, node: int) -> bool:
         twin = self._twins[node]
-        return bool(twin < 0 or (self._cells.places[node].real, node) < (self._cells.places[twin].real, twin))
+        return bool(twin < 0 or (self._places[node].real, node) < (self._places[twin].real, twin))
 
     def _is_named(self, node: int) -> bool:
         return node in self.placed or int(self._twins[node]) in self.placed
 
-    def _urgency(self, node: int, spots: Candidates) -> tuple[bool, float]:
+    def _urgency(self, node: int, candidates: Candidates) -> tuple[bool, float]:
         """Labels that fit their cells go first, so that none is pushed out by one that spills."""
-        fits = bool(len(spots.costs)) and spots.costs[0] < 2 * _GOOD
-        return not fits, float(self._cells.ground.areas[self._cells.homes[node]]) * (1 if fits else -1)
+        fits = bool(len(candidates.costs)) and candidates.costs[0] < 2 * _GOOD
+        return not fits, float(self._raster.areas[self._homes[node]]) * (1 if fits else -1)
 
     def _place_moved(self, lead: bool) -> None:
         """A label that the user has moved stands there, whatever else must give way."""
@@ -304,29 +210,96 @@ class NodeLabels:
             caption = self._layout.captions.get(self._layout.nodes[node].id)
             if caption and caption.at:
                 way = ways_to_set(self._texts[node], self._sizes[node])[0]
-                half, bounds = way.size * half_size(way.text), self._cells.bounds
+                half, bounds = way.size * half_size(way.text), self._bounds
                 inset = np.array([half.real, half.imag])
                 box = boxes_at(complex(*np.clip(caption.at, bounds[:2] + inset, bounds[2:] - inset)), 1, half)
                 self.placed[node] = PlacedLabel(box, way)
                 self._placer.taken.add(box)
-                if lead and not self._cells.is_at_home(node, box):
+                if lead and not self._is_at_home(node, box):
                     self.leaders[node] = self._leader(node, box)
 
-    def _spots(self) -> dict[int, Candidates]:
+    def _candidates(self) -> dict[int, Candidates]:
         """Try each label level and whole, and only then in all other ways. Mirror images are not tried."""
         own = np.array(
             [node for node in self._wanted.tolist() if self._is_first(node) or not self._mirrors[node]], int
         )
         plain = [ways_to_set(self._texts[node], self._sizes[node][:1])[:1] for node in own]
-        spots = dict(zip(own.tolist(), self._cells.on_cells(own, plain), strict=True))
+        candidates = dict(zip(own.tolist(), self._on_cells(own, plain), strict=True))
         hard = np.array(
-            [node for node, found in spots.items() if not len(found.costs) or found.costs[0] > _GOOD], int
+            [node for node, found in candidates.items() if not len(found.costs) or found.costs[0] > _GOOD],
+            int,
         )
         ways = [self._all_ways(node) for node in hard]
-        spots |= zip(hard.tolist(), self._cells.on_cells(hard, ways), strict=True)
-        return spots | {
-            int(self._twins[node]): found.mirrored() for node, found in spots.items() if self._mirrors[node]
+        candidates |= zip(hard.tolist(), self._on_cells(hard, ways), strict=True)
+        return candidates | {
+            int(self._twins[node]): found.mirrored()
+            for node, found in candidates.items()
+            if self._mirrors[node]
         }
+
+    def _on_cells(self, nodes: np.ndarray, ways: Sequence[Sequence[TextLayout]]) -> list[Candidates]:
+        """Return where each label could stand on its cell, clear of its dot."""
+        if not len(nodes):
+            return []
+        search = CandidateSearch(ways)
+        node = nodes[search.item, None]
+        width, dot = np.sqrt(self._raster.areas[self._homes[node]]), self._dots[node]
+        clear = (
+            search.half
+            + 1j * _BELOW * search.size
+            + 1.06 * dot * (abs(search.along.real) + abs(search.along.imag)) * (1 + 1j)
+        )
+        beside = clear.real * _BY_A_DOT.real + 1j * clear.imag * _BY_A_DOT.imag
+        middle_is_own = self._raster.at(self._middles[node]) == self._homes[node]
+        start = np.where(
+            (dot == 0) & middle_is_own, (self._places[node] + self._middles[node]) / 2, self._places[node]
+        )
+        boxes = search.boxes(start + search.along * np.where(dot > 0, beside, width * _FREE))
+        under = self._raster.under(boxes)
+        costs = spill_costs(under == self._homes[node, None], self._most_spilt)
+        off_dot = 0.25 * abs(_BY_A_DOT.real) + 0.5 * (abs(_BY_A_DOT.imag) - 1).clip(0)
+        costs += np.where(
+            dot > 0, off_dot + 0.3 * abs(boxes[..., 0] - self._middles[node]) / width, 1.2 * abs(_FREE)
+        )
+        boxes_off = (under == self._raster.blank).any(axis=-1)
+        costs[boxes_off] += np.where(within_bounds(boxes[boxes_off], self._bounds), _OVER_THE_RIM, np.inf)
+        return search.ranked(boxes, costs + self._in_the_way(node, boxes))
+
+    def _on_leaders(self, nodes: np.ndarray) -> list[Candidates]:
+        """Return where each label could stand at the end of a leader: mostly on cells without a name."""
+        is_open = np.ones(self._raster.blank + 1, bool)
+        is_open[self._homes[self._wanted]] = False
+        may_cover = is_circuit(self._layout) or (len(nodes) <= _FEW_LED and not self._layout.values)
+        ways = [_compact(ways_to_set(self._texts[node], self._sizes[node][-1:])) for node in nodes]
+        search = CandidateSearch([[way] for way in ways])
+        sizes = np.array([way.size for way in ways])[:, None]
+        gaps = self._dots[nodes, None] * 1.06 + sizes * (_LEADERS + 0.5 * (self._dots[nodes, None] == 0))
+        boxes = round_about(search, self._places[nodes], gaps, _HEADINGS)
+        under = self._raster.under(boxes)
+        covering = 1 - (is_open[under] | (under == self._homes[nodes, None, None])).mean(axis=-1)
+        costs = 0.5 * np.repeat(_LEADERS, _HEADINGS) + np.where(
+            covering > 0.2, 1.5 if may_cover else np.inf, 0
+        ) * covering.clip(0.2)
+        heading = np.exp(1j * np.angle(boxes[..., 0] - self._places[nodes, None]))
+        # All else being equal: on its own cell, above or below the dot, and away from the midline.
+        costs += 0.4 * (under != self._homes[nodes, None, None]).mean(axis=-1) + 0.15 * abs(heading.real)
+        costs -= 0.02 * heading.real * np.sign(self._places[nodes, None].real) - 0.01 * heading.imag
+        costs += _OVER_THE_RIM * (
+            (under == self._raster.blank).any(axis=-1) & (under != self._raster.blank).any(axis=-1)
+        )
+        costs = np.where(within_bounds(boxes, self._bounds), costs, np.inf)
+        return search.ranked(boxes, costs + 2 * self._in_the_way(nodes[:, None], boxes))
+
+    def _is_at_home(self, node: int, box: np.ndarray) -> bool:
+        return bool(np.isfinite(spill_costs(self._raster.under(box) == self._homes[node], 1.0)))
+
+    def _in_the_way(self, node: np.ndarray, boxes: np.ndarray) -> np.ndarray:
+        centre, along, half = (boxes[..., column] for column in range(3))
+        heading = _heading(centre - self._places[node])
+        reach = half.real * abs(along.real) + half.imag * abs(along.imag)
+        return _ON_EDGES * self._headings[node, heading] + _OVER_MIDLINE * (
+            self._mirrors[node] & (abs(centre.real) < reach)
+        )
 
     def _all_ways(self, node: int) -> list[TextLayout]:
         """Only a long label gains by turning. Slants other than its cell's are a last resort."""
@@ -345,7 +318,7 @@ class NodeLabels:
         twins = [self.placed[twin] for twin in self._twins[nodes].tolist()]
         images = mirrored(np.reshape([twin.box for twin in twins], (-1, 1, 3)).astype(complex))
         ways = np.fromiter((twin.way for twin in twins), object).reshape(-1, 1)
-        at_home = self._cells.ground.at(images[:, 0, 0]) == self._cells.homes[nodes]
+        at_home = self._raster.at(images[:, 0, 0]) == self._homes[nodes]
         wishes = {
             nodes[row]: Candidates(images[row], np.zeros(1), ways[row]) for row in np.flatnonzero(at_home)
         }
@@ -354,33 +327,34 @@ class NodeLabels:
     def _lead(self, nodes: list[int]) -> None:
         if not nodes:
             return
-        ground, taken = self._cells.ground, self._placer.taken
-        open_ground = np.ones(ground.blank + 1, bool)
-        open_ground[self._cells.homes[self._wanted]] = False
-        ways = [_compact(ways_to_set(self._texts[node], self._sizes[node][-1:])) for node in nodes]
-        may_cover = is_circuit(self._layout) or (len(nodes) <= _FEW_LED and not self._layout.values)
-        for node, spots in zip(
-            nodes, self._cells.led(np.array(nodes), ways, open_ground, may_cover), strict=True
-        ):
-            spots = spots.where(taken.free(spots.boxes))
-            ends = np.reshape([self._leader(node, box) for box in spots.boxes], (-1, 2))
+        taken = self._placer.taken
+        for node, candidates in zip(nodes, self._on_leaders(np.array(nodes)), strict=True):
+            candidates = candidates.where(taken.free(candidates.boxes))
+            ends = np.reshape([self._leader(node, box) for box in candidates.boxes], (-1, 2))
             # A leader starts within the square round its own dot.
-            starts = ends[:, 0] + 0.55 * (ends[:, 0] - self._cells.places[node])
+            starts = ends[:, 0] + 0.55 * (ends[:, 0] - self._places[node])
             lines = line_boxes(starts, ends[:, 1], 0.2 * self._point)
             for choice in taken.free(lines)[:1].tolist():
-                self._placer.place(node, spots.where(np.array([choice])), movable=False)
-                if not self._cells.is_at_home(node, spots.boxes[choice]):
+                self._placer.place(node, candidates.where(np.array([choice])), movable=False)
+                if not self._is_at_home(node, candidates.boxes[choice]):
                     self.leaders[node] = tuple(ends[choice])
                     taken.add(lines[choice])
 
     def _leader(self, node: int, box: np.ndarray) -> tuple[complex, complex]:
         """Return the shortest line from a node's dot to a level label."""
-        place, (centre, _, half) = self._cells.places[node], box
+        place, (centre, _, half) = self._places[node], box
         apart = place - centre
         end = centre + complex(
             np.clip(apart.real, -half.real, half.real), np.clip(apart.imag, -half.imag, half.imag)
         )
-        return place + self._cells.dots[node] * (end - place) / (abs(end - place) or 1), end
+        return place + self._dots[node] * (end - place) / (abs(end - place) or 1), end
+
+
+def _ways(region: Region, size: float) -> list[TextLayout]:
+    """A name of one word is plainer than an acronym."""
+    name, acronym = (split_side(text)[1] for text in (region.name, region.acronym))
+    short = [way._replace(cost=way.cost + 1) for way in ways_to_set(acronym, [size])[:2]]
+    return ways_to_set(name, [size])[:1] + short if name.isalpha() else short
 
 
 def _compact(ways: Sequence[TextLayout]) -> TextLayout:

@@ -78,7 +78,7 @@ def _words(layout: Layout) -> list[str]:
 
 
 def _seam_marks(
-    layout: Layout, ground: RegionRaster, point: float, taken: OccupiedBoxes
+    layout: Layout, raster: RegionRaster, point: float, taken: OccupiedBoxes
 ) -> tuple[Paths, Texts]:
     """Return "seams" and "seam letters", and take their room."""
     unit, bounds = map_unit(layout), map_bounds(layout)
@@ -92,15 +92,15 @@ def _seam_marks(
         # Where a leaf lies against other structures, the mark goes into the one cell whose border this is.
         claims = []
         for beside in (points + way * _OFF_THE_RIM * unit * out for way in (1, -1)):
-            cells, on_leaf = ground.at(beside), shapely.contains_xy(leaves, as_pairs(beside)).mean()
+            cells, on_leaf = raster.at(beside), shapely.contains_xy(leaves, as_pairs(beside)).mean()
             claims.append(
-                ((cells == ground.blank).mean() > 0.5, np.bincount(cells).max() > 0.8 * _STEPS, -on_leaf)
+                ((cells == raster.blank).mean() > 0.5, np.bincount(cells).max() > 0.8 * _STEPS, -on_leaf)
             )
         out *= 1 if claims[0] >= claims[1] else -1
         lines.append(points + _OFF_THE_RIM * unit * out)
         half = size * (half_size(name, bold=True) - 0.15)
         boxes = boxes_at(lines[-1] + 0.75 * size * out, 1, half)[_FROM_THE_MIDDLE]
-        under = ground.under(boxes)
+        under = raster.under(boxes)
         boxes = boxes[within_bounds(boxes, bounds) & (under == under[:, :1]).all(axis=1)]
         if (choice := taken.first_free(boxes)) is not None:
             letters.append(PlacedLabel(boxes[choice], TextLayout(name, size, 1, 0)))
@@ -141,7 +141,7 @@ class MapLettering:
     ) -> None:
         self.layout, self.point, self.dots = layout, point, dots
         cells = tuple(node.cell for node in layout.nodes)
-        self.ground: RegionRaster = _raster_of(_Keyed(cells, lambda: RegionRaster(node_cells(layout))))
+        self.raster: RegionRaster = _raster_of(_Keyed(cells, lambda: RegionRaster(node_cells(layout))))
         self.orientation = _orientation_mark(layout, self.point)
         # Text grows with a poster, but not as a screen is zoomed.
         self._side = min(1000 * map_unit(layout) / self.point, np.inf if printed else FULL_SIDE)
@@ -149,10 +149,10 @@ class MapLettering:
         discs = disc_boxes(as_complex(layout.positions)[drawn], dots[drawn])
         placer = Placer(np.vstack([discs, text_boxes(self.orientation)]))
         self.nodes = NodeLabels(
-            layout, texts, self.ground, self.dots, headings, self.point, self._side, placer
+            layout, texts, self.raster, self.dots, headings, self.point, self._side, placer
         )
         self.nodes.place(printed)
-        self.seams = _seam_marks(layout, self.ground, self.point, placer.taken) if layout.seams else ()
+        self.seams = _seam_marks(layout, self.raster, self.point, placer.taken) if layout.seams else ()
         self._taken = placer.taken.boxes
         self._areas: dict[object, list[tuple[AreaName, PlacedLabel]]] = {}
 
@@ -193,7 +193,7 @@ class MapLettering:
         if found is None:
             sizes = [self.point * size for size in area_name_sizes(layout, self._side)]
             found = place_area_names(
-                layout, self.ground, self.point, sizes, OccupiedBoxes(self._taken), lines
+                layout, self.raster, self.point, sizes, OccupiedBoxes(self._taken), lines
             )
             self._areas = {key: found}
         return found
