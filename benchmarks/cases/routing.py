@@ -1,4 +1,4 @@
-"""Lettering and edge routing on the 422-node mouse map, or on a synthetic honeycomb without the data."""
+"""Labels and edge routing on the 422-node mouse map, or on a synthetic honeycomb without the data."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from napari_sdd.data.edges import Edges, strongest
 from napari_sdd.feedback import listening
 from napari_sdd.flatmap.cells.shapes import with_voronoi_cells
 from napari_sdd.flatmap.draw.map_scene import MapPicture, map_scene
-from napari_sdd.flatmap.labels.plan import MapLettering
+from napari_sdd.flatmap.labels.plan import MapLabels
 from napari_sdd.flatmap.labels.wording import dot_radii
 from napari_sdd.flatmap.model import Layout, MapEdge, MapNode
 from napari_sdd.flatmap.routing import route_edges
@@ -44,9 +44,7 @@ def run(data: Path | None) -> Iterator[Row]:
     )
     yield Row(f"Bundled routing, 2,000 {name} edges", timed(partial(_afresh, layout, 2000, "bundled")))
     yield Row(f"Orthogonal routing, 300 {name} edges", timed(partial(_afresh, layout, 300, "orthogonal"), 2))
-    yield Row(
-        f"Lettering, {layout.shown.sum()} {name} nodes", timed(lambda: MapLettering.of(_nudged(layout)))
-    )
+    yield Row(f"Labels, {layout.shown.sum()} {name} nodes", timed(lambda: MapLabels.of(_nudged(layout))))
     picture, edges = MapPicture(layout), layout.connections.take(strongest(layout.connections.weight, 500))
     picture.scene()
     grey = layout.restyle(style="greyscale")

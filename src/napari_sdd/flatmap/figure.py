@@ -116,12 +116,12 @@ def _routed_alike(
         routing = "organic" if all(is_organic(routing, len(each.edges)) for each in layouts) else "direct"
     if any(each.layout.nodes != first.layout.nodes or (each.dots != first.dots).any() for each in pictures):
         return [
-            rerouted(layout, layout.edges, routing, picture.lettering(point))
+            rerouted(layout, layout.edges, routing, picture.labels(point))
             for picture, layout in zip(pictures, layouts, strict=True)
         ]
     union = {(edge.source, edge.target, edge.type): edge for layout in layouts for edge in layout.edges}
     directed = max(layouts, key=lambda layout: layout.connections.directed)
-    found = rerouted(directed, list(union.values()), routing, first.lettering(point))
+    found = rerouted(directed, list(union.values()), routing, first.labels(point))
     paths = {key: edge.path for key, edge in zip(union, found, strict=True)}
     return [
         [replace(edge, path=paths[edge.source, edge.target, edge.type]) for edge in layout.edges]

@@ -18,7 +18,7 @@ from napari_sdd.scene.panels import moved, overlaid
 from napari_sdd.scene.text import shortened, wrapped
 
 LEGEND_SIZE, TITLE_SIZE = 6.0, 7.0  # points
-_SHRINKS = 1.03 ** np.arange(24)  # steps, so that a slight change in the legend leaves the lettering as it is
+_SHRINKS = 1.03 ** np.arange(24)  # steps, so that a slight change in the legend moves no label
 _LINE = 1.3  # ems from one line of a caption to the next
 _IN_A_CORNER = 13.0  # ems: the widest text there
 _OFF_THE_PICTURE = 1.6  # ems

@@ -132,4 +132,4 @@ def test_networks_drawn_alike_share_labels_and_the_course_of_a_common_edge():
     first, second = (hand_map(honeycomb(), random_edges(100, 80, seed)) for seed in (0, 1))
     second = replace(second, edges=first.edges[:1])
     one, other = MapPicture(first), MapPicture(second, like=first)
-    assert one.lettering() is other.lettering() and one.routed()[0] == other.routed()[0]
+    assert one.labels() is other.labels() and one.routed()[0] == other.routed()[0]

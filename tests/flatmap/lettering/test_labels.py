@@ -150,9 +150,9 @@ def test_more_names_appear_on_zooming_in():
 
 def test_neither_colours_nor_the_threshold_set_the_labels_anew():
     layout = hand_map(honeycomb(), random_edges(100, 200))
-    lettering = MapPicture(layout).lettering()
-    assert MapPicture(layout.restyle(style="greyscale", top="10%")).lettering() is lettering
-    assert MapPicture(layout.restyle(label_size=9)).lettering() is not lettering
+    labels = MapPicture(layout).labels()
+    assert MapPicture(layout.restyle(style="greyscale", top="10%")).labels() is labels
+    assert MapPicture(layout.restyle(label_size=9)).labels() is not labels
 
 
 def test_the_legend_takes_no_width_and_keeps_off_the_map():

@@ -13,7 +13,7 @@ from napari_sdd.data.edges import strongest
 from napari_sdd.feedback import Cancelled, listening
 from napari_sdd.flatmap import routing
 from napari_sdd.flatmap.draw.map_scene import map_scene
-from napari_sdd.flatmap.labels.plan import MapLettering
+from napari_sdd.flatmap.labels.plan import MapLabels
 from napari_sdd.flatmap.labels.wording import dot_radii
 from napari_sdd.flatmap.routing import numbered
 
@@ -22,7 +22,7 @@ ROUTINGS = ["direct", "organic", "orthogonal", "bundled"]
 
 def route_edges(layout, edges, kind):
     """With discs as large as they may be, as when their size is data."""
-    return routing.route_edges(layout, edges, kind, MapLettering.of(layout, dots=layout.radii))
+    return routing.route_edges(layout, edges, kind, MapLabels.of(layout, dots=layout.radii))
 
 
 def crosses_a_third_disc(layout, edge, radii=None):

@@ -16,7 +16,7 @@ import shapely
 from napari_sdd.atlas.regions import split_side
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.cells.shapes import node_cells
-from napari_sdd.flatmap.labels.divisions import nesting
+from napari_sdd.flatmap.labels.plan import nesting
 from napari_sdd.flatmap.labels.wording import (
     capitalised,
     group_titles,

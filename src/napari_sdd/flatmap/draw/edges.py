@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.draw.values import ValueColours, fitted_scale, scale_settings
-from napari_sdd.flatmap.labels.plan import MapLettering
+from napari_sdd.flatmap.labels.plan import MapLabels
 from napari_sdd.flatmap.labels.wording import dot_radii, is_circuit, map_unit, usual_dot
 from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.routing import route_edges
@@ -78,11 +78,9 @@ def _neuron_links(layout: Layout) -> Edges:
     return Edges(source, target, np.ones(len(links)))
 
 
-def neuron_dashes(layout: Layout, lettering: MapLettering) -> Paths:
+def neuron_dashes(layout: Layout, labels: MapLabels) -> Paths:
     routing = layout.settings.edges
-    links = route_edges(
-        layout, _neuron_links(layout), "organic" if routing == "bundled" else routing, lettering
-    )
+    links = route_edges(layout, _neuron_links(layout), "organic" if routing == "bundled" else routing, labels)
     radius = usual_dot(layout)
     return Paths(
         "neurons",
@@ -105,7 +103,7 @@ def _roles(layout: Layout) -> list[tuple[int, str]]:
 
 
 def _marker_places(
-    layout: Layout, lettering: MapLettering, marked: list[tuple[int, str]], dashes: Paths
+    layout: Layout, labels: MapLabels, marked: list[tuple[int, str]], dashes: Paths
 ) -> np.ndarray:
     """Put each marker on the rim where it hides no arrowhead, no label, no other dot and no other marker."""
     if not marked:
@@ -114,8 +112,8 @@ def _marker_places(
     lines = [*(np.array(edge.path) for edge in layout.edges), *dashes.lines]
     ends = [line[[0, 1, -2, -1]] for line in lines]
     taken = np.reshape(ends, (-1, 2)) @ (1, 1j)
-    radii = dot_radii(layout).clip(lettering.dots)
-    labels = np.reshape([each.box for each in lettering.nodes.placed.values()], (-1, 3))
+    radii = dot_radii(layout).clip(labels.dots)
+    boxes = np.reshape([each.box for each in labels.nodes.placed.values()], (-1, 3))
     turns = np.exp(2j * np.pi * np.arange(24) / 24)
     places = []
     for number, role in marked:
@@ -123,19 +121,19 @@ def _marker_places(
         options = centres[number] + _ORBIT * radius * turns
         to_discs = (abs(options[:, None] - centres[others]) - radii[others]).min(axis=1, initial=np.inf)
         room = np.minimum(abs(options[:, None] - taken).min(axis=1, initial=1.5 * radius), 1.5 * to_discs)
-        room -= radius * overlaps(disc_boxes(options, _MARKER * radius), labels).any(axis=1)
+        room -= radius * overlaps(disc_boxes(options, _MARKER * radius), boxes).any(axis=1)
         places.append(options[(room / radius + 0.02 * (turns / _CORNERS[role]).real).argmax()])
         taken = np.append(taken, places[-1])
     return as_pairs(np.array(places))
 
 
-def role_markers(layout: Layout, lettering: MapLettering, dashes: Paths) -> Discs:
+def role_markers(layout: Layout, labels: MapLabels, dashes: Paths) -> Discs:
     marked = _roles(layout)
     numbers, roles = [number for number, _ in marked], [role for _, role in marked]
     radii = dot_radii(layout)[numbers]
     return Discs(
         "roles",
-        _marker_places(layout, lettering, marked, dashes),
+        _marker_places(layout, labels, marked, dashes),
         _MARKER * radii,
         colours.rgba(_FILLS[role] for role in roles),
         colours.solid(colours.INK, len(roles)),

@@ -33,7 +33,7 @@ from napari_sdd.flatmap.draw.edges import (
     role_markers,
 )
 from napari_sdd.flatmap.draw.values import dot_mark, scale_settings, sized_dots, value_colours
-from napari_sdd.flatmap.labels.plan import MapLettering
+from napari_sdd.flatmap.labels.plan import MapLabels
 from napari_sdd.flatmap.labels.wording import (
     Backdrop,
     dot_radii,
@@ -70,35 +70,35 @@ _COLOURED_DOT = 1.5  # a dot whose colour is data is this much larger
 
 def _label_marks(
     layout: Layout,
-    lettering: MapLettering,
+    labels: MapLabels,
     fills: np.ndarray,
     edges: Callable[[], Sequence[MapEdge]],
-    for_point: Callable[[float], MapLettering],
+    for_point: Callable[[float], MapLabels],
 ) -> tuple[Mark, ...]:
     """Return "leaders", "context", "divisions", "parents", "labels", any seams, and "orientation".
 
-    `fills` has the colour of each node's cell. `for_point` letters the map anew as a screen is zoomed.
+    `fills` has the colour of each node's cell. `for_point` labels the map anew as a screen is zoomed.
     """
     lines = [np.array(edge.path) for edge in edges()] if len(layout.edges) <= _MOST_AVOIDED else []
 
     @lru_cache(maxsize=24)
     def zoomed(step: int) -> dict[str, Texts]:
-        return _text_marks(layout, for_point(lettering.point * _ZOOM_STEP**step), fills, lines)
+        return _text_marks(layout, for_point(labels.point * _ZOOM_STEP**step), fills, lines)
 
     def for_screen(name: str, least: float) -> Texts:
-        step = math.ceil(math.log(least / SMALLEST / lettering.point, _ZOOM_STEP) - 1e-6)
+        step = math.ceil(math.log(least / SMALLEST / labels.point, _ZOOM_STEP) - 1e-6)
         return zoomed(step)[name]
 
-    texts = _text_marks(layout, lettering, fills, lines)
+    texts = _text_marks(layout, labels, fills, lines)
     zoomable = (replace(mark, for_screen=partial(for_screen, name)) for name, mark in texts.items())
-    led = sorted(lettering.nodes.leaders.items())
+    led = sorted(labels.nodes.leaders.items())
     paths, keys = [as_pairs(np.array(ends)) for _, ends in led], [layout.nodes[node].id for node, _ in led]
-    leaders = strokes("leaders", paths, colours.INK, 0.35 * lettering.point, keys=keys)
-    return leaders, *zoomable, *lettering.seams, lettering.orientation
+    leaders = strokes("leaders", paths, colours.INK, 0.35 * labels.point, keys=keys)
+    return leaders, *zoomable, *labels.seams, labels.orientation
 
 
 def _text_marks(
-    layout: Layout, lettering: MapLettering, fills: np.ndarray, lines: list[np.ndarray]
+    layout: Layout, labels: MapLabels, fills: np.ndarray, lines: list[np.ndarray]
 ) -> dict[str, Texts]:
     paper = np.vstack([fills, colours.rgba([colours.WHITE])])
 
@@ -106,7 +106,7 @@ def _text_marks(
         name: str, placed: Sequence[PlacedLabel], colour_on: Callable[[np.ndarray], np.ndarray], **more: Any
     ) -> Texts:
         boxes = np.reshape([each.box for each in placed], (-1, 3))
-        cells = lettering.raster.under(boxes)[:, LETTERS]
+        cells = labels.raster.under(boxes)[:, LETTERS]
         under = paper[cells].mean(axis=1)
         wanted = colour_on(under)
         colour = np.where(
@@ -123,9 +123,9 @@ def _text_marks(
     def shade(under: np.ndarray) -> np.ndarray:
         return colours.deepened(under, 0.42)
 
-    areas = [] if layout.settings.style == "no-background" else lettering.area_names(layout, lines)
-    labels = dict(sorted(lettering.nodes.placed.items()))
-    keys = [layout.nodes[node].id for node in labels]
+    areas = [] if layout.settings.style == "no-background" else labels.area_names(layout, lines)
+    named = dict(sorted(labels.nodes.placed.items()))
+    keys = [layout.nodes[node].id for node in named]
     marks = [
         mark(
             "context",
@@ -133,21 +133,19 @@ def _text_marks(
             lambda under: colours.solid(_CONTEXT, len(under)),
         ),
         mark("divisions", [placed for name, placed in areas if not name.is_context], shade, bold=True),
-        mark("parents", lettering.nodes.parents, shade, bold=True),
-        mark(
-            "labels", list(labels.values()), colours.legible_on, keys=keys, remark=_remark(layout, lettering)
-        ),
+        mark("parents", labels.nodes.parents, shade, bold=True),
+        mark("labels", list(named.values()), colours.legible_on, keys=keys, remark=_remark(layout, labels)),
     ]
     return {each.name: each for each in marks}
 
 
-def _remark(layout: Layout, lettering: MapLettering) -> str:
-    labels = lettering.nodes
-    if not labels.left_out:
+def _remark(layout: Layout, labels: MapLabels) -> str:
+    nodes = labels.nodes
+    if not nodes.left_out:
         return ""
-    size, parents = layout.settings.label_size or SMALLEST, len(labels.parents)
+    size, parents = layout.settings.label_size or SMALLEST, len(nodes.parents)
     return Message(
-        f"{len(labels.left_out):,} of {labels.name_count:,} names have no room at {size:g} pt",
+        f"{len(nodes.left_out):,} of {nodes.name_count:,} names have no room at {size:g} pt",
         " and are left out",
         "; the regions that hold some of them are named in bold. " if parents else ". ",
         "For more, raise ",
@@ -216,10 +214,10 @@ class MapPicture:
         whole, alone = layout, like is None or like.connections is layout.connections
         self.layout = layout = drawn_once(layout) if alone and not self._values else layout
         self.bounds, self._is_halved = map_bounds(layout), layout is not whole
-        self._lettered = layout if alone or not like else replace(layout, connections=like.connections)
+        self._labelled = layout if alone or not like else replace(layout, connections=like.connections)
         self._painted = painted = value_colours(layout, colour_by)
         self.colours = painted.colours if painted else node_colours(layout)
-        self.dots = dot_radii(self._lettered) if has_network(self._lettered) else np.zeros(len(layout.nodes))
+        self.dots = dot_radii(self._labelled) if has_network(self._labelled) else np.zeros(len(layout.nodes))
         self._in_full = bool(painted and (painted.fills or not self.dots.any()))
         self.fills = cell_colours(layout, self.colours, self._in_full)
         if isinstance(layout, Backdrop):
@@ -235,7 +233,7 @@ class MapPicture:
             self._blocks.append(section)
         elif colour_by:
             self.dots = np.minimum(_COLOURED_DOT * self.dots, layout.radii)
-        self._letterings: dict[float, MapLettering] = {}
+        self._labels: dict[float, MapLabels] = {}
         self._covers: dict[float, shapely.Geometry] = {}
         self._still: dict[float, tuple[tuple[Mark, ...], Paths, tuple[Mark, ...]]] = {}
 
@@ -292,21 +290,21 @@ class MapPicture:
     ) -> Sequence[MapEdge]:
         """Return edges that end at the dots as drawn. Those given with paths keep them."""
         layout, routing = self.layout, routing or self.layout.settings.edges
-        lettering = self.lettering(point)
+        labels = self.labels(point)
         if isinstance(edges, Edges):
-            return route_edges(layout, among_shown(layout, edges), routing, lettering)
+            return route_edges(layout, among_shown(layout, edges), routing, labels)
         if edges is not None:
             return edges
         # Organic paths are remembered, so they cost nothing where the page is the one they were made for.
         if is_organic(routing, len(layout.edges)) or not self._ends_at_dots:
-            return rerouted(layout, layout.edges, routing, lettering)
+            return rerouted(layout, layout.edges, routing, labels)
         return layout.edges
 
-    def lettering(self, point: float | None = None) -> MapLettering:
+    def labels(self, point: float | None = None) -> MapLabels:
         point = point or Page().point(self.bounds)
-        if point not in self._letterings:
-            self._letterings[point] = MapLettering.of(self._lettered, point, self.dots)
-        return self._letterings[point]
+        if point not in self._labels:
+            self._labels[point] = MapLabels.of(self._labelled, point, self.dots)
+        return self._labels[point]
 
     def legend_blocks(self, scale: EdgeScale) -> list[Block]:
         blocks = [*self._blocks, *edge_style(self.layout, scale, self._painted).legend(), *self._sections]
@@ -324,15 +322,15 @@ class MapPicture:
 
     def _without_edges(self, point: float) -> tuple[tuple[Mark, ...], Paths, tuple[Mark, ...]]:
         if point not in self._still:
-            layout, lettering = self.layout, self.lettering(point)
-            dashes = neuron_dashes(layout, lettering)
-            on_screen = partial(MapLettering.of, self._lettered, dots=self.dots, printed=False)
-            texts = _label_marks(layout, lettering, self.fills, partial(self.routed, point=point), on_screen)
+            layout, labels = self.layout, self.labels(point)
+            dashes = neuron_dashes(layout, labels)
+            on_screen = partial(MapLabels.of, self._labelled, dots=self.dots, printed=False)
+            texts = _label_marks(layout, labels, self.fills, partial(self.routed, point=point), on_screen)
             marks = self._painted.marks(point, (self._dot_mark, *texts)) if self._painted else ()
             self._still[point] = (
                 (*background_marks(layout, self.fills, self._tips, self._in_full), *marks),
                 dashes,
-                (*texts, self._dot_mark, role_markers(layout, lettering, dashes)),  # no halo bites a dot
+                (*texts, self._dot_mark, role_markers(layout, labels, dashes)),  # no halo bites a dot
             )
         return self._still[point]
 
@@ -340,7 +338,7 @@ class MapPicture:
         """What a legend must keep off: the outline, and all text that stands outside it."""
         if point not in self._covers:
             under, _, over = self._without_edges(point)
-            boxes, raster = mark_boxes([*under, *over]), self.lettering(point).raster
+            boxes, raster = mark_boxes([*under, *over]), self.labels(point).raster
             outside = box_shapes(boxes[raster.at(boxes[:, 0]) == raster.blank])
             self._covers[point] = shapely.GeometryCollection([outline_shape(self.layout), *outside])
         return self._covers[point]

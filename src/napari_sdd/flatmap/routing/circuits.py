@@ -14,7 +14,7 @@ import shapely
 
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.cells.shapes import outline_shape
-from napari_sdd.flatmap.labels.plan import MapLettering
+from napari_sdd.flatmap.labels.plan import MapLabels
 from napari_sdd.flatmap.labels.wording import is_circuit, map_bounds, usual_dot
 from napari_sdd.flatmap.model import Point
 from napari_sdd.flatmap.routing.obstacles import (
@@ -42,11 +42,11 @@ _SHAPE_COST = (2.5 * (_LEAVING - _ARRIVING) ** 2 + 3 * (abs(_LEAVING + _ARRIVING
 _Key = tuple[int, int, float, int]  # source, target, weight, and how many such edges came before
 
 
-def circuit_paths(lettering: MapLettering, edges: Edges) -> list[tuple[Point, ...]] | None:
+def circuit_paths(labels: MapLabels, edges: Edges) -> list[tuple[Point, ...]] | None:
     """Return None unless these are edges of a circuit."""
-    if not is_circuit(lettering.layout) or not 0 < len(lettering.layout.connections) <= _MOST_EDGES:
+    if not is_circuit(labels.layout) or not 0 < len(labels.layout.connections) <= _MOST_EDGES:
         return None
-    planned, keys = _planned(lettering), _keys(edges)
+    planned, keys = _planned(labels), _keys(edges)
     return [planned[key] for key in keys] if planned.keys() >= set(keys) else None
 
 
@@ -60,9 +60,9 @@ def _keys(edges: Edges) -> list[_Key]:
 
 
 @lru_cache(maxsize=4)
-def _planned(lettering: MapLettering) -> dict[_Key, tuple[Point, ...]]:
-    edges, choices = lettering.layout.connections, _CurveChoices(lettering)
-    ends, images = edges.pairs, _mirror_edges(lettering)
+def _planned(labels: MapLabels) -> dict[_Key, tuple[Point, ...]]:
+    edges, choices = labels.layout.connections, _CurveChoices(labels)
+    ends, images = edges.pairs, _mirror_edges(labels)
     bulk = np.array([0.5, 1.0 if edges.directed else 0.5])  # of a tail and of a head
     ports, crowd = np.zeros(ends.shape, complex), np.zeros(np.prod(choices.raster.shape))
     chosen = np.zeros(len(edges), int)
@@ -89,16 +89,14 @@ def _planned(lettering: MapLettering) -> dict[_Key, tuple[Point, ...]]:
             )
             crowd[footprints[each][0]] += footprints[each][1]
     paths = np.array([curves[choice] for curves, choice in zip(choices.curves, chosen, strict=True)])
-    cut = between_rims(
-        paths, as_complex(lettering.layout.positions), lettering.dots, edges.source, edges.target
-    )
+    cut = between_rims(paths, as_complex(labels.layout.positions), labels.dots, edges.source, edges.target)
     return dict(zip(_keys(edges), as_points(cut, 0.01 * choices.radius), strict=True))
 
 
-def _mirror_edges(lettering: MapLettering) -> list[int]:
+def _mirror_edges(labels: MapLabels) -> list[int]:
     """Return each edge's image between the homologues of its ends, or else the edge itself."""
-    edges = lettering.layout.connections
-    mirror = mirror_images(as_complex(lettering.layout.positions), lettering.dots)
+    edges = labels.layout.connections
+    mirror = mirror_images(as_complex(labels.layout.positions), labels.dots)
     between: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for edge, pair in enumerate(edges.pairs.tolist()):
         between[tuple(pair if edges.directed else sorted(pair))].append(edge)
@@ -116,15 +114,15 @@ def _mirror_edges(lettering: MapLettering) -> list[int]:
 class _CurveChoices:
     """For each edge, its curves, and what each costs before other edges are counted."""
 
-    def __init__(self, lettering: MapLettering) -> None:
-        layout = lettering.layout
+    def __init__(self, labels: MapLabels) -> None:
+        layout = labels.layout
         places, radius = as_complex(layout.positions), max(usual_dot(layout), 1e-3)
         left, top, right, bottom = bounds = map_bounds(layout)
         pitch = max(radius / 3, max(right - left, bottom - top) / 600)
         raster = Raster(complex(left + right, top + bottom) / 2, complex(right - left, bottom - top), pitch)
-        dots = DistanceField(disc_boxes(places, lettering.dots), raster, _CLEARANCE * radius)
+        dots = DistanceField(disc_boxes(places, labels.dots), raster, _CLEARANCE * radius)
         on_dots = _NODE_COST * (1 - dots.gap / (_CLEARANCE * radius)) ** 2
-        others = _LABEL_COST * (1 - raster.labels(lettering, 0.6 * radius).gap / (0.6 * radius)).clip(0, 1)
+        others = _LABEL_COST * (1 - raster.labels(labels, 0.6 * radius).gap / (0.6 * radius)).clip(0, 1)
         others += _OUTSIDE_COST * raster.outside(outline_shape(layout))
         self.raster, self.radius = raster, radius
         self.curves = [_curves(*places[pair]) for pair in layout.connections.pairs]
@@ -132,7 +130,7 @@ class _CurveChoices:
         self.headings = [unit(curves[:, [1, -2]] - curves[:, [0, -1]]) for curves in self.curves]
         self.steps, self.costs = [], []
         for pair, curves, at in zip(layout.connections.pairs, self.curves, self.pixels, strict=True):
-            shows = (abs(curves[..., None] - places[pair]) > lettering.dots[pair]).all(axis=-1)
+            shows = (abs(curves[..., None] - places[pair]) > labels.dots[pair]).all(axis=-1)
             steps = shows * abs(np.gradient(curves, axis=1)) / radius
             penalty = (
                 _LENGTH_COST + others.take(at) + on_dots.take(at) * ~np.isin(dots.nearest.take(at), pair)

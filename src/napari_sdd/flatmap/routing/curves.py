@@ -16,7 +16,7 @@ import numpy as np
 
 from napari_sdd.data.edges import Edges
 from napari_sdd.feedback import progress
-from napari_sdd.flatmap.labels.plan import MapLettering
+from napari_sdd.flatmap.labels.plan import MapLabels
 from napari_sdd.flatmap.model import Layout, Point
 from napari_sdd.flatmap.routing.circuits import circuit_paths
 from napari_sdd.flatmap.routing.obstacles import (
@@ -217,11 +217,11 @@ def _smoother(count: int, stiffness: float) -> np.ndarray:
     return np.pad(np.linalg.inv(np.eye(count - 2) + stiffness * bending.T @ bending), 1)
 
 
-def organic_paths(lettering: MapLettering, edges: Edges) -> list[tuple[Point, ...]]:
+def organic_paths(labels: MapLabels, edges: Edges) -> list[tuple[Point, ...]]:
     """Return gentle arcs. A path depends on no other edge, so it stays put when the threshold changes."""
-    if planned := circuit_paths(lettering, edges):
+    if planned := circuit_paths(labels, edges):
         return planned
-    obstacles = obstacles_of(lettering, _PIXELS_PER_RADIUS)
+    obstacles = obstacles_of(labels, _PIXELS_PER_RADIUS)
 
     def arcs(source: np.ndarray, target: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """Bow away from the map's middle, which keeps it symmetric and its centre clear."""
@@ -247,15 +247,15 @@ def _original(key: Key, mirror: list[int]) -> Key:
     return key
 
 
-def bundled_paths(lettering: MapLettering, edges: Edges) -> list[tuple[Point, ...]]:
+def bundled_paths(labels: MapLabels, edges: Edges) -> list[tuple[Point, ...]]:
     """Bundle edges along the hierarchy (Holten 2006).
 
     An edge is a spline through the centres of the regions that contain its ends, so edges between the same
     two divisions run together and part only near their nodes. On a sparse map it is then steered.
     """
-    obstacles = obstacles_of(lettering, _PIXELS_PER_RADIUS)
+    obstacles = obstacles_of(labels, _PIXELS_PER_RADIUS)
     centres = obstacles.centres
-    chains, hubs = _hubs(lettering.layout, centres)
+    chains, hubs = _hubs(labels.layout, centres)
 
     def splines(sources: np.ndarray, targets: np.ndarray, shares: np.ndarray) -> np.ndarray:
         controls = [

@@ -13,7 +13,7 @@ import shapely
 
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.cells.shapes import outline_shape
-from napari_sdd.flatmap.labels.plan import MapLettering
+from napari_sdd.flatmap.labels.plan import MapLabels
 from napari_sdd.flatmap.model import Point
 from napari_sdd.scene.text import as_complex, as_pairs, boxes_at, disc_boxes, mirrored
 
@@ -146,9 +146,9 @@ class Raster:
         down = scaled.imag.astype(np.int32).clip(0, rows - 1)
         return (down * columns + scaled.real.astype(np.int32).clip(0, columns - 1)).astype(np.intp)
 
-    def labels(self, lettering: MapLettering, reach: float) -> DistanceField:
-        boxes = boxes_at(as_complex(lettering.layout.positions), 1, 0)
-        for node, label in lettering.nodes.placed.items():
+    def labels(self, labels: MapLabels, reach: float) -> DistanceField:
+        boxes = boxes_at(as_complex(labels.layout.positions), 1, 0)
+        for node, label in labels.nodes.placed.items():
             boxes[node] = label.box
         boxes[:, 2] -= (1 - _LETTERS) * (1 + 1j) * boxes[:, 2].imag
         return DistanceField(boxes, self, reach)
@@ -168,20 +168,20 @@ class Obstacles:
     It also holds the paths found so far, so that a new threshold solves only the edges that it adds.
     """
 
-    def __init__(self, lettering: MapLettering, pixels_per_radius: float) -> None:
-        layout = lettering.layout
+    def __init__(self, labels: MapLabels, pixels_per_radius: float) -> None:
+        layout = labels.layout
         rooms = layout.radii[layout.radii > 0]
         low, high = as_complex(np.quantile(layout.positions, (0, 1), axis=0)).tolist()
         self.usual = float(np.quantile(rooms, 0.3)) if len(rooms) else 1.0  # the room of a usual node
-        extent = high - low + (2 + 2j) * (float(lettering.dots.max()) + 4 * self.usual)
+        extent = high - low + (2 + 2j) * (float(labels.dots.max()) + 4 * self.usual)
         pitch = max(self.usual / pixels_per_radius, max(extent.real, extent.imag) / _MOST_PIXELS)
         self.raster = raster = Raster((low + high) / 2, extent, pitch)
-        dots = disc_boxes(as_complex(layout.positions), lettering.dots)
-        self.mirror = mirror_images(dots[:, 0], lettering.dots)
+        dots = disc_boxes(as_complex(layout.positions), labels.dots)
+        self.mirror = mirror_images(dots[:, 0], labels.dots)
         # An edge is also used as its mirror image, and so must miss the image of a dot that has no twin.
-        lone = np.less(self.mirror, 0) & (max(self.mirror) >= 0) & (abs(dots[:, 0].real) > 2 * lettering.dots)
+        lone = np.less(self.mirror, 0) & (max(self.mirror) >= 0) & (abs(dots[:, 0].real) > 2 * labels.dots)
         self.dots = DistanceField(np.vstack([dots, mirrored(dots[lone])]), raster, _DOT_REACH * self.usual)
-        self.labels = raster.labels(lettering, _LABEL_REACH * self.usual)
+        self.labels = raster.labels(labels, _LABEL_REACH * self.usual)
         self.outside = raster.outside(outline_shape(layout))
         self.centres, self.radii = self.dots.centres, self.dots.radii
         self.arcs: dict[Key, tuple[Point, ...]] = {}
@@ -199,6 +199,6 @@ def mirror_images(centres: np.ndarray, radii: np.ndarray) -> list[int]:
 
 
 @lru_cache(maxsize=4)
-def obstacles_of(lettering: MapLettering, pixels_per_radius: float) -> Obstacles:
+def obstacles_of(labels: MapLabels, pixels_per_radius: float) -> Obstacles:
     """Return the same object, with the paths that it holds, for as long as the labels stay the same."""
-    return Obstacles(lettering, pixels_per_radius)
+    return Obstacles(labels, pixels_per_radius)

@@ -13,7 +13,7 @@ import numpy as np
 from napari_sdd.compiling import kernel
 from napari_sdd.data.edges import Edges
 from napari_sdd.feedback import progress
-from napari_sdd.flatmap.labels.plan import MapLettering
+from napari_sdd.flatmap.labels.plan import MapLabels
 from napari_sdd.flatmap.model import Point
 from napari_sdd.flatmap.routing.obstacles import Obstacles, as_points, between_rims, obstacles_of
 
@@ -28,8 +28,8 @@ _PORT = 0.75  # edges leave within this share of the radius from the middle
 _LEAD = 2.5  # tracks beyond a rim without a bend, where the arrowhead lies
 
 
-def orthogonal_paths(lettering: MapLettering, edges: Edges) -> list[tuple[Point, ...]]:
-    obstacles = obstacles_of(lettering, _TRACKS)
+def orthogonal_paths(labels: MapLabels, edges: Edges) -> list[tuple[Point, ...]]:
+    obstacles = obstacles_of(labels, _TRACKS)
     pairs = list(zip(edges.source.tolist(), edges.target.tolist(), strict=True))
     corners = []
     for (source, target), states in zip(pairs, _states(obstacles, pairs), strict=True):
