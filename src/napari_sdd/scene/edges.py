@@ -148,7 +148,7 @@ class EdgeStyle:
 
         def tip(row: int) -> str:
             text = (" → " if self.network.directed else " – ").join((names or ends)[row])
-            return f"{text}: {number_text(weights[row])}" + (
+            return f"{text}: {number_text(weights.item(row))}" + (
                 f" ({types[row]})" if types and types[row] else ""
             )
 

@@ -255,7 +255,7 @@ def placed_texts(name: str, placed: Iterable[PlacedLabel], colour: np.ndarray, *
 
 def within_bounds(boxes: np.ndarray, bounds: Bounds) -> np.ndarray:
     sides = box_bounds(boxes)
-    return (sides[..., :2] >= bounds[:2]).all(axis=-1) & (sides[..., 2:] <= bounds[2:]).all(axis=-1)
+    return np.asarray(((sides[..., :2] >= bounds[:2]) & (sides[..., 2:] <= bounds[2:])).all(axis=-1))
 
 
 def round_about(search: CandidateSearch, centres: np.ndarray, gaps: np.ndarray, ways: int = 16) -> np.ndarray:

@@ -9,10 +9,12 @@ from matplotlib import colormaps
 
 from napari_sdd import InputError
 from napari_sdd.data.edges import Edges
+from napari_sdd.flatmap.draw.edges import edge_style
 from napari_sdd.flatmap.draw.map_scene import MapPicture, PaleMap, check_colours, map_scene
 from napari_sdd.flatmap.figure import small_multiples
 from napari_sdd.flatmap.model import NodeValues
 from napari_sdd.scene import colours
+from napari_sdd.scene.edges import EdgeScale
 
 PLACES = [(-200, -200), (200, -200), (-200, 200), (200, 200)]
 
@@ -122,3 +124,28 @@ def test_a_pale_map_has_dots_for_edges_that_are_not_its_own():
     assert (colours.luminance(pale.fills) > colours.luminance(own.fills)).all()
     [path] = pale.paths(Edges(np.array([1]), np.array([2]), np.ones(1)), 1.5)
     np.testing.assert_allclose(np.hypot(*(path[[0, -1]] - PLACES[1:3]).T), pale.radii[1:3], atol=0.05)
+
+
+def test_any_scale_draws_finite_edges_or_is_refused():
+    random, drawn = np.random.default_rng(0), 0
+    choices = {
+        "colours": [None, "RdBu", "white,red"],
+        "limits": [(), ("0", "1"), ("auto", "5"), ("-3", "auto"), ("2", "900")],
+        "centre": [None, 0, 2, 1e6],
+        "log": [None, True, False],
+        "style": ["atlas", "greyscale"],
+    }
+    for _ in range(80):
+        weights = random.choice([-40, -1, 1e-9, 1, 1, 2, 5000], random.integers(1, 4))
+        settings = {name: own[random.integers(len(own))] for name, own in choices.items()}
+        flat = network(*weights, edges="direct", **settings)
+        try:
+            check_colours(flat, choices)
+        except InputError as error:
+            assert "no room" in str(error) or "log scale" in str(error)
+            continue
+        style = edge_style(flat, EdgeScale.of(flat.edges), None)
+        colour, width = style.lines(weights)
+        assert ((colour >= 0) & (colour <= 1)).all() and (width > 0).all() and style.legend()
+        drawn += 1
+    assert drawn > 40

@@ -381,7 +381,7 @@ class PaleMap(MapPicture):
 
     def __init__(self, layout: Layout) -> None:
         parts = {each.name: getattr(layout, each.name) for each in fields(Backdrop)}
-        super().__init__(Backdrop(**parts | {"connections": Edges(), "edges": ()}))
+        super().__init__(replace(Backdrop(**parts), connections=Edges(), edges=()))
         self.ids, self.positions, self.radii = list(layout.index), layout.positions, self.dots
         self.unit = map_unit(layout)
         self.legend: list[Block] = [seam_section(layout)] if layout.seams else []

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import permutations
+from itertools import compress, permutations
 
 import numpy as np
 import shapely
@@ -122,7 +122,11 @@ class NodeLabels:
         self.left_out: list[int] = []  # one node of each pair
         self.name_count = sum(map(self._is_first, self._wanted.tolist()))
         areas = raster.areas[homes[self._wanted]] / point**2
-        sizes = label_sizes(layout, [texts[node] for node in self._wanted], areas, side) if len(areas) else []
+        sizes = (
+            label_sizes(layout, list(filter(None, compress(texts, filled))), areas, side)
+            if len(areas)
+            else []
+        )
         self._sizes = {
             node: [point * size for size in own]
             for node, own in zip(self._wanted.tolist(), sizes, strict=True)
