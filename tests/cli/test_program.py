@@ -3,16 +3,19 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from dataclasses import dataclass
 from importlib.metadata import version
 
 import pytest
 from command_line import napari_sdd, refusal
 
+import napari_sdd as sdd
 from napari_sdd import cli
 from napari_sdd.cli import commands, terminal
-from napari_sdd.cli.program import run
+from napari_sdd.cli.program import build, command, run
 from napari_sdd.feedback import memory_remedy, note, progress
 from napari_sdd.io.files import atomic_write
+from napari_sdd.settings import File, Settings, declared, setting
 
 HEAVY = {"numpy", "scipy", "pandas", "numba", "matplotlib", "napari", "qtpy", "dask", "shapely", "networkx"}
 
@@ -34,8 +37,51 @@ def test_bad_input_ends_the_process_with_status_2_and_one_line(tmp_path):
 
 def test_version_and_the_list_of_commands():
     assert napari_sdd("--version") == (0, f"napari-sdd {version('napari-sdd')}\n", "")
-    assert all(f"\n  {command.__name__} " in napari_sdd().out for command in commands.COMMANDS)
+    assert all(f"\n  {each.__name__} " in napari_sdd().out for each in commands.COMMANDS)
     assert "No such command" in refusal("flatten")
+
+
+@dataclass(frozen=True)
+class TrialSettings(Settings):
+    tables: File = setting(None, "Some files.", repeated=True)
+    names: tuple[str, ...] = setting((), "Some names.", needs="tables")
+    count: int = setting(3, "A number.", minimum=1, needs="tables")
+    tidy: bool = setting(True, "A switch.")
+
+
+def test_a_declared_option_is_a_flag_and_only_what_is_typed_is_passed_on(capsys):
+    calls = []
+
+    @command(TrialSettings)
+    def trial(options):
+        calls.append(options)
+
+    typed = "trial --tables a,b.csv --tables c.csv --names x,y --names z --no-tidy"
+    assert run([trial], typed.split()) == 0
+    assert run([trial], ["trial", "--count", "3"]) == run([trial], [*typed.split(), "--count", "0"]) == 2
+    assert calls == [{"tables": ["a,b.csv", "c.csv"], "names": ["x", "y", "z"], "tidy": False}]
+    assert capsys.readouterr().err.splitlines() == [
+        "Error: Give --tables as well, or --count would have no effect.",
+        "Error: --count must be a whole number from 1; got 0.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "functions"),
+    [
+        ("layout", "read_atlas read_network read_values measure trace flatten flatten_together slice_figure"),
+        ("embed", "embed"),
+        ("series", "embed_series"),
+        ("compare", "compare"),
+        ("correlate", "correlate"),
+        ("connectome", "count_streamlines"),
+        ("neurites", "read_neurites"),
+    ],
+)
+def test_a_command_has_every_option_of_its_functions(name, functions):
+    flags = {each.name for each in build(commands.COMMANDS).commands[name].params}
+    for function in functions.split():
+        assert declared(getattr(sdd, function).settings).keys() <= flags
 
 
 def job():

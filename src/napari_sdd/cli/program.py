@@ -23,8 +23,9 @@ from typer.core import TyperCommand
 import napari_sdd
 from napari_sdd.cli.terminal import Terminal, as_flag, say
 from napari_sdd.feedback import InputError, Option, join_messages, memory_remedy, out_of_memory, progress
-from napari_sdd.io.files import check_output, one_run
+from napari_sdd.io.files import check_output
 from napari_sdd.io.settings import AtlasSettings
+from napari_sdd.origins import opened_files
 from napari_sdd.settings import Setting, Settings, declared, require_effect, setting
 
 if TYPE_CHECKING:
@@ -160,7 +161,7 @@ def run(commands: Sequence[Command], arguments: Sequence[str]) -> int:
     """Run a command line, and turn a failure into one message and an exit status."""
     commands = [each for each in commands if each.__name__ in arguments[:1]] or commands
     try:
-        with Terminal().attending(), one_run():
+        with Terminal().attending(), opened_files():
             words = with_repeated_flags(arguments) or ["--help"]
             status = build(commands).main(words, PROGRAM, standalone_mode=False)
     except typer.TyperException as error:
