@@ -151,7 +151,7 @@ class Settings:
         """Return those of the values that this class declares, as they are."""
         return {field.name: values[field.name] for field in cls.describe() if field.name in values}
 
-    def updated(self, values: Mapping[str, Any], **others: Any) -> Self:
+    def updated(self, values: Mapping[str, Any], /, **others: Any) -> Self:
         """Return a copy with a user's changes, each of which must have an effect.
 
         `others` are options of other classes that these may need.

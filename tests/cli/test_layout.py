@@ -1,6 +1,7 @@
 import os
 import re
 import sys
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -11,7 +12,7 @@ from brains import brain_labels
 from command_line import napari_sdd, refusal
 from PIL import Image
 
-from napari_sdd import flatten, load_map, read_atlas, read_network
+from napari_sdd import InputError, flatten, load_map, read_atlas, read_network
 from napari_sdd.cli import program
 from napari_sdd.flatmap.settings import MAP_SUFFIXES, MapSettings
 
@@ -151,6 +152,28 @@ def test_a_bad_command_line_is_refused_before_the_atlas_is_read(options, message
 def test_bad_input_is_named_and_nothing_is_written(options, message):
     assert message in refusal(*LAYOUT, *options.split(), "-o", "map.json", "-o", "map.png")
     assert not list(Path().glob("map.*"))
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "needed"),
+    [("top", "5%", "network"), ("edges", "direct", "network"), ("show", "a", "values")],
+)
+def test_an_option_without_effect_is_refused_for_an_atlas_and_for_a_saved_map(name, value, needed):
+    atlas = read_atlas("brain.npy", "regions.csv", "RPI")
+    with pytest.raises(InputError, match=f"Give `{needed}` as well"):
+        flatten(atlas, **{name: value})
+    flatten(atlas, method="projection").save("map.json")
+    for start in (LAYOUT, ("layout", "map.json")):
+        assert f"Give --{needed} as well" in refusal(*start, f"--{name}", value, "-o", "map.svg")
+
+
+def test_a_map_that_was_saved_with_idle_settings_opens_and_can_be_made_again():
+    flat = flatten(read_atlas("brain.npy", "regions.csv", "RPI"), method="projection")
+    replace(flat, settings=replace(flat.settings, repulsion=2, top="5%")).save("map.json")
+    assert napari_sdd("layout", "map.json", "--style", "greyscale", "-o", "grey.svg").status == 0
+    names = {}
+    exec(load_map("map.json").as_python(), names)
+    assert names["flat"].nodes == flat.nodes
 
 
 def test_an_output_that_fails_does_not_lose_the_others():

@@ -110,7 +110,7 @@ class FlatMap(Layout, Result):
 
     def restyle(self, **settings: Any) -> FlatMap:
         """Return the map with other edges, background, labels or colours. No node moves."""
-        wanted = self.settings.updated(settings)
+        wanted = self.settings.updated(settings, network=len(self.connections), values=self.values)
         return checked(MapPanels.of(self).restyled(wanted), settings).maps[0]
 
     def paint(self, values: Any, **settings: Any) -> FlatMap:

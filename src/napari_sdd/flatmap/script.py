@@ -7,8 +7,9 @@ from typing import Any
 
 from napari_sdd.feedback import format_list
 from napari_sdd.flatmap.model import Layout
-from napari_sdd.flatmap.settings import PaintSettings
+from napari_sdd.flatmap.settings import MapSettings, PaintSettings
 from napari_sdd.origins import Origin, Recipe, missing_names
+from napari_sdd.settings import idle
 
 # A saved map could name any function.
 _READERS = ("read_atlas", "read_network", "read_values", "measure", "trace")
@@ -34,7 +35,9 @@ def python_lines(
     inputs = {"atlas": recipe.atlas, **dict(zip(networks, recipe.networks, strict=True))}
     lines = _inputs(inputs | {first: recipe.first_values, "values": recipe.values}, given or {})
 
-    settings = flat.settings.chosen()
+    # A saved map may hold settings that have no effect, which `flatten` would refuse.
+    unused = idle([MapSettings], flat.settings.to_dict() | {"network": networks, "values": flat.values})
+    settings = {name: value for name, value in flat.settings.chosen().items() if name not in unused}
     paint = {name: settings.pop(name) for name in PaintSettings().to_dict() if repainted and name in settings}
     keywords = [f"values={first}", *_keywords(settings)] if recipe.first_values else _keywords(settings)
     if several:

@@ -42,11 +42,13 @@ class Appearance(Settings):
         "If unset, one edge per node, and at least 100.",
         label="Strongest edges",
         unset="automatic",
+        needs="network",
     )
     edges: Routing = of_edges(
         "auto",
         "How edges run. auto is organic on sparse maps and direct on dense ones.",
         label="Edge routing",
+        needs="network",
     )
     style: Literal["atlas", "colourblind", "greyscale", "no-background"] = look(
         "atlas",
@@ -115,12 +117,17 @@ class PaintSettings(Settings):
         None, "The title of the colour bar.", placeholder="TEXT", unset="automatic", changes="look"
     )
     show: tuple[str, ...] = setting(
-        (), "The panels to draw, in this order. If unset, all.", label="Panels", changes="look"
+        (),
+        "The panels to draw, in this order. If unset, all.",
+        label="Panels",
+        changes="look",
+        needs="values",
     )
     split: tuple[str, ...] = setting(
         (),
         "Two panels to draw as one brain: the first on the left, the second on the right.",
         placeholder="LEFT,RIGHT",
+        needs="values",
         changes="look",
     )
 
