@@ -21,8 +21,6 @@ from napari_sdd.atlas.voxels import MILLIMETRES, Orientation, as_volume, whole_l
 from napari_sdd.feedback import InputError, format_list, note
 from napari_sdd.origins import Sourced
 
-# An atlas without its voxels: all that matching and merging values need.
-
 _MM3 = {"mm": 1.0, "µm": 1e-9, "nm": 1e-18}
 _SOLVING = threading.RLock()  # so that a second thread waits for a result, and does not solve it again
 
@@ -51,6 +49,11 @@ class Parcellation:
     @cached_property
     def regions(self) -> Hierarchy:
         return Hierarchy(self.rows, self.name)
+
+    @cached_property
+    def labels(self) -> list[int]:
+        """The regions that have voxels of their own, in rising order."""
+        return sorted({label for label, _, _ in self.volumes})
 
     @cached_property
     def region_sides(self) -> dict[int, set[Side | None]]:
@@ -105,9 +108,6 @@ class Parcellation:
                 for holder in self.innermost(among, label, side)
             )
         )
-
-
-# An atlas: a label volume, or labelled points, with its regions.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -217,7 +217,7 @@ class Atlas(Sourced):
 
     @property
     def voxel_values(self) -> np.ndarray:
-        """What each part's voxels hold: its label, which is negative on one side of some atlases."""
+        """What each label half's voxels hold: its label, negative on one side of some atlases."""
         survey, sign = self.survey, self.survey.right_sign
         return survey.labels * np.where(survey.in_right_half, sign, -sign) if sign else survey.labels
 
@@ -275,7 +275,7 @@ class Atlas(Sourced):
             return self._results[key]
 
     def assign(self, places: Sequence[RegionSide]) -> np.ndarray:
-        """Return for each part the index of the innermost place that holds it, or -1."""
+        """Return for each label half the index of the innermost place that holds it, or -1."""
         index = {place: number for number, place in reversed(list(enumerate(places)))}
         regions, owners = {place.region for place in places}, np.full(len(self.sides), -1)
         for part, (label, side) in enumerate(zip(self.survey.labels.tolist(), self.sides, strict=True)):

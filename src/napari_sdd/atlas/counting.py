@@ -24,7 +24,7 @@ from napari_sdd.feedback import progress
 
 BLOCK_VOXELS = 1 << 23
 # Each thread holds a block and its runs, so this bounds memory on large machines.
-MAX_THREADS = 8
+_MAX_THREADS = 8
 
 
 class BlockCounts(NamedTuple):
@@ -115,7 +115,7 @@ def _submit(volume: Any, edges: list[list[int]], jobs: dict[Any, Any], cleanup: 
             client = sys.modules["distributed"].default_client()
     if client is None:
         # Each of these threads reads one block at a time, whereas dask's own read gigabytes ahead.
-        pool = ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_THREADS))
+        pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS))
         cleanup.callback(pool.shutdown, cancel_futures=True)
         return {at: pool.submit(_count_block, volume[job[0]], *job) for at, job in jobs.items()}
     from dask import delayed  # slow to import, and needed only here

@@ -8,13 +8,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.atlas import Atlas, Parcellation
 from napari_sdd.atlas.name_conventions import (
     find_names,
     in_label_order,
     note_affixes,
     renamed_in_order,
-    volume_labels,
     with_signs,
 )
 from napari_sdd.atlas.name_index import (
@@ -22,7 +21,6 @@ from napari_sdd.atlas.name_index import (
     Corrections,
     MatchError,
     MatchReport,
-    NamedRegions,
     RegionIndex,
     RowMatch,
     is_side_word,
@@ -34,10 +32,18 @@ from napari_sdd.atlas.regions import RegionSide, Side, split_side, stated_sides
 from napari_sdd.atlas.schemes.catalogue import recognise
 from napari_sdd.feedback import InputError, Message, Option, format_list, note
 
-# Choose what names a list's rows: their texts, another column, ids, or only their order.
-
 _IDS_AGREE = 0.9
 _FEWEST_IDS = 10
+
+# With fewer rows known than this, the few that match do so by accident.
+_LEAST_KNOWN = 1 / 3
+# Ids, and the names of another scheme, fit by accident far more often.
+_LEAST_KNOWN_IF_FOREIGN = 0.8
+_HOW_TO_CORRECT = Message(
+    "Rename the rows, or give a table of rows and their regions (", Option("matches"), ")."
+)
+
+_ByHow = dict[str, list[RowMatch]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +59,7 @@ class NameList:
     rows: Sequence[str] | None = None  # what the report calls the rows, if not by their names
 
 
-def find_rows(rows: NameList, index: RegionIndex) -> tuple[Sequence[str], list[Candidates] | None]:
+def _find_rows(rows: NameList, index: RegionIndex) -> tuple[Sequence[str], list[Candidates] | None]:
     """Return the best of the rows' texts, and their matches unless the rows are only counted.
 
     Names beat numbers, which fit any atlas by accident.
@@ -161,7 +167,7 @@ def _find_numbers(
             one if one.regions == other.regions else Candidates("ambiguous", one.regions + other.regions)
             for one, other in zip(by_id, by_acronym, strict=True)
         ]
-    first, labels = min(numbers), volume_labels(atlas)
+    first, labels = min(numbers), atlas.labels
     is_count = first in (0, 1) and sorted(numbers) == list(range(first, first + len(numbers)))
     all_placed = all(index.places(hit) for hit in by_id)
     if is_count and not all_placed and [number for number in sorted(numbers) if number] != labels:
@@ -180,21 +186,8 @@ def _find_numbers(
     return by_id
 
 
-# Refuse a match that cannot be trusted, and tell the user of every row that was not plain.
-
-# With fewer rows known than this, the few that match do so by accident.
-_LEAST_KNOWN = 1 / 3
-# Ids, and the names of another scheme, fit by accident far more often.
-_LEAST_KNOWN_IF_FOREIGN = 0.8
-_HOW_TO_CORRECT = Message(
-    "Rename the rows, or give a table of rows and their regions (", Option("matches"), ")."
-)
-
-ByHow = dict[str, list[RowMatch]]
-
-
-def check_report(source: str, report: MatchReport, index: RegionIndex, note_empty: bool = True) -> None:
-    by_how: ByHow = defaultdict(list)
+def _check_report(source: str, report: MatchReport, index: RegionIndex, note_empty: bool = True) -> None:
+    by_how: _ByHow = defaultdict(list)
     for match in sorted(report.rows, key=lambda match: match.row):
         by_how[match.how].append(match)
     _refuse_ambiguous(source, report, by_how["ambiguous"], index.atlas.name)
@@ -253,7 +246,7 @@ def _refuse_ambiguous(source: str, report: MatchReport, ambiguous: list[RowMatch
         )
 
 
-def _refuse_hopeless(source: str, report: MatchReport, by_how: ByHow, index: RegionIndex) -> None:
+def _refuse_hopeless(source: str, report: MatchReport, by_how: _ByHow, index: RegionIndex) -> None:
     atlas, unknown = index.atlas, by_how["unknown"]
     placed = sum(bool(match.places) for match in report.rows)
     known = 1 - len(unknown) / max(placed + len(report.leftovers), 1)
@@ -261,13 +254,9 @@ def _refuse_hopeless(source: str, report: MatchReport, by_how: ByHow, index: Reg
     if placed and known >= _LEAST_KNOWN - 1e-9 and not foreign:
         return
     empty = format_list(match.row for match in by_how["no voxels"])
-    cause = (
-        f" Unknown: {_with_candidates(unknown)}."
-        if unknown
-        else f" Without voxels: {empty}."
-        if empty
-        else ""
-    )
+    cause = f" Without voxels: {empty}." if empty else ""
+    if unknown:
+        cause = f" Unknown: {_with_candidates(unknown)}."
     remedy: list[str] = [foreign, "Check that it belongs to this atlas. "]
     if all(whole_number(region.acronym) is not None for region in atlas.regions.values()):
         remedy = [Message("Give the region table (", Option("regions"), "). ")]
@@ -292,10 +281,9 @@ def _foreign(report: MatchReport, index: RegionIndex) -> str:
     return f"Its names follow {titles[0]}. " if titles and titles[0] not in index.schemes else ""
 
 
-# Give each of a list of names its place in an atlas.
-
-
-def match_names(names: NameList, atlas: NamedRegions, corrections: Corrections | None = None) -> MatchReport:
+def match_names(
+    names: NameList, atlas: Atlas | Parcellation, corrections: Corrections | None = None
+) -> MatchReport:
     """Match each row, note the unknown ones, and raise `MatchError` if the user must decide.
 
     A row without a side has a place on each, and rows may share a place. The caller speaks of rows
@@ -305,7 +293,7 @@ def match_names(names: NameList, atlas: NamedRegions, corrections: Corrections |
     rows, hits = _found(names, index, corrections or {})
     matches = [_row_match(row, hit, index, False) for row, hit in zip(rows, hits, strict=True)]
     report = MatchReport(tuple(matches), _is_sided(rows, hits, index))
-    check_report(names.source, report, index, note_empty=False)
+    _check_report(names.source, report, index, note_empty=False)
     return report
 
 
@@ -319,7 +307,7 @@ def match_nodes(names: NameList, atlas: Atlas, corrections: Corrections | None =
     sided = _is_sided(rows, hits, index)
     matches = [_row_match(row, hit, index, sided) for row, hit in zip(rows, hits, strict=True)]
     report = MatchReport(tuple(_without_covered(names.source, _without_shared(matches), atlas)), sided)
-    check_report(names.source, report, index)
+    _check_report(names.source, report, index)
     _note_mixed(names.source, report, atlas)
     return report
 
@@ -364,7 +352,7 @@ def match_each(
     report = MatchReport(
         tuple(_row_match(row, hit, index, True) for row, hit in zip(named, hits, strict=True))
     )
-    check_report(source, report, index)
+    _check_report(source, report, index)
     return report
 
 
@@ -372,13 +360,13 @@ def _found(
     names: NameList, index: RegionIndex, corrections: Corrections
 ) -> tuple[list[str], list[Candidates]]:
     """Return a unique name and a match for each row."""
-    texts, hits = find_rows(names, index)
+    texts, hits = _find_rows(names, index)
     rows = unique_rows(names.rows or texts)
     if hits is None and set(rows) <= corrections.keys():
         hits = [Candidates("unknown")] * len(rows)
     if hits is None:
         advice = "numbers its rows from 0" if names.named else "has no names for its rows"
-        labels = len(volume_labels(index.atlas))
+        labels = len(index.atlas.labels)
         extra = " If its first row and column are the background, delete them or fill them with 0."
         raise MatchError(
             f"{names.source} {advice}, and its {len(rows)} rows are not the {labels} labels of "
@@ -393,8 +381,8 @@ def _found(
 def _corrected(
     source: str, rows: Sequence[str], hits: Sequence[Candidates], index: RegionIndex, corrections: Corrections
 ) -> list[Candidates]:
-    if strangers := sorted(corrections.keys() - set(rows)):
-        note(f"The corrections name rows that {source} does not have: {format_list(strangers)}.")
+    if unknown := sorted(corrections.keys() - set(rows)):
+        note(f"The corrections name rows that {source} does not have: {format_list(unknown)}.")
     return [
         _correction(row, corrections[row], index) if row in corrections else hit
         for row, hit in zip(rows, hits, strict=True)
@@ -470,13 +458,13 @@ def _meant(hit: Candidates, index: RegionIndex) -> tuple[RegionSide, ...]:
 
 def _without_shared(matches: list[RowMatch]) -> list[RowMatch]:
     """Rows that claim one place are all ambiguous, but for the two sides of a region on the midline."""
-    claims = defaultdict(list)
+    sides_at = defaultdict(list)
     for match in matches:
         for place in match.places:
-            claims[place].append(match.meant[0].side or "")
+            sides_at[place].append(match.meant[0].side or "")
     shared = {
         place
-        for place, sides in claims.items()
+        for place, sides in sides_at.items()
         if len(sides) > 1 and (place.side or sorted(sides) != ["L", "R"])
     }
     return [
@@ -490,20 +478,12 @@ def _without_shared(matches: list[RowMatch]) -> list[RowMatch]:
 def _without_covered(source: str, matches: list[RowMatch], atlas: Atlas) -> list[RowMatch]:
     """A region keeps the voxels that its listed subregions leave, and needs some to be a node."""
     places = [place for match in matches for place in match.places]
-    holders = {
-        RegionSide(region, side)
-        for place in places
-        for region in atlas.regions.path(place.region)
-        for side in (place.side, None)
-        if RegionSide(region, side) != place
-    }
-    holders |= {
-        RegionSide(region, side)
-        for place in places
-        if not place.side
-        for region in atlas.regions.path(place.region)[:-1]
-        for side in ("L", "R")
-    }
+    holders = set()
+    for place in places:
+        holders |= {RegionSide(place.region, None)} - {place}
+        for region in atlas.regions.path(place.region)[:-1]:
+            sides: tuple[Side | None, ...] = (place.side, None) if place.side else ("L", "R", None)
+            holders |= {RegionSide(region, side) for side in sides}
     if holders.isdisjoint(places):
         return matches
     filled = {places[owner] for owner in set(atlas.assign(places).tolist()) - {-1}}

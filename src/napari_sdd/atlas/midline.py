@@ -1,4 +1,4 @@
-"""Where the midline lies, and on which side of it each part of a label is."""
+"""Where the midline lies, and on which side of it each label half is."""
 
 from __future__ import annotations
 
@@ -12,8 +12,6 @@ from napari_sdd.atlas.regions import Side
 from napari_sdd.atlas.symmetry import SYMMETRIC, Mirror, Shapes, find_mirror, lean, mirrored_axis
 from napari_sdd.feedback import note
 
-# Where the midline lies: in a whole brain, a cropped one, one hemisphere, or a set of centres.
-
 # Hemispheres lean by 0.5 to 0.8, and whole brains by less than 0.15.
 _HEMISPHERE_LEAN = 0.35
 _FEWEST_LABELS = 3
@@ -23,6 +21,13 @@ _MARGIN = 1 / 6
 _SLAB = 0.2
 _MOST_LABELS = 1024
 WORDS = {"L": "left", "R": "right"}
+
+# A label with this share of its voxels in one half lies on that side.
+_ONE_SIDED = 0.75
+# Faces across the midline over voxels^(2/3). A ball cut in two has 1.2.
+_ONE_BODY = 0.4
+# A midline nucleus lies on average within this share of the brain's width of the midline: 20 µm in a mouse.
+_THIN = 0.002
 
 
 class Midline(NamedTuple):
@@ -110,10 +115,8 @@ def cut_ends(survey: LabelStatistics) -> np.ndarray:
     """Whether the brain ends in a flat face on its left, and on its right."""
     table = survey.slices[0]
     areas = np.bincount(table.position - table.position.min(), table.voxels)
-    outermost, next_in = (
-        areas[[0, -1]] / areas.max(),
-        areas[np.clip([1, len(areas) - 2], 0, len(areas) - 1)] / areas.max(),
-    )
+    outermost = areas[[0, -1]] / areas.max()
+    next_in = areas[np.clip([1, len(areas) - 2], 0, len(areas) - 1)] / areas.max()
     # A face that is slightly tilted reaches its full area in the second plane.
     return (outermost > 0.4) | (next_in > 0.6)
 
@@ -131,7 +134,7 @@ def _in_cropped(
             table, np.array([{"L": -1, "R": 1}.get(s or "", 0) for s in stated])[label_of]
         )
     else:
-        position = _local_mirror(table, label_of, max(2, 0.15 * shapes.extent[0] * cut.all()))
+        position = _local_mirror(table, label_of, max(2, 0.15 * shapes.extent[0]) if cut.all() else 2)
     if position is None or abs(position - survey.midline) <= 1:
         return None
     side: Side = "L" if position > survey.midline else "R"
@@ -218,16 +221,6 @@ def _are_mirrored(positions: np.ndarray, plane: float) -> bool:
     return bool(paired.mean() >= 0.4)
 
 
-# Which side of the brain each surveyed part belongs to.
-
-# A label with this share of its voxels in one half lies on that side.
-_ONE_SIDED = 0.75
-# Faces across the midline over voxels^(2/3). A ball cut in two has 1.2.
-_ONE_BODY = 0.4
-# A midline nucleus lies on average within this share of the brain's width of the midline: 20 µm in a mouse.
-_THIN = 0.002
-
-
 def right_shares(survey: LabelStatistics) -> np.ndarray:
     """Return the share of each label's voxels that lies in the right half."""
     return survey.per_label(survey.voxels * survey.in_right_half) / survey.per_label(survey.voxels)
@@ -236,7 +229,7 @@ def right_shares(survey: LabelStatistics) -> np.ndarray:
 def find_sides(
     survey: LabelStatistics, stated: Sequence[Side | None], cuts_all: bool = False
 ) -> list[Side | None]:
-    """Return each part's side, given what the table states for each label.
+    """Return each label half's side, given what the table states for each label.
 
     None is for a single structure on the midline, like the vermis.
     """

@@ -4,28 +4,40 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from difflib import SequenceMatcher
 from functools import cache
 from itertools import groupby
 
 import numpy as np
 
-from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.name_index import Candidates, NamedRegions, RegionIndex, id_in, is_background, is_total
+from napari_sdd.atlas.atlas import Parcellation
+from napari_sdd.atlas.name_index import Candidates, RegionIndex, id_in, is_background, is_total
 from napari_sdd.atlas.regions import Side, glued_sides, marked_once, most_have_side, split_side
 from napari_sdd.atlas.schemes.words import is_anatomical, spelling, without_common_affixes
 from napari_sdd.feedback import Option, format_list, note
-
-# Words that a tool puts before or after every name, as in `lh_cuneus_thickness` or `R_V1_ROI`.
 
 _GAP = re.compile(r"[\s_.:/-]+")
 _MOST_WORDS = 4
 _LEAST_SHARE = 0.15
 
+_PLAINLY_GLUED = re.compile("[LR][a-z]{3,}$|([Ll]eft|[Rr]ight)[A-Z]")
+_WEAK_MARK = re.compile(r"[ _.-][lr]$")
+_SIGNS_AGREE = 0.9
 
-def strip_affixes(names: Sequence[str], is_known: Callable[[str], bool]) -> tuple[list[str], list[str]]:
-    """Return the names without the affixes that keep many of them from being known, and those affixes."""
+_LEAST_IN_ORDER = 0.75
+# Parcels that Schaefer's releases renamed are at least 0.75 alike, and those of two networks under 0.55.
+_LEAST_LIKENESS = 0.65
+_FEWEST_FAMILIES = 6
+
+_Families = Mapping[int, tuple[str | None, ...]]  # each label's name without its number, and its sides
+
+
+def _strip_affixes(names: Sequence[str], is_known: Callable[[str], bool]) -> tuple[list[str], list[str]]:
+    """Return the names without the affixes that keep many of them from being known, and those affixes.
+
+    These are words that a tool puts round every name, as in `lh_cuneus_thickness` or `R_V1_ROI`.
+    """
     stripped, affixes = list(names), []
     waiting = {row: _cuts(name) for row, name in enumerate(names) if not is_known(name)}
     least = max(min(2, len(names)), _LEAST_SHARE * len(names))
@@ -59,13 +71,6 @@ def _cuts(name: str) -> dict[tuple[str, str], str]:
     }
 
 
-# Read each name by the habits of its whole list: how it marks sides, its case and its affixes.
-
-_PLAINLY_GLUED = re.compile("[LR][a-z]{3,}$|([Ll]eft|[Rr]ight)[A-Z]")
-_WEAK_MARK = re.compile(r"[ _.-][lr]$")
-_SIGNS_AGREE = 0.9
-
-
 def note_affixes(source: str, affixes: Sequence[str]) -> None:
     if affixes:
         note(f"{source}: names were matched without the affix {format_list(affixes)}.")
@@ -74,7 +79,7 @@ def note_affixes(source: str, affixes: Sequence[str]) -> None:
 def find_names(
     names: Sequence[str], sides: Sequence[Side | None], index: RegionIndex
 ) -> tuple[list[Candidates], list[str]]:
-    """Return a match for each name, and the affixes that were passed over."""
+    """Return a match for each name by the conventions of its list, and the affixes passed over."""
     hits = with_signs(_find_as_written(names, sides, index), names, index)
     affixes: list[str] = []
     if any(hit.how == "unknown" for hit in hits):
@@ -89,7 +94,7 @@ def find_names(
             glued = bool(_PLAINLY_GLUED.match(name)) or name.endswith(("lh", "rh"))
             return name in known or bool(index.find(name, glued=glued).regions)
 
-        names, affixes = strip_affixes(names, is_known)
+        names, affixes = _strip_affixes(names, is_known)
         hits = _find_as_written(names, sides, index) if names != list(written) else hits
     if not any(hit.regions for hit in hits):  # a word such as "mean" may then be in every name
         return hits, affixes
@@ -165,17 +170,9 @@ def _without_taken(hits: list[Candidates], index: RegionIndex) -> list[Candidate
     return hits
 
 
-# Pair rows with labels by their order, where counting leaves no doubt.
-
-
-def volume_labels(atlas: NamedRegions) -> list[int]:
-    parcellation = atlas.parcellation if isinstance(atlas, Atlas) else atlas
-    return sorted({label for label, _, _ in parcellation.volumes})
-
-
-def in_label_order(source: str, filled: np.ndarray, atlas: NamedRegions) -> list[Candidates] | None:
+def in_label_order(source: str, filled: np.ndarray, atlas: Parcellation) -> list[Candidates] | None:
     """Match unnamed rows, or return None if the counts disagree. `filled` marks the rows with data."""
-    labels, count = volume_labels(atlas), len(filled)
+    labels, count = atlas.labels, len(filled)
     listed = sorted({*labels, *(key for key in atlas.regions if key and not atlas.regions.children(key))})
     # Only a table that adds a few small regions describes this volume, rather than a family of them.
     orders = [(labels, "labels"), *([(listed, "listed regions")] if len(listed) < 1.2 * len(labels) else [])]
@@ -191,9 +188,8 @@ def in_label_order(source: str, filled: np.ndarray, atlas: NamedRegions) -> list
                     Option("node_names"),
                     ").",
                 )
-                return [Candidates("background")] * background + [
-                    Candidates("label order", (key,)) for key in order
-                ]
+                hits = [Candidates("label order", (key,)) for key in order]
+                return [Candidates("background"), *hits] if background else hits
         # MRtrix and DIPY keep an empty row for each number that is no label.
         values = np.arange(count) + 1 - background
         if values[-1] == labels[-1] and labels[0] > 0 and not filled[~np.isin(values, [0, *labels])].any():
@@ -206,14 +202,6 @@ def in_label_order(source: str, filled: np.ndarray, atlas: NamedRegions) -> list
     return None
 
 
-# Numbered parcels whose names are those of another release of the atlas.
-
-_LEAST_IN_ORDER = 0.75
-# Parcels that Schaefer's releases renamed are at least 0.75 alike, and those of two networks under 0.55.
-_LEAST_LIKENESS = 0.65
-_FEWEST_FAMILIES = 6
-
-
 def renamed_in_order(
     source: str, names: Sequence[str], hits: list[Candidates], index: RegionIndex
 ) -> list[Candidates]:
@@ -222,18 +210,19 @@ def renamed_in_order(
     Releases of an atlas rename and renumber parcels, so an old name may even be another's new one.
     """
     atlas = index.atlas
-    labels = volume_labels(atlas)
+    labels = atlas.labels
     in_place = [label in hit.regions for label, hit in zip(labels, hits, strict=False)]
     if len(labels) == len(hits) and all(in_place) and len(set(names)) < len(names):
         note(f"{source} repeats names, but lists the labels of {atlas.name} in order and was read so.")
         return [Candidates("label order", (label,)) for label in labels]
-    if _is_coarser(names, hits, labels, atlas):
+    family = {label: (_family(atlas.regions[label].acronym), *atlas.region_sides[label]) for label in labels}
+    if _is_coarser(names, hits, family):
         return [hit._replace(how="doubtful") if hit.regions else hit for hit in hits]
-    strangers = [row for row, hit in enumerate(hits) if hit.how == "unknown" and _family(names[row])]
-    if not strangers:
+    unknown = [row for row, hit in enumerate(hits) if hit.how == "unknown" and _family(names[row])]
+    if not unknown:
         return hits
-    kin = {_kin(names[row]) for row in strangers}
-    unsettled = {row for row in _unsettled(names, hits, labels, index) if _kin(names[row]) in kin}
+    networks = {_network(names[row]) for row in unknown}
+    unsettled = {row for row in _unsettled(names, hits, family, index) if _network(names[row]) in networks}
     stems = [split_side(atlas.regions[label].acronym)[1] for label in labels]
     bare = dict(zip(labels, without_common_affixes(stems), strict=True))
     if len(labels) == len(hits) and sum(in_place) >= _LEAST_IN_ORDER * len(hits):
@@ -259,16 +248,11 @@ def renamed_in_order(
             f"matched by their order: {examples}."
         )
     # A parcel that another release moved out of a family shifts the numbers of those that stay.
-    kin = {_kin(names[row]) for row in strangers if row not in renamed} - {()}
-    doubtful = {row for row in unsettled if hits[row].regions and _kin(names[row]) in kin}
-    return [
-        Candidates("label order", (renamed[row],))
-        if row in renamed
-        else hit._replace(how="doubtful")
-        if row in doubtful
-        else hit
-        for row, hit in enumerate(hits)
-    ]
+    networks = {_network(names[row]) for row in unknown if row not in renamed} - {()}
+    doubtful = {row for row in unsettled if hits[row].regions and _network(names[row]) in networks}
+    mended = {row: hits[row]._replace(how="doubtful") for row in doubtful}
+    mended |= {row: Candidates("label order", (label,)) for row, label in renamed.items()}
+    return [mended.get(row, hit) for row, hit in enumerate(hits)]
 
 
 def _family(name: str) -> str:
@@ -276,11 +260,8 @@ def _family(name: str) -> str:
     return found[1] if (found := re.fullmatch(r"(.*\D)\d+", split_side(name)[1])) else ""
 
 
-def _is_coarser(
-    names: Sequence[str], hits: Sequence[Candidates], labels: Sequence[int], atlas: NamedRegions
-) -> bool:
+def _is_coarser(names: Sequence[str], hits: Sequence[Candidates], family: _Families) -> bool:
     """Schaefer's 200 parcels bear the names of other parcels among the 400: the first few of each family."""
-    family = {label: (_family(atlas.regions[label].acronym), *atlas.region_sides[label]) for label in labels}
     sizes, numbers = Counter(family.values()), defaultdict(list)
     for name, hit in zip(names, hits, strict=True):
         if (own := _family(name)) and (keys := [key for key in hit.regions if key in family]):
@@ -295,7 +276,7 @@ def _is_coarser(
     return cut_short >= max(_FEWEST_FAMILIES, len(large) / 2)
 
 
-def _kin(name: str) -> tuple[str | None, ...]:
+def _network(name: str) -> tuple[str | None, ...]:
     """Return the side and what families such as Cont_OFC and Cont_PFCl share."""
     words = re.findall(r"[^\W_]+", _family(name))[:-1]
     return (split_side(name)[0], *words) if words else ()
@@ -307,12 +288,11 @@ def _label_of(hit: Candidates, index: RegionIndex) -> int | None:
 
 
 def _unsettled(
-    names: Sequence[str], hits: Sequence[Candidates], labels: Sequence[int], index: RegionIndex
+    names: Sequence[str], hits: Sequence[Candidates], family: _Families, index: RegionIndex
 ) -> set[int]:
     """Return the rows whose family of parcels is not the same in the list as in the atlas."""
-    atlas, listed, present = index.atlas, defaultdict(list), defaultdict(set)
-    family = {label: (_family(atlas.regions[label].acronym), *atlas.region_sides[label]) for label in labels}
-    for label in labels:
+    listed, present = defaultdict(list), defaultdict(set)
+    for label in family:
         present[family[label]].add(label)
     for row, name in enumerate(names):
         listed[_family(name), split_side(name)[0]].append(row)
@@ -357,7 +337,7 @@ def _has_cycle(moved: dict[int, int]) -> bool:
     return bool(moved)
 
 
-def _is_renamed(name: str, label: int, bare: str, atlas: NamedRegions) -> bool:
+def _is_renamed(name: str, label: int, bare: str, atlas: Parcellation) -> bool:
     """Only numbered parcels with like names count; a misspelt name is for the user to correct."""
     side, stem = split_side(name)
     if not stem[-1:].isdigit() or (side and side not in atlas.region_sides[label]):

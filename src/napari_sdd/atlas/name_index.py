@@ -17,8 +17,6 @@ from napari_sdd.atlas.schemes.supplied import is_supplied
 from napari_sdd.atlas.schemes.words import spelling, without_common_affixes
 from napari_sdd.feedback import InputError, Option, format_list
 
-# Cells that hold no region's name: sides, ids, totals and the background.
-
 _BACKGROUND = re.compile(
     r"total|sum|0|background|bg|unknown|clearlabel|unlabell?ed|void|none|empty|outside|\?+"
 )
@@ -30,6 +28,27 @@ _SIDE_WORDS: dict[str, Side | None] = {
     **dict.fromkeys(("", "b", "both", "bilateral", "c", "center", "centre", "central"), None),
     **dict.fromkeys(("m", "mid", "middle", "midline", "na", "n/a", "nan", "none", "unpaired", "-"), None),
 }
+
+How = Literal[
+    # The row has a place.
+    "id", "acronym", "name", "spelling", "abbreviation", "label order", "correction", "doubtful",
+    # It has none.
+    "unknown", "ambiguous", "no voxels", "covered by subregions", "background", "total", "left out",
+]  # fmt: skip
+# From a row, as the report names it, to a region. None or "" leaves the row out.
+Corrections = Mapping[str, str | int | None]
+
+_NAMING = re.compile("name|label|acronym|abbr|alias|synonym", re.IGNORECASE)
+_ONE_WORD = re.compile(r"(?:ctx\W)?([a-z]+)")
+_LONGEST_ACRONYM = 4
+_FEWEST_OF_A_KIND = 3
+_LEAST_SHARED = 0.3  # of two names' pairs of letters
+
+_ID = re.compile(r"(?:([LR]) )?id[ :](-?\d{1,30})")
+_BRACKETED = re.compile(r"([^()]+?) ?\(([^()]+)\)")
+_SHORTEST_ABBREVIATION = 4
+# Codes for "in no region". They are ids of the left side only among other negative ids.
+_NO_REGION = (-1, -9, -99, -999, -9999)
 
 
 def is_background(name: str) -> bool:
@@ -58,18 +77,6 @@ def plain_id(name: str) -> str:
 def whole_number(name: str) -> int | None:
     found = re.fullmatch(r"(-?[0-9]{1,30})(\.0*)?", name)
     return int(found[1]) if found else None
-
-
-# How names were matched to an atlas's regions, and what the user is told of it.
-
-How = Literal[
-    # The row has a place.
-    "id", "acronym", "name", "spelling", "abbreviation", "label order", "correction", "doubtful",
-    # It has none.
-    "unknown", "ambiguous", "no voxels", "covered by subregions", "background", "total", "left out",
-]  # fmt: skip
-# From a row, as the report names it, to a region. None or "" leaves the row out.
-Corrections = Mapping[str, str | int | None]
 
 
 @dataclass(frozen=True)
@@ -109,10 +116,9 @@ class MatchReport:
     def summary(self, rows: str = "rows") -> str:
         ways = Counter(row.how for row in self.rows if row.places)
         text = f"{ways.total()} of {len(self.rows)} {rows} matched"
-        if ways:
-            text += ": " + ", ".join(
-                f"{count} {'by ' * (how != 'doubtful')}{how}" for how, count in ways.most_common()
-            )
+        counts = [f"{count} {how if how == 'doubtful' else f'by {how}'}" for how, count in ways.most_common()]
+        if counts:
+            text += f": {', '.join(counts)}"
         if self.leftovers:
             text += f". Left over: {format_list(row.row for row in self.leftovers)}"
         return text + "."
@@ -134,22 +140,10 @@ def unique_rows(names: Sequence[str]) -> list[str]:
     ]
 
 
-# All the texts that an atlas's regions go by.
+class _RegionTexts:
+    """All the texts that an atlas's regions go by. The table's own are kept apart from supplied ones."""
 
-_NAMING = re.compile("name|label|acronym|abbr|alias|synonym", re.IGNORECASE)
-_ONE_WORD = re.compile(r"(?:ctx\W)?([a-z]+)")
-_LONGEST_ACRONYM = 4
-_FEWEST_OF_A_KIND = 3
-_LEAST_SHARED = 0.3  # of two names' pairs of letters
-
-# What names are matched to. A saved map has only the second.
-NamedRegions = Atlas | Parcellation
-
-
-class RegionTexts:
-    """Each index is made on first use. The table's own texts are kept apart from those that were supplied."""
-
-    def __init__(self, atlas: NamedRegions) -> None:
+    def __init__(self, atlas: Parcellation) -> None:
         self._atlas = atlas
         self._own = [region for key, region in sorted(atlas.regions.items()) if not is_supplied(key)]
         self._present = [region for region in self._own if region.id in atlas.region_sides]
@@ -225,11 +219,8 @@ class RegionTexts:
         """For each pair of letters, the texts that hold it, each with its region and its number of pairs."""
         holders = defaultdict(list)
         for each in self._present:
-            for text in {
-                each.acronym,
-                each.name,
-                *(each.columns.get(key, "") for key in self.naming_columns),
-            }:
+            further = (each.columns.get(key, "") for key in self.naming_columns)
+            for text in {each.acronym, each.name, *further}:
                 for pair in (pairs := _letter_pairs(split_side(text)[1])):
                     holders[pair].append((each.id, len(pairs), text))
         return holders
@@ -286,15 +277,6 @@ def _respelt(*indexes: Mapping[str, list[int]]) -> dict[str, list[int]]:
     return {key: sorted(regions) for key, regions in spelt.items() if key}
 
 
-# Look up an atlas's regions by what people call them.
-
-_ID = re.compile(r"(?:([LR]) )?id[ :](-?\d{1,30})")
-_BRACKETED = re.compile(r"([^()]+?) ?\(([^()]+)\)")
-_SHORTEST_ABBREVIATION = 4
-# Codes for "in no region". They are ids of the left side only among other negative ids.
-_NO_REGION = (-1, -9, -99, -999, -9999)
-
-
 class Candidates(NamedTuple):
     """What a name may stand for."""
 
@@ -304,9 +286,9 @@ class Candidates(NamedTuple):
 
 
 class RegionIndex:
-    def __init__(self, atlas: NamedRegions) -> None:
-        self.atlas = atlas
-        self._texts = RegionTexts(atlas)
+    def __init__(self, atlas: Atlas | Parcellation) -> None:
+        self.atlas = atlas.parcellation if isinstance(atlas, Atlas) else atlas
+        self._texts = _RegionTexts(self.atlas)
 
     @property
     def schemes(self) -> tuple[str, ...]:

@@ -14,8 +14,6 @@ from napari_sdd.atlas.symmetry import axis_symmetry, has_equal_sides
 from napari_sdd.atlas.voxels import ORDINALS, Orientation, thinned
 from napari_sdd.feedback import InputError, Option, note
 
-# Recognise the Allen mouse annotation by its content. Its published header names the wrong axes.
-
 # The Allen mouse's published header names the wrong axes. It is recognised by these large structures.
 _FRONT = (507, 961, 672)  # olfactory bulb, piriform area, caudoputamen
 _BACK = (728, 1007, 1056, 354)  # arbor vitae, two cerebellar lobules, medulla
@@ -23,8 +21,6 @@ _TOP = (382, 1007)  # field CA1, simple lobule
 _BOTTOM = (961, 354)
 _PUBLISHED_SIZE = np.array([13200.0, 8000.0, 11400.0])  # µm, along P, I and R
 
-
-# Settle which way a volume's axes run, from all that its files state. Where they conflict, ask.
 
 LEFT, RIGHT = 1, 2  # in BrainGlobe's volumes of hemispheres
 

@@ -10,11 +10,21 @@ from typing import Literal, NamedTuple
 
 from napari_sdd.feedback import InputError, format_list
 
-# Regions and the hierarchy that they form.
-
 Side = Literal["L", "R"]
 
 MAX_DEPTH = 200
+
+_GAP = r"[\s_.,:/-]"
+_WORD = r"(?i:left|right)"
+
+# Sides in names are a convention of the whole table. A few such endings are chance, like Allen's `SSp-l`.
+_CONVENTION = 0.3
+_GLUED_CONVENTION = 0.6
+_GLUED = (
+    re.compile(r"(?P<side>[Ll]eft|[Rr]ight|[lr]h|[LRlr])(?P<stem>\w.{2,}|[A-Z][A-Z\d])"),
+    re.compile(r"(?P<stem>.{2,}[a-z\d])(?P<side>Left|Right|[LR]|[lr]h)"),
+    re.compile(r"(?P<stem>.{2,}[A-Z\d])(?P<side>[lr])"),
+)
 
 
 @dataclass(frozen=True)
@@ -114,12 +124,6 @@ class Hierarchy(Mapping[int, Region]):
         return self._paths[region]
 
 
-# Sides that are written into names, such as `L_cuneus`, `ctx-lh-cuneus` or `SCL(R)`.
-
-_GAP = r"[\s_.,:/-]"
-_WORD = r"(?i:left|right)"
-
-
 def _between_gaps(mark: str) -> str:
     return rf"(?:^|{_GAP}+)({mark})(?=$|{_GAP})"
 
@@ -138,19 +142,11 @@ _MARKS = [
         _between_gaps("(?i:l|r)"),
     )
 ]
-# Sides in names are a habit of the whole table. A few such endings are chance, like Allen's `SSp-l`.
-_HABIT = 0.3
-_GLUED_HABIT = 0.6
-_GLUED = (
-    re.compile(r"(?P<side>[Ll]eft|[Rr]ight|[lr]h|[LRlr])(?P<stem>\w.{2,}|[A-Z][A-Z\d])"),
-    re.compile(r"(?P<stem>.{2,}[a-z\d])(?P<side>Left|Right|[LR]|[lr]h)"),
-    re.compile(r"(?P<stem>.{2,}[A-Z\d])(?P<side>[lr])"),
-)
 
 
 @lru_cache(maxsize=1 << 14)
 def split_side(name: str) -> tuple[Side | None, str]:
-    """Return the side that a name spells out, if any, and the name without it."""
+    """Return the side that a name such as `ctx-lh-cuneus` or `SCL(R)` spells out, and the name without it."""
     for pattern in _MARKS:
         for mark in pattern.finditer(name):
             if stem := (name[: mark.start()] + name[mark.end() :]).strip(" _.,:/-"):
@@ -159,7 +155,7 @@ def split_side(name: str) -> tuple[Side | None, str]:
 
 
 def most_have_side(sides: Sequence[Side | None]) -> bool:
-    return sum(map(bool, sides)) >= _HABIT * len(sides)
+    return sum(map(bool, sides)) >= _CONVENTION * len(sides)
 
 
 def marked_once(name: str) -> str:
@@ -182,7 +178,9 @@ def split_sides(names: Sequence[str]) -> list[tuple[Side | None, str]]:
     paired = [
         next((each for each in own if {("L", each[1]), ("R", each[1])} <= readings), None) for own in glued
     ]
-    if sum(map(bool, paired)) < max(4, _GLUED_HABIT * sum(not side and bool(name) for side, name in split)):
+    if sum(map(bool, paired)) < max(
+        4, _GLUED_CONVENTION * sum(not side and bool(name) for side, name in split)
+    ):
         return split
     return [pair or plain for pair, plain in zip(paired, split, strict=True)]
 

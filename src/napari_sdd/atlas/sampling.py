@@ -15,13 +15,13 @@ from napari_sdd.atlas.slicing import parts_at, parts_of, values_at
 from napari_sdd.atlas.voxels import MILLIMETRES, Orientation, affine_of
 from napari_sdd.feedback import InputError, Option, progress
 
-# Bring points and images into an atlas's voxel indices.
-
 VOXEL = "voxel"
 # A point on the border of two voxels belongs to the later one, whatever the rounding.
 _NUDGE = 1e-9
 # The position that iblatlas gives, in µm along P, I and R, over the size of the Allen mouse's box.
 _BREGMA_SHARE = np.array([5400 / 13200, 332 / 8000, 5739 / 11400])
+
+_BLOCK = 96  # voxels along a side, which bounds the memory used
 
 
 def moved(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -101,9 +101,8 @@ def _length(atlas: Atlas, unit: str) -> tuple[float | None, float]:
             Option("point_unit", VOXEL),
             ".",
         )
-    return float(parts[1]) if parts[1] else None, MILLIMETRES[
-        re.sub("[uμ]", "µ", parts[2])
-    ] / atlas.millimetres
+    length = MILLIMETRES[re.sub("[uμ]", "µ", parts[2])] / atlas.millimetres
+    return float(parts[1]) if parts[1] else None, length
 
 
 def image_to_atlas(atlas: Atlas, image: Volume) -> np.ndarray:
@@ -129,11 +128,6 @@ def image_to_atlas(atlas: Atlas, image: Volume) -> np.ndarray:
     stretch = np.diag([*ratios, 1.0])
     stretch[:3, 3] = (ratios - 1) / 2
     return stretch @ turn
-
-
-# Sum an image, count points, or follow a line, within the surveyed parts of an atlas.
-
-_BLOCK = 96  # voxels along a side, which bounds the memory used
 
 
 class ImageSums(NamedTuple):
@@ -210,11 +204,8 @@ def _pairs(
         inside = ((there >= 0) & (there < np.array(other.shape)[:, None])).all(axis=0)
         if not inside.any():
             continue
-        own, here, there = (
-            (block.ravel() if on_image else block[tuple(local)])[inside],
-            here[:, inside],
-            there[:, inside],
-        )
+        own = (block.ravel() if on_image else block[tuple(local)])[inside]
+        here, there = here[:, inside], there[:, inside]
         low = there.min(axis=1)
         near = np.asarray(other[tuple(map(slice, low, there.max(axis=1) + 1))])[tuple(there - low[:, None])]
         values, labels, at = (own, near, there) if on_image else (near, own, here)

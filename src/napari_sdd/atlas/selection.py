@@ -74,9 +74,8 @@ def named_places(atlas: Atlas, names: Iterable[str], setting: str) -> set[Region
 
     A side alone is all of that side, or that side of whatever else is named.
     """
-    places, sides = set(), set()
+    index, places, sides = RegionIndex(atlas), set(), set()
     for name in names:
-        index = RegionIndex(atlas)
         side, stem = split_side(name)
         found = {RegionSide(region, None) for region in _regions_called(atlas, name)}
         # As an acronym, a side's word must be exact: `rh` is not the rhomboid nucleus, RH.
@@ -125,15 +124,12 @@ def _regions_called(atlas: Atlas, name: str) -> list[int]:
 
 def _counted_in(atlas: Atlas, name: str, is_region: bool, setting: str) -> list[int]:
     """Return the regions that a scheme counts in a lobe or network, although it groups them otherwise."""
-    group = next(
-        (
-            each
-            for each in scheme_groups().values()
-            if spelling(name) in map(spelling, (each.acronym, each.name, each.name.removesuffix(" network")))
-        ),
-        None,
-    )
-    if not group or group.parent != "Cortex":
+    groups = [
+        each
+        for each in scheme_groups().values()
+        if spelling(name) in map(spelling, (each.acronym, each.name, each.name.removesuffix(" network")))
+    ]
+    if not groups or (group := groups[0]).parent != "Cortex":
         return []
     leaves = (atlas.regions[key] for key in atlas.region_sides if not atlas.regions.children(key))
     known = recognise_regions(leaves).regions
@@ -163,8 +159,5 @@ def _described_by(atlas: Atlas, name: str, setting: str) -> list[int]:
         each for each in regions if len(wanted) > 2 and word.search(f"{each.acronym} {each.name}".casefold())
     ]
     if stems := format_list(dict.fromkeys(atlas.stem(each.id) for each in named)):
-        note(
-            Option(setting, name),
-            f": the regions with this word in their names were taken: {stems}.",
-        )
+        note(Option(setting, name), f": the regions with this word in their names were taken: {stems}.")
     return [each.id for each in named]

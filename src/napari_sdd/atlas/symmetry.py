@@ -1,4 +1,10 @@
-"""Measure a volume's mirror symmetry, and divide it at a plane that may be tilted."""
+"""Measure a volume's mirror symmetry, and find a brain that lies tilted in its grid.
+
+Planes of the grid are judged from the survey alone. Each label is reduced to its centre and its spread along
+the three axes. A plane is a mirror if it takes labels onto labels of the same place and spread: onto
+themselves where both sides share ids, and onto a partner where they do not. Tilted planes are tried on a
+sample of the voxels.
+"""
 
 from __future__ import annotations
 
@@ -11,12 +17,6 @@ import numpy as np
 
 from napari_sdd.atlas.label_stats import LabelStatistics, SliceTable
 
-# Measure mirror symmetry from a survey's slice tables, without reading voxels again.
-#
-# Each label is reduced to its centre and its spread along the three axes. A plane is a mirror if it takes
-# labels onto labels of the same place and spread: onto themselves where both sides share ids, and onto a
-# partner where they do not.
-
 _MOST_PROBES = 200
 _PARTNERS = 8
 _MOST_PLANES = 256
@@ -24,6 +24,13 @@ _MOST_PLANES = 256
 SYMMETRIC = 0.45
 # An axis stands out if the next best has less than this share of its match.
 RUNNER_UP = 0.8
+
+_PROBES = 3000
+_LOOKED_AT = 2**16
+LEAST_TILT = 2.0  # degrees; less moves the midline by a voxel or two
+# Brains score 0.55 to 1 at their midline, or 0.3 if their parcels have no homologues.
+_FAINTEST = 0.25
+_PEAK = 1.45  # times the score of planes 14° away
 
 
 class Mirror(NamedTuple):
@@ -120,16 +127,6 @@ def lean(survey: LabelStatistics) -> float:
     end = max(1, length // 4)
     left, right = areas[:end].sum(), areas[-end:].sum()
     return float((right - left) / (right + left))
-
-
-# Try planes as mirrors on a sample of the voxels, and so find a brain that lies tilted in its grid.
-
-_PROBES = 3000
-_LOOKED_AT = 2**16
-LEAST_TILT = 2.0  # degrees; less moves the midline by a voxel or two
-# Brains score 0.55 to 1 at their midline, or 0.3 if their parcels have no homologues.
-_FAINTEST = 0.25
-_PEAK = 1.45  # times the score of planes 14° away
 
 
 class Tilt(NamedTuple):

@@ -1,4 +1,4 @@
-"""Label volumes: their axis codes, the standard frame, and what counts as one."""
+"""Label volumes: what counts as one, their axis codes, and the standard frame R, P, I."""
 
 from __future__ import annotations
 
@@ -11,8 +11,6 @@ import numpy as np
 
 from napari_sdd.feedback import InputError, note
 
-# Axis codes, and the standard frame whose axes run towards right, posterior and inferior.
-
 STANDARD_AXES = "RPI"
 _OPPOSITE_AXES = "LAS"
 BRAINGLOBE_AXES = "PIL"
@@ -20,6 +18,15 @@ ORDINALS = ("first", "second", "third")
 OTHER_AXES = ((1, 2), (0, 2), (0, 1))
 # Per view, the standard axis along the picture's x, along its y, and in depth.
 VIEW_AXES = {"transversal": (0, 1, 2), "sagittal": (1, 2, 0), "coronal": (0, 2, 1)}
+
+# Scaled integer files decode to values such as 0.9882 for 1.
+_WHOLE_TOLERANCE = 0.05
+_MAX_VOXELS = 2**38
+MAX_LABELS = 1_000_000
+MILLIMETRES = {"nm": 1e-6, "µm": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3}
+MEMORY_REMEDY = "Use a coarser volume, or one stored as OME-Zarr."
+_SAMPLE_VOXELS = 2**19
+_REMEDY = "Give a volume with one whole number per region."
 
 
 def opposite(axes: str) -> str:
@@ -110,18 +117,6 @@ class Orientation:
         return standard[steps].transpose([self.stored_axis.index(axis) for axis in range(3)])
 
 
-# What counts as a label volume.
-
-# Scaled integer files decode to values such as 0.9882 for 1.
-WHOLE_TOLERANCE = 0.05
-MAX_VOXELS = 2**38
-MAX_LABELS = 1_000_000
-MILLIMETRES = {"nm": 1e-6, "µm": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3}
-MEMORY_REMEDY = "Use a coarser volume, or one stored as OME-Zarr."
-_SAMPLE_VOXELS = 2**19
-_REMEDY = "Give a volume with one whole number per region."
-
-
 class NotLabels(InputError):
     """The data is sound, but it is an image or a probability map."""
 
@@ -141,9 +136,9 @@ def volume_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
             f"A label volume has three axes; this one has shape {tuple(map(int, shape))}.{stack} "
             "Give one 3D volume with one whole number per region."
         )
-    if math.prod(kept) > MAX_VOXELS:
+    if math.prod(kept) > _MAX_VOXELS:
         raise InputError(
-            f"The shape {kept} is over the limit of {MAX_VOXELS:,} voxels. Give a coarser volume."
+            f"The shape {kept} is over the limit of {_MAX_VOXELS:,} voxels. Give a coarser volume."
         )
     return kept
 
@@ -170,7 +165,7 @@ def as_volume(array: Any) -> Any:
     return array
 
 
-def as_labels(block: np.ndarray, tolerance: float = WHOLE_TOLERANCE) -> np.ndarray:
+def as_labels(block: np.ndarray, tolerance: float = _WHOLE_TOLERANCE) -> np.ndarray:
     """Return voxels as integers in this machine's byte order. NaN is background."""
     if block.dtype.kind == "b":
         return block.view(np.uint8)
@@ -208,7 +203,7 @@ def whole_labels(volume: Any) -> Any:
     values = distinct_values(volume)
     # Labels that were scaled into one byte are off by up to half a step.
     step = float(np.ptp(values[np.isfinite(values)])) / 250 if np.isfinite(values).any() else 0.0
-    tolerance = min(max(WHOLE_TOLERANCE, step / 2), 0.45)
+    tolerance = min(max(_WHOLE_TOLERANCE, step / 2), 0.45)
     whole = _whole_values(values, tolerance)
     if volume.dtype.itemsize == 4 and whole.max() > 2**24:
         note(
@@ -227,7 +222,7 @@ def _whole_values(values: np.ndarray, tolerance: float) -> np.ndarray:
     whole = as_labels(values, tolerance)
     error = np.abs(np.nan_to_num(values) - whole)
     merged = len(np.unique(whole)) < np.isfinite(values).sum()
-    if merged and (error.max() > WHOLE_TOLERANCE or not whole.any()):
+    if merged and (error.max() > _WHOLE_TOLERANCE or not whole.any()):
         raise _fractions(values[error > error.max() / 2])
     return whole
 

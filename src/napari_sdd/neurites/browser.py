@@ -1,4 +1,4 @@
-"""Choose a working set of neurites, sort it, and keep what the user has made of it."""
+"""Choose a working set of neurites, and sort it. A filter returns a mask over all neurites."""
 
 from __future__ import annotations
 
@@ -15,8 +15,6 @@ from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.neurites.circuit import LENGTHS, Circuit
 from napari_sdd.neurites.subway import BranchFolding
 
-# Choose a working set, and sort it. A filter returns a mask over all neurites.
-
 _TESTS = {
     "<=": operator.le,
     ">=": operator.ge,
@@ -29,8 +27,10 @@ _SIGN = "|".join(_TESTS)
 NANOMETRES = {"nm": 1.0, "um": 1e3, "µm": 1e3, "\u03bcm": 1e3, "mm": 1e6}
 _UNIT = re.compile(rf"(?:{'|'.join(NANOMETRES)})\s*$", re.IGNORECASE)
 
+MOST_PINS = 6
 
-def attribute_name(circuit: Circuit, typed: str) -> str:
+
+def _attribute_name(circuit: Circuit, typed: str) -> str:
     if typed in circuit.attributes:
         return typed
     for name in circuit.attributes:
@@ -53,7 +53,7 @@ def matching(circuit: Circuit, attribute: str, condition: str, as_shown: bool = 
 
     A length may carry a unit. Without one it is in the data's or, `as_shown`, in that of the figures.
     """
-    attribute = attribute_name(circuit, attribute)
+    attribute = _attribute_name(circuit, attribute)
     column = circuit.attributes[attribute]
     sign, rest = re.fullmatch(rf"\s*({_SIGN})?=?\s*(.*?)\s*", condition, re.DOTALL).groups("=")  # type: ignore[union-attr]
     if is_numeric(column):
@@ -141,7 +141,7 @@ class SortKey(NamedTuple):
 def sort_keys(circuit: Circuit, typed: str | Sequence[str]) -> list[SortKey]:
     """Read attributes such as `function,-inputs`."""
     words = filter(None, map(str.strip, typed.split(",") if isinstance(typed, str) else typed))
-    return [SortKey(attribute_name(circuit, word.removeprefix("-")), word[0] == "-") for word in words]
+    return [SortKey(_attribute_name(circuit, word.removeprefix("-")), word[0] == "-") for word in words]
 
 
 def sort_values(circuit: Circuit, attribute: str) -> np.ndarray:
@@ -171,12 +171,9 @@ def sort_neurites(
     return members[np.lexsort((members, *reversed(columns)))]
 
 
-# What the user has made of a circuit: its working set, their order, and what is pinned and chosen.
-
-MOST_PINS = 6
-
-
 class Browser:
+    """What the user has made of a circuit: its working set, their order, and what is pinned and chosen."""
+
     def __init__(self, circuit: Circuit) -> None:
         self.circuit = circuit
         self.order = np.arange(len(circuit))  # the working set, as listed
@@ -195,6 +192,9 @@ class Browser:
         self.pivot = neurite
         self._list(self.order if neurite is None else np.union1d(self.order, [neurite]))
 
+    def toggle_pivot(self) -> None:
+        self.set_pivot(None if self.pivot == self.selected else self.selected)
+
     def narrow(self, wanted: np.ndarray) -> None:
         """Keep those of the working set that a mask marks."""
         if wanted.any() and not wanted[self.order].any():
@@ -205,6 +205,9 @@ class Browser:
         self._list(members(wanted))
         if not wanted[self.selected] and self.selected not in self.pins:
             self.select(int(self.order[0]))
+
+    def work_around(self, steps: int) -> None:
+        self.work_on(around(self.circuit, self.selected, steps))
 
     def show_all(self) -> None:
         self._list(np.arange(len(self.circuit)))

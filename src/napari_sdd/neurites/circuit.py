@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_sdd.atlas.name_index import is_side_word, side_of_word
+from napari_sdd.atlas.name_index import side_of_word
 from napari_sdd.atlas.regions import Hierarchy, Side, split_side
 from napari_sdd.data.edges import Attributes, cell_values, text_column
 from napari_sdd.feedback import InputError, format_list
@@ -26,9 +26,12 @@ from napari_sdd.neurites.skeletons import (
 )
 from napari_sdd.neurites.synapses import Sites, Synapses, place_sites
 
-# A set of neurites with their synapses and attributes, and who connects to whom.
-
 LENGTHS = ("longest path", "cable")  # the attributes that are in the skeletons' unit
+
+_REGION_HEADINGS = ("region", "regions", "roi", "neuropil", "area", "acronym")
+_SIDE_HEADINGS = ("side", "hemisphere", "hemi")
+
+Columns = dict[str, Any]
 
 
 class Pairs(NamedTuple):
@@ -106,10 +109,8 @@ class Circuit:
                 nodes, wanted = np.flatnonzero(forest.kinds[span] == SOMA), "soma"
                 nodes = nodes[np.argsort(parent[span][nodes] >= 0, kind="stable")]  # a root first
             else:
-                nodes, wanted = (
-                    np.flatnonzero(forest.node_ids[span].astype(str) == str(root).strip()),
-                    f"node {root}",
-                )
+                nodes = np.flatnonzero(forest.node_ids[span].astype(str) == str(root).strip())
+                wanted = f"node {root}"
             if not len(nodes):
                 raise InputError(f"{self.names[neurite]} has no {wanted}. Give the id of one of its nodes.")
             reroot(parent, span.start + int(nodes[0]))
@@ -144,10 +145,9 @@ def _measure(forest: Forest, synapses: Synapses, sites: Sites) -> Attributes:
     has_dendrite = total(forest.owner, np.isin(forest.kinds, (DENDRITE, APICAL))) > 0
     linked = (sites.partner >= 0) & (sites.partner != sites.neurite)
     couples = np.unique(sites.neurite[linked] * len(forest) + sites.partner[linked])
+    compartments = text_column(["", "axon", "dendrite", "axon and dendrite"])
     columns = {
-        "compartment": text_column(["", "axon", "dendrite", "axon and dendrite"])[
-            has_axon + 2 * has_dendrite
-        ],
+        "compartment": compartments[has_axon + 2 * has_dendrite],
         "longest path": forest.reach,
         "cable": total(forest.owner, forest.segment_length),
         "branches": np.diff(forest.branches.offsets).astype(float),
@@ -161,12 +161,6 @@ def _measure(forest: Forest, synapses: Synapses, sites: Sites) -> Attributes:
         spinal = total(sites.neurite, synapses.is_spinal[sites.synapse])
         columns["percent spinal"] = 100 * spinal / np.where(columns["synapses"], columns["synapses"], np.nan)
     return columns
-
-
-# From the nodes of a flat map to neurites, and back.
-
-_REGION_HEADINGS = ("region", "regions", "roi", "neuropil", "area", "acronym")
-_SIDE_HEADINGS = ("side", "hemisphere", "hemi")
 
 
 def neurites_of_neurons(circuit: Circuit, nodes: Sequence[MapNode]) -> list[int]:
@@ -211,8 +205,7 @@ def _column(attributes: Attributes, headings: Sequence[str]) -> list[str]:
 
 def _rows_in(attributes: Attributes, places: set[tuple[str, Side | None]], count: int) -> np.ndarray:
     def is_in(name: str, side_word: str) -> bool:
-        stated = side_of_word(side_word) if is_side_word(side_word) else None
-        marked, stem = split_side(name)
+        stated, (marked, stem) = side_of_word(side_word), split_side(name)
         return any(
             (word.casefold(), each) in places
             for word, side in ((name, stated or marked), (stem, marked))
@@ -225,11 +218,6 @@ def _rows_in(attributes: Attributes, places: set[tuple[str, Side | None]], count
     rows = list(zip(*columns, strict=True))
     inside = {row for row in set(rows) if any(is_in(name.strip(), row[1]) for name in row[0].split(";"))}
     return np.array([row in inside for row in rows], bool)
-
-
-# The tables that a circuit gives: connected pairs, multiple hits, and a row for each synapse site.
-
-Columns = dict[str, Any]
 
 
 def pair_table(circuit: Circuit, members: np.ndarray) -> Columns:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,13 +17,14 @@ from napari_sdd.neurites import browser as queries
 from napari_sdd.neurites.circuit import Circuit, hit_table, pair_table, site_table
 from napari_sdd.neurites.draw.figure import subway_figure
 from napari_sdd.neurites.read import read_circuit, with_tables
-from napari_sdd.neurites.settings import MOST_SYNTHETIC, SubwaySettings
+from napari_sdd.neurites.settings import READ_NEURITES, SubwaySettings
 from napari_sdd.neurites.skeletonise import traced_forest
 from napari_sdd.neurites.synthetic import synthetic_circuit
 from napari_sdd.origins import recorded
 from napari_sdd.quantities import pluralise
 from napari_sdd.result import FigureSettings, Result, TableMakers
 from napari_sdd.scene.marks import FULL_PAGE, Scene
+from napari_sdd.settings import takes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,7 +71,7 @@ class Neurites(Result):
 
     def restyle(self, **settings: Any) -> Neurites:
         """Return the same neurites with other settings of the figure, such as `rows=3`."""
-        return replace(self, settings=SubwaySettings.from_dict(self.settings.to_dict() | settings))
+        return replace(self, settings=self.settings.updated(settings))
 
     def _table_makers(self) -> TableMakers:
         makers = {"pairs": pair_table, "distances": site_table, "hits": hit_table}
@@ -86,6 +86,7 @@ class Neurites(Result):
         return subway_figure(self.circuit, self.order, self.settings, self.pivot, figure.page)
 
 
+@takes(*READ_NEURITES)
 @recorded()
 def read_neurites(
     skeletons: Any = None,
@@ -130,11 +131,7 @@ def read_neurites(
     if synthetic:
         if any(each is not None for each in (skeletons, synapses, names)):
             raise InputError(Option("synthetic"), " makes its own neurons. Leave it out, or the files.")
-        if not (isinstance(synthetic, numbers.Integral) and 0 < synthetic <= MOST_SYNTHETIC):
-            raise InputError(
-                Option("synthetic"), f" must be from 1 to {MOST_SYNTHETIC:,}; got {synthetic!r}."
-            )
-        circuit = synthetic_circuit(synthetic, seed)
+        circuit = synthetic_circuit(int(synthetic), int(seed))
     elif skeletons is None:
         raise InputError("Name the SWC or CATMAID files to draw, or try ", Option("synthetic", 3), ".")
     elif (volume := _label_volume(skeletons)) is not None:
@@ -144,17 +141,18 @@ def read_neurites(
         circuit = with_tables(forest, synapses, names)
     else:
         circuit = read_circuit(skeletons, synapses, names, unit=unit)
-    stray = dict.fromkeys(circuit.forest.stray_somata, "soma")
     roots = {circuit.find(neurite): node for neurite, node in _roots(root).items()}
-    if not from_soma and (
-        names_of_stray := [circuit.forest.ids[each] for each in stray if each not in roots]
-    ):
+    stray = [each for each in circuit.forest.stray_somata if each not in roots]
+    if from_soma:
+        roots |= dict.fromkeys(stray, "soma")
+    elif stray:
+        ids = format_list(circuit.forest.ids[each] for each in stray)
         note(
-            f"The soma is not the root of {format_list(names_of_stray)}. Distances run from the root; see ",
+            f"The soma is not the root of {ids}. Distances run from the root; see ",
             Option("from_soma", True),
             ".",
         )
-    if roots := stray | roots if from_soma else roots:
+    if roots:
         with listening(lambda _: None):  # the notes on placing synapses have been given
             circuit = circuit.rerooted(roots)
     return Neurites(circuit, np.arange(len(circuit)), None, looks).choose(where, around, sort, pivot)

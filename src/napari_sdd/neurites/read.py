@@ -19,16 +19,12 @@ from napari_sdd.neurites.swc import Connectors, in_one_unit, is_node_table, read
 from napari_sdd.neurites.synapses import Ends, Synapses, join_ends
 from napari_sdd.neurites.tables import neuron_numbers, read_neuron_table, read_synapse_table
 
-SKELETON_SUFFIXES = (".swc", ".eswc", ".json")
+_SKELETON_SUFFIXES = (".swc", ".eswc", ".json")
 _TABLE_SUFFIXES = (".csv", ".tsv")
 
 
 def read_circuit(
-    skeletons: Any,
-    synapses: Any = None,
-    names: Any = None,
-    *,
-    unit: str | None = None,
+    skeletons: Any, synapses: Any = None, names: Any = None, *, unit: str | None = None
 ) -> Circuit:
     """A skeleton's id is its file's name. A folder stands for its skeletons, or their tables ID.csv."""
     found: dict[str, tuple[object, Skeleton]] = {}
@@ -109,7 +105,7 @@ def _skeleton_files(sources: Sequence[Source]) -> list[Path]:
     for source in sources:
         path = Path(source).expanduser()
         if path.is_dir():
-            inside = _files_in(path, SKELETON_SUFFIXES)
+            inside = _files_in(path, _SKELETON_SUFFIXES)
             if not inside:
                 raise InputError(
                     f"The folder {path} holds no .swc or .json file. Check that it is the right one."

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from napari_sdd.settings import File, Settings, setting
 
-MOST_SYNTHETIC = 25_000  # neurons
+_MOST_SYNTHETIC = 25_000  # neurons
 
 
 @dataclass(frozen=True)
@@ -17,14 +17,23 @@ class CircuitSettings(Settings):
     )
     names: File = setting(None, "The neurons' id, name and any further attributes.", placeholder="TABLE")
     unit: str | None = setting(
-        None, "The unit of the coordinates, such as nm or um.", placeholder="UNIT", needs="skeletons"
+        None,
+        "The unit of the coordinates, such as nm, um or '8 nm'.",
+        placeholder="UNIT",
+        unset="as the files state",
+        needs="skeletons",
     )
-    from_soma: bool = setting(False, "Measure from the soma where it is not the file's root.")
+    from_soma: bool = setting(
+        False,
+        "Measure from the soma where it is not the file's root.",
+        label="Measure from the soma",
+        needs="skeletons",
+    )
     root: Any = setting(
         None, "Measure a neurite from the node with this id.", placeholder="NEURITE:NODE", repeated=True
     )
     synthetic: int | None = setting(
-        None, "Generate this many synthetic neurons instead.", minimum=1, maximum=MOST_SYNTHETIC
+        None, "Generate this many synthetic neurons instead.", minimum=1, maximum=_MOST_SYNTHETIC
     )
     seed: int = setting(0, "The seed of the synthetic neurons.", minimum=0, needs="synthetic")
 

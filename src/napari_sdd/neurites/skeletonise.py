@@ -1,9 +1,9 @@
-"""Skeletons of the segments of a label volume.
+"""Skeletons of the segments of a label volume, by geodesic distance.
 
-A wave runs through each connected piece from one of its far ends, at equal speed in all directions of
-space. Each connected stretch of each wave front becomes a node at its centre, and its parent is the
-front that it came from. Unlike thinning, this heeds the voxel size, always gives a tree, and costs
-time by a segment's volume rather than by its bounding box.
+The distance is measured through each connected piece from one of its far ends. Each connected stretch of
+each level set, or front, becomes a node at its centre, and its parent is the front that it came from.
+Unlike thinning, this heeds the voxel size, always gives a tree, and costs time by a segment's volume
+rather than by its bounding box.
 """
 
 from __future__ import annotations
@@ -22,9 +22,9 @@ from napari_sdd.io.networks.arrays import as_floats
 from napari_sdd.neurites.skeletons import Forest, Skeleton, from_root, subtree_maximum
 from napari_sdd.neurites.synapses import grouped
 
-MOST_VOXELS = 2**28
+_MOST_VOXELS = 2**28
 _MOST_CELLS = 2_500_000  # in all; beyond that, voxels are pooled
-# A wave front's thickness, in diagonals of a cell. One that a step could leap would fray into strands.
+# A front's thickness, in diagonals of a cell. One that a step could leap would fray into strands.
 _FRONT = 1.15
 _STEPS = np.array([step for step in product((-1, 0, 1), repeat=3) if step > (0, 0, 0)])
 
@@ -44,20 +44,15 @@ def traced_forest(volume: Any, spacing: Any, labels: Sequence[int], unit: str) -
     return replace(forest, xyz=placed[:, ::-1])
 
 
-def skeletonise(
-    volume: Any,
-    spacing: Sequence[float],
-    labels: Sequence[int] = (),
-    unit: str = "",
-) -> Forest:
+def skeletonise(volume: Any, spacing: Sequence[float], labels: Sequence[int] = (), unit: str = "") -> Forest:
     """Return a neurite for each label, or for the given ones. The array's axes are z, y and x."""
-    from skimage.measure import label as label_pieces
+    from skimage.measure import label as label_pieces  # slow to import
 
     if len(volume.shape) != 3:
         raise InputError(f"The volume has {len(volume.shape)} axes. Choose a 3D segmentation.")
-    if np.prod(volume.shape, dtype=float) > MOST_VOXELS:
+    if np.prod(volume.shape, dtype=float) > _MOST_VOXELS:
         raise InputError(
-            f"The volume has over {MOST_VOXELS:,} voxels, the limit. Crop it, or use a coarser level."
+            f"The volume has over {_MOST_VOXELS:,} voxels, the limit. Crop it, or use a coarser level."
         )
     progress("Finding the segments")
     voxels = np.asarray(volume)
@@ -112,11 +107,8 @@ def _cells(
             own * np.int64(blocks) + np.broadcast_to(block, slab.shape)[inside], return_counts=True
         )
         piece, place = np.divmod(codes, blocks)
-        found.append(
-            np.column_stack(
-                [piece, np.full(len(piece), start // pool[0]), *np.divmod(place, across[1]), counts]
-            )
-        )
+        plane = np.full(len(piece), start // pool[0])
+        found.append(np.column_stack([piece, plane, *np.divmod(place, across[1]), counts]))
     table = np.concatenate(found)
     return table[:, 0], dict(enumerate(labels.tolist())), table[:, 1:4], table[:, 4] / pool.prod()
 

@@ -1,4 +1,8 @@
-"""The skeletons of all neurites in one set of arrays, and sums along their trees."""
+"""The skeletons of all neurites in one set of arrays, and sums along their trees.
+
+A tree is an array of parents, with -1 for a root. Real trees are tens of thousands of nodes deep, so the
+sums neither recurse nor walk node by node. They use pointer jumping, which takes log2 of the depth rounds.
+"""
 
 from __future__ import annotations
 
@@ -8,10 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
-# Sums along trees, given as an array of parents with -1 for a root.
-#
-# Real trees are tens of thousands of nodes deep, so nothing here recurses or walks node by node. Each
-# round doubles how far every node looks towards its root, and the rounds number log2 of the depth.
+SOMA, AXON, DENDRITE, APICAL = 1, 2, 3, 4  # SWC's types
+COMPARTMENTS = {SOMA: "soma", AXON: "axon", DENDRITE: "dendrite", APICAL: "apical dendrite"}
 
 
 def _rounds(parent: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -71,12 +73,6 @@ def reroot(parent: np.ndarray, root: int) -> None:
     while parent[path[-1]] >= 0:
         path.append(int(parent[path[-1]]))
     parent[path] = [-1, *path[:-1]]
-
-
-# The skeletons of all neurites in one set of arrays, and their branches.
-
-SOMA, AXON, DENDRITE, APICAL = 1, 2, 3, 4  # SWC's types
-COMPARTMENTS = {SOMA: "soma", AXON: "axon", DENDRITE: "dendrite", APICAL: "apical dendrite"}
 
 
 @dataclass(frozen=True, eq=False)

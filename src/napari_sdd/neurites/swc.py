@@ -20,8 +20,6 @@ from napari_sdd.neurites.skeletons import SOMA, Forest, Skeleton, find_cycle
 from napari_sdd.neurites.synapses import Ends, grouped, in_forest_unit
 from napari_sdd.neurites.tables import LARGEST_COORDINATE, NEURON_HEADINGS, exact_ids, first_row
 
-# Skeletons from SWC files and tables of nodes, and the unit that they share.
-
 _SWC_COLUMNS = ("id", "type", "x", "y", "z", "radius", "parent")
 _HEADINGS = {
     "id": ["node id", "treenode id", "id", "row id", "point no", "sample number", "n"],
@@ -39,6 +37,8 @@ _NUMBER = r"\d+\.?\d*(?:e[-+]?\d+)?"
 # Such as `nm`, navis' `8 nanometer`, or a size for each axis: `[4 4 40] nanometer`.
 _LENGTH = rf"\[?\s*((?:{_NUMBER}\W{{0,3}}?x?\s*){{0,3}})({'|'.join(_UNIT_WORDS)})\b"
 _STATED_UNIT = re.compile(rf"\bunits?\b\W{{0,6}}(?:are |is )?(?:in )?(?P<length>{_LENGTH})", re.IGNORECASE)
+
+_PRESYNAPTIC, _POSTSYNAPTIC = 0, 1
 
 
 def is_node_table(headings: Sequence[Any]) -> bool:
@@ -77,7 +77,7 @@ def _plain_swc(text: str, neuron: str) -> Skeleton:
     """NumPy reads a file that keeps to the format many times quicker, and there may be thousands."""
     columns = [("id", np.int64), ("type", np.int64), ("xyz", float, 3), ("parent", np.int64)]
     nodes = np.loadtxt(text.split("\n"), columns, usecols=(0, 1, 2, 3, 4, 6), ndmin=1)
-    skeleton = linked_skeleton(neuron, nodes["id"], nodes["parent"], nodes["xyz"], nodes["type"], str)
+    skeleton = _linked_skeleton(neuron, nodes["id"], nodes["parent"], nodes["xyz"], nodes["type"], str)
     return replace(skeleton, unit=_stated_unit(re.findall("#.*", text)))
 
 
@@ -109,7 +109,7 @@ def _skeleton(table: pd.DataFrame, columns: dict[str, str], neuron: str, unit: s
     kinds = np.zeros(len(table))
     if "type" in columns:
         kinds = np.nan_to_num(tables.numbers(table[columns["type"]], lenient=True)).clip(-1, 1000)
-    skeleton = linked_skeleton(
+    skeleton = _linked_skeleton(
         neuron,
         tables.integers(table[columns["id"]]).to_numpy(np.int64),
         tables.integers(table[columns["parent"]], optional=True).to_numpy(np.int64, na_value=-1),
@@ -120,7 +120,7 @@ def _skeleton(table: pd.DataFrame, columns: dict[str, str], neuron: str, unit: s
     return replace(skeleton, unit=unit)
 
 
-def linked_skeleton(
+def _linked_skeleton(
     neuron: str,
     ids: np.ndarray,
     parents: np.ndarray,
@@ -202,11 +202,6 @@ def _nanometres(length: str) -> tuple[float, ...] | None:
     return tuple(np.broadcast_to(counts, 3) * size)
 
 
-# CATMAID's compact skeletons: `[nodes, connectors, tags, ...]`, alone or by id under "skeletons".
-
-_PRESYNAPTIC, _POSTSYNAPTIC = 0, 1
-
-
 class Connectors(NamedTuple):
     source: str
     node_ids: np.ndarray
@@ -223,7 +218,10 @@ class Connectors(NamedTuple):
 
 
 def read_catmaid(path: Path, neuron: str) -> list[tuple[Skeleton, Connectors]]:
-    """`neuron` is the id of a lone skeleton, which its file does not state."""
+    """Read compact skeletons, `[nodes, connectors, tags, ...]`, alone or by id under "skeletons".
+
+    `neuron` is the id of a lone skeleton, which its file does not state.
+    """
     text = read_text(path)
     try:
         content = json.loads(text)
@@ -255,12 +253,12 @@ def _compact_skeleton(content: Any, neuron: str, source: str) -> tuple[Skeleton,
         raise InputError(f"{source} has no nodes. Check that it is the right file.")
     ids = np.array([int(node[0]) for node in nodes], np.int64)
     somata = [each[0] if isinstance(each, list) else each for each in (tags or {}).get("soma", ())]
-    skeleton = linked_skeleton(
+    skeleton = _linked_skeleton(
         neuron,
         ids,
         np.array([-1 if node[1] is None else int(node[1]) for node in nodes], np.int64),
         np.array([(node[3], node[4], node[5]) for node in nodes], float),
-        np.isin(ids, list(map(int, somata))) * SOMA,
+        np.where(np.isin(ids, list(map(int, somata))), SOMA, 0),
         lambda row: f"{source}, node entry {row + 1}",
     )
     # A user's id or the times of a history may follow the position. Eight numbers are a link of

@@ -14,8 +14,6 @@ from napari_sdd.data.edges import Attributes, is_numeric, joined_columns, text_c
 from napari_sdd.feedback import format_list, note, progress
 from napari_sdd.neurites.skeletons import Forest
 
-# Synapses as they were read, and their sites on the skeletons.
-
 PRE, POST = 0, 1
 
 _SPINE_HEADINGS = {"spine", "spinal", "onspine", "isspine", "isspinal", "spinesynapse"}
@@ -23,6 +21,9 @@ _YES = {"1", "1.0", "true", "yes", "y", "t", "x"}
 _SPINE_WORDS = {"spine", "spinal", "spine head", "spine neck", "dendritic spine"}
 
 _BATCH = 500  # a point far from the skeleton has many candidates
+
+_SPARSEST_COUNT = 50  # row numbers still look like such after all but one row in this many were dropped
+_NEAR = 0.01  # of the neurons' extent
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,12 +180,6 @@ def project(forest: Forest, neurite: int, points: np.ndarray) -> tuple[np.ndarra
     nodes, shares, misses = map(np.concatenate, zip(*found, strict=True))
     at_parent = shares == 1  # a fork belongs to the branch that runs through it
     return np.where(at_parent, forest.above[nodes], nodes), np.where(at_parent, 0.0, shares), misses
-
-
-# Join outputs to inputs by connector id, where that id really is shared between neurons.
-
-_SPARSEST_COUNT = 50  # row numbers still look like such after all but one row in this many were dropped
-_NEAR = 0.01  # of the neurons' extent
 
 
 @dataclass(frozen=True, eq=False)

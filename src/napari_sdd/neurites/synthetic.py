@@ -7,6 +7,7 @@ and three dendrites by a stochastic rewriting rule: every tip steps on, turns a 
 from __future__ import annotations
 
 import numpy as np
+from scipy.ndimage import grey_dilation
 
 from napari_sdd.data.edges import text_column
 from napari_sdd.neurites.circuit import Circuit
@@ -35,7 +36,8 @@ def synthetic_circuit(neurons: int = 60, seed: int = 0, steps: int = 30, contact
     somata += random.normal(0, _SOMA_SPACING, somata.shape)
     owner, parent, xyz = _grow(random, somata[neuron], 2 * is_inhibitory[neuron] + (slot > 0), steps)
 
-    pre, post = _wire(random, neurons, contacts).T
+    connections = small_world(random, neurons)
+    pre, post = np.repeat(connections, random.geometric(1 / contacts, len(connections)), axis=0).T
     axon, dendrite = NEURITES_PER_NEURON * pre, NEURITES_PER_NEURON * post[:, None] + 1
     dendrites = dendrite + random.integers(0, NEURITES_PER_NEURON - 1, (len(post), _TRIES))
     on_axon, on_dendrite = _close_nodes(random, owner, parent, xyz, axon, dendrites)
@@ -105,18 +107,13 @@ def _grow(
 
 def small_world(random: np.random.Generator, neurons: int) -> np.ndarray:
     """Return directed connections. Each link of the small world points one way at random, or both."""
-    import networkx
+    import networkx  # slow to import
 
     neighbours = min(_NEIGHBOURS, neurons)
     graph = networkx.watts_strogatz_graph(neurons, neighbours, _REWIRING, int(random.integers(2**31)))
     links = np.array(graph.edges, int).reshape(-1, 2)
     draw = random.random(len(links))
     return np.concatenate([links[draw < 0.65], links[draw > 0.35, ::-1]])
-
-
-def _wire(random: np.random.Generator, neurons: int, contacts: float) -> np.ndarray:
-    connections = small_world(random, neurons)
-    return np.repeat(connections, random.geometric(1 / contacts, len(connections)), axis=0)
 
 
 def _close_nodes(
@@ -138,15 +135,12 @@ def _close_nodes(
     first, second = draw(axon[:, None]), draw(dendrites)
     on_dendrite = second[rows, np.linalg.norm(xyz[first] - xyz[second], axis=2).argmin(axis=1)]
     first = np.hstack([first, draw(axon[:, None])])
-    return first[
-        rows, np.linalg.norm(xyz[first] - xyz[on_dendrite, None], axis=2).argmin(axis=1)
-    ], on_dendrite
+    nearest = np.linalg.norm(xyz[first] - xyz[on_dendrite, None], axis=2).argmin(axis=1)
+    return first[rows, nearest], on_dendrite
 
 
 def painted_volume(forest: Forest, voxel: float) -> np.ndarray:
     """Return a segmentation (z, y, x) in which each neurite is a thin tube with its number as label."""
-    from scipy.ndimage import grey_dilation
-
     pieces = np.ceil(2 * forest.segment_length / voxel).astype(int) + 1
     node = np.repeat(np.arange(len(pieces)), pieces)
     along = (np.arange(len(node)) - np.repeat(pieces.cumsum() - pieces, pieces)) / pieces[node]

@@ -22,11 +22,6 @@ LARGEST_COORDINATE = 1e15  # one beyond this is damage, and its square could ove
 _AMBIGUOUS = -2
 _ENDS = {"pre": ("pre", "presynaptic", "source", "from"), "post": ("post", "postsynaptic", "target", "to")}
 
-
-def _of_end(end: str, *headings: str) -> list[str]:
-    return [name for each in headings for word in _ENDS[end] for name in (f"{word} {each}", f"{each} {word}")]
-
-
 _NEURON_COLUMNS = {
     "id": ["id", *NEURON_HEADINGS, "skeleton", "file", "file name", "label", "neuron"],
     "name": ["name", "neuron name", "instance", "label", "neuron"],
@@ -38,12 +33,7 @@ _SHARED_COLUMNS = {
     },
     "connector": ["connector id", "connector"],
 }
-_PAIR_COLUMNS = {
-    **{end: _of_end(end, "id", *NEURON_HEADINGS, "pt root id", "neuron", "skeleton", "") for end in _ENDS},
-    **{f"{end} node": _of_end(end, "node", "node id", "treenode", "treenode id") for end in _ENDS},
-    **{f"{end} {axis}": _of_end(end, axis, f"pt position {axis}") for end in _ENDS for axis in "xyz"},
-    **_SHARED_COLUMNS,
-}
+
 _END_COLUMNS = {
     "direction": ["prepost", "relation", "relation id", "direction", "polarity", "io", "type", "kind"],
     "neuron": [*NEURON_HEADINGS, "neuron", "skeleton", "neurite"],
@@ -55,6 +45,18 @@ _INPUT_WORDS = ("post", "postsynaptic", "postsynaptic_to", "postsynapse", "input
 
 Keyed = Mapping[str, pd.Series]  # a table's known columns, by their keys above
 NeuronNumbers = Mapping[str, int]  # the neurite that each word stands for
+
+
+def _of_end(end: str, *headings: str) -> list[str]:
+    return [name for each in headings for word in _ENDS[end] for name in (f"{word} {each}", f"{each} {word}")]
+
+
+_PAIR_COLUMNS = {
+    **{end: _of_end(end, "id", *NEURON_HEADINGS, "pt root id", "neuron", "skeleton", "") for end in _ENDS},
+    **{f"{end} node": _of_end(end, "node", "node id", "treenode", "treenode id") for end in _ENDS},
+    **{f"{end} {axis}": _of_end(end, axis, f"pt position {axis}") for end in _ENDS for axis in "xyz"},
+    **_SHARED_COLUMNS,
+}
 
 
 def first_row(marked: np.ndarray) -> int | None:

@@ -14,6 +14,7 @@ from skeletons import FORKED_SWC, write_files
 
 from napari_sdd import flatten, read_atlas, read_network, read_neurites
 from napari_sdd.io import samples
+from napari_sdd.neurites.neurites import Neurites
 from napari_sdd.neurites.synthetic import synthetic_circuit
 from napari_sdd.viewer.atlas_layers import atlas_from_layer
 from napari_sdd.viewer.hooks import read_labels
@@ -39,9 +40,13 @@ def empty(viewer):
 @pytest.fixture
 def dock(empty, circuit):
     empty.viewer.add_image(np.zeros((60, 120, 120), np.uint8), scale=(5, 5, 5))
-    empty.show_circuit(circuit)
+    show(empty, circuit)
     QTest.qWait(50)
     return empty
+
+
+def show(dock, circuit):
+    dock.set_result(Neurites(circuit, np.arange(len(circuit))))
 
 
 def click(view, xy, modifier=PLAIN):
@@ -90,7 +95,7 @@ def test_the_empty_dock_says_what_to_do_and_the_sample_fits_the_screen(empty, qt
     assert empty.window().height() <= 800
     assert empty.window().width() <= 1280
     assert empty.subway.navigation.geometry().right() < empty.subway.overview.x() < empty.subway.workspace.x()
-    for holder in (empty, empty.toolbar.native):
+    for holder in (empty, empty.subway.toolbar.native):
         for control in children(holder, QAbstractButton, QComboBox, QLineEdit):
             assert control.toolTip() or control.parent().toolTip() or control.parent().parent().toolTip()
 
@@ -162,7 +167,7 @@ def test_converted_skeletons_keep_their_place_in_a_volume(empty, tmp_path, scale
     (tmp_path / "a.swc").write_text("# units 8 nm\n1 1 200 200 200 1 -1\n2 3 300 200 200 1 1")
     empty.viewer.add_image(np.zeros((5, 5, 5), np.uint8), scale=(scale,) * 3, units=units)
     empty.unit_size.value = typed
-    empty.show_circuit(read_neurites(tmp_path / "a.swc").circuit)
+    empty.set_result(read_neurites(tmp_path / "a.swc"))
     layer = empty.volumes.layers["neurites"]
     assert layer.data_to_world(layer.data[0, 0]) == pytest.approx([place] * 3)
 
@@ -192,7 +197,7 @@ def test_a_cluster_fans_out_and_its_synapses_can_be_chosen(dock):
 
 def test_branches_expand_and_collapse_on_a_click(dock):
     subway = dock.subway
-    dock.toolbar.rows.value = 1
+    dock.subway.toolbar.rows.value = 1
     first = subway.frame.placed[0]
     clear = np.abs(first.track.stubs[:, 1, :1] - first.track.glyphs.centres[:, 0]).min(axis=1).argmax()
     branch = first.track.hidden[clear][0]
@@ -206,7 +211,7 @@ def test_branches_expand_and_collapse_on_a_click(dock):
     assert branch not in first.track.branches
     click(subway.workspace, np.add(first.origin, (2, first.track.lines[0][0, 1])), SHIFT)
     assert subway.frame.placed[0].track.subway.shown.all()
-    press(dock.toolbar.reset)
+    press(dock.subway.toolbar.reset)
     assert len(subway.frame.placed[0].track.branches) == 1
 
 
@@ -221,7 +226,7 @@ def test_sort_filter_pin_and_pivot(dock, circuit):
     assert filters.tally.value == "40 of 160 neurites"
     wheel(dock.subway.workspace, 20)
     assert in_view(dock)[0] == inputs.argmax()
-    press(dock.toolbar.pivot)
+    press(dock.subway.toolbar.pivot)
     assert in_view(dock)[1] == circuit.shared_with(inputs.argmax()).argmax()
     assert [heat.tag for heat in dock.subway.heat] == ["P", "1"]
     press(filters.partners)
@@ -233,7 +238,7 @@ def test_sort_filter_pin_and_pivot(dock, circuit):
 
 
 def test_colours_roots_and_lengths_in_the_unit_of_the_axes(empty, circuit, qtbot):
-    empty.show_circuit(replace(circuit, forest=replace(circuit.forest, unit="nm")))
+    show(empty, replace(circuit, forest=replace(circuit.forest, unit="nm")))
     browser, reach = empty.subway.browser, circuit.forest.reach
     empty.colour.value = "partner"
     assert circuit.names[circuit.shared_with(0).argmax()] in empty.colour_key.scene["legend text"].strings
@@ -256,7 +261,7 @@ def test_colours_roots_and_lengths_in_the_unit_of_the_axes(empty, circuit, qtbot
 
 
 def test_the_image_round_a_synapse_is_shown_while_there_is_one(empty, circuit, qtbot):
-    empty.show_circuit(circuit)
+    show(empty, circuit)
     centre, (site,) = glyph(empty)
     click(empty.subway.workspace, centre)
     assert not empty.image.visible
@@ -311,7 +316,7 @@ def test_a_multiple_hit_axon_comes_alongside_its_target(dock, circuit):
 def test_exports(dock, circuit, qtbot, tmp_path):
     for exporter, name in ((dock.export, "a.svg"), (dock.export, "a.csv"), (dock.export_chart, "chart.svg")):
         exporter.export(tmp_path / name)
-        finish(qtbot, dock.jobs)
+        finish(qtbot, dock.file_jobs)
     names = ElementTree.parse(tmp_path / "a.svg").find(".//*[@id='names']")
     assert [text.text for text in names] == [circuit.names[each] for each in in_view(dock)]
     assert pd.read_csv(tmp_path / "a.csv").path_distance.tolist() == pytest.approx(circuit.sites.distance)
@@ -324,7 +329,9 @@ def test_a_labels_layer_is_skeletonised_where_it_lies(empty, qtbot, tmp_path):
     empty.inputs.source.value = empty.viewer.add_labels(
         labels, scale=(40, 16, 16), translate=(1000, 0, 0), units="nm"
     )
-    empty.inputs.synapses.value = write_files(tmp_path, s_csv="pre_id,post_id,x,y,z\n3,4,64,64,1200")[0]
+    empty.options.controls["synapses"].value = write_files(
+        tmp_path, s_csv="pre_id,post_id,x,y,z\n3,4,64,64,1200"
+    )[0]
     press(empty.load_button)
     finish(qtbot, empty.jobs)
     circuit = empty.subway.browser.circuit

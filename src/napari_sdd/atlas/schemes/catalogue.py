@@ -15,8 +15,6 @@ from napari_sdd.atlas.regions import Hierarchy, Region, marked_once, split_sides
 from napari_sdd.atlas.schemes.words import spelling, without_common_affixes
 from napari_sdd.feedback import InputError, format_list, note
 
-# The standard schemes, as the files in `data` list them.
-
 SUBCORTEX = "FreeSurfer's subcortical labels"
 SCHAEFER = "Schaefer"
 FILES = {
@@ -29,6 +27,22 @@ FILES = {
     SUBCORTEX: "freesurfer-subcortex",
     SCHAEFER: "schaefer",
 }
+
+_FREESURFER = {
+    "Desikan-Killiany": ("ctx-lh-{}", "ctx-rh-{}"),
+    "Destrieux": ("ctx_lh_{}", "ctx_rh_{}"),
+    SUBCORTEX: ("Left-{}", "Right-{}"),
+}
+# No other numbering has this many of FreeSurfer's scattered ids and hardly any others.
+_FEWEST_IDS = 14
+_LEAST_SHARE = 0.9
+
+# A macaque has V1, MT and FEF too. So much of a scheme must be there, and it must explain most names.
+_LEAST_OF_SCHEME = 0.25
+_LEAST_OF_NAMES = 0.6
+_FEWEST = 5
+_PART = re.compile(r"(.{4,}?)[_. -](?:part)?(\d+)")
+_PARCEL = re.compile(r"(?:X?1?7Networks[_. -])?([A-Za-z]+)(?:[_. -]([A-Za-z]\w*?))?[_. -](\d+)", re.I)
 
 
 @dataclass(frozen=True)
@@ -90,18 +104,6 @@ def _rows(name: str) -> list[dict[str, str]]:
     return list(csv.DictReader(line for line in text.splitlines() if not line.startswith("#")))
 
 
-# Tables that only a volume's labels can complete.
-
-_FREESURFER = {
-    "Desikan-Killiany": ("ctx-lh-{}", "ctx-rh-{}"),
-    "Destrieux": ("ctx_lh_{}", "ctx_rh_{}"),
-    SUBCORTEX: ("Left-{}", "Right-{}"),
-}
-# No other numbering has this many of FreeSurfer's scattered ids and hardly any others.
-_FEWEST_IDS = 14
-_LEAST_SHARE = 0.9
-
-
 def table_for_labels(table: Hierarchy, labels: Sequence[int], volume: str) -> Hierarchy:
     """Give a bare list of names the volume's ids, and FreeSurfer's ids their names. `labels` is sorted."""
     if table.counted:
@@ -141,16 +143,6 @@ def _freesurfer_table(labels: Sequence[int], volume: str) -> Hierarchy | None:
     return Hierarchy((Region(label, names[label], names[label]) for label in known), "FreeSurfer's table")
 
 
-# Tell from a list of names which standard scheme they follow.
-
-# A macaque has V1, MT and FEF too. So much of a scheme must be there, and it must explain most names.
-_LEAST_OF_SCHEME = 0.25
-_LEAST_OF_NAMES = 0.6
-_FEWEST = 5
-_PART = re.compile(r"(.{4,}?)[_. -](?:part)?(\d+)")
-_PARCEL = re.compile(r"(?:X?1?7Networks[_. -])?([A-Za-z]+)(?:[_. -]([A-Za-z]\w*?))?[_. -](\d+)", re.I)
-
-
 @dataclass(frozen=True)
 class Recognition:
     titles: tuple[str, ...] = ()  # the main scheme first
@@ -181,7 +173,7 @@ def recognise(names: Mapping[int, Sequence[str]]) -> Recognition:
     least = 0 if main == SCHAEFER else _LEAST_OF_SCHEME * len(scheme(main).regions)
     regions = found[main] if _distinct(found[main]) >= max(least, _FEWEST) else {}
     rest = {key: each for key, each in subcortex.items() if key not in regions}
-    titles = (main,) * bool(regions) + (SUBCORTEX,) * bool(rest)
+    titles = tuple(title for title, own in ((main, regions), (SUBCORTEX, rest)) if own)
     regions = regions | rest
     if _distinct(regions) < _FEWEST or len(regions) < _LEAST_OF_NAMES * len(names):
         return Recognition()
@@ -207,7 +199,7 @@ def _listed(
 
 
 def _numbered(label: str, number: str) -> str:
-    return label + "." * label[-1].isdigit() + number
+    return f"{label}.{number}" if label[-1].isdigit() else label + number
 
 
 def _schaefer_parcels(stems: Mapping[int, list[str]]) -> dict[int, SchemeRegion]:
@@ -226,12 +218,12 @@ def _schaefer_parcels(stems: Mapping[int, list[str]]) -> dict[int, SchemeRegion]
             return {}
     found = {}
     for key, (network, part, number) in parcels.items():
-        words = [network.prefix] * (not part.label or len(holders[part.label]) > 1) + [part.label]
+        prefix = network.prefix if not part.label or len(holders[part.label]) > 1 else ""
         found[key] = SchemeRegion(
             f"{network.acronym} {part.key} {number}",
-            _numbered(" ".join(words).strip(), number),
+            _numbered(f"{prefix} {part.label}".strip(), number),
             f"{', '.join(filter(None, [network.name, part.name]))} {number}",
             network.acronym,
-            part.also or ("Occipital",) * network.acronym.startswith("Vis"),
+            part.also or (("Occipital",) if network.acronym.startswith("Vis") else ()),
         )
     return found

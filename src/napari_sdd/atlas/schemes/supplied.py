@@ -81,14 +81,8 @@ def completed(regions: Hierarchy, labels: Collection[int]) -> Hierarchy:
     used = {step for key in homes if is_flat for step in _ancestry(homes[key], groups)}
     for name in sorted(used, key=ids.__getitem__, reverse=True):
         group = groups[name]
-        changed[ids[name]] = Region(
-            ids[name],
-            name,
-            group.name,
-            ids.get(group.parent),
-            group.colour or None,
-            context=bool(group.context),
-        )
+        parent, colour = ids.get(group.parent), group.colour or None
+        changed[ids[name]] = Region(ids[name], name, group.name, parent, colour, context=bool(group.context))
     _note_supplied(regions.source, own, changed, known)
     return Hierarchy(({**regions} | changed).values(), regions.source)
 

@@ -8,36 +8,6 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
-# The words of anatomy: their usual spellings, which say where, and how each is cut short.
-
-
-def _stems(text: str) -> dict[str, str]:
-    """`ant|erior` is cut at the bar, and `cortex=ctx` replaced."""
-    return {
-        word.partition("=")[0].replace("|", ""): word.partition("|")[0].rpartition("=")[2]
-        for word in text.split()
-    }
-
-
-DIRECTIONS = _stems(
-    """ant|erior post|erior sup|erior inf|erior med|ial lat|eral dors|al vent|ral rost|ral caud|al mid|dle
-    cent|ral
-    interm|ediate superf|icial deep deeper=deep int|ernal ext|ernal asc|ending desc|ending transv|erse upper
-    lower dorsolateral=dl dorsomedial=dm ventrolateral=vl ventromedial=vm centrolateral=cl
-    centromedial=cm anterolateral=al anteromedial=am posterolateral=pl posteromedial=pm anterodorsal=ad
-    anteroventral=av posterodorsal=pd posteroventral=pv"""
-)
-SHORT = DIRECTIONS | _stems(
-    """front|al temp|oral par|ietal occ|ipital cing|ulate orb|ital olf|actory vis|ual aud|itory mot|or
-    prim|ary sec|ondary assoc|iation acc|essory suppl|ementary oper|culum oper|cular tri|angularis
-    oper|cularis gyr|us sulc|us lob|ule cortex=ctx cortical=ctx neocortex=neoctx nuc|leus nuc|lei fasc|iculus
-    comm|issure comm|issural dec|ussation ped|uncle lemn|iscus coll|iculus tr|act n|erve fib|ers fib|res
-    path|ways hipp|ocampus hipp|ocampal parahipp|ocampal thal|amus thal|amic hypothal|amus hypothal|amic
-    subthal|amic amyg|dala cerebellum=cb cerebellar=cb subst|antia term|inalis trig|eminal glom|erular
-    mol|ecular gran|ule gran|ular entorh|inal perirh|inal postrh|inal somatosens|ory retrospl|enial
-    periaq|ueductal perivent|ricular paravent|ricular gen|iculate ret|icular vest|ibular seg|ment abd|ominal
-    thor|acic protocerebrum=protocer layer=lyr layers=lyr temporooccipital=temp-occ"""
-)
 # These can go from a label, as long as it stays apart from the others.
 FILLERS = frozenset(
     ["of", "the", "and", "in", "to", "with", "division", "part", "pars", "region", "level", "associated"]
@@ -59,10 +29,49 @@ _SYNONYMS = {
     "globuspallidus": "pallidum",
     "thalamusproper": "thalamus",
 }
-_SHORTENED = {short for short in SHORT.values() if len(short) > 1} - {"ctx"}
+
 _PARTS = re.compile(
     r"\d+|(part|layer|sub|div)\d*|wm|shell|core|head|body|tail|pole|ipsi|contra|[lr]h?|left|right"
 )
+
+_PRINTABLE = 13  # letters that need no shortening
+_LONG_WORD = 8
+_MOST_LETTERS = 20
+# A word that this share of the names have tells none apart.
+_COMMON = 0.55
+_FIRST_WORD = re.compile(r"^[^_.-]+[_.-](?=[A-Za-z])")
+_LAST_WORD = re.compile(r"(?<=\w)[_.-][A-Za-z]+$")
+_WORD = re.compile(r"[^\s_,;()]+")
+
+
+def _stems(text: str) -> dict[str, str]:
+    """`ant|erior` is cut at the bar, and `cortex=ctx` replaced."""
+    return {
+        word.partition("=")[0].replace("|", ""): word.partition("|")[0].rpartition("=")[2]
+        for word in text.split()
+    }
+
+
+_DIRECTIONS = _stems(
+    """ant|erior post|erior sup|erior inf|erior med|ial lat|eral dors|al vent|ral rost|ral caud|al mid|dle
+    cent|ral
+    interm|ediate superf|icial deep deeper=deep int|ernal ext|ernal asc|ending desc|ending transv|erse upper
+    lower dorsolateral=dl dorsomedial=dm ventrolateral=vl ventromedial=vm centrolateral=cl
+    centromedial=cm anterolateral=al anteromedial=am posterolateral=pl posteromedial=pm anterodorsal=ad
+    anteroventral=av posterodorsal=pd posteroventral=pv"""
+)
+_SHORT = _DIRECTIONS | _stems(
+    """front|al temp|oral par|ietal occ|ipital cing|ulate orb|ital olf|actory vis|ual aud|itory mot|or
+    prim|ary sec|ondary assoc|iation acc|essory suppl|ementary oper|culum oper|cular tri|angularis
+    oper|cularis gyr|us sulc|us lob|ule cortex=ctx cortical=ctx neocortex=neoctx nuc|leus nuc|lei fasc|iculus
+    comm|issure comm|issural dec|ussation ped|uncle lemn|iscus coll|iculus tr|act n|erve fib|ers fib|res
+    path|ways hipp|ocampus hipp|ocampal parahipp|ocampal thal|amus thal|amic hypothal|amus hypothal|amic
+    subthal|amic amyg|dala cerebellum=cb cerebellar=cb subst|antia term|inalis trig|eminal glom|erular
+    mol|ecular gran|ule gran|ular entorh|inal perirh|inal postrh|inal somatosens|ory retrospl|enial
+    periaq|ueductal perivent|ricular paravent|ricular gen|iculate ret|icular vest|ibular seg|ment abd|ominal
+    thor|acic protocerebrum=protocer layer=lyr layers=lyr temporooccipital=temp-occ"""
+)
+_SHORTENED = {short for short in _SHORT.values() if len(short) > 1} - {"ctx"}
 
 
 @lru_cache(maxsize=1 << 14)
@@ -80,23 +89,11 @@ def spelling(stem: str) -> str:
 def is_anatomical(word: str) -> bool:
     """Whether a word says which part of a region is meant."""
     word = word.casefold()
-    return word in SHORT or word in _SHORTENED or bool(_PARTS.fullmatch(word))
+    return word in _SHORT or word in _SHORTENED or bool(_PARTS.fullmatch(word))
 
 
 def is_direction(word: str) -> bool:
-    return word.casefold() in DIRECTIONS or word.casefold() in DIRECTIONS.values()
-
-
-# Labels for an atlas that has only long names.
-
-_PRINTABLE = 13  # letters that need no shortening
-_LONG_WORD = 8
-_MOST_LETTERS = 20
-# A word that this share of the names have tells none apart.
-_COMMON = 0.55
-_FIRST_WORD = re.compile(r"^[^_.-]+[_.-](?=[A-Za-z])")
-_LAST_WORD = re.compile(r"(?<=\w)[_.-][A-Za-z]+$")
-_WORD = re.compile(r"[^\s_,;()]+")
+    return word.casefold() in _DIRECTIONS or word.casefold() in _DIRECTIONS.values()
 
 
 def without_common_affixes(stems: Sequence[str], fewest: int = 10) -> list[str]:
@@ -139,7 +136,7 @@ def _forms(name: str) -> list[str]:
 
 
 def _abbreviated(word: str) -> str:
-    short = SHORT.get(word.casefold(), word)
+    short = _SHORT.get(word.casefold(), word)
     return short[0].upper() + short[1:] if word[0].isupper() else short
 
 

@@ -84,10 +84,8 @@ def fitted_figure(
 ) -> Scene:
     """Text keeps its size. A narrow page has shorter tracks, and a low one fewer rows and neurites."""
     scale = UNITS_PER_MM * min(1, FULL_PAGE[0] / (page.width or FULL_PAGE[0]))
-    width, height = (
-        scale * (page.width or FULL_PAGE[0]),
-        UNITS_PER_MM * (page.height or (math.inf if page.width else FULL_PAGE[1])),
-    )
+    width = scale * (page.width or FULL_PAGE[0])
+    height = UNITS_PER_MM * (page.height or (math.inf if page.width else FULL_PAGE[1]))
     count, room = min(len(order), MOST_NEURITES), min(_PAGE, height - 90)
     wanted = min(columns, width // _NARROWEST) if columns else min(1 + (count > 8), width // _NARROW)
     fewest = _FEWEST_ROWS if height == math.inf else 2
@@ -107,15 +105,9 @@ def fitted_figure(
         else:
             count = max(1, min(count - 1, int(count * (height / (height + excess)) ** 0.7)))
     if count < len(order):
+        shown = f"The figure shows the first {count} of {len(order):,} neurites; the tables have all. "
         note(
-            f"The figure shows the first {count} of {len(order):,} neurites; the tables have all. "
-            "Choose others with ",
-            Option("sort"),
-            ", ",
-            Option("where"),
-            " or ",
-            Option("around"),
-            ".",
+            shown, "Choose others with ", Option("sort"), ", ", Option("where"), " or ", Option("around"), "."
         )
     return scene
 
@@ -183,10 +175,7 @@ def _line_sections(tracks: Sequence[SubwayTrack]) -> list[Section]:
     others = [
         (Entry("Soma", line, "square", 4), any(track.soma for track in tracks)),
         (Entry("Island", island, "line", 2), any(track.subway.on_island.any() for track in tracks)),
-        (
-            Entry("Tick: a collapsed branch", stub, "none"),
-            any(track.hidden for track in tracks),
-        ),
+        (Entry("Tick: a collapsed branch", stub, "none"), any(track.hidden for track in tracks)),
     ]
     entries = [entry for entry, is_used in others if is_used]
     return [Section("Branch order", orders), *([Section("Skeleton", entries)] if entries else [])]

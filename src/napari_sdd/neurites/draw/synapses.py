@@ -47,7 +47,32 @@ from napari_sdd.scene.marks import (
 )
 from napari_sdd.scene.text import number_text, shortened, text_width
 
-# Lengths, neurites and synapses in words.
+INPUT, OUTPUT = "#1f6cb0", "#f9b042"
+DIRECTION, PARTNER = "direction", "partner"
+_GRADED, _REST = ("#dbe7f3", "#24476f"), "#9aa0a8"
+_MOST_NAMED = 7
+
+Values = Callable[[np.ndarray], np.ndarray]  # of some sites
+
+RADIUS, CLUSTER_RADIUS = 3.2, 7.0
+
+_SYMBOLS: tuple[Symbol, ...] = ("disc", "diamond", "square")
+_DIAMOND = 1.2  # a diamond looks smaller than a disc of its width
+_RADII, _CLUSTER_RADII = RADIUS * np.array([1, _DIAMOND, 0.92]), CLUSTER_RADIUS * np.array([1, 1.15, 0.92])
+ROOM = RADIUS * _DIAMOND + 0.3, CLUSTER_RADIUS + 0.5  # on each side of a synapse and of a cluster
+SMALLEST_TEXT = 7.1  # in a figure, this is 5 pt
+_COUNT_SIZE = 8.0
+_LEAST_SHARE = 0.08  # of a rim, so that one synapse among hundreds still shows
+
+LINK = "#d6186e"
+_MOST_LINKS = 150
+
+Places = Callable[[np.ndarray], np.ndarray]  # of sites; NaN for those that are not drawn
+
+_WIDTH, _MARGIN, _STEP, _BAR, _SIZE = 280.0, 5.0, 30.0, 14.0, 9.5  # of the chart
+_MOST_BARS = 12
+
+_Segment = tuple[str, int, np.ndarray]  # of a stacked bar: its name, its count and its colour
 
 
 def length_text(circuit: Circuit, length: float) -> str:
@@ -82,9 +107,8 @@ def sites_text(circuit: Circuit, members: np.ndarray) -> str:
     where = f"{near if near == far else f'{near} to {far}'} from the root"
     partners = [circuit.names[each] for each in dict.fromkeys(sites.partner[members].tolist()) if each >= 0]
     if len(members) > 1:
-        return f"{synapse_counts(circuit, members)}\n{where}" + (
-            f"\nwith {format_list(partners, 4)}" if partners else ""
-        )
+        others = f"\nwith {format_list(partners, 4)}" if partners else ""
+        return f"{synapse_counts(circuit, members)}\n{where}{others}"
     direction = "Output to" if sites.is_output[members[0]] else "Input from"
     return f"{direction} {partners[0] if partners else 'a neuron outside the set'}\n{where}"
 
@@ -93,28 +117,17 @@ def site_details(circuit: Circuit, site: int) -> str:
     sites, branches = circuit.sites, circuit.forest.branches
     neurite, partner, synapse = (int(each[site]) for each in (sites.neurite, sites.partner, sites.synapse))
     branch = branches.of_node[sites.node[site]]
+    island = "an island of " if branches.on_island[branch] else ""
+    xyz = "  ".join(f"{value:.6g}" for value in sites.xyz[site])
     lines = [
-        sites_text(circuit, np.array([site])) + f" of {'an island of ' * int(branches.on_island[branch])}"
-        f"{circuit.names[neurite]}",
+        f"{sites_text(circuit, np.array([site]))} of {island}{circuit.names[neurite]}",
         f"branch order: {branches.order[branch]}; node: {circuit.forest.node_ids[sites.node[site]]}",
-        "x, y, z: "
-        + "  ".join(f"{value:.6g}" for value in sites.xyz[site])
-        + f" {circuit.forest.unit}".rstrip(),
+        f"x, y, z: {xyz} {circuit.forest.unit}".rstrip(),
     ]
     if partner >= 0:
         lines.append(f"between this pair: {synapse_counts(circuit, circuit.sites_between(neurite, partner))}")
     facts = {name: cell_values(column[[synapse]])[0] for name, column in circuit.synapses.attributes.items()}
     return "\n".join([*lines, *(f"{name}: {value}" for name, value in facts.items() if value != "")])
-
-
-# Sort synapses into a few coloured classes by one of their properties, for glyphs and for stacked bars.
-
-INPUT, OUTPUT = "#1f6cb0", "#f9b042"
-DIRECTION, PARTNER = "direction", "partner"
-_GRADED, _REST = ("#dbe7f3", "#24476f"), "#9aa0a8"
-_MOST_NAMED = 7
-
-Values = Callable[[np.ndarray], np.ndarray]  # of some sites
 
 
 class Colouring(NamedTuple):
@@ -128,16 +141,9 @@ class Colouring(NamedTuple):
 
 def properties(circuit: Circuit) -> list[str]:
     """Return what the synapses themselves can be coloured by."""
-    built_in = [
-        DIRECTION,
-        *["site"] * bool(circuit.synapses.is_spinal.any()),
-        "branch order",
-        PARTNER,
-        "compartment",
-    ]
-    return list(
-        dict.fromkeys([*built_in, *(name for name in circuit.synapses.attributes if name != "connector_id")])
-    )
+    site = ["site"] if circuit.synapses.is_spinal.any() else []
+    given = [name for name in circuit.synapses.attributes if name != "connector_id"]
+    return list(dict.fromkeys([DIRECTION, *site, "branch order", PARTNER, "compartment", *given]))
 
 
 def partner_properties(circuit: Circuit) -> dict[str, str]:
@@ -150,13 +156,15 @@ def colouring(circuit: Circuit, by: str, neurites: Sequence[int], pivot: int | N
     sites, forest, by = circuit.sites, circuit.forest, _property(circuit, by)
     shown = circuit.sites_on([pivot] if by == PARTNER and pivot is not None else neurites)
     if by == DIRECTION:
-        return Colouring(by, ["inputs", "outputs"], rgba([INPUT, OUTPUT]), lambda at: sites.is_output[at] * 1)
+        return Colouring(
+            by, ["inputs", "outputs"], rgba([INPUT, OUTPUT]), lambda at: sites.is_output[at].astype(int)
+        )
     if by in circuit.synapses.attributes and by != PARTNER:
         return _classed(circuit, by, by, lambda at: circuit.synapses.attributes[by][sites.synapse[at]], shown)
     if by == "site":
         spinal = circuit.synapses.is_spinal
         return Colouring(
-            by, ["other", "spinal"], categorical(4)[2:], lambda at: spinal[sites.synapse[at]] * 1
+            by, ["other", "spinal"], categorical(4)[2:], lambda at: spinal[sites.synapse[at]].astype(int)
         )
     if by == "branch order":
         branches, names = forest.branches, ["trunk", "1", "2", "3", "4+"]
@@ -165,18 +173,16 @@ def colouring(circuit: Circuit, by: str, neurites: Sequence[int], pivot: int | N
             by, names, palette, lambda at: branches.order[branches.of_node[sites.node[at]]].clip(0, 4)
         )
     if by == "compartment":
+        kinds = forest.kinds[sites.node]
         return _commonest(
-            by,
-            lambda at: text_column([COMPARTMENTS.get(kind, "") for kind in forest.kinds[sites.node[at]]]),
-            shown,
+            by, lambda at: text_column([COMPARTMENTS.get(kind, "") for kind in kinds[at]]), shown
         )
     name = partner_properties(circuit).get(by, "name")
     column = circuit.attributes[name]
 
     def of_partner(at: np.ndarray) -> np.ndarray:
-        return np.where(
-            sites.partner[at] < 0, np.nan if is_numeric(column) else "", column[sites.partner[at]]
-        )
+        blank = np.nan if is_numeric(column) else ""
+        return np.where(sites.partner[at] < 0, blank, column[sites.partner[at]])
 
     if by == PARTNER:
         found = _commonest(by, of_partner, shown, "outside the set", [] if pivot is None else [column[pivot]])
@@ -227,18 +233,6 @@ def _commonest(
         np.vstack([palette, rgba([_REST, MISSING])]),
         lambda at: np.array([number.get(value, len(names)) for value in values(at)], int),
     )
-
-
-# How synapses look: diamonds on spines and circles elsewhere, in the colours of their classes.
-
-RADIUS, CLUSTER_RADIUS = 3.2, 7.0
-
-_SYMBOLS: tuple[Symbol, ...] = ("disc", "diamond", "square")
-_DIAMOND = 1.2  # a diamond looks smaller than a disc of its width
-ROOM = RADIUS * _DIAMOND + 0.3, CLUSTER_RADIUS + 0.5  # on each side of a synapse and of a cluster
-SMALLEST_TEXT = 7.1  # in a figure, this is 5 pt
-_COUNT_SIZE = 8.0
-_LEAST_SHARE = 0.08  # of a rim, so that one synapse among hundreds still shows
 
 
 @dataclass(frozen=True, eq=False)
@@ -295,11 +289,7 @@ def glyph_marks(
         for flags in (circuit.synapses.is_spinal[sites.synapse[glyphs.sites]], sites.is_output[glyphs.sites])
     )
     shape = np.where(is_output & (colouring.title != DIRECTION), 2, is_spinal)
-    radii = np.where(
-        merged,
-        CLUSTER_RADIUS * np.array([1, 1.15, 0.92])[shape],
-        RADIUS * np.array([1, _DIAMOND, 0.92])[shape],
-    )
+    radii = np.where(merged, _CLUSTER_RADII[shape], _RADII[shape])
     symbols = [_SYMBOLS[each] for each in shape.tolist()]
     keys = [circuit.forest.ids[neurite] for neurite in sites.neurite[glyphs.sites[glyphs.firsts]].tolist()]
     strings = [str(count) if count < 1000 else f"{count / 1000:.0f}k" for count in counts[merged].tolist()]
@@ -353,14 +343,6 @@ def glyph_sections(circuit: Circuit, colouring: Colouring, sites: np.ndarray) ->
     return [Section(title, classes), Section("Shape", [entry for entry, is_used in shapes if is_used])]
 
 
-# Link a synapse to its partner, and mark all others between the same two neurites.
-
-LINK = "#d6186e"
-_MOST_LINKS = 150
-
-Places = Callable[[np.ndarray], np.ndarray]  # of sites; NaN for those that are not drawn
-
-
 def link_marks(circuit: Circuit, chosen: np.ndarray, places: Places) -> tuple[Mark, ...]:
     """The links of a lone site are joined by fainter ones for its pair. A cluster shows only its own."""
     sites = circuit.sites
@@ -373,19 +355,15 @@ def link_marks(circuit: Circuit, chosen: np.ndarray, places: Places) -> tuple[Ma
         whole = np.unique(links[~np.isnan(links).any(axis=(1, 2))], axis=0)[:_MOST_LINKS]
         spots = links.reshape(-1, 2)
         spots = np.unique(spots[~np.isnan(spots[:, 0])], axis=0)
-        count = len(spots)
         marks += [
             strokes(f"links {name}", [_between_rings(link) for link in whole], colour, width),
-            Discs(
-                f"rings {name}",
-                spots,
-                np.full(count, CLUSTER_RADIUS + 1),
-                solid(CLEAR, count),
-                solid(LINK, count),
-                width * 1.2,
-            ),
+            ring_marks(f"rings {name}", spots, np.full(len(spots), CLUSTER_RADIUS + 1), width * 1.2),
         ]
     return filled_marks(marks)
+
+
+def ring_marks(name: str, centres: np.ndarray, radii: np.ndarray, width: float) -> Discs:
+    return Discs(name, centres, radii, solid(CLEAR, len(radii)), solid(LINK, len(radii)), width)
 
 
 def signpost_marks(start: np.ndarray, end: np.ndarray, name: str, width: float) -> tuple[Mark, ...]:
@@ -406,16 +384,7 @@ def _between_rings(link: np.ndarray) -> np.ndarray:
     return link + np.array([inset, -inset])
 
 
-# A stacked bar for each property of a neurite's synapses (Al-Awami et al. 2014, 7.1).
-
-WIDTH = 280.0
-_MARGIN, _STEP, _BAR, _SIZE = 5.0, 30.0, 14.0, 9.5
-_MOST_BARS = 12
-
-Part = tuple[str, int, np.ndarray]  # its name, its count and its colour
-
-
-def stacks(circuit: Circuit, neurite: int) -> Iterator[tuple[str, list[Part]]]:
+def stacks(circuit: Circuit, neurite: int) -> Iterator[tuple[str, list[_Segment]]]:
     """Yield each property with its parts, whose counts add up to the neurite's synapses."""
     sites = circuit.sites_on([neurite])
     for title in properties(circuit):
@@ -428,38 +397,36 @@ def stacks(circuit: Circuit, neurite: int) -> Iterator[tuple[str, list[Part]]]:
 
 
 def chart_scene(circuit: Circuit, neurite: int) -> Scene | None:
-    """Return None for a neurite without synapses."""
+    """Stack a bar for each property of the synapses, if there are any (Al-Awami et al. 2014, 7.1)."""
     span = circuit.sites.of(neurite)
     total = span.stop - span.start
     if not total:
         return None
-    rings, fills, tips, labels, inks, titles = [], [], [], [], [], []
+    rings, fills, tips, labels, behind, titles = [], [], [], [], [], []
     y = 20.0
     for title, parts in list(stacks(circuit, neurite))[:_MOST_BARS]:
         titles.append((_MARGIN, y + 6, shortened(title, 25)))
         x = _MARGIN
         for name, count, colour in (part for part in parts if part[1]):
-            width = (WIDTH - 2 * _MARGIN) * count / total
+            width = (_WIDTH - 2 * _MARGIN) * count / total
             rings.append(box(x, y + 12, x + width, y + 12 + _BAR))
             fills.append(colour)
             tips.append(f"{title}: {name}\n{count:,} of {total:,} ({count / total:.0%})")
             room = (width - 5) / _SIZE
             whole = f"{name} ({count / total:.0%})"
             if room > 2.5 or text_width(name) <= room:
-                labels.append(
-                    (x + 3, y + 12 + _BAR / 2, whole if text_width(whole) <= room else shortened(name, room))
-                )
-                inks.append(colour)
+                text = whole if text_width(whole) <= room else shortened(name, room)
+                labels.append((x + 3, y + 12 + _BAR / 2, text))
+                behind.append(colour)
             x += width
         y += _STEP
     heading = f"{shortened(circuit.names[neurite], 13, bold=True, tail=5)}: {synapse_counts(circuit, span)}"
     marks: list[Mark] = [
         Polygons("bars", rings, np.array(fills), solid(WHITE, len(rings)), 0.6, tips=tips),
         replace(
-            texts("bar labels", labels, _SIZE, anchor="start"),
-            colour=legible_on(np.array(inks).reshape(-1, 4)),
+            texts("bar labels", labels, _SIZE, anchor="start"), colour=legible_on(np.reshape(behind, (-1, 4)))
         ),
         texts("titles", titles, _SIZE, FAINT_INK, anchor="start"),
         texts("heading", [(_MARGIN, 10.0, heading)], 10, anchor="start", bold=True),
     ]
-    return Scene(filled_marks(marks), (0, 0, WIDTH, y + 2), f"Synapses of {circuit.names[neurite]}")
+    return Scene(filled_marks(marks), (0, 0, _WIDTH, y + 2), f"Synapses of {circuit.names[neurite]}")

@@ -43,6 +43,7 @@ from napari_sdd.scene.marks import (
     Paths,
     Polygons,
     Scene,
+    areas,
     box,
     boxes,
     filled_marks,
@@ -52,10 +53,19 @@ from napari_sdd.scene.marks import (
 from napari_sdd.scene.panels import moved_mark
 from napari_sdd.scene.text import shortened
 
-# The first tier: a line for each neurite of the working set, and a heat column for each sort key.
-
 COLUMN, FUNNEL, TOP = 13.0, 14.0, 14.0  # the width of a column and of the way to the next tier; the heading
 _MOST_CATEGORIES = 12
+
+OVERVIEW_WIDTH, ROW, OUTLINE_ROWS = 132.0, 36.0, 5
+OUTLINE_WIDTH = OVERVIEW_WIDTH - FUNNEL - 12
+SELECTED = "#fff3d6"
+_WINDOW = "#3d6fa8"
+
+MARGIN = 14.0
+MOST_ZOOM = 1024.0
+_PINNED_SHARE = 0.55  # of the workspace's height
+
+_PINNED = "pinned "
 
 
 class Heat(NamedTuple):
@@ -111,13 +121,10 @@ def navigation_scene(columns: list[Heat], height: float) -> Scene:
     rings, fills = [], []
     for number, heat in enumerate(columns):
         if heat.palette is None:
-            known = ~np.isnan(heat.values)
-            sums, counts = (
-                np.add.reduceat(each, edges[:-1]) for each in (np.nan_to_num(heat.values), known * 1.0)
-            )
-            colours = ramp(
-                (sums / np.where(counts, counts, np.nan) * 64).round() / 64, scales.palette("sequential")
-            )
+            sums = np.add.reduceat(np.nan_to_num(heat.values), edges[:-1])
+            counts = np.add.reduceat(~np.isnan(heat.values), edges[:-1], dtype=float)
+            means = sums / np.where(counts, counts, np.nan)
+            colours = ramp((means * 64).round() / 64, scales.palette("sequential"))
         else:
             colours = heat.palette[heat.values[(edges[:-1] + edges[1:]) // 2]]
         runs = np.flatnonzero(np.diff(colours, axis=0, prepend=-1).any(axis=1))
@@ -128,18 +135,10 @@ def navigation_scene(columns: list[Heat], height: float) -> Scene:
         fills.append(colours[runs])
     tags = [(6.3 + number * COLUMN, 7.0, heat.tag) for number, heat in enumerate(columns)]
     marks = (
-        Polygons("heat", rings, np.vstack(fills), solid(CLEAR, len(rings))),
+        areas("heat", rings, np.vstack(fills)),
         texts("heat tags", tags, 9.5, FAINT_INK, anchor="start"),
     )
     return Scene(marks, (0, 0, navigation_width(columns), height))
-
-
-# The second tier: names and outlines. And the sliding windows that join the tiers.
-
-WIDTH, ROW, OUTLINE_ROWS = 132.0, 36.0, 5
-OUTLINE_WIDTH = WIDTH - FUNNEL - 12
-SELECTED = "#fff3d6"
-_WINDOW = "#3d6fa8"
 
 
 def outlines_scene(browser: Browser, tracks: Sequence[SubwayTrack], height: float) -> Scene:
@@ -152,13 +151,13 @@ def outlines_scene(browser: Browser, tracks: Sequence[SubwayTrack], height: floa
             (5.0, top + 8, shortened(browser.circuit.names[track.neurite], OUTLINE_WIDTH / 10, tail=5))
         )
         if track.neurite == browser.selected:
-            chosen.append(box(0, top, WIDTH - FUNNEL, top + ROW))
+            chosen.append(box(0, top, OVERVIEW_WIDTH - FUNNEL, top + ROW))
     marks: list[Mark] = [
         boxes("selected", chosen, SELECTED),
         Paths("outlines", lines, solid(LINE, len(lines)), 0.65 * line_widths(np.concatenate(orders))),
         texts("names", names, 10, anchor="start"),
     ]
-    return Scene(filled_marks(marks), (0, 0, WIDTH, height))
+    return Scene(filled_marks(marks), (0, 0, OVERVIEW_WIDTH, height))
 
 
 def window_marks(width: float, top: float, bottom: float, opening: tuple[float, float]) -> tuple[Mark, ...]:
@@ -174,15 +173,11 @@ def window_marks(width: float, top: float, bottom: float, opening: tuple[float, 
     )
 
 
-# Where the three tiers stand in the list, and the few tracks that they therefore need. Sizes are pixels.
-
-MARGIN = 14.0
-MOST_ZOOM = 1024.0
-_PINNED_SHARE = 0.55  # of the workspace's height
-
-
 class Tiers:
-    """Nothing is known of the heights of tracks out of view, so a position is a place and an offset."""
+    """Where the three tiers stand in the list, and the few tracks that they need. Sizes are pixels.
+
+    Nothing is known of the heights of tracks out of view, so a position is a place and an offset.
+    """
 
     def __init__(self, browser: Browser, width: float = 600, height: float = 400) -> None:
         self.browser = browser
@@ -196,11 +191,8 @@ class Tiers:
 
     def track(self, neurite: int, rows: int | None = None) -> SubwayTrack:
         browser, pivot = self.browser, self.browser.pivot
-        length = (
-            float(browser.circuit.forest.reach[neurite])
-            if pivot is None
-            else browser.circuit.pivot_length(pivot)
-        )
+        circuit = browser.circuit
+        length = float(circuit.forest.reach[neurite]) if pivot is None else circuit.pivot_length(pivot)
         window = self.left * length, (self.left + 1 / self.zoom) * length
         width = max(self.width - 2 * MARGIN, 40)
         return self._track(
@@ -317,7 +309,7 @@ class Tiers:
             max(0, placed[-1].bottom - self.height) / (placed[-1].bottom - placed[-1].top) if placed else 0
         )
         top, bottom = ((place - self.overview_first) * ROW for place in (self.first + above, after - below))
-        return window_marks(WIDTH, top, bottom, (self.ceiling, self.height))
+        return window_marks(OVERVIEW_WIDTH, top, bottom, (self.ceiling, self.height))
 
     def navigation_window(self, width: float) -> tuple[Mark, ...]:
         count = len(self.browser.order)
@@ -333,13 +325,8 @@ class Tiers:
         return int(np.clip(self.overview_first + y // ROW, 0, len(self.browser.order) - 1))
 
 
-# The third tier: whole neurites with their synapses, the pinned ones above the scrolling ones.
-
-_PINNED = "pinned "
-
-
 class WorkspaceTier:
-    """One frame. Given a mark's name and an item of it, it says what that stands for."""
+    """One frame of the third tier. Given a mark's name and item, it says what that stands for."""
 
     def __init__(self, tiers: Tiers) -> None:
         self._tiers = tiers
@@ -384,10 +371,8 @@ class WorkspaceTier:
         own, other = self.places(np.array([sites[0], self._circuit.sites.twin[sites[0]]]))
         if len(sites) > 1 or partner < 0 or np.isnan(own[0]) or not np.isnan(other[0]):
             return ()
-        is_above = (
-            partner in tiers.browser.order[: tiers.first + (tiers.offset > 0)]
-            or partner in tiers.browser.pins
-        )
+        passed = tiers.browser.order[: tiers.first + (tiers.offset > 0)]
+        is_above = partner in passed or partner in tiers.browser.pins
         end = np.array([own[0], 8 if is_above else tiers.height - 8])
         return signpost_marks(own, end, self._circuit.names[partner], tiers.width)
 

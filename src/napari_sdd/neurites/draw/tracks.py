@@ -13,23 +13,21 @@ import numpy as np
 from napari_sdd.neurites.circuit import Circuit
 from napari_sdd.neurites.draw.synapses import (
     CLUSTER_RADIUS,
-    LINK,
     RADIUS,
     ROOM,
     Colouring,
     Glyphs,
     glyph_marks,
     joined_glyphs,
+    ring_marks,
     synapse_counts,
 )
 from napari_sdd.neurites.skeletons import SOMA
 from napari_sdd.neurites.subway import BranchFolding, Subway, Window, lay_out
 from napari_sdd.quantities import pluralise, round_step
-from napari_sdd.scene.colours import CLEAR, FAINT_INK, WHITE, solid
+from napari_sdd.scene.colours import FAINT_INK, WHITE, rgba, solid
 from napari_sdd.scene.marks import Discs, Mark, Paths, Texts, box, boxes, filled_marks, strokes, texts
 from napari_sdd.scene.text import shortened, text_width
-
-# One neurite as lines and glyphs. x runs from 0 to `width`, and y from 0 at the top of its first row.
 
 PITCH = 2 * CLUSTER_RADIUS + 1.5  # from row to row
 OUTLINE_PITCH = 4.0  # the same, without synapses
@@ -37,9 +35,19 @@ _STUB = 0.4  # of the pitch: the length of the tick that stands for a collapsed 
 _STUB_SPACING = 4.0
 _SHORTEST = 5.0  # of a branch that is drawn
 
+HEADING, FOOTING = 17.0, 21.0  # the room above and below a track
+LINE, ISLAND, STUBS, AXIS = "#3a414b", "#9a7b5f", "#8d949d", "#b9bec5"
+_NAME_SIZE, _SMALL_SIZE = 10.5, 8.5
+_TICK_SPACING = 62.0  # at least
+
+MOST_IN_A_FAN = 25  # more are shown as smaller clusters, which fan out in turn
+_STEP, _RISE = 2 * CLUSTER_RADIUS + 3, 24.0
+
 
 @dataclass(frozen=True, eq=False)
 class SubwayTrack:
+    """One neurite as lines and glyphs. x runs from 0 to `width`, and y from 0 at the top of its first row."""
+
     neurite: int
     subway: Subway
     window: Window
@@ -75,15 +83,8 @@ def build_track(
     span = circuit.sites.of(neurite)
     if span.start == span.stop and not outline:  # without synapses, twice the branches fit the same height
         pitch, rows = PITCH / 2, rows and 2 * rows
-    subway = lay_out(
-        forest,
-        neurite,
-        rows,
-        (low, high),
-        gap=1.1 * pitch / scale,
-        shortest=_SHORTEST / scale,
-        folding=folding,
-    )
+    gap, shortest = 1.1 * pitch / scale, _SHORTEST / scale
+    subway = lay_out(forest, neurite, rows, (low, high), gap=gap, shortest=shortest, folding=folding)
     y = (subway.row + 0.5) * pitch
     start, end = (subway.start - low) * scale, (subway.end - low) * scale
     drawn = np.flatnonzero(subway.shown & (end >= 0))
@@ -136,9 +137,8 @@ def _stubs(
     longest = order[firsts]
     feet = np.column_stack([x[longest], y[tops[longest]]])
     sides = np.where(np.arange(len(firsts)) % 2, 1, -1)
-    return np.stack([feet, feet + np.outer(sides, (0, _STUB * pitch))], axis=1), np.split(
-        tops[order], firsts[1:]
-    )
+    stubs = np.stack([feet, feet + np.outer(sides, (0, _STUB * pitch))], axis=1)
+    return stubs, np.split(tops[order], firsts[1:])
 
 
 def merge_overlapping(line: np.ndarray, x: np.ndarray, radius: float, cluster_radius: float) -> np.ndarray:
@@ -163,14 +163,6 @@ def merge_overlapping(line: np.ndarray, x: np.ndarray, radius: float, cluster_ra
     return np.array(firsts, int)
 
 
-# Set tracks on a sheet, each between its heading and its axis of path distance.
-
-HEADING, FOOTING = 17.0, 21.0  # the room above and below a track
-LINE, ISLAND, STUBS, AXIS = "#3a414b", "#9a7b5f", "#8d949d", "#b9bec5"
-_NAME_SIZE, _SMALL_SIZE = 10.5, 8.5
-_TICK_SPACING = 62.0  # at least
-
-
 class PlacedTrack(NamedTuple):
     track: SubwayTrack
     x: float
@@ -186,8 +178,7 @@ class PlacedTrack(NamedTuple):
         return self.top + HEADING + self.track.height + FOOTING
 
 
-@dataclass(frozen=True, eq=False)
-class Sheet:
+class TrackSheet(NamedTuple):
     """Marks, and what each item of those that can be clicked stands for."""
 
     marks: tuple[Mark, ...]
@@ -207,7 +198,7 @@ def draw_sheet(
     pivot: int | None,
     top: float = -math.inf,
     bottom: float = math.inf,
-) -> Sheet:
+) -> TrackSheet:
     """Draw what lies between `top` and `bottom`."""
     ids = circuit.forest.ids
     branches, lines, stubs, ticks = [], [], [], []
@@ -224,35 +215,19 @@ def draw_sheet(
     glyphs = glyphs.where((glyphs.centres[:, 1] > top - 8) & (glyphs.centres[:, 1] < bottom + 8))
     on_island = np.array([track.subway.on_island[branch] for track, branch in branches], int)
     orders = np.array([track.subway.order[branch] for track, branch in branches])
-    colours = np.vstack([solid(LINE, 1), solid(ISLAND, 1)])[on_island]
-    somata = np.array([np.add(each.track.soma, each.origin) for each in placed if each.track.soma]).reshape(
-        -1, 2
-    )
-    count = len(somata)
+    keys = [ids[track.neurite] for track, _ in branches]
+    somata = np.reshape([np.add(each.track.soma, each.origin) for each in placed if each.track.soma], (-1, 2))
+    dark = solid(LINE, len(somata))
     marks = [
         *_axes(circuit, placed),
         strokes("collapsed branches", ticks, STUBS, 0.6, keys=[ids[track.neurite] for track, _ in stubs]),
-        Paths(
-            "branches",
-            lines,
-            colours,
-            line_widths(orders),
-            keys=[ids[track.neurite] for track, _ in branches],
-        ),
-        Discs(
-            "somata",
-            somata,
-            np.full(count, 4.0),
-            solid(LINE, count),
-            solid(WHITE, count),
-            0,
-            ["square"] * count,
-        ),
+        Paths("branches", lines, rgba([LINE, ISLAND])[on_island], line_widths(orders), keys=keys),
+        Discs("somata", somata, np.full(len(somata), 4.0), dark, dark, 0, ["square"] * len(somata)),
         *glyph_marks(circuit, glyphs, "synapses", colouring),
         _shared_rings(circuit, glyphs, pivot),
         *_headings(circuit, placed),
     ]
-    return Sheet(filled_marks(marks), glyphs, branches, stubs)
+    return TrackSheet(filled_marks(marks), glyphs, branches, stubs)
 
 
 def _shared_rings(circuit: Circuit, glyphs: Glyphs, pivot: int | None) -> Discs:
@@ -260,8 +235,9 @@ def _shared_rings(circuit: Circuit, glyphs: Glyphs, pivot: int | None) -> Discs:
     partner, neurite = circuit.sites.partner[glyphs.sites], circuit.sites.neurite[glyphs.sites]
     is_shared = (partner != neurite) & (partner >= 0) & ((partner == pivot) | (neurite == pivot))
     ringed = glyphs.where(np.logical_or.reduceat(is_shared, glyphs.firsts))
-    radii, count = np.where(ringed.counts > 1, CLUSTER_RADIUS, RADIUS) + 1.4, len(ringed.counts)
-    return Discs("shared", ringed.centres, radii, solid(CLEAR, count), solid(LINK, count), 1.3)
+    return ring_marks(
+        "shared", ringed.centres, np.where(ringed.counts > 1, CLUSTER_RADIUS, RADIUS) + 1.4, 1.3
+    )
 
 
 def _headings(circuit: Circuit, placed: Sequence[PlacedTrack]) -> list[Texts]:
@@ -270,14 +246,12 @@ def _headings(circuit: Circuit, placed: Sequence[PlacedTrack]) -> list[Texts]:
         name = shortened(circuit.names[track.neurite], 0.7 * track.width / _NAME_SIZE, bold=True, tail=6)
         indent = text_width(name, bold=True) * _NAME_SIZE + 7
         shown, total = len(track.branches), len(track.subway.shown)
-        branches = f"{shown:,} of " * (shown < total) + pluralise(total, "branch", "es")
+        branches = (f"{shown:,} of " if shown < total else "") + pluralise(total, "branch", "es")
         parts = [*remark.split(" · "), synapse_counts(circuit, circuit.sites.of(track.neurite)), branches]
         lines = accumulate(filter(None, parts), "{} · {}".format)
-        fact = ["", *(line for line in lines if indent + text_width(line) * _SMALL_SIZE <= track.width + 8)][
-            -1
-        ]
+        fitting = [line for line in lines if indent + text_width(line) * _SMALL_SIZE <= track.width + 8]
         names.append((x - 4, top + 8, name))
-        facts.append((x - 4 + indent, top + 8.7, fact))
+        facts.append((x - 4 + indent, top + 8.7, fitting[-1] if fitting else ""))
     return [
         texts("names", names, _NAME_SIZE, anchor="start", bold=True),
         texts("facts", facts, _SMALL_SIZE, FAINT_INK, anchor="start"),
@@ -304,14 +278,10 @@ def _axes(circuit: Circuit, placed: Sequence[PlacedTrack]) -> list[Mark]:
     return [strokes("axes", lines, AXIS, 0.6), texts("axes labels", labels, 8, FAINT_INK, anchor="start")]
 
 
-# A cluster fanned out: its synapses in their order along the branch, on a strip beside it.
-
-MOST_IN_A_FAN = 25  # more are shown as smaller clusters, which fan out in turn
-_STEP, _RISE = 2 * CLUSTER_RADIUS + 3, 24.0
-
-
 @dataclass(frozen=True, eq=False)
 class Fan:
+    """A cluster fanned out: its synapses in their order along the branch, on a strip beside it."""
+
     origin: np.ndarray
     glyphs: Glyphs
     rise: float
@@ -324,13 +294,8 @@ class Fan:
             for x in (left - 9, right + 9)
         ]
         strip = boxes(f"{name} strip", [box(left - 9, y - 9, right + 9, y + 9)], WHITE, STUBS, [name])
-        return filled_marks(
-            [
-                strokes(f"{name} rays", rays, STUBS, 0.8),
-                strip,
-                *glyph_marks(circuit, self.glyphs, name, colouring),
-            ]
-        )
+        glyphs = glyph_marks(circuit, self.glyphs, name, colouring)
+        return filled_marks([strokes(f"{name} rays", rays, STUBS, 0.8), strip, *glyphs])
 
 
 def fan_out(sites: np.ndarray, origin: np.ndarray, width: float, downwards: bool) -> Fan:

@@ -3,98 +3,48 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
-from magicgui.widgets import CheckBox, Label, Select, SpinBox
+import numpy as np
+from magicgui.widgets import CheckBox, Select
 from napari import Viewer
 from napari.layers import Labels
 from psygnal import Signal
-from qtpy.QtWidgets import QSizePolicy
 
 from napari_sdd.feedback import InputError
-from napari_sdd.neurites.browser import Browser, SortKey
+from napari_sdd.neurites.browser import Browser, SortKey, matching
 from napari_sdd.neurites.circuit import Circuit, Pairs
-from napari_sdd.neurites.draw.synapses import (
-    chart_scene,
-    glyph_sections,
-    partner_properties,
-    properties,
-    site_details,
-)
-from napari_sdd.neurites.draw.tiers import Heat
 from napari_sdd.neurites.neurites import Neurites, read_neurites
 from napari_sdd.quantities import pluralise
-from napari_sdd.result import FigureSettings
 from napari_sdd.viewer.atlas_layers import voxel_axes, voxels_to_world
 from napari_sdd.viewer.canvas.stage import data_layers
-from napari_sdd.viewer.controls.dock import Dock, ExportButton, SettingsForm, Writer
-from napari_sdd.viewer.controls.fields import Choice, Foldout, Form, PlainLabel, TypedLine, button, row
-from napari_sdd.viewer.controls.file_picker import FilePicker, ask_for_files
-from napari_sdd.viewer.controls.scene_view import LegendView, SceneView
-from napari_sdd.viewer.neurites.tiers import TiersWidget
-from napari_sdd.viewer.neurites.volume_link import SynapseImage, world_unit
+from napari_sdd.viewer.controls.dock import OptionForms
+from napari_sdd.viewer.controls.fields import Choice, Form, PlainLabel, TypedLine, button, row
+from napari_sdd.viewer.controls.file_picker import FilesPicker
+from napari_sdd.viewer.controls.scene_view import LegendView
+from napari_sdd.viewer.neurites.volume_link import world_unit
 
-# The controls that say what to load.
-
-
-class SkeletonPicker(FilePicker):
-    """Takes several files, or one folder or pattern."""
-
-    files: Sequence[Path] = ()
-
-    def set_value(self, value: str | Path | None) -> None:
-        self.set_files([Path(value)] if value else [])
-
-    def set_files(self, files: Sequence[str | Path]) -> None:
-        with self.changed.blocked():
-            super().set_value(files[0] if files else None)
-        self.files = list(dict.fromkeys([self.path, *map(Path, files[1:])])) if self.path else []
-        if len(self.files) > 1:
-            self.line.value = f"{len(self.files)} files"
-        self.changed.emit(self.value)
-
-    def browse(self) -> None:
-        kinds = "Skeletons (*.swc *.eswc *.swc.gz *.json);;All files (*)"
-        if files := ask_for_files(self.native, "Choose skeletons", self.path, kinds):
-            self.set_files(files)
+_MOST_HITS = 500
 
 
 class NeuriteInputs(Form):
-    def __init__(self, viewer: Viewer) -> None:
-        self._viewer = viewer
+    """The source of the skeletons, above the controls for the options of `read_neurites`."""
+
+    def __init__(self, viewer: Viewer, options: OptionForms) -> None:
+        self._viewer, self._options = viewer, options
         self.source = Choice(
             label="From", tooltip="Read skeletons from files, or trace the segments of a Labels layer."
         )
-        self.skeletons = SkeletonPicker(
+        self.skeletons = FilesPicker(
             "SWC or JSON files", label="Skeletons", tooltip="SWC files, CATMAID JSON, or a folder of them."
         )
         self.segments = TypedLine(
             "all", label="Labels", tooltip="The labels to trace, such as 3, 7, 20-30. Empty: all."
         )
-        self.synapses = FilePicker(
-            "optional",
-            label="Synapses",
-            tooltip="A table of synapses, or a folder with a table ID.csv for each neuron.",
-        )
-        self.names = FilePicker(
-            "optional", label="Names", tooltip="A table with each neuron's id, name and further attributes."
-        )
-        self.from_soma = CheckBox(
-            text="Measure from the soma",
-            name="from_soma",
-            tooltip="Make the soma the root, where a file has another.",
-        )
-        self.unit = TypedLine(
-            "as the files state",
-            name="unit",
-            label="Unit",
-            tooltip="The unit of the coordinates in files that state none, such as nm, um or 8 nm.",
-        )
-        super().__init__(
-            self.source, self.skeletons, self.segments, self.synapses, self.names, self.unit, self.from_soma
-        )
+        options.skip("root", "synthetic", "seed")
+        options.context = lambda: {"skeletons": self.source.value is None}  # a layer has the viewer's unit
+        super().__init__(self.source, self.skeletons, self.segments, options.rest())
         self.source.changed.connect(self._show_source)
         self.skeletons.changed.connect(self._offer_tables)
         self.list_layers()
@@ -105,43 +55,34 @@ class NeuriteInputs(Form):
         self._show_source()
 
     def _show_source(self) -> None:
-        self.skeletons.visible = self.unit.visible = self.from_soma.visible = self.source.value is None
+        self.skeletons.visible = self.source.value is None
         self.segments.visible = self.source.value is not None
+        self._options.fit()
 
     def _offer_tables(self) -> None:
         """Fill in the tables of the usual names that lie beside the skeletons."""
         self.source.value = None
         if path := self.skeletons.path:
             folder = path if path.is_dir() else path.parent
-            for picker, name in ((self.synapses, "synapses.csv"), (self.names, "neurons.csv")):
-                if picker.path is None or picker.path.name == name:
-                    picker.set_value(folder / name if (folder / name).is_file() else None)
+            for option, name in (("synapses", "synapses.csv"), ("names", "neurons.csv")):
+                chosen, beside = self._options.controls[option].path, folder / name
+                if chosen is None or chosen.name == name:
+                    self._options.set_values(**{option: beside if beside.is_file() else None})
 
-    def job(self) -> Callable[[], Circuit]:
+    def job(self) -> Callable[[], Neurites]:
         """Return the work of loading, which touches no widget."""
-        synapses, names = self.synapses.value, self.names.value
+        options = self._options.values()
         if (layer := self.source.value) is None:
-            files, unit, from_soma = self.skeletons.files, self.unit.value.strip(), self.from_soma.value
-            if not files:
+            if not self.skeletons.sources:
                 raise InputError("Choose skeleton files or a Labels layer first, or try the sample.")
-            return lambda: read_neurites(files, synapses, names, unit=unit, from_soma=from_soma).circuit
-
-        volume, labels, name = (
-            layer.data[0] if layer.multiscale else layer.data,
-            self._typed_labels(),
-            layer.name,
-        )
-        if any(length > 1 for axis, length in enumerate(volume.shape) if axis not in voxel_axes(layer)):
-            raise InputError(f"{name} has {layer.ndim} axes. Choose a 3D segmentation.")
-        part = tuple(slice(None) if axis in voxel_axes(layer) else 0 for axis in range(layer.ndim))
-        to_world = voxels_to_world(self._viewer, layer)
-        unit = world_unit(self._viewer)
-
-        def trace() -> Circuit:
-            voxels = volume[part] if len(part) > 3 else volume
-            return read_neurites(voxels, synapses, names, unit=unit, spacing=to_world, labels=labels).circuit
-
-        return trace
+            return partial(read_neurites, self.skeletons.sources, **options)
+        volume, axes = layer.data[0] if layer.multiscale else layer.data, voxel_axes(layer)
+        if any(length > 1 for axis, length in enumerate(volume.shape) if axis not in axes):
+            raise InputError(f"{layer.name} has {layer.ndim} axes. Choose a 3D segmentation.")
+        part = tuple(slice(None) if axis in axes else 0 for axis in range(layer.ndim))
+        options["unit"], options["labels"] = world_unit(self._viewer), self._typed_labels()
+        options["spacing"] = voxels_to_world(self._viewer, layer)
+        return lambda: read_neurites(volume[part] if len(part) > 3 else volume, **options)
 
     def _typed_labels(self) -> list[int]:
         labels: list[int] = []
@@ -154,11 +95,6 @@ class NeuriteInputs(Form):
                 )
             labels += span
         return labels
-
-
-# The dock's controls for sorting, filtering and listing multiple hits.
-
-_MOST_HITS = 500
 
 
 class SortPanel(Form):
@@ -181,9 +117,6 @@ class SortPanel(Form):
     def keys(self) -> list[SortKey]:
         chosen = zip(self.attributes, self.falling, strict=True)
         return [SortKey(choice.value, falling.value) for choice, falling in chosen if choice.value]
-
-    def explain(self, columns: list[Heat]) -> None:
-        self.legend.show_legend([heat.legend for heat in columns])
 
 
 class FilterPanel(Form):
@@ -223,9 +156,13 @@ class FilterPanel(Form):
     def offer(self, circuit: Circuit) -> None:
         self.attribute.set_options((name, name) for name in circuit.attributes)
 
+    def passing(self, circuit: Circuit) -> np.ndarray:
+        """Mark the neurites that pass the test."""
+        return matching(circuit, self.attribute.value, self.condition.value, as_shown=True)
+
     def describe(self, browser: Browser) -> None:
         shown, total = len(browser.order), len(browser.circuit)
-        self.tally.value = f"{shown:,} of " * (shown < total) + pluralise(total, "neurite")
+        self.tally.value = (f"{shown:,} of " if shown < total else "") + pluralise(total, "neurite")
         self.show_all.enabled = shown < total
 
 
@@ -258,149 +195,17 @@ class HitsPanel(Form):
         pairs, names = browser.circuit.pairs, browser.circuit.names
         if self.own.value:
             pairs = pairs.where((pairs.source == browser.selected) | (pairs.target == browser.selected))
-        self._hits = hits = (pairs if self.own.value else pairs.among(browser.order)).multiple_hits()
+        else:
+            pairs = pairs.among(browser.order)
+        self._hits = hits = pairs.multiple_hits()
         rows = zip(*(column[:_MOST_HITS].tolist() for column in hits), strict=True)
         self.list.native.clear()
         self.list.native.addItems(
             [f"{count} ×  {names[source]} → {names[target]}" for source, target, count in rows]
         )
-        cut = f"; the strongest {_MOST_HITS} are listed" * (len(hits.source) > _MOST_HITS)
+        cut = f"; the strongest {_MOST_HITS} are listed" if len(hits.source) > _MOST_HITS else ""
         self.tally.value = pluralise(len(hits.source), "pair") + cut
 
     def _pick(self, place: int) -> None:
         if self._hits:
             self.picked.emit(int(self._hits.source[place]), int(self._hits.target[place]))
-
-
-# The widgets of the Neurites dock, and what they say of the neurites on show.
-
-_EMPTY = "Choose skeletons or a Labels layer and press Load, or try the sample."
-_NO_SYNAPSE = "Hover over a synapse to see its partner, and click it to find it in the volume."
-_TABLES = [("each synapse", "distances"), ("connected pairs", "pairs"), ("multiple hits", "hits")]
-
-
-class NeuriteControls(Dock):
-    def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer)
-        self.subway: TiersWidget | None = None
-        self.toolbar = Toolbar()
-        self.inputs = NeuriteInputs(self.viewer)
-        self.load_button = button("Load", "Read the files, or trace the layer, and draw subway maps.")
-        self.sample_button = button("Sample", "Open synthetic neurons and their segmentation.")
-        self.maps_button = button("Show maps", "Bring back the panel with the subway maps.")
-        self.hint, self.details, self.chart = PlainLabel(_EMPTY), PlainLabel(), SceneView(500)
-        self.sorting, self.filters, self.hits = SortPanel(), FilterPanel(), HitsPanel()
-        self.colour = Choice(label="Colour by", name="colour_by", tooltip="What colours the synapses.")
-        self.colour_key, self.roots = LegendView(), RootPanel()
-        self.image_jobs = self.new_runner()
-        self.image = SynapseImage(self.viewer, self.image_jobs)
-        size = SettingsForm(FigureSettings)
-        self.axes = Choice(
-            [("z, y, x", [2, 1, 0]), ("x, y, z", [0, 1, 2])],
-            label="Axes",
-            tooltip="How the volume's axes are ordered.",
-        )
-        self.unit_size = TypedLine(
-            "automatic",
-            label="Unit size",
-            tooltip="One unit of the viewer in the unit of the skeletons' files, or in µm if these differ; "
-            "one number, or three for x, y and z. On a volume without a scale, this is the voxel size.",
-        )
-        self.table = Choice(
-            _TABLES, label="CSV of", tooltip="What an exported CSV file lists, for the working set."
-        )
-        self.export = ExportButton(
-            self.jobs,
-            lambda: self.subway.frame.figure() if self.subway else None,
-            "neurites",
-            size=size,
-            others={".csv": ("Table", self._table_writer)},
-        )
-        self.export_chart = ExportButton(self.jobs, lambda: self.chart.scene, "synapse-chart")
-        self.export_chart.text = "Export chart…"
-        self.input_section = Foldout("Data", self.inputs, expanded=True)
-        self.sections = {
-            "Working set": Foldout("Working set", self.filters),
-            "Sort": Foldout("Sort", self.sorting),
-            "Colour": Foldout("Colours and root", self.colour, self.colour_key, self.roots),
-            "Synapse": Foldout("Synapse", self.details, self.image, expanded=True),
-            "Chart": Foldout("Synapses of the neurite", self.chart, expanded=True),
-            "Hits": Foldout("Multiple-hit axons", self.hits),
-            "Volume": Foldout("Place in the volume", self.axes, self.unit_size),
-            "Export": Foldout("Export", size, self.table, row(self.export, self.export_chart)),
-        }
-        self.add(
-            self.hint,
-            self.input_section,
-            row(self.load_button, self.sample_button, self.maps_button),
-            self.jobs,
-        )
-        self.add(*self.sections.values())
-        for widget in (self.maps_button, *self.sections.values()):
-            widget.hide()
-
-    def offer(self, circuit: Circuit) -> None:
-        """Swap the invitation to load something for the controls that work on it."""
-        self.sorting.offer(circuit)
-        self.filters.offer(circuit)
-        self.colour.set_options((name, name) for name in [*properties(circuit), *partner_properties(circuit)])
-        self.hint.value = ""
-        self.input_section.expand(False)
-        for widget in (self.maps_button, *self.sections.values()):
-            widget.show()
-
-    def describe(self, subway: TiersWidget) -> None:
-        browser = subway.browser
-        for panel in (self.toolbar, self.filters, self.hits):
-            panel.describe(browser)
-        self.sorting.explain(subway.heat)
-        shown = browser.circuit.sites_on(
-            [browser.selected, *(each.track.neurite for each in subway.frame.placed)]
-        )
-        self.colour_key.show_legend(glyph_sections(browser.circuit, subway.frame.colouring, shown))
-        self.roots.synapse.enabled = browser.site is not None
-        self.chart.show_scene(chart_scene(browser.circuit, browser.selected))
-        self.details.value = (
-            _NO_SYNAPSE if browser.site is None else site_details(browser.circuit, browser.site)
-        )
-        self.details.min_height = 0
-        self.details.min_height = self.details.native.heightForWidth(self.width() - 40)
-        for name in ("Synapse", "Chart", "Hits"):
-            self.sections[name].visible = bool(len(browser.circuit.synapses))
-
-    def _table_writer(self) -> Writer:
-        assert self.subway  # without one, there is no scene to export either
-        browser = self.subway.browser
-        return partial(Neurites(browser.circuit, browser.order).save, table=self.table.value)
-
-
-class Toolbar(Form):
-    def __init__(self) -> None:
-        self.pin = button("Pin", "Keep the selected neurite in view. Or Shift-click it in the overview.")
-        self.pivot = button(
-            "Pivot", "Order the others by the synapses they share with it, and use its scale."
-        )
-        self.fetch = button(
-            "Fetch partner", "Bring the chosen synapse's partner alongside. Or double-click it."
-        )
-        self.rows = SpinBox(
-            value=7,
-            min=1,
-            max=200,
-            tooltip="The most rows of branches per neurite. Shorter branches collapse.",
-        )
-        self.zoom_out = button("−", "Zoom out along the neurites (Ctrl and the wheel).")
-        self.zoom_in = button(
-            "+", "Zoom in along the neurites (Ctrl and the wheel). Drag to move along them."
-        )
-        self.reset = button("Reset", "Show whole neurites, and forget which branches were expanded.")
-        self.zoom_out.max_width = self.zoom_in.max_width = 26
-        right = Label(value="Rows"), self.rows, self.zoom_out, self.zoom_in, self.reset
-        super().__init__(self.pin, self.pivot, self.fetch, *right, layout="horizontal")
-        self.native.layout().insertStretch(3)
-        self.rows.native.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
-
-    def describe(self, browser: Browser) -> None:
-        self.pin.text = "Unpin" if browser.selected in browser.pins else "Pin"
-        self.pivot.text = "Drop pivot" if browser.selected == browser.pivot else "Pivot"
-        self.fetch.enabled = browser.partner is not None

@@ -23,6 +23,6 @@ def _hand_to_dock(paths: list[Path]) -> list[Any]:
         raise InputError(f"{paths[0]} makes no layer by itself. Open it in napari's window.")
     _, dock = viewer.window.add_plugin_dock_widget("napari-sdd", "Neurites")
     # napari hands over the files of one drop one by one.
-    dock.inputs.skeletons.set_files([*dock.inputs.skeletons.files, *paths])
-    dock.load()
+    dock.inputs.skeletons.set_files(list(dict.fromkeys([*dock.inputs.skeletons.sources, *map(str, paths)])))
+    dock.run()
     return [(None,)]

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from magicgui.widgets import Label, SpinBox
 from napari import Viewer
 from qtpy.QtCore import QEvent, QSize, Qt, Signal
 from qtpy.QtGui import QPainter, QTransform
@@ -15,8 +17,8 @@ from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 from napari_sdd.neurites.browser import Browser
 from napari_sdd.neurites.draw.synapses import neurite_text, sites_text
 from napari_sdd.neurites.draw.tiers import (
+    OVERVIEW_WIDTH,
     ROW,
-    WIDTH,
     Tiers,
     WorkspaceTier,
     heat_columns,
@@ -26,11 +28,10 @@ from napari_sdd.neurites.draw.tiers import (
 from napari_sdd.neurites.skeletons import from_root
 from napari_sdd.quantities import pluralise
 from napari_sdd.scene.marks import Mark
-from napari_sdd.viewer.controls.fields import plain_tip
+from napari_sdd.viewer.controls.fields import Form, button, plain_tip
+from napari_sdd.viewer.controls.jobs import JobRunner
 from napari_sdd.viewer.controls.scene_view import SceneView
 from napari_sdd.viewer.painting import Hit, Point, paint_mark, pick
-
-# One tier on screen, and the panel below napari's canvas that holds all three.
 
 _NOTCH = 120  # of a mouse wheel, in Qt's units
 _TALLEST = 2**24 - 1  # Qt's own maximum
@@ -38,6 +39,9 @@ _CORNERS = {
     Qt.Corner.BottomLeftCorner: Qt.DockWidgetArea.LeftDockWidgetArea,
     Qt.Corner.BottomRightCorner: Qt.DockWidgetArea.RightDockWidgetArea,
 }
+
+_WHEEL_PIXELS = 45
+_ZOOM_STEP = 1.3
 
 
 class TierView(SceneView):
@@ -91,50 +95,55 @@ class TierView(SceneView):
         super().mousePressEvent(event)
 
 
-def show_panel(viewer: Viewer, widget: QWidget) -> None:
-    """Dock the widget, unless it is docked: the user may have closed or hidden it."""
-    panel: Any = widget.parent()
-    if panel is None:
-        viewer.window.add_dock_widget(widget, name="Subway maps", area="bottom")
-        panel = widget.parent()
-        window = panel.parent()
-        # Under the layer list, whose height has a large minimum, a panel could have only a strip.
-        before = {corner: window.corner(corner) for corner in _CORNERS}
-        _set_corners(window, _CORNERS)
-        panel.destroyed.connect(lambda: _set_corners(window, before))
-        window.resizeDocks([panel], [window.height() // 2], Qt.Orientation.Vertical)
-    panel.show()
+class Toolbar(Form):
+    def __init__(self) -> None:
+        self.pin = button("Pin", "Keep the selected neurite in view. Or Shift-click it in the overview.")
+        self.pivot = button(
+            "Pivot", "Order the others by the synapses they share with it, and use its scale."
+        )
+        self.fetch = button(
+            "Fetch partner", "Bring the chosen synapse's partner alongside. Or double-click it."
+        )
+        self.rows = SpinBox(
+            value=7,
+            min=1,
+            max=200,
+            tooltip="The most rows of branches per neurite. Shorter branches collapse.",
+        )
+        self.zoom_out = button("−", "Zoom out along the neurites (Ctrl and the wheel).")
+        self.zoom_in = button(
+            "+", "Zoom in along the neurites (Ctrl and the wheel). Drag to move along them."
+        )
+        self.reset = button("Reset", "Show whole neurites, and forget which branches were expanded.")
+        self.zoom_out.max_width = self.zoom_in.max_width = 26
+        right = Label(value="Rows"), self.rows, self.zoom_out, self.zoom_in, self.reset
+        super().__init__(self.pin, self.pivot, self.fetch, *right, layout="horizontal")
+        self.native.layout().insertStretch(3)
+        self.rows.native.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
 
-
-def close_panel(viewer: Viewer, widget: QWidget | None) -> None:
-    with suppress(LookupError, RuntimeError, AttributeError):  # it has gone already, or its window has
-        viewer.window.remove_dock_widget(widget)
-
-
-def _set_corners(window: Any, areas: dict[Any, Any]) -> None:
-    with suppress(RuntimeError):  # the window is being deleted
-        for corner, area in areas.items():
-            window.setCorner(corner, area)
-
-
-# The three tiers side by side, and what the mouse does on them.
-
-_WHEEL_PIXELS = 45
-_ZOOM_STEP = 1.3
+    def describe(self, browser: Browser) -> None:
+        self.pin.text = "Unpin" if browser.selected in browser.pins else "Pin"
+        self.pivot.text = "Drop pivot" if browser.selected == browser.pivot else "Pivot"
+        self.fetch.enabled = browser.partner is not None
 
 
 class TiersWidget(QWidget):
-    chosen = Signal()  # the user picked a neurite or a synapse
-    fetch_requested = Signal()
-    pin_requested = Signal()
+    """It has nothing to show until `browse` is called. `jobs` shows what it refuses to do."""
 
-    def __init__(self, browser: Browser, toolbar: QWidget) -> None:
+    chosen = Signal()  # the user picked a neurite or a synapse
+    changed = Signal()  # the list, the pins or the colours
+
+    browser: Browser
+    tiers: Tiers
+    frame: WorkspaceTier
+
+    def __init__(self, jobs: JobRunner) -> None:
         super().__init__()
+        self._jobs = jobs
+        self.toolbar = toolbar = Toolbar()
         self.navigation, self.overview, self.workspace = views = TierView(), TierView(), TierView()
-        self.overview.setFixedWidth(int(WIDTH))
+        self.overview.setFixedWidth(int(OVERVIEW_WIDTH))
         self.workspace.setMinimumWidth(200)
-        self.browser, self.tiers = browser, Tiers(browser)
-        self.frame = WorkspaceTier(self.tiers)
         self._hovered: np.ndarray | None = None
         self._grip: Point | None = None  # where the last step of a drag ended
         self._turn = 0.0
@@ -145,9 +154,16 @@ class TiersWidget(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 2, 0, 0)
         layout.setSpacing(3)
-        layout.addWidget(toolbar)
+        layout.addWidget(toolbar.native)
         layout.addLayout(tiers, 1)
 
+        toolbar.pin.clicked.connect(self._pin)
+        toolbar.pivot.clicked.connect(lambda: self.edit_list(Browser.toggle_pivot))
+        toolbar.fetch.clicked.connect(self._fetch_partner)
+        toolbar.rows.changed.connect(self._set_rows)
+        toolbar.zoom_in.clicked.connect(lambda: self._zoom(2))
+        toolbar.zoom_out.clicked.connect(lambda: self._zoom(-2))
+        toolbar.reset.clicked.connect(self._reset)
         self.navigation.clicked.connect(lambda point, *_: self._jump(point))
         self.navigation.dragged.connect(lambda _, point, __: self._jump(point))
         self.navigation.hovered.connect(lambda point, _: self._name(self.navigation, point))
@@ -162,18 +178,47 @@ class TiersWidget(QWidget):
         self.workspace.dragged.connect(self._on_drag)
         self.workspace.hovered.connect(self._on_hover)
         self.workspace.wheeled.connect(self._on_wheel)
-        self.workspace.resized.connect(self.relist)
+        self.workspace.resized.connect(self._fit)
 
     def sizeHint(self) -> QSize:
         return QSize(700, 400)
 
     def browse(self, browser: Browser, colour_by: str) -> None:
-        rows = self.tiers.rows
         self.browser, self.tiers = browser, Tiers(browser)
-        self.tiers.rows, self.tiers.colour_by = rows, colour_by
+        self.tiers.rows, self.tiers.colour_by = self.toolbar.rows.value, colour_by
         self.relist()
 
+    def edit_list(self, change: Callable[[Browser], object]) -> None:
+        """Change the working set or its order, and show it from its top."""
+        self._jobs.error.value = ""
+        with self._jobs.complaining():
+            change(self.browser)
+            self.tiers.go_to(0)
+            self.relist()
+
+    def recolour(self, by: str) -> None:
+        self.tiers.colour_by = by
+        self.relist()
+
+    def reveal(self, neurite: int) -> None:
+        self.browser.select(neurite)
+        self.tiers.reveal(neurite)
+        self.relist()
+
+    def show_pair(self, source: int, target: int) -> None:
+        """Choose a synapse from one neurite to another, and bring the two together."""
+        circuit = self.browser.circuit
+        own, other = (source, target) if self.browser.selected == source else (target, source)
+        sites = circuit.sites_between(own, other)
+        self.browser.choose_site(int(sites[circuit.sites.is_output[sites] == (own == source)][0]))
+        self._fetch_partner()
+        self.chosen.emit()
+
     def relist(self) -> None:
+        self._fit()
+        self.changed.emit()
+
+    def _fit(self) -> None:
         """Draw all three tiers, after the list or the size has changed."""
         self.heat = heat_columns(self.browser)
         self.navigation.setFixedWidth(int(navigation_width(self.heat)))
@@ -183,35 +228,42 @@ class TiersWidget(QWidget):
         self.redraw()
 
     def redraw(self, keep_fans: bool = False) -> None:
-        tiers, fans = self.tiers, self.frame.fans
+        tiers, fans = self.tiers, self.frame.fans if keep_fans else []
         tiers.scroll()
         self.frame = WorkspaceTier(tiers)
-        self.frame.fans, self._hovered = fans if keep_fans else [], None
+        self.frame.fans, self._hovered = fans, None
         self.workspace.show_scene(self.frame.scene)
         self.overview.show_scene(tiers.overview_scene())
         self.overview.show_overlay(tiers.overview_window())
         self.navigation.show_overlay(tiers.navigation_window(self.navigation.width()))
         self._draw_links()
 
-    def zoom(self, steps: float, x: float | None = None) -> None:
+    def _zoom(self, steps: float, x: float | None = None) -> None:
         self.tiers.zoom_at(_ZOOM_STEP**steps, self.tiers.width / 2 if x is None else x)
         self.redraw()
 
-    def set_rows(self, rows: int) -> None:
+    def _set_rows(self, rows: int) -> None:
         self.tiers.rows, self.tiers.offset = rows, 0.0
         self.redraw()
 
-    def reset(self) -> None:
+    def _reset(self) -> None:
         self.browser.foldings.clear()
         self.tiers.zoom, self.tiers.left, self.tiers.offset = 1.0, 0.0, 0.0
         self.redraw()
 
-    def fetch(self, partner: int) -> None:
-        """Bring a neurite right below the selected one, or below the pins if that is one of them."""
-        browser = self.browser
-        browser.fetch(partner, browser.selected)
-        self.tiers.go_to(browser.include(browser.selected))
+    def _pin(self) -> None:
+        self._jobs.error.value = ""
+        with self._jobs.complaining():
+            self.browser.toggle_pin(self.browser.selected)
         self.relist()
+
+    def _fetch_partner(self) -> None:
+        """Bring it right below the selected neurite, or below the pins if that is one of them."""
+        browser = self.browser
+        if browser.partner is not None:
+            browser.fetch(browser.partner, browser.selected)
+            self.tiers.go_to(browser.include(browser.selected))
+            self.relist()
 
     def _draw_links(self) -> None:
         site = self.browser.site
@@ -230,12 +282,9 @@ class TiersWidget(QWidget):
         self.redraw()
 
     def _step(self, places: float) -> None:
-        whole, self._turn = (
-            int(self._turn + places),
-            np.fmod(self._turn + places, 1),
-        )  # a touchpad sends fractions
+        self._turn, whole = math.modf(self._turn + places)  # a touchpad sends fractions
         if whole:
-            self.tiers.go_to(self.tiers.first + whole, move_overview=True)
+            self.tiers.go_to(self.tiers.first + int(whole), move_overview=True)
             self.redraw()
 
     def _name(self, view: TierView, point: Point | None) -> None:
@@ -245,14 +294,16 @@ class TiersWidget(QWidget):
 
     def _on_overview_click(self, point: Point, _: Hit | None, pin: bool) -> None:
         self.browser.select(int(self.browser.order[self.tiers.place_in_overview(point[1])]))
-        if not pin:
+        if pin:
+            self._pin()
+        else:
             self.tiers.reveal(self.browser.selected)
-        self.redraw()
-        (self.pin_requested if pin else self.chosen).emit()
+            self.redraw()
+            self.chosen.emit()
 
     def _on_wheel(self, right: float, down: float, x: float, modifiers: Any) -> None:
         if modifiers & Qt.KeyboardModifier.ControlModifier:
-            self.zoom(-down, x)
+            self._zoom(-down, x)
             return
         if modifiers & Qt.KeyboardModifier.ShiftModifier:
             right, down = right + down, 0
@@ -310,7 +361,7 @@ class TiersWidget(QWidget):
         if sites is not None or before != (browser.selected, browser.site):  # folding alone moves no camera
             self.chosen.emit()
         if sites is not None and self.workspace.is_double_click:
-            self.fetch_requested.emit()
+            self._fetch_partner()
 
     def _fold(self, hit: Hit, shift: bool) -> None:
         found = self.frame.collapsed_at(hit.mark, hit.item) or self.frame.branch_of(hit.mark, hit.item)
@@ -326,3 +377,29 @@ class TiersWidget(QWidget):
         elif track.subway.host[branches] >= 0:
             folding = folding.collapsing(branches)
         self.browser.foldings[track.neurite] = folding
+
+
+def show_panel(viewer: Viewer, widget: QWidget) -> None:
+    """Dock the widget, unless it is docked: the user may have closed or hidden it."""
+    panel: Any = widget.parent()
+    if panel is None:
+        viewer.window.add_dock_widget(widget, name="Subway maps", area="bottom")
+        panel = widget.parent()
+        window = panel.parent()
+        # Under the layer list, whose height has a large minimum, a panel could have only a strip.
+        before = {corner: window.corner(corner) for corner in _CORNERS}
+        _set_corners(window, _CORNERS)
+        panel.destroyed.connect(lambda: _set_corners(window, before))
+        window.resizeDocks([panel], [window.height() // 2], Qt.Orientation.Vertical)
+    panel.show()
+
+
+def close_panel(viewer: Viewer, widget: QWidget) -> None:
+    with suppress(LookupError, RuntimeError, AttributeError):  # it has gone already, or its window has
+        viewer.window.remove_dock_widget(widget)
+
+
+def _set_corners(window: Any, areas: dict[Any, Any]) -> None:
+    with suppress(RuntimeError):  # the window is being deleted
+        for corner, area in areas.items():
+            window.setCorner(corner, area)

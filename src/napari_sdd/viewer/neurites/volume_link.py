@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from magicgui import widgets
 from napari import Viewer
 from napari.layers import Image, Labels, Points, Vectors
 
-from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.slicing import parts_at
 from napari_sdd.feedback import InputError
 from napari_sdd.flatmap.nodes import node_of_parts
@@ -22,8 +20,6 @@ from napari_sdd.neurites.circuit import (
     Circuit,
     in_named_regions,
     names_regions,
-    neurites_of_neurons,
-    nodes_of_neurite,
 )
 from napari_sdd.neurites.draw.synapses import INPUT, LINK, OUTPUT
 from napari_sdd.neurites.skeletons import Forest
@@ -35,16 +31,22 @@ from napari_sdd.viewer.controls.fields import Form, PlainLabel, set_quietly
 from napari_sdd.viewer.controls.jobs import JobRunner
 from napari_sdd.viewer.workspace import Workspace
 
-# Where the skeletons lie in the viewer's world, which is its last three axes.
-
 SAMPLE_LAYER = "synthetic segmentation"
 SAMPLE_VOXEL = 2.0
 
 _UNITS = {"nanometer": "nm", "micrometer": "µm", "millimeter": "mm"}
 
+_CHOSEN = "#00b4d8"
+_NEURITE_COLOURS = np.vstack([rgba(["#56d68a", LINK]), categorical(8)])  # selected, partner, pins
+
+_SIDE = 240  # pixels on screen
+_RING = 18
+
 
 @dataclass(frozen=True, eq=False)
 class SkeletonTransform:
+    """Where the skeletons lie in the viewer's world, which is its last three axes."""
+
     axes: list[int] = field(default_factory=lambda: [2, 1, 0])  # which of x, y and z each world axis is
     unit_size: np.ndarray | float = 1.0  # one unit of the world, in the skeletons' x, y and z
     origin: np.ndarray | float = 0.0
@@ -72,12 +74,12 @@ class SkeletonTransform:
         return replace(scaled, origin=origin)
 
 
-def volume_layers(viewer: Viewer) -> list[Any]:
+def _volume_layers(viewer: Viewer) -> list[Any]:
     return [layer for layer in data_layers(viewer, (Image, Labels)) if layer.ndim >= 3]
 
 
 def volume_box(viewer: Viewer) -> np.ndarray | None:
-    volumes = volume_layers(viewer)
+    volumes = _volume_layers(viewer)
     return viewer.layers.get_extent(volumes).world[:, -3:] if volumes else None
 
 
@@ -90,7 +92,7 @@ def unit_size(viewer: Viewer, forest: Forest, typed: str) -> np.ndarray:
 
     What is typed is in the unit of the skeletons' files, if they share one. Known units need no typing.
     """
-    if not typed.strip() and forest.unit in NANOMETRES and volume_layers(viewer) and world_unit(viewer):
+    if not typed.strip() and forest.unit in NANOMETRES and _volume_layers(viewer) and world_unit(viewer):
         return np.full(3, NANOMETRES[world_unit(viewer)] / NANOMETRES[forest.unit])
     scales = np.unique(forest.file_scales, axis=0)
     return _parse_sizes(typed) / (scales[0] if len(scales) == 1 else 1)
@@ -123,12 +125,6 @@ def add_sample_layer(viewer: Viewer, circuit: Circuit, labels: np.ndarray) -> Sk
     return placement
 
 
-# Neurites and synapses among the viewer's volumes.
-
-CHOSEN = "#00b4d8"
-_NEURITE_COLOURS = np.vstack([rgba(["#56d68a", LINK]), categorical(8)])  # selected, partner, pins
-
-
 class NeuriteLayers:
     def __init__(self, viewer: Viewer) -> None:
         self._viewer = viewer
@@ -155,10 +151,7 @@ class NeuriteLayers:
         colour_of = {each: place for place, each in reversed(list(enumerate(shown))) if each is not None}
         nodes = np.concatenate([np.arange(*forest.offsets[each : each + 2]) for each in colour_of])
         colours = np.repeat(list(colour_of.values()), np.diff(forest.offsets)[list(colour_of)])
-        tails, heads = (
-            self.placement.to_world(forest.xyz[nodes]),
-            self.placement.to_world(forest.xyz[forest.above[nodes]]),
-        )
+        tails, heads = self.placement.to_world(forest.xyz[np.array([nodes, forest.above[nodes]])])
         size = float(np.ptp(tails, axis=0).max()) / 250 or 1.0
         step = self._step()
         lines = self._layer("neurites", Vectors, vector_style="line", opacity=1.0)
@@ -169,28 +162,26 @@ class NeuriteLayers:
         dots = self._layer("synapses", Points, border_width=0)
         dots.data = self.placement.to_world(sites.xyz[span]) / step
         if span.stop > span.start:
-            dots.face_color, dots.size = rgba([INPUT, OUTPUT])[sites.is_output[span] * 1], 5 * size / step[-1]
+            dots.face_color = rgba([INPUT, OUTPUT])[sites.is_output[span].astype(int)]
+            dots.size = 5 * size / step[-1]
             dots.symbol = np.where(circuit.synapses.is_spinal[sites.synapse[span]], "diamond", "disc")
         self.focus = None if browser.site is None else self.placement.to_world(sites.xyz[browser.site])
         ring = self._layer("chosen synapse", Points, blending="translucent_no_depth")
         ring.data = np.empty((0, 3)) if self.focus is None else self.focus[None] / step
         if self.focus is not None:
-            ring.face_color, ring.border_color, ring.border_width = "transparent", CHOSEN, 0.16
+            ring.face_color, ring.border_color, ring.border_width = "transparent", _CHOSEN, 0.16
             ring.size = 13 * size / step[-1]
         dots.selected_data = ring.selected_data = set()
 
     def _step(self) -> np.ndarray:
         """A layer with a finer scale than the volume's would change the step of the sliders."""
-        volumes = volume_layers(self._viewer)
-        return (
-            np.linalg.norm(voxels_to_world(self._viewer, volumes[0])[:3, :3], axis=1)
-            if volumes
-            else np.ones(3)
-        )
+        if volumes := _volume_layers(self._viewer):
+            return np.linalg.norm(voxels_to_world(self._viewer, volumes[0])[:3, :3], axis=1)
+        return np.ones(3)
 
     def _layer(self, name: str, kind: Any, **options: Any) -> Any:
         if name not in self.layers or self.layers[name] not in self._viewer.layers:
-            units = self._viewer.dims.units[-3:] if volume_layers(self._viewer) else None
+            units = self._viewer.dims.units[-3:] if _volume_layers(self._viewer) else None
             self.layers[name] = kind(ndim=3, name=name, scale=self._step(), units=units, **options)
             insert_layer(self._viewer, len(self._viewer.layers), self.layers[name])
             self.layers[name].editable = False
@@ -199,14 +190,10 @@ class NeuriteLayers:
 
     def look_at(self, browser: Browser) -> None:
         """Centre on the chosen synapse or, without one, on a node in the midst of the selected neurite."""
-        if browser.site is None:
-            forest = browser.circuit.forest
-            nodes = forest.xyz[forest.of(browser.selected)]
-            self._centre_on(
-                self.placement.to_world(nodes[np.linalg.norm(nodes - nodes.mean(axis=0), axis=1).argmin()])
-            )
-        else:
-            self.centre()
+        forest = browser.circuit.forest
+        nodes = forest.xyz[forest.of(browser.selected)]
+        middle = nodes[np.linalg.norm(nodes - nodes.mean(axis=0), axis=1).argmin()]
+        self._centre_on(self.placement.to_world(middle) if self.focus is None else self.focus)
 
     def centre(self) -> None:
         """Put the chosen synapse into the slice, and into the middle of the 2D or 3D view."""
@@ -228,35 +215,37 @@ class NeuriteLayers:
             )
         box = np.tile([[-np.inf], [np.inf]], max(dims.ndim, 3))
         half = np.array(self._viewer.canvas.size) / camera.zoom / 2
-        box[:, [axis - dims.ndim for axis in dims.displayed]] = np.array(camera.center[-2:]) + np.array(
-            [-half, half]
-        )
+        centre = np.array(camera.center[-2:])
+        box[:, [axis - dims.ndim for axis in dims.displayed]] = centre - half, centre + half
         return in_box(circuit, *self.placement.from_world(box[:, -3:]))
 
     def in_label(self, circuit: Circuit) -> np.ndarray:
-        layers = [layer for layer in volume_layers(self._viewer) if isinstance(layer, Labels)]
+        layers = [layer for layer in _volume_layers(self._viewer) if isinstance(layer, Labels)]
         if not layers:
             raise InputError("There is no 3D Labels layer. Open one, and pick a label in it.")
         layer = layers[-1]
         volume, voxels = layer.data[0] if layer.multiscale else layer.data, self._voxels(circuit, layer)
-        inside = np.flatnonzero(
-            ((voxels >= 0) & (voxels < np.array(volume.shape)[voxel_axes(layer)])).all(axis=1)
-        )
+        shape = np.array(volume.shape)[voxel_axes(layer)]
+        inside = np.flatnonzero(((voxels >= 0) & (voxels < shape)).all(axis=1))
         index = np.zeros((layer.ndim, len(inside)), int)
         index[voxel_axes(layer)] = voxels[inside].T
         values = np.asarray(getattr(volume, "vindex", volume)[tuple(index)])
         return marking(circuit, circuit.forest.owner[inside[values == layer.selected_label]])
 
-    def in_parts(self, circuit: Circuit, atlas: Atlas, parts: Sequence[int]) -> np.ndarray | None:
-        """Mark the neurites with a node in some of an atlas's surveyed parts; None if it is not on show."""
-        layers = [
-            layer
-            for layer in volume_layers(self._viewer)
-            if isinstance(layer, Labels) and atlas.name == layer.name
-        ]
-        if not layers or atlas.volume is None:
+    def in_regions(self, circuit: Circuit, workspace: Workspace, nodes: list[int]) -> np.ndarray | None:
+        """Mark the neurites in some of the flat map's nodes, or return None if nothing says where they are.
+
+        A column of regions goes before where the skeletons lie in the atlas, if that is on show.
+        """
+        layout, atlas = workspace.layout, workspace.atlas
+        assert layout
+        if names_regions(circuit):
+            return in_named_regions(circuit, [layout.nodes[n] for n in nodes], (atlas or layout).regions)
+        layers = {layer.name: layer for layer in _volume_layers(self._viewer) if isinstance(layer, Labels)}
+        if atlas is None or atlas.volume is None or atlas.name not in layers:
             return None
-        inside = np.isin(parts_at(atlas, self._voxels(circuit, layers[0])), parts)
+        wanted = np.flatnonzero(np.isin(node_of_parts(layout, atlas), nodes))
+        inside = np.isin(parts_at(atlas, self._voxels(circuit, layers[atlas.name])), wanted)
         return marking(circuit, circuit.forest.owner[inside])
 
     def _voxels(self, circuit: Circuit, layer: Labels) -> np.ndarray:
@@ -264,51 +253,18 @@ class NeuriteLayers:
         return np.round(apply(to_voxels, self.placement.to_world(circuit.forest.xyz))).astype(np.int64)
 
 
-# From the flat map's selection to neurites, and back.
-
-
-class Found(NamedTuple):
-    neurons: list[int]  # if the map's nodes are neurons
-    in_regions: np.ndarray | None  # otherwise; None if nothing says where the neurites are
-
-
-def find_selected(workspace: Workspace, circuit: Circuit, volumes: NeuriteLayers) -> Found | None:
-    """Go by the neurons' ids, else by a column of regions, else by where skeletons lie in the atlas."""
-    layout, atlas = workspace.layout, workspace.atlas
-    numbers = [layout.index[key] for key in workspace.selection.keys if key in layout.index] if layout else []
-    if not layout or not numbers:
-        return None
-    nodes = [layout.nodes[number] for number in numbers]
-    if neurons := neurites_of_neurons(circuit, nodes):
-        return Found(neurons, None)
-    if names_regions(circuit):
-        return Found([], in_named_regions(circuit, nodes, atlas.regions if atlas else layout.regions))
-    if atlas is None:
-        return Found([], None)
-    parts = np.flatnonzero(np.isin(node_of_parts(layout, atlas), numbers)).tolist()
-    return Found([], volumes.in_parts(circuit, atlas, parts))
-
-
-def select_on_map(workspace: Workspace, circuit: Circuit, neurite: int) -> None:
-    if workspace.layout and (keys := nodes_of_neurite(circuit, neurite, workspace.layout)):
-        workspace.selection.set(keys)
-
-
-# The image round the chosen synapse, so that it can be checked (Al-Awami et al. 2014, 7.2).
-
-SIDE = 240  # pixels on screen
-_RING = 18
-
-
 class SynapseImage(Form):
-    """A patch of the top visible Image layer across its first axis, in that layer's contrast and colours."""
+    """The image round the chosen synapse, so that it can be checked (Al-Awami et al. 2014, 7.2).
+
+    It is a patch of the top visible Image layer across its first axis, in that layer's contrast and colours.
+    """
 
     def __init__(self, viewer: Viewer, jobs: JobRunner) -> None:
         self._viewer, self._jobs = viewer, jobs
         self._world: np.ndarray | None = None
-        self.pixels = np.zeros((SIDE, SIDE, 4), np.uint8)
+        self.pixels = np.zeros((_SIDE, _SIDE, 4), np.uint8)
         self.picture, self.caption = widgets.Image(value=self.pixels), PlainLabel()
-        self.picture.native.setFixedSize(SIDE, SIDE)
+        self.picture.native.setFixedSize(_SIDE, _SIDE)
         self.span = widgets.SpinBox(
             value=128, min=8, max=2048, step=32, label="Voxels", tooltip="The patch's width."
         )
@@ -327,7 +283,7 @@ class SynapseImage(Form):
 
     def refresh(self) -> None:
         images = [
-            layer for layer in volume_layers(self._viewer) if isinstance(layer, Image) and layer.visible
+            layer for layer in _volume_layers(self._viewer) if isinstance(layer, Image) and layer.visible
         ]
         self.visible = bool(images) and self._world is not None
         if not images or self._world is None:
@@ -337,7 +293,7 @@ class SynapseImage(Form):
         centre = np.linalg.solve(to_world, [*self._world, 1])
         # The patch is square in the world, whatever the voxels' shape.
         sizes = np.linalg.norm(to_world[:3, :3], axis=0)
-        steps = (np.arange(SIDE) + 0.5 - SIDE / 2) / SIDE * span * sizes[2]
+        steps = (np.arange(_SIDE) + 0.5 - _SIDE / 2) / _SIDE * span * sizes[2]
         index = list(np.round(layer.world_to_data(self._viewer.dims.point)).astype(int))
         for number, offsets in enumerate((self.offset.value, steps / sizes[1], steps / sizes[2])):
             index[axes[number]] = np.round(centre[number] + offsets).astype(int)
@@ -351,12 +307,11 @@ class SynapseImage(Form):
     def _show(self, layer: Any, caption: str, values: np.ndarray, inside: np.ndarray) -> None:
         low, high = layer.contrast_limits
         shares = ((values - low) / (high - low)).clip(0, 1) ** layer.gamma
-        pixels = np.ones((SIDE, SIDE, 4))
-        pixels[..., :3] = (
-            shares if layer.rgb else layer.colormap.map(shares.ravel()).reshape(SIDE, SIDE, 4)
-        )[..., :3]
+        pixels = np.ones((_SIDE, _SIDE, 4))
+        colours = shares if layer.rgb else layer.colormap.map(shares.ravel()).reshape(_SIDE, _SIDE, 4)
+        pixels[..., :3] = colours[..., :3]
         pixels[~inside] = 0
-        pixels[abs(np.hypot(*np.indices((SIDE, SIDE)) + 0.5 - SIDE / 2) - _RING) < 0.9] = rgba([CHOSEN])
+        pixels[abs(np.hypot(*np.indices((_SIDE, _SIDE)) + 0.5 - _SIDE / 2) - _RING) < 0.9] = rgba([_CHOSEN])
         self.picture.value = self.pixels = np.round(255 * pixels).astype(np.uint8)
         self.caption.value = caption if inside.any() else f"The synapse lies outside {layer.name}."
 
@@ -370,7 +325,6 @@ def _patch(volume: Any, index: list[Any]) -> tuple[np.ndarray, np.ndarray]:
     box = np.asarray(volume[tuple(slice(at.min(), at.max() + 1) if at.ndim else int(at) for at in held)])
     rows, columns = (at - at.min() for at in held if at.ndim)
     fits = [at == own for at, own in zip(index, held, strict=True)]
-    inside = np.logical_and.outer(*(fit for fit in fits if fit.ndim)) & all(
-        fit for fit in fits if not fit.ndim
-    )
+    inside = np.logical_and.outer(*(fit for fit in fits if fit.ndim))
+    inside &= all(fit for fit in fits if not fit.ndim)
     return np.nan_to_num(box[np.ix_(rows, columns)].astype(float)), inside
