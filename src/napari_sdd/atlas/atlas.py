@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -119,7 +119,6 @@ class Atlas(Sourced):
 
     frame: Volume  # the voxels and their table, with settled axes
     samples: tuple[np.ndarray, np.ndarray] | None = None  # of centres: labels, and stored positions
-    _results: dict[tuple[Any, ...], Any] = field(default_factory=dict, init=False)
 
     @classmethod
     def from_labels(
@@ -270,9 +269,9 @@ class Atlas(Sourced):
     def cached(self, solve: Callable[..., Solved], *arguments: Any) -> Solved:
         """Return `solve(atlas, *arguments)`, which is worked out once for this atlas."""
         with _SOLVING:
-            if (key := (solve, *arguments)) not in self._results:
-                self._results[key] = solve(self, *arguments)
-            return self._results[key]
+            if (key := (solve, *arguments)) not in self.solved:
+                self.solved[key] = solve(self, *arguments)
+            return self.solved[key]
 
     def assign(self, places: Sequence[RegionSide]) -> np.ndarray:
         """Return for each label half the index of the innermost place that holds it, or -1."""
