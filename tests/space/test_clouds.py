@@ -5,7 +5,7 @@ from scipy.spatial import ConvexHull
 from scipy.stats import multivariate_normal
 from sklearn.covariance import EmpiricalCovariance
 
-from napari_sdd.space.series import density, density_contours, hull, inside
+from napari_sdd.space.series_plots import density, density_contours, hull, inside
 
 POINTS = np.random.default_rng(0).normal(size=(80, 2)) @ [(5, 4), (0, 0.5)]
 

@@ -38,7 +38,7 @@ def test_a_result_has_tables_a_picture_and_files(tmp_path):
     assert result._repr_png_()[0][1:4] == b"PNG" and result.plot(Figure().add_subplot()).collections
     result.restyle(stereo="parallel").save(tmp_path / "a.svg", width=100)
     assert "Rich-club curve" not in (svg := (tmp_path / "a.svg").read_text()) and 'width="100mm"' in svg
-    with pytest.raises(InputError, match=r"Unknown setting methd\. The settings are kind, method"):
+    with pytest.raises(InputError, match=r"Unknown setting methd\. Did you mean `method`"):
         embed(WEIGHTS, methd="mds")
 
 
@@ -73,3 +73,26 @@ def test_a_series_is_a_list_a_mapping_or_a_stack():
     assert by_age.series.titles == ("14", "18", "22") and by_age._repr_png_()[0][1:4] == b"PNG"
     with pytest.raises(InputError, match="at least two matrices"):
         embed_series(MATRICES[0])
+
+
+def test_what_the_picture_is_told_to_show_is_in_the_table():
+    result = embed(WEIGHTS, kind="structural", remove="chance", node_groups={"x": list("ab" * 30)})
+    assert list(result.table()) == ["node", "x", "y", "z"]
+    shown = result.restyle(colour_by="community", glyph_by="x", size_by="strength")
+    table, rest = shown.table(), shown.table("without-chance")
+    np.testing.assert_allclose(table.strength, WEIGHTS.sum(axis=1))
+    assert table.x.equals(result.table().x) and "".join(table["x group"]) == "ab" * 30
+    discs = shown.drawing.scene()["panel 1 nodes"]
+    tips = dict(zip(discs.keys, discs.tips, strict=True))
+    assert all(f"Community: {row.community}" in tips[row.node] for row in rest.itertuples())
+    series = embed_series(MATRICES, node_names=NAMES, colour_by="side", damping=0.001).table()
+    assert list(series.side) == ["left", "right"] * 90
+
+
+def test_a_colour_scale_without_numbers_is_refused():
+    with pytest.raises(InputError, match="no effect"):
+        embed(WEIGHTS, kind="structural", limits=(0, 1))
+    result = embed(WEIGHTS, kind="structural")
+    with pytest.raises(InputError, match="no effect"):
+        result.restyle(colours="magma")
+    assert result.restyle(colours="magma", top="5%").drawing.edge_style.colour_scale

@@ -4,7 +4,7 @@ from scipy.spatial.distance import pdist, squareform
 from sklearn.manifold import Isomap, trustworthiness
 from spaces import by_networkx, embedded, sheet
 
-from napari_sdd.space.geometry import connecting_neighbours
+from napari_sdd.space.points import connecting_neighbours
 
 PLACES, WEIGHTS = sheet()
 METHODS = ("isomap", "mds", "tsne")

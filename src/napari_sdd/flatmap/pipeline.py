@@ -34,7 +34,7 @@ from napari_sdd.flatmap.nodes import NodeSet, node_ids, node_labels
 from napari_sdd.flatmap.place.forces import place_unfitted
 from napari_sdd.flatmap.place.outline import Placement, Projection, disc_radii, longer_side
 from napari_sdd.flatmap.place.unfolded import is_sheet_like
-from napari_sdd.flatmap.place.whole_brain import cached_on_atlas, keep_places, rescale, whole_brain
+from napari_sdd.flatmap.place.whole_brain import keep_places, rescale, whole_brain
 from napari_sdd.flatmap.routing import route_edges
 from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.flatmap.views import View
@@ -97,7 +97,7 @@ def with_edges(layout: AnyLayout) -> AnyLayout:
 
 
 def _check_view(atlas: Atlas, settings: MapSettings) -> None:
-    is_unfolded, is_sheet = View(settings.view).unfolds, cached_on_atlas(atlas, is_sheet_like)
+    is_unfolded, is_sheet = View(settings.view).unfolds, atlas.cached(is_sheet_like)
     if is_unfolded and settings.method != "fitted":
         raise InputError(
             "A cortex is unfolded only with ",

@@ -12,7 +12,6 @@ import numpy as np
 
 from napari_sdd.atlas.matching import NameList
 from napari_sdd.data.graph_measures import EdgeQuery
-from napari_sdd.data.network import graph_names
 from napari_sdd.feedback import InputError, Option
 from napari_sdd.flatmap.model import Layout
 from napari_sdd.io.atlases import as_atlas
@@ -25,21 +24,24 @@ from napari_sdd.result import (
     FigureSettings,
     Result,
     TableMakers,
-    split_settings,
     write_figure,
 )
 from napari_sdd.scene.html import Links
 from napari_sdd.scene.marks import Scene
-from napari_sdd.space.draw.series_scene import SeriesDrawing
-from napari_sdd.space.draw.space_scene import Focus, SpaceDrawing
-from napari_sdd.space.geometry import Geometry, intrinsic_geometry, with_communities, with_hubs
+from napari_sdd.settings import takes
+from napari_sdd.space.geometry import Geometry, intrinsic_geometry, with_hubs, with_nodes
 from napari_sdd.space.gltf import write_gltf
 from napari_sdd.space.group_tables import read_groupings
 from napari_sdd.space.nodes import Nodes, map_graph, mapped_nodes, placed_nodes
+from napari_sdd.space.plots import Focus, SpaceDrawing
 from napari_sdd.space.series import Series, project_series
+from napari_sdd.space.series_plots import SeriesDrawing
 from napari_sdd.space.settings import (
+    EMBED,
+    EMBED_SERIES,
     EMBEDDING,
     MODEL_SUFFIXES,
+    STRENGTH,
     EmbeddingSettings,
     HubSettings,
     SelectionSettings,
@@ -69,28 +71,40 @@ class Embedding(Result):
     def __repr__(self) -> str:
         return f"<Embedding of {self.geometry.name}: {self.geometry.summary[0]}>"
 
+    @property
+    def nodes(self) -> Nodes:
+        return self.geometry.nodes
+
     def restyle(self, **settings: Any) -> Embedding:
         """Return the embedding with other settings of the picture, such as `turn=30` or `top="2%"`."""
-        return replace(self, picture=SpacePicture.from_dict(self.picture.to_dict() | settings))
+        return replace(self, picture=self.picture.updated(settings, select=self.focus.nodes))
+
+    def _with_nodes(self, nodes: Nodes) -> Embedding:
+        return replace(self, geometry=with_nodes(self.geometry, nodes))
 
     def _table_makers(self) -> TableMakers:
-        geometry, names = self.geometry, np.array(self.geometry.nodes.names, object)
-        makers: dict[str, Any] = {"coordinates": partial(_coordinates, names, geometry.points)}
+        geometry, names = self.geometry, np.array(self.nodes.names, object)
+        makers: dict[str, Any] = {"coordinates": partial(self._coordinates, slice(None), geometry.points)}
         for each in geometry.removals:
-            makers[f"without-{each.criterion}"] = partial(
-                _coordinates, names[each.kept], each.reduction.points
-            )
+            makers[f"without-{each.criterion}"] = partial(self._coordinates, each.kept, each.reduction.points)
         if club := geometry.club:
             members = {"node": names[club.members], "strength": geometry.strengths[club.members]}
             makers |= {"rich-club": club.curve, "rich-club-members": lambda: members}
         return makers
 
+    def _coordinates(self, kept: np.ndarray | slice, points: np.ndarray) -> dict[str, Any]:
+        """Return these nodes' places, and what the picture was told to show of them."""
+        columns = {"node": np.array(self.nodes.names, object)[kept]}
+        columns |= dict(zip("xyz", points.T + 0.0, strict=True))
+        for name in filter(None, (self.picture.colour_by, self.picture.glyph_by, self.picture.size_by)):
+            is_measure = name == STRENGTH and name not in self.nodes.groupings
+            values = self.geometry.strengths if is_measure else self.nodes.grouping(name).values
+            columns[_free_heading(name)] = np.asarray(values)[kept]
+        return columns
+
     @cached_property
     def drawing(self) -> SpaceDrawing:
-        geometry, picture = self.geometry, self.picture
-        if not geometry.nodes.groupings or "community" in (picture.colour_by, picture.glyph_by):
-            geometry = with_communities(geometry)
-        return SpaceDrawing(geometry, picture, self.focus)
+        return SpaceDrawing(self.geometry, self.picture, self.focus)
 
     def _scene(self, figure: FigureSettings) -> Scene:
         return self.drawing.scene(figure.page)
@@ -113,6 +127,8 @@ class SeriesEmbedding(Result):
     series: Series
     picture: SeriesPicture
     chosen: Sequence[int] = ()
+    traced: Sequence[str] | None = None  # the dock's ticks, which may be none, in place of the picture's
+    step: int | None = None  # the only one to draw
 
     @property
     def summary(self) -> str:
@@ -126,31 +142,39 @@ class SeriesEmbedding(Result):
     def __repr__(self) -> str:
         return f"<SeriesEmbedding: {len(self.series.titles)} steps of {len(self.series.nodes):,} nodes>"
 
+    @property
+    def nodes(self) -> Nodes:
+        return self.series.nodes
+
     def restyle(self, **settings: Any) -> SeriesEmbedding:
         """Return the series with other settings of the picture, such as `arrows=True`."""
-        return replace(self, picture=SeriesPicture.from_dict(self.picture.to_dict() | settings))
+        return replace(self, picture=self.picture.updated(settings))
+
+    def _with_nodes(self, nodes: Nodes) -> SeriesEmbedding:
+        return replace(self, series=replace(self.series, nodes=nodes))
 
     def _table_makers(self) -> TableMakers:
-        def group_moves() -> dict[str, Any]:
-            grouping = self._grouped.nodes.grouping(self.picture.colour_by)
-            assert grouping  # failing all else, the communities
-            return self.series.moves(grouping.members)
-
         return {
-            "coordinates": self.series.coordinates,
+            "coordinates": self._coordinates,
             "moves": self.series.moves,
-            "group-moves": group_moves,
+            "group-moves": lambda: self.series.moves(self.nodes.grouping(self.picture.colour_by).members),
         }
 
-    @cached_property
-    def _grouped(self) -> Series:
-        is_lacking = not self.series.nodes.groupings or self.picture.colour_by == "community"
-        return self.series.with_communities() if is_lacking else self.series
+    def _coordinates(self) -> dict[str, Any]:
+        steps, count, _ = self.series.points.shape
+        x, y = self.series.points.reshape(-1, 2).T
+        columns = {"step": np.arange(1, steps + 1).repeat(count), "node": self.nodes.names * steps}
+        columns |= {"x": x, "y": y}
+        if name := self.picture.colour_by:
+            columns[_free_heading(name)] = np.tile(self.nodes.grouping(name).values, steps)
+        return columns
 
     def _scene(self, figure: FigureSettings) -> Scene:
-        return SeriesDrawing(self._grouped, self.picture, self.chosen).scene(figure.page)
+        drawing = SeriesDrawing(self.series, self.picture, self.chosen, self.traced)
+        return drawing.scene(figure.page, self.step)
 
 
+@takes(*EMBED)
 @recorded()
 def embed(
     network: Any,
@@ -176,19 +200,17 @@ def embed(
         select: The nodes to mark and name.
         **settings: The options of `napari-sdd embed`, such as `method="mds"` or `rich_club=True`.
     """
-    embedding, hubs, picture, selection = split_settings(
-        settings, EmbeddingSettings, HubSettings, SpacePicture, SelectionSettings
-    )
+    picture, selection = SpacePicture.among(settings), SelectionSettings.among(settings)
     if isinstance(network, Layout):
         graph = map_graph(network)
-        nodes = mapped_nodes(graph_names(graph), [[name] for name in graph.names], network)
+        nodes = mapped_nodes(graph.rows, [[name] for name in graph.names], network)
     else:
         if picture.morph != EMBEDDING and atlas is None:
             raise InputError(
                 Option("morph"), " needs the nodes' anatomy. Give an atlas with ", Option("atlas"), "."
             )
         graph = as_network(network, node_names, contra=contra, column_names=column_names, directed=directed)
-        nodes = _placed(graph_names(graph), atlas, matches)
+        nodes = _placed(graph.rows, atlas, matches)
     nodes = _grouped(nodes, node_groups)
     chosen = nodes.selected(select)
     if len(chosen) < (needed := {"path": 2, "tree": 1}.get(selection.show, 0)):
@@ -198,12 +220,14 @@ def embed(
             Option("select"),
             ".",
         )
-    geometry = with_hubs(intrinsic_geometry(graph, embedding, nodes), hubs)
+    geometry = intrinsic_geometry(graph, EmbeddingSettings.among(settings), nodes)
+    geometry = with_hubs(geometry, HubSettings.among(settings))
     query = EdgeQuery(selection.show, hops=selection.hops, fraction=selection.reach)
     edges, summary = query.answer(geometry.edges, nodes.names, chosen)
     return Embedding(geometry, picture, Focus(chosen, edges, summary=summary))
 
 
+@takes(*EMBED_SERIES)
 @recorded()
 def embed_series(
     networks: Any,
@@ -229,7 +253,7 @@ def embed_series(
             keywords are as in `embed`.
         **settings: The options of `napari-sdd series`, such as `damping=0.001` or `arrows=True`.
     """
-    projection, picture = split_settings(settings, SeriesSettings, SeriesPicture)
+    projection, picture = SeriesSettings.among(settings), SeriesPicture.among(settings)
     steps = read_series(networks, node_names, column_names, directed)
     if titles is not None:
         titles = titles.split(",") if isinstance(titles, str) else titles
@@ -251,8 +275,9 @@ def _placed(rows: NameList, atlas: Any, matches: Any) -> Nodes:
 
 
 def _grouped(nodes: Nodes, groups: Any) -> Nodes:
-    return nodes if groups is None else nodes.with_groupings(read_groupings(groups, nodes), first=True)
+    return nodes if groups is None else nodes.with_groupings(read_groupings(groups, nodes))
 
 
-def _coordinates(names: np.ndarray, points: np.ndarray) -> dict[str, Any]:
-    return {"node": names, **dict(zip("xyz", points.T + 0.0, strict=True))}
+def _free_heading(grouping: str) -> str:
+    """A user's grouping must not replace a column of the coordinates."""
+    return f"{grouping} group" if grouping in ("step", "node", "x", "y", "z") else grouping

@@ -1,31 +1,39 @@
-"""A network's intrinsic geometry, whole and after some of its nodes are removed."""
+"""A network's intrinsic geometry, whole and after some of its nodes are removed.
+
+Each node is first a point with one dimension per node (Conte et al., BRAINtrinsic, section 2.2).
+"""
 
 from __future__ import annotations
 
-from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from napari_sdd.data.edges import Edges
-from napari_sdd.data.graph import Graph, check_cells
 from napari_sdd.data.graph_measures import clustering, distances_from, lengths, strength
-from napari_sdd.data.network import graph_names
+from napari_sdd.data.network import Network, check_cells
 from napari_sdd.feedback import InputError, Option, note, progress
-from napari_sdd.space.nodes import Nodes, community_grouping, disparity, fitted_to, signed, turned_to
+from napari_sdd.space.nodes import Nodes
+from napari_sdd.space.points import Reduction, disparity, fitted_to, reduce_rows, turned_to
 from napari_sdd.space.rich_club import RichClub, rich_club, richest
 from napari_sdd.space.settings import EmbeddingSettings, HubSettings, Kind
 
-# A network as points with one dimension per node (Conte et al., BRAINtrinsic, section 2.2).
+_FEWEST_NODES = 3
+_UNREACHABLE = 1.5  # times the longest path
+_WEAKEST_CORRELATION = 1e-6
+_FAR_OUT = 8  # times the median distance from the middle
+_TITLES = {
+    "strength": "Removed by strength",
+    "clustering": "Removed by clustering",
+    "path-length": "Removed by path length",
+    "rich-club": "Rich club removed",
+    "chance": "Removed at random",
+}
 
-UNREACHABLE = 1.5  # times the longest path
-WEAKEST_CORRELATION = 1e-6
 
-
-def guess_kind(graph: Graph) -> Kind:
+def guess_kind(graph: Network) -> Kind:
     weights = graph.edges.weight
     has_signs_of_r = graph.edges.signed or np.allclose(graph.diagonal, 1)
     if has_signs_of_r and abs(weights).max(initial=0) <= 1 + 1e-6:
@@ -41,7 +49,7 @@ def guess_kind(graph: Graph) -> Kind:
     return "structural"
 
 
-def couplings(graph: Graph, kind: Kind) -> Edges:
+def couplings(graph: Network, kind: Kind) -> Edges:
     """Return the undirected, positive edges that the embedding and its measures rest on."""
     edges = graph.edges
     if kind == "structural" and edges.signed:
@@ -74,21 +82,21 @@ def profiles(edges: Edges, count: int, kind: Kind, name: str, ranked: bool = Fal
     if parts > 1:
         note(
             f"{name} falls into {parts:,} disconnected parts. Nodes that no path joins are set "
-            f"{UNREACHABLE} times as far apart as the longest path."
+            f"{_UNREACHABLE} times as far apart as the longest path."
         )
-    return path_lengths(edges, count)
+    return _path_lengths(edges, count)
 
 
-def path_lengths(edges: Edges, count: int) -> np.ndarray:
+def _path_lengths(edges: Edges, count: int) -> np.ndarray:
     rows = np.fromiter(distances_from(lengths(edges, count), "Finding shortest paths"), (float, count), count)
     joined = np.isfinite(rows)
-    rows[~joined] = UNREACHABLE * rows[joined].max() or 1.0
+    rows[~joined] = _UNREACHABLE * rows[joined].max() or 1.0
     return rows
 
 
 def _decoupling(edges: Edges, count: int, name: str) -> np.ndarray:
     # A fixed floor would set a thresholded matrix's zeros so far out that nothing else counts.
-    floor = max(edges.weight.min(initial=1) / 2, WEAKEST_CORRELATION)
+    floor = max(edges.weight.min(initial=1) / 2, _WEAKEST_CORRELATION)
     if zeros := count * (count - 1) // 2 - len(edges):
         note(
             f"{name}: {zeros:,} pairs have r = 0, which has no logarithm. They were given |r| = {floor:.2g}."
@@ -97,119 +105,6 @@ def _decoupling(edges: Edges, count: int, name: str) -> np.ndarray:
     rows[edges.source, edges.target] = rows[edges.target, edges.source] = -np.log(edges.weight.clip(floor))
     np.fill_diagonal(rows, 0)
     return rows
-
-
-# From a row per node to a point per node, with scikit-learn.
-
-FEWEST_NODES = 3
-_MOST_EXACT = 150  # nodes, for t-SNE
-
-
-class Reduction(NamedTuple):
-    points: np.ndarray  # (nodes, 3), centred and on their principal axes; z is 0 in 2D
-    neighbours: int | None  # Isomap's k
-    summary: str
-
-
-def reduce_rows(rows: np.ndarray, settings: EmbeddingSettings) -> Reduction:
-    from sklearn.metrics import euclidean_distances
-
-    progress("Embedding")
-    scale = rows.max() or 1.0  # so that squares stay in range
-    rows = rows / scale
-    distances = euclidean_distances(rows - rows.mean(axis=0))
-    distances = (distances + distances.T) / 2
-    dimensions, neighbours = min(settings.dimensions, len(rows) - 1), None
-    if settings.method == "isomap":
-        neighbours = connecting_neighbours(distances, settings.neighbours)
-        points, summary = scale * _isomap(distances, dimensions, neighbours), f"Isomap, k = {neighbours}"
-    elif settings.method == "mds":
-        points, summary = scale * _mds(distances, dimensions), "MDS"
-    else:
-        perplexity = min(settings.perplexity, max((len(rows) - 1) / 3, 1))
-        points = _tsne(distances, dimensions, perplexity, settings.seed)
-        summary = f"t-SNE, perplexity {perplexity:.3g}"
-    points = points - points.mean(axis=0)
-    points = signed(points @ np.linalg.svd(points, full_matrices=False)[2].T)
-    return Reduction(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), neighbours, summary)
-
-
-def connecting_neighbours(distances: np.ndarray, first: int) -> int:
-    """Return the least k, from `first` on, whose neighbourhood graph is connected."""
-    from sklearn.neighbors import NearestNeighbors
-
-    search = NearestNeighbors(metric="precomputed").fit(distances)
-
-    def connects(k: int) -> bool:
-        progress("Connecting the neighbourhoods")
-        return connected_components(search.kneighbors_graph(n_neighbors=k), return_labels=False) == 1
-
-    first = min(first, len(distances) - 1)
-    return first if connects(first) else bisect_left(range(len(distances)), True, first + 1, key=connects)
-
-
-def _isomap(distances: np.ndarray, dimensions: int, neighbours: int) -> np.ndarray:
-    from sklearn.manifold import Isomap
-
-    progress("Embedding with Isomap")
-    isomap = Isomap(
-        n_neighbors=neighbours, n_components=dimensions, metric="precomputed", eigen_solver="dense"
-    )
-    try:
-        return isomap.fit_transform(distances)
-    except ValueError:
-        # It refuses geodesics that span fewer dimensions than were asked for.
-        return _classical(isomap.dist_matrix_, dimensions)
-
-
-def _classical(distances: np.ndarray, dimensions: int) -> np.ndarray:
-    """Classical scaling: a start that needs no seed."""
-    from sklearn.manifold import ClassicalMDS
-
-    with np.errstate(invalid="ignore"):  # an axis that the distances do not span comes out as NaN
-        points = ClassicalMDS(dimensions, metric="precomputed").fit_transform(distances)
-    return signed(np.nan_to_num(points))
-
-
-def _mds(distances: np.ndarray, dimensions: int) -> np.ndarray:
-    from sklearn.manifold import smacof
-
-    progress("Embedding with MDS")
-    start = _classical(distances, dimensions)
-    if not distances.any():  # all nodes are alike
-        return start
-    return smacof(distances, n_components=dimensions, init=start, n_init=1)[0]
-
-
-def _tsne(distances: np.ndarray, dimensions: int, perplexity: float, seed: int) -> np.ndarray:
-    from sklearn.manifold import TSNE
-
-    progress("Embedding with t-SNE")
-    start = _classical(distances, dimensions)
-    start = 1e-4 * start / (start.std() or 1.0) + np.random.default_rng(seed).normal(0, 1e-6, start.shape)
-    tsne = TSNE(
-        dimensions,
-        perplexity=perplexity,
-        metric="precomputed",
-        init=start,
-        # The usual least rate of 50 flings the nodes of a small network apart.
-        learning_rate=len(distances) / 48,
-        method="exact" if len(distances) <= _MOST_EXACT else "barnes_hut",
-        random_state=seed,
-    )
-    return tsne.fit_transform(distances).astype(float)
-
-
-# A network's intrinsic geometry, whole and after some of its nodes are removed.
-
-_FAR_OUT = 8  # times the median distance from the middle
-_TITLES = {
-    "strength": "Removed by strength",
-    "clustering": "Removed by clustering",
-    "path-length": "Removed by path length",
-    "rich-club": "Rich club removed",
-    "chance": "Removed at random",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,18 +146,15 @@ class Geometry:
     @property
     def summary(self) -> list[str]:
         what = f"{len(self.nodes):,} nodes, {self.kind}, in {self.settings.dimensions}D"
-        return [
-            f"{what}: {self.reduction.summary}",
-            *([self.club.summary(self.points)] if self.club else []),
-            *(removal.summary for removal in self.removals),
-        ]
+        club = [self.club.summary(self.points)] if self.club else []
+        return [f"{what}: {self.reduction.summary}", *club, *(removal.summary for removal in self.removals)]
 
 
-def intrinsic_geometry(graph: Graph, settings: EmbeddingSettings, nodes: Nodes | None = None) -> Geometry:
+def intrinsic_geometry(graph: Network, settings: EmbeddingSettings, nodes: Nodes | None = None) -> Geometry:
     count = len(graph.names)
-    if count < FEWEST_NODES:
+    if count < _FEWEST_NODES:
         raise InputError(
-            f"{graph.name} has {count} nodes, and an embedding needs {FEWEST_NODES}. Give a larger network."
+            f"{graph.name} has {count} nodes, and an embedding needs {_FEWEST_NODES}. Give a larger network."
         )
     check_cells(graph.name, (count, count))
     kind = settings.kind or guess_kind(graph)
@@ -277,7 +169,7 @@ def intrinsic_geometry(graph: Graph, settings: EmbeddingSettings, nodes: Nodes |
             "), or use t-SNE.",
         )
     edges = graph.edges if kind == "functional" else graph.edges.take(graph.edges.weight > 0)
-    nodes = nodes or Nodes.of(graph_names(graph))
+    nodes = (nodes or Nodes.of(graph.rows)).with_communities(lambda: edges)
     return with_nodes(Geometry(graph.name, nodes, edges, links, kind, settings, reduction), nodes)
 
 
@@ -290,16 +182,8 @@ def with_nodes(geometry: Geometry, nodes: Nodes) -> Geometry:
         replace(removal, reduction=_aligned(removal.reduction, points[removal.kept], geometry.settings))
         for removal in geometry.removals
     )
-    return replace(
-        geometry, nodes=nodes, reduction=geometry.reduction._replace(points=points), removals=removals
-    )
-
-
-def with_communities(geometry: Geometry) -> Geometry:
-    if "community" in geometry.nodes.groupings:
-        return geometry
-    found = community_grouping(geometry.edges, len(geometry.nodes))
-    return replace(geometry, nodes=geometry.nodes.with_groupings({"community": found}))
+    reduction = geometry.reduction._replace(points=points)
+    return replace(geometry, nodes=nodes, reduction=reduction, removals=removals)
 
 
 def with_hubs(geometry: Geometry, settings: HubSettings) -> Geometry:
@@ -318,7 +202,7 @@ def removed_nodes(edges: Edges, count: int, criterion: str, settings: HubSetting
         case "clustering":
             rank = clustering(edges, count)
         case "path-length":
-            rank = path_lengths(edges, count).sum(axis=1)
+            rank = _path_lengths(edges, count).sum(axis=1)
         case "rich-club":
             rank = ~richest(edges, count, settings)[1]
         case _:
@@ -327,12 +211,10 @@ def removed_nodes(edges: Edges, count: int, criterion: str, settings: HubSetting
 
 
 def _remove(geometry: Geometry, criterion: str, settings: HubSettings) -> Removal:
-    count, edges = len(geometry.nodes), geometry.couplings
+    count, edges, embedding = len(geometry.nodes), geometry.couplings, geometry.settings
     progress(f"Removing nodes by {criterion}")
-    kept = np.setdiff1d(
-        np.arange(count), removed_nodes(edges, count, criterion, settings, geometry.settings.seed)
-    )
-    if len(kept) < FEWEST_NODES:
+    kept = np.setdiff1d(np.arange(count), removed_nodes(edges, count, criterion, settings, embedding.seed))
+    if len(kept) < _FEWEST_NODES:
         raise InputError(
             f"Removing {settings.share} % of {geometry.name} leaves {len(kept)} nodes, too few to embed. "
             "Lower the share (",
@@ -342,15 +224,10 @@ def _remove(geometry: Geometry, criterion: str, settings: HubSettings) -> Remova
     new_index = np.full(count, -1)
     new_index[kept] = np.arange(len(kept))
     title = _TITLES[criterion]
-    rows = profiles(
-        edges.between(new_index),
-        len(kept),
-        geometry.kind,
-        f"{geometry.name} ({title.lower()})",
-        geometry.settings.rank_weights,
-    )
+    name = f"{geometry.name} ({title.lower()})"
+    rows = profiles(edges.between(new_index), len(kept), geometry.kind, name, embedding.rank_weights)
     before = geometry.points[kept]
-    reduction = _aligned(reduce_rows(rows, geometry.settings), before, geometry.settings)
+    reduction = _aligned(reduce_rows(rows, embedding), before, embedding)
     return Removal(criterion, title, kept, reduction, disparity(reduction.points, before))
 
 

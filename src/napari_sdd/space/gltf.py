@@ -14,14 +14,12 @@ from scipy.spatial import ConvexHull
 
 from napari_sdd.io.files import atomic_write
 from napari_sdd.scene import colours
-from napari_sdd.space.draw.space_scene import REACH, Cloud, SpaceDrawing, rotation
+from napari_sdd.space.plots import REACH, Cloud, SpaceDrawing, rotation
 
-RADIUS = 0.5  # metres
-_METRES = RADIUS / REACH
+_RADIUS = 0.5  # metres
+_METRES = _RADIUS / REACH
 _SHELL = 0.35  # the opacity of what stands for a ring
 _FLOAT, _VERTEX_BUFFER = 5126, 34962
-
-
 ROD = "rod"  # of radius 1, from y = -0.5 to 0.5
 
 
@@ -119,7 +117,7 @@ def _add_cloud(model: _Model, drawing: SpaceDrawing, cloud: Cloud, number: int) 
         children.append(model.add("nodes", **item, **({"children": shells} if shells else {})))
     edges = drawing.edges_in(cloud)
     for source, target, colour, width in zip(
-        edges.source, edges.target, *drawing.ink(edges.weight), strict=True
+        edges.source, edges.target, *drawing.edge_style.lines(edges.weight), strict=True
     ):
         run = points[target] - points[source]
         if (length := float(np.linalg.norm(run))) > 1e-6:
@@ -131,7 +129,7 @@ def _add_cloud(model: _Model, drawing: SpaceDrawing, cloud: Cloud, number: int) 
                 "scale": [float(width * _METRES / 2), length, float(width * _METRES / 2)],
             }
             children.append(model.add("nodes", **rod))
-    place = [2.3 * RADIUS * number, 0, 0]
+    place = [2.3 * _RADIUS * number, 0, 0]
     return model.add(
         "nodes", name=cloud.title, translation=place, **({"children": children} if children else {})
     )

@@ -116,8 +116,8 @@ def _rows_by_name(source: str, names: Sequence[str], nodes: Nodes) -> list[int]:
             if rows[node] >= 0:
                 raise InputError(f"{source} lists {nodes.names[node]} twice. Keep one of its rows.")
             rows[node] = row
-    if strangers := [name for name in names if not nodes.numbers([name])]:
-        note(f"{source} lists nodes that the network lacks: {format_list(strangers)}.")
+    if unknown := [name for name in names if not nodes.numbers([name])]:
+        note(f"{source} lists nodes that the network lacks: {format_list(unknown)}.")
     if missing := [name for name, row in zip(nodes.names, rows, strict=True) if row < 0]:
         note(f"{source} gives no group for {format_list(missing)}.")
     return rows

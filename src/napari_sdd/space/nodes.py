@@ -5,69 +5,29 @@ from __future__ import annotations
 import os
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
-from scipy.linalg import orthogonal_procrustes
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.matching import NameList
 from napari_sdd.atlas.name_index import Corrections, unique_rows
 from napari_sdd.atlas.regions import most_have_side, split_side
+from napari_sdd.atlas.selection import find_nodes
 from napari_sdd.data.edges import Edges
-from napari_sdd.data.graph import Graph, natural_order
 from napari_sdd.data.graph_measures import communities
-from napari_sdd.data.network import place_names
+from napari_sdd.data.network import Network, natural_order, place_names
 from napari_sdd.feedback import InputError, Option, format_list, listening
 from napari_sdd.flatmap.model import Layout, MapNode
 from napari_sdd.flatmap.nodes import node_ids
 from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.space.settings import EMBEDDING
-
-# Procrustes alignment of one cloud of points to another.
-
-
-def signed(points: np.ndarray) -> np.ndarray:
-    """Flip each axis so that its longer tail is positive. An eigenvector's own sign is chance."""
-    return points * np.where(((points / (abs(points).max() or 1.0)) ** 3).sum(axis=0) < 0, -1, 1)
-
-
-def spread(points: np.ndarray) -> float:
-    """Return the root mean square distance from the centre, or 1 if all points are one."""
-    largest = abs(points).max() or 1.0
-    return float(largest * np.sqrt((points / largest).var(axis=0).sum())) or 1.0
-
-
-def standardised(points: np.ndarray) -> np.ndarray:
-    return (points - points.mean(axis=0)) / spread(points)
-
-
-def turned_to(points: np.ndarray, target: np.ndarray, dimensions: int = 3) -> np.ndarray:
-    """Turn or mirror the first axes to fit the target, and keep all distances. NaN targets do not count."""
-    known = ~np.isnan(target).any(axis=1)
-    own, other = (standardised(each[known, :dimensions]) for each in (points, target))
-    turned = points.copy()
-    turned[:, :dimensions] = points[:, :dimensions] @ orthogonal_procrustes(own, other)[0]
-    return turned
-
-
-def fitted_to(points: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Give the points the target's centre and spread. A least-squares scale would shrink a poor fit."""
-    return standardised(points) * spread(target) + target.mean(axis=0)
-
-
-def disparity(first: np.ndarray, second: np.ndarray) -> float:
-    """Return the share of one shape that the best fit of the other leaves unexplained."""
-    fit = orthogonal_procrustes(standardised(first), standardised(second))[1] / len(first)
-    return float(max(1 - fit**2, 0))
-
-
-# Ways to put nodes into groups.
+from napari_sdd.space.points import fitted_to, standardised
+from napari_sdd.space.settings import COMMUNITY, EMBEDDING
 
 NO_GROUP = "no group"
-SIDE_NAMES = {"L": "left", "R": "right", None: ""}
+_SIDE_NAMES = {"L": "left", "R": "right", None: ""}
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,15 +59,12 @@ def name_groupings(names: Sequence[str]) -> dict[str, Grouping]:
     shared = len(os.path.commonprefix(words))  # noqa: RUF071
     found = {"name": Grouping("Name", [(own[shared:] or [""])[0].rstrip("0123456789") for own in words])}
     if is_sided:
-        found["side"] = Grouping("Side", [SIDE_NAMES[side] for side in sides])
+        found["side"] = Grouping("Side", [_SIDE_NAMES[side] for side in sides])
     return {key: grouping for key, grouping in found.items() if grouping.is_useful}
 
 
 def community_grouping(edges: Edges, count: int) -> Grouping:
     return Grouping("Community", [str(number or "") for number in communities(edges, count).tolist()])
-
-
-# What is known about the nodes beside their connections: names, groups and places in the brain.
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +80,7 @@ class Nodes:
     centres: np.ndarray | None = None  # (nodes, 3); NaN for a node that the atlas lacks
     flat: np.ndarray | None = None  # the same, on the map
     compass: np.ndarray | None = None  # rows: the directions of right, anterior and superior
+    communities: Callable[[], Grouping] | None = None  # they are found only when they are asked for
 
     @classmethod
     def of(cls, rows: NameList) -> Nodes:
@@ -139,50 +97,40 @@ class Nodes:
         return {name: number for number, name in enumerate(self.names)} | by_key
 
     def numbers(self, keys: Sequence[str]) -> list[int]:
-        """Return the nodes with these keys or names, in their order. Strangers are passed over."""
+        """Return the nodes with these keys or names, in their order. Unknown ones are passed over."""
         return list(dict.fromkeys(self._index[key] for key in keys if key in self._index))
 
-    def selected(self, texts: str | Sequence[str]) -> list[int]:
-        """Like `numbers`, but a text may list several names, and a stranger is refused."""
-        names = [
-            name.strip()
-            for text in map(str, [texts] if isinstance(texts, str) else texts)
-            for name in ([text] if text in self._index else text.split(","))
-        ]
-        if unknown := [name for name in names if name not in self._index]:
-            raise InputError(
-                f"Cannot select {format_list(unknown)}. The nodes are {format_list(self.names, 4)}."
-            )
-        return self.numbers(names)
+    def selected(self, wanted: str | Sequence[str]) -> list[int]:
+        """Return the nodes that a user names, or refuse an unknown name."""
+        return find_nodes(wanted, [(name, *keys) for name, keys in zip(self.names, self.keys, strict=True)])
 
-    def with_groupings(self, groupings: Mapping[str, Grouping], first: bool = False) -> Nodes:
-        ahead = groupings if first else {}
-        return replace(self, groupings={**ahead, **self.groupings, **groupings})
+    def with_groupings(self, groupings: Mapping[str, Grouping]) -> Nodes:
+        """Put these groupings before the others, and in place of those with their names."""
+        return replace(self, groupings={**groupings, **self.groupings, **groupings})
 
-    def grouping(self, name: str | None) -> Grouping | None:
-        """Return the grouping of that name, or the usual one."""
-        if name is None:
-            return next(iter(self.groupings.values()), None)
-        for known, grouping in self.groupings.items():
-            if known == name or (name not in self.groupings and known.casefold() == name.casefold()):
-                return grouping
-        raise InputError(
-            f"There is no grouping {name!r}. Choose from {format_list(self.groupings, 20) or 'none'}, "
-            "or give a table of groups (",
-            Option("node_groups"),
-            ").",
-        )
+    def with_communities(self, edges: Callable[[], Edges]) -> Nodes:
+        """Offer the communities of these edges as the last grouping."""
+        return replace(self, communities=cache(lambda: community_grouping(edges(), len(self))))
 
+    @property
+    def grouping_names(self) -> list[str]:
+        return list(dict.fromkeys([*self.groupings, COMMUNITY]))
 
-# Give nodes their places in an atlas and on its map, and morph between those and the embedding.
-
-# From right, posterior and inferior to each view's right, down and away. None of them mirrors.
-_VIEWS = {
-    "transversal": np.eye(3),
-    "unfolded": np.eye(3),
-    "coronal": np.array([(1, 0, 0), (0, 0, 1), (0, -1, 0)]).T,
-    "sagittal": np.array([(0, 1, 0), (0, 0, 1), (1, 0, 0)]).T,
-}
+    def grouping(self, name: str | None) -> Grouping:
+        """Return the grouping of that name, in any case, or the usual one."""
+        known = self.grouping_names
+        if name not in known:
+            alike = [each for each in known if name is None or each.casefold() == name.casefold()]
+            if not alike:
+                raise InputError(
+                    f"There is no grouping {name!r}. Choose from {format_list(known, 20)}, "
+                    "or give a table of groups (",
+                    Option("node_groups"),
+                    ").",
+                )
+            name = alike[0]
+        assert self.communities
+        return self.groupings[name] if name in self.groupings else self.communities()
 
 
 def placed_nodes(
@@ -192,7 +140,7 @@ def placed_nodes(
     network = place_names(rows, atlas, corrections)
     id_of = dict(zip((node.place for node in network.nodes), node_ids(atlas, network.nodes), strict=True))
     if layout is None or not set(id_of.values()) <= layout.index.keys():
-        from napari_sdd.flatmap.pipeline import lay_out
+        from napari_sdd.flatmap.pipeline import lay_out  # it loads numba
 
         settings = MapSettings(view=layout.settings.view) if layout else MapSettings()
         with listening(lambda _: None):  # its advice is about a map that the user never sees
@@ -201,11 +149,11 @@ def placed_nodes(
     return mapped_nodes(rows, keys, layout)
 
 
-def map_graph(layout: Layout) -> Graph:
+def map_graph(layout: Layout) -> Network:
     """Return the network of a finished map, named by its nodes' ids."""
     edges = layout.connections.between(np.where(layout.shown, layout.shown.cumsum() - 1, -1))
     names = tuple(node.id for node in layout.nodes if not node.shadow)
-    return Graph(layout.title, names, edges, np.zeros(len(names)))
+    return Network.of_names(layout.title, names, edges)
 
 
 def mapped_nodes(rows: NameList, ids: Sequence[Sequence[str]], layout: Layout) -> Nodes:
@@ -216,8 +164,11 @@ def mapped_nodes(rows: NameList, ids: Sequence[Sequence[str]], layout: Layout) -
     if not any(on_map):
         return nodes
     nowhere = (np.nan,) * 3
+    # From right, posterior and inferior to the view's right, down and away, without mirroring.
+    right, down = np.eye(3)[list(layout.view.axes[:2])]
+    to_view = np.column_stack([right, down, np.cross(right, down)])
     sides = [
-        SIDE_NAMES[node.side] if node and len(keys) == 1 else ""
+        _SIDE_NAMES[node.side] if node and len(keys) == 1 else ""
         for node, keys in zip(on_map, known, strict=True)
     ]
     groupings = {"region": _regions(on_map), "side": Grouping("Side", sides), **_columns(on_map, layout)}
@@ -228,9 +179,9 @@ def mapped_nodes(rows: NameList, ids: Sequence[Sequence[str]], layout: Layout) -
         tuple(node.name if node else "" for node in on_map),
         {key: each for key, each in groupings.items() if each.is_useful or key == "region"}
         | {key: each for key, each in nodes.groupings.items() if key not in groupings},
-        np.array([node.centre if node else nowhere for node in on_map]) @ _VIEWS[layout.view],
+        np.array([node.centre if node else nowhere for node in on_map]) @ to_view,
         np.array([(node.x, node.y, 0) if node else nowhere for node in on_map]),
-        np.diag([1, -1, -1]) @ _VIEWS[layout.view],
+        np.diag([1, -1, -1]) @ to_view,
     )
 
 

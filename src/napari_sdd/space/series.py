@@ -1,182 +1,43 @@
-"""A series of networks in the one space that their average spans."""
+"""A series of networks in the one space that their average spans (Ganglberger et al. 2021).
+
+That space is the locality-preserving projection of an affinity matrix X, which is both the data and the
+graph. With D the row sums of X and L = D − X, it solves XᵀLX a = λ XᵀDX a. Put y = X a, and that is
+L y = λ D y: a well-conditioned problem of which only two vectors are needed. One linear solve then gives a.
+The direct way squares the condition of X, finds all n vectors, and fails when X is singular.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import shapely
 from scipy.linalg import eigh, lapack, lu_factor, lu_solve
 from scipy.sparse.linalg import LinearOperator, eigsh
 from scipy.special import fdtri
 
 from napari_sdd.data.edges import Edges
-from napari_sdd.data.graph import NetworkStack
+from napari_sdd.data.network import NetworkStack
 from napari_sdd.feedback import InputError, Option, format_list, note, progress
-from napari_sdd.space.nodes import Nodes, community_grouping, signed, spread
+from napari_sdd.space.nodes import Nodes
+from napari_sdd.space.points import signed, spread
 from napari_sdd.space.settings import Average, SeriesSettings
 
-# The average of a series, and each matrix's affinities (Ganglberger et al. 2021, steps 1 and 2).
-
-TOP = 0.1
-KERNEL_WIDTH = 3.0
-TRIMMED = 0.2  # from each end
+# The affinities (steps 1 and 2 of the paper).
+_TOP, _KERNEL_WIDTH = 0.1, 3.0
+_TRIMMED = 0.2  # from each end of a trimmed mean
 _CELLS_AT_ONCE = 2**17  # few enough to stay in the processor's cache
 
-
-def _blocks(count: int) -> Iterator[slice]:
-    step = max(_CELLS_AT_ONCE // count, 1)
-    return (slice(first, first + step) for first in range(0, count, step))
-
-
-def average(matrices: Sequence[np.ndarray], kind: Average) -> np.ndarray:
-    steps, most = len(matrices), (len(matrices) - 1) // 2
-    dropped = {"mean": 0, "trimmed": min(max(int(TRIMMED * steps), 1), most), "median": most}[kind]
-    result = np.empty(matrices[0].shape)
-    for rows in _blocks(len(result)):
-        progress("Averaging", rows.start, len(result))
-        stack = np.array([matrix[rows] for matrix in matrices], float)
-        result[rows] = (np.sort(stack, axis=0)[dropped:-dropped] if dropped else stack).mean(axis=0)
-    return result
-
-
-def top_rows(matrix: np.ndarray, dtype: type = float) -> np.ndarray:
-    """Keep what lies above each row's 90th percentile and above 0, and scale the rows to length 1."""
-    count = len(matrix)
-    below = int((1 - TOP) * (count - 1) + 1e-9)  # the percentile lies between this rank and the next
-    result: np.ndarray = np.empty(matrix.shape, dtype)
-    for rows in _blocks(count):
-        block = matrix[rows]
-        limit = np.partition(block, below, axis=1)[:, below, None]
-        kept = block > limit
-        # Where the top is mostly tied, as in a binary matrix, that rule would empty the row.
-        tied = 2 * kept.sum(axis=1) <= count - 1 - below
-        kept[tied] = block[tied] >= limit[tied]
-        block = np.where(kept & (block > 0), block, 0.0)
-        block /= block.max(axis=1, keepdims=True).clip(1e-300)
-        result[rows] = block / np.linalg.norm(block, axis=1, keepdims=True).clip(1)
-    return result
-
-
-def affinity(matrix: np.ndarray, dtype: type = float) -> np.ndarray:
-    """Return exp(−(1 − s)² / 3) of the rows' cosine similarity s. An empty row is like itself alone."""
-    rows = top_rows(matrix, dtype)
-    result = rows @ rows.T
-    np.fill_diagonal(result, 1)
-    for part in _blocks(len(result)):
-        np.exp(-np.square(1 - result[part]) / KERNEL_WIDTH, out=result[part])
-    return result
-
-
-# How far a point would move between two steps by chance alone, in 19 cases of 20.
-#
-# A matrix does not say how noisy it is, so this is read from the series: steady change leaves no second
-# differences, and noise leaves three times the squared length that it gives a move. Change that is not steady
-# counts as noise too, which errs on the safe side. With two steps nothing can be said, and the result is NaN.
-
-LEVEL = 0.95
-
-
-def node_chance(points: np.ndarray) -> float:
-    """Pool all nodes of (steps, nodes, 2)."""
-    return float(np.quantile(_jitters(points), LEVEL)) if len(points) > 2 else np.nan
-
-
-def track_chance(tracks: np.ndarray) -> np.ndarray:
-    """Judge each of (steps, tracks, 2) by itself, as a group's centre must be: its nodes' noise is shared."""
-    count = len(tracks) - 2
-    if count < 1:
-        return np.full(tracks.shape[1], np.nan)
-    # Second differences overlap, and correlate by −2/3 and 1/6, so they are worth fewer independent ones.
-    worth = count**2 / (count + 2 * (count - 1) * 4 / 9 + 2 * max(count - 2, 0) / 36)
-    return np.sqrt(fdtri(2, 2 * worth, LEVEL) * (_jitters(tracks) ** 2).mean(axis=0))
-
-
-def _jitters(points: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(np.diff(points, 2, axis=0), axis=2) / np.sqrt(3)
-
-
-# Summaries of one group's points: its density, and the hull of its central nodes.
-
-_GRID = 48
-_REACH = 2.5  # bandwidths beyond the outermost point
-
-
-def bandwidths(points: np.ndarray, least: float) -> np.ndarray:
-    """Silverman's rule for each axis, as R's kde2d has it."""
-    quartiles = np.quantile(points, (0.25, 0.75), axis=0)
-    scatter = np.minimum(points.std(axis=0, ddof=min(1, len(points) - 1)), np.ptp(quartiles, axis=0) / 1.34)
-    return np.maximum(1.06 * scatter * len(points) ** -0.2, least)
-
-
-def density(points: np.ndarray, widths: np.ndarray, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
-    """Return the Gaussian kernel density on a grid, with a row for each y."""
-    across, down = (
-        np.exp(-0.5 * ((axis[:, None] - values) / width) ** 2) / (width * math.sqrt(2 * math.pi))
-        for axis, values, width in zip((xs, ys), points.T, widths, strict=True)
-    )
-    return down @ across.T / len(points)
-
-
-def density_contours(points: np.ndarray, least: float, shares: np.ndarray) -> list[list[shapely.Polygon]]:
-    """Return for each share of the greatest density the areas that exceed it."""
-    from contourpy import contour_generator
-
-    widths = bandwidths(points, least)
-    lows, highs = points.min(axis=0) - _REACH * widths, points.max(axis=0) + _REACH * widths
-    xs, ys = (
-        np.linspace(low, high, int(np.clip(4 * (high - low) / width, _GRID, 6 * _GRID)))
-        for low, high, width in zip(lows, highs, widths, strict=True)
-    )
-    values = density(points, widths, xs, ys)
-    contours = contour_generator(xs, ys, values / values.max(), fill_type="OuterOffset")
-    areas = []
-    for share in shares:
-        pieces = [
-            np.split(corners, ends[1:-1]) for corners, ends in zip(*contours.filled(share, 2), strict=True)
-        ]
-        areas.append([shapely.Polygon(rings[0], rings[1:]) for rings in pieces])
-    return areas
-
-
-def central(points: np.ndarray, share: float) -> np.ndarray:
-    """Return the share of the points that are nearest to their centre by Mahalanobis distance."""
-    offsets = points - points.mean(axis=0)
-    distances = (offsets @ np.linalg.pinv(offsets.T @ offsets) * offsets).sum(axis=1)
-    return points[np.argsort(distances, kind="stable")[: max(math.ceil(share * len(points) - 1e-9), 3)]]
-
-
-def hull(points: np.ndarray, share: float) -> np.ndarray:
-    """Return the corners of the central points' convex hull; fewer than three if they lie on a line."""
-    corners = shapely.get_coordinates(shapely.multipoints(central(points, share)).convex_hull)
-    return corners[:-1] if len(corners) > 2 else corners
-
-
-def inside(points: np.ndarray, loop: np.ndarray) -> np.ndarray:
-    """Return the numbers of the points within a lasso, which may cross itself."""
-    if len(loop) < 3:
-        return np.empty(0, int)
-    area = shapely.make_valid(shapely.Polygon(loop), method="structure")
-    return np.flatnonzero(shapely.intersects_xy(area, *points.T))
-
-
-# A series of networks in the one space that their average spans (Ganglberger et al. 2021).
-#
-# That space is the locality-preserving projection of an affinity matrix X, which is both the data and the
-# graph. With D the row sums of X and L = D − X, it solves XᵀLX a = λ XᵀDX a. Put y = X a, and that is
-# L y = λ D y: a well-conditioned problem of which only two vectors are needed. One linear solve then gives a.
-# The direct way squares the condition of X, finds all n vectors, and fails when X is singular.
-
+# The projection.
 _DAMPINGS = (0.0, 1e-4, 1e-3, 1e-2)  # to choose from
 _TOLERATED = 0.05  # how much less well the exact solution may agree with the average, and still be kept
-_MOST_IN_DOUBLE = 500
-LEAST_DAMPING = 1e-10  # weaker directions are lost to rounding
+_LEAST_DAMPING = 1e-10  # weaker directions are lost to rounding
 _SINGULAR = 1e-12  # a reciprocal condition number
 _MILD = 1e-4  # a damping that leaves a condition which single precision can take
-_MOST_DENSE = 500
+_MOST_DENSE = 500  # nodes; more are solved by iteration, and in single precision where that is enough
+
+_CONFIDENCE = 0.95  # of a move by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,21 +80,6 @@ class Series:
             "by_chance": np.tile(chance, steps - 1),
         }
 
-    def coordinates(self) -> dict[str, Any]:
-        steps, count, _ = self.points.shape
-        x, y = self.points.reshape(-1, 2).T
-        numbers = np.repeat(np.arange(1, steps + 1), count)
-        return {"step": numbers, "node": self.nodes.names * steps, "x": x, "y": y}
-
-    def with_communities(self) -> Series:
-        """Add those of the average to the nodes' groupings."""
-        if "community" in self.nodes.groupings:
-            return self
-        mean = average(self.steps.matrices, self.settings.average).clip(0)
-        mean = np.triu(mean + mean.T, 1)
-        found = community_grouping(Edges(*np.nonzero(mean), mean[mean > 0]), len(mean))
-        return replace(self, nodes=self.nodes.with_groupings({"community": found}))
-
 
 def project_series(steps: NetworkStack, settings: SeriesSettings, nodes: Nodes | None = None) -> Series:
     _check(steps)
@@ -243,7 +89,7 @@ def project_series(steps: NetworkStack, settings: SeriesSettings, nodes: Nodes |
     projections = np.hstack([projection_onto(mean, target, damping) for damping in dampings])
     del mean
     trials = np.split(_projected(steps.matrices, projections), len(dampings), axis=2)
-    fits = np.array([agreement(points, target) for points in trials])
+    fits = np.array([_agreement(points, target) for points in trials])
     chosen = 0 if fits[0] >= fits.max() - _TOLERATED else int(np.argmax(fits >= fits.max() - 1e-3))
     if chosen:
         note(
@@ -253,12 +99,17 @@ def project_series(steps: NetworkStack, settings: SeriesSettings, nodes: Nodes |
             Option("damping", 0),
             ".",
         )
-    return Series(
-        steps, replace(settings, damping=dampings[chosen]), nodes or Nodes.of(steps.rows), trials[chosen]
-    )
+    nodes = nodes or Nodes.of(steps.rows)
+    nodes = nodes.with_communities(lambda: _positive_edges(average(steps.matrices, settings.average)))
+    return Series(steps, replace(settings, damping=dampings[chosen]), nodes, trials[chosen])
 
 
-def agreement(points: np.ndarray, target: np.ndarray) -> float:
+def _positive_edges(matrix: np.ndarray) -> Edges:
+    weights = np.triu(matrix.clip(0) + matrix.clip(0).T, 1)
+    return Edges(*np.nonzero(weights), weights[weights > 0])
+
+
+def _agreement(points: np.ndarray, target: np.ndarray) -> float:
     """Return how well the steps correlate with the average's own embedding, on the worse axis.
 
     Real change is smooth over the network, so damping keeps it, and only noise tells dampings apart.
@@ -270,7 +121,7 @@ def agreement(points: np.ndarray, target: np.ndarray) -> float:
 
 def _projected(matrices: Sequence[np.ndarray], projections: np.ndarray) -> np.ndarray:
     # Only the average is inverted. For large steps, single precision is enough and twice as fast.
-    dtype = float if len(projections) <= _MOST_IN_DOUBLE else np.float32
+    dtype = float if len(projections) <= _MOST_DENSE else np.float32
     points = []
     for number, matrix in enumerate(matrices):
         progress("Projecting the steps", number, len(matrices))
@@ -292,6 +143,50 @@ def _check(steps: NetworkStack) -> None:
                 f"{title}: {format_list(steps.names[row] for row in empty)} have no positive weight, "
                 "and are taken as unlike all other nodes."
             )
+
+
+def _blocks(count: int) -> Iterator[slice]:
+    step = max(_CELLS_AT_ONCE // count, 1)
+    return (slice(first, first + step) for first in range(0, count, step))
+
+
+def average(matrices: Sequence[np.ndarray], kind: Average) -> np.ndarray:
+    steps, most = len(matrices), (len(matrices) - 1) // 2
+    dropped = {"mean": 0, "trimmed": min(max(int(_TRIMMED * steps), 1), most), "median": most}[kind]
+    result = np.empty(matrices[0].shape)
+    for rows in _blocks(len(result)):
+        progress("Averaging", rows.start, len(result))
+        stack = np.array([matrix[rows] for matrix in matrices], float)
+        result[rows] = (np.sort(stack, axis=0)[dropped:-dropped] if dropped else stack).mean(axis=0)
+    return result
+
+
+def top_rows(matrix: np.ndarray, dtype: type = float) -> np.ndarray:
+    """Keep what lies above each row's 90th percentile and above 0, and scale the rows to length 1."""
+    count = len(matrix)
+    below = int((1 - _TOP) * (count - 1) + 1e-9)  # the percentile lies between this rank and the next
+    result: np.ndarray = np.empty(matrix.shape, dtype)
+    for rows in _blocks(count):
+        block = matrix[rows]
+        limit = np.partition(block, below, axis=1)[:, below, None]
+        kept = block > limit
+        # Where the top is mostly tied, as in a binary matrix, that rule would empty the row.
+        tied = 2 * kept.sum(axis=1) <= count - 1 - below
+        kept[tied] = block[tied] >= limit[tied]
+        block = np.where(kept & (block > 0), block, 0.0)
+        block /= block.max(axis=1, keepdims=True).clip(1e-300)
+        result[rows] = block / np.linalg.norm(block, axis=1, keepdims=True).clip(1)
+    return result
+
+
+def affinity(matrix: np.ndarray, dtype: type = float) -> np.ndarray:
+    """Return exp(−(1 − s)² / 3) of the rows' cosine similarity s. An empty row is like itself alone."""
+    rows = top_rows(matrix, dtype)
+    result = rows @ rows.T
+    np.fill_diagonal(result, 1)
+    for part in _blocks(len(result)):
+        np.exp(-np.square(1 - result[part]) / _KERNEL_WIDTH, out=result[part])
+    return result
 
 
 def eigenmap(affinity: np.ndarray) -> np.ndarray:
@@ -324,7 +219,31 @@ def projection_onto(affinity: np.ndarray, target: np.ndarray, damping: float) ->
     # That a is (X² + ε²)⁻¹ X y: the real part of (X + iε)⁻¹ y, which needs no X² and is never singular.
     is_mild = damping >= _MILD and len(affinity) > _MOST_DENSE
     shifted = affinity.astype(np.complex64 if is_mild else complex)
-    shifted[np.diag_indices(len(affinity))] += 1j * max(damping, LEAST_DAMPING) * affinity.sum(axis=1).mean()
+    shifted[np.diag_indices(len(affinity))] += 1j * max(damping, _LEAST_DAMPING) * affinity.sum(axis=1).mean()
     return lu_solve(
         lu_factor(shifted.T, overwrite_a=True, check_finite=False), target.astype(shifted.dtype)
     ).real.astype(float)
+
+
+def node_chance(points: np.ndarray) -> float:
+    """Return the 95th percentile of a move by chance, pooled over (steps, nodes, 2). Two steps give NaN.
+
+    A matrix does not say how noisy it is, so this is read from the series: steady change leaves no second
+    differences, and noise leaves three times the squared length that it gives a move. Change that is not
+    steady counts as noise too, which errs on the safe side.
+    """
+    return float(np.quantile(_jitters(points), _CONFIDENCE)) if len(points) > 2 else np.nan
+
+
+def track_chance(tracks: np.ndarray) -> np.ndarray:
+    """Judge each of (steps, tracks, 2) by itself, as a group's centre must be: its nodes' noise is shared."""
+    count = len(tracks) - 2
+    if count < 1:
+        return np.full(tracks.shape[1], np.nan)
+    # Second differences overlap, and correlate by −2/3 and 1/6, so they count as fewer independent ones.
+    df = count**2 / (count + 2 * (count - 1) * 4 / 9 + 2 * max(count - 2, 0) / 36)
+    return np.sqrt(fdtri(2, 2 * df, _CONFIDENCE) * (_jitters(tracks) ** 2).mean(axis=0))
+
+
+def _jitters(points: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(np.diff(points, 2, axis=0), axis=2) / np.sqrt(3)

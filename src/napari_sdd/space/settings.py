@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from napari_sdd.feedback import InputError, Option, format_list
+from napari_sdd.flatmap.settings import PaintSettings
 from napari_sdd.io.settings import MatchSettings, MatrixSettings, NetworkSettings
-from napari_sdd.settings import File, Settings, setting
+from napari_sdd.settings import File, Settings, like, setting
 
 Kind = Literal["structural", "functional"]
 Average = Literal["mean", "trimmed", "median"]
@@ -16,6 +17,8 @@ Average = Literal["mean", "trimmed", "median"]
 CRITERIA = ("strength", "clustering", "path-length", "rich-club", "chance")
 ANATOMY, FLAT_MAP, EMBEDDING = 0.0, 1.0, 2.0  # the stops of `morph`
 MODEL_SUFFIXES = (".glb", ".gltf")
+STRENGTH, COMMUNITY = "strength", "community"  # what every network can be coloured by
+_NUMBERS = f"colour_by={STRENGTH} or top or select"  # with these, there are numbers to colour
 
 
 @dataclass(frozen=True)
@@ -127,6 +130,21 @@ class SpacePicture(Settings):
         label="Top edges",
         unset="none",
     )
+    colours: str | None = like(
+        PaintSettings,
+        "colours",
+        help="A colour map of matplotlib's, or colours to blend. It is for the nodes if their strength "
+        "colours them, and otherwise for the edges' weights.",
+        needs=_NUMBERS,
+    )
+    limits: tuple[str, ...] = like(PaintSettings, "limits", needs=_NUMBERS)
+    centre: float | None = like(PaintSettings, "centre", needs=_NUMBERS)
+    log: bool | None = like(PaintSettings, "log", needs=_NUMBERS)
+
+    @property
+    def paint(self) -> PaintSettings:
+        """The choices for the colour scale."""
+        return PaintSettings.among(self.to_dict())
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from spaces import drifting, projected
 
 from napari_sdd.feedback import InputError
 from napari_sdd.scene.marks import Page
-from napari_sdd.space.draw.series_scene import SeriesDrawing
+from napari_sdd.space.series_plots import SeriesDrawing
 from napari_sdd.space.settings import SeriesPicture
 
 CLUSTER, MATRICES = drifting()

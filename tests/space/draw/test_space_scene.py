@@ -8,8 +8,9 @@ from napari_sdd.feedback import InputError
 from napari_sdd.scene.marks import Page
 from napari_sdd.scene.scales import round_ticks
 from napari_sdd.scene.text import text_width
-from napari_sdd.space.draw.space_scene import Focus, SpaceDrawing, club_chart, rotation, view_angles
 from napari_sdd.space.geometry import with_hubs
+from napari_sdd.space.plots import Focus, SpaceDrawing, rotation, view_angles
+from napari_sdd.space.rich_club import club_chart
 from napari_sdd.space.settings import HubSettings, SpacePicture
 
 NAMES = sided_names()
@@ -133,3 +134,17 @@ def test_it_can_be_printed(geometry, page, hubs, picture):
     with heard():
         drawing = SpaceDrawing(with_hubs(geometry, HubSettings(**hubs)), picture, Focus([0, 1]))
     assert_printable(drawing.scene(page), page)
+
+
+def test_limits_and_colours_are_for_the_nodes_strength_or_else_for_the_edges(geometry):
+    strengths = sheet()[1].sum(axis=1)
+    low, high = np.quantile(strengths, (0.2, 0.8))
+    scene = scene_of(geometry, colour_by="strength", colours="white,red", limits=(low, high), top="5%")
+    own = strengths[[NAMES.index(key) for key in scene["nodes"].keys]]
+    np.testing.assert_allclose(scene["nodes"].fill[:, 1], np.interp(own, (low, high), (1, 0)), atol=0.01)
+    assert np.ptp(scene["edges"].colour[:, :3], axis=0).max() == 0
+    assert any(text.startswith("≥") for text in scene["legend text"].strings)
+
+    edges = scene_of(geometry, colours="blue,white,red", limits="0,30", centre=10, top="100%")["edges"]
+    weights = np.array([sheet()[1][NAMES.index(a), NAMES.index(b)] for a, b in edges.ends])
+    assert np.array_equal(edges.colour[:, 0] > edges.colour[:, 2], weights > 10)

@@ -3,9 +3,8 @@ import pytest
 import trimesh
 from spaces import embedded, sheet, sided_names
 
-from napari_sdd.space.draw.marks import GLYPHS
-from napari_sdd.space.draw.space_scene import SpaceDrawing
 from napari_sdd.space.gltf import ROD, solid, write_gltf
+from napari_sdd.space.plots import GLYPHS, SpaceDrawing
 from napari_sdd.space.settings import SpacePicture
 
 

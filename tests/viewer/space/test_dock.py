@@ -33,12 +33,12 @@ def solid(dock, settle):
 
 @pytest.fixture
 def embedded(dock, request):
-    dock.one.main.set_values(dimensions=2)
+    dock.one.options.set_values(dimensions=2)
     return request.getfixturevalue("solid")
 
 
 def places(tab, panel=1):
-    discs = [mark for mark in tab.canvas.view.scene.marks if mark.role == "nodes"][panel - 1]
+    discs = [mark for mark in tab.view.scene.marks if mark.role == "nodes"][panel - 1]
     return dict(zip(discs.keys, discs.centres, strict=True))
 
 
@@ -50,18 +50,18 @@ def loneliest(tab):
 
 def lasso(viewer, tab, left, top, right, bottom, modifier=PLAIN):
     corners = [(left, top), (right, top), (right, bottom), (left, bottom)]
-    first, *rest = (pixel(viewer, tab.canvas.view.to_world(corner)) for corner in corners)
+    first, *rest = (pixel(viewer, tab.view.to_world(corner)) for corner in corners)
     QTest.mousePress(canvas(viewer), LEFT, modifier, first)
     for corner in rest:
         _move(viewer, corner, LEFT)
-    assert len(tab.canvas.view.layers["lasso"].data) == 1
+    assert len(tab.view.layers["lasso"].data) == 1
     QTest.mouseRelease(canvas(viewer), LEFT, modifier, rest[-1])
 
 
 def test_when_empty_it_says_what_to_do_and_every_control_has_a_tip(dock, settle):
     assert "press Embed" in dock.one.hint.value and "press Project" in dock.many.hint.value
     press(dock.one.embed_button)
-    dock.many.project()
+    press(dock.many.project_button)
     settle()
     assert "Choose a matrix" in dock.one.jobs.error.value and "two matrices" in dock.many.jobs.error.value
     for control in children(dock, QAbstractButton, QAbstractSlider, QComboBox, QListWidget):
@@ -77,38 +77,38 @@ def test_the_sample_is_linked_to_volume_and_map_and_morphs_into_them(viewer, doc
     assert {layer.name.split()[0] for layer in viewer.layers if layer.visible} == {"space"}
     viewer.dims.ndisplay = 2
     settle()
-    assert all(layer.visible for layer in viewer.layers) and not tab.solid.layers
+    assert all(layer.visible for layer in viewer.layers) and not tab.layers_3d.layers
     key, before = loneliest(tab)[0], viewer.dims.current_step
-    click(viewer, tab.canvas.view.to_world(places(tab)[key]))
+    click(viewer, tab.view.to_world(places(tab)[key]))
     assert workspace.selection.keys == (key,) and key in workspace.layout.index
     assert viewer.dims.current_step != before  # the volume went to the region
     workspace.selection.set(["L SFG"])
     settle()
-    assert all("L SFG" in ends for ends in tab.canvas.view.scene["edges"].ends)
+    assert all("L SFG" in ends for ends in tab.view.scene["edges"].ends)
 
     for notch, where in ((25, lambda node: (node.x, node.y)), (0, lambda node: node.centre[:2])):
-        QTest.keyClick(tab.picture.morph.handle, Qt.Key.Key_PageDown)
+        QTest.keyClick(tab.morph.handle, Qt.Key.Key_PageDown)
         settle()
         shown = places(tab)
         expected = np.array([where(workspace.layout.nodes[workspace.layout.index[key]]) for key in shown])
-        assert tab.picture.morph.value == notch
+        assert tab.morph.value == notch
         assert np.diag(np.corrcoef(np.array(list(shown.values())).T, expected.T), 2) == pytest.approx(1)
 
     tab.matrix.value = None  # the map's own network
     press(tab.embed_button)
     settle()
-    assert "L SFG" in tab.nodes.names and tab.picture.morph.enabled
+    assert "L SFG" in tab.result.nodes.names and tab.morph.enabled
 
     dock.tabs.setCurrentIndex(1)
     press(dock.many.sample_button)
     settle()
-    assert dock.many.canvas.view.scene["panel 4 labels"].keys == ["L SFG"]
-    assert not tab.canvas.view.layers
+    assert dock.many.view.scene["panel 4 labels"].keys == ["L SFG"]
+    assert not tab.view.layers
 
 
 def test_two_clicks_show_a_path_on_the_flat_picture(viewer, embedded, settle):
-    tab, view = embedded, embedded.canvas.view
-    assert not tab.picture.morph.enabled
+    tab, view = embedded, embedded.view
+    assert not tab.morph.enabled
     first, second = loneliest(tab)[:2]
     discs = view.scene["nodes"]
     expected = discs.fill[discs.keys.index(first), :3]
@@ -123,15 +123,15 @@ def test_two_clicks_show_a_path_on_the_flat_picture(viewer, embedded, settle):
 
 
 def test_in_3d_nodes_have_depth_a_drag_turns_and_the_figure_is_seen_alike(viewer, solid, settle, tmp_path):
-    tab, nodes = solid, solid.solid.layers["nodes"]
-    assert viewer.dims.ndisplay == 3 and tab.legend.scene and not tab.canvas.view.layers
-    assert procrustes(nodes.data, tab.geometry_.points)[2] < 1e-9 and np.ptp(nodes.data, axis=0).all()
+    tab, nodes = solid, solid.layers_3d.layers["nodes"]
+    assert viewer.dims.ndisplay == 3 and tab.legend.scene and not tab.view.layers
+    assert procrustes(nodes.data, tab.result.geometry.points)[2] < 1e-9 and np.ptp(nodes.data, axis=0).all()
     middle = canvas(viewer).rect().center()
     QTest.mousePress(canvas(viewer), LEFT, PLAIN, middle)
     for step in (1, 2, 3):
         _move(viewer, middle + QPoint(40 * step, 25 * step), LEFT)
     QTest.mouseRelease(canvas(viewer), LEFT, PLAIN, middle + QPoint(120, 75))
-    picture = tab.picture.settings()
+    picture = tab.styled().picture
     assert picture.turn > 10 and picture.tilt > 5 and not tab.workspace.selection.keys
 
     on_screen = np.array([(at.x(), at.y()) for at in (pixel(viewer, point) for point in nodes.data)])
@@ -141,15 +141,17 @@ def test_in_3d_nodes_have_depth_a_drag_turns_and_the_figure_is_seen_alike(viewer
         each.get("data-key"): (float(each.get("cx")), float(each.get("cy")))
         for each in ElementTree.parse(tmp_path / "f.svg").find(".//*[@id='nodes']").iterfind(".//{*}circle")
     }
-    in_figure = np.array([drawn[name] for name in tab.nodes.names])
+    in_figure = np.array([drawn[name] for name in tab.result.nodes.names])
     assert np.diag(np.corrcoef(on_screen.T, in_figure.T), 2).min() > 0.98
 
     nearest = (nodes.data @ viewer.scene.camera.view_direction).argmin()
     click(viewer, nodes.data[nearest])
     settle()
-    assert tab.workspace.selection.keys == (tab.nodes.names[nearest],) and len(tab.solid.layers["edges"].data)
-    assert tab.picture.settings() == picture
-    press(tab.picture.face_on)
+    assert tab.workspace.selection.keys == (tab.result.nodes.names[nearest],) and len(
+        tab.layers_3d.layers["edges"].data
+    )
+    assert tab.styled().picture == picture
+    press(tab.face_on)
     settle()
     assert viewer.scene.camera.view_direction == pytest.approx((-1, 0, 0), abs=1e-6)
     viewer.layers.clear()
@@ -159,13 +161,13 @@ def test_in_3d_nodes_have_depth_a_drag_turns_and_the_figure_is_seen_alike(viewer
 
 def test_hidden_groups_removals_and_exports(dock, embedded, settle, tmp_path):
     tab = embedded
-    tab.picture.colour.value = "side"
-    tab.picture.shown.item(0).setCheckState(Qt.CheckState.Unchecked)
-    tab.hubs.club.controls["rich_club"].native.click()
-    tab.hubs.removals["strength"].value = True
+    tab.colour.value = "side"
+    tab.shown.item(0).setCheckState(Qt.CheckState.Unchecked)
+    tab.options.controls["rich_club"].native.click()
+    tab.options.controls["remove"]._take(["strength"])
     settle()
     assert {key[0] for key in places(tab)} == {"R"} and len(places(tab, 2)) < len(places(tab)) == 41
-    assert tab.hubs.chart.scene and "Removed by strength" in tab.hubs.summary.value
+    assert tab.chart.scene and "Removed by strength" in tab.hub_summary.value
     assert "taken as structural" in tab.jobs.notes[0]
     for name in ("c.csv", "m.glb", "f.svg"):
         tab.export.export(tmp_path / name)
@@ -176,7 +178,7 @@ def test_hidden_groups_removals_and_exports(dock, embedded, settle, tmp_path):
     (tmp_path / "c.csv").unlink()
     tab.export.export(tmp_path / "c.csv")
     settle()
-    assert "would be replaced" in tab.jobs.error.value
+    assert "would be replaced" in tab.file_jobs.error.value
 
     for heading in dock.findChildren(QAbstractButton, "foldout heading"):
         if heading.text().startswith("▸"):
@@ -191,7 +193,7 @@ def test_a_bad_file_leaves_the_picture_and_removing_the_layers_empties_the_dock(
     tab.matrix.value = tmp_path / "absent.csv"
     press(tab.embed_button)
     settle()
-    assert "absent.csv" in tab.jobs.error.value and len(tab.canvas.view.layers["nodes"].data) == 82
+    assert "absent.csv" in tab.jobs.error.value and len(tab.view.layers["nodes"].data) == 82
     viewer.layers.clear()
     tab.workspace.selection.set(["L_SFG"])
     settle()
@@ -204,12 +206,12 @@ def test_steps_run_on_the_slider_and_a_lasso_selects(viewer, dock, settle, qtbot
     tab.files.add(samples.FOLDER.glob("synthetic-step-*.csv"))
     press(tab.project_button)
     settle()
-    assert len(tab.canvas.view.layers["nodes"].data) == 4 * 82
+    assert len(tab.view.layers["nodes"].data) == 4 * 82
     QTest.keyClick(tab.step.handle, Qt.Key.Key_Right)
     settle()
-    assert tab.canvas.view.scene["title"].strings == ["synthetic-step-2"]
+    assert tab.view.scene["title"].strings == ["synthetic-step-2"]
     shown = places(tab)
-    assert np.corrcoef(np.array(list(shown.values()))[:, 0], tab.series.points[1, :, 0])[
+    assert np.corrcoef(np.array(list(shown.values()))[:, 0], tab.result.series.points[1, :, 0])[
         0, 1
     ] == pytest.approx(1)
 
@@ -218,7 +220,7 @@ def test_steps_run_on_the_slider_and_a_lasso_selects(viewer, dock, settle, qtbot
     lasso(viewer, tab, 20, 20, cut, 990)
     assert set(tab.workspace.selection.keys) == {key for key, (x, _) in shown.items() if x < cut}
     settle()
-    assert "Selection" in tab.canvas.view.scene["legend text"].strings
+    assert "Selection" in tab.view.scene["legend text"].strings
     lasso(viewer, tab, cut, 20, 990, 990, SHIFT)
     assert len(tab.workspace.selection.keys) == 82
 

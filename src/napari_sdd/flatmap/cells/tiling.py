@@ -33,7 +33,6 @@ from napari_sdd.flatmap.place.outline import HomologuePairing, Projection, trace
 from napari_sdd.flatmap.place.sites import Problem, mean_per_point
 from napari_sdd.flatmap.place.unfolded import FINE, SHEET, Leaves
 from napari_sdd.flatmap.place.whole_brain import (
-    cached_on_atlas,
     circuit_ratio,
     network_outline,
     network_pairing,
@@ -332,7 +331,7 @@ class Tiling:
 
 def label_tiling(atlas: Atlas, view: View, closeness: str) -> Tiling:
     """The whole-brain map, with a tile for every label."""
-    working = cached_on_atlas(atlas, WorkingMap.solve, view, closeness)
+    working = atlas.cached(WorkingMap.solve, view, closeness)
     if working.is_of_labels:
         return Tiling(working.nodes, working.pairing, refine(working.claims, working.pixels).traced())
     nodes = NodeSet.of_places(atlas, label_places(atlas), view, closeness)
@@ -354,7 +353,7 @@ def network_tiling(atlas: Atlas, network: Network, settings: MapSettings) -> Til
     It does without a ratio, if it is about as fine as the labels. A coarser one gets a map of its own, since
     the many labels that are no part of it would come between its regions.
     """
-    working = cached_on_atlas(atlas, WorkingMap.solve, View(settings.view), settings.closeness)
+    working = atlas.cached(WorkingMap.solve, View(settings.view), settings.closeness)
     ratio, places = settings.shadow_ratio, [node.place for node in network.nodes]
     if places == drawn_labels(atlas, View(settings.view)):
         return None

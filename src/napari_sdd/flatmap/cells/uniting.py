@@ -20,7 +20,6 @@ from napari_sdd.flatmap.nodes import NodeSet, shadow_places
 from napari_sdd.flatmap.place.outline import MAP_SIZE, Placement, mirrored
 from napari_sdd.flatmap.place.sites import beside_offset
 from napari_sdd.flatmap.place.unfolded import DEEP, GAP, HIND, SHEET, Leaves
-from napari_sdd.flatmap.place.whole_brain import cached_on_atlas
 from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.flatmap.views import View
 
@@ -177,12 +176,12 @@ def place_territories(
         full = shown if finest == settings else shown_network(atlas, network, finest)[0]
     keeps_labels = has_tiles and network is None and settings.shadow_ratio is None
     tiling = None if keeps_labels else network_tiling(atlas, full, finest)
-    tiling = tiling or cached_on_atlas(atlas, label_tiling, View(settings.view), settings.closeness)
+    tiling = tiling or atlas.cached(label_tiling, View(settings.view), settings.closeness)
     nodes = tiled = tiling.nodes
     if tiled.nodes[: tiled.shown.sum()] != shown.nodes or settings.side != finest.side:
         nodes = NodeSet.of(atlas, shown, settings, shadow_places(atlas, shown, settings, tiled))
     placement = unite(atlas, tiling, nodes, side if settings.shadow_ratio is None else None)
-    leaves = cached_on_atlas(atlas, WorkingMap.solve, View(settings.view), settings.closeness).leaves
+    leaves = atlas.cached(WorkingMap.solve, View(settings.view), settings.closeness).leaves
     return nodes, _on_leaves(placement, tiling, leaves) if leaves else placement
 
 

@@ -6,10 +6,7 @@ the maps of different networks comparable.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from threading import RLock
-from typing import TypeVar
 
 import numpy as np
 import shapely
@@ -44,9 +41,6 @@ _CIRCUIT_RATIOS = (2.0, 6.0)
 _UNAIDED, _PER_SITE = 2.0, 1.5  # mean cells that a shadow may hold without fillers, and that a filler gets
 _MOST_FILLERS = 2000
 
-Solved = TypeVar("Solved")
-_lock = RLock()
-
 
 @dataclass(frozen=True, eq=False)
 class WholeBrain:
@@ -80,17 +74,8 @@ class WholeBrain:
         return middles
 
 
-def cached_on_atlas(atlas: Atlas, solve: Callable[..., Solved], *arguments: Hashable) -> Solved:
-    """Solve once for as long as the atlas lives. A second thread waits for the first one's result."""
-    with _lock:
-        kept, key = atlas.solved, (solve, *arguments)
-        if key not in kept:
-            kept[key] = solve(atlas, *arguments)
-        return kept[key]
-
-
 def whole_brain(atlas: Atlas, settings: MapSettings) -> WholeBrain:
-    return cached_on_atlas(atlas, _solve, View(settings.view), settings.closeness)
+    return atlas.cached(_solve, View(settings.view), settings.closeness)
 
 
 def _solve(atlas: Atlas, view: View, closeness: str) -> WholeBrain:

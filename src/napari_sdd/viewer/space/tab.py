@@ -1,263 +1,177 @@
-"""What both tabs share: their canvas, and their link to the flat map."""
+"""What both tabs share: their link to the flat map, the lasso, and two lists that magicgui lacks."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
+import shapely
 from magicgui.widgets import CheckBox
 from napari import Viewer
-from psygnal import Signal
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QEvent, QSignalBlocker, Qt, Signal
+from qtpy.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.matching import NameList
+from napari_sdd.data.network import natural_order
 from napari_sdd.feedback import InputError, note
-from napari_sdd.flatmap.maps import FlatMap
+from napari_sdd.flatmap.model import Layout
+from napari_sdd.origins import recorded
 from napari_sdd.scene import colours
 from napari_sdd.scene.marks import Discs, Page, Paths, Scene
+from napari_sdd.space.embedding import Embedding, SeriesEmbedding
 from napari_sdd.space.group_tables import read_groupings
-from napari_sdd.space.nodes import Grouping, Nodes, mapped_nodes, placed_nodes
-from napari_sdd.space.series import inside
+from napari_sdd.space.nodes import Nodes, mapped_nodes, placed_nodes
+from napari_sdd.space.series_plots import inside
 from napari_sdd.viewer.canvas.mark_layers import PAPER
-from napari_sdd.viewer.canvas.pointer import Pointer
-from napari_sdd.viewer.canvas.scene_layers import SceneLayers
-from napari_sdd.viewer.controls.dock import Dock
-from napari_sdd.viewer.controls.fields import Choice, Form, PlainLabel, button, row, set_quietly
-from napari_sdd.viewer.controls.file_picker import FilePicker
-from napari_sdd.viewer.painting import Hit
-from napari_sdd.viewer.workspace import Callbacks
+from napari_sdd.viewer.canvas.pointer import REACH
+from napari_sdd.viewer.controls.fields import Choice, button, plain_tip, row, set_quietly
+from napari_sdd.viewer.controls.file_picker import ask_for_files
+from napari_sdd.viewer.controls.result_dock import ResultDock
 
-# A view of connectivity space on napari's canvas: clicks and lassoes select.
-
-SCREEN = Page(130, 150)  # on a usual canvas, text for this page can be read
-_SLIP = 4  # pixels that the mouse may move during a click
+_SCREEN = Page(130, 150)  # on a usual canvas, text for this page can be read
 _LAYER_OF = {"compass": PAPER, "frame": PAPER, "outlines": "clouds"}
+_MOST_ROWS = 7
+_DRAGGING = (QEvent.Type.DragEnter, QEvent.Type.DragMove, QEvent.Type.Drop)
+_SOURCE = Qt.ItemDataRole.UserRole
+
+R = TypeVar("R", Embedding, SeriesEmbedding)
 
 
-class SpaceCanvas:
-    lassoed = Signal(list, bool)  # the keys within; whether Shift or Ctrl is held
-
-    def __init__(self, viewer: Viewer, name: str, is_lassoing: Callable[[], bool]) -> None:
-        self.view = SceneLayers(viewer, name, _LAYER_OF)
-        self.pointer = Pointer(self.view, ("nodes", "edges"))
-        self._is_lassoing = is_lassoing
-        self._callbacks = Callbacks()
-        self._callbacks.append(self.view.viewer.mouse_drag_callbacks, self._on_press)
-
-    def close(self) -> None:
-        self._callbacks.close()
-        self.pointer.close()
-        self.view.clear()
-
-    def show(self, scene: Scene, anew: bool) -> None:
-        """`anew` brings back removed layers. The camera follows a scene that is new or of another shape."""
-        view, frame = self.view, self.view.frame if self.view.scene else None
-        view.show(replace(scene, marks=(*scene.marks, self._lasso([]))), restore=anew)
-        if view.frame != frame:
-            view.zoom_to()
-        else:
-            view.make_room()
-
-    def _lasso(self, trail: list[tuple[float, float]]) -> Paths:
-        lines = [np.array([*trail, trail[0]])] if trail else []
-        ink = colours.solid(colours.HIGHLIGHT, len(lines))
-        return Paths("lasso", lines, ink, np.full(len(lines), 2 / self.view.zoom))
-
-    def _on_press(self, viewer: Any, event: Any) -> Iterator[None]:
-        scene, active = self.view.scene, viewer.layers.selection.active
-        if event.button != 1 or scene is None or (active and active.mode != "pan_zoom"):
-            return
-        pin = any(key in event.modifiers for key in ("Shift", "Control", "Meta"))
-        x, y = self.view.to_scene(event.position, event.view_direction)
-        left, top, right, bottom = scene.bounds
-        is_visible = any(layer.visible for layer in self.view.layers.values())
-        if not (self._is_lassoing() and is_visible and left <= x <= right and top <= y <= bottom):
-            return
-        trail, last, moved = [(x, y)], np.array(event.pos, float), False
-        while event.type != "mouse_release":
-            event.handled = True  # or the camera would pan
-            yield
-            moved = moved or np.hypot(*(event.pos - last)) > _SLIP
-            if moved:
-                trail.append(self.view.to_scene(event.position, event.view_direction))
-                self.view.update(self._lasso(trail))
-        if moved:
-            self.view.update(self._lasso([]))
-            self.lassoed.emit(_keys_within(scene, np.array(trail)), pin)
-
-
-def _keys_within(scene: Scene, loop: np.ndarray) -> list[str]:
-    clouds = [mark for mark in scene.marks if isinstance(mark, Discs) and mark.role == "nodes"]
-    return [mark.keys[item] for mark in clouds for item in inside(mark.centres, loop)]
-
-
-# What both tabs of the dock do: link their nodes to the flat map, follow the selection, and redraw.
-
-
-class SpaceTab:
-    """A subclass computes a result, passes its nodes to `adopt`, and shows it in `draw`."""
+class SpaceTab(ResultDock[R]):
+    """Its result is linked to the flat map before it is shown, and again whenever the map changes."""
 
     sample_opened = Signal()
 
-    def __init__(self, dock: Dock, name: str, hint: str, lasso: bool) -> None:
-        self.form = Form()
-        self.workspace, self.jobs, self.linking = dock.workspace, dock.new_runner(), dock.new_runner()
-        self.nodes: Nodes | None = None
+    def __init__(self, viewer: Viewer, name: str, **declared: Any) -> None:
+        super().__init__(viewer, name, layer_of=_LAYER_OF, roles=("nodes", "edges"), **declared)
         self.is_current = False
-        self._rows: NameList | None = None
-        self._found: dict[str, Grouping] = {}
-        self._anew = False
-        self._empty_hint = hint
-        self.hint, self.problem = PlainLabel(hint), PlainLabel()
-        self.problem.native.setStyleSheet(self.jobs.error.native.styleSheet())
-        self.groups = FilePicker(
-            "optional",
-            tooltip="A table with the nodes' names, and a column for each grouping.",
-            label="Groups",
-            name="node_groups",
-        )
-        self.names = FilePicker(
-            "optional",
-            tooltip="The names of the rows, for matrices that have none.",
-            label="Node names",
-            name="node_names",
-        )
+        self.computed: R | None = None  # the result before it is linked
+        self._is_new = False  # it has not yet been shown
+        self.linking = self.new_runner()
+        self.status.add(self.linking)
+        self.options.skip("select")
+        self.colour = Choice(label="Colour", tooltip="The grouping that colours the nodes.")
         self.lasso = CheckBox(
-            value=lasso,
             text="Drag to lasso nodes",
             tooltip="With Shift, a lasso adds to the selection. Unticked, a drag pans the canvas.",
         )
-        self.canvas = SpaceCanvas(dock.viewer, name, lambda: self.lasso.value)
         self.zoom = row(
-            button("Zoom to it", "Fill the canvas with this picture.", self.zoom_to),
-            button("Show all", "Bring the volume and the map into view as well.", self.show_all),
+            button("Zoom to it", "Fill the canvas with this picture.", lambda: self.focus(True)),
+            button("Show all", "Bring the volume and the map into view as well.", lambda: self.focus(False)),
         )
-        # Changes that come faster than they can be drawn are drawn once.
-        self._timer = QTimer(self.form.native)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._draw)
-        self.groups.changed.connect(lambda: self.link())
-        callbacks = dock.callbacks
-        callbacks.callback(self._close)
-        callbacks.connect(self.workspace.selection.changed, self.redraw)
-        callbacks.connect(self.workspace.map_changed, self.link)
-        callbacks.connect(self.canvas.pointer.clicked, self._on_click)
-        callbacks.connect(self.canvas.lassoed, self._on_lasso)
-        callbacks.connect(self.canvas.view.vanished, self.on_vanished)
-
-    @property
-    def busy(self) -> bool:
-        return self.jobs.busy or self.linking.busy or self._timer.isActive()
+        self.callbacks.connect(self.workspace.map_changed, self._link)
+        self.callbacks.append(self.viewer.mouse_drag_callbacks, self._on_press)
 
     @property
     def chosen(self) -> list[int]:
-        return self.nodes.numbers(self.workspace.selection.keys) if self.nodes else []
+        return self.result.nodes.numbers(self.selection.keys) if self.result else []
 
-    def draw(self, anew: bool) -> None:
-        """`anew` brings back removed layers."""
-        raise NotImplementedError
-
-    def zoom_to(self) -> None:
-        self.canvas.view.zoom_to()
-
-    def show_all(self) -> None:
-        self.canvas.view.fit()
-
-    def clear(self) -> None:
-        self.canvas.view.clear()
-
-    def use_nodes(self, nodes: Nodes | None) -> None:
-        """Take new groups and places, or None when the result is dropped."""
-        self.nodes = nodes
-        if nodes is None:
-            self.hint.value = self._empty_hint
-
-    def adopt(self, nodes: Nodes) -> None:
-        self._rows = nodes.rows
-        self._found = {key: each for key, each in nodes.groupings.items() if key == "community"}
-        self._anew = True
-        self.link(fallback=nodes)
-
-    def link(self, fallback: Nodes | None = None) -> None:
-        if self._rows is None:
-            return
-        if fallback is not None:
-            # Shown only if linking is slow or fails, so that the picture does not flash in other colours.
-            self.use_nodes(fallback)
-            self._timer.start(400)
-        space = self.workspace
-        work = partial(linked_nodes, self._rows, space.layout, space.atlas, self.groups.value, self._found)
-        self.linking.run(work, self._on_linked, "Linking to the map")
-
-    def _on_linked(self, nodes: Nodes) -> None:
-        self.use_nodes(nodes)
-        self.redraw()
+    def keywords(self) -> dict[str, Any]:
+        """Return the options of the public function. The groups are read later, by the map's names too."""
+        return self.options.values() | {"node_groups": None}
 
     def set_current(self, is_current: bool) -> None:
         """Only the tab in front has layers, which leaves more of the canvas to it."""
-        self.is_current = self._anew = is_current
-        self.form.visible = is_current
+        self.is_current = self.form.visible = is_current
         if is_current:
-            self.redraw()
+            self.redraw(anew=True)
         else:
-            self.clear()
+            self.view.clear()
 
-    def redraw(self) -> None:
-        self._timer.start(0)
+    def focus(self, alone: bool) -> None:
+        """Give the picture the whole canvas, or let it share."""
+        self.view.fit(self.view if alone else None)
 
-    def _draw(self) -> None:
-        if self.nodes is None or not self.is_current:
+    def offer_colours(self, names: Iterable[str]) -> None:
+        """The first is chosen unless the user has picked another."""
+        was_first = self.colour.value in (None, *self.colour.choices[:1])
+        self.colour.set_options((name, name) for name in dict.fromkeys(names))
+        if was_first:
+            set_quietly(self.colour, self.colour.choices[0])
+
+    def screen_page(self) -> Page:
+        return _SCREEN
+
+    def on_option(self, name: str) -> None:
+        if name == "node_groups":
+            self._link()
+        else:
+            super().on_option(name)
+
+    def set_result(self, result: R) -> None:
+        self.computed = result
+        self._is_new = True
+        self._link()
+
+    def forget(self) -> None:
+        self.computed = None
+        self.linking.cancel()
+        self.linking.say()
+        super().forget()
+
+    def display(self, scene: Scene, anew: bool) -> None:
+        """The camera follows a scene that is new or of another shape."""
+        if self.is_current:
+            frame = self.view.frame if self.view.scene else None
+            self.view.show(replace(scene, marks=(*scene.marks, self._lasso_mark([]))), restore=anew)
+            if self.view.frame != frame:
+                self.view.zoom_to()
+            else:
+                self.view.make_room()
+
+    def _link(self) -> None:
+        if result := self.computed:
+            groups = self.options.controls["node_groups"].value
+            link = partial(_linked, result, self.workspace.layout, self.workspace.atlas, groups)
+            self.linking.run(link, self._on_linked, "Linking to the map")
+
+    def _on_linked(self, result: R) -> None:
+        self.result = result
+        self.adopt(result)
+        self.redraw(self._is_new)
+        self._is_new = False
+
+    def _lasso_mark(self, trail: list[tuple[float, float]]) -> Paths:
+        lines = [np.array([*trail, trail[0]])] if trail else []
+        colour = colours.solid(colours.HIGHLIGHT, len(lines))
+        return Paths("lasso", lines, colour, np.full(len(lines), 2 / self.view.zoom))
+
+    def _on_press(self, viewer: Any, event: Any) -> Iterator[None]:
+        view, scene, active = self.view, self.view.scene, viewer.layers.selection.active
+        if not (self.lasso.value and scene and event.button == 1) or (active and active.mode != "pan_zoom"):
             return
-        try:
-            self.draw(self._anew)
-        except InputError as error:
-            self.problem.value = self.jobs.worded(error.message)
-        else:
-            self.problem.value, self._anew = "", False
-
-    def _on_click(self, hit: Hit | None, pin: bool) -> None:
-        if hit is None or hit.key:
-            self.workspace.selection.click(hit.key if hit else None, pin)
-
-    def _on_lasso(self, keys: list[str], pin: bool) -> None:
-        if nodes := self.nodes:
-            selection = self.workspace.selection
-            caught = [key for node in nodes.numbers(keys) for key in nodes.keys[node]]
-            selection.set([*(selection.keys if pin else ()), *caught])
-
-    def on_vanished(self) -> None:
-        for runner in (self.jobs, self.linking):
-            runner.cancel()
-            runner.say()
-        self._rows = None
-        self.use_nodes(None)
-
-    def _close(self) -> None:
-        self.is_current = False
-        self.clear()
-        self.canvas.close()
+        trail, pressed_at = [view.to_scene(event.position, event.view_direction)], np.array(event.pos)
+        is_visible = any(layer.visible for layer in view.layers.values())
+        if not (is_visible and shapely.intersects_xy(shapely.box(*scene.bounds), *trail[0])):
+            return
+        kept = self.selection.keys if is_adding(event) else ()
+        while event.type != "mouse_release":
+            event.handled = True  # or the camera would pan
+            yield
+            if len(trail) > 1 or np.hypot(*(event.pos - pressed_at)) > REACH:
+                trail.append(view.to_scene(event.position, event.view_direction))
+                view.update(self._lasso_mark(trail))
+        if len(trail) > 1 and self.result:
+            view.update(self._lasso_mark([]))
+            clouds = [mark for mark in scene.marks if isinstance(mark, Discs) and mark.role == "nodes"]
+            caught = [mark.keys[item] for mark in clouds for item in inside(mark.centres, np.array(trail))]
+            nodes = self.result.nodes
+            self.selection.set([*kept, *(key for node in nodes.numbers(caught) for key in nodes.keys[node])])
 
 
-def offer_groupings(choice: Choice, nodes: Nodes, more: list[tuple[str, str]] | None = None) -> None:
-    """List the groupings. The first is chosen unless the user has picked another."""
-    was_first = choice.value in (None, *choice.choices[:1])
-    choice.set_options([*((name, name) for name in nodes.groupings), *(more or [])])
-    if was_first and choice.choices:
-        set_quietly(choice, choice.choices[0])
+def is_adding(event: Any) -> bool:
+    """Say whether a mouse event adds to the selection."""
+    return any(key in event.modifiers for key in ("Shift", "Control", "Meta"))
 
 
-def linked_nodes(
-    rows: NameList,
-    layout: FlatMap | None,
-    atlas: Atlas | None,
-    groups: str | None,
-    found: Mapping[str, Grouping],
-) -> Nodes:
-    """Return the nodes with their places on the map if they have any, and with all their groupings."""
+@recorded()
+def _linked(result: R, layout: Layout | None, atlas: Atlas | None, groups: str | None) -> R:
+    """Give the nodes their places on the map if they have any, and all their groupings."""
+    rows, communities = result.nodes.rows, result.nodes.communities
     nodes = Nodes.of(rows)
     if layout and (atlas is None or set(rows.names) <= layout.index.keys()):
         nodes = mapped_nodes(rows, [[name] for name in rows.names], layout)
@@ -268,9 +182,103 @@ def linked_nodes(
             nodes = placed_nodes(rows, atlas, layout)
         except InputError as error:
             note("The map is not linked. ", error)
-    nodes = nodes.with_groupings(found)
     try:
-        return nodes.with_groupings(read_groupings(groups, nodes), first=True) if groups else nodes
+        nodes = nodes.with_groupings(read_groupings(groups, nodes) if groups else {})
     except InputError as error:
         note("The table of groups is not used. ", error)
-        return nodes
+    assert communities
+    communities()  # here, so that choosing them does not hold up the window
+    return result._with_nodes(replace(nodes, communities=communities))
+
+
+class _ShortList(QListWidget):
+    def __init__(self, tip: str) -> None:
+        super().__init__()
+        self.setToolTip(plain_tip(tip))
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.fit()
+
+    def entries(self) -> list[Any]:
+        return [self.item(number) for number in range(self.count())]
+
+    def fit(self) -> None:
+        height = self.sizeHintForRow(0) if self.count() else self.fontMetrics().height()
+        self.setFixedHeight(min(max(self.count(), 2), _MOST_ROWS) * height + 8)
+        holder = self.parentWidget()
+        while holder is not None:  # nested containers keep the size that they had while hidden
+            holder.updateGeometry()
+            holder = holder.parentWidget()
+
+    def showEvent(self, event: Any) -> None:
+        self.fit()  # rows get their height from the theme
+
+
+class CheckList(_ShortList):
+    changed = Signal()  # only for the user's own ticks
+
+    def __init__(self, tip: str) -> None:
+        super().__init__(tip)
+        self.setSelectionMode(QListWidget.SelectionMode.NoSelection)
+        self.itemChanged.connect(lambda _: self.changed.emit())
+
+    @property
+    def names(self) -> list[str]:
+        return [entry.text() for entry in self.entries()]
+
+    def ticked(self, ticked: bool = True) -> tuple[str, ...]:
+        state = Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked
+        return tuple(entry.text() for entry in self.entries() if entry.checkState() == state)
+
+    def offer(self, names: Sequence[str], ticked: Collection[str]) -> None:
+        """Keep the user's ticks if the names are the same."""
+        if list(names) == self.names:
+            return
+        with QSignalBlocker(self):
+            self.clear()
+            for name in names:
+                entry = QListWidgetItem(name)
+                entry.setCheckState(Qt.CheckState.Checked if name in ticked else Qt.CheckState.Unchecked)
+                self.addItem(entry)
+        self.fit()
+
+
+class FileList(_ShortList):
+    """Takes dropped files, and is reordered by dragging. `buttons` go below it."""
+
+    def __init__(self, tip: str) -> None:
+        super().__init__(tip)
+        self.setDragDropMode(QListWidget.DragDropMode.InternalMove)
+        self.setSelectionMode(QListWidget.SelectionMode.ExtendedSelection)
+        self.buttons = row(
+            button("Add…", "Add files, in the order of their names.", self._browse),
+            button("Remove", "Take the marked files off the list; all if none is.", self._remove),
+        )
+
+    @property
+    def sources(self) -> list[str]:
+        return [entry.data(_SOURCE) for entry in self.entries()]
+
+    def add(self, sources: Iterable[str | Path]) -> None:
+        for source in sorted(map(str, sources), key=natural_order):
+            entry = QListWidgetItem(Path(source).name)
+            entry.setData(_SOURCE, source)
+            entry.setToolTip(plain_tip(source))
+            self.addItem(entry)
+        self.fit()
+
+    def _remove(self) -> None:
+        for entry in self.selectedItems() or self.entries():
+            self.takeItem(self.row(entry))
+        self.fit()
+
+    def _browse(self) -> None:
+        self.add(ask_for_files(self, "Add matrices"))
+
+    def viewportEvent(self, event: Any) -> bool:
+        if event.type() not in _DRAGGING or not event.mimeData().hasUrls():
+            return super().viewportEvent(event)
+        if event.type() == QEvent.Type.Drop:
+            self.add(url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile())
+        event.acceptProposedAction()
+        return True

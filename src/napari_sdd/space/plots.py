@@ -1,4 +1,7 @@
-"""An intrinsic geometry as a Scene, with its removals and its rich club."""
+"""An intrinsic geometry as a Scene: alone, beside its removals and its rich-club curve, or in stereo.
+
+x runs right, y down and z away.
+"""
 
 from __future__ import annotations
 
@@ -6,114 +9,43 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from napari_sdd.data.edges import Edges, Threshold, strongest_edges
-from napari_sdd.feedback import InputError, Option
+from napari_sdd.feedback import InputError, Option, format_list
 from napari_sdd.scene import colours
+from napari_sdd.scene.edges import EdgeScale, EdgeStyle
 from napari_sdd.scene.figure import compose, text_size
+from napari_sdd.scene.labels import label_points
 from napari_sdd.scene.legend import Block, Entry, Section
-from napari_sdd.scene.marks import Bounds, Discs, Mark, Page, Scene, Texts, areas, box, strokes, texts
-from napari_sdd.scene.scales import round_ticks
-from napari_sdd.scene.text import number_text, text_width, wrapped
-from napari_sdd.space.draw.marks import EdgeInk, NodeStyle, compass_marks, name_marks
+from napari_sdd.scene.marks import (
+    Bounds,
+    Discs,
+    Mark,
+    Page,
+    Paths,
+    Scene,
+    Symbol,
+    Texts,
+)
+from napari_sdd.scene.scales import ColourScale
+from napari_sdd.scene.text import number_text, shared_prefix, shortened
 from napari_sdd.space.geometry import Geometry
-from napari_sdd.space.nodes import morph_stops, morphed, spread
-from napari_sdd.space.rich_club import RichClub
-from napari_sdd.space.settings import ANATOMY, EMBEDDING, FLAT_MAP, SpacePicture
-
-# The rich-club curve, over the range of random networks with the same degrees.
-
-_BAND = "#d9dce1"
-
-
-def club_section() -> Section:
-    ink, red, band = colours.rgba([colours.INK, colours.POSITIVE, _BAND])
-    entries = [
-        Entry("Dark ring: a member", ink, "none"),
-        Entry("This network", red, "line"),
-        Entry("Rewired at random", band),
-        Entry("Poorest member", ink, "dashes"),
-    ]
-    return Section("Rich club", entries)
-
-
-def club_chart(club: RichClub, bounds: Bounds, size: float) -> Scene:
-    left, top, right, bottom = bounds
-    if not len(club.levels):
-        text = wrapped("No two nodes are richer than others", (right - left) / size)
-        return Scene((texts("note", [((left + right) / 2, (top + bottom) / 2, text)], size),), bounds)
-    first, last = club.levels[0], max(club.levels[-1], club.cut)
-    margin = 0.04 * (last - first) or 0.1 * last or 1.0
-    low = np.array([first - margin, 0])
-    high = np.array([last + margin, 1.1 * max(club.density.max(), club.chance.max()) or 1.0])
-    top, bottom = top + 0.6 * size, min(bottom, top + right - left) - 2.8 * size
-    ys = round_ticks(0, high[1], np.clip((bottom - top) / size / 2, 1, 5))
-    number_width = size * max(text_width(number_text(value)) for value in ys)
-    left += number_width + 1.9 * size
-    tick_width = size * (1 + max(text_width(number_text(value)) for value in round_ticks(low[0], high[0])))
-    right -= tick_width / 2
-    xs = round_ticks(low[0], high[0], np.clip((right - left) / tick_width, 1, 5))
-
-    def placed(across: np.ndarray | float, up: np.ndarray | float) -> np.ndarray:
-        shares = (np.column_stack(np.broadcast_arrays(across, up)) - low) / (high - low)
-        return shares * (right - left, top - bottom) + (left, bottom)
-
-    real, mean, least, most = (
-        placed(club.levels, values)
-        for values in (
-            club.density,
-            club.chance.mean(axis=0),
-            club.chance.min(axis=0),
-            club.chance.max(axis=0),
-        )
-    )
-    thickness = np.array([0, 0.02 * size])  # a band of no height cannot be triangulated
-    red = colours.solid(colours.POSITIVE, len(real))
-    tips = [
-        f"{nodes} nodes of {club.measure} over {number_text(level)}\n"
-        f"φ = {density:.3f}; by chance {chance:.3f}"
-        for nodes, level, density, chance in zip(
-            club.sizes, club.levels, club.density, club.chance.mean(axis=0), strict=True
-        )
-    ]
-    at_x, at_y = placed(xs, 0)[:, 0], placed(0, ys)[:, 1]
-    frame = [box(left, top, right, bottom)[[0, 1, 2, 3, 0]].tolist()]
-    frame += [[(x, bottom), (x, bottom + 0.3 * size)] for x in at_x]
-    frame += [[(left, y), (left - 0.3 * size, y)] for y in at_y]
-    below = [(x, bottom + size, number_text(value)) for x, value in zip(at_x, xs, strict=True)]
-    beside = [(left - 0.5 * size, y, number_text(value)) for y, value in zip(at_y, ys, strict=True)]
-    names = [
-        ((left + right) / 2, bottom + 2.15 * size, f"{club.measure.capitalize()} k"),
-        (left - number_width - 1.25 * size, (top + bottom) / 2, "Density φ"),
-    ]
-    marks = (
-        areas("chance", [np.vstack([least + thickness, most[::-1] - thickness])], colours.solid(_BAND, 1)),
-        strokes("rewired", [mean], colours.FAINT_INK, 0.08 * size),
-        strokes("curve", [real], colours.POSITIVE, 0.14 * size),
-        Discs("levels", real, np.full(len(real), 0.12 * size), red, red, tips=tips),
-        strokes(
-            "cut", [placed(club.cut, np.array([0, high[1]]))], colours.INK, 0.06 * size, dash=0.35 * size
-        ),
-        strokes("frame", frame, colours.FAINT_INK, 0.06 * size),
-        texts("frame x", below, size, colours.FAINT_INK),
-        texts("frame y", beside, size, colours.FAINT_INK, anchor="end"),
-        texts("axes", names, size, angles=np.array([0, -90])),
-    )
-    return Scene(marks, bounds, "Rich-club curve")
-
-
-# An intrinsic geometry as a Scene: alone, beside its removals and its rich-club curve, or in stereo.
-#
-# x runs right, y down and z away.
+from napari_sdd.space.nodes import NO_GROUP, Grouping, Nodes, morph_stops, morphed
+from napari_sdd.space.points import spread
+from napari_sdd.space.rich_club import club_chart, club_section
+from napari_sdd.space.settings import ANATOMY, EMBEDDING, FLAT_MAP, STRENGTH, SpacePicture
 
 REACH = 450.0  # from a panel's centre to the farthest node
+GLYPHS: tuple[Symbol, ...] = get_args(Symbol)
 _MARGIN = 50.0
+_SMALLEST = 0.45  # the weakest node's radius, over the strongest's
 _MOST_NAMED = 12  # of the selected nodes, or of those on a path
 _MOST_TRIED = 400  # names
+_LONGEST_NAME = 12.0  # ems
 _PARALLAX = 0.05  # each eye's shift per unit of depth: about 3 degrees
 
 
@@ -146,11 +78,16 @@ class SpaceDrawing:
         self.radius = float(np.clip(130 / np.sqrt(len(geometry.nodes)), 3.5, 10))
         self.clouds = self._clouds()
         self.edges = self._usual_edges() if self.focus.edges is None else self.focus.edges
-        weights = self.edges.weight
+        self.edge_style = self._edge_style()
+
+    def _edge_style(self) -> EdgeStyle:
+        weights, everything = self.edges.weight, self.geometry.edges.weight
         if len(weights) and not self.focus.rescale:
-            everything = np.sort(geometry.edges.weight)
-            weights = everything[np.linspace(0, len(everything) - 1, max(len(weights), 30)).astype(int)]
-        self.ink = EdgeInk(weights, self.radius)
+            weights = np.quantile(everything, np.linspace(0, 1, max(len(weights), 30)), method="lower")
+        is_coloured = len(weights) and self.picture.paint.chosen() and not self.style.scale
+        scale = _colour_scale(weights, self.picture) if is_coloured else None
+        width = min(0.31 * self.radius, 3.0)
+        return EdgeStyle(EdgeScale.of(Edges(weight=weights)), width, self.edges, colour_scale=scale)
 
     def _clouds(self) -> list[Cloud]:
         geometry, morph = self.geometry, self.picture.morph
@@ -177,7 +114,7 @@ class SpaceDrawing:
 
     def scene(self, page: Page = Page(), steady: bool = False) -> Scene:  # noqa: B008 (it is frozen)
         """A `steady` scene keeps its bounds at every turn and morph, and leaves out the rich-club curve."""
-        views = [(cloud, eye) for cloud in self.clouds for eye in eyes(self.picture)]
+        views = [(cloud, eye) for cloud in self.clouds for eye in _eyes(self.picture)]
         club = None if steady or self.picture.stereo else self.geometry.club
         middle, half = np.zeros(2), np.full(2, REACH)
         if not steady:
@@ -199,18 +136,27 @@ class SpaceDrawing:
         nodes, seen = self.geometry.nodes, cloud.points @ eye
         places, depth = seen[:, :2], seen[:, 2] / REACH
         radii = self.radius * self.style.sizes * (1 if self.picture.size_by else 1 - 0.3 * depth)
-        edges = self.edges_in(cloud)
         axes = np.eye(3)[: self.geometry.settings.dimensions] if nodes.compass is None else nodes.compass
         corner = np.array([bounds[0] + 3 * size, bounds[3] - 3 * size])
         letters = "xyz" if nodes.compass is None else "RAS"
-        compass = compass_marks(axes @ eye, letters, corner, size) if cloud is self.clouds[0] else ()
+        compass = _compass(axes @ eye, letters, corner, size) if cloud is self.clouds[0] else ()
         marks = (
             *compass,
-            self.ink.mark(edges, nodes, places, radii),
+            *self._edge_marks(self.edges_in(cloud), places, radii),
             self._discs(cloud, places, depth, radii),
-            self.names(cloud, places, 1.25 * radii, size, bounds, compass),
+            self.labels(cloud, places, 1.25 * radii, size, within=bounds, avoid=compass),
         )
         return Scene(marks, bounds)
+
+    def _edge_marks(self, edges: Edges, places: np.ndarray, radii: np.ndarray) -> tuple[Paths, ...]:
+        nodes, starts, ends = self.geometry.nodes, places[edges.source], places[edges.target]
+        if edges.directed:  # the head stops at the rim
+            lengths = np.hypot(*(ends - starts).T).clip(1e-9)
+            ends = ends - (ends - starts) * np.minimum(radii[edges.target] / lengths, 0.5)[:, None]
+        pairs = edges.pairs.tolist()
+        keys = [(nodes.keys[source][0], nodes.keys[target][0]) for source, target in pairs]
+        names = [(nodes.names[source], nodes.names[target]) for source, target in pairs]
+        return self.edge_style.marks(list(np.stack([starts, ends], axis=1)), edges.weight, keys, names=names)
 
     def lit(self) -> np.ndarray:
         """Return a mask of the nodes that stay bright: with edges on demand, only their ends."""
@@ -231,7 +177,7 @@ class SpaceDrawing:
     def _discs(self, cloud: Cloud, places: np.ndarray, depth: np.ndarray, radii: np.ndarray) -> Discs:
         """A ring is a larger glyph right behind its node, so that nearer nodes hide it too."""
         style = self.style
-        haze = depth.clip(0) * (0.0 if style.is_graded else 0.35)
+        haze = depth.clip(0) * (0.0 if style.scale else 0.35)
         layers = [(mask, scale, colours.solid(colour, len(radii))) for mask, scale, colour in self.rings()]
         layers.append((cloud.shown, 1.0, style.colours))
         layer, node = np.nonzero([mask & cloud.shown for mask, _, _ in layers])
@@ -248,28 +194,25 @@ class SpaceDrawing:
             colours.mix(fill, colours.WHITE, haze[node]),
             colours.mix(stroke, colours.WHITE, haze[node]),
             0.08 * self.radius,
-            [style.glyphs[number] for number in node],
+            style.glyphs[node].tolist(),
             [self.geometry.nodes.keys[number][0] for number in node],
             [style.tips[number] for number in node],
         )
 
-    def names(
-        self,
-        cloud: Cloud,
-        places: np.ndarray,
-        radii: np.ndarray,
-        size: float,
-        bounds: Bounds,
-        others: Sequence[Mark] = (),
+    def labels(
+        self, cloud: Cloud, places: np.ndarray, radii: np.ndarray, size: float, **placing: Any
     ) -> Texts:
+        """Name a small selection, the ends of a few edges on demand, or all nodes that have room."""
         lit, chosen = self.lit(), list(self.focus.nodes)
         order = chosen[:] if len(chosen) <= _MOST_NAMED else []
         if self.picture.labels or (not lit.all() and lit.sum() <= _MOST_NAMED):
             by_strength = np.argsort(-self.geometry.strengths, kind="stable")
             order += by_strength[lit[by_strength]].tolist()
         named = [node for node in dict.fromkeys(order) if cloud.shown[node]][:_MOST_TRIED]
-        insisting, avoided = named if len(named) <= _MOST_NAMED else chosen, cloud.shown & lit
-        return name_marks(self.geometry.nodes, named, places, radii, size, bounds, avoided, insisting, others)
+        insisting = [item for item, node in enumerate(named) if len(named) <= _MOST_NAMED or node in chosen]
+        dots = places[cloud.shown & lit], 0.75 * radii[cloud.shown & lit]
+        nodes = self.geometry.nodes
+        return node_labels(nodes, named, places, radii, size, dots=dots, insisting=insisting, **placing)
 
     def legend(self, with_curve: bool = False) -> list[Block]:
         blocks = self.style.legend(self.radius)
@@ -281,7 +224,7 @@ class SpaceDrawing:
         if self.geometry.club:
             section = club_section()
             blocks.append(section if with_curve else replace(section, entries=section.entries[:1]))
-        return [*blocks, *self.ink.legend()]
+        return [*blocks, *self.edge_style.legend()]
 
 
 def rotation(picture: SpacePicture) -> np.ndarray:
@@ -297,7 +240,123 @@ def view_angles(matrix: np.ndarray) -> dict[str, float]:
     return {"turn": -turn, "tilt": tilt, "roll": roll}
 
 
-def eyes(picture: SpacePicture) -> list[np.ndarray]:
+def _eyes(picture: SpacePicture) -> list[np.ndarray]:
     """Return such a matrix for each picture, from left to right. A shear keeps both at the same height."""
     shifts = {None: [0], "parallel": [-1, 1], "cross-eyed": [1, -1]}[picture.stereo]
     return [rotation(picture) @ [(1, 0, 0), (0, 1, 0), (shift * _PARALLAX, 0, 1)] for shift in shifts]
+
+
+class NodeStyle:
+    """The colour, glyph and size of each node, and their legend. `sizes` are shares of the usual radius."""
+
+    def __init__(self, geometry: Geometry, picture: SpacePicture) -> None:
+        nodes, count, strengths = geometry.nodes, len(geometry.nodes), geometry.strengths
+        is_graded = picture.colour_by == STRENGTH and STRENGTH not in nodes.groupings
+        self.scale = _colour_scale(strengths, picture) if is_graded else None
+        self.by_colour = None if is_graded else nodes.grouping(picture.colour_by)
+        self.by_glyph = nodes.grouping(picture.glyph_by) if picture.glyph_by else None
+        self.groupings = [each for each in dict.fromkeys((self.by_colour, self.by_glyph)) if each]
+        self.colours = self.scale.colours(strengths) if self.scale else np.empty((count, 4))
+        if self.by_colour:
+            for (name, members), usual in zip(
+                self.by_colour.members.items(), colours.categorical(len(self.by_colour.members)), strict=True
+            ):
+                own = self.by_colour.colours.get(name, colours.MISSING if name == NO_GROUP else None)
+                self.colours[members] = colours.rgba([own]) if own else usual
+        self.glyphs = np.full(count, "disc", object)
+        if self.by_glyph:
+            for number, members in enumerate(self.by_glyph.members.values()):
+                self.glyphs[members] = GLYPHS[number % len(GLYPHS)]
+        self._sized = strengths if picture.size_by else None
+        self.sizes = _sizes(strengths) if picture.size_by else np.ones(count)
+        self.shown = self._shown(picture.hide, count)
+        self.tips = [
+            f"{tip}\nStrength: {number_text(strength)}"
+            for tip, strength in zip(node_tips(nodes, self.groupings), strengths, strict=True)
+        ]
+
+    def _shown(self, hidden: Sequence[str], count: int) -> np.ndarray:
+        known = [name for grouping in self.groupings for name in grouping.members]
+        if unknown := [name for name in hidden if name not in known]:
+            raise InputError(
+                f"Cannot hide {format_list(unknown)}. The groups of the colours and glyphs are: "
+                f"{format_list(known, 20) or 'none'}."
+            )
+        shown = np.ones(count, bool)
+        for grouping in self.groupings:
+            for name in grouping.members.keys() & hidden:
+                shown[grouping.members[name]] = False
+        return shown
+
+    def legend(self, radius: float) -> list[Block]:
+        white = colours.rgba([colours.WHITE])[0]
+        blocks: list[Block] = [self.scale.bar("Strength")] if self.scale else []
+        for grouping in self.groupings:
+            entries = [
+                Entry(
+                    name,
+                    self.colours[members[0]] if grouping is self.by_colour else white,
+                    self.glyphs[members[0]] if grouping is self.by_glyph else "disc",
+                )
+                for name, members in grouping.members.items()
+                if self.shown[members].any()
+            ]
+            if entries:
+                blocks.append(Section(grouping.title, entries))
+        if self._sized is not None:
+            samples = [
+                Entry(number_text(self._sized[node]), white, "disc", radius * self.sizes[node])
+                for node in (self._sized.argmax(), self._sized.argmin())
+            ]
+            blocks.append(Section("Strength", samples))
+        return blocks
+
+
+def _sizes(strengths: np.ndarray) -> np.ndarray:
+    """A glyph's area rises evenly with the node's strength."""
+    shares = (strengths - strengths.min()) / (np.ptp(strengths) or 1.0)
+    return 1.35 * np.sqrt(_SMALLEST**2 + (1 - _SMALLEST**2) * shares)
+
+
+def _colour_scale(numbers: np.ndarray, picture: SpacePicture) -> ColourScale:
+    return ColourScale.fitted(numbers, picture.colours, picture.paint.ends, picture.centre, picture.log)
+
+
+def node_labels(
+    nodes: Nodes, named: list[int], places: np.ndarray, radii: np.ndarray, size: float, **placing: Any
+) -> Texts:
+    """Label these nodes in turn, without the start that all names share. `placing` is for `label_points`."""
+    prefix = shared_prefix(nodes.names) if named else ""
+    strings = [shortened(nodes.names[node].removeprefix(prefix), _LONGEST_NAME, tail=5) for node in named]
+    keys = [nodes.keys[node][0] for node in named]
+    return label_points("labels", places[named], radii[named], strings, size, keys=keys, **placing)
+
+
+def node_tips(nodes: Nodes, groupings: list[Grouping]) -> list[str]:
+    return [
+        "\n".join(
+            [
+                *dict.fromkeys(filter(None, (name, nodes.titles[node]))),
+                *(f"{each.title}: {each.values[node]}" for each in groupings if each.values[node]),
+            ]
+        )
+        for node, name in enumerate(nodes.names)
+    ]
+
+
+def _compass(directions: np.ndarray, letters: str, centre: np.ndarray, size: float) -> tuple[Mark, ...]:
+    """Show on the screen where each axis points, unless that is nearly along the line of sight."""
+    lengths = np.hypot(*directions[:, :2].T)
+    seen = np.flatnonzero(lengths > 0.25)
+    tips, ink = 1.6 * size * directions[seen, :2], colours.solid(colours.FAINT_INK, len(seen))
+    beyond = centre + tips + 0.7 * size * directions[seen, :2] / lengths[seen, None]
+    # Of two axes that point one way, the one that shows longer gets the letter.
+    is_near = (abs(beyond[:, None] - beyond) < 1.1 * size).all(axis=2)
+    is_clear = ~(is_near & (lengths[seen] + 1e-9 * seen > (lengths[seen] + 1e-9 * seen)[:, None])).any(axis=1)
+    lines = [np.array([centre, centre + tip]) for tip in tips]
+    return (
+        Paths("compass", lines, ink, np.full(len(seen), 0.08 * size)),
+        Texts(
+            "compass letters", beyond, [letters[axis] for axis in seen], np.full(len(seen), size), ink
+        ).only(is_clear),
+    )
