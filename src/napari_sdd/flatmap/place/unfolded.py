@@ -19,6 +19,7 @@ from napari_sdd.flatmap.levels import Anatomy, by_volume, label_places, measure_
 from napari_sdd.flatmap.nodes import divisions, sunflower
 from napari_sdd.flatmap.place.outline import MAP_SIZE, HomologuePairing, Projection, longer_side, mirrored
 from napari_sdd.flatmap.place.sites import Density, Problem, mean_per_point
+from napari_sdd.flatmap.views import View
 
 # Open a hemisphere's cortex like an orange peel, from a hole in its medial wall.
 
@@ -238,7 +239,7 @@ class Leaves:
         steps = zip(kind.tolist(), anatomy.lineages, patches(anatomy.lineages, close).tolist(), strict=True)
         lineages = tuple((compartment, *lineage, patch) for compartment, lineage, patch in steps)
         parted = replace(anatomy, closeness=close, lineages=lineages)
-        problem = pairing.problem(parted, Projection.of(self.atlas, "transversal"), self.outline)
+        problem = pairing.problem(parted, Projection.of(self.atlas, View.TRANSVERSAL), self.outline)
         node = anatomy.owner[self.part]
         anchors = mean_per_point(node[node >= 0], self.points[node >= 0], len(kind))
         return replace(problem, anchors=pairing.contract(anchors[first_in_place]))

@@ -148,8 +148,7 @@ class GeometryTab(SpaceTab[Embedding]):
         self.in_3d.changed.connect(self._on_in_3d)
         self.layers_3d.clicked.connect(self.selection.click)
         self.layers_3d.turned.connect(self._on_turned)
-        # Later, because napari may be going through its layers.
-        self.layers_3d.vanished.connect(lambda: QTimer.singleShot(0, self.forget))
+        self.layers_3d.vanished.connect(self.forget)
         self.callbacks.callback(self.layers_3d.clear)
         self.callbacks.connect(viewer.dims.events.ndisplay, self._on_ndisplay)
 

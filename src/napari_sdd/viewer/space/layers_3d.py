@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from napari import Viewer
-from napari.layers import Points, Vectors
+from napari.layers import Layer, Points, Vectors
 from psygnal import Signal
+from qtpy.QtCore import QTimer
 
 from napari_sdd.scene import colours
 from napari_sdd.scene.marks import Bounds
@@ -93,9 +95,7 @@ class Layers3D:
         self._callbacks.close()
         self._settling.cancel()
         layers, self.layers = self.layers, {}
-        for layer in layers.values():
-            with suppress(ValueError, RuntimeError):  # the user removed it, or the window has gone
-                self._viewer.layers.remove(layer)
+        _remove(self._viewer, layers.values())
         if self._stage:
             self._stage.leave(self)
         self._stage = None
@@ -220,9 +220,16 @@ class Layers3D:
 
     def _on_removed(self, event: Any) -> None:
         if event.value == self.layers.get("nodes"):
-            self._settling.cancel()
-            self._callbacks.close()
+            layers, self.layers = self.layers, {}
+            # The others go later, because napari may be going through its layers.
+            QTimer.singleShot(0, partial(_remove, self._viewer, layers.values()))
             self.vanished.emit()
+
+
+def _remove(viewer: Viewer, layers: Iterable[Layer]) -> None:
+    for layer in layers:
+        with suppress(ValueError, RuntimeError):  # the user removed it, or the window has gone
+            viewer.layers.remove(layer)
 
 
 def _offsets(count: int) -> np.ndarray:
