@@ -6,7 +6,7 @@ import nibabel
 import numpy as np
 
 from napari_sdd.data.subjects import Subjects
-from napari_sdd.groups.cohort import Cohort
+from napari_sdd.groups.cohort import EdgeCohort
 from napari_sdd.groups.contrasts import Contrast, Group
 from napari_sdd.groups.design import make_study
 from napari_sdd.groups.findings import find_effects
@@ -36,7 +36,7 @@ def cohort_of(features=None, names=NAMES):
     count = len(next(iter(features.values())))
     subjects = Subjects.named("subjects.csv", [f"s{row}" for row in range(count)])
     halves = Group("ill", tuple(range(count // 2))), Group("well", tuple(range(count // 2, count)))
-    return Cohort.of(subjects, range(count), features, names), Contrast.of(subjects, *halves)
+    return EdgeCohort.of(subjects, range(count), features, names), Contrast.of(subjects, *halves)
 
 
 def findings_of(cohort, contrast, thresholds=None, **settings):

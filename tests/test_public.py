@@ -74,7 +74,7 @@ RELEASED_OPTIONS = {
 ADDED_CALLS = {
     "atlas_from_layer": "(layer, regions=None, axes=None)",
     "compare": "(subjects=None, features=None, *, values=None, atlas=None, by=None, groups=(), "
-    "predictor=None, where=(), **settings)",
+    "predictor=None, where=(), thresholds=None, **settings)",
     "correlate": "(values, atlas, *, subjects=None, by=None, groups=(), where=(), **settings)",
     "count_streamlines": "(tracts, atlas, scalars=None, regions=None, **settings)",
     "embed": "(network, atlas=None, *, node_names=None, column_names=None, contra=None, directed=None, "
@@ -104,8 +104,8 @@ ADDED_CALLS = {
 RESULT = "tables table plot save"
 # Of what each function returns; their classes are internal.
 ADDED_MEMBERS = {
-    "compare": f"{RESULT} plot_subjects",
-    "correlate": f"{RESULT} matrices networks save_networks plot_subjects",
+    "compare": f"{RESULT} plot_subjects restyle retest fibres methods summary",
+    "correlate": f"{RESULT} matrices networks save_networks plot_subjects restyle methods summary",
     "count_streamlines": f"{RESULT} matrices save_networks",
     "embed": f"{RESULT} restyle",
     "embed_series": f"{RESULT} damping restyle",
@@ -136,14 +136,14 @@ ADDED_OPTIONS = {
     "compare": """
         --categorical --cells --combine --covariates --detail --labels --log --only --paired --parents
         --per --predictor --region-column --shadow-ratio --side --side-codes --subject --titles --value
-        --values --absent --missing
+        --values --absent --missing --colours --limits --centre --column-names --directed --undirected
     """,
     "correlate": """
         --alpha --atlas --axes --by --categorical --cells --combine --covariates --criterion --detail
         --dpi --groups --height --labels --log --matches --max-p --method --min-r --most-edges --networks
         --only --output --paired --parents --per --permutations --region-column --regions --scheduler
         --seed --select --shadow-ratio --side --side-codes --spacing --subject --subjects --transparent
-        --value --values --view --where --width -o --absent --missing
+        --value --values --view --where --width -o --absent --missing --colours --limits --centre
     """,
     "connectome": """
         --axes

@@ -21,7 +21,7 @@ from scipy.stats import binom
 from benchmarks.cases.groups import sclerosis
 from benchmarks.harness import Row, timed
 from napari_sdd.feedback import listening
-from napari_sdd.groups.cohort import Cohort
+from napari_sdd.groups.cohort import EdgeCohort
 from napari_sdd.groups.contrasts import Contrast, Group
 from napari_sdd.groups.design import make_study
 from napari_sdd.groups.findings import find_effects
@@ -63,7 +63,7 @@ def _rates(trial: Trial, shuffles: int) -> dict[str, float]:
     }
 
 
-def _two_groups(cohort: Cohort, permutations: int) -> Iterator[tuple[str, bool, Trial]]:
+def _two_groups(cohort: EdgeCohort, permutations: int) -> Iterator[tuple[str, bool, Trial]]:
     """The filter never sees the groups, so it is run once."""
     rows = tuple(range(len(cohort.rows)))
     contrast = Contrast((Group("a", rows[:PATIENTS]), Group("b", rows[PATIENTS:])))
@@ -73,14 +73,14 @@ def _two_groups(cohort: Cohort, permutations: int) -> Iterator[tuple[str, bool, 
         study = make_study(cohort.subjects, contrast, settings)
         for finding in find_effects(cohort, study, settings):
             with listening((notes := []).append):
-                note_cautions(cohort, [finding], ALPHA)
-            values = np.where(finding.passed & finding.kept, finding.values, np.nan)
+                note_cautions([finding], ALPHA)
+            values = finding.usable
             name = f"{finding.feature}, {test}, {'filtered' if is_filtered else 'unfiltered'}"
             trial = partial(_tested, cohort, values, study.design, test, count)
             yield name, any("test" in note.options for note in notes), trial
 
 
-def _other_designs(cohort: Cohort, permutations: int) -> Iterator[tuple[str, bool, Trial]]:
+def _other_designs(cohort: EdgeCohort, permutations: int) -> Iterator[tuple[str, bool, Trial]]:
     feature, values = next(iter(cohort.features.items()))
     rows = np.arange(len(values))
     groups = (rows >= PATIENTS).astype(int)
@@ -96,7 +96,7 @@ def _other_designs(cohort: Cohort, permutations: int) -> Iterator[tuple[str, boo
         trial = partial(_tested, cohort, values, design, "permutation", permutations)
         yield f"{feature}, permutation, {name}", False, trial
     strengths = np.column_stack(
-        [values[:, (cohort.source == n) | (cohort.target == n)].sum(axis=1) for n in range(20)]
+        [values[:, (cohort.edges.source == n) | (cohort.edges.target == n)].sum(axis=1) for n in range(20)]
     )
     for sizes in ((PATIENTS, 18), (6, 8)):
         trial = partial(_correlated, strengths, np.repeat([0, 1], sizes), permutations)
@@ -104,7 +104,7 @@ def _other_designs(cohort: Cohort, permutations: int) -> Iterator[tuple[str, boo
 
 
 def _tested(
-    cohort: Cohort,
+    cohort: EdgeCohort,
     values: np.ndarray,
     design: Design,
     test: Test,
@@ -115,7 +115,7 @@ def _tested(
     """Covariates stay with their subjects, and only what is tested is shuffled."""
     order = random.permutation(len(values))[: len(design)]
     design = replace(design, covariates=design.covariates[order]) if design.covariates.size else design
-    search = ComponentSearch(cohort.source, cohort.target, 3.1 if design.terms == 1 else 7)
+    search = ComponentSearch(cohort.edges.source, cohort.edges.target, 3.1 if design.terms == 1 else 7)
     tests = run_tests(values[order], design, test, permutations, seed, search)
     return {"FDR": tests.q} | ({"FWE": tests.p_fwe, "NBS": tests.components.p} if tests.components else {})
 

@@ -17,7 +17,7 @@ import pandas as pd
 
 from benchmarks.harness import Row, Timing, in_turns, timed
 from napari_sdd.feedback import listening
-from napari_sdd.groups.cohort import Cohort
+from napari_sdd.groups.cohort import EdgeCohort
 from napari_sdd.groups.contrasts import choose_contrasts
 from napari_sdd.groups.design import make_study
 from napari_sdd.groups.findings import find_effects
@@ -48,7 +48,7 @@ def run(data: Path | None) -> Iterator[Row]:
     yield from rows
 
 
-def sclerosis(data: Path, features: Sequence[str]) -> Cohort:
+def sclerosis(data: Path, features: Sequence[str]) -> EdgeCohort:
     source = data / "human/cohort_ms"
     subjects = read_subjects(source / "demographics.csv")
     with tempfile.TemporaryDirectory() as folder, tarfile.open(source / "all_143_subjects.tar.xz") as archive:
@@ -99,7 +99,7 @@ def _joining() -> Row:
     )
 
 
-def _tests(cohort: Cohort) -> Row:
+def _tests(cohort: EdgeCohort) -> Row:
     (contrast,) = choose_contrasts(cohort.subjects, "mstype", ["0,-1"])
     settings = ComparisonSettings(permutations=0)
     ours = timed(lambda: find_effects(cohort, make_study(cohort.subjects, contrast, settings), settings))

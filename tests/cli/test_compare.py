@@ -73,7 +73,7 @@ def test_several_comparisons_with_nbs_and_a_model(features):
         (["--nbs", 3, "--permutations", 0], "--nbs needs at least 19 --permutations"),
         (["--regions", "regions.csv"], "Give --atlas"),
         (["--colour-by", "weight"], "--model"),
-        (["--select", "nowhere", "-o", "figure.svg"], "no region 'nowhere'"),
+        (["--select", "nowhere", "-o", "figure.svg"], "Cannot select nowhere"),
         (["-o", "A/003.csv"], "003.csv"),
         (["-o", "subjects.csv"], "also uses it"),
     ],

@@ -4,8 +4,9 @@ from brains import brain_atlas
 from cohorts import cohort_of, findings_of, stacks, symmetric
 from scipy import stats
 
+from napari_sdd import compare
 from napari_sdd.feedback import InputError, InputWarning
-from napari_sdd.groups.cohort import place_cohort
+from napari_sdd.groups.draw.base_map import EdgeMap
 from napari_sdd.groups.findings import differences, shared_edges
 from napari_sdd.groups.report import note_cautions
 from napari_sdd.groups.settings import DisplaySettings
@@ -45,7 +46,7 @@ def test_the_joint_filter_applies_each_features_losses_to_all(flawed):
     a, b = findings(flawed, joint_filter=True)
     assert not b.passed[3, 5]
     assert not b.kept[6]
-    assert (a.tests.groups[0].size == b.tests.groups[0].size).all()
+    assert (a.tests.groups[0].n == b.tests.groups[0].n).all()
 
 
 def test_a_feature_may_have_thresholds_of_its_own(flawed):
@@ -58,7 +59,7 @@ def test_an_edge_that_one_group_lacks_and_an_empty_subject_are_pointed_out():
     features = stacks()
     features["A"][:12, 2, 3] = features["A"][:12, 3, 2] = features["B"][7] = 0
     with pytest.warns(InputWarning) as notes:
-        note_cautions(cohort_of(features)[0], findings(features), 0.05)
+        note_cautions(findings(features), 0.05)
     assert "1 edges are present in one group" in str(notes[0].message)
     assert "B: most values of the subjects s7" in str(notes[1].message)
 
@@ -67,9 +68,9 @@ def test_each_criterion_finds_the_planted_edges():
     a, b = findings(nbs=4, permutations=199, model="elastic-net")
     for select in ("q", "nbs", "model"):
         found = differences(a, DisplaySettings(criterion=select, alpha=0.01))
-        assert sorted(found.edges) == [0, 1, 2, 3]
-        assert (np.diff(a.tests.p[found.edges]) > 0).all()
-    assert not len(differences(b, DisplaySettings(greater_in="first")).edges)
+        assert sorted(found.columns) == [0, 1, 2, 3]
+        assert (np.diff(a.tests.p[found.columns]) > 0).all()
+    assert not len(differences(b, DisplaySettings(greater_in="first")).columns)
     panels = [differences(each, DisplaySettings()) for each in (a, b)]
     assert sorted(shared_edges(panels, None)[0]) == [0, 1, 2]
     assert shared_edges(panels, 1)[0][3:].tolist() == [3]
@@ -86,8 +87,17 @@ def test_what_was_not_computed_cannot_be_shown():
 
 def test_rows_find_their_nodes_and_lobes_in_any_order():
     names = [f"{side} N{number}" for number in (6, 1, 4, 2, 5, 3) for side in "RL"]
-    placed = place_cohort(cohort_of(names=names)[0], brain_atlas(6))
-    assert placed.regions == names
-    lobes = dict(zip(names, placed.lobes, strict=True))
+    placed = EdgeMap(cohort_of(names=names)[0], brain_atlas(6))
+    assert [placed.keys_at(row) for row in range(12)] == [[name] for name in names]
+    lobes = dict(zip(names, placed.lobes(), strict=True))
     assert len(set(lobes.values())) == 6
     assert lobes["L N1"] == lobes["L N2"] != lobes["R N1"]
+
+
+def test_a_retest_equals_a_new_comparison_and_a_directed_one_has_both_ways():
+    inputs, options = ({"state": ["ill"] * 12 + ["well"] * 12}, stacks()), {"by": "state", "permutations": 19}
+    first, changes = compare(*inputs, **options), {"test": "welch", "min_quality": 0.9, "log": True}
+    assert first.retest(**changes).table().equals(compare(*inputs, **options, **changes).table())
+    with pytest.raises(InputError, match="changes the design"):
+        first.retest(covariates="age")
+    assert len(compare(*inputs, **options, directed=True).table()) == 2 * len(first.table())

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_sdd.groups.draw.pearls import cheapest_places, fanned, place_pearls
+from napari_sdd.groups.draw.necklaces import cheapest_places, fanned, place_pearls
 
 
 @given(st.lists(st.booleans(), min_size=4, max_size=10), st.integers(1, 4), st.floats(0.01, 0.99))

@@ -35,7 +35,7 @@ def test_weights_are_those_of_scikit_learn_on_all_edges_at_once(values, model, l
     ).fit(scores, IN_FIRST)
     ours = fit(values, IN_FIRST, None, ComparisonSettings(model=model, penalty=0.2))
     np.testing.assert_allclose(ours.weight, peer.coef_[0], atol=2e-3)
-    assert (ours.says_first(values) == peer.predict(scores)).all()
+    assert (ours.predict(values) == peer.predict(scores)).all()
 
 
 @given(st.integers(0, 10**6), st.sampled_from([3, 8, 14, 80]), st.sampled_from([0.5, 0.8, 0.9]))
@@ -79,9 +79,7 @@ def test_accuracy_on_noise_is_at_chance_although_the_model_fits_it(model):
     noises = random.normal(size=(8, 60, len(SOURCE)))
     held_out = [select_edges(noise, IN_FIRST, blocks, settings).accuracy for noise in noises]
     assert np.mean(held_out) == pytest.approx(0.5, abs=0.08)
-    assert (
-        balanced_accuracy(fit(noises[0], IN_FIRST, blocks, settings).says_first(noises[0]), IN_FIRST) > 0.85
-    )
+    assert balanced_accuracy(fit(noises[0], IN_FIRST, blocks, settings).predict(noises[0]), IN_FIRST) > 0.85
 
 
 def test_an_edges_own_accuracy_is_scikit_learns(values):

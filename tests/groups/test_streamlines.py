@@ -1,16 +1,20 @@
 from functools import partial
 
+import nibabel
 import numpy as np
+import pandas as pd
 import pytest
 from cohorts import helix
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from napari_sdd import compare
 from napari_sdd.atlas.orientation import Volume
 from napari_sdd.feedback import InputError
 from napari_sdd.groups.tracts.connectome import Streamlines
 from napari_sdd.groups.tracts.fibres import voxel_tests
+from napari_sdd.io import samples
 from napari_sdd.stats.inference import run_tests
 from napari_sdd.stats.linear import Design
 
@@ -77,3 +81,26 @@ def test_voxels_along_fibres_are_tested_as_scipy_does():
         )
     with pytest.raises(InputError, match="outside map"):
         voxel_tests([fibres[0] + 500], images, print)
+
+
+@pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
+def test_a_comparison_tests_the_voxels_along_one_edges_fibres():
+    from scipy import stats
+
+    subjects, maps = (
+        samples.FOLDER / "synthetic-subjects.csv",
+        samples.FOLDER / "synthetic-fa-subjects.nii.gz",
+    )
+    options = {"by": "stage", "groups": ("late", "control"), "permutations": 0}
+    result = compare(subjects, "synthetic-cohort.npz#FA", atlas=samples.VOLUME, **options)
+    edge = result.table().nsmallest(1, "p").iloc[0]
+    table = result.fibres(edge.source, edge.target, "synthetic-tracts.tck", maps).table().dropna()
+    image, stage = nibabel.load(maps), pd.read_csv(subjects, comment="#").stage
+    voxels = nibabel.affines.apply_affine(np.linalg.inv(image.affine), table[list("xyz")]).round().astype(int)
+    values = image.get_fdata()[tuple(voxels.T)].T
+    assert len(table) > 5
+    np.testing.assert_allclose(
+        table.t, stats.ttest_ind(values[stage == "late"], values[stage == "control"]).statistic, atol=1e-3
+    )
+    with pytest.raises(InputError, match="`maps`"):
+        result.fibres(edge.source, edge.target, "synthetic-tracts.tck").table()

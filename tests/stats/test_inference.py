@@ -26,16 +26,16 @@ def test_t_p_and_q_are_scipys_with_missing_values_at_any_scale(seed, test, scale
     ours = t_tests(values, in_first, test)
     peer = stats.ttest_ind(values[:7], values[7:], equal_var=test == "student", nan_policy="omit")
     np.testing.assert_allclose(
-        [ours.statistic, ours.p, ours.freedom], [peer.statistic, peer.pvalue, peer.df], 1e-7
+        [ours.statistic, ours.p, ours.df], [peer.statistic, peer.pvalue, peer.df], 1e-7
     )
     np.testing.assert_allclose([ours.low, ours.high], peer.confidence_interval(), 1e-6)
     np.testing.assert_allclose(ours.q, stats.false_discovery_control(peer.pvalue), 1e-7)
-    np.testing.assert_allclose(ours.groups[1].deviation, np.nanstd(values[7:], axis=0, ddof=1))
+    np.testing.assert_allclose(ours.groups[1].std, np.nanstd(values[7:], axis=0, ddof=1))
 
 
 def test_cohens_d_is_the_difference_in_pooled_deviations():
     tests = t_tests(np.array([[3.0, 5, 7, 0, 2, 4]]).T, np.arange(6) < 3)
-    assert tests.size == pytest.approx([1.5])
+    assert tests.effect_size == pytest.approx([1.5])
 
 
 @pytest.mark.filterwarnings("error")
@@ -45,7 +45,7 @@ def test_edges_without_variance_or_values_are_untestable_and_cost_no_fdr(test):
     columns = [[0.1] * 6, [0] * 6, [1, 1, 1, 2, 2, 2], [1, nan, nan, 2, 3, 4], [nan] * 6, [1, 1, 1, 2, 3, 4]]
     tests = t_tests(np.array(columns).T, np.arange(6) < 3, test)
     assert tests.testable.tolist() == [False] * 5 + [True]
-    assert np.isnan([tests.p[:5], tests.q[:5], tests.effect[:5], tests.size[:5]]).all()
+    assert np.isnan([tests.p[:5], tests.q[:5], tests.effect[:5], tests.effect_size[:5]]).all()
     assert tests.q[5] == tests.p[5]
 
 
@@ -81,7 +81,7 @@ def test_every_design_gives_what_statsmodels_does_on_each_columns_own_rows(teste
     for column, y in enumerate(values.T):
         own = table.assign(y=y).dropna()
         peer = ols(f"y ~ {term} + {rest}", own).fit()
-        assert ours.freedom[column] == peer.df_resid
+        assert ours.df[column] == peer.df_resid
         if tested == "three":
             reduced = ols(f"y ~ {rest}", own).fit()
             f, p, _ = peer.compare_f_test(reduced)
@@ -98,8 +98,8 @@ def test_two_visits_give_the_paired_t_test_on_whole_pairs():
     values[3, 1] = np.nan
     ours = run_tests(values, Design.of_groups(np.arange(20) // 10, subjects=np.arange(20) % 10))
     peer, change = stats.ttest_rel(values[:10], values[10:], nan_policy="omit"), values[:10] - values[10:]
-    np.testing.assert_allclose([ours.statistic, ours.p, ours.freedom], [peer.statistic, peer.pvalue, [9, 8]])
-    np.testing.assert_allclose(ours.size, np.nanmean(change, 0) / np.nanstd(change, 0, ddof=1))
+    np.testing.assert_allclose([ours.statistic, ours.p, ours.df], [peer.statistic, peer.pvalue, [9, 8]])
+    np.testing.assert_allclose(ours.effect_size, np.nanmean(change, 0) / np.nanstd(change, 0, ddof=1))
     np.testing.assert_allclose(ours.groups[0].mean - ours.groups[1].mean, ours.effect)
 
 
@@ -109,16 +109,16 @@ def test_three_groups_give_welchs_and_the_repeated_analysis_of_variance():
     ours = run_tests(values, Design.of_groups(groups), "welch")
     own = table.assign(y=values[:, 3]).dropna()
     peer = anova_oneway(own.y.to_numpy(), own.three.to_numpy())
-    assert [ours.statistic[3], ours.p[3], ours.freedom[3]] == pytest.approx([*peer[:2], peer.df_denom])
+    assert [ours.statistic[3], ours.p[3], ours.df[3]] == pytest.approx([*peer[:2], peer.df_denom])
     repeated = AnovaRM(table.assign(y=values[:, 0]), "y", "person", ["three"]).fit().anova_table
     ours = run_tests(values, Design.of_groups(groups, subjects=people))
-    assert [ours.statistic[0], 2, ours.freedom[0], ours.p[0]] == pytest.approx(repeated.iloc[0].tolist())
+    assert [ours.statistic[0], 2, ours.df[0], ours.p[0]] == pytest.approx(repeated.iloc[0].tolist())
 
 
 def test_a_predictors_size_is_its_correlation():
     table, values, _ = study(3)
     ours = run_tests(values[:, :1], Design(table[["age"]].to_numpy(), np.empty((36, 0))))
-    assert ours.size[0] == pytest.approx(stats.pearsonr(table.age, values[:, 0]).statistic)
+    assert ours.effect_size[0] == pytest.approx(stats.pearsonr(table.age, values[:, 0]).statistic)
 
 
 @pytest.mark.filterwarnings("error")

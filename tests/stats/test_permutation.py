@@ -7,7 +7,7 @@ from scipy import stats
 from napari_sdd.feedback import Cancelled, listening
 from napari_sdd.stats.inference import run_tests
 from napari_sdd.stats.linear import Design
-from napari_sdd.stats.permutation import shuffles
+from napari_sdd.stats.permutation import permutation_batches
 
 
 def residuals(terms, y):
@@ -35,7 +35,7 @@ def test_p_and_family_wise_p_equal_a_plain_loop_over_the_same_shuffles(groups, r
     values = random.normal(size=(rows, 5)) + 2 * covariates[:, :1] + 0.6 * design.tested[:, :1]
     values[:, 1:][random.random((rows, 4)) < gaps] = np.nan
     ours = run_tests(values, design, "permutation", 40, seed=5)
-    orders = np.vstack([row, *shuffles(rows, 40, 5, subjects=people)])
+    orders = np.vstack([row, *permutation_batches(rows, 40, 5, subjects=people)])
     assert (np.sort(orders) == row).all()
     assert not paired or (people[orders] == people).all()
     f, freedom = np.array([[plain_f(design, y, order) for y in values.T] for order in orders]).T

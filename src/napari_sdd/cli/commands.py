@@ -23,16 +23,13 @@ from napari_sdd.cli.program import (
     write_outputs,
 )
 from napari_sdd.cli.terminal import say
-from napari_sdd.data.values.settings import TableSettings, ValueInputs
 from napari_sdd.feedback import InputError, note
 from napari_sdd.flatmap.settings import MAP_SUFFIXES
-from napari_sdd.groups import settings as groups
-from napari_sdd.groups.settings import TEXT_SUFFIXES
+from napari_sdd.groups.settings import COMPARE, CONNECTOME, CORRELATE, TEXT_SUFFIXES
 from napari_sdd.io.files import TABLE_SUFFIXES
-from napari_sdd.io.settings import MatchSettings, MatrixSettings
 from napari_sdd.neurites.settings import READ_NEURITES
 from napari_sdd.result import FIGURE_SUFFIXES, FigureSettings
-from napari_sdd.settings import File, Settings, like, setting
+from napari_sdd.settings import File, Settings, setting
 from napari_sdd.space.settings import EMBED, EMBED_SERIES, MODEL_SUFFIXES, HubSettings
 
 _SUFFIXES = (*TABLE_SUFFIXES, *FIGURE_SUFFIXES)
@@ -65,53 +62,6 @@ _OBSTACLES = {
 @dataclass(frozen=True)
 class AtlasInputs(Settings):
     atlas: File = setting(None, "The atlas whose regions the nodes are.", placeholder="ATLAS")
-
-
-@dataclass(frozen=True)
-class GroupInputs(Settings):
-    by: str | None = setting(
-        None, "The subjects' column that divides them into groups.", placeholder="COLUMN"
-    )
-    groups: Any = setting(
-        (),
-        "The groups: each a value, a range (60..69) or several (A+B); NAME=VALUE names one. "
-        "If left out, all of the column's values. More than two are tested together.",
-        placeholder="FIRST,SECOND",
-        repeated=True,
-    )
-    where: Any = setting((), "Keep only these subjects.", placeholder="COLUMN=VALUE", repeated=True)
-    select: Any = setting(
-        (), "Nodes whose edges to bring out, such as 'L HIP'.", placeholder="NAME,NAME", repeated=True
-    )
-
-
-@dataclass(frozen=True)
-class ComparisonInputs(Settings):
-    features: File = setting(
-        None,
-        "A feature of the edges. FILES is a matrix per subject, such as FA/{id}.csv, "
-        "or one stacked array (MAT, NPY, NPZ) in the order of the table.",
-        placeholder="NAME=FILES",
-        repeated=True,
-    )
-    node_names: File = like(MatrixSettings, "node_names")
-    predictor: str | None = setting(
-        None, "Test the slope on this column of numbers, instead of groups.", placeholder="COLUMN"
-    )
-
-
-@dataclass(frozen=True)
-class TractInputs(Settings):
-    scalars: File = setting(
-        None, "Average this map along the streamlines too.", placeholder="NAME=MAP", repeated=True
-    )
-    regions: File = like(AtlasOptions, "regions")
-
-
-_COHORT = (ValueInputs, TableSettings, GroupInputs, MatchSettings, groups.RegionSettings)
-COMPARE = (*_COHORT, ComparisonInputs, groups.ComparisonSettings, groups.DisplaySettings)
-CORRELATE = (*_COHORT, groups.CorrelationSettings, groups.NetworkDisplay)
-CONNECTOME = (TractInputs, groups.ConnectomeSettings)
 
 
 @command()

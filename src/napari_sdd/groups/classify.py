@@ -25,7 +25,7 @@ class ModelEdges:
 
     weight: np.ndarray  # per standard deviation, towards the first group; 0 for an edge that is not selected
     block_accuracy: np.ndarray  # per selected edge, of its best selected block alone; otherwise NaN
-    accuracy: float  # of subjects that the model had not seen
+    accuracy: float  # on the test folds
     folds: int
 
 
@@ -37,7 +37,7 @@ class Fit:
     intercept: float
     selected: np.ndarray  # for each block
 
-    def says_first(self, values: np.ndarray) -> np.ndarray:
+    def predict(self, values: np.ndarray) -> np.ndarray:
         return _standardised(values, self.centre, self.scale) @ self.weight + self.intercept > 0
 
 
@@ -60,16 +60,19 @@ def select_edges(
 
     count = int(min(settings.folds, in_first.sum(), (~in_first).sum()))
     folds = StratifiedKFold(count, shuffle=True, random_state=settings.seed).split(values, in_first)
-    said = np.zeros(len(values), bool)
+    y_pred = np.zeros(len(values), bool)
     evidence = np.zeros(values.shape)
-    for number, (seen, unseen) in enumerate(folds):
+    for number, (train, test) in enumerate(folds):
         progress("Fitting the model", number, count + 1)
-        trained = fit(values[seen], in_first[seen], blocks, settings)
-        said[unseen] = trained.says_first(values[unseen])
+        trained = fit(values[train], in_first[train], blocks, settings)
+        y_pred[test] = trained.predict(values[test])
         scores = _standardised(values, trained.centre, trained.scale)
-        first, second = scores[seen][in_first[seen]].mean(axis=0), scores[seen][~in_first[seen]].mean(axis=0)
+        first, second = (
+            scores[train][in_first[train]].mean(axis=0),
+            scores[train][~in_first[train]].mean(axis=0),
+        )
         # How much nearer each value is to the first group's mean than to the second's.
-        evidence[unseen] = (scores[unseen] - (first + second) / 2) * (first - second)
+        evidence[test] = (scores[test] - (first + second) / 2) * (first - second)
     progress("Fitting the model", count, count + 1)
     whole = fit(values, in_first, blocks, settings)
     if blocks is None:
@@ -79,12 +82,12 @@ def select_edges(
         for block in (block for block, chosen in zip(blocks, whole.selected, strict=True) if chosen):
             own = balanced_accuracy(evidence[:, block].sum(axis=1) > 0, in_first)
             accuracy[block] = np.maximum(accuracy[block], own)
-    overall = float(balanced_accuracy(said, in_first))
+    overall = float(balanced_accuracy(y_pred, in_first))
     return ModelEdges(whole.weight, np.where(whole.weight != 0, accuracy, np.nan), overall, count)
 
 
-def balanced_accuracy(says_first: np.ndarray, in_first: np.ndarray) -> np.ndarray:
-    return (says_first[in_first].mean(axis=0) + (~says_first[~in_first]).mean(axis=0)) / 2
+def balanced_accuracy(y_pred: np.ndarray, in_first: np.ndarray) -> np.ndarray:
+    return (y_pred[in_first].mean(axis=0) + (~y_pred[~in_first]).mean(axis=0)) / 2
 
 
 def fit(
@@ -96,7 +99,7 @@ def fit(
     """Both groups weigh the same. A missing value stands at its edge's mean, where it says nothing."""
     summary = Summary.of(values)
     varying = summary.variance > 0
-    centre, scale = np.nan_to_num(summary.mean), np.where(varying, summary.deviation, np.inf)
+    centre, scale = np.nan_to_num(summary.mean), np.where(varying, summary.std, np.inf)
     scores = _standardised(values, centre, scale)
     signs = np.where(in_first, 1.0, -1.0)
     shares = 0.5 / np.where(in_first, in_first.sum(), (~in_first).sum())

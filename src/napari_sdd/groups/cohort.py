@@ -4,99 +4,54 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.matching import NameList
-from napari_sdd.atlas.name_index import Corrections, unique_rows
+from napari_sdd.atlas.name_index import unique_rows
 from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.edges import Edges
-from napari_sdd.data.graph import is_symmetric
-from napari_sdd.data.network import Network, NetworkNode, place_names
+from napari_sdd.data.network import Network, NetworkNode, is_symmetric
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.nesting import Quantity
 from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.flatmap.levels import shown_network, stem_path
-from napari_sdd.flatmap.model import Layout
-from napari_sdd.flatmap.pipeline import lay_out
 from napari_sdd.flatmap.settings import MapSettings
 
-# Every subject's value of every feature on every edge, or in every region.
+_Places = tuple[RegionSide, ...]
+_Shares = dict[int, float]  # the table's rows in a tested region: each whole, or half of it on each side
 
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
-    """Edges are all pairs of distinct nodes: once each, or both ways if directed.
+    """The subjects' values on the nodes that are named here, or between them. Each column gets a test."""
 
-    Values per region have a column for each node instead, whose source and target are that node.
-    """
+    unit: ClassVar[str]  # what a column is called in words
 
     subjects: Subjects
     rows: np.ndarray  # the subjects that were read, in rising order
     names: tuple[str, ...]
-    named: bool
-    source: np.ndarray
-    target: np.ndarray
-    directed: bool
-    features: Mapping[str, np.ndarray]  # (rows, edges), with NaN where a value is missing
-    unit: str = "edge"  # what a column is; or "region"
-    places: Sequence[tuple[RegionSide, ...]] = ()  # of each node, if the values are per region
-    sizes: Mapping[str, np.ndarray] = field(
-        default_factory=dict
-    )  # for a count per size, what it was divided by
-    titles: Mapping[str, str] = field(default_factory=dict)  # of the features that have a unit
-
-    @classmethod
-    def of(
-        cls,
-        subjects: Subjects,
-        rows: Sequence[int],
-        stacks: Mapping[str, np.ndarray],
-        names: Sequence[str] | None = None,
-    ) -> Cohort:
-        """Take a (rows, nodes, nodes) stack per feature."""
-        count = next(iter(stacks.values())).shape[1]
-        lopsided = [
-            (name, subjects.ids[row])
-            for name, stack in stacks.items()
-            for row, matrix in zip(rows, stack, strict=True)
-            if not is_symmetric(matrix)
-        ]
-        if lopsided:
-            note(
-                f"{lopsided[0][0]} of subject {lopsided[0][1]} is not symmetric, "
-                "so each direction (row to column) is tested as an edge of its own."
-            )
-        source, target = np.nonzero(~np.eye(count, dtype=bool)) if lopsided else np.triu_indices(count, 1)
-        features = {name: stack[:, source, target] for name, stack in stacks.items()}
-        for name, values in features.items():
-            if (missing := ~np.isfinite(values)).any():
-                values[missing] = np.nan
-                note(f"{name}: {missing.sum():,} missing or infinite values are left out of the tests.")
-        labels = tuple(names or (str(number + 1) for number in range(count)))
-        return cls(subjects, np.array(rows), labels, bool(names), source, target, bool(lopsided), features)
+    features: Mapping[str, np.ndarray]  # (rows, columns), with NaN where a value is missing
 
     @cached_property
     def unique_names(self) -> list[str]:
         return unique_rows(self.names)
 
-    def in_pairs(self) -> Cohort:
-        """Return the edges between a cohort's regions, without values, so that they can be drawn."""
-        source, target = np.triu_indices(len(self.names), 1)
-        return replace(self, source=source, target=target, features={}, unit="edge")
-
-    def title(self, feature: str, log: bool) -> str:
-        title = self.titles.get(feature, feature)
-        return f"log {title}" if log else title
+    def title(self, feature: str) -> str:
+        return feature
 
     def measured(self, feature: str) -> np.ndarray:
-        """Mark the columns that a feature has: one value may have other regions than the next."""
-        return ~np.isnan(self.features[feature]).all(axis=0) | (self.unit == "edge")
+        """Mark the columns that a feature has."""
+        return np.ones(self.features[feature].shape[1], bool)
+
+    def present(self, values: np.ndarray) -> np.ndarray:
+        """Mark the values that are measurements."""
+        return ~np.isnan(values)
 
     def values(self, feature: str, members: np.ndarray) -> np.ndarray:
         """Return the values of some rows of the subject table, which must have been read."""
@@ -110,23 +65,90 @@ class Cohort:
             raise InputError(
                 f"{feature} has negative values, which have no logarithm. Leave out ", Option("log"), "."
             )
-        if feature in self.sizes:
-            return np.log(values + 1 / self.sizes[feature][members]), "ln((count + 1) / size)"
         is_count = (known == known.round()).all()
         step = 1.0 if is_count else 0.0 if known.all() else float(known[known > 0].min())
         return np.log(values + step), f"ln(x + {step:.3g})" if step else "ln(x)"
 
+
+@dataclass(frozen=True, eq=False)
+class EdgeCohort(Cohort):
+    """The columns are all pairs of distinct nodes: once each, or both ways if directed."""
+
+    unit = "edge"
+
+    edges: Edges
+    named: bool  # whether the names were given, and are not just the rows' numbers
+
+    @classmethod
+    def of(
+        cls,
+        subjects: Subjects,
+        rows: Sequence[int],
+        stacks: Mapping[str, np.ndarray],
+        names: Sequence[str] | None = None,
+        directed: bool = False,
+    ) -> EdgeCohort:
+        """Take a (rows, nodes, nodes) stack per feature."""
+        count = next(iter(stacks.values())).shape[1]
+        asymmetric = [
+            f"{name} of subject {subjects.ids[row]}"
+            for name, stack in stacks.items()
+            for row, matrix in zip(rows, stack, strict=True)
+            if not is_symmetric(matrix)
+        ]
+        if asymmetric and not directed:
+            note(
+                f"{asymmetric[0]} is not symmetric, "
+                "so each direction (row to column) is tested as an edge of its own."
+            )
+        edges = all_pairs(count, directed or bool(asymmetric))
+        features = {name: stack[:, edges.source, edges.target] for name, stack in stacks.items()}
+        for name, values in features.items():
+            if (missing := ~np.isfinite(values)).any():
+                values[missing] = np.nan
+                note(f"{name}: {missing.sum():,} missing or infinite values are left out of the tests.")
+        labels = tuple(names or (str(number + 1) for number in range(count)))
+        return cls(subjects, np.array(rows), labels, features, edges, bool(names))
+
+    def present(self, values: np.ndarray) -> np.ndarray:
+        """Zero is an edge's absence."""
+        return ~np.isnan(values) & (values != 0)
+
     def name_list(self) -> NameList:
-        present = np.any([np.nan_to_num(values).any(axis=0) for values in self.features.values()], axis=0)
-        filled = np.isin(np.arange(len(self.names)), np.r_[self.source[present], self.target[present]])
+        present = np.any([self.present(values).any(axis=0) for values in self.features.values()], axis=0)
+        filled = np.isin(np.arange(len(self.names)), self.edges.pairs[present])
         source = f"the matrix of {next(iter(self.features))}"
         return NameList(source, self.names, named=self.named, filled=filled)
 
 
-# Values per region as a cohort, at one level of the hierarchy.
+@dataclass(frozen=True, eq=False)
+class RegionCohort(Cohort):
+    """The columns are the regions of one level of the hierarchy."""
 
-_Places = tuple[RegionSide, ...]
-_Shares = dict[int, float]  # the table's rows in a tested region: each whole, or half of it on each side
+    unit = "region"
+
+    places: Sequence[_Places]
+    sizes: Mapping[str, np.ndarray]  # for a count per size, what it was divided by
+    titles: Mapping[str, str]  # the features with their units
+
+    def title(self, feature: str) -> str:
+        return self.titles[feature]
+
+    def measured(self, feature: str) -> np.ndarray:
+        """One value may have other regions than the next."""
+        return ~np.isnan(self.features[feature]).all(axis=0)
+
+    def logarithms(self, feature: str, members: np.ndarray) -> tuple[np.ndarray, str]:
+        values = self.values(feature, members)
+        if feature in self.sizes and not (values < 0).any():
+            return np.log(values + 1 / self.sizes[feature][members]), "ln((count + 1) / size)"
+        return super().logarithms(feature, members)
+
+
+def all_pairs(count: int, directed: bool = False) -> Edges:
+    """Return the complete graph, in the order of a matrix's rows."""
+    source, target = np.nonzero(~np.eye(count, dtype=bool)) if directed else np.triu_indices(count, 1)
+    return Edges(source, target, np.ones(len(source)), directed)
 
 
 class _Column(NamedTuple):
@@ -137,7 +159,7 @@ class _Column(NamedTuple):
 
 def regional_cohort(
     values: Values, atlas: Atlas, detail: int | None = None, only: tuple[str, ...] = ()
-) -> Cohort:
+) -> RegionCohort:
     subjects = values.subjects.without(values.settings.missing)
     if len(subjects) < 2:
         raise InputError(
@@ -159,24 +181,11 @@ def regional_cohort(
         if len(divisors) == len(columns):
             sizes[feature] = np.column_stack(divisors)
     places, names = zip(*keys, strict=True)
-    nodes = np.arange(len(keys))
-    return Cohort(
-        subjects,
-        rows=np.arange(len(subjects)),
-        names=names,
-        named=True,
-        source=nodes,
-        target=nodes,
-        directed=False,
-        features=features,
-        unit="region",
-        places=places,
-        sizes=sizes,
-        titles={name: _title(quantities[name], atlas, each) for name, each in found.items()},
-    )
+    titles = {name: _title(quantities[name], atlas, each) for name, each in found.items()}
+    return RegionCohort(subjects, np.arange(len(subjects)), names, features, places, sizes, titles)
 
 
-def sided(atlas: Atlas, places: _Places) -> list[RegionSide]:
+def drawn_places(atlas: Atlas, places: _Places) -> list[RegionSide]:
     """Return where a value is drawn: on both sides if it has none, and nowhere if it has no voxels."""
     return [
         each
@@ -191,7 +200,7 @@ def _title(quantity: Quantity, atlas: Atlas, columns: dict[tuple[_Places, str], 
     remarks = []
     if any(column.is_merged for column in columns.values()):
         remarks.append("sum" if quantity.adds else "mean")
-    counts = [len(sided(atlas, own)) for own, _ in columns if not own[0].side or len(own) > 1]
+    counts = [len(drawn_places(atlas, own)) for own, _ in columns if not own[0].side or len(own) > 1]
     if quantity.adds and len(counts) == len(columns) and max(counts) > 1:
         remarks.append("both sides")
     return f"{quantity.title} ({', '.join(remarks)})" if remarks else quantity.title
@@ -242,7 +251,7 @@ def _merged_targets(
     quantity: Quantity, atlas: Atlas, level: MapSettings, inner: dict[_Places, _Shares]
 ) -> dict[_Places, _Shares]:
     """Merge as a map does. A parent's own number goes to the node that holds it, and never to its parts."""
-    drawn = [(own, place) for own in inner for place in sided(atlas, own)]
+    drawn = [(own, place) for own in inner for place in drawn_places(atlas, own)]
     network = Network(quantity.name, tuple(NetworkNode(place) for _, place in drawn), Edges())
     shown, went = shown_network(atlas, network, level)
     nodes = [node.place for node in shown.nodes]
@@ -293,69 +302,3 @@ def _column(quantity: Quantity, shares: _Shares, listed: int | None = None) -> _
         numbers[np.isnan(parts).all(axis=1)] = np.nan
     is_count = quantity.stated is None and not np.nansum(quantity.amounts[:, rows] % 1)
     return _Column(numbers, size if is_count else None, is_merged)
-
-
-# A cohort's nodes on the flat map.
-
-_MOST_LOBES = 12
-
-
-@dataclass(frozen=True, eq=False)
-class CohortMap:
-    layout: Layout
-    # (rows, 2): a row's node on the left and on the right. They differ only for a row that names
-    # no side, which is drawn on both. A row without a place has -1.
-    nodes: np.ndarray
-
-    @property
-    def regions(self) -> list[str]:
-        ids = [node.id for node in self.layout.nodes]
-        return [
-            ", ".join(ids[node] for node in dict.fromkeys(pair) if node >= 0) for pair in self.nodes.tolist()
-        ]
-
-    @property
-    def lobes(self) -> np.ndarray:
-        """Number each row's lobe and side: its parent region if those are few, else its background region."""
-        layout = self.layout
-        nodes = [layout.nodes[node] if node >= 0 else None for node in self.nodes.max(axis=1).tolist()]
-        parents = [node and (layout.regions[node.region].parent, node.side) for node in nodes]
-        per_side = len({key for key in parents if key and key[1] != "R"})
-        is_shallow = per_side <= _MOST_LOBES and len({key[0] for key in parents if key}) > 2
-        keys = parents if is_shallow else [node and (node.group, node.side) for node in nodes]
-        return np.unique([str(key) for key in keys], return_inverse=True)[1]
-
-
-def place_cohort(
-    cohort: Cohort,
-    atlas: Atlas,
-    look: Mapping[str, Any] | None = None,
-    corrections: Corrections | None = None,
-) -> CohortMap:
-    """`look` has settings of the map, such as its view."""
-    if cohort.places:
-        places = [sided(atlas, own) for own in cohort.places]
-        network = Network(
-            "", tuple(map(NetworkNode, dict.fromkeys(place for own in places for place in own))), Edges()
-        )
-    else:
-        network = place_names(cohort.name_list(), atlas, corrections)
-        places = [list(match.places) for match in network.report.rows]
-        note(
-            network.report.summary(),
-            " Their edges are tested, but not drawn." * bool(network.report.leftovers),
-        )
-    network = replace(network, edges=Edges(directed=cohort.directed))
-    settings = MapSettings(**look or {}, background_regions=_MOST_LOBES)
-    shown = shown_network(atlas, network, settings)[1].tolist()
-    number = {node.place: shown[row] for row, node in enumerate(network.nodes)}
-    places = [[place for place in own if number[place] >= 0] for own in places]
-    nodes = [
-        [
-            next((number[place] for place in own if place.side == side), number[own[0]] if own else -1)
-            for side in "LR"
-        ]
-        for own in places
-    ]
-    layout = replace(lay_out(atlas, network, settings), parcellation=atlas.parcellation)
-    return CohortMap(layout, np.array(nodes))

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from napari_sdd.data.subjects import Subjects
 from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.quantities import pluralise, round_step
 
-# The groups that are chosen from the subjects, and which of them to compare.
+_MOST_VALUES = 12  # of a text column that divides subjects rather than names them
+_MOST_CODES = 6  # a numeric column with more values is a measurement
+_RANGES = 5
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,33 @@ class Contrast:
         return np.array([row for group in self.groups for row in group.members], int)
 
 
-def value_name(subjects: Subjects, column: str, value: str) -> str:
+def make_contrasts(
+    subjects: Subjects, by: str | None, groups: Any, where: Any, predictor: str | None = None
+) -> Sequence[Contrast]:
+    """Take the arguments of `compare`, in any of their forms. The dock's groups are contrasts already."""
+    if isinstance(where, Mapping):
+        where = [f"{column}={_text(wanted)}" for column, wanted in where.items()]
+    where, groups = ([each] if isinstance(each, str) else list(each or ()) for each in (where, groups))
+    if groups and isinstance(groups[0], Contrast):
+        return groups
+    if groups and not by:
+        raise InputError(Option("groups"), " are values of a column. Name it with ", Option("by"), ".")
+    if not by:
+        return [_everyone(subjects, where, predictor or "")]
+    known = subjects.values(subjects.column(by))
+    if len(groups) > 1 and not any(
+        isinstance(each, list | tuple) or ("," in str(each) and each not in known) for each in groups
+    ):
+        groups = [groups]
+    lists = [list(map(_text, each)) if isinstance(each, list | tuple) else str(each) for each in groups]
+    return choose_contrasts(subjects, by, lists, where)
+
+
+def _text(wanted: Any) -> str:
+    return "+".join(map(str, wanted)) if isinstance(wanted, list | tuple) else str(wanted)
+
+
+def _value_name(subjects: Subjects, column: str, value: str) -> str:
     """A number or a letter means nothing without its column."""
     value = value.strip()
     if column in subjects.numbers:
@@ -89,7 +118,7 @@ def _meeting(subjects: Subjects, where: Sequence[str]) -> tuple[np.ndarray, tupl
     return included, tuple(columns)
 
 
-def everyone(subjects: Subjects, where: Sequence[str] = (), predictor: str = "") -> Contrast:
+def _everyone(subjects: Subjects, where: Sequence[str] = (), predictor: str = "") -> Contrast:
     """Return the one group of all who meet the conditions, with the predictor if there is one."""
     column = predictor and subjects.column(predictor)
     if column and column not in subjects.numbers:
@@ -119,14 +148,12 @@ def choose_contrasts(
     values = subjects.values(column)
     among = replace(subjects, table=subjects.table.loc[included, [column]]).values(column)
     if not groups and not 2 <= len(among) <= max(2, included.sum() / 2):
-        scores = (", or test it as a number with ", Option("predictor", column)) * (
-            column in subjects.numbers
-        )
+        as_number = (", or test it as a number with ", Option("predictor", column))
         raise InputError(
             f"{column} in {subjects.source} has {pluralise(len(among), 'value')} ({format_list(among)}). "
             "Name the groups to compare with ",
             Option("groups", "FIRST,SECOND"),
-            *scores,
+            *(as_number if column in subjects.numbers else ()),
             ".",
         )
     if blank := [
@@ -137,7 +164,7 @@ def choose_contrasts(
     def group(text: str) -> Group:
         name, _, value = ("", "", text) if text.strip() in values else text.rpartition("=")
         members = np.flatnonzero(subjects.having(column, value) & included)
-        name = name.strip() or value_name(subjects, column, value)
+        name = name.strip() or _value_name(subjects, column, value)
         return Group(name, tuple(members.tolist()), (column, *conditions))
 
     lists = [_split(each, values) if isinstance(each, str) else tuple(each) for each in groups]
@@ -177,15 +204,10 @@ def _split(text: str, values: Sequence[str]) -> tuple[str, ...]:
     return tuple(groups)
 
 
-# Divide the subjects by one column after another, as the rings of a sunburst do.
-
-MOST_VALUES = 12  # of a text column that divides subjects rather than names them
-_MOST_CODES = 6  # a numeric column with more values is a measurement
-_RANGES = 5
-
-
 @dataclass(frozen=True)
 class Sector:
+    """Part of a sunburst, whose rings divide the subjects by one column after another."""
+
     ring: int
     start: int  # in subjects, clockwise
     label: str
@@ -198,12 +220,12 @@ def dividing_columns(subjects: Subjects) -> list[str]:
     usable = [
         name
         for name, count in counts.items()
-        if count > 1 and (name in subjects.numbers or count <= max(MOST_VALUES, len(subjects) // 3))
+        if count > 1 and (name in subjects.numbers or count <= max(_MOST_VALUES, len(subjects) // 3))
     ]
     return sorted(usable, key=lambda name: counts[name] > _MOST_CODES)
 
 
-def round_cuts(numbers: np.ndarray) -> list[float]:
+def _round_cuts(numbers: np.ndarray) -> list[float]:
     """Return round numbers that divide the values into a few ranges."""
     low, high = np.nanquantile(numbers, [0.02, 0.98], method="nearest").tolist()
     if low == high:
@@ -216,7 +238,7 @@ def classes(subjects: Subjects, column: str, cuts: Sequence[float] = ()) -> dict
     """Mark the subjects of each value or range. A range starts at a cut and is named by what it holds."""
     numbers, values = subjects.numbers.get(column), subjects.values(column)
     if numbers is not None and (cuts or len(values) > _MOST_CODES):
-        number = np.where(np.isnan(numbers), -1, np.digitize(numbers, sorted(cuts) or round_cuts(numbers)))
+        number = np.where(np.isnan(numbers), -1, np.digitize(numbers, sorted(cuts) or _round_cuts(numbers)))
         ranges = {}
         for held in (number == each for each in np.unique(number[number >= 0])):
             ends = dict.fromkeys(f"{end:.6g}" for end in (numbers[held].min(), numbers[held].max()))
@@ -237,7 +259,7 @@ def sectors(
             start = parent.start
             for value, held in divided.items():
                 if members := tuple(row for row in parent.group.members if held[row]):
-                    name = ", ".join(filter(None, [parent.group.name, value_name(subjects, column, value)]))
+                    name = ", ".join(filter(None, [parent.group.name, _value_name(subjects, column, value)]))
                     label = value.replace("..", "–") if column in subjects.numbers else value
                     outer.append(Sector(ring, start, label, Group(name, members, tuple(columns[: ring + 1]))))
                     start += len(members)
@@ -246,7 +268,7 @@ def sectors(
     return found
 
 
-def united(groups: Sequence[Group]) -> Group:
+def unite(groups: Sequence[Group]) -> Group:
     members = sorted({row for group in groups for row in group.members})
     columns = tuple(column for group in groups for column in group.columns)
     return Group(" + ".join(group.name for group in groups), tuple(members), columns)

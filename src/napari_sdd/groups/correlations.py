@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from napari_sdd.data.graph import check_cells
+from napari_sdd.data.network import check_cells
 from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.groups.cohort import Cohort
 from napari_sdd.groups.design import StudyDesign
-from napari_sdd.groups.report import covariates_text, exclusions, participants
-from napari_sdd.groups.settings import CorrelationSettings
+from napari_sdd.groups.findings import corrected
+from napari_sdd.groups.report import covariates_text, exclusions, participants, significant_counts
+from napari_sdd.groups.settings import CorrelationSettings, NetworkDisplay
 from napari_sdd.quantities import pluralise
+from napari_sdd.scene.text import number_text
 from napari_sdd.stats.correlation import Correlations, correlations
 
 _FEW = 10
@@ -48,8 +50,37 @@ class Covariation:
     @property
     def threshold(self) -> str:
         least, most = self.settings.min_r, self.settings.max_p
-        rules = [f"|r| ≥ {least:g}"] * (least > 0) + [f"p ≤ {most:g}"] * (most < 1)
-        return f" with {' and '.join(rules)}" * bool(rules)
+        rules = {f"|r| ≥ {least:g}": least > 0, f"p ≤ {most:g}": most < 1}
+        text = " and ".join(rule for rule, applies in rules.items() if applies)
+        return f"with {text}" if text else ""
+
+    @cached_property
+    def effect(self) -> np.ndarray:
+        """The r of one group, the first's minus the second's, or the range of more."""
+        r = self.found.r
+        if len(r) > 2:
+            return np.ptp(r, axis=0)
+        return r[0] - r[1] if len(r) == 2 else r[0]
+
+    def differing(self, display: NetworkDisplay) -> tuple[np.ndarray, str]:
+        """Return the pairs that meet the criterion, strongest first, and word it."""
+        chosen, text = corrected(self.found, display.criterion, display.alpha)
+        pairs = np.flatnonzero(chosen)
+        return pairs[np.argsort(-abs(self.found.statistic[pairs]), kind="stable")], text
+
+    def facts(self, pair: int) -> str:
+        """Return the lines of an edge's tip."""
+        found = self.found
+        lines = [
+            f"r in {name}: {number_text(r[pair], 2)} (n = {n[pair]})"
+            for name, r, n in zip(self.study.contrast.names, found.r, found.n, strict=True)
+            if not np.isnan(r[pair])
+        ]
+        if not np.isnan(found.p[pair]):
+            lines.append(
+                f"Difference: p = {number_text(found.p[pair], 2)}, q = {number_text(found.q[pair], 2)}"
+            )
+        return "\n".join(lines)
 
     def matrix(self, group: int) -> np.ndarray:
         half = np.zeros((self.values.shape[1],) * 2)
@@ -62,9 +93,8 @@ class Covariation:
             zip(("source", "target"), np.array(names, object)[np.array(self.pairs)], strict=True)
         )
         for name, *own in zip(groups, found.r, found.n, found.p_of_r, strict=True):
-            columns |= {
-                fact + f": {name}" * (len(groups) > 1): each for fact, each in zip("rnp", own, strict=True)
-            }
+            suffix = f": {name}" if len(groups) > 1 else ""
+            columns |= {fact + suffix: each for fact, each in zip("rnp", own, strict=True)}
         if self.is_tested:
             columns |= {"z" if len(groups) == 2 else "chi2": found.statistic}
             columns |= {"p": found.p, "q": found.q, "p_fwe": found.p_fwe}
@@ -72,13 +102,14 @@ class Covariation:
 
     def summary(self, alpha: float) -> str:
         found, study = self.found, self.study
+        rule = f" {self.threshold}".rstrip()
         lines = [
-            f"{self.title}, {name} (n = {size}): {pluralise((own != 0).sum(), 'edge')}{self.threshold}."
+            f"{self.title}, {name} (n = {size}): {pluralise((own != 0).sum(), 'edge')}{rule}."
             for name, size, own in zip(study.contrast.names, study.sizes, self.weights, strict=True)
         ]
         if self.is_tested:
             kinds = {"p": found.p, "q": found.q, "family-wise p": found.p_fwe}
-            counts = ", ".join(f"{(p <= alpha).sum():,} with {name} ≤ {alpha:g}" for name, p in kinds.items())
+            counts = significant_counts(kinds, alpha)
             lines.append(
                 f"{study.contrast.name}: {(~np.isnan(found.p)).sum():,} edges tested for a difference; "
                 f"{counts}. For the networks as wholes, p = {found.p_overall:.2g}."
@@ -87,16 +118,18 @@ class Covariation:
 
     def methods(self) -> str:
         study, settings = self.study, self.settings
-        adjusted = f", adjusted for {covariates_text(study)}" * bool(study.covariates)
+        adjusted = f", adjusted for {covariates_text(study)}" if study.covariates else ""
+        what = f"{self.title}, as {self.transform}," if self.transform else self.title
+        separately = " separately" if len(study.sizes) > 1 else ""
         sentences = [
-            f"We correlated {self.title}{f', as {self.transform},' * bool(self.transform)} between each two "
-            f"of {self.values.shape[1]:,} regions across the subjects of {participants(study)}"
-            f"{' separately' * (len(study.sizes) > 1)} ({settings.method.capitalize()}'s "
-            f"correlation{adjusted}).",
+            f"We correlated {what} between each two of {self.values.shape[1]:,} regions across the subjects "
+            f"of {participants(study)}{separately} ({settings.method.capitalize()}'s correlation{adjusted}).",
             *exclusions(study),
-            *["Each pair used the subjects who had both values."] * bool(np.isnan(self.values).any()),
-            *[f"The networks kept the edges{self.threshold}."] * bool(self.threshold),
         ]
+        if np.isnan(self.values).any():
+            sentences.append("Each pair used the subjects who had both values.")
+        if self.threshold:
+            sentences.append(f"The networks kept the edges {self.threshold}.")
         if self.is_tested:
             sentences.append(
                 f"We compared Fisher's z of all edges between the groups by {settings.permutations:,} random "
@@ -133,15 +166,19 @@ def covariation(cohort: Cohort, study: StudyDesign, settings: CorrelationSetting
         )
     if least < _FEW:
         chance = np.tanh(1.96 / np.sqrt(least - 3))
-        doubt = " With many zeros or ties, the test of the difference can find too much." * (len(names) > 1)
-        note(f"With {least} subjects, r is very uncertain: chance alone reaches {chance:.1f}.{doubt}")
+        doubt = " With many zeros or ties, the test of the difference can find too much."
+        note(
+            f"With {least} subjects, r is very uncertain: chance alone reaches {chance:.1f}.",
+            doubt if names[1:] else "",
+        )
     values, transform = cohort.values(feature, study.members), ""
     if settings.log:
         values, transform = cohort.logarithms(feature, study.members)
     values, groups = study.averaged(values), study.labels
     how = settings.method == "spearman", settings.permutations, settings.seed
     found = correlations(values, groups, design.covariates, *how)
-    result = Covariation(study, settings, cohort.title(feature, settings.log), transform, values, found)
+    title = f"log {cohort.title(feature)}" if settings.log else cohort.title(feature)
+    result = Covariation(study, settings, title, transform, values, found)
     for name, r in zip(names, found.r, strict=True):
         joined = {*np.array(result.pairs)[:, ~np.isnan(r)].ravel().tolist()}
         if lone := [region for node, region in enumerate(cohort.names) if node not in joined]:

@@ -16,92 +16,6 @@ from napari_sdd.groups.settings import ModelSettings
 from napari_sdd.quantities import pluralise
 from napari_sdd.stats.linear import Design
 
-# Why a design cannot be tested: dependent rows, too few subjects, or collinear terms.
-
-
-def check_independence(subjects: Subjects, members: np.ndarray, groups: np.ndarray | None) -> None:
-    """A table of values tells a subject's visits apart in its ids, so the column is asked too.
-
-    There, a name that recurs only in other groups may be a number that each group counts anew.
-    """
-    ids = [subjects.ids[row] for row in members]
-    names = (
-        [subjects.columns[subjects.id_column][row] or own for row, own in zip(members, ids, strict=True)]
-        if subjects.id_column
-        else ids
-    )
-    if not (repeated := [name for name, count in Counter(names).items() if count > 1]):
-        return
-    said = f"{subjects.source} lists the subjects {format_list(repeated)} more than once"
-    paired = Option("paired", subjects.id_column)
-    if groups is not None and len(set(ids)) == len(set(zip(names, groups.tolist(), strict=True))) == len(ids):
-        note(
-            f"{said}, in different groups. They were taken as different subjects. If they are the same, set ",
-            paired,
-            ".",
-        )
-        return
-    raise InputError(
-        f"{said}, but the tests need independent subjects. Name the column that says whose a row is with ",
-        paired,
-        ", or keep one row of each, as with ",
-        Option("where", "visit=1"),
-        ".",
-    )
-
-
-def check_sizes(
-    subjects: Subjects, contrast: Contrast, tested: np.ndarray, incomplete: Sequence[str]
-) -> None:
-    sizes = [len(tested)] if contrast.predictor else np.bincount(tested, minlength=len(contrast.groups))
-    for group, size in zip(contrast.groups, sizes, strict=True):
-        if size < 2:
-            without = f" once {format_list(incomplete)} are left out" * bool(incomplete)
-            raise InputError(
-                f"Too few subjects: {group.name} has {pluralise(size, 'subject')} in "
-                f"{subjects.source}{without}, but a test needs at least two. Fill in what is missing, or "
-                "leave its column out of the model."
-            )
-
-
-def check_terms(design: Design, tested: str, covariates: dict[str, np.ndarray]) -> None:
-    intercepts = 1 if design.subjects is None else design.subjects.max() + 1
-    count = intercepts + design.terms + design.covariates.shape[1]
-    if len(design) <= count:
-        most = [
-            f"{name} alone has {own.shape[1] + 1} categories. "
-            for name, own in covariates.items()
-            if own.shape[1] > 2
-        ]
-        raise InputError(
-            f"Too few subjects: the model has {count} terms, so it needs more than {len(design)} rows. "
-            f"{''.join(most)}Add subjects, or take something out of ",
-            Option("covariates"),
-            ".",
-        )
-    earlier: dict[str, np.ndarray] = {}
-    for name, own in [(tested, design.tested)] * bool(design.terms) + list(covariates.items()):
-        if not own.size or not np.ptp(own, axis=0).all():
-            raise InputError(f"All subjects in the model have the same {name}. Leave it out of the model.")
-        own = design.centred(own / own.std(axis=0))
-        if _is_collinear([*earlier.values(), own]):
-            rivals = [other for other, terms in earlier.items() if _is_collinear([terms, own])] or earlier
-            raise InputError(
-                f"The design is collinear: {name} cannot be told apart from "
-                f"{format_list(rivals) or 'the subjects'}. Take {name} out of ",
-                Option("covariates"),
-                ".",
-            )
-        earlier[name] = own
-
-
-def _is_collinear(terms: Sequence[np.ndarray]) -> bool:
-    matrix = np.column_stack(terms)
-    return bool(np.linalg.matrix_rank(matrix, 1e-5 * np.sqrt(len(matrix))) < matrix.shape[1])
-
-
-# From the table of subjects to a design: who takes part, and the terms of the model.
-
 _MOST_CODES = 8  # whole numbers that count up to this may stand for sites or scanners
 
 
@@ -165,8 +79,8 @@ class StudyDesign:
         return tuple(f"Greater in {name}" for name in names) if len(names) == 2 else ("Groups differ",)
 
     @property
-    def size_name(self) -> str:
-        """What `Tests.size` is."""
+    def effect_size_name(self) -> str:
+        """What `Tests.effect_size` is."""
         if self.contrast.predictor:
             return "partial r" if self.covariates or self.is_paired else "r"
         return "partial η²" if self.design.terms > 1 else "Cohen's dz" if self.is_paired else "Cohen's d"
@@ -179,12 +93,13 @@ class StudyDesign:
     def title(self) -> str:
         names = [self.contrast.predictor] if self.contrast.predictor else self.contrast.names
         text = " vs ".join(f"{name} (n = {size})" for name, size in zip(names, self.sizes, strict=True))
-        adjusted = f", adjusted for {', '.join(self.covariates)}" * bool(self.covariates)
-        return text + ", within subjects" * self.is_paired + adjusted
+        if self.is_paired:
+            text += ", within subjects"
+        return f"{text}, adjusted for {', '.join(self.covariates)}" if self.covariates else text
 
     @property
     def rearrangements(self) -> int:
-        """How many different designs shuffling can give."""
+        """How many different designs permuting can give."""
         design = self.design
         blocks = [0] * len(design) if design.subjects is None else design.subjects.tolist()
         alike = Counter(
@@ -203,15 +118,13 @@ def make_study(subjects: Subjects, contrast: Contrast, settings: ModelSettings) 
         covariates.remove(contrast.predictor)
     used = [*(name for group in contrast.groups for name in group.columns), contrast.predictor, *covariates]
     subjects.refuse_codes(filter(None, used), contrast.members)
-    members, tested = (
-        contrast.members,
-        np.repeat(np.arange(len(contrast.groups)), list(map(len, contrast.groups))),
-    )
+    members = contrast.members
+    tested = np.repeat(np.arange(len(contrast.groups)), list(map(len, contrast.groups)))
     if contrast.predictor:
         tested = subjects.numbers[contrast.predictor][members]
     people = np.array(subjects.columns[paired] if paired else subjects.ids)[members]
     if not paired:
-        check_independence(subjects, members, None if contrast.predictor else tested)
+        _check_independence(subjects, members, None if contrast.predictor else tested)
 
     def cells(column: str) -> np.ndarray:
         return np.array(subjects.columns[column])[members]
@@ -239,7 +152,7 @@ def make_study(subjects: Subjects, contrast: Contrast, settings: ModelSettings) 
     # Repeats of one subject in one condition are no independent evidence, so their mean is tested.
     rows = _numbered(list(zip(people.tolist(), tested.tolist(), strict=True)))
     firsts = np.unique(rows, return_index=True)[1]
-    check_sizes(subjects, contrast, tested[firsts], incomplete)
+    _check_sizes(subjects, contrast, tested[firsts], incomplete)
     if len(firsts) < len(rows):
         note(f"Rows with the same {paired} and {contrast.predictor or 'group'} were averaged.")
     elif paired and not is_within:
@@ -258,7 +171,7 @@ def make_study(subjects: Subjects, contrast: Contrast, settings: ModelSettings) 
     design = Design(tested[firsts, None], nuisance, None, blocks)
     if not contrast.predictor:
         design = Design.of_groups(tested[firsts], nuisance, blocks)
-    check_terms(design, contrast.predictor or f"the groups of {contrast.name}", terms)
+    _check_terms(design, contrast.predictor or f"the groups of {contrast.name}", terms)
     return StudyDesign(
         subjects, contrast, members, rows, design, tuple(covariates), tuple(categorical), paired, incomplete
     )
@@ -311,3 +224,85 @@ def _terms(
                 f"{format_list(sorted(spellings))}. Check them."
             )
     return (cells[:, None] == np.unique(cells)[1:]).astype(float)
+
+
+def _check_independence(subjects: Subjects, members: np.ndarray, groups: np.ndarray | None) -> None:
+    """A table of values tells a subject's visits apart in its ids, so the column is asked too.
+
+    There, a name that recurs only in other groups may be a number that each group counts anew.
+    """
+    ids = [subjects.ids[row] for row in members]
+    names = (
+        [subjects.columns[subjects.id_column][row] or own for row, own in zip(members, ids, strict=True)]
+        if subjects.id_column
+        else ids
+    )
+    if not (repeated := [name for name, count in Counter(names).items() if count > 1]):
+        return
+    said = f"{subjects.source} lists the subjects {format_list(repeated)} more than once"
+    paired = Option("paired", subjects.id_column)
+    if groups is not None and len(set(ids)) == len(set(zip(names, groups.tolist(), strict=True))) == len(ids):
+        note(
+            f"{said}, in different groups. They were taken as different subjects. If they are the same, set ",
+            paired,
+            ".",
+        )
+        return
+    raise InputError(
+        f"{said}, but the tests need independent subjects. Name the column that says whose a row is with ",
+        paired,
+        ", or keep one row of each, as with ",
+        Option("where", "visit=1"),
+        ".",
+    )
+
+
+def _check_sizes(
+    subjects: Subjects, contrast: Contrast, tested: np.ndarray, incomplete: Sequence[str]
+) -> None:
+    sizes = [len(tested)] if contrast.predictor else np.bincount(tested, minlength=len(contrast.groups))
+    for group, size in zip(contrast.groups, sizes, strict=True):
+        if size < 2:
+            without = f" once {format_list(incomplete)} are left out" if incomplete else ""
+            raise InputError(
+                f"Too few subjects: {group.name} has {pluralise(size, 'subject')} in "
+                f"{subjects.source}{without}, but a test needs at least two. Fill in what is missing, or "
+                "leave its column out of the model."
+            )
+
+
+def _check_terms(design: Design, tested: str, covariates: dict[str, np.ndarray]) -> None:
+    intercepts = 1 if design.subjects is None else design.subjects.max() + 1
+    count = intercepts + design.terms + design.covariates.shape[1]
+    if len(design) <= count:
+        most = [
+            f"{name} alone has {own.shape[1] + 1} categories. "
+            for name, own in covariates.items()
+            if own.shape[1] > 2
+        ]
+        raise InputError(
+            f"Too few subjects: the model has {count} terms, so it needs more than {len(design)} rows. "
+            f"{''.join(most)}Add subjects, or take something out of ",
+            Option("covariates"),
+            ".",
+        )
+    earlier: dict[str, np.ndarray] = {}
+    terms_tested = [(tested, design.tested)] if design.terms else []
+    for name, own in [*terms_tested, *covariates.items()]:
+        if not own.size or not np.ptp(own, axis=0).all():
+            raise InputError(f"All subjects in the model have the same {name}. Leave it out of the model.")
+        own = design.centred(own / own.std(axis=0))
+        if _is_collinear([*earlier.values(), own]):
+            alike = [other for other, terms in earlier.items() if _is_collinear([terms, own])] or earlier
+            raise InputError(
+                f"The design is collinear: {name} cannot be told apart from "
+                f"{format_list(alike) or 'the subjects'}. Take {name} out of ",
+                Option("covariates"),
+                ".",
+            )
+        earlier[name] = own
+
+
+def _is_collinear(terms: Sequence[np.ndarray]) -> bool:
+    matrix = np.column_stack(terms)
+    return bool(np.linalg.matrix_rank(matrix, 1e-5 * np.sqrt(len(matrix))) < matrix.shape[1])

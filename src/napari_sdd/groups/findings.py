@@ -11,7 +11,7 @@ from scipy import special
 
 from napari_sdd.feedback import InputError, Option, progress
 from napari_sdd.groups.classify import ModelEdges, edge_blocks, select_edges
-from napari_sdd.groups.cohort import Cohort
+from napari_sdd.groups.cohort import Cohort, EdgeCohort
 from napari_sdd.groups.contrasts import Contrast
 from napari_sdd.groups.design import StudyDesign
 from napari_sdd.groups.settings import ComparisonSettings, DisplaySettings, Shade
@@ -19,22 +19,18 @@ from napari_sdd.stats.correlation import Correlations
 from napari_sdd.stats.inference import Tests, run_tests
 from napari_sdd.stats.permutation import ComponentSearch
 
-# The quality of each value, by the iterated Grubbs' test (Shi et al., section 4.2).
-#
-# Quality is judged in all groups together and never sees who is in which. A filter that did would
-# make the groups look more different than they are, and shuffling them would not undo it.
-
-ALPHA = 0.05
+_GRUBBS_ALPHA = 0.05
+_SMALLEST_P = 1e-300
 
 
-def grubbs_limit(count: np.ndarray, alpha: float = ALPHA) -> np.ndarray:
+def grubbs_limit(count: np.ndarray, alpha: float = _GRUBBS_ALPHA) -> np.ndarray:
     """Return the two-sided critical value of G for samples of these sizes; infinite below three."""
     n = np.maximum(count, 3).astype(float)
     t = special.stdtrit(n - 2, alpha / (2 * n))
     return np.where(count < 3, np.inf, (n - 1) / np.sqrt(n) * np.sqrt(t**2 / (n - 2 + t**2)))
 
 
-def grubbs_level(g: np.ndarray, n: np.ndarray) -> np.ndarray:
+def _grubbs_level(g: np.ndarray, n: np.ndarray) -> np.ndarray:
     """Invert `grubbs_limit`: return the level at which G would just be significant."""
     with np.errstate(divide="ignore"):
         t = np.sqrt(n * (n - 2) * g**2 / np.maximum((n - 1) ** 2 - n * g**2, 0))
@@ -42,7 +38,11 @@ def grubbs_level(g: np.ndarray, n: np.ndarray) -> np.ndarray:
 
 
 def quality(values: np.ndarray, present: np.ndarray | None = None) -> np.ndarray:
-    """Score (subjects, edges) values from 0 to 1. Outliers score 0, as do those not `present`: 0 and NaN."""
+    """Score (subjects, edges) values from 0 to 1. Outliers score 0, as do those not `present`: 0 and NaN.
+
+    This is the iterated Grubbs' test (Shi et al., section 4.2). It never sees who is in which group: a filter
+    that did would make the groups look more different than they are, and permuting would not undo it.
+    """
     kept = np.isfinite(values) & (values != 0) if present is None else present.copy()
     sizes = np.arange(len(values) + 1)
     limits = grubbs_limit(sizes)
@@ -59,8 +59,8 @@ def quality(values: np.ndarray, present: np.ndarray | None = None) -> np.ndarray
     result = kept.astype(float)
     # Up to the limit at level 1, the formula gives 1 or more.
     rows, columns = np.nonzero(scores > grubbs_limit(sizes, 1.0)[counts])
-    level = grubbs_level(scores[rows, columns], counts[columns].astype(float))
-    result[rows, columns] = np.clip(1 - np.log(level) / np.log(ALPHA), 0, 1)
+    level = _grubbs_level(scores[rows, columns], counts[columns].astype(float))
+    result[rows, columns] = np.clip(1 - np.log(level) / np.log(_GRUBBS_ALPHA), 0, 1)
     return result
 
 
@@ -70,8 +70,8 @@ def _deviations(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
     # Measuring from one of the values makes a constant column exactly 0.
     shifted = np.where(kept, values - values[kept.argmax(axis=0), np.arange(len(count))], 0)
     distance = abs(shifted - shifted.sum(axis=0) / count) * kept
-    deviation = np.sqrt((distance**2).sum(axis=0) / np.maximum(count - 1, 1))
-    return distance / np.where(deviation > 0, deviation, np.inf)
+    std = np.sqrt((distance**2).sum(axis=0) / np.maximum(count - 1, 1))
+    return distance / np.where(std > 0, std, np.inf)
 
 
 def qualified(scores: np.ndarray, least: float) -> np.ndarray:
@@ -85,17 +85,14 @@ def has_share(passed: np.ndarray, percent: float) -> np.ndarray:
     return (100 * count >= percent * len(passed) - 1e-9) & (count > 0)
 
 
-# Test a study on every feature: transform, filter, test, correct and select.
-
-
 @dataclass(frozen=True, eq=False)
 class EffectTests:
     """One study on one feature. Columns are edges or regions, and rows follow `study.members`."""
 
+    cohort: Cohort
     study: StudyDesign
     feature: str
     title: str  # the feature with its unit, or its logarithm
-    unit: str  # "edge" or "region"
     settings: ComparisonSettings
     transform: str  # such as "ln(x + 1)", if any
     values: np.ndarray  # unfiltered
@@ -110,6 +107,15 @@ class EffectTests:
     @property
     def contrast(self) -> Contrast:
         return self.study.contrast
+
+    @property
+    def unit(self) -> str:
+        return self.cohort.unit
+
+    @property
+    def usable(self) -> np.ndarray:
+        """The values that are tested, and NaN for the others."""
+        return np.where(self.passed & self.kept, self.values, np.nan)
 
     @cached_property
     def status(self) -> np.ndarray:
@@ -138,8 +144,15 @@ def find_effects(
 
     `lobes` numbers each node's lobe. `thresholds` gives some features a least quality and share of their own.
     """
-    _check(cohort, study, settings)
-    blocks = _blocks(cohort, settings, lobes)
+    _check(study, settings)
+    blocks, search = None, None
+    if isinstance(cohort, EdgeCohort):
+        blocks = _blocks(cohort, settings, lobes)
+        if settings.nbs:
+            search = ComponentSearch(cohort.edges.source, cohort.edges.target, settings.nbs, settings.tail)
+    elif settings.nbs or (settings.model or "").startswith("group"):
+        needing = Option("nbs") if settings.nbs else Option("model", settings.model)
+        raise InputError(needing, " joins edges, and values per region have none. Leave it out.")
     own = dict.fromkeys(cohort.features, settings) | {
         name: replace(settings, min_quality=least, min_share=share)
         for name, (least, share) in (thresholds or {}).items()
@@ -148,13 +161,12 @@ def find_effects(
     values, present, transforms = {}, {}, dict.fromkeys(cohort.features, "")
     for name in cohort.features:
         values[name] = cohort.values(name, study.members)
-        # Zero is a region's measurement, but an edge's absence.
-        present[name] = ~np.isnan(values[name]) & ((values[name] != 0) | (cohort.unit == "region"))
+        present[name] = cohort.present(values[name])
         if settings.log:
             values[name], transforms[name] = cohort.logarithms(name, study.members)
     scores = {name: quality(values[name], present[name]) for name in values}
     passed = {name: ~np.isnan(each) for name, each in values.items()}
-    kept: dict[str, np.ndarray] = {name: np.ones(len(cohort.source), bool) for name in values}
+    kept: dict[str, np.ndarray] = {name: np.ones(each.shape[1], bool) for name, each in values.items()}
     if settings.quality_filter:
         passed = {name: qualified(scores[name], own[name].min_quality) for name in values}
         if settings.joint_filter:
@@ -162,9 +174,6 @@ def find_effects(
         kept = {name: has_share(passed[name], own[name].min_share) for name in values}
         if settings.joint_filter:
             kept = dict.fromkeys(kept, np.min(list(kept.values()), axis=0))
-    search = (
-        ComponentSearch(cohort.source, cohort.target, settings.nbs, settings.tail) if settings.nbs else None
-    )
     test = partial(run_tests, design=study.design, test=settings.test, seed=settings.seed, search=search)
     findings = []
     for name in values:
@@ -175,13 +184,14 @@ def find_effects(
             unfiltered = test(study.averaged(values[name]), permutations=settings.permutations)
         if settings.model:
             selection = select_edges(usable, study.labels == 0, blocks, settings)
-        what = study, name, cohort.title(name, settings.log), cohort.unit, own[name], transforms[name]
+        title = f"log {cohort.title(name)}" if settings.log else cohort.title(name)
+        what = cohort, study, name, title, own[name], transforms[name]
         judged = values[name], present[name], scores[name], passed[name], kept[name]
         findings.append(EffectTests(*what, *judged, tests, unfiltered, selection))
     return findings
 
 
-def _check(cohort: Cohort, study: StudyDesign, settings: ComparisonSettings) -> None:
+def _check(study: StudyDesign, settings: ComparisonSettings) -> None:
     is_plain = not (study.covariates or study.is_paired or study.contrast.predictor)
     if settings.test.startswith("welch") and not is_plain:
         raise InputError(
@@ -197,59 +207,46 @@ def _check(cohort: Cohort, study: StudyDesign, settings: ComparisonSettings) -> 
         )
     if settings.tail != "both" and study.design.terms > 1:
         raise InputError("The F of several groups has no direction. Leave out ", Option("tail"), ".")
-    if cohort.unit == "region" and (settings.nbs or (settings.model or "").startswith("group")):
-        needing = Option("nbs") if settings.nbs else Option("model", settings.model)
-        raise InputError(needing, " joins edges, and values per region have none. Leave it out.")
 
 
 def _blocks(
-    cohort: Cohort, settings: ComparisonSettings, lobes: Sequence[int] | None
+    cohort: EdgeCohort, settings: ComparisonSettings, lobes: Sequence[int] | None
 ) -> Sequence[np.ndarray] | None:
     if settings.model == "group-region":
-        return edge_blocks(cohort.source, cohort.target, np.arange(len(cohort.names)))
+        return edge_blocks(cohort.edges.source, cohort.edges.target, np.arange(len(cohort.names)))
     if settings.model != "group-lobe":
         return None
     if lobes is None:
         raise InputError("The model group-lobe takes its lobes from an atlas. Give one, or use group-region.")
-    return edge_blocks(cohort.source, cohort.target, np.array(lobes))
-
-
-# Which edges or regions of a finding are shown as different, and how strongly.
-
-_SMALLEST_P = 1e-300
+    return edge_blocks(cohort.edges.source, cohort.edges.target, np.array(lobes))
 
 
 @dataclass(frozen=True, eq=False)
 class Differences:
     finding: EffectTests
-    edges: np.ndarray  # the columns that meet the criterion, strongest first
+    columns: np.ndarray  # those that meet the criterion, strongest first
     strength: np.ndarray  # of every column, by `shade`, and never negative
     in_first: np.ndarray  # of every column: whether the effect is positive
     criterion: str
     shade: Shade
 
     @property
+    def signed(self) -> np.ndarray:
+        return np.where(self.in_first, self.strength, -self.strength)
+
+    @property
     def measure(self) -> str:
         """What the strength is."""
         study = self.finding.study
-        effect = (
-            "slope"
-            if study.contrast.predictor
-            else "difference"
-            if study.design.terms == 1
-            else study.size_name
-        )
-        names = {"size": study.size_name, "effect": effect, "t": study.statistic_name, "p": "−log10 p"}
+        effect = "difference" if study.design.terms == 1 else study.effect_size_name
+        if study.contrast.predictor:
+            effect = "slope"
+        names = {"size": study.effect_size_name, "effect": effect, "t": study.statistic_name, "p": "−log10 p"}
         return names.get(self.shade, self.shade)
 
 
-def check_display(display: DisplaySettings, settings: ComparisonSettings, unit: str = "edge") -> None:
-    if display.show == "necklaces" and unit != "edge":
-        raise InputError(
-            "Necklaces lie on edges, and values per region have none. Set ",
-            Option("show", "differences"),
-            ".",
-        )
+def check_display(display: DisplaySettings, settings: ComparisonSettings) -> None:
+    """Refuse to show what was not computed."""
     if display.criterion == "nbs" and settings.nbs is None:
         raise InputError(
             "Selecting edges by NBS needs its threshold of t. Give one, such as ", Option("nbs", 3.1), "."
@@ -288,7 +285,7 @@ def differences(finding: EffectTests, display: DisplaySettings) -> Differences:
     check_display(display, finding.settings)
     tests, model, study = finding.tests, finding.selection, finding.study
     chosen, criterion = surviving(tests, criterion_of(finding, display), display.alpha, finding)
-    strengths = {"size": tests.size, "effect": tests.effect, "t": tests.statistic}
+    strengths = {"size": tests.effect_size, "effect": tests.effect, "t": tests.statistic}
     strengths["p"] = np.log10(np.maximum(tests.p, _SMALLEST_P))
     rank, in_first = abs(tests.statistic), tests.statistic > 0
     if model:  # it may select a column that has no test
@@ -304,9 +301,9 @@ def differences(finding: EffectTests, display: DisplaySettings) -> Differences:
         chosen = chosen & (in_first == (display.greater_in == "first"))
         direction = study.directions[display.greater_in == "second"]
         criterion += f", {direction[0].lower()}{direction[1:]}"
-    edges = np.flatnonzero(chosen & ~np.isnan(strength))
-    edges = edges[np.lexsort((-rank[edges], -strength[edges]))]
-    return Differences(finding, edges, strength, in_first, criterion, shade)
+    columns = np.flatnonzero(chosen & ~np.isnan(strength))
+    columns = columns[np.lexsort((-rank[columns], -strength[columns]))]
+    return Differences(finding, columns, strength, in_first, criterion, shade)
 
 
 def shared_edges(panels: Sequence[Differences], least: int | None) -> tuple[np.ndarray, int, np.ndarray]:
@@ -316,8 +313,8 @@ def shared_edges(panels: Sequence[Differences], least: int | None) -> tuple[np.n
     """
     votes, total = np.zeros((2, len(panels[0].strength)))
     for panel in panels:
-        votes[panel.edges] += 1
-        total[panel.edges] += panel.strength[panel.edges]
+        votes[panel.columns] += 1
+        total[panel.columns] += panel.strength[panel.columns]
     least = min(least, len(panels)) if least else max(int(votes.max()), 1)
     edges = np.flatnonzero(votes >= least)
     sizes = votes + total / (1 + total.max())

@@ -6,22 +6,23 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_sdd.data.graph import NetworkStack, positions
+from napari_sdd.data.missing import code_question, open_codes, without_codes
+from napari_sdd.data.network import NetworkStack, positions
 from napari_sdd.data.subjects import Subjects
-from napari_sdd.feedback import InputError, format_list, note
-from napari_sdd.groups.cohort import Cohort
+from napari_sdd.data.values.settings import TableSettings
+from napari_sdd.feedback import AmbiguousInputError, InputError, format_list, note
+from napari_sdd.groups.cohort import EdgeCohort
 from napari_sdd.io.files import short_name, split_selector
-from napari_sdd.io.networks.node_tables import Names
 from napari_sdd.io.networks.stacks import is_stacked, read_stack, unstack
+from napari_sdd.io.settings import MatrixSettings
 from napari_sdd.io.subjects import match_ids
 from napari_sdd.io.tables import is_path
-
-# The files that the rows of a table of subjects stand for.
 
 _FIELD = re.compile(r"\{([^{}]+)\}")
 
@@ -57,7 +58,7 @@ def subject_files(what: str, pattern: str, subjects: Subjects, rows: Sequence[in
             remedy = "Check the pattern, and that the ids in the table have kept their leading zeros."
         raise InputError(
             f"The {what} file of subject {format_list(ids)} is missing: "
-            f"there is no {files[lacking[0]]}{' and so on' * (len(ids) > 1)}. {remedy}"
+            f"there is no {files[lacking[0]]}{' and so on' if len(ids) > 1 else ''}. {remedy}"
         )
     owners: dict[str, int] = {}
     for row, file in zip(rows, files, strict=True):
@@ -99,16 +100,13 @@ def naming_subject(subject: str | None, what: str) -> Iterator[None]:
         raise InputError(f"{what} of subject {subject}: ", error) from None
 
 
-# Find each subject's matrices: in a file of their own, in a stack, in a list or in a dict.
-
-
 def read_cohort(
     subjects: Subjects,
     features: Mapping[str, Any],
     rows: Iterable[int],
-    node_names: Names | None = None,
-    absent_is_zero: bool = False,
-) -> Cohort:
+    matrices: MatrixSettings = MatrixSettings(),  # noqa: B008
+    table: TableSettings = TableSettings(),  # noqa: B008
+) -> EdgeCohort:
     """Read the given rows' subjects. A feature is a pattern such as `FA/{id}.csv`, or a stack."""
     if not features:
         raise InputError("There is no feature to compare. Name one, such as FA=FA/{id}.csv.")
@@ -118,15 +116,44 @@ def read_cohort(
     stacks: dict[str, NetworkStack] = {}
     for name, (sources, lists) in found.items():
         titles = [f"{name} of subject {subjects.ids[row]}" for row in rows]
-        stacks[name] = read_stack(sources, titles, [node_names] * len(rows), lists=lists)
+        stacks[name] = read_stack(
+            sources,
+            titles,
+            [matrices.node_names] * len(rows),
+            lists=lists,
+            column_names=matrices.column_names,
+            directed=matrices.directed,
+        )
     first = next((name for name, stack in stacks.items() if stack.named), next(iter(stacks)))
     names = stacks[first].names
     if len(names) < 2:
         raise InputError(f"The matrices of {first} have one row, and so no edges. Check the files.")
     arrays = {name: _in_order(name, stack, first, names) for name, stack in stacks.items()}
-    if absent_is_zero:
+    if table.absent == "zero":
         arrays = {name: np.where(np.isnan(array), 0, array) for name, array in arrays.items()}
-    return Cohort.of(subjects, rows, arrays, names if stacks[first].named else None)
+    cohort = EdgeCohort.of(
+        subjects, rows, arrays, names if stacks[first].named else None, bool(matrices.directed)
+    )
+    codes = (*table.missing, "0") if table.absent == "missing" else table.missing
+    known = {name: without_codes(each, codes, is_value=True) for name, each in cohort.features.items()}
+    cohort = replace(cohort, features=known)
+    _refuse_codes(cohort, table.missing)
+    return cohort
+
+
+def _refuse_codes(cohort: EdgeCohort, missing: tuple[str, ...]) -> None:
+    """Ask about a number that looks like a code for missing, and is not among those given."""
+    for name, numbers in cohort.features.items():
+        # A code lies beyond all real numbers, so the extremes of each subject and edge are enough.
+        extremes = [end.reduce(numbers, axis) for end in (np.fmin, np.fmax) for axis in (0, 1)]
+        # Zero is an absent edge, and 99 is a code of questionnaires that no program writes into a matrix.
+        if suspects := [
+            code for code in open_codes(np.concatenate(extremes), missing) if not 0 <= code < 100
+        ]:
+            row, edge = np.argwhere(numbers == suspects[0])[0]
+            ends = " – ".join(cohort.names[node] for node in cohort.edges.pairs[edge])
+            place = f"{name} of {cohort.subjects.ids[cohort.rows[row]]} on the edge {ends}"
+            raise AmbiguousInputError(code_question(place, suspects, missing))
 
 
 def _sources(

@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from napari_sdd.feedback import Message, Option, format_list, note
 from napari_sdd.groups.classify import CHANCE
-from napari_sdd.groups.cohort import Cohort, CohortMap
+from napari_sdd.groups.cohort import EdgeCohort
 from napari_sdd.groups.design import StudyDesign
 from napari_sdd.groups.findings import EffectTests, criterion_of, surviving
 from napari_sdd.groups.settings import DisplaySettings
@@ -17,20 +18,28 @@ from napari_sdd.quantities import pluralise
 from napari_sdd.stats.linear import Summary
 from napari_sdd.stats.permutation import Components
 
-# A comparison in words: its summary, what the filter changed, and its method for a paper.
-
+_SMALL, _UNEQUAL = 10, 2  # subjects in a group; the largest group over the smallest
+_SKEWED = 0.1  # the share of the tests whose values are clearly skewed
+_FEW_PERMUTATIONS = 200
+_ABSENT = Message(" If a subject without a row for a region has 0 there, set ", Option("absent", "zero"), ".")
+_EFFECT_SIZE_COLUMNS = {
+    "Cohen's d": "cohens_d",
+    "Cohen's dz": "cohens_dz",
+    "r": "r",
+    "partial r": "partial_r",
+}
 _MODELS = {"group-region": "group lasso by region", "group-lobe": "group lasso by lobe"}
 
 
 def summary(finding: EffectTests, display: DisplaySettings) -> str:
     tests, alpha = finding.tests, display.alpha
-    kinds = {"p": tests.p, "q": tests.q} | (
-        {"family-wise p": tests.p_fwe} if finding.settings.permutations else {}
-    )
-    count = len(tests.p) if finding.unit == "edge" else (~np.isnan(finding.values)).any(axis=0).sum()
+    kinds = {"p": tests.p, "q": tests.q}
+    if finding.settings.permutations:
+        kinds["family-wise p"] = tests.p_fwe
+    count = len(tests.p) if isinstance(finding.cohort, EdgeCohort) else finding.present.any(axis=0).sum()
     parts = [
         f"{tests.testable.sum():,} of {count:,} {finding.unit}s tested",
-        ", ".join(f"{(p <= alpha).sum():,} with {name} ≤ {alpha:g}" for name, p in kinds.items()),
+        significant_counts(kinds, alpha),
     ]
     if tests.components:
         parts.append(f"NBS components: {_components(tests.components, alpha)}")
@@ -40,6 +49,10 @@ def summary(finding: EffectTests, display: DisplaySettings) -> str:
     return (
         f"{finding.title}, {finding.study.title}: {'; '.join(parts)}. {filter_text(finding, display)}".strip()
     )
+
+
+def significant_counts(kinds: Mapping[str, np.ndarray], alpha: float) -> str:
+    return ", ".join(f"{(p <= alpha).sum():,} with {name} ≤ {alpha:g}" for name, p in kinds.items())
 
 
 def _components(found: Components, alpha: float) -> str:
@@ -65,14 +78,16 @@ def filter_text(finding: EffectTests, display: DisplaySettings, brief: bool = Fa
         surviving(tests, criterion, display.alpha, finding) for tests in (finding.tests, finding.unfiltered)
     )
     without = f"without it, {pluralise(others.sum(), finding.unit)}"
-    shared = f" ({(ours & others).sum():,} in both)" * bool(ours.any() and others.any())
+    shared = f" ({(ours & others).sum():,} in both)" if ours.any() and others.any() else ""
     start = f"The quality filter removed {removed.sum():,} of {given.sum():,} values"
     if brief:
         return f"{start}; {without}{shared}"
     kinds = {"zero": ~finding.present, "outlying": finding.present & ~finding.passed}
     kinds[f"on {finding.unit}s with too few left"] = finding.passed
     parts = ", ".join(f"{count:,} {kind}" for kind, own in kinds.items() if (count := (removed & own).sum()))
-    return f"{start}{f' ({parts})' * bool(parts)}; {without} {text}, against {ours.sum():,} with it{shared}."
+    if parts:
+        start += f" ({parts})"
+    return f"{start}; {without} {text}, against {ours.sum():,} with it{shared}."
 
 
 def worst_subjects(finding: EffectTests, most: int = 3) -> str:
@@ -94,10 +109,10 @@ def methods(findings: Sequence[EffectTests], display: DisplaySettings) -> str:
 
 def participants(study: StudyDesign) -> str:
     named = [f"{name} (n = {size})" for name, size in zip(study.contrast.names, study.sizes, strict=True)]
-    return in_words(named)
+    return _in_words(named)
 
 
-def in_words(items: Sequence[str]) -> str:
+def _in_words(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
@@ -114,71 +129,44 @@ def exclusions(study: StudyDesign) -> list[str]:
 
 
 def covariates_text(study: StudyDesign) -> str:
-    return in_words([name + " (categorical)" * (name in study.categorical) for name in study.covariates])
+    return _in_words(
+        [f"{name} (categorical)" if name in study.categorical else name for name in study.covariates]
+    )
 
 
 def _method(findings: Sequence[EffectTests], display: DisplaySettings) -> str:
     study, settings, unit = findings[0].study, findings[0].settings, findings[0].unit
-    statistic, predictor = study.statistic_name, study.contrast.predictor
-    features = in_words([f"{each.title} ({pluralise(each.tests.testable.sum(), unit)})" for each in findings])
-    what = (
-        f"the association with {predictor} (n = {study.sizes[0]})"
-        if predictor
-        else f"the difference between {participants(study)}"
-    )
-    model = "a linear model fitted by ordinary least squares"
-    model += " with an intercept for each subject" * study.is_paired
-    model += f", adjusting for {covariates_text(study)}" * bool(study.covariates)
-    if settings.test.startswith("welch"):
-        model = f"Welch's {'t test' if statistic == 't' else 'analysis of variance'}"
-    freedom = np.concatenate([each.tests.freedom[each.tests.testable] for each in findings]).round(1)
-    span = " to ".join(dict.fromkeys(f"{end(freedom):g}" for end in (min, max))) if len(freedom) else "no"
-    kind = "two-sided t" if statistic == "t" else "F"
-    span = span if statistic == "t" else f"{study.design.terms} and {span}"
-    sentences = [
-        f"For each {unit}, we tested {what} in {features} with {model} ({kind}, {span} degrees of freedom)."
-    ]
-    sentences += exclusions(study)
+    statistic = study.statistic_name
+    sentences = [_model_sentence(findings), *exclusions(study)]
     sentences += [f"We analysed {each.feature} as {each.transform}." for each in findings if each.transform]
     if settings.quality_filter:
-        sentences.append(
-            f"Blind to the design, we removed {'zeros and ' * (unit == 'edge')}outliers (iterated Grubbs' "
-            f"test; Shi et al.) and {unit}s with too few values "
-            f"left{', jointly in all features' * settings.joint_filter}."
-        )
-        sentences += [
-            f"In {each.feature}, a value needed a quality of {each.settings.min_quality:g} and an {unit} "
-            f"{each.settings.min_share:g}% of the subjects. {filter_text(each, display)}".replace(
-                "an region", "a region"
-            )
-            for each in findings
-        ]
+        sentences += _filter_sentences(findings, display)
     if any(not each.passed[:, each.tests.testable].all() for each in findings):
         sentences.append(f"Each test used the subjects who had a value for that {unit}.")
-    effect = "Slopes" if predictor else "Differences" if statistic == "t" else "Partial η² values"
-    sentences.append(f"{effect} are given with parametric 95% confidence intervals.")
-    source = (
-        "from the permutations"
-        if settings.test.endswith("permutation")
-        else f"from the {statistic} distribution"
+    effect = (
+        "Slopes" if study.contrast.predictor else "Differences" if statistic == "t" else "Partial η² values"
     )
+    sentences.append(f"{effect} are given with parametric 95% confidence intervals.")
+    source = "permutations" if settings.test.endswith("permutation") else f"{statistic} distribution"
+    family = f"{unit}s of each feature separately" if len(findings) > 1 else f"{unit}s"
     sentences.append(
-        f"We took p values {source} and controlled the false discovery rate over the {unit}s"
-        f"{' of each feature separately' * (len(findings) > 1)} (Benjamini and Hochberg, 1995)."
+        f"We took p values from the {source} and controlled the false discovery rate over the {family} "
+        "(Benjamini and Hochberg, 1995)."
     )
     if settings.permutations:
-        how = " within subjects" * study.is_paired
-        how += " of the residuals of the covariates (Freedman and Lane, 1983)" * bool(study.covariates)
+        how = " within subjects" if study.is_paired else ""
+        if study.covariates:
+            how += " of the residuals of the covariates (Freedman and Lane, 1983)"
         sentences.append(
             f"Family-wise p values came from the maximum statistic in {settings.permutations:,} random "
             f"permutations{how}."
         )
     if settings.nbs:
         direction = {"both": "in either direction", "first": "positive", "second": "negative"}[settings.tail]
+        threshold = f"{settings.nbs:g} ({direction})" if statistic == "t" else f"{settings.nbs:g}"
         sentences.append(
             f"The network-based statistic (Zalesky et al., 2010) joined edges whose {statistic} exceeded "
-            f"{settings.nbs:g}{f' ({direction})' * (statistic == 't')} and measured components by their "
-            "edges."
+            f"{threshold} and measured components by their edges."
         )
     if (selection := findings[0].selection) and settings.model:
         sentences.append(
@@ -189,18 +177,47 @@ def _method(findings: Sequence[EffectTests], display: DisplaySettings) -> str:
     return " ".join([*sentences, f"The significance level was {display.alpha:g}."])
 
 
-# Notes on what may mislead in a comparison's findings.
+def _model_sentence(findings: Sequence[EffectTests]) -> str:
+    study, unit = findings[0].study, findings[0].unit
+    is_t = study.design.terms == 1
+    features = _in_words(
+        [f"{each.title} ({pluralise(each.tests.testable.sum(), unit)})" for each in findings]
+    )
+    what = f"the difference between {participants(study)}"
+    if study.contrast.predictor:
+        what = f"the association with {study.contrast.predictor} (n = {study.sizes[0]})"
+    model = "a linear model fitted by ordinary least squares"
+    if study.is_paired:
+        model += " with an intercept for each subject"
+    if study.covariates:
+        model += f", adjusting for {covariates_text(study)}"
+    if findings[0].settings.test.startswith("welch"):
+        model = "Welch's t test" if is_t else "Welch's analysis of variance"
+    df = np.concatenate([each.tests.df[each.tests.testable] for each in findings]).round(1)
+    span = " to ".join(dict.fromkeys(f"{end(df):g}" for end in (min, max))) if len(df) else "no"
+    test = f"two-sided t, {span}" if is_t else f"F, {study.design.terms} and {span}"
+    return f"For each {unit}, we tested {what} in {features} with {model} ({test} degrees of freedom)."
 
-_SMALL, _UNEQUAL = 10, 2  # subjects in a group; the largest group over the smallest
-_SKEWED = 0.1  # the share of the tests whose values are clearly skewed
-_FEW_SHUFFLES = 200
-_ABSENT = Message(" If a subject without a row for a region has 0 there, set ", Option("absent", "zero"), ".")
+
+def _filter_sentences(findings: Sequence[EffectTests], display: DisplaySettings) -> list[str]:
+    unit, is_of_edges = findings[0].unit, isinstance(findings[0].cohort, EdgeCohort)
+    removed, column = ("zeros and outliers", "an edge") if is_of_edges else ("outliers", "a region")
+    jointly = ", jointly in all features" if findings[0].settings.joint_filter else ""
+    return [
+        f"Blind to the design, we removed {removed} (iterated Grubbs' test; Shi et al.) and {unit}s with too "
+        f"few values left{jointly}.",
+        *(
+            f"In {each.feature}, a value needed a quality of {each.settings.min_quality:g} and {column} "
+            f"{each.settings.min_share:g}% of the subjects. {filter_text(each, display)}"
+            for each in findings
+        ),
+    ]
 
 
-def note_cautions(cohort: Cohort, findings: Sequence[EffectTests], alpha: float) -> None:
+def note_cautions(findings: Sequence[EffectTests], alpha: float) -> None:
     """Take the findings of one study."""
     for finding in findings:
-        _note_losses(cohort, finding)
+        _note_losses(finding)
     study, settings = findings[0].study, findings[0].settings
     if settings.test.endswith("permutation"):
         count = max(finding.tests.testable.sum() for finding in findings)
@@ -219,7 +236,7 @@ def note_cautions(cohort: Cohort, findings: Sequence[EffectTests], alpha: float)
             Option("test", better),
             ", or go by the family-wise p." if settings.permutations else ".",
         )
-    if settings.permutations and (ways := study.rearrangements) < _FEW_SHUFFLES:
+    if settings.permutations and (ways := study.rearrangements) < _FEW_PERMUTATIONS:
         note(
             f"The subjects of {study.contrast.name} can be shuffled in only {ways} ways, so no p by "
             f"permutation can be much below {1 / ways:.2g}, or twice that if the design is balanced."
@@ -243,18 +260,19 @@ def _skewed_share(finding: EffectTests) -> float:
     """Clearly skewed is beyond 1, and beyond three of a normal sample's standard errors."""
     values = np.where(finding.passed, finding.values, np.nan)[:, finding.tests.testable]
     whole = Summary.of(values)
-    skew = np.nansum(((values - whole.mean) / whole.deviation) ** 3, axis=0) / whole.size
-    return float((abs(skew) > np.maximum(1, 3 * np.sqrt(6 / (whole.size + 6)))).sum() / max(len(skew), 1))
+    skew = np.nansum(((values - whole.mean) / whole.std) ** 3, axis=0) / whole.n
+    return float((abs(skew) > np.maximum(1, 3 * np.sqrt(6 / (whole.n + 6)))).sum() / max(len(skew), 1))
 
 
-def _note_losses(cohort: Cohort, finding: EffectTests) -> None:
+def _note_losses(finding: EffectTests) -> None:
     """Say what was not tested, who has hardly any values, and which edges one group lacks."""
     feature, study, is_filtered = finding.feature, finding.study, finding.settings.quality_filter
+    cohort = finding.cohort
     if not finding.tests.testable.any():
-        remedy = " Lower the quality thresholds, or turn the filter off." * is_filtered
+        remedy = " Lower the quality thresholds, or turn the filter off." if is_filtered else ""
         note(f"{feature}: no {cohort.unit} can be tested in {study.contrast.name}.{remedy}")
         return
-    if cohort.unit == "region":
+    if not isinstance(cohort, EdgeCohort):  # edges are too many to be named
         causes = {
             "untestable: no variance": "they are constant, or the model leaves them no variance",
             "untestable: too few values": "too few subjects have a value",
@@ -269,10 +287,9 @@ def _note_losses(cohort: Cohort, finding: EffectTests) -> None:
         names = [cohort.subjects.ids[row] for row in poor]
         note(
             f"{feature}: most values of the subjects {format_list(names)} are absent or outlying. "
-            "Check their "
-            "files."
+            "Check their files."
         )
-    if is_filtered and cohort.unit == "edge":
+    if is_filtered and isinstance(cohort, EdgeCohort):
         gap = abs(
             finding.present[study.in_first].mean(axis=0) - finding.present[~study.in_first].mean(axis=0)
         )
@@ -284,66 +301,27 @@ def _note_losses(cohort: Cohort, finding: EffectTests) -> None:
             )
 
 
-# The columns of a comparison's tables.
-
-_SIZES = {"Cohen's d": "cohens_d", "Cohen's dz": "cohens_dz", "r": "r", "partial r": "partial_r"}
-
-
-def finding_table(
-    cohort: Cohort, findings: Sequence[EffectTests], placed: CohortMap | None = None
-) -> dict[str, Any]:
-    """Return a row per edge or region, feature and comparison."""
-    rows = [cohort.measured(finding.feature) for finding in findings]
-    return _stacked([_columns(cohort, finding, placed) for finding in findings], rows)
-
-
-def subject_table(findings: Sequence[EffectTests]) -> dict[str, Any]:
-    """Return a row per subject, feature and comparison, with how much of it was poor."""
-    parts = [
-        {
-            "subject": np.array(each.study.subjects.ids, object)[each.study.members],
-            "feature": each.feature,
-            "comparison": each.contrast.name,
-            "poor_share": each.poor_shares,
-            "missing": np.isnan(each.values[:, each.tests.testable]).sum(axis=1),
-            "removed": (~np.isnan(each.values) & ~each.passed)[:, each.tests.testable].sum(axis=1),
-        }
-        for each in findings
-    ]
-    return _stacked(parts, [np.ones(len(each.values), bool) for each in findings])
-
-
-def _stacked(parts: Sequence[Mapping[str, Any]], rows: Sequence[np.ndarray]) -> dict[str, Any]:
-    """A column that a part lacks is empty there."""
-
-    def column(part: Mapping[str, Any], name: str, own: np.ndarray) -> np.ndarray:
-        entry = part.get(name, np.nan)
-        return np.broadcast_to(np.array(entry, object) if isinstance(entry, str) else entry, len(own))[own]
-
-    names = dict.fromkeys(name for part in parts for name in part)
-    return {
-        name: np.concatenate([column(part, name, own) for part, own in zip(parts, rows, strict=True)])
-        for name in names
-    }
-
-
-def _columns(cohort: Cohort, finding: EffectTests, placed: CohortMap | None) -> dict[str, Any]:
-    tests, study, names = finding.tests, finding.study, np.array(cohort.unique_names, object)
-    columns: dict[str, Any] = {
-        "feature": finding.feature,
-        "source": names[cohort.source],
-        "target": names[cohort.target],
-    }
-    if cohort.unit == "region":
-        columns = {"region": np.array(cohort.names, object), "feature": finding.feature}
+def finding_table(finding: EffectTests, atlas_regions: Sequence[str] | None = None) -> pd.DataFrame:
+    """Return a row per edge or region. `atlas_regions` has what each of the cohort's names was matched to."""
+    cohort, tests, study = finding.cohort, finding.tests, finding.study
+    columns: dict[str, Any] = {"region": cohort.names, "feature": finding.feature}
+    matched, last = {"atlas_region": np.arange(len(cohort.names))}, {}
+    if isinstance(cohort, EdgeCohort):
+        edges, names = cohort.edges, np.array(cohort.unique_names, object)
+        columns = {"feature": finding.feature, "source": names[edges.source], "target": names[edges.target]}
+        matched = {"source_region": edges.source, "target_region": edges.target}
+        last = {"directed": edges.directed}
     is_t = study.design.terms == 1
     columns |= {"t": tests.statistic} if is_t else {"t": np.nan, "F": tests.statistic}
-    columns |= {"p": tests.p, "q": tests.q, "status": finding.status, "df": tests.freedom}
-    columns |= {_SIZES[study.size_name]: tests.size} if is_t else {"df_groups": study.design.terms}
+    columns |= {"p": tests.p, "q": tests.q, "status": finding.status, "df": tests.df}
+    if is_t:
+        columns[_EFFECT_SIZE_COLUMNS[study.effect_size_name]] = tests.effect_size
+    else:
+        columns["df_groups"] = study.design.terms
     if not study.contrast.predictor:
         for number, (name, summary) in enumerate(zip(study.contrast.names, tests.groups, strict=True)):
             which = ("first", "second")[number] if number < 2 else f"group{number + 1}"
-            facts = {"group": name, "n": summary.size, "mean": summary.mean, "sd": summary.deviation}
+            facts = {"group": name, "n": summary.n, "mean": summary.mean, "sd": summary.std}
             columns |= {f"{which}_{fact}": entry for fact, entry in facts.items()}
     if found := tests.components:
         columns |= {"nbs_component": np.array([number or None for number in found.of_edge.tolist()], object)}
@@ -351,18 +329,26 @@ def _columns(cohort: Cohort, finding: EffectTests, placed: CohortMap | None) -> 
     if model := finding.selection:
         columns |= {"weight": model.weight, "block_accuracy": model.block_accuracy}
         columns |= {"model_accuracy": model.accuracy}
-    if placed:
-        regions = np.array(placed.regions, object)
-        ends = {"source_region": regions[cohort.source], "target_region": regions[cohort.target]}
-        columns |= ends if cohort.unit == "edge" else {"atlas_region": regions}
+    if atlas_regions:
+        columns |= {name: np.array(atlas_regions, object)[rows] for name, rows in matched.items()}
     columns |= {"effect": tests.effect, "ci_low": tests.low, "ci_high": tests.high}
-    columns |= {"p_perm": tests.p_perm, "p_fwe": tests.p_fwe, "n": sum(group.size for group in tests.groups)}
+    columns |= {"p_perm": tests.p_perm, "p_fwe": tests.p_fwe, "n": sum(group.n for group in tests.groups)}
     if other := finding.unfiltered:
         columns |= {"p_unfiltered": other.p, "q_unfiltered": other.q}
-    columns |= {"comparison": study.contrast.name}
-    return columns | ({"directed": cohort.directed} if cohort.unit == "edge" else {})
+    columns |= {"comparison": study.contrast.name, **last}
+    return pd.DataFrame(columns)[cohort.measured(finding.feature)]
 
 
-def matrix_columns(names: Sequence[str], matrix: np.ndarray) -> dict[str, Any]:
-    """Return a matrix as the columns of a table, with its nodes' names above and beside it."""
-    return {"": list(names), **dict(zip(names, matrix.T, strict=True))}
+def subject_table(finding: EffectTests) -> pd.DataFrame:
+    """Return a row per subject, with how many of its values were poor."""
+    missing, tested = np.isnan(finding.values), finding.tests.testable
+    return pd.DataFrame(
+        {
+            "subject": np.array(finding.study.subjects.ids, object)[finding.study.members],
+            "feature": finding.feature,
+            "comparison": finding.contrast.name,
+            "poor_share": finding.poor_shares,
+            "missing": missing[:, tested].sum(axis=1),
+            "removed": (~missing & ~finding.passed)[:, tested].sum(axis=1),
+        }
+    )

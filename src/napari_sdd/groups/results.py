@@ -5,33 +5,44 @@ from __future__ import annotations
 import os
 import re
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+import pandas as pd
 
-from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError, Option, format_list, listening
+from napari_sdd.flatmap.draw.map_scene import map_scene
+from napari_sdd.flatmap.maps import flatten
 from napari_sdd.groups import report as wording
 from napari_sdd.groups.contrasts import Contrast
 from napari_sdd.groups.correlations import Covariation
+from napari_sdd.groups.design import StudyDesign
 from napari_sdd.groups.draw import charts
-from napari_sdd.groups.draw.base_map import BaseMap
-from napari_sdd.groups.draw.views import Row, comparison_scene, network_maps, network_rows, top_rows
-from napari_sdd.groups.findings import EffectTests, check_display
-from napari_sdd.groups.report import finding_table, matrix_columns, subject_table
-from napari_sdd.groups.settings import TEXT_SUFFIXES, ComparisonSettings, DisplaySettings, NetworkDisplay
+from napari_sdd.groups.draw.base_map import BaseMap, EdgeMap
+from napari_sdd.groups.draw.maps import network_maps
+from napari_sdd.groups.draw.views import Row, comparison_scene, network_rows, top_rows
+from napari_sdd.groups.findings import EffectTests, check_display, find_effects
+from napari_sdd.groups.report import finding_table, note_cautions, subject_table
+from napari_sdd.groups.settings import (
+    TEXT_SUFFIXES,
+    ComparisonSettings,
+    DisplaySettings,
+    FibreSettings,
+    NetworkDisplay,
+)
 from napari_sdd.groups.tracts.connectome import TractNodes
+from napari_sdd.groups.tracts.fibres import Fibres, find_fibres
 from napari_sdd.io.files import check_output, write_text
+from napari_sdd.io.networks.reading import read_network
 from napari_sdd.result import FigureSettings, Result, TableMakers
 from napari_sdd.scene.marks import Page, Scene
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
 
 Slides = Mapping[int, Sequence[float]]
@@ -43,13 +54,17 @@ class GroupResult(Result):
 
     base: BaseMap
     display: Any
-    focus: Sequence[str]
+    focus: Sequence[str] = field(init=False)  # the ids of the selected nodes
 
     suffixes = (*Result.suffixes, *TEXT_SUFFIXES)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "focus", self.base.keys_of(self.display.select or ()))
+
     @property
     @abstractmethod
-    def summary(self) -> str: ...
+    def summary(self) -> str:
+        """What was tested and how much was found, in a line for each feature and comparison."""
 
     @property
     @abstractmethod
@@ -69,9 +84,8 @@ class GroupResult(Result):
         return f"<{type(self).__name__}: {self.summary}>"
 
     def restyle(self, **settings: Any) -> Self:
-        """Return the result with another `show`, `alpha`, `select` and so on. No test is repeated."""
-        focus = self.base.keys_of(settings.pop("select") or ()) if "select" in settings else self.focus
-        return replace(self, display=self.display.from_dict(self.display.to_dict() | settings), focus=focus)
+        """Return the result with another `show`, `colours`, `select` and so on. No test is repeated."""
+        return replace(self, display=self.display.updated(settings, features=isinstance(self.base, EdgeMap)))
 
     def _scene(self, figure: FigureSettings) -> Scene:
         return self.scene(figure.page)
@@ -96,11 +110,32 @@ class GroupComparison(GroupResult):
     """Make one with `compare`. Its tables are `tests` and `subjects`, which has each one's quality."""
 
     display: DisplaySettings
-    findings: Sequence[EffectTests]
+    studies: Sequence[StudyDesign]
     settings: ComparisonSettings
+    findings: Sequence[EffectTests]
+    reading_notes: Sequence[str]  # which `retest` does not repeat
 
     def __post_init__(self) -> None:
-        check_display(self.display, self.settings, self.base.cohort.unit)
+        super().__post_init__()
+        check_display(self.display, self.settings)
+        if self.display.show == "necklaces" and not isinstance(self.base, EdgeMap):
+            raise InputError(
+                "Necklaces lie on edges, and values per region have none. Set ",
+                Option("show", "differences"),
+                ".",
+            )
+
+    def retest(self, thresholds: Mapping[str, tuple[float, float]] | None = None, **settings: Any) -> Self:
+        """Test the same values and design with another `test`, `min_quality` and so on. No file is read."""
+        how = self.settings.updated(settings, features=isinstance(self.base, EdgeMap))
+        if changed := {"covariates", "categorical", "paired"}.intersection(how.differing(self.settings)):
+            raise InputError(Option(min(changed)), " changes the design. Call compare again.")
+        lobes, findings = self.base.lobes(), []
+        for study in self.studies:
+            own = find_effects(self.base.cohort, study, how, lobes, thresholds)
+            note_cautions(own, self.display.alpha)
+            findings += own
+        return replace(self, settings=how, findings=findings)
 
     @property
     def summary(self) -> str:
@@ -118,15 +153,28 @@ class GroupComparison(GroupResult):
         self, *names: str, feature: str | None = None, comparison: int = 0, ax: Axes | None = None
     ) -> Axes:
         """Plot each subject's value in a region or on the edge between two: by group, or by the predictor."""
-        features = list(self.base.cohort.features)
-        if feature is not None and feature not in features:
-            raise InputError(Option("feature"), f" must be one of {format_list(features)}; got {feature!r}.")
-        panel = comparison * len(features) + features.index(feature or features[0])
-        if not 0 <= panel < len(self.findings):
-            raise InputError(
-                Option("comparison"), f" must be from 0 to {len(self.findings) // len(features) - 1}."
-            )
-        return self._plotted(ax, self.base.column_of(names), panel)
+        return self._plotted(ax, self.base.column_of(names), self._panel(feature, comparison))
+
+    def fibres(
+        self,
+        first: str,
+        second: str,
+        tracts: Any,
+        maps: Any = None,
+        *,
+        smoothing: float = 0,
+        comparison: int = 0,
+    ) -> Fibres:
+        """Find the fibres between two regions, and test the subjects' `maps` in the voxels that they cross.
+
+        `tracts` and `maps` are each one file, or a pattern such as `fa/{id}.nii.gz`. `smoothing` is a
+        full width at half maximum in mm. The result has the fibres as `lines`, and the tests as `table()`.
+        """
+        if not isinstance(self.base, EdgeMap):
+            raise InputError("Fibres run along edges, and values per region have none. Compare features.")
+        settings = FibreSettings().updated({"tracts": tracts, "maps": maps, "smoothing": smoothing})
+        finding = self.findings[self._panel(None, comparison)]
+        return find_fibres(self.base, finding, self.base.column_of([first, second]), settings)
 
     def of(self, contrast: Contrast | None) -> list[EffectTests]:
         """Return one comparison's findings; those of the first if it is not among them."""
@@ -140,36 +188,45 @@ class GroupComparison(GroupResult):
         return top_rows(self.base, self.findings, self.display, self.focus)
 
     def chart(self, ax: Axes, column: int, panel: int = 0) -> None:
-        charts.plot_subjects(ax, self.findings[panel], column, self.base.edge_name(column))
+        charts.plot_subjects(ax, self.findings[panel], column, self.base.column_name(column))
 
     def _table_makers(self) -> TableMakers:
-        return {
-            "tests": partial(finding_table, self.base.cohort, self.findings, self.base.on_atlas),
-            "subjects": partial(subject_table, self.findings),
-        }
+        regions = [", ".join(self.base.keys_at(row)) for row in range(len(self.base.names))]
+        tests = partial(finding_table, atlas_regions=regions if self.base.atlas else None)
+        return {"tests": partial(self._stacked, tests), "subjects": partial(self._stacked, subject_table)}
+
+    def _stacked(self, table: Callable[[EffectTests], pd.DataFrame]) -> dict[str, Any]:
+        return dict(pd.concat(map(table, self.findings), ignore_index=True).items())
+
+    def _panel(self, feature: str | None, comparison: int) -> int:
+        """Return the number of one feature's finding in one comparison."""
+        features = list(self.base.cohort.features)
+        if feature is not None and feature not in features:
+            raise InputError(Option("feature"), f" must be one of {format_list(features)}; got {feature!r}.")
+        if not 0 <= comparison < len(self.studies):
+            raise InputError(Option("comparison"), f" must be from 0 to {len(self.studies) - 1}.")
+        return comparison * len(features) + features.index(feature or features[0])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CorrelationNetworks(GroupResult):
     """Make one with `correlate`. Its tables are `edges`, and each group's matrix under the group's name."""
 
+    base: EdgeMap
     display: NetworkDisplay
     covariation: Covariation
-    atlas: Atlas
 
     @property
     def matrices(self) -> dict[str, pd.DataFrame]:
         """Each group's r, with 0 where it fails the threshold. `embed` and `embed_series` take these."""
         groups = enumerate(self.covariation.study.contrast.names)
-        return {name: _frame(self._names, self.covariation.matrix(number)) for number, name in groups}
+        return {name: _frame(self.base.names, self.covariation.matrix(number)) for number, name in groups}
 
     @property
     def networks(self) -> dict[str, Network]:
         """Each group's network on the atlas, for `flatten`."""
-        from napari_sdd import read_network
-
         return {
-            name: replace(read_network(matrix, self.atlas), name=name)
+            name: replace(read_network(matrix, self.base.atlas), name=name)
             for name, matrix in self.matrices.items()
         }
 
@@ -196,18 +253,14 @@ class CorrelationNetworks(GroupResult):
         return network_rows(self.base, self.covariation, self.display, self.focus)
 
     def chart(self, ax: Axes, column: int, panel: int = 0) -> None:
-        charts.plot_pair(ax, self.covariation, column, self._names)
-
-    @property
-    def _names(self) -> list[str]:
-        return list(map(self.base.row_name, range(len(self.base.nodes))))
+        charts.plot_pair(ax, self.covariation, column, self.base.names)
 
     def _table_makers(self) -> TableMakers:
         def matrix(group: int) -> dict[str, Any]:
-            return matrix_columns(self._names, self.covariation.matrix(group))
+            return _matrix_columns(self.base.names, self.covariation.matrix(group))
 
         groups = enumerate(self.covariation.study.contrast.names)
-        return {"edges": partial(self.covariation.table, self._names)} | {
+        return {"edges": partial(self.covariation.table, self.base.names)} | {
             name: partial(matrix, number) for number, name in groups
         }
 
@@ -235,13 +288,10 @@ class Connectome(Result):
 
     def _table_makers(self) -> TableMakers:
         return {
-            name: partial(matrix_columns, self.nodes.names, matrix) for name, matrix in self.arrays.items()
+            name: partial(_matrix_columns, self.nodes.names, matrix) for name, matrix in self.arrays.items()
         }
 
     def _scene(self, figure: FigureSettings) -> Scene:
-        from napari_sdd import flatten, read_network
-        from napari_sdd.flatmap.draw.map_scene import map_scene
-
         with listening(lambda _: None):  # the names are the atlas's own
             network = read_network(self.matrices["count"], self.nodes.atlas)
         return map_scene(flatten(self.nodes.atlas, replace(network, name=self.name)), page=figure.page)
@@ -272,6 +322,9 @@ def _save_tables(result: Result, folder: str | os.PathLike[str], tables: Sequenc
 
 
 def _frame(names: Sequence[str], matrix: np.ndarray) -> pd.DataFrame:
-    import pandas as pd
-
     return pd.DataFrame(matrix, list(names), list(names))
+
+
+def _matrix_columns(names: Sequence[str], matrix: np.ndarray) -> dict[str, Any]:
+    """Return a matrix as the columns of a table, with its nodes' names above and beside it."""
+    return {"": list(names), **dict(zip(names, matrix.T, strict=True))}

@@ -2,34 +2,62 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal
 
+from napari_sdd.data.values.settings import TableSettings, ValueInputs
 from napari_sdd.feedback import InputError, Option
-from napari_sdd.flatmap.settings import MapSettings, View
-from napari_sdd.settings import Settings, setting
+from napari_sdd.flatmap.settings import MapSettings, PaintSettings, View
+from napari_sdd.io.settings import MatchSettings, MatrixSettings
+from napari_sdd.settings import File, Settings, like, setting
 from napari_sdd.stats import Tail, Test
 
 Model = Literal["group-region", "group-lobe", "lasso", "elastic-net", "ridge"]
 Shade = Literal["size", "effect", "t", "p", "weight", "accuracy"]
 Show = Literal["differences", "groups", "necklaces", "quality", "table"]
-
-
-LOOK = ("view", "cells", "side", "shadow_ratio", "labels")
 TEXT_SUFFIXES = (".txt",)
-# The options of a table of values, and those of them that also apply to matrices.
-READING = (
-    "value",
-    "subject",
-    "region_column",
-    "side_codes",
-    "missing",
-    "absent",
-    "parents",
-    "combine",
-    "per",
-)
-READING_EDGES = ("subject", "missing", "absent")
+_ON_A_MAP = "show=differences|groups|necklaces"
+_OF_FINDINGS = "show=differences|necklaces|table"
+
+
+@dataclass(frozen=True)
+class GroupSettings(Settings):
+    by: str | None = setting(
+        None, "The subjects' column that divides them into groups.", placeholder="COLUMN"
+    )
+    groups: Any = setting(
+        (),
+        "The groups: each a value, a range (60..69) or several (A+B); NAME=VALUE names one. "
+        "If left out, all of the column's values. More than two are tested together.",
+        placeholder="FIRST,SECOND",
+        repeated=True,
+    )
+    where: Any = setting(
+        (),
+        "Keep only these subjects, such as sex=F or age=60..79.",
+        label="Among",
+        unset="all subjects",
+        placeholder="COLUMN=VALUE",
+        repeated=True,
+    )
+
+
+@dataclass(frozen=True)
+class ComparisonInputs(GroupSettings):
+    predictor: str | None = setting(
+        None,
+        "Test the slope on this column of numbers, instead of groups.",
+        label="Slope on",
+        unset="none: compare groups",
+        placeholder="COLUMN",
+    )
+    features: File = setting(
+        None,
+        "A feature of the edges. FILES is a matrix per subject, such as FA/{id}.csv, "
+        "or one stacked array (MAT, NPY, NPZ) in the order of the table.",
+        placeholder="NAME=FILES",
+        repeated=True,
+    )
 
 
 @dataclass(frozen=True)
@@ -39,17 +67,17 @@ class ModelSettings(Settings):
     )
     categorical: tuple[str, ...] = setting((), "Covariates whose numbers are codes, such as a site's.")
     paired: str | None = setting(
-        None, "For repeated measures: the column that says whose a row is.", unset="independent"
+        None,
+        "For repeated measures: the column that says whose a row is.",
+        label="Paired by",
+        unset="independent",
+        placeholder="COLUMN",
     )
     log: bool = setting(False, "Take the natural logarithm; of a count, after adding 1.", label="Logarithm")
     permutations: int = setting(
         5000, "How often the subjects are shuffled; 0 for never.", minimum=0, maximum=10_000_000
     )
     seed: int = setting(0, "Seed of the permutations and the folds.", minimum=0, maximum=2**31 - 1)
-
-    def of_model(self) -> ModelSettings:
-        """Leave out what does not change the design."""
-        return ModelSettings(self.covariates, self.categorical, self.paired)
 
 
 @dataclass(frozen=True)
@@ -65,7 +93,12 @@ class ComparisonSettings(ModelSettings):
         "For values per region it is off unless asked for, and keeps zeros.",
     )
     min_quality: float = setting(
-        0.5, "The least quality of a value that is kept.", label="Quality ≥", minimum=0, maximum=1
+        0.5,
+        "The least quality of a value that is kept.",
+        label="Quality ≥",
+        minimum=0,
+        maximum=1,
+        needs="quality_filter",
     )
     min_share: float = setting(
         50.0,
@@ -73,8 +106,11 @@ class ComparisonSettings(ModelSettings):
         label="Share (%) ≥",
         minimum=0,
         maximum=100,
+        needs="quality_filter",
     )
-    joint_filter: bool = setting(False, "Keep only what passes the quality filter in every feature.")
+    joint_filter: bool = setting(
+        False, "Keep only what passes the quality filter in every feature.", needs="quality_filter"
+    )
     nbs: float | None = setting(
         None,
         "Run the network-based statistic on the edges whose t exceeds this, such as 3.1.",
@@ -82,10 +118,12 @@ class ComparisonSettings(ModelSettings):
         minimum=0.1,
         maximum=100,
         unset="off",
+        needs="features",
     )
     tail: Tail = setting(
         "both",
         "Network-based statistic: seek edges that are greater in the first group, the second, or either.",
+        needs="nbs",
     )
     model: Model | None = setting(
         None,
@@ -97,8 +135,9 @@ class ComparisonSettings(ModelSettings):
         "The model's penalty, as a share of the least that selects nothing. Lower selects more edges.",
         minimum=0.01,
         maximum=0.9,
+        needs="model",
     )
-    folds: int = setting(5, "Folds of the model's cross-validation.", minimum=2, maximum=100)
+    folds: int = setting(5, "Folds of the model's cross-validation.", minimum=2, maximum=100, needs="model")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -118,32 +157,75 @@ class CorrelationSettings(ModelSettings):
     )
 
 
-def _of_maps(name: str) -> Any:
-    own = MapSettings.__dataclass_fields__[name]
-    return field(default=own.default, metadata=own.metadata)
+@dataclass(frozen=True)
+class BaseMapSettings(Settings):
+    view: View = like(MapSettings, "view", needs="atlas")
+    cells: Literal["territories", "voronoi"] | None = like(MapSettings, "cells", needs="atlas")
+    side: Literal["both", "L", "R"] = like(MapSettings, "side", needs="atlas")
+    shadow_ratio: float | None = like(MapSettings, "shadow_ratio", needs="atlas")
+    labels: tuple[str, ...] = like(MapSettings, "labels", needs="atlas")
 
 
 @dataclass(frozen=True)
-class RegionSettings(Settings):
-    """Those in `LOOK` change only the map that is drawn on."""
-
-    view: View = _of_maps("view")
-    cells: Literal["territories", "voronoi"] | None = _of_maps("cells")
-    side: Literal["both", "L", "R"] = _of_maps("side")
-    shadow_ratio: float | None = _of_maps("shadow_ratio")
-    labels: tuple[str, ...] = _of_maps("labels")
+class LevelSettings(Settings):
     detail: int | None = setting(
         None,
-        "Values: merge regions up the hierarchy until at most this many per side are left, and test those.",
+        "Merge regions up the hierarchy until at most this many per side are left, and test those.",
         minimum=1,
         maximum=100_000,
         unset="full",
+        needs="values",
     )
-    only: tuple[str, ...] = setting((), "Values: test only these regions and their subregions.")
+    only: tuple[str, ...] = setting((), "Test only these regions and their subregions.", needs="values")
 
 
 @dataclass(frozen=True)
-class DisplaySettings(Settings):
+class GroupDisplay(Settings):
+    """What changes the figure of a comparison or of correlations, and no test."""
+
+    alpha: float = setting(0.05, "The significance level of the criterion.", minimum=0, maximum=1)
+    most_edges: int = setting(
+        100,
+        "Draw at most this many edges per map, strongest first.",
+        minimum=1,
+        maximum=3000,
+        needs=(f"{_ON_A_MAP}|table", "features or show=table"),
+    )
+    select: Any = setting(
+        (),
+        "Nodes whose edges to bring out, such as 'L HIP'.",
+        placeholder="NAME,NAME",
+        repeated=True,
+        needs="features",
+    )
+    colours: str | None = like(
+        PaintSettings,
+        "colours",
+        help="A colour map of matplotlib's, such as magma or RdBu_r, or colours to blend, such as white,red.",
+        needs=_ON_A_MAP,
+    )
+    limits: tuple[str, ...] = like(
+        PaintSettings,
+        "limits",
+        help="The two ends of the colour bar, such as -2,2. Effects are signed. An end may be `auto`.",
+        needs=_ON_A_MAP,
+    )
+    centre: float | None = like(PaintSettings, "centre", needs=_ON_A_MAP)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.paint.colours:  # a wrong name is refused before the tests, which may take long
+            from napari_sdd.scene.scales import named_stops
+
+            named_stops(self.paint.colours)
+
+    @property
+    def paint(self) -> PaintSettings:
+        return PaintSettings(colours=self.colours, limits=self.limits, centre=self.centre)
+
+
+@dataclass(frozen=True)
+class DisplaySettings(GroupDisplay):
     show: Show = setting(
         "differences",
         "Maps of the differences, the groups side by side, necklaces that join all features, "
@@ -152,30 +234,27 @@ class DisplaySettings(Settings):
     criterion: Literal["q", "fwe", "p", "nbs", "model"] | None = setting(
         None,
         "What counts as a finding: by FDR q, by family-wise p, by uncorrected p, by NBS component or by the "
-        "model. "
-        "If unset, by the model or the NBS if one was run, and otherwise by q.",
+        "model. If unset, by the model or the NBS if one was run, and otherwise by q.",
         unset="automatic",
     )
-    alpha: float = setting(0.05, "The significance level of the criterion.", minimum=0, maximum=1)
     colour_by: Shade | None = setting(
         None,
         "Shade by the effect's standardised size (d, r or η²), by the effect itself, by t or F, by −log p, "
         "by the model's weight, or by the accuracy of the edge's block. If unset, regions by size and "
         "edges by p.",
         unset="automatic",
+        needs=_OF_FINDINGS,
     )
     greater_in: Tail = setting(
-        "both", "Show the findings that are greater in this group; `first` is a rise with a predictor."
+        "both",
+        "Show the findings that are greater in this group; `first` is a rise with a predictor.",
+        needs=_OF_FINDINGS,
     )
     titles: tuple[str, ...] = setting((), "Headings for the features, in place of their names.")
     statistic: Literal["mean", "deviation", "count"] = setting(
-        "mean", "What the groups show side by side: mean, standard deviation or number of subjects."
-    )
-    most_edges: int = setting(
-        100,
-        "Draw at most this many edges per map, strongest first.",
-        minimum=1,
-        maximum=3000,
+        "mean",
+        "What the groups show side by side: mean, standard deviation or number of subjects.",
+        needs="show=groups",
     )
     shared_by: int | None = setting(
         None,
@@ -184,17 +263,14 @@ class DisplaySettings(Settings):
         minimum=1,
         maximum=100,
         unset="most",
+        needs="show=necklaces",
     )
 
 
 @dataclass(frozen=True)
-class NetworkDisplay(Settings):
+class NetworkDisplay(GroupDisplay):
     criterion: Literal["q", "fwe", "p"] = setting(
         "q", "Which edges count as different: by FDR q, by family-wise p, or by uncorrected p."
-    )
-    alpha: float = setting(0.05, "The significance level of the criterion.", minimum=0, maximum=1)
-    most_edges: int = setting(
-        100, "Draw at most this many edges per map, strongest first.", minimum=1, maximum=3000
     )
 
 
@@ -212,3 +288,34 @@ class ConnectomeSettings(Settings):
         "Where the atlas's header contradicts itself: the direction of each array axis, such as LAS.",
         unset="from the header",
     )
+
+
+@dataclass(frozen=True)
+class ConnectomeInputs(Settings):
+    scalars: File = setting(
+        None, "Average this map along the streamlines too.", placeholder="NAME=MAP", repeated=True
+    )
+    regions: File = setting(None, "The names of the atlas's labels.", placeholder="TABLE")
+
+
+@dataclass(frozen=True)
+class FibreSettings(Settings):
+    tracts: Any = setting(
+        None,
+        "A .tck or .trk file in the atlas's space, or one per subject, such as tracts/{id}.tck.",
+        unset="optional",
+    )
+    maps: Any = setting(
+        None,
+        "Each subject's map in the atlas's space, such as fa/{id}.nii.gz, or all in one 4D file.",
+        unset="optional",
+    )
+    smoothing: float = setting(
+        0.0, "Smooth the maps by this full width at half maximum, in mm.", minimum=0, maximum=30, needs="maps"
+    )
+
+
+_OF_SUBJECTS = (ValueInputs, TableSettings, MatchSettings, LevelSettings, BaseMapSettings)
+COMPARE = (ComparisonInputs, ComparisonSettings, MatrixSettings, *_OF_SUBJECTS, DisplaySettings)
+CORRELATE = (GroupSettings, CorrelationSettings, *_OF_SUBJECTS, NetworkDisplay)
+CONNECTOME = (ConnectomeInputs, ConnectomeSettings)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from napari_sdd.stats.permutation import permuted, q_values, shuffles
+from napari_sdd.stats.permutation import permutation_batches, permutation_test, q_values
 
 _NEARLY_ONE = 1 - 1e-7
 
@@ -46,16 +46,16 @@ def correlations(
     for rows in members:
         scores[rows], terms = _standardised(values[rows], covariates[rows], ranks)
         lost.append(terms)
-    model = _ShuffledCorrelations(scores, members, lost)
+    model = _PermutedCorrelations(scores, members, lost)
     r, n = model.pairs(np.arange(len(values)))
-    freedom = n - 2 - np.array(lost)[:, None]
-    r[freedom < 1] = np.nan
-    p_of_r = 2 * special.stdtr(freedom, -abs(r) * np.sqrt(freedom / (1 - r**2)))
+    df = n - 2 - np.array(lost)[:, None]
+    r[df < 1] = np.nan
+    p_of_r = 2 * special.stdtr(df, -abs(r) * np.sqrt(df / (1 - r**2)))
     statistic = model.observed
     p = p_fwe = np.full(len(statistic), np.nan)
     overall = np.nan
     if permutations and not np.isnan(statistic).all():
-        plain = _ShuffledCorrelations(_standardised(values, covariates, ranks)[0], members, [0] * len(lost))
+        plain = _PermutedCorrelations(_standardised(values, covariates, ranks)[0], members, [0] * len(lost))
         found = [each.tested(permutations, seed) for each in (model, plain)]
         p, p_fwe, overall = (np.max(own, axis=0) for own in zip(*found, strict=True))
     return Correlations(r, n, p_of_r, statistic, p, q_values(p), p_fwe, float(overall))
@@ -89,8 +89,8 @@ def _difference(r: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return (weights * (z - (weights * z).sum(axis=0) / weights.sum(axis=0)) ** 2).sum(axis=0)
 
 
-class _ShuffledCorrelations:
-    """`lost` counts the terms that were taken out of each group. A shuffled group has lost none."""
+class _PermutedCorrelations:
+    """`lost` counts the terms that were taken out of each group. A permuted group has lost none."""
 
     def __init__(self, scores: np.ndarray, members: Sequence[np.ndarray], lost: Sequence[int]) -> None:
         self._given, self._scores = (~np.isnan(scores)).astype(float), np.nan_to_num(scores)
@@ -99,13 +99,13 @@ class _ShuffledCorrelations:
         self.columns = np.arange(len(self._upper))
         r, n = self.pairs(np.arange(len(scores)))
         self.observed = _difference(r, n - 3 - np.array(lost)[:, None])
-        self._as_great = 0  # the shuffles that reached the overall statistic
+        self._n_exceeding = 0  # the permutations that reached the overall statistic
 
     def tested(self, permutations: int, seed: int) -> tuple[np.ndarray, np.ndarray, float]:
         """Return each pair's p, its family-wise p, and the overall p."""
-        batches = shuffles(len(self._scores), permutations, seed, len(self.columns))
-        p, p_fwe, _ = permuted(self, self.observed, batches)
-        return p, p_fwe, (1 + self._as_great) / (1 + permutations)
+        batches = permutation_batches(len(self._scores), permutations, seed, len(self.columns))
+        p, p_fwe, _ = permutation_test(self, self.observed, batches)
+        return p, p_fwe, (1 + self._n_exceeding) / (1 + permutations)
 
     def pairs(self, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         found = [self._pairs(order[rows]) for rows in self._members]
@@ -130,5 +130,5 @@ class _ShuffledCorrelations:
 
     def statistics(self, orders: np.ndarray) -> np.ndarray:
         found = np.array([_difference(r, n - 3) for r, n in map(self.pairs, orders)])
-        self._as_great += int((self._overall(found) >= self._overall(self.observed) * (1 - 1e-9)).sum())
+        self._n_exceeding += int((self._overall(found) >= self._overall(self.observed) * (1 - 1e-9)).sum())
         return found

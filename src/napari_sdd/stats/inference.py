@@ -8,8 +8,15 @@ import numpy as np
 from scipy import special
 
 from napari_sdd.stats import Test
-from napari_sdd.stats.linear import Design, LinearModel, ShuffledWelch, Summary, welch
-from napari_sdd.stats.permutation import Components, ComponentSearch, Shuffled, permuted, q_values, shuffles
+from napari_sdd.stats.linear import Design, LinearModel, PermutedWelch, Summary, welch
+from napari_sdd.stats.permutation import (
+    Components,
+    ComponentSearch,
+    Permutable,
+    permutation_batches,
+    permutation_test,
+    q_values,
+)
 
 _OUTSIDE = 0.025  # of the confidence interval, on each side
 
@@ -21,11 +28,11 @@ class Tests:
     groups: tuple[Summary, ...]  # of the values that count; a predictor has one group of all
     too_few: np.ndarray
     statistic: np.ndarray  # t, or F for more than two groups
-    freedom: np.ndarray  # of the residuals
+    df: np.ndarray  # of the residuals
     effect: np.ndarray  # the first group minus the second, the slope, or for F partial η²
     low: np.ndarray  # its 95 % confidence interval
     high: np.ndarray
-    size: np.ndarray  # Cohen's d, or d_z if paired; partial r for a predictor; partial η² for F
+    effect_size: np.ndarray  # Cohen's d, or d_z if paired; partial r for a predictor; partial η² for F
     p: np.ndarray  # by permutation if the test says so
     q: np.ndarray
     p_perm: np.ndarray  # NaN without permutations
@@ -51,47 +58,47 @@ def run_tests(
     labels = np.zeros(len(design), int) if design.groups is None else design.groups
     groups = tuple(Summary.of(values[labels == group]) for group in range(labels.max() + 1))
     linear = LinearModel(values, design)
-    statistic, residual_freedom, effect, error, deviation = linear.estimates
-    freedom = residual_freedom
-    model: Shuffled = linear
+    statistic, residual_df, effect, error, std = linear.estimates
+    df = residual_df
+    model: Permutable = linear
     if test.startswith("welch"):
-        statistic, freedom = welch(groups)
-        error = np.sqrt(sum(group.variance / group.size for group in groups))
-        model = ShuffledWelch(values, labels)
-    too_few = np.any([group.size < 2 for group in groups], axis=0) | (residual_freedom < 1)
+        statistic, df = welch(groups)
+        error = np.sqrt(sum(group.variance / group.n for group in groups))
+        model = PermutedWelch(values, labels)
+    too_few = np.any([group.n < 2 for group in groups], axis=0) | (residual_df < 1)
     statistic = np.where(too_few, np.nan, statistic)
-    freedom, effect = (np.where(np.isnan(statistic), np.nan, each) for each in (freedom, effect))
+    df, effect = (np.where(np.isnan(statistic), np.nan, each) for each in (df, effect))
 
     if design.terms == 1:
-        p, margin = 2 * special.stdtr(freedom, -abs(statistic)), -special.stdtrit(freedom, _OUTSIDE) * error
+        p, margin = 2 * special.stdtr(df, -abs(statistic)), -special.stdtrit(df, _OUTSIDE) * error
         low, high = effect - margin, effect + margin
-        size = effect / deviation / (1 if design.subjects is None else np.sqrt(2))
+        effect_size = effect / std / (1 if design.subjects is None else np.sqrt(2))
         if design.groups is None:
-            size = statistic / np.sqrt(statistic**2 + freedom)
+            effect_size = statistic / np.sqrt(statistic**2 + df)
     else:
-        p = special.fdtrc(design.terms, freedom, statistic)
-        effect = size = design.terms * statistic / (design.terms * statistic + freedom)
+        p = special.fdtrc(design.terms, df, statistic)
+        effect = effect_size = design.terms * statistic / (design.terms * statistic + df)
         low, high = (
-            _eta_squared_at(statistic, design.terms, freedom, share) for share in (1 - _OUTSIDE, _OUTSIDE)
+            _eta_squared_at(statistic, design.terms, df, share) for share in (1 - _OUTSIDE, _OUTSIDE)
         )
 
     p_perm = p_fwe = np.full(len(p), np.nan)
     components = None
     if permutations:
-        batches = shuffles(len(design), permutations, seed, len(model.columns), design.subjects)
-        p_perm, p_fwe, components = permuted(
-            model, statistic, batches, search, residual_freedom, design.terms
+        batches = permutation_batches(len(design), permutations, seed, len(model.columns), design.subjects)
+        p_perm, p_fwe, components = permutation_test(
+            model, statistic, batches, search, residual_df, design.terms
         )
     p = p_perm if test.endswith("permutation") else p
     return Tests(
         groups,
         too_few,
         statistic,
-        freedom,
+        df,
         effect,
         low,
         high,
-        size,
+        effect_size,
         p,
         q_values(p),
         p_perm,
@@ -100,9 +107,9 @@ def run_tests(
     )
 
 
-def _eta_squared_at(f: np.ndarray, terms: int, freedom: np.ndarray, share: float) -> np.ndarray:
+def _eta_squared_at(f: np.ndarray, terms: int, df: np.ndarray, share: float) -> np.ndarray:
     """Return the partial η² under which such a share of studies would find a smaller F (Steiger, 2004)."""
     shift = np.where(np.isnan(f), np.nan, 0)
-    beyond = special.fdtr(terms, freedom, f) > share
-    shift[beyond] = special.ncfdtrinc(terms, freedom[beyond], share, f[beyond])
-    return shift / (shift + terms + freedom + 1)
+    beyond = special.fdtr(terms, df, f) > share
+    shift[beyond] = special.ncfdtrinc(terms, df[beyond], share, f[beyond])
+    return shift / (shift + terms + df + 1)

@@ -1,4 +1,10 @@
-"""One linear model, fitted to every column, and Welch's tests, which allow each group its own variance."""
+"""One linear model, fitted to every column, and Welch's tests, which allow each group its own variance.
+
+The model is fitted by least squares on the rows that have a value in a column. Columns with gaps each have
+normal equations of their own, which are eliminated side by side. A term for each subject would make those
+large, so repeated measures are fitted as the differences between every two rows of a subject, weighted by one
+over the subject's rows. That gives the same estimates and residuals.
+"""
 
 from __future__ import annotations
 
@@ -10,56 +16,57 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Summaries of groups, and Welch's t and F, which allow each group its own variance.
+_COLLINEAR = 1e-10  # what is left of a term's square, which starts at 1, after those before it
+_FEWEST_FOR_FLOAT32 = 40  # with fewer rows permutations repeat, and their ties must not be broken by rounding
 
 
 class Summary(NamedTuple):
     """One group on each column."""
 
-    size: np.ndarray
+    n: np.ndarray
     mean: np.ndarray
     variance: np.ndarray  # of the sample
 
     @classmethod
     def of(cls, values: np.ndarray) -> Summary:
         given = ~np.isnan(values)
-        size = given.sum(axis=0)
+        n = given.sum(axis=0)
         # Measuring from one of the values makes a constant column's variance exactly 0.
         origin = values[given.argmax(axis=0), np.arange(values.shape[1])]
         shifted = np.where(given, values - origin, 0)
         with np.errstate(invalid="ignore", divide="ignore"):
-            mean = shifted.sum(axis=0) / size
+            mean = shifted.sum(axis=0) / n
             squares = (((shifted - mean) * given) ** 2).sum(axis=0)
-            return cls(size, origin + mean, np.where(size > 1, squares / (size - 1), np.nan))
+            return cls(n, origin + mean, np.where(n > 1, squares / (n - 1), np.nan))
 
     @property
-    def deviation(self) -> np.ndarray:
+    def std(self) -> np.ndarray:
         return np.sqrt(self.variance)
 
 
 @np.errstate(invalid="ignore", divide="ignore")
 def welch(groups: Sequence[Summary], noise: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
     """Return t for two groups or F for more, and the degrees of freedom of its denominator."""
-    errors = [group.variance / group.size for group in groups]
+    errors = [group.variance / group.n for group in groups]
     if len(groups) == 2:
         error = np.where(errors[0] + errors[1] > noise, errors[0] + errors[1], np.nan)
-        shares = sum((own / error) ** 2 / (group.size - 1) for own, group in zip(errors, groups, strict=True))
+        shares = sum((own / error) ** 2 / (group.n - 1) for own, group in zip(errors, groups, strict=True))
         return (groups[0].mean - groups[1].mean) / np.sqrt(error), np.divide(1, shares)
     weights = 1 / np.where(np.array(errors) > noise, errors, np.nan)
-    means, sizes, k = np.array([g.mean for g in groups]), [g.size for g in groups], len(groups)
+    means, counts, k = np.array([g.mean for g in groups]), [g.n for g in groups], len(groups)
     total = weights.sum(axis=0)
     between = (weights * (means - (weights * means).sum(axis=0) / total) ** 2).sum(axis=0) / (k - 1)
-    uneven = sum((1 - own / total) ** 2 / (size - 1) for own, size in zip(weights, sizes, strict=True))
+    uneven = sum((1 - own / total) ** 2 / (n - 1) for own, n in zip(weights, counts, strict=True))
     return between / (1 + 2 * (k - 2) / (k**2 - 1) * uneven), np.divide(k**2 - 1, 3 * uneven)
 
 
-class ShuffledWelch:
-    """The group sums of many shuffles are one matrix product."""
+class PermutedWelch:
+    """The group sums of many permutations are one matrix product."""
 
     def __init__(self, values: np.ndarray, groups: np.ndarray) -> None:
         whole = Summary.of(values)
         self.columns = np.flatnonzero(whole.variance > 0)
-        scores = (values - whole.mean)[:, self.columns] / whole.deviation[self.columns]
+        scores = (values - whole.mean)[:, self.columns] / whole.std[self.columns]
         self._groups, self._given = groups, (~np.isnan(scores)).astype(float)
         if self._given.all():
             self._given = self._given[:, :1]
@@ -73,20 +80,10 @@ class ShuffledWelch:
         sums = [[rows @ term for term in terms] for rows in chosen]
         sums.append([term.sum(axis=0) - sum(each[n] for each in sums) for n, term in enumerate(terms)])
         summaries = [
-            Summary(size, total / size, (squares - total**2 / size) / np.where(size > 1, size - 1, np.nan))
-            for size, total, squares in sums
+            Summary(n, total / n, (squares - total**2 / n) / np.where(n > 1, n - 1, np.nan))
+            for n, total, squares in sums
         ]
         return welch(summaries, 1e-13)[0]
-
-
-# One linear model, fitted to every column by least squares on the rows that have a value there.
-#
-# Columns with gaps each have normal equations of their own, which are eliminated side by side. A term for
-# each subject would make those large, so repeated measures are fitted as the differences between every two
-# rows of a subject, weighted by one over the subject's rows. That gives the same estimates and residuals.
-
-_COLLINEAR = 1e-10  # what is left of a term's square, which starts at 1, after those before it
-_FEWEST_FOR_FLOAT32 = 40  # with fewer rows shuffles repeat, and their ties must not be broken by rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,16 +153,16 @@ class Design:
 
 class Estimates(NamedTuple):
     statistic: np.ndarray  # t or F; NaN where it cannot be found
-    freedom: np.ndarray
+    df: np.ndarray
     effect: np.ndarray  # if one term is tested
     error: np.ndarray  # its standard error
-    deviation: np.ndarray  # of the residuals
+    std: np.ndarray  # of the residuals
 
 
-class Residuals:
+class _Residuals:
     """What the covariates leave of some columns, scaled to length 1.
 
-    Fitting them to shuffled rows of the design is the method of Freedman and Lane (1983). A missing value
+    Fitting them to permuted rows of the design is the method of Freedman and Lane (1983). A missing value
     stays with its row, so the columns keep their dependence.
     """
 
@@ -195,13 +192,13 @@ class Residuals:
 
     @np.errstate(invalid="ignore", divide="ignore")
     def estimates(self) -> Estimates:
-        statistic, freedom, scale, variance = self._solve(np.arange(len(self._design))[None])
-        deviation = self._length * np.sqrt(variance)
-        error = deviation * scale / self._design.basis[1]
-        parts = np.broadcast_arrays(statistic, freedom, statistic * error, error, deviation)
+        statistic, df, scale, variance = self._solve(np.arange(len(self._design))[None])
+        std = self._length * np.sqrt(variance)
+        error = std * scale / self._design.basis[1]
+        parts = np.broadcast_arrays(statistic, df, statistic * error, error, std)
         return Estimates(*(part[0] for part in parts))
 
-    def for_shuffling(self) -> np.ndarray:
+    def prepare_permutations(self) -> np.ndarray:
         """Keep only the columns that vary, and return their numbers."""
         self._weighted = np.ascontiguousarray(self._weighted[:, self.varying])
         if not self._is_complete:
@@ -218,22 +215,22 @@ class Residuals:
     def _solve(self, orders: np.ndarray) -> tuple[np.ndarray, ...]:
         design, dtype = self._design, self._weighted.dtype
         terms = np.moveaxis(design.as_fitted(design.basis[0][orders]), -1, 0)
-        fixed = int(design.subjects is None)  # no shuffle moves the intercept, and residuals have none
+        fixed = int(design.subjects is None)  # no permutation moves the intercept, and residuals have none
         stacked = terms[fixed:].reshape(-1, terms.shape[-1]).astype(dtype)
         scores = (stacked @ self._weighted).reshape(len(terms) - fixed, len(orders), -1)
         if self._is_complete:
-            freedom, scale = np.array(self._count - len(terms), dtype), np.ones(1, dtype)
+            df, scale = np.array(self._count - len(terms), dtype), np.ones(1, dtype)
         else:
             rank, scale = self._orthogonalise(terms, scores, fixed)
-            freedom = self._count - rank
+            df = self._count - rank
         error = 1 - np.einsum("tsc,tsc->sc", scores, scores)
-        error[(error < 50 * np.finfo(dtype).eps) | (freedom < 1)] = np.nan
-        error /= freedom
+        error[(error < 50 * np.finfo(dtype).eps) | (df < 1)] = np.nan
+        error /= df
         if design.terms == 1:
             statistic = scores[-1] / np.sqrt(error)
         else:
             statistic = (scores[-design.terms :] ** 2).mean(axis=0) / error
-        return statistic, freedom, scale, error
+        return statistic, df, scale, error
 
     def _orthogonalise(self, terms: np.ndarray, scores: np.ndarray, fixed: int) -> tuple[np.ndarray, ...]:
         """Cholesky's elimination in every column: make the scores those of terms that are orthonormal there.
@@ -268,13 +265,15 @@ class LinearModel:
     def __init__(self, values: np.ndarray, design: Design) -> None:
         given = (~np.isnan(values)).sum(axis=0)
         kinds = np.flatnonzero(given == len(values)), np.flatnonzero((given > 1) & (given < len(values)))
-        parts = [(columns, Residuals(values[:, columns], design)) for columns in kinds if len(columns)]
+        parts = [(columns, _Residuals(values[:, columns], design)) for columns in kinds if len(columns)]
         found = np.full((len(Estimates._fields), values.shape[1]), np.nan)
         for columns, part in parts:
             found[:, columns] = part.estimates()
         self.estimates = Estimates(*found)
-        # Which columns are shuffled must not depend on what is tested.
-        self.columns = np.concatenate([kinds[0][:0], *(own[part.for_shuffling()] for own, part in parts)])
+        # Which columns are permuted must not depend on what is tested.
+        self.columns = np.concatenate(
+            [kinds[0][:0], *(own[part.prepare_permutations()] for own, part in parts)]
+        )
         self._parts = [part for _, part in parts if part.varying.any()]
 
     def statistics(self, orders: np.ndarray) -> np.ndarray:

@@ -1,10 +1,14 @@
-"""p values by permutation: of each test, family-wise, and by the network-based statistic."""
+"""p values by permutation: of each test, family-wise by the maximum statistic, and of the NBS.
+
+All come from the same permutations, a batch at a time. Only counts are kept, so memory does not grow.
+The true order counts as one of the permutations, so that no p is 0.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -13,9 +17,8 @@ from scipy.sparse.csgraph import connected_components
 from napari_sdd.feedback import progress
 from napari_sdd.stats import Tail
 
-# The network-based statistic (Zalesky, Fornito and Bullmore, 2010).
-#
-# The graphs of many permutations are searched for components side by side, as one large graph.
+_BATCH_CELLS, _FEWEST_IN_BATCH, _MOST_IN_BATCH = 2**16, 24, 500
+_TIE = 1 - 1e-6  # a permutation that equals the truth but for rounding is as extreme
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,11 @@ class Components:
 
 @dataclass(frozen=True, eq=False)
 class ComponentSearch:
+    """The network-based statistic (Zalesky, Fornito and Bullmore, 2010).
+
+    The graphs of many permutations are searched for components side by side, as one large graph.
+    """
+
     source: np.ndarray
     target: np.ndarray
     threshold: float
@@ -71,28 +79,13 @@ class ComponentSearch:
         return rows, edges, connected_components(graph, directed=False)[1][ends[0]]
 
 
-# p values by permutation: of each test, family-wise by the maximum statistic, and of the NBS.
-#
-# All come from the same shuffles, a batch at a time. Only counts are kept, so memory does not grow.
-# The true order counts as one of the shuffles, so that no p is 0.
-
-_BATCH_CELLS, _FEWEST_IN_BATCH, _MOST_IN_BATCH = 2**16, 24, 500
-_TIE = 1 - 1e-6  # a shuffle that equals the truth but for rounding is as extreme
-
-
-class Shuffled(Protocol):
+class Permutable(Protocol):
     columns: np.ndarray  # those that vary
 
     def statistics(self, orders: np.ndarray) -> np.ndarray: ...
 
 
-class Permuted(NamedTuple):
-    p: np.ndarray
-    p_fwe: np.ndarray
-    components: Components | None
-
-
-def shuffles(
+def permutation_batches(
     rows: int, permutations: int, seed: int, columns: int = 1, subjects: np.ndarray | None = None
 ) -> Iterator[np.ndarray]:
     """Yield batches of orders of the rows. With `subjects`, a row moves only among its subject's."""
@@ -108,48 +101,48 @@ def shuffles(
             yield orders
 
 
-def permuted(
-    model: Shuffled,
+def permutation_test(
+    model: Permutable,
     observed: np.ndarray,
     batches: Iterator[np.ndarray],
     search: ComponentSearch | None = None,
-    freedom: np.ndarray | None = None,
+    df: np.ndarray | None = None,
     terms: int = 1,
-) -> Permuted:
-    """Compare the size of each observed statistic with those of the shuffles.
+) -> tuple[np.ndarray, np.ndarray, Components | None]:
+    """Return each observed statistic's p, its family-wise p, and the components of the `search`.
 
-    Tests with few values have wild statistics, which would rule the maximum. So if their `freedom` differs,
+    Tests with few values have wild statistics, which would rule the maximum. So if their `df` differs,
     t or F (of so many `terms`) is put on the scale of χ² first. That leaves each test's own order as it is.
     """
     columns = model.columns
-    own_freedom = np.empty(0) if freedom is None else np.nan_to_num(freedom[columns], nan=1).clip(1)
-    is_uneven = len(np.unique(own_freedom)) > 1
+    own_df = np.empty(0) if df is None else np.nan_to_num(df[columns], nan=1).clip(1)
+    is_uneven = len(np.unique(own_df)) > 1
 
     def on_one_scale(sizes: np.ndarray) -> np.ndarray:
         if not is_uneven:
             return sizes
         f = sizes**2 if terms == 1 else sizes
-        return (own_freedom + terms / 2 - 1) * np.log1p(f * (terms / own_freedom))
+        return (own_df + terms / 2 - 1) * np.log1p(f * (terms / own_df))
 
     least = _TIE * abs(observed[columns])
     least_of_all = on_one_scale(least)
-    beyond, defined, outdone = np.zeros((3, len(columns)), int)
+    n_exceeding, n_defined, n_max_exceeding = np.zeros((3, len(columns)), int)
     null, done, among = np.zeros(len(observed) + 1, int), 0, search and search.among(columns)
     for orders in batches if len(columns) else ():
         statistics = model.statistics(orders)
         if among:
             np.add.at(null, among.largest(statistics), 1)
         sizes = np.abs(statistics, out=statistics)
-        beyond += (sizes >= least.astype(sizes.dtype)).sum(axis=0, dtype=np.int16)
-        defined += (sizes == sizes).sum(axis=0, dtype=np.int16)
+        n_exceeding += (sizes >= least.astype(sizes.dtype)).sum(axis=0, dtype=np.int16)
+        n_defined += (sizes == sizes).sum(axis=0, dtype=np.int16)
         maxima = np.sort(np.fmax.reduce(on_one_scale(sizes), axis=1, initial=0))
-        outdone += len(orders) - np.searchsorted(maxima, least_of_all)
+        n_max_exceeding += len(orders) - np.searchsorted(maxima, least_of_all)
         done += len(orders)
     p, p_fwe = np.full((2, len(observed)), np.nan)
-    p[columns] = (1 + beyond) / (1 + defined)
-    p_fwe[columns] = np.maximum((1 + outdone) / (1 + done), p[columns])
+    p[columns] = (1 + n_exceeding) / (1 + n_defined)
+    p_fwe[columns] = np.maximum((1 + n_max_exceeding) / (1 + done), p[columns])
     p[np.isnan(observed)] = p_fwe[np.isnan(observed)] = np.nan
-    return Permuted(p, p_fwe, search.components(observed, null) if search else None)
+    return p, p_fwe, search.components(observed, null) if search else None
 
 
 def q_values(p: np.ndarray) -> np.ndarray:

@@ -9,9 +9,8 @@ from cohorts import NAMES, cohort_of, findings_of, stacks, symmetric
 from matplotlib.figure import Figure
 from scenes import assert_printable
 
-from napari_sdd.groups.cohort import place_cohort
 from napari_sdd.groups.contrasts import Contrast
-from napari_sdd.groups.draw.base_map import BaseMap
+from napari_sdd.groups.draw.base_map import EdgeMap
 from napari_sdd.groups.draw.charts import WIDTH, Heatmap, plot_distribution
 from napari_sdd.groups.draw.views import comparison_scene, top_rows
 from napari_sdd.groups.settings import DisplaySettings
@@ -30,7 +29,7 @@ def atlas():
 
 @pytest.fixture(scope="module")
 def base(atlas):
-    return BaseMap(COHORT, place_cohort(COHORT, atlas))
+    return EdgeMap(COHORT, atlas)
 
 
 @pytest.fixture(scope="module")
@@ -114,7 +113,7 @@ def test_dragged_pearls_stay_on_their_string(base, findings):
 @pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 def test_rows_without_a_side_are_drawn_on_both_and_those_without_a_place_stay_in_the_table(atlas):
     cohort, contrast = cohort_of(stacks(nodes=6), ["N1", "N2", "N3", "N4", "elsewhere", "N6"])
-    base = BaseMap(cohort, place_cohort(cohort, atlas))
+    base = EdgeMap(cohort, atlas)
     findings = findings_of(cohort, contrast)[:1]
     ends = {(f"{side} N1", f"{side} N{number}") for side in "LR" for number in (2, 3, 4)}
     assert set(draw(base, findings)["edges"].ends) == ends
@@ -151,8 +150,8 @@ def test_every_view_exports_on_the_map_and_on_the_ring(atlas, show, kind):
     cohort, contrast = cohort_of(features, NAMES)
     contrast = replace(contrast, groups=(replace(contrast.groups[0], name="a & b"), contrast.groups[1]))
     findings = findings_of(cohort, contrast, quality_filter=kind != "unfiltered")
-    for placed, focus in ((None, []), (place_cohort(cohort, atlas), ["L N1"])):
-        svg = scene_svg(draw(BaseMap(cohort, placed), findings, focus, show=show), (180, 120))
+    for placed, focus in ((None, []), (atlas, ["L N1"])):
+        svg = scene_svg(draw(EdgeMap(cohort, placed), findings, focus, show=show), (180, 120))
         assert "nan" not in svg
         assert "a & b" in "".join(ElementTree.fromstring(svg).itertext())
 
@@ -160,5 +159,5 @@ def test_every_view_exports_on_the_map_and_on_the_ring(atlas, show, kind):
 @pytest.mark.parametrize("page", [Page(), Page(88), Page(180, 110)])
 @pytest.mark.parametrize("show", VIEWS)
 def test_all_text_can_be_printed_as_it_is_laid_out(base, findings, show, page):
-    for ground in (base, BaseMap(COHORT, None)):
+    for ground in (base, EdgeMap(COHORT, None)):
         assert_printable(comparison_scene(ground, findings, DisplaySettings(show=show), (), None, page), page)

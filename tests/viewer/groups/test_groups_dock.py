@@ -17,13 +17,14 @@ from napari_sdd.viewer.groups.dock import GroupsDock
 from napari_sdd.viewer.groups.inputs import features_of
 
 NO_BUTTON = Qt.MouseButton.NoButton
+THICKNESS = samples.FOLDER / "synthetic-thickness.csv"
 
 
 @pytest.fixture
 def dock(viewer, qtbot):
     dock = GroupsDock(viewer)
     viewer.window.add_dock_widget(dock)
-    dock.settle = lambda: finish(qtbot, dock.jobs, dock.canvas.jobs, dock.fibres.jobs)
+    dock.settle = lambda: finish(qtbot, dock.jobs, dock.side_jobs, dock.file_jobs, dock.fibres.jobs)
     # Software rendering would take most of the time. The tests that look at the canvas draw it themselves.
     QTest.qWait(30)
     canvas(viewer).setUpdatesEnabled(False)
@@ -43,6 +44,11 @@ def sample(dock):
     press(dock.sample_button)
     dock.settle()
     return dock
+
+
+def enter(line, text):
+    line.value = text
+    line.changed.emit(text)
 
 
 def unfold(dock, name):
@@ -71,16 +77,16 @@ def drag_in(view, start, end):
 
 
 def remarks(dock, panel=None):
-    return " ".join(dock.canvas.scene[f"panel {panel} remarks" if panel else "remarks"].strings)
+    return " ".join(dock.view.scene[f"panel {panel} remarks" if panel else "remarks"].strings)
 
 
 def test_from_an_empty_dock_to_ordered_comparisons_of_own_files(dock, tmp_path):
     assert "press Sample" in dock.hint.value
     write_cohort(tmp_path)
-    dock.inputs.subjects.value = tmp_path / "subjects.csv"
+    dock.options.controls["subjects"].value = tmp_path / "subjects.csv"
     dock.settle()
-    dock.inputs.pick(tmp_path / "A/003.csv")
-    assert dock.inputs.feature_sources() == {"A": "A/{id}.csv"}
+    dock.features.pick(tmp_path / "A/003.csv")
+    assert dock.features.sources() == {"A": "A/{id}.csv"}
     unfold(dock, "Groups")
     press(dock.compare_button)
     assert "Click a sector" in dock.jobs.error.value
@@ -102,12 +108,12 @@ def test_from_an_empty_dock_to_ordered_comparisons_of_own_files(dock, tmp_path):
     assert [remarks(dock, panel)[:11] for panel in (1, 2)] == ["ill, sex F ", "ill (n = 12"]
 
     (tmp_path / "B/005.csv").unlink()
-    dock.inputs.pick(tmp_path / "B/003.csv")
+    dock.features.pick(tmp_path / "B/003.csv")
     dock.settle()
     assert "B file of subject 005 is missing" in dock.jobs.error.value
     assert remarks(dock, 1)  # what was on screen stays
 
-    dock.inputs.subjects.value = tmp_path / "absent.csv"
+    dock.options.controls["subjects"].value = tmp_path / "absent.csv"
     dock.settle()
     assert "no such file" in dock.jobs.error.value
     assert not dock.viewer.layers
@@ -117,14 +123,14 @@ def test_a_code_for_missing_is_asked_in_a_field_and_the_model_is_kept(dock, tmp_
     features = write_cohort(tmp_path)
     people = tmp_path / "subjects.csv"
     people.write_text(people.read_text().replace(",53", ",-999"))
-    dock.inputs.set_features([("A", "A/{id}.csv")])
-    dock.inputs.subjects.value = people
+    dock.features.set_sources({"A": "A/{id}.csv"})
+    dock.options.controls["subjects"].value = people
     dock.settle()
     click_sector(dock, "ill")
     click_sector(dock, "well")
     press(dock.compare_button)
     dock.settle()
-    dock.forms.model.covariates.value = ["age"]
+    enter(dock.options.controls["covariates"], "age")
     dock.settle()
     dock.jobs.questions.fields["missing"].value = "-999"
     dock.jobs.questions.button.native.click()
@@ -132,12 +138,12 @@ def test_a_code_for_missing_is_asked_in_a_field_and_the_model_is_kept(dock, tmp_
     with listening(lambda _: None):
         same = compare(people, {"A": features["A"]}, by="state", covariates="age", missing=-999)
     assert "ill (n = 11) vs well (n = 12), adjusted for age" in dock.summary.value
-    pd.testing.assert_frame_equal(dock.results.table(), same.table())
+    pd.testing.assert_frame_equal(dock.result.table(), same.table())
 
 
 def test_thresholds_are_dragged_per_feature_and_values_show_on_hover(sample):
     unfold(sample, "Quality")
-    panel, before = sample.forms.quality, [each.kept.sum() for each in sample.results.findings]
+    panel, before = sample.quality, [each.kept.sum() for each in sample.result.findings]
     move(panel.views[0], (WIDTH - 2, 44))
     assert panel.values.isVisible()
     assert "mean quality 0.00" in panel.values.ax.get_title()
@@ -145,32 +151,32 @@ def test_thresholds_are_dragged_per_feature_and_values_show_on_hover(sample):
     sample.settle()
     drag_in(panel.views[1], (np.mean(SLIDER), SLIDER_Y), (SLIDER[1] + 3, SLIDER_Y))
     sample.settle()
-    fa, md, count = sample.results.findings
+    fa, md, count = sample.result.findings
     assert fa.kept.sum() < before[0]
     assert (md.settings.min_quality, md.settings.min_share, count.kept.sum()) == (1, 50, before[2])
-    panel.form.controls["joint_filter"].value = True
+    sample.options.controls["joint_filter"].value = True
     sample.settle()
-    assert len({each.kept.sum() for each in sample.results.findings}) == 1
+    assert len({each.kept.sum() for each in sample.result.findings}) == 1
 
 
 def test_necklaces_take_focus_and_drags_and_everything_exports(sample, tmp_path):
-    viewer, view = sample.viewer, sample.canvas.view
-    sample.forms.display.controls["show"].value = "necklaces"
+    viewer, view = sample.viewer, sample.view
+    sample.looks.controls["show"].value = "necklaces"
     sample.settle()
-    nodes = sample.canvas.scene["nodes"]
+    nodes = sample.view.scene["nodes"]
     click(viewer, view.to_world(nodes.centres[nodes.keys.index("L PCUN")]))
     sample.settle()
     assert sample.workspace.selection.keys == ("L PCUN",)
-    pearls = sample.canvas.scene["pearls"]
-    assert all("L PCUN" in text for text in [*pearls.tips, *(row.name for row in sample.table.rows)])
+    pearls = sample.view.scene["pearls"]
+    assert all("L PCUN" in text for text in [*pearls.tips, *(row.name for row in sample.findings.rows)])
 
     sample.workspace.selection.set(["L SMG"])
     sample.settle()
-    pearls, nodes = sample.canvas.scene["pearls"], sample.canvas.scene["nodes"]
+    pearls, nodes = sample.view.scene["pearls"], sample.view.scene["nodes"]
     hub = nodes.centres[nodes.keys.index(pearls.tips[0].split("\n")[0].replace("L SMG", "").strip(" –"))]
     drag(viewer, view.to_world(pearls.centres[0]), view.to_world(hub))
     sample.settle()
-    moved = sample.canvas.scene["pearls"].centres
+    moved = sample.view.scene["pearls"].centres
     assert np.hypot(*(moved[0] - hub)) < np.hypot(*(pearls.centres[0] - hub)) - 10
 
     for name in ("figure.svg", "edges.csv"):
@@ -181,7 +187,7 @@ def test_necklaces_take_focus_and_drags_and_everything_exports(sample, tmp_path)
 
 
 def test_the_table_sorts_by_number_and_selects_an_edges_fibres(sample):
-    viewer, table = sample.viewer, sample.table
+    viewer, table = sample.viewer, sample.findings
     unfold(sample, "Table")
     assert (np.diff([row.p for row in table.rows]) >= 0).all()
     table.sortByColumn(4, Qt.SortOrder.DescendingOrder)
@@ -190,7 +196,7 @@ def test_the_table_sorts_by_number_and_selects_an_edges_fibres(sample):
     QTest.mouseClick(table.viewport(), LEFT, PLAIN, table.visualItemRect(table.item(0, 0)).center())
     sample.settle()
     assert viewer.dims.ndisplay == 3
-    assert len(sample.canvas.view.scene["selected"].lines) >= 1
+    assert len(sample.view.scene["selected"].lines) >= 1
     _, regions, fibres, lower, higher = sample.fibres.layers.layers
     assert fibres.name == f"fibres {table.rows[0].name}"
     # The fibres start in one of the regions, and run through the voxels that differ.
@@ -200,7 +206,7 @@ def test_the_table_sorts_by_number_and_selects_an_edges_fibres(sample):
     assert higher.data.max() > 5 > lower.data.max()
     assert purple_pixels(viewer) > 20
     hover(viewer, fibres.data[0, 0])
-    sample.select_edge(table.rows[1].edge)
+    sample.select_column(table.rows[1].column)
     sample.settle()
     assert (len(viewer.layers), viewer.layers[-5].name) == (flat + 5, "fibres brain")
     press(sample.back_button)
@@ -210,18 +216,18 @@ def test_the_table_sorts_by_number_and_selects_an_edges_fibres(sample):
 def test_a_click_on_an_edge_shows_each_groups_own_fibres_or_names_who_lacks_them(sample, tmp_path):
     for subject in ("s01", "s02", "s03", "s35", "s36"):
         (tmp_path / f"{subject}.tck").write_bytes((samples.FOLDER / "synthetic-tracts.tck").read_bytes())
-    sample.fibres.tracts.value = str(tmp_path / "{id}.tck")
-    sample.fibres.maps.value = ""
+    sample.fibres.form.controls["tracts"].value = str(tmp_path / "{id}.tck")
+    sample.fibres.form.controls["maps"].value = ""
     assert purple_pixels(sample.viewer) > 20
-    edges = sample.canvas.scene["panel 1 edges"]
+    edges = sample.view.scene["panel 1 edges"]
     line = edges.lines[-1]
-    sample.canvas.view.zoom_to((*(line.min(axis=0) - 50), *(line.max(axis=0) + 50)))
-    click(sample.viewer, sample.canvas.view.to_world(line[(len(line) - 1) // 2 :][:2].mean(axis=0)))
+    sample.view.zoom_to((*(line.min(axis=0) - 50), *(line.max(axis=0) + 50)))
+    click(sample.viewer, sample.view.to_world(line[(len(line) - 1) // 2 :][:2].mean(axis=0)))
     sample.settle()
-    assert f"edge {sample.canvas.edge}" == edges.keys[-1]
+    assert f"edge {sample.column}" == edges.keys[-1]
     assert "subject s37 is missing" in sample.fibres.jobs.error.value
     (tmp_path / "s37.tck").write_bytes((tmp_path / "s01.tck").read_bytes())
-    sample.fibres.changed.emit(None)
+    sample.fibres.form.edited.emit("tracts")
     sample.settle()
     assert len(np.unique(sample.fibres.layers.layers[-1].edge_color, axis=0)) == 2
     sample.viewer.window.remove_dock_widget("all")
@@ -229,13 +235,13 @@ def test_a_click_on_an_edge_shows_each_groups_own_fibres_or_names_who_lacks_them
 
 
 def test_tests_and_models_follow_their_controls_and_all_controls_fit_and_explain(sample):
-    sample.forms.display.controls["colour_by"].value = "weight"
-    assert "need a model" in sample.canvas.jobs.error.value
-    sample.forms.tests.controls["model"].value = "lasso"
+    sample.looks.controls["colour_by"].value = "weight"
+    assert "need a model" in sample.side_jobs.error.value
+    sample.options.controls["model"].value = "lasso"
     sample.settle()
     assert "selected by lasso" in remarks(sample, 1)
     assert "(chance 50%)" in sample.summary.value
-    assert not sample.canvas.jobs.error.value
+    assert not sample.side_jobs.error.value
     for section in sample.sections.values():
         section.expand()
     QTest.qWait(30)
@@ -253,29 +259,31 @@ def test_a_picked_file_names_its_features(tmp_path):
 
 
 def cell_centre(dock, key):
-    cells = next(mark for mark in dock.canvas.scene.marks if mark.role == "cells")
+    cells = next(mark for mark in dock.view.scene.marks if mark.role == "cells")
     inside = shapely.Polygon(cells.rings[cells.keys.index(key)]).representative_point()
-    return dock.canvas.view.to_world(inside.coords[0])
+    return dock.view.to_world(inside.coords[0])
 
 
 def test_regions_are_tested_with_covariates_clicked_and_correlated(dock, tmp_path):
-    dock.inputs.subjects.value = samples.FOLDER / "synthetic-subjects.csv"
+    dock.options.controls["subjects"].value = samples.FOLDER / "synthetic-subjects.csv"
     dock.settle()
     press(dock.values_button)
     dock.settle()
-    assert not dock.results.settings.quality_filter
-    dock.forms.model.covariates.value = ["age", "sex"]
+    assert not dock.result.settings.quality_filter
+    enter(dock.options.controls["covariates"], "sex, age")
     dock.settle()
     options = {"by": "stage", "groups": ("late", "control"), "covariates": ["sex", "age"]}
     with listening(lambda _: None):
-        same = compare(dock.inputs.subjects.value, values=dock.inputs.tables, atlas=samples.VOLUME, **options)
-    pd.testing.assert_frame_equal(dock.results.table(), same.table())
+        same = compare(
+            dock.options.controls["subjects"].value, values=THICKNESS, atlas=samples.VOLUME, **options
+        )
+    pd.testing.assert_frame_equal(dock.result.table(), same.table())
     assert "adjusted for sex, age" in remarks(dock)
     assert "adjusting for sex (categorical) and age" in dock.methods.value
 
     click(dock.viewer, cell_centre(dock, "L PCUN"))
     chart = dock.subjects.chart
-    measured = pd.read_csv(dock.inputs.tables[0], comment="#", index_col=0).lh_precuneus_thickness
+    measured = pd.read_csv(THICKNESS, comment="#", index_col=0).lh_precuneus_thickness
     (dots,) = [each for each in chart.ax.collections if hasattr(each, "subjects")]
     assert chart.isVisible() and len(dots.subjects) == 34
     assert dots.get_offsets()[:, 1].tolist() == pytest.approx(measured[dots.subjects].tolist())
@@ -283,15 +291,28 @@ def test_regions_are_tested_with_covariates_clicked_and_correlated(dock, tmp_pat
     unfold(dock, "Groups")
     press(dock.all_button)
     dock.settle()
-    assert dock.results.table().groupby("comparison").F.count().tolist() == [68, 0]
-    dock.forms.model.predictor.value = "age"
+    assert dock.result.table().groupby("comparison").F.count().tolist() == [68, 0]
+    enter(dock.options.controls["predictor"], "age")
     dock.settle()
     assert "age is what is tested" in " ".join(dock.jobs.notes)
     assert chart.ax.get_xlabel() == "age"
 
-    dock.forms.tests.controls["permutations"].value = 99
-    dock.forms.correlating.value = True
+    dock.options.controls["permutations"].value = 99
+    dock.correlating.value = True
     dock.settle()
     dock.save_networks(tmp_path)
     dock.settle()
     assert sorted(path.stem for path in tmp_path.glob("*.csv")) == ["control", "early", "late"]
+
+
+def test_a_new_test_reads_no_file_again_and_colours_follow_their_controls(sample):
+    base = sample.result.base
+    sample.options.controls["test"].value = "welch"
+    enter(sample.looks.controls["colours"], "red,red")
+    enter(sample.looks.controls["limits"], "-3,3")
+    sample.settle()
+    assert sample.result.base is base
+    assert "Welch's t test" in sample.methods.value
+    assert "82 of 82 rows matched" in " ".join(sample.jobs.notes)
+    assert (sample.view.scene["panel 1 edges"].colour[:, :3] == (1, 0, 0)).all()
+    assert any("≥ 3" in getattr(mark, "strings", ()) for mark in sample.view.scene.marks)

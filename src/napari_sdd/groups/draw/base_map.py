@@ -1,35 +1,265 @@
-"""What a comparison's edges are drawn on: the flat map, or a ring."""
+"""Where a comparison's regions and edges are drawn: on the flat map or, without an atlas, on a ring."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_sdd.atlas.regions import split_side
+from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.name_index import Corrections
+from napari_sdd.atlas.regions import RegionSide, split_side
+from napari_sdd.atlas.selection import find_nodes
 from napari_sdd.data.edges import Edges, cut
-from napari_sdd.feedback import InputError, Option, format_list
-from napari_sdd.flatmap.draw.background import seam_section
-from napari_sdd.flatmap.draw.map_scene import MapPicture
-from napari_sdd.flatmap.labels.wording import NodeNames, map_unit
+from napari_sdd.data.network import Network, NetworkNode, place_names
+from napari_sdd.feedback import InputError, format_list, note
+from napari_sdd.flatmap.draw.map_scene import PaleMap
+from napari_sdd.flatmap.labels.wording import NodeNames
+from napari_sdd.flatmap.levels import shown_network
 from napari_sdd.flatmap.model import Layout
-from napari_sdd.groups.cohort import Cohort, CohortMap
-from napari_sdd.groups.draw.pearls import bowed
+from napari_sdd.flatmap.pipeline import lay_out
+from napari_sdd.flatmap.settings import MapSettings
+from napari_sdd.groups.cohort import Cohort, EdgeCohort, RegionCohort, all_pairs, drawn_places
 from napari_sdd.groups.findings import EffectTests
 from napari_sdd.scene import colours
-from napari_sdd.scene.legend import Block
-from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Paths, Texts, texts
+from napari_sdd.scene.marks import SMALLEST, Discs, Mark, texts
 from napari_sdd.scene.text import shared_prefix, shortened, text_width
 
-# Where there is no atlas, nodes stand in two arcs that face each other.
+_MOST_LOBES = 12  # per side
+_HEIGHT, _HALF_WIDTH, _LARGEST_TEXT = 900.0, 290.0, 22.0  # of the ring
 
-_HEIGHT, _HALF_WIDTH, _LARGEST_TEXT = 900.0, 290.0, 22.0
+
+class Strands(NamedTuple):
+    """Edges as they are drawn. An edge of a matrix without sides has a strand on each side."""
+
+    edge: np.ndarray
+    source: np.ndarray  # nodes of the base map
+    target: np.ndarray
 
 
-class Ring:
-    """Sides are kept apart if the names tell, and homologues then face each other."""
+class BaseMap(ABC):
+    """The nodes that a cohort's names are drawn at. `look` has settings of the map, such as its view.
+
+    `nodes` has for each name its node on the left and on the right, or -1 if it has no place. The two differ
+    only for a name without a side, which is drawn on both.
+    """
+
+    def __init__(
+        self,
+        cohort: Cohort,
+        atlas: Atlas | None = None,
+        look: Mapping[str, Any] | None = None,
+        corrections: Corrections | None = None,
+    ) -> None:
+        self.cohort, self.atlas, self.ids = cohort, atlas, cohort.unique_names
+        self.layout: Layout | None = None
+        self.nodes = np.column_stack([np.arange(len(self.ids))] * 2)
+        if atlas:
+            settings = MapSettings(**look or {}, background_regions=_MOST_LOBES)
+            self.layout, self.nodes = _laid_out(atlas, *_matched(cohort, atlas, corrections), settings)
+            self.ids = [node.id for node in self.layout.nodes]
+        # In a table without sides, a region that has voxels on one side only must not be named after it.
+        is_unsided = (
+            isinstance(cohort, RegionCohort)
+            and not any(place.side for own in cohort.places for place in own)
+            and np.ptp(self.nodes, axis=1).any()
+        )
+        sharing = np.bincount(self.nodes[:, 0] + 1)[1:]
+        self.names = [
+            self.ids[left] if left == right >= 0 and sharing[left] == 1 and not is_unsided else name
+            for name, (left, right) in zip(cohort.unique_names, self.nodes.tolist(), strict=True)
+        ]
+
+    @abstractmethod
+    def column_name(self, column: int) -> str: ...
+
+    @abstractmethod
+    def column_of(self, names: Sequence[str]) -> int:
+        """Find the one column that the names stand for."""
+
+    @abstractmethod
+    def in_focus(self, columns: np.ndarray, focus: Collection[str]) -> np.ndarray:
+        """Return those of the columns that are listed while these nodes are selected."""
+
+    def keys_at(self, row: int) -> list[str]:
+        """Return the ids of the nodes that one of the cohort's names is drawn at."""
+        return [self.ids[node] for node in dict.fromkeys(self.nodes[row].tolist()) if node >= 0]
+
+    def keys_of(self, wanted: str | Sequence[str]) -> list[str]:
+        """Return the ids of the nodes that are named, by their own names or by the cohort's."""
+        names = [[key] for key in self.ids]
+        for name, pair in zip(self.cohort.unique_names, self.nodes.tolist(), strict=True):
+            for node in set(pair) - {-1}:
+                names[node].append(name)
+        return [self.ids[node] for node in find_nodes(wanted, names, self._nodes_called)]
+
+    def lobes(self) -> list[int] | None:
+        """Number each name's lobe and side: its parent if those are few, or else its background region."""
+        if (layout := self.layout) is None:
+            return None
+        nodes = [layout.nodes[node] if node >= 0 else None for node in self.nodes.max(axis=1).tolist()]
+        parents = [node and (layout.regions[node.region].parent, node.side) for node in nodes]
+        per_side = len({key for key in parents if key and key[1] != "R"})
+        is_shallow = per_side <= _MOST_LOBES and len({key[0] for key in parents if key}) > 2
+        keys = parents if is_shallow else [node and (node.group, node.side) for node in nodes]
+        return np.unique([str(key) for key in keys], return_inverse=True)[1].tolist()
+
+    def _nodes_called(self, name: str) -> Sequence[int]:
+        return NodeNames(self.layout).exactly(name) if self.layout else ()
+
+    def _rows(self, name: str) -> list[int]:
+        """Find some of the cohort's names, also those that are not drawn."""
+        names = [(own, *self.keys_at(row)) for row, own in enumerate(self.cohort.unique_names)]
+
+        def by_node(text: str) -> list[int]:
+            return np.flatnonzero(np.isin(self.nodes, self._nodes_called(text)).any(axis=1)).tolist()
+
+        return find_nodes(name, names, by_node)
+
+    def _only(self, columns: Sequence[int], names: Sequence[str], unit: str) -> int:
+        if len(columns) != 1:
+            fitting = format_list(map(self.column_name, columns)) or f"no {unit}"
+            raise InputError(f"{' and '.join(names)} must name one {unit}, but fit {fitting}.")
+        return columns[0]
+
+
+class RegionMap(BaseMap):
+    """A column is a region, and fills its cell."""
+
+    layout: Layout
+
+    def column_name(self, column: int) -> str:
+        return self.names[column]
+
+    def column_of(self, names: Sequence[str]) -> int:
+        if len(names) != 1:
+            raise InputError(f"Name one region; got {len(names)} names.")
+        return self._only(self._rows(names[0]), names, "region")
+
+    def in_focus(self, columns: np.ndarray, focus: Collection[str]) -> np.ndarray:
+        return columns
+
+    def on_nodes(self, numbers: np.ndarray, feature: str) -> list[float]:
+        """Take a number for each of a feature's regions to the map's nodes. Parts of one give their mean."""
+        own = self.cohort.measured(feature) & (self.nodes[:, 0] >= 0) & ~np.isnan(numbers)
+        nodes, count = self.nodes[own].ravel(), len(self.ids)
+        sums, parts = np.bincount(nodes, np.repeat(numbers[own], 2), count), np.bincount(nodes, None, count)
+        return (sums / np.where(parts, parts, np.nan)).tolist()
+
+    def has_parts(self, feature: str) -> bool:
+        nodes = self.nodes[self.cohort.measured(feature) & (self.nodes[:, 0] >= 0), 0]
+        return len(np.unique(nodes)) < len(nodes)
+
+    def column_at(self, key: str, finding: EffectTests) -> int | None:
+        """Return the finding's region that a node shows; of several parts, the one with the least p."""
+        if key not in self.ids:
+            return None
+        own = (self.nodes == self.ids.index(key)).any(axis=1)
+        columns = np.flatnonzero(own & self.cohort.measured(finding.feature))
+        return int(columns[finding.tests.p[columns].argsort()[0]]) if len(columns) else None
+
+
+class EdgeMap(BaseMap):
+    """A column is one of `edges`: the cohort's own, or each pair of the regions that are correlated."""
+
+    def __init__(
+        self,
+        cohort: Cohort,
+        atlas: Atlas | None = None,
+        look: Mapping[str, Any] | None = None,
+        corrections: Corrections | None = None,
+    ) -> None:
+        super().__init__(cohort, atlas, look, corrections)
+        self.edges = cohort.edges if isinstance(cohort, EdgeCohort) else all_pairs(len(cohort.names))
+        self.ground = PaleMap(self.layout) if self.layout else _Ring(self.ids)
+
+    def column_name(self, column: int) -> str:
+        ends = self.names[self.edges.source[column]], self.names[self.edges.target[column]]
+        return (" → " if self.edges.directed else " – ").join(ends)
+
+    def column_of(self, names: Sequence[str]) -> int:
+        if len(names) != 2:
+            raise InputError(f"Name the two ends of an edge; got {len(names)} names.")
+        edges, (first, last) = self.edges, map(self._rows, names)
+        found = np.isin(edges.source, first) & np.isin(edges.target, last)
+        if not edges.directed:
+            found |= np.isin(edges.source, last) & np.isin(edges.target, first)
+        return self._only(np.flatnonzero(found).tolist(), names, "edge")
+
+    def in_focus(self, columns: np.ndarray, focus: Collection[str]) -> np.ndarray:
+        return columns[self.touching(columns, focus)] if focus else columns
+
+    def placed(self, edges: np.ndarray) -> np.ndarray:
+        """Return those of the edges whose two ends have a place, and not the same."""
+        first, last = self.nodes[self.edges.source[edges], 0], self.nodes[self.edges.target[edges], 0]
+        return edges[(first >= 0) & (last >= 0) & (first != last)]
+
+    def touching(self, edges: np.ndarray, keys: Collection[str]) -> np.ndarray:
+        """Mark the edges that end in one of these nodes."""
+        chosen = np.isin(self.nodes, [node for node, key in enumerate(self.ids) if key in keys]).any(axis=1)
+        return chosen[self.edges.source[edges]] | chosen[self.edges.target[edges]]
+
+    def drawn(self, edges: np.ndarray, sizes: np.ndarray, most: int, focus: Collection[str]) -> np.ndarray:
+        """Keep the largest edges that have a place, those of the nodes in focus before all others.
+
+        `sizes` covers all edges. Equal ones are kept whole or thinned evenly, and not cut by their order.
+        """
+        edges = self.placed(edges)
+        weights = sizes[edges] + self.touching(edges, focus) * (1 + sizes[edges].max(initial=0))
+        return edges[np.sort(cut(replace(self.edges.take(edges), weight=weights), most).rows)]
+
+    def strongest(self, sizes: np.ndarray, most: int, focus: Collection[str]) -> np.ndarray:
+        """Choose as `drawn` does, among all edges whose size is not 0."""
+        return self.drawn(np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)], sizes, most, focus)
+
+    def strands(self, edges: np.ndarray) -> Strands:
+        source, target = self.nodes[self.edges.source[edges]], self.nodes[self.edges.target[edges]]
+        twice = (source[:, 0] != source[:, 1]) | (target[:, 0] != target[:, 1])
+        wanted = np.column_stack([np.ones(len(edges), bool), twice])
+        return Strands(np.repeat(edges, 1 + twice), source[wanted], target[wanted])
+
+    def paths(self, strands: Strands, point: float | None = None) -> list[np.ndarray]:
+        weights = np.ones(len(strands.edge))
+        return self.ground.paths(Edges(strands.source, strands.target, weights, self.edges.directed), point)
+
+    def ends(self, strands: Strands) -> list[tuple[str, str]]:
+        return [(self.ids[a], self.ids[b]) for a, b in zip(strands.source, strands.target, strict=True)]
+
+
+def _matched(
+    cohort: Cohort, atlas: Atlas, corrections: Corrections | None
+) -> tuple[Network, Sequence[Sequence[RegionSide]]]:
+    """Return a network without edges, and the places in it of each of the cohort's names."""
+    if isinstance(cohort, RegionCohort):
+        places = [drawn_places(atlas, own) for own in cohort.places]
+        nodes = map(NetworkNode, dict.fromkeys(place for own in places for place in own))
+        return Network("", tuple(nodes), Edges()), places
+    assert isinstance(cohort, EdgeCohort)
+    network = place_names(cohort.name_list(), atlas, corrections)
+    report = network.report
+    note(report.summary(), " Their edges are tested, but not drawn." if report.leftovers else "")
+    return replace(network, edges=Edges(directed=cohort.edges.directed)), [row.places for row in report.rows]
+
+
+def _laid_out(
+    atlas: Atlas, network: Network, places: Sequence[Sequence[RegionSide]], settings: MapSettings
+) -> tuple[Layout, np.ndarray]:
+    shown = shown_network(atlas, network, settings)[1].tolist()
+    number = {node.place: at for node, at in zip(network.nodes, shown, strict=True) if at >= 0}
+
+    def node_on(side: str, own: Sequence[RegionSide]) -> int:
+        drawn = sorted((place for place in own if place in number), key=lambda place: place.side != side)
+        return number[drawn[0]] if drawn else -1
+
+    layout = replace(lay_out(atlas, network, settings), parcellation=atlas.parcellation)
+    return layout, np.array([[node_on(side, own) for side in "LR"] for own in places])
+
+
+class _Ring:
+    """Nodes in two arcs. Sides are kept apart if the names tell, and homologues then face each other."""
 
     unit, legend = 1.0, ()
 
@@ -90,178 +320,8 @@ class Ring:
         return bowed(first, handles, last, 16)
 
 
-# What a comparison's edges are drawn on: the flat map, or a ring of nodes where there is no atlas.
-
-_PALING = 0.58
-
-
-class Strands(NamedTuple):
-    """Edges as they are drawn. An edge of a matrix without sides has a strand on each side."""
-
-    edge: np.ndarray
-    source: np.ndarray  # nodes of the base map
-    target: np.ndarray
-
-
-class PaleMap:
-    """The flat map with a tint of its colours, which leaves purple and orange to the edges."""
-
-    def __init__(self, layout: Layout) -> None:
-        # A picture has dots only under a network.
-        self._picture = picture = MapPicture(
-            replace(layout, connections=Edges(np.zeros(1, int), np.zeros(1, int), np.ones(1)))
-        )
-        picture.colours, picture.fills = (
-            colours.mix(each, colours.WHITE, _PALING) for each in (picture.colours, picture.fills)
-        )
-        self.legend: list[Block] = [section for section in [seam_section(layout)] if section.entries]
-        self.ids = [node.id for node in layout.nodes]
-        self.positions, self.radii, self.unit, self.bounds = (
-            layout.positions,
-            picture.dots,
-            map_unit(layout),
-            picture.bounds,
-        )
-
-    def layers(self, point: float, joined: Collection[str] = ()) -> tuple[list[Mark], list[Mark]]:
-        """Return the marks under the edges, and those over them."""
-        marks = [
-            mark
-            for mark in self._picture.panel(point, ()).marks
-            if mark.role not in ("edges", "neurons", "roles")
-        ]
-        # The seams' own colours would pass for edges.
-        marks = [
-            replace(mark, colour=colours.solid(colours.FAINT_INK, len(mark.colour)))
-            if isinstance(mark, Paths | Texts) and "seam" in mark.role
-            else mark
-            for mark in marks
-        ]
-        over = next(
-            n for n, mark in enumerate(marks) if isinstance(mark, Texts) or mark.role in ("leaders", "nodes")
-        )
-        return marks[:over], marks[over:]
-
-    def paths(self, edges: Edges, point: float | None = None) -> list[np.ndarray]:
-        return [np.array(edge.path) for edge in self._picture.routed(edges, "auto", point)]
-
-
-class BaseMap:
-    """Finds the cohort's columns, which are edges or regions, on the ground that they are drawn on."""
-
-    def __init__(self, cohort: Cohort, on_atlas: CohortMap | None) -> None:
-        self.cohort, self.on_atlas = cohort, on_atlas
-        self.ground = PaleMap(on_atlas.layout) if on_atlas else Ring(cohort.unique_names)
-        self.ids, self.bounds = self.ground.ids, self.ground.bounds
-        self.nodes = on_atlas.nodes if on_atlas else np.column_stack([np.arange(len(self.ids))] * 2)
-        # In a table without sides, a region that has voxels on one side only must not be named after it.
-        has_sides = any(place.side for own in cohort.places for place in own)
-        self._is_unsided = bool(cohort.places) and not has_sides and bool(np.ptp(self.nodes, axis=1).any())
-
-    def row_name(self, row: int) -> str:
-        left, right = self.nodes[row].tolist()
-        is_own = left == right >= 0 and (self.nodes[:, 0] == left).sum() == 1 and not self._is_unsided
-        return self.ids[left] if is_own else self.cohort.unique_names[row]
-
-    def edge_name(self, edge: int) -> str:
-        if self.cohort.unit == "region":
-            return self.row_name(edge)
-        ends = (self.row_name(rows[edge]) for rows in (self.cohort.source, self.cohort.target))
-        return (" → " if self.cohort.directed else " – ").join(ends)
-
-    def placed(self, edges: np.ndarray) -> np.ndarray:
-        """Return those of the edges whose two ends have a place, and not the same."""
-        first, last = self.nodes[self.cohort.source[edges], 0], self.nodes[self.cohort.target[edges], 0]
-        return edges[(first >= 0) & (last >= 0) & (first != last)]
-
-    def touching(self, edges: np.ndarray, keys: Collection[str]) -> np.ndarray:
-        """Mark the edges that end in one of these nodes."""
-        nodes = [node for node, key in enumerate(self.ids) if key in keys]
-        chosen = np.isin(self.nodes[:, 0], nodes) | np.isin(self.nodes[:, 1], nodes)
-        return chosen[self.cohort.source[edges]] | chosen[self.cohort.target[edges]]
-
-    def drawn(self, edges: np.ndarray, sizes: np.ndarray, most: int, focus: Collection[str]) -> np.ndarray:
-        """Keep the largest edges that have a place, those of the nodes in focus before all others.
-
-        `sizes` covers all edges. Equal ones are kept whole or thinned evenly, and not cut by their order.
-        """
-        edges, cohort = self.placed(edges), self.cohort
-        weights = sizes[edges] + self.touching(edges, focus) * (1 + sizes[edges].max(initial=0))
-        rows = cut(Edges(cohort.source[edges], cohort.target[edges], weights, cohort.directed), most).rows
-        return edges[np.sort(rows)]
-
-    def strands(self, edges: np.ndarray) -> Strands:
-        source, target = self.nodes[self.cohort.source[edges]], self.nodes[self.cohort.target[edges]]
-        twice = (source[:, 0] != source[:, 1]) | (target[:, 0] != target[:, 1])
-        wanted = np.column_stack([np.ones(len(edges), bool), twice])
-        return Strands(np.repeat(edges, 1 + twice), source[wanted], target[wanted])
-
-    def paths(self, strands: Strands, point: float | None = None) -> list[np.ndarray]:
-        weights = np.ones(len(strands.edge))
-        return self.ground.paths(Edges(strands.source, strands.target, weights, self.cohort.directed), point)
-
-    def ends(self, strands: Strands) -> list[tuple[str, str]]:
-        return [(self.ids[a], self.ids[b]) for a, b in zip(strands.source, strands.target, strict=True)]
-
-    def on_nodes(self, numbers: np.ndarray, feature: str) -> list[float]:
-        """Take a number for each of a feature's regions to the map's nodes. Parts of one give their mean."""
-        own = self.cohort.measured(feature) & (self.nodes[:, 0] >= 0) & ~np.isnan(numbers)
-        nodes, count = self.nodes[own].ravel(), len(self.ids)
-        sums, parts = np.bincount(nodes, np.repeat(numbers[own], 2), count), np.bincount(nodes, None, count)
-        return (sums / np.where(parts, parts, np.nan)).tolist()
-
-    def has_parts(self, feature: str) -> bool:
-        nodes = self.nodes[self.cohort.measured(feature) & (self.nodes[:, 0] >= 0), 0]
-        return len(np.unique(nodes)) < len(nodes)
-
-    def column_at(self, key: str, finding: EffectTests) -> int | None:
-        """Return the finding's region that a node shows; of several parts, the one with the least p."""
-        own = (self.nodes == (self.ids.index(key) if key in self.ids else -2)).any(axis=1)
-        columns = np.flatnonzero(own & self.cohort.measured(finding.feature))
-        return int(columns[finding.tests.p[columns].argsort()[0]]) if len(columns) else None
-
-    def column_of(self, names: Sequence[str]) -> int:
-        """Find a region by one name, or an edge by two."""
-        cohort = self.cohort
-        if len(names) != (1 if cohort.unit == "region" else 2):
-            raise InputError(
-                f"Name {'one region' if cohort.unit == 'region' else 'the two ends of an edge'}; got "
-                f"{len(names)} names."
-            )
-        first, last = (self._rows(name) for name in (names[0], names[-1]))
-        found = np.isin(cohort.source, first) & np.isin(cohort.target, last)
-        found |= np.isin(cohort.source, last) & np.isin(cohort.target, first) & (not cohort.directed)
-        if found.sum() != 1:
-            fitting = format_list(map(self.edge_name, np.flatnonzero(found).tolist())) or f"no {cohort.unit}"
-            raise InputError(f"{' and '.join(names)} must name one {cohort.unit}, but fit {fitting}.")
-        return int(found.argmax())
-
-    def keys_of(self, wanted: str | Sequence[str]) -> list[str]:
-        """Find nodes by their keys or rows' names, with commas between. A name without a side finds both."""
-        keys: list[str] = []
-        for text in [wanted] if isinstance(wanted, str) else wanted:
-            for name in [text] if self._named(text) else text.split(","):
-                nodes = self.nodes[self._rows(name, Option("select"), ": ")].ravel().tolist()
-                own = [self.ids[node] for node in nodes if node >= 0]
-                keys += [key for key in own if key.casefold() == name.strip().casefold()] or own
-        return list(dict.fromkeys(keys))
-
-    def _named(self, name: str) -> list[int]:
-        wanted = name.strip().casefold()
-        names = [
-            (text, row)
-            for row, pair in enumerate(self.nodes.tolist())
-            for text in (self.cohort.unique_names[row], *(self.ids[node] for node in pair if node >= 0))
-        ]
-        found = [row for text, row in names if text.casefold() == wanted]
-        found = found or [row for text, row in names if split_side(text)[1].casefold() == wanted]
-        if found or not self.on_atlas:
-            return found
-        nodes = NodeNames(self.on_atlas.layout).exactly(name.strip())
-        return np.flatnonzero(np.isin(self.nodes, nodes).any(axis=1)).tolist()
-
-    def _rows(self, name: str, *asker: str | Option) -> list[int]:
-        if not (rows := self._named(name)):
-            known = format_list(map(self.row_name, range(len(self.nodes))))
-            raise InputError(*asker, f"there is no region {name!r}. Name one of {known}.")
-        return rows
+def bowed(starts: np.ndarray, handles: np.ndarray, ends: np.ndarray, points: int) -> list[np.ndarray]:
+    """Return quadratic Bézier curves between points in the complex plane."""
+    share = np.linspace(0, 1, points)[:, None]
+    curves = (1 - share) ** 2 * starts + 2 * share * (1 - share) * handles + share**2 * ends
+    return [np.column_stack([curve.real, curve.imag]) for curve in curves.T]

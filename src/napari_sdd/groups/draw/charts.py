@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_sdd.groups.contrasts import Group, Sector
 from napari_sdd.groups.correlations import Covariation
-from napari_sdd.groups.draw.maps import ORANGE, PURPLE, Panel, columns_for, outcome, panel_grid
+from napari_sdd.groups.draw.panels import ORANGE, PURPLE, Panel, columns_for, outcome, panel_figure
 from napari_sdd.groups.findings import EffectTests, has_share, qualified
 from napari_sdd.groups.report import filter_text
 from napari_sdd.groups.settings import DisplaySettings
@@ -25,28 +25,33 @@ from napari_sdd.scene.text import shortened, text_width
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# The quality of every value as a heatmap, with the filter's outline (Shi et al., section 5.2).
-#
-# Edges run across, sorted by how many subjects qualify. Each edge's subjects are sorted by quality, best
-# at the middle line: the first group upwards and the second downwards.
-
+# The heatmap of quality.
 WIDTH, HALF = 260.0, 46.0
 SLIDER_Y = HALF + 31
 SLIDER = (112.0, WIDTH - 5)
 _NARROWEST = 55  # mm for a heatmap
-OUTLINE = "#0b7bd6"
-RAMPS = (("#e4e5e8", PURPLE), ("#e4e5e8", ORANGE))
+_OUTLINE = "#0b7bd6"
+_RAMPS = (("#e4e5e8", PURPLE), ("#e4e5e8", ORANGE))
 _BOUNDS = (-6, -HALF - 14, WIDTH + 6, HALF + 15)
 _COLUMNS, _ROWS, _LEVELS = 65, 23, 16
+_BINS, _GREEN = 16, "#4aa564"  # of the histogram of one of its cells
+# The sunburst of the subjects.
+_HOLE, _RADIUS, _TEXT = 17.0, 100.0, 9.5
+_GREYS = ("#c9d1db", "#dbe0e7", "#e9ecf0")
 
 
-class Cell(NamedTuple):
+class HeatmapCell(NamedTuple):
     edges: np.ndarray
     subjects: np.ndarray  # (rows, edges): which subject each of its values belongs to
 
 
 class Heatmap:
-    """`least` and `share` are the thresholds on show, which may be in the middle of a drag."""
+    """The quality of every value, with the filter's outline (Shi et al., section 5.2).
+
+    Edges run across, sorted by how many subjects qualify. Each edge's subjects are sorted by quality, best at
+    the middle line: the first group upwards and the second downwards. `least` and `share` are the thresholds
+    on show, which may be in the middle of a drag.
+    """
 
     def __init__(self, finding: EffectTests, least: float | None = None, share: float | None = None) -> None:
         self.finding, settings = finding, finding.settings
@@ -85,13 +90,13 @@ class Heatmap:
         cell = self.cell_at(float(np.clip(x, 0, WIDTH - 0.01)), float(np.clip(y, 0.01 - HALF, HALF - 0.01)))
         return round(float(self.finding.quality[cell.subjects, cell.edges].mean()), 2) if cell else self.least
 
-    def cell_at(self, x: float, y: float) -> Cell | None:
+    def cell_at(self, x: float, y: float) -> HeatmapCell | None:
         if not (0 <= x < WIDTH and abs(y) < HALF and len(self.edges)):
             return None
         ranked = self._ranked[int(y > 0)]
         rows = _span(_cuts(len(ranked), _ROWS), abs(y) / HALF)
         columns = _span(self._cuts, x / WIDTH)
-        return Cell(self.edges[columns], ranked[rows, columns])
+        return HeatmapCell(self.edges[columns], ranked[rows, columns])
 
     def scene(self, handles: bool = False, size: float = 9) -> Scene:
         labels = [
@@ -103,7 +108,7 @@ class Heatmap:
         count = [(WIDTH, HALF + 7, pluralise(len(self.edges), self.finding.unit))]
         marks.append(texts("count", count, size, FAINT_INK, anchor="end"))
         if self.finding.settings.quality_filter:
-            marks.append(strokes("outline", self._outline(), OUTLINE, 1.3))
+            marks.append(strokes("outline", self._outline(), _OUTLINE, 1.3))
         if not handles:
             return Scene(tuple(marks), _BOUNDS)
         feature = [(WIDTH, -HALF - 7, shortened(self.finding.feature, 9))]
@@ -116,7 +121,7 @@ class Heatmap:
     def summary(self) -> str:
         if not self.finding.settings.quality_filter:
             return "The quality filter is off"
-        jointly = ", jointly" * self.finding.settings.joint_filter
+        jointly = ", jointly" if self.finding.settings.joint_filter else ""
         kept = pluralise(self.kept, self.finding.unit)
         return f"{kept}: quality ≥ {self.least:g} in ≥ {self.share:g}% of subjects{jointly}"
 
@@ -124,7 +129,7 @@ class Heatmap:
         """Each cell is the mean quality of a few edges and subjects."""
         rings, fills = [], []
         xs = WIDTH * self._cuts / max(len(self.edges), 1)
-        for sign, ranked, stops in zip((-1, 1), self._ranked, RAMPS, strict=True):
+        for sign, ranked, stops in zip((-1, 1), self._ranked, _RAMPS, strict=True):
             cuts = _cuts(len(ranked), _ROWS)
             ys, levels = sign * HALF * cuts / len(ranked), np.zeros((len(cuts) - 1, 0))
             if len(self.edges):
@@ -159,7 +164,7 @@ class Heatmap:
             marks += [
                 texts("slider label", [(0, SLIDER_Y, "Least quality, 0 to 1")], 9, FAINT_INK, anchor="start"),
                 strokes("slider", [[(x, SLIDER_Y) for x in SLIDER]], "#b9bdc4", 2.5),
-                Discs("knobs", knobs, np.full(2, 4.5), solid(WHITE, 2), solid(OUTLINE, 2), 1.6, tips=tips),
+                Discs("knobs", knobs, np.full(2, 4.5), solid(WHITE, 2), solid(_OUTLINE, 2), 1.6, tips=tips),
             ]
         return marks
 
@@ -186,21 +191,16 @@ def quality_maps(findings: Sequence[EffectTests], display: DisplaySettings, page
     ticks = [(0, "0"), (0.5, "0.5"), (1, "1")]
     blocks: list[Block] = [
         ColourBar(f"Quality, {which} group", stops, ticks)
-        for which, stops in zip(("first", "second"), RAMPS, strict=True)
+        for which, stops in zip(("first", "second"), _RAMPS, strict=True)
     ]
     if findings[0].settings.quality_filter:
-        blocks.append(Section("Filter", [Entry("What is kept", solid(OUTLINE, 1)[0], "line", 1.3)]))
+        blocks.append(Section("Filter", [Entry("What is kept", solid(_OUTLINE, 1)[0], "line", 1.3)]))
     several = len({finding.contrast for finding in findings}) > 1
     columns = columns_for(findings) if several else 2
-    return panel_grid(panels, _BOUNDS, columns, blocks, "Quality", page, _NARROWEST)
+    return panel_figure(panels, _BOUNDS, columns, blocks, "Quality", page, _NARROWEST)
 
 
-# Charts with ordinary axes, drawn by matplotlib.
-
-_BINS, _GREEN = 16, "#4aa564"
-
-
-def plot_distribution(ax: Axes, finding: EffectTests, cell: Cell) -> None:
+def plot_distribution(ax: Axes, finding: EffectTests, cell: HeatmapCell) -> None:
     """Bars are a heatmap cell's values. Lines are the groups' usable values, and bands 75 % of the edges."""
     columns, own = finding.values[:, cell.edges], finding.values[cell.subjects, cell.edges].ravel()
     cuts = np.histogram_bin_edges(columns[~np.isnan(columns)], _BINS)
@@ -226,7 +226,7 @@ def plot_subjects(ax: Axes, finding: EffectTests, column: int, name: str) -> Non
     """Dots are the values before any adjustment; hollow ones were filtered out. Bars are means."""
     study, tests, design = finding.study, finding.tests, finding.study.design
     own = finding.values[:, [column]]
-    used = study.averaged(np.where(finding.passed[:, [column]] & finding.kept[column], own, np.nan))[:, 0]
+    used = study.averaged(finding.usable[:, [column]])[:, 0]
     values = np.where(np.isnan(used), study.averaged(own)[:, 0], used)
     colour = np.array(_colours(len(study.sizes)))[study.labels]
     if study.contrast.predictor:
@@ -296,19 +296,13 @@ def _dots(ax: Axes, x: np.ndarray, y: np.ndarray, subjects: Sequence[str], edge:
     return dots
 
 
-# The subjects as a sunburst: a ring per column, and a sector for each value or range.
-
-_HOLE, _RADIUS, _TEXT = 17.0, 100.0, 9.5
-_GREYS = ("#c9d1db", "#dbe0e7", "#e9ecf0")
-
-
 def sector_centre(sector: Sector, rings: int, total: int) -> np.ndarray:
     radius = _HOLE + (_RADIUS - _HOLE) * (sector.ring + 0.5) / rings
     return _points(radius, np.array([(sector.start + len(sector.group) / 2) / total]))[0]
 
 
 def sunburst(sectors: Sequence[Sector], total: int, first: Group | None, second: Group | None) -> Scene:
-    """A sector's key is its number. Those within a chosen group take its colour."""
+    """Draw a ring per column. A sector's key is its number. Those within a chosen group take its colour."""
     rings = max((sector.ring for sector in sectors), default=0) + 1
     depth = (_RADIUS - _HOLE) / rings
     shapes, fills, labels, sizes = [], [], [], []

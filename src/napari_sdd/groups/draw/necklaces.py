@@ -4,22 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import shapely
+from scipy.optimize import isotonic_regression
 
-from napari_sdd.groups.draw.base_map import BaseMap, Strands
-from napari_sdd.groups.draw.maps import (
-    Panel,
-    edge_count,
-    edge_key,
-    facts,
-    panel_grid,
-    shades,
-    strength_bars,
-    strength_scale,
-)
-from napari_sdd.groups.draw.pearls import fanned, is_cramped, place_pearls
+from napari_sdd.groups.draw.base_map import EdgeMap, Strands, bowed
+from napari_sdd.groups.draw.panels import Panel, count_text, difference_scales, edge_key, facts, panel_figure
 from napari_sdd.groups.findings import Differences, EffectTests, differences, panel_names, shared_edges
 from napari_sdd.groups.report import filter_text
 from napari_sdd.groups.settings import DisplaySettings
@@ -33,6 +25,8 @@ from napari_sdd.scene.text import box_shapes, text_boxes
 
 _STRING, _FADED_STRING, _NO_DIFFERENCE = "#7d848e", "#7d848e22", "#cfd2d6"
 _SMALLEST = 0.62  # of the largest pearl's radius
+_STEP = 2.1  # radii from one place to the next
+_SPACING_WEIGHT = 0.15  # the paper's alpha: a string grows by five places to spare one pearl an overlap
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +37,7 @@ class _Strings:
 
 
 def necklaces(
-    base: BaseMap,
+    base: EdgeMap,
     findings: Sequence[EffectTests],
     display: DisplaySettings,
     focus: Collection[str],
@@ -55,7 +49,7 @@ def necklaces(
     shared, least, sizes = shared_edges(found, display.shared_by)
     edges = base.drawn(shared, sizes, display.most_edges, focus)
     strings = _strings(base, edges, focus)
-    scale = strength_scale(found, [np.intersect1d(each.edges, edges) for each in found])
+    scales, bars = difference_scales(found, [np.intersect1d(each.columns, edges) for each in found], display)
     radius = base.ground.unit * float(
         np.interp(strings.lit.sum() * len(found), (40, 150, 600), (10.0, 8.5, 5.0))
     )
@@ -76,7 +70,7 @@ def necklaces(
         spots = (centres + along * np.maximum(half.real - half.imag, 0) * np.linspace(-1, 1, 3)).ravel()
         obstacles = np.vstack([base.ground.positions, np.column_stack([spots.real, spots.imag])])
         reach = np.r_[room, np.repeat(half.imag, 3)]
-        pearls, digits = _pearls(base, strings, found, scale, radius, (obstacles, reach), slides)
+        pearls, digits = _pearls(base, strings, found, scales, radius, (obstacles, reach), slides)
         # A pearl too small for its number is known by its place on the string, and none hides a name.
         numbers = digits.only((digits.sizes >= SMALLEST * point) & (len(found) > 1))
         names = _clear_of([mark for mark in over if isinstance(mark, Texts)], pearls, base)
@@ -85,8 +79,7 @@ def necklaces(
 
     criteria = " or ".join(dict.fromkeys(each.criterion for each in found))
     among = f"all {least}" if least == len(found) else f"at least {least} of {len(found)}"
-    count = f"{edge_count(len(shared))} {criteria}" + f", in {among}" * (len(found) > 1)
-    count += f"; {len(edges):,} drawn" if len(edges) < len(shared) else ""
+    count = count_text(len(shared), f"{criteria}, in {among}" if len(found) > 1 else criteria, len(edges))
     is_single = len({finding.contrast for finding in findings}) == 1
     heading = findings[0].study.title if is_single else "Differences along the comparisons"
     heading += f", at {', '.join(focus)}" if focus else ""
@@ -95,23 +88,20 @@ def necklaces(
         for name, finding in zip(panel_names(findings), findings, strict=True)
         if (text := filter_text(finding, display, brief=True))
     ]
-    any_cramped = any(
-        is_cramped(path, len(found), radius)
-        for path, lit in zip(strings.paths, strings.lit, strict=True)
-        if lit
-    )
     clear, grey, white = colours.rgba([colours.CLEAR, _NO_DIFFERENCE, colours.WHITE])
     entries = [Entry(f"{n}  {name}", clear, "none") for n, name in enumerate(panel_names(findings), 1)]
-    entries += [Entry("No difference", grey, "disc", 0.5 * radius)] * (least < len(found))
-    entries += [Entry("Hollow: no room for its size", white, "disc", 0.5 * radius)] * any_cramped
+    if least < len(found):
+        entries.append(Entry("No difference", grey, "disc", 0.5 * radius))
+    if any(_is_cramped(path, len(found), radius) for path in compress(strings.paths, strings.lit)):
+        entries.append(Entry("Hollow: no room for its size", white, "disc", 0.5 * radius))
     blocks: list[Block] = [Section("Pearls, from the thick end", entries)]
-    blocks += [*strength_bars(found, scale), *base.ground.legend]
-    return panel_grid(
-        [Panel(marks, heading, [count, *filtered])], base.bounds, 1, blocks, "Brain necklaces", page
+    blocks += [*bars, *base.ground.legend]
+    return panel_figure(
+        [Panel(marks, heading, [count, *filtered])], base.ground.bounds, 1, blocks, "Brain necklaces", page
     )
 
 
-def _clear_of(names: Sequence[Texts], pearls: Discs, base: BaseMap) -> list[Texts]:
+def _clear_of(names: Sequence[Texts], pearls: Discs, base: EdgeMap) -> list[Texts]:
     """Move the labels that lie under a pearl to the nearest free place, and leave out other names there."""
     discs = shapely.union_all(shapely.buffer(shapely.points(pearls.centres), pearls.radii, quad_segs=2))
     clear = [
@@ -141,18 +131,18 @@ def _clear_of(names: Sequence[Texts], pearls: Discs, base: BaseMap) -> list[Text
     return clear
 
 
-def _strings(base: BaseMap, edges: np.ndarray, focus: Collection[str]) -> _Strings:
+def _strings(base: EdgeMap, edges: np.ndarray, focus: Collection[str]) -> _Strings:
     """A string runs from the node with more edges to that with fewer, or away from the node in focus."""
     strands = base.strands(edges)
     in_focus = np.array([key in focus for key in base.ids])
     rank = np.bincount(np.r_[strands.source, strands.target], minlength=len(base.ids)) + 1e9 * in_focus
-    if not base.cohort.directed:
+    if not base.edges.directed:
         turned = rank[strands.target] > rank[strands.source]
         source, target = np.where(turned, strands[:0:-1], strands[1:])
         strands = Strands(strands.edge, source, target)
     paths = base.paths(strands)
     for node in np.flatnonzero(in_focus):
-        if len(own := np.flatnonzero(strands.source == node)) > 1 and base.on_atlas:
+        if len(own := np.flatnonzero(strands.source == node)) > 1 and base.layout:
             spread = fanned([paths[row] for row in own], base.ground.positions[node], base.ground.radii[node])
             for row, path in zip(own, spread, strict=True):
                 paths[row] = path
@@ -160,7 +150,7 @@ def _strings(base: BaseMap, edges: np.ndarray, focus: Collection[str]) -> _Strin
     return _Strings(strands, paths, lit)
 
 
-def _tapers(name: str, base: BaseMap, strings: _Strings, chosen: np.ndarray, radius: float) -> Mark:
+def _tapers(name: str, base: EdgeMap, strings: _Strings, chosen: np.ndarray, radius: float) -> Mark:
     rings = []
     for row in np.flatnonzero(chosen):
         points = strings.paths[row] @ (1, 1j)
@@ -172,19 +162,19 @@ def _tapers(name: str, base: BaseMap, strings: _Strings, chosen: np.ndarray, rad
         rings.append(np.column_stack([outline.real, outline.imag]))
     edges = strings.strands.edge[chosen].tolist()
     fill = colours.rgba(_STRING + "b0" if lit else _FADED_STRING for lit in strings.lit[chosen])
-    return areas(name, rings, fill, keys=list(map(edge_key, edges)), tips=list(map(base.edge_name, edges)))
+    return areas(name, rings, fill, keys=list(map(edge_key, edges)), tips=list(map(base.column_name, edges)))
 
 
 def _pearls(
-    base: BaseMap,
+    base: EdgeMap,
     strings: _Strings,
     found: Sequence[Differences],
-    scale: ColourScale,
+    scales: Sequence[ColourScale],
     radius: float,
     obstacles: tuple[np.ndarray, np.ndarray],
     slides: Mapping[int, Sequence[float]],
 ) -> tuple[Discs, Texts]:
-    paths = [path for path, lit in zip(strings.paths, strings.lit, strict=True) if lit]
+    paths = list(compress(strings.paths, strings.lit))
     edges, count = strings.strands.edge[strings.lit], len(found)
     distances, cramped = place_pearls(paths, count, radius, *obstacles)
     centres = np.zeros((len(paths), count, 2))
@@ -196,9 +186,10 @@ def _pearls(
             along = along + np.clip(shift, -along[0], line.length - along[-1])
         centres[row] = shapely.get_coordinates(shapely.line_interpolate_point(line, along))
 
-    differs = np.column_stack([np.isin(edges, each.edges) for each in found]).ravel()
-    shares = scale.shares(np.column_stack([each.strength[edges] for each in found]).ravel())
-    shade = shades(shares, np.column_stack([each.in_first[edges] for each in found]).ravel())
+    differs = np.column_stack([np.isin(edges, each.columns) for each in found]).ravel()
+    scaled = [(scale, np.nan_to_num(each.signed[edges])) for scale, each in zip(scales, found, strict=True)]
+    shares = np.column_stack([scale.strengths(numbers) for scale, numbers in scaled]).ravel()
+    shade = np.stack([scale.colours(numbers) for scale, numbers in scaled], axis=1).reshape(-1, 4)
     shade[~differs] = colours.rgba([_NO_DIFFERENCE])
     hollow = np.repeat(cramped, count)
     sized = differs & ~hollow
@@ -211,9 +202,77 @@ def _pearls(
         np.where(hollow[:, None], shade, colours.mix(shade, colours.INK, 0.45)),
         0.16 * radius,
         keys=[edge_key(edge) for edge in edges.tolist() for _ in found],
-        tips=[f"{base.edge_name(e)}\n{facts(each.finding, e)}" for e in edges.tolist() for each in found],
+        tips=[f"{base.column_name(e)}\n{facts(each.finding, e)}" for e in edges.tolist() for each in found],
     )
     numbers = [str(row % count + 1) for row in np.flatnonzero(sized)]
     ink = colours.legible_on(shade[sized])
     digits = Texts("digits", discs.centres[sized], numbers, 1.4 * radii[sized], ink, bold=True)
     return discs, digits
+
+
+def cheapest_places(overlaps: np.ndarray, count: int, alpha: float = _SPACING_WEIGHT) -> np.ndarray:
+    """Choose `count` of an edge's evenly spaced places, given which of them overlap something.
+
+    The spacing cost depends on the last pearl alone, and the others take the free places before it.
+    """
+    last = np.arange(count - 1, len(overlaps))
+    free_before = np.r_[0, np.cumsum(~overlaps)][last]
+    covered = overlaps[last] + np.maximum(count - 1 - free_before, 0)
+    end = last[np.argmin((1 - alpha) * covered + alpha * (last - (count - 1)))]
+    # Of equally cheap places, those next to the last pearl keep the string together.
+    before = np.lexsort((-np.arange(end), overlaps[:end]))[: count - 1]
+    return np.r_[np.sort(before), end]
+
+
+def _is_cramped(path: np.ndarray, count: int, radius: float) -> bool:
+    return bool(shapely.LineString(path).length // (_STEP * radius) < count)
+
+
+def place_pearls(
+    paths: Sequence[np.ndarray], count: int, radius: float, obstacles: np.ndarray, reach: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each pearl's distance along its path, and which paths are too short for pearls of full size.
+
+    A place overlaps if a pearl there would touch another path, a pearl placed earlier, or one of the discs
+    that `obstacles` and `reach` describe. The latter two hide a value, so they are avoided first.
+    """
+    lines = np.array([shapely.LineString(path) for path in paths], object)
+    tree, step = shapely.STRtree(lines), _STEP * radius
+    lengths = shapely.length(lines)
+    cramped = np.array([_is_cramped(path, count, radius) for path in paths], bool)
+    distances = lengths[:, None] * (np.arange(count) + 0.5) / count
+    taken, room = obstacles @ (1, 1j), reach + 0.9 * radius
+    for number in np.argsort(lengths, kind="stable"):  # short paths have the least choice
+        if not cramped[number]:
+            along = (np.arange(lengths[number] // step) + 0.5) * step
+            points = shapely.line_interpolate_point(lines[number], along)
+            place, near = tree.query(points, "dwithin", radius)
+            hidden = (abs((shapely.get_coordinates(points) @ (1, 1j))[:, None] - taken) < room).any(axis=1)
+            overlaps = hidden.copy()
+            overlaps[place[near != number]] = True
+            chosen = cheapest_places(overlaps, count)
+            if hidden[chosen].any():
+                chosen = cheapest_places(hidden, count, _SPACING_WEIGHT / 5)
+            distances[number] = along[chosen]
+        pearls = shapely.get_coordinates(shapely.line_interpolate_point(lines[number], distances[number]))
+        taken, room = np.r_[taken, pearls @ (1, 1j)], np.r_[room, np.full(count, 1.9 * radius)]
+    return distances, cramped
+
+
+def fanned(
+    paths: Sequence[np.ndarray], centre: np.ndarray, radius: float, gap: float = 0.4
+) -> list[np.ndarray]:
+    """Bend the paths that leave one node, so that they start at least `gap` radians apart if they can."""
+    origin = complex(*centre)
+    ends = np.array([complex(*path[-1]) for path in paths])
+    angles = np.angle(ends - origin)
+    order = np.argsort(angles)
+    # Cut the circle at its widest gap, and move the angles as little as the spacing allows.
+    order = np.roll(order, -1 - int(np.diff(angles[order], append=angles[order[0]] + 2 * np.pi).argmax()))
+    rising = angles[order[0]] + (angles[order] - angles[order[0]]) % (2 * np.pi)
+    steps = np.arange(len(paths)) * min(gap, 1.7 * np.pi / len(paths))
+    angles[order] = isotonic_regression(rising - steps).x + steps
+    heading = np.exp(1j * angles)
+    starts = origin + radius * heading
+    handles = starts + 0.55 * abs(ends - starts) * heading
+    return bowed(starts, handles, ends, 24)

@@ -1,4 +1,4 @@
-"""From a stream of streamlines to a matrix for each feature of their shape."""
+"""From a stream of streamlines to a matrix for each feature of their shape (Shi et al., section 4.1)."""
 
 from __future__ import annotations
 
@@ -6,28 +6,29 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from scipy.ndimage import binary_erosion
+from scipy.spatial import KDTree
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.orientation import Volume, extent_text
 from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.atlas.slicing import parts_in_box
-from napari_sdd.data.graph import check_cells
-from napari_sdd.data.network import NetworkNode
+from napari_sdd.data.network import NetworkNode, check_cells
 from napari_sdd.feedback import InputError, Option, note
 from napari_sdd.flatmap.levels import place_order
 from napari_sdd.flatmap.nodes import node_ids
 from napari_sdd.groups.settings import ConnectomeSettings
 
-# The shape of many streamlines at once. All their points lie in one array.
-
 # Closer points bend by rounding alone, so finely sampled streamlines are thinned to about this step,
 _STEP = 0.5  # mm
 _FEWEST_POINTS = 24  # but not below this many points.
 _STRAIGHT = 2e-3  # radians; a slighter turn spans no plane that could twist
-ORIENTATIONS = 32
+_ORIENTATIONS = 32
+_SHAPE_FEATURES = ("length", "curvature", "torsion", "entropy")
+FEATURES = ("count", *_SHAPE_FEATURES)
+_REMEDY = "Register both to one space."
 
 
 def _even_axes(count: int) -> np.ndarray:
@@ -37,11 +38,13 @@ def _even_axes(count: int) -> np.ndarray:
     return np.array([across * np.cos(turn), across * np.sin(turn), height], np.float32)
 
 
-_AXES = _even_axes(ORIENTATIONS)
+_AXES = _even_axes(_ORIENTATIONS)
 
 
 @dataclass(frozen=True, eq=False)
 class Streamlines:
+    """The shape of many streamlines at once. All their points lie in one array."""
+
     points: np.ndarray  # (points, 3) in mm, towards right, anterior and superior
     sizes: np.ndarray  # at least 1 each
 
@@ -108,9 +111,9 @@ class Streamlines:
         """Return the entropy in bits of the length along each of 32 axes: 0 if straight, and 5 at most."""
         vectors, lengths, owner = self._steps
         nearest = abs(vectors.astype(np.float32) @ _AXES).argmax(axis=1)
-        along = np.bincount(owner * ORIENTATIONS + nearest, lengths, len(self) * ORIENTATIONS)
+        along = np.bincount(owner * _ORIENTATIONS + nearest, lengths, len(self) * _ORIENTATIONS)
         with np.errstate(invalid="ignore"):
-            shares = along.reshape(-1, ORIENTATIONS) / self.length[:, None]
+            shares = along.reshape(-1, _ORIENTATIONS) / self.length[:, None]
         return abs((shares * np.log2(np.where(shares > 0, shares, 1))).sum(axis=1))
 
     def mean_along(self, samples: np.ndarray) -> np.ndarray:
@@ -134,13 +137,6 @@ class Streamlines:
 
 def _norm(vectors: np.ndarray) -> np.ndarray:
     return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
-
-
-# From a stream of streamlines to a matrix for each feature of the edges (Shi et al., section 4.1).
-
-SHAPE_FEATURES = ("length", "curvature", "torsion", "entropy")
-FEATURES = ("count", *SHAPE_FEATURES)
-_REMEDY = "Register both to one space."
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,11 +184,8 @@ class TractNodes:
         return nodes
 
     @cached_property
-    def _surface(self) -> tuple[Any, np.ndarray]:
+    def _surface(self) -> tuple[KDTree, np.ndarray]:
         """A tree of the labelled voxels that face the background, and their nodes followed by -1."""
-        from scipy.ndimage import binary_erosion
-        from scipy.spatial import KDTree
-
         labelled = self.image.voxels >= 0
         facing = labelled & ~binary_erosion(labelled)
         return KDTree(self.image.positions(np.argwhere(facing))), np.r_[self.image.voxels[facing], -1]
@@ -241,7 +234,7 @@ def connectome(
     size = len(regions.names)
     check_cells(f"A connectome of {regions.image.name}", (size, size))
     counts = np.zeros(size * size, np.int64)
-    sums = {feature: np.zeros(size * size) for feature in (*SHAPE_FEATURES, *scalars)}
+    sums = {feature: np.zeros(size * size) for feature in (*_SHAPE_FEATURES, *scalars)}
     unmeasured: dict[str, list[np.ndarray]] = {feature: [] for feature in sums}
     total = loops = 0
     for batch, nodes in assigned(name, batches, regions, settings.radius):

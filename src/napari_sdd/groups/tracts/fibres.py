@@ -1,28 +1,32 @@
-"""The fibres of one edge, and where along them the groups differ."""
+"""The fibres of one edge, and where along them the groups differ (Shi et al., section 5.5)."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+import pandas as pd
+from nibabel.affines import apply_affine
+from scipy.ndimage import gaussian_filter
 
 from napari_sdd.atlas.orientation import Volume
-from napari_sdd.feedback import InputError, note
+from napari_sdd.feedback import InputError, Option, note
 from napari_sdd.groups.design import StudyDesign
-from napari_sdd.groups.draw.base_map import BaseMap
+from napari_sdd.groups.draw.base_map import EdgeMap
 from napari_sdd.groups.findings import EffectTests
 from napari_sdd.groups.matrices import is_pattern, located, naming_subject, subject_files
-from napari_sdd.groups.settings import ConnectomeSettings
+from napari_sdd.groups.settings import ConnectomeSettings, FibreSettings
 from napari_sdd.groups.tracts.connectome import Streamlines, TractNodes, assigned
-from napari_sdd.groups.tracts.files import read_subject_maps, read_tracts
+from napari_sdd.groups.tracts.files import read_parcellation, read_subject_maps, read_tracts
 from napari_sdd.io.files import short_name
 from napari_sdd.stats.inference import Tests, run_tests
 
-# The fibres of one edge, and where along them the groups differ (Shi et al., section 5.5).
-
 _FWHM = 2 * np.sqrt(2 * np.log(2))  # in standard deviations
+_MOST_FIBRES = 600
+_SUBJECTS_PER_GROUP = 3  # whose fibres are shown, where each has a tractogram
 
 
 def edge_fibres(
@@ -92,8 +96,6 @@ def _crossed(fibres: list[np.ndarray], image: Volume) -> np.ndarray:
 def _smoothed_near(image: Volume, points: np.ndarray, smoothing: float) -> Volume:
     if not smoothing:
         return image
-    from scipy.ndimage import gaussian_filter
-
     assert image.affine is not None
     sigma = smoothing / _FWHM / np.linalg.norm(image.affine[:3, :3], axis=0)
     indices, last = image.indices(points), np.array(image.voxels.shape) - 1
@@ -110,82 +112,87 @@ def _smoothed_near(image: Volume, points: np.ndarray, smoothing: float) -> Volum
     return replace(image, voxels=smooth, affine=affine)
 
 
-# Find the fibres of a selected edge, and test the subjects' maps along them.
-
-MOST_FIBRES = 600
-SUBJECTS_PER_GROUP = 3  # whose fibres are shown, where each has a tractogram
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Fibres:
+    """The streamlines of one edge, and the tests along them."""
+
     name: str
     regions: TractNodes
     ends: list[int]  # nodes of the parcellation
-    lines: list[np.ndarray]
+    lines: list[np.ndarray]  # each of (points, 3), in RAS mm
     in_first: np.ndarray | None  # for each line, if they come from the groups' own subjects
     voxels: VoxelTests | None
     study: StudyDesign
 
+    def table(self) -> pd.DataFrame:
+        """Return a row for each voxel that the fibres cross, with its centre in RAS mm."""
+        if self.voxels is None:
+            raise InputError(
+                f"No voxel of {self.name} was tested. That takes fibres, and ", Option("maps"), "."
+            )
+        tests, centres = self.voxels.tests, apply_affine(self.voxels.affine, self.voxels.voxels)
+        columns = {self.study.statistic_name: tests.statistic, "p": tests.p, "q": tests.q, "df": tests.df}
+        columns |= {"effect": tests.effect, "ci_low": tests.low, "ci_high": tests.high}
+        return pd.DataFrame(centres, columns=list("xyz")).assign(**columns)
 
-def find_fibres(
-    base: BaseMap,
-    regions: TractNodes,
-    finding: EffectTests,
-    edge: int,
-    tracts: str,
-    maps: str,
-    smoothing: float,
-) -> Fibres | None:
-    subjects, name = base.cohort.subjects, base.edge_name(edge)
-    study, settings = finding.study, finding.settings
-    halves = [study.members[own][:SUBJECTS_PER_GROUP].tolist() for own in (study.in_first, ~study.in_first)]
+
+def find_fibres(base: EdgeMap, finding: EffectTests, edge: int, settings: FibreSettings) -> Fibres:
+    """Find an edge's fibres, and test the finding's design on the subjects' maps along them."""
+    study, name = finding.study, base.column_name(edge)
+    if base.atlas is None:
+        raise InputError("Fibres are found through the atlas's regions. Give ", Option("atlas"), ".")
+    regions = read_parcellation(base.atlas, split_sides=True)
     pairs = _node_pairs(base, regions, edge)
-    files: list[tuple[str, int | None]] = [(located(tracts, subjects.folder), None)]
+    first, second = (
+        study.members[own][:_SUBJECTS_PER_GROUP].tolist() for own in (study.in_first, ~study.in_first)
+    )
+    subjects, tracts = study.subjects, os.fspath(settings.tracts)
+    files: dict[int | None, str] = {None: located(tracts, subjects.folder)}
     if is_pattern(tracts):
-        rows = halves[0] + halves[1]
-        names = subject_files("tracts", tracts, subjects, rows)
-        files = list(zip(names, rows, strict=True))
-    lines: list[np.ndarray] = []
-    in_first, total = [], 0
-    for file, row in files:
+        files = dict(
+            zip(first + second, subject_files("tracts", tracts, subjects, first + second), strict=True)
+        )
+    lines, in_first, total = [], [], 0
+    for row, file in files.items():
         with naming_subject(None if row is None else subjects.ids[row], "The tracts"):
             own, count = edge_fibres(
-                short_name(file), read_tracts(file), regions, pairs, MOST_FIBRES // len(files)
+                short_name(file), read_tracts(file), regions, pairs, _MOST_FIBRES // len(files)
             )
-        lines, total = lines + own, total + count
-        in_first += [row in halves[0]] * len(own)
-    whose = f"the first {len(files)} subjects" if len(files) > 1 else short_name(files[0][0])
-    note(
-        f"{name}: {total:,} fibres in {whose}"
-        + (f", of which {len(lines):,} are shown." if len(lines) < total else ".")
-    )
-    if not lines:
-        return None
-    voxels = None
-    if maps:
-
-        def test(values: np.ndarray) -> Tests:
-            permutations = settings.permutations * settings.test.endswith("permutation")
-            return run_tests(study.averaged(values), study.design, settings.test, permutations, settings.seed)
-
-        images = read_subject_maps(maps, subjects, study.members.tolist())
-        voxels = voxel_tests(lines, images, test, smoothing)
-        tests = voxels.tests
-        note(
-            f"{study.contrast.name}: of {tests.testable.sum():,} testable voxels along them, "
-            f"{(tests.p <= 0.05).sum():,} have p ≤ 0.05 and {(tests.q <= 0.05).sum():,} have q ≤ 0.05."
-        )
+        lines += own
+        in_first += [row in first] * len(own)
+        total += count
+    whose = f"the first {len(files)} subjects" if len(files) > 1 else short_name(file)
+    shown = f", of which {len(lines):,} are shown" if len(lines) < total else ""
+    note(f"{name}: {total:,} fibres in {whose}{shown}.")
+    voxels = _tested_along(lines, finding, settings) if lines and settings.maps else None
     ends = sorted({node for pair in pairs for node in pair})
     return Fibres(name, regions, ends, lines, np.array(in_first) if len(files) > 1 else None, voxels, study)
 
 
-def _node_pairs(base: BaseMap, regions: TractNodes, edge: int) -> list[tuple[int, int]]:
+def _tested_along(lines: list[np.ndarray], finding: EffectTests, settings: FibreSettings) -> VoxelTests:
+    study, how = finding.study, finding.settings
+    permutations = how.permutations if how.test.endswith("permutation") else 0
+
+    def test(values: np.ndarray) -> Tests:
+        return run_tests(study.averaged(values), study.design, how.test, permutations, how.seed)
+
+    maps = read_subject_maps(os.fspath(settings.maps), study.subjects, study.members.tolist())
+    found = voxel_tests(lines, maps, test, settings.smoothing)
+    note(
+        f"{study.contrast.name}: of {found.tests.testable.sum():,} testable voxels along them, "
+        f"{(found.tests.p <= 0.05).sum():,} have p ≤ 0.05 and {(found.tests.q <= 0.05).sum():,} have "
+        "q ≤ 0.05."
+    )
+    return found
+
+
+def _node_pairs(base: EdgeMap, regions: TractNodes, edge: int) -> list[tuple[int, int]]:
     """A node of the map may cover several labels."""
     edges = base.placed(np.array([edge]))
-    if base.on_atlas is None or not len(edges):
-        raise InputError(f"{base.edge_name(edge)} has an end that is not in the atlas, and so no fibres.")
+    if base.layout is None or not len(edges):
+        raise InputError(f"{base.column_name(edge)} has an end that is not in the atlas, and so no fibres.")
 
-    nodes = base.on_atlas.layout.nodes
+    nodes = base.layout.nodes
 
     def parts(number: int) -> list[int]:
         node = nodes[number]

@@ -2,291 +2,467 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+from magicgui.widgets import CheckBox
 from napari import Viewer
 from qtpy.QtWidgets import QApplication
 
 from napari_sdd.atlas.name_index import MatchError
-from napari_sdd.data.subjects import Subjects
-from napari_sdd.feedback import InputError, note
+from napari_sdd.data.values.settings import TableSettings, ValueInputs
+from napari_sdd.feedback import note
+from napari_sdd.groups.analyses import compare, correlate
 from napari_sdd.groups.contrasts import choose_contrasts
-from napari_sdd.groups.remembering import Memory
+from napari_sdd.groups.draw.base_map import EdgeMap, RegionMap
+from napari_sdd.groups.draw.panels import edge_key, keyed_edge
+from napari_sdd.groups.draw.views import panel_order
 from napari_sdd.groups.results import CorrelationNetworks, GroupComparison, GroupResult
+from napari_sdd.groups.settings import (
+    COMPARE,
+    CORRELATE,
+    ComparisonSettings,
+    CorrelationSettings,
+    DisplaySettings,
+    NetworkDisplay,
+)
 from napari_sdd.io import samples
-from napari_sdd.result import FigureSettings
-from napari_sdd.viewer.controls.dock import Dock, ExportButton, SettingsForm
+from napari_sdd.io.settings import MatrixSettings
+from napari_sdd.scene.marks import SMALLEST, Mark, Page, Paths, Polygons, Scene, Texts, strokes
+from napari_sdd.settings import Settings, declared, idle
 from napari_sdd.viewer.controls.fields import Foldout, PlainLabel, button, row, set_quietly
-from napari_sdd.viewer.controls.file_picker import ask_for_file
-from napari_sdd.viewer.groups.canvas import ComparisonCanvas
+from napari_sdd.viewer.controls.file_picker import FilePicker, ask_for_file
+from napari_sdd.viewer.controls.result_dock import ResultDock
 from napari_sdd.viewer.groups.fibres import FibrePanel
-from napari_sdd.viewer.groups.inputs import CohortInputs
-from napari_sdd.viewer.groups.options import GroupForms
-from napari_sdd.viewer.groups.panels import ComparisonList, GroupChooser, SubjectsPanel
-from napari_sdd.viewer.groups.table import TopTable
+from napari_sdd.viewer.groups.inputs import CohortData, FeatureList, changed_columns, read_data
+from napari_sdd.viewer.groups.panels import (
+    ComparisonList,
+    GroupChooser,
+    QualityPanel,
+    SubjectsPanel,
+    TopTable,
+)
+from napari_sdd.viewer.painting import Hit
 
 _SAMPLE = samples.FOLDER / "synthetic-subjects.csv"
-_HINTS = (
-    "Choose values per region, or a table of subjects and a feature of the edges. Or press Sample.",
-    "Click two sectors of the sunburst, and press Compare. Or choose a slope to test under Model.",
-    "Add values or a feature under Data.",
-)
+_MAP_ROLES = ("cells", "missing", "marked", "groups", "midline", "cuts", "seams", "outline", "axis")
+_CHOSEN = "#00a2ff80"
+_DESIGN = ("covariates", "categorical", "paired")
+# The subjects are read again after a change of these.
+_READING = ("subjects", "values", "matches", "missing", *TableSettings.changing("reading"))
 
 
-def _changed_columns(before: Subjects | None, after: Subjects | None) -> set[str] | None:
-    """Return the columns whose cells differ, or None if the two are different tables."""
-    if not (before and after):
-        return None
-    old, new = ((each.ids, list(each.columns), list(each.numbers)) for each in (before, after))
-    return (
-        {name for name in after.columns if after.columns[name] != before.columns[name]}
-        if old == new
-        else None
-    )
+class GroupsDock(ResultDock[GroupResult]):
+    """Adds the choice of groups, dragged thresholds and pearls, and a click for one edge or region."""
 
-
-class GroupsDock(Dock):
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer)
-        self.results: GroupResult | None = None
-        self._memory = Memory()
-        self.hint, self.summary, self.methods = PlainLabel(_HINTS[0]), PlainLabel(), PlainLabel()
-        self.inputs, self.chooser, self.comparisons = CohortInputs(), GroupChooser(), ComparisonList()
-        self.forms = forms = GroupForms(self.inputs)
-        self.subjects, self.table, self.fibres = SubjectsPanel(), TopTable(), FibrePanel(self, self.inputs)
-        self.canvas = ComparisonCanvas(self, self.select_edge, self.table.show_rows)
-        self.page = SettingsForm(FigureSettings)
+        super().__init__(
+            napari_viewer,
+            "groups",
+            options=[each for each in (*COMPARE, CorrelationSettings) if each is not DisplaySettings],
+            looks=[DisplaySettings],
+            hint="Choose values per region, or subjects and a feature of the edges. Or press Sample.",
+            stage="Comparing",
+            files={".csv": "Table of all tests", ".txt": "Text of the method"},
+            layer_of=dict.fromkeys(_MAP_ROLES, "map"),
+        )
+        self.column: int | None = None  # the edge or region that was clicked
+        self._data = CohortData({})
+        self._preset: list[str] = []  # the groups to compare, once the sample has been read
+        self._of_values = False
+        self._columns: object = None  # tells whether a new result has the columns of the last
+        self._tested: tuple[object, GroupComparison] | None = None  # with what it was read and designed from
+        self._slides: dict[int, tuple[float, float]] = {}  # how far each edge's pearls were dragged
+        self._slides_let_go = self._slides
+        self._make_controls()
+        self.options.context = lambda: {"features": not self._of_values, "atlas": True}
+        self.looks.context = self._context_of_looks
+        self.pointer.can_drag = lambda hit: hit.role == "pearls"
+        self.pointer.dragged.connect(self._on_drag)
+        edits = (
+            self.features.edited,
+            self.comparisons.reordered,
+            self.quality.edited,
+            self.correlating.changed,
+        )
+        for signal in (*edits, self.atlas.changed, self.regions.changed):
+            signal.connect(self.run, max_args=0)
+        for panel in (self.features, self.chooser):
+            panel.refused.connect(self.jobs.complain)
+        self.comparisons.chosen.connect(self._on_comparison)
+        self.findings.chosen.connect(self.select_column)
+        self.fibres.form.edited.connect(lambda: self.select_column(self.column))
+        self.fibres.jobs.busy_changed.connect(self._fit_controls, max_args=0)
+        self.select_column(None)
+
+    def _make_controls(self) -> None:
+        options = self.options
+        options.skip("features", "by", "groups")
+        self.looks.skip("select")
+        self.features, self.chooser, self.comparisons = FeatureList(), GroupChooser(), ComparisonList()
+        self.quality, self.subjects, self.findings = QualityPanel(), SubjectsPanel(), TopTable()
+        self.fibres, self.summary, self.methods = FibrePanel(self, self.features), PlainLabel(), PlainLabel()
+        tip = "The atlas to draw on. If empty, the flat map's is used; without any, nodes stand in a ring."
+        self.atlas = FilePicker("optional", name="atlas", label="Atlas", tooltip=tip)
+        tip = "The atlas's region table."
+        self.regions = FilePicker("beside the atlas", name="regions", label="Regions", tooltip=tip)
+        tip = "Make a network for each group of the marked comparison, and test their difference."
+        self.correlating = CheckBox(text="Correlate the regions", tooltip=tip)
         self.sample_button = button("Sample", "Compare the edges of a synthetic cohort.", self.open_sample)
-        self.values_button = button(
-            "Sample values", "Compare the regions of a synthetic cohort.", partial(self.open_sample, True)
-        )
+        tip = "Compare the regions of a synthetic cohort."
+        self.values_button = button("Sample values", tip, partial(self.open_sample, True))
         self.compare_button = button("Compare", "Add the two chosen groups as a comparison.", self.compare)
-        self.all_button = button(
-            "Compare all", "Test all groups of the inner ring together.", partial(self.compare, True)
-        )
-        self.back_button = button("Back to the map", "Hide the fibres.", lambda: self.select_edge(None))
-        self.copy_button = button("Copy", "Copy the text of the method.", self._copy_methods)
+        tip = "Test all groups of the inner ring together."
+        self.all_button = button("Compare all", tip, partial(self.compare, True))
+        self.back_button = button("Back to the map", "Hide the fibres.", lambda: self.select_column(None))
         self.networks_button = button(
             "Save networks…", "Write each group's matrix into a folder.", self.save_networks
         )
-        others = {".csv": ("Table of all tests", self._writer), ".txt": ("Text of the method", self._writer)}
-        self.export = ExportButton(
-            self.jobs, lambda: self.canvas.scene, "groups", size=self.page, others=others
+        copy_button = button("Copy", "Copy the text of the method.", self._copy_methods)
+        data = (
+            options.rest(ValueInputs),
+            options.rest(TableSettings),
+            self.features,
+            options.rest(MatrixSettings),
         )
+        self._model = options.take("predictor", "where", *_DESIGN, "log")
+        thresholds = options.take("quality_filter", "min_quality", "min_share", "joint_filter")
+        self._tests, self._correlation = options.rest(ComparisonSettings), options.rest(CorrelationSettings)
+        self._looks = self.looks.rest()
         self.sections = {
-            "Data": Foldout("Data", self.inputs, expanded=True),
-            "Model": Foldout("Model", forms.model),
+            "Data": Foldout("Data", *data, self.atlas, self.regions, options.take("matches"), expanded=True),
+            "Model": Foldout("Model", self._model),
             "Groups": Foldout(
                 "Groups", self.chooser, row(self.compare_button, self.all_button), self.comparisons
             ),
-            "Quality": Foldout("Quality", forms.quality),
-            "Tests": Foldout("Tests", forms.tests, self.summary),
+            "Quality": Foldout("Quality", self.quality, thresholds),
+            "Tests": Foldout("Tests", self._tests, self.summary),
             "Networks": Foldout(
-                "Networks from values", forms.correlating, forms.correlation, self.networks_button
+                "Networks from values", self.correlating, self._correlation, self.networks_button
             ),
-            "View": Foldout("View", forms.display, forms.network_display, forms.level),
-            "Table": Foldout("Top findings", self.table),
-            "Methods": Foldout("Method for a paper", self.methods, self.copy_button),
+            "View": Foldout("View", self._looks, options.rest()),
+            "Table": Foldout("Top findings", self.findings),
+            "Methods": Foldout("Method for a paper", self.methods, copy_button),
             "Fibres": Foldout("Fibres", self.fibres),
-            "Size": Foldout("Export size", self.page),
+            "Size": Foldout("Export size", self.figure),
         }
-        runners = (self.jobs, self.canvas.jobs, self.fibres.jobs)
-        self.add(
-            self.hint, row(self.sample_button, self.values_button, self.export), *runners, self.back_button
-        )
-        self.add(self.subjects, *self.sections.values())
-
-        for signal in (self.inputs.reread, self.jobs.answered):
-            signal.connect(lambda: self._read_subjects())
-        for signal in (*forms.edits, self.inputs.edited, self.comparisons.reordered):
-            signal.connect(lambda: self._analyse())
-        for panel in (self.inputs, self.chooser):
-            panel.refused.connect(self.jobs.complain)
-        for form in (forms.display, forms.network_display, self.page):
-            form.edited.connect(lambda: self._draw())
-        self.comparisons.chosen.connect(self._on_comparison)
-        self.table.chosen.connect(self.select_edge)
-        self.fibres.changed.connect(lambda: self.select_edge(self.canvas.edge))
-        self.fibres.jobs.busy_changed.connect(lambda _: self._fit_controls())
-        self.select_edge(None)
+        self.add(row(self.sample_button, self.values_button, self.export), self.status, self.fibres.jobs)
+        self.add(self.back_button, self.subjects, *self.sections.values())
 
     def open_sample(self, of_values: bool = False) -> None:
-        inputs = self.inputs
-        files = {inputs.subjects: _SAMPLE, inputs.atlas: samples.VOLUME, inputs.regions: samples.REGIONS}
-        for picker in (*files, inputs.names, inputs.matches):
-            set_quietly(picker, files.get(picker))
-        inputs.set_tables([samples.FOLDER / "synthetic-thickness.csv"] * of_values)
-        inputs.set_features(
-            (name, f"synthetic-cohort.npz#{name}") for name in ("FA", "MD", "count") if not of_values
+        set_quietly(self.atlas, samples.VOLUME)
+        set_quietly(self.regions, samples.REGIONS)
+        values = samples.FOLDER / "synthetic-thickness.csv" if of_values else None
+        self.options.set_values(
+            subjects=_SAMPLE, values=values, node_names=None, column_names=None, matches=None
         )
-        self.fibres.tracts.value = "synthetic-tracts.tck"
-        self.fibres.maps.value = "synthetic-fa-subjects.nii.gz"
-        self._read_subjects(("stage", ["late,control" if of_values else "control,late"]))
+        names = () if of_values else ("FA", "MD", "count")
+        self.features.set_sources({name: f"synthetic-cohort.npz#{name}" for name in names})
+        self.fibres.form.set_values(tracts="synthetic-tracts.tck", maps="synthetic-fa-subjects.nii.gz")
+        self._data, self._preset = CohortData({}), ["late,control" if of_values else "control,late"]
+        self.run()
 
     def compare(self, all_groups: bool = False) -> None:
-        try:
+        with self.jobs.complaining():
             self.comparisons.include(self.chooser.inner_ring() if all_groups else self.chooser.contrast())
-        except InputError as error:
-            self.jobs.complain(error)
-        else:
-            self._analyse()
+            self.run()
 
-    def select_edge(self, column: int | None, finding: int | None = None) -> None:
+    def select_column(self, column: int | None, finding: int | None = None) -> None:
         """Show the subjects' values on an edge or in a region, and an edge's fibres."""
-        self.canvas.mark_edge(column)
-        self.subjects.show_column(self.results, column, finding)
+        self.column, result = column, self.result
+        if self.view.scene:
+            self.view.update(self._highlight(self.view.scene))
+        self.subjects.show_column(result, column, finding)
         if column is not None:
             self.scroll_area.ensureWidgetVisible(self.subjects.native)
-        results = self.results
-        if isinstance(results, GroupComparison) and results.base.cohort.unit == "edge":
-            self.fibres.show_edge(results.base, results.of(self.comparisons.current)[0], column)
+        if column is not None and isinstance(result, GroupComparison) and isinstance(result.base, EdgeMap):
+            self.fibres.show_edge(result.base, result.of(self.comparisons.current)[0], column)
         else:
             self.fibres.forget()
         self._fit_controls()
 
     def save_networks(self, folder: Path | None = None) -> None:
-        results = self.results
-        if isinstance(results, CorrelationNetworks) and (
+        def report(paths: list[Path]) -> None:
+            self.file_jobs.say(*(f"Wrote {path}." for path in paths))
+
+        if isinstance(self.result, CorrelationNetworks) and (
             folder := folder or ask_for_file(self, "Choose a folder", folder=True)
         ):
-            work = partial(results.save_networks, folder)
-            self.jobs.run(
-                work,
-                lambda paths: self.jobs.say(*(f"Wrote {path}." for path in paths)),
-                "Writing the networks",
-            )
+            self.file_jobs.run(partial(self.result.save_networks, folder), report, "Writing the networks")
 
-    def _read_subjects(self, preset: tuple[str, list[str]] | None = None) -> None:
-        def deliver(subjects: Subjects | None) -> None:
-            before = self.chooser.subjects
-            self.inputs.ids = subjects.ids if subjects else ()
-            changed = _changed_columns(before, subjects)
-            if preset or changed is None:
-                self.chooser.set_subjects(subjects)
-                self.forms.model.set_subjects(subjects)
-                self.comparisons.set_contrasts(
-                    choose_contrasts(subjects, *preset) if subjects and preset else []
-                )
-                self.forms.quality.thresholds = {}
-                self.sections["Groups"].expand(subjects is not None)
-                self.sections["Data"].expand(preset is None)
-            elif changed:  # as by a code for missing, which leaves the model and the other groups alone
-                self.chooser.set_subjects(subjects)
-                self.comparisons.set_contrasts(
-                    each
-                    for each in self.comparisons.contrasts
-                    if all(changed.isdisjoint(group.columns) for group in each.groups)
-                )
-            self.chooser.subjects = subjects
-            if contrast := self.comparisons.current:
-                self.chooser.show_contrast(contrast)
-            self._analyse()
+    def on_option(self, name: str) -> None:
+        if name in _READING:  # the same file may be chosen again after it was mended
+            self._data = CohortData({})
+        elif name in ("min_quality", "min_share"):  # a typed threshold holds for all features
+            self.quality.thresholds = {}
+        self.run()
 
-        self._memory = Memory()
-        work = self.inputs.reader(self.workspace.atlas)
-        self.jobs.run(
-            work,
-            lambda read: deliver(self.inputs.keep(read)),
-            "Reading the subjects",
-            on_error=lambda _: deliver(self.inputs.keep(None)),
-        )
-
-    def _analyse(self) -> None:
+    def run(self) -> None:
+        """Read the subjects first if their options have changed, since the groups are chosen from them."""
         self._fit_controls()
-        subjects, contrasts = self.chooser.subjects, self.comparisons.contrasts
-        needs_groups = not (self.forms.has_slope or self.forms.is_correlating)
+        with self.jobs.complaining():
+            options = self.options.values()
+            wanted = {name: options[name] for name in _READING}
+            wanted |= {"atlas": self.atlas.value, "regions": self.regions.value}
+            if wanted == self._data.options:
+                super().run()
+            else:
+                work = partial(read_data, wanted, self.workspace.atlas)
+                self.jobs.run(work, self._on_read, "Reading the subjects", on_error=self._on_unread)
+
+    def job(self) -> Callable[[], GroupResult] | None:
+        data, options, contrasts = self._data, self.options.values(), self.comparisons.contrasts
+        features = None if data.values else self.features.sources()
+        needs_groups = not (options["predictor"] or self._is_correlating)
+        if not (data.subjects and (data.values or features)) or (needs_groups and not contrasts):
+            self.forget()
+            self.jobs.say(*data.notes)
+            if data.subjects and needs_groups and not contrasts:
+                self.hint.value = (
+                    "Click two sectors of the sunburst, and press Compare. Or choose a slope under Model."
+                )
+            elif data.subjects:
+                self.hint.value = "Add values or a feature under Data."
+            return None
+        where = [text.strip() for text in (options["where"] or "").split(";") if text.strip()]
+        options |= {"atlas": data.atlas or self.workspace.atlas, "values": data.values, "where": where}
+        options |= {"subjects": None, "matches": None} if data.values else {"subjects": data.subjects}
+        if self._is_correlating:
+            marked = self.comparisons.current
+            options |= {"groups": [marked]} if marked else {}
+            return partial(_noting, data.notes, correlate, **_taken(CORRELATE, options), atlas=data.atlas)
+        options |= {"features": features, "groups": contrasts if needs_groups else ()}
+        return partial(self._compared, data, options, dict(self.quality.thresholds))
+
+    def _compared(
+        self, data: CohortData, options: dict[str, Any], thresholds: Mapping[str, Any]
+    ) -> GroupResult:
+        """Test the last comparison's values again where they still hold, since reading takes longest."""
+        tests = {
+            name: value for name, value in ComparisonSettings.given(options).items() if name not in _DESIGN
+        }
+        inputs = {name: value for name, value in options.items() if name not in tests}
+        if self._tested and self._tested[0] == inputs:
+            last = self._tested[1]
+            return _noting([*data.notes, *last.reading_notes], last.retest, thresholds, **tests)
+
+        def on(atlas: object) -> GroupComparison:
+            keywords = _taken(COMPARE, options | {"atlas": atlas})
+            return _noting(data.notes, compare, **keywords, atlas=atlas, thresholds=thresholds)
+
         try:
-            has_data = self.inputs.tables or self.inputs.feature_sources()
-            if subjects is None or not has_data or (needs_groups and not contrasts):
-                self.hint.value = _HINTS[
-                    0 if subjects is None else 1 if needs_groups and not contrasts else 2
-                ]
-                if subjects:
-                    self.jobs.cancel()
-                self._show(None)
-                return
-            job = self.forms.job(subjects, contrasts, self.comparisons.current)
-        except InputError as error:
-            self.jobs.complain(error)
-            return
-        self.hint.value = "This cohort is synthetic." if self.inputs.subjects.path == _SAMPLE else ""
-        memory, notes, may_not_fit = self._memory, self.inputs.notes, not self.inputs.atlas.value
-        atlas = self.inputs.atlas_reader(self.workspace.atlas)
+            result = on(options["atlas"])
+        except MatchError as error:
+            if data.atlas:
+                raise
+            note("The nodes stand in a ring, since they do not fit the flat map's atlas: ", error)
+            result = on(None)
+        self._tested = inputs, result
+        return result
 
-        def work() -> GroupResult:
-            for message in notes:
-                note(message)
-            with memory.in_use():
-                try:
-                    return job(atlas=atlas())
-                except MatchError as error:
-                    if not may_not_fit:
-                        raise
-                    note("The nodes stand in a ring, since they do not fit the flat map's atlas: ", error)
-                    return job(atlas=None)
-
-        self.jobs.run(work, self._show, "Comparing")
-
-    def _show(self, results: GroupResult | None) -> None:
-        before, self.results = self.results, results
-        columns = [
-            each and (each.base.cohort.names, len(each.base.cohort.source)) for each in (before, results)
-        ]
-        self.select_edge(self.canvas.edge if columns[0] == columns[1] else None)
-        self._show_quality()
-        if results is None:
-            self.canvas.clear()
+    def adopt(self, result: GroupResult | None) -> None:
+        base = result.base if result else None
+        columns = base and (base.cohort.names, len(base.edges) if isinstance(base, EdgeMap) else None)
+        if result is None:
+            self.findings.show_rows([])
             self.summary.value = self.methods.value = ""
-        self._draw()
+        elif self.options.controls["subjects"].path == _SAMPLE:
+            self.hint.value = "This cohort is synthetic."
+        self._slides = self._slides_let_go = {}
+        self._show_marked(self.column if columns == self._columns else None)
+        self._columns = columns
 
-    def _show_quality(self) -> None:
-        results = self.results
-        self.forms.quality.show_findings(
-            results.of(self.comparisons.current) if isinstance(results, GroupComparison) else []
+    def styled(self) -> GroupResult:
+        result = super().styled()
+        looks = self.looks.values()
+        if isinstance(result, CorrelationNetworks):
+            looks = NetworkDisplay.given(looks) | {"criterion": looks["criterion"] or "q"}
+        if isinstance(result.base, EdgeMap):
+            looks["select"] = [key for key in self.selection.keys if key in result.base.ids]
+        return result.restyle(**looks)
+
+    def scene(self, result: GroupResult, page: Page) -> Scene:
+        return result.scene(page, self._slides)
+
+    def display(self, scene: Scene, anew: bool) -> None:
+        result = self.styled()
+        marks = [mark for mark in scene.marks if mark.role != "leaders"]  # the screen is labelled anew
+        if isinstance(result.base, EdgeMap):
+            marks = [_no_larger(mark, SMALLEST * self.screen_page().point(scene.bounds)) for mark in marks]
+        scene = replace(scene, marks=tuple(marks))
+        super().display(replace(scene, marks=(*marks, self._highlight(scene))), anew)
+        self.findings.show_rows(result.top_rows())
+        self.summary.value, self.methods.value = result.summary.replace("\n", "\n\n"), result.methods
+
+    def on_selection(self) -> None:
+        self._slides = self._slides_let_go = {}
+        if self.result and isinstance(self.result.base, EdgeMap):
+            self.redraw()
+
+    def on_click(self, hit: Hit | None, pin: bool) -> None:
+        """A node brings out its edges. An edge or a region shows its subjects."""
+        if (result := self.result) is None:
+            return
+        base, finding, column = result.base, self._finding_at(hit), keyed_edge(hit.key) if hit else None
+        if hit and column is None and hit.key in base.ids:
+            if isinstance(result, GroupComparison) and isinstance(base, RegionMap):
+                own = result.findings if finding is None else [result.findings[finding]]
+                found = (base.column_at(hit.key, each) for each in own)
+                column = next((each for each in found if each is not None), None)
+                self.selection.click(hit.key, pin)
+            elif hit.role != "cells":
+                self.selection.click(hit.key, pin)
+                return
+        if column is None and not pin:
+            self.selection.set([])
+        self.select_column(column, finding)
+
+    def _finding_at(self, hit: Hit | None) -> int | None:
+        """Return the finding whose panel was hit, in a view with a panel for each."""
+        result, scene = self.result, self.view.scene
+        has_panels = self.looks.controls["show"].value == "differences"
+        if not (hit and scene and has_panels and isinstance(result, GroupComparison)):
+            return None
+        names, order = (
+            [mark.name for mark in scene.marks if mark.role == hit.role],
+            panel_order(result.findings),
         )
+        return order[names.index(hit.mark) * len(order) // len(names)] if hit.mark in names else None
 
-    def _draw(self) -> None:
-        self._fit_controls()
-        if self.results is None:
-            return
-        form = self.forms.display if isinstance(self.results, GroupComparison) else self.forms.network_display
-        try:
-            self.results = self.results.restyle(**form.values())
-            page = FigureSettings(**self.page.values()).page
-        except InputError as error:
-            self.canvas.clear()  # or the picture would belie the controls
-            self.canvas.jobs.complain(error)
-            return
-        self.summary.value = self.results.summary.replace("\n", "\n\n")
-        self.methods.value = self.results.methods
-        self.canvas.show(self.results, page)
+    def _on_drag(self, hit: Hit, shift: tuple[float, float], released: bool) -> None:
+        if (edge := keyed_edge(hit.key)) is not None:
+            x, y = self._slides_let_go.get(edge, (0, 0))
+            self._slides = self._slides_let_go | {edge: (x + shift[0], y + shift[1])}
+            if released:
+                self._slides_let_go = self._slides
+            self.redraw()
+
+    def _highlight(self, scene: Scene) -> Paths:
+        """Return the mark "selected", which traces the edge or region that was clicked."""
+        keys, found = [], []
+        if self.result and self.column is not None:
+            base = self.result.base
+            keys = [
+                edge_key(self.column),
+                *(base.keys_at(self.column) if isinstance(base, RegionMap) else ()),
+            ]
+        for mark in scene.marks:
+            if isinstance(mark, Paths | Polygons):
+                lines = mark.lines if isinstance(mark, Paths) else mark.rings
+                own = [line for line, key in zip(lines, mark.keys, strict=False) if key in keys]
+                found += own if isinstance(mark, Paths) else [np.vstack([ring, ring[:1]]) for ring in own]
+        return strokes("selected", found, _CHOSEN, (scene.bounds[2] - scene.bounds[0]) / 170)
+
+    def _on_read(self, data: CohortData) -> None:
+        subjects, preset = data.subjects, self._preset
+        changed = None if preset else changed_columns(self.chooser.subjects, subjects)
+        if changed is None:
+            self.comparisons.set_contrasts(
+                choose_contrasts(subjects, "stage", preset) if subjects and preset else []
+            )
+            self.quality.thresholds = {}
+            self._model.reset()
+            self._offer_columns(data)
+            self.sections["Groups"].expand(subjects is not None)
+            self.sections["Data"].expand(not preset)
+        elif changed:  # as by a code for missing, which leaves the model and the other groups alone
+            self.comparisons.set_contrasts(
+                each
+                for each in self.comparisons.contrasts
+                if all(changed.isdisjoint(group.columns) for group in each.groups)
+            )
+        if changed is None or changed:
+            self.chooser.set_subjects(subjects)
+        self._data, self._preset = data, []
+        self.chooser.subjects = self.features.subjects = subjects
+        if contrast := self.comparisons.current:
+            self.chooser.show_contrast(contrast)
+        self.run()
+
+    def _on_unread(self, error: Exception) -> None:
+        self._data, self._preset = CohortData({}), []
+        self.forget()
+        self.jobs.complain(error)
+
+    def _offer_columns(self, data: CohortData) -> None:
+        columns, numbers = (list(data.subjects.columns), data.subjects.numbers) if data.subjects else ([], {})
+        terms = [name for name in columns if data.subjects and name != data.subjects.id_column]
+        scores = [name for name in terms if name in numbers]
+        offers = {"paired": columns, "covariates": terms, "categorical": scores, "predictor": scores}
+        for name, offered in offers.items():
+            self.options.controls[name].offer(offered)
 
     def _on_comparison(self) -> None:
         if contrast := self.comparisons.current:
             self.chooser.show_contrast(contrast)
-        if self.forms.is_correlating:
-            self._analyse()
-        elif self.results:
-            self._show_quality()
-            self.select_edge(self.canvas.edge)
+        if self._is_correlating:
+            self.run()
+        else:
+            self._show_marked(self.column)
+
+    def _show_marked(self, column: int | None) -> None:
+        """Show the quality and the fibres of the comparison that is marked in the list."""
+        result = self.result
+        self.quality.show_findings(
+            result.of(self.comparisons.current) if isinstance(result, GroupComparison) else []
+        )
+        self.select_column(column)
+
+    @property
+    def _is_correlating(self) -> bool:
+        return self._of_values and self.correlating.value
+
+    def _context_of_looks(self) -> dict[str, Any]:
+        """Correlations have one view, which is of edges."""
+        if self._is_correlating:
+            return {"features": True, "show": "differences"}
+        return {"features": not self._of_values}
 
     def _fit_controls(self) -> None:
-        forms, sections, of_values = self.forms, self.sections, bool(self.inputs.tables)
-        forms.fit(has_groups=bool(self.comparisons.current))
-        sections["Groups"].visible, sections["Quality"].visible = (
-            not forms.has_slope,
-            not forms.is_correlating,
-        )
-        sections["Networks"].visible, sections["Fibres"].visible = of_values, not of_values
-        self.networks_button.visible = forms.is_correlating
+        """Show the controls of the function in use. Edges start with the filter, and values without."""
+        if self._of_values != bool(self.options.controls["values"].value):
+            self._of_values = not self._of_values
+            self.options.set_values(quality_filter=not self._of_values)
+        correlating, sections = self._is_correlating, self.sections
+        has_slope = bool(self.options.controls["predictor"].value.strip()) and not correlating
+        taken = set(declared(CORRELATE if correlating else COMPARE))
+        if not (has_slope or (correlating and not self.comparisons.current)):
+            taken.remove("where")
+        for form in (self._model, self._tests, self._correlation, self._looks):
+            form.show_only(taken)
+        self.options.fit()
+        self.looks.fit()
+        sections["Groups"].visible, sections["Quality"].visible = not has_slope, not correlating
+        sections["Networks"].visible = self._of_values
+        sections["Fibres"].visible = self.features.visible = not self._of_values
+        self.networks_button.visible = correlating
         self.back_button.visible = bool(self.fibres.layers.layers)
 
     def _copy_methods(self) -> None:
         if clipboard := QApplication.clipboard():
             clipboard.setText(self.methods.value)
 
-    def _writer(self) -> Callable[[Path], None]:
-        assert self.results
-        return self.results.save
+
+def _taken(classes: tuple[type[Settings], ...], options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of the options that a function takes, and that have an effect there."""
+    names = declared(classes).keys() - idle(classes, options)
+    return {name: value for name, value in options.items() if name in names}
+
+
+def _noting(notes: Sequence[str], function: Callable[..., Any], /, *args: Any, **keywords: Any) -> Any:
+    """Repeat the notes of earlier steps, so that they stay on show, and call the function."""
+    for message in notes:
+        note(message)
+    return function(*args, **keywords)
+
+
+def _no_larger(mark: Mark, printed: float) -> Mark:
+    """Names that grew until they could be read would cover the edges of a small panel."""
+    if not isinstance(mark, Texts):
+        return mark
+    zoomed = mark.for_screen
+    return replace(mark, for_screen=lambda least: zoomed(min(least, printed)) if zoomed else mark)

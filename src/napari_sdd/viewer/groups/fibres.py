@@ -1,34 +1,30 @@
-"""An edge's fibres in 3D, and the files from which they are shown."""
+"""An edge's fibres in 3D, between its two regions, with the voxels in which the groups differ."""
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
-from magicgui import widgets
 from napari import Viewer
 from napari.layers import Image, Layer, Vectors
 from napari.utils import Colormap
 from nibabel import orientations
 from scipy.ndimage import gaussian_filter
 
-from napari_sdd.feedback import InputError, listening
-from napari_sdd.groups.draw.base_map import BaseMap
-from napari_sdd.groups.draw.maps import ORANGE, ORANGES, PURPLE, PURPLES
+from napari_sdd.groups.draw.base_map import EdgeMap
+from napari_sdd.groups.draw.panels import ORANGE, ORANGES, PURPLE, PURPLES
 from napari_sdd.groups.findings import EffectTests
-from napari_sdd.groups.remembering import Memory, remembered
-from napari_sdd.groups.tracts.fibres import Fibres, VoxelTests, find_fibres
-from napari_sdd.groups.tracts.files import read_parcellation
+from napari_sdd.groups.settings import FibreSettings
+from napari_sdd.groups.tracts.fibres import Fibres, find_fibres
 from napari_sdd.scene import colours
-from napari_sdd.viewer.controls.dock import Dock
-from napari_sdd.viewer.controls.fields import Form, TypedLine, button, row
+from napari_sdd.viewer.controls.dock import Dock, SettingsForm
+from napari_sdd.viewer.controls.fields import Form, button, row
 from napari_sdd.viewer.controls.file_picker import ask_for_file
-from napari_sdd.viewer.groups.inputs import CohortInputs, as_pattern
-
-# An edge's fibres in 3D, between its two regions, with the voxels in which the groups differ.
+from napari_sdd.viewer.groups.inputs import FeatureList
 
 # From RAS to the world of our atlas layers, whose axes run superior, posterior and right.
-TO_WORLD = np.array([[0, 0, 1, 0], [0, -1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1]], float)
+_TO_WORLD = np.array([[0, 0, 1, 0], [0, -1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1]], float)
 _FAINTEST = -np.log10(0.05)
 _BRAIN_VOXELS = 64  # along its longest side
 
@@ -64,7 +60,7 @@ class FibreLayers:
     def _look_at(self, fibres: Fibres) -> None:
         """Turn about the fibres, with most of the brain in view."""
         viewer, camera = self._viewer, self._viewer.scene.camera
-        points = np.vstack(fibres.lines) @ TO_WORLD[:3, :3].T
+        points = np.vstack(fibres.lines) @ _TO_WORLD[:3, :3].T
         brain = self.layers[0].extent.world
         centre = (points.min(axis=0) + points.max(axis=0) + brain.mean(axis=0)) / 3
         camera.center = tuple(centre[[max(axis - viewer.dims.ndim, -3) for axis in viewer.dims.displayed]])
@@ -80,7 +76,7 @@ def _upright(
     """Turn a part of a volume to the world's axes, since napari slices along the array's."""
     part = np.diag([step, step, step, 1.0])
     part[:3, 3] = corner
-    to_world = TO_WORLD @ affine @ part
+    to_world = _TO_WORLD @ affine @ part
     turn = orientations.io_orientation(to_world)
     to_world = to_world @ orientations.inv_ornt_aff(turn, voxels.shape)
     return {"data": np.ascontiguousarray(orientations.apply_orientation(voxels, turn)), "affine": to_world}
@@ -130,7 +126,7 @@ def _lines(fibres: Fibres) -> Layer:
     image = fibres.regions.image
     size = np.multiply(image.spacing, image.voxels.shape)
     return Vectors(
-        np.stack([starts, steps], axis=1) @ TO_WORLD[:3, :3].T,
+        np.stack([starts, steps], axis=1) @ _TO_WORLD[:3, :3].T,
         name=f"fibres {fibres.name}",
         edge_color=colour,
         edge_width=float(size.max()) / (300 if len(fibres.lines) < 50 else 600),
@@ -142,8 +138,7 @@ def _lines(fibres: Fibres) -> Layer:
 
 def _differences(fibres: Fibres) -> list[Layer]:
     """A maximum projection of −log10 p for each direction, clear below p = 0.05."""
-    found: VoxelTests | None = fibres.voxels
-    if found is None:
+    if (found := fibres.voxels) is None:
         return []
     low = found.voxels.min(axis=0) - 1
     strength = np.nan_to_num(-np.log10(found.tests.p.clip(1e-300)))
@@ -170,71 +165,41 @@ def _differences(fibres: Fibres) -> list[Layer]:
     return layers
 
 
-# The files from which a selected edge's fibres are shown.
-
-
 class FibrePanel(Form):
-    def __init__(self, dock: Dock, inputs: CohortInputs) -> None:
-        super().__init__()
-        self._viewer, self._inputs, self._memory = dock.viewer, inputs, Memory()
+    """The files from which a selected edge's fibres are shown."""
+
+    def __init__(self, dock: Dock, features: FeatureList) -> None:
+        self._viewer, self._features = dock.viewer, features
         self._shown: object = None
         self.layers, self.jobs = FibreLayers(dock.viewer), dock.new_runner()
         dock.callbacks.callback(self.layers.clear)
-        self.tracts = TypedLine(
-            "optional",
-            tooltip="A .tck or .trk file in the atlas's space, or one per subject, such as tracts/{id}.tck.",
-        )
-        self.maps = TypedLine(
-            "optional",
-            tooltip="Each subject's map in the atlas's space, such as fa/{id}.nii.gz, or all in one 4D file.",
-        )
-        self.smoothing = widgets.SpinBox(
-            max=30, label="Smoothing", tooltip="Smooth the maps by this full width at half maximum, in mm."
-        )
-        self.add(
-            self._with_browse("Tracts", self.tracts), self._with_browse("Maps", self.maps), self.smoothing
-        )
+        self.form = SettingsForm(FibreSettings)
+        tip = "From one subject's file, the others' are found by their ids."
+        browse = [button(f"Pick {name}…", tip, partial(self._pick, name)) for name in ("tracts", "maps")]
+        super().__init__(self.form, row(*browse))
 
     def forget(self) -> None:
         self.jobs.cancel()
         self.jobs.say()
-        self._clear()
+        self._show(None, None)
 
-    def show_edge(self, base: BaseMap, finding: EffectTests, edge: int | None) -> None:
-        tracts, maps = self.tracts.value.strip(), self.maps.value.strip()
-        if edge is None or not tracts:
-            self.forget()
-            return
-        choice = edge, tracts, maps, self.smoothing.value
-        atlas, regions = self._inputs.atlas.value, self._inputs.regions.value
-        key = (choice, base, finding.study, finding.settings.test)
-        if key == self._shown and all(layer in self._viewer.layers for layer in self.layers.layers):
-            self.jobs.cancel()  # a tractogram takes long to read, and most settings leave the fibres alone
-            return
+    def show_edge(self, base: EdgeMap, finding: EffectTests, edge: int) -> None:
+        with self.jobs.complaining():
+            settings = FibreSettings(**self.form.values())
+            key = (settings, edge, finding.study, finding.settings.test)
+            if not settings.tracts:
+                self.forget()
+            elif key == self._shown and all(layer in self._viewer.layers for layer in self.layers.layers):
+                self.jobs.cancel()  # a tractogram takes long to read, and few settings change the fibres
+            else:
+                work, show = partial(find_fibres, base, finding, edge, settings), partial(self._show, key)
+                self.jobs.run(work, show, "Finding the fibres", on_error=lambda _: self._show(None, None))
 
-        def deliver(fibres: Fibres | None) -> None:
-            self._shown = key if fibres else None
-            self.layers.show(fibres)
+    def _show(self, key: object, fibres: Fibres | None) -> None:
+        self._shown = key
+        self.layers.show(fibres if fibres and fibres.lines else None)
 
-        def work() -> Fibres | None:
-            if atlas is None:
-                raise InputError("Fibres are found through the atlas's file. Choose it under Data.")
-            with self._memory.in_use(), listening(lambda _: None):  # the comparison has given these notes
-                parcellation = remembered(read_parcellation, atlas, regions, True)
-            return find_fibres(base, parcellation, finding, *choice)
-
-        self.jobs.run(work, deliver, "Finding the fibres", on_error=lambda _: self._clear())
-
-    def _clear(self) -> None:
-        self._shown = None
-        self.layers.clear()
-
-    def _with_browse(self, label: str, line: TypedLine) -> Form:
-        def pick() -> None:
-            if path := ask_for_file(self.native, "Pick the file, or one subject's"):
-                line.value = as_pattern(path, self._inputs.ids, self._inputs.folder)
-                self.changed.emit(self)
-
-        dots = button("…", "Browse. From one subject's file, the others' are found by their ids.", pick)
-        dots.max_width = 26
-        return row(line, dots, label=label)
+    def _pick(self, name: str) -> None:
+        if path := ask_for_file(self.native, "Pick the file, or one subject's"):
+            self.form.set_values(**{name: self._features.pattern_of(path)})
+            self.form.edited.emit(name)

@@ -1,4 +1,4 @@
-"""The panels that choose groups, the terms of the model and the filter's thresholds."""
+"""The panels that choose groups and the filter's thresholds, and those that show subjects and findings."""
 
 from __future__ import annotations
 
@@ -13,19 +13,21 @@ from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from psygnal import Signal
 from qtpy.QtCore import QSignalBlocker, Qt
-from qtpy.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy, QTableWidget, QTableWidgetItem
 
+from napari_sdd.data.network import natural_order
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.feedback import InputError
-from napari_sdd.groups.contrasts import Contrast, Group, Sector, dividing_columns, sectors, united
+from napari_sdd.groups.contrasts import Contrast, Group, Sector, dividing_columns, sectors, unite
 from napari_sdd.groups.draw.charts import HALF, SLIDER, Heatmap, plot_distribution, sunburst
-from napari_sdd.groups.draw.maps import ORANGE, PURPLE
+from napari_sdd.groups.draw.panels import ORANGE, PURPLE
+from napari_sdd.groups.draw.views import Row
 from napari_sdd.groups.findings import EffectTests, panel_names
 from napari_sdd.groups.report import worst_subjects
 from napari_sdd.groups.results import GroupComparison, GroupResult
-from napari_sdd.groups.settings import ComparisonSettings, ModelSettings
 from napari_sdd.io.tables import parse_number
-from napari_sdd.viewer.controls.dock import SettingsForm
+from napari_sdd.scene.text import number_text
 from napari_sdd.viewer.controls.fields import (
     LABEL_WIDTH,
     Choice,
@@ -40,10 +42,25 @@ from napari_sdd.viewer.controls.fields import (
 from napari_sdd.viewer.controls.scene_view import SceneView
 from napari_sdd.viewer.painting import Hit, Point
 
-# matplotlib's axes inside the dock, and the chart of each subject's value.
+_RINGS = ("inner", "middle", "outer")
+_NUMBER = Qt.ItemDataRole.UserRole
+_GRIP = 9  # how near to a heatmap's upright border a drag must begin
+# For each field of a row, its heading and its tip.
+_COLUMNS = {
+    "name": ("Where", "Purple is greater in the first group, or rises; orange is the opposite."),
+    "p": ("p", "Two-sided and uncorrected."),
+    "q": ("q", "The false discovery rate at which it is significant."),
+    "panel": ("Feature", "And the comparison, if there are several."),
+    "t": ("t or F", "Of the first group minus the second, of the slope, or of several groups."),
+    "p_fwe": ("p FWE", "Corrected for the family-wise error, by permutation."),
+    "effect": ("Effect", "The difference, the slope, or for F partial η²."),
+    "low": ("From", "The lower end of the effect's 95% confidence interval."),
+    "high": ("To", "Its upper end."),
+    "effect_size": ("Size", "Cohen's d, r, or partial η²."),
+}
 
 
-class Chart(FigureCanvasQTAgg):
+class _Chart(FigureCanvasQTAgg):
     def __init__(self, height: int) -> None:
         super().__init__(Figure(layout="constrained", dpi=96))
         self.ax = self.figure.add_subplot()
@@ -74,7 +91,7 @@ class SubjectsPanel(Form):
     def __init__(self) -> None:
         self._shown: tuple[GroupResult, int] | None = None
         self.finding = Choice(tooltip="The feature, and the comparison, whose values are plotted.")
-        self.chart = Chart(220)
+        self.chart = _Chart(220)
         super().__init__(self.chart, self.finding)
         self.finding.changed.connect(lambda: self._plot())
 
@@ -95,13 +112,11 @@ class SubjectsPanel(Form):
             self.chart.plot(self._shown[0].chart, self._shown[1], self.finding.value)
 
 
-# Choose two groups by clicking a sunburst of the subject table.
-
-_RINGS = ("inner", "middle", "outer")
-
-
 class GroupChooser(Form):
-    """A click fills the marked group and marks the other; Shift adds to the group that was filled last."""
+    """A sunburst of the subjects, in which two groups are chosen.
+
+    A click fills the marked group and marks the other; Shift adds to the group that was filled last.
+    """
 
     refused = Signal(object)
 
@@ -145,7 +160,7 @@ class GroupChooser(Form):
     def contrast(self) -> Contrast:
         if self.subjects is None or not all(self._parts):
             raise InputError("Click a sector of the sunburst for each of the two groups.")
-        groups = [united(parts) for parts in self._parts]
+        groups = [unite(parts) for parts in self._parts]
         named = [
             replace(g, name=line.value.strip() or g.name) for g, line in zip(groups, self.names, strict=True)
         ]
@@ -193,24 +208,21 @@ class GroupChooser(Form):
         self._parts[slot] = (
             [part for part in before if part != group] if group in before else [*before, group]
         )
-        self.names[slot].value = united(self._parts[slot]).name
+        self.names[slot].value = unite(self._parts[slot]).name
         self._last = slot
         self._mark(1 - slot)
         self._draw()
 
     def _draw(self) -> None:
-        groups = [united(parts) if parts else None for parts in self._parts]
+        groups = [unite(parts) if parts else None for parts in self._parts]
         for slot, title, group in zip(self.slots, ("First", "Second"), groups, strict=True):
             slot.text = f"{title} ({len(group)})" if group else title
         self.view.show_scene(sunburst(self.sectors, len(self.subjects), *groups) if self.subjects else None)
 
 
-# The comparisons that stand side by side, in the user's order.
-
-_NUMBER = Qt.ItemDataRole.UserRole
-
-
 class ComparisonList(Form):
+    """The comparisons that stand side by side, in the user's order."""
+
     reordered = Signal()  # the user has removed or moved one
     chosen = Signal()
 
@@ -276,77 +288,8 @@ class ComparisonList(Form):
             self.reordered.emit()
 
 
-# The terms of the model, chosen from the subjects' columns.
-
-_HELP = {field.name: field.help for field in ModelSettings.describe()}
-
-
-class _Columns(widgets.Select):
-    """A short list in which a click turns a column on or off."""
-
-    def __init__(self, name: str) -> None:
-        super().__init__(name=name, label=name.capitalize(), tooltip=_HELP[name])
-        self.native.setSelectionMode(self.native.SelectionMode.MultiSelection)
-        self.native.setFixedHeight(76)
-        self.native.setSizePolicy(
-            self.native.sizePolicy().Policy.Ignored, self.native.sizePolicy().Policy.Fixed
-        )
-
-    def reset_choices(self, *_: Any) -> None:
-        """magicgui would go back to the first options whenever the dock is moved."""
-
-
-class ModelPanel(Form):
-    def __init__(self) -> None:
-        self.predictor = Choice(
-            name="predictor",
-            label="Test",
-            tooltip="Compare the groups that are chosen below, or test the slope on a number.",
-        )
-        self.where = TypedLine(
-            "all subjects",
-            name="where",
-            label="Among",
-            tooltip="Keep some subjects, such as sex=F; age=60..79.",
-        )
-        self.covariates = _Columns("covariates")
-        self.paired = Choice(name="paired", label="Paired by", tooltip=_HELP["paired"])
-        self.form = SettingsForm(ModelSettings, ["categorical", "log"])
-        super().__init__(self.predictor, self.where, self.covariates, self.paired, self.form)
-        self.set_subjects(None)
-
-    def set_subjects(self, subjects: Subjects | None) -> None:
-        columns = list(subjects.columns) if subjects else []
-        usable = [name for name in columns if subjects and name != subjects.id_column]
-        numbers = [name for name in usable if subjects and name in subjects.numbers]
-        self.predictor.set_options([("groups", None), *((f"slope on {name}", name) for name in numbers)])
-        self.paired.set_options([("nothing", None), *((name, name) for name in columns)])
-        with self.covariates.changed.blocked():
-            self.covariates.choices = ()
-            self.covariates.choices = usable
-        for choice in (self.predictor, self.paired):
-            set_quietly(choice, None)
-        self.where.value = ""
-        self.form.set_values(categorical=())
-
-    def values(self) -> dict[str, Any]:
-        return {
-            "covariates": [name for name in self.covariates.choices if name in self.covariates.value],
-            "paired": self.paired.value,
-            **self.form.values(),
-        }
-
-    def conditions(self) -> list[str]:
-        return [text.strip() for text in self.where.value.split(";") if text.strip()]
-
-
-# A heatmap of quality per feature, whose thresholds are dragged.
-
-_GRIP = 9  # how near to the upright border a drag must begin
-
-
 class QualityPanel(Form):
-    """Dragging sets one feature's thresholds. Typing one sets them for all features again."""
+    """A heatmap of quality per feature. Dragging its borders sets that feature's thresholds."""
 
     edited = Signal()
 
@@ -355,15 +298,11 @@ class QualityPanel(Form):
         self.thresholds: dict[str, tuple[float, float]] = {}
         self.heatmaps: list[Heatmap] = []
         self.views: list[SceneView] = []
-        self.form = SettingsForm(
-            ComparisonSettings, ["quality_filter", "min_quality", "min_share", "joint_filter"]
-        )
-        self.form.edited.connect(self._on_form)
         self._charts = Form()
         self.worst = PlainLabel()
-        self.add(self._charts, self.worst, self.form)
+        self.add(self._charts, self.worst)
         # It floats below the heatmap under the mouse, so that nothing moves.
-        self.values = Chart(90)
+        self.values = _Chart(90)
         self.values.setParent(self.native)
         self.values.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.values.hide()
@@ -384,11 +323,6 @@ class QualityPanel(Form):
         for number, view in enumerate(self.views):
             view.show_scene(self.heatmaps[number].scene(handles=True) if number < len(findings) else None)
             view.setVisible(number < len(findings))
-
-    def _on_form(self, name: str) -> None:
-        if name in ("min_quality", "min_share"):
-            self.thresholds = {}
-        self.edited.emit()
 
     def _on_hover(self, number: int, point: Point | None, hit: Hit | None) -> None:
         heatmap, view = self.heatmaps[number], self.views[number]
@@ -416,3 +350,66 @@ class QualityPanel(Form):
         if released:
             self.thresholds[before.finding.feature] = (least, share)
             self.edited.emit()
+
+
+class _Cell(QTableWidgetItem):
+    def __init__(self, row: Row, value: str | float) -> None:
+        text = value if isinstance(value, str) else number_text(value, 2 if 0 < value < 0.01 else 3)
+        super().__init__("" if value != value else text)
+        self.record = row
+        self.order = natural_order(value) if isinstance(value, str) else value
+        self.setToolTip(plain_tip(f"{row.name}\n{row.panel}"))
+
+    def __lt__(self, other: Any) -> bool:
+        return self.order < other.order
+
+
+class TopTable(QTableWidget):
+    """The top findings, which sort by any column."""
+
+    chosen = Signal(int, int)  # an edge or a region, and its finding
+
+    def __init__(self) -> None:
+        super().__init__(0, len(_COLUMNS))
+        self._rows: Sequence[Row] = []
+        for column, (heading, tip) in enumerate(_COLUMNS.values()):
+            item = QTableWidgetItem(heading)
+            item.setToolTip(plain_tip(tip))
+            self.setHorizontalHeaderItem(column, item)
+        self.setToolTip(plain_tip("Click a heading to sort, and a row to select its edge or region."))
+        self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
+        self.setSelectionMode(QTableWidget.SelectionMode.SingleSelection)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.setHorizontalScrollMode(QTableWidget.ScrollMode.ScrollPerPixel)
+        self.setWordWrap(False)
+        self.setFixedHeight(250)
+        if (side := self.verticalHeader()) is not None:
+            side.hide()
+            side.setDefaultSectionSize(20)
+        self.sortByColumn(1, Qt.SortOrder.AscendingOrder)
+        self.cellClicked.connect(
+            lambda row, _: self.chosen.emit(self.rows[row].column, self.rows[row].finding)
+        )
+
+    @property
+    def rows(self) -> list[Row]:
+        """In the order on screen."""
+        cells = (self.item(row, 0) for row in range(self.rowCount()))
+        return [cell.record for cell in cells if isinstance(cell, _Cell)]
+
+    def show_rows(self, rows: Sequence[Row]) -> None:
+        if rows == self._rows:
+            return
+        self._rows = rows
+        self.setSortingEnabled(False)
+        self.clearContents()
+        self.setRowCount(len(rows))
+        for number, record in enumerate(rows):
+            cells = [_Cell(record, getattr(record, field)) for field in _COLUMNS]
+            cells[0].setData(Qt.ItemDataRole.DecorationRole, QColor(PURPLE if record.t > 0 else ORANGE))
+            for column, cell in enumerate(cells):
+                self.setItem(number, column, cell)
+        self.setSortingEnabled(True)
+        self.resizeColumnsToContents()
+        self.setColumnWidth(0, min(self.columnWidth(0), 170))

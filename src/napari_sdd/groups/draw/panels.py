@@ -1,0 +1,214 @@
+"""What the views of a comparison share: the groups' colours, colour scales, captions and tips."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_sdd.flatmap.settings import PaintSettings
+from napari_sdd.groups.classify import CHANCE
+from napari_sdd.groups.findings import Differences, EffectTests
+from napari_sdd.groups.report import accuracy_text, filter_text
+from napari_sdd.groups.settings import DisplaySettings, GroupDisplay
+from napari_sdd.quantities import pluralise
+from napari_sdd.scene.colours import ramp, to_hex
+from napari_sdd.scene.figure import compose
+from napari_sdd.scene.legend import Block, Entry, Section
+from napari_sdd.scene.marks import Bounds, Mark, Page, Scene
+from napari_sdd.scene.scales import ColourScale, Stops
+from napari_sdd.scene.text import number_text
+
+# From ColorBrewer's PuOr and its single-hue neighbours, pale to deep.
+PURPLES = ("#b9b0dc", "#8270bd", "#542788", "#2d004b")
+ORANGES = ("#fdc586", "#f79a2e", "#d9660a", "#933806")
+PURPLE, ORANGE = "#6a45a6", "#e9801a"
+_TEST_REMARKS = {
+    "student": "",
+    "welch": "; Welch's test",
+    "permutation": "; p by permutation",
+    "welch-permutation": "; Welch's test, p by permutation",
+}
+
+
+class Panel(NamedTuple):
+    marks: Callable[[float], Sequence[Mark]]  # given the length of a point
+    heading: str
+    remarks: Sequence[str] = ()
+
+
+def panel_figure(
+    panels: Sequence[Panel],
+    bounds: Bounds,
+    columns: int | None,
+    legend: Sequence[Block],
+    title: str,
+    page: Page,
+    narrowest: float = 42,
+) -> Scene:
+    """Hand the panels to `compose`, which gives none less than `narrowest` mm."""
+    scenes = [lambda point, each=each: Scene(tuple(each.marks(point)), bounds) for each in panels]
+    headings, said = [each.heading for each in panels], [list(filter(None, each.remarks)) for each in panels]
+    return compose(scenes, bounds, page, headings, legend, columns, title, said, narrowest)
+
+
+def columns_for(findings: Sequence[EffectTests]) -> int:
+    """Comparisons run across and features down. A single comparison's features run across."""
+    contrasts = len({finding.contrast for finding in findings})
+    if 1 < contrasts < len(findings):
+        return contrasts
+    return 2 if len(findings) == 4 else min(len(findings), 3)
+
+
+def paint_settings(display: GroupDisplay, stops: Stops, low: float, high: float) -> PaintSettings:
+    """Take the colours, limits and centre that the user chose, and a view's own for the rest.
+
+    Own limits below 0 stand for signed numbers, whose colours diverge from 0.
+    """
+    centre = display.centre
+    if centre is None and low < 0 and low == -high and not (display.colours and display.limits):
+        centre = 0
+    limits = display.limits or ((str(low), str(high)) if display.centre is None else ())
+    return PaintSettings(colours=display.colours or ",".join(stops), limits=limits, centre=centre, log=False)
+
+
+def line_scale(
+    numbers: np.ndarray, display: GroupDisplay, rising: Stops, falling: Stops = (), least: float | None = None
+) -> ColourScale:
+    """Return the scale for the numbers on some edges. With `falling` colours, they are signed.
+
+    A line must not fade into the map, so its colours meet at 0 without passing through white. They start to
+    deepen at the `least` magnitude; by default at the least that is drawn.
+    """
+    span, stops = ColourScale.covering(abs(numbers) if falling else numbers), rising
+    if falling:
+        if display.limits or display.centre is not None:
+            least = 0
+        at = np.linspace(-span.high, span.high, 256)
+        shares = replace(span, low=span.low if least is None else min(least, span.low)).shares(abs(at))
+        stops = tuple(to_hex(np.where(at[:, None] > 0, ramp(shares, rising), ramp(shares, falling))))
+    if not len(numbers):
+        return span
+    paint = paint_settings(display, stops, -span.high if falling else span.low, span.high)
+    return ColourScale.fitted(
+        numbers, paint.colours, paint.ends if paint.limits else None, paint.centre, False
+    )
+
+
+def difference_scales(
+    found: Sequence[Differences], drawn: Sequence[np.ndarray], display: DisplaySettings
+) -> tuple[list[ColourScale], list[Block]]:
+    """Return a scale for each finding's drawn edges, and the legend. Those in one unit share a scale."""
+    titles = [bar_title(each, found) for each in found]
+    scales, legend = {}, []
+    for title in dict.fromkeys(titles):
+        own = [number for number, each in enumerate(titles) if each == title]
+        numbers, first = np.concatenate([found[n].signed[drawn[n]] for n in own]), found[own[0]]
+        falling = ORANGES if first.finding.study.design.terms == 1 else ()
+        least = CHANCE if first.shade == "accuracy" else None
+        scales[title] = line_scale(numbers, display, PURPLES, falling, least)
+        if len(numbers):
+            legend.append((title, scales[title]))
+    blocks: list[Block] = [scale.bar(title) for title, scale in legend]
+    if legend and (meanings := _directions(found)):
+        blocks.append(direction_key(meanings, legend[0][1]))
+    return [scales[title] for title in titles], blocks
+
+
+def direction_key(meanings: Sequence[str], scale: ColourScale) -> Section:
+    """Say what a positive and a negative number mean, in the colours that they have."""
+    size = 0.7 * max(map(abs, scale.extremes or (scale.low, scale.high)))
+    return Section("", list(map(Entry, meanings, scale.colours(np.array([size, -size])))))
+
+
+def _directions(found: Sequence[Differences]) -> list[str]:
+    signed = {each.finding.study.directions for each in found if each.finding.study.design.terms == 1}
+    if len(signed) > 1:
+        return [f"Greater in the {which} group" for which in ("first", "second")]
+    return list(*signed)
+
+
+def bar_title(own: Differences, found: Sequence[Differences]) -> str:
+    """Say what is subtracted from what, or what the slope is on."""
+    contrast, title = own.finding.contrast, own.measure
+    if own.shade == "effect":
+        title += f" in {own.finding.title}"
+    if own.shade in ("p", "weight", "accuracy") and len(contrast.groups) < 3:
+        title = f"Signed {title}"
+    title = title[0].upper() + title[1:] if len(title) > 1 else title
+    if contrast.predictor:
+        return f"{title}, by {contrast.predictor}"
+    if len(contrast.groups) > 2:
+        return title
+    pairs = {each.finding.contrast for each in found if len(each.finding.contrast.groups) == 2}
+    return f"{title}, {' − '.join(contrast.names) if len(pairs) == 1 else 'first − second group'}"
+
+
+def edge_key(edge: int) -> str:
+    return f"edge {edge}"
+
+
+def keyed_edge(key: str) -> int | None:
+    number = key.removeprefix("edge ")
+    return int(number) if number != key and number.isdigit() else None
+
+
+def count_text(count: int, what: str, drawn: int, unit: str = "edge") -> str:
+    """Return a phrase such as "40 edges with q ≤ 0.05; 20 drawn"."""
+    text = f"{pluralise(count, unit) if count else f'No {unit}'} {what}".strip()
+    return f"{text}; {drawn:,} drawn" if drawn < count else text
+
+
+def remarks(found: Differences, display: DisplaySettings, drawn: int) -> list[str]:
+    """Say who was compared, what survives, and what the filter changed."""
+    finding, count = found.finding, len(found.columns)
+    text = count_text(count, found.criterion, drawn, finding.unit)
+    if not count and display.criterion != "p" and not finding.selection:
+        text = f"No {finding.unit} survives correction: none {found.criterion}"
+    return [
+        finding.study.title + _TEST_REMARKS[finding.settings.test],
+        text,
+        accuracy_text(finding).capitalize(),
+        filter_text(finding, display, brief=True),
+    ]
+
+
+def outcome(finding: EffectTests, column: int) -> str:
+    tests = finding.tests
+    if not tests.testable[column]:
+        return f"{finding.feature} is {finding.status[column]}"
+    numbers = {
+        finding.study.statistic_name: tests.statistic,
+        "p": tests.p,
+        "q": tests.q,
+        "p FWE": tests.p_fwe,
+    }
+    return ", ".join(
+        f"{name} = {number_text(own[column], 3 if own is tests.statistic else 2)}"
+        for name, own in numbers.items()
+        if not np.isnan(own[column])
+    )
+
+
+def facts(finding: EffectTests, column: int) -> str:
+    """Return the lines of an edge's or a region's tip."""
+    tests, lines = finding.tests, []
+    for name, summary in zip(finding.contrast.names, tests.groups, strict=True):
+        if size := summary.n[column]:
+            spread = f" ± {number_text(summary.std[column])}" if size > 1 else ""
+            lines.append(
+                f"{finding.title} in {name}: {number_text(summary.mean[column])}{spread} (n = {size})"
+            )
+    if tests.testable[column]:
+        effect, low, high = (number_text(each[column]) for each in (tests.effect, tests.low, tests.high))
+        lines.append(f"Effect {effect} (95% CI {low} to {high})")
+    lines.append(outcome(finding, column))
+    if (found := tests.components) and (number := found.of_edge[column]):
+        lines.append(f"NBS component {number}, p = {number_text(found.p[number - 1], 2)}")
+    if (model := finding.selection) and model.weight[column]:
+        lines.append(
+            f"weight {number_text(model.weight[column])}, block's accuracy {model.block_accuracy[column]:.0%}"
+        )
+    return "\n".join(lines)
