@@ -71,6 +71,14 @@ class Question:
     choices: tuple[str, ...] = ()  # none if the answer is free text
 
 
+def ask(text: str, option: str, choices: Iterable[str] = ()) -> Question:
+    """End the text with the option that answers it, or with each choice and the case in which it is right."""
+    if not isinstance(choices, dict):
+        return Question(Message(text, Option(option), "."), option, tuple(choices))
+    cases = (Message(f" {case}, set ", Option(option, choice), ".") for choice, case in choices.items())
+    return Question(Message(text, *cases), option, tuple(choices))
+
+
 class AmbiguousInputError(InputError):
     """The input can be read in several ways. One message lists every open question."""
 

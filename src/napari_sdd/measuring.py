@@ -1,4 +1,7 @@
-"""Values per region from images and points."""
+"""Values per region from images and points.
+
+Points are placed in the atlas by what the user said, by what their file proves, or else by asking.
+"""
 
 from __future__ import annotations
 
@@ -31,13 +34,14 @@ from napari_sdd.atlas.sampling import (
 from napari_sdd.atlas.voxels import MEMORY_REMEDY, opposite
 from napari_sdd.data.missing import NO_OTHER, numeric_codes
 from napari_sdd.data.values.model import Values
-from napari_sdd.data.values.settings import BREGMA, PointSettings, ValueSettings
+from napari_sdd.data.values.settings import BREGMA, MeasureInputs, PointSettings, SubjectInputs, ValueSettings
 from napari_sdd.feedback import (
     AmbiguousInputError,
     InputError,
     Message,
     Option,
     Question,
+    ask,
     format_list,
     memory_remedy,
     note,
@@ -49,10 +53,10 @@ from napari_sdd.io.subjects import join_subjects
 from napari_sdd.io.tables import heading, is_path
 from napari_sdd.io.values.subjects import file_labels
 from napari_sdd.origins import recorded
-
-# Place points in an atlas: by what the user said, by what their file proves, or else by asking.
+from napari_sdd.settings import takes
 
 _TRIED = 1000  # the points on which a reading is tried
+_LOOKED_AT = 2_000_000  # voxels of an image that are searched for a code for missing
 
 
 class PlacedPoints(NamedTuple):
@@ -102,8 +106,7 @@ def report_outside(said: str, share: float, settings: PointSettings) -> None:
     check = f"{said} Check their axes, unit and origin, and that they were registered to the atlas."
     if share == 1:
         raise InputError(check)
-    text = Message(check, " If they are where they should be, set ", Option("points_outside", "ignore"), ".")
-    raise AmbiguousInputError(Question(text, "points_outside", ("ignore",)))
+    raise AmbiguousInputError(ask(check, "points_outside", {"ignore": "If they are where they should be"}))
 
 
 def _axes(points: Points, settings: PointSettings) -> str | None:
@@ -216,13 +219,8 @@ def _in_proven_order(atlas: Atlas, points: Points, settings: PointSettings) -> P
     if len(fitting) < 2:
         return fitting[0] if fitting else points
     choices = tuple(",".join(column.heading for column in each.columns) for each in readings)
-    text = Message(
-        f"In {points.name}, {settings.point_axes} may be the directions of {' or of '.join(choices)}. "
-        "Give their order with ",
-        Option("point_columns"),
-        ".",
-    )
-    raise AmbiguousInputError(Question(text, "point_columns", choices))
+    text = f"In {points.name}, {settings.point_axes} may be the directions of {' or of '.join(choices)}. "
+    raise AmbiguousInputError(ask(f"{text}Give their order with ", "point_columns", choices))
 
 
 def _check_named_regions(atlas: Atlas, points: Points, placed: PlacedPoints) -> None:
@@ -249,11 +247,7 @@ def _check_named_regions(atlas: Atlas, points: Points, placed: PlacedPoints) -> 
         )
 
 
-# Values per region from images and points, and the contacts between labels.
-
-_LOOKED_AT = 2_000_000  # voxels of an image that are searched for a code for missing
-
-
+@takes(MeasureInputs, PointSettings, SubjectInputs, ValueSettings)
 @recorded("image", "points", "subjects")
 @memory_remedy(MEMORY_REMEDY)
 def measure(
@@ -401,14 +395,8 @@ def _ask_about_codes(image: Volume, found: ImageSums, codes: list[float], settin
             note(f"{image.name} {said}. That counts as measured. Or set ", Option("missing", "0"), ".")
     if suspects:
         leave_out, keep = (",".join([*settings.missing, *more]) for more in (suspects, [NO_OTHER]))
-        text = Message(
-            f"{image.name} {', and '.join(suspects.values())}. To leave those voxels out, set ",
-            Option("missing", leave_out),
-            ". If they are measurements, set ",
-            Option("missing", keep),
-            ".",
-        )
-        raise AmbiguousInputError(Question(text, "missing", (leave_out, keep)))
+        cases = {leave_out: "To leave those voxels out", keep: "If they are measurements"}
+        raise AmbiguousInputError(ask(f"{image.name} {', and '.join(suspects.values())}.", "missing", cases))
 
 
 def _measures_zero(planes: np.ndarray, found: ImageSums) -> bool:

@@ -6,19 +6,21 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_sdd.feedback import InputError, Option, note
 
-if TYPE_CHECKING:
-    import numpy as np
-
-# Further columns of a table, which keep their type.
-
 # Columns of equal length: floats with NaN, or objects that are text with "", where a value is missing.
 Attributes = Mapping[str, np.ndarray]
+
+_ENDS_AND_WEIGHT = ("source", "target", "weight")
+_LIST_MARK = "; "
+_MOST_LISTED = 8
+_TIE = 1e-12  # weights that differ by rounding alone are tied
+_ROOM, _TIMES = 500, 3  # a tie stays whole up to this many edges, or this many times those asked for
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def text_column(cells: Sequence[str]) -> np.ndarray:
@@ -56,13 +58,6 @@ def column_arrays(rows: Sequence[Mapping[str, str | float]], like: Attributes) -
         name: np.array([row.get(name, np.nan if is_numeric(column) else "") for row in rows], column.dtype)
         for name, column in like.items()
     }
-
-
-# Weighted edges between numbered nodes.
-
-_ENDS_AND_WEIGHT = ("source", "target", "weight")
-_LIST_MARK = "; "
-_MOST_LISTED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +163,7 @@ class Edges:
         """
         # Lists run to tens of millions of edges, so few arrays of that length are alive at once.
         keys, count, kinds = self.keys(new_index)
-        order = keys.argsort()
+        order = keys.argsort().astype(np.min_scalar_type(len(keys)))
         keys.sort()
         start = keys.searchsorted(0)
         keys, order = keys[start:], order[start:]
@@ -256,13 +251,6 @@ def _differ(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return (first != second) & ((first == first) | (second == second))
 
 
-# Choose the strongest edges, by absolute weight.
-
-_TIE = 1e-12  # weights that differ by rounding alone are tied
-_ROOM, _TIMES = 500, 3  # a tie stays whole up to this many edges, or this many times those asked for
-_GOLDEN = (5**0.5 - 1) / 2
-
-
 class Threshold(NamedTuple):
     """The least absolute weight to keep or, as a percentage, the share of edges to keep."""
 
@@ -307,8 +295,6 @@ def cut(edges: Edges, count: int, partners: np.ndarray | None = None, room: int 
 
     `partners` gives each node's homologue, or itself. An edge and its mirror image then stay or go together.
     """
-    import numpy as np
-
     sizes = abs(edges.weight)
     if not 0 < count < len(edges):
         return Cut(strongest(sizes, count))
@@ -339,8 +325,6 @@ def strongest_edges(edges: Edges, count: int, partners: np.ndarray | None = None
 
 def _thinned(edges: Edges, count: int, partners: np.ndarray | None) -> np.ndarray:
     """Steps of the golden ratio give each stretch of the sorted edges, and so each node, its share."""
-    import numpy as np
-
     if partners is None:
         keys = edges.keys()[0]
     else:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_sdd.feedback import Message, Option, Question
+from napari_sdd.feedback import Question, ask
 
 NO_OTHER = "none"  # among the codes, it says that every other number is real
 _LARGE = (99, 99.9, 99.99, 777, 888, 997, 998, 999, 999.9, 999.99, 7777, 8888, 9998, 9999, 99999, 999999)
@@ -78,13 +78,7 @@ def open_codes(numbers: np.ndarray, missing: Sequence[str]) -> list[float]:
 def code_question(place: str, codes: Sequence[float], missing: Sequence[str]) -> Question:
     """`place` says where the first code stands, as in "ages.csv: age of sub-04"."""
     written = [f"{code:g}" for code in codes]
-    as_missing, as_real = ",".join([*missing, *written]), ",".join([*missing, NO_OTHER])
     also = f" So does {' and '.join(written[1:])}." if written[1:] else ""
-    text = Message(
-        f"{place} is {written[0]}, which looks like a code for missing.{also} If it is one, set ",
-        Option("missing", as_missing),
-        ". If it is a real number, set ",
-        Option("missing", as_real),
-        ".",
-    )
-    return Question(text, "missing", (as_missing, as_real))
+    as_missing, as_real = ",".join([*missing, *written]), ",".join([*missing, NO_OTHER])
+    text = f"{place} is {written[0]}, which looks like a code for missing.{also}"
+    return ask(text, "missing", {as_missing: "If it is one", as_real: "If it is a real number"})

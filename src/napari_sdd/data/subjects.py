@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from napari_sdd.data.headings import find_name
 from napari_sdd.data.missing import NO_OTHER, code_question, open_codes, without_codes
 from napari_sdd.data.network import natural_order
 from napari_sdd.feedback import AmbiguousInputError, InputError, Option, format_list
@@ -61,12 +62,11 @@ class Subjects:
 
     def column(self, name: str) -> str:
         """Return the heading that a name stands for, whatever its case."""
-        alike = [heading for heading in self.columns if heading.casefold() == name.strip().casefold()]
-        if name not in self.columns and len(alike) != 1:
+        if (found := find_name(self.columns, name)) is None:
             raise InputError(
                 f"{self.source} has no column {name!r}. Its columns are {format_list(self.columns, 20)}."
             )
-        return name if name in self.columns else alike[0]
+        return found
 
     def values(self, column: str) -> list[str]:
         """Return a column's distinct values, in rising order."""

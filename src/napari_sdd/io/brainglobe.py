@@ -22,8 +22,8 @@ from napari_sdd.atlas.orientation import LEFT, RIGHT, Hemispheres, Volume
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.voxels import BRAINGLOBE_AXES, Orientation, opposite, thinned
 from napari_sdd.feedback import InputError, format_list, note, progress
-from napari_sdd.io.files import read_text
-from napari_sdd.io.region_tables import parse_json, read_regions
+from napari_sdd.io.files import parse_json, read_text
+from napari_sdd.io.region_tables import read_regions
 from napari_sdd.io.volumes import read_tiff, reading, spacing_of
 from napari_sdd.io.zarr import find_gaps, has_chunks, open_array, read_levels
 

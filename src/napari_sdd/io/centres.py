@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,9 +14,10 @@ from napari_sdd.atlas.atlas import Atlas, voxel_size
 from napari_sdd.atlas.orientation import Volume
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.atlas.voxels import Orientation
+from napari_sdd.data.headings import Coordinate, coordinate_sets
 from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.io.files import readable, suffix_of
-from napari_sdd.io.region_columns import HEADINGS, described_regions, id_heading, known_header, without_total
+from napari_sdd.io.region_columns import described_regions, id_heading, known_header
 from napari_sdd.io.region_tables import as_hierarchy
 from napari_sdd.io.table_beside import table_beside
 from napari_sdd.io.tables import (
@@ -25,7 +25,6 @@ from napari_sdd.io.tables import (
     Rows,
     as_table,
     cell_text,
-    find_columns,
     heading,
     integers,
     is_number,
@@ -33,27 +32,11 @@ from napari_sdd.io.tables import (
     numbers,
     origin,
     where,
+    without_total,
 )
 
 _SUFFIXES = (".node", ".csv", ".tsv", ".txt", ".xlsx", ".1d")
-# Headings of coordinates, best first. The first kinds say where the midline is, and which way the axes run.
-_STEREOTAXIC = [
-    [form.format(axis) for axis in "xyz"] for form in ("mni nlin {}", "mni {}", "{} mni", "tal {}")
-]
-_RAS = [*_STEREOTAXIC, ["r", "a", "s"]]
-_PLAIN_FORMS = (
-    "{}",
-    "{} mm",
-    "{} um",
-    "{} coord",
-    "coord {}",
-    "pos {}",
-    "centroid {}",
-    "center {}",
-    "centre {}",
-)
-_PLAIN = [[form.format(axis) for axis in "xyz"] for form in _PLAIN_FORMS]
-_AXES = {name: (name,) for names in _RAS + _PLAIN for name in names}
+_SYSTEMS = (("x", "y", "z"), ("r", "a", "s"), ("x", "y"))
 
 
 class _Centres(NamedTuple):
@@ -144,8 +127,7 @@ def _read(source: Any, sheet: str | None, name: str) -> _Centres:
     if isinstance(source, Mapping) and not _coordinates(list(map(str, source))):  # a position for each name
         source = pd.DataFrame.from_dict(dict(source), "index").rename(columns=dict(enumerate("xyz")))
         source = source.rename_axis("id" if source.index.dtype.kind in "iu" else "name")
-    header = partial(known_header, headings=HEADINGS | _AXES)
-    table = without_total(as_table(f"{source}#{sheet}" if sheet else source, name, header=header))
+    table = without_total(as_table(f"{source}#{sheet}" if sheet else source, name, header=known_header))
     return _from_columns(table) if any(map(heading, table.columns)) else _from_bare_rows(table)
 
 
@@ -166,13 +148,15 @@ def _from_brainnet(table: pd.DataFrame) -> _Centres:
     return _Centres(regions, numbers(table.iloc[:, :3]), is_ras=True)
 
 
-def _coordinates(headings: Sequence[str]) -> dict[str, str]:
-    """Return the headings of x, y and z, or of x and y alone, under their usual spellings."""
-    found = find_columns(headings, _AXES)
-    for keys in [*_RAS, *_PLAIN, *(keys[:2] for keys in _PLAIN)]:
-        if found.keys() >= set(keys):
-            return {key: found[key] for key in keys}
-    return {}
+def _coordinates(headings: Sequence[str]) -> tuple[Coordinate, ...]:
+    """Return x, y and z, or x and y alone. Of several sets, the one whose headings state most comes first."""
+
+    def merit(axes: tuple[Coordinate, ...]) -> tuple[int, ...]:
+        first = axes[0]
+        return len(axes), first.is_stereotaxic, "nlin" in first.stem, bool(first.direction), -len(first.stem)
+
+    sets = [each for each in coordinate_sets(headings, _SYSTEMS) if each[0].is_position or each[0].direction]
+    return max(sets, key=merit, default=())
 
 
 def _from_columns(table: pd.DataFrame) -> _Centres:
@@ -183,11 +167,13 @@ def _from_columns(table: pd.DataFrame) -> _Centres:
             f"{format_list(table.columns, 12)}. If it is a region table, give its volume as the atlas."
         )
     positions = np.zeros((len(table), 3))
-    positions[:, : len(axes)] = numbers(table[list(axes.values())])
+    positions[:, : len(axes)] = numbers(table[[axis.heading for axis in axes]])
     id_column = id_heading(table)
     ids = integers(table[id_column]).tolist() if id_column else list(range(1, len(table) + 1))
     regions = described_regions(table, ids, id_column)
-    return _Centres(regions, positions, id_column is not None, list(axes) in _RAS, list(axes) in _STEREOTAXIC)
+    return _Centres(
+        regions, positions, id_column is not None, bool(axes[0].direction), axes[0].is_stereotaxic
+    )
 
 
 def _from_bare_rows(table: pd.DataFrame) -> _Centres:

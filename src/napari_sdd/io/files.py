@@ -5,11 +5,13 @@ from __future__ import annotations
 import csv
 import gzip
 import io
+import json
 import os
 import re
 import secrets
 import shutil
 import unicodedata
+import zipfile
 import zlib
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -95,11 +97,9 @@ def read_bytes(source: Source) -> bytes:
 
 def read_start(path: Path, size: int) -> bytes:
     """Return the first bytes of what `read_bytes` would."""
-    try:
-        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
-            return file.read(size)
-    except (OSError, EOFError, zlib.error) as error:
-        raise damaged(path.name, "readable file", error) from None
+    opener = gzip.open if path.suffix.lower() == ".gz" else open
+    with parsing(path.name, "readable file", OSError), opener(path, "rb") as file:
+        return file.read(size)
 
 
 def too_large(name: str, limit: int = MAX_UNPACKED_BYTES) -> InputError:
@@ -111,6 +111,29 @@ def too_large(name: str, limit: int = MAX_UNPACKED_BYTES) -> InputError:
 
 def damaged(name: str, kind: str, cause: object) -> InputError:
     return InputError(f"{name} is cut short, damaged or no {kind} ({cause}). Copy or save it again.")
+
+
+@contextmanager
+def parsing(name: str, kind: str, *errors: type[Exception]) -> Iterator[None]:
+    """Take these errors of a library, and those of unpacking, to mean that the file is damaged."""
+    try:
+        yield
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError(f"{name} nests too deeply to be read. Check that it is the right file.") from None
+    except (*errors, EOFError, zlib.error, zipfile.BadZipFile) as error:
+        raise damaged(name, kind, error) from None
+
+
+def parse_json(text: str, name: str) -> Any:
+    with parsing(name, "JSON file", ValueError):
+        return json.loads(text)
+
+
+def refuse_entities(text: str, name: str) -> None:
+    if "<!ENTITY" in text:
+        raise InputError(f"{name} defines XML entities, which are never expanded. Remove its DOCTYPE.")
 
 
 def read_text(source: Source) -> str:

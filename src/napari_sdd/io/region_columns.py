@@ -10,9 +10,9 @@ import pandas as pd
 
 from napari_sdd.atlas.name_index import side_of_word
 from napari_sdd.atlas.regions import Region, Side
+from napari_sdd.data.headings import SIDE_WORDS, has_positions
 from napari_sdd.feedback import InputError, format_list, note
 from napari_sdd.io.tables import (
-    Columns,
     Header,
     Rows,
     column_key,
@@ -39,7 +39,7 @@ NAME = (
     *("safe name", "label", "region", "roi", "roi label", "parcel", "area", "structure", "description"),
     *("node name", "node"),
 )
-SIDE = ("hemisphere", "hemi", "side", "hemisphere id", "laterality", "lr")
+SIDE = (*SIDE_WORDS, "hemisphere id", "lr")
 _PARENT = (
     *("parent id", "parent structure id", "parent identifier", "parent index", "parent"),
     *("parent acronym", "parent name", "parent structure", "parent region"),
@@ -69,22 +69,17 @@ _NOTHING = ("", "n/a", "na", "nan", "none", "null", "-", "0", "-1")
 _UNLABELLED = -(10**9)
 
 
-def known_header(rows: Rows, headings: Columns = HEADINGS) -> Header:
+def known_header(rows: Rows) -> Header:
     """Take the row with the most of the usual headings. A header lies above the first row with a number."""
     first_data = next((n for n, row in enumerate(rows) if any(map(is_number, row))), len(rows))
-    known = [len(find_columns(row, headings)) if len(row) > 1 else 0 for row in rows[:first_data]]
-    if not any(known):
+    known = [
+        (has_positions(row), len(find_columns(row, HEADINGS)) if len(row) > 1 else 0)
+        for row in rows[:first_data]
+    ]
+    if not any(map(any, known)):
         return Header(0)
     best = known.index(max(known))
     return Header(best + 1, rows[best])
-
-
-def without_total(table: pd.DataFrame) -> pd.DataFrame:
-    """Drop a spreadsheet's last row of sums. `SUM` itself is a nucleus."""
-    if len(table) and column_key(str(table.iat[-1, 0])) in ("total", "totals", "grandtotal"):
-        note(f"{where(table, table.index[-1])} was set aside as a total.")
-        return table.iloc[:-1]
-    return table
 
 
 def _find(table: pd.DataFrame, usual: Sequence[str], taken: str | None = None) -> str | None:

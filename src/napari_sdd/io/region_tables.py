@@ -5,7 +5,6 @@ The content decides the format, not the suffix.
 
 from __future__ import annotations
 
-import json
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -18,7 +17,15 @@ import pandas as pd
 from napari_sdd.atlas.name_index import is_background, is_total
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.feedback import InputError, format_list, note
-from napari_sdd.io.files import damaged, read_text, short_name, split_selector, suffix_of
+from napari_sdd.io.files import (
+    parse_json,
+    parsing,
+    read_text,
+    refuse_entities,
+    short_name,
+    split_selector,
+    suffix_of,
+)
 from napari_sdd.io.region_columns import (
     ACRONYM,
     HEADINGS,
@@ -27,7 +34,6 @@ from napari_sdd.io.region_columns import (
     hex_colours,
     known_header,
     regions_from_columns,
-    without_total,
 )
 from napari_sdd.io.tables import (
     as_table,
@@ -39,6 +45,7 @@ from napari_sdd.io.tables import (
     origin,
     parse_table,
     where,
+    without_total,
 )
 from napari_sdd.io.workbooks import is_workbook
 
@@ -227,15 +234,6 @@ def _from_workbench(text: str, source: str) -> list[Region]:
 # JSON: the Allen tree, BrainGlobe's structures.json, and plain lists or mappings
 
 
-def parse_json(text: str, source: str) -> Any:
-    try:
-        return json.loads(text)
-    except RecursionError:
-        raise InputError(f"{source} nests too deeply to be read. Check that it is the right file.") from None
-    except ValueError as error:
-        raise damaged(source, "JSON file", error) from None
-
-
 def regions_from_json(content: Any, source: str) -> list[Region]:
     """As a table, JSON gets the same headings and checks as CSV. Messages count its records as rows."""
     records = [{key: cell_text(value) for key, value in record.items()} for record in _records(content)]
@@ -279,12 +277,9 @@ def _records(content: Any) -> list[dict[str, Any]]:
 
 
 def _from_xml(text: str, source: str) -> list[Region]:
-    if "<!ENTITY" in text:
-        raise InputError(f"{source} defines XML entities, which are never expanded. Remove its DOCTYPE.")
-    try:
+    refuse_entities(text, source)
+    with parsing(source, "XML file", ElementTree.ParseError):
         atlas = ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text))
-    except ElementTree.ParseError as error:
-        raise damaged(source, "XML file", error) from None
     # A probabilistic atlas counts its maps from 0, and its summary volume keeps 0 for the background.
     kind = (atlas.findtext("header/type") or "").strip().lower()
     shift = 1 if kind.startswith(("probab", "statistic")) else 0

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.data.subjects import Subjects
-from napari_sdd.feedback import AmbiguousInputError, InputError, Message, Option, Question, format_list, note
+from napari_sdd.feedback import AmbiguousInputError, InputError, ask, format_list, note
 from napari_sdd.io import tables
 from napari_sdd.io.files import split_selector
 
@@ -149,7 +149,7 @@ def _find_ids(
             f"{given.source} ({format_list(given.ids, 3)}). Use the same ids in both, "
             "or name their column with "
         )
-        raise AmbiguousInputError(Question(Message(text, Option("subject"), "."), "subject"))
+        raise AmbiguousInputError(ask(text, "subject"))
     best = max(fitting, key=counts.__getitem__)
     for heading in fitting:
         if any(
@@ -159,8 +159,7 @@ def _find_ids(
                 f"The columns {best} and {heading} of {given.source} both name subjects of {ours.source}, "
                 "but in different rows. Choose the ids with "
             )
-            question = Question(Message(text, Option("subject"), "."), "subject", tuple(fitting))
-            raise AmbiguousInputError(question)
+            raise AmbiguousInputError(ask(text, "subject", fitting))
     return best, found[best]
 
 

@@ -1,4 +1,8 @@
-"""The one reader under all tabular formats: a DataFrame is the table."""
+"""The one reader under all tabular formats: a DataFrame is the table.
+
+pandas parses, and this module finds the separator, the header and the columns. A column may hold text or
+numbers already, so readers go through `texts` and `numbers`.
+"""
 
 from __future__ import annotations
 
@@ -19,13 +23,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from napari_sdd.feedback import InputError, format_list, progress
+from napari_sdd.feedback import InputError, format_list, note, progress
 from napari_sdd.io import workbooks
 from napari_sdd.io.files import Source, decode, read_start, read_text, short_name, split_selector, tidy
-
-# Find a table's columns by their usual headings, and read them as text or as numbers.
-#
-# A column may hold text or numbers already, so readers go through `texts` and `numbers`.
 
 # For each key, the headings that its column goes by, best first.
 Columns = Mapping[str, Sequence[str]]
@@ -41,6 +41,28 @@ _WITH_MARK = {
 }
 _PLAIN_NUMBERS = re.compile(r"[-+.0-9eE]*")
 CODE = re.compile(r"0\d+|\d{16,}")  # digits that a float would change
+_TOTAL = re.compile(r"(?i:(grand ?)?totals?|mean|average)|[Ss]um")  # SUM is a nucleus
+
+# The first rows with content, as trimmed text without their empty ends.
+Rows = list[list[str]]
+
+MAX_LINES = 20_000_000
+MAX_CELLS = 200_000_000
+_TOP_ROWS = 100
+_MOST_TITLE_ROWS = 30
+# A longer text would take too much memory as strings, so pandas reads its plain numbers as numbers.
+_LONG_TEXT = 2**20
+
+_QUOTED_CELL = re.compile(r'"(?<![^,;\t|\n ]")(?:[^"]|"")*+"')
+# A row may begin with a colour or with a spreadsheet's error value.
+_COMMENT = r"^(?:[ \t]*#(?![0-9a-fA-F]{6}\s*[,;\t]|N/A|(?:DIV/0|VALUE|NUM|REF|NULL)!|NAME\?)|```).*"
+_COMMENT_OR_QUOTED = re.compile(f"({_COMMENT})|({_QUOTED_CELL.pattern})", re.MULTILINE)
+_DECLARED = re.compile(r'"?sep=(.)"?[ \t]*$', re.IGNORECASE | re.MULTILINE)
+_GUARD = re.compile(r"^'(?='*[=+\-@])")  # keeps spreadsheets from reading text as a formula
+_COMMA_NUMBER = re.compile(r"[-+]?[\d.]+,\d+([eE][-+]?\d+)?")
+_UNIT = r"(?:[nuµμmc]m|m?s|Hz|k?g|px|pixels?|voxels?|cells|counts?|years?|days|%|a\.u\.|[1n](?=/))\^?[23²³]?"
+_UNITS = re.compile(rf"[-–]?|[Uu]nits?|[(\[]?{_UNIT}(?: ?/ ?{_UNIT})*[)\]]?")
+_USUALLY_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,15 +120,20 @@ def cell_text(value: object) -> str:
     return "" if value is None else tidy(str(value)).strip()
 
 
+def relabelled(codes: np.ndarray, cells: Sequence[str]) -> pd.Categorical:
+    """Return `cells[codes]` as a categorical, without ever making a string per row."""
+    merged, distinct = pd.factorize(np.array(cells, object))
+    small = merged.astype(np.min_scalar_type(-len(distinct) - 1))
+    return pd.Categorical.from_codes(small[codes], pd.Index(distinct, dtype=object), validate=False)
+
+
 def texts(column: pd.Series) -> pd.Series:
     """Return a column as categorical text, in the order of first use. An empty cell is "", and `NA` stays."""
     codes, distinct = pd.factorize(column)
     cells = [cell_text(value) for value in distinct]
     if (codes < 0).any():
         cells.append("")
-    merged, categories = pd.factorize(np.array(cells, object))
-    values = pd.Categorical.from_codes(merged[codes], pd.Index(categories, dtype=object), validate=False)
-    result = pd.Series(values, column.index, name=column.name)
+    result = pd.Series(relabelled(codes, cells), column.index, name=column.name)
     result.attrs = column.attrs
     return result
 
@@ -129,6 +156,7 @@ def parse_number(cell: str, decimal: str = ".") -> float | None:
         return None
 
 
+@lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a number under either decimal mark. A missing value is not."""
     return cell.lower() not in MISSING and any(parse_number(cell, mark) is not None for mark in ".,")
@@ -156,22 +184,29 @@ def is_numeric(column: pd.Series) -> bool:
     return not any(map(is_word, cells)) and any(map(is_number, cells))
 
 
+def plain_numbers(cells: pd.Series | pd.DataFrame) -> np.ndarray | None:
+    """Return floats if no cell needs a closer look. That holds for most files, and is many times faster."""
+    source, dtypes = origin(cells), {cells.dtype} if isinstance(cells, pd.Series) else set(cells.dtypes)
+    if all(dtype.kind in "iufb" for dtype in dtypes):
+        return cells.to_numpy(float, na_value=np.nan, copy=True)
+    has_points = source.decimal == "." or (not source.decimal and source.separator not in (";", "\t"))
+    if not any(dtype == "category" for dtype in dtypes):
+        with suppress(TypeError, ValueError):
+            text = "".join(cells.to_numpy().ravel().tolist())
+            if _PLAIN_NUMBERS.fullmatch(text) and (has_points or "." not in text):
+                return cells.to_numpy().astype(float)
+    return None
+
+
 def numbers(cells: pd.Series | pd.DataFrame, *, lenient: bool = False) -> np.ndarray:
     """Return a column, or a block of columns, as floats. Missing values are NaN, and `True` is 1.
 
     A word is an error that names its line, or with `lenient` a missing value.
     """
-    block = cells.to_frame() if isinstance(cells, pd.Series) else cells
+    if (plain := plain_numbers(cells)) is not None:
+        return plain
+    block, source = cells.to_frame() if isinstance(cells, pd.Series) else cells, origin(cells)
     is_text = np.array([dtype.kind not in "iufb" for dtype in block.dtypes], bool)
-    if not is_text.any():
-        return cells.to_numpy(float, na_value=np.nan, copy=True)
-    source = origin(cells)
-    has_points = source.decimal == "." or (not source.decimal and source.separator in (",", " "))
-    if has_points and set(block.dtypes) == {np.dtype(object)}:
-        # Most files have only plain numbers, which NumPy converts many times faster.
-        with suppress(TypeError, ValueError):
-            if _PLAIN_NUMBERS.fullmatch("".join(cells.to_numpy().ravel().tolist())):
-                return cells.to_numpy().astype(float)
     result = np.empty(block.shape)
     result[:, ~is_text] = block.loc[:, ~is_text].to_numpy(float, na_value=np.nan)
     worded = block.loc[:, is_text]
@@ -249,30 +284,6 @@ def typed(column: pd.Series) -> np.ndarray:
     return np.where(np.isinf(values), np.nan, values)
 
 
-# The one reader under all tabular formats. pandas parses; this module finds separator and header.
-
-# The first rows with content, as trimmed text without their empty ends.
-Rows = list[list[str]]
-
-MAX_LINES = 20_000_000
-MAX_CELLS = 200_000_000
-_TOP_ROWS = 100
-_MOST_TITLE_ROWS = 30
-# A longer text would take too much memory as strings, so pandas reads its plain numbers as numbers.
-_LONG_TEXT = 2**20
-
-_QUOTED_CELL = re.compile(r'"(?<![^,;\t|\n ]")(?:[^"]|"")*+"')
-# A row may begin with a colour or with a spreadsheet's error value.
-_COMMENT = r"^(?:[ \t]*#(?![0-9a-fA-F]{6}\s*[,;\t]|N/A|(?:DIV/0|VALUE|NUM|REF|NULL)!|NAME\?)|```).*"
-_COMMENT_OR_QUOTED = re.compile(f"({_COMMENT})|({_QUOTED_CELL.pattern})", re.MULTILINE)
-_DECLARED = re.compile(r'"?sep=(.)"?[ \t]*$', re.IGNORECASE | re.MULTILINE)
-_GUARD = re.compile(r"^'(?='*[=+\-@])")  # keeps spreadsheets from reading text as a formula
-_COMMA_NUMBER = re.compile(r"[-+]?[\d.]+,\d+([eE][-+]?\d+)?")
-_UNIT = r"(?:[nuµμmc]m|m?s|Hz|k?g|px|pixels?|voxels?|cells|counts?|years?|days|%|a\.u\.|[1n](?=/))\^?[23²³]?"
-_UNITS = re.compile(rf"[-–]?|[Uu]nits?|[(\[]?{_UNIT}(?: ?/ ?{_UNIT})*[)\]]?")
-_USUALLY_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan"]
-
-
 class Header(NamedTuple):
     start: int  # how many of the first rows lie above the body
     cells: Sequence[str] = ()  # none if the table has no header
@@ -310,6 +321,15 @@ def as_table(
     if selector:
         raise InputError(f"{path.name} is a text file and has no sheet {selector!r}. Leave out #{selector}.")
     return parse_table(read_text(path), short_name(path), header=header, separator=separator)
+
+
+def without_total(table: pd.DataFrame) -> pd.DataFrame:
+    """Drop a spreadsheet's last row of sums or means."""
+    first = next(filter(None, map(cell_text, table.tail(1).to_numpy(object).flat)), "")
+    if not _TOTAL.fullmatch(first) or table.iloc[:-1].isin([first]).any(axis=None):
+        return table
+    note(f"{where(table, table.index[-1])} was set aside as a total.")
+    return table.iloc[:-1]
 
 
 def top_rows(source: Source) -> Rows:
@@ -431,6 +451,8 @@ class _Parser:
                 keep_default_na=False,
                 **options,
             )
+            if not isinstance(cells, pd.DataFrame):
+                cells = pd.concat(map(_narrowed, cells), ignore_index=True)
         except pd.errors.ParserError as error:
             if row := re.search(r"EOF inside string starting at row (\d+)", str(error)):
                 line = self.first_line + int(row[1]) - 1
@@ -473,6 +495,7 @@ class _Parser:
                 dtype=kinds,
                 na_values=dict.fromkeys(numeric, _USUALLY_MISSING),
                 decimal=decimal or ".",
+                chunksize=None if kinds or self.width > 10 else 2**16,
             )
         # Further down a column may hold a word, an id too long for a float, or a mark that is in doubt.
         if again := [column for column in numeric if not _is_exact(cells[column], decimal)]:
@@ -494,6 +517,14 @@ def _extent(data: bytes, separator: str) -> tuple[int, int]:
     widths = range(1, min(len(marks), 2**20) + 2)
     longest = bisect(widths, False, key=lambda width: separator.encode() * width not in marks)
     return longest + 1, marks.count(b"\n")
+
+
+def _narrowed(chunk: pd.DataFrame) -> pd.DataFrame:
+    """A short row of ids would take more memory as 64-bit integers than as text."""
+    for column, cells in chunk.items():
+        if cells.dtype.kind == "i":
+            chunk[column] = pd.to_numeric(cells, downcast="integer")
+    return chunk
 
 
 def _is_exact(column: pd.Series, decimal: str) -> bool:
@@ -558,7 +589,8 @@ def _top(cells: pd.DataFrame, name: str) -> tuple[Rows, list[int]]:
     positions = np.flatnonzero(is_filled.any(axis=1))[:_TOP_ROWS]
     if not len(positions):
         raise InputError(f"{name} is empty. Check that it is the right file.")
-    rows = [grid[row, : np.flatnonzero(is_filled[row])[-1] + 1].tolist() for row in positions]
+    ends = grid.shape[1] - is_filled[positions, ::-1].argmax(axis=1)
+    rows = [row[:end] for row, end in zip(grid[positions].tolist(), ends.tolist(), strict=True)]
     lines = cells.index[positions].tolist()
     return rows, [*lines, lines[-1] + 1]
 
@@ -575,12 +607,12 @@ def _headed(
 ) -> pd.DataFrame:
     """Put the headings on the body. Empty rows and last columns go, as do repeated headers and units."""
     headings = list(headings)
-    is_filled = body.notna().to_numpy(bool, copy=True)
-    is_text = [dtype.kind == "O" for dtype in body.dtypes]
-    is_filled[:, is_text] &= body.loc[:, is_text].ne("").to_numpy(bool)
+    if set(body.dtypes) == {np.dtype(object)}:
+        is_filled, firsts = body.to_numpy() != "", body.to_numpy()[:, 0]
+    else:
+        is_filled, firsts = (body.notna() & body.ne("")).to_numpy(bool), body.iloc[:, 0]
     is_kept = is_filled.any(axis=1)
-    if headings and len(headings) <= body.shape[1]:
-        alike = np.flatnonzero(body.iloc[:, 0] == headings[0])
+    if 0 < len(headings) <= body.shape[1] and len(alike := np.flatnonzero(firsts == headings[0])):
         is_kept[alike] &= (body.iloc[alike, : len(headings)].to_numpy(object) != headings).any(axis=1)
     if headings and is_kept.any() and all(map(_UNITS.fullmatch, map(cell_text, body.iloc[is_kept.argmax()]))):
         is_kept[is_kept.argmax()] = False
@@ -601,8 +633,8 @@ def _headed(
             f"{where(body, body.index[row])} has {np.flatnonzero(is_filled[row])[-1] + 1} cells, but the "
             f"header has {len(headings)}. Put quotes round text that holds the separator, or add a heading."
         )
-    table = body.reindex(columns=range(width), fill_value="")
-    table.columns = _unique(headings or [""] * width)
+    table = body if width == body.shape[1] else body.reindex(columns=range(width), fill_value="")
+    table.columns = pd.Index(_unique(headings or [""] * width), object)
     return table
 
 

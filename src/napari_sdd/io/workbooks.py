@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import re
 import zipfile
-import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pandas as pd
 
+from napari_sdd.data.headings import pick
 from napari_sdd.feedback import InputError, format_list, note
-from napari_sdd.io.files import MAX_UNPACKED_BYTES, damaged, too_large
+from napari_sdd.io.files import MAX_UNPACKED_BYTES, parsing, too_large
 
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 MAX_CELLS = 30_000_000
@@ -67,28 +67,17 @@ def read_sheet(path: Path, sheet: str | None) -> pd.DataFrame:
     return cells.set_axis(cells.index + 1)
 
 
-def pick(file: str, kind: str, wanted: str, names: Sequence[str]) -> str:
-    """Return the sheet, variable or column that `FILE#NAME` means."""
-    found = [name for name in names if name == wanted]
-    found = found or [name for name in names if name.strip().casefold() == wanted.casefold()]
-    if len(found) != 1:
-        raise InputError(f"{file} has no {kind} {wanted!r}. Choose from: {format_list(names, 20) or 'none'}.")
-    return found[0]
-
-
 @contextmanager
 def _opened(path: Path) -> Iterator[pd.ExcelFile]:
     from python_calamine import CalamineError
 
-    try:
+    with parsing(path.name, "workbook", CalamineError, OSError, RuntimeError):
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
                 if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
                     raise too_large(path.name)
         with pd.ExcelFile(path, engine="calamine") as workbook:
             yield workbook
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
-        raise damaged(path.name, "workbook", error) from None
 
 
 def _too_far(path: Path, sheet: str) -> InputError | None:

@@ -200,7 +200,7 @@ def test_one_side_alone_shows_the_count_of_both():
 
 def test_numbers_of_the_region_table_that_no_node_shows_are_named():
     rows = [replace(region, columns={"n": f"{region.id}.5"}) for region in ATLAS.regions.values()]
-    atlas = replace(ATLAS, table=Hierarchy(rows))
+    atlas = ATLAS.with_table(Hierarchy(rows))
     assert (
         "25 of the 28 numbers in n are not shown"
         in noted(flatten, atlas, colour_by="n", detail=3, method="projection")[1]

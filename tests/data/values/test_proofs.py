@@ -262,7 +262,7 @@ def test_a_midline_nucleus_takes_rows_of_either_side():
     volume, half = ATLAS.volume.copy(), len(ATLAS.volume) // 2
     volume[volume == 1] = 2
     volume[half - 1][volume[half - 1] == 2] = 1
-    atlas = replace(ATLAS, volume=volume)
+    atlas = replace(ATLAS, frame=replace(ATLAS.frame, voxels=volume))
     assert atlas.regions[1].midline
     table = {"L FRONT": 17, "R FRONT": 25, "L N1": 7, "R N1": 5, "L N2": 10, "R N2": 20}
     flat, notes = noted(flatten, atlas, values=table, value="count", method="projection")

@@ -11,6 +11,7 @@ from networks import read_rows
 from scipy.io import savemat
 
 from napari_sdd import InputError, embed_series
+from napari_sdd.io.networks import arrays
 
 MATRIX = np.array([[0, 1, 0], [2, 0, 3], [4, 0, 0]], float)
 STACK = np.arange(1.0, 37).reshape(3, 3, 4)
@@ -140,3 +141,21 @@ def test_a_matlab_object_beside_the_matrix_does_no_harm(tmp_path, name, packed):
     assert read_array(path).tolist() == read_array(f"{path}#W").tolist() == MATRIX.tolist()
     with pytest.raises(InputError, match=f"#{name} holds a MATLAB object"):
         read_array(f"{path}#{name}")
+
+
+def test_only_the_matlab_variable_that_is_needed_is_loaded(tmp_path, monkeypatch):
+    large = np.zeros((40, 50, 60))
+    variables = {"scan": large, "study": {"scan": large}, "runs": np.array([large, 0], object), "W": MATRIX}
+    savemat(path := tmp_path / "a.mat", {**variables, "names": np.array(NAMES, object)}, do_compression=True)
+    monkeypatch.setattr(arrays, "MAX_ARRAY_BYTES", 10**5)
+    monkeypatch.setattr(arrays, "_SMALL_BYTES", 10**4)
+    network = read_rows(f"{path}#W")
+    assert network.matrix.tolist() == MATRIX.tolist() and network.names == tuple(NAMES)
+    for name in ("scan", "study.scan"):
+        with pytest.raises(InputError, match="unpacks to more than the limit"):
+            embed_series(f"{path}#{name}")
+
+
+def test_a_matlab_file_of_version_4(tmp_path):
+    savemat(tmp_path / "a.mat", {"W": MATRIX}, format="4")
+    assert read_array(tmp_path / "a.mat").tolist() == MATRIX.tolist()

@@ -71,13 +71,25 @@ def test_names_on_one_edge_only(read, names):
         ",A,B,C,D\nA\nB,1\nC,2,3\nD,4,5,6",
         ",A,B,C,D\nA,,1,2,4\nB,,,3,5\nC,,,,6\nD,,,,",
         "0\n1 0\n2 3 0\n4 5 6 0",
-        "1\n2 3\n4 5 6",
         ",,,\n1,,,\n2,3,,\n4,5,6,",
         ",1,2,4\n,,3,5\n,,,6\n,,,",
     ],
 )
 def test_one_triangle(read, text):
     assert read(text).matrix.tolist() == [[0, 1, 2, 4], [1, 0, 3, 5], [2, 3, 0, 6], [4, 5, 6, 0]]
+
+
+@pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
+@pytest.mark.parametrize("text", ["1\n2 3\n4 5 6", "1,,\n2,3,\n4,5,6", "1,2,4\n,3,5\n,,6"])
+def test_names_or_the_atlas_show_whether_a_bare_triangle_has_its_diagonal(tmp_path, text):
+    (path := tmp_path / "half.csv").write_text(text)
+    whole = [[0, 1, 2, 4], [1, 0, 3, 5], [2, 3, 0, 6], [4, 5, 6, 0]]
+    assert read_rows(path, list("ABCD")).matrix.tolist() == whole
+    assert sorted(read_rows(path, list("ABC")).edges.weight) == [2, 4, 5]
+    for midline, weights in (("AB", [1, 2, 3, 4, 5, 6]), ("A", [2, 4, 5])):
+        assert sorted(read_network(path, paired_atlas(["C"], midline=midline)).edges.weight) == weights
+    with pytest.raises(InputError, match=r"3 nodes if .* and 4 if .*`node_names`"):
+        read_rows(path)
 
 
 def test_counts_with_an_empty_diagonal_are_not_ids(read):

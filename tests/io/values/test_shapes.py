@@ -290,7 +290,9 @@ def test_coded_sides_are_read_as_the_user_says(read):
 def test_results_are_not_subjects_and_numbered_animals_are(read):
     assert read("region,control,patient\nN1,5,7\nN2,6,9\n").findings == ["control", "patient"]
     table = LONG.drop(columns="group").assign(animal=LONG.animal.str[1:]).rename(columns={"animal": "Tier"})
-    assert read(table.to_csv(index=False)).subjects.ids == ("1", "2", "3", "4")
+    assert read(table.to_csv(index=False), subject="Tier").subjects.ids == ("1", "2", "3", "4")
+    with pytest.raises(InputError, match="rows for each Tier"):
+        read(table.to_csv(index=False))
 
 
 def test_animals_under_their_groups_as_pandas_writes_them(read):

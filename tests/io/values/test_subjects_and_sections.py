@@ -218,3 +218,58 @@ def test_classes_are_words_that_all_files_number_alike():
     both = {"region": ["N1", "N2"], "d": [0.1, 0.2], "cluster": ["a", "b"]}
     assert read_values(both, ATLAS).chosen == ("d",)
     assert read_values(both, ATLAS, value="cluster").quantity().classes == ("a", "b")
+
+
+def layered(heading, cells=("upper", "lower")):
+    rows = [(cell, region, 10**number) for number, cell in enumerate(cells, 1) for region in ("N1", "N2")]
+    return pd.DataFrame(rows, columns=[heading, "region", "count"])
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [("layer", ("L2", "L5")), ("layer", (2, 5)), ("cell type", ("PV", "SST")), ("group", "ab")],
+)
+def test_a_column_that_says_nothing_of_subjects_is_asked_about(heading, cells):
+    table = layered(heading, cells)
+    assert asked(read_values, table, ATLAS)["subject"] == (heading, "none")
+    assert list(first_region(table, subject=heading).values()) == [10, 100]
+    assert first_region(table, subject="none") == {"": 110}
+    assert list(read_values(table, ATLAS, by=heading).groups()) == list(map(str, cells))
+
+
+def test_names_or_a_table_of_subjects_prove_such_a_column():
+    assert first_region(layered("who", ("m1", "m2"))) == {"m1": 10, "m2": 100}
+    assert first_region(layered("who", ("Ann", "Bo")), subjects={"id": ["Ann", "Bo"]}) == {
+        "Ann": 10,
+        "Bo": 100,
+    }
+
+
+def test_markers_are_no_subjects_in_any_shape():
+    both = pd.concat([layered("marker").assign(channel=name) for name in ("red", "green")])
+    wide = pd.DataFrame({"marker": ["PV", "SST"], "N1": [1, 2], "N2": [3, 4], "N3": [5, 6]})
+    for table in (both, wide):
+        assert "subject" in asked(read_values, table, ATLAS)
+
+
+def test_the_layers_of_a_subject_are_not_averaged_unasked():
+    table = pd.concat([layered("layer").assign(animal=name) for name in ("m1", "m2")])
+    assert asked(read_values(table, ATLAS).groups) == {"by": ("layer",)}
+    assert list(read_values(table, ATLAS, by="layer").groups()) == ["upper", "lower"]
+    assert len(read_values(table, ATLAS, subject="layer").groups()[""]) == 4
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"n_pixels": [1000, 9000]}, 59),
+        ({"voxel count": [1000, 9000]}, 59),
+        ({"cFos count": [40, 90], "cFos density": [20.0, 5.0]}, 59),
+        ({"cFos count": [40, 90], "PV density": [20.0, 5.0]}, 255),
+    ],
+)
+def test_sections_are_weighted_by_any_size_that_the_table_gives(columns, expected):
+    table = pd.DataFrame({"section": [1, 2], "region": "N1", "mean intensity": [500.0, 10.0], **columns})
+    assert first_region(table, value="mean intensity") == {"": pytest.approx(expected)}
+    if "cFos density" in columns:
+        assert first_region(table, value="cFos density") == {"": pytest.approx(130 / 20)}

@@ -13,11 +13,12 @@ from typing import Literal
 
 import numpy as np
 
+from napari_sdd.data.headings import is_density, is_pixel_count, is_share, is_thickness, words
 from napari_sdd.data.missing import NO_OTHER, code_question, suspect_codes
-from napari_sdd.data.values.measure import Measure, Ratio, is_density, is_share, is_thickness, words
+from napari_sdd.data.values.measure import Measure, Ratio
 from napari_sdd.data.values.nesting import Quantity, known_mean, known_sum, ratio
 from napari_sdd.data.values.settings import Combine, Parents, ValueSettings
-from napari_sdd.feedback import Message, Option, Question, format_list, note
+from napari_sdd.feedback import Message, Option, Question, ask, format_list, note
 from napari_sdd.quantities import pluralise
 
 _SLIVER = 0.01  # of a parent's size
@@ -117,20 +118,14 @@ class Arithmetic:
             rows = np.flatnonzero(self._may_be_zero.any(axis=0))
             lacking = list(compress(self.subjects, self._may_be_zero[:, rows[0]]))
             whose = f"{pluralise(len(lacking), 'subject')} ({format_list(lacking, 4)})"
-            more = (
-                f" Rows are absent for {format_list(measure.regions[row] for row in rows[1:])} too."
-                if len(rows) > 1
-                else ""
-            )
-            text = Message(
-                f"{self.source} has no row of {measure.regions[rows[0]]} for {whose}.{more} "
-                "If it lists only where something was found, set ",
-                Option("absent", "zero"),
-                ". If those regions were not looked at, set ",
-                Option("absent", "missing"),
-                ".",
-            )
-            yield Question(text, "absent", ("zero", "missing"))
+            text = f"{self.source} has no row of {measure.regions[rows[0]]} for {whose}."
+            if len(rows) > 1:
+                text += f" Rows are absent for {format_list(measure.regions[row] for row in rows[1:])} too."
+            cases = {
+                "zero": "If it lists only where something was found",
+                "missing": "If those regions were not looked at",
+            }
+            yield ask(text, "absent", cases)
 
     def code_questions(self, other: Measure) -> list[Question]:
         """Ask about the codes in a column that divides or tests the values."""
@@ -306,31 +301,20 @@ class Arithmetic:
             amounts, weights = nesting.own(amounts), nesting.own(weights)
         else:
             stated = np.where(nesting.innermost | ~nesting.placed, stated, np.nan)
-        parts = amounts, weights, stated, inclusive
-        return Quantity(
-            name,
-            title,
-            measure.regions,
-            nesting,
-            *parts,
-            question=self.rule_question,
-            classes=measure.classes,
-        )
+        quantity = Quantity(name, title, measure.regions, nesting, amounts, weights, stated, inclusive)
+        return replace(quantity, question=self.rule_question, classes=measure.classes)
 
     def _section_size(self, numbers: np.ndarray) -> Measure | None:
         """Return the column that says how much of a region lies in each section."""
         if not self._has_sections or self.measure.weights is not None or not self.measure.source:
             return None
         known = ~np.isnan(numbers) & self.measure.nesting.placed
-        sizes = [
-            each for each in self.others if each.is_size and not np.isnan(each.at(self.measure)[known]).any()
-        ]
-        size = min(sizes, key=lambda each: "area" not in words(each.name), default=None)
-        how = (
-            f"weighted by {size.name}"
-            if size
-            else "in which each counts alike, since no column gives their areas"
-        )
+        sizes = [each for each in self.others if each.is_size or is_pixel_count(each.name)]
+        sizes = [each for each in sizes if not np.isnan(each.at(self.measure)[known]).any()]
+        size = min(sizes, key=lambda each: (not each.is_size, "area" not in words(each.name)), default=None)
+        size = size or self.measure.implied_size(self.others)
+        alike = "in which each counts alike, since no column gives their areas"
+        how = f"weighted by {size.name}" if size else alike
         note(f"{self.source}: {self.measure.name} is a mean over the sections, {how}.")
         return size
 

@@ -6,24 +6,27 @@ import operator
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from napari_sdd.atlas.atlas import Atlas, Parcellation
 from napari_sdd.atlas.name_index import MatchReport
 from napari_sdd.atlas.regions import RegionSide
-from napari_sdd.data.missing import code_question, open_codes, without_codes
-from napari_sdd.data.subjects import Subjects
-from napari_sdd.data.values.arithmetic import Arithmetic, Divisor
-from napari_sdd.data.values.measure import (
+from napari_sdd.data.headings import (
     UNNAMED,
-    Measure,
+    find_name,
     is_p_value,
     is_volume,
+    no_column,
     plain_heading,
     without_unit,
 )
+from napari_sdd.data.missing import code_question, open_codes, without_codes
+from napari_sdd.data.subjects import Subjects
+from napari_sdd.data.values.arithmetic import Arithmetic, Divisor
+from napari_sdd.data.values.measure import Measure
 from napari_sdd.data.values.nesting import Nesting, Quantity, ratio
 from napari_sdd.data.values.settings import READING, ValueSettings
 from napari_sdd.feedback import (
@@ -32,15 +35,13 @@ from napari_sdd.feedback import (
     Message,
     Option,
     Question,
+    ask,
     collecting,
     format_list,
     note,
 )
 from napari_sdd.origins import Origin, Sourced, with_source
 from napari_sdd.quantities import pluralise
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _CONDITION = re.compile(r"(.+?)\s*(<=|>=|==|<|>|=)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "=": operator.eq}
@@ -60,6 +61,7 @@ class Values(Sourced):
     report: MatchReport = field(default_factory=MatchReport)
     aliases: Mapping[str, Measure] = field(default_factory=dict)  # single columns of left and right pairs
     conditions: tuple[str, ...] = ()  # the columns, such as a visit, that tell one subject's rows apart
+    unexplained: tuple[str, ...] = ()  # those of them, such as a layer, that may be no repeated measurement
     covered: Measure | None = None  # the share of each region that an image measured
     _quantities: dict[str, Quantity] = field(default_factory=dict, init=False)
 
@@ -190,10 +192,9 @@ class Values(Sourced):
 
     def _find(self, name: str) -> Measure | None:
         """A name may leave out a unit in brackets."""
-        known, wanted = {**self.aliases, **self.measures}, plain_heading(name)
-        alike = [key for key in known if plain_heading(key) == wanted]
-        alike = alike or [key for key in known if without_unit(key) == wanted]
-        return known.get(name) or (known[alike[0]] if len(alike) == 1 else None)
+        known = {**self.aliases, **self.measures}
+        alike = [key for key in known if without_unit(key) == plain_heading(name)]
+        return known.get(find_name(known, name) or (alike[0] if len(alike) == 1 else ""))
 
     def _without_codes(self, measure: Measure, is_value: bool = False) -> Measure:
         if not (self.settings.missing and measure.source) or measure.classes:
@@ -206,9 +207,8 @@ class Values(Sourced):
             measure = replace(self.measures[UNNAMED], name=name)
         if not measure:
             choices = [key for key, each in self.measures.items() if key in self.findings or each.classes]
-            text = f": {self.name} has no column of numbers called {name!r}. "
-            text += f"Choose from {format_list(choices, 40)}."
-            raise AmbiguousInputError(Question(Message(Option(option), text), option, tuple(choices)))
+            text = f"{self.name} has no column of numbers called {name!r}. Choose from "
+            raise no_column(option, f"{text}{format_list(choices, 40)}.", choices)
         for word, fault in measure.faults.items():
             if word not in self.settings.missing:
                 raise InputError(fault)
@@ -261,18 +261,15 @@ class Values(Sourced):
 
     def _divisor(self, measure: Measure, per: str) -> Divisor:
         size = self._find(per)
-        for heading, numbers in self.subjects.numbers.items():
-            if plain_heading(heading) == plain_heading(per) and not (size and size.is_finding):
-                return heading, without_codes(numbers, self.settings.missing)
+        if (heading := find_name(self.subjects.numbers, per)) and not (size and size.is_finding):
+            return heading, without_codes(self.subjects.numbers[heading], self.settings.missing)
         if per.casefold() == "volume" and (not size or size.name == measure.name):
             own = [name for name in self.measures if is_volume(name) and name != measure.name]
             own = [name for name in own if "mm" in name.lower()] or own
             if len(own) > 1:
                 text = f"{self.name} has several volumes: {format_list(own)}. "
                 text += f"Name one, or {_ATLAS_VOLUME}, with "
-                raise AmbiguousInputError(
-                    Question(Message(text, Option("per"), "."), "per", (*own, _ATLAS_VOLUME))
-                )
+                raise AmbiguousInputError(ask(text, "per", (*own, _ATLAS_VOLUME)))
             per = own[0] if own else _ATLAS_VOLUME
         if per != _ATLAS_VOLUME:
             return self._measure(per, "per")
@@ -316,18 +313,21 @@ class Values(Sourced):
     def groups(self) -> dict[str, np.ndarray]:
         """Return the subjects of each panel, in the table's order unless the groups are numbers."""
         subjects, by = self.subjects.without(self.settings.missing), self.settings.by
-        if not by:
-            return {"": np.arange(len(subjects))}
-        if plain_heading(by) not in map(plain_heading, subjects.columns):
+        column = find_name(subjects.columns, by) if by else None
+        if by and not column:
+            text = f"the subjects of {self.name} have no column {by!r}. Choose from "
+            text += f"{format_list(subjects.columns, 20)}, or add a table of them with "
+            raise no_column("by", Message(text, Option("subjects"), "."), subjects.columns)
+        if unexplained := [each for each in self.unexplained if each != column]:
             text = Message(
-                Option("by"),
-                f": the subjects of {self.name} have no column {by!r}. Choose from "
-                f"{format_list(subjects.columns, 20)}, or add a table of them with ",
-                Option("subjects"),
+                f"{self.name} has several rows for a subject, which differ in {unexplained[0]}. To average "
+                "them like subjects, set ",
+                Option("subject", unexplained[0]),
                 ".",
             )
-            raise AmbiguousInputError(Question(text, "by", tuple(subjects.columns)))
-        column = next(heading for heading in subjects.columns if plain_heading(heading) == plain_heading(by))
+            raise AmbiguousInputError(ask(text, "by", {unexplained[0]: "For a panel of each"}))
+        if not column:
+            return {"": np.arange(len(subjects))}
         cells = subjects.columns[column]
         if not any(cells):
             raise InputError(
@@ -340,8 +340,6 @@ class Values(Sourced):
 
     def table(self, value: str | None = None) -> pd.DataFrame:
         """Return a row per subject and a column per matched region. A parent holds its children."""
-        import pandas as pd
-
         quantity = self.quantity(value)
         frame = pd.DataFrame(quantity.numbers, list(self.subjects.ids), list(quantity.regions))
         if quantity.classes:

@@ -148,9 +148,6 @@ def known_mean(numbers: np.ndarray, axis: int) -> np.ndarray:
     return ratio(np.nansum(numbers, axis), (~np.isnan(numbers)).sum(axis))
 
 
-# A value that is ready for arithmetic: an amount, or an amount over a size, per subject and region.
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Quantity:
     """Amounts and sizes are each region's own, without its listed subregions, so both simply add.

@@ -2,36 +2,46 @@
 
 from __future__ import annotations
 
+import io
 import math
+import struct
 import tokenize
 import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 
+from napari_sdd.data.headings import pick
 from napari_sdd.data.network import check_cells
 from napari_sdd.feedback import InputError, format_list, note
-from napari_sdd.io.files import MAX_ARRAY_BYTES, Source, damaged, split_selector, too_large
+from napari_sdd.io.files import MAX_ARRAY_BYTES, Source, parsing, split_selector, too_large
 from napari_sdd.io.tables import cell_text
-from napari_sdd.io.workbooks import pick
 
 _FAULTS = (
-    *(ValueError, OSError, EOFError, KeyError, IndexError, TypeError, RuntimeError, SyntaxError),
-    *(zipfile.BadZipFile, zlib.error, tokenize.TokenError),
+    ValueError,
+    OSError,
+    LookupError,
+    TypeError,
+    RuntimeError,
+    SyntaxError,
+    tokenize.TokenError,
+    struct.error,
 )
+_SMALL_BYTES = 2**24  # a larger struct or cell of MATLAB's is not searched for names
+_PACKED = 15  # MATLAB's type of a compressed variable
 
 
 class Variable(NamedTuple):
     """An entry of a file. A struct's fields are entries of their own, named `struct.field`."""
 
     shape: tuple[int, ...]
-    kind: Literal["numbers", "text", "objects"]
+    kind: Literal["numbers", "text", "cells", "objects"]
     load: Callable[[], Any]
 
 
@@ -56,7 +66,7 @@ def read_array(source: Source, dimensions: Collection[int] = (2,)) -> StoredArra
     Axes are in the order that the program which saved them showed.
     """
     path, selector = split_selector(source)
-    variables = list_variables(path)
+    variables = list_variables(path, selector)
     wanted = " or ".join(f"{count}D" for count in dimensions)
     if selector:
         chosen = pick(path.name, "variable", selector, list(variables))
@@ -102,7 +112,7 @@ def read_array(source: Source, dimensions: Collection[int] = (2,)) -> StoredArra
 def read_name_list(source: Source) -> list[str]:
     """Return the names or ids that `FILE#NAME` picks, or the file's only list of them."""
     path, selector = split_selector(source)
-    variables = list_variables(path)
+    variables = list_variables(path, selector)
     names = [pick(path.name, "variable", selector, list(variables))] if selector else list(variables)
     kinds = ("text", "numbers") if len(names) == 1 else ("text",)
     lists = [variables[name] for name in names if variables[name].kind in kinds]
@@ -130,11 +140,11 @@ def as_floats(values: Any, name: str) -> np.ndarray:
     raise InputError(f"{name} must hold real numbers only, in rows of equal length.")
 
 
-def list_variables(path: Path) -> dict[str, Variable]:
-    """A `.npy` file has one variable, whose name is empty."""
+def list_variables(path: Path, wanted: str | None = None) -> dict[str, Variable]:
+    """A `.npy` file has one variable, whose name is empty. Large structs that are not `wanted` stay shut."""
     with _reading(path), path.open("rb") as file:
         if path.suffix.lower() == ".mat":
-            return _matlab_variables(path)
+            return dict(_matlab_variables(path, file, wanted))
         if path.suffix.lower() == ".npz":
             return _archive_variables(path)
         return {"": _npy_variable(file, path.stat().st_size, partial(np.load, path, allow_pickle=False))}
@@ -171,24 +181,64 @@ def _npy_variable(file: IO[bytes], size: int, load: Callable[[], np.ndarray]) ->
     return Variable(shape, "numbers" if dtype.kind in "biufc" else "text", load)
 
 
-def _matlab_variables(path: Path) -> dict[str, Variable]:
+def _matlab_variables(path: Path, file: IO[bytes], wanted: str | None) -> Iterator[tuple[str, Variable]]:
+    """SciPy gets one variable at a time, so that its unpacked size is known before it is loaded."""
     import h5py
-    from scipy.io.matlab import MatReadError, loadmat
+    from scipy.io.matlab import matfile_version, whosmat
 
     if h5py.is_hdf5(path):
-        with h5py.File(path, "r") as file:
-            return dict(_hdf_variables(path, file))
-    try:
-        with warnings.catch_warnings(action="ignore"):  # SciPy calls every object None, and warns of repeats
-            return dict(_struct_fields("", loadmat(path, simplify_cells=True, spmatrix=False)))
-    except (MatReadError, NotImplementedError) as error:
-        raise ValueError(error) from None
+        with h5py.File(path, "r") as group:
+            yield from _hdf_variables(path, group)
+        return
+    end = path.stat().st_size
+    if matfile_version(file)[0] == 0:  # version 4 has no header, and is never packed
+        yield from _struct_fields("", _load_matlab(path, b"", 0, end, end))
+        return
+    header = file.read(128)
+    tag = struct.Struct("<II" if header.endswith(b"IM") else ">II")
+    while (start := file.tell()) < end:
+        kind, size = tag.unpack(top := file.read(8))
+        if start + 8 + size > end:
+            raise EOFError("a variable breaks off")
+        content = file.read(min(size, 2**16))
+        top = zlib.decompressobj().decompress(content, 2**12) if kind == _PACKED else top + content
+        unpacked = tag.unpack(top[:8])[1]
+        load = partial(_load_matlab, path, header, start, 8 + size, unpacked)
+        try:
+            ((name, shape, form),) = whosmat(io.BytesIO(header + top), squeeze_me=True)
+        except TypeError:  # an object has no shape, and only points to its content
+            name, shape, form = "", (), "struct"
+        is_needed = (
+            unpacked < _SMALL_BYTES or (wanted or name).casefold().partition(".")[0] == name.casefold()
+        )
+        if form == "struct" and is_needed:
+            yield from _struct_fields("", load())
+        elif form in ("cell", "char"):
+            is_names = unpacked < _SMALL_BYTES
+            yield name, Variable(tuple(shape), "text" if is_names else "cells", partial(_entry, load, name))
+        elif shape and form not in ("struct", "object", "function") and not name.startswith("__"):
+            yield name, Variable(tuple(shape), "numbers", partial(_entry, load, name))
+        file.seek(start + 8 + size)
 
 
-def _struct_fields(prefix: str, struct: Mapping[str, Any]) -> Iterator[tuple[str, Variable]]:
+def _load_matlab(path: Path, header: bytes, start: int, size: int, unpacked: int) -> dict[str, Any]:
+    from scipy.io import loadmat
+
+    if unpacked > MAX_ARRAY_BYTES:
+        raise too_large(path.name, MAX_ARRAY_BYTES)
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        file.seek(start)
+        return loadmat(io.BytesIO(header + file.read(size)), simplify_cells=True, spmatrix=False)
+
+
+def _entry(load: Callable[[], Mapping[str, Any]], name: str) -> Any:
+    return load()[name]
+
+
+def _struct_fields(prefix: str, fields: Mapping[str, Any]) -> Iterator[tuple[str, Variable]]:
     from scipy.io.matlab import MatlabOpaque
 
-    for key, value in struct.items():
+    for key, value in fields.items():
         if isinstance(value, Mapping):
             yield from _struct_fields(f"{prefix}{key}.", value)
         elif isinstance(value, MatlabOpaque):
@@ -240,14 +290,10 @@ def _load_hdf(path: Path, name: str) -> Any:
         return lines(item) or item[()].T
 
 
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except _FAULTS as error:
-        raise damaged(path.name, f"{path.suffix[1:].upper()} file", error) from None
+def _reading(path: Path) -> AbstractContextManager[None]:
+    from scipy.io.matlab import MatReadError
+
+    return parsing(path.name, f"{path.suffix[1:].upper()} file", *_FAULTS, MatReadError)
 
 
 def _texts(variable: Variable) -> list[str]:

@@ -12,6 +12,7 @@ import pandas as pd
 from napari_sdd.atlas.name_index import is_side_word, plain_id, side_of_word, whole_number
 from napari_sdd.data.circuits import SYNAPSE_REGION
 from napari_sdd.data.edges import Edges, blocks, is_numeric
+from napari_sdd.data.headings import CONDITION_WORDS, SUBJECT_WORDS, is_called, pick
 from napari_sdd.data.network import Network, natural_order
 from napari_sdd.feedback import InputError, Option, format_list, note, progress
 from napari_sdd.io.tables import (
@@ -29,7 +30,6 @@ from napari_sdd.io.tables import (
     typed,
     where,
 )
-from napari_sdd.io.workbooks import pick
 
 _Coded = tuple[np.ndarray, list[str]]  # each row's code, and the text of each code
 _ENDS = ("source", "target")
@@ -76,11 +76,7 @@ _TYPES = (
 )
 _TYPE_WORD = re.compile(r"excit|inhib|(neuro)?modulat|glut|gaba|dopamin|seroton|(acetyl)?cholin", re.I)
 _MOST_TYPES = 100
-# Columns whose values each stand for a network of its own.
-_SUBJECT = re.compile(r"(sub|subj|subject|participant|patient|animal|mouse|rat|sample|case)(id|name|no)?")
-_CONDITION = re.compile(
-    r"(condition|group|session|ses|visit|scan|run|task|band|time|timepoint|day|window|measure|metric)(id)?"
-)
+_NETWORK_WORDS = {*SUBJECT_WORDS, *CONDITION_WORDS, "measure", "metric"}  # each of their values is a network
 _P_VALUE = re.compile(
     r"""(?<![^\W_]) (
         (adj|raw|corr|perm)? [pq] [\W_]? val(ue)?s? | p [\W_]? (adj|corr|unc|perm)[a-z]* | p?(fdr|fwer?)
@@ -141,7 +137,7 @@ def is_synapse_table(header: Sequence[str]) -> bool:
     return {"x", "y", "z"} <= set(map(column_key, header))
 
 
-def graph_from_edge_list(
+def network_from_edge_list(
     table: pd.DataFrame, weight: str | None = None, directed: bool | None = None, by_region: bool = False
 ) -> Network:
     """With `by_region`, a neuron is a node of its own in each region that the table names for it.
@@ -161,7 +157,7 @@ def graph_from_edge_list(
     stated = stated if directed is None else directed
     if stated is None:
         stated = _direction_of_single_pairs(name, found["source"], listed, len(names))
-    graph = graph_from_list(name, names, replace(listed, directed=stated is not False), cannot_add(chosen))
+    graph = network_from_list(name, names, replace(listed, directed=stated is not False), cannot_add(chosen))
     del listed, source, target
     if stated is None and not by_region and _is_symmetric(graph.edges):
         once = graph.edges.take(graph.edges.source < graph.edges.target)
@@ -189,7 +185,7 @@ def weighted_edges(
     edges = Edges(source, target, weights, columns=columns, type_column=_choose_type(columns))
     edges = _one_network(name, edges)
     # Further columns end up in saved maps, which must name no subject.
-    kept = {each: cells for each, cells in edges.columns.items() if not _SUBJECT.fullmatch(column_key(each))}
+    kept = {each: cells for each, cells in edges.columns.items() if not is_called(each, SUBJECT_WORDS)}
     return replace(edges, columns=kept), chosen
 
 
@@ -222,8 +218,10 @@ def _holds_numbers(column: pd.Series) -> bool:
 
 def _choose_weight(source: str, numeric: Sequence[str]) -> str | None:
     # The Connectome File Format puts de_ before its names.
-    keys = {column_key(name.removeprefix("de_")): name for name in numeric}
-    keys = {key: name for key, name in keys.items() if key not in ("id", "index", "key") and not _splits(key)}
+    keys = {
+        column_key(name.removeprefix("de_")): name for name in numeric if not is_called(name, _NETWORK_WORDS)
+    }
+    keys = {key: name for key, name in keys.items() if key not in ("id", "index", "key")}
     chosen = next((keys[key] for key in map(column_key, _WEIGHTS) if key in keys), None)
     if chosen is None and len(sizes := [name for name in keys.values() if not _P_VALUE.search(name)]) == 1:
         chosen = sizes[0]
@@ -248,26 +246,20 @@ def _choose_type(columns: dict[str, np.ndarray]) -> str | None:
     return next((name for name in found if len(set(columns[name])) <= _MOST_TYPES), None)
 
 
-def _splits(name: str) -> bool:
-    return bool(_SUBJECT.fullmatch(column_key(name)) or _CONDITION.fullmatch(column_key(name)))
-
-
 def _one_network(source: str, edges: Edges) -> Edges:
     """Take the mean of subjects that all list the same edges. Networks are never added to one another."""
-    if not (splitting := list(filter(_splits, edges.columns))):
+    if not (splitting := [name for name in edges.columns if is_called(name, _NETWORK_WORDS)]):
         return edges
     rows = pd.DataFrame({name: edges.columns[name] for name in splitting})
     ends = np.sort(edges.pairs, axis=1).T
     most = rows.groupby([*ends, edges.types]).nunique(dropna=False).max()
     if not (varying := most.index[most > 1].tolist()):
-        # Subjects' ids must not reach the files that are written from the edges.
-        ids = {name for name in splitting if _SUBJECT.fullmatch(column_key(name))} - {edges.type_column}
-        return replace(edges, columns={name: own for name, own in edges.columns.items() if name not in ids})
-    column = next((name for name in varying if _SUBJECT.fullmatch(column_key(name))), varying[0])
+        return edges
+    column = next((name for name in varying if is_called(name, SUBJECT_WORDS)), varying[0])
     count = rows[column].nunique(dropna=False)
     by_edge = rows.groupby([edges.source, edges.target, edges.types])
     is_complete = (by_edge.size() == count).all() and (by_edge[column].nunique() == count).all()
-    if not (is_complete and _SUBJECT.fullmatch(column_key(column))):
+    if not (is_complete and is_called(column, SUBJECT_WORDS)):
         raise InputError(
             f"{source} lists an edge once for each of several values of {format_list(varying)}, so it holds "
             "several networks. Save each in a file of its own, or their mean. A mean over subjects is "
@@ -285,11 +277,9 @@ def _numbered_ends(
 ) -> tuple[list[str], np.ndarray, np.ndarray]:
     """Return the nodes' names, and each row's two nodes: -1 for an empty end, if it `may_lack` one."""
     is_plain = not by_region and not {"source side", "target side"} & found.keys()
-    if is_plain and len(table) and all(table[found[end]].dtype == np.int64 for end in _ENDS):
+    if is_plain and len(table) and all(table[found[end]].dtype.kind == "i" for end in _ENDS):
         # Making and sorting the texts of many ids would take longer than reading the file.
-        (source, firsts), (target, seconds) = (
-            pd.factorize(table.pop(found[end]).to_numpy(), size_hint=1) for end in _ENDS
-        )
+        (source, firsts), (target, seconds) = (_coded_ids(table.pop(found[end])) for end in _ENDS)
         ids, nodes = np.unique(np.r_[firsts, seconds], return_inverse=True)
         nodes = nodes.astype(np.int32)
         return list(map(str, ids.tolist())), nodes[source], nodes[len(firsts) :][target]
@@ -337,6 +327,11 @@ def _end_names(table: pd.DataFrame, found: dict[str, str], end: str, by_region: 
     else:
         regions = _coded(table[found["region"]]) if "region" in found else (np.zeros(len(table), int), [""])
     return _combined(names, regions, "{}\0{}".format)
+
+
+def _coded_ids(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    codes, ids = pd.factorize(column.to_numpy(), size_hint=1)
+    return codes.astype(np.int32), ids
 
 
 def _coded(column: pd.Series) -> _Coded:
@@ -394,7 +389,9 @@ def _is_symmetric(edges: Edges) -> bool:
     return 2 * (edges.source < edges.target).sum() == len(edges) > 0 and bool(has_equal_reverse(edges).all())
 
 
-def graph_from_list(name: str, names: Sequence[str], listed: Edges, cannot_add: str | None = None) -> Network:
+def network_from_list(
+    name: str, names: Sequence[str], listed: Edges, cannot_add: str | None = None
+) -> Network:
     """Make a graph from edges as they were listed, with loops, zeros, gaps and repeats.
 
     Repeats add up, except an undirected edge's equal way back, and those that differ in type or sign.

@@ -9,36 +9,37 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError
-from napari_sdd.io.files import damaged, read_bytes, read_text, readable
-from napari_sdd.io.networks.edge_lists import cannot_add, graph_from_list, weighted_edges
+from napari_sdd.io.files import parsing, read_bytes, read_text, readable, refuse_entities
+from napari_sdd.io.networks.edge_lists import cannot_add, network_from_list, weighted_edges
 from napari_sdd.io.tables import as_table
 
 _NUMPY_NUMBER = re.compile(r"np\.\w+\(([^()]*)\)")
 
 
 def read_graphml(path: Path, weight: str | None, directed: bool | None) -> Network:
+    import networkx as nx  # slow to import, and few networks need it
+
     data = read_bytes(path)
-    if b"<!ENTITY" in data.replace(b"\0", b""):
-        raise InputError(f"{path.name} defines XML entities, which are not read. Save it as plain GraphML.")
+    refuse_entities(data.replace(b"\0", b"").decode("latin-1"), path.name)
     declares_encoding = re.match(rb"<\?xml[^>]*encoding=[\"'](?!utf)", data, re.IGNORECASE)
     text = data if declares_encoding else re.sub(r"^\s*(<\?xml[^>]*\?>)?", "", read_text(path))
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about ports and untyped keys
-            graph = nx.parse_graphml(text, force_multigraph=True)
-    except (ParseError, nx.NetworkXError, ValueError, LookupError, TypeError, RecursionError) as error:
-        raise damaged(path.name, "GraphML file", error) from None
-    return graph_from_networkx(graph, readable(path.name), weight, directed)
+    faults = ParseError, nx.NetworkXError, ValueError, LookupError, TypeError
+    # networkx warns about ports and untyped keys.
+    with parsing(path.name, "GraphML file", *faults), warnings.catch_warnings(action="ignore"):
+        graph = nx.parse_graphml(text, force_multigraph=True)
+    return network_from_networkx(graph, readable(path.name), weight, directed)
 
 
 def read_dumped_edges(path: Path) -> pd.DataFrame:
     """Return lines such as `A B {'weight': 2}`, which `write_edgelist` writes, as a table of edges."""
+    import networkx as nx
+
     graph = nx.MultiDiGraph()
     for number, line in enumerate(_NUMPY_NUMBER.sub(r"\1", read_text(path)).split("\n"), 1):
         try:
@@ -51,7 +52,7 @@ def read_dumped_edges(path: Path) -> pd.DataFrame:
     return as_table(pd.DataFrame(rows), readable(path.name))
 
 
-def graph_from_networkx(graph: Any, name: str, weight: str | None, directed: bool | None) -> Network:
+def network_from_networkx(graph: Any, name: str, weight: str | None, directed: bool | None) -> Network:
     if not len(graph):
         raise InputError(f"{name} has no nodes. Check that it is the right network.")
     number = {node: index for index, node in enumerate(graph)}
@@ -73,6 +74,6 @@ def graph_from_networkx(graph: Any, name: str, weight: str | None, directed: boo
     nodes = [graph.graph.get("node_default", {}) | each for _, each in graph.nodes(data=True)]
     keys = sorted({key for each in nodes for key, value in each.items() if isinstance(value, str)}, key=str)
     return replace(
-        graph_from_list(name, [str(node).strip() for node in graph], edges, cannot_add(chosen)),
+        network_from_list(name, [str(node).strip() for node in graph], edges, cannot_add(chosen)),
         attributes={str(key): [str(each.get(key, "")).strip() for each in nodes] for key in keys},
     )

@@ -6,7 +6,7 @@ A table may have names above its numbers, beside them, both or neither.
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +16,16 @@ import pandas as pd
 from napari_sdd.atlas.name_index import is_side_word, side_of_word, whole_number
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network, check_cells, is_symmetric, positions, unite
-from napari_sdd.feedback import AmbiguousInputError, InputError, Message, Option, Question, format_list, note
+from napari_sdd.feedback import (
+    AmbiguousInputError,
+    InputError,
+    Message,
+    Option,
+    Question,
+    ask,
+    format_list,
+    note,
+)
 from napari_sdd.io.files import read_text
 from napari_sdd.io.networks.node_tables import Names, read_names
 from napari_sdd.io.tables import Header, Rows, cell_text, is_number, is_word, numbers, origin, where
@@ -76,8 +85,13 @@ def matrix_header(rows: Rows) -> Header:
     return Header(len(rows))
 
 
-def table_matrix(table: pd.DataFrame, directed: bool | None = None, path: Path | None = None) -> pd.DataFrame:
-    """Take the numbers and their names from a table that was read with `matrix_header`, or a DataFrame."""
+def table_matrix(
+    table: pd.DataFrame, directed: bool | None, sizes: Callable[[], set[int]], path: Path | None = None
+) -> pd.DataFrame:
+    """Take the numbers and their names from a table that was read with `matrix_header`, or a DataFrame.
+
+    `sizes` gives the numbers of rows that the names or the atlas allow.
+    """
     name = origin(table).name
     header, marks = _header_and_marks(table)
     table = _without_remarks(table, header)
@@ -101,8 +115,9 @@ def table_matrix(table: pd.DataFrame, directed: bool | None = None, path: Path |
         raise InputError(
             f"{name} has no rows of numbers. A list of names goes to ", Option("node_names"), "."
         )
+    lengths = np.full(len(table), table.shape[1])
     if path and origin(table).separator and is_filled[:, last - 1 : last].sum() < len(table):
-        _refuse_short_rows(table, read_text(path).split("\n"), lead, last)
+        lengths = _row_lengths(table, read_text(path).split("\n"), lead, last)
     rows = _row_names([_column(table, at) for at in (*range(start, lead), *range(last, end))], header)
     columns = _marked(header[lead:last], marks[lead:])
     if not (rows or columns) and len(table) == last - lead + 1 and _are_names(_row(table, 0)[lead:last]):
@@ -110,7 +125,8 @@ def table_matrix(table: pd.DataFrame, directed: bool | None = None, path: Path |
     check_cells(name, (len(table), last - lead))
     values = numbers(table.iloc[:, lead:last])
     values = np.pad(values, ((0, 0), (0, last - lead - values.shape[1])), constant_values=np.nan)
-    values = values if rows or columns else _with_diagonal(name, values)
+    if not (rows or columns):
+        values = _with_diagonal(name, values, sizes, has_empty_column=(lengths == len(values) + 1).all())
     matrix = _without_totals(name, pd.DataFrame(values, *_without_made_up(rows, columns), copy=False))
     if directed is None and not names_of(matrix.index) and _is_like_time_series(matrix.to_numpy()):
         text = Message(
@@ -221,7 +237,7 @@ def _span_of_numbers(table: pd.DataFrame, start: int, end: int) -> tuple[int, in
     return lead, next((column + 1 for column in reversed(range(lead, end)) if not holds_names(column)), lead)
 
 
-def _refuse_short_rows(table: pd.DataFrame, lines: Sequence[str], lead: int, end: int) -> None:
+def _row_lengths(table: pd.DataFrame, lines: Sequence[str], lead: int, end: int) -> np.ndarray:
     """Short rows are a lower triangle or a fault. Empty cells, unlike absent ones, are missing values."""
     separator = (origin(table).separator or "").strip(" ") or None
     sizes = np.array([len(lines[line - 1].split(separator)) for line in table.index]) - lead
@@ -231,6 +247,7 @@ def _refuse_short_rows(table: pd.DataFrame, lines: Sequence[str], lead: int, end
             f"{where(table, table.index[is_short][0])} has {sizes[is_short][0]} values where {end - lead} "
             "are expected. The file may be cut short; if not, fill in the row."
         )
+    return sizes + lead
 
 
 def _are_row_ids(firsts: list[str], header: list[str], width: int) -> bool:
@@ -260,16 +277,27 @@ def _marked(names: Sequence[str], marks: Sequence[str]) -> list[str]:
     return marked
 
 
-def _with_diagonal(name: str, values: np.ndarray) -> np.ndarray:
-    """A bare triangle that lacks its diagonal has lost an empty row and an empty column."""
+def _with_diagonal(
+    name: str, values: np.ndarray, sizes: Callable[[], set[int]], has_empty_column: bool
+) -> np.ndarray:
+    """A bare triangle may lack its diagonal, and has then lost an empty row and an empty column."""
     count, is_known = len(values), ~np.isnan(values)
-    if count > 2 and len(np.unique(values.diagonal())) > 1:
-        lower = np.tri(count, dtype=bool)
-        for filled, padding in ((lower, ((1, 0), (0, 1))), (lower.T, ((0, 1), (1, 0)))):
-            if np.array_equal(is_known, filled):
-                note(f"{name} was read as one triangle of {count + 1} rows, without the diagonal.")
-                return np.pad(values, padding, constant_values=np.nan)
-    return values
+    if count < 3 or values.shape != (count, count) or len(np.unique(values.diagonal())) == 1:
+        return values
+    is_lower = np.array_equal(is_known, np.tri(count))
+    if not is_lower and not np.array_equal(is_known.T, np.tri(count)):
+        return values
+    fitting = {count + 1} if has_empty_column else sizes() & {count, count + 1}
+    if len(fitting) != 1:
+        text = (
+            f"{name} is a triangle without names. It has {count} nodes if its longest diagonal is the "
+            f"matrix's own, and {count + 1} if that was left out. Save it whole, or give the names with "
+        )
+        raise AmbiguousInputError(ask(text, "node_names"))
+    if count in fitting:
+        return values
+    note(f"{name} was read as one triangle of {count + 1} rows, without the diagonal.")
+    return np.pad(values, ((1, 0), (0, 1)) if is_lower else ((0, 1), (1, 0)), constant_values=np.nan)
 
 
 def _without_made_up(rows: list[str], columns: list[str]) -> tuple[list[str] | None, list[str] | None]:
@@ -383,7 +411,7 @@ def _spelt_as(rows: Sequence[str], columns: Sequence[str]) -> list[str]:
     return respelt if len(rows) == len(columns) or set(respelt) == known else list(columns)
 
 
-def graph_from_matrix(name: str, matrix: pd.DataFrame, directed: bool | None = None) -> Network:
+def network_from_matrix(name: str, matrix: pd.DataFrame, directed: bool | None = None) -> Network:
     """By default a symmetric matrix, or one triangle, is undirected."""
     if not has_hemispheres(matrix):
         return _graph(name, matrix, directed)

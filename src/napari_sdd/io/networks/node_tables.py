@@ -12,6 +12,7 @@ import pandas as pd
 
 from napari_sdd.atlas.name_index import is_background, is_side_word, plain_id, side_of_word
 from napari_sdd.data.circuits import Presence
+from napari_sdd.data.headings import SIDE_WORDS
 from napari_sdd.data.network import Role
 from napari_sdd.feedback import InputError, format_list
 from napari_sdd.io.files import Source, short_name, split_selector, suffix_of
@@ -39,13 +40,13 @@ _NAME_COLUMNS = {
         *("label", "labels", "region", "regions", "roi", "node", "structure", "area", "parcel"),
     ],
     "id": ["id", "region id", "label id", "structure id", "node id", "roi label", "index"],
-    "side": ["side", "hemisphere", "hemi"],
+    "side": list(SIDE_WORDS),
 }
 _NEURON_COLUMNS = {
     "id": ["id", "neuron id", "node id", "body id", "root id", "skeleton id", "skid", "neuron", "node"],
     "name": ["name", "neuron name", "label", "instance", "neuron"],
     "region": ["region", "regions", "roi", "neuropil", "compartment", "area", "acronym", "region id"],
-    "side": ["side", "hemisphere", "hemi", "soma side"],
+    "side": [*SIDE_WORDS, "soma side"],
     "class": ["class", "cell class", "cell type", "type", "kind", "group"],
     "role": ["role", "io", "polarity"],
 }

@@ -5,32 +5,42 @@ from __future__ import annotations
 import re
 import sys
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from napari_sdd.atlas.name_index import whole_number
+from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.name_index import is_background, whole_number
 from napari_sdd.data.circuits import place_circuit
 from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError, Option, memory_remedy, progress
 from napari_sdd.io.atlases import as_atlas
 from napari_sdd.io.files import Source, read_start, short_name, split_selector, suffix_of
 from napari_sdd.io.networks.arrays import as_floats, is_array_file, read_array
-from napari_sdd.io.networks.edge_lists import check_p_values, edge_header, graph_from_edge_list, is_edge_list
+from napari_sdd.io.networks.edge_lists import (
+    check_p_values,
+    edge_header,
+    is_edge_list,
+    network_from_edge_list,
+)
+from napari_sdd.io.networks.graphs import network_from_networkx, read_dumped_edges, read_graphml
 from napari_sdd.io.networks.match_files import read_corrections
 from napari_sdd.io.networks.matrices import (
     array_matrix,
-    graph_from_matrix,
     matrix_header,
+    network_from_matrix,
     read_matrix,
     table_matrix,
 )
 from napari_sdd.io.networks.node_tables import Names, read_names, read_node_table
+from napari_sdd.io.settings import READ_NETWORK
 from napari_sdd.io.tables import as_table, cell_text, is_path, origin
 from napari_sdd.io.workbooks import is_workbook
 from napari_sdd.origins import recorded
+from napari_sdd.settings import takes
 
 _DUMPED_EDGE = re.compile(rb"^[^#\s]\S* \S+ \{('.*)?\}\s*$", re.MULTILINE)
 _READABLE = "Give a matrix or an edge list (CSV, TSV, text, XLSX, NPY, NPZ, MAT, .edge) or a GraphML file."
@@ -47,6 +57,7 @@ _OTHER_KINDS = {
 }
 
 
+@takes(*READ_NETWORK)
 @recorded("source", "contra", "node_names", "nodes", "column_names", "matches")
 def read_network(
     source: Any,
@@ -73,14 +84,13 @@ def read_network(
         directed: Whether edges have a direction. By default the data decides.
     """
     atlas, corrections = as_atlas(atlas), read_corrections(matches)
+    reader = NetworkReader(node_names, column_names, directed)
     if nodes is None:
-        graph = _with_contra(source, node_names, contra, column_names, directed)
+        network = replace(reader, atlas=atlas).read(source, contra)
         progress("Matching rows to regions")
-        return graph.placed(atlas, corrections)
+        return network.placed(atlas, corrections)
     presences, table = read_node_table(nodes)
-    wiring = (
-        None if source is None else _with_contra(source, node_names, contra, column_names, directed, True)
-    )
+    wiring = None if source is None else replace(reader, by_region=True).read(source, contra)
     return place_circuit(wiring, presences, table, atlas, corrections)
 
 
@@ -93,110 +103,110 @@ def as_network(
     directed: bool | None = None,
 ) -> Network:
     """Like `read_network`, without an atlas. With `contra`, each row becomes `L name` and `R name`."""
-    return _with_contra(source, node_names, contra, column_names, directed).both_sides()
+    return NetworkReader(node_names, column_names, directed).read(source, contra).both_sides()
 
 
-def _with_contra(
-    source: Any,
-    node_names: Names | None,
-    contra: Any,
-    column_names: Names | None,
-    directed: bool | None,
-    by_region: bool = False,
-) -> Network:
-    def read(each: Any, directed: bool | None) -> Network:
-        name, content = read_content(each, node_names, column_names, directed, by_region)
-        return content if isinstance(content, Network) else graph_from_matrix(name, content, directed)
+@dataclass
+class NetworkReader:
+    """What the user has said about a network, for whichever file or object holds it."""
 
-    progress("Reading the network")
-    if isinstance(node_names, Iterator):  # both parts need the names
-        node_names = list(node_names)
-    graph = read(source, directed)
-    if contra is None:
-        return graph
-    if graph.contra is not None:
-        raise InputError(f"{graph.name} already has contralateral columns. Leave out ", Option("contra"), ".")
-    other = read(contra, graph.edges.directed or directed)
-    return graph.with_contra(other.contra or other)
+    node_names: Names | None = None
+    column_names: Names | None = None
+    directed: bool | None = None
+    by_region: bool = False  # whether a neuron is a node of its own in each region
+    atlas: Atlas | None = None
 
+    def __post_init__(self) -> None:
+        if isinstance(self.node_names, Iterator):  # they are needed more than once
+            self.node_names = list(self.node_names)
 
-@memory_remedy("Keep fewer of the network's edges, such as the strongest, or merge its nodes.")
-def read_content(
-    source: Any,
-    node_names: Names | None = None,
-    column_names: Names | None = None,
-    directed: bool | None = None,
-    by_region: bool = False,
-) -> tuple[str, pd.DataFrame | Network]:
-    """Return what messages call the source, and its matrix, or its graph if it lists edges."""
-    read = _from_file if is_path(source) else _from_object
-    name, content = read(source, directed, by_region)
-    if not isinstance(content, Network):
-        return name, read_matrix(name, content, node_names, column_names)
-    return name, content if node_names is None else _renumbered(content, node_names)
+    def read(self, source: Any, contra: Any = None) -> Network:
+        progress("Reading the network")
+        name, content = self.content(source)
+        network = (
+            content if isinstance(content, Network) else network_from_matrix(name, content, self.directed)
+        )
+        if contra is None:
+            return network
+        if network.contra is not None:
+            raise InputError(f"{name} already has contralateral columns. Leave out ", Option("contra"), ".")
+        other = replace(self, directed=network.edges.directed or self.directed).read(contra)
+        return network.with_contra(other.contra or other)
 
+    @memory_remedy("Keep fewer of the network's edges, such as the strongest, or merge its nodes.")
+    def content(self, source: Any) -> tuple[str, pd.DataFrame | Network]:
+        """Return what messages call the source, and its matrix, or its network if it lists edges."""
+        name, content = (short_name(source), self._file(source)) if is_path(source) else self._object(source)
+        if not isinstance(content, Network):
+            return name, read_matrix(name, content, self.node_names, self.column_names)
+        return name, content if self.node_names is None else _renumbered(content, self.node_names)
 
-def _from_file(source: Source, directed: bool | None, by_region: bool) -> tuple[str, pd.DataFrame | Network]:
-    (path, selector), name = split_selector(source), short_name(source)
-    if suffix_of(path) in _OTHER_KINDS:
-        raise InputError(f"{path.name} {_OTHER_KINDS[suffix_of(path)]}")
-    if suffix_of(path) in (".graphml", ".xml"):
-        from napari_sdd.io.networks.graphs import read_graphml
+    def _sizes(self) -> set[int]:
+        """Return how many rows a matrix without names may have."""
+        if self.node_names is not None:
+            names = read_names(self.node_names, None, "")
+            return {len(names) - 1 if names and is_background(names[0]) else len(names)}
+        labels = {label for label, _, _ in self.atlas.parcellation.volumes} if self.atlas else set()
+        return {len(labels), max(labels, default=0)}
 
-        return name, read_graphml(path, selector, directed)
-    if is_array_file(path):
-        variable, values, lists = read_array(source)
-        matrix = array_matrix(values, lists)
-        if not selector:
-            check_p_values(name, variable, values, is_picked=False)
-    else:
-        weight = None if is_workbook(path) else selector
-        table = _read_table(path if weight else source, path)
+    def _table(
+        self, table: pd.DataFrame, weight: str | None = None, path: Path | None = None
+    ) -> pd.DataFrame | Network:
         if is_edge_list(table):
-            return name, graph_from_edge_list(table, weight, directed, by_region)
+            return network_from_edge_list(table, weight, self.directed, self.by_region)
         if weight:
-            raise InputError(f"{path.name} is one matrix, with nothing to pick. Leave out #{selector}.")
-        matrix = table_matrix(table, directed, path)
-    # A file's name proves little: `conn_fdr.csv` may hold the correlations that passed the test.
-    check_p_values(name, selector or path.name.partition(".")[0], matrix.to_numpy(), is_picked=True)
-    return name, matrix
+            raise InputError(
+                f"{origin(table).name} is one matrix, with nothing to pick. Leave out #{weight}."
+            )
+        return table_matrix(table, self.directed, self._sizes, path)
+
+    def _file(self, source: Source) -> pd.DataFrame | Network:
+        (path, selector), name = split_selector(source), short_name(source)
+        if suffix_of(path) in _OTHER_KINDS:
+            raise InputError(f"{path.name} {_OTHER_KINDS[suffix_of(path)]}")
+        if suffix_of(path) in (".graphml", ".xml"):
+            return read_graphml(path, selector, self.directed)
+        if is_array_file(path):
+            variable, values, lists = read_array(source)
+            content = array_matrix(values, lists)
+            if not selector:
+                check_p_values(name, variable, values, is_picked=False)
+        else:
+            weight = None if is_workbook(path) else selector
+            content = self._table(_read_table(path if weight else source, path), weight, path)
+        if not isinstance(content, Network):
+            # A file's name proves little: `conn_fdr.csv` may hold the correlations that passed the test.
+            check_p_values(name, selector or path.name.partition(".")[0], content.to_numpy(), is_picked=True)
+        return content
+
+    def _object(self, source: Any) -> tuple[str, pd.DataFrame | Network]:
+        if isinstance(source, Network):
+            return source.name, source.without_atlas()
+        # An object of a library that was never imported cannot have been passed.
+        if "networkx" in sys.modules and isinstance(source, sys.modules["networkx"].Graph):
+            name = source.name or "the graph"
+            return name, network_from_networkx(source, name, None, self.directed)
+        is_list = isinstance(source, list | tuple)
+        if is_list and source and isinstance(source[0], list | tuple) and isinstance(source[0][0], str):
+            source = pd.DataFrame(source).rename(columns={0: "node 1", 1: "node 2", 2: "weight"})
+        if isinstance(source, pd.DataFrame | pd.Series | Mapping):
+            name = "the dict" if isinstance(source, Mapping) else "the DataFrame"
+            return name, self._table(_object_table(source, name))
+        if not (is_list or hasattr(source, "__array__") or hasattr(source, "toarray")):
+            raise InputError(
+                f"A network must be a path, an array, a DataFrame, a dict or a networkx graph; "
+                f"got {type(source).__name__}."
+            )
+        values = as_floats(source, "the array")
+        if values.ndim != 2:
+            raise InputError(f"The array must be a 2D matrix; got the shape {values.shape}.")
+        return "the array", array_matrix(values)
 
 
 def _read_table(source: Source, path: Path) -> pd.DataFrame:
     if _DUMPED_EDGE.search(read_start(path, 4096)) and not is_workbook(path):
-        from napari_sdd.io.networks.graphs import read_dumped_edges
-
         return read_dumped_edges(path)
     return as_table(source, header=lambda rows: edge_header(rows) or matrix_header(rows))
-
-
-def _from_object(source: Any, directed: bool | None, by_region: bool) -> tuple[str, pd.DataFrame | Network]:
-    if isinstance(source, Network):
-        return source.name, source.without_atlas()
-    # An object of a library that was never imported cannot have been passed.
-    if "networkx" in sys.modules and isinstance(source, sys.modules["networkx"].Graph):
-        from napari_sdd.io.networks.graphs import graph_from_networkx
-
-        name = source.name or "the graph"
-        return name, graph_from_networkx(source, name, None, directed)
-    is_list = isinstance(source, list | tuple)
-    if is_list and source and isinstance(source[0], list | tuple) and isinstance(source[0][0], str):
-        source = pd.DataFrame(source).rename(columns={0: "node 1", 1: "node 2", 2: "weight"})
-    if isinstance(source, pd.DataFrame | pd.Series | Mapping):
-        name = "the dict" if isinstance(source, Mapping) else "the DataFrame"
-        table = _object_table(source, name)
-        if is_edge_list(table):
-            return name, graph_from_edge_list(table, None, directed, by_region)
-        return name, table_matrix(table, directed)
-    if not (is_list or hasattr(source, "__array__") or hasattr(source, "toarray")):
-        raise InputError(
-            f"A network must be a path, an array, a DataFrame, a dict or a networkx graph; "
-            f"got {type(source).__name__}."
-        )
-    values = as_floats(source, "the array")
-    if values.ndim != 2:
-        raise InputError(f"The array must be a 2D matrix; got the shape {values.shape}.")
-    return "the array", array_matrix(values)
 
 
 def _object_table(source: pd.DataFrame | pd.Series | Mapping[Any, Any], name: str) -> pd.DataFrame:

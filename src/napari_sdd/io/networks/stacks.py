@@ -18,15 +18,15 @@ from napari_sdd.io.files import Source, readable, short_name, split_selector
 from napari_sdd.io.networks.arrays import as_floats, is_array_file, read_array
 from napari_sdd.io.networks.matrices import (
     array_matrix,
-    graph_from_matrix,
     is_triangle,
     mirror_triangle,
     names_of,
+    network_from_matrix,
     read_matrix,
     row_names,
 )
 from napari_sdd.io.networks.node_tables import Names
-from napari_sdd.io.networks.reading import read_content
+from napari_sdd.io.networks.reading import NetworkReader
 from napari_sdd.io.tables import is_path
 
 
@@ -79,14 +79,14 @@ def read_stack(
             if lists:
                 content = read_matrix(title, array_matrix(source, lists), names, column_names)
             else:
-                content = read_content(source, names, column_names, directed)[1]
+                content = NetworkReader(names, column_names, directed).content(source)[1]
         except InputError as error:
             if is_path(source) and title == short_name(source):
                 raise
             raise InputError(f"{title}: ", error) from None
         # A whole matrix is used as it is. Making edges of it would take longer than the analysis.
         if isinstance(content, Network) or directed is False or not content.index.equals(content.columns):
-            graph = content if isinstance(content, Network) else graph_from_matrix(title, content, directed)
+            graph = content if isinstance(content, Network) else network_from_matrix(title, content, directed)
             graph = graph.both_sides()
             content = pd.DataFrame(graph.matrix(), graph.names if graph.named else None, copy=False)
         elif not directed:

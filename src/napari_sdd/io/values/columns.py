@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.atlas.name_index import is_side_word, side_of_word
-from napari_sdd.data.values.measure import is_p_value, plain_heading, words
+from napari_sdd.data.headings import find_name, is_p_value, words
 from napari_sdd.feedback import InputError, Message, Option
 from napari_sdd.io import tables
 from napari_sdd.io.files import split_selector
-from napari_sdd.io.tables import MISSING, Header, Rows, is_number, is_word
+from napari_sdd.io.tables import MISSING, Header, Rows, is_number, is_word, relabelled
 
 MOST_BYTES = 256 * 2**20
 _TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
@@ -88,11 +88,7 @@ class ValueTable:
 
     def find(self, name: str | None) -> str | None:
         """Return the column that the user means by a heading, or by its number from 1."""
-        if not name or name in self.columns:
-            return name or None
-        alike = [column for column in self.columns if plain_heading(column) == plain_heading(name)]
-        numbered = [column for number, column in enumerate(self.columns, 1) if name == str(number)]
-        return next(iter(alike + numbered), None)
+        return find_name(self.columns, name, numbered=True) if name else None
 
     def name(self, column: str) -> str:
         return tables.heading(column) or f"column {self.columns.index(column) + 1}"
@@ -102,8 +98,8 @@ class ValueTable:
 
     def _parse(self, column: str) -> None:
         cells = self.cells[column]
-        if cells.dtype.kind in "iufb":
-            self.numbers[column] = cells.to_numpy(float, na_value=np.nan)
+        if (numbers := tables.plain_numbers(cells)) is not None:
+            self.numbers[column] = numbers
             return
         texts, codes = self.texts(column), self.labels(column).codes
         filled = [text for text in texts if text.lower() not in MISSING]
@@ -164,13 +160,6 @@ def distinct_rows(rows: pd.DataFrame, keys: list[str]) -> tuple[pd.DataFrame, np
     """Return the combinations of some keys that occur, as plain columns, and each row's number among them."""
     codes = joined_codes(*(rows[key].array.codes for key in keys))
     return rows[keys].iloc[first_rows(codes)].astype(object).reset_index(drop=True), codes
-
-
-def relabelled(codes: np.ndarray, texts: list[str]) -> pd.Categorical:
-    """Return `texts[codes]` as a categorical, without ever making a string per row."""
-    merged, distinct = pd.factorize(np.array(texts, object))
-    small = merged.astype(np.min_scalar_type(-len(distinct)))
-    return pd.Categorical.from_codes(small[codes], pd.Index(distinct, dtype=object), validate=False)
 
 
 def _find_header(rows: Rows, is_region: Callable[[str], bool]) -> Header:

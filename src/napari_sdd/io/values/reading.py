@@ -13,20 +13,12 @@ import pandas as pd
 from napari_sdd.atlas.atlas import Parcellation
 from napari_sdd.atlas.name_index import Corrections, side_of_word
 from napari_sdd.atlas.regions import Side
+from napari_sdd.data.headings import SECTION_WORDS, is_called, no_column, plain_heading, words
 from napari_sdd.data.subjects import Subjects
-from napari_sdd.data.values.measure import Measure, plain_heading, words
+from napari_sdd.data.values.measure import Measure
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import ValueSettings
-from napari_sdd.feedback import (
-    AmbiguousInputError,
-    InputError,
-    Message,
-    Option,
-    Question,
-    format_list,
-    note,
-    progress,
-)
+from napari_sdd.feedback import AmbiguousInputError, InputError, Question, format_list, note, progress
 from napari_sdd.io.files import readable
 from napari_sdd.io.subjects import join_subjects
 from napari_sdd.io.tables import heading, is_path
@@ -34,13 +26,11 @@ from napari_sdd.io.values import subjects as naming
 from napari_sdd.io.values.columns import ValueTable, distinct_rows
 from napari_sdd.io.values.measures import Pivot
 from napari_sdd.io.values.regions import Finder, RegionRows
-from napari_sdd.io.values.samples import SECTION_WORDS, is_called
 from napari_sdd.io.values.shapes import LongTable
 from napari_sdd.quantities import pluralise
 
 _SUBJECT = ["subject", "condition"]
 _SAMPLE = [*_SUBJECT, "section"]
-_MICROGRAPH = re.compile(r"(?i)\.(tiff?|czi|lif|nd2|vsi|ndpi|svs|oi[br]|lsm|png|jpe?g)\b")
 # The columns by which a tool's export is known.
 _TOOLS = {
     "Nutil": {"Region pixels", "Object pixels", "Load"},
@@ -85,8 +75,10 @@ def read_tables(
 
     # A sample is a section of a subject under a condition. There are few, so they are handled as text.
     samples, codes = distinct_rows(rows, ["file", *_SAMPLE])
-    facts = pd.concat(long.facts, keys=range(len(files)))
-    facts = facts.reindex(pd.MultiIndex.from_frame(samples[["file", *_SUBJECT]])).reset_index(drop=True)
+    owned = samples[["file", *_SUBJECT]].itertuples(index=False)
+    facts = pd.DataFrame(
+        [long.facts[file].get((subject, when), {}) for file, subject, when in owned], dtype=object
+    )
     overlap = len(files) > 1 and _overlap(rows[pivot.is_placed[rows["target"]]])
     are_files = _label_files(long, samples, facts, paths, overlap, bool(given))
     _find_sections(name, long, samples, are_files, are_sections=are_files and tool == "Nutil")
@@ -103,6 +95,7 @@ def read_tables(
     values = Values(
         name, atlas, measures, subjects, owners, settings, pivot.report, aliases, (*long.conditions,)
     )
+    values = replace(values, unexplained=tuple(name for name, is_open in long.conditions.items() if is_open))
     if long.questions:
         raise AmbiguousInputError(*long.questions, *values.questions(besides=long.questions))
     return values
@@ -110,14 +103,12 @@ def read_tables(
 
 def _require_columns(files: Sequence[_File], given: Subjects | None, settings: ValueSettings) -> None:
     """One of several files may call a column otherwise, as FreeSurfer's left and right tables do."""
-    columns = (
-        *dict.fromkeys([*(c for each in files for c in each.columns), *(given.columns if given else ())]),
-    )
+    columns = dict.fromkeys([*(c for each in files for c in each.columns), *(given.columns if given else ())])
     subject = None if naming.is_keyword(settings.subject) else settings.subject
     for option, wanted in (("subject", subject), ("region_column", settings.region_column)):
         if wanted and not wanted.isdigit() and plain_heading(wanted) not in map(plain_heading, columns):
-            text = f": {files[-1].name} has no column {wanted!r}. Its columns are {format_list(columns, 20)}."
-            raise AmbiguousInputError(Question(Message(Option(option), text), option, columns))
+            text = f"{files[-1].name} has no column {wanted!r}. Its columns are {format_list(columns, 20)}."
+            raise no_column(option, text, columns)
 
 
 def _without_summaries(source: str, rows: pd.DataFrame) -> pd.DataFrame:
@@ -164,7 +155,7 @@ def _label_files(
     samples.loc[is_subject, "subject"] = labels
     if overlap and not is_subject.all():
         samples.loc[~is_subject, "condition"] = (samples["condition"] + " " + labels).str.strip()
-        long.conditions[naming.FILE] = None
+        long.conditions[naming.FILE] = False
     return bool(is_subject.any())
 
 
@@ -180,7 +171,9 @@ def _find_sections(
         naming.is_keyword(said) or said.isdigit() or plain_heading(said) == plain_heading(column)
     ):
         said = None  # it names a column of the table of subjects
-    are_images = not are_files and (is_called(column, SECTION_WORDS) or all(map(_MICROGRAPH.search, names)))
+    are_images = not are_files and (
+        is_called(column, SECTION_WORDS) or all(map(naming.MICROGRAPH.search, names))
+    )
     found = naming.find_animals(source, names, column, said, long.known, are_images, are_sections)
     if isinstance(found, Question):
         long.questions.append(found)

@@ -13,15 +13,11 @@ from napari_sdd.atlas.atlas import Parcellation
 from napari_sdd.atlas.name_index import Candidates, RegionIndex, is_side_word, side_of_word, whole_number
 from napari_sdd.atlas.regions import Side, split_side
 from napari_sdd.atlas.schemes.words import is_anatomical
-from napari_sdd.data.values.measure import words
+from napari_sdd.data.headings import coordinate, has_positions, words
 from napari_sdd.feedback import AmbiguousInputError, InputError, Message, Option, Question, format_list, note
 from napari_sdd.io.tables import heading
 from napari_sdd.io.values.columns import ValueTable, first_rows, heading_words, joined_codes
 
-COORDINATE = re.compile(
-    r"(?i)((mni|centroid|cent(re|er)|pos(ition)?|coord(inate)?|ccf)[\W_]*)?([xyz]t?|ap|dv|ml)"
-    r"([\W_]+(\w?m|px)\W?)?|(coordinate_\w+_)?axis[-_]\d"
-)
 _GAPS = " _.:/|-()[]"
 _BOUNDARY = re.compile(r"[ _.:/|(\[-]+")
 _ID_WORDS = {"id", "ids", "idx", "index", "label", "labels", "region", "structure", "roi", "parcel", "seg"}
@@ -152,8 +148,8 @@ class Finder:
         names = zip(columns, self.without_affixes(written), strict=True)
         found = {column: name for column, name in names if name.measure or self.is_region(name.text)}
         # The mouse has regions called x, y, z and AP.
-        axes = [column for column in columns if COORDINATE.fullmatch(column)]
-        return {} if len(axes) > 1 and len(found.keys() - axes) < 2 else found
+        others = [column for column in found if not coordinate(column).is_position]
+        return {} if len(others) < 2 and has_positions(columns) else found
 
     def _in_column(self, table: ValueTable, wanted: str | None) -> RegionRows | None:
         """Return the column of names with most regions. Columns that agree with it fill its gaps."""
@@ -233,7 +229,7 @@ class Finder:
         """Numbers fit any atlas by accident, so ids without names are doubted."""
         atlas, first = self.atlas, table.columns[0]
         columns = [column for column in table.columns if _is_called_id(column) and table.is_whole(column)]
-        if not columns and sum(bool(COORDINATE.fullmatch(column)) for column in table.numbers) > 1:
+        if not columns and has_positions(table.numbers):
             text = f"{table.source} has coordinates and names no regions. To count its rows, give it as "
             raise InputError(text, Option("points"), ".")
         columns = columns or ([first] if table.is_whole(first) and len(table.columns) > 1 else [])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from itertools import permutations
 
@@ -10,35 +10,39 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.atlas.name_index import is_side_word, plain_id, side_of_word
-from napari_sdd.data.values.measure import is_count, is_count_of_something, plain_heading
+from napari_sdd.data.headings import (
+    CONDITION_WORDS,
+    IMAGE_WORDS,
+    LABEL_WORDS,
+    SECTION_WORDS,
+    SIDE_WORDS,
+    SUBJECT_WORDS,
+    has_positions,
+    is_called,
+    is_count,
+    is_count_of_something,
+    plain_heading,
+)
 from napari_sdd.data.values.settings import ValueSettings
-from napari_sdd.feedback import InputError, Message, Option, Question, format_list
-from napari_sdd.io.tables import heading
-from napari_sdd.io.values.columns import ValueTable, first_rows, heading_words, joined_codes, relabelled
-from napari_sdd.io.values.regions import COORDINATE
-from napari_sdd.io.values.subjects import SUBJECT_WORDS, may_name_animals
+from napari_sdd.feedback import InputError, Message, Option, Question, ask, format_list
+from napari_sdd.io.tables import heading, relabelled
+from napari_sdd.io.values.columns import ValueTable, first_rows, heading_words, joined_codes
+from napari_sdd.io.values.subjects import NOBODY, are_subjects_or_images, is_keyword, may_name_animals
 
 COUNT = "count"  # the measure of a table with a row per cell
-_IMAGE_WORDS = {"image", "slide", "file", "filename"}
-_SIDE_WORDS = {"side", "hemisphere", "hemi", "hemispheres", "laterality"}
-_LABEL_WORDS = {"id", "name", "no", "number", "nr", "num", "code", "index", "#"}
-SECTION_WORDS = {"section", "slice", "plane", "tile", "bregma", *_IMAGE_WORDS}
 _MEASURE_WORDS = {
     *("measure", "measurement", "variable", "metric", "feature", "statistic"),
     *("marker", "channel", "stain", "antibody", "gene"),
 }
-_CONDITION_WORDS = {"visit", "session", "time", "timepoint", "day", "run", "wave", "group", "condition"}
-
-
-def is_called(column: str, names: set[str]) -> bool:
-    said = heading_words(column)
-    return bool(said & names) and said <= names | _LABEL_WORDS
+_KEY_WORDS = {*SUBJECT_WORDS, *SECTION_WORDS, *CONDITION_WORDS, *SIDE_WORDS, *_MEASURE_WORDS, "id", "layer"}
+_NO_SUBJECT_WORDS = {*_MEASURE_WORDS, "layer", "group", "condition"}
 
 
 class RowKeys:
     """The columns that tell a table's rows apart. They are added until no two rows are the same.
 
     `columns` are those that name no regions. `regions` numbers each row's, or is None for a wide table.
+    `known` are the ids in the user's table of subjects.
     """
 
     def __init__(
@@ -47,14 +51,15 @@ class RowKeys:
         columns: Sequence[str],
         regions: np.ndarray | None,
         settings: ValueSettings,
+        known: Collection[str],
         has_sides: bool = False,
     ) -> None:
         self.table, self.settings, self.is_wide = table, settings, regions is None
         self.questions: list[Question] = []
-        self._blank = np.zeros(len(table), np.int8)
-        regions = self._blank if regions is None else regions
+        self._blank = relabelled(np.zeros(len(table), np.int8), [""])
+        regions = self._blank.codes if regions is None else regions
         self.side_column, self.sides = (
-            (None, self._label([])) if has_sides else self._find_sides(columns, regions)
+            (None, self._blank) if has_sides else self._find_sides(columns, regions)
         )
         self._columns = [column for column in columns if column != self.side_column]
         self._asked = [table.find(settings.subject), table.find(settings.by)]
@@ -64,17 +69,23 @@ class RowKeys:
         added, apart = self._find_others(joined_codes(places, *map(self._codes, named)))
         self.is_per_cell = self._is_per_cell(int(apart.max()) + 1)
         if self.is_per_cell:
-            others = _MEASURE_WORDS | _CONDITION_WORDS
+            others = _MEASURE_WORDS | CONDITION_WORDS
             added = [each for each in added if each in self._asked or is_called(each, others)]
         self.measure = next((c for c in added if is_called(c, _MEASURE_WORDS) and c not in self._asked), None)
         self.conditions = [column for column in added if column != self.measure]
         for column in self.conditions:
-            if is_called(column, _SIDE_WORDS) and column not in self._asked:
+            if is_called(column, SIDE_WORDS) and column not in self._asked:
                 self._ask_sides(column)
-        if not self.subject and self.conditions and not is_called(self.conditions[0], _SIDE_WORDS):
+        if not self.subject and self.conditions and not is_called(self.conditions[0], SIDE_WORDS):
             self.subject = self.conditions.pop(0)
+            if heading(self.subject) and not is_called(self.subject, {*LABEL_WORDS, "label"}):
+                self._ask_subject(self.subject, known)
+        elif self.subject and is_called(self.subject, _NO_SUBJECT_WORDS):
+            self._ask_subject(self.subject, known)
+        usual = {*CONDITION_WORDS, *SUBJECT_WORDS, *SIDE_WORDS}
+        self.unexplained = [each for each in self.conditions if not is_called(each, usual)]
         self.unused = [column for column in self._columns if column not in [*named, *added]]
-        self.frame = self._frame(None if self.is_per_cell or apart.max() + 1 == len(table) else apart)
+        self.labels = self._labels(None if self.is_per_cell or apart.max() + 1 == len(table) else apart)
 
     def _codes(self, column: str) -> np.ndarray:
         return self._filled(column).codes
@@ -89,7 +100,7 @@ class RowKeys:
     def _label(self, columns: Sequence[str]) -> pd.Categorical:
         """Join the cells of some columns in each row."""
         if len(columns) < 2:
-            return self._filled(columns[0]) if columns else relabelled(self._blank, [""])
+            return self._filled(columns[0]) if columns else self._blank
         codes = joined_codes(*map(self._codes, columns))
         cells = [self._filled(column)[first_rows(codes)] for column in columns]
         return relabelled(codes, [" ".join(row) for row in zip(*cells, strict=True)])
@@ -98,8 +109,8 @@ class RowKeys:
         """Left and right are sides if their column is called so, or if no other tells such rows apart."""
         table, side_codes = self.table, self.settings.side_codes
         for column in columns:
-            is_named = is_called(column, _SIDE_WORDS | {"brain"}) and bool(
-                heading_words(column) & _SIDE_WORDS
+            is_named = is_called(column, (*SIDE_WORDS, "brain")) and bool(
+                heading_words(column).intersection(SIDE_WORDS)
             )
             if (column in table.numbers and not is_named) or len(texts := table.texts(column)) > 8:
                 continue
@@ -117,7 +128,7 @@ class RowKeys:
                 if joined_codes(regions, *rest, codes).max() == joined_codes(regions, *rest).max():
                     continue
             return column, relabelled(codes, [side_of_word(text) or "" for text in texts])
-        return None, self._label([])
+        return None, self._blank
 
     def _ask_sides(self, column: str) -> None:
         texts = self.table.texts(column)
@@ -131,11 +142,29 @@ class RowKeys:
         )
         self.questions.append(Question(text, "side_codes", tuple(map(",".join, permutations(texts[:4], 2)))))
 
+    def _ask_subject(self, column: str, known: Collection[str]) -> None:
+        """Subjects are averaged and tested, which would be wrong for layers or markers."""
+        texts, said = self.table.texts(column), self.settings.subject
+        if (
+            column in self._asked
+            or is_keyword(said)
+            or len(texts) < 2
+            or are_subjects_or_images(texts, known)
+        ):
+            return
+        text = Message(
+            f"{self.table.source} has rows for each {column} ({format_list(texts, 4)}), and does not show "
+            "what they are. For a panel of each, set ",
+            Option("by", column),
+            ".",
+        )
+        cases = {column: "If they are subjects, to be averaged", NOBODY: "If they are parts of one brain"}
+        self.questions.append(ask(text, "subject", cases))
+
     def _may_be_key(self, column: str) -> bool:
         """Labels of a long table repeat, unlike the results in a column that is called `patient`."""
         table, is_numeric = self.table, column in self.table.numbers
-        usual = SUBJECT_WORDS | SECTION_WORDS | _CONDITION_WORDS | _MEASURE_WORDS | _SIDE_WORDS | {"id"}
-        if is_numeric and not is_called(column, usual):
+        if is_numeric and not is_called(column, _KEY_WORDS):
             return False
         is_sure = self.is_wide or (is_numeric and is_called(column, SECTION_WORDS))
         return is_sure or 2 * len(table.texts(column)) <= max(len(table), 2 if is_numeric else 8)
@@ -149,7 +178,7 @@ class RowKeys:
         if self.is_wide and not subject:
             subject = self._naming_column([each for each in self._columns if each not in sections], places)
         for column in sections if not subject else ():
-            if may_name_animals(table.texts(column), is_called(column, _IMAGE_WORDS)):
+            if may_name_animals(table.texts(column), is_called(column, IMAGE_WORDS)):
                 return column, [each for each in sections if each != column]
         return subject, sections
 
@@ -202,23 +231,19 @@ class RowKeys:
             return True
         if any(is_count(each) or is_count_of_something(each) for each in numeric):
             return False
-        has_coordinates = sum(bool(COORDINATE.fullmatch(each)) for each in numeric) > 1
-        return (
-            4 * distinct <= 3 * len(table) and not self.settings.combine and (has_coordinates or not numeric)
-        )
+        is_like_cells = has_positions(numeric) or not numeric
+        return 4 * distinct <= 3 * len(table) and not self.settings.combine and is_like_cells
 
-    def _frame(self, alike: np.ndarray | None) -> pd.DataFrame:
+    def _labels(self, alike: np.ndarray | None) -> dict[str, pd.Categorical]:
         """Return each row's keys. `alike` numbers the rows that nothing tells apart, if there are any."""
-        table, subject, section = self.table, self._label([]), self._label(self.sections)
+        table, section = self.table, self._label(self.sections)
         if self.subject:
             subject = self._filled(self.subject)
         elif self.is_wide and alike is not None:
-            subject, alike = (
-                relabelled(np.arange(len(table)), [f"row {n + 1}" for n in range(len(table))]),
-                None,
-            )
+            subject = relabelled(np.arange(len(table)), [f"row {n + 1}" for n in range(len(table))])
+            alike = None
         else:
-            subject = relabelled(self._blank, [table.stated.get("subjectname", "")])
+            subject = relabelled(self._blank.codes, [table.stated.get("subjectname", "")])
         if self.is_wide and "" in subject.categories and len(subject.categories) > 1:
             raise InputError(
                 f"{table.where(int(np.argmax(subject == '')))} has no {table.name(self.subject or '')}. "
@@ -231,7 +256,7 @@ class RowKeys:
             section = relabelled(codes, [f"{section[row]} {repeats[row] + 1}" for row in first_rows(codes)])
         keys = {"subject": subject, "condition": self._label(self.conditions), "section": section}
         measure = self._label([self.measure] if self.measure else [])
-        return pd.DataFrame({**keys, "side": self.sides, "measure": measure}, copy=False)
+        return {**keys, "side": self.sides, "measure": measure}
 
     def _ask_repeats(self, alike: np.ndarray, repeats: np.ndarray) -> None:
         if self.settings.combine:
@@ -251,10 +276,10 @@ class RowKeys:
         self.questions.append(Question(text, "combine", ("sum", "mean")))
 
     @cached_property
-    def facts(self) -> pd.DataFrame:
-        """Return the columns that are the same in all rows of a subject, as a group or an age is."""
-        table, frame = self.table, self.frame
-        codes = joined_codes(frame["subject"].array.codes, frame["condition"].array.codes)
+    def facts(self) -> dict[tuple[str, str], dict[str, str]]:
+        """Return for each subject and condition what is the same in all its rows, such as an age."""
+        table, subject, condition = self.table, self.labels["subject"], self.labels["condition"]
+        codes = joined_codes(subject.codes, condition.codes)
         first, facts = first_rows(codes), {}
         for column in self._columns:
             if column in table.numbers:
@@ -262,14 +287,10 @@ class RowKeys:
                 is_fact = self.is_wide or (len(first) < len(codes) and np.nan_to_num(cells[first]).any())
             else:
                 cells, is_fact = self._codes(column), True
-            is_named = heading(column) or column in self.conditions
-            if (
-                is_fact
-                and is_named
-                and column != self.subject
-                and np.array_equal(cells, cells[first][codes], True)
-            ):
+            is_named = (heading(column) or column in self.conditions) and column != self.subject
+            if is_fact and is_named and np.array_equal(cells, cells[first][codes], True):
                 facts[table.name(column)] = table.written(column, first)
-        return pd.DataFrame(
-            facts, pd.MultiIndex.from_frame(frame.iloc[first, :2].astype(object)), dtype=object
-        )
+        owners = zip(subject[first].tolist(), condition[first].tolist(), strict=True)
+        return {
+            owner: {name: cells[row] for name, cells in facts.items()} for row, owner in enumerate(owners)
+        }

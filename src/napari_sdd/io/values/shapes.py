@@ -8,23 +8,33 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import union_categoricals
 
 from napari_sdd.atlas.regions import split_side
-from napari_sdd.data.values.measure import UNNAMED, plain_heading, words
+from napari_sdd.data.headings import UNNAMED, plain_heading, words
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import InputError, Question, format_list, note
-from napari_sdd.io.tables import MISSING, heading
-from napari_sdd.io.values.columns import ValueTable, heading_words, relabelled
+from napari_sdd.io.tables import MISSING, heading, relabelled
+from napari_sdd.io.values.columns import ValueTable, heading_words
 from napari_sdd.io.values.regions import RegionName, RegionRows, side_and_measure
 from napari_sdd.io.values.samples import COUNT, RowKeys
 from napari_sdd.io.values.subjects import COLUMNS, SUMMARY_WORDS, group_of, split_headings
 
-KEYS = ["subject", "condition", "section", "region", "side", "measure"]
+_KEYS = ["subject", "condition", "section", "region", "side", "measure"]
 _MOST_CLASSES = 100
+
+
+class _Column(NamedTuple):
+    """A column of numbers, and the keys that its heading gives them."""
+
+    heading: str
+    side: str = ""
+    measure: str = ""
+    subject: str = ""
+    region: str = ""
 
 
 class LongTable:
@@ -33,41 +43,46 @@ class LongTable:
     def __init__(self, settings: ValueSettings, known: Collection[str]) -> None:
         self.settings, self.known = settings, known
         self.names: dict[str, RegionName] = {}  # for each text in the column `region`
-        self.facts: list[pd.DataFrame] = []  # for each file: its subjects' groups, ages and so on
+        self.facts: list[dict[tuple[str, str], dict[str, str]]] = []  # for each file: groups, ages and so on
         self.subject = ""  # the heading of the subjects' column
-        self.conditions: dict[str, None] = {}  # the headings of their conditions
+        self.conditions: dict[str, bool] = {}  # their conditions' headings, and whether each is unexplained
         self.faults: dict[str, dict[str, str]] = {}  # for each measure
         self.classes: dict[str, list[str]] = {}  # for each measure of words
         self.aliases: dict[str, tuple[str, str]] = {}  # the side and the measure of a column of a pair
         self.no_regions: dict[str, None] = {}  # columns of numbers beside those of regions
         self.questions: list[Question] = []
         self.is_per_cell = False
-        self._parts: list[pd.DataFrame] = []
+        self._codes: dict[str, dict[str, int]] = {key: {} for key in _KEYS}
+        self._parts: dict[str, list[np.ndarray]] = {key: [] for key in ["file", *_KEYS, "value"]}
 
     def pop_rows(self) -> pd.DataFrame:
-        """Return a row per number: the number of its `file` and its `KEYS` as categories, and its `value`."""
-        parts, self._parts = self._parts, []
-        if len(parts) == 1:
-            return parts[0]
-        keys = {key: union_categoricals([part[key] for part in parts]) for key in ["file", *KEYS]}
-        return pd.DataFrame(keys).assign(value=np.concatenate([part["value"] for part in parts]))
+        """Return a row per number: the number of its `file` and its keys as categories, and its `value`."""
+        rows = {"value": np.concatenate(self._parts.pop("value"))}
+        for key, texts in {"file": range(len(self.facts)), **self._codes}.items():
+            rows[key] = pd.Categorical.from_codes(
+                np.concatenate(self._parts.pop(key)), pd.Index(list(texts), object)
+            )
+        return pd.DataFrame(rows, copy=False)
 
     def add_wide(self, table: ValueTable, regions: dict[str, RegionName]) -> None:
         has_sides = any(name.side or split_side(name.text)[0] for name in regions.values())
         others = [column for column in table.columns if column not in regions]
-        keys = RowKeys(table, others, None, self.settings, has_sides)
+        keys = RowKeys(table, others, None, self.settings, self.known, has_sides)
         corner = re.fullmatch(r"(?i)measure:\s*(.+)", table.columns[0])  # FreeSurfer's
-        measure = corner[1] if corner else ""
-        said = [(name.written, name.side or "", name.measure or measure) for name in regions.values()]
-        across = pd.DataFrame(said, list(regions), ["region", "side", "measure"])
-        self._add(keys, keys.frame, across, table.numbers, regions.values())
+        across = [
+            _Column(
+                column, name.side or "", name.measure or (corner[1] if corner else ""), region=name.written
+            )
+            for column, name in regions.items()
+        ]
+        self._add(keys, keys.labels, across, table.numbers, regions.values())
         self.no_regions |= {each: None for each in keys.unused if heading(each) and each in table.numbers}
 
     def add_long(self, table: ValueTable, regions: RegionRows) -> None:
         names, codes = regions.names, regions.codes
         others = [column for column in table.columns if column not in regions.columns]
-        keys = RowKeys(table, others, codes, self.settings)
-        down = keys.frame.assign(region=relabelled(codes, [name.written for name in names]))
+        keys = RowKeys(table, others, codes, self.settings, self.known)
+        down = {**keys.labels, "region": relabelled(codes, [name.written for name in names])}
         if any(name.side for name in names):
             down["side"] = _paired("side", relabelled(codes, [name.side or "" for name in names]), keys.sides)
         numbers = self._numeric_columns(keys)
@@ -77,29 +92,31 @@ class LongTable:
         subjects = {}
         if not (keys.subject or keys.sections or keys.conditions or keys.is_per_cell):
             # Where the regions' names end in the measure, the headings are left for the subjects.
-            headings = [*filter(None, across["measure"].unique())]
+            headings = list(dict.fromkeys(each.measure for each in across if each.measure))
             subjects = split_headings(headings, self.settings, self.known, bool(affixes) and len(numbers) > 1)
         if subjects:
             across = _with_subjects(table.source, across, subjects)
         elif keys.measure and len(numbers) == 1:
-            across["measure"] = ""
+            across = [across[0]._replace(measure="")]
         elif not (keys.is_per_cell or keys.measure):
-            self.aliases |= {
-                c: (side, m or UNNAMED)
-                for c, side, m in across.itertuples()
-                if heading(c) not in (m, UNNAMED)
-            }
-            for column, coded in self._class_columns(keys).items():
-                numbers[column], across.loc[column] = coded, ["", heading(column)]
-        if across.empty:
+            for each in across:
+                if heading(each.heading) not in (each.measure, UNNAMED):
+                    self.aliases[each.heading] = each.side, each.measure or UNNAMED
+            classes = self._class_columns(keys)
+            numbers |= classes
+            across += [_Column(column, measure=heading(column)) for column in classes]
+        if not across:
             where = format_list(map(table.name, regions.columns))
             raise InputError(f"{table.source} has regions in {where}, but no column of numbers.")
-        if len(affixes) > 1 or (affixes and "" in set(across["measure"])):
+        if len(affixes) > 1 or (affixes and not all(each.measure for each in across)):
             own = relabelled(codes, [name.measure for name in names])
-            down["measure"] = _paired("measure", own, down["measure"].array)
+            down["measure"] = _paired("measure", own, down["measure"])
         self._add(keys, down, across, numbers, names)
         if subjects:
-            self.subject, self.facts[-1] = COLUMNS, _groups_by_name(list(across["subject"].unique()))
+            groups = {each.subject: group_of(each.subject) for each in across}
+            is_grouped = 1 < len(set(groups.values())) < len(groups)
+            self.facts[-1] = {(name, ""): {"group": group} for name, group in groups.items() if is_grouped}
+            self.subject = COLUMNS
 
     def _numeric_columns(self, keys: RowKeys) -> dict[str, np.ndarray]:
         table = keys.table
@@ -115,7 +132,7 @@ class LongTable:
         """Words that differ between a subject's regions are classes, such as clusters. Number them from 0."""
         table, columns = keys.table, {}
         for column in keys.unused:
-            is_fact = column in keys.facts and table.numbers
+            is_fact = table.numbers and column in next(iter(keys.facts.values()))
             if column in table.numbers or is_fact or len(table.texts(column)) > _MOST_CLASSES:
                 continue
             texts = (labels := table.words(column)).categories
@@ -128,33 +145,50 @@ class LongTable:
     def _add(
         self,
         keys: RowKeys,
-        down: pd.DataFrame,
-        across: pd.DataFrame,
+        down: dict[str, pd.Categorical],
+        across: list[_Column],
         numbers: dict[str, np.ndarray],
         names: Iterable[RegionName],
     ) -> None:
         table = keys.table
-        rows = _melted(down, across)
-        rows["value"] = np.concatenate([numbers[column] for column in across.index])
+        for key in _KEYS:
+            self._parts[key].append(self._melted(key, down.get(key), across, len(table)))
+        self._parts["value"] += [numbers[each.heading] for each in across]
+        file = len(self.facts)
+        self._parts["file"].append(np.full(len(table) * len(across), file, np.min_scalar_type(-file - 1)))
         if keys.is_per_cell:
             note(
                 f"{table.source} has a row per cell, so its {len(table):,} rows were counted in each region."
             )
-        rows["file"] = pd.Categorical.from_codes(np.zeros(len(rows), np.int8), [len(self._parts)])
-        self._parts.append(rows)
-        for column, measure in across["measure"][across.index.isin(table.faults)].items():
-            for level in down["measure"].cat.categories:
-                name = _joined("measure", level, measure) or UNNAMED
-                self.faults[name] = table.faults[column] | self.faults.get(name, {})
+        for each in across:
+            for level in down["measure"].categories if each.heading in table.faults else ():
+                name = _joined("measure", level, each.measure) or UNNAMED
+                self.faults[name] = table.faults[each.heading] | self.faults.get(name, {})
         self.names |= {name.written: name for name in names}
         self.facts.append(keys.facts)
         self.subject = self.subject or (table.name(keys.subject) if keys.subject else "")
-        self.conditions |= dict.fromkeys(map(table.name, keys.conditions))
+        self.conditions |= {table.name(each): each in keys.unexplained for each in keys.conditions}
         self.questions += keys.questions
         self.is_per_cell |= keys.is_per_cell
 
+    def _melted(
+        self, key: str, down: pd.Categorical | None, across: list[_Column], height: int
+    ) -> np.ndarray:
+        """Join what each number's row and column say of a key. This is `melt`, but on codes."""
+        known, unnamed = self._codes[key], UNNAMED if key == "measure" else ""
+        rows, texts = (
+            (np.zeros(height, np.int8), [""]) if down is None else (down.codes, down.categories.tolist())
+        )
+        said = [getattr(each, key, "") for each in across]
+        codes = {
+            other: [known.setdefault(_joined(key, text, other) or unnamed, len(known)) for text in texts]
+            for other in dict.fromkeys(said)
+        }
+        grid = np.array([codes[other] for other in said], np.min_scalar_type(-len(known) - 1))
+        return grid.take(rows, axis=1).ravel()
 
-def _sides_and_measures(table: ValueTable, columns: list[str], has_sides: bool) -> pd.DataFrame:
+
+def _sides_and_measures(table: ValueTable, columns: list[str], has_sides: bool) -> list[_Column]:
     """Pair `left_count` with `right_count` and `total_count`. A lone `pearson_r` is not the right side's."""
     names = [table.name(column) if len(columns) > 1 else heading(column) for column in columns]
     split = [(None, name) if has_sides else side_and_measure(name) for name in names]
@@ -168,32 +202,27 @@ def _sides_and_measures(table: ValueTable, columns: list[str], has_sides: bool) 
             keys.append(("", whole))
         else:
             keys.append(("", "" if name == UNNAMED else name))
-    return pd.DataFrame(keys, columns, ["side", "measure"], dtype=object)
+    return [_Column(column, *key) for column, key in zip(columns, keys, strict=True)]
 
 
-def _with_subjects(source: str, across: pd.DataFrame, subjects: dict[str, tuple[str, str]]) -> pd.DataFrame:
+def _with_subjects(source: str, across: list[_Column], subjects: dict[str, tuple[str, str]]) -> list[_Column]:
     """Give the subjects' columns their keys. The other columns, such as volumes, hold for each subject."""
     names = list(dict.fromkeys(name for name, _ in subjects.values()))
     measures = {measure for _, measure in subjects.values()} - {""}
     of_groups = SUMMARY_WORDS.union(*(words(group_of(name)) for name in names))
     keys, summaries = [], []
-    for column, side, text in across.itertuples():
+    for column, side, text, _, _ in across:
         is_of_measure = any(plain_heading(measure) in plain_heading(text) for measure in measures)
         if text in subjects:
-            keys.append((column, side, *subjects[text]))
+            subject, measure = subjects[text]
+            keys.append(_Column(column, side, measure, subject))
         elif SUMMARY_WORDS.intersection(words(text)) and (is_of_measure or of_groups.issuperset(words(text))):
             summaries.append(column)
         elif text and text not in measures:
-            keys += [(column, side, name, text) for name in names]
+            keys += [_Column(column, side, text, name) for name in names]
     if summaries:
         note(f"{source}: set aside, since they sum up the subjects: {format_list(summaries)}.")
-    return pd.DataFrame(keys, columns=["column", "side", "subject", "measure"]).set_index("column")
-
-
-def _groups_by_name(names: list[str]) -> pd.DataFrame:
-    groups = [group_of(name) for name in names]
-    index = pd.MultiIndex.from_product([names, [""]])
-    return pd.DataFrame({"group": groups} if 1 < len(set(groups)) < len(names) else {}, index)
+    return keys
 
 
 def _joined(key: str, first: str, second: str) -> str:
@@ -204,16 +233,3 @@ def _paired(key: str, first: pd.Categorical, second: pd.Categorical) -> pd.Categ
     """Join what two columns say of one key."""
     texts = [_joined(key, one, other) for one in first.categories for other in second.categories]
     return relabelled(first.codes.astype(np.int32) * len(second.categories) + second.codes, texts)
-
-
-def _melted(down: pd.DataFrame, across: pd.DataFrame) -> pd.DataFrame:
-    """Give each number the keys of its row and of its column. This is `melt`, on codes and not on strings."""
-    keys, blank = {}, relabelled(np.zeros(len(down), np.int8), [""])
-    for key, column in across.reindex(columns=KEYS, fill_value="").items():
-        own, (codes, texts) = down[key].array if key in down else blank, pd.factorize(column)
-        unnamed = UNNAMED if key == "measure" else ""
-        joined = [_joined(key, one, other) or unnamed for other in texts for one in own.categories]
-        pairs = relabelled(np.arange(len(joined)), joined)
-        grid = pairs.codes.reshape(len(texts), -1)[codes].take(own.codes, axis=1)
-        keys[key] = pd.Categorical.from_codes(grid.ravel(), dtype=pairs.dtype, validate=False)
-    return pd.DataFrame(keys, copy=False)

@@ -8,8 +8,9 @@ from pathlib import PurePath
 
 from napari_sdd.atlas.name_index import side_of_word
 from napari_sdd.atlas.regions import Side, split_side
-from napari_sdd.data.values.measure import (
-    MEASURE_WORDS,
+from napari_sdd.data.headings import (
+    QUANTITY_WORDS,
+    SUBJECT_WORDS,
     UNNAMED,
     is_bookkeeping,
     is_region_size,
@@ -19,29 +20,17 @@ from napari_sdd.data.values.measure import (
 )
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import InputError, Message, Option, Question, format_list, join_messages
+from napari_sdd.io.subjects import match_ids
 
-SUBJECT_WORDS = {
-    *("subject", "subjects", "subj", "sub", "subjid", "participant", "patient", "case", "individual", "eid"),
-    *("animal", "mouse", "rat", "fish", "larva", "monkey", "brain", "sample", "specimen", "ptid", "donor"),
-}
 SUMMARY_WORDS = {
-    "total",
-    "grand",
-    "sum",
-    "all",
-    "mean",
-    "average",
-    "avg",
-    "median",
-    "sd",
-    "std",
-    "stdev",
-    "sem",
+    *("total", "grand", "sum", "all"),
+    *("mean", "average", "avg", "median", "sd", "std", "stdev", "sem"),
 }
 # What `subject` may be, other than a column or a pattern.
 COLUMNS, FILE, NOBODY = "columns", "file", "none"
 PLACEHOLDER = "{id}"
 
+MICROGRAPH = re.compile(r"(?i)\.(tiff?|czi|lif|nd2|vsi|ndpi|svs|oi[br]|lsm|png|jpe?g)\b")
 _GROUP_WORDS = {"m", "s", "ctrl", "control", "wt", "ko", "hc", "sham", "veh", "vehicle", "saline"}
 _NUMBER = r"(?<![mcuµμn]m)(?<!\^)(?<!m-)\d[a-zA-Z]?"  # as animals end, but not a unit such as mm3
 # Each gives the animal, and the rest of the name.
@@ -114,6 +103,20 @@ def _readings(names: Sequence[str]) -> dict[str, list[str]]:
         if None not in found and 1 < len(found) < len(names):
             readings[len(found)] = pattern, [name for name in found if name]
     return dict(readings.values())
+
+
+def are_subjects_or_images(names: Sequence[str], known: Collection[str]) -> bool:
+    """Whether the names prove that they tell no layers, markers or the like apart."""
+    is_listed = bool(known) and 2 * sum(map(bool, match_ids(names, list(known), are_files=True))) > len(names)
+    return is_listed or all(
+        _ANIMAL.fullmatch(name) or MICROGRAPH.search(name) or _SECTION.fullmatch(name) or _is_of_group(name)
+        for name in names
+        if name
+    )
+
+
+def _is_of_group(name: str) -> bool:
+    return _is_numbered(name) and not (SUBJECT_WORDS | _GROUP_WORDS).isdisjoint(words(name))
 
 
 def may_name_animals(names: Sequence[str], are_images: bool) -> bool:
@@ -193,7 +196,7 @@ def split_headings(
     }:
         measures = {measure for _, measure in listed.values()} - {""}
         return {column: own for column, own in numbered.items() if own[1] in measures} | listed
-    is_named = any(set(words(name)) & (SUBJECT_WORDS | _GROUP_WORDS) for name, _ in numbered.values())
+    is_named = any(_is_of_group(name) for name, _ in numbered.values())
     is_asked = any(
         asked & {plain_heading(measure), without_unit(measure)} for _, measure in numbered.values()
     )
@@ -225,7 +228,7 @@ def _split_heading(column: str, known: Collection[str]) -> tuple[str, str]:
 
 
 def _names_measure(text: str) -> bool:
-    return not MEASURE_WORDS.isdisjoint(words(text))
+    return not QUANTITY_WORDS.isdisjoint(words(text))
 
 
 def _is_numbered(name: str) -> bool:
