@@ -13,7 +13,7 @@ from maps import tiny_map
 from project import write_project
 
 from napari_sdd import flatten, load_map, read_atlas, read_values
-from napari_sdd.flatmap.sharing import public_map
+from napari_sdd.flatmap.saved import public_map
 from napari_sdd.origins import InputFile, Origin, Recipe
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")

@@ -213,15 +213,3 @@ def _notebook_picture(scene: Scene, figure: FigureSettings) -> tuple[bytes, dict
     file = io.BytesIO()
     _write_png(scene, file, FigureSettings(figure.width, figure.height, dpi=2 * _SCREEN_DPI))
     return file.getvalue(), {"width": round(figure.size(scene)[0] / _MM_PER_INCH * _SCREEN_DPI)}
-
-
-def split_settings(values: Mapping[str, Any], *kinds: type[Settings]) -> list[Any]:
-    """Share out one call's keywords among the classes of settings that declare them."""
-    names = [[field.name for field in kind.describe()] for kind in kinds]
-    known = [name for own in names for name in own]
-    if unknown := [name for name in values if name not in known]:
-        raise InputError(f"Unknown setting {format_list(unknown)}. The settings are {', '.join(known)}.")
-    return [
-        kind(**{name: values[name] for name in own if name in values})
-        for kind, own in zip(kinds, names, strict=True)
-    ]

@@ -236,11 +236,10 @@ class MapFigure(Generic[AnyLayout]):
         path: str | os.PathLike[str],
         figure: FigureSettings | None = None,
         *,
-        panel: int | None = None,
         scene: Scene | None = None,
     ) -> None:
-        """A figure shows all panels, or `scene`. Any other file holds one map: `flat`, or that of `panel`."""
-        flat = self.flat if panel is None else self.maps[panel]
+        """A figure shows all panels, or `scene`. Any other file holds the one map `flat`."""
+        flat = self.flat
         figure = figure or figure_settings(flat)
         # A map that was opened may be saved again under its own name.
         path = check_output(path, MAP_SUFFIXES, () if is_saved_map(path) else flat.source.files)

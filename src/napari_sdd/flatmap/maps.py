@@ -30,10 +30,9 @@ from napari_sdd.flatmap.labels.wording import move_label, named_nodes, relabelle
 from napari_sdd.flatmap.model import Layout, NodeValues, Point
 from napari_sdd.flatmap.panels import CATEGORIES, note_unshown
 from napari_sdd.flatmap.pipeline import difference, lay_out, layout_together, move_nodes, restyle
-from napari_sdd.flatmap.saved import read_map
+from napari_sdd.flatmap.saved import PublicNote, read_map, titled_by_atlas
 from napari_sdd.flatmap.script import python_lines
 from napari_sdd.flatmap.settings import APPEARANCE, FLATTEN, MapSettings, PaintSettings
-from napari_sdd.flatmap.sharing import PublicNote, titled_by_atlas
 from napari_sdd.flatmap.tables import edge_columns, map_tables, node_columns, read_label_table
 from napari_sdd.flatmap.values import (
     as_values,
@@ -55,20 +54,6 @@ if TYPE_CHECKING:
     from napari_sdd.scene.marks import Scene
 
 Mode = Literal["steps", "multiples", "difference"]
-
-
-class NeedsAtlas(InputError):
-    """These settings move nodes, which a finished map cannot do."""
-
-    def __init__(self, names: Sequence[str]) -> None:
-        super().__init__(
-            "Changing ",
-            join_messages(map(Option, names)),
-            " moves nodes, so make the map again from its atlas. A finished map can change ",
-            join_messages(map(Option, sorted(APPEARANCE))),
-            ".",
-        )
-        self.names = names
 
 
 @dataclass(frozen=True, repr=False)
@@ -111,7 +96,7 @@ class FlatMap(Layout, Result):
     def restyle(self, **settings: Any) -> FlatMap:
         """Return the map with other edges, background, labels or colours. No node moves."""
         wanted = self.settings.updated(settings, network=len(self.connections), values=self.values)
-        return checked(MapPanels.of(self).restyled(wanted), settings).maps[0]
+        return _checked(MapPanels.of(self).restyled(wanted), settings).maps[0]
 
     def paint(self, values: Any, **settings: Any) -> FlatMap:
         """Return the map with other values: those of `read_values`, or a table. No node moves."""
@@ -237,7 +222,13 @@ class MapPanels(Result):
     def restyled(self, settings: MapSettings) -> MapPanels:
         changed = settings.differing(self.maps[0].settings)
         if moving := [name for name in changed if name not in APPEARANCE]:
-            raise NeedsAtlas(moving)
+            raise InputError(
+                "Changing ",
+                join_messages(map(Option, moving)),
+                " moves nodes, so make the map again from its atlas. A finished map can change ",
+                join_messages(map(Option, sorted(APPEARANCE))),
+                ".",
+            )
         return replace(self, maps=restyle(self.maps, settings)) if changed else self
 
     def painted(self, values: Values | None) -> MapPanels:
@@ -304,10 +295,7 @@ def flatten(atlas: Any, network: Any = None, values: Any = None, **settings: Any
     The settings are the options of `napari-sdd layout`, such as `view="sagittal"`, `top="2%"`,
     `only=["TH", "HY"]`, `shadow_ratio=0` or `background_regions=12`.
     """
-    atlas = as_atlas(atlas)
-    networks = _read([] if network is None else [network], atlas)
-    values = as_values(values, atlas, settings)
-    return checked(make_maps(atlas, networks, MapSettings.from_dict(settings), values)).maps[0]
+    return _flatten(atlas, [] if network is None else [network], values, settings).maps[0]
 
 
 @takes(*FLATTEN)
@@ -315,13 +303,14 @@ def flatten_together(atlas: Any, networks: Sequence[Any], values: Any = None, **
     """Lay several networks out on one map, to show them as a panel each or as a difference."""
     if isinstance(networks, str) or not isinstance(networks, Sequence) or len(networks) < 2:
         raise InputError("networks must be a list of at least two networks. For one, use flatten.")
+    return _flatten(atlas, networks, values, settings)
+
+
+def _flatten(atlas: Any, networks: Sequence[Any], values: Any, settings: dict[str, Any]) -> MapPanels:
     atlas = as_atlas(atlas)
+    networks = [each if isinstance(each, Network) else read_network(each, atlas) for each in networks]
     values = as_values(values, atlas, settings)
-    return checked(make_maps(atlas, _read(networks, atlas), MapSettings.from_dict(settings), values))
-
-
-def _read(networks: Sequence[Any], atlas: Atlas) -> list[Network]:
-    return [each if isinstance(each, Network) else read_network(each, atlas) for each in networks]
+    return _checked(make_maps(atlas, networks, MapSettings.from_dict(settings), values))
 
 
 def load_map(path: str | os.PathLike[str]) -> FlatMap:
@@ -365,12 +354,8 @@ def make_maps(
         replace(FlatMap.of(each), recipe=replace(recipe, network=number))
         for number, each in enumerate(layouts)
     )
-    source = Source(files=files_of([atlas, *networks]))
-    return (
-        MapPanels(tuple(maps), covered)
-        ._with(notes=said, parcellation=parcellation, source=source)
-        .painted(values)
-    )
+    panels, source = MapPanels(tuple(maps), covered), Source(files=files_of([atlas, *networks]))
+    return panels._with(notes=said, parcellation=parcellation, source=source).painted(values)
 
 
 def _columns_of(layout: Layout, values: Values, as_classes: bool) -> tuple[NodeValues, ...]:
@@ -384,7 +369,7 @@ def _columns_of(layout: Layout, values: Values, as_classes: bool) -> tuple[NodeV
     return replace(first, notes=said), *others
 
 
-def checked(maps: MapPanels, given: Collection[str] | None = None) -> MapPanels:
+def _checked(maps: MapPanels, given: Collection[str] | None = None) -> MapPanels:
     """Refuse a wrong column, label, colour map or panel now, rather than when a saved map is drawn.
 
     Of the colour scale's settings, those `given` must have an effect; by default, all.

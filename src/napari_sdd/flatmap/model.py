@@ -230,6 +230,3 @@ def drawn_connections(layout: Layout) -> Edges:
     count = max(shown, _FEWEST_EDGES) if top is None else Threshold.parse(top).count(weights)
     partners = [layout.index.get(node.partner or "", number) for number, node in enumerate(layout.nodes)]
     return strongest_edges(layout.connections, count, np.array(partners))
-
-
-FlatMap = Layout  # TEMPORARY

@@ -11,8 +11,8 @@ from pathlib import Path
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.schemes.catalogue import recognise_regions
 from napari_sdd.feedback import InputError, Option, format_list, listening, note
-from napari_sdd.io.files import register_input, untracked
 from napari_sdd.io.region_tables import read_regions
+from napari_sdd.origins import register_input, untracked
 
 SUFFIXES = (".json", ".tsv", ".csv", ".txt", ".label", ".lut", ".ctab", ".xml", ".obo")
 _MOST_FILES = 40

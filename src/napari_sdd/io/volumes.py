@@ -28,9 +28,9 @@ from napari_sdd.atlas.orientation import OrientationSource, Volume
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.atlas.voxels import MEMORY_REMEDY, MILLIMETRES, NotAVolume, NotLabels, volume_shape
 from napari_sdd.feedback import InputError, Option, format_list, note
-from napari_sdd.io.files import register_input
 from napari_sdd.io.region_columns import parse_colour
 from napari_sdd.io.region_tables import as_hierarchy
+from napari_sdd.origins import register_input
 
 MAX_UNPACKED_BYTES = 2**34
 _MAPPED_BYTES = 2**30  # a larger raw volume stays on disk

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from napari_sdd.feedback import InputError, listening
 from napari_sdd.io import workbooks
-from napari_sdd.io.files import Source, split_selector, suffix_of, untracked
+from napari_sdd.io.files import Source, split_selector, suffix_of
 from napari_sdd.io.networks.arrays import is_array_file, list_variables
 from napari_sdd.io.networks.edge_lists import is_synapse_table, named_edge_header
 from napari_sdd.io.tables import Rows, is_number, is_word, top_rows
+from napari_sdd.origins import untracked
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".mat")
 _LARGEST_SNIFFED = 2**24
