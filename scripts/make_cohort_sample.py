@@ -13,13 +13,11 @@ import nibabel
 import numpy as np
 import pandas as pd
 
-from napari_sdd import read_atlas
+from napari_sdd import read_atlas, read_network
 from napari_sdd.atlas.orientation import Volume
-from napari_sdd.data.network import place_graph
 from napari_sdd.groups.tracts.connectome import TractNodes
 from napari_sdd.groups.tracts.files import read_parcellation
 from napari_sdd.io import samples
-from napari_sdd.io.networks.reading import as_network
 
 STAGES = {"control": 20, "early": 14, "late": 14}
 AFFECTED, SPROUTING = ("L HIP", "R HIP", "L PCUN"), "R rMFG"
@@ -39,7 +37,7 @@ def main(folder: Path = samples.FOLDER) -> None:
     pd.DataFrame(subjects).to_csv(folder / "synthetic-subjects.csv", index=False)
 
     regions = read_parcellation(samples.VOLUME, samples.REGIONS)
-    network = place_graph(as_network(samples.STRUCTURAL), read_atlas(samples.VOLUME, samples.REGIONS))
+    network = read_network(samples.STRUCTURAL, read_atlas(samples.VOLUME, samples.REGIONS))
     node = np.array([regions.places.index(each.place) for each in network.nodes])
     edges = network.edges.take(np.argsort(-network.edges.weight, kind="stable")[:EDGES])
     ends = np.column_stack([node[edges.source], node[edges.target]])
