@@ -15,8 +15,7 @@ import pandas as pd
 
 from napari_sdd import read_atlas, read_network
 from napari_sdd.atlas.orientation import Volume
-from napari_sdd.groups.tracts.connectome import TractNodes
-from napari_sdd.groups.tracts.files import read_parcellation
+from napari_sdd.groups.connectome import TractNodes, read_parcellation
 from napari_sdd.io import samples
 
 STAGES = {"control": 20, "early": 14, "late": 14}

@@ -14,10 +14,12 @@ from napari_sdd.result import Result
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 MARKER = "<!-- scripts/make_reference.py writes all that follows from the code. -->"
+OF_GROUPS = ["summary", "methods", "restyle", "plot_subjects"]
 # The other members of these are internal.
 MEMBERS = {
     "Atlas": ["from_labels"],
-    "GroupComparison": ["plot_subjects"],
+    "CorrelationNetworks": [*OF_GROUPS, "matrices", "networks", "save_networks"],
+    "GroupComparison": [*OF_GROUPS, "retest", "fibres"],
     "InputError": [],
     "InputWarning": [],
     "Values": ["choose", "table"],
@@ -90,8 +92,10 @@ def members(kind) -> list[str]:
         member = getattr(kind, name, None)
         is_property = isinstance(member, property | cached_property)
         is_internal = kind is napari_sdd.FlatMap and is_property
-        if (is_property or inspect.isroutine(member)) and member.__doc__ and not is_internal:
-            lines.append(f"`.{name if is_property else call(name, member)}` {summary(member.__doc__)}")
+        if (is_property or inspect.isroutine(member)) and inspect.getdoc(member) and not is_internal:
+            lines.append(
+                f"`.{name if is_property else call(name, member)}` {summary(inspect.getdoc(member))}"
+            )
     return lines
 
 

@@ -9,11 +9,9 @@ from cohorts import helix, write_tracts, write_volume
 from command_line import napari_sdd, refusal
 
 from napari_sdd import InputError, count_streamlines, read_atlas, read_network
+from napari_sdd.groups.connectome import connectome, read_parcellation, read_tracts
+from napari_sdd.groups.fibres import edge_fibres
 from napari_sdd.groups.settings import ConnectomeSettings
-from napari_sdd.groups.tracts import files as tracts
-from napari_sdd.groups.tracts.connectome import connectome
-from napari_sdd.groups.tracts.fibres import edge_fibres
-from napari_sdd.groups.tracts.files import read_parcellation
 from napari_sdd.io import samples
 
 # Voxels of 2 mm whose first axis runs to the left.
@@ -103,17 +101,17 @@ def test_bad_input_is_refused_and_leaves_no_folder(arguments, message):
 
 @pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 def test_memory_does_not_grow_with_the_file(monkeypatch):
-    monkeypatch.setattr(tracts, "BATCH", 100)
+    monkeypatch.setattr("napari_sdd.groups.connectome._BATCH", 100)
     regions, peaks = read_parcellation("atlas.nii.gz"), []
     for count in (4000, 8000):
         write_tracts("t.tck", [COIL] * count)
         tracemalloc.start()
-        found = connectome("t.tck", tracts.read_tracts("t.tck"), regions, {}, ConnectomeSettings())
+        found = connectome("t.tck", read_tracts("t.tck"), regions, {}, ConnectomeSettings())
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
         assert found["count"][0, 1] == count
     assert peaks[1] - peaks[0] < 0.2 * 4000 * COIL.size * 4
-    lines, count = edge_fibres("t.tck", tracts.read_tracts("t.tck"), regions, [(1, 0)], 50)
+    lines, count = edge_fibres("t.tck", read_tracts("t.tck"), regions, [(1, 0)], 50)
     assert (25 < len(lines) <= 50, count) == (True, 8000)
 
 

@@ -12,8 +12,8 @@ from scipy.spatial.transform import Rotation
 from napari_sdd import compare
 from napari_sdd.atlas.orientation import Volume
 from napari_sdd.feedback import InputError
-from napari_sdd.groups.tracts.connectome import Streamlines
-from napari_sdd.groups.tracts.fibres import voxel_tests
+from napari_sdd.groups.connectome import Streamlines
+from napari_sdd.groups.fibres import voxel_tests
 from napari_sdd.io import samples
 from napari_sdd.stats.inference import run_tests
 from napari_sdd.stats.linear import Design

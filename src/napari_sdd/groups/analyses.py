@@ -15,6 +15,7 @@ from napari_sdd.data.values.settings import TableSettings
 from napari_sdd.feedback import AmbiguousInputError, InputError, Option, collecting, listening, progress
 from napari_sdd.flatmap.values import read_values, require_same_regions
 from napari_sdd.groups.cohort import Cohort, regional_cohort
+from napari_sdd.groups.connectome import FEATURES, connectome, read_parcellation, read_scalar_map, read_tracts
 from napari_sdd.groups.contrasts import make_contrasts
 from napari_sdd.groups.correlations import covariation
 from napari_sdd.groups.design import StudyDesign, make_study
@@ -35,8 +36,6 @@ from napari_sdd.groups.settings import (
     ModelSettings,
     NetworkDisplay,
 )
-from napari_sdd.groups.tracts.connectome import FEATURES, connectome
-from napari_sdd.groups.tracts.files import read_parcellation, read_scalar_map, read_tracts
 from napari_sdd.io.atlases import as_atlas
 from napari_sdd.io.files import short_name
 from napari_sdd.io.networks.match_files import read_corrections

@@ -19,6 +19,7 @@ from napari_sdd.feedback import InputError, Option, format_list, listening
 from napari_sdd.flatmap.draw.map_scene import map_scene
 from napari_sdd.flatmap.maps import flatten
 from napari_sdd.groups import report as wording
+from napari_sdd.groups.connectome import TractNodes
 from napari_sdd.groups.contrasts import Contrast
 from napari_sdd.groups.correlations import Covariation
 from napari_sdd.groups.design import StudyDesign
@@ -26,6 +27,7 @@ from napari_sdd.groups.draw import charts
 from napari_sdd.groups.draw.base_map import BaseMap, EdgeMap
 from napari_sdd.groups.draw.maps import network_maps
 from napari_sdd.groups.draw.views import Row, comparison_scene, network_rows, top_rows
+from napari_sdd.groups.fibres import Fibres, find_fibres
 from napari_sdd.groups.findings import EffectTests, check_display, find_effects
 from napari_sdd.groups.report import finding_table, note_cautions, subject_table
 from napari_sdd.groups.settings import (
@@ -35,8 +37,6 @@ from napari_sdd.groups.settings import (
     FibreSettings,
     NetworkDisplay,
 )
-from napari_sdd.groups.tracts.connectome import TractNodes
-from napari_sdd.groups.tracts.fibres import Fibres, find_fibres
 from napari_sdd.io.files import check_output, write_text
 from napari_sdd.io.networks.reading import read_network
 from napari_sdd.result import FigureSettings, Result, TableMakers
@@ -126,7 +126,10 @@ class GroupComparison(GroupResult):
             )
 
     def retest(self, thresholds: Mapping[str, tuple[float, float]] | None = None, **settings: Any) -> Self:
-        """Test the same values and design with another `test`, `min_quality` and so on. No file is read."""
+        """Test the same values and design with another `test`, `min_quality` and so on.
+
+        No file is read. `thresholds` is as for `compare`; those given earlier no longer hold.
+        """
         how = self.settings.updated(settings, features=isinstance(self.base, EdgeMap))
         if changed := {"covariates", "categorical", "paired"}.intersection(how.differing(self.settings)):
             raise InputError(Option(min(changed)), " changes the design. Call compare again.")

@@ -95,3 +95,13 @@ def test_effects_in_different_units_get_a_bar_each():
 def test_an_option_that_cannot_work_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         compare(SUBJECTS, stacks()["A"], **OPTIONS, **options)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("chosen", [{"centre": 1}, {"limits": ("auto", 99)}, {"colours": "magma"}])
+@pytest.mark.parametrize("show", ["differences", "groups", "necklaces"])
+def test_a_single_edge_or_none_can_be_drawn_on_any_scale(show, chosen):
+    result = compare(SUBJECTS, stacks()["A"][:, :2, :2], **OPTIONS, show=show, **chosen)
+    for alpha, count in ((1, 1), (0, int(show == "groups"))):
+        scene = result.restyle(alpha=alpha).scene(Page())
+        assert len({key for mark in scene.marks if mark.role == "edges" for key in mark.keys}) == count

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -165,16 +166,13 @@ class RegionMap(BaseMap):
 class EdgeMap(BaseMap):
     """A column is one of `edges`: the cohort's own, or each pair of the regions that are correlated."""
 
-    def __init__(
-        self,
-        cohort: Cohort,
-        atlas: Atlas | None = None,
-        look: Mapping[str, Any] | None = None,
-        corrections: Corrections | None = None,
-    ) -> None:
-        super().__init__(cohort, atlas, look, corrections)
-        self.edges = cohort.edges if isinstance(cohort, EdgeCohort) else all_pairs(len(cohort.names))
-        self.ground = PaleMap(self.layout) if self.layout else _Ring(self.ids)
+    @cached_property
+    def edges(self) -> Edges:
+        return self.cohort.edges if isinstance(self.cohort, EdgeCohort) else all_pairs(len(self.names))
+
+    @cached_property
+    def ground(self) -> PaleMap | _Ring:
+        return PaleMap(self.layout) if self.layout else _Ring(self.ids)
 
     def column_name(self, column: int) -> str:
         ends = self.names[self.edges.source[column]], self.names[self.edges.target[column]]

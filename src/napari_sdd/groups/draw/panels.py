@@ -50,7 +50,7 @@ def panel_figure(
 ) -> Scene:
     """Hand the panels to `compose`, which gives none less than `narrowest` mm."""
     scenes = [lambda point, each=each: Scene(tuple(each.marks(point)), bounds) for each in panels]
-    headings, said = [each.heading for each in panels], [list(filter(None, each.remarks)) for each in panels]
+    headings, said = [each.heading for each in panels], [each.remarks for each in panels]
     return compose(scenes, bounds, page, headings, legend, columns, title, said, narrowest)
 
 
@@ -92,6 +92,8 @@ def line_scale(
     if not len(numbers):
         return span
     paint = paint_settings(display, stops, -span.high if falling else span.low, span.high)
+    if not np.ptp(numbers):  # a bar needs two ends
+        numbers = np.r_[numbers, span.low, span.high]
     return ColourScale.fitted(
         numbers, paint.colours, paint.ends if paint.limits else None, paint.centre, False
     )
@@ -112,7 +114,7 @@ def difference_scales(
         if len(numbers):
             legend.append((title, scales[title]))
     blocks: list[Block] = [scale.bar(title) for title, scale in legend]
-    if legend and (meanings := _directions(found)):
+    if legend and not display.centre and (meanings := _directions(found)):
         blocks.append(direction_key(meanings, legend[0][1]))
     return [scales[title] for title in titles], blocks
 

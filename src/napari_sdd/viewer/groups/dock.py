@@ -132,7 +132,7 @@ class GroupsDock(ResultDock[GroupResult]):
         self._model = options.take("predictor", "where", *_DESIGN, "log")
         thresholds = options.take("quality_filter", "min_quality", "min_share", "joint_filter")
         self._tests, self._correlation = options.rest(ComparisonSettings), options.rest(CorrelationSettings)
-        self._looks = self.looks.rest()
+        self._looks = self.looks.take("show", "criterion", "alpha", "colour_by"), self.looks.rest()
         self.sections = {
             "Data": Foldout("Data", *data, self.atlas, self.regions, options.take("matches"), expanded=True),
             "Model": Foldout("Model", self._model),
@@ -144,7 +144,7 @@ class GroupsDock(ResultDock[GroupResult]):
             "Networks": Foldout(
                 "Networks from values", self.correlating, self._correlation, self.networks_button
             ),
-            "View": Foldout("View", self._looks, options.rest()),
+            "View": Foldout("View", *self._looks, options.rest()),
             "Table": Foldout("Top findings", self.findings),
             "Methods": Foldout("Method for a paper", self.methods, copy_button),
             "Fibres": Foldout("Fibres", self.fibres),
@@ -432,7 +432,7 @@ class GroupsDock(ResultDock[GroupResult]):
         taken = set(declared(CORRELATE if correlating else COMPARE))
         if not (has_slope or (correlating and not self.comparisons.current)):
             taken.remove("where")
-        for form in (self._model, self._tests, self._correlation, self._looks):
+        for form in (self._model, self._tests, self._correlation, *self._looks):
             form.show_only(taken)
         self.options.fit()
         self.looks.fit()

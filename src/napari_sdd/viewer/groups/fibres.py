@@ -14,9 +14,9 @@ from scipy.ndimage import gaussian_filter
 
 from napari_sdd.groups.draw.base_map import EdgeMap
 from napari_sdd.groups.draw.panels import ORANGE, ORANGES, PURPLE, PURPLES
+from napari_sdd.groups.fibres import Fibres, find_fibres
 from napari_sdd.groups.findings import EffectTests
 from napari_sdd.groups.settings import FibreSettings
-from napari_sdd.groups.tracts.fibres import Fibres, find_fibres
 from napari_sdd.scene import colours
 from napari_sdd.viewer.controls.dock import Dock, SettingsForm
 from napari_sdd.viewer.controls.fields import Form, button, row

@@ -3,25 +3,36 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
+import nibabel
 import numpy as np
 import pandas as pd
 from nibabel.affines import apply_affine
 from scipy.ndimage import gaussian_filter
 
 from napari_sdd.atlas.orientation import Volume
-from napari_sdd.feedback import InputError, Option, note
+from napari_sdd.data.subjects import Subjects
+from napari_sdd.feedback import InputError, Option, note, progress
+from napari_sdd.groups.connectome import (
+    Streamlines,
+    TractNodes,
+    assigned,
+    read_parcellation,
+    read_scalar_map,
+    read_tracts,
+    unplaced_error,
+)
 from napari_sdd.groups.design import StudyDesign
 from napari_sdd.groups.draw.base_map import EdgeMap
 from napari_sdd.groups.findings import EffectTests
 from napari_sdd.groups.matrices import is_pattern, located, naming_subject, subject_files
 from napari_sdd.groups.settings import ConnectomeSettings, FibreSettings
-from napari_sdd.groups.tracts.connectome import Streamlines, TractNodes, assigned
-from napari_sdd.groups.tracts.files import read_parcellation, read_subject_maps, read_tracts
-from napari_sdd.io.files import short_name
+from napari_sdd.io.files import short_name, split_selector
+from napari_sdd.io.volumes import decoding, reading
 from napari_sdd.stats.inference import Tests, run_tests
 
 _FWHM = 2 * np.sqrt(2 * np.log(2))  # in standard deviations
@@ -176,7 +187,7 @@ def _tested_along(lines: list[np.ndarray], finding: EffectTests, settings: Fibre
     def test(values: np.ndarray) -> Tests:
         return run_tests(study.averaged(values), study.design, how.test, permutations, how.seed)
 
-    maps = read_subject_maps(os.fspath(settings.maps), study.subjects, study.members.tolist())
+    maps = _read_subject_maps(os.fspath(settings.maps), study.subjects, study.members.tolist())
     found = voxel_tests(lines, maps, test, settings.smoothing)
     note(
         f"{study.contrast.name}: of {found.tests.testable.sum():,} testable voxels along them, "
@@ -204,3 +215,30 @@ def _node_pairs(base: EdgeMap, regions: TractNodes, edge: int) -> list[tuple[int
 
     _, sources, targets = base.strands(edges)
     return [pair for a, b in zip(sources, targets, strict=True) for pair in product(parts(a), parts(b))]
+
+
+def _read_subject_maps(source: str, subjects: Subjects, rows: Sequence[int]) -> Iterator[Volume]:
+    """Yield each row's map: from a pattern such as `fa/{id}.nii.gz`, or from one volume per row in 4D."""
+    if is_pattern(source):
+        files = subject_files("map", source, subjects, rows)
+        for number, (row, file) in enumerate(zip(rows, files, strict=True)):
+            progress("Reading the subjects' maps", number, len(rows))
+            with naming_subject(subjects.ids[row], "The map"):
+                image = read_scalar_map(file)
+            yield replace(image, name=f"the map of subject {subjects.ids[row]} ({image.name})")
+        return
+    path, _ = split_selector(located(source, subjects.folder))
+    with reading(path.name, "NIfTI file"):
+        stack: Any = nibabel.load(path, keep_file_open=True)  # or each volume would unpack all before it
+        if not (stack.header["sform_code"] or stack.header["qform_code"]):
+            raise unplaced_error(path.name)
+    if stack.shape[3:] != (len(subjects),):
+        raise InputError(
+            f"{path.name} has the shape {stack.shape}, but {subjects.source} lists {len(subjects)} subjects. "
+            "Give a 4D file with a volume for each row, or a pattern such as fa/{id}.nii.gz."
+        )
+    for number, row in enumerate(rows):
+        progress("Reading the subjects' maps", number, len(rows))
+        with reading(path.name, "NIfTI file"), decoding(ValueError, OSError):
+            voxels = np.asarray(stack.dataobj[..., row], np.float32)
+        yield Volume(voxels, affine=stack.affine, name=path.name)

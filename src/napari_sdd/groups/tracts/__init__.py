@@ -1,1 +1,0 @@
-"""Edge features and fibres from tractograms."""
