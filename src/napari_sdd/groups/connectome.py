@@ -290,7 +290,6 @@ def _check_coverage(name: str, image: Volume, lacking: int, total: int) -> None:
         note(f"{where}, and do not count towards its means.")
 
 
-
 def read_tracts(source: Any) -> Iterator[Streamlines]:
     """Yield the streamlines of a `.tck` or `.trk` file, or of a sequence, in RAS mm, a batch at a time."""
     name, broken = short_name(source) if is_path(source) else "The tracts", 0
