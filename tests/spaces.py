@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 from sklearn.metrics.pairwise import cosine_similarity
 
-from napari_sdd.data.graph import NetworkStack
+from napari_sdd.data.network import NetworkStack
 from napari_sdd.feedback import listening
 from napari_sdd.io.networks.reading import as_network
 from napari_sdd.space.geometry import intrinsic_geometry

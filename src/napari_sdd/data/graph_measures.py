@@ -1,4 +1,8 @@
-"""Paths through a network, measures of its nodes, and the edges of a selection."""
+"""Paths through a network, measures of its nodes, and the edges of a selection.
+
+An edge's length is 1 / |weight|, so that strong connections are short, as in BRAINtrinsic (Conte et al.).
+Paths are rows of the `Edges`. A measure has a value for each of `count` nodes, and takes absolute weights.
+"""
 
 from __future__ import annotations
 
@@ -15,11 +19,14 @@ from napari_sdd.data.edges import Edges, blocks, cut
 from napari_sdd.data.network import both_ways
 from napari_sdd.feedback import progress
 
-# Follow edges from chosen nodes. Results are rows of the `Edges`.
-#
-# An edge's length is 1 / |weight|, so that strong connections are short, as in BRAINtrinsic (Conte et al.).
-
 Direction = Literal["inputs", "outputs", "both"]
+Mode = Literal["connections", "path", "tree", "unchanged"]
+
+# Paths whose lengths differ by rounding alone are equally short.
+_TIE = 1e-12
+_MOST_DENSE_NODES = 3000
+_MOST_LOUVAIN_EDGES = 50_000
+_FEWEST_LINKS = 20
 _STEPS_AT_ONCE = 10_000_000  # along edges: about a tenth of a second
 
 
@@ -87,15 +94,6 @@ def shortest_path(edges: Edges, count: int, start: int, end: int) -> np.ndarray:
     return shortest_path_tree(edges, count, start).path_to(end)
 
 
-# Network measures, with a value for each of `count` nodes. Weights count by their absolute value.
-
-# Paths whose lengths differ by rounding alone are equally short.
-_TIE = 1e-12
-_MOST_DENSE_NODES = 3000
-_MOST_LOUVAIN_EDGES = 50_000
-_FEWEST_LINKS = 20
-
-
 def degree(edges: Edges, count: int) -> np.ndarray:
     """The number of a node's edges, in and out."""
     return np.bincount(np.r_[edges.source, edges.target], minlength=count)
@@ -103,9 +101,8 @@ def degree(edges: Edges, count: int) -> np.ndarray:
 
 def strength(edges: Edges, count: int) -> np.ndarray:
     """The summed weight of a node's edges, in and out."""
-    return np.bincount(np.r_[edges.source, edges.target], np.tile(np.abs(edges.weight), 2), count).astype(
-        float
-    )
+    ends = np.r_[edges.source, edges.target]
+    return np.bincount(ends, np.tile(np.abs(edges.weight), 2), count).astype(float)
 
 
 def clustering(edges: Edges, count: int) -> np.ndarray:
@@ -201,11 +198,6 @@ MEASURES: dict[str, Callable[[Edges, int], np.ndarray]] = {
 }
 
 
-# Which edges to show for the selected nodes.
-
-Mode = Literal["connections", "path", "tree", "unchanged"]
-
-
 class EdgeSelection(NamedTuple):
     edges: Edges | None  # None: show what the view shows without a selection
     summary: str = ""
@@ -227,28 +219,22 @@ class EdgeQuery:
         if self.mode == "path":
             return self._path(edges, names, chosen)
         if self.mode == "tree":
-            rows = shortest_path_tree(edges, len(names), chosen[-1], self.direction).rows(
-                self.hops, self.fraction
-            )
+            tree = shortest_path_tree(edges, len(names), chosen[-1], self.direction)
+            shown = edges.take(tree.rows(self.hops, self.fraction))
             way = "to" if self.direction == "inputs" and edges.directed else "from"
-            return EdgeSelection(
-                edges.take(rows), f"Shortest paths {way} {names[chosen[-1]]}: {len(rows):,} nodes."
-            )
+            return EdgeSelection(shown, f"Shortest paths {way} {names[chosen[-1]]}: {len(shown):,} nodes.")
         return self._connections(edges, chosen)
 
     def _path(self, edges: Edges, names: Sequence[str], chosen: Sequence[int]) -> EdgeSelection:
+        nothing = Edges(directed=edges.directed)
         if len(chosen) < 2:
-            return EdgeSelection(
-                Edges(directed=edges.directed), "Shift-click the node where the path should end."
-            )
+            return EdgeSelection(nothing, "Shift-click the node where the path should end.")
         rows: list[int] = []
         stops = [chosen[0]]
         for start, end in pairwise(chosen):
             leg = shortest_path(edges, len(names), start, end).tolist()
             if not leg:
-                return EdgeSelection(
-                    Edges(directed=edges.directed), f"No path leads from {names[start]} to {names[end]}."
-                )
+                return EdgeSelection(nothing, f"No path leads from {names[start]} to {names[end]}.")
             rows += leg
             for row in leg:
                 stops.append(int(edges.source[row] + edges.target[row]) - stops[-1])
@@ -287,6 +273,6 @@ class EdgeQuery:
 def _touching(edges: Edges, nodes: Collection[int], direction: Direction) -> np.ndarray:
     """Mark the edges that leave the nodes, enter them, or either."""
     leaving, entering = (np.isin(ends, list(nodes)) for ends in (edges.source, edges.target))
-    return {"outputs": leaving, "inputs": entering}.get(
-        direction if edges.directed else "", leaving | entering
-    )
+    if not edges.directed or direction == "both":
+        return leaving | entering
+    return leaving if direction == "outputs" else entering

@@ -269,7 +269,3 @@ def is_symmetric(weights: np.ndarray) -> bool:
         return True
     weights = np.nan_to_num(weights, posinf=0, neginf=0)
     return np.allclose(weights, weights.T, _ROUNDING, 1e-12 * abs(weights).max())
-
-
-def graph_names(network: Network) -> NameList:
-    return network.rows

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_sdd.data.graph_measures import MEASURES
-from napari_sdd.data.values.measure import words
+from napari_sdd.data.headings import words
 from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.flatmap.model import Layout, MapNode, NodeValues, SharedValues, sharing
 

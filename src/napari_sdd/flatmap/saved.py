@@ -27,7 +27,7 @@ import shapely
 
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.data.edges import Edges, is_numeric, text_column
-from napari_sdd.data.graph import natural_order
+from napari_sdd.data.network import natural_order
 from napari_sdd.feedback import InputError, format_list, note
 from napari_sdd.flatmap.cells.shapes import with_voronoi_cells
 from napari_sdd.flatmap.model import AnyLayout, Layout

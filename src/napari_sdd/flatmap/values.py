@@ -16,9 +16,9 @@ import pandas as pd
 from napari_sdd.atlas.atlas import Atlas, Parcellation
 from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.edges import Edges
+from napari_sdd.data.headings import words
 from napari_sdd.data.network import Network, NetworkNode
 from napari_sdd.data.subjects import Subjects
-from napari_sdd.data.values.measure import words
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.nesting import Quantity
 from napari_sdd.data.values.settings import SubjectInputs, ValueSettings

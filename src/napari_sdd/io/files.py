@@ -28,8 +28,6 @@ if TYPE_CHECKING:
 
 one_run = opened_files  # TEMPORARY
 
-# Open the files that users name, and decode text however it was saved.
-
 Source = str | os.PathLike[str]
 
 MAX_UNPACKED_BYTES = 2**30
@@ -37,6 +35,11 @@ MAX_ARRAY_BYTES = 2**31
 
 # Without this list, short Western tables are taken for other code pages.
 _ENCODINGS = ["utf_8", "utf_16", "cp1252"]
+
+TABLE_SUFFIXES = (".csv", ".tsv")
+
+# Apostrophes that are there already count too, so that the table reader can always take one off.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def split_selector(source: Source) -> tuple[Path, str | None]:
@@ -164,9 +167,6 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " "))
 
 
-# Write a file so that it is either complete or untouched.
-
-
 def check_output(
     path: str | os.PathLike[str], suffixes: Collection[str] = (), inputs: Iterable[Path] = ()
 ) -> Path:
@@ -252,16 +252,11 @@ def _explained(path: Path) -> Iterator[None]:
         ) from error
 
 
-# The one writer of tables. Text that a spreadsheet would run as a formula is kept as text.
-
-TABLE_SUFFIXES = (".csv", ".tsv")
-
-# Apostrophes that are there already count too, so that the table reader can always take one off.
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
-
-
 def write_table(path: str | os.PathLike[str], columns: Mapping[str, Iterable[Any]] | pd.DataFrame) -> None:
-    """Write columns of equal length as CSV or TSV, by suffix. None and NaN become empty cells."""
+    """Write columns of equal length as CSV or TSV, by suffix. None and NaN become empty cells.
+
+    Text that a spreadsheet would run as a formula is kept as text.
+    """
     path = check_output(path, TABLE_SUFFIXES)
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t" if path.suffix.lower() == ".tsv" else ",")

@@ -24,10 +24,9 @@ SUBJECTS = FOLDER / "synthetic-subjects.csv"  # their stage, sex and age
 EFFECTS = FOLDER / "synthetic-effects.csv"  # a row per region, with an effect size d and its q
 
 
-# Download the Allen mouse atlas once, and check it against its checksums.
-
-
 class Remote(NamedTuple):
+    """A file that is downloaded once, and checked against its checksum."""
+
     name: str
     url: str
     sha256: str

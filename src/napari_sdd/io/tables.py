@@ -127,6 +127,17 @@ def relabelled(codes: np.ndarray, cells: Sequence[str]) -> pd.Categorical:
     return pd.Categorical.from_codes(small[codes], pd.Index(distinct, dtype=object), validate=False)
 
 
+def combined(
+    first: pd.Categorical, second: pd.Categorical, join: Callable[[str, str], str]
+) -> pd.Categorical:
+    """Join two columns' texts row by row."""
+    count = len(second.categories)
+    codes, keys = pd.factorize(first.codes.astype(np.int64) * count + second.codes, size_hint=1024)
+    return relabelled(
+        codes, list(map(join, first.categories[keys // count], second.categories[keys % count]))
+    )
+
+
 def texts(column: pd.Series) -> pd.Series:
     """Return a column as categorical text, in the order of first use. An empty cell is "", and `NA` stays."""
     codes, distinct = pd.factorize(column)

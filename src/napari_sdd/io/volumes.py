@@ -27,6 +27,7 @@ import numpy as np
 from napari_sdd.atlas.orientation import OrientationSource, Volume
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.atlas.voxels import MEMORY_REMEDY, MILLIMETRES, NotAVolume, NotLabels, volume_shape
+from napari_sdd.data.headings import pick
 from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.io.region_columns import parse_colour
 from napari_sdd.io.region_tables import as_hierarchy
@@ -470,9 +471,9 @@ def read_npz(path: Path, variable: str | None) -> Volume:
             if len(volumes) > 1:
                 raise pick_one(volumes, path)
             variable = volumes[0]
-        elif variable not in members:
-            raise InputError(f"It has no array {variable!r}. Choose from {format_list(members)}.")
-        return _npy_volume(archive.open(members[variable]), path.stat().st_size * _GZIP_RATIO)
+        return _npy_volume(
+            archive.open(members[pick("It", "array", variable, members)]), path.stat().st_size * _GZIP_RATIO
+        )
 
 
 def pick_one(names: Sequence[str], path: Path) -> InputError:
@@ -529,13 +530,10 @@ def _are_planes(images: Sequence[Any]) -> bool:
 
 def _chosen_image(images: Sequence[Any], name: str, selector: str | None) -> int:
     """Of several images, the first that has several planes is taken."""
-    numbers = [str(number) for number in range(1, len(images) + 1)]
-    names = [image.name or number for image, number in zip(images, numbers, strict=True)]
+    names = [image.name or str(number) for number, image in enumerate(images, 1)]
     if selector:
-        for choices in (names, numbers):
-            if selector in choices:
-                return choices.index(selector)
-        raise InputError(f"It has no image {selector!r}. Choose from {format_list(names)}.")
+        is_number = selector not in names and selector.isdecimal() and 0 < int(selector) <= len(names)
+        return int(selector) - 1 if is_number else names.index(pick("It", "image", selector, names))
     volumes = [number for number, image in enumerate(images) if image.size > image.keyframe.size] or [0]
     if len(volumes) > 1:
         note(

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from napari_sdd.data.graph import natural_order
+from napari_sdd.data.network import natural_order
 from napari_sdd.feedback import InputError, format_list, note, progress
 from napari_sdd.io.files import Source, readable, split_selector, suffix_of
 from napari_sdd.io.tables import is_path

@@ -52,8 +52,8 @@ def in_compare(source, names):
     options = {"by": "group", "node_names": names, "permutations": 0, "quality_filter": False}
     cohort = sdd.compare(subjects, {"w": dict.fromkeys("abcd", source)}, **options).base.cohort
     names = np.array(cohort.names)
-    pairs = zip(names[cohort.source], names[cohort.target], strict=True)
-    assert not cohort.directed
+    pairs = zip(names[cohort.edges.source], names[cohort.edges.target], strict=True)
+    assert not cohort.edges.directed
     return dict(zip(pairs, cohort.features["w"][3], strict=True))
 
 

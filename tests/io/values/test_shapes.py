@@ -11,7 +11,7 @@ from napari_sdd.atlas.name_index import MatchError
 from napari_sdd.feedback import AmbiguousInputError
 from napari_sdd.flatmap.values import holds_values
 from napari_sdd.io import samples
-from napari_sdd.io.values import columns, measures
+from napari_sdd.io.values import columns, reading
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 
@@ -250,7 +250,7 @@ def test_names_of_another_atlas_come_with_a_report(read):
 
 
 def test_past_the_limits_it_refuses_before_it_allocates(read, monkeypatch):
-    monkeypatch.setattr(measures, "MOST_NUMBERS", 63)
+    monkeypatch.setattr(reading, "MOST_NUMBERS", 63)
     with pytest.raises(InputError, match="the limit is 63 numbers"):
         read(LONG.to_csv(index=False))
     monkeypatch.setattr(columns, "MOST_BYTES", 100)

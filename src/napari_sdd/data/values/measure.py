@@ -24,7 +24,6 @@ from napari_sdd.data.headings import (
     may_be_amount,
     names_region,
 )
-from napari_sdd.data.headings import words as words
 from napari_sdd.data.values.nesting import Nesting, known_mean, known_sum, ratio
 from napari_sdd.data.values.settings import Combine, Parents
 

@@ -11,7 +11,7 @@ from itertools import compress
 import numpy as np
 import shapely
 
-from napari_sdd.data.values.measure import words
+from napari_sdd.data.headings import words
 from napari_sdd.feedback import InputError, Option, format_list
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.draw.background import sides_share_cells

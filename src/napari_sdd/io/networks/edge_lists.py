@@ -3,35 +3,38 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from napari_sdd.atlas.name_index import is_side_word, plain_id, side_of_word, whole_number
+from napari_sdd.atlas.name_index import is_side_word, plain_id, whole_number
 from napari_sdd.data.circuits import SYNAPSE_REGION
 from napari_sdd.data.edges import Edges, blocks, is_numeric
 from napari_sdd.data.headings import CONDITION_WORDS, SUBJECT_WORDS, is_called, pick
 from napari_sdd.data.network import Network, natural_order
-from napari_sdd.feedback import InputError, Option, format_list, note, progress
+from napari_sdd.feedback import InputError, format_list, note, progress
+from napari_sdd.io.networks.matrices import say_directed
+from napari_sdd.io.networks.node_tables import with_side
 from napari_sdd.io.tables import (
     Header,
     Rows,
     cell_text,
     column_key,
+    combined,
     find_columns,
     heading,
     is_number,
     is_word,
     numbers,
     origin,
+    relabelled,
     texts,
     typed,
     where,
 )
 
-_Coded = tuple[np.ndarray, list[str]]  # each row's code, and the text of each code
 _ENDS = ("source", "target")
 _ARROWS = [
     *[("source", "target"), ("from", "to"), ("pre", "post"), ("src", "dst"), ("src", "tgt")],
@@ -161,7 +164,7 @@ def network_from_edge_list(
     del listed, source, target
     if stated is None and not by_region and _is_symmetric(graph.edges):
         once = graph.edges.take(graph.edges.source < graph.edges.target)
-        graph = replace(graph, edges=with_signs_settled(replace(once, directed=False)))
+        graph = replace(graph, edges=_with_signs_settled(replace(once, directed=False)))
     if not by_region:
         return graph
     neurons, places = zip(*(name.split("\0") for name in names), strict=True)
@@ -285,8 +288,8 @@ def _numbered_ends(
         return list(map(str, ids.tolist())), nodes[source], nodes[len(firsts) :][target]
     ends = [_end_names(table, found, end, by_region) for end in _ENDS]
     whole = np.ones(len(table), bool)
-    for end, (codes, cells) in zip(_ENDS, ends, strict=True):
-        whole &= np.array(list(map(bool, cells)), bool)[codes]
+    for end, cells in zip(_ENDS, ends, strict=True):
+        whole &= cells != ""
         if not may_lack and not whole.all():
             line = table.index[whole.argmin()]
             raise InputError(f"{where(table, line)}: the edge has no {end}. Fill it in or delete the row.")
@@ -296,37 +299,31 @@ def _numbered_ends(
         )
     if by_region and "region" in found:
         del table[found["region"]]
-    used = {
-        cells[code] for codes, cells in ends for code in np.flatnonzero(np.bincount(codes[whole])).tolist()
-    }
-    names = sorted(used, key=natural_order)
-    number = {name: index for index, name in enumerate(names)}
-    source, target = (
-        np.array([number.get(cell, -1) for cell in cells], np.int32)[codes] for codes, cells in ends
-    )
-    return names, source, target
+    used = {name for cells in ends for name in cells[whole].unique()}
+    names = pd.Index(sorted(used, key=natural_order), object)
+    source, target = (names.get_indexer(cells.categories).astype(np.int32)[cells.codes] for cells in ends)
+    return names.tolist(), source, target
 
 
-def _end_names(table: pd.DataFrame, found: dict[str, str], end: str, by_region: bool) -> _Coded:
-    codes, cells = _coded(table.pop(found[end]))
-    names = codes, [plain_id(cell) if "." in cell else cell for cell in cells]
+def _end_names(table: pd.DataFrame, found: dict[str, str], end: str, by_region: bool) -> pd.Categorical:
+    """An empty name stays empty, whatever its side or region."""
+    names = texts(table.pop(found[end])).array
+    names = relabelled(names.codes, [plain_id(cell) if "." in cell else cell for cell in names.categories])
     if f"{end} side" in found:
-        codes, sides = _coded(table.pop(found[f"{end} side"]))
-        if wrong := [code for code, side in enumerate(sides) if not is_side_word(side)]:
+        sides = texts(table.pop(found[f"{end} side"])).array
+        if wrong := [side for side in sides.categories if not is_side_word(side)]:
             raise InputError(
-                f"{where(table, table.index[np.argmax(codes == wrong[0])])}: the {end}'s side must be L, R "
-                f"or empty; got {sides[wrong[0]]!r}."
+                f"{where(table, table.index[np.argmax(sides == wrong[0])])}: the {end}'s side must be L, R "
+                f"or empty; got {wrong[0]!r}."
             )
-        names = _combined(
-            names, (codes, sides), lambda name, side: f"{side_of_word(side) or ''} {name}".strip()
-        )
+        names = combined(names, sides, lambda name, side: name and with_side(name, side))
     if not by_region:
         return names
     if f"{end} region" in found:
-        regions = _coded(table.pop(found[f"{end} region"]))
+        regions = table.pop(found[f"{end} region"])
     else:
-        regions = _coded(table[found["region"]]) if "region" in found else (np.zeros(len(table), int), [""])
-    return _combined(names, regions, "{}\0{}".format)
+        regions = table[found["region"]] if "region" in found else pd.Series("", table.index)
+    return combined(names, texts(regions).array, lambda name, region: name and f"{name}\0{region}")
 
 
 def _coded_ids(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
@@ -334,20 +331,10 @@ def _coded_ids(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     return codes.astype(np.int32), ids
 
 
-def _coded(column: pd.Series) -> _Coded:
-    column = texts(column)
-    return column.cat.codes.to_numpy(), column.cat.categories.tolist()
-
-
-def _combined(names: _Coded, more: _Coded, join: Callable[[str, str], str]) -> _Coded:
-    """Join two columns' texts row by row. An empty name stays empty."""
-    codes, keys = pd.factorize(names[0].astype(np.int64) * len(more[1]) + more[0])
-    pairs = ((names[1][key // len(more[1])], more[1][key % len(more[1])]) for key in keys.tolist())
-    return codes, [name and join(name, other) for name, other in pairs]
-
-
 def _stated_direction(table: pd.DataFrame, found: dict[str, str]) -> bool | None:
-    words = {word.lower() for word in _coded(table[found["direction"]])[1]} if "direction" in found else {""}
+    words = (
+        {*map(str.lower, texts(table[found["direction"]]).cat.categories)} if "direction" in found else {""}
+    )
     if not (words <= {"directed", "true"} or words <= {"undirected", "false"}):
         return None
     del table[found["direction"]]
@@ -361,18 +348,10 @@ def _direction_of_single_pairs(source: str, first_heading: str, listed: Edges, n
     if (has_arrow and not is_half) or _has_reverse(listed):
         return None
     if has_arrow:
-        note(
-            f"{source} lists every pair one way only, and was read as directed because of its header. "
-            "If it is half of a symmetric matrix, say so (",
-            Option("directed", False),
-            ").",
-        )
+        read = "every pair one way only, and was read as directed because of its header"
+        note(say_directed(f"{source} lists {read}. If it is half of a symmetric matrix", False))
     else:
-        note(
-            f"{source} lists each pair once and was read as undirected. If it is not, say so (",
-            Option("directed", True),
-            ").",
-        )
+        note(say_directed(f"{source} lists each pair once and was read as undirected. If it is not", True))
     return has_arrow
 
 
@@ -386,7 +365,7 @@ def _has_reverse(listed: Edges) -> bool:
 
 
 def _is_symmetric(edges: Edges) -> bool:
-    return 2 * (edges.source < edges.target).sum() == len(edges) > 0 and bool(has_equal_reverse(edges).all())
+    return 2 * (edges.source < edges.target).sum() == len(edges) > 0 and bool(_has_equal_reverse(edges).all())
 
 
 def network_from_list(
@@ -413,7 +392,7 @@ def network_from_list(
     edges = replace(edges, apart=bool(edges.type_column) or edges.signed).between(everyone)
     repeats = int(is_edge.sum()) - len(edges)
     if not directed:
-        if (is_return := has_equal_reverse(edges) & (edges.source > edges.target)).any():
+        if (is_return := _has_equal_reverse(edges) & (edges.source > edges.target)).any():
             edges = edges.take(~is_return)
         repeats += len(edges)
         edges = replace(edges, directed=False).between(everyone)
@@ -432,10 +411,10 @@ def network_from_list(
             f"{name}: {repeats} edges repeat an earlier pair of nodes. Their weights were added up."
             + (f" Where their {format_list(numeric)} differ, that is left empty." if numeric else "")
         )
-    return Network.of_names(name, names, with_signs_settled(edges), diagonal, adds=not cannot_add)
+    return Network.of_names(name, names, _with_signs_settled(edges), diagonal, adds=not cannot_add)
 
 
-def with_signs_settled(edges: Edges) -> Edges:
+def _with_signs_settled(edges: Edges) -> Edges:
     """Undirected weights of both signs are correlations, which add up as a matrix's do when regions merge.
 
     They stay apart only if they have types, or if a pair is listed with both signs.
@@ -449,7 +428,7 @@ def _repeats_a_pair(edges: Edges) -> bool:
     return bool(((edges.source[1:] == edges.source[:-1]) & (edges.target[1:] == edges.target[:-1])).any())
 
 
-def has_equal_reverse(edges: Edges) -> np.ndarray:
+def _has_equal_reverse(edges: Edges) -> np.ndarray:
     """Tell for each of the sorted, directed edges whether it comes back with the same weight and type."""
     keys, count, kinds = edges.keys()
     found = np.empty(len(edges), bool)

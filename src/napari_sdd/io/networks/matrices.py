@@ -27,7 +27,7 @@ from napari_sdd.feedback import (
     note,
 )
 from napari_sdd.io.files import read_text
-from napari_sdd.io.networks.node_tables import Names, read_names
+from napari_sdd.io.networks.node_tables import Names, read_names, with_side
 from napari_sdd.io.tables import Header, Rows, cell_text, is_number, is_word, numbers, origin, where
 
 _HEMISPHERES = ("ipsi", "contra", "ipsilateral", "contralateral")
@@ -47,8 +47,8 @@ def read_matrix(
     height, width = matrix.shape
     if column_names is not None:
         matrix = matrix.set_axis(read_names(column_names, width, f"columns of {name}"), axis=1)
-    elif (height == width or not names_of(matrix.columns)) and not has_hemispheres(matrix):
-        matrix = pair_columns(name, matrix)
+    elif (height == width or not names_of(matrix.columns)) and not _has_hemispheres(matrix):
+        matrix = _pair_columns(name, matrix)
     if node_names is not None:
         given = read_names(node_names, height, f"rows of {name}")
         # A list of the same names must not relabel rows that carry their own.
@@ -56,7 +56,7 @@ def read_matrix(
             if column_names is None and matrix.index.equals(matrix.columns):
                 matrix = matrix.set_axis(given, axis=1)
             matrix = matrix.set_axis(given)
-    return matrix if has_hemispheres(matrix) else pair_columns(name, matrix)
+    return matrix if _has_hemispheres(matrix) else _pair_columns(name, matrix)
 
 
 def array_matrix(values: np.ndarray, lists: Sequence[list[str]] = ()) -> pd.DataFrame:
@@ -129,15 +129,17 @@ def table_matrix(
         values = _with_diagonal(name, values, sizes, has_empty_column=(lengths == len(values) + 1).all())
     matrix = _without_totals(name, pd.DataFrame(values, *_without_made_up(rows, columns), copy=False))
     if directed is None and not names_of(matrix.index) and _is_like_time_series(matrix.to_numpy()):
-        text = Message(
+        text = (
             f"{name} is square, but it is not symmetric and its diagonal is like its other values. If it "
             "holds time series or a row per subject, it is no network yet: make one with the command "
-            "correlate. If it is a directed network, name its rows in the file, or say so (",
-            Option("directed", True),
-            ").",
+            "correlate. If it is a directed network, name its rows in the file"
         )
-        raise AmbiguousInputError(Question(text, "directed"))
+        raise AmbiguousInputError(Question(say_directed(f"{text} or, failing that", True), "directed"))
     return matrix
+
+
+def say_directed(case: str, directed: bool) -> Message:
+    return Message(case, ", say so (", Option("directed", directed), ").")
 
 
 def _row(table: pd.DataFrame, row: int) -> list[str]:
@@ -273,7 +275,7 @@ def _marked(names: Sequence[str], marks: Sequence[str]) -> list[str]:
     marked, mark = [], ""
     for column, name in enumerate(names):
         mark = (marks[column] if column < len(marks) else "") or mark
-        marked.append(f"{mark if mark.lower() in _HEMISPHERES else side_of_word(mark) or ''} {name}".strip())
+        marked.append(f"{mark} {name}".strip() if mark.lower() in _HEMISPHERES else with_side(name, mark))
     return marked
 
 
@@ -346,7 +348,7 @@ def row_names(matrix: pd.DataFrame) -> tuple[str, ...]:
     return tuple(names_of(matrix.index) or map(str, range(1, len(matrix) + 1)))
 
 
-def has_hemispheres(matrix: pd.DataFrame) -> bool:
+def _has_hemispheres(matrix: pd.DataFrame) -> bool:
     """Tell whether every column is marked as ipsilateral or contralateral."""
     return all(map(_HEMISPHERE.search, names_of(matrix.columns) or [""]))
 
@@ -363,7 +365,7 @@ def mirror_triangle(weights: np.ndarray) -> np.ndarray:
     return np.where(filled, weights, weights.T)
 
 
-def pair_columns(name: str, matrix: pd.DataFrame) -> pd.DataFrame:
+def _pair_columns(name: str, matrix: pd.DataFrame) -> pd.DataFrame:
     """Put the columns in the order of the rows, if they are the same nodes. Names always beat positions."""
     (height, width), rows, columns = matrix.shape, names_of(matrix.index), names_of(matrix.columns)
     if not height or not width:
@@ -413,37 +415,33 @@ def _spelt_as(rows: Sequence[str], columns: Sequence[str]) -> list[str]:
 
 def network_from_matrix(name: str, matrix: pd.DataFrame, directed: bool | None = None) -> Network:
     """By default a symmetric matrix, or one triangle, is undirected."""
-    if not has_hemispheres(matrix):
-        return _graph(name, matrix, directed)
+    if not _has_hemispheres(matrix):
+        return _network(name, matrix, directed)
     crosses = np.array([_HEMISPHERE.findall(column)[0].lower() == "contra" for column in matrix.columns])
     matrix = matrix.rename(columns=_without_hemisphere)
     if names_of(matrix.index):
         matrix = matrix.rename(index=_without_hemisphere)
     if crosses.all() or not crosses.any():
-        whole = _graph(name, matrix, directed)
+        whole = _network(name, matrix, directed)
         empty = replace(whole, edges=Edges(directed=whole.edges.directed), diagonal=0 * whole.diagonal)
         return empty.with_contra(whole) if crosses.any() else whole
-    ipsi = _graph(name, matrix.loc[:, ~crosses], directed)
-    return ipsi.with_contra(_graph(name, matrix.loc[:, crosses], ipsi.edges.directed or directed))
+    ipsi = _network(name, matrix.loc[:, ~crosses], directed)
+    return ipsi.with_contra(_network(name, matrix.loc[:, crosses], ipsi.edges.directed or directed))
 
 
 def _without_hemisphere(name: str) -> str:
     return _HEMISPHERE.sub("", name, count=1)
 
 
-def _graph(name: str, matrix: pd.DataFrame, directed: bool | None) -> Network:
-    matrix = pair_columns(name, matrix)
+def _network(name: str, matrix: pd.DataFrame, directed: bool | None) -> Network:
+    matrix = _pair_columns(name, matrix)
     names, weights, given = _square(name, matrix)
     diagonal = np.nan_to_num(weights.diagonal(), posinf=0, neginf=0)
     np.fill_diagonal(weights, 0)
     if not directed and given is None and is_triangle(weights):
         if directed is None:
-            note(
-                f"{name} fills one triangle only and was read as undirected. "
-                "If its edges have a direction, say so (",
-                Option("directed", True),
-                ").",
-            )
+            read = f"{name} fills one triangle only and was read as undirected."
+            note(say_directed(f"{read} If its edges have a direction", True))
         weights = mirror_triangle(weights)
     missing = ~np.isfinite(weights)
     weights[missing] = 0
@@ -474,12 +472,8 @@ def _square(name: str, matrix: pd.DataFrame) -> tuple[tuple[str, ...], np.ndarra
     weights, given = np.zeros((len(names),) * 2), np.zeros((len(names),) * 2, bool)
     weights[block], given[block] = matrix.to_numpy(), True
     if len(names) == height + width:
-        note(
-            f"{name} has other nodes in its rows than in its columns. Edges run from row to column "
-            "unless you say that they have no direction (",
-            Option("directed", False),
-            ").",
-        )
+        read = f"{name} has other nodes in its rows than in its columns. Edges run from row to column."
+        note(say_directed(f"{read} If they have no direction", False))
     elif height < width and rows == columns[:height]:
         note(f"{name} has rows for only the first {height} of its {width} columns. It may be cut short.")
     return names, weights, given

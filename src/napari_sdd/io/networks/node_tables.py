@@ -125,7 +125,12 @@ def _named_column(table: pd.DataFrame) -> list[list[str]]:
     table = table.loc[:, ~table.columns.duplicated()]
     names = _cells(table[found.get("name") or found["id"]])
     sides = _cells(table[found["side"]]) if "side" in found else [""] * len(names)
-    return [[f"{side_of_word(side) or ''} {name}".strip() for side, name in zip(sides, names, strict=True)]]
+    return [list(map(with_side, names, sides))]
+
+
+def with_side(name: str, side: str) -> str:
+    """Put the side that another cell gives before a name, as in `L MOp`."""
+    return f"{side_of_word(side) or ''} {name}".strip()
 
 
 def _cells(column: pd.Series) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from itertools import permutations
 
 import numpy as np
@@ -25,7 +25,7 @@ from napari_sdd.data.headings import (
 )
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import InputError, Message, Option, Question, ask, format_list
-from napari_sdd.io.tables import heading, relabelled
+from napari_sdd.io.tables import combined, heading, relabelled
 from napari_sdd.io.values.columns import ValueTable, first_rows, heading_words, joined_codes
 from napari_sdd.io.values.subjects import NOBODY, are_subjects_or_images, is_keyword, may_name_animals
 
@@ -99,11 +99,8 @@ class RowKeys:
 
     def _label(self, columns: Sequence[str]) -> pd.Categorical:
         """Join the cells of some columns in each row."""
-        if len(columns) < 2:
-            return self._filled(columns[0]) if columns else self._blank
-        codes = joined_codes(*map(self._codes, columns))
-        cells = [self._filled(column)[first_rows(codes)] for column in columns]
-        return relabelled(codes, [" ".join(row) for row in zip(*cells, strict=True)])
+        labels = [self._filled(column) for column in columns] or [self._blank]
+        return reduce(partial(combined, join="{} {}".format), labels)
 
     def _find_sides(self, columns: Sequence[str], regions: np.ndarray) -> tuple[str | None, pd.Categorical]:
         """Left and right are sides if their column is called so, or if no other tells such rows apart."""
@@ -252,8 +249,8 @@ class RowKeys:
         if alike is not None:
             repeats = pd.Series(alike).groupby(alike).cumcount().to_numpy()
             self._ask_repeats(alike, repeats)
-            codes = joined_codes(section.codes, repeats)
-            section = relabelled(codes, [f"{section[row]} {repeats[row] + 1}" for row in first_rows(codes)])
+            counted = relabelled(repeats, [str(number + 1) for number in range(repeats.max() + 1)])
+            section = combined(section, counted, "{} {}".format)
         keys = {"subject": subject, "condition": self._label(self.conditions), "section": section}
         measure = self._label([self.measure] if self.measure else [])
         return {**keys, "side": self.sides, "measure": measure}

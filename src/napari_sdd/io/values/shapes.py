@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from napari_sdd.atlas.regions import split_side
 from napari_sdd.data.headings import UNNAMED, plain_heading, words
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import InputError, Question, format_list, note
-from napari_sdd.io.tables import MISSING, heading, relabelled
+from napari_sdd.io.tables import MISSING, combined, heading, relabelled
 from napari_sdd.io.values.columns import ValueTable, heading_words
 from napari_sdd.io.values.regions import RegionName, RegionRows, side_and_measure
 from napari_sdd.io.values.samples import COUNT, RowKeys
@@ -84,7 +85,8 @@ class LongTable:
         keys = RowKeys(table, others, codes, self.settings, self.known)
         down = {**keys.labels, "region": relabelled(codes, [name.written for name in names])}
         if any(name.side for name in names):
-            down["side"] = _paired("side", relabelled(codes, [name.side or "" for name in names]), keys.sides)
+            own = relabelled(codes, [name.side or "" for name in names])
+            down["side"] = combined(own, keys.sides, partial(_joined, "side"))
         numbers = self._numeric_columns(keys)
         has_sides = 2 * sum(bool(split_side(name.text)[0]) for name in names) > len(names)
         across = _sides_and_measures(table, list(numbers), has_sides or bool(keys.side_column))
@@ -110,7 +112,7 @@ class LongTable:
             raise InputError(f"{table.source} has regions in {where}, but no column of numbers.")
         if len(affixes) > 1 or (affixes and not all(each.measure for each in across)):
             own = relabelled(codes, [name.measure for name in names])
-            down["measure"] = _paired("measure", own, down["measure"])
+            down["measure"] = combined(own, down["measure"], partial(_joined, "measure"))
         self._add(keys, down, across, numbers, names)
         if subjects:
             groups = {each.subject: group_of(each.subject) for each in across}
@@ -227,9 +229,3 @@ def _with_subjects(source: str, across: list[_Column], subjects: dict[str, tuple
 
 def _joined(key: str, first: str, second: str) -> str:
     return second or first if key in ("side", "subject") else f"{first} {second}".strip()
-
-
-def _paired(key: str, first: pd.Categorical, second: pd.Categorical) -> pd.Categorical:
-    """Join what two columns say of one key."""
-    texts = [_joined(key, one, other) for one in first.categories for other in second.categories]
-    return relabelled(first.codes.astype(np.int32) * len(second.categories) + second.codes, texts)
