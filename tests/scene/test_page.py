@@ -8,7 +8,7 @@ from scenes import AWKWARD, sampler
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.draw.map_scene import map_scene
 from napari_sdd.result import FigureSettings, write_figure
-from napari_sdd.scene.html import LINKS_PER_NODE, Links, _strongest_per_node
+from napari_sdd.scene.svg import LINKS_PER_NODE, Links, _strongest_per_node
 
 KEYS = ["a", "b", "c", AWKWARD[0], AWKWARD[3]]
 LINKS = Links(KEYS, Edges(np.array([0, 2, 0]), np.array([1, 0, 3]), np.array([0.5, -2.0, 0.125]), True))

@@ -48,4 +48,4 @@ def test_a_covering_scale_holds_all_numbers_between_round_ends():
         scale = ColourScale.covering(numbers)
         assert scale.low <= numbers.min() <= numbers.max() <= scale.high
         np.testing.assert_allclose(scale.low + scale.shares(numbers) * (scale.high - scale.low), numbers)
-    assert ColourScale.covering(np.array([0.23, 0.78])).three_ticks == [(0, "0.2"), (0.5, "0.5"), (1, "0.8")]
+    assert ColourScale.covering(np.array([0.23, 0.78])) == ColourScale(0.2, 0.8)

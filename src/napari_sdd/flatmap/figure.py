@@ -23,9 +23,9 @@ from napari_sdd.io.files import TABLE_SUFFIXES, check_output, write_table
 from napari_sdd.result import FigureSettings, write_figure
 from napari_sdd.scene.edges import EdgeScale
 from napari_sdd.scene.figure import compose
-from napari_sdd.scene.html import Links
 from napari_sdd.scene.legend import Block, Section
 from napari_sdd.scene.marks import Page, Scene
+from napari_sdd.scene.svg import Links
 
 # Small multiples: several networks or values on one layout, with one scale and one legend.
 

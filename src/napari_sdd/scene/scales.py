@@ -148,11 +148,6 @@ class ColourScale:
             return ramp(np.interp(shares, (0, middle, 1), (0, 0.5, 1)), self.stops)
         return ramp(0.5 + (shares - middle) / (2 * max(middle, 1 - middle)), self.stops)
 
-    @property
-    def three_ticks(self) -> list[tuple[float, str]]:
-        """The ends and the middle of a linear scale, for a short bar."""
-        return [(share, number_text(self.low + share * (self.high - self.low), 4)) for share in (0, 0.5, 1)]
-
     def bar(self, title: str) -> ColourBar:
         """Return the bar with round ticks. ≤ and ≥ say that numbers lie beyond its ends."""
         low, high = self.low, self.high

@@ -9,8 +9,7 @@ from matplotlib import colormaps
 
 from napari_sdd import InputError
 from napari_sdd.data.edges import Edges
-from napari_sdd.flatmap.draw.edges import edge_style
-from napari_sdd.flatmap.draw.map_scene import MapPicture, PaleMap, check_colours, map_scene
+from napari_sdd.flatmap.draw.map_scene import MapPicture, PaleMap, check_colours, edge_style, map_scene
 from napari_sdd.flatmap.figure import small_multiples
 from napari_sdd.flatmap.model import NodeValues
 from napari_sdd.scene import colours

@@ -24,15 +24,14 @@ from napari_sdd.flatmap.draw.background import (
     seam_section,
     side_section,
 )
-from napari_sdd.flatmap.draw.edges import (
-    casing,
-    circuit_section,
-    edge_style,
-    homes_section,
-    neuron_dashes,
-    role_markers,
+from napari_sdd.flatmap.draw.values import (
+    ValueColours,
+    dot_mark,
+    fitted_scale,
+    scale_settings,
+    sized_dots,
+    value_colours,
 )
-from napari_sdd.flatmap.draw.values import dot_mark, scale_settings, sized_dots, value_colours
 from napari_sdd.flatmap.labels.plan import MapLabels
 from napari_sdd.flatmap.labels.wording import (
     Backdrop,
@@ -49,13 +48,22 @@ from napari_sdd.flatmap.routing import is_organic, rerouted, route_edges
 from napari_sdd.flatmap.routing.curves import MOST_STEERED
 from napari_sdd.flatmap.settings import Routing
 from napari_sdd.scene import colours
-from napari_sdd.scene.edges import EdgeScale
+from napari_sdd.scene.edges import EdgeScale, EdgeStyle
 from napari_sdd.scene.figure import page_with_legend
 from napari_sdd.scene.labels import LETTERS, PlacedLabel, placed_texts
-from napari_sdd.scene.legend import Block, Section
-from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Page, Paths, Scene, Texts, strokes
+from napari_sdd.scene.legend import Block, Entry, Section
+from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Page, Paths, Scene, Symbol, Texts, strokes
 from napari_sdd.scene.panels import overlaid
-from napari_sdd.scene.text import as_pairs, box_shapes, mark_boxes
+from napari_sdd.scene.scales import palette
+from napari_sdd.scene.text import as_pairs, box_shapes, disc_boxes, mark_boxes, overlaps
+
+_GREYS = (colours.INK, "#b0b0b0", colours.INK)
+# What neuron-level maps add: dashes between one neuron's nodes, and markers for inputs and outputs.
+_DASHES = "#6a3d9a"
+_SYMBOLS: dict[str, Symbol] = {"input": "triangle_down", "output": "triangle_up"}
+_FILLS = {"input": colours.WHITE, "output": colours.FAINT_INK}
+_CORNERS = {"input": -1 - 1j, "output": 1 - 1j}  # where a marker sits if nothing is in its way
+_MARKER, _ORBIT = 0.65, 1.8  # its half-width and its distance from the node's centre, in radii
 
 # The colours of labels, and their zoom.
 _CONTEXT = "#666d77"
@@ -66,6 +74,141 @@ _MOST_AVOIDED = 1500  # more edges than this leave the names of areas no way to 
 ShownEdges = Edges | Sequence[MapEdge] | None
 _PALE = 0.58  # of the way to white, for a base map
 _COLOURED_DOT = 1.5  # a dot whose colour is data is this much larger
+
+
+def edge_style(layout: Layout, scale: EdgeScale, painted: ValueColours | None) -> EdgeStyle:
+    """Edges take the settings of the colour scale unless the numbers that are `painted` on nodes do."""
+    unit, settings = map_unit(layout), layout.settings
+    width = 0.64 * unit * max(usual_dot(layout) / unit, 4.0 if is_circuit(layout) else 1.2) ** 0.75
+    if settings.bar_title and not painted:
+        scale = replace(scale, title=settings.bar_title)
+    style = EdgeStyle(scale, width, layout.connections, settings.style == "greyscale")
+    if (painted and painted.is_graded) or not (len(scale.weights) and scale_settings(layout)):
+        return style
+    fitted = fitted_scale(scale.weights, settings)
+    if "colours" not in scale_settings(layout):  # a thin line needs darker colours than a cell
+        if style.greyscale:  # dashes tell the sign
+            fitted = replace(fitted, stops=_GREYS[1:] if fitted.centre is None else _GREYS)
+        elif fitted.centre is None:
+            fitted = replace(fitted, stops=palette("lines"))
+    return replace(style, colour_scale=fitted)
+
+
+def _casing(mark: Paths, point: float, is_dark: bool) -> Paths:
+    """A pale line under each edge lets it show on dark cells, and a dark one lets pale colours show."""
+    colour = colours.solid(
+        colours.FAINT_INK if is_dark else colours.WHITE, len(mark.lines), 0.8 * mark.colour[:, 3]
+    )
+    width, dash = mark.width + (0.3 if is_dark else 0.7) * point, mark.dash if is_dark else 0
+    return replace(mark, name=f"casings of {mark.name}", colour=colour, width=width, dash=dash, tips=())
+
+
+def _dash_colour(layout: Layout) -> str:
+    return colours.FAINT_INK if layout.settings.style == "greyscale" else _DASHES
+
+
+def _neuron_links(layout: Layout) -> Edges:
+    """Join each neuron's nodes by the shortest tree."""
+    members: dict[str, list[int]] = {}
+    for number, node in enumerate(layout.nodes):
+        if node.neuron is not None and not node.shadow:
+            members.setdefault(node.neuron, []).append(number)
+    places = layout.positions @ (1, 1j)
+    links = []
+    for first, *waiting in members.values():
+        joined = [first]
+        while waiting:
+            distances = abs(places[joined][:, None] - places[waiting])
+            near, far = divmod(int(distances.argmin()), len(waiting))
+            links.append((joined[near], waiting[far]))
+            joined.append(waiting.pop(far))
+    source, target = np.array(links, np.int64).reshape(-1, 2).T
+    return Edges(source, target, np.ones(len(links)))
+
+
+def _neuron_dashes(layout: Layout, labels: MapLabels) -> Paths:
+    routing = layout.settings.edges
+    links = route_edges(layout, _neuron_links(layout), "organic" if routing == "bundled" else routing, labels)
+    radius = usual_dot(layout)
+    return Paths(
+        "neurons",
+        [np.array(link.path) for link in links],
+        colours.solid(_dash_colour(layout), len(links)),
+        np.full(len(links), 0.35 * radius),
+        dash=0.9 * radius,
+        tips=[f"One neuron: {link.source} and {link.target}" for link in links],
+        ends=[(link.source, link.target) for link in links],
+    )
+
+
+def _roles(layout: Layout) -> list[tuple[int, str]]:
+    return [
+        (number, role)
+        for number, node in enumerate(layout.nodes)
+        for role in _SYMBOLS
+        if node.role in (role, "both") and not node.shadow
+    ]
+
+
+def _marker_places(
+    layout: Layout, labels: MapLabels, marked: list[tuple[int, str]], dashes: Paths
+) -> np.ndarray:
+    """Put each marker on the rim where it hides no arrowhead, no label, no other dot and no other marker."""
+    if not marked:
+        return np.empty((0, 2))
+    centres, shown = layout.positions @ (1, 1j), layout.shown
+    lines = [*(np.array(edge.path) for edge in layout.edges), *dashes.lines]
+    ends = [line[[0, 1, -2, -1]] for line in lines]
+    taken = np.reshape(ends, (-1, 2)) @ (1, 1j)
+    radii = dot_radii(layout).clip(labels.dots)
+    boxes = np.reshape([each.box for each in labels.nodes.placed.values()], (-1, 3))
+    turns = np.exp(2j * np.pi * np.arange(24) / 24)
+    places = []
+    for number, role in marked:
+        radius, others = radii[number], shown & (np.arange(len(shown)) != number)
+        options = centres[number] + _ORBIT * radius * turns
+        to_discs = (abs(options[:, None] - centres[others]) - radii[others]).min(axis=1, initial=np.inf)
+        room = np.minimum(abs(options[:, None] - taken).min(axis=1, initial=1.5 * radius), 1.5 * to_discs)
+        room -= radius * overlaps(disc_boxes(options, _MARKER * radius), boxes).any(axis=1)
+        places.append(options[(room / radius + 0.02 * (turns / _CORNERS[role]).real).argmax()])
+        taken = np.append(taken, places[-1])
+    return as_pairs(np.array(places))
+
+
+def _role_markers(layout: Layout, labels: MapLabels, dashes: Paths) -> Discs:
+    marked = _roles(layout)
+    numbers, roles = [number for number, _ in marked], [role for _, role in marked]
+    radii = dot_radii(layout)[numbers]
+    return Discs(
+        "roles",
+        _marker_places(layout, labels, marked, dashes),
+        _MARKER * radii,
+        colours.rgba(_FILLS[role] for role in roles),
+        colours.solid(colours.INK, len(roles)),
+        0.15 * usual_dot(layout),
+        [_SYMBOLS[role] for role in roles],
+        [layout.nodes[number].id for number in numbers],
+        [f"{layout.nodes[number].id}: {role}" for number, role in marked],
+    )
+
+
+def _homes_section(layout: Layout) -> Section:
+    """Name the regions that hold the neurons, for maps whose colours show something else."""
+    homes = dict.fromkeys(node.region for node in layout.nodes if node.neuron is not None and not node.shadow)
+    clear = colours.rgba([colours.CLEAR])[0]
+    return Section("Neurons lie in", [Entry(layout.regions[region].name, clear, "none") for region in homes])
+
+
+def _circuit_section(layout: Layout) -> Section:
+    present = {role for _, role in _roles(layout)}
+    entries = [
+        Entry(role.capitalize(), colours.rgba([_FILLS[role]])[0], symbol)
+        for role, symbol in _SYMBOLS.items()
+        if role in present
+    ]
+    if len(_neuron_links(layout)):
+        entries.append(Entry("Same neuron", colours.rgba([_dash_colour(layout)])[0], "dashes"))
+    return Section("Circuit", entries)
 
 
 def _label_marks(
@@ -226,7 +369,7 @@ class MapPicture:
             )
         swatches = self.colours if layout.settings.style == "no-background" else self.fills
         self._blocks: list[Block] = (
-            [*painted.blocks, homes_section(layout)] if painted else [region_section(layout, swatches)]
+            [*painted.blocks, _homes_section(layout)] if painted else [region_section(layout, swatches)]
         )
         if size_by:
             self.dots, section = sized_dots(layout, size_by)
@@ -273,7 +416,7 @@ class MapPicture:
             longer_heads=1.2 * map_unit(self.layout),
         )
         if (self._in_full or style.colour_scale) and 0 < len(shown) <= MOST_STEERED:
-            lines = (*(casing(mark, point, is_dark=not self._in_full) for mark in lines), *lines)
+            lines = (*(_casing(mark, point, is_dark=not self._in_full) for mark in lines), *lines)
         return Scene((*under, dashes, *lines, *over), self.bounds, self.layout.title)
 
     def edge_scale(self, edges: ShownEdges = None) -> EdgeScale:
@@ -323,14 +466,14 @@ class MapPicture:
     def _without_edges(self, point: float) -> tuple[tuple[Mark, ...], Paths, tuple[Mark, ...]]:
         if point not in self._still:
             layout, labels = self.layout, self.labels(point)
-            dashes = neuron_dashes(layout, labels)
+            dashes = _neuron_dashes(layout, labels)
             on_screen = partial(MapLabels.of, self._labelled, dots=self.dots, printed=False)
             texts = _label_marks(layout, labels, self.fills, partial(self.routed, point=point), on_screen)
             marks = self._painted.marks(point, (self._dot_mark, *texts)) if self._painted else ()
             self._still[point] = (
                 (*background_marks(layout, self.fills, self._tips, self._in_full), *marks),
                 dashes,
-                (*texts, self._dot_mark, role_markers(layout, labels, dashes)),  # no halo bites a dot
+                (*texts, self._dot_mark, _role_markers(layout, labels, dashes)),  # no halo bites a dot
             )
         return self._still[point]
 
@@ -354,7 +497,7 @@ class MapPicture:
     @cached_property
     def _sections(self) -> list[Section]:
         sides = side_section(self.layout, self._is_halved, bool(self.dots.any()))
-        return [circuit_section(self.layout), sides, seam_section(self.layout)]
+        return [_circuit_section(self.layout), sides, seam_section(self.layout)]
 
     @cached_property
     def _dot_mark(self) -> Discs:
