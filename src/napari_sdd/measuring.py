@@ -25,9 +25,9 @@ from napari_sdd.atlas.sampling import (
     exchanges_sides,
     image_to_atlas,
     is_allen_space,
+    label_halves_near,
     moved,
     parse_axes,
-    parts_near,
     points_to_atlas,
     sum_image,
 )
@@ -153,7 +153,7 @@ def _placed(atlas: Atlas, positions: np.ndarray, settings: PointSettings) -> Pla
 
 def _share_inside(atlas: Atlas, positions: np.ndarray, settings: PointSettings) -> float:
     sample = positions[:: len(positions) // _TRIED + 1]
-    return (parts_near(atlas, *_placed(atlas, sample, settings)) >= 0).sum() / max(len(sample), 1)
+    return (label_halves_near(atlas, *_placed(atlas, sample, settings)) >= 0).sum() / max(len(sample), 1)
 
 
 def _ask_about_space(atlas: Atlas, points: Points, settings: PointSettings) -> list[Question]:
@@ -229,7 +229,7 @@ def _check_named_regions(atlas: Atlas, points: Points, placed: PlacedPoints) -> 
         return
     step = len(points.regions) // _TRIED + 1
     known = {region.name for region in atlas.regions.values()}
-    parts = parts_near(atlas, placed.indices[::step])
+    parts = label_halves_near(atlas, placed.indices[::step])
     agreeing = [
         any(atlas.regions[each].name == name for each in atlas.regions.path(int(atlas.survey.labels[part])))
         for name, part in zip(points.regions.iloc[::step], parts, strict=True)

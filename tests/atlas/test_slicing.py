@@ -13,8 +13,8 @@ from napari_sdd.atlas.slicing import (
     parts_in_slice,
     right_half,
     ruler,
+    slice_label_halves,
     slice_mask,
-    slice_parts,
 )
 from napari_sdd.atlas.voxels import Orientation, affine_of
 
@@ -58,7 +58,9 @@ def test_slices_are_upright_however_the_volume_is_stored(axes):
     for view, (expected, letters) in (pictures | {"transversal": (STANDARD[..., 9].T, "LRAP")}).items():
         upright = atlas.orientation.upright(view)
         is_reversed = axes[upright.through] in "LAS"
-        parts = slice_parts(atlas, view, atlas.volume.shape[upright.through] - 10 if is_reversed else 9)
+        parts = slice_label_halves(
+            atlas, view, atlas.volume.shape[upright.through] - 10 if is_reversed else 9
+        )
         np.testing.assert_array_equal(np.append(atlas.survey.labels, 0)[parts], expected)
         assert upright.letters == letters
         assert view == "sagittal" or {atlas.sides[part] for part in parts[:, :10].ravel() if part >= 0} == {

@@ -28,7 +28,7 @@ _SLAB_VOXELS = 2**21
 class SliceTable(NamedTuple):
     """A row for each label half and each slice along one axis that cuts it, sorted by these two."""
 
-    part: np.ndarray
+    label_half: np.ndarray
     position: np.ndarray
     voxels: np.ndarray
     low: np.ndarray  # (rows, 2): the box within the slice, along the other two axes
@@ -40,19 +40,19 @@ class SliceTable(NamedTuple):
         return cls(rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3:5], -rows[:, 5:])
 
     def rows(self) -> np.ndarray:
-        return np.column_stack([self.part, self.position, self.voxels, self.low, -self.high])
+        return np.column_stack([self.label_half, self.position, self.voxels, self.low, -self.high])
 
     def dividing_plane(self, in_right_half: np.ndarray) -> float:
         """Return the plane before which lie as many voxels as the left half has."""
         first = self.position.min()
         before = np.r_[0, np.bincount(self.position - first, self.voxels).cumsum()]
-        apart = np.abs(before - self.voxels[~in_right_half[self.part]].sum())
+        apart = np.abs(before - self.voxels[~in_right_half[self.label_half]].sum())
         return float(first + np.flatnonzero(apart == apart.min()).mean() - 0.5)
 
 
 @dataclass(frozen=True, eq=False)
 class LabelStatistics:
-    """Arrays have a row for each label half, or part: one label's voxels in one half of the volume.
+    """Arrays have a row for each label half: one label's voxels in one half of the volume.
 
     They are sorted by label, then half. Halves are geometry alone: `Atlas.sides` says which side of the
     brain each belongs to. Positions are voxel indices. An atlas of centres has `samples` in place of
@@ -65,30 +65,30 @@ class LabelStatistics:
     contacts: np.ndarray  # rows of label half, label half, shared faces
     slices: tuple[SliceTable, ...] = ()
     samples: np.ndarray | None = None  # (samples, 3)
-    sample_part: np.ndarray | None = None
+    sample_half: np.ndarray | None = None
     right_side: Any = None  # a mask over the stored voxels, if no plane of the grid divides them
     right_sign: int = 0  # if not 0, the right half holds labels with this sign, and the left with the other
     grid_slices: tuple[SliceTable, ...] = ()  # of a tilted brain, whose `slices` are those of an upright grid
 
-    def parts_of(self, labels: np.ndarray, on_right: np.ndarray) -> np.ndarray:
-        """Return the part that has each label and half, or -1. A label in one half is found from either."""
+    def label_halves_of(self, labels: np.ndarray, on_right: np.ndarray) -> np.ndarray:
+        """Return the number of each label half, or -1. A label in one half is found from either."""
         first = self.labels.searchsorted(labels).clip(max=len(self.labels) - 1)
         has_second = np.append(self.labels[1:] == self.labels[:-1], False)
         return np.where(self.labels[first] == labels, first + (has_second[first] & on_right), -1)
 
     @cached_property
     def voxels(self) -> np.ndarray:
-        """Each part's number of voxels, or of samples."""
-        if self.sample_part is not None:
-            return np.bincount(self.sample_part)
-        return np.bincount(self.slices[0].part, self.slices[0].voxels).astype(np.int64)
+        """Each label half's number of voxels, or of samples."""
+        if self.sample_half is not None:
+            return np.bincount(self.sample_half)
+        return np.bincount(self.slices[0].half, self.slices[0].voxels).astype(np.int64)
 
     @cached_property
     def centres(self) -> np.ndarray:
-        if self.samples is not None and self.sample_part is not None:
-            sums = [np.bincount(self.sample_part, axis) for axis in self.samples.T]
+        if self.samples is not None and self.sample_half is not None:
+            sums = [np.bincount(self.sample_half, axis) for axis in self.samples.T]
         else:
-            sums = [np.bincount(table.part, table.position * table.voxels) for table in self.slices]
+            sums = [np.bincount(table.label_half, table.position * table.voxels) for table in self.slices]
         return np.column_stack(sums) / self.voxels[:, None]
 
     @cached_property
@@ -204,7 +204,7 @@ def survey_by_mask(
 
 
 def _regrouped(survey: LabelStatistics, labels: np.ndarray, in_right_half: np.ndarray) -> LabelStatistics:
-    """Give each part a new label and half, and merge the parts that then agree."""
+    """Give each label half a new label and half, and merge the label halves that then agree."""
     rows = tuple(table.rows() for table in survey.slices)
     labels, on_right, contacts, rows = merge_counts(
         [BlockCounts(labels, in_right_half, survey.contacts, rows)]
@@ -244,15 +244,15 @@ class TiltedVolume:
         survey = survey_by_mask(self.volume, self.orientation, right_side, labels)
         tables: list[list[np.ndarray]] = [[], [], []]
         for index, upright in self._labelled():
-            part, position = survey.parts_of(self.standard[index], on_right[index]), np.rint(upright)
+            half, position = survey.label_halves_of(self.standard[index], on_right[index]), np.rint(upright)
             for axis, rows in enumerate(tables):
-                rows.append(_slice_rows(part, position.astype(np.int64), axis))
+                rows.append(_slice_rows(half, position.astype(np.int64), axis))
         slices = tuple(SliceTable.of_rows(merge_rows(rows)) for rows in tables)
         return replace(survey, midline=midline, slices=slices, grid_slices=survey.slices)
 
 
-def _slice_rows(part: np.ndarray, position: np.ndarray, axis: int) -> np.ndarray:
-    row, keys = pd.factorize((part << 32) | position[axis])
+def _slice_rows(half: np.ndarray, position: np.ndarray, axis: int) -> np.ndarray:
+    row, keys = pd.factorize((half << 32) | position[axis])
     across = position[list(OTHER_AXES[axis])]
     bounds = np.full((4, len(keys)), np.iinfo(np.int64).max)
     for bound, values in zip(bounds, [*across, *-across], strict=True):

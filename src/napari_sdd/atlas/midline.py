@@ -140,7 +140,7 @@ def _in_cropped(
     side: Side = "L" if position > survey.midline else "R"
     margin = abs(_medial_edge(survey, side) - position)
     past = (table.position > position) == (side == "L")
-    share = np.bincount(label_of[table.part], table.voxels * past) / shapes.voxels
+    share = np.bincount(label_of[table.label_half], table.voxels * past) / shapes.voxels
     has_own_ids = (share > 0.9).sum() > 0.5 * (share > 0).sum()
     if margin > _MARGIN * shapes.extent[0] + 0.5 or has_own_ids:
         return Midline(position, "the midline was measured where both sides are present", True)
@@ -149,10 +149,10 @@ def _in_cropped(
 
 def _between_named_sides(table: SliceTable, signs: np.ndarray) -> float | None:
     """Return the plane that best parts the voxels called left from those called right, if one does."""
-    balance = np.cumsum(np.bincount(table.position, table.voxels * signs[table.part]))
+    balance = np.cumsum(np.bincount(table.position, table.voxels * signs[table.label_half]))
     parted = np.abs(balance[-1] - 2 * balance)
     best = np.flatnonzero(parted == parted.max())
-    named = (table.voxels * np.abs(signs[table.part])).sum()
+    named = (table.voxels * np.abs(signs[table.label_half])).sum()
     return float(best[len(best) // 2]) + 0.5 if parted.max() > 0.9 * named else None
 
 
@@ -162,7 +162,7 @@ def _local_mirror(table: SliceTable, label_of: np.ndarray, least_overlap: float)
     Where the sides share ids, each label's area repeats. Where they do not, hardly a label crosses the plane,
     and the areas repeat once they are sorted.
     """
-    first, label = table.position.min(), label_of[table.part]
+    first, label = table.position.min(), label_of[table.label_half]
     column = np.argsort(np.argsort(-np.bincount(label, table.voxels)))[label]
     kept = column < _MOST_LABELS
     areas = np.zeros((table.position.max() - first + 1, column[kept].max() + 1))
@@ -263,7 +263,7 @@ def midline_labels(survey: LabelStatistics, sides: Sequence[Side | None]) -> set
     if not survey.slices or (left & right).mean() < 0.5:
         return set()
     table = survey.slices[0]
-    label = survey.label_index[table.part]
+    label = survey.label_index[table.label_half]
     # A voxel that the midline cuts in two lies a quarter of its width from it, on average.
     distance = np.maximum(np.abs(table.position - survey.midline), 0.25)
     mean = np.bincount(label, distance * table.voxels) / np.bincount(label, table.voxels)

@@ -1,4 +1,4 @@
-"""Where the surveyed parts lie among the voxels. Axes and indices here are those of the stored volume."""
+"""Where the label halves lie among the voxels. Axes and indices here are those of the stored volume."""
 
 from __future__ import annotations
 
@@ -14,25 +14,25 @@ from napari_sdd.feedback import InputError, Option
 
 
 def parts_in_slice(atlas: Atlas, axis: int, index: int) -> np.ndarray:
-    """Return the parts that a slice cuts. No voxel is read."""
+    """Return the label halves that a slice cuts. No voxel is read."""
     table = _table(atlas, axis)
-    return table.part[table.position == _turned(atlas, axis, index)]
+    return table.label_half[table.position == _turned(atlas, axis, index)]
 
 
-def largest_slice(atlas: Atlas, axis: int, parts: np.ndarray) -> int:
-    """Return the slice in which the parts have most voxels; of equal ones, the middle one."""
+def largest_slice(atlas: Atlas, axis: int, halves: np.ndarray) -> int:
+    """Return the slice in which the label halves have most voxels; of equal ones, the middle one."""
     table = _table(atlas, axis)
-    rows = np.isin(table.part, parts)
+    rows = np.isin(table.label_half, halves)
     areas = np.bincount(table.position[rows], table.voxels[rows])
     largest = np.flatnonzero(areas == areas.max())
     return int(_turned(atlas, axis, largest[len(largest) // 2]))
 
 
-def slice_mask(atlas: Atlas, axis: int, index: int, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the parts' voxels in a slice, within their bounding box, and the box's first voxel."""
+def slice_mask(atlas: Atlas, axis: int, index: int, halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the label halves' voxels in a slice, within their bounding box, and the box's first voxel."""
     table = _table(atlas, axis)
     rows = np.flatnonzero(table.position == _turned(atlas, axis, index))
-    rows = rows[np.isin(table.part[rows], parts)]
+    rows = rows[np.isin(table.label_half[rows], halves)]
     low, high = np.full(3, index), np.full(3, index)
     if not len(rows):
         return np.zeros((0, 0), bool), low
@@ -42,21 +42,21 @@ def slice_mask(atlas: Atlas, axis: int, index: int, parts: np.ndarray) -> tuple[
         low[stored_axis[standard]], high[stored_axis[standard]] = sorted(
             _turned(atlas, stored_axis[standard], ends)
         )
-    return np.isin(parts_in_box(atlas, tuple(map(slice, low, high + 1))), parts).squeeze(axis), low
+    return np.isin(label_halves_in_box(atlas, tuple(map(slice, low, high + 1))), halves).squeeze(axis), low
 
 
 def parts_at(atlas: Atlas, voxels: np.ndarray) -> np.ndarray:
-    """Return the part at each row of indices, or -1 for background and outside the volume."""
+    """Return the label half at each row of indices, or -1 for background and outside the volume."""
     inside = ((voxels >= 0) & (voxels < atlas.volume.shape)).all(axis=1)
-    parts = np.full(len(voxels), -1)
+    halves = np.full(len(voxels), -1)
     if inside.any():
         labels = values_at(atlas.volume, voxels[inside])
-        parts[inside] = parts_of(atlas, labels, voxels[inside].T)
-    return parts
+        halves[inside] = label_halves_of(atlas, labels, voxels[inside].T)
+    return halves
 
 
-def parts_of(atlas: Atlas, labels: np.ndarray, index: Any) -> np.ndarray:
-    """Return the parts of voxels, or -1, from their values and their indices along the three axes."""
+def label_halves_of(atlas: Atlas, labels: np.ndarray, index: Any) -> np.ndarray:
+    """Return the label halves of voxels, or -1, from their values and their indices along the three axes."""
     survey, labels, across = atlas.survey, as_labels(labels), atlas.orientation.stored_axis[0]
     if survey.right_sign:
         on_right, labels = np.sign(labels) == survey.right_sign, np.abs(labels.astype(np.int64))
@@ -65,20 +65,20 @@ def parts_of(atlas: Atlas, labels: np.ndarray, index: Any) -> np.ndarray:
     else:
         voxels = np.column_stack([np.broadcast_to(each, labels.shape).ravel() for each in index])
         on_right = values_at(survey.right_side, voxels).reshape(labels.shape)
-    return survey.parts_of(labels.astype(survey.labels.dtype, copy=False), on_right)
+    return survey.label_halves_of(labels.astype(survey.labels.dtype, copy=False), on_right)
 
 
-def parts_in_box(atlas: Atlas, box: tuple[slice, ...]) -> np.ndarray:
-    """Return the part of each voxel in a box whose slices have a start and a stop, or -1."""
-    return parts_of(atlas, np.asarray(atlas.volume[box]), np.ogrid[box])
+def label_halves_in_box(atlas: Atlas, box: tuple[slice, ...]) -> np.ndarray:
+    """Return the label half of each voxel in a box whose slices have a start and a stop, or -1."""
+    return label_halves_of(atlas, np.asarray(atlas.volume[box]), np.ogrid[box])
 
 
-def slice_parts(atlas: Atlas, view: str, index: int) -> np.ndarray:
-    """Return an upright picture of a slice's parts, with -1 for the background."""
+def slice_label_halves(atlas: Atlas, view: str, index: int) -> np.ndarray:
+    """Return an upright picture of a slice's label halves, with -1 for the background."""
     upright = atlas.orientation.upright(view)
     box = [slice(0, length) for length in atlas.volume.shape]
     box[upright.through] = slice(index, index + 1)
-    return upright.picture(parts_in_box(atlas, tuple(box)), 0)
+    return upright.picture(label_halves_in_box(atlas, tuple(box)), 0)
 
 
 def right_half(atlas: Atlas) -> tuple[int, int, int]:

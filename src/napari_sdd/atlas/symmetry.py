@@ -55,7 +55,7 @@ class Shapes:
     def of(cls, survey: LabelStatistics) -> Shapes:
         label_of, voxels = survey.label_index, survey.per_label(survey.voxels)
         columns = zip(
-            *(_profile(table, label_of[table.part], voxels) for table in survey.slices), strict=True
+            *(_profile(table, label_of[table.label_half], voxels) for table in survey.slices), strict=True
         )
         centres, spreads, lobed = map(np.column_stack, columns)
         extent = np.array([np.ptp(table.position) + 1 for table in survey.slices])
@@ -199,7 +199,7 @@ def has_equal_sides(volume: Any, axis: int) -> bool:
 
 
 def lies_straight(survey: LabelStatistics, spacing: np.ndarray) -> bool:
-    """A glance that reads no voxel: whether the parts' centres shift sideways along neither other axis."""
+    """Without reading a voxel: whether the label halves shift sideways along neither other axis."""
     if len(survey.labels) < 16:
         return False
     spread = np.cov((survey.centres * spacing).T, aweights=survey.voxels)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.regions import RegionSide
-from napari_sdd.atlas.sampling import cross_parts
+from napari_sdd.atlas.sampling import cross_label_halves
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network, NetworkNode
 from napari_sdd.data.values.model import Values
@@ -75,7 +75,7 @@ def _traced(atlas: Atlas, line: Points, space: PointSettings, to_atlas: Any) -> 
     indices, exchanged = place_points(atlas, line, space, to_atlas)
     if not np.isfinite(indices).all() or len(np.unique(indices, axis=0)) < 2:
         raise InputError(f"{line.name} is no line. Give at least two points, each with three coordinates.")
-    parts, bounds = cross_parts(atlas, indices, exchanged)
+    parts, bounds = cross_label_halves(atlas, indices, exchanged)
     bounds, unit = bounds * (atlas.millimetres or 1), " (mm)" if atlas.millimetres else ""
     within = parts >= 0
     if outside := np.diff(bounds)[~within].sum() / bounds[-1] if within.any() else 1:

@@ -19,7 +19,7 @@ from scipy.spatial import KDTree
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.orientation import Volume, extent_text
 from napari_sdd.atlas.regions import RegionSide
-from napari_sdd.atlas.slicing import parts_in_box
+from napari_sdd.atlas.slicing import label_halves_in_box
 from napari_sdd.data.network import NetworkNode, check_cells
 from napari_sdd.feedback import InputError, Option, note, progress
 from napari_sdd.flatmap.levels import place_order
@@ -176,7 +176,7 @@ class TractNodes:
         nodes = np.empty(atlas.volume.shape, node_of.dtype)
         for plane in range(len(nodes)):
             box = (slice(plane, plane + 1), *(slice(0, length) for length in nodes.shape[1:]))
-            nodes[box] = node_of[parts_in_box(atlas, box)]
+            nodes[box] = node_of[label_halves_in_box(atlas, box)]
         ids = tuple(node_ids(atlas, [NetworkNode(place) for place in places]))
         is_bare = not atlas.table and len(places) == len(sides)
         names = tuple(str(place.region) for place in places) if is_bare else ids

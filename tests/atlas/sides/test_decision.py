@@ -16,7 +16,7 @@ from scipy.ndimage import affine_transform
 from scipy.spatial.transform import Rotation
 
 from napari_sdd import Atlas, InputError, flatten, read_atlas
-from napari_sdd.atlas.slicing import parts_in_box, parts_in_slice
+from napari_sdd.atlas.slicing import label_halves_in_box, parts_in_slice
 from napari_sdd.feedback import listening
 
 CODES = [
@@ -51,7 +51,7 @@ def nifti(path, volume, affine=None):
 
 
 def sides_of_voxels(atlas):
-    parts = parts_in_box(atlas, tuple(slice(0, length) for length in atlas.volume.shape))
+    parts = label_halves_in_box(atlas, tuple(slice(0, length) for length in atlas.volume.shape))
     return np.array([*({"L": -1, "R": 1, None: 0}[side] for side in atlas.sides), 0])[parts]
 
 

@@ -42,7 +42,7 @@ def assert_equals_a_direct_count(survey, stored, orientation):
         where = np.argwhere(mask)
         assert survey.centres[part] == pytest.approx(where.mean(axis=0))
         for axis, table in enumerate(survey.slices):
-            for row in np.flatnonzero(table.part == part):
+            for row in np.flatnonzero(table.label_half == part):
                 cut = np.delete(where[where[:, axis] == table.position[row]], axis, axis=1)
                 assert table.voxels[row] == len(cut)
                 assert (table.low[row] == cut.min(axis=0)).all() and (

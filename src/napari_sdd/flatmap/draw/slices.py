@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from napari_sdd.atlas.slicing import Ruler, ruler, slice_parts
+from napari_sdd.atlas.slicing import Ruler, ruler, slice_label_halves
 from napari_sdd.feedback import Option, format_list, note
 from napari_sdd.flatmap.cells.shapes import joined, node_cells
 from napari_sdd.flatmap.draw.map_scene import MapPicture
@@ -74,7 +74,7 @@ class Slice:
 
     @cached_property
     def picture(self) -> np.ndarray:
-        return slice_parts(self.parts.atlas, self.view, self.index)
+        return slice_label_halves(self.parts.atlas, self.view, self.index)
 
     @cached_property
     def keys(self) -> list[str]:

@@ -67,7 +67,7 @@ def trace_outline(projection: Projection, parts: np.ndarray) -> shapely.Geometry
     """Return the smoothed silhouette of the parts that the mask picks."""
     survey = projection.atlas.survey
     if survey.samples is not None:
-        points = survey.samples[parts[survey.sample_part]][:, projection.view.axes[:2]]
+        points = survey.samples[parts[survey.sample_half]][:, projection.view.axes[:2]]
         return smoothed(_cloud_shape(projection.from_indices(points)))
     return smoothed(shapely.transform(_pixel_shape(_silhouette(projection, parts)), projection.from_indices))
 
@@ -98,7 +98,7 @@ def _silhouette(projection: Projection, parts: np.ndarray) -> np.ndarray:
     covers = []
     for axis, other in ((x, y), (y, x)):
         table = slices[axis]
-        rows, column = parts[table.part], other - (other > axis)
+        rows, column = parts[table.label_half], other - (other > axis)
         size = table.position.max() + 1, slices[other].position.max() + 2
         line = table.position[rows].astype(np.intp) * size[1]
         starts, stops = (
