@@ -9,12 +9,13 @@ from importlib.metadata import version
 import pytest
 from command_line import napari_sdd, refusal
 
+import napari_sdd as sdd
 from napari_sdd import cli
 from napari_sdd.cli import commands, terminal
-from napari_sdd.cli.program import command, run
+from napari_sdd.cli.program import build, command, run
 from napari_sdd.feedback import memory_remedy, note, progress
 from napari_sdd.io.files import atomic_write
-from napari_sdd.settings import File, Settings, setting
+from napari_sdd.settings import File, Settings, declared, setting
 
 HEAVY = {"numpy", "scipy", "pandas", "numba", "matplotlib", "napari", "qtpy", "dask", "shapely", "networkx"}
 
@@ -63,6 +64,24 @@ def test_a_declared_option_is_a_flag_and_only_what_is_typed_is_passed_on(capsys)
         "Error: Give --tables as well, or --count would have no effect.",
         "Error: --count must be a whole number from 1; got 0.",
     ]
+
+
+@pytest.mark.parametrize(
+    ("name", "functions"),
+    [
+        ("layout", "read_atlas read_network read_values measure trace flatten flatten_together slice_figure"),
+        ("embed", "embed"),
+        ("series", "embed_series"),
+        ("compare", "compare"),
+        ("correlate", "correlate"),
+        ("connectome", "count_streamlines"),
+        ("neurites", "read_neurites"),
+    ],
+)
+def test_a_command_has_every_option_of_its_functions(name, functions):
+    flags = {each.name for each in build(commands.COMMANDS).commands[name].params}
+    for function in functions.split():
+        assert declared(getattr(sdd, function).settings).keys() <= flags
 
 
 def job():
