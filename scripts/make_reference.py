@@ -22,7 +22,14 @@ MEMBERS = {
     "GroupComparison": [*OF_GROUPS, "retest", "fibres"],
     "InputError": [],
     "InputWarning": [],
+    "MapPanels": ["difference", "move", "paint", "relabel", "move_label"],
+    "Network": [],
     "Values": ["choose", "table"],
+}
+# A field has no docstring to take this from.
+FIELDS = {
+    "MapPanels": ["`.maps` The maps, in the order of the networks."],
+    "Network": ["`.report` How each row was matched to a region."],
 }
 
 
@@ -75,7 +82,7 @@ def python() -> list[str]:
         gives, text = gives.removeprefix("pd."), summary(function.__doc__)
         lines.append(f"`{call(function.__name__, function)}`→{gives}. {text}")
         kind = getattr(sys.modules[function.__module__], gives, None)
-        if inspect.isclass(kind) and kind.__module__.startswith("napari_sdd") and gives != "Network":
+        if inspect.isclass(kind) and kind.__module__.startswith("napari_sdd"):
             classes[gives] = kind
     for name, kind in {"Result": Result, **classes}.items():
         base = " A `Result`." if issubclass(kind, Result) and kind is not Result else ""
@@ -87,7 +94,7 @@ def python() -> list[str]:
 
 def members(kind) -> list[str]:
     """Those that the class itself declares and documents."""
-    lines = []
+    lines = list(FIELDS.get(kind.__name__, []))
     for name in MEMBERS.get(kind.__name__, [name for name in vars(kind) if name[0] != "_"]):
         member = getattr(kind, name, None)
         is_property = isinstance(member, property | cached_property)

@@ -22,6 +22,8 @@ _OF_FINDINGS = "show=differences|necklaces|table"
 
 @dataclass(frozen=True)
 class GroupSettings(Settings):
+    heading = "Groups"
+
     by: str | None = setting(
         None, "The subjects' column that divides them into groups.", placeholder="COLUMN"
     )
@@ -44,6 +46,8 @@ class GroupSettings(Settings):
 
 @dataclass(frozen=True)
 class ComparisonInputs(GroupSettings):
+    heading = "Groups"
+
     predictor: str | None = setting(
         None,
         "Test the slope on this column of numbers, instead of groups.",
@@ -182,6 +186,8 @@ class LevelSettings(Settings):
 @dataclass(frozen=True)
 class GroupDisplay(Settings):
     """What changes the figure of a comparison or of correlations, and no test."""
+
+    heading = "Display"
 
     alpha: float = setting(0.05, "The significance level of the criterion.", minimum=0, maximum=1)
     most_edges: int = setting(
