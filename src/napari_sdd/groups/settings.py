@@ -275,6 +275,8 @@ class DisplaySettings(GroupDisplay):
 
 @dataclass(frozen=True)
 class NetworkDisplay(GroupDisplay):
+    heading = "Display"
+
     criterion: Literal["q", "fwe", "p"] = setting(
         "q", "Which edges count as different: by FDR q, by family-wise p, or by uncorrected p."
     )
