@@ -106,7 +106,8 @@ def project_series(steps: NetworkStack, settings: SeriesSettings, nodes: Nodes |
 
 def _positive_edges(matrix: np.ndarray) -> Edges:
     weights = np.triu(matrix.clip(0) + matrix.clip(0).T, 1)
-    return Edges(*np.nonzero(weights), weights[weights > 0])
+    source, target = np.nonzero(weights)
+    return Edges(source, target, weights[source, target])
 
 
 def _agreement(points: np.ndarray, target: np.ndarray) -> float:

@@ -21,8 +21,9 @@ def route_edges(
 ) -> tuple[MapEdge, ...]:
     """Return a path for each edge, in the order given, clear of the dots and labels of a full page."""
     ids, paths = [node.id for node in layout.nodes], _paths(layout, edges, routing, labels)
-    rows = zip(edges.pairs.tolist(), edges.weight.tolist(), paths, edges.types, edges.facts(), strict=True)
-    return tuple(MapEdge(ids[source], ids[target], *rest) for (source, target), *rest in rows)
+    details = zip(edges.weight.tolist(), paths, edges.types, edges.facts(), strict=True)
+    rows = zip(edges.pairs.tolist(), details, strict=True)
+    return tuple(MapEdge(ids[source], ids[target], *rest) for (source, target), rest in rows)
 
 
 def rerouted(

@@ -54,7 +54,8 @@ _NO_INPUTS = dict.fromkeys(("node_names", "column_names", "directed", "contra", 
 class SpaceDock(Dock):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
-        self.one, self.many = self._tabs = GeometryTab(napari_viewer), SeriesTab(napari_viewer)
+        self.one, self.many = GeometryTab(napari_viewer), SeriesTab(napari_viewer)
+        self._tabs: list[SpaceTab] = [self.one, self.many]
         self._awaits_map = False
         self.tabs = QTabBar()
         self.tabs.setTabToolTip(

@@ -19,13 +19,14 @@ from napari_sdd.scene.marks import Bounds
 from napari_sdd.space.plots import REACH, SpaceDrawing
 from napari_sdd.viewer.canvas import pointer
 from napari_sdd.viewer.canvas.stage import DRAWN, SceneTransform, Stage, insert_layer
+from napari_sdd.viewer.controls.fields import show_tip
 from napari_sdd.viewer.space.tab import is_adding
 from napari_sdd.viewer.workspace import Callbacks, Pause
 
 _PITCH = 2.3 * REACH  # from one cloud to the next
 _PERSPECTIVE = 25.0  # degrees
 _GREY = "#9aa3ad"  # shows on a dark canvas and on a light one
-_SETTLE_MS = 100
+_SETTLE_MS, _TIP_DELAY_MS = 100, 350
 _TEXT_POINTS, _TEXT_PIXELS = 9, 14  # the size of names, and the room that they are given
 
 
@@ -42,14 +43,16 @@ class Layers3D:
         self.frame: Bounds = (0, 0, 1, 1)
         self._placement = SceneTransform()
         self._drawing: SpaceDrawing
-        self._keys: list[str] = []  # of each point
+        self._shown = np.empty(0, int)  # the node of each point
+        self._hovered: int | None = None
         self._stage: Stage | None = None
         self._callbacks = Callbacks()
         self._hidden: set[str] = set()
         self._settling = Pause(_SETTLE_MS, self._draw_labels)
+        self._resting = Pause(_TIP_DELAY_MS, self._show_tip)
 
     def show(self, drawing: SpaceDrawing, rotation: np.ndarray, anew: bool) -> None:
-        self._drawing = drawing
+        self._drawing, self._hovered = drawing, None
         left, top = (_offsets(len(drawing.clouds)).min(axis=0)[:2] - _PITCH / 2).tolist()
         frame, self.frame = self.frame, (left, top, -left, -top)
         anew = anew or self._stage is None
@@ -94,6 +97,7 @@ class Layers3D:
     def clear(self) -> None:
         self._callbacks.close()
         self._settling.cancel()
+        self._resting.cancel()
         layers, self.layers = self.layers, {}
         _remove(self._viewer, layers.values())
         if self._stage:
@@ -132,6 +136,7 @@ class Layers3D:
         self._callbacks.connect(viewer.dims.events.order, self._draw, position="last")
         self._callbacks.connect(viewer.layers.events.removed, self._on_removed)
         self._callbacks.append(viewer.mouse_drag_callbacks, self._on_press)
+        self._callbacks.append(viewer.mouse_move_callbacks, self._on_move)
 
     def _draw(self) -> None:
         drawing, style, scale = self._drawing, self._drawing.style, self._placement.scale
@@ -140,8 +145,7 @@ class Layers3D:
         places = [
             self._to_world(cloud.points + offset) for cloud, offset in zip(clouds, offsets, strict=True)
         ]
-        shown = np.concatenate([np.flatnonzero(cloud.shown) for cloud in clouds])
-        self._keys = [nodes.keys[node][0] for node in shown]
+        self._shown = shown = np.concatenate([np.flatnonzero(cloud.shown) for cloud in clouds])
         # A faded sphere would still hide what lies behind it, so it shrinks as well.
         sizes = 3.2 * drawing.radius * scale * style.sizes * np.where(drawing.lit(), 1, 0.45)
         fill = colours.mix(style.colours, _GREY, np.where(drawing.lit(), 0, 0.7))
@@ -154,7 +158,7 @@ class Layers3D:
             points.size = np.where(ringed, 1.4 * sizes, sizes)[shown]
             points.face_color, points.border_color = fill[shown], border[shown]
             points.border_width, points.symbol = np.where(ringed[shown], 0.2, 0), style.glyphs[shown].tolist()
-        points.features = {"node": [style.tips[node].replace("\n", "; ") for node in shown]}
+        points.features = {"node": [nodes.names[node] for node in shown]}
         points.selected_data = set()
 
         edges = [drawing.edges_in(cloud) for cloud in clouds]
@@ -172,7 +176,7 @@ class Layers3D:
         """Labels turn with their nodes, and are set clear of each other again when the camera rests."""
         drawing, rotation, clouds = self._drawing, self.rotation, self._drawing.clouds
         offsets, size = _offsets(len(clouds)), _TEXT_PIXELS / (self._camera.zoom * self._placement.scale)
-        seen, radii = (clouds[0].points + offsets[0]) @ rotation, 2 * drawing.radius * drawing.style.sizes
+        seen, radii = (clouds[0].points + offsets[0]) @ rotation, 2.6 * drawing.radius * drawing.style.sizes
         labels = drawing.labels(clouds[0], seen[:, :2], radii, size)
         depths = seen[drawing.geometry.nodes.numbers(labels.keys), 2]
         titles = [cloud.title for cloud in clouds] if len(clouds) > 1 else []
@@ -196,23 +200,33 @@ class Layers3D:
         self.layers[name].units = units
         return self.layers[name]
 
+    def _node_under(self, event: Any) -> int | None:
+        sight = {"view_direction": event.view_direction, "dims_displayed": event.dims_displayed}
+        point = self.layers["nodes"].get_value(event.position, world=True, **sight)
+        return None if point is None else int(self._shown[point])
+
     def _on_press(self, viewer: Any, event: Any) -> Iterator[None]:
         active = viewer.layers.selection.active
         if event.button != 1 or (active and active.mode != "pan_zoom"):
             return
-        point = self.layers["nodes"].get_value(
-            event.position,
-            view_direction=event.view_direction,
-            dims_displayed=event.dims_displayed,
-            world=True,
-        )
-        key, pressed_at = None if point is None else self._keys[point], np.array(event.pos)
+        node, pressed_at = self._node_under(event), np.array(event.pos)
         while event.type != "mouse_release":
             yield
             if np.hypot(*(event.pos - pressed_at)) > pointer.REACH:
                 return
-        if key:
-            self.clicked.emit(key, is_adding(event))
+        if node is not None:
+            self.clicked.emit(self._drawing.geometry.nodes.keys[node][0], is_adding(event))
+
+    def _on_move(self, viewer: Any, event: Any) -> None:
+        """napari's own tooltip is only for the active layer."""
+        if not event.is_dragging and (node := self._node_under(event)) != self._hovered:
+            self._hovered = node
+            show_tip("")
+            self._resting.restart()
+
+    def _show_tip(self) -> None:
+        if self._hovered is not None and self._viewer.mouse_over_canvas:
+            show_tip(self._drawing.style.tips[self._hovered])
 
     def _on_angles(self) -> None:
         self._settling.restart()

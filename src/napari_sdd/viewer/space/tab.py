@@ -38,7 +38,7 @@ _MOST_ROWS = 7
 _DRAGGING = (QEvent.Type.DragEnter, QEvent.Type.DragMove, QEvent.Type.Drop)
 _SOURCE = Qt.ItemDataRole.UserRole
 
-R = TypeVar("R", Embedding, SeriesEmbedding)
+R = TypeVar("R", bound=Embedding | SeriesEmbedding)
 
 
 class SpaceTab(ResultDock[R]):
@@ -169,7 +169,7 @@ def is_adding(event: Any) -> bool:
 
 
 @recorded()
-def _linked(result: R, layout: Layout | None, atlas: Atlas | None, groups: str | None) -> R:
+def _linked(result: Any, layout: Layout | None, atlas: Atlas | None, groups: str | None) -> Any:
     """Give the nodes their places on the map if they have any, and all their groupings."""
     rows, communities = result.nodes.rows, result.nodes.communities
     nodes = Nodes.of(rows)
