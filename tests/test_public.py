@@ -128,7 +128,7 @@ ADDED_OPTIONS = {
         --point-columns --point-origin --point-types --points-outside
     """,
     "embed": """
-        --roll
+        --centre --colours --limits --log --no-log --roll
     """,
     "series": """
         --chance --group-moves --moves --no-chance
