@@ -181,7 +181,7 @@ def _strongest_links(links: csr_array) -> csr_array:
     """Thin a large network to each node's strongest links, since networkx would take minutes."""
     if links.nnz <= 2 * _MOST_LOUVAIN_EDGES:
         return links
-    kept = max(_MOST_LOUVAIN_EDGES // np.count_nonzero(np.diff(links.indptr)), _FEWEST_LINKS)
+    kept = max(_MOST_LOUVAIN_EDGES // int(np.count_nonzero(np.diff(links.indptr))), _FEWEST_LINKS)
     for row in np.split(links.data, links.indptr[1:-1]):
         if len(row) > kept:
             row[row < np.partition(row, -kept)[-kept]] = 0  # a tie stays whole

@@ -21,12 +21,10 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import charset_normalizer
 
 from napari_sdd.feedback import InputError
-from napari_sdd.origins import opened_files, opened_so_far, register_input, untracked
+from napari_sdd.origins import opened_so_far, register_input, untracked
 
 if TYPE_CHECKING:
     import pandas as pd
-
-one_run = opened_files  # TEMPORARY
 
 Source = str | os.PathLike[str]
 
@@ -82,20 +80,18 @@ def read_bytes(source: Source) -> bytes:
         if path.stat().st_size > MAX_UNPACKED_BYTES:
             raise too_large(path.name)
         data = path.read_bytes()
-        register_input(path)
-        if not data.startswith(b"\x1f\x8b"):
-            return data
-        chunks: list[bytes] = []
-        with gzip.open(path) as packed:
-            while chunk := packed.read(2**20):
-                chunks.append(chunk)
-                if len(chunks) * 2**20 > MAX_UNPACKED_BYTES:
-                    raise too_large(path.name)
-        return b"".join(chunks)
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise damaged(path.name, "gzip file", error) from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    register_input(path)
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    chunks: list[bytes] = []
+    with parsing(path.name, "gzip file", OSError), gzip.open(path) as packed:
+        while chunk := packed.read(2**20):
+            chunks.append(chunk)
+            if len(chunks) * 2**20 > MAX_UNPACKED_BYTES:
+                raise too_large(path.name)
+    return b"".join(chunks)
 
 
 def read_start(path: Path, size: int) -> bytes:
@@ -119,13 +115,14 @@ def damaged(name: str, kind: str, cause: object) -> InputError:
 @contextmanager
 def parsing(name: str, kind: str, *errors: type[Exception]) -> Iterator[None]:
     """Take these errors of a library, and those of unpacking, to mean that the file is damaged."""
+    errors += (EOFError, zlib.error, zipfile.BadZipFile)
     try:
         yield
     except InputError:
         raise
     except RecursionError:
         raise InputError(f"{name} nests too deeply to be read. Check that it is the right file.") from None
-    except (*errors, EOFError, zlib.error, zipfile.BadZipFile) as error:
+    except errors as error:
         raise damaged(name, kind, error) from None
 
 

@@ -239,6 +239,7 @@ def test_a_column_that_says_nothing_of_subjects_is_asked_about(heading, cells):
 
 def test_names_or_a_table_of_subjects_prove_such_a_column():
     assert first_region(layered("who", ("m1", "m2"))) == {"m1": 10, "m2": 100}
+    assert first_region(layered("who", ("drug1", "saline1"))) == {"drug1": 10, "saline1": 100}
     assert first_region(layered("who", ("Ann", "Bo")), subjects={"id": ["Ann", "Bo"]}) == {
         "Ann": 10,
         "Bo": 100,

@@ -118,14 +118,14 @@ class Arithmetic:
             rows = np.flatnonzero(self._may_be_zero.any(axis=0))
             lacking = list(compress(self.subjects, self._may_be_zero[:, rows[0]]))
             whose = f"{pluralise(len(lacking), 'subject')} ({format_list(lacking, 4)})"
-            text = f"{self.source} has no row of {measure.regions[rows[0]]} for {whose}."
+            said = f"{self.source} has no row of {measure.regions[rows[0]]} for {whose}."
             if len(rows) > 1:
-                text += f" Rows are absent for {format_list(measure.regions[row] for row in rows[1:])} too."
+                said += f" Rows are absent for {format_list(measure.regions[row] for row in rows[1:])} too."
             cases = {
                 "zero": "If it lists only where something was found",
                 "missing": "If those regions were not looked at",
             }
-            yield ask(text, "absent", cases)
+            yield ask(said, "absent", cases)
 
     def code_questions(self, other: Measure) -> list[Question]:
         """Ask about the codes in a column that divides or tests the values."""

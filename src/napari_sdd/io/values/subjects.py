@@ -107,11 +107,13 @@ def _readings(names: Sequence[str]) -> dict[str, list[str]]:
 
 def are_subjects_or_images(names: Sequence[str], known: Collection[str]) -> bool:
     """Whether the names prove that they tell no layers, markers or the like apart."""
-    is_listed = bool(known) and 2 * sum(map(bool, match_ids(names, list(known), are_files=True))) > len(names)
-    return is_listed or all(
-        _ANIMAL.fullmatch(name) or MICROGRAPH.search(name) or _SECTION.fullmatch(name) or _is_of_group(name)
-        for name in names
-        if name
+    names = list(filter(None, names))
+    if known and 2 * sum(map(bool, match_ids(names, list(known), are_files=True))) > len(names):
+        return True
+    if all(map(_is_numbered, names)) and any(map(_is_of_group, names)):
+        return True
+    return all(
+        _ANIMAL.fullmatch(name) or _SECTION.fullmatch(name) or MICROGRAPH.search(name) for name in names
     )
 
 
