@@ -295,6 +295,12 @@ def test_cellfinders_rejected_candidates_are_no_cells(tmp_path, suffix):
     assert not per_region(quietly(ATLAS, points=path, point_types="2", **SPACE))
 
 
+def test_markers_may_be_spaced_out_and_those_in_a_comment_do_not_count(tmp_path):
+    text = markers(2, VOXELS).replace(">", ">\n ") + f"<!-- {markers(2, VOXELS[:5])} -->"
+    (path := tmp_path / "a.xml").write_text(f"<CellCounter_Marker_File>{text}</CellCounter_Marker_File>")
+    assert numbers(measure(ATLAS, points=path, **SPACE)) == COUNTS
+
+
 def test_the_types_of_cell_counter_are_the_users_own(tmp_path):
     path = cellfinders(tmp_path, ".xml", {1: VOXELS[:90], 2: VOXELS[90:]}, "section.tif")
     assert asked(ATLAS, points=path, **SPACE) == {"point_types": ("1", "2")}

@@ -7,12 +7,14 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Row, in_turns, timed
-from napari_sdd import FlatMap, flatten, read_atlas, read_values
+from napari_sdd import FlatMap, flatten, measure, read_atlas, read_values
+from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.values.model import Values
 from napari_sdd.feedback import listening
 from napari_sdd.flatmap.draw.map_scene import map_scene
@@ -51,6 +53,25 @@ def repainted(flat: FlatMap, values: Values, **settings: str) -> object:
     return map_scene(flat.paint(values, **settings))
 
 
+def small_files(folder: Path, atlas: Atlas, acronyms: list[str]) -> Iterator[Row]:
+    """A table for each animal, and cellfinder's markers, each beside the library that would parse it."""
+    random = np.random.default_rng(0)
+    paths = [folder / f"m{number}.csv" for number in range(300)]
+    for path in paths:
+        counts = random.integers(1, 500, len(acronyms))
+        pd.DataFrame({"region": acronyms, "count": counts}).to_csv(path, index=False)
+    ours, peer = partial(read_values, paths, atlas), lambda: list(map(pd.read_csv, paths))
+    yield Row("300 small tables", timed(ours, 1), timed(peer, 1), "pandas read_csv", min_speedup=1 / 20)
+
+    marker = "<Marker><MarkerX>{}</MarkerX><MarkerY>{}</MarkerY><MarkerZ>{}</MarkerZ></Marker>\n"
+    markers = "".join(marker.format(*point) for point in random.integers(30, 60, (100_000, 3)).tolist())
+    path, group = folder / "cells.xml", f"<Marker_Type><Type>2</Type>{markers}</Marker_Type>"
+    path.write_text(f"<CellCounter_Marker_File>{group}</CellCounter_Marker_File>")
+    read = timed(partial(measure, atlas, points=path, point_axes="PIR", point_unit="voxel"), 2)
+    parsed = timed(partial(ElementTree.parse, path), 2)
+    yield Row("count 100,000 markers of cellfinder", read, parsed, "ElementTree.parse", min_speedup=1 / 2)
+
+
 def run(data: Path | None) -> Iterator[Row]:
     if data is None:
         return
@@ -67,6 +88,7 @@ def run(data: Path | None) -> Iterator[Row]:
             failure = "the total differs"
         case = f"long table of a million rows, in {memory:.1f} × the file's size"
         yield Row(case, read, peer, "pandas read_csv", min_speedup=1 / 4, failure=failure)
+        yield from small_files(Path(folder), atlas, [atlas.regions[label].acronym for label in labels[:100]])
 
         flat = flatten(atlas, values=values)
         map_scene(flat)

@@ -298,3 +298,9 @@ def test_a_sheet_may_hold_numbers_as_text_with_decimal_commas(tmp_path):
 def test_a_heading_may_be_empty_at_the_end():
     table = parse_table("type,z,\ncell,2,7\ncell,3,8\n", "t.csv")
     assert numbers(table["z"]).tolist() == [2, 3]
+
+
+def test_whole_numbers_that_grow_further_down_keep_their_value():
+    ids = np.r_[np.arange(2**16) % 100, 40_000, -(2**40), 7]
+    table = parse_table("id,size\n" + "".join(f"{each},1\n" for each in ids.tolist()), "t.csv")
+    assert integers(table["id"]).tolist() == ids.tolist()
