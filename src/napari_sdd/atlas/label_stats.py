@@ -81,7 +81,7 @@ class LabelStatistics:
         """Each label half's number of voxels, or of samples."""
         if self.sample_half is not None:
             return np.bincount(self.sample_half)
-        return np.bincount(self.slices[0].half, self.slices[0].voxels).astype(np.int64)
+        return np.bincount(self.slices[0].label_half, self.slices[0].voxels).astype(np.int64)
 
     @cached_property
     def centres(self) -> np.ndarray:
