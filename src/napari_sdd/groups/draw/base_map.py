@@ -197,7 +197,8 @@ class EdgeMap(BaseMap):
 
     def touching(self, edges: np.ndarray, keys: Collection[str]) -> np.ndarray:
         """Mark the edges that end in one of these nodes."""
-        chosen = np.isin(self.nodes, [node for node, key in enumerate(self.ids) if key in keys]).any(axis=1)
+        nodes = [node for node, key in enumerate(self.ids) if key in keys]
+        chosen = np.isin(self.nodes[:, 0], nodes) | np.isin(self.nodes[:, 1], nodes)
         return chosen[self.edges.source[edges]] | chosen[self.edges.target[edges]]
 
     def drawn(self, edges: np.ndarray, sizes: np.ndarray, most: int, focus: Collection[str]) -> np.ndarray:
