@@ -161,6 +161,6 @@ def test_the_map_and_the_embedding_find_the_same_communities():
     atlas = paired_atlas([name[2:] for name in names[:15]])
     flat = sdd.flatten(atlas, frame, method="projection", colour_by="community")
     embedding = sdd.embed(frame, method="mds", colour_by="community").drawing.geometry
-    found = dict(zip(names, embedding.nodes.groupings["community"].values, strict=True))
+    found = dict(zip(names, embedding.nodes.communities().values, strict=True))
     on_map = dict(zip(flat.index, named_values(flat, "community").values, strict=True))
     assert on_map == found and len(set(found.values())) > 1
