@@ -34,14 +34,14 @@ def run(data: Path | None) -> Iterator[Row]:
 
 
 def _mouse_map(viewer: Any, folder: Path) -> Any:
-    from napari_sdd.viewer.flatmap.opening import open_dock
+    from napari_sdd.viewer.hooks import open_dock
 
     viewer.open(folder / "annotation_50.nrrd", plugin="napari-sdd")
     dock = open_dock(viewer)
-    dock.controls.inputs.regions.value = folder / "structure_graph_1.json"
-    dock.controls.inputs.network.value = folder / "nature13186-s4.xlsx"
-    dock.controls.settings.set_values(shadow_ratio=0, top="2%")
-    dock.maker.make()
+    dock.inputs.regions.value = folder / "structure_graph_1.json"
+    dock.inputs.network.value = folder / "nature13186-s4.xlsx"
+    dock.settings.set_values(shadow_ratio=0, top="2%")
+    dock.make()
     _finish(dock)
     return dock
 
@@ -57,7 +57,7 @@ def _finish(dock: Any) -> None:
 
 
 def _rows(viewer: Any, dock: Any) -> Iterator[Row]:
-    layers, selection, ids = dock.explorer.view.layers, dock.workspace.selection, dock.explorer.drawing.ids
+    layers, selection, ids = dock.view, dock.workspace.selection, list(dock.result.flat.index)
     failure = "" if len(ids) == 422 else f"the map has {len(ids)} nodes"
     dims = viewer.dims
     slicing = _SlicingClock(viewer)
@@ -81,8 +81,8 @@ def _rows(viewer: Any, dock: Any) -> Iterator[Row]:
         selection.set([key])
 
     def threshold(share: float) -> None:
-        dock.controls.settings.set_values(top=f"{share}%")
-        dock.controls.settings.changed.emit("top", True)
+        dock.settings.set_values(top=f"{share}%")
+        dock.settings.changed.emit("top", True)
         _finish(dock)
 
     for name, order in (("coronal", (1, 0, 2)), ("sagittal", (2, 0, 1)), ("transversal", (0, 1, 2))):

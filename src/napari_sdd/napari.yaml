@@ -23,7 +23,7 @@ contributions:
       python_name: napari_sdd.viewer.hooks:get_reader
     - id: napari-sdd.write_map
       title: Save a flat map
-      python_name: napari_sdd.viewer.flatmap.opening:write_layers
+      python_name: napari_sdd.viewer.hooks:write_layers
     - id: napari-sdd.desikan_killiany
       title: Open the Desikan-Killiany atlas
       python_name: napari_sdd.viewer.hooks:desikan_killiany

@@ -14,8 +14,7 @@ from napari_sdd.io import samples
 from napari_sdd.io import samples as downloads
 from napari_sdd.origins import origin_of
 from napari_sdd.viewer.atlas_layers import atlas_from_layer, layer_axes, read_image_layer, read_labels
-from napari_sdd.viewer.flatmap.opening import open_dock
-from napari_sdd.viewer.hooks import get_reader
+from napari_sdd.viewer.hooks import get_reader, open_dock
 
 PLUGIN = "napari-sdd"
 
@@ -94,13 +93,13 @@ def test_a_dropped_table_names_the_volume_and_reaches_the_dock(viewer, tmp_path,
     assert viewer.open(tmp_path / "names.csv", plugin=PLUGIN) == []
     assert layer.get_color(3).tolist() == [1, 0, 0, 1]
     assert "Pons" in hovering(viewer, layer, np.argwhere(layer.data == 3)[0])
-    assert open_dock(viewer).controls.inputs.regions.path == tmp_path / "names.csv"
+    assert open_dock(viewer).inputs.regions.path == tmp_path / "names.csv"
 
 
 def test_dropped_centres_become_the_docks_atlas(viewer, tmp_path):
     (tmp_path / "a.node").write_text("30 -5 9 1 2 Pre.R\n-40 5 -9 1 2 Pre.L")
     assert viewer.open(tmp_path / "a.node", plugin=PLUGIN) == []
-    assert open_dock(viewer).controls.inputs.has_atlas
+    assert open_dock(viewer).inputs.has_atlas
 
 
 def test_the_allen_sample(viewer, data, monkeypatch, shown):

@@ -57,14 +57,18 @@ class MatrixSettings(Settings):
 
 @dataclass(frozen=True)
 class NetworkSettings(MatrixSettings):
-    contra: File = setting(None, "The network's edges to the other hemisphere.", needs=_MATRIX)
+    contra: File = setting(
+        None, "The network's edges to the other hemisphere.", label="Other side", needs=_MATRIX
+    )
 
 
 @dataclass(frozen=True)
 class NeuronSettings(Settings):
     heading = "Network"
 
-    nodes: File = setting(None, "A table that puts neurons into regions.", placeholder="TABLE")
+    nodes: File = setting(
+        None, "A table that puts neurons into regions.", label="Neurons", placeholder="TABLE"
+    )
 
 
 READ_NETWORK = (NetworkSettings, NeuronSettings, MatchSettings)

@@ -8,12 +8,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import napari
 import numpy as np
 import pandas as pd
 from napari import Viewer
-from napari.layers import Layer, Points
+from napari.layers import Labels, Layer, Points
+from napari.utils import DirectLabelColormap, notifications, progress
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.orientation import OrientationConflictError, Volume
@@ -30,21 +32,32 @@ from napari_sdd.atlas.voxels import (
 )
 from napari_sdd.feedback import InputError, collecting, listening, note
 from napari_sdd.flatmap.cells.background import calm_colour
-from napari_sdd.io.atlases import as_image, ask_for_axes, atlas_of, given_table, with_true_axes
+from napari_sdd.io.atlases import (
+    as_image,
+    ask_for_axes,
+    atlas_of,
+    given_table,
+    read_labelled,
+    resized,
+    with_true_axes,
+)
 from napari_sdd.io.brainglobe import is_atlas_name, local_descriptions, read_description, read_structures
 from napari_sdd.io.files import Source, readable
 from napari_sdd.io.region_tables import as_hierarchy, regions_from_json
 from napari_sdd.io.volumes import reading
-from napari_sdd.origins import Origin, attach_source
-
-if TYPE_CHECKING:
-    from napari.layers import Labels
-
-    from napari_sdd.io.files import Source
-
-# Between a 3D layer's voxels and the viewer's world.
+from napari_sdd.origins import Origin, opened_files, with_source
 
 TRANSFORM_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units")
+# The key of our entry in a layer's metadata, which says what its file said and how it was read.
+ATLAS = "napari_sdd_atlas"
+# Transversal slices seen from above, like the default map: anterior up and left on the left. napari's
+# first axis runs towards the viewer, so the brain is not mirrored in 3D either.
+SHOWN_AXES = "SPR"
+_FRAME = ("axes", "source", "affine", "overruled", "hemispheres")  # what is kept of the `Volume`
+_UNLISTED = "#9a9a9a"
+_MOST_CHANNELS = 8
+_MOST_COLOURS = 20_000
+_STRUCTURE_KEYS = ("id", "acronym", "name", "structure_id_path", "rgb_triplet")
 
 
 def voxel_axes(layer: Layer) -> list[int]:
@@ -92,16 +105,6 @@ def apply(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 # Show a label volume as a Labels layer, in its own colours and with its names.
-
-# The key of our entry in a layer's metadata, which says what its file said and how it was read.
-ATLAS = "napari_sdd_atlas"
-# Transversal slices seen from above, like the default map: anterior up and left on the left. napari's
-# first axis runs towards the viewer, so the brain is not mirrored in 3D either.
-SHOWN_AXES = "SPR"
-_FRAME = ("axes", "source", "affine", "overruled", "hemispheres")  # what is kept of the `Volume`
-_UNLISTED = "#9a9a9a"
-_MOST_CHANNELS = 8
-_MOST_COLOURS = 20_000
 
 
 def labels_layer(volume: Volume, name: str) -> tuple[Any, dict[str, Any], str]:
@@ -205,8 +208,6 @@ def _placement(shown: Volume) -> dict[str, Any]:
 
 def _colours_and_names(table: Hierarchy, voxels: Any) -> dict[str, Any]:
     """Return the `colormap` and the `features` that show a table's colours, and its names on hover."""
-    from napari.utils import DirectLabelColormap
-
     in_memory = isinstance(voxels, np.ndarray)
     limits = np.iinfo(voxels.dtype)
     present = [label for label in distinct_values(voxels).tolist() if label] if in_memory else []
@@ -262,8 +263,6 @@ def fullest_slice(layer: Labels) -> int | None:
 
 # Make an atlas of any Labels layer: ours, a plain one, or one that a BrainGlobe plugin added.
 
-_STRUCTURE_KEYS = ("id", "acronym", "name", "structure_id_path", "rgb_triplet")
-
 
 def layer_axes(layer: Labels) -> str | None:
     """Return the axes that the layer's origin states, without reading voxels."""
@@ -272,6 +271,10 @@ def layer_axes(layer: Labels) -> str | None:
     if "atlas_class" in layer.metadata:
         return _brainreg_axes(layer)
     return BRAINGLOBE_AXES if _brainglobe_name(layer) else None
+
+
+def layer_origin(layer: Labels) -> Origin:
+    return layer.metadata.get(ATLAS, {}).get("origin", Origin(""))
 
 
 def layer_table_name(layer: Labels) -> str | None:
@@ -287,7 +290,8 @@ def atlas_from_layer(
     layer: Labels, regions: Source | Hierarchy | None = None, axes: str | None = None
 ) -> Atlas:
     """Make an atlas of the layer's voxels as they are now. `axes` refers to the layer's array."""
-    table = given_table(regions)
+    with opened_files() as opened:
+        table = given_table(regions)
     with reading(layer.name, "label volume"):
         voxels = as_volume(layer.data[0] if layer.multiscale else layer.data)
         spacing, unit = _voxel_size(layer)
@@ -304,13 +308,15 @@ def atlas_from_layer(
     about = layer.metadata.get(ATLAS, {})
     volume = replace(volume, file_axes=_in_file_order(volume.axes, about.get("file_axes")))
     atlas = atlas_of(replace(volume, table=_own_table(layer) if table is None else table), layer.name)
+    opened |= about.get("files", set())
     if "origin" not in about or not np.allclose(spacing, about["scale"]):
-        return atlas
+        # No file holds this volume, but a saved map can still restore its table and its axes.
+        return with_source(atlas, opened, origin=Origin.of("", {"regions": regions}, axes=axes))
     call = about["origin"].arguments | ({} if table is None else {"regions": regions})
     if axes:
         call["axes"] = volume.file_axes
     files = {name: call.pop(name, None) for name in ("path", "regions")}
-    return attach_source(atlas, Origin.of("read_atlas", files, **call), about["notes"])
+    return with_source(atlas, opened, origin=Origin.of("read_atlas", files, **call), notes=about["notes"])
 
 
 def _in_file_order(axes: str, file_axes: str | None) -> str:
@@ -390,24 +396,20 @@ def read_labels(
     spacing: float | Sequence[float] | None = None,
 ) -> list[Any]:
     """Return the layer of an atlas, which remembers this call. The keywords are those of `read_atlas`."""
-    from napari_sdd.io.atlases import given_table, read_labelled, resized, with_true_axes
-
-    with shown_in_napari(), collecting() as notes:
+    with shown_in_napari(), collecting() as notes, opened_files() as opened:
         volume = read_labelled(path, given_table(regions))
         if not axes:
             require_atlas(volume)
         volume = with_true_axes(volume, volume.name, axes) if axes else with_axes_if_sure(volume)
     layer = labels_layer(resized(volume, spacing), name or layer_name(volume))
     origin = Origin.of("read_atlas", {"path": path, "regions": regions}, axes=axes, spacing=spacing)
-    layer[1]["metadata"][ATLAS] |= {"origin": origin, "notes": tuple(notes)}
+    layer[1]["metadata"][ATLAS] |= {"origin": origin, "notes": tuple(notes), "files": opened}
     _start_at_a_full_slice(layer[1]["metadata"])
     return [layer]
 
 
 def _start_at_a_full_slice(metadata: dict[str, Any]) -> None:
     """napari starts in the middle, where a slice may fall between the hemispheres or beside the brain."""
-    import napari
-
     if (viewer := napari.current_viewer()) is None:
         return
     entry = metadata[ATLAS]
@@ -424,8 +426,6 @@ def _start_at_a_full_slice(metadata: dict[str, Any]) -> None:
 @contextmanager
 def shown_in_napari() -> Iterator[None]:
     """Show notes as one notification, and progress in napari's activity panel."""
-    from napari.utils import progress
-
     notes: list[str] = []
     bars: dict[str, Any] = {}
     with ExitStack() as stack:
@@ -442,7 +442,5 @@ def shown_in_napari() -> Iterator[None]:
 
 
 def notify(message: str) -> None:
-    from napari.utils.notifications import show_info
-
     # Qt would take a file or region named like a tag for markup.
-    show_info(message.replace("<", "<\N{WORD JOINER}"))
+    notifications.show_info(message.replace("<", "<\N{WORD JOINER}"))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import napari
 from qtpy.QtGui import QGuiApplication
 
-from napari_sdd.viewer.flatmap.opening import open_dock
+from napari_sdd.viewer.hooks import open_dock
 
 
 def open_demo() -> None:

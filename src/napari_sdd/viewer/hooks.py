@@ -1,43 +1,63 @@
-"""napari's hooks for files and samples. Importing this loads no Qt."""
+"""napari's hooks: what is done with a dropped file, saving a map's layers, and the samples."""
 
 from __future__ import annotations
 
 import os
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import napari
+from napari.layers import Labels
+from npe2 import PluginManager, PluginManifest
+
+from napari_sdd.atlas.voxels import NotAVolume, NotLabels
 from napari_sdd.feedback import InputError, listening
-from napari_sdd.viewer.atlas_layers import notify, read_labels
-
-if TYPE_CHECKING:
-    from napari.layers import Labels
-
-# napari's reader hook. Files that are not ours are left to other readers.
+from napari_sdd.flatmap.figure import MapFigure
+from napari_sdd.flatmap.maps import FlatMap, load_map
+from napari_sdd.flatmap.saved import is_saved_map
+from napari_sdd.flatmap.tables import node_columns
+from napari_sdd.flatmap.values import holds_values
+from napari_sdd.io import samples
+from napari_sdd.io.atlases import volume_format
+from napari_sdd.io.centres import centre_files, read_centres
+from napari_sdd.io.networks.reading import read_network
+from napari_sdd.io.networks.sniffing import looks_like_network
+from napari_sdd.io.table_beside import as_region_table
+from napari_sdd.viewer.atlas_layers import ATLAS, notify, read_labels, show_table, shown_in_napari
+from napari_sdd.viewer.canvas.mark_layers import layer_kind
+from napari_sdd.viewer.workspace import MAP, workspace
 
 Reader = Callable[[Any], list[Any]]
+
 _NO_LAYERS = [(None,)]
+_MOST_TRIED = 5_000_000  # bytes of a file that is read just to see what it is
+_WRITER = "napari-sdd-map"
+
+
+def open_dock(viewer: napari.Viewer) -> Any:
+    frame, dock = viewer.window.add_plugin_dock_widget("napari-sdd", "Flat map")
+    frame.show()
+    frame.raise_()
+    return dock
 
 
 def get_reader(path: str | Sequence[str]) -> Reader | None:
-    """Only the content tells an atlas from an image, so a volume is read here already."""
+    """Leave to other readers what is not ours. Only its content tells an atlas from an image."""
     if not isinstance(path, str | os.PathLike):
         return get_reader(path[0]) if len(path) == 1 else None
-    from napari_sdd.atlas.voxels import NotAVolume, NotLabels
-    from napari_sdd.io.atlases import volume_format
-    from napari_sdd.viewer.flatmap import opening
-
     file = Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its own name)
     if not file.exists() or _is_naparis_own(file):
         return None
     if not volume_format(file):
-        return opening.get_reader(str(file)) or _table_reader(file)
+        return _map_reader(file) or _table_reader(file)
     try:
         layers = read_labels(file)
     except NotLabels as reason:
         # Only a volume that might have been meant as an atlas deserves a word.
-        if not (reader := opening.get_reader(str(file))) and not isinstance(reason, NotAVolume):
+        if not (reader := _map_reader(file)) and not isinstance(reason, NotAVolume):
             notify(reason.message)
         return reader
     except InputError as error:
@@ -60,65 +80,134 @@ def _refusing(error: InputError) -> Reader:
     return refuse
 
 
+def _map_reader(file: Path) -> Reader | None:
+    """A saved map opens. A network, or values for the map that is open, go to the dock."""
+    if is_saved_map(file):
+        return lambda _: _open_map(load_map(file))
+    is_network = looks_like_network(file)
+    if _holds_values(file, is_network):
+        return lambda _: _hand_to_dock("values", file)
+    return (lambda _: _hand_to_dock("network", file)) if is_network else None
+
+
+def _holds_values(file: Path, may_be_network: bool) -> bool:
+    """Say whether a map is open and the file has numbers for its regions, but no hierarchy and no edges."""
+    shared = workspace(viewer) if (viewer := napari.current_viewer()) else None
+    if not (shared and shared.layout and file.is_file()):
+        return False
+    if may_be_network and file.stat().st_size > _MOST_TRIED:
+        return False
+    with listening(lambda _: None):
+        with suppress(InputError):
+            if may_be_network and shared.atlas and len(read_network(file, shared.atlas).edges):
+                return False
+        has_parents = any(region.parent is not None for region in (as_region_table(file) or {}).values())
+        return not has_parents and holds_values(file, shared.atlas or shared.layout)
+
+
 def _table_reader(file: Path) -> Reader | None:
     """A region table, or an atlas of centres, goes to the dock. A table may be both."""
-    from napari_sdd.io.centres import centre_files, read_centres
-    from napari_sdd.io.files import register_input, untracked
-    from napari_sdd.io.table_beside import as_region_table
-    from napari_sdd.viewer.atlas_layers import show_table
-    from napari_sdd.viewer.flatmap.opening import hand_to_dock
-
-    with untracked():
-        table = as_region_table(file) if file.is_file() else None
+    table = as_region_table(file) if file.is_file() else None
     try:
-        with listening(lambda _: None), untracked():
+        with listening(lambda _: None):
             has_centres = bool((files := centre_files(file)) and read_centres(files))
     except InputError as error:
         if file.suffix.lower() == ".node":
             return _refusing(error)
         has_centres = False
-    if not table and not has_centres:
-        return None
 
     def hand_over(_: Any) -> list[Any]:
-        register_input(file)
-        layer = _chosen_atlas()
-        if table and (layer is not None or not has_centres):
-            if layer is not None:
-                show_table(layer, table)
-            hand_to_dock(regions=file)
-        else:
-            hand_to_dock(centres=file)
-        return _NO_LAYERS
+        if table and (layer := _chosen_atlas()) is not None:
+            show_table(layer, table)
+            return _hand_to_dock("regions", file)
+        return _hand_to_dock("centres" if has_centres else "regions", file)
 
-    return hand_over
+    return hand_over if table or has_centres else None
 
 
 def _chosen_atlas() -> Labels | None:
     """Return the selected one of the volumes that we opened, or else the topmost."""
-    import napari
-
-    from napari_sdd.viewer.atlas_layers import ATLAS
-
     viewer = napari.current_viewer()
     layers = [*viewer.layers.selection, *reversed(viewer.layers)] if viewer else []
     return next((layer for layer in layers if ATLAS in layer.metadata), None)
 
 
-# napari's sample-data hooks.
+def _hand_to_dock(field: str, file: Path) -> list[Any]:
+    """Put a dropped file into the dock's field for `regions`, `centres`, `network` or `values`."""
+    if (viewer := napari.current_viewer()) is None:
+        raise InputError(
+            f"{file} makes no layer by itself. Open it in napari's window, or with read_network."
+        )
+    dock = open_dock(viewer)
+    if field == "values":
+        dock.sections["Values"].expand()
+        dock.values.tables.value = str(file)
+        return _NO_LAYERS
+    if field == "centres":
+        dock.inputs.atlas.value = field
+    getattr(dock.inputs, field).value = str(file)
+    if dock.inputs.has_atlas:
+        dock.hint.value = f"Press Make map to use {file.name}."
+    return _NO_LAYERS
+
+
+def _open_map(flat: FlatMap) -> list[Any]:
+    """Show the map in the dock. A viewer without a window gets its cells, edges and nodes as plain layers."""
+    if viewer := napari.current_viewer():
+        open_dock(viewer).open(flat)
+        return _NO_LAYERS
+    offer_writer(True)
+    picture = MapFigure([flat]).picture
+    marks: Any = [*(mark for mark in picture.scene().marks if mark.role != "nodes"), picture.handles()]
+    layers = []
+    for name, role in {"background": "cells", "edges": "edges", "nodes": "nodes"}.items():
+        own = [mark for mark in marks if mark.role == role]
+        part = layer_kind(own)(name=f"map {name}", metadata={MAP: flat}, opacity=1.0)
+        part.draw(own, 0.0)
+        layers.append(part.layer)
+    layers[-1].features = node_features(flat, marks[-1].keys)
+    return [layer.as_layer_data_tuple() for layer in layers]
+
+
+def node_features(flat: FlatMap, keys: Sequence[str]) -> dict[str, Any]:
+    """Return the node table's rows for these nodes."""
+    rows = [flat.index[key] for key in keys]
+    return {name: [column[row] for row in rows] for name, column in node_columns(flat).items()}
+
+
+def offer_writer(is_offered: bool) -> None:
+    """napari picks writers by the types of layers alone, so ours is registered only while it has a use."""
+    plugins = PluginManager.instance()
+    if is_offered and _WRITER not in plugins:
+        own = plugins.get_manifest("napari-sdd").contributions.writers or []
+        command = {
+            "id": f"{_WRITER}.write",
+            "title": "Save a flat map",
+            "python_name": f"{__name__}:write_layers",
+        }
+        types = [kind.rstrip("+*") + "*" for kind in own[0].layer_types]
+        writer = own[0].model_dump() | {"command": command["id"], "layer_types": types}
+        manifest = PluginManifest(name=_WRITER, contributions={"commands": [command], "writers": [writer]})
+        with plugins.events.plugins_registered.blocked():  # it has no menus for napari to build
+            plugins.register(manifest)
+    elif not is_offered and _WRITER in plugins:
+        plugins.unregister(_WRITER)
+
+
+def write_layers(path: str, layers: Sequence[tuple[Any, dict[str, Any], str]]) -> list[str]:
+    """Save the map that one of the layers belongs to."""
+    for _, attributes, _ in layers:
+        if layout := attributes.get("metadata", {}).get(MAP):
+            layout.save(path)
+            return [path]
+    raise InputError("None of these layers belongs to a flat map. Select one that does, such as “map nodes”.")
 
 
 def desikan_killiany() -> list[Any]:
-    from napari_sdd.io import samples
-    from napari_sdd.viewer.atlas_layers import read_labels
-
     return read_labels(samples.VOLUME, samples.REGIONS, "Desikan-Killiany")
 
 
 def allen_mouse() -> list[Any]:
-    from napari_sdd.io.samples import ALLEN_REGIONS, ALLEN_VOLUME, fetch
-    from napari_sdd.viewer.atlas_layers import read_labels, shown_in_napari
-
     with shown_in_napari():
-        volume, regions = fetch(ALLEN_VOLUME), fetch(ALLEN_REGIONS)
+        volume, regions = samples.fetch(samples.ALLEN_VOLUME), samples.fetch(samples.ALLEN_REGIONS)
     return read_labels(volume, regions, "Allen mouse")

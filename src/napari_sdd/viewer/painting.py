@@ -1,7 +1,8 @@
-"""Draw a Scene's marks with a QPainter, and find the item under a point."""
+"""Draw a Scene's marks with a QPainter, find the item under a point, and show its tip."""
 
 from __future__ import annotations
 
+import html
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
@@ -9,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 from qtpy.QtCore import QPointF, Qt
-from qtpy.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPainterPath, QPen, QPolygonF
+from qtpy.QtGui import QColor, QCursor, QFont, QFontMetricsF, QPainter, QPainterPath, QPen, QPolygonF
+from qtpy.QtWidgets import QToolTip
 
 from napari_sdd.scene.marks import (
     FONTS,
@@ -125,6 +127,16 @@ def _pen(rgba: np.ndarray, width: float) -> QPen:
 
 def _polygon(points: np.ndarray) -> QPolygonF:
     return QPolygonF([QPointF(x, y) for x, y in points.tolist()])
+
+
+def plain_tip(text: str) -> str:
+    """Return a tooltip that wraps and that shows the text literally."""
+    return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>" if text else ""
+
+
+def show_tip(text: str) -> None:
+    """Show a tooltip at the mouse; empty text hides it."""
+    QToolTip.showText(QCursor.pos(), plain_tip(text))
 
 
 # Find the item of a Scene that lies under a point.

@@ -8,6 +8,7 @@ from gui import SHIFT, click, colour_at, drag, hover, our_callbacks, pixel
 
 from napari_sdd.scene.colours import rgba, solid
 from napari_sdd.scene.marks import Discs, Paths, Polygons, Scene, Texts, arrows
+from napari_sdd.scene.text import box_bounds
 from napari_sdd.viewer.canvas.mark_layers import MOST_PATHS, mark_pieces, mesh
 from napari_sdd.viewer.canvas.pointer import Pointer
 from napari_sdd.viewer.canvas.scene_layers import SceneLayers
@@ -191,15 +192,15 @@ def test_labels_grow_with_the_zoom_and_never_pile_up(viewer, shown, qtbot):
     caption = replace(LETTER, positions=grid[[500]], sizes=np.array([2.0]), keys=["N500"])
     shown.captions = lambda: [caption]
     shown.settle()
-    far = [letter for letter in shown._text.letters if letter.texts.keys]
+    far = [letter for letter in shown.labels if letter.texts.keys]
     assert 20 < len(far) < 300
     assert "N500" in [letter.key for letter in far]
-    for first, second in combinations([letter.box for letter in far], 2):
+    for first, second in combinations([box_bounds(letter.box) for letter in far], 2):
         assert (first[:2] >= second[2:]).any() or (second[:2] >= first[2:]).any()
     shown.zoom_to((40, 30, 60, 50))
-    qtbot.waitUntil(lambda: not any(letter.enlarged for letter in shown._text.letters))
+    qtbot.waitUntil(lambda: not any(len(letter.texts.halo) for letter in shown.labels))
     inside = np.flatnonzero((abs(grid - (50, 40)) < 10).all(axis=1))
-    assert set(inside) <= {letter.item for letter in shown._text.letters}
+    assert set(inside) <= {letter.item for letter in shown.labels}
 
 
 @pytest.mark.parametrize("ndisplay", [2, 3])

@@ -8,7 +8,7 @@ from gui import click, drag, finish, press
 from qtpy.QtWidgets import QApplication, QLineEdit, QMessageBox
 
 from napari_sdd.feedback import listening
-from napari_sdd.viewer.flatmap.opening import open_dock
+from napari_sdd.viewer.hooks import open_dock
 
 LABELS = 12
 
@@ -22,18 +22,18 @@ class Bench:
         self.layer = viewer.add_labels(self.voxels, name="brain", scale=(2, 3, 2.5), translate=(-40, 7, 100))
         self._open_dock()
         self.selection = self.dock.workspace.selection
-        self.controls.inputs.axes.letters = "PIL"
-        self.controls.inputs.regions.value = folder / "regions.csv"
-        self.controls.inputs.network.value = folder / "first.csv"
+        self.dock.inputs.axes.letters = "PIL"
+        self.dock.inputs.regions.value = folder / "regions.csv"
+        self.dock.inputs.network.value = folder / "first.csv"
 
     def make(self):
-        press(self.controls.make)
+        press(self.dock.make_button)
         return self.finish()
 
     def finish(self):
         finish(self.qtbot, self.dock.jobs, self.dock.file_jobs)
         assert self.dock.jobs.error.value == ""
-        self.explorer.view.layers.settle()
+        self.dock.view.settle()
         return self
 
     @property
@@ -42,7 +42,7 @@ class Bench:
 
     @property
     def scene(self):
-        return self.explorer.view.layers.scene
+        return self.dock.view.scene
 
     @property
     def shown(self):
@@ -52,7 +52,7 @@ class Bench:
         return self.layout.positions[self.layout.index[key]]
 
     def at(self, key):
-        return self.explorer.view.layers.to_world(self.place(key))
+        return self.dock.view.to_world(self.place(key))
 
     def mask(self, key):
         """A node's voxels, by brute force."""
@@ -61,13 +61,13 @@ class Bench:
         return np.isin(self.voxels, node.labels) & (is_left == (node.side == "L"))
 
     def export(self, path):
-        self.dock.exports.map.export(path)
+        self.dock.export.export(path)
         assert self.finish().dock.file_jobs.notes[0] == f"Wrote {path}."
         return path
 
     def drag(self, key, shift):
         click(self.viewer, self.at(key))
-        drag(self.viewer, self.at(key), self.explorer.view.layers.to_world(self.place(key) + shift))
+        drag(self.viewer, self.at(key), self.dock.view.to_world(self.place(key) + shift))
         return self.finish()
 
     def run_copied(self):
@@ -88,7 +88,7 @@ class Bench:
 
     def _open_dock(self):
         self.dock = open_dock(self.viewer)
-        self.controls, self.explorer = self.dock.controls, self.dock.explorer
+        self.explorer = self.dock.explorer
 
     def type(self, setting, text):
         line = self.dock.findChild(QLineEdit, setting)

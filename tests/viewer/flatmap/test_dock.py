@@ -19,19 +19,19 @@ from qtpy.QtWidgets import (
 
 from napari_sdd import flatten, read_atlas, read_network
 from napari_sdd.io import samples
-from napari_sdd.viewer.flatmap.opening import open_dock
-from napari_sdd.viewer.flatmap.panels import sections as controls
-from napari_sdd.viewer.flatmap.panels.match_dialog import REGION_COLUMN, MatchDialog
+from napari_sdd.viewer.flatmap.dock import NO_ATLAS, NO_AXES, NO_MAP
+from napari_sdd.viewer.flatmap.names import REGION_COLUMN, MatchDialog
+from napari_sdd.viewer.hooks import open_dock
 
 
 def test_an_empty_dock_says_what_to_do_and_its_sample_is_the_map_of_the_files(viewer, qtbot):
     dock = open_dock(viewer)
-    assert dock.controls.hint.value == controls.NO_ATLAS
-    assert not dock.controls.make.enabled
+    assert dock.hint.value == NO_ATLAS
+    assert not dock.make_button.enabled
     qtbot.wait(20)
     assert not dock.scroll_area.verticalScrollBar().maximum()
-    assert [title for title, section in dock.controls.sections.items() if section.visible] == ["More inputs"]
-    press(dock.controls.sample)
+    assert [title for title, section in dock.sections.items() if section.visible] == ["More inputs"]
+    press(dock.sample)
     finish(qtbot, dock.jobs)
     atlas = read_atlas(samples.VOLUME, samples.REGIONS)
     expected = flatten(atlas, read_network(samples.STRUCTURAL, atlas), view="unfolded")
@@ -48,7 +48,7 @@ def test_an_empty_dock_says_what_to_do_and_its_sample_is_the_map_of_the_files(vi
 
     qtbot.wait(20)
     assert not dock.scroll_area.verticalScrollBar().maximum()
-    for section in dock.controls.sections.values():
+    for section in dock.sections.values():
         section.expand()
     qtbot.wait(20)
     assert dock.scroll_area.widget().width() <= dock.scroll_area.viewport().width() <= 320
@@ -63,17 +63,17 @@ def test_an_empty_dock_says_what_to_do_and_its_sample_is_the_map_of_the_files(vi
 def test_unknown_axes_are_asked_for_and_a_plain_layer_is_enough(viewer, qtbot):
     viewer.add_labels(brain_labels(6))
     dock = open_dock(viewer)
-    assert dock.controls.inputs.axes.native.isVisibleTo(dock)
-    assert dock.controls.hint.value == controls.NO_AXES
-    dock.controls.inputs.axes.letters = "RPI"
-    assert dock.controls.hint.value == controls.NO_MAP
+    assert dock.inputs.axes.native.isVisibleTo(dock)
+    assert dock.hint.value == NO_AXES
+    dock.inputs.axes.letters = "RPI"
+    assert dock.hint.value == NO_MAP
     for letters, complaint in (
         ([None] * 3, "which way its axes run"),
         ("RLI", "all three axes"),
         ("RPI", ""),
     ):
-        dock.controls.inputs.axes.letters = letters
-        press(dock.controls.make)
+        dock.inputs.axes.letters = letters
+        press(dock.make_button)
         finish(qtbot, dock.jobs)
         assert complaint in dock.jobs.error.value
     assert len(dock.workspace.layout.nodes) == 12
@@ -81,21 +81,21 @@ def test_unknown_axes_are_asked_for_and_a_plain_layer_is_enough(viewer, qtbot):
 
 def test_edges_between_neurons_point_to_the_field_for_their_table(bench, qtbot, tmp_path):
     (tmp_path / "edges.csv").write_text("source,target,weight\n9001,9002,3\n9002,9003,1\n")
-    bench.controls.inputs.network.value = tmp_path / "edges.csv"
-    press(bench.controls.make)
+    bench.dock.inputs.network.value = tmp_path / "edges.csv"
+    press(bench.dock.make_button)
     finish(qtbot, bench.dock.jobs)
     assert "“Neurons”" in bench.dock.jobs.error.value
-    assert bench.controls.inputs.nodes.native.isVisibleTo(bench.dock)
+    assert bench.dock.inputs.reading.controls["nodes"].native.isVisibleTo(bench.dock)
 
 
 def test_live_controls_redraw_in_place_and_move_no_node(made, viewer, qtbot):
     layers, positions, count = list(viewer.layers), made.layout.positions, len(made.layout.connections)
     made.type("top", "10%")
     assert len(made.finish().scene["edges"].lines) == np.ceil(count / 10)
-    qtbot.keyClick(made.controls.settings.threshold.handle, Qt.Key.Key_End)
+    qtbot.keyClick(made.dock.settings.threshold.handle, Qt.Key.Key_End)
     assert len(made.finish().scene["edges"].lines) == count
-    made.controls.settings.controls["background_regions"].value = 3
-    made.controls.settings.controls["style"].value = "greyscale"
+    made.dock.settings.controls["background_regions"].value = 3
+    made.dock.settings.controls["style"].value = "greyscale"
     assert {node.group for node in made.finish().layout.nodes} == {"FRONT", "MID", "BACK"}
     assert np.ptp(viewer.layers["map nodes"].face_color[:, :3], axis=1).max() < 0.01
     made.type("top", "many")
@@ -107,9 +107,9 @@ def test_live_controls_redraw_in_place_and_move_no_node(made, viewer, qtbot):
 
 
 def test_force_sliders_move_the_map_while_they_are_held(bench, qtbot):
-    bench.controls.settings.set_values(method="forces")
+    bench.dock.settings.set_values(method="forces")
     before = bench.make().layout.positions
-    slider = bench.controls.settings.controls["repulsion"].native.findChild(QAbstractSlider)
+    slider = bench.dock.settings.controls["repulsion"].native.findChild(QAbstractSlider)
     slider.setSliderDown(True)
     slider.setSliderPosition(slider.maximum())
     assert bench.finish().layout.settings.repulsion == 5
@@ -117,7 +117,7 @@ def test_force_sliders_move_the_map_while_they_are_held(bench, qtbot):
 
 
 def test_the_tree_changes_one_regions_level_and_the_rest_stays_put(made, weights, qtbot):
-    tree, before = made.controls.settings.tree, made.layout
+    tree, before = made.dock.settings.tree, made.layout
     rest = {key: made.place(key).tolist() for key in made.shown if not 5 <= int(key[3:]) <= 8}
     tree.setCurrentItem(tree.items_by_name["MID"])
     qtbot.keyClick(tree, Qt.Key.Key_Minus)
@@ -130,7 +130,7 @@ def test_the_tree_changes_one_regions_level_and_the_rest_stays_put(made, weights
     qtbot.keyClick(tree, Qt.Key.Key_Plus)
     assert made.finish().layout.nodes == before.nodes
 
-    qtbot.keyClick(made.controls.settings.detail.handle, Qt.Key.Key_Home)
+    qtbot.keyClick(made.dock.settings.detail.handle, Qt.Key.Key_Home)
     assert made.finish().shown == {"L root", "R root"}
     tree.items_by_name["root"].setExpanded(True)
     assert len(made.finish().shown) == 6
@@ -148,14 +148,14 @@ def test_a_rerun_uses_painted_voxels(made, viewer):
     click(viewer, made.layer.data_to_world((index, 1, 37)))
     made.layer.mode = "pan_zoom"
     assert made.selection.keys == ()
-    assert "labels have changed" in made.controls.hint.value
+    assert "labels have changed" in made.dock.hint.value
     after = made.make().layout.nodes[made.layout.index["L N5"]].volume
     assert after == made.mask("L N5").sum() * 15 > before
 
 
 def test_several_networks_as_steps_multiples_and_a_difference(bench, files, weights, qtbot):
-    bench.controls.inputs.others[0].value = files / "second.csv"
-    second, compare = pd.read_csv(files / "second.csv", index_col=0), bench.controls.compare
+    bench.dock.inputs.others[0].value = files / "second.csv"
+    second, compare = pd.read_csv(files / "second.csv", index_col=0), bench.dock.compare
     positions = bench.make().layout.positions
     qtbot.keyClick(compare.slider.handle, Qt.Key.Key_Right)
     assert bench.finish().layout.connections.weight.sum() == pytest.approx(second.to_numpy().sum())
@@ -166,17 +166,17 @@ def test_several_networks_as_steps_multiples_and_a_difference(bench, files, weig
     )
     compare.mode.value = "multiples"
     discs = bench.finish().scene["panel 2 nodes"]
-    click(bench.viewer, bench.explorer.view.layers.to_world(discs.centres[discs.keys.index("R N3")]))
+    click(bench.viewer, bench.dock.view.to_world(discs.centres[discs.keys.index("R N3")]))
     for panel, table in (("panel 1 edges", weights), ("panel 2 edges", second)):
         assert len(bench.finish().scene[panel].lines) == np.count_nonzero([table["R N3"], table.loc["R N3"]])
 
 
 def test_a_leftover_row_can_be_corrected(bench, weights, tmp_path, qtbot):
     weights.rename(index={"L N5": "<b>"}, columns={"L N5": "<b>"}).to_csv(tmp_path / "odd.csv")
-    bench.controls.inputs.network.value = tmp_path / "odd.csv"
+    bench.dock.inputs.network.value = tmp_path / "odd.csv"
     assert "L N5" not in bench.make().shown
-    assert bench.controls.matching.button.text == "23 of 24 rows matched…"
-    press(bench.controls.matching.button)
+    assert bench.dock.matching.text == "23 of 24 rows matched…"
+    press(bench.dock.matching)
     dialog = bench.dock.findChild(MatchDialog)
     assert dialog.table.item(0, 0).text() == "<b>"
     cell = dialog.table.visualItemRect(dialog.table.item(0, REGION_COLUMN))
@@ -193,17 +193,17 @@ def test_dropped_centres_and_networks_go_to_the_dock(viewer, qtbot, tmp_path):
     for name in ("a.node", "a.edge"):
         viewer.open(tmp_path / name, plugin="napari-sdd")
     dock = open_dock(viewer)
-    press(dock.controls.make)
+    press(dock.make_button)
     finish(qtbot, dock.jobs)
     layout = dock.workspace.layout
     assert (len(layout.nodes), len(layout.edges)) == (9, 36)
-    click(viewer, dock.explorer.view.layers.to_world(layout.positions[4]))
+    click(viewer, dock.view.to_world(layout.positions[4]))
     assert dock.workspace.selection.keys == (layout.nodes[4].id,)
 
 
 def test_removing_and_renaming_layers_raises_nothing(made, viewer):
     made.layer.name, viewer.layers["map nodes"].name = "mine", "dots"
-    made.controls.slices.colours.native.click()
+    made.dock.slices.colours.native.click()
     for name in ("map edges", "map highlight", "mine"):
         viewer.layers.remove(name)
         viewer.dims.set_current_step(0, len(name))
@@ -220,35 +220,35 @@ def test_removing_and_renaming_layers_raises_nothing(made, viewer):
     viewer.layers.select_all()
     viewer.layers.remove_selected()
     assert made.layout is None
-    assert made.controls.hint.value == controls.NO_ATLAS
+    assert made.dock.hint.value == NO_ATLAS
 
 
 def test_two_atlases_and_rapid_clicks(made, viewer):
     made.type("only", "FRONT")
     made.finish()
     other = viewer.add_labels(brain_labels(5), name="other", translate=(0, 0, 300))
-    made.controls.inputs.atlas.value = other
-    made.controls.inputs.axes.letters = "RPI"
-    made.controls.inputs.network.value = None
+    made.dock.inputs.atlas.value = other
+    made.dock.inputs.axes.letters = "RPI"
+    made.dock.inputs.network.value = None
     for _ in range(6):
-        press(made.controls.make)
+        press(made.dock.make_button)
     assert len(made.finish().shown) == 10
     for key in sorted(made.shown):
         click(viewer, made.at(key))
     assert made.explorer.link.layer is other
     assert viewer.layers.index(other) < viewer.layers.index(viewer.layers["map highlight"])
-    made.controls.inputs.atlas.value = made.layer
+    made.dock.inputs.atlas.value = made.layer
     assert "L N12" in made.make().shown
 
 
 def test_closing_the_dock_during_a_run_leaves_the_viewer_as_it_was(made, viewer, qtbot):
     own, layout = made.layer.colormap, made.layout
-    made.controls.slices.colours.native.click()
-    press(made.controls.make)
+    made.dock.slices.colours.native.click()
+    press(made.dock.make_button)
     viewer.window.remove_dock_widget(made.dock)
     finish(qtbot, made.dock.jobs)
     assert (list(viewer.layers), made.layer.colormap, our_callbacks(viewer)) == ([made.layer], own, [])
-    assert open_dock(viewer).explorer.drawing.flat == layout
+    assert open_dock(viewer).explorer.figure.flat == layout
 
 
 def test_closing_the_window_during_a_run(new_window, qtbot):
@@ -256,7 +256,7 @@ def test_closing_the_window_during_a_run(new_window, qtbot):
     dock = open_dock(viewer)
     dock.open_sample()
     finish(qtbot, dock.jobs)
-    dock.maker.make()
+    dock.make()
     viewer.window._qt_window.close()
     assert our_callbacks(viewer) == []
     qtbot.waitUntil(
@@ -271,11 +271,11 @@ def test_the_mouse_connectome_from_its_files(viewer, qtbot, data):
     dock = open_dock(viewer)
     for name in ("structure_graph_1.json", "nature13186-s4.xlsx"):
         viewer.open(data / "mouse" / name, plugin="napari-sdd")
-    inputs = dock.controls.inputs
-    assert (inputs.network.part.value, inputs.contra.part.value) == ("W_ipsi", "W_contra")
-    press(dock.controls.make)
+    inputs = dock.inputs
+    assert (inputs.network.part.value, inputs.reading.controls["contra"].part.value) == ("W_ipsi", "W_contra")
+    press(dock.make_button)
     finish(qtbot, dock.jobs)
-    layout, view = dock.workspace.layout, dock.explorer.view.layers
+    layout, view = dock.workspace.layout, dock.view
     assert viewer.layers["map nodes"].features["region"].nunique() == 211
     assert "SUBd, SUBv" in " ".join(dock.jobs.notes)
     assert colour_at(viewer, view.to_world(np.add(view.scene.bounds[:2], 20))).min() == 1

@@ -9,7 +9,7 @@ from npe2 import PluginManager
 
 from napari_sdd import InputError, flatten, load_map
 from napari_sdd.viewer import demo
-from napari_sdd.viewer.flatmap.opening import open_dock, write_layers
+from napari_sdd.viewer.hooks import open_dock, write_layers
 
 
 def test_without_a_window_a_saved_map_opens_as_plain_layers_and_saves_again(tmp_path, monkeypatch):

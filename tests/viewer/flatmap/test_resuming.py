@@ -19,16 +19,16 @@ def project(bench, files, tmp_path):
         "region,size,age\n" + "".join(f"N{n},{n}.5,{n % 3}.1\n" for n in range(1, 13))
     )
     bench.restart().viewer.open(folder / "brain.nii", plugin="napari-sdd")
-    bench.controls.inputs.regions.value = folder / "regions.csv"
-    bench.controls.inputs.network.value = folder / "first.csv"
+    bench.dock.inputs.regions.value = folder / "regions.csv"
+    bench.dock.inputs.network.value = folder / "first.csv"
     bench.folder = folder
     return bench
 
 
 def drag_label(made, key, shift):
     click(made.viewer, made.at(key))
-    layers = made.finish().explorer.view.layers
-    letter = next(letter for letter in layers.letters if letter.key == key)
+    layers = made.finish().dock.view
+    letter = next(letter for letter in layers.labels if letter.key == key)
     start = letter.texts.positions[letter.item]
     drag(made.viewer, layers.to_world(start), layers.to_world(start + shift))
     return start + shift
@@ -36,7 +36,7 @@ def drag_label(made, key, shift):
 
 @pytest.mark.parametrize("first", ["atlas", "map, then atlas", "resume"])
 def test_work_carries_on_the_next_day(project, viewer, first):
-    project.controls.values.tables.value = project.folder / "sizes.csv"
+    project.dock.values.tables.value = project.folder / "sizes.csv"
     project.type("value", "size")
     project.make()
     for name, text in {"top": "20%", "width": "120", "colours": "magma"}.items():
@@ -47,7 +47,7 @@ def test_work_carries_on_the_next_day(project, viewer, first):
     assert (list(saved.moves), list(saved.captions), saved.figure) == (["L N5"], ["R N2"], {"width": 120})
     project.restart()
     if first == "resume":
-        press(project.controls.resume)
+        press(project.dock.resume)
     else:
         moved = project.folder.rename(project.folder.with_name("moved"))
         for name in first.split(", then "):
@@ -58,12 +58,12 @@ def test_work_carries_on_the_next_day(project, viewer, first):
     assert project.finish().layout == saved
     assert project.dock.file_jobs.error.value == ""
     assert viewer.dims.current_step[0] > 0
-    assert project.explorer.link.layer is project.controls.inputs.layer
+    assert project.explorer.link.layer is project.dock.inputs.layer
     # An atlas is named after its layer or its file.
     assert replace(project.make().layout, parcellation=saved.parcellation) == saved
     assert project.layout.figure == saved.figure
     if first == "atlas":
-        press(project.dock.exports.python)
+        press(project.dock.copy_python)
         assert replace(project.run_copied(), parcellation=saved.parcellation) == saved
 
 
@@ -74,18 +74,18 @@ def test_a_missing_file_is_asked_for_and_the_network_is_not_dropped_unasked(proj
     assert (
         project.finish().dock.file_jobs.error.value == "first.csv was not found. Choose it under “Network”."
     )
-    project.controls.inputs.network.value = None
+    project.dock.inputs.network.value = None
     answers.append(False)
     assert project.make().layout == load_map(saved)
-    project.controls.inputs.network.value = project.folder / "renamed.csv"
-    project.controls.settings.controls["view"].value = "coronal"
+    project.dock.inputs.network.value = project.folder / "renamed.csv"
+    project.dock.settings.controls["view"].value = "coronal"
     assert project.finish().layout.view == "coronal"
     assert project.layout.connections.weight.sum() == pytest.approx(load_map(saved).connections.weight.sum())
 
 
 def test_a_difference_reopens_with_its_legend_and_both_networks(project, viewer):
-    project.controls.inputs.others[0].value = project.folder / "second.csv"
-    project.make().controls.compare.mode.value = "difference"
+    project.dock.inputs.others[0].value = project.folder / "second.csv"
+    project.make().dock.compare.mode.value = "difference"
     saved = project.finish().export(project.folder / "map.json")
     project.restart().viewer.open(saved, plugin="napari-sdd")
     said = " ".join(text for mark in project.finish().scene.marks for text in getattr(mark, "strings", ()))
@@ -95,16 +95,16 @@ def test_a_difference_reopens_with_its_legend_and_both_networks(project, viewer)
 
 def test_a_map_of_a_plain_layer_reopens_with_its_settings_and_finds_its_volume(made, viewer, tmp_path):
     made.type("top", "20%")
-    made.controls.data.colour.value = "degree"
+    made.dock.settings.colour.value = "degree"
     saved = made.finish().layout
     for name in ("map.json", "map.svg", "map.html"):
         made.export(tmp_path / name)
     made.restart().viewer.open(tmp_path / "map.json", plugin="napari-sdd")
     assert made.finish().layout.settings == saved.settings == load_map(tmp_path / "map.json").settings
-    assert (made.controls.settings.settings().top, made.controls.data.colour.value) == ("20%", "degree")
+    assert (made.dock.settings.settings().top, made.dock.settings.colour.value) == ("20%", "degree")
     assert "Degree" in made.scene["nodes"].tips[0]
     assert made.layout.edges == saved.edges
-    made.controls.settings.controls["view"].value = "coronal"
+    made.dock.settings.controls["view"].value = "coronal"
     finish(made.qtbot, made.dock.jobs)
     assert "came from a file" in made.dock.jobs.error.value
     made.dock.jobs.say()
@@ -114,7 +114,7 @@ def test_a_map_of_a_plain_layer_reopens_with_its_settings_and_finds_its_volume(m
 
 
 def test_moves_can_be_undone_and_are_not_discarded_unasked(made, answers):
-    controls, states = made.controls, [made.layout]
+    controls, states = made.dock, [made.layout]
     states.append(made.drag("L N5", (150, 90)).layout)
     goal = drag_label(made, "R N2", (0, 40))
     states.append(made.finish().layout)
@@ -132,14 +132,14 @@ def test_moves_can_be_undone_and_are_not_discarded_unasked(made, answers):
 
 def test_notes_about_the_inputs_outlast_a_restyle(bench, weights, tmp_path):
     weights.rename(index={"L N5": "odd"}, columns={"L N5": "odd"}).to_csv(tmp_path / "odd.csv")
-    bench.controls.inputs.network.value = tmp_path / "odd.csv"
+    bench.dock.inputs.network.value = tmp_path / "odd.csv"
     [about] = [note for note in bench.make().dock.jobs.notes if "left out" in note]
     bench.type("top", "5%")
     assert about in bench.finish().dock.jobs.notes
 
 
 def test_a_map_far_from_its_tables_asks_for_them(project, viewer, tmp_path):
-    project.controls.values.tables.value = project.folder / "sizes.csv"
+    project.dock.values.tables.value = project.folder / "sizes.csv"
     project.type("value", "age")
     (far := tmp_path / "a/b/c").mkdir(parents=True)
     saved = project.make().export(far / "map.json")
@@ -151,9 +151,9 @@ def test_a_map_far_from_its_tables_asks_for_them(project, viewer, tmp_path):
 
 def test_merged_codes_are_painted_anew_as_classes(project):
     (project.folder / "codes.csv").write_text("region,count\nN1,2\nN2,2\nN12,5\n")
-    project.controls.values.tables.value = project.folder / "codes.csv"
-    project.controls.inputs.network.value = None
-    project.controls.settings.set_values(collapse=("FRONT",))
+    project.dock.values.tables.value = project.folder / "codes.csv"
+    project.dock.inputs.network.value = None
+    project.dock.settings.set_values(collapse=("FRONT",))
     assert project.make().layout.node_table()["count (as painted)"]["L FRONT"] == 4
     project.type("colours", "categories")
     assert project.finish().layout.node_table()["count"]["L FRONT"] == 2
@@ -163,17 +163,17 @@ def test_no_export_replaces_an_input(project):
     project.make()
     for name in ("first.csv", "regions.csv"):
         before = (project.folder / name).read_bytes()
-        project.dock.exports.map.export(project.folder / name)
+        project.dock.export.export(project.folder / name)
         assert name in project.finish().dock.file_jobs.error.value
         assert (project.folder / name).read_bytes() == before
 
 
 def test_own_names_and_the_slice_figure_are_exported(made, viewer, tmp_path):
     (tmp_path / "names.csv").write_text("region,label\nN5,Mine\n")
-    made.controls.label_table.value = tmp_path / "names.csv"
+    made.dock.label_table.value = tmp_path / "names.csv"
     assert ">Mine<" in made.finish().export(tmp_path / "map.svg").read_text()
     assert "Mine" in made.export(tmp_path / "key.csv").read_text()
     viewer.dims.set_current_step(0, 7)
-    made.dock.exports.slices.export(tmp_path / "slice.svg")
+    made.dock.export_slices.export(tmp_path / "slice.svg")
     assert made.finish().dock.file_jobs.error.value == ""
     assert "AP = 14.0" in (tmp_path / "slice.svg").read_text()

@@ -15,8 +15,8 @@ def corners(made):
 def test_each_plane_is_one_click_away_upright_and_lettered(made, viewer):
     middle = np.array(made.voxels.shape) / 2
     for view, left, top in (("coronal", "L", "S"), ("sagittal", "A", "S"), ("transversal", "L", "A")):
-        press(made.controls.slices.planes[view])
-        layers = made.finish().explorer.view.layers
+        press(made.dock.slices.planes[view])
+        layers = made.finish().dock.view
         centre, leftwards, upwards = (
             pixel(viewer, made.layer.data_to_world(middle + 5 * np.array(way)))
             for way in ((0, 0, 0), TOWARDS[left], TOWARDS[top])
@@ -25,7 +25,7 @@ def test_each_plane_is_one_click_away_upright_and_lettered(made, viewer):
         assert upwards.y() < centre.y()
         letters = {
             each.texts.strings[each.item]: pixel(viewer, layers.to_world(each.texts.positions[each.item]))
-            for each in layers.letters
+            for each in layers.labels
             if each.texts.role == "sides"
         }
         assert len(letters) == 4
@@ -40,7 +40,7 @@ def test_each_plane_is_one_click_away_upright_and_lettered(made, viewer):
 def test_sliders_are_named_and_the_position_can_be_read_and_typed(made, viewer, qtbot):
     assert viewer.dims.axis_labels == ("AP", "DV", "ML")
     viewer.dims.set_current_step(0, 7)
-    overlay, line = viewer.canvas.overlays.text, made.controls.slices.position.native
+    overlay, line = viewer.canvas.overlays.text, made.dock.slices.position.native
     assert (overlay.text, overlay.visible, line.text()) == ("Coronal, AP = 14.0", True, "14")
     line.selectAll()
     qtbot.keyClicks(line, "20,3\r")
@@ -57,7 +57,7 @@ def test_the_sliders_names_go_with_their_volume(made, viewer):
 
 def test_slice_and_map_fill_the_canvas_at_any_size_and_either_can_take_it(made, viewer, qtbot):
     def filled():
-        layers = made.finish().explorer.view.layers
+        layers = made.finish().dock.view
         ends = [pixel(viewer, layers.to_world(at)) for at in np.reshape(layers.scene.bounds, (2, 2))]
         size = canvas(viewer).width(), canvas(viewer).height()
         boxes = np.array([corners(made), [(end.x(), end.y()) for end in ends]]) / size
@@ -74,8 +74,8 @@ def test_slice_and_map_fill_the_canvas_at_any_size_and_either_can_take_it(made, 
         viewer.window.set_geometry(0, 0, 1280, 800)
         qtbot.wait(100)
     for name, place in (("slice", 0), ("map", 1)):
-        press(made.controls.slices.shares[name])
-        press(made.controls.slices.planes["sagittal"])
+        press(made.dock.slices.shares[name])
+        press(made.dock.slices.planes["sagittal"])
         assert filled()[place].max() > 0.92
         assert filled()[1 - place].prod() < 0.01
 

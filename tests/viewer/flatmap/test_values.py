@@ -51,22 +51,22 @@ def test_a_dropped_table_asks_for_its_column_and_paints_map_readout_and_volume(
     features = viewer.layers["map nodes"].features.set_index("id")
     assert (features["count"]["L N5"], features["count"]["R N5"]) == (51.5, 151.5)
     click(viewer, made.at("R N5"))
-    assert "count: 15" in made.controls.search.description.value
+    assert "count: 15" in made.dock.search.description.value
 
     made.selection.set([])
     made.type("colours", "black,red")
     made.type("limits", "0,303")
-    made.finish().controls.slices.colours.native.click()
+    made.finish().dock.slices.colours.native.click()
     index = viewer.dims.current_step[0]
     label = made.voxels[index, 12, 30]
     seen = colour_at(viewer, *(made.layer.data_to_world((index, 12, column)) for column in (30, 9)))
-    wanted = made.explorer.drawing.picture.colours[[made.layout.index[f"{side} N{label}"] for side in "LR"]]
+    wanted = made.explorer.figure.picture.colours[[made.layout.index[f"{side} N{label}"] for side in "LR"]]
     np.testing.assert_allclose(seen, wanted[:, :3], atol=0.01)
     assert seen[0, 0] < seen[1, 0] > 2 * seen[1, 1]
 
     made.type("by", "group")
-    made.controls.inputs.network.value = None
-    assert len(made.make().explorer.drawing.panels) == 2
+    made.dock.inputs.network.value = None
+    assert len(made.make().explorer.figure.panels) == 2
     assert viewer.layers["map nodes"].features.set_index("id")["count: b"]["L N5"].tolist() == [52, 52]
     cells = made.scene["panel 2 cells"]
     place = viewer.layers["map nodes"].data[24 + made.layout.index["L N5"], ::-1]
@@ -77,7 +77,7 @@ def test_a_saved_map_is_repainted_without_its_atlas(made, viewer, counts, tmp_pa
     saved, positions = made.export(tmp_path / "map.json"), made.layout.positions
     made.restart().viewer.open(saved, plugin="napari-sdd")
     counts.drop(columns="spots").to_csv(tmp_path / "one.csv", index=False)
-    made.finish().controls.settings.set_values(show=("of another table",))
+    made.finish().dock.settings.set_values(show=("of another table",))
     made.viewer.open(tmp_path / "one.csv", plugin="napari-sdd")
     layout = made.finish().layout
     assert made.explorer.link is None
@@ -90,10 +90,10 @@ def test_data_from_layers_and_tables_colour_and_size_the_nodes(made, viewer):
         tips = dict(zip(made.scene["nodes"].keys, made.scene["nodes"].tips, strict=True))
         return tips[key].split(f"{title}: ")[1].split("\n")[0]
 
-    data = made.controls.data
+    data = made.dock.settings
     ramp = np.broadcast_to(np.arange(40.0), made.voxels.shape)
     image = viewer.add_image(ramp, name="ramp", scale=made.layer.scale, translate=made.layer.translate)
-    made.controls.values.layer.value = ("mean", image)
+    made.dock.values.layer.value = ("mean", image)
     assert "mean of ramp" in texts(made)
     assert float(value("L N5", "mean of ramp")) == pytest.approx(ramp[made.mask("L N5")].mean(), abs=0.06)
 
@@ -111,7 +111,7 @@ def test_data_from_layers_and_tables_colour_and_size_the_nodes(made, viewer):
         data.colour.value = choice
         assert title in texts(made)
 
-    made.controls.values.layer.value = ("count", points)
+    made.dock.values.layer.value = ("count", points)
     made.type("per", "volume")
     layout = made.finish().layout
     assert layout.values[0].values[layout.index["R N7"]] == pytest.approx(
@@ -123,11 +123,11 @@ def test_points_are_followed_as_a_track(made, viewer, tmp_path):
     column = made.voxels[:, 12, 30]
     passed = [f"N{label}" for label in dict.fromkeys(column[column > 0].tolist())]
     ends = [made.layer.data_to_world((index, 12, 30)) for index in (0, len(column) - 1)]
-    made.controls.values.layer.value = ("track", viewer.add_points(ends, name="probe"))
+    made.dock.values.layer.value = ("track", viewer.add_points(ends, name="probe"))
     assert made.finish().shown == {f"L {name}" for name in passed}
-    assert made.controls.values.passes.value == f"probe passes L {', L '.join(passed)}."
+    assert made.dock.values.passes.value == f"probe passes L {', L '.join(passed)}."
     assert pd.read_csv(made.export(tmp_path / "track.csv"))["region"].tolist() == passed
-    press(made.dock.exports.python)
+    press(made.dock.copy_python)
     assert made.run_copied() == made.layout
 
 
@@ -152,17 +152,17 @@ def test_a_file_of_points_is_asked_about_before_the_first_map_and_resumed(bench,
     voxels = np.argwhere(bench.voxels)[::40]
     moved = pd.DataFrame(voxels - [5, 0, 2], columns=["x2", "y2", "z2"])
     pd.DataFrame(9 * voxels, columns=["x1", "y1", "z1"]).join(moved).to_csv(tmp_path / "cells.csv")
-    bench.controls.values.points.value = tmp_path / "cells.csv"
+    bench.dock.values.points.value = tmp_path / "cells.csv"
     bench.type("point_origin", "5,0,2")
-    press(bench.controls.make)
+    press(bench.dock.make_button)
     counts = painted(answer(bench, point_columns="x2,y2,z2", point_axes="PIL", point_unit="voxel"))
     assert counts == {key: bench.mask(key)[tuple(voxels.T)].sum() for key in counts}
-    press(bench.dock.exports.python)
+    press(bench.dock.copy_python)
     assert "point_origin=['5', '0', '2']" in QApplication.clipboard().text()
 
     saved = bench.export(tmp_path / "map.json")
     bench.restart().viewer.open(saved, plugin="napari-sdd")
-    values = bench.finish().controls.values
+    values = bench.finish().dock.values
     assert values.points.path.name == "cells.csv"
     assert values.space.values()["point_columns"] == ("x2", "y2", "z2")
     assert painted(bench) == counts
@@ -171,13 +171,13 @@ def test_a_file_of_points_is_asked_about_before_the_first_map_and_resumed(bench,
 def test_layers_are_asked_about_their_zeros_and_their_lost_points(made, viewer):
     image = np.where(np.indices(made.voxels.shape)[1] < 12, 5.0, 0)
     layer = viewer.add_image(image, name="z", scale=made.layer.scale, translate=made.layer.translate)
-    made.controls.values.layer.value = ("mean", layer)
+    made.dock.values.layer.value = ("mean", layer)
     assert set(painted(answer(made, missing="0")).values()) - {None} == {5}
     made.type("missing", "none")
     assert painted(made.finish()) == pytest.approx({key: image[made.mask(key)].mean() for key in made.shown})
 
     inside = made.layer.data_to_world(np.argwhere(made.mask("R N7"))[0])
-    made.controls.values.layer.value = ("count", viewer.add_points([inside, (-99, 0, 0), (-98, 0, 0)]))
+    made.dock.values.layer.value = ("count", viewer.add_points([inside, (-99, 0, 0), (-98, 0, 0)]))
     assert painted(answer(made, points_outside="ignore"))["R N7"] == 1
 
 

@@ -9,8 +9,7 @@ import numpy as np
 from psygnal import Signal
 
 from napari_sdd.viewer.canvas.scene_layers import SceneLayers
-from napari_sdd.viewer.controls.fields import show_tip
-from napari_sdd.viewer.painting import Hit, Point, pick
+from napari_sdd.viewer.painting import Hit, Point, pick, show_tip
 from napari_sdd.viewer.workspace import Callbacks, Pause
 
 REACH = 4  # pixels: how near the mouse must come, and how far it may slip during a click

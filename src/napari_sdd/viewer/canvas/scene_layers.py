@@ -15,8 +15,8 @@ from psygnal import Signal
 from qtpy.QtGui import QGuiApplication, QImage, QPainter
 
 from napari_sdd.scene.colours import INK, WHITE, solid
-from napari_sdd.scene.marks import LINE_HEIGHT, Mark, Scene, Texts
-from napari_sdd.scene.text import text_width
+from napari_sdd.scene.marks import Mark, Scene, Texts
+from napari_sdd.scene.text import box_bounds, boxes_at, clear_of_earlier, overlaps, text_boxes
 from napari_sdd.viewer.canvas.mark_layers import (
     LABELS,
     PAPER,
@@ -37,49 +37,49 @@ from napari_sdd.viewer.canvas.stage import (
     insert_layer,
     sliders_kept,
 )
-from napari_sdd.viewer.painting import ANCHOR_SHARE, paint_text
+from napari_sdd.viewer.painting import paint_text
 from napari_sdd.viewer.workspace import Callbacks, Pause
-
-# A scene's text as a transparent picture, made for the present zoom.
-#
-# napari's own text has one size per layer, while each label is fitted to its place. Texts that know how
-# to letter a screen show as many names as the zoom has room for. Others keep their size in the scene; while
-# labels (texts with keys) are too small to read, a few stand in for all, enlarged and well apart.
 
 # Font sizes in screen pixels.
 _LEGIBLE = 5.5
-_LEAST = 8.0  # of texts that are lettered for the screen
+_LEAST = 8.0  # of texts that are placed for the screen
 _ENLARGED = 9.0
-_ROOM = 0.9  # ems kept clear round an enlarged label
-
+_ROOM = 0.45  # ems kept clear round an enlarged label
 
 _BEYOND_VIEW = 1.4  # so that a short pan shows no bare nodes
 _MOST_PIXELS = {2: 4000, 3: 2000}  # along a side: what any graphics card takes, in 2D and in 3D
+_SETTLE_MS = 60
 
 
 class ScreenLabel(NamedTuple):
     texts: Texts
     item: int
-    enlarged: bool
-    box: np.ndarray  # left, top, right, bottom
+    box: np.ndarray  # as `text_boxes` gives it
 
     @property
     def key(self) -> str:
         return self.texts.keys[self.item] if len(self.texts.keys) else ""
 
+    def holds(self, point: Sequence[float]) -> bool:
+        return bool(overlaps(self.box[None], boxes_at(complex(*point), 1, 0)[None]).any())
 
-def choose_letters(marks: Sequence[Texts], zoom: float) -> list[ScreenLabel]:
-    """Return the texts to draw at `zoom` pixels per unit. Labels never overlap."""
+
+def _choose_labels(marks: Sequence[Texts], zoom: float) -> list[ScreenLabel]:
+    """Return the texts to draw at `zoom` pixels per unit. Labels never overlap.
+
+    Texts that can be placed for a screen show as many names as the zoom has room for. Others keep their size
+    in the scene; while labels (texts with keys) are too small to read, a few stand in for all, enlarged.
+    """
     captions, candidates = [], []
     for mark in marks:
         if mark.for_screen or not len(mark.keys):
-            captions += _letters(mark.for_screen(_LEAST / zoom) if mark.for_screen else mark)
+            captions += _labels_of(mark.for_screen(_LEAST / zoom) if mark.for_screen else mark)
             continue
         pixels, is_bright = mark.sizes * zoom, mark.colour[:, 3] > 0.5
         # Where most labels can be read as they are, an enlarged one would only hide its neighbours.
         small = (pixels < _LEGIBLE) & (np.median(pixels) < _LEGIBLE)
         # A node that is singled out must not be hidden by its label.
-        lift = (is_bright.mean() < 0.5) * (2.2 * mark.sizes + 1.2 * _ENLARGED / zoom)
+        lift = 2.2 * mark.sizes + 1.2 * _ENLARGED / zoom if is_bright.mean() < 0.5 else 0.0
         large = replace(
             mark,
             strings=[string.replace("\n", " ") for string in mark.strings],
@@ -89,56 +89,36 @@ def choose_letters(marks: Sequence[Texts], zoom: float) -> list[ScreenLabel]:
             angles=np.empty(0),
             positions=mark.positions - np.outer(lift, (0, 1)),
         )
-        for plain, enlarged, is_small, is_lit in zip(
-            _letters(mark), _letters(large, True), small, is_bright, strict=True
+        for plain, enlarged in zip(
+            _labels_of(mark), _labels_of(large, _ROOM * _ENLARGED / zoom), strict=True
         ):
-            if is_lit or not is_small:
-                candidates.append(((is_small, -mark.sizes[plain.item]), enlarged if is_small else plain))
-
+            if is_bright[plain.item] or not small[plain.item]:
+                rank = small[plain.item], -mark.sizes[plain.item]
+                candidates.append((rank, enlarged if small[plain.item] else plain))
     # Which labels show must not depend on the window, or they would flicker as the view is panned.
-    taken = np.empty((len(candidates), 4))
-    labels: list[ScreenLabel] = []
-    for _, letter in sorted(candidates, key=lambda candidate: candidate[0]):
-        room = letter.enlarged * _ROOM * _ENLARGED / zoom * np.array([-1, -1, 1, 1])
-        if not _text_overlap(taken[: len(labels)], letter.box + room).any():
-            taken[len(labels)] = letter.box
-            labels.append(letter)
-    return captions + labels
+    labels = [label for _, label in sorted(candidates, key=lambda candidate: candidate[0])]
+    return [*captions, *compress(labels, clear_of_earlier(_boxes_of(labels)))]
 
 
-def _with_captions(letters: list[ScreenLabel], marks: Sequence[Texts]) -> list[ScreenLabel]:
+def _with_captions(labels: list[ScreenLabel], marks: Sequence[Texts]) -> list[ScreenLabel]:
     """A caption with a key stands in for a label that has no room, and hides those under it."""
-    named = {letter.key for letter in letters} - {""}
-    captions = [letter for mark in marks for letter in _letters(mark) if letter.key not in named]
-    boxes = np.reshape([letter.box for letter in captions if letter.key], (-1, 4))
-    return [
-        letter for letter in letters if not (len(boxes) and _text_overlap(boxes, letter.box).any())
-    ] + captions
+    named = {label.key for label in labels} - {""}
+    captions = [label for mark in marks for label in _labels_of(mark) if label.key not in named]
+    is_hidden = overlaps(_boxes_of(labels), _boxes_of([each for each in captions if each.key])).any(axis=1)
+    return [*compress(labels, ~is_hidden), *captions]
 
 
-def _letters(texts: Texts, enlarged: bool = False) -> list[ScreenLabel]:
-    return [ScreenLabel(texts, item, enlarged, box) for item, box in enumerate(_boxes(texts))]
+def _labels_of(texts: Texts, room: float = 0.0) -> list[ScreenLabel]:
+    boxes = text_boxes(texts)
+    boxes[:, 2] += room * (1 + 1j)
+    return [ScreenLabel(texts, item, box) for item, box in enumerate(boxes)]
 
 
-def _text_overlap(boxes: np.ndarray, box: Sequence[float] | np.ndarray) -> np.ndarray:
-    return (boxes[:, 0] < box[2]) & (boxes[:, 2] > box[0]) & (boxes[:, 1] < box[3]) & (boxes[:, 3] > box[1])
+def _boxes_of(labels: Sequence[ScreenLabel]) -> np.ndarray:
+    return np.array([label.box for label in labels], complex).reshape(-1, 3)
 
 
-def _boxes(texts: Texts) -> np.ndarray:
-    if not len(texts.strings):
-        return np.empty((0, 4))
-    widths = texts.sizes * [text_width(string, texts.bold) for string in texts.strings]
-    heights = texts.sizes * [1 + LINE_HEIGHT * string.count("\n") for string in texts.strings]
-    turns = np.exp(1j * np.radians(texts.angles if len(texts.angles) else 0.0))
-    middles = texts.positions @ (1, 1j) + (0.5 - ANCHOR_SHARE[texts.anchor]) * widths * turns
-    across = (abs(turns.real) * widths + abs(turns.imag) * heights) / 2
-    down = (abs(turns.imag) * widths + abs(turns.real) * heights) / 2
-    return np.column_stack(
-        [middles.real - across, middles.imag - down, middles.real + across, middles.imag + down]
-    )
-
-
-def paint_letters(letters: Sequence[ScreenLabel], window: Sequence[float], pixel: float) -> np.ndarray:
+def _paint_labels(labels: Sequence[ScreenLabel], window: Sequence[float], pixel: float) -> np.ndarray:
     """Return RGBA pixels of side `pixel` that cover the window."""
     left, top, right, bottom = window
     # With fewer than five pixels, napari could take an axis for the colour channels.
@@ -149,8 +129,8 @@ def paint_letters(letters: Sequence[ScreenLabel], window: Sequence[float], pixel
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
     painter.scale(1 / pixel, 1 / pixel)
     painter.translate(-left, -top)
-    for letter in letters:
-        paint_text(painter, letter.texts, letter.item)
+    for label in labels:
+        paint_text(painter, label.texts, label.item)
     painter.end()
     image = image.convertToFormat(QImage.Format.Format_RGBA8888)
     bits: Any = image.constBits()
@@ -160,10 +140,12 @@ def paint_letters(letters: Sequence[ScreenLabel], window: Sequence[float], pixel
 
 
 class TextLayer:
+    """A scene's text as a transparent picture for the present zoom. napari's own has one size per layer."""
+
     def __init__(self, **options: Any) -> None:
         # In 3D, the usual rendering would drop black pixels.
         self.layer = Image(np.zeros((5, 5, 4), np.uint8), rgb=True, rendering="average", **options)
-        self.letters: list[ScreenLabel] = []
+        self.labels: list[ScreenLabel] = []
         self._grid = 1.0, np.zeros(2)  # the side of a pixel, and the centre of the first
 
     def place(self, placement: SceneTransform) -> None:
@@ -174,8 +156,8 @@ class TextLayer:
     ) -> None:
         camera = viewer.scene.camera
         zoom = camera.zoom * placement.scale
-        letters = _with_captions(choose_letters(marks, zoom), captions)
-        boxes = np.array([letter.box for letter in letters] or [np.zeros(4)])
+        labels = _with_captions(_choose_labels(marks, zoom), captions)
+        boxes = box_bounds(_boxes_of(labels)) if labels else np.zeros((1, 4))
         low, high = boxes[:, :2].min(axis=0) - 8 / zoom, boxes[:, 2:].max(axis=0) + 8 / zoom
         screen = QGuiApplication.primaryScreen()
         density = screen.devicePixelRatio() if screen else 1.0
@@ -183,20 +165,15 @@ class TextLayer:
             centre = placement.to_scene(camera.center[-2:])
             half = np.array(viewer.canvas.size[::-1]) / (2 * zoom)
             low, high = np.clip([centre - _BEYOND_VIEW * half, centre + _BEYOND_VIEW * half], low, high)
-            # Start on a pixel of the screen: half a pixel off, rounding drops rows of the letters.
+            # Start on a pixel of the screen: half a pixel off, rounding drops rows of the labels.
             low = low - (low - (centre - half)) % (1 / (zoom * density))
         pixel = max(1 / (zoom * density), float((high - low).max()) / _MOST_PIXELS[viewer.dims.ndisplay])
         window = [*low.tolist(), *high.tolist()]
-        self.letters = list(compress(letters, _text_overlap(boxes, window)))
+        self.labels = list(compress(labels, ((boxes[:, :2] < high) & (boxes[:, 2:] > low)).all(axis=1)))
         with self.layer.events.data.blocker():  # or napari would work out every layer's extent again
-            self.layer.data = paint_letters(self.letters, window, pixel)
+            self.layer.data = _paint_labels(self.labels, window, pixel)
         self._grid = pixel, low + pixel / 2
         self.place(placement)
-
-
-# Show a Scene as napari layers, and update them in place.
-
-_SETTLE_MS = 60
 
 
 class SceneLayers:
@@ -244,9 +221,9 @@ class SceneLayers:
         return left, top, right, bottom
 
     @property
-    def letters(self) -> Sequence[ScreenLabel]:
+    def labels(self) -> Sequence[ScreenLabel]:
         """The texts that are on screen."""
-        return self._text.letters if self._text and self._text.layer.visible else ()
+        return self._text.labels if self._text and self._text.layer.visible else ()
 
     @property
     def zoom(self) -> float:

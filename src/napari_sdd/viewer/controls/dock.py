@@ -120,14 +120,14 @@ class OptionForms:
 
     def __init__(self, *kinds: type[Settings]) -> None:
         self._kinds = kinds
-        self._fields, self._left = declared(kinds), declared(kinds)
+        self._fields, self.left = declared(kinds), declared(kinds)
         self._forms: list[SettingsForm] = []
         self.controls: dict[str, Any] = {}
         self.context: Callable[[], Mapping[str, Any]] = dict
 
     def take(self, *names: str, **options: Any) -> SettingsForm:
         """The keywords are those of `SettingsForm`."""
-        form = SettingsForm([self._left.pop(name) for name in names], **options)
+        form = SettingsForm([self.left.pop(name) for name in names], **options)
         form.edited.connect(self._on_edit)
         self._forms.append(form)
         self.controls |= form.controls
@@ -136,12 +136,12 @@ class OptionForms:
 
     def rest(self, kind: type[Settings] | None = None, **options: Any) -> SettingsForm:
         """Take all the settings that are left, or those of one class."""
-        return self.take(*(kind.given(self._left) if kind else self._left), **options)
+        return self.take(*(kind.given(self.left) if kind else self.left), **options)
 
     def skip(self, *names: str) -> None:
         """Make no control for these settings: the dock has gestures of its own for them."""
         for name in names:
-            del self._left[name]
+            del self.left[name]
 
     def values(self, kind: type[Settings] | None = None) -> dict[str, Any]:
         """Return the keywords for all the controls, or for those of one class."""
@@ -162,6 +162,10 @@ class OptionForms:
         for form in self._forms:
             form.set_values(**values)
         self.fit()
+
+    def reset(self, **values: Any) -> None:
+        """Show these values, and the defaults of all other settings."""
+        self.set_values(**{name: field.default for name, field in self._fields.items()} | values)
 
     def fit(self) -> None:
         """Show only the controls that can have an effect."""
@@ -254,18 +258,16 @@ class ExportButton(PushButton):
         self.clicked.connect(lambda: self._ask())
 
     def export(self, path: Path) -> None:
-        scene = self._scene()
-        if scene is None:
-            self._jobs.complain("There is nothing to export yet.")
-            return
-        try:
-            settings = FigureSettings(**(self._size.values() if self._size else {}))
-            draw = scene if callable(scene) else lambda _: scene
-            other = self._others.get(path.suffix.lower())
-            write = other[1]() if other else lambda path: write_figure(draw(settings.page), path, settings)
-        except InputError as error:
-            self._jobs.complain(error)
-            return
+        with self._jobs.complaining():
+            self._export(path)
+
+    def _export(self, path: Path) -> None:
+        if (scene := self._scene()) is None:
+            raise InputError("There is nothing to export yet.")
+        settings = FigureSettings(**(self._size.values() if self._size else {}))
+        draw = scene if callable(scene) else lambda _: scene
+        other = self._others.get(path.suffix.lower())
+        write = other[1]() if other else lambda path: write_figure(draw(settings.page), path, settings)
         stage = f"Writing {path.name}"
         if path.suffix.lower() == ".pdf" and not other:
             self._jobs.run(

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 from magicgui import widgets
 from qtpy.QtCore import QEvent, QObject, QPoint, Qt
-from qtpy.QtGui import QColor, QCursor, QIcon, QPainter, QPixmap, QPolygon
+from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap, QPolygon
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QComboBox,
@@ -19,21 +18,10 @@ from qtpy.QtWidgets import (
     QPushButton,
     QSizePolicy,
     QSlider,
-    QToolTip,
     QWidget,
 )
 
-# magicgui's widgets, where they need a little more. Use the others as they are.
-
-
-def plain_tip(text: str) -> str:
-    """Return a tooltip that wraps and that shows the text literally."""
-    return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>" if text else ""
-
-
-def show_tip(text: str) -> None:
-    """Show a tooltip at the mouse; empty text hides it."""
-    QToolTip.showText(QCursor.pos(), plain_tip(text))
+from napari_sdd.viewer.painting import plain_tip
 
 
 def confirm(parent: QWidget, question: str) -> bool:

@@ -141,11 +141,11 @@ class ResultDock(Dock, Generic[R]):
     def on_error(self, error: Exception) -> None:
         """React to a job's error, which is on show already."""
 
-    def run(self) -> None:
-        """Compute the result from the controls as they are, and show it."""
+    def run(self, *, live: bool = False) -> None:
+        """Compute the result from the controls as they are, and show it. `live` is as for `JobRunner`."""
         with self.jobs.complaining():
             if work := self.job():
-                self.jobs.run(work, self.set_result, self._stage, on_error=self.on_error)
+                self.jobs.run(work, self.set_result, self._stage, on_error=self.on_error, live=live)
 
     def set_result(self, result: R) -> None:
         self.result, self.hint.value = result, ""

@@ -1,187 +1,509 @@
-"""The flat map's dock. It connects the controls, the maker of maps and the explorer."""
+"""The flat map's dock."""
 
 from __future__ import annotations
 
-from collections import Counter
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from magicgui.widgets import CheckBox
 from napari import Viewer
 from napari.layers import Image, Labels
+from qtpy.QtGui import QGuiApplication
 
-from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.name_index import Corrections
+from napari_sdd.atlas.slicing import ruler
 from napari_sdd.feedback import InputError
+from napari_sdd.flatmap.figure import figure_settings
+from napari_sdd.flatmap.maps import FlatMap, MapPanels, load_map
+from napari_sdd.flatmap.script import python_lines
+from napari_sdd.flatmap.settings import REARRANGING, MapSettings, PaintSettings, SliceSettings
+from napari_sdd.flatmap.slices import slice_figure
 from napari_sdd.flatmap.tracks import Track
 from napari_sdd.io import samples
-from napari_sdd.viewer.atlas_layers import ATLAS, read_image_layer, show_table
+from napari_sdd.result import FigureSettings
+from napari_sdd.scene.marks import Page, Scene
+from napari_sdd.viewer.atlas_layers import ATLAS, layer_origin, read_image_layer, show_table
 from napari_sdd.viewer.canvas.stage import DRAWN, data_layers, insert_layer
-from napari_sdd.viewer.controls.dock import Dock
-from napari_sdd.viewer.controls.file_picker import ask_for_file
-from napari_sdd.viewer.flatmap.drawing import Drawing
-from napari_sdd.viewer.flatmap.explorer import Explorer
-from napari_sdd.viewer.flatmap.exporting import Exports
-from napari_sdd.viewer.flatmap.maker import MapController
-from napari_sdd.viewer.flatmap.opening import offer_writer
-from napari_sdd.viewer.flatmap.panels.sections import MapControls
-from napari_sdd.viewer.flatmap.resuming import Resumer, keep_map, kept_maps
-from napari_sdd.viewer.flatmap.sources import Sources
+from napari_sdd.viewer.controls.dock import FIGURE_KINDS, ExportButton, SettingsForm, Writer
+from napari_sdd.viewer.controls.fields import Control, Foldout, button, confirm, row, set_quietly
+from napari_sdd.viewer.controls.file_picker import FilePicker, ask_for_file
+from napari_sdd.viewer.controls.result_dock import ResultDock
+from napari_sdd.viewer.flatmap import resuming
+from napari_sdd.viewer.flatmap.explorer import LAYER_OF, Explorer
+from napari_sdd.viewer.flatmap.inputs import InputsPanel, ValuesPanel
+from napari_sdd.viewer.flatmap.names import MatchButton, SearchPanel
+from napari_sdd.viewer.flatmap.panels import ComparePanel, SettingsPanels
+from napari_sdd.viewer.flatmap.state import Inputs, MapRequest, MapState, Placements, UnmatchedFileError
+from napari_sdd.viewer.flatmap.volume_link import PLANES
+from napari_sdd.viewer.hooks import offer_writer
+from napari_sdd.viewer.painting import Hit
 from napari_sdd.viewer.workspace import MAP, Pause
 from napari_sdd.warm_up import warm_up
 
+NO_ATLAS = "Drop an atlas (NRRD, NIfTI, TIFF…) or a saved map on napari, or try the sample."
+NO_AXES = "Choose a direction for each axis above, then press Make map."
+NO_MAP = "Pick a region table, a network or values if you have them, then press Make map."
+_PAINTED = "The labels have changed. Press Make map to use the new voxels."
+_NO_LAYOUT = (
+    "This map came from a file, and its atlas is not open, so only its look and its values can change. "
+    "Open the atlas to lay it out anew."
+)
+_FILES = {
+    ".html": FIGURE_KINDS[".html"],
+    ".json": "Map to reopen",
+    ".csv": "Table of nodes, or as named: edges, key, track",
+    ".graphml": "Graph with positions",
+}
 
-class MapDock(Dock):
+# Earlier or undone placements, each with a map that had them, which spares a new layout.
+_History = list[tuple[Placements, MapState]]
+
+
+class MapDock(ResultDock[MapState]):
+    """The atlas and the networks are read by `make`. Any other control changes the map that is shown."""
+
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer)
-        self.controls = controls = MapControls(self.viewer)
-        self.maker = maker = MapController(controls, self.jobs)
-        self.explorer = explorer = Explorer(self.viewer, controls.edges, controls.slices)
-        self.file_jobs = self.new_runner()  # moving a slider must not cancel an export
-        self.resumer = Resumer(self.viewer, controls.inputs, maker, self.file_jobs)
-        self.exports = exports = Exports(self.file_jobs, controls, maker, explorer)
-        controls.slices.more.add(exports.positions, exports.slices)
-        controls.sections["Figure"].body.add(exports.python)
-        self.add(*controls.widgets([self.jobs, self.file_jobs], exports.map))
+        super().__init__(
+            napari_viewer,
+            "map",
+            options=[MapSettings],
+            stage="Making the map",
+            files=_FILES,
+            layer_of=LAYER_OF,
+            others="borders",
+            roles=("cells", "nodes"),
+        )
+        self.placements = self._saved = Placements()
+        self._earlier: _History = []
+        self._undone: _History = []
+        self._recalled: MapState | None = None  # the earlier map that the next job starts from
+        self._is_reading = False  # Make map has been pressed, and its map is still to come
         self._is_outdated = False  # the labels have been painted since they were read
-
-        controls.make.clicked.connect(maker.make)
-        controls.sample.clicked.connect(self.open_sample)
-        controls.resume.clicked.connect(self.resumer.resume)
-        controls.inputs.changed.connect(self._show_state)
-        controls.values.chosen.connect(self._show_state)
-        controls.values.open_image.clicked.connect(self._browse_for_image)
-        controls.matching.corrected.connect(maker.make)
-        maker.read.connect(self._on_read)
-        maker.drawn.connect(self._show)
-        maker.failed.connect(self._on_failure)
-        explorer.dragging.node_moved.connect(lambda *move: maker.place(maker.placements.with_node(*move)))
-        explorer.dragging.label_moved.connect(lambda *move: maker.place(maker.placements.with_label(*move)))
-        explorer.painted.connect(self._on_paint)
-        explorer.view.layers.vanished.connect(self._forget_map)
-        for closing in (explorer.close, controls.values.callbacks.close, self._keep_map):
-            self.callbacks.callback(closing)
-        self.callbacks.connect(self.workspace.selection.changed, controls.search.describe_selection)
-        self._selecting = Pause(0, self._on_layers_selected)  # napari selects each new layer for a moment
-        self.callbacks.callback(offer_writer, False)
-        self.callbacks.callback(self._selecting.cancel)
-        self.callbacks.connect(self.viewer.layers.selection.events.changed, self._selecting.restart)
-        layers = self.viewer.layers.events
-        self.callbacks.connect(layers.inserted, self._on_inserted, position="last")
-        for event in (layers.removed, layers.renamed):
-            self.callbacks.connect(event, self._on_layers, position="last")
+        self._painted: Labels | None = None  # its voxels are no longer those of its file
+        self.explorer = Explorer(self.view, self.pointer)
+        self._lay_out_controls()
+        self._connect()
         self._on_layers()
         self.new_runner().run(warm_up, lambda _: None)
         if self.workspace.layout:  # from before the dock was last closed
-            self.resumer.open(self.workspace.layout)
+            self.open(self.workspace.layout)
+
+    def _lay_out_controls(self) -> None:
+        self.inputs, self.values = inputs, values = InputsPanel(), ValuesPanel(self.viewer)
+        self.settings = settings = SettingsPanels(self.options)
+        self.slices, self.edges = self.explorer.slices, self.explorer.edges
+        self.compare, self.matching = ComparePanel(), MatchButton()
+        self.search = SearchPanel(settings.tree, self.selection)
+        tip = "Read the atlas, the network and the values as they are now, and lay them out."
+        self.make_button = button("Make map", tip, self.make)
+        self.make_button.native.setStyleSheet("QPushButton { font-weight: bold; padding: 6px; }")
+        tip = "Open the Desikan-Killiany atlas with a synthetic network."
+        self.sample = button("Try the sample", tip, self.open_sample)
+        tip = "Open the map that was on screen when this dock was last closed."
+        self.resume = button("Resume the last map", tip, self._resume)
+        tip = "Undo the last move of a node or a label."
+        self.undo = button("Undo", tip, partial(self._travel, self._earlier, self._undone))
+        self.redo = button(
+            "Redo", "Make the undone move again.", partial(self._travel, self._undone, self._earlier)
+        )
+        tip = "Put all nodes and labels where the layout has them."
+        self.put_back = button("Put all back", tip, lambda: self._place(self.placements.put_back()))
+        self.moves = row(self.undo, self.redo, self.put_back)
+        tip = "A table of regions with your own labels or colours."
+        self.label_table = FilePicker("optional", name="label_table", label="Own names", tooltip=tip)
+        tip = "Export the dimmed regions and the rings as on screen."
+        self.keep_highlights = CheckBox(text="Keep dimming and selection", tooltip=tip)
+        self.copy_python = button("Copy as Python", "Copy the lines that make this map again.", self._copy)
+        self.cuts = SettingsForm(SliceSettings, ["slices"])
+        self.cuts.controls["slices"].native.setPlaceholderText("the one on screen")
+        self.export_slices = ExportButton(self.file_jobs, self._slice_figure, "slices", size=self.figure)
+        self.export_slices.text = "Export slice and map…"
+        sections: dict[str, tuple[Control, ...]] = {
+            "Slice": (self.slices.more, self.cuts, self.export_slices),
+            "Values": (values.form, settings.paint),
+            "Edges": (settings.edges, self.edges),
+            "Regions": (settings.regions,),
+            "Labels": (settings.labels, self.label_table),
+            "Look and layout": (settings.look,),
+            "Figure": (self.figure, settings.legend, self.keep_highlights, self.copy_python),
+            "More inputs": (inputs.more, inputs.others, self.compare),
+        }
+        self.sections = {title: Foldout(title, *controls) for title, controls in sections.items()}
+        self.add(inputs.form, values.first, settings.view, row(self.make_button, self.export), self.status)
+        self.add(self.sample, self.resume, self.matching, self.slices, self.search, self.moves)
+        self.add(*self.sections.values())
+
+    def _connect(self) -> None:
+        self.options.context = self._context
+        self.inputs.changed.connect(self._show_state)
+        self.values.edited.connect(self._on_values)
+        self.values.open_image.clicked.connect(lambda: self.open_image())
+        self.settings.changed.connect(self._on_setting)
+        self.compare.changed.connect(lambda: self.run(live=True))
+        self.label_table.changed.connect(lambda: self.run())
+        self.matching.corrected.connect(self._correct)
+        self.jobs.busy_changed.connect(self._on_busy)
+        self.explorer.moved.connect(lambda *move: self._place(self.placements.with_move(*move)))
+        self.explorer.painted.connect(self._on_paint)
+        selecting = Pause(0, self._on_layers_selected)  # napari selects each new layer for a moment
+        self.callbacks.callback(offer_writer, False)
+        for closing in (selecting.cancel, self.explorer.close, self.values.callbacks.close, self._keep_map):
+            self.callbacks.callback(closing)
+        layers = self.viewer.layers
+        self.callbacks.connect(layers.selection.events.changed, selecting.restart)
+        self.callbacks.connect(layers.events.inserted, self._on_inserted, position="last")
+        for event in (layers.events.removed, layers.events.renamed):
+            self.callbacks.connect(event, self._on_layers, position="last")
+
+    @property
+    def volume(self) -> Labels | None:
+        """The layer that the map belongs to, while it is in the viewer."""
+        choice = self.result.inputs.choice if self.result else None
+        layer = choice.source if choice else None
+        return layer if isinstance(layer, Labels) and layer in self.viewer.layers else None
+
+    def make(self) -> None:
+        """Read the inputs as they are now, and lay them out."""
+        if self._is_reading or self._may_replace():
+            self._is_reading = True
+            self.run()
+
+    def run(self, *, live: bool = False) -> None:
+        super().run(live=live and not self._is_reading)
+        self._on_busy(self.jobs.busy)
+
+    def job(self) -> Callable[[], MapState] | None:
+        shown, start, self._recalled = self.result, self._recalled, None
+        if shown and not self._is_reading:
+            request = self._request()
+            old = (start or shown).request
+            # A file holds one layout and one of the networks. The inputs are read once they are needed.
+            if not (shown.is_from_file and (request.moves_nodes(old) or request.shown != old.shown)):
+                return lambda: (start or self.result or shown).updated(request)  # a job may deliver meanwhile
+            if self.volume is None and not self.inputs.centres.value:
+                self.settings.set_values(**shown.request.settings.to_dict())
+                self.compare.restore(shown.flat.recipe)
+                self.placements = shown.request.placements
+                raise InputError(_NO_LAYOUT)
+            self._is_reading = self._may_replace()
+        if not self._is_reading:
+            return None
+        choice, calls, request = self.inputs.atlas_choice(), self.inputs.network_calls(), self._request()
+        return lambda: MapState.made(Inputs.read(choice, calls), request)
+
+    def set_result(self, state: MapState) -> None:
+        old, self.result = self.result, state
+        inputs, flat, anew = state.inputs, state.flat, old is None or self._is_reading
+        self._is_reading = False
+        if old is None or old.inputs is not inputs:
+            self._is_outdated, layer, has_table = False, self.volume, inputs.choice and inputs.choice.regions
+            if has_table and inputs.atlas and layer is not None and ATLAS in layer.metadata:
+                self.explorer.colours.restore()
+                show_table(layer, inputs.atlas.table)
+        self.jobs.keep(flat.notes)
+        self.explorer.show(state, self.volume, anew)
+        self.settings.follow(state)
+        if not state.is_from_file:
+            self.compare.offer([each.title for each in state.panels.maps])
+        if state.values:
+            self.values.offer(state.values)
+        self.adopt(state)
+
+    def adopt(self, state: MapState | None) -> None:
+        flat, atlas = (state.flat, state.inputs.atlas) if state else (None, None)
+        self.values.passes.value = (
+            state.measured.summary() if state and isinstance(state.measured, Track) else ""
+        )
+        self.matching.offer(state)
+        self.search.offer(flat, atlas)
+        self._on_layers()
+        self.workspace.set_map(flat, atlas)
+
+    def redraw(self, anew: bool = False) -> None:
+        self.run()  # the size of the figure is part of the map
+
+    def forget(self) -> None:
+        self._keep_map()
+        self.explorer.close()
+        self._forget_choices()
+        self._is_reading = self._is_outdated = False
+        super().forget()
+
+    def on_option(self, name: str) -> None:
+        self._on_setting(name, self.settings.is_dragged(name))
+
+    def on_selection(self) -> None:
+        self.explorer.follow_selection()
+        self.search.describe_selection()
+
+    def on_click(self, hit: Hit | None, pin: bool) -> None:
+        self.explorer.click(hit, pin)
+
+    def on_error(self, error: Exception) -> None:
+        if isinstance(error, InputError) and "axes" in error.message.options:
+            self.inputs.own_axes.value = True
+        if isinstance(error, UnmatchedFileError) and error.report.rows:
+            self.matching.report_on((error.source, error.report, error.atlas))
+            self.matching.open_dialog()
+        self._show_state()
+
+    def exported(self) -> Callable[[Page], Scene] | None:
+        return self.explorer.exported(self.keep_highlights.value)
+
+    def writer(self) -> Writer:
+        state, draw, size = self.result, self.exported(), FigureSettings(**self.figure.values())
+        assert state and draw  # without a scene, nothing is exported
+
+        def write(path: Path) -> None:
+            suffix = path.suffix.lower()
+            if isinstance(state.measured, Track) and suffix == ".csv" and "track" in path.stem.lower():
+                state.measured.save(path)
+            else:
+                state.figure.save(path, size, scene=draw(size.page) if suffix in FIGURE_KINDS else None)
+            if suffix == ".json":
+                self._saved = state.request.placements
+
+        return write
 
     def open_sample(self) -> None:
         self.viewer.open_sample("napari-sdd", "desikan-killiany")
         dims = self.viewer.dims  # napari goes to the middle slice only for a viewer's first layer
         dims.set_current_step(dims.ndim - 3, dims.nsteps[-3] // 2)
-        self.controls.inputs.network.value = str(samples.STRUCTURAL)
-        self.controls.settings.set_values(view="unfolded")
-        self.maker.make()
+        self.inputs.network.value = str(samples.STRUCTURAL)
+        self.settings.set_values(view="unfolded")
+        self.make()
 
-    def open_image(self, path: str | Path) -> None:
-        self.file_jobs.run(partial(read_image_layer, Path(path)), self._add_image, "Reading the image")
+    def open_image(self, path: str | Path | None = None) -> None:
+        if path := path or ask_for_file(self, "Open an image"):
+            self.file_jobs.run(partial(read_image_layer, Path(path)), self._add_image, "Reading the image")
 
-    def _browse_for_image(self) -> None:
-        if path := ask_for_file(self, "Open an image"):
-            self.open_image(path)
+    def open(self, flat: FlatMap) -> None:
+        """Show a saved map, set the controls to what made it, and look for its atlas."""
+        if self.placements != self._saved and not self._may_discard("Opening another map"):
+            return
+        self.forget()
+        self.settings.restore(flat)
+        self.figure.set_values(**figure_settings(flat).to_dict())
+        self.compare.restore(flat.recipe)
+        self.values.restore(flat.recipe.values if flat.recipe else None)
+        set_quietly(self.label_table, None)  # the map holds what the table gave
+        if flat.recipe:
+            self.inputs.restore(flat.recipe)
+        self.placements = self._saved = Placements(flat.moves, flat.captions)
+        self.set_result(MapState(Inputs(), self._request(), MapPanels.of(flat)))
+        self._link(data_layers(self.viewer, Labels), or_open=True)
 
-    def _add_image(self, layer_data: tuple[Any, dict[str, Any], str]) -> None:
-        layer, layers = Image(layer_data[0], **{"blending": "additive", **layer_data[1]}), self.viewer.layers
-        # Under the map's layers, so that outlines stay in sight.
-        below = [
-            place
-            for place, each in enumerate(layers)
-            if isinstance(each, Labels) or DRAWN not in each.metadata
-        ]
-        insert_layer(self.viewer, max(below, default=-1) + 1, layer)
-        if ("mean", layer) in self.controls.values.layer.choices:
-            self.controls.values.layer.value = ("mean", layer)
+    def _context(self) -> dict[str, bool]:
+        """Say which inputs the map has, or is about to have. Some of its settings need them."""
+        flat = self.result.flat if self.result else None
+        has_network = self.inputs.has_network or (flat and len(flat.connections))
+        return {"network": bool(has_network), "values": bool(self.values.is_chosen or (flat and flat.values))}
 
-    def _on_read(self, sources: Sources, atlas: Atlas) -> None:
-        self.exports.is_painted &= sources.atlas is self.exports.sources.atlas
-        self._is_outdated, self.exports.sources = False, sources
-        layer = self.maker.volume
-        if layer is not None and sources.regions and ATLAS in layer.metadata:
-            self.explorer.restore_colours()
-            show_table(layer, atlas.table)
+    def _request(self) -> MapRequest:
+        sizes = self.settings.size_layer
+        return MapRequest(
+            self.settings.settings(),
+            self.placements,
+            self.values.source(self.inputs.corrections),
+            self.values.columns(),
+            self.values.layer_source(*sizes) if sizes else None,
+            self.label_table.value,
+            FigureSettings(**self.figure.values()).chosen(),
+            self.compare.shown,
+        )
 
-    def _on_failure(self, error: Exception) -> None:
-        controls = self.controls
+    def _on_busy(self, busy: bool) -> None:
+        self._is_reading &= busy or bool(self.jobs.questions.fields)  # the answers are still to be read
+
+    def _on_setting(self, name: str, live: bool) -> None:
+        state = self.result
+        if name in REARRANGING and state and (self.volume is not None or not state.is_from_file):
+            if not self._may_discard("A new layout"):
+                self.settings.set_values(**{name: getattr(state.flat.settings, name)})
+                return
+            self._start_history(self.placements.put_back())
+        self.run(live=live)
+
+    def _on_values(self, name: str) -> None:
+        """Panels and a scale belong to the numbers that they were chosen for."""
+        if name == "values":
+            self.settings.set_values(**PaintSettings().to_dict())
+        if name in ("value", "per"):
+            self.settings.set_values(limits=(), centre=None, bar_title=None)
+        if name in ("value", "per", "by"):
+            self.settings.set_values(show=(), split=())
         self._show_state()
-        if isinstance(error, InputError) and "axes" in error.message.options:
-            controls.inputs.own_axes.value = True
-        controls.matching.on_error(error)
+        self.run()
 
-    def _show(self, drawing: Drawing, anew: bool) -> None:
-        controls, flat, work = self.controls, drawing.flat, drawing.work
-        self.explorer.show(drawing, self.maker.volume, anew)
-        finest = work.finest_places()
-        regions = drawing.atlas.regions if drawing.atlas else flat.regions
-        controls.settings.tree.list_regions(regions, (place.region for place in finest))
-        controls.settings.follow(flat, max(Counter(place.side for place in finest).values(), default=1))
-        if work.inputs:
-            controls.compare.offer([each.title for each in work.maps.maps])
-        controls.values.offer(work.values)
-        track = work.plan.values.track and work.plan.values.track.measured(drawing.atlas)
-        controls.values.passes.value = track.summary() if isinstance(track, Track) else ""
-        controls.matching.offer(drawing)
-        controls.search.offer(drawing)
-        self._on_layers()
-        self.workspace.set_map(flat, drawing.atlas)
+    def _correct(self, source: str, corrections: Corrections) -> None:
+        self.inputs.corrections[source] = {**self.inputs.corrections.get(source, {}), **corrections}
+        self.make()
+
+    def _place(self, placements: Placements) -> None:
+        if self.result and placements != self.placements:
+            self._earlier.append((self.placements, self.result))
+            self._undone.clear()
+            self.placements = placements
+            self.run()
+
+    def _travel(self, source: _History, sink: _History) -> None:
+        if source and self.result:
+            sink.append((self.placements, self.result))
+            self.placements, state = source.pop()
+            self._recalled = state if state.inputs is self.result.inputs else None
+            self.run()
+
+    def _start_history(self, placements: Placements) -> None:
+        self.placements = placements
+        self._earlier.clear()
+        self._undone.clear()
+
+    def _may_discard(self, cause: str) -> bool:
+        count = self.placements.count
+        question = f"{cause} discards the places of {count} nodes and labels that you moved. Go on?"
+        return not count or confirm(self, question)
+
+    def _may_replace(self) -> bool:
+        """Ask before a new map loses anything that the one on screen has."""
+        if self.result is None:
+            return True
+        flat, layer = self.result.flat, self.inputs.layer
+        made_from = flat.recipe.atlas.arguments.get("path") if flat.recipe else None
+        is_same_file = (
+            made_from and layer is not None and made_from == layer_origin(layer).arguments.get("path")
+        )
+        if layer is not self.volume and not is_same_file:
+            if not self._may_discard("A map of another atlas"):
+                return False
+            self._forget_choices()
+        elif self.result.is_from_file:
+            lacking = {
+                "network": len(flat.connections) and not self.inputs.has_network,
+                "values": flat.values and not self.values.is_chosen,
+            }
+            lost = " or the ".join(name for name, is_lacking in lacking.items() if is_lacking)
+            return not lost or confirm(
+                self, f"No file is chosen for the {lost} of this map. Make it without?"
+            )
+        return True
+
+    def _forget_choices(self) -> None:
+        """Drop what only made sense for the last atlas."""
+        self._start_history(Placements())
+        self.settings.forget_regions()
+        self.values.offer_layers(None)
 
     def _keep_map(self) -> None:
-        if self.maker.drawing:
-            keep_map(self.maker.drawing.flat)
+        if self.result:
+            resuming.keep_map(self.result.flat)
 
-    def _forget_map(self) -> None:
-        self._keep_map()
-        self.explorer.close()
-        self.maker.forget()
-        self.controls.matching.offer(None)
-        self.controls.search.offer(None)
-        self._is_outdated = False
-        self._show_state()
-        self.workspace.set_map(None, None)
+    def _resume(self) -> None:
+        for last in resuming.kept_maps()[-1:]:
+            self.file_jobs.run(partial(load_map, last), self.open, "Opening the last map")
 
-    def _show_state(self) -> None:
-        controls, maker = self.controls, self.maker
-        flat = maker.drawing.flat if maker.drawing else None
-        controls.show_state(flat, self.explorer.link is not None, self._is_outdated)
-        controls.resume.visible = flat is None and bool(kept_maps())
-        steps = {
-            controls.undo: maker.earlier,
-            controls.redo: maker.undone,
-            controls.put_back: maker.placements.count,
-        }
-        for button, possible in steps.items():
-            button.enabled = bool(possible)
-        controls.moves.visible = any(steps.values())
-        self.exports.map.enabled = flat is not None
+    def _link(self, layers: Sequence[Labels], or_open: bool = False) -> None:
+        """Link the map to the topmost of these layers that it was made from, or else to its atlas's file."""
+        if self.result:
+            flat = self.result.flat
+            work = partial(resuming.find_atlas, flat, resuming.candidates(flat, layers, self.inputs))
+            self.file_jobs.run(work, partial(self._on_found, or_open), "Looking for the map's atlas")
+
+    def _on_found(self, or_open: bool, found: Any) -> None:
+        if self.result is None:
+            return
+        flat = self.result.flat
+        if found:
+            self.inputs.use(found[0])
+            self.set_result(self.result.linked(*found))
+        elif centres := resuming.saved_centres(flat):
+            self.inputs.use(centres)
+        elif or_open and (layer := resuming.saved_volume(flat)):
+            self.viewer.add_labels(layer[0], **layer[1])
+            return  # the new layer is compared in its turn
+        else:
+            self.file_jobs.say(
+                "No open atlas is the one that this map was made from. Open it to link the two."
+            )
+        if missing := resuming.missing_files(flat, has_atlas=self.volume is not None):
+            self.file_jobs.complain(missing)
+
+    def _add_image(self, layer_data: tuple[Any, dict[str, Any], str]) -> None:
+        layer = Image(layer_data[0], **{"blending": "additive", **layer_data[1]})
+        # Under the map's layers, so that outlines stay in sight.
+        layers = enumerate(self.viewer.layers)
+        below = [place for place, each in layers if isinstance(each, Labels) or DRAWN not in each.metadata]
+        insert_layer(self.viewer, max(below, default=-1) + 1, layer)
+        if ("mean", layer) in self.values.layer.choices:
+            self.values.layer.value = ("mean", layer)
+
+    def _slice_figure(self) -> Callable[[Page], Scene]:
+        link, view = self.explorer.link, self.slices.view
+        if not link or not view or not (shown := link.current_slice()):
+            raise InputError("No slice is on screen. Press Coronal, Sagittal or Horizontal first.")
+        at = self.cuts.values()["slices"] or [ruler(link.atlas, shown[0]).position(shown[1])]
+        figure = partial(slice_figure, link.parts.layout, link.atlas, at, PLANES[view].lower())
+        return lambda page: self.scene(figure(), page)
+
+    def _copy(self) -> None:
+        if self.result is None:
+            return
+        request, inputs, layer, given = self.result.request, self.result.inputs, self.volume, {}
+        has_file = inputs.atlas and inputs.atlas.source.origin.function and layer is not self._painted
+        if layer is not None and inputs.choice and not has_file:
+            read = f"viewer.layers[{layer.name!r}], {inputs.choice.regions!r}, {inputs.choice.axes!r}"
+            given["atlas"] = f"sdd.atlas_from_layer({read})"
+        if request.values:
+            given |= request.values.python(request.columns)
+        if clipboard := QGuiApplication.clipboard():
+            clipboard.setText(
+                python_lines(self.result.flat, panels=len(self.result.figure.maps) > 1, given=given)
+            )
+        self.file_jobs.say("Copied. Paste the lines into " + ("napari's console." if given else "a script."))
 
     def _on_inserted(self, event: Any) -> None:
         self._on_layers()
-        drawing, layer = self.maker.drawing, event.value
-        is_loose = drawing and (self.maker.volume is None or drawing.work.inputs is None)
-        if is_loose and layer in data_layers(self.viewer, Labels):
+        is_loose = self.result and (self.explorer.link is None or self.result.is_from_file)
+        if is_loose and event.value in data_layers(self.viewer, Labels):
             if len(data_layers(self.viewer)) == 1:  # napari does this only for a viewer's first layer
                 self.viewer.dims.current_step = tuple((steps - 1) // 2 for steps in self.viewer.dims.nsteps)
-            self.resumer.link([layer])
+            self._link([event.value])
 
     def _on_layers(self) -> None:
-        controls, maker = self.controls, self.maker
-        if maker.volume is not None and maker.volume not in self.viewer.layers:
-            maker.volume = None
-        controls.inputs.set_layers([each for each in data_layers(self.viewer, Labels) if each.ndim >= 3])
-        if maker.drawing:
-            controls.data.offer(maker.drawing.flat, controls.values.offer_layers(maker.volume))
+        self.inputs.set_layers([each for each in data_layers(self.viewer, Labels) if each.ndim >= 3])
+        if self.result:
+            self.settings.offer_data(self.result.flat, self.values.offer_layers(self.volume))
 
     def _on_layers_selected(self) -> None:
         offer_writer(any(MAP in layer.metadata for layer in self.viewer.layers.selection))
 
     def _on_paint(self) -> None:
-        self._is_outdated = self.exports.is_painted = True
+        self._is_outdated, self._painted = True, self.volume
         self._show_state()
+
+    def _show_state(self) -> None:
+        """Show what can be used now, and say what to do next. A first map needs few controls."""
+        has_atlas, has_map, has_volume = (
+            self.inputs.has_atlas,
+            self.result is not None,
+            bool(self.explorer.link),
+        )
+        self.make_button.enabled, self.export.enabled = has_atlas, has_map
+        next_step = NO_ATLAS if not has_atlas else NO_AXES if self.inputs.lacks_axes else NO_MAP
+        self.hint.value = _PAINTED if self._is_outdated else "" if has_map else next_step
+        self.sample.visible = not has_map and not has_atlas
+        self.resume.visible = not has_map and bool(resuming.kept_maps())
+        self.search.visible, self.slices.visible = has_map, has_volume
+        shown = {
+            "Slice": has_volume,
+            "Values": has_map or has_atlas,
+            "Edges": bool(self.result and len(self.result.flat.connections)),
+            "More inputs": True,
+        }
+        for title, section in self.sections.items():
+            section.visible = shown.get(title, has_map)
+        self.options.fit()
+        self.undo.enabled, self.redo.enabled = bool(self._earlier), bool(self._undone)
+        self.put_back.enabled = bool(self.placements.count)
+        self.moves.visible = bool(self._earlier or self._undone or self.placements.count)

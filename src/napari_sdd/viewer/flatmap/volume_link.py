@@ -12,18 +12,11 @@ from magicgui.widgets import CheckBox
 from napari import Viewer
 from napari.layers import Labels
 from napari.utils import DirectLabelColormap
+from psygnal import Signal
 from qtpy.QtCore import QTimer
 from skimage.measure import find_contours
 
-from napari_sdd.atlas.slicing import (
-    Ruler,
-    largest_slice,
-    parts_at,
-    parts_in_slice,
-    right_half,
-    ruler,
-    slice_mask,
-)
+from napari_sdd.atlas.slicing import largest_slice, parts_at, parts_in_slice, right_half, ruler, slice_mask
 from napari_sdd.atlas.voxels import VIEW_AXES
 from napari_sdd.flatmap.nodes import NodeParts
 from napari_sdd.scene.colours import INK, MISSING, WHITE, rgba, solid
@@ -34,12 +27,16 @@ from napari_sdd.viewer.canvas.stage import DRAWN, insert_layer
 from napari_sdd.viewer.controls.fields import Form, TypedLine, button, row
 from napari_sdd.viewer.workspace import Callbacks
 
-# The Labels layer that a map was made from, in terms of the map's nodes.
-
+PLANES = {"coronal": "Coronal", "sagittal": "Sagittal", "transversal": "Horizontal"}
 _MOST_OUTLINES = 60  # a region may fall into many specks, and the largest pieces show where it is
+_ENDS = ("LR", "AP", "SI")  # where each standard axis begins and ends
+_LETTER_PIXELS = 13
+_OVERLAY = {"position": "top_left", "font_size": 9}
 
 
 class VolumeLink:
+    """The Labels layer that a map was made from, in terms of the map's nodes."""
+
     def __init__(self, viewer: Viewer, layer: Labels, parts: NodeParts) -> None:
         self.viewer, self.layer, self.parts, self.atlas = viewer, layer, parts, parts.atlas
         self.locate()
@@ -122,11 +119,11 @@ class VolumeLink:
         return apply(self._to_voxels, np.asarray(position, float)[self.world_axes])
 
 
-# Give a Labels layer the map's colours, and put its own back. No voxel is copied or changed.
-
-
 class VolumeColours:
-    """Where both sides share labels but not colours, a view of the right half is laid over the layer."""
+    """Gives a Labels layer the map's colours, and puts its own back. No voxel is copied or changed.
+
+    Where both sides share labels but not colours, a view of the right half is laid over the layer.
+    """
 
     def __init__(self) -> None:
         self._link: VolumeLink | None = None
@@ -222,22 +219,26 @@ def _right_half(link: VolumeLink) -> Labels:
     return half
 
 
-# Controls for the slice beside the map.
-
-PLANES = {"coronal": "Coronal", "sagittal": "Sagittal", "transversal": "Horizontal"}
-
-
 class SlicePanel(Form):
-    """It holds what is used at every step, and `more` the rest."""
+    """Shows the volume's slices upright, and says which way they face and where they lie.
 
-    def __init__(self) -> None:
+    It holds the controls that are used at every step, and `more` the rest.
+    """
+
+    turned = Signal()
+
+    def __init__(self, layers: SceneLayers) -> None:
+        self._viewer, self._layers = layers.viewer, layers
+        self._link: VolumeLink | None = None
+        self._borrowed = Callbacks()
         self.planes = {
-            view: button(name, f"Show {name.lower()} slices, upright.") for view, name in PLANES.items()
+            view: button(name, f"Show {name.lower()} slices, upright.", partial(self.turn, view))
+            for view, name in PLANES.items()
         }
         self.shares = {
-            "both": button("Both", "Share the canvas between the slice and the map."),
-            "slice": button("Slice", "Fill the canvas with the slice."),
-            "map": button("Map", "Fill the canvas with the map."),
+            "both": button("Both", "Share the canvas between the slice and the map.", layers.fit),
+            "slice": button("Slice", "Fill the canvas with the slice.", partial(layers.fit, "volume")),
+            "map": button("Map", "Fill the canvas with the map.", layers.zoom_to),
         }
         self.position = TypedLine(
             label="Position", tooltip="Where the slice lies. Type a position to go there."
@@ -254,33 +255,9 @@ class SlicePanel(Form):
         )
         self.more = Form(self.position, self.light, self.colours)
         super().__init__(row(*self.planes.values()), row(*self.shares.values()))
-
-    def show_slice(self, view: str | None, ruler: Ruler | None = None, index: int = 0) -> None:
-        for name, plane in self.planes.items():
+        for plane in self.planes.values():
             plane.native.setCheckable(True)
-            plane.native.setChecked(name == view)
-        self.position.enabled = ruler is not None
-        if ruler:
-            self.position.value = f"{ruler.position(index):z.6g}"
-            if self.position.label != (label := ", ".join(filter(None, (ruler.name, ruler.unit)))):
-                self.position.label = label
-
-
-# Show the volume's slices upright, and say which way they face and where they lie.
-
-_ENDS = ("LR", "AP", "SI")  # where each standard axis begins and ends
-_LETTER_PIXELS = 13
-_LOOK = {"position": "top_left", "font_size": 9}
-
-
-class SliceGuide:
-    def __init__(self, viewer: Viewer, panel: SlicePanel, layers: SceneLayers) -> None:
-        self._viewer, self._panel, self._layers = viewer, panel, layers
-        self._link: VolumeLink | None = None
-        self._borrowed = Callbacks()
-        for view, control in panel.planes.items():
-            control.clicked.connect(partial(self.turn, view), max_args=0)
-        panel.position.changed.connect(self._go_to)
+        self.position.changed.connect(self._go_to)
 
     def follow(self, link: VolumeLink | None) -> None:
         """Name the sliders after a volume's axes, or give napari its own names back."""
@@ -294,9 +271,9 @@ class SliceGuide:
         self._rulers = [ruler(link.atlas, axis) for axis in range(3)]
         self._borrowed.callback(self._give_back, dims.axis_labels)
         self._borrowed.callback(
-            overlay.update, {name: getattr(overlay, name) for name in ("text", "visible", *_LOOK)}
+            overlay.update, {name: getattr(overlay, name) for name in ("text", "visible", *_OVERLAY)}
         )
-        overlay.update(_LOOK)
+        overlay.update(_OVERLAY)
         dims.set_axis_label(link.world_axes, [each.name for each in self._rulers])
         self._borrowed.connect(dims.events.order, self._face_up)
         for event in (dims.events.point, dims.events.order, dims.events.ndisplay):
@@ -321,6 +298,7 @@ class SliceGuide:
             dims.last_used = through  # for the arrow keys
             self._face_up()
             self._show_position()
+            self.turned.emit()
 
     def sides(self) -> list[Texts]:
         """Return a letter for each edge of the slice, in the coordinates of the map's scene."""
@@ -357,13 +335,15 @@ class SliceGuide:
     def _show_position(self) -> None:
         shown, view = self._link.current_slice() if self._link else None, self.view
         overlay = self._viewer.canvas.overlays.text
-        overlay.visible = view is not None
+        overlay.visible = self.position.enabled = view is not None
+        for name, plane in self.planes.items():
+            plane.native.setChecked(name == view)
         if shown and view:
             scale = self._rulers[shown[0]]
             overlay.text = f"{PLANES[view]}, {scale.text(shown[1])}"
-            self._panel.show_slice(view, scale, shown[1])
-        else:
-            self._panel.show_slice(None)
+            self.position.value = f"{scale.position(shown[1]):z.6g}"
+            if self.position.label != (label := ", ".join(filter(None, (scale.name, scale.unit)))):
+                self.position.label = label
 
     def _go_to(self, text: str) -> None:
         if self._link and (shown := self._link.current_slice()):

@@ -19,7 +19,7 @@ from napari_sdd.scene.marks import Bounds
 from napari_sdd.space.plots import REACH, SpaceDrawing
 from napari_sdd.viewer.canvas import pointer
 from napari_sdd.viewer.canvas.stage import DRAWN, SceneTransform, Stage, insert_layer
-from napari_sdd.viewer.controls.fields import show_tip
+from napari_sdd.viewer.painting import show_tip
 from napari_sdd.viewer.space.tab import is_adding
 from napari_sdd.viewer.workspace import Callbacks, Pause
 

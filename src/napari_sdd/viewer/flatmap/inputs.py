@@ -1,0 +1,372 @@
+"""The controls that choose the atlas, the networks and the values. They only emit signals."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from magicgui.widgets import CheckBox
+from napari import Viewer
+from napari.layers import Image, Labels, Layer, Points
+from psygnal import Signal
+
+from napari_sdd.atlas.name_index import Corrections
+from napari_sdd.data.values.model import Values
+from napari_sdd.data.values.settings import BREGMA, MeasureInputs, PointSettings, ValueInputs, ValueSettings
+from napari_sdd.feedback import InputError
+from napari_sdd.io.networks.match_files import read_corrections
+from napari_sdd.io.networks.sniffing import contra_partner, network_parts
+from napari_sdd.io.settings import READ_NETWORK, AtlasSettings
+from napari_sdd.origins import Origin, Recipe
+from napari_sdd.viewer.atlas_layers import (
+    TRANSFORM_EVENTS,
+    layer_axes,
+    layer_table_name,
+    voxel_axes,
+    voxels_to_world,
+)
+from napari_sdd.viewer.canvas.stage import data_layers
+from napari_sdd.viewer.controls.dock import OptionForms
+from napari_sdd.viewer.controls.fields import Choice, Foldout, Form, PlainLabel, button, set_quietly
+from napari_sdd.viewer.controls.file_picker import FilePicker
+from napari_sdd.viewer.flatmap.state import AtlasChoice, Use, ValueSource
+from napari_sdd.viewer.workspace import Callbacks
+
+_CENTRES = "centres"
+_DIRECTIONS = ("right", "left", "anterior", "posterior", "superior", "inferior")
+
+
+class InputsPanel:
+    """`form` has the essential inputs, `more` the rarer ones, and `others` the networks to compare."""
+
+    changed = Signal()
+
+    def __init__(self) -> None:
+        self.corrections: dict[str, Corrections] = {}  # by file
+        self._shown: Labels | str | None = None
+        self._remembered: WeakKeyDictionary[Labels, tuple[str | None, list[Any]]] = WeakKeyDictionary()
+        tip = "A Labels layer with one number per region, or a table of region centres."
+        self.atlas = Choice(name="atlas", label="Atlas", tooltip=tip)
+        tip = "Names with x, y and z: a table, or a BrainNet .node file."
+        self.centres = FilePicker("table or .node file", label="Centres", tooltip=tip)
+        self.regions = OptionForms(AtlasSettings).take("regions").controls["regions"]
+        self.axes = AxesPicker()
+        tip = "Override the axes that the atlas's file states."
+        self.own_axes = CheckBox(name="axes", text="Give the axes", tooltip=tip)
+        tip = "A matrix (row = source), an edge list or GraphML. Without one, every region is a node."
+        self.network = FilePicker(
+            "optional", name="network", label="Network", tooltip=tip, parts=network_parts
+        )
+        self.others = Form()
+        self.reading = OptionForms(*READ_NETWORK)
+        self.reading.skip("matches")
+        self.reading.context = lambda: {"network": self._sources()}
+        self.form = Form(self.atlas, self.centres, self.regions, self.axes, self.network)
+        self.more = Form(self.reading.rest(), self.own_axes)
+        self.network.changed.connect(self._find_contra, priority=1)
+        self.atlas.changed.connect(self._on_atlas, priority=1)
+        for form in (self.form, self.more, self.others):
+            form.changed.connect(self._refresh)
+        self._refresh()
+
+    @property
+    def layer(self) -> Labels | None:
+        return self.atlas.value if isinstance(self.atlas.value, Labels) else None
+
+    @property
+    def has_atlas(self) -> bool:
+        return self.layer is not None or (self.atlas.value == _CENTRES and bool(self.centres.value))
+
+    @property
+    def has_network(self) -> bool:
+        return bool(self._sources() or self.reading.controls["nodes"].value)
+
+    @property
+    def lacks_axes(self) -> bool:
+        return self._asks_axes and None in self.axes.letters
+
+    def atlas_choice(self) -> AtlasChoice:
+        source = self.centres.value if self.layer is None else self.layer
+        if source is None:
+            raise InputError("Open an atlas first.")
+        return AtlasChoice(source, self.regions.value, self.axes.code() if self._asks_axes else None)
+
+    def network_calls(self) -> dict[str, dict[str, Any]]:
+        """Return the keywords of `read_network` for each network, by its file."""
+        shared, calls = self.reading.values(), {}
+        if first := self.network.value or shared["nodes"]:  # a circuit may be a table of neurons alone
+            calls[first] = {"source": self.network.value, "contra": self.network.value and shared["contra"]}
+        for picker in self.others:
+            if picker.value:
+                calls[picker.value] = {"source": picker.value, "contra": _contra_of(picker.value)}
+        return {name: shared | own | {"matches": self.corrections.get(name)} for name, own in calls.items()}
+
+    def set_layers(self, layers: Sequence[Labels]) -> None:
+        """Offer these layers. One that was just opened as an atlas is chosen."""
+        known, chosen = self.atlas.choices, self.atlas.value
+        options: list[tuple[str, Any]] = [(layer.name, layer) for layer in layers] or [("none is open", None)]
+        self.atlas.set_options([*options, ("a table of centres…", _CENTRES)])
+        if new := [layer for layer in layers if layer not in known and (chosen is None or layer_axes(layer))]:
+            set_quietly(self.atlas, new[-1])
+        self._on_atlas()
+        self._refresh()
+
+    def use(self, choice: AtlasChoice) -> None:
+        """Choose an atlas with its table and axes. Corrections stay, as they were restored for it."""
+        corrections, is_file = dict(self.corrections), isinstance(choice.source, str)
+        self.atlas.value = _CENTRES if is_file else choice.source
+        self.centres.value = str(choice.source) if is_file else None
+        self.regions.value = choice.regions
+        self.own_axes.value = bool(choice.axes and (self.layer is None or layer_axes(self.layer)))
+        self.axes.letters = choice.axes.upper() if choice.axes else [None] * 3
+        self.corrections = corrections
+
+    def restore(self, recipe: Recipe) -> None:
+        """Show the networks that a saved map was made from."""
+        calls = [each.arguments for each in recipe.networks if each.function == "read_network"]
+        # A list of names, given in Python, has no place in a picker.
+        first = {name: value for name, value in (calls or [{}])[0].items() if isinstance(value, str | bool)}
+        set_quietly(self.network, first.get("source"))
+        self.reading.reset(**first)
+        for number, call in enumerate([*calls[1:], *({} for _ in self.others)]):
+            self.others[number].value = call.get("source")
+        self.corrections = {}
+        for call in [*calls, recipe.values.arguments if recipe.values else {}]:
+            source = call.get("source") or call.get("nodes")
+            with suppress(InputError):  # a missing file is asked for
+                if source and (matches := read_corrections(call.get("matches"))):
+                    self.corrections[source if isinstance(source, str) else source[0]] = matches
+        self._refresh()
+
+    @property
+    def _asks_axes(self) -> bool:
+        return self.own_axes.value or (self.layer is not None and not layer_axes(self.layer))
+
+    def _sources(self) -> list[str]:
+        return [picker.value for picker in (self.network, *self.others) if picker.value]
+
+    def _on_atlas(self) -> None:
+        """A table and axes belong to one atlas, so each keeps its own."""
+        before, self._shown = self._shown, self.atlas.value
+        if before is not None and before != self._shown:
+            if isinstance(before, Labels):
+                self._remembered[before] = self.regions.value, self.axes.letters
+                self.corrections.clear()
+            kept = self._remembered.get(self.layer) if self.layer is not None else None
+            regions, letters = kept or (None, [None] * 3)
+            set_quietly(self.regions, regions)
+            self.axes.letters = letters
+
+    def _find_contra(self) -> None:
+        self.reading.set_values(contra=self.network.value and _contra_of(self.network.value))
+
+    def _refresh(self) -> None:
+        layer = self.layer
+        self.centres.visible = self.atlas.value == _CENTRES
+        self.axes.visible = self._asks_axes
+        self.axes.name_after(layer)
+        self.regions.line.native.setPlaceholderText(
+            (layer is not None and layer_table_name(layer)) or "optional"
+        )
+        self.reading.fit()
+        if all(picker.value for picker in self.others):
+            tip = "Another network over the same atlas, to show on the same layout."
+            label = f"Network {len(self.others) + 2}"
+            self.others.add(FilePicker("optional", label=label, tooltip=tip, parts=network_parts))
+        self.changed.emit()
+
+
+def _contra_of(source: str) -> str | None:
+    with suppress(InputError, OSError):  # reading the network will say what is wrong with it
+        return contra_partner(source)
+    return None
+
+
+class AxesPicker(Form):
+    def __init__(self) -> None:
+        options = [("runs towards…", None), *((word, word[0].upper()) for word in _DIRECTIONS)]
+        tip = (
+            "The side of the brain that is reached as the index along this axis rises. Left is the "
+            "subject's. The number after the colon is the axis's length in voxels."
+        )
+        self.choices = [Choice(options, label=axis, tooltip=tip) for axis in "xyz"]
+        super().__init__(PlainLabel("Which way does each axis run?"), *self.choices)
+
+    @property
+    def letters(self) -> list[str | None]:
+        return [choice.value for choice in self.choices]
+
+    @letters.setter
+    def letters(self, letters: Sequence[str | None]) -> None:
+        for choice, letter in zip(self.choices, letters, strict=True):
+            choice.value = letter
+
+    def name_after(self, layer: Labels | None) -> None:
+        """Tell the axes apart by their lengths; a table of centres has none."""
+        for number, (choice, name) in enumerate(zip(self.choices, "xyz", strict=True)):
+            label = name if layer is None else f"Axis {number}: {layer.data.shape[voxel_axes(layer)[number]]}"
+            if choice.label != label:
+                choice.label = label
+
+    def code(self) -> str | None:
+        """Return the three letters, or None if none is chosen: some volumes are known by their content."""
+        code = "".join(letter or "" for letter in self.letters)
+        if code and not all(set(pair) & set(code) for pair in ("RL", "AP", "SI")):
+            raise InputError(
+                "Choose a direction for all three axes: one right or left, one anterior or posterior, "
+                "and one superior or inferior."
+            )
+        return code or None
+
+
+class ValuesPanel:
+    """The values that are painted: tables, files of points, or a layer that lies on the atlas.
+
+    `first` belongs with the inputs, and `form` has the options.
+    """
+
+    edited = Signal(str)  # the option's name; "values" for another source, and "" for a layer's new data
+
+    def __init__(self, viewer: Viewer) -> None:
+        self._viewer = viewer
+        self._volume: Labels | None = None
+        self._versions: Counter[Layer | None] = Counter()  # how often each layer, or the files, changed
+        self.callbacks = Callbacks()
+        self.options = options = OptionForms(ValueInputs, ValueSettings, MeasureInputs, PointSettings)
+        options.skip("image")
+        options.context = self._context
+        tip = "Paint the table, an Image layer's mean, a Points layer's count, or points as a track."
+        self.layer = Choice(label="From", tooltip=tip)
+        self.open_image = button("Open image…", "Add an NRRD or NIfTI image so that it lies on the atlas.")
+        self.as_track = CheckBox(text="Follow as a track", tooltip="Take the points, in order, as a line.")
+        self.passes = PlainLabel()
+        self.first, points, self.space = (
+            options.take("values"),
+            options.take("points"),
+            options.rest(PointSettings),
+        )
+        usual, rare = options.take("value", "per", "by"), Foldout("Reading and testing", options.rest())
+        self.form = Form(
+            self.layer, self.open_image, points, self.as_track, self.space, self.passes, usual, rare
+        )
+        self.tables, self.points = options.controls["values"], options.controls["points"]
+        options.controls["point_unit"].offer(("voxel", "um", "mm", "25um"))
+        options.controls["point_origin"].offer((BREGMA,))
+        options.edited.connect(self._on_edit)
+        self.layer.changed.connect(lambda: self._on_source())
+        self.as_track.changed.connect(lambda: self.edited.emit("track"))
+        self.offer_layers(None)
+        self._fit()
+
+    @property
+    def is_chosen(self) -> bool:
+        return bool(self.layer.value or self.points.value or self.tables.value)
+
+    def columns(self) -> ValueSettings:
+        return ValueSettings.among(self.options.values())
+
+    def source(self, corrections: Mapping[str, Corrections]) -> ValueSource | None:
+        """Return what is to be painted. Its keywords are those after whose change it must be read again."""
+        if self.layer.value:
+            return self.layer_source(*self.layer.value)
+        given, files = self.options.values(), self.points.sources or self.tables.sources
+        if not files:
+            return None
+        use: Use = "table"
+        if self.points.sources:
+            use = "track" if self.as_track.value and len(files) == 1 else "count"
+            keywords = PointSettings.among(given).chosen()
+        else:
+            reading = ValueSettings.changing("reading")
+            keywords = {name: value for name, value in self.columns().chosen().items() if name in reading}
+            keywords["matches"] = corrections.get(files[0])
+        if use != "track":
+            keywords["subjects"] = given["subjects"]
+        data = list(files) if files[1:] else files[0]
+        return ValueSource(use, files[0], data, (files, self._versions[None]), keywords)
+
+    def layer_source(self, use: Use, layer: Layer) -> ValueSource | None:
+        """Return the layer as it is now. `edited` is emitted when it next changes."""
+        if self._volume is None:
+            return None
+        if not self._versions[layer]:
+            self._versions[layer] = 1
+            for name in ("data", *TRANSFORM_EVENTS):
+                self.callbacks.connect(getattr(layer.events, name), self._on_layer_change)
+        to_atlas = np.linalg.solve(*(voxels_to_world(self._viewer, each) for each in (self._volume, layer)))
+        if isinstance(layer, Points):
+            data = layer.data[:, voxel_axes(layer)]
+            keywords = {"points_outside": self.options.controls["points_outside"].value}
+        else:
+            data = layer.data[0] if layer.multiscale else layer.data
+            chosen = self.columns().chosen() if self.layer.value == (use, layer) else {}
+            keywords = {name: chosen[name] for name in ("missing", "combine") if name in chosen}  # of voxels
+        keywords |= {"to_atlas": to_atlas.round(12).tolist(), "name": layer.name}
+        return ValueSource(use, layer.name, data, (layer, self._versions[layer]), keywords)
+
+    def restore(self, origin: Origin | None) -> None:
+        """Show a saved call of `read_values`, `measure` or `trace`, without a signal."""
+        given = origin.arguments if origin and origin.files.keys() & {"source", "points"} else {}
+        set_quietly(self.as_track, bool(origin and origin.function == "trace"))
+        self.options.reset(**given | {"values": given.get("source")})
+        self._fit()
+
+    def offer_layers(self, volume: Labels | None) -> list[tuple[str, Any]]:
+        """List the layers that can be measured. `edited` is emitted if the chosen one has gone."""
+        before, is_same, self._volume = self.layer.value, volume is self._volume, volume
+        options: list[tuple[str, Any]] = []
+        for layer in data_layers(self._viewer, (Image, Points)) if volume is not None else []:
+            if isinstance(layer, Points) and layer.ndim == 3:
+                options += [(f"{use} of {layer.name}", (use, layer)) for use in ("count", "track")]
+            elif isinstance(layer, Image) and not layer.rgb and sum(n > 1 for n in layer.data.shape) == 3:
+                options.append((f"mean of {layer.name}", ("mean", layer)))
+        self.layer.set_options([("the files chosen", None), *options])
+        self.layer.visible, self.open_image.visible = bool(options), volume is not None
+        if is_same and before != self.layer.value:
+            self._on_source()
+        return options
+
+    def offer(self, values: Values) -> None:
+        """Suggest the columns that these values have."""
+        controls = self.options.controls
+        for name in ("value", "mark", "mask"):
+            controls[name].offer(values.findings)
+        controls["per"].offer(["volume", *values.findings])
+        controls["by"].offer(list(values.subjects.columns))
+
+    def _context(self) -> dict[str, Any]:
+        use = self.layer.value[0] if self.layer.value else None
+        return {"image": use == "mean", "points": bool(self.points.value) or use in ("count", "track")}
+
+    def _fit(self) -> None:
+        """A layer lies where napari shows it, so of the settings for points it needs only one."""
+        files = () if self.layer.value else self.points.sources
+        self.as_track.visible = len(files) == 1
+        self.space.show_only(self.space.controls if files else ["points_outside"])
+        self.options.fit()
+
+    def _on_layer_change(self, event: Any) -> None:
+        if not str(getattr(event, "action", "")).endswith("ing"):  # Points also announce a change beforehand
+            self._versions[event.source] += 1
+            self.edited.emit("")
+
+    def _on_edit(self, name: str) -> None:
+        if name in ("values", "points"):
+            set_quietly(self.layer, None)
+            set_quietly(self.points if name == "values" else self.tables, None)
+            self._versions[None] += 1
+            self._on_source()
+        else:
+            self.edited.emit(name)
+
+    def _on_source(self) -> None:
+        """Columns belong to one table."""
+        self.options.set_values(
+            **ValueSettings().to_dict(), points_outside=None, point_columns=(), point_types=()
+        )
+        self._fit()
+        self.edited.emit("values")
