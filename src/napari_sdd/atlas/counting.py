@@ -51,7 +51,8 @@ def count_volume(volume: Any, axis: int, is_right: np.ndarray, with_slices: bool
     for at in np.ndindex(*(len(each) - 1 for each in edges)):
         box = tuple(slice(each[i], each[i + 1]) for each, i in zip(edges, at, strict=True))
         jobs[at] = box, is_right[box[axis].start], with_slices
-    counts, last_planes = [], {}
+    counts = []
+    last_planes: dict[tuple[tuple[int, ...], int], tuple[np.ndarray, bool]] = {}
     with ExitStack() as cleanup:
         futures = _submit(volume, edges, jobs, cleanup)
         for done, (at, (_, on_right, _)) in enumerate(jobs.items()):
@@ -151,7 +152,7 @@ def _count_block(
     size = 1 << (32 * len(labels) + 16).bit_length()
     while True:
         keys, faces = np.zeros((2, size), np.int64)
-        table = np.tile(np.int32([0, *[np.iinfo(np.int32).max] * 4]), (lengths.sum(), 1))
+        table = np.tile(np.array([0, *[2**31 - 1] * 4], np.int32), (lengths.sum(), 1))
         if _count_runs(codes, starts, height, width, keys, faces, offsets, table):
             break
         size *= 4

@@ -30,7 +30,7 @@ _LEAST_IN_ORDER = 0.75
 _LEAST_LIKENESS = 0.65
 _FEWEST_FAMILIES = 6
 
-_Families = Mapping[int, tuple[str | None, ...]]  # each label's name without its number, and its sides
+_Families = Mapping[int | None, tuple[str | None, ...]]  # each label's name without its number, and its sides
 
 
 def _strip_affixes(names: Sequence[str], is_known: Callable[[str], bool]) -> tuple[list[str], list[str]]:
@@ -215,7 +215,9 @@ def renamed_in_order(
     if len(labels) == len(hits) and all(in_place) and len(set(names)) < len(names):
         note(f"{source} repeats names, but lists the labels of {atlas.name} in order and was read so.")
         return [Candidates("label order", (label,)) for label in labels]
-    family = {label: (_family(atlas.regions[label].acronym), *atlas.region_sides[label]) for label in labels}
+    family: _Families = {
+        label: (_family(atlas.regions[label].acronym), *atlas.region_sides[label]) for label in labels
+    }
     if _is_coarser(names, hits, family):
         return [hit._replace(how="doubtful") if hit.regions else hit for hit in hits]
     unknown = [row for row, hit in enumerate(hits) if hit.how == "unknown" and _family(names[row])]
