@@ -146,7 +146,7 @@ class Atlas(Sourced):
         )
 
     @cached_property
-    def solved(self) -> dict[tuple[object, ...], Any]:
+    def _solved(self) -> dict[tuple[object, ...], Any]:
         """What has been computed from the atlas, such as its whole-brain maps, by function and arguments."""
         return {}
 
@@ -269,9 +269,9 @@ class Atlas(Sourced):
     def cached(self, solve: Callable[..., Solved], *arguments: Any) -> Solved:
         """Return `solve(atlas, *arguments)`, which is worked out once for this atlas."""
         with _SOLVING:
-            if (key := (solve, *arguments)) not in self.solved:
-                self.solved[key] = solve(self, *arguments)
-            return self.solved[key]
+            if (key := (solve, *arguments)) not in self._solved:
+                self._solved[key] = solve(self, *arguments)
+            return self._solved[key]
 
     def assign(self, places: Sequence[RegionSide]) -> np.ndarray:
         """Return for each label half the index of the innermost place that holds it, or -1."""
