@@ -192,19 +192,6 @@ def opened_so_far() -> set[Path]:
     return set().union(*_opened.get())
 
 
-def origin_of(thing: Any) -> Origin:  # TEMPORARY
-    return thing.source.origin
-
-
-def notes_of(thing: Any) -> tuple[Message, ...]:  # TEMPORARY
-    return thing.source.notes
-
-
-def attach_source(thing: Thing, origin: Origin, notes: Iterable[Message] = ()) -> Thing:  # TEMPORARY
-    object.__setattr__(thing, "source", replace(thing.source, origin=origin, notes=tuple(notes)))
-    return thing
-
-
 def _input_files(value: Any) -> tuple[InputFile, ...]:
     names = value if isinstance(value, list | tuple) else [value]
     if not all(isinstance(name, str | os.PathLike) and os.fspath(name) for name in names):

@@ -12,7 +12,6 @@ from napari_sdd import InputError, read_atlas
 from napari_sdd.feedback import listening
 from napari_sdd.io import samples
 from napari_sdd.io import samples as downloads
-from napari_sdd.origins import origin_of
 from napari_sdd.viewer.atlas_layers import atlas_from_layer, layer_axes, read_image_layer, read_labels
 from napari_sdd.viewer.hooks import get_reader, open_dock
 
@@ -170,6 +169,6 @@ def test_a_layer_gives_the_atlas_that_its_origin_gives(tmp_path, shown, axes):
     ((data, options, _),) = read_labels(tmp_path / "registered_atlas.tiff")
     with listening(lambda _: None):
         atlas = atlas_from_layer(Labels(data, **options), axes=axes)
-        again = read_atlas(**origin_of(atlas).arguments)
+        again = read_atlas(**atlas.source.origin.arguments)
         np.testing.assert_array_equal(atlas.survey.centres, again.survey.centres)
     assert (again.orientation.code, atlas.survey.midline) == (("PIR", 19.5) if axes else ("PIL", 23.5))

@@ -13,13 +13,16 @@ import shapely
 from shapely.ops import nearest_points
 
 from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.label_stats import scan_volume
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.slicing import require_depth
+from napari_sdd.atlas.voxels import Orientation
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError, Option, format_list, listening, note, progress
 from napari_sdd.flatmap.cells.background import with_background
 from napari_sdd.flatmap.cells.growing import moved_territory
+from napari_sdd.flatmap.cells.potts import compile_sweep
 from napari_sdd.flatmap.cells.shapes import (
     as_areas,
     node_cells,
@@ -33,6 +36,7 @@ from napari_sdd.flatmap.model import AnyLayout, Layout, MapNode, Point, as_point
 from napari_sdd.flatmap.nodes import NodeSet, node_ids, node_labels
 from napari_sdd.flatmap.place.forces import place_unfitted
 from napari_sdd.flatmap.place.outline import Placement, Projection, disc_radii, longer_side
+from napari_sdd.flatmap.place.swaps import compile_swaps
 from napari_sdd.flatmap.place.unfolded import is_sheet_like
 from napari_sdd.flatmap.place.whole_brain import keep_places, rescale, whole_brain
 from napari_sdd.flatmap.routing import route_edges
@@ -73,6 +77,15 @@ def lay_out(atlas: Atlas, network: Network | None, settings: MapSettings) -> Lay
     layout = with_edges(with_background(layout))
     _note_defaults(layout)
     return layout
+
+
+def warm_up() -> None:
+    """Compile or load the kernels ahead of the first map, off the GUI thread, while the user picks files."""
+    progress("Compiling")
+    scan_volume(np.arange(8).reshape(2, 2, 2), Orientation.parse("RPI"))
+    for compile_kernel in (compile_swaps, compile_sweep):
+        progress("Compiling")
+        compile_kernel()
 
 
 def _note_defaults(layout: Layout) -> None:

@@ -17,6 +17,7 @@ from napari_sdd.atlas.slicing import ruler
 from napari_sdd.feedback import InputError
 from napari_sdd.flatmap.figure import figure_settings
 from napari_sdd.flatmap.maps import FlatMap, MapPanels, load_map
+from napari_sdd.flatmap.pipeline import warm_up
 from napari_sdd.flatmap.script import python_lines
 from napari_sdd.flatmap.settings import REARRANGING, MapSettings, PaintSettings, SliceSettings
 from napari_sdd.flatmap.slices import slice_figure
@@ -40,7 +41,6 @@ from napari_sdd.viewer.flatmap.volume_link import PLANES
 from napari_sdd.viewer.hooks import offer_writer
 from napari_sdd.viewer.painting import Hit
 from napari_sdd.viewer.workspace import MAP, Pause
-from napari_sdd.warm_up import warm_up
 
 NO_ATLAS = "Drop an atlas (NRRD, NIfTI, TIFF…) or a saved map on napari, or try the sample."
 NO_AXES = "Choose a direction for each axis above, then press Make map."
