@@ -8,9 +8,9 @@ from brains import brain_labels
 from napari_sdd import InputError
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.slicing import (
+    label_halves_at,
+    label_halves_in_slice,
     largest_slice,
-    parts_at,
-    parts_in_slice,
     right_half,
     ruler,
     slice_label_halves,
@@ -30,8 +30,8 @@ def test_the_survey_answers_as_the_voxels_do(axes, lazy):
     for part, (label, side) in enumerate(zip(atlas.survey.labels, atlas.sides, strict=True)):
         truth[(voxels == label) & (on_right == (side == "R"))] = part
 
-    np.testing.assert_array_equal(parts_at(atlas, np.argwhere(voxels >= 0)), truth.ravel())
-    assert parts_at(atlas, np.array([(-1, 5, 5), (5, 5, 99)])).tolist() == [-1, -1]
+    np.testing.assert_array_equal(label_halves_at(atlas, np.argwhere(voxels >= 0)), truth.ravel())
+    assert label_halves_at(atlas, np.array([(-1, 5, 5), (5, 5, 99)])).tolist() == [-1, -1]
     across, start, stop = right_half(atlas)
     assert (
         on_right.take(range(start, stop), across).sum()
@@ -42,7 +42,7 @@ def test_the_survey_answers_as_the_voxels_do(axes, lazy):
     for axis in range(3):
         planes = np.moveaxis(truth, axis, 0)
         for index, plane in enumerate(planes):
-            assert set(parts_in_slice(atlas, axis, index)) == set(plane.ravel()) - {-1}
+            assert set(label_halves_in_slice(atlas, axis, index)) == set(plane.ravel()) - {-1}
             mask, corner = slice_mask(atlas, axis, index, chosen)
             np.testing.assert_array_equal(
                 np.argwhere(mask) + np.delete(corner, axis), np.argwhere(np.isin(plane, chosen))

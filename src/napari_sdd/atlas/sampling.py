@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.orientation import Volume, has_allen_grid, mirrored
-from napari_sdd.atlas.slicing import label_halves_of, parts_at, values_at
+from napari_sdd.atlas.slicing import label_halves_at, label_halves_of, values_at
 from napari_sdd.atlas.voxels import MILLIMETRES, Orientation, affine_of
 from napari_sdd.feedback import InputError, Option, progress
 
@@ -145,7 +145,7 @@ def label_halves_near(atlas: Atlas, points: np.ndarray, exchanged: bool = False)
     With `exchanged`, a point keeps the label of its voxel, and takes the side of its mirror image.
     """
     voxels = np.floor(np.nan_to_num(points, nan=-1).clip(-1, 2**31) + 0.5).astype(np.int64)
-    halves = parts_at(atlas, voxels)
+    halves = label_halves_at(atlas, voxels)
     if exchanged and (found := halves >= 0).any():
         voxels, across = voxels[found], atlas.orientation.stored_axis[0]
         labels, last = values_at(atlas.volume, voxels), atlas.volume.shape[across] - 1

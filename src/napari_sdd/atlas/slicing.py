@@ -13,7 +13,7 @@ from napari_sdd.atlas.voxels import OTHER_AXES, VIEW_AXES, as_labels
 from napari_sdd.feedback import InputError, Option
 
 
-def parts_in_slice(atlas: Atlas, axis: int, index: int) -> np.ndarray:
+def label_halves_in_slice(atlas: Atlas, axis: int, index: int) -> np.ndarray:
     """Return the label halves that a slice cuts. No voxel is read."""
     table = _table(atlas, axis)
     return table.label_half[table.position == _turned(atlas, axis, index)]
@@ -45,7 +45,7 @@ def slice_mask(atlas: Atlas, axis: int, index: int, halves: np.ndarray) -> tuple
     return np.isin(label_halves_in_box(atlas, tuple(map(slice, low, high + 1))), halves).squeeze(axis), low
 
 
-def parts_at(atlas: Atlas, voxels: np.ndarray) -> np.ndarray:
+def label_halves_at(atlas: Atlas, voxels: np.ndarray) -> np.ndarray:
     """Return the label half at each row of indices, or -1 for background and outside the volume."""
     inside = ((voxels >= 0) & (voxels < atlas.volume.shape)).all(axis=1)
     halves = np.full(len(voxels), -1)

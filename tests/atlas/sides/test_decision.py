@@ -16,7 +16,7 @@ from scipy.ndimage import affine_transform
 from scipy.spatial.transform import Rotation
 
 from napari_sdd import Atlas, InputError, flatten, read_atlas
-from napari_sdd.atlas.slicing import label_halves_in_box, parts_in_slice
+from napari_sdd.atlas.slicing import label_halves_in_box, label_halves_in_slice
 from napari_sdd.feedback import listening
 
 CODES = [
@@ -108,7 +108,7 @@ def test_a_tilted_brain_is_upright_on_the_map_and_sliced_as_stored(tmp_path):
         for index in [np.unique(each.labels, return_inverse=True)[1]]
     ]
     np.testing.assert_allclose(*(each - each.mean(axis=0) for each in centres), atol=0.5)
-    assert set(atlas.survey.labels[parts_in_slice(atlas, 0, 30)]) == set(volume[30].ravel()) - {0}
+    assert set(atlas.survey.labels[label_halves_in_slice(atlas, 0, 30)]) == set(volume[30].ravel()) - {0}
 
 
 def test_a_scan_that_was_planned_along_the_head_is_divided_along_its_grid(tmp_path):

@@ -16,7 +16,14 @@ from psygnal import Signal
 from qtpy.QtCore import QTimer
 from skimage.measure import find_contours
 
-from napari_sdd.atlas.slicing import largest_slice, parts_at, parts_in_slice, right_half, ruler, slice_mask
+from napari_sdd.atlas.slicing import (
+    label_halves_at,
+    label_halves_in_slice,
+    largest_slice,
+    right_half,
+    ruler,
+    slice_mask,
+)
 from napari_sdd.atlas.voxels import VIEW_AXES
 from napari_sdd.flatmap.nodes import NodeParts
 from napari_sdd.scene.colours import INK, MISSING, WHITE, rgba, solid
@@ -73,7 +80,7 @@ class VolumeLink:
 
     def cut_nodes(self) -> list[str] | None:
         shown = self.current_slice()
-        return self.parts.keys(parts_in_slice(self.atlas, *shown)) if shown else None
+        return self.parts.keys(label_halves_in_slice(self.atlas, *shown)) if shown else None
 
     def jump_to(self, key: str) -> None:
         """Show the slice in which the node's region is largest."""
@@ -112,7 +119,7 @@ class VolumeLink:
             shape = np.array(self.atlas.volume.shape)
             middle, reach = (shape / 2 - voxels[0]) @ step, np.linalg.norm(shape) / 2
             voxels = voxels + np.arange(middle - reach, middle + reach, 0.5)[:, None] * step
-        parts = parts_at(self.atlas, np.round(voxels).astype(np.int64))
+        parts = label_halves_at(self.atlas, np.round(voxels).astype(np.int64))
         return next(iter(self.parts.keys(parts[parts >= 0][:1])), None)
 
     def _voxel(self, position: Any) -> np.ndarray:

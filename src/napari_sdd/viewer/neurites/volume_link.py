@@ -12,7 +12,7 @@ from magicgui import widgets
 from napari import Viewer
 from napari.layers import Image, Labels, Points, Vectors
 
-from napari_sdd.atlas.slicing import parts_at
+from napari_sdd.atlas.slicing import label_halves_at
 from napari_sdd.feedback import InputError
 from napari_sdd.flatmap.nodes import node_of_parts
 from napari_sdd.neurites.browser import NANOMETRES, Browser, in_box, marking
@@ -245,7 +245,7 @@ class NeuriteLayers:
         if atlas is None or atlas.volume is None or atlas.name not in layers:
             return None
         wanted = np.flatnonzero(np.isin(node_of_parts(layout, atlas), nodes))
-        inside = np.isin(parts_at(atlas, self._voxels(circuit, layers[atlas.name])), wanted)
+        inside = np.isin(label_halves_at(atlas, self._voxels(circuit, layers[atlas.name])), wanted)
         return marking(circuit, circuit.forest.owner[inside])
 
     def _voxels(self, circuit: Circuit, layer: Labels) -> np.ndarray:
