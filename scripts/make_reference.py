@@ -17,6 +17,7 @@ MARKER = "<!-- scripts/make_reference.py writes all that follows from the code. 
 OF_GROUPS = ["summary", "methods", "restyle", "plot_subjects"]
 # The other members of these are internal.
 MEMBERS = {
+    "AmbiguousInputError": [],
     "Atlas": ["from_labels"],
     "CorrelationNetworks": [*OF_GROUPS, "matrices", "networks", "save_networks"],
     "GroupComparison": [*OF_GROUPS, "retest", "fibres"],

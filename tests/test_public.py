@@ -102,7 +102,7 @@ ADDED_CALLS = {
     "FlatMap.as_python": "(self)",
 }
 RESULT = "tables table plot save"
-# Of what each function returns; their classes are internal.
+# Of what each function returns.
 ADDED_MEMBERS = {
     "compare": f"{RESULT} plot_subjects restyle retest fibres methods summary",
     "correlate": f"{RESULT} matrices networks save_networks plot_subjects restyle methods summary",
@@ -152,6 +152,10 @@ ADDED_OPTIONS = {
         --colour-by --root
     """,
 }
+CLASSES = """
+    InputError InputWarning AmbiguousInputError Result Network Values MapPanels SliceFigure Track
+    GroupComparison CorrelationNetworks Connectome Embedding SeriesEmbedding Neurites
+"""
 CALLS = RELEASED_CALLS | ADDED_CALLS
 
 
@@ -179,7 +183,7 @@ def only_gains_defaults(old, new):
 
 
 def test_names():
-    assert set(napari_sdd.__all__) == {name.split(".")[0] for name in CALLS} | {"InputError", "InputWarning"}
+    assert set(napari_sdd.__all__) == {name.split(".")[0] for name in CALLS} | set(CLASSES.split())
     assert issubclass(napari_sdd.InputError, ValueError) and issubclass(napari_sdd.InputWarning, UserWarning)
 
 

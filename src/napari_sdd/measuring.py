@@ -262,16 +262,34 @@ def measure(
     subjects: Any = None,
     **settings: Any,
 ) -> Values:
-    """Take the mean of an image, or count points, in each region. A list of either is one per subject.
+    """Take the mean of an image, or count points, in each region.
 
-    `image` is a path, a nibabel image or an array, and `points` a path, a DataFrame, a dict or an array.
-    `point_axes` names the direction of each coordinate, such as "PIR", and `point_unit` is "voxel", "um",
-    "mm" or a voxel size such as "25um". Or give `to_atlas`, the 4 × 4 matrix from the points' coordinates or
-    the image's indices to the atlas's indices.
+    Parameters
+    ----------
+    atlas : Atlas, path or nibabel image
+        The atlas, or whatever `read_atlas` takes.
+    image : path, nibabel image or array, or a list of such
+        An image that is registered to the atlas. A list has one for each subject.
+    points : path, DataFrame, dict or array, or a list of such
+        A row for each point. A list has a table for each subject.
+    to_atlas : array, optional
+        The 4 × 4 matrix from the points' coordinates, or the image's indices, to the atlas's indices.
+    name : str, optional
+        What the values are called.
 
-    The settings for points are `point_columns`, `point_origin`, `point_types` and `points_outside`. The rest
-    are those of `read_values`: `missing=0` leaves out the zeros outside an image's mask, `combine="sum"` adds
-    an image up, and `per="volume"` gives densities per mm³.
+    Returns
+    -------
+    Values
+        They can be painted by `flatten` or tested by `compare`.
+
+    Examples
+    --------
+    >>> import napari_sdd as sdd
+    >>> atlas = "sample_data/desikan-killiany.nii.gz"
+    >>> cells = {"x": [-25, -24, 25], "y": [-20, -20, -20], "z": [-15, -15, -15]}
+    >>> counts = sdd.measure(atlas, points=cells, point_axes="RAS", point_unit="mm")
+    >>> int(counts.table().sum().sum())
+    3
     """
     atlas = atlas_with_voxels(atlas)
     if (image is None) == (points is None):
@@ -418,7 +436,21 @@ def _measures_zero(planes: np.ndarray, found: ImageSums) -> bool:
 def count_contacts(array: Any) -> pd.DataFrame:
     """Count the voxel faces (6-connectivity) between each two labels of a 3D volume.
 
-    The volume is an array, a file, a nibabel image or an atlas. Returns the columns `a`, `b` and `faces`,
-    with a < b, sorted, and without the background 0.
+    Parameters
+    ----------
+    array : array, path, nibabel image or Atlas
+        The labels, of which 0 is the background.
+
+    Returns
+    -------
+    DataFrame
+        The columns `a`, `b` and `faces`, sorted, with a < b and without the background.
+
+    Examples
+    --------
+    >>> import napari_sdd as sdd
+    >>> import numpy as np
+    >>> sdd.count_contacts(np.array([[[1, 2], [1, 2]]])).to_numpy().tolist()
+    [[1, 2, 2]]
     """
     return contact_table(read_volume(array, "the label volume").voxels)

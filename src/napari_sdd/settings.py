@@ -9,6 +9,8 @@ import dataclasses
 import difflib
 import functools
 import inspect
+import re
+import textwrap
 import types
 import typing
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -110,6 +112,13 @@ class Setting:
         return _is_given(value) if self.kind in (Path, object) else self.checked(value) != self.default
 
     @property
+    def numpydoc_type(self) -> str:
+        kinds = {tuple: "str or list", Path: "path, or what the file would hold", object: "object"}
+        choices = ", ".join(f'"{choice}"' for choice in self.choices)
+        kind = f"{{{choices}}}" if choices else kinds.get(self.kind, self.kind.__name__)
+        return f"{kind}, optional" if self.default in (None, ()) else f"{kind}, default {self.default!r}"
+
+    @property
     def _wanted(self) -> str:
         if self.choices:
             return f"one of {', '.join(self.choices)}"
@@ -181,7 +190,8 @@ def takes(*classes: type[Settings]) -> Callable[[Function], Function]:
     """Name the classes that declare a function's options, and keep them as its attribute `settings`.
 
     They hold all that its `**settings` takes, and may describe its named parameters too. A call with an
-    unknown keyword, or with an option that can have no effect, is refused.
+    unknown keyword, or with an option that can have no effect, is refused. Options that the docstring does
+    not describe are added to its parameters.
     """
 
     def decorate(function: Function) -> Function:
@@ -198,6 +208,7 @@ def takes(*classes: type[Settings]) -> Callable[[Function], Function]:
             return function(*args, **keywords)
 
         vars(checking)["settings"] = classes
+        checking.__doc__ = _with_options(inspect.getdoc(function) or "", declared(classes), parameters)
         return typing.cast(Function, checking)
 
     return decorate
@@ -242,6 +253,19 @@ def require_effect(
         raise InputError(
             "Give ", join_messages(needed, " or "), " as well, or ", names, " would have no effect."
         )
+
+
+def _with_options(docstring: str, fields: Mapping[str, Setting], parameters: Mapping[str, Any]) -> str:
+    """Put an entry for each option that the function takes before the numpydoc section Returns."""
+    start, heading, rest = docstring.partition("\n\nReturns\n")
+    described = re.findall(r"^(\w+) : ", start, re.MULTILINE)
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    for name, field in fields.items():
+        if heading and name not in described and (takes_any or name in parameters):
+            start += f"\n{name} : {field.numpydoc_type}\n" + textwrap.indent(
+                textwrap.fill(field.help, 84), "    "
+            )
+    return start + heading + rest
 
 
 def _alternatives(condition: str) -> list[Option]:

@@ -288,19 +288,59 @@ class MapPanels(Result):
 
 @takes(*FLATTEN)
 def flatten(atlas: Any, network: Any = None, values: Any = None, **settings: Any) -> FlatMap:
-    """Lay the atlas, and a network on it, out as a flat map. Without a network every label is a node.
+    """Lay an atlas out as a flat map, with a network or values per region on it.
 
-    `atlas`, `network` and `values` are what `read_atlas`, `read_network` and `read_values` return, or
-    anything that they read, such as a path or a DataFrame. The regions of the values become nodes too.
-    The settings are the options of `napari-sdd layout`, such as `view="sagittal"`, `top="2%"`,
-    `only=["TH", "HY"]`, `shadow_ratio=0` or `background_regions=12`.
+    Parameters
+    ----------
+    atlas : Atlas, path or nibabel image
+        The atlas, or whatever `read_atlas` takes.
+    network : Network, optional
+        The network, or whatever `read_network` takes. Without it or values, every label is a node.
+    values : Values, optional
+        The values to paint, or whatever `read_values` takes. Their regions become nodes.
+
+    Returns
+    -------
+    FlatMap
+        It needs no atlas to be drawn, restyled or saved.
+
+    Examples
+    --------
+    >>> import napari_sdd as sdd
+    >>> atlas = "sample_data/desikan-killiany.nii.gz"
+    >>> flat = sdd.flatten(atlas, "sample_data/synthetic-structural.csv", top="25%")
+    >>> flat.save("map.svg")
+    >>> len(flat.edge_table())
+    168
     """
     return _flatten(atlas, [] if network is None else [network], values, settings).maps[0]
 
 
 @takes(*FLATTEN)
 def flatten_together(atlas: Any, networks: Sequence[Any], values: Any = None, **settings: Any) -> MapPanels:
-    """Lay several networks out on one map, to show them as a panel each or as a difference."""
+    """Lay several networks out on one map, to show them as a panel each or as a difference.
+
+    Parameters
+    ----------
+    atlas : Atlas, path or nibabel image
+        The atlas, or whatever `read_atlas` takes.
+    networks : list of Network
+        The networks, or whatever `read_network` takes.
+    values : Values, optional
+        The values to paint on each, or whatever `read_values` takes.
+
+    Returns
+    -------
+    MapPanels
+        Its `maps` are in the order of the networks.
+
+    Examples
+    --------
+    >>> import napari_sdd as sdd
+    >>> atlas = "sample_data/desikan-killiany.nii.gz"
+    >>> steps = [f"sample_data/synthetic-step-{n}.csv" for n in (1, 4)]
+    >>> sdd.flatten_together(atlas, steps).difference().save("change.svg")
+    """
     if isinstance(networks, str) or not isinstance(networks, Sequence) or len(networks) < 2:
         raise InputError("networks must be a list of at least two networks. For one, use flatten.")
     return _flatten(atlas, networks, values, settings)
@@ -314,7 +354,25 @@ def _flatten(atlas: Any, networks: Sequence[Any], values: Any, settings: dict[st
 
 
 def load_map(path: str | os.PathLike[str]) -> FlatMap:
-    """Open a map that was saved as .json. It equals the one that was saved."""
+    """Open a saved map.
+
+    Parameters
+    ----------
+    path : path
+        A .json file that `FlatMap.save` wrote, in this version or an earlier one.
+
+    Returns
+    -------
+    FlatMap
+        It draws as the map that was saved.
+
+    Examples
+    --------
+    >>> import napari_sdd as sdd
+    >>> sdd.flatten("sample_data/desikan-killiany.nii.gz").save("map.json")
+    >>> len(sdd.load_map("map.json").node_table())
+    83
+    """
     flat = FlatMap.of(read_map(path))
     # The files that it was made from are its inputs, even if they were read on another day.
     files = flat.recipe.paths if flat.recipe else set()

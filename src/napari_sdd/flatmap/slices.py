@@ -38,8 +38,23 @@ def slice_figure(
 ) -> SliceFigure:
     """Draw slices of the atlas in the map's colours, and mark on the map the regions that each cuts.
 
-    A slice is given by its position in mm, or by a region, through which it then runs where that is
-    largest. `plane` is coronal, sagittal or horizontal. With None for the atlas, the map's own is read again.
+    Parameters
+    ----------
+    flat : FlatMap
+        The map.
+    atlas : Atlas, path, nibabel image or None
+        The map's atlas. With None, it is read again from its file.
+
+    Returns
+    -------
+    SliceFigure
+        Its table lists the regions that are cut.
+
+    Examples
+    --------
+    >>> import napari_sdd as sdd
+    >>> atlas = "sample_data/desikan-killiany.nii.gz"
+    >>> sdd.slice_figure(sdd.flatten(atlas), atlas, [-12, "AMY"]).save("slices.svg")
     """
     wanted = list(slices) if isinstance(slices, Iterable) and not isinstance(slices, str) else slices
     settings = SliceSettings.from_dict(

@@ -60,7 +60,31 @@ def trace(
     name: str | None = None,
     **settings: Any,
 ) -> Track:
-    """Follow straight lines from each point to the next. The keywords are those of `measure` for points."""
+    """Follow straight lines from each point to the next, and list the regions that they pass.
+
+    Parameters
+    ----------
+    atlas : Atlas, path or nibabel image
+        The atlas, or whatever `read_atlas` takes.
+    points : path, DataFrame, dict or array
+        A row for each point, in order.
+    to_atlas : array, optional
+        The 4 × 4 matrix from the coordinates to the atlas's voxel indices, in place of axes and unit.
+    name : str, optional
+        What the track is called.
+
+    Returns
+    -------
+    Track
+        Its table has a row for each stretch within one region.
+
+    Examples
+    --------
+    >>> import napari_sdd as sdd
+    >>> atlas = "sample_data/desikan-killiany.nii.gz"
+    >>> probe = [(-28, 0, 4), (-10, -20, 8)]
+    >>> sdd.trace(atlas, probe, point_axes="RAS", point_unit="mm").save("track.csv")
+    """
     atlas = atlas_with_voxels(atlas)
     space = PointSettings.from_dict({"point_axes": point_axes, "point_unit": point_unit, **settings})
     with opened_files() as files, collecting() as notes:

@@ -55,11 +55,27 @@ _MIXED = "mixed classes"
 def read_values(
     source: Any, atlas: Any, *, subjects: Any = None, matches: Any = None, **settings: Any
 ) -> Values:
-    """Read numbers per region from a file, a DataFrame, a Series, a dict or an array, or from a list of such.
+    """Read numbers per region.
 
-    `atlas` is what `read_atlas` takes or returns, or a finished map. `subjects` is a table with a row per
-    subject, and `matches` corrects the matching of names. The settings are those of `napari-sdd layout`, such
-    as `value="count"`, `subject="animal"`, `by="group"`, `per="volume"`, `missing="-999"` or `mark="q"`.
+    Parameters
+    ----------
+    source : path, DataFrame, Series, dict or array, or a list of such
+        A long or a wide table. Several may be one for each subject or side.
+    atlas : Atlas, path, nibabel image or FlatMap
+        The atlas whose regions the table names, or a finished map of it.
+
+    Returns
+    -------
+    Values
+        They can be painted by `flatten` or tested by `compare`.
+
+    Examples
+    --------
+    >>> import napari_sdd as sdd
+    >>> atlas = "sample_data/desikan-killiany.nii.gz"
+    >>> values = sdd.read_values("sample_data/synthetic-thickness.csv", atlas)
+    >>> values.table().shape
+    (48, 68)
     """
     are_several = isinstance(source, list | tuple) and not (source and isinstance(source[0], Real))
     sources = list(source) if are_several else [source]

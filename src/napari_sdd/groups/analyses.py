@@ -65,16 +65,39 @@ def compare(
 ) -> GroupComparison:
     """Test every edge, or every region, for a difference between groups or a link to a predictor.
 
-    `subjects` is a table with a row per subject: a file, a DataFrame or a dict of columns. For edges,
-    `features` names a matrix per subject: `{"FA": "FA/{id}.csv"}`, a stacked file, or an array of
-    subjects × nodes × nodes. For regions, give `values` and the `atlas`, each as its reader takes or
-    returns it.
-    `groups=("patient", "control")` is the first minus the second, and a list of such pairs is several
-    comparisons. `where={"sex": "F"}` keeps some subjects.
+    Parameters
+    ----------
+    subjects : path, DataFrame or dict, optional
+        A row for each subject, with its group, age and so on.
+    features : dict, optional
+        For edges, each feature's matrices: `{"FA": "FA/{id}.csv"}`, a stacked file, or an array of subjects ×
+        nodes × nodes.
+    values : Values, optional
+        For regions, the values, or whatever `read_values` takes.
+    atlas : Atlas, path or nibabel image, optional
+        The atlas to draw on. Values need one.
+    groups : tuple of str, or a list of such, optional
+        `("patient", "control")` is the first minus the second, and a list is several comparisons. By default,
+        all the values of `by`.
+    where : dict or list of str, optional
+        Keep only some subjects, as with `{"sex": "F"}`.
+    thresholds : dict, optional
+        A feature's own `min_quality` and `min_share`, as in `{"FA": (0.5, 80)}`.
 
-    The settings are the options of `napari-sdd compare`, such as `covariates=["age", "sex"]`,
-    `paired="subject"`, `missing=[-999]`, `test="permutation"` or `nbs=3.1`. `thresholds={"FA": (0.5, 80)}`
-    gives a feature its own `min_quality` and `min_share`.
+    Returns
+    -------
+    GroupComparison
+        Its main table has a row for each test, and `methods` words the analysis for a paper.
+
+    Examples
+    --------
+    >>> import napari_sdd as sdd
+    >>> atlas = "sample_data/desikan-killiany.nii.gz"
+    >>> subjects = "sample_data/synthetic-subjects.csv"
+    >>> values = "sample_data/synthetic-thickness.csv"
+    >>> result = sdd.compare(subjects, values=values, atlas=atlas, predictor="age")
+    >>> len(result.table())
+    68
     """
     if (features is None) == (values is None):
         raise InputError(
@@ -118,8 +141,29 @@ def correlate(
 ) -> CorrelationNetworks:
     """Correlate regions across subjects into a network for each group, and test how the groups' differ.
 
-    The arguments are those of `compare`. The settings are the options of `napari-sdd correlate`, such as
-    `method="spearman"`, `covariates=["age"]`, `min_r=0.6` or `max_p=0.01`.
+    Parameters
+    ----------
+    values : Values
+        The values, or whatever `read_values` takes.
+    atlas : Atlas, path or nibabel image
+        The atlas, or whatever `read_atlas` takes.
+    groups : tuple of str, optional
+        The groups. By default, all the values of `by`.
+    where : dict or list of str, optional
+        Keep only some subjects, as with `{"sex": "F"}`.
+
+    Returns
+    -------
+    CorrelationNetworks
+        Its `matrices` and `networks` have an entry for each group.
+
+    Examples
+    --------
+    >>> import napari_sdd as sdd
+    >>> atlas = "sample_data/desikan-killiany.nii.gz"
+    >>> result = sdd.correlate("sample_data/synthetic-thickness.csv", atlas, min_r=0.6)
+    >>> [matrix.shape for matrix in result.matrices.values()]
+    [(68, 68)]
     """
     how, display = CorrelationSettings.among(settings), NetworkDisplay.among(settings)
     plan = partial(_studies, by=by, groups=groups, where=where, predictor=None, how=how)
@@ -137,9 +181,27 @@ def count_streamlines(
 ) -> Connectome:
     """Turn a tractogram into matrices of count, length, curvature, torsion and entropy.
 
-    `tracts` is a .tck or .trk file, or a sequence of (points, 3) arrays in RAS mm. `atlas` and each of
-    `scalars={"FA": ...}` is a file, a nibabel image, or a pair of an array and its affine.
-    The settings are `radius`, `split_sides` and `axes`.
+    Parameters
+    ----------
+    tracts : path or list of arrays
+        A .tck or .trk file, or each streamline as (points, 3) in RAS mm.
+    atlas : Atlas, path or nibabel image
+        The atlas, or whatever `read_atlas` takes.
+    scalars : dict, optional
+        Maps to average along the streamlines, as in `{"FA": image}`. Each is a path, a nibabel image, or a
+        pair of an array and its affine.
+
+    Returns
+    -------
+    Connectome
+        Its `matrices` have an entry for each feature.
+
+    Examples
+    --------
+    >>> import napari_sdd as sdd
+    >>> atlas = "sample_data/desikan-killiany.nii.gz"
+    >>> connectome = sdd.count_streamlines("sample_data/synthetic-tracts.tck", atlas)
+    >>> connectome.save("edges.csv")
     """
     how, scalars = ConnectomeSettings.from_dict(settings), scalars or {}
     for name in scalars:

@@ -105,13 +105,28 @@ def read_atlas(
     *,
     spacing: float | Sequence[float] | None = None,
 ) -> Atlas:
-    """Read a label volume, a BrainGlobe atlas (its folder or its name), or a table of centres.
+    """Read a label volume, a BrainGlobe atlas, or a table of centres.
 
-    In place of a path, give a nibabel image, an array, a pair of an array and its affine, or an atlas.
-    Centres may be a DataFrame, or a dict from names to positions.
-    `regions` is the region table: a file, a DataFrame or a dict. By default it is looked for beside the
-    volume; "none" uses none. `axes` names the direction that each array axis runs towards, such as "PIR",
-    and `spacing` gives the voxel size. Both override the file's header.
+    Parameters
+    ----------
+    path : path, nibabel image, array, DataFrame or Atlas
+        A file, or a BrainGlobe atlas by its folder or name. An array needs `axes`, or comes as a pair with
+        its affine. Centres may be a DataFrame, or a dict from names to positions.
+    regions : path, DataFrame or dict, optional
+        The names, colours and hierarchy of the labels. By default they are looked for beside the volume, and
+        "none" uses none.
+
+    Returns
+    -------
+    Atlas
+        Its voxels are counted at first use.
+
+    Examples
+    --------
+    >>> import napari_sdd as sdd
+    >>> atlas = sdd.read_atlas("sample_data/desikan-killiany.nii.gz")
+    >>> atlas.name
+    'desikan-killiany.nii.gz'
     """
     if axes:
         Orientation.parse(axes)

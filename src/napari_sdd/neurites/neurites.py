@@ -108,23 +108,31 @@ def read_neurites(
 ) -> Neurites:
     """Read skeletons and their synapses, to draw as subway maps and to list who connects to whom.
 
-    Args:
-        skeletons: SWC files, CATMAID JSON or folders of them; DataFrames of nodes or arrays of SWC's seven
-            columns, in a list or in a mapping by id; or a label volume in any form, which is traced.
-        synapses: One or more tables of synapses, as files, folders or DataFrames.
-        names: A table of the neurons' `id`, `name` and any further attributes.
-        unit: The unit of the coordinates, such as "nm", "um" or "8 nm", where files state none.
-        from_soma: Measure from the soma where it is not the root.
-        root: Other nodes to measure from: by neurite, a node's id or "soma". Or texts such as "A02n:4711".
-        spacing: For labels, the voxel size along z, y and x, or a 4 × 4 matrix from voxels to those axes.
-            By default it is what the volume states.
-        labels: The labels to trace; by default all.
-        synthetic: Generate this many synthetic neurons instead, from `seed`.
-        where: Keep the neurites that pass these tests, such as "inputs>10" or "cable>50um".
-        around: Keep this neurite, its partners, and theirs.
-        sort: Attributes to sort by; a minus before one reverses it.
-        pivot: Order the neurites by the synapses that they share with this one.
-        **settings: The options of the figure in `napari-sdd neurites`, such as `rows=3`.
+    Parameters
+    ----------
+    skeletons : path, DataFrame or array, or a list or dict of such
+        SWC files, CATMAID JSON or folders of them; tables of nodes, or arrays of SWC's seven columns; or a
+        label volume, which is traced.
+    synapses : path or DataFrame, or a list of such, optional
+        Tables of synapses, or folders of them.
+    root : dict or list of str, optional
+        Other nodes to measure from: by neurite, a node's id or "soma"; or texts such as "A02n:4711".
+    spacing : float, sequence or array, optional
+        For a label volume, the voxel size along z, y and x, or a 4 × 4 matrix from voxels to those axes. By
+        default it is what the volume states.
+    labels : list of int, optional
+        The labels of the volume to trace. By default, all.
+
+    Returns
+    -------
+    Neurites
+        Its tables list connected pairs, multiple hits and distances.
+
+    Examples
+    --------
+    >>> import napari_sdd as sdd
+    >>> neurons = sdd.read_neurites(synthetic=4)
+    >>> neurons.save("subway.svg")
     """
     looks = SubwaySettings.from_dict(settings)
     unit = "µm" if unit == "um" else unit

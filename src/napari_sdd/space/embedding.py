@@ -191,14 +191,25 @@ def embed(
 ) -> Embedding:
     """Place a network's nodes by their connections, and not by anatomy.
 
-    Args:
-        network: Whatever `read_network` takes or returns, or a `FlatMap` with a network.
-        atlas: The atlas whose regions the rows name. It gives groupings, and the anatomy to morph towards.
-        node_names: The rows' names. `column_names`, `contra`, `directed` and `matches` are also as in
-            `read_network`.
-        node_groups: The nodes' groups: a file, a DataFrame, a mapping from node to group, or a list.
-        select: The nodes to mark and name.
-        **settings: The options of `napari-sdd embed`, such as `method="mds"` or `rich_club=True`.
+    Parameters
+    ----------
+    network : Network or FlatMap
+        The network, whatever `read_network` takes, or a map that has one.
+    atlas : Atlas, path or nibabel image, optional
+        The atlas whose regions the rows name. It gives groupings, and the anatomy to morph towards.
+    node_groups : path, DataFrame, dict or list, optional
+        The nodes' groups, with a column for each grouping.
+
+    Returns
+    -------
+    Embedding
+        Its main table has each node's x, y and z.
+
+    Examples
+    --------
+    >>> import napari_sdd as sdd
+    >>> space = sdd.embed("sample_data/synthetic-structural.csv", kind="structural")
+    >>> space.restyle(turn=30).save("space.svg")
     """
     picture, selection = SpacePicture.among(settings), SelectionSettings.among(settings)
     if isinstance(network, Layout):
@@ -244,14 +255,28 @@ def embed_series(
 ) -> SeriesEmbedding:
     """Project a series of networks into one space, to trace groups of nodes through it.
 
-    Args:
-        networks: A list with a network for each step, a mapping from titles to networks, or a 3D stack.
-            Each is whatever `read_network` takes or returns.
-        atlas: The atlas whose regions the rows name. It gives groupings.
-        titles: The steps' titles. By default, the files' names.
-        node_names: The rows' names: one file or list for all steps, or a list with one for each. The other
-            keywords are as in `embed`.
-        **settings: The options of `napari-sdd series`, such as `damping=0.001` or `arrows=True`.
+    Parameters
+    ----------
+    networks : list, dict or array
+        A network for each step, a dict from titles to networks, or a 3D stack. Each is whatever
+        `read_network` takes or returns.
+    atlas : Atlas, path or nibabel image, optional
+        The atlas whose regions the rows name. It gives groupings.
+    node_names : path or list, optional
+        The rows' names: one file or list for all steps, or a list with one for each.
+    node_groups : path, DataFrame, dict or list, optional
+        The nodes' groups, with a column for each grouping.
+
+    Returns
+    -------
+    SeriesEmbedding
+        Its main table has each node's x and y at each step.
+
+    Examples
+    --------
+    >>> import napari_sdd as sdd
+    >>> steps = [f"sample_data/synthetic-step-{n}.csv" for n in (1, 2, 3, 4)]
+    >>> sdd.embed_series(steps).save("series.svg")
     """
     projection, picture = SeriesSettings.among(settings), SeriesPicture.among(settings)
     steps = read_series(networks, node_names, column_names, directed)

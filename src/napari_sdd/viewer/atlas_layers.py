@@ -289,7 +289,29 @@ def layer_table_name(layer: Labels) -> str | None:
 def atlas_from_layer(
     layer: Labels, regions: Source | Hierarchy | None = None, axes: str | None = None
 ) -> Atlas:
-    """Make an atlas of the layer's voxels as they are now. `axes` refers to the layer's array."""
+    """Make an atlas of a Labels layer's voxels as they are now.
+
+    Parameters
+    ----------
+    layer : napari.layers.Labels
+        A layer that this plugin or another has opened.
+    regions : path, DataFrame or dict, optional
+        The names, colours and hierarchy of the labels, if the layer brings none.
+    axes : str, optional
+        The direction that each axis of the layer's array runs towards, such as "PIR".
+
+    Returns
+    -------
+    Atlas
+        Later edits of the layer do not change it.
+
+    Examples
+    --------
+    >>> import napari_sdd as sdd
+    >>> from napari.layers import Labels
+    >>> volume = sdd.read_atlas("sample_data/desikan-killiany.nii.gz").volume
+    >>> atlas = sdd.atlas_from_layer(Labels(volume), axes="RAS")
+    """
     with opened_files() as opened:
         table = given_table(regions)
     with reading(layer.name, "label volume"):

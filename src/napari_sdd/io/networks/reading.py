@@ -70,18 +70,28 @@ def read_network(
     matches: Any = None,
     directed: bool | None = None,
 ) -> Network:
-    """Read a network and match its rows to the atlas's regions. `Network.report` shows how.
+    """Read a network, and match its rows to the atlas's regions.
 
-    Args:
-        source: A matrix (row = source), an edge list or a GraphML file; `FILE#NAME` picks a sheet, a
-            variable or a weight. Or an array, a DataFrame, a dict or a networkx graph.
-        atlas: The atlas whose regions the rows name: what `read_atlas` takes or returns.
-        contra: The edges to the other hemisphere, in any form that `source` takes.
-        node_names: The rows' names, as a file or a list.
-        nodes: A table that puts neurons into regions. `source` then connects neurons, and may be None.
-        column_names: The columns' names, for a rectangular matrix.
-        matches: Corrections from row to region, as a mapping or a two-column table. None leaves a row out.
-        directed: Whether edges have a direction. By default the data decides.
+    Parameters
+    ----------
+    source : path, DataFrame, dict, array or networkx graph
+        A matrix (a row is a source), an edge list or a GraphML file. `FILE#NAME` picks a sheet, a variable or
+        a weight. With `nodes` it connects neurons, and may be None.
+    atlas : Atlas, path or nibabel image
+        The atlas, or whatever `read_atlas` takes.
+
+    Returns
+    -------
+    Network
+        Its `report` shows how each row was matched.
+
+    Examples
+    --------
+    >>> import napari_sdd as sdd
+    >>> atlas = "sample_data/desikan-killiany.nii.gz"
+    >>> network = sdd.read_network("sample_data/synthetic-structural.csv", atlas)
+    >>> len(network.edges)
+    672
     """
     atlas, corrections = as_atlas(atlas), read_corrections(matches)
     reader = NetworkReader(node_names, column_names, directed)
