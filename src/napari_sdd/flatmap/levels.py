@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.regions import RegionSide
+from napari_sdd.atlas.schemes.catalogue import allen_ontology, is_allen
 from napari_sdd.atlas.schemes.supplied import is_supplied
 from napari_sdd.atlas.selection import lies_within, named_places
 from napari_sdd.data.edges import Edges
@@ -178,6 +179,14 @@ class Tree:
 
 
 # Which nodes a map shows: the network or every label, at the chosen level, within the chosen regions.
+
+
+def summary_regions(atlas: Atlas) -> frozenset[int] | None:
+    """Return the ids of Allen's summary structures, or None if the atlas does not have Allen's regions."""
+    if not is_allen(atlas.regions):
+        return None
+    marked = (key for key, region in allen_ontology().items() if region.columns["level"] == "summary")
+    return frozenset(key for key in marked if key in atlas.regions)
 
 
 def label_places(atlas: Atlas) -> list[RegionSide]:

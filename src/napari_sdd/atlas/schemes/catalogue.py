@@ -43,6 +43,9 @@ _LEAST_OF_NAMES = 0.6
 _FEWEST = 5
 _PART = re.compile(r"(.{4,}?)[_. -](?:part)?(\d+)")
 _PARCEL = re.compile(r"(?:X?1?7Networks[_. -])?([A-Za-z]+)(?:[_. -]([A-Za-z]\w*?))?[_. -](\d+)", re.I)
+# Allen's small ids are nearly consecutive, so only its acronyms or its nine-digit ids tell it from others.
+_FEWEST_OF_ALLEN = 40
+_LONG_ID = 10**8
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,24 @@ def scheme(title: str) -> Scheme:
 @cache
 def scheme_groups() -> dict[str, SchemeGroup]:
     return {row["acronym"]: SchemeGroup(**row) for row in _rows("groups")}
+
+
+@cache
+def allen_ontology() -> Hierarchy:
+    """Return the Allen mouse's regions. The column `level` marks its summary structures and divisions."""
+    regions = []
+    for row in _rows("allen-mouse"):
+        parent = int(row["parent"]) if row["parent"] else None
+        regions.append(Region(int(row["id"]), row["acronym"], row["acronym"], parent, columns=row))
+    return Hierarchy(regions, "the Allen mouse's ontology")
+
+
+def is_allen(regions: Hierarchy) -> bool:
+    """Whether these are regions of the Allen mouse, under Allen's own ids."""
+    allen = allen_ontology()
+    shared = [key for key in regions if key in allen]
+    telling = [key for key in shared if key >= _LONG_ID or regions[key].acronym == allen[key].acronym]
+    return len(telling) >= _FEWEST_OF_ALLEN and len(shared) >= _LEAST_SHARE * len(regions)
 
 
 def _rows(name: str) -> list[dict[str, str]]:

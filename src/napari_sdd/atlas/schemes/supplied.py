@@ -15,6 +15,8 @@ from napari_sdd.atlas.schemes.catalogue import (
     Recognition,
     SchemeGroup,
     SchemeRegion,
+    allen_ontology,
+    is_allen,
     recognise_regions,
     scheme,
     scheme_groups,
@@ -50,6 +52,8 @@ def completed(regions: Hierarchy, labels: Collection[int]) -> Hierarchy:
     """Complete the regions that have voxels. Whatever the table states stays."""
     if any(map(is_supplied, regions)):  # those of a saved map
         return regions
+    if len(regions.roots) == len(regions) and is_allen(regions):
+        regions = _in_allen_hierarchy(regions)
     own = [regions[label] for label in labels]
     known = recognise_regions(own)
     is_flat = all(each.parent is None and not regions.children(each.id) for each in own)
@@ -85,6 +89,18 @@ def completed(regions: Hierarchy, labels: Collection[int]) -> Hierarchy:
         changed[ids[name]] = Region(ids[name], name, group.name, parent, colour, context=bool(group.context))
     _note_supplied(regions.source, own, changed, known)
     return Hierarchy(({**regions} | changed).values(), regions.source)
+
+
+def _in_allen_hierarchy(regions: Hierarchy) -> Hierarchy:
+    """Give a flat table of Allen's regions, such as ITK-SNAP's, their parents and acronyms."""
+    allen, rows = allen_ontology(), dict(regions)
+    for key in dict.fromkeys(step for key in regions if key in allen for step in allen.path(key)):
+        known = allen[key]
+        own = regions.get(key, Region(key, known.acronym, known.name))
+        acronym = known.acronym if own.acronym in (own.name, str(key)) else own.acronym
+        rows[key] = replace(own, acronym=acronym, parent=known.parent)
+    note(f"The ids are the Allen mouse's, so its hierarchy and acronyms were added to {regions.source}.")
+    return Hierarchy(rows.values(), regions.source)
 
 
 def _stems(regions: Sequence[Region]) -> dict[int, str]:
