@@ -94,7 +94,7 @@ def completed(regions: Hierarchy, labels: Collection[int]) -> Hierarchy:
 def _in_allen_hierarchy(regions: Hierarchy) -> Hierarchy:
     """Give a flat table of Allen's regions, such as ITK-SNAP's, their parents and acronyms."""
     allen, rows = allen_ontology(), dict(regions)
-    for key in dict.fromkeys(step for key in regions if key in allen for step in allen.path(key)):
+    for key in dict.fromkeys(step for each in regions if each in allen for step in allen.path(each)):
         known = allen[key]
         own = regions.get(key, Region(key, known.acronym, known.name))
         acronym = known.acronym if own.acronym in (own.name, str(key)) else own.acronym
