@@ -18,76 +18,78 @@ from napari_sdd.flatmap.cells.energy import PIXELS_PER_ITEM, THREADS, Claims, Co
 from napari_sdd.flatmap.nodes import sunflower
 from napari_sdd.flatmap.place.sites import push_apart, voronoi_cells
 
-# Cool a map's pixels: state its energy in the tables that the compiled sweep reads.
+# Anneal a map's pixels: state its energy in the tables that the compiled sweep reads.
 
 _SWEEPS_PER_ROUND = 20
 _PRESSURE = 4.0
-_TOLL, _WRONG_SIDE = 1.0, 8.0
+_ZONE_PENALTY, _WRONG_SIDE = 1.0, 8.0
 _FULL_BORDER = 1.5  # steps, a third of a cell's side: a longer border earns no more
 _SOLID, _HOLLOWS = 0.85, 10.0
 _ATTRACTION = 0.65
 _TILE = 4096  # pixels that are visited together, while their tables are in cache
 
 
-def anneal(claims: Claims, grid: Grid, owner: np.ndarray, cooling: Cooling, seed: int = 0) -> np.ndarray:
+def anneal(claims: Claims, grid: Grid, owner: np.ndarray, schedule: Cooling, seed: int = 0) -> np.ndarray:
     """Return each pixel's owner. Costs are scaled so that a finer grid seeks the same map."""
     problem, count, random = claims.problem, len(claims.problem), np.random.default_rng(seed)
     fineness = len(grid) / count / PIXELS_PER_ITEM
     side = np.sqrt(fineness)
     state = np.r_[owner, count, count + 1].astype(np.uint32)
-    items = _items(claims, grid, owner, cooling, fineness)
+    items = _items(claims, grid, owner, schedule, fineness)
     wanted = items[:, potts.TARGET].copy()
     stiffness, pull = energy.springs(claims, grid)
-    hold = cooling.tether / problem.pitch**2
+    hold = schedule.tether / problem.pitch**2
     stiffness, pull = stiffness + hold, pull + hold * grid.middles(owner)
-    items[:, [potts.PULL_X, potts.PULL_Y]] = 2 * stiffness * grid.step**2
 
     pairs, reward, table, lengths = _pair_tables(*energy.rewards(claims), grid, state)
     gains = np.minimum(np.arange(np.ceil(_FULL_BORDER * side) + 1) / (_FULL_BORDER * side), 1) ** 0.7
-    bound, walls = energy.walls(claims.kinship)
-    family = np.r_[claims.kinship.family, [len(walls) - 1] * 2].astype(np.uint32)
-    zone, tolls = _zones(claims, grid)
+    bound, boundary_cost = energy.walls(claims.kinship)
+    family = np.r_[claims.kinship.family, [len(boundary_cost) - 1] * 2].astype(np.uint32)
+    zone, zone_penalty = _zones(claims, grid)
     order = random.permutation(len(grid)).astype(np.uint32)
     order = order[np.argsort(order // _TILE, kind="stable")]
-    pixels = grid.neighbours.astype(np.uint32), grid.centres / grid.step, zone, tolls / fineness
-    kin = family, bound * cooling.binds, walls * np.float32(cooling.firmness / side)
+    pixels = grid.neighbours.astype(np.uint32), grid.centres / grid.step, zone, zone_penalty / fineness
+    kin = family, bound * schedule.binds, boundary_cost * np.float32(schedule.firmness / side)
     borders = table, pairs.sum(axis=1), reward, lengths, gains, energy.STRANGERS / side
-    luck, heats = random.standard_exponential(1 << 12), np.geomspace(*cooling[:3])
-    per_round = min(_SWEEPS_PER_ROUND, len(heats) // 6)
-    for done in range(0, len(heats), per_round):
-        progress("Growing territories", done, len(heats))
+    exponential_draws, temperatures = random.standard_exponential(1 << 12), np.geomspace(*schedule[:3])
+    per_round = min(_SWEEPS_PER_ROUND, len(temperatures) // 6)
+    for done in range(0, len(temperatures), per_round):
+        progress("Growing territories", done, len(temperatures))
         middles = items[:, [potts.SUM_X, potts.SUM_Y]] / items[:, [potts.SIZE]] * grid.step
         apart = (lengths == 0) & (pairs[:, 1] < count) & (reward > 1)
         drawn = pull + _attraction(middles, pairs[apart], reward[apart], problem.pitch)
+        items[:, [potts.PULL_X, potts.PULL_Y]] = 2 * stiffness * grid.step**2
         items[:, [potts.GOAL_X, potts.GOAL_Y]] = drawn / stiffness / grid.step
-        potts.sweep(state, *pixels, items, *kin, *borders, heats[done:][:per_round], order, luck, done)
-        # Tolls and rewards can outweigh the pressure. The network must still get its share.
+        sweeps = temperatures[done:][:per_round], order, exponential_draws, done
+        potts.sweep(state, *pixels, items, *kin, *borders, *sweeps)
+        # Penalties and rewards can outweigh the pressure. The network must still get its share.
         due, held = (np.bincount(problem.is_shown, size, 2) for size in (wanted, items[:, potts.SIZE]))
         items[:, potts.TARGET] += wanted * ((due - held) / np.maximum(due, 1e-9))[problem.is_shown * 1]
     return state[:-2].astype(int)
 
 
-def earnings(claims: Claims, grid: Grid, owner: np.ndarray) -> float:
-    """Return what the borders earn, less their walls, the springs, hollow cells and the tolls."""
+def potts_energy(claims: Claims, grid: Grid, owner: np.ndarray) -> float:
+    """Return the energy of a map: its boundaries, springs, hollow cells and zones, less its contacts."""
     count = len(claims.shares)
     _, reward, _, lengths = _pair_tables(*energy.rewards(claims), grid, np.r_[owner, count, count + 1])
-    zone, tolls = _zones(claims, grid)
+    zone, zone_penalty = _zones(claims, grid)
     side, family = np.sqrt(len(grid) / count / PIXELS_PER_ITEM), claims.kinship.family[owner]
-    walls = energy.walls(claims.kinship)[1][family[:, None], grid.around(family)]
-    border = walls[grid.around(owner) != owner[:, None]].sum() / 2 / side
+    boundary_cost = energy.walls(claims.kinship)[1][family[:, None], grid.around(family)]
+    border = boundary_cost[grid.around(owner) != owner[:, None]].sum() / 2 / side
     stiffness, pull = energy.springs(claims, grid)
     strain = (stiffness * (grid.middles(owner) - pull / stiffness) ** 2).sum()
     hollows = _HOLLOWS * np.maximum(_SOLID - grid.solidity(owner), 0).sum()
-    return float(reward[lengths > 1].sum() - border - strain - hollows - tolls[zone, owner].sum() / side**2)
+    misplaced = zone_penalty[zone, owner].sum() / side**2
+    return float(border + strain + hollows + misplaced - reward[lengths > 1].sum())
 
 
-def _items(claims: Claims, grid: Grid, owner: np.ndarray, cooling: Cooling, fineness: float) -> np.ndarray:
+def _items(claims: Claims, grid: Grid, owner: np.ndarray, schedule: Cooling, fineness: float) -> np.ndarray:
     items, wanted = np.zeros((len(claims.shares), potts.COLUMNS)), claims.shares * len(grid)
     items[:, potts.SIZE] = np.bincount(owner)
     items[:, [potts.SUM_X, potts.SUM_Y]] = grid.middles(owner) / grid.step * items[:, [potts.SIZE]]
     items[:, potts.TARGET] = wanted
-    items[:, potts.PRESSURE] = _PRESSURE * cooling.firmness**2 / wanted / fineness
-    roundness = claims.roundness * cooling.firmness / wanted / fineness
+    items[:, potts.PRESSURE] = _PRESSURE * schedule.firmness**2 / wanted / fineness
+    roundness = claims.roundness * schedule.firmness / wanted / fineness
     items[:, potts.ROUND_X], items[:, potts.ROUND_Y] = roundness / claims.stretch, roundness * claims.stretch
     return items
 
@@ -110,8 +112,8 @@ def _zones(claims: Claims, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Return each pixel's zone, and what each item pays for a pixel there. Each half has zones of its own."""
     zone = claims.zone[KDTree(claims.points).query(grid.centres, workers=THREADS)[1]]
     wrong_side = claims.problem.signs * np.array([-1, 1])[:, None, None] < 0
-    tolls = np.vstack(_TOLL * claims.tolls + _WRONG_SIDE * wrong_side)
-    return (zone + (grid.centres[:, 0] > 0) * len(claims.tolls)).astype(np.uint32), tolls
+    zone_penalty = np.vstack(_ZONE_PENALTY * claims.tolls + _WRONG_SIDE * wrong_side)
+    return (zone + (grid.centres[:, 0] > 0) * len(claims.tolls)).astype(np.uint32), zone_penalty
 
 
 def _attraction(middles: np.ndarray, pairs: np.ndarray, reward: np.ndarray, pitch: float) -> np.ndarray:
@@ -261,7 +263,7 @@ ON_A_LEAF = (
     Cooling(1.2, 0.3, 300, firmness=1.25, gathers=0.6),
 )
 # Small parcels need no gathering to keep their patches, and would be carried far by it.
-ON_A_FINE_LEAF = tuple(cooling._replace(gathers=0.28) for cooling in ON_A_LEAF)
+ON_A_FINE_LEAF = tuple(schedule._replace(gathers=0.28) for schedule in ON_A_LEAF)
 # From the working map. Annealing is chaotic, so a network is tethered: similar ones must get similar maps.
 INTO_LABELS = (Cooling(1.5, 0.4, 500, tether=0.3, gathers=0.25),)
 INTO_NETWORK = (Cooling(1.5, 0.4, 240, tether=6.0, gathers=0.25),)
@@ -301,8 +303,8 @@ class Territories:
         return trace(self.grid, self.owner, self.claims, np.arange(len(self.claims.shares)))
 
 
-def grow(claims: Claims, seeds: Seeds, coolings: tuple[Cooling, ...], tries: int = 1) -> Seeds:
-    """Return the pixels of a coarse map: of several tries, the one whose borders earn most."""
+def grow(claims: Claims, seeds: Seeds, schedules: tuple[Cooling, ...], tries: int = 1) -> Seeds:
+    """Return the pixels of a coarse map: of several tries, the one of least energy."""
     count = len(claims.shares)
     pixels = np.clip(3 / claims.shares.min(), PIXELS_PER_ITEM * count, _MOST_PIXELS_PER_ITEM * count)
     grid = Grid.over(claims.problem.shape, max(pixels, _FEWEST_PIXELS), claims.problem.is_half)
@@ -310,13 +312,13 @@ def grow(claims: Claims, seeds: Seeds, coolings: tuple[Cooling, ...], tries: int
     def solve() -> Arrays:
 
         start = _spread(claims, grid, seeds)
-        best = _cooled(claims, grid, start, coolings)
-        for luck in range(1, tries):  # the later ones go on from the best so far
-            rival = _cooled(claims, grid, start if 2 * luck < tries else best, coolings, luck)
-            best = max(best, rival, key=partial(earnings, claims, grid))
+        best = _annealed(claims, grid, start, schedules)
+        for attempt in range(1, tries):  # the later ones go on from the best so far
+            rival = _annealed(claims, grid, start if 2 * attempt < tries else best, schedules, attempt)
+            best = min(best, rival, key=partial(potts_energy, claims, grid))
         return {"owner": best}
 
-    key = (claims.as_key(), seeds.points, seeds.item, coolings, tries)
+    key = (claims.as_key(), seeds.points, seeds.item, schedules, tries)
     return Seeds(grid.centres, disk_cached("flatmap", key, solve)["owner"])
 
 
@@ -326,20 +328,22 @@ def refine(claims: Claims, coarse: Seeds) -> Territories:
 
     def solve() -> Arrays:
         return {
-            "owner": _cooled(claims, grid, grid.divide(coarse.points, coarse.item, len(problem)), (_FINISH,))
+            "owner": _annealed(
+                claims, grid, grid.divide(coarse.points, coarse.item, len(problem)), (_FINISH,)
+            )
         }
 
     owner = disk_cached("flatmap", (claims.as_key(), coarse.points, coarse.item), solve)["owner"]
     return Territories(claims, grid, owner)
 
 
-def _cooled(
-    claims: Claims, grid: Grid, owner: np.ndarray, coolings: tuple[Cooling, ...], luck: int = 0
+def _annealed(
+    claims: Claims, grid: Grid, owner: np.ndarray, schedules: tuple[Cooling, ...], attempt: int = 0
 ) -> np.ndarray:
 
-    for cooling in coolings:
-        owner = _without_strays(claims, grid, owner, cooling.gathers) if cooling.gathers else owner
-        owner = anneal(claims, grid, owner, cooling, luck)
+    for schedule in schedules:
+        owner = _without_strays(claims, grid, owner, schedule.gathers) if schedule.gathers else owner
+        owner = anneal(claims, grid, owner, schedule, attempt)
     return owner
 
 

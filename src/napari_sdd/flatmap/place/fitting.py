@@ -243,7 +243,7 @@ def _rim_forces(mesh: Mesh, affinity: Affinity, rim: Rim, pitch: float) -> np.nd
     triangles, centres = mesh.triangles[real[near]], mesh.vertices[real[near]]
     corners = mesh.points[triangles]
     opposite = np.linalg.norm(np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1), axis=2)
-    trio = np.take_along_axis(triangles, opposite.argsort(axis=1), axis=1)
+    trio = np.take_along_axis(triangles, opposite.argsort(axis=1, kind="stable"), axis=1)
     gain = _pair_affinity(affinity, trio[:, :2]) - affinity.mirror[trio[:, 2]] * (abs(feet[:, 0]) < 1e-9)
     return _towards(
         mesh, trio, centres, _flip_strength(gain, np.hypot(*(feet - centres).T) / pitch) * [1, 1, -1]

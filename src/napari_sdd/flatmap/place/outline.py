@@ -12,7 +12,7 @@ from shapely import affinity
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.flatmap.levels import Anatomy
-from napari_sdd.flatmap.place.sites import Problem
+from napari_sdd.flatmap.place.sites import Problem, snapped, snapped_shape
 from napari_sdd.flatmap.views import View
 
 MAP_SIZE = 1000.0
@@ -131,7 +131,7 @@ def _cloud_shape(points: np.ndarray) -> shapely.Geometry:
     depths = shapely.distance(rounded.boundary, shapely.points(points)) * np.where(
         shapely.contains_xy(rounded, *points.T), 1, -1
     )
-    return rounded.buffer(max(margin / 2 - depths.min(), 0))
+    return snapped_shape(rounded.buffer(max(margin / 2 - depths.min(), 0)))
 
 
 def longer_side(shape: shapely.Geometry) -> float:
@@ -152,8 +152,8 @@ def smoothed(shape: shapely.Geometry) -> shapely.Polygon:
     for gap in _GAP * size * 2.0 ** np.arange(5):
         closed = shape.buffer(gap, quad_segs=6).buffer(-gap, quad_segs=6)
         if closed.geom_type == "Polygon" and not closed.is_empty:
-            return shapely.Polygon(closed.exterior).simplify(size / 4000)
-    return shape.convex_hull
+            return snapped_shape(shapely.Polygon(closed.exterior)).simplify(size / 4000)
+    return snapped_shape(shape).convex_hull
 
 
 def _round_ring(ring: shapely.LinearRing, size: float) -> shapely.Geometry:
@@ -169,7 +169,7 @@ def _round_ring(ring: shapely.LinearRing, size: float) -> shapely.Geometry:
 def _blurred(points: np.ndarray, width: float) -> shapely.Geometry:
     """Return the shape within a ring of complex points, after a Gaussian blur over `width` of them."""
     points = np.fft.ifft(np.fft.fft(points) * np.exp(-2 * (np.pi * width * np.fft.fftfreq(len(points))) ** 2))
-    return shapely.Polygon(np.column_stack([points.real, points.imag])).buffer(0)
+    return shapely.Polygon(snapped(np.column_stack([points.real, points.imag]))).buffer(0)
 
 
 def left_half(shape: shapely.Geometry) -> shapely.Geometry:
@@ -188,7 +188,7 @@ def padded_hull(points: np.ndarray) -> shapely.Geometry:
     """The paper's outline: the convex hull, padded by about half the spacing of the nodes."""
     hull = shapely.multipoints(points).convex_hull
     spacing = max(np.sqrt(hull.area / len(points)), hull.length / 2 / len(points))
-    return hull.buffer(0.6 * spacing or 0.25 * MAP_SIZE)
+    return snapped_shape(hull.buffer(0.6 * spacing or 0.25 * MAP_SIZE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -257,7 +257,7 @@ class HomologuePairing:
         return Problem(
             shape=self.contract_shape(outline),
             is_half=is_half,
-            anchors=self.contract(projection(anatomy.centres)),
+            anchors=snapped(self.contract(projection(anatomy.centres))),
             voxels=anatomy.voxels[self.leader],
             closeness=within.between(self.item),
             # Pairing adds the closeness within both sides up, so this one is doubled to match.

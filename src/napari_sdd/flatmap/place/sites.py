@@ -18,8 +18,20 @@ _MARGIN = 0.33  # pitches that sites keep from the edge, which leaves room for a
 _PIXELS_PER_ITEM, _FEWEST_PIXELS = 16, 2000
 _MOST_DENSITY_POINTS = 3000  # more would cost time, and the blur hides them
 _DENSITY_POWER, _DENSITY_RANGE = 0.8, (0.2, 1.6)
-_ANGLES = np.pi * np.arange(16) / 16  # of the slices of transport
+# The slices of transport are askew to the rows of any grid, along which pixels would tie.
+_ANGLES = np.pi * (np.arange(16) + 0.5) / 16
 _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+_RESOLUTION = 2.0**-10  # in map units; with a power of two, squared distances are exact
+
+
+def snapped(points: np.ndarray) -> np.ndarray:
+    """Round away the last bits, which differ between processors and must not decide a tie."""
+    return np.rint(points / _RESOLUTION) * _RESOLUTION + 0.0
+
+
+def snapped_shape(shape: shapely.Geometry) -> shapely.Geometry:
+    """Snap a shape's corners and keep it valid. What is later cut from it is not snapped."""
+    return shapely.set_precision(shapely.set_precision(shape, _RESOLUTION), 0)
 
 
 def separations(points: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -322,13 +334,14 @@ class Density:
         """
         levels, quantiles = self._quantiles
         rows = np.arange(len(_DIRECTIONS))[:, None]
+        points = snapped(points)
         for _ in range(steps):
             here = _project(points)
-            order = here.argsort(axis=1)
+            order = here.argsort(axis=1, kind="stable")
             moves = np.empty_like(here)
             moves[rows, order] = np.interp(_midpoints(shares[order]) + 2 * rows, levels, quantiles)
             points = points + 2 * ((moves - here)[..., None] * _DIRECTIONS[:, None]).mean(axis=0)
-        return points
+        return snapped(points)
 
     @cached_property
     def _quantiles(self) -> tuple[np.ndarray, np.ndarray]:

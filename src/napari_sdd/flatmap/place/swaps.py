@@ -121,7 +121,7 @@ def anneal(
     mesh = Mesh.of(sites, pitch * count)
     pairs = mesh.pairs[mesh.ridge_lengths(rim, pitch) > 0.1 * pitch]
     pairs = np.vstack([pairs, pairs[:, ::-1]])
-    pairs = pairs[np.argsort(pairs[:, 0], kind="stable")]
+    pairs = pairs[np.lexsort(pairs.T[::-1])]  # the order of a sum must not depend on the triangulation's
     first_neighbour = np.searchsorted(pairs[:, 0], np.arange(count + 1)).astype(np.uint32)
     tree = KDTree(sites)
     near = tree.query(sites, min(_NEAR + 1, count))[1][:, 1:]

@@ -18,7 +18,7 @@ from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.levels import Anatomy, by_volume, label_places, measure_anatomy, part_centres, patches
 from napari_sdd.flatmap.nodes import divisions, sunflower
 from napari_sdd.flatmap.place.outline import MAP_SIZE, HomologuePairing, Projection, longer_side, mirrored
-from napari_sdd.flatmap.place.sites import Density, Problem, mean_per_point
+from napari_sdd.flatmap.place.sites import Density, Problem, mean_per_point, snapped_shape
 from napari_sdd.flatmap.views import View
 
 # Open a hemisphere's cortex like an orange peel, from a hole in its medial wall.
@@ -29,7 +29,9 @@ _MEDIAL_WALL, _REACH, _TRIES = np.array([1.0, 0.0, 0.3]), 0.45, 24
 _POSTERIOR, _SUPERIOR = np.array([0.0, 1.0, 0.0]), np.array([0.0, 0.0, -1.0])
 
 
-def peeled(centres: np.ndarray, closeness: Edges, points: np.ndarray, region: np.ndarray) -> np.ndarray:
+def flatten_hemisphere(
+    centres: np.ndarray, closeness: Edges, points: np.ndarray, region: np.ndarray
+) -> np.ndarray:
     """Lay points of a left cortex's regions out in a disc: anterior up, the dorsal edge to the right."""
     offsets = _REACH * sunflower(_TRIES)
     holes = _unit(_MEDIAL_WALL + offsets[:, :1] * _POSTERIOR + offsets[:, 1:] * _SUPERIOR)
@@ -214,7 +216,7 @@ class Leaves:
                 number, as_left = np.where(own, own.cumsum() - 1, -1), (-sign, 1, 1)
                 rows = np.append(own, False)[region]
                 close = anatomy.closeness.between(number)
-                flat = peeled(
+                flat = flatten_hemisphere(
                     anatomy.centres[own] * as_left, close, samples[rows] * as_left, number[region[rows]]
                 )
                 if own.sum() > FINE:  # a peel strings parcels out along the cut, far from their own level
@@ -224,7 +226,7 @@ class Leaves:
         for inner in (DEEP, HIND):
             if (rows := np.append(kind == inner, False)[region]).any():
                 points[rows] = _spread(samples[rows, :2], weights[rows], areas[inner])
-        outline = shapely.union_all(areas).buffer(0.01).buffer(-0.01)
+        outline = snapped_shape(shapely.union_all(areas).buffer(0.01).buffer(-0.01))
         outline = shapely.Polygon(outline.exterior) if outline.geom_type == "Polygon" else outline.convex_hull
         return cls(atlas, compartment, points, part, areas, outline.simplify(0.05))
 
@@ -292,7 +294,9 @@ def _areas(shares: np.ndarray, sides: set[int]) -> tuple[shapely.Geometry, ...]:
         hind = _hindbrain(deep.bounds[3] - 0.1 * np.sqrt(deep_area) if deep_area else 0.7, hind_area) - deep
         sheet = both - deep - hind
     zoom = MAP_SIZE / longer_side(shapely.union_all([sheet, deep, hind]))
-    return tuple(affinity.scale(shape, zoom, zoom, origin=(0, 0)) for shape in (sheet, deep, hind))
+    return tuple(
+        snapped_shape(affinity.scale(shape, zoom, zoom, origin=(0, 0))) for shape in (sheet, deep, hind)
+    )
 
 
 def _hindbrain(start: float, area: float) -> shapely.Geometry:
