@@ -118,6 +118,7 @@ ADDED_MEMBERS = {
 }
 ADDED_SETTINGS = """
     labels label_text label_size legend colours limits centre log bar_title show split cells side columns
+    level
 """
 ADDED_OPTIONS = {
     "layout": """
@@ -125,7 +126,7 @@ ADDED_OPTIONS = {
         --label-text --labels --limits --log --mark --mask --no-log --parents --per --plane --point-axes
         --point-unit --points --region-column --show --side --side-codes --slices --split --subject
         --subjects --track --track-table --value --values --absent --missing
-        --point-columns --point-origin --point-types --points-outside
+        --point-columns --point-origin --point-types --points-outside --level
     """,
     "embed": """
         --centre --colours --limits --log --no-log --roll
@@ -137,6 +138,7 @@ ADDED_OPTIONS = {
         --categorical --cells --combine --covariates --detail --labels --log --only --paired --parents
         --per --predictor --region-column --shadow-ratio --side --side-codes --subject --titles --value
         --values --absent --missing --colours --limits --centre --column-names --directed --undirected
+        --level
     """,
     "correlate": """
         --alpha --atlas --axes --by --categorical --cells --combine --covariates --criterion --detail
@@ -144,6 +146,7 @@ ADDED_OPTIONS = {
         --only --output --paired --parents --per --permutations --region-column --regions --scheduler
         --seed --select --shadow-ratio --side --side-codes --spacing --subject --subjects --transparent
         --value --values --view --where --width -o --absent --missing --colours --limits --centre
+        --level
     """,
     "connectome": """
         --axes

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import threading
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -183,6 +184,16 @@ class Atlas(Sourced):
 
     def with_table(self, table: Hierarchy) -> Atlas:
         return replace(self, frame=replace(self.frame, table=table))
+
+    def with_groups(self, groups: Iterable[Region]) -> Atlas:
+        """Return the atlas with a user's groups among its regions. It keeps the maps solved without them."""
+        grouped, rows = copy.copy(self), (*self.regions.values(), *groups)
+        vars(grouped).update(
+            regions=Hierarchy(rows, self.regions.source),
+            parcellation=replace(self.parcellation, rows=rows),
+            cached=self.cached,
+        )
+        return grouped
 
     @property
     def image(self) -> Volume:

@@ -41,6 +41,7 @@ class Region:
     label: str = ""  # for print, where the acronym is too long
     context: bool = False  # white matter, fluid or unassigned tissue: no node unless it is asked for
     midline: bool = False  # a nucleus too thin to have sides; its voxels still count to its parents' sides
+    members: tuple[int, ...] = ()  # of a user's group: the regions that it merges, which keep their parents
 
 
 class RegionSide(NamedTuple):
@@ -75,14 +76,16 @@ class Hierarchy(Mapping[int, Region]):
         self._paths = self._trace_paths()
 
     def _trace_paths(self) -> dict[int, tuple[int, ...]]:
-        paths: dict[int, tuple[int, ...]] = {root: (root,) for root in self.roots}
+        """A user's group is a step of its members' paths, between each of them and its parent."""
+        group = {member: (region.id,) for region in self._regions.values() for member in region.members}
+        paths = {root: (*group.get(root, ()), root) for root in self.roots}
         waiting = list(paths)
         while waiting:
             parent = waiting.pop()
             if len(paths[parent]) > MAX_DEPTH:
                 raise InputError(f"{self.source}: regions nest over {MAX_DEPTH} deep. Check the parent ids.")
             for child in self.children(parent):
-                paths[child] = (*paths[parent], child)
+                paths[child] = (*paths[parent], *group.get(child, ()), child)
                 waiting.append(child)
         if looped := [region.acronym for region in self._regions.values() if region.id not in paths]:
             raise InputError(

@@ -4,27 +4,31 @@ from __future__ import annotations
 
 import heapq
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.name_index import RegionIndex
 from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.atlas.schemes.catalogue import allen_ontology, is_allen
-from napari_sdd.atlas.schemes.supplied import is_supplied
-from napari_sdd.atlas.selection import lies_within, named_places
+from napari_sdd.atlas.schemes.supplied import is_supplied, user_group
+from napari_sdd.atlas.selection import lies_within, named_places, places_listed
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network, NetworkNode
 from napari_sdd.feedback import InputError, Option, format_list, note
-from napari_sdd.flatmap.settings import MapSettings
+from napari_sdd.flatmap.settings import NAMED_LEVELS, MapSettings
+from napari_sdd.io.level_tables import level_entries
 
 SIDE_SIGN = {"L": -1, None: 0, "R": 1}
 _NEAR_CENTRES = 10
 _AREA_POWER, _LEAST_AREA, _MOST_AREA = 0.4, 0.65, 8.0
 # Dividing branches far lighter than one that must stay whole would not even the weights out.
 _WORTH_DIVIDING = 0.1
+_DIVISIONS = 16
+_MOST_LABELS = 400  # per side; beyond this, the base map joins layers
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,14 +151,17 @@ class Tree:
             return []
         return [Branch(tuple(items), branch.depth + len(step)) for step, items in steps.items()]
 
-    def cut(self, count: int, keep_roots: bool = False, keep_twigs: bool = False) -> list[Branch]:
+    def cut(
+        self, count: int, keep_roots: bool = False, keep_twigs: bool = False, start: Sequence[Branch] = ()
+    ) -> list[Branch]:
         """Divide the heaviest branches for as long as at most `count` result.
 
         If there are more roots than that, all items form one branch, unless `keep_roots` is set.
         `keep_twigs` leaves a branch whole if it would fall into nothing but leaves.
+        `start` is a coarser cut to go on from.
         """
         everything = Branch(tuple(range(len(self._paths))), 0)
-        branches = self.children(everything) if keep_roots else [everything]
+        branches = start or (self.children(everything) if keep_roots else [everything])
         heap = [(-self.weight(branch), branch.items, branch) for branch in branches]
         heapq.heapify(heap)
         final: list[Branch] = []
@@ -178,15 +185,123 @@ class Tree:
         return sorted(final, key=lambda branch: branch.items)
 
 
-# Which nodes a map shows: the network or every label, at the chosen level, within the chosen regions.
+# Levels: the named ones, and a user's own regions and groups.
 
 
 def summary_regions(atlas: Atlas) -> frozenset[int] | None:
     """Return the ids of Allen's summary structures, or None if the atlas does not have Allen's regions."""
+    return _allen_level(atlas, "summary")
+
+
+def _allen_level(atlas: Atlas, level: str) -> frozenset[int] | None:
     if not is_allen(atlas.regions):
         return None
-    marked = (key for key, region in allen_ontology().items() if region.columns["level"] == "summary")
+    marked = (key for key, region in allen_ontology().items() if region.columns["level"] == level)
     return frozenset(key for key in marked if key in atlas.regions)
+
+
+def is_off_map(atlas: Atlas, label: int) -> bool:
+    """Whether this is a label of Allen's that lies in no summary structure, as tracts and ventricles do."""
+    summary, allen = atlas.cached(summary_regions), allen_ontology()
+    return summary is not None and label in allen and summary.isdisjoint(allen.path(label))
+
+
+def base_places(atlas: Atlas) -> list[RegionSide]:
+    """Return the regions of the base map: Allen's summary structures, or else the labels."""
+    places, regions, summary = label_places(atlas), atlas.regions, summary_regions(atlas)
+    is_fine = len({stem_path(atlas, place.region) for place in places}) > _MOST_LABELS
+
+    def holder(label: int) -> int:
+        if summary and label in allen_ontology():
+            return next((step for step in regions.path(label) if step in summary), label)
+        parent = regions[label].parent
+        return parent if is_fine and parent is not None and "layer" in regions[label].name.lower() else label
+
+    joined = {RegionSide(holder(label), side) for label, side in places if not is_off_map(atlas, label)}
+    return sorted(joined or places, key=place_order)
+
+
+def divisions(atlas: Atlas) -> tuple[np.ndarray, list[int]]:
+    """Return the number of each surveyed part's major division, and for each part that division's region."""
+    labels = atlas.survey.labels.tolist()
+    tree = Tree([stem_path(atlas, label) for label in labels], np.sqrt(atlas.survey.voxels))
+    number, regions = np.zeros(len(labels), int), labels.copy()
+    for index, branch in enumerate(tree.cut(_DIVISIONS, keep_roots=True, keep_twigs=True)):
+        for part in branch.items:
+            number[part], regions[part] = index, atlas.regions.path(labels[part])[branch.depth - 1]
+    return number, regions
+
+
+def level_regions(atlas: Atlas, level: str | None) -> frozenset[int] | None:
+    """Return the regions into which a level merges others, or None if it leaves all as they are.
+
+    For a level with groups, the atlas must be that of `with_level_groups`.
+    """
+    if not level or level == "labels":
+        return None
+    if level not in NAMED_LEVELS:
+        alone = [region for region, group in _listed_regions(atlas, level).items() if not group]
+        return frozenset([*alone, *(key for key, region in atlas.regions.items() if region.members)])
+    if level == "summary":
+        return frozenset(place.region for place in atlas.cached(base_places))
+    if regions := _allen_level(atlas, level):
+        return regions
+    if len(atlas.regions.roots) == len(atlas.regions):
+        raise InputError(
+            f"{atlas.name} has no hierarchy, and so no divisions. Give ",
+            Option("level"),
+            " a table with the columns region and group.",
+        )
+    return frozenset(divisions(atlas)[1])
+
+
+def with_level_groups(atlas: Atlas, level: str | None) -> Atlas:
+    """Return the atlas with a region for each group that a user's level has."""
+    if not level or level in NAMED_LEVELS:
+        return atlas
+    listed, members = _listed_regions(atlas, level), defaultdict(list)
+    if empty := [atlas.stem(region) for region in listed if region not in atlas.region_sides]:
+        note(Option("level"), f": {atlas.name} has no voxels of {format_list(empty)}.")
+    for region, group in listed.items():
+        if group:
+            members[group].append(region)
+    groups = [user_group(atlas.regions, number, *each) for number, each in enumerate(members.items())]
+    return atlas.with_groups(groups) if groups else atlas
+
+
+def _listed_regions(atlas: Atlas, level: str) -> dict[int, str]:
+    return atlas.cached(_find_listed, level)
+
+
+def _find_listed(atlas: Atlas, level: str) -> dict[int, str]:
+    """Return the regions of a user's level, each with its group. They are found as a table's rows are."""
+    entries, groups = level_entries(level), dict[int, str]()
+    found = places_listed(RegionIndex(atlas), [name for name, _ in entries], "the level")
+    if len(entries) == 1 and not any(found.values()):
+        raise InputError(
+            Option("level"), f" must be {', '.join(NAMED_LEVELS)}, a table or regions; got {level!r}."
+        )
+    for name, group in entries:
+        for region, side in found[name] or named_places(atlas, [name], "level"):
+            if side and len(atlas.places(region)) > 1:
+                raise InputError(
+                    Option("level"),
+                    f": {name} is one side of a region, and a level takes both. Leave out the side, and set ",
+                    Option("side"),
+                    ".",
+                )
+            if groups.setdefault(region, group) != group:
+                raise InputError(
+                    Option("level"), f": {name} is listed twice, with different groups. Keep one row for it."
+                )
+    return groups
+
+
+def _above(atlas: Atlas, regions: Collection[int]) -> set[int]:
+    return {step for region in regions for step in atlas.regions.path(region)[:-1]}
+
+
+# Which nodes a map shows: the network or every label, at the chosen level, within the chosen regions.
 
 
 def label_places(atlas: Atlas) -> list[RegionSide]:
@@ -204,21 +319,39 @@ def stem_path(atlas: Atlas, region: int) -> tuple[str, ...]:
 
 
 def shown_network(atlas: Atlas, network: Network | None, settings: MapSettings) -> tuple[Network, np.ndarray]:
-    """Apply `only`, `detail`, `expand` and `collapse`. Edges of merged nodes are summed.
+    """Apply `level`, `only`, `detail`, `expand` and `collapse`. Edges of merged nodes are summed.
 
     Also returns where each of the given nodes went, or -1. A map's nodes begin with the shown ones.
     """
     only = named_places(atlas, settings.only, "only")
     unasked: set[RegionSide] = set()
+    is_bare = network is None
     if network is None:
         network = Network("", tuple(map(NetworkNode, label_places(atlas))), Edges())
         unasked = _context(atlas, only)
     if not network.nodes:
         raise InputError(f"{network.name} has no node in {atlas.name}. Check that the two belong together.")
-    nodes = [
-        merged if node.place not in unasked and (not only or lies_within(atlas, node.place, only)) else None
-        for node, merged in zip(network.nodes, _merged_nodes(atlas, network, settings), strict=True)
+    wanted = [
+        node.place not in unasked and (not only or lies_within(atlas, node.place, only))
+        for node in network.nodes
     ]
+    depths = _depths_at_level(atlas, [node.place for node in network.nodes], settings, only, is_bare)
+    nodes = [
+        merged if is_wanted else None
+        for is_wanted, merged in zip(wanted, _merged_nodes(atlas, network, depths, settings), strict=True)
+    ]
+    if any(wanted) and not any(nodes):
+        raise InputError(
+            f"No region of {network.name or atlas.name} lies within those of the chosen ",
+            Option("level"),
+            ". Choose a coarser one, or other regions.",
+        )
+    outside = [
+        node for node, kept, merged in zip(network.nodes, wanted, nodes, strict=True) if kept and not merged
+    ]
+    if outside and not is_bare:
+        names = format_list(dict.fromkeys(atlas.stem(node.place.region) for node in outside))
+        note("Left out, since they lie in no region of the ", Option("level"), f": {names}.")
     if settings.side != "both":
         nodes = [node if node and node.place.side in (settings.side, None) else None for node in nodes]
         if not any(nodes):
@@ -265,20 +398,59 @@ def _identity(node: NetworkNode) -> tuple[int, int, str, str]:
     return *place_order(node.place), node.kind, node.neuron or ""
 
 
-def _merged_nodes(atlas: Atlas, network: Network, settings: MapSettings) -> list[NetworkNode]:
-    places = [node.place for node in network.nodes]
-    depths: list[int | None] = [None] * len(places)
-    if settings.detail is not None:
+def _depths_at_level(
+    atlas: Atlas, places: list[RegionSide], settings: MapSettings, only: set[RegionSide], is_bare: bool
+) -> list[int]:
+    """Return how many steps of its path each place keeps, and 0 for one that the level leaves out."""
+    paths = [atlas.regions.path(place.region) for place in places]
+    regions = level_regions(atlas, settings.level or ("summary" if is_bare else None))
+    if regions is None:
+        return list(map(len, paths))
+    above = _above(atlas, regions)
+    holding = _above(atlas, [place.region for place in places])
+    # Without a level of the user's choice, whatever `only` names below or beside the summary is shown too.
+    opened = set() if settings.level else {place.region for place in only} - above - regions
+    expanded = {place.region for place in named_places(atlas, settings.expand, "expand")}
+    expanded |= _above(atlas, expanded)
+    # A table that is coarser than a named level cannot be divided, and keeps its region.
+    coarser = above - holding if settings.level in NAMED_LEVELS and not is_bare else set()
+    depths = []
+    for path in paths:
+        depth = max((number for number, step in enumerate(path, 1) if step in regions), default=0)
+        if (
+            path[-1] in coarser
+            or opened.intersection(path)
+            or (depth and settings.detail and not settings.level)
+        ):
+            depth = len(path)
+        while 0 < depth < len(path) and path[depth - 1] in expanded:
+            depth += 1
+        depths.append(depth)
+    return depths
+
+
+def _merged_nodes(
+    atlas: Atlas, network: Network, depths: list[int], settings: MapSettings
+) -> list[NetworkNode | None]:
+    if settings.detail is not None and any(depths):
         expanded = {place.region for place in named_places(atlas, settings.expand, "expand")}
-        depths = _depths_at_detail(atlas, places, settings.detail, expanded)
+        places = [node.place for node, depth in zip(network.nodes, depths, strict=True) if depth]
+        paths = [
+            atlas.regions.path(place.region)[:depth]
+            for place, depth in zip(places, filter(None, depths), strict=True)
+        ]
+        cut = iter(_depths_at_detail(atlas, places, paths, settings.detail, expanded))
+        depths = [next(cut) if depth else 0 for depth in depths]
     collapsed = named_places(atlas, settings.collapse, "collapse")
-    merged = []
+    merged: list[NetworkNode | None] = []
     for node, depth in zip(network.nodes, depths, strict=True):
         path, side = atlas.regions.path(node.place.region)[:depth], node.place.side
         region = next(
             (step for step in path if {RegionSide(step, side), RegionSide(step, None)} & collapsed), None
         )
-        if region is None and path[-1] == node.place.region:
+        if not path:
+            merged.append(None)
+        elif region is None and path[-1] == node.place.region:
             merged.append(replace(node, place=atlas.regions.place(*node.place)))
         else:
             if side is None and atlas.regions[node.place.region].midline:
@@ -288,22 +460,29 @@ def _merged_nodes(atlas: Atlas, network: Network, settings: MapSettings) -> list
 
 
 def _depths_at_detail(
-    atlas: Atlas, places: list[RegionSide], detail: int, expanded: set[int]
-) -> list[int | None]:
+    atlas: Atlas, places: list[RegionSide], paths: list[tuple[int, ...]], detail: int, expanded: set[int]
+) -> list[int]:
+    """No summary structure is divided, as into layers, while others are still merged."""
     owner = atlas.assign(places)
     voxels = np.bincount(owner[owner >= 0], atlas.survey.voxels[owner >= 0], len(places))
-    tree = Tree([stem_path(atlas, place.region) for place in places], voxels)
-    branches = tree.cut(detail, keep_roots=True)
+    stems = [tuple(map(atlas.stem, path)) for path in paths]
+    tree = coarse = Tree(stems, voxels)
+    if summary := summary_regions(atlas):
+        above = _above(atlas, summary)
+        ends = [1 + sum(step in above for step in path) for path in paths]
+        coarse = Tree([own[:end] for own, end in zip(stems, ends, strict=True)], voxels)
+    branches = coarse.cut(detail, keep_roots=True)
+    # A few places to spare, as when 316 are asked for, are no reason to leave the level that papers use.
+    if summary and len(branches) < 0.95 * detail and not any(map(coarse.children, branches)):
+        branches = tree.cut(detail, start=branches)
     if len(branches) > detail:
         note(f"The hierarchy has {len(branches)} regions at its top, so detail {detail} shows that many.")
     opened = {step for region in expanded for step in atlas.regions.path(region)}
 
     def is_open(branch: Branch) -> bool:
-        return any(
-            atlas.regions.path(places[item].region)[branch.depth - 1] in opened for item in branch.items
-        )
+        return any(paths[item][branch.depth - 1] in opened for item in branch.items)
 
-    depths: list[int | None] = [None] * len(places)
+    depths = [0] * len(places)
     while branches:
         branch = branches.pop()
         if children := is_open(branch) and tree.children(branch):

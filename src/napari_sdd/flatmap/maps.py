@@ -27,6 +27,7 @@ from napari_sdd.feedback import (
 from napari_sdd.flatmap.draw.map_scene import check_colours
 from napari_sdd.flatmap.figure import MapFigure, figure_settings
 from napari_sdd.flatmap.labels.wording import move_label, named_nodes, relabelled
+from napari_sdd.flatmap.levels import with_level_groups
 from napari_sdd.flatmap.model import Layout, NodeValues, Point
 from napari_sdd.flatmap.panels import CATEGORIES, note_unshown
 from napari_sdd.flatmap.pipeline import difference, lay_out, layout_together, move_nodes, restyle
@@ -350,7 +351,9 @@ def _flatten(atlas: Any, networks: Sequence[Any], values: Any, settings: dict[st
     atlas = as_atlas(atlas)
     networks = [each if isinstance(each, Network) else read_network(each, atlas) for each in networks]
     values = as_values(values, atlas, settings)
-    return _checked(make_maps(atlas, networks, MapSettings.from_dict(settings), values))
+    with opened_files() as level_table:
+        chosen = MapSettings.from_dict(settings)
+    return _checked(make_maps(with_source(atlas, level_table), networks, chosen, values))
 
 
 def load_map(path: str | os.PathLike[str]) -> FlatMap:
@@ -388,6 +391,7 @@ def make_maps(
     """Return a map for each network, all on one layout; without a network, the one map of the atlas."""
     for network in networks:
         _require_network_on(atlas, network)
+    atlas = with_level_groups(atlas, settings.level)
     parcellation = atlas.parcellation
     shown = networks
     if values:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 from napari_sdd.data.values.settings import ValueInputs, ValueSettings
 from napari_sdd.feedback import InputError, Option
@@ -156,6 +156,7 @@ class PaintSettings(Settings):
         )
 
 
+NAMED_LEVELS = ("summary", "divisions", "labels")
 View = Literal["transversal", "sagittal", "coronal", "unfolded"]
 
 
@@ -178,6 +179,15 @@ class MapSettings(PaintSettings, Appearance):
     )
     closeness: Literal["contact", "distance"] = setting(
         "contact", "Keep together the regions that touch, or those whose centres are near."
+    )
+    level: Any = setting(
+        None,
+        "The regions to show: summary (Allen's summary structures, or else the base map's), divisions, "
+        "labels, or a table of your own regions, whose column `group` merges them. If unset, the regions of "
+        "the data, and without data summary.",
+        placeholder="summary|divisions|labels|TABLE",
+        unset="automatic",
+        changes="nodes",
     )
     detail: int | None = setting(
         None,
@@ -223,6 +233,13 @@ class MapSettings(PaintSettings, Appearance):
     triangulate: bool = setting(
         True, "Method forces: even out the spacing in a second pass.", needs="method=forces"
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.level is not None:
+            from napari_sdd.io.level_tables import level_text
+
+            object.__setattr__(self, "level", level_text(self.level))
 
     @property
     def cell_kind(self) -> str:

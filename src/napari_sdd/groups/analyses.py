@@ -13,6 +13,8 @@ from napari_sdd.data.subjects import Subjects
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import TableSettings
 from napari_sdd.feedback import AmbiguousInputError, InputError, Option, collecting, listening, progress
+from napari_sdd.flatmap.levels import with_level_groups
+from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.flatmap.values import read_values, require_same_regions
 from napari_sdd.groups.cohort import Cohort, regional_cohort
 from napari_sdd.groups.connectome import FEATURES, connectome, read_parcellation, read_scalar_map, read_tracts
@@ -238,7 +240,7 @@ def _regions(
         raise InputError(
             "Values per region need the atlas that their regions are from. Give ", Option("atlas"), "."
         )
-    atlas, level = as_atlas(atlas), LevelSettings.among(settings)
+    atlas, level = as_atlas(atlas), MapSettings(**LevelSettings.given(settings))
     files = {"matches": settings.get("matches"), "subjects": subjects}
     if not isinstance(values, Values):
         values = read_values(values, atlas, **files, **TableSettings.given(settings))
@@ -249,8 +251,9 @@ def _regions(
     else:
         values = values.choose(**TableSettings.given(settings))
     require_same_regions(values, atlas.parcellation)
+    atlas = with_level_groups(atlas, level.level)
     try:
-        cohort = regional_cohort(values, atlas, level.detail, level.only)
+        cohort = regional_cohort(values, atlas, level)
     except AmbiguousInputError as error:
         # One message also has the questions about the subjects. Their other faults can wait.
         with listening(lambda _: None), suppress(InputError):

@@ -157,9 +157,7 @@ class _Column(NamedTuple):
     is_merged: bool = False
 
 
-def regional_cohort(
-    values: Values, atlas: Atlas, detail: int | None = None, only: tuple[str, ...] = ()
-) -> RegionCohort:
+def regional_cohort(values: Values, atlas: Atlas, level: MapSettings) -> RegionCohort:
     subjects = values.subjects.without(values.settings.missing)
     if len(subjects) < 2:
         raise InputError(
@@ -169,7 +167,6 @@ def regional_cohort(
             ".",
         )
     quantities = {name: values.quantity(name) for name in values.chosen}
-    level = MapSettings(detail=detail, only=only)
     found = {name: _one_level(quantity, atlas, level) for name, quantity in quantities.items()}
     keys = list(dict.fromkeys(key for each in found.values() for key in each))
     blank = np.full(len(subjects), np.nan)
@@ -223,11 +220,12 @@ def _one_level(quantity: Quantity, atlas: Atlas, level: MapSettings) -> dict[tup
         # The rows for the two sides of a midline nucleus merge into one.
         whole = tuple(atlas.regions.place(*place) for place in quantity.places[row])
         targets.setdefault(whole, {})[row] = 1.0
-    if level.detail or level.only:
+    merges = level.detail or level.level not in (None, "labels")
+    if merges or level.only:
         targets = _merged_targets(quantity, atlas, level, targets)
     columns: dict[tuple[_Places, str], _Column] = {}
     for own, shares in targets.items():
-        if len(listed[own]) > 1 and not level.detail:
+        if len(listed[own]) > 1 and not merges:
             columns |= {(own, quantity.regions[row]): _Column(quantity.numbers[:, row]) for row in shares}
         elif len(listed[own]) == 1:
             columns[own, quantity.regions[listed[own][0]]] = _column(quantity, shares, listed[own][0])
@@ -241,6 +239,8 @@ def _one_level(quantity: Quantity, atlas: Atlas, level: MapSettings) -> dict[tup
         note(
             f"{quantity.name} is tested at one level, so these regions that hold others are not: "
             f"{format_list(parents)}. For a coarser level, set ",
+            Option("level"),
+            " or ",
             Option("detail"),
             ".",
         )
@@ -256,7 +256,7 @@ def _merged_targets(
     shown, went = shown_network(atlas, network, level)
     nodes = [node.place for node in shown.nodes]
     within: dict[RegionSide, _Shares] = defaultdict(dict)
-    entries = quantity.nesting.shares(nodes).tocoo()
+    entries = quantity.nesting.shares(nodes, atlas.parcellation).tocoo()
     for row, node, share in zip(entries.row.tolist(), entries.col.tolist(), entries.data, strict=True):
         if any(nodes[node].region in atlas.regions.path(place.region) for place in quantity.places[row]):
             within[nodes[node]][row] = round(share, 9)

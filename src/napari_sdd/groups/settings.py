@@ -172,6 +172,14 @@ class BaseMapSettings(Settings):
 
 @dataclass(frozen=True)
 class LevelSettings(Settings):
+    level: Any = like(
+        MapSettings,
+        "level",
+        help="The regions to test: summary (Allen's summary structures, or else those of the base map), "
+        "divisions, labels, or a table of your own regions, whose column `group` merges them. If unset, the "
+        "innermost regions of the values.",
+        needs="values",
+    )
     detail: int | None = setting(
         None,
         "Merge regions up the hierarchy until at most this many per side are left, and test those.",

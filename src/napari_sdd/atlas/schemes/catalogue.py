@@ -117,7 +117,7 @@ def is_allen(regions: Hierarchy) -> bool:
     allen = allen_ontology()
     shared = [key for key in regions if key in allen]
     telling = [key for key in shared if key >= _LONG_ID or regions[key].acronym == allen[key].acronym]
-    return len(telling) >= _FEWEST_OF_ALLEN and len(shared) >= _LEAST_SHARE * len(regions)
+    return len(telling) >= _FEWEST_OF_ALLEN and len(shared) >= _LEAST_SHARE * sum(key > 0 for key in regions)
 
 
 def _rows(name: str) -> list[dict[str, str]]:

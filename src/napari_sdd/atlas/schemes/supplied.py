@@ -26,6 +26,7 @@ from napari_sdd.feedback import note
 
 # Supplied groups are numbered down from here, clear of voxel values and of a table's own groups.
 _FIRST_ID = -1_500_000_000
+_FIRST_OF_USER = _FIRST_ID - 5_000
 _CONTEXT = {
     "WM": re.compile(r"white ?matter|^wm\b|corpus ?callosum"),
     "Fluid": re.compile(
@@ -39,6 +40,14 @@ _LEAST_IN_FAMILIES = 0.8
 
 def is_supplied(region: int) -> bool:
     return _FIRST_ID - 10_000 < region <= _FIRST_ID
+
+
+def user_group(regions: Hierarchy, number: int, name: str, members: Sequence[int]) -> Region:
+    """Return a region that merges others. It lies within the smallest region that holds them all."""
+    above = [set(regions.path(member)[:-1]) for member in members]
+    shared = [step for step in regions.path(members[0]) if all(step in each for each in above)]
+    parent, colour = shared[-1] if shared else None, regions[members[0]].colour
+    return Region(_FIRST_OF_USER - number, name, name, parent, colour, members=tuple(members))
 
 
 def division_of(regions: Hierarchy, region: int) -> int | None:

@@ -107,10 +107,11 @@ class Nesting:
         rows, volumes = [each[0] for each in self._voxels], [each[3] for each in self._voxels]
         return np.bincount(np.array(rows, int), volumes, len(self.places)).astype(float)
 
-    def shares(self, nodes: Sequence[RegionSide]) -> csr_array:
+    def shares(self, nodes: Sequence[RegionSide], atlas: Parcellation | None = None) -> csr_array:
         """Return regions × nodes: the share of each region's own part that each node holds.
 
         A region's two sides get equal shares. One without voxels of its own goes to the node round it.
+        `atlas` is that of the nodes, if it has a user's groups besides the table's regions.
         """
         from scipy.sparse import csr_array
 
@@ -128,7 +129,7 @@ class Nesting:
         entries = [
             (share / len(holders), row, number[holder])
             for row, region, side, share in parts
-            for holders in [self.atlas.innermost(number, region, side)]
+            for holders in [(atlas or self.atlas).innermost(number, region, side)]
             for holder in holders
         ]
         shares, rows, columns = np.reshape(entries, (-1, 3)).T

@@ -16,7 +16,7 @@ from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.data.graph_measures import MEASURES
 from napari_sdd.flatmap.maps import FlatMap, Mode
 from napari_sdd.flatmap.panels import column_names, panel_names
-from napari_sdd.flatmap.settings import APPEARANCE, MapSettings, PaintSettings
+from napari_sdd.flatmap.settings import APPEARANCE, NAMED_LEVELS, MapSettings, PaintSettings
 from napari_sdd.origins import Recipe
 from napari_sdd.viewer.controls.dock import OptionForms
 from napari_sdd.viewer.controls.fields import Choice, Form, Slider, plain_tip, set_quietly
@@ -48,7 +48,9 @@ class SettingsPanels:
         take = options.take
         self.view, self.legend = take("view", "cells"), take("legend")
         self.edges = Form(take("top"), self.threshold, take("edges"))
-        self.regions = Form(take("detail"), self.detail, self.tree, take("only", "side", "shadow_ratio"))
+        self.regions = Form(
+            take("level", "detail"), self.detail, self.tree, take("only", "side", "shadow_ratio")
+        )
         self.labels = take("labels", "label_text", "label_size")
         self.paint = Form(options.rest(PaintSettings), take("columns"))
         # Any other setting finds its place by what it changes.
@@ -57,6 +59,7 @@ class SettingsPanels:
         self.controls["only"].native.setPlaceholderText("all regions")
         self.controls["labels"].native.setPlaceholderText("all")
         self.controls["labels"].offer(("all", "none", "edges"))
+        self.controls["level"].offer(NAMED_LEVELS)
         self.controls["colours"].offer(_COLOUR_MAPS)
         for choice in (self.colour, self.size):
             choice.changed.connect(lambda: self.changed.emit("colour_by", False))
@@ -94,7 +97,7 @@ class SettingsPanels:
 
     def forget_regions(self) -> None:
         """Drop what only made sense for the last atlas."""
-        self.set_values(only=(), collapse=(), expand=(), labels=())
+        self.set_values(level=None, only=(), collapse=(), expand=(), labels=())
         for choice in (self.colour, self.size):
             choice.set_options([])
 
@@ -146,7 +149,7 @@ class SettingsPanels:
         folds = {key: [each for each in regions if each != name] for key, regions in self._folds.items()}
         if not item.isExpanded():
             folds["collapse"].append(name)
-        elif self.controls["detail"].value.strip():
+        elif name not in self._folds["collapse"] or self.controls["detail"].value.strip():
             folds["expand"].append(name)
         self.set_values(**folds)
         self.changed.emit("collapse", False)

@@ -16,6 +16,7 @@ from qtpy.QtWidgets import QApplication
 from napari_sdd.atlas.name_index import MatchError
 from napari_sdd.data.values.settings import TableSettings, ValueInputs
 from napari_sdd.feedback import note
+from napari_sdd.flatmap.settings import NAMED_LEVELS
 from napari_sdd.groups.analyses import compare, correlate
 from napari_sdd.groups.contrasts import choose_contrasts
 from napari_sdd.groups.draw.base_map import EdgeMap, RegionMap
@@ -129,7 +130,8 @@ class GroupsDock(ResultDock[GroupResult]):
             self.features,
             options.rest(MatrixSettings),
         )
-        self._model = options.take("predictor", "where", *_DESIGN, "log")
+        self._model = options.take("predictor", "where", *_DESIGN, "log", "level", "detail", "only")
+        options.controls["level"].offer(NAMED_LEVELS)
         thresholds = options.take("quality_filter", "min_quality", "min_share", "joint_filter")
         self._tests, self._correlation = options.rest(ComparisonSettings), options.rest(CorrelationSettings)
         self._looks = self.looks.take("show", "criterion", "alpha", "colour_by"), self.looks.rest()
