@@ -16,7 +16,7 @@ from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.nodes import NodeSet, divisions, node_labels
 from napari_sdd.flatmap.place.outline import HomologuePairing, Projection, lie_under
-from napari_sdd.flatmap.place.sites import Density, Problem
+from napari_sdd.flatmap.place.sites import Density, Problem, snapped
 from napari_sdd.flatmap.place.swaps import ancestor_groups
 from napari_sdd.flatmap.place.unfolded import Leaves
 from napari_sdd.scene.text import text_width
@@ -34,7 +34,8 @@ def lattice(shape: shapely.Geometry, step: float, margin: float) -> np.ndarray:
     left, top, right, bottom = np.array(shape.bounds) / step + margin * np.array([-1, -1, 1, 1])
     columns = np.arange(np.floor(left / _COLUMN_WIDTH) - 1, right / _COLUMN_WIDTH + 1)[:, None]
     rows = np.arange(np.floor(top - columns.max() / 2), bottom - columns.min() / 2 + 1)
-    return step * np.stack(np.broadcast_arrays((columns + 0.5) * _COLUMN_WIDTH, rows + columns / 2), axis=-1)
+    x, y = np.broadcast_arrays((columns + 0.5) * _COLUMN_WIDTH, rows + columns / 2)
+    return snapped(step * np.stack([x, y], axis=-1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -250,8 +251,11 @@ class Claims:
     zone: np.ndarray  # per point
     tolls: np.ndarray  # (zones, items): from 0 where the item belongs to 1 where only others do
     anchoring: np.ndarray | float = 1.0  # how much the anchors count
-    roundness: float = 2.0  # the cost of a cell being long
+    roundness: np.ndarray | float = 2.0  # the cost of a cell being long
     contact: float = 1.0  # how much borders earn
+    sheet: tuple[int, ...] = ()  # items whose contacts are planar, so that every one of them can be kept
+    # Columns of a coordinate, one that should be greater, and a weight. Item i has x at 2i and y at 2i + 1.
+    order: tuple[np.ndarray, ...] = ()
 
     @classmethod
     def of(
@@ -291,6 +295,15 @@ class Claims:
             shares = _shared_out(_filling(shares, problem, reserves, held, ratio), problem, ratio)
         stretch = np.clip(widths**2 / (0.8 * shares * problem.shape.area), 1, 2.2) ** shown
         return cls(problem, shares, stretch * problem.cell_parts, reserves.points, zone.ravel(), tolls)
+
+    def with_sheet(self, members: np.ndarray) -> Claims:
+        """Let contact place these items, more than their anchors do. Their cells may be long."""
+        return replace(
+            self,
+            sheet=tuple(np.flatnonzero(members).tolist()),
+            anchoring=np.where(members[:, None], _SHEET_ANCHORING, self.anchoring),
+            roundness=np.where(members, _SHEET_ROUNDNESS, self.roundness),
+        )
 
     def as_key(self) -> tuple[object, ...]:
         """Return all content as plain values and arrays."""
@@ -358,6 +371,10 @@ _BY_CLOSENESS, _BY_FACES, _GREATEST = 11.4, 3.3, 1.6
 _WITH_SHADOWS = 0.15
 _ON_MIDLINE = 30.0  # so that the two halves of a midline region meet
 _TO_ORDER, _TO_PLACE = 78.0, 30.0
+_CLEAR = 0.3  # pitches by which two items must differ to be in order
+# A border within a sheet earns this many times as much, and this on top unless it is a mere corner.
+_SHEET_FACTOR, _SHEET_BORDER, _CORNER = 2.5, 11.0, 1.0
+_SHEET_ANCHORING, _SHEET_ROUNDNESS = 0.45, 1.8
 
 
 class Cooling(NamedTuple):
@@ -404,6 +421,8 @@ def rewards(claims: Claims) -> tuple[np.ndarray, np.ndarray]:
     of_ends = _BY_FACES * faces / np.maximum(total[pairs], 1e-12) + _GREATEST * (faces >= greatest[pairs])
     reward = (of_ends * (pairs < count)).sum(axis=1) * shown
     reward += _BY_CLOSENESS * closeness * problem.is_shown.sum() / (closeness.sum() or 1)
+    within = np.isin(ends, claims.sheet).all(axis=1)
+    reward[within] = _SHEET_FACTOR * reward[within] + _SHEET_BORDER * np.minimum(reward[within] / _CORNER, 1)
     reward *= claims.contact
     reward[len(close) :] += _ON_MIDLINE * problem.on_midline[mirrored]
     return pairs, reward
@@ -426,3 +445,19 @@ def springs(claims: Claims, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     to_place = _TO_PLACE * importance / problem.size**2
     stiffness, pull = to_order + to_place, to_order * in_order + to_place * problem.anchors
     return claims.anchoring * stiffness, claims.anchoring * pull
+
+
+def order_springs(claims: Claims, middles: np.ndarray) -> np.ndarray:
+    """Return springs as `springs` does, which draw items past those that they are on the wrong side of.
+
+    The force stops growing at one pitch, so that a pair that cannot be mended does not tear the map.
+    """
+    if not claims.order:
+        return np.zeros((2, *middles.shape))
+    (first, second, weight), pitch, places = claims.order, claims.problem.pitch, middles.ravel()
+    excess = places[first] - places[second] + _CLEAR * pitch
+    first, second, weight, excess = (column[excess > 0] for column in (first, second, weight, excess))
+    ends, goals = np.r_[first, second], np.r_[places[first] - excess / 2, places[second] + excess / 2]
+    stiffness = np.tile(weight / pitch / np.maximum(excess, pitch), 2)
+    sums = [np.bincount(ends, each, len(places)) for each in (stiffness, stiffness * goals)]
+    return np.reshape(sums, (2, -1, 2))

@@ -39,7 +39,7 @@ def anneal(claims: Claims, grid: Grid, owner: np.ndarray, schedule: Cooling, see
     wanted = items[:, potts.TARGET].copy()
     stiffness, pull = energy.springs(claims, grid)
     hold = schedule.tether / problem.pitch**2
-    stiffness, pull = stiffness + hold, pull + hold * grid.middles(owner)
+    springs = np.array([stiffness + hold, pull + hold * grid.middles(owner)])
 
     pairs, reward, table, lengths = _pair_tables(*energy.rewards(claims), grid, state)
     gains = np.minimum(np.arange(np.ceil(_FULL_BORDER * side) + 1) / (_FULL_BORDER * side), 1) ** 0.7
@@ -57,6 +57,7 @@ def anneal(claims: Claims, grid: Grid, owner: np.ndarray, schedule: Cooling, see
         progress("Growing territories", done, len(temperatures))
         middles = items[:, [potts.SUM_X, potts.SUM_Y]] / items[:, [potts.SIZE]] * grid.step
         apart = (lengths == 0) & (pairs[:, 1] < count) & (reward > 1)
+        stiffness, pull = springs + energy.order_springs(claims, middles)
         drawn = pull + _attraction(middles, pairs[apart], reward[apart], problem.pitch)
         items[:, [potts.PULL_X, potts.PULL_Y]] = 2 * stiffness * grid.step**2
         items[:, [potts.GOAL_X, potts.GOAL_Y]] = drawn / stiffness / grid.step

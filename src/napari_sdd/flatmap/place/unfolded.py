@@ -9,6 +9,8 @@ from itertools import product
 import numpy as np
 import shapely
 from scipy import sparse
+from scipy.linalg import orthogonal_procrustes
+from scipy.sparse.csgraph import shortest_path
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import ConvexHull, Delaunay, QhullError
 from shapely import affinity
@@ -39,6 +41,17 @@ def flatten_hemisphere(
     sphere, hole = max(tries, key=lambda each: _kept(Delaunay, _flattened(*each), closeness))
     directions = _on_sphere(np.vstack([centres, points]), centres)
     return _flattened(_unit(sphere[region] + directions[len(centres) :] - directions[region]), hole)
+
+
+def unrolled(centres: np.ndarray, closeness: Edges) -> np.ndarray:
+    """Lay an open sheet out as seen from above, keeping the distances along its contacts (Isomap)."""
+    steps = np.linalg.norm(centres[closeness.source] - centres[closeness.target], axis=1)
+    links = sparse.csr_matrix((steps, tuple(closeness.pairs.T)), (len(centres),) * 2)
+    squares = shortest_path(links, directed=False) ** 2
+    squares -= squares.mean(axis=0)
+    spread, axes = np.linalg.eigh((squares.mean(axis=1, keepdims=True) - squares) / 2)
+    flat = axes[:, -2:] * np.sqrt(spread[-2:].clip(0))
+    return flat @ orthogonal_procrustes(flat, centres[:, :2])[0]
 
 
 def share_on_a_sphere(centres: np.ndarray, closeness: Edges) -> float:
