@@ -167,6 +167,14 @@ class Caption:
     at: Point | None = None
 
 
+@dataclass(frozen=True)
+class BaseName:
+    """The reference map whose cells a map has, or without a version the file of a saved one."""
+
+    name: str
+    version: int | None = None
+
+
 @dataclass(frozen=True, repr=False)
 class Layout(Sourced):
     """The plain data of a map. Its fields, but for `source`, are the entries of a saved map."""
@@ -186,6 +194,8 @@ class Layout(Sourced):
     values: tuple[NodeValues, ...] = ()  # painted on the cells: one for each column and group
     parcellation: Parcellation | None = None  # all the atlas's regions, for painting other values
     seams: tuple[Seam, ...] = ()
+    base: BaseName | None = None  # None if the cells were solved for this atlas
+    strip: tuple[str, ...] = ()  # the nodes that have no place on the base map, and stand in boxes under it
     # The rest is for resuming work, and does not make two maps differ.
     figure: Mapping[str, Any] = field(default_factory=dict, compare=False)  # what `save` takes by default
     notes: tuple[str, ...] = field(default=(), compare=False)  # about the inputs

@@ -14,13 +14,14 @@ from shapely.ops import nearest_points
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.label_stats import scan_volume
-from napari_sdd.atlas.regions import Hierarchy
+from napari_sdd.atlas.regions import Hierarchy, RegionSide
 from napari_sdd.atlas.slicing import require_depth
 from napari_sdd.atlas.voxels import Orientation
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError, Option, format_list, listening, note, progress
 from napari_sdd.flatmap.cells.background import with_background
+from napari_sdd.flatmap.cells.base import base_map
 from napari_sdd.flatmap.cells.growing import moved_territory
 from napari_sdd.flatmap.cells.potts import compile_sweep
 from napari_sdd.flatmap.cells.shapes import (
@@ -30,10 +31,11 @@ from napari_sdd.flatmap.cells.shapes import (
     with_seams,
     with_voronoi_cells,
 )
-from napari_sdd.flatmap.cells.uniting import place_territories
+from napari_sdd.flatmap.cells.tiling import network_tiling, unfitted_tiling
+from napari_sdd.flatmap.cells.uniting import unite_tiling
 from napari_sdd.flatmap.levels import shown_network
 from napari_sdd.flatmap.model import AnyLayout, Layout, MapNode, Point, as_points, drawn_connections
-from napari_sdd.flatmap.nodes import NodeSet, node_ids, node_labels
+from napari_sdd.flatmap.nodes import NodeSet, drawn_parts, node_ids, node_labels, shadow_places
 from napari_sdd.flatmap.place.forces import place_unfitted
 from napari_sdd.flatmap.place.outline import Placement, Projection, disc_radii, longer_side
 from napari_sdd.flatmap.place.swaps import compile_swaps
@@ -49,25 +51,34 @@ def lay_out(atlas: Atlas, network: Network | None, settings: MapSettings) -> Lay
     shown, _ = shown_network(atlas, network, settings)
     progress("Laying out")
     _check_view(atlas, settings)
-    if settings.cell_kind == "territories" or View(settings.view).unfolds:
-        node_set, placement = place_territories(atlas, network, shown, settings)
+    base = None if _moves_cells(atlas, shown, settings) else base_map(atlas, settings)
+    strip: list[int] = []
+    if base:
+        node_set, placement, strip = base.place(atlas, shown, settings)
+    elif settings.cell_kind == "territories" or View(settings.view).unfolds:
+        node_set, placement = _grow_territories(atlas, network, shown, settings)
     else:
         node_set = NodeSet.of(atlas, shown, settings)
         placement = _place_sites(atlas, node_set, settings)
     _note_ratio(node_set, settings)
     ancestry = {step for node in node_set.nodes for step in atlas.regions.path(node.place.region)}
+    nodes, captions = _map_nodes(atlas, node_set, placement), base.captions if base else {}
+    places = {node.id: RegionSide(node.region, node.side) for node in nodes}
     layout = Layout(
         settings=settings,
         outline=tuple(
             as_points(shapely.get_coordinates(piece.exterior)[:-1])
             for piece in shapely.get_parts(placement.outline)
         ),
-        nodes=_map_nodes(atlas, node_set, placement),
+        nodes=nodes,
         regions=Hierarchy(atlas.regions[region] for region in sorted(ancestry)),
         contacts=node_set.anatomy.closeness,
         connections=shown.edges,
         unit=atlas.unit,
         title=shown.name or atlas.name,
+        captions={key: captions[place] for key, place in places.items() if place in captions},
+        base=base.name if base else None,
+        strip=tuple(nodes[number].id for number in strip),
     )
     progress("Routing edges")
     if settings.cell_kind == "voronoi":
@@ -148,6 +159,47 @@ def _note_ratio(node_set: NodeSet, settings: MapSettings) -> None:
             Option("shadow_ratio"),
             " sets the number of shadows, and not their area.",
         )
+
+
+def _moves_cells(atlas: Atlas, shown: Network, settings: MapSettings) -> bool:
+    """Whether the map cannot be made from a base map's cells."""
+    places = [node.place for node in shown.nodes]
+    cause: Option | str
+    if settings.method != "fitted":
+        cause = Option("method", settings.method)
+    elif settings.cell_kind == "voronoi" and not View(settings.view).unfolds:
+        cause = Option("cells", "voronoi")
+    elif len(set(places)) < len(places):
+        cause = "A network of neurons that share a region"
+    elif settings.shadow_ratio is not None and (
+        settings.side != "both" or (atlas.assign(places)[drawn_parts(atlas, settings)] < 0).any()
+    ):
+        cause = Option("shadow_ratio")
+    else:
+        return False
+    if settings.base_file:
+        raise InputError(
+            cause, " makes new cells, so ", Option("base"), " would have no effect. Leave one out."
+        )
+    return True
+
+
+def _grow_territories(
+    atlas: Atlas, network: Network | None, shown: Network, settings: MapSettings
+) -> tuple[NodeSet, Placement]:
+    """`shown` is what the settings leave of the network. It is grown at full detail, so that levels nest."""
+    view = View(settings.view)
+    if settings.method != "fitted":
+        nodes = NodeSet.of(atlas, shown, settings)
+        return nodes, unite_tiling(atlas, unfitted_tiling(atlas, nodes, settings), nodes, view)
+    finest = replace(settings, detail=None, collapse=(), expand=())
+    with listening(lambda _: None):
+        full = shown if finest == settings else shown_network(atlas, network, finest)[0]
+    tiling = network_tiling(atlas, full, finest)
+    nodes = tiled = tiling.nodes
+    if tiled.nodes[: tiled.shown.sum()] != shown.nodes:
+        nodes = NodeSet.of(atlas, shown, settings, shadow_places(atlas, shown, settings, tiled))
+    return nodes, unite_tiling(atlas, tiling, nodes, view)
 
 
 def _place_sites(atlas: Atlas, node_set: NodeSet, settings: MapSettings) -> Placement:

@@ -68,13 +68,19 @@ def is_saved_map(path: Source) -> bool:
 def write_saved_map(flat: Layout, path: Source, *, public: bool = True) -> None:
     """A map that is not `public` keeps absolute paths and all notes, and must stay on this computer."""
     flat = public_map(flat, _folder_of(path)) if public else flat
-    write_text(path, _map_text(flat, {"format": FORMAT, "version": VERSION, "public": public}))
+    settings = flat.settings.to_dict()
+    if public and (base := flat.settings.base_file):
+        settings["base"] = _relative(Path(base), _folder_of(path)) or Path(base).name
+    write_text(path, _map_text(flat, {"format": FORMAT, "version": VERSION, "public": public}, settings))
 
 
 def read_map(path: Source) -> Layout:
     entries = _parse(Path(path).expanduser())
     try:
         flat = _map_of(entries)
+        if flat.settings.base_file:  # it is saved by its path from the map
+            base = _folder_of(path) / entries["settings"]["base"]
+            flat = replace(flat, settings=replace(flat.settings, base=base))
         known = {setting.name for setting in FigureSettings.describe()}
         FigureSettings.from_dict({name: value for name, value in flat.figure.items() if name in known})
         recipe = flat.recipe and _with_files_found(flat.recipe, _folder_of(path))
@@ -113,13 +119,14 @@ def _parse(path: Path) -> dict[str, Any]:
     return entries
 
 
-def _map_text(flat: Layout, header: Mapping[str, Any]) -> str:
+def _map_text(flat: Layout, header: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
     """Put one record on each line, so that the file can be read and compared as text."""
     lines = []
     for key, value in {
         **header,
         "view": flat.view,
         **{name: getattr(flat, name) for name in _ENTRIES},
+        "settings": settings,
     }.items():
         value = tuple(value.values()) if isinstance(value, Hierarchy) else value
         is_records = isinstance(value, tuple) and value

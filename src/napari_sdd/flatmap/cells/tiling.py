@@ -1,8 +1,7 @@
-"""The map of an atlas's working level, and the finest cells of the maps that start from it."""
+"""Solve the base level of an atlas, and grow from it the cells of a map whose areas the user has set."""
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,13 +9,13 @@ import shapely
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.regions import RegionSide
+from napari_sdd.atlas.schemes.catalogue import allen_ontology
 from napari_sdd.data.network import Network
-from napari_sdd.flatmap.cells.energy import Claims, Cooling, Grid, Kinship, Reserves, sided
+from napari_sdd.flatmap.cells.energy import Claims, Cooling, Grid, Reserves, sided
 from napari_sdd.flatmap.cells.growing import (
     AFRESH,
     INTO_CIRCUIT,
     INTO_CONTEXT,
-    INTO_LABELS,
     INTO_NETWORK,
     ON_A_FINE_LEAF,
     ON_A_LEAF,
@@ -25,7 +24,13 @@ from napari_sdd.flatmap.cells.growing import (
     grow,
     refine,
 )
-from napari_sdd.flatmap.levels import by_volume, label_places, measure_anatomy, place_order, stem_path
+from napari_sdd.flatmap.levels import (
+    by_volume,
+    label_places,
+    place_order,
+    stem_path,
+    summary_regions,
+)
 from napari_sdd.flatmap.nodes import NodeSet, divisions, drawn_labels, drawn_parts, side_by_side
 from napari_sdd.flatmap.place.fitting import fit
 from napari_sdd.flatmap.place.forces import place_unfitted
@@ -40,58 +45,32 @@ from napari_sdd.flatmap.place.whole_brain import (
 from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.flatmap.views import View
 
-# The regions whose map is solved with most care. All other maps of the atlas are derived from theirs.
+_MOST_LABELS = 400  # per side; beyond this, layers are joined
 
-_MOST_LABELS = 400  # per side; up to here, the labels are the working level
-_WORKING_REGIONS = 230
-# Parts that share this many times their parent's cross-section are its layers.
-_LAYERED = 3.0
-_SMALL = 1e-3  # of the brain
+
+def is_off_map(atlas: Atlas, label: int) -> bool:
+    """Whether this is a label of Allen's that lies in no summary structure, as tracts and ventricles do."""
+    allen = allen_ontology()
+    return (
+        label in allen
+        and atlas.cached(summary_regions) is not None
+        and all(allen[step].columns["level"] != "summary" for step in allen.path(label))
+    )
 
 
 def working_places(atlas: Atlas) -> list[RegionSide]:
-    """Join layers and the parts of small nuclei. Leave out what is scattered or tiny."""
-    places = label_places(atlas)
-    paths = [stem_path(atlas, place.region) for place in places]
-    if len(set(paths)) <= _MOST_LABELS:
-        return places
-    labels = measure_anatomy(atlas, places, "contact")
-    close = labels.closeness
-    members = defaultdict(list)
-    for label, path in enumerate(paths):
-        for depth in range(1, len(path) + 1):
-            members[path[:depth]].append(label)
-    faces = close.weight * labels.voxels[close.pairs].sum(axis=1)
-    kinship = Kinship.of(tuple(path[:-1] for path in paths), close)
-    sizes = np.bincount(kinship.family)
-    large = [body for body in kinship.bodies if sizes[body].sum() > 0.03 * len(paths)]
-    in_body = np.isin(kinship.family, np.concatenate([[], *large]))
-    sides = len({place.side for place in places} - {None}) or 1
+    """Return the regions of the base map: Allen's summary structures, or else the labels."""
+    places, regions, summary = label_places(atlas), atlas.regions, summary_regions(atlas)
+    is_fine = len({stem_path(atlas, place.region) for place in places}) > _MOST_LABELS
 
-    chosen = {}
-    for path, own in sorted(members.items(), key=lambda entry: len(entry[0])):
-        if any(path[:depth] in chosen for depth in range(len(path))):
-            continue
-        volume = labels.voxels[own].sum()
-        if all(len(paths[label]) <= len(path) + 1 for label in own) and in_body[own].all():
-            inside = np.zeros(len(places), bool)
-            inside[own] = True
-            shared = faces[inside[close.source] & inside[close.target]].sum() / sides
-            is_own = labels.voxels[[label for label in own if paths[label] == path]].sum() > volume / 2
-            if (
-                is_own
-                or volume < _SMALL * labels.voxels.sum()
-                or shared > _LAYERED * (volume / sides) ** (2 / 3)
-            ):
-                chosen[path] = volume
-    if len(chosen) > _MOST_LABELS or sum(chosen.values()) < 0.7 * labels.voxels.sum():
-        return places
-    joined = {
-        RegionSide(atlas.regions.path(places[label].region)[len(path) - 1], places[label].side)
-        for path, _ in Counter(chosen).most_common(_WORKING_REGIONS)
-        for label in members[path]
-    }
-    return sorted(joined, key=place_order)
+    def holder(label: int) -> int:
+        if summary and label in allen_ontology():
+            return next((step for step in regions.path(label) if step in summary), label)
+        parent = regions[label].parent
+        return parent if is_fine and parent is not None and "layer" in regions[label].name.lower() else label
+
+    joined = {RegionSide(holder(label), side) for label, side in places if not is_off_map(atlas, label)}
+    return sorted(joined or places, key=place_order)
 
 
 # The map of an atlas's working level, and the start that it gives to the map of any other regions.
@@ -255,17 +234,6 @@ def gap_places(atlas: Atlas, working: WorkingMap, free: np.ndarray) -> list[Regi
     return sorted(gaps, key=place_order)
 
 
-def gap_areas(atlas: Atlas, working: WorkingMap, nodes: NodeSet) -> np.ndarray:
-    regions = atlas.regions
-    is_rest = np.array(
-        [
-            regions[node.place.region].parent is None and bool(regions.children(node.place.region))
-            for node in nodes.nodes
-        ]
-    )
-    return np.maximum(_room_of_nodes(atlas, working, nodes) * ~is_rest, _LEAST_GAP)
-
-
 def magnified_areas(
     atlas: Atlas, working: WorkingMap, nodes: NodeSet, shadows: np.ndarray, total: float
 ) -> np.ndarray:
@@ -308,15 +276,9 @@ def _room(atlas: Atlas, working: WorkingMap, free: np.ndarray) -> np.ndarray:
     return room * free
 
 
-# The finest cells of a map. Coarser levels and sub-networks unite them, so levels nest and nothing moves.
+# The tiles of the base map, and of maps that are grown anew.
 
-# A region cut into parts asks for more room than when whole. It gets this power of the increase: enough for
-# area to follow volume among the parts too, but not so much that the cortex and its layers take the map.
-_FOR_PARTS = 0.45
 _FEW_ITEMS, _INHERITED = 150, 0.42
-_FINER = 1.5  # times as many nodes as the working level has
-# However few they are, nodes get this share of the map each, or this much in all.
-_EACH, _IN_ALL = 0.014, 0.14
 _CONTEXT_TOLLS, _SPARSE_CONTACT = 6.0, 0.25
 
 
@@ -325,68 +287,41 @@ class Tiling:
     nodes: NodeSet
     pairing: HomologuePairing
     tiles: np.ndarray  # a polygon per item
-    # Where the tiles are finer than the working level: their pixels, and the items that are no part of it.
-    fine: tuple[Territories, np.ndarray] | None = None
+    leaves: Leaves | None = None
 
 
-def label_tiling(atlas: Atlas, view: View, closeness: str) -> Tiling:
-    """The whole-brain map, with a tile for every label."""
+def base_tiling(atlas: Atlas, view: View, closeness: str) -> Tiling:
     working = atlas.cached(WorkingMap.solve, view, closeness)
-    if working.is_of_labels:
-        return Tiling(working.nodes, working.pairing, refine(working.claims, working.pixels).traced())
-    nodes = NodeSet.of_places(atlas, label_places(atlas), view, closeness)
-    pairing = HomologuePairing.of(nodes.anatomy, nodes.partner, view, working.pairing.kind == "mirror")
-    problem = sided(working.problem(atlas, nodes, pairing, view))
-    areas = by_volume(problem.voxels)
-    own, other, _ = working.overlaps(atlas, nodes)
-    increase = np.bincount(own, areas[pairing.item[other]]) / by_volume(working.nodes.anatomy.voxels)
-    factor = np.full(len(areas), np.median(increase))
-    factor[pairing.item[other]] = increase[own]
-    claims = _claims(atlas, working, nodes, pairing, problem, areas * factor ** (_FOR_PARTS - 1))
-    fine = _grown(atlas, working, nodes, pairing, claims, INTO_LABELS)
-    return Tiling(nodes, pairing, fine.traced(), (fine, ~np.isin(np.arange(len(areas)), pairing.item[other])))
+    tiles = refine(working.claims, working.pixels).traced()
+    return Tiling(working.nodes, working.pairing, tiles, working.leaves)
 
 
-def network_tiling(atlas: Atlas, network: Network, settings: MapSettings) -> Tiling | None:
-    """A tile per node, or None if the network keeps its places on the whole-brain map.
-
-    It does without a ratio, if it is about as fine as the labels. A coarser one gets a map of its own, since
-    the many labels that are no part of it would come between its regions.
-    """
+def network_tiling(atlas: Atlas, network: Network, settings: MapSettings) -> Tiling:
+    """Grow a tile for each node, with the shadows' area by their ratio. Neurons have a ratio by default."""
     working = atlas.cached(WorkingMap.solve, View(settings.view), settings.closeness)
     ratio, places = settings.shadow_ratio, [node.place for node in network.nodes]
-    if places == drawn_labels(atlas, View(settings.view)):
-        return None
     owner = atlas.assign(places)
     is_sparse = len(np.unique(working.nodes.anatomy.owner[owner >= 0])) < len(working.nodes.nodes) / 2
-    all_have_labels = len(np.unique(owner[(owner >= 0) & drawn_parts(atlas, settings)])) == len(places)
-    is_fine = working.is_of_labels or len(places) > _FINER * len(working.nodes.nodes)
-    if ratio is None and all_have_labels and is_fine:
-        return None
-    if ratio is None and len(set(places)) < len(places):
+    if ratio is None:
         ratio = circuit_ratio(len(label_places(atlas)), len(places))
     # Many small shadows spread a large ratio evenly, so that it matters little which regions a network lacks.
-    by_division = not working.is_of_labels and (ratio is None or (ratio > 0 and is_sparse))
+    by_division = not working.is_of_labels and ratio > 0 and is_sparse
     shadows = gap_places(atlas, working, (owner < 0) & drawn_parts(atlas, settings)) if by_division else None
     nodes = NodeSet.of(atlas, network, settings, shadows)
     pairing = network_pairing(nodes, View(settings.view), working.pairing.kind == "mirror")
     problem = working.problem(atlas, nodes, pairing, View(settings.view))
     shown = problem.is_shown
     areas = np.zeros(len(problem))
-    areas[shown] = by_volume(
-        problem.voxels[shown], working.nodes.anatomy.voxels if is_sparse and ratio is None else None
-    )
+    areas[shown] = by_volume(problem.voxels[shown])
     if ratio and not shown.all():
         areas[~shown] = magnified_areas(atlas, working, nodes, pairing.leader[~shown], ratio * areas.sum())
         # A magnified side may push the midline over, but stays on its leaf.
         problem = sided(problem) if working.leaves else replace(problem, signs=0 * problem.signs)
     else:
-        areas[~shown] = gap_areas(atlas, working, nodes)[pairing.leader][~shown]
-        areas[shown] = np.maximum(areas[shown], areas.sum() * min(_EACH, _IN_ALL / shown.sum()))
         problem, ratio = sided(problem), None
     claims = _claims(atlas, working, nodes, pairing, problem, areas, ratio)
     coolings = INTO_NETWORK
-    if ratio or (is_sparse and not shown.all()):
+    if ratio:
         # Among much context, where a region lies tells the reader more than which few others it touches.
         tolls = claims.tolls * (1 if working.leaves else _CONTEXT_TOLLS)
         claims, coolings = (
@@ -395,7 +330,8 @@ def network_tiling(atlas: Atlas, network: Network, settings: MapSettings) -> Til
         )
     if len(set(places)) < len(places):
         claims, coolings = replace(claims, contact=1), INTO_CIRCUIT
-    return Tiling(nodes, pairing, _grown(atlas, working, nodes, pairing, claims, coolings).traced())
+    tiles = _grown(atlas, working, nodes, pairing, claims, coolings).traced()
+    return Tiling(nodes, pairing, tiles, working.leaves)
 
 
 def unfitted_tiling(atlas: Atlas, nodes: NodeSet, settings: MapSettings) -> Tiling:

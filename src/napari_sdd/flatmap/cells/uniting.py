@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,56 +12,69 @@ from shapely import affinity
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.regions import RegionSide
-from napari_sdd.data.network import Network
-from napari_sdd.feedback import listening
-from napari_sdd.flatmap.cells.growing import merged
-from napari_sdd.flatmap.cells.tiling import Tiling, WorkingMap, label_tiling, network_tiling, unfitted_tiling
-from napari_sdd.flatmap.levels import shown_network
-from napari_sdd.flatmap.nodes import NodeSet, shadow_places
+from napari_sdd.flatmap.cells.tiling import Tiling
+from napari_sdd.flatmap.nodes import NodeSet
 from napari_sdd.flatmap.place.outline import MAP_SIZE, Placement, mirrored
 from napari_sdd.flatmap.place.sites import beside_offset
 from napari_sdd.flatmap.place.unfolded import DEEP, GAP, HIND, SHEET, Leaves
-from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.flatmap.views import View
-
-# From the tiles of a map to the cells and places of its nodes.
 
 _DEEP = 0.62  # a centroid this far from the rim, over the radius of a disc of the cell's area, is deep enough
 
 
-def unite(atlas: Atlas, tiling: Tiling, nodes: NodeSet, side: str | None) -> Placement:
-    pairing, count = tiling.pairing, len(nodes.nodes)
-    node_of = _nodes_of_tiles(atlas, tiling.nodes, nodes)
-    follows = (nodes.anatomy.signs > 0) & (nodes.partner >= 0)
-    tiles, owner = tiling.tiles, _owners(tiling, node_of, nodes, follows)
-    if tiling.fine and (group := np.unique(owner, axis=1, return_inverse=True)[1].ravel()).max() + 1 < len(
-        tiles
-    ):
-        tiles, example = merged(*tiling.fine, group)
-        owner = owner[:, example]
-    if pairing.kind == "mirror":
-        tiles = np.r_[tiles, shapely.transform(tiles, lambda xy: xy * (-1, 1) + 0.0)]
-    owner = owner.ravel()
-    if side and pairing.kind != "beside":
-        tiles, owner = _one_side(tiles, owner, side)
-    tiles, owner = _without_gaps(tiles, owner, nodes.shown)
-    cells = _unions(tiles, owner, count)
+def unite(
+    tiles: np.ndarray,
+    claimants: Sequence[set[int]],
+    nodes: NodeSet,
+    view: View,
+    side: str | None,
+    usual_areas: np.ndarray,
+) -> Placement:
+    """Give each tile to one of the nodes that lie in it. Seen from the side, homologues share a cell.
+
+    They then stand apart by an offset that suits the `usual_areas` of cells.
+    """
+    count, signs, partner = len(nodes.nodes), nodes.anatomy.signs, nodes.partner
+    follows = (signs > 0) & (partner >= 0)
+    leader = np.where(follows & (not view.mirrored), partner, np.arange(count))
+    # Of two sides on one tile, it is the left one's, unless only the right one is shown.
+    rank = (3 * nodes.shown[leader] - signs).tolist()
+    owner = np.array([leader[max(sorted(own), key=rank.__getitem__)] if own else -1 for own in claimants])
+    kept = _on_side(tiles, owner, side) if side and view.mirrored else ~shapely.is_empty(tiles)
+    covering, owner = _without_gaps(tiles[kept], owner[kept], nodes.shown)
+    cells = _unions(covering, owner, count)
     has_cell = ~shapely.is_empty(cells)
-    bare = np.flatnonzero(~has_cell)
     homes = cells.copy()
-    homes[bare] = _unions(tiling.tiles[pairing.item], np.where(np.isin(node_of, bare), node_of, -1), count)[
-        bare
-    ]
+    for bare in np.flatnonzero(~has_cell & (leader == np.arange(count))).tolist():
+        homes[bare] = shapely.union_all(tiles[[bare in own for own in claimants]])
     positions = middles(homes)
-    if pairing.kind == "mirror":
-        is_image = follows & np.isclose(shapely.area(cells), shapely.area(cells[nodes.partner]))
-        positions[is_image] = positions[nodes.partner[is_image]] * (-1, 1)
-    elif pairing.kind == "beside" and not has_cell[nodes.shown].all():
-        positions[follows] = positions[nodes.partner[follows]]
-        beside = beside_offset(np.sqrt(np.quantile(shapely.area(tiling.tiles), 0.1)))
-        positions += np.outer(np.where(has_cell, -0.5, 0.5), beside)
-    outline = shapely.coverage_union_all(tiles)
+    if view.mirrored:
+        is_image = follows & np.isclose(shapely.area(cells), shapely.area(cells[partner]))
+        positions[is_image] = positions[partner[is_image]] * (-1, 1)
+    else:
+        positions = positions[leader]
+        if not has_cell[nodes.shown].all():
+            beside = beside_offset(np.sqrt(np.quantile(usual_areas, 0.1)))
+            positions += np.outer(np.where(has_cell, -0.5, 0.5), beside)
+    outline = shapely.coverage_union_all(covering)
     return Placement(outline, positions, positions[has_cell], np.flatnonzero(has_cell), cells)
+
+
+def unite_tiling(atlas: Atlas, tiling: Tiling, nodes: NodeSet, view: View) -> Placement:
+    """Unite tiles that were grown for these nodes, or for finer ones."""
+    pairing, tiles = tiling.pairing, tiling.tiles
+    is_mirrored = pairing.kind == "mirror"
+    if is_mirrored:
+        tiles = np.r_[tiles, shapely.transform(tiles, lambda xy: xy * (-1, 1) + 0.0)]
+    claimants: list[set[int]] = [set() for _ in tiles]
+    node_of = _nodes_of_tiles(atlas, tiling.nodes, nodes).tolist()
+    for node, item, sign in zip(node_of, pairing.item, pairing.signs, strict=True):
+        if node >= 0 and (sign <= 0 or not is_mirrored):
+            claimants[item].add(node)
+        if node >= 0 and sign >= 0 and is_mirrored:
+            claimants[item + len(tiling.tiles)].add(node)
+    placement = unite(tiles, claimants, nodes, view, None, shapely.area(tiling.tiles))
+    return _on_leaves(placement, tiling, tiling.leaves) if tiling.leaves else placement
 
 
 def middles(cells: np.ndarray) -> np.ndarray:
@@ -99,27 +113,9 @@ def _nodes_of_tiles(atlas: Atlas, tiled: NodeSet, nodes: NodeSet) -> np.ndarray:
     return node_of
 
 
-def _owners(tiling: Tiling, node_of: np.ndarray, nodes: NodeSet, follows: np.ndarray) -> np.ndarray:
-    """Return the node of each tile or -1; on a mirrored map, a second row is for their mirror images."""
-    pairing = tiling.pairing
-    owner = np.full((1 + (pairing.kind == "mirror"), len(tiling.tiles)), -1)
-    if pairing.kind == "mirror":
-        for row, sign in enumerate((-1, 1)):
-            here = pairing.signs != -sign
-            owner[row, pairing.item[here]] = node_of[here]
-        return owner
-    if pairing.kind == "beside":
-        node_of = np.where((node_of >= 0) & follows[node_of], nodes.partner[node_of], node_of)
-    # Of two sides on one tile, it is the left one's, unless only the right one is shown.
-    rising = np.lexsort([-pairing.signs, nodes.shown[node_of], node_of >= 0])
-    owner[0, pairing.item[rising]] = node_of[rising]
-    return owner
-
-
-def _one_side(tiles: np.ndarray, owner: np.ndarray, side: str) -> tuple[np.ndarray, np.ndarray]:
-    is_across = (shapely.get_x(shapely.centroid(tiles)) > 0) == (side == "L")
-    kept = ~is_across | ((owner >= 0) & ~np.isin(owner, owner[~is_across]))
-    return tiles[kept], owner[kept]
+def _on_side(tiles: np.ndarray, owner: np.ndarray, side: str) -> np.ndarray:
+    is_across = (shapely.bounds(tiles)[:, ::2].sum(axis=1) > 0) == (side == "L")
+    return ~shapely.is_empty(tiles) & (~is_across | ((owner >= 0) & ~np.isin(owner, owner[~is_across])))
 
 
 def _without_gaps(tiles: np.ndarray, owner: np.ndarray, shown: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -154,42 +150,11 @@ def _unions(tiles: np.ndarray, owner: np.ndarray, count: int) -> np.ndarray:
     return cells
 
 
-# Place a map's nodes by growing their territories.
-
-
-def place_territories(
-    atlas: Atlas, network: Network | None, shown: Network, settings: MapSettings
-) -> tuple[NodeSet, Placement]:
-    """`shown` is what the settings leave of the network. The tiles are those of all of it, at full detail."""
-    side = None if settings.side == "both" else settings.side
-    if settings.method != "fitted":
-        nodes = NodeSet.of(atlas, shown, settings)
-        return nodes, unite(atlas, unfitted_tiling(atlas, nodes, settings), nodes, None)
-    finest = replace(settings, detail=None, collapse=(), expand=())
-    # The unfolded whole-brain map has no tiles for white matter, so asking for it takes a map of its own.
-    has_tiles = not View(settings.view).unfolds or not any(
-        atlas.regions[node.place.region].context for node in shown.nodes
-    )
-    if settings.shadow_ratio is None:
-        finest = replace(finest, only=() if has_tiles else settings.only, side="both")
-    with listening(lambda _: None):
-        full = shown if finest == settings else shown_network(atlas, network, finest)[0]
-    keeps_labels = has_tiles and network is None and settings.shadow_ratio is None
-    tiling = None if keeps_labels else network_tiling(atlas, full, finest)
-    tiling = tiling or atlas.cached(label_tiling, View(settings.view), settings.closeness)
-    nodes = tiled = tiling.nodes
-    if tiled.nodes[: tiled.shown.sum()] != shown.nodes or settings.side != finest.side:
-        nodes = NodeSet.of(atlas, shown, settings, shadow_places(atlas, shown, settings, tiled))
-    placement = unite(atlas, tiling, nodes, side if settings.shadow_ratio is None else None)
-    leaves = atlas.cached(WorkingMap.solve, View(settings.view), settings.closeness).leaves
-    return nodes, _on_leaves(placement, tiling, leaves) if leaves else placement
-
-
 def _on_leaves(placement: Placement, tiling: Tiling, leaves: Leaves) -> Placement:
     """Give each cortex an outline of its own, and part the two if nothing lies between them."""
     in_sheet = leaves.kinds(tiling.nodes.anatomy)[tiling.nodes.first_in_place[tiling.pairing.leader]] == SHEET
     sheet = shapely.union_all(tiling.tiles[in_sheet])
-    sheet = (sheet | mirrored(sheet) if tiling.pairing.kind == "mirror" else sheet) & placement.outline
+    sheet = sheet | mirrored(sheet) if tiling.pairing.kind == "mirror" else sheet
     if (
         placement.cells is not None
         and leaves.areas[DEEP].is_empty
@@ -202,6 +167,12 @@ def _on_leaves(placement: Placement, tiling: Tiling, leaves: Leaves) -> Placemen
         )
         positions, sheet = placement.positions + shifts, shapely.union_all(cells)
         placement = Placement(sheet, positions, positions[placement.owners], placement.owners, cells)
+    return with_leaves(placement, sheet)
+
+
+def with_leaves(placement: Placement, sheet: shapely.Geometry) -> Placement:
+    """Let the outline have a piece for each part of the sheet, and for what lies between them."""
+    sheet &= placement.outline
     pieces, between = (shapely.get_parts(shape.buffer(0)) for shape in (sheet, placement.outline - sheet))
     outline = shapely.multipolygons([piece for piece in (*pieces, *between) if piece.area > 1])
     return replace(

@@ -1,0 +1,303 @@
+"""The base map of an atlas and view, from whose cells every figure is made by union and subdivision.
+
+It is a saved map that the user names, or a reference map that ships with the package, or else it is solved.
+"""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from napari_sdd.atlas.atlas import Atlas, Parcellation
+from napari_sdd.atlas.regions import Hierarchy, RegionSide, Side, split_side
+from napari_sdd.atlas.schemes.catalogue import allen_ontology
+from napari_sdd.data.network import Network
+from napari_sdd.feedback import InputError, Option, format_list, note
+from napari_sdd.flatmap.cells.shapes import node_cells
+from napari_sdd.flatmap.cells.subdivision import Lineage, Subregion, sharing_corners, strip_boxes, subdivide
+from napari_sdd.flatmap.cells.tiling import base_tiling, is_off_map
+from napari_sdd.flatmap.cells.uniting import unite, unite_tiling, with_leaves
+from napari_sdd.flatmap.levels import part_centres, place_order, stem_path, summary_regions
+from napari_sdd.flatmap.model import BaseName, Caption, Layout, Point
+from napari_sdd.flatmap.nodes import NodeSet, drawn_parts, node_labels
+from napari_sdd.flatmap.place.outline import Placement, mirrored
+from napari_sdd.flatmap.saved import read_map
+from napari_sdd.flatmap.settings import MapSettings
+from napari_sdd.flatmap.views import View
+from napari_sdd.origins import register_input
+
+_REFERENCE = "reference_maps/allen-mouse-{view}-1.json"
+# What another resolution may change: the share of the regions that vanish, of the volume that has no cell,
+# and of the volume that lies in other regions.
+_MOST_VANISHED, _MOST_UNCOVERED, _MOST_SHIFTED = 0.05, 0.01, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class BaseMap:
+    cells: np.ndarray  # they cover the map, and neighbours share their corners
+    cell_of: Mapping[RegionSide, int]  # seen from the side, homologues have one cell
+    regions: Hierarchy  # says which labels lie within the cells' regions
+    name: BaseName | None = None  # None if it was solved
+    leaves: tuple[shapely.Geometry, ...] = ()  # of the unfolded view
+    # What the author of a saved map has done by hand.
+    captions: Mapping[RegionSide, Caption] = field(default_factory=dict)
+    moves: Mapping[RegionSide, Point] = field(default_factory=dict)
+
+    def holders(self, label: int, side: Side | None) -> list[RegionSide]:
+        """Return the places whose cells hold a label's side. What has no side may lie in two."""
+        for region in reversed(self.regions.path(label)):
+            for sides in ((side,), (None,) if side else ("L", "R")):
+                if found := [RegionSide(region, each) for each in sides if (region, each) in self.cell_of]:
+                    return found
+        return []
+
+    def place(
+        self, atlas: Atlas, shown: Network, settings: MapSettings
+    ) -> tuple[NodeSet, Placement, list[int]]:
+        """Give the nodes their cells, and list those in the strip. What they leave out stays, as shadows."""
+        view, labels = View(settings.view), atlas.survey.labels.tolist()
+        is_free = (atlas.assign([node.place for node in shown.nodes]) < 0) & drawn_parts(atlas, settings)
+        shadows, parts_of = set(), defaultdict(dict)
+        for part, (label, side) in enumerate(zip(labels, atlas.sides, strict=True)):
+            for holder in self.holders(*atlas.regions.place(label, side)):
+                parts_of[self.cell_of[holder]][part] = holder.region
+                if is_free[part]:  # a table without a hierarchy has no region above the label
+                    region = holder.region if holder.region in atlas.regions.path(label) else label
+                    shadows.add(atlas.regions.place(region, side))
+        nodes = NodeSet.of(atlas, shown, settings, sorted(shadows, key=place_order))
+        tiles, claimants = self._tiles(atlas, view, parts_of, nodes.anatomy.owner)
+        sides = set(atlas.sides) - {None} if settings.side == "both" else {settings.side}
+        side = sides.pop() if len(sides) == 1 and not all(claimants) else None
+        strip = _strip(atlas, view, nodes, claimants, side, shapely.total_bounds(tiles))
+        tiles, claimants = np.array([*tiles, *strip.values()]), [*claimants, *({node} for node in strip)]
+        placement = unite(tiles, claimants, nodes, view, side, shapely.area(self.cells))
+        for number, node in enumerate(nodes.nodes):
+            if node.place in self.moves:
+                placement.positions[number] = self.moves[node.place]
+        if self.leaves:
+            placement = with_leaves(placement, shapely.union_all(self.leaves))
+        return nodes, placement, list(strip)
+
+    def _tiles(
+        self, atlas: Atlas, view: View, parts_of: Mapping[int, dict[int, int]], owner: np.ndarray
+    ) -> tuple[np.ndarray, list[set[int]]]:
+        """Return the cells, cut into labels where nodes are finer, and the nodes that lie in each tile.
+
+        `parts_of` has for each cell its label halves, and for each of those the region of the cell.
+        """
+        tiles, claimants, centres = [], [], atlas.cached(_label_centres, view)
+        labels = atlas.survey.labels.tolist()
+        for number, cell in enumerate(self.cells):
+            nodes: dict[Lineage, set[int]] = defaultdict(set)
+            middles = {}
+            for part, region in parts_of[number].items():
+                path = self.regions.path(labels[part])
+                below = [step for step in path[path.index(region) + 1 :] if step in atlas.regions]
+                lineage = tuple(_subregion(atlas, step) for step in below)
+                nodes[lineage] |= {int(owner[part])} - {-1}
+                middles[lineage] = centres[stem_path(atlas, labels[part])]
+            if len(set(map(frozenset, nodes.values()))) < 2:
+                tiles.append(cell)
+                claimants.append(set().union(*nodes.values()))
+                continue
+            # A right cell is cut as its mirror image, so that the two sides are alike.
+            is_right = view.mirrored and cell.centroid.x > 0
+            for lineage, tile in subdivide(mirrored(cell) if is_right else cell, middles).items():
+                tiles.append(mirrored(tile) if is_right else tile)
+                claimants.append(nodes[lineage])
+        is_cut = len(tiles) > len(self.cells)
+        return sharing_corners(np.array(tiles)) if is_cut else self.cells, claimants
+
+
+def _subregion(atlas: Atlas, region: int) -> Subregion:
+    return Subregion(atlas.stem(region), split_side(atlas.regions[region].name)[1])
+
+
+def _label_centres(atlas: Atlas, view: View) -> dict[tuple[str, ...], np.ndarray]:
+    """Return where each label lies along the map's axes, with the right side folded onto the left."""
+    centres, voxels = part_centres(atlas), atlas.survey.voxels
+    centres[:, 0] = -abs(centres[:, 0])
+    parts = defaultdict(list)
+    for part, label in enumerate(atlas.survey.labels.tolist()):
+        parts[stem_path(atlas, label)].append(part)
+    axes = list(view.axes[:2])
+    return {path: np.average(centres[own], 0, voxels[own])[axes] for path, own in parts.items()}
+
+
+def _strip(
+    atlas: Atlas,
+    view: View,
+    nodes: NodeSet,
+    claimants: Iterable[set[int]],
+    side: Side | None,
+    bounds: np.ndarray,
+) -> dict[int, shapely.Polygon]:
+    """Return a box for each shown node that lies in no cell. Kin stand together, and homologues alike."""
+    signs, placed = nodes.anatomy.signs, set().union(*claimants)
+    follows = (signs > 0) & (nodes.partner >= 0) & (not view.mirrored)
+    off = [node for node in np.flatnonzero(nodes.shown & ~follows).tolist() if node not in placed]
+    if not off:
+        return {}
+    off.sort(key=lambda node: (nodes.partner[node] < 0, stem_path(atlas, nodes.nodes[node].place.region)))
+    labels = node_labels(atlas, [nodes.nodes[node] for node in off])
+    ways = [signs[node] or (1 if side == "R" else -1) for node in off]
+    return dict(zip(off, strip_boxes(labels, ways, bounds.tolist(), view.mirrored), strict=True))
+
+
+def base_map(atlas: Atlas, settings: MapSettings) -> BaseMap:
+    """Return the map whose cells the settings ask for."""
+    view = View(settings.view)
+    if settings.base_file:
+        return _saved_base(atlas, Path(settings.base_file), view)
+    is_allen = summary_regions(atlas) is not None
+    is_wanted = is_allen and settings.base is None and settings.closeness == "contact"
+    if is_wanted and (reference := atlas.cached(_reference_base, view)):
+        if not (cause := _difference(atlas, reference)):
+            return reference
+        note(f"{atlas.name} {cause}, so its map is solved afresh, and is not the reference map of the mouse.")
+    return atlas.cached(_solved_base, view, settings.closeness)
+
+
+def _cell_numbers(
+    places: Iterable[RegionSide], cells: np.ndarray, partners: Iterable[int]
+) -> tuple[np.ndarray, dict[RegionSide, int]]:
+    """Return the cells that are not empty, and each place's. One without a cell has its partner's."""
+    has_cell = ~shapely.is_empty(cells)
+    number = np.append(np.where(has_cell, has_cell.cumsum() - 1, -1), -1).tolist()
+    found = {
+        place: number[index if has_cell[index] else partner]
+        for index, (place, partner) in enumerate(zip(places, partners, strict=True))
+    }
+    return cells[has_cell], {place: cell for place, cell in found.items() if cell >= 0}
+
+
+def _solved_base(atlas: Atlas, view: View, closeness: str) -> BaseMap:
+    tiling = base_tiling(atlas, view, closeness)
+    nodes, placement = tiling.nodes, unite_tiling(atlas, tiling, tiling.nodes, view)
+    cells, cell_of = _cell_numbers(nodes.anatomy.places, np.asarray(placement.cells), nodes.partner)
+    return BaseMap(cells, cell_of, atlas.regions, leaves=placement.leaves)
+
+
+def _reference_base(atlas: Atlas, view: View) -> BaseMap | None:
+    """A file has the left side alone."""
+    file = files("napari_sdd.flatmap") / _REFERENCE.format(view=view)
+    if not file.is_file():
+        return None
+    entries = json.loads(file.read_bytes())
+    cells = [shapely.Polygon(ring) for ring in entries["cells"].values()]
+    cell_of = {}
+    for number, region in enumerate(map(int, entries["cells"])):
+        cell_of[RegionSide(region, "L")] = number
+        cell_of[RegionSide(region, "R")] = number + len(cells) if view.mirrored else number
+    if view.mirrored:
+        cells += list(shapely.transform(cells, lambda xy: xy * (-1, 1) + 0.0))
+    return BaseMap(np.array(cells), cell_of, allen_ontology(), BaseName(entries["name"], entries["version"]))
+
+
+def _difference(atlas: Atlas, base: BaseMap) -> str:
+    """Say how the atlas's regions differ from a base's by more than a resolution can make them."""
+    labels = atlas.parcellation.labels
+    if new := [atlas.stem(label) for label in labels if label not in base.regions]:
+        return f"has the new labels {format_list(new)}"
+    present = {step for label in labels for step in base.regions.path(label)}
+    gone = {place.region: cell for place, cell in base.cell_of.items() if place.region not in present}
+    areas = shapely.area(base.cells)
+    is_many = len(gone) > _MOST_VANISHED * len({place.region for place in base.cell_of})
+    if is_many or (areas[list(gone.values())] > np.median(areas)).any():
+        return f"lacks {format_list(base.regions[region].acronym for region in gone)}"
+    return ""
+
+
+def _saved_base(atlas: Atlas, path: Path, view: View) -> BaseMap:
+    saved = read_map(path)
+    register_input(path)
+    if saved.view != view:
+        raise InputError(
+            f"{path.name} is a {saved.view} map, so it cannot be the base of a {view} one. Set ",
+            Option("view", str(saved.view)),
+            ", or give another map.",
+        )
+    places = [RegionSide(node.region, node.side) for node in saved.nodes]
+    cells = np.array(node_cells(saved))
+    cells[[saved.index[key] for key in saved.strip if key in saved.index]] = shapely.Polygon()
+    partners = [saved.index.get(node.partner or "", -1) for node in saved.nodes]
+    cells, cell_of = _cell_numbers(places, shapely.buffer(cells, 0), partners)
+    if view.mirrored:
+        cells = _cut_at_midline(atlas, cells, cell_of)
+    known = saved.parcellation.regions if saved.parcellation else saved.regions
+    place_of = dict(zip(saved.index, places, strict=True))
+    base = BaseMap(
+        cells if shapely.coverage_is_valid(cells) else sharing_corners(cells),
+        cell_of,
+        Hierarchy({**atlas.regions, **known}.values()),
+        BaseName(path.name),
+        tuple(shapely.Polygon(seam.lines[0]).buffer(0) for seam in saved.seams if not seam.name),
+        {place_of[key]: each for key, each in saved.captions.items() if place_of.get(key) in cell_of},
+        {place_of[key]: tuple(saved.positions[saved.index[key]]) for key in saved.moves},
+    )
+    if cause := _misfit(atlas, saved, base):
+        raise InputError(
+            f"{path.name} cannot be the base for {atlas.name}: {cause}. Give a whole-brain map of this "
+            "atlas, or leave out ",
+            Option("base"),
+            ".",
+        )
+    return base
+
+
+def _cut_at_midline(atlas: Atlas, cells: np.ndarray, cell_of: dict[RegionSide, int]) -> np.ndarray:
+    """A thin midline region has two sides at a finer resolution. `cell_of` gains them."""
+    pieces = list(cells)
+    for (region, side), number in list(cell_of.items()):
+        if side is None and {"L", "R"} <= atlas.region_sides.get(region, set()):
+            left, top, _, bottom = cells[number].bounds
+            half = shapely.box(min(left, 0) - 1, top - 1, 0, bottom + 1)
+            halves = (cells[number] & half).buffer(0), cells[number] - half
+            if all(each.area for each in halves) and RegionSide(region, "L") not in cell_of:
+                del cell_of[RegionSide(region, None)]
+                cell_of |= {RegionSide(region, "L"): number, RegionSide(region, "R"): len(pieces)}
+                pieces[number] = halves[0]
+                pieces.append(halves[1])
+    return np.array(pieces)
+
+
+def _misfit(atlas: Atlas, saved: Layout, base: BaseMap) -> str:
+    """Say why a saved map is not one of this atlas's whole brain."""
+    if any(node.neuron for node in saved.nodes):
+        return "its cells are neurons"
+    for node in saved.nodes:
+        own, theirs = atlas.regions.get(node.region), saved.regions[node.region]
+        if own and own.acronym != theirs.acronym and own.name.casefold() != theirs.name.casefold():
+            return f"region {own.id} is {theirs.acronym} on the map and {own.acronym} in the atlas"
+    if cause := _difference(atlas, base):
+        return f"the atlas {cause}"
+    voxels, labels = atlas.survey.voxels, atlas.survey.labels.tolist()
+    lacking = [
+        part
+        for part in np.flatnonzero(drawn_parts(atlas, replace(saved.settings, side="both")))
+        if not base.holders(labels[part], atlas.sides[part]) and not is_off_map(atlas, labels[part])
+    ]
+    if voxels[lacking].sum() > _MOST_UNCOVERED * voxels.sum():
+        names = (f"{atlas.sides[part] or ''} {atlas.stem(labels[part])}".strip() for part in lacking)
+        return f"it has no cell for {format_list(names)}"
+    # Ids and names may agree by accident, as numbered labels do.
+    if saved.parcellation:
+        here, there = _volume_shares(atlas.parcellation), _volume_shares(saved.parcellation)
+        if sum(max(share - there[label], 0) for label, share in here.items()) > _MOST_SHIFTED:
+            return "its regions have other volumes, so it was made from another atlas"
+    return ""
+
+
+def _volume_shares(atlas: Parcellation) -> dict[int, float]:
+    shares: dict[int, float] = defaultdict(float)
+    total = sum(volume for *_, volume in atlas.volumes)
+    for label, _, volume in atlas.volumes:
+        shares[label] += volume / total
+    return shares
