@@ -118,7 +118,7 @@ ADDED_MEMBERS = {
 }
 ADDED_SETTINGS = """
     labels label_text label_size legend colours limits centre log bar_title show split cells side columns
-    level
+    level base
 """
 ADDED_OPTIONS = {
     "layout": """
@@ -126,7 +126,7 @@ ADDED_OPTIONS = {
         --label-text --labels --limits --log --mark --mask --no-log --parents --per --plane --point-axes
         --point-unit --points --region-column --show --side --side-codes --slices --split --subject
         --subjects --track --track-table --value --values --absent --missing
-        --point-columns --point-origin --point-types --points-outside --level
+        --point-columns --point-origin --point-types --points-outside --level --base
     """,
     "embed": """
         --centre --colours --limits --log --no-log --roll

@@ -20,8 +20,8 @@ from napari_sdd.atlas.voxels import Orientation
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError, Option, format_list, listening, note, progress
+from napari_sdd.flatmap.base import base_map
 from napari_sdd.flatmap.cells.background import with_background
-from napari_sdd.flatmap.cells.base import base_map
 from napari_sdd.flatmap.cells.growing import moved_territory
 from napari_sdd.flatmap.cells.potts import compile_sweep
 from napari_sdd.flatmap.cells.shapes import (
@@ -33,7 +33,7 @@ from napari_sdd.flatmap.cells.shapes import (
 )
 from napari_sdd.flatmap.cells.tiling import network_tiling, unfitted_tiling
 from napari_sdd.flatmap.cells.uniting import unite_tiling
-from napari_sdd.flatmap.levels import shown_network
+from napari_sdd.flatmap.levels import is_off_map, shown_network
 from napari_sdd.flatmap.model import AnyLayout, Layout, MapNode, Point, as_points, drawn_connections
 from napari_sdd.flatmap.nodes import NodeSet, drawn_parts, node_ids, node_labels, shadow_places
 from napari_sdd.flatmap.place.forces import place_unfitted
@@ -172,7 +172,7 @@ def _moves_cells(atlas: Atlas, shown: Network, settings: MapSettings) -> bool:
     elif len(set(places)) < len(places):
         cause = "A network of neurons that share a region"
     elif settings.shadow_ratio is not None and (
-        settings.side != "both" or (atlas.assign(places)[drawn_parts(atlas, settings)] < 0).any()
+        settings.side != "both" or _leaves_gaps(atlas, places, settings)
     ):
         cause = Option("shadow_ratio")
     else:
@@ -182,6 +182,11 @@ def _moves_cells(atlas: Atlas, shown: Network, settings: MapSettings) -> bool:
             cause, " makes new cells, so ", Option("base"), " would have no effect. Leave one out."
         )
     return True
+
+
+def _leaves_gaps(atlas: Atlas, places: list[RegionSide], settings: MapSettings) -> bool:
+    free = atlas.survey.labels[(atlas.assign(places) < 0) & drawn_parts(atlas, settings)]
+    return not all(is_off_map(atlas, label) for label in free.tolist())
 
 
 def _grow_territories(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -11,7 +12,7 @@ from napari_sdd.data.values.settings import ValueInputs, ValueSettings
 from napari_sdd.feedback import InputError, Option
 from napari_sdd.io.files import TABLE_SUFFIXES
 from napari_sdd.result import FIGURE_SUFFIXES
-from napari_sdd.settings import Changes, Settings, setting
+from napari_sdd.settings import Changes, File, Settings, setting
 
 MAP_SUFFIXES = (".json", *FIGURE_SUFFIXES, *TABLE_SUFFIXES, ".graphml")
 
@@ -174,6 +175,14 @@ class MapSettings(PaintSettings, Appearance):
         "If unset, territories with the method fitted, and Voronoi cells with the others.",
         unset="automatic",
     )
+    base: File = setting(
+        None,
+        "A saved whole-brain map whose cells to use, or `none` to solve the map afresh. "
+        "If unset, the Allen mouse has its reference map.",
+        label="Base map",
+        placeholder="MAP.json|none",
+        unset="automatic",
+    )
     side: Literal["both", "L", "R"] = setting(
         "both", "Draw both hemispheres, or one at the full size of the page.", changes="nodes"
     )
@@ -240,6 +249,18 @@ class MapSettings(PaintSettings, Appearance):
             from napari_sdd.io.level_tables import level_text
 
             object.__setattr__(self, "level", level_text(self.level))
+        if not isinstance(self.base, str | os.PathLike | None):
+            raise InputError(Option("base"), f" must be the path of a saved map, or none; got {self.base!r}.")
+        base = os.fspath(self.base or "")
+        if base.casefold() == "none":
+            base = "none"
+        elif base:
+            base = os.path.abspath(os.path.expanduser(base))  # noqa: PTH100, PTH111 (as inputs are recorded)
+        object.__setattr__(self, "base", base or None)
+
+    @property
+    def base_file(self) -> str | None:
+        return None if self.base == "none" else self.base
 
     @property
     def cell_kind(self) -> str:

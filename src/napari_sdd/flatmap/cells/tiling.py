@@ -9,7 +9,6 @@ import shapely
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.regions import RegionSide
-from napari_sdd.atlas.schemes.catalogue import allen_ontology
 from napari_sdd.data.network import Network
 from napari_sdd.flatmap.cells.energy import Claims, Cooling, Grid, Reserves, sided
 from napari_sdd.flatmap.cells.growing import (
@@ -25,13 +24,13 @@ from napari_sdd.flatmap.cells.growing import (
     refine,
 )
 from napari_sdd.flatmap.levels import (
+    base_places,
     by_volume,
+    divisions,
     label_places,
     place_order,
-    stem_path,
-    summary_regions,
 )
-from napari_sdd.flatmap.nodes import NodeSet, divisions, drawn_labels, drawn_parts, side_by_side
+from napari_sdd.flatmap.nodes import NodeSet, drawn_labels, drawn_parts, side_by_side
 from napari_sdd.flatmap.place.fitting import fit
 from napari_sdd.flatmap.place.forces import place_unfitted
 from napari_sdd.flatmap.place.outline import HomologuePairing, Projection, trace_outline
@@ -44,34 +43,6 @@ from napari_sdd.flatmap.place.whole_brain import (
 )
 from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.flatmap.views import View
-
-_MOST_LABELS = 400  # per side; beyond this, layers are joined
-
-
-def is_off_map(atlas: Atlas, label: int) -> bool:
-    """Whether this is a label of Allen's that lies in no summary structure, as tracts and ventricles do."""
-    allen = allen_ontology()
-    return (
-        label in allen
-        and atlas.cached(summary_regions) is not None
-        and all(allen[step].columns["level"] != "summary" for step in allen.path(label))
-    )
-
-
-def working_places(atlas: Atlas) -> list[RegionSide]:
-    """Return the regions of the base map: Allen's summary structures, or else the labels."""
-    places, regions, summary = label_places(atlas), atlas.regions, summary_regions(atlas)
-    is_fine = len({stem_path(atlas, place.region) for place in places}) > _MOST_LABELS
-
-    def holder(label: int) -> int:
-        if summary and label in allen_ontology():
-            return next((step for step in regions.path(label) if step in summary), label)
-        parent = regions[label].parent
-        return parent if is_fine and parent is not None and "layer" in regions[label].name.lower() else label
-
-    joined = {RegionSide(holder(label), side) for label, side in places if not is_off_map(atlas, label)}
-    return sorted(joined or places, key=place_order)
-
 
 # The map of an atlas's working level, and the start that it gives to the map of any other regions.
 
@@ -100,7 +71,7 @@ class WorkingMap:
     @classmethod
     def solve(cls, atlas: Atlas, view: View, closeness: str) -> WorkingMap:
         leaves = Leaves.of(atlas) if view.unfolds else None
-        places = drawn_labels(atlas, view) if leaves else working_places(atlas)
+        places = drawn_labels(atlas, view) if leaves else base_places(atlas)
         nodes = NodeSet.of_places(atlas, places, view, closeness)
         pairing = HomologuePairing.of(nodes.anatomy, nodes.partner, view)
         if leaves:

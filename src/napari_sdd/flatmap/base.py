@@ -18,13 +18,14 @@ import shapely
 from napari_sdd.atlas.atlas import Atlas, Parcellation
 from napari_sdd.atlas.regions import Hierarchy, RegionSide, Side, split_side
 from napari_sdd.atlas.schemes.catalogue import allen_ontology
+from napari_sdd.atlas.schemes.supplied import is_supplied
 from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.cells.subdivision import Lineage, Subregion, sharing_corners, strip_boxes, subdivide
-from napari_sdd.flatmap.cells.tiling import base_tiling, is_off_map
+from napari_sdd.flatmap.cells.tiling import base_tiling
 from napari_sdd.flatmap.cells.uniting import unite, unite_tiling, with_leaves
-from napari_sdd.flatmap.levels import part_centres, place_order, stem_path, summary_regions
+from napari_sdd.flatmap.levels import is_off_map, part_centres, place_order, stem_path, summary_regions
 from napari_sdd.flatmap.model import BaseName, Caption, Layout, Point
 from napari_sdd.flatmap.nodes import NodeSet, drawn_parts, node_labels
 from napari_sdd.flatmap.place.outline import Placement, mirrored
@@ -100,9 +101,9 @@ class BaseMap:
             for part, region in parts_of[number].items():
                 path = self.regions.path(labels[part])
                 below = [step for step in path[path.index(region) + 1 :] if step in atlas.regions]
-                lineage = tuple(_subregion(atlas, step) for step in below)
+                lineage = tuple(_subregion(atlas, step) for step in below if not is_supplied(step))
                 nodes[lineage] |= {int(owner[part])} - {-1}
-                middles[lineage] = centres[stem_path(atlas, labels[part])]
+                middles[lineage] = centres[part]
             if len(set(map(frozenset, nodes.values()))) < 2:
                 tiles.append(cell)
                 claimants.append(set().union(*nodes.values()))
@@ -120,15 +121,16 @@ def _subregion(atlas: Atlas, region: int) -> Subregion:
     return Subregion(atlas.stem(region), split_side(atlas.regions[region].name)[1])
 
 
-def _label_centres(atlas: Atlas, view: View) -> dict[tuple[str, ...], np.ndarray]:
-    """Return where each label lies along the map's axes, with the right side folded onto the left."""
+def _label_centres(atlas: Atlas, view: View) -> np.ndarray:
+    """Return for each half where its label lies along the map's axes, on the left side."""
     centres, voxels = part_centres(atlas), atlas.survey.voxels
     centres[:, 0] = -abs(centres[:, 0])
     parts = defaultdict(list)
     for part, label in enumerate(atlas.survey.labels.tolist()):
         parts[stem_path(atlas, label)].append(part)
-    axes = list(view.axes[:2])
-    return {path: np.average(centres[own], 0, voxels[own])[axes] for path, own in parts.items()}
+    for own in parts.values():
+        centres[own] = np.average(centres[own], 0, voxels[own])
+    return centres[:, view.axes[:2]]
 
 
 def _strip(
@@ -274,7 +276,12 @@ def _misfit(atlas: Atlas, saved: Layout, base: BaseMap) -> str:
         return "its cells are neurons"
     for node in saved.nodes:
         own, theirs = atlas.regions.get(node.region), saved.regions[node.region]
-        if own and own.acronym != theirs.acronym and own.name.casefold() != theirs.name.casefold():
+        if (
+            own
+            and not own.members
+            and own.acronym != theirs.acronym
+            and own.name.casefold() != theirs.name.casefold()
+        ):
             return f"region {own.id} is {theirs.acronym} on the map and {own.acronym} in the atlas"
     if cause := _difference(atlas, base):
         return f"the atlas {cause}"
