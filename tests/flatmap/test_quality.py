@@ -1,7 +1,7 @@
-"""The figures that a map must reach on real atlases, measured by the independent scorer."""
+"""The figures that a map must reach on real atlases, measured by benchmarks/quality.py."""
 
-import subprocess
-import sys
+import operator
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -11,6 +11,7 @@ import pytest
 import shapely
 from scipy.spatial.distance import pdist
 
+from benchmarks import quality
 from napari_sdd import flatten, read_atlas, read_network
 from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
 
@@ -34,19 +35,33 @@ def oh(data, mouse):
 
 
 @pytest.fixture
-def check(data, tmp_path):
+def require(data, tmp_path):
+    def score_and_require(flat, volume, needs, **options):
+        """`needs` lists bounds, such as "kept>=0.8,tiny<=0"."""
+        files = [tmp_path / "map.json", tmp_path / "map.svg"]
+        for file in files:
+            flat.save(file)
+        measures = quality.score(*files, data / volume, **options)
+        print(quality.as_line(measures))
+        bounds = [re.split("(>=|<=)", need) for need in needs.split(",") if need]
+        missed = [
+            f"{name}{sign}{bound}"
+            for name, sign, bound in bounds
+            if not {">=": operator.ge, "<=": operator.le}[sign](measures[name], float(bound))
+        ]
+        assert not missed, quality.as_line(measures)
+
+    return score_and_require
+
+
+@pytest.fixture
+def check(require):
     def score(flat, volume, nodes, kept, order, drift, axes=None, more=""):
-        flat.save(tmp_path / "map.json")
         needs = (
             f"nodes>={nodes},nodes<={nodes},kept>={kept},order>={order},drift<={drift},"
             f"crowded<=0.02,shape>=0.93,outside<=0,{more}"
         )
-        command = [sys.executable, data.parent / "tools/score_map.py", tmp_path / "map.json", data / volume]
-        scored = subprocess.run(
-            [*command, "--need", needs, *(["--axes", axes] if axes else [])], capture_output=True, text=True
-        )
-        print(scored.stdout)
-        assert scored.returncode == 0, scored.stdout + scored.stderr
+        require(flat, volume, needs, axes=axes, by_points=True)
         radii = flat.radii
         assert (pdist(flat.positions) > (radii[:, None] + radii)[np.triu_indices(len(radii), 1)]).all()
 
@@ -64,7 +79,7 @@ def test_mouse_connectome(mouse, oh, check, view, figures):
 
 
 def test_mouse_with_every_label(mouse, check):
-    check(voronoi(mouse), MOUSE, 1338, 0.55, 0.95, 0.09, axes="PIR")
+    check(voronoi(mouse, level="labels"), MOUSE, 1338, 0.55, 0.95, 0.09, axes="PIR")
 
 
 def test_desikan_killiany(data, check):
@@ -89,21 +104,13 @@ OH_ALONE = {"shadow_ratio": 0, "background_regions": 12}
 
 
 @pytest.fixture
-def check_figure(data, tmp_path):
+def check_figure(require):
     def score(flat, volume, nodes, kept, closest, area, legible, more, axes=None):
-        files = [tmp_path / "map.json", tmp_path / "map.svg"]
-        for file in files:
-            flat.save(file)
         needs = (
             f"nodes>={nodes},nodes<={nodes},kept>={kept},closest>={closest},area>={area},legible>={legible},"
             f"tiny<=0,clashes<=0,joined>=0.99,compact>=0.8,{more}"
         )
-        command = [sys.executable, data.parent / "tools/score_figure.py", *files, data / volume]
-        scored = subprocess.run(
-            [*command, "--need", needs, *(["--axes", axes] if axes else [])], capture_output=True, text=True
-        )
-        print(scored.stdout)
-        assert scored.returncode == 0, scored.stdout + scored.stderr
+        require(flat, volume, needs, axes=axes)
 
     return score
 
@@ -122,7 +129,7 @@ def test_the_printed_mouse_connectome(mouse, oh, check_figure, settings, figures
 
 
 def test_the_printed_mouse_with_every_label(mouse, check_figure):
-    check_figure(flatten(mouse), MOUSE, 1338, 0.6, 0.63, 0.8, 0.4, PROJECTED, axes="PIR")
+    check_figure(flatten(mouse, level="labels"), MOUSE, 1338, 0.6, 0.63, 0.8, 0.4, PROJECTED, axes="PIR")
 
 
 @pytest.mark.parametrize(
