@@ -11,7 +11,7 @@ from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.feedback import InputError, listening
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.draw.map_scene import MapPicture, map_scene
-from napari_sdd.flatmap.model import Caption
+from napari_sdd.flatmap.model import Caption, NodeValues
 from napari_sdd.result import FigureSettings, write_figure
 from napari_sdd.scene import colours
 from napari_sdd.scene.marks import Page
@@ -161,3 +161,16 @@ def test_the_legend_takes_no_width_and_keeps_off_the_map():
         scene, bare = map_scene(layout, page=page), map_scene(layout, page=page, legend=False)
         assert page.point(scene.bounds) == pytest.approx(page.point(bare.bounds))
         assert not shapely.intersects(shapely.Polygon(layout.outline[0]), inks(scene["legend text"])).any()
+
+
+@pytest.mark.parametrize("by_test", [False, True])
+def test_in_a_small_panel_the_strongest_signals_keep_their_names(by_test):
+    layout = hand_map(honeycomb(), None, {number: {"label": f"Nuc{number}"} for number in range(100)})
+    numbers = np.random.default_rng(0).uniform(-1, 1, 100)
+    strong = [11, 34, 57, 72, 88]
+    numbers[strong] = 0.01 if by_test else (9, -8, 7, -6, 5)
+    passes = np.isin(np.arange(100), strong) if by_test else ()
+    values = NodeValues("effect", numbers, passes=tuple(passes), test="q < 0.05" if by_test else "")
+    named = set(map_scene(replace(layout, values=(values,)), page=Page(45))["labels"].keys)
+    assert {f"N{number}" for number in strong} <= named
+    assert len(named) < 50

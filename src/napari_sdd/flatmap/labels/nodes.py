@@ -2,7 +2,7 @@
 
 Each pair of homologues first gets one label, on either side, so that a crowded map names twice as many.
 What is left gets a leader, or the name of the region that holds it. Second labels come last, as mirror
-images where there is room.
+images where there is room. Where a panel is too small for all names, the strongest signals get theirs first.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ import numpy as np
 import shapely
 
 from napari_sdd.atlas.regions import Region, split_side
+from napari_sdd.data.headings import is_p_value
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.labels.wording import is_circuit, label_sizes, map_bounds
 from napari_sdd.flatmap.model import Layout
@@ -59,6 +60,7 @@ _LEADERS = np.array([0.25, 0.9, 1.6, 2.4])  # ems from a dot to its label; a lon
 _GOOD = 1.0  # a level label that costs less is not tried in other ways
 _MOST_SPILT, _MOST_SPILT_ON_VALUES = 0.5, 0.2  # on values, a label would seem to name a neighbour's
 _FEW_LED = 6  # no more labels than this may be led onto other named cells
+_CROWDED, _MOST_STRONG = 0.15, 12  # if this share of labels fit nowhere, so many of the strongest get leaders
 _SLANTS = np.exp(1j * np.radians([-35, 35]))
 
 
@@ -81,6 +83,30 @@ def edge_headings(layout: Layout) -> np.ndarray:
     load = np.bincount(own * _HEADINGS + heading, heads, len(places) * _HEADINGS).reshape(-1, _HEADINGS)
     load = load @ np.cos(turns - turns[:, None]).clip(0) ** 2
     return (load / np.maximum(load.max(axis=1, keepdims=True), 2)).round(2)
+
+
+def signal_ranks(layout: Layout) -> np.ndarray:
+    """Return how much each node has to show, in any panel: by its values, or else by its edges.
+
+    A rank runs from 0 to 1, and passing a test adds 1. Without numbers, all are 0.
+    """
+    edges, count = layout.connections, len(layout.nodes)
+    panels = [each for each in layout.values if not each.is_categorical]
+    strength = np.bincount(edges.pairs.ravel(), np.repeat(abs(edges.weight), 2), count)
+    ranks = [np.zeros(count) if panels else _ranks(strength)]
+    for panel in panels:
+        numbers = np.array(panel.values, float)
+        sizes = (
+            1 / numbers.clip(1e-300)
+            if is_p_value(panel.title)
+            else abs(numbers - (layout.settings.centre or 0))
+        )
+        ranks.append(_ranks(np.nan_to_num(sizes)) + np.array(panel.passes or 0, bool))
+    return np.max(ranks, axis=0)
+
+
+def _ranks(sizes: np.ndarray) -> np.ndarray:
+    return np.searchsorted(np.sort(sizes), sizes) / len(sizes)
 
 
 class NodeLabels:
@@ -138,6 +164,14 @@ class NodeLabels:
             self._lead([node for node in self._wanted.tolist() if node not in self.placed])
         candidates = self._candidates()
         nodes = sorted(candidates, key=lambda node: self._urgency(node, candidates[node]))
+        signals = signal_ranks(self._layout)
+        if signals.any() and sum(not len(candidates[node].costs) for node in nodes) > _CROWDED * len(nodes):
+            signals = np.where(self._twins >= 0, np.maximum(signals, signals[self._twins]), signals)
+            nodes.sort(key=lambda node: -signals[node])
+            strongest = [node for node in nodes if self._is_first(node)][:_MOST_STRONG]
+            for node in strongest:
+                if not self._is_named(node) and not self._placer.place(node, candidates[node]) and lead:
+                    self._lead([node], may_cover=True)
         firsts = {
             node: candidates[node] for node in nodes if self._is_first(node) and not self._is_named(node)
         }
@@ -269,11 +303,11 @@ class NodeLabels:
         costs[boxes_off] += np.where(within_bounds(boxes[boxes_off], self._bounds), _OVER_THE_RIM, np.inf)
         return search.ranked(boxes, costs + self._in_the_way(node, boxes))
 
-    def _on_leaders(self, nodes: np.ndarray) -> list[Candidates]:
+    def _on_leaders(self, nodes: np.ndarray, may_cover: bool) -> list[Candidates]:
         """Return where each label could stand at the end of a leader: mostly on cells without a name."""
         is_open = np.ones(self._raster.blank + 1, bool)
         is_open[self._homes[self._wanted]] = False
-        may_cover = is_circuit(self._layout) or (len(nodes) <= _FEW_LED and not self._layout.values)
+        may_cover |= is_circuit(self._layout) or (len(nodes) <= _FEW_LED and not self._layout.values)
         ways = [_compact(ways_to_set(self._texts[node], self._sizes[node][-1:])) for node in nodes]
         search = CandidateSearch([[way] for way in ways])
         sizes = np.array([way.size for way in ways])[:, None]
@@ -328,11 +362,11 @@ class NodeLabels:
         }
         self._placer.place_all(wishes, movable=False)
 
-    def _lead(self, nodes: list[int]) -> None:
+    def _lead(self, nodes: list[int], may_cover: bool = False) -> None:
         if not nodes:
             return
         taken = self._placer.taken
-        for node, candidates in zip(nodes, self._on_leaders(np.array(nodes)), strict=True):
+        for node, candidates in zip(nodes, self._on_leaders(np.array(nodes), may_cover), strict=True):
             candidates = candidates.where(taken.free(candidates.boxes))
             ends = np.reshape([self._leader(node, box) for box in candidates.boxes], (-1, 2))
             # A leader starts within the square round its own dot.

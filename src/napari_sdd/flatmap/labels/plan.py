@@ -15,7 +15,7 @@ import shapely
 
 from napari_sdd.atlas.regions import Side, split_side
 from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
-from napari_sdd.flatmap.labels.nodes import NodeLabels, edge_headings
+from napari_sdd.flatmap.labels.nodes import NodeLabels, edge_headings, signal_ranks
 from napari_sdd.flatmap.labels.wording import (
     area_name_sizes,
     capitalised,
@@ -409,6 +409,7 @@ class MapLabels:
             layout.settings.side,
             layout.seams,
             bool(layout.values),
+            signal_ranks(layout).tobytes(),
             layout.outline,
             tuple(
                 (node.cell, node.x, node.y, node.radius, node.shadow, node.region, node.partner)
