@@ -58,15 +58,15 @@ def run(data: Path | None) -> Iterator[Row]:
     small, large = synthetic_atlas(669), synthetic_atlas(6690)
     # Ten small maps take about as long as the large one, so noise weighs alike on both.
     ten, ours = in_turns(
-        lambda: timed(lambda: [afresh(small).view for _ in range(10)], 1),
-        lambda: timed(lambda: afresh(large).view, 1),
+        lambda: timed(lambda: [afresh(small, level="labels").view for _ in range(10)], 1),
+        lambda: timed(lambda: afresh(large, level="labels").view, 1),
     )
     yield Row("13,380 synthetic nodes", ours, ten, "ten maps of 1,338", min_speedup=10 / 15)
     if data is None:
         return
     atlas, oh = read_mouse(data)
     shown = afresh(atlas, oh, shadow_ratio=0)
-    every = timed(lambda: afresh(atlas))
+    every = timed(lambda: afresh(atlas, level="labels"))
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(shutil.copytree(PEER, Path(scratch) / "peer"))
         subprocess.run(["npm", "install", "--silent", "--no-audit", "--no-fund"], cwd=folder, check=True)

@@ -27,7 +27,10 @@ def run(data: Path | None) -> Iterator[Row]:
     book = mouse / "nature13186-s4.xlsx"
     layout = ["layout", mouse / "annotation_100.nrrd", "--regions", mouse / "structure_graph_1.json"]
     network = ["--network", f"{book}#W_ipsi", "--contra", f"{book}#W_contra"]
-    cases = (("Oh network, SVG", network, "svg", 10, 2.5), ("every label, PNG", [], "png", 15, 3))
+    cases = (
+        ("Oh network, SVG", network, "svg", 10, 2.5),
+        ("every label, PNG", ["--level", "labels"], "png", 15, 3),
+    )
     for name, extra, suffix, first, later in cases:
         arguments = [*layout, *extra, "-o", "map.json", "-o", f"map.{suffix}"]
         with tempfile.TemporaryDirectory() as folder:

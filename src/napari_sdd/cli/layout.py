@@ -98,8 +98,8 @@ def layout(
 ) -> None:
     """Flatten an atlas, and a network or values per region on it, into a map.
 
-    Without either, every label is a node. Repeat --network to compare several on one layout. A
-    table lists the nodes, or the edges or the labels' key if its name says "edges" or "key".
+    Without either, the regions of --level are the nodes. Repeat --network to compare several on one
+    layout. A table lists the nodes, or the edges or the labels' key if its name says "edges" or "key".
 
     \b
     napari-sdd layout atlas.nii.gz --regions regions.csv --network matrix.csv --top 2% -o map.svg

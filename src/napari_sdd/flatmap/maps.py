@@ -296,7 +296,7 @@ def flatten(atlas: Any, network: Any = None, values: Any = None, **settings: Any
     atlas : Atlas, path or nibabel image
         The atlas, or whatever `read_atlas` takes.
     network : Network, optional
-        The network, or whatever `read_network` takes. Without it or values, every label is a node.
+        The network, or whatever `read_network` takes. Without it or values, `level` gives the nodes.
     values : Values, optional
         The values to paint, or whatever `read_values` takes. Their regions become nodes.
 

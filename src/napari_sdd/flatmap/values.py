@@ -117,8 +117,10 @@ def require_same_regions(values: Values, atlas: Parcellation) -> None:
     if values.atlas == atlas:
         return
     theirs = values.atlas.regions
-    same = [region.id in theirs and theirs[region.id].name == region.name for region in atlas.rows]
-    if 2 * sum(same) < min(len(same), len(theirs)) or not atlas.region_sides.keys() <= theirs.keys():
+    own = [region for region in atlas.rows if not region.members]
+    same = [region.id in theirs and theirs[region.id].name == region.name for region in own]
+    is_lacking = any(region.id in atlas.region_sides and region.id not in theirs for region in own)
+    if 2 * sum(same) < min(len(same), len(theirs)) or is_lacking:
         raise InputError(
             f"{values.name} was read for {values.atlas.name}, whose regions are not those of {atlas.name}. "
             "Read it again with read_values(source, atlas)."
@@ -146,14 +148,15 @@ class Carrier:
         from scipy.sparse import csr_array
 
         nodes, atlas = [RegionSide(node.region, node.side) for node in layout.nodes], quantity.nesting.atlas
-        shares = quantity.nesting.shares(nodes).tocoo()
+        if groups := [region for region in layout.regions.values() if region.members]:
+            atlas = replace(atlas, rows=(*(row for row in atlas.rows if not row.members), *groups))
+        shares = quantity.nesting.shares(nodes, atlas).tocoo()
         pairs = list(zip(shares.row.tolist(), shares.col.tolist(), strict=True))
         regions = [{place.region for place in places} for places in quantity.places]
         divided = {
             (row, nodes[node].side)
             for row, node in pairs
-            if nodes[node].region not in regions[row]
-            and not regions[row].isdisjoint(atlas.regions.path(nodes[node].region))
+            if not any(nodes[node].region in atlas.regions.path(region) for region in regions[row])
         }
         # What other nodes leave of a divided region still bears its name, and so keeps its number.
         is_part = np.array(
