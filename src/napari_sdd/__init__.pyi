@@ -97,6 +97,7 @@ def compare(
     combine: Literal["sum", "mean"] | None = ...,
     per: str | float | None = ...,
     matches: Any = ...,
+    level: Any = ...,
     detail: int | None = ...,
     only: str | float | Iterable[Any] = ...,
     view: Literal["transversal", "sagittal", "coronal", "unfolded"] = ...,
@@ -213,6 +214,10 @@ def compare(
     matches : path, or what the file would hold, optional
         Corrections to the matching, in the columns row and region. An edited match report
         will do.
+    level : object, optional
+        The regions to test: summary (Allen's summary structures, or else those of the base
+        map), divisions, labels, or a table of your own regions, whose column `group` merges
+        them. If unset, the innermost regions of the values.
     detail : int, optional
         Merge regions up the hierarchy until at most this many per side are left, and test
         those.
@@ -310,6 +315,7 @@ def correlate(
     combine: Literal["sum", "mean"] | None = ...,
     per: str | float | None = ...,
     matches: Any = ...,
+    level: Any = ...,
     detail: int | None = ...,
     only: str | float | Iterable[Any] = ...,
     view: Literal["transversal", "sagittal", "coronal", "unfolded"] = ...,
@@ -386,6 +392,10 @@ def correlate(
     matches : path, or what the file would hold, optional
         Corrections to the matching, in the columns row and region. An edited match report
         will do.
+    level : object, optional
+        The regions to test: summary (Allen's summary structures, or else those of the base
+        map), divisions, labels, or a table of your own regions, whose column `group` merges
+        them. If unset, the innermost regions of the values.
     detail : int, optional
         Merge regions up the hierarchy until at most this many per side are left, and test
         those.
@@ -749,8 +759,10 @@ def flatten(
     view: Literal["transversal", "sagittal", "coronal", "unfolded"] = ...,
     method: Literal["fitted", "forces", "projection"] = ...,
     cells: Literal["territories", "voronoi"] | None = ...,
+    base: Any = ...,
     side: Literal["both", "L", "R"] = ...,
     closeness: Literal["contact", "distance"] = ...,
+    level: Any = ...,
     detail: int | None = ...,
     only: str | float | Iterable[Any] = ...,
     collapse: str | float | Iterable[Any] = ...,
@@ -782,7 +794,7 @@ def flatten(
     atlas : Atlas, path or nibabel image
         The atlas, or whatever `read_atlas` takes.
     network : Network, optional
-        The network, or whatever `read_network` takes. Without it or values, every label is a node.
+        The network, or whatever `read_network` takes. Without it or values, `level` gives the nodes.
     values : Values, optional
         The values to paint, or whatever `read_values` takes. Their regions become nodes.
     background_regions : int, optional
@@ -837,10 +849,17 @@ def flatten(
     cells : {"territories", "voronoi"}, optional
         Territories that are sized by volume, or the paper's Voronoi cells. If unset,
         territories with the method fitted, and Voronoi cells with the others.
+    base : path, or what the file would hold, optional
+        A saved whole-brain map whose cells to use, or `none` to solve the map afresh. If
+        unset, the Allen mouse has its reference map.
     side : {"both", "L", "R"}, default 'both'
         Draw both hemispheres, or one at the full size of the page.
     closeness : {"contact", "distance"}, default 'contact'
         Keep together the regions that touch, or those whose centres are near.
+    level : object, optional
+        The regions to show: summary (Allen's summary structures, or else the base map's),
+        divisions, labels, or a table of your own regions, whose column `group` merges them.
+        If unset, the regions of the data, and without data summary.
     detail : int, optional
         Merge regions up the hierarchy until there are at most this many per side.
     only : str or list, optional
@@ -937,8 +956,10 @@ def flatten_together(
     view: Literal["transversal", "sagittal", "coronal", "unfolded"] = ...,
     method: Literal["fitted", "forces", "projection"] = ...,
     cells: Literal["territories", "voronoi"] | None = ...,
+    base: Any = ...,
     side: Literal["both", "L", "R"] = ...,
     closeness: Literal["contact", "distance"] = ...,
+    level: Any = ...,
     detail: int | None = ...,
     only: str | float | Iterable[Any] = ...,
     collapse: str | float | Iterable[Any] = ...,
@@ -1025,10 +1046,17 @@ def flatten_together(
     cells : {"territories", "voronoi"}, optional
         Territories that are sized by volume, or the paper's Voronoi cells. If unset,
         territories with the method fitted, and Voronoi cells with the others.
+    base : path, or what the file would hold, optional
+        A saved whole-brain map whose cells to use, or `none` to solve the map afresh. If
+        unset, the Allen mouse has its reference map.
     side : {"both", "L", "R"}, default 'both'
         Draw both hemispheres, or one at the full size of the page.
     closeness : {"contact", "distance"}, default 'contact'
         Keep together the regions that touch, or those whose centres are near.
+    level : object, optional
+        The regions to show: summary (Allen's summary structures, or else the base map's),
+        divisions, labels, or a table of your own regions, whose column `group` merges them.
+        If unset, the regions of the data, and without data summary.
     detail : int, optional
         Merge regions up the hierarchy until there are at most this many per side.
     only : str or list, optional

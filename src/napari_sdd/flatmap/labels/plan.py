@@ -22,6 +22,7 @@ from napari_sdd.flatmap.labels.wording import (
     dot_radii,
     group_titles,
     is_circuit,
+    label_texts,
     map_bounds,
     map_unit,
     printed_texts,
@@ -149,7 +150,7 @@ def _area_names(layout: Layout, raster: RegionRaster) -> list[AreaName]:
     members: dict[tuple[str, str, Side | None], list[int]] = defaultdict(list)
     for number, (node, place) in enumerate(zip(layout.nodes, nesting(layout), strict=True)):
         side = None if not layout.view.mirrored else node.side
-        if not raster.areas[number] or layout.regions.roots == [node.region]:
+        if not raster.areas[number] or layout.regions.roots == [node.region] or node.id in layout.strip:
             continue
         part = "" if place.part is None else split_side(layout.regions[place.part].name)[1]
         if part.isalpha():  # one word, such as thalamus or pons, says more than the name of the whole
@@ -177,7 +178,16 @@ def _area_names(layout: Layout, raster: RegionRaster) -> list[AreaName]:
             names.append(AreaName(title, acronym, shadows, True))
         elif len(cells) - len(shadows) > 1:
             names.append(AreaName(title, acronym, cells, False))
-    return sorted(names, key=lambda name: -round(raster.areas[name.cells].sum()))
+    names.sort(key=lambda name: -round(raster.areas[name.cells].sum()))
+    # Where the data covers most of the map, the regions that it lacks are named too.
+    if layout.shown.mean() > 0.5 and not is_circuit(layout) and not layout.settings.labels:
+        named = {name.cells[0] for name in names if len(name.cells) == 1}
+        names += [
+            AreaName(text, text, [number], True)
+            for number, text in enumerate(label_texts(layout))
+            if text and not layout.shown[number] and raster.areas[number] and number not in named
+        ]
+    return names
 
 
 def _place_area_names(
@@ -427,7 +437,13 @@ class MapLabels:
     def area_names(self, layout: Layout, lines: list[np.ndarray]) -> list[tuple[AreaName, PlacedLabel]]:
         """Return the names of this layout's background regions, in the room that labels and `lines` leave."""
         groups = tuple((node.group, node.label, node.name) for node in layout.nodes)
-        key = (groups, tuple(group_titles(layout).values()), b"".join(line.tobytes() for line in lines))
+        key = (
+            groups,
+            layout.strip,
+            layout.settings.labels,
+            tuple(group_titles(layout).values()),
+            b"".join(line.tobytes() for line in lines),
+        )
         found = self._areas.get(key)
         if found is None:
             sizes = [self.point * size for size in area_name_sizes(layout, self._side)]
