@@ -114,7 +114,7 @@ def solve(paths, centres, claims, view, seed):
     part = np.array([next(part_of[name] for name in path[::-1] if name in part_of) for path in paths])
     in_sheet = part == part_of[SHEET]
     contacts = problem.closeness.between(np.where(in_sheet, in_sheet.cumsum() - 1, -1))
-    sheet = unrolled(centres[in_sheet], contacts)
+    sheet = unrolled(centres[in_sheet], contacts, centres[in_sheet, :2])
     # From the side, the sheet's medial edge is on top.
     places = problem.anchors.copy()
     places[in_sheet] = like(sheet if view == "transversal" else sheet[:, ::-1] * (1, -1), places[in_sheet])

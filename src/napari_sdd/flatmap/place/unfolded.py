@@ -19,8 +19,16 @@ from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.levels import Anatomy, by_volume, label_places, measure_anatomy, part_centres, patches
 from napari_sdd.flatmap.nodes import divisions, sunflower
-from napari_sdd.flatmap.place.outline import MAP_SIZE, HomologuePairing, Projection, longer_side, mirrored
-from napari_sdd.flatmap.place.sites import Density, Problem, mean_per_point, snapped_shape
+from napari_sdd.flatmap.place.outline import (
+    MAP_SIZE,
+    HomologuePairing,
+    Projection,
+    left_half,
+    longer_side,
+    mirrored,
+    padded_hull,
+)
+from napari_sdd.flatmap.place.sites import Density, Problem, mean_per_point, snapped, snapped_shape
 from napari_sdd.flatmap.views import View
 
 # Open a hemisphere's cortex like an orange peel, from a hole in its medial wall.
@@ -28,6 +36,7 @@ from napari_sdd.flatmap.views import View
 _ROUNDS = (0, 2, 6, 20)
 # The hole is sought round this direction, within the medial wall, so that the lateral surface stays whole.
 _MEDIAL_WALL, _REACH, _TRIES = np.array([1.0, 0.0, 0.3]), 0.45, 24
+_FEWEST_IN_OPEN_SHEET, _LEAST_ON_A_PLANE = 20, 0.85
 _POSTERIOR, _SUPERIOR = np.array([0.0, 1.0, 0.0]), np.array([0.0, 0.0, -1.0])
 
 
@@ -43,15 +52,32 @@ def flatten_hemisphere(
     return _flattened(_unit(sphere[region] + directions[len(centres) :] - directions[region]), hole)
 
 
-def unrolled(centres: np.ndarray, closeness: Edges) -> np.ndarray:
-    """Lay an open sheet out as seen from above, keeping the distances along its contacts (Isomap)."""
+def unrolled(centres: np.ndarray, closeness: Edges, seen: np.ndarray) -> np.ndarray:
+    """Lay an open sheet flat by the distances along its contacts (Isomap), turned as it is `seen`."""
     steps = np.linalg.norm(centres[closeness.source] - centres[closeness.target], axis=1)
     links = sparse.csr_matrix((steps, tuple(closeness.pairs.T)), (len(centres),) * 2)
     squares = shortest_path(links, directed=False) ** 2
     squares -= squares.mean(axis=0)
     spread, axes = np.linalg.eigh((squares.mean(axis=1, keepdims=True) - squares) / 2)
     flat = axes[:, -2:] * np.sqrt(spread[-2:].clip(0))
-    return flat @ orthogonal_procrustes(flat, centres[:, :2])[0]
+    return flat @ orthogonal_procrustes(flat, seen)[0]
+
+
+def as_open_sheet(problem: Problem, centres: np.ndarray) -> Problem | None:
+    """If the items are one sheet with a rim, as a mouse's isocortex is, lay it flat in its own outline."""
+    count, closeness = len(problem), problem.closeness
+    # A sheet's contacts are nearly a triangulation, which has three for each item.
+    if count < _FEWEST_IN_OPEN_SHEET or len(closeness) < 2.5 * count or closeness.components(count).any():
+        return None
+    places = unrolled(centres, closeness, problem.anchors)
+    places = snapped(places * 0.8 * MAP_SIZE / np.ptp(places, axis=0).max())
+    if _kept(Delaunay, places, closeness) < _LEAST_ON_A_PLANE:
+        return None
+    places[:, 0] -= places[:, 0].max() * problem.is_half
+    shape = padded_hull(places)
+    return replace(
+        problem, anchors=places, shape=snapped_shape(left_half(shape) if problem.is_half else shape)
+    )
 
 
 def share_on_a_sphere(centres: np.ndarray, closeness: Edges) -> float:
