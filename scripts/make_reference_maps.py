@@ -9,6 +9,7 @@ gives other cells, and the seeds must then be chosen anew, by the scores and by 
 import argparse
 import json
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,7 +38,7 @@ class Plan(NamedTuple):
     # Divisions hide each other in any view, so a sketch says how they give way. Each part lies along a line,
     # in percent of the outline's width and height. A region goes with its innermost ancestor that is named.
     sketch: dict[str, list[tuple[int, int]]]
-    # Neighbours whose order every anatomist knows: the axis, and the region with the lower coordinate first.
+    # Neighbours whose order every anatomist knows: the axis, regions with a lower coordinate, and others.
     landmarks: list[tuple[int, str, str]]
 
 
@@ -59,7 +60,14 @@ PLANS = {
             "MY": [(79, 82), (86, 98)],
             "CB": [(28, 82), (57, 94)],
         },
-        [(0, "RN", "VTA"), (0, "MRN", "VTA"), (0, "SNc", "VTA"), (1, "MOB", "AON"), (1, "VII", "IO")],
+        [
+            (0, "RN MRN SNc", "VTA"),
+            (1, "MOB", "AON"),
+            (1, "NTB RM VII", "IO"),
+            (1, "RSPv RSPd", "VISpl"),
+            (0, "PERI ECT TEa AUDv", "AUDd VISal VISl"),
+            (1, "PG PRNr", "LC PB"),
+        ],
     ),
     "sagittal": Plan(
         "Allen mouse from the side",
@@ -77,17 +85,23 @@ PLANS = {
             "MY": [(92, 64), (85, 88), (95, 88)],
             "CB": [(85, 22), (93, 42)],
         },
-        [(0, "MOB", "AON"), (0, "VII", "IO"), (1, "PVH", "SCH")],
+        [
+            (0, "MOB", "AON"),
+            (0, "NTB RM VII", "IO"),
+            (1, "PVH", "SCH"),
+            (1, "PAG", "III RN"),
+            (1, "DMH", "VMH"),
+        ],
     ),
 }
 
 # Regions that lie this share of the brain's length apart begin to keep their order, whatever their division.
 FAR = 0.11
-FAR_WEIGHT, PART_WEIGHT, SHEET_WEIGHT, LANDMARK_WEIGHT = 2.0, 30.0, 16.0, 20.0
+FAR_WEIGHT, PART_WEIGHT, SHEET_WEIGHT, LANDMARK_WEIGHT = 2.0, 30.0, 20.0, 15.0
 ANCHORING, ROUNDNESS, OUTSIDE_PART = 1.5, 2.0, 3.0
 # The bulb's outline is far larger than its share of the regions, and nothing else belongs there.
 ENLARGED = {"MOB": 4.5, "AOB": 2.0, "AON": 1.5, SHEET: 1.15}
-PIXELS_PER_CELL, SWEEPS = 16, 5000
+PIXELS_PER_CELL, SWEEPS = 16, 4000
 
 
 def pose(atlas, view):
@@ -130,7 +144,11 @@ def solve(paths, centres, claims, view, seed):
 
     astray = [KDTree(grid.centres[zone == each]).query(grid.centres)[0] for each in range(len(lines))]
     acronyms = [path[-1] for path in paths]
-    landmarks = [(axis, acronyms.index(one), acronyms.index(other)) for axis, one, other in plan.landmarks]
+    landmarks = [
+        (axis, acronyms.index(one), acronyms.index(other))
+        for axis, lower, higher in plan.landmarks
+        for one, other in product(lower.split(), higher.split())
+    ]
     claims = replace(
         claims,
         points=grid.centres,

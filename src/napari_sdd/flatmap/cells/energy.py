@@ -373,7 +373,7 @@ _ON_MIDLINE = 30.0  # so that the two halves of a midline region meet
 _TO_ORDER, _TO_PLACE = 78.0, 30.0
 _CLEAR = 0.3  # pitches by which two items must differ to be in order
 # A border within a sheet earns this many times as much, and this on top unless it is a mere corner.
-_SHEET_FACTOR, _SHEET_BORDER, _CORNER = 2.5, 11.0, 1.0
+_SHEET_FACTOR, _SHEET_BORDER, _CORNER = 2.5, 15.0, 1.5
 _SHEET_ANCHORING, _SHEET_ROUNDNESS = 0.45, 1.8
 
 

@@ -265,6 +265,7 @@ ON_A_LEAF = (
 )
 # Small parcels need no gathering to keep their patches, and would be carried far by it.
 ON_A_FINE_LEAF = tuple(schedule._replace(gathers=0.28) for schedule in ON_A_LEAF)
+ON_A_SHEET = (Cooling(4.0, 0.5, 1200, firmness=2.2, binds=False),)
 # From the working map. Annealing is chaotic, so a network is tethered: similar ones must get similar maps.
 INTO_LABELS = (Cooling(1.5, 0.4, 500, tether=0.3, gathers=0.25),)
 INTO_NETWORK = (Cooling(1.5, 0.4, 240, tether=6.0, gathers=0.25),)

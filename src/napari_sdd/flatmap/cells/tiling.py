@@ -18,6 +18,7 @@ from napari_sdd.flatmap.cells.growing import (
     INTO_NETWORK,
     ON_A_FINE_LEAF,
     ON_A_LEAF,
+    ON_A_SHEET,
     Seeds,
     Territories,
     grow,
@@ -35,7 +36,7 @@ from napari_sdd.flatmap.place.fitting import fit
 from napari_sdd.flatmap.place.forces import place_unfitted
 from napari_sdd.flatmap.place.outline import HomologuePairing, Projection, trace_outline
 from napari_sdd.flatmap.place.sites import Problem, mean_per_point
-from napari_sdd.flatmap.place.unfolded import FINE, SHEET, Leaves
+from napari_sdd.flatmap.place.unfolded import FINE, SHEET, Leaves, as_open_sheet
 from napari_sdd.flatmap.place.whole_brain import (
     circuit_ratio,
     network_outline,
@@ -250,6 +251,7 @@ def _room(atlas: Atlas, working: WorkingMap, free: np.ndarray) -> np.ndarray:
 # The tiles of the base map, and of maps that are grown anew.
 
 _FEW_ITEMS, _INHERITED = 150, 0.42
+_SHEET_TRIES = 8
 _CONTEXT_TOLLS, _SPARSE_CONTACT = 6.0, 0.25
 
 
@@ -281,6 +283,12 @@ def network_tiling(atlas: Atlas, network: Network, settings: MapSettings) -> Til
     nodes = NodeSet.of(atlas, network, settings, shadows)
     pairing = network_pairing(nodes, View(settings.view), working.pairing.kind == "mirror")
     problem = working.problem(atlas, nodes, pairing, View(settings.view))
+    is_cut_out = ratio == 0 and not working.leaves and len(set(places)) == len(places) and (owner < 0).any()
+    if is_cut_out and (sheet := as_open_sheet(sided(problem), nodes.anatomy.centres[pairing.leader])):
+        claims = Claims.of(atlas, nodes, pairing, sheet, by_volume(sheet.voxels), Reserves.none(atlas))
+        claims = claims.with_sheet(sheet.is_shown)
+        pixels = grow(claims, Seeds(sheet.anchors, np.arange(len(sheet))), ON_A_SHEET, _SHEET_TRIES)
+        return Tiling(nodes, pairing, refine(claims, pixels).traced())
     shown = problem.is_shown
     areas = np.zeros(len(problem))
     areas[shown] = by_volume(problem.voxels[shown])

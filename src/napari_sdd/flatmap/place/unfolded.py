@@ -74,7 +74,7 @@ def as_open_sheet(problem: Problem, centres: np.ndarray) -> Problem | None:
     if _kept(Delaunay, places, closeness) < _LEAST_ON_A_PLANE:
         return None
     places[:, 0] -= places[:, 0].max() * problem.is_half
-    shape = padded_hull(places)
+    shape = padded_hull(places).buffer(-(radius := 0.4 * np.ptp(places, axis=0).min())).buffer(radius)
     return replace(
         problem, anchors=places, shape=snapped_shape(left_half(shape) if problem.is_half else shape)
     )
