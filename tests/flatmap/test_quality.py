@@ -125,11 +125,31 @@ def check_figure(require):
     ],
 )
 def test_the_printed_mouse_connectome(mouse, oh, check_figure, settings, figures):
-    check_figure(flatten(mouse, oh, **settings), MOUSE, *figures, axes="PIR")
+    check_figure(flatten(mouse, oh, base="none", **settings), MOUSE, *figures, axes="PIR")
 
 
-def test_the_printed_mouse_with_every_label(mouse, check_figure):
-    check_figure(flatten(mouse, level="labels"), MOUSE, 1338, 0.6, 0.63, 0.8, 0.4, PROJECTED, axes="PIR")
+PRINTED = "legible>=0.95,tiny<=0,clashes<=0,joined>=0.95,area>=0.85,compact>=0.8"
+
+
+@pytest.mark.parametrize(
+    ("view", "needs"),
+    [
+        ("transversal", "nodes>=620,kept>=0.80,inner>=0.84,reversed<=0.17"),
+        ("sagittal", "nodes>=314,kept>=0.79,inner>=0.82,reversed<=0.22"),
+    ],
+)
+def test_the_reference_maps_of_the_mouse(mouse, require, view, needs):
+    require(flatten(mouse, view=view), MOUSE, f"{needs},{PRINTED}", axes="PIR")
+
+
+def test_the_connectome_on_the_reference_map(mouse, oh, require):
+    require(flatten(mouse, oh), MOUSE, f"nodes>=422,kept>=0.72,closest>=0.75,{PRINTED}", axes="PIR")
+
+
+def test_the_printed_mouse_with_every_label(mouse, require):
+    """Layers are bands within their area's cell, and cannot keep their contacts too."""
+    needs = "nodes>=1338,nodes<=1338,legible>=0.4,tiny<=0,clashes<=0"
+    require(flatten(mouse, level="labels"), MOUSE, needs, axes="PIR")
 
 
 @pytest.mark.parametrize(
