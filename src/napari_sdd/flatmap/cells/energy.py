@@ -14,11 +14,12 @@ from scipy.spatial import KDTree
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.edges import Edges
-from napari_sdd.flatmap.nodes import NodeSet, divisions, node_labels
+from napari_sdd.flatmap.levels import divisions
+from napari_sdd.flatmap.nodes import NodeSet, node_labels
 from napari_sdd.flatmap.place.outline import HomologuePairing, Projection, lie_under
 from napari_sdd.flatmap.place.sites import Density, Problem, snapped
 from napari_sdd.flatmap.place.swaps import ancestor_groups
-from napari_sdd.flatmap.place.unfolded import Leaves
+from napari_sdd.flatmap.place.unfolded import FlatCortex
 from napari_sdd.scene.text import text_width
 
 # A shape as hexagonal pixels. Three meet at each corner, so whether two areas touch is never in doubt.
@@ -218,7 +219,7 @@ class Reserves:
         return cls(grid.centres, under, division, alone)
 
     @classmethod
-    def of_leaves(cls, leaves: Leaves, grid: Grid) -> Reserves:
+    def of_leaves(cls, leaves: FlatCortex, grid: Grid) -> Reserves:
         distances = shapely.distance(shapely.points(grid.centres)[:, None], np.array(leaves.areas))
         nearest = np.nan_to_num(distances, nan=np.inf).argmin(axis=1)
         return cls(grid.centres, nearest[:, None] == np.arange(len(leaves.areas)), leaves.compartment)

@@ -258,19 +258,22 @@ def _faces(
 
 # Grow territories on a coarse grid, and refine them on a fine one.
 
-AFRESH = (Cooling(2.0, 0.7, 400), Cooling(1.6, 0.7, 300, gathers=0.28), Cooling(1.6, 0.3, 500, gathers=0.28))
-ON_A_LEAF = (
+COLD_START = (
+    Cooling(2.0, 0.7, 400),
+    Cooling(1.6, 0.7, 300, gathers=0.28),
+    Cooling(1.6, 0.3, 500, gathers=0.28),
+)
+CORTEX_SCHEDULE = (
     Cooling(1.5, 0.7, 500, firmness=0.875, gathers=0.6),
     Cooling(1.2, 0.3, 300, firmness=1.25, gathers=0.6),
 )
 # Small parcels need no gathering to keep their patches, and would be carried far by it.
-ON_A_FINE_LEAF = tuple(schedule._replace(gathers=0.28) for schedule in ON_A_LEAF)
-ON_A_SHEET = (Cooling(4.0, 0.5, 1200, firmness=2.2, binds=False),)
+FINE_CORTEX_SCHEDULE = tuple(schedule._replace(gathers=0.28) for schedule in CORTEX_SCHEDULE)
+SHEET_SCHEDULE = (Cooling(4.0, 0.5, 1200, firmness=2.2, binds=False),)
 # From the working map. Annealing is chaotic, so a network is tethered: similar ones must get similar maps.
-INTO_LABELS = (Cooling(1.5, 0.4, 500, tether=0.3, gathers=0.25),)
-INTO_NETWORK = (Cooling(1.5, 0.4, 240, tether=6.0, gathers=0.25),)
-INTO_CONTEXT = (Cooling(0.7, 0.3, 160, tether=8.0, firmness=1.5),)
-INTO_CIRCUIT = (Cooling(1.0, 0.3, 160, tether=1.0, firmness=1.5, gathers=0.6),)
+NETWORK_SCHEDULE = (Cooling(1.5, 0.4, 240, tether=6.0, gathers=0.25),)
+CONTEXT_SCHEDULE = (Cooling(0.7, 0.3, 160, tether=8.0, firmness=1.5),)
+CIRCUIT_SCHEDULE = (Cooling(1.0, 0.3, 160, tether=1.0, firmness=1.5, gathers=0.6),)
 _FINISH = Cooling(0.5, 0.1, 60, tether=1.0, firmness=1.7, binds=False)
 
 _FEWEST_PIXELS, _MOST_PIXELS_PER_ITEM = 700, 60
@@ -294,17 +297,6 @@ class Seeds:
         return Seeds(np.vstack([self.points[stays], points]), np.r_[self.item[stays], items.repeat(_SEEDS)])
 
 
-@dataclass(frozen=True, eq=False)
-class Territories:
-    claims: Claims
-    grid: Grid
-    owner: np.ndarray  # per pixel
-
-    def traced(self) -> np.ndarray:
-        """Return each item's polygon."""
-        return trace(self.grid, self.owner, self.claims, np.arange(len(self.claims.shares)))
-
-
 def grow(claims: Claims, seeds: Seeds, schedules: tuple[Cooling, ...], tries: int = 1) -> Seeds:
     """Return the pixels of a coarse map: of several tries, the one of least energy."""
     count = len(claims.shares)
@@ -324,7 +316,8 @@ def grow(claims: Claims, seeds: Seeds, schedules: tuple[Cooling, ...], tries: in
     return Seeds(grid.centres, disk_cached("flatmap", key, solve)["owner"])
 
 
-def refine(claims: Claims, coarse: Seeds) -> Territories:
+def refine(claims: Claims, coarse: Seeds) -> np.ndarray:
+    """Return each item's polygon, after a short anneal on a grid that is twice as fine."""
     problem = claims.problem
     grid = Grid.over(problem.shape, 4 * len(coarse.item), problem.is_half)
 
@@ -336,7 +329,7 @@ def refine(claims: Claims, coarse: Seeds) -> Territories:
         }
 
     owner = disk_cached("flatmap", (claims.as_key(), coarse.points, coarse.item), solve)["owner"]
-    return Territories(claims, grid, owner)
+    return trace(grid, owner, claims, np.arange(len(problem)))
 
 
 def _annealed(
@@ -375,29 +368,6 @@ def _without_strays(claims: Claims, grid: Grid, owner: np.ndarray, share: float)
     places = kinship.beside_kin(problem, np.where(stray[:, None], np.nan, grid.middles(owner)))
     seeds = Seeds(grid.centres, owner).replanted(np.flatnonzero(stray), places[stray], problem.pitch)
     return _spread(claims, grid, seeds)
-
-
-# Draw the borders of merged labels anew. Plain unions would be strewn with fibre tracts and scalloped.
-
-_SPECK = 0.25  # of its group
-
-
-def merged(fine: Territories, is_minor: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return a polygon for each piece of each group of items, and an item that lies in it.
-
-    A piece that lies apart from the rest of its group goes to what surrounds it, if it is small or minor.
-    """
-    grid, item = fine.grid, fine.owner
-    piece = grid.pieces(group[item])
-    has_major = np.bincount(piece, ~is_minor[item])[piece] > 0
-    rising = np.lexsort([np.bincount(piece)[piece], has_major])
-    main = np.zeros(group.max() + 1, int)
-    main[group[item[rising]]] = piece[rising]
-    is_large = np.bincount(piece)[piece] > _SPECK * np.bincount(group[item])[group[item]]
-    kept = (has_major & is_large) | (piece == main[group[item]])
-    _, first, number = np.unique(piece[kept], return_index=True, return_inverse=True)
-    owner, example = grid.divide(grid.centres[kept], number, len(first)), item[kept][first]
-    return trace(grid, owner, fine.claims, example), example
 
 
 # Move one territory by hand, and leave the rest of the map as it is.

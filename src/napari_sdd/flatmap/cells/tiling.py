@@ -12,15 +12,14 @@ from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.network import Network
 from napari_sdd.flatmap.cells.energy import Claims, Cooling, Grid, Reserves, sided
 from napari_sdd.flatmap.cells.growing import (
-    AFRESH,
-    INTO_CIRCUIT,
-    INTO_CONTEXT,
-    INTO_NETWORK,
-    ON_A_FINE_LEAF,
-    ON_A_LEAF,
-    ON_A_SHEET,
+    CIRCUIT_SCHEDULE,
+    COLD_START,
+    CONTEXT_SCHEDULE,
+    CORTEX_SCHEDULE,
+    FINE_CORTEX_SCHEDULE,
+    NETWORK_SCHEDULE,
+    SHEET_SCHEDULE,
     Seeds,
-    Territories,
     grow,
     refine,
 )
@@ -36,7 +35,7 @@ from napari_sdd.flatmap.place.fitting import fit
 from napari_sdd.flatmap.place.forces import place_unfitted
 from napari_sdd.flatmap.place.outline import HomologuePairing, Projection, trace_outline
 from napari_sdd.flatmap.place.sites import Problem, mean_per_point
-from napari_sdd.flatmap.place.unfolded import FINE, SHEET, Leaves, as_open_sheet
+from napari_sdd.flatmap.place.unfolded import FINE, SHEET, FlatCortex, as_open_sheet
 from napari_sdd.flatmap.place.whole_brain import (
     circuit_ratio,
     network_outline,
@@ -67,11 +66,11 @@ class WorkingMap:
     outline: shapely.Geometry
     pixels: Seeds
     is_of_labels: bool  # the atlas has no finer regions
-    leaves: Leaves | None  # of the unfolded view
+    leaves: FlatCortex | None  # of the unfolded view
 
     @classmethod
     def solve(cls, atlas: Atlas, view: View, closeness: str) -> WorkingMap:
-        leaves = Leaves.of(atlas) if view.unfolds else None
+        leaves = FlatCortex.of(atlas) if view.unfolds else None
         places = drawn_labels(atlas, view) if leaves else base_places(atlas)
         nodes = NodeSet.of_places(atlas, places, view, closeness)
         pairing = HomologuePairing.of(nodes.anatomy, nodes.partner, view)
@@ -97,14 +96,14 @@ class WorkingMap:
             pixels = grow(
                 claims,
                 Seeds(points, pairing.item[node[leads]]),
-                ON_A_FINE_LEAF if len(problem) > FINE else ON_A_LEAF,
+                FINE_CORTEX_SCHEDULE if len(problem) > FINE else CORTEX_SCHEDULE,
                 tries,
             )
         else:
             seeds = Seeds(
                 fit(replace(problem, cohesion=_COHESION * problem.cohesion)), np.arange(len(problem))
             )
-            pixels = grow(claims, seeds, AFRESH)
+            pixels = grow(claims, seeds, COLD_START)
         outline = pairing.expand_shape(problem.shape)
         return cls(
             nodes, pairing, claims, reserves, outline, pixels, places == drawn_labels(atlas, view), leaves
@@ -260,12 +259,12 @@ class Tiling:
     nodes: NodeSet
     pairing: HomologuePairing
     tiles: np.ndarray  # a polygon per item
-    leaves: Leaves | None = None
+    leaves: FlatCortex | None = None
 
 
 def base_tiling(atlas: Atlas, view: View, closeness: str) -> Tiling:
     working = atlas.cached(WorkingMap.solve, view, closeness)
-    tiles = refine(working.claims, working.pixels).traced()
+    tiles = refine(working.claims, working.pixels)
     return Tiling(working.nodes, working.pairing, tiles, working.leaves)
 
 
@@ -287,8 +286,8 @@ def network_tiling(atlas: Atlas, network: Network, settings: MapSettings) -> Til
     if is_cut_out and (sheet := as_open_sheet(sided(problem), nodes.anatomy.centres[pairing.leader])):
         claims = Claims.of(atlas, nodes, pairing, sheet, by_volume(sheet.voxels), Reserves.none(atlas))
         claims = claims.with_sheet(sheet.is_shown)
-        pixels = grow(claims, Seeds(sheet.anchors, np.arange(len(sheet))), ON_A_SHEET, _SHEET_TRIES)
-        return Tiling(nodes, pairing, refine(claims, pixels).traced())
+        pixels = grow(claims, Seeds(sheet.anchors, np.arange(len(sheet))), SHEET_SCHEDULE, _SHEET_TRIES)
+        return Tiling(nodes, pairing, refine(claims, pixels))
     shown = problem.is_shown
     areas = np.zeros(len(problem))
     areas[shown] = by_volume(problem.voxels[shown])
@@ -299,17 +298,17 @@ def network_tiling(atlas: Atlas, network: Network, settings: MapSettings) -> Til
     else:
         problem, ratio = sided(problem), None
     claims = _claims(atlas, working, nodes, pairing, problem, areas, ratio)
-    coolings = INTO_NETWORK
+    coolings = NETWORK_SCHEDULE
     if ratio:
         # Among much context, where a region lies tells the reader more than which few others it touches.
         tolls = claims.tolls * (1 if working.leaves else _CONTEXT_TOLLS)
         claims, coolings = (
             replace(claims, tolls=tolls, contact=_SPARSE_CONTACT if is_sparse else 1),
-            INTO_CONTEXT,
+            CONTEXT_SCHEDULE,
         )
     if len(set(places)) < len(places):
-        claims, coolings = replace(claims, contact=1), INTO_CIRCUIT
-    tiles = _grown(atlas, working, nodes, pairing, claims, coolings).traced()
+        claims, coolings = replace(claims, contact=1), CIRCUIT_SCHEDULE
+    tiles = _grown(atlas, working, nodes, pairing, claims, coolings)
     return Tiling(nodes, pairing, tiles, working.leaves)
 
 
@@ -323,7 +322,7 @@ def unfitted_tiling(atlas: Atlas, nodes: NodeSet, settings: MapSettings) -> Tili
     problem = sided(replace(problem, anchors=pairing.contract(placement.positions)))
     claims = Claims.of(atlas, nodes, pairing, problem, by_volume(problem.voxels), Reserves.none(atlas))
     seeds = Seeds(problem.anchors, np.arange(len(problem)))
-    return Tiling(nodes, pairing, refine(claims, grow(claims, seeds, INTO_CONTEXT)).traced())
+    return Tiling(nodes, pairing, refine(claims, grow(claims, seeds, CONTEXT_SCHEDULE)))
 
 
 def _claims(
@@ -348,7 +347,7 @@ def _grown(
     pairing: HomologuePairing,
     claims: Claims,
     coolings: tuple[Cooling, ...],
-) -> Territories:
+) -> np.ndarray:
     # On a map of few cells one step aside is a long way, so the tether holds harder.
     harder = max(1, _FEW_ITEMS / len(claims.shares)) ** 2
     coolings = tuple(cooling._replace(tether=harder * cooling.tether) for cooling in coolings)

@@ -16,7 +16,7 @@ from napari_sdd.flatmap.cells.tiling import Tiling
 from napari_sdd.flatmap.nodes import NodeSet
 from napari_sdd.flatmap.place.outline import MAP_SIZE, Placement, mirrored
 from napari_sdd.flatmap.place.sites import beside_offset
-from napari_sdd.flatmap.place.unfolded import DEEP, GAP, HIND, SHEET, Leaves
+from napari_sdd.flatmap.place.unfolded import DEEP, GAP, HIND, SHEET, FlatCortex
 from napari_sdd.flatmap.views import View
 
 _DEEP = 0.62  # a centroid this far from the rim, over the radius of a disc of the cell's area, is deep enough
@@ -150,7 +150,7 @@ def _unions(tiles: np.ndarray, owner: np.ndarray, count: int) -> np.ndarray:
     return cells
 
 
-def _on_leaves(placement: Placement, tiling: Tiling, leaves: Leaves) -> Placement:
+def _on_leaves(placement: Placement, tiling: Tiling, leaves: FlatCortex) -> Placement:
     """Give each cortex an outline of its own, and part the two if nothing lies between them."""
     in_sheet = leaves.kinds(tiling.nodes.anatomy)[tiling.nodes.first_in_place[tiling.pairing.leader]] == SHEET
     sheet = shapely.union_all(tiling.tiles[in_sheet])

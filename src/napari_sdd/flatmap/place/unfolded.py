@@ -17,8 +17,16 @@ from shapely import affinity
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.edges import Edges
-from napari_sdd.flatmap.levels import Anatomy, by_volume, label_places, measure_anatomy, part_centres, patches
-from napari_sdd.flatmap.nodes import divisions, sunflower
+from napari_sdd.flatmap.levels import (
+    Anatomy,
+    by_volume,
+    divisions,
+    label_places,
+    measure_anatomy,
+    part_centres,
+    patches,
+)
+from napari_sdd.flatmap.nodes import sunflower
 from napari_sdd.flatmap.place.outline import (
     MAP_SIZE,
     HomologuePairing,
@@ -228,7 +236,7 @@ _TURN = np.linspace(0, 2 * np.pi, 180, endpoint=False)
 
 
 @dataclass(frozen=True, eq=False)
-class Leaves:
+class FlatCortex:
     """Without deep structures, the leaves touch along the midline until their cells are grown."""
 
     atlas: Atlas
@@ -239,7 +247,7 @@ class Leaves:
     outline: shapely.Geometry
 
     @classmethod
-    def of(cls, atlas: Atlas) -> Leaves:
+    def of(cls, atlas: Atlas) -> FlatCortex:
         anatomy, compartment = tissue_anatomy(atlas), compartments(atlas)
         kind = _kinds(atlas, anatomy, compartment)
         shares = by_volume(anatomy.voxels)
