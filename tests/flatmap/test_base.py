@@ -126,6 +126,8 @@ def test_a_painted_label_makes_the_mouse_another_atlas(mice, tmp_path):
 
 def test_a_mouse_map_with_a_strip_is_a_base_at_another_resolution(mice, tmp_path):
     flatten(mice[100], values={"CP": 1.5, "MOp5": 2.5, "fi": 3.5}).save(tmp_path / "lab.json")
+    flatten(mice[100], level="divisions").save(tmp_path / "coarse.json")
+    assert flatten(mice[100], base=tmp_path / "coarse.json").shown.all()
     flat = flatten(mice[25], base=tmp_path / "lab.json")
     assert not flat.strip and np.mean(overlaps(flat, flatten(mice[25])) > 0.98) > 0.99
     assert_tiled(flat)
@@ -149,6 +151,8 @@ def test_a_saved_map_is_a_base_at_another_resolution_with_its_labels(atlas, tmp_
         entries["base"] == {"name": "lab.json", "version": None} and entries["settings"]["base"] == "lab.json"
     )
     assert load_map(tmp_path / "figure.json") == flat
+    with pytest.raises(InputError, match=r"lab\.json"):
+        flat.save(tmp_path / "lab.json")
 
 
 def test_a_coarse_base_is_subdivided(atlas, tmp_path):

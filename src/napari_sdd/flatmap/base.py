@@ -65,13 +65,16 @@ class BaseMap:
         """Give the nodes their cells, and list those in the strip. What they leave out stays, as shadows."""
         view, labels = View(settings.view), atlas.survey.labels.tolist()
         is_free = (atlas.assign([node.place for node in shown.nodes]) < 0) & drawn_parts(atlas, settings)
-        shadows, parts_of = set(), defaultdict(dict)
-        for part, (label, side) in enumerate(zip(labels, atlas.sides, strict=True)):
-            for holder in self.holders(*atlas.regions.place(label, side)):
-                parts_of[self.cell_of[holder]][part] = holder.region
-                if is_free[part]:  # a table without a hierarchy has no region above the label
-                    region = holder.region if holder.region in atlas.regions.path(label) else label
-                    shadows.add(atlas.regions.place(region, side))
+        parts_of = self._parts_of_cells(atlas)
+        shadows = {
+            # An atlas without a hierarchy has no region above the label.
+            atlas.regions.place(
+                region if region in atlas.regions.path(labels[part]) else labels[part], atlas.sides[part]
+            )
+            for parts in parts_of
+            for part, region in parts.items()
+            if is_free[part]
+        }
         nodes = NodeSet.of(atlas, shown, settings, sorted(shadows, key=place_order))
         tiles, claimants = self._tiles(atlas, view, parts_of, nodes.anatomy.owner)
         sides = set(atlas.sides) - {None} if settings.side == "both" else {settings.side}
@@ -86,19 +89,30 @@ class BaseMap:
             placement = with_leaves(placement, shapely.union_all(self.leaves))
         return nodes, placement, list(strip)
 
-    def _tiles(
-        self, atlas: Atlas, view: View, parts_of: Mapping[int, dict[int, int]], owner: np.ndarray
-    ) -> tuple[np.ndarray, list[set[int]]]:
-        """Return the cells, cut into labels where nodes are finer, and the nodes that lie in each tile.
+    def _parts_of_cells(self, atlas: Atlas) -> list[dict[int, int]]:
+        """Return for each cell its label halves, and for each of those the region of the cell."""
+        cells: list[dict[int, int]] = [{} for _ in self.cells]
+        labels = atlas.survey.labels.tolist()
+        # The cell of a merged region, such as the thalamus, is its nuclei's and not its own voxels'.
+        for are_off in (False, True):
+            taken = [bool(parts) for parts in cells]
+            for part, (label, side) in enumerate(zip(labels, atlas.sides, strict=True)):
+                if is_off_map(atlas, label) == are_off:
+                    for holder in self.holders(*atlas.regions.place(label, side)):
+                        if not taken[self.cell_of[holder]]:
+                            cells[self.cell_of[holder]][part] = holder.region
+        return cells
 
-        `parts_of` has for each cell its label halves, and for each of those the region of the cell.
-        """
+    def _tiles(
+        self, atlas: Atlas, view: View, parts_of: list[dict[int, int]], owner: np.ndarray
+    ) -> tuple[np.ndarray, list[set[int]]]:
+        """Return the cells, cut into labels where nodes are finer, and the nodes that lie in each tile."""
         tiles, claimants, centres = [], [], atlas.cached(_label_centres, view)
         labels = atlas.survey.labels.tolist()
-        for number, cell in enumerate(self.cells):
+        for cell, parts in zip(self.cells, parts_of, strict=True):
             nodes: dict[Lineage, set[int]] = defaultdict(set)
             middles = {}
-            for part, region in parts_of[number].items():
+            for part, region in parts.items():
                 path = self.regions.path(labels[part])
                 below = [step for step in path[path.index(region) + 1 :] if step in atlas.regions]
                 lineage = tuple(_subregion(atlas, step) for step in below if not is_supplied(step))
@@ -228,7 +242,7 @@ def _saved_base(atlas: Atlas, path: Path, view: View) -> BaseMap:
         )
     places = [RegionSide(node.region, node.side) for node in saved.nodes]
     cells = np.array(node_cells(saved))
-    cells[[saved.index[key] for key in saved.strip if key in saved.index]] = shapely.Polygon()
+    cells[[key in saved.strip and key not in saved.moves for key in saved.index]] = shapely.Polygon()
     partners = [saved.index.get(node.partner or "", -1) for node in saved.nodes]
     cells, cell_of = _cell_numbers(places, shapely.buffer(cells, 0), partners)
     if view.mirrored:

@@ -6,6 +6,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
+from pathlib import Path
 from typing import Any, Generic
 
 import numpy as np
@@ -241,8 +242,9 @@ class MapFigure(Generic[AnyLayout]):
         """A figure shows all panels, or `scene`. Any other file holds the one map `flat`."""
         flat = self.flat
         figure = figure or figure_settings(flat)
-        # A map that was opened may be saved again under its own name.
-        path = check_output(path, MAP_SUFFIXES, () if is_saved_map(path) else flat.source.files)
+        # A map that was opened may be saved again under its own name, but no map over its base.
+        base = [Path(flat.settings.base_file)] if flat.settings.base_file else []
+        path = check_output(path, MAP_SUFFIXES, base if is_saved_map(path) else flat.source.files)
         suffix = path.suffix.lower()
         if suffix == ".json":
             write_saved_map(replace(flat, figure=figure.chosen()), path)

@@ -290,3 +290,18 @@ def test_the_mouse_connectome_from_its_files(viewer, qtbot, data):
     means = layout.values[0].numbers
     node = layout.index["R CP"]
     assert means[node] == pytest.approx(tracer[np.isin(labels, layout.nodes[node].labels)].mean(), rel=1e-4)
+
+
+def test_a_base_map_lends_its_cells_and_labels(viewer, qtbot, tmp_path):
+    own = flatten(read_atlas(brain_labels(6), axes="RPI"), cells="voronoi").relabel({"2": "mine"})
+    own.save(tmp_path / "lab.json")
+    viewer.add_labels(brain_labels(6))
+    dock = open_dock(viewer)
+    dock.inputs.axes.letters = "RPI"
+    press(dock.make_button)
+    finish(qtbot, dock.jobs)
+    dock.settings.controls["base"].value = tmp_path / "lab.json"
+    finish(qtbot, dock.jobs)
+    flat = dock.workspace.layout
+    assert flat.base.name == "lab.json" and flat.captions["L 2"].text == "mine"
+    assert flat.nodes[0].cell != flatten(read_atlas(brain_labels(6), axes="RPI")).nodes[0].cell

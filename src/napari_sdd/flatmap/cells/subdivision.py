@@ -27,7 +27,7 @@ _SAMPLES = (np.arange(96) + 0.5) / 96
 _FAR = 1e4
 
 # The strip, in map units.
-_STRIP_GAP, _BOX_HEIGHT, _BOX_EM, _WIDEST_BOX = 45, 16, 10, 130
+_STRIP_GAP, _BOX_HEIGHT, _BOX_EM, _BOX_WIDTHS = 45, 16, 10, (45, 130)
 
 
 class Subregion(NamedTuple):
@@ -123,12 +123,13 @@ def strip_boxes(
 ) -> list[shapely.Polygon]:
     """Return boxes in rows under the map. With a midline, each side's rows run outwards from it."""
     left, _, right, bottom = bounds
-    start, room = (0, max(-left, right)) if has_midline else (round(left), right - left)
-    width = min(round(_BOX_EM * (max(map(text_width, labels)) + 0.8)), _WIDEST_BOX)
+    width = round(np.clip(_BOX_EM * (max(map(text_width, labels)) + 0.8), *_BOX_WIDTHS))
+    columns = max(int((max(-left, right) if has_midline else right - left) // width), 1)
+    start = 0 if has_midline else round((left + right - width * min(columns, len(labels))) / 2)
     boxes, filled = [], {-1: 0, 1: 0}
     for sign in signs:
         way = sign if has_midline else 1
-        row, column = divmod(filled[way], max(int(room // width), 1))
+        row, column = divmod(filled[way], columns)
         filled[way] += 1
         x, y = start + way * column * width, round(bottom) + _STRIP_GAP + row * _BOX_HEIGHT
         boxes.append(shapely.box(min(x, x + way * width), y, max(x, x + way * width), y + _BOX_HEIGHT))

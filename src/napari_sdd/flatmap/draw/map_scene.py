@@ -237,6 +237,10 @@ def _label_marks(
     led = sorted(labels.nodes.leaders.items())
     paths, keys = [as_pairs(np.array(ends)) for _, ends in led], [layout.nodes[node].id for node, _ in led]
     leaders = strokes("leaders", paths, colours.INK, 0.35 * labels.point, keys=keys)
+    if led:  # on a dark cell, a leader is light
+        crossed = labels.raster.at(np.array([np.mean(ends) for _, ends in led]))
+        under = np.vstack([fills, colours.rgba([colours.WHITE])])[crossed]
+        leaders = replace(leaders, colour=colours.legible_on(under))
     return leaders, *zoomable, *labels.seams, labels.orientation
 
 

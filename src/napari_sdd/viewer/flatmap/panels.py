@@ -97,7 +97,7 @@ class SettingsPanels:
 
     def forget_regions(self) -> None:
         """Drop what only made sense for the last atlas."""
-        self.set_values(level=None, only=(), collapse=(), expand=(), labels=())
+        self.set_values(level=None, base=None, only=(), collapse=(), expand=(), labels=())
         for choice in (self.colour, self.size):
             choice.set_options([])
 

@@ -187,7 +187,10 @@ class MapRequest:
 
 
 class MapState:
-    """The maps for one request, and their figure. `measured` is what the source of the values gave."""
+    """The maps for one request, and their figure. `measured` is what the source of the values gave.
+
+    `inherited` are the labels that the author of the base map has changed. The user's own go before them.
+    """
 
     def __init__(
         self,
@@ -196,7 +199,9 @@ class MapState:
         panels: MapPanels,
         measured: Values | Track | None = None,
         figure: MapFigure[FlatMap] | None = None,
+        inherited: Mapping[str, Caption] | None = None,
     ) -> None:
+        self._inherited = inherited or {}
         self.inputs, self.request, self.panels, self.measured = inputs, request, panels, measured
         sizes = request.sizes and inputs.measured(request.sizes, ValueSettings(), panels.maps[0])
         self.figure = panels.drawn(*request.shown, sizes, figure)  # the last figure may lend its labels
@@ -220,7 +225,8 @@ class MapState:
         measured = request.values and inputs.measured(request.values, request.columns)
         networks = [measured.network] if isinstance(measured, Track) else list(inputs.networks.values())
         panels = make_maps(inputs.atlas, networks, request.settings, _values_of(measured))
-        return cls(inputs, request, _finished(panels, request), measured)
+        inherited = panels.maps[0].captions
+        return cls(inputs, request, _finished(panels, request, inherited), measured, None, inherited)
 
     @property
     def is_from_file(self) -> bool:
@@ -242,7 +248,8 @@ class MapState:
         if (request.values, request.columns) != (old.values, old.columns) or (is_recoded and merges):
             measured = request.values and self.inputs.measured(request.values, request.columns, self.flat)
             panels = panels.painted(_values_of(measured))
-        return MapState(self.inputs, request, _finished(panels, request, old), measured, self.figure)
+        panels = _finished(panels, request, self._inherited, old)
+        return MapState(self.inputs, request, panels, measured, self.figure, self._inherited)
 
     def linked(self, choice: AtlasChoice, atlas: Atlas) -> MapState:
         """Return the same maps with the atlas that they were made from."""
@@ -264,10 +271,16 @@ def _values_of(measured: Values | Track | None) -> Values | None:
     return measured.values if isinstance(measured, Track) else measured
 
 
-def _finished(panels: MapPanels, request: MapRequest, old: MapRequest | None = None) -> MapPanels:
+def _finished(
+    panels: MapPanels, request: MapRequest, inherited: Mapping[str, Caption], old: MapRequest | None = None
+) -> MapPanels:
     """Put the user's placements and names, and the size of the figure, on every map."""
     panels = panels.moved(request.placements.moves)
     if not old or (old.label_table, old.placements) != (request.label_table, request.placements):
-        panels = panels.captioned(replace(panels.maps[0], captions=request.placements.captions))
+        captions = dict(inherited)
+        for key, own in request.placements.captions.items():
+            changes = {name: value for name, value in vars(own).items() if value is not None}
+            captions[key] = replace(captions.get(key, own), **changes)
+        panels = panels.captioned(replace(panels.maps[0], captions=captions))
         panels = panels.relabel(request.label_table) if request.label_table else panels
     return replace(panels, maps=tuple(replace(flat, figure=request.figure) for flat in panels.maps))
