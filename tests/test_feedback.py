@@ -29,3 +29,4 @@ def test_a_message_keeps_its_options_when_it_is_added_to():
     assert str(error) == "a.csv: Give `node_names` or `top='2%'`."
     assert error.message.options == {"node_names", "top"}
     assert error.message.worded(as_flag) == "a.csv: Give --node-names or --top 2%."
+    assert as_flag(Option("missing", "#DIV/0!")) == "--missing '#DIV/0!'"

@@ -23,8 +23,8 @@ _BACKGROUND = re.compile(
 _TOTAL = re.compile(r"[lr]?h?(root|all|brain|e?t?icv|[es]?tiv|thickness|surfarea|volume|area)")
 _TOTAL_WORD = re.compile(r"(?i:totals?|sum|mean|average|whole|global|intracranial)|Vol|Surf|Holes")
 _SIDE_WORDS: dict[str, Side | None] = {
-    **dict.fromkeys(("l", "lh", "left"), "L"),
-    **dict.fromkeys(("r", "rh", "right"), "R"),
+    **dict.fromkeys(("l", "lh", "left", "left hemisphere"), "L"),
+    **dict.fromkeys(("r", "rh", "right", "right hemisphere"), "R"),
     **dict.fromkeys(("", "b", "both", "bilateral", "c", "center", "centre", "central"), None),
     **dict.fromkeys(("m", "mid", "middle", "midline", "na", "n/a", "nan", "none", "unpaired", "-"), None),
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 import signal
 import sys
 import time
@@ -26,7 +27,9 @@ def as_flag(option: Option) -> str:
     flag = "--" + _SINGULAR.get(option.name, option.name).replace("_", "-")
     if option.value is False:
         return "--undirected" if option.name == "directed" else f"--no-{flag[2:]}"
-    return flag if option.value is None or option.value is True else f"{flag} {option.value}"
+    if option.value is None or option.value is True:
+        return flag
+    return f"{flag} {shlex.quote(str(option.value))}"
 
 
 def say(text: str, aside: bool = False) -> None:

@@ -49,7 +49,7 @@ CONDITION_WORDS = {
     *("task", "band", "window"),
 }
 IMAGE_WORDS = {"image", "slide", "file", "filename"}
-SECTION_WORDS = {"section", "slice", "plane", "tile", "bregma", *IMAGE_WORDS}
+SECTION_WORDS = {"section", "slice", "plane", "tile", "fov", "bregma", *IMAGE_WORDS}
 SIDE_WORDS = ("hemisphere", "hemi", "side", "hemispheres", "laterality")
 LABEL_WORDS = {"id", "name", "no", "number", "nr", "num", "code", "index", "#"}
 
@@ -122,7 +122,7 @@ def no_column(option: str, text: str, choices: Iterable[str]) -> AmbiguousInputE
 def is_called(heading: str, names: Collection[str]) -> bool:
     """Whether it is wholly one of the names, as `Animal`, `animal no` and `animalid` are."""
     said = {word if word in names else re.sub(r"(?<=...)(id|name|no)$", "", word) for word in words(heading)}
-    return not said.isdisjoint(names) and said <= {*names, *LABEL_WORDS}
+    return not said.isdisjoint(names) and said <= {*names, *LABEL_WORDS, "mm"}
 
 
 def is_region_size(heading: str) -> bool:

@@ -663,6 +663,8 @@ def _unique(headings: Sequence[str]) -> list[str]:
 
 def _from_object(source: Any, name: str) -> pd.DataFrame:
     """Give the table that the object's CSV file would, but leave its numbers as they are."""
+    if isinstance(source, Mapping) and {type(each) for each in source.values()} == {pd.DataFrame}:
+        source = pd.concat(source)
     if isinstance(source, Mapping):
         is_flat = all(map(pd.api.types.is_scalar, source.values()))
         source = pd.Series(source) if is_flat else _frame(dict(source), name)

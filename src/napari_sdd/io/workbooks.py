@@ -48,7 +48,7 @@ def read_sheet(path: Path, sheet: str | None) -> pd.DataFrame:
             if error := _too_far(path, tried):
                 skipped = skipped or error
                 continue
-            found = pd.read_excel(workbook, tried, header=None, dtype=object, na_filter=False)
+            found = _sheet_cells(workbook, tried, path)
             # A cover sheet is one column of text.
             is_table = (found.head(100).ne("").sum(axis=1) > 1).sum() > 1
             if is_table or cells.empty:
@@ -65,6 +65,18 @@ def read_sheet(path: Path, sheet: str | None) -> pd.DataFrame:
             f"Pick another with {path.name}#NAME."
         )
     return cells.set_axis(cells.index + 1)
+
+
+def _sheet_cells(workbook: pd.ExcelFile, name: str, path: Path) -> pd.DataFrame:
+    """A label that is merged over several rows, as a group's or a region's may be, holds for each of them."""
+    has_merges = path.suffix.lower() != ".ods"  # calamine cannot read an ODS file's
+    sheet = workbook.book.get_sheet_by_name(name, load_merged_cells=has_merges)
+    rows = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges if has_merges else ():
+        for row in rows[top + 1 : bottom + 1]:
+            if left == right < len(row) and isinstance(rows[top][left], str):
+                row[left] = rows[top][left]
+    return pd.DataFrame(rows, dtype=object)
 
 
 @contextmanager

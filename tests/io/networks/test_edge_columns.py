@@ -28,6 +28,17 @@ def rows(graph):
     return [(graph.names[a] + graph.names[b], weight, facts) for a, b, weight, facts in listed]
 
 
+@pytest.mark.parametrize("heading", ["hemisphere", "experiment", "replicate", "genotype"])
+def test_the_edges_of_several_sides_or_experiments_are_not_added_up(read, heading):
+    with pytest.raises(InputError, match=f"several values of {heading}"):
+        read(f"source,target,{heading},weight\na,b,ipsi,5\na,b,contra,2")
+
+
+def test_strengths_in_words_are_not_all_drawn_as_one(read):
+    with pytest.raises(InputError, match="line 2: strength must be a number"):
+        read("source,target,strength\na,b,strong\na,c,none")
+
+
 def test_further_columns_stay_with_their_edges_and_keep_their_type(read):
     graph, _ = read("from,to,weight,delay,paper,id\nb,c,2,1.5,Lee,007\na,b,3,,,1\nc,c,1,9,x,2\na,c,0,9,x,3")
     assert rows(graph) == [("ab", 3, {"id": "1"}), ("bc", 2, {"delay": 1.5, "paper": "Lee", "id": "007"})]

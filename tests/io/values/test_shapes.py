@@ -103,6 +103,27 @@ def test_rows_may_come_in_any_order_and_the_subjects_keep_their_columns(read):
     assert dict(zip(values.subjects.ids, values.subjects.columns["group"], strict=True))["m3"] == "drug"
 
 
+def test_a_label_that_is_merged_over_rows_holds_for_each(atlas, tmp_path):
+    table, path = long_table(), tmp_path / "merged.xlsx"
+    table.set_index(["group", "animal", "region", "side"]).to_excel(path, merge_cells=True)
+    values = read_values(path, atlas, by="group")
+    assert by_place(values) == table.set_index(["animal", "region", "side"])["count"].to_dict()
+    assert {name: len(rows) for name, rows in values.groups().items()} == {"saline": 2, "drug": 2}
+
+
+def test_sides_may_be_called_hemispheres(atlas):
+    table = long_table()
+    worded = table.replace({"L": "Left Hemisphere", "R": "Right Hemisphere"})
+    assert by_place(read_values(worded, atlas)) == by_place(read_values(table, atlas))
+
+
+@pytest.mark.parametrize("cell", ["{} ± 1.2", "{} (1.2)", "{}+/-1.2"])
+def test_a_mean_with_its_error_is_no_class(cell, atlas):
+    table = {"region": ["N1", "N2"], "density": [cell.format(12.5), cell.format(3.1)]}
+    with pytest.raises(InputError, match="row 1: density must be a number"):
+        read_values(table, atlas).table()
+
+
 def test_headings_over_two_rows(read):
     table = LONG.query("animal == 'm1'").pivot(index="region", columns="side", values="count")
     text = "Counts of 3 May\n\n,count,\nregion,left,right\n" + table.to_csv(header=False)

@@ -39,6 +39,10 @@ def first_region(source, **settings):
         ("2024-05-01 rat{a} slice {s}.nd2", "2024-05-01 rat{a}"),
         ("Mouse{a}_03{s}.ome.tiff", "Mouse{a}"),
         ("M1{a}-slide1-scene{s}", "M1{a}"),
+        ("Mouse{a}_Slide{s}_Section1.vsi", "Mouse{a}"),
+        ("m{a}_slide{s}_s1.tif", "m{a}"),
+        ("/home/jo/m{a}/img{s}.tif", "m{a}"),
+        ("C:\\data\\m{a}\\s0{s}.tif", "m{a}"),
     ],
 )
 def test_a_name_that_states_animal_and_section_is_pooled(name, animal):
@@ -61,6 +65,66 @@ def test_other_names_are_asked_about_and_each_answer_holds(name, heading):
     assert list(first_region(table, subject=each).values()) == [1, 10, 100, 2, 20, 200]
     assert list(first_region(table, subject=pattern).values()) == [111, 222]
     assert first_region(table, subject=one) == {"": 333}
+
+
+@pytest.mark.parametrize(
+    ("name", "heading", "pattern"),
+    [
+        ("s{s}_m{a}.tif", "Image", "*_{id}"),
+        ("slice{s}_mouse{a}.tif", "Image", "*_{id}"),
+        ("slice{s}_A{a}", "sample", "*_{id}"),
+        ("A{a}_slide{s}_s1.tif", "Image", "{id}_*_*.*"),
+        ("WT{a}_{s}", "id", "{id}_*"),
+    ],
+)
+def test_a_section_before_or_within_the_animals_name_is_asked_about(name, heading, pattern):
+    table = sections(name, heading)
+    assert pattern in asked(read_values, table, ATLAS)["subject"]
+    assert list(first_region(table, subject=pattern).values()) == [111, 222]
+
+
+def test_the_sides_of_an_animal_are_not_taken_for_two_animals():
+    table = sections("m{a}_{s}_s1.tif").replace({"Image": {"_1_": "_L_", "_2_": "_R_"}}, regex=True)
+    table = table[~table.Image.str.contains("_3_")]
+    assert "{id}_*_*.*" in asked(read_values, table, ATLAS)["subject"]
+    assert first_region(table, subject="{id}_*_*.*") == {"m1": 11, "m2": 22}
+
+
+@pytest.mark.parametrize("heading", ["Bregma (mm)", "FOV"])
+def test_a_column_of_positions_or_fields_holds_sections(heading):
+    table = sections("{s}", heading).assign(mouse=np.repeat(["m1", "m2"], 6))
+    assert first_region(table) == {"m1": 111, "m2": 222}
+
+
+@pytest.mark.parametrize("name", ["Mean ctl", "s.e.m.", "n", "CV", "max", "p-value", "fold change"])
+def test_a_statistic_among_numbered_subjects_is_no_subject(name):
+    table = pd.DataFrame({"N1": [10, 20, 7], "N2": [1, 2, 3]}, pd.Index(["m1", "m2", name], name="mouse"))
+    assert first_region(table) == {"m1": 10, "m2": 20}
+    assert first_region(table.T, subject="columns") == {"m1": 10, "m2": 20}
+
+
+def test_monkeys_may_be_called_n_and_max():
+    table = {"monkey": ["N", "Max", "Bo"], "N1": [10, 20, 7], "N2": [1, 2, 3]}
+    assert first_region(table) == {"N": 10, "Max": 20, "Bo": 7}
+
+
+@pytest.mark.parametrize("empty", ["count", "area"])
+def test_a_density_is_taken_over_the_sections_that_have_both_numbers(empty):
+    table = pd.DataFrame(
+        {"section": [1, 2, 1, 2], "region": ["N1", "N1", "N2", "N2"], "count": [10.0, 60, 5, 6]}
+    ).assign(area=[1.0, 3, 1, 2])
+    table.loc[1, empty] = np.nan
+    assert read_values(table, ATLAS, value="count", per="area").table().iloc[0].tolist() == [10, 11 / 3]
+
+
+def test_replicates_under_one_heading_are_all_read(tmp_path):
+    (path := tmp_path / "prism.csv").write_text("region,ctl,,,ko,,\nN1,1,2,3,4,5,6\nN2,2,3,4,5,6,7\n")
+    assert sorted(first_region(path, subject="columns").values()) == [1, 2, 3, 4, 5, 6]
+
+
+def test_a_dict_of_tables_has_a_subject_in_each():
+    tables = {name: pd.DataFrame({"region": ["N1", "N2"], "count": [n, 9]}) for n, name in enumerate("ab", 4)}
+    assert first_region(tables) == {"a": 4, "b": 5}
 
 
 def test_a_table_of_subjects_proves_the_animals_of_images():

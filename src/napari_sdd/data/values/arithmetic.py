@@ -207,6 +207,8 @@ class Arithmetic:
             title, numbers, per = f"{name} / {per[0]}", ratio(numbers, per[1][self.owners, None]), None
         if self.rule != "sum":
             return self._mean(name, title, numbers)
+        if isinstance(per, Measure) and self._has_sections:
+            numbers = np.where(np.isnan(per.at(measure)) & nesting.placed, np.nan, numbers)
         inclusive = self._holds_children()
         amounts, sizes, slivers = self._pooled(nesting.own(numbers) if inclusive else numbers), None, None
         if self.settings.absent == "zero":
@@ -250,6 +252,8 @@ class Arithmetic:
     def _sizes(self, size: Measure) -> tuple[np.ndarray, np.ndarray]:
         """Return each region's own size by a column, and the least that is more than rounding."""
         sizes = size.at(self.measure)
+        if self._has_sections:  # one that was not counted adds no size
+            sizes = np.where(np.isnan(self.measure.numbers), np.nan, sizes)
         whole = self._with_absent(self._pooled(sizes))
         if (size.proven_parents or self.settings.parents) == "own":
             return whole, 0 * whole

@@ -12,7 +12,7 @@ import pandas as pd
 from napari_sdd.atlas.name_index import is_side_word, plain_id, whole_number
 from napari_sdd.data.circuits import SYNAPSE_REGION
 from napari_sdd.data.edges import Edges, blocks, is_numeric
-from napari_sdd.data.headings import CONDITION_WORDS, SUBJECT_WORDS, is_called, pick
+from napari_sdd.data.headings import CONDITION_WORDS, SIDE_WORDS, SUBJECT_WORDS, is_called, pick
 from napari_sdd.data.network import Network, natural_order
 from napari_sdd.feedback import InputError, format_list, note, progress
 from napari_sdd.io.networks.matrices import say_directed
@@ -79,7 +79,10 @@ _TYPES = (
 )
 _TYPE_WORD = re.compile(r"excit|inhib|(neuro)?modulat|glut|gaba|dopamin|seroton|(acetyl)?cholin", re.I)
 _MOST_TYPES = 100
-_NETWORK_WORDS = {*SUBJECT_WORDS, *CONDITION_WORDS, "measure", "metric"}  # each of their values is a network
+_NETWORK_WORDS = {  # each of their values is a network
+    *(*SUBJECT_WORDS, *CONDITION_WORDS, *SIDE_WORDS),
+    *("measure", "metric", "experiment", "replicate", "trial", "cohort", "genotype", "treatment", "sex"),
+}
 _P_VALUE = re.compile(
     r"""(?<![^\W_]) (
         (adj|raw|corr|perm)? [pq] [\W_]? val(ue)?s? | p [\W_]? (adj|corr|unc|perm)[a-z]* | p?(fdr|fwer?)
@@ -213,7 +216,7 @@ def check_p_values(source: str, name: str, weights: np.ndarray, is_picked: bool)
 
 def _holds_numbers(column: pd.Series) -> bool:
     """A column that is meant as the weight counts even with a slip in it, so that the slip is reported."""
-    if column.dtype.kind in "iuf" or column_key(str(column.name)) == "weight":
+    if column.dtype.kind in "iuf" or column_key(str(column.name)) in ("weight", "strength", "density"):
         return True
     cells = list(map(cell_text, column.iloc[:1000].dropna()))
     return sum(map(is_number, cells)) > sum(map(is_word, cells))

@@ -20,7 +20,8 @@ from napari_sdd.io.tables import MISSING, Header, Rows, is_number, is_word, rela
 
 MOST_BYTES = 256 * 2**20
 _TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
-_MARKED_NUMBER = re.compile(r"[(<>≤≥~]? ?[-+]?[\d.,]+([eE]-?\d+)? ?[%)*-]*")  # <0.001, (0.35) or 0.4**
+# Such as <0.001, (0.35), 0.4**, 2.5 ± 0.1 or 2.5 (0.1)
+_MARKED_NUMBER = re.compile(r"[(<>≤≥~]? ?[-+]?[\d.,]+([eE]-?\d+)? ?((±|\+/?-|\() ?[\d.,]+)?[%)*-]*")
 _UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|.*(/|per ).+|%|[mcuµμn]?[msl]\^?-?[23²³]?|a\.?u\.?|hz|px|pixels|voxels|years|units?"
 )
@@ -238,4 +239,4 @@ def _stacked(rows: Rows, is_region: Callable[[str], bool]) -> list[str]:
         for column in range(2, len(last)):
             if not upper[column] and last[column]:
                 upper[column] = upper[column - 1]
-    return [" ".join(filter(None, cells)) for cells in zip(*rows, strict=True)]
+    return [" ".join(filter(None, dict.fromkeys(cells))) for cells in zip(*rows, strict=True)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -16,7 +17,7 @@ from napari_sdd.atlas.atlas import Parcellation
 from napari_sdd.atlas.matching import NameList, match_names
 from napari_sdd.atlas.name_index import Corrections, MatchError, RowMatch, side_of_word
 from napari_sdd.atlas.regions import RegionSide, Side
-from napari_sdd.data.headings import SECTION_WORDS, is_called, no_column, plain_heading, words
+from napari_sdd.data.headings import SECTION_WORDS, is_called, no_column, plain_heading
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.data.values.measure import Measure
 from napari_sdd.data.values.model import Values
@@ -286,7 +287,7 @@ def _require_columns(files: Sequence[_File], given: Subjects | None, settings: V
 def _without_summaries(source: str, rows: pd.DataFrame) -> pd.DataFrame:
     """A row called Total or Mean is no subject."""
     names = rows["subject"].cat.categories
-    summaries = [name for name in names if words(name) and naming.SUMMARY_WORDS.issuperset(words(name))]
+    summaries = naming.summaries(names)
     if not 0 < len(summaries) < len(names):
         return rows
     note(f"{source}: set aside, since they sum up the subjects: {format_list(summaries)}.")
@@ -350,6 +351,9 @@ def _find_sections(
     if isinstance(found, Question):
         long.questions.append(found)
     elif found != names:
+        # Images may be listed by their paths, and what is saved must hold none.
+        if folder := re.match(r"(\w:)?[\\/](.*[\\/])?", os.path.commonprefix(found)):  # noqa: RUF071
+            found = [name.removeprefix(folder[0]) for name in found]
         samples["section"] = samples["subject"] + " " + samples["section"]
         samples["subject"], long.subject = samples["subject"].map(dict(zip(names, found, strict=True))), ""
 
@@ -365,7 +369,7 @@ def _gather_subjects(
     own.insert(0, column, first["subject"].to_numpy())
     own.index = (first["subject"] + " " + first["condition"]).str.strip().to_numpy()
     owners = owners[~samples.duplicated(_SAMPLE)].to_numpy()
-    if len(owners) > len(own):
+    if len(owners) > len(own) and not long.questions:
         whose = format_list(filter(None, first["subject"].unique()), 4) or "one brain"
         note(f"{source}: {pluralise(len(owners), 'section')} were pooled for {whose}.")
     return own, owners

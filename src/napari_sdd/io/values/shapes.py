@@ -126,8 +126,12 @@ class LongTable:
         if keys.is_per_cell:
             asked = map(table.find, self.settings.value)
             return {COUNT: np.ones(len(table))} | {each: numbers[each] for each in asked if each in numbers}
-        # A column without a heading only counts the rows, unless there is no other.
-        headed = {column: own for column, own in numbers.items() if heading(column)}
+        # A column without a heading counts the rows or has remarks. But a full one after a headed one may
+        # be another subject under the same merged heading.
+        headed: dict[str, np.ndarray] = {}
+        for column, own in numbers.items():
+            if heading(column) or (headed and np.isnan(own).mean() < 0.5):
+                headed[column] = own
         return headed or {column: own for column, own in numbers.items() if not np.isnan(own).all()}
 
     def _class_columns(self, keys: RowKeys) -> dict[str, np.ndarray]:

@@ -26,6 +26,7 @@ SUMMARY_WORDS = {
     *("total", "grand", "sum", "all"),
     *("mean", "average", "avg", "median", "sd", "std", "stdev", "sem"),
 }
+_STATISTICS = {*SUMMARY_WORDS, "n", "se", "stderr", "cv", "ci", "min", "max", "p", "q", "fold", "ratio"}
 # What `subject` may be, other than a column or a pattern.
 COLUMNS, FILE, NOBODY = "columns", "file", "none"
 PLACEHOLDER = "{id}"
@@ -37,6 +38,11 @@ _NUMBER = r"(?<![mcuµμn]m)(?<!\^)(?<!m-)\d[a-zA-Z]?"  # as animals end, but no
 _SECTION = re.compile(r"(?i)(.*?)(?:^|[\W_]+)((?:sec|sect|section|slice)[\W_]?\d.*)")
 _SHORT_SECTION = re.compile(r"(?i)(.+?)[\W_]+(s\d.*)")
 _NUMBERED_SECTION = re.compile(r"(?i)(.*?\d.*?)[\W_]+(s\d.*)")
+_GROUP_ANIMAL = re.compile(rf"(?i)((?:{'|'.join(sorted(_GROUP_WORDS))})[\W_]?\d+)([\W_]\d.*)")
+_PART = re.compile(  # of an animal: a section, an image or a side
+    r"(?i)(?<![^\W_])((s|sec|sect|section|slice|slide|scene|series|img|image|roi|tile|ch|z)[\W_]*\d+"
+    r"|[lr]h?|left|right)(?![^\W_])"
+)
 _ANIMAL = re.compile(
     rf"(?i)((?:.*?[\W_])??(?:m|(?:{'|'.join(sorted(SUBJECT_WORDS))})(?:id)?)[\W_]?\d+)([\W_].*|)"
 )
@@ -89,6 +95,23 @@ def _split_animals(names: Sequence[str], *patterns: re.Pattern[str]) -> list[str
     return None
 
 
+def _proven_animals(names: Sequence[str], *patterns: re.Pattern[str]) -> list[str] | None:
+    """Like `_split_animals`, unless that leaves an animal in pieces (`s1_m1`) or joins some (`slice1_m1`)."""
+    if not (animals := _split_animals(names, *patterns)):
+        return None
+    if animals != list(names):  # as `m1_slide2` is left of `m1_slide2_s3`
+        animals = _split_animals(animals, _ANIMAL) or animals
+    are_joined = len({_PART.sub("", name) for name in names}) > len(set(animals))
+    are_stated = all(_ANIMAL.fullmatch(animal) or _is_of_group(animal) for animal in animals)
+    return None if _has_parts(animals) or (are_joined and not are_stated) else animals
+
+
+def _has_parts(names: Sequence[str]) -> bool:
+    """Whether some numbered names differ only in a slide, a side or the like."""
+    rests = [rest for name in set(names) if re.search(r"\d", rest := _PART.sub("", name))]
+    return len(set(rests)) < len(rests)
+
+
 def _by_pattern(names: Sequence[str], pattern: str) -> list[str | None]:
     expression = re.escape(pattern).replace(re.escape(PLACEHOLDER), "(.+)", 1).replace(r"\*", ".*")
     return [match[1] if (match := re.fullmatch(expression, name)) else None for name in names]
@@ -97,11 +120,13 @@ def _by_pattern(names: Sequence[str], pattern: str) -> list[str | None]:
 def _readings(names: Sequence[str]) -> dict[str, list[str]]:
     """Return the patterns that cut the names at a gap and so gather some of them, with their animals."""
     gaps, readings = re.findall(r"[_ .-]", names[0]), {}
-    for count in range(1, len(gaps) + 1):
-        pattern = PLACEHOLDER + "".join(f"{gap}*" for gap in gaps[-count:])
+    patterns = [PLACEHOLDER + "".join(f"{gap}*" for gap in gaps[-n:]) for n in range(1, len(gaps) + 1)]
+    if _PART.match(names[0]):
+        patterns += ["".join(f"*{gap}" for gap in gaps[:n]) + PLACEHOLDER for n in range(1, len(gaps) + 1)]
+    for pattern in patterns:
         found = dict.fromkeys(_by_pattern(names, pattern))
         if None not in found and 1 < len(found) < len(names):
-            readings[len(found)] = pattern, [name for name in found if name]
+            readings[len(found), pattern[0]] = pattern, [name for name in found if name]
     return dict(readings.values())
 
 
@@ -123,7 +148,7 @@ def _is_of_group(name: str) -> bool:
 
 def may_name_animals(names: Sequence[str], are_images: bool) -> bool:
     """Whether the names in a column of sections or images may hold their animals' too."""
-    if (animals := _split_animals(names, _SECTION, _NUMBERED_SECTION, _ANIMAL)) is not None:
+    if (animals := _proven_animals(names, _SECTION, _NUMBERED_SECTION, _ANIMAL)) is not None:
         return any(animals)
     return are_images or (any(map(str.isalpha, names[0])) and bool(_readings(names)))
 
@@ -156,15 +181,16 @@ def find_animals(
     if said:
         return list(names)
     proofs = [_SECTION, *([_SHORT_SECTION] if are_sections else [])]
-    if animals := _split_animals(names, *proofs, *([_NUMBERED_SECTION, _ANIMAL] if are_images else [])):
+    if animals := _proven_animals(names, *proofs, *([_NUMBERED_SECTION, _ANIMAL] if are_images else [])):
         return animals
     if are_images:
         starts = [[name[: gap.start()] for gap in re.finditer(r"[\W_]|$", name)] for name in names]
         listed = [next((start for start in reversed(each) if start in known), "") for each in starts]
         if all(listed):
             return listed
-    likely = _split_animals(names, _NUMBERED_SECTION, _ANIMAL, *([_SHORT_SECTION] if column == FILE else []))
-    if len(names) == 1 or not (are_images or len(set(likely or names)) < len(names)):
+    hints = [_SECTION, _NUMBERED_SECTION, _ANIMAL, _GROUP_ANIMAL]
+    likely = _split_animals(names, *hints, *([_SHORT_SECTION] if column == FILE else []))
+    if len(names) == 1 or not (are_images or _has_parts(names) or len(set(likely or names)) < len(names)):
         return list(names)
     readings = {column: f"{len(names):,} subjects"}
     readings |= {key: f"sections of {format_list(each, 4)}" for key, each in _readings(names).items()}
@@ -176,6 +202,17 @@ def find_animals(
         ".",
     )
     return Question(text, "subject", tuple(readings))
+
+
+def summaries(names: Collection[str]) -> list[str]:
+    """Return the names that sum up the subjects. `n` or `mean ctl` do so only beside numbered subjects."""
+    plain = {name: set(words(name.replace(".", ""))) for name in names if not re.search(r"\d", name)}
+    are_numbered = len(names) - len(plain) > 1
+    return [
+        name
+        for name, said in plain.items()
+        if said and (said <= SUMMARY_WORDS or (are_numbered and said & _STATISTICS))
+    ]
 
 
 def split_headings(
