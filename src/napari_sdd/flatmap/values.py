@@ -77,7 +77,7 @@ def read_values(
     >>> values.table().shape
     (48, 68)
     """
-    are_several = isinstance(source, list | tuple) and not (source and isinstance(source[0], Real))
+    are_several = isinstance(source, list | tuple) and not (source and _is_row(source[0]))
     sources = list(source) if are_several else [source]
     if not sources:
         raise InputError("source is an empty list. Give at least one table of values.")
@@ -86,6 +86,13 @@ def read_values(
     if not isinstance(subjects, Subjects | None):
         subjects = read_subjects(subjects)
     return read_tables(sources, regions, options, subjects, read_corrections(matches))
+
+
+def _is_row(item: Any) -> bool:
+    """Whether a list's item is a number, or a record with a name and a number, rather than a table."""
+    cells = list(item.values()) if isinstance(item, dict) else item if isinstance(item, list | tuple) else []
+    is_record = all(any(isinstance(cell, kind) for cell in cells) for kind in (str, Real))
+    return is_record or isinstance(item, Real)
 
 
 def holds_values(path: str | os.PathLike[str], atlas: Atlas | Layout) -> bool:

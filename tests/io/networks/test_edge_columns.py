@@ -34,6 +34,19 @@ def test_the_edges_of_several_sides_or_experiments_are_not_added_up(read, headin
         read(f"source,target,{heading},weight\na,b,ipsi,5\na,b,contra,2")
 
 
+@pytest.mark.parametrize(
+    "text", ["from,to,r\na,b,.5\na,c,-999", ",a,b,c\na,0,.5,-999\nb,.5,0,.2\nc,-999,.2,0"]
+)
+def test_a_code_for_missing_is_not_the_strongest_edge(read, text):
+    with pytest.raises(InputError, match="-999, which looks like a code"):
+        read(text)
+    assert read(text.replace(".5", "-800"))[0].edges.weight.min() == -999
+
+
+def test_records_are_an_edge_list():
+    assert rows(read_rows([{"source": "a", "target": "b", "weight": 2}])) == [("ab", 2, {})]
+
+
 def test_strengths_in_words_are_not_all_drawn_as_one(read):
     with pytest.raises(InputError, match="line 2: strength must be a number"):
         read("source,target,strength\na,b,strong\na,c,none")

@@ -111,6 +111,12 @@ def test_a_label_that_is_merged_over_rows_holds_for_each(atlas, tmp_path):
     assert {name: len(rows) for name, rows in values.groups().items()} == {"saline": 2, "drug": 2}
 
 
+def test_records_and_pairs_are_one_table(atlas):
+    table = long_table()
+    assert by_place(read_values(table.to_dict("records"), atlas)) == by_place(read_values(table, atlas))
+    assert read_values([("N1", 1.5), ("N2", 2.5)], atlas).table().to_numpy().tolist() == [[1.5, 2.5]]
+
+
 def test_sides_may_be_called_hemispheres(atlas):
     table = long_table()
     worded = table.replace({"L": "Left Hemisphere", "R": "Right Hemisphere"})

@@ -15,6 +15,7 @@ import pandas as pd
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.name_index import is_background, whole_number
 from napari_sdd.data.circuits import place_circuit
+from napari_sdd.data.missing import suspect_codes
 from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError, Option, memory_remedy, progress
 from napari_sdd.io.atlases import as_atlas
@@ -136,6 +137,7 @@ class NetworkReader:
         network = (
             content if isinstance(content, Network) else network_from_matrix(name, content, self.directed)
         )
+        _refuse_codes(name, network.edges.weight)
         if contra is None:
             return network
         if network.contra is not None:
@@ -199,6 +201,8 @@ class NetworkReader:
         is_list = isinstance(source, list | tuple)
         if is_list and source and isinstance(source[0], list | tuple) and isinstance(source[0][0], str):
             source = pd.DataFrame(source).rename(columns={0: "node 1", 1: "node 2", 2: "weight"})
+        elif is_list and source and isinstance(source[0], Mapping):
+            source = pd.DataFrame(source)
         if isinstance(source, pd.DataFrame | pd.Series | Mapping):
             name = "the dict" if isinstance(source, Mapping) else "the DataFrame"
             return name, self._table(_object_table(source, name))
@@ -211,6 +215,14 @@ class NetworkReader:
         if values.ndim != 2:
             raise InputError(f"The array must be a 2D matrix; got the shape {values.shape}.")
         return "the array", array_matrix(values)
+
+
+def _refuse_codes(name: str, weights: np.ndarray) -> None:
+    """A code for missing would be drawn as the strongest edge. Only one from -99 down is surely no weight."""
+    if weights.min(initial=0) <= -99 and (code := min(suspect_codes(weights), default=0)) <= -99:
+        raise InputError(
+            f"{name} has the weight {code:g}, which looks like a code for missing. Leave it empty."
+        )
 
 
 def _read_table(source: Source, path: Path) -> pd.DataFrame:
