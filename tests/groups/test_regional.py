@@ -90,6 +90,12 @@ def test_a_count_without_a_side_is_halved_only_among_rows_with_sides(atlas):
     assert means == pytest.approx({name: each[:10].mean() for name, each in right.items()})
 
 
+def test_the_method_does_not_call_unnamed_rows_subjects(atlas):
+    series = COUNTS.reset_index(drop=True) + 1.5
+    assert "across the rows (subjects or time points)" in correlate(series, atlas).methods
+    assert "across the subjects" in correlate(long_table(), atlas).methods
+
+
 def test_regions_merge_for_a_test_as_they_do_on_a_map(atlas):
     options = {"atlas": atlas, "by": "group", "permutations": 0}
     counts = compare(values=long_table(), detail=3, **options)

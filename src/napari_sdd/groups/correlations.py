@@ -121,8 +121,10 @@ class Covariation:
         adjusted = f", adjusted for {covariates_text(study)}" if study.covariates else ""
         what = f"{self.title}, as {self.transform}," if self.transform else self.title
         separately = " separately" if len(study.sizes) > 1 else ""
+        # A table that names none of its rows may be a time series.
+        rows = "rows (subjects or time points)" if study.ids[0].startswith("row ") else "subjects"
         sentences = [
-            f"We correlated {what} between each two of {self.values.shape[1]:,} regions across the subjects "
+            f"We correlated {what} between each two of {self.values.shape[1]:,} regions across the {rows} "
             f"of {participants(study)}{separately} ({settings.method.capitalize()}'s correlation{adjusted}).",
             *exclusions(study),
         ]
