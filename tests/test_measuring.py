@@ -437,3 +437,15 @@ def test_the_allen_template_and_a_motor_map(data):
     assert list(asked(human, image=folder / "image_10426.nii.gz")) == ["missing"]
     means = numbers(quietly(human, image=folder / "image_10426.nii.gz", missing=0))
     assert means["R pPUT"] == pytest.approx(5.24, abs=0.005) and np.isnan(means["R THA-VP"])
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "message"),
+    [("mouse_id", ["m1", "m2"] * 150, "the points of 2 subjects"), ("count", [1, 4] * 150, "counted once")],
+)
+def test_rows_that_are_not_one_subjects_single_points_are_refused(column, cells, message):
+    points = pd.DataFrame(VOXELS, columns=list("xyz"))
+    space = {"point_axes": "RPI", "point_unit": "voxel"}
+    with pytest.raises(InputError, match=message):
+        measure(ATLAS, points=points.assign(**{column: cells}), **space)
+    assert numbers(measure(ATLAS, points=points.assign(**{column: cells[0]}), **space)) == COUNTS

@@ -141,3 +141,13 @@ def test_the_five_age_groups_of_nspn(data):
     shuffled = projected([group[parts].corr().to_numpy() for _, group in people.groupby(bins)], damping=1e-3)
     true = np.quantile(np.linalg.norm(np.diff(shuffled.points, axis=0), axis=2), 0.95)
     assert node_chance(points) == pytest.approx(true, rel=0.15)
+
+
+def test_a_code_for_missing_is_no_weight():
+    from napari_sdd import InputError, embed_series
+
+    steps = np.random.default_rng(0).random((2, 12, 12))
+    steps += steps.transpose(0, 2, 1)
+    steps[1, 2, 3] = steps[1, 3, 2] = -999
+    with pytest.raises(InputError, match="-999, which looks like a code for missing"):
+        embed_series(list(steps))

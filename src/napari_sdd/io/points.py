@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from napari_sdd.data.headings import Coordinate, coordinate, coordinate_sets, pick
+from napari_sdd.data.headings import SUBJECT_WORDS, Coordinate, coordinate, coordinate_sets, pick, words
 from napari_sdd.data.values.settings import PointSettings
 from napari_sdd.feedback import InputError, Option, Question, ask, format_list, note
 from napari_sdd.io.files import damaged, parsing, read_bytes, read_text, short_name, split_selector, suffix_of
@@ -44,6 +44,7 @@ def read_points(source: Any, settings: PointSettings, name: str) -> Points:
     """Read a file, a DataFrame, a dict of columns or an array with a row for each point."""
     table, is_cellfinders = _read_table(source, settings, name)
     table, name = without_total(table), origin(table).name
+    _require_one_point_per_row(table)
     table, questions = _of_types(table, settings.point_types, is_cellfinders)
     columns, unsettled = _choose_coordinates(table, settings.point_columns)
     headings = [column.heading for column in columns]
@@ -57,6 +58,28 @@ def read_points(source: Any, settings: PointSettings, name: str) -> Points:
         texts(table[named]) if named and columns[0].is_registered else None,
         [*unsettled, *questions],
     )
+
+
+def _require_one_point_per_row(table: pd.DataFrame) -> None:
+    """Counting the rows would add animals up, or take a row that stands for many cells as one."""
+    name = origin(table).name
+    for column in table:
+        if set(words(column)) - {"id", "name"} in ({word} for word in SUBJECT_WORDS):
+            if 1 < (count := texts(table[column]).nunique()) < len(table):
+                raise InputError(
+                    f"{name} has the points of {count} subjects, by its column {column}. "
+                    "Save a file for each, or remove that column to count them together."
+                )
+        elif (
+            column_key(column) in ("count", "counts", "ncells")
+            and is_numeric(table[column])
+            and (numbers(table[column]) != 1).any()
+        ):
+            raise InputError(
+                f"{name} has the column {column}, but each row of points is counted once. Give it as ",
+                Option("values"),
+                " if it names regions, or remove that column to count its rows.",
+            )
 
 
 def _choose_coordinates(

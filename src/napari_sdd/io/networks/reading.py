@@ -137,7 +137,7 @@ class NetworkReader:
         network = (
             content if isinstance(content, Network) else network_from_matrix(name, content, self.directed)
         )
-        _refuse_codes(name, network.edges.weight)
+        refuse_codes(name, network.edges.weight)
         if contra is None:
             return network
         if network.contra is not None:
@@ -217,7 +217,7 @@ class NetworkReader:
         return "the array", array_matrix(values)
 
 
-def _refuse_codes(name: str, weights: np.ndarray) -> None:
+def refuse_codes(name: str, weights: np.ndarray) -> None:
     """A code for missing would be drawn as the strongest edge. Only one from -99 down is surely no weight."""
     if weights.min(initial=0) <= -99 and (code := min(suspect_codes(weights), default=0)) <= -99:
         raise InputError(

@@ -26,7 +26,7 @@ from napari_sdd.io.networks.matrices import (
     row_names,
 )
 from napari_sdd.io.networks.node_tables import Names
-from napari_sdd.io.networks.reading import NetworkReader
+from napari_sdd.io.networks.reading import NetworkReader, refuse_codes
 from napari_sdd.io.tables import is_path
 
 
@@ -191,6 +191,7 @@ def read_series(
             matrices[number] = np.where(is_known, matrix, 0)
             if missing := (~is_known).sum() - (~is_known.diagonal()).sum():
                 note(f"{titles[number]}: {missing} missing or infinite values were taken as no connection.")
+        refuse_codes(titles[number], matrices[number].ravel())
     short = keys or (_shortest_titles(sources) if all(map(is_path, sources)) else steps.titles)
     return replace(steps, titles=short, matrices=matrices)
 

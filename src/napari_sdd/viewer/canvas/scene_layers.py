@@ -105,7 +105,7 @@ def _with_captions(labels: list[ScreenLabel], marks: Sequence[Texts]) -> list[Sc
     named = {label.key for label in labels} - {""}
     captions = [label for mark in marks for label in _labels_of(mark) if label.key not in named]
     is_hidden = overlaps(_boxes_of(labels), _boxes_of([each for each in captions if each.key])).any(axis=1)
-    return [*compress(labels, ~is_hidden), *captions]
+    return [*compress(labels, np.ravel(~is_hidden)), *captions]
 
 
 def _labels_of(texts: Texts, room: float = 0.0) -> list[ScreenLabel]:

@@ -311,7 +311,7 @@ class MapDock(ResultDock[MapState]):
             self.values.layer_source(*sizes) if sizes else None,
             self.label_table.value,
             FigureSettings(**self.figure.values()).chosen(),
-            self.compare.shown,
+            self.compare.chosen,
         )
 
     def _on_busy(self, busy: bool) -> None:

@@ -375,7 +375,7 @@ def _for_pointing(figure: MapFigure[FlatMap]) -> dict[str, Mark]:
     for panel, (mark, picture) in enumerate(zip(dots, figure.pictures, strict=True)):
         if not len(mark.keys):  # the first panel is not shifted
             shift = cells[panel].rings[0][0] - cells[0].rings[0][0] if len(cells) == len(dots) else (0, 0)
-            instead[mark.name] = replace(moved_mark(picture.handles(), tuple(shift)), name=mark.name)
+            instead[mark.name] = replace(moved_mark(picture.handles(), (shift[0], shift[1])), name=mark.name)
     for mark in marks:
         if isinstance(mark, Paths) and mark.role == "leaders":
             kept = [item for item, key in enumerate(mark.keys) if key in captions and captions[key].at]

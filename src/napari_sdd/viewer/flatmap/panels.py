@@ -239,7 +239,7 @@ class ComparePanel(Form):
         self.offer([])
 
     @property
-    def shown(self) -> tuple[Mode, int, int]:
+    def chosen(self) -> tuple[Mode, int, int]:
         return self.mode.value, self.network.value or 0, self.baseline.value or 0
 
     def offer(self, titles: Sequence[str]) -> None:

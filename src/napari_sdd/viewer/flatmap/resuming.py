@@ -67,7 +67,8 @@ def find_atlas(flat: FlatMap, choices: Sequence[AtlasChoice]) -> tuple[AtlasChoi
 def saved_centres(flat: FlatMap) -> AtlasChoice | None:
     """Return the table of centres that the map was made from, if it is there."""
     saved = _saved_call(flat)
-    if "path" in saved and not volume_format(InputFile(saved["path"]).file):
+    file = InputFile(saved["path"]).file if "path" in saved else None
+    if file and not volume_format(file):
         return AtlasChoice(saved["path"], saved.get("regions"), saved.get("axes"))
     return None
 

@@ -124,8 +124,12 @@ class Inputs:
                 note(f"The edges to the other side of {Path(name).name} were read from {Path(contra).name}.")
         return cls(choice, atlas, networks)
 
-    def measured(self, source: ValueSource, settings: ValueSettings, flat: FlatMap | None = None) -> Any:
+    def measured(
+        self, source: ValueSource | None, settings: ValueSettings, flat: FlatMap | None = None
+    ) -> Any:
         """Return the source's Values or Track. It is read once, however its columns are then chosen."""
+        if source is None:
+            return None
         found = next((result for known, result in self._recent if known == source), None)
         if found is None:
             regions: Any = self.atlas or flat
@@ -198,7 +202,7 @@ class MapState:
         figure: MapFigure[FlatMap] | None = None,
     ) -> None:
         self.inputs, self.request, self.panels, self.measured = inputs, request, panels, measured
-        sizes = request.sizes and inputs.measured(request.sizes, ValueSettings(), panels.maps[0])
+        sizes = inputs.measured(request.sizes, ValueSettings(), panels.maps[0])
         self.figure = panels.drawn(*request.shown, sizes, figure)  # the last figure may lend its labels
         self.flat, self.scene, atlas = self.figure.flat, self.figure.scene, inputs.atlas
         self.parts = NodeParts(self.flat, atlas) if atlas and atlas.volume is not None else None
@@ -217,7 +221,7 @@ class MapState:
     @classmethod
     def _laid_out(cls, inputs: Inputs, request: MapRequest) -> MapState:
         assert inputs.atlas and inputs.networks is not None
-        measured = request.values and inputs.measured(request.values, request.columns)
+        measured = inputs.measured(request.values, request.columns)
         networks = [measured.network] if isinstance(measured, Track) else list(inputs.networks.values())
         panels = make_maps(inputs.atlas, networks, request.settings, _values_of(measured))
         return cls(inputs, request, _finished(panels, request), measured)
@@ -240,7 +244,7 @@ class MapState:
         is_recoded = (request.settings.colours == CATEGORIES) != (old.settings.colours == CATEGORIES)
         merges = request.values and any(each.merged for each in self.flat.values)
         if (request.values, request.columns) != (old.values, old.columns) or (is_recoded and merges):
-            measured = request.values and self.inputs.measured(request.values, request.columns, self.flat)
+            measured = self.inputs.measured(request.values, request.columns, self.flat)
             panels = panels.painted(_values_of(measured))
         return MapState(self.inputs, request, _finished(panels, request, old), measured, self.figure)
 

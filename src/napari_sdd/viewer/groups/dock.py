@@ -201,7 +201,7 @@ class GroupsDock(ResultDock[GroupResult]):
             self.quality.thresholds = {}
         self.run()
 
-    def run(self) -> None:
+    def run(self, *, live: bool = False) -> None:
         """Read the subjects first if their options have changed, since the groups are chosen from them."""
         self._fit_controls()
         with self.jobs.complaining():
@@ -209,7 +209,7 @@ class GroupsDock(ResultDock[GroupResult]):
             wanted = {name: options[name] for name in _READING}
             wanted |= {"atlas": self.atlas.value, "regions": self.regions.value}
             if wanted == self._data.options:
-                super().run()
+                super().run(live=live)
             else:
                 work = partial(read_data, wanted, self.workspace.atlas)
                 self.jobs.run(work, self._on_read, "Reading the subjects", on_error=self._on_unread)
