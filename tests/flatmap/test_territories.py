@@ -64,7 +64,7 @@ def test_borders_flow(atlas):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_no_heat_breaks_a_cell_or_a_division(atlas, seed):
-    working = WorkingMap.solve(atlas, View.TRANSVERSAL, "contact")
+    working = WorkingMap.solve(atlas, View.TRANSVERSAL, "contact", ())
     claims, problem = working.claims, working.claims.problem
     grid = Grid.over(problem.shape, 900, problem.is_half)
     before = grid.divide(working.pixels.points, working.pixels.item, len(problem))

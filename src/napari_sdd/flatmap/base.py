@@ -23,7 +23,7 @@ from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.cells.subdivision import Lineage, Subregion, sharing_corners, strip_boxes, subdivide
-from napari_sdd.flatmap.cells.tiling import base_tiling
+from napari_sdd.flatmap.cells.tiling import Cells, base_tiling
 from napari_sdd.flatmap.cells.uniting import unite, unite_tiling, with_leaves
 from napari_sdd.flatmap.levels import is_off_map, part_centres, place_order, stem_path, summary_regions
 from napari_sdd.flatmap.model import BaseName, Caption, Layout, Point
@@ -172,13 +172,24 @@ def base_map(atlas: Atlas, settings: MapSettings) -> BaseMap:
     view = View(settings.view)
     if settings.base_file:
         return _saved_base(atlas, Path(settings.base_file), view)
-    is_allen = summary_regions(atlas) is not None
-    is_wanted = is_allen and settings.base is None and settings.closeness == "contact"
-    if is_wanted and (reference := atlas.cached(_reference_base, view)):
-        if not (cause := _difference(atlas, reference)):
-            return reference
+    return _reference_for(atlas, settings) or atlas.cached(_solved_base, view, settings.closeness)
+
+
+def reference_cells(atlas: Atlas, settings: MapSettings) -> Cells:
+    """Return the start of a map that is grown anew, or nothing if no reference map serves."""
+    if not (base := _reference_for(atlas, settings)):
+        return ()
+    return tuple((region, base.cells[cell]) for (region, side), cell in base.cell_of.items() if side == "L")
+
+
+def _reference_for(atlas: Atlas, settings: MapSettings) -> BaseMap | None:
+    if settings.base or settings.closeness != "contact" or atlas.cached(summary_regions) is None:
+        return None
+    reference = atlas.cached(_reference_base, View(settings.view))
+    if reference and (cause := _difference(atlas, reference)):
         note(f"{atlas.name} {cause}, so its map is solved afresh, and is not the reference map of the mouse.")
-    return atlas.cached(_solved_base, view, settings.closeness)
+        return None
+    return reference
 
 
 def _cell_numbers(

@@ -23,7 +23,6 @@ from napari_sdd.flatmap.views import View
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 _NAMES_AGREE = 0.8  # names are trusted throughout if this share of namesakes are mirror images
 _USUAL_SHADOWS, _FEWEST_SHADOWS = 40, 10  # per side: without a ratio, and the least with one
-_DIVISIONS = 16
 
 
 def sunflower(count: int) -> np.ndarray:
@@ -192,17 +191,6 @@ class NodeSet:
         """The nodes that have no labels to themselves, and so no place on the whole-brain map."""
         owns = np.isin(np.arange(len(self.nodes)), self.anatomy.owner)
         return _is_sharing(self.first_in_place) | ~owns
-
-
-def divisions(atlas: Atlas) -> tuple[np.ndarray, list[int]]:
-    """Return the number of each surveyed part's major division, and for each part that division's region."""
-    labels = atlas.survey.labels.tolist()
-    tree = Tree([stem_path(atlas, label) for label in labels], np.sqrt(atlas.survey.voxels))
-    number, regions = np.zeros(len(labels), int), labels.copy()
-    for index, branch in enumerate(tree.cut(_DIVISIONS, keep_roots=True, keep_twigs=True)):
-        for part in branch.items:
-            number[part], regions[part] = index, atlas.regions.path(labels[part])[branch.depth - 1]
-    return number, regions
 
 
 def drawn_parts(atlas: Atlas, settings: MapSettings) -> np.ndarray:

@@ -20,7 +20,7 @@ from napari_sdd.atlas.voxels import Orientation
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError, Option, format_list, listening, note, progress
-from napari_sdd.flatmap.base import base_map
+from napari_sdd.flatmap.base import base_map, reference_cells
 from napari_sdd.flatmap.cells.background import with_background
 from napari_sdd.flatmap.cells.growing import moved_territory
 from napari_sdd.flatmap.cells.potts import compile_sweep
@@ -200,7 +200,7 @@ def _grow_territories(
     finest = replace(settings, detail=None, collapse=(), expand=())
     with listening(lambda _: None):
         full = shown if finest == settings else shown_network(atlas, network, finest)[0]
-    tiling = network_tiling(atlas, full, finest)
+    tiling = network_tiling(atlas, full, finest, reference_cells(atlas, settings))
     nodes = tiled = tiling.nodes
     if tiled.nodes[: tiled.shown.sum()] != shown.nodes:
         nodes = NodeSet.of(atlas, shown, settings, shadow_places(atlas, shown, settings, tiled))

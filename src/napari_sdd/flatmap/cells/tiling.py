@@ -10,7 +10,7 @@ import shapely
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.network import Network
-from napari_sdd.flatmap.cells.energy import Claims, Cooling, Grid, Reserves, sided
+from napari_sdd.flatmap.cells.energy import PIXELS_PER_ITEM, Claims, Cooling, Grid, Reserves, sided
 from napari_sdd.flatmap.cells.growing import (
     CIRCUIT_SCHEDULE,
     COLD_START,
@@ -56,6 +56,8 @@ _LEAF_CONTACT, _LEAF_ROUNDNESS = 1.1, 0.7  # gyri are long
 _LEAF_ITEMS = 1000  # in all tries: on a map of few cells, each lost border shows
 _MOST_OF_A_CELL = 0.6
 
+Cells = tuple[tuple[int, shapely.Geometry], ...]  # of a reference map's left side, by region
+
 
 @dataclass(frozen=True, eq=False)
 class WorkingMap:
@@ -69,7 +71,8 @@ class WorkingMap:
     leaves: FlatCortex | None  # of the unfolded view
 
     @classmethod
-    def solve(cls, atlas: Atlas, view: View, closeness: str) -> WorkingMap:
+    def solve(cls, atlas: Atlas, view: View, closeness: str, reference: Cells) -> WorkingMap:
+        """With the cells of a reference map, nothing is left to anneal."""
         leaves = FlatCortex.of(atlas) if view.unfolds else None
         places = drawn_labels(atlas, view) if leaves else base_places(atlas)
         nodes = NodeSet.of_places(atlas, places, view, closeness)
@@ -99,6 +102,11 @@ class WorkingMap:
                 FINE_CORTEX_SCHEDULE if len(problem) > FINE else CORTEX_SCHEDULE,
                 tries,
             )
+        elif all(cells := list(map(dict(reference).get, (places[node].region for node in pairing.leader)))):
+            grid = Grid.over(problem.shape, PIXELS_PER_ITEM * len(cells), problem.is_half)
+            points = np.vstack([shapely.get_coordinates(shapely.point_on_surface(cells)), grid.centres])
+            item = np.r_[np.arange(len(cells)), shapely.STRtree(cells).nearest(shapely.points(grid.centres))]
+            pixels = Seeds(grid.centres, grid.divide(points, item, len(cells)))
         else:
             seeds = Seeds(
                 fit(replace(problem, cohesion=_COHESION * problem.cohesion)), np.arange(len(problem))
@@ -263,14 +271,14 @@ class Tiling:
 
 
 def base_tiling(atlas: Atlas, view: View, closeness: str) -> Tiling:
-    working = atlas.cached(WorkingMap.solve, view, closeness)
+    working = atlas.cached(WorkingMap.solve, view, closeness, ())
     tiles = refine(working.claims, working.pixels)
     return Tiling(working.nodes, working.pairing, tiles, working.leaves)
 
 
-def network_tiling(atlas: Atlas, network: Network, settings: MapSettings) -> Tiling:
+def network_tiling(atlas: Atlas, network: Network, settings: MapSettings, reference: Cells) -> Tiling:
     """Grow a tile for each node, with the shadows' area by their ratio. Neurons have a ratio by default."""
-    working = atlas.cached(WorkingMap.solve, View(settings.view), settings.closeness)
+    working = atlas.cached(WorkingMap.solve, View(settings.view), settings.closeness, reference)
     ratio, places = settings.shadow_ratio, [node.place for node in network.nodes]
     owner = atlas.assign(places)
     is_sparse = len(np.unique(working.nodes.anatomy.owner[owner >= 0])) < len(working.nodes.nodes) / 2
