@@ -271,7 +271,7 @@ CORTEX_SCHEDULE = (
 FINE_CORTEX_SCHEDULE = tuple(schedule._replace(gathers=0.28) for schedule in CORTEX_SCHEDULE)
 SHEET_SCHEDULE = (Cooling(4.0, 0.5, 1200, firmness=2.2, binds=False),)
 # From the working map. Annealing is chaotic, so a network is tethered: similar ones must get similar maps.
-NETWORK_SCHEDULE = (Cooling(1.5, 0.4, 240, tether=6.0, gathers=0.25),)
+NETWORK_SCHEDULE = (Cooling(1.5, 0.4, 240, tether=8.0),)
 CONTEXT_SCHEDULE = (Cooling(0.7, 0.3, 160, tether=8.0, firmness=1.5),)
 CIRCUIT_SCHEDULE = (Cooling(1.0, 0.3, 160, tether=1.0, firmness=1.5, gathers=0.6),)
 _FINISH = Cooling(0.5, 0.1, 60, tether=1.0, firmness=1.7, binds=False)

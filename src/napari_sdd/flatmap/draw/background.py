@@ -178,7 +178,7 @@ def _border_mark(layout: Layout, found: _Borders, fills: np.ndarray, fine: float
 def _hairlines(layout: Layout, fills: np.ndarray, is_data: bool) -> np.ndarray:
     """White, unless a cell is too pale for that. Data runs from pale to dark, and grey shows on both."""
     if is_data:
-        return colours.solid("#808080", len(fills), np.where(layout.shown, 0.4, 0.1))
+        return colours.solid("#808080", len(fills), np.where(layout.shown, 0.4, 0.25))
     is_pale = (colours.luminance(fills) > 0.82) & layout.shown & (layout.settings.style != "no-background")
     white = colours.solid(colours.WHITE, len(fills), np.where(layout.shown, 0.9, 0.6))
     return np.where(is_pale[:, None], colours.deepened(fills, 0.84), white)
