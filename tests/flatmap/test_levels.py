@@ -166,6 +166,12 @@ def test_the_levels_of_the_mouse(mouse, summary):
     assert {"fa", "ccg", "MOp5"} < stems(mouse, only="fiber tracts,MOp5")
 
 
+def test_a_group_of_midline_nuclei_has_no_sides(mouse):
+    flat = flatten(mouse, values={"RO": 3, "RM": 4}, combine="sum", level={"Raphe": ["RO", "RM"]})
+    assert shown(flat) == {"Raphe"}
+    assert flat.values[0].values[flat.index["Raphe"]] == 7
+
+
 @pytest.mark.parametrize("level", [None, "labels"])
 @pytest.mark.parametrize("detail", [100, 250, 313, 350, 500])
 def test_no_area_is_split_into_layers_while_nuclei_are_merged(mouse, detail, level):

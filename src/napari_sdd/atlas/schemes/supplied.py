@@ -47,7 +47,10 @@ def user_group(regions: Hierarchy, number: int, name: str, members: Sequence[int
     above = [set(regions.path(member)[:-1]) for member in members]
     shared = [step for step in regions.path(members[0]) if all(step in each for each in above)]
     parent, colour = shared[-1] if shared else None, regions[members[0]].colour
-    return Region(_FIRST_OF_USER - number, name, name, parent, colour, members=tuple(members))
+    midline = all(regions[member].midline for member in members)
+    return Region(
+        _FIRST_OF_USER - number, name, name, parent, colour, midline=midline, members=tuple(members)
+    )
 
 
 def division_of(regions: Hierarchy, region: int) -> int | None:

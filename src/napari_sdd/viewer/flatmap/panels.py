@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QTreeWidget, QTreeWidgetItem
 
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.data.graph_measures import MEASURES
+from napari_sdd.flatmap.levels import summary_regions
 from napari_sdd.flatmap.maps import FlatMap, Mode
 from napari_sdd.flatmap.panels import column_names, panel_names
 from napari_sdd.flatmap.settings import APPEARANCE, NAMED_LEVELS, MapSettings, PaintSettings
@@ -120,10 +121,14 @@ class SettingsPanels:
         """Set the sliders and the tree to a map that has been drawn."""
         flat, finest = state.flat, state.finest_places()
         self._most_detail = max([2, *Counter(place.side for place in finest).values()])
+        atlas = state.inputs.atlas
+        if atlas and not (flat.settings.level or state.values or state.inputs.networks):
+            # Without data, the slider ends at the level that is shown when no detail is set.
+            self._most_detail = len(summary_regions(atlas) or ()) or self._most_detail
         share = 100 * len(flat.edges) / max(len(flat.connections), 1)
         self.threshold.follow(_STEPS * math.log(max(share / _LEAST_SHARE, 1), 100 / _LEAST_SHARE))
         self.detail.follow(_STEPS * math.log(flat.settings.detail or self._most_detail, self._most_detail))
-        self.tree.list_regions((state.inputs.atlas or flat).regions, (place.region for place in finest))
+        self.tree.list_regions((atlas or flat).regions, (place.region for place in finest))
         self.tree.follow(flat)
         for name in ("show", "split"):
             self.controls[name].offer(panel_names(flat))
@@ -149,7 +154,7 @@ class SettingsPanels:
         folds = {key: [each for each in regions if each != name] for key, regions in self._folds.items()}
         if not item.isExpanded():
             folds["collapse"].append(name)
-        elif name not in self._folds["collapse"] or self.controls["detail"].value.strip():
+        else:
             folds["expand"].append(name)
         self.set_values(**folds)
         self.changed.emit("collapse", False)
