@@ -50,7 +50,7 @@ def cells_of_maps(atlas: Atlas) -> dict[str, np.ndarray]:
     draw = partial(flatten, atlas, base="none")
     maps = {view: draw(view=view) for view in ("transversal", "sagittal", "unfolded")}
     maps["Voronoi"] = draw(cells="voronoi")
-    names = [node.id for node in maps["transversal"].nodes][::3]
+    names = [node.id for node in maps["transversal"].nodes if node.side][::3]
     ring = read_network(pd.DataFrame({"source": names, "target": np.roll(names, 1)}), atlas)
     maps["ratio"] = draw(ring, shadow_ratio=1)
     maps["Voronoi with a ratio"] = draw(ring, shadow_ratio=1, cells="voronoi")
