@@ -19,6 +19,7 @@ from napari_sdd.cli import main as command
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 SCREENSHOT = "flat-map"
 LARGEST = (800, 900)  # pixels; with a palette, a picture then takes about 100 kB
+LARGEST_REFERENCE = (1500, 1600)  # every name on a reference map must be legible
 
 
 def examples(text):
@@ -66,7 +67,7 @@ def draw(name, language, lines, data):
         furnish(Path(folder), lines, data)
         run(language, lines.replace(f"{name}.svg", f"{name}.png"))
         picture = Image.open(f"{name}.png").convert("RGB")
-    picture.thumbnail(LARGEST, Image.Resampling.BOX)
+    picture.thumbnail(LARGEST_REFERENCE if name.startswith("mouse-") else LARGEST, Image.Resampling.BOX)
     return picture
 
 

@@ -35,10 +35,11 @@ SHEET = "Isocortex"
 class Plan(NamedTuple):
     name: str
     seed: int
+    sheet_roundness: float  # the narrower the sheet's room, the longer its cells must be
     # Divisions hide each other in any view, so a sketch says how they give way. Each part lies along a line,
     # in percent of the outline's width and height. A region goes with its innermost ancestor that is named.
     sketch: dict[str, list[tuple[int, int]]]
-    # Neighbours whose order every anatomist knows: the axis, regions with a lower coordinate, and others.
+    # Orders that the general terms hold too weakly: the axis, regions with a lower coordinate, and others.
     landmarks: list[tuple[int, str, str]]
 
 
@@ -46,6 +47,7 @@ PLANS = {
     "transversal": Plan(
         "Allen mouse from above",
         0,
+        1.9,
         {
             "MOB AOB AON TT DP": [(82, 2), (82, 12)],
             SHEET: [(92, 18), (65, 18), (45, 27), (28, 36), (16, 47), (13, 60)],
@@ -61,7 +63,12 @@ PLANS = {
             "CB": [(28, 82), (57, 94)],
         },
         [
-            (0, "RN MRN SNc", "VTA"),
+            (0, "RN MRN SNc RR APN SCm", "VTA"),
+            (0, "CP GPe", "GPi"),
+            (1, "GPe", "GPi"),
+            (0, "LSr LSv ACB", "MS"),
+            (1, "III", "IV DR"),
+            (0, "V PB", "LC"),
             (1, "MOB", "AON"),
             (1, "NTB RM VII", "IO"),
             (1, "RSPv RSPd", "VISpl"),
@@ -71,7 +78,8 @@ PLANS = {
     ),
     "sagittal": Plan(
         "Allen mouse from the side",
-        0,
+        1,
+        5.0,
         {
             "MOB AOB AON TT DP": [(4, 51), (10, 68)],
             SHEET: [(16, 41), (28, 28), (42, 17), (60, 10), (67, 10)],
@@ -91,6 +99,14 @@ PLANS = {
             (1, "PVH", "SCH"),
             (1, "PAG", "III RN"),
             (1, "DMH", "VMH"),
+            (1, "VISl VISpl VISpor AUDp", "ECT PERI"),
+            (0, "ECT PERI", "VISpl VISpor"),
+            (1, "GRN IRN RO", "IO"),
+            (0, "PAG", "PRNc"),
+            (1, "LSr LSv", "MS"),
+            (0, "GPe", "GPi"),
+            (0, "LING CENT", "CUL NOD UVU"),
+            (0, "III", "IV DR"),
         ],
     ),
 }
@@ -101,7 +117,7 @@ FAR_WEIGHT, PART_WEIGHT, SHEET_WEIGHT, LANDMARK_WEIGHT = 2.0, 30.0, 20.0, 15.0
 ANCHORING, ROUNDNESS, OUTSIDE_PART = 1.5, 2.0, 3.0
 # The bulb's outline is far larger than its share of the regions, and nothing else belongs there.
 ENLARGED = {"MOB": 4.5, "AOB": 2.0, "AON": 1.5, SHEET: 1.15}
-PIXELS_PER_CELL, SWEEPS = 16, 4000
+PIXELS_PER_CELL, TRIES, SWEEPS = 16, 10, 10_000
 
 
 def pose(atlas, view):
@@ -158,14 +174,30 @@ def solve(paths, centres, claims, view, seed):
         roundness=ROUNDNESS,
         order=order(problem.anchors, places, part, np.where(in_sheet, SHEET_WEIGHT, PART_WEIGHT), landmarks),
     ).with_sheet(in_sheet)
-    owner = anneal(claims, grid, owner, Cooling(4.0, 2.0, SWEEPS, firmness=1.2, binds=False), seed)
+    # The sheet sets first, while the rest still flows, so it is chosen first.
+    setting = Cooling(4.0, 2.5, 1000, firmness=1.2, binds=False)
+    tries = [anneal(claims, grid, owner, setting, TRIES * seed + each) for each in range(TRIES)]
+    within = problem.closeness.take(in_sheet[problem.closeness.pairs].all(axis=1))
+    owner = max(tries, key=lambda each: kept(grid, each, within))
+    # Its cells then draw in the threads by which they keep their least borders.
+    claims = replace(
+        claims, roundness=np.where(in_sheet, plan.sheet_roundness, ROUNDNESS), tolls=2 * claims.tolls
+    )
+    owner = anneal(claims, grid, owner, Cooling(2.5, 1.3, SWEEPS, firmness=1.2, binds=False), seed)
     # The parts have settled, and their borders may now leave the sketch.
-    claims = replace(claims, tolls=claims.tolls / 2)
-    owner = anneal(claims, grid, owner, Cooling(2.0, 0.4, SWEEPS, firmness=1.2), seed)
+    claims = replace(claims, tolls=claims.tolls / 4)
+    owner = anneal(claims, grid, owner, Cooling(1.3, 0.4, SWEEPS // 2, firmness=1.2), seed)
     fine = Grid.over(problem.shape, 4 * len(grid), problem.is_half)
     finish = Cooling(0.5, 0.1, 400, tether=1.0, firmness=2.0, binds=False)
     owner = anneal(claims, fine, fine.divide(grid.centres, owner, count), finish, seed)
     return trace(fine, owner, claims, np.arange(count))
+
+
+def kept(grid, owner, contacts):
+    """Return the contact between cells that touch."""
+    touch = np.zeros((owner.max() + 2,) * 2, bool)
+    touch[owner[:, None], grid.around(owner)] = True
+    return contacts.weight[touch[contacts.source, contacts.target]].sum()
 
 
 def like(points, others):

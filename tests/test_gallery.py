@@ -14,6 +14,8 @@ WORDS = {
     "circuit": ["Ventral tegmental area", "dopamine", "GABA"],
     "slices": ["Coronal", "1 mm", "ISO", "PVT"],
     "unfolded": ["Default network", "medial wall"],
+    "mouse-from-above": ["MOB", "VTA", "Thalamus"],
+    "mouse-from-the-side": ["MOB", "VTA", "Thalamus"],
     "connectome": ["Thalamus", "MOp", "Edge weight"],
     "neurons": ["MBON", "KC", "Mushroom Body"],
     "space": ["Isomap", "Frontal"],

@@ -142,6 +142,19 @@ def test_the_reference_maps_of_the_mouse(mouse, require, view, needs):
     require(flatten(mouse, view=view), MOUSE, f"{needs},{PRINTED}", axes="PIR")
 
 
+@pytest.mark.parametrize(
+    ("settings", "needs"),
+    [
+        # Among the other divisions, the areas along its rim are strips, so `compact` is not asked of them.
+        ({}, PRINTED.removesuffix(",compact>=0.8")),
+        ({"shadow_ratio": 0}, PRINTED),
+    ],
+)
+def test_the_isocortex_keeps_its_borders(mouse, require, settings, needs):
+    flat = flatten(mouse, only="Isocortex", **settings)
+    require(flat, MOUSE, f"nodes>=86,nodes<=86,kept>=0.95,{needs}", axes="PIR")
+
+
 def test_the_connectome_on_the_reference_map(mouse, oh, require):
     require(flatten(mouse, oh), MOUSE, f"nodes>=422,kept>=0.72,closest>=0.75,{PRINTED}", axes="PIR")
 
