@@ -17,7 +17,6 @@ from benchmarks.mouse import read_mouse
 from napari_sdd import Atlas, FlatMap, flatten
 from napari_sdd.data.edges import strongest
 from napari_sdd.data.network import Network
-from napari_sdd.flatmap.place import whole_brain
 
 PEER = Path(__file__).parents[1] / "cytoscape"
 # CoSE-Bilkent's default edge length, plus its default node's width.
@@ -26,8 +25,8 @@ _PEER_SPACING = 80
 
 def afresh(atlas: Atlas, network: Network | None = None, **settings: object) -> FlatMap:
     """Lay out from the survey alone, solving the working map too."""
-    whole_brain._kept.clear()
-    return flatten(atlas, network, top="0%", **settings)
+    atlas._solved.clear()
+    return flatten(atlas, network, top="0%", base="none", **settings)
 
 
 def two_passes(flat: FlatMap, folder: Path) -> Timing:
@@ -77,7 +76,7 @@ def run(data: Path | None) -> Iterator[Row]:
             "422 nodes, solving the atlas's working map first", first, peer, "CoSE-Bilkent", min_speedup=1
         )
         further, peer = in_turns(
-            lambda: timed(lambda: flatten(atlas, oh, shadow_ratio=0, top="0%")),
+            lambda: timed(lambda: flatten(atlas, oh, shadow_ratio=0, top="0%", base="none")),
             lambda: two_passes(shown, folder),
         )
         yield Row("422 nodes, from the cached working map", further, peer, "CoSE-Bilkent", min_speedup=5)

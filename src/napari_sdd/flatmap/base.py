@@ -79,7 +79,7 @@ class BaseMap:
         tiles, claimants = self._tiles(atlas, view, parts_of, nodes.anatomy.owner)
         sides = set(atlas.sides) - {None} if settings.side == "both" else {settings.side}
         side = sides.pop() if len(sides) == 1 and not all(claimants) else None
-        strip = _strip(atlas, view, nodes, claimants, side, shapely.total_bounds(tiles))
+        strip = _strip(atlas, view, nodes, claimants, side, self.cells)
         tiles, claimants = np.array([*tiles, *strip.values()]), [*claimants, *({node} for node in strip)]
         placement = unite(tiles, claimants, nodes, view, side, shapely.area(self.cells))
         for number, node in enumerate(nodes.nodes):
@@ -153,7 +153,7 @@ def _strip(
     nodes: NodeSet,
     claimants: Iterable[set[int]],
     side: Side | None,
-    bounds: np.ndarray,
+    cells: np.ndarray,
 ) -> dict[int, shapely.Polygon]:
     """Return a box for each shown node that lies in no cell. Kin stand together, and homologues alike."""
     signs, placed = nodes.anatomy.signs, set().union(*claimants)
@@ -164,7 +164,7 @@ def _strip(
     off.sort(key=lambda node: (nodes.partner[node] < 0, stem_path(atlas, nodes.nodes[node].place.region)))
     labels = node_labels(atlas, [nodes.nodes[node] for node in off])
     ways = [signs[node] or (1 if side == "R" else -1) for node in off]
-    return dict(zip(off, strip_boxes(labels, ways, bounds.tolist(), view.mirrored), strict=True))
+    return dict(zip(off, strip_boxes(labels, ways, cells, view.mirrored), strict=True))
 
 
 def base_map(atlas: Atlas, settings: MapSettings) -> BaseMap:

@@ -80,6 +80,7 @@ def with_seams(layout: Layout, leaves: Sequence[shapely.Geometry]) -> Layout:
     sides = np.array([node.side for node in layout.nodes])
     names = {side: list(_NAMES) for side in "LR"}
     used: set[int] = set()
+    is_parted &= ~np.isin(close.pairs, [layout.index[key] for key in layout.strip]).any(axis=1)
     rows = np.flatnonzero(is_parted & strong & in_leaf[close.pairs].any(axis=1))
     for pair in close.pairs[rows[np.argsort(-close.weight[rows], kind="stable")]]:
         # The same two regions on the other side get the same letter.

@@ -26,8 +26,9 @@ _TILTS = (0, 0.5, -0.5, 1, -1, 3, -3)  # slopes of a cut, which is tilted until 
 _SAMPLES = (np.arange(96) + 0.5) / 96
 _FAR = 1e4
 
-# The strip, in map units.
-_STRIP_GAP, _BOX_HEIGHT, _BOX_EM, _BOX_WIDTHS = 45, 16, 10, (45, 130)
+# The strip. Its boxes suit the labels' size, and so the usual cell's.
+_STRIP_GAP, _LEAST_HEIGHT = 45, 16  # map units
+_OF_A_CELL, _EM, _WIDTHS = 0.35, 0.62, (2.8, 8)  # a box's height over a cell's side; the rest in heights
 
 
 class Subregion(NamedTuple):
@@ -119,11 +120,12 @@ def sharing_corners(tiles: np.ndarray) -> np.ndarray:
 
 
 def strip_boxes(
-    labels: Sequence[str], signs: Sequence[int], bounds: Sequence[float], has_midline: bool
+    labels: Sequence[str], signs: Sequence[int], cells: np.ndarray, has_midline: bool
 ) -> list[shapely.Polygon]:
     """Return boxes in rows under the map. With a midline, each side's rows run outwards from it."""
-    left, _, right, bottom = bounds
-    width = round(np.clip(_BOX_EM * (max(map(text_width, labels)) + 0.8), *_BOX_WIDTHS))
+    left, _, right, bottom = shapely.total_bounds(cells).tolist()
+    height = max(round(_OF_A_CELL * np.sqrt(np.median(shapely.area(cells)))), _LEAST_HEIGHT)
+    width = round(height * np.clip(_EM * (max(map(text_width, labels)) + 0.8), *_WIDTHS))
     columns = max(int((max(-left, right) if has_midline else right - left) // width), 1)
     start = 0 if has_midline else round((left + right - width * min(columns, len(labels))) / 2)
     boxes, filled = [], {-1: 0, 1: 0}
@@ -131,6 +133,6 @@ def strip_boxes(
         way = sign if has_midline else 1
         row, column = divmod(filled[way], columns)
         filled[way] += 1
-        x, y = start + way * column * width, round(bottom) + _STRIP_GAP + row * _BOX_HEIGHT
-        boxes.append(shapely.box(min(x, x + way * width), y, max(x, x + way * width), y + _BOX_HEIGHT))
+        x, y = start + way * column * width, round(bottom) + _STRIP_GAP + row * height
+        boxes.append(shapely.box(min(x, x + way * width), y, max(x, x + way * width), y + height))
     return boxes
