@@ -80,7 +80,7 @@ def _halved(
     gap, axis = divmod(int(gaps.argmax()), 2)
     order = sorted(centres, key=lambda child: centres[child][axis])
     halves = order[: gap + 1], order[gap + 1 :]
-    parts = {}
+    parts: dict[Lineage, shapely.Geometry] = {}
     bands = _bands(cell, axis, [sum(shares[child] for child in half) for half in halves])
     for half, band in zip(halves, bands, strict=True):
         parts |= _halved(band, {child: centres[child] for child in half}, shares)
