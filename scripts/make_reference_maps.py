@@ -19,8 +19,9 @@ from scipy.spatial import KDTree
 
 import napari_sdd
 from napari_sdd.atlas.regions import RegionSide
-from napari_sdd.flatmap.cells.energy import Claims, Cooling, Grid, Reserves
+from napari_sdd.flatmap.cells.energy import AllowedZones, CellTargets, Grid
 from napari_sdd.flatmap.cells.growing import anneal, trace
+from napari_sdd.flatmap.cells.tuning import AnnealingSchedule
 from napari_sdd.flatmap.levels import by_volume, place_order, summary_regions
 from napari_sdd.flatmap.nodes import NodeSet, sunflower
 from napari_sdd.flatmap.place.outline import HomologuePairing, Projection, trace_outline
@@ -121,7 +122,7 @@ PIXELS_PER_CELL, TRIES, SWEEPS = 16, 10, 10_000
 
 
 def pose(atlas, view):
-    """Return the id and the path of acronyms of each summary structure, its centre, and the claims."""
+    """Return the id and the path of acronyms of each summary structure, its centre, and the targets."""
     places = [
         RegionSide(region, side) for region in summary_regions(atlas) for side in atlas.region_sides[region]
     ]
@@ -133,13 +134,13 @@ def pose(atlas, view):
     ids = [places[node].region for node in pairing.leader]
     paths = [[atlas.stem(step) for step in atlas.regions.path(region)] for region in ids]
     areas = by_volume(problem.voxels) * [max(ENLARGED.get(name, 1) for name in path) for path in paths]
-    claims = Claims.of(atlas, nodes, pairing, problem, areas, Reserves.none(atlas))
-    return ids, paths, nodes.anatomy.centres[pairing.leader], claims
+    targets = CellTargets.of(atlas, nodes, pairing, problem, areas, AllowedZones.none(atlas))
+    return ids, paths, nodes.anatomy.centres[pairing.leader], targets
 
 
-def solve(paths, centres, claims, view, seed):
+def solve(paths, centres, targets, view, seed):
     """Return a polygon for each region."""
-    plan, problem, count = PLANS[view], claims.problem, len(paths)
+    plan, problem, count = PLANS[view], targets.problem, len(paths)
     part_of = {name: number for number, names in enumerate(plan.sketch) for name in names.split()}
     part = np.array([next(part_of[name] for name in path[::-1] if name in part_of) for path in paths])
     in_sheet = part == part_of[SHEET]
@@ -152,11 +153,11 @@ def solve(paths, centres, claims, view, seed):
     grid = Grid.over(problem.shape, PIXELS_PER_CELL * count, problem.is_half)
     low, high = np.reshape(problem.shape.bounds, (2, 2))
     lines = [shapely.LineString(low + (high - low) * np.array(line) / 100) for line in plan.sketch.values()]
-    zone = zones(grid, lines, np.bincount(part, claims.shares))
+    zone = zones(grid, lines, np.bincount(part, targets.shares))
     seeds = [(places[part == each], np.flatnonzero(part == each)) for each in range(len(lines))]
     points, item = bent(sheet, contacts, lines[part_of[SHEET]])
     seeds[part_of[SHEET]] = points, np.flatnonzero(in_sheet)[item]
-    owner = start(grid, zone, seeds, claims.shares)
+    owner = start(grid, zone, seeds, targets.shares)
 
     astray = [KDTree(grid.centres[zone == each]).query(grid.centres)[0] for each in range(len(lines))]
     acronyms = [path[-1] for path in paths]
@@ -165,32 +166,34 @@ def solve(paths, centres, claims, view, seed):
         for axis, lower, higher in plan.landmarks
         for one, other in product(lower.split(), higher.split())
     ]
-    claims = replace(
-        claims,
+    targets = replace(
+        targets,
         points=grid.centres,
         zone=np.arange(len(grid)),
-        tolls=OUTSIDE_PART * np.transpose(astray)[:, part] / problem.pitch,
+        zone_penalty=OUTSIDE_PART * np.transpose(astray)[:, part] / problem.pitch,
         anchoring=ANCHORING,
         roundness=ROUNDNESS,
         order=order(problem.anchors, places, part, np.where(in_sheet, SHEET_WEIGHT, PART_WEIGHT), landmarks),
     ).with_sheet(in_sheet)
     # The sheet sets first, while the rest still flows, so it is chosen first.
-    setting = Cooling(4.0, 2.5, 1000, firmness=1.2, binds=False)
-    tries = [anneal(claims, grid, owner, setting, TRIES * seed + each) for each in range(TRIES)]
+    setting = AnnealingSchedule(4.0, 2.5, 1000, firmness=1.2, binds=False)
+    tries = [anneal(targets, grid, owner, setting, TRIES * seed + each) for each in range(TRIES)]
     within = problem.closeness.take(in_sheet[problem.closeness.pairs].all(axis=1))
     owner = max(tries, key=lambda each: kept(grid, each, within))
     # Its cells then draw in the threads by which they keep their least borders.
-    claims = replace(
-        claims, roundness=np.where(in_sheet, plan.sheet_roundness, ROUNDNESS), tolls=2 * claims.tolls
+    targets = replace(
+        targets,
+        roundness=np.where(in_sheet, plan.sheet_roundness, ROUNDNESS),
+        zone_penalty=2 * targets.zone_penalty,
     )
-    owner = anneal(claims, grid, owner, Cooling(2.5, 1.3, SWEEPS, firmness=1.2, binds=False), seed)
+    owner = anneal(targets, grid, owner, AnnealingSchedule(2.5, 1.3, SWEEPS, firmness=1.2, binds=False), seed)
     # The parts have settled, and their borders may now leave the sketch.
-    claims = replace(claims, tolls=claims.tolls / 4)
-    owner = anneal(claims, grid, owner, Cooling(1.3, 0.4, SWEEPS // 2, firmness=1.2), seed)
+    targets = replace(targets, zone_penalty=targets.zone_penalty / 4)
+    owner = anneal(targets, grid, owner, AnnealingSchedule(1.3, 0.4, SWEEPS // 2, firmness=1.2), seed)
     fine = Grid.over(problem.shape, 4 * len(grid), problem.is_half)
-    finish = Cooling(0.5, 0.1, 400, tether=1.0, firmness=2.0, binds=False)
-    owner = anneal(claims, fine, fine.divide(grid.centres, owner, count), finish, seed)
-    return trace(fine, owner, claims, np.arange(count))
+    finish = AnnealingSchedule(0.5, 0.1, 400, tether=1.0, firmness=2.0, binds=False)
+    owner = anneal(targets, fine, fine.divide(grid.centres, owner, count), finish, seed)
+    return trace(fine, owner, targets, np.arange(count))
 
 
 def kept(grid, owner, contacts):

@@ -7,10 +7,11 @@ from brains import brain_atlas, brain_labels, brain_network, brain_regions
 
 from napari_sdd import Atlas, flatten, load_map
 from napari_sdd.atlas.regions import Hierarchy
-from napari_sdd.flatmap.cells.energy import Cooling, Grid
+from napari_sdd.flatmap.cells.energy import Grid
 from napari_sdd.flatmap.cells.growing import anneal
 from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
 from napari_sdd.flatmap.cells.tiling import WorkingMap
+from napari_sdd.flatmap.cells.tuning import AnnealingSchedule
 from napari_sdd.flatmap.pipeline import move_node
 from napari_sdd.flatmap.views import View
 
@@ -65,13 +66,13 @@ def test_borders_flow(atlas):
 @pytest.mark.parametrize("seed", range(3))
 def test_no_heat_breaks_a_cell_or_a_division(atlas, seed):
     working = WorkingMap.solve(atlas, View.TRANSVERSAL, "contact", ())
-    claims, problem = working.claims, working.claims.problem
+    targets, problem = working.targets, working.targets.problem
     grid = Grid.over(problem.shape, 900, problem.is_half)
     before = grid.divide(working.pixels.points, working.pixels.item, len(problem))
-    after = anneal(claims, grid, before, Cooling(20, 20, 60), seed)
+    after = anneal(targets, grid, before, AnnealingSchedule(20, 20, 60), seed)
     assert np.mean(after != before) > 0.1
     assert grid.pieces(after).max() + 1 == len(problem)
-    family = claims.kinship.family
+    family = targets.ancestry.family
     assert grid.pieces(family[after]).max() <= grid.pieces(family[before]).max()
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -14,6 +13,7 @@ from scipy.spatial import KDTree
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.edges import Edges
+from napari_sdd.flatmap.cells import tuning
 from napari_sdd.flatmap.levels import divisions
 from napari_sdd.flatmap.nodes import NodeSet, node_labels
 from napari_sdd.flatmap.place.outline import HomologuePairing, Projection, lie_under
@@ -143,32 +143,29 @@ class Grid:
 Lineage = tuple[object, ...]
 
 _NEARBY = 20
-# The members of a compact body have about 1 - n^(-1/3) of their contact with each other. With less than this
-# share of that, an ancestor is scattered, as fibre tracts or a cortical network are.
-_ONE_BODY = 0.6
 
 
 @dataclass(frozen=True, eq=False)
-class Kinship:
+class SharedAncestry:
     """Items with one lineage form a family. A body is an ancestor that is one piece of the brain."""
 
     family: np.ndarray  # per item
     shared: np.ndarray  # per two families, their common ancestors
-    bodies: list[np.ndarray]  # the families within each, the outermost bodies first
+    connected_groups: list[np.ndarray]  # the families within each, the outermost bodies first
 
     @classmethod
-    def of(cls, lineages: tuple[Lineage, ...], closeness: Edges) -> Kinship:
+    def of(cls, lineages: tuple[Lineage, ...], closeness: Edges) -> SharedAncestry:
         family, between, members = ancestor_groups(lineages, closeness)
         sizes = np.bincount(family)
-        shared, bodies = np.zeros(between.shape, int), {}
+        shared, connected_groups = np.zeros(between.shape, int), {}
         for inside in map(np.array, members.values()):
             block, count = np.ix_(inside, inside), sizes[inside].sum()
             shared[block] += 1
             compact = (1 - count ** (-1 / 3)) * between[inside].sum()
             # What holds nearly all items has nearly all contact, whatever its form.
-            if 1 < count < 0.95 * len(family) and between[block].sum() > _ONE_BODY * compact:
-                bodies[inside.tobytes()] = inside
-        return cls(family, shared, list(bodies.values()))
+            if 1 < count < 0.95 * len(family) and between[block].sum() > tuning.ONE_BODY * compact:
+                connected_groups[inside.tobytes()] = inside
+        return cls(family, shared, list(connected_groups.values()))
 
     def beside_kin(self, problem: Problem, places: np.ndarray) -> np.ndarray:
         """Fill in the places that are NaN: beside the closest contact, and kin before strangers."""
@@ -194,18 +191,18 @@ _MOST_DIVISIONS = 100  # a flat table of more regions has no part that one of th
 
 
 @dataclass(frozen=True, eq=False)
-class Reserves:
+class AllowedZones:
     points: np.ndarray  # on the map
     under: np.ndarray  # (points, divisions): whether the division lies there, at any depth
     division: np.ndarray  # per surveyed part
     alone: tuple[tuple[int, np.ndarray], ...] = ()  # each patch with only one division: that, and its points
 
     @classmethod
-    def none(cls, atlas: Atlas) -> Reserves:
+    def none(cls, atlas: Atlas) -> AllowedZones:
         return cls(np.zeros((1, 2)), np.ones((1, 1), bool), np.zeros(len(atlas.sides), int))
 
     @classmethod
-    def of(cls, projection: Projection, grid: Grid, counted: np.ndarray) -> Reserves:
+    def of(cls, projection: Projection, grid: Grid, counted: np.ndarray) -> AllowedZones:
         """Only the `counted` parts claim a place."""
         atlas = projection.atlas
         division = divisions(atlas)[0]
@@ -219,16 +216,16 @@ class Reserves:
         return cls(grid.centres, under, division, alone)
 
     @classmethod
-    def of_leaves(cls, leaves: FlatCortex, grid: Grid) -> Reserves:
+    def of_leaves(cls, leaves: FlatCortex, grid: Grid) -> AllowedZones:
         distances = shapely.distance(shapely.points(grid.centres)[:, None], np.array(leaves.areas))
         nearest = np.nan_to_num(distances, nan=np.inf).argmin(axis=1)
         return cls(grid.centres, nearest[:, None] == np.arange(len(leaves.areas)), leaves.compartment)
 
-    def on_both_sides(self) -> Reserves:
-        """Return the reserves of a whole map from those of its left half."""
+    def on_both_sides(self) -> AllowedZones:
+        """Return the zones of a whole map from those of its left half."""
         points = np.vstack([self.points, self.points * (-1, 1)])
         alone = (*self.alone, *((division, patch * (-1, 1)) for division, patch in self.alone))
-        return Reserves(points, np.tile(self.under, (2, 1)), self.division, alone)
+        return AllowedZones(points, np.tile(self.under, (2, 1)), self.division, alone)
 
     def of_items(self, owner: np.ndarray, voxels: np.ndarray, count: int) -> np.ndarray:
         """Return (items, divisions): the voxels that they share. `owner` is per part."""
@@ -240,17 +237,16 @@ class Reserves:
 # What each item asks of the map: an area, room for its name, and a place.
 
 _EM = 8.2  # map units in the font size of the smallest print, on a full page
-_MOST_FOR_A_NAME, _FOR_A_NAME = 1.15, 0.65  # of the median area, and the power of the lack that is made up
 
 
 @dataclass(frozen=True, eq=False)
-class Claims:
+class CellTargets:
     problem: Problem
     shares: np.ndarray  # of the shape's area
     stretch: np.ndarray  # the width over the height at which a cell holds its name best
     points: np.ndarray  # on the map; a pixel is in the zone of the nearest
     zone: np.ndarray  # per point
-    tolls: np.ndarray  # (zones, items): from 0 where the item belongs to 1 where only others do
+    zone_penalty: np.ndarray  # (zones, items): from 0 where the item belongs to 1 where only others do
     anchoring: np.ndarray | float = 1.0  # how much the anchors count
     roundness: np.ndarray | float = 2.0  # the cost of a cell being long
     contact: float = 1.0  # how much borders earn
@@ -266,44 +262,44 @@ class Claims:
         pairing: HomologuePairing,
         problem: Problem,
         areas: np.ndarray,
-        reserves: Reserves,
+        allowed: AllowedZones,
         ratio: float | None = None,
-    ) -> Claims:
+    ) -> CellTargets:
         """`areas` are per item, on any scale. A `ratio` sets the shadows' area over that of the rest."""
         shown = problem.is_shown
         labels = node_labels(atlas, [nodes.nodes[node] for node in pairing.leader])
         widths = _EM * (np.array([text_width(label) for label in labels]) + 0.7)
         shares = _shared_out(areas * problem.cell_parts, problem, ratio)
         for_name = np.minimum(
-            2.3 * _EM * widths / problem.shape.area, _MOST_FOR_A_NAME * np.median(shares[shown])
+            2.3 * _EM * widths / problem.shape.area, tuning.MOST_FOR_A_NAME * np.median(shares[shown])
         )
         # Not all of it, so that of two cells with long names the larger region's stays the larger.
-        shares *= np.maximum(for_name * shown * problem.cell_parts / shares, 1) ** _FOR_A_NAME
+        shares *= np.maximum(for_name * shown * problem.cell_parts / shares, 1) ** tuning.FOR_A_NAME
 
         owner = np.append(pairing.item, -1)[nodes.anatomy.owner]
-        held = reserves.of_items(owner, atlas.survey.voxels, len(problem))
+        held = allowed.of_items(owner, atlas.survey.voxels, len(problem))
         within = (held >= 0.2 * held.max(axis=1, keepdims=True))[
             pairing.item[nodes.first_in_place[pairing.leader]]
         ]
-        under = reserves.under & within.any(axis=0)
+        under = allowed.under & within.any(axis=0)
         packed = np.ascontiguousarray(np.packbits(under, axis=1))
         _, first, zone = np.unique(packed.view(f"S{packed.shape[1]}"), return_index=True, return_inverse=True)
         patterns = under[first]
         depth = patterns.sum(axis=1, keepdims=True)
-        tolls = (patterns @ within.T == 0) * (depth > 0) / np.maximum(depth, 1) ** 2
+        zone_penalty = (patterns @ within.T == 0) * (depth > 0) / np.maximum(depth, 1) ** 2
         shares = _shared_out(shares, problem, ratio)
         for _ in range(3 if ratio else 1):  # with a ratio, the other shadows give way
-            shares = _shared_out(_filling(shares, problem, reserves, held, ratio), problem, ratio)
+            shares = _shared_out(_filling(shares, problem, allowed, held, ratio), problem, ratio)
         stretch = np.clip(widths**2 / (0.8 * shares * problem.shape.area), 1, 2.2) ** shown
-        return cls(problem, shares, stretch * problem.cell_parts, reserves.points, zone.ravel(), tolls)
+        return cls(problem, shares, stretch * problem.cell_parts, allowed.points, zone.ravel(), zone_penalty)
 
-    def with_sheet(self, members: np.ndarray) -> Claims:
+    def with_sheet(self, members: np.ndarray) -> CellTargets:
         """Let contact place these items, more than their anchors do. Their cells may be long."""
         return replace(
             self,
             sheet=tuple(np.flatnonzero(members).tolist()),
-            anchoring=np.where(members[:, None], _SHEET_ANCHORING, self.anchoring),
-            roundness=np.where(members, _SHEET_ROUNDNESS, self.roundness),
+            anchoring=np.where(members[:, None], tuning.SHEET_ANCHORING, self.anchoring),
+            roundness=np.where(members, tuning.SHEET_ROUNDNESS, self.roundness),
         )
 
     def as_key(self) -> tuple[object, ...]:
@@ -311,9 +307,9 @@ class Claims:
         return self.problem.as_key(), *(getattr(self, field.name) for field in fields(self)[1:])
 
     @cached_property
-    def kinship(self) -> Kinship:
+    def ancestry(self) -> SharedAncestry:
         problem = self.problem
-        return Kinship.of(
+        return SharedAncestry.of(
             tuple(
                 (sign, *lineage)
                 for sign, lineage in zip(problem.signs.tolist(), problem.lineages, strict=True)
@@ -344,16 +340,16 @@ def _shared_out(areas: np.ndarray, problem: Problem, ratio: float | None) -> np.
 
 
 def _filling(
-    shares: np.ndarray, problem: Problem, reserves: Reserves, held: np.ndarray, ratio: float | None
+    shares: np.ndarray, problem: Problem, allowed: AllowedZones, held: np.ndarray, ratio: float | None
 ) -> np.ndarray:
     """Enlarge the items that lie where only their division does, until they can fill that part."""
     shares, home = shares.copy(), held.argmax(axis=1)
-    for division, points in reserves.alone:
+    for division, points in allowed.alone:
         near = (home == division) & (held[:, division] > 0.7 * held[:, division].sum())
         is_all = near.any()  # one item is most of the division
         if not is_all:
             near = (home == division) & (KDTree(points).query(problem.anchors)[0] < 0.1 * problem.size)
-        lack = 1.1 * len(points) / len(reserves.points) / (shares[near].sum() or 1)
+        lack = 1.1 * len(points) / len(allowed.points) / (shares[near].sum() or 1)
         if is_all and not (ratio and problem.is_shown[near].all()):
             shares[near] *= np.clip(lack, 1, 3)
         elif lack > 1.5 and not ratio:  # the division's other members make up for less
@@ -361,102 +357,86 @@ def _filling(
     return shares
 
 
-# What territories earn and pay. Costs are for the coarse grid and a heat near 1.
-
-PIXELS_PER_ITEM = 12
-# Per step of border: any, what strangers pay on top, and the most that a major division adds.
-_WALL, STRANGERS, _DIVISION_WALL = 0.2, 0.1, 0.25
-_DIVISION_HALVINGS, _PER_HALVING = 3.5, 0.04  # a major division is about a tenth of the brain
-# What an item's borders earn in all: by closeness, by share of its faces, and with its greatest neighbour.
-_BY_CLOSENESS, _BY_FACES, _GREATEST = 11.4, 3.3, 1.6
-_WITH_SHADOWS = 0.15
-_ON_MIDLINE = 30.0  # so that the two halves of a midline region meet
-_TO_ORDER, _TO_PLACE = 78.0, 30.0
-_CLEAR = 0.3  # pitches by which two items must differ to be in order
-# A border within a sheet earns this many times as much, and this on top unless it is a mere corner.
-_SHEET_FACTOR, _SHEET_BORDER, _CORNER = 2.5, 15.0, 1.5
-_SHEET_ANCHORING, _SHEET_ROUNDNESS = 0.45, 1.8
+# The terms of the energy.
 
 
-class Cooling(NamedTuple):
-    first_heat: float
-    last_heat: float
-    sweeps: int
-    tether: float = 0.0  # holds items near where they start
-    firmness: float = 1.0  # of their areas, their roundness and their borders
-    binds: bool = True  # keep divisions in one piece, if only by a thread
-    gathers: float = 0.0  # first bring home the pieces of a division that hold less than this share of it
-
-
-def walls(kinship: Kinship) -> tuple[np.ndarray, np.ndarray]:
+def boundary_costs(ancestry: SharedAncestry) -> tuple[np.ndarray, np.ndarray]:
     """Per two families, the number of bodies that hold both and the cost of a step of border.
 
     The last family is the outside.
     """
-    sizes = np.bincount(kinship.family)
+    sizes = np.bincount(ancestry.family)
     bound = np.zeros((len(sizes) + 1,) * 2, np.int8)
     worth = np.zeros(bound.shape, np.float32)
-    for body in kinship.bodies:
+    for body in ancestry.connected_groups:
         block, halvings = np.ix_(body, body), np.log2(sizes.sum() / sizes[body].sum())
-        worth[block] = _DIVISION_WALL * min(halvings / _DIVISION_HALVINGS, 1) + _PER_HALVING * halvings
+        worth[block] = (
+            tuning.DIVISION_COST * min(halvings / tuning.DIVISION_HALVINGS, 1) + tuning.PER_HALVING * halvings
+        )
         bound[block] += 1
     own = worth.diagonal()
-    costs = _WALL + STRANGERS + (own[:, None] + own) / 2 - worth
-    costs[-1] = costs[:, -1] = (_WALL + own) / 2
+    costs = tuning.BOUNDARY_COST + tuning.NO_CONTACT_COST + (own[:, None] + own) / 2 - worth
+    costs[-1] = costs[:, -1] = (tuning.BOUNDARY_COST + own) / 2
     return bound, costs
 
 
-def rewards(claims: Claims) -> tuple[np.ndarray, np.ndarray]:
+def rewards(targets: CellTargets) -> tuple[np.ndarray, np.ndarray]:
     """Return pairs of items, and what each earns by a border. len(problem) + 1 is an item's mirror image."""
-    problem = claims.problem
+    problem = targets.problem
     close, count = problem.closeness, len(problem)
     mirrored = np.flatnonzero((problem.mirror_closeness > 0) | problem.on_midline)
     pairs = np.vstack([close.pairs, np.column_stack([mirrored, np.full(len(mirrored), count + 1)])])
     ends = np.where(pairs > count, pairs[:, :1], pairs)
     shown = problem.is_shown[ends].all(axis=1)
-    closeness = np.r_[close.weight, problem.mirror_closeness[mirrored]] * np.where(shown, 1, _WITH_SHADOWS)
+    closeness = np.r_[close.weight, problem.mirror_closeness[mirrored]] * np.where(
+        shown, 1, tuning.WITH_SHADOWS
+    )
     faces = (closeness * problem.voxels[ends].sum(axis=1))[:, None]
     closeness[len(close) :] /= 2  # the two halves share a pair across the midline
     greatest, total = np.zeros(count + 2), np.bincount(pairs.ravel(), faces.repeat(2), count + 2)
     np.maximum.at(greatest, pairs.ravel(), faces.repeat(2))
-    of_ends = _BY_FACES * faces / np.maximum(total[pairs], 1e-12) + _GREATEST * (faces >= greatest[pairs])
+    of_ends = tuning.BY_FACES * faces / np.maximum(total[pairs], 1e-12) + tuning.GREATEST * (
+        faces >= greatest[pairs]
+    )
     reward = (of_ends * (pairs < count)).sum(axis=1) * shown
-    reward += _BY_CLOSENESS * closeness * problem.is_shown.sum() / (closeness.sum() or 1)
-    within = np.isin(ends, claims.sheet).all(axis=1)
-    reward[within] = _SHEET_FACTOR * reward[within] + _SHEET_BORDER * np.minimum(reward[within] / _CORNER, 1)
-    reward *= claims.contact
-    reward[len(close) :] += _ON_MIDLINE * problem.on_midline[mirrored]
+    reward += tuning.BY_CLOSENESS * closeness * problem.is_shown.sum() / (closeness.sum() or 1)
+    within = np.isin(ends, targets.sheet).all(axis=1)
+    reward[within] = tuning.SHEET_FACTOR * reward[within] + tuning.SHEET_BORDER * np.minimum(
+        reward[within] / tuning.CORNER, 1
+    )
+    reward *= targets.contact
+    reward[len(close) :] += tuning.ON_MIDLINE * problem.on_midline[mirrored]
     return pairs, reward
 
 
-def springs(claims: Claims, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+def springs(targets: CellTargets, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Return each item's stiffness along x and y, and that times the point to which it is pulled.
 
     One spring keeps anatomy's order along each axis. The other keeps large regions in their place, since
     readers find their way by them.
     """
-    problem = claims.problem
+    problem = targets.problem
     order = problem.anchors.argsort(axis=0, kind="stable")
     levels = np.empty_like(problem.anchors)
-    np.put_along_axis(levels, order, claims.shares[order].cumsum(axis=0) - claims.shares[order] / 2, axis=0)
+    np.put_along_axis(levels, order, targets.shares[order].cumsum(axis=0) - targets.shares[order] / 2, axis=0)
     in_order = np.take_along_axis(np.sort(grid.centres, axis=0), (levels * len(grid)).astype(int), axis=0)
     spread = np.maximum(grid.centres.std(axis=0), grid.step) * (2 if problem.is_half else 1, 1)
-    to_order = _TO_ORDER / (12 * spread**2)
+    to_order = tuning.TO_ORDER / (12 * spread**2)
     importance = np.clip((problem.voxels / problem.voxels.mean()) ** 0.8, 0.2, 30)[:, None]
-    to_place = _TO_PLACE * importance / problem.size**2
+    to_place = tuning.TO_PLACE * importance / problem.size**2
     stiffness, pull = to_order + to_place, to_order * in_order + to_place * problem.anchors
-    return claims.anchoring * stiffness, claims.anchoring * pull
+    return targets.anchoring * stiffness, targets.anchoring * pull
 
 
-def order_springs(claims: Claims, middles: np.ndarray) -> np.ndarray:
+def order_springs(targets: CellTargets, middles: np.ndarray) -> np.ndarray:
     """Return springs as `springs` does, which draw items past those that they are on the wrong side of.
 
     The force stops growing at one pitch, so that a pair that cannot be mended does not tear the map.
     """
-    if not claims.order:
+    if not targets.order:
         return np.zeros((2, *middles.shape))
-    (first, second, weight), pitch, places = claims.order, claims.problem.pitch, middles.ravel()
-    excess = places[first] - places[second] + _CLEAR * pitch
+    (first, second, weight), pitch, places = targets.order, targets.problem.pitch, middles.ravel()
+    excess = places[first] - places[second] + tuning.CLEAR * pitch
     first, second, weight, excess = (column[excess > 0] for column in (first, second, weight, excess))
     ends, goals = np.r_[first, second], np.r_[places[first] - excess / 2, places[second] + excess / 2]
     stiffness = np.tile(weight / pitch / np.maximum(excess, pitch), 2)

@@ -13,51 +13,51 @@ from scipy.spatial import KDTree
 from napari_sdd.cache import Arrays, disk_cached
 from napari_sdd.data.edges import Edges
 from napari_sdd.feedback import progress
-from napari_sdd.flatmap.cells import energy, potts
-from napari_sdd.flatmap.cells.energy import PIXELS_PER_ITEM, THREADS, Claims, Cooling, Grid, lattice
+from napari_sdd.flatmap.cells import energy, potts, tuning
+from napari_sdd.flatmap.cells.energy import THREADS, CellTargets, Grid, lattice
+from napari_sdd.flatmap.cells.tuning import AnnealingSchedule
 from napari_sdd.flatmap.nodes import sunflower
 from napari_sdd.flatmap.place.sites import push_apart, voronoi_cells
 
 # Anneal a map's pixels: state its energy in the tables that the compiled sweep reads.
 
 _SWEEPS_PER_ROUND = 20
-_PRESSURE = 4.0
-_ZONE_PENALTY, _WRONG_SIDE = 1.0, 8.0
-_FULL_BORDER = 1.5  # steps, a third of a cell's side: a longer border earns no more
-_SOLID, _HOLLOWS = 0.85, 10.0
-_ATTRACTION = 0.65
 _TILE = 4096  # pixels that are visited together, while their tables are in cache
 
 
-def anneal(claims: Claims, grid: Grid, owner: np.ndarray, schedule: Cooling, seed: int = 0) -> np.ndarray:
+def anneal(
+    targets: CellTargets, grid: Grid, owner: np.ndarray, schedule: AnnealingSchedule, seed: int = 0
+) -> np.ndarray:
     """Return each pixel's owner. Costs are scaled so that a finer grid seeks the same map."""
-    problem, count, random = claims.problem, len(claims.problem), np.random.default_rng(seed)
-    fineness = len(grid) / count / PIXELS_PER_ITEM
+    problem, count, random = targets.problem, len(targets.problem), np.random.default_rng(seed)
+    fineness = len(grid) / count / tuning.PIXELS_PER_ITEM
     side = np.sqrt(fineness)
     state = np.r_[owner, count, count + 1].astype(np.uint32)
-    items = _items(claims, grid, owner, schedule, fineness)
+    items = _items(targets, grid, owner, schedule, fineness)
     wanted = items[:, potts.TARGET].copy()
-    stiffness, pull = energy.springs(claims, grid)
+    stiffness, pull = energy.springs(targets, grid)
     hold = schedule.tether / problem.pitch**2
     springs = np.array([stiffness + hold, pull + hold * grid.middles(owner)])
 
-    pairs, reward, table, lengths = _pair_tables(*energy.rewards(claims), grid, state)
-    gains = np.minimum(np.arange(np.ceil(_FULL_BORDER * side) + 1) / (_FULL_BORDER * side), 1) ** 0.7
-    bound, boundary_cost = energy.walls(claims.kinship)
-    family = np.r_[claims.kinship.family, [len(boundary_cost) - 1] * 2].astype(np.uint32)
-    zone, zone_penalty = _zones(claims, grid)
+    pairs, reward, table, lengths = _pair_tables(*energy.rewards(targets), grid, state)
+    gains = (
+        np.minimum(np.arange(np.ceil(tuning.FULL_BORDER * side) + 1) / (tuning.FULL_BORDER * side), 1) ** 0.7
+    )
+    bound, boundary_cost = energy.boundary_costs(targets.ancestry)
+    family = np.r_[targets.ancestry.family, [len(boundary_cost) - 1] * 2].astype(np.uint32)
+    zone, zone_penalty = _zones(targets, grid)
     order = random.permutation(len(grid)).astype(np.uint32)
     order = order[np.argsort(order // _TILE, kind="stable")]
     pixels = grid.neighbours.astype(np.uint32), grid.centres / grid.step, zone, zone_penalty / fineness
     kin = family, bound * schedule.binds, boundary_cost * np.float32(schedule.firmness / side)
-    borders = table, pairs.sum(axis=1), reward, lengths, gains, energy.STRANGERS / side
+    borders = table, pairs.sum(axis=1), reward, lengths, gains, tuning.NO_CONTACT_COST / side
     exponential_draws, temperatures = random.standard_exponential(1 << 12), np.geomspace(*schedule[:3])
     per_round = min(_SWEEPS_PER_ROUND, len(temperatures) // 6)
     for done in range(0, len(temperatures), per_round):
         progress("Growing territories", done, len(temperatures))
         middles = items[:, [potts.SUM_X, potts.SUM_Y]] / items[:, [potts.SIZE]] * grid.step
         apart = (lengths == 0) & (pairs[:, 1] < count) & (reward > 1)
-        stiffness, pull = springs + energy.order_springs(claims, middles)
+        stiffness, pull = springs + energy.order_springs(targets, middles)
         drawn = pull + _attraction(middles, pairs[apart], reward[apart], problem.pitch)
         items[:, [potts.PULL_X, potts.PULL_Y]] = 2 * stiffness * grid.step**2
         items[:, [potts.GOAL_X, potts.GOAL_Y]] = drawn / stiffness / grid.step
@@ -69,29 +69,34 @@ def anneal(claims: Claims, grid: Grid, owner: np.ndarray, schedule: Cooling, see
     return state[:-2].astype(int)
 
 
-def potts_energy(claims: Claims, grid: Grid, owner: np.ndarray) -> float:
+def potts_energy(targets: CellTargets, grid: Grid, owner: np.ndarray) -> float:
     """Return the energy of a map: its boundaries, springs, hollow cells and zones, less its contacts."""
-    count = len(claims.shares)
-    _, reward, _, lengths = _pair_tables(*energy.rewards(claims), grid, np.r_[owner, count, count + 1])
-    zone, zone_penalty = _zones(claims, grid)
-    side, family = np.sqrt(len(grid) / count / PIXELS_PER_ITEM), claims.kinship.family[owner]
-    boundary_cost = energy.walls(claims.kinship)[1][family[:, None], grid.around(family)]
+    count = len(targets.shares)
+    _, reward, _, lengths = _pair_tables(*energy.rewards(targets), grid, np.r_[owner, count, count + 1])
+    zone, zone_penalty = _zones(targets, grid)
+    side, family = np.sqrt(len(grid) / count / tuning.PIXELS_PER_ITEM), targets.ancestry.family[owner]
+    boundary_cost = energy.boundary_costs(targets.ancestry)[1][family[:, None], grid.around(family)]
     border = boundary_cost[grid.around(owner) != owner[:, None]].sum() / 2 / side
-    stiffness, pull = energy.springs(claims, grid)
+    stiffness, pull = energy.springs(targets, grid)
     strain = (stiffness * (grid.middles(owner) - pull / stiffness) ** 2).sum()
-    hollows = _HOLLOWS * np.maximum(_SOLID - grid.solidity(owner), 0).sum()
+    hollows = tuning.HOLLOWS * np.maximum(tuning.SOLID - grid.solidity(owner), 0).sum()
     misplaced = zone_penalty[zone, owner].sum() / side**2
     return float(border + strain + hollows + misplaced - reward[lengths > 1].sum())
 
 
-def _items(claims: Claims, grid: Grid, owner: np.ndarray, schedule: Cooling, fineness: float) -> np.ndarray:
-    items, wanted = np.zeros((len(claims.shares), potts.COLUMNS)), claims.shares * len(grid)
+def _items(
+    targets: CellTargets, grid: Grid, owner: np.ndarray, schedule: AnnealingSchedule, fineness: float
+) -> np.ndarray:
+    items, wanted = np.zeros((len(targets.shares), potts.COLUMNS)), targets.shares * len(grid)
     items[:, potts.SIZE] = np.bincount(owner)
     items[:, [potts.SUM_X, potts.SUM_Y]] = grid.middles(owner) / grid.step * items[:, [potts.SIZE]]
     items[:, potts.TARGET] = wanted
-    items[:, potts.PRESSURE] = _PRESSURE * schedule.firmness**2 / wanted / fineness
-    roundness = claims.roundness * schedule.firmness / wanted / fineness
-    items[:, potts.ROUND_X], items[:, potts.ROUND_Y] = roundness / claims.stretch, roundness * claims.stretch
+    items[:, potts.PRESSURE] = tuning.PRESSURE * schedule.firmness**2 / wanted / fineness
+    roundness = targets.roundness * schedule.firmness / wanted / fineness
+    items[:, potts.ROUND_X], items[:, potts.ROUND_Y] = (
+        roundness / targets.stretch,
+        roundness * targets.stretch,
+    )
     return items
 
 
@@ -109,12 +114,12 @@ def _pair_tables(
     return pairs, reward, table, np.bincount(pair[pairs[pair, 1] == second], minlength=len(pairs))
 
 
-def _zones(claims: Claims, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+def _zones(targets: CellTargets, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Return each pixel's zone, and what each item pays for a pixel there. Each half has zones of its own."""
-    zone = claims.zone[KDTree(claims.points).query(grid.centres, workers=THREADS)[1]]
-    wrong_side = claims.problem.signs * np.array([-1, 1])[:, None, None] < 0
-    zone_penalty = np.vstack(_ZONE_PENALTY * claims.tolls + _WRONG_SIDE * wrong_side)
-    return (zone + (grid.centres[:, 0] > 0) * len(claims.tolls)).astype(np.uint32), zone_penalty
+    zone = targets.zone[KDTree(targets.points).query(grid.centres, workers=THREADS)[1]]
+    wrong_side = targets.problem.signs * np.array([-1, 1])[:, None, None] < 0
+    zone_penalty = np.vstack(tuning.ZONE_PENALTY * targets.zone_penalty + tuning.WRONG_SIDE * wrong_side)
+    return (zone + (grid.centres[:, 0] > 0) * len(targets.zone_penalty)).astype(np.uint32), zone_penalty
 
 
 def _attraction(middles: np.ndarray, pairs: np.ndarray, reward: np.ndarray, pitch: float) -> np.ndarray:
@@ -122,7 +127,7 @@ def _attraction(middles: np.ndarray, pairs: np.ndarray, reward: np.ndarray, pitc
     gap = middles[pairs[:, 1]] - middles[pairs[:, 0]]
     far = np.linalg.norm(gap, axis=1, keepdims=True) / pitch + 1e-9
     return push_apart(
-        pairs, _ATTRACTION * reward[:, None] * gap / far / (1 + far**2 / 4) / pitch**2, len(middles)
+        pairs, tuning.ATTRACTION * reward[:, None] * gap / far / (1 + far**2 / 4) / pitch**2, len(middles)
     )
 
 
@@ -134,13 +139,13 @@ _MARGIN = 3  # pixels that borders run on beyond the shape, so that they cross i
 _BLUR, _MOST_BLUR = 0.45, 90.0  # rounds of smoothing per pixel of a cell, and in all
 
 
-def trace(grid: Grid, owner: np.ndarray, claims: Claims, item: np.ndarray) -> np.ndarray:
+def trace(grid: Grid, owner: np.ndarray, targets: CellTargets, item: np.ndarray) -> np.ndarray:
     """Return a polygon per owner, each of which stands for an item. They cover the shape exactly."""
-    shape, kinship, sizes = claims.problem.shape, claims.kinship, np.bincount(owner)
+    shape, ancestry, sizes = targets.problem.shape, targets.ancestry, np.bincount(owner)
     corners, steps, sides = _borders(grid, owner, shape)
-    midline = steps[claims.problem.signs[item[sides]].prod(axis=1) < 0].ravel()
+    midline = steps[targets.problem.signs[item[sides]].prod(axis=1) < 0].ravel()
     midline = midline[abs(corners[midline, 0]) < grid.step / 2]
-    rank = kinship.shared[tuple(kinship.family[item[sides]].T)]
+    rank = ancestry.shared[tuple(ancestry.family[item[sides]].T)]
     # A border is smoothed the more, the larger the cells on both its sides.
     blur = np.full(len(corners), _MOST_BLUR)
     np.minimum.at(blur, steps.ravel(), _BLUR * sizes[sides].min(axis=1).repeat(2))
@@ -258,24 +263,6 @@ def _faces(
 
 # Grow territories on a coarse grid, and refine them on a fine one.
 
-COLD_START = (
-    Cooling(2.0, 0.7, 400),
-    Cooling(1.6, 0.7, 300, gathers=0.28),
-    Cooling(1.6, 0.3, 500, gathers=0.28),
-)
-CORTEX_SCHEDULE = (
-    Cooling(1.5, 0.7, 500, firmness=0.875, gathers=0.6),
-    Cooling(1.2, 0.3, 300, firmness=1.25, gathers=0.6),
-)
-# Small parcels need no gathering to keep their patches, and would be carried far by it.
-FINE_CORTEX_SCHEDULE = tuple(schedule._replace(gathers=0.28) for schedule in CORTEX_SCHEDULE)
-SHEET_SCHEDULE = (Cooling(4.0, 0.5, 1200, firmness=2.2, binds=False),)
-# From the working map. Annealing is chaotic, so a network is tethered: similar ones must get similar maps.
-NETWORK_SCHEDULE = (Cooling(1.5, 0.4, 240, tether=8.0),)
-CONTEXT_SCHEDULE = (Cooling(0.7, 0.3, 160, tether=8.0, firmness=1.5),)
-CIRCUIT_SCHEDULE = (Cooling(1.0, 0.3, 160, tether=1.0, firmness=1.5, gathers=0.6),)
-_FINISH = Cooling(0.5, 0.1, 60, tether=1.0, firmness=1.7, binds=False)
-
 _FEWEST_PIXELS, _MOST_PIXELS_PER_ITEM = 700, 60
 _SEEDS = 5  # for an item that has no shape yet
 _DIVISION = 0.03  # a body with this share of the items
@@ -297,77 +284,83 @@ class Seeds:
         return Seeds(np.vstack([self.points[stays], points]), np.r_[self.item[stays], items.repeat(_SEEDS)])
 
 
-def grow(claims: Claims, seeds: Seeds, schedules: tuple[Cooling, ...], tries: int = 1) -> Seeds:
+def grow(
+    targets: CellTargets, seeds: Seeds, schedules: tuple[AnnealingSchedule, ...], tries: int = 1
+) -> Seeds:
     """Return the pixels of a coarse map: of several tries, the one of least energy."""
-    count = len(claims.shares)
-    pixels = np.clip(3 / claims.shares.min(), PIXELS_PER_ITEM * count, _MOST_PIXELS_PER_ITEM * count)
-    grid = Grid.over(claims.problem.shape, max(pixels, _FEWEST_PIXELS), claims.problem.is_half)
+    count = len(targets.shares)
+    pixels = np.clip(3 / targets.shares.min(), tuning.PIXELS_PER_ITEM * count, _MOST_PIXELS_PER_ITEM * count)
+    grid = Grid.over(targets.problem.shape, max(pixels, _FEWEST_PIXELS), targets.problem.is_half)
 
     def solve() -> Arrays:
 
-        start = _spread(claims, grid, seeds)
-        best = _annealed(claims, grid, start, schedules)
+        start = _spread(targets, grid, seeds)
+        best = _annealed(targets, grid, start, schedules)
         for attempt in range(1, tries):  # the later ones go on from the best so far
-            rival = _annealed(claims, grid, start if 2 * attempt < tries else best, schedules, attempt)
-            best = min(best, rival, key=partial(potts_energy, claims, grid))
+            rival = _annealed(targets, grid, start if 2 * attempt < tries else best, schedules, attempt)
+            best = min(best, rival, key=partial(potts_energy, targets, grid))
         return {"owner": best}
 
-    key = (claims.as_key(), seeds.points, seeds.item, schedules, tries)
+    key = (targets.as_key(), seeds.points, seeds.item, schedules, tries)
     return Seeds(grid.centres, disk_cached("flatmap", key, solve)["owner"])
 
 
-def refine(claims: Claims, coarse: Seeds) -> np.ndarray:
+def refine(targets: CellTargets, coarse: Seeds) -> np.ndarray:
     """Return each item's polygon, after a short anneal on a grid that is twice as fine."""
-    problem = claims.problem
+    problem = targets.problem
     grid = Grid.over(problem.shape, 4 * len(coarse.item), problem.is_half)
 
     def solve() -> Arrays:
         return {
             "owner": _annealed(
-                claims, grid, grid.divide(coarse.points, coarse.item, len(problem)), (_FINISH,)
+                targets, grid, grid.divide(coarse.points, coarse.item, len(problem)), (tuning.FINISH,)
             )
         }
 
-    owner = disk_cached("flatmap", (claims.as_key(), coarse.points, coarse.item), solve)["owner"]
-    return trace(grid, owner, claims, np.arange(len(problem)))
+    owner = disk_cached("flatmap", (targets.as_key(), coarse.points, coarse.item), solve)["owner"]
+    return trace(grid, owner, targets, np.arange(len(problem)))
 
 
 def _annealed(
-    claims: Claims, grid: Grid, owner: np.ndarray, schedules: tuple[Cooling, ...], attempt: int = 0
+    targets: CellTargets,
+    grid: Grid,
+    owner: np.ndarray,
+    schedules: tuple[AnnealingSchedule, ...],
+    attempt: int = 0,
 ) -> np.ndarray:
 
     for schedule in schedules:
-        owner = _without_strays(claims, grid, owner, schedule.gathers) if schedule.gathers else owner
-        owner = anneal(claims, grid, owner, schedule, attempt)
+        owner = _without_strays(targets, grid, owner, schedule.gathers) if schedule.gathers else owner
+        owner = anneal(targets, grid, owner, schedule, attempt)
     return owner
 
 
-def _spread(claims: Claims, grid: Grid, seeds: Seeds) -> np.ndarray:
+def _spread(targets: CellTargets, grid: Grid, seeds: Seeds) -> np.ndarray:
     """Move the seeds as little as will give each item its share, and return the pixels' owners."""
-    weights = (claims.shares / np.bincount(seeds.item))[seeds.item]
+    weights = (targets.shares / np.bincount(seeds.item))[seeds.item]
     points = grid.density.transport(seeds.points, weights, steps=10)
-    return grid.divide(points, seeds.item, len(claims.shares))
+    return grid.divide(points, seeds.item, len(targets.shares))
 
 
-def _without_strays(claims: Claims, grid: Grid, owner: np.ndarray, share: float) -> np.ndarray:
+def _without_strays(targets: CellTargets, grid: Grid, owner: np.ndarray, share: float) -> np.ndarray:
     """Set cells that have come off their division beside their closest kin. No change of a pixel can."""
-    kinship, problem = claims.kinship, claims.problem
+    ancestry, problem = targets.ancestry, targets.problem
     stray = np.zeros(len(problem), bool)
     around = grid.around(owner)[:, :3]
     pixel, side = np.nonzero((around != owner[:, None]) & (around >= 0))
     borders = Edges(owner[pixel], around[pixel, side], np.ones(len(pixel))).between(np.arange(len(problem)))
-    for body in kinship.bodies:
-        members = np.isin(kinship.family, body)
+    for body in ancestry.connected_groups:
+        members = np.isin(ancestry.family, body)
         # Where even half a body is brought home, so is the smallest.
         if members.mean() > _DIVISION or share > 0.5:
             piece = borders.take(members[borders.source] & members[borders.target]).components(len(problem))
-            sizes = np.bincount(piece, members * claims.shares)
+            sizes = np.bincount(piece, members * targets.shares)
             stray |= members & (piece != sizes.argmax()) & (sizes[piece] < share * sizes.sum())
     if not stray.any() or stray.all():
         return owner
-    places = kinship.beside_kin(problem, np.where(stray[:, None], np.nan, grid.middles(owner)))
+    places = ancestry.beside_kin(problem, np.where(stray[:, None], np.nan, grid.middles(owner)))
     seeds = Seeds(grid.centres, owner).replanted(np.flatnonzero(stray), places[stray], problem.pitch)
-    return _spread(claims, grid, seeds)
+    return _spread(targets, grid, seeds)
 
 
 # Move one territory by hand, and leave the rest of the map as it is.

@@ -10,19 +10,10 @@ import shapely
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.network import Network
-from napari_sdd.flatmap.cells.energy import PIXELS_PER_ITEM, Claims, Cooling, Grid, Reserves, sided
-from napari_sdd.flatmap.cells.growing import (
-    CIRCUIT_SCHEDULE,
-    COLD_START,
-    CONTEXT_SCHEDULE,
-    CORTEX_SCHEDULE,
-    FINE_CORTEX_SCHEDULE,
-    NETWORK_SCHEDULE,
-    SHEET_SCHEDULE,
-    Seeds,
-    grow,
-    refine,
-)
+from napari_sdd.flatmap.cells import tuning
+from napari_sdd.flatmap.cells.energy import AllowedZones, CellTargets, Grid, sided
+from napari_sdd.flatmap.cells.growing import Seeds, grow, refine
+from napari_sdd.flatmap.cells.tuning import AnnealingSchedule
 from napari_sdd.flatmap.levels import (
     base_places,
     by_volume,
@@ -46,14 +37,7 @@ from napari_sdd.flatmap.views import View
 
 # The map of an atlas's working level, and the start that it gives to the map of any other regions.
 
-_COHESION = 1.6  # a division that starts in pieces seldom joins up, so kinship counts for more at the start
-_CONTEXT_AREA = 0.4  # white matter and fluid are seldom shown
-_RESERVE_PIXELS = 2500
-# A leaf is strictly the cortex's. Within it contact decides, since a peel's places are only rough.
-_LEAF_TOLLS, _LEAF_ANCHORING, _DEEP_ANCHORING = 4.0, 0.19, 5.0
-_FINE_ANCHORING = 1.0
-_LEAF_CONTACT, _LEAF_ROUNDNESS = 1.1, 0.7  # gyri are long
-_LEAF_ITEMS = 1000  # in all tries: on a map of few cells, each lost border shows
+_ZONE_PIXELS = 2500
 _MOST_OF_A_CELL = 0.6
 
 Cells = tuple[tuple[int, shapely.Geometry], ...]  # of a reference map's left side, by region
@@ -63,8 +47,8 @@ Cells = tuple[tuple[int, shapely.Geometry], ...]  # of a reference map's left si
 class WorkingMap:
     nodes: NodeSet
     pairing: HomologuePairing
-    claims: Claims
-    reserves: Reserves
+    targets: CellTargets
+    allowed: AllowedZones
     outline: shapely.Geometry
     pixels: Seeds
     is_of_labels: bool  # the atlas has no finer regions
@@ -79,42 +63,42 @@ class WorkingMap:
         pairing = HomologuePairing.of(nodes.anatomy, nodes.partner, view)
         if leaves:
             problem = sided(leaves.problem(nodes.anatomy, nodes.first_in_place, pairing))
-            reserves = Reserves.of_leaves(leaves, Grid.over(problem.shape, _RESERVE_PIXELS, problem.is_half))
+            allowed = AllowedZones.of_leaves(leaves, Grid.over(problem.shape, _ZONE_PIXELS, problem.is_half))
         else:
             projection = Projection.of(atlas, view)
             outline = trace_outline(projection, np.ones(len(atlas.sides), bool))
             problem = sided(pairing.problem(nodes.anatomy, projection, outline))
-            grid = Grid.over(problem.shape, _RESERVE_PIXELS, problem.is_half)
-            reserves = Reserves.of(projection, grid, nodes.anatomy.owner >= 0)
+            grid = Grid.over(problem.shape, _ZONE_PIXELS, problem.is_half)
+            allowed = AllowedZones.of(projection, grid, nodes.anatomy.owner >= 0)
         is_context = np.array([atlas.regions[places[node].region].context for node in pairing.leader])
-        areas = by_volume(problem.voxels) * np.where(is_context, _CONTEXT_AREA, 1)
-        claims = Claims.of(atlas, nodes, pairing, problem, areas, reserves)
+        areas = by_volume(problem.voxels) * np.where(is_context, tuning.CONTEXT_AREA, 1)
+        targets = CellTargets.of(atlas, nodes, pairing, problem, areas, allowed)
         if leaves:
-            claims = on_leaves(claims)
+            targets = on_leaves(targets)
             node = nodes.anatomy.owner[leaves.part]
             leads = np.isin(node, pairing.leader)
             points = leaves.points[leads]
             points[:, 0] = -abs(points[:, 0]) if problem.is_half else points[:, 0]
-            tries = int(np.clip(_LEAF_ITEMS // len(problem), 1, 24))
+            tries = int(np.clip(tuning.LEAF_ITEMS // len(problem), 1, 24))
             pixels = grow(
-                claims,
+                targets,
                 Seeds(points, pairing.item[node[leads]]),
-                FINE_CORTEX_SCHEDULE if len(problem) > FINE else CORTEX_SCHEDULE,
+                tuning.FINE_CORTEX_SCHEDULE if len(problem) > FINE else tuning.CORTEX_SCHEDULE,
                 tries,
             )
         elif all(cells := list(map(dict(reference).get, (places[node].region for node in pairing.leader)))):
-            grid = Grid.over(problem.shape, PIXELS_PER_ITEM * len(cells), problem.is_half)
+            grid = Grid.over(problem.shape, tuning.PIXELS_PER_ITEM * len(cells), problem.is_half)
             points = np.vstack([shapely.get_coordinates(shapely.point_on_surface(cells)), grid.centres])
             item = np.r_[np.arange(len(cells)), shapely.STRtree(cells).nearest(shapely.points(grid.centres))]
             pixels = Seeds(grid.centres, grid.divide(points, item, len(cells)))
         else:
             seeds = Seeds(
-                fit(replace(problem, cohesion=_COHESION * problem.cohesion)), np.arange(len(problem))
+                fit(replace(problem, cohesion=tuning.COHESION * problem.cohesion)), np.arange(len(problem))
             )
-            pixels = grow(claims, seeds, COLD_START)
+            pixels = grow(targets, seeds, tuning.COLD_START)
         outline = pairing.expand_shape(problem.shape)
         return cls(
-            nodes, pairing, claims, reserves, outline, pixels, places == drawn_labels(atlas, view), leaves
+            nodes, pairing, targets, allowed, outline, pixels, places == drawn_labels(atlas, view), leaves
         )
 
     def problem(self, atlas: Atlas, nodes: NodeSet, pairing: HomologuePairing, view: View) -> Problem:
@@ -134,15 +118,15 @@ class WorkingMap:
         keys, row = np.unique(own[both] * count + other[both], return_inverse=True)
         return keys // count, keys % count, np.bincount(row, atlas.survey.voxels[both])
 
-    def seeds(self, atlas: Atlas, nodes: NodeSet, pairing: HomologuePairing, claims: Claims) -> Seeds:
+    def seeds(self, atlas: Atlas, nodes: NodeSet, pairing: HomologuePairing, targets: CellTargets) -> Seeds:
         """An item starts as the cells that it is most of, else within one, else beside its kin."""
-        problem, count = claims.problem, len(claims.problem)
+        problem, count = targets.problem, len(targets.problem)
         overlaps = self.overlaps(atlas, nodes)
         own, other, voxels = (column[np.isin(overlaps[1], pairing.leader)] for column in overlaps)
         item, cell, pixels = pairing.item[other], self.pairing.item[own], self.pixels
-        pixel_area = self.claims.problem.shape.area / len(pixels.item)
+        pixel_area = self.targets.problem.shape.area / len(pixels.item)
         if self.pairing.kind == "mirror" and pairing.kind == "none":
-            cells = len(self.claims.problem)
+            cells = len(self.targets.problem)
             cell = cell + (self.pairing.signs[own] > 0) * cells
             mirror_images = pixels.points * (-1, 1)
             pixels = Seeds(np.vstack([pixels.points, mirror_images]), np.r_[pixels.item, pixels.item + cells])
@@ -150,8 +134,8 @@ class WorkingMap:
         host, rising = np.full(count, -1), np.argsort(voxels, kind="stable")
         host[item[rising]] = cell[rising]
         host = host[pairing.item[nodes.first_in_place[pairing.leader]]]
-        places = claims.kinship.beside_kin(problem, _within(host, pixels, pixel_area, problem))
-        places += 0.3 * self.claims.problem.pitch * side_by_side(nodes.first_in_place)[pairing.leader]
+        places = targets.ancestry.beside_kin(problem, _within(host, pixels, pixel_area, problem))
+        places += 0.3 * self.targets.problem.pitch * side_by_side(nodes.first_in_place)[pairing.leader]
 
         share = voxels / self.nodes.anatomy.voxels[own]
         holder, rising = np.full(pixels.item.max() + 1, -1), np.lexsort([share, problem.is_shown[item]])
@@ -168,17 +152,19 @@ class WorkingMap:
         return shapes.replanted(bare, places[bare], problem.pitch)
 
 
-def on_leaves(claims: Claims) -> Claims:
-    in_sheet = np.array([lineage[0] == SHEET for lineage in claims.problem.lineages])
+def on_leaves(targets: CellTargets) -> CellTargets:
+    in_sheet = np.array([lineage[0] == SHEET for lineage in targets.problem.lineages])
     anchoring = np.where(
-        in_sheet, _FINE_ANCHORING if len(in_sheet) > FINE else _LEAF_ANCHORING, _DEEP_ANCHORING
+        in_sheet,
+        tuning.FINE_ANCHORING if len(in_sheet) > FINE else tuning.LEAF_ANCHORING,
+        tuning.DEEP_ANCHORING,
     )[:, None]
     return replace(
-        claims,
-        tolls=_LEAF_TOLLS * claims.tolls,
+        targets,
+        zone_penalty=tuning.LEAF_ZONE_PENALTY * targets.zone_penalty,
         anchoring=anchoring,
-        roundness=_LEAF_ROUNDNESS,
-        contact=_LEAF_CONTACT,
+        roundness=tuning.LEAF_ROUNDNESS,
+        contact=tuning.LEAF_CONTACT,
     )
 
 
@@ -195,15 +181,13 @@ def _within(host: np.ndarray, pixels: Seeds, pixel_area: float, problem: Problem
     return places
 
 
-# The shadows of a map that is grown for one network, and their areas in its median cells.
-
-_LEAST_GAP, _LEAST_SHADOW = 2.0, 0.4
+# The shadows of a map that is grown for one network.
 
 
 def gap_places(atlas: Atlas, working: WorkingMap, free: np.ndarray) -> list[RegionSide]:
     """What a network leaves of a division is one shadow. So are all small ones, or they would be specks."""
     division, regions = divisions(atlas)
-    is_large = np.bincount(division, _room(atlas, working, free))[division] > 2 * _LEAST_GAP
+    is_large = np.bincount(division, _room(atlas, working, free))[division] > 2 * tuning.LEAST_GAP
     gaps = {
         RegionSide(
             regions[part] if is_large[part] else atlas.regions.path(regions[part])[0], atlas.sides[part]
@@ -224,7 +208,7 @@ def magnified_areas(
     per_voxel = _areas(working) / working.nodes.anatomy.voxels
     natural = np.bincount(other, voxels * per_voxel[own], len(nodes.nodes))[shadows]
     growth = _room_of_nodes(atlas, working, nodes)[shadows] + (natural == 0) + 1e-3 * natural
-    natural = np.maximum(natural, max(_LEAST_SHADOW, 0.3 * natural.mean()))
+    natural = np.maximum(natural, max(tuning.LEAST_SHADOW, 0.3 * natural.mean()))
     base = natural * min(1, total / natural.sum())
     return base + growth * (total - base.sum()) / growth.sum()
 
@@ -237,7 +221,7 @@ def _room_of_nodes(atlas: Atlas, working: WorkingMap, nodes: NodeSet) -> np.ndar
 
 
 def _areas(working: WorkingMap) -> np.ndarray:
-    return (working.claims.shares / np.median(working.claims.shares))[working.pairing.item]
+    return (working.targets.shares / np.median(working.targets.shares))[working.pairing.item]
 
 
 def _room(atlas: Atlas, working: WorkingMap, free: np.ndarray) -> np.ndarray:
@@ -257,10 +241,6 @@ def _room(atlas: Atlas, working: WorkingMap, free: np.ndarray) -> np.ndarray:
 
 # The tiles of the base map, and of maps that are grown anew.
 
-_FEW_ITEMS, _INHERITED = 150, 0.42
-_SHEET_TRIES = 8
-_CONTEXT_TOLLS, _SPARSE_CONTACT = 6.0, 0.25
-
 
 @dataclass(frozen=True, eq=False)
 class Tiling:
@@ -272,7 +252,7 @@ class Tiling:
 
 def base_tiling(atlas: Atlas, view: View, closeness: str) -> Tiling:
     working = atlas.cached(WorkingMap.solve, view, closeness, ())
-    tiles = refine(working.claims, working.pixels)
+    tiles = refine(working.targets, working.pixels)
     return Tiling(working.nodes, working.pairing, tiles, working.leaves)
 
 
@@ -292,10 +272,14 @@ def network_tiling(atlas: Atlas, network: Network, settings: MapSettings, refere
     problem = working.problem(atlas, nodes, pairing, View(settings.view))
     is_cut_out = ratio == 0 and not working.leaves and len(set(places)) == len(places) and (owner < 0).any()
     if is_cut_out and (sheet := as_open_sheet(sided(problem), nodes.anatomy.centres[pairing.leader])):
-        claims = Claims.of(atlas, nodes, pairing, sheet, by_volume(sheet.voxels), Reserves.none(atlas))
-        claims = claims.with_sheet(sheet.is_shown)
-        pixels = grow(claims, Seeds(sheet.anchors, np.arange(len(sheet))), SHEET_SCHEDULE, _SHEET_TRIES)
-        return Tiling(nodes, pairing, refine(claims, pixels))
+        targets = CellTargets.of(
+            atlas, nodes, pairing, sheet, by_volume(sheet.voxels), AllowedZones.none(atlas)
+        )
+        targets = targets.with_sheet(sheet.is_shown)
+        pixels = grow(
+            targets, Seeds(sheet.anchors, np.arange(len(sheet))), tuning.SHEET_SCHEDULE, tuning.SHEET_TRIES
+        )
+        return Tiling(nodes, pairing, refine(targets, pixels))
     shown = problem.is_shown
     areas = np.zeros(len(problem))
     areas[shown] = by_volume(problem.voxels[shown])
@@ -305,18 +289,18 @@ def network_tiling(atlas: Atlas, network: Network, settings: MapSettings, refere
         problem = sided(problem) if working.leaves else replace(problem, signs=0 * problem.signs)
     else:
         problem, ratio = sided(problem), None
-    claims = _claims(atlas, working, nodes, pairing, problem, areas, ratio)
-    coolings = NETWORK_SCHEDULE
+    targets = _targets(atlas, working, nodes, pairing, problem, areas, ratio)
+    schedules = tuning.NETWORK_SCHEDULE
     if ratio:
         # Among much context, where a region lies tells the reader more than which few others it touches.
-        tolls = claims.tolls * (1 if working.leaves else _CONTEXT_TOLLS)
-        claims, coolings = (
-            replace(claims, tolls=tolls, contact=_SPARSE_CONTACT if is_sparse else 1),
-            CONTEXT_SCHEDULE,
+        zone_penalty = targets.zone_penalty * (1 if working.leaves else tuning.CONTEXT_ZONE_PENALTY)
+        targets, schedules = (
+            replace(targets, zone_penalty=zone_penalty, contact=tuning.SPARSE_CONTACT if is_sparse else 1),
+            tuning.CONTEXT_SCHEDULE,
         )
     if len(set(places)) < len(places):
-        claims, coolings = replace(claims, contact=1), CIRCUIT_SCHEDULE
-    tiles = _grown(atlas, working, nodes, pairing, claims, coolings)
+        targets, schedules = replace(targets, contact=1), tuning.CIRCUIT_SCHEDULE
+    tiles = _grown(atlas, working, nodes, pairing, targets, schedules)
     return Tiling(nodes, pairing, tiles, working.leaves)
 
 
@@ -328,12 +312,14 @@ def unfitted_tiling(atlas: Atlas, nodes: NodeSet, settings: MapSettings) -> Tili
     pairing = HomologuePairing.of(nodes.anatomy, nodes.counterpart, View(settings.view), mirror)
     problem = pairing.problem(nodes.anatomy, projection, placement.outline)
     problem = sided(replace(problem, anchors=pairing.contract(placement.positions)))
-    claims = Claims.of(atlas, nodes, pairing, problem, by_volume(problem.voxels), Reserves.none(atlas))
+    targets = CellTargets.of(
+        atlas, nodes, pairing, problem, by_volume(problem.voxels), AllowedZones.none(atlas)
+    )
     seeds = Seeds(problem.anchors, np.arange(len(problem)))
-    return Tiling(nodes, pairing, refine(claims, grow(claims, seeds, CONTEXT_SCHEDULE)))
+    return Tiling(nodes, pairing, refine(targets, grow(targets, seeds, tuning.CONTEXT_SCHEDULE)))
 
 
-def _claims(
+def _targets(
     atlas: Atlas,
     working: WorkingMap,
     nodes: NodeSet,
@@ -341,11 +327,11 @@ def _claims(
     problem: Problem,
     areas: np.ndarray,
     ratio: float | None = None,
-) -> Claims:
+) -> CellTargets:
     loses_mirror = working.pairing.kind == "mirror" and pairing.kind == "none"
-    reserves = working.reserves.on_both_sides() if loses_mirror else working.reserves
-    claims = Claims.of(atlas, nodes, pairing, problem, areas, reserves, ratio)
-    return on_leaves(claims) if working.leaves else claims
+    allowed = working.allowed.on_both_sides() if loses_mirror else working.allowed
+    targets = CellTargets.of(atlas, nodes, pairing, problem, areas, allowed, ratio)
+    return on_leaves(targets) if working.leaves else targets
 
 
 def _grown(
@@ -353,18 +339,18 @@ def _grown(
     working: WorkingMap,
     nodes: NodeSet,
     pairing: HomologuePairing,
-    claims: Claims,
-    coolings: tuple[Cooling, ...],
+    targets: CellTargets,
+    schedules: tuple[AnnealingSchedule, ...],
 ) -> np.ndarray:
     # On a map of few cells one step aside is a long way, so the tether holds harder.
-    harder = max(1, _FEW_ITEMS / len(claims.shares)) ** 2
-    coolings = tuple(cooling._replace(tether=harder * cooling.tether) for cooling in coolings)
-    seeds, problem = working.seeds(atlas, nodes, pairing, claims), claims.problem
-    if harder > 1 and problem.is_shown.all() and problem.shape.equals(working.claims.problem.shape):
+    harder = max(1, tuning.FEW_ITEMS / len(targets.shares)) ** 2
+    schedules = tuple(schedule._replace(tether=harder * schedule.tether) for schedule in schedules)
+    seeds, problem = working.seeds(atlas, nodes, pairing, targets), targets.problem
+    if harder > 1 and problem.is_shown.all() and problem.shape.equals(working.targets.problem.shape):
         # The neighbours of a region that the network lacks take much of its room, so that the rest stay put.
         grid = Grid.over(problem.shape, len(working.pixels.item), problem.is_half)
         shares = np.bincount(
             grid.divide(seeds.points, seeds.item, len(problem))
-        ) ** _INHERITED * claims.shares ** (1 - _INHERITED)
-        claims = replace(claims, shares=shares / shares.sum())
-    return refine(claims, grow(claims, seeds, coolings))
+        ) ** tuning.INHERITED * targets.shares ** (1 - tuning.INHERITED)
+        targets = replace(targets, shares=shares / shares.sum())
+    return refine(targets, grow(targets, seeds, schedules))
