@@ -27,7 +27,7 @@ from napari_sdd.flatmap.nodes import NodeSet, sunflower
 from napari_sdd.flatmap.place.outline import HomologuePairing, Projection, trace_outline
 from napari_sdd.flatmap.place.sites import Density
 from napari_sdd.flatmap.place.unfolded import unrolled
-from napari_sdd.flatmap.views import View
+from napari_sdd.flatmap.settings import View
 
 VERSION = 1
 SHEET = "Isocortex"

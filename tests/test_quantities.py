@@ -1,6 +1,6 @@
 import pytest
 
-from napari_sdd.quantities import pluralise, round_step
+from napari_sdd.feedback import pluralise, round_step
 
 
 def test_counts():

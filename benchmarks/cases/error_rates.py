@@ -22,16 +22,14 @@ from benchmarks.cases.groups import sclerosis
 from benchmarks.harness import Row, timed
 from napari_sdd.feedback import listening
 from napari_sdd.groups.cohort import EdgeCohort
-from napari_sdd.groups.contrasts import Contrast, Group
-from napari_sdd.groups.design import make_study
+from napari_sdd.groups.design import Contrast, Group, make_study
 from napari_sdd.groups.findings import find_effects
 from napari_sdd.groups.report import note_cautions
 from napari_sdd.groups.settings import ComparisonSettings
 from napari_sdd.stats import Test
 from napari_sdd.stats.correlation import correlations
-from napari_sdd.stats.inference import run_tests
+from napari_sdd.stats.inference import ComponentSearch, run_tests
 from napari_sdd.stats.linear import Design
-from napari_sdd.stats.permutation import ComponentSearch
 
 ALPHA, PATIENTS = 0.05, 125
 Trial = Callable[[Generator, int], dict[str, np.ndarray]]  # one shuffle's corrected p values, by their kind

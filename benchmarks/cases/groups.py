@@ -17,18 +17,15 @@ import pandas as pd
 
 from benchmarks.harness import Row, Timing, in_turns, timed
 from napari_sdd.feedback import listening
-from napari_sdd.groups.cohort import EdgeCohort
+from napari_sdd.groups.cohort import EdgeCohort, read_cohort
 from napari_sdd.groups.connectome import connectome, read_parcellation, read_tracts
-from napari_sdd.groups.contrasts import choose_contrasts
-from napari_sdd.groups.design import make_study
+from napari_sdd.groups.design import choose_contrasts, make_study
 from napari_sdd.groups.findings import find_effects
-from napari_sdd.groups.matrices import read_cohort
 from napari_sdd.groups.settings import ComparisonSettings, ConnectomeSettings
 from napari_sdd.io.networks.arrays import read_array
 from napari_sdd.io.subjects import join_subjects, read_subjects
-from napari_sdd.stats.inference import run_tests
+from napari_sdd.stats.inference import ComponentSearch, run_tests
 from napari_sdd.stats.linear import Design
-from napari_sdd.stats.permutation import ComponentSearch
 
 PERMUTATIONS, FEW_PERMUTATIONS = 5000, 1000
 PEER_PERMUTATIONS = 50  # bctpy would take minutes for all, so its time per permutation is scaled up

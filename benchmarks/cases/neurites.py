@@ -12,16 +12,13 @@ import numpy as np
 
 from benchmarks.harness import Row, Timing, timed
 from napari_sdd.feedback import listening
-from napari_sdd.neurites.browser import Browser, SortKey
-from napari_sdd.neurites.circuit import Circuit
+from napari_sdd.neurites.circuit import Browser, Circuit, SortKey
 from napari_sdd.neurites.draw import tiers as navigation
-from napari_sdd.neurites.draw.figure import figure_of_tracks
 from napari_sdd.neurites.draw.tiers import Tiers, WorkspaceTier
-from napari_sdd.neurites.draw.tracks import build_track
-from napari_sdd.neurites.read import read_circuit
+from napari_sdd.neurites.draw.tracks import build_track, figure_of_tracks
+from napari_sdd.neurites.neurites import read_circuit
 from napari_sdd.neurites.skeletonise import skeletonise
-from napari_sdd.neurites.skeletons import Forest, Skeleton
-from napari_sdd.neurites.subway import lay_out
+from napari_sdd.neurites.skeletons import Forest, Skeleton, lay_out
 from napari_sdd.neurites.synthetic import NEURITES_PER_NEURON, synthetic_circuit
 from napari_sdd.scene.mpl import scene_figure
 

@@ -926,7 +926,7 @@ def flatten(
     >>> flat = sdd.flatten(atlas, "sample_data/synthetic-structural.csv", top="25%")
     >>> flat.save("map.svg")
     >>> len(flat.edge_table())
-    168
+    171
     """
 
 def flatten_together(

@@ -6,6 +6,7 @@ A front end wraps a job in `listening`. Without one, notes are Python warnings a
 from __future__ import annotations
 
 import inspect
+import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -178,3 +179,16 @@ def memory_remedy(remedy: str) -> Iterator[None]:
 def out_of_memory(error: MemoryError) -> str:
     remedies = getattr(error, "__notes__", ["Close other programs, or use a computer with more."])
     return f"There is not enough memory. {remedies[0]}"
+
+
+# Counts in words, and round steps for axes and ranges.
+
+
+def pluralise(count: float, noun: str, ending: str = "s") -> str:
+    return f"{count:,.0f} {noun}{'' if count == 1 else ending}"
+
+
+def round_step(least: float) -> float:
+    """Return the smallest step of 1, 2 or 5 times a power of ten that is at least this long."""
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(factor * power for factor in (1, 2, 5, 10) if factor >= least / power - 1e-9)

@@ -32,7 +32,7 @@ from napari_sdd.atlas.sampling import (
     sum_image,
 )
 from napari_sdd.atlas.voxels import MEMORY_REMEDY, opposite
-from napari_sdd.data.missing import NO_OTHER, numeric_codes
+from napari_sdd.data.subjects import NO_OTHER, numeric_codes
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import BREGMA, MeasureInputs, PointSettings, SubjectInputs, ValueSettings
 from napari_sdd.feedback import (

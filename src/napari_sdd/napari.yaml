@@ -17,7 +17,7 @@ contributions:
       python_name: napari_sdd.viewer.neurites.dock:NeuritesDock
     - id: napari-sdd.read_skeletons
       title: Open SWC skeletons as subway maps
-      python_name: napari_sdd.viewer.neurites.opening:get_reader
+      python_name: napari_sdd.viewer.hooks:get_skeleton_reader
     - id: napari-sdd.read
       title: Open an atlas, a region table, a network or a saved map
       python_name: napari_sdd.viewer.hooks:get_reader

@@ -7,7 +7,7 @@ from brains import brain_labels
 
 from napari_sdd import InputError
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.slicing import (
+from napari_sdd.atlas.sampling import (
     label_halves_at,
     label_halves_in_slice,
     largest_slice,

@@ -24,7 +24,7 @@ def test_with_a_window_it_opens_napari_unless_a_file_is_asked_for(tmp_path, monk
     opened = []
     monkeypatch.setattr(commands, "window_obstacle", lambda: None)
     monkeypatch.setitem(
-        sys.modules, "napari_sdd.viewer.demo", SimpleNamespace(open_demo=lambda: opened.append(1))
+        sys.modules, "napari_sdd.viewer.flatmap.dock", SimpleNamespace(open_demo=lambda: opened.append(1))
     )
     assert napari_sdd("demo", "-o", tmp_path / "map.json").status == 0
     assert (opened, len(load_map(tmp_path / "map.json").nodes) > 80) == ([], True)

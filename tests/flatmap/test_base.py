@@ -13,7 +13,7 @@ from brains import brain_atlas, brain_labels, brain_network, brain_regions
 from napari_sdd import Atlas, InputError, flatten, load_map, read_atlas, read_network, read_values
 from napari_sdd.feedback import InputWarning
 from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
-from napari_sdd.flatmap.cells.subdivision import Subregion, sharing_corners, subdivide
+from napari_sdd.flatmap.cells.uniting import Subregion, sharing_corners, subdivide
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 

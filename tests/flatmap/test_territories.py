@@ -13,7 +13,7 @@ from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
 from napari_sdd.flatmap.cells.tiling import WorkingMap
 from napari_sdd.flatmap.cells.tuning import AnnealingSchedule
 from napari_sdd.flatmap.pipeline import move_node
-from napari_sdd.flatmap.views import View
+from napari_sdd.flatmap.settings import View
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 

@@ -1,8 +1,8 @@
 import pytest
 
 from napari_sdd.feedback import InputError
-from napari_sdd.neurites import browser as queries
-from napari_sdd.neurites.browser import MOST_PINS, Browser
+from napari_sdd.neurites import circuit as queries
+from napari_sdd.neurites.circuit import MOST_PINS, Browser
 
 
 def test_a_pivot_leads_its_partners_by_shared_synapses(circuit):

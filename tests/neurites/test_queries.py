@@ -6,7 +6,7 @@ from hypothesis import given
 from skeletons import random_circuit, seeds
 
 from napari_sdd.feedback import InputError
-from napari_sdd.neurites import browser as queries
+from napari_sdd.neurites import circuit as queries
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ from scenes import assert_printable
 from skeletons import FORKED_SWC, random_circuit, write_files
 
 from napari_sdd import InputError, read_neurites
-from napari_sdd.neurites.draw.figure import subway_figure
 from napari_sdd.neurites.draw.synapses import chart_scene
+from napari_sdd.neurites.draw.tracks import subway_figure
 from napari_sdd.neurites.neurites import Neurites
 from napari_sdd.neurites.settings import SubwaySettings
 from napari_sdd.scene.marks import Page

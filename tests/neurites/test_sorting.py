@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from napari_sdd.neurites.browser import SortKey, sort_neurites
+from napari_sdd.neurites.circuit import SortKey, sort_neurites
 
 
 def test_several_keys_sort_as_python_does(circuit):

@@ -4,9 +4,8 @@ from hypothesis import given, settings, strategies
 from skeletons import random_skeleton, seeds, skeleton
 
 from napari_sdd.neurites.draw.tracks import merge_overlapping
-from napari_sdd.neurites.read import read_circuit
-from napari_sdd.neurites.skeletons import Forest
-from napari_sdd.neurites.subway import BranchFolding, lay_out
+from napari_sdd.neurites.neurites import read_circuit
+from napari_sdd.neurites.skeletons import BranchFolding, Forest, lay_out
 
 
 def assert_no_crossings(subway):

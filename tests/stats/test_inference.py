@@ -8,9 +8,8 @@ from statsmodels.formula.api import ols
 from statsmodels.stats.anova import AnovaRM
 from statsmodels.stats.oneway import anova_oneway, confint_noncentrality
 
-from napari_sdd.stats.inference import run_tests
+from napari_sdd.stats.inference import q_values, run_tests
 from napari_sdd.stats.linear import Design
-from napari_sdd.stats.permutation import q_values
 
 
 def t_tests(values, in_first, test="student"):

@@ -3,9 +3,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from napari_sdd.stats.inference import run_tests
+from napari_sdd.stats.inference import ComponentSearch, run_tests
 from napari_sdd.stats.linear import Design
-from napari_sdd.stats.permutation import ComponentSearch
 
 SOURCE, TARGET = np.triu_indices(9, 1)
 IN_FIRST = np.arange(16) < 7

@@ -5,9 +5,8 @@ import pytest
 from scipy import stats
 
 from napari_sdd.feedback import Cancelled, listening
-from napari_sdd.stats.inference import run_tests
+from napari_sdd.stats.inference import permutation_batches, run_tests
 from napari_sdd.stats.linear import Design
-from napari_sdd.stats.permutation import permutation_batches
 
 
 def residuals(terms, y):

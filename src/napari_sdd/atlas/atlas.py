@@ -13,11 +13,10 @@ import numpy as np
 
 from napari_sdd.atlas.hemispheres import Sides, decide_sides
 from napari_sdd.atlas.label_stats import LabelStatistics
-from napari_sdd.atlas.midline import midline_labels
 from napari_sdd.atlas.orientation import Volume
 from napari_sdd.atlas.regions import Hierarchy, Region, RegionSide, Side, most_have_side, split_side
-from napari_sdd.atlas.schemes.catalogue import table_for_labels
-from napari_sdd.atlas.schemes.supplied import completed
+from napari_sdd.atlas.schemes.catalogue import completed, table_for_labels
+from napari_sdd.atlas.symmetry import midline_labels
 from napari_sdd.atlas.voxels import MILLIMETRES, Orientation, as_volume, whole_labels
 from napari_sdd.feedback import InputError, format_list, note
 from napari_sdd.origins import Sourced

@@ -20,27 +20,25 @@ from napari_sdd.atlas.label_stats import (
     survey_by_sign,
     survey_volume,
 )
-from napari_sdd.atlas.midline import (
-    WORDS,
-    cut_ends,
-    find_sides,
-    measure_midline,
-    midline_of_centres,
-    right_shares,
-)
 from napari_sdd.atlas.orientation import LEFT, RIGHT, Hemispheres, OrientationConflictError, Volume, mirrored
 from napari_sdd.atlas.regions import Hierarchy, Side, split_side, stated_sides
 from napari_sdd.atlas.symmetry import (
     LEAST_TILT,
     RUNNER_UP,
     SYMMETRIC,
+    WORDS,
     Mirror,
     Shapes,
+    cut_ends,
     degrees_off,
     find_mirror,
+    find_sides,
     find_tilt,
     lies_straight,
+    measure_midline,
+    midline_of_centres,
     mirrored_axis,
+    right_shares,
 )
 from napari_sdd.atlas.voxels import MAX_LABELS, MEMORY_REMEDY, ORDINALS
 from napari_sdd.feedback import InputError, Option, format_list, memory_remedy, note

@@ -17,10 +17,10 @@ from napari_sdd.atlas.name_conventions import (
     with_signs,
 )
 from napari_sdd.atlas.name_index import (
-    Candidates,
     Corrections,
     MatchError,
     MatchReport,
+    NameCandidates,
     RegionIndex,
     RowMatch,
     is_side_word,
@@ -59,7 +59,7 @@ class NameList:
     rows: Sequence[str] | None = None  # what the report calls the rows, if not by their names
 
 
-def _find_rows(rows: NameList, index: RegionIndex) -> tuple[Sequence[str], list[Candidates] | None]:
+def _find_rows(rows: NameList, index: RegionIndex) -> tuple[Sequence[str], list[NameCandidates] | None]:
     """Return the best of the rows' texts, and their matches unless the rows are only counted.
 
     Names beat numbers, which fit any atlas by accident.
@@ -99,10 +99,10 @@ def _find_rows(rows: NameList, index: RegionIndex) -> tuple[Sequence[str], list[
 def _with_ids(
     rows: NameList,
     names: Sequence[str],
-    hits: list[Candidates],
+    hits: list[NameCandidates],
     sides: Sequence[Side | None],
     index: RegionIndex,
-) -> list[Candidates]:
+) -> list[NameCandidates]:
     """Where ids stand beside the names and agree with nearly all, they decide the rows that names do not."""
     for texts in (rows.names, *rows.columns.values()):
         ids = [whole_number(text) for text in texts]
@@ -145,14 +145,14 @@ def _stated_sides(rows: NameList) -> list[Side | None]:
 
 def _find_numbers(
     rows: NameList, sides: Sequence[Side | None], index: RegionIndex
-) -> list[Candidates] | None:
+) -> list[NameCandidates] | None:
     """Numbers may be ids, acronyms such as Brodmann's, or a mere count of the rows."""
     atlas, numbers = index.atlas, [whole_number(name) or 0 for name in rows.names]
     filled = np.zeros(len(numbers), bool) if rows.filled is None else rows.filled
     if not rows.named:
         return in_label_order(rows.source, filled, atlas)
     by_id = [
-        index.by_id(number, side) if number else Candidates("background")
+        index.by_id(number, side) if number else NameCandidates("background")
         for number, side in zip(numbers, sides, strict=True)
     ]
     if (signed := with_signs(by_id, rows.names, index)) is not by_id:
@@ -164,7 +164,7 @@ def _find_numbers(
         return by_acronym
     if acronyms == ids:
         return [
-            one if one.regions == other.regions else Candidates("ambiguous", one.regions + other.regions)
+            one if one.regions == other.regions else NameCandidates("ambiguous", one.regions + other.regions)
             for one, other in zip(by_id, by_acronym, strict=True)
         ]
     first, labels = min(numbers), atlas.labels
@@ -358,12 +358,12 @@ def match_each(
 
 def _found(
     names: NameList, index: RegionIndex, corrections: Corrections
-) -> tuple[list[str], list[Candidates]]:
+) -> tuple[list[str], list[NameCandidates]]:
     """Return a unique name and a match for each row."""
     texts, hits = _find_rows(names, index)
     rows = unique_rows(names.rows or texts)
     if hits is None and set(rows) <= corrections.keys():
-        hits = [Candidates("unknown")] * len(rows)
+        hits = [NameCandidates("unknown")] * len(rows)
     if hits is None:
         advice = "numbers its rows from 0" if names.named else "has no names for its rows"
         labels = len(index.atlas.labels)
@@ -379,8 +379,12 @@ def _found(
 
 
 def _corrected(
-    source: str, rows: Sequence[str], hits: Sequence[Candidates], index: RegionIndex, corrections: Corrections
-) -> list[Candidates]:
+    source: str,
+    rows: Sequence[str],
+    hits: Sequence[NameCandidates],
+    index: RegionIndex,
+    corrections: Corrections,
+) -> list[NameCandidates]:
     if unknown := sorted(corrections.keys() - set(rows)):
         note(f"The corrections name rows that {source} does not have: {format_list(unknown)}.")
     return [
@@ -389,9 +393,9 @@ def _corrected(
     ]
 
 
-def _correction(row: str, region: str | int | None, index: RegionIndex) -> Candidates:
+def _correction(row: str, region: str | int | None, index: RegionIndex) -> NameCandidates:
     if region is None or not str(region).strip():
-        return Candidates("left out")
+        return NameCandidates("left out")
     hit = index.find(region.strip(), glued=True) if isinstance(region, str) else index.by_id(int(region))
     if not hit.regions:
         nearest = index.nearest(str(region))
@@ -402,7 +406,7 @@ def _correction(row: str, region: str | int | None, index: RegionIndex) -> Candi
     return hit._replace(how="correction")
 
 
-def _is_sided(rows: Sequence[str], hits: Sequence[Candidates], index: RegionIndex) -> bool:
+def _is_sided(rows: Sequence[str], hits: Sequence[NameCandidates], index: RegionIndex) -> bool:
     """A small region may have voxels on one side by chance, which does not make a network sided."""
     found = [(hit, index.places(hit)) for hit in hits]
     single = [(hit, places[0]) for hit, places in found if len(places) == 1 and places[0].side]
@@ -419,7 +423,7 @@ def _is_sided(rows: Sequence[str], hits: Sequence[Candidates], index: RegionInde
     return len(single) > paired or {"L", "R"} <= set(stated)
 
 
-def _row_match(row: str, hit: Candidates, index: RegionIndex, one_node: bool) -> RowMatch:
+def _row_match(row: str, hit: NameCandidates, index: RegionIndex, one_node: bool) -> RowMatch:
     """With `one_node`, a region on both sides is taken whole. Otherwise it has a place on each."""
     if not hit.regions:
         return RowMatch(row, hit.how, candidates=index.nearest(row) if hit.how == "unknown" else ())
@@ -446,7 +450,7 @@ def _row_match(row: str, hit: Candidates, index: RegionIndex, one_node: bool) ->
     return RowMatch(row, hit.how, tuple(places), text, name, meant=_meant(hit, index))
 
 
-def _meant(hit: Candidates, index: RegionIndex) -> tuple[RegionSide, ...]:
+def _meant(hit: NameCandidates, index: RegionIndex) -> tuple[RegionSide, ...]:
     regions = [place.region for place in index.places(hit)]
     if not regions:
         stated = stated_sides([index.atlas.regions[region] for region in hit.regions])

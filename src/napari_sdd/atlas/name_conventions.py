@@ -12,7 +12,7 @@ from itertools import groupby
 import numpy as np
 
 from napari_sdd.atlas.atlas import Parcellation
-from napari_sdd.atlas.name_index import Candidates, RegionIndex, id_in, is_background, is_total
+from napari_sdd.atlas.name_index import NameCandidates, RegionIndex, id_in, is_background, is_total
 from napari_sdd.atlas.regions import Side, glued_sides, marked_once, most_have_side, split_side
 from napari_sdd.atlas.schemes.words import is_anatomical, spelling, without_common_affixes
 from napari_sdd.feedback import Option, format_list, note
@@ -78,7 +78,7 @@ def note_affixes(source: str, affixes: Sequence[str]) -> None:
 
 def find_names(
     names: Sequence[str], sides: Sequence[Side | None], index: RegionIndex
-) -> tuple[list[Candidates], list[str]]:
+) -> tuple[list[NameCandidates], list[str]]:
     """Return a match for each name by the conventions of its list, and the affixes passed over."""
     hits = with_signs(_find_as_written(names, sides, index), names, index)
     affixes: list[str] = []
@@ -101,14 +101,14 @@ def find_names(
     exact = {hit.regions for hit in hits if hit.how in ("acronym", "name")}
     for row, (name, hit) in enumerate(zip(names, hits, strict=True)):
         if not index.places(hit) and is_background(name):
-            hits[row] = Candidates("background")
+            hits[row] = NameCandidates("background")
         # QuPath's row Root, for the whole image, stands beside the region root.
         elif (hit.how == "unknown" or (hit.how == "spelling" and hit.regions in exact)) and is_total(name):
-            hits[row] = Candidates("total")
+            hits[row] = NameCandidates("total")
     return hits, affixes
 
 
-def with_signs(hits: list[Candidates], ids: Sequence[str], index: RegionIndex) -> list[Candidates]:
+def with_signs(hits: list[NameCandidates], ids: Sequence[str], index: RegionIndex) -> list[NameCandidates]:
     """Give the matches the sides of their signed ids, if these are the ids of nearly all."""
     signed = index.signed_ids([id_in(text) for text in ids])
     if not signed:
@@ -130,7 +130,7 @@ def with_signs(hits: list[Candidates], ids: Sequence[str], index: RegionIndex) -
 
 def _find_as_written(
     names: Sequence[str], sides: Sequence[Side | None], index: RegionIndex
-) -> list[Candidates]:
+) -> list[NameCandidates]:
     # A first letter is a side before a word, if the other side's row is there too, or if most rows have one.
     glued = Counter(reading for name in set(names) for reading in glued_sides(name))
     mostly = len(names) > 3 and sum(bool(glued_sides(name)) for name in names) > 0.8 * len(names)
@@ -148,8 +148,8 @@ def _find_as_written(
 
 
 def _in_any_case(
-    names: Sequence[str], sides: Sequence[Side | None], hits: list[Candidates], index: RegionIndex
-) -> list[Candidates]:
+    names: Sequence[str], sides: Sequence[Side | None], hits: list[NameCandidates], index: RegionIndex
+) -> list[NameCandidates]:
     """In a list that has lost its capitals, `cp` is CP, and `cm` may be CM as well as cm."""
     if any(map(str.isupper, "".join(split_side(name)[1] for name in names))):
         return hits
@@ -160,17 +160,17 @@ def _in_any_case(
     return [max(pair, key=lambda hit: len(index.places(hit))) for pair in pairs]
 
 
-def _without_taken(hits: list[Candidates], index: RegionIndex) -> list[Candidates]:
+def _without_taken(hits: list[NameCandidates], index: RegionIndex) -> list[NameCandidates]:
     """An abbreviation does not stand for a region that another row spells out."""
     taken = {place for hit in hits if hit.how != "abbreviation" for place in index.places(hit)}
     for row, hit in enumerate(hits):
         if hit.how == "abbreviation":
             free = tuple(place.region for place in index.places(hit) if place not in taken)
-            hits[row] = hit._replace(regions=free) if free else Candidates("unknown")
+            hits[row] = hit._replace(regions=free) if free else NameCandidates("unknown")
     return hits
 
 
-def in_label_order(source: str, filled: np.ndarray, atlas: Parcellation) -> list[Candidates] | None:
+def in_label_order(source: str, filled: np.ndarray, atlas: Parcellation) -> list[NameCandidates] | None:
     """Match unnamed rows, or return None if the counts disagree. `filled` marks the rows with data."""
     labels, count = atlas.labels, len(filled)
     listed = sorted({*labels, *(key for key in atlas.regions if key and not atlas.regions.children(key))})
@@ -188,23 +188,23 @@ def in_label_order(source: str, filled: np.ndarray, atlas: Parcellation) -> list
                     Option("node_names"),
                     ").",
                 )
-                hits = [Candidates("label order", (key,)) for key in order]
-                return [Candidates("background"), *hits] if background else hits
+                hits = [NameCandidates("label order", (key,)) for key in order]
+                return [NameCandidates("background"), *hits] if background else hits
         # MRtrix and DIPY keep an empty row for each number that is no label.
         values = np.arange(count) + 1 - background
         if values[-1] == labels[-1] and labels[0] > 0 and not filled[~np.isin(values, [0, *labels])].any():
             note(f"{source} names no regions. Its rows were taken as the labels {values[0]} to {values[-1]}.")
             present = set(labels)
             return [
-                Candidates("label order", (key,)) if key in present else Candidates("background")
+                NameCandidates("label order", (key,)) if key in present else NameCandidates("background")
                 for key in values.tolist()
             ]
     return None
 
 
 def renamed_in_order(
-    source: str, names: Sequence[str], hits: list[Candidates], index: RegionIndex
-) -> list[Candidates]:
+    source: str, names: Sequence[str], hits: list[NameCandidates], index: RegionIndex
+) -> list[NameCandidates]:
     """Mend rows that are plainly the atlas's labels in order, under repeated or outdated names.
 
     Releases of an atlas rename and renumber parcels, so an old name may even be another's new one.
@@ -214,7 +214,7 @@ def renamed_in_order(
     in_place = [label in hit.regions for label, hit in zip(labels, hits, strict=False)]
     if len(labels) == len(hits) and all(in_place) and len(set(names)) < len(names):
         note(f"{source} repeats names, but lists the labels of {atlas.name} in order and was read so.")
-        return [Candidates("label order", (label,)) for label in labels]
+        return [NameCandidates("label order", (label,)) for label in labels]
     family: _Families = {
         label: (_family(atlas.regions[label].acronym), *atlas.region_sides[label]) for label in labels
     }
@@ -253,7 +253,7 @@ def renamed_in_order(
     networks = {_network(names[row]) for row in unknown if row not in renamed} - {()}
     doubtful = {row for row in unsettled if hits[row].regions and _network(names[row]) in networks}
     mended = {row: hits[row]._replace(how="doubtful") for row in doubtful}
-    mended |= {row: Candidates("label order", (label,)) for row, label in renamed.items()}
+    mended |= {row: NameCandidates("label order", (label,)) for row, label in renamed.items()}
     return [mended.get(row, hit) for row, hit in enumerate(hits)]
 
 
@@ -262,7 +262,7 @@ def _family(name: str) -> str:
     return found[1] if (found := re.fullmatch(r"(.*\D)\d+", split_side(name)[1])) else ""
 
 
-def _is_coarser(names: Sequence[str], hits: Sequence[Candidates], family: _Families) -> bool:
+def _is_coarser(names: Sequence[str], hits: Sequence[NameCandidates], family: _Families) -> bool:
     """Schaefer's 200 parcels bear the names of other parcels among the 400: the first few of each family."""
     sizes, numbers = Counter(family.values()), defaultdict(list)
     for name, hit in zip(names, hits, strict=True):
@@ -284,13 +284,13 @@ def _network(name: str) -> tuple[str | None, ...]:
     return (split_side(name)[0], *words) if words else ()
 
 
-def _label_of(hit: Candidates, index: RegionIndex) -> int | None:
+def _label_of(hit: NameCandidates, index: RegionIndex) -> int | None:
     regions = {place.region for place in index.places(hit)}
     return regions.pop() if len(regions) == 1 else None
 
 
 def _unsettled(
-    names: Sequence[str], hits: Sequence[Candidates], family: _Families, index: RegionIndex
+    names: Sequence[str], hits: Sequence[NameCandidates], family: _Families, index: RegionIndex
 ) -> set[int]:
     """Return the rows whose family of parcels is not the same in the list as in the atlas."""
     listed, present = defaultdict(list), defaultdict(set)
@@ -307,7 +307,7 @@ def _unsettled(
 
 
 def _stretches(
-    hits: Sequence[Candidates], labels: Sequence[int], unsettled: set[int], index: RegionIndex
+    hits: Sequence[NameCandidates], labels: Sequence[int], unsettled: set[int], index: RegionIndex
 ) -> list[dict[int, int]]:
     """Pair each run of unsettled rows with the labels between its neighbours, if they are as many."""
     position: dict[int | None, int] = {label: number for number, label in enumerate(labels)}

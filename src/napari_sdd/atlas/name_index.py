@@ -12,8 +12,7 @@ from typing import Literal, NamedTuple
 
 from napari_sdd.atlas.atlas import Atlas, Parcellation
 from napari_sdd.atlas.regions import RegionSide, Side, glued_sides, marked_once, split_side, split_sides
-from napari_sdd.atlas.schemes.catalogue import Recognition, recognise_regions
-from napari_sdd.atlas.schemes.supplied import is_supplied
+from napari_sdd.atlas.schemes.catalogue import Recognition, is_supplied, recognise_regions
 from napari_sdd.atlas.schemes.words import spelling, without_common_affixes
 from napari_sdd.feedback import InputError, Option, format_list
 
@@ -277,7 +276,7 @@ def _respelt(*indexes: Mapping[str, list[int]]) -> dict[str, list[int]]:
     return {key: sorted(regions) for key, regions in spelt.items() if key}
 
 
-class Candidates(NamedTuple):
+class NameCandidates(NamedTuple):
     """What a name may stand for."""
 
     how: How
@@ -294,7 +293,7 @@ class RegionIndex:
     def schemes(self) -> tuple[str, ...]:
         return self._texts.known.titles
 
-    def find(self, name: str, side: Side | None = None, glued: bool = False) -> Candidates:
+    def find(self, name: str, side: Side | None = None, glued: bool = False) -> NameCandidates:
         """Return the closest kind of match. `glued` allows a side without punctuation, as in `Lhippo`."""
         if explicit := _ID.fullmatch(name):
             return self.by_id(int(explicit[2]), split_side(name)[0] or side)
@@ -318,70 +317,70 @@ class RegionIndex:
         if twice := _BRACKETED.fullmatch(stem):
             return self._named_twice(twice[1], twice[2], marked or side)
         is_of_scheme = any(self._texts.known.look_up(text) for _, text in [*readings, *sided])
-        return Candidates("no voxels" if is_of_scheme else "unknown")
+        return NameCandidates("no voxels" if is_of_scheme else "unknown")
 
-    def _named_twice(self, name: str, bracketed: str, side: Side | None) -> Candidates:
+    def _named_twice(self, name: str, bracketed: str, side: Side | None) -> NameCandidates:
         """Read `Primary motor area (MOp)`. A bracket that names no region may name a part of one."""
         first, second = self.find(name, side), self.find(bracketed, side)
         if both := tuple(region for region in first.regions if region in second.regions):
-            return Candidates("name", both, side)
+            return NameCandidates("name", both, side)
         if second.how != "acronym":
-            return Candidates("unknown")
+            return NameCandidates("unknown")
         if first.regions:
-            return Candidates("ambiguous", first.regions + second.regions, side)
+            return NameCandidates("ambiguous", first.regions + second.regions, side)
         return second._replace(how="doubtful")
 
-    def in_any_case(self, name: str, side: Side | None = None) -> Candidates:
+    def in_any_case(self, name: str, side: Side | None = None) -> NameCandidates:
         """Return all that a name may be in a list that has lost its capitals."""
         marked, stem = split_side(name)
         for own, text in [(side, name), (marked or side, stem)]:
             if regions := self._texts.spelt.get(spelling(text)):
-                return Candidates("spelling", tuple(regions), own)
-        return Candidates("unknown")
+                return NameCandidates("spelling", tuple(regions), own)
+        return NameCandidates("unknown")
 
-    def by_id(self, region: int, side: Side | None = None) -> Candidates:
+    def by_id(self, region: int, side: Side | None = None) -> NameCandidates:
         """The International Brain Laboratory writes -n for region n on the left."""
         if region in self.atlas.regions:
-            return Candidates("id", (region,), side)
+            return NameCandidates("id", (region,), side)
         if self._is_left_id(region) and side != "R":
-            return Candidates("id", (-region,), "L")
-        return Candidates("unknown")
+            return NameCandidates("id", (-region,), "L")
+        return NameCandidates("unknown")
 
     def _is_left_id(self, number: int) -> bool:
         regions = self.atlas.regions
         return number < 0 and number not in regions and -number in regions and number not in _NO_REGION
 
-    def signed_ids(self, ids: Sequence[int | None]) -> list[Candidates] | None:
+    def signed_ids(self, ids: Sequence[int | None]) -> list[NameCandidates] | None:
         """Match a list in which negative ids are the left, and so positive ones the right, if it is one."""
         if not any(number and self._is_left_id(number) for number in ids):
             return None
         return [
-            self.by_id(abs(number), "L" if number < 0 else "R") if number else Candidates("unknown")
+            self.by_id(abs(number), "L" if number < 0 else "R") if number else NameCandidates("unknown")
             for number in ids
         ]
 
     def _hits(
         self, readings: Sequence[tuple[Side | None, str]], glued: Sequence[tuple[Side | None, str]]
-    ) -> Iterable[Candidates]:
+    ) -> Iterable[NameCandidates]:
         texts = self._texts
         for group in (readings, glued):
             for side, text in group:
                 if regions := texts.acronyms.get(text):
-                    yield Candidates("acronym", tuple(regions), side)
+                    yield NameCandidates("acronym", tuple(regions), side)
                 if regions := texts.names.get(text):
-                    yield Candidates("name", tuple(regions), side)
+                    yield NameCandidates("name", tuple(regions), side)
             for side, text in group:
                 # Without its case, the rest of an acronym such as RSPv could be anything.
                 if (group is readings or text[1:].islower()) and (regions := texts.spelt_like(text)):
-                    yield Candidates("spelling", tuple(regions), side)
+                    yield NameCandidates("spelling", tuple(regions), side)
         for side, text in [*readings, *glued]:
             if regions := texts.also_called(text):
-                yield Candidates("spelling", tuple(regions), side)
+                yield NameCandidates("spelling", tuple(regions), side)
 
-    def _abbreviated(self, text: str, side: Side | None) -> Candidates:
+    def _abbreviated(self, text: str, side: Side | None) -> NameCandidates:
         """Match a word cut short. Vis_1 is not short for Vis_10, nor Frontal_Sup for Frontal_Sup_Orb."""
         if not (text.isalpha() and text[1:].islower() and len(text) >= _SHORTEST_ABBREVIATION):
-            return Candidates("unknown")
+            return NameCandidates("unknown")
         found = {
             region
             for word, regions in self._texts.single_words.items()
@@ -389,9 +388,9 @@ class RegionIndex:
             for region in regions
             if side in self.atlas.region_sides.get(region, ())
         }
-        return Candidates("abbreviation", tuple(sorted(found)), side)
+        return NameCandidates("abbreviation", tuple(sorted(found)), side)
 
-    def places(self, hit: Candidates) -> list[RegionSide]:
+    def places(self, hit: NameCandidates) -> list[RegionSide]:
         """Return the places with voxels. A region on both sides has two, unless the name picks one.
 
         A region on the midline has one, whichever side the name states.
@@ -407,7 +406,7 @@ class RegionIndex:
     def describe(self, region: int, side: Side | None = None) -> str:
         """Return a short text that `find` takes back to just this region and side."""
         entry = self.atlas.regions[region]
-        wanted = self.places(Candidates("id", (region,), side))
+        wanted = self.places(NameCandidates("id", (region,), side))
         own = wanted[0].side if len(wanted) == 1 else None
         for text in (entry.acronym, f"{own} {entry.acronym}", entry.name, f"{own} {entry.name}"):
             hit = self.find(text)

@@ -7,10 +7,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.name_conventions import find_names, note_affixes
-from napari_sdd.atlas.name_index import Candidates, RegionIndex, side_of_word
+from napari_sdd.atlas.name_index import NameCandidates, RegionIndex, side_of_word
 from napari_sdd.atlas.regions import RegionSide, split_side
-from napari_sdd.atlas.schemes.catalogue import recognise_regions, scheme_groups
-from napari_sdd.atlas.schemes.supplied import is_supplied
+from napari_sdd.atlas.schemes.catalogue import is_supplied, recognise_regions, scheme_groups
 from napari_sdd.atlas.schemes.words import spelling
 from napari_sdd.feedback import InputError, Option, format_list, note
 
@@ -63,7 +62,7 @@ def places_listed(index: RegionIndex, names: Sequence[str], source: str) -> dict
     return {name: _certain(index, hit) for name, hit in zip(names, hits, strict=True)}
 
 
-def _certain(index: RegionIndex, hit: Candidates) -> list[RegionSide]:
+def _certain(index: RegionIndex, hit: NameCandidates) -> list[RegionSide]:
     if hit.how in ("ambiguous", "doubtful"):
         return []
     return [RegionSide(place.region, place.side if hit.side else None) for place in index.places(hit)]

@@ -76,7 +76,7 @@ def demo(
     if not output:
         obstacle = window_obstacle()
         if obstacle is None:
-            from napari_sdd.viewer.demo import open_demo
+            from napari_sdd.viewer.flatmap.dock import open_demo
 
             open_demo()
             return
@@ -163,7 +163,7 @@ def compare(
     """
     tables = _tables(options, _TEST_SUFFIXES)
     if "features" in options:
-        from napari_sdd.groups.matrices import named_sources
+        from napari_sdd.groups.cohort import named_sources
 
         options["features"] = named_sources(options["features"], "--feature", "'FA=FA/{id}.csv'")
     with options.atlas() as atlas:
@@ -220,7 +220,7 @@ def connectome(
     \b
     napari-sdd connectome tracts.tck atlas.nii.gz --scalar FA=fa.nii.gz -o subject-01
     """
-    from napari_sdd.groups.matrices import named_sources
+    from napari_sdd.groups.cohort import named_sources
     from napari_sdd.groups.results import check_folder
 
     check_folder(output)

@@ -246,7 +246,7 @@ def _values(options: Options, atlas: Atlas | FlatMap, reports: Sequence[Path]) -
 def _reported(read: Callable[[], Any], reports: Sequence[Path]) -> Any:
     """Read a network or values, and write their match report even if that fails."""
     from napari_sdd.atlas.name_index import MatchError
-    from napari_sdd.io.networks.match_files import write_match_report
+    from napari_sdd.io.networks.node_tables import write_match_report
 
     try:
         matched = read()

@@ -17,21 +17,27 @@ import shapely
 
 from napari_sdd.atlas.atlas import Atlas, Parcellation
 from napari_sdd.atlas.regions import Hierarchy, RegionSide, Side, split_side
-from napari_sdd.atlas.schemes.catalogue import allen_ontology
-from napari_sdd.atlas.schemes.supplied import is_supplied
+from napari_sdd.atlas.schemes.catalogue import allen_ontology, is_supplied
 from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.flatmap.cells.shapes import node_cells
-from napari_sdd.flatmap.cells.subdivision import Lineage, Subregion, sharing_corners, strip_boxes, subdivide
 from napari_sdd.flatmap.cells.tiling import Cells, base_tiling
-from napari_sdd.flatmap.cells.uniting import unite, unite_tiling, with_leaves
+from napari_sdd.flatmap.cells.uniting import (
+    Lineage,
+    Subregion,
+    sharing_corners,
+    strip_boxes,
+    subdivide,
+    unite,
+    unite_tiling,
+    with_leaves,
+)
 from napari_sdd.flatmap.levels import is_off_map, part_centres, place_order, stem_path, summary_regions
 from napari_sdd.flatmap.model import BaseName, Caption, Layout, Point
 from napari_sdd.flatmap.nodes import NodeSet, drawn_parts, node_labels
 from napari_sdd.flatmap.place.outline import Placement, mirrored
 from napari_sdd.flatmap.saved import read_map
-from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.flatmap.views import View
+from napari_sdd.flatmap.settings import MapSettings, View
 from napari_sdd.origins import register_input
 
 _REFERENCE = "reference_maps/allen-mouse-{view}-1.json"

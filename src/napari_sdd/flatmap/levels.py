@@ -13,8 +13,7 @@ from scipy.spatial import KDTree
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.name_index import RegionIndex
 from napari_sdd.atlas.regions import RegionSide
-from napari_sdd.atlas.schemes.catalogue import allen_ontology, is_allen
-from napari_sdd.atlas.schemes.supplied import is_supplied, user_group
+from napari_sdd.atlas.schemes.catalogue import allen_ontology, is_allen, is_supplied, user_group
 from napari_sdd.atlas.selection import lies_within, named_places, places_listed
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network, NetworkNode

@@ -312,7 +312,7 @@ def flatten(atlas: Any, network: Any = None, values: Any = None, **settings: Any
     >>> flat = sdd.flatten(atlas, "sample_data/synthetic-structural.csv", top="25%")
     >>> flat.save("map.svg")
     >>> len(flat.edge_table())
-    168
+    171
     """
     return _flatten(atlas, [] if network is None else [network], values, settings).maps[0]
 

@@ -19,8 +19,7 @@ from napari_sdd.atlas.regions import Hierarchy, Side
 from napari_sdd.data.edges import Edges, Threshold, strongest_edges
 from napari_sdd.data.network import Role
 from napari_sdd.feedback import InputError
-from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.flatmap.views import View
+from napari_sdd.flatmap.settings import MapSettings, View
 from napari_sdd.origins import Recipe, Sourced
 from napari_sdd.scene.text import number_text
 

@@ -12,13 +12,12 @@ from scipy.spatial import KDTree
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.regions import RegionSide
-from napari_sdd.atlas.schemes.supplied import is_supplied
+from napari_sdd.atlas.schemes.catalogue import is_supplied
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network, NetworkNode
 from napari_sdd.flatmap.levels import Anatomy, Tree, measure_anatomy, place_order, stem_path
 from napari_sdd.flatmap.model import Layout
-from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.flatmap.views import View
+from napari_sdd.flatmap.settings import MapSettings, View
 
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 _NAMES_AGREE = 0.8  # names are trusted throughout if this share of namesakes are mirror images

@@ -15,7 +15,7 @@ from shapely.ops import nearest_points
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.label_stats import scan_volume
 from napari_sdd.atlas.regions import Hierarchy, RegionSide
-from napari_sdd.atlas.slicing import require_depth
+from napari_sdd.atlas.sampling import require_depth
 from napari_sdd.atlas.voxels import Orientation
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network
@@ -36,14 +36,13 @@ from napari_sdd.flatmap.cells.uniting import unite_tiling
 from napari_sdd.flatmap.levels import is_off_map, shown_network
 from napari_sdd.flatmap.model import AnyLayout, Layout, MapNode, Point, as_points, drawn_connections
 from napari_sdd.flatmap.nodes import NodeSet, drawn_parts, node_ids, node_labels, shadow_places
-from napari_sdd.flatmap.place.forces import place_unfitted
+from napari_sdd.flatmap.place.fitting import place_unfitted
 from napari_sdd.flatmap.place.outline import Placement, Projection, disc_radii, longer_side
 from napari_sdd.flatmap.place.swaps import compile_swaps
 from napari_sdd.flatmap.place.unfolded import is_sheet_like
 from napari_sdd.flatmap.place.whole_brain import keep_places, rescale, whole_brain
 from napari_sdd.flatmap.routing import route_edges
-from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.flatmap.views import View
+from napari_sdd.flatmap.settings import MapSettings, View
 
 
 def lay_out(atlas: Atlas, network: Network | None, settings: MapSettings) -> Layout:

@@ -1,10 +1,11 @@
-"""The settings of a flat map."""
+"""The settings of a flat map, and its views."""
 
 from __future__ import annotations
 
 import math
 import os
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import partial
 from typing import Any, Literal
 
@@ -13,6 +14,38 @@ from napari_sdd.feedback import InputError, Option
 from napari_sdd.io.files import TABLE_SUFFIXES
 from napari_sdd.result import FIGURE_SUFFIXES
 from napari_sdd.settings import Changes, File, Settings, setting
+
+# The views of a flat map: how each projects the brain, pairs its sides and letters its directions.
+
+
+class View(StrEnum):
+    """A view equals its name, which is what users write and saved maps hold."""
+
+    axes: tuple[int, int, int]  # of right, posterior and inferior, those along x, along y and in depth
+    letters: str  # the directions at the map's left, top, right and bottom
+
+    TRANSVERSAL = "transversal", (0, 1, 2), "LARP"
+    SAGITTAL = "sagittal", (1, 2, 0), "ASPI"
+    CORONAL = "coronal", (0, 2, 1), "LSRI"
+    UNFOLDED = "unfolded", (0, 1, 2), "LARP"
+
+    def __new__(cls, name: str, axes: tuple[int, int, int] = (0, 1, 2), letters: str = "") -> View:
+        view = str.__new__(cls, name)
+        view._value_, view.axes, view.letters = name, axes, letters
+        return view
+
+    @property
+    def mirrored(self) -> bool:
+        """Whether the sides lie left and right of the midline. If not, homologues share one place."""
+        return self.axes[0] == 0
+
+    @property
+    def unfolds(self) -> bool:
+        """Whether the cortex is opened out flat, rather than projected."""
+        return self is View.UNFOLDED
+
+
+# The settings of a flat map.
 
 MAP_SUFFIXES = (".json", *FIGURE_SUFFIXES, *TABLE_SUFFIXES, ".graphml")
 
@@ -158,12 +191,12 @@ class PaintSettings(Settings):
 
 
 NAMED_LEVELS = ("summary", "divisions", "labels")
-View = Literal["transversal", "sagittal", "coronal", "unfolded"]
+ViewName = Literal["transversal", "sagittal", "coronal", "unfolded"]
 
 
 @dataclass(frozen=True)
 class MapSettings(PaintSettings, Appearance):
-    view: View = setting(
+    view: ViewName = setting(
         "transversal", "Look from above, from the left or from behind, or open each side's cortex out flat."
     )
     method: Literal["fitted", "forces", "projection"] = setting(

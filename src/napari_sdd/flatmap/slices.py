@@ -11,14 +11,13 @@ from typing import Any
 import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.slicing import largest_slice, ruler
+from napari_sdd.atlas.sampling import largest_slice, ruler
 from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.flatmap.draw.slices import Slice, slices_scene
 from napari_sdd.flatmap.labels.wording import NodeNames
 from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.nodes import NodeParts
-from napari_sdd.flatmap.settings import SliceSettings
-from napari_sdd.flatmap.views import View
+from napari_sdd.flatmap.settings import SliceSettings, View
 from napari_sdd.io.atlases import as_atlas, read_atlas
 from napari_sdd.origins import Origin, missing_names, recorded
 from napari_sdd.result import FigureSettings, Result, TableMakers

@@ -19,8 +19,8 @@ from napari_sdd.data.edges import Edges
 from napari_sdd.data.headings import words
 from napari_sdd.data.network import Network, NetworkNode
 from napari_sdd.data.subjects import Subjects
+from napari_sdd.data.values.measure import Quantity
 from napari_sdd.data.values.model import Values
-from napari_sdd.data.values.nesting import Quantity
 from napari_sdd.data.values.settings import SubjectInputs, ValueSettings
 from napari_sdd.feedback import (
     AmbiguousInputError,
@@ -30,15 +30,15 @@ from napari_sdd.feedback import (
     listening,
     memory_remedy,
     note,
+    pluralise,
 )
 from napari_sdd.flatmap.model import Layout, NodeValues, Rule
 from napari_sdd.io.atlases import as_atlas
-from napari_sdd.io.networks.match_files import read_corrections
+from napari_sdd.io.networks.node_tables import read_corrections
 from napari_sdd.io.settings import MatchSettings
 from napari_sdd.io.subjects import read_subjects
 from napari_sdd.io.values.reading import read_tables
 from napari_sdd.origins import recorded, untracked
-from napari_sdd.quantities import pluralise
 from napari_sdd.scene.text import number_text
 from napari_sdd.settings import takes
 

@@ -16,14 +16,12 @@ from napari_sdd.feedback import AmbiguousInputError, InputError, Option, collect
 from napari_sdd.flatmap.levels import with_level_groups
 from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.flatmap.values import read_values, require_same_regions
-from napari_sdd.groups.cohort import Cohort, regional_cohort
+from napari_sdd.groups.cohort import Cohort, read_cohort, regional_cohort
 from napari_sdd.groups.connectome import FEATURES, connectome, read_parcellation, read_scalar_map, read_tracts
-from napari_sdd.groups.contrasts import make_contrasts
 from napari_sdd.groups.correlations import covariation
-from napari_sdd.groups.design import StudyDesign, make_study
-from napari_sdd.groups.draw.base_map import BaseMap, EdgeMap, RegionMap
+from napari_sdd.groups.design import StudyDesign, make_contrasts, make_study
+from napari_sdd.groups.draw.base_map import CohortMap, EdgeMap, RegionMap
 from napari_sdd.groups.findings import check_display
-from napari_sdd.groups.matrices import read_cohort
 from napari_sdd.groups.results import Connectome, CorrelationNetworks, GroupComparison
 from napari_sdd.groups.settings import (
     COMPARE,
@@ -40,7 +38,7 @@ from napari_sdd.groups.settings import (
 )
 from napari_sdd.io.atlases import as_atlas
 from napari_sdd.io.files import short_name
-from napari_sdd.io.networks.match_files import read_corrections
+from napari_sdd.io.networks.node_tables import read_corrections
 from napari_sdd.io.settings import MatrixSettings
 from napari_sdd.io.subjects import read_subjects
 from napari_sdd.io.tables import is_path
@@ -118,7 +116,7 @@ def compare(
     plan = partial(_studies, by=by, groups=groups, where=where, predictor=predictor, how=how)
     look = BaseMapSettings.given(settings)
     with collecting() as notes:
-        base: BaseMap
+        base: CohortMap
         if values is None:
             atlas = None if atlas is None else as_atlas(atlas)
             cohort, studies = _edges(features, subjects, settings, plan)

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,13 +19,19 @@ from napari_sdd.atlas.matching import NameList
 from napari_sdd.atlas.name_index import unique_rows
 from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.edges import Edges
-from napari_sdd.data.network import Network, NetworkNode, is_symmetric
-from napari_sdd.data.subjects import Subjects
+from napari_sdd.data.network import Network, NetworkNode, NetworkStack, is_symmetric, positions
+from napari_sdd.data.subjects import Subjects, code_question, open_codes, without_codes
+from napari_sdd.data.values.measure import Quantity
 from napari_sdd.data.values.model import Values
-from napari_sdd.data.values.nesting import Quantity
-from napari_sdd.feedback import InputError, Option, format_list, note
+from napari_sdd.data.values.settings import TableSettings
+from napari_sdd.feedback import AmbiguousInputError, InputError, Option, format_list, note
 from napari_sdd.flatmap.levels import shown_network, stem_path
 from napari_sdd.flatmap.settings import MapSettings
+from napari_sdd.io.files import short_name, split_selector
+from napari_sdd.io.networks.stacks import is_stacked, read_stack, unstack
+from napari_sdd.io.settings import MatrixSettings
+from napari_sdd.io.subjects import match_ids
+from napari_sdd.io.tables import is_path
 
 _Places = tuple[RegionSide, ...]
 _Shares = dict[int, float]  # the table's rows in a tested region: each whole, or half of it on each side
@@ -151,7 +161,7 @@ def all_pairs(count: int, directed: bool = False) -> Edges:
     return Edges(source, target, np.ones(len(source)), directed)
 
 
-class _Column(NamedTuple):
+class _RegionColumn(NamedTuple):
     numbers: np.ndarray
     size: np.ndarray | None = None  # what they were divided by, if they are counts per size
     is_merged: bool = False
@@ -172,7 +182,7 @@ def regional_cohort(values: Values, atlas: Atlas, level: MapSettings) -> RegionC
     blank = np.full(len(subjects), np.nan)
     features, sizes = {}, {}
     for feature, each in found.items():
-        columns = [each.get(key, _Column(blank, blank)) for key in keys]
+        columns = [each.get(key, _RegionColumn(blank, blank)) for key in keys]
         features[feature] = np.column_stack([column.numbers for column in columns])
         divisors = [column.size for column in columns if column.size is not None]
         if len(divisors) == len(columns):
@@ -192,7 +202,7 @@ def drawn_places(atlas: Atlas, places: _Places) -> list[RegionSide]:
     ]
 
 
-def _title(quantity: Quantity, atlas: Atlas, columns: dict[tuple[_Places, str], _Column]) -> str:
+def _title(quantity: Quantity, atlas: Atlas, columns: dict[tuple[_Places, str], _RegionColumn]) -> str:
     """Say what a painted map's bar does: how regions merged, and that a sum holds both sides."""
     remarks = []
     if any(column.is_merged for column in columns.values()):
@@ -203,7 +213,9 @@ def _title(quantity: Quantity, atlas: Atlas, columns: dict[tuple[_Places, str], 
     return f"{quantity.title} ({', '.join(remarks)})" if remarks else quantity.title
 
 
-def _one_level(quantity: Quantity, atlas: Atlas, level: MapSettings) -> dict[tuple[_Places, str], _Column]:
+def _one_level(
+    quantity: Quantity, atlas: Atlas, level: MapSettings
+) -> dict[tuple[_Places, str], _RegionColumn]:
     """Take the innermost regions, or the nodes into which a map merges them. None of these holds another."""
     if quantity.classes:
         raise InputError(
@@ -223,10 +235,12 @@ def _one_level(quantity: Quantity, atlas: Atlas, level: MapSettings) -> dict[tup
     merges = level.detail or level.level not in (None, "labels")
     if merges or level.only:
         targets = _merged_targets(quantity, atlas, level, targets)
-    columns: dict[tuple[_Places, str], _Column] = {}
+    columns: dict[tuple[_Places, str], _RegionColumn] = {}
     for own, shares in targets.items():
         if len(listed[own]) > 1 and not merges:
-            columns |= {(own, quantity.regions[row]): _Column(quantity.numbers[:, row]) for row in shares}
+            columns |= {
+                (own, quantity.regions[row]): _RegionColumn(quantity.numbers[:, row]) for row in shares
+            }
         elif len(listed[own]) == 1:
             columns[own, quantity.regions[listed[own][0]]] = _column(quantity, shares, listed[own][0])
         else:
@@ -283,7 +297,7 @@ def _merged_targets(
     return targets
 
 
-def _column(quantity: Quantity, shares: _Shares, listed: int | None = None) -> _Column:
+def _column(quantity: Quantity, shares: _Shares, listed: int | None = None) -> _RegionColumn:
     """`listed` is the row of the tested region itself, if the table has one."""
     rows, weights = list(shares), np.array(list(shares.values()))
     is_merged = len(rows) > 1 and not (listed is not None and quantity.is_inclusive)
@@ -301,4 +315,209 @@ def _column(quantity: Quantity, shares: _Shares, listed: int | None = None) -> _
         numbers = complete if size is None else np.nansum(parts, axis=1) / size
         numbers[np.isnan(parts).all(axis=1)] = np.nan
     is_count = quantity.stated is None and not np.nansum(quantity.amounts[:, rows] % 1)
-    return _Column(numbers, size if is_count else None, is_merged)
+    return _RegionColumn(numbers, size if is_count else None, is_merged)
+
+
+# Read every subject's matrices, from a file each or from one stack.
+
+_FIELD = re.compile(r"\{([^{}]+)\}")
+
+
+def is_pattern(source: str) -> bool:
+    return bool(_FIELD.search(source))
+
+
+def located(source: str, folder: Path | None) -> str:
+    """Look for a relative path in the current folder, then beside the table of subjects."""
+    beside = os.path.join(folder or "", source)  # noqa: PTH118
+    return beside if not _exists(source) and _exists(beside) else source
+
+
+def subject_files(what: str, pattern: str, subjects: Subjects, rows: Sequence[int]) -> list[str]:
+    """Fill in `{id}`, or any other `{column}`, for each row. Every subject needs a file of their own."""
+
+    def column(field: str) -> Sequence[str]:
+        is_id = field.lower() == "id" and subjects.id_column
+        return subjects.columns[subjects.column(subjects.id_column or "" if is_id else field)]
+
+    names = [_FIELD.sub(lambda field: column(field[1])[row], pattern) for row in rows]  # noqa: B023
+    folder = subjects.folder
+    # One folder serves all, so that a missing file is never replaced by a namesake elsewhere.
+    options = [names, *([[os.path.join(folder, name) for name in names]] if folder else ())]  # noqa: PTH118
+    found = [[_exists(name) for name in option] for option in options]
+    best = next((number for number, each in enumerate(found) if any(each)), 0)
+    files = options[best]
+    if lacking := [number for number, exists in enumerate(found[best]) if not exists]:
+        ids = [subjects.ids[rows[number]] for number in lacking]
+        remedy = "Add the file, or take the subject out of the table."
+        if 2 * len(lacking) > len(rows):
+            remedy = "Check the pattern, and that the ids in the table have kept their leading zeros."
+        raise InputError(
+            f"The {what} file of subject {format_list(ids)} is missing: "
+            f"there is no {files[lacking[0]]}{' and so on' if len(ids) > 1 else ''}. {remedy}"
+        )
+    owners: dict[str, int] = {}
+    for row, file in zip(rows, files, strict=True):
+        if (other := owners.setdefault(file, row)) != row:
+            raise InputError(
+                f"The subjects {subjects.ids[other]} and {subjects.ids[row]} of {subjects.source} have the "
+                f"same {what} file, {file}. Give each row its own id, or put more columns into the pattern."
+            )
+    return files
+
+
+def _exists(source: str) -> bool:
+    try:
+        return bool(split_selector(source))
+    except InputError:
+        return False
+
+
+def named_sources(texts: Sequence[str], option: str, example: str) -> dict[str, str]:
+    """Split the values of an option that is written NAME=FILE."""
+    sources: dict[str, str] = {}
+    for text in texts:
+        name, _, source = (part.strip() for part in text.partition("="))
+        if not name or not source:
+            raise InputError(f"{option} must be NAME=FILE, such as {example}; got {text!r}.")
+        if name.casefold() in map(str.casefold, sources):
+            raise InputError(f"{option} names {name} twice. Give each its own name.")
+        sources[name] = source
+    return sources
+
+
+@contextmanager
+def naming_subject(subject: str | None, what: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if subject is None:
+            raise
+        raise InputError(f"{what} of subject {subject}: ", error) from None
+
+
+def read_cohort(
+    subjects: Subjects,
+    features: Mapping[str, Any],
+    rows: Iterable[int],
+    matrices: MatrixSettings = MatrixSettings(),  # noqa: B008
+    table: TableSettings = TableSettings(),  # noqa: B008
+) -> EdgeCohort:
+    """Read the given rows' subjects. A feature is a pattern such as `FA/{id}.csv`, or a stack."""
+    if not features:
+        raise InputError("There is no feature to compare. Name one, such as FA=FA/{id}.csv.")
+    rows = sorted(set(rows))
+    # Every file is looked for before any is read.
+    found = {name: _sources(name, source, subjects, rows) for name, source in features.items()}
+    stacks: dict[str, NetworkStack] = {}
+    for name, (sources, lists) in found.items():
+        titles = [f"{name} of subject {subjects.ids[row]}" for row in rows]
+        stacks[name] = read_stack(
+            sources,
+            titles,
+            [matrices.node_names] * len(rows),
+            lists=lists,
+            column_names=matrices.column_names,
+            directed=matrices.directed,
+        )
+    first = next((name for name, stack in stacks.items() if stack.named), next(iter(stacks)))
+    names = stacks[first].names
+    if len(names) < 2:
+        raise InputError(f"The matrices of {first} have one row, and so no edges. Check the files.")
+    arrays = {name: _in_order(name, stack, first, names) for name, stack in stacks.items()}
+    if table.absent == "zero":
+        arrays = {name: np.where(np.isnan(array), 0, array) for name, array in arrays.items()}
+    cohort = EdgeCohort.of(
+        subjects, rows, arrays, names if stacks[first].named else None, bool(matrices.directed)
+    )
+    codes = (*table.missing, "0") if table.absent == "missing" else table.missing
+    known = {name: without_codes(each, codes, is_value=True) for name, each in cohort.features.items()}
+    cohort = replace(cohort, features=known)
+    _refuse_codes(cohort, table.missing)
+    return cohort
+
+
+def _refuse_codes(cohort: EdgeCohort, missing: tuple[str, ...]) -> None:
+    """Ask about a number that looks like a code for missing, and is not among those given."""
+    for name, numbers in cohort.features.items():
+        # A code lies beyond all real numbers, so the extremes of each subject and edge are enough.
+        extremes = [end.reduce(numbers, axis) for end in (np.fmin, np.fmax) for axis in (0, 1)]
+        # Zero is an absent edge, and 99 is a code of questionnaires that no program writes into a matrix.
+        if suspects := [
+            code for code in open_codes(np.concatenate(extremes), missing) if not 0 <= code < 100
+        ]:
+            row, edge = np.argwhere(numbers == suspects[0])[0]
+            ends = " – ".join(cohort.names[node] for node in cohort.edges.pairs[edge])
+            place = f"{name} of {cohort.subjects.ids[cohort.rows[row]]} on the edge {ends}"
+            raise AmbiguousInputError(code_question(place, suspects, missing))
+
+
+def _sources(
+    feature: str, source: Any, subjects: Subjects, rows: Sequence[int]
+) -> tuple[Sequence[Any], list[list[str]]]:
+    """Return each row's network, and the lists of text in the file that stacks them."""
+    if is_path(source) and is_pattern(os.fspath(source)):
+        return subject_files(feature, os.fspath(source), subjects, rows), []
+    if isinstance(source, Mapping):
+        return _by_id(feature, list(map(str, source)), list(source.values()), subjects, rows), []
+    if is_path(source):
+        source = located(os.fspath(source), subjects.folder)
+    matrices: Any = source
+    lists: list[list[str]] = []
+    if isinstance(source, list | tuple):
+        size = f"{len(source)} matrices"
+    elif is_stacked(source):
+        matrices, lists = unstack(source)
+        size = f"the size {' × '.join(map(str, np.shape(matrices)))}"
+    else:
+        raise InputError(
+            f"{feature}: {short_name(source) if is_path(source) else 'it'} is one network for all subjects, "
+            "and no stacked array (MAT, NPY, NPZ). Write {id} where the subject's id stands in the path, "
+            "as in FA/{id}.csv."
+        )
+    for ids in lists:
+        if len(set(ids)) == len(ids) == len(matrices) and any(match_ids(subjects.ids, ids)):
+            return _by_id(feature, ids, matrices, subjects, rows), [each for each in lists if each != ids]
+    if len(matrices) != len(subjects):
+        raise InputError(
+            f"{feature} has {size}, but {subjects.source} lists {len(subjects)} subjects. Give one square "
+            "matrix for each row of the table."
+        )
+    if is_path(source):
+        note(
+            f"The matrices in {short_name(source)} were taken in the order of the rows of {subjects.source}."
+        )
+    return [matrices[row] for row in rows], lists
+
+
+def _by_id(feature: str, ids: list[str], matrices: Any, subjects: Subjects, rows: Sequence[int]) -> list[Any]:
+    wanted = [subjects.ids[row] for row in rows]
+    matches = match_ids(wanted, ids)
+    if lacking := [name for name, found in zip(wanted, matches, strict=True) if len(found) != 1]:
+        raise InputError(
+            f"{feature} has no matrix, or several, for the subjects {format_list(lacking)}. Give one each."
+        )
+    if len({found[0] for found in matches}) < len(wanted):
+        raise InputError(
+            f"{subjects.source} repeats ids, so give {feature} in the order of its rows, without ids."
+        )
+    return [matrices[found[0]] for found in matches]
+
+
+def _in_order(feature: str, stack: NetworkStack, first: str, names: tuple[str, ...]) -> np.ndarray:
+    """Order the nodes as the first named feature does. A feature without names can only be in that order."""
+    if len(stack.names) != len(names):
+        raise InputError(
+            f"The matrices of {feature} have {len(stack.names)} rows, but those of {first} have "
+            f"{len(names)}. Use one parcellation for all."
+        )
+    if not stack.named or stack.names == names:
+        return np.array(stack.matrices)
+    if set(stack.names) != set(names) or len(set(names)) < len(names):
+        odd = sorted(set(names) ^ set(stack.names)) or ["repeated names in another order"]
+        raise InputError(
+            f"The matrices of {feature} name other regions than those of {first}: {format_list(odd, 4)}. "
+            "Name them alike."
+        )
+    order = positions(names, stack.names)
+    return np.array(stack.matrices)[:, order][:, :, order]

@@ -19,7 +19,7 @@ from scipy.spatial import KDTree
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.orientation import Volume, extent_text
 from napari_sdd.atlas.regions import RegionSide
-from napari_sdd.atlas.slicing import label_halves_in_box
+from napari_sdd.atlas.sampling import label_halves_in_box
 from napari_sdd.data.network import NetworkNode, check_cells
 from napari_sdd.feedback import InputError, Option, note, progress
 from napari_sdd.flatmap.levels import place_order

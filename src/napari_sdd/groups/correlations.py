@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from napari_sdd.data.network import check_cells
-from napari_sdd.feedback import InputError, Option, format_list, note
+from napari_sdd.feedback import InputError, Option, format_list, note, pluralise
 from napari_sdd.groups.cohort import Cohort
 from napari_sdd.groups.design import StudyDesign
 from napari_sdd.groups.findings import corrected
 from napari_sdd.groups.report import covariates_text, exclusions, participants, significant_counts
 from napari_sdd.groups.settings import CorrelationSettings, NetworkDisplay
-from napari_sdd.quantities import pluralise
 from napari_sdd.scene.text import number_text
 from napari_sdd.stats.correlation import Correlations, correlations
 

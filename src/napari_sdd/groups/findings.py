@@ -12,12 +12,10 @@ from scipy import special
 from napari_sdd.feedback import InputError, Option, progress
 from napari_sdd.groups.classify import ModelEdges, edge_blocks, select_edges
 from napari_sdd.groups.cohort import Cohort, EdgeCohort
-from napari_sdd.groups.contrasts import Contrast
-from napari_sdd.groups.design import StudyDesign
+from napari_sdd.groups.design import Contrast, StudyDesign
 from napari_sdd.groups.settings import ComparisonSettings, DisplaySettings, Shade
 from napari_sdd.stats.correlation import Correlations
-from napari_sdd.stats.inference import Tests, run_tests
-from napari_sdd.stats.permutation import ComponentSearch
+from napari_sdd.stats.inference import ComponentSearch, Tests, run_tests
 
 _GRUBBS_ALPHA = 0.05
 _SMALLEST_P = 1e-300

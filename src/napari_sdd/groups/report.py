@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_sdd.feedback import Message, Option, format_list, note
+from napari_sdd.feedback import Message, Option, format_list, note, pluralise
 from napari_sdd.groups.classify import CHANCE
 from napari_sdd.groups.cohort import EdgeCohort
 from napari_sdd.groups.design import StudyDesign
 from napari_sdd.groups.findings import EffectTests, criterion_of, surviving
 from napari_sdd.groups.settings import DisplaySettings
-from napari_sdd.quantities import pluralise
+from napari_sdd.stats.inference import Components
 from napari_sdd.stats.linear import Summary
-from napari_sdd.stats.permutation import Components
 
 _SMALL, _UNEQUAL = 10, 2  # subjects in a group; the largest group over the smallest
 _SKEWED = 0.1  # the share of the tests whose values are clearly skewed

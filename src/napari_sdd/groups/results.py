@@ -20,13 +20,11 @@ from napari_sdd.flatmap.draw.map_scene import map_scene
 from napari_sdd.flatmap.maps import flatten
 from napari_sdd.groups import report as wording
 from napari_sdd.groups.connectome import TractNodes
-from napari_sdd.groups.contrasts import Contrast
 from napari_sdd.groups.correlations import Covariation
-from napari_sdd.groups.design import StudyDesign
+from napari_sdd.groups.design import Contrast, StudyDesign
 from napari_sdd.groups.draw import charts
-from napari_sdd.groups.draw.base_map import BaseMap, EdgeMap
-from napari_sdd.groups.draw.maps import network_maps
-from napari_sdd.groups.draw.views import Row, comparison_scene, network_rows, top_rows
+from napari_sdd.groups.draw.base_map import CohortMap, EdgeMap
+from napari_sdd.groups.draw.maps import Row, comparison_scene, network_maps, network_rows, top_rows
 from napari_sdd.groups.fibres import Fibres, find_fibres
 from napari_sdd.groups.findings import EffectTests, check_display, find_effects
 from napari_sdd.groups.report import finding_table, note_cautions, subject_table
@@ -52,7 +50,7 @@ Slides = Mapping[int, Sequence[float]]
 class GroupResult(Result):
     """Tests on many columns, which are edges or regions. Saving as .txt writes `methods`."""
 
-    base: BaseMap
+    base: CohortMap
     display: Any
     focus: Sequence[str] = field(init=False)  # the ids of the selected nodes
 

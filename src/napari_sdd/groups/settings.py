@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from napari_sdd.data.values.settings import TableSettings, ValueInputs
 from napari_sdd.feedback import InputError, Option
-from napari_sdd.flatmap.settings import MapSettings, PaintSettings, View
+from napari_sdd.flatmap.settings import MapSettings, PaintSettings, ViewName
 from napari_sdd.io.settings import MatchSettings, MatrixSettings
 from napari_sdd.settings import File, Settings, like, setting
 from napari_sdd.stats import Tail, Test
@@ -163,7 +163,7 @@ class CorrelationSettings(ModelSettings):
 
 @dataclass(frozen=True)
 class BaseMapSettings(Settings):
-    view: View = like(MapSettings, "view", needs="atlas")
+    view: ViewName = like(MapSettings, "view", needs="atlas")
     cells: Literal["territories", "voronoi"] | None = like(MapSettings, "cells", needs="atlas")
     side: Literal["both", "L", "R"] = like(MapSettings, "side", needs="atlas")
     shadow_ratio: float | None = like(MapSettings, "shadow_ratio", needs="atlas")

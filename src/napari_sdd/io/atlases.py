@@ -30,11 +30,10 @@ from napari_sdd.atlas.voxels import (
 )
 from napari_sdd.feedback import InputError, Option, format_list, memory_remedy, note, progress
 from napari_sdd.io import brainglobe, volumes, zarr
-from napari_sdd.io.centres import centre_files, read_centres
 from napari_sdd.io.files import Source, readable, split_selector, suffix_of
-from napari_sdd.io.region_tables import read_regions
+from napari_sdd.io.points import centre_files, read_centres
+from napari_sdd.io.region_tables import read_regions, table_beside
 from napari_sdd.io.settings import AtlasSettings
-from napari_sdd.io.table_beside import table_beside
 from napari_sdd.io.volumes import reading
 from napari_sdd.origins import recorded, register_input
 from napari_sdd.settings import takes

@@ -13,8 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from napari_sdd.feedback import InputError, Option
-from napari_sdd.quantities import round_step
+from napari_sdd.feedback import InputError, Option, round_step
 from napari_sdd.scene.colours import GREYS, luminance, ramp, to_hex
 from napari_sdd.scene.legend import ColourBar
 from napari_sdd.scene.text import number_text

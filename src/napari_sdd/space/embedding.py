@@ -15,7 +15,7 @@ from napari_sdd.data.graph_measures import EdgeQuery
 from napari_sdd.feedback import InputError, Option
 from napari_sdd.flatmap.model import Layout
 from napari_sdd.io.atlases import as_atlas
-from napari_sdd.io.networks.match_files import read_corrections
+from napari_sdd.io.networks.node_tables import read_corrections
 from napari_sdd.io.networks.reading import as_network
 from napari_sdd.io.networks.stacks import read_series
 from napari_sdd.origins import recorded
@@ -31,8 +31,7 @@ from napari_sdd.scene.svg import Links
 from napari_sdd.settings import takes
 from napari_sdd.space.geometry import Geometry, intrinsic_geometry, with_hubs, with_nodes
 from napari_sdd.space.gltf import write_gltf
-from napari_sdd.space.group_tables import read_groupings
-from napari_sdd.space.nodes import Nodes, map_graph, mapped_nodes, placed_nodes
+from napari_sdd.space.nodes import Nodes, map_graph, mapped_nodes, placed_nodes, read_groupings
 from napari_sdd.space.plots import Focus, SpaceDrawing
 from napari_sdd.space.series import Series, project_series
 from napari_sdd.space.series_plots import SeriesDrawing

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from napari_sdd.stats.permutation import permutation_batches, permutation_test, q_values
+from napari_sdd.stats.inference import permutation_batches, permutation_test, q_values
 
 _NEARLY_ONE = 1 - 1e-7
 

@@ -20,8 +20,7 @@ from napari.utils import DirectLabelColormap, notifications, progress
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.orientation import OrientationConflictError, Volume
 from napari_sdd.atlas.regions import Hierarchy, Region, split_side
-from napari_sdd.atlas.schemes.catalogue import table_for_labels
-from napari_sdd.atlas.schemes.supplied import completed, is_supplied
+from napari_sdd.atlas.schemes.catalogue import completed, is_supplied, table_for_labels
 from napari_sdd.atlas.voxels import (
     BRAINGLOBE_AXES,
     NotAVolume,

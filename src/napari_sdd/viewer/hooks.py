@@ -22,10 +22,9 @@ from napari_sdd.flatmap.tables import node_columns
 from napari_sdd.flatmap.values import holds_values
 from napari_sdd.io import samples
 from napari_sdd.io.atlases import volume_format
-from napari_sdd.io.centres import centre_files, read_centres
-from napari_sdd.io.networks.reading import read_network
-from napari_sdd.io.networks.sniffing import looks_like_network
-from napari_sdd.io.table_beside import as_region_table
+from napari_sdd.io.networks.reading import looks_like_network, read_network
+from napari_sdd.io.points import centre_files, read_centres
+from napari_sdd.io.region_tables import as_region_table
 from napari_sdd.viewer.atlas_layers import ATLAS, notify, read_labels, show_table, shown_in_napari
 from napari_sdd.viewer.canvas.mark_layers import layer_kind
 from napari_sdd.viewer.workspace import MAP, workspace
@@ -211,3 +210,25 @@ def allen_mouse() -> list[Any]:
     with shown_in_napari():
         volume, regions = samples.fetch(samples.ALLEN_VOLUME), samples.fetch(samples.ALLEN_REGIONS)
     return read_labels(volume, regions, "Allen mouse")
+
+
+# napari's hook for dropped skeletons. Importing this loads no Qt.
+
+
+def get_skeleton_reader(path: str | Sequence[str]) -> Callable[[Any], list[Any]] | None:
+    paths = [Path(path)] if isinstance(path, str | Path) else list(map(Path, path))
+    are_ours = all(each.name.lower().endswith((".swc", ".swc.gz")) for each in paths)
+    return (lambda _: _hand_to_neurites(paths)) if are_ours else None
+
+
+def _hand_to_neurites(paths: list[Path]) -> list[Any]:
+    import napari
+
+    viewer = napari.current_viewer()
+    if viewer is None:
+        raise InputError(f"{paths[0]} makes no layer by itself. Open it in napari's window.")
+    _, dock = viewer.window.add_plugin_dock_widget("napari-sdd", "Neurites")
+    # napari hands over the files of one drop one by one.
+    dock.inputs.skeletons.set_files(list(dict.fromkeys([*dock.inputs.skeletons.sources, *map(str, paths)])))
+    dock.run()
+    return [(None,)]

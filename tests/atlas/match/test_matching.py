@@ -9,7 +9,7 @@ from networks import hearing, node_names, paired_atlas, weights_by_place
 from napari_sdd import InputError, read_network
 from napari_sdd.atlas.name_index import MatchError, RegionIndex
 from napari_sdd.atlas.regions import RegionSide
-from napari_sdd.io.networks.match_files import write_match_report
+from napari_sdd.io.networks.node_tables import write_match_report
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 

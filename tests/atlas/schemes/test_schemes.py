@@ -6,8 +6,16 @@ from networks import hearing, paired_atlas
 
 from napari_sdd import Atlas, InputError, flatten, read_atlas, read_network
 from napari_sdd.atlas.regions import Hierarchy, Region
-from napari_sdd.atlas.schemes.catalogue import FILES, SCHAEFER, SUBCORTEX, recognise, scheme, scheme_groups
-from napari_sdd.atlas.schemes.supplied import completed, division_of
+from napari_sdd.atlas.schemes.catalogue import (
+    FILES,
+    SCHAEFER,
+    SUBCORTEX,
+    completed,
+    division_of,
+    recognise,
+    scheme,
+    scheme_groups,
+)
 from napari_sdd.flatmap.levels import shown_network
 from napari_sdd.flatmap.nodes import node_ids
 from napari_sdd.flatmap.settings import MapSettings

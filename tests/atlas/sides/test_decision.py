@@ -16,7 +16,7 @@ from scipy.ndimage import affine_transform
 from scipy.spatial.transform import Rotation
 
 from napari_sdd import Atlas, InputError, flatten, read_atlas
-from napari_sdd.atlas.slicing import label_halves_in_box, label_halves_in_slice
+from napari_sdd.atlas.sampling import label_halves_in_box, label_halves_in_slice
 from napari_sdd.feedback import listening
 
 CODES = [

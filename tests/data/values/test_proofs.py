@@ -10,7 +10,7 @@ from value_tables import asked, noted, voxels
 
 from napari_sdd import flatten, read_values
 from napari_sdd.atlas.regions import RegionSide
-from napari_sdd.data.missing import suspect_codes, without_codes
+from napari_sdd.data.subjects import suspect_codes, without_codes
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 

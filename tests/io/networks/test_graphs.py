@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from networks import off_diagonal, paired_atlas, read_rows, weights_by_name, weights_by_place
 
 from napari_sdd import InputError, read_network
-from napari_sdd.io.networks.sniffing import contra_partner, looks_like_network
+from napari_sdd.io.networks.reading import contra_partner, looks_like_network
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 

@@ -7,7 +7,7 @@ from networks import hearing, paired_atlas, weights_by_place
 
 from napari_sdd import InputError, read_atlas, read_network
 from napari_sdd.io import samples
-from napari_sdd.io.networks.sniffing import contra_partner, network_parts
+from napari_sdd.io.networks.reading import contra_partner, network_parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 

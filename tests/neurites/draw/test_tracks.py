@@ -4,13 +4,12 @@ from hypothesis import given, strategies
 from scipy.spatial.distance import pdist
 from skeletons import random_circuit, seeds, walked_distance
 
-from napari_sdd.neurites.browser import Browser, SortKey
+from napari_sdd.neurites.circuit import Browser, SortKey
 from napari_sdd.neurites.draw import synapses as glyphs
 from napari_sdd.neurites.draw import tiers as navigation
-from napari_sdd.neurites.draw.figure import figure_of_tracks
 from napari_sdd.neurites.draw.synapses import INPUT, OUTPUT, chart_scene, stacks
 from napari_sdd.neurites.draw.tiers import Tiers, WorkspaceTier
-from napari_sdd.neurites.draw.tracks import MOST_IN_A_FAN, build_track, fan_out
+from napari_sdd.neurites.draw.tracks import MOST_IN_A_FAN, build_track, fan_out, figure_of_tracks
 from napari_sdd.neurites.synthetic import synthetic_circuit
 from napari_sdd.scene.colours import to_hex
 

@@ -5,7 +5,7 @@ import pytest
 from skeletons import FORKED_SWC, write_files
 
 from napari_sdd.feedback import InputError
-from napari_sdd.neurites.read import read_circuit
+from napari_sdd.neurites.neurites import read_circuit
 
 
 def compact(first, *links):

@@ -5,7 +5,7 @@ from skeletons import FORKED_SWC, write_files
 
 from napari_sdd import read_neurites
 from napari_sdd.feedback import InputError
-from napari_sdd.neurites.read import read_circuit
+from napari_sdd.neurites.neurites import read_circuit
 
 DISTANCES = [0, 10, 30, 14, 22, 17]
 

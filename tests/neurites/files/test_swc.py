@@ -4,7 +4,7 @@ import pytest
 from skeletons import FORKED_SWC, write_files
 
 from napari_sdd.feedback import AmbiguousInputError, InputError
-from napari_sdd.neurites.read import read_circuit
+from napari_sdd.neurites.neurites import read_circuit
 
 LINES = FORKED_SWC.splitlines()
 DISTANCES = [0, 10, 30, 14, 22, 17]

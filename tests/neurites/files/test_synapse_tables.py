@@ -4,7 +4,7 @@ from skeletons import FORKED_SWC, write_files
 
 from napari_sdd.feedback import InputError, listening
 from napari_sdd.neurites.circuit import hit_table, site_table
-from napari_sdd.neurites.read import read_circuit
+from napari_sdd.neurites.neurites import read_circuit
 
 BIG = "720575940612345678"
 

@@ -10,8 +10,7 @@ from napari_sdd.scene.colours import rgba, solid
 from napari_sdd.scene.marks import Discs, Paths, Polygons, Scene, Texts, arrows
 from napari_sdd.scene.text import box_bounds
 from napari_sdd.viewer.canvas.mark_layers import MOST_PATHS, mark_pieces, mesh
-from napari_sdd.viewer.canvas.pointer import Pointer
-from napari_sdd.viewer.canvas.scene_layers import SceneLayers
+from napari_sdd.viewer.canvas.scene_layers import Pointer, SceneLayers
 from napari_sdd.viewer.painting import pick
 
 SQUARE = np.array([(0, 0), (30, 0), (30, 30), (0, 30)], float)

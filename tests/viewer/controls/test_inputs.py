@@ -14,8 +14,7 @@ from napari_sdd.scene.colours import solid
 from napari_sdd.scene.marks import Discs, Scene
 from napari_sdd.settings import File, Settings, setting
 from napari_sdd.viewer.controls.dock import ExportButton, OptionForms, SettingsForm
-from napari_sdd.viewer.controls.fields import set_quietly
-from napari_sdd.viewer.controls.file_picker import FilePicker
+from napari_sdd.viewer.controls.fields import FilePicker, set_quietly
 from napari_sdd.viewer.controls.jobs import JobRunner
 from napari_sdd.viewer.controls.scene_view import SceneView
 

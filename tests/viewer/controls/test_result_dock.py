@@ -8,7 +8,7 @@ from napari_sdd.feedback import InputError, Option
 from napari_sdd.scene.colours import solid
 from napari_sdd.scene.marks import Discs, Scene
 from napari_sdd.settings import Settings, setting
-from napari_sdd.viewer.controls.result_dock import ResultDock
+from napari_sdd.viewer.controls.dock import ResultDock
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from napari.layers import Points
 from npe2 import PluginManager
 
 from napari_sdd import InputError, flatten, load_map
-from napari_sdd.viewer import demo
+from napari_sdd.viewer.flatmap import dock as demo
 from napari_sdd.viewer.hooks import open_dock, write_layers
 
 

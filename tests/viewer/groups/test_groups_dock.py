@@ -14,7 +14,7 @@ from napari_sdd.feedback import listening
 from napari_sdd.groups.draw.charts import SLIDER, SLIDER_Y, WIDTH, sector_centre
 from napari_sdd.io import samples
 from napari_sdd.viewer.groups.dock import GroupsDock
-from napari_sdd.viewer.groups.inputs import features_of
+from napari_sdd.viewer.groups.panels import features_of
 
 NO_BUTTON = Qt.MouseButton.NoButton
 THICKNESS = samples.FOLDER / "synthetic-thickness.csv"

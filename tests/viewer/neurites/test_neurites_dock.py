@@ -17,9 +17,8 @@ from napari_sdd.io import samples
 from napari_sdd.neurites.neurites import Neurites
 from napari_sdd.neurites.synthetic import synthetic_circuit
 from napari_sdd.viewer.atlas_layers import atlas_from_layer
-from napari_sdd.viewer.hooks import read_labels
+from napari_sdd.viewer.hooks import get_skeleton_reader, read_labels
 from napari_sdd.viewer.neurites.dock import NeuritesDock
-from napari_sdd.viewer.neurites.opening import get_reader
 from napari_sdd.viewer.neurites.volume_link import SAMPLE_LAYER
 
 NO_BUTTON = Qt.MouseButton.NoButton
@@ -346,7 +345,7 @@ def test_a_labels_layer_is_skeletonised_where_it_lies(empty, qtbot, tmp_path):
 
 def test_dropped_files_open_the_dock_with_the_tables_beside_them(viewer, qtbot, tmp_path):
     *skeletons, _ = write_files(tmp_path, a_swc=FORKED_SWC, b_swc=FORKED_SWC, neurons_csv="id,name\na,A\nb,B")
-    assert get_reader(str(_)) is None
+    assert get_skeleton_reader(str(_)) is None
     viewer.open(skeletons, plugin="napari-sdd")
     _, dock = viewer.window.add_plugin_dock_widget("napari-sdd", "Neurites")
     finish(qtbot, dock.jobs)

@@ -14,12 +14,10 @@ from typing import Literal
 import numpy as np
 
 from napari_sdd.data.headings import is_density, is_pixel_count, is_share, is_thickness, words
-from napari_sdd.data.missing import NO_OTHER, code_question, suspect_codes
-from napari_sdd.data.values.measure import Measure, Ratio
-from napari_sdd.data.values.nesting import Quantity, known_mean, known_sum, ratio
+from napari_sdd.data.subjects import NO_OTHER, code_question, suspect_codes
+from napari_sdd.data.values.measure import Measure, Quantity, Ratio, known_mean, known_sum, ratio
 from napari_sdd.data.values.settings import Combine, Parents, ValueSettings
-from napari_sdd.feedback import Message, Option, Question, ask, format_list, note
-from napari_sdd.quantities import pluralise
+from napari_sdd.feedback import Message, Option, Question, ask, format_list, note, pluralise
 
 _SLIVER = 0.01  # of a parent's size
 _FEWEST_SUBJECTS = 8  # that show what is usual for one region

@@ -23,11 +23,9 @@ from napari_sdd.data.headings import (
     plain_heading,
     without_unit,
 )
-from napari_sdd.data.missing import code_question, open_codes, without_codes
-from napari_sdd.data.subjects import Subjects
+from napari_sdd.data.subjects import Subjects, code_question, open_codes, without_codes
 from napari_sdd.data.values.arithmetic import Arithmetic, Divisor
-from napari_sdd.data.values.measure import Measure
-from napari_sdd.data.values.nesting import Nesting, Quantity, ratio
+from napari_sdd.data.values.measure import Measure, Nesting, Quantity, ratio
 from napari_sdd.data.values.settings import READING, ValueSettings
 from napari_sdd.feedback import (
     AmbiguousInputError,
@@ -39,9 +37,9 @@ from napari_sdd.feedback import (
     collecting,
     format_list,
     note,
+    pluralise,
 )
 from napari_sdd.origins import Origin, Sourced, with_source
-from napari_sdd.quantities import pluralise
 
 _CONDITION = re.compile(r"(.+?)\s*(<=|>=|==|<|>|=)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "=": operator.eq}

@@ -17,7 +17,7 @@ import shapely
 from scipy import sparse
 
 from napari_sdd.atlas.regions import split_side
-from napari_sdd.atlas.schemes.supplied import division_of
+from napari_sdd.atlas.schemes.catalogue import division_of
 from napari_sdd.atlas.schemes.words import FILLERS, is_direction
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.levels import Branch, Tree

@@ -22,8 +22,7 @@ from napari_sdd.flatmap.levels import (
     place_order,
 )
 from napari_sdd.flatmap.nodes import NodeSet, drawn_labels, drawn_parts, side_by_side
-from napari_sdd.flatmap.place.fitting import fit
-from napari_sdd.flatmap.place.forces import place_unfitted
+from napari_sdd.flatmap.place.fitting import fit, place_unfitted
 from napari_sdd.flatmap.place.outline import HomologuePairing, Projection, trace_outline
 from napari_sdd.flatmap.place.sites import Problem, mean_per_point
 from napari_sdd.flatmap.place.unfolded import FINE, SHEET, FlatCortex, as_open_sheet
@@ -32,8 +31,7 @@ from napari_sdd.flatmap.place.whole_brain import (
     network_outline,
     network_pairing,
 )
-from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.flatmap.views import View
+from napari_sdd.flatmap.settings import MapSettings, View
 
 # The map of an atlas's working level, and the start that it gives to the map of any other regions.
 

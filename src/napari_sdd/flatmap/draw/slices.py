@@ -12,15 +12,14 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from napari_sdd.atlas.slicing import Ruler, ruler, slice_label_halves
-from napari_sdd.feedback import Option, format_list, note
+from napari_sdd.atlas.sampling import Ruler, ruler, slice_label_halves
+from napari_sdd.feedback import Option, format_list, note, round_step
 from napari_sdd.flatmap.cells.shapes import joined, node_cells
 from napari_sdd.flatmap.draw.map_scene import MapPicture
 from napari_sdd.flatmap.labels.wording import is_circuit, label_texts, named_nodes
 from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.nodes import NodeParts
 from napari_sdd.flatmap.panels import chosen_values, hidden_partners, panel_values, readout
-from napari_sdd.quantities import round_step
 from napari_sdd.scene import colours
 from napari_sdd.scene.figure import LEGEND_SIZE, compose, text_size
 from napari_sdd.scene.labels import label_areas, within_bounds

@@ -13,7 +13,7 @@ from shapely import affinity
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.flatmap.levels import Anatomy
 from napari_sdd.flatmap.place.sites import Problem, snapped, snapped_shape
-from napari_sdd.flatmap.views import View
+from napari_sdd.flatmap.settings import View
 
 MAP_SIZE = 1000.0
 

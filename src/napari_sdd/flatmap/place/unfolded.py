@@ -37,7 +37,7 @@ from napari_sdd.flatmap.place.outline import (
     padded_hull,
 )
 from napari_sdd.flatmap.place.sites import Density, Problem, mean_per_point, snapped, snapped_shape
-from napari_sdd.flatmap.views import View
+from napari_sdd.flatmap.settings import View
 
 # Open a hemisphere's cortex like an orange peel, from a hole in its medial wall.
 

@@ -26,8 +26,7 @@ from napari_sdd.flatmap.place.outline import (
     trace_outline,
 )
 from napari_sdd.flatmap.place.sites import Problem, beside_offset, voronoi_cells
-from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.flatmap.views import View
+from napari_sdd.flatmap.settings import MapSettings, View
 
 # Nodes that keep their places.
 _MANY_LABELS = 18  # a region of this many labels has an interior

@@ -41,7 +41,7 @@ class Strands(NamedTuple):
     target: np.ndarray
 
 
-class BaseMap(ABC):
+class CohortMap(ABC):
     """The nodes that a cohort's names are drawn at. `look` has settings of the map, such as its view.
 
     `nodes` has for each name its node on the left and on the right, or -1 if it has no place. The two differ
@@ -127,7 +127,7 @@ class BaseMap(ABC):
         return columns[0]
 
 
-class RegionMap(BaseMap):
+class RegionMap(CohortMap):
     """A column is a region, and fills its cell."""
 
     layout: Layout
@@ -163,7 +163,7 @@ class RegionMap(BaseMap):
         return int(columns[finding.tests.p[columns].argsort()[0]]) if len(columns) else None
 
 
-class EdgeMap(BaseMap):
+class EdgeMap(CohortMap):
     """A column is one of `edges`: the cohort's own, or each pair of the regions that are correlated."""
 
     @cached_property

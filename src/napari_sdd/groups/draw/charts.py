@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from napari_sdd.groups.contrasts import Group, Sector
+from napari_sdd.feedback import pluralise
 from napari_sdd.groups.correlations import Covariation
+from napari_sdd.groups.design import Group, Sector
 from napari_sdd.groups.draw.panels import ORANGE, PURPLE, Panel, columns_for, outcome, panel_figure
 from napari_sdd.groups.findings import EffectTests, has_share, qualified
 from napari_sdd.groups.report import filter_text
 from napari_sdd.groups.settings import DisplaySettings
-from napari_sdd.quantities import pluralise
 from napari_sdd.scene import colours
 from napari_sdd.scene.colours import FAINT_INK, INK, WHITE, categorical, ramp, solid, to_hex
 from napari_sdd.scene.figure import LEGEND_SIZE

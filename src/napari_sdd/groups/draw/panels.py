@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_sdd.feedback import pluralise
 from napari_sdd.flatmap.settings import PaintSettings
 from napari_sdd.groups.classify import CHANCE
 from napari_sdd.groups.findings import Differences, EffectTests
 from napari_sdd.groups.report import accuracy_text, filter_text
 from napari_sdd.groups.settings import DisplaySettings, GroupDisplay
-from napari_sdd.quantities import pluralise
 from napari_sdd.scene.colours import ramp, to_hex
 from napari_sdd.scene.figure import compose
 from napari_sdd.scene.legend import Block, Entry, Section

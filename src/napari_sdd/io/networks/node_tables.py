@@ -1,27 +1,35 @@
-"""The files that describe a network's nodes: the names of its rows, and the neurons' regions."""
+"""Tables about a network's nodes: their names, their regions, and corrections to their matching."""
 
 from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from napari_sdd.atlas.name_index import is_background, is_side_word, plain_id, side_of_word
-from napari_sdd.data.circuits import Presence
+from napari_sdd.atlas.name_index import (
+    Corrections,
+    MatchReport,
+    is_background,
+    is_side_word,
+    plain_id,
+    side_of_word,
+)
 from napari_sdd.data.headings import SIDE_WORDS
-from napari_sdd.data.network import Role
+from napari_sdd.data.network import Presence, Role
 from napari_sdd.feedback import InputError, format_list
-from napari_sdd.io.files import Source, short_name, split_selector, suffix_of
+from napari_sdd.io.files import Source, short_name, split_selector, suffix_of, write_table
 from napari_sdd.io.networks.arrays import is_array_file, read_name_list
 from napari_sdd.io.tables import (
     Header,
+    Rows,
     as_table,
     cell_text,
     find_columns,
+    find_header,
     heading,
     is_number,
     is_word,
@@ -31,6 +39,8 @@ from napari_sdd.io.tables import (
     where,
 )
 from napari_sdd.io.workbooks import is_workbook
+
+# The files that describe a network's nodes: the names of its rows, and the neurons' regions.
 
 Names = Source | Iterable[str | int]
 
@@ -174,3 +184,45 @@ def _spread(place: str, *cells: str) -> list[tuple[str, ...]]:
     if any(len(parts) not in (1, count) for parts in lists):
         raise InputError(f"{place}: give one side and role, or as many as there are regions.")
     return list(zip(*(parts * (count // len(parts)) for parts in lists), strict=True))
+
+
+# The table of how rows were matched. Once edited, it is read back as corrections.
+
+_COLUMNS = {"row": ["row", "node", "from"], "region": ["region", "to", "match"], "how": ["how"]}
+
+
+def read_corrections(source: Any) -> Corrections:
+    """Take a mapping from row to region, or a table. One of two columns needs no header."""
+    if source is None or isinstance(source, Mapping):
+        return {str(row).strip(): region for row, region in (source or {}).items()}
+    table = as_table(source, "the table of matches", header=_header)
+    found = find_columns(table, _COLUMNS, ("row", "region"))
+    hows = texts(table[found["how"]]) if "how" in found else [""] * len(table)
+    cells = zip(table.index, texts(table[found["row"]]), texts(table[found["region"]]), hows, strict=True)
+    corrections: dict[str, str] = {}
+    for line, row, region, how in cells:
+        if not region and how == "ambiguous":  # still to be decided, which is not to leave it out
+            continue
+        if corrections.setdefault(row, region) != region:
+            raise InputError(f"{where(table, line)}: {row} is given a second region. Keep one of them.")
+    return corrections
+
+
+def _header(rows: Rows) -> Header:
+    has_header = any({"row", "region"} <= find_columns(row, _COLUMNS).keys() for row in rows)
+    if has_header or max(map(len, rows)) != 2:
+        return find_header(rows, _COLUMNS)
+    return Header(0, ["row", "region"])
+
+
+def write_match_report(report: MatchReport, path: Source) -> None:
+    rows = report.rows
+    columns = {
+        "row": [match.row for match in rows],
+        "region": [match.region for match in rows],
+        "side": [match.side for match in rows],
+        "name": [match.region_name for match in rows],
+        "how": [match.how for match in rows],
+        "candidates": ["; ".join(match.candidates) for match in rows],
+    }
+    write_table(path, columns)

@@ -14,21 +14,24 @@ import pandas as pd
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.name_index import is_background, whole_number
-from napari_sdd.data.circuits import place_circuit
-from napari_sdd.data.missing import suspect_codes
-from napari_sdd.data.network import Network
-from napari_sdd.feedback import InputError, Option, memory_remedy, progress
+from napari_sdd.data.network import Network, place_circuit
+from napari_sdd.data.subjects import suspect_codes
+from napari_sdd.feedback import InputError, Option, listening, memory_remedy, progress
+from napari_sdd.io import workbooks
 from napari_sdd.io.atlases import as_atlas
 from napari_sdd.io.files import Source, read_start, short_name, split_selector, suffix_of
-from napari_sdd.io.networks.arrays import as_floats, is_array_file, read_array
+from napari_sdd.io.networks.arrays import as_floats, is_array_file, list_variables, read_array
 from napari_sdd.io.networks.edge_lists import (
     check_p_values,
     edge_header,
     is_edge_list,
+    is_synapse_table,
+    named_edge_header,
     network_from_edge_list,
+    network_from_networkx,
+    read_dumped_edges,
+    read_graphml,
 )
-from napari_sdd.io.networks.graphs import network_from_networkx, read_dumped_edges, read_graphml
-from napari_sdd.io.networks.match_files import read_corrections
 from napari_sdd.io.networks.matrices import (
     array_matrix,
     matrix_header,
@@ -36,11 +39,11 @@ from napari_sdd.io.networks.matrices import (
     read_matrix,
     table_matrix,
 )
-from napari_sdd.io.networks.node_tables import Names, read_names, read_node_table
+from napari_sdd.io.networks.node_tables import Names, read_corrections, read_names, read_node_table
 from napari_sdd.io.settings import READ_NETWORK
-from napari_sdd.io.tables import as_table, cell_text, is_path, origin
+from napari_sdd.io.tables import Rows, as_table, cell_text, is_number, is_path, is_word, origin, top_rows
 from napari_sdd.io.workbooks import is_workbook
-from napari_sdd.origins import recorded
+from napari_sdd.origins import recorded, untracked
 from napari_sdd.settings import takes
 
 _DUMPED_EDGE = re.compile(rb"^[^#\s]\S* \S+ \{('.*)?\}\s*$", re.MULTILINE)
@@ -283,3 +286,82 @@ def _renumbered(graph: Network, node_names: Names) -> Network:
         )
     index = np.array(numbers) - firsts[0]
     return graph.over(names, index)
+
+
+# Quick looks at a file, for drag-and-drop and for lists to choose from.
+
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".mat")
+_LARGEST_SNIFFED = 2**24
+
+
+@untracked()
+def looks_like_network(source: Source) -> bool:
+    """Tell a network from an image, a region table or other data. Never raises and reads little."""
+    try:
+        path, _ = split_selector(source)
+        with listening(lambda note: None):
+            if suffix_of(path) in (".graphml", ".edge"):
+                return True
+            is_read_whole = workbooks.is_workbook(path) or path.suffix.lower() == ".mat"
+            if is_read_whole and path.stat().st_size > _LARGEST_SNIFFED:
+                return True
+            if is_array_file(path):
+                # A square .npy may as well be an image, but few images are as small as a parcellation.
+                shapes = [each.shape for each in list_variables(path).values() if each.kind == "numbers"]
+                sides = [shape[0] for shape in shapes if len(shape) == 2 and shape[0] == shape[1] > 1]
+                return any(path.suffix.lower() != ".npy" or not _is_image_size(side) for side in sides)
+            return (is_read_whole or suffix_of(path) in _TEXT_SUFFIXES) and _is_network(top_rows(source))
+    except (InputError, OSError):
+        return False
+
+
+def _is_image_size(side: int) -> bool:
+    return side > 1100 or (side >= 128 and side % 64 == 0)
+
+
+def _is_network(top: Rows) -> bool:
+    # Lists of points, as napari saves them, can happen to be square.
+    if any("axis-0" in row or is_synapse_table(row) for row in top[:30]):
+        return False
+    if named_edge_header(top):
+        return True
+    rows, width = top[len(top) // 2 :], max(map(len, top))
+    if any(is_word(cell) for row in rows for cell in row[1:50]):
+        # Unlike a region table, an edge list names the same nodes in two columns.
+        is_triples = all(len(row) == 3 and not is_number(row[1]) and is_number(row[2]) for row in rows)
+        return is_triples and bool({row[0] for row in top} & {row[1] for row in top if row[1:]})
+    return width > 1 and (width > 20 or abs(len(top) - width) <= 2)
+
+
+@untracked()
+def network_parts(source: Source) -> list[str]:
+    """Return the sheets or matrices that `FILE#NAME` can pick; none if the file has no such parts."""
+    path, _ = split_selector(source)
+    if workbooks.is_workbook(path):
+        return workbooks.sheet_names(path)
+    if not is_array_file(path):
+        return []
+    return [
+        name
+        for name, variable in list_variables(path).items()
+        if name and variable.kind == "numbers" and sum(length > 1 for length in variable.shape) == 2
+    ]
+
+
+@untracked()
+def contra_partner(source: Source) -> str | None:
+    """Return the sheet, variable or file that is named like this one, with `contra` for `ipsi`."""
+    path, selector = split_selector(source)
+    parts = network_parts(path)
+    own = selector or next(iter(parts), "")
+    if partner := _contra_among(own, parts):
+        return f"{path}#{partner}"
+    if "ipsi" not in path.name.lower():
+        return None
+    partner = _contra_among(path.name, [each.name for each in path.parent.iterdir()])
+    return partner and str(Path(path.parent, partner)) + (f"#{selector}" if selector else "")
+
+
+def _contra_among(name: str, others: list[str]) -> str | None:
+    wanted = re.sub("ipsi", "contra", name.lower())
+    return next((other for other in others if other.lower() == wanted != name.lower()), None)

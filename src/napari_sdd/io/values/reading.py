@@ -19,20 +19,27 @@ from napari_sdd.atlas.name_index import Corrections, MatchError, RowMatch, side_
 from napari_sdd.atlas.regions import RegionSide, Side
 from napari_sdd.data.headings import SECTION_WORDS, is_called, no_column, plain_heading
 from napari_sdd.data.subjects import Subjects
-from napari_sdd.data.values.measure import Measure
+from napari_sdd.data.values.measure import Measure, Nesting
 from napari_sdd.data.values.model import Values
-from napari_sdd.data.values.nesting import Nesting
 from napari_sdd.data.values.settings import ValueSettings
-from napari_sdd.feedback import AmbiguousInputError, InputError, Option, Question, format_list, note, progress
+from napari_sdd.feedback import (
+    AmbiguousInputError,
+    InputError,
+    Option,
+    Question,
+    format_list,
+    note,
+    pluralise,
+    progress,
+)
 from napari_sdd.io.files import readable
 from napari_sdd.io.subjects import join_subjects
 from napari_sdd.io.tables import heading, is_path
 from napari_sdd.io.values import subjects as naming
 from napari_sdd.io.values.columns import ValueTable, distinct_rows, first_rows
 from napari_sdd.io.values.regions import Finder, RegionRows
-from napari_sdd.io.values.samples import COUNT
 from napari_sdd.io.values.shapes import LongTable
-from napari_sdd.quantities import pluralise
+from napari_sdd.io.values.subjects import COUNT
 
 MOST_NUMBERS = 50_000_000
 _ENDLESS = 1e100  # beyond this, sums and products would overflow

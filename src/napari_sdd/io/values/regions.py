@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_sdd.atlas.atlas import Parcellation
-from napari_sdd.atlas.name_index import Candidates, RegionIndex, is_side_word, side_of_word, whole_number
+from napari_sdd.atlas.name_index import NameCandidates, RegionIndex, is_side_word, side_of_word, whole_number
 from napari_sdd.atlas.regions import Side, split_side
 from napari_sdd.atlas.schemes.words import is_anatomical
 from napari_sdd.data.headings import coordinate, has_positions, words
@@ -45,7 +45,7 @@ class Finder:
     def __init__(self, atlas: Parcellation) -> None:
         self.atlas, self._index = atlas, RegionIndex(atlas)
         self.labels = sorted({label for label, _, _ in atlas.volumes})
-        self._hits: dict[str, Candidates] = {}
+        self._hits: dict[str, NameCandidates] = {}
 
     def find(
         self, table: ValueTable, wanted: str | None, corrected: Collection[str]
@@ -85,11 +85,11 @@ class Finder:
             f"needs a number for each of the {len(self.labels):,} labels, and it has {len(table):,} rows."
         )
 
-    def hit(self, text: str) -> Candidates:
+    def hit(self, text: str) -> NameCandidates:
         if text not in self._hits:
             is_name = text and whole_number(text) is None and len(text) < 200
             self._hits[text] = (
-                self._index.find(self._whole(text), glued=True) if is_name else Candidates("unknown")
+                self._index.find(self._whole(text), glued=True) if is_name else NameCandidates("unknown")
             )
         return self._hits[text]
 

@@ -21,8 +21,7 @@ from napari_sdd.feedback import InputError, Question, format_list, note
 from napari_sdd.io.tables import MISSING, combined, heading, relabelled
 from napari_sdd.io.values.columns import ValueTable, heading_words
 from napari_sdd.io.values.regions import RegionName, RegionRows, side_and_measure
-from napari_sdd.io.values.samples import COUNT, RowKeys
-from napari_sdd.io.values.subjects import COLUMNS, SUMMARY_WORDS, group_of, split_headings
+from napari_sdd.io.values.subjects import COLUMNS, COUNT, SUMMARY_WORDS, RowKeys, group_of, split_headings
 
 _KEYS = ["subject", "condition", "section", "region", "side", "measure"]
 _MOST_CLASSES = 100

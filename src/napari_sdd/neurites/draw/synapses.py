@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_sdd.data.edges import cell_values, is_numeric, text_column
-from napari_sdd.feedback import InputError, Option, format_list
+from napari_sdd.feedback import InputError, Option, format_list, pluralise
 from napari_sdd.io.tables import column_key
 from napari_sdd.neurites.circuit import LENGTHS, Circuit
 from napari_sdd.neurites.skeletons import COMPARTMENTS
-from napari_sdd.quantities import pluralise
 from napari_sdd.scene.colours import (
     CLEAR,
     FAINT_INK,

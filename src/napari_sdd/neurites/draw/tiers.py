@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_sdd.data.edges import is_numeric
-from napari_sdd.neurites.browser import Browser, SortKey, sort_values
-from napari_sdd.neurites.draw.figure import figure_of_tracks, fitted_figure, remark
+from napari_sdd.neurites.circuit import Browser, SortKey, sort_values
 from napari_sdd.neurites.draw.synapses import (
     DIRECTION,
     Colouring,
@@ -32,7 +31,10 @@ from napari_sdd.neurites.draw.tracks import (
     build_track,
     draw_sheet,
     fan_out,
+    figure_of_tracks,
+    fitted_figure,
     line_widths,
+    remark,
 )
 from napari_sdd.scene import scales
 from napari_sdd.scene.colours import CLEAR, FAINT_INK, MISSING, WHITE, categorical, ramp, rgba, solid

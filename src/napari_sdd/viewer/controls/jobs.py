@@ -27,6 +27,7 @@ from napari_sdd.feedback import (
 )
 from napari_sdd.viewer.controls.fields import (
     Choice,
+    FilePicker,
     Form,
     PlainLabel,
     TypedLine,
@@ -37,7 +38,6 @@ from napari_sdd.viewer.controls.fields import (
     set_quietly,
     unfold,
 )
-from napari_sdd.viewer.controls.file_picker import FilePicker
 
 # The open questions about an input, as fields to fill in.
 

@@ -7,13 +7,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import napari
 from magicgui.widgets import CheckBox
 from napari import Viewer
 from napari.layers import Image, Labels
 from qtpy.QtGui import QGuiApplication
 
 from napari_sdd.atlas.name_index import Corrections
-from napari_sdd.atlas.slicing import ruler
+from napari_sdd.atlas.sampling import ruler
 from napari_sdd.feedback import InputError
 from napari_sdd.flatmap.figure import figure_settings
 from napari_sdd.flatmap.maps import FlatMap, MapPanels, load_map
@@ -27,18 +28,34 @@ from napari_sdd.result import FigureSettings
 from napari_sdd.scene.marks import Page, Scene
 from napari_sdd.viewer.atlas_layers import ATLAS, layer_origin, read_image_layer, show_table
 from napari_sdd.viewer.canvas.stage import DRAWN, data_layers, insert_layer
-from napari_sdd.viewer.controls.dock import FIGURE_KINDS, ExportButton, SettingsForm, Writer
-from napari_sdd.viewer.controls.fields import Control, Foldout, button, confirm, row, set_quietly
-from napari_sdd.viewer.controls.file_picker import FilePicker, ask_for_file
-from napari_sdd.viewer.controls.result_dock import ResultDock
-from napari_sdd.viewer.flatmap import resuming
+from napari_sdd.viewer.controls.dock import FIGURE_KINDS, ExportButton, ResultDock, SettingsForm, Writer
+from napari_sdd.viewer.controls.fields import (
+    Control,
+    FilePicker,
+    Foldout,
+    ask_for_file,
+    button,
+    confirm,
+    row,
+    set_quietly,
+)
 from napari_sdd.viewer.flatmap.explorer import LAYER_OF, Explorer
-from napari_sdd.viewer.flatmap.inputs import InputsPanel, ValuesPanel
+from napari_sdd.viewer.flatmap.inputs import (
+    InputsPanel,
+    ValuesPanel,
+    candidates,
+    find_atlas,
+    keep_map,
+    kept_maps,
+    missing_files,
+    saved_centres,
+    saved_volume,
+)
 from napari_sdd.viewer.flatmap.names import MatchButton, SearchPanel
 from napari_sdd.viewer.flatmap.panels import ComparePanel, SettingsPanels
 from napari_sdd.viewer.flatmap.state import Inputs, MapRequest, MapState, Placements, UnmatchedFileError
 from napari_sdd.viewer.flatmap.volume_link import PLANES
-from napari_sdd.viewer.hooks import offer_writer
+from napari_sdd.viewer.hooks import offer_writer, open_dock
 from napari_sdd.viewer.painting import Hit
 from napari_sdd.viewer.workspace import MAP, Pause
 
@@ -397,17 +414,17 @@ class MapDock(ResultDock[MapState]):
 
     def _keep_map(self) -> None:
         if self.result:
-            resuming.keep_map(self.result.flat)
+            keep_map(self.result.flat)
 
     def _resume(self) -> None:
-        for last in resuming.kept_maps()[-1:]:
+        for last in kept_maps()[-1:]:
             self.file_jobs.run(partial(load_map, last), self.open, "Opening the last map")
 
     def _link(self, layers: Sequence[Labels], or_open: bool = False) -> None:
         """Link the map to the topmost of these layers that it was made from, or else to its atlas's file."""
         if self.result:
             flat = self.result.flat
-            work = partial(resuming.find_atlas, flat, resuming.candidates(flat, layers, self.inputs))
+            work = partial(find_atlas, flat, candidates(flat, layers, self.inputs))
             self.file_jobs.run(work, partial(self._on_found, or_open), "Looking for the map's atlas")
 
     def _on_found(self, or_open: bool, found: Any) -> None:
@@ -417,16 +434,16 @@ class MapDock(ResultDock[MapState]):
         if found:
             self.inputs.use(found[0])
             self.set_result(self.result.linked(*found))
-        elif centres := resuming.saved_centres(flat):
+        elif centres := saved_centres(flat):
             self.inputs.use(centres)
-        elif or_open and (layer := resuming.saved_volume(flat)):
+        elif or_open and (layer := saved_volume(flat)):
             self.viewer.add_labels(layer[0], **layer[1])
             return  # the new layer is compared in its turn
         else:
             self.file_jobs.say(
                 "No open atlas is the one that this map was made from. Open it to link the two."
             )
-        if missing := resuming.missing_files(flat, has_atlas=self.volume is not None):
+        if missing := missing_files(flat, has_atlas=self.volume is not None):
             self.file_jobs.complain(missing)
 
     def _add_image(self, layer_data: tuple[Any, dict[str, Any], str]) -> None:
@@ -493,7 +510,7 @@ class MapDock(ResultDock[MapState]):
         next_step = NO_ATLAS if not has_atlas else NO_AXES if self.inputs.lacks_axes else NO_MAP
         self.hint.value = _PAINTED if self._is_outdated else "" if has_map else next_step
         self.sample.visible = not has_map and not has_atlas
-        self.resume.visible = not has_map and bool(resuming.kept_maps())
+        self.resume.visible = not has_map and bool(kept_maps())
         self.search.visible, self.slices.visible = has_map, has_volume
         shown = {
             "Slice": has_volume,
@@ -507,3 +524,18 @@ class MapDock(ResultDock[MapState]):
         self.undo.enabled, self.redo.enabled = bool(self._earlier), bool(self._undone)
         self.put_back.enabled = bool(self.placements.count)
         self.moves.visible = bool(self._earlier or self._undone or self.placements.count)
+
+
+# Open napari on a finished map of the bundled sample.
+
+
+def open_demo() -> None:
+    viewer = napari.Viewer(title="napari-sdd demo")
+    if screen := QGuiApplication.primaryScreen():  # napari's usual size leaves the map no room
+        room = screen.availableGeometry()
+        width, height = min(room.width(), 1800), min(room.height(), 1100)
+        viewer.window.set_geometry(
+            room.center().x() - width // 2 + 1, room.center().y() - height // 2 + 1, width, height
+        )
+    open_dock(viewer).open_sample()
+    napari.run()

@@ -20,8 +20,7 @@ from napari_sdd.scene.marks import Bounds, Discs, Mark, Page, Paths, Polygons, S
 from napari_sdd.scene.panels import dimmed, moved_mark
 from napari_sdd.viewer.atlas_layers import TRANSFORM_EVENTS
 from napari_sdd.viewer.canvas import mark_layers
-from napari_sdd.viewer.canvas.pointer import REACH, Pointer
-from napari_sdd.viewer.canvas.scene_layers import SceneLayers
+from napari_sdd.viewer.canvas.scene_layers import REACH, Pointer, SceneLayers
 from napari_sdd.viewer.controls.edge_panel import EdgePanel
 from napari_sdd.viewer.flatmap.names import describe, short_name
 from napari_sdd.viewer.flatmap.state import MapState

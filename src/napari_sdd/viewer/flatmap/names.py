@@ -28,7 +28,7 @@ from napari_sdd.flatmap.labels.wording import NodeNames
 from napari_sdd.flatmap.maps import FlatMap
 from napari_sdd.flatmap.model import MapNode
 from napari_sdd.flatmap.panels import readout
-from napari_sdd.io.networks.match_files import write_match_report
+from napari_sdd.io.networks.node_tables import write_match_report
 from napari_sdd.scene.text import number_text
 from napari_sdd.viewer.controls.fields import Form, PlainLabel, TypedLine, button, row
 from napari_sdd.viewer.flatmap.panels import RegionTree, full_name

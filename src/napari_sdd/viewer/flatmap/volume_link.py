@@ -16,7 +16,7 @@ from psygnal import Signal
 from qtpy.QtCore import QTimer
 from skimage.measure import find_contours
 
-from napari_sdd.atlas.slicing import (
+from napari_sdd.atlas.sampling import (
     label_halves_at,
     label_halves_in_slice,
     largest_slice,

@@ -18,10 +18,10 @@ from napari_sdd.data.values.settings import TableSettings, ValueInputs
 from napari_sdd.feedback import note
 from napari_sdd.flatmap.settings import NAMED_LEVELS
 from napari_sdd.groups.analyses import compare, correlate
-from napari_sdd.groups.contrasts import choose_contrasts
+from napari_sdd.groups.design import choose_contrasts
 from napari_sdd.groups.draw.base_map import EdgeMap, RegionMap
+from napari_sdd.groups.draw.maps import panel_order
 from napari_sdd.groups.draw.panels import edge_key, keyed_edge
-from napari_sdd.groups.draw.views import panel_order
 from napari_sdd.groups.results import CorrelationNetworks, GroupComparison, GroupResult
 from napari_sdd.groups.settings import (
     COMPARE,
@@ -35,17 +35,27 @@ from napari_sdd.io import samples
 from napari_sdd.io.settings import MatrixSettings
 from napari_sdd.scene.marks import SMALLEST, Mark, Page, Paths, Polygons, Scene, Texts, strokes
 from napari_sdd.settings import Settings, declared, idle
-from napari_sdd.viewer.controls.fields import Foldout, PlainLabel, button, row, set_quietly
-from napari_sdd.viewer.controls.file_picker import FilePicker, ask_for_file
-from napari_sdd.viewer.controls.result_dock import ResultDock
+from napari_sdd.viewer.controls.dock import ResultDock
+from napari_sdd.viewer.controls.fields import (
+    FilePicker,
+    Foldout,
+    PlainLabel,
+    ask_for_file,
+    button,
+    row,
+    set_quietly,
+)
 from napari_sdd.viewer.groups.fibres import FibrePanel
-from napari_sdd.viewer.groups.inputs import CohortData, FeatureList, changed_columns, read_data
 from napari_sdd.viewer.groups.panels import (
+    CohortData,
     ComparisonList,
+    FeatureList,
     GroupChooser,
     QualityPanel,
     SubjectsPanel,
     TopTable,
+    changed_columns,
+    read_data,
 )
 from napari_sdd.viewer.painting import Hit
 

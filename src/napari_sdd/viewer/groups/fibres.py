@@ -19,9 +19,8 @@ from napari_sdd.groups.findings import EffectTests
 from napari_sdd.groups.settings import FibreSettings
 from napari_sdd.scene import colours
 from napari_sdd.viewer.controls.dock import Dock, SettingsForm
-from napari_sdd.viewer.controls.fields import Form, button, row
-from napari_sdd.viewer.controls.file_picker import ask_for_file
-from napari_sdd.viewer.groups.inputs import FeatureList
+from napari_sdd.viewer.controls.fields import Form, ask_for_file, button, row
+from napari_sdd.viewer.groups.panels import FeatureList
 
 # From RAS to the world of our atlas layers, whose axes run superior, posterior and right.
 _TO_WORLD = np.array([[0, 0, 1, 0], [0, -1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1]], float)

@@ -14,7 +14,8 @@ from qtpy.QtCore import QEvent, QSize, Qt, Signal
 from qtpy.QtGui import QPainter, QTransform
 from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
-from napari_sdd.neurites.browser import Browser
+from napari_sdd.feedback import pluralise
+from napari_sdd.neurites.circuit import Browser
 from napari_sdd.neurites.draw.synapses import neurite_text, sites_text
 from napari_sdd.neurites.draw.tiers import (
     OVERVIEW_WIDTH,
@@ -26,7 +27,6 @@ from napari_sdd.neurites.draw.tiers import (
     navigation_width,
 )
 from napari_sdd.neurites.skeletons import from_root
-from napari_sdd.quantities import pluralise
 from napari_sdd.scene.marks import Mark
 from napari_sdd.viewer.controls.fields import Form, button, plain_tip
 from napari_sdd.viewer.controls.jobs import JobRunner

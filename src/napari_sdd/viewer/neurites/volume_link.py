@@ -12,13 +12,16 @@ from magicgui import widgets
 from napari import Viewer
 from napari.layers import Image, Labels, Points, Vectors
 
-from napari_sdd.atlas.slicing import label_halves_at
+from napari_sdd.atlas.sampling import label_halves_at
 from napari_sdd.feedback import InputError
 from napari_sdd.flatmap.nodes import node_of_parts
-from napari_sdd.neurites.browser import NANOMETRES, Browser, in_box, marking
 from napari_sdd.neurites.circuit import (
+    NANOMETRES,
+    Browser,
     Circuit,
+    in_box,
     in_named_regions,
+    marking,
     names_regions,
 )
 from napari_sdd.neurites.draw.synapses import INPUT, LINK, OUTPUT

@@ -15,7 +15,7 @@ from qtpy.QtWidgets import QDockWidget, QTabBar
 from napari_sdd.feedback import InputError
 from napari_sdd.io import samples
 from napari_sdd.io.files import TABLE_SUFFIXES
-from napari_sdd.io.networks.sniffing import network_parts
+from napari_sdd.io.networks.reading import network_parts
 from napari_sdd.io.settings import MatrixSettings, NetworkSettings
 from napari_sdd.scene.marks import Page, Scene
 from napari_sdd.settings import declared
@@ -39,8 +39,16 @@ from napari_sdd.space.settings import (
 from napari_sdd.viewer.canvas.stage import data_layers
 from napari_sdd.viewer.controls.dock import Dock, Writer
 from napari_sdd.viewer.controls.edge_panel import EdgePanel
-from napari_sdd.viewer.controls.fields import Choice, Foldout, Form, PlainLabel, Slider, button, row
-from napari_sdd.viewer.controls.file_picker import FilePicker
+from napari_sdd.viewer.controls.fields import (
+    Choice,
+    FilePicker,
+    Foldout,
+    Form,
+    PlainLabel,
+    Slider,
+    button,
+    row,
+)
 from napari_sdd.viewer.controls.scene_view import LegendView, SceneView
 from napari_sdd.viewer.space.layers_3d import Layers3D
 from napari_sdd.viewer.space.tab import CheckList, FileList, SpaceTab

@@ -17,7 +17,7 @@ from qtpy.QtCore import QTimer
 from napari_sdd.scene import colours
 from napari_sdd.scene.marks import Bounds
 from napari_sdd.space.plots import REACH, SpaceDrawing
-from napari_sdd.viewer.canvas import pointer
+from napari_sdd.viewer.canvas import scene_layers as pointer
 from napari_sdd.viewer.canvas.stage import DRAWN, SceneTransform, Stage, insert_layer
 from napari_sdd.viewer.painting import show_tip
 from napari_sdd.viewer.space.tab import is_adding

@@ -23,14 +23,12 @@ from napari_sdd.origins import recorded
 from napari_sdd.scene import colours
 from napari_sdd.scene.marks import Discs, Page, Paths, Scene
 from napari_sdd.space.embedding import Embedding, SeriesEmbedding
-from napari_sdd.space.group_tables import read_groupings
-from napari_sdd.space.nodes import Nodes, mapped_nodes, placed_nodes
+from napari_sdd.space.nodes import Nodes, mapped_nodes, placed_nodes, read_groupings
 from napari_sdd.space.series_plots import inside
 from napari_sdd.viewer.canvas.mark_layers import PAPER
-from napari_sdd.viewer.canvas.pointer import REACH
-from napari_sdd.viewer.controls.fields import Choice, button, plain_tip, row, set_quietly
-from napari_sdd.viewer.controls.file_picker import ask_for_files
-from napari_sdd.viewer.controls.result_dock import ResultDock
+from napari_sdd.viewer.canvas.scene_layers import REACH
+from napari_sdd.viewer.controls.dock import ResultDock
+from napari_sdd.viewer.controls.fields import Choice, ask_for_files, button, plain_tip, row, set_quietly
 
 _SCREEN = Page(130, 150)  # on a usual canvas, text for this page can be read
 _LAYER_OF = {"compass": PAPER, "frame": PAPER, "outlines": "clouds"}
