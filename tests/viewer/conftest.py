@@ -48,7 +48,6 @@ def new_window(display, qapp, tmp_path_factory):
 @pytest.fixture(scope="session")
 def _window(new_window):
     viewer = new_window()
-    gc.freeze()  # napari collects garbage whenever a layer is removed, and most objects are modules
     yield viewer
     gc.unfreeze()
     viewer.close()
@@ -61,6 +60,8 @@ def viewer(_window, qtbot):
 
     from napari_sdd.viewer.workspace import workspace
 
+    # napari collects garbage whenever a layer is removed, which would search all that earlier tests left.
+    gc.freeze()
     yield _window
     _window.window.remove_dock_widget("all")
     _window.dims.ndisplay = 2

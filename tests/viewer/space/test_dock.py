@@ -61,6 +61,8 @@ def lasso(viewer, tab, left, top, right, bottom, modifier=PLAIN):
 def test_when_empty_it_says_what_to_do_and_every_control_has_a_tip(dock, settle):
     assert "press Embed" in dock.one.hint.value and "press Project" in dock.many.hint.value
     press(dock.one.embed_button)
+    dock.tabs.setCurrentIndex(1)
+    settle()
     press(dock.many.project_button)
     settle()
     assert "Choose a matrix" in dock.one.jobs.error.value and "two matrices" in dock.many.jobs.error.value
