@@ -525,7 +525,7 @@ def _extent(data: bytes, separator: str) -> tuple[int, int]:
     marks = data.translate(None, bytes({*range(256)} - {*b'"\n', *separator.encode()})).replace(b'""', b"")
     if b'"' in marks:  # a quoted cell holds a separator or a line end
         return _extent(_QUOTED_CELL.sub("q", data.decode()).replace('"', "").encode(), separator)
-    widths = range(1, min(len(marks), 2**20) + 2)
+    widths = range(1, next(4**power for power in range(1, 17) if separator.encode() * 4**power not in marks))
     longest = bisect(widths, False, key=lambda width: separator.encode() * width not in marks)
     return longest + 1, marks.count(b"\n")
 
