@@ -26,7 +26,7 @@ _PEER_SPACING = 80
 def afresh(atlas: Atlas, network: Network | None = None, **settings: object) -> FlatMap:
     """Lay out from the survey alone, solving the working map too."""
     atlas._solved.clear()
-    return flatten(atlas, network, top="0%", base="none", **settings)
+    return flatten(atlas, network, top="0%" if network else None, base="none", **settings)
 
 
 def two_passes(flat: FlatMap, folder: Path) -> Timing:
