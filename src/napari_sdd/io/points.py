@@ -17,7 +17,7 @@ from napari_sdd.atlas.atlas import Atlas, voxel_size
 from napari_sdd.atlas.orientation import Volume
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.atlas.voxels import Orientation
-from napari_sdd.data.headings import SUBJECT_WORDS, Coordinate, coordinate, coordinate_sets, pick, words
+from napari_sdd.data.headings import SUBJECT_WORDS, Coordinate, coordinate, coordinate_sets, is_called, pick
 from napari_sdd.data.values.settings import PointSettings
 from napari_sdd.feedback import InputError, Option, Question, ask, format_list, note
 from napari_sdd.io.files import (
@@ -90,7 +90,7 @@ def _require_one_point_per_row(table: pd.DataFrame) -> None:
     """Counting the rows would add animals up, or take a row that stands for many cells as one."""
     name = origin(table).name
     for column in table:
-        if set(words(column)) - {"id", "name"} in ({word} for word in SUBJECT_WORDS):
+        if is_called(column, SUBJECT_WORDS):
             if 1 < (count := texts(table[column]).nunique()) < len(table):
                 raise InputError(
                     f"{name} has the points of {count} subjects, by its column {column}. "
