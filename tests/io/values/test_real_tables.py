@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from value_tables import asked
 
-from napari_sdd import flatten, read_atlas, read_values
+from napari_sdd import InputError, flatten, read_atlas, read_values
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 
@@ -182,3 +182,18 @@ def test_a_file_per_side_joins_its_participants(data, atlases):
         2.435,
     ]
     assert values.subjects.columns["age"].count("") == 2
+
+
+def test_a_coordinate_is_not_the_area_postrema(atlases):
+    wide = pd.DataFrame({"animal": ["m1", "m2", "m3"], "CP": [5, 8, 9], "ACB": [7, 2, 4], "AP": [1, 3, 2]})
+
+    def regions(table, **settings):
+        return list(read_values(table, atlases["mouse"], **settings).table())
+
+    for coordinates in ({"AP": [-1, 0, 2]}, {"AP": [1.2, 0.4, 2]}, {"ML": [1, 2, 1], "DV": [4, 3, 3]}):
+        assert regions(wide.assign(**coordinates)) == ["CP", "ACB"]
+    assert regions(wide.assign(NTS=[3, 4, 6], x=[1, 0, 2], y=[0, 5, 1]))[2:] == ["AP", "NTS", "x", "y"]
+    with pytest.raises(InputError, match="whether AP is a coordinate or the region Area postrema"):
+        regions(wide)
+    assert regions(wide, matches={"AP": ""}) == ["CP", "ACB"]
+    assert set(regions(wide, matches={"AP": "AP"})) == {"CP", "ACB", "AP"}

@@ -338,3 +338,41 @@ def test_sections_are_weighted_by_any_size_that_the_table_gives(columns, expecte
     assert first_region(table, value="mean intensity") == {"": pytest.approx(expected)}
     if "cFos density" in columns:
         assert first_region(table, value="cFos density") == {"": pytest.approx(130 / 20)}
+
+
+def by_column(names, seed=0):
+    counts = np.random.default_rng(seed).integers(20, 900, (6, len(names)))
+    return pd.DataFrame(counts, pd.Index([f"N{n}" for n in range(1, 7)], name="region"), names)
+
+
+@pytest.mark.parametrize("names", ["A1 A2 A3 B1 B2 B3", "Anna Bert Carl Dora Emil Fritz"])
+def test_statistics_of_the_subjects_are_known_by_their_numbers(names):
+    mice = by_column(names.split())
+    first, last = mice.iloc[:, :3], mice.iloc[:, 3:]
+    sheets = [
+        mice.assign(Mittelwert=mice.mean(axis=1).round(1), Streuung=mice.std(axis=1), Summe=mice.sum(axis=1)),
+        pd.concat([mice.median(axis=1).rename("中央値"), mice], axis=1),
+        first.assign(moyenne=first.mean(axis=1)).join(last.assign(**{"moy 2": last.mean(axis=1).round()})),
+    ]
+    for sheet in sheets:
+        for table, subject in ((sheet, "columns"), (sheet.T.rename_axis("animal"), None)):
+            found = read_values(table, ATLAS, subject=subject, combine="sum").table()
+            assert found.T.to_dict() == mice.to_dict()
+
+
+def test_a_column_that_is_unlike_the_subjects_is_asked_about():
+    mice = by_column(["A1", "A2", "A3", "Gewicht"])
+    assert "subjects" in asked(read_values, mice, ATLAS, subject="columns")
+    for ids in (list(mice), list(mice)[:3]):
+        assert list(read_values(mice, ATLAS, subjects={"id": ids}, combine="sum").table().index) == ids
+
+
+def test_a_heading_that_repeats_is_no_further_animal():
+    twice = by_column(["A1", "A2", "A3", "A1"])
+    for said in ({"subject": "columns"}, {"subjects": {"id": ["A1", "A2", "A3"]}}):
+        assert "combine" in asked(read_values, twice, ATLAS, **said)
+        pooled = read_values(twice, ATLAS, combine="sum", **said).table()
+        assert pooled.T.to_dict() == twice.T.groupby(level=0).sum().T.to_dict()
+    assert list(first_region(twice.iloc[:, [0, 1, 2, 0]], subject="columns")) == ["A1", "A2", "A3"]
+    assert len(first_region(twice, subjects={"id": ["A1", "A2", "A3", "A1.1"]})) == 4
+    assert len(first_region(by_column(["WT", "WT", "KO", "KO"]), subject="columns")) == 4

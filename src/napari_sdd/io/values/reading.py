@@ -40,6 +40,7 @@ from napari_sdd.io.values.columns import ValueTable, distinct_rows, first_rows
 from napari_sdd.io.values.regions import Finder, RegionRows
 from napari_sdd.io.values.shapes import LongTable
 from napari_sdd.io.values.subjects import COUNT
+from napari_sdd.io.values.summaries import without_summaries
 
 MOST_NUMBERS = 50_000_000
 _ENDLESS = 1e100  # beyond this, sums and products would overflow
@@ -250,7 +251,7 @@ def read_tables(
         del table, regions
     name = files[0].name + (f" and {pluralise(len(files) - 1, 'other table')}" if len(files) > 1 else "")
     tool = next((key for key, own in _TOOLS.items() if all(own <= {*each.columns} for each in files)), "")
-    rows, pivot = _without_summaries(name, long.pop_rows()), _Pivot(name, long, atlas, corrections)
+    rows, pivot = without_summaries(name, long.pop_rows(), long.known), _Pivot(name, long, atlas, corrections)
     rows["target"] = pivot.place(rows, [(each.name, each.side) for each in files])
 
     # A sample is a section of a subject under a condition. There are few, so they are handled as text.
@@ -262,6 +263,8 @@ def read_tables(
     overlap = len(files) > 1 and _overlap(rows[pivot.is_placed[rows["target"]]])
     are_files = _label_files(long, samples, facts, paths, overlap, bool(given))
     _find_sections(name, long, samples, are_files, are_sections=are_files and tool == "Nutil")
+    if long.subject == naming.COLUMNS and not given:
+        long.questions += naming.ask_about_strays(name, samples["subject"].unique().tolist())
     are_files |= is_called(long.subject, SECTION_WORDS)
     numbers = samples.groupby(_SAMPLE, sort=False).ngroup().to_numpy(np.int32)
     rows["sample"] = numbers[codes]
@@ -289,16 +292,6 @@ def _require_columns(files: Sequence[_File], given: Subjects | None, settings: V
         if wanted and not wanted.isdigit() and plain_heading(wanted) not in map(plain_heading, columns):
             text = f"{files[-1].name} has no column {wanted!r}. Its columns are {format_list(columns, 20)}."
             raise no_column(option, text, columns)
-
-
-def _without_summaries(source: str, rows: pd.DataFrame) -> pd.DataFrame:
-    """A row called Total or Mean is no subject."""
-    names = rows["subject"].cat.categories
-    summaries = naming.summaries(names)
-    if not 0 < len(summaries) < len(names):
-        return rows
-    note(f"{source}: set aside, since they sum up the subjects: {format_list(summaries)}.")
-    return rows[~rows["subject"].isin(summaries)]
 
 
 def _overlap(rows: pd.DataFrame) -> bool:

@@ -14,7 +14,16 @@ from napari_sdd.atlas.name_index import NameCandidates, RegionIndex, is_side_wor
 from napari_sdd.atlas.regions import Side, split_side
 from napari_sdd.atlas.schemes.words import is_anatomical
 from napari_sdd.data.headings import coordinate, has_positions, words
-from napari_sdd.feedback import AmbiguousInputError, InputError, Message, Option, Question, format_list, note
+from napari_sdd.feedback import (
+    AmbiguousInputError,
+    InputError,
+    Message,
+    Option,
+    Question,
+    ask,
+    format_list,
+    note,
+)
 from napari_sdd.io.tables import heading
 from napari_sdd.io.values.columns import ValueTable, first_rows, heading_words, joined_codes
 
@@ -66,9 +75,11 @@ class Finder:
         sided = [column for column in table.numbers if split_side(column)[0]]
         if width < 3 and len(sided) > max(40, len(table.columns) / 2):  # regions, but of another atlas
             across = {column: RegionName(column, column) for column in sided}
-        elif width < 3 and (down := self._ids_in_column(table)):  # a heading or two may be regions by chance
+        # A heading or two may be regions by chance.
+        elif width < (2 if has_positions(table.numbers) else 3) and (down := self._ids_in_column(table)):
             return down
         across = {each: RegionName(each, each) for each in table.numbers if each in corrected} | across
+        self._require_no_coordinate(table, across, corrected)
         return across or self._unknown_names(table)
 
     def _unknown_names(self, table: ValueTable) -> RegionRows:
@@ -147,9 +158,48 @@ class Finder:
         ]
         names = zip(columns, self.without_affixes(written), strict=True)
         found = {column: name for column, name in names if name.measure or self.is_region(name.text)}
-        # The mouse has regions called x, y, z and AP.
         others = [column for column in found if not coordinate(column).is_position]
-        return {} if len(others) < 2 and has_positions(columns) else found
+        if len(others) < 2 and has_positions(columns):
+            return {}
+        return {
+            c: name for c, name in found.items() if c in others or not self._is_coordinate(table, c, others)
+        }
+
+    def _is_coordinate(self, table: ValueTable, column: str, regions: Sequence[str]) -> bool:
+        """The mouse has regions called AP, x, y and z. Say whether the table proves that this is none.
+
+        It does by another axis that is no region, as DV is, or by numbers unlike those of all the `regions`.
+        """
+        own = coordinate(column)
+        system = {"x", "y", "z"} if own.axis in ("x", "y", "z") else {"ap", "ml", "dv"}
+        axes = [each for each in table.numbers if coordinate(each).axis in system]
+        if any(coordinate(each).stem == own.stem and not self.is_region(each) for each in axes):
+            return True
+        is_signed = [(table.numbers[each] < 0).any() for each in (column, *regions)]
+        is_fractional = [not table.is_whole(each) for each in (column, *regions)]
+        return len(regions) > 1 and any(odd[0] and not any(odd[1:]) for odd in (is_signed, is_fractional))
+
+    def _require_no_coordinate(
+        self, table: ValueTable, across: dict[str, RegionName], corrected: Collection[str]
+    ) -> None:
+        """A heading such as AP is a region if the table has its neighbours too. Otherwise the user says."""
+        doubtful = [column for column in across if coordinate(column).is_position and column not in corrected]
+        paths = [
+            self.atlas.regions.path(region)
+            for column, name in across.items()
+            if column not in doubtful
+            for region in self.hit(name.text).regions
+        ]
+        for column in doubtful:
+            for region in self.hit(across[column].text).regions:
+                family = self.atlas.regions.path(region)[:-1][-2:]  # its grandparent and its parent
+                if family and not any(family[0] in path for path in paths):
+                    text = (
+                        f"{table.source} does not show whether {column} is a coordinate or the region "
+                        f"{self.atlas.regions[region].name}. Rename the column, or give a table with the "
+                        f"line `{column},` to leave it out or `{column},{column}` to keep it, as "
+                    )
+                    raise AmbiguousInputError(ask(text, "matches"))
 
     def _in_column(self, table: ValueTable, wanted: str | None) -> RegionRows | None:
         """Return the column of names with most regions. Columns that agree with it fill its gaps."""

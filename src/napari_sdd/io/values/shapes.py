@@ -7,6 +7,7 @@ in its headings, and a wide one has the subject in its rows and the region in it
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable
 from functools import partial
 from typing import NamedTuple
@@ -17,11 +18,19 @@ import pandas as pd
 from napari_sdd.atlas.regions import split_side
 from napari_sdd.data.headings import UNNAMED, plain_heading, words
 from napari_sdd.data.values.settings import ValueSettings
-from napari_sdd.feedback import InputError, Question, format_list, note
+from napari_sdd.feedback import InputError, Question, ask, format_list, note
 from napari_sdd.io.tables import MISSING, combined, heading, relabelled
 from napari_sdd.io.values.columns import ValueTable, heading_words
 from napari_sdd.io.values.regions import RegionName, RegionRows, side_and_measure
-from napari_sdd.io.values.subjects import COLUMNS, COUNT, SUMMARY_WORDS, RowKeys, group_of, split_headings
+from napari_sdd.io.values.subjects import (
+    COLUMNS,
+    COUNT,
+    SUMMARY_WORDS,
+    RowKeys,
+    group_of,
+    is_numbered,
+    split_headings,
+)
 
 _KEYS = ["subject", "condition", "section", "region", "side", "measure"]
 _MOST_CLASSES = 100
@@ -35,6 +44,7 @@ class _Column(NamedTuple):
     measure: str = ""
     subject: str = ""
     region: str = ""
+    section: str = ""
 
 
 class LongTable:
@@ -96,7 +106,7 @@ class LongTable:
             headings = list(dict.fromkeys(each.measure for each in across if each.measure))
             subjects = split_headings(headings, self.settings, self.known, bool(affixes) and len(numbers) > 1)
         if subjects:
-            across = _with_subjects(table.source, across, subjects)
+            across = _with_subjects(table.source, self._joining_repeats(table, across, subjects), subjects)
         elif keys.measure and len(numbers) == 1:
             across = [across[0]._replace(measure="")]
         elif not (keys.is_per_cell or keys.measure):
@@ -118,6 +128,40 @@ class LongTable:
             is_grouped = 1 < len(set(groups.values())) < len(groups)
             self.facts[-1] = {(name, ""): {"group": group} for name, group in groups.items() if is_grouped}
             self.subject = COLUMNS
+
+    def _joining_repeats(
+        self, table: ValueTable, across: list[_Column], subjects: dict[str, tuple[str, str]]
+    ) -> list[_Column]:
+        """A second column `A1` is read as `A1.1`. It is a copy, or more of that animal, and not another.
+
+        Only where most headings repeat and have no number, as in `WT, WT, KO, KO`, are they groups.
+        """
+        own = {each.heading: each for each in across if each.measure in subjects}
+        stems = Counter(re.sub(r"\.\d+$", "", name) for name in own)
+        are_groups = 2 * sum(count > 1 for count in stems.values()) >= len(stems)
+        animals = {
+            name: each
+            for name, each in own.items()
+            if not are_groups or is_numbered(subjects[each.measure][0])
+        }
+        joined = []
+        for each in across:
+            stem, _, repeat = each.heading.rpartition(".")
+            if stem not in animals or not repeat.isdigit() or each.heading in self.known:
+                joined.append(each)
+            elif np.array_equal(table.numbers[stem], table.numbers[each.heading], equal_nan=True):
+                note(f"{table.source} has the column {stem} twice, with the same numbers. It counts once.")
+            else:
+                joined.append(animals[stem]._replace(heading=each.heading, section=repeat))
+        repeats = [each.heading.rpartition(".")[0] for each in joined if each.section]
+        if repeats and not self.settings.combine:
+            text = (
+                f"{table.source} has several columns for {format_list(dict.fromkeys(repeats))}. If they are "
+                "different subjects, give each a heading of its own."
+            )
+            cases = {"sum": "To add them up as parts of one", "mean": "To average them"}
+            self.questions.append(ask(text, "combine", cases))
+        return joined
 
     def _numeric_columns(self, keys: RowKeys) -> dict[str, np.ndarray]:
         table = keys.table
@@ -212,19 +256,21 @@ def _sides_and_measures(table: ValueTable, columns: list[str], has_sides: bool) 
 
 def _with_subjects(source: str, across: list[_Column], subjects: dict[str, tuple[str, str]]) -> list[_Column]:
     """Give the subjects' columns their keys. The other columns, such as volumes, hold for each subject."""
-    names = list(dict.fromkeys(name for name, _ in subjects.values()))
+    samples = dict.fromkeys(
+        (subjects[each.measure][0], each.section) for each in across if each.measure in subjects
+    )
     measures = {measure for _, measure in subjects.values()} - {""}
-    of_groups = SUMMARY_WORDS.union(*(words(group_of(name)) for name in names))
+    of_groups = SUMMARY_WORDS.union(*(words(group_of(name)) for name, _ in samples))
     keys, summaries = [], []
-    for column, side, text, _, _ in across:
+    for column, side, text, _, _, section in across:
         is_of_measure = any(plain_heading(measure) in plain_heading(text) for measure in measures)
         if text in subjects:
             subject, measure = subjects[text]
-            keys.append(_Column(column, side, measure, subject))
+            keys.append(_Column(column, side, measure, subject, section=section))
         elif SUMMARY_WORDS.intersection(words(text)) and (is_of_measure or of_groups.issuperset(words(text))):
             summaries.append(column)
         elif text and text not in measures:
-            keys += [_Column(column, side, text, name) for name in names]
+            keys += [_Column(column, side, text, name, section=part) for name, part in samples]
     if summaries:
         note(f"{source}: set aside, since they sum up the subjects: {format_list(summaries)}.")
     return keys

@@ -44,7 +44,6 @@ SUMMARY_WORDS = {
     *("total", "grand", "sum", "all"),
     *("mean", "average", "avg", "median", "sd", "std", "stdev", "sem"),
 }
-_STATISTICS = {*SUMMARY_WORDS, "n", "se", "stderr", "cv", "ci", "min", "max", "p", "q", "fold", "ratio"}
 # What `subject` may be, other than a column or a pattern.
 COLUMNS, FILE, NOBODY = "columns", "file", "none"
 PLACEHOLDER = "{id}"
@@ -153,7 +152,7 @@ def are_subjects_or_images(names: Sequence[str], known: Collection[str]) -> bool
     names = list(filter(None, names))
     if known and 2 * sum(map(bool, match_ids(names, list(known), are_files=True))) > len(names):
         return True
-    if all(map(_is_numbered, names)) and any(map(_is_of_group, names)):
+    if all(map(is_numbered, names)) and any(map(_is_of_group, names)):
         return True
     return all(
         _ANIMAL.fullmatch(name) or _SECTION.fullmatch(name) or MICROGRAPH.search(name) for name in names
@@ -161,7 +160,7 @@ def are_subjects_or_images(names: Sequence[str], known: Collection[str]) -> bool
 
 
 def _is_of_group(name: str) -> bool:
-    return _is_numbered(name) and not (SUBJECT_WORDS | _GROUP_WORDS).isdisjoint(words(name))
+    return is_numbered(name) and not (SUBJECT_WORDS | _GROUP_WORDS).isdisjoint(words(name))
 
 
 def may_name_animals(names: Sequence[str], are_images: bool) -> bool:
@@ -222,17 +221,6 @@ def find_animals(
     return Question(text, "subject", tuple(readings))
 
 
-def summaries(names: Collection[str]) -> list[str]:
-    """Return the names that sum up the subjects. `n` or `mean ctl` do so only beside numbered subjects."""
-    plain = {name: set(words(name.replace(".", ""))) for name in names if not re.search(r"\d", name)}
-    are_numbered = len(names) - len(plain) > 1
-    return [
-        name
-        for name, said in plain.items()
-        if said and (said <= SUMMARY_WORDS or (are_numbered and said & _STATISTICS))
-    ]
-
-
 def split_headings(
     columns: Sequence[str], settings: ValueSettings, known: Collection[str], are_subjects: bool
 ) -> dict[str, tuple[str, str]]:
@@ -245,7 +233,7 @@ def split_headings(
     if asked & set(map(plain_heading, columns)) and not are_subjects:
         return {}
     split = {column: _split_heading(column, known) for column in columns}
-    numbered = {column: own for column, own in split.items() if _is_numbered(own[0])}
+    numbered = {column: own for column, own in split.items() if is_numbered(own[0])}
     # A table of subjects may list them by their whole headings.
     whole = {split[column][0]: column for column in columns if column in known}
     if listed := {
@@ -270,6 +258,20 @@ def split_headings(
     }
 
 
+def ask_about_strays(source: str, names: Sequence[str]) -> list[Question]:
+    """A heading without a number, among numbered subjects, may be a statistic that nothing proves."""
+    numbered = [name for name in names if re.search(r"\d", name)]
+    groups = set(map(group_of, numbered))
+    strays = [name for name in names if name not in numbered and name not in groups]
+    if not 0 < 3 * len(strays) <= len(numbered):
+        return []
+    text = (
+        f"{source} has {format_list(strays)} beside {format_list(numbered, 3)}, and does not show whether "
+        "all are subjects. Delete the columns that are not, or list the subjects in a table for "
+    )
+    return [ask(text, "subjects")]
+
+
 def _split_heading(column: str, known: Collection[str]) -> tuple[str, str]:
     """Cut a heading into its subject and its measure, which may stand in either order."""
     gaps = [gap for gap in re.finditer(r"[\s_:|.-]+", column) if gap.start() and gap.end() < len(column)]
@@ -278,7 +280,7 @@ def _split_heading(column: str, known: Collection[str]) -> tuple[str, str]:
     named = [cut for cut in either if _names_measure(cut[1]) and not _names_measure(cut[0])]
     listed = [cut for cut in either if cut[0] in known and column not in known]
     numbered = [
-        cut for cut in named + forward if _is_numbered(cut[0]) and not re.search(rf"{_NUMBER}\b", cut[1])
+        cut for cut in named + forward if is_numbered(cut[0]) and not re.search(rf"{_NUMBER}\b", cut[1])
     ]
     plain = [cut for cut in named if _names_measure(words(cut[1])[0])]
     return next(iter(listed + numbered + plain), (column, ""))
@@ -288,7 +290,7 @@ def _names_measure(text: str) -> bool:
     return not QUANTITY_WORDS.isdisjoint(words(text))
 
 
-def _is_numbered(name: str) -> bool:
+def is_numbered(name: str) -> bool:
     return bool(re.search(f"{_NUMBER}$", name))
 
 
