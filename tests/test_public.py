@@ -75,7 +75,7 @@ ADDED_CALLS = {
     "atlas_from_layer": "(layer, regions=None, axes=None)",
     "compare": "(subjects=None, features=None, *, values=None, atlas=None, by=None, groups=(), "
     "predictor=None, where=(), thresholds=None, **settings)",
-    "correlate": "(values, atlas, *, subjects=None, by=None, groups=(), where=(), **settings)",
+    "correlate": "(values=None, atlas=None, *, subjects=None, by=None, groups=(), where=(), **settings)",
     "count_streamlines": "(tracts, atlas, scalars=None, regions=None, **settings)",
     "embed": "(network, atlas=None, *, node_names=None, column_names=None, contra=None, directed=None, "
     "node_groups=None, matches=None, select=(), **settings)",
@@ -138,7 +138,9 @@ ADDED_OPTIONS = {
         --categorical --cells --combine --covariates --detail --labels --log --only --paired --parents
         --per --predictor --region-column --shadow-ratio --side --side-codes --subject --titles --value
         --values --absent --missing --colours --limits --centre --column-names --directed --undirected
-        --level
+        --level --chart
+        --image --points --point-axes --point-unit --point-columns --point-origin --point-types
+        --points-outside
     """,
     "correlate": """
         --alpha --atlas --axes --by --categorical --cells --combine --covariates --criterion --detail
@@ -147,6 +149,8 @@ ADDED_OPTIONS = {
         --seed --select --shadow-ratio --side --side-codes --spacing --subject --subjects --transparent
         --value --values --view --where --width -o --absent --missing --colours --limits --centre
         --level
+        --image --points --point-axes --point-unit --point-columns --point-origin --point-types
+        --points-outside
     """,
     "connectome": """
         --axes

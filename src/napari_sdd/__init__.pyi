@@ -96,6 +96,14 @@ def compare(
     parents: Literal["own", "inclusive"] | None = ...,
     combine: Literal["sum", "mean"] | None = ...,
     per: str | float | None = ...,
+    image: Any = ...,
+    points: Any = ...,
+    point_columns: str | float | Iterable[Any] = ...,
+    point_axes: str | float | None = ...,
+    point_unit: str | float | None = ...,
+    point_origin: str | float | Iterable[Any] = ...,
+    point_types: str | float | Iterable[Any] = ...,
+    points_outside: Literal["ignore"] | None = ...,
     matches: Any = ...,
     level: Any = ...,
     detail: int | None = ...,
@@ -111,7 +119,7 @@ def compare(
     colours: str | float | None = ...,
     limits: str | float | Iterable[Any] = ...,
     centre: float | None = ...,
-    show: Literal["differences", "groups", "necklaces", "quality", "table"] = ...,
+    show: Literal["differences", "groups", "necklaces", "quality", "table", "chart"] = ...,
     criterion: Literal["q", "fwe", "p", "nbs", "model"] | None = ...,
     colour_by: Literal["size", "effect", "t", "p", "weight", "accuracy"] | None = ...,
     greater_in: Literal["both", "first", "second"] = ...,
@@ -131,7 +139,7 @@ def compare(
     values : Values, optional
         For regions, the values, or whatever `read_values` takes.
     atlas : Atlas, path or nibabel image, optional
-        The atlas to draw on. Values need one.
+        The atlas to draw on. Without one, regions are drawn as a chart, and edges on a ring.
     groups : tuple of str, or a list of such, optional
         `("patient", "control")` is the first minus the second, and a list is several comparisons. By default,
         all the values of `by`.
@@ -209,8 +217,27 @@ def compare(
     combine : {"sum", "mean"}, optional
         How regions merge: counts add, and other measures take a mean weighted by volume.
     per : str, optional
-        Divide by `volume` (the table's own, or else the `atlas-volume`), by another column,
-        or by a column of the subjects.
+        Divide by `volume` (the table's own, or else the `atlas-volume`), by each subject's
+        `total` (a column of that name, or else the `regions-total`), by another column, or
+        by a column of the subjects.
+    image : path, or what the file would hold, optional
+        An image, whose mean or sum per region is taken. Several are one per subject.
+    points : path, or what the file would hold, optional
+        Points to count, in a table, .npy or cellfinder's file. Several files are one per
+        subject.
+    point_columns : str or list, optional
+        The three columns that hold the coordinates, by heading or number.
+    point_axes : str, optional
+        The direction that each coordinate of the points runs towards.
+    point_unit : str, optional
+        voxel, um, mm, or a voxel size such as 25um.
+    point_origin : str or list, optional
+        Where the points have their zero: at the Allen mouse's bregma, or at these
+        coordinates, in the points' own axes and unit.
+    point_types : str or list, optional
+        Count only the points with these entries in the column `type`.
+    points_outside : {"ignore"}, optional
+        Go on although most points lie in no region of the atlas.
     matches : path, or what the file would hold, optional
         Corrections to the matching, in the columns row and region. An edited match report
         will do.
@@ -239,9 +266,11 @@ def compare(
     alpha : float, default 0.05
         The significance level of the criterion.
     most_edges : int, default 100
-        Draw at most this many edges per map, strongest first.
+        Draw at most this many edges per map, or findings in the table and the chart,
+        strongest first.
     select : object, optional
-        Nodes whose edges to bring out, such as 'L HIP'.
+        Nodes whose edges to bring out, such as 'L HIP'; or the regions of the chart, in
+        place of the findings. A division stands for all its regions.
     colours : str, optional
         A colour map of matplotlib's, such as magma or RdBu_r, or colours to blend, such as
         white,red.
@@ -250,9 +279,10 @@ def compare(
         `auto`.
     centre : float, optional
         The value from which colours diverge.
-    show : {"differences", "groups", "necklaces", "quality", "table"}, default 'differences'
+    show : {"differences", "groups", "necklaces", "quality", "table", "chart"}, default 'differences'
         Maps of the differences, the groups side by side, necklaces that join all features,
-        quality heatmaps, or a table of the top differences.
+        quality heatmaps, a table of the top differences, or a chart of each subject's
+        values.
     criterion : {"q", "fwe", "p", "nbs", "model"}, optional
         What counts as a finding: by FDR q, by family-wise p, by uncorrected p, by NBS
         component or by the model. If unset, by the model or the NBS if one was run, and
@@ -260,7 +290,8 @@ def compare(
     colour_by : {"size", "effect", "t", "p", "weight", "accuracy"}, optional
         Shade by the effect's standardised size (d, r or η²), by the effect itself, by t or
         F, by −log p, by the model's weight, or by the accuracy of the edge's block. If
-        unset, regions by size and edges by p.
+        unset, regions by size and edges by p; with logarithms, both by the effect, which is
+        then a fold change.
     greater_in : {"both", "first", "second"}, default 'both'
         Show the findings that are greater in this group; `first` is a rise with a
         predictor.
@@ -289,8 +320,8 @@ def compare(
     """
 
 def correlate(
-    values: Any,
-    atlas: Any,
+    values: Any = ...,
+    atlas: Any = ...,
     *,
     subjects: Any = ...,
     by: str | None = ...,
@@ -314,6 +345,14 @@ def correlate(
     parents: Literal["own", "inclusive"] | None = ...,
     combine: Literal["sum", "mean"] | None = ...,
     per: str | float | None = ...,
+    image: Any = ...,
+    points: Any = ...,
+    point_columns: str | float | Iterable[Any] = ...,
+    point_axes: str | float | None = ...,
+    point_unit: str | float | None = ...,
+    point_origin: str | float | Iterable[Any] = ...,
+    point_types: str | float | Iterable[Any] = ...,
+    points_outside: Literal["ignore"] | None = ...,
     matches: Any = ...,
     level: Any = ...,
     detail: int | None = ...,
@@ -335,10 +374,10 @@ def correlate(
 
     Parameters
     ----------
-    values : Values
-        The values, or whatever `read_values` takes.
-    atlas : Atlas, path or nibabel image
-        The atlas, or whatever `read_atlas` takes.
+    values : Values, optional
+        The values, or whatever `read_values` takes; unless there is an `image` or `points` for each subject.
+    atlas : Atlas, path or nibabel image, optional
+        The atlas, or whatever `read_atlas` takes. Without one, the regions stand in a ring.
     groups : tuple of str, optional
         The groups. By default, all the values of `by`.
     where : dict or list of str, optional
@@ -387,8 +426,27 @@ def correlate(
     combine : {"sum", "mean"}, optional
         How regions merge: counts add, and other measures take a mean weighted by volume.
     per : str, optional
-        Divide by `volume` (the table's own, or else the `atlas-volume`), by another column,
-        or by a column of the subjects.
+        Divide by `volume` (the table's own, or else the `atlas-volume`), by each subject's
+        `total` (a column of that name, or else the `regions-total`), by another column, or
+        by a column of the subjects.
+    image : path, or what the file would hold, optional
+        An image, whose mean or sum per region is taken. Several are one per subject.
+    points : path, or what the file would hold, optional
+        Points to count, in a table, .npy or cellfinder's file. Several files are one per
+        subject.
+    point_columns : str or list, optional
+        The three columns that hold the coordinates, by heading or number.
+    point_axes : str, optional
+        The direction that each coordinate of the points runs towards.
+    point_unit : str, optional
+        voxel, um, mm, or a voxel size such as 25um.
+    point_origin : str or list, optional
+        Where the points have their zero: at the Allen mouse's bregma, or at these
+        coordinates, in the points' own axes and unit.
+    point_types : str or list, optional
+        Count only the points with these entries in the column `type`.
+    points_outside : {"ignore"}, optional
+        Go on although most points lie in no region of the atlas.
     matches : path, or what the file would hold, optional
         Corrections to the matching, in the columns row and region. An edited match report
         will do.
@@ -417,9 +475,11 @@ def correlate(
     alpha : float, default 0.05
         The significance level of the criterion.
     most_edges : int, default 100
-        Draw at most this many edges per map, strongest first.
+        Draw at most this many edges per map, or findings in the table and the chart,
+        strongest first.
     select : object, optional
-        Nodes whose edges to bring out, such as 'L HIP'.
+        Nodes whose edges to bring out, such as 'L HIP'; or the regions of the chart, in
+        place of the findings. A division stands for all its regions.
     colours : str, optional
         A colour map of matplotlib's, such as magma or RdBu_r, or colours to blend, such as
         white,red.
@@ -904,8 +964,9 @@ def flatten(
     combine : {"sum", "mean"}, optional
         How regions merge: counts add, and other measures take a mean weighted by volume.
     per : str, optional
-        Divide by `volume` (the table's own, or else the `atlas-volume`), by another column,
-        or by a column of the subjects.
+        Divide by `volume` (the table's own, or else the `atlas-volume`), by each subject's
+        `total` (a column of that name, or else the `regions-total`), by another column, or
+        by a column of the subjects.
     by : str, optional
         A panel for each group or subject in this column, with its mean.
     mark : str, optional
@@ -1101,8 +1162,9 @@ def flatten_together(
     combine : {"sum", "mean"}, optional
         How regions merge: counts add, and other measures take a mean weighted by volume.
     per : str, optional
-        Divide by `volume` (the table's own, or else the `atlas-volume`), by another column,
-        or by a column of the subjects.
+        Divide by `volume` (the table's own, or else the `atlas-volume`), by each subject's
+        `total` (a column of that name, or else the `regions-total`), by another column, or
+        by a column of the subjects.
     by : str, optional
         A panel for each group or subject in this column, with its mean.
     mark : str, optional
@@ -1222,8 +1284,9 @@ def measure(
     combine : {"sum", "mean"}, optional
         How regions merge: counts add, and other measures take a mean weighted by volume.
     per : str, optional
-        Divide by `volume` (the table's own, or else the `atlas-volume`), by another column,
-        or by a column of the subjects.
+        Divide by `volume` (the table's own, or else the `atlas-volume`), by each subject's
+        `total` (a column of that name, or else the `regions-total`), by another column, or
+        by a column of the subjects.
     by : str, optional
         A panel for each group or subject in this column, with its mean.
     mark : str, optional
@@ -1458,8 +1521,9 @@ def read_values(
     combine : {"sum", "mean"}, optional
         How regions merge: counts add, and other measures take a mean weighted by volume.
     per : str, optional
-        Divide by `volume` (the table's own, or else the `atlas-volume`), by another column,
-        or by a column of the subjects.
+        Divide by `volume` (the table's own, or else the `atlas-volume`), by each subject's
+        `total` (a column of that name, or else the `regions-total`), by another column, or
+        by a column of the subjects.
     by : str, optional
         A panel for each group or subject in this column, with its mean.
     mark : str, optional

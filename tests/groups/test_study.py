@@ -109,7 +109,7 @@ def test_the_logarithm_adds_one_to_counts_only(stack, logged):
         ({}, {"stack": STACK - 10, "log": True}, "negative values"),
         ({}, {"stack": STACK[1:]}, "lists 24 subjects"),
         ({}, {"stack": list(STACK[1:])}, "23 matrices"),
-        ({}, {"per": "volume"}, "Give `values` as well"),
+        ({}, {"per": "volume"}, "Give `values` or `image` or `points` as well"),
     ],
 )
 def test_a_model_that_cannot_be_fitted_is_explained(change, options, message):

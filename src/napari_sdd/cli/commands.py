@@ -25,11 +25,11 @@ from napari_sdd.cli.program import (
 from napari_sdd.cli.terminal import say
 from napari_sdd.feedback import InputError, note
 from napari_sdd.flatmap.settings import MAP_SUFFIXES
-from napari_sdd.groups.settings import COMPARE, CONNECTOME, CORRELATE, TEXT_SUFFIXES
+from napari_sdd.groups.settings import COMPARE, CONNECTOME, CORRELATE, TEXT_SUFFIXES, DisplaySettings
 from napari_sdd.io.files import TABLE_SUFFIXES
 from napari_sdd.neurites.settings import READ_NEURITES
 from napari_sdd.result import FIGURE_SUFFIXES, FigureSettings
-from napari_sdd.settings import File, Settings, setting
+from napari_sdd.settings import File, Settings, idle, setting
 from napari_sdd.space.settings import EMBED, EMBED_SERIES, MODEL_SUFFIXES, HubSettings
 
 _SUFFIXES = (*TABLE_SUFFIXES, *FIGURE_SUFFIXES)
@@ -147,9 +147,13 @@ def series(
 def compare(
     options: Options,
     output: Annotated[
-        list[str],
+        list[str] | None,
         main_output(_TEST_SUFFIXES, "A table has a row per test, and a text is the method for a paper."),
-    ],
+    ] = None,
+    chart: Annotated[
+        str | None,
+        side_output("Also draw each subject's values in the findings, or in the regions of --select."),
+    ] = None,
 ) -> None:
     """Test every region or edge for a difference between groups, or for a link to a score.
 
@@ -158,17 +162,25 @@ def compare(
 
     \b
     napari-sdd compare --values thickness.csv --subjects subjects.csv --by diagnosis \\
-      --groups=patient,control --covariates age,sex --atlas atlas.nii.gz -o regions.csv -o figure.svg
+      --groups=patient,control --covariates age,sex --atlas atlas.nii.gz -o regions.csv -o map.svg \\
+      --chart chart.svg
     napari-sdd compare --subjects subjects.csv --predictor score --feature 'FA=FA/{id}.csv' -o edges.csv
     """
-    tables = _tables(options, _TEST_SUFFIXES)
+    tables, charts = _tables(options, _TEST_SUFFIXES), options.outputs("chart", FIGURE_SUFFIXES)
+    if not (output or chart):
+        raise InputError("Give -o or --chart.")
     if "features" in options:
         from napari_sdd.groups.cohort import named_sources
 
         options["features"] = named_sources(options["features"], "--feature", "'FA=FA/{id}.csv'")
+    keywords = options.of(*COMPARE)
+    of_maps = idle([DisplaySettings], {"features": None} | keywords)
+    of_chart = {name: keywords.pop(name) for name in of_maps if name in keywords}
     with options.atlas() as atlas:
-        result = sdd.compare(atlas=atlas, **options.of(*COMPARE))
+        result = sdd.compare(atlas=atlas, **keywords)
+    charted = result.restyle(show="chart", **of_chart)
     _write(result, options, tables)
+    write_outputs(charts, lambda path: charted.save(path, **options.of(FigureSettings)))
 
 
 @command(*CORRELATE, AtlasInputs, AtlasOptions, FigureSettings)
@@ -190,8 +202,8 @@ def correlate(
       --atlas annotation.nrrd -o edges.csv -o networks.svg --networks networks
     """
     tables = _tables(options, _TEST_SUFFIXES)
-    if not ({"values", "atlas"} <= options.keys() and (output or networks)):
-        raise InputError("Give --values, --atlas, and -o or --networks.")
+    if not (options.keys() & {"values", "image", "points"} and (output or networks)):
+        raise InputError("Give --values, --image or --points, and -o or --networks.")
 
     from napari_sdd.groups.results import check_folder
 

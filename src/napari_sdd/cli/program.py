@@ -195,7 +195,7 @@ def build(commands: Sequence[Command]) -> Any:
 
 
 def with_repeated_flags(arguments: Sequence[str]) -> list[str]:
-    """Let one --values or --value take several words, as a shell's `mouse*.csv` gives them.
+    """Let one --values, --points or the like take several words, as a shell's `mouse*.csv` gives them.
 
     If the atlas does not come first, it may be among those words, and they stay as they are.
     """
@@ -204,7 +204,7 @@ def with_repeated_flags(arguments: Sequence[str]) -> list[str]:
     words, flag = [], ""
     for word, before in zip(arguments, ["", *arguments], strict=False):
         if word.startswith("-"):
-            flag = word if word in ("--values", "--value") else ""
+            flag = word if word in ("--values", "--value", "--image", "--points") else ""
         words += [flag, word] if flag and flag not in (word, before) else [word]
     return words
 

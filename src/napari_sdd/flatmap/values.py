@@ -77,15 +77,19 @@ def read_values(
     >>> values.table().shape
     (48, 68)
     """
-    are_several = isinstance(source, list | tuple) and not (source and _is_row(source[0]))
-    sources = list(source) if are_several else [source]
-    if not sources:
-        raise InputError("source is an empty list. Give at least one table of values.")
-    options = ValueSettings.from_dict(settings)
-    regions = parcellation_of(atlas) if isinstance(atlas, Layout) else as_atlas(atlas).parcellation
+    sources, options = value_sources(source), ValueSettings.from_dict(settings)
+    if not isinstance(atlas, Parcellation):
+        atlas = parcellation_of(atlas) if isinstance(atlas, Layout) else as_atlas(atlas).parcellation
     if not isinstance(subjects, Subjects | None):
         subjects = read_subjects(subjects)
-    return read_tables(sources, regions, options, subjects, read_corrections(matches))
+    return read_tables(sources, atlas, options, subjects, read_corrections(matches))
+
+
+def value_sources(source: Any) -> list[Any]:
+    are_several = isinstance(source, list | tuple) and not (source and _is_row(source[0]))
+    if are_several and not source:
+        raise InputError("source is an empty list. Give at least one table of values.")
+    return list(source) if are_several else [source]
 
 
 def _is_row(item: Any) -> bool:

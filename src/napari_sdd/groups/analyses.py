@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -11,11 +11,19 @@ from typing import Any
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.data.values.model import Values
-from napari_sdd.data.values.settings import TableSettings
-from napari_sdd.feedback import AmbiguousInputError, InputError, Option, collecting, listening, progress
+from napari_sdd.data.values.settings import MeasureInputs, PointSettings, TableSettings
+from napari_sdd.feedback import (
+    AmbiguousInputError,
+    InputError,
+    Option,
+    collecting,
+    join_messages,
+    listening,
+    progress,
+)
 from napari_sdd.flatmap.levels import with_level_groups
 from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.flatmap.values import read_values, require_same_regions
+from napari_sdd.flatmap.values import read_values, require_same_regions, value_sources
 from napari_sdd.groups.cohort import Cohort, read_cohort, regional_cohort
 from napari_sdd.groups.connectome import FEATURES, connectome, read_parcellation, read_scalar_map, read_tracts
 from napari_sdd.groups.correlations import covariation
@@ -42,9 +50,12 @@ from napari_sdd.io.networks.node_tables import read_corrections
 from napari_sdd.io.settings import MatrixSettings
 from napari_sdd.io.subjects import read_subjects
 from napari_sdd.io.tables import is_path
+from napari_sdd.io.values.listed import listed_regions
+from napari_sdd.measuring import measure
 from napari_sdd.origins import recorded
 from napari_sdd.settings import require_effect, takes
 
+_REGIONAL = ("values", "image", "points")
 _Plan = Callable[[Subjects], list[StudyDesign]]  # makes the studies, once the subjects are known
 
 
@@ -75,7 +86,7 @@ def compare(
     values : Values, optional
         For regions, the values, or whatever `read_values` takes.
     atlas : Atlas, path or nibabel image, optional
-        The atlas to draw on. Values need one.
+        The atlas to draw on. Without one, regions are drawn as a chart, and edges on a ring.
     groups : tuple of str, or a list of such, optional
         `("patient", "control")` is the first minus the second, and a list is several comparisons. By default,
         all the values of `by`.
@@ -99,15 +110,14 @@ def compare(
     >>> len(result.table())
     68
     """
-    if (features is None) == (values is None):
-        raise InputError(
-            "Give either ", Option("features"), " for edges, or ", Option("values"), " for regions."
-        )
+    if (features is None) == (values is None and not MeasureInputs.among(settings).chosen()):
+        regional = join_messages(map(Option, _REGIONAL), " or ")
+        raise InputError("Give either ", Option("features"), " for edges, or ", regional, " for regions.")
     if bool(by or groups) == bool(predictor):
         raise InputError(
             "Give either ", Option("by"), " for groups, or ", Option("predictor"), " for a number."
         )
-    settings.setdefault("quality_filter", values is None)
+    settings.setdefault("quality_filter", features is not None)
     how, display = ComparisonSettings.among(settings), DisplaySettings.among(settings)
     require_effect(
         [ComparisonSettings], how.to_dict(), how.chosen()
@@ -117,12 +127,13 @@ def compare(
     look = BaseMapSettings.given(settings)
     with collecting() as notes:
         base: CohortMap
-        if values is None:
+        if features is not None:
             atlas = None if atlas is None else as_atlas(atlas)
             cohort, studies = _edges(features, subjects, settings, plan)
             base = EdgeMap(cohort, atlas, look, read_corrections(settings.get("matches")))
         else:
-            atlas, cohort, studies = _regions(values, atlas, subjects, settings, plan)
+            facts = _columns_used(how, by, predictor, where)
+            atlas, cohort, studies = _regions(values, atlas, subjects, settings | {"by": by}, plan, facts)
             base = RegionMap(cohort, atlas, look)
     return GroupComparison(base, display, studies, how, (), notes).retest(thresholds)
 
@@ -130,8 +141,8 @@ def compare(
 @takes(*CORRELATE)
 @recorded()
 def correlate(
-    values: Any,
-    atlas: Any,
+    values: Any = None,
+    atlas: Any = None,
     *,
     subjects: Any = None,
     by: str | None = None,
@@ -143,10 +154,10 @@ def correlate(
 
     Parameters
     ----------
-    values : Values
-        The values, or whatever `read_values` takes.
-    atlas : Atlas, path or nibabel image
-        The atlas, or whatever `read_atlas` takes.
+    values : Values, optional
+        The values, or whatever `read_values` takes; unless there is an `image` or `points` for each subject.
+    atlas : Atlas, path or nibabel image, optional
+        The atlas, or whatever `read_atlas` takes. Without one, the regions stand in a ring.
     groups : tuple of str, optional
         The groups. By default, all the values of `by`.
     where : dict or list of str, optional
@@ -167,7 +178,8 @@ def correlate(
     """
     how, display = CorrelationSettings.among(settings), NetworkDisplay.among(settings)
     plan = partial(_studies, by=by, groups=groups, where=where, predictor=None, how=how)
-    atlas, cohort, (study, *others) = _regions(values, atlas, subjects, settings, plan)
+    facts = _columns_used(how, by, None, where)
+    atlas, cohort, (study, *others) = _regions(values, atlas, subjects, settings | {"by": by}, plan, facts)
     if others:
         raise InputError("Name all groups of the networks at once, as in ", Option("groups", "A,B,C"), ".")
     base = EdgeMap(cohort, atlas, BaseMapSettings.given(settings))
@@ -231,25 +243,46 @@ def _edges(
     return read_cohort(subjects, features, rows, MatrixSettings.among(settings), table), studies
 
 
+def regional_values(
+    values: Any, atlas: Atlas | None, subjects: Any, settings: Mapping[str, Any], facts: Sequence[str] = ()
+) -> Values:
+    """Read the tables of `values`, or measure the `image` or `points` of each subject.
+
+    `facts` are columns that describe the subjects, and so are no regions.
+    """
+    table, files = TableSettings.given(settings), {"matches": settings.get("matches"), "subjects": subjects}
+    measured = MeasureInputs.among(settings).chosen()
+    if len(measured) + (values is not None) != 1:
+        raise InputError("Give one of ", join_messages(map(Option, _REGIONAL)), ".")
+    if measured:
+        if atlas is None:
+            raise InputError("Images and points are looked up in an atlas. Give ", Option("atlas"), ".")
+        return measure(
+            atlas, **measured, **PointSettings.among(settings).chosen(), **table, subjects=subjects
+        )
+    if isinstance(values, Values):
+        if given := [name for name, source in files.items() if source is not None]:
+            raise InputError(
+                "These values have been read already. Give ", Option(given[0]), " to read_values instead."
+            )
+        return values.choose(**table)
+    regions = atlas or listed_regions(value_sources(values), TableSettings(**table), facts)
+    read = read_values(values, regions, **files, **table)
+    if len(read.subjects) < 2 and settings.get("by"):
+        # That there are groups shows that headings such as `KET1 count` are subjects.
+        with suppress(InputError):
+            return read_values(values, regions, **files, **table, by=settings["by"]).choose(by=None)
+    return read
+
+
 def _regions(
-    values: Any, atlas: Any, subjects: Any, settings: Mapping[str, Any], plan: _Plan
-) -> tuple[Atlas, Cohort, list[StudyDesign]]:
-    if atlas is None:
-        raise InputError(
-            "Values per region need the atlas that their regions are from. Give ", Option("atlas"), "."
-        )
-    atlas, level = as_atlas(atlas), MapSettings(**LevelSettings.given(settings))
-    files = {"matches": settings.get("matches"), "subjects": subjects}
-    if not isinstance(values, Values):
-        values = read_values(values, atlas, **files, **TableSettings.given(settings))
-    elif given := [name for name, source in files.items() if source is not None]:
-        raise InputError(
-            "These values have been read already. Give ", Option(given[0]), " to read_values instead."
-        )
-    else:
-        values = values.choose(**TableSettings.given(settings))
-    require_same_regions(values, atlas.parcellation)
-    atlas = with_level_groups(atlas, level.level)
+    values: Any, atlas: Any, subjects: Any, settings: Mapping[str, Any], plan: _Plan, facts: Sequence[str]
+) -> tuple[Atlas | None, Cohort, list[StudyDesign]]:
+    atlas, level = None if atlas is None else as_atlas(atlas), MapSettings(**LevelSettings.given(settings))
+    values = regional_values(values, atlas, subjects, settings, facts)
+    if atlas:
+        require_same_regions(values, atlas.parcellation)
+        atlas = with_level_groups(atlas, level.level)
     try:
         cohort = regional_cohort(values, atlas, level)
     except AmbiguousInputError as error:
@@ -261,6 +294,12 @@ def _regions(
                 error = AmbiguousInputError(*error.questions, *more.questions)
         raise error from None
     return atlas, cohort, plan(cohort.subjects)
+
+
+def _columns_used(how: ModelSettings, by: str | None, predictor: str | None, where: Any) -> list[str]:
+    conditions = [where] if isinstance(where, str) else where or ()
+    named = [by, predictor, how.paired, *how.covariates, *how.categorical]
+    return [*filter(None, named), *(str(each).partition("=")[0] for each in conditions)]
 
 
 def _studies(

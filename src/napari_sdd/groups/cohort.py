@@ -14,10 +14,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.atlas import Atlas, Parcellation
 from napari_sdd.atlas.matching import NameList
 from napari_sdd.atlas.name_index import unique_rows
 from napari_sdd.atlas.regions import RegionSide
+from napari_sdd.atlas.selection import find_nodes
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network, NetworkNode, NetworkStack, is_symmetric, positions
 from napari_sdd.data.subjects import Subjects, code_question, open_codes, without_codes
@@ -167,7 +168,8 @@ class _RegionColumn(NamedTuple):
     is_merged: bool = False
 
 
-def regional_cohort(values: Values, atlas: Atlas, level: MapSettings) -> RegionCohort:
+def regional_cohort(values: Values, atlas: Atlas | None, level: MapSettings) -> RegionCohort:
+    """Without an atlas no regions merge, and `only` chooses among their names."""
     subjects = values.subjects.without(values.settings.missing)
     if len(subjects) < 2:
         raise InputError(
@@ -179,6 +181,8 @@ def regional_cohort(values: Values, atlas: Atlas, level: MapSettings) -> RegionC
     quantities = {name: values.quantity(name) for name in values.chosen}
     found = {name: _one_level(quantity, atlas, level) for name, quantity in quantities.items()}
     keys = list(dict.fromkeys(key for each in found.values() for key in each))
+    if level.only and not atlas:
+        keys = [keys[number] for number in sorted(find_nodes(level.only, [[name] for _, name in keys]))]
     blank = np.full(len(subjects), np.nan)
     features, sizes = {}, {}
     for feature, each in found.items():
@@ -188,11 +192,11 @@ def regional_cohort(values: Values, atlas: Atlas, level: MapSettings) -> RegionC
         if len(divisors) == len(columns):
             sizes[feature] = np.column_stack(divisors)
     places, names = zip(*keys, strict=True)
-    titles = {name: _title(quantities[name], atlas, each) for name, each in found.items()}
+    titles = {name: _title(quantities[name], atlas or values.atlas, each) for name, each in found.items()}
     return RegionCohort(subjects, np.arange(len(subjects)), names, features, places, sizes, titles)
 
 
-def drawn_places(atlas: Atlas, places: _Places) -> list[RegionSide]:
+def drawn_places(atlas: Atlas | Parcellation, places: _Places) -> list[RegionSide]:
     """Return where a value is drawn: on both sides if it has none, and nowhere if it has no voxels."""
     return [
         each
@@ -202,7 +206,9 @@ def drawn_places(atlas: Atlas, places: _Places) -> list[RegionSide]:
     ]
 
 
-def _title(quantity: Quantity, atlas: Atlas, columns: dict[tuple[_Places, str], _RegionColumn]) -> str:
+def _title(
+    quantity: Quantity, atlas: Atlas | Parcellation, columns: dict[tuple[_Places, str], _RegionColumn]
+) -> str:
     """Say what a painted map's bar does: how regions merged, and that a sum holds both sides."""
     remarks = []
     if any(column.is_merged for column in columns.values()):
@@ -214,7 +220,7 @@ def _title(quantity: Quantity, atlas: Atlas, columns: dict[tuple[_Places, str], 
 
 
 def _one_level(
-    quantity: Quantity, atlas: Atlas, level: MapSettings
+    quantity: Quantity, atlas: Atlas | None, level: MapSettings
 ) -> dict[tuple[_Places, str], _RegionColumn]:
     """Take the innermost regions, or the nodes into which a map merges them. None of these holds another."""
     if quantity.classes:
@@ -224,16 +230,17 @@ def _one_level(
             Option("value"),
             ".",
         )
+    known = atlas or quantity.nesting.atlas
     listed = defaultdict(list)  # several rows are numbered parts of one region
     for row, own in enumerate(quantity.places):
         listed[own].append(row)
     targets: dict[_Places, _Shares] = {}
     for row in np.flatnonzero(quantity.innermost).tolist():
         # The rows for the two sides of a midline nucleus merge into one.
-        whole = tuple(atlas.regions.place(*place) for place in quantity.places[row])
+        whole = tuple(known.regions.place(*place) for place in quantity.places[row])
         targets.setdefault(whole, {})[row] = 1.0
     merges = level.detail or level.level not in (None, "labels")
-    if merges or level.only:
+    if atlas and (merges or level.only):
         targets = _merged_targets(quantity, atlas, level, targets)
     columns: dict[tuple[_Places, str], _RegionColumn] = {}
     for own, shares in targets.items():
@@ -245,7 +252,7 @@ def _one_level(
             columns[own, quantity.regions[listed[own][0]]] = _column(quantity, shares, listed[own][0])
         else:
             side = own[0].side if len(own) == 1 else None
-            columns[own, f"{side or ''} {atlas.stem(own[0].region)}".strip()] = _column(quantity, shares)
+            columns[own, f"{side or ''} {known.stem(own[0].region)}".strip()] = _column(quantity, shares)
     covered = {row for shares in targets.values() for row in shares}
     if parents := [
         quantity.regions[row] for row in reversed(quantity.nesting.children) if row not in covered
@@ -314,6 +321,8 @@ def _column(quantity: Quantity, shares: _Shares, listed: int | None = None) -> _
         complete = parts[:, ~np.isnan(parts).all(axis=0)].sum(axis=1)
         numbers = complete if size is None else np.nansum(parts, axis=1) / size
         numbers[np.isnan(parts).all(axis=1)] = np.nan
+    if quantity.divisors is not None:
+        return _RegionColumn(numbers, np.where(quantity.divisors > 0, quantity.divisors, np.nan), is_merged)
     is_count = quantity.stated is None and not np.nansum(quantity.amounts[:, rows] % 1)
     return _RegionColumn(numbers, size if is_count else None, is_merged)
 

@@ -23,7 +23,7 @@ from napari_sdd.groups.connectome import TractNodes
 from napari_sdd.groups.correlations import Covariation
 from napari_sdd.groups.design import Contrast, StudyDesign
 from napari_sdd.groups.draw import charts
-from napari_sdd.groups.draw.base_map import CohortMap, EdgeMap
+from napari_sdd.groups.draw.base_map import CohortMap, EdgeMap, RegionMap
 from napari_sdd.groups.draw.maps import Row, comparison_scene, network_maps, network_rows, top_rows
 from napari_sdd.groups.fibres import Fibres, find_fibres
 from napari_sdd.groups.findings import EffectTests, check_display, find_effects
@@ -57,7 +57,12 @@ class GroupResult(Result):
     suffixes = (*Result.suffixes, *TEXT_SUFFIXES)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "focus", self.base.keys_of(self.display.select or ()))
+        wanted, base = self.display.select or (), self.base
+        if isinstance(base, RegionMap):
+            focus = [key for column in base.columns_within(wanted) for key in base.keys_at(column)]
+        else:
+            focus = base.keys_of(wanted)
+        object.__setattr__(self, "focus", focus)
 
     @property
     @abstractmethod
@@ -122,6 +127,8 @@ class GroupComparison(GroupResult):
                 Option("show", "differences"),
                 ".",
             )
+        if self.display.show == "groups" and isinstance(self.base, RegionMap) and not self.base.atlas:
+            raise InputError("Maps of the groups need the regions' ", Option("atlas"), ".")
 
     def retest(self, thresholds: Mapping[str, tuple[float, float]] | None = None, **settings: Any) -> Self:
         """Test the same values and design with another `test`, `min_quality` and so on.

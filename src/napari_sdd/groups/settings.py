@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from napari_sdd.data.values.settings import TableSettings, ValueInputs
+from napari_sdd.data.values.settings import MeasureInputs, PointSettings, TableSettings, ValueInputs
 from napari_sdd.feedback import InputError, Option
 from napari_sdd.flatmap.settings import MapSettings, PaintSettings, ViewName
 from napari_sdd.io.settings import MatchSettings, MatrixSettings
@@ -14,10 +14,11 @@ from napari_sdd.stats import Tail, Test
 
 Model = Literal["group-region", "group-lobe", "lasso", "elastic-net", "ridge"]
 Shade = Literal["size", "effect", "t", "p", "weight", "accuracy"]
-Show = Literal["differences", "groups", "necklaces", "quality", "table"]
+Show = Literal["differences", "groups", "necklaces", "quality", "table", "chart"]
 TEXT_SUFFIXES = (".txt",)
 _ON_A_MAP = "show=differences|groups|necklaces"
 _OF_FINDINGS = "show=differences|necklaces|table"
+_REGIONAL = "values or image or points"
 
 
 @dataclass(frozen=True)
@@ -178,7 +179,7 @@ class LevelSettings(Settings):
         help="The regions to test: summary (Allen's summary structures, or else those of the base map), "
         "divisions, labels, or a table of your own regions, whose column `group` merges them. If unset, the "
         "innermost regions of the values.",
-        needs="values",
+        needs=(_REGIONAL, "atlas"),
     )
     detail: int | None = setting(
         None,
@@ -186,9 +187,9 @@ class LevelSettings(Settings):
         minimum=1,
         maximum=100_000,
         unset="full",
-        needs="values",
+        needs=(_REGIONAL, "atlas"),
     )
-    only: tuple[str, ...] = setting((), "Test only these regions and their subregions.", needs="values")
+    only: tuple[str, ...] = setting((), "Test only these regions and their subregions.", needs=_REGIONAL)
 
 
 @dataclass(frozen=True)
@@ -200,17 +201,18 @@ class GroupDisplay(Settings):
     alpha: float = setting(0.05, "The significance level of the criterion.", minimum=0, maximum=1)
     most_edges: int = setting(
         100,
-        "Draw at most this many edges per map, strongest first.",
+        "Draw at most this many edges per map, or findings in the table and the chart, strongest first.",
         minimum=1,
         maximum=3000,
-        needs=(f"{_ON_A_MAP}|table", "features or show=table"),
+        needs=(f"{_ON_A_MAP}|table|chart", "features or chart or show=table|chart"),
     )
     select: Any = setting(
         (),
-        "Nodes whose edges to bring out, such as 'L HIP'.",
+        "Nodes whose edges to bring out, such as 'L HIP'; or the regions of the chart, in place of the "
+        "findings. A division stands for all its regions.",
         placeholder="NAME,NAME",
         repeated=True,
-        needs="features",
+        needs="features or chart or show=chart",
     )
     colours: str | None = like(
         PaintSettings,
@@ -243,7 +245,7 @@ class DisplaySettings(GroupDisplay):
     show: Show = setting(
         "differences",
         "Maps of the differences, the groups side by side, necklaces that join all features, "
-        "quality heatmaps, or a table of the top differences.",
+        "quality heatmaps, a table of the top differences, or a chart of each subject's values.",
     )
     criterion: Literal["q", "fwe", "p", "nbs", "model"] | None = setting(
         None,
@@ -255,14 +257,14 @@ class DisplaySettings(GroupDisplay):
         None,
         "Shade by the effect's standardised size (d, r or η²), by the effect itself, by t or F, by −log p, "
         "by the model's weight, or by the accuracy of the edge's block. If unset, regions by size and "
-        "edges by p.",
+        "edges by p; with logarithms, both by the effect, which is then a fold change.",
         unset="automatic",
         needs=_OF_FINDINGS,
     )
     greater_in: Tail = setting(
         "both",
         "Show the findings that are greater in this group; `first` is a rise with a predictor.",
-        needs=_OF_FINDINGS,
+        needs=f"{_OF_FINDINGS}|chart",
     )
     titles: tuple[str, ...] = setting((), "Headings for the features, in place of their names.")
     statistic: Literal["mean", "deviation", "count"] = setting(
@@ -331,7 +333,15 @@ class FibreSettings(Settings):
     )
 
 
-_OF_SUBJECTS = (ValueInputs, TableSettings, MatchSettings, LevelSettings, BaseMapSettings)
+_OF_SUBJECTS = (
+    ValueInputs,
+    TableSettings,
+    MeasureInputs,
+    PointSettings,
+    MatchSettings,
+    LevelSettings,
+    BaseMapSettings,
+)
 COMPARE = (ComparisonInputs, ComparisonSettings, MatrixSettings, *_OF_SUBJECTS, DisplaySettings)
 CORRELATE = (GroupSettings, CorrelationSettings, *_OF_SUBJECTS, NetworkDisplay)
 CONNECTOME = (ConnectomeInputs, ConnectomeSettings)

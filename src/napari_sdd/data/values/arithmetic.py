@@ -21,8 +21,9 @@ from napari_sdd.feedback import Message, Option, Question, ask, format_list, not
 
 _SLIVER = 0.01  # of a parent's size
 _FEWEST_SUBJECTS = 8  # that show what is usual for one region
-# Another column, the atlas's volumes, or a heading with a number for each subject.
-Divisor = Measure | Literal["volume"] | tuple[str, np.ndarray]
+SHARE = "as a share of the total"
+# Another column, the atlas's volumes, each subject's total, or a heading with a number for each subject.
+Divisor = Measure | Literal["volume", "total"] | tuple[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,8 +202,10 @@ class Arithmetic:
                 Option("absent", "zero"),
                 ".",
             )
+        divisors = None
         if isinstance(per, tuple):
-            title, numbers, per = f"{name} / {per[0]}", ratio(numbers, per[1][self.owners, None]), None
+            title, divisors, per = f"{name} / {per[0]}", per[1], None
+            numbers = ratio(numbers, divisors[self.owners, None])
         if self.rule != "sum":
             return self._mean(name, title, numbers)
         if isinstance(per, Measure) and self._has_sections:
@@ -211,7 +214,7 @@ class Arithmetic:
         amounts, sizes, slivers = self._pooled(nesting.own(numbers) if inclusive else numbers), None, None
         if self.settings.absent == "zero":
             amounts = np.where(self._absent, 0, amounts)
-        if per:
+        if per and per != "total":
             unit, sizes, slivers = self._density(per)
             title, unknown = f"{name} per {unit}", np.isnan(amounts + sizes) & nesting.placed
             amounts, sizes = np.where(unknown, np.nan, amounts), np.where(unknown, np.nan, sizes)
@@ -219,9 +222,23 @@ class Arithmetic:
             # A parent whose subregions make up all that was looked at says nothing about its other parts.
             own, least = self._sizes(size)
             amounts = np.where((amounts == 0) & (own < least), np.nan, amounts)
-        is_count = measure.is_countable and not self.per and not is_share(measure.name)
-        parts = amounts, sizes, None, inclusive, slivers
-        return Quantity(name, title, measure.regions, nesting, *parts, is_count=is_count)
+        if per == "total":
+            title, divisors = f"{name} {SHARE}", self._totals(amounts)
+            amounts = ratio(amounts, divisors[:, None])
+        is_count = measure.is_countable and self.per in (None, "total") and not is_share(measure.name)
+        quantity = Quantity(name, title, measure.regions, nesting, amounts, sizes, None, inclusive, slivers)
+        return replace(quantity, is_count=is_count, divisors=divisors if measure.is_countable else None)
+
+    def _totals(self, amounts: np.ndarray) -> np.ndarray:
+        """Add each region's own part, so that no parent counts twice. Rows of no region may repeat others."""
+        nesting = self.measure.nesting
+        gaps = np.isnan(amounts[:, nesting.innermost])
+        if lacking := list(compress(self.subjects, (gaps & ~gaps.all(axis=0)).any(axis=1))):
+            note(
+                f"{self.source}: {format_list(lacking)} lack regions that others have, so their shares are "
+                "of a total without those."
+            )
+        return known_sum(amounts[:, nesting.placed], 1)
 
     def _sampled(self) -> np.ndarray:
         measure = self.measure

@@ -184,7 +184,8 @@ class Quantity:
     notes: Sequence[str] = ()  # what was assumed
     question: Question | None = None  # open while nothing says whether it adds; until then it is a mean
     classes: tuple[str, ...] = ()  # for a column of words, what its numbers 0, 1, 2, ... stand for
-    is_count: bool = False  # unlike a volume or a share, which add too
+    is_count: bool = False  # or a count's share of the total; unlike a volume, which adds too
+    divisors: np.ndarray | None = None  # for each subject, what all its counts were divided by
 
     def require_rule(self) -> None:
         """Call this before regions are merged."""

@@ -24,7 +24,7 @@ from napari_sdd.data.headings import (
     without_unit,
 )
 from napari_sdd.data.subjects import Subjects, code_question, open_codes, without_codes
-from napari_sdd.data.values.arithmetic import Arithmetic, Divisor
+from napari_sdd.data.values.arithmetic import SHARE, Arithmetic, Divisor
 from napari_sdd.data.values.measure import Measure, Nesting, Quantity, ratio
 from napari_sdd.data.values.settings import READING, ValueSettings
 from napari_sdd.feedback import (
@@ -43,7 +43,8 @@ from napari_sdd.origins import Origin, Sourced, with_source
 
 _CONDITION = re.compile(r"(.+?)\s*(<=|>=|==|<|>|=)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "=": operator.eq}
-_ATLAS_VOLUME = "atlas-volume"
+_ATLAS_VOLUME, _REGIONS_TOTAL = "atlas-volume", "regions-total"
+NO_ATLAS = "the table's own list"  # the name of regions that come from no atlas
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -254,12 +255,21 @@ class Values(Sourced):
                 raise AmbiguousInputError(*self._questions(name, may_merge=True), *others)
             with collecting() as notes:
                 quantity = self._arithmetic(self._measure(name, "value"), self.settings).quantity(name)
+                if (self.settings.per or "").casefold() == "total" and not quantity.title.endswith(SHARE):
+                    note(
+                        f"{self.name}: {name} was divided by the column {self.settings.per}. For the sum "
+                        "of each subject's regions, set ",
+                        Option("per", _REGIONS_TOTAL),
+                        ".",
+                    )
             self._quantities[name] = replace(quantity, notes=notes)
         return self._quantities[name]
 
     def _divisor(self, measure: Measure, per: str) -> Divisor:
-        size = self._find(per)
-        if (heading := find_name(self.subjects.numbers, per)) and not (size and size.is_finding):
+        size, heading = self._find(per), find_name(self.subjects.numbers, per)
+        if per == _REGIONS_TOTAL or (per.casefold() == "total" and not heading and size in (None, measure)):
+            return self._total(measure)
+        if heading and not (size and size.is_finding):
             return heading, without_codes(self.subjects.numbers[heading], self.settings.missing)
         if per.casefold() == "volume" and (not size or size.name == measure.name):
             own = [name for name in self.measures if is_volume(name) and name != measure.name]
@@ -272,10 +282,33 @@ class Values(Sourced):
         if per != _ATLAS_VOLUME:
             return self._measure(per, "per")
         if not self.atlas.unit:
-            raise InputError(
-                f"{self.atlas.name} has only centres, and so no volumes. Set ", Option("per"), " to a column."
-            )
+            cause = f"{self.atlas.name} has only centres, and so"
+            if self.atlas.name == NO_ATLAS:
+                cause = "Without an atlas there are"
+            raise InputError(f"{cause} no volumes. Set ", Option("per"), " to a column.")
         return "volume"
+
+    def _total(self, measure: Measure) -> Divisor:
+        """Only parts that add up, and that are known not to hold each other, have a total."""
+        if (measure.known < 0).any() or (self.settings.combine or measure.rule) == "mean":
+            raise InputError(
+                f"{measure.name} in {self.name} does not add up over regions, so it has no total. Leave out ",
+                Option("per"),
+                ". If it is an amount, as a count is, set ",
+                Option("combine", "sum"),
+                ".",
+            )
+        if self.atlas.name == NO_ATLAS and self.settings.parents != "own":
+            text = Message(
+                f"Without an atlas, nothing shows whether some regions of {self.name} hold others, which the "
+                "total would count twice. Give the ",
+                Option("atlas"),
+                ". If none holds another's numbers, set ",
+                Option("parents", "own"),
+                ".",
+            )
+            raise AmbiguousInputError(Question(text, "parents", ("own",)))
+        return "total"
 
     def _condition(self, test: str) -> tuple[Measure, str, float]:
         option = "mark" if self.settings.mark else "mask"

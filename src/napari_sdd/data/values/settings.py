@@ -101,10 +101,11 @@ class TableSettings(Settings):
     )
     per: str | None = setting(
         None,
-        "Divide by `volume` (the table's own, or else the `atlas-volume`), by another column, "
-        "or by a column of the subjects.",
+        "Divide by `volume` (the table's own, or else the `atlas-volume`), by each subject's `total` (a "
+        "column of that name, or else the `regions-total`), by another column, or by a column of the "
+        "subjects.",
         unset="nothing",
-        placeholder="volume|COLUMN",
+        placeholder="volume|total|COLUMN",
         needs=_VALUES,
     )
 

@@ -13,7 +13,7 @@ import numpy as np
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.name_index import Corrections
 from napari_sdd.atlas.regions import RegionSide, split_side
-from napari_sdd.atlas.selection import find_nodes
+from napari_sdd.atlas.selection import find_nodes, lies_within, named_places
 from napari_sdd.data.edges import Edges, cut
 from napari_sdd.data.network import Network, NetworkNode, place_names
 from napari_sdd.feedback import InputError, format_list, note
@@ -58,9 +58,12 @@ class CohortMap(ABC):
         self.cohort, self.atlas, self.ids = cohort, atlas, cohort.unique_names
         self.layout: Layout | None = None
         self.nodes = np.column_stack([np.arange(len(self.ids))] * 2)
+        self.places: Sequence[Sequence[RegionSide]] = ()  # of each name, drawn or not
         if atlas:
             settings = MapSettings(**look or {}, background_regions=_MOST_LOBES)
-            self.layout, self.nodes = _laid_out(atlas, *_matched(cohort, atlas, corrections), settings)
+            network, drawn = _matched(cohort, atlas, corrections)
+            self.layout, self.nodes = _laid_out(atlas, network, drawn, settings)
+            self.places = cohort.places if isinstance(cohort, RegionCohort) else drawn
             self.ids = [node.id for node in self.layout.nodes]
         # In a table without sides, a region that has voxels on one side only must not be named after it.
         is_unsided = (
@@ -130,8 +133,6 @@ class CohortMap(ABC):
 class RegionMap(CohortMap):
     """A column is a region, and fills its cell."""
 
-    layout: Layout
-
     def column_name(self, column: int) -> str:
         return self.names[column]
 
@@ -142,6 +143,18 @@ class RegionMap(CohortMap):
 
     def in_focus(self, columns: np.ndarray, focus: Collection[str]) -> np.ndarray:
         return columns
+
+    def columns_within(self, wanted: str | Sequence[str]) -> list[int]:
+        """Find the regions that are named, and those that lie in a named one."""
+        names = [(own, *self.keys_at(row)) for row, own in enumerate(self.cohort.unique_names)]
+
+        def within(name: str) -> list[int]:
+            if not (atlas := self.atlas) or "," in name:
+                return []
+            outer = named_places(atlas, [name], "select")
+            return [row for row, own in enumerate(self.places) if lies_within(atlas, own[0], outer)]
+
+        return find_nodes(wanted, names, within)
 
     def on_nodes(self, numbers: np.ndarray, feature: str) -> list[float]:
         """Take a number for each of a feature's regions to the map's nodes. Parts of one give their mean."""

@@ -11,12 +11,13 @@ import numpy as np
 from napari_sdd.feedback import pluralise
 from napari_sdd.groups.correlations import Covariation
 from napari_sdd.groups.design import Group, Sector
+from napari_sdd.groups.draw.dots import Dots, group_colours
 from napari_sdd.groups.draw.panels import ORANGE, PURPLE, Panel, columns_for, outcome, panel_figure
 from napari_sdd.groups.findings import EffectTests, has_share, qualified
 from napari_sdd.groups.report import filter_text
 from napari_sdd.groups.settings import DisplaySettings
 from napari_sdd.scene import colours
-from napari_sdd.scene.colours import FAINT_INK, INK, WHITE, categorical, ramp, solid, to_hex
+from napari_sdd.scene.colours import FAINT_INK, INK, WHITE, ramp, solid
 from napari_sdd.scene.figure import LEGEND_SIZE
 from napari_sdd.scene.legend import Block, ColourBar, Entry, Section
 from napari_sdd.scene.marks import Discs, Mark, Page, Polygons, Scene, Texts, areas, box, strokes, texts
@@ -224,34 +225,21 @@ def plot_distribution(ax: Axes, finding: EffectTests, cell: HeatmapCell) -> None
 
 def plot_subjects(ax: Axes, finding: EffectTests, column: int, name: str) -> None:
     """Dots are the values before any adjustment; hollow ones were filtered out. Bars are means."""
-    study, tests, design = finding.study, finding.tests, finding.study.design
-    own = finding.values[:, [column]]
-    used = study.averaged(finding.usable[:, [column]])[:, 0]
-    values = np.where(np.isnan(used), study.averaged(own)[:, 0], used)
-    colour = np.array(_colours(len(study.sizes)))[study.labels]
-    if study.contrast.predictor:
-        x = design.tested[:, 0]
-        ax.set_xlabel(study.contrast.predictor, parse_math=False)
-        if tests.testable[column]:
-            ends = np.array([x.min(), x.max()])
-            ax.plot(
-                ends, np.nanmean(used) + tests.effect[column] * (ends - x[~np.isnan(used)].mean()), color=INK
-            )
+    dots = Dots.of(finding, [column])
+    values, places = dots.values[:, 0], np.arange(len(dots.names))
+    colour = np.array(group_colours(len(places)))[dots.lanes]
+    if (x := dots.predictor) is not None:
+        ax.set_xlabel(finding.contrast.predictor, parse_math=False)
+        for line in dots.slopes(0):
+            ax.plot(*line, color=INK)
     else:
-        turn = np.arange(len(values)) if design.subjects is None else design.subjects
-        x = study.labels + 0.4 * (turn * 0.618 % 1 - 0.5)
-        places = np.arange(len(study.sizes))
-        ax.hlines([group.mean[column] for group in tests.groups], places - 0.3, places + 0.3, color=INK)
-        ax.set_xticks(
-            places, [shortened(text, 22 / len(places)) for text in study.contrast.names], parse_math=False
-        )
+        x = dots.across
+        ax.hlines(dots.means[:, 0], places - 0.3, places + 0.3, color=INK)
+        ax.set_xticks(places, [shortened(text, 22 / len(places)) for text in dots.names], parse_math=False)
         ax.set_xlim(-0.6, len(places) - 0.4)
-    if design.subjects is not None:
-        for subject in np.unique(design.subjects):
-            rows = np.flatnonzero(design.subjects == subject)
-            rows = rows[np.argsort(x[rows])]
-            ax.plot(x[rows], values[rows], color="#b9bdc4", linewidth=0.6, zorder=0)
-    _dots(ax, x, values, study.ids, colour, np.where(np.isnan(used), "none", colour))
+    for rows in dots.pairs:
+        ax.plot(x[rows], values[rows], color="#b9bdc4", linewidth=0.6, zorder=0)
+    _dots(ax, x, values, finding.study.ids, colour, np.where(dots.is_used[:, 0], colour, "none"))
     ax.set_ylabel(finding.title, parse_math=False)
     facts = outcome(finding, column).split(", ")
     lines = name, ", ".join(facts[:2]), ", ".join(facts[2:])
@@ -262,7 +250,7 @@ def plot_pair(ax: Axes, result: Covariation, pair: int, names: Sequence[str]) ->
     """Dots are the values before any adjustment."""
     study, (first, second) = result.study, (ends[pair] for ends in result.pairs)
     for group, (name, colour) in enumerate(
-        zip(study.contrast.names, _colours(len(study.sizes)), strict=True)
+        zip(study.contrast.names, group_colours(len(study.sizes)), strict=True)
     ):
         rows = np.flatnonzero(study.labels == group)
         x, y = result.values[rows][:, [first, second]].T
@@ -280,10 +268,6 @@ def plot_pair(ax: Axes, result: Covariation, pair: int, names: Sequence[str]) ->
     )
     ax.set_xlabel(names[first], parse_math=False)
     ax.set_ylabel(names[second], parse_math=False)
-
-
-def _colours(groups: int) -> list[str]:
-    return [PURPLE, ORANGE][:groups] if groups < 3 else to_hex(categorical(groups))
 
 
 def _dots(ax: Axes, x: np.ndarray, y: np.ndarray, subjects: Sequence[str], edge: Any, face: Any) -> Any:

@@ -18,6 +18,7 @@ from napari_sdd.flatmap.settings import PaintSettings
 from napari_sdd.groups.correlations import Covariation
 from napari_sdd.groups.draw.base_map import CohortMap, EdgeMap, RegionMap
 from napari_sdd.groups.draw.charts import quality_maps
+from napari_sdd.groups.draw.dot_chart import dot_chart
 from napari_sdd.groups.draw.necklaces import necklaces
 from napari_sdd.groups.draw.panels import (
     ORANGE,
@@ -32,10 +33,14 @@ from napari_sdd.groups.draw.panels import (
     direction_key,
     edge_key,
     facts,
+    fold_paint,
+    is_in_folds,
     line_scale,
+    listed_remarks,
     paint_settings,
     panel_figure,
     remarks,
+    shows_folds,
 )
 from napari_sdd.groups.findings import EffectTests, differences, panel_names
 from napari_sdd.groups.settings import DisplaySettings, NetworkDisplay
@@ -213,9 +218,10 @@ def effect_maps(
     for each in found:
         finding, title = each.finding, bar_title(each, found)
         passes = base.on_nodes(np.isin(np.arange(len(each.strength)), each.columns), finding.feature)
+        numbers = base.on_nodes(each.signed, finding.feature)
         values = NodeValues(
             each.measure,
-            base.on_nodes(each.signed, finding.feature),
+            np.exp(numbers).tolist() if is_in_folds(each) else numbers,
             title,
             passes=[share > 0 for share in passes] if len(each.columns) else [],
             test=each.criterion.removeprefix("with "),
@@ -224,7 +230,9 @@ def effect_maps(
             np.concatenate([other.strength for other in found if bar_title(other, found) == title])
         )
         paint = paint_settings(display, _CELL_PURPLES, 0, end)
-        if finding.study.design.terms == 1:
+        if is_in_folds(each):
+            paint = fold_paint(display, _CELL_ORANGES + _CELL_PURPLES, end)
+        elif finding.study.design.terms == 1:
             paint = paint_settings(display, _CELL_ORANGES + _CELL_PURPLES, -end, end)
         painted.append(
             _Painted(finding, values, finding.title, remarks(each, display, len(each.columns)), paint)
@@ -257,6 +265,7 @@ def _bar_end(strengths: np.ndarray) -> float:
 def _region_figure(
     base: RegionMap, painted: Sequence[_Painted], columns: int | None, title: str, page: Page
 ) -> Scene:
+    assert base.layout
     panels = []
     blocks: dict[str, Block] = {}
     for each in painted:
@@ -336,6 +345,10 @@ def comparison_scene(
         return quality_maps(findings, display, page)
     if display.show == "table":
         return _table_figure(base, findings, display, focus, page)
+    if display.show == "chart" or (isinstance(base, RegionMap) and not base.atlas):
+        return dot_chart(base, findings, display, focus, page)
+    if all(map(shows_folds, findings)):
+        display = replace(display, colour_by=display.colour_by or "effect")
     if isinstance(base, RegionMap):
         return (mean_maps if display.show == "groups" else effect_maps)(base, findings, display, page)
     assert isinstance(base, EdgeMap)
@@ -411,12 +424,7 @@ def _table_figure(
         body = [(x, y, cell) for y, cell in zip(ys[1:], columns[name], strict=True)]
         marks.append(texts(f"header {number}", [(x, 0, name)], 1, anchor=anchor, bold=True, role="header"))
         marks.append(texts(f"body {number}", body, 1, anchor=anchor, role="body"))
-    lines = []
-    for name, finding in zip(panel_names(findings), findings, strict=True):
-        found = differences(finding, display)
-        text = ". ".join(filter(None, remarks(found, display, len(found.columns))[1:]))
-        lines.append(f"{name}: {text}" if len(findings) > 1 else text)
-    title = findings[0].study.title if len({each.study for each in findings}) == 1 else "All comparisons"
+    title, lines = listed_remarks(findings, display)
     margin = max((points / _LARGEST - width) / 2, _GAP / 2)
     bounds = (-margin, -_ROW, width + margin, float(ys[-1]) + _ROW)
     return panel_figure([Panel(lambda _: marks, title, lines)], bounds, 1, [], "Top findings", page)
@@ -438,8 +446,11 @@ def _columns(findings: Sequence[EffectTests], rows: Sequence[Row]) -> dict[str, 
     columns = {findings[0].unit.capitalize(): [shortened(row.name, 22, tail=9) for row in rows]}
     if len(findings) > 1:
         columns["Feature"] = [shortened(row.panel, 14, tail=6) for row in rows]
-    columns["Effect"] = [three(row.effect) for row in rows]
-    columns["95% CI"] = [f"{three(row.low)} to {three(row.high)}" for row in rows]
+    in_folds = all(map(shows_folds, findings))
+    effects = np.reshape([(row.effect, row.low, row.high) for row in rows], (-1, 3))
+    effects = np.exp(effects) if in_folds else effects
+    columns["Fold change" if in_folds else "Effect"] = [three(effect) for effect, _, _ in effects]
+    columns["95% CI"] = [f"{three(low)} to {three(high)}" for _, low, high in effects]
     columns[" or ".join(dict.fromkeys(study.statistic_name for study in studies))] = [
         fixed(row.t) for row in rows
     ]

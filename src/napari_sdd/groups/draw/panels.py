@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_sdd.feedback import pluralise
+from napari_sdd.feedback import InputError, Option, pluralise, round_step
 from napari_sdd.flatmap.settings import PaintSettings
 from napari_sdd.groups.classify import CHANCE
-from napari_sdd.groups.findings import Differences, EffectTests
+from napari_sdd.groups.findings import Differences, EffectTests, differences, panel_names
 from napari_sdd.groups.report import accuracy_text, filter_text
 from napari_sdd.groups.settings import DisplaySettings, GroupDisplay
 from napari_sdd.scene.colours import ramp, to_hex
@@ -110,13 +110,56 @@ def difference_scales(
         numbers, first = np.concatenate([found[n].signed[drawn[n]] for n in own]), found[own[0]]
         falling = ORANGES if first.finding.study.design.terms == 1 else ()
         least = CHANCE if first.shade == "accuracy" else None
-        scales[title] = line_scale(numbers, display, PURPLES, falling, least)
+        in_folds = is_in_folds(first)
+        scale = line_scale(numbers, _in_logarithms(display) if in_folds else display, PURPLES, falling, least)
+        scales[title] = scale
         if len(numbers):
-            legend.append((title, scales[title]))
-    blocks: list[Block] = [scale.bar(title) for title, scale in legend]
+            legend.append(((_in_folds(scale) if in_folds else scale).bar(title), scale))
+    blocks: list[Block] = [bar for bar, _ in legend]
     if legend and not display.centre and (meanings := _directions(found)):
         blocks.append(direction_key(meanings, legend[0][1]))
     return [scales[title] for title in titles], blocks
+
+
+def shows_folds(finding: EffectTests) -> bool:
+    """A difference of logarithms is the logarithm of a ratio."""
+    return finding.settings.log and finding.study.design.terms == 1
+
+
+def is_in_folds(found: Differences) -> bool:
+    return found.shade == "effect" and shows_folds(found.finding)
+
+
+def fold_paint(display: GroupDisplay, stops: Stops, end: float) -> PaintSettings:
+    """Return a logarithmic scale about 1, with a round end near the difference of logarithms `end`."""
+    _in_logarithms(display)
+    high = float(np.exp(end))
+    high = round(high) if high > 2 else 1 + round_step(high - 1)
+    limits = display.limits or ((str(1 / high), str(high)) if display.centre is None else ())
+    centre = display.centre or (None if display.colours and display.limits else 1)
+    return PaintSettings(colours=display.colours or ",".join(stops), limits=limits, centre=centre, log=True)
+
+
+def _in_logarithms(display: GroupDisplay) -> GroupDisplay:
+    """The user gives limits and centre as the bar shows them, in fold changes."""
+    ends = display.paint.ends if display.limits else ()
+    if any(number is not None and number <= 0 for number in (*ends, display.centre)):
+        raise InputError(
+            "The bar shows fold changes, which lie above 0. Give ",
+            Option("limits"),
+            " such as 0.25,4, or set ",
+            Option("colour_by", "size"),
+            ".",
+        )
+    limits = tuple("auto" if end is None else str(np.log(end)) for end in ends)
+    return replace(display, limits=limits, centre=display.centre and float(np.log(display.centre)))
+
+
+def _in_folds(scale: ColourScale) -> ColourScale:
+    """Return the same colours by the numbers whose logarithms the scale has."""
+    low, high, least, greatest = np.exp([scale.low, scale.high, *(scale.extremes or (0, 0))]).tolist()
+    centre = None if scale.centre is None else float(np.exp(scale.centre))
+    return replace(scale, low=low, high=high, log=True, centre=centre, extremes=(least, greatest))
 
 
 def direction_key(meanings: Sequence[str], scale: ColourScale) -> Section:
@@ -135,6 +178,12 @@ def _directions(found: Sequence[Differences]) -> list[str]:
 def bar_title(own: Differences, found: Sequence[Differences]) -> str:
     """Say what is subtracted from what, or what the slope is on."""
     contrast, title = own.finding.contrast, own.measure
+    pairs = {each.finding.contrast for each in found if len(each.finding.contrast.groups) == 2}
+    if is_in_folds(own):
+        title = f"Fold change in {own.finding.title.removeprefix('log ')}"
+        if contrast.predictor:
+            return f"{title} for each unit of {contrast.predictor}"
+        return f"{title}, {' over '.join(contrast.names) if len(pairs) == 1 else 'first over second group'}"
     if own.shade == "effect":
         title += f" in {own.finding.title}"
     if own.shade in ("p", "weight", "accuracy") and len(contrast.groups) < 3:
@@ -144,7 +193,6 @@ def bar_title(own: Differences, found: Sequence[Differences]) -> str:
         return f"{title}, by {contrast.predictor}"
     if len(contrast.groups) > 2:
         return title
-    pairs = {each.finding.contrast for each in found if len(each.finding.contrast.groups) == 2}
     return f"{title}, {' − '.join(contrast.names) if len(pairs) == 1 else 'first − second group'}"
 
 
@@ -177,6 +225,18 @@ def remarks(found: Differences, display: DisplaySettings, drawn: int) -> list[st
     ]
 
 
+def listed_remarks(findings: Sequence[EffectTests], display: DisplaySettings) -> tuple[str, list[str]]:
+    """Return a title and a line for each finding, for a figure that lists them all together."""
+    lines, is_one_study = [], len({each.study for each in findings}) == 1
+    for name, finding in zip(panel_names(findings), findings, strict=True):
+        found = differences(finding, display)
+        title, *said = remarks(found, display, len(found.columns))
+        text = ". ".join(filter(None, said))
+        name = name if is_one_study else f"{finding.feature}, {title}"
+        lines.append(f"{name}: {text}" if len(findings) > 1 else text)
+    return title if is_one_study else "All comparisons", lines
+
+
 def outcome(finding: EffectTests, column: int) -> str:
     tests = finding.tests
     if not tests.testable[column]:
@@ -204,8 +264,11 @@ def facts(finding: EffectTests, column: int) -> str:
                 f"{finding.title} in {name}: {number_text(summary.mean[column])}{spread} (n = {size})"
             )
     if tests.testable[column]:
-        effect, low, high = (number_text(each[column]) for each in (tests.effect, tests.low, tests.high))
-        lines.append(f"Effect {effect} (95% CI {low} to {high})")
+        numbers = [each[column] for each in (tests.effect, tests.low, tests.high)]
+        effect, low, high = map(number_text, np.exp(numbers) if shows_folds(finding) else numbers)
+        lines.append(
+            f"{'Fold change' if shows_folds(finding) else 'Effect'} {effect} (95% CI {low} to {high})"
+        )
     lines.append(outcome(finding, column))
     if (found := tests.components) and (number := found.of_edge[column]):
         lines.append(f"NBS component {number}, p = {number_text(found.p[number - 1], 2)}")

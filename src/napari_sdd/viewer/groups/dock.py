@@ -14,7 +14,7 @@ from napari import Viewer
 from qtpy.QtWidgets import QApplication
 
 from napari_sdd.atlas.name_index import MatchError
-from napari_sdd.data.values.settings import TableSettings, ValueInputs
+from napari_sdd.data.values.settings import MeasureInputs, PointSettings, TableSettings, ValueInputs
 from napari_sdd.feedback import note
 from napari_sdd.flatmap.settings import NAMED_LEVELS
 from napari_sdd.groups.analyses import compare, correlate
@@ -64,7 +64,8 @@ _MAP_ROLES = ("cells", "missing", "marked", "groups", "midline", "cuts", "seams"
 _CHOSEN = "#00a2ff80"
 _DESIGN = ("covariates", "categorical", "paired")
 # The subjects are read again after a change of these.
-_READING = ("subjects", "values", "matches", "missing", *TableSettings.changing("reading"))
+_MEASURING = tuple(declared([MeasureInputs, PointSettings]))
+_READING = ("subjects", "values", "matches", "missing", *TableSettings.changing("reading"), *_MEASURING)
 
 
 class GroupsDock(ResultDock[GroupResult]):
@@ -90,7 +91,7 @@ class GroupsDock(ResultDock[GroupResult]):
         self._slides: dict[int, tuple[float, float]] = {}  # how far each edge's pearls were dragged
         self._slides_let_go = self._slides
         self._make_controls()
-        self.options.context = lambda: {"features": not self._of_values, "atlas": True}
+        self.options.context = self._context_of_options
         self.looks.context = self._context_of_looks
         self.pointer.can_drag = lambda hit: hit.role == "pearls"
         self.pointer.dragged.connect(self._on_drag)
@@ -113,11 +114,12 @@ class GroupsDock(ResultDock[GroupResult]):
     def _make_controls(self) -> None:
         options = self.options
         options.skip("features", "by", "groups")
-        self.looks.skip("select")
         self.features, self.chooser, self.comparisons = FeatureList(), GroupChooser(), ComparisonList()
         self.quality, self.subjects, self.findings = QualityPanel(), SubjectsPanel(), TopTable()
         self.fibres, self.summary, self.methods = FibrePanel(self, self.features), PlainLabel(), PlainLabel()
-        tip = "The atlas to draw on. If empty, the flat map's is used; without any, nodes stand in a ring."
+        tip = (
+            "The atlas to draw on. If empty, the flat map's is used; without any, you get a chart or a ring."
+        )
         self.atlas = FilePicker("optional", name="atlas", label="Atlas", tooltip=tip)
         tip = "The atlas's region table."
         self.regions = FilePicker("beside the atlas", name="regions", label="Regions", tooltip=tip)
@@ -136,6 +138,8 @@ class GroupsDock(ResultDock[GroupResult]):
         copy_button = button("Copy", "Copy the text of the method.", self._copy_methods)
         data = (
             options.rest(ValueInputs),
+            options.rest(MeasureInputs),
+            options.rest(PointSettings),
             options.rest(TableSettings),
             self.features,
             options.rest(MatrixSettings),
@@ -144,7 +148,7 @@ class GroupsDock(ResultDock[GroupResult]):
         options.controls["level"].offer(NAMED_LEVELS)
         thresholds = options.take("quality_filter", "min_quality", "min_share", "joint_filter")
         self._tests, self._correlation = options.rest(ComparisonSettings), options.rest(CorrelationSettings)
-        self._looks = self.looks.take("show", "criterion", "alpha", "colour_by"), self.looks.rest()
+        self._looks = self.looks.take("show", "criterion", "alpha", "colour_by", "select"), self.looks.rest()
         self.sections = {
             "Data": Foldout("Data", *data, self.atlas, self.regions, options.take("matches"), expanded=True),
             "Model": Foldout("Model", self._model),
@@ -170,7 +174,13 @@ class GroupsDock(ResultDock[GroupResult]):
         set_quietly(self.regions, samples.REGIONS)
         values = samples.FOLDER / "synthetic-thickness.csv" if of_values else None
         self.options.set_values(
-            subjects=_SAMPLE, values=values, node_names=None, column_names=None, matches=None
+            subjects=_SAMPLE,
+            values=values,
+            image=None,
+            points=None,
+            node_names=None,
+            column_names=None,
+            matches=None,
         )
         names = () if of_values else ("FA", "MD", "count")
         self.features.set_sources({name: f"synthetic-cohort.npz#{name}" for name in names})
@@ -243,6 +253,7 @@ class GroupsDock(ResultDock[GroupResult]):
         where = [text.strip() for text in (options["where"] or "").split(";") if text.strip()]
         options |= {"atlas": data.atlas or self.workspace.atlas, "values": data.values, "where": where}
         options |= {"subjects": None, "matches": None} if data.values else {"subjects": data.subjects}
+        options = {name: value for name, value in options.items() if name not in _MEASURING}
         if self._is_correlating:
             marked = self.comparisons.current
             options |= {"groups": [marked]} if marked else {}
@@ -428,6 +439,9 @@ class GroupsDock(ResultDock[GroupResult]):
     def _is_correlating(self) -> bool:
         return self._of_values and self.correlating.value
 
+    def _context_of_options(self) -> dict[str, Any]:
+        return {"features": not self._of_values, "atlas": not self._data.values or bool(self._data.atlas)}
+
     def _context_of_looks(self) -> dict[str, Any]:
         """Correlations have one view, which is of edges."""
         if self._is_correlating:
@@ -436,7 +450,9 @@ class GroupsDock(ResultDock[GroupResult]):
 
     def _fit_controls(self) -> None:
         """Show the controls of the function in use. Edges start with the filter, and values without."""
-        if self._of_values != bool(self.options.controls["values"].value):
+        if self._of_values != any(
+            self.options.controls[name].value for name in ("values", "image", "points")
+        ):
             self._of_values = not self._of_values
             self.options.set_values(quality_filter=not self._of_values)
         correlating, sections = self._is_correlating, self.sections
@@ -444,6 +460,8 @@ class GroupsDock(ResultDock[GroupResult]):
         taken = set(declared(CORRELATE if correlating else COMPARE))
         if not (has_slope or (correlating and not self.comparisons.current)):
             taken.remove("where")
+        if correlating or not self._of_values:  # nodes are selected by a click
+            taken.remove("select")
         for form in (self._model, self._tests, self._correlation, *self._looks):
             form.show_only(taken)
         self.options.fit()

@@ -22,9 +22,8 @@ from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.network import natural_order
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.data.values.model import Values
-from napari_sdd.data.values.settings import TableSettings
-from napari_sdd.feedback import InputError, Option, collecting
-from napari_sdd.flatmap.values import read_values
+from napari_sdd.feedback import InputError, collecting
+from napari_sdd.groups.analyses import regional_values
 from napari_sdd.groups.cohort import named_sources
 from napari_sdd.groups.design import Contrast, Group, Sector, dividing_columns, sectors, unite
 from napari_sdd.groups.draw.charts import HALF, SLIDER, Heatmap, plot_distribution, sunburst
@@ -92,14 +91,12 @@ def read_data(options: Mapping[str, Any], shared: Atlas | None) -> CohortData:
     """Values are read for the `shared` atlas, unless the options name one."""
     with collecting() as notes:
         atlas = read_atlas(options["atlas"], options["regions"]) if options["atlas"] else None
-        if not options["values"]:
+        if not (options["values"] or options["image"] or options["points"]):
             table = options["subjects"]
             subjects = read_subjects(table, options["subject"]).without(options["missing"]) if table else None
             return CohortData(options, subjects, None, atlas, notes)
-        if (atlas := atlas or shared) is None:
-            raise InputError("Choose the ", Option("atlas"), " that these regions are from.")
-        files = {name: options[name] for name in ("subjects", "matches")}
-        values = read_values(options["values"], atlas, **files, **TableSettings.given(options))
+        atlas = atlas or shared
+        values = regional_values(options["values"] or None, atlas, options["subjects"], options)
         return CohortData(options, values.subjects, values, atlas, notes)
 
 

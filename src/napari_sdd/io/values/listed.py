@@ -1,0 +1,98 @@
+"""Without an atlas, the regions are those that the tables list. They have no places, sizes or parents."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from napari_sdd.atlas.atlas import Parcellation
+from napari_sdd.atlas.name_index import is_background, is_total, whole_number
+from napari_sdd.atlas.regions import Region, RegionSide, split_sides
+from napari_sdd.data.headings import (
+    CONDITION_WORDS,
+    SECTION_WORDS,
+    SUBJECT_WORDS,
+    coordinate,
+    has_positions,
+    is_bookkeeping,
+    is_called,
+    plain_heading,
+)
+from napari_sdd.data.values.model import NO_ATLAS
+from napari_sdd.data.values.settings import TableSettings
+from napari_sdd.feedback import AmbiguousInputError, Message, Option, Question, format_list, listening, note
+from napari_sdd.io.tables import heading
+from napari_sdd.io.values.columns import ValueTable
+
+# The headings of a column of regions, the most telling first.
+_REGION_HEADINGS = (
+    {"acronym", "abbreviation"},
+    {"region", "regions", "structure", "roi", "parcel", "area", "brain", "struct"},
+)
+_OF_SUBJECTS = {*SUBJECT_WORDS, *CONDITION_WORDS, *SECTION_WORDS, "age", "sex"}
+
+
+def listed_regions(sources: Sequence[Any], settings: TableSettings, facts: Collection[str]) -> Parcellation:
+    """`facts` are headings that are known to describe the subjects, such as the covariates."""
+    facts = {plain_heading(name) for name in (*facts, settings.subject or "", settings.per or "")}
+    names: list[str] = []
+    for source in sources:
+        with listening(lambda _: None):  # it is read again
+            table = ValueTable(source, "the table", lambda _: False)
+        column = _region_column(table, settings)
+        names += table.texts(column) if column else _region_headings(table, facts)
+    names = [name for name in dict.fromkeys(names) if name and not (is_background(name) or is_total(name))]
+    regions: dict[str, Region] = {}
+    places = {}
+    are_ids = all(whole_number(name) is not None for name in names)
+    for side, stem in split_sides(names):
+        number = (whole_number(stem) or 0) if are_ids else len(regions) + 1
+        places[RegionSide(regions.setdefault(stem, Region(number, stem, stem)).id, side)] = 1.0
+    return Parcellation.measured(NO_ATLAS, regions.values(), places, None)
+
+
+def _region_column(table: ValueTable, settings: TableSettings) -> str | None:
+    """Return the column of regions, or None if a column of subjects shows that the headings are regions."""
+    if given := table.find(settings.region_column):
+        return given
+    worded = [column for column in table.columns if column not in table.numbers]
+    for headings in _REGION_HEADINGS:
+        for column in worded:
+            if is_called(column, headings) and not is_called(column, SUBJECT_WORDS):
+                return column
+    ids = [each for each in table.columns if is_called(each, {*SUBJECT_WORDS, "id"})]
+    ids += filter(None, [table.find(settings.subject)])
+    sides = [side for side, _ in split_sides(list(table.numbers))]
+    has_row_each = any(3 * len(table.texts(column)) >= len(table) for column in ids)
+    if (has_row_each and len(table.numbers) > 1) or 2 * sum(map(bool, sides)) > len(sides):
+        return None
+    text = Message(
+        f"Without an atlas, {table.source} does not show where it names its regions. Name their column with ",
+        Option("region_column"),
+        ". If each row is a subject, name the column of ids with ",
+        Option("subject"),
+        ". Or give the ",
+        Option("atlas"),
+        ".",
+    )
+    raise AmbiguousInputError(Question(text, "region_column", tuple(filter(heading, worded))))
+
+
+def _region_headings(table: ValueTable, facts: Collection[str]) -> list[str]:
+    """Take the columns of numbers that say nothing about the subjects. A code has two values at most."""
+    has_coordinates = has_positions(table.numbers)
+    columns = [
+        column
+        for column in filter(heading, table.numbers)
+        if plain_heading(column) not in facts
+        and not (is_called(column, _OF_SUBJECTS) or is_bookkeeping(column))
+        and not (has_coordinates and coordinate(column).is_position)
+        and not (table.is_whole(column) and len(table.texts(column)) == 2 < len(table) / 2)
+    ]
+    note(
+        f"{table.source}: without an atlas, these {len(columns):,} columns were taken as regions: "
+        f"{format_list(columns, 12)}. To test fewer, set ",
+        Option("only"),
+        ".",
+    )
+    return columns
