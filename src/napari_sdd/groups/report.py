@@ -331,6 +331,9 @@ def finding_table(finding: EffectTests, atlas_regions: Sequence[str] | None = No
     if atlas_regions:
         columns |= {name: np.array(atlas_regions, object)[rows] for name, rows in matched.items()}
     columns |= {"effect": tests.effect, "ci_low": tests.low, "ci_high": tests.high}
+    if is_t and finding.settings.log:
+        folds = np.exp([tests.effect, tests.low, tests.high])
+        columns |= dict(zip(("fold_change", "fold_ci_low", "fold_ci_high"), folds, strict=True))
     columns |= {"p_perm": tests.p_perm, "p_fwe": tests.p_fwe, "n": sum(group.n for group in tests.groups)}
     if other := finding.unfiltered:
         columns |= {"p_unfiltered": other.p, "q_unfiltered": other.q}

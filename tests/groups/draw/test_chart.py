@@ -110,6 +110,10 @@ def test_a_predictor_runs_across():
 def test_logarithms_are_shown_as_counts_and_fold_changes():
     result = compare(values=table(), atlas=ATLAS, by="group", log=True, **FAST)
     folds = stats.gmean(COUNTS[:8] + 1) / stats.gmean(COUNTS[8:] + 1)
+    found = result.table().set_index("region").loc[NAMES]
+    interval = stats.ttest_ind(np.log1p(COUNTS[:8]), np.log1p(COUNTS[8:])).confidence_interval()
+    np.testing.assert_allclose(found.fold_change, folds)
+    np.testing.assert_allclose(found[["fold_ci_low", "fold_ci_high"]].T, np.exp(interval))
     scene = result.restyle(show="chart", select="N2").scene(Page())
     np.testing.assert_allclose(read_off(scene, marks(scene, "dots")[0].centres[:, 0], True), COUNTS.N2 + 1)
     assert said(scene, "effects") == [f"×{folds[1]:.3g}"]
