@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -28,11 +29,15 @@ def display():
 def new_window(display, qapp, tmp_path_factory):
     """Makes a shown viewer of 1280 × 800 that leaves the user's napari settings alone."""
     import napari
+    import napari._vispy.canvas
     import napari.settings
     from vispy.gloo.glir import GlirProgram
 
     # Mesa 22's software renderer can crash after a shader program is deleted, with plain napari too.
     GlirProgram.delete = lambda program: None
+    # napari collects garbage whenever a layer is removed, for the sake of Windows' drivers.
+    if sys.platform != "win32":
+        napari._vispy.canvas.gc = SimpleNamespace(collect=lambda: None)
     napari.settings._SETTINGS = None
     napari.settings.get_settings(tmp_path_factory.mktemp("napari") / "settings.yaml")
 
@@ -40,6 +45,8 @@ def new_window(display, qapp, tmp_path_factory):
         viewer = napari.Viewer()
         viewer.window.set_geometry(0, 0, 1280, 800)
         qapp.processEvents()
+        # This filter only brings back a hidden menu bar, but takes all widgets' events through Python.
+        qapp.removeEventFilter(viewer.window._qt_window)
         return viewer
 
     return make
@@ -47,9 +54,13 @@ def new_window(display, qapp, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def _window(new_window):
+    """Its panel of layer controls stays empty, since napari is slow to build one for each layer."""
     viewer = new_window()
+    panels, layers = viewer.window._qt_viewer, viewer.layers
+    for events in (layers.events, layers.selection.events):
+        events.disconnect(panels.controls)
+    layers.selection.events.disconnect(panels.layerButtons)
     yield viewer
-    gc.unfreeze()
     viewer.close()
 
 
@@ -60,9 +71,15 @@ def viewer(_window, qtbot):
 
     from napari_sdd.viewer.workspace import workspace
 
-    # napari collects garbage whenever a layer is removed, which would search all that earlier tests left.
+    # Closed docks slow Qt down until they are collected. What survives need not be searched again.
+    gc.collect()
     gc.freeze()
+    # Software rendering is slow, so the window is painted only for a screenshot and as the test ends.
+    _window.window._qt_window.setUpdatesEnabled(False)
     yield _window
+    _window.window._qt_window.setUpdatesEnabled(True)
+    qtbot.wait(1)
+    _window.window._qt_window.setUpdatesEnabled(False)
     _window.window.remove_dock_widget("all")
     _window.dims.ndisplay = 2
     _window.layers.clear()
