@@ -21,7 +21,7 @@ from napari.layers import Labels
 
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.flatmap.model import Layout
-from napari_sdd.io.files import Source
+from napari_sdd.io.files import FilePath
 from napari_sdd.io.networks.node_tables import Names
 """
 

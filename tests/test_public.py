@@ -138,7 +138,7 @@ ADDED_OPTIONS = {
         --categorical --cells --combine --covariates --detail --labels --log --only --paired --parents
         --per --predictor --region-column --shadow-ratio --side --side-codes --subject --titles --value
         --values --absent --missing --colours --limits --centre --column-names --directed --undirected
-        --level --chart
+        --level --chart --fibres --tracts --maps --smoothing --fibre-table
         --image --points --point-axes --point-unit --point-columns --point-origin --point-types
         --points-outside
     """,

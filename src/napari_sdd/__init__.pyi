@@ -21,7 +21,7 @@ from napari_sdd.flatmap.tracks import Track as Track
 from napari_sdd.groups.results import Connectome as Connectome
 from napari_sdd.groups.results import CorrelationNetworks as CorrelationNetworks
 from napari_sdd.groups.results import GroupComparison as GroupComparison
-from napari_sdd.io.files import Source
+from napari_sdd.io.files import FilePath
 from napari_sdd.io.networks.node_tables import Names
 from napari_sdd.neurites.neurites import Neurites as Neurites
 from napari_sdd.result import Result as Result
@@ -31,7 +31,7 @@ from napari_sdd.space.embedding import SeriesEmbedding as SeriesEmbedding
 __version__: str
 
 def atlas_from_layer(
-    layer: Labels, regions: Source | Hierarchy | None = ..., axes: str | None = ...
+    layer: Labels, regions: FilePath | Hierarchy | None = ..., axes: str | None = ...
 ) -> Atlas:
     """Make an atlas of a Labels layer's voxels as they are now.
 

@@ -47,7 +47,8 @@ def setting(
     `unset` says in a word or two what None means, and `placeholder` stands for the value in `--help`.
     A `repeated` option takes several files or entries, and its flag is given once for each.
     `needs` says when the option has an effect: with another option ("nbs"), with some of its values
-    ("show=path|tree"), with one of several ("points or track"), or with all in a tuple of such conditions.
+    ("show=path|tree"), with its flag repeated ("network=twice"), with one of several ("points or track"),
+    or with all in a tuple of such conditions.
     An option that a function does not have is passed over there.
     """
     facts = {
@@ -229,7 +230,10 @@ def idle(classes: Iterable[type[Settings]], values: Mapping[str, Any]) -> dict[s
 
     def holds(option: Option) -> bool:
         value = values[option.name]
-        is_set = _is_given(value) if option.value is None else str(value) == option.value
+        if option.value == "twice":
+            is_set = len(value or ()) > 1
+        else:
+            is_set = _is_given(value) if option.value is None else str(value) == option.value
         return is_set and not lacking(option.name)
 
     def lacking(name: str) -> list[Option]:

@@ -41,6 +41,19 @@ def test_the_table_has_scipys_tests_for_every_edge_and_feature(features, test):
     assert "Greater in well" in Path("figure.svg").read_text("utf-8")
 
 
+def test_column_names_pair_shuffled_columns_with_their_rows(features):
+    Path("rows.txt").write_text("\n".join(NAMES))
+    Path("columns.txt").write_text("\n".join(NAMES[::-1]))
+    np.save("A.npy", features["A"][:, :, ::-1])
+    more = "--groups=well,ill", "--no-quality-filter", "--node-names", "rows.txt", "--test", "student"
+    outcome = napari_sdd(*BASE[:-1], "A=A.npy", *more, "--column-names", "columns.txt", "-o", "edges.csv")
+    assert outcome.status == 0, outcome
+    table = pd.read_csv("edges.csv")
+    values = features["A"][:, table.source.map(NAMES.index), table.target.map(NAMES.index)]
+    assert len(table) == 66
+    np.testing.assert_allclose(table.t, stats.ttest_ind(values[12:], values[:12]).statistic)
+
+
 def test_the_largest_component_is_reported_even_if_not_significant(features):
     nbs = "--groups=well,ill", "--nbs", 2, "--permutations", 19, "--alpha", 0.01
     outcome = napari_sdd(*BASE, *nbs, "-o", "edges.csv")

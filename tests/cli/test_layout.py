@@ -127,7 +127,7 @@ def test_a_report_of_rows_that_cannot_be_matched_is_edited_into_corrections():
         ("-o map.png --contra after.csv", "Give --network as well"),
         ("-o map.png --network before.csv --network after.csv --contra after.csv", "once per network"),
         ("-o map.png --network before.csv --difference", "--network twice"),
-        ("-o map.png --columns 2", "a second --network"),
+        ("-o map.png --columns 2", "Give --network twice or --values"),
         ("-o map.png --repulsion 2", "Give --method forces as well"),
         ("-o map.png --directed", "Give --network as well"),
         ("-o map.png --match-report report.csv", "--match-report would have no effect"),

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cohorts import helix
+from command_line import napari_sdd, refusal
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -84,7 +85,7 @@ def test_voxels_along_fibres_are_tested_as_scipy_does():
 
 
 @pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
-def test_a_comparison_tests_the_voxels_along_one_edges_fibres():
+def test_a_comparison_tests_the_voxels_along_one_edges_fibres(tmp_path):
     from scipy import stats
 
     subjects, maps = (
@@ -104,3 +105,24 @@ def test_a_comparison_tests_the_voxels_along_one_edges_fibres():
     )
     with pytest.raises(InputError, match="`maps`"):
         result.fibres(edge.source, edge.target, "synthetic-tracts.tck").table()
+
+    command = ["compare", "--subjects", subjects, "--feature", "FA=synthetic-cohort.npz#FA", "--by", "stage"]
+    command += [
+        "--groups=late,control",
+        "--groups=control,late",
+        "--permutations=0",
+        "--atlas",
+        samples.VOLUME,
+    ]
+    command += [
+        "--fibres",
+        f"{edge.source},{edge.target}",
+        "--maps",
+        maps,
+        "--fibre-table",
+        tmp_path / "v.csv",
+    ]
+    assert "--tracts" in refusal(*command)
+    assert napari_sdd(*command, "--tracts", "synthetic-tracts.tck").status == 0
+    written = pd.read_csv(tmp_path / "v.csv").dropna().groupby("comparison", sort=False).t
+    np.testing.assert_allclose([t for _, t in written], [table.t, -table.t])

@@ -75,6 +75,12 @@ def test_a_series_is_a_list_a_mapping_or_a_stack():
         embed_series(MATRICES[0])
 
 
+def test_communities_that_colour_the_nodes_by_default_are_in_the_table():
+    result = embed(WEIGHTS, kind="structural")
+    assert list(result.table()) == ["node", "x", "y", "z", "community"]
+    assert result.table().equals(result.restyle(colour_by="community").table())
+
+
 def test_what_the_picture_is_told_to_show_is_in_the_table():
     result = embed(WEIGHTS, kind="structural", remove="chance", node_groups={"x": list("ab" * 30)})
     assert list(result.table()) == ["node", "x", "y", "z"]

@@ -25,11 +25,18 @@ from napari_sdd.cli.program import (
 from napari_sdd.cli.terminal import say
 from napari_sdd.feedback import InputError, note
 from napari_sdd.flatmap.settings import MAP_SUFFIXES
-from napari_sdd.groups.settings import COMPARE, CONNECTOME, CORRELATE, TEXT_SUFFIXES, DisplaySettings
-from napari_sdd.io.files import TABLE_SUFFIXES
+from napari_sdd.groups.settings import (
+    COMPARE,
+    CONNECTOME,
+    CORRELATE,
+    TEXT_SUFFIXES,
+    DisplaySettings,
+    FibreSettings,
+)
+from napari_sdd.io.files import TABLE_SUFFIXES, write_table
 from napari_sdd.neurites.settings import READ_NEURITES
 from napari_sdd.result import FIGURE_SUFFIXES, FigureSettings
-from napari_sdd.settings import File, Settings, idle, setting
+from napari_sdd.settings import File, Settings, idle, like, setting
 from napari_sdd.space.settings import EMBED, EMBED_SERIES, MODEL_SUFFIXES, HubSettings
 
 _SUFFIXES = (*TABLE_SUFFIXES, *FIGURE_SUFFIXES)
@@ -62,6 +69,21 @@ _OBSTACLES = {
 @dataclass(frozen=True)
 class AtlasInputs(Settings):
     atlas: File = setting(None, "The atlas whose regions the nodes are.", placeholder="ATLAS")
+
+
+@dataclass(frozen=True)
+class FibreOptions(Settings):
+    heading = "Fibres of an edge"
+
+    fibres: tuple[str, ...] = setting(
+        (), "Find the fibres between these two regions.", needs=("features", "atlas")
+    )
+    tracts: Any = like(FibreSettings, "tracts", placeholder="FILES", needs="fibres")
+    maps: Any = like(FibreSettings, "maps", placeholder="FILES", needs="fibres")
+    smoothing: float = like(FibreSettings, "smoothing")
+    fibre_table: str | None = setting(
+        None, "Write the tests in the voxels that the fibres cross.", placeholder="OUT", needs="maps"
+    )
 
 
 @command()
@@ -143,7 +165,7 @@ def series(
     _write(result, options, tables)
 
 
-@command(*COMPARE, AtlasInputs, AtlasOptions, FigureSettings)
+@command(*COMPARE, FibreOptions, AtlasInputs, AtlasOptions, FigureSettings)
 def compare(
     options: Options,
     output: Annotated[
@@ -167,8 +189,11 @@ def compare(
     napari-sdd compare --subjects subjects.csv --predictor score --feature 'FA=FA/{id}.csv' -o edges.csv
     """
     tables, charts = _tables(options, _TEST_SUFFIXES), options.outputs("chart", FIGURE_SUFFIXES)
-    if not (output or chart):
+    fibre_tables = options.outputs("fibre_table", TABLE_SUFFIXES)
+    if not (output or chart or fibre_tables):
         raise InputError("Give -o or --chart.")
+    if "fibres" in options and not (len(options["fibres"]) == 2 and options.get("tracts")):
+        raise InputError("--fibres takes the two regions of an edge, such as 'L HIP,L AMY', and --tracts.")
     if "features" in options:
         from napari_sdd.groups.cohort import named_sources
 
@@ -178,8 +203,13 @@ def compare(
     of_chart = {name: keywords.pop(name) for name in of_maps if name in keywords}
     with options.atlas() as atlas:
         result = sdd.compare(atlas=atlas, **keywords)
+        fibres = [
+            result.fibres(*options["fibres"], **options.of(FibreSettings), comparison=number)
+            for number in range(len(result.studies) if "fibres" in options else 0)
+        ]
     charted = result.restyle(show="chart", **of_chart)
     _write(result, options, tables)
+    write_outputs(fibre_tables, lambda path: write_table(path, _voxel_table(fibres)))
     write_outputs(charts, lambda path: charted.save(path, **options.of(FigureSettings)))
 
 
@@ -289,6 +319,13 @@ def _tables(options: Options, suffixes: Sequence[str], *side_outputs: str) -> di
     for name in side_outputs:
         tables |= dict.fromkeys(options.outputs(name, TABLE_SUFFIXES), name.replace("_", "-"))
     return tables
+
+
+def _voxel_table(fibres: Sequence[Any]) -> Any:
+    """Stack the tests along the fibres of each comparison."""
+    import pandas as pd
+
+    return pd.concat(each.table().assign(comparison=each.study.contrast.name) for each in fibres)
 
 
 def _write(result: Any, options: Options, tables: Mapping[Path, str | None]) -> None:

@@ -23,7 +23,7 @@ from napari_sdd.flatmap.settings import APPEARANCE, MAP_SUFFIXES, MapSettings, S
 from napari_sdd.io.files import TABLE_SUFFIXES, short_name
 from napari_sdd.io.settings import READ_NETWORK, AtlasSettings, MatchSettings, NetworkSettings, NeuronSettings
 from napari_sdd.result import FIGURE_SUFFIXES, FigureSettings
-from napari_sdd.settings import File, Settings, declared, like, setting
+from napari_sdd.settings import File, Settings, declared, like, require_effect, setting
 
 if TYPE_CHECKING:
     from napari_sdd.atlas.atlas import Atlas
@@ -56,7 +56,12 @@ class TrackInputs(Settings):
 class PictureOptions(Settings):
     heading = "Appearance"
 
-    difference: bool = setting(False, "Of two networks, draw the second minus the first, not a panel each.")
+    difference: bool = setting(
+        False, "Of two networks, draw the second minus the first, not a panel each.", needs="network=twice"
+    )
+    columns: int | None = like(
+        MapSettings, "columns", needs="network=twice or values or image or points or track or slices"
+    )
     label_table: File = setting(
         None, "A table of your own labels and colours: region, label, colour.", placeholder="TABLE"
     )
@@ -78,14 +83,16 @@ class OutputOptions(Settings):
     )
 
 
-@command(
+_OPTIONS = (
     OutputOptions,
     *(AtlasSettings, AtlasOptions, NetworkInputs, NetworkSettings, NeuronSettings),
     *(ValueInputs, TableSettings, ValueSettings, MeasureInputs, TrackInputs, PointSettings),
     *(MapSettings, PictureOptions, SliceSettings, FigureSettings),
-    repeated=_NETWORK_FILES,
-    checked_later=APPEARANCE,  # a saved map brings its own network and values
 )
+
+
+# A saved map brings its own network and values, so its appearance is checked once it is read.
+@command(*_OPTIONS, repeated=_NETWORK_FILES, checked_later=APPEARANCE)
 def layout(
     options: Options,
     atlas: Annotated[
@@ -117,6 +124,7 @@ def layout(
     if is_saved_map(atlas):
         result: Any = _reopened(options, reports)
     else:
+        require_effect(_OPTIONS, options, options.keys() & APPEARANCE)
         with options.atlas() as opened:
             assert opened
             result = _flattened(options, opened, count, reports)
@@ -142,8 +150,8 @@ def _check_inputs(options: Options, networks: int) -> None:
         raise InputError("A map shows one kind of values. Give only one of --values, --image and --points.")
     if "track" in options and networks:
         raise InputError("--track is drawn as a network. Leave --network out.")
-    if options.get("difference") and networks != 2:
-        raise InputError(f"--difference needs --network twice; got it {networks} times.")
+    if options.get("difference") and networks > 2:
+        raise InputError(f"--difference takes --network twice; got it {networks} times.")
     for name in _NETWORK_FILES:
         given, is_shared = len(options.get(name, ())), name != "contra"
         if given not in (0, networks) and not (given == 1 and is_shared):
@@ -162,11 +170,6 @@ def _map_numbers(options: Options, maps: int) -> dict[Path, int]:
         raise InputError("--slices are drawn with one map. Give one --network, or two with --difference.")
     if options.get("slices") and not any(path.suffix.lower() in FIGURE_SUFFIXES for path in numbers):
         raise InputError("--slices are drawn in a figure. Add an output such as -o slices.pdf.")
-    has_panels = maps > 1 or options.keys() & {"values", "image", "points", "track", "slices"}
-    if "columns" in options and not (has_panels or options["atlas"].lower().endswith(".json")):
-        raise InputError(
-            "Give a second --network, --values or --slices as well, or --columns would have no effect."
-        )
     return numbers
 
 

@@ -84,6 +84,16 @@ def open_codes(numbers: np.ndarray, missing: Sequence[str]) -> list[float]:
     return [] if NO_OTHER in missing else suspect_codes(without_codes(numbers, missing))
 
 
+def weight_codes(weights: np.ndarray, missing: Sequence[str] = ()) -> list[float]:
+    """Return the open codes among the weights of edges.
+
+    Zero is an absent edge, and 99 is a code of questionnaires that no program writes into a matrix.
+    """
+    if not np.isin([np.nanmin(weights, initial=0), np.nanmax(weights, initial=0)], _CODES).any():
+        return []  # a code lies beyond all real numbers, and sorting millions of them takes long
+    return [code for code in open_codes(weights, missing) if not 0 <= code < 100]
+
+
 def code_question(place: str, codes: Sequence[float], missing: Sequence[str]) -> Question:
     """`place` says where the first code stands, as in "ages.csv: age of sub-04"."""
     written = [f"{code:g}" for code in codes]

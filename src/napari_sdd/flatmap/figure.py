@@ -170,7 +170,6 @@ class MapFigure(Generic[AnyLayout]):
         step: Which of the `networks` is the current one.
         networks: All that the user can step through, whose edges keep one scale. By default, `maps`.
         size_by: Sizes for the nodes, in place of those that the settings name.
-        before: An earlier figure, which lends its labels if only the threshold of the edges differs.
     """
 
     def __init__(
@@ -179,14 +178,22 @@ class MapFigure(Generic[AnyLayout]):
         step: int = 0,
         networks: Sequence[Layout] = (),
         size_by: NodeValues | None = None,
-        before: MapFigure[Any] | None = None,
     ) -> None:
         self.maps, self.step, self.panels = list(maps), step, panel_maps(maps)
         self._current = min(step, len(maps) - 1)
         self.flat = self.maps[self._current]
         self._networks, self._size_by = networks or maps, size_by
         self._lent: MapPicture | None = None
-        if before and self._differs_only_in_threshold(before):
+
+    def keep_labels_of(self, before: MapFigure[Any]) -> None:
+        """Spare placing the labels again, if only the threshold of the edges differs from that figure's."""
+        new, old = self.flat, before.flat
+        if (
+            len(self.panels) == len(before.panels) == 1
+            and self._size_by == before._size_by
+            and "edges" not in new.settings.labels
+            and replace(new, settings=replace(new.settings, top=old.settings.top), edges=old.edges) == old
+        ):
             self._lent = before._lent or before.picture
 
     @cached_property
@@ -262,15 +269,6 @@ class MapFigure(Generic[AnyLayout]):
     @cached_property
     def _own_scale(self) -> EdgeScale:
         return self.picture.edge_scale() if self.flat.difference else edge_scales(self._networks)[self.step]
-
-    def _differs_only_in_threshold(self, before: MapFigure[Any]) -> bool:
-        new, old = self.flat, before.flat
-        return (
-            len(self.panels) == len(before.panels) == 1
-            and self._size_by == before._size_by
-            and "edges" not in new.settings.labels
-            and replace(new, settings=replace(new.settings, top=old.settings.top), edges=old.edges) == old
-        )
 
 
 def figure_settings(flat: Layout, **given: Any) -> FigureSettings:

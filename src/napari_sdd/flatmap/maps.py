@@ -253,12 +253,7 @@ class MapPanels(Result):
         return replace(self, maps=tuple(maps))
 
     def drawn(
-        self,
-        mode: Mode = "multiples",
-        step: int = 0,
-        baseline: int = 0,
-        size_by: Values | None = None,
-        before: MapFigure[FlatMap] | None = None,
+        self, mode: Mode = "multiples", step: int = 0, baseline: int = 0, size_by: Values | None = None
     ) -> MapFigure[FlatMap]:
         """Show the networks as a panel each, as the one at `step`, or as that one minus `baseline`."""
         last = len(self.maps) - 1
@@ -268,7 +263,7 @@ class MapPanels(Result):
         else:
             shown = list(self.maps) if mode == "multiples" else [self.maps[step]]
         sizes = _columns_of(shown[0], size_by, as_classes=False)[0] if size_by else None
-        return MapFigure(shown, step, self.maps, sizes, before)
+        return MapFigure(shown, step, self.maps, sizes)
 
     def _with(self, **fields: Any) -> MapPanels:
         return replace(self, maps=tuple(replace(flat, **fields) for flat in self.maps))

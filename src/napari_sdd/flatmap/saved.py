@@ -33,7 +33,7 @@ from napari_sdd.flatmap.cells.shapes import with_voronoi_cells
 from napari_sdd.flatmap.model import AnyLayout, Layout
 from napari_sdd.flatmap.panels import check_values, without_hidden_names
 from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.io.files import Source, write_text
+from napari_sdd.io.files import FilePath, write_text
 from napari_sdd.origins import InputFile, Origin, Recipe
 from napari_sdd.result import FigureSettings
 
@@ -55,7 +55,7 @@ _ANY, _OMITTED = "*", "…"  # stand for the part of a file's name that differs 
 _WITHHELD = "Some notes on this map's inputs were not saved, since they may name subjects or folders."
 
 
-def is_saved_map(path: Source) -> bool:
+def is_saved_map(path: FilePath) -> bool:
     """Say, without parsing the file, whether it claims to be one. Sorted keys put the claim anywhere."""
     path = Path(path).expanduser()
     try:
@@ -65,7 +65,7 @@ def is_saved_map(path: Source) -> bool:
     return re.search(rb'"format"\s*:\s*"%s"' % FORMAT.encode(), content) is not None
 
 
-def write_saved_map(flat: Layout, path: Source, *, public: bool = True) -> None:
+def write_saved_map(flat: Layout, path: FilePath, *, public: bool = True) -> None:
     """A map that is not `public` keeps absolute paths and all notes, and must stay on this computer."""
     flat = public_map(flat, _folder_of(path)) if public else flat
     settings = flat.settings.to_dict()
@@ -74,7 +74,7 @@ def write_saved_map(flat: Layout, path: Source, *, public: bool = True) -> None:
     write_text(path, _map_text(flat, {"format": FORMAT, "version": VERSION, "public": public}, settings))
 
 
-def read_map(path: Source) -> Layout:
+def read_map(path: FilePath) -> Layout:
     entries = _parse(Path(path).expanduser())
     try:
         flat = _map_of(entries)
@@ -93,7 +93,7 @@ def read_map(path: Source) -> Layout:
     return dataclasses.replace(flat, recipe=recipe, notes=notes)
 
 
-def _folder_of(path: Source) -> Path:
+def _folder_of(path: FilePath) -> Path:
     return Path(os.path.abspath(Path(path).expanduser())).parent  # noqa: PTH100 (as inputs are recorded)
 
 

@@ -21,7 +21,7 @@ from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.atlas.selection import find_nodes
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network, NetworkNode, NetworkStack, is_symmetric, positions
-from napari_sdd.data.subjects import Subjects, code_question, open_codes, without_codes
+from napari_sdd.data.subjects import Subjects, code_question, weight_codes, without_codes
 from napari_sdd.data.values.measure import Quantity
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import TableSettings
@@ -451,10 +451,7 @@ def _refuse_codes(cohort: EdgeCohort, missing: tuple[str, ...]) -> None:
     for name, numbers in cohort.features.items():
         # A code lies beyond all real numbers, so the extremes of each subject and edge are enough.
         extremes = [end.reduce(numbers, axis) for end in (np.fmin, np.fmax) for axis in (0, 1)]
-        # Zero is an absent edge, and 99 is a code of questionnaires that no program writes into a matrix.
-        if suspects := [
-            code for code in open_codes(np.concatenate(extremes), missing) if not 0 <= code < 100
-        ]:
+        if suspects := weight_codes(np.concatenate(extremes), missing):
             row, edge = np.argwhere(numbers == suspects[0])[0]
             ends = " – ".join(cohort.names[node] for node in cohort.edges.pairs[edge])
             place = f"{name} of {cohort.subjects.ids[cohort.rows[row]]} on the edge {ends}"

@@ -26,7 +26,7 @@ from napari_sdd.flatmap.levels import place_order
 from napari_sdd.flatmap.nodes import node_ids
 from napari_sdd.groups.settings import ConnectomeSettings
 from napari_sdd.io.atlases import as_image, atlas_of, given_table, read_atlas, read_labelled, with_true_axes
-from napari_sdd.io.files import Source, short_name, split_selector, suffix_of
+from napari_sdd.io.files import FilePath, short_name, split_selector, suffix_of
 from napari_sdd.io.tables import is_path
 from napari_sdd.io.volumes import UnreadableFile, decoding, reading
 
@@ -315,7 +315,7 @@ def _batches(source: Any) -> Iterator[list[np.ndarray]]:
         ) from None
 
 
-def _file_batches(source: Source) -> Iterator[list[np.ndarray]]:
+def _file_batches(source: FilePath) -> Iterator[list[np.ndarray]]:
     path, _ = split_selector(source)
     if suffix_of(path) not in (".tck", ".trk"):
         raise InputError(f"{path.name} is no tractogram that can be read. Give a .tck or .trk file.")

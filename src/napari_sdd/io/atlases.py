@@ -30,7 +30,7 @@ from napari_sdd.atlas.voxels import (
 )
 from napari_sdd.feedback import InputError, Option, format_list, memory_remedy, note, progress
 from napari_sdd.io import brainglobe, volumes, zarr
-from napari_sdd.io.files import Source, readable, split_selector, suffix_of
+from napari_sdd.io.files import FilePath, readable, split_selector, suffix_of
 from napari_sdd.io.points import centre_files, read_centres
 from napari_sdd.io.region_tables import read_regions, table_beside
 from napari_sdd.io.settings import AtlasSettings
@@ -174,7 +174,7 @@ def given_table(regions: Any) -> Hierarchy | None:
     return read_regions(regions) if os.fspath(regions) else None
 
 
-def locate(source: Source) -> tuple[Path, str | None]:
+def locate(source: FilePath) -> tuple[Path, str | None]:
     """Return the file or folder that `source` stands for, and the part of it that `#NAME` picks."""
     text = os.fspath(source)
     if brainglobe.is_atlas_name(text) and not Path(text).exists():

@@ -26,7 +26,7 @@ from napari_sdd.origins import opened_so_far, register_input, untracked
 if TYPE_CHECKING:
     import pandas as pd
 
-Source = str | os.PathLike[str]
+FilePath = str | os.PathLike[str]
 
 MAX_UNPACKED_BYTES = 2**30
 MAX_ARRAY_BYTES = 2**31
@@ -40,7 +40,7 @@ TABLE_SUFFIXES = (".csv", ".tsv")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
-def split_selector(source: Source) -> tuple[Path, str | None]:
+def split_selector(source: FilePath) -> tuple[Path, str | None]:
     """Split `FILE#NAME` into the file, which must exist, and the sheet or variable that it picks."""
     text = os.fspath(source)
     cuts = [len(text), *(mark.start() for mark in reversed(list(re.finditer("#", text))))]
@@ -54,7 +54,7 @@ def split_selector(source: Source) -> tuple[Path, str | None]:
     raise InputError(f"{text}: there is no such file. Check the path.")
 
 
-def short_name(source: Source) -> str:
+def short_name(source: FilePath) -> str:
     """Return what messages call a file: its name and selector, without the folder."""
     with untracked():
         path, selector = split_selector(source)
@@ -73,7 +73,7 @@ def suffix_of(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
-def read_bytes(source: Source) -> bytes:
+def read_bytes(source: FilePath) -> bytes:
     """Return a file's content, unpacked if it is gzipped."""
     path = Path(source)
     try:
@@ -136,7 +136,7 @@ def refuse_entities(text: str, name: str) -> None:
         raise InputError(f"{name} defines XML entities, which are never expanded. Remove its DOCTYPE.")
 
 
-def read_text(source: Source) -> str:
+def read_text(source: FilePath) -> str:
     """Return a file's text, without a byte-order mark and with `\\n` for every line end."""
     return decode(read_bytes(source), Path(source).name)
 

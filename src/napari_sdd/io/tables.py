@@ -25,7 +25,7 @@ import pandas as pd
 
 from napari_sdd.feedback import InputError, format_list, note, progress
 from napari_sdd.io import workbooks
-from napari_sdd.io.files import Source, decode, read_start, read_text, short_name, split_selector, tidy
+from napari_sdd.io.files import FilePath, decode, read_start, read_text, short_name, split_selector, tidy
 
 # For each key, the headings that its column goes by, best first.
 Columns = Mapping[str, Sequence[str]]
@@ -343,7 +343,7 @@ def without_total(table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[:-1]
 
 
-def top_rows(source: Source) -> Rows:
+def top_rows(source: FilePath) -> Rows:
     """Return the first rows of a file, to tell its format by. Of a long text only the start is read."""
     path = split_selector(source)[0]
     if workbooks.is_workbook(path):

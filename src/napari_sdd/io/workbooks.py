@@ -69,9 +69,15 @@ def read_sheet(path: Path, sheet: str | None) -> pd.DataFrame:
 
 def _sheet_cells(workbook: pd.ExcelFile, name: str, path: Path) -> pd.DataFrame:
     """A label that is merged over several rows, as a group's or a region's may be, holds for each of them."""
+    from python_calamine import CellError
+
     has_merges = path.suffix.lower() != ".ods"  # calamine cannot read an ODS file's
     sheet = workbook.book.get_sheet_by_name(name, load_merged_cells=has_merges)
-    rows = sheet.to_python(skip_empty_area=False)
+    # An error such as #DIV/0! is read as its text, as it is from the sheet's CSV file.
+    rows = [
+        [cell.value if type(cell) is CellError else cell for cell in row]
+        for row in sheet.to_python(skip_empty_area=False, preserve_errors=True)
+    ]
     for (top, left), (bottom, right) in sheet.merged_cell_ranges if has_merges else ():
         for row in rows[top + 1 : bottom + 1]:
             if left == right < len(row) and isinstance(rows[top][left], str):

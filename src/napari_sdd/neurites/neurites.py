@@ -16,7 +16,7 @@ from napari_sdd.atlas.orientation import Volume
 from napari_sdd.data.network import natural_order
 from napari_sdd.feedback import InputError, Option, format_list, listening, note, pluralise, progress
 from napari_sdd.io.atlases import is_volume, read_volume
-from napari_sdd.io.files import Source, readable, split_selector, suffix_of
+from napari_sdd.io.files import FilePath, readable, split_selector, suffix_of
 from napari_sdd.io.tables import is_path
 from napari_sdd.neurites import circuit as queries
 from napari_sdd.neurites.circuit import Circuit, hit_table, pair_table, site_table
@@ -116,7 +116,7 @@ def _skeleton_sources(skeletons: Any) -> list[tuple[str, Any]]:
     return [*((_stem(path), path) for path in files), *((str(at), each) for at, each in enumerate(tables, 1))]
 
 
-def _skeleton_files(sources: Sequence[Source]) -> list[Path]:
+def _skeleton_files(sources: Sequence[FilePath]) -> list[Path]:
     files: list[Path] = []
     for source in sources:
         path = Path(source).expanduser()
@@ -134,8 +134,8 @@ def _skeleton_files(sources: Sequence[Source]) -> list[Path]:
     return list({path.absolute(): path for path in files}.values())
 
 
-def _synapse_files(sources: Sequence[Source], forest: Forest) -> list[Source]:
-    files: list[Source] = []
+def _synapse_files(sources: Sequence[FilePath], forest: Forest) -> list[FilePath]:
+    files: list[FilePath] = []
     wanted = set(forest.ids)
     for source in {each if is_path(each) else id(each): each for each in sources}.values():
         if not is_path(source) or not (folder := Path(source).expanduser()).is_dir():

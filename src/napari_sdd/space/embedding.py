@@ -36,6 +36,7 @@ from napari_sdd.space.plots import Focus, SpaceDrawing
 from napari_sdd.space.series import Series, project_series
 from napari_sdd.space.series_plots import SeriesDrawing
 from napari_sdd.space.settings import (
+    COMMUNITY,
     EMBED,
     EMBED_SERIES,
     EMBEDDING,
@@ -95,7 +96,9 @@ class Embedding(Result):
         """Return these nodes' places, and what the picture was told to show of them."""
         columns = {"node": np.array(self.nodes.names, object)[kept]}
         columns |= dict(zip("xyz", points.T + 0.0, strict=True))
-        for name in filter(None, (self.picture.colour_by, self.picture.glyph_by, self.picture.size_by)):
+        # Without any other grouping, the communities colour the nodes unasked.
+        colour_by = self.picture.colour_by or (None if self.nodes.groupings else COMMUNITY)
+        for name in filter(None, (colour_by, self.picture.glyph_by, self.picture.size_by)):
             is_measure = name == STRENGTH and name not in self.nodes.groupings
             values = self.geometry.strengths if is_measure else self.nodes.grouping(name).values
             columns[_free_heading(name)] = np.asarray(values)[kept]

@@ -41,7 +41,7 @@ from napari_sdd.io.atlases import (
     with_true_axes,
 )
 from napari_sdd.io.brainglobe import is_atlas_name, local_descriptions, read_description, read_structures
-from napari_sdd.io.files import Source, readable
+from napari_sdd.io.files import FilePath, readable
 from napari_sdd.io.region_tables import as_hierarchy, regions_from_json
 from napari_sdd.io.volumes import reading
 from napari_sdd.origins import Origin, opened_files, with_source
@@ -286,7 +286,7 @@ def layer_table_name(layer: Labels) -> str | None:
 
 
 def atlas_from_layer(
-    layer: Labels, regions: Source | Hierarchy | None = None, axes: str | None = None
+    layer: Labels, regions: FilePath | Hierarchy | None = None, axes: str | None = None
 ) -> Atlas:
     """Make an atlas of a Labels layer's voxels as they are now.
 
@@ -409,8 +409,8 @@ def _own_table(layer: Labels) -> Hierarchy | None:
 
 
 def read_labels(
-    path: Source,
-    regions: Source | None = None,
+    path: FilePath,
+    regions: FilePath | None = None,
     name: str | None = None,
     *,
     axes: str | None = None,

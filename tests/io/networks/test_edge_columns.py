@@ -43,6 +43,12 @@ def test_a_code_for_missing_is_not_the_strongest_edge(read, text):
     assert read(text.replace(".5", "-800"))[0].edges.weight.min() == -999
 
 
+def test_a_large_code_is_refused_among_decimals_and_passes_among_counts(read):
+    with pytest.raises(InputError, match="9999, which looks like a code"):
+        read("from,to,weight\na,b,.5\nb,c,.2\na,c,9999")
+    assert read("from,to,weight\na,b,5\nb,c,2\na,c,9999")[0].edges.weight.max() == 9999
+
+
 def test_records_are_an_edge_list():
     assert rows(read_rows([{"source": "a", "target": "b", "weight": 2}])) == [("ab", 2, {})]
 

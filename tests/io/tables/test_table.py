@@ -304,3 +304,11 @@ def test_whole_numbers_that_grow_further_down_keep_their_value():
     ids = np.r_[np.arange(2**16) % 100, 40_000, -(2**40), 7]
     table = parse_table("id,size\n" + "".join(f"{each},1\n" for each in ids.tolist()), "t.csv")
     assert integers(table["id"]).tolist() == ids.tolist()
+
+
+def test_an_error_cell_of_a_sheet_is_read_as_in_its_csv_file(tmp_path):
+    pd.DataFrame({"a": [1.5, "#N/A"], "b": [2, "#DIV/0!"]}).to_excel(tmp_path / "t.xlsx", index=False)
+    table = as_table(tmp_path / "t.xlsx")
+    np.testing.assert_array_equal(numbers(table["a"]), [1.5, np.nan])
+    with pytest.raises(InputError, match="row 3: b must be a number; got '#DIV/0!'"):
+        numbers(table["b"])

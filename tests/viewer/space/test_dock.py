@@ -71,7 +71,7 @@ def test_when_empty_it_says_what_to_do_and_every_control_has_a_tip(dock, settle)
             assert control.toolTip() or control.parentWidget().toolTip(), control
 
 
-def test_the_sample_is_linked_to_volume_and_map_and_morphs_into_them(viewer, dock, settle, qtbot):
+def test_the_sample_is_linked_to_volume_and_map_and_morphs_into_them(viewer, dock, settle, qtbot, tmp_path):
     tab, workspace = dock.one, dock.workspace
     press(tab.sample_button)
     qtbot.waitUntil(lambda: workspace.layout is not None, timeout=120_000)
@@ -95,6 +95,12 @@ def test_the_sample_is_linked_to_volume_and_map_and_morphs_into_them(viewer, doc
         expected = np.array([where(workspace.layout.nodes[workspace.layout.index[key]]) for key in shown])
         assert tab.morph.value == notch
         assert np.diag(np.corrcoef(np.array(list(shown.values())).T, expected.T), 2) == pytest.approx(1)
+
+    (tmp_path / "matches.csv").write_text(f"row,region\n{tab.result.nodes.names[0]},\n")
+    tab.options.controls["matches"].value = tmp_path / "matches.csv"  # which leaves the row out
+    settle()
+    assert np.isnan(tab.result.nodes.centres[:, 0]).nonzero()[0].tolist() == [0]
+    tab.options.set_values(matches=None)
 
     tab.matrix.value = None  # the map's own network
     press(tab.embed_button)

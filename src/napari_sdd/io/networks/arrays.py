@@ -20,7 +20,7 @@ import numpy as np
 from napari_sdd.data.headings import pick
 from napari_sdd.data.network import check_cells
 from napari_sdd.feedback import InputError, format_list, note
-from napari_sdd.io.files import MAX_ARRAY_BYTES, Source, parsing, split_selector, too_large
+from napari_sdd.io.files import MAX_ARRAY_BYTES, FilePath, parsing, split_selector, too_large
 from napari_sdd.io.tables import cell_text
 
 _FAULTS = (
@@ -60,7 +60,7 @@ def is_array_file(path: Path) -> bool:
     return b"\0" in start or start.startswith((b"MATLAB", b"\x89HDF"))
 
 
-def read_array(source: Source, dimensions: Collection[int] = (2,)) -> StoredArray:
+def read_array(source: FilePath, dimensions: Collection[int] = (2,)) -> StoredArray:
     """Return the floats that `FILE#NAME` picks, or the file's only array with so many dimensions.
 
     Axes are in the order that the program which saved them showed.
@@ -109,7 +109,7 @@ def read_array(source: Source, dimensions: Collection[int] = (2,)) -> StoredArra
     return StoredArray(chosen, values, lists)
 
 
-def read_name_list(source: Source) -> list[str]:
+def read_name_list(source: FilePath) -> list[str]:
     """Return the names or ids that `FILE#NAME` picks, or the file's only list of them."""
     path, selector = split_selector(source)
     variables = list_variables(path, selector)

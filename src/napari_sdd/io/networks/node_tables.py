@@ -21,7 +21,7 @@ from napari_sdd.atlas.name_index import (
 from napari_sdd.data.headings import SIDE_WORDS
 from napari_sdd.data.network import Presence, Role
 from napari_sdd.feedback import InputError, format_list
-from napari_sdd.io.files import Source, short_name, split_selector, suffix_of, write_table
+from napari_sdd.io.files import FilePath, short_name, split_selector, suffix_of, write_table
 from napari_sdd.io.networks.arrays import is_array_file, read_name_list
 from napari_sdd.io.tables import (
     Header,
@@ -42,7 +42,7 @@ from napari_sdd.io.workbooks import is_workbook
 
 # The files that describe a network's nodes: the names of its rows, and the neurons' regions.
 
-Names = Source | Iterable[str | int]
+Names = FilePath | Iterable[str | int]
 
 _NAME_COLUMNS = {
     "name": [
@@ -215,7 +215,7 @@ def _header(rows: Rows) -> Header:
     return Header(0, ["row", "region"])
 
 
-def write_match_report(report: MatchReport, path: Source) -> None:
+def write_match_report(report: MatchReport, path: FilePath) -> None:
     rows = report.rows
     columns = {
         "row": [match.row for match in rows],

@@ -15,11 +15,11 @@ import pandas as pd
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.name_index import is_background, whole_number
 from napari_sdd.data.network import Network, place_circuit
-from napari_sdd.data.subjects import suspect_codes
+from napari_sdd.data.subjects import weight_codes
 from napari_sdd.feedback import InputError, Option, listening, memory_remedy, progress
 from napari_sdd.io import workbooks
 from napari_sdd.io.atlases import as_atlas
-from napari_sdd.io.files import Source, read_start, short_name, split_selector, suffix_of
+from napari_sdd.io.files import FilePath, read_start, short_name, split_selector, suffix_of
 from napari_sdd.io.networks.arrays import as_floats, is_array_file, list_variables, read_array
 from napari_sdd.io.networks.edge_lists import (
     check_p_values,
@@ -175,7 +175,7 @@ class NetworkReader:
             )
         return table_matrix(table, self.directed, self._sizes, path)
 
-    def _file(self, source: Source) -> pd.DataFrame | Network:
+    def _file(self, source: FilePath) -> pd.DataFrame | Network:
         (path, selector), name = split_selector(source), short_name(source)
         if suffix_of(path) in _OTHER_KINDS:
             raise InputError(f"{path.name} {_OTHER_KINDS[suffix_of(path)]}")
@@ -221,14 +221,18 @@ class NetworkReader:
 
 
 def refuse_codes(name: str, weights: np.ndarray) -> None:
-    """A code for missing would be drawn as the strongest edge. Only one from -99 down is surely no weight."""
-    if weights.min(initial=0) <= -99 and (code := min(suspect_codes(weights), default=0)) <= -99:
-        raise InputError(
-            f"{name} has the weight {code:g}, which looks like a code for missing. Leave it empty."
-        )
+    """A code for missing would be drawn as the strongest edge.
+
+    No option can answer here, so what may be real passes: -1 for an inhibitory edge, or 999 among counts.
+    """
+    for code in weight_codes(weights):
+        if code <= -99 or (code > 0 and (weights % 1).any()):
+            raise InputError(
+                f"{name} has the weight {code:g}, which looks like a code for missing. Leave it empty."
+            )
 
 
-def _read_table(source: Source, path: Path) -> pd.DataFrame:
+def _read_table(source: FilePath, path: Path) -> pd.DataFrame:
     if _DUMPED_EDGE.search(read_start(path, 4096)) and not is_workbook(path):
         return read_dumped_edges(path)
     return as_table(source, header=lambda rows: edge_header(rows) or matrix_header(rows))
@@ -295,7 +299,7 @@ _LARGEST_SNIFFED = 2**24
 
 
 @untracked()
-def looks_like_network(source: Source) -> bool:
+def looks_like_network(source: FilePath) -> bool:
     """Tell a network from an image, a region table or other data. Never raises and reads little."""
     try:
         path, _ = split_selector(source)
@@ -334,7 +338,7 @@ def _is_network(top: Rows) -> bool:
 
 
 @untracked()
-def network_parts(source: Source) -> list[str]:
+def network_parts(source: FilePath) -> list[str]:
     """Return the sheets or matrices that `FILE#NAME` can pick; none if the file has no such parts."""
     path, _ = split_selector(source)
     if workbooks.is_workbook(path):
@@ -349,7 +353,7 @@ def network_parts(source: Source) -> list[str]:
 
 
 @untracked()
-def contra_partner(source: Source) -> str | None:
+def contra_partner(source: FilePath) -> str | None:
     """Return the sheet, variable or file that is named like this one, with `contra` for `ipsi`."""
     path, selector = split_selector(source)
     parts = network_parts(path)

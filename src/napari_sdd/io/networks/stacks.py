@@ -14,7 +14,7 @@ import pandas as pd
 
 from napari_sdd.data.network import Network, NetworkStack, is_symmetric, positions
 from napari_sdd.feedback import InputError, Option, format_list, note, progress
-from napari_sdd.io.files import Source, readable, short_name, split_selector
+from napari_sdd.io.files import FilePath, readable, short_name, split_selector
 from napari_sdd.io.networks.arrays import as_floats, is_array_file, read_array
 from napari_sdd.io.networks.matrices import (
     array_matrix,
@@ -203,7 +203,7 @@ def _is_list_or_file(names: object) -> bool:
     return isinstance(names, os.PathLike | Iterable)
 
 
-def _shortest_titles(sources: Sequence[Source]) -> tuple[str, ...]:
+def _shortest_titles(sources: Sequence[FilePath]) -> tuple[str, ...]:
     """Return the shortest kind of name that tells the steps apart."""
     files = [split_selector(source) for source in sources]
     options = (

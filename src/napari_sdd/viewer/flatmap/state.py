@@ -208,7 +208,9 @@ class MapState:
         self._inherited = inherited or {}
         self.inputs, self.request, self.panels, self.measured = inputs, request, panels, measured
         sizes = inputs.measured(request.sizes, ValueSettings(), panels.maps[0])
-        self.figure = panels.drawn(*request.shown, sizes, figure)  # the last figure may lend its labels
+        self.figure = panels.drawn(*request.shown, sizes)
+        if figure:
+            self.figure.keep_labels_of(figure)
         self.flat, self.scene, atlas = self.figure.flat, self.figure.scene, inputs.atlas
         self.parts = NodeParts(self.flat, atlas) if atlas and atlas.volume is not None else None
 

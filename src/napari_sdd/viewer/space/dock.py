@@ -16,7 +16,7 @@ from napari_sdd.feedback import InputError
 from napari_sdd.io import samples
 from napari_sdd.io.files import TABLE_SUFFIXES
 from napari_sdd.io.networks.reading import network_parts
-from napari_sdd.io.settings import MatrixSettings, NetworkSettings
+from napari_sdd.io.settings import MatchSettings, MatrixSettings, NetworkSettings
 from napari_sdd.scene.marks import Page, Scene
 from napari_sdd.settings import declared
 from napari_sdd.space.embedding import Embedding, SeriesEmbedding, embed, embed_series
@@ -56,7 +56,9 @@ from napari_sdd.viewer.space.tab import CheckList, FileList, SpaceTab
 _NOTCHES = 25  # from one stop of the morph to the next
 _STEP_MS = 800
 _ANGLES = ("turn", "tilt", "roll")
-_NO_INPUTS = dict.fromkeys(("node_names", "column_names", "directed", "contra", "node_groups", "titles"))
+_NO_INPUTS = dict.fromkeys(
+    ("node_names", "column_names", "directed", "contra", "node_groups", "matches", "titles")
+)
 
 
 class SpaceDock(Dock):
@@ -105,7 +107,7 @@ class GeometryTab(SpaceTab[Embedding]):
         super().__init__(
             viewer,
             "space",
-            options=[EmbeddingSettings, HubSettings, NetworkSettings, NodeSettings],
+            options=[EmbeddingSettings, HubSettings, NetworkSettings, NodeSettings, MatchSettings],
             looks=[SpacePicture],
             hint="Place each node by its connections. Choose a matrix, or leave it empty to use the flat "
             "map's network, and press Embed.",
@@ -304,7 +306,7 @@ class SeriesTab(SpaceTab[SeriesEmbedding]):
         super().__init__(
             viewer,
             "series",
-            options=[MatrixSettings, NodeSettings, StepSettings, SeriesSettings],
+            options=[MatrixSettings, NodeSettings, MatchSettings, StepSettings, SeriesSettings],
             looks=[SeriesPicture],
             hint="Trace groups of nodes through a series of networks. Add a matrix for each step, and press "
             "Project.",

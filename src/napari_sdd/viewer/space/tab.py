@@ -17,8 +17,9 @@ from qtpy.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.network import natural_order
-from napari_sdd.feedback import InputError, note
+from napari_sdd.feedback import InputError, Option, note
 from napari_sdd.flatmap.model import Layout
+from napari_sdd.io.networks.node_tables import read_corrections
 from napari_sdd.origins import recorded
 from napari_sdd.scene import colours
 from napari_sdd.scene.marks import Discs, Page, Paths, Scene
@@ -32,6 +33,7 @@ from napari_sdd.viewer.controls.fields import Choice, ask_for_files, button, pla
 
 _SCREEN = Page(130, 150)  # on a usual canvas, text for this page can be read
 _LAYER_OF = {"compass": PAPER, "frame": PAPER, "outlines": "clouds"}
+_OF_LINK = ("node_groups", "matches")
 _MOST_ROWS = 7
 _DRAGGING = (QEvent.Type.DragEnter, QEvent.Type.DragMove, QEvent.Type.Drop)
 _SOURCE = Qt.ItemDataRole.UserRole
@@ -69,8 +71,8 @@ class SpaceTab(ResultDock[R]):
         return self.result.nodes.numbers(self.selection.keys) if self.result else []
 
     def keywords(self) -> dict[str, Any]:
-        """Return the options of the public function. The groups are read later, by the map's names too."""
-        return self.options.values() | {"node_groups": None}
+        """Return the options of the public function. Those that rest on the map are read later."""
+        return self.options.values() | dict.fromkeys(_OF_LINK)
 
     def set_current(self, is_current: bool) -> None:
         """Only the tab in front has layers, which leaves more of the canvas to it."""
@@ -95,7 +97,7 @@ class SpaceTab(ResultDock[R]):
         return _SCREEN
 
     def on_option(self, name: str) -> None:
-        if name == "node_groups":
+        if name in _OF_LINK:
             self._link()
         else:
             super().on_option(name)
@@ -123,8 +125,8 @@ class SpaceTab(ResultDock[R]):
 
     def _link(self) -> None:
         if result := self.computed:
-            groups = self.options.controls["node_groups"].value
-            link = partial(_linked, result, self.workspace.layout, self.workspace.atlas, groups)
+            tables = [self.options.controls[name].value for name in _OF_LINK]
+            link = partial(_linked, result, self.workspace.layout, self.workspace.atlas, *tables)
             self.linking.run(link, self._on_linked, "Linking to the map")
 
     def _on_linked(self, result: R) -> None:
@@ -167,17 +169,21 @@ def is_adding(event: Any) -> bool:
 
 
 @recorded()
-def _linked(result: Any, layout: Layout | None, atlas: Atlas | None, groups: str | None) -> Any:
+def _linked(
+    result: Any, layout: Layout | None, atlas: Atlas | None, groups: str | None, matches: str | None
+) -> Any:
     """Give the nodes their places on the map if they have any, and all their groupings."""
     rows, communities = result.nodes.rows, result.nodes.communities
     nodes = Nodes.of(rows)
-    if layout and (atlas is None or set(rows.names) <= layout.index.keys()):
+    if matches and not (layout and atlas):
+        note(Option("matches"), " takes effect once there is a flat map with its atlas.")
+    if layout and (atlas is None or (not matches and set(rows.names) <= layout.index.keys())):
         nodes = mapped_nodes(rows, [[name] for name in rows.names], layout)
         if nodes.centres is None:
             note("The map is not linked: it has no atlas to match the rows to. Open its atlas.")
     elif layout and atlas:
         try:
-            nodes = placed_nodes(rows, atlas, layout)
+            nodes = placed_nodes(rows, atlas, layout, read_corrections(matches))
         except InputError as error:
             note("The map is not linked. ", error)
     try:
