@@ -182,7 +182,8 @@ def regional_cohort(values: Values, atlas: Atlas | None, level: MapSettings) -> 
     found = {name: _one_level(quantity, atlas, level) for name, quantity in quantities.items()}
     keys = list(dict.fromkeys(key for each in found.values() for key in each))
     if level.only and not atlas:
-        keys = [keys[number] for number in sorted(find_nodes(level.only, [[name] for _, name in keys]))]
+        called = [[name, without_measure(name, found)] for _, name in keys]
+        keys = [keys[number] for number in sorted(find_nodes(level.only, called))]
     blank = np.full(len(subjects), np.nan)
     features, sizes = {}, {}
     for feature, each in found.items():
@@ -194,6 +195,12 @@ def regional_cohort(values: Values, atlas: Atlas | None, level: MapSettings) -> 
     places, names = zip(*keys, strict=True)
     titles = {name: _title(quantities[name], atlas or values.atlas, each) for name, each in found.items()}
     return RegionCohort(subjects, np.arange(len(subjects)), names, features, places, sizes, titles)
+
+
+def without_measure(name: str, features: Iterable[str]) -> str:
+    """Shorten a heading such as `lh_cuneus_thickness`, where no atlas has a name for it."""
+    start, _, end = name.rpartition("_")
+    return start if start and end in features else name
 
 
 def drawn_places(atlas: Atlas | Parcellation, places: _Places) -> list[RegionSide]:

@@ -85,7 +85,7 @@ def test_the_user_names_regions_or_divisions():
 
 def test_without_findings_the_least_p_are_shown_and_called_so():
     scene = chart(table(COUNTS.drop(columns=["N2", "N6", "N11"])))
-    assert not marks(scene, "stars")
+    assert not len(marks(scene, "stars")[0].centres)
     assert "No region survives" in said(scene, "remarks")[0]
     assert "Shown are the 9 regions with the least p" in said(scene, "remarks")
 

@@ -316,3 +316,36 @@ def test_a_new_test_reads_no_file_again_and_colours_follow_their_controls(sample
     assert "82 of 82 rows matched" in " ".join(sample.jobs.notes)
     assert (sample.view.scene["panel 1 edges"].colour[:, :3] == (1, 0, 0)).all()
     assert any("≥ 3" in getattr(mark, "strings", ()) for mark in sample.view.scene.marks)
+
+
+def test_the_chart_needs_no_atlas_and_points_are_counted(dock, tmp_path):
+    def rows():
+        return [text for mark in dock.view.scene.marks if mark.role == "row names" for text in mark.strings]
+
+    people = samples.FOLDER / "synthetic-subjects.csv"
+    dock.options.set_values(subjects=people, values=THICKNESS, permutations=0)
+    dock.run()
+    dock.settle()
+    enter(dock.options.controls["predictor"], "age")
+    dock.settle()
+    table = dock.result.table()
+    assert set(rows()) == set(table.region[table.q <= 0.05].str.removesuffix("_thickness")) != set()
+    dock.looks.controls["show"].value = "chart"
+    enter(dock.looks.controls["select"], "cuneus")
+    dock.settle()
+    assert rows() == ["lh_cuneus", "rh_cuneus"]
+    assert len(dock.view.layers["dots"].data) == 2 * 48
+
+    subjects = pd.read_csv(people)[:6]
+    files = [tmp_path / f"{name}.csv" for name in subjects.iloc[:, 0]]
+    for file, count in zip(files, [3, 9, 4, 1, 7, 5], strict=True):
+        file.write_text("mni_x,mni_y,mni_z\n" + "-25,-20,-15\n" * count)
+    enter(dock.looks.controls["select"], "")
+    dock.options.set_values(values=None, points=files)
+    dock.atlas.value = samples.VOLUME
+    dock.settle()
+    enter(dock.options.controls["predictor"], "age")
+    dock.settle()
+    slope = dock.result.table().set_index("atlas_region").effect["L HIP"]
+    assert slope == pytest.approx(np.polyfit(subjects.age, [3, 9, 4, 1, 7, 5], 1)[0])
+    assert rows() == ["Hippocampus (L HIP)"]

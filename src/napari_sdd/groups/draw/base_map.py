@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.name_index import Corrections
+from napari_sdd.atlas.name_index import Corrections, unique_rows
 from napari_sdd.atlas.regions import RegionSide, split_side
 from napari_sdd.atlas.selection import find_nodes, lies_within, named_places
 from napari_sdd.data.edges import Edges, cut
@@ -23,7 +23,14 @@ from napari_sdd.flatmap.levels import shown_network
 from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.pipeline import lay_out
 from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.groups.cohort import Cohort, EdgeCohort, RegionCohort, all_pairs, drawn_places
+from napari_sdd.groups.cohort import (
+    Cohort,
+    EdgeCohort,
+    RegionCohort,
+    all_pairs,
+    drawn_places,
+    without_measure,
+)
 from napari_sdd.groups.findings import EffectTests
 from napari_sdd.scene import colours
 from napari_sdd.scene.marks import SMALLEST, Discs, Mark, texts
@@ -65,6 +72,8 @@ class CohortMap(ABC):
             self.layout, self.nodes = _laid_out(atlas, network, drawn, settings)
             self.places = cohort.places if isinstance(cohort, RegionCohort) else drawn
             self.ids = [node.id for node in self.layout.nodes]
+        elif isinstance(cohort, RegionCohort):
+            self.ids = unique_rows([without_measure(name, cohort.features) for name in cohort.names])
         # In a table without sides, a region that has voxels on one side only must not be named after it.
         is_unsided = (
             isinstance(cohort, RegionCohort)

@@ -65,7 +65,8 @@ def chart_rows(base: CohortMap, columns: np.ndarray) -> list[ChartRow]:
     sites, rows = _sites(base), []
     for column in columns.tolist():
         ends = base.edges.pairs[column] if isinstance(base, EdgeMap) else [column]
-        rows.append(ChartRow(column, base.column_name(column), tuple(sites[end] for end in ends)))
+        label = base.column_name(column)
+        rows.append(ChartRow(column, label, tuple(sites[end] for end in ends)))
     return rows
 
 

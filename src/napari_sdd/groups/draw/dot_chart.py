@@ -7,6 +7,7 @@ comparison. Many rows flow into several blocks across the page, and many panels 
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, product
@@ -31,7 +32,6 @@ from napari_sdd.scene.marks import (
     Scene,
     areas,
     box,
-    filled_marks,
     strokes,
     texts,
 )
@@ -91,7 +91,7 @@ def _label_widths(rows: Sequence[ChartRow], page: float, in_full: bool) -> tuple
     """Return the room for the divisions' names, and for the rows' own with their colours."""
     divisions = [row.division.name if in_full else row.division.acronym for row in rows]
     labels = [row.full_label if in_full else row.label for row in rows]
-    first = max((text_width(text, True) * _SMALL + 1.5 * _GAP for text in divisions if text), default=0)
+    first = max((text_width(text, True) * _SMALL + 1.5 * _GAP for text in divisions if text), default=_GAP)
     second = max(map(text_width, labels), default=0) * _TEXT + 0.1
     return min(first, 0.17 * page), min(second, 0.33 * page) + _STRIP + 2 * _GAP
 
@@ -150,7 +150,7 @@ def _key_to_dots(dots: Sequence[Dots]) -> str:
         f"Dots are subjects, and {f'bars their {mean}' if first.predictor is None else 'a line is the slope'}"
     )
     if first.pairs:
-        text += "; thin lines join a subject's"
+        text += "; thin lines join each subject's dots"
     if any((~each.is_used & ~np.isnan(each.values)).any() for each in dots):
         text += "; hollow dots were filtered out"
     if first.finding.study.covariates:
@@ -209,7 +209,7 @@ def _blocks(
             panel = plot.marks(stars[number], finding.contrast.name if has_comparisons else "")
             corner = left + sum(widths) + place * pitch, top
             marks += [moved_mark(mark, corner, prefix=f"panel {number + 1} {start} ") for mark in panel]
-    return list(filled_marks(marks)), grid.bands * tall
+    return marks, grid.bands * tall
 
 
 def _labels(
@@ -334,7 +334,8 @@ class _Plot:
         length, bottom = self.width - start, len(self.rows) * self.row
         ticks = [(start + length * share, text) for share, text in axis.ticks(length / _SMALL)]
         heights = [bottom + 6.5, *([-4] if bottom > _LONG / 1.5 else [])]
-        title = wrapped(axis.title[:1].upper() + axis.title[1:], (self.width + _GAP) / _TEXT)
+        title = re.sub(r"^[a-z]+\b", lambda word: word[0].capitalize(), axis.title)  # but not cFos
+        title = wrapped(title, (self.width + _GAP) / _TEXT)
         frame = [[(start, bottom), (self.width, bottom)], *([(x, bottom), (x, bottom + 2)] for x, _ in ticks)]
         return [
             strokes("grid", [[(x, 0), (x, bottom)] for x, _ in ticks], "#0000001c", 0.4),

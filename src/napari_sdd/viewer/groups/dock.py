@@ -61,6 +61,7 @@ from napari_sdd.viewer.painting import Hit
 
 _SAMPLE = samples.FOLDER / "synthetic-subjects.csv"
 _MAP_ROLES = ("cells", "missing", "marked", "groups", "midline", "cuts", "seams", "outline", "axis")
+_CHART_ROLES = ("divisions", "rows", "grid", "frame")
 _CHOSEN = "#00a2ff80"
 _DESIGN = ("covariates", "categorical", "paired")
 # The subjects are read again after a change of these.
@@ -80,12 +81,13 @@ class GroupsDock(ResultDock[GroupResult]):
             hint="Choose values per region, or subjects and a feature of the edges. Or press Sample.",
             stage="Comparing",
             files={".csv": "Table of all tests", ".txt": "Text of the method"},
-            layer_of=dict.fromkeys(_MAP_ROLES, "map"),
+            layer_of=dict.fromkeys((*_MAP_ROLES, *_CHART_ROLES), "map"),
         )
         self.column: int | None = None  # the edge or region that was clicked
         self._data = CohortData({})
         self._preset: list[str] = []  # the groups to compare, once the sample has been read
         self._of_values = False
+        self._on_show = ""  # which of the views
         self._columns: object = None  # tells whether a new result has the columns of the last
         self._tested: tuple[object, GroupComparison] | None = None  # with what it was read and designed from
         self._slides: dict[int, tuple[float, float]] = {}  # how far each edge's pearls were dragged
@@ -317,6 +319,8 @@ class GroupsDock(ResultDock[GroupResult]):
         if isinstance(result.base, EdgeMap):
             marks = [_no_larger(mark, SMALLEST * self.screen_page().point(scene.bounds)) for mark in marks]
         scene = replace(scene, marks=tuple(marks))
+        # Another view has layers of its own, and another shape.
+        anew, self._on_show = anew or scene.title != self._on_show, scene.title
         super().display(replace(scene, marks=(*marks, self._highlight(scene))), anew)
         self.findings.show_rows(result.top_rows())
         self.summary.value, self.methods.value = result.summary.replace("\n", "\n\n"), result.methods
