@@ -18,8 +18,8 @@ import psutil
 from benchmarks.harness import Row, Timing, timed
 from napari_sdd.data import graph_measures as measures
 from napari_sdd.feedback import InputError
+from napari_sdd.io.delimited import MAX_LINES
 from napari_sdd.io.networks.reading import as_network
-from napari_sdd.io.tables import MAX_LINES
 
 
 def run(data: Path | None) -> Iterator[Row]:

@@ -55,11 +55,13 @@ def new_window(display, qapp, tmp_path_factory):
 @pytest.fixture(scope="session")
 def _window(new_window):
     """Its panel of layer controls stays empty, since napari is slow to build one for each layer."""
+    from napari.utils.events import disconnect_events
+
     viewer = new_window()
     panels, layers = viewer.window._qt_viewer, viewer.layers
     for events in (layers.events, layers.selection.events):
-        events.disconnect(panels.controls)
-    layers.selection.events.disconnect(panels.layerButtons)
+        disconnect_events(events, panels.controls)
+        disconnect_events(events, panels.layerButtons)
     yield viewer
     viewer.close()
 

@@ -20,7 +20,8 @@ from napari_sdd.flatmap.model import Caption, Layout
 from napari_sdd.flatmap.panels import chosen_columns, value_columns
 from napari_sdd.io.files import atomic_write
 from napari_sdd.io.region_columns import parse_colour
-from napari_sdd.io.tables import as_table, find_columns, heading, origin, texts, where
+from napari_sdd.io.table_cells import origin, texts, where
+from napari_sdd.io.tables import as_table, find_columns, heading
 from napari_sdd.result import TableMakers
 from napari_sdd.scene.svg import printable
 

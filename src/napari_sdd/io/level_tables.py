@@ -15,7 +15,8 @@ from typing import Any
 import pandas as pd
 
 from napari_sdd.feedback import InputError, Option
-from napari_sdd.io.tables import as_table, cell_text, find_columns, origin, texts, where
+from napari_sdd.io.table_cells import cell_text, origin, texts, where
+from napari_sdd.io.tables import as_table, find_columns
 
 _COLUMNS = {
     "region": ["region", "acronym", "abbreviation", "structure", "roi", "name", "label", "id", "region id"],

@@ -32,22 +32,24 @@ from napari_sdd.io.files import (
 )
 from napari_sdd.io.region_columns import described_regions, id_heading, known_header
 from napari_sdd.io.region_tables import as_hierarchy, table_beside
-from napari_sdd.io.tables import (
-    Header,
-    Rows,
-    as_table,
+from napari_sdd.io.table_cells import (
     cell_text,
-    column_key,
-    find_columns,
-    heading,
     integers,
     is_number,
     is_numeric,
-    is_path,
     numbers,
     origin,
     texts,
     where,
+)
+from napari_sdd.io.tables import (
+    Header,
+    Rows,
+    as_table,
+    column_key,
+    find_columns,
+    heading,
+    is_path,
     without_total,
 )
 

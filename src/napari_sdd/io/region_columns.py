@@ -12,20 +12,8 @@ from napari_sdd.atlas.name_index import side_of_word
 from napari_sdd.atlas.regions import Region, Side
 from napari_sdd.data.headings import SIDE_WORDS, has_positions
 from napari_sdd.feedback import InputError, format_list, note
-from napari_sdd.io.tables import (
-    Header,
-    Rows,
-    column_key,
-    find_columns,
-    heading,
-    integers,
-    is_number,
-    is_word,
-    numbers,
-    origin,
-    texts,
-    where,
-)
+from napari_sdd.io.table_cells import integers, is_number, is_word, numbers, origin, texts, where
+from napari_sdd.io.tables import Header, Rows, column_key, find_columns, heading
 
 # The headings that each column goes by, best first. `label` is the id or the name, as its cells show.
 ID = (

@@ -35,18 +35,8 @@ from napari_sdd.io.region_columns import (
     known_header,
     regions_from_columns,
 )
-from napari_sdd.io.tables import (
-    as_table,
-    cell_text,
-    find_columns,
-    heading,
-    is_number,
-    is_path,
-    origin,
-    parse_table,
-    where,
-    without_total,
-)
+from napari_sdd.io.table_cells import cell_text, is_number, origin, where
+from napari_sdd.io.tables import as_table, find_columns, heading, is_path, parse_table, without_total
 from napari_sdd.io.workbooks import is_workbook
 from napari_sdd.origins import register_input, untracked
 

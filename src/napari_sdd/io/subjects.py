@@ -16,13 +16,14 @@ from napari_sdd.data.subjects import Subjects
 from napari_sdd.feedback import AmbiguousInputError, InputError, ask, format_list, note
 from napari_sdd.io import tables
 from napari_sdd.io.files import split_selector
+from napari_sdd.io.table_cells import MISSING, cell_text, is_numeric, numbers, origin, texts
 
 _ID = [
     *("id", "participant id", "subject id", "subject", "participant", "subj id", "subj", "sub", "sub id"),
     *("patient id", "ptid", "eid", "animal id", "case id", "fsid", "mouse id", "animal", "mouse"),
 ]
 # In a table of subjects, "none" is an answer, and "-" may be a test's result.
-_BLANK = tables.MISSING - {"none", "-"}
+_BLANK = MISSING - {"none", "-"}
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
@@ -40,7 +41,7 @@ def read_subjects(source: Any, subject: str | None = None) -> Subjects:
 
 def _read(source: Any) -> Subjects:
     table = tables.as_table(source, "the table of subjects", columns={"id": _ID})
-    name, above = tables.origin(table).name, tables.origin(table).above
+    name, above = origin(table).name, origin(table).above
     if table.empty:
         raise InputError(f"{name} has a header but no subjects. Add a row for each.")
     written = Counter(filter(None, above[-1] if above else ()))
@@ -50,7 +51,7 @@ def _read(source: Any) -> Subjects:
         note(f"{name} has no header, so its columns are called 1 to {table.shape[1]}.")
         table.columns = [str(number + 1) for number in range(table.shape[1])]
     first, id_column = table.columns[0], tables.find_columns(table, {"id": _ID}).get("id")
-    if not (id_column or tables.heading(first) or tables.is_numeric(table[first])):
+    if not (id_column or tables.heading(first) or is_numeric(table[first])):
         table, id_column = table.rename(columns={first: "id"}), "id"  # the row names of R and pandas
     cells = _cells(table[[heading for heading in table if tables.heading(heading)]], id_column)
     folder = split_selector(source)[0].parent if tables.is_path(source) else None
@@ -66,12 +67,12 @@ def _cells(table: pd.DataFrame, id_column: str | None) -> pd.DataFrame:
     """Return the cells as `Subjects` holds them. Ids stay as written, since a subject may be called NA."""
     columns = {}
     for heading, column in table.items():
-        cells = tables.texts(column).tolist()
-        if heading != id_column and tables.is_numeric(column):
-            cells = list(map(_number_text, cells, tables.numbers(column).tolist()))
+        cells = texts(column).tolist()
+        if heading != id_column and is_numeric(column):
+            cells = list(map(_number_text, cells, numbers(column).tolist()))
         elif heading != id_column:
             cells = ["" if cell.lower() in _BLANK else cell for cell in cells]
-            if tables.origin(column).decimal == ",":  # the words among numbers may prove to be codes
+            if origin(column).decimal == ",":  # the words among numbers may prove to be codes
                 cells = [re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", cell) for cell in cells]
         columns[heading] = cells
     return pd.DataFrame(columns, table.index, dtype=object)
@@ -81,7 +82,7 @@ def _number_text(cell: str, number: float) -> str:
     """A plain number stays as written, since the visit `01` may be part of a file's name."""
     if _PLAIN_NUMBER.fullmatch(cell) and float(cell) == number:
         return cell
-    return tables.cell_text(number) if math.isfinite(number) else ""
+    return cell_text(number) if math.isfinite(number) else ""
 
 
 def join_subjects(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -14,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.feedback import AmbiguousInputError, InputError, Message, Option, Question, format_list, note
-from napari_sdd.io import tables
-from napari_sdd.io.files import read_text
+from napari_sdd.io import table_cells, tables
+from napari_sdd.io.files import parse_json, read_text
+from napari_sdd.io.table_cells import integers, is_number, numbers, texts
 from napari_sdd.neurites.skeletons import SOMA, Forest, Skeleton, find_cycle
 from napari_sdd.neurites.synapses import Ends, grouped, in_forest_unit
 from napari_sdd.neurites.tables import LARGEST_COORDINATE, NEURON_HEADINGS, exact_ids, first_row
@@ -51,7 +51,7 @@ def read_skeletons(source: Any, neuron: str, may_split: bool) -> list[Skeleton]:
         if tables.is_path(source) and _NODE_LINE.search(text := read_text(source)):
             return [_plain_swc(text, neuron)]
     table = tables.as_table(source, f"The nodes of {neuron}", header=_first_node)
-    origin = tables.origin(table)
+    origin = table_cells.origin(table)
     if table.empty:
         raise InputError(f"{origin.name} is not SWC: it has no nodes. Check that it is the right file.")
     if origin.above and is_node_table(origin.above[-1]):
@@ -88,7 +88,7 @@ def _stated_unit(remarks: Sequence[str]) -> str:
 
 def _first_node(rows: tables.Rows) -> tables.Header:
     """Tell the first node, even a damaged one, from titles and headings."""
-    is_node = (sum(map(tables.is_number, row[:7])) > len(row[:7]) / 2 for row in rows)
+    is_node = (sum(map(is_number, row[:7])) > len(row[:7]) / 2 for row in rows)
     return tables.Header(next((number for number, found in enumerate(is_node) if found), len(rows)))
 
 
@@ -96,10 +96,10 @@ def _swc_columns(table: pd.DataFrame) -> pd.DataFrame:
     """Name the columns by their place. A line that was cut short must not pass for a root."""
     table = table.set_axis(range(table.shape[1]), axis=1).reindex(columns=range(len(_SWC_COLUMNS)))
     table.columns = pd.Index(_SWC_COLUMNS)
-    if tables.origin(table).separator is not None and (is_short := tables.texts(table["parent"]) == "").any():
+    if table_cells.origin(table).separator is not None and (is_short := texts(table["parent"]) == "").any():
         line = is_short.idxmax()
         raise InputError(
-            f"{tables.where(table, line)} has {(tables.texts(table.loc[line]) != '').sum()} values, but SWC "
+            f"{table_cells.where(table, line)} has {(texts(table.loc[line]) != '').sum()} values, but SWC "
             f"needs 7: {', '.join(_SWC_COLUMNS)}. Complete the line, or start it with #."
         )
     return table
@@ -108,14 +108,14 @@ def _swc_columns(table: pd.DataFrame) -> pd.DataFrame:
 def _skeleton(table: pd.DataFrame, columns: dict[str, str], neuron: str, unit: str) -> Skeleton:
     kinds = np.zeros(len(table))
     if "type" in columns:
-        kinds = np.nan_to_num(tables.numbers(table[columns["type"]], lenient=True)).clip(-1, 1000)
+        kinds = np.nan_to_num(numbers(table[columns["type"]], lenient=True)).clip(-1, 1000)
     skeleton = _linked_skeleton(
         neuron,
-        tables.integers(table[columns["id"]]).to_numpy(np.int64),
-        tables.integers(table[columns["parent"]], optional=True).to_numpy(np.int64, na_value=-1),
-        tables.numbers(table[[columns[axis] for axis in "xyz"]]),
+        integers(table[columns["id"]]).to_numpy(np.int64),
+        integers(table[columns["parent"]], optional=True).to_numpy(np.int64, na_value=-1),
+        numbers(table[[columns[axis] for axis in "xyz"]]),
         kinds.astype(int),
-        lambda row: tables.where(table, table.index[row]),
+        lambda row: table_cells.where(table, table.index[row]),
     )
     return replace(skeleton, unit=unit)
 
@@ -222,13 +222,7 @@ def read_catmaid(path: Path, neuron: str) -> list[tuple[Skeleton, Connectors]]:
 
     `neuron` is the id of a lone skeleton, which its file does not state.
     """
-    text = read_text(path)
-    try:
-        content = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path.name} is not valid JSON, or was cut short ({error}). Export it again."
-        ) from None
+    content = parse_json(read_text(path), path.name)
     try:
         if not isinstance(content, dict):
             return [_compact_skeleton(content, neuron, path.name)]

@@ -12,7 +12,8 @@ import pandas as pd
 
 from napari_sdd.data.edges import Attributes, is_numeric
 from napari_sdd.feedback import InputError, format_list, note
-from napari_sdd.io import tables
+from napari_sdd.io import table_cells, tables
+from napari_sdd.io.table_cells import MISSING, integers, origin, parse_number, texts, typed, where
 from napari_sdd.neurites.skeletons import Forest
 from napari_sdd.neurites.synapses import Ends, Synapses, grouped, in_forest_unit
 
@@ -77,25 +78,25 @@ def neuron_numbers(ids: Sequence[str], names: Sequence[str] = ()) -> NeuronNumbe
 
 def exact_ids(column: pd.Series, known: Collection[str] = ()) -> np.ndarray:
     """Return ids as text, with "" for none. `12.0` is 12, and an id that a program has rounded is refused."""
-    column = tables.texts(column)
+    column = texts(column)
     ids = [cell if cell in known else _plain_id(cell) for cell in column.cat.categories]
     if None in ids:
         cell = column.cat.categories[ids.index(None)]
         raise InputError(
-            f"{tables.where(column, (column == cell).idxmax())}: the id {cell} has lost digits by being "
+            f"{where(column, (column == cell).idxmax())}: the id {cell} has lost digits by being "
             "stored as a decimal number. Export the table again, with its ids as text or as whole numbers."
         )
     return np.array(ids, object)[column.cat.codes]
 
 
 def _plain_id(cell: str) -> str | None:
-    if cell.isdecimal() or tables.is_word(cell):
+    if cell.isdecimal() or table_cells.is_word(cell):
         return cell
-    if cell.lower() in tables.MISSING:
+    if cell.lower() in MISSING:
         return ""
     if whole := re.fullmatch(r"(\d+)[.,]0+", cell):
         return whole[1]
-    number = tables.parse_number(cell) or tables.parse_number(cell, ",") or 0.0
+    number = parse_number(cell) or parse_number(cell, ",") or 0.0
     # Spreadsheets round from twelve digits on, whereas R's 1e+05 is exact.
     if "e+" in cell.lower() and number >= 1e11:
         return None
@@ -121,13 +122,13 @@ def read_neuron_table(source: Any, forest: Forest) -> tuple[list[str], Attribute
     listed = table[neurite >= 0]
     is_again = pd.Index(neurite[neurite >= 0]).duplicated()
     for line in listed.index[is_again & ~listed.duplicated()]:
-        note(f"{tables.where(table, line)}: {columns['id'][line]} is listed again. Its first row was used.")
+        note(f"{where(table, line)}: {columns['id'][line]} is listed again. Its first row was used.")
     rows = np.full(len(forest), -1)
     firsts = np.flatnonzero(neurite >= 0)[~is_again]
     rows[neurite[firsts]] = firsts
     if (rows < 0).any():
-        note(f"{tables.origin(table).name} does not list {format_list(np.array(forest.ids)[rows < 0])}.")
-    names = [*tables.texts(columns["name"]), ""]
+        note(f"{origin(table).name} does not list {format_list(np.array(forest.ids)[rows < 0])}.")
+    names = [*texts(columns["name"]), ""]
     attributes = {
         heading: np.append(column, np.nan if is_numeric(column) else np.array("", object))[rows]
         for heading, column in _further_attributes(table, columns).items()
@@ -142,7 +143,7 @@ def read_synapse_table(source: Any, forest: Forest, numbers: NeuronNumbers) -> S
     if "direction" in tables.find_columns(table, _END_COLUMNS):
         return _ends(table, forest, numbers)
     raise InputError(
-        f"{tables.origin(table).name} needs the columns pre_id and post_id, or a column type that says pre "
+        f"{origin(table).name} needs the columns pre_id and post_id, or a column type that says pre "
         f"or post. Its header reads: {format_list(table, 12)}. Add or rename the columns."
     )
 
@@ -167,12 +168,12 @@ def _pairs(table: pd.DataFrame, forest: Forest, numbers: NeuronNumbers) -> Synap
 
 
 def _ends(table: pd.DataFrame, forest: Forest, numbers: NeuronNumbers) -> Ends:
-    columns, name = _keyed(table, _END_COLUMNS), tables.origin(table).name
+    columns, name = _keyed(table, _END_COLUMNS), origin(table).name
     words = pd.Series(exact_ids(columns["direction"]), table.index, dtype=object).str.lower()
     if len(unknown := words[~words.isin(_OUTPUT_WORDS + _INPUT_WORDS)]):
         line, word = unknown.index[0], unknown.iloc[0]
         raise InputError(
-            f"{tables.where(table, line)}: {columns['direction'].name} must be pre or post; got {word!r}."
+            f"{where(table, line)}: {columns['direction'].name} must be pre or post; got {word!r}."
         )
     if words.isin(("0", "1")).any():
         note(f"{name}: 0 was read as an output and 1 as an input, as CATMAID writes them.")
@@ -202,15 +203,15 @@ def _keyed(table: pd.DataFrame, wanted: tables.Columns, required: Collection[str
 
 def _further_attributes(table: pd.DataFrame, columns: Keyed) -> Attributes:
     used = {column.name for column in columns.values()}
-    attributes = {
-        name: tables.typed(table[name]) for name in filter(tables.heading, table) if name not in used
-    }
+    attributes = {name: typed(table[name]) for name in filter(tables.heading, table) if name not in used}
     for name in [name for name, cells in attributes.items() if not is_numeric(cells)]:
-        cells = tables.texts(table[name])
-        is_word, is_number = (cells.map(test).astype(bool) for test in (tables.is_word, tables.is_number))
+        cells = texts(table[name])
+        is_word, is_number = (
+            cells.map(test).astype(bool) for test in (table_cells.is_word, table_cells.is_number)
+        )
         if 0 < 4 * is_word.sum() < is_number.sum():
             line = is_word.idxmax()
-            note(f"{tables.where(table, line)}: {cells[line]!r} is no number, so {name} was read as text.")
+            note(f"{where(table, line)}: {cells[line]!r} is no number, so {name} was read as text.")
     return attributes
 
 
@@ -220,7 +221,7 @@ def _find_neurites(column: pd.Series, numbers: NeuronNumbers) -> np.ndarray:
     neurites = np.array([numbers.get(each, -1) for each in ids], int)[codes]
     if len(shared := column[neurites == _AMBIGUOUS]):
         line, cell = shared.index[0], shared.iloc[0]
-        raise InputError(f"{tables.where(column, line)}: several neurons are called {cell!r}. Use their ids.")
+        raise InputError(f"{where(column, line)}: several neurons are called {cell!r}. Use their ids.")
     return neurites
 
 
@@ -240,8 +241,8 @@ def _owner_by_file_name(name: str, forest: Forest, numbers: NeuronNumbers) -> in
 def _require_some(is_in_set: np.ndarray, ids: pd.Series, forest: Forest) -> None:
     if not is_in_set.any():
         raise InputError(
-            f"{tables.origin(ids).name} names none of the given neurons. It has the ids "
-            f"{format_list(filter(None, tables.texts(ids).cat.categories), 4) or '(none)'}, and they are "
+            f"{origin(ids).name} names none of the given neurons. It has the ids "
+            f"{format_list(filter(None, texts(ids).cat.categories), 4) or '(none)'}, and they are "
             f"{format_list(forest.ids, 4)}. "
             "A skeleton's id is its file name; rename the files, or check that the table belongs to them."
         )
@@ -250,7 +251,7 @@ def _require_some(is_in_set: np.ndarray, ids: pd.Series, forest: Forest) -> None
 def _rows_in_set(kept: np.ndarray, ids: pd.Series, forest: Forest) -> np.ndarray:
     if not kept.all():
         _require_some(kept, ids, forest)
-        name = tables.origin(ids).name
+        name = origin(ids).name
         note(f"{name}: {(~kept).sum():,} of {len(kept):,} rows are on other neurons; left out.")
     return kept
 
@@ -259,14 +260,14 @@ def _positions(columns: Keyed, *prefixes: str) -> np.ndarray:
     """Return each row's x, y and z from the first set of columns that has them, or NaN."""
     xyz = np.full((len(columns["x"]), 3), np.nan)
     for prefix in reversed(prefixes):
-        given = np.column_stack([tables.numbers(columns[prefix + axis]) for axis in "xyz"])
+        given = np.column_stack([table_cells.numbers(columns[prefix + axis]) for axis in "xyz"])
         xyz = np.where((np.abs(given) < LARGEST_COORDINATE).all(axis=1, keepdims=True), given, xyz)
     return xyz
 
 
 def _nodes(column: pd.Series, forest: Forest, neurite: np.ndarray, xyz: np.ndarray) -> np.ndarray:
     """Return each row's node, or -1 where its position has to do."""
-    ids = tables.integers(column, optional=True).to_numpy(np.int64, na_value=-1)
+    ids = integers(column, optional=True).to_numpy(np.int64, na_value=-1)
     nodes = np.full(len(ids), -1)
     for owner, rows in grouped(neurite).items():
         if owner >= 0:
@@ -278,12 +279,12 @@ def _nodes(column: pd.Series, forest: Forest, neurite: np.ndarray, xyz: np.ndarr
             f"{neuron} has no node {ids[row]}" if ids[row] >= 0 else f"the synapse has no node on {neuron}"
         )
         raise InputError(
-            f"{tables.where(column, column.index[row])}: {cause}, and there is no x, y and z. "
+            f"{where(column, column.index[row])}: {cause}, and there is no x, y and z. "
             "Give a node or a position."
         )
     if len(unknown := np.flatnonzero(is_loose & (ids >= 0))):
         note(
-            f"{tables.where(column, column.index[unknown[0]])}: node {ids[unknown[0]]} is not in its "
+            f"{where(column, column.index[unknown[0]])}: node {ids[unknown[0]]} is not in its "
             f"skeleton. Positions were used for the {len(unknown):,} such rows."
         )
     return nodes

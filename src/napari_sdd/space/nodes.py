@@ -27,7 +27,8 @@ from napari_sdd.feedback import InputError, Option, format_list, listening, note
 from napari_sdd.flatmap.model import Layout, MapNode
 from napari_sdd.flatmap.nodes import node_ids
 from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.io.tables import Header, as_table, column_key, heading, is_path, origin, texts
+from napari_sdd.io.table_cells import origin, texts
+from napari_sdd.io.tables import Header, as_table, column_key, heading, is_path
 from napari_sdd.space.points import fitted_to, standardised
 from napari_sdd.space.settings import COMMUNITY, EMBEDDING
 

@@ -12,21 +12,11 @@ from hypothesis import strategies as st
 from networks import hearing
 
 from napari_sdd.feedback import InputError
+from napari_sdd.io import delimited
 from napari_sdd.io import tables as reading
 from napari_sdd.io.files import write_table
-from napari_sdd.io.tables import (
-    Header,
-    as_table,
-    find_columns,
-    find_header,
-    integers,
-    numbers,
-    parse_table,
-    texts,
-    top_rows,
-    typed,
-    where,
-)
+from napari_sdd.io.table_cells import integers, numbers, texts, typed, where
+from napari_sdd.io.tables import Header, as_table, find_columns, find_header, parse_table, top_rows
 
 COLUMNS = {"id": ["id", "index"], "name": ["name"], "size": ["volume mm"]}
 
@@ -276,7 +266,7 @@ def test_dicts_and_arrays_are_tables():
 
 
 def test_too_many_lines_are_refused_before_any_is_split(monkeypatch):
-    monkeypatch.setattr(reading, "MAX_LINES", 10)
+    monkeypatch.setattr(delimited, "MAX_LINES", 10)
     with pytest.raises(InputError, match="has 12 lines of up to 2 cells, past the limit of 10 lines"):
         parse_table('a,"never closed\n' + "a,b\n" * 11, "t.csv")
 

@@ -21,7 +21,7 @@ from napari_sdd.data.headings import pick
 from napari_sdd.data.network import check_cells
 from napari_sdd.feedback import InputError, format_list, note
 from napari_sdd.io.files import MAX_ARRAY_BYTES, FilePath, parsing, split_selector, too_large
-from napari_sdd.io.tables import cell_text
+from napari_sdd.io.table_cells import cell_text
 
 _FAULTS = (
     ValueError,

@@ -21,15 +21,9 @@ from napari_sdd.feedback import InputError, format_list, note, progress
 from napari_sdd.io.files import parsing, read_bytes, read_text, readable, refuse_entities
 from napari_sdd.io.networks.matrices import say_directed
 from napari_sdd.io.networks.node_tables import with_side
-from napari_sdd.io.tables import (
-    Header,
-    Rows,
-    as_table,
+from napari_sdd.io.table_cells import (
     cell_text,
-    column_key,
     combined,
-    find_columns,
-    heading,
     is_number,
     is_word,
     numbers,
@@ -39,6 +33,7 @@ from napari_sdd.io.tables import (
     typed,
     where,
 )
+from napari_sdd.io.tables import Header, Rows, as_table, column_key, find_columns, heading
 
 # Tables with a row for each edge. They run to millions of rows, so names are handled as codes.
 

@@ -28,7 +28,8 @@ from napari_sdd.feedback import (
 )
 from napari_sdd.io.files import read_text
 from napari_sdd.io.networks.node_tables import Names, read_names, with_side
-from napari_sdd.io.tables import Header, Rows, cell_text, is_number, is_word, numbers, origin, where
+from napari_sdd.io.table_cells import cell_text, is_number, is_word, numbers, origin, where
+from napari_sdd.io.tables import Header, Rows
 
 _HEMISPHERES = ("ipsi", "contra", "ipsilateral", "contralateral")
 _HEMISPHERE = re.compile(r"(?:^|[\W_]+)(ipsi|contra)(?:lateral)?(?:$|[\W_]+)", re.IGNORECASE)

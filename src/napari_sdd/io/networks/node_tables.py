@@ -23,21 +23,8 @@ from napari_sdd.data.network import Presence, Role
 from napari_sdd.feedback import InputError, format_list
 from napari_sdd.io.files import FilePath, short_name, split_selector, suffix_of, write_table
 from napari_sdd.io.networks.arrays import is_array_file, read_name_list
-from napari_sdd.io.tables import (
-    Header,
-    Rows,
-    as_table,
-    cell_text,
-    find_columns,
-    find_header,
-    heading,
-    is_number,
-    is_word,
-    origin,
-    texts,
-    typed,
-    where,
-)
+from napari_sdd.io.table_cells import cell_text, is_number, is_word, origin, texts, typed, where
+from napari_sdd.io.tables import Header, Rows, as_table, find_columns, find_header, heading
 from napari_sdd.io.workbooks import is_workbook
 
 # The files that describe a network's nodes: the names of its rows, and the neurons' regions.

@@ -41,7 +41,8 @@ from napari_sdd.io.networks.matrices import (
 )
 from napari_sdd.io.networks.node_tables import Names, read_corrections, read_names, read_node_table
 from napari_sdd.io.settings import READ_NETWORK
-from napari_sdd.io.tables import Rows, as_table, cell_text, is_number, is_path, is_word, origin, top_rows
+from napari_sdd.io.table_cells import cell_text, is_number, is_word, origin
+from napari_sdd.io.tables import Rows, as_table, is_path, top_rows
 from napari_sdd.io.workbooks import is_workbook
 from napari_sdd.origins import recorded, untracked
 from napari_sdd.settings import takes

@@ -14,9 +14,10 @@ import pandas as pd
 from napari_sdd.atlas.name_index import is_side_word, side_of_word
 from napari_sdd.data.headings import find_name, is_p_value, words
 from napari_sdd.feedback import InputError, Message, Option
-from napari_sdd.io import tables
+from napari_sdd.io import table_cells, tables
 from napari_sdd.io.files import split_selector
-from napari_sdd.io.tables import MISSING, Header, Rows, is_number, is_word, relabelled
+from napari_sdd.io.table_cells import MISSING, cell_text, is_number, is_word, plain_numbers, relabelled, where
+from napari_sdd.io.tables import Header, Rows
 
 MOST_BYTES = 256 * 2**20
 _TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
@@ -39,7 +40,7 @@ class ValueTable:
                 f"{MOST_BYTES // 2**20} MB. Keep only the columns and subjects that you need."
             )
         self.cells = tables.as_table(source, name, header=partial(_find_header, is_region=is_region))
-        origin = tables.origin(self.cells)
+        origin = table_cells.origin(self.cells)
         self.source, self.columns = origin.name, list(self.cells.columns)
         if not len(self.cells):
             raise InputError(f"{self.source} has a header but no rows. Check that it is the right file.")
@@ -56,7 +57,7 @@ class ValueTable:
 
     def labels(self, column: str) -> pd.Categorical:
         if column not in self._labels:
-            self._labels[column] = tables.texts(self.cells[column]).array
+            self._labels[column] = table_cells.texts(self.cells[column]).array
         return self._labels[column]
 
     def words(self, column: str) -> pd.Categorical:
@@ -76,11 +77,11 @@ class ValueTable:
 
     def written(self, column: str, rows: np.ndarray) -> list[str]:
         """Return some cells as text. A number with a comma gets a decimal point, as it was read."""
-        cells = tables.texts(self.cells[column].iloc[rows]).tolist()
+        cells = table_cells.texts(self.cells[column].iloc[rows]).tolist()
         if column not in self.numbers:
             return cells
         numbers = self.numbers[column][rows].tolist()
-        return [tables.cell_text(n) if "," in cell else cell for cell, n in zip(cells, numbers, strict=True)]
+        return [cell_text(n) if "," in cell else cell for cell, n in zip(cells, numbers, strict=True)]
 
     def is_whole(self, column: str) -> bool:
         numbers = self.numbers.get(column, np.empty(0))
@@ -95,11 +96,11 @@ class ValueTable:
         return tables.heading(column) or f"column {self.columns.index(column) + 1}"
 
     def where(self, row: int) -> str:
-        return tables.where(self.cells, self.cells.index[row])
+        return where(self.cells, self.cells.index[row])
 
     def _parse(self, column: str) -> None:
         cells = self.cells[column]
-        if (numbers := tables.plain_numbers(cells)) is not None:
+        if (numbers := plain_numbers(cells)) is not None:
             self.numbers[column] = numbers
             return
         texts, codes = self.texts(column), self.labels(column).codes
@@ -115,7 +116,7 @@ class ValueTable:
         first = first_rows(codes)
         plain.index, plain.attrs = cells.index[first], cells.attrs
         try:
-            numbers = tables.numbers(plain, lenient=True)
+            numbers = table_cells.numbers(plain, lenient=True)
         except InputError as error:
             self.numbers[column], self.faults[column] = np.full(len(codes), np.nan), {"": error.message}
             return

@@ -19,7 +19,8 @@ from napari_sdd.atlas.regions import split_side
 from napari_sdd.data.headings import UNNAMED, plain_heading, words
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import InputError, Question, ask, format_list, note
-from napari_sdd.io.tables import MISSING, combined, heading, relabelled
+from napari_sdd.io.table_cells import MISSING, combined, relabelled
+from napari_sdd.io.tables import heading
 from napari_sdd.io.values.columns import ValueTable, heading_words
 from napari_sdd.io.values.regions import RegionName, RegionRows, side_and_measure
 from napari_sdd.io.values.subjects import (

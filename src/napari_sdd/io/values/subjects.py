@@ -35,7 +35,8 @@ from napari_sdd.data.headings import (
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import InputError, Message, Option, Question, ask, format_list, join_messages
 from napari_sdd.io.subjects import match_ids
-from napari_sdd.io.tables import combined, heading, relabelled
+from napari_sdd.io.table_cells import combined, relabelled
+from napari_sdd.io.tables import heading
 from napari_sdd.io.values.columns import ValueTable, first_rows, heading_words, joined_codes
 
 # Read subjects out of names: of files, of images and of columns. A section is never taken for an animal.

@@ -35,7 +35,7 @@ from napari_sdd.groups.results import GroupComparison, GroupResult
 from napari_sdd.io.atlases import read_atlas
 from napari_sdd.io.networks.arrays import is_array_file, list_variables
 from napari_sdd.io.subjects import read_subjects
-from napari_sdd.io.tables import parse_number
+from napari_sdd.io.table_cells import parse_number
 from napari_sdd.scene.text import number_text
 from napari_sdd.viewer.controls.fields import (
     LABEL_WIDTH,
