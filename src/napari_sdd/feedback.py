@@ -1,6 +1,7 @@
-"""How computing code speaks to the user: errors, notes and progress.
+"""How computing code speaks to the user: errors, warnings, routine notes and progress.
 
-A front end wraps a job in `listening`. Without one, notes are Python warnings and progress is dropped.
+A front end wraps a job in `listening`. Without one, both kinds of note go to Python's `warnings`, which
+hides the routine ones by default, and progress is dropped.
 """
 
 from __future__ import annotations
@@ -27,17 +28,22 @@ class Option:
 
 
 class Message(str):
-    """Text and the options that it points to. As a string, it is worded for Python."""
+    """Text and the options that it points to. As a string, it is worded for Python.
+
+    It is a warning if one of its parts is, so a note that is repeated keeps its severity.
+    """
 
     parts: tuple[str | Option, ...]
+    is_warning: bool
 
-    def __new__(cls, *parts: str | Option | InputError) -> Self:
+    def __new__(cls, *parts: str | Option | InputError, warning: bool = False) -> Self:
         flat: list[str | Option] = []
         for part in parts:
             part = part.message if isinstance(part, InputError) else part
             flat += part.parts if isinstance(part, Message) else [part]
         message = super().__new__(cls, "".join(map(str, flat)))
         message.parts = tuple(flat)
+        message.is_warning = warning or any(isinstance(part, Message) and part.is_warning for part in parts)
         return message
 
     @property
@@ -97,6 +103,13 @@ class InputWarning(UserWarning):
     """The input was used, but the user should know how."""
 
 
+class RoutineNote(InputWarning):
+    """Nothing was lost or assumed. Any filter of the user's for `InputWarning` comes before ours."""
+
+
+warnings.filterwarnings("ignore", category=RoutineNote, append=True)
+
+
 class Cancelled(BaseException):
     """Raised by a progress listener to stop the job. Like Ctrl-C, it passes `except Exception`."""
 
@@ -121,7 +134,7 @@ def listening(on_note: NoteListener, on_progress: ProgressListener | None = None
 def collecting() -> Iterator[list[Message]]:
     """Keep a copy of the notes that are given inside the block."""
     notes: list[Message] = []
-    listener = _on_note.get() or _warn
+    listener = _on_note.get() or _to_python
 
     def keep(message: Message) -> None:
         notes.append(message)
@@ -131,7 +144,7 @@ def collecting() -> Iterator[list[Message]]:
         yield notes
 
 
-def _warn(message: Message) -> None:
+def _to_python(message: Message) -> None:
     """Point at the caller's line, not at ours."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in (
@@ -140,12 +153,17 @@ def _warn(message: Message) -> None:
         "functools",
     ):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, InputWarning, stacklevel=level)
+    warnings.warn(message, InputWarning if message.is_warning else RoutineNote, stacklevel=level)
 
 
 def note(*parts: str | Option | InputError) -> None:
-    """Tell the user what was assumed or left out."""
-    (_on_note.get() or _warn)(Message(*parts))
+    """Make a routine remark, which the user sees on request."""
+    (_on_note.get() or _to_python)(Message(*parts))
+
+
+def warn(*parts: str | Option | InputError) -> None:
+    """Tell the user that data was lost or left out, that something was assumed, or what may mislead."""
+    note(Message(*parts, warning=True))
 
 
 def progress(stage: str, done: int = 0, total: int = 0) -> None:

@@ -45,6 +45,7 @@ from napari_sdd.feedback import (
     format_list,
     memory_remedy,
     note,
+    warn,
 )
 from napari_sdd.io.atlases import as_atlas, as_image, read_volume, with_true_axes
 from napari_sdd.io.files import readable
@@ -101,7 +102,7 @@ def place_points(atlas: Atlas, points: Points, settings: PointSettings, to_atlas
 def report_outside(said: str, share: float, settings: PointSettings) -> None:
     """Note what lies in no region. If most does, the points are probably in another space, so ask."""
     if share <= 0.5 or (settings.points_outside and share < 1):
-        note(said)
+        (warn if share else note)(said)
         return
     check = f"{said} Check their axes, unit and origin, and that they were registered to the atlas."
     if share == 1:
@@ -368,7 +369,7 @@ def _sum(atlas: Atlas, source: Any, name: str, settings: ValueSettings, to_atlas
     if NO_OTHER not in settings.missing:
         _ask_about_codes(image, found, codes, settings)
     if (covered := np.average(found.coverage, weights=atlas.survey.voxels)) < 0.9:
-        note(
+        warn(
             f"{image.name} covers {covered:.0%} of {atlas.name}. Its values are taken over what it covers, "
             "and the table of nodes has each region's coverage."
         )
@@ -391,7 +392,7 @@ def _place_image(atlas: Atlas, image: Volume, is_file: bool) -> np.ndarray:
             ) from None
     matrix = image_to_atlas(atlas, placed)
     if said and (is_file or image.axes):
-        note(said)
+        warn(said)
     return matrix
 
 
@@ -410,7 +411,7 @@ def _ask_about_codes(image: Volume, found: ImageSums, codes: list[float], settin
         if not _measures_zero(planes, found):
             suspects["0"] = f"{said}, as a map is outside its mask"
         elif not suspects and found.zeros.sum() > 0.001 * found.samples.sum():
-            note(f"{image.name} {said}. That counts as measured. Or set ", Option("missing", "0"), ".")
+            warn(f"{image.name} {said}. That counts as measured. Or set ", Option("missing", "0"), ".")
     if suspects:
         leave_out, keep = (",".join([*settings.missing, *more]) for more in (suspects, [NO_OTHER]))
         cases = {leave_out: "To leave those voxels out", keep: "If they are measurements"}

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar
 
-from napari_sdd.feedback import InputError, Option, format_list, note
+from napari_sdd.feedback import InputError, Option, format_list, warn
 from napari_sdd.io.files import TABLE_SUFFIXES, atomic_write, check_output, write_table, write_text
 from napari_sdd.origins import Sourced
 from napari_sdd.settings import Settings, setting
@@ -128,7 +128,7 @@ def _note_missing_letters(scene: Scene, name: str) -> None:
     from napari_sdd.scene.mpl import missing_letters
 
     if missing := missing_letters(scene):
-        note(
+        warn(
             f"{name} shows boxes for {format_list(missing)}, which its fonts lack. "
             "Write SVG or HTML, which use the fonts of the program that opens them."
         )

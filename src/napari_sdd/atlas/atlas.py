@@ -18,7 +18,7 @@ from napari_sdd.atlas.regions import Hierarchy, Region, RegionSide, Side, most_h
 from napari_sdd.atlas.schemes.catalogue import completed, table_for_labels
 from napari_sdd.atlas.symmetry import midline_labels
 from napari_sdd.atlas.voxels import MILLIMETRES, Orientation, as_volume, whole_labels
-from napari_sdd.feedback import InputError, format_list, note
+from napari_sdd.feedback import InputError, format_list, warn
 from napari_sdd.origins import Sourced
 
 _MM3 = {"mm": 1.0, "µm": 1e-9, "nm": 1e-18}
@@ -304,16 +304,16 @@ def _check_table(labels: Sequence[int], table: Hierarchy, name: str) -> None:
     lacking = [label for label in labels if label not in table]
     unused = [region for region in table if region not in present and not table.children(region)]
     if lacking:
-        note(f"{table.source} lacks the labels {format_list(lacking)}. They are kept under their numbers.")
+        warn(f"{table.source} lacks the labels {format_list(lacking)}. They are kept under their numbers.")
     if unused == [0] and lacking == [labels[-1]]:
-        note(f"{table.source} counts from 0 and {name} from 1, so the names are probably shifted by one.")
+        warn(f"{table.source} counts from 0 and {name} from 1, so the names are probably shifted by one.")
         return
     both_count_up = list(labels) == list(range(1, len(labels) + 1)) and min(table) in (0, 1)
     both_count_up &= max(table) - min(table) + 1 == len(table) and len(table.roots) == len(table)
     if (len(lacking) > 0.08 * len(labels) and len(unused) > 0.08 * len(table)) or (
         both_count_up and abs(max(table) - len(labels)) > max(2, 0.2 * len(labels))
     ):
-        note(
+        warn(
             f"{table.source} seems to belong to another volume: it lists {len(labels) - len(lacking)} of the "
             f"{len(labels)} labels in {name}, and {len(unused)} of its regions have no voxels there. "
             "Ids that match by accident give wrong names; check the pairing."

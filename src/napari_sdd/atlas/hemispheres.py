@@ -41,7 +41,7 @@ from napari_sdd.atlas.symmetry import (
     right_shares,
 )
 from napari_sdd.atlas.voxels import MAX_LABELS, MEMORY_REMEDY, ORDINALS
-from napari_sdd.feedback import InputError, Option, format_list, memory_remedy, note
+from napari_sdd.feedback import InputError, Option, format_list, memory_remedy, note, warn
 
 
 class Sides(NamedTuple):
@@ -204,7 +204,7 @@ def _upright(
             note(f"{atlas.name} lies {words} in its grid, by its {source}. The map is upright.")
             return upright, shapes, mirror, scan, f"it is {words}; "
     if by_header >= 5:
-        note(
+        warn(
             f"{atlas.name}: its header tilts the grid by {by_header:.0f}°, but the voxels do not show a "
             "tilted brain. Left and right were divided along the grid."
         )
@@ -257,7 +257,7 @@ def _check_sides(atlas: Volume, table: Hierarchy, survey: LabelStatistics) -> li
     elif astray.sum() <= max(2, 0.2 * named.sum()) and (mended := _mend_sides(table, stated, labels, wholly)):
         return mended
     else:
-        note(
+        warn(
             f"{table.source} seems to belong to another volume than {atlas.name}, or the axes {axes} are "
             f"wrong: {astray.sum()} of {named.sum()} regions are not on the side that it states "
             f"({format_list((table[label].acronym for label in labels[astray].tolist()), 4)})."
@@ -284,7 +284,7 @@ def _mend_sides(
         for index in mistyped
         if (row := rows[index]) and (side := sides[index])
     ]
-    note(
+    warn(
         f"{table.source} names a wrong side: {format_list(faults, 4)}. Each such region was put on the "
         "side where it lies. Correct the table."
     )
@@ -296,7 +296,7 @@ def _contradict(atlas: Volume, *parts: str | Option) -> None:
     if atlas.source and atlas.voxels is not None:
         keep = Option("axes", atlas.axes)
         raise OrientationConflictError(*parts, " If the file is right as it is, give ", keep, ".")
-    note(*parts)
+    warn(*parts)
 
 
 def _stated_sides(table: Hierarchy, labels: np.ndarray) -> list[Side | None]:

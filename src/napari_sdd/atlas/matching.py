@@ -30,7 +30,7 @@ from napari_sdd.atlas.name_index import (
 )
 from napari_sdd.atlas.regions import RegionSide, Side, split_side, stated_sides
 from napari_sdd.atlas.schemes.catalogue import recognise
-from napari_sdd.feedback import InputError, Message, Option, format_list, note
+from napari_sdd.feedback import InputError, Message, Option, format_list, note, warn
 
 _IDS_AGREE = 0.9
 _FEWEST_IDS = 10
@@ -77,7 +77,7 @@ def _find_rows(rows: NameList, index: RegionIndex) -> tuple[Sequence[str], list[
     best = max(scores, key=lambda key: scores[key], default="")
     if numbered and 3 * scores.get(best, 0) < len(rows.names):
         if rows.named and namings:
-            note(
+            warn(
                 f"{rows.source}: the nodes' {format_list(namings)} name no regions of {index.atlas.name}, "
                 "so their numbers were matched. Check that these are this atlas's ids."
             )
@@ -123,7 +123,7 @@ def _with_ids(
             elif hit.regions:
                 mended[row] = hit._replace(how="ambiguous", regions=(*hit.regions, number))
         if renamed:
-            note(
+            warn(
                 f"{rows.source}: names that {index.atlas.name} lacks were matched by their ids: "
                 f"{format_list(renamed, 4)}."
             )
@@ -177,7 +177,7 @@ def _find_numbers(
     if first == 0 and max(numbers) < len(labels):
         return None
     if is_count and first == 1 and sorted(numbers) != labels:
-        note(
+        warn(
             f"{rows.source}: the numbers 1 to {len(numbers)} were taken as ids of {atlas.name}. "
             "If they only count the rows, give the rows' names (",
             Option("node_names"),
@@ -194,22 +194,22 @@ def _check_report(source: str, report: MatchReport, index: RegionIndex, note_emp
     _refuse_hopeless(source, report, by_how, index)
     atlas = index.atlas.name
     if unknown := _with_candidates(by_how["unknown"]):
-        note(f"{source}: not found in {atlas} and left out: {unknown}. ", _HOW_TO_CORRECT)
+        warn(f"{source}: not found in {atlas} and left out: {unknown}. ", _HOW_TO_CORRECT)
     if note_empty and (empty := format_list(match.row for match in by_how["no voxels"])):
-        note(f"{source}: left out, since they have no voxels in {atlas}: {empty}.")
+        warn(f"{source}: left out, since they have no voxels in {atlas}: {empty}.")
     if totals := format_list(match.row for match in by_how["total"]):
         note(f"{source}: set aside as totals, not regions: {totals}.")
     if covered := format_list(match.row for match in by_how["covered by subregions"]):
-        note(
+        warn(
             f"{source}: left out with their edges, since their subregions are listed too and fill them: "
             f"{covered}. To draw such a region, leave out its subregions."
         )
     if shortened := _read_as(by_how["abbreviation"]):
-        note(f"{source}: abbreviations were read so: {shortened}.")
+        warn(f"{source}: abbreviations were read so: {shortened}.")
     if recased := _read_as([match for match in by_how["spelling"] if _is_recased(match)]):
-        note(f"{source}: acronyms that differ from the table's in case were read so: {recased}.")
+        warn(f"{source}: acronyms that differ from the table's in case were read so: {recased}.")
     if doubtful := _read_as(by_how["doubtful"]):
-        note(
+        warn(
             f"{source}: doubtful matches, as the names may be read otherwise, or be those of another "
             f"release or resolution of {atlas}: "
             f"{doubtful}. Check them. ",
@@ -321,7 +321,7 @@ def _note_mixed(source: str, report: MatchReport, atlas: Atlas) -> None:
         if not match.places[0].side and {"L", "R"} <= atlas.region_sides[match.places[0].region]
     ]
     if 2 * len(whole) > len(placed):
-        note(
+        warn(
             f"{source} gives a side for {format_list(match.row for match in placed if match.places[0].side)} "
             f"alone, so each of its other {len(whole)} rows is one node for both sides. "
             "Give a side for all rows or for none."
@@ -386,7 +386,7 @@ def _corrected(
     corrections: Corrections,
 ) -> list[NameCandidates]:
     if unknown := sorted(corrections.keys() - set(rows)):
-        note(f"The corrections name rows that {source} does not have: {format_list(unknown)}.")
+        warn(f"The corrections name rows that {source} does not have: {format_list(unknown)}.")
     return [
         _correction(row, corrections[row], index) if row in corrections else hit
         for row, hit in zip(rows, hits, strict=True)

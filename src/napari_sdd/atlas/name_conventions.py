@@ -15,7 +15,7 @@ from napari_sdd.atlas.atlas import Parcellation
 from napari_sdd.atlas.name_index import NameCandidates, RegionIndex, id_in, is_background, is_total
 from napari_sdd.atlas.regions import Side, glued_sides, marked_once, most_have_side, split_side
 from napari_sdd.atlas.schemes.words import is_anatomical, spelling, without_common_affixes
-from napari_sdd.feedback import Option, format_list, note
+from napari_sdd.feedback import Option, format_list, note, warn
 
 _GAP = re.compile(r"[\s_.:/-]+")
 _MOST_WORDS = 4
@@ -182,7 +182,7 @@ def in_label_order(source: str, filled: np.ndarray, atlas: Parcellation) -> list
                 if background and filled[0]:  # as likely a region of another parcellation
                     return None
                 first = " Its empty first row was taken as the background and left out." if background else ""
-                note(
+                warn(
                     f"{source} names no regions, so its rows were taken as the {len(order)} {kind} of "
                     f"{atlas.name} in rising order.{first} If the order differs, give names (",
                     Option("node_names"),
@@ -193,7 +193,7 @@ def in_label_order(source: str, filled: np.ndarray, atlas: Parcellation) -> list
         # MRtrix and DIPY keep an empty row for each number that is no label.
         values = np.arange(count) + 1 - background
         if values[-1] == labels[-1] and labels[0] > 0 and not filled[~np.isin(values, [0, *labels])].any():
-            note(f"{source} names no regions. Its rows were taken as the labels {values[0]} to {values[-1]}.")
+            warn(f"{source} names no regions. Its rows were taken as the labels {values[0]} to {values[-1]}.")
             present = set(labels)
             return [
                 NameCandidates("label order", (key,)) if key in present else NameCandidates("background")
@@ -244,7 +244,7 @@ def renamed_in_order(
         examples = format_list(
             (f"{names[row]} as {index.describe(label)}" for row, label in renamed.items()), 3
         )
-        note(
+        warn(
             f"{source} follows the order of the labels of {atlas.name}, but {len(renamed)} of its "
             f"{len(hits)} names differ from the table's, as those of another release do. These rows were "
             f"matched by their order: {examples}."

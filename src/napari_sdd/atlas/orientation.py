@@ -12,7 +12,7 @@ import numpy as np
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.symmetry import axis_symmetry, has_equal_sides
 from napari_sdd.atlas.voxels import ORDINALS, Orientation, thinned
-from napari_sdd.feedback import InputError, Option, note
+from napari_sdd.feedback import InputError, Option, note, warn
 
 # The Allen mouse's published header names the wrong axes. It is recognised by these large structures.
 _FRONT = (507, 961, 672)  # olfactory bulb, piriform area, caudoputamen
@@ -121,7 +121,7 @@ def settle_axes(volume: Volume, name: str, given: str | None = None) -> Volume:
     if given:
         axes = Orientation.parse(given).code
         if hemispheres and sideways and axes[sideways[0]] != sideways[1]:
-            note(
+            warn(
                 f"By {hemispheres.source}, the {ORDINALS[sideways[0]]} axis runs towards {sideways[1]}. "
                 f"That file was set aside for the axes given, {axes}."
             )

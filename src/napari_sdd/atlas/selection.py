@@ -11,7 +11,7 @@ from napari_sdd.atlas.name_index import NameCandidates, RegionIndex, side_of_wor
 from napari_sdd.atlas.regions import RegionSide, split_side
 from napari_sdd.atlas.schemes.catalogue import is_supplied, recognise_regions, scheme_groups
 from napari_sdd.atlas.schemes.words import spelling
-from napari_sdd.feedback import InputError, Option, format_list, note
+from napari_sdd.feedback import InputError, Option, format_list, warn
 
 
 def find_nodes(
@@ -134,7 +134,7 @@ def _counted_in(atlas: Atlas, name: str, is_region: bool, setting: str) -> list[
     known = recognise_regions(leaves).regions
     found = [key for key, entry in known.items() if group.acronym in entry.also]
     if found and not is_region:
-        note(
+        warn(
             Option(setting, name),
             f": {atlas.name} is not divided so. Its {len(found)} regions that lie mainly in the "
             f"{group.name.lower()} were taken, by a model-labelled assignment.",
@@ -158,5 +158,5 @@ def _described_by(atlas: Atlas, name: str, setting: str) -> list[int]:
         each for each in regions if len(wanted) > 2 and word.search(f"{each.acronym} {each.name}".casefold())
     ]
     if stems := format_list(dict.fromkeys(atlas.stem(each.id) for each in named)):
-        note(Option(setting, name), f": the regions with this word in their names were taken: {stems}.")
+        warn(Option(setting, name), f": the regions with this word in their names were taken: {stems}.")
     return [each.id for each in named]

@@ -12,7 +12,7 @@ import numpy as np
 
 from napari_sdd.atlas.label_stats import LabelStatistics, SliceTable
 from napari_sdd.atlas.regions import Side
-from napari_sdd.feedback import note
+from napari_sdd.feedback import warn
 
 # Measure a volume's mirror symmetry, and find a brain that lies tilted in its grid.
 #
@@ -319,7 +319,7 @@ def measure_midline(
     """`survey` is cut at the middle of its extent. `stated` is each label's side by the table."""
     width, *others = shapes.extent * spacing
     if (shapes.extent[0] == 1 or width < _SLAB * min(others)) and not mirror.is_clear and not any(stated):
-        note(f"{name} is a sagittal slab that does not show its side, so its regions have none.")
+        warn(f"{name} is a sagittal slab that does not show its side, so its regions have none.")
         return Midline(survey.midline, "a sagittal slab has no sides", has_sides=False)
     if found := _in_cropped(survey, shapes, stated, name):
         return found
@@ -331,7 +331,7 @@ def measure_midline(
         return Midline(mirror.position, "the midline is the measured mirror plane")
     is_lopsided = mirror.match < SYMMETRIC or cut_ends(survey).sum() == 1
     if is_lopsided and not mirror.is_clear and not any(stated):
-        note(
+        warn(
             f"{name} is not mirror-symmetric and no table names its sides, so left and right were divided "
             "at the middle of its width. To be sure of them, give the table a column of sides."
         )
@@ -358,7 +358,7 @@ def _in_hemisphere(
 
 def _unnamed_hemisphere(survey: LabelStatistics, side: Side, name: str, margin: int = 0) -> Midline:
     with_margin = f", with the {margin} planes that lie past its midline" if margin > 1 else ""
-    note(
+    warn(
         f"{name} has the shape of one hemisphere, and was taken as the {WORDS[side]} one{with_margin}. "
         "If it is not, check its axes."
     )
@@ -472,7 +472,7 @@ def midline_of_centres(
     if len(left) + len(right) > len(across) / 2:
         edge = high[0] + 0.1 * np.ptp(across) if len(left) else low[0] - 0.1 * np.ptp(across) - 1e-9
         return Midline(float(edge), "its table names one side only")
-    note(
+    warn(
         f"{name}: the centres have no origin on the midline and no mirror pairs, so left and right were "
         "divided at the middle of their width. To be sure of them, add a column of sides."
     )

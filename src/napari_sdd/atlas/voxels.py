@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_sdd.feedback import InputError, note
+from napari_sdd.feedback import InputError, warn
 
 STANDARD_AXES = "RPI"
 _OPPOSITE_AXES = "LAS"
@@ -206,7 +206,7 @@ def whole_labels(volume: Any) -> Any:
     tolerance = min(max(_WHOLE_TOLERANCE, step / 2), 0.45)
     whole = _whole_values(values, tolerance)
     if volume.dtype.itemsize == 4 and whole.max() > 2**24:
-        note(
+        warn(
             f"The volume holds ids up to {whole.max()} as 32-bit floats, which round ids above {2**24}. "
             "Regions may have been merged or renumbered; use a volume of integers if you have one."
         )

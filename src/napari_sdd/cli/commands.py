@@ -23,7 +23,7 @@ from napari_sdd.cli.program import (
     write_outputs,
 )
 from napari_sdd.cli.terminal import say
-from napari_sdd.feedback import InputError, note
+from napari_sdd.feedback import InputError, warn
 from napari_sdd.flatmap.settings import MAP_SUFFIXES
 from napari_sdd.groups.settings import (
     COMPARE,
@@ -102,7 +102,7 @@ def demo(
 
             open_demo()
             return
-        note(f"napari cannot open, because {obstacle}. The map goes to a file instead.")
+        warn(f"napari cannot open, because {obstacle}. The map goes to a file instead.")
         folder = Path.cwd() if os.access(Path.cwd(), os.W_OK) else tempfile.mkdtemp(prefix="napari-sdd-")
         options["output"] = Path(folder, _DEMO_FIGURE)
     paths = options.outputs("output", MAP_SUFFIXES)
@@ -293,7 +293,7 @@ def neurites(
     tables = _tables(options, _SUFFIXES, "distances", "hits")
     result = sdd.read_neurites(skeletons or None, **options.of(*READ_NEURITES))
     if any(path.suffix.lower() in TABLE_SUFFIXES for path in tables) and not len(result.circuit.synapses):
-        note("There are no synapses, so the tables have only their headings. Give them with --synapses.")
+        warn("There are no synapses, so the tables have only their headings. Give them with --synapses.")
     _write(result, options, tables)
 
 

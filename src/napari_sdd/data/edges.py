@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_sdd.feedback import InputError, Option, note
+from napari_sdd.feedback import InputError, Option, warn
 
 # Columns of equal length: floats with NaN, or objects that are text with "", where a value is missing.
 Attributes = Mapping[str, np.ndarray]
@@ -319,7 +319,7 @@ def strongest_edges(edges: Edges, count: int, partners: np.ndarray | None = None
     """Return the edges that `cut` chooses, and tell the user about a tie."""
     rows, remark = cut(edges, count, partners)
     if remark:
-        note(remark, " To choose by weight, set ", Option("top"), ".")
+        warn(remark, " To choose by weight, set ", Option("top"), ".")
     return edges.take(rows)
 
 

@@ -17,7 +17,7 @@ from napari_sdd.atlas.matching import NameList, match_each, match_nodes
 from napari_sdd.atlas.name_index import Corrections, MatchReport, RegionIndex
 from napari_sdd.atlas.regions import RegionSide, Side, split_side
 from napari_sdd.data.edges import Edges
-from napari_sdd.feedback import InputError, Option, format_list, note
+from napari_sdd.feedback import InputError, Option, format_list, warn
 from napari_sdd.origins import Sourced
 
 MAX_MATRIX_CELLS = 200_000_000
@@ -158,14 +158,14 @@ class Network(Sourced):
         )
         edges = self._merged(self.edges, np.maximum(left, right)) if sided else self._on_sides(left, right)
         if self.contra is None and any(len(match.places) == 2 for match in matches):
-            note(
+            warn(
                 f"{self.name} does not say which side its rows are on, so it is drawn within each side. "
                 "For edges between the sides, add a contralateral matrix (",
                 Option("contra"),
                 ") or mark rows as L and R.",
             )
         if not len(edges):
-            note(f"{self.name} has no edges between the regions that were placed.")
+            warn(f"{self.name} has no edges between the regions that were placed.")
         return replace(network, edges=edges)
 
     def _on_sides(self, left: np.ndarray, right: np.ndarray) -> Edges:
@@ -327,7 +327,7 @@ def place_circuit(
         return Network(table, tuple(nodes), Edges(), tuple(sorted(unplaced)), report)
     neurons = _neurons_of(wiring, presences, table)
     if strangers := sorted(set(neurons) - {each.neuron for each in presences}, key=natural_order):
-        note(f"{wiring.name}: not listed in {table} and left out: {format_list(strangers)}.")
+        warn(f"{wiring.name}: not listed in {table} and left out: {format_list(strangers)}.")
     edges = _edges(wiring, neurons, nodes, RegionIndex(atlas))
     return Network(wiring.name, tuple(nodes), edges, tuple(sorted({*unplaced, *strangers})), report)
 
@@ -351,7 +351,7 @@ def _neurons_of(wiring: Network, presences: Sequence[Presence], table: str) -> S
                 Option("node_names"),
                 ").",
             )
-        note(f"{wiring.name} names no neurons, so its rows were taken in the order of {table}.")
+        warn(f"{wiring.name} names no neurons, so its rows were taken in the order of {table}.")
         return ids
     by_name = defaultdict(set)
     for each in presences:
@@ -392,7 +392,7 @@ def _edges(
             if not there:
                 astray.add(f"{neurons[row]} in {region}")
     if astray:
-        note(
+        warn(
             f"{wiring.name}: the node table lacks {format_list(sorted(astray))}. "
             "These edges end at another node."
         )

@@ -17,7 +17,7 @@ from napari_sdd.atlas.schemes.catalogue import allen_ontology, is_allen, is_supp
 from napari_sdd.atlas.selection import lies_within, named_places, places_listed
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network, NetworkNode
-from napari_sdd.feedback import InputError, Option, format_list, note
+from napari_sdd.feedback import InputError, Option, format_list, note, warn
 from napari_sdd.flatmap.settings import NAMED_LEVELS, MapSettings
 from napari_sdd.io.level_tables import level_entries
 
@@ -260,7 +260,7 @@ def with_level_groups(atlas: Atlas, level: str | None) -> Atlas:
         return atlas
     listed, members = _listed_regions(atlas, level), defaultdict(list)
     if empty := [atlas.stem(region) for region in listed if region not in atlas.region_sides]:
-        note(Option("level"), f": {atlas.name} has no voxels of {format_list(empty)}.")
+        warn(Option("level"), f": {atlas.name} has no voxels of {format_list(empty)}.")
     for region, group in listed.items():
         if group:
             members[group].append(region)
@@ -350,7 +350,7 @@ def shown_network(atlas: Atlas, network: Network | None, settings: MapSettings) 
     ]
     if outside and not is_bare:
         names = format_list(dict.fromkeys(atlas.stem(node.place.region) for node in outside))
-        note("Left out, since they lie in no region of the ", Option("level"), f": {names}.")
+        warn("Left out, since they lie in no region of the ", Option("level"), f": {names}.")
     if settings.side != "both":
         nodes = [node if node and node.place.side in (settings.side, None) else None for node in nodes]
         if not any(nodes):

@@ -22,7 +22,7 @@ from napari_sdd.feedback import (
     format_list,
     join_messages,
     memory_remedy,
-    note,
+    warn,
 )
 from napari_sdd.flatmap.draw.map_scene import check_colours
 from napari_sdd.flatmap.figure import MapFigure, figure_settings
@@ -177,7 +177,7 @@ class MapPanels(Result):
         before, after = self.maps[first], self.maps[second]
         if len(unmatched := np.flatnonzero(self._covered[first] != self._covered[second])):
             names = format_list(before.nodes[number].id for number in unmatched)
-            note(
+            warn(
                 f"Only one of {before.title} and {after.title} has {names}, so no difference is drawn there."
             )
         recipe = before.recipe and replace(before.recipe, network=second, baseline=first)

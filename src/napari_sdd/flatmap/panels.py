@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_sdd.data.graph_measures import MEASURES
 from napari_sdd.data.headings import words
-from napari_sdd.feedback import InputError, Option, format_list, note
+from napari_sdd.feedback import InputError, Option, format_list, warn
 from napari_sdd.flatmap.model import Layout, MapNode, NodeValues, SharedValues, sharing
 
 _BLANKS = {"", "na", "n/a", "nan", "none", "null", "<na>", "-"}
@@ -287,7 +287,7 @@ def note_unshown(layout: Layout) -> None:
         regions = layout.parcellation.rows if layout.parcellation else ()
         rows = [row for row in regions if row.columns.get(values.title, "").strip().lower() not in _BLANKS]
         if not values.is_categorical and (lost := [row.acronym for row in rows if row.id not in shown]):
-            note(
+            warn(
                 f"{len(lost):,} of the {len(rows):,} numbers in {values.title} are not shown, since their "
                 "regions are "
                 f"no nodes: {format_list(lost, 4)}. To merge them into the nodes, give the table as ",

@@ -19,7 +19,7 @@ from napari_sdd.atlas.sampling import require_depth
 from napari_sdd.atlas.voxels import Orientation
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network
-from napari_sdd.feedback import InputError, Option, format_list, listening, note, progress
+from napari_sdd.feedback import InputError, Option, format_list, listening, note, progress, warn
 from napari_sdd.flatmap.base import base_map, reference_cells
 from napari_sdd.flatmap.cells.background import with_background
 from napari_sdd.flatmap.cells.growing import moved_territory
@@ -100,13 +100,13 @@ def warm_up() -> None:
 
 def _note_defaults(layout: Layout) -> None:
     if layout.settings.top is None and len(layout.edges) < len(layout.connections):
-        note(
+        warn(
             f"The strongest {len(layout.edges):,} of {len(layout.connections):,} edges are drawn. Set ",
             Option("top"),
             " for more or fewer.",
         )
     if len(layout.connections) and not layout.edges and "%" not in (layout.settings.top or "%"):
-        note(
+        warn(
             "No edge is drawn with ",
             Option("top", layout.settings.top),
             ". The strongest has an absolute "
@@ -130,13 +130,13 @@ def _check_view(atlas: Atlas, settings: MapSettings) -> None:
             ".",
         )
     if is_unfolded and not is_sheet:
-        note(
+        warn(
             f"{atlas.name} is a solid brain and not a sheet of cortex, so unfolding will not help. Try ",
             Option("view", "transversal"),
             ".",
         )
     elif is_sheet and not is_unfolded:
-        note(
+        warn(
             f"{atlas.name} is mostly a sheet of cortex, whose top this view lays on its bottom. Try ",
             Option("view", "unfolded"),
             ".",
@@ -145,7 +145,7 @@ def _check_view(atlas: Atlas, settings: MapSettings) -> None:
 
 def _note_ratio(node_set: NodeSet, settings: MapSettings) -> None:
     if settings.shadow_ratio and node_set.shown.all():
-        note(
+        warn(
             "The network covers the whole atlas, so there are no shadows for ",
             Option("shadow_ratio"),
             " to make room for.",
@@ -280,7 +280,7 @@ def layout_together(
         for layout in maps
         if settings.top is None and len(layout.edges) < len(layout.connections)
     ]:
-        note(
+        warn(
             f"Only the strongest edges of {format_list(cut)} are drawn. Set ",
             Option("top"),
             " for more or fewer.",

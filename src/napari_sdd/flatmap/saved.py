@@ -28,7 +28,7 @@ import shapely
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.data.edges import Edges, is_numeric, text_column
 from napari_sdd.data.network import natural_order
-from napari_sdd.feedback import InputError, format_list, note
+from napari_sdd.feedback import InputError, format_list, warn
 from napari_sdd.flatmap.cells.shapes import with_voronoi_cells
 from napari_sdd.flatmap.model import AnyLayout, Layout
 from napari_sdd.flatmap.panels import check_values, without_hidden_names
@@ -186,7 +186,7 @@ def _map_of(entries: dict[str, Any]) -> Layout:
 def _known_settings(saved: dict[str, Any]) -> MapSettings:
     known = {setting.name for setting in MapSettings.describe()}
     if unknown := format_list(sorted(saved.keys() - known)):
-        note(f"The saved map has settings that this napari-sdd does not know and ignores: {unknown}.")
+        warn(f"The saved map has settings that this napari-sdd does not know and ignores: {unknown}.")
     return MapSettings.from_dict({name: saved[name] for name in saved.keys() & known})
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.sampling import largest_slice, ruler
-from napari_sdd.feedback import InputError, Option, format_list, note
+from napari_sdd.feedback import InputError, Option, format_list, warn
 from napari_sdd.flatmap.draw.slices import Slice, slices_scene
 from napari_sdd.flatmap.labels.wording import NodeNames
 from napari_sdd.flatmap.model import Layout
@@ -158,7 +158,7 @@ def _slice(parts: NodeParts, view: View, place: str) -> Slice:
     sides = np.array(atlas.sides, object)[own]
     if not view.mirrored and {"L", "R"} <= set(sides):
         own = own[sides != "R"]
-        note(f"The sagittal slice through {place} is the left one. For the other, give a position.")
+        warn(f"The sagittal slice through {place} is the left one. For the other, give a position.")
     if not len(own):
         known = format_list(dict.fromkeys(node.label for node in flat.nodes if node.labels))
         raise InputError(

@@ -17,7 +17,7 @@ from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network, NetworkNode
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import PointSettings
-from napari_sdd.feedback import InputError, collecting, format_list, note
+from napari_sdd.feedback import InputError, collecting, format_list, warn
 from napari_sdd.io.files import TABLE_SUFFIXES, check_output, write_table
 from napari_sdd.io.points import Points, read_points
 from napari_sdd.measuring import atlas_with_voxels, place_points, report_outside
@@ -140,5 +140,5 @@ def _drawable(atlas: Atlas, places: list[RegionSide], name: str) -> list[RegionS
     if not scraps or not (shown := [place for place in places if place not in scraps]):
         return places
     names = format_list(dict.fromkeys(atlas.stem(place.region) for place in scraps))
-    note(f"{name} also passes voxels of {names} that belong to no subregion. They are in its table only.")
+    warn(f"{name} also passes voxels of {names} that belong to no subregion. They are in its table only.")
     return shown

@@ -31,6 +31,7 @@ from napari_sdd.feedback import (
     memory_remedy,
     note,
     pluralise,
+    warn,
 )
 from napari_sdd.flatmap.model import Layout, NodeValues, Rule
 from napari_sdd.io.atlases import as_atlas
@@ -278,7 +279,7 @@ def _note_means(values: Values, groups: dict[str, np.ndarray]) -> None:
     by = values.settings.by
     if not by and len(values.subjects) > 1:
         columns = [name for name in values.subjects.columns if name not in values.subjects.numbers]
-        note(
+        warn(
             f"{values.name}: the map shows the mean of {len(values.subjects):,} subjects. For panels, set ",
             Option("by"),
             f" to a column such as {format_list(columns[::-1] or values.subjects.columns, 4)}.",
@@ -286,7 +287,7 @@ def _note_means(values: Values, groups: dict[str, np.ndarray]) -> None:
     cells = values.subjects.columns
     for name in (name for name in values.conditions if name in cells):
         if any(len({cells[name][row] for row in rows}) > 1 for rows in groups.values()):
-            note(
+            warn(
                 f"{values.name}: the mean is over {name} too ({format_list(dict.fromkeys(cells[name]), 4)})."
             )
 
@@ -300,9 +301,9 @@ def _note_coverage(values: Values, carrier: Carrier, rule: Rule) -> None:
         )
     if carrier.merges and rule != "class" and not (values.settings.combine or values.settings.per):
         how = "is added up" if quantity.adds else "takes a weighted mean"
-        note(f"{source}: {quantity.name} {how} where regions merge. Or set ", Option("combine"), ".")
+        warn(f"{source}: {quantity.name} {how} where regions merge. Or set ", Option("combine"), ".")
     if parents := format_list(dict.fromkeys(filter(None, carrier.parents))):
-        note(
+        warn(
             f"{source} has {quantity.name} for {parents}, but not for the nodes within. These show their "
             f"parent's value, and the node table has no {quantity.name} for them."
         )
@@ -312,7 +313,7 @@ def _note_coverage(values: Values, carrier: Carrier, rule: Rule) -> None:
     lost = nesting.innermost & ((on_map == 0) | (nesting.volumes == 0)) & ~np.isnan(quantity.stated).all(0)
     if lost.any():
         names = format_list(compress(quantity.regions, lost))
-        note(f"{source}: {quantity.name} is not on the map for {pluralise(lost.sum(), 'region')}: {names}.")
+        warn(f"{source}: {quantity.name} is not on the map for {pluralise(lost.sum(), 'region')}: {names}.")
 
 
 def _note_total(source: str, quantity: Quantity, on_map: np.ndarray, reached: np.ndarray) -> None:
@@ -348,14 +349,14 @@ def _note_total(source: str, quantity: Quantity, on_map: np.ndarray, reached: np
     said = [
         f"{_amount(rest.sum())} {where} ({largest(rest)})" for where, rest in rests.items() if largest(rest)
     ]
-    note(f"{source}: {'; '.join([text, *said])}.")
+    (warn if said else note)(f"{source}: {'; '.join([text, *said])}.")
     if largest(moved := amounts * on_map * (is_empty & nesting.innermost)):
-        note(
+        warn(
             f"{source}: {largest(moved)} have no voxels in {nesting.atlas.name}, so their "
             f"{_amount(moved.sum())} in {name} count for the regions round them."
         )
     if quantity.is_overdrawn and largest(excess := np.minimum(amounts, 0)):
-        note(
+        warn(
             f"{source}: the subregions of {largest(excess)} hold {_amount(-excess.sum())} more in {name} "
             "than their parents do, so what they leave of those is painted as 0."
         )
@@ -455,7 +456,7 @@ def _classes(layout: Layout, carrier: Carrier, subjects: np.ndarray) -> list[Any
     found, words = carrier.distinct(subjects), carrier.quantity.classes
     mixed = [node.id for node, codes in zip(layout.nodes, found, strict=True) if len(codes) > 1]
     if mixed:
-        note(
+        warn(
             f"{carrier.quantity.name} differs within {format_list(mixed)}, so the class there is {_MIXED!r}."
         )
 
@@ -478,13 +479,13 @@ def _passes(layout: Layout, tested: Carrier, subjects: np.ndarray, shown: Sequen
     """A node passes only if all of it does."""
     test, passing = tested.quantity, tested.shown(subjects).round(9)
     if mixed := ((passing > 0) & (passing < 1)).sum():
-        note(
+        warn(
             f"{pluralise(mixed, 'node')} merge regions or subjects of which only some pass {test.title}. "
             "They count as failing."
         )
     if (untested := np.isnan(passing) & pd.notna(shown)).any():
         names = format_list(node.id for node in compress(layout.nodes, untested))
-        note(
+        warn(
             f"{test.title} is unknown for {pluralise(untested.sum(), 'node')}, "
             "since the table has no result: "
             f"{names}."

@@ -25,7 +25,7 @@ from napari_sdd.data.subjects import Subjects, code_question, weight_codes, with
 from napari_sdd.data.values.measure import Quantity
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import TableSettings
-from napari_sdd.feedback import AmbiguousInputError, InputError, Option, format_list, note
+from napari_sdd.feedback import AmbiguousInputError, InputError, Option, format_list, note, warn
 from napari_sdd.flatmap.levels import shown_network, stem_path
 from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.io.files import short_name, split_selector
@@ -117,7 +117,7 @@ class EdgeCohort(Cohort):
         for name, values in features.items():
             if (missing := ~np.isfinite(values)).any():
                 values[missing] = np.nan
-                note(f"{name}: {missing.sum():,} missing or infinite values are left out of the tests.")
+                warn(f"{name}: {missing.sum():,} missing or infinite values are left out of the tests.")
         labels = tuple(names or (str(number + 1) for number in range(count)))
         return cls(subjects, np.array(rows), labels, features, edges, bool(names))
 
@@ -264,7 +264,7 @@ def _one_level(
     if parents := [
         quantity.regions[row] for row in reversed(quantity.nesting.children) if row not in covered
     ]:
-        note(
+        warn(
             f"{quantity.name} is tested at one level, so these regions that hold others are not: "
             f"{format_list(parents)}. For a coarser level, set ",
             Option("level"),
@@ -497,7 +497,7 @@ def _sources(
             "matrix for each row of the table."
         )
     if is_path(source):
-        note(
+        warn(
             f"The matrices in {short_name(source)} were taken in the order of the rows of {subjects.source}."
         )
     return [matrices[row] for row in rows], lists

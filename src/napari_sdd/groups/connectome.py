@@ -21,7 +21,7 @@ from napari_sdd.atlas.orientation import Volume, extent_text
 from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.atlas.sampling import label_halves_in_box
 from napari_sdd.data.network import NetworkNode, check_cells
-from napari_sdd.feedback import InputError, Option, note, progress
+from napari_sdd.feedback import InputError, Option, note, progress, warn
 from napari_sdd.flatmap.levels import place_order
 from napari_sdd.flatmap.nodes import node_ids
 from napari_sdd.groups.settings import ConnectomeSettings
@@ -163,7 +163,7 @@ class TractNodes:
         parts = list(map(RegionSide, atlas.survey.labels.tolist(), atlas.sides))
         sides = Counter(place.region for place in set(parts))
         if not split_sides and (shared := sum(count > 1 for count in sides.values())):
-            note(
+            warn(
                 f"{shared} labels of {atlas.name} lie on both sides of the brain, and each makes one node. "
                 "For a node per side, add ",
                 Option("split_sides", True),
@@ -227,7 +227,7 @@ def assigned(
             f"and the atlas {regions.image.extent}. {_REMEDY}"
         )
     if outside:
-        note(f"{where}.")
+        warn(f"{where}.")
 
 
 def connectome(
@@ -287,7 +287,7 @@ def _check_coverage(name: str, image: Volume, lacking: int, total: int) -> None:
     if 2 * lacking > total:
         raise InputError(f"{where}, which spans {image.extent} mm. {_REMEDY}")
     if lacking:
-        note(f"{where}, and do not count towards its means.")
+        warn(f"{where}, and do not count towards its means.")
 
 
 def read_tracts(source: Any) -> Iterator[Streamlines]:
@@ -301,7 +301,7 @@ def read_tracts(source: Any) -> Iterator[Streamlines]:
             if not faulty.all():
                 yield batch.take(~faulty) if faulty.any() else batch
     if broken:
-        note(f"{name}: {broken:,} streamlines have points that are not finite and are left out.")
+        warn(f"{name}: {broken:,} streamlines have points that are not finite and are left out.")
 
 
 def _batches(source: Any) -> Iterator[list[np.ndarray]]:
@@ -325,7 +325,7 @@ def _file_batches(source: FilePath) -> Iterator[list[np.ndarray]]:
             file: Any = streamlines.load(path, lazy_load=True)
         promised = int(file.header.get("count") or file.header.get("nb_streamlines") or 0)
     for doubt in doubts:
-        note(f"{path.name}: {' '.join(str(doubt.message).split())}")
+        warn(f"{path.name}: {' '.join(str(doubt.message).split())}")
     stream, done = iter(file.streamlines), 0
     while True:
         progress(f"Reading {path.name}", min(done, promised), promised)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_sdd.data.network import check_cells
-from napari_sdd.feedback import InputError, Option, format_list, note, pluralise
+from napari_sdd.feedback import InputError, Option, format_list, pluralise, warn
 from napari_sdd.groups.cohort import Cohort
 from napari_sdd.groups.design import StudyDesign
 from napari_sdd.groups.findings import corrected
@@ -168,7 +168,7 @@ def covariation(cohort: Cohort, study: StudyDesign, settings: CorrelationSetting
     if least < _FEW:
         chance = np.tanh(1.96 / np.sqrt(least - 3))
         doubt = " With many zeros or ties, the test of the difference can find too much."
-        note(
+        warn(
             f"With {least} subjects, r is very uncertain: chance alone reaches {chance:.1f}.",
             doubt if names[1:] else "",
         )
@@ -183,7 +183,7 @@ def covariation(cohort: Cohort, study: StudyDesign, settings: CorrelationSetting
     for name, r in zip(names, found.r, strict=True):
         joined = {*np.array(result.pairs)[:, ~np.isnan(r)].ravel().tolist()}
         if lone := [region for node, region in enumerate(cohort.names) if node not in joined]:
-            note(
+            warn(
                 f"In {name}, these regions are constant or have too few values, and so no edges: "
                 f"{format_list(lone)}."
             )

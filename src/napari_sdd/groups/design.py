@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from napari_sdd.data.subjects import Subjects
-from napari_sdd.feedback import InputError, Option, format_list, note, pluralise, round_step
+from napari_sdd.feedback import InputError, Option, format_list, note, pluralise, round_step, warn
 from napari_sdd.groups.settings import ModelSettings
 from napari_sdd.stats.linear import Design
 
@@ -163,7 +163,7 @@ def choose_contrasts(
     if blank := [
         subjects.ids[row] for row, cell in enumerate(subjects.columns[column]) if included[row] and not cell
     ]:
-        note(f"{subjects.source}: the subjects {format_list(blank)} have no {column} and are in no group.")
+        warn(f"{subjects.source}: the subjects {format_list(blank)} have no {column} and are in no group.")
 
     def group(text: str) -> Group:
         name, _, value = ("", "", text) if text.strip() in values else text.rpartition("=")
@@ -189,7 +189,7 @@ def _note_strays(subjects: Subjects, column: str, compared: set[int]) -> None:
         if cell and cell not in used and (counts[cell] == 1 or cell.casefold() in folded)
     ]
     if strays:
-        note(f"{subjects.source}: the subjects {format_list(strays)} are in no group. Check their {column}.")
+        warn(f"{subjects.source}: the subjects {format_list(strays)} are in no group. Check their {column}.")
 
 
 def _split(text: str, values: Sequence[str]) -> tuple[str, ...]:
@@ -404,11 +404,11 @@ def make_study(subjects: Subjects, contrast: Contrast, settings: ModelSettings) 
     for column in filter(None, [contrast.predictor, paired, *covariates]):
         if (blank := keep & (cells(column) == "")).any():
             names = format_list(dict.fromkeys(subjects.ids[row] for row in members[blank]), 30)
-            note(f"{subjects.source}: left out, since they have no {column}: {names}.")
+            warn(f"{subjects.source}: left out, since they have no {column}: {names}.")
             keep &= ~blank
     if is_within and (single := keep & ~np.isin(people, _changing(people[keep], tested[keep]))).any():
         names = format_list(dict.fromkeys(people[single].tolist()), 30)
-        note(f"{subjects.source}: left out, since they have no second row to be compared with: {names}.")
+        warn(f"{subjects.source}: left out, since they have no second row to be compared with: {names}.")
         keep &= ~single
     incomplete = tuple(dict.fromkeys(subjects.ids[row] for row in members[~keep]))
     members, tested, people = members[keep], tested[keep], people[keep]
@@ -418,7 +418,7 @@ def make_study(subjects: Subjects, contrast: Contrast, settings: ModelSettings) 
     firsts = np.unique(rows, return_index=True)[1]
     _check_sizes(subjects, contrast, tested[firsts], incomplete)
     if len(firsts) < len(rows):
-        note(f"Rows with the same {paired} and {contrast.predictor or 'group'} were averaged.")
+        warn(f"Rows with the same {paired} and {contrast.predictor or 'group'} were averaged.")
     elif paired and not is_within:
         raise InputError(
             f"No {paired} in {subjects.source} occurs twice in {contrast.name}, so nothing is paired. Set ",
@@ -472,7 +472,7 @@ def _terms(
         numbers = subjects.numbers[column][members]
         codes = np.unique(numbers)
         if 2 < len(codes) <= _MOST_COVARIATE_CODES and codes[0] in (0, 1) and (np.diff(codes) == 1).all():
-            note(
+            warn(
                 f"{column} is entered as a number. If it holds codes, set ",
                 Option("categorical", column),
                 ".",
@@ -483,7 +483,7 @@ def _terms(
         subjects.refuse_stray_text(column)
         spellings = set(cells.tolist())
         if len({cell.casefold() for cell in spellings}) < len(spellings):
-            note(
+            warn(
                 f"{column} has categories that differ only in case: "
                 f"{format_list(sorted(spellings))}. Check them."
             )
@@ -506,7 +506,7 @@ def _check_independence(subjects: Subjects, members: np.ndarray, groups: np.ndar
     said = f"{subjects.source} lists the subjects {format_list(repeated)} more than once"
     paired = Option("paired", subjects.id_column)
     if groups is not None and len(set(ids)) == len(set(zip(names, groups.tolist(), strict=True))) == len(ids):
-        note(
+        warn(
             f"{said}, in different groups. They were taken as different subjects. If they are the same, set ",
             paired,
             ".",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_sdd.feedback import Message, Option, format_list, note, pluralise
+from napari_sdd.feedback import Message, Option, format_list, pluralise, warn
 from napari_sdd.groups.classify import CHANCE
 from napari_sdd.groups.cohort import EdgeCohort
 from napari_sdd.groups.design import StudyDesign
@@ -221,7 +221,7 @@ def note_cautions(findings: Sequence[EffectTests], alpha: float) -> None:
     if settings.test.endswith("permutation"):
         count = max(finding.tests.testable.sum() for finding in findings)
         if alpha and (needed := int(count / alpha)) > settings.permutations:
-            note(
+            warn(
                 f"With {settings.permutations:,} permutations no p is small enough for a lone finding to "
                 f"reach q ≤ {alpha:g}. That takes ",
                 Option("permutations", needed),
@@ -230,13 +230,13 @@ def note_cautions(findings: Sequence[EffectTests], alpha: float) -> None:
     elif doubts := _doubts(findings):
         better = "welch-permutation" if settings.test == "welch" else "permutation"
         whose = "Welch's" if settings.test == "welch" else "the usual"
-        note(
+        warn(
             f"{study.contrast.name}: {' and '.join(doubts)}, so {whose} p and q may be too small. Use ",
             Option("test", better),
             ", or go by the family-wise p." if settings.permutations else ".",
         )
     if settings.permutations and (ways := study.rearrangements) < _FEW_PERMUTATIONS:
-        note(
+        warn(
             f"The subjects of {study.contrast.name} can be shuffled in only {ways} ways, so no p by "
             f"permutation can be much below {1 / ways:.2g}, or twice that if the design is balanced."
         )
@@ -269,7 +269,7 @@ def _note_losses(finding: EffectTests) -> None:
     cohort = finding.cohort
     if not finding.tests.testable.any():
         remedy = " Lower the quality thresholds, or turn the filter off." if is_filtered else ""
-        note(f"{feature}: no {cohort.unit} can be tested in {study.contrast.name}.{remedy}")
+        warn(f"{feature}: no {cohort.unit} can be tested in {study.contrast.name}.{remedy}")
         return
     if not isinstance(cohort, EdgeCohort):  # edges are too many to be named
         causes = {
@@ -280,11 +280,11 @@ def _note_losses(finding: EffectTests) -> None:
         for state, cause in causes.items():
             if names := [cohort.names[column] for column in np.flatnonzero(status == state)]:
                 remedy = _ABSENT if state.endswith("too few values") else ""
-                note(f"{feature}: not tested, since {cause}: {format_list(names)}.", remedy)
+                warn(f"{feature}: not tested, since {cause}: {format_list(names)}.", remedy)
     good = (finding.quality[:, finding.tests.testable] > 0).mean(axis=1)
     if len(poor := study.members[good < np.median(good) / 2]):
         names = [cohort.subjects.ids[row] for row in poor]
-        note(
+        warn(
             f"{feature}: most values of the subjects {format_list(names)} are absent or outlying. "
             "Check their files."
         )
@@ -293,7 +293,7 @@ def _note_losses(finding: EffectTests) -> None:
             finding.present[study.in_first].mean(axis=0) - finding.present[~study.in_first].mean(axis=0)
         )
         if lost := int((gap >= 0.75).sum()):
-            note(
+            warn(
                 f"{feature}: {lost} edges are present in one group of {study.contrast.name} and mostly "
                 "absent in the other. The quality filter leaves zeros out, so it hides this; turn it off "
                 "to test them."

@@ -28,7 +28,7 @@ from napari_sdd.atlas.voxels import (
     thinned,
     whole_labels,
 )
-from napari_sdd.feedback import InputError, Option, format_list, memory_remedy, note, progress
+from napari_sdd.feedback import InputError, Option, format_list, memory_remedy, progress, warn
 from napari_sdd.io import brainglobe, volumes, zarr
 from napari_sdd.io.files import FilePath, readable, split_selector, suffix_of
 from napari_sdd.io.points import centre_files, read_centres
@@ -286,7 +286,7 @@ def read_labelled(source: Any, table: Hierarchy | None = None) -> Volume:
         voxels, *coarser = map(whole_labels, (volume.voxels, *volume.coarser))
         require_regions(voxels)
         if volume.stack:
-            note(f"{volume.name} calls its planes {volume.stack}. They were taken as slices.")
+            warn(f"{volume.name} calls its planes {volume.stack}. They were taken as slices.")
         voxels = _with_zero_background(voxels, volume.name, table or volume.table)
     if table is None:
         table = volume.table
@@ -308,9 +308,9 @@ def _with_zero_background(voxels: Any, name: str, table: Hierarchy | None) -> An
         return voxels
     # 0 may be a region here, and a label in the midst of the others may be one that wraps them.
     if 0 in values or not (label < 0 or label > values[-2] + 1):
-        note(f"{name}: label {label} fills every corner. If it is the background, set it to 0.")
+        warn(f"{name}: label {label} fills every corner. If it is the background, set it to 0.")
         return voxels
-    note(f"{name} has no 0, and {label} fills every corner, so that was taken as the background.")
+    warn(f"{name} has no 0, and {label} fills every corner, so that was taken as the background.")
     return voxels * (voxels != label)
 
 

@@ -21,7 +21,7 @@ import numpy as np
 from napari_sdd.atlas.orientation import LEFT, RIGHT, Hemispheres, Volume
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.voxels import BRAINGLOBE_AXES, Orientation, opposite, thinned
-from napari_sdd.feedback import InputError, format_list, note, progress
+from napari_sdd.feedback import InputError, format_list, note, progress, warn
 from napari_sdd.io.files import parse_json, read_text
 from napari_sdd.io.region_tables import read_regions
 from napari_sdd.io.volumes import read_tiff, reading, spacing_of
@@ -92,7 +92,7 @@ def read_brainglobe(path: Path) -> Volume:
     name = f"{about.get('name', file.parent.name)}_{spacing[0]:g}um"
     hemispheres = None if about.get("symmetric") else _hemispheres(file, voxels.shape)
     if about.get("symmetric") is False and hemispheres is None:
-        note(f"{name} is not symmetric, and its file of hemispheres is not here. Its midline was measured.")
+        warn(f"{name} is not symmetric, and its file of hemispheres is not here. Its midline was measured.")
     axes = opposite(about["orientation"])
     return Volume(
         voxels, axes, spacing, "µm", table=table, name=name, source=file.name, hemispheres=hemispheres

@@ -19,7 +19,7 @@ from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.atlas.voxels import Orientation
 from napari_sdd.data.headings import SUBJECT_WORDS, Coordinate, coordinate, coordinate_sets, is_called, pick
 from napari_sdd.data.values.settings import PointSettings
-from napari_sdd.feedback import InputError, Option, Question, ask, format_list, note
+from napari_sdd.feedback import InputError, Option, Question, ask, format_list, note, warn
 from napari_sdd.io.files import (
     damaged,
     parsing,
@@ -222,7 +222,7 @@ def _of_types(
         is_kept = types.isin(wanted).to_numpy()
         if not is_kept.all():
             others = format_list(sorted(present - {*wanted}))
-            note(f"{name}: {(~is_kept).sum():,} markers of type {others} were left out.")
+            warn(f"{name}: {(~is_kept).sum():,} markers of type {others} were left out.")
         return table[is_kept], []
     if present & _REJECTED and (is_classified or is_cellfinders):
         counts = format_list(f"{count:,} of type {kind}" for kind, count in types.value_counts().items())
@@ -233,7 +233,7 @@ def _of_types(
         return table, [ask(text, "point_types", sorted(present | {_CELL}))]
     if len(present) > 1:
         listed = format_list(sorted(present))
-        note(f"{name}: all types were counted ({listed}). Or set ", Option("point_types"), ".")
+        warn(f"{name}: all types were counted ({listed}). Or set ", Option("point_types"), ".")
     return table, []
 
 
@@ -276,10 +276,10 @@ def read_centres(
     if not placed.any():
         raise InputError(f"{name} has no row with all three coordinates. Fill them in.")
     if not placed.all():
-        note(f"{name}: rows without coordinates were left out (ids {format_list(labels[~placed])}).")
+        warn(f"{name}: rows without coordinates were left out (ids {format_list(labels[~placed])}).")
     if not axes and not first.is_ras:
         taken = f"{name}: x, y and z were taken to run right, anterior and superior."
-        note(f"{taken} If not, give ", Option("axes"), ".")
+        warn(f"{taken} If not, give ", Option("axes"), ".")
 
     own = as_hierarchy(_merged([region for each in read for region in each.regions], name), name)
     if file and table is None and first.has_ids and len(own.roots) == len(own):
@@ -317,7 +317,7 @@ def _paired(own: Hierarchy, table: Hierarchy, has_ids: bool) -> Hierarchy:
             "they cannot be paired in order. Give the table that belongs to these centres."
         )
     if unlisted := [replace(region, parent=None) for region in own.values() if region.id not in table]:
-        note(
+        warn(
             f"{table.source} lacks {format_list(each.acronym for each in unlisted)}. "
             "They keep their own names."
         )

@@ -11,7 +11,7 @@ import pandas as pd
 from napari_sdd.atlas.name_index import side_of_word
 from napari_sdd.atlas.regions import Region, Side
 from napari_sdd.data.headings import SIDE_WORDS, has_positions
-from napari_sdd.feedback import InputError, format_list, note
+from napari_sdd.feedback import InputError, format_list, warn
 from napari_sdd.io.table_cells import integers, is_number, is_word, numbers, origin, texts, where
 from napari_sdd.io.tables import Header, Rows, column_key, find_columns, heading
 
@@ -194,7 +194,7 @@ def _colours(table: pd.DataFrame, column: str | None) -> list[str | None]:
     cells = _cells(table, column)
     colours = {cell: parse_colour(cell) for cell in dict.fromkeys(cells)}
     if unread := [cell for cell, colour in colours.items() if not colour and cell.lower() not in _NOTHING]:
-        note(
+        warn(
             f"{origin(table).name}: {format_list(unread, 4)} cannot be read as colours. "
             "Write them as #rrggbb."
         )

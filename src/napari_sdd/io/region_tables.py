@@ -16,7 +16,7 @@ import pandas as pd
 from napari_sdd.atlas.name_index import is_background, is_total
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.atlas.schemes.catalogue import recognise_regions
-from napari_sdd.feedback import InputError, Option, format_list, listening, note
+from napari_sdd.feedback import InputError, Option, format_list, listening, note, warn
 from napari_sdd.io.files import (
     parse_json,
     parsing,
@@ -88,7 +88,7 @@ def as_hierarchy(regions: list[Region], source: str) -> Hierarchy:
     regions = [r for r in regions if r.id != 0 or not is_background(r.name)]
     unlisted = parents - {region.id for region in regions} - {None}
     if lost := sorted(parent for parent in unlisted if parent and parent > 0):
-        note(f"{source} does not list the parents {format_list(lost)}. Their regions stand at the top level.")
+        warn(f"{source} does not list the parents {format_list(lost)}. Their regions stand at the top level.")
     return Hierarchy([replace(r, parent=None) if r.parent in unlisted else r for r in regions], source)
 
 
@@ -191,7 +191,7 @@ def _first_of_each(regions: list[Region], source: str) -> list[Region]:
     """These lists repeat an id to give it a second spelling."""
     first = {region.id: region for region in reversed(regions)}
     if repeated := sorted({region.id for region in regions if region.name != first[region.id].name}):
-        note(f"{source} lists the ids {format_list(repeated)} more than once. Each keeps its first name.")
+        warn(f"{source} lists the ids {format_list(repeated)} more than once. Each keeps its first name.")
     return list(reversed(first.values()))
 
 
@@ -460,7 +460,7 @@ def _fitting(files: list[Path], labels: Collection[int], volume: str) -> dict[Pa
     names = {tuple(table[label].name for label in labels if label in table) for table in tables.values()}
     if len(names) > 1 and not telling:
         sources = format_list(table.source for table in tables.values())
-        note(f"Several tables beside {volume} could be its own: {sources}. Name one as the region table.")
+        warn(f"Several tables beside {volume} could be its own: {sources}. Name one as the region table.")
         return {}
     return tables
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.data.subjects import Subjects
-from napari_sdd.feedback import AmbiguousInputError, InputError, ask, format_list, note
+from napari_sdd.feedback import AmbiguousInputError, InputError, ask, format_list, note, warn
 from napari_sdd.io import tables
 from napari_sdd.io.files import split_selector
 from napari_sdd.io.table_cells import MISSING, cell_text, is_numeric, numbers, origin, texts
@@ -109,9 +109,9 @@ def join_subjects(
     conditions = [heading for heading in distinct if heading in given.columns and distinct[heading].max() > 1]
     rows = _choose_rows(ours, given, candidates, conditions)
     if lacking := [name for name, row in zip(ours.ids, rows, strict=True) if row < 0]:
-        note(f"{given.source} has no row for {format_list(lacking)}.")
+        warn(f"{given.source} has no row for {format_list(lacking)}.")
     if len(idle := given.table[key].iloc[np.setdiff1d(np.arange(len(given)), rows)]):
-        note(f"{source} has no values for {format_list(idle.unique())} of {given.source}.")
+        warn(f"{source} has no values for {format_list(idle.unique())} of {given.source}.")
     added = given.table.reset_index(drop=True).reindex(rows, fill_value="").set_axis(ours.table.index)
     table = ours.table.copy()
     for heading in added.columns.intersection(table.columns).difference([id_column, *conditions]):

@@ -28,7 +28,7 @@ from napari_sdd.atlas.orientation import OrientationSource, Volume
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.atlas.voxels import MEMORY_REMEDY, MILLIMETRES, NotAVolume, NotLabels, volume_shape
 from napari_sdd.data.headings import pick
-from napari_sdd.feedback import InputError, Option, format_list, note
+from napari_sdd.feedback import InputError, Option, format_list, warn
 from napari_sdd.io.region_columns import parse_colour
 from napari_sdd.io.region_tables import as_hierarchy
 from napari_sdd.origins import register_input
@@ -247,7 +247,7 @@ def _nifti_volume(voxels: np.ndarray, header: Any, name: str) -> Volume:
     forms = {"its sform": header.get_sform()} if header["sform_code"] > 0 else {}
     if header["qform_code"] > 0:
         if (header["pixdim"][1:4] < 0).any():
-            note(
+            warn(
                 f"{name}: pixdim holds a negative voxel size, which NIfTI does not allow. Its sign was "
                 "ignored, as nibabel does. If it was meant to mirror the volume, check left and right."
             )
@@ -255,7 +255,7 @@ def _nifti_volume(voxels: np.ndarray, header: Any, name: str) -> Volume:
         try:
             forms["its qform"] = header.get_qform()
         except ValueError:
-            note(f"{name}: its qform is no rotation, and was left out.")
+            warn(f"{name}: its qform is no rotation, and was left out.")
     volume = _placed(Volume(voxels, spacing=spacing), forms)
     unit = {1: "m", 2: "mm", 3: "µm"}.get(int(header["xyzt_units"]) % 8, "")
     return _with_human_unit(replace(volume, unit=unit)) if volume.axes else volume
@@ -333,7 +333,7 @@ def _mgh_colour_table(footer: io.BytesIO, name: str) -> Hierarchy | None:
                 regions[label] = Region(label, title, title, colour=f"#{colour[:3].hex()}")
     except struct.error:
         if tag == 1:
-            note(f"{name}: its colour table is cut short, and was left out.")
+            warn(f"{name}: its colour table is cut short, and was left out.")
         return None
     return as_hierarchy(list(regions.values()), name) or None
 
@@ -536,7 +536,7 @@ def _chosen_image(images: Sequence[Any], name: str, selector: str | None) -> int
         return int(selector) - 1 if is_number else names.index(pick("It", "image", selector, names))
     volumes = [number for number, image in enumerate(images) if image.size > image.keyframe.size] or [0]
     if len(volumes) > 1:
-        note(
+        warn(
             f"{name} holds the images {format_list(names[each] for each in volumes)}, "
             f"and {names[volumes[0]]} "
             f"was read. For another, add its name, as in {name}#{names[volumes[1]]}."
@@ -577,7 +577,7 @@ def _with_tiff_sizes(volume: Volume, file: Any, number: int, name: str) -> Volum
         sizes = [float(pixels.get(key, 1)) for key in keys]
         units = [pixels.get(f"{key}Unit", "µm") if key in pixels else None for key in keys]
         if units[2] and not units[0]:
-            note(f"{name} does not state the distance between its planes. Give ", Option("spacing"), ".")
+            warn(f"{name} does not state the distance between its planes. Give ", Option("spacing"), ".")
     elif file.is_imagej and {"spacing", "unit"} & set(about := file.imagej_metadata):
         x, y = (1 / count if count else 1 for count in file.series[number].keyframe.resolution)
         sizes = [about.get("spacing", 1), y, x]

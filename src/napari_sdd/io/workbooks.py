@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import pandas as pd
 
 from napari_sdd.data.headings import pick
-from napari_sdd.feedback import InputError, format_list, note
+from napari_sdd.feedback import InputError, format_list, warn
 from napari_sdd.io.files import MAX_UNPACKED_BYTES, parsing, too_large
 
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -58,9 +58,9 @@ def read_sheet(path: Path, sheet: str | None) -> pd.DataFrame:
     if skipped and cells.empty:
         raise skipped
     if skipped:
-        note(skipped, " It was passed over.")
+        warn(skipped, " It was passed over.")
     if not cells.empty and not sheet and len(names) > 1:
-        note(
+        warn(
             f"{path.name} has the sheets {format_list(names)}; {name} was read. "
             f"Pick another with {path.name}#NAME."
         )

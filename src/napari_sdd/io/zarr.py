@@ -16,7 +16,7 @@ import numpy as np
 from napari_sdd.atlas.orientation import Volume
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.voxels import affine_of, opposite, volume_shape
-from napari_sdd.feedback import InputError, note, progress
+from napari_sdd.feedback import InputError, progress, warn
 from napari_sdd.io.region_tables import as_hierarchy, regions_from_json
 from napari_sdd.io.volumes import decoding, in_one_unit, pick_one, reading, spacing_of
 from napari_sdd.origins import register_input
@@ -282,4 +282,4 @@ def _require_whole(folder: Path, name: str) -> None:
             "If it is whole, save it with its empty chunks."
         )
     if gaps:
-        note(f"{name}: {cause}. Unless it was cut there on purpose, its copy or download is incomplete.")
+        warn(f"{name}: {cause}. Unless it was cut there on purpose, its copy or download is incomplete.")

@@ -15,7 +15,7 @@ import numpy as np
 from napari_sdd.atlas.name_index import side_of_word
 from napari_sdd.atlas.regions import Hierarchy, Side, split_side
 from napari_sdd.data.edges import Attributes, cell_values, is_numeric, text_column
-from napari_sdd.feedback import InputError, Option, format_list, note
+from napari_sdd.feedback import InputError, Option, format_list, warn
 from napari_sdd.flatmap.model import Layout, MapNode
 from napari_sdd.neurites.skeletons import (
     APICAL,
@@ -342,7 +342,7 @@ def _lengths(circuit: Circuit, typed: Sequence[str], as_shown: bool) -> list[flo
     if not any(units):
         if size != 1 and not as_shown:
             text = "..".join(typed)
-            note(f"{text} was read as {own}, the data's unit. For the figure's, write {text}um.")
+            warn(f"{text} was read as {own}, the data's unit. For the figure's, write {text}um.")
         return [number * (size if as_shown else 1) for number in numbers]
     if own not in NANOMETRES:
         raise InputError(

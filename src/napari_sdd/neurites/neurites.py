@@ -14,7 +14,7 @@ import pandas as pd
 
 from napari_sdd.atlas.orientation import Volume
 from napari_sdd.data.network import natural_order
-from napari_sdd.feedback import InputError, Option, format_list, listening, note, pluralise, progress
+from napari_sdd.feedback import InputError, Option, format_list, listening, note, pluralise, progress, warn
 from napari_sdd.io.atlases import is_volume, read_volume
 from napari_sdd.io.files import FilePath, readable, split_selector, suffix_of
 from napari_sdd.io.tables import is_path
@@ -68,7 +68,7 @@ def read_circuit(
         raise InputError(f"{files}: there is no skeleton. Check the files.")
     forest = in_one_unit([skeleton for _, skeleton in found.values()], unit)
     if broken := [name for name, (_, skeleton) in found.items() if (skeleton.parent < 0).sum() > 1]:
-        note(f"Several roots in {format_list(broken)}: each island is measured from its own.")
+        warn(f"Several roots in {format_list(broken)}: each island is measured from its own.")
     return with_tables(forest, synapses, names, connectors)
 
 
@@ -289,7 +289,7 @@ def read_neurites(
         roots |= dict.fromkeys(stray, "soma")
     elif stray:
         ids = format_list(circuit.forest.ids[each] for each in stray)
-        note(
+        warn(
             f"The soma is not the root of {ids}. Distances run from the root; see ",
             Option("from_soma", True),
             ".",

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from napari_sdd.feedback import InputError, Option, format_list, note, progress
+from napari_sdd.feedback import InputError, Option, format_list, note, progress, warn
 from napari_sdd.io.networks.arrays import as_floats
 from napari_sdd.neurites.skeletons import Forest, Skeleton, from_root, subtree_maximum
 from napari_sdd.neurites.synapses import grouped
@@ -76,7 +76,7 @@ def skeletonise(volume: Any, spacing: Sequence[float], labels: Sequence[int] = (
         parent, places = _trace(cells[members], weights[members], size * pool)
         parts.setdefault(label_of[piece], []).append((parent, places + (pool - 1) / 2 * size))
     if absent := sorted(set(labels) - set(parts)):
-        note(f"The volume has no label {format_list(absent)}.")
+        warn(f"The volume has no label {format_list(absent)}.")
     return Forest.of_skeletons([_joined(label, parts[label]) for label in sorted(parts)], unit)
 
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_sdd.feedback import AmbiguousInputError, InputError, Message, Option, Question, format_list, note
+from napari_sdd.feedback import AmbiguousInputError, InputError, Message, Option, Question, format_list, warn
 from napari_sdd.io import table_cells, tables
 from napari_sdd.io.files import parse_json, read_text
 from napari_sdd.io.table_cells import integers, is_number, numbers, texts
@@ -168,7 +168,7 @@ def in_one_unit(skeletons: Sequence[Skeleton], unit: str | None) -> Forest:
         return Forest.of_skeletons(skeletons, unit or "")
     if given and len(set(stated)) == 1:
         if stated[0] not in (None, given):
-            note(f"The skeletons state {skeletons[0].unit}, but ", Option("unit", unit), " overrules that.")
+            warn(f"The skeletons state {skeletons[0].unit}, but ", Option("unit", unit), " overrules that.")
         stated = [None] * len(skeletons)
     if unit and given is None:
         raise InputError(Option("unit"), f" must be a length, such as nm, um or '8 nm'; got {unit!r}.")
@@ -261,7 +261,7 @@ def _compact_skeleton(content: Any, neuron: str, source: str) -> tuple[Skeleton,
         raise ValueError
     chemical = [link for link in links if int(link[2]) in (_PRESYNAPTIC, _POSTSYNAPTIC)]
     if len(chemical) < len(links):
-        note(f"{source}: {len(links) - len(chemical)} gap junctions and other links were left out.")
+        warn(f"{source}: {len(links) - len(chemical)} gap junctions and other links were left out.")
     xyz = np.array([(link[3], link[4], link[5]) for link in chemical], float).reshape(-1, 3)
     if not np.isfinite(xyz).all():
         raise ValueError

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from napari_sdd.data.edges import Attributes, is_numeric, joined_columns, text_column
-from napari_sdd.feedback import format_list, note, progress
+from napari_sdd.feedback import format_list, note, progress, warn
 from napari_sdd.neurites.skeletons import Forest
 
 PRE, POST = 0, 1
@@ -122,7 +122,7 @@ def _project_loose(forest: Forest, neurite: np.ndarray, node: np.ndarray, xyz: n
             far.append(forest.ids[owner])
     note(f"{len(loose):,} synapse sites without a node were put on the nearest skeleton segment.")
     if far:
-        note(
+        warn(
             f"The synapses of {format_list(far)} lie far from the skeleton. "
             "Check that both have the same unit and the same order of x, y and z."
         )
@@ -212,7 +212,7 @@ def join_ends(forest: Forest, parts: Sequence[Ends]) -> Synapses:
     if doubt.any() and (apart > allowed)[doubt > 0].mean() > 0.05:
         pairs = pairs[doubt == 0]
         sources = [part.source for part in parts if _counting(part).any()]
-        note(
+        warn(
             f"The connector ids in {format_list(sources, 4)} only number the rows, "
             "so they connect no neurons. "
             "For connections, give a table with pre_id and post_id."

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.data.edges import Attributes, is_numeric
-from napari_sdd.feedback import InputError, format_list, note
+from napari_sdd.feedback import InputError, format_list, warn
 from napari_sdd.io import table_cells, tables
 from napari_sdd.io.table_cells import MISSING, integers, origin, parse_number, texts, typed, where
 from napari_sdd.neurites.skeletons import Forest
@@ -122,12 +122,12 @@ def read_neuron_table(source: Any, forest: Forest) -> tuple[list[str], Attribute
     listed = table[neurite >= 0]
     is_again = pd.Index(neurite[neurite >= 0]).duplicated()
     for line in listed.index[is_again & ~listed.duplicated()]:
-        note(f"{where(table, line)}: {columns['id'][line]} is listed again. Its first row was used.")
+        warn(f"{where(table, line)}: {columns['id'][line]} is listed again. Its first row was used.")
     rows = np.full(len(forest), -1)
     firsts = np.flatnonzero(neurite >= 0)[~is_again]
     rows[neurite[firsts]] = firsts
     if (rows < 0).any():
-        note(f"{origin(table).name} does not list {format_list(np.array(forest.ids)[rows < 0])}.")
+        warn(f"{origin(table).name} does not list {format_list(np.array(forest.ids)[rows < 0])}.")
     names = [*texts(columns["name"]), ""]
     attributes = {
         heading: np.append(column, np.nan if is_numeric(column) else np.array("", object))[rows]
@@ -176,7 +176,7 @@ def _ends(table: pd.DataFrame, forest: Forest, numbers: NeuronNumbers) -> Ends:
             f"{where(table, line)}: {columns['direction'].name} must be pre or post; got {word!r}."
         )
     if words.isin(("0", "1")).any():
-        note(f"{name}: 0 was read as an output and 1 as an input, as CATMAID writes them.")
+        warn(f"{name}: 0 was read as an output and 1 as an input, as CATMAID writes them.")
     if columns["neuron"].name:
         neurite = _find_neurites(columns["neuron"], numbers)
     else:
@@ -211,7 +211,7 @@ def _further_attributes(table: pd.DataFrame, columns: Keyed) -> Attributes:
         )
         if 0 < 4 * is_word.sum() < is_number.sum():
             line = is_word.idxmax()
-            note(f"{where(table, line)}: {cells[line]!r} is no number, so {name} was read as text.")
+            warn(f"{where(table, line)}: {cells[line]!r} is no number, so {name} was read as text.")
     return attributes
 
 
@@ -252,7 +252,7 @@ def _rows_in_set(kept: np.ndarray, ids: pd.Series, forest: Forest) -> np.ndarray
     if not kept.all():
         _require_some(kept, ids, forest)
         name = origin(ids).name
-        note(f"{name}: {(~kept).sum():,} of {len(kept):,} rows are on other neurons; left out.")
+        warn(f"{name}: {(~kept).sum():,} of {len(kept):,} rows are on other neurons; left out.")
     return kept
 
 
@@ -283,7 +283,7 @@ def _nodes(column: pd.Series, forest: Forest, neurite: np.ndarray, xyz: np.ndarr
             "Give a node or a position."
         )
     if len(unknown := np.flatnonzero(is_loose & (ids >= 0))):
-        note(
+        warn(
             f"{where(column, column.index[unknown[0]])}: node {ids[unknown[0]]} is not in its "
             f"skeleton. Positions were used for the {len(unknown):,} such rows."
         )

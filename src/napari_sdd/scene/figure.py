@@ -10,7 +10,7 @@ from itertools import compress
 import numpy as np
 import shapely
 
-from napari_sdd.feedback import Option, note
+from napari_sdd.feedback import Option, warn
 from napari_sdd.scene.colours import FAINT_INK, INK
 from napari_sdd.scene.legend import Block, Column, Section, columns_width, drawn_legend, legend_columns
 from napari_sdd.scene.marks import FULL_PAGE, FULL_SIDE, POINTS_PER_MM, SMALLEST, Bounds, Page, Scene, texts
@@ -144,7 +144,7 @@ def page_with_legend(
         if key:
             return point, _filling(key, page, point)
     longest = max(blocks, key=lambda block: len(block.entries) if isinstance(block, Section) else 0)
-    note(
+    warn(
         f"The legend has no room for {longest.title or 'all its parts'}. A greater ",
         Option("height"),
         " shows it.",

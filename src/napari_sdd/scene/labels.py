@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from PIL import Image, ImageDraw
 
-from napari_sdd.feedback import Option, format_list, note
+from napari_sdd.feedback import Option, format_list, warn
 from napari_sdd.scene.colours import INK, WHITE, legible_on, solid
 from napari_sdd.scene.marks import SMALLEST, Bounds, Mark, Page, Scene, Texts
 from napari_sdd.scene.text import (
@@ -340,7 +340,7 @@ def legible(scene: Scene, page: Page) -> Scene:
     texts = [_enlarged(mark, least, scene.bounds) for mark in scene.marks if isinstance(mark, Texts)]
     texts.sort(key=lambda mark: len(mark.keys) > 0)
     for remark in dict.fromkeys(mark.remark for mark in texts if mark.remark):
-        note(remark)
+        warn(remark)
     strings = np.array([string for mark in texts for string in mark.strings], object)
     if not len(strings):
         return scene
@@ -348,7 +348,7 @@ def legible(scene: Scene, page: Page) -> Scene:
     kept[~kept] = clear_of_earlier(np.vstack([_letter_boxes(mark) for mark in texts])[~kept])
     if not kept.all():
         lost = dict.fromkeys(" ".join(text.split()) for text in strings[~kept])
-        note(
+        warn(
             f"At {SMALLEST:g} pt there is no room for {(~kept).sum():,} of the figure's texts: "
             f"{format_list(lost, 5)}. A greater ",
             Option("width"),

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.graph_measures import clustering, distances_from, lengths, strength
 from napari_sdd.data.network import Network, check_cells
-from napari_sdd.feedback import InputError, Option, note, progress
+from napari_sdd.feedback import InputError, Option, progress, warn
 from napari_sdd.space.nodes import Nodes
 from napari_sdd.space.points import Reduction, disparity, fitted_to, reduce_rows, turned_to
 from napari_sdd.space.rich_club import RichClub, rich_club, richest
@@ -37,13 +37,13 @@ def guess_kind(graph: Network) -> Kind:
     weights = graph.edges.weight
     has_signs_of_r = graph.edges.signed or np.allclose(graph.diagonal, 1)
     if has_signs_of_r and abs(weights).max(initial=0) <= 1 + 1e-6:
-        note(
+        warn(
             f"{graph.name} looks like correlations and is taken as functional. If not, set its kind (",
             Option("kind"),
             ").",
         )
         return "functional"
-    note(
+    warn(
         f"{graph.name} is taken as structural. If it holds correlations, set its kind (", Option("kind"), ")."
     )
     return "structural"
@@ -53,17 +53,17 @@ def couplings(graph: Network, kind: Kind) -> Edges:
     """Return the undirected, positive edges that the embedding and its measures rest on."""
     edges = graph.edges
     if kind == "structural" and edges.signed:
-        note(f"{graph.name}: {(edges.weight < 0).sum():,} negative weights were taken as no connection.")
+        warn(f"{graph.name}: {(edges.weight < 0).sum():,} negative weights were taken as no connection.")
         edges = edges.take(edges.weight > 0)
     edges = edges.sizes()
     if edges.directed:
-        note(f"{graph.name} is directed. Each pair of nodes is placed by the mean of its two directions.")
+        warn(f"{graph.name} is directed. Each pair of nodes is placed by the mean of its two directions.")
         edges = Edges(edges.source, edges.target, edges.weight / 2).between(np.arange(len(graph.names)))
     if not len(edges):
         raise InputError(f"{graph.name} has no connections to embed. Check that it is the right file.")
     if kind == "functional" and (largest := edges.weight.max()) > 1:
         if largest > 1 + 1e-6:
-            note(
+            warn(
                 f"{graph.name} reaches {largest:.3g}, which no correlation does, and was divided by that. "
                 "If it holds Fisher's z, convert it to r first."
             )
@@ -80,7 +80,7 @@ def profiles(edges: Edges, count: int, kind: Kind, name: str, ranked: bool = Fal
         edges = replace(edges, weight=(ties.cumsum() - (ties - 1) / 2)[which] / len(edges))
     parts = connected_components(lengths(edges, count), return_labels=False)
     if parts > 1:
-        note(
+        warn(
             f"{name} falls into {parts:,} disconnected parts. Nodes that no path joins are set "
             f"{_UNREACHABLE} times as far apart as the longest path."
         )
@@ -98,7 +98,7 @@ def _decoupling(edges: Edges, count: int, name: str) -> np.ndarray:
     # A fixed floor would set a thresholded matrix's zeros so far out that nothing else counts.
     floor = max(edges.weight.min(initial=1) / 2, _WEAKEST_CORRELATION)
     if zeros := count * (count - 1) // 2 - len(edges):
-        note(
+        warn(
             f"{name}: {zeros:,} pairs have r = 0, which has no logarithm. They were given |r| = {floor:.2g}."
         )
     rows = np.full((count, count), -np.log(floor))
@@ -162,7 +162,7 @@ def intrinsic_geometry(graph: Network, settings: EmbeddingSettings, nodes: Nodes
     reduction = reduce_rows(profiles(links, count, kind, graph.name, settings.rank_weights), settings)
     radii = np.hypot.reduce(reduction.points - np.median(reduction.points, axis=0), axis=1)
     if kind == "structural" and not settings.rank_weights and radii.max() > _FAR_OUT * np.median(radii):
-        note(
+        warn(
             f"Weakly connected nodes such as {graph.names[radii.argmax()]} lie far out and crowd the others. "
             "Rank the weights (",
             Option("rank_weights", True),

@@ -23,7 +23,7 @@ from napari_sdd.atlas.selection import find_nodes
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.graph_measures import communities
 from napari_sdd.data.network import Network, natural_order, place_names
-from napari_sdd.feedback import InputError, Option, format_list, listening, note
+from napari_sdd.feedback import InputError, Option, format_list, listening, warn
 from napari_sdd.flatmap.model import Layout, MapNode
 from napari_sdd.flatmap.nodes import node_ids
 from napari_sdd.flatmap.settings import MapSettings
@@ -255,7 +255,7 @@ def read_groupings(source: Any, nodes: Nodes) -> dict[str, Grouping]:
                 f"{name} neither names the nodes ({format_list(nodes.names, 3)}) nor is a plain list of "
                 f"{len(nodes)} groups. Give it the columns node and group."
             )
-        note(f"{name} does not name the nodes, so its rows were taken in the order of the matrix.")
+        warn(f"{name} does not name the nodes, so its rows were taken in the order of the matrix.")
         rows = list(range(len(nodes)))
     groupings = {}
     for number, cells in enumerate(columns, 1):
@@ -317,7 +317,7 @@ def _spelt_alike(source: str, groups: list[str]) -> list[str]:
         key = unicodedata.normalize("NFKC", group).rstrip(".")
         spellings[group] = usual.setdefault(key.casefold() if len(key) > _LONGEST_ACRONYM else key, group)
     if joined := [f"{group} as {read}" for group, read in spellings.items() if group != read]:
-        note(f"{source}: groups that differ only in spelling were joined: {format_list(joined)}.")
+        warn(f"{source}: groups that differ only in spelling were joined: {format_list(joined)}.")
     return [spellings[group] for group in groups]
 
 
@@ -330,7 +330,7 @@ def _rows_by_name(source: str, names: Sequence[str], nodes: Nodes) -> list[int]:
                 raise InputError(f"{source} lists {nodes.names[node]} twice. Keep one of its rows.")
             rows[node] = row
     if unknown := [name for name in names if not nodes.numbers([name])]:
-        note(f"{source} lists nodes that the network lacks: {format_list(unknown)}.")
+        warn(f"{source} lists nodes that the network lacks: {format_list(unknown)}.")
     if missing := [name for name, row in zip(nodes.names, rows, strict=True) if row < 0]:
-        note(f"{source} gives no group for {format_list(missing)}.")
+        warn(f"{source} gives no group for {format_list(missing)}.")
     return rows

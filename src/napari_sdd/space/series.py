@@ -19,7 +19,7 @@ from scipy.special import fdtri
 
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import NetworkStack
-from napari_sdd.feedback import InputError, Option, format_list, note, progress
+from napari_sdd.feedback import InputError, Option, format_list, progress, warn
 from napari_sdd.space.nodes import Nodes
 from napari_sdd.space.points import signed, spread
 from napari_sdd.space.settings import Average, SeriesSettings
@@ -92,7 +92,7 @@ def project_series(steps: NetworkStack, settings: SeriesSettings, nodes: Nodes |
     fits = np.array([_agreement(points, target) for points in trials])
     chosen = 0 if fits[0] >= fits.max() - _TOLERATED else int(np.argmax(fits >= fits.max() - 1e-3))
     if chosen:
-        note(
+        warn(
             f"The exact projection magnifies noise, so it was damped by {dampings[chosen]:g}. On the weaker "
             f"axis the steps then agree with their average by r = {fits[chosen]:.2f}, and not {fits[0]:.2f}. "
             "For the exact one, set ",
@@ -140,7 +140,7 @@ def _check(steps: NetworkStack) -> None:
         if len(empty) == len(matrix):
             raise InputError(f"{title} has no positive weights. Check that it is the right file.")
         if len(empty):
-            note(
+            warn(
                 f"{title}: {format_list(steps.names[row] for row in empty)} have no positive weight, "
                 "and are taken as unlike all other nodes."
             )

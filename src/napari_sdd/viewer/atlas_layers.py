@@ -29,7 +29,7 @@ from napari_sdd.atlas.voxels import (
     distinct_values,
     opposite,
 )
-from napari_sdd.feedback import InputError, collecting, listening, note
+from napari_sdd.feedback import InputError, collecting, listening, warn
 from napari_sdd.flatmap.cells.background import calm_colour
 from napari_sdd.io.atlases import (
     as_image,
@@ -134,10 +134,10 @@ def with_axes_if_sure(volume: Volume) -> Volume:
     try:
         volume = with_true_axes(volume, volume.name)
     except OrientationConflictError as doubt:
-        note(doubt)
+        warn(doubt)
         return replace(volume, axes=None, affine=None, alternatives=())
     if volume.axes is None:
-        note(f"{volume.name} does not say which way its axes run, and is shown as it is stored.")
+        warn(f"{volume.name} does not say which way its axes run, and is shown as it is stored.")
     return volume
 
 

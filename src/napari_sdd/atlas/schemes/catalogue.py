@@ -15,7 +15,7 @@ from itertools import zip_longest
 
 from napari_sdd.atlas.regions import Hierarchy, Region, marked_once, most_have_side, split_sides
 from napari_sdd.atlas.schemes.words import is_direction, short_labels, spelling, without_common_affixes
-from napari_sdd.feedback import InputError, format_list, note
+from napari_sdd.feedback import InputError, format_list, note, warn
 
 # The standard schemes that the files in `data` list, and how an atlas is recognised as one.
 
@@ -138,7 +138,7 @@ def table_for_labels(table: Hierarchy, labels: Sequence[int], volume: str) -> Hi
 
 def _in_label_order(table: Hierarchy, labels: Sequence[int], volume: str) -> Hierarchy:
     if len(table) == len(labels):
-        note(
+        warn(
             f"{table.source} has no ids, so its {len(table)} names were numbered to follow the labels of "
             f"{volume} in rising order."
         )
@@ -149,7 +149,7 @@ def _in_label_order(table: Hierarchy, labels: Sequence[int], volume: str) -> Hie
             f"{table.source} has {len(table)} names and no ids, and {volume} has {len(labels)} labels "
             f"({format_list(labels, 5)}), so the two cannot be paired. Put each name's voxel value before it."
         )
-    note(f"{table.source} has no ids, so its {len(table)} names were numbered in order, from 1.")
+    warn(f"{table.source} has no ids, so its {len(table)} names were numbered in order, from 1.")
     return Hierarchy(table.values(), table.source)
 
 

@@ -17,7 +17,7 @@ from napari_sdd.data.headings import is_density, is_pixel_count, is_share, is_th
 from napari_sdd.data.subjects import NO_OTHER, code_question, suspect_codes
 from napari_sdd.data.values.measure import Measure, Quantity, Ratio, known_mean, known_sum, ratio
 from napari_sdd.data.values.settings import Combine, Parents, ValueSettings
-from napari_sdd.feedback import Message, Option, Question, ask, format_list, note, pluralise
+from napari_sdd.feedback import Message, Option, Question, ask, format_list, note, pluralise, warn
 
 _SLIVER = 0.01  # of a parent's size
 _FEWEST_SUBJECTS = 8  # that show what is usual for one region
@@ -196,7 +196,7 @@ class Arithmetic:
         measure, per = self.measure, self.per
         numbers, nesting, title = self._sampled(), measure.nesting, name
         if not self.settings.absent and self._absent.any():
-            note(
+            warn(
                 f"{self.source}: {name} counts as missing where a subject has no row for a region. "
                 "To count it as 0, set ",
                 Option("absent", "zero"),
@@ -234,7 +234,7 @@ class Arithmetic:
         nesting = self.measure.nesting
         gaps = np.isnan(amounts[:, nesting.innermost])
         if lacking := list(compress(self.subjects, (gaps & ~gaps.all(axis=0)).any(axis=1))):
-            note(
+            warn(
                 f"{self.source}: {format_list(lacking)} lack regions that others have, so their shares are "
                 "of a total without those."
             )
@@ -246,7 +246,7 @@ class Arithmetic:
         if not found or not found[1].any():
             return measure.numbers
         size, empty = found
-        note(
+        warn(
             f"{self.source}: {measure.name} is missing, and not zero, in the {empty.sum():,} places where "
             f"{size.name} is 0."
         )
@@ -284,7 +284,7 @@ class Arithmetic:
         lacking = nesting.innermost & (np.nansum(measure.numbers, 0) != 0) & ~(usual > 0)
         if lacking.any():
             names = format_list(measure.regions[row] for row in np.flatnonzero(lacking))
-            note(f"{self.source} has {measure.name} but no {per.name} for {names}, so no density there.")
+            warn(f"{self.source} has {measure.name} but no {per.name} for {names}, so no density there.")
         both = (nesting.volumes > 0) & (usual > 0)
         as_atlas = both.any() and 0.9 < np.median(usual[both] / nesting.volumes[both]) < 1.1
         is_stated = words(per.name)[-2:] in (["mm", "3"], ["mm", "³"])
@@ -349,7 +349,7 @@ class Arithmetic:
         counts = [other for other in self.others if other.rule == "sum"]
         if not self.measure.nesting.children or {other.proven_parents for other in counts} == {"own"}:
             return False
-        note(
+        warn(
             f"{self.source}: a parent's {self.measure.name} is that of the whole region. If it leaves out "
             "the listed subregions, set ",
             Option("parents", "own"),

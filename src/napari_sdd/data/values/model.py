@@ -36,8 +36,8 @@ from napari_sdd.feedback import (
     ask,
     collecting,
     format_list,
-    note,
     pluralise,
+    warn,
 )
 from napari_sdd.origins import Origin, Sourced, with_source
 
@@ -256,7 +256,7 @@ class Values(Sourced):
             with collecting() as notes:
                 quantity = self._arithmetic(self._measure(name, "value"), self.settings).quantity(name)
                 if (self.settings.per or "").casefold() == "total" and not quantity.title.endswith(SHARE):
-                    note(
+                    warn(
                         f"{self.name}: {name} was divided by the column {self.settings.per}. For the sum "
                         "of each subject's regions, set ",
                         Option("per", _REGIONS_TOTAL),
@@ -365,7 +365,7 @@ class Values(Sourced):
                 f"No subject of {self.name} has a {column}. Set ", Option("by"), " to another column."
             )
         if blank := [name for name, cell in zip(subjects.ids, cells, strict=True) if not cell]:
-            note(f"{self.name}: left out, since they have no {column}: {format_list(blank)}.")
+            warn(f"{self.name}: left out, since they have no {column}: {format_list(blank)}.")
         names = subjects.values(column) if column in subjects.numbers else dict.fromkeys(filter(None, cells))
         return {name: np.flatnonzero(subjects.having(column, name)) for name in names}
 

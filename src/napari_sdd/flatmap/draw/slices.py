@@ -13,7 +13,7 @@ import shapely
 from scipy import sparse
 
 from napari_sdd.atlas.sampling import Ruler, ruler, slice_label_halves
-from napari_sdd.feedback import Option, format_list, note, round_step
+from napari_sdd.feedback import Option, format_list, note, round_step, warn
 from napari_sdd.flatmap.cells.shapes import joined, node_cells
 from napari_sdd.flatmap.draw.map_scene import MapPicture
 from napari_sdd.flatmap.labels.wording import is_circuit, label_texts, named_nodes
@@ -316,7 +316,7 @@ def slices_scene(flat: Layout, slices: Sequence[Slice], page: Page) -> Scene:
         scene = replace(scene, marks=tuple(marks))
     if names := list(dict.fromkeys(unnamed)):
         lost = f"The slices have no room for {len(names):,} of their names: {format_list(names, 5)}."
-        note(lost, " A greater ", Option("width"), " shows more.")
+        warn(lost, " A greater ", Option("width"), " shows more.")
     if len(panels := panel_values(flat)) > 1 and panels[0].panel:
         note(f"The slices show {panels[0].panel}. Choose another with ", Option("show"), ".")
     return scene

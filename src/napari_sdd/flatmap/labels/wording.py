@@ -16,7 +16,7 @@ import numpy as np
 from napari_sdd.atlas.name_index import RegionIndex
 from napari_sdd.atlas.regions import RegionSide, split_side
 from napari_sdd.atlas.selection import places_called, places_listed
-from napari_sdd.feedback import InputError, Option, format_list, note
+from napari_sdd.feedback import InputError, Option, format_list, warn
 from napari_sdd.flatmap.model import Caption, Layout
 from napari_sdd.scene.marks import FULL_SIDE, SMALLEST, Bounds
 from napari_sdd.scene.text import shared_prefix, text_width
@@ -254,11 +254,11 @@ def relabelled(layout: Layout, rows: Mapping[str, Caption], source: str) -> Layo
                 f"{format_list(dict.fromkeys(node.label for node in layout.nodes), 4)}. "
                 "Name them as the map's key does."
             )
-        note(f"{source}: passed over, since the map lacks them: {format_list(unknown)}.")
+        warn(f"{source}: passed over, since the map lacks them: {format_list(unknown)}.")
     if wholes := [
         name for name, row in rows.items() if row.text and names.within(name) and not names.exactly(name)
     ]:
-        note(f"{source}: not labelled, since the map shows their parts: {format_list(wholes)}.")
+        warn(f"{source}: not labelled, since the map shows their parts: {format_list(wholes)}.")
     changes: dict[str, dict[str, Any]] = {}
     for name in sorted(rows, key=lambda name: -len(names.within(name))):  # a part overrules its whole
         for field, nodes in (("colour", names.within(name)), ("text", names.exactly(name))):

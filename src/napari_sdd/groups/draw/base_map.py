@@ -16,7 +16,7 @@ from napari_sdd.atlas.regions import RegionSide, split_side
 from napari_sdd.atlas.selection import find_nodes, lies_within, named_places
 from napari_sdd.data.edges import Edges, cut
 from napari_sdd.data.network import Network, NetworkNode, place_names
-from napari_sdd.feedback import InputError, format_list, note
+from napari_sdd.feedback import InputError, format_list, note, warn
 from napari_sdd.flatmap.draw.map_scene import PaleMap
 from napari_sdd.flatmap.labels.wording import NodeNames
 from napari_sdd.flatmap.levels import shown_network
@@ -261,7 +261,10 @@ def _matched(
     assert isinstance(cohort, EdgeCohort)
     network = place_names(cohort.name_list(), atlas, corrections)
     report = network.report
-    note(report.summary(), " Their edges are tested, but not drawn." if report.leftovers else "")
+    if report.leftovers:
+        warn(report.summary(), " Their edges are tested, but not drawn.")
+    else:
+        note(report.summary())
     return replace(network, edges=Edges(directed=cohort.edges.directed)), [row.places for row in report.rows]
 
 

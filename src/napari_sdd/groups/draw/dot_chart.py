@@ -14,7 +14,7 @@ from itertools import groupby, product
 
 import numpy as np
 
-from napari_sdd.feedback import Option, note, pluralise
+from napari_sdd.feedback import Option, pluralise, warn
 from napari_sdd.groups.draw.base_map import CohortMap
 from napari_sdd.groups.draw.chart_rows import ChartRow, chart_rows, in_anatomical_order, wanted_columns
 from napari_sdd.groups.draw.dots import Axis, Dots, group_colours
@@ -109,7 +109,7 @@ def dot_chart(
     title, lines = listed_remarks(findings, display)
     grid = _Grid.fitted(rows, [Dots.of(finding, []) for finding in findings], page, len(lines) + 2)
     if len(rows) > grid.most_rows:
-        note(
+        warn(
             f"The chart has room for {grid.most_rows:,} of {pluralise(len(columns), findings[0].unit)}, and "
             "shows those with the least p. Name others with ",
             Option("select"),

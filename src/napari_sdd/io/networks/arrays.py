@@ -19,7 +19,7 @@ import numpy as np
 
 from napari_sdd.data.headings import pick
 from napari_sdd.data.network import check_cells
-from napari_sdd.feedback import InputError, format_list, note
+from napari_sdd.feedback import InputError, format_list, warn
 from napari_sdd.io.files import MAX_ARRAY_BYTES, FilePath, parsing, split_selector, too_large
 from napari_sdd.io.table_cells import cell_text
 
@@ -86,7 +86,7 @@ def read_array(source: FilePath, dimensions: Collection[int] = (2,)) -> StoredAr
             )
         chosen = (square or fitting or list(variables))[0]
         if len(fitting) > 1:
-            note(
+            warn(
                 f"{path.name}: {chosen} was read, of {format_list(fitting)}. "
                 f"Pick another with {path.name}#NAME."
             )

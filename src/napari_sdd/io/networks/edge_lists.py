@@ -17,7 +17,7 @@ from napari_sdd.atlas.name_index import is_side_word, plain_id, whole_number
 from napari_sdd.data.edges import Edges, blocks, is_numeric
 from napari_sdd.data.headings import CONDITION_WORDS, SIDE_WORDS, SUBJECT_WORDS, is_called, pick
 from napari_sdd.data.network import SYNAPSE_REGION, Network, natural_order
-from napari_sdd.feedback import InputError, format_list, note, progress
+from napari_sdd.feedback import InputError, format_list, note, progress, warn
 from napari_sdd.io.files import parsing, read_bytes, read_text, readable, refuse_entities
 from napari_sdd.io.networks.matrices import say_directed
 from napari_sdd.io.networks.node_tables import with_side
@@ -213,7 +213,7 @@ def check_p_values(source: str, name: str, weights: np.ndarray, is_picked: bool)
     )
     if not is_picked:
         raise InputError(f"{text} If they are meant, pick them with FILE#{name}, or call them weight.")
-    note(text)
+    warn(text)
 
 
 def _holds_numbers(column: pd.Series) -> bool:
@@ -240,7 +240,7 @@ def _choose_weight(source: str, numeric: Sequence[str]) -> str | None:
         )
     if len(keys) > 1 and column_key(chosen or "") != "weight":
         others = format_list((name for name in keys.values() if name != chosen), 12)
-        note(f"{source}: the weight is {chosen}. Pick another with {source}#NAME: {others}.")
+        warn(f"{source}: the weight is {chosen}. Pick another with {source}#NAME: {others}.")
     return chosen or next(iter(keys.values()), None)
 
 
@@ -273,7 +273,7 @@ def _one_network(source: str, edges: Edges) -> Edges:
             "several networks. Save each in a file of its own, or their mean. A mean over subjects is "
             "taken only if each subject lists every edge once."
         )
-    note(f"{source}: each edge is the mean of the {count} subjects in the column {column}.")
+    warn(f"{source}: each edge is the mean of the {count} subjects in the column {column}.")
     numbering = by_edge.ngroup().to_numpy()
     first = edges.take(np.unique(numbering, return_index=True)[1])
     alike = {name: cells for name, cells in first.columns.items() if name == edges.type_column}
@@ -354,9 +354,9 @@ def _direction_of_single_pairs(source: str, first_heading: str, listed: Edges, n
         return None
     if has_arrow:
         read = "every pair one way only, and was read as directed because of its header"
-        note(say_directed(f"{source} lists {read}. If it is half of a symmetric matrix", False))
+        warn(say_directed(f"{source} lists {read}. If it is half of a symmetric matrix", False))
     else:
-        note(say_directed(f"{source} lists each pair once and was read as undirected. If it is not", True))
+        warn(say_directed(f"{source} lists each pair once and was read as undirected. If it is not", True))
     return has_arrow
 
 
@@ -385,12 +385,12 @@ def network_from_list(
     directed, everyone = listed.directed, np.arange(len(names))
     is_known, is_loop = np.isfinite(listed.weight), listed.source == listed.target
     if missing := len(listed) - int(is_known.sum()):
-        note(f"{name}: {missing} edges have a missing or infinite weight and are left out.")
+        warn(f"{name}: {missing} edges have a missing or infinite weight and are left out.")
     loops = listed.take(np.flatnonzero(is_loop & is_known))
     loops = loops.take(loops.weight.argsort())
     diagonal = np.bincount(loops.source, loops.weight, len(names)).astype(float)
     if len(loops):
-        note(f"{name}: {len(loops)} edges from a node to itself are not drawn.")
+        warn(f"{name}: {len(loops)} edges from a node to itself are not drawn.")
     is_edge = is_known & ~is_loop & (listed.weight != 0)
     # `between` drops loops, so making loops of the rest spares a copy of all.
     edges = replace(listed, target=np.where(is_edge, listed.target, listed.source), directed=True)
@@ -412,7 +412,7 @@ def network_from_list(
         )
     if repeats:
         numeric = [key for key, values in edges.columns.items() if is_numeric(values)]
-        note(
+        warn(
             f"{name}: {repeats} edges repeat an earlier pair of nodes. Their weights were added up."
             + (f" Where their {format_list(numeric)} differ, that is left empty." if numeric else "")
         )

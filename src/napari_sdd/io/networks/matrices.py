@@ -25,6 +25,7 @@ from napari_sdd.feedback import (
     ask,
     format_list,
     note,
+    warn,
 )
 from napari_sdd.io.files import read_text
 from napari_sdd.io.networks.node_tables import Names, read_names, with_side
@@ -225,7 +226,7 @@ def _without_remarks(table: pd.DataFrame, header: Sequence[str]) -> pd.DataFrame
         end -= 1
     if 0 < end < len(table):
         place = where(table, table.index[end])
-        note(f"{place}: the text from here on is no part of the matrix and was skipped.")
+        warn(f"{place}: the text from here on is no part of the matrix and was skipped.")
     return table.iloc[:end]
 
 
@@ -299,7 +300,7 @@ def _with_diagonal(
         raise AmbiguousInputError(ask(text, "node_names"))
     if count in fitting:
         return values
-    note(f"{name} was read as one triangle of {count + 1} rows, without the diagonal.")
+    warn(f"{name} was read as one triangle of {count + 1} rows, without the diagonal.")
     return np.pad(values, ((1, 0), (0, 1)) if is_lower else ((0, 1), (1, 0)), constant_values=np.nan)
 
 
@@ -442,7 +443,7 @@ def _network(name: str, matrix: pd.DataFrame, directed: bool | None) -> Network:
     if not directed and given is None and is_triangle(weights):
         if directed is None:
             read = f"{name} fills one triangle only and was read as undirected."
-            note(say_directed(f"{read} If its edges have a direction", True))
+            warn(say_directed(f"{read} If its edges have a direction", True))
         weights = mirror_triangle(weights)
     missing = ~np.isfinite(weights)
     weights[missing] = 0
@@ -453,10 +454,10 @@ def _network(name: str, matrix: pd.DataFrame, directed: bool | None) -> Network:
     if not directed:
         weights = weights if given is None else np.where(given, weights, weights.T)
         if not is_symmetric(weights):
-            note(f"{name} is not symmetric. Each undirected edge has the mean of its two directions.")
+            warn(f"{name} is not symmetric. Each undirected edge has the mean of its two directions.")
         weights = np.triu(weights / 2 + weights.T / 2)
     if missing.any():
-        note(f"{name}: {missing.sum()} missing or infinite values were taken as no connection.")
+        warn(f"{name}: {missing.sum()} missing or infinite values were taken as no connection.")
     source, target = np.nonzero(weights)
     edges = Edges(source, target, weights[source, target], directed)
     return Network.of_names(name, names, edges, diagonal, named=bool(names_of(matrix.index)))
@@ -474,7 +475,7 @@ def _square(name: str, matrix: pd.DataFrame) -> tuple[tuple[str, ...], np.ndarra
     weights[block], given[block] = matrix.to_numpy(), True
     if len(names) == height + width:
         read = f"{name} has other nodes in its rows than in its columns. Edges run from row to column."
-        note(say_directed(f"{read} If they have no direction", False))
+        warn(say_directed(f"{read} If they have no direction", False))
     elif height < width and rows == columns[:height]:
-        note(f"{name} has rows for only the first {height} of its {width} columns. It may be cut short.")
+        warn(f"{name} has rows for only the first {height} of its {width} columns. It may be cut short.")
     return names, weights, given

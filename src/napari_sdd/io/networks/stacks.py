@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.data.network import Network, NetworkStack, is_symmetric, positions
-from napari_sdd.feedback import InputError, Option, format_list, note, progress
+from napari_sdd.feedback import InputError, Option, format_list, note, progress, warn
 from napari_sdd.io.files import FilePath, readable, short_name, split_selector
 from napari_sdd.io.networks.arrays import as_floats, is_array_file, read_array
 from napari_sdd.io.networks.matrices import (
@@ -96,7 +96,7 @@ def read_stack(
     halves = [number for number in undecided if is_triangle(values[number])]
     # A sparse directed matrix may fill one triangle by chance.
     if halves and all(is_symmetric(values[number]) for number in set(undecided) - set(halves)):
-        note(f"Matrices that fill one triangle only, such as {titles[halves[0]]}, were read as undirected.")
+        warn(f"Matrices that fill one triangle only, such as {titles[halves[0]]}, were read as undirected.")
         for number in halves:
             values[number] = mirror_triangle(values[number])
     shared = _shared_names(matrices, titles, may_differ)
@@ -148,7 +148,7 @@ def _shared_names(
             f"Not in all: {format_list(lacking, 5)}. Name the nodes alike in every matrix."
         )
     if lacking:
-        note(f"The matrices were aligned by name. Left out, since not all have them: {format_list(lacking)}.")
+        warn(f"The matrices were aligned by name. Left out, since not all have them: {format_list(lacking)}.")
     else:
         note(f"The matrices list their nodes in different orders, and were aligned by name to {titles[0]}.")
     return tuple(name for name in names[0] if name in shared)
@@ -190,7 +190,7 @@ def read_series(
         if not (is_known := np.isfinite(matrix)).all():
             matrices[number] = np.where(is_known, matrix, 0)
             if missing := (~is_known).sum() - (~is_known.diagonal()).sum():
-                note(f"{titles[number]}: {missing} missing or infinite values were taken as no connection.")
+                warn(f"{titles[number]}: {missing} missing or infinite values were taken as no connection.")
         refuse_codes(titles[number], matrices[number].ravel())
     short = keys or (_shortest_titles(sources) if all(map(is_path, sources)) else steps.titles)
     return replace(steps, titles=short, matrices=matrices)

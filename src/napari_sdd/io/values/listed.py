@@ -22,7 +22,15 @@ from napari_sdd.data.headings import (
 )
 from napari_sdd.data.values.model import NO_ATLAS
 from napari_sdd.data.values.settings import TableSettings
-from napari_sdd.feedback import AmbiguousInputError, Message, Option, Question, format_list, listening, note
+from napari_sdd.feedback import (
+    AmbiguousInputError,
+    Message,
+    Option,
+    Question,
+    format_list,
+    listening,
+    warn,
+)
 from napari_sdd.io.tables import heading
 from napari_sdd.io.values.columns import ValueTable
 
@@ -113,7 +121,7 @@ def _region_headings(table: ValueTable, facts: Collection[str]) -> list[str]:
         and not (has_coordinates and coordinate(column).is_position)
         and not (table.is_whole(column) and len(table.texts(column)) == 2 < len(table) / 2)
     ]
-    note(
+    warn(
         f"{table.source}: without an atlas, these columns were taken as the regions: "
         f"{format_list(columns, 12)}. To test fewer, set ",
         Option("only"),

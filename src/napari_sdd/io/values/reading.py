@@ -31,6 +31,7 @@ from napari_sdd.feedback import (
     note,
     pluralise,
     progress,
+    warn,
 )
 from napari_sdd.io.files import readable
 from napari_sdd.io.subjects import join_subjects
@@ -75,7 +76,7 @@ class _Pivot:
         others = [RowMatch(column, "background") for column in long.no_regions]
         self.report = replace(report, rows=(*report.rows, *others))
         if aside := [match.row for match in self.report.rows if match.how == "background"]:
-            note(f"{source}: set aside, since they are no regions of {atlas.name}: {format_list(aside, 12)}.")
+            warn(f"{source}: set aside, since they are no regions of {atlas.name}: {format_list(aside, 12)}.")
         self._nesting = cache(partial(Nesting, atlas))
         self._targets: list[_Target] = []
         self._repeating: dict[str, None] = {}
@@ -153,7 +154,7 @@ class _Pivot:
             numbers[samples[known], columns[known]] = values[known]
         if (endless := (numbers > _ENDLESS) | (numbers < -_ENDLESS)).any():
             places = pluralise(endless.sum(), "place")
-            note(f"{self.source}: {name} is infinite in {places}, which count as missing.")
+            warn(f"{self.source}: {name} is infinite in {places}, which count as missing.")
             numbers[endless] = np.nan
         if not (kept := self._without_totals(targets, numbers)).all():
             if not np.isnan(numbers[:, ~kept]).all():

@@ -22,7 +22,7 @@ from napari_sdd.feedback import (
     Question,
     ask,
     format_list,
-    note,
+    warn,
 )
 from napari_sdd.io.tables import heading
 from napari_sdd.io.values.columns import ValueTable, first_rows, heading_words, joined_codes
@@ -302,7 +302,7 @@ class Finder:
                 else:
                     regions = [atlas.regions[n] for name in names[:3] for n in self.hit(name.text).regions]
                     read = format_list(f"{region.id} as {region.name}" for region in regions)
-                    note(f"{table.source} names its regions only by number. Check these: {read}.")
+                    warn(f"{table.source} names its regions only by number. Check these: {read}.")
         if doubt:
             raise _which_column(
                 f"{table.source} may belong to another atlas than {atlas.name}, or only count its rows: "
@@ -348,7 +348,7 @@ class Finder:
         ):
             return None
         order = f"the {count} labels of {self.atlas.name} in rising order"
-        note(f"{table.source} names no regions, so it was taken as {order}.")
+        warn(f"{table.source} names no regions, so it was taken as {order}.")
         acronyms = [self.atlas.regions[label].acronym for label in self.labels]
         written = acronyms if len(set(acronyms)) == count else map(str, self.labels)
         names = [RegionName(text, f"id {label}") for text, label in zip(written, self.labels, strict=True)]

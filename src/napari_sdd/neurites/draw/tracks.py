@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_sdd.feedback import Option, note, pluralise, progress, round_step
+from napari_sdd.feedback import Option, pluralise, progress, round_step, warn
 from napari_sdd.neurites.circuit import Circuit
 from napari_sdd.neurites.draw.synapses import (
     CLUSTER_RADIUS,
@@ -401,7 +401,7 @@ def fitted_figure(
             count = max(1, min(count - 1, int(count * (height / (height + excess)) ** 0.7)))
     if count < len(order):
         shown = f"The figure shows the first {count} of {len(order):,} neurites; the tables have all. "
-        note(
+        warn(
             shown, "Choose others with ", Option("sort"), ", ", Option("where"), " or ", Option("around"), "."
         )
     return scene

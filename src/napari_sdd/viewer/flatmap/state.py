@@ -17,7 +17,7 @@ from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.network import Network
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import ValueSettings
-from napari_sdd.feedback import InputError, note, progress
+from napari_sdd.feedback import InputError, note, progress, warn
 from napari_sdd.flatmap.figure import MapFigure
 from napari_sdd.flatmap.levels import label_places
 from napari_sdd.flatmap.maps import FlatMap, MapPanels, Mode, make_maps
@@ -222,7 +222,7 @@ class MapState:
         try:
             return state if plain == request else state.updated(request)
         except InputError as error:
-            note(error)
+            warn(error)
             return state
 
     @classmethod

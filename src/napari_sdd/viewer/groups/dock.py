@@ -15,7 +15,7 @@ from qtpy.QtWidgets import QApplication
 
 from napari_sdd.atlas.name_index import MatchError
 from napari_sdd.data.values.settings import MeasureInputs, PointSettings, TableSettings, ValueInputs
-from napari_sdd.feedback import note
+from napari_sdd.feedback import note, warn
 from napari_sdd.flatmap.settings import NAMED_LEVELS
 from napari_sdd.groups.analyses import compare, correlate
 from napari_sdd.groups.design import choose_contrasts
@@ -284,7 +284,7 @@ class GroupsDock(ResultDock[GroupResult]):
         except MatchError as error:
             if data.atlas:
                 raise
-            note("The nodes stand in a ring, since they do not fit the flat map's atlas: ", error)
+            warn("The nodes stand in a ring, since they do not fit the flat map's atlas: ", error)
             result = on(None)
         self._tested = inputs, result
         return result

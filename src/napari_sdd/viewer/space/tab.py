@@ -17,7 +17,7 @@ from qtpy.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.network import natural_order
-from napari_sdd.feedback import InputError, Option, note
+from napari_sdd.feedback import InputError, Option, warn
 from napari_sdd.flatmap.model import Layout
 from napari_sdd.io.networks.node_tables import read_corrections
 from napari_sdd.origins import recorded
@@ -176,20 +176,20 @@ def _linked(
     rows, communities = result.nodes.rows, result.nodes.communities
     nodes = Nodes.of(rows)
     if matches and not (layout and atlas):
-        note(Option("matches"), " takes effect once there is a flat map with its atlas.")
+        warn(Option("matches"), " takes effect once there is a flat map with its atlas.")
     if layout and (atlas is None or (not matches and set(rows.names) <= layout.index.keys())):
         nodes = mapped_nodes(rows, [[name] for name in rows.names], layout)
         if nodes.centres is None:
-            note("The map is not linked: it has no atlas to match the rows to. Open its atlas.")
+            warn("The map is not linked: it has no atlas to match the rows to. Open its atlas.")
     elif layout and atlas:
         try:
             nodes = placed_nodes(rows, atlas, layout, read_corrections(matches))
         except InputError as error:
-            note("The map is not linked. ", error)
+            warn("The map is not linked. ", error)
     try:
         nodes = nodes.with_groupings(read_groupings(groups, nodes) if groups else {})
     except InputError as error:
-        note("The table of groups is not used. ", error)
+        warn("The table of groups is not used. ", error)
     assert communities
     communities()  # here, so that choosing them does not hold up the window
     return result._with_nodes(replace(nodes, communities=communities))
