@@ -47,7 +47,8 @@ def page() -> str:
 def commands() -> list[str]:
     lines = []
     for name, command in build(COMMANDS).commands.items():
-        lines += ["", f"## {name}", "", summary(command.help), *grouped(command.params)]
+        own = [each for each in command.params if each.name != "verbose"]  # the introduction has that
+        lines += ["", f"## {name}", "", summary(command.help), *grouped(own)]
     return lines
 
 

@@ -231,5 +231,6 @@ def test_commands_and_options():
     }
     assert found == {
         name: set((RELEASED_OPTIONS.get(name, "") + ADDED_OPTIONS.get(name, "")).split())
+        | {"--verbose", "-v"}
         for name in RELEASED_OPTIONS | ADDED_OPTIONS
     }

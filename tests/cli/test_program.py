@@ -13,7 +13,7 @@ import napari_sdd as sdd
 from napari_sdd import cli
 from napari_sdd.cli import commands, terminal
 from napari_sdd.cli.program import build, command, run
-from napari_sdd.feedback import memory_remedy, note, progress
+from napari_sdd.feedback import memory_remedy, note, progress, warn
 from napari_sdd.io.files import atomic_write
 from napari_sdd.settings import File, Settings, declared, setting
 
@@ -87,7 +87,8 @@ def test_a_command_has_every_option_of_its_functions(name, functions):
 def job():
     for done in (1, 2):
         progress("Counting", done, 4)
-    note("An assumption.")
+    note("A routine remark.")
+    warn("An assumption.")
     terminal.say("A result.")
 
 
@@ -95,7 +96,7 @@ def job():
 def test_a_log_gets_progress_only_from_a_long_job(capsys, monkeypatch, quiet, lines):
     monkeypatch.setattr(terminal, "QUIET_SECONDS", quiet)
     assert run([job], ["job"]) == 0
-    assert capsys.readouterr() == ("A result.\n", f"{lines}Note: An assumption.\n")
+    assert capsys.readouterr() == ("A result.\n", f"{lines}Warning: An assumption.\n")
 
 
 def test_a_terminal_gets_a_bar_that_makes_way_for_notes(monkeypatch):
@@ -104,7 +105,7 @@ def test_a_terminal_gets_a_bar_that_makes_way_for_notes(monkeypatch):
     monkeypatch.setattr(sys, "stderr", screen)
     run([job], ["job"])
     assert "Counting:" in screen.getvalue()
-    assert screen.getvalue().endswith(" \rNote: An assumption.\n")
+    assert screen.getvalue().endswith(" \r\x1b[33m\x1b[1mWarning:\x1b[0m An assumption.\n")
 
 
 @pytest.fixture

@@ -21,7 +21,7 @@ import typer
 from typer.core import TyperCommand
 
 import napari_sdd
-from napari_sdd.cli.terminal import Terminal, as_flag, say
+from napari_sdd.cli.terminal import Terminal, as_flag, say, show_routine_notes
 from napari_sdd.feedback import InputError, Option, join_messages, memory_remedy, out_of_memory, progress
 from napari_sdd.io.files import check_output
 from napari_sdd.io.settings import AtlasSettings
@@ -36,6 +36,7 @@ BAD_INPUT, OUT_OF_MEMORY, INTERRUPTED = 2, 1, 130
 CONNECT_SECONDS = 10
 _PLACEHOLDERS = {int: "N", float: "NUMBER", tuple: "NAME,NAME", Path: "FILE"}
 Command = Callable[..., None]
+_Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show routine notes as well as warnings.")]
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,9 @@ def command(
         fields = declared(classes)
 
         @functools.wraps(function, assigned=("__name__", "__doc__"))
-        def parsed(context: typer.Context, **values: Any) -> None:
+        def parsed(context: typer.Context, verbose: bool, **values: Any) -> None:
+            if verbose:
+                show_routine_notes()
             sources = {name: context.get_parameter_source(name) for name in values}
             typed = [name for name, source in sources.items() if source and source.name == "COMMANDLINE"]
             options = Options({name: _value(fields.get(name), values[name]) for name in typed})
@@ -117,6 +120,7 @@ def command(
         parameters = [
             inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context),
             *(each.replace(kind=each.KEYWORD_ONLY) for each in own),
+            inspect.Parameter("verbose", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=_Verbose),
             *(_parameter(field, field.repeated or field.name in repeated) for field in ordered),
         ]
         vars(parsed)["__signature__"] = inspect.Signature(parameters)

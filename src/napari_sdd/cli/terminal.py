@@ -11,6 +11,8 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, Self
 
+import typer
+
 from napari_sdd.feedback import Message, Option, listening
 
 QUIET_SECONDS = 2.0  # a log gets no progress before this, and no two lines closer than this
@@ -40,10 +42,16 @@ def say(text: str, aside: bool = False) -> None:
     print(text.encode(encoding, "replace").decode(encoding), file=sys.stderr if aside else sys.stdout)
 
 
+def show_routine_notes() -> None:
+    if terminal := _current.get():
+        terminal.is_verbose = True
+
+
 class Terminal:
     """Shows a bar that vanishes on a terminal, and occasional lines in a log."""
 
     def __init__(self) -> None:
+        self.is_verbose = False
         self._said: set[str] = set()
         self._bar: Any = None
         self._stage: tuple[str, int] | None = None
@@ -63,10 +71,12 @@ class Terminal:
             self.close_bar()
 
     def _note(self, message: Message) -> None:
-        if message not in self._said:
+        if message not in self._said and (message.is_warning or self.is_verbose):
             self._said.add(message)
             self.close_bar()
-            print(f"Note: {message.worded(as_flag)}", file=sys.stderr)
+            kind = typer.style("Warning:", fg="yellow", bold=True) if message.is_warning else "Note:"
+            typer.echo(kind, err=True, nl=False)  # which leaves the colour out of a log
+            print(f" {message.worded(as_flag)}", file=sys.stderr)
 
     def _progress(self, stage: str, done: int, total: int) -> None:
         _stop_if_asked()

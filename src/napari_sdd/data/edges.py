@@ -75,6 +75,7 @@ class Edges:
     columns: Mapping[str, np.ndarray] = field(default_factory=dict)
     type_column: str | None = None  # the one that says what kind of edge each is
     apart: bool = False  # whether edges of one pair stay apart if their types or their signs differ
+    subjects: int = 1  # how many each weight is the mean of
 
     @classmethod
     def joined(cls, parts: Sequence[Edges]) -> Edges:
@@ -90,6 +91,7 @@ class Edges:
             joined_columns([(part.columns, len(part)) for part in parts]),
             next((part.type_column for part in parts if part.type_column), None),
             any(part.apart for part in parts),
+            max(part.subjects for part in parts),
         )
 
     def __len__(self) -> int:

@@ -402,7 +402,7 @@ def make_maps(
             covered = np.ones((1, len(layouts[0].nodes)), bool)
     # A note that points to a setting of the look would be stale after the next restyle.
     lasting = [message for message in notes if not message.options & APPEARANCE]
-    of_networks = [str(message) for network in networks for message in network.source.notes]
+    of_networks = [message for network in networks for message in network.source.notes]
     of_atlas, of_layout = map(PublicNote, atlas.source.notes), map(PublicNote, (atlas.sides_basis, *lasting))
     said = tuple(dict.fromkeys((*of_atlas, *of_networks, *of_layout)))
     first = values.source.origin if values else None
@@ -422,7 +422,7 @@ def _columns_of(layout: Layout, values: Values, as_classes: bool) -> tuple[NodeV
     with collecting() as notes:
         first, *others = node_values(layout, used, as_classes)
     assumed = [text for name in used.chosen for text in used.quantity(name).notes]
-    said = tuple(dict.fromkeys(map(str, (*values.source.notes, *assumed, *notes))))
+    said = tuple(dict.fromkeys((*values.source.notes, *assumed, *notes)))
     return replace(first, notes=said), *others
 
 

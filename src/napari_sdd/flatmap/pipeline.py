@@ -319,6 +319,7 @@ def difference(before: AnyLayout, after: Layout, shared: np.ndarray) -> AnyLayou
     ).between(np.where(shared, np.arange(len(shared)), -1))
     # What summing in another order leaves of equal weights is no difference.
     change = change.take(abs(change.weight) > 1e-13 * abs(old.weight).max(initial=0))
+    change = replace(change, subjects=max(before.connections.subjects, after.connections.subjects))
     titles, title = (before.title, after.title), f"{after.title} − {before.title}"
     return with_edges(replace(before, connections=change, title=title, difference=titles))
 

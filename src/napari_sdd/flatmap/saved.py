@@ -28,7 +28,7 @@ import shapely
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.data.edges import Edges, is_numeric, text_column
 from napari_sdd.data.network import natural_order
-from napari_sdd.feedback import InputError, format_list, warn
+from napari_sdd.feedback import InputError, Message, format_list, warn
 from napari_sdd.flatmap.cells.shapes import with_voronoi_cells
 from napari_sdd.flatmap.model import AnyLayout, Layout
 from napari_sdd.flatmap.panels import check_values, without_hidden_names
@@ -83,13 +83,15 @@ def read_map(path: FilePath) -> Layout:
             flat = replace(flat, settings=replace(flat.settings, base=base))
         known = {setting.name for setting in FigureSettings.describe()}
         FigureSettings.from_dict({name: value for name, value in flat.figure.items() if name in known})
+        warnings = _typed({"warnings": ()} | entries, "warnings", tuple[str, ...])
         recipe = flat.recipe and _with_files_found(flat.recipe, _folder_of(path))
     except (ValueError, OverflowError) as error:
         cause = str(error).rstrip(".")
         raise InputError(
             f"{path} is a damaged saved map: {cause}. Save it again, or restore a copy."
         ) from None
-    notes = tuple(map(PublicNote, flat.notes)) if entries.get("public") else flat.notes
+    as_note = PublicNote if entries.get("public") else Message
+    notes = tuple(as_note(text, warning=text in warnings) for text in flat.notes)
     return dataclasses.replace(flat, recipe=recipe, notes=notes)
 
 
@@ -126,6 +128,7 @@ def _map_text(flat: Layout, header: Mapping[str, Any], settings: Mapping[str, An
         **header,
         "view": flat.view,
         **{name: getattr(flat, name) for name in _ENTRIES},
+        "warnings": tuple(text for text in flat.notes if Message(text).is_warning),
         "settings": settings,
     }.items():
         value = tuple(value.values()) if isinstance(value, Hierarchy) else value
@@ -214,7 +217,8 @@ def pack_edges(edges: Edges) -> dict[str, Any]:
     """Keep many edges small: each column is base64 of zlib of little-endian numbers."""
     packed = {name: _packed(getattr(edges, name), kind) for name, kind in _EDGE_COLUMNS.items()}
     further = {name: _packed_column(values) for name, values in edges.columns.items()}
-    more = {"columns": further, "type_column": edges.type_column} if further else {}
+    more: dict[str, Any] = {"columns": further, "type_column": edges.type_column} if further else {}
+    more |= {"subjects": edges.subjects} if edges.subjects > 1 else {}
     return {"directed": bool(edges.directed), "count": len(edges), **packed, **more}
 
 
@@ -254,7 +258,8 @@ def unpack_edges(packed: Any, nodes: int) -> Edges:
         raise ValueError("the further columns are not as they were written") from None
     source, target = source.astype(np.int64), target.astype(np.int64)
     apart = bool(types) or not np.diff(np.sort(source << 32 | target)).all()
-    return Edges(source, target, weight.astype(float), packed["directed"], columns, types, apart)
+    subjects = _typed({"subjects": 1} | packed, "subjects", int)
+    return Edges(source, target, weight.astype(float), packed["directed"], columns, types, apart, subjects)
 
 
 def _further(packed: dict[str, Any], name: str, count: int) -> np.ndarray:
@@ -330,7 +335,7 @@ def _check_places(flat: Layout) -> None:
 # private folder. Whatever else a reader records, today or later, stays in memory.
 
 
-class PublicNote(str):
+class PublicNote(Message):
     """A note from code that sees no subjects, such as the atlas's reader. No other note is saved."""
 
 
@@ -338,7 +343,8 @@ def public_map(flat: Layout, folder: Path) -> Layout:
     """Return the map as it is saved in this folder."""
     notes = [text for text in flat.notes if isinstance(text, PublicNote) and not re.search(r"[/\\]", text)]
     if len(notes) < len(flat.notes) and _WITHHELD not in notes:
-        notes.append(PublicNote(_WITHHELD))
+        has_warnings = any(Message(text).is_warning for text in flat.notes if text not in notes)
+        notes.append(PublicNote(_WITHHELD, warning=has_warnings))
     recipe = flat.recipe
     if recipe and recipe.first_values and any(len(own) > 1 for own in recipe.first_values.files.values()):
         flat = titled_by_atlas(flat)

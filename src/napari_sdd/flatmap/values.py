@@ -433,12 +433,13 @@ def _panels(
         if quantity.is_overdrawn:
             shown = np.maximum(shown, 0)
         is_as_shown = not (any(carrier.parents) or quantity.is_overdrawn or carrier.halves)
+        count = len({people[subject] for subject in subjects})
         yield NodeValues(
             f"{name}: {group}" if values.settings.by else name,
             shown,
             quantity=f"{quantity.title}, both sides" if quantity.adds and not sided else quantity.title,
             panel=group,
-            subjects=len(subjects),
+            subjects=count,
             sided=sided,
             shares=() if is_as_shown else measured,
             passes=_passes(layout, tested, subjects, shown) if tested else (),
@@ -447,7 +448,7 @@ def _panels(
             merged=rule if carrier.merges else None,
             parents=carrier.parents if any(carrier.parents) else (),
             coverage=covered.shown(subjects).tolist() if covered else (),
-            personal=len({people[subject] for subject in subjects}) == 1,
+            personal=count == 1,
         )
 
 

@@ -174,6 +174,9 @@ class EdgeStyle:
         if not scale.signs:
             return []
         blocks: list[Block] = []
+        title = scale.title
+        if (count := self.network.subjects) > 1:
+            title += " (of means over subjects)" if scale.sign_names else f" (mean of {count:,} subjects)"
         if scale.kinds:
             heading, entries = self.network.type_column or "Type", []
             for style in dict.fromkeys(self._styles.values()):
@@ -182,9 +185,9 @@ class EdgeStyle:
             blocks.append(Section(heading[:1].upper() + heading[1:], entries))
         if self.colour_scale and self.colour_scale.low < self.colour_scale.high:
             meaning = f" (above 0: {scale.sign_names[0]})" if scale.sign_names else ""
-            blocks.append(self.colour_scale.bar(scale.title + meaning))
+            blocks.append(self.colour_scale.bar(title + meaning))
         elif not scale.kinds or np.ptp(abs(scale.weights)):
-            blocks.append(Section(scale.title, self._samples()))
+            blocks.append(Section(title, self._samples()))
         return blocks
 
     def _samples(self) -> list[Entry]:

@@ -46,7 +46,7 @@ def test_work_runs_in_another_thread_and_its_notes_are_shown(dock, qtbot):
     finish(qtbot, dock.jobs)
     assert threads[0] is not threading.main_thread()
     assert threads[1] is threading.main_thread()
-    assert dock.jobs.message.value == "<b> was assumed"
+    assert dock.board.remarks.value == "<b> was assumed"
 
 
 def test_an_error_is_shown_until_the_next_success(dock, qtbot):
@@ -103,7 +103,7 @@ def test_messages_call_an_option_by_its_control_and_an_error_unfolds_it(dock, qt
     dock.add(Foldout("Outer", Foldout("Inner", names)))
     dock.jobs.run(lambda: note("Try ", Option("node_names", "a.txt"), "."), str)
     finish(qtbot, dock.jobs)
-    assert dock.jobs.message.value == "Try “Row names” = a.txt."
+    assert dock.board.remarks.value == "Try “Row names” = a.txt."
     assert not names.native.isVisibleTo(dock)
     dock.jobs.complain(InputError("Give ", Option("node_names"), "."))
     assert dock.jobs.error.value == "Give “Row names”."

@@ -173,7 +173,7 @@ def test_converted_skeletons_keep_their_place_in_a_volume(empty, tmp_path, scale
 
 def test_skeletons_of_another_space_and_the_sample_go_beside_the_volume(dock, qtbot):
     QTest.keyClicks(dock.unit_size.native, "0.001\r")
-    assert "outside the volume" in dock.jobs.message.value
+    assert "outside the volume" in dock.board.warnings.value
     assert np.abs(dock.viewer.layers.extent.world).max() < 700
     press(dock.sample_button)
     finish(qtbot, dock.jobs)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import compress
@@ -196,8 +196,8 @@ def _cell_colours(layout: Layout, values: SharedValues) -> tuple[np.ndarray, lis
         pool = next((own for own in pools if _measure(like) in map(_measure, own)), values.pool)
         names = dict.fromkeys(map(_measure, pool))
         title = ", ".join(names) if len(names) < 3 or len(pools) > 1 else ""
-        if rules := dict.fromkeys(str(each.merged) for each in pool if each.merged in ("sum", "mean")):
-            title = f"{title} ({' or '.join(rules)} over regions)".strip()
+        if how := ", ".join(_summaries(pool)):
+            title = f"{title} ({how})".strip()
         return _coloured(
             layout, sharing(values, pool), layout.settings, layout.settings.bar_title or title, True
         )
@@ -206,6 +206,14 @@ def _cell_colours(layout: Layout, values: SharedValues) -> tuple[np.ndarray, lis
         return coloured(values)
     (left, left_bar), (right, right_bar) = map(coloured, values.pool)
     return np.where([[node.side == "R"] for node in layout.nodes], right, left), [*left_bar, *right_bar]
+
+
+def _summaries(pool: Sequence[NodeValues]) -> Iterator[str]:
+    """Say over what the numbers are sums or means. The title of a group's panel has its size."""
+    if rules := dict.fromkeys(str(each.merged) for each in pool if each.merged in ("sum", "mean")):
+        yield f"{' or '.join(rules)} over regions"
+    if means := [each for each in pool if each.subjects > 1 and not each.is_categorical]:
+        yield "mean over subjects" if len(pool) > 1 else f"mean of {means[0].subjects:,} subjects"
 
 
 def _measure(values: NodeValues) -> str:

@@ -277,7 +277,8 @@ def _one_network(source: str, edges: Edges) -> Edges:
     numbering = by_edge.ngroup().to_numpy()
     first = edges.take(np.unique(numbering, return_index=True)[1])
     alike = {name: cells for name, cells in first.columns.items() if name == edges.type_column}
-    return replace(first, weight=pd.Series(edges.weight).groupby(numbering).mean().to_numpy(), columns=alike)
+    means = pd.Series(edges.weight).groupby(numbering).mean().to_numpy()
+    return replace(first, weight=means, columns=alike, subjects=count)
 
 
 def _numbered_ends(

@@ -34,6 +34,7 @@ from napari_sdd.viewer.controls.fields import (
     set_quietly,
 )
 from napari_sdd.viewer.controls.jobs import JobRunner
+from napari_sdd.viewer.controls.notes import NoteBoard
 from napari_sdd.viewer.painting import Hit
 from napari_sdd.viewer.workspace import Callbacks, forget_workspace, workspace
 
@@ -326,6 +327,7 @@ class Dock(QWidget):
         self.workspace = workspace(self.viewer)
         self.callbacks = callbacks = Callbacks()
         self._runners: list[JobRunner] = []
+        self.board = NoteBoard(self)
         self.jobs = self.new_runner()
         # Once closed, the dock may be collected in a job's thread. Qt then deletes it later, and would
         # crash in calling a slot that has been collected with it.
@@ -345,9 +347,12 @@ class Dock(QWidget):
         self.scroll_area.setWidgetResizable(True)
         self.scroll_area.setFrameShape(QFrame.Shape.NoFrame)
         self.scroll_area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        # A bar that came with the notes would narrow the controls.
+        self.scroll_area.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.scroll_area)
+        layout.addWidget(self.board)
         self.setMinimumWidth(WIDTH)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
@@ -358,6 +363,7 @@ class Dock(QWidget):
         """Return a runner for jobs that must not cancel those of `jobs`. It stops with the dock."""
         runner = JobRunner()
         self._runners.append(runner)
+        self.board.follow(self._runners)
         self.callbacks.callback(runner.shut_down)
         return runner
 
@@ -368,6 +374,8 @@ class Dock(QWidget):
         # napari closes a dock by taking its widget out, and sends no close event.
         if event.type() == QEvent.Type.ParentChange and self.parent() is None:
             self.callbacks.close()
+        elif event.type() == QEvent.Type.Resize:
+            self.board.fit()
         elif event.type() == QEvent.Type.Show:
             window: Any = self.parent()
             while window is not None and not isinstance(window, QMainWindow):

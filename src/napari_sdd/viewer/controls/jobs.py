@@ -33,7 +33,6 @@ from napari_sdd.viewer.controls.fields import (
     TypedLine,
     button,
     find_control,
-    plain_tip,
     row,
     set_quietly,
     unfold,
@@ -94,7 +93,6 @@ def _field_for(control: Any, choices: list[str]) -> Any:
 
 _POLL_MS = 5
 _QUIET_SECONDS = 0.12  # a quick job ends before its bar appears
-_NOTE_LENGTH = 72  # characters shown before the rest is folded away
 
 
 @dataclass(eq=False)
@@ -148,12 +146,14 @@ def stop_jobs() -> None:
 
 
 class JobRunner(Form):
-    """Runs one job at a time, and shows its progress, notes and error. It takes no room while silent.
+    """Runs one job at a time, and shows its progress and error. It takes no room while silent.
 
+    Its notes are for the dock's `NoteBoard`.
     Open questions show as fields. Connect `answered` to whatever reads the controls and starts the job anew.
     """
 
     busy_changed = Signal(bool)
+    notes_changed = Signal()
 
     def __init__(self) -> None:
         self.notes: list[str] = []
@@ -162,21 +162,16 @@ class JobRunner(Form):
         self._lasting: list[str] = []  # the notes of the last job that was not live
         self._kept: list[str] = []
         self._closed = False
-        self._unfolded = False
         self.bar = ProgressBar()
         self.bar.native.setTextVisible(False)
         self.cancel_button = button("Cancel", "Stop this job. What is on screen stays.", self.cancel)
-        self.stage, self.error, self.message = PlainLabel(), PlainLabel(), PlainLabel()
+        self.stage, self.error = PlainLabel(), PlainLabel()
         self.error.native.setStyleSheet("QLabel { border-left: 3px solid #e5484d; padding-left: 4px; }")
-        self.message.native.setStyleSheet("QLabel { border-left: 3px solid #8a93a0; padding-left: 4px; }")
-        self.more_button = button("", "Show or fold the rest of the notes.", self._fold)
         self._progress_row = row(self.bar, self.cancel_button)
         self.questions = QuestionForm()
         self.answered = self.questions.answered
-        super().__init__(
-            self._progress_row, self.stage, self.error, self.questions, self.message, self.more_button
-        )
-        self._progress_row.visible = self.more_button.visible = False
+        super().__init__(self._progress_row, self.stage, self.error, self.questions)
+        self._progress_row.visible = False
         self._poll = QTimer(self.native)
         self._poll.setInterval(_POLL_MS)
         self._poll.timeout.connect(self._look)
@@ -220,9 +215,8 @@ class JobRunner(Form):
 
     def keep(self, notes: Sequence[str]) -> None:
         """Let these notes outlast later jobs."""
-        known = {each: each for each in self.notes}  # these still point to their options
         passing = [each for each in self.notes if each not in self._kept and each not in notes]
-        self._kept = [known.get(each, each) for each in notes]
+        self._kept = list(notes)
         self.say(*passing)
 
     def say(self, *notes: str) -> None:
@@ -230,13 +224,7 @@ class JobRunner(Form):
         self.notes = list(dict.fromkeys((*notes, *self._kept)))
         self.error.value = ""
         self.questions.ask(())
-        text = "\n\n".join(map(self.worded, self.notes))
-        is_long = len(text) > _NOTE_LENGTH + 10
-        folded = text[:_NOTE_LENGTH].split("\n")[0].rsplit(" ", 1)[0] + "…"
-        self.message.value = folded if is_long and not self._unfolded else text
-        self.message.tooltip = plain_tip(text) if is_long else ""
-        self.more_button.text = "Fold the notes" if self._unfolded else f"Show all notes ({len(self.notes)})"
-        self.more_button.visible = is_long
+        self.notes_changed.emit()
 
     def complain(self, error: Exception | str) -> None:
         """Show an error with a field for each of its questions, and unfold other controls that it names."""
@@ -273,10 +261,6 @@ class JobRunner(Form):
             return f"“{label}”" if option.value is None else f"“{label}” = {option.value}"
 
         return Message(message).worded(word)
-
-    def _fold(self) -> None:
-        self._unfolded = not self._unfolded
-        self.say(*self.notes)
 
     def _start_next(self) -> None:
         self._running, self._waiting = self._waiting, None

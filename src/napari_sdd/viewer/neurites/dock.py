@@ -15,7 +15,7 @@ from napari.layers import Labels
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
-from napari_sdd.feedback import InputError, format_list, pluralise
+from napari_sdd.feedback import InputError, Message, format_list, pluralise
 from napari_sdd.neurites.circuit import (
     Browser,
     Circuit,
@@ -252,9 +252,10 @@ class HitsPanel(Form):
 
 _NO_SYNAPSE = "Hover over a synapse to see its partner, and click it to find it in the volume."
 _SAMPLE_NEURONS = 60
-_APART = (
+_APART = Message(
     "The skeletons lie outside the volume, so they are drawn beside it, best seen in 3D. "
-    "If they belong in it, give their unit under Place in the volume."
+    "If they belong in it, give their unit under Place in the volume.",
+    warning=True,
 )
 
 

@@ -83,6 +83,7 @@ class SpaceDock(Dock):
     def _on_tab(self, current: int) -> None:
         for number, tab in enumerate(self._tabs):
             tab.set_current(number == current)
+        self.board.follow(self._tabs[current].board.runners)
 
     def _open_sample_map(self) -> None:
         """Put the sample's atlas and map beside it, unless the user has opened something of their own."""
