@@ -43,7 +43,7 @@ def groups(path):
 def test_the_command_makes_the_map_that_python_does_in_every_format():
     outputs = [f"map{suffix}" for suffix in MAP_SUFFIXES]
     options = "--network before.csv --directed --only N1,N2 --only N3 --view coronal --top 50% --no-muted"
-    figure = ("--width", "50.8", "--dpi", "100", "--spacing", "1,2,3")
+    figure = ("--width", "50.8", "--dpi", "100", "--spacing", "1,2,3", "--verbose")
     status, out, err = napari_sdd(*LAYOUT, *options.split(), *figure, *(f"-o{name}" for name in outputs))
     assert (status, out.splitlines()) == (0, [f"Wrote {name}" for name in outputs])
     assert "rows matched" in err

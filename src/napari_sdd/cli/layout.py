@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import napari_sdd as sdd
 from napari_sdd.cli.program import AtlasOptions, Options, argument, command, main_output, write_outputs
-from napari_sdd.cli.terminal import say
 from napari_sdd.data.values.settings import (
     MeasureInputs,
     PointSettings,
@@ -128,7 +127,7 @@ def layout(
         with options.atlas() as opened:
             assert opened
             result = _flattened(options, opened, count, reports)
-            say(opened.sides_basis, aside=True)
+            note(opened.sides_basis)
     if options.get("label_table"):
         result = result.relabel(options["label_table"])
     if options.get("difference"):

@@ -11,8 +11,6 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, Self
 
-import typer
-
 from napari_sdd.feedback import Message, Option, listening
 
 QUIET_SECONDS = 2.0  # a log gets no progress before this, and no two lines closer than this
@@ -34,12 +32,12 @@ def as_flag(option: Option) -> str:
     return f"{flag} {shlex.quote(str(option.value))}"
 
 
-def say(text: str, aside: bool = False) -> None:
-    """Print a result on standard output, or an aside on standard error, clear of any progress bar."""
+def say(text: str) -> None:
+    """Print a result on standard output, clear of any progress bar."""
     if terminal := _current.get():
         terminal.close_bar()
     encoding = sys.stdout.encoding or "utf-8"  # a Windows pipe cannot take every file name
-    print(text.encode(encoding, "replace").decode(encoding), file=sys.stderr if aside else sys.stdout)
+    print(text.encode(encoding, "replace").decode(encoding))
 
 
 def show_routine_notes() -> None:
@@ -72,6 +70,8 @@ class Terminal:
 
     def _note(self, message: Message) -> None:
         if message not in self._said and (message.is_warning or self.is_verbose):
+            import typer
+
             self._said.add(message)
             self.close_bar()
             kind = typer.style("Warning:", fg="yellow", bold=True) if message.is_warning else "Note:"

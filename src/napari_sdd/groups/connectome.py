@@ -268,9 +268,10 @@ def connectome(
             Option("radius"),
             ".",
         )
-    note(
+    lost = total - joined - loops
+    (warn if lost > 0.1 * total else note)(  # all tractography loses a few
         f"{name}: {joined:,} of {total:,} streamlines join two regions; {loops:,} stay within one, and "
-        f"{total - joined - loops:,} have an end more than {settings.radius:g} mm from any."
+        f"{lost:,} have an end more than {settings.radius:g} mm from any."
     )
     matrices = {"count": counts}
     for feature, totals in sums.items():
