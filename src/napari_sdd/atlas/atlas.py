@@ -1,11 +1,11 @@
-"""An atlas: labelled voxels or points with their regions, and the same without the voxels."""
+"""An atlas: labelled voxels, vertices or points with their regions, and the same without the voxels."""
 
 from __future__ import annotations
 
 import copy
 import threading
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -13,9 +13,11 @@ import numpy as np
 
 from napari_sdd.atlas.hemispheres import Sides, decide_sides
 from napari_sdd.atlas.label_stats import LabelStatistics
+from napari_sdd.atlas.meshes import LabelledMesh
 from napari_sdd.atlas.orientation import Volume
 from napari_sdd.atlas.regions import Hierarchy, Region, RegionSide, Side, most_have_side, split_side
 from napari_sdd.atlas.schemes.catalogue import completed, table_for_labels
+from napari_sdd.atlas.surfaces import DeepVoxels, SurfaceSurvey, survey_surfaces
 from napari_sdd.atlas.symmetry import midline_labels
 from napari_sdd.atlas.voxels import MILLIMETRES, Orientation, as_volume, whole_labels
 from napari_sdd.feedback import InputError, format_list, warn
@@ -34,7 +36,9 @@ class Parcellation:
     name: str
     rows: tuple[Region, ...]
     volumes: tuple[tuple[int, Side | None, float], ...]  # of each label on each side, without its subregions
-    unit: str  # of the volumes: "mm³", "unit³" if the atlas states none, or empty if it has only centres
+    unit: str  # "mm³", "mm²" for a surface alone, "unit³" if the atlas states none, or empty for centres
+    on_surface: tuple[int, ...] = ()  # the labels whose "volumes" are areas, in mm²
+    in_depth: tuple[int, ...] = ()  # those of a surface atlas that have voxels
 
     @classmethod
     def measured(
@@ -119,6 +123,9 @@ class Atlas(Sourced):
 
     frame: Volume  # the voxels and their table, with settled axes
     samples: tuple[np.ndarray, np.ndarray] | None = None  # of centres: labels, and stored positions
+    surfaces: tuple[LabelledMesh, ...] = ()  # of a surface atlas, the left first; its frame has no voxels
+    deep: DeepVoxels | None = None  # what a CIFTI file holds besides
+    file_values: Mapping[int, int] = field(default_factory=dict)  # of a surface's labels, in their files
 
     @classmethod
     def from_labels(
@@ -159,7 +166,7 @@ class Atlas(Sourced):
 
     @property
     def volume(self) -> Any:
-        """The labels as they are stored, numpy or dask. An atlas of centres has None."""
+        """The labels as they are stored, numpy or dask. An atlas of centres or of surfaces has None."""
         return self.frame.voxels
 
     @property
@@ -198,11 +205,20 @@ class Atlas(Sourced):
     def image(self) -> Volume:
         """The voxels, with where they lie."""
         if self.volume is None:
-            raise InputError(f"{self.name} has centres and no voxels. Give the atlas's label volume.")
+            has = "labels a surface and has" if self.surfaces else "has centres and"
+            raise InputError(f"{self.name} {has} no voxels. Give the atlas's label volume.")
         return self.frame
 
     @cached_property
+    def surface_survey(self) -> SurfaceSurvey:
+        return survey_surfaces(self.frame, self.surfaces, self.deep)
+
+    @cached_property
     def _sides(self) -> Sides:
+        if self.surfaces:
+            survey, sides, *_ = self.surface_survey
+            table = self._table_for(np.unique(survey.labels).tolist())
+            return Sides(survey, sides, table, "Left and right: each mesh is one hemisphere.")
         return decide_sides(self.frame, self.samples, self._table_for)
 
     def _table_for(self, labels: list[int]) -> Hierarchy:
@@ -228,6 +244,8 @@ class Atlas(Sourced):
     def voxel_values(self) -> np.ndarray:
         """What each label half's voxels hold: its label, negative on one side of some atlases."""
         survey, sign = self.survey, self.survey.right_sign
+        if self.surfaces:
+            return np.array([self.file_values[label] for label in survey.labels.tolist()])
         return survey.labels * np.where(survey.in_right_half, sign, -sign) if sign else survey.labels
 
     @property
@@ -246,7 +264,7 @@ class Atlas(Sourced):
         labels = np.unique(self.survey.labels).tolist()
         table = self._sides.table
         numbered = [Region(label, str(label), f"Label {label}") for label in labels if label not in table]
-        thin = midline_labels(self.survey, self.sides)
+        thin = set() if self.surfaces else midline_labels(self.survey, self.sides)
         rows = [
             replace(row, midline=True)
             if row.id in thin and not (table.children(row.id) or row.side or split_side(row.acronym)[0])
@@ -260,11 +278,32 @@ class Atlas(Sourced):
         """The regions with their sides and sizes, which is all that matching and merging need."""
         volumes: dict[RegionSide, float] = {}
         places = map(RegionSide, self.survey.labels.tolist(), self.sides)
-        sizes = self.survey.voxels * self.standard_spacing.prod()
-        for place, size in zip(places, sizes.tolist(), strict=True):
+        for place, size in zip(places, self.sizes(np.arange(len(self.sides)))[0].tolist(), strict=True):
             volumes[place] = volumes.get(place, 0) + size
-        length = None if self.volume is None else self.unit
-        return Parcellation.measured(self.name, self.regions.values(), volumes, length)
+        length = self.unit if self.samples is None else None
+        measured = Parcellation.measured(self.name, self.regions.values(), volumes, length)
+        if not self.surfaces:
+            return measured
+        found = self.surface_survey
+        flat, deep = (
+            tuple(np.unique(found.survey.labels[own > 0]).tolist()) for own in (found.areas, found.volumes)
+        )
+        return replace(measured, unit="mm³" if deep else "mm²", on_surface=flat, in_depth=deep)
+
+    def sizes(self, owner: np.ndarray, count: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """Return the size of each owner of label halves, and whether that is an area. -1 is no owner.
+
+        What has a part on a surface is measured by that part alone, since areas and volumes do not add up.
+        """
+
+        def totals(sizes: np.ndarray) -> np.ndarray:
+            return np.bincount(owner[owner >= 0], sizes[owner >= 0], count)
+
+        if not self.surfaces:
+            volumes = totals(self.survey.voxels) * self.standard_spacing.prod()
+            return volumes, np.zeros(len(volumes), bool)
+        areas = totals(self.surface_survey.areas)
+        return np.where(areas > 0, areas, totals(self.surface_survey.volumes)), areas > 0
 
     @property
     def region_sides(self) -> dict[int, set[Side | None]]:

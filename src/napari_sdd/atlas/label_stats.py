@@ -78,10 +78,11 @@ class LabelStatistics:
 
     @cached_property
     def voxels(self) -> np.ndarray:
-        """Each label half's number of voxels, or of samples."""
+        """Each label half's number of voxels or of samples. For a surface, it is the room that it takes."""
         if self.sample_half is not None:
             return np.bincount(self.sample_half)
-        return np.bincount(self.slices[0].label_half, self.slices[0].voxels).astype(np.int64)
+        table = self.slices[0]
+        return np.bincount(table.label_half, table.voxels).astype(np.result_type(table.voxels, np.int64))
 
     @cached_property
     def centres(self) -> np.ndarray:
@@ -246,12 +247,12 @@ class TiltedVolume:
         for index, upright in self._labelled():
             half, position = survey.label_halves_of(self.standard[index], on_right[index]), np.rint(upright)
             for axis, rows in enumerate(tables):
-                rows.append(_slice_rows(half, position.astype(np.int64), axis))
+                rows.append(slice_rows(half, position.astype(np.int64), axis))
         slices = tuple(SliceTable.of_rows(merge_rows(rows)) for rows in tables)
         return replace(survey, midline=midline, slices=slices, grid_slices=survey.slices)
 
 
-def _slice_rows(half: np.ndarray, position: np.ndarray, axis: int) -> np.ndarray:
+def slice_rows(half: np.ndarray, position: np.ndarray, axis: int) -> np.ndarray:
     row, keys = pd.factorize((half << 32) | position[axis])
     across = position[list(OTHER_AXES[axis])]
     bounds = np.full((4, len(keys)), np.iinfo(np.int64).max)

@@ -34,6 +34,7 @@ from napari_sdd.io.files import FilePath, readable, split_selector, suffix_of
 from napari_sdd.io.points import centre_files, read_centres
 from napari_sdd.io.region_tables import read_regions, table_beside
 from napari_sdd.io.settings import AtlasSettings
+from napari_sdd.io.surfaces import is_surface_atlas, read_surface_atlas
 from napari_sdd.io.volumes import reading
 from napari_sdd.origins import recorded, register_input
 from napari_sdd.settings import takes
@@ -95,7 +96,7 @@ def as_image(source: Any, name: str = "the image") -> Volume:
 
 
 @takes(AtlasSettings)
-@recorded("path", "regions")
+@recorded("path", "regions", "surface")
 @memory_remedy(MEMORY_REMEDY)
 def read_atlas(
     path: Any,
@@ -103,17 +104,21 @@ def read_atlas(
     axes: str | None = None,
     *,
     spacing: float | Sequence[float] | None = None,
+    surface: Any = None,
 ) -> Atlas:
-    """Read a label volume, a BrainGlobe atlas, or a table of centres.
+    """Read a label volume, a surface parcellation, a BrainGlobe atlas, or a table of centres.
 
     Parameters
     ----------
     path : path, nibabel image, array, DataFrame or Atlas
         A file, or a BrainGlobe atlas by its folder or name. An array needs `axes`, or comes as a pair with
-        its affine. Centres may be a DataFrame, or a dict from names to positions.
+        its affine. Centres may be a DataFrame, or a dict from names to positions. Of a surface's two label
+        files, one finds the other. Images or arrays come in a dict with the keys "left" and "right".
     regions : path, DataFrame or dict, optional
         The names, colours and hierarchy of the labels. By default they are looked for beside the volume, and
         "none" uses none.
+    surface : path, GiftiImage or pair of vertices and triangles, or a list of two, optional
+        The meshes of a .annot, .label.gii or .dlabel.nii atlas. fsaverage5 is built in.
 
     Returns
     -------
@@ -130,6 +135,17 @@ def read_atlas(
     if axes:
         Orientation.parse(axes)
     table = given_table(regions)
+    if is_surface_atlas(path):
+        if axes or spacing is not None:
+            option = Option("axes" if axes else "spacing")
+            raise InputError("A surface lies where its mesh does, in millimetres. Leave out ", option, ".")
+        return read_surface_atlas(path, table, surface or None)
+    if surface:
+        if isinstance(path, str | os.PathLike):
+            locate(path)
+        raise InputError(
+            "Only .annot, .label.gii and .dlabel.nii files take a mesh. Leave out ", Option("surface"), "."
+        )
     if isinstance(path, Atlas):  # its labels and its axes have been checked
         atlas = path.with_table(path.table if table is None else table)
         if not axes and spacing is None:
@@ -244,7 +260,7 @@ def _read_file(path: Path, selector: str | None) -> Volume:
     with reading(path.name, form.kind):
         if path.is_file():
             register_input(path)
-            _require_content(path)
+            volumes.require_content(path)
         if selector and not form.holds_several:
             raise InputError(f"A {form.kind} holds one volume. Leave out #{selector}.")
         volume = form.read(path, selector) if form.holds_several else form.read(path)
@@ -266,17 +282,6 @@ def _no_volume(path: Path) -> InputError:
         f"{path.name} {what}. Give a label volume (NRRD, NIfTI, MGZ, TIFF, NumPy, OME-Zarr), "
         "a BrainGlobe folder, or a table of centres."
     )
-
-
-def _require_content(path: Path) -> None:
-    with path.open("rb") as file:
-        start = file.read(64).lstrip().lower()
-    if not start:
-        raise InputError("The file is empty. Copy or download it again.")
-    if start.startswith((b"version https://git-lfs", b"/annex/objects")):
-        raise InputError("It only points to its data. Fetch that with `git lfs pull` or `datalad get`.")
-    if start.startswith((b"<!doctype html", b"<html")):
-        raise InputError("It is a web page, saved under the volume's name. Download the file itself.")
 
 
 def read_labelled(source: Any, table: Hierarchy | None = None) -> Volume:

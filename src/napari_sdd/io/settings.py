@@ -16,6 +16,14 @@ class AtlasSettings(Settings):
     regions: File = setting(
         None, "Names, colours and hierarchy of the atlas's labels.", placeholder="TABLE", needs="atlas"
     )
+    surface: File = setting(
+        None,
+        "A hemisphere's mesh, for a .annot, .label.gii or .dlabel.nii atlas. The other is found beside it. "
+        "fsaverage5 is built in.",
+        label="Mesh",
+        repeated=True,
+        needs="atlas",
+    )
     axes: str | None = setting(
         None,
         "The direction that each array axis runs towards. It overrides the file's header.",

@@ -96,6 +96,17 @@ def decoding(*errors: type[Exception]) -> Iterator[None]:
         raise DamagedData(error) from error
 
 
+def require_content(path: Path) -> None:
+    with path.open("rb") as file:
+        start = file.read(64).lstrip().lower()
+    if not start:
+        raise InputError("The file is empty. Copy or download it again.")
+    if start.startswith((b"version https://git-lfs", b"/annex/objects")):
+        raise InputError("It only points to its data. Fetch that with `git lfs pull` or `datalad get`.")
+    if start.startswith((b"<!doctype html", b"<html")):
+        raise InputError("It is a web page, saved under the volume's name. Download the file itself.")
+
+
 def _check_size(shape: Sequence[int], dtype: np.dtype, room: int) -> int:
     """Return the bytes that a header claims, before any are allocated. The file can hold `room` at most."""
     size = math.prod(volume_shape(tuple(shape))) * dtype.itemsize

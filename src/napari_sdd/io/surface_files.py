@@ -1,0 +1,231 @@
+"""Open GIFTI and CIFTI files, and tell which hemisphere a file holds and where the other one's lies."""
+
+from __future__ import annotations
+
+import io
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_sdd.atlas.regions import Side
+from napari_sdd.atlas.symmetry import WORDS
+from napari_sdd.feedback import InputError, format_list
+from napari_sdd.io.files import read_bytes, readable, refuse_entities, split_selector, suffix_of
+from napari_sdd.io.volumes import decoding, reading, require_content
+from napari_sdd.origins import register_input
+
+CORTEX: dict[Side, str] = {"L": "CIFTI_STRUCTURE_CORTEX_LEFT", "R": "CIFTI_STRUCTURE_CORTEX_RIGHT"}
+_STRUCTURES: dict[str, Side] = {"CortexLeft": "L", "CortexRight": "R"}
+_OPPOSITES = {"lh": "rh", "LH": "RH", "left": "right", "Left": "Right", "LEFT": "RIGHT", "L": "R", "l": "r"}
+_OPPOSITES |= {right: left for left, right in _OPPOSITES.items()}
+# Surest first: BIDS, FreeSurfer, whole words, and Workbench's single letters.
+_SIDE_MARKS = (
+    r"(?<=hemi-)[LR](?![a-zA-Z])",
+    r"^[lr]h(?![a-z])",
+    r"(?<![a-zA-Z])(lh|rh|LH|RH|left|right|LEFT|RIGHT)(?![a-zA-Z])|(Left|Right)(?![a-z])",
+    r"(?<![a-zA-Z\d])[LRlr](?![a-zA-Z\d])",
+)
+_CIFTI_INTENTS = range(3000, 3100)
+
+
+class Given(NamedTuple):
+    """A file, or what it would hold."""
+
+    content: Any  # None for a file that is yet to be read
+    name: str
+    file: Path | None = None
+    selector: str | None = None
+    side: Side | None = None  # by its name, or by its key in a dict
+
+
+def given(source: Any, name: str) -> Given:
+    if isinstance(source, str | os.PathLike):
+        content, (file, selector) = None, split_selector(source)
+    elif hasattr(source, "get_filename") and source.get_filename():
+        content, file, selector = source, Path(source.get_filename()), None
+    else:
+        return Given(source, name)
+    mark = _side_mark(file.name)
+    return Given(content, readable(file.name), file, selector, _side_of(mark[0]) if mark else None)
+
+
+def all_given(source: Any, name: str) -> list[Given]:
+    """Return the one source, or those of a list, or those of a dict with the keys left and right."""
+    if by_side(source):
+        sides = {_side_of(key): each for key, each in source.items()}
+        return [given(each, f"{name} ({WORDS[side]})")._replace(side=side) for side, each in sides.items()]
+    is_list = isinstance(source, list | tuple) and not any(isinstance(each, np.ndarray) for each in source)
+    return [given(each, name) for each in (source if is_list else [source])]
+
+
+def by_side(source: Any) -> bool:
+    """Whether this is a dict with something for each hemisphere, and not with the centres of two regions."""
+    if not (isinstance(source, Mapping) and source and set(source) <= set(_OPPOSITES)):
+        return False
+    return not any(
+        isinstance(each, list | tuple | np.ndarray) and _is_point(each) for each in source.values()
+    )
+
+
+def _is_point(numbers: Any) -> bool:
+    return len(numbers) == 3 and np.isscalar(numbers[0])
+
+
+def _side_mark(name: str) -> re.Match[str] | None:
+    return next(filter(None, (re.search(pattern, name) for pattern in _SIDE_MARKS)), None)
+
+
+def _side_of(mark: str) -> Side:
+    return "L" if mark[0] in "Ll" else "R"
+
+
+def other_hemisphere(first: Given) -> Given | None:
+    """Return the file beside this one whose name differs only in the side."""
+    if not (first.file and (mark := _side_mark(name := first.file.name))):
+        return None
+    once = name[: mark.start()] + _OPPOSITES[mark[0]] + name[mark.end() :]
+    throughout = re.sub(
+        "|".join(_SIDE_MARKS),
+        lambda each: _OPPOSITES[each[0]] if _side_of(each[0]) == _side_of(mark[0]) else each[0],
+        name,
+    )
+    found = [file for each in (once, throughout) if (file := first.file.with_name(each)).is_file()]
+    return given(found[0], "")._replace(selector=first.selector) if found else None
+
+
+def agreed_side(name: str, claims: Mapping[str, Side | None]) -> Side | None:
+    """Return the side that all the evidence states. Each key says what it is, as in "its name"."""
+    said = {side: evidence for evidence, side in reversed(claims.items()) if side}
+    if len(said) > 1:
+        raise InputError(
+            f"{name} is of the left hemisphere by {said['L']}, but of the right by {said['R']}. "
+            "Check whether the files of the two hemispheres were swapped."
+        )
+    return next(iter(said), None)
+
+
+def kind_of(source: Any) -> str | None:
+    """Return "annot", "gifti" or "cifti" for such a file or nibabel image, and else None."""
+    if not isinstance(source, str | os.PathLike):
+        classes = {each.__name__ for each in type(source).__mro__}
+        return "gifti" if "GiftiImage" in classes else "cifti" if "Cifti2Image" in classes else None
+    text = os.fspath(source)
+    for file in (Path(os.path.expanduser(name)) for name in (text, text.rpartition("#")[0])):  # noqa: PTH111
+        if os.path.isfile(file):  # noqa: PTH113 (Path raises on long names)
+            suffix = suffix_of(file)
+            if suffix == ".nii" and _is_cifti(file):
+                return "cifti"
+            return {".annot": "annot", ".gii": "gifti"}.get(suffix)
+    return None
+
+
+def _is_cifti(file: Path) -> bool:
+    """Its intent code tells. A file that cannot be read is left to the reader of volumes, which says why."""
+    from nibabel.nifti2 import Nifti2Header
+    from nibabel.openers import ImageOpener
+
+    try:
+        with ImageOpener(file) as stream:
+            block = stream.read(Nifti2Header.sizeof_hdr)
+    except Exception:
+        return False
+    is_nifti2 = Nifti2Header.may_contain_header(block)
+    return is_nifti2 and int(Nifti2Header(block, check=False)["intent_code"]) in _CIFTI_INTENTS
+
+
+def open_gifti(source: Given) -> Any:
+    from xml.parsers.expat import ExpatError
+
+    from nibabel.gifti.parse_gifti_fast import GiftiImageParser
+
+    if source.file is None or source.content is not None:
+        return source.content
+    data = read_bytes(source.file)
+    refuse_entities(data.decode("latin-1"), source.name)
+    with reading(source.name, "GIFTI file"), decoding(ExpatError, ValueError, KeyError, AttributeError):
+        require_content(source.file)
+        stream, parser = io.BytesIO(data), GiftiImageParser(mmap=False)
+        stream.name = str(source.file)  # arrays may be stored in a file beside it
+        parser.parse(fptr=stream)
+        if not parser.img.darrays:
+            raise InputError("It holds no arrays. Save it again.")
+        return parser.img
+
+
+def gifti_fact(image: Any, key: str) -> str:
+    """Return an entry of the metadata, which Workbench keeps with the file or with its first array."""
+    return next(filter(None, (each.meta.get(key) for each in (image, *image.darrays[:1]))), "")
+
+
+def gifti_side(image: Any) -> Side | None:
+    return _STRUCTURES.get(gifti_fact(image, "AnatomicalStructurePrimary"))
+
+
+class Cifti(NamedTuple):
+    name: str
+    matrix: Any  # an array, or a proxy that reads the part that is indexed
+    rows: Any  # nibabel's axes
+    columns: Any
+
+    @property
+    def kind(self) -> tuple[str, ...]:
+        """Each axis is of Label, Scalar, Series, Parcels or BrainModel."""
+        return tuple(type(axis).__name__.removesuffix("Axis") for axis in (self.rows, self.columns))
+
+    def numbers(self, rows: Any = slice(None)) -> np.ndarray:
+        with reading(self.name, "CIFTI file"), decoding(OSError, ValueError):
+            return np.asarray(self.matrix[rows], float)
+
+
+def open_cifti(source: Given) -> Cifti:
+    """Read the header and the matrix apart: `nibabel.load` refuses files whose unused zooms are negative."""
+    from xml.parsers.expat import ExpatError
+
+    from nibabel.arrayproxy import ArrayProxy
+    from nibabel.cifti2.parse_cifti2 import Cifti2Extension
+    from nibabel.nifti2 import Nifti2Header
+    from nibabel.openers import ImageOpener
+
+    with reading(source.name, "CIFTI-2 file"), decoding(ExpatError, ValueError, KeyError, StopIteration):
+        if source.file is None or source.content is not None:
+            header, matrix = source.content.header, source.content.dataobj
+        else:
+            register_input(source.file)
+            with ImageOpener(source.file) as stream:
+                nifti = Nifti2Header.from_fileobj(stream, check=False)
+            extension = next(each for each in nifti.extensions if isinstance(each, Cifti2Extension))
+            if b"<!ENTITY" in extension.content:
+                raise InputError("It defines XML entities, which are never expanded. Save it again.")
+            header = extension.get_content()
+            matrix = ArrayProxy(source.file, nifti, mmap=False).reshape(nifti.get_data_shape()[4:])
+        if len(matrix.shape) != 2:
+            raise InputError(f"It has {len(matrix.shape)} dimensions. Give a file with two.")
+        rows, columns = header.get_axis(0), header.get_axis(1)
+        if matrix.shape != (len(rows), len(columns)):
+            raise ValueError("its header does not describe its matrix")
+    return Cifti(source.name, matrix, rows, columns)
+
+
+def map_names(names: Iterable[str]) -> list[str]:
+    """Return the maps' own names if these tell them apart, or else their numbers."""
+    own = [str(name).strip() for name in names]
+    return own if all(own) and len(set(own)) == len(own) else [f"map {n}" for n in range(1, len(own) + 1)]
+
+
+def chosen_map(source: Given, names: Sequence[str]) -> int:
+    """Return the index of the only map, or of the one that FILE#NAME or FILE#NUMBER picks."""
+    numbers = [str(number) for number in range(1, len(names) + 1)]
+    for choices in (list(names), numbers):
+        if source.selector in choices:
+            return choices.index(source.selector)
+    if len(names) == 1 and not source.selector:
+        return 0
+    lacks = f"has no map {source.selector!r}" if source.selector else f"holds {len(names)} maps"
+    raise InputError(
+        f"{source.name} {lacks}. Pick one of {format_list(names, 12)} by its name or number, as in "
+        f"{source.name}#1."
+    )
