@@ -1311,18 +1311,26 @@ def measure(
     """
 
 def read_atlas(
-    path: Any, regions: Any = ..., axes: str | None = ..., *, spacing: float | Sequence[float] | None = ...
+    path: Any,
+    regions: Any = ...,
+    axes: str | None = ...,
+    *,
+    spacing: float | Sequence[float] | None = ...,
+    surface: Any = ...,
 ) -> Atlas:
-    """Read a label volume, a BrainGlobe atlas, or a table of centres.
+    """Read a label volume, a surface parcellation, a BrainGlobe atlas, or a table of centres.
 
     Parameters
     ----------
     path : path, nibabel image, array, DataFrame or Atlas
         A file, or a BrainGlobe atlas by its folder or name. An array needs `axes`, or comes as a pair with
-        its affine. Centres may be a DataFrame, or a dict from names to positions.
+        its affine. Centres may be a DataFrame, or a dict from names to positions. Of a surface's two label
+        files, one finds the other. Images or arrays come in a dict with the keys "left" and "right".
     regions : path, DataFrame or dict, optional
         The names, colours and hierarchy of the labels. By default they are looked for beside the volume, and
         "none" uses none.
+    surface : path, GiftiImage or pair of vertices and triangles, or a list of two, optional
+        The meshes of a .annot, .label.gii or .dlabel.nii atlas. fsaverage5 is built in.
     axes : str, optional
         The direction that each array axis runs towards. It overrides the file's header.
     spacing : object, optional
