@@ -72,6 +72,7 @@ RELEASED_OPTIONS = {
 }
 
 ADDED_CALLS = {
+    "read_atlas": "(path, regions=None, axes=None, *, spacing=None, surface=None)",
     "atlas_from_layer": "(layer, regions=None, axes=None)",
     "compare": "(subjects=None, features=None, *, values=None, atlas=None, by=None, groups=(), "
     "predictor=None, where=(), thresholds=None, **settings)",
@@ -122,6 +123,7 @@ ADDED_SETTINGS = """
 """
 ADDED_OPTIONS = {
     "layout": """
+        --surface
         --bar-title --by --cells --centre --colours --combine --image --label-size --label-table
         --label-text --labels --limits --log --mark --mask --no-log --parents --per --plane --point-axes
         --point-unit --points --region-column --show --side --side-codes --slices --split --subject
@@ -129,12 +131,15 @@ ADDED_OPTIONS = {
         --point-columns --point-origin --point-types --points-outside --level --base
     """,
     "embed": """
+        --surface
         --centre --colours --limits --log --no-log --roll
     """,
     "series": """
+        --surface
         --chance --group-moves --moves --no-chance
     """,
     "compare": """
+        --surface
         --categorical --cells --combine --covariates --detail --labels --log --only --paired --parents
         --per --predictor --region-column --shadow-ratio --side --side-codes --subject --titles --value
         --values --absent --missing --colours --limits --centre --column-names --directed --undirected
@@ -143,6 +148,7 @@ ADDED_OPTIONS = {
         --points-outside
     """,
     "correlate": """
+        --surface
         --alpha --atlas --axes --by --categorical --cells --combine --covariates --criterion --detail
         --dpi --groups --height --labels --log --matches --max-p --method --min-r --most-edges --networks
         --only --output --paired --parents --per --permutations --region-column --regions --scheduler

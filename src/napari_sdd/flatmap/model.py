@@ -123,7 +123,7 @@ class MapNode:
     side: Side | None
     region: int  # its id in `Layout.regions`
     labels: tuple[int, ...]  # the voxel values that it covers
-    volume: float  # in the atlas's unit, cubed
+    volume: float  # in the atlas's unit, cubed; or its area, if it is `on_surface`
     centre: tuple[float, float, float]  # in the atlas's unit, towards right, posterior and inferior
     shadow: bool  # context only: it has a cell, but no disc and no edges
     x: float = 0.0
@@ -137,6 +137,7 @@ class MapNode:
     role: Role | None = None
     columns: Mapping[str, str] = field(default_factory=dict)  # from the node table
     cell: Area = ()  # a right node that sits beside its partner in the sagittal view has none
+    on_surface: bool = False
 
 
 @dataclass(frozen=True)

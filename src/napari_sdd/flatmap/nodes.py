@@ -118,7 +118,7 @@ def find_partners(atlas: Atlas, anatomy: Anatomy) -> np.ndarray:
 
 
 def _radii(atlas: Atlas, anatomy: Anatomy) -> np.ndarray:
-    if atlas.volume is not None:
+    if atlas.samples is None:
         return np.cbrt(anatomy.voxels * atlas.standard_spacing.prod() * 3 / (4 * np.pi))
     gaps = KDTree(anatomy.centres).query(anatomy.centres, 2)[0][:, 1]
     return np.full(len(gaps), 0.7 * np.median(gaps))
@@ -269,6 +269,12 @@ def node_labels(atlas: Atlas, nodes: Sequence[NetworkNode]) -> list[str]:
     ]
 
 
+def node_sizes(atlas: Atlas, owner: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each node's size, and whether it is an area. Neurons share that of their place's `first`."""
+    sizes, on_surface = atlas.sizes(owner, len(first))
+    return sizes[first] / np.bincount(first)[first], on_surface[first]
+
+
 def node_of_parts(layout: Layout, atlas: Atlas) -> np.ndarray:
     """Return for each surveyed part its node's index, or -1. Of several neurons, the first stands for all."""
     owner = {
@@ -301,11 +307,7 @@ class NodeParts:
         nodes = np.flatnonzero(np.isin(self._first, self.owner[parts]))
         return [self.layout.nodes[node].id for node in nodes.tolist()]
 
-    def totals(self, per_part: np.ndarray) -> np.ndarray:
-        owned = self.owner >= 0
-        return np.bincount(self.owner[owned], per_part[owned], len(self._first))[self._first]
-
     def agree(self) -> bool:
         """Say whether the map was made from this atlas, by the volumes of its nodes."""
-        volumes = self.totals(self.atlas.survey.voxels) * self.atlas.standard_spacing.prod()
+        volumes = node_sizes(self.atlas, self.owner, self._first)[0]
         return bool(np.allclose(volumes, [node.volume for node in self.layout.nodes], rtol=1e-3, atol=0))

@@ -35,7 +35,7 @@ from napari_sdd.flatmap.cells.tiling import network_tiling, unfitted_tiling
 from napari_sdd.flatmap.cells.uniting import unite_tiling
 from napari_sdd.flatmap.levels import is_off_map, shown_network
 from napari_sdd.flatmap.model import AnyLayout, Layout, MapNode, Point, as_points, drawn_connections
-from napari_sdd.flatmap.nodes import NodeSet, drawn_parts, node_ids, node_labels, shadow_places
+from napari_sdd.flatmap.nodes import NodeSet, drawn_parts, node_ids, node_labels, node_sizes, shadow_places
 from napari_sdd.flatmap.place.fitting import place_unfitted
 from napari_sdd.flatmap.place.outline import Placement, Projection, disc_radii, longer_side
 from napari_sdd.flatmap.place.swaps import compile_swaps
@@ -222,7 +222,8 @@ def _map_nodes(atlas: Atlas, node_set: NodeSet, placement: Placement) -> tuple[M
     ids, labels = node_ids(atlas, node_set.nodes), node_labels(atlas, node_set.nodes)
     positions = as_points(placement.positions)
     radii = disc_radii(np.array(positions), node_set.shown, placement.outline)
-    sites, voxel_volume = placement.sites_by_node(), atlas.standard_spacing.prod()
+    sites = placement.sites_by_node()
+    sizes, on_surface = node_sizes(atlas, anatomy.owner, np.asarray(node_set.first_in_place))
     cells = [()] * len(ids) if placement.cells is None else as_areas(placement.cells)
     values: dict[int, set[int]] = {}
     for owner, value in zip(anatomy.owner.tolist(), atlas.voxel_values.tolist(), strict=True):
@@ -235,7 +236,8 @@ def _map_nodes(atlas: Atlas, node_set: NodeSet, placement: Placement) -> tuple[M
             side=node.place.side,
             region=node.place.region,
             labels=tuple(sorted(values.get(node_set.first_in_place[index], ()))),
-            volume=float(anatomy.voxels[index] * voxel_volume),
+            volume=float(sizes[index]),
+            on_surface=bool(on_surface[index]),
             centre=tuple(anatomy.centres[index].tolist()),
             shadow=not node_set.shown[index],
             x=positions[index][0],

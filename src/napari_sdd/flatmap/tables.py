@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from napari_sdd.data.edges import column_arrays, strongest
 from napari_sdd.data.graph_measures import degree, strength
 from napari_sdd.feedback import InputError, note
 from napari_sdd.flatmap.labels.wording import key_columns
-from napari_sdd.flatmap.model import Caption, Layout
+from napari_sdd.flatmap.model import Caption, Layout, MapNode
 from napari_sdd.flatmap.panels import chosen_columns, value_columns
 from napari_sdd.io.files import atomic_write
 from napari_sdd.io.region_columns import parse_colour
@@ -45,6 +45,15 @@ _COLUMNS = {
 }
 
 
+def _sizes(nodes: Sequence[MapNode]) -> Columns:
+    """Areas and volumes have a column each, if there are any."""
+    headings = ["area" if node.on_surface else "volume" for node in nodes]
+    return {
+        name: [node.volume if own == name else None for node, own in zip(nodes, headings, strict=True)]
+        for name in sorted(set(headings))
+    }
+
+
 def node_columns(layout: Layout) -> Columns:
     """One row per node, shadows included. Degree and strength count the whole network."""
     nodes, edges = layout.nodes, layout.connections
@@ -57,7 +66,8 @@ def node_columns(layout: Layout) -> Columns:
         "region": [layout.regions[node.region].acronym for node in nodes],
         "region_id": [node.region for node in nodes],
         "labels": [" ".join(map(str, node.labels)) for node in nodes],
-        **of("group", "shadow", "x", "y", "radius", "colour", "volume"),
+        **of("group", "shadow", "x", "y", "radius", "colour"),
+        **_sizes(nodes),
         **{
             f"centre_{direction}": [node.centre[axis] for node in nodes]
             for axis, direction in enumerate(("right", "posterior", "inferior"))

@@ -55,7 +55,7 @@ def describe(layout: FlatMap, key: str) -> str:
     lines += readout(layout, index)
     if len(path := layout.regions.path(node.region)) > 1:
         lines.append(" › ".join(layout.regions[step].acronym for step in path))
-    lines.append(_volume_text(node.volume, layout.unit) + (", not in the network" if node.shadow else ""))
+    lines.append(_size_text(node, layout.unit) + (", not in the network" if node.shadow else ""))
     outgoing, incoming = edges.source == index, edges.target == index
     ways = {"To": outgoing, "From": incoming} if edges.directed else {"With": outgoing | incoming}
     for word, mask in ways.items():
@@ -71,7 +71,10 @@ def describe(layout: FlatMap, key: str) -> str:
     return "\n".join(lines)
 
 
-def _volume_text(volume: float, unit: str) -> str:
+def _size_text(node: MapNode, unit: str) -> str:
+    volume = node.volume
+    if node.on_surface:
+        return f"Area {number_text(volume)} mm²"
     if unit == "µm" and volume >= 1e6:
         volume, unit = volume / 1e9, "mm"
     return f"Volume {number_text(volume)}" + (f" {unit}³" if unit else "")
