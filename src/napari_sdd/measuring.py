@@ -51,8 +51,10 @@ from napari_sdd.io.atlases import as_atlas, as_image, read_volume, with_true_axe
 from napari_sdd.io.files import readable
 from napari_sdd.io.points import Points, read_points
 from napari_sdd.io.subjects import join_subjects
+from napari_sdd.io.surface_files import is_surface_file
 from napari_sdd.io.tables import heading, is_path
 from napari_sdd.io.values.subjects import file_labels
+from napari_sdd.io.values.surfaces import read_surface_values
 from napari_sdd.origins import recorded
 from napari_sdd.settings import takes
 
@@ -67,6 +69,11 @@ class PlacedPoints(NamedTuple):
 
 def atlas_with_voxels(source: Any) -> Atlas:
     atlas = as_atlas(source)
+    if atlas.surfaces:
+        raise InputError(
+            f"Volumes and points are looked up in voxels, and {atlas.name} labels a surface. Give the "
+            "atlas's label volume, or numbers per vertex in a GIFTI or CIFTI file."
+        )
     if atlas.volume is None:
         raise InputError("Images and points are looked up in the atlas's voxels. Give its label volume.")
     return atlas
@@ -292,6 +299,11 @@ def measure(
     >>> int(counts.table().sum().sum())
     3
     """
+    if points is None and is_surface_file(image):
+        how = ValueSettings.from_dict(settings)
+        return read_surface_values(
+            image if isinstance(image, list) else [image], as_atlas(atlas), how, subjects, {}
+        )
     atlas = atlas_with_voxels(atlas)
     if (image is None) == (points is None):
         raise InputError("Give either ", Option("image"), " or ", Option("points"), ".")

@@ -208,7 +208,7 @@ def with_repeated_flags(arguments: Sequence[str]) -> list[str]:
     words, flag = [], ""
     for word, before in zip(arguments, ["", *arguments], strict=False):
         if word.startswith("-"):
-            flag = word if word in ("--values", "--value", "--image", "--points") else ""
+            flag = word if word in ("--values", "--value", "--image", "--points", "--surface") else ""
         words += [flag, word] if flag and flag not in (word, before) else [word]
     return words
 

@@ -105,6 +105,7 @@ def code_question(place: str, codes: Sequence[float], missing: Sequence[str]) ->
 
 # The table of subjects.
 
+TIME_POINT = "time point"  # with its number, the id of a row of a time series
 _NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
 _IS_NUMBER = re.compile(_NUMBER).fullmatch
 _RANGE = re.compile(rf"({_NUMBER})?\.\.({_NUMBER})?")

@@ -38,7 +38,9 @@ from napari_sdd.io.atlases import as_atlas
 from napari_sdd.io.networks.node_tables import read_corrections
 from napari_sdd.io.settings import MatchSettings
 from napari_sdd.io.subjects import read_subjects
+from napari_sdd.io.surface_files import is_surface_file
 from napari_sdd.io.values.reading import read_tables
+from napari_sdd.io.values.surfaces import read_surface_values
 from napari_sdd.origins import recorded, untracked
 from napari_sdd.scene.text import number_text
 from napari_sdd.settings import takes
@@ -61,7 +63,8 @@ def read_values(
     Parameters
     ----------
     source : path, DataFrame, Series, dict or array, or a list of such
-        A long or a wide table. Several may be one for each subject or side.
+        A long or a wide table. Several may be one for each subject or side. A CIFTI or GIFTI file, or its
+        nibabel image, gives its parcels' numbers, or the mean of each region's vertices.
     atlas : Atlas, path, nibabel image or FlatMap
         The atlas whose regions the table names, or a finished map of it.
 
@@ -80,9 +83,12 @@ def read_values(
     """
     sources, options = value_sources(source), ValueSettings.from_dict(settings)
     if not isinstance(atlas, Parcellation):
-        atlas = parcellation_of(atlas) if isinstance(atlas, Layout) else as_atlas(atlas).parcellation
+        atlas = parcellation_of(atlas) if isinstance(atlas, Layout) else as_atlas(atlas)
     if not isinstance(subjects, Subjects | None):
         subjects = read_subjects(subjects)
+    if any(map(is_surface_file, sources)):
+        return read_surface_values(sources, atlas, options, subjects, read_corrections(matches))
+    atlas = atlas.parcellation if isinstance(atlas, Atlas) else atlas
     return read_tables(sources, atlas, options, subjects, read_corrections(matches))
 
 

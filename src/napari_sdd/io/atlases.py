@@ -34,7 +34,8 @@ from napari_sdd.io.files import FilePath, readable, split_selector, suffix_of
 from napari_sdd.io.points import centre_files, read_centres
 from napari_sdd.io.region_tables import read_regions, table_beside
 from napari_sdd.io.settings import AtlasSettings
-from napari_sdd.io.surfaces import is_surface_atlas, read_surface_atlas
+from napari_sdd.io.surface_files import is_surface_file
+from napari_sdd.io.surfaces import read_surface_atlas
 from napari_sdd.io.volumes import reading
 from napari_sdd.origins import recorded, register_input
 from napari_sdd.settings import takes
@@ -63,7 +64,7 @@ FORMATS = (
 )
 _OTHERS = {
     "looks like a region table, which goes with a volume": (".json", ".label", ".lut", ".xml", ".obo"),
-    "labels a surface and has no voxels": (".gii", ".annot"),
+    "is of a surface and has no voxels": (".gii", ".annot"),
     "is packed with crackle; unpack it with the crackle-codec package and save it as .npy": (".ckl",),
     "is an archive; unpack it first": (".zip", ".tar", ".tgz", ".xz"),
     "holds pickled objects, which are never loaded": (".pkl", ".pickle"),
@@ -135,7 +136,7 @@ def read_atlas(
     if axes:
         Orientation.parse(axes)
     table = given_table(regions)
-    if is_surface_atlas(path):
+    if is_surface_file(path):
         if axes or spacing is not None:
             option = Option("axes" if axes else "spacing")
             raise InputError("A surface lies where its mesh does, in millimetres. Leave out ", option, ".")

@@ -96,7 +96,7 @@ def read_bytes(source: FilePath) -> bytes:
 
 def read_start(path: Path, size: int) -> bytes:
     """Return the first bytes of what `read_bytes` would."""
-    opener = gzip.open if path.suffix.lower() == ".gz" else open
+    opener = gzip.open if path.suffix.lower() in (".gz", ".mgz") else open
     with parsing(path.name, "readable file", OSError), opener(path, "rb") as file:
         return file.read(size)
 

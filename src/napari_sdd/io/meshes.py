@@ -18,7 +18,6 @@ from napari_sdd.io.surface_files import (
     all_given,
     gifti_fact,
     gifti_side,
-    kind_of,
     open_gifti,
     other_hemisphere,
 )
@@ -85,7 +84,7 @@ def _read_mesh(source: Given) -> tuple[Mesh, str]:
 def _geometry(source: Given) -> tuple[np.ndarray, np.ndarray, Side | None, str]:
     """Return the vertices and triangles, and the side and the kind of surface that the file states."""
     content, side, kind = source.content, None, ""
-    if kind_of(source.file if content is None else content) == "gifti":
+    if source.kind == "gifti":
         image = open_gifti(source)
         content = [
             each.data for intent in ("pointset", "triangle") for each in image.get_arrays_from_intent(intent)

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_sdd.atlas.regions import Side
+from napari_sdd.atlas.regions import Side, split_side
 from napari_sdd.atlas.symmetry import WORDS
 from napari_sdd.feedback import InputError, format_list
-from napari_sdd.io.files import read_bytes, readable, refuse_entities, split_selector, suffix_of
+from napari_sdd.io.files import read_bytes, read_start, readable, refuse_entities, split_selector, suffix_of
 from napari_sdd.io.volumes import decoding, reading, require_content
 from napari_sdd.origins import register_input
 
@@ -30,6 +30,8 @@ _SIDE_MARKS = (
     r"(?<![a-zA-Z\d])[LRlr](?![a-zA-Z\d])",
 )
 _CIFTI_INTENTS = range(3000, 3100)
+_FREESURFER_OVERLAY = b"\xff\xff\xff"
+_FEWEST_VERTICES = 642  # of fsaverage3, and more than most tables of regions have rows
 
 
 class Given(NamedTuple):
@@ -40,6 +42,10 @@ class Given(NamedTuple):
     file: Path | None = None
     selector: str | None = None
     side: Side | None = None  # by its name, or by its key in a dict
+
+    @property
+    def kind(self) -> str | None:
+        return kind_of(self.file if self.content is None else self.content)
 
 
 def given(source: Any, name: str) -> Given:
@@ -63,16 +69,19 @@ def all_given(source: Any, name: str) -> list[Given]:
 
 
 def by_side(source: Any) -> bool:
-    """Whether this is a dict with something for each hemisphere, and not with the centres of two regions."""
-    if not (isinstance(source, Mapping) and source and set(source) <= set(_OPPOSITES)):
-        return False
-    return not any(
-        isinstance(each, list | tuple | np.ndarray) and _is_point(each) for each in source.values()
+    """Whether this is a dict with a surface for each hemisphere, and not one with two regions or columns."""
+    return (
+        isinstance(source, Mapping)
+        and 0 < len(source.keys() & _OPPOSITES) == len(source)
+        and all(map(_is_of_vertices, source.values()))
     )
 
 
-def _is_point(numbers: Any) -> bool:
-    return len(numbers) == 3 and np.isscalar(numbers[0])
+def _is_of_vertices(thing: Any) -> bool:
+    thing = thing[0] if isinstance(thing, tuple) and thing else getattr(thing, "coordinates", thing)
+    if isinstance(thing, np.ndarray):
+        return thing.size >= _FEWEST_VERTICES
+    return isinstance(thing, str | os.PathLike) or kind_of(thing) is not None
 
 
 def _side_mark(name: str) -> re.Match[str] | None:
@@ -109,32 +118,39 @@ def agreed_side(name: str, claims: Mapping[str, Side | None]) -> Side | None:
 
 
 def kind_of(source: Any) -> str | None:
-    """Return "annot", "gifti" or "cifti" for such a file or nibabel image, and else None."""
+    """Return "annot", "gifti", "cifti" or FreeSurfer's "overlay" for a file or a nibabel image, or None."""
     if not isinstance(source, str | os.PathLike):
         classes = {each.__name__ for each in type(source).__mro__}
         return "gifti" if "GiftiImage" in classes else "cifti" if "Cifti2Image" in classes else None
     text = os.fspath(source)
     for file in (Path(os.path.expanduser(name)) for name in (text, text.rpartition("#")[0])):  # noqa: PTH111
         if os.path.isfile(file):  # noqa: PTH113 (Path raises on long names)
-            suffix = suffix_of(file)
-            if suffix == ".nii" and _is_cifti(file):
-                return "cifti"
-            return {".annot": "annot", ".gii": "gifti"}.get(suffix)
+            return {".annot": "annot", ".gii": "gifti"}.get(suffix_of(file)) or _kind_by_header(file)
     return None
 
 
-def _is_cifti(file: Path) -> bool:
-    """Its intent code tells. A file that cannot be read is left to the reader of volumes, which says why."""
-    from nibabel.nifti2 import Nifti2Header
-    from nibabel.openers import ImageOpener
+def is_surface_file(source: Any) -> bool:
+    """Whether this is a surface file or image, a list of them, or a dict with a surface for each side."""
+    sources = source if isinstance(source, list | tuple) else [source]
+    return by_side(source) or (len(sources) > 0 and all(map(kind_of, sources)))
 
+
+def _kind_by_header(file: Path) -> str | None:
+    """A file that cannot be read is left to the other readers, which say why."""
     try:
-        with ImageOpener(file) as stream:
-            block = stream.read(Nifti2Header.sizeof_hdr)
-    except Exception:
-        return False
-    is_nifti2 = Nifti2Header.may_contain_header(block)
-    return is_nifti2 and int(Nifti2Header(block, check=False)["intent_code"]) in _CIFTI_INTENTS
+        start = read_start(file, 540)
+    except InputError:
+        return None
+    if suffix_of(file) == ".nii":
+        from nibabel.nifti2 import Nifti2Header
+
+        intent = Nifti2Header.may_contain_header(start) and int(
+            Nifti2Header(start, check=False)["intent_code"]
+        )
+        return "cifti" if intent in _CIFTI_INTENTS else None
+    # An MGH file of vertices is one voxel high and deep.
+    is_row = suffix_of(file) in (".mgh", ".mgz") and start[8:16] == bytes([0, 0, 0, 1] * 2)
+    return "overlay" if is_row or start.startswith(_FREESURFER_OVERLAY) else None
 
 
 def open_gifti(source: Given) -> Any:
@@ -167,7 +183,7 @@ def gifti_side(image: Any) -> Side | None:
 
 class Cifti(NamedTuple):
     name: str
-    matrix: Any  # an array, or a proxy that reads the part that is indexed
+    matrix: Any  # an array, or a proxy that reads it
     rows: Any  # nibabel's axes
     columns: Any
 
@@ -176,9 +192,9 @@ class Cifti(NamedTuple):
         """Each axis is of Label, Scalar, Series, Parcels or BrainModel."""
         return tuple(type(axis).__name__.removesuffix("Axis") for axis in (self.rows, self.columns))
 
-    def numbers(self, rows: Any = slice(None)) -> np.ndarray:
+    def numbers(self) -> np.ndarray:
         with reading(self.name, "CIFTI file"), decoding(OSError, ValueError):
-            return np.asarray(self.matrix[rows], float)
+            return np.asarray(self.matrix)
 
 
 def open_cifti(source: Given) -> Cifti:
@@ -208,6 +224,15 @@ def open_cifti(source: Given) -> Cifti:
         if matrix.shape != (len(rows), len(columns)):
             raise ValueError("its header does not describe its matrix")
     return Cifti(source.name, matrix, rows, columns)
+
+
+def parcel_names(parcels: Any) -> list[str]:
+    """A parcel whose name has no side gets that of its vertices."""
+    names = []
+    for name, vertices in zip(parcels.name.tolist(), parcels.vertices, strict=True):
+        sides = [side for side, structure in CORTEX.items() if len(vertices.get(structure, ()))]
+        names.append(f"{sides[0]} {name}" if len(sides) == 1 and not split_side(name)[0] else name)
+    return names
 
 
 def map_names(names: Iterable[str]) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.meshes import LabelledMesh, Mesh, fsaverage5
-from napari_sdd.atlas.name_index import is_background
+from napari_sdd.atlas.name_index import MatchReport, is_background
 from napari_sdd.atlas.regions import Hierarchy, Region, Side, split_side
 from napari_sdd.atlas.surfaces import DeepVoxels, grid_around
 from napari_sdd.atlas.symmetry import WORDS
@@ -20,13 +20,12 @@ from napari_sdd.io.meshes import FSAVERAGE5_VERTICES, is_medial_wall, read_meshe
 from napari_sdd.io.region_tables import table_beside
 from napari_sdd.io.surface_files import (
     CORTEX,
+    Cifti,
     Given,
     agreed_side,
     all_given,
-    by_side,
     chosen_map,
     gifti_side,
-    kind_of,
     map_names,
     open_cifti,
     open_gifti,
@@ -59,17 +58,11 @@ class _Labels:
         return np.unique(self.values[self.values >= 0]).tolist()
 
 
-def is_surface_atlas(source: Any) -> bool:
-    """Whether this is for `read_surface_atlas`, which may still find that it holds no labels."""
-    sources = source if isinstance(source, list | tuple) else [source]
-    return by_side(source) or (len(sources) > 0 and all(map(kind_of, sources)))
-
-
 def read_surface_atlas(source: Any, table: Hierarchy | None, surface: Any) -> Atlas:
     """`table` takes the place of the file's own names. `surface` gives the meshes, if it is not None."""
     sources = all_given(source, "the labels")
     first, deep = sources[0], None
-    if kind_of(first.file if first.content is None else first.content) == "cifti" and len(sources) == 1:
+    if first.kind == "cifti" and len(sources) == 1:
         parts, deep = _read_dlabel(first)
     else:
         others = [other_hemisphere(first)] if len(sources) == 1 else []
@@ -93,7 +86,7 @@ def read_surface_atlas(source: Any, table: Hierarchy | None, surface: Any) -> At
 
 
 def _read_hemisphere(source: Given) -> _Labels:
-    kind, stated = kind_of(source.file if source.content is None else source.content), None
+    kind, stated = source.kind, None
     if kind == "gifti":
         image = open_gifti(source)
         if image.get_arrays_from_intent("pointset"):
@@ -109,6 +102,8 @@ def _read_hemisphere(source: Given) -> _Labels:
         values, entries = _read_annot(source)
     elif kind is None and source.content is not None:
         values, entries = source.content, {}
+    elif kind == "overlay":
+        raise _no_labels(source)
     else:
         raise InputError(f"{source.name} is no .annot or .label.gii file. Give one for each hemisphere.")
     labels = _without_walls(source, values, entries)
@@ -156,7 +151,7 @@ def _read_dlabel(source: Given) -> tuple[list[_Labels], tuple[_Labels, Any] | No
     row, models = chosen_map(source, map_names(cifti.rows.name)), cifti.columns
     table = cifti.rows.label[row] if cifti.kind[0] == "Label" else {}
     entries = {key: _entry(*entry) for key, entry in table.items()}
-    labels, parts = _without_walls(source, cifti.numbers(row), entries), []
+    labels, parts = _without_walls(source, cifti.numbers()[row], entries), []
     for side, structure in CORTEX.items():
         if (own := models.surface_mask & (models.name == structure)).any():
             values = np.full(models.nvertices[structure], _UNLABELLED)
@@ -298,3 +293,26 @@ def _deep_voxels(models: Any, labels: np.ndarray, surfaces: Sequence[LabelledMes
         else:
             signs[own] = by_place[own] if in_cortex[own].any() or signs[own].astype(bool).mean() > 0.5 else 0
     return deep
+
+
+def require_same_parcels(cifti: Cifti, report: MatchReport, atlas: Atlas) -> None:
+    """A file of parcels lists their vertices, which on the atlas's mesh show whether the names mean the same.
+
+    The parcellations of Schaefer and others use the same names for other parcels at each resolution.
+    """
+    parcels, agreeing, listed = cifti.columns, 0, 0
+    for surface in atlas.surfaces:
+        structure = CORTEX[surface.mesh.side]
+        if parcels.nvertices.get(structure) != len(surface.labels):
+            continue
+        for vertices, match in zip(parcels.vertices, report.rows, strict=False):
+            labels = surface.labels.take(np.asarray(vertices.get(structure, ()), int), mode="clip")
+            regions = {place.region for place in match.places}
+            if regions & set(atlas.parcellation.labels):
+                agreeing, listed = agreeing + np.isin(labels, list(regions)).sum(), listed + len(labels)
+    if 2 * listed > sum(np.count_nonzero(each.labels) for each in atlas.surfaces) and 2 * agreeing < listed:
+        raise InputError(
+            f"{cifti.name} was made with another parcellation than {atlas.name}: only "
+            f"{agreeing / listed:.0%} of its vertices lie in the regions of the same names. Give the atlas "
+            "that it was made with."
+        )

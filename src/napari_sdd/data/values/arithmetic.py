@@ -17,7 +17,7 @@ from napari_sdd.data.headings import is_density, is_pixel_count, is_share, is_th
 from napari_sdd.data.subjects import NO_OTHER, code_question, suspect_codes
 from napari_sdd.data.values.measure import Measure, Quantity, Ratio, known_mean, known_sum, ratio
 from napari_sdd.data.values.settings import Combine, Parents, ValueSettings
-from napari_sdd.feedback import Message, Option, Question, ask, format_list, note, pluralise, warn
+from napari_sdd.feedback import InputError, Message, Option, Question, ask, format_list, note, pluralise, warn
 
 _SLIVER = 0.01  # of a parent's size
 _FEWEST_SUBJECTS = 8  # that show what is usual for one region
@@ -278,7 +278,16 @@ class Arithmetic:
         """Return the unit of a density, and the sizes."""
         measure, nesting = self.measure, self.measure.nesting
         if not isinstance(per, Measure):
-            return nesting.atlas.unit, np.where(nesting.placed, nesting.volumes, np.nan)[None], None
+            flat, deep = (kind & ~np.isnan(measure.numbers).all(axis=0) for kind in nesting.kinds)
+            if flat.any() and deep.any():
+                raise InputError(
+                    f"{self.source} has regions with an area and regions with a volume, whose densities "
+                    "cannot share a scale. Give each kind as a table of its own, or set ",
+                    Option("per"),
+                    " to a column.",
+                )
+            unit = "mm²" if flat.any() else nesting.atlas.unit
+            return unit, np.where(nesting.placed, nesting.volumes, np.nan)[None], None
         sizes, slivers = self._sizes(per)
         usual = known_mean(sizes, 0)
         lacking = nesting.innermost & (np.nansum(measure.numbers, 0) != 0) & ~(usual > 0)
@@ -288,7 +297,8 @@ class Arithmetic:
         both = (nesting.volumes > 0) & (usual > 0)
         as_atlas = both.any() and 0.9 < np.median(usual[both] / nesting.volumes[both]) < 1.1
         is_stated = words(per.name)[-2:] in (["mm", "3"], ["mm", "³"])
-        return "mm³" if is_stated or (as_atlas and nesting.atlas.unit == "mm³") else per.name, sizes, slivers
+        as_atlas &= nesting.atlas.unit == "mm³" and not nesting.kinds[0].any()
+        return "mm³" if is_stated or as_atlas else per.name, sizes, slivers
 
     def _mean(self, name: str, title: str, numbers: np.ndarray) -> Quantity:
         measure, nesting = self.measure, self.measure.nesting
@@ -303,7 +313,7 @@ class Arithmetic:
         stated, is_weighted = numbers, weights is not None
         if weights is None:
             weights = nesting.inclusive(nesting.volumes[None]) if inclusive else nesting.volumes[None]
-        weights = np.where(np.isnan(numbers), np.nan, weights)
+        weights = np.where(np.isnan(numbers), np.nan, weights if size else nesting.comparable(weights))
         amounts = numbers * weights
         if self._has_sections:
             even = weights if is_weighted else np.where(np.isnan(numbers), np.nan, 1.0)

@@ -123,6 +123,23 @@ class Nesting:
         rows, volumes = [each[0] for each in self._voxels], [each[3] for each in self._voxels]
         return np.bincount(np.array(rows, int), volumes, len(self.places)).astype(float)
 
+    @cached_property
+    def kinds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Which regions have an area on a surface, and which of them or the others have voxels."""
+        flat, deep = (
+            np.isin(np.arange(len(self.places)), [row for row, label, *_ in self._voxels if label in labels])
+            for labels in map(set, (self.atlas.on_surface, self.atlas.in_depth))
+        )
+        return flat, deep
+
+    def comparable(self, sizes: np.ndarray) -> np.ndarray:
+        """Where some sizes are areas and some volumes, give each as a multiple of the mean of its kind."""
+        flat, deep = self.kinds
+        if not (flat.any() and (deep & ~flat).any()):
+            return sizes
+        area, volume = (known_mean(sizes[:, kind].ravel(), 0) for kind in (flat, deep & ~flat))
+        return ratio(sizes, np.where(flat, area, volume))
+
     def shares(self, nodes: Sequence[RegionSide], atlas: Parcellation | None = None) -> csr_array:
         """Return regions × nodes: the share of each region's own part that each node holds.
 

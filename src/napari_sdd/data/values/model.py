@@ -279,7 +279,8 @@ class Values(Sourced):
                 text += f"Name one, or {_ATLAS_VOLUME}, with "
                 raise AmbiguousInputError(ask(text, "per", (*own, _ATLAS_VOLUME)))
             per = own[0] if own else _ATLAS_VOLUME
-        if per != _ATLAS_VOLUME:
+        is_area = per.casefold() == "area" and not size and self.atlas.on_surface
+        if per != _ATLAS_VOLUME and not is_area:
             return self._measure(per, "per")
         if not self.atlas.unit:
             cause = f"{self.atlas.name} has only centres, and so"

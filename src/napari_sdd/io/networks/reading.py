@@ -14,7 +14,7 @@ import pandas as pd
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.name_index import is_background, whole_number
-from napari_sdd.data.network import Network, place_circuit
+from napari_sdd.data.network import Network, check_cells, place_circuit
 from napari_sdd.data.subjects import weight_codes
 from napari_sdd.feedback import InputError, Option, listening, memory_remedy, progress
 from napari_sdd.io import workbooks
@@ -41,6 +41,8 @@ from napari_sdd.io.networks.matrices import (
 )
 from napari_sdd.io.networks.node_tables import Names, read_corrections, read_names, read_node_table
 from napari_sdd.io.settings import READ_NETWORK
+from napari_sdd.io.surface_files import given, kind_of, open_cifti, parcel_names
+from napari_sdd.io.surfaces import require_same_parcels
 from napari_sdd.io.table_cells import cell_text, is_number, is_word, origin
 from napari_sdd.io.tables import Rows, as_table, is_path, top_rows
 from napari_sdd.io.workbooks import is_workbook
@@ -48,7 +50,9 @@ from napari_sdd.origins import recorded, untracked
 from napari_sdd.settings import takes
 
 _DUMPED_EDGE = re.compile(rb"^[^#\s]\S* \S+ \{('.*)?\}\s*$", re.MULTILINE)
-_READABLE = "Give a matrix or an edge list (CSV, TSV, text, XLSX, NPY, NPZ, MAT, .edge) or a GraphML file."
+_READABLE = (
+    "Give a matrix or an edge list (CSV, TSV, text, XLSX, NPY, NPZ, MAT, .edge), GraphML or .pconn.nii."
+)
 _OTHER_KINDS = {
     ".node": "holds nodes only. Give it as the atlas, and its .edge file as the network.",
     **dict.fromkeys(
@@ -80,8 +84,8 @@ def read_network(
     Parameters
     ----------
     source : path, DataFrame, dict, array or networkx graph
-        A matrix (a row is a source), an edge list or a GraphML file. `FILE#NAME` picks a sheet, a variable or
-        a weight. With `nodes` it connects neurons, and may be None.
+        A matrix (a row is a source), an edge list, GraphML or .pconn.nii. `FILE#NAME` picks a sheet, a
+        variable or a weight. With `nodes` it connects neurons, and may be None.
     atlas : Atlas, path or nibabel image
         The atlas, or whatever `read_atlas` takes.
 
@@ -103,7 +107,10 @@ def read_network(
     if nodes is None:
         network = replace(reader, atlas=atlas).read(source, contra)
         progress("Matching rows to regions")
-        return network.placed(atlas, corrections)
+        network = network.placed(atlas, corrections)
+        if kind_of(source) and node_names is None:
+            require_same_parcels(open_cifti(given(source, network.name)), network.report, atlas)
+        return network
     presences, table = read_node_table(nodes)
     wiring = None if source is None else replace(reader, by_region=True).read(source, contra)
     return place_circuit(wiring, presences, table, atlas, corrections)
@@ -152,7 +159,12 @@ class NetworkReader:
     @memory_remedy("Keep fewer of the network's edges, such as the strongest, or merge its nodes.")
     def content(self, source: Any) -> tuple[str, pd.DataFrame | Network]:
         """Return what messages call the source, and its matrix, or its network if it lists edges."""
-        name, content = (short_name(source), self._file(source)) if is_path(source) else self._object(source)
+        if kind_of(source):
+            name, content = _read_pconn(source)
+        else:
+            name, content = (
+                (short_name(source), self._file(source)) if is_path(source) else self._object(source)
+            )
         if not isinstance(content, Network):
             return name, read_matrix(name, content, self.node_names, self.column_names)
         return name, content if self.node_names is None else _renumbered(content, self.node_names)
@@ -219,6 +231,25 @@ class NetworkReader:
         if values.ndim != 2:
             raise InputError(f"The array must be a 2D matrix; got the shape {values.shape}.")
         return "the array", array_matrix(values)
+
+
+def _read_pconn(source: Any) -> tuple[str, pd.DataFrame]:
+    file = given(source, "the CIFTI image")
+    cifti = open_cifti(file) if file.kind == "cifti" else None
+    if cifti and cifti.kind == ("Parcels", "Parcels"):
+        check_cells(file.name, cifti.matrix.shape)
+        return file.name, pd.DataFrame(
+            cifti.numbers().astype(float), *map(parcel_names, (cifti.rows, cifti.columns))
+        )
+    if cifti and cifti.kind[0] == "Series":
+        raise InputError(
+            f"{file.name} holds time series, so it is no network yet. Make one with the command correlate."
+        )
+    raise InputError(
+        f"{file.name} holds no connections between parcels. Give a .pconn.nii file, or this one as ",
+        Option("values"),
+        ".",
+    )
 
 
 def refuse_codes(name: str, weights: np.ndarray) -> None:
@@ -305,7 +336,7 @@ def looks_like_network(source: FilePath) -> bool:
     try:
         path, _ = split_selector(source)
         with listening(lambda note: None):
-            if suffix_of(path) in (".graphml", ".edge"):
+            if suffix_of(path) in (".graphml", ".edge") or path.name.endswith(".pconn.nii"):
                 return True
             is_read_whole = workbooks.is_workbook(path) or path.suffix.lower() == ".mat"
             if is_read_whole and path.stat().st_size > _LARGEST_SNIFFED:
