@@ -64,7 +64,7 @@ def survey_surfaces(grid: Volume, surfaces: Sequence[LabelledMesh], deep: DeepVo
     labels = [each.labels for each in surfaces]
     signs = [np.full(len(each.labels), _SIDES.index(each.mesh.side) - 1) for each in surfaces]
     areas = np.concatenate([each.mesh.vertex_areas for each in surfaces])
-    volumes = np.zeros(len(areas))
+    volumes: np.ndarray = np.zeros(len(areas))
     if deep:
         labels, signs = [*labels, deep.labels], [*signs, deep.signs]
         areas = np.r_[areas, np.zeros(len(deep.labels))]

@@ -106,7 +106,7 @@ def other_hemisphere(first: Given) -> Given | None:
     return given(found[0], "")._replace(selector=first.selector) if found else None
 
 
-def agreed_side(name: str, claims: Mapping[str, Side | None]) -> Side | None:
+def agreed_side(name: str, claims: dict[str, Side | None]) -> Side | None:
     """Return the side that all the evidence states. Each key says what it is, as in "its name"."""
     said = {side: evidence for evidence, side in reversed(claims.items()) if side}
     if len(said) > 1:
@@ -158,18 +158,19 @@ def open_gifti(source: Given) -> Any:
 
     from nibabel.gifti.parse_gifti_fast import GiftiImageParser
 
-    if source.file is None or source.content is not None:
-        return source.content
-    data = read_bytes(source.file)
-    refuse_entities(data.decode("latin-1"), source.name)
-    with reading(source.name, "GIFTI file"), decoding(ExpatError, ValueError, KeyError, AttributeError):
-        require_content(source.file)
-        stream, parser = io.BytesIO(data), GiftiImageParser(mmap=False)
-        stream.name = str(source.file)  # arrays may be stored in a file beside it
-        parser.parse(fptr=stream)
-        if not parser.img.darrays:
-            raise InputError("It holds no arrays. Save it again.")
-        return parser.img
+    image = source.content
+    if source.file and image is None:
+        data = read_bytes(source.file)
+        refuse_entities(data.decode("latin-1"), source.name)
+        with reading(source.name, "GIFTI file"), decoding(ExpatError, ValueError, KeyError, AttributeError):
+            require_content(source.file)
+            stream, parser = io.BytesIO(data), GiftiImageParser(mmap=False)
+            stream.name = str(source.file)  # arrays may be stored in a file beside it
+            parser.parse(fptr=stream)
+            image = parser.img
+    if image is None or not image.darrays:
+        raise InputError(f"{source.name} holds no GIFTI arrays. Save it again.")
+    return image
 
 
 def gifti_fact(image: Any, key: str) -> str:
@@ -211,7 +212,7 @@ def open_cifti(source: Given) -> Cifti:
             header, matrix = source.content.header, source.content.dataobj
         else:
             register_input(source.file)
-            with ImageOpener(source.file) as stream:
+            with ImageOpener(str(source.file)) as stream:
                 nifti = Nifti2Header.from_fileobj(stream, check=False)
             extension = next(each for each in nifti.extensions if isinstance(each, Cifti2Extension))
             if b"<!ENTITY" in extension.content:

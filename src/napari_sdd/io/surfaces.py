@@ -60,7 +60,7 @@ class _Labels:
 
 def read_surface_atlas(source: Any, table: Hierarchy | None, surface: Any) -> Atlas:
     """`table` takes the place of the file's own names. `surface` gives the meshes, if it is not None."""
-    sources = all_given(source, "the labels")
+    sources = all_given(source, "the atlas")
     first, deep = sources[0], None
     if first.kind == "cifti" and len(sources) == 1:
         parts, deep = _read_dlabel(first)
@@ -267,7 +267,7 @@ def _numbered(parts: Sequence[_Labels]) -> tuple[list[np.ndarray], list[Region],
     one value different names, the right one's ids follow the left one's.
     """
     shift = int(any(0 in part.used for part in parts))
-    labels, regions, values = [], {}, dict[int, int]()
+    labels, regions, values = [], dict[int, Region](), dict[int, int]()
     for part in parts:
         names = {value: entry for value in part.used if (entry := part.entries.get(value))}
         clash = any(regions[key + shift].name != names[key].name for key in names if key + shift in regions)

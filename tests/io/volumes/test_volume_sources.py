@@ -118,7 +118,8 @@ def test_an_image_keeps_its_values_and_its_place(tmp_path):
         (as_atlas, None, "a nibabel image or a 3D array; got NoneType"),
         (as_atlas, nibabel.Nifti1Image(VOLUME / 7, LAS), "probability map"),
         (as_atlas, (VOLUME, np.zeros((4, 4))), "affine that can be inverted"),
-        (as_atlas, nibabel.GiftiImage(), "got GiftiImage"),
+        (as_atlas, nibabel.GiftiImage(), "holds no GIFTI arrays"),
+        (as_image, nibabel.GiftiImage(), "got GiftiImage"),
         (as_image, nibabel.Nifti1Image(np.ones((4, 4, 4, 2)), LAS), "the image is not one 3D volume"),
     ],
 )

@@ -257,9 +257,9 @@ def _from_hemispheres(files: Sequence[Given], atlas: Atlas) -> tuple[_Maps, np.n
             parts.append(own.numbers)
         columns.append(column)
     if not parts:
-        side = WORDS[next(iter(by_side))]
+        word = WORDS[next(iter(by_side))]
         raise InputError(
-            f"{first.source.name} is of the {side} hemisphere, which {atlas.name} lacks. Give the other."
+            f"{first.source.name} is of the {word} hemisphere, which {atlas.name} lacks. Give the other."
         )
     columns.append(np.full(len(atlas.deep.labels) if atlas.deep else 0, -1))
     return first._replace(numbers=np.hstack(parts)), np.concatenate(columns)
@@ -297,7 +297,7 @@ def _read_overlay(source: Given) -> np.ndarray:
 
     with reading(source.name, "FreeSurfer overlay"), decoding(ValueError, OSError, TypeError):
         if source.name.endswith((".mgh", ".mgz")):
-            return MGHImage.from_filename(source.file, mmap=False).get_fdata()
+            return MGHImage.from_filename(str(source.file), mmap=False).get_fdata()
         return read_morph_data(source.file)
 
 
@@ -311,7 +311,7 @@ def _per_parcel(maps: _Maps, columns: np.ndarray, atlas: Atlas, settings: ValueS
         (np.ones(used.sum()), (halves[used], np.arange(used.sum()))), (len(atlas.sides), used.sum())
     )
     # A vertex that is 0 throughout a time series was not measured.
-    silent = maps.is_series and ~maps.numbers.any(axis=0)[columns[used]]
+    silent = maps.is_series and ~maps.numbers[:, columns[used]].any(axis=0)
     sums, counts = [], []
     for start in range(0, len(maps.numbers), _MAPS_AT_ONCE):
         numbers = maps.numbers[start : start + _MAPS_AT_ONCE, columns[used]]
@@ -328,7 +328,7 @@ def _per_parcel(maps: _Maps, columns: np.ndarray, atlas: Atlas, settings: ValueS
         raise InputError(
             f"{name} has no number in any region of {atlas.name}. Check that it is the right file."
         )
-    if empty := [region for region, own in zip(regions, count.any(axis=0), strict=True) if not own]:
+    if empty := [region for region, own in zip(regions, count.sum(axis=0), strict=True) if not own]:
         note(f"{name} has no numbers in {len(empty)} regions: {format_list(empty)}.")
     numbers = np.where(count > 0, total, np.nan) if settings.combine == "sum" else ratio(total, count)
     return maps._replace(
