@@ -213,7 +213,7 @@ def run_tests(
         p, margin = 2 * special.stdtr(df, -abs(statistic)), -special.stdtrit(df, _OUTSIDE) * error
         low, high = effect - margin, effect + margin
         effect_size = effect / std / (1 if design.subjects is None else np.sqrt(2))
-        if design.groups is None:
+        if design.groups is None or design.is_interaction:
             effect_size = statistic / np.sqrt(statistic**2 + df)
     else:
         p = special.fdtrc(design.terms, df, statistic)

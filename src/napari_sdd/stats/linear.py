@@ -88,12 +88,14 @@ class PermutedWelch:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The terms must not be collinear. An intercept, or one for each subject, is implied."""
+    """The terms must not be collinear. An intercept, or one for each subject, is implied unless tested."""
 
     tested: np.ndarray  # (rows, terms): one gives t, and more give F
     covariates: np.ndarray  # (rows, terms)
     groups: np.ndarray | None = None  # each row's, from 0; None for a predictor
     subjects: np.ndarray | None = None  # each row's, from 0, if measures are repeated
+    against: float | None = None  # the number that one sample's mean is compared with
+    is_interaction: bool = False  # the main effects are then among the covariates
 
     @classmethod
     def of_groups(
@@ -103,6 +105,12 @@ class Design:
         tested = (groups[:, None] == np.arange(groups.max())).astype(float)
         return cls(tested, np.empty((len(groups), 0)) if covariates is None else covariates, groups, subjects)
 
+    @classmethod
+    def of_one_sample(cls, rows: int, against: float, covariates: np.ndarray | None = None) -> Design:
+        """The effect is the mean, at the mean of the covariates, minus `against`."""
+        centred = np.empty((rows, 0)) if covariates is None else covariates - covariates.mean(axis=0)
+        return cls(np.ones((rows, 1)), centred, np.zeros(rows, int), against=against)
+
     def __len__(self) -> int:
         return len(self.tested)
 
@@ -110,6 +118,11 @@ class Design:
     def terms(self) -> int:
         """The degrees of freedom of what is tested."""
         return self.tested.shape[1]
+
+    @property
+    def has_intercept(self) -> bool:
+        """Whether one intercept for all rows is among the terms that are not tested."""
+        return self.subjects is None and self.against is None
 
     def centred(self, values: np.ndarray) -> np.ndarray:
         """Take away the mean, or each subject's."""
@@ -138,9 +151,10 @@ class Design:
     @cached_property
     def basis(self) -> tuple[np.ndarray, float]:
         """Orthonormal terms, the tested ones last; and the last one's length before it was scaled."""
-        basis, lengths = np.linalg.qr(self.centred(np.column_stack([self.covariates, self.tested])))
+        terms = np.column_stack([self.covariates, self.tested])
+        basis, lengths = np.linalg.qr(self.centred(terms) if self.against is None else terms)
         basis = basis * np.sign(np.diag(lengths))
-        if self.subjects is None:
+        if self.has_intercept:
             basis = np.column_stack([np.full(len(self), len(self) ** -0.5), basis])
         return basis, float(abs(lengths[-1, -1]))
 
@@ -173,7 +187,7 @@ class _Residuals:
         given = given[:, :1] if self._is_complete else given
         if design.subjects is None:
             weights, self._count = given.astype(float), given.sum(axis=0)
-            values = values - Summary.of(values).mean
+            values = values - (Summary.of(values).mean if design.against is None else design.against)
         else:
             shares = np.where(given, 1 / design.per_subject(given), 0)
             weights = shares[design.pairs[0]] * given[design.pairs[1]]
@@ -215,7 +229,7 @@ class _Residuals:
     def _solve(self, orders: np.ndarray) -> tuple[np.ndarray, ...]:
         design, dtype = self._design, self._weighted.dtype
         terms = np.moveaxis(design.as_fitted(design.basis[0][orders]), -1, 0)
-        fixed = int(design.subjects is None)  # no permutation moves the intercept, and residuals have none
+        fixed = int(design.has_intercept)  # no permutation moves the intercept, and residuals have none
         stacked = terms[fixed:].reshape(-1, terms.shape[-1]).astype(dtype)
         scores = (stacked @ self._weighted).reshape(len(terms) - fixed, len(orders), -1)
         if self._is_complete:
