@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from napari_sdd.feedback import Cancelled, listening
-from napari_sdd.stats.inference import permutation_batches, run_tests
+from napari_sdd.stats.inference import batches, run_tests
 from napari_sdd.stats.linear import Design
 
 
@@ -34,7 +34,7 @@ def test_p_and_family_wise_p_equal_a_plain_loop_over_the_same_shuffles(groups, r
     values = random.normal(size=(rows, 5)) + 2 * covariates[:, :1] + 0.6 * design.tested[:, :1]
     values[:, 1:][random.random((rows, 4)) < gaps] = np.nan
     ours = run_tests(values, design, "permutation", 40, seed=5)
-    orders = np.vstack([row, *permutation_batches(rows, 40, 5, subjects=people)])
+    orders = np.vstack([row, *batches(design.orders, 40, 5)])
     assert (np.sort(orders) == row).all()
     assert not paired or (people[orders] == people).all()
     f, freedom = np.array([[plain_f(design, y, order) for y in values.T] for order in orders]).T

@@ -2,5 +2,5 @@
 
 from typing import Literal
 
-Test = Literal["student", "welch", "permutation", "welch-permutation"]
+Test = Literal["robust", "student", "welch", "permutation", "welch-permutation"]
 Tail = Literal["both", "first", "second"]

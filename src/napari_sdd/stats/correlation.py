@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from napari_sdd.stats.inference import permutation_batches, permutation_test, q_values
+from napari_sdd.stats.inference import batches, compare_with_draws, q_values
+from napari_sdd.stats.linear import Design
 
 _NEARLY_ONE = 1 - 1e-7
 
@@ -103,8 +104,9 @@ class _PermutedCorrelations:
 
     def tested(self, permutations: int, seed: int) -> tuple[np.ndarray, np.ndarray, float]:
         """Return each pair's p, its family-wise p, and the overall p."""
-        batches = permutation_batches(len(self._scores), permutations, seed, len(self.columns))
-        p, p_fwe, _ = permutation_test(self, self.observed, batches)
+        orders = Design.of_groups(np.zeros(len(self._scores), int)).orders
+        drawn = map(self.statistics, batches(orders, permutations, seed, len(self.columns)))
+        p, _, p_fwe, _ = compare_with_draws(self.observed, self.columns, drawn)
         return p, p_fwe, (1 + self._n_exceeding) / (1 + permutations)
 
     def pairs(self, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
@@ -12,15 +12,16 @@ from scipy.sparse.csgraph import connected_components
 
 from napari_sdd.feedback import progress
 from napari_sdd.stats import Tail, Test
-from napari_sdd.stats.linear import Design, LinearModel, PermutedWelch, Summary, welch
+from napari_sdd.stats.linear import Design, Draw, Estimates, LinearModel, Null, PermutedWelch, Summary, welch
+from napari_sdd.stats.robust import RobustModel
 
-# p values by permutation: of each test, family-wise by the maximum statistic, and of the NBS.
+# p values by random draws: of each test, family-wise by the maximum statistic, and of the NBS.
 #
-# All come from the same permutations, a batch at a time. Only counts are kept, so memory does not grow.
-# The true order counts as one of the permutations, so that no p is 0.
+# All come from the same draws, a batch at a time. Only counts are kept, so memory does not grow.
+# The truth counts as one of the draws, so that no p is 0.
 
 _BATCH_CELLS, _FEWEST_IN_BATCH, _MOST_IN_BATCH = 2**16, 24, 500
-_TIE = 1 - 1e-6  # a permutation that equals the truth but for rounding is as extreme
+_TIE = 1 - 1e-5  # a draw that equals the truth but for rounding is as extreme
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class Components:
     of_edge: np.ndarray  # counted from 1; 0 for an edge below the threshold
     sizes: np.ndarray  # in edges
     p: np.ndarray  # corrected for the family-wise error
-    null: np.ndarray  # for each size from 0, the permutations whose largest component has it
+    null: np.ndarray  # for each size from 0, the draws whose largest component has it
 
     @property
     def edge_p(self) -> np.ndarray:
@@ -59,14 +60,15 @@ class ComponentSearch:
         np.maximum.at(sizes, rows, np.bincount(labels)[labels])
         return sizes
 
-    def components(self, observed: np.ndarray, null: np.ndarray) -> Components:
+    def components(self, observed: np.ndarray, as_large: np.ndarray) -> Components:
+        """`as_large` counts for each size from 0 the draws that reached it."""
         _, edges, labels = self._label(observed[None])
         _, numbers, sizes = np.unique(labels, return_inverse=True, return_counts=True)
         order = np.argsort(-sizes, kind="stable")
         of_edge = np.zeros(len(observed), int)
         of_edge[edges] = np.argsort(order)[numbers] + 1
-        as_large = null[::-1].cumsum()[::-1][sizes[order]]
-        return Components(of_edge, sizes[order], (1 + as_large) / (1 + null.sum()), null)
+        p = (1 + as_large[sizes[order]]) / (1 + as_large[0])
+        return Components(of_edge, sizes[order], p, -np.diff(as_large, append=0))
 
     def _label(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the row, the edge and the component of each statistic beyond the threshold."""
@@ -81,42 +83,39 @@ class ComponentSearch:
         return rows, edges, connected_components(graph, directed=False)[1][ends[0]]
 
 
-class Permutable(Protocol):
-    columns: np.ndarray  # those that vary
+class Drawn(NamedTuple):
+    p: np.ndarray  # among the column's own draws
+    pooled: np.ndarray  # among the draws of all columns, which gives fine p values from few draws
+    p_fwe: np.ndarray
+    as_large: np.ndarray  # for each size from 0, the draws with a component of at least so many edges
 
-    def statistics(self, orders: np.ndarray) -> np.ndarray: ...
+    @classmethod
+    def greatest(cls, kinds: Iterable[Drawn]) -> Drawn:
+        return cls(*(np.max(own, axis=0) for own in zip(*kinds, strict=True)))
 
 
-def permutation_batches(
-    rows: int, permutations: int, seed: int, columns: int = 1, subjects: np.ndarray | None = None
-) -> Iterator[np.ndarray]:
-    """Yield batches of orders of the rows. With `subjects`, a row moves only among its subject's."""
+def batches(draw: Draw, count: int, seed: int, width: int = 1) -> Iterator[np.ndarray]:
+    """Yield the draws a few at a time, by how many numbers each gives."""
     random = np.random.default_rng(seed)
-    step = int(np.clip(_BATCH_CELLS // max(columns, 1), _FEWEST_IN_BATCH, _MOST_IN_BATCH))
-    for start in range(0, permutations, step):
-        progress("Shuffling the subjects", start, permutations)
-        orders = np.tile(np.arange(rows), (min(step, permutations - start), 1))
-        if subjects is None:
-            yield random.permuted(orders, axis=1)
-        else:
-            orders[:, np.argsort(subjects)] = np.argsort(subjects + random.random(orders.shape), axis=1)
-            yield orders
+    step = int(np.clip(_BATCH_CELLS // max(width, 1), _FEWEST_IN_BATCH, _MOST_IN_BATCH))
+    for start in range(0, count, step):
+        progress("Shuffling the subjects", start, count)
+        yield draw(random, min(step, count - start))
 
 
-def permutation_test(
-    model: Permutable,
+def compare_with_draws(
     observed: np.ndarray,
-    batches: Iterator[np.ndarray],
+    columns: np.ndarray,
+    drawn: Iterator[np.ndarray],
     search: ComponentSearch | None = None,
     df: np.ndarray | None = None,
     terms: int = 1,
-) -> tuple[np.ndarray, np.ndarray, Components | None]:
-    """Return each observed statistic's p, its family-wise p, and the components of the `search`.
+) -> Drawn:
+    """`drawn` yields batches of the statistics of the `columns`.
 
     Tests with few values have wild statistics, which would rule the maximum. So if their `df` differs,
     t or F (of so many `terms`) is put on the scale of χ² first. That leaves each test's own order as it is.
     """
-    columns = model.columns
     own_df = np.empty(0) if df is None else np.nan_to_num(df[columns], nan=1).clip(1)
     is_uneven = len(np.unique(own_df)) > 1
 
@@ -126,25 +125,31 @@ def permutation_test(
         f = sizes**2 if terms == 1 else sizes
         return (own_df + terms / 2 - 1) * np.log1p(f * (terms / own_df))
 
+    def reaching(sizes: np.ndarray) -> np.ndarray:
+        """Count those that are as great as each observed one, from the least of these."""
+        sizes = np.sort(sizes, axis=None)
+        return sizes.searchsorted(np.inf, "right") - sizes.searchsorted(steps.astype(sizes.dtype))
+
     least = _TIE * abs(observed[columns])
-    least_of_all = on_one_scale(least)
-    n_exceeding, n_defined, n_max_exceeding = np.zeros((3, len(columns)), int)
-    null, done, among = np.zeros(len(observed) + 1, int), 0, search and search.among(columns)
-    for orders in batches if len(columns) else ():
-        statistics = model.statistics(orders)
+    steps, places = np.unique(on_one_scale(least), return_inverse=True)
+    n_own, n_defined = np.ones((2, len(columns)), int)
+    n_pooled, n_maxima = reaching(on_one_scale(least)), np.ones(len(steps), int)
+    null, done, among = np.zeros(len(observed) + 1, int), 1, search and search.among(columns)
+    for statistics in drawn if len(columns) else ():
         if among:
             np.add.at(null, among.largest(statistics), 1)
         sizes = np.abs(statistics, out=statistics)
-        n_exceeding += (sizes >= least.astype(sizes.dtype)).sum(axis=0, dtype=np.int16)
+        n_own += (sizes >= least.astype(sizes.dtype)).sum(axis=0, dtype=np.int16)
         n_defined += (sizes == sizes).sum(axis=0, dtype=np.int16)
-        maxima = np.sort(np.fmax.reduce(on_one_scale(sizes), axis=1, initial=0))
-        n_max_exceeding += len(orders) - np.searchsorted(maxima, least_of_all)
-        done += len(orders)
-    p, p_fwe = np.full((2, len(observed)), np.nan)
-    p[columns] = (1 + n_exceeding) / (1 + n_defined)
-    p_fwe[columns] = np.maximum((1 + n_max_exceeding) / (1 + done), p[columns])
-    p[np.isnan(observed)] = p_fwe[np.isnan(observed)] = np.nan
-    return p, p_fwe, search.components(observed, null) if search else None
+        sizes = on_one_scale(sizes)
+        n_pooled += reaching(sizes)
+        n_maxima += reaching(np.fmax.reduce(sizes, axis=1, initial=0))
+        done += len(sizes)
+    found = np.full((3, len(observed)), np.nan)
+    p = n_own / n_defined
+    found[:, columns] = p, n_pooled[places] / n_defined.sum(), np.maximum(n_maxima[places] / done, p)
+    found[:, np.isnan(observed)] = np.nan
+    return Drawn(found[0], found[1], found[2], null[::-1].cumsum()[::-1])
 
 
 def q_values(p: np.ndarray) -> np.ndarray:
@@ -159,6 +164,7 @@ def q_values(p: np.ndarray) -> np.ndarray:
 # Test a design on every column: effects with their intervals, p, and its corrections.
 
 _OUTSIDE = 0.025  # of the confidence interval, on each side
+_ROUNDING = 1e-14  # values that differ by less than this share of themselves are one
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,16 +174,17 @@ class Tests:
     groups: tuple[Summary, ...]  # of the values that count; a predictor has one group of all
     too_few: np.ndarray
     statistic: np.ndarray  # t, or F for more than two groups
-    df: np.ndarray  # of the residuals
+    df: np.ndarray  # of its denominator
     effect: np.ndarray  # the first group minus the second, the slope, or for F partial η²
     low: np.ndarray  # its 95 % confidence interval
     high: np.ndarray
-    effect_size: np.ndarray  # Cohen's d, or d_z if paired; partial r for a predictor; partial η² for F
-    p: np.ndarray  # by permutation if the test says so
+    effect_size: np.ndarray  # Cohen's d, or d_z if paired; partial r for other t; partial η² for F
+    p: np.ndarray  # by draws if the test says so
     q: np.ndarray
-    p_perm: np.ndarray  # NaN without permutations
+    p_perm: np.ndarray  # among the column's own draws; NaN without any
     p_fwe: np.ndarray
     components: Components | None
+    draws: tuple[str, ...]  # the kinds that were made
 
     @property
     def testable(self) -> np.ndarray:
@@ -195,61 +202,72 @@ def run_tests(
 ) -> Tests:
     """A column needs two values in each group, and some variance. Welch's test takes only groups."""
     values = np.where(design.informative(~np.isnan(values)), values, np.nan)
-    labels = np.zeros(len(design), int) if design.groups is None else design.groups
-    groups = tuple(Summary.of(values[labels == group]) for group in range(labels.max() + 1))
-    linear = LinearModel(values, design)
-    statistic, residual_df, effect, error, std = linear.estimates
-    df = residual_df
-    model: Permutable = linear
+    least, most = np.fmin.reduce(values), np.fmax.reduce(values)
+    is_flat = most - least < _ROUNDING * abs(most)
+    values[:, is_flat] = values[:, is_flat].clip(max=least[is_flat])
+    groups = tuple(Summary.of(values[design.labels == group]) for group in range(design.labels.max() + 1))
+    estimates, columns, nulls = _fitted(values, design, test)
+    statistic, df, effect, error, std, residual_df, plain = estimates
     if test.startswith("welch"):
-        statistic, df = welch(groups)
+        statistic, df = plain, residual_df = welch(groups)
         error = np.sqrt(sum(group.variance / group.n for group in groups))
-        model = PermutedWelch(values, labels)
-    too_few = np.any([group.n < 2 for group in groups], axis=0) | (residual_df < 1)
+    has_freedom = (estimates.df > 0) & (estimates.residual_df > 0)
+    too_few = np.any([group.n < 2 for group in groups], axis=0) | ~has_freedom
     statistic = np.where(too_few, np.nan, statistic)
-    df, effect = (np.where(np.isnan(statistic), np.nan, each) for each in (df, effect))
+    df, effect, plain = (np.where(np.isnan(statistic), np.nan, each) for each in (df, effect, plain))
 
     if design.terms == 1:
         p, margin = 2 * special.stdtr(df, -abs(statistic)), -special.stdtrit(df, _OUTSIDE) * error
         low, high = effect - margin, effect + margin
         effect_size = effect / std / (1 if design.subjects is None else np.sqrt(2))
         if design.groups is None or design.is_interaction:
-            effect_size = statistic / np.sqrt(statistic**2 + df)
+            effect_size = plain / np.sqrt(plain**2 + residual_df)
     else:
         p = special.fdtrc(design.terms, df, statistic)
-        effect = effect_size = design.terms * statistic / (design.terms * statistic + df)
-        low, high = (
-            _eta_squared_at(statistic, design.terms, df, share) for share in (1 - _OUTSIDE, _OUTSIDE)
-        )
+        effect = effect_size = design.terms * plain / (design.terms * plain + residual_df)
+        shifts = (_shift_at(statistic, design.terms, df, share) for share in (1 - _OUTSIDE, _OUTSIDE))
+        shifts = (shift * np.where(statistic > 0, plain / statistic, 1) for shift in shifts)
+        low, high = (shift / (shift + design.terms + residual_df + 1) for shift in shifts)
 
     p_perm = p_fwe = np.full(len(p), np.nan)
-    components = None
+    components, kinds = None, {}
     if permutations:
-        batches = permutation_batches(len(design), permutations, seed, len(model.columns), design.subjects)
-        p_perm, p_fwe, components = permutation_test(
-            model, statistic, batches, search, residual_df, design.terms
-        )
+        width = max(len(columns), len(design))
+        for name, draw, statistics in nulls:
+            drawn = map(statistics, batches(draw, permutations, seed, width))
+            kinds[name] = compare_with_draws(statistic, columns, drawn, search, estimates.df, design.terms)
+        p_perm, pooled, p_fwe, as_large = Drawn.greatest(kinds.values())
+        components = search.components(statistic, as_large) if search else None
+        if test == "robust":
+            # Columns that can hardly vary thin the pool, so the formula's p is a floor.
+            p = np.maximum(p, pooled)
+            p_fwe = np.maximum(p_fwe, p)
     p = p_perm if test.endswith("permutation") else p
-    return Tests(
-        groups,
-        too_few,
-        statistic,
-        df,
-        effect,
-        low,
-        high,
-        effect_size,
-        p,
-        q_values(p),
-        p_perm,
-        p_fwe,
-        components,
-    )
+    described = groups, too_few, statistic, df, effect, low, high, effect_size
+    return Tests(*described, p, q_values(p), p_perm, p_fwe, components, tuple(kinds))
 
 
-def _eta_squared_at(f: np.ndarray, terms: int, df: np.ndarray, share: float) -> np.ndarray:
-    """Return the partial η² under which such a share of studies would find a smaller F (Steiger, 2004)."""
+def _fitted(values: np.ndarray, design: Design, test: Test) -> tuple[Estimates, np.ndarray, Iterable[Null]]:
+    """Return the estimates, the columns that vary, and each way in which their null is drawn."""
+    if test == "robust":
+        robust = RobustModel(values, design)
+        return robust.estimates, robust.columns, robust.nulls()
+    linear = LinearModel(values, design)
+    model = PermutedWelch(values, design.labels) if test.startswith("welch") else linear
+    name, draw = ("permutations", design.orders) if design.against is None else ("signs", design.signs)
+    return linear.estimates, model.columns, [Null(name, draw, model.statistics)]
+
+
+def least_p(design: Design, test: Test, permutations: int, seed: int) -> float:
+    """Return the p that the draws give an overwhelming effect. Few subjects allow few different draws."""
+    noise = np.random.default_rng(0).normal(0, 1e-3, (len(design), 1))
+    values = design.basis[0][:, -design.terms :] @ np.sqrt(np.arange(design.terms)[:, None] + 1.0) + noise
+    return float(run_tests(values + (design.against or 0), design, test, permutations, seed).p_perm[0])
+
+
+def _shift_at(f: np.ndarray, terms: int, df: np.ndarray, share: float) -> np.ndarray:
+    """Return the noncentrality under which such a share of studies would find a smaller F (Steiger, 2004)."""
     shift = np.where(np.isnan(f), np.nan, 0)
     beyond = special.fdtr(terms, df, f) > share
     shift[beyond] = special.ncfdtrinc(terms, df[beyond], share, f[beyond])
-    return shift / (shift + terms + df + 1)
+    return shift

@@ -8,7 +8,7 @@ over the subject's rows. That gives the same estimates and residuals.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -16,8 +16,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-_COLLINEAR = 1e-10  # what is left of a term's square, which starts at 1, after those before it
-_FEWEST_FOR_FLOAT32 = 40  # with fewer rows permutations repeat, and their ties must not be broken by rounding
+COLLINEAR = 1e-10  # what is left of a term's square, which starts at 1, after those before it
+Draw = Callable[[np.random.Generator, int], np.ndarray]  # so many orders or signs of the rows
+Statistics = Callable[[np.ndarray], np.ndarray]  # turns them into (draws, columns)
+
+
+def draw_type(subjects: int) -> type[np.floating]:
+    """With few subjects draws repeat, and their ties must not be broken by rounding."""
+    return np.float32 if subjects >= 40 else np.float64
+
+
+class Null(NamedTuple):
+    """One way to draw what the statistics could have been without an effect."""
+
+    name: str
+    draw: Draw
+    statistics: Statistics
 
 
 class Summary(NamedTuple):
@@ -120,6 +134,11 @@ class Design:
         return self.tested.shape[1]
 
     @property
+    def labels(self) -> np.ndarray:
+        """Each row's group. A predictor has one group of all."""
+        return np.zeros(len(self), int) if self.groups is None else self.groups
+
+    @property
     def has_intercept(self) -> bool:
         """Whether one intercept for all rows is among the terms that are not tested."""
         return self.subjects is None and self.against is None
@@ -130,6 +149,19 @@ class Design:
         sums = np.zeros((subjects.max() + 1, values.shape[1]))
         np.add.at(sums, subjects, values)
         return values - (sums / np.bincount(subjects)[:, None])[subjects]
+
+    def orders(self, random: np.random.Generator, count: int) -> np.ndarray:
+        """Return (draws, rows) of permutations. A row moves only among its subject's."""
+        orders = np.tile(np.arange(len(self)), (count, 1))
+        if self.subjects is None:
+            return random.permuted(orders, axis=1)
+        orders[:, np.argsort(self.subjects)] = np.argsort(self.subjects + random.random(orders.shape), axis=1)
+        return orders
+
+    def signs(self, random: np.random.Generator, count: int) -> np.ndarray:
+        """Return (draws, rows) of −1 and 1. A subject's rows share theirs."""
+        subjects = np.arange(len(self)) if self.subjects is None else self.subjects
+        return np.where(random.random((count, subjects.max() + 1)) < 0.5, -1, 1)[:, subjects]
 
     def informative(self, given: np.ndarray) -> np.ndarray:
         """Mark the values that count: with repeated measures, a subject's only one does not."""
@@ -167,10 +199,12 @@ class Design:
 
 class Estimates(NamedTuple):
     statistic: np.ndarray  # t or F; NaN where it cannot be found
-    df: np.ndarray
+    df: np.ndarray  # of its denominator
     effect: np.ndarray  # if one term is tested
     error: np.ndarray  # its standard error
     std: np.ndarray  # of the residuals
+    residual_df: np.ndarray
+    plain: np.ndarray  # the statistic if all rows vary alike
 
 
 class _Residuals:
@@ -197,7 +231,7 @@ class _Residuals:
         slopes = nuisance.T @ (weights * values)
         if not self._is_complete:
             gram = np.tensordot(weights, nuisance[:, :, None] * nuisance[:, None, :], (0, 0))
-            slopes = np.einsum("cij,jc->ic", np.linalg.pinv(gram, _COLLINEAR, hermitian=True), slopes)
+            slopes = np.einsum("cij,jc->ic", np.linalg.pinv(gram, COLLINEAR, hermitian=True), slopes)
         left = values - nuisance @ slopes
         squares = (weights * left**2).sum(axis=0)
         self.varying = squares > 1e-20 * (weights * values**2).sum(axis=0)
@@ -206,10 +240,10 @@ class _Residuals:
 
     @np.errstate(invalid="ignore", divide="ignore")
     def estimates(self) -> Estimates:
-        statistic, df, scale, variance = self._solve(np.arange(len(self._design))[None])
+        statistic, df, scale, variance = self._solve(self._design.basis[0][None])
         std = self._length * np.sqrt(variance)
         error = std * scale / self._design.basis[1]
-        parts = np.broadcast_arrays(statistic, df, statistic * error, error, std)
+        parts = np.broadcast_arrays(statistic, df, statistic * error, error, std, df, statistic)
         return Estimates(*(part[0] for part in parts))
 
     def prepare_permutations(self) -> np.ndarray:
@@ -217,21 +251,22 @@ class _Residuals:
         self._weighted = np.ascontiguousarray(self._weighted[:, self.varying])
         if not self._is_complete:
             self._weights, self._count = self._weights[:, self.varying], self._count[self.varying]
-        elif len(self._design) >= _FEWEST_FOR_FLOAT32:
-            self._weighted = self._weighted.astype(np.float32)
+        else:
+            self._weighted = self._weighted.astype(draw_type(len(self._design)))
         return np.flatnonzero(self.varying)
 
     @np.errstate(invalid="ignore", divide="ignore")
-    def statistics(self, orders: np.ndarray) -> np.ndarray:
-        """Return t or F for each of the (orders, rows) in which the design's rows may stand."""
-        return self._solve(orders)[0]
+    def statistics(self, draws: np.ndarray) -> np.ndarray:
+        """Return t or F for each of the (draws, rows): orders of the design's rows, or one sample's signs."""
+        basis = self._design.basis[0]
+        return self._solve(basis[draws] if self._design.against is None else basis * draws[..., None])[0]
 
-    def _solve(self, orders: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _solve(self, bases: np.ndarray) -> tuple[np.ndarray, ...]:
         design, dtype = self._design, self._weighted.dtype
-        terms = np.moveaxis(design.as_fitted(design.basis[0][orders]), -1, 0)
+        terms = np.moveaxis(design.as_fitted(bases), -1, 0)
         fixed = int(design.has_intercept)  # no permutation moves the intercept, and residuals have none
         stacked = terms[fixed:].reshape(-1, terms.shape[-1]).astype(dtype)
-        scores = (stacked @ self._weighted).reshape(len(terms) - fixed, len(orders), -1)
+        scores = (stacked @ self._weighted).reshape(len(terms) - fixed, len(bases), -1)
         if self._is_complete:
             df, scale = np.array(self._count - len(terms), dtype), np.ones(1, dtype)
         else:
@@ -259,7 +294,7 @@ class _Residuals:
             for j in range(i + 1)
         }
         for j in range(count):
-            stands = gram[j, j] > _COLLINEAR
+            stands = gram[j, j] > COLLINEAR
             scale = np.where(stands, 1 / np.sqrt(gram[j, j]), 0 if j < count - self._design.terms else np.nan)
             rank = rank + stands
             if j >= fixed:
@@ -290,6 +325,6 @@ class LinearModel:
         )
         self._parts = [part for _, part in parts if part.varying.any()]
 
-    def statistics(self, orders: np.ndarray) -> np.ndarray:
-        found = [part.statistics(orders) for part in self._parts]
+    def statistics(self, draws: np.ndarray) -> np.ndarray:
+        found = [part.statistics(draws) for part in self._parts]
         return found[0] if len(found) == 1 else np.hstack(found)

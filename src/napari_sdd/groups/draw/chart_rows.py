@@ -97,7 +97,7 @@ def _sites(base: CohortMap) -> list[Site]:
         division, rank = _NO_DIVISION, ranks[region]
         if (own := next((step for step in path if step in divisions), None)) is not None:
             division, path = regions[own], regions.path(own)
-        elif node and not has_hierarchy:  # the map has gathered its regions by where they lie
+        elif base.layout and node and not has_hierarchy:  # the map has gathered regions by where they lie
             division = Region(0, node.group, node.group)
             rank = (sorted({each.group for each in base.layout.nodes}).index(node.group), *rank)
         given = (regions[step].colour for step in reversed(path))

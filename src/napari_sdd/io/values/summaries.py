@@ -90,6 +90,6 @@ def _is_statistic(numbers: np.ndarray, pool: np.ndarray) -> bool:
     # An ordinary subject may match the mean within its rounding where the subjects hardly differ.
     if (spread > 3 * step).sum() < 3:
         return False
-    statistics = pool.mean(axis=0), pool.sum(axis=0), np.median(pool, axis=0)
-    statistics += spread, spread / np.sqrt(len(pool)), pool.std(axis=0)
+    statistics = [pool.mean(axis=0), pool.sum(axis=0), np.median(pool, axis=0)]
+    statistics += [spread, spread / np.sqrt(len(pool)), pool.std(axis=0)]
     return any(np.allclose(numbers, each, rtol=1e-6, atol=0.51 * step) for each in statistics)
