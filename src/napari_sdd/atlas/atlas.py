@@ -60,6 +60,19 @@ class Parcellation:
         return sorted({label for label, _, _ in self.volumes})
 
     @cached_property
+    def orders(self) -> dict[str, list[RegionSide]]:
+        """What rows without names may stand for, by the words for it.
+
+        The two files of a surface may use the same labels, and its tools then list the left ones first.
+        """
+        orders = {"in rising order": [RegionSide(label, None) for label in self.labels]}
+        if self.on_surface and not self.in_depth and len(self.volumes) > len(self.labels):
+            places = [RegionSide(label, side) for label, side, _ in self.volumes]
+            places.sort(key=lambda place: (place.side, place.region))
+            orders["in rising order, the left hemisphere's first"] = places
+        return {f"the {len(own)} labels of {self.name} {how}": own for how, own in orders.items()}
+
+    @cached_property
     def region_sides(self) -> dict[int, set[Side | None]]:
         """The sides that each region has voxels on, its subregions' included. Empty regions are absent."""
         return self.regions.sides_within((label, side) for label, side, _ in self.volumes)

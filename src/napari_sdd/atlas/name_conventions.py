@@ -13,7 +13,7 @@ import numpy as np
 
 from napari_sdd.atlas.atlas import Parcellation
 from napari_sdd.atlas.name_index import NameCandidates, RegionIndex, id_in, is_background, is_total
-from napari_sdd.atlas.regions import Side, glued_sides, marked_once, most_have_side, split_side
+from napari_sdd.atlas.regions import RegionSide, Side, glued_sides, marked_once, most_have_side, split_side
 from napari_sdd.atlas.schemes.words import is_anatomical, spelling, without_common_affixes
 from napari_sdd.feedback import Option, format_list, note, warn
 
@@ -174,21 +174,24 @@ def in_label_order(source: str, filled: np.ndarray, atlas: Parcellation) -> list
     """Match unnamed rows, or return None if the counts disagree. `filled` marks the rows with data."""
     labels, count = atlas.labels, len(filled)
     listed = sorted({*labels, *(key for key in atlas.regions if key and not atlas.regions.children(key))})
+    orders = dict(atlas.orders)
     # Only a table that adds a few small regions describes this volume, rather than a family of them.
-    orders = [(labels, "labels"), *([(listed, "listed regions")] if len(listed) < 1.2 * len(labels) else [])]
+    if len(listed) < 1.2 * len(labels):
+        words = f"the {len(listed)} listed regions of {atlas.name} in rising order"
+        orders[words] = [RegionSide(key, None) for key in listed]
     for background in (0, 1):
-        for order, kind in orders:
+        for words, order in orders.items():
             if count == len(order) + background:
                 if background and filled[0]:  # as likely a region of another parcellation
                     return None
                 first = " Its empty first row was taken as the background and left out." if background else ""
                 warn(
-                    f"{source} names no regions, so its rows were taken as the {len(order)} {kind} of "
-                    f"{atlas.name} in rising order.{first} If the order differs, give names (",
+                    f"{source} names no regions, so its rows were taken as {words}.{first} If the order "
+                    "differs, give names (",
                     Option("node_names"),
                     ").",
                 )
-                hits = [NameCandidates("label order", (key,)) for key in order]
+                hits = [NameCandidates("label order", (key,), side) for key, side in order]
                 return [NameCandidates("background"), *hits] if background else hits
         # MRtrix and DIPY keep an empty row for each number that is no label.
         values = np.arange(count) + 1 - background

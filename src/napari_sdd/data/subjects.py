@@ -106,6 +106,8 @@ def code_question(place: str, codes: Sequence[float], missing: Sequence[str]) ->
 # The table of subjects.
 
 TIME_POINT = "time point"  # with its number, the id of a row of a time series
+TIME_SERIES = re.compile(r"(?i)_bold\.|time[ _-]?(series|courses?)")  # in a file's name, as BIDS has it
+ONE_SERIES = "Give one time series at a time. To test their networks, save each one's matrix and use compare."
 _NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
 _IS_NUMBER = re.compile(_NUMBER).fullmatch
 _RANGE = re.compile(rf"({_NUMBER})?\.\.({_NUMBER})?")
@@ -136,6 +138,10 @@ class Subjects:
     @cached_property
     def ids(self) -> tuple[str, ...]:
         return tuple(self.table.index.tolist())
+
+    @property
+    def are_time_points(self) -> bool:
+        return all(name.startswith(f"{TIME_POINT} ") for name in self.ids)
 
     @cached_property
     def columns(self) -> dict[str, list[str]]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -10,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.sampling import largest_slice, ruler
 from napari_sdd.feedback import InputError, Option, format_list, warn
 from napari_sdd.flatmap.draw.slices import Slice, slices_scene
@@ -18,8 +16,9 @@ from napari_sdd.flatmap.labels.wording import NodeNames
 from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.nodes import NodeParts
 from napari_sdd.flatmap.settings import SliceSettings, View
-from napari_sdd.io.atlases import as_atlas, read_atlas
-from napari_sdd.origins import Origin, missing_names, recorded
+from napari_sdd.flatmap.values import own_atlas
+from napari_sdd.io.atlases import as_atlas
+from napari_sdd.origins import recorded
 from napari_sdd.result import FigureSettings, Result, TableMakers
 from napari_sdd.scene.marks import Scene
 from napari_sdd.settings import takes
@@ -93,28 +92,13 @@ class SliceFigure(Result):
         return slices_scene(self._flat, self._slices, figure.page)
 
 
-def _own_atlas(flat: Layout) -> Atlas:
-    origin = flat.recipe.atlas if flat.recipe else Origin("")
-    is_call = {"path"} <= origin.arguments.keys() <= inspect.signature(read_atlas).parameters.keys()
-    if origin.function != "read_atlas" or origin.in_memory or not is_call:
-        raise InputError(
-            "Slices need voxels, and this map does not say which file has its atlas. Give the atlas."
-        )
-    if lost := missing_names(each for files in origin.files.values() for each in files):
-        raise InputError(
-            f"Slices need the map's atlas, but {format_list(lost)} is gone. Put it beside the map."
-        )
-    return read_atlas(**origin.arguments)
-
-
 def _parts(flat: Layout, source: Any) -> NodeParts:
     if not isinstance(flat, Layout):
         raise InputError(f"Give a map and its atlas, in that order; got {type(flat).__name__} first.")
-    atlas = _own_atlas(flat) if source is None else as_atlas(source)
+    atlas = own_atlas(flat, "Slices") if source is None else as_atlas(source)
     if atlas.volume is None:
-        raise InputError(
-            f"{atlas.name} holds only centres, so it has no slices. Make the map from a label volume."
-        )
+        has = "labels a surface" if atlas.surfaces else "holds only centres"
+        raise InputError(f"{atlas.name} {has}, so it has no slices. Make the map from a label volume.")
     parts = NodeParts(flat, atlas)
     if not parts.agree():
         raise InputError(

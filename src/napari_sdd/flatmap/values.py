@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -34,14 +35,14 @@ from napari_sdd.feedback import (
     warn,
 )
 from napari_sdd.flatmap.model import Layout, NodeValues, Rule
-from napari_sdd.io.atlases import as_atlas
+from napari_sdd.io.atlases import as_atlas, read_atlas
 from napari_sdd.io.networks.node_tables import read_corrections
 from napari_sdd.io.settings import MatchSettings
 from napari_sdd.io.subjects import read_subjects
 from napari_sdd.io.surface_files import is_surface_file
 from napari_sdd.io.values.reading import read_tables
-from napari_sdd.io.values.surfaces import read_surface_values
-from napari_sdd.origins import recorded, untracked
+from napari_sdd.io.values.surfaces import listed_parcels, read_surface_values
+from napari_sdd.origins import Origin, missing_names, recorded, untracked
 from napari_sdd.scene.text import number_text
 from napari_sdd.settings import takes
 
@@ -82,7 +83,9 @@ def read_values(
     (48, 68)
     """
     sources, options = value_sources(source), ValueSettings.from_dict(settings)
-    if not isinstance(atlas, Parcellation):
+    if isinstance(atlas, Layout) and _needs_vertices(sources, atlas):
+        atlas = own_atlas(atlas, "Numbers per vertex")
+    elif not isinstance(atlas, Parcellation):
         atlas = parcellation_of(atlas) if isinstance(atlas, Layout) else as_atlas(atlas)
     if not isinstance(subjects, Subjects | None):
         subjects = read_subjects(subjects)
@@ -90,6 +93,26 @@ def read_values(
         return read_surface_values(sources, atlas, options, subjects, read_corrections(matches))
     atlas = atlas.parcellation if isinstance(atlas, Atlas) else atlas
     return read_tables(sources, atlas, options, subjects, read_corrections(matches))
+
+
+def _needs_vertices(sources: list[Any], flat: Layout) -> bool:
+    is_of_surface = any(node.on_surface for node in flat.nodes)
+    return is_of_surface and any(is_surface_file(each) and not listed_parcels(each) for each in sources[:1])
+
+
+def own_atlas(flat: Layout, users: str) -> Atlas:
+    """Read the atlas that a map was made from. `users` says what needs it, as in "Slices"."""
+    origin = flat.recipe.atlas if flat.recipe else Origin("")
+    is_call = {"path"} <= origin.arguments.keys() <= inspect.signature(read_atlas).parameters.keys()
+    if origin.function != "read_atlas" or origin.in_memory or not is_call:
+        raise InputError(
+            f"{users} need an atlas, and this map does not say which file has its atlas. Give it."
+        )
+    if lost := missing_names(each for files in origin.files.values() for each in files):
+        raise InputError(
+            f"{users} need the map's atlas, but {format_list(lost)} is gone. Put it beside the map."
+        )
+    return read_atlas(**origin.arguments)
 
 
 def value_sources(source: Any) -> list[Any]:
@@ -283,7 +306,12 @@ def _rounded(numbers: np.ndarray) -> np.ndarray:
 
 def _note_means(values: Values, groups: dict[str, np.ndarray]) -> None:
     by = values.settings.by
-    if not by and len(values.subjects) > 1:
+    if not by and len(values.subjects) > 1 and values.subjects.are_time_points:
+        warn(
+            f"{values.name}: the map shows the mean of {len(values.subjects):,} time points. For their "
+            "network, use the command correlate."
+        )
+    elif not by and len(values.subjects) > 1:
         columns = [name for name in values.subjects.columns if name not in values.subjects.numbers]
         warn(
             f"{values.name}: the map shows the mean of {len(values.subjects):,} subjects. For panels, set ",
@@ -439,7 +467,7 @@ def _panels(
         if quantity.is_overdrawn:
             shown = np.maximum(shown, 0)
         is_as_shown = not (any(carrier.parents) or quantity.is_overdrawn or carrier.halves)
-        count = len({people[subject] for subject in subjects})
+        count = 1 if values.subjects.are_time_points else len({people[subject] for subject in subjects})
         yield NodeValues(
             f"{name}: {group}" if values.settings.by else name,
             shown,

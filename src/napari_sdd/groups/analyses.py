@@ -134,6 +134,11 @@ def compare(
         else:
             facts = _columns_used(how, by, predictor, where)
             atlas, cohort, studies = _regions(values, atlas, subjects, settings | {"by": by}, plan, facts)
+            if cohort.subjects.are_time_points:
+                raise InputError(
+                    f"The rows of {cohort.subjects.source} are time points, and a test needs independent "
+                    "subjects. Make a network of them with the command correlate."
+                )
             base = RegionMap(cohort, atlas, look)
     return GroupComparison(base, display, studies, how, (), notes).retest(thresholds)
 

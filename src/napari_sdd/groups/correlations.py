@@ -31,10 +31,19 @@ class Covariation:
     transform: str
     values: np.ndarray  # rows of the design × regions
     found: Correlations
+    is_series: bool  # the rows are time points
 
     @cached_property
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
         return np.triu_indices(self.values.shape[1], 1)
+
+    @property
+    def headings(self) -> list[str]:
+        """Each group with its size."""
+        return [
+            f"{size:,} time points" if self.is_series else f"{name} (n = {size})"
+            for name, size in zip(self.study.contrast.names, self.study.sizes, strict=True)
+        ]
 
     @property
     def is_tested(self) -> bool:
@@ -103,8 +112,8 @@ class Covariation:
         found, study = self.found, self.study
         rule = f" {self.threshold}".rstrip()
         lines = [
-            f"{self.title}, {name} (n = {size}): {pluralise((own != 0).sum(), 'edge')}{rule}."
-            for name, size, own in zip(study.contrast.names, study.sizes, self.weights, strict=True)
+            f"{self.title}, {heading}: {pluralise((own != 0).sum(), 'edge')}{rule}."
+            for heading, own in zip(self.headings, self.weights, strict=True)
         ]
         if self.is_tested:
             kinds = {"p": found.p, "q": found.q, "family-wise p": found.p_fwe}
@@ -122,13 +131,18 @@ class Covariation:
         separately = " separately" if len(study.sizes) > 1 else ""
         # A table that names none of its rows may be a time series.
         rows = "rows (subjects or time points)" if study.ids[0].startswith("row ") else "subjects"
+        across = f"the {rows} of {participants(study)}{separately}"
+        if self.is_series:
+            rows, across = "time points", self.headings[0]
         sentences = [
-            f"We correlated {what} between each two of {self.values.shape[1]:,} regions across the {rows} "
-            f"of {participants(study)}{separately} ({settings.method.capitalize()}'s correlation{adjusted}).",
+            f"We correlated {what} between each two of {self.values.shape[1]:,} regions across {across} "
+            f"({settings.method.capitalize()}'s correlation{adjusted}).",
             *exclusions(study),
         ]
         if np.isnan(self.values).any():
-            sentences.append("Each pair used the subjects who had both values.")
+            sentences.append(f"Each pair used the {rows} that had both values.")
+        if self.is_series:
+            sentences.append("The p values take time points as independent, and ignore autocorrelation.")
         if self.threshold:
             sentences.append(f"The networks kept the edges {self.threshold}.")
         if self.is_tested:
@@ -157,19 +171,30 @@ def covariation(cohort: Cohort, study: StudyDesign, settings: CorrelationSetting
             Option("where"),
             ".",
         )
+    is_series = cohort.subjects.are_time_points
+    rows = "time points" if is_series else "subjects"
+    if is_series and names[1:]:
+        raise InputError(
+            "Time points are not independent, so their groups cannot be tested. Make each one's network on "
+            "its own, with ",
+            Option("where"),
+            ".",
+        )
+    if is_series and settings.max_p < 1:
+        warn("Time points are not independent, so p values are too small. Prefer ", Option("min_r"), ".")
     if len(cohort.names) < 2:
         raise InputError(f"{feature} has one region, and so no edges. Choose more regions.")
     check_cells(f"The correlations of {feature}", (len(cohort.names),) * 2)
     if (least := min(study.sizes)) < (needed := 4 + design.covariates.shape[1]):
         raise InputError(
-            f"Too few subjects: {names[study.sizes.index(least)]} has {least}, but these correlations need "
+            f"Too few {rows}: {names[study.sizes.index(least)]} has {least}, but these correlations need "
             f"at least {needed}. Choose a wider group, or fewer covariates."
         )
     if least < _FEW:
         chance = np.tanh(1.96 / np.sqrt(least - 3))
         doubt = " With many zeros or ties, the test of the difference can find too much."
         warn(
-            f"With {least} subjects, r is very uncertain: chance alone reaches {chance:.1f}.",
+            f"With {least} {rows}, r is very uncertain: chance alone reaches {chance:.1f}.",
             doubt if names[1:] else "",
         )
     values, transform = cohort.values(feature, study.members), ""
@@ -179,7 +204,7 @@ def covariation(cohort: Cohort, study: StudyDesign, settings: CorrelationSetting
     how = settings.method == "spearman", settings.permutations, settings.seed
     found = correlations(values, groups, design.covariates, *how)
     title = f"log {cohort.title(feature)}" if settings.log else cohort.title(feature)
-    result = Covariation(study, settings, title, transform, values, found)
+    result = Covariation(study, settings, title, transform, values, found, is_series)
     for name, r in zip(names, found.r, strict=True):
         joined = {*np.array(result.pairs)[:, ~np.isnan(r)].ravel().tolist()}
         if lone := [region for node, region in enumerate(cohort.names) if node not in joined]:

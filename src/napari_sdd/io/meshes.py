@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -36,6 +36,13 @@ _LEAST_COHERENCE = 0.35
 _WALL_SHARES = (0.03, 0.15)
 
 
+class _Geometry(NamedTuple):
+    vertices: np.ndarray
+    triangles: np.ndarray
+    side: Side | None  # as the file states it
+    kind: str  # of surface, as the file states it
+
+
 def vertex_count(count: int) -> str:
     return f"{count:,} vertices" + (f", as {TEMPLATES[count]} has" if count in TEMPLATES else "")
 
@@ -46,8 +53,13 @@ def read_meshes(source: Any) -> dict[Side, tuple[Mesh, str]]:
     if len(sources) == 1 and (other := other_hemisphere(sources[0])):
         sources.append(other)
     meshes: dict[Side, tuple[Mesh, str]] = {}
-    for each in sources:
-        mesh, name = _read_mesh(each)
+    geometries = list(map(_geometry, sources))
+    across = [each.vertices[:, 0] for each in geometries]
+    # In a scanner's coordinates the midline may lie anywhere, but it lies between two hemispheres.
+    middles = [each.mean() for each in across]
+    midline = float(np.mean(middles)) if np.ptp(middles) > np.ptp(across[0]) / 2 else 0.0
+    for each, geometry in zip(sources, geometries, strict=True):
+        mesh, name = _checked_mesh(each, geometry, midline)
         if mesh.side in meshes:
             raise InputError(
                 f"{meshes[mesh.side][1]} and {name} are both of the {WORDS[mesh.side]} hemisphere. Give ",
@@ -58,11 +70,11 @@ def read_meshes(source: Any) -> dict[Side, tuple[Mesh, str]]:
     return meshes
 
 
-def _read_mesh(source: Given) -> tuple[Mesh, str]:
-    vertices, triangles, stated, kind = _geometry(source)
+def _checked_mesh(source: Given, geometry: _Geometry, midline: float) -> tuple[Mesh, str]:
+    vertices, triangles, stated, kind = geometry
     claims = {"its name": source.side, "its metadata": stated}
-    across = vertices[:, 0]
-    # A hemisphere lies to one side of x = 0, unless it was centred for display.
+    across = vertices[:, 0] - midline
+    # A hemisphere lies to one side of the midline, unless it was centred for display.
     lies: Side | None = "L" if across.mean() < 0 else "R"
     lies = lies if abs(across.mean()) > 0.15 * np.ptp(across) else None
     said = _DISTORTED.search((kind or source.name).lower())
@@ -81,8 +93,7 @@ def _read_mesh(source: Given) -> tuple[Mesh, str]:
     return Mesh(side, vertices, triangles), source.name
 
 
-def _geometry(source: Given) -> tuple[np.ndarray, np.ndarray, Side | None, str]:
-    """Return the vertices and triangles, and the side and the kind of surface that the file states."""
+def _geometry(source: Given) -> _Geometry:
     content, side, kind = source.content, None, ""
     if source.kind == "gifti":
         image = open_gifti(source)
@@ -112,14 +123,14 @@ def _geometry(source: Given) -> tuple[np.ndarray, np.ndarray, Side | None, str]:
     vertices, triangles = arrays[0].astype(float), arrays[1].astype(np.int64)
     if not np.isfinite(vertices).all() or triangles.min() < 0 or triangles.max() >= len(vertices):
         raise InputError(f"{source.name} has triangles whose corners have no position. Save it again.")
-    return vertices, triangles, side, kind
+    return _Geometry(vertices, triangles, side, kind)
 
 
 def _distortion(vertices: np.ndarray, triangles: np.ndarray, said: str) -> str:
     """Say how a mesh differs from the folded cortex, if it does. `said` is what its file calls it."""
     used = vertices[np.unique(triangles)]
-    centred = used - used.mean(axis=0)
-    spreads, radii = np.linalg.eigvalsh(centred.T @ centred), np.linalg.norm(centred, axis=1)
+    spreads = np.linalg.eigvalsh(np.cov(used.T))
+    radii = np.linalg.norm(used - (used.min(axis=0) + used.max(axis=0)) / 2, axis=1)
     if said == "flat" or spreads[0] <= 1e-3 * spreads[2]:
         return "flat"
     if said.startswith("spher") or radii.std() < 0.02 * radii.mean():

@@ -217,6 +217,11 @@ def open_cifti(source: Given) -> Cifti:
             extension = next(each for each in nifti.extensions if isinstance(each, Cifti2Extension))
             if b"<!ENTITY" in extension.content:
                 raise InputError("It defines XML entities, which are never expanded. Save it again.")
+            if re.search(rb'<CIFTI[^>]* Version="1', extension.content):
+                raise InputError(
+                    "It is of the old format CIFTI-1. Convert it with "
+                    "wb_command -file-convert -cifti-version-convert OLD 2 NEW."
+                )
             header = extension.get_content()
             matrix = ArrayProxy(source.file, nifti, mmap=False).reshape(nifti.get_data_shape()[4:])
         if len(matrix.shape) != 2:

@@ -91,7 +91,7 @@ def decoding(*errors: type[Exception]) -> Iterator[None]:
     try:
         yield
     except errors as error:
-        if getattr(error, "errno", None):  # the disk's fault
+        if isinstance(error, InputError) or getattr(error, "errno", None):  # worded, or the disk's fault
             raise
         raise DamagedData(error) from error
 

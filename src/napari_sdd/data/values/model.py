@@ -133,6 +133,8 @@ class Values(Sourced):
 
     def summary(self) -> str:
         """Say how the names were matched. A list of all regions has many without voxels, as it may."""
+        if not self.report.rows:
+            return f"{self.name}: {format_list(self.measures, 5)}, per region of {self.atlas.name}."
         rows = [row for row in self.report.rows if not (row.meant and not row.places)]
         empty = len(self.report.rows) - len(rows)
         more = f" Regions without voxels: {empty:,} more." if empty else ""

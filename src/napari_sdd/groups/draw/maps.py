@@ -136,10 +136,10 @@ def network_maps(
     shown = np.concatenate([own[edges] for own, edges in zip(result.weights, drawn, strict=True)])
     scale, panels = line_scale(shown, display, _REDS, _BLUES), []
     legend: list[Block] = [scale.bar("Correlation, r")] if len(shown) else []
-    for name, size, own, edges in zip(study.contrast.names, study.sizes, result.weights, drawn, strict=True):
+    for heading, own, edges in zip(result.headings, result.weights, drawn, strict=True):
         remark = count_text(int(np.count_nonzero(own)), result.threshold, len(edges))
         marks = partial(_edge_marks, base, edges, own, scale, focus, result.facts)
-        panels.append(Panel(marks, f"{name} (n = {size})", [result.title, remark]))
+        panels.append(Panel(marks, heading, [result.title, remark]))
     if result.is_tested:
         differing, criterion = result.differing(display)
         edges = base.drawn(differing, abs(found.statistic), display.most_edges, focus)

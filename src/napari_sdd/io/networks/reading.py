@@ -174,8 +174,9 @@ class NetworkReader:
         if self.node_names is not None:
             names = read_names(self.node_names, None, "")
             return {len(names) - 1 if names and is_background(names[0]) else len(names)}
-        labels = {label for label, _, _ in self.atlas.parcellation.volumes} if self.atlas else set()
-        return {len(labels), max(labels, default=0)}
+        if not self.atlas:
+            return set()
+        return {*map(len, self.atlas.parcellation.orders.values()), self.atlas.parcellation.labels[-1]}
 
     def _table(
         self, table: pd.DataFrame, weight: str | None = None, path: Path | None = None

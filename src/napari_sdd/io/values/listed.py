@@ -31,8 +31,10 @@ from napari_sdd.feedback import (
     listening,
     warn,
 )
+from napari_sdd.io.surface_files import is_surface_file
 from napari_sdd.io.tables import heading
 from napari_sdd.io.values.columns import ValueTable
+from napari_sdd.io.values.surfaces import listed_parcels
 
 # The headings of a column of regions, the most telling first.
 _REGION_HEADINGS = (
@@ -47,6 +49,9 @@ def listed_regions(sources: Sequence[Any], settings: TableSettings, facts: Colle
     facts = {plain_heading(name) for name in (*facts, settings.subject, settings.per) if name}
     names: list[str] = []
     for source in sources:
+        if is_surface_file(source):
+            names += listed_parcels(source)
+            continue
         with listening(lambda _: None):  # it is read again
             table = ValueTable(source, "the table", lambda _: False)
         column = _region_column(table, settings, facts)

@@ -18,7 +18,7 @@ from napari_sdd.atlas.matching import NameList, match_names
 from napari_sdd.atlas.name_index import Corrections, MatchError, RowMatch, side_of_word
 from napari_sdd.atlas.regions import RegionSide, Side
 from napari_sdd.data.headings import SECTION_WORDS, is_called, no_column, plain_heading
-from napari_sdd.data.subjects import Subjects
+from napari_sdd.data.subjects import ONE_SERIES, Subjects
 from napari_sdd.data.values.measure import Measure, Nesting
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import ValueSettings
@@ -273,6 +273,8 @@ def read_tables(
     # While a question is open, the names on trial may not be those in the table of subjects.
     given = None if long.questions else given
     subjects = join_subjects(own, name, given, subject=settings.subject, are_files=are_files)
+    if overlap and subjects.are_time_points:
+        raise InputError(f"{name} have the same regions at different times. {ONE_SERIES}")
 
     measures, aliases = pivot.measures(rows, len(owners))
     measures = {key: _as_tool_writes(measure, tool) for key, measure in measures.items()}

@@ -341,17 +341,19 @@ class Finder:
 
     def _in_label_order(self, table: ValueTable) -> RegionRows | dict[str, RegionName] | None:
         """Name bare numbers if there is one for each label: in a single column, or in each row."""
-        columns, count = table.columns, len(self.labels)
-        is_vector = len(columns) == 1 and len(table) == count
-        if len(table.numbers) < len(columns) or not (
-            is_vector or (len(columns) == count and not any(map(heading, columns)))
-        ):
+        columns, is_vector = table.columns, len(table.columns) == 1 and len(table) > 1
+        count = len(table) if is_vector else len(columns)
+        order = next((words for words, own in self.atlas.orders.items() if len(own) == count), None)
+        if not order or len(table.numbers) < len(columns) or (not is_vector and any(map(heading, columns))):
             return None
-        order = f"the {count} labels of {self.atlas.name} in rising order"
         warn(f"{table.source} names no regions, so it was taken as {order}.")
-        acronyms = [self.atlas.regions[label].acronym for label in self.labels]
-        written = acronyms if len(set(acronyms)) == count else map(str, self.labels)
-        names = [RegionName(text, f"id {label}") for text, label in zip(written, self.labels, strict=True)]
+        places, regions = self.atlas.orders[order], self.atlas.regions
+        are_distinct = len({(regions[label].acronym, side) for label, side in places}) == count
+        written = [f"{side or ''} {regions[key].acronym if are_distinct else key}" for key, side in places]
+        names = [
+            RegionName(text.strip(), f"{side or ''} id {label}".strip())
+            for text, (label, side) in zip(written, places, strict=True)
+        ]
         return (
             RegionRows(names, np.arange(count), []) if is_vector else dict(zip(columns, names, strict=True))
         )

@@ -32,6 +32,7 @@ from napari_sdd.data.headings import (
     without_unit,
     words,
 )
+from napari_sdd.data.subjects import TIME_POINT, TIME_SERIES
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import InputError, Message, Option, Question, ask, format_list, join_messages
 from napari_sdd.io.subjects import match_ids
@@ -515,7 +516,8 @@ class RowKeys:
         if self.subject:
             subject = self._filled(self.subject)
         elif self.is_wide and alike is not None:
-            subject = relabelled(np.arange(len(table)), [f"row {n + 1}" for n in range(len(table))])
+            noun = TIME_POINT if TIME_SERIES.search(table.source) else "row"
+            subject = relabelled(np.arange(len(table)), [f"{noun} {n + 1}" for n in range(len(table))])
             alike = None
         else:
             subject = relabelled(self._blank.codes, [table.stated.get("subjectname", "")])

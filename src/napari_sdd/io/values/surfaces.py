@@ -16,7 +16,15 @@ from napari_sdd.atlas.name_index import Corrections, MatchReport
 from napari_sdd.atlas.regions import RegionSide, Side, split_side
 from napari_sdd.atlas.symmetry import WORDS
 from napari_sdd.data.headings import UNNAMED
-from napari_sdd.data.subjects import NO_OTHER, TIME_POINT, Subjects, numeric_codes, suspect_codes
+from napari_sdd.data.subjects import (
+    NO_OTHER,
+    ONE_SERIES,
+    TIME_POINT,
+    TIME_SERIES,
+    Subjects,
+    numeric_codes,
+    suspect_codes,
+)
 from napari_sdd.data.values.measure import Measure, Nesting, ratio
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import ValueSettings
@@ -42,7 +50,7 @@ from napari_sdd.io.surfaces import require_same_parcels
 from napari_sdd.io.values.subjects import COLUMNS, file_labels
 from napari_sdd.io.volumes import decoding, reading
 
-_TIME_SERIES = 2001  # NIfTI's intent code
+_SERIES_INTENT = 2001  # NIfTI's code for a time series
 _MAPS_AT_ONCE = 64
 # A thickness is 0 on a few vertices at the rim of the medial wall. A mask leaves more.
 _FEW_ZEROS = 0.02
@@ -98,6 +106,13 @@ def read_surface_values(
     return Values(name, parcellation, measures, people, np.arange(len(ids)), settings, first.report)
 
 
+def listed_parcels(source: Any) -> list[str]:
+    """Return the names in a CIFTI file of parcels. Numbers per vertex have none."""
+    first = all_given(source, "the values")[0]
+    cifti = open_cifti(first) if first.kind == "cifti" else None
+    return parcel_names(cifti.columns) if cifti and cifti.kind[1] == "Parcels" else []
+
+
 def _by_subject(sources: list[Given]) -> Iterator[list[Given]]:
     """Put each hemisphere's file with the other's: the one beside it, or else the one given with it."""
     files = [each.file.absolute() for each in sources if each.file and not each.selector]
@@ -131,9 +146,7 @@ def _subject_ids(read: Sequence[_Maps]) -> list[str]:
 def _require_alike(first: _Maps, other: _Maps) -> None:
     both = f"{first.source.name} and {other.source.name}"
     if first.is_series or other.is_series:
-        raise InputError(
-            f"{both} cannot be read together, since the rows of a time series are no subjects. Give one."
-        )
+        raise InputError(f"{both} cannot be read together, since time points are no subjects. {ONE_SERIES}")
     if first.names != other.names and len(first.names + other.names) > 2:
         raise InputError(
             f"{both} hold different maps: {format_list(first.names)}, and {format_list(other.names)}. "
@@ -275,8 +288,8 @@ def _read_hemisphere(source: Given) -> tuple[_Maps, Side | None]:
             raise InputError(f"{source.name} is a mesh. Give it as ", Option("surface"), ".")
         arrays, stated = [each.data for each in image.darrays], gifti_side(image)
         names = [each.meta.get("Name", "") for each in image.darrays]
-        is_series = image.darrays[0].intent == _TIME_SERIES or bool(gifti_fact(image, "TimeStep"))
-        is_series |= bool(re.search(r"_bold\.|time[_-]?series", source.name))
+        is_series = image.darrays[0].intent == _SERIES_INTENT or bool(gifti_fact(image, "TimeStep"))
+        is_series |= bool(TIME_SERIES.search(source.name))
     elif source.kind == "annot":
         raise _holds_labels(source)
     elif source.kind == "overlay":
