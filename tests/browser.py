@@ -1,4 +1,4 @@
-"""Drive headless Chromium over a pipe, with real mouse and keyboard events."""
+"""Drive headless Chromium over a pipe, with real mouse, touch and keyboard events."""
 
 import base64
 import io
@@ -14,6 +14,13 @@ from PIL import Image
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 PATIENCE = 120  # seconds
+_SPOT = """e => {
+  const box = e.getBoundingClientRect(), steps = [...Array(21).keys()].map(step => step / 20 - 0.5);
+  const isOwn = hit => e.contains(hit) || hit?.matches("text") && hit.dataset.key == e.dataset.key;
+  return steps.flatMap(a => steps.map(b => [a, b])).sort((p, q) => Math.hypot(...p) - Math.hypot(...q))
+    .map(([a, b]) => [box.x + (a + 0.5) * box.width, box.y + (b + 0.5) * box.height].map(Math.round))
+    .map(([x, y]) => ({ x, y })).find(({ x, y }) => isOwn(document.elementFromPoint(x, y)));
+}"""
 
 
 @contextmanager
@@ -62,13 +69,14 @@ class Tab:
     def seen(self, *methods):
         return [event["params"] for event in self.events if event.get("method") in methods]
 
-    def open(self, path, width=1280, height=800):
+    def open(self, path, width=1280, height=800, touch=False):
+        self.call("Emulation.setTouchEmulationEnabled", enabled=touch)
         self.call(
             "Emulation.setDeviceMetricsOverride",
             width=width,
             height=height,
             deviceScaleFactor=1,
-            mobile=False,
+            mobile=touch,
         )
         self.events.clear()
         self.call("Page.navigate", url=path.as_uri())
@@ -76,7 +84,7 @@ class Tab:
             self.events.append(self.receive())
 
     def value(self, expression):
-        answer = self.call("Runtime.evaluate", expression=expression, returnByValue=True)
+        answer = self.call("Runtime.evaluate", expression=expression, returnByValue=True, awaitPromise=True)
         assert "exceptionDetails" not in answer, answer
         return answer["result"].get("value")
 
@@ -94,8 +102,25 @@ class Tab:
     def mouse(self, kind, **params):
         self.call("Input.dispatchMouseEvent", type=kind, **params)
 
+    def spot(self, selector):
+        """Return the place nearest to an element's centre at which nothing else lies on it."""
+        return self.each(selector, f"({_SPOT})(e)")[0]
+
+    def tap(self, selector):
+        place = self.spot(selector)
+        self.call("Input.dispatchTouchEvent", type="touchStart", touchPoints=[place])
+        self.call("Input.dispatchTouchEvent", type="touchEnd", touchPoints=[])
+        self.value("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
+
+    def search(self, text):
+        """Type into the page's search field, and return the names that it lists."""
+        self.press("Escape")
+        self.click('[id="ui:search"]')
+        self.call("Input.insertText", text=text)
+        return self.each("aside button :first-child", "e.textContent")
+
     def click(self, selector):
-        place = self.centre(selector)
+        place = self.spot(selector)
         self.mouse("mouseMoved", **place)
         for kind in ("mousePressed", "mouseReleased"):
             self.mouse(kind, **place, button="left", clickCount=1)

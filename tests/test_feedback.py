@@ -1,4 +1,6 @@
 import pickle
+import subprocess
+import sys
 
 import pytest
 
@@ -30,3 +32,15 @@ def test_a_message_keeps_its_options_when_it_is_added_to():
     assert error.message.options == {"node_names", "top"}
     assert error.message.worded(as_flag) == "a.csv: Give --node-names or --top 2%."
     assert as_flag(Option("missing", "#DIV/0!")) == "--missing '#DIV/0!'"
+
+
+def test_python_shows_warnings_and_leaves_routine_notes_to_a_filter():
+    program = """
+import warnings
+from napari_sdd.feedback import InputWarning, note, warn
+note("Hidden."); warn("Lost.")
+warnings.simplefilter("always", InputWarning)
+note("Asked for.")
+"""
+    said = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stderr
+    assert [line.rpartition(": ")[2] for line in said.splitlines()] == ["Lost.", "Asked for."]

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from napari_sdd.scene.marks import Page, Scene
-    from napari_sdd.scene.svg import Links
+    from napari_sdd.scene.page import Links
 
 
 FIGURE_SUFFIXES = (".svg", ".pdf", ".png", ".html")
@@ -79,7 +79,7 @@ def write_figure(
             svg = scene_svg(_legible(scene, settings), settings.size(scene), settings.transparent)
             write_text(path, f'<?xml version="1.0" encoding="UTF-8"?>\n{svg}')
         case ".html":
-            from napari_sdd.scene.svg import scene_page
+            from napari_sdd.scene.page import scene_page
 
             write_text(path, scene_page(scene, links))
         case suffix:

@@ -14,6 +14,7 @@ from PIL import Image
 
 from napari_sdd import InputError, flatten, load_map, read_atlas, read_network
 from napari_sdd.cli import program
+from napari_sdd.flatmap.saved import PublicNote
 from napari_sdd.flatmap.settings import MAP_SUFFIXES, MapSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
@@ -231,3 +232,34 @@ def test_file_names_in_another_encoding_are_printed_readably():
     assert Path("map.pdf").read_bytes().startswith(b"%PDF")
     assert "more in réseau" in Path("map.svg").read_text("utf-8")
     assert all(each.file for each in load_map("map.json").recipe.files)
+
+
+def test_warnings_outlast_saving_and_routine_notes_wait_to_be_asked_for():
+    given = (*LAYOUT, "--network", "before.csv", "--directed", "--top", "99", "-o", "map.json")
+    quiet, full = (napari_sdd(*given, *more).err.splitlines() for more in ((), ("-v",)))
+    assert quiet and quiet == [line for line in full if line.startswith("Warning: ")]
+    assert any(line.startswith("Note: Left and right") for line in full)
+    made = flatten(read_atlas("brain.npy", "regions.csv", "RPI"))
+    notes = (PublicNote("Lost.", warning=True), PublicNote("Routine."))
+    replace(made, notes=notes).save("noted.json")
+    assert [(text, text.is_warning) for text in load_map("noted.json").notes] == [
+        ("Lost.", True),
+        ("Routine.", False),
+    ]
+
+
+def test_a_figure_of_a_mean_over_subjects_says_so():
+    rows = [f"m{animal},N{region},{animal + region}.5" for animal in range(3) for region in (1, 2, 3)]
+    Path("wide.csv").write_text("\n".join(["animal,region,thickness", *rows]))
+    Path("edges.csv").write_text(
+        "subject,source,target,weight\na,L N1,R N2,1\nb,L N1,R N2,3\na,L N2,L N3,4\nb,L N2,L N3,8\n"
+    )
+    assert (
+        napari_sdd(
+            *LAYOUT, "--values", "wide.csv", "--network", "edges.csv", "--directed", "-o", "map.json"
+        ).status
+        == 0
+    )
+    load_map("map.json").save("map.svg")
+    legend = " ".join(" ".join(ElementTree.parse("map.svg").getroot().itertext()).split())
+    assert "thickness (mean of 3 subjects)" in legend and "(mean of 2 subjects)" in legend

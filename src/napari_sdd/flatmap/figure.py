@@ -26,7 +26,7 @@ from napari_sdd.scene.edges import EdgeScale
 from napari_sdd.scene.figure import compose
 from napari_sdd.scene.legend import Block, Section
 from napari_sdd.scene.marks import Page, Scene
-from napari_sdd.scene.svg import Links
+from napari_sdd.scene.page import Links
 
 # Small multiples: several networks or values on one layout, with one scale and one legend.
 
@@ -260,7 +260,7 @@ class MapFigure(Generic[AnyLayout]):
         elif suffix in TABLE_SUFFIXES:
             write_table(path, map_tables(flat)[table_named_by(path, flat)]())
         else:
-            links = Links(list(flat.index), flat.connections) if len(self.panels) == 1 else None
+            links = Links(list(flat.index), flat.connections) if len(self.maps) == 1 else None
             write_figure(scene or self.scene_on(figure.page), path, figure, links)
 
     def _scale(self, edges: Sequence[Edges], rescale: bool) -> EdgeScale:

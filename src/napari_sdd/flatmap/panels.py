@@ -12,6 +12,7 @@ from napari_sdd.data.graph_measures import MEASURES
 from napari_sdd.data.headings import words
 from napari_sdd.feedback import InputError, Option, format_list, warn
 from napari_sdd.flatmap.model import Layout, MapNode, NodeValues, SharedValues, sharing
+from napari_sdd.scene.marks import Tip
 
 _BLANKS = {"", "na", "n/a", "nan", "none", "null", "<na>", "-"}
 _GROUPS = {
@@ -20,6 +21,7 @@ _GROUPS = {
 }
 _AMOUNTS = {"size", "count", "n", "degree", "strength", "score", "weight", "volume", "age", "rank", "level"}
 _MOST_LINES = 12
+_SIDES = {"L": "left", "R": "right"}
 CATEGORIES = "categories"
 
 # Which pictures a map's values make: one for each value and group, or for each side where one hides.
@@ -238,6 +240,20 @@ def readout(layout: Layout, node: int) -> list[str]:
             texts = [f"{layout.nodes[each].side} {text}" for each, text in zip(both, texts, strict=True)]
         lines.append(f"{name}: {', '.join(dict.fromkeys(texts))}")
     return lines
+
+
+def node_tip(layout: Layout, node: int, *facts: str) -> Tip:
+    """Return a node's names, these facts and its painted values."""
+    own = layout.nodes[node]
+    regions = [layout.regions[step] for step in layout.regions.path(own.region)]
+    return Tip(
+        own.id,
+        *facts,
+        *readout(layout, node),
+        full_name="" if own.name == own.label else own.name,
+        aliases=(own.label, _SIDES.get(own.side or "", "")),
+        within=(own.group, *(name for region in regions for name in (region.acronym, region.name))),
+    )
 
 
 def _reading(values: NodeValues, node: int) -> str:

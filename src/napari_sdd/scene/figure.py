@@ -78,7 +78,11 @@ def compose(
             scene = overlaid([scene, moved(captions[number], (0, frame[1]))])
         row, column = divmod(number, columns)
         offset = (column * step.real, row * step.imag)
-        scenes.append(moved(scene, offset, prefix=f"panel {number + 1} ") if count > 1 else scene)
+        if count > 1:
+            own = number + 1, titles[number] if titles else ""
+            scene = replace(scene, marks=tuple(replace(mark, panel=own) for mark in scene.marks))
+            scene = moved(scene, offset, prefix=f"panel {number + 1} ")
+        scenes.append(scene)
     return overlaid([*scenes, key], title)
 
 

@@ -2,16 +2,16 @@
 
 x runs right and y down. All sizes are in the scene's own units. Colours are (n, 4) arrays of RGBA
 from 0 to 1. Per-item arrays have one entry per item. `keys` say what an item stands for, such as a
-node's id, and `tips` are plain text to show on hover; either may be empty.
+node's id, and `tips` are plain text to show on hover, or a `Tip` that has parts; either may be empty.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import compress
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -39,11 +39,49 @@ FULL_PAGE = (180.0, 240.0)  # mm: the printed area of a journal's page
 FULL_SIDE = FULL_PAGE[1] * POINTS_PER_MM  # on a longer figure, text grows
 
 
+class Tip(str):
+    """A tip that keeps its parts, so that nobody has to take its text apart.
+
+    A search finds it by its `aliases` too, and by the divisions that it lies `within`. A `detail` tells of
+    one mark alone, such as a synapse, and not of all that its key stands for.
+    """
+
+    name: str
+    full_name: str
+    facts: tuple[str, ...]
+    aliases: tuple[str, ...]
+    within: tuple[str, ...]
+    is_detail: bool
+
+    def __new__(
+        cls,
+        name: str,
+        *facts: str,
+        full_name: str = "",
+        aliases: Iterable[str] = (),
+        within: Iterable[str] = (),
+        detail: bool = False,
+    ) -> Self:
+        full_name = "" if full_name == name else full_name
+        facts, aliases, within = (
+            tuple(dict.fromkeys(filter(None, each))) for each in (facts, aliases, within)
+        )
+        tip = super().__new__(cls, "\n".join(filter(None, (name, full_name, *facts))))
+        tip.name, tip.full_name, tip.facts = name, full_name, facts
+        tip.aliases, tip.within, tip.is_detail = aliases, within, detail
+        return tip
+
+    def saying(self, *facts: str) -> Tip:
+        """Return the tip of the same thing, with these facts in place of its own."""
+        return Tip(self.name, *facts, full_name=self.full_name, aliases=self.aliases, within=self.within)
+
+
 @dataclass(frozen=True, eq=False)
 class _Named:
     name: str  # unique in its scene
     # What the mark is, such as "cells" or "legend". It is the first name given, and outlasts renaming.
     role: str = field(default="", kw_only=True)
+    panel: tuple[int, str] = field(default=(0, ""), kw_only=True)  # the number and title, if one of several
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "role", self.role or self.name)

@@ -27,7 +27,7 @@ from napari_sdd.result import (
     write_figure,
 )
 from napari_sdd.scene.marks import Scene
-from napari_sdd.scene.svg import Links
+from napari_sdd.scene.page import Links
 from napari_sdd.settings import takes
 from napari_sdd.space.geometry import Geometry, intrinsic_geometry, with_hubs, with_nodes
 from napari_sdd.space.gltf import write_gltf

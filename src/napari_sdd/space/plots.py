@@ -30,6 +30,7 @@ from napari_sdd.scene.marks import (
     Scene,
     Symbol,
     Texts,
+    Tip,
 )
 from napari_sdd.scene.scales import ColourScale
 from napari_sdd.scene.text import number_text, shared_prefix, shortened
@@ -271,7 +272,7 @@ class NodeStyle:
         self.sizes = _sizes(strengths) if picture.size_by else np.ones(count)
         self.shown = self._shown(picture.hide, count)
         self.tips = [
-            f"{tip}\nStrength: {number_text(strength)}"
+            tip.saying(*tip.facts, f"Strength: {number_text(strength)}")
             for tip, strength in zip(node_tips(nodes, self.groupings), strengths, strict=True)
         ]
 
@@ -332,13 +333,14 @@ def node_labels(
     return label_points("labels", places[named], radii[named], strings, size, keys=keys, **placing)
 
 
-def node_tips(nodes: Nodes, groupings: list[Grouping]) -> list[str]:
+def node_tips(nodes: Nodes, groupings: list[Grouping]) -> list[Tip]:
     return [
-        "\n".join(
-            [
-                *dict.fromkeys(filter(None, (name, nodes.titles[node]))),
-                *(f"{each.title}: {each.values[node]}" for each in groupings if each.values[node]),
-            ]
+        Tip(
+            name,
+            *(f"{each.title}: {each.values[node]}" for each in groupings if each.values[node]),
+            full_name=nodes.titles[node],
+            aliases=nodes.keys[node],
+            within=(each.values[node] for each in nodes.groupings.values()),
         )
         for node, name in enumerate(nodes.names)
     ]

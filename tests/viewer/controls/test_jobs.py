@@ -4,11 +4,12 @@ import weakref
 
 import pytest
 from gui import finish, press
+from qtpy.QtCore import QPoint
 from qtpy.QtWidgets import QLineEdit
 
-from napari_sdd.feedback import AmbiguousInputError, InputError, Option, Question, note, progress
+from napari_sdd.feedback import AmbiguousInputError, InputError, Option, Question, note, progress, warn
 from napari_sdd.viewer.controls.dock import Dock
-from napari_sdd.viewer.controls.fields import Choice, Foldout, TypedLine
+from napari_sdd.viewer.controls.fields import Choice, Foldout, TypedLine, button
 
 
 @pytest.fixture
@@ -47,6 +48,39 @@ def test_work_runs_in_another_thread_and_its_notes_are_shown(dock, qtbot):
     assert threads[0] is not threading.main_thread()
     assert threads[1] is threading.main_thread()
     assert dock.board.remarks.value == "<b> was assumed"
+
+
+def test_warnings_are_in_view_and_in_colour_and_no_control_moves(dock, qtbot):
+    def work():
+        for number in range(6):
+            note(f"Routine remark {number} says where something came from.")
+            if number == 3:
+                warn("4,117 of the 4,288 <b>points</b> lie in no region.")
+
+    controls = [button(f"Button {number}", "", lambda: dock.jobs.run(work, str)) for number in range(40)]
+    dock.add(*controls)
+
+    def places():
+        qtbot.wait(20)
+        return [(each.native.mapToGlobal(QPoint()), each.native.size()) for each in controls]
+
+    before, board = places(), dock.board
+    press(controls[0])
+    finish(qtbot, dock.jobs)
+    assert places() == before
+    warning = board.warnings.native
+    assert warning.text() == "4,117 of the 4,288 <b>points</b> lie in no region."
+    assert warning.visibleRegion().boundingRect() == warning.rect()
+    assert warning.mapToGlobal(QPoint()).y() < board.remarks.native.mapToGlobal(QPoint()).y()
+    paper = warning.grab().toImage().pixelColor(1, 1)
+    assert paper.red() > paper.blue() + 80
+    assert "remark 0" in board.remarks.value and "remark 1" not in board.remarks.value
+    press(board.more_button)
+    assert "remark 5" in board.remarks.value and places() == before
+    assert warning.visibleRegion().boundingRect() == warning.rect()
+    dock.jobs.run(str, str)
+    finish(qtbot, dock.jobs)
+    assert not board.isVisible()
 
 
 def test_an_error_is_shown_until_the_next_success(dock, qtbot):

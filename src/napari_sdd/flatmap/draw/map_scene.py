@@ -43,7 +43,7 @@ from napari_sdd.flatmap.labels.wording import (
     usual_dot,
 )
 from napari_sdd.flatmap.model import Layout, MapEdge, NodeValues
-from napari_sdd.flatmap.panels import CATEGORIES, chosen_values, readout
+from napari_sdd.flatmap.panels import CATEGORIES, chosen_values, node_tip
 from napari_sdd.flatmap.routing import is_organic, rerouted, route_edges
 from napari_sdd.flatmap.routing.curves import MOST_STEERED
 from napari_sdd.flatmap.settings import Routing
@@ -52,7 +52,7 @@ from napari_sdd.scene.edges import EdgeScale, EdgeStyle
 from napari_sdd.scene.figure import page_with_legend
 from napari_sdd.scene.labels import LETTERS, PlacedLabel, placed_texts
 from napari_sdd.scene.legend import Block, Entry, Section
-from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Page, Paths, Scene, Symbol, Texts, strokes
+from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Page, Paths, Scene, Symbol, Texts, Tip, strokes
 from napari_sdd.scene.panels import overlaid
 from napari_sdd.scene.scales import palette
 from napari_sdd.scene.text import as_pairs, box_shapes, disc_boxes, mark_boxes, overlaps
@@ -512,15 +512,11 @@ class MapPicture:
         return dot_mark(self.layout, self.dots, colour, self._tips)
 
     @cached_property
-    def _tips(self) -> list[str]:
-        tips = []
-        for number, node in enumerate(self.layout.nodes):
-            lines = [node.id] if node.name in ("", node.label, node.id) else [node.id, node.name]
-            lines += [
-                f"{values.title}: {values.texts[number]}" for values in self._values if values.texts[number]
-            ]
-            tips.append("\n".join(dict.fromkeys([*lines, *readout(self.layout, number)])))
-        return tips
+    def _tips(self) -> list[Tip]:
+        def facts(node: int) -> list[str]:
+            return [f"{values.title}: {values.texts[node]}" for values in self._values if values.texts[node]]
+
+        return [node_tip(self.layout, node, *facts(node)) for node in range(len(self.layout.nodes))]
 
 
 class PaleMap(MapPicture):

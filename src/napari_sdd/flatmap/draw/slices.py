@@ -19,7 +19,7 @@ from napari_sdd.flatmap.draw.map_scene import MapPicture
 from napari_sdd.flatmap.labels.wording import is_circuit, label_texts, named_nodes
 from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.nodes import NodeParts
-from napari_sdd.flatmap.panels import chosen_values, hidden_partners, panel_values, readout
+from napari_sdd.flatmap.panels import chosen_values, hidden_partners, node_tip, panel_values
 from napari_sdd.scene import colours
 from napari_sdd.scene.figure import LEGEND_SIZE, compose, text_size
 from napari_sdd.scene.labels import label_areas, within_bounds
@@ -159,10 +159,7 @@ class _Plate:
     def _regions(self) -> tuple[Mark, ...]:
         nodes, numbers = self.flat.nodes, self.nodes.tolist()
         keys = [nodes[node].id if node >= 0 else "" for node in numbers]
-        tips = [
-            key and "\n".join([key, nodes[node].name, *readout(self.flat, node)])
-            for key, node in zip(keys, numbers, strict=True)
-        ]
+        tips = [node_tip(self.flat, node) if node >= 0 else "" for node in numbers]
         fill = np.vstack([self.fills, colours.rgba([_NOT_ON_THE_MAP])])[self.nodes]
         stroke = colours.solid(colours.INK, len(fill), np.where(self.nodes >= 0, 0.45, 0.2))
         rims = shapely.get_parts(self._rim)

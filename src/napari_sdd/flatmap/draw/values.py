@@ -212,8 +212,8 @@ def _summaries(pool: Sequence[NodeValues]) -> Iterator[str]:
     """Say over what the numbers are sums or means. The title of a group's panel has its size."""
     if rules := dict.fromkeys(str(each.merged) for each in pool if each.merged in ("sum", "mean")):
         yield f"{' or '.join(rules)} over regions"
-    if means := [each for each in pool if each.subjects > 1 and not each.is_categorical]:
-        yield "mean over subjects" if len(pool) > 1 else f"mean of {means[0].subjects:,} subjects"
+    if max(counts := {each.subjects for each in pool if not each.is_categorical}, default=1) > 1:
+        yield "mean over subjects" if len(counts) > 1 else f"mean of {max(counts):,} subjects"
 
 
 def _measure(values: NodeValues) -> str:

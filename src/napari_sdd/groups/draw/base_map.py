@@ -33,7 +33,7 @@ from napari_sdd.groups.cohort import (
 )
 from napari_sdd.groups.findings import EffectTests
 from napari_sdd.scene import colours
-from napari_sdd.scene.marks import SMALLEST, Discs, Mark, texts
+from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Tip, texts
 from napari_sdd.scene.text import shared_prefix, shortened, text_width
 
 _MOST_LOBES = 12  # per side
@@ -317,7 +317,16 @@ class _Ring:
         count, ids, size = len(self.ids), self.ids, max(self._size, SMALLEST * point)
         fill, stroke = colours.solid("#e9eaec", count), colours.solid(colours.FAINT_INK, count)
         over: list[Mark] = [
-            Discs("nodes", self.positions, self.radii, fill, stroke, self.radii[0] / 6, keys=ids, tips=ids)
+            Discs(
+                "nodes",
+                self.positions,
+                self.radii,
+                fill,
+                stroke,
+                self.radii[0] / 6,
+                keys=ids,
+                tips=[*map(Tip, ids)],
+            )
         ]
         for side, sign, anchor in (("left", -1, "end"), ("right", 1, "start")):
             labels: list[tuple[float, float, str]] = []

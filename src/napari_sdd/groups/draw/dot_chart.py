@@ -30,6 +30,7 @@ from napari_sdd.scene.marks import (
     Mark,
     Page,
     Scene,
+    Tip,
     areas,
     box,
     strokes,
@@ -326,7 +327,15 @@ class _Plot:
         rings = [box(0, top + 0.4, self.width, top + self.row - 0.4) for top in tops]
         paleness = np.where(np.arange(len(tops)) % 2, 0.93, 0.85)
         tints = mix(rgba(row.division.colour or CLEAR for row in self.rows), WHITE, paleness)
-        tips = [f"{row.full_label}\n{facts(self.dots.finding, row.column)}" for row in self.rows]
+        tips = [
+            Tip(
+                row.full_label,
+                facts(self.dots.finding, row.column),
+                aliases=[row.label],
+                within=(row.division.acronym, row.division.name),
+            )
+            for row in self.rows
+        ]
         return areas("rows", rings, tints, keys=[edge_key(row.column) for row in self.rows], tips=tips)
 
     def _axis(self, axis: Axis, start: float) -> list[Mark]:

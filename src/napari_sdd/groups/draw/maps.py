@@ -57,6 +57,7 @@ from napari_sdd.scene.marks import (
     Paths,
     Polygons,
     Scene,
+    Tip,
     areas,
     box,
     strokes,
@@ -185,7 +186,7 @@ def _edge_marks(
         width,
         arrowhead=3.5 * style.usual_width if base.edges.directed else 0.0,
         keys=[edge_key(edge) for edge in strands.edge.tolist()],
-        tips=[f"{base.column_name(edge)}\n{tip(edge)}" for edge in strands.edge.tolist()],
+        tips=[Tip(base.column_name(edge), tip(edge)) for edge in strands.edge.tolist()],
         ends=ends,
     )
     under, over = base.ground.layers(point, {key for pair in ends for key in pair})
@@ -291,7 +292,10 @@ def _region_figure(
 def _cell_marks(base: RegionMap, picture: MapPicture, finding: EffectTests, point: float) -> list[Mark]:
     def tip(key: str, own: str) -> str:
         column = base.column_at(key, finding)
-        return own if column is None else f"{base.cohort.names[column]}\n{facts(finding, column)}"
+        if column is None or not isinstance(own, Tip):
+            return own
+        name = base.cohort.names[column]  # it may be a part of the node, or stand for both sides
+        return own.saying("" if name == key else f"Tested as {name}", facts(finding, column))
 
     return [
         replace(mark, tips=list(map(tip, mark.keys, mark.tips)))

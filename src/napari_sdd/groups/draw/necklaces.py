@@ -18,7 +18,7 @@ from napari_sdd.groups.settings import DisplaySettings
 from napari_sdd.scene import colours
 from napari_sdd.scene.labels import label_points
 from napari_sdd.scene.legend import Block, Entry, Section
-from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Page, Scene, Texts, areas
+from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Page, Scene, Texts, Tip, areas
 from napari_sdd.scene.panels import dimmed
 from napari_sdd.scene.scales import ColourScale
 from napari_sdd.scene.text import box_shapes, text_boxes
@@ -162,7 +162,9 @@ def _tapers(name: str, base: EdgeMap, strings: _Strings, chosen: np.ndarray, rad
         rings.append(np.column_stack([outline.real, outline.imag]))
     edges = strings.strands.edge[chosen].tolist()
     fill = colours.rgba(_STRING + "b0" if lit else _FADED_STRING for lit in strings.lit[chosen])
-    return areas(name, rings, fill, keys=list(map(edge_key, edges)), tips=list(map(base.column_name, edges)))
+    return areas(
+        name, rings, fill, keys=list(map(edge_key, edges)), tips=[Tip(base.column_name(e)) for e in edges]
+    )
 
 
 def _pearls(
@@ -202,7 +204,7 @@ def _pearls(
         np.where(hollow[:, None], shade, colours.mix(shade, colours.INK, 0.45)),
         0.16 * radius,
         keys=[edge_key(edge) for edge in edges.tolist() for _ in found],
-        tips=[f"{base.column_name(e)}\n{facts(each.finding, e)}" for e in edges.tolist() for each in found],
+        tips=[Tip(base.column_name(e), facts(each.finding, e)) for e in edges.tolist() for each in found],
     )
     numbers = [str(row % count + 1) for row in np.flatnonzero(sized)]
     ink = colours.legible_on(shade[sized])

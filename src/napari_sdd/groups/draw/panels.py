@@ -269,6 +269,7 @@ def facts(finding: EffectTests, column: int) -> str:
         lines.append(
             f"{'Fold change' if shows_folds(finding) else 'Effect'} {effect} (95% CI {low} to {high})"
         )
+        lines.append(f"{finding.study.effect_size_name} = {number_text(tests.effect_size[column])}")
     lines.append(outcome(finding, column))
     if (found := tests.components) and (number := found.of_edge[column]):
         lines.append(f"NBS component {number}, p = {number_text(found.p[number - 1], 2)}")

@@ -38,6 +38,7 @@ from napari_sdd.scene.marks import (
     Scene,
     Symbol,
     Texts,
+    Tip,
     box,
     boxes,
     filled_marks,
@@ -87,10 +88,12 @@ def value_text(circuit: Circuit, attribute: str, value: str | float) -> str:
     return length_text(circuit, value) if attribute in LENGTHS else number_text(value)
 
 
-def neurite_text(circuit: Circuit, neurite: int) -> str:
+def neurite_text(circuit: Circuit, neurite: int) -> Tip:
     """Its name, and a line for each attribute."""
     facts = {name: value_text(circuit, name, column[neurite]) for name, column in circuit.attributes.items()}
-    return "\n".join([facts.pop("name"), *(f"{name}: {text}" for name, text in facts.items() if text)])
+    title = facts.pop("name")
+    lines = (f"{name}: {text}" for name, text in facts.items() if text)
+    return Tip(title, *lines, aliases=[circuit.forest.ids[neurite]])
 
 
 def synapse_counts(circuit: Circuit, sites: np.ndarray | slice) -> str:
@@ -99,17 +102,17 @@ def synapse_counts(circuit: Circuit, sites: np.ndarray | slice) -> str:
     return ", ".join(pluralise(count, noun) for count, noun in counts if count)
 
 
-def sites_text(circuit: Circuit, members: np.ndarray) -> str:
+def sites_text(circuit: Circuit, members: np.ndarray) -> Tip:
     """A tip for one site or a cluster."""
     sites = circuit.sites
     near, far = (length_text(circuit, each) for each in np.sort(sites.distance[members])[[0, -1]])
     where = f"{near if near == far else f'{near} to {far}'} from the root"
     partners = [circuit.names[each] for each in dict.fromkeys(sites.partner[members].tolist()) if each >= 0]
     if len(members) > 1:
-        others = f"\nwith {format_list(partners, 4)}" if partners else ""
-        return f"{synapse_counts(circuit, members)}\n{where}{others}"
+        others = f"with {format_list(partners, 4)}" if partners else ""
+        return Tip(synapse_counts(circuit, members), where, others, detail=True)
     direction = "Output to" if sites.is_output[members[0]] else "Input from"
-    return f"{direction} {partners[0] if partners else 'a neuron outside the set'}\n{where}"
+    return Tip(f"{direction} {partners[0] if partners else 'a neuron outside the set'}", where, detail=True)
 
 
 def site_details(circuit: Circuit, site: int) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from napari_sdd.neurites.draw.synapses import (
     joined_glyphs,
     length_text,
     link_marks,
+    neurite_text,
     ring_marks,
     sites_text,
     synapse_counts,
@@ -436,11 +437,7 @@ def figure_of_tracks(
         placed.append(PlacedTrack(track, column * step + _MARGIN, top, remark(circuit, track, pivot)))
     colours = colours or colouring(circuit, DIRECTION, [tracks[0].neurite])
     sheet = draw_sheet(circuit, placed, colours, pivot)
-    tips = [sites_text(circuit, sheet.glyphs.members(glyph)) for glyph in range(len(sheet.glyphs.firsts))]
-    marks = [
-        replace(mark, tips=tips) if isinstance(mark, Discs) and mark.name == "synapses" else mark
-        for mark in sheet.marks
-    ]
+    marks = _with_tips(circuit, sheet, tracks)
     links = () if site is None else link_marks(circuit, np.array([site]), sheet.glyphs.places)
     right, bottom = columns * step, max(each.bottom for each in placed)
     unit = circuit.forest.shown_unit[1] or "units of the skeletons"
@@ -459,6 +456,18 @@ def figure_of_tracks(
         sections.append(Section("Links", [Entry("Ends of one synapse", rgba([LINK])[0], "line", 1.2)]))
     key = legend_scene((0, 0, right, 0), sections, 8.5)  # flat bounds keep it below a tall figure
     return overlaid([scene, moved(key, (0, bottom + 14))], title)
+
+
+def _with_tips(circuit: Circuit, sheet: TrackSheet, tracks: Sequence[SubwayTrack]) -> list[Mark]:
+    """A file needs all its tips at once. The dock words each when the pointer gets there."""
+    neurites = {circuit.forest.ids[track.neurite]: neurite_text(circuit, track.neurite) for track in tracks}
+    glyphs = map(sheet.glyphs.members, range(len(sheet.glyphs.firsts)))
+    changes: dict[str, dict[str, Any]] = {
+        "synapses": {"tips": [sites_text(circuit, members) for members in glyphs]},
+        "branches": {"tips": [neurites[circuit.forest.ids[track.neurite]] for track, _ in sheet.branches]},
+        "names": {"keys": list(neurites)},
+    }
+    return [replace(mark, **changes.get(mark.name, {})) for mark in sheet.marks]
 
 
 def _line_sections(tracks: Sequence[SubwayTrack]) -> list[Section]:

@@ -8,7 +8,8 @@ const pointers = new Map();
 let travelled = 0; // pixels since the press, which tells a drag from a click
 
 const inPicture = (x, y) => new DOMPoint(x, y).matrixTransform(svg.getScreenCTM().inverse());
-const fit = () => Object.assign(view, whole) && showNames();
+const zoomed = () => svg.dispatchEvent(new Event("zoomed"));
+const fit = () => Object.assign(view, whole) && zoomed();
 
 function zoom(factor, about = { x: view.x + view.width / 2, y: view.y + view.height / 2 }) {
   const shrink = Math.min(2 * whole.width, Math.max(whole.width / MOST_ZOOM, view.width / factor)) / view.width;
@@ -16,11 +17,13 @@ function zoom(factor, about = { x: view.x + view.width / 2, y: view.y + view.hei
   view.y = about.y - (about.y - view.y) * shrink;
   view.width *= shrink;
   view.height *= shrink;
-  showNames();
+  zoomed();
 }
 
 function bringIntoView({ x, y }) {
-  if (x > view.x && x < view.x + view.width && y > view.y && y < view.y + view.height) return;
+  const { left, top, right, bottom } = svg.getBoundingClientRect();
+  const first = inPicture(left, top), last = inPicture(right, bottom);
+  if (x > first.x && x < last.x && y > first.y && y < last.y) return;
   view.x = x - view.width / 2;
   view.y = y - view.height / 2;
 }
@@ -57,3 +60,4 @@ for (const type of ["pointerup", "pointercancel"]) addEventListener(type, (event
 control("zoom-in").onclick = () => zoom(1.5);
 control("zoom-out").onclick = () => zoom(1 / 1.5);
 control("fit").onclick = fit;
+addEventListener("resize", zoomed);

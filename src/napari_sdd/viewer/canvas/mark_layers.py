@@ -132,7 +132,7 @@ HIGHLIGHT = "highlight"  # lines of this name change at every click, and a mesh 
 _NO_MESH = np.zeros((3, 2)), np.array([[0, 1, 2]])
 # Unlike other layers, a 2D surface of napari 0.9 ignores the order in which its axes are displayed.
 _SURFACES_IGNORE_ORDER = napari.__version__.startswith("0.9.")
-_LOOKS = {"name", "role", "fill", "stroke", "colour", "keys", "tips", "ends"}
+_LOOKS = {"name", "role", "panel", "fill", "stroke", "colour", "keys", "tips", "ends"}
 
 
 class MarkLayer:

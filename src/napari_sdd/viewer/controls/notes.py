@@ -72,12 +72,13 @@ class NoteBoard(QWidget):
         )
         self.more_button.visible = is_long
         self.setVisible(bool(notes))
-        self.area.verticalScrollBar().setValue(0)
+        self.area.ensureVisible(0, 0)
         self.fit()
 
     def fit(self) -> None:
         """Be as high as the text needs, up to a share of the dock."""
         dock = self.parentWidget()
+        assert dock
         needed = self._texts.native.heightForWidth(dock.width() - 2 * _MARGIN)
         self.area.setFixedHeight(min(max(0, needed), int(_MOST_SHARE * dock.height())))
 

@@ -16,7 +16,7 @@ from napari_sdd.flatmap.figure import MapFigure
 from napari_sdd.flatmap.maps import FlatMap
 from napari_sdd.scene.colours import HIGHLIGHT, INK, WHITE, rgba, solid
 from napari_sdd.scene.legend import Block, Column, drawn_legend, legend_columns
-from napari_sdd.scene.marks import Bounds, Discs, Mark, Page, Paths, Polygons, Scene, Texts, symbol_ring
+from napari_sdd.scene.marks import Bounds, Discs, Mark, Page, Paths, Polygons, Scene, Texts, Tip, symbol_ring
 from napari_sdd.scene.panels import dimmed, moved_mark
 from napari_sdd.viewer.atlas_layers import TRANSFORM_EVENTS
 from napari_sdd.viewer.canvas import mark_layers
@@ -217,7 +217,7 @@ class Explorer:
     def _tip(self, hit: Hit) -> str:
         if self.figure is None or hit.key not in self.figure.flat.index:
             return ""
-        values = [line for line in hit.tip.split("\n")[1:] if ": " in line]
+        values = hit.tip.facts if isinstance(hit.tip, Tip) else ()
         return "\n".join(dict.fromkeys([*describe(self.figure.flat, hit.key).split("\n"), *values]))
 
     def _colour_volume(self) -> None:
