@@ -39,7 +39,9 @@ def cohort_of(features=None, names=NAMES):
 
 
 def findings_of(cohort, contrast, thresholds=None, **settings):
-    settings = ComparisonSettings(**{"permutations": 19} | settings)
+    settings = ComparisonSettings(
+        **{"test": "student", "quality_filter": True, "permutations": 19} | settings
+    )
     return find_effects(cohort, make_study(cohort.subjects, contrast, settings), settings, None, thresholds)
 
 

@@ -75,7 +75,7 @@ ADDED_CALLS = {
     "read_atlas": "(path, regions=None, axes=None, *, spacing=None, surface=None)",
     "atlas_from_layer": "(layer, regions=None, axes=None)",
     "compare": "(subjects=None, features=None, *, values=None, atlas=None, by=None, groups=(), "
-    "predictor=None, where=(), thresholds=None, **settings)",
+    "predictor=None, interaction=None, against=None, where=(), thresholds=None, **settings)",
     "correlate": "(values=None, atlas=None, *, subjects=None, by=None, groups=(), where=(), **settings)",
     "count_streamlines": "(tracts, atlas, scalars=None, regions=None, **settings)",
     "embed": "(network, atlas=None, *, node_names=None, column_names=None, contra=None, directed=None, "
@@ -144,6 +144,7 @@ ADDED_OPTIONS = {
         --per --predictor --region-column --shadow-ratio --side --side-codes --subject --titles --value
         --values --absent --missing --colours --limits --centre --column-names --directed --undirected
         --level --chart --fibres --tracts --maps --smoothing --fibre-table
+        --interaction --against --continuous --spellings
         --image --points --point-axes --point-unit --point-columns --point-origin --point-types
         --points-outside
     """,
@@ -154,7 +155,7 @@ ADDED_OPTIONS = {
         --only --output --paired --parents --per --permutations --region-column --regions --scheduler
         --seed --select --shadow-ratio --side --side-codes --spacing --subject --subjects --transparent
         --value --values --view --where --width -o --absent --missing --colours --limits --centre
-        --level
+        --level --continuous --spellings
         --image --points --point-axes --point-unit --point-columns --point-origin --point-types
         --points-outside
     """,

@@ -66,15 +66,19 @@ def compare(
     by: str | None = ...,
     groups: Any = ...,
     predictor: str | None = ...,
+    interaction: str | None = ...,
+    against: float | None = ...,
     where: Any = ...,
     thresholds: Mapping[str, tuple[float, float]] | None = ...,
     covariates: str | float | Iterable[Any] = ...,
     categorical: str | float | Iterable[Any] = ...,
+    continuous: str | float | Iterable[Any] = ...,
+    spellings: Literal["same", "different"] | None = ...,
     paired: str | float | None = ...,
     log: bool = ...,
     permutations: int = ...,
     seed: int = ...,
-    test: Literal["student", "welch", "permutation", "welch-permutation"] = ...,
+    test: Literal["robust", "student", "welch", "permutation", "welch-permutation"] = ...,
     quality_filter: bool = ...,
     min_quality: float = ...,
     min_share: float = ...,
@@ -127,7 +131,7 @@ def compare(
     statistic: Literal["mean", "deviation", "count"] = ...,
     shared_by: int | None = ...,
 ) -> GroupComparison:
-    """Test every edge, or every region, for a difference between groups or a link to a predictor.
+    """Test every edge, or every region, for a difference between groups, a slope, or an interaction.
 
     Parameters
     ----------
@@ -151,25 +155,37 @@ def compare(
         The subjects' column that divides them into groups.
     predictor : str, optional
         Test the slope on this column of numbers, instead of groups.
+    interaction : str, optional
+        Test whether the groups' difference depends on this column, such as sex; or, for
+        repeated measures, on the visit.
+    against : float, optional
+        Test the mean of all subjects, or of each group, against this number.
     covariates : str or list, optional
         Columns of the subjects to adjust for. Numbers are entered as they are, and text as
         categories.
     categorical : str or list, optional
         Covariates whose numbers are codes, such as a site's.
+    continuous : str or list, optional
+        Covariates whose few whole numbers are amounts, and no codes.
+    spellings : {"same", "different"}, optional
+        Whether values of the subjects that differ only in case, such as WT and wt, are the
+        same.
     paired : str, optional
-        For repeated measures: the column that says whose a row is.
+        For repeated measures: the column that says whose a row is. `none` says that rows
+        with the same id are different subjects.
     log : bool, default False
         Take the natural logarithm; of a count, after adding 1.
     permutations : int, default 5000
-        How often the subjects are shuffled; 0 for never.
+        How many random draws of each kind give the p values; 0 for none.
     seed : int, default 0
         Seed of the permutations and the folds.
-    test : {"student", "welch", "permutation", "welch-permutation"}, default 'student'
-        Student's t assumes equal variances in the groups; Welch's does not. Either can take
-        its p from permutations, which is best where groups are small, unequal or skewed.
-    quality_filter : bool, default True
-        Leave out absent (zero) and outlying values, and the edges that few subjects have.
-        For values per region it is off unless asked for, and keeps zeros.
+    test : {"robust", "student", "welch", "permutation", "welch-permutation"}, default 'robust'
+        The robust test holds its error rate where groups are small, skewed or unequal in
+        spread. Student's t assumes equal variances, and Welch's does not; either can take
+        its p from permutations.
+    quality_filter : bool, default False
+        Leave out outlying values, absent (zero) edges, and the edges that few subjects
+        have. Giving one of its thresholds asks for it too.
     min_quality : float, default 0.5
         The least quality of a value that is kept.
     min_share : float, default 50.0
@@ -329,6 +345,8 @@ def correlate(
     where: Any = ...,
     covariates: str | float | Iterable[Any] = ...,
     categorical: str | float | Iterable[Any] = ...,
+    continuous: str | float | Iterable[Any] = ...,
+    spellings: Literal["same", "different"] | None = ...,
     paired: str | float | None = ...,
     log: bool = ...,
     permutations: int = ...,
@@ -389,12 +407,18 @@ def correlate(
         categories.
     categorical : str or list, optional
         Covariates whose numbers are codes, such as a site's.
+    continuous : str or list, optional
+        Covariates whose few whole numbers are amounts, and no codes.
+    spellings : {"same", "different"}, optional
+        Whether values of the subjects that differ only in case, such as WT and wt, are the
+        same.
     paired : str, optional
-        For repeated measures: the column that says whose a row is.
+        For repeated measures: the column that says whose a row is. `none` says that rows
+        with the same id are different subjects.
     log : bool, default False
         Take the natural logarithm; of a count, after adding 1.
     permutations : int, default 5000
-        How often the subjects are shuffled; 0 for never.
+        How many random draws of each kind give the p values; 0 for none.
     seed : int, default 0
         Seed of the permutations and the folds.
     method : {"pearson", "spearman"}, default 'pearson'
@@ -1365,8 +1389,8 @@ def read_network(
     Parameters
     ----------
     source : path, DataFrame, dict, array or networkx graph
-        A matrix (a row is a source), an edge list or a GraphML file. `FILE#NAME` picks a sheet, a variable or
-        a weight. With `nodes` it connects neurons, and may be None.
+        A matrix (a row is a source), an edge list, GraphML or .pconn.nii. `FILE#NAME` picks a sheet, a
+        variable or a weight. With `nodes` it connects neurons, and may be None.
     atlas : Atlas, path or nibabel image
         The atlas, or whatever `read_atlas` takes.
     node_names : path, or what the file would hold, optional
@@ -1503,7 +1527,8 @@ def read_values(
     Parameters
     ----------
     source : path, DataFrame, Series, dict or array, or a list of such
-        A long or a wide table. Several may be one for each subject or side.
+        A long or a wide table. Several may be one for each subject or side. A CIFTI or GIFTI file, or its
+        nibabel image, gives its parcels' numbers, or the mean of each region's vertices.
     atlas : Atlas, path, nibabel image or FlatMap
         The atlas whose regions the table names, or a finished map of it.
     subjects : path, or what the file would hold, optional

@@ -128,7 +128,7 @@ def test_the_known_edges_in_multiple_sclerosis(sclerosis, tmp_path, monkeypatch)
     features = [word for name in ("FA", "RS", "GM") for word in ("--feature", f"{name}={name}/{{id}}.csv")]
     outcome = napari_sdd(
         *("compare", "--subjects", sclerosis[0], "--by", "mstype", "--groups=0,-1", *features),
-        *("--no-quality-filter", "--permutations", 0, "-o", tmp_path / "edges.csv"),
+        *("--test", "student", "--permutations", 0, "-o", tmp_path / "edges.csv"),
     )
     assert outcome.status == 0, outcome
     table = pd.read_csv(tmp_path / "edges.csv")
@@ -161,7 +161,7 @@ def test_the_known_component_in_schizophrenia(data, tmp_path):
             "1",
             "--groups=controls=0,patients=1",
         ),
-        *("--feature", "r=matrices.mat", "--node-names", folder / "nodeLabels.txt", "--no-quality-filter"),
+        *("--feature", "r=matrices.mat", "--node-names", folder / "nodeLabels.txt", "--test", "student"),
         *("--nbs", 3.1, "--tail", "first", "-o", tmp_path / "edges.csv", "-o", tmp_path / "figure.svg"),
     )
     assert outcome.status == 0, outcome
@@ -172,6 +172,7 @@ def test_the_known_component_in_schizophrenia(data, tmp_path):
 def test_the_filter_says_that_it_grows_the_known_component(data):
     folder = data / "human/cohort_nbs_schizophrenia"
     options = {"by": "1", "groups": "controls=0,patients=1", "nbs": 3.1, "tail": "first", "permutations": 500}
+    options |= {"test": "student", "quality_filter": True}
     with pytest.warns(InputWarning):
         result = compare(folder / "designMatrix.txt", {"r": "matrices.mat"}, **options)
     assert "without it, 40 edges in NBS components (t > 3.1, p ≤ 0.05), against 46 with it" in result.summary
@@ -180,7 +181,7 @@ def test_the_filter_says_that_it_grows_the_known_component(data):
 def test_edges_take_covariates_and_a_predictor_and_write_their_method(features):
     from statsmodels.formula.api import ols
 
-    model = "--predictor", "age", "--covariates", "state,sex", "--no-quality-filter"
+    model = "--predictor", "age", "--covariates", "state,sex", "--test", "student"
     outcome = napari_sdd(*BASE[:3], *BASE[5:], *model, "-o", "edges.csv", "-o", "method.txt")
     assert outcome.status == 0, outcome
     peer = ols("y ~ age + state + sex", pd.read_csv("subjects.csv").assign(y=features["A"][:, 0, 2])).fit()

@@ -59,8 +59,8 @@ def test_an_edge_that_one_group_lacks_and_an_empty_subject_are_pointed_out():
     features = stacks()
     features["A"][:12, 2, 3] = features["A"][:12, 3, 2] = features["B"][7] = 0
     with pytest.warns(InputWarning) as notes:
-        note_cautions(findings(features), 0.05)
-    assert "1 edges are present in one group" in str(notes[0].message)
+        note_cautions(findings(features), DisplaySettings())
+    assert "the quality filter removes 1 finding: L N3 – L N4." in str(notes[0].message)
     assert "B: most values of the subjects s7" in str(notes[1].message)
 
 

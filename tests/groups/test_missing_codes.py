@@ -77,6 +77,7 @@ def test_a_predictor_is_asked_about_and_may_be_real(atlas):
 
 def test_a_divisor_is_asked_about(atlas):
     options = {"values": THICKNESS, "atlas": atlas, "by": "dx", "per": "age", "permutations": 0}
+    options |= {"test": "student"}
     with pytest.raises(AmbiguousInputError, match="age of patient03 is -999"):
         compare(coded("age"), **options)
     ratios = (THICKNESS.N1.to_numpy() / PEOPLE.age).drop(3)
@@ -98,7 +99,7 @@ def test_codes_zeros_and_gaps_in_matrices():
     def first_edge(entry, **more):
         stack = STACK.copy()
         stack[2, 0, 1] = stack[2, 1, 0] = entry
-        return compare(PEOPLE, stack, by="dx", quality_filter=False, permutations=0, **more).table().t[0]
+        return compare(PEOPLE, stack, by="dx", test="student", permutations=0, **more).table().t[0]
 
     with pytest.raises(AmbiguousInputError, match="patient02 on the edge 1 – 2 is -999"):
         first_edge(-999)

@@ -162,12 +162,14 @@ def test_freesurfers_longitudinal_scans_are_paired_by_their_base(atlas):
 
 def test_a_subjects_sessions_do_not_pass_for_independent_in_silence(atlas):
     options = {"atlas": atlas, "subject": "animal", "value": "count", "by": "group", "permutations": 0}
-    with pytest.warns(InputWarning, match="taken as different subjects.*`paired='animal'`"):
-        compare(values=long_table(animal=[f"m{row % 10}" for row in range(20)]), **options)
+    recurring = long_table(animal=[f"m{row % 10}" for row in range(20)])
+    with pytest.raises(InputError, match=r"`paired='animal'`.*different subjects.*`paired='none'`"):
+        compare(values=recurring, **options)
+    assert compare(values=recurring, paired="none", **options).table().df[0] == pytest.approx(18)
     twice = long_table(animal=[f"m{row // 2}" for row in range(20)], visit=["pre", "post"] * 10)
     with pytest.raises(InputError, match=r"m0, m1.* more than once"):
         compare(values=twice, **options)
-    assert compare(values=twice, paired="animal", **options).table().df[0] == 8
+    assert compare(values=twice, paired="animal", **options).table().df[0] == pytest.approx(8)
 
 
 def test_the_figure_shows_the_effect_marks_what_survives_and_says_when_nothing_does(atlas):
@@ -263,6 +265,7 @@ def test_the_reference_for_epilepsy(data, tmp_path):
     table, counts = reference(
         *(tmp_path, "--values", folder / "metr2_CortThick.csv", "--subjects", folder / "cov.csv"),
         *("--by", "Dx", "--groups=1,0", "--covariates", "Age,Sex", "--atlas", samples.VOLUME),
+        *("--test", "student"),
     )
     names = [f"{name}_thickavg" for name in ("L_bankssts", "R_fusiform", "L_precentral")]
     known = [[2.875607, 16, 0.010983], [0.059252, 16, 0.953485], [0.845263, 16, 0.410427]]
@@ -276,7 +279,17 @@ def test_the_reference_for_adolescence_and_its_authors_network(data, tmp_path):
     places = pd.DataFrame(np.loadtxt(folder / "500.centroids.txt"), columns=list("xyz"))
     places.assign(name=(folder / "500.names.txt").read_text().split())[41:].to_csv(centres, index=False)
     table, counts = reference(
-        tmp_path, "--values", values, "--predictor", "age_scan", "--covariates", "sex", "--atlas", centres
+        tmp_path,
+        "--values",
+        values,
+        "--predictor",
+        "age_scan",
+        "--covariates",
+        "sex",
+        "--atlas",
+        centres,
+        "--test",
+        "student",
     )
     names = [f"lh_{name}_part1_thickness" for name in ("bankssts", "parstriangularis")]
     known = [[-4.426507, 294, 1.3513e-05], [-7.301807, 294, 2.6732e-12]]
@@ -291,7 +304,7 @@ def test_the_reference_for_autism_from_the_files_as_published(data):
     folder = data / "values/abide"
     tables = [folder / f"{side}.aparc_table_thickness.tsv" for side in ("lh", "rh")]
     options = {"subjects": folder / "Phenotypic_V1_0b_preprocessed1.csv", "values": tables}
-    options |= {"atlas": read_atlas(samples.VOLUME), "by": "DX_GROUP", "permutations": 0}
+    options |= {"atlas": read_atlas(samples.VOLUME), "by": "DX_GROUP", "test": "student", "permutations": 0}
     table = compare(**options, covariates="AGE_AT_SCAN,SEX,SITE_ID", missing="none").table()
     assert (table.region[0], table.n[0], table.df[0]) == ("lh_bankssts_thickness", 1035, 1012)
     assert table.t[0] == pytest.approx(0.201398, abs=1e-6)

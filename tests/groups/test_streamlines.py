@@ -101,7 +101,9 @@ def test_a_comparison_tests_the_voxels_along_one_edges_fibres(tmp_path):
     values = image.get_fdata()[tuple(voxels.T)].T
     assert len(table) > 5
     np.testing.assert_allclose(
-        table.t, stats.ttest_ind(values[stage == "late"], values[stage == "control"]).statistic, atol=1e-3
+        table.t,
+        stats.ttest_ind(values[stage == "late"], values[stage == "control"], equal_var=False).statistic,
+        atol=1e-3,
     )
     with pytest.raises(InputError, match="`maps`"):
         result.fibres(edge.source, edge.target, "synthetic-tracts.tck").table()

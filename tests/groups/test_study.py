@@ -31,7 +31,7 @@ def run(people=PEOPLE, stack=STACK, **options):
     """Return the first edge's row, the notes and the result."""
     notes = []
     with listening(notes.append):
-        result = compare(people, stack, **{"quality_filter": False, "permutations": 19} | options)
+        result = compare(people, stack, **{"test": "student", "permutations": 19} | options)
     return result.table().iloc[0], " ".join(notes), result
 
 
@@ -43,12 +43,6 @@ def test_subjects_without_a_covariate_are_named_and_left_out():
     assert "no age: s3, s13, s23" in notes
     assert "ill (n = 11) and well (n = 10)" in result.methods
     assert "3 subjects with incomplete entries were excluded" in result.methods
-
-
-def test_codes_that_are_entered_as_a_number_get_a_note():
-    row, notes, _ = run(by="state", covariates=["site"])
-    assert row.df == 21
-    assert "`categorical='site'`" in notes
 
 
 def test_visits_are_paired_in_any_order_of_rows_and_a_lone_visit_is_named():
@@ -92,7 +86,7 @@ def test_the_logarithm_adds_one_to_counts_only(stack, logged):
     [
         (
             {"months": 12 * PEOPLE.age},
-            {"covariates": "age,site,months"},
+            {"covariates": "age,site,months", "continuous": "site"},
             "months cannot be told apart from age\\.",
         ),
         ({"ward": ROW // 6}, {"categorical": "ward"}, "ward cannot be told apart from the groups"),
@@ -123,14 +117,21 @@ def test_a_model_that_cannot_be_fitted_is_explained(change, options, message):
         ({}, ""),
         ({"where": "site=1"}, "the groups are small"),
         ({"by": "site", "groups": "1,2+3"}, "unequal (8 against 16)"),
-        ({"stack": np.exp(3 * STACK - 30) * (STACK > 0), "test": "welch"}, "`test='welch-permutation'`"),
-        ({"where": "site=1", "test": "permutation", "permutations": 99}, "only 70 ways"),
-        ({"test": "permutation"}, "`permutations=60`"),
+        ({"stack": np.exp(3 * STACK - 30) * (STACK > 0), "test": "welch"}, "are skewed"),
+        ({"stack": STACK * (1 + (ROW < 12))[:, None, None]}, "variances differ"),
+        ({"where": "site=1", "test": "robust", "permutations": 0}, "the groups are small"),
+        ({"where": "site=1", "test": "robust", "permutations": 999}, ""),
+        ({"where": "id=s0+s1+s2+s12+s13+s14", "test": "robust", "permutations": 999}, "too few subjects"),
+        ({"test": "robust", "permutations": 9}, "too few draws"),
+        ({"test": "permutation"}, "no p is small enough"),
     ],
 )
-def test_permutations_are_recommended_where_needed_and_their_limits_told(options, caution):
-    notes = run(**{"by": "state"} | options)[1]
+def test_a_caveat_is_given_with_its_remedy_where_it_holds_and_stands_in_the_method(options, caution):
+    _, notes, result = run(**{"by": "state"} | options)
     assert caution in notes if caution else not notes
+    assert caution in result.methods
+    assert ("`test=" in notes or "`permutations" in notes) == bool(caution)
+    assert ("for any finding" in result.summary) == caution.startswith("too few")
 
 
 def test_matrices_come_as_frames_by_id_and_subjects_with_an_index():
@@ -153,7 +154,9 @@ def test_the_filter_tells_what_it_removed_what_it_changed_and_who_is_worst():
     stack = STACK + 3 * (ROW < 12)[:, None, None] * (STACK > 0)
     stack[20, 0, 1:] = stack[20, 1:, 0] = 99
     stack[5, 1, 2] = stack[5, 2, 1] = 0
-    row, _, result = run(stack=stack, by="state", quality_filter=True)
+    row, notes, result = run(stack=stack, by="state", quality_filter=True)
+    assert "filter makes 3 findings: 1 – 2, 1 – 3, 2 – 3." in notes
+    assert "filter makes 3 findings: 1 – 2, 1 – 3, 2 – 3." in result.methods
     without = run(stack=stack, by="state")[2].table()
     assert row.q_unfiltered == without.q[0] > 0.05 > row.q
     assert (

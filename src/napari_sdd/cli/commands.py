@@ -177,7 +177,7 @@ def compare(
         side_output("Also draw each subject's values in the findings, or in the regions of --select."),
     ] = None,
 ) -> None:
-    """Test every region or edge for a difference between groups, or for a link to a score.
+    """Test every region or edge for a difference between groups, a slope, or an interaction.
 
     A positive t, drawn in purple, means that the first group is the greater, or that values rise with the
     predictor. Repeat --groups for several comparisons.

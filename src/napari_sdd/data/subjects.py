@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -185,6 +186,20 @@ class Subjects:
             is_word = np.isnan(numbers) & table[heading].isin(set(missing) - {NO_OTHER}).to_numpy()
             table.loc[is_code | is_word, heading] = ""
         return replace(self, table=table, missing=tuple(missing))
+
+    def spellings(self, column: str) -> list[list[str]]:
+        """Return the values that differ only in case, such as WT and wt. The commonest of each is first."""
+        alike = defaultdict(list)
+        for cell, _ in Counter(self.columns[column]).most_common():
+            alike[cell.casefold()].append(cell)
+        return [own for own in alike.values() if len(own) > 1]
+
+    def in_one_spelling(self, columns: Iterable[str]) -> Subjects:
+        """Return the subjects with the commonest spelling for all values that differ only in case."""
+        usual = {
+            column: {cell: own[0] for own in self.spellings(column) for cell in own[1:]} for column in columns
+        }
+        return replace(self, table=self.table.replace(usual))
 
     def refuse_codes(self, columns: Iterable[str], rows: np.ndarray | None = None) -> None:
         """Ask about numbers that look like codes for missing, in these columns and for these subjects."""

@@ -27,7 +27,7 @@ from napari_sdd.flatmap.values import read_values, require_same_regions, value_s
 from napari_sdd.groups.cohort import Cohort, read_cohort, regional_cohort
 from napari_sdd.groups.connectome import FEATURES, connectome, read_parcellation, read_scalar_map, read_tracts
 from napari_sdd.groups.correlations import covariation
-from napari_sdd.groups.design import StudyDesign, make_contrasts, make_study
+from napari_sdd.groups.design import StudyDesign, columns_used, make_studies
 from napari_sdd.groups.draw.base_map import CohortMap, EdgeMap, RegionMap
 from napari_sdd.groups.findings import check_display
 from napari_sdd.groups.results import Connectome, CorrelationNetworks, GroupComparison
@@ -36,13 +36,14 @@ from napari_sdd.groups.settings import (
     CONNECTOME,
     CORRELATE,
     BaseMapSettings,
+    ComparisonInputs,
     ComparisonSettings,
     ConnectomeSettings,
     CorrelationSettings,
     DisplaySettings,
     LevelSettings,
-    ModelSettings,
     NetworkDisplay,
+    asking_for_filter,
 )
 from napari_sdd.io.atlases import as_atlas
 from napari_sdd.io.files import short_name
@@ -53,7 +54,7 @@ from napari_sdd.io.tables import is_path
 from napari_sdd.io.values.listed import listed_regions
 from napari_sdd.measuring import measure
 from napari_sdd.origins import recorded
-from napari_sdd.settings import require_effect, takes
+from napari_sdd.settings import takes
 
 _REGIONAL = ("values", "image", "points")
 _Plan = Callable[[Subjects], list[StudyDesign]]  # makes the studies, once the subjects are known
@@ -70,11 +71,13 @@ def compare(
     by: str | None = None,
     groups: Any = (),
     predictor: str | None = None,
+    interaction: str | None = None,
+    against: float | None = None,
     where: Any = (),
     thresholds: Mapping[str, tuple[float, float]] | None = None,
     **settings: Any,
 ) -> GroupComparison:
-    """Test every edge, or every region, for a difference between groups or a link to a predictor.
+    """Test every edge, or every region, for a difference between groups, a slope, or an interaction.
 
     Parameters
     ----------
@@ -113,17 +116,12 @@ def compare(
     if (features is None) == (values is None and not MeasureInputs.among(settings).chosen()):
         regional = join_messages(map(Option, _REGIONAL), " or ")
         raise InputError("Give either ", Option("features"), " for edges, or ", regional, " for regions.")
-    if bool(by or groups) == bool(predictor):
-        raise InputError(
-            "Give either ", Option("by"), " for groups, or ", Option("predictor"), " for a number."
-        )
-    settings.setdefault("quality_filter", features is not None)
-    how, display = ComparisonSettings.among(settings), DisplaySettings.among(settings)
-    require_effect(
-        [ComparisonSettings], how.to_dict(), how.chosen()
-    )  # the filter's default is known only now
+    how = ComparisonSettings.among(asking_for_filter(settings, thresholds))
+    display = DisplaySettings.among(settings)
     check_display(display, how)
-    plan = partial(_studies, by=by, groups=groups, where=where, predictor=predictor, how=how)
+    asked = ComparisonInputs(by, groups, where, predictor, interaction, against)
+    _check_inputs(asked)
+    plan = partial(make_studies, asked=asked, settings=how)
     look = BaseMapSettings.given(settings)
     with collecting() as notes:
         base: CohortMap
@@ -132,7 +130,7 @@ def compare(
             cohort, studies = _edges(features, subjects, settings, plan)
             base = EdgeMap(cohort, atlas, look, read_corrections(settings.get("matches")))
         else:
-            facts = _columns_used(how, by, predictor, where)
+            facts = columns_used(asked, how)
             atlas, cohort, studies = _regions(values, atlas, subjects, settings | {"by": by}, plan, facts)
             if cohort.subjects.are_time_points:
                 raise InputError(
@@ -140,7 +138,30 @@ def compare(
                     "subjects. Make a network of them with the command correlate."
                 )
             base = RegionMap(cohort, atlas, look)
-    return GroupComparison(base, display, studies, how, (), notes).retest(thresholds)
+    return GroupComparison(base, display, studies, how, (), notes).retest(
+        thresholds, quality_filter=how.quality_filter
+    )
+
+
+def _check_inputs(asked: ComparisonInputs) -> None:
+    has_groups, is_one_sample = bool(asked.by or asked.groups), asked.against is not None
+    if asked.interaction and (is_one_sample or not has_groups):
+        raise InputError(
+            Option("interaction"),
+            " compares the groups of ",
+            Option("by"),
+            ". To compare their slopes, name the column of numbers as the interaction, and no predictor.",
+        )
+    if (has_groups or is_one_sample) == bool(asked.predictor):
+        raise InputError(
+            "Give either ",
+            Option("by"),
+            " for groups, or ",
+            Option("predictor"),
+            " for a slope, or ",
+            Option("against"),
+            " for one sample.",
+        )
 
 
 @takes(*CORRELATE)
@@ -182,8 +203,8 @@ def correlate(
     [(68, 68)]
     """
     how, display = CorrelationSettings.among(settings), NetworkDisplay.among(settings)
-    plan = partial(_studies, by=by, groups=groups, where=where, predictor=None, how=how)
-    facts = _columns_used(how, by, None, where)
+    asked = ComparisonInputs(by, groups, where)
+    plan, facts = partial(make_studies, asked=asked, settings=how), columns_used(asked, how)
     atlas, cohort, (study, *others) = _regions(values, atlas, subjects, settings | {"by": by}, plan, facts)
     if others:
         raise InputError("Name all groups of the networks at once, as in ", Option("groups", "A,B,C"), ".")
@@ -299,17 +320,3 @@ def _regions(
                 error = AmbiguousInputError(*error.questions, *more.questions)
         raise error from None
     return atlas, cohort, plan(cohort.subjects)
-
-
-def _columns_used(how: ModelSettings, by: str | None, predictor: str | None, where: Any) -> list[str]:
-    conditions = [where] if isinstance(where, str) else where or ()
-    named = [by, predictor, how.paired, *how.covariates, *how.categorical]
-    return [*filter(None, named), *(str(each).partition("=")[0] for each in conditions)]
-
-
-def _studies(
-    subjects: Subjects, by: str | None, groups: Any, where: Any, predictor: str | None, how: ModelSettings
-) -> list[StudyDesign]:
-    return [
-        make_study(subjects, each, how) for each in make_contrasts(subjects, by, groups, where, predictor)
-    ]

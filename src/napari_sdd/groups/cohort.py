@@ -56,6 +56,9 @@ class Cohort:
     def title(self, feature: str) -> str:
         return feature
 
+    def column_name(self, column: int) -> str:
+        return self.names[column]
+
     def measured(self, feature: str) -> np.ndarray:
         """Mark the columns that a feature has."""
         return np.ones(self.features[feature].shape[1], bool)
@@ -68,8 +71,8 @@ class Cohort:
         """Return the values of some rows of the subject table, which must have been read."""
         return self.features[feature][np.searchsorted(self.rows, members)]
 
-    def logarithms(self, feature: str, members: np.ndarray) -> tuple[np.ndarray, str]:
-        """Return the values' logarithms, and their formula. So that zeros count, a least step is added."""
+    def log_step(self, feature: str, members: np.ndarray) -> tuple[float | np.ndarray, str]:
+        """Return what is added before the logarithm is taken, so that zeros count; and the formula."""
         values = self.values(feature, members)
         known = values[~np.isnan(values)]
         if (known < 0).any():
@@ -78,7 +81,7 @@ class Cohort:
             )
         is_count = (known == known.round()).all()
         step = 1.0 if is_count else 0.0 if known.all() else float(known[known > 0].min())
-        return np.log(values + step), f"ln(x + {step:.3g})" if step else "ln(x)"
+        return step, f"ln(x + {step:.3g})" if step else "ln(x)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +128,11 @@ class EdgeCohort(Cohort):
         """Zero is an edge's absence."""
         return ~np.isnan(values) & (values != 0)
 
+    def column_name(self, column: int) -> str:
+        return (" → " if self.edges.directed else " – ").join(
+            self.names[end] for end in self.edges.pairs[column]
+        )
+
     def name_list(self) -> NameList:
         present = np.any([self.present(values).any(axis=0) for values in self.features.values()], axis=0)
         filled = np.isin(np.arange(len(self.names)), self.edges.pairs[present])
@@ -149,11 +157,10 @@ class RegionCohort(Cohort):
         """One value may have other regions than the next."""
         return ~np.isnan(self.features[feature]).all(axis=0)
 
-    def logarithms(self, feature: str, members: np.ndarray) -> tuple[np.ndarray, str]:
-        values = self.values(feature, members)
-        if feature in self.sizes and not (values < 0).any():
-            return np.log(values + 1 / self.sizes[feature][members]), "ln((count + 1) / size)"
-        return super().logarithms(feature, members)
+    def log_step(self, feature: str, members: np.ndarray) -> tuple[float | np.ndarray, str]:
+        if feature in self.sizes and not (self.values(feature, members) < 0).any():
+            return 1 / self.sizes[feature][members], "ln((count + 1) / size)"
+        return super().log_step(feature, members)
 
 
 def all_pairs(count: int, directed: bool = False) -> Edges:
@@ -460,8 +467,9 @@ def _refuse_codes(cohort: EdgeCohort, missing: tuple[str, ...]) -> None:
         extremes = [end.reduce(numbers, axis) for end in (np.fmin, np.fmax) for axis in (0, 1)]
         if suspects := weight_codes(np.concatenate(extremes), missing):
             row, edge = np.argwhere(numbers == suspects[0])[0]
-            ends = " – ".join(cohort.names[node] for node in cohort.edges.pairs[edge])
-            place = f"{name} of {cohort.subjects.ids[cohort.rows[row]]} on the edge {ends}"
+            place = (
+                f"{name} of {cohort.subjects.ids[cohort.rows[row]]} on the edge {cohort.column_name(edge)}"
+            )
             raise AmbiguousInputError(code_question(place, suspects, missing))
 
 

@@ -199,7 +199,8 @@ def covariation(cohort: Cohort, study: StudyDesign, settings: CorrelationSetting
         )
     values, transform = cohort.values(feature, study.members), ""
     if settings.log:
-        values, transform = cohort.logarithms(feature, study.members)
+        step, transform = cohort.log_step(feature, study.members)
+        values = np.log(values + step)
     values, groups = study.averaged(values), study.labels
     how = settings.method == "spearman", settings.permutations, settings.seed
     found = correlations(values, groups, design.covariates, *how)

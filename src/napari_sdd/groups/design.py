@@ -2,19 +2,34 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import combinations
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from napari_sdd.data.headings import find_name
 from napari_sdd.data.subjects import Subjects
-from napari_sdd.feedback import InputError, Option, format_list, note, pluralise, round_step, warn
-from napari_sdd.groups.settings import ModelSettings
+from napari_sdd.feedback import (
+    AmbiguousInputError,
+    InputError,
+    Message,
+    Option,
+    Question,
+    ask,
+    format_list,
+    listening,
+    note,
+    pluralise,
+    round_step,
+    warn,
+)
+from napari_sdd.groups.settings import ComparisonInputs, ModelSettings
 from napari_sdd.stats.linear import Design
 
 # The groups that are chosen from the subjects, and which of them are compared.
@@ -40,6 +55,8 @@ class Contrast:
 
     groups: tuple[Group, ...]
     predictor: str = ""
+    interaction: str = field(default="", compare=False)  # the column on which the difference may depend
+    against: float | None = field(default=None, compare=False)  # what one group's mean is compared with
 
     @classmethod
     def of(cls, subjects: Subjects, *groups: Group) -> Contrast:
@@ -64,7 +81,9 @@ class Contrast:
 
     @property
     def name(self) -> str:
-        return self.predictor or " vs ".join(self.names)
+        if self.against is not None:
+            return f"{self.names[0]} against {self.against:g}"
+        return self.predictor or " × ".join(filter(None, [" vs ".join(self.names), self.interaction]))
 
     @property
     def members(self) -> np.ndarray:
@@ -72,26 +91,32 @@ class Contrast:
         return np.array([row for group in self.groups for row in group.members], int)
 
 
-def make_contrasts(
-    subjects: Subjects, by: str | None, groups: Any, where: Any, predictor: str | None = None
-) -> Sequence[Contrast]:
-    """Take the arguments of `compare`, in any of their forms. The dock's groups are contrasts already."""
+def _conditions(where: Any) -> list[str]:
     if isinstance(where, Mapping):
-        where = [f"{column}={_text(wanted)}" for column, wanted in where.items()]
-    where, groups = ([each] if isinstance(each, str) else list(each or ()) for each in (where, groups))
+        return [f"{column}={_text(wanted)}" for column, wanted in where.items()]
+    return _listed(where)
+
+
+def _listed(given: Any) -> list[Any]:
+    return [given] if isinstance(given, str | Real) else list(given or ())
+
+
+def _contrasts(subjects: Subjects, asked: ComparisonInputs) -> Sequence[Contrast]:
+    """Take the arguments of `compare`, in any of their forms. The dock's groups are contrasts already."""
+    by, groups, where = asked.by, _listed(asked.groups), _conditions(asked.where)
     if groups and isinstance(groups[0], Contrast):
         return groups
     if groups and not by:
         raise InputError(Option("groups"), " are values of a column. Name it with ", Option("by"), ".")
     if not by:
-        return [_everyone(subjects, where, predictor or "")]
+        return [_everyone(subjects, where, asked.predictor or "")]
     known = subjects.values(subjects.column(by))
     if len(groups) > 1 and not any(
         isinstance(each, list | tuple) or ("," in str(each) and each not in known) for each in groups
     ):
         groups = [groups]
     lists = [list(map(_text, each)) if isinstance(each, list | tuple) else str(each) for each in groups]
-    return choose_contrasts(subjects, by, lists, where)
+    return choose_contrasts(subjects, by, lists, where, 2 if asked.against is None else 1)
 
 
 def _text(wanted: Any) -> str:
@@ -139,7 +164,11 @@ def _everyone(subjects: Subjects, where: Sequence[str] = (), predictor: str = ""
 
 
 def choose_contrasts(
-    subjects: Subjects, by: str, groups: Sequence[str | Sequence[str]] = (), where: Sequence[str] = ()
+    subjects: Subjects,
+    by: str,
+    groups: Sequence[str | Sequence[str]] = (),
+    where: Sequence[str] = (),
+    fewest: int = 2,
 ) -> list[Contrast]:
     """Return a contrast for each `FIRST,SECOND` or longer list, or else one of all the column's values.
 
@@ -151,7 +180,7 @@ def choose_contrasts(
         subjects.refuse_codes([column], np.flatnonzero(included))
     values = subjects.values(column)
     among = replace(subjects, table=subjects.table.loc[included, [column]]).values(column)
-    if not groups and not 2 <= len(among) <= max(2, included.sum() / 2):
+    if not groups and not fewest <= len(among) <= max(2, included.sum() / 2):
         as_number = (", or test it as a number with ", Option("predictor", column))
         raise InputError(
             f"{column} in {subjects.source} has {pluralise(len(among), 'value')} ({format_list(among)}). "
@@ -171,7 +200,7 @@ def choose_contrasts(
         name = name.strip() or _value_name(subjects, column, value)
         return Group(name, tuple(members.tolist()), (column, *conditions))
 
-    lists = [_split(each, values) if isinstance(each, str) else tuple(each) for each in groups]
+    lists = [_split(each, values, fewest) if isinstance(each, str) else tuple(each) for each in groups]
     contrasts = [Contrast.of(subjects, *map(group, texts)) for texts in dict.fromkeys(lists) or [among]]
     if column not in subjects.numbers:
         _note_strays(subjects, column, {row for each in contrasts for row in each.members.tolist()})
@@ -179,27 +208,26 @@ def choose_contrasts(
 
 
 def _note_strays(subjects: Subjects, column: str, compared: set[int]) -> None:
-    """A value that one subject has, or that differs from a group's in case alone, is likely mistyped."""
+    """A value that only one subject has is likely mistyped."""
     cells = subjects.columns[column]
-    counts, used = Counter(cells), {cells[row] for row in compared}
-    folded = {cell.casefold() for cell in used}
+    counts = Counter(cells)
     strays = [
-        f"{subject} ({cell!r})"
-        for subject, cell in zip(subjects.ids, cells, strict=True)
-        if cell and cell not in used and (counts[cell] == 1 or cell.casefold() in folded)
+        f"{subjects.ids[row]} ({cell!r})"
+        for row, cell in enumerate(cells)
+        if cell and counts[cell] == 1 and row not in compared
     ]
     if strays:
         warn(f"{subjects.source}: the subjects {format_list(strays)} are in no group. Check their {column}.")
 
 
-def _split(text: str, values: Sequence[str]) -> tuple[str, ...]:
+def _split(text: str, values: Sequence[str], fewest: int) -> tuple[str, ...]:
     """A value may hold a comma itself, so the longest run of parts that is one stays whole."""
     parts, groups = text.split(","), []
     while parts:
         count = max(n for n in range(1, len(parts) + 1) if n == 1 or ",".join(parts[:n]).strip() in values)
         groups.append(",".join(parts[:count]))
         del parts[:count]
-    if len(groups) < 2:
+    if len(groups) < fewest:
         raise InputError(
             Option("groups"),
             f" must name two groups or more, such as patient,control; got {text!r}. "
@@ -280,7 +308,12 @@ def unite(groups: Sequence[Group]) -> Group:
 
 # From the table of subjects to a design, and why a design cannot be tested.
 
-_MOST_COVARIATE_CODES = 8  # whole numbers that count up to this may stand for sites or scanners
+_MOST_COVARIATE_CODES = 20  # so many whole numbers may stand for sites or litters, whatever their heading
+_OF_CODES = re.compile(r"site|scanner|cent(er|re)|batch|cohort|litter|cage|family|(\b|_)id\b", re.IGNORECASE)
+_OF_AGE = re.compile(
+    r"age([\W_]*(at|in|scan|baseline|y|yrs?|years?|months?|weeks?|days?))*\W*", re.IGNORECASE
+)
+_UNPAIRED = "none"
 
 
 @dataclass(frozen=True, eq=False)
@@ -288,12 +321,14 @@ class StudyDesign:
     subjects: Subjects
     contrast: Contrast
     members: np.ndarray  # the rows of the table that take part, group by group
-    rows: np.ndarray  # each member's row of the design; one subject's members in one group share it
+    rows: np.ndarray  # each member's row of the design; one subject's members in one condition share it
     design: Design
     covariates: tuple[str, ...]
     categorical: tuple[str, ...]  # those of the covariates that are
     paired: str | None
     incomplete: tuple[str, ...]  # the subjects who were left out for a missing entry
+    levels: tuple[str, ...]  # the categories of an interaction, into which each group is divided
+    scores: np.ndarray | None  # each row's predictor, or its number in an interaction
 
     def averaged(self, values: np.ndarray) -> np.ndarray:
         """Turn the members' values into those of the design's rows."""
@@ -306,9 +341,14 @@ class StudyDesign:
         return [cells[row] for row in self.members[np.unique(self.rows, return_index=True)[1]]]
 
     @property
+    def names(self) -> list[str]:
+        """Of the groups, or of each group at each level."""
+        return _cell_names(self.contrast, self.levels)
+
+    @property
     def labels(self) -> np.ndarray:
-        """The group of each row of the design."""
-        return np.zeros(len(self.design), int) if self.design.groups is None else self.design.groups
+        """For each row of the design, the number of its name."""
+        return self.design.labels
 
     @property
     def is_paired(self) -> bool:
@@ -316,38 +356,74 @@ class StudyDesign:
 
     @property
     def sizes(self) -> list[int]:
-        """The number of subjects in each group."""
-        groups = self.design.groups
-        return [len(set(self.ids))] if groups is None else np.bincount(groups).tolist()
+        """The number of subjects of each name."""
+        people = np.arange(len(self.design)) if self.design.subjects is None else self.design.subjects
+        return [len(np.unique(people[self.labels == label])) for label in range(len(self.names))]
 
     @property
     def in_first(self) -> np.ndarray:
         """Divide the members in two: the first group and the rest, or at the predictor's median."""
-        if (groups := self.design.groups) is not None:
-            return groups[self.rows] == 0
-        return self.design.tested[self.rows, 0].argsort(kind="stable").argsort() >= len(self.rows) // 2
+        if len(self.contrast.groups) > 1:
+            return np.isin(self.members, self.contrast.groups[0].members)
+        order = -self.rows if self.scores is None else self.scores[self.rows]
+        return order.argsort(kind="stable").argsort() >= len(self.rows) // 2
 
     @property
     def halves(self) -> tuple[str, str]:
-        names, predictor = self.contrast.names, self.contrast.predictor
-        return (
-            (f"higher {predictor}", f"lower {predictor}") if predictor else (names[0], " + ".join(names[1:]))
-        )
+        (first, *others), predictor = self.contrast.names, self.contrast.predictor
+        if predictor:
+            return f"higher {predictor}", f"lower {predictor}"
+        return (first, " + ".join(others)) if others else ("first half", "second half")
 
     @property
     def directions(self) -> tuple[str, ...]:
         """What a positive and a negative statistic mean. F has no sign."""
-        if predictor := self.contrast.predictor:
-            return f"Rises with {predictor}", f"Falls with {predictor}"
-        names = self.contrast.names
-        return tuple(f"Greater in {name}" for name in names) if len(names) == 2 else ("Groups differ",)
+        contrast, difference = self.contrast, " − ".join(self.contrast.names)
+        if self.design.terms > 1:
+            return (
+                f"The difference depends on {contrast.interaction}"
+                if contrast.interaction
+                else "Groups differ",
+            )
+        if contrast.predictor:
+            return f"Rises with {contrast.predictor}", f"Falls with {contrast.predictor}"
+        if contrast.against is not None:
+            return f"Above {contrast.against:g}", f"Below {contrast.against:g}"
+        if self.levels:
+            return tuple(f"Greater {difference} in {level}" for level in self.levels[::-1])
+        if contrast.interaction:
+            return tuple(f"{way} slope in {contrast.names[0]}" for way in ("Greater", "Lesser"))
+        return tuple(f"Greater in {name}" for name in contrast.names)
+
+    def effect_text(self, word: str = "−", names: Sequence[str] = ()) -> str:
+        """Say what is subtracted from what, or with the word "over" divided. `names` replace the groups'."""
+        contrast = self.contrast
+        names = [*(names or contrast.names), *([] if contrast.against is None else [f"{contrast.against:g}"])]
+        text = f" {word} ".join(names)
+        if self.levels:
+            return f"({text}) in {self.levels[1]} {word} in {self.levels[0]}"
+        return f"{text}, for each unit of {contrast.interaction}" if contrast.interaction else text
+
+    @property
+    def effect_name(self) -> str:
+        """What `Tests.effect` is."""
+        if self.design.terms > 1:
+            return "partial η²"
+        return (
+            "slope"
+            if self.contrast.predictor
+            else "interaction"
+            if self.contrast.interaction
+            else "difference"
+        )
 
     @property
     def effect_size_name(self) -> str:
         """What `Tests.effect_size` is."""
-        if self.contrast.predictor:
-            return "partial r" if self.covariates or self.is_paired else "r"
-        return "partial η²" if self.design.terms > 1 else "Cohen's dz" if self.is_paired else "Cohen's d"
+        if self.effect_name == "difference":
+            return "Cohen's dz" if self.is_paired else "Cohen's d"
+        is_alone = not (self.design.covariates.size or self.is_paired)
+        return "partial η²" if self.design.terms > 1 else "r" if is_alone else "partial r"
 
     @property
     def statistic_name(self) -> str:
@@ -355,90 +431,230 @@ class StudyDesign:
 
     @property
     def title(self) -> str:
-        names = [self.contrast.predictor] if self.contrast.predictor else self.contrast.names
-        text = " vs ".join(f"{name} (n = {size})" for name, size in zip(names, self.sizes, strict=True))
+        text = " vs ".join(f"{name} (n = {size})" for name, size in zip(self.names, self.sizes, strict=True))
+        if self.contrast.interaction or len(self.names) == 1:
+            count = len(set(self.ids)) if self.is_paired else len(self.design)
+            text = f"{self.contrast.name} (n = {count})"
         if self.is_paired:
             text += ", within subjects"
         return f"{text}, adjusted for {', '.join(self.covariates)}" if self.covariates else text
 
-    @property
-    def rearrangements(self) -> int:
-        """How many different designs permuting can give."""
-        design = self.design
-        blocks = [0] * len(design) if design.subjects is None else design.subjects.tolist()
-        alike = Counter(
-            zip(blocks, map(bytes, np.column_stack([design.tested, design.covariates])), strict=True)
+
+def _cell_names(contrast: Contrast, levels: Sequence[str]) -> list[str]:
+    return [f"{name}, {level}" for name in contrast.names for level in levels] or contrast.names
+
+
+def columns_used(asked: ComparisonInputs, settings: ModelSettings) -> list[str]:
+    """Return the subjects' columns that a run reads, as the user has written them."""
+    chosen = [each for each in _listed(asked.groups) if isinstance(each, Contrast)]
+    named = [asked.by, asked.predictor, asked.interaction, settings.paired]
+    named += [*settings.covariates, *settings.categorical, *settings.continuous]
+    named += [column for each in chosen for group in each.groups for column in group.columns]
+    return [*filter(None, named), *(str(each).partition("=")[0] for each in _conditions(asked.where))]
+
+
+def make_studies(subjects: Subjects, asked: ComparisonInputs, settings: ModelSettings) -> list[StudyDesign]:
+    """Return a study for each comparison, or raise all questions about them at once."""
+    found = (find_name(subjects.columns, name) for name in columns_used(asked, settings))
+    columns = list(dict.fromkeys(filter(None, found)))
+    if not settings.spellings and (questions := _spelling_questions(subjects, columns, asked.groups)):
+        with listening(lambda _: None), suppress(InputError):  # other faults can wait
+            try:
+                make_studies(subjects, asked, replace(settings, spellings="same"))
+            except AmbiguousInputError as more:
+                questions += more.questions
+        raise AmbiguousInputError(*questions)
+    if settings.spellings == "same":
+        subjects = subjects.in_one_spelling(columns)
+    column = subjects.column(asked.interaction) if asked.interaction else ""
+    contrasts = [replace(each, interaction=column) for each in _contrasts(subjects, asked)]
+    if asked.against is not None:
+        groups = dict.fromkeys(group for each in contrasts for group in each.groups)
+        contrasts = [Contrast((group,), against=asked.against) for group in groups]
+    return [make_study(subjects, each, settings) for each in contrasts]
+
+
+def _spelling_questions(subjects: Subjects, columns: Sequence[str], groups: Any) -> list[Question]:
+    """Aa and AA may be two genotypes. Groups that name every spelling have said which they mean."""
+    written = [each for each in _listed(groups) if not isinstance(each, Contrast)]
+    named = {part.strip(" '[]()") for each in written for part in re.split(r"[,+=]", str(each))}
+    return [
+        ask(
+            f"{subjects.source}: {column} has values that differ only in case: {format_list(spelt)}.",
+            "spellings",
+            {"same": "If they mean the same", "different": "If not"},
         )
-        orders, repeats = (math.prod(map(math.factorial, each.values())) for each in (Counter(blocks), alike))
-        return orders // repeats
+        for column in columns
+        if (spelt := [" and ".join(own) for own in subjects.spellings(column) if not named.issuperset(own)])
+    ]
 
 
 def make_study(subjects: Subjects, contrast: Contrast, settings: ModelSettings) -> StudyDesign:
-    paired = subjects.column(settings.paired) if settings.paired else None
-    categorical = [subjects.column(name) for name in settings.categorical]
-    covariates = list(dict.fromkeys([*map(subjects.column, settings.covariates), *categorical]))
-    if contrast.predictor in covariates:
-        note(f"{contrast.predictor} is what is tested, so it is not entered as a covariate too.")
-        covariates.remove(contrast.predictor)
-    used = [*(name for group in contrast.groups for name in group.columns), contrast.predictor, *covariates]
-    subjects.refuse_codes(filter(None, used), contrast.members)
-    members = contrast.members
-    tested = np.repeat(np.arange(len(contrast.groups)), list(map(len, contrast.groups)))
-    if contrast.predictor:
-        tested = subjects.numbers[contrast.predictor][members]
-    people = np.array(subjects.columns[paired] if paired else subjects.ids)[members]
-    if not paired:
-        _check_independence(subjects, members, None if contrast.predictor else tested)
+    is_unpaired = settings.paired == _UNPAIRED and _UNPAIRED not in subjects.columns
+    paired = subjects.column(settings.paired) if settings.paired and not is_unpaired else None
+    covariates, categories = _covariates(subjects, contrast, settings)
+    members, other = contrast.members, contrast.interaction
+    groups = np.repeat(np.arange(len(contrast.groups)), list(map(len, contrast.groups)))
+    people = np.array(subjects.columns[paired])[members] if paired else members.astype(str)
 
     def cells(column: str) -> np.ndarray:
         return np.array(subjects.columns[column])[members]
 
-    is_within = bool(paired and _changing(people, tested))
+    def entries(column: str) -> np.ndarray:
+        return np.array(subjects.numbers.get(column, subjects.columns[column]))[members]
+
+    varied = [groups, *(entries(column) for column in (contrast.predictor, other) if column)]
+    conditions = _numbered(list(zip(*(each.tolist() for each in varied), strict=True)))
+    is_within = bool(_changing(people, conditions))
     if is_within and (fixed := [name for name in covariates if not _changing(people, cells(name))]):
         note(
             f"{format_list(fixed)}: not entered, since pairing already adjusts for what stays the same in a "
             "subject."
         )
         covariates = [name for name in covariates if name not in fixed]
+    _ask_about_design(subjects, contrast, settings, [name for name in (*covariates, other) if name])
     keep = np.ones(len(members), bool)
-    for column in filter(None, [contrast.predictor, paired, *covariates]):
+    for column in filter(None, [contrast.predictor, other, paired, *covariates]):
         if (blank := keep & (cells(column) == "")).any():
             names = format_list(dict.fromkeys(subjects.ids[row] for row in members[blank]), 30)
             warn(f"{subjects.source}: left out, since they have no {column}: {names}.")
             keep &= ~blank
-    if is_within and (single := keep & ~np.isin(people, _changing(people[keep], tested[keep]))).any():
+    if is_within and (single := keep & ~np.isin(people, _changing(people[keep], conditions[keep]))).any():
         names = format_list(dict.fromkeys(people[single].tolist()), 30)
         warn(f"{subjects.source}: left out, since they have no second row to be compared with: {names}.")
         keep &= ~single
     incomplete = tuple(dict.fromkeys(subjects.ids[row] for row in members[~keep]))
-    members, tested, people = members[keep], tested[keep], people[keep]
+    members, groups, people, conditions = members[keep], groups[keep], people[keep], conditions[keep]
 
     # Repeats of one subject in one condition are no independent evidence, so their mean is tested.
-    rows = _numbered(list(zip(people.tolist(), tested.tolist(), strict=True)))
+    rows = _numbered(list(zip(people.tolist(), conditions.tolist(), strict=True)))
     firsts = np.unique(rows, return_index=True)[1]
-    _check_sizes(subjects, contrast, tested[firsts], incomplete)
+    labels, levels, scores = groups[firsts], [], None
+    if other in categories:
+        # Visits keep the order of the table, so that `post` comes after `pre`.
+        found = entries(other)[np.argsort(members)].tolist()
+        order = (
+            list(dict.fromkeys(found)) if is_within and other not in subjects.numbers else sorted(set(found))
+        )
+        levels = [_value_name(subjects, other, cells(other)[entries(other) == each][0]) for each in order]
+        level = np.array([order.index(each) for each in entries(other)[firsts].tolist()], int)
+        labels = labels * len(levels) + level
+    elif other or contrast.predictor:
+        scores = entries(other or contrast.predictor)[firsts]
+    _check_sizes(subjects, _cell_names(contrast, levels), labels, incomplete)
     if len(firsts) < len(rows):
-        warn(f"Rows with the same {paired} and {contrast.predictor or 'group'} were averaged.")
+        warn(f"Rows with the same {paired} and {contrast.predictor or other or 'group'} were averaged.")
     elif paired and not is_within:
         raise InputError(
             f"No {paired} in {subjects.source} occurs twice in {contrast.name}, so nothing is paired. Set ",
             Option("paired"),
             " to the column that a subject's rows share, or leave it out.",
         )
-    categorical = [name for name in covariates if name in categorical or name not in subjects.numbers]
-    terms = {
-        name: _averaged(_terms(subjects, name, members, name in categorical, settings), rows)
-        for name in covariates
-    }
+    terms = {name: _averaged(_terms(entries(name), name in categories), rows) for name in covariates}
     nuisance = np.column_stack([np.empty((len(firsts), 0)), *terms.values()])
-    blocks = _numbered(people[firsts].tolist()) if is_within else None
-    design = Design(tested[firsts, None], nuisance, None, blocks)
-    if not contrast.predictor:
-        design = Design.of_groups(tested[firsts], nuisance, blocks)
-    _check_terms(design, contrast.predictor or f"the groups of {contrast.name}", terms)
-    return StudyDesign(
-        subjects, contrast, members, rows, design, tuple(covariates), tuple(categorical), paired, incomplete
+    design = Design.of_groups(
+        groups[firsts], nuisance, _numbered(people[firsts].tolist()) if is_within else None
     )
+    tested = contrast.predictor or f"the groups of {' vs '.join(contrast.names)}"
+    if contrast.against is not None:
+        design = Design.of_one_sample(len(firsts), contrast.against, nuisance)
+    elif other:
+        own = _terms(level if scores is None else scores, scores is None)
+        _check_varies(other, own)
+        # What stays the same in a subject is part of its intercept.
+        mains = {tested: design.tested, other: own}
+        terms |= {name: each for name, each in mains.items() if not np.allclose(design.centred(each), 0)}
+        products = (design.tested[:, :, None] * own[:, None]).reshape(len(own), -1)
+        nuisance = np.column_stack(list(terms.values()))
+        design, tested = (
+            Design(products, nuisance, labels, design.subjects, is_interaction=True),
+            contrast.name,
+        )
+    elif scores is not None:
+        design = replace(design, tested=scores[:, None], groups=None)
+    _check_terms(design, tested, terms)
+    model = tuple(covariates), tuple(name for name in covariates if name in categories), paired
+    return StudyDesign(subjects, contrast, members, rows, design, *model, incomplete, tuple(levels), scores)
+
+
+def _covariates(
+    subjects: Subjects, contrast: Contrast, settings: ModelSettings
+) -> tuple[list[str], set[str]]:
+    """Return the covariates, and those among them and the interaction that hold categories."""
+    named, coded, amounts = (
+        list(map(subjects.column, names))
+        for names in (settings.covariates, settings.categorical, settings.continuous)
+    )
+    if both := set(coded) & set(amounts):
+        raise InputError(
+            f"{min(both)} is in both ", Option("categorical"), " and ", Option("continuous"), ". Choose one."
+        )
+    columns, other = (
+        list(dict.fromkeys([*named, *coded, *amounts, contrast.interaction])),
+        contrast.interaction,
+    )
+    if contrast.predictor in named:
+        note(f"{contrast.predictor} is what is tested, so it is not entered as a covariate too.")
+    for column in columns:
+        if column and column not in (*subjects.numbers, *coded):
+            subjects.refuse_stray_text(column, "A continuous covariate needs" if column in amounts else "")
+    categories = {name for name in columns if name and (name in coded or name not in subjects.numbers)}
+    if (
+        other
+        and other not in amounts
+        and len({subjects.columns[other][row] for row in contrast.members} - {""}) < 3
+    ):
+        categories.add(other)
+    return [name for name in columns if name not in ("", other, contrast.predictor)], categories
+
+
+def _ask_about_design(
+    subjects: Subjects, contrast: Contrast, settings: ModelSettings, terms: Sequence[str]
+) -> None:
+    """Ask about codes for missing, ids that recur, and numbers among the `terms` that may be categories."""
+    members, questions = contrast.members, []
+    used = [*(name for group in contrast.groups for name in group.columns), contrast.predictor, *terms]
+    try:
+        subjects.refuse_codes(filter(None, used), members)
+    except AmbiguousInputError as error:
+        questions += error.questions
+    # A table of values tells a subject's visits apart in its ids, so their column is read too.
+    written = subjects.columns.get(subjects.id_column or "", subjects.ids)
+    counts = Counter(written[row] or subjects.ids[row] for row in members)
+    if not settings.paired and (repeated := [name for name, count in counts.items() if count > 1]):
+        readings = {
+            subjects.id_column or "COLUMN": "If these are repeated measures",
+            _UNPAIRED: "If they are different subjects with the same ids",
+        }
+        text = f"{subjects.source} lists the subjects {format_list(repeated)} more than once."
+        questions.append(ask(text, "paired", readings))
+    settled = set(map(subjects.column, (*settings.categorical, *settings.continuous)))
+    if unsure := [name for name in terms if name not in settled and _may_be_codes(subjects, name, members)]:
+        coded, amounts = (
+            ",".join([*given, *unsure]) for given in (settings.categorical, settings.continuous)
+        )
+        text = Message(
+            f"{subjects.source} has a few whole numbers in {format_list(unsure)}. "
+            "For codes, such as a site's, set ",
+            Option("categorical", coded),
+            ". For amounts that get a slope, set ",
+            Option("continuous", amounts),
+            ".",
+        )
+        questions.append(Question(text, "categorical", (coded,)))
+    if questions:
+        raise AmbiguousInputError(*questions)
+
+
+def _may_be_codes(subjects: Subjects, column: str, members: np.ndarray) -> bool:
+    """Two values give the same model either way, and codes that nearly no two subjects share give none."""
+    if column not in subjects.numbers or _OF_AGE.fullmatch(column):
+        return False
+    numbers = subjects.numbers[column][members]
+    numbers = numbers[~np.isnan(numbers)]
+    codes = np.unique(numbers)
+    is_few = len(codes) <= _MOST_COVARIATE_CODES or bool(_OF_CODES.search(column))
+    return is_few and 2 < len(codes) <= 2 / 3 * len(numbers) and not (codes % 1).any()
 
 
 def _numbered(keys: Sequence[object]) -> np.ndarray:
@@ -464,79 +680,31 @@ def _changing(people: np.ndarray, entries: np.ndarray) -> list[str]:
     ]
 
 
-def _terms(
-    subjects: Subjects, column: str, members: np.ndarray, is_categorical: bool, settings: ModelSettings
-) -> np.ndarray:
+def _terms(entries: np.ndarray, is_categorical: bool) -> np.ndarray:
     """A number is one term. Categories have a term each, but for the first."""
-    if not is_categorical:
-        numbers = subjects.numbers[column][members]
-        codes = np.unique(numbers)
-        if 2 < len(codes) <= _MOST_COVARIATE_CODES and codes[0] in (0, 1) and (np.diff(codes) == 1).all():
-            warn(
-                f"{column} is entered as a number. If it holds codes, set ",
-                Option("categorical", column),
-                ".",
-            )
-        return numbers[:, None]
-    cells = np.array(subjects.numbers.get(column, subjects.columns[column]))[members]
-    if column not in map(subjects.column, settings.categorical):
-        subjects.refuse_stray_text(column)
-        spellings = set(cells.tolist())
-        if len({cell.casefold() for cell in spellings}) < len(spellings):
-            warn(
-                f"{column} has categories that differ only in case: "
-                f"{format_list(sorted(spellings))}. Check them."
-            )
-    return (cells[:, None] == np.unique(cells)[1:]).astype(float)
-
-
-def _check_independence(subjects: Subjects, members: np.ndarray, groups: np.ndarray | None) -> None:
-    """A table of values tells a subject's visits apart in its ids, so the column is asked too.
-
-    There, a name that recurs only in other groups may be a number that each group counts anew.
-    """
-    ids = [subjects.ids[row] for row in members]
-    names = (
-        [subjects.columns[subjects.id_column][row] or own for row, own in zip(members, ids, strict=True)]
-        if subjects.id_column
-        else ids
-    )
-    if not (repeated := [name for name, count in Counter(names).items() if count > 1]):
-        return
-    said = f"{subjects.source} lists the subjects {format_list(repeated)} more than once"
-    paired = Option("paired", subjects.id_column)
-    if groups is not None and len(set(ids)) == len(set(zip(names, groups.tolist(), strict=True))) == len(ids):
-        warn(
-            f"{said}, in different groups. They were taken as different subjects. If they are the same, set ",
-            paired,
-            ".",
-        )
-        return
-    raise InputError(
-        f"{said}, but the tests need independent subjects. Name the column that says whose a row is with ",
-        paired,
-        ", or keep one row of each, as with ",
-        Option("where", "visit=1"),
-        ".",
-    )
+    return (entries[:, None] == np.unique(entries)[1:]).astype(float) if is_categorical else entries[:, None]
 
 
 def _check_sizes(
-    subjects: Subjects, contrast: Contrast, tested: np.ndarray, incomplete: Sequence[str]
+    subjects: Subjects, names: Sequence[str], labels: np.ndarray, incomplete: Sequence[str]
 ) -> None:
-    sizes = [len(tested)] if contrast.predictor else np.bincount(tested, minlength=len(contrast.groups))
-    for group, size in zip(contrast.groups, sizes, strict=True):
+    for name, size in zip(names, np.bincount(labels, minlength=len(names)), strict=True):
         if size < 2:
             without = f" once {format_list(incomplete)} are left out" if incomplete else ""
             raise InputError(
-                f"Too few subjects: {group.name} has {pluralise(size, 'subject')} in "
+                f"Too few subjects: {name} has {pluralise(size, 'subject')} in "
                 f"{subjects.source}{without}, but a test needs at least two. Fill in what is missing, or "
                 "leave its column out of the model."
             )
 
 
+def _check_varies(name: str, terms: np.ndarray) -> None:
+    if not terms.size or not np.ptp(terms, axis=0).all():
+        raise InputError(f"All subjects in the model have the same {name}. Leave it out of the model.")
+
+
 def _check_terms(design: Design, tested: str, covariates: dict[str, np.ndarray]) -> None:
-    intercepts = 1 if design.subjects is None else design.subjects.max() + 1
+    intercepts = int(design.has_intercept) if design.subjects is None else design.subjects.max() + 1
     count = intercepts + design.terms + design.covariates.shape[1]
     if len(design) <= count:
         most = [
@@ -551,10 +719,9 @@ def _check_terms(design: Design, tested: str, covariates: dict[str, np.ndarray])
             ".",
         )
     earlier: dict[str, np.ndarray] = {}
-    terms_tested = [(tested, design.tested)] if design.terms else []
+    terms_tested = [(tested, design.tested)] if design.terms and design.against is None else []
     for name, own in [*terms_tested, *covariates.items()]:
-        if not own.size or not np.ptp(own, axis=0).all():
-            raise InputError(f"All subjects in the model have the same {name}. Leave it out of the model.")
+        _check_varies(name, own)
         own = design.centred(own / own.std(axis=0))
         if _is_collinear([*earlier.values(), own]):
             alike = [other for other, terms in earlier.items() if _is_collinear([terms, own])] or earlier
@@ -562,6 +729,7 @@ def _check_terms(design: Design, tested: str, covariates: dict[str, np.ndarray])
                 f"The design is collinear: {name} cannot be told apart from "
                 f"{format_list(alike) or 'the subjects'}. Take {name} out of ",
                 Option("covariates"),
+                *((", or choose another ", Option("interaction")) if design.is_interaction else ()),
                 ".",
             )
         earlier[name] = own

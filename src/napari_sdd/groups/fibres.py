@@ -37,6 +37,7 @@ from napari_sdd.stats.inference import Tests, run_tests
 
 _FWHM = 2 * np.sqrt(2 * np.log(2))  # in standard deviations
 _MOST_FIBRES = 600
+_POOLED_DRAWS = 500
 _SUBJECTS_PER_GROUP = 3  # whose fibres are shown, where each has a tractogram
 
 
@@ -182,7 +183,9 @@ def find_fibres(base: EdgeMap, finding: EffectTests, edge: int, settings: FibreS
 
 def _tested_along(lines: list[np.ndarray], finding: EffectTests, settings: FibreSettings) -> VoxelTests:
     study, how = finding.study, finding.settings
-    permutations = how.permutations if how.test.endswith("permutation") else 0
+    # The robust p pools the draws of all voxels, so few are enough.
+    draws = {"robust": min(how.permutations, _POOLED_DRAWS), "student": 0, "welch": 0}
+    permutations = draws.get(how.test, how.permutations)
 
     def test(values: np.ndarray) -> Tests:
         return run_tests(study.averaged(values), study.design, how.test, permutations, how.seed)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -15,7 +15,8 @@ from napari_sdd.groups.cohort import Cohort, EdgeCohort
 from napari_sdd.groups.design import Contrast, StudyDesign
 from napari_sdd.groups.settings import ComparisonSettings, DisplaySettings, Shade
 from napari_sdd.stats.correlation import Correlations
-from napari_sdd.stats.inference import ComponentSearch, Tests, run_tests
+from napari_sdd.stats.inference import ComponentSearch, Tests, least_p, run_tests
+from napari_sdd.stats.linear import Design
 
 _GRUBBS_ALPHA = 0.05
 _SMALLEST_P = 1e-300
@@ -101,6 +102,7 @@ class EffectTests:
     tests: Tests
     unfiltered: Tests | None  # the same tests without the quality filter, if it is on
     selection: ModelEdges | None
+    least_p: float  # that the draws can give, which few subjects keep high; 0 without draws
 
     @property
     def contrast(self) -> Contrast:
@@ -157,11 +159,13 @@ def find_effects(
     }
     progress("Judging the quality")
     values, present, transforms = {}, {}, dict.fromkeys(cohort.features, "")
+    designs = dict.fromkeys(cohort.features, study.design)
     for name in cohort.features:
         values[name] = cohort.values(name, study.members)
         present[name] = cohort.present(values[name])
         if settings.log:
-            values[name], transforms[name] = cohort.logarithms(name, study.members)
+            step, transforms[name] = cohort.log_step(name, study.members)
+            values[name], designs[name] = np.log(values[name] + step), _for_logarithms(study.design, step)
     scores = {name: quality(values[name], present[name]) for name in values}
     passed = {name: ~np.isnan(each) for name, each in values.items()}
     kept: dict[str, np.ndarray] = {name: np.ones(each.shape[1], bool) for name, each in values.items()}
@@ -172,29 +176,41 @@ def find_effects(
         kept = {name: has_share(passed[name], own[name].min_share) for name in values}
         if settings.joint_filter:
             kept = dict.fromkeys(kept, np.min(list(kept.values()), axis=0))
-    test = partial(run_tests, design=study.design, test=settings.test, seed=settings.seed, search=search)
+    how = settings.test, settings.permutations, settings.seed
+    least = least_p(study.design, *how) if settings.permutations else 0
     findings = []
     for name in values:
         progress(f"Testing {name}")
         usable = study.averaged(np.where(passed[name] & kept[name], values[name], np.nan))
-        tests, unfiltered, selection = test(usable, permutations=settings.permutations), None, None
+        tests, unfiltered, selection = run_tests(usable, designs[name], *how, search), None, None
         if settings.quality_filter:
-            unfiltered = test(study.averaged(values[name]), permutations=settings.permutations)
+            unfiltered = run_tests(study.averaged(values[name]), designs[name], *how, search)
         if settings.model:
             selection = select_edges(usable, study.labels == 0, blocks, settings)
         title = f"log {cohort.title(name)}" if settings.log else cohort.title(name)
         what = cohort, study, name, title, own[name], transforms[name]
         judged = values[name], present[name], scores[name], passed[name], kept[name]
-        findings.append(EffectTests(*what, *judged, tests, unfiltered, selection))
+        findings.append(EffectTests(*what, *judged, tests, unfiltered, selection, least))
     return findings
 
 
+def _for_logarithms(design: Design, step: float | np.ndarray) -> Design:
+    """One sample's number is in the values' unit. It gets their step too, if all have the same."""
+    if design.against is None:
+        return design
+    if (number := design.against + (step if isinstance(step, float) else 0)) <= 0:
+        raise InputError(
+            Option("against", design.against), " has no logarithm. Leave out ", Option("log"), "."
+        )
+    return replace(design, against=float(np.log(number)))
+
+
 def _check(study: StudyDesign, settings: ComparisonSettings) -> None:
-    is_plain = not (study.covariates or study.is_paired or study.contrast.predictor)
+    is_plain = len(study.names) > 1 and not (study.design.covariates.size or study.is_paired)
     if settings.test.startswith("welch") and not is_plain:
         raise InputError(
             "Welch's test compares independent groups, without covariates. For this model, set ",
-            Option("test", "permutation"),
+            Option("test", "robust"),
             " or ",
             Option("test", "student"),
             ".",
@@ -236,10 +252,12 @@ class Differences:
     def measure(self) -> str:
         """What the strength is."""
         study = self.finding.study
-        effect = "difference" if study.design.terms == 1 else study.effect_size_name
-        if study.contrast.predictor:
-            effect = "slope"
-        names = {"size": study.effect_size_name, "effect": effect, "t": study.statistic_name, "p": "−log10 p"}
+        names = {
+            "size": study.effect_size_name,
+            "effect": study.effect_name,
+            "t": study.statistic_name,
+            "p": "−log10 p",
+        }
         return names.get(self.shade, self.shade)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,13 +19,18 @@ from napari_sdd.stats.linear import Summary
 
 _SMALL, _UNEQUAL = 10, 2  # subjects in a group; the largest group over the smallest
 _SKEWED = 0.1  # the share of the tests whose values are clearly skewed
-_FEW_PERMUTATIONS = 200
+_MOST_NAMED = 100  # findings in one message
 _ABSENT = Message(" If a subject without a row for a region has 0 there, set ", Option("absent", "zero"), ".")
 _EFFECT_SIZE_COLUMNS = {
     "Cohen's d": "cohens_d",
     "Cohen's dz": "cohens_dz",
     "r": "r",
     "partial r": "partial_r",
+}
+_DRAWS = {
+    "permutations": "permutation of the residuals (Freedman and Lane, 1983)",
+    "signs": "random signs on the residuals (the wild bootstrap)",
+    "resamples": "resampling of the residuals",
 }
 _MODELS = {"group-region": "group lasso by region", "group-lobe": "group lasso by lobe"}
 
@@ -45,9 +50,18 @@ def summary(finding: EffectTests, display: DisplaySettings) -> str:
     if model := finding.selection:
         chosen = f"{finding.settings.model} selects {np.count_nonzero(model.weight):,} {finding.unit}s"
         parts.append(f"{chosen}, {model.folds}-fold {accuracy_text(finding)}")
-    return (
-        f"{finding.title}, {finding.study.title}: {'; '.join(parts)}. {filter_text(finding, display)}".strip()
-    )
+    more = filter(None, [too_few_text(finding, alpha), filter_text(finding, display)])
+    return " ".join([f"{finding.title}, {finding.study.title}: {'; '.join(parts)}.", *more])
+
+
+def too_few_text(finding: EffectTests, alpha: float) -> str:
+    """Say so if not even an overwhelming effect could be found by the draws."""
+    if finding.least_p <= alpha:
+        return ""
+    draws = finding.settings.permutations
+    cause = "draws" if 1 / (1 + draws) > alpha else "subjects"
+    kind = "family-wise finding" if finding.settings.test in ("student", "welch") else "finding"
+    return f"There are too few {cause} for any {kind}: the least possible p is about {finding.least_p:.2g}."
 
 
 def significant_counts(kinds: Mapping[str, np.ndarray], alpha: float) -> str:
@@ -72,10 +86,7 @@ def filter_text(finding: EffectTests, display: DisplaySettings, brief: bool = Fa
         return ""
     given = ~np.isnan(finding.values) & finding.present.any(axis=0)
     removed = given & ~(finding.passed & finding.kept)
-    criterion = criterion_of(finding, display).replace("model", "q")
-    (ours, _), (others, text) = (
-        surviving(tests, criterion, display.alpha, finding) for tests in (finding.tests, finding.unfiltered)
-    )
+    ours, others, text = _with_and_without(finding, display)
     without = f"without it, {pluralise(others.sum(), finding.unit)}"
     shared = f" ({(ours & others).sum():,} in both)" if ours.any() and others.any() else ""
     start = f"The quality filter removed {removed.sum():,} of {given.sum():,} values"
@@ -87,6 +98,28 @@ def filter_text(finding: EffectTests, display: DisplaySettings, brief: bool = Fa
     if parts:
         start += f" ({parts})"
     return f"{start}; {without} {text}, against {ours.sum():,} with it{shared}."
+
+
+def _with_and_without(finding: EffectTests, display: DisplaySettings) -> tuple[np.ndarray, np.ndarray, str]:
+    """Mark the findings with the quality filter and without it, and word their criterion."""
+    criterion = criterion_of(finding, display).replace("model", "q")
+    (ours, _), (others, text) = (
+        surviving(tests, criterion, display.alpha, finding)
+        for tests in (finding.tests, finding.unfiltered or finding.tests)
+    )
+    return ours, others, text
+
+
+def _filter_changes(finding: EffectTests, display: DisplaySettings) -> list[str]:
+    """Name the findings that the quality filter makes, and those that it removes."""
+    ours, others, _ = _with_and_without(finding, display)
+    changes = {"makes": np.flatnonzero(ours & ~others), "removes": np.flatnonzero(others & ~ours)}
+    return [
+        f"In {finding.feature}, the quality filter {verb} {pluralise(len(columns), 'finding')}: "
+        f"{format_list(map(finding.cohort.column_name, columns), _MOST_NAMED)}."
+        for verb, columns in changes.items()
+        if len(columns)
+    ]
 
 
 def worst_subjects(finding: EffectTests, most: int = 3) -> str:
@@ -107,7 +140,7 @@ def methods(findings: Sequence[EffectTests], display: DisplaySettings) -> str:
 
 
 def participants(study: StudyDesign) -> str:
-    named = [f"{name} (n = {size})" for name, size in zip(study.contrast.names, study.sizes, strict=True)]
+    named = [f"{name} (n = {size})" for name, size in zip(study.names, study.sizes, strict=True)]
     return _in_words(named)
 
 
@@ -129,7 +162,7 @@ def exclusions(study: StudyDesign) -> list[str]:
 
 def covariates_text(study: StudyDesign) -> str:
     return _in_words(
-        [f"{name} (categorical)" if name in study.categorical else name for name in study.covariates]
+        [f"{name} ({'categorical' if name in study.categorical else 'linear'})" for name in study.covariates]
     )
 
 
@@ -142,24 +175,8 @@ def _method(findings: Sequence[EffectTests], display: DisplaySettings) -> str:
         sentences += _filter_sentences(findings, display)
     if any(not each.passed[:, each.tests.testable].all() for each in findings):
         sentences.append(f"Each test used the subjects who had a value for that {unit}.")
-    effect = (
-        "Slopes" if study.contrast.predictor else "Differences" if statistic == "t" else "Partial η² values"
-    )
-    sentences.append(f"{effect} are given with parametric 95% confidence intervals.")
-    source = "permutations" if settings.test.endswith("permutation") else f"{statistic} distribution"
-    family = f"{unit}s of each feature separately" if len(findings) > 1 else f"{unit}s"
-    sentences.append(
-        f"We took p values from the {source} and controlled the false discovery rate over the {family} "
-        "(Benjamini and Hochberg, 1995)."
-    )
-    if settings.permutations:
-        how = " within subjects" if study.is_paired else ""
-        if study.covariates:
-            how += " of the residuals of the covariates (Freedman and Lane, 1983)"
-        sentences.append(
-            f"Family-wise p values came from the maximum statistic in {settings.permutations:,} random "
-            f"permutations{how}."
-        )
+    effects = f"{study.effect_name.capitalize()}{'s' if statistic == 't' else ' values'}"
+    sentences += [f"{effects} are given with parametric 95% confidence intervals.", *_p_sentences(findings)]
     if settings.nbs:
         direction = {"both": "in either direction", "first": "positive", "second": "negative"}[settings.tail]
         threshold = f"{settings.nbs:g} ({direction})" if statistic == "t" else f"{settings.nbs:g}"
@@ -173,7 +190,36 @@ def _method(findings: Sequence[EffectTests], display: DisplaySettings) -> str:
             f"of the penalty that selects nothing) selected {unit}s, and its balanced accuracy was measured "
             f"by {selection.folds}-fold cross-validation."
         )
-    return " ".join([*sentences, f"The significance level was {display.alpha:g}."])
+    sentences.append(f"The significance level was {display.alpha:g}.")
+    return " ".join([*sentences, *(text for text, _ in _caveats(findings, display.alpha))])
+
+
+def _p_sentences(findings: Sequence[EffectTests]) -> list[str]:
+    study, settings, unit = findings[0].study, findings[0].settings, findings[0].unit
+    kinds = [words for name, words in _DRAWS.items() if any(name in each.tests.draws for each in findings)]
+    family = f"{unit}s of each feature separately" if len(findings) > 1 else f"{unit}s"
+    source, sentences = f"the {study.statistic_name} distribution", []
+    if kinds:
+        whole = ", from the differences within subjects" if study.is_paired else ""
+        each = " each" if kinds[1:] else ""
+        sentences.append(
+            f"We drew the null distribution {settings.permutations:,} times{each} "
+            f"by {_in_words(kinds)}{whole}."
+        )
+        greatest = "the greatest of the " if kinds[1:] else ""
+        if settings.test == "robust":
+            source = f"each kind of draw, pooled over the {unit}s, and from {source}, kept the greatest,"
+        elif settings.test.endswith("permutation"):
+            source = "these draws"
+    sentences.append(
+        f"We took p values from {source} and controlled the false discovery rate over the {family} "
+        "(Benjamini and Hochberg, 1995)."
+    )
+    return (
+        [*sentences, f"We took {greatest}family-wise p values from the maximum statistic."]
+        if kinds
+        else sentences
+    )
 
 
 def _model_sentence(findings: Sequence[EffectTests]) -> str:
@@ -185,11 +231,18 @@ def _model_sentence(findings: Sequence[EffectTests]) -> str:
     what = f"the difference between {participants(study)}"
     if study.contrast.predictor:
         what = f"the association with {study.contrast.predictor} (n = {study.sizes[0]})"
+    elif study.contrast.against is not None:
+        what = f"the difference of the mean of {participants(study)} from {study.contrast.against:g}"
+    elif study.contrast.interaction:
+        what = f"the interaction of group and {study.contrast.interaction} among {participants(study)}"
     model = "a linear model fitted by ordinary least squares"
     if study.is_paired:
         model += " with an intercept for each subject"
     if study.covariates:
         model += f", adjusting for {covariates_text(study)}"
+    if findings[0].settings.test == "robust":
+        clustered = ", clustered by subject" if study.is_paired else ""
+        model += f", using heteroscedasticity-consistent standard errors, HC2{clustered}"
     if findings[0].settings.test.startswith("welch"):
         model = "Welch's t test" if is_t else "Welch's analysis of variance"
     df = np.concatenate([each.tests.df[each.tests.testable] for each in findings]).round(1)
@@ -210,49 +263,70 @@ def _filter_sentences(findings: Sequence[EffectTests], display: DisplaySettings)
             f"{each.settings.min_share:g}% of the subjects. {filter_text(each, display)}"
             for each in findings
         ),
+        *(text for each in findings for text in _filter_changes(each, display)),
     ]
 
 
-def note_cautions(findings: Sequence[EffectTests], alpha: float) -> None:
+def note_cautions(findings: Sequence[EffectTests], display: DisplaySettings) -> None:
     """Take the findings of one study."""
     for finding in findings:
         _note_losses(finding)
+        for text in _filter_changes(finding, display):
+            warn(text, " The table's q_unfiltered is without it.")
+    for text, remedy in _caveats(findings, display.alpha):
+        warn(text, " ", remedy)
+
+
+def _caveats(findings: Sequence[EffectTests], alpha: float) -> Iterator[tuple[str, str]]:
+    """Yield what a reader of the method must know too, each with a remedy for the user."""
     study, settings = findings[0].study, findings[0].settings
-    if settings.test.endswith("permutation"):
-        count = max(finding.tests.testable.sum() for finding in findings)
-        if alpha and (needed := int(count / alpha)) > settings.permutations:
-            warn(
-                f"With {settings.permutations:,} permutations no p is small enough for a lone finding to "
-                f"reach q ≤ {alpha:g}. That takes ",
-                Option("permutations", needed),
-                "; the family-wise p has no such limit.",
-            )
-    elif doubts := _doubts(findings):
-        better = "welch-permutation" if settings.test == "welch" else "permutation"
-        whose = "Welch's" if settings.test == "welch" else "the usual"
-        warn(
-            f"{study.contrast.name}: {' and '.join(doubts)}, so {whose} p and q may be too small. Use ",
-            Option("test", better),
-            ", or go by the family-wise p." if settings.permutations else ".",
+    if text := too_few_text(findings[0], alpha):
+        more = Message("Raise ", Option("permutations"), ".")
+        fewer = Message(
+            "Add subjects, or assume normal values with ", Option("test", "student"), " and go by q."
         )
-    if settings.permutations and (ways := study.rearrangements) < _FEW_PERMUTATIONS:
-        warn(
-            f"The subjects of {study.contrast.name} can be shuffled in only {ways} ways, so no p by "
-            f"permutation can be much below {1 / ways:.2g}, or twice that if the design is balanced."
+        yield text, more if 1 / (1 + settings.permutations) > alpha else fewer
+    count = max(finding.tests.testable.sum() for finding in findings)
+    if (
+        settings.test.endswith("permutation")
+        and alpha
+        and (needed := int(count / alpha)) > settings.permutations
+    ):
+        yield (
+            f"With {settings.permutations:,} permutations no p is small enough for a lone finding to "
+            f"reach q ≤ {alpha:g}.",
+            Message("That takes ", Option("permutations", needed), "; the family-wise p has no such limit."),
+        )
+    if not (settings.test == "robust" and settings.permutations) and (doubts := _doubts(findings)):
+        better = Option("permutations", 5000) if settings.test == "robust" else Option("test", "robust")
+        yield (
+            f"In {study.contrast.name}, {_in_words(doubts)}, so these p values may be too small.",
+            Message("To hold the error rate, set ", better, "."),
         )
 
 
 def _doubts(findings: Sequence[EffectTests]) -> list[str]:
-    study = findings[0].study
-    few, many = min(study.sizes), max(study.sizes)
-    skewed = [finding.feature for finding in findings if _skewed_share(finding) > _SKEWED]
+    """Permutations mend what few or skewed values do to the formula, and not what unequal spread does."""
+    study, test = findings[0].study, findings[0].settings.test
+    few, many, by_formula = min(study.sizes), max(study.sizes), not test.endswith("permutation")
+    skewed = [finding.feature for finding in findings if by_formula and _skewed_share(finding) > _SKEWED]
     doubts = {
         "the groups are small" if len(study.sizes) > 1 else "the subjects are few": few < _SMALL,
         f"the groups are unequal ({few} against {many})": many >= _UNEQUAL * few,
         f"the values of {format_list(skewed)} are skewed": bool(skewed),
-        "F assumes that all conditions are equally correlated": study.is_paired and study.design.terms > 1,
+        "the groups' variances differ": test != "robust" and any(map(_differ_in_spread, findings)),
+        "F assumes that all conditions are equally correlated": (
+            test != "robust" and study.is_paired and study.design.terms > 1
+        ),
     }
     return [text for text, holds in doubts.items() if holds]
+
+
+def _differ_in_spread(finding: EffectTests) -> bool:
+    """Whether one group's deviation is a quarter greater than another's in the usual column."""
+    spreads = np.array([group.std[finding.tests.testable] for group in finding.tests.groups])
+    usual = np.median(spreads / spreads.mean(axis=0), axis=1) if spreads.size else np.ones(1)
+    return bool(usual.max() > 1.25 * usual.min())
 
 
 def _skewed_share(finding: EffectTests) -> float:
@@ -288,16 +362,6 @@ def _note_losses(finding: EffectTests) -> None:
             f"{feature}: most values of the subjects {format_list(names)} are absent or outlying. "
             "Check their files."
         )
-    if is_filtered and isinstance(cohort, EdgeCohort):
-        gap = abs(
-            finding.present[study.in_first].mean(axis=0) - finding.present[~study.in_first].mean(axis=0)
-        )
-        if lost := int((gap >= 0.75).sum()):
-            warn(
-                f"{feature}: {lost} edges are present in one group of {study.contrast.name} and mostly "
-                "absent in the other. The quality filter leaves zeros out, so it hides this; turn it off "
-                "to test them."
-            )
 
 
 def finding_table(finding: EffectTests, atlas_regions: Sequence[str] | None = None) -> pd.DataFrame:
@@ -318,7 +382,7 @@ def finding_table(finding: EffectTests, atlas_regions: Sequence[str] | None = No
     else:
         columns["df_groups"] = study.design.terms
     if not study.contrast.predictor:
-        for number, (name, summary) in enumerate(zip(study.contrast.names, tests.groups, strict=True)):
+        for number, (name, summary) in enumerate(zip(study.names, tests.groups, strict=True)):
             which = ("first", "second")[number] if number < 2 else f"group{number + 1}"
             facts = {"group": name, "n": summary.n, "mean": summary.mean, "sd": summary.std}
             columns |= {f"{which}_{fact}": entry for fact, entry in facts.items()}

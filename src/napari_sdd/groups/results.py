@@ -29,11 +29,13 @@ from napari_sdd.groups.fibres import Fibres, find_fibres
 from napari_sdd.groups.findings import EffectTests, check_display, find_effects
 from napari_sdd.groups.report import finding_table, note_cautions, subject_table
 from napari_sdd.groups.settings import (
+    OF_DESIGN,
     TEXT_SUFFIXES,
     ComparisonSettings,
     DisplaySettings,
     FibreSettings,
     NetworkDisplay,
+    asking_for_filter,
 )
 from napari_sdd.io.files import check_output, write_text
 from napari_sdd.io.networks.reading import read_network
@@ -135,13 +137,14 @@ class GroupComparison(GroupResult):
 
         No file is read. `thresholds` is as for `compare`; those given earlier no longer hold.
         """
+        settings = asking_for_filter(settings, thresholds)
         how = self.settings.updated(settings, features=isinstance(self.base, EdgeMap))
-        if changed := {"covariates", "categorical", "paired"}.intersection(how.differing(self.settings)):
+        if changed := set(OF_DESIGN).intersection(how.differing(self.settings)):
             raise InputError(Option(min(changed)), " changes the design. Call compare again.")
         lobes, findings = self.base.lobes(), []
         for study in self.studies:
             own = find_effects(self.base.cohort, study, how, lobes, thresholds)
-            note_cautions(own, self.display.alpha)
+            note_cautions(own, self.display)
             findings += own
         return replace(self, settings=how, findings=findings)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -19,6 +20,8 @@ TEXT_SUFFIXES = (".txt",)
 _ON_A_MAP = "show=differences|groups|necklaces"
 _OF_FINDINGS = "show=differences|necklaces|table"
 _REGIONAL = "values or image or points"
+OF_DESIGN = ("covariates", "categorical", "continuous", "spellings", "paired")
+OF_FILTER = ("min_quality", "min_share", "joint_filter")
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,17 @@ class ComparisonInputs(GroupSettings):
         unset="none: compare groups",
         placeholder="COLUMN",
     )
+    interaction: str | None = setting(
+        None,
+        "Test whether the groups' difference depends on this column, such as sex; or, for repeated measures, "
+        "on the visit.",
+        label="Interaction with",
+        unset="none",
+        placeholder="COLUMN",
+    )
+    against: float | None = setting(
+        None, "Test the mean of all subjects, or of each group, against this number.", unset="none"
+    )
     features: File = setting(
         None,
         "A feature of the edges. FILES is a matrix per subject, such as FA/{id}.csv, "
@@ -71,16 +85,26 @@ class ModelSettings(Settings):
         (), "Columns of the subjects to adjust for. Numbers are entered as they are, and text as categories."
     )
     categorical: tuple[str, ...] = setting((), "Covariates whose numbers are codes, such as a site's.")
+    continuous: tuple[str, ...] = setting((), "Covariates whose few whole numbers are amounts, and no codes.")
+    spellings: Literal["same", "different"] | None = setting(
+        None,
+        "Whether values of the subjects that differ only in case, such as WT and wt, are the same.",
+        unset="ask",
+    )
     paired: str | None = setting(
         None,
-        "For repeated measures: the column that says whose a row is.",
+        "For repeated measures: the column that says whose a row is. `none` says that rows with the same id "
+        "are different subjects.",
         label="Paired by",
         unset="independent",
         placeholder="COLUMN",
     )
     log: bool = setting(False, "Take the natural logarithm; of a count, after adding 1.", label="Logarithm")
     permutations: int = setting(
-        5000, "How often the subjects are shuffled; 0 for never.", minimum=0, maximum=10_000_000
+        5000,
+        "How many random draws of each kind give the p values; 0 for none.",
+        minimum=0,
+        maximum=10_000_000,
     )
     seed: int = setting(0, "Seed of the permutations and the folds.", minimum=0, maximum=2**31 - 1)
 
@@ -88,14 +112,15 @@ class ModelSettings(Settings):
 @dataclass(frozen=True)
 class ComparisonSettings(ModelSettings):
     test: Test = setting(
-        "student",
-        "Student's t assumes equal variances in the groups; Welch's does not. Either can take its p from "
-        "permutations, which is best where groups are small, unequal or skewed.",
+        "robust",
+        "The robust test holds its error rate where groups are small, skewed or unequal in spread. Student's "
+        "t assumes equal variances, and Welch's does not; either can take its p from permutations.",
     )
-    quality_filter: bool = setting(
-        True,
-        "Leave out absent (zero) and outlying values, and the edges that few subjects have. "
-        "For values per region it is off unless asked for, and keeps zeros.",
+    quality_filter: bool | None = setting(
+        None,
+        "Leave out outlying values, absent (zero) edges, and the edges that few subjects have. "
+        "If unset, it is off unless one of its thresholds is given.",
+        unset="if a threshold is set",
     )
     min_quality: float = setting(
         0.5,
@@ -103,7 +128,6 @@ class ComparisonSettings(ModelSettings):
         label="Quality ≥",
         minimum=0,
         maximum=1,
-        needs="quality_filter",
     )
     min_share: float = setting(
         50.0,
@@ -111,11 +135,8 @@ class ComparisonSettings(ModelSettings):
         label="Share (%) ≥",
         minimum=0,
         maximum=100,
-        needs="quality_filter",
     )
-    joint_filter: bool = setting(
-        False, "Keep only what passes the quality filter in every feature.", needs="quality_filter"
-    )
+    joint_filter: bool = setting(False, "Keep only what passes the quality filter in every feature.")
     nbs: float | None = setting(
         None,
         "Run the network-based statistic on the edges whose t exceeds this, such as 3.1.",
@@ -149,6 +170,18 @@ class ComparisonSettings(ModelSettings):
         if self.permutations < 19 and (self.nbs or self.test.endswith("permutation")):
             needing = Option("nbs") if self.nbs else Option("test", self.test)
             raise InputError(needing, " needs at least 19 ", Option("permutations"), ".")
+
+
+def asking_for_filter(settings: Mapping[str, Any], thresholds: object) -> dict[str, Any]:
+    """Return a user's settings with the quality filter on if one of its thresholds is among them."""
+    given = [name for name in OF_FILTER if name in settings]
+    if settings.get("quality_filter") is not False:
+        return {**settings, "quality_filter": True} if given or thresholds else dict(settings)
+    if idle := [name for name in given if name in ComparisonSettings.among(settings).chosen()]:
+        raise InputError(
+            "Give ", Option("quality_filter"), " as well, or ", Option(idle[0]), " would have no effect."
+        )
+    return dict(settings)
 
 
 @dataclass(frozen=True)

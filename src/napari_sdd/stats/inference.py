@@ -164,6 +164,7 @@ def q_values(p: np.ndarray) -> np.ndarray:
 # Test a design on every column: effects with their intervals, p, and its corrections.
 
 _OUTSIDE = 0.025  # of the confidence interval, on each side
+_PLENTY = 200  # rows, among whose draws the truth does not recur
 _ROUNDING = 1e-14  # values that differ by less than this share of themselves are one
 
 
@@ -260,6 +261,8 @@ def _fitted(values: np.ndarray, design: Design, test: Test) -> tuple[Estimates, 
 
 def least_p(design: Design, test: Test, permutations: int, seed: int) -> float:
     """Return the p that the draws give an overwhelming effect. Few subjects allow few different draws."""
+    if len(design) > _PLENTY:
+        return 1 / (1 + permutations)
     noise = np.random.default_rng(0).normal(0, 1e-3, (len(design), 1))
     values = design.basis[0][:, -design.terms :] @ np.sqrt(np.arange(design.terms)[:, None] + 1.0) + noise
     return float(run_tests(values + (design.against or 0), design, test, permutations, seed).p_perm[0])

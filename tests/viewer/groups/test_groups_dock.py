@@ -143,6 +143,9 @@ def test_a_code_for_missing_is_asked_in_a_field_and_the_model_is_kept(dock, tmp_
 
 def test_thresholds_are_dragged_per_feature_and_values_show_on_hover(sample):
     unfold(sample, "Quality")
+    assert all(each.unfiltered is None for each in sample.result.findings)
+    enter(sample.options.controls["min_share"], 50.0)
+    sample.settle()
     panel, before = sample.quality, [each.kept.sum() for each in sample.result.findings]
     move(panel.views[0], (WIDTH - 2, 44))
     assert panel.values.isVisible()
@@ -188,6 +191,8 @@ def test_necklaces_take_focus_and_drags_and_everything_exports(sample, tmp_path)
 
 def test_the_table_sorts_by_number_and_selects_an_edges_fibres(sample):
     viewer, table = sample.viewer, sample.findings
+    sample.options.controls["test"].value = "student"
+    sample.settle()
     unfold(sample, "Table")
     assert (np.diff([row.p for row in table.rows]) >= 0).all()
     table.sortByColumn(4, Qt.SortOrder.DescendingOrder)

@@ -229,13 +229,15 @@ def plot_subjects(ax: Axes, finding: EffectTests, column: int, name: str) -> Non
     values, places = dots.values[:, 0], np.arange(len(dots.names))
     colour = np.array(group_colours(len(places)))[dots.lanes]
     if (x := dots.predictor) is not None:
-        ax.set_xlabel(finding.contrast.predictor, parse_math=False)
-        for line in dots.slopes(0):
-            ax.plot(*line, color=INK)
+        ax.set_xlabel(dots.predictor_name, parse_math=False)
+        for line, own in zip(dots.slopes(0), group_colours(len(places)), strict=False):
+            ax.plot(*line, color=own if len(places) > 1 else INK)
     else:
         x = dots.across
         ax.hlines(dots.means[:, 0], places - 0.3, places + 0.3, color=INK)
-        ax.set_xticks(places, [shortened(text, 22 / len(places)) for text in dots.names], parse_math=False)
+        ax.set_xticks(
+            places, [shortened(text, 22 / len(places), tail=4) for text in dots.names], parse_math=False
+        )
         ax.set_xlim(-0.6, len(places) - 0.4)
     for rows in dots.pairs:
         ax.plot(x[rows], values[rows], color="#b9bdc4", linewidth=0.6, zorder=0)

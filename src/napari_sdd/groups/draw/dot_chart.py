@@ -259,7 +259,7 @@ class _Plot:
             axis, start = self.axis, 0.0
             x, y, summaries = self._in_lanes(tops)
         else:
-            axis = Axis.covering(dots.finding.contrast.predictor, predictor)
+            axis = Axis.covering(dots.predictor_name, predictor)
             start, x, y, summaries = self._along(axis.shares(predictor), axis, tops)
             heading = self.axis.title if dots.finding.transform else dots.finding.title
         known = ~np.isnan(dots.values)
@@ -369,10 +369,7 @@ class _Plot:
     def _outcomes(self, middles: np.ndarray, stars: np.ndarray) -> list[Mark]:
         """Give the effect that was tested, and its stars."""
         finding, right = self.dots.finding, self.width + _EFFECT
-        effects, study = finding.tests.effect[self.dots.columns], finding.study
-        name = (
-            "Slope" if study.contrast.predictor else "Difference" if study.design.terms == 1 else "Partial η²"
-        )
+        effects, name = finding.tests.effect[self.dots.columns], finding.study.effect_name.capitalize()
         written = [number_text(effect, 2) for effect in effects]
         if shows_folds(finding):
             name, written = "Fold change", [f"×{number_text(fold)}" for fold in np.exp(effects)]

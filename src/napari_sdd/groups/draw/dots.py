@@ -41,12 +41,15 @@ class Dots:
         study = finding.study
         used = study.averaged(finding.usable[:, columns])
         values = np.where(np.isnan(used), study.averaged(finding.values[:, columns]), used)
-        return cls(finding, columns, values, ~np.isnan(used), study.labels, study.contrast.names)
+        return cls(finding, columns, values, ~np.isnan(used), study.labels, study.names)
 
     @property
     def predictor(self) -> np.ndarray | None:
-        study = self.finding.study
-        return study.design.tested[:, 0] if study.contrast.predictor else None
+        return self.finding.study.scores
+
+    @property
+    def predictor_name(self) -> str:
+        return self.finding.contrast.predictor or self.finding.contrast.interaction
 
     @property
     def means(self) -> np.ndarray:
@@ -70,13 +73,17 @@ class Dots:
         return [order[subjects[order] == subject] for subject in np.unique(subjects)]
 
     def slopes(self, number: int) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Return the x and the y of the ends of the tested slope in one column, through the dots' middle."""
-        x, tests, column = self.predictor, self.finding.tests, self.columns[number]
+        """Return the x and the y of the ends of the tested slope in one column, or of each group's own."""
+        x, y, tests, column = self.predictor, self.values[:, number], self.finding.tests, self.columns[number]
         if x is None or not tests.testable[column]:
             return []
-        used = self.is_used[:, number]
-        ends = np.array([x[used].min(), x[used].max()])
-        return [(ends, self.values[used, number].mean() + tests.effect[column] * (ends - x[used].mean()))]
+        lines = []
+        for lane in range(len(self.names)):
+            used = self.is_used[:, number] & (self.lanes == lane)
+            ends = np.array([x[used].min(), x[used].max()])
+            slope = np.polyfit(x[used], y[used], 1)[0] if self.names[1:] else tests.effect[column]
+            lines.append((ends, y[used].mean() + slope * (ends - x[used].mean())))
+        return lines
 
 
 @dataclass(frozen=True)

@@ -116,7 +116,7 @@ def group_maps(
             if len(edges)
             else "no edge passes the filter"
         )
-        for name, size, own in zip(finding.contrast.names, finding.study.sizes, each, strict=True):
+        for name, size, own in zip(finding.study.names, finding.study.sizes, each, strict=True):
             marks = partial(_edge_marks, base, edges[~np.isnan(own[edges])], own, scale, focus, tip)
             panels.append(Panel(marks, f"{finding.title}: {name}", [f"n = {size}; {remark}"]))
     columns = min(len(panels) // len(findings), 4)
@@ -246,7 +246,7 @@ def mean_maps(
 ) -> Scene:
     what, painted = _STATISTICS[display.statistic], []
     for finding in findings:
-        groups = finding.contrast.names, finding.study.sizes, _group_statistic(finding, display.statistic)
+        groups = finding.study.names, finding.study.sizes, _group_statistic(finding, display.statistic)
         for name, size, numbers in zip(*groups, strict=True):
             values = NodeValues(what, base.on_nodes(numbers, finding.feature), f"{finding.title}, {what}")
             painted.append(
@@ -461,10 +461,10 @@ def _columns(findings: Sequence[EffectTests], rows: Sequence[Row]) -> dict[str, 
     columns |= {"p": p_text("p"), "q": p_text("q")} | (
         {"p FWE": p_text("p_fwe")} if findings[0].settings.permutations else {}
     )
-    if all(len(study.sizes) < 3 for study in studies):
+    if all(study.design.terms == 1 for study in studies):
         columns[studies[0].effect_size_name] = [fixed(row.effect_size) for row in rows]
     if len(set(studies)) == 1 and len(studies[0].sizes) > 1:
-        for number, name in enumerate(studies[0].contrast.names):
+        for number, name in enumerate(studies[0].names):
             means = [findings[row.finding].tests.groups[number].mean[row.column] for row in rows]
-            columns[f"Mean, {shortened(name, 8, True)}"] = list(map(three, means))
+            columns[f"Mean, {shortened(name, 8, True, tail=4)}"] = list(map(three, means))
     return columns

@@ -12,7 +12,7 @@ from napari_sdd.feedback import InputError, Option, pluralise, round_step
 from napari_sdd.flatmap.settings import PaintSettings
 from napari_sdd.groups.classify import CHANCE
 from napari_sdd.groups.findings import Differences, EffectTests, differences, panel_names
-from napari_sdd.groups.report import accuracy_text, filter_text
+from napari_sdd.groups.report import accuracy_text, filter_text, too_few_text
 from napari_sdd.groups.settings import DisplaySettings, GroupDisplay
 from napari_sdd.scene.colours import ramp, to_hex
 from napari_sdd.scene.figure import compose
@@ -26,7 +26,8 @@ PURPLES = ("#b9b0dc", "#8270bd", "#542788", "#2d004b")
 ORANGES = ("#fdc586", "#f79a2e", "#d9660a", "#933806")
 PURPLE, ORANGE = "#6a45a6", "#e9801a"
 _TEST_REMARKS = {
-    "student": "",
+    "robust": "",
+    "student": "; Student's test",
     "welch": "; Welch's test",
     "permutation": "; p by permutation",
     "welch-permutation": "; Welch's test, p by permutation",
@@ -171,29 +172,32 @@ def direction_key(meanings: Sequence[str], scale: ColourScale) -> Section:
 def _directions(found: Sequence[Differences]) -> list[str]:
     signed = {each.finding.study.directions for each in found if each.finding.study.design.terms == 1}
     if len(signed) > 1:
+        if found[0].finding.contrast.interaction:
+            return ["Positive interaction", "Negative interaction"]
         return [f"Greater in the {which} group" for which in ("first", "second")]
     return list(*signed)
 
 
 def bar_title(own: Differences, found: Sequence[Differences]) -> str:
     """Say what is subtracted from what, or what the slope is on."""
-    contrast, title = own.finding.contrast, own.measure
-    pairs = {each.finding.contrast for each in found if len(each.finding.contrast.groups) == 2}
+    study, contrast, title = own.finding.study, own.finding.contrast, own.measure
+    signed = {each.finding.contrast for each in found if each.finding.study.design.terms == 1}
+    names = () if len(signed) == 1 else ("first", "second group") if contrast.against is None else ("mean",)
     if is_in_folds(own):
         title = f"Fold change in {own.finding.title.removeprefix('log ')}"
         if contrast.predictor:
             return f"{title} for each unit of {contrast.predictor}"
-        return f"{title}, {' over '.join(contrast.names) if len(pairs) == 1 else 'first over second group'}"
+        return f"{title}, {study.effect_text('over', names)}"
     if own.shade == "effect":
         title += f" in {own.finding.title}"
-    if own.shade in ("p", "weight", "accuracy") and len(contrast.groups) < 3:
+    if own.shade in ("p", "weight", "accuracy") and study.design.terms == 1:
         title = f"Signed {title}"
     title = title[0].upper() + title[1:] if len(title) > 1 else title
     if contrast.predictor:
         return f"{title}, by {contrast.predictor}"
-    if len(contrast.groups) > 2:
+    if study.design.terms > 1:
         return title
-    return f"{title}, {' − '.join(contrast.names) if len(pairs) == 1 else 'first − second group'}"
+    return f"{title}, {study.effect_text('−', names)}"
 
 
 def edge_key(edge: int) -> str:
@@ -217,6 +221,7 @@ def remarks(found: Differences, display: DisplaySettings, drawn: int) -> list[st
     text = count_text(count, found.criterion, drawn, finding.unit)
     if not count and display.criterion != "p" and not finding.selection:
         text = f"No {finding.unit} survives correction: none {found.criterion}"
+        text = ". ".join(filter(None, [text, too_few_text(finding, display.alpha).removesuffix(".")]))
     return [
         finding.study.title + _TEST_REMARKS[finding.settings.test],
         text,
@@ -257,7 +262,7 @@ def outcome(finding: EffectTests, column: int) -> str:
 def facts(finding: EffectTests, column: int) -> str:
     """Return the lines of an edge's or a region's tip."""
     tests, lines = finding.tests, []
-    for name, summary in zip(finding.contrast.names, tests.groups, strict=True):
+    for name, summary in zip(finding.study.names, tests.groups, strict=True):
         if size := summary.n[column]:
             spread = f" ± {number_text(summary.std[column])}" if size > 1 else ""
             lines.append(

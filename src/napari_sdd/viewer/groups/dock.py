@@ -26,6 +26,8 @@ from napari_sdd.groups.results import CorrelationNetworks, GroupComparison, Grou
 from napari_sdd.groups.settings import (
     COMPARE,
     CORRELATE,
+    OF_DESIGN,
+    OF_FILTER,
     ComparisonSettings,
     CorrelationSettings,
     DisplaySettings,
@@ -63,10 +65,17 @@ _SAMPLE = samples.FOLDER / "synthetic-subjects.csv"
 _MAP_ROLES = ("cells", "missing", "marked", "groups", "midline", "cuts", "seams", "outline", "axis")
 _CHART_ROLES = ("divisions", "rows", "grid", "frame")
 _CHOSEN = "#00a2ff80"
-_DESIGN = ("covariates", "categorical", "paired")
 # The subjects are read again after a change of these.
 _MEASURING = tuple(declared([MeasureInputs, PointSettings]))
-_READING = ("subjects", "values", "matches", "missing", *TableSettings.changing("reading"), *_MEASURING)
+_READING = (
+    "subjects",
+    "values",
+    "matches",
+    "missing",
+    "spellings",
+    *TableSettings.changing("reading"),
+    *_MEASURING,
+)
 
 
 class GroupsDock(ResultDock[GroupResult]):
@@ -100,13 +109,13 @@ class GroupsDock(ResultDock[GroupResult]):
         edits = (
             self.features.edited,
             self.comparisons.reordered,
-            self.quality.edited,
             self.correlating.changed,
         )
         for signal in (*edits, self.atlas.changed, self.regions.changed):
             signal.connect(self.run, max_args=0)
         for panel in (self.features, self.chooser):
             panel.refused.connect(self.jobs.complain)
+        self.quality.edited.connect(self._on_thresholds, max_args=0)
         self.comparisons.chosen.connect(self._on_comparison)
         self.findings.chosen.connect(self.select_column)
         self.fibres.form.edited.connect(lambda: self.select_column(self.column))
@@ -146,9 +155,11 @@ class GroupsDock(ResultDock[GroupResult]):
             self.features,
             options.rest(MatrixSettings),
         )
-        self._model = options.take("predictor", "where", *_DESIGN, "log", "level", "detail", "only")
+        self._model = options.take(
+            "predictor", "interaction", "against", "where", *OF_DESIGN, "log", "level", "detail", "only"
+        )
         options.controls["level"].offer(NAMED_LEVELS)
-        thresholds = options.take("quality_filter", "min_quality", "min_share", "joint_filter")
+        thresholds = options.take("quality_filter", *OF_FILTER)
         self._tests, self._correlation = options.rest(ComparisonSettings), options.rest(CorrelationSettings)
         self._looks = self.looks.take("show", "criterion", "alpha", "colour_by", "select"), self.looks.rest()
         self.sections = {
@@ -223,6 +234,12 @@ class GroupsDock(ResultDock[GroupResult]):
             self._data = CohortData({})
         elif name in ("min_quality", "min_share"):  # a typed threshold holds for all features
             self.quality.thresholds = {}
+        if name in OF_FILTER:
+            self.options.set_values(quality_filter=True)
+        self.run()
+
+    def _on_thresholds(self) -> None:
+        self.options.set_values(quality_filter=True)
         self.run()
 
     def run(self, *, live: bool = False) -> None:
@@ -241,7 +258,8 @@ class GroupsDock(ResultDock[GroupResult]):
     def job(self) -> Callable[[], GroupResult] | None:
         data, options, contrasts = self._data, self.options.values(), self.comparisons.contrasts
         features = None if data.values else self.features.sources()
-        needs_groups = not (options["predictor"] or self._is_correlating)
+        is_one_sample = options["against"] is not None
+        needs_groups = not (options["predictor"] or self._is_correlating or (is_one_sample and not contrasts))
         if not (data.subjects and (data.values or features)) or (needs_groups and not contrasts):
             self.forget()
             self.jobs.say(*data.notes)
@@ -255,7 +273,8 @@ class GroupsDock(ResultDock[GroupResult]):
         where = [text.strip() for text in (options["where"] or "").split(";") if text.strip()]
         options |= {"atlas": data.atlas or self.workspace.atlas, "values": data.values, "where": where}
         options |= {"subjects": None, "matches": None} if data.values else {"subjects": data.subjects}
-        options = {name: value for name, value in options.items() if name not in _MEASURING}
+        unused = (*_MEASURING, *(() if options["quality_filter"] else OF_FILTER))
+        options = {name: value for name, value in options.items() if name not in unused}
         if self._is_correlating:
             marked = self.comparisons.current
             options |= {"groups": [marked]} if marked else {}
@@ -268,7 +287,7 @@ class GroupsDock(ResultDock[GroupResult]):
     ) -> GroupResult:
         """Test the last comparison's values again where they still hold, since reading takes longest."""
         tests = {
-            name: value for name, value in ComparisonSettings.given(options).items() if name not in _DESIGN
+            name: value for name, value in ComparisonSettings.given(options).items() if name not in OF_DESIGN
         }
         inputs = {name: value for name, value in options.items() if name not in tests}
         if self._tested and self._tested[0] == inputs:
@@ -419,7 +438,8 @@ class GroupsDock(ResultDock[GroupResult]):
         columns, numbers = (list(data.subjects.columns), data.subjects.numbers) if data.subjects else ([], {})
         terms = [name for name in columns if data.subjects and name != data.subjects.id_column]
         scores = [name for name in terms if name in numbers]
-        offers = {"paired": columns, "covariates": terms, "categorical": scores, "predictor": scores}
+        offers = {"paired": columns, "covariates": terms, "interaction": terms}
+        offers |= dict.fromkeys(("categorical", "continuous", "predictor"), scores)
         for name, offered in offers.items():
             self.options.controls[name].offer(offered)
 
@@ -453,16 +473,13 @@ class GroupsDock(ResultDock[GroupResult]):
         return {"features": not self._of_values}
 
     def _fit_controls(self) -> None:
-        """Show the controls of the function in use. Edges start with the filter, and values without."""
-        if self._of_values != any(
-            self.options.controls[name].value for name in ("values", "image", "points")
-        ):
-            self._of_values = not self._of_values
-            self.options.set_values(quality_filter=not self._of_values)
+        """Show the controls of the function in use."""
+        self._of_values = any(self.options.controls[name].value for name in ("values", "image", "points"))
         correlating, sections = self._is_correlating, self.sections
         has_slope = bool(self.options.controls["predictor"].value.strip()) and not correlating
         taken = set(declared(CORRELATE if correlating else COMPARE))
-        if not (has_slope or (correlating and not self.comparisons.current)):
+        takes_everyone = correlating or self.options.controls["against"].value is not None
+        if not (has_slope or (takes_everyone and not self.comparisons.current)):
             taken.remove("where")
         if correlating or not self._of_values:  # nodes are selected by a click
             taken.remove("select")

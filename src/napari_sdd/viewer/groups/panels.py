@@ -91,13 +91,16 @@ def read_data(options: Mapping[str, Any], shared: Atlas | None) -> CohortData:
     """Values are read for the `shared` atlas, unless the options name one."""
     with collecting() as notes:
         atlas = read_atlas(options["atlas"], options["regions"]) if options["atlas"] else None
-        if not (options["values"] or options["image"] or options["points"]):
-            table = options["subjects"]
-            subjects = read_subjects(table, options["subject"]).without(options["missing"]) if table else None
-            return CohortData(options, subjects, None, atlas, notes)
-        atlas = atlas or shared
-        values = regional_values(options["values"] or None, atlas, options["subjects"], options)
-        return CohortData(options, values.subjects, values, atlas, notes)
+        subjects, values = None, None
+        if options["values"] or options["image"] or options["points"]:
+            atlas = atlas or shared
+            values = regional_values(options["values"] or None, atlas, options["subjects"], options)
+            subjects = values.subjects
+        elif options["subjects"]:
+            subjects = read_subjects(options["subjects"], options["subject"]).without(options["missing"])
+        if subjects and options["spellings"] == "same":  # so that they share a sector of the sunburst
+            subjects = subjects.in_one_spelling(subjects.columns.keys() - {subjects.id_column})
+        return CohortData(options, subjects, values, atlas, notes)
 
 
 def changed_columns(before: Subjects | None, after: Subjects | None) -> set[str] | None:
