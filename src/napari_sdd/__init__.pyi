@@ -79,7 +79,7 @@ def compare(
     permutations: int = ...,
     seed: int = ...,
     test: Literal["robust", "student", "welch", "permutation", "welch-permutation"] = ...,
-    quality_filter: bool = ...,
+    quality_filter: bool | None = ...,
     min_quality: float = ...,
     min_share: float = ...,
     joint_filter: bool = ...,
@@ -183,9 +183,9 @@ def compare(
         The robust test holds its error rate where groups are small, skewed or unequal in
         spread. Student's t assumes equal variances, and Welch's does not; either can take
         its p from permutations.
-    quality_filter : bool, default False
+    quality_filter : bool, optional
         Leave out outlying values, absent (zero) edges, and the edges that few subjects
-        have. Giving one of its thresholds asks for it too.
+        have. If unset, it is off unless one of its thresholds is given.
     min_quality : float, default 0.5
         The least quality of a value that is kept.
     min_share : float, default 50.0

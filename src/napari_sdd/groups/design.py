@@ -612,7 +612,8 @@ def _ask_about_design(
     subjects: Subjects, contrast: Contrast, settings: ModelSettings, terms: Sequence[str]
 ) -> None:
     """Ask about codes for missing, ids that recur, and numbers among the `terms` that may be categories."""
-    members, questions = contrast.members, []
+    members = contrast.members
+    questions: list[Question] = []
     used = [*(name for group in contrast.groups for name in group.columns), contrast.predictor, *terms]
     try:
         subjects.refuse_codes(filter(None, used), members)

@@ -116,7 +116,7 @@ def _filter_changes(finding: EffectTests, display: DisplaySettings) -> list[str]
     changes = {"makes": np.flatnonzero(ours & ~others), "removes": np.flatnonzero(others & ~ours)}
     return [
         f"In {finding.feature}, the quality filter {verb} {pluralise(len(columns), 'finding')}: "
-        f"{format_list(map(finding.cohort.column_name, columns), _MOST_NAMED)}."
+        f"{format_list(map(finding.cohort.column_name, columns.tolist()), _MOST_NAMED)}."
         for verb, columns in changes.items()
         if len(columns)
     ]
