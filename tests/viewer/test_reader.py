@@ -12,7 +12,7 @@ from napari_sdd import InputError, read_atlas
 from napari_sdd.feedback import listening
 from napari_sdd.io import samples
 from napari_sdd.io import samples as downloads
-from napari_sdd.viewer.atlas_layers import atlas_from_layer, layer_axes, read_image_layer, read_labels
+from napari_sdd.viewer.atlas_layers import ATLAS, atlas_from_layer, layer_axes, read_image_layer, read_labels
 from napari_sdd.viewer.hooks import get_reader, open_dock
 
 PLUGIN = "napari-sdd"
@@ -21,7 +21,7 @@ PLUGIN = "napari-sdd"
 @pytest.fixture
 def shown(monkeypatch):
     messages = []
-    monkeypatch.setattr("napari.utils.notifications.show_info", messages.append)
+    monkeypatch.setattr("napari.utils.notifications.show_warning", messages.append)
     return messages
 
 
@@ -51,9 +51,10 @@ def test_volumes_of_one_space_lie_on_each_other_however_they_are_stored(viewer, 
     )
     assert second.scale.tolist() == [3, 2, 2]
     np.testing.assert_allclose(centre(first, 35), centre(second, 35), atol=0.6)
-    assert shown == [
-        "Region names were taken from desikan-killiany.csv, which lies beside desikan-killiany.nii.gz."
-    ]
+    assert shown == []  # a routine note waits for the dock
+    assert first.metadata[ATLAS]["notes"] == (
+        "Region names were taken from desikan-killiany.csv, which lies beside desikan-killiany.nii.gz.",
+    )
     data, options, kind = read_image_layer(tmp_path / "turned.nii")
     np.testing.assert_array_equal(data, second.data)
     assert (kind, options["translate"]) == ("image", tuple(second.translate))

@@ -29,7 +29,7 @@ from napari_sdd.atlas.voxels import (
     distinct_values,
     opposite,
 )
-from napari_sdd.feedback import InputError, collecting, listening, warn
+from napari_sdd.feedback import InputError, Message, collecting, listening, warn
 from napari_sdd.flatmap.cells.background import calm_colour
 from napari_sdd.io.atlases import (
     as_image,
@@ -446,8 +446,8 @@ def _start_at_a_full_slice(metadata: dict[str, Any]) -> None:
 
 @contextmanager
 def shown_in_napari() -> Iterator[None]:
-    """Show notes as one notification, and progress in napari's activity panel."""
-    notes: list[str] = []
+    """Show warnings as one notification, and progress in napari's activity panel."""
+    notes: list[Message] = []
     bars: dict[str, Any] = {}
     with ExitStack() as stack:
 
@@ -458,10 +458,10 @@ def shown_in_napari() -> Iterator[None]:
 
         with listening(notes.append, advance):
             yield
-    if notes:
-        notify("\n".join(notes))
+    if warnings := [each for each in notes if each.is_warning]:  # a dock has the routine notes
+        notify("\n".join(warnings))
 
 
 def notify(message: str) -> None:
     # Qt would take a file or region named like a tag for markup.
-    notifications.show_info(message.replace("<", "<\N{WORD JOINER}"))
+    notifications.show_warning(message.replace("<", "<\N{WORD JOINER}"))

@@ -9,11 +9,12 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 
 from napari_sdd.feedback import Message, pluralise
-from napari_sdd.viewer.controls.fields import Form, PlainLabel, button
+from napari_sdd.viewer.controls.fields import SPACING, Form, PlainLabel, button
 from napari_sdd.viewer.controls.jobs import JobRunner
 
 _FOLDED_LENGTH = 72  # characters shown before the rest is folded away
 _MARGIN = 6
+_BAR = 18  # pixels kept for a scroll bar, which would otherwise wrap the text and so make itself needed
 _MOST_SHARE = 0.4  # of the dock's height; more text scrolls
 # Dark on amber can be read in napari's light theme and in its dark one.
 _WARNING_STYLE = "QLabel { background: #ffd88a; color: #2b1d00; padding: 4px; }"
@@ -79,8 +80,11 @@ class NoteBoard(QWidget):
         """Be as high as the text needs, up to a share of the dock."""
         dock = self.parentWidget()
         assert dock
-        needed = self._texts.native.heightForWidth(dock.width() - 2 * _MARGIN)
-        self.area.setFixedHeight(min(max(0, needed), int(_MOST_SHARE * dock.height())))
+        # The labels know their heights at once; their layout learns them later.
+        labels = [label.native for label in (self.warnings, self.remarks) if label.value]
+        width = dock.width() - 2 * _MARGIN - _BAR
+        needed = sum(label.heightForWidth(width) + SPACING for label in labels)
+        self.area.setFixedHeight(min(needed, int(_MOST_SHARE * dock.height())))
 
     def _fold(self) -> None:
         self._is_unfolded = not self._is_unfolded
