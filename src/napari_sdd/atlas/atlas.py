@@ -16,11 +16,11 @@ from napari_sdd.atlas.label_stats import LabelStatistics
 from napari_sdd.atlas.meshes import LabelledMesh
 from napari_sdd.atlas.orientation import Volume
 from napari_sdd.atlas.regions import Hierarchy, Region, RegionSide, Side, most_have_side, split_side
-from napari_sdd.atlas.schemes.catalogue import completed, table_for_labels
+from napari_sdd.atlas.schemes.catalogue import completed, misplaced, table_for_labels
 from napari_sdd.atlas.surfaces import DeepVoxels, SurfaceSurvey, survey_surfaces
 from napari_sdd.atlas.symmetry import midline_labels
 from napari_sdd.atlas.voxels import MILLIMETRES, Orientation, as_volume, whole_labels
-from napari_sdd.feedback import InputError, format_list, warn
+from napari_sdd.feedback import InputError, Option, format_list, warn
 from napari_sdd.origins import Sourced
 
 _MM3 = {"mm": 1.0, "µm": 1e-9, "nm": 1e-18}
@@ -276,6 +276,7 @@ class Atlas(Sourced):
         """The table's regions, and a numbered region for each label that it lacks."""
         labels = np.unique(self.survey.labels).tolist()
         table = self._sides.table
+        self._refuse_misplaced(table)
         numbered = [Region(label, str(label), f"Label {label}") for label in labels if label not in table]
         thin = set() if self.surfaces else midline_labels(self.survey, self.sides)
         rows = [
@@ -285,6 +286,27 @@ class Atlas(Sourced):
             for row in (*table.values(), *numbered)
         ]
         return completed(Hierarchy(rows, table.source), labels)
+
+    def _refuse_misplaced(self, table: Hierarchy) -> None:
+        """Names that came with the labels are theirs. A table of its own may be another atlas's."""
+        if (
+            self.samples is not None
+            or not self.millimetres
+            or self.table.source == self.name
+            or not self.table
+        ):
+            return
+        listed = np.flatnonzero(np.isin(self.survey.labels, list(table)))
+        regions = [table[label] for label in self.survey.labels[listed].tolist()]
+        centres = self.survey.centres[listed] * self.standard_spacing * self.millimetres
+        if astray := misplaced(regions, [self.sides[half] for half in listed], centres):
+            raise InputError(
+                f"{table.source} seems to belong to another volume than {self.name}: many of its regions "
+                f"would lie far from where their names say, such as {format_list(astray[:3])}. Give "
+                "the table of this very parcellation, with ",
+                Option("regions"),
+                ".",
+            )
 
     @cached_property
     def parcellation(self) -> Parcellation:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.name_conventions import find_names, note_affixes
 from napari_sdd.atlas.name_index import NameCandidates, RegionIndex, side_of_word
-from napari_sdd.atlas.regions import RegionSide, split_side
+from napari_sdd.atlas.regions import RegionSide, Side, split_side
 from napari_sdd.atlas.schemes.catalogue import is_supplied, recognise_regions, scheme_groups
 from napari_sdd.atlas.schemes.words import spelling
 from napari_sdd.feedback import InputError, Option, format_list, warn
@@ -86,7 +86,7 @@ def named_places(atlas: Atlas, names: Iterable[str], setting: str) -> set[Region
         is_short = not found and index.find(name, glued=True).how == "abbreviation"
         if not found and not is_short:
             found = set(places_called(index, name))
-        found |= {RegionSide(region, side) for region in _counted_in(atlas, stem, bool(found), setting)}
+        found |= _counted_in(atlas, stem, side, bool(found), setting)
         found = found or {RegionSide(region, None) for region in _described_by(atlas, name, setting)}
         found = found or {RegionSide(region, side) for region in _described_by(atlas, stem, setting)}
         found = found or set(places_called(index, name))
@@ -121,7 +121,7 @@ def _regions_called(atlas: Atlas, name: str) -> list[int]:
     )
 
 
-def _counted_in(atlas: Atlas, name: str, is_region: bool, setting: str) -> list[int]:
+def _counted_in(atlas: Atlas, name: str, side: Side | None, is_region: bool, setting: str) -> set[RegionSide]:
     """Return the regions that a scheme counts in a lobe or network, although it groups them otherwise."""
     groups = [
         each
@@ -129,15 +129,22 @@ def _counted_in(atlas: Atlas, name: str, is_region: bool, setting: str) -> list[
         if spelling(name) in map(spelling, (each.acronym, each.name, each.name.removesuffix(" network")))
     ]
     if not groups or (group := groups[0]).parent != "Cortex":
-        return []
+        return set()
     leaves = (atlas.regions[key] for key in atlas.region_sides if not atlas.regions.children(key))
     known = recognise_regions(leaves).regions
-    found = [key for key, entry in known.items() if group.acronym in entry.also]
+    found = {RegionSide(key, side) for key, entry in known.items() if group.acronym in entry.also}
+    found |= {
+        place
+        for key, entry in known.items()
+        for place in atlas.places(key)
+        if f"{place.side}:{group.acronym}" in entry.also and side in (None, place.side)
+    }
     if found and not is_region:
+        basis = "their overlap with Yeo's seven networks" if group.prefix else "a model-labelled assignment"
         warn(
             Option(setting, name),
-            f": {atlas.name} is not divided so. Its {len(found)} regions that lie mainly in the "
-            f"{group.name.lower()} were taken, by a model-labelled assignment.",
+            f": {atlas.name} is not divided so. Its regions that lie mainly in the {group.name.lower()} were "
+            f"taken, by {basis}.",
         )
     return found
 

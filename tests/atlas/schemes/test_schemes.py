@@ -1,4 +1,5 @@
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -72,7 +73,7 @@ def test_every_text_of_a_scheme_leads_to_its_own_region(title):
     assert known.titles == (title,)
     for each in regions:
         assert {known.look_up(text) for text in (each.key, each.label, *each.aliases)} == {each}
-        assert {each.group, *each.also} <= scheme_groups().keys()
+        assert {each.group, *(text.split(":")[-1] for text in each.also)} <= scheme_groups().keys()
 
 
 BRAINNETOME_NUMBERS = [each.aliases[0].replace("_", "_{side}_", 1) for each in scheme("Brainnetome").regions]
@@ -132,7 +133,17 @@ DESIKAN = keys("Desikan-Killiany")[:34]
         (
             [*sided("{side}_{stem}", NETWORKS, ("LH", "RH")), "aHIP-lh", "THA-DP-lh"],
             "THA-DP-lh",
-            ("THA-DP", "THA-DP-lh", "Subcortex"),
+            ("THA-DP", "Dorsoposterior thalamus", "Subcortex"),
+        ),
+        (
+            sided("{side}_{stem}", [f"{key}_{n}" for key in keys("Gordon") for n in (1, 2)], "LR"),
+            "L_Default_2",
+            ("Def2", "Default network, part 2", "Default"),
+        ),
+        (
+            sided("{side}_{stem}_ROI", keys("HCP-MMP"), "LR"),
+            "R_9m_ROI",
+            ("9m", "Area 9 middle", "AntCingulate"),
         ),
         (
             sided("{side}-{stem}", keys(SUBCORTEX)[1:9], ("Left", "Right")),
@@ -207,8 +218,10 @@ def test_only_takes_lobes_networks_and_sides_in_any_scheme():
     assert sum(node.shadow for node in flatten(desikan, only=["L"], method="projection").nodes) == 42
     assert shown(desikan, "R", "occipital") == ["R CUN", "R LOC", "R LING", "R CAL"]
     with hearing() as notes:
-        assert {"L PCUN", "R PCC"} < set(shown(desikan, "Default"))
-    assert "model-labelled" in notes[0]
+        default = set(shown(desikan, "Default"))
+    assert {"L PCUN", "R PCUN", "L cMFG"} < default and "R cMFG" not in default
+    assert "overlap" in notes[0]
+    assert set(shown(desikan, "R Default")) == {name for name in default if name.startswith("R ")}
     schaefer = paired_atlas([*SEVENTEEN, "ContA_PFCl_1"])
     assert shown(schaefer, "L Default") == ["L DefaultA_IPL_1", "L DefaultB_IPL_1"]
     assert shown(schaefer, "frontal") == ["L ContA_PFCl_1", "R ContA_PFCl_1"]
@@ -217,6 +230,71 @@ def test_only_takes_lobes_networks_and_sides_in_any_scheme():
     assert len(shown(other, "cortex")) == 4
     with pytest.raises(InputError, match="no region 'frontal'"):
         shown(other, "frontal")
+
+
+# The column Yeo_7network of the atlas's subregion_func_network_Yeo_updated.csv, for its labels 1 to 210.
+BRAINNETOME_NETWORKS = (
+    "64767733227677 46666666763356 636677764444 777756555577 223322224433 4222 552222225577 76773377 "
+    "55335575336655 551131 555111555511 7744 3333332233 116633763722 66231177 22223222 220644442244 "
+    "77007471444477 1111111111 113111111111"
+).replace(" ", "")
+YEO = ["Vis", "SomMot", "DorsAttn", "SalVentAttn", "Limbic", "Cont", "Default"]
+
+
+def test_brainnetomes_networks_are_those_of_its_own_table_on_each_side():
+    atlas = paired_atlas(keys("Brainnetome"))
+    listed = [f"{side} {key}" for key in keys("Brainnetome")[:105] for side in "LR"]
+    for number, network in enumerate(YEO, 1):
+        expected = {
+            name for name, own in zip(listed, BRAINNETOME_NETWORKS, strict=True) if int(own) == number
+        }
+        assert set(shown(atlas, network)) == expected
+
+
+def test_glassers_medial_areas_are_in_their_own_lobes():
+    atlas = paired_atlas(keys("HCP-MMP"))
+    cingulate = set(shown(atlas, "cingulate"))
+    assert {"L p24", "R 23d"} < cingulate and not cingulate & {"L 9m", "L 7m", "L 10r", "L 8BM"}
+    assert "L 9m" in shown(atlas, "frontal") and "L 7m" in shown(atlas, "parietal")
+
+
+def test_networks_measured_on_volumes_hold_on_the_surface(data):
+    schaefer = read_atlas(data / "human/surfaces/fsa5_lh_schaefer_200.annot")
+    for name in ("aparc", "glasser_360"):
+        atlas = read_atlas(data / f"human/surfaces/fsa5_lh_{name}.annot")
+        listed, agree = {node: network for network in YEO for node in shown(atlas, network)}, []
+        for own, theirs in zip(atlas.surfaces, schaefer.surfaces, strict=True):
+            for label in np.unique(own.labels[own.labels > 0]).tolist():
+                under = theirs.labels[(own.labels == label) & (theirs.labels > 0)].tolist()
+                counts = Counter(schaefer.regions[key].acronym.split("_")[2] for key in under)
+                agree.append(counts[listed.get(f"{own.mesh.side} {atlas.stem(label)}")] > 0.25 * len(under))
+        assert np.mean(agree) > 0.85
+
+
+@pytest.mark.parametrize("axes", ["RAS", "RSP"])
+def test_a_table_whose_names_contradict_their_places_is_refused(axes):
+    own = read_atlas(samples.VOLUME)
+    rows = [each for each in own.table.values() if each.id < 100]
+    cortex = [each.id for each in rows if each.columns["structure"] == "cortex" and each.side == "L"]
+
+    def read(shift):
+        moved = dict(zip(cortex, np.roll(cortex, shift).tolist(), strict=True))
+        table = Hierarchy(
+            [replace(each, id=moved.get(each.id, each.id), parent=None) for each in rows], "t.csv"
+        )
+        return Atlas.from_labels(own.volume[::2, ::2, ::2], axes, 2.2, regions=table, unit="mm").regions
+
+    assert read(0)
+    with pytest.raises(InputError, match=r"t\.csv seems to belong to another volume"):
+        read(1)
+
+
+def test_seventeen_networks_do_not_name_a_volume_of_seven(data):
+    folder = data / "human/more_atlases"
+    volume, (seventeen, seven) = next(folder.glob("Schaefer*.gz")), sorted(folder.glob("Schaefer*.txt"))
+    assert len(shown(read_atlas(volume, seven))) == 232
+    with pytest.raises(InputError, match="seems to belong to another volume"):
+        shown(read_atlas(volume, seventeen))
 
 
 def test_a_supplied_group_takes_nothing_from_a_region_of_its_name():

@@ -13,13 +13,16 @@ from functools import cache, cached_property
 from importlib.resources import files
 from itertools import zip_longest
 
-from napari_sdd.atlas.regions import Hierarchy, Region, marked_once, most_have_side, split_sides
+import numpy as np
+
+from napari_sdd.atlas.regions import Hierarchy, Region, Side, marked_once, most_have_side, split_sides
 from napari_sdd.atlas.schemes.words import is_direction, short_labels, spelling, without_common_affixes
 from napari_sdd.feedback import InputError, format_list, note, warn
 
 # The standard schemes that the files in `data` list, and how an atlas is recognised as one.
 
 SUBCORTEX = "FreeSurfer's subcortical labels"
+TIAN = "Tian's subcortex"
 SCHAEFER = "Schaefer"
 FILES = {
     "Desikan-Killiany": "desikan-killiany",
@@ -28,7 +31,9 @@ FILES = {
     "Harvard-Oxford": "harvard-oxford",
     "HCP-MMP": "hcp-mmp",
     "Brainnetome": "brainnetome",
+    "Gordon": "gordon",
     SUBCORTEX: "freesurfer-subcortex",
+    TIAN: "tian",
     SCHAEFER: "schaefer",
 }
 
@@ -60,9 +65,10 @@ class SchemeRegion:
     label: str
     name: str
     group: str
-    also: tuple[str, ...] = ()  # lobes and networks that hold much of it, besides its group
+    also: tuple[str, ...] = ()  # lobes and networks that hold it, besides its group; `L:Cont` on one side
     aliases: tuple[str, ...] = ()
     ids: tuple[int, ...] = ()  # FreeSurfer's: left and right, or one
+    place: tuple[int, ...] = ()  # x, y, z and radius of a ball in MNI space that holds it on the right
 
 
 @dataclass(frozen=True)
@@ -92,9 +98,10 @@ def scheme(title: str) -> Scheme:
     regions = (
         SchemeRegion(
             **{key: row[key] for key in ("key", "label", "name", "group")},
-            also=tuple(row["also"].split()),
+            also=tuple(row.get("also", "").split()),
             aliases=tuple(filter(None, row["aliases"].split("|"))),
             ids=tuple(map(int, row.get("ids", "").split())),
+            place=tuple(map(int, row.get("place", "").split())),
         )
         for row in _rows(FILES[title])
     )
@@ -193,16 +200,18 @@ def recognise(names: Mapping[int, Sequence[str]]) -> Recognition:
     spelt = {key: [spelling(text) for text in texts] for key, texts in stems.items()}
     found = {title: _listed(title, stems, spelt) for title in FILES if title != SCHAEFER}
     found[SCHAEFER] = _schaefer_parcels(stems)
-    subcortex = found.pop(SUBCORTEX)
-    main = max(found, key=lambda title: _distinct(found[title]))
+    deep = {title: found.pop(title) for title in (SUBCORTEX, TIAN)}  # these go with any cortex
+    main = max(found, key=lambda title: len(found[title]))
     least = 0 if main == SCHAEFER else _LEAST_OF_SCHEME * len(scheme(main).regions)
     regions = found[main] if _distinct(found[main]) >= max(least, _FEWEST) else {}
-    rest = {key: each for key, each in subcortex.items() if key not in regions}
-    titles = tuple(title for title, own in ((main, regions), (SUBCORTEX, rest)) if own)
-    regions = regions | rest
+    titles = [main] if regions else []
+    for title, own in deep.items():
+        if own.keys() - regions.keys():
+            titles.append(title)
+            regions = own | regions
     if _distinct(regions) < _FEWEST or len(regions) < _LEAST_OF_NAMES * len(names):
         return Recognition()
-    return Recognition(titles, regions)
+    return Recognition(tuple(titles), regions)
 
 
 def _distinct(regions: Mapping[int, SchemeRegion]) -> int:
@@ -250,8 +259,36 @@ def _schaefer_parcels(stems: Mapping[int, list[str]]) -> dict[int, SchemeRegion]
             f"{', '.join(filter(None, [network.name, part.name]))} {number}",
             network.acronym,
             part.also or (("Occipital",) if network.acronym.startswith("Vis") else ()),
+            place=part.place,
         )
     return found
+
+
+# Of a human cortex, in mm: the least spread of its regions' centres along each axis, shortest first.
+_HUMAN_EXTENT = (40, 70, 110)
+_SLACK = 20  # mm, for brains that differ from the template
+_MOST_ASTRAY = 0.04
+
+
+def misplaced(regions: Sequence[Region], sides: Sequence[Side | None], centres: np.ndarray) -> list[str]:
+    """Name the regions that lie far from where their scheme has them, the worst first, unless they are few.
+
+    `centres` are in mm. The scheme is fitted to them, so the atlas may lie in any space and any way round.
+    """
+    known = recognise_regions(regions).regions
+    rows = [
+        row for row, each in enumerate(regions) if sides[row] and each.id in known and known[each.id].place
+    ]
+    if len(rows) < 4 * _FEWEST or (np.sort(np.ptp(centres[rows], axis=0)) < _HUMAN_EXTENT).any():
+        return []
+    balls = np.array([known[regions[row].id].place for row in rows], float)
+    balls[[sides[row] == "L" for row in rows], 0] *= -1
+    expected, found = balls[:, :3] - balls[:, :3].mean(axis=0), centres[rows] - centres[rows].mean(axis=0)
+    left, stretch, right = np.linalg.svd(found.T @ expected)
+    scale = max(stretch.sum() / (found**2).sum(), 1)
+    beyond = np.linalg.norm(scale * found @ left @ right - expected, axis=1) - balls[:, 3]
+    astray = [regions[rows[each]].acronym for each in np.argsort(-beyond)[: (beyond > _SLACK).sum()]]
+    return list(dict.fromkeys(astray)) if len(astray) > max(2, _MOST_ASTRAY * len(rows)) else []
 
 
 # Supply what a region table lacks: a hierarchy, short labels, full names and colours.

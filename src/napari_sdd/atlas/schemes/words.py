@@ -12,7 +12,7 @@ from functools import lru_cache
 FILLERS = frozenset(
     ["of", "the", "and", "in", "to", "with", "division", "part", "pars", "region", "level", "associated"]
 )
-_UNSPELT = frozenset({"ctx", "proper", "hemisphere", "and"})
+_UNSPELT = frozenset({"ctx", "proper", "hemisphere", "and", "cifti", "structure"})
 _SYNONYMS = {
     # The ENIGMA consortium's short names for FreeSurfer's subcortex.
     "accumb": "accumbens",
