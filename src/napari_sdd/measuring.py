@@ -167,7 +167,7 @@ def _share_inside(atlas: Atlas, positions: np.ndarray, settings: PointSettings) 
 def _ask_about_space(atlas: Atlas, points: Points, settings: PointSettings) -> list[Question]:
     """Offer the reading that puts most points in the brain. No count can tell left from right."""
     axes, unit = settings.point_axes, settings.point_unit
-    own = atlas.frame.file_axes or atlas.orientation.code
+    own = atlas.orientation.code
     if axes and unit:
         return []
     usual = (_along_headings(points, code) for code in (own, own[::-1], "RAS", "RAI"))
@@ -368,7 +368,7 @@ def _count(atlas: Atlas, source: Any, name: str, space: PointSettings, to_atlas:
 
 def _sum(atlas: Atlas, source: Any, name: str, settings: ValueSettings, to_atlas: Any) -> ImageSums:
     image = as_image(source, name)
-    matrix = _place_image(atlas, image, is_path(source)) if to_atlas is None else as_matrix(to_atlas)
+    matrix = place_image(atlas, image, is_path(source)) if to_atlas is None else as_matrix(to_atlas)
     spanned = abs(matrix[:3, :3]) @ image.voxels.shape
     remedy = "Give it the scale and axes of the atlas, or register it to the atlas."
     is_turned = np.allclose(sorted(spanned), sorted(atlas.volume.shape), rtol=0.02)
@@ -389,7 +389,8 @@ def _sum(atlas: Atlas, source: Any, name: str, settings: ValueSettings, to_atlas
     return found._replace(sums=found.sums / size, samples=found.samples / size)
 
 
-def _place_image(atlas: Atlas, image: Volume, is_file: bool) -> np.ndarray:
+def place_image(atlas: Atlas, image: Volume, is_file: bool = False) -> np.ndarray:
+    """Return the 4 × 4 matrix from the image's indices to the atlas's."""
     own, name, said = atlas.orientation.code, image.name, ""
     if image.axes is None or image.axes == atlas.frame.overruled:
         stated = "has the header of" if image.axes else "states no axes, and fills the box of"

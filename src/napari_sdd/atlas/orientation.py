@@ -56,7 +56,7 @@ class Volume:
     alternatives: tuple[OrientationSource, ...] = ()  # further statements of the axes
     overruled: str | None = None  # axes that were stated, and found wrong
     hemispheres: Hemispheres | None = None
-    file_axes: str | None = None  # if it was turned for display
+    space: str = "RAS"  # the directions of the coordinates that its header gives
     stack: str = ""  # what the file calls its planes, if not slices: "time points" or "channels"
 
     @cached_property
@@ -117,7 +117,7 @@ def settle_axes(volume: Volume, name: str, given: str | None = None) -> Volume:
     own = [OrientationSource(volume.source, volume.axes, volume.affine)] if volume.axes else []
     stated, hemispheres = [*own, *volume.alternatives], volume.hemispheres
     sideways = _sideways(hemispheres) if hemispheres else None
-    volume = replace(volume, alternatives=(), file_axes=None)
+    volume = replace(volume, alternatives=())
     if given:
         axes = Orientation.parse(given).code
         if hemispheres and sideways and axes[sideways[0]] != sideways[1]:

@@ -230,7 +230,7 @@ def exchanges_sides(atlas: Atlas, axes: str) -> bool:
     The two hold the same array, and differ only in which half they call left. Turning it over would move
     every point, since its midline is not at its centre.
     """
-    own = atlas.frame.file_axes or atlas.orientation.code
+    own = atlas.orientation.code
     is_published = own in ("PIR", "PIL") and atlas.frame.affine is None and is_allen_space(atlas)
     return is_published and set(axes) == set(mirrored(own))
 

@@ -438,7 +438,7 @@ def _in_nrrd_space(volume: Volume, header: dict[str, Any]) -> Volume:
         return volume
     to_ras = np.diag([1 if letter in "RAS" else -1 for letter in space])
     affine = np.vstack([to_ras @ np.column_stack([directions.T, origin]), [0, 0, 0, 1]])
-    return _placed(volume, {"its header": affine})
+    return _placed(replace(volume, space=space), {"its header": affine})
 
 
 def _with_nrrd_spacings(volume: Volume, header: dict[str, Any]) -> Volume:

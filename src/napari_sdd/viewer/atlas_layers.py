@@ -10,7 +10,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import napari
 import numpy as np
 import pandas as pd
 from napari import Viewer
@@ -24,7 +23,7 @@ from napari_sdd.atlas.schemes.catalogue import completed, is_supplied, table_for
 from napari_sdd.atlas.voxels import (
     BRAINGLOBE_AXES,
     NotAVolume,
-    Orientation,
+    affine_of,
     as_volume,
     distinct_values,
     opposite,
@@ -49,9 +48,7 @@ from napari_sdd.origins import Origin, opened_files, with_source
 TRANSFORM_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units")
 # The key of our entry in a layer's metadata, which says what its file said and how it was read.
 ATLAS = "napari_sdd_atlas"
-# Transversal slices seen from above, like the default map: anterior up and left on the left. napari's
-# first axis runs towards the viewer, so the brain is not mirrored in 3D either.
-SHOWN_AXES = "SPR"
+IMAGE = "napari_sdd_image"  # the `Volume` of an image's file, and the place of the atlas that it was laid on
 _FRAME = ("axes", "source", "affine", "overruled", "hemispheres")  # what is kept of the `Volume`
 _UNLISTED = "#9a9a9a"
 _MOST_CHANNELS = 8
@@ -99,34 +96,30 @@ def voxels_to_world(viewer: Viewer, layer: Layer) -> np.ndarray:
     return matrix
 
 
-def apply(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
-    return points @ matrix[:3, :3].T + matrix[:3, 3]
-
-
 # Show a label volume as a Labels layer, in its own colours and with its names.
 
 
 def labels_layer(volume: Volume, name: str) -> tuple[Any, dict[str, Any], str]:
     """Return napari's layer data for an atlas."""
-    table, shown = volume.table or Hierarchy(), _turned(volume)
+    table, placement = volume.table or Hierarchy(), _placement(volume)
     about = {
-        "axes": shown.axes,
-        "frame": {name: getattr(shown, name) for name in _FRAME} if shown.axes else None,
+        "frame": {name: getattr(volume, name) for name in _FRAME},
         "regions": table,
         "unit": volume.unit,
-        "file_axes": volume.axes,
-        "scale": shown.spacing,
+        "spacing": volume.spacing,
+        "scale": placement["scale"],  # at which the voxels have that size
     }
-    options = _placement(shown) | {"name": name, "opacity": 1.0, "metadata": {ATLAS: about}}
-    return _data(shown), options | _colours_and_names(table, volume.voxels), "labels"
+    options = placement | {"name": name, "opacity": 1.0, "metadata": {ATLAS: about}}
+    return _data(volume), options | _colours_and_names(table, volume.voxels), "labels"
 
 
 def read_image_layer(path: Path) -> tuple[Any, dict[str, Any], str]:
-    """Return napari's layer data for an image, such that it lies on an atlas of the same space."""
-    volume = with_axes_if_sure(as_image(path))
-    native = volume.voxels.dtype.newbyteorder("=")
-    shown = _turned(replace(volume, voxels=volume.voxels.astype(native, copy=False)))
-    return _data(shown), _placement(shown) | {"name": layer_name(volume)}, "image"
+    """Return napari's layer data for an image, which `alignment` then lays on the atlas."""
+    image = as_image(path)
+    image = replace(image, voxels=image.voxels.astype(image.voxels.dtype.newbyteorder("="), copy=False))
+    options = {"name": layer_name(image), "blending": "additive", "metadata": {IMAGE: (image, None)}}
+    with listening(lambda _: None):  # its axes matter only once it meets an atlas
+        return _data(image), _placement(with_axes_if_sure(image)) | options | {"rgb": False}, "image"
 
 
 def with_axes_if_sure(volume: Volume) -> Volume:
@@ -162,47 +155,22 @@ def layer_name(volume: Volume) -> str:
     return volume.name
 
 
-def _turned(volume: Volume) -> Volume:
-    """Turn a volume to `SHOWN_AXES` if its axes are known."""
-    if volume.axes is None:
-        return volume
-    stored, shown = Orientation.parse(volume.axes), Orientation.parse(SHOWN_AXES)
-
-    def turn(voxels: Any) -> Any:
-        return shown.stored_view(stored.standard_view(voxels))
-
-    voxels, mask = turn(volume.voxels), volume.hemispheres
-    if not isinstance(voxels, np.ndarray):  # surveys are cached under the array's name
-        voxels = voxels.map_blocks(np.asarray, dtype=voxels.dtype, name=f"{volume.voxels.name}-{volume.axes}")
-    to_stored = shown.indices_in(stored, voxels.shape)
-    return replace(
-        volume,
-        voxels=voxels,
-        axes=SHOWN_AXES,
-        source=volume.source and f"{volume.source} ({volume.axes} in the file, and turned for display)",
-        spacing=tuple((volume.spacing @ np.abs(to_stored[:3, :3])).tolist()),
-        coarser=tuple(map(turn, volume.coarser)),
-        affine=None if volume.affine is None else volume.affine @ to_stored,
-        origin=(0.0, 0.0, 0.0),
-        hemispheres=mask and mask._replace(voxels=turn(mask.voxels)),
-    )
+def _data(volume: Volume) -> Any:
+    return [volume.voxels, *volume.coarser] if volume.coarser else volume.voxels
 
 
-def _data(shown: Volume) -> Any:
-    return [shown.voxels, *shown.coarser] if shown.coarser else shown.voxels
-
-
-def _placement(shown: Volume) -> dict[str, Any]:
-    """Give the scale and translation with which volumes of one space lie on each other.
+def _placement(volume: Volume) -> dict[str, Any]:
+    """Give the scale and translation to the header's coordinates, in the order of the file's axes.
 
     napari cannot slice a tilted layer, so such a one keeps its grid and is placed by its centre.
     """
-    if shown.affine is None:
-        return {"scale": shown.spacing} | ({"translate": shown.origin} if any(shown.origin) else {})
-    middle = (np.array(shown.voxels.shape) - 1) / 2
-    right, anterior, superior, _ = shown.affine @ [*middle, 1]
-    corner = np.array([superior, -anterior, right]) - middle * shown.spacing
-    return {"scale": shown.spacing, "translate": tuple(corner.tolist())}
+    if volume.affine is None:
+        return {"scale": volume.spacing, "translate": volume.origin}
+    to_ras = affine_of(volume.space, np.ones(3), np.zeros(3))
+    to_header = (to_ras.T @ volume.affine)[np.argsort(volume.orientation.stored_axis)]
+    scale, middle = np.copysign(volume.spacing, to_header.diagonal()), (np.array(volume.voxels.shape) - 1) / 2
+    corner = to_header @ [*middle, 1] - middle * scale
+    return {"scale": tuple(scale.tolist()), "translate": tuple(corner.tolist())}
 
 
 def _colours_and_names(table: Hierarchy, voxels: Any) -> dict[str, Any]:
@@ -251,22 +219,13 @@ def _calm(label: int, table: Mapping[int, Region]) -> str:
     return calm_colour(zlib.crc32(stem.encode()) % 997, stem)
 
 
-def fullest_slice(layer: Labels) -> int | None:
-    """Return a slice along the first axis to start at, or None if the middle one shows enough."""
-    voxels = layer.data[-1] if layer.multiscale else layer.data
-    if not isinstance(voxels, np.ndarray):
-        return None
-    filled = np.count_nonzero(voxels[:, ::2, ::2], axis=(1, 2))
-    return int(filled.argmax()) if filled[len(filled) // 2] < 0.6 * filled.max() else None
-
-
 # Make an atlas of any Labels layer: ours, a plain one, or one that a BrainGlobe plugin added.
 
 
 def layer_axes(layer: Labels) -> str | None:
     """Return the axes that the layer's origin states, without reading voxels."""
     if ATLAS in layer.metadata:
-        return layer.metadata[ATLAS]["axes"]
+        return layer.metadata[ATLAS]["frame"]["axes"]
     if "atlas_class" in layer.metadata:
         return _brainreg_axes(layer)
     return BRAINGLOBE_AXES if _brainglobe_name(layer) else None
@@ -313,47 +272,41 @@ def atlas_from_layer(
     """
     with opened_files() as opened:
         table = given_table(regions)
-    with reading(layer.name, "label volume"):
-        voxels = as_volume(layer.data[0] if layer.multiscale else layer.data)
-        spacing, unit = _voxel_size(layer)
-        volume = Volume(voxels, layer_axes(layer), spacing, unit, source="the layer's origin")
-        if layer.multiscale:
-            volume = replace(volume, coarser=(as_volume(layer.data[-1]),))
-    if frame := layer.metadata.get(ATLAS, {}).get("frame"):
-        volume = replace(volume, **frame)
-        if volume.hemispheres and volume.hemispheres.voxels.shape != voxels.shape:
-            volume = replace(volume, hemispheres=None)
-    volume = with_true_axes(volume, layer.name, axes)
+    volume = with_true_axes(layer_volume(layer), layer.name, axes)
     if volume.axes is None:
-        raise ask_for_axes(f"The layer {layer.name}", voxels)
+        raise ask_for_axes(f"The layer {layer.name}", volume.voxels)
     about = layer.metadata.get(ATLAS, {})
-    volume = replace(volume, file_axes=_in_file_order(volume.axes, about.get("file_axes")))
     atlas = atlas_of(replace(volume, table=_own_table(layer) if table is None else table), layer.name)
     opened |= about.get("files", set())
-    if "origin" not in about or not np.allclose(spacing, about["scale"]):
+    if "origin" not in about or not np.allclose(volume.spacing, about["spacing"]):
         # No file holds this volume, but a saved map can still restore its table and its axes.
         return with_source(atlas, opened, origin=Origin.of("", {"regions": regions}, axes=axes))
     call = about["origin"].arguments | ({} if table is None else {"regions": regions})
     if axes:
-        call["axes"] = volume.file_axes
+        call["axes"] = volume.axes
     files = {name: call.pop(name, None) for name in ("path", "regions")}
     return with_source(atlas, opened, origin=Origin.of("read_atlas", files, **call), notes=about["notes"])
 
 
-def _in_file_order(axes: str, file_axes: str | None) -> str:
-    """Turn the axes of a layer into those of its file, which was shown as if it had `file_axes`."""
-    if file_axes is None:
-        return axes
-    meant = dict(zip(SHOWN_AXES + opposite(SHOWN_AXES), axes + opposite(axes), strict=True))
-    return "".join(meant[letter] for letter in file_axes)
+def layer_volume(layer: Labels) -> Volume:
+    """Return the layer's voxels with what its origin says of them. No voxel is read."""
+    with reading(layer.name, "label volume"):
+        voxels = as_volume(layer.data[0] if layer.multiscale else layer.data)
+        coarser = (as_volume(layer.data[-1]),) if layer.multiscale else ()
+        volume = Volume(voxels, layer_axes(layer), *_voxel_size(layer), coarser, source="the layer's origin")
+    if volume.axes and ATLAS in layer.metadata:
+        volume = replace(volume, **layer.metadata[ATLAS]["frame"])
+    if volume.hemispheres and volume.hemispheres.voxels.shape != voxels.shape:
+        volume = replace(volume, hemispheres=None)
+    return volume
 
 
 def _voxel_size(layer: Labels) -> tuple[tuple[float, ...], str]:
     lengths = np.linalg.norm(layer.affine.linear_matrix, axis=0) * np.abs(layer.scale)
     kept = [axis for axis, length in enumerate(layer.data.shape) if length > 1]
     scale = lengths[kept if len(kept) == 3 else slice(-3, None)]
-    if ATLAS in layer.metadata:
-        return tuple(scale.tolist()), layer.metadata[ATLAS]["unit"]
+    if about := layer.metadata.get(ATLAS):
+        return tuple((scale / np.abs(about["scale"]) * about["spacing"]).tolist()), about["unit"]
     if "atlas_class" in layer.metadata:
         sizes = (
             layer.metadata["voxel_sizes"]
@@ -425,23 +378,7 @@ def read_labels(
     layer = labels_layer(resized(volume, spacing), name or layer_name(volume))
     origin = Origin.of("read_atlas", {"path": path, "regions": regions}, axes=axes, spacing=spacing)
     layer[1]["metadata"][ATLAS] |= {"origin": origin, "notes": tuple(notes), "files": opened}
-    _start_at_a_full_slice(layer[1]["metadata"])
     return [layer]
-
-
-def _start_at_a_full_slice(metadata: dict[str, Any]) -> None:
-    """napari starts in the middle, where a slice may fall between the hemispheres or beside the brain."""
-    if (viewer := napari.current_viewer()) is None:
-        return
-    entry = metadata[ATLAS]
-
-    def move(event: Any) -> None:
-        viewer.layers.events.inserted.disconnect(move)
-        layer = event.value
-        if layer.metadata.get(ATLAS) is entry and (index := fullest_slice(layer)) is not None:
-            viewer.dims.set_point(viewer.dims.ndim - 3, layer.data_to_world((index, 0, 0))[0])
-
-    viewer.layers.events.inserted.connect(move, position="last")
 
 
 @contextmanager

@@ -25,7 +25,15 @@ from napari_sdd.io.atlases import volume_format
 from napari_sdd.io.networks.reading import looks_like_network, read_network
 from napari_sdd.io.points import centre_files, read_centres
 from napari_sdd.io.region_tables import as_region_table
-from napari_sdd.viewer.atlas_layers import ATLAS, notify, read_labels, show_table, shown_in_napari
+from napari_sdd.viewer.alignment import watch_volumes
+from napari_sdd.viewer.atlas_layers import (
+    ATLAS,
+    notify,
+    read_image_layer,
+    read_labels,
+    show_table,
+    shown_in_napari,
+)
 from napari_sdd.viewer.canvas.mark_layers import layer_kind
 from napari_sdd.viewer.workspace import MAP, workspace
 
@@ -33,6 +41,7 @@ Reader = Callable[[Any], list[Any]]
 
 _NO_LAYERS = [(None,)]
 _MOST_TRIED = 5_000_000  # bytes of a file that is read just to see what it is
+_WITH_HEADERS = (".nrrd", ".nhdr", ".nii", ".hdr", ".img", ".mgz", ".mgh")  # napari reads no such image
 _WRITER = "napari-sdd-map"
 
 
@@ -55,13 +64,22 @@ def get_reader(path: str | Sequence[str]) -> Reader | None:
     try:
         layers = read_labels(file)
     except NotLabels as reason:
+        if file.name.lower().removesuffix(".gz").endswith(_WITH_HEADERS):
+            return lambda _: _watched([read_image_layer(file)])
         # Only a volume that might have been meant as an atlas deserves a word.
         if not (reader := _map_reader(file)) and not isinstance(reason, NotAVolume):
             notify(reason.message)
         return reader
     except InputError as error:
         return _refusing(error)
-    return lambda _: layers
+    return lambda _: _watched(layers)
+
+
+def _watched(layers: list[Any]) -> list[Any]:
+    """Have the layers lined up and shown upright once napari has added them."""
+    if viewer := napari.current_viewer():
+        watch_volumes(viewer)
+    return layers
 
 
 def _is_naparis_own(file: Path) -> bool:
@@ -203,13 +221,13 @@ def write_layers(path: str, layers: Sequence[tuple[Any, dict[str, Any], str]]) -
 
 
 def desikan_killiany() -> list[Any]:
-    return read_labels(samples.VOLUME, samples.REGIONS, "Desikan-Killiany")
+    return _watched(read_labels(samples.VOLUME, samples.REGIONS, "Desikan-Killiany"))
 
 
 def allen_mouse() -> list[Any]:
     with shown_in_napari():
         volume, regions = samples.fetch(samples.ALLEN_VOLUME), samples.fetch(samples.ALLEN_REGIONS)
-    return read_labels(volume, regions, "Allen mouse")
+    return _watched(read_labels(volume, regions, "Allen mouse"))
 
 
 # napari's hook for dropped skeletons. Importing this loads no Qt.
@@ -222,8 +240,6 @@ def get_skeleton_reader(path: str | Sequence[str]) -> Callable[[Any], list[Any]]
 
 
 def _hand_to_neurites(paths: list[Path]) -> list[Any]:
-    import napari
-
     viewer = napari.current_viewer()
     if viewer is None:
         raise InputError(f"{paths[0]} makes no layer by itself. Open it in napari's window.")

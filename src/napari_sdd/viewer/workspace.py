@@ -11,8 +11,10 @@ from qtpy.QtCore import QTimer
 
 if TYPE_CHECKING:
     from napari import Viewer
+    from napari.layers import Labels
 
     from napari_sdd.atlas.atlas import Atlas
+    from napari_sdd.atlas.orientation import Volume
     from napari_sdd.flatmap.maps import FlatMap
 
 # Callbacks on objects that outlive their owner, such as the viewer, and on a pause in input.
@@ -88,10 +90,17 @@ class Workspace:
         self.selection = Selection()
         self.layout: FlatMap | None = None
         self.atlas: Atlas | None = None  # None for a map that was opened from a file
+        self.volume: tuple[Labels, Volume] | None = None  # the atlas that was last opened or mapped
+        self.watching: Callbacks | None = None  # for volumes to line up
 
     def set_map(self, layout: FlatMap | None, atlas: Atlas | None) -> None:
         self.layout, self.atlas = layout, atlas
         self.map_changed.emit()
+
+    def stop_watching(self) -> None:
+        if self.watching:
+            self.watching.close()
+        self.volume = self.watching = None
 
 
 # By hash, which a viewer shares with napari's proxies of it. The viewer is held, so its hash is not reused.

@@ -35,6 +35,7 @@ from napari_sdd.viewer.canvas.stage import (
     SceneTransform,
     Stage,
     insert_layer,
+    look_at,
     sliders_kept,
 )
 from napari_sdd.viewer.painting import Hit, Point, paint_text, pick, show_tip
@@ -281,7 +282,7 @@ class SceneLayers:
     def zoom_to(self, bounds: Bounds | None = None) -> None:
         """Fill the canvas with a part of the scene; by default with all of it."""
         if self._stage and bounds:
-            self._stage.look_at(self.placement.to_canvas(np.reshape(bounds, (2, 2))))
+            look_at(self.viewer, self.placement.to_canvas(np.reshape(bounds, (2, 2))))
         else:
             self.fit(self)
 

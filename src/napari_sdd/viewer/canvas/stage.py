@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 Bounds = tuple[float, float, float, float]
 
 DRAWN = "napari-sdd drawing"  # in the metadata of each layer that is drawn by this plugin
+ASIDE = "napari-sdd aside"  # true in that of a volume that was hidden for an atlas of another space
 _RIM = 18  # pixels round the volume, for the letters of its sides
 _MARGIN = 0.03  # of the canvas
 _RESIZE_MS = 40
@@ -31,6 +32,36 @@ _RESIZE_MS = 40
 def data_layers(viewer: Viewer, kind: type[Layer] | tuple[type[Layer], ...] = Layer) -> list[Any]:
     """Return the user's own layers."""
     return [layer for layer in viewer.layers if isinstance(layer, kind) and DRAWN not in layer.metadata]
+
+
+def _layers_in_play(viewer: Viewer) -> list[Any]:
+    return [layer for layer in data_layers(viewer) if layer.visible or not layer.metadata.get(ASIDE)]
+
+
+def look_at(viewer: Viewer, positions: np.ndarray, margin: float = _MARGIN) -> None:
+    """Fill the canvas with some of its positions."""
+    camera, low, high = viewer.scene.camera, positions.min(axis=0), positions.max(axis=0)
+    camera.center = (camera.center[0], *((low + high) / 2))
+    camera.zoom = (1 - margin) / float(np.max((high - low) / np.maximum(viewer.canvas.size, 1)) or 1.0)
+
+
+def bring_into_view(viewer: Viewer, layer: Layer) -> None:
+    """Fit the camera to a volume, beside any scenes. napari's own fit would count hidden layers."""
+    _fit_sliders(viewer)
+    if stage := Stage.stages.get(hash(viewer)):
+        stage.focus = stage.focus if stage.focus == "volume" else None
+        stage.fit()
+    else:
+        viewer.reset_view()
+        axes = [max(axis - viewer.dims.ndim, -layer.ndim) for axis in viewer.dims.order[-2:]]
+        look_at(viewer, layer.extent.world[:, axes])
+
+
+def _fit_sliders(viewer: Viewer) -> None:
+    if layers := _layers_in_play(viewer):
+        extent = viewer.layers.get_extent(layers)
+        if len(extent.step) == viewer.dims.ndim:
+            viewer.dims.range = tuple(zip(*extent.world, extent.step, strict=True))
 
 
 def insert_layer(viewer: Viewer, index: int, layer: Layer) -> None:
@@ -116,13 +147,13 @@ class Stage:
     `focus` is what has the whole canvas, or None if it is shared.
     """
 
-    _stages: ClassVar[dict[int, Stage]] = {}  # by hash, which a viewer shares with its proxies
+    stages: ClassVar[dict[int, Stage]] = {}  # by hash, which a viewer shares with its proxies
 
     @classmethod
     def join(cls, viewer: Viewer, scene: Staged) -> Stage:
-        if hash(viewer) not in cls._stages:
-            cls._stages[hash(viewer)] = cls(viewer)
-        stage = cls._stages[hash(viewer)]
+        if hash(viewer) not in cls.stages:
+            cls.stages[hash(viewer)] = cls(viewer)
+        stage = cls.stages[hash(viewer)]
         stage._scenes.append(scene)
         return stage
 
@@ -149,7 +180,7 @@ class Stage:
         self.focus = None if self.focus is scene else self.focus
         if not self._scenes:
             self._callbacks.close()
-            del self._stages[hash(self._viewer)]
+            del self.stages[hash(self._viewer)]
 
     def arrange(self) -> None:
         """Give each scene its pane, at a scale that suits the volume's in its own."""
@@ -196,17 +227,8 @@ class Stage:
         """Fill the canvas with what has the focus, or with everything."""
         self._canvas = np.maximum(self._viewer.canvas.size, 1.0)
         self.arrange()
-        self.look_at(self._box, margin=0)
+        look_at(self._viewer, self._box, margin=0)
         self._centre = self._box.mean(axis=0)
-
-    def look_at(self, positions: np.ndarray, margin: float = _MARGIN) -> None:
-        """Fill the canvas with some of its positions."""
-        camera = self._viewer.scene.camera
-        low, high = positions.min(axis=0), positions.max(axis=0)
-        camera.center = (camera.center[0], *((low + high) / 2))
-        camera.zoom = (1 - margin) / float(
-            np.max((high - low) / np.maximum(self._viewer.canvas.size, 1)) or 1.0
-        )
 
     @property
     def is_fitted(self) -> bool:
@@ -223,7 +245,7 @@ class Stage:
 
     def _volume_box(self) -> tuple[np.ndarray | None, tuple[Any, ...] | None]:
         viewer = self._viewer
-        layers = data_layers(viewer)
+        layers = _layers_in_play(viewer)
         if not layers:
             return None, None
         # Points that the user adds beside a volume should not push the scenes away.
@@ -240,11 +262,7 @@ class Stage:
         return world[:, axes], tuple(units[-2:]) if units else None
 
     def _on_range(self) -> None:
-        dims = self._viewer.dims
-        if layers := data_layers(self._viewer):
-            extent = self._viewer.layers.get_extent(layers)
-            ranges = tuple(zip(*extent.world, extent.step, strict=True))
-            if len(ranges) != dims.ndim or ranges == dims.range:
-                return
-            dims.range = ranges
-        self.arrange()
+        before = self._viewer.dims.range
+        _fit_sliders(self._viewer)
+        if self._viewer.dims.range != before or not data_layers(self._viewer):
+            self.arrange()

@@ -392,6 +392,7 @@ class Dock(QWidget):
             self._is_closing = True
         elif event.type() == QEvent.Type.Hide and not event.spontaneous() and self._is_closing:
             self.callbacks.close()
+            self.workspace.stop_watching()
         return False
 
 

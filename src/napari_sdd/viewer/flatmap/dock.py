@@ -26,6 +26,7 @@ from napari_sdd.flatmap.tracks import Track
 from napari_sdd.io import samples
 from napari_sdd.result import FigureSettings
 from napari_sdd.scene.marks import Page, Scene
+from napari_sdd.viewer.alignment import watch_volumes
 from napari_sdd.viewer.atlas_layers import ATLAS, layer_origin, read_image_layer, show_table
 from napari_sdd.viewer.canvas.stage import DRAWN, data_layers, insert_layer
 from napari_sdd.viewer.controls.dock import FIGURE_KINDS, ExportButton, ResultDock, SettingsForm, Writer
@@ -286,8 +287,6 @@ class MapDock(ResultDock[MapState]):
 
     def open_sample(self) -> None:
         self.viewer.open_sample("napari-sdd", "desikan-killiany")
-        dims = self.viewer.dims  # napari goes to the middle slice only for a viewer's first layer
-        dims.set_current_step(dims.ndim - 3, dims.nsteps[-3] // 2)
         self.inputs.network.value = str(samples.STRUCTURAL)
         self.settings.set_values(view="unfolded")
         self.make()
@@ -437,6 +436,7 @@ class MapDock(ResultDock[MapState]):
         elif centres := saved_centres(flat):
             self.inputs.use(centres)
         elif or_open and (layer := saved_volume(flat)):
+            watch_volumes(self.viewer)
             self.viewer.add_labels(layer[0], **layer[1])
             return  # the new layer is compared in its turn
         else:
@@ -447,7 +447,7 @@ class MapDock(ResultDock[MapState]):
             self.file_jobs.complain(missing)
 
     def _add_image(self, layer_data: tuple[Any, dict[str, Any], str]) -> None:
-        layer = Image(layer_data[0], **{"blending": "additive", **layer_data[1]})
+        layer = Image(layer_data[0], **layer_data[1])
         # Under the map's layers, so that outlines stay in sight.
         layers = enumerate(self.viewer.layers)
         below = [place for place, each in layers if isinstance(each, Labels) or DRAWN not in each.metadata]

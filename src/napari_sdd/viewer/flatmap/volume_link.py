@@ -20,6 +20,7 @@ from napari_sdd.atlas.sampling import (
     label_halves_at,
     label_halves_in_slice,
     largest_slice,
+    moved,
     right_half,
     ruler,
     slice_mask,
@@ -28,7 +29,8 @@ from napari_sdd.atlas.voxels import VIEW_AXES
 from napari_sdd.flatmap.nodes import NodeParts
 from napari_sdd.scene.colours import INK, MISSING, WHITE, rgba, solid
 from napari_sdd.scene.marks import Texts
-from napari_sdd.viewer.atlas_layers import apply, data_to_world, voxel_axes, voxels_to_world, world_axes
+from napari_sdd.viewer.alignment import directions, face_up, turn, use_atlas
+from napari_sdd.viewer.atlas_layers import data_to_world, voxel_axes, voxels_to_world, world_axes
 from napari_sdd.viewer.canvas.scene_layers import SceneLayers
 from napari_sdd.viewer.canvas.stage import DRAWN, insert_layer
 from napari_sdd.viewer.controls.fields import Form, TypedLine, button, row
@@ -57,15 +59,13 @@ class VolumeLink:
     def world_axes(self) -> list[int]:
         return world_axes(self.viewer, self.layer)
 
-    def direction(self, world_axis: int) -> tuple[int, bool]:
-        """Return the standard axis that lies along one of the world's, and whether both run the same way."""
-        stored, orientation = self.world_axes.index(world_axis), self.atlas.orientation
-        standard = orientation.stored_axis.index(stored)
-        return standard, bool(orientation.flipped[standard] == (self._to_world[stored, stored] < 0))
+    @property
+    def directions(self) -> dict[int, tuple[int, bool]]:
+        return directions(self.viewer, self.layer, self.atlas.frame)
 
     def box(self) -> np.ndarray:
         """Return the volume's lowest and highest position in the world."""
-        corners = apply(self._to_world, np.array([(0, 0, 0), self.atlas.volume.shape]) - 0.5)
+        corners = moved(self._to_world, np.array([(0, 0, 0), self.atlas.volume.shape]) - 0.5)
         box = np.zeros((2, self.viewer.dims.ndim))
         box[:, self.world_axes] = np.sort(corners, axis=0)
         return box
@@ -91,7 +91,7 @@ class VolumeLink:
     def go_to(self, axis: int, index: int) -> None:
         voxel = self._voxel(self.viewer.dims.point)
         voxel[axis] = index
-        self.viewer.dims.set_point(self.world_axes[axis], apply(self._to_world, voxel)[axis])
+        self.viewer.dims.set_point(self.world_axes[axis], moved(self._to_world, voxel)[axis])
 
     def outlines(self, keys: Sequence[str]) -> list[np.ndarray]:
         """Return the borders of the nodes' regions in the slice, as closed lines of world positions."""
@@ -104,7 +104,7 @@ class VolumeLink:
         for contour in sorted(find_contours(np.pad(mask, 1), 0.5), key=len)[-_MOST_OUTLINES:]:
             outline = np.tile(np.array(self.viewer.dims.point, float), (len(contour), 1))
             voxels = np.insert(contour - 1, axis, 0, axis=1) + corner
-            outline[:, self.world_axes] = apply(self._to_world, voxels)
+            outline[:, self.world_axes] = moved(self._to_world, voxels)
             outlines.append(outline)
         return outlines
 
@@ -123,7 +123,7 @@ class VolumeLink:
         return next(iter(self.parts.keys(parts[parts >= 0][:1])), None)
 
     def _voxel(self, position: Any) -> np.ndarray:
-        return apply(self._to_voxels, np.asarray(position, float)[self.world_axes])
+        return moved(self._to_voxels, np.asarray(position, float)[self.world_axes])
 
 
 class VolumeColours:
@@ -285,6 +285,9 @@ class SlicePanel(Form):
         self._borrowed.connect(dims.events.order, self._face_up)
         for event in (dims.events.point, dims.events.order, dims.events.ndisplay):
             self._borrowed.connect(event, self._show_position)
+        self._borrowed.connect(link.layer.events.visible, self._show_position)
+        use_atlas(self._viewer, link.layer, link.atlas.frame)
+        turn(self._viewer, link.directions, self.view or "transversal")
         self._show_position()
 
     @property
@@ -297,13 +300,9 @@ class SlicePanel(Form):
 
     def turn(self, view: str) -> None:
         if self._link:
-            dims, stored_axis = self._viewer.dims, self._link.atlas.orientation.stored_axis
-            across, down, through = (self._link.world_axes[stored_axis[axis]] for axis in VIEW_AXES[view])
-            dims.ndisplay = 2
-            others = (axis for axis in dims.order if axis not in (across, down, through))
-            dims.order = (*others, through, down, across)
-            dims.last_used = through  # for the arrow keys
-            self._face_up()
+            self._viewer.dims.ndisplay = 2
+            use_atlas(self._viewer, self._link.layer, self._link.atlas.frame)
+            turn(self._viewer, self._link.directions, view)
             self._show_position()
             self.turned.emit()
 
@@ -316,7 +315,7 @@ class SlicePanel(Form):
         gap = 0.7 * _LETTER_PIXELS / self._viewer.scene.camera.zoom
         places, letters = [], []
         for column, axis in enumerate(displayed):
-            standard, rises = link.direction(axis)
+            standard, rises = link.directions[axis]
             for end, letter in enumerate(_ENDS[standard][:: 1 if rises else -1]):
                 place = box.mean(axis=0)[displayed]
                 place[column] = box[end, axis] + (gap if end else -gap)
@@ -327,22 +326,14 @@ class SlicePanel(Form):
         return [Texts("sides", positions, letters, sizes, solid(WHITE, 4), bold=True, halo=solid(INK, 4))]
 
     def _face_up(self) -> None:
-        """Put top or front up and left on the left, with a depth that mirrors nothing in 3D."""
-        axes = self._viewer.dims.order[-3:]
-        if self._link and set(axes) == set(self._link.world_axes):
-            (_, rises), (down, runs_down), (across, runs_right) = map(self._link.direction, axes)
-            # Right, down and away are right-handed, as the standard axes are in their own order.
-            runs_away = rises == ((down - across) % 3 == 1)
-            self._viewer.scene.camera.orientation = (
-                "away" if runs_away else "towards",
-                "down" if runs_down else "up",
-                "right" if runs_right else "left",
-            )
+        if self._link and self._link.layer.visible:
+            face_up(self._viewer, self._link.directions)
 
     def _show_position(self) -> None:
         shown, view = self._link.current_slice() if self._link else None, self.view
         overlay = self._viewer.canvas.overlays.text
-        overlay.visible = self.position.enabled = view is not None
+        self.position.enabled = view is not None
+        overlay.visible = bool(view and self._link and self._link.layer.visible)
         for name, plane in self.planes.items():
             plane.native.setChecked(name == view)
         if shown and view:

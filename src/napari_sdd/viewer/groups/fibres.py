@@ -12,18 +12,18 @@ from napari.utils import Colormap
 from nibabel import orientations
 from scipy.ndimage import gaussian_filter
 
+from napari_sdd.atlas.sampling import moved
 from napari_sdd.groups.draw.base_map import EdgeMap
 from napari_sdd.groups.draw.panels import ORANGE, ORANGES, PURPLE, PURPLES
 from napari_sdd.groups.fibres import Fibres, find_fibres
 from napari_sdd.groups.findings import EffectTests
 from napari_sdd.groups.settings import FibreSettings
 from napari_sdd.scene import colours
+from napari_sdd.viewer.alignment import ras_to_world
 from napari_sdd.viewer.controls.dock import Dock, SettingsForm
 from napari_sdd.viewer.controls.fields import Form, ask_for_file, button, row
 from napari_sdd.viewer.groups.panels import FeatureList
 
-# From RAS to the world of our atlas layers, whose axes run superior, posterior and right.
-_TO_WORLD = np.array([[0, 0, 1, 0], [0, -1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1]], float)
 _FAINTEST = -np.log10(0.05)
 _BRAIN_VOXELS = 64  # along its longest side
 
@@ -36,7 +36,13 @@ class FibreLayers:
 
     def show(self, fibres: Fibres | None) -> None:
         viewer, old = self._viewer, self.layers
-        self.layers = [] if fibres is None else [*_anatomy(fibres), _lines(fibres), *_differences(fibres)]
+        to_world, self.layers = ras_to_world(viewer), []
+        if fibres:
+            self.layers = [
+                *_anatomy(fibres, to_world),
+                _lines(fibres, to_world),
+                *_differences(fibres, to_world),
+            ]
         if self.layers and viewer.dims.ndisplay == 2:
             self._was_flat = True
         for layer in self.layers:
@@ -59,7 +65,7 @@ class FibreLayers:
     def _look_at(self, fibres: Fibres) -> None:
         """Turn about the fibres, with most of the brain in view."""
         viewer, camera = self._viewer, self._viewer.scene.camera
-        points = np.vstack(fibres.lines) @ _TO_WORLD[:3, :3].T
+        points = moved(ras_to_world(viewer), np.vstack(fibres.lines))
         brain = self.layers[0].extent.world
         centre = (points.min(axis=0) + points.max(axis=0) + brain.mean(axis=0)) / 3
         camera.center = tuple(centre[[max(axis - viewer.dims.ndim, -3) for axis in viewer.dims.displayed]])
@@ -75,15 +81,16 @@ def _upright(
     """Turn a part of a volume to the world's axes, since napari slices along the array's."""
     part = np.diag([step, step, step, 1.0])
     part[:3, 3] = corner
-    to_world = _TO_WORLD @ affine @ part
+    to_world = affine @ part
     turn = orientations.io_orientation(to_world)
     to_world = to_world @ orientations.inv_ornt_aff(turn, voxels.shape)
     return {"data": np.ascontiguousarray(orientations.apply_orientation(voxels, turn)), "affine": to_world}
 
 
-def _anatomy(fibres: Fibres) -> list[Layer]:
+def _anatomy(fibres: Fibres, to_world: np.ndarray) -> list[Layer]:
     nodes, affine = fibres.regions.image.voxels, fibres.regions.image.affine
     assert affine is not None
+    affine = to_world @ affine
     step = max(1, max(nodes.shape) // _BRAIN_VOXELS)
     brain = Image(
         **_upright((nodes[::step, ::step, ::step] >= 0).astype(np.float32), affine, step=step),
@@ -112,7 +119,7 @@ def _anatomy(fibres: Fibres) -> list[Layer]:
     return [brain, ends]
 
 
-def _lines(fibres: Fibres) -> Layer:
+def _lines(fibres: Fibres, to_world: np.ndarray) -> Layer:
     """Fibres are grey behind a voxel-wise difference. Otherwise they show their group, or their direction."""
     starts = np.vstack([line[:-1] for line in fibres.lines])
     steps = np.vstack([np.diff(line, axis=0) for line in fibres.lines])
@@ -125,7 +132,7 @@ def _lines(fibres: Fibres) -> Layer:
     image = fibres.regions.image
     size = np.multiply(image.spacing, image.voxels.shape)
     return Vectors(
-        np.stack([starts, steps], axis=1) @ _TO_WORLD[:3, :3].T,
+        np.stack([moved(to_world, starts), steps @ to_world[:3, :3].T], axis=1),
         name=f"fibres {fibres.name}",
         edge_color=colour,
         edge_width=float(size.max()) / (300 if len(fibres.lines) < 50 else 600),
@@ -135,7 +142,7 @@ def _lines(fibres: Fibres) -> Layer:
     )
 
 
-def _differences(fibres: Fibres) -> list[Layer]:
+def _differences(fibres: Fibres, to_world: np.ndarray) -> list[Layer]:
     """A maximum projection of −log10 p for each direction, clear below p = 0.05."""
     if (found := fibres.voxels) is None:
         return []
@@ -151,7 +158,7 @@ def _differences(fibres: Fibres) -> list[Layer]:
         shades[:, 3] = 0, 0.75, 0.9, 1
         layers.append(
             Image(
-                **_upright(volume, found.affine, low),
+                **_upright(volume, to_world @ found.affine, low),
                 name=f"−log p, {direction[0].lower()}{direction[1:]}",
                 colormap=Colormap(
                     shades, name="purples" if sign > 0 else "oranges", controls=[0, 0.08, 0.4, 1]

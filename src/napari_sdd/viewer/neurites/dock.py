@@ -57,6 +57,7 @@ from napari_sdd.viewer.neurites.volume_link import (
     SkeletonTransform,
     SynapseImage,
     add_sample_layer,
+    skeleton_axes,
     unit_size,
     volume_box,
     world_unit,
@@ -289,9 +290,9 @@ class NeuritesDock(ResultDock[Neurites]):
         self.image_jobs = self.new_runner()
         self.image = SynapseImage(self.viewer, self.image_jobs)
         self.axes = Choice(
-            [("z, y, x", [2, 1, 0]), ("x, y, z", [0, 1, 2])],
+            [("automatic", None), ("z, y, x", [2, 1, 0]), ("x, y, z", [0, 1, 2])],
             label="Axes",
-            tooltip="How the volume's axes are ordered.",
+            tooltip="How the volume's axes are ordered. Automatic is x, y, z for an atlas, and else z, y, x.",
         )
         self.unit_size = TypedLine(
             "automatic",
@@ -474,7 +475,7 @@ class NeuritesDock(ResultDock[Neurites]):
         with self.jobs.complaining():
             if placement is None:
                 size = unit_size(self.viewer, circuit.forest, self.unit_size.value)
-                placement = SkeletonTransform(self.axes.value, size)
+                placement = SkeletonTransform(self.axes.value or skeleton_axes(self.viewer), size)
                 box, xyz = volume_box(self.viewer), circuit.forest.xyz
                 notes = [note for note in self.jobs.notes if note != _APART]
                 if box is not None and placement.misses(xyz, box):

@@ -12,7 +12,7 @@ from magicgui import widgets
 from napari import Viewer
 from napari.layers import Image, Labels, Points, Vectors
 
-from napari_sdd.atlas.sampling import label_halves_at
+from napari_sdd.atlas.sampling import label_halves_at, moved
 from napari_sdd.feedback import InputError
 from napari_sdd.flatmap.nodes import node_of_parts
 from napari_sdd.neurites.circuit import (
@@ -28,7 +28,7 @@ from napari_sdd.neurites.draw.synapses import INPUT, LINK, OUTPUT
 from napari_sdd.neurites.skeletons import Forest
 from napari_sdd.scene.colours import categorical, rgba
 from napari_sdd.scene.text import number_text
-from napari_sdd.viewer.atlas_layers import apply, voxel_axes, voxels_to_world
+from napari_sdd.viewer.atlas_layers import layer_axes, voxel_axes, voxels_to_world
 from napari_sdd.viewer.canvas.stage import data_layers, insert_layer
 from napari_sdd.viewer.controls.fields import Form, PlainLabel, set_quietly
 from napari_sdd.viewer.controls.jobs import JobRunner
@@ -79,6 +79,12 @@ class SkeletonTransform:
 
 def _volume_layers(viewer: Viewer) -> list[Any]:
     return [layer for layer in data_layers(viewer, (Image, Labels)) if layer.ndim >= 3]
+
+
+def skeleton_axes(viewer: Viewer) -> list[int]:
+    """Return which of x, y and z each world axis is. An atlas's file has x first, and a microscope's z."""
+    is_atlas = any(isinstance(layer, Labels) and layer_axes(layer) for layer in _volume_layers(viewer))
+    return [0, 1, 2] if is_atlas else [2, 1, 0]
 
 
 def volume_box(viewer: Viewer) -> np.ndarray | None:
@@ -253,7 +259,7 @@ class NeuriteLayers:
 
     def _voxels(self, circuit: Circuit, layer: Labels) -> np.ndarray:
         to_voxels = np.linalg.inv(voxels_to_world(self._viewer, layer))
-        return np.round(apply(to_voxels, self.placement.to_world(circuit.forest.xyz))).astype(np.int64)
+        return np.round(moved(to_voxels, self.placement.to_world(circuit.forest.xyz))).astype(np.int64)
 
 
 class SynapseImage(Form):
