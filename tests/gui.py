@@ -20,6 +20,7 @@ def canvas(viewer):
 def pixel(viewer, world):
     """Where vispy draws a world position, by its own transform."""
     QApplication.processEvents()
+    draw(viewer)
     view = viewer.window._qt_viewer.canvas.view
     shown = np.asarray(world, float)[list(viewer.dims.displayed)][::-1]
     x, y, _, w = (view.transform * view.scene.transform).map(shown)
@@ -40,6 +41,12 @@ def drag(viewer, start, end, steps=3):
     for step in range(1, steps + 1):
         _move(viewer, first + (last - first) * (step / steps), LEFT)
     QTest.mouseRelease(canvas(viewer), LEFT, PLAIN, last)
+    draw(viewer)
+
+
+def draw(viewer):
+    """napari learns where the mouse has left the camera as it paints, which the tests' window does not."""
+    viewer.window._qt_viewer.canvas.camera.on_draw(None)
 
 
 def _move(viewer, point, buttons):
@@ -56,6 +63,20 @@ def press(button):
     button = getattr(button, "native", button)
     assert button.isEnabled()
     QTest.mouseClick(button, LEFT)
+
+
+def choose(viewer, title):
+    """Choose one of the plugin's docks in napari's Plugins menu."""
+    menus = [
+        action.menu() for action in viewer.window.plugins_menu.actions() if action.text() == "SDD brain maps"
+    ]
+    next(action for action in menus[0].actions() if action.text() == title).trigger()
+    QApplication.processEvents()
+
+
+def close(dock):
+    """Click the cross in a dock's title bar."""
+    press(dock.parent().title.close_button)
 
 
 def colour_at(viewer, *worlds):

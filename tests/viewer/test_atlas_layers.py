@@ -31,7 +31,7 @@ def test_our_layer_gives_the_atlas_of_its_file_and_follows_edits():
     layer = Labels(data, **options)
     atlas = atlas_from_layer(layer)
     same_brain(atlas, [1, 2, 3])
-    assert (atlas.unit, atlas.table[2].acronym, layer_axes(layer)) == ("mm", "N2", "SPR")
+    assert (atlas.unit, atlas.table[2].acronym, layer_axes(layer)) == ("mm", "N2", "RPI")
     layer.paint((6, 13, 6), 9)
     assert 9 in atlas_from_layer(layer).survey.labels
 

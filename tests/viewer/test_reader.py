@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 from brains import brain_labels
+from gui import pixel
 from napari.layers import Labels, Points, Shapes
 
 from napari_sdd import InputError, read_atlas
@@ -30,26 +31,27 @@ def centre(layer, label):
 
 
 def hovering(viewer, layer, position):
-    viewer.dims.set_point(0, position[0])
+    viewer.dims.point = position
     return str(layer.get_status(position, world=True))
 
 
 def test_the_sample_has_its_colours_and_names_and_left_on_the_left(viewer):
     (layer,) = viewer.open_sample(PLUGIN, "desikan-killiany")
     left_thalamus, right_thalamus, frontal_pole = (centre(layer, label) for label in (35, 76, 31))
-    assert left_thalamus[2] < 0 < right_thalamus[2]
-    assert frontal_pole[1] < left_thalamus[1]
+    assert left_thalamus[0] < 0 < right_thalamus[0]
+    assert pixel(viewer, left_thalamus).x() < pixel(viewer, right_thalamus).x()
+    assert pixel(viewer, frontal_pole).y() < pixel(viewer, left_thalamus).y()
     assert "Thalamus" in hovering(viewer, layer, left_thalamus)
     np.testing.assert_allclose(layer.get_color(35) * 255, [0xE8, 0x92, 0x8C, 255], atol=0.5)
 
 
-def test_volumes_of_one_space_lie_on_each_other_however_they_are_stored(viewer, tmp_path, shown):
-    image = nibabel.load(samples.VOLUME).slicer[::2, ::2, ::3].as_reoriented([[2, -1], [0, 1], [1, -1]])
+def test_volumes_of_one_space_lie_on_each_other_whichever_way_their_axes_run(viewer, tmp_path, shown):
+    image = nibabel.load(samples.VOLUME).slicer[::2, ::2, ::3].as_reoriented([[0, -1], [1, 1], [2, -1]])
     nibabel.save(image, tmp_path / "turned.nii")
     first, second = (
         viewer.open(file, plugin=PLUGIN)[0] for file in (samples.VOLUME, tmp_path / "turned.nii")
     )
-    assert second.scale.tolist() == [3, 2, 2]
+    assert second.scale.tolist() == [-2, 2, -3]
     np.testing.assert_allclose(centre(first, 35), centre(second, 35), atol=0.6)
     assert shown == []  # a routine note waits for the dock
     assert first.metadata[ATLAS]["notes"] == (
@@ -112,7 +114,7 @@ def test_the_allen_sample(viewer, data, monkeypatch, shown):
     monkeypatch.setattr(downloads, "fetch", remotes.get)
     (layer,) = viewer.open_sample(PLUGIN, "allen-mouse")
     assert layer.scale.tolist() == [50, 50, 50]
-    assert centre(layer, 507)[1] < centre(layer, 354)[1]
+    assert pixel(viewer, centre(layer, 507)).y() < pixel(viewer, centre(layer, 354)).y()
     np.testing.assert_allclose(layer.get_color(672) * 255, [0x98, 0xD6, 0xF9, 255], atol=0.5)
 
 
@@ -146,7 +148,7 @@ def test_origins_are_kept_with_and_without_axes(tmp_path, shown):
         {"space dimension": 3, "space directions": np.eye(3), "space origin": origin},
     )
     placed = [read_labels(tmp_path / name)[0][1]["translate"] for name in ("a.nrrd", "a.nii", "b.nrrd")]
-    assert placed == [(30, -43, 10), (30, -43, 10), (10, 20, 30)]
+    assert placed == [(10, 20, 30)] * 3
 
 
 def test_a_volume_whose_axes_are_in_doubt_is_shown_as_stored(tmp_path, shown):
@@ -158,7 +160,7 @@ def test_a_volume_whose_axes_are_in_doubt_is_shown_as_stored(tmp_path, shown):
     assert layer_axes(Labels(data, **options)) is None and "its qform gives LAS" in shown[0]
 
 
-@pytest.mark.parametrize("axes", [None, "SPL"])
+@pytest.mark.parametrize("axes", [None, "PIR"])
 def test_a_layer_gives_the_atlas_that_its_origin_gives(tmp_path, shown, axes):
     labels = brain_labels().transpose(1, 2, 0)[..., ::-1]
     tifffile.imwrite(tmp_path / "registered_atlas.tiff", labels)

@@ -31,6 +31,15 @@ Rule = Literal["sum", "mean", "class"]
 
 
 @dataclass(frozen=True)
+class SliceView:
+    """How napari showed the atlas beside the map."""
+
+    plane: Literal["transversal", "sagittal", "coronal"] = "transversal"
+    position: float | None = None  # on the atlas's ruler
+    coloured: bool = False  # like the map
+
+
+@dataclass(frozen=True)
 class NodeValues:
     """Numbers, or the names of categories, with None where a node has none."""
 
@@ -200,6 +209,7 @@ class Layout(Sourced):
     figure: Mapping[str, Any] = field(default_factory=dict, compare=False)  # what `save` takes by default
     notes: tuple[str, ...] = field(default=(), compare=False)  # about the inputs
     recipe: Recipe | None = field(default=None, compare=False)
+    slice: SliceView | None = field(default=None, compare=False)
 
     @property
     def view(self) -> View:

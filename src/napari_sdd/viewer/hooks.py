@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -45,10 +46,12 @@ _WITH_HEADERS = (".nrrd", ".nhdr", ".nii", ".hdr", ".img", ".mgz", ".mgh")  # na
 _WRITER = "napari-sdd-map"
 
 
-def open_dock(viewer: napari.Viewer) -> Any:
-    frame, dock = viewer.window.add_plugin_dock_widget("napari-sdd", "Flat map")
-    frame.show()
-    frame.raise_()
+def open_dock(viewer: napari.Viewer, title: str = "Flat map", **options: Any) -> Any:
+    """Return the viewer's one dock of this title, in front. The options place it if it is not open."""
+    dock = workspace(viewer).docks.get(title)
+    if dock is None or dock.parent() is None:
+        _, dock = viewer.window.add_plugin_dock_widget("napari-sdd", title, **options)
+    dock.bring_forward()
     return dock
 
 
@@ -215,7 +218,8 @@ def write_layers(path: str, layers: Sequence[tuple[Any, dict[str, Any], str]]) -
     """Save the map that one of the layers belongs to."""
     for _, attributes, _ in layers:
         if layout := attributes.get("metadata", {}).get(MAP):
-            layout.save(path)
+            viewer = napari.current_viewer()
+            (replace(layout, slice=workspace(viewer).slice) if viewer else layout).save(path)
             return [path]
     raise InputError("None of these layers belongs to a flat map. Select one that does, such as “map nodes”.")
 
@@ -243,7 +247,7 @@ def _hand_to_neurites(paths: list[Path]) -> list[Any]:
     viewer = napari.current_viewer()
     if viewer is None:
         raise InputError(f"{paths[0]} makes no layer by itself. Open it in napari's window.")
-    _, dock = viewer.window.add_plugin_dock_widget("napari-sdd", "Neurites")
+    dock = open_dock(viewer, "Neurites")
     # napari hands over the files of one drop one by one.
     dock.inputs.skeletons.set_files(list(dict.fromkeys([*dock.inputs.skeletons.sources, *map(str, paths)])))
     dock.run()

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from napari_sdd.atlas.atlas import Atlas
     from napari_sdd.atlas.orientation import Volume
     from napari_sdd.flatmap.maps import FlatMap
+    from napari_sdd.flatmap.model import SliceView
 
 # Callbacks on objects that outlive their owner, such as the viewer, and on a pause in input.
 
@@ -90,7 +91,9 @@ class Workspace:
         self.selection = Selection()
         self.layout: FlatMap | None = None
         self.atlas: Atlas | None = None  # None for a map that was opened from a file
+        self.slice: SliceView | None = None  # as it is on screen, and is saved with the map
         self.volume: tuple[Labels, Volume] | None = None  # the atlas that was last opened or mapped
+        self.docks: dict[str, Any] = {}  # by title: those that are open, or closed and still have layers
         self.watching: Callbacks | None = None  # for volumes to line up
 
     def set_map(self, layout: FlatMap | None, atlas: Atlas | None) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from brains import brain_labels
-from gui import LEFT, click, colour_at, finish, our_callbacks, press
+from gui import LEFT, choose, click, close, colour_at, finish, our_callbacks, press
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
     QAbstractButton,
@@ -21,6 +21,7 @@ from napari_sdd import flatten, read_atlas, read_network
 from napari_sdd.io import samples
 from napari_sdd.viewer.flatmap.dock import NO_ATLAS, NO_AXES, NO_MAP
 from napari_sdd.viewer.flatmap.names import REGION_COLUMN, MatchDialog
+from napari_sdd.viewer.flatmap.state import MapState
 from napari_sdd.viewer.hooks import open_dock
 
 
@@ -241,14 +242,37 @@ def test_two_atlases_and_rapid_clicks(made, viewer):
     assert "L N12" in made.make().shown
 
 
-def test_closing_the_dock_during_a_run_leaves_the_viewer_as_it_was(made, viewer, qtbot):
+def test_the_map_outlives_its_dock_and_then_leaves_the_viewer_as_it_was(made, viewer, qtbot):
     own, layout = made.layer.colormap, made.layout
     made.dock.slices.colours.native.click()
     press(made.dock.make_button)
-    viewer.window.remove_dock_widget(made.dock)
-    finish(qtbot, made.dock.jobs)
-    assert (list(viewer.layers), made.layer.colormap, our_callbacks(viewer)) == ([made.layer], own, [])
-    assert open_dock(viewer).explorer.figure.flat == layout
+    viewer.dims.ndisplay = 3
+    for node in ("L N5", "R N2"):
+        close(made.dock)
+        click(viewer, made.finish().at(node))
+        assert made.selection.keys == (node,)
+        choose(viewer, "Flat map")
+        assert list(viewer.window.dock_widgets.values()) == [made.dock]
+        assert made.dock.isVisible() and made.finish().explorer.figure.flat == layout
+    close(made.dock)
+    viewer.layers.selection = made.dock.view.layers.values()
+    viewer.layers.remove_selected()
+    assert (list(viewer.layers), made.layer.colormap) == ([made.layer], own)
+    assert {each.__module__ for each in our_callbacks(viewer)} == {"napari_sdd.viewer.alignment"}
+    assert open_dock(viewer) is not made.dock
+
+
+def test_cancel_puts_the_controls_back(made, monkeypatch):
+    layout, controls, released = made.layout, made.dock.settings.controls, threading.Event()
+    monkeypatch.setattr(MapState, "updated", lambda *_: released.wait(60))
+    controls["cells"].value, controls["view"].value = "voronoi", "sagittal"
+    made.dock.values.tables.value = made.folder / "regions.csv"
+    made.type("width", "90")
+    made.qtbot.waitUntil(made.dock.jobs.cancel_button.native.isVisible)
+    press(made.dock.jobs.cancel_button)
+    released.set()
+    assert made.finish().layout is layout
+    assert made.dock._request() == made.dock.result.request
 
 
 def test_closing_the_window_during_a_run(new_window, qtbot):

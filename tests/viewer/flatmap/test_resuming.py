@@ -4,7 +4,7 @@ from dataclasses import replace
 import nibabel
 import numpy as np
 import pytest
-from gui import click, drag, finish, press
+from gui import choose, click, drag, finish, press
 
 from napari_sdd import load_map
 
@@ -43,6 +43,10 @@ def test_work_carries_on_the_next_day(project, viewer, first):
         project.type(name, text)
     project.finish().drag("L N5", (30, 20))
     drag_label(project, "R N2", (0, 40))
+    press(project.finish().dock.slices.planes["sagittal"])
+    viewer.dims.set_current_step(2, 9)
+    project.dock.slices.colours.native.click()
+    shown = viewer.canvas.overlays.text.text, viewer.scene.camera.orientation
     saved = load_map(project.finish().export(project.folder / "map.json"))
     assert (list(saved.moves), list(saved.captions), saved.figure) == (["L N5"], ["R N2"], {"width": 120})
     project.restart()
@@ -57,7 +61,14 @@ def test_work_carries_on_the_next_day(project, viewer, first):
             viewer.open(moved / "map.json", plugin="napari-sdd")
     assert project.finish().layout == saved
     assert project.dock.file_jobs.error.value == ""
-    assert viewer.dims.current_step[0] > 0
+    assert (viewer.dims.order, viewer.dims.current_step[2]) == ((2, 1, 0), 9)
+    assert (viewer.canvas.overlays.text.text, viewer.scene.camera.orientation) == shown
+    node = saved.index["L N5"]
+    np.testing.assert_allclose(
+        project.dock.volume.get_color(5), project.explorer.figure.picture.colours[node]
+    )
+    choose(viewer, "Flat map")
+    assert list(viewer.window.dock_widgets.values()) == [project.dock] and project.dock.isVisible()
     assert project.explorer.link.layer is project.dock.inputs.layer
     # An atlas is named after its layer or its file.
     assert replace(project.make().layout, parcellation=saved.parcellation) == saved

@@ -45,7 +45,7 @@ def test_sliders_are_named_and_the_position_can_be_read_and_typed(made, viewer, 
     line.selectAll()
     qtbot.keyClicks(line, "20,3\r")
     assert (viewer.dims.current_step[0], line.text()) == (10, "20")
-    viewer.window.remove_dock_widget(made.dock)
+    made.dock.forget()
     assert (viewer.dims.axis_labels, overlay.visible) == (("-3", "-2", "-1"), False)
 
 

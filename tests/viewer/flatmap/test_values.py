@@ -181,7 +181,7 @@ def test_layers_are_asked_about_their_zeros_and_their_lost_points(made, viewer):
     assert painted(answer(made, points_outside="ignore"))["R N7"] == 1
 
 
-def test_points_fall_into_the_same_regions_of_a_volume_that_was_turned_for_display(viewer, data):
+def test_points_fall_into_the_same_regions_of_a_layer_as_of_its_file(viewer, data):
     file, cells = data / "mouse/annotation_100.nrrd", data / "values/brainmapper/points.npy"
     [layer] = viewer.open(file, plugin="napari-sdd")
     with listening(lambda _: None):

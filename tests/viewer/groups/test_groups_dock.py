@@ -33,9 +33,7 @@ def dock(viewer, qtbot):
 
 
 def purple_pixels(viewer):
-    red, green, blue = np.moveaxis(
-        viewer.screenshot(size=(300, 300), flash=False)[..., :3].astype(int), -1, 0
-    )
+    red, green, blue = np.moveaxis(viewer.screenshot(flash=False)[::2, ::2, :3].astype(int), -1, 0)
     return ((blue > green + 50) & (red > green + 15)).sum()
 
 
@@ -235,8 +233,9 @@ def test_a_click_on_an_edge_shows_each_groups_own_fibres_or_names_who_lacks_them
     sample.fibres.form.edited.emit("tracts")
     sample.settle()
     assert len(np.unique(sample.fibres.layers.layers[-1].edge_color, axis=0)) == 2
+    layers = list(sample.viewer.layers)
     sample.viewer.window.remove_dock_widget("all")
-    assert not sample.viewer.layers
+    assert list(sample.viewer.layers) == layers
 
 
 def test_tests_and_models_follow_their_controls_and_all_controls_fit_and_explain(sample):

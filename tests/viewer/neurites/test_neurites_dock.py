@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
-from gui import LEFT, PLAIN, SHIFT, canvas, children, finish, pixel, press
+from gui import LEFT, PLAIN, SHIFT, canvas, children, choose, finish, pixel, press
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
 from qtpy.QtGui import QMouseEvent, QWheelEvent
 from qtpy.QtTest import QTest
@@ -383,7 +383,7 @@ def test_without_a_region_column_the_atlas_says_where_skeletons_are(empty, qtbot
     atlas = atlas_from_layer(layer)
     empty.workspace.set_map(flatten(atlas, method="projection"), atlas)
     inside = {f"{label}_swc": layer.data_to_world(np.argwhere(voxels == label)[99]) for label in (23, 64)}
-    write_files(tmp_path, **{name: f"1 1 {x} {y} {z} 1 -1" for name, (z, y, x) in inside.items()})
+    write_files(tmp_path, **{name: f"1 1 {x} {y} {z} 1 -1" for name, (x, y, z) in inside.items()})
     empty.inputs.skeletons.value = tmp_path
     press(empty.load_button)
     finish(qtbot, empty.jobs)
@@ -391,7 +391,7 @@ def test_without_a_region_column_the_atlas_says_where_skeletons_are(empty, qtbot
     assert empty.subway.browser.order.tolist() == [1]
 
 
-def test_closing_takes_the_panel_and_the_layers_and_a_closed_panel_returns(dock, qtbot):
+def test_closing_takes_the_panel_but_not_the_layers_and_a_closed_panel_returns(dock, qtbot):
     viewer, window = dock.viewer, dock.window()
     viewer.window.remove_dock_widget(dock.subway)
     qtbot.wait(10)
@@ -401,5 +401,7 @@ def test_closing_takes_the_panel_and_the_layers_and_a_closed_panel_returns(dock,
     qtbot.waitUntil(
         lambda: "Subway maps" not in [each.windowTitle() for each in window.findChildren(QDockWidget)]
     )
-    assert len(viewer.layers) == 1
+    assert len(viewer.layers) == 4
     assert window.corner(Qt.Corner.BottomLeftCorner) == Qt.DockWidgetArea.BottomDockWidgetArea
+    choose(viewer, "Neurites")
+    qtbot.waitUntil(dock.subway.isVisible)

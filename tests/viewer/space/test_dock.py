@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import trimesh
-from gui import LEFT, PLAIN, SHIFT, _move, canvas, children, click, colour_at, pixel, press
+from gui import LEFT, PLAIN, SHIFT, _move, canvas, children, click, close, colour_at, draw, pixel, press
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QAbstractSlider, QComboBox, QListWidget, QScrollBar
@@ -135,10 +135,12 @@ def test_in_3d_nodes_have_depth_a_drag_turns_and_the_figure_is_seen_alike(viewer
     assert viewer.dims.ndisplay == 3 and tab.legend.scene and not tab.view.layers
     assert procrustes(nodes.data, tab.result.geometry.points)[2] < 1e-9 and np.ptp(nodes.data, axis=0).all()
     middle = canvas(viewer).rect().center()
+    draw(viewer)
     QTest.mousePress(canvas(viewer), LEFT, PLAIN, middle)
     for step in (1, 2, 3):
         _move(viewer, middle + QPoint(40 * step, 25 * step), LEFT)
     QTest.mouseRelease(canvas(viewer), LEFT, PLAIN, middle + QPoint(120, 75))
+    draw(viewer)
     picture = tab.styled().picture
     assert picture.turn > 10 and picture.tilt > 5 and not tab.workspace.selection.keys
 
@@ -247,3 +249,11 @@ def test_closing_during_a_job_leaves_nothing(viewer, dock, qtbot):
     viewer.window.remove_dock_widget(dock)
     qtbot.waitUntil(lambda: not runner.busy, timeout=60_000)
     assert not viewer.layers
+
+
+def test_the_picture_outlives_its_dock_in_3d_and_follows_napari_to_2d(viewer, dock, solid, settle):
+    close(dock)
+    assert len(solid.layers_3d.layers["nodes"].data) == 82
+    viewer.dims.ndisplay = 2
+    settle()
+    assert len(solid.view.layers["nodes"].data) == 82

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import atexit
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Any, Generic, TypeVar
 from magicgui import widgets
 from magicgui.widgets import PushButton
 from napari import Viewer
+from napari.layers import Layer
 from napari.utils.history import get_save_history, update_save_history
 from psygnal import Signal
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
@@ -316,25 +317,48 @@ class ExportButton(PushButton):
         self.export(path)
 
 
-class Dock(QWidget):
-    """A scrolling column of controls. `callbacks` is closed when the dock or its viewer is."""
+class _OnePerViewer(type(QWidget)):  # type: ignore[misc]
+    """napari makes a dock anew whenever it knows none of that name. It gets the one that exists."""
 
-    _is_closing = False
+    def __call__(cls, napari_viewer: Viewer, *arguments: Any, **options: Any) -> Any:
+        if (dock := workspace(napari_viewer).docks.get(cls.title)) is None:
+            return super().__call__(napari_viewer, *arguments, **options)
+        dock.leave_frame()
+        return dock
+
+
+class Dock(QWidget, metaclass=_OnePerViewer):
+    """A scrolling column of controls.
+
+    A closed dock goes on working while any of its layers is in the viewer, and opens again as it was.
+    `callbacks` is closed when it ends, or its window does.
+    """
+
+    title = ""  # in napari's menu
+    closed = Signal()
+    _is_closing = _is_moving = False
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
         self.viewer = napari_viewer
         self.workspace = workspace(self.viewer)
+        self.drawings: list[Callable[[], Iterable[Layer]]] = []  # each gives some of the dock's layers
         self.callbacks = callbacks = Callbacks()
         self._runners: list[JobRunner] = []
         self.board = NoteBoard(self)
         self.jobs = self.new_runner()
         # Once closed, the dock may be collected in a job's thread. Qt then deletes it later, and would
         # crash in calling a slot that has been collected with it.
-        callbacks.callback(_disconnect, self, self.destroyed.connect(lambda: callbacks.close()))
+        callbacks.callback(_disconnect, self.destroyed, self.destroyed.connect(lambda: callbacks.close()))
         abandon = partial(_abandon, callbacks, self._runners)
         atexit.register(abandon)
         callbacks.callback(atexit.unregister, abandon)
+        if self.title:
+            self.workspace.docks[self.title] = self
+            callbacks.callback(self.workspace.docks.pop, self.title)
+            menu = self.viewer.window.plugins_menu
+            callbacks.callback(_disconnect, menu.triggered, menu.triggered.connect(self._on_menu))
+        self._while_closed = callbacks.enter_context(Callbacks())
 
         self.form = Form()
         content = QWidget()
@@ -367,13 +391,38 @@ class Dock(QWidget):
         self.callbacks.callback(runner.shut_down)
         return runner
 
+    def bring_forward(self) -> None:
+        if frame := self.parentWidget():
+            frame.show()
+            frame.raise_()
+
+    def leave_frame(self) -> None:
+        """Get ready for the new frame that napari is about to give the dock."""
+        self._while_closed.close()
+        if frame := self.parentWidget():
+            self._is_moving = True
+            self.viewer.window.remove_dock_widget(frame)
+            self._is_moving = False
+
+    def _on_menu(self, action: Any) -> None:
+        """napari's entry hides a dock that is open, even one behind another's tab."""
+        if action.objectName().startswith("napari-sdd.") and action.text() == self.title:
+            self.bring_forward()
+
+    def _end_without_layers(self) -> None:
+        if not any(layer in self.viewer.layers for drawing in self.drawings for layer in drawing()):
+            self.callbacks.close()
+
     def sizeHint(self) -> QSize:
         return QSize(WIDTH, 700)
 
     def event(self, event: Any) -> bool:
         # napari closes a dock by taking its widget out, and sends no close event.
-        if event.type() == QEvent.Type.ParentChange and self.parent() is None:
-            self.callbacks.close()
+        if event.type() == QEvent.Type.ParentChange and self.parent() is None and not self._is_moving:
+            removed = self.viewer.layers.events.removed
+            self._while_closed.connect(removed, self._end_without_layers, position="last")
+            self.closed.emit()
+            self._end_without_layers()
         elif event.type() == QEvent.Type.Resize:
             self.board.fit()
         elif event.type() == QEvent.Type.Show:
@@ -396,9 +445,9 @@ class Dock(QWidget):
         return False
 
 
-def _disconnect(dock: Dock, connection: Any) -> None:
+def _disconnect(signal: Any, connection: Any) -> None:
     with suppress(RuntimeError, TypeError):  # it is being destroyed
-        dock.destroyed.disconnect(connection)
+        signal.disconnect(connection)
 
 
 def _abandon(callbacks: Callbacks, runners: list[JobRunner]) -> None:
@@ -454,6 +503,7 @@ class ResultDock(Dock, Generic[R]):
         super().__init__(napari_viewer)
         self.result: R | None = None
         self.selection = self.workspace.selection
+        self.applied: list[tuple[Any, Any]] = []  # the controls behind the result, with what they held
         self._first_hint, self._stage, self._anew = hint, stage, False
         self.options, self.looks = OptionForms(*options), OptionForms(*looks)
         self.looks.context = lambda: {**self.options.entries(), **self.options.context()}
@@ -475,6 +525,8 @@ class ResultDock(Dock, Generic[R]):
         self.jobs.answered.connect(self.run)
         self.pointer.clicked.connect(self.on_click)
         self.view.vanished.connect(self.forget)
+        self.jobs.cancel_button.clicked.connect(self.on_cancel, max_args=0)
+        self.drawings.append(lambda: self.view.layers.values())
         self.callbacks.callback(self.view.clear)
         self.callbacks.callback(self.pointer.close)
         self.callbacks.connect(self.selection.changed, self.on_selection)
@@ -534,11 +586,31 @@ class ResultDock(Dock, Generic[R]):
     def on_error(self, error: Exception) -> None:
         """React to a job's error, which is on show already."""
 
+    def on_cancel(self) -> None:
+        """Put the controls back to the result that is on screen."""
+        if self.result is not None:
+            for control, value in self.applied:
+                if not isinstance(control, Choice) or value in control.choices:
+                    set_quietly(control, value)
+            self.options.fit()
+
+    def live_controls(self) -> list[Any]:
+        """Return the controls after whose change the result is computed again."""
+        return list(self.options.controls.values())
+
+    def entries(self) -> list[tuple[Any, Any]]:
+        return [(control, getattr(control, "sources", control.value)) for control in self.live_controls()]
+
     def run(self, *, live: bool = False) -> None:
         """Compute the result from the controls as they are, and show it. `live` is as for `JobRunner`."""
         with self.jobs.complaining():
             if work := self.job():
-                self.jobs.run(work, self.set_result, self._stage, on_error=self.on_error, live=live)
+                done = partial(self._on_done, self.entries())
+                self.jobs.run(work, done, self._stage, on_error=self.on_error, live=live)
+
+    def _on_done(self, entries: list[tuple[Any, Any]], result: R) -> None:
+        self.applied = entries
+        self.set_result(result)
 
     def set_result(self, result: R) -> None:
         self.result, self.hint.value = result, ""

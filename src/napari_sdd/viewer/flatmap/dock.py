@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -82,6 +83,8 @@ _History = list[tuple[Placements, MapState]]
 class MapDock(ResultDock[MapState]):
     """The atlas and the networks are read by `make`. Any other control changes the map that is shown."""
 
+    title = "Flat map"
+
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(
             napari_viewer,
@@ -100,13 +103,12 @@ class MapDock(ResultDock[MapState]):
         self._is_reading = False  # Make map has been pressed, and its map is still to come
         self._is_outdated = False  # the labels have been painted since they were read
         self._painted: Labels | None = None  # its voxels are no longer those of its file
+        self._sample: Labels | None = None  # the sample's atlas, while its inputs are in the controls
         self.explorer = Explorer(self.view, self.pointer)
         self._lay_out_controls()
         self._connect()
         self._on_layers()
         self.new_runner().run(warm_up, lambda _: None)
-        if self.workspace.layout:  # from before the dock was last closed
-            self.open(self.workspace.layout)
 
     def _lay_out_controls(self) -> None:
         self.inputs, self.values = inputs, values = InputsPanel(), ValuesPanel(self.viewer)
@@ -155,7 +157,7 @@ class MapDock(ResultDock[MapState]):
 
     def _connect(self) -> None:
         self.options.context = self._context
-        self.inputs.changed.connect(self._show_state)
+        self.inputs.changed.connect(self._on_inputs)
         self.values.edited.connect(self._on_values)
         self.values.open_image.clicked.connect(lambda: self.open_image())
         self.settings.changed.connect(self._on_setting)
@@ -181,6 +183,11 @@ class MapDock(ResultDock[MapState]):
         choice = self.result.inputs.choice if self.result else None
         layer = choice.source if choice else None
         return layer if isinstance(layer, Labels) and layer in self.viewer.layers else None
+
+    @property
+    def _is_mapped(self) -> bool:
+        """Whether there is a map, and no other atlas has been chosen since."""
+        return self.result is not None and (self.volume is None or self.inputs.layer in (None, self.volume))
 
     def make(self) -> None:
         """Read the inputs as they are now, and lay them out."""
@@ -245,6 +252,7 @@ class MapDock(ResultDock[MapState]):
     def forget(self) -> None:
         self._keep_map()
         self.explorer.close()
+        self.slices.restore(None)
         self._forget_choices()
         self._is_reading = self._is_outdated = False
         super().forget()
@@ -267,26 +275,45 @@ class MapDock(ResultDock[MapState]):
             self.matching.open_dialog()
         self._show_state()
 
+    def live_controls(self) -> list[Any]:
+        values, settings, compare = self.values, self.settings, self.compare
+        own = [values.layer, values.as_track, settings.colour, settings.size, self.label_table]
+        forms = self.options.controls | values.options.controls | self.figure.controls
+        return [*forms.values(), *own, compare.mode, compare.network, compare.baseline]
+
+    def on_cancel(self) -> None:
+        """What was set for another atlas waits for the next press of Make map."""
+        if self.result and self._is_mapped:
+            super().on_cancel()
+            self.settings.set_values(**self.result.request.settings.to_dict())
+            self.settings.follow(self.result)
+            self.placements = self.result.request.placements
+            self.values.fit()
+            self._show_state()
+
     def exported(self) -> Callable[[Page], Scene] | None:
         return self.explorer.exported(self.keep_highlights.value)
 
     def writer(self) -> Writer:
         state, draw, size = self.result, self.exported(), FigureSettings(**self.figure.values())
         assert state and draw  # without a scene, nothing is exported
+        shown = self.workspace.slice
 
         def write(path: Path) -> None:
             suffix = path.suffix.lower()
             if isinstance(state.measured, Track) and suffix == ".csv" and "track" in path.stem.lower():
                 state.measured.save(path)
+            elif suffix == ".json":
+                replace(state.flat, figure=size.chosen(), slice=shown).save(path)
+                self._saved = state.request.placements
             else:
                 state.figure.save(path, size, scene=draw(size.page) if suffix in FIGURE_KINDS else None)
-            if suffix == ".json":
-                self._saved = state.request.placements
 
         return write
 
     def open_sample(self) -> None:
         self.viewer.open_sample("napari-sdd", "desikan-killiany")
+        self._sample = self.inputs.layer
         self.inputs.network.value = str(samples.STRUCTURAL)
         self.settings.set_values(view="unfolded")
         self.make()
@@ -300,6 +327,8 @@ class MapDock(ResultDock[MapState]):
         if self.placements != self._saved and not self._may_discard("Opening another map"):
             return
         self.forget()
+        self._sample = None
+        self.slices.restore(flat.slice)
         self.settings.restore(flat)
         self.figure.set_values(**figure_settings(flat).to_dict())
         self.compare.restore(flat.recipe)
@@ -309,6 +338,7 @@ class MapDock(ResultDock[MapState]):
             self.inputs.restore(flat.recipe)
         self.placements = self._saved = Placements(flat.moves, flat.captions)
         self.set_result(MapState(Inputs(), self._request(), MapPanels.of(flat)))
+        self.applied = self.entries()
         self._link(data_layers(self.viewer, Labels), or_open=True)
 
     def _context(self) -> dict[str, bool]:
@@ -329,6 +359,15 @@ class MapDock(ResultDock[MapState]):
             FigureSettings(**self.figure.values()).chosen(),
             self.compare.chosen,
         )
+
+    def _on_inputs(self) -> None:
+        """The sample's inputs go with the sample."""
+        if self._sample is not None and self.inputs.layer is not self._sample:
+            self._sample = None
+            self.settings.set_values(view=MapSettings().view)
+            if self.inputs.network.value == str(samples.STRUCTURAL):
+                self.inputs.network.value = None
+        self._show_state()
 
     def _on_busy(self, busy: bool) -> None:
         self._is_reading &= busy or bool(self.jobs.questions.fields)  # the answers are still to be read
@@ -413,7 +452,7 @@ class MapDock(ResultDock[MapState]):
 
     def _keep_map(self) -> None:
         if self.result:
-            keep_map(self.result.flat)
+            keep_map(replace(self.result.flat, slice=self.workspace.slice))
 
     def _resume(self) -> None:
         for last in kept_maps()[-1:]:
@@ -508,7 +547,7 @@ class MapDock(ResultDock[MapState]):
         )
         self.make_button.enabled, self.export.enabled = has_atlas, has_map
         next_step = NO_ATLAS if not has_atlas else NO_AXES if self.inputs.lacks_axes else NO_MAP
-        self.hint.value = _PAINTED if self._is_outdated else "" if has_map else next_step
+        self.hint.value = _PAINTED if self._is_outdated else "" if self._is_mapped else next_step
         self.sample.visible = not has_map and not has_atlas
         self.resume.visible = not has_map and bool(kept_maps())
         self.search.visible, self.slices.visible = has_map, has_volume

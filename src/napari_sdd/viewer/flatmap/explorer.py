@@ -140,7 +140,9 @@ class Explorer:
 
     def _link_to(self, link: VolumeLink | None) -> None:
         self._on_volume.close()
-        self.link, self._slice = link, link.current_slice() if link else None
+        self.link = link
+        self.slices.follow(link)
+        self._slice = link.current_slice() if link else None
         if link:
             connect, events, dims = self._on_volume.connect, link.layer.events, self.viewer.dims.events
             connect(events.paint, self._on_paint)
@@ -150,7 +152,6 @@ class Explorer:
                 connect(event, self._on_volume_moved, position="last")
             for event in (dims.point, dims.order, dims.ndisplay):
                 connect(event, self._on_dims, position="last")
-        self.slices.follow(link)
 
     def _on_volume_moved(self) -> None:
         if self.link and self.link.layer in self.viewer.layers:

@@ -277,7 +277,7 @@ class ValuesPanel:
         self.layer.changed.connect(lambda: self._on_source())
         self.as_track.changed.connect(lambda: self.edited.emit("track"))
         self.offer_layers(None)
-        self._fit()
+        self.fit()
 
     @property
     def is_chosen(self) -> bool:
@@ -315,14 +315,17 @@ class ValuesPanel:
             for name in ("data", *TRANSFORM_EVENTS):
                 self.callbacks.connect(getattr(layer.events, name), self._on_layer_change)
         to_atlas = np.linalg.solve(*(voxels_to_world(self._viewer, each) for each in (self._volume, layer)))
+        keywords: dict[str, Any] = {"to_atlas": to_atlas.round(12).tolist(), "name": layer.name}
         if isinstance(layer, Points):
             data = layer.data[:, voxel_axes(layer)]
-            keywords = {"points_outside": self.options.controls["points_outside"].value}
+            stated = PointSettings.among(self.options.values()).chosen()
+            keywords["points_outside"] = stated.pop("points_outside", None)
+            if stated and self.layer.value == (use, layer):  # the user has said how they lie
+                keywords |= stated | {"to_atlas": None}
         else:
             data = layer.data[0] if layer.multiscale else layer.data
             chosen = self.columns().chosen() if self.layer.value == (use, layer) else {}
-            keywords = {name: chosen[name] for name in ("missing", "combine") if name in chosen}  # of voxels
-        keywords |= {"to_atlas": to_atlas.round(12).tolist(), "name": layer.name}
+            keywords |= {name: chosen[name] for name in ("missing", "combine") if name in chosen}  # of voxels
         return ValueSource(use, layer.name, data, (layer, self._versions[layer]), keywords)
 
     def restore(self, origin: Origin | None) -> None:
@@ -330,7 +333,7 @@ class ValuesPanel:
         given = origin.arguments if origin and origin.files.keys() & {"source", "points"} else {}
         set_quietly(self.as_track, bool(origin and origin.function == "trace"))
         self.options.reset(**given | {"values": given.get("source")})
-        self._fit()
+        self.fit()
 
     def offer_layers(self, volume: Labels | None) -> list[tuple[str, Any]]:
         """List the layers that can be measured. `edited` is emitted if the chosen one has gone."""
@@ -359,11 +362,11 @@ class ValuesPanel:
         use = self.layer.value[0] if self.layer.value else None
         return {"image": use == "mean", "points": bool(self.points.value) or use in ("count", "track")}
 
-    def _fit(self) -> None:
-        """A layer lies where napari shows it, so of the settings for points it needs only one."""
+    def fit(self) -> None:
+        """A layer lies where napari shows it, unless it misses the brain and the user says otherwise."""
         files = () if self.layer.value else self.points.sources
         self.as_track.visible = len(files) == 1
-        self.space.show_only(self.space.controls if files else ["points_outside"])
+        self.space.show_only(self.space.controls if files else ["point_axes", "point_unit", "points_outside"])
         self.options.fit()
 
     def _on_layer_change(self, event: Any) -> None:
@@ -385,7 +388,9 @@ class ValuesPanel:
         self.options.set_values(
             **ValueSettings().to_dict(), points_outside=None, point_columns=(), point_types=()
         )
-        self._fit()
+        if self.layer.value:
+            self.options.set_values(**PointSettings().to_dict())
+        self.fit()
         self.edited.emit("values")
 
 

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,7 +18,7 @@ from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.network import Network
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import ValueSettings
-from napari_sdd.feedback import InputError, note, progress, warn
+from napari_sdd.feedback import AmbiguousInputError, InputError, note, progress, warn
 from napari_sdd.flatmap.figure import MapFigure
 from napari_sdd.flatmap.levels import label_places
 from napari_sdd.flatmap.maps import FlatMap, MapPanels, Mode, make_maps
@@ -71,7 +72,7 @@ class ValueSource:
     name: str  # of the layer, or the path of the first file
     data: Any = field(compare=False)  # a layer's array, or one path or several
     version: object  # differs whenever the data do
-    keywords: Mapping[str, Any]
+    keywords: dict[str, Any]
 
     @property
     def is_layer(self) -> bool:
@@ -85,7 +86,16 @@ class ValueSource:
         if not isinstance(atlas, Atlas):
             raise InputError(f"To show {Path(self.name).name} on the map, make the map from a Labels layer.")
         progress(f"Measuring {Path(self.name).name}")
-        return (trace if self.use == "track" else measure)(atlas, **{self._input: self.data}, **self.keywords)
+        read = partial(trace if self.use == "track" else measure, atlas, **{self._input: self.data})
+        try:
+            return read(**self.keywords)
+        except InputError as error:
+            is_placed = self.use != "mean" and self.keywords.get("to_atlas")
+            if isinstance(error, AmbiguousInputError) or not is_placed:
+                raise
+            # No point lies in the brain where napari shows it, so their axes and unit are asked for.
+            warn(error)
+            return read(**self.keywords | {"to_atlas": None})
 
     def python(self, settings: ValueSettings) -> dict[str, str]:
         """Return expressions for what a layer gives, for napari's console. A map knows its own files."""

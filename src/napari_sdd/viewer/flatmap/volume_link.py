@@ -26,6 +26,8 @@ from napari_sdd.atlas.sampling import (
     slice_mask,
 )
 from napari_sdd.atlas.voxels import VIEW_AXES
+from napari_sdd.feedback import InputError
+from napari_sdd.flatmap.model import SliceView
 from napari_sdd.flatmap.nodes import NodeParts
 from napari_sdd.scene.colours import INK, MISSING, WHITE, rgba, solid
 from napari_sdd.scene.marks import Texts
@@ -33,8 +35,8 @@ from napari_sdd.viewer.alignment import directions, face_up, turn, use_atlas
 from napari_sdd.viewer.atlas_layers import data_to_world, voxel_axes, voxels_to_world, world_axes
 from napari_sdd.viewer.canvas.scene_layers import SceneLayers
 from napari_sdd.viewer.canvas.stage import DRAWN, insert_layer
-from napari_sdd.viewer.controls.fields import Form, TypedLine, button, row
-from napari_sdd.viewer.workspace import Callbacks
+from napari_sdd.viewer.controls.fields import Form, TypedLine, button, row, set_quietly
+from napari_sdd.viewer.workspace import Callbacks, workspace
 
 PLANES = {"coronal": "Coronal", "sagittal": "Sagittal", "transversal": "Horizontal"}
 _MOST_OUTLINES = 60  # a region may fall into many specks, and the largest pieces show where it is
@@ -167,10 +169,10 @@ class VolumeColours:
             self._half.visible = self._link.layer.visible
 
     def restore(self) -> None:
-        if self._link:
-            self._remove_half()
+        if link := self._link:
+            self._remove_half()  # this may end the dock, which restores the colours too
             for name, value in self._own.items():
-                setattr(self._link.layer, name, value)
+                setattr(link.layer, name, value)
         self._link = None
 
     def _remove_half(self) -> None:
@@ -237,6 +239,7 @@ class SlicePanel(Form):
     def __init__(self, layers: SceneLayers) -> None:
         self._viewer, self._layers = layers.viewer, layers
         self._link: VolumeLink | None = None
+        self._saved: SliceView | None = None
         self._borrowed = Callbacks()
         self.planes = {
             view: button(name, f"Show {name.lower()} slices, upright.", partial(self.turn, view))
@@ -265,6 +268,7 @@ class SlicePanel(Form):
         for plane in self.planes.values():
             plane.native.setCheckable(True)
         self.position.changed.connect(self._go_to)
+        self.colours.changed.connect(self._show_position)
 
     def follow(self, link: VolumeLink | None) -> None:
         """Name the sliders after a volume's axes, or give napari its own names back."""
@@ -274,6 +278,7 @@ class SlicePanel(Form):
         self._borrowed.close()
         if link is None:
             return
+        saved, self._saved = self._saved, None
         dims, overlay = self._viewer.dims, self._viewer.canvas.overlays.text
         self._rulers = [ruler(link.atlas, axis) for axis in range(3)]
         self._borrowed.callback(self._give_back, dims.axis_labels)
@@ -287,8 +292,16 @@ class SlicePanel(Form):
             self._borrowed.connect(event, self._show_position)
         self._borrowed.connect(link.layer.events.visible, self._show_position)
         use_atlas(self._viewer, link.layer, link.atlas.frame)
-        turn(self._viewer, link.directions, self.view or "transversal")
+        turn(self._viewer, link.directions, saved.plane if saved else self.view or "transversal")
+        if saved and saved.position is not None:
+            with suppress(InputError):  # it may be another resolution's last slice
+                self._go_to(str(saved.position))
         self._show_position()
+
+    def restore(self, saved: SliceView | None) -> None:
+        """Go to a saved map's slice, once there is a volume to follow."""
+        self._saved = workspace(self._viewer).slice = saved
+        set_quietly(self.colours, bool(saved and saved.coloured))
 
     @property
     def view(self) -> str | None:
@@ -334,14 +347,18 @@ class SlicePanel(Form):
         overlay = self._viewer.canvas.overlays.text
         self.position.enabled = view is not None
         overlay.visible = bool(view and self._link and self._link.layer.visible)
-        for name, plane in self.planes.items():
-            plane.native.setChecked(name == view)
+        for name, control in self.planes.items():
+            control.native.setChecked(name == view)
         if shown and view:
             scale = self._rulers[shown[0]]
             overlay.text = f"{PLANES[view]}, {scale.text(shown[1])}"
             self.position.value = f"{scale.position(shown[1]):z.6g}"
             if self.position.label != (label := ", ".join(filter(None, (scale.name, scale.unit)))):
                 self.position.label = label
+        if self._link:
+            position = self._rulers[shown[0]].position(shown[1]) if shown else None
+            plane: Any = view or SliceView.plane
+            workspace(self._viewer).slice = SliceView(plane, position, self.colours.value)
 
     def _go_to(self, text: str) -> None:
         if self._link and (shown := self._link.current_slice()):

@@ -81,6 +81,8 @@ _READING = (
 class GroupsDock(ResultDock[GroupResult]):
     """Adds the choice of groups, dragged thresholds and pearls, and a click for one edge or region."""
 
+    title = "Group comparison"
+
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(
             napari_viewer,

@@ -36,8 +36,9 @@ class FibreLayers:
 
     def show(self, fibres: Fibres | None) -> None:
         viewer, old = self._viewer, self.layers
-        to_world, self.layers = ras_to_world(viewer), []
+        self.layers = []
         if fibres:
+            to_world = ras_to_world(viewer)
             self.layers = [
                 *_anatomy(fibres, to_world),
                 _lines(fibres, to_world),
@@ -179,6 +180,7 @@ class FibrePanel(Form):
         self._shown: object = None
         self.layers, self.jobs = FibreLayers(dock.viewer), dock.new_runner()
         dock.callbacks.callback(self.layers.clear)
+        dock.drawings.append(lambda: self.layers.layers)
         self.form = SettingsForm(FibreSettings)
         tip = "From one subject's file, the others' are found by their ids."
         browse = [button(f"Pick {name}…", tip, partial(self._pick, name)) for name in ("tracts", "maps")]

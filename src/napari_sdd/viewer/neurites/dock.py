@@ -261,6 +261,8 @@ _APART = Message(
 
 
 class NeuritesDock(ResultDock[Neurites]):
+    title = "Neurites"
+
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(
             napari_viewer,
@@ -347,8 +349,9 @@ class NeuritesDock(ResultDock[Neurites]):
         self.axes.changed.connect(lambda: self._place())
         self.unit_size.changed.connect(lambda: self._place())
         self.callbacks.callback(volumes.clear)
+        self.drawings.append(lambda: volumes.layers.values())
         # Later, because napari may be going through its docks.
-        self.callbacks.callback(QTimer.singleShot, 0, partial(close_panel, self.viewer, subway))
+        self.closed.connect(lambda: QTimer.singleShot(0, partial(close_panel, self.viewer, subway)))
         self.callbacks.connect(self.viewer.dims.events.ndisplay, volumes.centre, position="last")
         layers = self.viewer.layers.events
         for event in (layers.inserted, layers.removed, layers.renamed):
@@ -358,6 +361,10 @@ class NeuritesDock(ResultDock[Neurites]):
     def job(self) -> Callable[[], Neurites]:
         self._placement = None if self.inputs.source.value is None else SkeletonTransform()
         return self.inputs.job()
+
+    def showEvent(self, event: Any) -> None:
+        if self.result is not None and self.subway.parent() is None:  # the panel was closed with the dock
+            QTimer.singleShot(0, partial(show_panel, self.viewer, self.subway))
 
     def open_sample(self) -> None:
         def generate() -> tuple[Neurites, np.ndarray]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from magicgui.widgets import CheckBox, Label
 from napari import Viewer
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QDockWidget, QTabBar
+from qtpy.QtWidgets import QTabBar
 
 from napari_sdd.feedback import InputError
 from napari_sdd.io import samples
@@ -50,6 +50,7 @@ from napari_sdd.viewer.controls.fields import (
     row,
 )
 from napari_sdd.viewer.controls.scene_view import LegendView, SceneView
+from napari_sdd.viewer.hooks import open_dock
 from napari_sdd.viewer.space.layers_3d import Layers3D
 from napari_sdd.viewer.space.tab import CheckList, FileList, SpaceTab
 
@@ -62,6 +63,8 @@ _NO_INPUTS = dict.fromkeys(
 
 
 class SpaceDock(Dock):
+    title = "Connectivity space"
+
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.one, self.many = GeometryTab(napari_viewer), SeriesTab(napari_viewer)
@@ -78,6 +81,8 @@ class SpaceDock(Dock):
         for tab in self._tabs:
             tab.sample_opened.connect(self._open_sample_map)
             self.callbacks.callback(tab.callbacks.close)
+            self.drawings += tab.drawings
+            self.closed.connect(partial(tab.focus, False))  # the map and the volume are seen again
         self.callbacks.connect(self.workspace.map_changed, self._on_map)
 
     def _on_tab(self, current: int) -> None:
@@ -90,10 +95,8 @@ class SpaceDock(Dock):
         if self._awaits_map or self.workspace.layout or data_layers(self.viewer):
             return
         self._awaits_map = True
-        _, map_dock = self.viewer.window.add_plugin_dock_widget("napari-sdd", "Flat map", tabify=True)
-        map_dock.open_sample()
-        if isinstance(frame := self.parentWidget(), QDockWidget):
-            frame.raise_()
+        open_dock(self.viewer, tabify=True).open_sample()
+        self.bring_forward()
 
     def _on_map(self) -> None:
         if self._awaits_map:  # the map has just taken the camera
@@ -162,6 +165,7 @@ class GeometryTab(SpaceTab[Embedding]):
         self.layers_3d.turned.connect(self._on_turned)
         self.layers_3d.vanished.connect(self.forget)
         self.callbacks.callback(self.layers_3d.clear)
+        self.drawings.append(lambda: self.layers_3d.layers.values())
         self.callbacks.connect(viewer.dims.events.ndisplay, self._on_ndisplay)
 
     def open_sample(self) -> None:
@@ -234,15 +238,23 @@ class GeometryTab(SpaceTab[Embedding]):
         if self.in_3d.value:
             self.side_jobs.cancel()
             self.side_jobs.say()
-            self.view.clear()
             with self.side_jobs.complaining():
                 drawing = self.styled().drawing
                 self.layers_3d.show(drawing, rotation(drawing.picture), anew)
                 self.legend.show_legend(drawing.legend())
+            if self.view.layers:
+                self.view.clear()
+                self.layers_3d.focus(True)
         else:
-            self.layers_3d.clear()
             self.legend.show_legend([])
             super().redraw(anew or not self.view.scene)
+
+    def display(self, scene: Scene, anew: bool) -> None:
+        """The 3D layers go only now: napari fails if its last ones go while it switches to 2D."""
+        super().display(scene, anew)
+        if self.layers_3d.layers:
+            self.layers_3d.clear()
+            self.view.zoom_to()
 
     def set_current(self, is_current: bool) -> None:
         self.layers_3d.clear()
