@@ -313,13 +313,13 @@ def note_unshown(layout: Layout) -> None:
 
 
 def check_values(layout: Layout) -> None:
-    """Raise a ValueError if what a saved map holds about values does not fit it."""
+    """Raise an error if what a saved map holds about values does not fit it."""
     for values in layout.values:
         values.check(layout)
     if atlas := layout.parcellation:
         wanted = {label for label, _, _ in atlas.volumes} | {node.region for node in layout.nodes}
         if lacking := wanted - atlas.regions.keys():
-            raise ValueError(f"its parcellation lacks the regions {format_list(sorted(lacking))}")
+            raise InputError(f"its parcellation lacks the regions {format_list(sorted(lacking))}")
 
 
 def require_numbers(values: NodeValues) -> None:

@@ -33,7 +33,7 @@ from napari_sdd.flatmap.cells.shapes import with_voronoi_cells
 from napari_sdd.flatmap.model import AnyLayout, Layout
 from napari_sdd.flatmap.panels import check_values, without_hidden_names
 from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.io.files import FilePath, write_text
+from napari_sdd.io.files import DamagedData, FilePath, unreadable, write_text
 from napari_sdd.origins import InputFile, Origin, Recipe
 from napari_sdd.result import FigureSettings
 
@@ -85,11 +85,13 @@ def read_map(path: FilePath) -> Layout:
         FigureSettings.from_dict({name: value for name, value in flat.figure.items() if name in known})
         warnings = _typed({"warnings": ()} | entries, "warnings", tuple[str, ...])
         recipe = flat.recipe and _with_files_found(flat.recipe, _folder_of(path))
-    except (ValueError, OverflowError) as error:
+    except (DamagedData, InputError, OverflowError) as error:
         cause = str(error).rstrip(".")
         raise InputError(
             f"{path} is a damaged saved map: {cause}. Save it again, or restore a copy."
         ) from None
+    except ValueError as error:
+        raise unreadable(str(path), "saved map", error) from error
     as_note = PublicNote if entries.get("public") else Message
     notes = tuple(as_note(text, warning=text in warnings) for text in flat.notes)
     return dataclasses.replace(flat, recipe=recipe, notes=notes)
@@ -152,7 +154,7 @@ _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=_plai
 
 def _map_of(entries: dict[str, Any]) -> Layout:
     if missing := [name for name in _REQUIRED if name not in entries]:
-        raise ValueError(f"it lacks {format_list(missing)}")
+        raise DamagedData(f"it lacks {format_list(missing)}")
     values: dict[str, Any] = {}
     kinds = typing.get_type_hints(Layout)
     for name in _ENTRIES:
@@ -161,7 +163,7 @@ def _map_of(entries: dict[str, Any]) -> Layout:
             try:
                 values[name] = unpack_edges(entries[name], len(values["nodes"]))
             except ValueError as error:
-                raise ValueError(f"in {name}, {error}") from None
+                raise DamagedData(f"in {name}, {error}") from None
         elif kind is Hierarchy:
             values[name] = Hierarchy(_typed(entries, name, tuple[Region, ...]), "its regions")
         elif kind is MapSettings:
@@ -170,15 +172,15 @@ def _map_of(entries: dict[str, Any]) -> Layout:
             values[name] = _typed(entries, name, kind)
     flat = Layout(**values)
     if entries.get("view") != flat.view:
-        raise ValueError(f"its view is {entries.get('view')!r}, but that of its settings is {flat.view!r}")
+        raise DamagedData(f"its view is {entries.get('view')!r}, but that of its settings is {flat.view!r}")
     for number, node in enumerate(entries["nodes"]):
         if missing := [name for name in _REQUIRED_OF_NODES if name not in node]:
-            raise ValueError(f"nodes[{number}].{missing[0]} is missing")
+            raise DamagedData(f"nodes[{number}].{missing[0]} is missing")
     _check_nodes(flat)
     _check_places(flat)
     check_values(flat)
     if (recipe := flat.recipe) and {recipe.network, recipe.baseline or 0} - {0, *range(len(recipe.networks))}:
-        raise ValueError("its recipe shows a network that it does not list")
+        raise DamagedData("its recipe shows a network that it does not list")
     if any(node.cell for node in flat.nodes):
         return flat
     # Files from before cells were stored have only their sites.
@@ -203,7 +205,7 @@ def _typed(entries: Mapping[str, Any], key: str, kind: Any) -> Any:
         first = error.errors()[0]
         where = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in first["loc"])
         cause = "is missing" if first["type"] == "missing" else f"is wrong ({first['msg'].lower()})"
-        raise ValueError(f"{key}{where} {cause}") from None
+        raise DamagedData(f"{key}{where} {cause}") from None
 
 
 @cache
@@ -238,16 +240,16 @@ def unpack_edges(packed: Any, nodes: int) -> Edges:
     """Return the edges between that many nodes."""
     kinds = {"directed": bool, "count": int, **dict.fromkeys(_EDGE_COLUMNS, str)}
     if not isinstance(packed, dict) or not all(isinstance(packed.get(key), kinds[key]) for key in kinds):
-        raise ValueError(f"it must hold {', '.join(kinds)}")
+        raise DamagedData(f"it must hold {', '.join(kinds)}")
     if not 0 <= packed["count"] <= nodes * nodes * _MOST_PER_PAIR:
-        raise ValueError(f"{nodes} nodes cannot have {packed['count']} edges")
+        raise DamagedData(f"{nodes} nodes cannot have {packed['count']} edges")
     source, target, weight = (
         _column(packed[name], name, kind, packed["count"]) for name, kind in _EDGE_COLUMNS.items()
     )
     if (np.maximum(source, target) >= nodes).any():
-        raise ValueError("an edge ends at a node that is not listed")
+        raise DamagedData("an edge ends at a node that is not listed")
     if not np.isfinite(weight).all():
-        raise ValueError("a weight is not a finite number")
+        raise DamagedData("a weight is not a finite number")
     try:
         columns = {
             name: _further(each, name, len(weight)) for name, each in packed.get("columns", {}).items()
@@ -255,7 +257,7 @@ def unpack_edges(packed: Any, nodes: int) -> Edges:
         if (types := packed.get("type_column")) is not None and is_numeric(columns[types]):
             raise TypeError
     except (LookupError, TypeError, AttributeError):
-        raise ValueError("the further columns are not as they were written") from None
+        raise DamagedData("the further columns are not as they were written") from None
     source, target = source.astype(np.int64), target.astype(np.int64)
     apart = bool(types) or not np.diff(np.sort(source << 32 | target)).all()
     subjects = _typed({"subjects": 1} | packed, "subjects", int)
@@ -276,57 +278,57 @@ def _column(text: str, name: str, kind: str, count: int) -> np.ndarray:
     except (ValueError, zlib.error):
         content = b""
     if len(content) != size or not inflater.eof:
-        raise ValueError(f"{name} does not hold {count} numbers")
+        raise DamagedData(f"{name} does not hold {count} numbers")
     return np.frombuffer(content, kind)
 
 
 def _check_nodes(flat: Layout) -> None:
     if not any(node.sites for node in flat.nodes):
-        raise ValueError("no node has sites" if flat.nodes else "it has no nodes")
+        raise DamagedData("no node has sites" if flat.nodes else "it has no nodes")
     if repeated := [key for key, count in Counter(node.id for node in flat.nodes).items() if count > 1]:
-        raise ValueError(f"several nodes have the id {format_list(repeated)}")
+        raise DamagedData(f"several nodes have the id {format_list(repeated)}")
     for node in flat.nodes:
         if node.region not in flat.regions:
-            raise ValueError(f"the region {node.region} of node {node.id} is not listed")
+            raise DamagedData(f"the region {node.region} of node {node.id} is not listed")
         if node.partner is not None and node.partner not in flat.index:
-            raise ValueError(f"the partner {node.partner} of node {node.id} is not listed")
+            raise DamagedData(f"the partner {node.partner} of node {node.id} is not listed")
         if any(not piece or min(map(len, piece)) < 3 for piece in node.cell):
-            raise ValueError(f"the cell of node {node.id} needs rings of at least three points")
+            raise DamagedData(f"the cell of node {node.id} needs rings of at least three points")
         if min(node.radius, node.volume) < 0:
-            raise ValueError(f"the radius or the volume of node {node.id} is negative")
+            raise DamagedData(f"the radius or the volume of node {node.id} is negative")
     if unknown := [key for key in flat.moves if key not in flat.index]:
-        raise ValueError(f"the moved node {format_list(unknown)} is not listed")
+        raise DamagedData(f"the moved node {format_list(unknown)} is not listed")
     coloured: list[Any] = [*flat.nodes, *flat.regions.values(), *flat.captions.values()]
     colours = {each.colour for each in coloured}
     if odd := [each for each in colours if each is not None and not re.fullmatch("#[0-9a-fA-F]{6}", each)]:
-        raise ValueError(f"the colour {format_list(sorted(odd))} is not of the form #rrggbb")
+        raise DamagedData(f"the colour {format_list(sorted(odd))} is not of the form #rrggbb")
 
 
 def _check_places(flat: Layout) -> None:
     """Cells and routes cannot be computed from coordinates of wholly different sizes."""
     if not flat.outline or any(len(set(ring)) < 3 for ring in flat.outline):
-        raise ValueError("its outline needs rings of at least three points")
+        raise DamagedData("its outline needs rings of at least three points")
     corners = np.vstack(flat.outline)
     if (farthest := np.abs(corners).max()) > _FARTHEST:
-        raise ValueError(f"its outline reaches {farthest:g}, but a map is about 1000 units long")
+        raise DamagedData(f"its outline reaches {farthest:g}, but a map is about 1000 units long")
     if any(shapely.Polygon(ring).buffer(0).area < _LEAST_AREA for ring in flat.outline):
-        raise ValueError("a ring of its outline encloses nothing")
+        raise DamagedData("a ring of its outline encloses nothing")
     lines = [(f"the seam {seam.name!r}", line) for seam in flat.seams for line in seam.lines]
     for edge in flat.edges:
         lines.append((f"the edge from {edge.source} to {edge.target}", edge.path))
         if edge.source not in flat.index or edge.target not in flat.index:
-            raise ValueError(f"{lines[-1][0]} ends at a node that is not listed")
+            raise DamagedData(f"{lines[-1][0]} ends at a node that is not listed")
     if short := [name for name, line in lines if len(line) < 2]:
-        raise ValueError(f"{short[0]} has a path of under two points")
+        raise DamagedData(f"{short[0]} has a path of under two points")
     middle, reach = (corners.min(axis=0) + corners.max(axis=0)) / 2, _REACH * np.ptp(corners, axis=0).max()
     for node in flat.nodes:
         cell = (point for piece in node.cell for ring in piece for point in ring)
         lines.append((f"node {node.id}", ((node.x, node.y), middle + node.radius, *node.sites, *cell)))
     if far := [name for name, points in lines if np.abs(points - middle).max() > reach]:
-        raise ValueError(f"{far[0]} reaches far beyond the outline")
+        raise DamagedData(f"{far[0]} reaches far beyond the outline")
     placed = [*flat.moves.values(), *(caption.at for caption in flat.captions.values() if caption.at)]
     if np.abs(placed).max(initial=0) > _FARTHEST:
-        raise ValueError("a node or a label was moved far beyond the outline")
+        raise DamagedData("a node or a label was moved far beyond the outline")
 
 
 # What a saved map may tell about its inputs, and how it finds their files again.

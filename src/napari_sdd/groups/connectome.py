@@ -26,9 +26,9 @@ from napari_sdd.flatmap.levels import place_order
 from napari_sdd.flatmap.nodes import node_ids
 from napari_sdd.groups.settings import ConnectomeSettings
 from napari_sdd.io.atlases import as_image, atlas_of, given_table, read_atlas, read_labelled, with_true_axes
-from napari_sdd.io.files import FilePath, short_name, split_selector, suffix_of
+from napari_sdd.io.files import FilePath, decoding, short_name, split_selector, suffix_of
 from napari_sdd.io.tables import is_path
-from napari_sdd.io.volumes import UnreadableFile, decoding, reading
+from napari_sdd.io.volumes import UnreadableFile, reading
 
 # Closer points bend by rounding alone, so finely sampled streamlines are thinned to about this step,
 _STEP = 0.5  # mm
@@ -322,7 +322,7 @@ def _file_batches(source: FilePath) -> Iterator[list[np.ndarray]]:
         raise InputError(f"{path.name} is no tractogram that can be read. Give a .tck or .trk file.")
     with reading(path.name, "tractogram"), warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", streamlines.tractogram_file.HeaderWarning)
-        with decoding(ValueError, TypeError):
+        with decoding(ValueError):
             file: Any = streamlines.load(path, lazy_load=True)
         promised = int(file.header.get("count") or file.header.get("nb_streamlines") or 0)
     for doubt in doubts:
@@ -330,7 +330,7 @@ def _file_batches(source: FilePath) -> Iterator[list[np.ndarray]]:
     stream, done = iter(file.streamlines), 0
     while True:
         progress(f"Reading {path.name}", min(done, promised), promised)
-        with reading(path.name, "tractogram"), decoding(ValueError, TypeError, struct.error):
+        with reading(path.name, "tractogram"), decoding(ValueError, struct.error):
             lines = list(islice(stream, _BATCH))
         if not lines:
             break

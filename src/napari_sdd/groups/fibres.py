@@ -31,8 +31,8 @@ from napari_sdd.groups.design import StudyDesign
 from napari_sdd.groups.draw.base_map import EdgeMap
 from napari_sdd.groups.findings import EffectTests
 from napari_sdd.groups.settings import ConnectomeSettings, FibreSettings
-from napari_sdd.io.files import short_name, split_selector
-from napari_sdd.io.volumes import decoding, reading
+from napari_sdd.io.files import decoding, short_name, split_selector
+from napari_sdd.io.volumes import reading
 from napari_sdd.stats.inference import Tests, run_tests
 
 _FWHM = 2 * np.sqrt(2 * np.log(2))  # in standard deviations

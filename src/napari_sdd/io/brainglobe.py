@@ -237,7 +237,7 @@ def fetch_atlas(name: str) -> Path:
     except ImportError:
         raise InputError(
             f"{name} is neither a file nor a BrainGlobe atlas that has been downloaded whole to {_home()}. "
-            'To download it, run pip install "napari-sdd[brainglobe]" and try again.'
+            "To download it, run pip install brainglobe-atlasapi and try again."
         ) from None
     progress(f"Downloading {name}")
     cause: object = "the download is incomplete"

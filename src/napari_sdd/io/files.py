@@ -108,22 +108,56 @@ def too_large(name: str, limit: int = MAX_UNPACKED_BYTES) -> InputError:
     )
 
 
-def damaged(name: str, kind: str, cause: object) -> InputError:
-    return InputError(f"{name} is cut short, damaged or no {kind} ({cause}). Copy or save it again.")
+class DamagedData(ValueError):
+    """The bytes break their format's rules. `unreadable` words it."""
+
+
+_DAMAGE = (DamagedData, EOFError, gzip.BadGzipFile, json.JSONDecodeError, zipfile.BadZipFile, zlib.error)
+_DECODERS = ("nibabel", "nrrd", "tifffile")  # each has errors of its own for bad bytes
+
+
+def unreadable(name: str, kind: str, error: Exception) -> InputError:
+    """A file is called damaged only on a decoder's word. Any other error may be ours or a library's."""
+    cause = str(error).partition("\n")[0][:200]
+    if isinstance(error, _DAMAGE) or type(error).__module__.partition(".")[0] in _DECODERS:
+        return InputError(f"{name} is cut short, damaged or no {kind} ({cause}). Copy or save it again.")
+    if isinstance(error, OSError) and error.strerror:
+        return InputError(
+            f"{name} cannot be read: {error.strerror.lower()}. Check its path and its permissions."
+        )
+    return InputError(
+        f"{name} could not be read as a {kind} ({type(error).__name__}: {cause}). If other programs open "
+        "it, the fault is in napari-sdd or a library: update them, and report it if it stays. "
+        "If they do not, copy or save it again."
+    )
+
+
+@contextmanager
+def decoding(*errors: type[Exception]) -> Iterator[None]:
+    """Wrap one call of a library that reports bad bytes by Python's general errors.
+
+    Never list TypeError or AttributeError: they are how versions that do not fit together fail.
+    """
+    try:
+        yield
+    except errors as error:
+        if isinstance(error, InputError) or getattr(error, "errno", None):  # worded, or the disk's fault
+            raise
+        raise DamagedData(error) from error
 
 
 @contextmanager
 def parsing(name: str, kind: str, *errors: type[Exception]) -> Iterator[None]:
-    """Take these errors of a library, and those of unpacking, to mean that the file is damaged."""
-    errors += (EOFError, zlib.error, zipfile.BadZipFile)
+    """Name the file in whatever goes wrong. `errors` are a decoder's own for bad bytes."""
     try:
-        yield
-    except InputError:
+        with decoding(*errors):
+            yield
+    except (InputError, MemoryError):
         raise
     except RecursionError:
         raise InputError(f"{name} nests too deeply to be read. Check that it is the right file.") from None
-    except errors as error:
-        raise damaged(name, kind, error) from None
+    except Exception as error:
+        raise unreadable(name, kind, error) from error
 
 
 def parse_json(text: str, name: str) -> Any:

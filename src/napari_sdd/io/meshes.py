@@ -12,6 +12,7 @@ from napari_sdd.atlas.meshes import Mesh, fsaverage5
 from napari_sdd.atlas.regions import Side
 from napari_sdd.atlas.symmetry import WORDS
 from napari_sdd.feedback import InputError, Option, note
+from napari_sdd.io.files import decoding
 from napari_sdd.io.surface_files import (
     Given,
     agreed_side,
@@ -21,7 +22,7 @@ from napari_sdd.io.surface_files import (
     open_gifti,
     other_hemisphere,
 )
-from napari_sdd.io.volumes import decoding, reading, require_content
+from napari_sdd.io.volumes import reading, require_content
 
 FSAVERAGE5_VERTICES = 10_242
 TEMPLATES = {FSAVERAGE5_VERTICES: "fsaverage5", 40_962: "fsaverage6", 32_492: "fsLR 32k"}

@@ -21,7 +21,7 @@ from napari_sdd.data.headings import SUBJECT_WORDS, Coordinate, coordinate, coor
 from napari_sdd.data.values.settings import PointSettings
 from napari_sdd.feedback import InputError, Option, Question, ask, format_list, note, warn
 from napari_sdd.io.files import (
-    damaged,
+    DamagedData,
     parsing,
     read_bytes,
     read_text,
@@ -29,6 +29,7 @@ from napari_sdd.io.files import (
     short_name,
     split_selector,
     suffix_of,
+    unreadable,
 )
 from napari_sdd.io.region_columns import described_regions, id_heading, known_header
 from napari_sdd.io.region_tables import as_hierarchy, table_beside
@@ -176,7 +177,7 @@ def _read_markers(text: str, name: str) -> tuple[pd.DataFrame, bool]:
     if "<CellCounter_Marker_File" not in text:
         raise InputError(f"{name} is no XML file of cellfinder or Cell Counter. Give the points as a table.")
     if "</CellCounter_Marker_File>" not in text:
-        raise damaged(name, "XML file", "it lacks its end")
+        raise unreadable(name, "XML file", DamagedData("it lacks its end"))
     columns: dict[str, list[Any]] = {axis: entries(f"Marker{axis.upper()}", text) for axis in "xyz"}
     columns["type"] = []
     for group in text.split("<Marker_Type>")[1:]:
@@ -189,8 +190,12 @@ def _read_markers(text: str, name: str) -> tuple[pd.DataFrame, bool]:
 
 
 def _read_candidates(text: str, name: str) -> pd.DataFrame:
-    with parsing(name, "YAML file of cellfinder", yaml.YAMLError, AttributeError, KeyError, TypeError):
-        rows = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))["candidate_cells"] or []
+    with parsing(name, "YAML file of cellfinder", yaml.YAMLError):
+        content = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        has_cells = isinstance(content, dict) and "candidate_cells" in content
+        rows = (content["candidate_cells"] or []) if has_cells else None
+        if not (isinstance(rows, list) and all(isinstance(row, dict) for row in rows)):
+            raise DamagedData("it has no list of candidate_cells")
         return _candidates({key: [row.get(key) for row in rows] for key in _CELLFINDER_COLUMNS}, name)
 
 

@@ -14,8 +14,16 @@ import numpy as np
 from napari_sdd.atlas.regions import Side, split_side
 from napari_sdd.atlas.symmetry import WORDS
 from napari_sdd.feedback import InputError, format_list
-from napari_sdd.io.files import read_bytes, read_start, readable, refuse_entities, split_selector, suffix_of
-from napari_sdd.io.volumes import decoding, reading, require_content
+from napari_sdd.io.files import (
+    decoding,
+    read_bytes,
+    read_start,
+    readable,
+    refuse_entities,
+    split_selector,
+    suffix_of,
+)
+from napari_sdd.io.volumes import reading, require_content
 from napari_sdd.origins import register_input
 
 CORTEX: dict[Side, str] = {"L": "CIFTI_STRUCTURE_CORTEX_LEFT", "R": "CIFTI_STRUCTURE_CORTEX_RIGHT"}
@@ -162,7 +170,7 @@ def open_gifti(source: Given) -> Any:
     if source.file and image is None:
         data = read_bytes(source.file)
         refuse_entities(data.decode("latin-1"), source.name)
-        with reading(source.name, "GIFTI file"), decoding(ExpatError, ValueError, KeyError, AttributeError):
+        with reading(source.name, "GIFTI file"), decoding(ExpatError, ValueError, KeyError):
             require_content(source.file)
             stream, parser = io.BytesIO(data), GiftiImageParser(mmap=False)
             stream.name = str(source.file)  # arrays may be stored in a file beside it

@@ -16,6 +16,7 @@ from napari_sdd.atlas.regions import Hierarchy, Region, Side, split_side
 from napari_sdd.atlas.surfaces import DeepVoxels, grid_around
 from napari_sdd.atlas.symmetry import WORDS
 from napari_sdd.feedback import InputError, Option, format_list, note
+from napari_sdd.io.files import decoding
 from napari_sdd.io.meshes import FSAVERAGE5_VERTICES, is_medial_wall, read_meshes, require_fit, vertex_count
 from napari_sdd.io.region_tables import table_beside
 from napari_sdd.io.surface_files import (
@@ -31,7 +32,7 @@ from napari_sdd.io.surface_files import (
     open_gifti,
     other_hemisphere,
 )
-from napari_sdd.io.volumes import decoding, reading, require_content
+from napari_sdd.io.volumes import reading, require_content
 
 # FreeSurfer's Desikan-Killiany labels call a part of the medial wall the corpus callosum.
 _WALL = re.compile(r"medial[\W_]?wall|^(ctx[\W_]*)?(corpus[\W_]?callosum|unknown|unassigned)$", re.I)
@@ -119,8 +120,7 @@ def _read_annot(source: Given) -> tuple[np.ndarray, dict[int, _Entry]]:
 
     assert source.file
     chosen_map(source, ["1"])
-    # nibabel raises a bare Exception for a file without a colour table.
-    with reading(source.name, "FreeSurfer annotation"), decoding(Exception):
+    with reading(source.name, "FreeSurfer annotation"), decoding(ValueError, IndexError):
         require_content(source.file)
         if 8 * int(np.fromfile(source.file, ">u4", 1)[0]) > source.file.stat().st_size:
             raise ValueError("it lacks vertices")

@@ -9,13 +9,11 @@ from __future__ import annotations
 import gzip
 import io
 import itertools
-import json
 import logging
 import math
 import re
 import struct
 import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -29,6 +27,7 @@ from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.atlas.voxels import MEMORY_REMEDY, MILLIMETRES, NotAVolume, NotLabels, volume_shape
 from napari_sdd.data.headings import pick
 from napari_sdd.feedback import InputError, Option, format_list, warn
+from napari_sdd.io.files import DamagedData, decoding, unreadable
 from napari_sdd.io.region_columns import parse_colour
 from napari_sdd.io.region_tables import as_hierarchy
 from napari_sdd.origins import register_input
@@ -51,16 +50,9 @@ class UnreadableFile(InputError):
     """A refusal that names its file already."""
 
 
-class DamagedData(Exception):
-    """The bytes break their format's rules. `reading` words it."""
-
-
-_DAMAGE = (DamagedData, EOFError, gzip.BadGzipFile, json.JSONDecodeError, zipfile.BadZipFile, zlib.error)
-
-
 @contextmanager
 def reading(name: str, kind: str) -> Iterator[None]:
-    """Name the file in every refusal. It is called damaged only on a decoder's word."""
+    """Name the file in every refusal."""
     try:
         yield
     except UnreadableFile:
@@ -71,29 +63,7 @@ def reading(name: str, kind: str) -> Iterator[None]:
     except MemoryError:
         raise UnreadableFile(f"{name} does not fit in memory. {MEMORY_REMEDY}") from None
     except Exception as error:
-        cause = str(error).partition("\n")[0][:200]
-        library = type(error).__module__.partition(".")[0]
-        if isinstance(error, _DAMAGE) or library in ("nibabel", "nrrd", "tifffile"):
-            said = f"is cut short, damaged or no {kind} ({cause}). Copy or download it again."
-        elif isinstance(error, OSError) and error.strerror:
-            said = f"cannot be read: {error.strerror.lower()}. Check its path and its permissions."
-        else:
-            said = (
-                f"could not be read as a {kind} ({type(error).__name__}: {cause}). If other programs open "
-                "it, the fault is in napari-sdd or a library: update them, and report it if it stays."
-            )
-        raise UnreadableFile(f"{name} {said}") from error
-
-
-@contextmanager
-def decoding(*errors: type[Exception]) -> Iterator[None]:
-    """Wrap one call of a library that reports bad bytes by Python's general errors."""
-    try:
-        yield
-    except errors as error:
-        if isinstance(error, InputError) or getattr(error, "errno", None):  # worded, or the disk's fault
-            raise
-        raise DamagedData(error) from error
+        raise UnreadableFile(unreadable(name, kind, error)) from error
 
 
 def require_content(path: Path) -> None:

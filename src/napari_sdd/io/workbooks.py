@@ -89,7 +89,7 @@ def _sheet_cells(workbook: pd.ExcelFile, name: str, path: Path) -> pd.DataFrame:
 def _opened(path: Path) -> Iterator[pd.ExcelFile]:
     from python_calamine import CalamineError
 
-    with parsing(path.name, "workbook", CalamineError, OSError, RuntimeError):
+    with parsing(path.name, "workbook", CalamineError, OSError):
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
                 if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:

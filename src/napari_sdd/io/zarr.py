@@ -17,8 +17,9 @@ from napari_sdd.atlas.orientation import Volume
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.voxels import affine_of, opposite, volume_shape
 from napari_sdd.feedback import InputError, progress, warn
+from napari_sdd.io.files import decoding
 from napari_sdd.io.region_tables import as_hierarchy, regions_from_json
-from napari_sdd.io.volumes import decoding, in_one_unit, pick_one, reading, spacing_of
+from napari_sdd.io.volumes import in_one_unit, pick_one, reading, spacing_of
 from napari_sdd.origins import register_input
 
 MAX_CHUNK_BYTES = 2**31

@@ -11,8 +11,10 @@ import numpy as np
 import pytest
 import tifffile
 from brains import brain_labels
+from hand_maps import hand_map
+from scipy.io import savemat
 
-from napari_sdd import InputError, read_atlas
+from napari_sdd import InputError, embed, load_map, read_atlas
 from napari_sdd.atlas.voxels import NotLabels
 from napari_sdd.feedback import listening
 from napari_sdd.io.atlases import as_image
@@ -374,3 +376,25 @@ def test_a_fault_in_a_library_is_not_called_a_damaged_file(tmp_path, monkeypatch
     with pytest.raises(InputError, match=rf"{name} could not be read.*AttributeError.*bool8") as refusal:
         read_atlas(tmp_path / name)
     assert "damaged" not in str(refusal.value) and isinstance(refusal.value.__cause__, AttributeError)
+
+
+@pytest.mark.parametrize("fault", [TypeError, AttributeError, ValueError, KeyError])
+@pytest.mark.parametrize(
+    ("name", "place"),
+    [
+        ("a.mat", "scipy.io.loadmat"),
+        ("a.npz", "numpy.load"),
+        ("a.json", "napari_sdd.flatmap.saved._check_places"),
+    ],
+)
+def test_nor_is_a_fault_in_reading_a_matrix_or_a_map(tmp_path, monkeypatch, name, place, fault):
+    def fail(*_, **__):
+        raise fault("unexpected keyword")
+
+    savemat(tmp_path / "a.mat", {"w": 1 - np.eye(3)})
+    np.savez(tmp_path / "a.npz", w=1 - np.eye(3))
+    hand_map([(-100, 0), (100, 0)]).save(tmp_path / "a.json")
+    monkeypatch.setattr(place, fail)
+    with pytest.raises((InputError, fault), match="unexpected keyword") as refusal:
+        (load_map if name == "a.json" else embed)(tmp_path / name)
+    assert "damaged" not in str(refusal.value)

@@ -162,7 +162,7 @@ def test_voxels_that_were_never_downloaded_are_not_read_as_zeros(home):
     shutil.rmtree(write_new(home) / "sets/a/3_0/annotations_compressed.ome.zarr/s1/c")
     with pytest.raises(InputError, match="has not downloaded this atlas's voxels"):
         read_atlas(home / "brainglobe-atlasapi/atlases/toy_25um")
-    with pytest.raises(InputError, match=r"napari-sdd\[brainglobe\]"):
+    with pytest.raises(InputError, match="pip install brainglobe-atlasapi"):
         read_atlas("toy_25um")
 
 

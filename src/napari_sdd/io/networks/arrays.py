@@ -20,19 +20,17 @@ import numpy as np
 from napari_sdd.data.headings import pick
 from napari_sdd.data.network import check_cells
 from napari_sdd.feedback import InputError, format_list, warn
-from napari_sdd.io.files import MAX_ARRAY_BYTES, FilePath, parsing, split_selector, too_large
+from napari_sdd.io.files import (
+    MAX_ARRAY_BYTES,
+    DamagedData,
+    FilePath,
+    decoding,
+    parsing,
+    split_selector,
+    too_large,
+)
 from napari_sdd.io.table_cells import cell_text
 
-_FAULTS = (
-    ValueError,
-    OSError,
-    LookupError,
-    TypeError,
-    RuntimeError,
-    SyntaxError,
-    tokenize.TokenError,
-    struct.error,
-)
 _SMALL_BYTES = 2**24  # a larger struct or cell of MATLAB's is not searched for names
 _PACKED = 15  # MATLAB's type of a compressed variable
 
@@ -130,7 +128,8 @@ def as_floats(values: Any, name: str) -> np.ndarray:
     if hasattr(values, "toarray"):
         check_cells(name, values.shape)
         if hasattr(values, "check_format"):  # SciPy trusts the indices, and crashes on damaged ones
-            values.check_format(full_check=True)
+            with decoding(ValueError):
+                values.check_format(full_check=True)
         values = values.toarray()
     try:
         if not np.iscomplexobj(values):
@@ -172,12 +171,13 @@ def _archive_variables(path: Path) -> dict[str, Variable]:
 
 def _npy_variable(file: IO[bytes], size: int, load: Callable[[], np.ndarray]) -> Variable:
     npy = np.lib.format
-    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-    shape, _, dtype = read_header(file)
+    with decoding(ValueError, SyntaxError, tokenize.TokenError):
+        is_first = npy.read_magic(file) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(file)
     if dtype.hasobject:
         return Variable(shape, "objects", load)
     if math.prod(shape) * dtype.itemsize > size - file.tell():
-        raise ValueError(f"its header promises {_size(shape)} values, which are not all there")
+        raise DamagedData(f"its header promises {_size(shape)} values, which are not all there")
     return Variable(shape, "numbers" if dtype.kind in "biufc" else "text", load)
 
 
@@ -187,11 +187,15 @@ def _matlab_variables(path: Path, file: IO[bytes], wanted: str | None) -> Iterat
     from scipy.io.matlab import matfile_version, whosmat
 
     if h5py.is_hdf5(path):
-        with h5py.File(path, "r") as group:
+        with decoding(OSError), h5py.File(path, "r") as group:
             yield from _hdf_variables(path, group)
         return
     end = path.stat().st_size
-    if matfile_version(file)[0] == 0:  # version 4 has no header, and is never packed
+    with decoding(ValueError, IndexError):
+        version = matfile_version(file)[0]
+    if version == 2:
+        raise DamagedData("it lacks the HDF5 that its header promises")
+    if version == 0:  # version 4 has no header, and is never packed
         yield from _struct_fields("", _load_matlab(path, b"", 0, end, end))
         return
     header = file.read(128)
@@ -293,7 +297,7 @@ def _load_hdf(path: Path, name: str) -> Any:
 def _reading(path: Path) -> AbstractContextManager[None]:
     from scipy.io.matlab import MatReadError
 
-    return parsing(path.name, f"{path.suffix[1:].upper()} file", *_FAULTS, MatReadError)
+    return parsing(path.name, f"{path.suffix[1:].upper()} file", struct.error, MatReadError)
 
 
 def _texts(variable: Variable) -> list[str]:

@@ -457,7 +457,7 @@ def read_graphml(path: Path, weight: str | None, directed: bool | None) -> Netwo
     refuse_entities(data.replace(b"\0", b"").decode("latin-1"), path.name)
     declares_encoding = re.match(rb"<\?xml[^>]*encoding=[\"'](?!utf)", data, re.IGNORECASE)
     text = data if declares_encoding else re.sub(r"^\s*(<\?xml[^>]*\?>)?", "", read_text(path))
-    faults = ParseError, nx.NetworkXError, ValueError, LookupError, TypeError
+    faults = ParseError, nx.NetworkXError, ValueError, KeyError
     # networkx warns about ports and untyped keys.
     with parsing(path.name, "GraphML file", *faults), warnings.catch_warnings(action="ignore"):
         graph = nx.parse_graphml(text, force_multigraph=True)

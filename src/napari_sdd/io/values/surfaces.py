@@ -29,6 +29,7 @@ from napari_sdd.data.values.measure import Measure, Nesting, ratio
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import AmbiguousInputError, InputError, Option, ask, format_list, note, progress
+from napari_sdd.io.files import decoding
 from napari_sdd.io.meshes import vertex_count
 from napari_sdd.io.subjects import join_subjects
 from napari_sdd.io.surface_files import (
@@ -48,7 +49,7 @@ from napari_sdd.io.surface_files import (
 )
 from napari_sdd.io.surfaces import require_same_parcels
 from napari_sdd.io.values.subjects import COLUMNS, file_labels
-from napari_sdd.io.volumes import decoding, reading
+from napari_sdd.io.volumes import reading
 
 _SERIES_INTENT = 2001  # NIfTI's code for a time series
 _MAPS_AT_ONCE = 64
@@ -298,7 +299,7 @@ def _read_hemisphere(source: Given) -> tuple[_Maps, Side | None]:
         raise InputError(f"{source.name} is no surface file, as the others are. Give files of one kind.")
     else:
         arrays = [source.content]
-    with reading(source.name, "surface file"), decoding(ValueError, TypeError):
+    with reading(source.name, "surface file"), decoding(ValueError):
         numbers = np.vstack([np.reshape(each, (len(each), -1)).T for each in arrays]).astype(float)
     names = names if len(names) == len(numbers) else [""] * len(numbers)
     side = agreed_side(source.name, {"its name": source.side, "its metadata": stated})
@@ -308,7 +309,7 @@ def _read_hemisphere(source: Given) -> tuple[_Maps, Side | None]:
 def _read_overlay(source: Given) -> np.ndarray:
     from nibabel.freesurfer import MGHImage, read_morph_data
 
-    with reading(source.name, "FreeSurfer overlay"), decoding(ValueError, OSError, TypeError):
+    with reading(source.name, "FreeSurfer overlay"), decoding(ValueError, OSError):
         if source.name.endswith((".mgh", ".mgz")):
             return MGHImage.from_filename(str(source.file), mmap=False).get_fdata()
         return read_morph_data(source.file)
