@@ -45,7 +45,8 @@ contributions:
       filename_patterns:
         ["*.nrrd", "*.nhdr", "*.nii", "*.nii.gz", "*.hdr", "*.img", "*.mgz", "*.mgh", "*.tif", "*.tiff",
          "*.npy", "*.npy.gz", "*.npz", "*.zarr", "*.json", "*.csv", "*.tsv", "*.stats", "*.table", "*.txt", "*.label", "*.lut",
-         "*.ctab", "*.xml", "*.obo", "*.node", "*.xlsx", "*.mat", "*.edge", "*.graphml"]
+         "*.ctab", "*.xml", "*.obo", "*.node", "*.xlsx", "*.mat", "*.edge", "*.graphml",
+         "*.annot", "*.gii", "*.gii.gz", "*.thickness"]
     - command: napari-sdd.read_skeletons
       accepts_directories: false
       filename_patterns: ["*.swc", "*.swc.gz"]

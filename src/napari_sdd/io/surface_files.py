@@ -143,6 +143,19 @@ def is_surface_file(source: Any) -> bool:
     return by_side(source) or (len(sources) > 0 and all(map(kind_of, sources)))
 
 
+def role_of(source: Given) -> str:
+    """Return the option that takes a surface file: "atlas", "surface", "network" or "values"."""
+    if source.kind == "cifti":
+        return {"Label": "atlas", "Parcels": "network"}.get(open_cifti(source).kind[0], "values")
+    if source.kind == "gifti":
+        image = open_gifti(source)
+        if image.get_arrays_from_intent("pointset"):
+            return "surface"
+        has_labels = image.get_arrays_from_intent("label") or len(image.labeltable.labels) > 1
+        return "atlas" if has_labels else "values"
+    return "atlas" if source.kind == "annot" else "values"
+
+
 def _kind_by_header(file: Path) -> str | None:
     """A file that cannot be read is left to the other readers, which say why."""
     try:

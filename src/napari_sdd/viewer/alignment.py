@@ -21,6 +21,7 @@ from napari_sdd.measuring import place_image
 from napari_sdd.viewer.atlas_layers import (
     ATLAS,
     IMAGE,
+    SURFACE,
     data_to_world,
     layer_axes,
     layer_volume,
@@ -105,12 +106,29 @@ def use_atlas(viewer: Viewer, layer: Labels, volume: Volume) -> None:
     for other in data_layers(viewer, Labels):
         if other is layer or ATLAS in other.metadata:
             _set_aside(other, other is not layer and not _may_overlap(layer_volume(other), volume))
+    for other in data_layers(viewer):
+        if SURFACE in other.metadata and other.visible:
+            _set_aside(other, True)
+            viewer.dims.ndisplay, is_elsewhere = 2, True
     _lay_images(viewer)
     if is_elsewhere:
         _show_middle(viewer, layer, volume)
 
 
+def use_surface(viewer: Viewer, layer: Layer) -> None:
+    """Show a surface atlas, which takes three dimensions. The other atlases and their images are hidden."""
+    for other in data_layers(viewer):
+        if other.metadata.keys() & {ATLAS, IMAGE, SURFACE}:
+            _set_aside(other, other is not layer)
+    viewer.dims.ndisplay = 3
+    viewer.scene.camera.angles = (0, 0, 0)
+    bring_into_view(viewer, layer)
+
+
 def _line_up(viewer: Viewer, layer: Layer) -> None:
+    if SURFACE in layer.metadata:
+        use_surface(viewer, layer)
+        return
     shared = workspace(viewer)
     _adopt_voxels(viewer, layer)
     if ATLAS in layer.metadata and isinstance(layer, Labels) and layer.ndim == 3:

@@ -48,6 +48,7 @@ from napari_sdd.origins import Origin, opened_files, with_source
 TRANSFORM_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units")
 # The key of our entry in a layer's metadata, which says what its file said and how it was read.
 ATLAS = "napari_sdd_atlas"
+SURFACE = "napari_sdd_surface"  # the key of the Atlas in a Surface layer's metadata
 IMAGE = "napari_sdd_image"  # the `Volume` of an image's file, and the place of the atlas that it was laid on
 _FRAME = ("axes", "source", "affine", "overruled", "hemispheres")  # what is kept of the `Volume`
 _UNLISTED = "#9a9a9a"
@@ -192,9 +193,7 @@ def _colours_and_names(table: Hierarchy, voxels: Any) -> dict[str, Any]:
     }
     options: dict[str, Any] = {}
     if 0 < len(labels := sorted({*listed, *present})) <= _MOST_COLOURS and (in_memory or table):
-        colours: dict[int | None, str] = {
-            label: (label in rows and rows[label].colour) or _calm(label, rows) for label in labels
-        }
+        colours: dict[int | None, str] = {label: label_colour(label, rows) for label in labels}
         options["colormap"] = DirectLabelColormap(color_dict={**colours, 0: "transparent", None: _UNLISTED})
     if rows:
         columns = {"index": list(rows), "region": [row.name for row in rows.values()]}
@@ -213,8 +212,10 @@ def show_table(layer: Labels, table: Hierarchy) -> None:
         setattr(layer, name, value)
 
 
-def _calm(label: int, table: Mapping[int, Region]) -> str:
-    """Homologues share a colour."""
+def label_colour(label: int, table: Mapping[int, Region]) -> str:
+    """Where the table has no colours, homologues share one."""
+    if label in table and (own := table[label].colour):
+        return own
     stem = split_side(table[label].name)[1] if label in table else str(label)
     return calm_colour(zlib.crc32(stem.encode()) % 997, stem)
 

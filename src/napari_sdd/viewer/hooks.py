@@ -22,10 +22,11 @@ from napari_sdd.flatmap.saved import is_saved_map
 from napari_sdd.flatmap.tables import node_columns
 from napari_sdd.flatmap.values import holds_values
 from napari_sdd.io import samples
-from napari_sdd.io.atlases import volume_format
+from napari_sdd.io.atlases import read_atlas, volume_format
 from napari_sdd.io.networks.reading import looks_like_network, read_network
 from napari_sdd.io.points import centre_files, read_centres
 from napari_sdd.io.region_tables import as_region_table
+from napari_sdd.io.surface_files import given, kind_of, role_of
 from napari_sdd.viewer.alignment import watch_volumes
 from napari_sdd.viewer.atlas_layers import (
     ATLAS,
@@ -36,6 +37,7 @@ from napari_sdd.viewer.atlas_layers import (
     shown_in_napari,
 )
 from napari_sdd.viewer.canvas.mark_layers import layer_kind
+from napari_sdd.viewer.surface_layers import surface_layer
 from napari_sdd.viewer.workspace import MAP, workspace
 
 Reader = Callable[[Any], list[Any]]
@@ -62,6 +64,8 @@ def get_reader(path: str | Sequence[str]) -> Reader | None:
     file = Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its own name)
     if not file.exists() or _is_naparis_own(file):
         return None
+    if kind_of(file):
+        return lambda _: _open_surface_file(file)
     if not volume_format(file):
         return _map_reader(file) or _table_reader(file)
     try:
@@ -83,6 +87,22 @@ def _watched(layers: list[Any]) -> list[Any]:
     if viewer := napari.current_viewer():
         watch_volumes(viewer)
     return layers
+
+
+def _open_surface_file(file: Path) -> list[Any]:
+    """Labels become a layer, unless the dock must ask for their mesh. Meshes and data go to its fields."""
+    if (role := role_of(given(file, ""))) != "atlas":
+        return _hand_to_dock(role, file)
+    viewer = napari.current_viewer()
+    try:
+        with shown_in_napari():
+            return _watched([surface_layer(read_atlas(file), viewer)])
+    except InputError as error:
+        if viewer is None or "surface" not in error.message.options:
+            raise
+        _hand_to_dock("labels", file)
+        open_dock(viewer).jobs.complain(error.message)
+        return _NO_LAYERS
 
 
 def _is_naparis_own(file: Path) -> bool:
@@ -153,7 +173,7 @@ def _chosen_atlas() -> Labels | None:
 
 
 def _hand_to_dock(field: str, file: Path) -> list[Any]:
-    """Put a dropped file into the dock's field for `regions`, `centres`, `network` or `values`."""
+    """Put a dropped file into the dock's field for it, such as `regions`, `network` or `values`."""
     if (viewer := napari.current_viewer()) is None:
         raise InputError(
             f"{file} makes no layer by itself. Open it in napari's window, or with read_network."
@@ -163,7 +183,7 @@ def _hand_to_dock(field: str, file: Path) -> list[Any]:
         dock.sections["Values"].expand()
         dock.values.tables.value = str(file)
         return _NO_LAYERS
-    if field == "centres":
+    if field in ("centres", "labels"):
         dock.inputs.atlas.value = field
     getattr(dock.inputs, field).value = str(file)
     if dock.inputs.has_atlas:

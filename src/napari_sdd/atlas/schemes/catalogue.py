@@ -205,10 +205,10 @@ def recognise(names: Mapping[int, Sequence[str]]) -> Recognition:
     least = 0 if main == SCHAEFER else _LEAST_OF_SCHEME * len(scheme(main).regions)
     regions = found[main] if _distinct(found[main]) >= max(least, _FEWEST) else {}
     titles = [main] if regions else []
-    for title, own in deep.items():
-        if own.keys() - regions.keys():
+    for title, nuclei in deep.items():
+        if nuclei.keys() - regions.keys():
             titles.append(title)
-            regions = own | regions
+            regions = nuclei | regions
     if _distinct(regions) < _FEWEST or len(regions) < _LEAST_OF_NAMES * len(names):
         return Recognition()
     return Recognition(tuple(titles), regions)

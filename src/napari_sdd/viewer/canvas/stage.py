@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
 
 import numpy as np
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels, Layer, Surface
 
 from napari_sdd.viewer.workspace import Callbacks, Pause
 
@@ -258,6 +258,8 @@ class Stage:
                 (1 * own).m_as(units[-1]) if own != units[-1] and own.is_compatible_with(units[-1]) else 1
                 for own in extent.units
             ]
+        if all(isinstance(layer, Surface) for layer in layers):  # a square leaves it room to be turned
+            world = world.mean(axis=0) + np.array([[-0.5], [0.5]]) * np.ptp(world, axis=0).max()
         axes = [max(axis - viewer.dims.ndim, -world.shape[1]) for axis in viewer.dims.order[-2:]]
         return world[:, axes], tuple(units[-2:]) if units else None
 

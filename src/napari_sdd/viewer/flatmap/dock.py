@@ -11,7 +11,7 @@ from typing import Any
 import napari
 from magicgui.widgets import CheckBox
 from napari import Viewer
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Layer
 from qtpy.QtGui import QGuiApplication
 
 from napari_sdd.atlas.name_index import Corrections
@@ -59,9 +59,10 @@ from napari_sdd.viewer.flatmap.state import Inputs, MapRequest, MapState, Placem
 from napari_sdd.viewer.flatmap.volume_link import PLANES
 from napari_sdd.viewer.hooks import offer_writer, open_dock
 from napari_sdd.viewer.painting import Hit
+from napari_sdd.viewer.surface_layers import surface_layers
 from napari_sdd.viewer.workspace import MAP, Pause
 
-NO_ATLAS = "Drop an atlas (NRRD, NIfTI, TIFF…) or a saved map on napari, or try the sample."
+NO_ATLAS = "Drop an atlas (NRRD, NIfTI, TIFF, .annot…) or a saved map on napari, or try the sample."
 NO_AXES = "Choose a direction for each axis above, then press Make map."
 NO_MAP = "Pick a region table, a network or values if you have them, then press Make map."
 _PAINTED = "The labels have changed. Press Make map to use the new voxels."
@@ -152,7 +153,15 @@ class MapDock(ResultDock[MapState]):
         }
         self.sections = {title: Foldout(title, *controls) for title, controls in sections.items()}
         self.add(inputs.form, values.first, settings.view, row(self.make_button, self.export), self.status)
-        self.add(self.sample, self.resume, self.matching, self.slices, self.search, self.moves)
+        self.add(
+            self.sample,
+            self.resume,
+            self.matching,
+            self.slices,
+            self.explorer.surface,
+            self.search,
+            self.moves,
+        )
         self.add(*self.sections.values())
 
     def _connect(self) -> None:
@@ -187,7 +196,11 @@ class MapDock(ResultDock[MapState]):
     @property
     def _is_mapped(self) -> bool:
         """Whether there is a map, and no other atlas has been chosen since."""
-        return self.result is not None and (self.volume is None or self.inputs.layer in (None, self.volume))
+        if self.result is None:
+            return False
+        choice, chosen = self.result.inputs.choice, self.inputs.layer or self.inputs.file
+        source = choice.source if choice and isinstance(choice.source, str) else self.volume
+        return source is None or chosen in (None, source)
 
     def make(self) -> None:
         """Read the inputs as they are now, and lay them out."""
@@ -207,7 +220,7 @@ class MapDock(ResultDock[MapState]):
             # A file holds one layout and one of the networks. The inputs are read once they are needed.
             if not (shown.is_from_file and (request.moves_nodes(old) or request.shown != old.shown)):
                 return lambda: (start or self.result or shown).updated(request)  # a job may deliver meanwhile
-            if self.volume is None and not self.inputs.centres.value:
+            if self.volume is None and not self.inputs.file:
                 self.settings.set_values(**shown.request.settings.to_dict())
                 self.compare.restore(shown.flat.recipe)
                 self.placements = shown.request.placements
@@ -339,7 +352,7 @@ class MapDock(ResultDock[MapState]):
         self.placements = self._saved = Placements(flat.moves, flat.captions)
         self.set_result(MapState(Inputs(), self._request(), MapPanels.of(flat)))
         self.applied = self.entries()
-        self._link(data_layers(self.viewer, Labels), or_open=True)
+        self._link(self._atlas_layers(), or_open=True)
 
     def _context(self) -> dict[str, bool]:
         """Say which inputs the map has, or is about to have. Some of its settings need them."""
@@ -374,7 +387,7 @@ class MapDock(ResultDock[MapState]):
 
     def _on_setting(self, name: str, live: bool) -> None:
         state = self.result
-        if name in REARRANGING and state and (self.volume is not None or not state.is_from_file):
+        if name in REARRANGING and state and (self.volume or self.inputs.file or not state.is_from_file):
             if not self._may_discard("A new layout"):
                 self.settings.set_values(**{name: getattr(state.flat.settings, name)})
                 return
@@ -426,10 +439,8 @@ class MapDock(ResultDock[MapState]):
             return True
         flat, layer = self.result.flat, self.inputs.layer
         made_from = flat.recipe.atlas.arguments.get("path") if flat.recipe else None
-        is_same_file = (
-            made_from and layer is not None and made_from == layer_origin(layer).arguments.get("path")
-        )
-        if layer is not self.volume and not is_same_file:
+        file = self.inputs.file if layer is None else layer_origin(layer).arguments.get("path")
+        if (layer is not self.volume or not self._is_mapped) and not (made_from and made_from == file):
             if not self._may_discard("A map of another atlas"):
                 return False
             self._forget_choices()
@@ -458,7 +469,7 @@ class MapDock(ResultDock[MapState]):
         for last in kept_maps()[-1:]:
             self.file_jobs.run(partial(load_map, last), self.open, "Opening the last map")
 
-    def _link(self, layers: Sequence[Labels], or_open: bool = False) -> None:
+    def _link(self, layers: Sequence[Layer], or_open: bool = False) -> None:
         """Link the map to the topmost of these layers that it was made from, or else to its atlas's file."""
         if self.result:
             flat = self.result.flat
@@ -482,7 +493,7 @@ class MapDock(ResultDock[MapState]):
             self.file_jobs.say(
                 "No open atlas is the one that this map was made from. Open it to link the two."
             )
-        if missing := missing_files(flat, has_atlas=self.volume is not None):
+        if missing := missing_files(flat, has_atlas=bool(found)):
             self.file_jobs.complain(missing)
 
     def _add_image(self, layer_data: tuple[Any, dict[str, Any], str]) -> None:
@@ -521,13 +532,18 @@ class MapDock(ResultDock[MapState]):
     def _on_inserted(self, event: Any) -> None:
         self._on_layers()
         is_loose = self.result and (self.explorer.link is None or self.result.is_from_file)
-        if is_loose and event.value in data_layers(self.viewer, Labels):
+        atlas = self.result.inputs.atlas if self.result else None
+        if is_loose and not (atlas and atlas.surfaces) and event.value in self._atlas_layers():
             if len(data_layers(self.viewer)) == 1:  # napari does this only for a viewer's first layer
                 self.viewer.dims.current_step = tuple((steps - 1) // 2 for steps in self.viewer.dims.nsteps)
             self._link([event.value])
 
+    def _atlas_layers(self) -> list[Layer]:
+        volumes = [each for each in data_layers(self.viewer, Labels) if each.ndim >= 3]
+        return [*volumes, *surface_layers(self.viewer)]
+
     def _on_layers(self) -> None:
-        self.inputs.set_layers([each for each in data_layers(self.viewer, Labels) if each.ndim >= 3])
+        self.inputs.set_layers(self._atlas_layers())
         if self.result:
             self.settings.offer_data(self.result.flat, self.values.offer_layers(self.volume))
 

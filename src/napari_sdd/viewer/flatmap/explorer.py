@@ -27,6 +27,7 @@ from napari_sdd.viewer.flatmap.state import MapState
 from napari_sdd.viewer.flatmap.volume_link import SlicePanel, VolumeColours, VolumeLink
 from napari_sdd.viewer.hooks import node_features
 from napari_sdd.viewer.painting import Hit, Point, pick
+from napari_sdd.viewer.surface_layers import SurfacePanel
 from napari_sdd.viewer.workspace import MAP, Callbacks, workspace
 
 # Any other mark goes with the borders, so that the cells' layer holds only what a slider step recolours.
@@ -55,6 +56,7 @@ class Explorer:
     def __init__(self, view: SceneLayers, pointer: Pointer) -> None:
         self.view, self.viewer, self._selection = view, view.viewer, workspace(view.viewer).selection
         self.edges, self.slices, self.colours = EdgePanel(), SlicePanel(view), VolumeColours()
+        self.surface = SurfacePanel(view)
         self.figure: MapFigure[FlatMap] | None = None
         self.link: VolumeLink | None = None
         self.selected: list[str] = []
@@ -93,6 +95,7 @@ class Explorer:
         self._link_to(
             VolumeLink(self.viewer, layer, state.parts) if layer is not None and state.parts else None
         )
+        self.surface.follow(state.parts, state.figure.picture.colours, anew)
         self._names = {node.id: short_name(node) for node in flat.nodes}
         self._instead = _for_pointing(state.figure)
         self._choose_edges(draft=False)
@@ -106,11 +109,13 @@ class Explorer:
             view.cover(self.link.layer)
         self._draw_highlight()  # the outline's place on the canvas is only known now
         self._colour_volume()
+        self.surface.select(self.selected)
 
     def close(self) -> None:
         """Let go of the map, and leave the volume as it was."""
         self._link_to(None)
         self.colours.restore()
+        self.surface.close()
         self.figure = self._scene = None
 
     def exported(self, emphasised: bool) -> Callable[[Page], Scene] | None:
@@ -125,6 +130,7 @@ class Explorer:
         self._choose_edges()
         if not self._is_steering and (added := [key for key in self.selected if key not in before]):
             self._jump(added[-1])
+        self.surface.select(self.selected)
         self._follows_slice = False
         self._light()
         self._draw_soon("highlight", *(["edges"] if self._chosen else []))
@@ -192,7 +198,7 @@ class Explorer:
         self._on_light()
 
     def _on_volume_click(self, event: Any, pin: bool) -> None:
-        if self.link and (key := self.link.node_at(event)):
+        if key := (self.link or self.surface).node_at(event):
             self._steer(partial(self._selection.click, key, pin))
 
     def _on_pause(self) -> None:
@@ -205,6 +211,7 @@ class Explorer:
             self._draw_soon()
 
     def _jump(self, key: str) -> None:
+        self.surface.face(key)
         if self.link:
             self._steer(partial(self.link.jump_to, key))
 

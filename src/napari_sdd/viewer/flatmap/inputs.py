@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from magicgui.widgets import CheckBox
 from napari import Viewer
-from napari.layers import Image, Labels, Layer, Points
+from napari.layers import Image, Labels, Layer, Points, Surface
 from psygnal import Signal
 
 from napari_sdd.atlas.atlas import Atlas
@@ -29,8 +29,10 @@ from napari_sdd.io.atlases import volume_format
 from napari_sdd.io.networks.node_tables import read_corrections
 from napari_sdd.io.networks.reading import contra_partner, network_parts
 from napari_sdd.io.settings import READ_NETWORK, AtlasSettings
+from napari_sdd.io.surface_files import kind_of
 from napari_sdd.origins import InputFile, Origin, Recipe, missing_names
 from napari_sdd.viewer.atlas_layers import (
+    SURFACE,
     TRANSFORM_EVENTS,
     layer_axes,
     layer_origin,
@@ -53,7 +55,7 @@ from napari_sdd.viewer.controls.fields import (
 from napari_sdd.viewer.flatmap.state import AtlasChoice, Use, ValueSource
 from napari_sdd.viewer.workspace import Callbacks
 
-_CENTRES = "centres"
+_CENTRES, _LABELS = "centres", "labels"
 _DIRECTIONS = ("right", "left", "anterior", "posterior", "superior", "inferior")
 
 
@@ -64,13 +66,15 @@ class InputsPanel:
 
     def __init__(self) -> None:
         self.corrections: dict[str, Corrections] = {}  # by file
-        self._shown: Labels | str | None = None
+        self._shown: Layer | str | None = None
         self._remembered: WeakKeyDictionary[Labels, tuple[str | None, list[Any]]] = WeakKeyDictionary()
-        tip = "A Labels layer with one number per region, or a table of region centres."
+        tip = "A Labels layer with one number per region, a surface's labels, or a table of region centres."
         self.atlas = Choice(name="atlas", label="Atlas", tooltip=tip)
         tip = "Names with x, y and z: a table, or a BrainNet .node file."
         self.centres = FilePicker("table or .node file", label="Centres", tooltip=tip)
-        self.regions = OptionForms(AtlasSettings).take("regions").controls["regions"]
+        tip = "A .annot, .label.gii or .dlabel.nii file. The other hemisphere's is found beside it."
+        self.labels = FilePicker(".annot, .gii or .dlabel.nii", label="Labels", tooltip=tip)
+        self.regions, self.surface = OptionForms(AtlasSettings).take("regions", "surface").controls.values()
         self.axes = AxesPicker()
         tip = "Override the axes that the atlas's file states."
         self.own_axes = CheckBox(name="axes", text="Give the axes", tooltip=tip)
@@ -82,7 +86,9 @@ class InputsPanel:
         self.reading = OptionForms(*READ_NETWORK)
         self.reading.skip("matches")
         self.reading.context = lambda: {"network": self._sources()}
-        self.form = Form(self.atlas, self.centres, self.regions, self.axes, self.network)
+        self.form = Form(
+            self.atlas, self.centres, self.labels, self.surface, self.regions, self.axes, self.network
+        )
         self.more = Form(self.reading.rest(), self.own_axes)
         self.network.changed.connect(self._find_contra, priority=1)
         self.atlas.changed.connect(self._on_atlas, priority=1)
@@ -95,8 +101,18 @@ class InputsPanel:
         return self.atlas.value if isinstance(self.atlas.value, Labels) else None
 
     @property
+    def file(self) -> str | None:
+        """An atlas that is no volume is read from its file."""
+        files = {_CENTRES: self.centres.value, _LABELS: self.labels.value}
+        return _surface_call(self.atlas.value).get("path") or files.get(self.atlas.value)
+
+    @property
+    def _is_surface(self) -> bool:
+        return self.atlas.value == _LABELS or isinstance(self.atlas.value, Surface)
+
+    @property
     def has_atlas(self) -> bool:
-        return self.layer is not None or (self.atlas.value == _CENTRES and bool(self.centres.value))
+        return self.layer is not None or bool(self.file)
 
     @property
     def has_network(self) -> bool:
@@ -107,9 +123,11 @@ class InputsPanel:
         return self._asks_axes and None in self.axes.letters
 
     def atlas_choice(self) -> AtlasChoice:
-        source = self.centres.value if self.layer is None else self.layer
+        source = self.file if self.layer is None else self.layer
         if source is None:
             raise InputError("Open an atlas first.")
+        if self._is_surface:
+            return AtlasChoice(source, self.regions.value, None, list(self.surface.sources))
         return AtlasChoice(source, self.regions.value, self.axes.code() if self._asks_axes else None)
 
     def network_calls(self) -> dict[str, dict[str, Any]]:
@@ -122,12 +140,17 @@ class InputsPanel:
                 calls[picker.value] = {"source": picker.value, "contra": _contra_of(picker.value)}
         return {name: shared | own | {"matches": self.corrections.get(name)} for name, own in calls.items()}
 
-    def set_layers(self, layers: Sequence[Labels]) -> None:
+    def set_layers(self, layers: Sequence[Layer]) -> None:
         """Offer these layers. One that was just opened as an atlas is chosen."""
         known, chosen = self.atlas.choices, self.atlas.value
         options: list[tuple[str, Any]] = [(layer.name, layer) for layer in layers] or [("none is open", None)]
-        self.atlas.set_options([*options, ("a table of centres…", _CENTRES)])
-        if new := [layer for layer in layers if layer not in known and (chosen is None or layer_axes(layer))]:
+        self.atlas.set_options(
+            [*options, ("a surface's labels…", _LABELS), ("a table of centres…", _CENTRES)]
+        )
+        new = [layer for layer in layers if layer not in known]
+        if new := [
+            layer for layer in new if chosen is None or SURFACE in layer.metadata or layer_axes(layer)
+        ]:
             set_quietly(self.atlas, new[-1])
         self._on_atlas()
         self._refresh()
@@ -135,8 +158,11 @@ class InputsPanel:
     def use(self, choice: AtlasChoice) -> None:
         """Choose an atlas with its table and axes. Corrections stay, as they were restored for it."""
         corrections, is_file = dict(self.corrections), isinstance(choice.source, str)
-        self.atlas.value = _CENTRES if is_file else choice.source
-        self.centres.value = str(choice.source) if is_file else None
+        if is_file and kind_of(choice.source):  # its layer is chosen once the map has made or found it
+            self.atlas.value, self.labels.value, self.surface.value = _LABELS, choice.source, choice.surface
+        else:
+            self.atlas.value = _CENTRES if is_file else choice.source
+            self.centres.value = str(choice.source) if is_file else None
         self.regions.value = choice.regions
         self.own_axes.value = bool(choice.axes and (self.layer is None or layer_axes(self.layer)))
         self.axes.letters = choice.axes.upper() if choice.axes else [None] * 3
@@ -161,7 +187,9 @@ class InputsPanel:
 
     @property
     def _asks_axes(self) -> bool:
-        return self.own_axes.value or (self.layer is not None and not layer_axes(self.layer))
+        return not self._is_surface and (
+            self.own_axes.value or (self.layer is not None and not layer_axes(self.layer))
+        )
 
     def _sources(self) -> list[str]:
         return [picker.value for picker in (self.network, *self.others) if picker.value]
@@ -177,6 +205,10 @@ class InputsPanel:
             regions, letters = kept or (None, [None] * 3)
             set_quietly(self.regions, regions)
             self.axes.letters = letters
+        if before != self._shown:
+            call = _surface_call(self._shown)
+            set_quietly(self.surface, call.get("surface"))
+            set_quietly(self.regions, call.get("regions") or self.regions.value)
 
     def _find_contra(self) -> None:
         self.reading.set_values(contra=self.network.value and _contra_of(self.network.value))
@@ -184,6 +216,7 @@ class InputsPanel:
     def _refresh(self) -> None:
         layer = self.layer
         self.centres.visible = self.atlas.value == _CENTRES
+        self.labels.visible, self.surface.visible = self.atlas.value == _LABELS, self._is_surface
         self.axes.visible = self._asks_axes
         self.axes.name_after(layer)
         self.regions.line.native.setPlaceholderText(
@@ -195,6 +228,11 @@ class InputsPanel:
             label = f"Network {len(self.others) + 2}"
             self.others.add(FilePicker("optional", label=label, tooltip=tip, parts=network_parts))
         self.changed.emit()
+
+
+def _surface_call(layer: object) -> dict[str, Any]:
+    """Return the keywords that a Surface layer's atlas was read with."""
+    return layer.metadata[SURFACE].source.origin.arguments if isinstance(layer, Surface) else {}
 
 
 def _contra_of(source: str) -> str | None:
@@ -415,10 +453,13 @@ def keep_map(flat: FlatMap) -> None:
                 old.unlink()
 
 
-def candidates(flat: FlatMap, layers: Sequence[Labels], inputs: InputsPanel) -> list[AtlasChoice]:
+def candidates(flat: FlatMap, layers: Sequence[Layer], inputs: InputsPanel) -> list[AtlasChoice]:
     """Return the layers that the map may have been made from, topmost first, as it would have read them."""
     saved, choices = _saved_call(flat), []
-    for layer in (each for each in reversed(layers) if each.ndim >= 3):
+    if any(node.on_surface for node in flat.nodes):
+        calls = [call for call in (saved, *map(_surface_call, layers)) if "path" in call]
+        return [AtlasChoice(call["path"], call.get("regions"), None, call.get("surface")) for call in calls]
+    for layer in (each for each in reversed(layers) if isinstance(each, Labels)):
         if flat.recipe is None:
             with suppress(InputError):
                 choices.append(inputs.atlas_choice() if layer is inputs.layer else AtlasChoice(layer))
@@ -442,7 +483,7 @@ def saved_centres(flat: FlatMap) -> AtlasChoice | None:
     """Return the table of centres that the map was made from, if it is there."""
     saved = _saved_call(flat)
     file = InputFile(saved["path"]).file if "path" in saved else None
-    if file and not volume_format(file):
+    if file and not (volume_format(file) or kind_of(file)):
         return AtlasChoice(saved["path"], saved.get("regions"), saved.get("axes"))
     return None
 
@@ -450,7 +491,7 @@ def saved_centres(flat: FlatMap) -> AtlasChoice | None:
 def saved_volume(flat: FlatMap) -> Any:
     """Return napari's layer data for the volume that the map was made from, if it is there."""
     saved = _saved_call(flat)
-    if "path" not in saved:
+    if "path" not in saved or kind_of(saved["path"]):
         return None
     return read_labels(
         saved["path"], saved.get("regions"), axes=saved.get("axes"), spacing=saved.get("spacing")

@@ -54,14 +54,16 @@ def _matching(source: str, atlas: Atlas | FlatMap) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class AtlasChoice:
-    source: Labels | str  # a layer, or a file of centres
+    source: Labels | str  # a layer, or a file of centres or of a surface's labels
     regions: str | None = None
     axes: str | None = None
+    surface: Any = None  # the files of the meshes
 
     def read(self) -> Atlas:
         progress("Reading the atlas")
-        read: Any = read_atlas if isinstance(self.source, str) else atlas_from_layer
-        return read(self.source, self.regions, self.axes)
+        if isinstance(self.source, str):
+            return read_atlas(self.source, self.regions, self.axes, surface=self.surface)
+        return atlas_from_layer(self.source, self.regions, self.axes)
 
 
 @dataclass(frozen=True)
@@ -222,7 +224,7 @@ class MapState:
         if figure:
             self.figure.keep_labels_of(figure)
         self.flat, self.scene, atlas = self.figure.flat, self.figure.scene, inputs.atlas
-        self.parts = NodeParts(self.flat, atlas) if atlas and atlas.volume is not None else None
+        self.parts = NodeParts(self.flat, atlas) if atlas and atlas.samples is None else None
 
     @classmethod
     def made(cls, inputs: Inputs, request: MapRequest) -> MapState:

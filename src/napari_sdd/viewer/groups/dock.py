@@ -113,7 +113,7 @@ class GroupsDock(ResultDock[GroupResult]):
             self.comparisons.reordered,
             self.correlating.changed,
         )
-        for signal in (*edits, self.atlas.changed, self.regions.changed):
+        for signal in (*edits, self.atlas.changed, self.regions.changed, self.surface.changed):
             signal.connect(self.run, max_args=0)
         for panel in (self.features, self.chooser):
             panel.refused.connect(self.jobs.complain)
@@ -136,6 +136,7 @@ class GroupsDock(ResultDock[GroupResult]):
         self.atlas = FilePicker("optional", name="atlas", label="Atlas", tooltip=tip)
         tip = "The atlas's region table."
         self.regions = FilePicker("beside the atlas", name="regions", label="Regions", tooltip=tip)
+        self.surface = FilePicker("optional", name="surface", label="Mesh", tooltip="For a surface's labels.")
         tip = "Make a network for each group of the marked comparison, and test their difference."
         self.correlating = CheckBox(text="Correlate the regions", tooltip=tip)
         self.sample_button = button("Sample", "Compare the edges of a synthetic cohort.", self.open_sample)
@@ -165,7 +166,9 @@ class GroupsDock(ResultDock[GroupResult]):
         self._tests, self._correlation = options.rest(ComparisonSettings), options.rest(CorrelationSettings)
         self._looks = self.looks.take("show", "criterion", "alpha", "colour_by", "select"), self.looks.rest()
         self.sections = {
-            "Data": Foldout("Data", *data, self.atlas, self.regions, options.take("matches"), expanded=True),
+            "Data": Foldout(
+                "Data", *data, self.atlas, self.regions, self.surface, options.take("matches"), expanded=True
+            ),
             "Model": Foldout("Model", self._model),
             "Groups": Foldout(
                 "Groups", self.chooser, row(self.compare_button, self.all_button), self.comparisons
@@ -250,7 +253,11 @@ class GroupsDock(ResultDock[GroupResult]):
         with self.jobs.complaining():
             options = self.options.values()
             wanted = {name: options[name] for name in _READING}
-            wanted |= {"atlas": self.atlas.value, "regions": self.regions.value}
+            wanted |= {
+                "atlas": self.atlas.value,
+                "regions": self.regions.value,
+                "surface": self.surface.value,
+            }
             if wanted == self._data.options:
                 super().run(live=live)
             else:

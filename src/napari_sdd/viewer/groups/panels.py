@@ -90,7 +90,11 @@ class CohortData(NamedTuple):
 def read_data(options: Mapping[str, Any], shared: Atlas | None) -> CohortData:
     """Values are read for the `shared` atlas, unless the options name one."""
     with collecting() as notes:
-        atlas = read_atlas(options["atlas"], options["regions"]) if options["atlas"] else None
+        atlas = (
+            read_atlas(options["atlas"], options["regions"], surface=options["surface"])
+            if options["atlas"]
+            else None
+        )
         subjects, values = None, None
         if options["values"] or options["image"] or options["points"]:
             atlas = atlas or shared
