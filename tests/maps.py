@@ -52,6 +52,7 @@ def tiny_map():
     ]
     layout = FlatMap(
         settings=MapSettings(
+            view="transversal",
             top="0.5",
             cells="voronoi",
             edges="direct",

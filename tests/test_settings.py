@@ -20,7 +20,7 @@ def test_values_take_their_fields_types():
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        ({"view": "top"}, "one of transversal, sagittal, coronal, unfolded; got 'top'"),
+        ({"view": "top"}, "one of auto, transversal, sagittal, coronal, unfolded, lateral-medial; got 'top'"),
         ({"shadow_ratio": -1}, "`shadow_ratio` must be a number from 0 up to 50; got -1"),
         ({"shadow_ratio": float("nan")}, "got nan"),
         ({"detail": 2.5}, "a whole number"),

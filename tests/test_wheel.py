@@ -46,7 +46,8 @@ def test_the_metadata_is_what_the_hub_asks_for(installed):
     [info] = installed.glob("*.dist-info")
     metadata = message_from_string((info / "METADATA").read_text(encoding="utf-8"))
     assert "Framework :: napari" in metadata.get_all("Classifier")
-    assert (metadata["Requires-Python"], metadata["License-Expression"]) == (">=3.11", "BSD-3-Clause")
+    assert metadata["Requires-Python"] == ">=3.11"
+    assert metadata["License-Expression"] == "BSD-3-Clause AND LicenseRef-FreeSurfer"  # for fsaverage5
     plain = [need for need in map(Requirement, metadata.get_all("Requires-Dist")) if need.marker is None]
     assert not [need for need in plain if need.name.lower().startswith(("pyqt", "pyside"))]
     assert not next(need for need in plain if need.name == "napari").extras

@@ -112,7 +112,7 @@ def compare(
     level: Any = ...,
     detail: int | None = ...,
     only: str | float | Iterable[Any] = ...,
-    view: Literal["transversal", "sagittal", "coronal", "unfolded"] = ...,
+    view: Literal["auto", "transversal", "sagittal", "coronal", "unfolded", "lateral-medial"] = ...,
     cells: Literal["territories", "voronoi"] | None = ...,
     side: Literal["both", "L", "R"] = ...,
     shadow_ratio: float | None = ...,
@@ -266,8 +266,10 @@ def compare(
         those.
     only : str or list, optional
         Test only these regions and their subregions.
-    view : {"transversal", "sagittal", "coronal", "unfolded"}, default 'transversal'
-        Look from above, from the left or from behind, or open each side's cortex out flat.
+    view : {"auto", "transversal", "sagittal", "coronal", "unfolded", "lateral-medial"}, default 'auto'
+        Look from above, from the left or from behind; open each side's cortex out flat; or
+        see it inflated, from outside and from the midline. auto unfolds a human cortex, and
+        shows other atlases from above.
     cells : {"territories", "voronoi"}, optional
         Territories that are sized by volume, or the paper's Voronoi cells. If unset,
         territories with the method fitted, and Voronoi cells with the others.
@@ -375,7 +377,7 @@ def correlate(
     level: Any = ...,
     detail: int | None = ...,
     only: str | float | Iterable[Any] = ...,
-    view: Literal["transversal", "sagittal", "coronal", "unfolded"] = ...,
+    view: Literal["auto", "transversal", "sagittal", "coronal", "unfolded", "lateral-medial"] = ...,
     cells: Literal["territories", "voronoi"] | None = ...,
     side: Literal["both", "L", "R"] = ...,
     shadow_ratio: float | None = ...,
@@ -483,8 +485,10 @@ def correlate(
         those.
     only : str or list, optional
         Test only these regions and their subregions.
-    view : {"transversal", "sagittal", "coronal", "unfolded"}, default 'transversal'
-        Look from above, from the left or from behind, or open each side's cortex out flat.
+    view : {"auto", "transversal", "sagittal", "coronal", "unfolded", "lateral-medial"}, default 'auto'
+        Look from above, from the left or from behind; open each side's cortex out flat; or
+        see it inflated, from outside and from the midline. auto unfolds a human cortex, and
+        shows other atlases from above.
     cells : {"territories", "voronoi"}, optional
         Territories that are sized by volume, or the paper's Voronoi cells. If unset,
         territories with the method fitted, and Voronoi cells with the others.
@@ -840,7 +844,7 @@ def flatten(
     bar_title: str | float | None = ...,
     show: str | float | Iterable[Any] = ...,
     split: str | float | Iterable[Any] = ...,
-    view: Literal["transversal", "sagittal", "coronal", "unfolded"] = ...,
+    view: Literal["auto", "transversal", "sagittal", "coronal", "unfolded", "lateral-medial"] = ...,
     method: Literal["fitted", "forces", "projection"] = ...,
     cells: Literal["territories", "voronoi"] | None = ...,
     base: Any = ...,
@@ -926,8 +930,10 @@ def flatten(
         The panels to draw, in this order. If unset, all.
     split : str or list, optional
         Two panels to draw as one brain: the first on the left, the second on the right.
-    view : {"transversal", "sagittal", "coronal", "unfolded"}, default 'transversal'
-        Look from above, from the left or from behind, or open each side's cortex out flat.
+    view : {"auto", "transversal", "sagittal", "coronal", "unfolded", "lateral-medial"}, default 'auto'
+        Look from above, from the left or from behind; open each side's cortex out flat; or
+        see it inflated, from outside and from the midline. auto unfolds a human cortex, and
+        shows other atlases from above.
     method : {"fitted", "forces", "projection"}, default 'fitted'
         Fit nodes into the brain's outline, spread them by forces, or only project them.
     cells : {"territories", "voronoi"}, optional
@@ -1038,7 +1044,7 @@ def flatten_together(
     bar_title: str | float | None = ...,
     show: str | float | Iterable[Any] = ...,
     split: str | float | Iterable[Any] = ...,
-    view: Literal["transversal", "sagittal", "coronal", "unfolded"] = ...,
+    view: Literal["auto", "transversal", "sagittal", "coronal", "unfolded", "lateral-medial"] = ...,
     method: Literal["fitted", "forces", "projection"] = ...,
     cells: Literal["territories", "voronoi"] | None = ...,
     base: Any = ...,
@@ -1124,8 +1130,10 @@ def flatten_together(
         The panels to draw, in this order. If unset, all.
     split : str or list, optional
         Two panels to draw as one brain: the first on the left, the second on the right.
-    view : {"transversal", "sagittal", "coronal", "unfolded"}, default 'transversal'
-        Look from above, from the left or from behind, or open each side's cortex out flat.
+    view : {"auto", "transversal", "sagittal", "coronal", "unfolded", "lateral-medial"}, default 'auto'
+        Look from above, from the left or from behind; open each side's cortex out flat; or
+        see it inflated, from outside and from the midline. auto unfolds a human cortex, and
+        shows other atlases from above.
     method : {"fitted", "forces", "projection"}, default 'fitted'
         Fit nodes into the brain's outline, spread them by forces, or only project them.
     cells : {"territories", "voronoi"}, optional

@@ -168,7 +168,7 @@ def test_a_coarse_base_is_subdivided(atlas, tmp_path):
 @pytest.mark.parametrize(
     ("saved", "wanted", "cause"),
     [
-        ({"view": "sagittal"}, {}, "lab.json is a sagittal map"),
+        ({"view": "sagittal"}, {"view": "transversal"}, "lab.json is a sagittal map"),
         ({"side": "L"}, {}, "no cell for R N1"),
         ({"only": "FRONT", "shadow_ratio": 0}, {}, "no cell for . N"),
         ({}, {"cells": "voronoi"}, "would have no effect"),

@@ -12,7 +12,7 @@ import shapely
 from scipy.spatial.distance import pdist
 
 from benchmarks import quality
-from napari_sdd import flatten, read_atlas, read_network
+from napari_sdd import Atlas, flatten, read_atlas, read_network
 from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
@@ -171,13 +171,31 @@ def test_the_printed_mouse_with_every_label(mouse, require):
         (LARVA, "RPI", "transversal", (264, 0.76, 0.86, 0.8, 0.8, PROJECTED)),
         (DESIKAN, None, "transversal", (83, 0.8, 0.88, 0.85, 1, PROJECTED)),
         (SCHAEFER, None, "transversal", (400, 0.75, 0.87, 0.85, 0.8, PROJECTED)),
-        (DESIKAN, None, "unfolded", (83, 0.87, 0.93, 0.85, 1, "upright>=0.75,divisions>=0.88")),
-        # Yeo's networks lie in several patches each, so `divisions` is not asked of them.
-        (SCHAEFER, None, "unfolded", (400, 0.84, 0.89, 0.85, 0.8, "upright>=0.75")),
     ],
 )
 def test_printed_atlases(data, check_figure, volume, axes, view, figures):
     check_figure(flatten(read_atlas(data / volume, axes=axes), view=view), volume, *figures, axes=axes)
+
+
+def test_a_cortex_in_no_known_space_is_unfolded_by_its_contacts(data, check_figure):
+    atlas = read_atlas(data / DESIKAN)
+    bare = Atlas.from_labels(np.asarray(atlas.volume), atlas.orientation.code, regions=atlas.regions)
+    flat = flatten(bare, view="unfolded")
+    assert not flat.sulci
+    check_figure(flat, DESIKAN, 83, 0.87, 0.93, 0.85, 1, "upright>=0.75,divisions>=0.88")
+
+
+@pytest.mark.parametrize(
+    ("volume", "only", "needs"),
+    [
+        (DESIKAN, (), "nodes>=83,kept>=0.87,divisions>=0.88"),
+        (DESIKAN, "cortex", "nodes>=68,nodes<=68,kept>=0.975"),
+        (SCHAEFER, (), "nodes>=400,kept>=0.92"),  # Yeo's networks lie in several patches each
+    ],
+)
+def test_the_sheet_in_print(data, require, volume, only, needs):
+    finish = "closest>=0.93,area>=0.85,legible>=1,tiny<=0,clashes<=0,joined>=0.99,upright>=0.9"
+    require(flatten(read_atlas(data / volume), only=only), volume, f"{needs},{finish}")
 
 
 @pytest.mark.parametrize("view", ["transversal", "sagittal"])

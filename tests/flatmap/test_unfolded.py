@@ -6,8 +6,9 @@ import shapely
 from brains import brain_atlas
 
 from napari_sdd import Atlas, InputError, InputWarning, flatten, load_map, read_atlas, read_network
+from napari_sdd.atlas.cortex import DEEP, HIND, SHEET
 from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
-from napari_sdd.flatmap.place.unfolded import DEEP, HIND, SHEET, compartments, is_sheet_like
+from napari_sdd.flatmap.place.unfolded import compartments, is_sheet_like
 from napari_sdd.io import samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
@@ -19,8 +20,14 @@ def atlas():
 
 
 @pytest.fixture(scope="module")
-def flat(atlas):
-    return flatten(atlas, view="unfolded")
+def spaceless(atlas):
+    """The sample without its place in MNI space and without a unit, so that only its contacts unfold it."""
+    return Atlas.from_labels(np.asarray(atlas.volume), atlas.orientation.code, regions=atlas.regions)
+
+
+@pytest.fixture(scope="module", params=["atlas", "spaceless"])
+def flat(request):
+    return flatten(request.getfixturevalue(request.param), view="unfolded")
 
 
 def place(flat, node):
@@ -53,7 +60,8 @@ def test_each_cortex_is_a_leaf_and_the_nuclei_are_one_group_between_them(flat):
     assert shapely.union_all(np.array(node_cells(flat))[~in_leaf]).geom_type == "Polygon"
 
 
-def test_a_seam_marks_two_regions_that_touch_in_the_brain_but_not_on_the_map(flat):
+def test_a_seam_marks_two_regions_that_touch_in_the_brain_but_not_on_the_map(spaceless):
+    flat = flatten(spaceless, view="unfolded")
     cells, contacts = np.array(node_cells(flat)), {frozenset(pair) for pair in flat.contacts.pairs.tolist()}
     marked = set()
     for seam in filter(lambda seam: seam.name, flat.seams):
@@ -106,9 +114,8 @@ def test_a_network_is_drawn_and_saved(atlas, settings, tmp_path):
     assert load_map(tmp_path / "map.json") == flat
 
 
-def test_notes_say_which_view_suits(atlas):
-    with pytest.warns(InputWarning, match="view='unfolded'"):
-        flatten(atlas)
+def test_notes_say_which_view_suits(atlas, spaceless):
+    assert any("view='unfolded'" in each for each in flatten(spaceless).notes)
     with pytest.warns(InputWarning, match="unfolding will not help"):
         flatten(brain_atlas(), view="unfolded")
     with warnings.catch_warnings(action="error"):

@@ -102,7 +102,7 @@ def test_panels_share_one_scale_and_one_bar(stages):
         "early (n = 14)",
         "late (n = 14)",
     ]
-    assert scene["legend titles"].strings == ["thickness (mean over subjects)"]
+    assert scene["legend titles"].strings == ["thickness (mean over subjects)", "Unfolding"]
     one = scale(np.concatenate([each.numbers[stages.shown] for each in stages.values]))
     for number, values in enumerate(stages.values, 1):
         expected = colours.to_hex(one.colours(values.numbers))[stages.index["L ENT"]]

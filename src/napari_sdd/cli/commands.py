@@ -110,7 +110,7 @@ def demo(
     from napari_sdd.io import samples
 
     atlas = sdd.read_atlas(samples.VOLUME, samples.REGIONS)
-    write_outputs(paths, sdd.flatten(atlas, samples.STRUCTURAL, view="unfolded").save)
+    write_outputs(paths, sdd.flatten(atlas, samples.STRUCTURAL).save)
 
 
 @command(*EMBED, AtlasInputs, AtlasOptions, FigureSettings)

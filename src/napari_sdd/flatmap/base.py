@@ -8,7 +8,7 @@ from __future__ import annotations
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
 
@@ -16,6 +16,7 @@ import numpy as np
 import shapely
 
 from napari_sdd.atlas.atlas import Atlas, Parcellation
+from napari_sdd.atlas.cortex import SHEET, labelled_cortex
 from napari_sdd.atlas.regions import Hierarchy, RegionSide, Side, split_side
 from napari_sdd.atlas.schemes.catalogue import allen_ontology, is_supplied
 from napari_sdd.data.network import Network
@@ -32,12 +33,15 @@ from napari_sdd.flatmap.cells.uniting import (
     unite_tiling,
     with_leaves,
 )
+from napari_sdd.flatmap.lateral_medial import silhouettes_of, view_cells
 from napari_sdd.flatmap.levels import is_off_map, part_centres, place_order, stem_path, summary_regions
-from napari_sdd.flatmap.model import BaseName, Caption, Layout, Point
-from napari_sdd.flatmap.nodes import NodeSet, drawn_parts, node_labels
+from napari_sdd.flatmap.model import BaseName, Caption, Layout, Point, Sulcus
+from napari_sdd.flatmap.nodes import NodeSet, drawn_labels, drawn_parts, node_labels
 from napari_sdd.flatmap.place.outline import Placement, mirrored
+from napari_sdd.flatmap.place.unfolded import compartments
 from napari_sdd.flatmap.saved import read_map
 from napari_sdd.flatmap.settings import MapSettings, View
+from napari_sdd.flatmap.sheet import leaf, sheet_cells
 from napari_sdd.origins import register_input
 
 _REFERENCE = "reference_maps/allen-mouse-{view}-1.json"
@@ -52,7 +56,8 @@ class BaseMap:
     cell_of: Mapping[RegionSide, int]  # seen from the side, homologues have one cell
     regions: Hierarchy  # says which labels lie within the cells' regions
     name: BaseName | None = None  # None if it was solved
-    leaves: tuple[shapely.Geometry, ...] = ()  # of the unfolded view
+    leaves: tuple[shapely.Geometry, ...] = ()  # the outlines of the cortex, where it is drawn as a surface
+    sulci: tuple[Sulcus, ...] = ()
     # What the author of a saved map has done by hand.
     captions: Mapping[RegionSide, Caption] = field(default_factory=dict)
     moves: Mapping[RegionSide, Point] = field(default_factory=dict)
@@ -178,6 +183,8 @@ def base_map(atlas: Atlas, settings: MapSettings) -> BaseMap:
     view = View(settings.view)
     if settings.base_file:
         return _saved_base(atlas, Path(settings.base_file), view)
+    if view.unfolds and labelled_cortex(atlas):
+        return atlas.cached(_cortex_base, view, settings.closeness)
     return _reference_for(atlas, settings) or atlas.cached(_solved_base, view, settings.closeness)
 
 
@@ -211,11 +218,37 @@ def _cell_numbers(
     return cells[has_cell], {place: cell for place, cell in found.items() if cell >= 0}
 
 
-def _solved_base(atlas: Atlas, view: View, closeness: str) -> BaseMap:
-    tiling = base_tiling(atlas, view, closeness)
+def _solved_base(atlas: Atlas, view: View, closeness: str, inner: tuple[RegionSide, ...] = ()) -> BaseMap:
+    tiling = base_tiling(atlas, view, closeness, inner)
     nodes, placement = tiling.nodes, unite_tiling(atlas, tiling, tiling.nodes, view)
     cells, cell_of = _cell_numbers(nodes.anatomy.places, np.asarray(placement.cells), nodes.partner)
     return BaseMap(cells, cell_of, atlas.regions, leaves=placement.leaves)
+
+
+def _cortex_base(atlas: Atlas, view: View, closeness: str) -> BaseMap:
+    """The cells of the cortex come from its mesh, and only the deep regions are solved."""
+    sizes: dict[RegionSide, float] = defaultdict(float)  # of the regions of the cortex
+    for part in np.flatnonzero(compartments(atlas) == SHEET).tolist():
+        sizes[RegionSide(int(atlas.survey.labels[part]), atlas.sides[part])] += atlas.survey.voxels[part]
+    cells: dict[RegionSide, shapely.Geometry] = {}
+    leaves: list[shapely.Geometry] = []
+    sulci: list[Sulcus] = []
+    for surface in labelled_cortex(atlas):
+        side = surface.mesh.side
+        places = {place.region: place for place in sizes if place.side in (side, None)}
+        if view is View.UNFOLDED:
+            own, lines = sheet_cells(surface, {label: sizes[place] for label, place in places.items()})
+            leaves, sulci = [*leaves, leaf(side)], [*sulci, *lines]
+        else:
+            own, outlines = view_cells(surface)
+            leaves += outlines
+        for label, cell in own.items():  # a region without a side may lie in both hemispheres
+            cells[places[label]] = cells[places[label]] | cell if places[label] in cells else cell
+    if inner := tuple(place for place in drawn_labels(atlas, view) if place not in sizes):
+        deep = _solved_base(atlas, view, closeness, inner)
+        cells |= {place: deep.cells[number] for place, number in deep.cell_of.items()}
+    kept, cell_of = _cell_numbers(cells, np.array(list(cells.values())), [-1] * len(cells))
+    return BaseMap(kept, cell_of, atlas.regions, leaves=tuple(leaves), sulci=tuple(sulci))
 
 
 def _reference_base(atlas: Atlas, view: View) -> BaseMap | None:
@@ -266,12 +299,16 @@ def _saved_base(atlas: Atlas, path: Path, view: View) -> BaseMap:
         cells = _cut_at_midline(atlas, cells, cell_of)
     known = saved.parcellation.regions if saved.parcellation else saved.regions
     place_of = dict(zip(saved.index, places, strict=True))
+    leaves = [seam.lines[0] for seam in saved.seams if not seam.name]
+    if view is View.LATERAL_MEDIAL:
+        leaves = list(silhouettes_of(saved.outline).values())
     base = BaseMap(
         cells if shapely.coverage_is_valid(cells) else sharing_corners(cells),
         cell_of,
         Hierarchy({**atlas.regions, **known}.values()),
         BaseName(path.name),
-        tuple(shapely.Polygon(seam.lines[0]).buffer(0) for seam in saved.seams if not seam.name),
+        tuple(shapely.Polygon(ring).buffer(0) for ring in leaves),
+        saved.sulci,
         {place_of[key]: each for key, each in saved.captions.items() if place_of.get(key) in cell_of},
         {place_of[key]: tuple(saved.positions[saved.index[key]]) for key in saved.moves},
     )
@@ -319,7 +356,7 @@ def _misfit(atlas: Atlas, saved: Layout, base: BaseMap) -> str:
     voxels, labels = atlas.survey.voxels, atlas.survey.labels.tolist()
     lacking = [
         part
-        for part in np.flatnonzero(drawn_parts(atlas, replace(saved.settings, side="both")))
+        for part in np.flatnonzero(drawn_parts(atlas, MapSettings.from_dict({"view": saved.view})))
         if not base.holders(labels[part], atlas.sides[part]) and not is_off_map(atlas, labels[part])
     ]
     if voxels[lacking].sum() > _MOST_UNCOVERED * voxels.sum():

@@ -168,6 +168,15 @@ class Seam:
 
 
 @dataclass(frozen=True)
+class Sulcus:
+    """A landmark on the sheet of a human cortex."""
+
+    name: str
+    side: Side
+    line: tuple[Point, ...]
+
+
+@dataclass(frozen=True)
 class Caption:
     """What the user has chosen for a node's label. None keeps the map's own."""
 
@@ -205,6 +214,8 @@ class Layout(Sourced):
     seams: tuple[Seam, ...] = ()
     base: BaseName | None = None  # None if the cells were solved for this atlas
     strip: tuple[str, ...] = ()  # the nodes that have no place on the base map, and stand in boxes under it
+    sulci: tuple[Sulcus, ...] = ()
+    auto_view: View = View.TRANSVERSAL  # the view that was chosen, if the setting is auto
     # The rest is for resuming work, and does not make two maps differ.
     figure: Mapping[str, Any] = field(default_factory=dict, compare=False)  # what `save` takes by default
     notes: tuple[str, ...] = field(default=(), compare=False)  # about the inputs
@@ -213,7 +224,7 @@ class Layout(Sourced):
 
     @property
     def view(self) -> View:
-        return View(self.settings.view)
+        return self.auto_view if self.settings.view == "auto" else View(self.settings.view)
 
     @cached_property
     def index(self) -> dict[str, int]:

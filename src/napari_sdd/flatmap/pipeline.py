@@ -13,8 +13,10 @@ import shapely
 from shapely.ops import nearest_points
 
 from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.cortex import SHEET, labelled_cortex
 from napari_sdd.atlas.label_stats import scan_volume
 from napari_sdd.atlas.regions import Hierarchy, RegionSide
+from napari_sdd.atlas.registration import HUMAN_LENGTHS, is_human
 from napari_sdd.atlas.sampling import require_depth
 from napari_sdd.atlas.voxels import Orientation
 from napari_sdd.data.edges import Edges
@@ -34,27 +36,34 @@ from napari_sdd.flatmap.cells.shapes import (
 from napari_sdd.flatmap.cells.tiling import network_tiling, unfitted_tiling
 from napari_sdd.flatmap.cells.uniting import unite_tiling
 from napari_sdd.flatmap.levels import is_off_map, shown_network
-from napari_sdd.flatmap.model import AnyLayout, Layout, MapNode, Point, as_points, drawn_connections
+from napari_sdd.flatmap.model import AnyLayout, Layout, MapNode, Point, Sulcus, as_points, drawn_connections
 from napari_sdd.flatmap.nodes import NodeSet, drawn_parts, node_ids, node_labels, node_sizes, shadow_places
 from napari_sdd.flatmap.place.fitting import place_unfitted
 from napari_sdd.flatmap.place.outline import Placement, Projection, disc_radii, longer_side
 from napari_sdd.flatmap.place.swaps import compile_swaps
-from napari_sdd.flatmap.place.unfolded import is_sheet_like
+from napari_sdd.flatmap.place.unfolded import compartments, is_sheet_like
 from napari_sdd.flatmap.place.whole_brain import keep_places, rescale, whole_brain
 from napari_sdd.flatmap.routing import route_edges
+from napari_sdd.flatmap.saved import read_map
 from napari_sdd.flatmap.settings import MapSettings, View
 
 
 def lay_out(atlas: Atlas, network: Network | None, settings: MapSettings) -> Layout:
-    require_depth(atlas, View(settings.view))
+    given, view = settings, chosen_view(atlas, settings)
+    settings = replace(settings, view=view.value)  # type: ignore[arg-type]
+    require_depth(atlas, view)
     shown, _ = shown_network(atlas, network, settings)
     progress("Laying out")
-    _check_view(atlas, settings)
-    base = None if _moves_cells(atlas, shown, settings) else base_map(atlas, settings)
+    _check_view(atlas, shown, settings)
+    if (cause := _cause_of_new_cells(atlas, shown, settings)) and settings.base_file:
+        raise InputError(
+            cause, " makes new cells, so ", Option("base"), " would have no effect. Leave one out."
+        )
+    base = None if cause else base_map(atlas, settings)
     strip: list[int] = []
     if base:
         node_set, placement, strip = base.place(atlas, shown, settings)
-    elif settings.cell_kind == "territories" or View(settings.view).unfolds:
+    elif settings.cell_kind == "territories" or view.unfolds:
         node_set, placement = _grow_territories(atlas, network, shown, settings)
     else:
         node_set = NodeSet.of(atlas, shown, settings)
@@ -64,7 +73,7 @@ def lay_out(atlas: Atlas, network: Network | None, settings: MapSettings) -> Lay
     nodes, captions = _map_nodes(atlas, node_set, placement), base.captions if base else {}
     places = {node.id: RegionSide(node.region, node.side) for node in nodes}
     layout = Layout(
-        settings=settings,
+        settings=given,
         outline=tuple(
             as_points(shapely.get_coordinates(piece.exterior)[:-1])
             for piece in shapely.get_parts(placement.outline)
@@ -78,12 +87,14 @@ def lay_out(atlas: Atlas, network: Network | None, settings: MapSettings) -> Lay
         captions={key: captions[place] for key, place in places.items() if place in captions},
         base=base.name if base else None,
         strip=tuple(nodes[number].id for number in strip),
+        sulci=tuple(each for each in base.sulci if _lies_on(each, placement.outline)) if base else (),
+        auto_view=view if given.view == "auto" else View.TRANSVERSAL,
     )
     progress("Routing edges")
     if settings.cell_kind == "voronoi":
         layout = with_voronoi_cells(layout)
-    if placement.leaves:
-        layout = with_seams(layout, placement.leaves)
+    if placement.leaves and view is View.UNFOLDED:
+        layout = with_seams(layout, placement.leaves, bool(base and labelled_cortex(atlas)))
     layout = with_edges(with_background(layout))
     _note_defaults(layout)
     return layout
@@ -98,7 +109,13 @@ def warm_up() -> None:
         compile_kernel()
 
 
+def _lies_on(sulcus: Sulcus, outline: shapely.Geometry) -> bool:
+    return bool(outline.intersects(shapely.LineString(sulcus.line)))
+
+
 def _note_defaults(layout: Layout) -> None:
+    if layout.view is View.LATERAL_MEDIAL and layout.strip:
+        note(f"No view shows {format_list(layout.strip)}, so they stand in boxes under the figure.")
     if layout.settings.top is None and len(layout.edges) < len(layout.connections):
         warn(
             f"The strongest {len(layout.edges):,} of {len(layout.connections):,} edges are drawn. Set ",
@@ -119,9 +136,50 @@ def with_edges(layout: AnyLayout) -> AnyLayout:
     return replace(layout, edges=route_edges(layout, drawn_connections(layout), layout.settings.edges))
 
 
-def _check_view(atlas: Atlas, settings: MapSettings) -> None:
-    is_unfolded, is_sheet = View(settings.view).unfolds, atlas.cached(is_sheet_like)
-    if is_unfolded and settings.method != "fitted":
+def chosen_view(atlas: Atlas, settings: MapSettings) -> View:
+    if settings.view != "auto":
+        return View(settings.view)
+    if settings.base_file:
+        return read_map(settings.base_file).view
+    if settings.method != "fitted" or settings.cell_kind != "territories":
+        return View.TRANSVERSAL
+    if surfaces := labelled_cortex(atlas):
+        is_tissue = [not atlas.regions[label].context for label in atlas.survey.labels.tolist()]
+        is_mostly_cortex = np.mean(compartments(atlas)[is_tissue] == SHEET) > 0.5
+        return View.UNFOLDED if is_human(surfaces[0].mesh) and is_mostly_cortex else View.TRANSVERSAL
+    if not atlas.cached(is_sheet_like):
+        return View.TRANSVERSAL
+    slices = atlas.survey.slices
+    length = np.ptp(slices[1].position) * atlas.standard_spacing[1] if slices and atlas.unit == "mm" else 0
+    if HUMAN_LENGTHS[0] < length < HUMAN_LENGTHS[1]:
+        return View.UNFOLDED
+    note(
+        f"{atlas.name} is mostly a sheet of cortex, whose top this view lays on its bottom. Try ",
+        Option("view", "unfolded"),
+        ".",
+    )
+    return View.TRANSVERSAL
+
+
+def _check_view(atlas: Atlas, shown: Network, settings: MapSettings) -> None:
+    view = View(settings.view)
+    if view is View.LATERAL_MEDIAL:
+        if not labelled_cortex(atlas):
+            raise InputError(
+                f"{atlas.name} is neither a surface atlas nor a whole cortex in MNI space, so it has no "
+                "surface to show from the side and the midline. Set ",
+                Option("view", "unfolded" if atlas.cached(is_sheet_like) else "sagittal"),
+                ".",
+            )
+        voronoi = Option("cells", "voronoi") if settings.cells == "voronoi" else None
+        if cause := _cause_of_new_cells(atlas, shown, settings) or voronoi:
+            raise InputError(
+                cause,
+                " makes new cells, but ",
+                Option("view", view.value),
+                " shows the cortex as it lies. Choose another view.",
+            )
+    elif view.unfolds and settings.method != "fitted":
         raise InputError(
             "A cortex is unfolded only with ",
             Option("method", "fitted"),
@@ -129,16 +187,10 @@ def _check_view(atlas: Atlas, settings: MapSettings) -> None:
             Option("view"),
             ".",
         )
-    if is_unfolded and not is_sheet:
+    elif view.unfolds and not labelled_cortex(atlas) and not atlas.cached(is_sheet_like):
         warn(
             f"{atlas.name} is a solid brain and not a sheet of cortex, so unfolding will not help. Try ",
             Option("view", "transversal"),
-            ".",
-        )
-    elif is_sheet and not is_unfolded:
-        warn(
-            f"{atlas.name} is mostly a sheet of cortex, whose top this view lays on its bottom. Try ",
-            Option("view", "unfolded"),
             ".",
         )
 
@@ -160,27 +212,19 @@ def _note_ratio(node_set: NodeSet, settings: MapSettings) -> None:
         )
 
 
-def _moves_cells(atlas: Atlas, shown: Network, settings: MapSettings) -> bool:
-    """Whether the map cannot be made from a base map's cells."""
+def _cause_of_new_cells(atlas: Atlas, shown: Network, settings: MapSettings) -> Option | str | None:
+    """Say why the map cannot be made from a base map's cells, if it cannot."""
     places = [node.place for node in shown.nodes]
-    cause: Option | str
     if settings.method != "fitted":
-        cause = Option("method", settings.method)
-    elif settings.cell_kind == "voronoi" and not View(settings.view).unfolds:
-        cause = Option("cells", "voronoi")
-    elif len(set(places)) < len(places):
-        cause = "A network of neurons that share a region"
-    elif settings.shadow_ratio is not None and (
-        settings.side != "both" or _leaves_gaps(atlas, places, settings)
-    ):
-        cause = Option("shadow_ratio")
-    else:
-        return False
-    if settings.base_file:
-        raise InputError(
-            cause, " makes new cells, so ", Option("base"), " would have no effect. Leave one out."
-        )
-    return True
+        return Option("method", settings.method)
+    if settings.cell_kind == "voronoi" and not View(settings.view).unfolds:
+        return Option("cells", "voronoi")
+    if len(set(places)) < len(places):
+        return "A network of neurons that share a region"
+    has_ratio = settings.shadow_ratio is not None
+    if has_ratio and (settings.side != "both" or _leaves_gaps(atlas, places, settings)):
+        return Option("shadow_ratio")
+    return None
 
 
 def _leaves_gaps(atlas: Atlas, places: list[RegionSide], settings: MapSettings) -> bool:

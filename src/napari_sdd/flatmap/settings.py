@@ -28,6 +28,7 @@ class View(StrEnum):
     SAGITTAL = "sagittal", (1, 2, 0), "ASPI"
     CORONAL = "coronal", (0, 2, 1), "LSRI"
     UNFOLDED = "unfolded", (0, 1, 2), "LARP"
+    LATERAL_MEDIAL = "lateral-medial", (0, 1, 2), ""
 
     def __new__(cls, name: str, axes: tuple[int, int, int] = (0, 1, 2), letters: str = "") -> View:
         view = str.__new__(cls, name)
@@ -41,8 +42,8 @@ class View(StrEnum):
 
     @property
     def unfolds(self) -> bool:
-        """Whether the cortex is opened out flat, rather than projected."""
-        return self is View.UNFOLDED
+        """Whether the cortex is drawn as a surface, apart from what lies within it."""
+        return self in (View.UNFOLDED, View.LATERAL_MEDIAL)
 
 
 # The settings of a flat map.
@@ -191,13 +192,16 @@ class PaintSettings(Settings):
 
 
 NAMED_LEVELS = ("summary", "divisions", "labels")
-ViewName = Literal["transversal", "sagittal", "coronal", "unfolded"]
+ViewName = Literal["auto", "transversal", "sagittal", "coronal", "unfolded", "lateral-medial"]
 
 
 @dataclass(frozen=True)
 class MapSettings(PaintSettings, Appearance):
     view: ViewName = setting(
-        "transversal", "Look from above, from the left or from behind, or open each side's cortex out flat."
+        "auto",
+        "Look from above, from the left or from behind; open each side's cortex out flat; or see it "
+        "inflated, from outside and from the midline. auto unfolds a human cortex, and shows other atlases "
+        "from above.",
     )
     method: Literal["fitted", "forces", "projection"] = setting(
         "fitted", "Fit nodes into the brain's outline, spread them by forces, or only project them."

@@ -135,7 +135,7 @@ def write_graphml(layout: Layout, path: str | os.PathLike[str]) -> None:
     import networkx as nx
 
     graph = nx.MultiDiGraph() if layout.connections.directed else nx.MultiGraph()
-    graph.graph.update(name=printable(layout.title), view=layout.settings.view)
+    graph.graph.update(name=printable(layout.title), view=layout.view.value)
     columns = node_columns(layout)
     ids = columns.pop("id")
     # Graph editors show `label`, so it must tell the two sides apart.

@@ -148,7 +148,7 @@ def placed_nodes(
     if layout is None or not set(id_of.values()) <= layout.index.keys():
         from napari_sdd.flatmap.pipeline import lay_out  # it loads numba
 
-        settings = MapSettings(view=layout.settings.view) if layout else MapSettings()
+        settings = MapSettings(view=layout.view.value if layout else "transversal")  # type: ignore[arg-type]
         with listening(lambda _: None):  # its advice is about a map that the user never sees
             layout = lay_out(atlas, network, settings)
     keys = [[id_of[place] for place in row.places] for row in network.report.rows]

@@ -136,7 +136,7 @@ def test_moves_can_be_undone_and_are_not_discarded_unasked(made, answers):
         assert made.finish().layout == states[state]
     answers += [False, True]
     controls.settings.controls["view"].value = "coronal"
-    assert (made.finish().layout, controls.settings.settings().view) == (states[2], "transversal")
+    assert (made.finish().layout, controls.settings.settings().view) == (states[2], "auto")
     controls.settings.controls["view"].value = "coronal"
     assert (made.finish().layout.view, made.layout.moves, made.layout.captions) == ("coronal", {}, {})
 

@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 import shapely
-from scipy import sparse
 from scipy.spatial import KDTree
 
 from napari_sdd.cache import Arrays, disk_cached
@@ -18,6 +17,7 @@ from napari_sdd.flatmap.cells.energy import THREADS, CellTargets, Grid, lattice
 from napari_sdd.flatmap.cells.tuning import AnnealingSchedule
 from napari_sdd.flatmap.nodes import sunflower
 from napari_sdd.flatmap.place.sites import push_apart, voronoi_cells
+from napari_sdd.flatmap.tracing import PRECISION, Borders, smooth_cells
 
 # Anneal a map's pixels: state its energy in the tables that the compiled sweep reads.
 
@@ -133,8 +133,6 @@ def _attraction(middles: np.ndarray, pairs: np.ndarray, reward: np.ndarray, pitc
 
 # From pixels to polygons with flowing borders.
 
-PRECISION = 0.01  # in map units
-_UNSEEN = 0.15  # how far a line may stray from its curve: 0.03 mm on a full page
 _MARGIN = 3  # pixels that borders run on beyond the shape, so that they cross its rim
 _BLUR, _MOST_BLUR = 0.45, 90.0  # rounds of smoothing per pixel of a cell, and in all
 
@@ -146,18 +144,8 @@ def trace(grid: Grid, owner: np.ndarray, targets: CellTargets, item: np.ndarray)
     midline = steps[targets.problem.signs[item[sides]].prod(axis=1) < 0].ravel()
     midline = midline[abs(corners[midline, 0]) < grid.step / 2]
     rank = ancestry.shared[tuple(ancestry.family[item[sides]].T)]
-    # A border is smoothed the more, the larger the cells on both its sides.
-    blur = np.full(len(corners), _MOST_BLUR)
-    np.minimum.at(blur, steps.ravel(), _BLUR * sizes[sides].min(axis=1).repeat(2))
-    while True:
-        smooth = _smoothed(corners, steps, rank, blur)
-        smooth[midline, 0] = 0
-        cells = _faces(smooth, steps, sides, shape, len(sizes))
-        # Smoothing can pinch a cell in two.
-        is_lost = shapely.area(cells) < 0.3 * sizes / len(grid) * shape.area
-        if not is_lost.any() or blur.max() < 1:
-            return cells
-        blur = blur / 3
+    borders = Borders(corners, steps, sides, rank, midline)
+    return smooth_cells(borders, shape, sizes / len(grid) * shape.area, np.minimum(_BLUR * sizes, _MOST_BLUR))
 
 
 def _borders(
@@ -186,79 +174,6 @@ def _borders(
     )
     used, steps = np.unique(rows[:, :2], return_inverse=True)
     return corners.reshape(-1, 2)[used], steps.reshape(-1, 2), rows[:, 2:]
-
-
-def _smoothed(corners: np.ndarray, steps: np.ndarray, rank: np.ndarray, blur: np.ndarray) -> np.ndarray:
-    """Where three borders meet, two run on as one line and the third ends on it, as a pen would draw them.
-
-    Those two are the border of higher rank in the hierarchy, or else the two that pull hardest on the corner.
-    """
-    here, there = steps.ravel(), steps[:, ::-1].ravel()
-    degree = np.bincount(here)
-    counts = degree[here] > 1
-    rough = _blurred(corners, here[counts], there[counts], blur / 2, sharpen=False)
-    at_junction = np.flatnonzero(degree[here] == 3)
-    ways = at_junction[np.argsort(here[at_junction], kind="stable")].reshape(-1, 3)
-    lengths = np.linalg.norm(rough[there[ways]] - rough[here[ways]], axis=-1)
-    ending = (rank[ways // 2] - lengths / (lengths.sum(axis=1, keepdims=True) + 1e-12)).argmax(axis=1)
-    counts[ways[np.arange(len(ways)), ending]] = False
-    return _blurred(rough, here[counts], there[counts], blur, sharpen=True)
-
-
-def _blurred(
-    points: np.ndarray, here: np.ndarray, there: np.ndarray, blur: np.ndarray, sharpen: bool
-) -> np.ndarray:
-    rounds, degree = int(blur.max(initial=0)) + 1, np.bincount(here, minlength=len(points))
-    rate = 0.6 * blur / rounds * (degree > 0)
-    mean = sparse.csr_array(
-        (rate[here] / degree[here], (here, there)), (len(points),) * 2
-    ) + sparse.diags_array(1 - rate)
-
-    def smoothed(values: np.ndarray) -> np.ndarray:
-        for _ in range(rounds):
-            values = mean @ values
-        return values
-
-    blurred = smoothed(points)
-    # Adding back the blur of what was lost keeps curves from shrinking.
-    return blurred + 0.7 * smoothed(points - blurred) if sharpen else blurred
-
-
-def _faces(
-    corners: np.ndarray, steps: np.ndarray, sides: np.ndarray, shape: shapely.Geometry, count: int
-) -> np.ndarray:
-    if not len(steps):
-        return np.array([shape])
-    pair = np.unique(sides.min(axis=1) * count + sides.max(axis=1), return_inverse=True)[1]
-    order = np.argsort(pair, kind="stable")
-    lines = shapely.line_merge(
-        shapely.multilinestrings(shapely.linestrings(corners[steps[order]]), indices=pair[order])
-    )
-    lines = shapely.simplify(lines, _UNSEEN, preserve_topology=False)
-    net = shapely.union_all([*lines, shape.boundary], grid_size=PRECISION)
-    faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(net)))
-    shapely.prepare(shape)
-    faces = faces[shapely.contains(shape, shapely.point_on_surface(faces))]
-    # Each step votes for the faces on its two sides.
-    start, end = corners[steps[::3]].transpose(1, 0, 2)
-    aside = 0.2 * (end - start)[:, ::-1] * (1, -1)
-    probes = np.vstack([(start + end) / 2 + aside, (start + end) / 2 - aside])
-    face, probe = shapely.STRtree(shapely.points(probes)).query(faces)
-    shapely.prepare(faces)
-    is_within = shapely.contains_xy(faces[face], *probes[probe].T)
-    face, probe = face[is_within], probe[is_within]
-    votes = sparse.csr_array((np.ones(len(face)), (face, sides[::3].T.ravel()[probe])), (len(faces), count))
-    owner = np.where(votes.sum(axis=1) > 0, votes.argmax(axis=1), -1)
-    cells = np.full(count, shapely.Polygon())
-    by_area = np.argsort(shapely.area(faces), kind="stable")
-    main = np.full(count + 1, -1)
-    main[owner[by_area]] = by_area
-    cells[main[:-1] >= 0] = faces[main[:-1][main[:-1] >= 0]]
-    for stray in faces[np.setdiff1d(np.arange(len(faces)), main[:-1])]:
-        near = shapely.STRtree(cells).query(stray)
-        host = near[shapely.length(shapely.intersection(cells[near], stray)).argmax()]
-        cells[host] |= stray
-    return cells
 
 
 # Grow territories on a coarse grid, and refine them on a fine one.

@@ -66,8 +66,11 @@ _SHORTEST = 12.0
 _WEAKEST = 0.4  # of the median contact that the map keeps
 
 
-def with_seams(layout: Layout, leaves: Sequence[shapely.Geometry]) -> Layout:
-    """Mark each leaf's rim, and on each side the closest contacts that the cut has parted."""
+def with_seams(layout: Layout, leaves: Sequence[shapely.Geometry], is_from_mesh: bool) -> Layout:
+    """Mark each leaf's rim, and the closest contacts that the cut has parted. A mesh loses no border."""
+    seams = [Seam("", (as_points(shapely.get_coordinates(leaf.exterior)),)) for leaf in leaves]
+    if is_from_mesh:
+        return replace(layout, seams=tuple(seams))
     cells, close = np.array(node_cells(layout)), layout.contacts
     rims = shapely.multilinestrings([shapely.LinearRing(ring) for ring in layout.outline]).buffer(_NEAR)
     is_parted = ~shapely.dwithin(*cells[close.pairs].T, _NEAR)
@@ -75,7 +78,6 @@ def with_seams(layout: Layout, leaves: Sequence[shapely.Geometry]) -> Layout:
         close.weight > _WEAKEST * np.median(close.weight[~is_parted]) if not is_parted.all() else is_parted
     )
     in_leaf = shapely.contains_xy(shapely.union_all(leaves), *layout.positions.T)
-    seams = [Seam("", (as_points(shapely.get_coordinates(leaf.exterior)),)) for leaf in leaves]
     partner = np.array([layout.index.get(node.partner or "", -1) for node in layout.nodes])
     sides = np.array([node.side for node in layout.nodes])
     names = {side: list(_NAMES) for side in "LR"}

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.cortex import SHEET
 from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.network import Network
 from napari_sdd.flatmap.cells import tuning
@@ -25,7 +26,7 @@ from napari_sdd.flatmap.nodes import NodeSet, drawn_labels, drawn_parts, side_by
 from napari_sdd.flatmap.place.fitting import fit, place_unfitted
 from napari_sdd.flatmap.place.outline import HomologuePairing, Projection, trace_outline
 from napari_sdd.flatmap.place.sites import Problem, mean_per_point
-from napari_sdd.flatmap.place.unfolded import FINE, SHEET, FlatCortex, as_open_sheet
+from napari_sdd.flatmap.place.unfolded import FINE, FlatCortex, as_open_sheet
 from napari_sdd.flatmap.place.whole_brain import (
     circuit_ratio,
     network_outline,
@@ -53,10 +54,15 @@ class WorkingMap:
     leaves: FlatCortex | None  # of the unfolded view
 
     @classmethod
-    def solve(cls, atlas: Atlas, view: View, closeness: str, reference: Cells) -> WorkingMap:
-        """With the cells of a reference map, nothing is left to anneal."""
-        leaves = FlatCortex.of(atlas) if view.unfolds else None
-        places = drawn_labels(atlas, view) if leaves else base_places(atlas)
+    def solve(
+        cls, atlas: Atlas, view: View, closeness: str, reference: Cells, inner: tuple[RegionSide, ...] = ()
+    ) -> WorkingMap:
+        """With the cells of a reference map, nothing is left to anneal.
+
+        If `inner` lists the regions that are no cortex, the map is of those alone.
+        """
+        leaves = FlatCortex.of(atlas, view if inner else None) if view.unfolds else None
+        places = list(inner) or (drawn_labels(atlas, view) if leaves else base_places(atlas))
         nodes = NodeSet.of_places(atlas, places, view, closeness)
         pairing = HomologuePairing.of(nodes.anatomy, nodes.partner, view)
         if leaves:
@@ -248,15 +254,15 @@ class Tiling:
     leaves: FlatCortex | None = None
 
 
-def base_tiling(atlas: Atlas, view: View, closeness: str) -> Tiling:
-    working = atlas.cached(WorkingMap.solve, view, closeness, ())
+def base_tiling(atlas: Atlas, view: View, closeness: str, inner: tuple[RegionSide, ...] = ()) -> Tiling:
+    working = atlas.cached(WorkingMap.solve, view, closeness, (), inner)
     tiles = refine(working.targets, working.pixels)
-    return Tiling(working.nodes, working.pairing, tiles, working.leaves)
+    return Tiling(working.nodes, working.pairing, tiles, None if inner else working.leaves)
 
 
 def network_tiling(atlas: Atlas, network: Network, settings: MapSettings, reference: Cells) -> Tiling:
     """Grow a tile for each node, with the shadows' area by their ratio. Neurons have a ratio by default."""
-    working = atlas.cached(WorkingMap.solve, View(settings.view), settings.closeness, reference)
+    working = atlas.cached(WorkingMap.solve, View(settings.view), settings.closeness, reference, ())
     ratio, places = settings.shadow_ratio, [node.place for node in network.nodes]
     owner = atlas.assign(places)
     is_sparse = len(np.unique(working.nodes.anatomy.owner[owner >= 0])) < len(working.nodes.nodes) / 2

@@ -12,15 +12,16 @@ import shapely
 from shapely import affinity
 
 from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.cortex import DEEP, HIND, SHEET
 from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.data.network import natural_order
-from napari_sdd.flatmap.cells.growing import PRECISION
 from napari_sdd.flatmap.cells.tiling import Tiling
 from napari_sdd.flatmap.nodes import NodeSet
 from napari_sdd.flatmap.place.outline import MAP_SIZE, Placement, mirrored
 from napari_sdd.flatmap.place.sites import beside_offset
-from napari_sdd.flatmap.place.unfolded import DEEP, GAP, HIND, SHEET, FlatCortex
+from napari_sdd.flatmap.place.unfolded import GAP, FlatCortex
 from napari_sdd.flatmap.settings import View
+from napari_sdd.flatmap.tracing import PRECISION
 from napari_sdd.scene.text import text_width
 
 # Cut a cell among its subregions, and set out in a strip what has no cell.
@@ -179,7 +180,7 @@ def unite(
     homes = cells.copy()
     for bare in np.flatnonzero(~has_cell & (leader == np.arange(count))).tolist():
         homes[bare] = shapely.union_all(tiles[[bare in own for own in claimants]])
-    positions = middles(homes)
+    positions = middles(homes, view.unfolds)
     if view.mirrored:
         is_image = follows & np.isclose(shapely.area(cells), shapely.area(cells[partner]))
         positions[is_image] = positions[partner[is_image]] * (-1, 1)
@@ -209,13 +210,18 @@ def unite_tiling(atlas: Atlas, tiling: Tiling, nodes: NodeSet, view: View) -> Pl
     return _on_leaves(placement, tiling, tiling.leaves) if tiling.leaves else placement
 
 
-def middles(cells: np.ndarray) -> np.ndarray:
-    """Return each cell's centroid, or its deepest point if the centroid lies near its rim or outside."""
+def middles(cells: np.ndarray, are_gyri: bool = False) -> np.ndarray:
+    """Return each cell's centroid, or its deepest point if the centroid lies near its rim or outside.
+
+    A gyrus may be deepest at one end, so it takes the point nearest to its centroid that is deep enough.
+    """
     points, areas = shapely.centroid(cells), shapely.area(cells)
     depth = shapely.distance(shapely.boundary(cells), points) * shapely.contains(cells, points)
     for bent in np.flatnonzero((depth < _DEEP * np.sqrt(areas / np.pi)) & (areas > 0)):
         circle = shapely.maximum_inscribed_circle(cells[bent], 0.02 * np.sqrt(areas[bent]))
-        if depth[bent] < 0.8 * circle.length:
+        if are_gyri and not (core := cells[bent].buffer(-0.7 * circle.length, quad_segs=2)).is_empty:
+            points[bent] = shapely.get_point(shapely.shortest_line(core, points[bent]), 0)
+        elif depth[bent] < 0.8 * circle.length:
             points[bent] = shapely.get_point(circle, 0)
     positions = np.zeros((len(cells), 2))
     positions[areas > 0] = shapely.get_coordinates(points[areas > 0])
@@ -303,10 +309,9 @@ def _on_leaves(placement: Placement, tiling: Tiling, leaves: FlatCortex) -> Plac
 
 
 def with_leaves(placement: Placement, sheet: shapely.Geometry) -> Placement:
-    """Let the outline have a piece for each part of the sheet, and for what lies between them."""
-    sheet &= placement.outline
+    """Let the outline have each part of the sheet that holds cells, whole, and what lies between them."""
     pieces, between = (shapely.get_parts(shape.buffer(0)) for shape in (sheet, placement.outline - sheet))
-    outline = shapely.multipolygons([piece for piece in (*pieces, *between) if piece.area > 1])
-    return replace(
-        placement, outline=outline, leaves=tuple(piece for piece in pieces if piece.area > 0.05 * sheet.area)
-    )
+    pieces = pieces[shapely.area(shapely.intersection(pieces, placement.outline)) > 1]
+    outline = shapely.multipolygons([*pieces, *between[shapely.area(shapely.buffer(between, -0.05)) > 1]])
+    leaves = pieces[shapely.area(pieces) > 0.05 * shapely.area(pieces).sum()]
+    return replace(placement, outline=outline, leaves=tuple(leaves))

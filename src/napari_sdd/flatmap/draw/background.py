@@ -15,7 +15,7 @@ import shapely
 
 from napari_sdd.atlas.regions import split_side
 from napari_sdd.data.edges import Edges
-from napari_sdd.flatmap.cells.shapes import node_cells
+from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
 from napari_sdd.flatmap.labels.plan import nesting
 from napari_sdd.flatmap.labels.wording import (
     capitalised,
@@ -28,7 +28,7 @@ from napari_sdd.flatmap.labels.wording import (
 from napari_sdd.flatmap.model import Area, Layout
 from napari_sdd.scene import colours
 from napari_sdd.scene.legend import Entry, Section
-from napari_sdd.scene.marks import Mark, Paths, Polygons, strokes
+from napari_sdd.scene.marks import Mark, Paths, Polygons, areas, strokes
 from napari_sdd.scene.text import as_complex, as_pairs, shared_prefix
 
 _Ranks = tuple[tuple[int, ...], ...]
@@ -38,6 +38,8 @@ _Ranks = tuple[tuple[int, ...], ...]
 _WIDTHS = np.array([1.7, 1.15, 0.6])
 _OUTLINE, _AMONG_SHADOWS = "#2f343b", "#c3c6cb"
 _SCRAP = 75.0
+_GROUND = "#dfe1e5"
+_SULCUS, _SULCUS_WIDTH = np.array([0.1, 0.12, 0.16, 0.22]), 5.0  # a soft band passes for no border or edge
 
 # The colours of cells.
 REGIONS = "Regions"
@@ -121,7 +123,7 @@ def _sides(cells: tuple[Area, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]
 def background_marks(
     layout: Layout, fills: np.ndarray, tips: Sequence[str], is_data: bool
 ) -> tuple[Mark, ...]:
-    """Return "cells", "groups" (the borders), "midline", "outline" and, if unfolded, the "cut"."""
+    """Return "cells", "groups" (the borders), "midline", "outline", and what an unfolded cortex adds."""
     cells, unit = tuple(node.cell for node in layout.nodes), map_unit(layout)
     (rings, holes, owners), found = _pieces(cells), _borders(cells, _ranks(layout))
     fine = unit * float(np.clip((400 / len(layout.nodes)) ** 0.3, 0.5, 1.25))  # finer maps get finer lines
@@ -136,12 +138,22 @@ def background_marks(
     keys, own_tips = [layout.nodes[owner].id for owner in owners], [tips[owner] for owner in owners]
     hairlines = _hairlines(layout, fills, is_data)[owners]
     outline = [strokes("outline", rims, "#737a84" if is_circuit(layout) else _OUTLINE, 1.9 * unit)]
-    if cuts:  # a white gap under the dashes parts the cortex from the structures that lie against it
-        gap = strokes("gap", cuts, colours.WHITE, 3.6 * unit, role="outline")
-        outline = [gap, *outline, strokes("cut", cuts, _OUTLINE, 1.4 * unit, dash=5 * unit, role="outline")]
+    if cuts:
+        outline.append(strokes("cut", cuts, _OUTLINE, 1.4 * unit, dash=5 * unit, role="outline"))
+    if cuts and shapely.get_num_geometries(outline_shape(layout)) < len(layout.outline):
+        # A white gap under the dashes parts the cortex from the structures that lie against it.
+        outline.insert(0, strokes("gap", cuts, colours.WHITE, 3.6 * unit, role="outline"))
+    ground = []
+    if layout.view.unfolds and layout.settings.style != "no-background":  # it shows where no region lies
+        grey = colours.solid(_GROUND, len(layout.outline))
+        blank = shapely.area(node_cells(layout)).sum() < 0.9995 * outline_shape(layout).area
+        ground = [areas("ground", list(map(np.array, layout.outline)), grey, role="cells")] if blank else []
+    sulci = strokes("sulci", [each.line for each in layout.sulci], _OUTLINE, _SULCUS_WIDTH * unit)
     return (
+        *ground,
         Polygons("cells", rings, fills[owners], hairlines, 0.7 * fine, keys, own_tips, holes),
         _border_mark(layout, found, fills, fine, quiet),
+        *([replace(sulci, colour=np.tile(_SULCUS, (len(sulci.lines), 1)))] if layout.sulci else ()),
         strokes("midline", found.midline, "#8a9099" if quiet else _OUTLINE, (1.0 if quiet else 1.2) * unit),
         *outline,
     )
@@ -153,9 +165,10 @@ def seam_section(layout: Layout) -> Section:
         False: Entry("Cut along the medial wall", dark, "dashes"),
         True: Entry("Like letters meet in the brain", grey, "line"),
     }
-    return Section(
-        "Unfolding", [kinds[named] for named in sorted({bool(seam.name) for seam in layout.seams})]
-    )
+    entries = [kinds[named] for named in sorted({bool(seam.name) for seam in layout.seams})]
+    if layout.sulci:
+        entries.append(Entry("Central and lateral sulci", _SULCUS, "line", _SULCUS_WIDTH * map_unit(layout)))
+    return Section("Unfolding", entries)
 
 
 def _border_mark(layout: Layout, found: _Borders, fills: np.ndarray, fine: float, quiet: bool) -> Paths:

@@ -131,6 +131,8 @@ class NodeLabels:
         # The cell that each node lies in, and that cell's middle and long axis.
         self._homes = homes = np.where((raster.areas > 0) | (partners < 0), np.arange(len(texts)), partners)
         cells, filled = np.array(node_cells(layout), object)[homes], raster.areas[homes] > 0
+        for node in np.flatnonzero(shapely.get_num_geometries(cells) > 1):  # the piece with the node counts
+            cells[node] = min(cells[node].geoms, key=shapely.Point(layout.positions[node]).distance)
         self._middles = middles = places.copy()
         middles[filled] = as_complex(shapely.get_coordinates(shapely.centroid(cells[filled])))
         self._axes = long_axes(cells.tolist())

@@ -27,7 +27,9 @@ from napari_sdd.flatmap.labels.wording import (
     map_unit,
     printed_texts,
 )
+from napari_sdd.flatmap.lateral_medial import silhouettes_of
 from napari_sdd.flatmap.model import Layout
+from napari_sdd.flatmap.settings import View
 from napari_sdd.scene.colours import FAINT_INK, solid
 from napari_sdd.scene.figure import text_size
 from napari_sdd.scene.labels import (
@@ -300,6 +302,8 @@ def _orientation_mark(layout: Layout, point: float) -> Texts:
     left, top, right, bottom = bounds = map_bounds(layout)
     size, outline = text_size(8, bounds, point), outline_shape(layout)
     middle = complex(left + right, top + bottom) / 2
+    if layout.view is View.LATERAL_MEDIAL:
+        return _view_titles(layout, point)
     placed = []
     for word, outwards in zip(_words(layout), (-1, -1j, 1, 1j), strict=True):
         is_word = len(word) > 1
@@ -315,6 +319,21 @@ def _orientation_mark(layout: Layout, point: float) -> Texts:
         clear = within_bounds(boxes, bounds) & ~shapely.intersects(outline, box_shapes(boxes))
         if clear.any() or outwards.real:
             placed.append(PlacedLabel(boxes[clear.argmax()], way))
+    return placed_texts("orientation", placed, solid(FAINT_INK, len(placed)), bold=True)
+
+
+def _view_titles(layout: Layout, point: float) -> Texts:
+    """Each title stands in a free corner of its view, if it can at the outer top."""
+    bounds, outline, placed = map_bounds(layout), outline_shape(layout), []
+    for title, ring in silhouettes_of(layout.outline).items():
+        way = TextLayout(title, text_size(7, bounds, point), 1, 0)
+        half = way.size * (half_size(title, bold=True) - (0.1 + 0.1j))
+        (left, top), (right, bottom) = np.min(ring, axis=0), np.max(ring, axis=0)
+        across = [left + half.real, right - half.real][:: 1 if left < 0 else -1]
+        down = top + half.imag, top - half.imag / 2, bottom - half.imag, bottom + half.imag / 2
+        boxes = boxes_at(np.array([complex(x, y) for x in across for y in down]), 1, half)
+        clear = within_bounds(boxes, bounds) & ~shapely.intersects(outline, box_shapes(boxes))
+        placed.append(PlacedLabel(boxes[clear.argmax()], way))
     return placed_texts("orientation", placed, solid(FAINT_INK, len(placed)), bold=True)
 
 

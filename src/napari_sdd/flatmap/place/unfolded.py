@@ -16,8 +16,11 @@ from scipy.spatial import ConvexHull, Delaunay, QhullError
 from shapely import affinity
 
 from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.cortex import DEEP, HIND, SHEET, known_compartments, labelled_cortex
 from napari_sdd.data.edges import Edges
+from napari_sdd.flatmap.lateral_medial import ROW_HEIGHT
 from napari_sdd.flatmap.levels import (
+    SIDE_SIGN,
     Anatomy,
     by_volume,
     divisions,
@@ -38,6 +41,7 @@ from napari_sdd.flatmap.place.outline import (
 )
 from napari_sdd.flatmap.place.sites import Density, Problem, mean_per_point, snapped, snapped_shape
 from napari_sdd.flatmap.settings import View
+from napari_sdd.flatmap.sheet import leaf, points_within
 
 # Open a hemisphere's cortex like an orange peel, from a hole in its medial wall.
 
@@ -138,8 +142,6 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
 
 # Which regions form the cortical sheet, by where they lie and what they touch.
 
-SHEET, DEEP, HIND = range(3)  # the cortex; the nuclei within it; brainstem and cerebellum
-
 # In standard deviations of the brain from its middle, towards lateral, posterior and inferior: the heart of
 # the thalamus and basal ganglia, how far round it there is no cortex, and from where on all is cortex.
 _HEART, _WITHIN, _BEYOND = np.array([0.3, -0.2, 0.45]), 0.55, 1.25
@@ -159,6 +161,8 @@ def tissue_anatomy(atlas: Atlas) -> Anatomy:
 
 def compartments(atlas: Atlas) -> np.ndarray:
     """Return SHEET, DEEP or HIND for each surveyed part. White matter and fluid are DEEP."""
+    if (known := known_compartments(atlas)) is not None:
+        return known
     anatomy = tissue_anatomy(atlas)
     kind = _spread_along_contacts(_certain(atlas, anatomy), anatomy)
     of_parts, is_tissue = kind[anatomy.owner], anatomy.owner >= 0
@@ -232,6 +236,9 @@ _LEAF_WIDTH = 0.66
 _STEM = 0.028  # its area, beside a leaf of length 1
 _SAMPLES = 1000  # along each axis
 _DEEP_MIDDLE, _DEEP_ASPECT = 0.425, 0.7
+# Beside a human cortex, in leaves' lengths: the most area of the nuclei and of the hindbrain, the nuclei's
+# width over their height, and where they end if the hindbrain follows.
+_BETWEEN_LEAVES, _UNDER_VIEWS, _HIND_START = (0.12, 0.16, 0.36), (0.085, 0.1, 1.6), 0.77
 _TURN = np.linspace(0, 2 * np.pi, 180, endpoint=False)
 
 
@@ -247,29 +254,34 @@ class FlatCortex:
     outline: shapely.Geometry
 
     @classmethod
-    def of(cls, atlas: Atlas) -> FlatCortex:
+    def of(cls, atlas: Atlas, beside: View | None = None) -> FlatCortex:
+        """`beside` is a view that draws the cortex from its mesh, so that only the rest needs a place."""
         anatomy, compartment = tissue_anatomy(atlas), compartments(atlas)
         kind = _kinds(atlas, anatomy, compartment)
         shares = by_volume(anatomy.voxels)
-        areas = _areas(np.bincount(kind, shares, 3), set(anatomy.signs[kind == SHEET].tolist()))
+        totals, signs = np.bincount(kind, shares, 3), set(anatomy.signs[kind == SHEET].tolist())
+        areas = _inner_areas(totals, beside) if beside else _areas(totals, signs)
         samples, part = _samples(atlas)
         region = anatomy.owner[part]
         weights = np.append(shares, 0)[region] / np.bincount(region + 1)[region + 1]
-        points = np.tile(
-            (0, MAP_SIZE / 2), (len(part), 1)
-        )  # for white matter and fluid, if they are asked for
-        for sign in (-1, 1):
-            if (own := (kind == SHEET) & (anatomy.signs == sign)).any():
-                number, as_left = np.where(own, own.cumsum() - 1, -1), (-sign, 1, 1)
-                rows = np.append(own, False)[region]
+        # White matter and fluid, if they are asked for, start in the middle.
+        points = np.tile((0, MAP_SIZE / 2), (len(part), 1))
+        meshes = {SIDE_SIGN[each.mesh.side]: each for each in labelled_cortex(atlas)}
+        for sign in () if beside else signs - {0}:
+            own = (kind == SHEET) & (anatomy.signs == sign)
+            rows = np.append(own, False)[region]
+            if sign in meshes:
+                flat = points_within(meshes[sign], atlas.survey.labels[part[rows]])
+            else:
+                number, as_left = np.where(own, own.cumsum() - 1, -1), np.array([-sign, 1, 1])
                 close = anatomy.closeness.between(number)
-                flat = flatten_hemisphere(
+                flat = as_left[:2] * flatten_hemisphere(
                     anatomy.centres[own] * as_left, close, samples[rows] * as_left, number[region[rows]]
                 )
                 if own.sum() > FINE:  # a peel strings parcels out along the cut, far from their own level
                     flat[:, 1] += samples[rows, 1] * flat[:, 1].std() / samples[rows, 1].std()
-                half = shapely.box(0, -MAP_SIZE, 2 * sign * MAP_SIZE, 2 * MAP_SIZE)
-                points[rows] = _spread(flat * (-sign, 1), weights[rows], areas[SHEET] & half)
+            half = shapely.box(0, -MAP_SIZE, 2 * sign * MAP_SIZE, 2 * MAP_SIZE)
+            points[rows] = _spread(flat, weights[rows], areas[SHEET] & half)
         for inner in (DEEP, HIND):
             if (rows := np.append(kind == inner, False)[region]).any():
                 points[rows] = _spread(samples[rows, :2], weights[rows], areas[inner])
@@ -332,8 +344,8 @@ def _spread(points: np.ndarray, shares: np.ndarray, area: shapely.Geometry) -> n
 def _areas(shares: np.ndarray, sides: set[int]) -> tuple[shapely.Geometry, ...]:
     """Return the leaves, the oval of deep nuclei in their medial edges, and the hindbrain behind it."""
     is_bare = not shares[DEEP] and not shares[HIND]
-    leaf = _leaf(0 if is_bare else GAP)
-    both = shapely.union_all([leaf if sign < 0 else mirrored(leaf) for sign in sides or (-1, 1)])
+    left = _leaf(0 if is_bare else GAP)
+    both = shapely.union_all([left if sign < 0 else mirrored(left) for sign in sides or (-1, 1)])
     sheet, due = both, shares / (shares[SHEET] or shares.sum())
     for _ in range(4):  # what lies between the leaves is taken from them
         deep_area, hind_area = np.minimum(due[[DEEP, HIND]], 1) * sheet.area
@@ -344,6 +356,23 @@ def _areas(shares: np.ndarray, sides: set[int]) -> tuple[shapely.Geometry, ...]:
     return tuple(
         snapped_shape(affinity.scale(shape, zoom, zoom, origin=(0, 0))) for shape in (sheet, deep, hind)
     )
+
+
+def _inner_areas(shares: np.ndarray, view: View) -> tuple[shapely.Geometry, ...]:
+    """Return no area for the cortex, and those of the nuclei and the hindbrain beside its fixed shapes."""
+    *most, aspect = _BETWEEN_LEAVES if view is View.UNFOLDED else _UNDER_VIEWS
+    deep_area, hind_area = np.minimum(0.9 * shares[[DEEP, HIND]] / shares[SHEET], most)
+    height = np.sqrt(deep_area / np.pi / aspect)
+    if view is View.UNFOLDED:
+        deep = _oval(_HIND_START - height if hind_area else 0.5, deep_area, aspect)
+        hind, cortex = _hindbrain(_HIND_START - 0.03, hind_area), leaf("L") | leaf("R")
+    else:
+        top, cortex = 2 * ROW_HEIGHT / MAP_SIZE + GAP, shapely.Polygon()
+        deep = _oval(top + height, deep_area, aspect)
+        hind = _oval(top + 1.8 * height + np.sqrt(hind_area / np.pi / aspect), hind_area, aspect)
+    deep, hind = (affinity.scale(shape, MAP_SIZE, MAP_SIZE, origin=(0, 0)) for shape in (deep, hind))
+    whole = ((deep | hind).buffer(15).buffer(-15) - cortex.buffer(GAP * MAP_SIZE)).buffer(-12).buffer(12)
+    return shapely.Polygon(), snapped_shape(whole & deep), snapped_shape(whole - deep if hind_area else hind)
 
 
 def _hindbrain(start: float, area: float) -> shapely.Geometry:

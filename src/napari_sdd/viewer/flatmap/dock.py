@@ -328,7 +328,6 @@ class MapDock(ResultDock[MapState]):
         self.viewer.open_sample("napari-sdd", "desikan-killiany")
         self._sample = self.inputs.layer
         self.inputs.network.value = str(samples.STRUCTURAL)
-        self.settings.set_values(view="unfolded")
         self.make()
 
     def open_image(self, path: str | Path | None = None) -> None:
