@@ -51,5 +51,5 @@ def test_a_mistyped_value_does_not_drop_its_subject_in_silence():
 
 def test_repeated_visits_do_not_pass_for_independent_subjects():
     visits = read_subjects({"id": list("abab"), "visit": list("xxyy")})
-    with pytest.raises(InputError, match="subjects a, b more than once"):
+    with pytest.raises(InputError, match="more than once: a, b"):
         make_study(visits, *choose_contrasts(visits, "visit"), ModelSettings())

@@ -167,7 +167,7 @@ def test_a_subjects_sessions_do_not_pass_for_independent_in_silence(atlas):
         compare(values=recurring, **options)
     assert compare(values=recurring, paired="none", **options).table().df[0] == pytest.approx(18)
     twice = long_table(animal=[f"m{row // 2}" for row in range(20)], visit=["pre", "post"] * 10)
-    with pytest.raises(InputError, match=r"m0, m1.* more than once"):
+    with pytest.raises(InputError, match="more than once: m0, m1"):
         compare(values=twice, **options)
     assert compare(values=twice, paired="animal", **options).table().df[0] == pytest.approx(8)
 

@@ -126,25 +126,39 @@ def group_lasso(
     """Return the weights and the intercept. Columns come in blocks of the given sizes.
 
     A block's penalty grows with the root of its size, or large blocks would win by chance alone.
-    This is accelerated proximal descent (Beck and Teboulle, 2009), restarted whenever it overshoots.
+    Few blocks get a weight. So those that most want one are fitted, until none outside does.
     """
-    starts = sizes.cumsum() - sizes
+    wants = _lengths(scores.T @ (shares * signs / 2), sizes)
+    strength, working = penalty * wants.max(), np.zeros(len(sizes), bool)
+    weight = np.zeros(scores.shape[1] + 1)  # the last is the intercept
+    while len(wanting := np.flatnonzero((wants > strength) & ~working)):
+        working[wanting[np.argsort(-wants[wanting])][: max(10, working.sum() // 2)]] = True
+        own = np.append(np.repeat(working, sizes), True)
+        terms = np.column_stack([scores[:, own[:-1]], np.ones(len(scores))]) * signs[:, None]
+        weight[own] = _descend(terms, shares, sizes[working], strength, weight[own])
+        wants = _lengths(scores.T @ (shares * signs * expit(-(terms @ weight[own]))), sizes)
+    return weight[:-1], float(weight[-1])
 
-    def lengths(columns: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.add.reduceat(columns**2, starts) / sizes)
 
-    strength = penalty * lengths(scores.T @ (shares * signs / 2)).max()
-    terms = np.column_stack([scores, np.ones(len(scores))]) * signs[:, None]
+def _lengths(weights: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.add.reduceat(weights**2, sizes.cumsum() - sizes) / sizes)
+
+
+def _descend(
+    terms: np.ndarray, shares: np.ndarray, sizes: np.ndarray, strength: float, start: np.ndarray
+) -> np.ndarray:
+    """Accelerated proximal descent (Beck and Teboulle, 2009), restarted whenever it overshoots."""
     step = 4 / np.linalg.eigvalsh((terms @ terms.T) * np.sqrt(np.outer(shares, shares)))[-1]
-    best, ahead, run = np.zeros(terms.shape[1]), np.zeros(terms.shape[1]), 0
+    best, ahead, run = start, start, 0
     for _ in range(_MOST_STEPS):
         new = ahead + step * ((shares * expit(-(terms @ ahead))) @ terms)
-        new[:-1] *= np.repeat(1 - step * strength / np.maximum(lengths(new[:-1]), step * strength), sizes)
+        lengths = np.maximum(_lengths(new[:-1], sizes), step * strength)
+        new[:-1] *= np.repeat(1 - step * strength / lengths, sizes)
         if np.linalg.norm(new - ahead) < 1e-6 * step:
             break
         run = run + 1 if (new - ahead) @ (new - best) > 0 else 0
         best, ahead = new, new + run / (run + 3) * (new - best)
-    return new[:-1], float(new[-1])
+    return new
 
 
 def _elastic_net(

@@ -271,7 +271,7 @@ def _one_level(
     if parents := [
         quantity.regions[row] for row in reversed(quantity.nesting.children) if row not in covered
     ]:
-        warn(
+        (note if merges else warn)(
             f"{quantity.name} is tested at one level, so these regions that hold others are not: "
             f"{format_list(parents)}. For a coarser level, set ",
             Option("level"),

@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from napari_sdd.data.network import check_cells
 from napari_sdd.feedback import InputError, Option, format_list, pluralise, warn
 from napari_sdd.groups.cohort import Cohort
 from napari_sdd.groups.design import StudyDesign
 from napari_sdd.groups.findings import corrected
-from napari_sdd.groups.report import covariates_text, exclusions, participants, significant_counts
+from napari_sdd.groups.report import covariates_text, exclusions, in_words, participants, significant_counts
 from napari_sdd.groups.settings import CorrelationSettings, NetworkDisplay
 from napari_sdd.scene.text import number_text
 from napari_sdd.stats.correlation import Correlations, correlations
 
 _FEW = 10
+MOST_CORRELATIONS = 10_000_000  # over all groups
+_DRAWS = {
+    "permutations": "permutations of the subjects about their groups' medians",
+    "shuffles within groups": "shuffles of each region within each group",
+    "plain permutations": "permutations of the subjects as they were",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,14 +152,21 @@ class Covariation:
         if self.threshold:
             sentences.append(f"The networks kept the edges {self.threshold}.")
         if self.is_tested:
+            draws = in_words([f"{count:,} {_DRAWS[name]}" for name, count in self.found.draws.items()])
             sentences.append(
-                f"We compared Fisher's z of all edges between the groups by {settings.permutations:,} random "
-                "permutations of the subjects, once with and once without standardising each region within "
-                "each group, and took the greater p. We controlled the false discovery rate (Benjamini and "
-                "Hochberg, 1995), and the family-wise error by the maximum statistic. The networks as wholes "
-                "were compared by the mean squared difference."
+                f"We compared Fisher's z of all edges between the groups by {draws}, pooled each kind of draw "
+                "over the edges, and took the greatest p. We controlled the false discovery rate (Benjamini "
+                "and Hochberg, 1995), and the family-wise error by the maximum statistic. The networks as "
+                "wholes were compared by the mean squared difference."
             )
-        return " ".join(sentences)
+        sentences.append(_uncertainty(study, "time points" if self.is_series else "subjects"))
+        return " ".join(filter(None, sentences))
+
+
+def _uncertainty(study: StudyDesign, rows: str) -> str:
+    if (least := min(study.sizes)) >= _FEW:
+        return ""
+    return f"With {least} {rows}, r is very uncertain: chance alone reaches {np.tanh(1.96 / np.sqrt(least - 3)):.1f}."
 
 
 def covariation(cohort: Cohort, study: StudyDesign, settings: CorrelationSettings) -> Covariation:
@@ -184,19 +197,22 @@ def covariation(cohort: Cohort, study: StudyDesign, settings: CorrelationSetting
         warn("Time points are not independent, so p values are too small. Prefer ", Option("min_r"), ".")
     if len(cohort.names) < 2:
         raise InputError(f"{feature} has one region, and so no edges. Choose more regions.")
-    check_cells(f"The correlations of {feature}", (len(cohort.names),) * 2)
+    if (count := len(names) * math.comb(len(cohort.names), 2)) > MOST_CORRELATIONS:
+        raise InputError(
+            f"The {len(cohort.names):,} regions of {feature} make {count:,} correlations in "
+            f"{pluralise(len(names), 'group')}, past the limit of {MOST_CORRELATIONS:,}. Merge regions with ",
+            Option("level"),
+            ", or choose some with ",
+            Option("only"),
+            ".",
+        )
     if (least := min(study.sizes)) < (needed := 4 + design.covariates.shape[1]):
         raise InputError(
             f"Too few {rows}: {names[study.sizes.index(least)]} has {least}, but these correlations need "
             f"at least {needed}. Choose a wider group, or fewer covariates."
         )
-    if least < _FEW:
-        chance = np.tanh(1.96 / np.sqrt(least - 3))
-        doubt = " With many zeros or ties, the test of the difference can find too much."
-        warn(
-            f"With {least} {rows}, r is very uncertain: chance alone reaches {chance:.1f}.",
-            doubt if names[1:] else "",
-        )
+    if text := _uncertainty(study, rows):
+        warn(text)
     values, transform = cohort.values(feature, study.members), ""
     if settings.log:
         step, transform = cohort.log_step(feature, study.members)
@@ -207,8 +223,8 @@ def covariation(cohort: Cohort, study: StudyDesign, settings: CorrelationSetting
     title = f"log {cohort.title(feature)}" if settings.log else cohort.title(feature)
     result = Covariation(study, settings, title, transform, values, found, is_series)
     for name, r in zip(names, found.r, strict=True):
-        joined = {*np.array(result.pairs)[:, ~np.isnan(r)].ravel().tolist()}
-        if lone := [region for node, region in enumerate(cohort.names) if node not in joined]:
+        joined = sum(np.bincount(ends, ~np.isnan(r), len(cohort.names)) for ends in result.pairs)
+        if lone := [cohort.names[node] for node in np.flatnonzero(joined == 0)]:
             warn(
                 f"In {name}, these regions are constant or have too few values, and so no edges: "
                 f"{format_list(lone)}."

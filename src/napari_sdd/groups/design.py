@@ -627,7 +627,7 @@ def _ask_about_design(
             subjects.id_column or "COLUMN": "If these are repeated measures",
             _UNPAIRED: "If they are different subjects with the same ids",
         }
-        text = f"{subjects.source} lists the subjects {format_list(repeated)} more than once."
+        text = f"{subjects.source} lists these subjects more than once: {format_list(repeated)}."
         questions.append(ask(text, "paired", readings))
     settled = set(map(subjects.column, (*settings.categorical, *settings.continuous)))
     if unsure := [name for name in terms if name not in settled and _may_be_codes(subjects, name, members)]:

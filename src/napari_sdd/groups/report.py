@@ -141,10 +141,10 @@ def methods(findings: Sequence[EffectTests], display: DisplaySettings) -> str:
 
 def participants(study: StudyDesign) -> str:
     named = [f"{name} (n = {size})" for name, size in zip(study.names, study.sizes, strict=True)]
-    return _in_words(named)
+    return in_words(named)
 
 
-def _in_words(items: Sequence[str]) -> str:
+def in_words(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
@@ -161,7 +161,7 @@ def exclusions(study: StudyDesign) -> list[str]:
 
 
 def covariates_text(study: StudyDesign) -> str:
-    return _in_words(
+    return in_words(
         [f"{name} ({'categorical' if name in study.categorical else 'linear'})" for name in study.covariates]
     )
 
@@ -204,7 +204,7 @@ def _p_sentences(findings: Sequence[EffectTests]) -> list[str]:
         each = " each" if kinds[1:] else ""
         sentences.append(
             f"We drew the null distribution {settings.permutations:,} times{each} "
-            f"by {_in_words(kinds)}{whole}."
+            f"by {in_words(kinds)}{whole}."
         )
         greatest = "the greatest of the " if kinds[1:] else ""
         if settings.test == "robust":
@@ -225,7 +225,7 @@ def _p_sentences(findings: Sequence[EffectTests]) -> list[str]:
 def _model_sentence(findings: Sequence[EffectTests]) -> str:
     study, unit = findings[0].study, findings[0].unit
     is_t = study.design.terms == 1
-    features = _in_words(
+    features = in_words(
         [f"{each.title} ({pluralise(each.tests.testable.sum(), unit)})" for each in findings]
     )
     what = f"the difference between {participants(study)}"
@@ -300,7 +300,7 @@ def _caveats(findings: Sequence[EffectTests], alpha: float) -> Iterator[tuple[st
     if not (settings.test == "robust" and settings.permutations) and (doubts := _doubts(findings)):
         better = Option("permutations", 5000) if settings.test == "robust" else Option("test", "robust")
         yield (
-            f"In {study.contrast.name}, {_in_words(doubts)}, so these p values may be too small.",
+            f"In {study.contrast.name}, {in_words(doubts)}, so these p values may be too small.",
             Message("To hold the error rate, set ", better, "."),
         )
 

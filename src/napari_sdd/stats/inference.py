@@ -20,7 +20,8 @@ from napari_sdd.stats.robust import RobustModel
 # All come from the same draws, a batch at a time. Only counts are kept, so memory does not grow.
 # The truth counts as one of the draws, so that no p is 0.
 
-_BATCH_CELLS, _FEWEST_IN_BATCH, _MOST_IN_BATCH = 2**16, 24, 500
+_BATCH_CELLS, _FEWEST_IN_BATCH, _MOST_IN_BATCH = 2**21, 8, 500
+_FIRST_BIN, _BINS = (127 - 10) << 10, 32 << 10  # of the pooled draws: 32 doublings from 2⁻¹⁰ on
 _TIE = 1 - 1e-5  # a draw that equals the truth but for rounding is as extreme
 
 
@@ -94,12 +95,12 @@ class Drawn(NamedTuple):
         return cls(*(np.max(own, axis=0) for own in zip(*kinds, strict=True)))
 
 
-def batches(draw: Draw, count: int, seed: int, width: int = 1) -> Iterator[np.ndarray]:
+def batches(draw: Draw, count: int, seed: int, width: int = 1, name: str = "permutations") -> Iterator[np.ndarray]:
     """Yield the draws a few at a time, by how many numbers each gives."""
     random = np.random.default_rng(seed)
     step = int(np.clip(_BATCH_CELLS // max(width, 1), _FEWEST_IN_BATCH, _MOST_IN_BATCH))
     for start in range(0, count, step):
-        progress("Shuffling the subjects", start, count)
+        progress(f"Drawing random {name}", start, count)
         yield draw(random, min(step, count - start))
 
 
@@ -123,33 +124,44 @@ def compare_with_draws(
         if not is_uneven:
             return sizes
         f = sizes**2 if terms == 1 else sizes
-        return (own_df + terms / 2 - 1) * np.log1p(f * (terms / own_df))
-
-    def reaching(sizes: np.ndarray) -> np.ndarray:
-        """Count those that are as great as each observed one, from the least of these."""
-        sizes = np.sort(sizes, axis=None)
-        return sizes.searchsorted(np.inf, "right") - sizes.searchsorted(steps.astype(sizes.dtype))
+        df = own_df.astype(sizes.dtype)
+        return (df + terms / 2 - 1) * np.log1p(f * (terms / df))
 
     least = _TIE * abs(observed[columns])
+    n_own, n_undefined = np.ones(len(columns), int), np.zeros(len(columns), int)
     steps, places = np.unique(on_one_scale(least), return_inverse=True)
-    n_own, n_defined = np.ones((2, len(columns)), int)
-    n_pooled, n_maxima = reaching(on_one_scale(least)), np.ones(len(steps), int)
+    own_bins = _bins(steps[places])
+    pool, n_maxima = np.bincount(own_bins, minlength=_BINS), np.ones(len(steps), int)
     null, done, among = np.zeros(len(observed) + 1, int), 1, search and search.among(columns)
     for statistics in drawn if len(columns) else ():
         if among:
             np.add.at(null, among.largest(statistics), 1)
         sizes = np.abs(statistics, out=statistics)
         n_own += (sizes >= least.astype(sizes.dtype)).sum(axis=0, dtype=np.int16)
-        n_defined += (sizes == sizes).sum(axis=0, dtype=np.int16)
+        if np.isnan(sizes.max()):
+            n_undefined += np.isnan(sizes).sum(axis=0, dtype=np.int16)
         sizes = on_one_scale(sizes)
-        n_pooled += reaching(sizes)
-        n_maxima += reaching(np.fmax.reduce(sizes, axis=1, initial=0))
+        pool += np.bincount(_bins(sizes), minlength=_BINS)
+        greatest = np.sort(np.fmax.reduce(sizes, axis=1, initial=0))
+        n_maxima += len(sizes) - greatest.searchsorted(steps)
         done += len(sizes)
     found = np.full((3, len(observed)), np.nan)
-    p = n_own / n_defined
-    found[:, columns] = p, n_pooled[places] / n_defined.sum(), np.maximum(n_maxima[places] / done, p)
+    p = n_own / (done - n_undefined)
+    pool[-1] -= n_undefined.sum() + np.isnan(least).sum()
+    pooled = pool[::-1].cumsum()[::-1][own_bins] / max(pool.sum(), 1)
+    found[:, columns] = p, pooled, np.maximum(n_maxima[places] / done, p)
     found[:, np.isnan(observed)] = np.nan
     return Drawn(found[0], found[1], found[2], null[::-1].cumsum()[::-1])
+
+
+def _bins(sizes: np.ndarray) -> np.ndarray:
+    """Number bins that are a thousandth of their size wide. NaN is in the last, with all that is huge.
+
+    The leading bits of a positive float rise with it, and counting by them is ten times as fast as sorting.
+    """
+    bins = (sizes.astype(np.float32, copy=False).ravel("K").view(np.uint32) >> 13).view(np.int32)
+    bins -= _FIRST_BIN
+    return bins.clip(0, _BINS - 1, out=bins)
 
 
 def q_values(p: np.ndarray) -> np.ndarray:
@@ -235,7 +247,7 @@ def run_tests(
     if permutations:
         width = max(len(columns), len(design))
         for name, draw, statistics in nulls:
-            drawn = map(statistics, batches(draw, permutations, seed, width))
+            drawn = map(statistics, batches(draw, permutations, seed, width, name))
             kinds[name] = compare_with_draws(statistic, columns, drawn, search, estimates.df, design.terms)
         p_perm, pooled, p_fwe, as_large = Drawn.greatest(kinds.values())
         components = search.components(statistic, as_large) if search else None

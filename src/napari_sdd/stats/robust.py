@@ -18,7 +18,7 @@ from scipy import sparse
 
 from napari_sdd.stats.linear import COLLINEAR, Design, Draw, Estimates, Null, Statistics, draw_type
 
-_TILE, _GAPPED_CELLS = 1024, 2**18  # columns, and values, that are worked on at once and fit the cache
+_TILE, _GAPPED_CELLS = 512, 2**18  # columns, and values, that are worked on at once and fit the cache
 _UNEVEN = 1.25  # the widest rows' deviation over the narrowest's, from which it is kept in a third draw
 _SKEWED = 0.25  # the mean skewness of the subjects' changes, from which they are resampled too
 
@@ -227,6 +227,9 @@ class _SharedFit(_Fit):
     def prepare_draws(self) -> None:
         super().prepare_draws()
         (first, second), basis = self._rows.pairs, self._basis[0]
+        if self._rows.design.has_intercept:  # the same terms, but with the intercept first
+            basis = self._rows.basis.astype(basis.dtype)
+            basis[:, -self._rows.design.terms :] = self._basis[0, :, -self._rows.design.terms :]
         self._variance = (self._weights[0, first] * self._weights[0, second]).sum(axis=1)
         weighted = sparse.csr_array((self._variance, (first, second))) @ basis
         self._forms = np.hstack([basis, 2 * weighted - basis @ (basis.T @ weighted)])
@@ -235,6 +238,8 @@ class _SharedFit(_Fit):
         rows, (first, second) = self._rows, self._rows.pairs
         spread = np.ones(left.shape[1], left.dtype) * spread
         forms, variance = self._forms * spread[:, None], self._variance * spread[first] ** 2
+        if rows.design.has_intercept and not is_whole:  # permuted residuals keep their mean of 0
+            forms = np.delete(forms, [0, forms.shape[1] // 2], axis=1)
         products = left[:, first] * left[:, second]
 
         def statistics(orders: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from napari_sdd.data.values.measure import known_mean
 from napari_sdd.groups.draw.panels import ORANGE, PURPLE
 from napari_sdd.groups.findings import EffectTests
-from napari_sdd.scene.colours import categorical, to_hex
+from napari_sdd.scene.colours import INK, categorical, luminance, mix, to_hex
 from napari_sdd.scene.scales import round_ticks
 from napari_sdd.scene.text import number_text, text_width
 
@@ -22,7 +22,10 @@ _MARGIN = 0.04  # of an axis, so that no dot lies on its end
 
 
 def group_colours(count: int) -> list[str]:
-    return [PURPLE, ORANGE][:count] if count < 3 else to_hex(categorical(count))
+    """A pale colour is darkened, or its dots would be lost on the rows' tints."""
+    colours = categorical(count)
+    darkened = mix(colours, INK, np.where(luminance(colours) > 0.6, 0.3, 0))
+    return [PURPLE, ORANGE][:count] if count < 3 else to_hex(darkened)
 
 
 @dataclass(frozen=True, eq=False)

@@ -235,8 +235,9 @@ def effect_maps(
             paint = fold_paint(display, _CELL_ORANGES + _CELL_PURPLES, end)
         elif finding.study.design.terms == 1:
             paint = paint_settings(display, _CELL_ORANGES + _CELL_PURPLES, -end, end)
+        heading = finding.title.removeprefix("log ") if is_in_folds(each) else finding.title
         painted.append(
-            _Painted(finding, values, finding.title, remarks(each, display, len(each.columns)), paint)
+            _Painted(finding, values, heading, remarks(each, display, len(each.columns)), paint)
         )
     return _region_figure(base, painted, columns_for(findings), "Effects in the regions", page)
 
