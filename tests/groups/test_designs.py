@@ -165,3 +165,18 @@ def test_the_command_takes_an_interaction_and_one_sample(tmp_path):
         flags = [f"--{name}={value}" for name, value in options.items()]
         assert napari_sdd("compare", "--values", source, *flags, "-o", table).status == 0
         np.testing.assert_allclose(pd.read_csv(table).t, run(**options).table().t[:2], 1e-5)
+
+
+def test_too_much_is_refused_once_the_first_matrix_shows_it(tmp_path):
+    people = {"id": [f"s{row}" for row in range(90)], "dx": ["ill", "well"] * 45}
+    for name in people["id"]:
+        (tmp_path / f"{name}.npy").write_text("never read")
+    cases = [
+        (1800, {}, "1,619,100 tests"),
+        (1500, {}, "101,182,500 values"),
+        (1000, {"model": "lasso"}, "with `model`"),
+    ]
+    for nodes, options, message in cases:
+        np.save(tmp_path / "s0.npy", np.ones((nodes, nodes), np.int8))
+        with pytest.raises(InputError, match=f"{message}.*fewer regions"):
+            compare(people, tmp_path / "{id}.npy", by="dx", **options)

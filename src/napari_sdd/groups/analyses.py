@@ -29,7 +29,7 @@ from napari_sdd.groups.connectome import FEATURES, connectome, read_parcellation
 from napari_sdd.groups.correlations import covariation
 from napari_sdd.groups.design import StudyDesign, columns_used, make_studies
 from napari_sdd.groups.draw.base_map import CohortMap, EdgeMap, RegionMap
-from napari_sdd.groups.findings import check_display
+from napari_sdd.groups.findings import check_display, check_size
 from napari_sdd.groups.results import Connectome, CorrelationNetworks, GroupComparison
 from napari_sdd.groups.settings import (
     COMPARE,
@@ -127,7 +127,7 @@ def compare(
         base: CohortMap
         if features is not None:
             atlas = None if atlas is None else as_atlas(atlas)
-            cohort, studies = _edges(features, subjects, settings, plan)
+            cohort, studies = _edges(features, subjects, settings, plan, how)
             base = EdgeMap(cohort, atlas, look, read_corrections(settings.get("matches")))
         else:
             facts = columns_used(asked, how)
@@ -256,7 +256,7 @@ def count_streamlines(
 
 
 def _edges(
-    features: Any, subjects: Any, settings: Mapping[str, Any], plan: _Plan
+    features: Any, subjects: Any, settings: Mapping[str, Any], plan: _Plan, how: ComparisonSettings
 ) -> tuple[Cohort, list[StudyDesign]]:
     """Only the matrices of those who take part are read."""
     if subjects is None:
@@ -266,7 +266,8 @@ def _edges(
     studies = plan(subjects)
     rows = {row for study in studies for row in study.members.tolist()}
     features = features if isinstance(features, Mapping) else {"weight": features}
-    return read_cohort(subjects, features, rows, MatrixSettings.among(settings), table), studies
+    check = partial(check_size, studies, how)
+    return read_cohort(subjects, features, rows, MatrixSettings.among(settings), table, check), studies
 
 
 def regional_values(

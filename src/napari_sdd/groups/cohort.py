@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -25,7 +26,7 @@ from napari_sdd.data.subjects import Subjects, code_question, weight_codes, with
 from napari_sdd.data.values.measure import Quantity
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import TableSettings
-from napari_sdd.feedback import AmbiguousInputError, InputError, Option, format_list, note, warn
+from napari_sdd.feedback import AmbiguousInputError, InputError, Option, format_list, listening, note, warn
 from napari_sdd.flatmap.levels import shown_network, stem_path
 from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.io.files import short_name, split_selector
@@ -98,12 +99,12 @@ class EdgeCohort(Cohort):
         cls,
         subjects: Subjects,
         rows: Sequence[int],
-        stacks: Mapping[str, np.ndarray],
+        stacks: Mapping[str, Sequence[np.ndarray]],
         names: Sequence[str] | None = None,
         directed: bool = False,
     ) -> EdgeCohort:
-        """Take a (rows, nodes, nodes) stack per feature."""
-        count = next(iter(stacks.values())).shape[1]
+        """Take a matrix for each row, per feature."""
+        count = len(next(iter(stacks.values()))[0])
         asymmetric = [
             f"{name} of subject {subjects.ids[row]}"
             for name, stack in stacks.items()
@@ -116,8 +117,10 @@ class EdgeCohort(Cohort):
                 "so each direction (row to column) is tested as an edge of its own."
             )
         edges = all_pairs(count, directed or bool(asymmetric))
-        features = {name: stack[:, edges.source, edges.target] for name, stack in stacks.items()}
+        features = {name: np.empty((len(rows), len(edges))) for name in stacks}
         for name, values in features.items():
+            for own, matrix in zip(values, stacks[name], strict=True):
+                own[:] = matrix[edges.source, edges.target]
             if (missing := ~np.isfinite(values)).any():
                 values[missing] = np.nan
                 warn(f"{name}: {missing.sum():,} missing or infinite values are left out of the tests.")
@@ -425,8 +428,12 @@ def read_cohort(
     rows: Iterable[int],
     matrices: MatrixSettings = MatrixSettings(),  # noqa: B008
     table: TableSettings = TableSettings(),  # noqa: B008
+    check: Callable[[int], None] = lambda columns: None,
 ) -> EdgeCohort:
-    """Read the given rows' subjects. A feature is a pattern such as `FA/{id}.csv`, or a stack."""
+    """Read the given rows' subjects. A feature is a pattern such as `FA/{id}.csv`, or a stack.
+
+    `check` may refuse the number of edges in all features, as soon as one matrix tells it.
+    """
     if not features:
         raise InputError("There is no feature to compare. Name one, such as FA=FA/{id}.csv.")
     rows = sorted(set(rows))
@@ -435,27 +442,30 @@ def read_cohort(
     stacks: dict[str, NetworkStack] = {}
     for name, (sources, lists) in found.items():
         titles = [f"{name} of subject {subjects.ids[row]}" for row in rows]
-        stacks[name] = read_stack(
-            sources,
-            titles,
-            [matrices.node_names] * len(rows),
-            lists=lists,
-            column_names=matrices.column_names,
-            directed=matrices.directed,
+        read = partial(
+            read_stack, lists=lists, column_names=matrices.column_names, directed=matrices.directed
         )
+        if not stacks:
+            with listening(lambda _: None):
+                size = len(read(sources[:1], titles[:1], [matrices.node_names]).names)
+            check(len(found) * math.comb(size, 2))
+        stacks[name] = read(sources, titles, [matrices.node_names] * len(rows))
     first = next((name for name, stack in stacks.items() if stack.named), next(iter(stacks)))
     names = stacks[first].names
     if len(names) < 2:
         raise InputError(f"The matrices of {first} have one row, and so no edges. Check the files.")
     arrays = {name: _in_order(name, stack, first, names) for name, stack in stacks.items()}
     if table.absent == "zero":
-        arrays = {name: np.where(np.isnan(array), 0, array) for name, array in arrays.items()}
+        arrays = {
+            name: [np.where(np.isnan(each), 0, each) if np.isnan(each).any() else each for each in own]
+            for name, own in arrays.items()
+        }
     cohort = EdgeCohort.of(
         subjects, rows, arrays, names if stacks[first].named else None, bool(matrices.directed)
     )
     codes = (*table.missing, "0") if table.absent == "missing" else table.missing
-    known = {name: without_codes(each, codes, is_value=True) for name, each in cohort.features.items()}
-    cohort = replace(cohort, features=known)
+    for own in (row for values in cohort.features.values() for row in values):
+        own[:] = without_codes(own, codes, is_value=True)
     _refuse_codes(cohort, table.missing)
     return cohort
 
@@ -525,7 +535,7 @@ def _by_id(feature: str, ids: list[str], matrices: Any, subjects: Subjects, rows
     return [matrices[found[0]] for found in matches]
 
 
-def _in_order(feature: str, stack: NetworkStack, first: str, names: tuple[str, ...]) -> np.ndarray:
+def _in_order(feature: str, stack: NetworkStack, first: str, names: tuple[str, ...]) -> Sequence[np.ndarray]:
     """Order the nodes as the first named feature does. A feature without names can only be in that order."""
     if len(stack.names) != len(names):
         raise InputError(
@@ -533,7 +543,7 @@ def _in_order(feature: str, stack: NetworkStack, first: str, names: tuple[str, .
             f"{len(names)}. Use one parcellation for all."
         )
     if not stack.named or stack.names == names:
-        return np.array(stack.matrices)
+        return stack.matrices
     if set(stack.names) != set(names) or len(set(names)) < len(names):
         odd = sorted(set(names) ^ set(stack.names)) or ["repeated names in another order"]
         raise InputError(
@@ -541,4 +551,4 @@ def _in_order(feature: str, stack: NetworkStack, first: str, names: tuple[str, .
             "Name them alike."
         )
     order = positions(names, stack.names)
-    return np.array(stack.matrices)[:, order][:, :, order]
+    return [matrix[np.ix_(order, order)] for matrix in stack.matrices]

@@ -154,10 +154,10 @@ class Covariation:
         if self.is_tested:
             draws = in_words([f"{count:,} {_DRAWS[name]}" for name, count in self.found.draws.items()])
             sentences.append(
-                f"We compared Fisher's z of all edges between the groups by {draws}, pooled each kind of draw "
-                "over the edges, and took the greatest p. We controlled the false discovery rate (Benjamini "
-                "and Hochberg, 1995), and the family-wise error by the maximum statistic. The networks as "
-                "wholes were compared by the mean squared difference."
+                f"We compared Fisher's z of all edges between the groups by {draws}, pooled each kind of "
+                "draw over the edges, and took the greatest p. We controlled the false discovery rate "
+                "(Benjamini and Hochberg, 1995), and the family-wise error by the maximum statistic. The "
+                "networks as wholes were compared by the mean squared difference."
             )
         sentences.append(_uncertainty(study, "time points" if self.is_series else "subjects"))
         return " ".join(filter(None, sentences))
@@ -166,7 +166,8 @@ class Covariation:
 def _uncertainty(study: StudyDesign, rows: str) -> str:
     if (least := min(study.sizes)) >= _FEW:
         return ""
-    return f"With {least} {rows}, r is very uncertain: chance alone reaches {np.tanh(1.96 / np.sqrt(least - 3)):.1f}."
+    chance = np.tanh(1.96 / np.sqrt(least - 3))
+    return f"With {least} {rows}, r is very uncertain: chance alone reaches {chance:.1f}."
 
 
 def covariation(cohort: Cohort, study: StudyDesign, settings: CorrelationSettings) -> Covariation:

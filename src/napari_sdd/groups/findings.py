@@ -16,10 +16,13 @@ from napari_sdd.groups.design import Contrast, StudyDesign
 from napari_sdd.groups.settings import ComparisonSettings, DisplaySettings, Shade
 from napari_sdd.stats.correlation import Correlations
 from napari_sdd.stats.inference import ComponentSearch, Tests, least_p, run_tests
-from napari_sdd.stats.linear import Design
+from napari_sdd.stats.linear import Design, in_blocks
 
 _GRUBBS_ALPHA = 0.05
 _SMALLEST_P = 1e-300
+_TELLING = 2000
+# Over all features and comparisons. The filter, classifiers, Welch's test and pairing need more copies.
+MOST_TESTS, MOST_VALUES, MOST_COPIED = 1_500_000, 100_000_000, 40_000_000
 
 
 def grubbs_limit(count: np.ndarray, alpha: float = _GRUBBS_ALPHA) -> np.ndarray:
@@ -42,7 +45,14 @@ def quality(values: np.ndarray, present: np.ndarray | None = None) -> np.ndarray
     This is the iterated Grubbs' test (Shi et al., section 4.2). It never sees who is in which group: a filter
     that did would make the groups look more different than they are, and permuting would not undo it.
     """
-    kept = np.isfinite(values) & (values != 0) if present is None else present.copy()
+    present = np.isfinite(values) & (values != 0) if present is None else present
+    scores = np.empty(values.shape)
+    for columns in in_blocks(np.arange(values.shape[1]), len(values)):
+        scores[:, columns] = _quality(values[:, columns], present[:, columns])
+    return scores
+
+
+def _quality(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
     sizes = np.arange(len(values) + 1)
     limits = grubbs_limit(sizes)
     scores = np.zeros(values.shape)
@@ -96,7 +106,6 @@ class EffectTests:
     transform: str  # such as "ln(x + 1)", if any
     values: np.ndarray  # unfiltered
     present: np.ndarray  # the values that are not missing, nor those of an absent edge
-    quality: np.ndarray
     passed: np.ndarray  # the values that are good enough
     kept: np.ndarray  # the columns that have enough of them
     tests: Tests
@@ -112,10 +121,19 @@ class EffectTests:
     def unit(self) -> str:
         return self.cohort.unit
 
+    @cached_property
+    def quality(self) -> np.ndarray:
+        return quality(self.values, self.present)
+
+    def usable(self, columns: Sequence[int] | slice = slice(None)) -> np.ndarray:
+        """Return the values that are tested, and NaN for the others."""
+        return np.where(self.passed[:, columns] & self.kept[columns], self.values[:, columns], np.nan)
+
     @property
-    def usable(self) -> np.ndarray:
-        """The values that are tested, and NaN for the others."""
-        return np.where(self.passed & self.kept, self.values, np.nan)
+    def some_tested(self) -> np.ndarray:
+        """Enough of the tested columns to tell what the values are like."""
+        columns = np.flatnonzero(self.tests.testable)
+        return columns[:: len(columns) // _TELLING + 1]
 
     @cached_property
     def status(self) -> np.ndarray:
@@ -124,13 +142,35 @@ class EffectTests:
             "untestable: too few values": self.tests.too_few & self.kept,
             "untestable: no variance": ~self.tests.testable,
         }
-        return np.select(list(causes.values()), list(causes), "tested")
+        return np.array([*causes, "tested"], object)[np.select(list(causes.values()), range(3), 3)]
 
     @property
     def poor_shares(self) -> np.ndarray:
         """For each member, the share of the tested columns in which its value is absent or of low quality."""
-        good = qualified(self.quality[:, self.tests.testable], self.settings.min_quality)
+        good = qualified(self.quality, self.settings.min_quality)[:, self.tests.testable]
         return (~good).sum(axis=1) / max(good.shape[1], 1)
+
+
+def check_size(studies: Sequence[StudyDesign], settings: ComparisonSettings, columns: int) -> None:
+    """Refuse what would not fit in 4 GB. `columns` are the regions or edges of all features together."""
+    values, tests = columns * sum(len(study.members) for study in studies), columns * len(studies)
+    fewer = "Test one feature and one comparison at a time, or use an atlas with fewer regions."
+    if tests > MOST_TESTS:
+        raise InputError(f"These are {tests:,} tests, past the limit of {MOST_TESTS:,}. {fewer}")
+    if values > MOST_VALUES:
+        raise InputError(f"The subjects have {values:,} values, past the limit of {MOST_VALUES:,}. {fewer}")
+    copying = {
+        Option("quality_filter"): settings.quality_filter,
+        Option("model"): settings.model,
+        Option("test", settings.test): settings.test.startswith("welch"),
+        Option("paired"): any(study.paired for study in studies),
+    }
+    if values > MOST_COPIED and (option := next(filter(copying.get, copying), None)):
+        raise InputError(
+            f"The subjects have {values:,} values, past the limit of {MOST_COPIED:,} with ",
+            option,
+            f". {fewer}",
+        )
 
 
 def find_effects(
@@ -157,7 +197,6 @@ def find_effects(
         name: replace(settings, min_quality=least, min_share=share)
         for name, (least, share) in (thresholds or {}).items()
     }
-    progress("Judging the quality")
     values, present, transforms = {}, {}, dict.fromkeys(cohort.features, "")
     designs = dict.fromkeys(cohort.features, study.design)
     for name in cohort.features:
@@ -165,12 +204,16 @@ def find_effects(
         present[name] = cohort.present(values[name])
         if settings.log:
             step, transforms[name] = cohort.log_step(name, study.members)
-            values[name], designs[name] = np.log(values[name] + step), _for_logarithms(study.design, step)
-    scores = {name: quality(values[name], present[name]) for name in values}
+            values[name] += step
+            np.log(values[name], out=values[name])
+            designs[name] = _for_logarithms(study.design, step)
     passed = {name: ~np.isnan(each) for name, each in values.items()}
     kept: dict[str, np.ndarray] = {name: np.ones(each.shape[1], bool) for name, each in values.items()}
     if settings.quality_filter:
-        passed = {name: qualified(scores[name], own[name].min_quality) for name in values}
+        progress("Judging the quality")
+        passed = {
+            name: qualified(quality(values[name], present[name]), own[name].min_quality) for name in values
+        }
         if settings.joint_filter:
             passed = dict.fromkeys(passed, np.all(list(passed.values()), axis=0))
         kept = {name: has_share(passed[name], own[name].min_share) for name in values}
@@ -181,7 +224,10 @@ def find_effects(
     findings = []
     for name in values:
         progress(f"Testing {name}")
-        usable = study.averaged(np.where(passed[name] & kept[name], values[name], np.nan))
+        usable = values[name]
+        if settings.quality_filter:
+            usable = np.where(passed[name] & kept[name], usable, np.nan)
+        usable = study.averaged(usable)
         tests, unfiltered, selection = run_tests(usable, designs[name], *how, search), None, None
         if settings.quality_filter:
             unfiltered = run_tests(study.averaged(values[name]), designs[name], *how, search)
@@ -189,7 +235,7 @@ def find_effects(
             selection = select_edges(usable, study.labels == 0, blocks, settings)
         title = f"log {cohort.title(name)}" if settings.log else cohort.title(name)
         what = cohort, study, name, title, own[name], transforms[name]
-        judged = values[name], present[name], scores[name], passed[name], kept[name]
+        judged = values[name], present[name], passed[name], kept[name]
         findings.append(EffectTests(*what, *judged, tests, unfiltered, selection, least))
     return findings
 

@@ -12,7 +12,7 @@ from napari_sdd.feedback import Message, Option, format_list, pluralise, warn
 from napari_sdd.groups.classify import CHANCE
 from napari_sdd.groups.cohort import EdgeCohort
 from napari_sdd.groups.design import StudyDesign
-from napari_sdd.groups.findings import EffectTests, criterion_of, surviving
+from napari_sdd.groups.findings import EffectTests, criterion_of, quality, surviving
 from napari_sdd.groups.settings import DisplaySettings
 from napari_sdd.stats.inference import Components
 from napari_sdd.stats.linear import Summary
@@ -225,9 +225,7 @@ def _p_sentences(findings: Sequence[EffectTests]) -> list[str]:
 def _model_sentence(findings: Sequence[EffectTests]) -> str:
     study, unit = findings[0].study, findings[0].unit
     is_t = study.design.terms == 1
-    features = in_words(
-        [f"{each.title} ({pluralise(each.tests.testable.sum(), unit)})" for each in findings]
-    )
+    features = in_words([f"{each.title} ({pluralise(each.tests.testable.sum(), unit)})" for each in findings])
     what = f"the difference between {participants(study)}"
     if study.contrast.predictor:
         what = f"the association with {study.contrast.predictor} (n = {study.sizes[0]})"
@@ -331,7 +329,7 @@ def _differ_in_spread(finding: EffectTests) -> bool:
 
 def _skewed_share(finding: EffectTests) -> float:
     """Clearly skewed is beyond 1, and beyond three of a normal sample's standard errors."""
-    values = np.where(finding.passed, finding.values, np.nan)[:, finding.tests.testable]
+    values = finding.usable(finding.some_tested.tolist())
     whole = Summary.of(values)
     skew = np.nansum(((values - whole.mean) / whole.std) ** 3, axis=0) / whole.n
     return float((abs(skew) > np.maximum(1, 3 * np.sqrt(6 / (whole.n + 6)))).sum() / max(len(skew), 1))
@@ -355,7 +353,8 @@ def _note_losses(finding: EffectTests) -> None:
             if names := [cohort.names[column] for column in np.flatnonzero(status == state)]:
                 remedy = _ABSENT if state.endswith("too few values") else ""
                 warn(f"{feature}: not tested, since {cause}: {format_list(names)}.", remedy)
-    good = (finding.quality[:, finding.tests.testable] > 0).mean(axis=1)
+    some = finding.some_tested
+    good = (quality(finding.values[:, some], finding.present[:, some]) > 0).mean(axis=1)
     if len(poor := study.members[good < np.median(good) / 2]):
         names = [cohort.subjects.ids[row] for row in poor]
         warn(

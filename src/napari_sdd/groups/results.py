@@ -26,7 +26,7 @@ from napari_sdd.groups.draw import charts
 from napari_sdd.groups.draw.base_map import CohortMap, EdgeMap, RegionMap
 from napari_sdd.groups.draw.maps import Row, comparison_scene, network_maps, network_rows, top_rows
 from napari_sdd.groups.fibres import Fibres, find_fibres
-from napari_sdd.groups.findings import EffectTests, check_display, find_effects
+from napari_sdd.groups.findings import EffectTests, check_display, check_size, find_effects
 from napari_sdd.groups.report import finding_table, note_cautions, subject_table
 from napari_sdd.groups.settings import (
     OF_DESIGN,
@@ -141,6 +141,7 @@ class GroupComparison(GroupResult):
         how = self.settings.updated(settings, features=isinstance(self.base, EdgeMap))
         if changed := set(OF_DESIGN).intersection(how.differing(self.settings)):
             raise InputError(Option(min(changed)), " changes the design. Call compare again.")
+        check_size(self.studies, how, sum(each.shape[1] for each in self.base.cohort.features.values()))
         lobes, findings = self.base.lobes(), []
         for study in self.studies:
             own = find_effects(self.base.cohort, study, how, lobes, thresholds)

@@ -82,7 +82,9 @@ def _residuals(values: np.ndarray, covariates: np.ndarray, ranks: bool) -> tuple
     if ranks:
         from scipy.stats import rankdata
 
-        values, covariates = (rankdata(own, axis=0, nan_policy="omit") / len(own) for own in (values, covariates))
+        values, covariates = (
+            rankdata(own, axis=0, nan_policy="omit") / len(own) for own in (values, covariates)
+        )
     terms = np.column_stack([np.ones(len(values)), covariates - covariates.mean(axis=0)])
     scores = np.full(values.shape, np.nan)
     patterns, pattern_of = np.unique(~np.isnan(values.T), axis=0, return_inverse=True)
@@ -109,7 +111,7 @@ def _nulls(pairs: _Pairs, scores: np.ndarray, plain: np.ndarray, orders: Draw) -
 
 
 def _difference(r: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Fisher's z has the variance 1 / (n − 3), with one subject less for each covariate. It overwrites `r`."""
+    """Fisher's z has the variance 1 / (n − 3), less one subject for each covariate. It overwrites `r`."""
     z = np.arctanh(r.clip(-_NEARLY_ONE, _NEARLY_ONE, out=r), out=r)
     weights = np.where(weights > 0, weights, np.nan).astype(z.dtype)
     if len(z) == 1:
@@ -161,7 +163,9 @@ class _Pairs:
         r = (scores.mT @ scores - sums * sums.mT / n) / np.sqrt(squares * squares.mT)
         return [each.reshape(len(r), -1).take(self._upper, axis=1) for each in (r, n)]
 
-    def tested(self, observed: np.ndarray, drawn: Iterator[np.ndarray]) -> tuple[np.ndarray, np.ndarray, float]:
+    def tested(
+        self, observed: np.ndarray, drawn: Iterator[np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray, float]:
         """Return each pair's p, its family-wise p, and the overall p."""
         means, step = [*self._overall(observed[None])], max(_CELLS // (2 * len(observed)), 1)
 

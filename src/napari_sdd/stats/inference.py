@@ -95,7 +95,9 @@ class Drawn(NamedTuple):
         return cls(*(np.max(own, axis=0) for own in zip(*kinds, strict=True)))
 
 
-def batches(draw: Draw, count: int, seed: int, width: int = 1, name: str = "permutations") -> Iterator[np.ndarray]:
+def batches(
+    draw: Draw, count: int, seed: int, width: int = 1, name: str = "permutations"
+) -> Iterator[np.ndarray]:
     """Yield the draws a few at a time, by how many numbers each gives."""
     random = np.random.default_rng(seed)
     step = int(np.clip(_BATCH_CELLS // max(width, 1), _FEWEST_IN_BATCH, _MOST_IN_BATCH))
@@ -214,11 +216,14 @@ def run_tests(
     search: ComponentSearch | None = None,
 ) -> Tests:
     """A column needs two values in each group, and some variance. Welch's test takes only groups."""
-    values = np.where(design.informative(~np.isnan(values)), values, np.nan)
+    if (
+        design.subjects is not None and (gaps := np.isnan(values)).any()
+    ):  # a subject's only value tells nothing
+        values = np.where(design.per_subject(~gaps) > 1, values, np.nan)
     least, most = np.fmin.reduce(values), np.fmax.reduce(values)
-    is_flat = most - least < _ROUNDING * abs(most)
-    values[:, is_flat] = values[:, is_flat].clip(max=least[is_flat])
-    groups = tuple(Summary.of(values[design.labels == group]) for group in range(design.labels.max() + 1))
+    if (is_flat := (least < most) & (most - least < _ROUNDING * abs(most))).any():
+        values = np.minimum(values, np.where(is_flat, least, np.inf))
+    groups = tuple(Summary.of(values, design.labels == group) for group in range(design.labels.max() + 1))
     estimates, columns, nulls = _fitted(values, design, test)
     statistic, df, effect, error, std, residual_df, plain = estimates
     if test.startswith("welch"):

@@ -26,6 +26,12 @@ def draw_type(subjects: int) -> type[np.floating]:
     return np.float32 if subjects >= 40 else np.float64
 
 
+def in_blocks(columns: np.ndarray, rows: int, cells: int = 2**20) -> list[np.ndarray]:
+    """Split the columns, so that the copies which are made on the way stay small."""
+    step = max(cells // rows, 1)
+    return [columns[start : start + step] for start in range(0, len(columns), step)]
+
+
 class Null(NamedTuple):
     """One way to draw what the statistics could have been without an effect."""
 
@@ -42,7 +48,12 @@ class Summary(NamedTuple):
     variance: np.ndarray  # of the sample
 
     @classmethod
-    def of(cls, values: np.ndarray) -> Summary:
+    def of(cls, values: np.ndarray, rows: np.ndarray | slice = slice(None)) -> Summary:
+        blocks = np.array_split(values, values.size // 2**18 + 1, axis=1)
+        return cls(*map(np.concatenate, zip(*(cls._of_block(block[rows]) for block in blocks), strict=True)))
+
+    @classmethod
+    def _of_block(cls, values: np.ndarray) -> Summary:
         given = ~np.isnan(values)
         n = given.sum(axis=0)
         # Measuring from one of the values makes a constant column's variance exactly 0.
@@ -162,10 +173,6 @@ class Design:
         """Return (draws, rows) of −1 and 1. A subject's rows share theirs."""
         subjects = np.arange(len(self)) if self.subjects is None else self.subjects
         return np.where(random.random((count, subjects.max() + 1)) < 0.5, -1, 1)[:, subjects]
-
-    def informative(self, given: np.ndarray) -> np.ndarray:
-        """Mark the values that count: with repeated measures, a subject's only one does not."""
-        return given if self.subjects is None else given & (self.per_subject(given) > 1)
 
     def per_subject(self, given: np.ndarray) -> np.ndarray:
         """Count for each value those that its subject has in that column."""
@@ -314,16 +321,15 @@ class LinearModel:
     def __init__(self, values: np.ndarray, design: Design) -> None:
         given = (~np.isnan(values)).sum(axis=0)
         kinds = np.flatnonzero(given == len(values)), np.flatnonzero((given > 1) & (given < len(values)))
-        parts = [(columns, _Residuals(values[:, columns], design)) for columns in kinds if len(columns)]
         found = np.full((len(Estimates._fields), values.shape[1]), np.nan)
-        for columns, part in parts:
+        varying, self._parts = [kinds[0][:0]], []
+        for columns in (block for kind in kinds for block in in_blocks(kind, len(values), 2**22)):
+            part = _Residuals(values[:, columns], design)
             found[:, columns] = part.estimates()
-        self.estimates = Estimates(*found)
-        # Which columns are permuted must not depend on what is tested.
-        self.columns = np.concatenate(
-            [kinds[0][:0], *(own[part.prepare_permutations()] for own, part in parts)]
-        )
-        self._parts = [part for _, part in parts if part.varying.any()]
+            # Which columns are permuted must not depend on what is tested.
+            varying.append(columns[part.prepare_permutations()])
+            self._parts += [part] if part.varying.any() else []
+        self.estimates, self.columns = Estimates(*found), np.concatenate(varying)
 
     def statistics(self, draws: np.ndarray) -> np.ndarray:
         found = [part.statistics(draws) for part in self._parts]

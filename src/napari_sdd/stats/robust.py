@@ -16,9 +16,10 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
-from napari_sdd.stats.linear import COLLINEAR, Design, Draw, Estimates, Null, Statistics, draw_type
+from napari_sdd.stats.linear import COLLINEAR, Design, Draw, Estimates, Null, Statistics, draw_type, in_blocks
 
 _TILE, _GAPPED_CELLS = 512, 2**18  # columns, and values, that are worked on at once and fit the cache
+_TELLING = 2000  # so many columns tell the rows' spread and skew
 _UNEVEN = 1.25  # the widest rows' deviation over the narrowest's, from which it is kept in a third draw
 _SKEWED = 0.25  # the mean skewness of the subjects' changes, from which they are resampled too
 
@@ -169,11 +170,12 @@ class _Fit:
             each[own].astype(dtype) for each in (self._given, self._basis, self._weights, self._counts)
         )
 
-    def errors(self) -> np.ndarray:
-        """Return the full model's residuals, with what their leverage took from them, and NaN in gaps."""
-        leverage = (self._basis**2).sum(axis=2)
-        kept = np.where((self._given > 0) & (leverage < 0.999), 1 - leverage, np.nan)
-        return (self._left - _projected(self._left, self._basis)) / np.sqrt(kept)
+    def errors(self, every: int) -> np.ndarray:
+        """Return some columns' residuals, with what their leverage took from them, and NaN in gaps."""
+        left, given, basis = (each[::every] for each in (self._left, self._given, self._basis))
+        leverage = (basis**2).sum(axis=2)
+        kept = np.where((given > 0) & (leverage < 0.999), 1 - leverage, np.nan)
+        return (left - _projected(left, basis)) / np.sqrt(kept)
 
     def permuting(self) -> Statistics:
         return self._moving(self._left)
@@ -295,30 +297,29 @@ def _freedom(rows: _Rows, weights: np.ndarray, overlaps: np.ndarray) -> np.ndarr
 
 
 class RobustModel:
-    """Columns with gaps are fitted a few at a time, since each has a model of its own."""
+    """Columns are fitted a block at a time. Those with gaps each have a model of their own."""
 
     def __init__(self, values: np.ndarray, design: Design) -> None:
         self._rows = rows = _Rows(design)
         counts = (~np.isnan(values)).sum(axis=0)
-        origin = np.fmin.reduce(values) if design.against is None else design.against
-        values = (values - origin).T[:, rows.order]
         whole = np.flatnonzero(counts == len(design))
         gapped = np.flatnonzero((counts > 1) & (counts < len(design)))
-        parts: list[tuple[np.ndarray, _Fit]] = []
-        if len(whole):
-            parts.append((whole, _SharedFit(values[whole], np.ones((1, len(design))), rows)))
-        step = max(4 * _GAPPED_CELLS // (rows.basis.size * design.terms), 1)
-        for start in range(0, len(gapped), step):
-            own = values[columns := gapped[start : start + step]]
-            parts.append((columns, _Fit(np.nan_to_num(own), 1.0 - np.isnan(own), rows)))
-        found = np.full((len(Estimates._fields), len(values)), np.nan)
-        for columns, part in parts:
+        blocks = in_blocks(whole, len(design)) + in_blocks(gapped, rows.basis.size * design.terms)
+        found = np.full((len(Estimates._fields), len(counts)), np.nan)
+        varying, self._parts = [whole[:0]], []
+        for columns in blocks:
+            own = values.take(columns, axis=1)[rows.order]
+            own -= np.fmin.reduce(own) if design.against is None else design.against
+            if counts[columns[0]] == len(design):
+                part: _Fit = _SharedFit(own.T.copy(), np.ones((1, len(design))), rows)
+            else:
+                part = _Fit(np.nan_to_num(own.T.copy()), 1.0 - np.isnan(own.T.copy()), rows)
             found[:, columns] = np.broadcast_arrays(*part.estimates())
-        self.estimates = Estimates(*found)
-        self.columns = np.concatenate([whole[:0], *(own[part.varying] for own, part in parts)])
-        self._parts = [part for _, part in parts if part.varying.any()]
-        for part in self._parts:
-            part.prepare_draws()
+            varying.append(columns[part.varying])
+            if part.varying.any():
+                part.prepare_draws()
+                self._parts.append(part)
+        self.estimates, self.columns = Estimates(*found), np.concatenate(varying)
 
     def nulls(self) -> Iterator[Null]:
         """Yield each kind of draw that these values need."""
@@ -328,7 +329,8 @@ class RobustModel:
             parts = [prepare(part) for part in self._parts]
             return Null(name, draw, lambda draws: np.hstack([part(draws) for part in parts]))
 
-        errors = np.vstack([np.empty((0, len(rows.order))), *(part.errors() for part in self._parts)])
+        every = len(self.columns) // _TELLING + 1
+        errors = np.vstack([np.empty((0, len(rows.order))), *(part.errors(every) for part in self._parts)])
         spread = np.ones(len(rows.order))
         if rows.compares_subjects and len(errors):
             spread = rows.spread(errors)

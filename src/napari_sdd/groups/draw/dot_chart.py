@@ -170,7 +170,9 @@ def _legend(
     if len(colours) > 1:
         blocks.append(Section("", [Entry(name, rgba([own])[0], "disc") for name, own in colours.items()]))
     if most := max(each[[row.column for row in rows]].max(initial=0) for each in stars):
-        levels = zip(("two stars", "three stars"), _star_levels(found[0].finding, display)[: most - 1], strict=False)
+        levels = zip(
+            ("two stars", "three stars"), _star_levels(found[0].finding, display)[: most - 1], strict=False
+        )
         text = "; ".join([found[0].criterion.removeprefix("with "), *(f"{n} ≤ {at:g}" for n, at in levels)])
         blocks.append(Section("", [Entry(text, rgba([INK])[0], "star")]))
     # An edge lies in two divisions, whose names have no room beside it.

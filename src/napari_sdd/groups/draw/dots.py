@@ -42,7 +42,7 @@ class Dots:
     @classmethod
     def of(cls, finding: EffectTests, columns: Sequence[int]) -> Self:
         study = finding.study
-        used = study.averaged(finding.usable[:, columns])
+        used = study.averaged(finding.usable(columns))
         values = np.where(np.isnan(used), study.averaged(finding.values[:, columns]), used)
         return cls(finding, columns, values, ~np.isnan(used), study.labels, study.names)
 

@@ -198,7 +198,7 @@ def _group_statistic(finding: EffectTests, statistic: str) -> np.ndarray:
     if statistic != "count":
         return np.array([group.mean if statistic == "mean" else group.std for group in finding.tests.groups])
     study = finding.study
-    given = ~np.isnan(study.averaged(np.where(finding.present, finding.usable, np.nan)))
+    given = ~np.isnan(study.averaged(np.where(finding.present & finding.passed & finding.kept, 1.0, np.nan)))
     counts = np.array([given[study.labels == group].sum(axis=0) for group in range(len(study.sizes))])
     return np.where(counts > 0, counts, np.nan)
 
@@ -236,9 +236,7 @@ def effect_maps(
         elif finding.study.design.terms == 1:
             paint = paint_settings(display, _CELL_ORANGES + _CELL_PURPLES, -end, end)
         heading = finding.title.removeprefix("log ") if is_in_folds(each) else finding.title
-        painted.append(
-            _Painted(finding, values, heading, remarks(each, display, len(each.columns)), paint)
-        )
+        painted.append(_Painted(finding, values, heading, remarks(each, display, len(each.columns)), paint))
     return _region_figure(base, painted, columns_for(findings), "Effects in the regions", page)
 
 
