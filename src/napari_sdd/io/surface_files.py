@@ -13,7 +13,7 @@ import numpy as np
 
 from napari_sdd.atlas.regions import Side, split_side
 from napari_sdd.atlas.symmetry import WORDS
-from napari_sdd.feedback import InputError, format_list
+from napari_sdd.feedback import InputError, Option, format_list
 from napari_sdd.io.files import (
     decoding,
     read_bytes,
@@ -37,6 +37,12 @@ _SIDE_MARKS = (
     r"(?<![a-zA-Z])(lh|rh|LH|RH|left|right|LEFT|RIGHT)(?![a-zA-Z])|(Left|Right)(?![a-z])",
     r"(?<![a-zA-Z\d])[LRlr](?![a-zA-Z\d])",
 )
+_HOLDS = {
+    "atlas": "holds labels",
+    "surface": "is a mesh",
+    "network": "holds connections",
+    "values": "holds numbers per parcel or vertex",
+}
 _CIFTI_INTENTS = range(3000, 3100)
 _FREESURFER_OVERLAY = b"\xff\xff\xff"
 _FEWEST_VERTICES = 642  # of fsaverage3, and more than most tables of regions have rows
@@ -146,7 +152,14 @@ def is_surface_file(source: Any) -> bool:
 def role_of(source: Given) -> str:
     """Return the option that takes a surface file: "atlas", "surface", "network" or "values"."""
     if source.kind == "cifti":
-        return {"Label": "atlas", "Parcels": "network"}.get(open_cifti(source).kind[0], "values")
+        rows, columns = open_cifti(source).kind
+        if rows == "BrainModel" or (rows, columns) == ("Parcels", "BrainModel"):
+            raise InputError(f"{source.name} connects vertices. Parcellate it into a .pconn.nii file.")
+        if columns not in ("Parcels", "BrainModel"):
+            raise InputError(
+                f"{source.name} has neither parcels nor vertices. Check that it is the right file."
+            )
+        return {"Label": "atlas", "Parcels": "network"}.get(rows, "values")
     if source.kind == "gifti":
         image = open_gifti(source)
         if image.get_arrays_from_intent("pointset"):
@@ -154,6 +167,14 @@ def role_of(source: Given) -> str:
         has_labels = image.get_arrays_from_intent("label") or len(image.labeltable.labels) > 1
         return "atlas" if has_labels else "values"
     return "atlas" if source.kind == "annot" else "values"
+
+
+def holding(source: Given, *roles: str) -> Given:
+    """Refuse a file that another option takes. A GIFTI file is returned open, since it is slow to parse."""
+    source = source._replace(content=open_gifti(source)) if source.kind == "gifti" else source
+    if source.kind and (role := role_of(source)) not in roles:
+        raise InputError(f"{source.name} {_HOLDS[role]}. Give it as ", Option(role), ".")
+    return source
 
 
 def _kind_by_header(file: Path) -> str | None:

@@ -27,6 +27,7 @@ from napari_sdd.io.surface_files import (
     all_given,
     chosen_map,
     gifti_side,
+    holding,
     map_names,
     open_cifti,
     open_gifti,
@@ -61,7 +62,8 @@ class _Labels:
 
 def read_surface_atlas(source: Any, table: Hierarchy | None, surface: Any) -> Atlas:
     """`table` takes the place of the file's own names. `surface` gives the meshes, if it is not None."""
-    sources = all_given(source, "the atlas")
+    # Labels without a table look like values.
+    sources = [holding(each, "atlas", "values") for each in all_given(source, "the atlas")]
     first, deep = sources[0], None
     if first.kind == "cifti" and len(sources) == 1:
         parts, deep = _read_dlabel(first)
@@ -90,10 +92,6 @@ def _read_hemisphere(source: Given) -> _Labels:
     kind, stated = source.kind, None
     if kind == "gifti":
         image = open_gifti(source)
-        if image.get_arrays_from_intent("pointset"):
-            raise InputError(
-                f"{source.name} is a mesh. Give its labels as the atlas, and it as ", Option("surface"), "."
-            )
         arrays, stated = image.darrays, gifti_side(image)
         values = arrays[chosen_map(source, map_names(each.meta.get("Name", "") for each in arrays))].data
         entries = {
@@ -122,8 +120,9 @@ def _read_annot(source: Given) -> tuple[np.ndarray, dict[int, _Entry]]:
     chosen_map(source, ["1"])
     with reading(source.name, "FreeSurfer annotation"), decoding(ValueError, IndexError):
         require_content(source.file)
-        if 8 * int(np.fromfile(source.file, ">u4", 1)[0]) > source.file.stat().st_size:
-            raise ValueError("it lacks vertices")
+        words = np.fromfile(source.file, ">u4")  # a count, two for each vertex, and a flag for the table
+        if not words[1 + 2 * int(words[0]) :][:1].any():
+            raise ValueError("it lacks vertices or its colour table")
         colours, rows, names = read_annot(source.file, orig_ids=True)
         # nibabel lists only the names of the rows that are filled in, of which the first may be black.
         filled = np.flatnonzero(rows[:, :4].any(axis=1) | (len(names) == len(rows))).tolist()

@@ -30,6 +30,7 @@ from napari_sdd.io.surface_files import given, kind_of, role_of
 from napari_sdd.viewer.alignment import watch_volumes
 from napari_sdd.viewer.atlas_layers import (
     ATLAS,
+    SURFACE,
     notify,
     read_image_layer,
     read_labels,
@@ -37,7 +38,7 @@ from napari_sdd.viewer.atlas_layers import (
     shown_in_napari,
 )
 from napari_sdd.viewer.canvas.mark_layers import layer_kind
-from napari_sdd.viewer.surface_layers import surface_layer
+from napari_sdd.viewer.surface_layers import surface_layer, surface_layers
 from napari_sdd.viewer.workspace import MAP, workspace
 
 Reader = Callable[[Any], list[Any]]
@@ -94,6 +95,9 @@ def _open_surface_file(file: Path) -> list[Any]:
     if (role := role_of(given(file, ""))) != "atlas":
         return _hand_to_dock(role, file)
     viewer = napari.current_viewer()
+    opened = [layer.metadata[SURFACE] for layer in surface_layers(viewer)] if viewer else []
+    if any(file != atlas.frame.file and file in atlas.source.files for atlas in opened):
+        return _NO_LAYERS  # it was dropped with the other hemisphere's
     try:
         with shown_in_napari():
             return _watched([surface_layer(read_atlas(file), viewer)])

@@ -39,6 +39,7 @@ def on_map(dock, key):
 def test_a_click_on_the_brain_or_on_the_map_selects_in_both(viewer, qtbot, tmp_path):
     viewer.scene.camera.orientation = "away", "up", "right"
     (layer,) = viewer.open(write_annots(tmp_path), plugin="napari-sdd")
+    assert not viewer.open(tmp_path / "rh.six.annot", plugin="napari-sdd")
     assert isinstance(layer, Surface) and viewer.dims.ndisplay == 3
     dock = made(viewer, qtbot)
     click(viewer, on_brain(layer, "L", (-62, -25, 5)))

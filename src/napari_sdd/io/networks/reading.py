@@ -41,7 +41,7 @@ from napari_sdd.io.networks.matrices import (
 )
 from napari_sdd.io.networks.node_tables import Names, read_corrections, read_names, read_node_table
 from napari_sdd.io.settings import READ_NETWORK
-from napari_sdd.io.surface_files import given, kind_of, open_cifti, parcel_names
+from napari_sdd.io.surface_files import given, holding, kind_of, open_cifti, parcel_names
 from napari_sdd.io.surfaces import require_same_parcels
 from napari_sdd.io.table_cells import cell_text, is_number, is_word, origin
 from napari_sdd.io.tables import Rows, as_table, is_path, top_rows
@@ -236,21 +236,12 @@ class NetworkReader:
 
 def _read_pconn(source: Any) -> tuple[str, pd.DataFrame]:
     file = given(source, "the CIFTI image")
-    cifti = open_cifti(file) if file.kind == "cifti" else None
-    if cifti and cifti.kind == ("Parcels", "Parcels"):
-        check_cells(file.name, cifti.matrix.shape)
-        return file.name, pd.DataFrame(
-            cifti.numbers().astype(float), *map(parcel_names, (cifti.rows, cifti.columns))
-        )
-    if cifti and cifti.kind[0] == "Series":
-        raise InputError(
-            f"{file.name} holds time series, so it is no network yet. Make one with the command correlate."
-        )
-    raise InputError(
-        f"{file.name} holds no connections between parcels. Give a .pconn.nii file, or this one as ",
-        Option("values"),
-        ".",
-    )
+    if file.kind == "cifti" and open_cifti(file).kind[0] == "Series":
+        raise InputError(f"{file.name} holds time series. Make a network of it with the command correlate.")
+    cifti = open_cifti(holding(file, "network"))
+    check_cells(file.name, cifti.matrix.shape)
+    names = parcel_names(cifti.rows), parcel_names(cifti.columns)
+    return file.name, pd.DataFrame(cifti.numbers().astype(float), *names)
 
 
 def refuse_codes(name: str, weights: np.ndarray) -> None:

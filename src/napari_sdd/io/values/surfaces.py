@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import PureWindowsPath
+from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,8 +28,8 @@ from napari_sdd.data.subjects import (
 from napari_sdd.data.values.measure import Measure, Nesting, ratio
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import ValueSettings
-from napari_sdd.feedback import AmbiguousInputError, InputError, Option, ask, format_list, note, progress
-from napari_sdd.io.files import decoding
+from napari_sdd.feedback import AmbiguousInputError, InputError, ask, format_list, note, progress
+from napari_sdd.io.files import decoding, suffix_of
 from napari_sdd.io.meshes import vertex_count
 from napari_sdd.io.subjects import join_subjects
 from napari_sdd.io.surface_files import (
@@ -41,6 +41,7 @@ from napari_sdd.io.surface_files import (
     chosen_map,
     gifti_fact,
     gifti_side,
+    holding,
     map_names,
     open_cifti,
     open_gifti,
@@ -49,7 +50,7 @@ from napari_sdd.io.surface_files import (
 )
 from napari_sdd.io.surfaces import require_same_parcels
 from napari_sdd.io.values.subjects import COLUMNS, file_labels
-from napari_sdd.io.volumes import reading
+from napari_sdd.io.volumes import read_mgh, reading
 
 _SERIES_INTENT = 2001  # NIfTI's code for a time series
 _MAPS_AT_ONCE = 64
@@ -78,7 +79,8 @@ def read_surface_values(
     corrections: Corrections,
 ) -> Values:
     """A file, or a pair for the two hemispheres, is a subject. Its maps are measures, or else time points."""
-    groups, read = list(_by_subject([each for own in sources for each in all_given(own, "the values")])), []
+    opened = [each for own in sources for each in all_given(own, "the values")]
+    groups, read = list(_by_subject(opened)), []
     for number, files in enumerate(groups):
         progress("Reading values", number, len(groups))
         read.append(_read(files, atlas, settings, corrections))
@@ -160,17 +162,12 @@ def _require_alike(first: _Maps, other: _Maps) -> None:
 def _read(
     files: list[Given], atlas: Atlas | Parcellation, settings: ValueSettings, corrections: Corrections
 ) -> _Maps:
+    files = [holding(each, "values") for each in files]
     source = files[0]
     if source.kind != "cifti":
         surface = _surface_atlas(source, atlas)
         return _per_parcel(*_from_hemispheres(files, surface), surface, settings)
     cifti = open_cifti(source)
-    if cifti.kind[0] == "Label":
-        raise _holds_labels(source)
-    if cifti.kind[0] not in ("Scalar", "Series") or cifti.kind[1] not in ("Parcels", "BrainModel"):
-        raise InputError(
-            f"{source.name} holds connections. Give a .pconn.nii file as ", Option("network"), "."
-        )
     is_series = cifti.kind[0] == "Series"
     maps = _maps(source, [""] * len(cifti.rows) if is_series else cifti.rows.name, is_series, cifti.numbers())
     if cifti.kind[1] == "BrainModel":
@@ -183,10 +180,6 @@ def _read(
     numbers = np.where(np.isinf(maps.numbers), np.nan, maps.numbers).astype(float)
     places = tuple(row.meant for row in report.rows)
     return maps._replace(numbers=numbers, regions=tuple(names), places=places, report=report)
-
-
-def _holds_labels(source: Given) -> InputError:
-    return InputError(f"{source.name} holds labels, which have no mean. Give it as the atlas.")
 
 
 def _maps(source: Given, names: Sequence[str], is_series: bool, numbers: np.ndarray) -> _Maps:
@@ -283,18 +276,12 @@ def _read_hemisphere(source: Given) -> tuple[_Maps, Side | None]:
     names, is_series, stated = [""], False, None
     if source.kind == "gifti":
         image = open_gifti(source)
-        if image.get_arrays_from_intent("label") or len(image.labeltable.labels) > 1:
-            raise _holds_labels(source)
-        if image.get_arrays_from_intent("pointset"):
-            raise InputError(f"{source.name} is a mesh. Give it as ", Option("surface"), ".")
         arrays, stated = [each.data for each in image.darrays], gifti_side(image)
         names = [each.meta.get("Name", "") for each in image.darrays]
         is_series = image.darrays[0].intent == _SERIES_INTENT or bool(gifti_fact(image, "TimeStep"))
         is_series |= bool(TIME_SERIES.search(source.name))
-    elif source.kind == "annot":
-        raise _holds_labels(source)
-    elif source.kind == "overlay":
-        arrays, names = [_read_overlay(source)], [re.sub(r"\.mg[hz]$", "", source.name)]
+    elif source.kind == "overlay" and source.file:
+        arrays, names = [_read_overlay(source.file)], [re.sub(r"\.mg[hz]$", "", source.name)]
     elif source.content is None:
         raise InputError(f"{source.name} is no surface file, as the others are. Give files of one kind.")
     else:
@@ -306,13 +293,13 @@ def _read_hemisphere(source: Given) -> tuple[_Maps, Side | None]:
     return _maps(source, names, is_series and len(names) > 1, numbers), side
 
 
-def _read_overlay(source: Given) -> np.ndarray:
-    from nibabel.freesurfer import MGHImage, read_morph_data
+def _read_overlay(file: Path) -> np.ndarray:
+    from nibabel.freesurfer import read_morph_data
 
-    with reading(source.name, "FreeSurfer overlay"), decoding(ValueError, OSError):
-        if source.name.endswith((".mgh", ".mgz")):
-            return MGHImage.from_filename(str(source.file), mmap=False).get_fdata()
-        return read_morph_data(source.file)
+    with reading(file.name, "FreeSurfer overlay"), decoding(ValueError, IndexError):
+        if suffix_of(file) in (".mgh", ".mgz"):
+            return read_mgh(file).voxels
+        return read_morph_data(file)
 
 
 def _per_parcel(maps: _Maps, columns: np.ndarray, atlas: Atlas, settings: ValueSettings) -> _Maps:
