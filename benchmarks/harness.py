@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import gc
+import os
+import subprocess
+import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,6 +74,12 @@ def timed(job: Callable[[], Any], repeats: int = 3) -> Timing:
         finished.set()
         watcher.join()
     return Timing(min(times), max(peak, _resident_bytes()), result)
+
+
+def process(arguments: Sequence[object], folder: str, environment: Mapping[str, str] | None = None) -> Timing:
+    """Time a Python process that runs in a folder."""
+    words, variables = [sys.executable, *map(str, arguments)], {**os.environ, **(environment or {})}
+    return timed(lambda: subprocess.run(words, cwd=folder, env=variables, check=True, capture_output=True), 1)
 
 
 def in_turns(*runs: Callable[[], Timing], rounds: int = 3) -> list[Timing]:

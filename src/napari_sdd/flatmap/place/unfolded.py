@@ -239,6 +239,7 @@ _DEEP_MIDDLE, _DEEP_ASPECT = 0.425, 0.7
 # Beside a human cortex, in leaves' lengths: the most area of the nuclei and of the hindbrain, the nuclei's
 # width over their height, and where they end if the hindbrain follows.
 _BETWEEN_LEAVES, _UNDER_VIEWS, _HIND_START = (0.12, 0.16, 0.36), (0.085, 0.1, 1.6), 0.77
+_OBLIQUE = np.array([(1, 0), (0, 1), (0, 0.8)])  # from above, the amygdala would part putamen and pallidum
 _TURN = np.linspace(0, 2 * np.pi, 180, endpoint=False)
 
 
@@ -284,7 +285,8 @@ class FlatCortex:
             points[rows] = _spread(flat, weights[rows], areas[SHEET] & half)
         for inner in (DEEP, HIND):
             if (rows := np.append(kind == inner, False)[region]).any():
-                points[rows] = _spread(samples[rows, :2], weights[rows], areas[inner])
+                seen = samples[rows] @ (_OBLIQUE if beside else np.eye(3, 2))
+                points[rows] = _spread(seen, weights[rows], areas[inner])
         outline = snapped_shape(shapely.union_all(areas).buffer(0.01).buffer(-0.01))
         outline = shapely.Polygon(outline.exterior) if outline.geom_type == "Polygon" else outline.convex_hull
         return cls(atlas, compartment, points, part, areas, outline.simplify(0.05))
@@ -361,7 +363,8 @@ def _areas(shares: np.ndarray, sides: set[int]) -> tuple[shapely.Geometry, ...]:
 def _inner_areas(shares: np.ndarray, view: View) -> tuple[shapely.Geometry, ...]:
     """Return no area for the cortex, and those of the nuclei and the hindbrain beside its fixed shapes."""
     *most, aspect = _BETWEEN_LEAVES if view is View.UNFOLDED else _UNDER_VIEWS
-    deep_area, hind_area = np.minimum(0.9 * shares[[DEEP, HIND]] / shares[SHEET], most)
+    due = 0.9 * shares[[DEEP, HIND]] / shares[SHEET]
+    deep_area, hind_area = due / max(*(due / most), 1)
     height = np.sqrt(deep_area / np.pi / aspect)
     if view is View.UNFOLDED:
         deep = _oval(_HIND_START - height if hind_area else 0.5, deep_area, aspect)
