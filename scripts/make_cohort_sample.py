@@ -51,7 +51,7 @@ def main(folder: Path = samples.FOLDER) -> None:
     bundles = [bundle(random, regions, *pair) for pair in ends[affected | sprouting]]
     lines = [line for each in bundles for line in each]
     tractogram = nibabel.streamlines.Tractogram(lines, affine_to_rasmm=np.eye(4))
-    nibabel.streamlines.save(tractogram, folder / "synthetic-tracts.tck")
+    nibabel.streamlines.save(tractogram, str(folder / "synthetic-tracts.tck"))
     write_maps(random, folder, stage, np.array(bundles), affected[affected | sprouting])
 
 

@@ -27,7 +27,7 @@ def test_boxes_overlap_just_where_their_polygons_do():
     centres, half = random.uniform(0, 40, (200, 2)) @ (1, 1j), random.uniform(0.2, 8, (200, 2)) @ (1, 1j)
     boxes = boxes_at(centres, np.exp(1j * random.uniform(0, 7, 200)), half)
     shapes = box_shapes(boxes)
-    assert (overlaps(boxes, boxes) == shapely.intersects(shapes[:, None], shapes)).all()
+    assert (overlaps(boxes, boxes) == shapely.intersects(shapes[:, None].copy(), shapes)).all()
 
 
 def test_the_ground_knows_holes_and_what_lies_in_them():

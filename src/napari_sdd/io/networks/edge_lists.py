@@ -172,7 +172,7 @@ def network_from_edge_list(
         graph = replace(graph, edges=_with_signs_settled(replace(once, directed=False)))
     if not by_region:
         return graph
-    neurons, places = zip(*(name.split("\0") for name in names), strict=True)
+    neurons, places = zip(*(name.split("\x1f") for name in names), strict=True)
     return replace(graph, names=neurons, attributes={SYNAPSE_REGION: places})
 
 
@@ -329,7 +329,7 @@ def _end_names(table: pd.DataFrame, found: dict[str, str], end: str, by_region: 
         regions = table.pop(found[f"{end} region"])
     else:
         regions = table[found["region"]] if "region" in found else pd.Series("", table.index)
-    return combined(names, texts(regions).array, lambda name, region: name and f"{name}\0{region}")
+    return combined(names, texts(regions).array, lambda name, region: name and f"{name}\x1f{region}")
 
 
 def _coded_ids(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
@@ -406,7 +406,7 @@ def network_from_list(
     if cannot_add and (repeats or (not edges.type_column and _repeats_a_pair(edges))):
         ends = np.sort(listed.pairs[is_edge], axis=1) if not directed else listed.pairs[is_edge]
         pairs, counts = np.unique(ends, axis=0, return_counts=True)
-        first, second = (names[end].partition("\0")[0] for end in pairs[counts.argmax()])
+        first, second = (names[end].partition("\x1f")[0] for end in pairs[counts.argmax()])
         raise InputError(
             f"{name} lists {first} to {second} {counts.max()} times, and a sum of {cannot_add} may mean "
             f"nothing. Keep one row for each pair, or call the column weight to have them added up."
