@@ -43,3 +43,10 @@ def test_mds_has_less_stress_than_classical_scaling():
 
 def test_tsne_repeats_itself():
     assert np.array_equal(*(embedded(WEIGHTS[:20, :20], method="tsne").points for _ in range(2)))
+
+
+@pytest.mark.parametrize("count", [40, 600])
+def test_a_ring_comes_out_round_though_its_two_axes_tie(count):
+    ring = np.roll(np.eye(count), 1, axis=1)
+    radii = np.hypot(*embedded(ring + ring.T, dimensions=2).points[:, :2].T)
+    np.testing.assert_allclose(radii, radii.mean(), rtol=1e-6)

@@ -6,7 +6,7 @@ Paths are rows of the `Edges`. A measure has a value for each of `count` nodes, 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal, NamedTuple
@@ -15,9 +15,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from napari_sdd.data.edges import Edges, blocks, cut
+from napari_sdd.data.edges import Edges, cut
 from napari_sdd.data.network import both_ways
-from napari_sdd.feedback import progress
+from napari_sdd.feedback import InputError, progress
 
 Direction = Literal["inputs", "outputs", "both"]
 Mode = Literal["connections", "path", "tree", "unchanged"]
@@ -27,7 +27,7 @@ _TIE = 1e-12
 _MOST_DENSE_NODES = 3000
 _MOST_LOUVAIN_EDGES = 50_000
 _FEWEST_LINKS = 20
-_STEPS_AT_ONCE = 10_000_000  # along edges: about a tenth of a second
+_MOST_BETWEEN = 15_000  # nodes, whose distances then take 1.8 GB
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,17 +57,10 @@ class PathTree:
 
 
 def lengths(edges: Edges, count: int) -> csr_array:
-    arcs = both_ways(edges.sizes())
-    ends = arcs.source.astype(np.int32), arcs.target.astype(np.int32)
-    return csr_array((1 / arcs.weight.clip(min=1e-300), ends), shape=(count, count))
-
-
-def distances_from(graph: csr_array, stage: str) -> Iterator[np.ndarray]:
-    """Yield each node's distances to all, in batches short enough to show progress and to be cancelled."""
-    count = graph.shape[0]
-    for sources in blocks(count, max(_STEPS_AT_ONCE // (graph.nnz + 20 * count), 1)):
-        progress(stage, sources.start, count)
-        yield from dijkstra(graph, indices=np.arange(count)[sources])
+    edges = edges.sizes()
+    ends = edges.source.astype(np.int32), edges.target.astype(np.int32)
+    arcs = csr_array((1 / edges.weight.clip(min=1e-300), ends), shape=(count, count))
+    return arcs if edges.directed else arcs + arcs.T
 
 
 def shortest_path_tree(edges: Edges, count: int, root: int, direction: Direction = "outputs") -> PathTree:
@@ -120,14 +113,17 @@ def clustering(edges: Edges, count: int) -> np.ndarray:
 
 def betweenness(edges: Edges, count: int) -> np.ndarray:
     """The share of shortest paths between other nodes that pass through a node (Brandes 2001)."""
+    from napari_sdd.data.paths import no_detours, only_arcs, path_lengths  # numba is slow to import
+
+    if count > _MOST_BETWEEN:
+        raise InputError(
+            f"The network has {count:,} nodes, and betweenness is measured for up to {_MOST_BETWEEN:,}. "
+            "Use strength or degree, or merge its nodes."
+        )
     graph = lengths(edges, count)
-    distances: Iterable[np.ndarray] = distances_from(graph, "Measuring betweenness")
-    arcs = graph.tocoo()
-    tails, heads, spans = arcs.row, arcs.col, arcs.data
-    if count <= _MOST_DENSE_NODES and len(edges):  # in a dense network, few edges are shortest paths
-        distances = table = np.array(list(distances_from(graph, "Finding shortest paths")))
-        useful = spans <= table[tails, heads] * (1 + _TIE)
-        tails, heads, spans = tails[useful], heads[useful], spans[useful]
+    distances = path_lengths(graph, "Finding shortest paths")
+    arcs = only_arcs(graph, no_detours(graph, distances, _TIE)).tocoo()
+    tails, heads, spans = arcs.row.astype(np.intp), arcs.col.astype(np.intp), arcs.data
     totals = np.zeros(count)
     for source, distance in enumerate(distances):
         progress("Measuring betweenness", source, count)

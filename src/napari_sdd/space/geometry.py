@@ -9,10 +9,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from napari_sdd.data.edges import Edges
-from napari_sdd.data.graph_measures import clustering, distances_from, lengths, strength
+from napari_sdd.data.graph_measures import clustering, lengths, strength
 from napari_sdd.data.network import Network, check_cells
 from napari_sdd.feedback import InputError, Option, progress, warn
 from napari_sdd.space.nodes import Nodes
@@ -78,8 +77,7 @@ def profiles(edges: Edges, count: int, kind: Kind, name: str, ranked: bool = Fal
     if ranked:
         _, which, ties = np.unique(edges.weight, return_inverse=True, return_counts=True)
         edges = replace(edges, weight=(ties.cumsum() - (ties - 1) / 2)[which] / len(edges))
-    parts = connected_components(lengths(edges, count), return_labels=False)
-    if parts > 1:
+    if (parts := edges.components(count).max() + 1) > 1:
         warn(
             f"{name} falls into {parts:,} disconnected parts. Nodes that no path joins are set "
             f"{_UNREACHABLE} times as far apart as the longest path."
@@ -88,9 +86,11 @@ def profiles(edges: Edges, count: int, kind: Kind, name: str, ranked: bool = Fal
 
 
 def _path_lengths(edges: Edges, count: int) -> np.ndarray:
-    rows = np.fromiter(distances_from(lengths(edges, count), "Finding shortest paths"), (float, count), count)
+    from napari_sdd.data.paths import path_lengths  # numba is slow to import
+
+    rows = path_lengths(lengths(edges, count), "Finding shortest paths")
     joined = np.isfinite(rows)
-    rows[~joined] = _UNREACHABLE * rows[joined].max() or 1.0
+    rows[~joined] = _UNREACHABLE * rows.max(where=joined, initial=0) or 1.0
     return rows
 
 

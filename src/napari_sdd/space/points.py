@@ -1,20 +1,24 @@
 """From a row per node to a point per node, and Procrustes alignment of one cloud of points to another.
 
-scikit-learn is imported late, since a series does not need it.
+scikit-learn is imported late, since only MDS and t-SNE need it.
 """
 
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import orthogonal_procrustes
+from scipy.linalg import eigh, orthogonal_procrustes
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 from napari_sdd.feedback import progress
 from napari_sdd.space.settings import EmbeddingSettings
 
+MOST_DENSE = 500  # nodes; more are solved by iteration
 _MOST_EXACT = 150  # nodes, for t-SNE
 
 
@@ -25,13 +29,11 @@ class Reduction(NamedTuple):
 
 
 def reduce_rows(rows: np.ndarray, settings: EmbeddingSettings) -> Reduction:
-    from sklearn.metrics import euclidean_distances
-
+    """The rows are used up, since large networks leave no room for a copy."""
     progress("Embedding")
     scale = rows.max() or 1.0  # so that squares stay in range
-    rows = rows / scale
-    distances = euclidean_distances(rows - rows.mean(axis=0))
-    distances = (distances + distances.T) / 2
+    rows /= scale
+    distances = _distances(rows)
     dimensions, neighbours = min(settings.dimensions, len(rows) - 1), None
     if settings.method == "isomap":
         neighbours = connecting_neighbours(distances, settings.neighbours)
@@ -47,41 +49,73 @@ def reduce_rows(rows: np.ndarray, settings: EmbeddingSettings) -> Reduction:
     return Reduction(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), neighbours, summary)
 
 
+def _distances(rows: np.ndarray) -> np.ndarray:
+    """Replace each row by its Euclidean distances to all. One product is far quicker than `pdist`."""
+    rows -= rows.mean(axis=0)
+    products = rows @ rows.T
+    np.add.outer(products.diagonal(), products.diagonal(), out=rows)
+    rows -= np.multiply(products, 2, out=products)
+    return np.sqrt(rows.clip(0, out=rows), out=rows)
+
+
+def _neighbourhoods(distances: np.ndarray, k: int) -> csr_array:
+    """Join each node to its k nearest. It is nearest to itself, which does no harm."""
+    progress("Connecting the neighbourhoods")
+    count = len(distances)
+    nearest = np.fromiter(
+        (np.argpartition(row, k)[: k + 1] for row in distances), (np.int32, (k + 1,)), count
+    )
+    spans = np.take_along_axis(distances, nearest, axis=1).clip(1e-300)  # 0 would be no link
+    graph = csr_array((spans.ravel(), nearest.ravel(), np.arange(count + 1) * (k + 1)), distances.shape)
+    return graph.maximum(graph.T)
+
+
 def connecting_neighbours(distances: np.ndarray, first: int) -> int:
     """Return the least k, from `first` on, whose neighbourhood graph is connected."""
-    from sklearn.neighbors import NearestNeighbors
-
-    search = NearestNeighbors(metric="precomputed").fit(distances)
 
     def connects(k: int) -> bool:
-        progress("Connecting the neighbourhoods")
-        return connected_components(search.kneighbors_graph(n_neighbors=k), return_labels=False) == 1
+        return connected_components(_neighbourhoods(distances, k), return_labels=False) == 1
 
-    first = min(first, len(distances) - 1)
-    return first if connects(first) else bisect_left(range(len(distances)), True, first + 1, key=connects)
+    # Doubling first keeps the graphs that are tried small.
+    low = high = min(first, len(distances) - 1)
+    while not connects(high):
+        low, high = high + 1, min(2 * high, len(distances) - 1)
+    return bisect_left(range(high), True, low, key=connects)
 
 
 def _isomap(distances: np.ndarray, dimensions: int, neighbours: int) -> np.ndarray:
-    from sklearn.manifold import Isomap
+    """Tenenbaum's method: classical scaling of the distances along the neighbourhood graph."""
+    from napari_sdd.data.paths import path_lengths  # numba is slow to import
 
-    progress("Embedding with Isomap")
-    isomap = Isomap(
-        n_neighbors=neighbours, n_components=dimensions, metric="precomputed", eigen_solver="dense"
+    return _classical(
+        path_lengths(_neighbourhoods(distances, neighbours), "Embedding with Isomap"), dimensions
     )
-    try:
-        return isomap.fit_transform(distances)
-    except ValueError:
-        # It refuses geodesics that span fewer dimensions than were asked for.
-        return _classical(isomap.dist_matrix_, dimensions)
 
 
 def _classical(distances: np.ndarray, dimensions: int) -> np.ndarray:
-    """Classical scaling: a start that needs no seed."""
-    from sklearn.manifold import ClassicalMDS
+    """Classical scaling, which needs no seed. An axis that the distances do not span is 0."""
+    products = np.square(distances)
+    products -= products.mean(axis=0)
+    products -= products.mean(axis=1, keepdims=True)
+    products *= -0.5
+    if not products.any():
+        return np.zeros((len(products), dimensions))
+    sizes, axes = leading_eigenvectors(products.__matmul__, len(products), dimensions)
+    return signed(axes * np.sqrt(np.where(sizes > 1e-12 * sizes[0], sizes, 0)))
 
-    with np.errstate(invalid="ignore"):  # an axis that the distances do not span comes out as NaN
-        points = ClassicalMDS(dimensions, metric="precomputed").fit_transform(distances)
-    return signed(np.nan_to_num(points))
+
+def leading_eigenvectors(
+    multiply: Callable[[np.ndarray], np.ndarray], size: int, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a symmetric matrix's greatest eigenvalues, in falling order, and their vectors."""
+    if size <= MOST_DENSE:
+        values, vectors = eigh(multiply(np.eye(size)), driver="evd")
+    else:
+        start = np.random.default_rng(0).normal(size=size)
+        values, vectors = eigsh(
+            LinearOperator((size, size), multiply, dtype=float), count, which="LA", v0=start
+        )
+    return values[::-1][:count], vectors[:, ::-1][:, :count]
 
 
 def _mds(distances: np.ndarray, dimensions: int) -> np.ndarray:

@@ -13,15 +13,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import eigh, lapack, lu_factor, lu_solve
-from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.linalg import lapack, lu_factor, lu_solve
 from scipy.special import fdtri
 
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import NetworkStack
 from napari_sdd.feedback import InputError, Option, format_list, progress, warn
 from napari_sdd.space.nodes import Nodes
-from napari_sdd.space.points import signed, spread
+from napari_sdd.space.points import MOST_DENSE, leading_eigenvectors, signed, spread
 from napari_sdd.space.settings import Average, SeriesSettings
 
 # The affinities (steps 1 and 2 of the paper).
@@ -34,8 +33,8 @@ _DAMPINGS = (0.0, 1e-4, 1e-3, 1e-2)  # to choose from
 _TOLERATED = 0.05  # how much less well the exact solution may agree with the average, and still be kept
 _LEAST_DAMPING = 1e-10  # weaker directions are lost to rounding
 _SINGULAR = 1e-12  # a reciprocal condition number
-_MILD = 1e-4  # a damping that leaves a condition which single precision can take
-_MOST_DENSE = 500  # nodes; more are solved by iteration, and in single precision where that is enough
+_MILD = 1e-4  # a damping that lets an iteration settle soon
+_BLOCK, _ACCURACY = 16, 1e-4  # of that iteration
 
 _CONFIDENCE = 0.95  # of a move by chance
 
@@ -83,12 +82,14 @@ class Series:
 
 def project_series(steps: NetworkStack, settings: SeriesSettings, nodes: Nodes | None = None) -> Series:
     _check(steps)
-    mean = affinity(average(steps.matrices, settings.average))
+    # The affinities of large networks are precise enough in single precision, which is twice as fast.
+    dtype = float if len(steps.names) <= MOST_DENSE else np.float32
+    mean = affinity(average(steps.matrices, settings.average), dtype).astype(float, copy=False)
     target = eigenmap(mean)
     dampings = _DAMPINGS if settings.damping is None else (settings.damping,)
-    projections = np.hstack([projection_onto(mean, target, damping) for damping in dampings])
+    projections = projections_onto(mean, target, dampings)
     del mean
-    trials = np.split(_projected(steps.matrices, projections), len(dampings), axis=2)
+    trials = np.split(_projected(steps.matrices, projections, dtype), len(dampings), axis=2)
     fits = np.array([_agreement(points, target) for points in trials])
     chosen = 0 if fits[0] >= fits.max() - _TOLERATED else int(np.argmax(fits >= fits.max() - 1e-3))
     if chosen:
@@ -120,9 +121,7 @@ def _agreement(points: np.ndarray, target: np.ndarray) -> float:
     return float(((points * target).sum(axis=1) / lengths.clip(1e-300)).mean(axis=0).min())
 
 
-def _projected(matrices: Sequence[np.ndarray], projections: np.ndarray) -> np.ndarray:
-    # Only the average is inverted. For large steps, single precision is enough and twice as fast.
-    dtype = float if len(projections) <= _MOST_DENSE else np.float32
+def _projected(matrices: Sequence[np.ndarray], projections: np.ndarray, dtype: type) -> np.ndarray:
     points = []
     for number, matrix in enumerate(matrices):
         progress("Projecting the steps", number, len(matrices))
@@ -202,28 +201,58 @@ def eigenmap(affinity: np.ndarray) -> np.ndarray:
         product = affinity @ (columns / roots[:, None]) / roots[:, None]
         return product - 2 * np.outer(trivial, trivial @ columns)
 
-    if count <= _MOST_DENSE:
-        vectors = eigh(apply(np.eye(count)), driver="evd")[1][:, -2:]
-    else:
-        start = np.random.default_rng(0).normal(size=count)
-        vectors = eigsh(LinearOperator(affinity.shape, apply, dtype=float), 2, which="LA", v0=start)[1]
-    return signed(vectors[:, ::-1] / roots[:, None])
+    return signed(leading_eigenvectors(apply, count, 2)[1] / roots[:, None])
 
 
-def projection_onto(affinity: np.ndarray, target: np.ndarray, damping: float) -> np.ndarray:
-    """Return the a that minimises |X a − y|² + ε²|a|², where ε is `damping` times the mean row sum of X."""
-    progress("Solving the projection")
-    if not damping:
-        factors, pivots, _ = lapack.dgetrf(affinity.T)
-        if lapack.dgecon(factors, affinity.sum(axis=1).max())[0] > _SINGULAR:
-            return lu_solve((factors, pivots), target)
-    # That a is (X² + ε²)⁻¹ X y: the real part of (X + iε)⁻¹ y, which needs no X² and is never singular.
-    is_mild = damping >= _MILD and len(affinity) > _MOST_DENSE
-    shifted = affinity.astype(np.complex64 if is_mild else complex)
-    shifted[np.diag_indices(len(affinity))] += 1j * max(damping, _LEAST_DAMPING) * affinity.sum(axis=1).mean()
-    return lu_solve(
-        lu_factor(shifted.T, overwrite_a=True, check_finite=False), target.astype(shifted.dtype)
-    ).real.astype(float)
+def projections_onto(affinity: np.ndarray, target: np.ndarray, dampings: Sequence[float]) -> np.ndarray:
+    """For each damping, return the two columns a that minimise |X a − y|² + ε²|a|².
+
+    ε is the damping times the mean row sum of X. That a is (X² + ε²)⁻¹ X y: the real part of (X + iε)⁻¹ y,
+    which needs no X² and is never singular.
+    """
+    unit = affinity.sum(axis=1).mean()
+    mild = [damping for damping in dampings if damping >= _MILD and len(affinity) > MOST_DENSE]
+    found = dict(zip(mild, _by_iteration(affinity, target, unit * np.array(mild)), strict=False))
+    for damping in set(dampings) - found.keys():
+        progress("Solving the projection")
+        if not damping:
+            factors, pivots, _ = lapack.dgetrf(affinity.T)
+            if lapack.dgecon(factors, affinity.sum(axis=1).max())[0] > _SINGULAR:
+                found[damping] = lu_solve((factors, pivots), target, check_finite=False)
+                continue
+            del factors
+        found[damping] = _shifted_solution(affinity, target, max(damping, _LEAST_DAMPING) * unit).real
+    return np.hstack([found[damping] for damping in dampings])
+
+
+def _shifted_solution(matrix: np.ndarray, target: np.ndarray, shift: float) -> np.ndarray:
+    shifted = matrix.astype(complex)
+    shifted[np.diag_indices(len(matrix))] += 1j * shift
+    return lu_solve(lu_factor(shifted.T, overwrite_a=True, check_finite=False), target.astype(complex))
+
+
+def _by_iteration(affinity: np.ndarray, target: np.ndarray, shifts: np.ndarray) -> list[np.ndarray]:
+    """Solve for all shifts in one growing Krylov space; none if it would grow too large to pay.
+
+    Few eigenvalues of X exceed a mild shift, and a block of random vectors soon finds those.
+    """
+    count = len(affinity)
+    block = np.c_[target, np.random.default_rng(0).normal(size=(count, _BLOCK - target.shape[1]))]
+    basis, images = np.empty((2, count, 0))
+    while len(shifts) and basis.shape[1] < count / 3:
+        progress("Solving the projection")
+        for _ in range(2):  # once leaves rounding errors that grow
+            block = np.linalg.qr(block - basis @ (basis.T @ block))[0]
+        basis, block = np.c_[basis, block], affinity @ block
+        images = np.c_[images, block]
+        if basis.shape[1] % (4 * _BLOCK):
+            continue
+        small, aim = basis.T @ images, basis.T @ target
+        least = _shifted_solution(small, aim, shifts.min())  # the slowest to settle
+        error = (images @ least + 1j * shifts.min() * (basis @ least) - target) / shifts.min()
+        if (np.linalg.norm(error, axis=0) < _ACCURACY * np.linalg.norm(least.real, axis=0)).all():
+            return [basis @ _shifted_solution(small, aim, shift).real for shift in shifts]
+    return []
 
 
 def node_chance(points: np.ndarray) -> float:
