@@ -26,12 +26,11 @@ from napari_sdd.atlas.sampling import (
     image_to_atlas,
     is_allen_space,
     label_halves_near,
-    moved,
     parse_axes,
     points_to_atlas,
     sum_image,
 )
-from napari_sdd.atlas.voxels import MEMORY_REMEDY, opposite
+from napari_sdd.atlas.voxels import MEMORY_REMEDY, moved, opposite
 from napari_sdd.data.subjects import NO_OTHER, numeric_codes
 from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import BREGMA, MeasureInputs, PointSettings, SubjectInputs, ValueSettings

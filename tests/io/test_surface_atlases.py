@@ -133,6 +133,17 @@ def test_rows_without_names_are_the_left_labels_and_then_the_right(tmp_path):
     assert table.value[["L front", "L inner", "R front"]].tolist() == [0.5, 5.5, 6.5]
 
 
+def test_one_of_several_maps_is_picked_by_name_or_number(tmp_path):
+    image = label_gifti(labels("L"))
+    image.add_gifti_data_array(label_gifti(np.minimum(labels("L"), 2)).darrays[0])
+    for array, name in zip(image.darrays, ("fine", "coarse"), strict=True):
+        array.meta["Name"] = name
+    nibabel.save(image, path := tmp_path / "lh.two.label.gii")
+    assert [len(sizes(sdd.read_atlas(f"{path}#{each}"))) for each in ("fine", "1", "2")] == [6, 6, 2]
+    with pytest.raises(sdd.InputError, match="holds the maps fine, coarse"):
+        sdd.read_atlas(path)
+
+
 def sphere(mesh):
     centred = fsaverage5(mesh.side, "inflated").vertices
     return 100 * centred / np.linalg.norm(centred, axis=1, keepdims=True), mesh.triangles[:-2000]

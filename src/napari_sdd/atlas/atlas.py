@@ -12,12 +12,11 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from napari_sdd.atlas.hemispheres import Sides, decide_sides
-from napari_sdd.atlas.label_stats import LabelStatistics
+from napari_sdd.atlas.label_stats import DeepVoxels, LabelStatistics, SurfaceSurvey, survey_surfaces
 from napari_sdd.atlas.meshes import LabelledMesh
 from napari_sdd.atlas.orientation import Volume
 from napari_sdd.atlas.regions import Hierarchy, Region, RegionSide, Side, most_have_side, split_side
 from napari_sdd.atlas.schemes.catalogue import completed, misplaced, table_for_labels
-from napari_sdd.atlas.surfaces import DeepVoxels, SurfaceSurvey, survey_surfaces
 from napari_sdd.atlas.symmetry import midline_labels
 from napari_sdd.atlas.voxels import MILLIMETRES, Orientation, as_volume, whole_labels
 from napari_sdd.feedback import InputError, Option, format_list, warn
@@ -224,7 +223,7 @@ class Atlas(Sourced):
 
     @cached_property
     def surface_survey(self) -> SurfaceSurvey:
-        return survey_surfaces(self.frame, self.surfaces, self.deep)
+        return survey_surfaces(self.frame.affine, self.surfaces, self.deep)
 
     @cached_property
     def _sides(self) -> Sides:

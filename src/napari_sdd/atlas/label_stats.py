@@ -1,4 +1,4 @@
-"""All that a map needs to know about an atlas's voxels, in the standard frame (R, P, I).
+"""All that a map needs to know about an atlas's voxels or vertices, in the standard frame (R, P, I).
 
 The two halves of the volume meet at a plane of the grid, or else by a mask, by the labels' signs, or at the
 midline of a tilted brain.
@@ -6,7 +6,7 @@ midline of a tilted brain.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,7 +16,15 @@ import pandas as pd
 import xxhash
 
 from napari_sdd.atlas.counting import BlockCounts, count_volume, merge_counts, merge_rows
-from napari_sdd.atlas.voxels import OTHER_AXES, Orientation, as_labels, memory_order
+from napari_sdd.atlas.meshes import LabelledMesh
+from napari_sdd.atlas.regions import Side
+from napari_sdd.atlas.voxels import (
+    OTHER_AXES,
+    Orientation,
+    as_labels,
+    memory_order,
+    moved,
+)
 from napari_sdd.cache import Arrays, cache_folder, disk_cached
 from napari_sdd.feedback import InputError, progress
 
@@ -259,3 +267,107 @@ def slice_rows(half: np.ndarray, position: np.ndarray, axis: int) -> np.ndarray:
     for bound, values in zip(bounds, [*across, *-across], strict=True):
         np.minimum.at(bound, row, values)
     return np.column_stack([keys >> 32, keys & 0xFFFFFFFF, np.bincount(row), *bounds])
+
+
+# Survey a parcellation of the cortical surface, with the deep voxels that a CIFTI file adds to it.
+#
+# Sizes and contacts are measured on the meshes. Positions are taken on a grid, as a volume's are, so that
+# every view can be made from them.
+
+# In mm. It only decides how much room a map gives the cortex beside deep regions, and enters no value.
+_THICKNESS = 2.5
+_SIDES: tuple[Side | None, ...] = ("L", None, "R")  # by sign, plus 1
+
+
+@dataclass(frozen=True, eq=False)
+class DeepVoxels:
+    """The labelled voxels of a CIFTI file."""
+
+    indices: np.ndarray  # (voxels, 3)
+    labels: np.ndarray
+    signs: np.ndarray  # -1 on the left, 1 on the right, and 0 in a structure without sides
+    shape: tuple[int, ...]
+    affine: np.ndarray
+
+    @property
+    def positions(self) -> np.ndarray:
+        return moved(self.affine, self.indices)
+
+
+class SurfaceSurvey(NamedTuple):
+    survey: LabelStatistics
+    sides: list[Side | None]  # this and the next two are of the survey's label halves
+    areas: np.ndarray  # in mm²
+    volumes: np.ndarray  # in mm³
+    halves: np.ndarray  # of each vertex of the meshes in turn and then each deep voxel; -1 without a label
+
+
+def survey_surfaces(grid: Any, surfaces: Sequence[LabelledMesh], deep: DeepVoxels | None) -> SurfaceSurvey:
+    """`grid` is the matrix from the indices of cubic cells, along the standard axes, to RAS."""
+    labels = [each.labels for each in surfaces]
+    signs = [np.full(len(each.labels), _SIDES.index(each.mesh.side) - 1) for each in surfaces]
+    areas = np.concatenate([each.mesh.vertex_areas for each in surfaces])
+    volumes: np.ndarray = np.zeros(len(areas))
+    if deep:
+        labels, signs = [*labels, deep.labels], [*signs, deep.signs]
+        areas = np.r_[areas, np.zeros(len(deep.labels))]
+        volumes = np.r_[volumes, np.full(len(deep.labels), abs(np.linalg.det(deep.affine[:3, :3])))]
+    labelled = np.concatenate(labels) != 0
+    keys, half = np.unique((3 * np.concatenate(labels) + np.concatenate(signs) + 1)[labelled], False, True)
+    halves = np.full(len(labelled), -1)
+    halves[labelled] = half
+
+    step, to_cells = grid[0, 0], np.linalg.inv(grid)
+    cells = np.rint(moved(to_cells, all_positions(surfaces, deep)[labelled])).astype(np.int64).T
+    weights = (areas * _THICKNESS + volumes)[labelled] / step**3
+    slices = tuple(_slices(half, cells, weights, axis) for axis in range(3))
+    midline = float(moved(to_cells, np.array([_midline(surfaces), 0, 0]))[0])
+    contacts = _contacts(surfaces, deep, halves, len(keys))
+    survey = LabelStatistics(midline, keys // 3, keys % 3 == 2, contacts, slices)
+    areas, volumes = (np.bincount(half, sizes[labelled]) for sizes in (areas, volumes))
+    return SurfaceSurvey(survey, [_SIDES[key % 3] for key in keys], areas, volumes, halves)
+
+
+def all_positions(surfaces: Sequence[LabelledMesh], deep: DeepVoxels | None) -> np.ndarray:
+    return np.vstack([*(each.mesh.vertices for each in surfaces), *([deep.positions] if deep else [])])
+
+
+def _midline(surfaces: Sequence[LabelledMesh]) -> float:
+    """The medial faces of the hemispheres lie on it."""
+    meshes = [each.mesh for each in surfaces]
+    return float(np.mean([np.percentile(m.vertices[:, 0], 99 if m.side == "L" else 1) for m in meshes]))
+
+
+def _slices(half: np.ndarray, cells: np.ndarray, weights: np.ndarray, axis: int) -> SliceTable:
+    order = np.lexsort((cells[axis], half))
+    rows = slice_rows(half[order], cells[:, order], axis)
+    sizes = np.add.reduceat(weights[order], np.r_[0, rows[:-1, 2].cumsum()])
+    return SliceTable.of_rows(rows)._replace(voxels=sizes)
+
+
+def _contacts(
+    surfaces: Sequence[LabelledMesh], deep: DeepVoxels | None, halves: np.ndarray, count: int
+) -> np.ndarray:
+    """Return rows of label half, label half, and the mm² that they share."""
+    borders = []
+    *on_meshes, of_voxels = np.split(halves, np.cumsum([len(each.labels) for each in surfaces]))
+    for surface, half in zip(surfaces, on_meshes, strict=True):
+        # A border runs from the middle of an edge to the centres of the two triangles beside it.
+        vertices, triangles = surface.mesh.vertices, surface.mesh.triangles
+        triangles = triangles[np.ptp(half[triangles], axis=1) > 0]
+        following, centres = np.roll(triangles, -1, axis=1), vertices[triangles].mean(axis=1, keepdims=True)
+        lengths = np.linalg.norm((vertices[triangles] + vertices[following]) / 2 - centres, axis=2)
+        borders.append((half[triangles].ravel(), half[following].ravel(), lengths.ravel() * _THICKNESS))
+    if deep:
+        box = np.full(np.add(deep.shape, 1), -1, np.int32)
+        box[tuple(deep.indices.T)] = of_voxels
+        widths = np.linalg.norm(deep.affine[:3, :3], axis=0)
+        for width, step in zip(widths, np.eye(3, dtype=int), strict=True):
+            faces = np.full(len(of_voxels), widths.prod() / width)
+            borders.append((of_voxels, box[tuple((deep.indices + step).T)], faces))
+    first, second, shared = map(np.concatenate, zip(*borders, strict=True))
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    is_border = (low >= 0) & (low != high)
+    pairs, pair = np.unique((low * count + high)[is_border], return_inverse=True)
+    totals = np.ceil(np.bincount(pair, shared[is_border])).astype(np.int64)
+    return np.column_stack([*np.divmod(pairs, count), totals])

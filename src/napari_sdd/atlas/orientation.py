@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.symmetry import axis_symmetry, has_equal_sides
-from napari_sdd.atlas.voxels import ORDINALS, Orientation, thinned
+from napari_sdd.atlas.voxels import ORDINALS, Orientation, moved, thinned
 from napari_sdd.feedback import InputError, Option, note, warn
 
 # The Allen mouse's published header names the wrong axes. It is recognised by these large structures.
@@ -71,13 +71,12 @@ class Volume:
     def indices(self, points: np.ndarray) -> np.ndarray:
         """Return the fractional voxel indices of RAS positions."""
         assert self.affine is not None
-        inverse = np.linalg.inv(self.affine)
-        return points @ inverse[:3, :3].T + inverse[:3, 3]
+        return moved(np.linalg.inv(self.affine), points)
 
     def positions(self, indices: np.ndarray) -> np.ndarray:
         """Return the RAS positions of voxel indices."""
         assert self.affine is not None
-        return indices @ self.affine[:3, :3].T + self.affine[:3, 3]
+        return moved(self.affine, indices)
 
     def holds(self, indices: np.ndarray) -> np.ndarray:
         return ((indices >= -0.5) & (indices < np.array(self.voxels.shape) - 0.5)).all(axis=-1)

@@ -13,7 +13,15 @@ import numpy as np
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.label_stats import SliceTable
 from napari_sdd.atlas.orientation import Volume, has_allen_grid, mirrored
-from napari_sdd.atlas.voxels import MILLIMETRES, OTHER_AXES, VIEW_AXES, Orientation, affine_of, as_labels
+from napari_sdd.atlas.voxels import (
+    MILLIMETRES,
+    OTHER_AXES,
+    VIEW_AXES,
+    Orientation,
+    affine_of,
+    as_labels,
+    moved,
+)
 from napari_sdd.feedback import InputError, Option, progress
 
 # Where the label halves lie among the voxels. Axes and indices here are those of the stored volume.
@@ -188,10 +196,6 @@ _NUDGE = 1e-9
 _BREGMA_SHARE = np.array([5400 / 13200, 332 / 8000, 5739 / 11400])
 
 _BLOCK = 96  # voxels along a side, which bounds the memory used
-
-
-def moved(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
-    return points @ matrix[:3, :3].T + matrix[:3, 3]
 
 
 def parse_axes(axes: str) -> Orientation:

@@ -34,6 +34,10 @@ def opposite(axes: str) -> str:
     return axes.upper().translate(str.maketrans("RLAPSI", "LRPAIS"))
 
 
+def moved(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return points @ matrix[:3, :3].T + matrix[:3, 3]
+
+
 def affine_of(axes: str, steps: Any, origin: Any) -> np.ndarray:
     """Return the matrix to RAS of a grid whose coordinates rise towards `axes`."""
     affine = np.diag([0.0, 0, 0, 1])

@@ -10,6 +10,7 @@ import os
 import re
 import secrets
 import shutil
+import tokenize
 import unicodedata
 import zipfile
 import zlib
@@ -19,6 +20,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import charset_normalizer
+import numpy as np
 
 from napari_sdd.feedback import InputError
 from napari_sdd.origins import opened_so_far, register_input, untracked
@@ -94,10 +96,17 @@ def read_bytes(source: FilePath) -> bytes:
     return b"".join(chunks)
 
 
+def open_unpacked(path: Path) -> Any:
+    """Go by the content, since some browsers unpack a download and keep its name."""
+    register_input(path)
+    with path.open("rb") as file:
+        is_packed = file.read(2) == b"\x1f\x8b"
+    return gzip.open(path) if is_packed else path.open("rb")
+
+
 def read_start(path: Path, size: int) -> bytes:
     """Return the first bytes of what `read_bytes` would."""
-    opener = gzip.open if path.suffix.lower() in (".gz", ".mgz") else open
-    with parsing(path.name, "readable file", OSError), opener(path, "rb") as file:
+    with untracked(), parsing(path.name, "readable file", OSError), open_unpacked(path) as file:
         return file.read(size)
 
 
@@ -158,6 +167,14 @@ def parsing(name: str, kind: str, *errors: type[Exception]) -> Iterator[None]:
         raise InputError(f"{name} nests too deeply to be read. Check that it is the right file.") from None
     except Exception as error:
         raise unreadable(name, kind, error) from error
+
+
+def npy_header(stream: Any) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Return the shape, the order and the type of a NumPy file's array, without reading it."""
+    npy = np.lib.format
+    with decoding(ValueError, SyntaxError, tokenize.TokenError):
+        is_first_version = npy.read_magic(stream) == (1, 0)
+        return (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(stream)
 
 
 def parse_json(text: str, name: str) -> Any:

@@ -13,9 +13,11 @@ import numpy as np
 
 from napari_sdd.atlas.regions import Side, split_side
 from napari_sdd.atlas.symmetry import WORDS
+from napari_sdd.data.headings import pick
 from napari_sdd.feedback import InputError, Option, format_list
 from napari_sdd.io.files import (
     decoding,
+    open_unpacked,
     read_bytes,
     read_start,
     readable,
@@ -24,7 +26,6 @@ from napari_sdd.io.files import (
     suffix_of,
 )
 from napari_sdd.io.volumes import reading, require_content
-from napari_sdd.origins import register_input
 
 CORTEX: dict[Side, str] = {"L": "CIFTI_STRUCTURE_CORTEX_LEFT", "R": "CIFTI_STRUCTURE_CORTEX_RIGHT"}
 _STRUCTURES: dict[str, Side] = {"CortexLeft": "L", "CortexRight": "R"}
@@ -247,14 +248,12 @@ def open_cifti(source: Given) -> Cifti:
     from nibabel.arrayproxy import ArrayProxy
     from nibabel.cifti2.parse_cifti2 import Cifti2Extension
     from nibabel.nifti2 import Nifti2Header
-    from nibabel.openers import ImageOpener
 
     with reading(source.name, "CIFTI-2 file"), decoding(ExpatError, ValueError, KeyError, StopIteration):
         if source.file is None or source.content is not None:
             header, matrix = source.content.header, source.content.dataobj
         else:
-            register_input(source.file)
-            with ImageOpener(str(source.file)) as stream:
+            with open_unpacked(source.file) as stream:
                 nifti = Nifti2Header.from_fileobj(stream, check=False)
             extension = next(each for each in nifti.extensions if isinstance(each, Cifti2Extension))
             if b"<!ENTITY" in extension.content:
@@ -291,14 +290,11 @@ def map_names(names: Iterable[str]) -> list[str]:
 
 def chosen_map(source: Given, names: Sequence[str]) -> int:
     """Return the index of the only map, or of the one that FILE#NAME or FILE#NUMBER picks."""
-    numbers = [str(number) for number in range(1, len(names) + 1)]
-    for choices in (list(names), numbers):
-        if source.selector in choices:
-            return choices.index(source.selector)
-    if len(names) == 1 and not source.selector:
-        return 0
-    lacks = f"has no map {source.selector!r}" if source.selector else f"holds {len(names)} maps"
-    raise InputError(
-        f"{source.name} {lacks}. Pick one of {format_list(names, 12)} by its name or number, as in "
-        f"{source.name}#1."
-    )
+    if source.selector:
+        return names.index(pick(source.name, "map", source.selector, names, numbered=True))
+    if len(names) > 1:
+        raise InputError(
+            f"{source.name} holds the maps {format_list(names, 12)}. Pick one by its name or number, as in "
+            f"{source.name}#1."
+        )
+    return 0

@@ -8,16 +8,19 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial import ConvexHull
 
 from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.label_stats import DeepVoxels, all_positions
 from napari_sdd.atlas.meshes import LabelledMesh, Mesh, fsaverage5
 from napari_sdd.atlas.name_index import MatchReport, is_background
+from napari_sdd.atlas.orientation import Volume
 from napari_sdd.atlas.regions import Hierarchy, Region, Side, split_side
-from napari_sdd.atlas.surfaces import DeepVoxels, grid_around
 from napari_sdd.atlas.symmetry import WORDS
+from napari_sdd.atlas.voxels import STANDARD_AXES, affine_of
 from napari_sdd.feedback import InputError, Option, format_list, note
-from napari_sdd.io.files import decoding
-from napari_sdd.io.meshes import FSAVERAGE5_VERTICES, is_medial_wall, read_meshes, require_fit, vertex_count
+from napari_sdd.io.files import decoding, read_start
+from napari_sdd.io.region_columns import hex_colours
 from napari_sdd.io.region_tables import table_beside
 from napari_sdd.io.surface_files import (
     CORTEX,
@@ -26,6 +29,7 @@ from napari_sdd.io.surface_files import (
     agreed_side,
     all_given,
     chosen_map,
+    gifti_fact,
     gifti_side,
     holding,
     map_names,
@@ -74,18 +78,29 @@ def read_surface_atlas(source: Any, table: Hierarchy | None, surface: Any) -> At
     if deep:
         parts.append(deep[0])
     labels, regions, values = _numbered(parts)
-    if not any(each.any() for each in labels):
-        raise InputError(f"{first.name} labels no region. Give a file with a parcellation.")
+    surfaces = tuple(LabelledMesh(*pair) for pair in zip(meshes, labels, strict=False) if pair[1].any())
+    if not surfaces:
+        raise _no_cortex(first)
     if table is None:
         table = Hierarchy(regions, first.name)
         if not table and first.file:
             table = table_beside(first.file, sorted(values)) or table
-    surfaces = tuple(LabelledMesh(*pair) for pair in zip(meshes, labels, strict=False) if pair[1].any())
-    if not surfaces:
-        raise InputError(f"{first.name} labels no cortex. Save its voxels as a NIfTI volume, and give that.")
     voxels = _deep_voxels(deep[1], labels[-1], surfaces) if deep else None
-    frame = replace(grid_around(surfaces, voxels, first.name, table), file=first.file)
+    frame = replace(_grid_around(surfaces, voxels, first.name, table), file=first.file)
     return Atlas(frame, surfaces=surfaces, deep=voxels, file_values=values)
+
+
+def _grid_around(
+    surfaces: Sequence[LabelledMesh], deep: DeepVoxels | None, name: str, table: Hierarchy
+) -> Volume:
+    """Return an empty grid whose cells are about as wide as the triangles, so that these leave no gaps."""
+    mesh = surfaces[0].mesh
+    lengths = np.linalg.norm(np.subtract(*mesh.vertices[mesh.edges.T]), axis=1)
+    widths = np.linalg.norm(deep.affine[:3, :3], axis=0) if deep else []
+    step = float(np.ceil(4 * max(lengths.mean(), *widths, 0)) / 4)
+    corner = np.floor((all_positions(surfaces, deep) * [1, -1, -1]).min(axis=0) / step) * step
+    affine = affine_of(STANDARD_AXES, [step] * 3, corner)
+    return Volume(None, STANDARD_AXES, (step,) * 3, "mm", table=table, affine=affine, name=name, source="")
 
 
 def _read_hemisphere(source: Given) -> _Labels:
@@ -158,11 +173,15 @@ def _read_dlabel(source: Given) -> tuple[list[_Labels], tuple[_Labels, Any] | No
                 values[models.vertex[own]] = labels.values[own]
             parts.append(replace(labels, values=values, side=side))
     if not parts:
-        raise InputError(f"{source.name} labels no cortex. Save its voxels as a NIfTI volume, and give that.")
+        raise _no_cortex(source)
     if others := sorted(set(models.nvertices) - set(CORTEX.values())):
         note(f"{source.name}: the surfaces {format_list(others)} are no cerebral cortex, and were left out.")
     deep = models.volume_mask & (labels.values > 0)
     return parts, (replace(labels, values=labels.values[deep]), models[deep]) if deep.any() else None
+
+
+def _no_cortex(source: Given) -> InputError:
+    return InputError(f"{source.name} labels no cortex. If it labels voxels, save these as a NIfTI volume.")
 
 
 def _no_labels(source: Given) -> InputError:
@@ -175,8 +194,8 @@ def _no_labels(source: Given) -> InputError:
 
 
 def _entry(name: str | None, rgba: Sequence[float | None]) -> _Entry:
-    channels = [round(255 * min(max(channel or 0, 0), 1)) for channel in rgba[:3]]
-    return _Entry((name or "").strip(), f"#{bytes(channels).hex()}" if any(channels) else None)
+    channels = [channel or 0 for channel in rgba[:3]]
+    return _Entry((name or "").strip(), hex_colours([channels])[0] if any(channels) else None)
 
 
 def _is_wall(name: str) -> bool:
@@ -314,4 +333,164 @@ def require_same_parcels(cifti: Cifti, report: MatchReport, atlas: Atlas) -> Non
             f"{cifti.name} was made with another parcellation than {atlas.name}: only "
             f"{agreeing / listed:.0%} of its vertices lie in the regions of the same names. Give the atlas "
             "that it was made with."
+        )
+
+
+# Find the mesh for each hemisphere's labels, and prove that it is one on which they can be measured.
+
+FSAVERAGE5_VERTICES = 10_242
+TEMPLATES = {FSAVERAGE5_VERTICES: "fsaverage5", 40_962: "fsaverage6", 32_492: "fsLR 32k"}
+TEMPLATES |= {59_292: "fsLR 59k", 163_842: "fsaverage or fsLR 164k"}
+_REMEDY = "Give a midthickness, white or pial surface"
+_DISTORTED = re.compile(r"(?<![a-z])(?:very)?(infl(?:ated)?|spher(?:e|ical)|flat)(?![a-z])")
+_FREESURFER_TRIANGLES = b"\xff\xff\xfe"
+# A human cortex, which is longer than this in mm, has about twice the area of its convex hull.
+_HUMAN_LENGTH, _LEAST_FOLDING, _FEWEST_TO_FOLD = 120, 1.2, 5000
+# Of neighbouring vertices, 0.6 or more share a label even in 1,000 parcels on fsaverage5.
+_LEAST_COHERENCE = 0.35
+_WALL_SHARES = (0.03, 0.15)
+
+
+class _Geometry(NamedTuple):
+    vertices: np.ndarray
+    triangles: np.ndarray
+    side: Side | None  # as the file states it
+    kind: str  # of surface, as the file states it
+
+
+def vertex_count(count: int) -> str:
+    return f"{count:,} vertices" + (f", as {TEMPLATES[count]} has" if count in TEMPLATES else "")
+
+
+def read_meshes(source: Any) -> dict[Side, tuple[Mesh, str]]:
+    """Return the meshes that the user gives, in any order, with their names. One finds the other."""
+    sources = all_given(source, "the mesh")
+    if len(sources) == 1 and (other := other_hemisphere(sources[0])):
+        sources.append(other)
+    meshes: dict[Side, tuple[Mesh, str]] = {}
+    geometries = list(map(_geometry, sources))
+    across = [each.vertices[:, 0] for each in geometries]
+    # In a scanner's coordinates the midline may lie anywhere, but it lies between two hemispheres.
+    middles = [each.mean() for each in across]
+    midline = float(np.mean(middles)) if np.ptp(middles) > np.ptp(across[0]) / 2 else 0.0
+    for each, geometry in zip(sources, geometries, strict=True):
+        mesh, name = _checked_mesh(each, geometry, midline)
+        if mesh.side in meshes:
+            raise InputError(
+                f"{meshes[mesh.side][1]} and {name} are both of the {WORDS[mesh.side]} hemisphere. Give ",
+                Option("surface"),
+                " one mesh for each side.",
+            )
+        meshes[mesh.side] = mesh, name
+    return meshes
+
+
+def _checked_mesh(source: Given, geometry: _Geometry, midline: float) -> tuple[Mesh, str]:
+    vertices, triangles, stated, kind = geometry
+    claims = {"its name": source.side, "its metadata": stated}
+    across = vertices[:, 0] - midline
+    # A hemisphere lies to one side of the midline, unless it was centred for display.
+    lies: Side | None = "L" if across.mean() < 0 else "R"
+    lies = lies if abs(across.mean()) > 0.15 * np.ptp(across) else None
+    said = _DISTORTED.search((kind or source.name).lower())
+    shape = _distortion(vertices, triangles, said[1] if said else "")
+    side = agreed_side(source.name, claims if shape else claims | {"where it lies": lies})
+    if shape and side and _is_fsaverage5(vertices, triangles):
+        note(f"{source.name} is {shape}, so areas and places were taken from the midthickness of fsaverage5.")
+        return fsaverage5(side), "fsaverage5"
+    if shape:
+        raise InputError(f"{source.name} is {shape}, so areas and places on it would be wrong. {_REMEDY}.")
+    if not side or not lies:
+        raise InputError(
+            f"{source.name} lies on both sides of x = 0, so it is not one hemisphere in its anatomical "
+            f"place. {_REMEDY} of each hemisphere."
+        )
+    return Mesh(side, vertices, triangles), source.name
+
+
+def _geometry(source: Given) -> _Geometry:
+    content, side, kind = source.content, None, ""
+    if source.kind == "gifti":
+        image = open_gifti(source)
+        content = [
+            each.data for intent in ("pointset", "triangle") for each in image.get_arrays_from_intent(intent)
+        ]
+        # Some programs leave the intents out.
+        content = content or [each.data for each in image.darrays]
+        side, kind = gifti_side(image), gifti_fact(image, "GeometricType")
+    elif content is None and source.file:
+        from nibabel.freesurfer import read_geometry
+
+        with reading(source.name, "FreeSurfer surface"), decoding(ValueError, IndexError):
+            require_content(source.file)
+            content = (
+                read_geometry(source.file) if read_start(source.file, 3) == _FREESURFER_TRIANGLES else ()
+            )
+    elif hasattr(content, "faces"):  # nilearn's
+        content = content.coordinates, content.faces
+    arrays = [np.asarray(each) for each in content] if isinstance(content, list | tuple) else []
+    if len(arrays) != 2 or any(each.ndim != 2 or each.shape[1] != 3 or not each.size for each in arrays):
+        raise InputError(
+            f"{source.name} is no mesh of vertices and triangles. Give ",
+            Option("surface"),
+            " a .surf.gii file, or a FreeSurfer surface such as lh.white.",
+        )
+    vertices, triangles = arrays[0].astype(float), arrays[1].astype(np.int64)
+    if not np.isfinite(vertices).all() or triangles.min() < 0 or triangles.max() >= len(vertices):
+        raise InputError(f"{source.name} has triangles whose corners have no position. Save it again.")
+    return _Geometry(vertices, triangles, side, kind)
+
+
+def _distortion(vertices: np.ndarray, triangles: np.ndarray, said: str) -> str:
+    """Say how a mesh differs from the folded cortex, if it does. `said` is what its file calls it."""
+    used = vertices[np.unique(triangles)]
+    spreads = np.linalg.eigvalsh(np.cov(used.T))
+    radii = np.linalg.norm(used - (used.min(axis=0) + used.max(axis=0)) / 2, axis=1)
+    if said == "flat" or spreads[0] <= 1e-3 * spreads[2]:
+        return "flat"
+    if said.startswith("spher") or radii.std() < 0.02 * radii.mean():
+        return "a sphere"
+    if len(used) >= _FEWEST_TO_FOLD and np.ptp(used, axis=0).max() > _HUMAN_LENGTH:
+        hull = ConvexHull(used[:: len(used) // 2000])
+        if Mesh("L", vertices, triangles).vertex_areas.sum() < _LEAST_FOLDING * hull.area:
+            return "inflated"
+    return "inflated" if said else ""
+
+
+def _is_fsaverage5(vertices: np.ndarray, triangles: np.ndarray) -> bool:
+    if len(vertices) != FSAVERAGE5_VERTICES:
+        return False
+    own, theirs = (
+        mesh.edges @ [len(vertices), 1] for mesh in (Mesh("L", vertices, triangles), fsaverage5("L"))
+    )
+    return bool(np.isin(own, theirs).mean() > 0.99)
+
+
+def is_medial_wall(mesh: Mesh, among: np.ndarray) -> bool | None:
+    """Whether these vertices lie where the medial wall does. None if they are too few or many to be it."""
+    if not _WALL_SHARES[0] < among.mean() < _WALL_SHARES[1]:
+        return None
+    inwards = mesh.vertices * [1 if mesh.side == "L" else -1, 1, 1]
+    low, high = inwards.min(axis=0), inwards.max(axis=0)
+    x, y, z = ((inwards[among] - low) / (high - low)).T
+    return bool(((x > 0.45) & (np.abs(y - 0.55) < 0.27) & (z < 0.72)).mean() > 0.6)
+
+
+def require_fit(mesh: Mesh, mesh_name: str, labels: np.ndarray, name: str) -> None:
+    """Refuse labels that were made for another mesh. 0 stands for the vertices that have none."""
+    remedy = "Give the mesh that the labels were made on, with ", Option("surface"), "."
+    first, second = labels[mesh.edges.T]
+    if ((first == second) & (first != 0)).sum() < _LEAST_COHERENCE * ((first != 0) | (second != 0)).sum():
+        raise InputError(
+            f"{name} does not fit {mesh_name}: its regions fall to pieces there, so the vertices are in "
+            "another order. ",
+            *remedy,
+        )
+    patches = mesh.patches(labels)
+    wall = patches == np.bincount(patches, labels == 0).argmax()
+    if (labels == 0).any() and (labels == 0).mean() < _WALL_SHARES[1] and is_medial_wall(mesh, wall) is False:
+        raise InputError(
+            f"{name} does not fit the {WORDS[mesh.side]} hemisphere of {mesh_name}: its medial wall would "
+            "not face the midline. Check whether the files of the two hemispheres were swapped. ",
+            *remedy,
         )

@@ -27,7 +27,7 @@ from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.atlas.voxels import MEMORY_REMEDY, MILLIMETRES, NotAVolume, NotLabels, volume_shape
 from napari_sdd.data.headings import pick
 from napari_sdd.feedback import InputError, Option, format_list, warn
-from napari_sdd.io.files import DamagedData, decoding, unreadable
+from napari_sdd.io.files import DamagedData, decoding, npy_header, open_unpacked, unreadable
 from napari_sdd.io.region_columns import parse_colour
 from napari_sdd.io.region_tables import as_hierarchy
 from napari_sdd.origins import register_input
@@ -88,14 +88,6 @@ def _check_size(shape: Sequence[int], dtype: np.dtype, room: int) -> int:
     if size > room:
         raise DamagedData(f"its header claims {size:,} bytes of voxels, which it cannot hold")
     return size
-
-
-def _open(path: Path) -> Any:
-    """Go by the content, since some browsers unpack a download and keep its name."""
-    register_input(path)
-    with path.open("rb") as file:
-        is_packed = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if is_packed else path.open("rb")
 
 
 def _room(stream: Any) -> int:
@@ -191,7 +183,7 @@ def read_nifti(path: Path) -> Volume:
     import nibabel
 
     header_path, data_path = _nifti_pair(path)
-    with _open(header_path) as stream:
+    with open_unpacked(header_path) as stream:
         block = stream.read(nibabel.Nifti2Header.sizeof_hdr)
     kinds: Any = (nibabel.Nifti2Header, nibabel.Nifti1Header, nibabel.Spm2AnalyzeHeader)
     kind = next((kind for kind in kinds if kind.may_contain_header(block)), None)
@@ -203,7 +195,7 @@ def read_nifti(path: Path) -> Volume:
         raise NotLabels("It is a CIFTI file of surface data. Give the volume version of the atlas.")
     if header_path == data_path:
         header.set_data_offset(max(header.get_data_offset(), kind.sizeof_hdr + 4))
-    with _open(data_path) as stream:
+    with open_unpacked(data_path) as stream:
         voxels, _ = _nibabel_voxels(stream, header)
     return _nifti_volume(voxels, header, path.name) if is_nifti else _spm_volume(voxels, header, header_path)
 
@@ -272,7 +264,7 @@ def read_mgh(path: Path) -> Volume:
     """Read FreeSurfer's format. `nibabel.load` refuses a version whose upper bytes say "labels"."""
     from nibabel.freesurfer.mghformat import DATA_OFFSET, MGHHeader
 
-    with _open(path) as stream:
+    with open_unpacked(path) as stream:
         block = stream.read(DATA_OFFSET)
         if len(block) < DATA_OFFSET or block[3] != 1 or block[0] not in (0, 255):
             raise DamagedData("it does not begin with an MGH header")
@@ -438,7 +430,7 @@ def _slicer_segments(header: dict[str, Any], source: str) -> Hierarchy | None:
 
 
 def read_npy(path: Path) -> Volume:
-    with _open(path) as stream:
+    with open_unpacked(path) as stream:
         return _npy_volume(stream, _room(stream))
 
 
@@ -446,7 +438,7 @@ def read_npz(path: Path, variable: str | None) -> Volume:
     with zipfile.ZipFile(path) as archive:
         members = {name.removesuffix(".npy"): name for name in archive.namelist()}
         if variable is None:
-            volumes = [key for key, name in members.items() if len(_npy_header(archive.open(name))[0]) > 2]
+            volumes = [key for key, name in members.items() if len(npy_header(archive.open(name))[0]) > 2]
             if not volumes:
                 raise NotLabels(f"None of its arrays ({format_list(members)}) has three axes. Give a volume.")
             if len(volumes) > 1:
@@ -461,15 +453,8 @@ def pick_one(names: Sequence[str], path: Path) -> InputError:
     return InputError(f"It holds the volumes {format_list(names)}. Pick one, as in {path.name}#{names[0]}.")
 
 
-def _npy_header(stream: Any) -> tuple[tuple[int, ...], bool, np.dtype]:
-    npy = np.lib.format
-    with decoding(ValueError):
-        is_first_version = npy.read_magic(stream) == (1, 0)
-        return (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(stream)
-
-
 def _npy_volume(stream: Any, room: int) -> Volume:
-    shape, _, dtype = _npy_header(stream)
+    shape, _, dtype = npy_header(stream)
     if dtype.hasobject:
         raise InputError("It holds pickled objects, which are never loaded. Save an array of integers.")
     is_mapped = _check_size(shape, dtype, room) > _MAPPED_BYTES and isinstance(stream, io.BufferedReader)
@@ -513,8 +498,7 @@ def _chosen_image(images: Sequence[Any], name: str, selector: str | None) -> int
     """Of several images, the first that has several planes is taken."""
     names = [image.name or str(number) for number, image in enumerate(images, 1)]
     if selector:
-        is_number = selector not in names and selector.isdecimal() and 0 < int(selector) <= len(names)
-        return int(selector) - 1 if is_number else names.index(pick("It", "image", selector, names))
+        return names.index(pick("It", "image", selector, names, numbered=True))
     volumes = [number for number, image in enumerate(images) if image.size > image.keyframe.size] or [0]
     if len(volumes) > 1:
         warn(

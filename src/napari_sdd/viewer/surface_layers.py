@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari import Viewer
 from napari.layers import Surface
-from nibabel.affines import apply_affine
 from scipy.spatial.transform import Rotation
 from skimage.measure import marching_cubes
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.regions import Side
+from napari_sdd.atlas.voxels import moved
 from napari_sdd.flatmap.nodes import NodeParts
 from napari_sdd.scene.colours import HIGHLIGHT, INK, MISSING, rgba
 from napari_sdd.viewer.alignment import use_surface
@@ -66,7 +66,7 @@ class Brain:
                 mask = np.zeros(np.ptp(indices, axis=0) + 3)
                 mask[tuple((indices - corner).T)] = 1
                 points, faces, *_ = marching_cubes(mask, 0.5)
-                points = apply_affine(deep.affine, points + corner)
+                points = moved(deep.affine, points + corner)
                 pieces.append((points, faces, np.full(len(points), half), atlas.sides[half]))
         vertices, triangles, halves_of, sides = zip(*pieces, strict=True)
         counts = list(map(len, vertices))

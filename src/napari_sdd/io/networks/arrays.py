@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import math
 import struct
-import tokenize
 import warnings
 import zipfile
 import zlib
@@ -25,6 +24,7 @@ from napari_sdd.io.files import (
     DamagedData,
     FilePath,
     decoding,
+    npy_header,
     parsing,
     split_selector,
     too_large,
@@ -170,10 +170,7 @@ def _archive_variables(path: Path) -> dict[str, Variable]:
 
 
 def _npy_variable(file: IO[bytes], size: int, load: Callable[[], np.ndarray]) -> Variable:
-    npy = np.lib.format
-    with decoding(ValueError, SyntaxError, tokenize.TokenError):
-        is_first = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(file)
+    shape, _, dtype = npy_header(file)
     if dtype.hasobject:
         return Variable(shape, "objects", load)
     if math.prod(shape) * dtype.itemsize > size - file.tell():

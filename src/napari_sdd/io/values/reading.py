@@ -40,8 +40,7 @@ from napari_sdd.io.values import subjects as naming
 from napari_sdd.io.values.columns import ValueTable, distinct_rows, first_rows
 from napari_sdd.io.values.regions import Finder, RegionRows
 from napari_sdd.io.values.shapes import LongTable
-from napari_sdd.io.values.subjects import COUNT
-from napari_sdd.io.values.summaries import without_summaries
+from napari_sdd.io.values.subjects import COUNT, without_summaries
 
 MOST_NUMBERS = 50_000_000
 _ENDLESS = 1e100  # beyond this, sums and products would overflow

@@ -15,6 +15,7 @@ from napari_sdd.atlas.matching import NameList, match_names
 from napari_sdd.atlas.name_index import Corrections, MatchReport
 from napari_sdd.atlas.regions import RegionSide, Side, split_side
 from napari_sdd.atlas.symmetry import WORDS
+from napari_sdd.atlas.voxels import moved
 from napari_sdd.data.headings import UNNAMED
 from napari_sdd.data.subjects import (
     NO_OTHER,
@@ -30,7 +31,6 @@ from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import AmbiguousInputError, InputError, ask, format_list, note, progress
 from napari_sdd.io.files import decoding, suffix_of
-from napari_sdd.io.meshes import vertex_count
 from napari_sdd.io.subjects import join_subjects
 from napari_sdd.io.surface_files import (
     CORTEX,
@@ -48,7 +48,7 @@ from napari_sdd.io.surface_files import (
     other_hemisphere,
     parcel_names,
 )
-from napari_sdd.io.surfaces import require_same_parcels
+from napari_sdd.io.surfaces import require_same_parcels, vertex_count
 from napari_sdd.io.values.subjects import COLUMNS, file_labels
 from napari_sdd.io.volumes import read_mgh, reading
 
@@ -227,8 +227,7 @@ def _columns_of_cifti(cifti: Cifti, atlas: Atlas) -> np.ndarray:
         wanted = atlas.deep.indices
         if len(own):
             found = dict(zip(map(tuple, models.voxel[own].tolist()), own.tolist(), strict=True))
-            inverse = np.linalg.inv(models.affine)
-            wanted = np.rint(atlas.deep.positions @ inverse[:3, :3].T + inverse[:3, 3]).astype(int)
+            wanted = np.rint(moved(np.linalg.inv(models.affine), atlas.deep.positions)).astype(int)
         columns.append(np.array([found.get(tuple(voxel), -1) for voxel in wanted.tolist()]))
     return np.concatenate(columns)
 

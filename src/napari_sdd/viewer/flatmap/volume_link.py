@@ -20,12 +20,11 @@ from napari_sdd.atlas.sampling import (
     label_halves_at,
     label_halves_in_slice,
     largest_slice,
-    moved,
     right_half,
     ruler,
     slice_mask,
 )
-from napari_sdd.atlas.voxels import VIEW_AXES
+from napari_sdd.atlas.voxels import VIEW_AXES, moved
 from napari_sdd.feedback import InputError
 from napari_sdd.flatmap.model import SliceView
 from napari_sdd.flatmap.nodes import NodeParts

@@ -12,7 +12,7 @@ from napari.utils import Colormap
 from nibabel import orientations
 from scipy.ndimage import gaussian_filter
 
-from napari_sdd.atlas.sampling import moved
+from napari_sdd.atlas.voxels import moved
 from napari_sdd.groups.draw.base_map import EdgeMap
 from napari_sdd.groups.draw.panels import ORANGE, ORANGES, PURPLE, PURPLES
 from napari_sdd.groups.fibres import Fibres, find_fibres

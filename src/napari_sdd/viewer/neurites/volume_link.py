@@ -12,7 +12,8 @@ from magicgui import widgets
 from napari import Viewer
 from napari.layers import Image, Labels, Points, Vectors
 
-from napari_sdd.atlas.sampling import label_halves_at, moved
+from napari_sdd.atlas.sampling import label_halves_at
+from napari_sdd.atlas.voxels import moved
 from napari_sdd.feedback import InputError
 from napari_sdd.flatmap.nodes import node_of_parts
 from napari_sdd.neurites.circuit import (
