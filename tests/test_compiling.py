@@ -13,7 +13,7 @@ def is_compiled():
     """A new kernel stands for a new process."""
     compiled = kernel(double)
     assert compiled(21) == 42
-    return not compiled.stats.cache_hits
+    return not compiled.dispatcher().stats.cache_hits
 
 
 @pytest.fixture

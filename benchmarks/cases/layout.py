@@ -69,15 +69,13 @@ def run(data: Path | None) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(shutil.copytree(PEER, Path(scratch) / "peer"))
         subprocess.run(["npm", "install", "--silent", "--no-audit", "--no-fund"], cwd=folder, check=True)
-        first, peer = in_turns(
-            lambda: timed(lambda: afresh(atlas, oh, shadow_ratio=0)), lambda: two_passes(shown, folder)
-        )
-        yield Row(
-            "422 nodes, solving the atlas's working map first", first, peer, "CoSE-Bilkent", min_speedup=1
-        )
-        further, peer = in_turns(
+        first, later, regrown, peer = in_turns(
+            lambda: timed(lambda: afresh(atlas, oh)),
+            lambda: timed(lambda: flatten(atlas, oh, top="0%", base="none")),
             lambda: timed(lambda: flatten(atlas, oh, shadow_ratio=0, top="0%", base="none")),
             lambda: two_passes(shown, folder),
         )
-        yield Row("422 nodes, from the cached working map", further, peer, "CoSE-Bilkent", min_speedup=5)
+        yield Row("422 nodes, solving the base map first", first, peer, "CoSE-Bilkent", min_speedup=1.6)
+        yield Row("422 nodes, from the base map", later, peer, "CoSE-Bilkent", min_speedup=20)
+        yield Row("422 nodes, regrown at shadow ratio 0", regrown, peer, "CoSE-Bilkent", min_speedup=5)
         yield Row("1,338 nodes", every, two_passes(every.result, folder), "CoSE-Bilkent", min_speedup=5)

@@ -99,6 +99,10 @@ class Setting:
         """Return the value in this field's type, or say what was expected."""
         if self.kind in (Path, object) or (value is None and self.optional):
             return value
+        # Defaults and plain texts are most values, and need not wait for pydantic's import.
+        is_text = self.kind is str and type(value) is str and (not self.choices or value in self.choices)
+        if is_text or value is self.default:
+            return value
         if self.kind is tuple and isinstance(value, str):
             value = [name.strip() for name in value.split(",") if name.strip()]
         elif self.kind is tuple and isinstance(value, Real) and not isinstance(value, bool):

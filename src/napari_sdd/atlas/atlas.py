@@ -358,11 +358,13 @@ class Atlas(Sourced):
 
     def assign(self, places: Sequence[RegionSide]) -> np.ndarray:
         """Return for each label half the index of the innermost place that holds it, or -1."""
-        index = {place: number for number, place in reversed(list(enumerate(places)))}
+        index: dict[tuple[int, Side | None], int] = {
+            place: at for at, place in reversed(list(enumerate(places)))
+        }
         regions, owners = {place.region for place in places}, np.full(len(self.sides), -1)
         for part, (label, side) in enumerate(zip(self.survey.labels.tolist(), self.sides, strict=True)):
             for region in filter(regions.__contains__, reversed(self.regions.path(label))):
-                owner = index.get(RegionSide(region, side), index.get(RegionSide(region, None)))
+                owner = index.get((region, side), index.get((region, None)))
                 if owner is not None:
                     owners[part] = owner
                     break

@@ -73,6 +73,8 @@ def named_places(atlas: Atlas, names: Iterable[str], setting: str) -> set[Region
 
     A side alone is all of that side, or that side of whatever else is named.
     """
+    if not (names := list(names)):
+        return set()
     index, places, sides = RegionIndex(atlas), set(), set()
     for name in names:
         side, stem = split_side(name)

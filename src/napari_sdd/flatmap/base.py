@@ -34,7 +34,7 @@ from napari_sdd.flatmap.cells.uniting import (
     with_leaves,
 )
 from napari_sdd.flatmap.lateral_medial import silhouettes_of, view_cells
-from napari_sdd.flatmap.levels import is_off_map, part_centres, place_order, stem_path, summary_regions
+from napari_sdd.flatmap.levels import off_map_labels, part_centres, place_order, stem_path, summary_regions
 from napari_sdd.flatmap.model import BaseName, Caption, Layout, Point, Sulcus
 from napari_sdd.flatmap.nodes import NodeSet, drawn_labels, drawn_parts, node_labels
 from napari_sdd.flatmap.place.outline import Placement, mirrored
@@ -103,12 +103,12 @@ class BaseMap:
     def _parts_of_cells(self, atlas: Atlas) -> list[dict[int, int]]:
         """Return for each cell its label halves, and for each of those the region of the cell."""
         cells: list[dict[int, int]] = [{} for _ in self.cells]
-        labels = atlas.survey.labels.tolist()
+        labels, off_map = atlas.survey.labels.tolist(), off_map_labels(atlas)
         # The cell of a merged region, such as the thalamus, is its nuclei's and not its own voxels'.
         for are_off in (False, True):
             taken = [bool(parts) for parts in cells]
             for part, (label, side) in enumerate(zip(labels, atlas.sides, strict=True)):
-                if is_off_map(atlas, label) == are_off:
+                if (label in off_map) == are_off:
                     for holder in self.holders(*atlas.regions.place(label, side)):
                         if not taken[self.cell_of[holder]]:
                             cells[self.cell_of[holder]][part] = holder.region
@@ -118,28 +118,33 @@ class BaseMap:
         self, atlas: Atlas, view: View, parts_of: list[dict[int, int]], owner: np.ndarray
     ) -> tuple[np.ndarray, list[set[int]]]:
         """Return the cells, cut into labels where nodes are finer, and the nodes that lie in each tile."""
-        tiles, claimants, centres = [], [], atlas.cached(_label_centres, view)
-        labels = atlas.survey.labels.tolist()
+        tiles, claimants, cut = [], [], []
+        labels, owners = atlas.survey.labels.tolist(), owner.tolist()
         for cell, parts in zip(self.cells, parts_of, strict=True):
             nodes: dict[Lineage, set[int]] = defaultdict(set)
-            middles = {}
+            part_of, is_shared = {}, len({owners[part] for part in parts}) > 1
             for part, region in parts.items():
-                path = self.regions.path(labels[part])
+                path = self.regions.path(labels[part]) if is_shared else (region,)
                 below = [step for step in path[path.index(region) + 1 :] if step in atlas.regions]
                 lineage = tuple(_subregion(atlas, step) for step in below if not is_supplied(step))
-                nodes[lineage] |= {int(owner[part])} - {-1}
-                middles[lineage] = centres[part]
+                nodes[lineage] |= {owners[part]} - {-1}
+                part_of[lineage] = part
             if len(set(map(frozenset, nodes.values()))) < 2:
                 tiles.append(cell)
                 claimants.append(set().union(*nodes.values()))
                 continue
             # A right cell is cut as its mirror image, so that the two sides are alike.
-            is_right = view.mirrored and cell.centroid.x > 0
+            is_right, centres = view.mirrored and cell.centroid.x > 0, atlas.cached(_label_centres, view)
+            middles = {lineage: centres[part] for lineage, part in part_of.items()}
+            cut.append(cell)
             for lineage, tile in subdivide(mirrored(cell) if is_right else cell, middles).items():
                 tiles.append(mirrored(tile) if is_right else tile)
                 claimants.append(nodes[lineage])
-        is_cut = len(tiles) > len(self.cells)
-        return sharing_corners(np.array(tiles)) if is_cut else self.cells, claimants
+        shapes = np.array(tiles)
+        if cut:
+            near = np.unique(shapely.STRtree(shapes).query(cut)[1])
+            shapes[near] = sharing_corners(shapes[near])
+        return shapes, claimants
 
 
 def _subregion(atlas: Atlas, region: int) -> Subregion:
@@ -357,7 +362,7 @@ def _misfit(atlas: Atlas, saved: Layout, base: BaseMap) -> str:
     lacking = [
         part
         for part in np.flatnonzero(drawn_parts(atlas, MapSettings.from_dict({"view": saved.view})))
-        if not base.holders(labels[part], atlas.sides[part]) and not is_off_map(atlas, labels[part])
+        if not base.holders(labels[part], atlas.sides[part]) and labels[part] not in off_map_labels(atlas)
     ]
     if voxels[lacking].sum() > _MOST_UNCOVERED * voxels.sum():
         names = (f"{atlas.sides[part] or ''} {atlas.stem(labels[part])}".strip() for part in lacking)

@@ -199,16 +199,24 @@ def _allen_level(atlas: Atlas, level: str) -> frozenset[int] | None:
     return frozenset(key for key in marked if key in atlas.regions)
 
 
-def is_off_map(atlas: Atlas, label: int) -> bool:
-    """Whether this is a label of Allen's that lies in no summary structure, as tracts and ventricles do."""
-    summary, allen = atlas.cached(summary_regions), allen_ontology()
-    return summary is not None and label in allen and summary.isdisjoint(allen.path(label))
+def off_map_labels(atlas: Atlas) -> frozenset[int]:
+    """Return the labels of Allen's that lie in no summary structure, as tracts and ventricles do."""
+    return atlas.cached(_outside_summary)
+
+
+def _outside_summary(atlas: Atlas) -> frozenset[int]:
+    if (summary := atlas.cached(summary_regions)) is None:
+        return frozenset()
+    allen, labels = allen_ontology(), atlas.survey.labels.tolist()
+    return frozenset(label for label in labels if label in allen and summary.isdisjoint(allen.path(label)))
 
 
 def base_places(atlas: Atlas) -> list[RegionSide]:
     """Return the regions of the base map: Allen's summary structures, or else the labels."""
-    places, regions, summary = label_places(atlas), atlas.regions, summary_regions(atlas)
+    places, regions, summary = label_places(atlas), atlas.regions, atlas.cached(summary_regions)
     is_fine = len({stem_path(atlas, place.region) for place in places}) > _MOST_LABELS
+
+    off_map = off_map_labels(atlas)
 
     def holder(label: int) -> int:
         if summary and label in allen_ontology():
@@ -216,7 +224,7 @@ def base_places(atlas: Atlas) -> list[RegionSide]:
         parent = regions[label].parent
         return parent if is_fine and parent is not None and "layer" in regions[label].name.lower() else label
 
-    joined = {RegionSide(holder(label), side) for label, side in places if not is_off_map(atlas, label)}
+    joined = {RegionSide(holder(label), side) for label, side in places if label not in off_map}
     return sorted(joined or places, key=place_order)
 
 
@@ -314,7 +322,7 @@ def place_order(place: RegionSide) -> tuple[int, int]:
 
 def stem_path(atlas: Atlas, region: int) -> tuple[str, ...]:
     """A path that left and right twins share, so that both are divided alike."""
-    return tuple(atlas.stem(step) for step in atlas.regions.path(region))
+    return tuple(map(atlas.parcellation.stem, atlas.regions.path(region)))
 
 
 def shown_network(atlas: Atlas, network: Network | None, settings: MapSettings) -> tuple[Network, np.ndarray]:

@@ -35,7 +35,7 @@ from napari_sdd.flatmap.cells.shapes import (
 )
 from napari_sdd.flatmap.cells.tiling import network_tiling, unfitted_tiling
 from napari_sdd.flatmap.cells.uniting import unite_tiling
-from napari_sdd.flatmap.levels import is_off_map, shown_network
+from napari_sdd.flatmap.levels import off_map_labels, shown_network
 from napari_sdd.flatmap.model import AnyLayout, Layout, MapNode, Point, Sulcus, as_points, drawn_connections
 from napari_sdd.flatmap.nodes import NodeSet, drawn_parts, node_ids, node_labels, node_sizes, shadow_places
 from napari_sdd.flatmap.place.fitting import place_unfitted
@@ -229,7 +229,7 @@ def _cause_of_new_cells(atlas: Atlas, shown: Network, settings: MapSettings) -> 
 
 def _leaves_gaps(atlas: Atlas, places: list[RegionSide], settings: MapSettings) -> bool:
     free = atlas.survey.labels[(atlas.assign(places) < 0) & drawn_parts(atlas, settings)]
-    return not all(is_off_map(atlas, label) for label in free.tolist())
+    return not off_map_labels(atlas).issuperset(free.tolist())
 
 
 def _grow_territories(

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import yaml
 
 from napari_sdd.atlas.atlas import Atlas, voxel_size
 from napari_sdd.atlas.orientation import Volume
@@ -190,6 +189,8 @@ def _read_markers(text: str, name: str) -> tuple[pd.DataFrame, bool]:
 
 
 def _read_candidates(text: str, name: str) -> pd.DataFrame:
+    import yaml
+
     with parsing(name, "YAML file of cellfinder", yaml.YAMLError):
         content = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         has_cells = isinstance(content, dict) and "candidate_cells" in content

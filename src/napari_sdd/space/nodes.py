@@ -146,7 +146,7 @@ def placed_nodes(
     network = place_names(rows, atlas, corrections)
     id_of = dict(zip((node.place for node in network.nodes), node_ids(atlas, network.nodes), strict=True))
     if layout is None or not set(id_of.values()) <= layout.index.keys():
-        from napari_sdd.flatmap.pipeline import lay_out  # it loads numba
+        from napari_sdd.flatmap.pipeline import lay_out
 
         settings = MapSettings(view=layout.view.value if layout else "transversal")  # type: ignore[arg-type]
         with listening(lambda _: None):  # its advice is about a map that the user never sees

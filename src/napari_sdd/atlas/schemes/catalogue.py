@@ -275,6 +275,8 @@ def misplaced(regions: Sequence[Region], sides: Sequence[Side | None], centres: 
 
     `centres` are in mm. The scheme is fitted to them, so the atlas may lie in any space and any way round.
     """
+    if (np.sort(np.ptp(centres, axis=0)) < _HUMAN_EXTENT).any():
+        return []
     known = recognise_regions(regions).regions
     rows = [
         row for row, each in enumerate(regions) if sides[row] and each.id in known and known[each.id].place
@@ -336,7 +338,7 @@ def completed(regions: Hierarchy, labels: Collection[int]) -> Hierarchy:
     if len(regions.roots) == len(regions) and is_allen(regions):
         regions = _in_allen_hierarchy(regions)
     own = [regions[label] for label in labels]
-    known = recognise_regions(own)
+    known = Recognition() if is_allen(regions) else recognise_regions(own)
     is_flat = all(each.parent is None and not regions.children(each.id) for each in own)
     stems = _stems(own)
     homes = _homes(stems, known) if is_flat or known.titles else {}

@@ -242,12 +242,11 @@ def _pair_key(node: MapNode) -> str:
 
 def _supplied_divisions(layout: Layout) -> dict[str, list[int]]:
     """A standard atlas is divided into its lobes or networks, unless the user asks for something else."""
-    divisions = [division_of(layout.regions, node.region) for node in layout.nodes]
     if layout.settings.background_regions or layout.settings.background_by != "size":
         return {}
     groups = defaultdict(list)
-    for index, division in enumerate(divisions):
-        if division is None:
+    for index, node in enumerate(layout.nodes):
+        if (division := division_of(layout.regions, node.region)) is None:
             return {}
         groups[layout.regions[division].acronym].append(index)
     return groups
