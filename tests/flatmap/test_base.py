@@ -79,7 +79,7 @@ def test_painting_the_reference_map_compiles_no_annealer(data):
         from napari_sdd.flatmap.cells import potts
         from napari_sdd.flatmap.place import swaps
         for module in (potts, swaps):
-            kernels = [name for name, each in vars(module).items() if hasattr(each, "py_func")]
+            kernels = [name for name, each in vars(module).items() if hasattr(each, "dispatcher")]
             assert kernels
             vars(module).update(dict.fromkeys(kernels))
         flat = napari_sdd.flatten(napari_sdd.read_atlas(*sys.argv[1:]), values={"MOp5": 1.5, "TH": 2.5})
