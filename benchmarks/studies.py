@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 
-from napari_sdd.stats.inference import ComponentSearch
+from napari_sdd.stats import Test
+from napari_sdd.stats.correlation import correlations
+from napari_sdd.stats.inference import ComponentSearch, run_tests
 from napari_sdd.stats.linear import Design
 
-NODES = 15
+ALPHA, NODES = 0.05, 15
 SOURCE, TARGET = np.triu_indices(NODES, 1)
 PLANTED = np.flatnonzero(TARGET < 5)  # the ten edges among five nodes
 Noise = Callable[[Generator, int], np.ndarray]  # so many rows with a mean of 0 and a deviation of about 1
@@ -114,3 +116,49 @@ STUDIES = {
     "Group × time, 6 v 10": _interaction(3.5, 6, 10, visits=2),
     "Group × 3 visits, 5 v 15": _interaction(3.5, 5, 15, visits=3),
 }
+
+
+def false_findings(
+    study: Study, values: Callable[[Generator], np.ndarray], count: int, draws: int, test: Test = "robust"
+) -> dict[str, float]:
+    """Return the shares of so many studies that have any finding."""
+    found, search = [], study.search if study.columns == len(SOURCE) else None
+    for seed in range(count):
+        tests = run_tests(values(np.random.default_rng([seed, 1])), study.design, test, draws, seed, search)
+        found.append(
+            {"q": tests.q, "family-wise": tests.p_fwe} | ({"NBS": tests.components.p} if search else {})
+        )
+    return _shares(found)
+
+
+def _shares(found: Sequence[dict[str, np.ndarray]]) -> dict[str, float]:
+    return {kind: float(np.mean([np.any(each[kind] <= ALPHA) for each in found])) for kind in found[0]}
+
+
+# Regions whose correlations are the same in all groups. `later` is 0 in the first group, and otherwise 1.
+
+
+def _regions(random: Generator, later: np.ndarray, r: float = 0.5) -> np.ndarray:
+    return (1 - r) ** 0.5 * random.normal(size=(len(later), NODES)) + r**0.5 * random.normal(size=later.shape)
+
+
+NETWORK_NOISES: dict[str, Callable[[Generator, np.ndarray], np.ndarray]] = {
+    "unequal means and spread": lambda random, later: _regions(random, later) * (1 + 2 * later) + 5 * later,
+    "skew": lambda random, later: np.exp(_regions(random, later)) * (1 + 4 * later),
+    "ratings": lambda random, later: (_regions(random, later) + 2 * later).round(),
+    "zeros in one group": lambda random, later: random.poisson(0.3 + 10 * later, (len(later), NODES)),
+    "ties in both": lambda random, later: (
+        random.poisson(0.3 * np.exp(1.5 * _regions(random, later))) + 5 * later
+    ),
+}
+
+
+def false_network_findings(
+    sizes: Sequence[int], noise: Callable[[Generator, np.ndarray], np.ndarray], count: int, draws: int
+) -> dict[str, float]:
+    groups, found = np.repeat(np.arange(len(sizes)), sizes), []
+    for seed in range(count):
+        values = noise(np.random.default_rng([seed, 1]), groups.clip(max=1)[:, None]).astype(float)
+        tests = correlations(values, groups, np.empty((len(groups), 0)), False, draws, seed)
+        found.append({"q": tests.q, "family-wise": tests.p_fwe, "overall": np.array(tests.p_overall)})
+    return _shares(found)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -62,14 +63,14 @@ class ComponentSearch:
         return sizes
 
     def components(self, observed: np.ndarray, as_large: np.ndarray) -> Components:
-        """`as_large` counts for each size from 0 the draws that reached it."""
+        """`as_large` counts the draws that reached each size from 0: in a row for each sign, + and −."""
         _, edges, labels = self._label(observed[None])
-        _, numbers, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+        _, firsts, numbers, sizes = np.unique(labels, True, True, True)
         order = np.argsort(-sizes, kind="stable")
         of_edge = np.zeros(len(observed), int)
         of_edge[edges] = np.argsort(order)[numbers] + 1
-        p = (1 + as_large[sizes[order]]) / (1 + as_large[0])
-        return Components(of_edge, sizes[order], p, -np.diff(as_large, append=0))
+        p = (1 + as_large[1 * (observed[edges[firsts]] < 0), sizes]) / (1 + as_large[0, 0])
+        return Components(of_edge, sizes[order], p[order], -np.diff(as_large[0], append=0))
 
     def _label(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the row, the edge and the component of each statistic beyond the threshold."""
@@ -88,7 +89,9 @@ class Drawn(NamedTuple):
     p: np.ndarray  # among the column's own draws
     pooled: np.ndarray  # among the draws of all columns, which gives fine p values from few draws
     p_fwe: np.ndarray
-    as_large: np.ndarray  # for each size from 0, the draws with a component of at least so many edges
+    as_large: (
+        np.ndarray
+    )  # for each sign and size from 0, the draws with a component of at least so many edges
 
     @classmethod
     def greatest(cls, kinds: Iterable[Drawn]) -> Drawn:
@@ -153,7 +156,23 @@ def compare_with_draws(
     pooled = pool[::-1].cumsum()[::-1][own_bins] / max(pool.sum(), 1)
     found[:, columns] = p, pooled, np.maximum(n_maxima[places] / done, p)
     found[:, np.isnan(observed)] = np.nan
-    return Drawn(found[0], found[1], found[2], null[::-1].cumsum()[::-1])
+    return Drawn(found[0], found[1], found[2], np.tile(null[::-1].cumsum()[::-1], (2, 1)))
+
+
+def _by_tail(
+    compare: Callable[[np.ndarray, Iterator[np.ndarray]], Drawn],
+    observed: np.ndarray,
+    drawn: Callable[[], Iterator[np.ndarray]],
+    search: ComponentSearch | None,
+) -> Drawn:
+    """Compare each t with the draws of its own sign, and double the p."""
+    above = compare(observed.clip(0), (each.clip(0) for each in drawn()))
+    below = compare(observed.clip(max=0), (each.clip(max=0) for each in drawn()))
+    p, pooled, p_fwe = (2 * np.where(observed > 0, above[:3], below[:3])).clip(max=1)
+    as_large = np.array([above.as_large[0], below.as_large[0]])
+    if search and search.tail == "both":
+        as_large = np.minimum(2 * as_large + 1, as_large[0, 0])
+    return Drawn(p, pooled, p_fwe, as_large)
 
 
 def _bins(sizes: np.ndarray) -> np.ndarray:
@@ -251,9 +270,18 @@ def run_tests(
     components, kinds = None, {}
     if permutations:
         width = max(len(columns), len(design))
-        for name, draw, statistics in nulls:
-            drawn = map(statistics, batches(draw, permutations, seed, width, name))
-            kinds[name] = compare_with_draws(statistic, columns, drawn, search, estimates.df, design.terms)
+
+        def compare(observed: np.ndarray, drawn: Iterator[np.ndarray]) -> Drawn:
+            return compare_with_draws(observed, columns, drawn, search, estimates.df, design.terms)
+
+        def drawn(null: Null) -> Iterator[np.ndarray]:
+            return map(null.statistics, batches(null.draw, permutations, seed, width, null.name))
+
+        for null in nulls:
+            if null.is_lopsided:
+                kinds[null.name] = _by_tail(compare, statistic, partial(drawn, null), search)
+            else:
+                kinds[null.name] = compare(statistic, drawn(null))
         p_perm, pooled, p_fwe, as_large = Drawn.greatest(kinds.values())
         components = search.components(statistic, as_large) if search else None
         if test == "robust":

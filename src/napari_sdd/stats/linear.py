@@ -38,6 +38,7 @@ class Null(NamedTuple):
     name: str
     draw: Draw
     statistics: Statistics
+    is_lopsided: bool = False  # whether t may have one long tail, which says nothing about the other
 
 
 class Summary(NamedTuple):

@@ -20,6 +20,7 @@ from napari_sdd.stats.linear import COLLINEAR, Design, Draw, Estimates, Null, St
 
 _TILE, _GAPPED_CELLS = 512, 2**18  # columns, and values, that are worked on at once and fit the cache
 _TELLING = 2000  # so many columns tell the rows' spread and skew
+_FEW_COLUMNS = 20
 _UNEVEN = 1.25  # the widest rows' deviation over the narrowest's, from which it is kept in a third draw
 _SKEWED = 0.25  # the mean skewness of the subjects' changes, from which they are resampled too
 
@@ -91,13 +92,21 @@ class _Rows:
         fitted = terms @ np.linalg.lstsq(terms[known], np.log(sizes[known]))[0]
         return np.exp(self.totals(fitted, 0) / self.sizes)[self.subjects]
 
-    def skewness(self, errors: np.ndarray) -> float:
-        """Return the mean skewness of (columns, rows): of the subjects' values, or else of their changes."""
+    def is_skewed(self, errors: np.ndarray) -> bool:
+        """Judge (columns, rows) by the subjects' values, or else by their changes.
+
+        One sample has no permutations to fall back on, so many columns must show no skew either way.
+        """
         count = self.design.terms
         terms = self.basis[:, :-count] if self.compares_subjects else self.basis[:, -count:]
         own = self.totals(np.nan_to_num(errors)[..., None] * (terms if self.is_paired else 1))
         own /= np.sqrt((own**2).mean(axis=1, keepdims=True)).clip(1e-9)
-        return float(abs((own * own * own).mean(axis=(0, 1))).max(initial=0))
+        skews, n = (own * own * own).mean(axis=1), len(self.sizes)
+        if self.design.against is not None:
+            by_chance = 6 * (n - 2) / (n + 1) / (n + 3) * (1 + 3 / np.sqrt(len(errors)))
+            if len(errors) < _FEW_COLUMNS or (skews**2).mean() > by_chance:
+                return True
+        return bool((abs(skews.mean(axis=0)) > _SKEWED).any())
 
     def signs(self, random: np.random.Generator, count: int) -> np.ndarray:
         return self.design.signs(random, count)[:, self.order]
@@ -331,17 +340,15 @@ class RobustModel:
 
         every = len(self.columns) // _TELLING + 1
         errors = np.vstack([np.empty((0, len(rows.order))), *(part.errors(every) for part in self._parts)])
-        spread = np.ones(len(rows.order))
-        if rows.compares_subjects and len(errors):
-            spread = rows.spread(errors)
+        spread = rows.spread(errors) if rows.compares_subjects and len(errors) else np.ones(len(rows.order))
         is_uneven = spread.max() > _UNEVEN * spread.min()
         yield null("signs", rows.signs, lambda part: part.signing(spread if is_uneven else spread**0))
         if rows.design.against is None:
             yield null(
                 "permutations", rows.exchanges if rows.compares_subjects else rows.orders, _Fit.permuting
             )
-        is_lopsided = is_uneven or not rows.compares_subjects
-        if rows.design.against is not None or (is_lopsided and rows.skewness(errors / spread) > _SKEWED):
+        if (is_uneven or not rows.compares_subjects) and len(errors) and rows.is_skewed(errors / spread):
             # Few skewed values understate their spread, so its square is taken.
             resampling = partial(_Fit.resampling, spread=spread**2)
-            yield null("resamples", partial(rows.exchanges, repeats=True), resampling)
+            resamples = null("resamples", partial(rows.exchanges, repeats=True), resampling)
+            yield resamples._replace(is_lopsided=rows.design.terms == 1)
