@@ -19,7 +19,7 @@ from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network, NetworkNode
 from napari_sdd.feedback import InputError, Option, format_list, note, warn
 from napari_sdd.flatmap.settings import NAMED_LEVELS, MapSettings
-from napari_sdd.io.level_tables import level_entries
+from napari_sdd.io.region_tables import level_entries
 
 SIDE_SIGN = {"L": -1, None: 0, "R": 1}
 _NEAR_CENTRES = 10

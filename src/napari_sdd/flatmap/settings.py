@@ -283,7 +283,7 @@ class MapSettings(PaintSettings, Appearance):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.level is not None:
-            from napari_sdd.io.level_tables import level_text
+            from napari_sdd.io.region_tables import level_text
 
             object.__setattr__(self, "level", level_text(self.level))
         if not isinstance(self.base, str | os.PathLike | None):

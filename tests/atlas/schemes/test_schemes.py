@@ -107,6 +107,11 @@ DESIKAN = keys("Desikan-Killiany")[:34]
             "ctx-lh-L_4_ROI",
             ("4", "Primary motor cortex", "Central"),
         ),
+        (
+            sided("{side}_{stem}", [*keys("HCP-MMP"), "hippocampus"], "LR"),
+            "L_hippocampus",
+            ("HIP", "Hippocampus", "Subcortex"),
+        ),
         (keys("Harvard-Oxford"), "Cuneal Cortex", ("CUN", "Cuneal Cortex", "Occipital")),
         (sided("{side}_{stem}_ROI", keys("HCP-MMP"), "LR"), "R_44_ROI", ("44", "Area 44", "Frontal")),
         (sided("{stem}_{side}", keys("HCP-MMP"), "LR"), "V1_L", ("V1", "Primary visual cortex", "Occipital")),

@@ -127,7 +127,7 @@ class InputsPanel:
         if source is None:
             raise InputError("Open an atlas first.")
         if self._is_surface:
-            return AtlasChoice(source, self.regions.value, None, list(self.surface.sources))
+            return AtlasChoice(source, self.regions.value, None, list(self.surface.sources) or None)
         return AtlasChoice(source, self.regions.value, self.axes.code() if self._asks_axes else None)
 
     def network_calls(self) -> dict[str, dict[str, Any]]:
