@@ -4,7 +4,7 @@ import weakref
 
 import numpy as np
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
-from qtpy.QtGui import QMouseEvent
+from qtpy.QtGui import QMouseEvent, QWheelEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
@@ -33,6 +33,15 @@ def click(viewer, world, modifier=PLAIN):
 
 def hover(viewer, world):
     _move(viewer, pixel(viewer, world), Qt.MouseButton.NoButton)
+
+
+def wheel(viewer, world, notches):
+    widget, point = canvas(viewer), pixel(viewer, world)
+    places, turn = (QPointF(point), QPointF(widget.mapToGlobal(point))), (QPoint(), QPoint(0, 120 * notches))
+    QApplication.sendEvent(
+        widget,
+        QWheelEvent(*places, *turn, Qt.MouseButton.NoButton, PLAIN, Qt.ScrollPhase.NoScrollPhase, False),
+    )
 
 
 def drag(viewer, start, end, steps=3):

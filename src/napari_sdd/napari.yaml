@@ -54,7 +54,7 @@ contributions:
     - command: napari-sdd.write_map
       display_name: Flat map
       # A whole map. For some of its layers, the dock offers the writer while they are selected.
-      layer_types: ["image+", "labels*", "points+", "shapes+", "surface+"]
+      layer_types: ["image+", "labels*", "points+", "shapes+", "surface*"]
       filename_extensions: [".json"]
   sample_data:
     - command: napari-sdd.desikan_killiany

@@ -159,6 +159,17 @@ def ruler(atlas: Atlas, axis: int) -> Ruler:
     )
 
 
+def bregma_ruler(atlas: Atlas, axis: int) -> Ruler:
+    """Measure an Allen mouse from bregma, as stereotaxic atlases do: to the right, forwards and down."""
+    standard = atlas.orientation.stored_axis.index(axis)
+    # The box is 13.2 mm long, whatever unit the volume states.
+    step = (11.4, -13.2, 8.0)[standard] / atlas.volume.shape[axis]
+    way = -1 if atlas.orientation.flipped[standard] else 1
+    zero = bregma(atlas)[axis] + way / 2  # as on the other ruler, a slice lies where its voxels begin
+    name = f"{('ML', 'AP', 'DV')[standard]} from bregma"
+    return Ruler(name, float(-zero * way * step), way * step, atlas.volume.shape[axis], "mm")
+
+
 def require_depth(atlas: Atlas, view: str) -> None:
     """Refuse to look at a single slice from its edge."""
     flat = [axis for axis, table in enumerate(atlas.survey.slices) if not np.ptp(table.position)]

@@ -229,11 +229,15 @@ def _numbers_groups(layout: Layout, values: NodeValues) -> bool:
 
 def readout(layout: Layout, node: int) -> list[str]:
     """Return a line for each painted value of a node, and of its partner if that has no cell."""
+    return _readout(layout, without_hidden_names(layout), node)
+
+
+def _readout(layout: Layout, painted: Sequence[NodeValues], node: int) -> list[str]:
     own = layout.nodes[node]
     partner = layout.index.get(own.partner or "", node)
     both = [node, partner] if own.cell and not layout.nodes[partner].cell else [node]
     lines = []
-    for values in without_hidden_names(layout)[:_MOST_LINES] if not own.shadow else ():
+    for values in painted[:_MOST_LINES] if not own.shadow else ():
         name = ", ".join(filter(None, (values.quantity or values.title, values.panel)))
         texts = [_reading(values, each) for each in both]
         if len(set(texts)) > 1:
@@ -242,18 +246,21 @@ def readout(layout: Layout, node: int) -> list[str]:
     return lines
 
 
-def node_tip(layout: Layout, node: int, *facts: str) -> Tip:
-    """Return a node's names, these facts and its painted values."""
-    own = layout.nodes[node]
-    regions = [layout.regions[step] for step in layout.regions.path(own.region)]
-    return Tip(
-        own.id,
-        *facts,
-        *readout(layout, node),
-        full_name="" if own.name == own.label else own.name,
-        aliases=(own.label, _SIDES.get(own.side or "", "")),
-        within=(own.group, *(name for region in regions for name in (region.acronym, region.name))),
-    )
+def node_tips(layout: Layout, further: Sequence[NodeValues] = ()) -> list[Tip]:
+    """Return for each node its names, its `further` values and its painted ones."""
+    painted, tips = without_hidden_names(layout), []
+    for node, own in enumerate(layout.nodes):
+        regions = [layout.regions[step] for step in layout.regions.path(own.region)]
+        tip = Tip(
+            own.id,
+            *(f"{values.title}: {values.texts[node]}" for values in further if values.texts[node]),
+            *_readout(layout, painted, node),
+            full_name="" if own.name == own.label else own.name,
+            aliases=(own.label, _SIDES.get(own.side or "", "")),
+            within=(own.group, *(name for region in regions for name in (region.acronym, region.name))),
+        )
+        tips.append(tip)
+    return tips
 
 
 def _reading(values: NodeValues, node: int) -> str:

@@ -321,7 +321,8 @@ class MapSettings(PaintSettings, Appearance):
 class SliceSettings(Settings):
     slices: tuple[str, ...] = setting(
         (),
-        "Draw slices with the map: at these positions in mm, or through these regions at their largest.",
+        "Draw slices with the map: at these positions in mm, or through these regions at their largest. "
+        "In the Allen mouse, a position may be from bregma, as in bregma-1.2.",
         placeholder="PLACE,PLACE",
     )
     plane: Literal["coronal", "sagittal", "horizontal"] = setting(

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_sdd.atlas.sampling import largest_slice, ruler
+from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.sampling import Ruler, bregma_ruler, is_allen_space, largest_slice, ruler
+from napari_sdd.data.values.settings import BREGMA
 from napari_sdd.feedback import InputError, Option, format_list, warn
 from napari_sdd.flatmap.draw.slices import Slice, slices_scene
 from napari_sdd.flatmap.labels.wording import NodeNames
@@ -122,16 +124,28 @@ def _parts_within(parts: NodeParts, name: str) -> np.ndarray:
     return parts.parts(flat.nodes[number].id for number in NodeNames(flat).within(name))
 
 
+def read_position(atlas: Atlas, axis: int, place: str) -> tuple[Ruler, float]:
+    """Return the ruler that a text such as 5.4 or bregma-1.2 is measured on, and the position or NaN."""
+    text = place.lower().replace("\N{MINUS SIGN}", "-").replace(" ", "")
+    is_from_bregma = text.startswith(BREGMA)
+    if is_from_bregma and not is_allen_space(atlas):
+        raise InputError(
+            f"Bregma is known only for the Allen mouse, whose box {atlas.name} does not fill. "
+            "Give the position as a plain number."
+        )
+    measure = (bregma_ruler if is_from_bregma else ruler)(atlas, axis)
+    try:
+        return measure, float(text.removeprefix(BREGMA) or 0)
+    except ValueError:
+        return measure, math.nan
+
+
 def _slice(parts: NodeParts, view: View, place: str) -> Slice:
     atlas, flat = parts.atlas, parts.layout
     axis = atlas.orientation.upright(view).through
-    measure = ruler(atlas, axis)
-    try:
-        position = float(place.replace("\N{MINUS SIGN}", "-"))
-    except ValueError:
-        position = math.nan
+    measure, position = read_position(atlas, axis, place)
     if math.isfinite(position):
-        found = Slice(parts, view, measure.index(position))
+        found = Slice(parts, view, measure.index(position), measure)
         if (found.picture < 0).all():
             raise InputError(
                 f"The slice at {measure.text(found.index)} misses the brain. "
@@ -150,4 +164,4 @@ def _slice(parts: NodeParts, view: View, place: str) -> Slice:
             Option("slices"),
             f" to numbers, or to some of {known}.",
         )
-    return Slice(parts, view, largest_slice(atlas, axis, own))
+    return Slice(parts, view, largest_slice(atlas, axis, own), measure)

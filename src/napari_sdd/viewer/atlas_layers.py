@@ -52,6 +52,7 @@ SURFACE = "napari_sdd_surface"  # the key of the Atlas in a Surface layer's meta
 IMAGE = "napari_sdd_image"  # the `Volume` of an image's file, and the place of the atlas that it was laid on
 _FRAME = ("axes", "source", "affine", "overruled", "hemispheres")  # what is kept of the `Volume`
 _UNLISTED = "#9a9a9a"
+_IMAGE_OPACITY = 0.8  # so that the colours of the atlas under it tint it
 _MOST_CHANNELS = 8
 _MOST_COLOURS = 20_000
 _STRUCTURE_KEYS = ("id", "acronym", "name", "structure_id_path", "rgb_triplet")
@@ -118,7 +119,7 @@ def read_image_layer(path: Path) -> tuple[Any, dict[str, Any], str]:
     """Return napari's layer data for an image, which `alignment` then lays on the atlas."""
     image = as_image(path)
     image = replace(image, voxels=image.voxels.astype(image.voxels.dtype.newbyteorder("="), copy=False))
-    options = {"name": layer_name(image), "blending": "additive", "metadata": {IMAGE: (image, None)}}
+    options = {"name": layer_name(image), "opacity": _IMAGE_OPACITY, "metadata": {IMAGE: (image, None)}}
     with listening(lambda _: None):  # its axes matter only once it meets an atlas
         return _data(image), _placement(with_axes_if_sure(image)) | options | {"rgb": False}, "image"
 

@@ -4,7 +4,7 @@ from itertools import combinations, permutations
 import numpy as np
 import pytest
 import shapely
-from gui import SHIFT, click, colour_at, drag, hover, our_callbacks, pixel
+from gui import SHIFT, click, colour_at, drag, hover, our_callbacks, pixel, wheel
 
 from napari_sdd.scene.colours import rgba, solid
 from napari_sdd.scene.marks import Discs, Paths, Polygons, Scene, Texts, arrows
@@ -252,6 +252,6 @@ def test_lettering_for_the_screen_is_asked_for_at_each_zoom_and_may_turn(viewer,
     shown.update(replace(LETTER, for_screen=lambda least: asked.append(least) or turned))
     seen = colour_at(viewer, shown.to_world((86, 52)), shown.to_world((74, 68)))
     np.testing.assert_allclose(seen, [(1, 0, 1), (1, 1, 1)], atol=0.05)
-    viewer.scene.camera.zoom *= 2
+    wheel(viewer, shown.to_world((50, 40)), 3)
     shown.settle()
-    assert asked[-1] == pytest.approx(asked[0] / 2)
+    assert asked[-1] == pytest.approx(asked[0] / 1.25**3)

@@ -31,7 +31,7 @@ class Bench:
         return self.finish()
 
     def finish(self):
-        finish(self.qtbot, self.dock.jobs, self.dock.file_jobs)
+        finish(self.qtbot, self.dock.jobs, self.dock.file_jobs, self.dock.side_jobs)
         assert self.dock.jobs.error.value == ""
         self.dock.view.settle()
         return self

@@ -205,19 +205,13 @@ def test_dropped_centres_and_networks_go_to_the_dock(viewer, qtbot, tmp_path):
 def test_removing_and_renaming_layers_raises_nothing(made, viewer):
     made.layer.name, viewer.layers["map nodes"].name = "mine", "dots"
     made.dock.slices.colours.native.click()
-    for name in ("map edges", "map highlight", "mine"):
+    for name in ("map edges", "map labels", "mine"):
         viewer.layers.remove(name)
         viewer.dims.set_current_step(0, len(name))
         click(viewer, made.at("L N5"))
         made.type("top", f"{len(name)}%")
         assert made.finish().selection.keys == ("L N5",)
-    assert [layer.name for layer in viewer.layers] == [
-        "map paper",
-        "map background",
-        "map borders",
-        "dots",
-        "map labels",
-    ]
+    assert [layer.name for layer in viewer.layers] == ["map background", "dots"]
     viewer.layers.select_all()
     viewer.layers.remove_selected()
     assert made.layout is None
@@ -237,7 +231,7 @@ def test_two_atlases_and_rapid_clicks(made, viewer):
     for key in sorted(made.shown):
         click(viewer, made.at(key))
     assert made.explorer.link.layer is other
-    assert viewer.layers.index(other) < viewer.layers.index(viewer.layers["map highlight"])
+    assert viewer.layers.index(other) < viewer.layers.index(viewer.layers["map background"])
     made.dock.inputs.atlas.value = made.layer
     assert "L N12" in made.make().shown
 

@@ -11,6 +11,11 @@ from qtpy.QtWidgets import QToolTip
 from napari_sdd import load_map
 
 
+def cell_colours(made):
+    """The cells follow the paper in their layer."""
+    return made.viewer.layers["map background"].face_color[1:][: len(made.scene["cells"].keys)]
+
+
 def lit_discs(made):
     """The nodes whose discs have their full colour in the Points layer."""
     made.finish()
@@ -31,7 +36,7 @@ def test_any_slider_lights_the_regions_of_its_slice(bench, viewer, qtbot, settin
         assert viewer.dims.current_step[axis] == 6
         cut = {key for key in made.shown if made.mask(key).take(6, axis).any()}
         cells = made.explorer.figure.scene["cells"]
-        is_lit = np.isclose(viewer.layers["map background"].face_color, cells.fill, atol=1e-3).all(axis=1)
+        is_lit = np.isclose(cell_colours(made), cells.fill, atol=1e-3).all(axis=1)
         assert set(np.array(cells.keys)[is_lit]) == lit_discs(made) == cut != made.shown
     made.dock.slices.light.native.click()
     assert lit_discs(made) == made.shown
@@ -51,10 +56,11 @@ def test_a_click_on_the_map_shows_the_region_where_it_is_largest_and_outlines_it
         voxels = np.argwhere(np.ones_like(made.voxels).take([0], axis))
         voxels[:, axis] = index
         world = (voxels * made.layer.scale + made.layer.translate)[:, order[1:]]
-        rings = [shapely.Polygon(ring[:, order[1:]]) for ring in made.explorer.outlines]
+        rings = [shapely.Polygon(ring) for ring in made.explorer.outlines]
         inside = sum(shapely.contains_xy(ring, *world.T) for ring in rings) % 2
         np.testing.assert_array_equal(inside, made.mask(key)[tuple(voxels.T)])
-        ring = made.explorer.outlines[0]
+        ring = np.tile(viewer.dims.point, (len(made.explorer.outlines[0]), 1))
+        ring[:, order[1:]] = made.explorer.outlines[0]
         assert np.abs(colour_at(viewer, *ring[::3]) - (1, 0.48, 0)).max(axis=1).min() < 0.05
 
 

@@ -137,3 +137,11 @@ def test_own_atlas_after_the_sample_with_its_cells_and_images(viewer, qtbot, dat
     dock.values.layer.value = ("count", cells)
     assert values(dock, qtbot) == {"L CP": 20}
     assert dock.workspace.layout.values[0].title == "count of cells-in-left-cp"
+
+    # Bregma is 5.4 mm behind the front of the box in iblatlas.
+    press(dock.slices.planes["coronal"])
+    line = dock.slices.from_bregma.native
+    line.selectAll()
+    qtbot.keyClicks(line, "-1.2\r")
+    assert viewer.dims.current_step[0] == 66
+    assert viewer.canvas.overlays.text.text == "Coronal, AP = 6.60 mm\nAP from bregma = \N{MINUS SIGN}1.20 mm"

@@ -43,7 +43,7 @@ from napari_sdd.flatmap.labels.wording import (
     usual_dot,
 )
 from napari_sdd.flatmap.model import Layout, MapEdge, NodeValues
-from napari_sdd.flatmap.panels import CATEGORIES, chosen_values, node_tip
+from napari_sdd.flatmap.panels import CATEGORIES, chosen_values, node_tips
 from napari_sdd.flatmap.routing import is_organic, rerouted, route_edges
 from napari_sdd.flatmap.routing.curves import MOST_STEERED
 from napari_sdd.flatmap.settings import Routing
@@ -513,10 +513,7 @@ class MapPicture:
 
     @cached_property
     def _tips(self) -> list[Tip]:
-        def facts(node: int) -> list[str]:
-            return [f"{values.title}: {values.texts[node]}" for values in self._values if values.texts[node]]
-
-        return [node_tip(self.layout, node, *facts(node)) for node in range(len(self.layout.nodes))]
+        return node_tips(self.layout, self._values)
 
 
 class PaleMap(MapPicture):

@@ -12,14 +12,14 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from napari_sdd.atlas.sampling import Ruler, ruler, slice_label_halves
+from napari_sdd.atlas.sampling import Ruler, slice_label_halves
 from napari_sdd.feedback import Option, format_list, note, round_step, warn
 from napari_sdd.flatmap.cells.shapes import joined, node_cells
 from napari_sdd.flatmap.draw.map_scene import MapPicture
 from napari_sdd.flatmap.labels.wording import is_circuit, label_texts, named_nodes
 from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.nodes import NodeParts
-from napari_sdd.flatmap.panels import chosen_values, hidden_partners, node_tip, panel_values
+from napari_sdd.flatmap.panels import chosen_values, hidden_partners, node_tips, panel_values
 from napari_sdd.scene import colours
 from napari_sdd.scene.figure import LEGEND_SIZE, compose, text_size
 from napari_sdd.scene.labels import label_areas, within_bounds
@@ -61,10 +61,7 @@ class Slice:
     parts: NodeParts
     view: str
     index: int  # along the stored axis
-
-    @cached_property
-    def ruler(self) -> Ruler:
-        return ruler(self.parts.atlas, self.parts.atlas.orientation.upright(self.view).through)
+    ruler: Ruler
 
     @property
     def title(self) -> str:
@@ -83,18 +80,24 @@ class Slice:
     @cached_property
     def pieces(self) -> tuple[np.ndarray, np.ndarray]:
         """Its connected pieces, in the ruler's unit, and the node of each, or -1."""
-        atlas, owner = self.parts.atlas, self.parts.owner
+        atlas = self.parts.atlas
         upright = atlas.orientation.upright(self.view)
         step = math.ceil(max(self.picture.shape) / _MOST_PIXELS)
-        # A part that is in no region of the map keeps its outline, under a number past the nodes'.
-        flat, count = self.parts.layout, len(self.parts.layout.nodes)
-        is_rest = np.array(
-            [node.shadow and flat.regions.roots == [node.region] for node in flat.nodes] + [True]
-        )
-        numbers = np.append(np.where(is_rest[owner], count + np.arange(len(owner)), owner), -1)
-        shapes, nodes = slice_shapes(numbers[self.picture[::step, ::step]])
+        shapes, nodes = node_shapes(self.parts, self.picture[::step, ::step])
         sizes = np.array(atlas.spacing)[[upright.across, upright.down]] * step * (atlas.millimetres or 1)
-        return shapely.transform(shapes, lambda points: points * sizes), np.where(nodes < count, nodes, -1)
+        return shapely.transform(shapes, lambda points: points * sizes), nodes
+
+
+def node_shapes(parts: NodeParts, halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the connected pieces of the map's nodes in a picture of label halves, and the node of each.
+
+    A part that is in no region of the map keeps its outline, and has the node -1.
+    """
+    flat, owner, count = parts.layout, parts.owner, len(parts.layout.nodes)
+    is_rest = np.array([node.shadow and flat.regions.roots == [node.region] for node in flat.nodes] + [True])
+    numbers = np.append(np.where(is_rest[owner], count + np.arange(len(owner)), owner), -1)
+    shapes, nodes = slice_shapes(numbers[halves])
+    return shapes, np.where(nodes < count, nodes, -1)
 
 
 def slice_shapes(picture: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -159,7 +162,8 @@ class _Plate:
     def _regions(self) -> tuple[Mark, ...]:
         nodes, numbers = self.flat.nodes, self.nodes.tolist()
         keys = [nodes[node].id if node >= 0 else "" for node in numbers]
-        tips = [node_tip(self.flat, node) if node >= 0 else "" for node in numbers]
+        of_nodes = node_tips(self.flat)
+        tips = [of_nodes[node] if node >= 0 else "" for node in numbers]
         fill = np.vstack([self.fills, colours.rgba([_NOT_ON_THE_MAP])])[self.nodes]
         stroke = colours.solid(colours.INK, len(fill), np.where(self.nodes >= 0, 0.45, 0.2))
         rims = shapely.get_parts(self._rim)
@@ -286,7 +290,7 @@ def slices_scene(flat: Layout, slices: Sequence[Slice], page: Page) -> Scene:
     left, top = np.minimum(-size / 2, map_middle - room / 2).tolist()
     right, bottom = np.maximum(size / 2, map_middle + room / 2).tolist()
     x, y = (map_middle - np.reshape(picture.bounds, (2, 2)).mean(axis=0)).tolist()
-    rim = _standing_out(fills) if flat.values or flat.settings.colour_by else _RIMS[0]
+    rim = standing_out(fills) if flat.values or flat.settings.colour_by else _RIMS[0]
     unnamed: list[str] = []
 
     def panel(each: Slice, point: float) -> Scene:
@@ -319,10 +323,10 @@ def slices_scene(flat: Layout, slices: Sequence[Slice], page: Page) -> Scene:
     return scene
 
 
-def _standing_out(fills: np.ndarray) -> str:
+def standing_out(fills: np.ndarray, choices: Sequence[str] = _RIMS) -> str:
     """Return the first of a few strong colours that the cells are not painted in."""
-    apart = np.linalg.norm(colours.rgba(_RIMS)[:, None] - fills, axis=-1)
-    return _RIMS[int(np.minimum(np.quantile(apart, 0.05, axis=1), 0.6).argmax())]
+    apart = np.linalg.norm(colours.rgba(choices)[:, None] - fills, axis=-1)
+    return choices[int(np.minimum(np.quantile(apart, 0.05, axis=1), 0.6).argmax())]
 
 
 def _is_background(flat: Layout) -> np.ndarray:
@@ -332,19 +336,25 @@ def _is_background(flat: Layout) -> np.ndarray:
     return grey & (not has_data and grey.mean() < 0.5)
 
 
+def cut_cells(flat: Layout, keys: Sequence[str]) -> np.ndarray:
+    """Say of each node whether its cell stands for one that a slice cuts. Context does not count."""
+    cut = np.isin([node.id for node in flat.nodes], keys) & flat.shown & ~_is_background(flat)
+    for cell, hidden in hidden_partners(flat).items():
+        cut[cell] |= cut[hidden]
+    return cut
+
+
 def _marked_map(flat: Layout, each: Slice, colour: str, point: float) -> Scene:
     """Only the regions that are cut are named. The rest fade, unless their colours are data.
 
     In a circuit every node matters, so all keep their names and colours.
     """
-    counts = flat.shown & ~_is_background(flat)
-    cut = np.isin([node.id for node in flat.nodes], each.keys) & counts
-    names = tuple(node.id for node, wanted in zip(flat.nodes, cut & named_nodes(flat), strict=True) if wanted)
+    cut = cut_cells(flat, each.keys)
+    nodes = zip(flat.nodes, cut & named_nodes(flat), strict=True)
+    names = tuple(node.id for node, is_named in nodes if is_named and node.id in each.keys)
     values = chosen_values(flat)
     named = replace(flat, settings=replace(flat.settings, labels=names or ("none",)))
     scene = MapPicture(flat if is_circuit(flat) else named, *values).panel(point)
-    for cell, hidden in hidden_partners(flat).items():
-        cut[cell] |= cut[hidden]
     cells = np.array(node_cells(flat), object)
     veil = 0 if flat.values or values[0] or is_circuit(flat) else _VEIL
     added: list[Mark] = []
@@ -354,7 +364,8 @@ def _marked_map(flat: Layout, each: Slice, colour: str, point: float) -> Scene:
         added.append(_polygons("not cut", rest[~shapely.is_empty(rest)], white, white * 0, 0))
     shape = joined(cells[cut].tolist())
     # A hole that holds only context gets no rim.
-    others = shapely.multipoints(shapely.point_on_surface(cells[counts & ~cut & ~shapely.is_empty(cells)]))
+    is_other = flat.shown & ~_is_background(flat) & ~cut
+    others = shapely.multipoints(shapely.point_on_surface(cells[is_other & ~shapely.is_empty(cells)]))
     rims = [
         ring
         for piece in shapely.get_parts(shape)

@@ -1,9 +1,9 @@
-"""napari layers for marks: which marks share one, and what napari can draw of them."""
+"""napari layers for marks: what napari can draw of them, and how it is kept up to date."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
@@ -11,9 +11,8 @@ import napari
 import numpy as np
 from napari.layers import Layer, Points, Shapes, Surface
 
-from napari_sdd.scene.colours import CLEAR, WHITE, solid
-from napari_sdd.scene.marks import Discs, Mark, Paths, Polygons, Scene, Texts, arrows, symbol_ring
-from napari_sdd.viewer.canvas.stage import Bounds, SceneTransform
+from napari_sdd.scene.marks import Discs, Paths, Polygons, arrows, symbol_ring
+from napari_sdd.viewer.canvas.stage import SceneTransform
 
 # Cut marks into what napari can draw: plain polygons, solid paths, or one mesh of triangles.
 
@@ -128,7 +127,6 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
 Drawn = Polygons | Paths | Discs
 
 MOST_PATHS = 500  # as Shapes; more would take over a tenth of a second to replace
-HIGHLIGHT = "highlight"  # lines of this name change at every click, and a mesh is the quickest to replace
 _NO_MESH = np.zeros((3, 2)), np.array([[0, 1, 2]])
 # Unlike other layers, a 2D surface of napari 0.9 ignores the order in which its axes are displayed.
 _SURFACES_IGNORE_ORDER = napari.__version__.startswith("0.9.")
@@ -176,7 +174,18 @@ class MarkLayer:
         self.layer.events.set_data()
 
     def place(self, placement: SceneTransform) -> None:
-        transform(self.layer, placement.transform())
+        # The canvas has the shapes already, and needs only their new place.
+        with self.layer.events.set_data.blocker():
+            transform(self.layer, placement.transform())
+
+    def clip(self, corners: np.ndarray) -> None:
+        """Show only what lies between two positions on the canvas."""
+        planes = self.layer.experimental_clipping_planes
+        for number, normal in enumerate([(0, 1, 0), (0, 0, 1), (0, -1, 0), (0, 0, -1)]):
+            position = (0, *np.sort(corners, axis=0)[number // 2].tolist())
+            if number == len(planes):
+                planes.add_plane(position=position, normal=normal)
+            planes[number].position = position
 
     def _length(self) -> int:
         return len(self.layer.data)
@@ -285,6 +294,9 @@ class PointsLayer(MarkLayer):
         super().__init__()
         self.layer = Points(ndim=2, border_width=0, border_width_is_relative=False, **options)
 
+    def place(self, placement: SceneTransform) -> None:
+        transform(self.layer, placement.transform())  # points are sent anew, with their sizes
+
     def describe(self, features: Mapping[str, Any] | None) -> None:
         """Set the layer's features; by default, the discs' keys."""
         keys = [key for mark in self._marks for key in (mark.keys or [""] * len(mark.radii))]
@@ -321,8 +333,7 @@ def layer_kind(marks: Sequence[Drawn]) -> type[ShapesLayer | MeshLayer | PointsL
     if marks and all(isinstance(mark, Discs) for mark in marks):
         return PointsLayer
     lines = [len(mark.lines) for mark in marks if isinstance(mark, Paths)]
-    is_busy = sum(lines) > MOST_PATHS or any(mark.name == HIGHLIGHT for mark in marks)
-    return MeshLayer if len(lines) == len(marks) and is_busy else ShapesLayer
+    return MeshLayer if len(lines) == len(marks) and sum(lines) > MOST_PATHS else ShapesLayer
 
 
 def transform(layer: Layer, attributes: Mapping[str, Any]) -> None:
@@ -343,25 +354,3 @@ def _same(first: Any, second: Any) -> bool:
     if first is not second and isinstance(first, list | tuple):
         return len(first) == len(second) and all(map(_same, first, second))
     return first is second or np.array_equal(first, second)
-
-
-# Which marks of a Scene share a layer.
-
-LayerOf = Callable[[str], str]  # from a role to the name of its layer
-
-PAPER, LABELS = "paper", "labels"
-
-
-def layer_name(mark: Mark, layer_of: LayerOf) -> str:
-    return LABELS if isinstance(mark, Texts) else PAPER if mark.role == "legend" else layer_of(mark.role)
-
-
-def grouped(scene: Scene, layer_of: LayerOf, sheet: Bounds) -> dict[str, list[Drawn]]:
-    """Return all marks but text by the name of their layer, from a sheet of paper to the front."""
-    left, top, right, bottom = sheet
-    ring = np.array([(left, top), (right, top), (right, bottom), (left, bottom)], float)
-    groups: dict[str, list[Drawn]] = {PAPER: [Polygons(PAPER, [ring], solid(WHITE, 1), solid(CLEAR, 1))]}
-    for mark in scene.marks:
-        if not isinstance(mark, Texts):
-            groups.setdefault(layer_name(mark, layer_of), []).append(mark)
-    return groups

@@ -5,29 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from napari import Viewer
-from napari.layers import Image, Layer
+from napari.layers import Layer
 from psygnal import Signal
-from qtpy.QtGui import QGuiApplication, QImage, QPainter
 
-from napari_sdd.scene.colours import INK, WHITE, solid
-from napari_sdd.scene.marks import Mark, Scene, Texts
-from napari_sdd.scene.text import box_bounds, boxes_at, clear_of_earlier, overlaps, text_boxes
-from napari_sdd.viewer.canvas.mark_layers import (
-    LABELS,
-    PAPER,
-    Drawn,
-    MarkLayer,
-    PointsLayer,
-    grouped,
-    layer_kind,
-    layer_name,
-    transform,
-)
+from napari_sdd.scene.colours import WHITE, solid
+from napari_sdd.scene.marks import Mark, Scene, Texts, areas, box
+from napari_sdd.viewer.canvas.mark_layers import Drawn, MarkLayer, PointsLayer, layer_kind
+from napari_sdd.viewer.canvas.painted_layer import PASSING, PaintedLayer, ScreenLabel
 from napari_sdd.viewer.canvas.stage import (
     DRAWN,
     Bounds,
@@ -35,155 +23,23 @@ from napari_sdd.viewer.canvas.stage import (
     SceneTransform,
     Stage,
     insert_layer,
-    look_at,
     sliders_kept,
 )
-from napari_sdd.viewer.painting import Hit, Point, paint_text, pick, show_tip
+from napari_sdd.viewer.painting import Hit, Point, pick, show_tip
 from napari_sdd.viewer.workspace import Callbacks, Pause
 
-# Show a Scene as napari layers, with its text as a picture, and update them in place.
+# Show a Scene as napari layers, and update them in place.
 
-# Font sizes in screen pixels.
-_LEGIBLE = 5.5
-_LEAST = 8.0  # of texts that are placed for the screen
-_ENLARGED = 9.0
-_ROOM = 0.45  # ems kept clear round an enlarged label
-
-_BEYOND_VIEW = 1.4  # so that a short pan shows no bare nodes
-_MOST_PIXELS = {2: 4000, 3: 2000}  # along a side: what any graphics card takes, in 2D and in 3D
+PAPER, LABELS = "paper", "labels"
 _SETTLE_MS = 60
-
-
-class ScreenLabel(NamedTuple):
-    texts: Texts
-    item: int
-    box: np.ndarray  # as `text_boxes` gives it
-
-    @property
-    def key(self) -> str:
-        return self.texts.keys[self.item] if len(self.texts.keys) else ""
-
-    def holds(self, point: Sequence[float]) -> bool:
-        return bool(overlaps(self.box[None], boxes_at(complex(*point), 1, 0)[None]).any())
-
-
-def _choose_labels(marks: Sequence[Texts], zoom: float) -> list[ScreenLabel]:
-    """Return the texts to draw at `zoom` pixels per unit. Labels never overlap.
-
-    Texts that can be placed for a screen show as many names as the zoom has room for. Others keep their size
-    in the scene; while labels (texts with keys) are too small to read, a few stand in for all, enlarged.
-    """
-    captions, candidates = [], []
-    for mark in marks:
-        if mark.for_screen or not len(mark.keys):
-            captions += _labels_of(mark.for_screen(_LEAST / zoom) if mark.for_screen else mark)
-            continue
-        pixels, is_bright = mark.sizes * zoom, mark.colour[:, 3] > 0.5
-        # Where most labels can be read as they are, an enlarged one would only hide its neighbours.
-        small = (pixels < _LEGIBLE) & (np.median(pixels) < _LEGIBLE)
-        # A node that is singled out must not be hidden by its label.
-        lift = 2.2 * mark.sizes + 1.2 * _ENLARGED / zoom if is_bright.mean() < 0.5 else 0.0
-        large = replace(
-            mark,
-            strings=[string.replace("\n", " ") for string in mark.strings],
-            sizes=np.full(len(pixels), _ENLARGED / zoom),
-            colour=solid(INK, len(pixels)),
-            halo=solid(WHITE, len(pixels)),
-            angles=np.empty(0),
-            positions=mark.positions - np.outer(lift, (0, 1)),
-        )
-        for plain, enlarged in zip(
-            _labels_of(mark), _labels_of(large, _ROOM * _ENLARGED / zoom), strict=True
-        ):
-            if is_bright[plain.item] or not small[plain.item]:
-                rank = small[plain.item], -mark.sizes[plain.item]
-                candidates.append((rank, enlarged if small[plain.item] else plain))
-    # Which labels show must not depend on the window, or they would flicker as the view is panned.
-    labels = [label for _, label in sorted(candidates, key=lambda candidate: candidate[0])]
-    return [*captions, *compress(labels, clear_of_earlier(_boxes_of(labels)))]
-
-
-def _with_captions(labels: list[ScreenLabel], marks: Sequence[Texts]) -> list[ScreenLabel]:
-    """A caption with a key stands in for a label that has no room, and hides those under it."""
-    named = {label.key for label in labels} - {""}
-    captions = [label for mark in marks for label in _labels_of(mark) if label.key not in named]
-    is_hidden = overlaps(_boxes_of(labels), _boxes_of([each for each in captions if each.key])).any(axis=1)
-    return [*compress(labels, np.ravel(~is_hidden)), *captions]
-
-
-def _labels_of(texts: Texts, room: float = 0.0) -> list[ScreenLabel]:
-    boxes = text_boxes(texts)
-    boxes[:, 2] += room * (1 + 1j)
-    return [ScreenLabel(texts, item, box) for item, box in enumerate(boxes)]
-
-
-def _boxes_of(labels: Sequence[ScreenLabel]) -> np.ndarray:
-    return np.array([label.box for label in labels], complex).reshape(-1, 3)
-
-
-def _paint_labels(labels: Sequence[ScreenLabel], window: Sequence[float], pixel: float) -> np.ndarray:
-    """Return RGBA pixels of side `pixel` that cover the window."""
-    left, top, right, bottom = window
-    # With fewer than five pixels, napari could take an axis for the colour channels.
-    width, height = (max(5, int(np.ceil(side / pixel))) for side in (right - left, bottom - top))
-    image = QImage(width, height, QImage.Format.Format_ARGB32_Premultiplied)
-    image.fill(0)
-    painter = QPainter(image)
-    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-    painter.scale(1 / pixel, 1 / pixel)
-    painter.translate(-left, -top)
-    for label in labels:
-        paint_text(painter, label.texts, label.item)
-    painter.end()
-    image = image.convertToFormat(QImage.Format.Format_RGBA8888)
-    bits: Any = image.constBits()
-    if hasattr(bits, "setsize"):  # PyQt gives a bare pointer, PySide a memoryview
-        bits.setsize(image.sizeInBytes())
-    return np.frombuffer(bits, np.uint8).reshape(height, width, 4).copy()
-
-
-class TextLayer:
-    """A scene's text as a transparent picture for the present zoom. napari's own has one size per layer."""
-
-    def __init__(self, **options: Any) -> None:
-        # In 3D, the usual rendering would drop black pixels.
-        self.layer = Image(np.zeros((5, 5, 4), np.uint8), rgb=True, rendering="average", **options)
-        self.labels: list[ScreenLabel] = []
-        self._grid = 1.0, np.zeros(2)  # the side of a pixel, and the centre of the first
-
-    def place(self, placement: SceneTransform) -> None:
-        transform(self.layer, placement.transform(*self._grid))
-
-    def draw(
-        self, viewer: Viewer, marks: Sequence[Texts], captions: Sequence[Texts], placement: SceneTransform
-    ) -> None:
-        camera = viewer.scene.camera
-        zoom = camera.zoom * placement.scale
-        labels = _with_captions(_choose_labels(marks, zoom), captions)
-        boxes = box_bounds(_boxes_of(labels)) if labels else np.zeros((1, 4))
-        low, high = boxes[:, :2].min(axis=0) - 8 / zoom, boxes[:, 2:].max(axis=0) + 8 / zoom
-        screen = QGuiApplication.primaryScreen()
-        density = screen.devicePixelRatio() if screen else 1.0
-        if viewer.dims.ndisplay == 2:
-            centre = placement.to_scene(camera.center[-2:])
-            half = np.array(viewer.canvas.size[::-1]) / (2 * zoom)
-            low, high = np.clip([centre - _BEYOND_VIEW * half, centre + _BEYOND_VIEW * half], low, high)
-            # Start on a pixel of the screen: half a pixel off, rounding drops rows of the labels.
-            low = low - (low - (centre - half)) % (1 / (zoom * density))
-        pixel = max(1 / (zoom * density), float((high - low).max()) / _MOST_PIXELS[viewer.dims.ndisplay])
-        window = [*low.tolist(), *high.tolist()]
-        self.labels = list(compress(labels, ((boxes[:, :2] < high) & (boxes[:, 2:] > low)).all(axis=1)))
-        with self.layer.events.data.blocker():  # or napari would work out every layer's extent again
-            self.layer.data = _paint_labels(self.labels, window, pixel)
-        self._grid = pixel, low + pixel / 2
-        self.place(placement)
 
 
 class SceneLayers:
     """The layers of one view, on white paper so that they read in any theme.
 
     Marks of one role share a layer, and `layer_of` sends a role to another layer; `others` takes the rest.
-    All text goes to the layer "labels". `metadata` is given to every layer.
+    All text goes to the layer "labels", which is painted and can take any other mark too. The legend goes
+    with the role "paper". `metadata` is given to every layer.
     """
 
     vanished = Signal()  # the user has removed the last layer
@@ -198,12 +54,14 @@ class SceneLayers:
         self.scene: Scene | None = None
         self.frame: Bounds = (0, 0, 1, 1)
         self._pane: Bounds = self.frame
+        self._paper = areas(PAPER, [box(0, 0, 0, 0)], solid(WHITE, 1))
         self.placement = SceneTransform()
         self.captions: Callable[[], Sequence[Texts]] = tuple  # further text, made anew for each zoom
+        self.beside: Callable[[], Sequence[Mark]] = tuple  # marks for the rest of the canvas, likewise
         self.metadata: dict[str, Any] = {}
-        self._layer_of = lambda role: (layer_of or {}).get(role, others or role)
+        self._layer_of, self._others = {"legend": PAPER, PASSING: LABELS, **(layer_of or {})}, others
         self._parts: dict[str, MarkLayer] = {}
-        self._text: TextLayer | None = None
+        self._text: PaintedLayer | None = None
         self.hairline = 1.0  # about a pixel, in the scene's units
         self._stale: set[str] = set()  # layers that `show_soon` has put off
         self._stage: Stage | None = None
@@ -218,10 +76,16 @@ class SceneLayers:
 
     @property
     def sheet(self) -> Bounds:
-        """The paper, which fills the scene's pane of the canvas."""
-        boxes = np.array([self._pane, self.scene.bounds if self.scene else self._pane])
+        """What is seen of the paper: the scene's pane of the canvas."""
+        if self.scene is None or (self._stage and self._stage.is_split):
+            return self._pane
+        boxes = np.array([self._pane, self.scene.bounds])
         left, top, right, bottom = np.r_[boxes.min(axis=0)[:2], boxes.max(axis=0)[2:]].tolist()
         return left, top, right, bottom
+
+    def room(self) -> tuple[float, float]:
+        """Return the width and height of the scene's pane in pixels, even before it is first shown."""
+        return (self._stage or self._join()).room(self)
 
     @property
     def labels(self) -> Sequence[ScreenLabel]:
@@ -235,27 +99,28 @@ class SceneLayers:
 
     def show(self, scene: Scene, features: Mapping[str, Any] | None = None, *, restore: bool = True) -> None:
         """Draw the scene. `features` has a table per Points layer. `restore` brings back removed layers."""
-        if self._stage is None and not restore:
+        if self.scene is None and not restore:
             return
-        is_new = self._stage is None or _overlap(self.frame, scene.bounds) < 0.6
+        is_new = self.scene is None or _overlap(self.frame, scene.bounds) < 0.6
         stage = self._stage or self._join()
         self.scene = scene
         if is_new:
             self.frame = scene.bounds
-            stage.fit()
+            stage.fit(anew=True)
         if is_new or self.viewer.dims.ndisplay == 2:
             self.hairline = self._wanted_hairline()
         self._stale.clear()
-        groups = grouped(scene, self._layer_of, self.sheet)
+        groups = self._groups()
         for name in [*groups, *(name for name in self._parts if name not in groups)]:
             if restore or name in self._parts:
                 part = self._fill(name, groups)
                 if isinstance(part, PointsLayer):
                     part.describe((features or {}).get(name))
         if restore and self._text is None:
-            self._text = TextLayer(**self._options(LABELS))
+            self._text = PaintedLayer(self.viewer, **self._options(LABELS))
             with sliders_kept(self.viewer):
                 insert_layer(self.viewer, len(self.viewer.layers), self._text.layer)
+        self._clip()
         self._draw_text()
         for layer in self.layers.values():
             layer.metadata.update(self.metadata)
@@ -269,30 +134,40 @@ class SceneLayers:
         before = {mark.name: mark for mark in self.scene.marks}
         changed = [mark for mark in marks if mark is not before.get(mark.name)]
         self.scene = replace(self.scene, marks=tuple((before | {m.name: m for m in changed}).values()))
-        self._draw({layer_name(mark, self._layer_of) for mark in changed})
+        self._draw({self._layer_name(mark) for mark in changed if mark.role != PASSING})
+        if any(mark.role == PASSING for mark in changed):
+            self.repaint()
 
     def show_soon(self, scene: Scene, at_once: Collection[str] = ()) -> None:
-        """Draw the named layers of a like scene now, and the others once the user pauses."""
-        if self._stage:
+        """Draw the named layers and the highlights of a like scene now, and the rest once the user pauses."""
+        if self.scene:
             self.scene = scene
             self._draw(at_once)
+            self.repaint()
             self._stale = set(self._parts) - set(at_once)
             self._settling.restart()
 
+    def repaint(self) -> None:
+        """Paint the highlights and what lies beside the scene. The lettering stays as it is."""
+        if self._text:
+            with sliders_kept(self.viewer):
+                self._text.show(self._painted(), self.beside(), self.placement, self.sheet)
+
     def zoom_to(self, bounds: Bounds | None = None) -> None:
-        """Fill the canvas with a part of the scene; by default with all of it."""
+        """Fill the scene's pane with a part of it; by default, the canvas with all of it."""
         if self._stage and bounds:
-            look_at(self.viewer, self.placement.to_canvas(np.reshape(bounds, (2, 2))))
+            self._stage.zoom_to(self, bounds)
         else:
             self.fit(self)
 
     def make_room(self, follow: bool = False) -> None:
-        """Fit a scene of another size to its pane. A moved camera stays unless it is to `follow`."""
+        """Fit a scene of another size to its pane. The user's zoom stays unless it is to `follow`."""
         if self._stage and self.scene:
             change = np.abs(np.subtract(self.scene.bounds, self.frame)).max()
-            if change > 0.01 * (self.frame[2] - self.frame[0]) and (follow or self._stage.is_fitted):
+            is_free = follow or self._stage.is_fitted
+            if change > 0.01 * (self.frame[2] - self.frame[0]) and (is_free or self._stage.is_split):
                 self.frame = self.scene.bounds
-                self._stage.fit()
+                self._stage.fit(follow) if is_free else self._stage.arrange()
 
     def cover(self, layer: Layer) -> None:
         """Put a layer of the user's under the scene's, so that what is drawn on it shows."""
@@ -305,7 +180,7 @@ class SceneLayers:
         """Share the canvas between the volumes and all scenes, or give all of it to one of them."""
         if self._stage:
             self._stage.focus = focus
-            self._stage.fit()
+            self._stage.fit(anew=True)
 
     def to_world(self, point: Sequence[float]) -> np.ndarray:
         dims = self.viewer.dims
@@ -324,22 +199,25 @@ class SceneLayers:
         return x, y
 
     def place(self, placement: SceneTransform, sheet: Bounds) -> None:
-        if not np.allclose(sheet, self._pane):
-            self._pane = sheet
-            self._stale.add(PAPER)
-            self._settling.restart()
-        if placement != self.placement:
-            self.placement = placement
-            with sliders_kept(self.viewer):
-                for part in filter(None, (*self._parts.values(), self._text)):
-                    part.place(placement)
-            self._settling.restart()
+        if placement == self.placement and np.allclose(sheet, self._pane):
+            return
+        self.placement, self._pane = placement, sheet
+        with sliders_kept(self.viewer):
+            for part in self._parts.values():
+                part.place(placement)
+            self._clip()
+            if self._text and self._stage and self._stage.is_split:
+                self.repaint()
+            elif self._text:
+                self._text.place(placement)
+        self._settling.restart()
 
     def settle(self) -> None:
         """Fit text and thin lines to the zoom. This happens by itself once the camera is at rest."""
         self.pausing.emit()
         self._settling.cancel()
-        stale, self._stale = self._stale, set()
+        stale, self._stale = {*self._stale, self._layer_name(self._paper)}, set()
+        self._clip()
         # In 3D, redrawing a line would replace its layer.
         if self.viewer.dims.ndisplay == 2 and self.hairline != self._wanted_hairline():
             self.hairline, stale = self._wanted_hairline(), set(self._parts)
@@ -389,8 +267,30 @@ class SceneLayers:
                 self._leave()
                 self.vanished.emit()
 
+    def _layer_name(self, mark: Mark) -> str:
+        return LABELS if isinstance(mark, Texts) else self._layer_of.get(mark.role, self._others or mark.role)
+
+    def _groups(self) -> dict[str, list[Drawn]]:
+        """Return the marks that napari draws by the name of their layer, from the paper to the front."""
+        sheet, (low, _, high, _) = np.reshape(self.sheet, (2, 2)), self._paper.rings[0]
+        if (sheet[0] < low).any() or (sheet[1] > high).any():
+            # With paper to spare, a pane can change without its layer being filled anew.
+            wider = sheet + np.ptp(sheet, axis=0).max() / 4 * np.array([[-1], [1]])
+            self._paper = replace(self._paper, rings=[box(*wider.ravel())])
+        groups: dict[str, list[Any]] = {}
+        for mark in (self._paper, *self.scene.marks) if self.scene else ():
+            groups.setdefault(self._layer_name(mark), []).append(mark)
+        return {name: marks for name, marks in groups.items() if name != LABELS}
+
+    def _painted(self) -> list[Mark]:
+        return [mark for mark in self.scene.marks if self._layer_name(mark) == LABELS] if self.scene else []
+
+    def _clip(self) -> None:
+        for part in self._parts.values():
+            part.clip(self.placement.to_canvas(np.reshape(self.sheet, (2, 2))))
+
     def _draw(self, names: Collection[str]) -> None:
-        groups = grouped(self.scene, self._layer_of, self.sheet) if self.scene else {}
+        groups = self._groups()
         for name in [name for name in self._parts if name in names and name in groups]:
             self._fill(name, groups)
         if LABELS in names:
@@ -398,9 +298,8 @@ class SceneLayers:
 
     def _draw_text(self) -> None:
         if self._text and self.scene:
-            marks = [mark for mark in self.scene.marks if isinstance(mark, Texts)]
-            with sliders_kept(self.viewer):
-                self._text.draw(self.viewer, marks, self.captions(), self.placement)
+            self._text.letter(self._painted(), self.captions(), self.placement, self.sheet)
+            self.repaint()
 
     def _fill(self, name: str, groups: Mapping[str, list[Drawn]]) -> MarkLayer:
         """Draw a group's marks: in its layer if that can take them, or else in a new one in its place."""
@@ -413,6 +312,7 @@ class SceneLayers:
         above = [self.layers[later] for later in names[names.index(name) :] if later in self.layers]
         part = self._parts[name] = layer_kind(marks)(**self._options(name))
         part.place(self.placement)
+        self._clip()
         part.draw(marks, self.hairline)
         with sliders_kept(self.viewer):
             insert_layer(self.viewer, layers.index(above[0]) if above else len(layers), part.layer)

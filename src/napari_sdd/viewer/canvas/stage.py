@@ -3,11 +3,14 @@
 A scene's layers are 2D. napari draws such a layer on the canvas whichever axes are displayed, but counts
 its extent towards the last two axes. So scenes are placed in canvas coordinates, and the sliders' range
 and the camera's fit, which napari derives from extents, are put right afterwards.
+
+There is one camera. While a 2D canvas is split into panes, it belongs to the volume: the scenes are moved
+along with it, so that they stay in their panes, and each has a zoom of its own.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
@@ -27,6 +30,9 @@ ASIDE = "napari-sdd aside"  # true in that of a volume that was hidden for an at
 _RIM = 18  # pixels round the volume, for the letters of its sides
 _MARGIN = 0.03  # of the canvas
 _RESIZE_MS = 40
+_VOLUME_SHARE = 0.5  # of a scene's, which leaves a map half the window
+_NOTCH = 1.25  # the zoom for a step of the wheel
+_MOST_ZOOM = 200
 
 
 def data_layers(viewer: Viewer, kind: type[Layer] | tuple[type[Layer], ...] = Layer) -> list[Any]:
@@ -50,7 +56,7 @@ def bring_into_view(viewer: Viewer, layer: Layer) -> None:
     _fit_sliders(viewer)
     if stage := Stage.stages.get(hash(viewer)):
         stage.focus = stage.focus if stage.focus == "volume" else None
-        stage.fit()
+        stage.fit(anew=True)
     else:
         viewer.reset_view()
         axes = [max(axis - viewer.dims.ndim, -layer.ndim) for axis in viewer.dims.order[-2:]]
@@ -113,22 +119,11 @@ class SceneTransform:
         return {"scale": scale, "affine": affine[[1, 0, 2]] if self.swapped else affine, "units": self.units}
 
 
-def share_out(sizes: np.ndarray, canvas: np.ndarray) -> np.ndarray:
-    """Cut the canvas into a pane for each (height, width): as a row or a column, whichever shows them larger.
-
-    Return two corners for each. What one thing cannot use of an equal share goes to the others.
-    """
-    best, panes = -1.0, np.empty(0)
-    for along, across in ((1, 0), (0, 1)):
-        useful = sizes[:, along] * canvas[across] / sizes[:, across]
-        lengths, left = np.zeros(len(sizes)), canvas[along]
-        for done, item in enumerate(useful.argsort()):
-            lengths[item] = min(useful[item], left / (len(sizes) - done))
-            left -= lengths[item]
-        if (score := np.prod(lengths / sizes[:, along])) > best:
-            cuts = np.r_[0, (lengths + left / len(sizes)).cumsum()]
-            best, panes = score, np.zeros((len(sizes), 2, 2))
-            panes[:, 0, along], panes[:, 1, along], panes[:, 1, across] = cuts[:-1], cuts[1:], canvas[across]
+def share_out(shares: Sequence[float], canvas: np.ndarray) -> np.ndarray:
+    """Cut the canvas into a row of panes, or into a column if it is tall. Return two corners for each."""
+    along, panes = int(canvas[1] > 0.8 * canvas[0]), np.array([[(0, 0), canvas] for _ in shares], float)
+    cuts = np.round(canvas[along] * np.cumsum([0, *shares]) / sum(shares))
+    panes[:, 0, along], panes[:, 1, along] = cuts[:-1], cuts[1:]
     return panes
 
 
@@ -164,71 +159,40 @@ class Stage:
         self._canvas = np.ones(2)  # its size at the last fit
         self._box = np.zeros((2, 2))  # what a fit brings into view
         self._centre = np.zeros(2)  # where the last fit left the camera
+        self._panes: dict[Focus, np.ndarray] = {}  # two corners, in pixels
+        self._placements: dict[Focus, SceneTransform] = {}
+        # For each scene that the user has zoomed: by how much, and the middle of its pane from its own.
+        self._zoomed: dict[Focus, tuple[float, np.ndarray]] = {}
+        self._order = viewer.dims.order
+        self._pressed = viewer.scene.camera.center, viewer.scene.camera.zoom
         self._resized = Pause(_RESIZE_MS, self._on_resized)
         self._arranging = False
-        self._callbacks = Callbacks()
-        dims = viewer.dims.events
-        self._callbacks.connect(dims.range, self._on_range, position="first")
-        for event in (dims.order, dims.ndisplay, viewer.scene.camera.events.orientation):
-            self._callbacks.connect(event, self.fit, position="last")
-        self._callbacks.connect(viewer.events.reset_view, self.fit)
-        self._callbacks.connect(viewer.canvas.events.size, self._on_size)
-        self._callbacks.callback(self._resized.cancel)
+        self._callbacks = callbacks = Callbacks()
+        dims, camera = viewer.dims.events, viewer.scene.camera.events
+        callbacks.connect(dims.range, self._on_range, position="first")
+        for event in (dims.order, dims.ndisplay, camera.orientation):
+            callbacks.connect(event, self._on_turn, position="last")
+        for event in (camera.center, camera.zoom):
+            callbacks.connect(event, self._on_camera)
+        callbacks.connect(viewer.events.reset_view, self._on_reset)
+        callbacks.connect(viewer.canvas.events.size, self._resized.restart)
+        callbacks.append(viewer.mouse_wheel_callbacks, self._on_wheel)
+        callbacks.append(viewer.mouse_drag_callbacks, self._on_press)
+        callbacks.append(viewer.mouse_double_click_callbacks, self._on_double_click)
+        callbacks.callback(self._resized.cancel)
 
     def leave(self, scene: Staged) -> None:
         self._scenes.remove(scene)
         self.focus = None if self.focus is scene else self.focus
+        self._zoomed.pop(scene, None)
         if not self._scenes:
             self._callbacks.close()
             del self.stages[hash(self._viewer)]
 
-    def arrange(self) -> None:
-        """Give each scene its pane, at a scale that suits the volume's in its own."""
-        if self._arranging or not self._scenes:
-            return
-        order, canvas = self._viewer.dims.order, self._canvas
-        vertical, horizontal = self._viewer.scene.camera.orientation2d
-        signs = (1 if vertical == "down" else -1, 1 if horizontal == "right" else -1)
-        swapped = order.index(len(order) - 2) > order.index(len(order) - 1)
-        box, units = self._volume_box()
-        frames = [np.reshape(scene.frame, (2, 2))[:, ::-1] for scene in self._scenes]
-        things: list[Focus] = [*self._scenes] if box is None else ["volume", *self._scenes]
-        sizes = np.ptp(frames if box is None else [box, *frames], axis=1)
-        sizes = np.where(sizes > 0, sizes, sizes.max(axis=1, keepdims=True)) + 1e-12
-        if self.focus in things:
-            panes = np.array([[(0, 0), canvas] for _ in things], float)
-            panes[..., 1] += canvas[1] * (np.arange(len(things)) - things.index(self.focus))[:, None]
-        else:
-            panes = share_out(sizes, canvas)
-        rooms, middles = np.ptp(panes, axis=1), panes.mean(axis=1)
-        zoom, anchor = canvas.max() / 1000, np.zeros(2)
-        if box is not None:
-            zoom = np.min(np.maximum(rooms[0] - 2 * _RIM, rooms[0] / 2) / sizes[0])
-            anchor = box.mean(axis=0)
-
-        def to_world(pixels: np.ndarray) -> np.ndarray:
-            return anchor + (pixels - middles[0]) * signs / zoom
-
-        self._box = to_world(np.array([(0, 0), canvas]))
-        self._arranging = True
-        try:
-            for number, (scene, frame) in enumerate(zip(self._scenes, frames, strict=True), box is not None):
-                pixels = np.min(rooms[number] / sizes[number])  # per unit of the scene
-                origin = to_world(middles[number] - pixels * frame.mean(axis=0))
-                placement = SceneTransform(
-                    float(pixels / zoom), tuple(origin.tolist()), signs, swapped, units
-                )
-                left, top, right, bottom = placement.to_scene(to_world(panes[number])).ravel().tolist()
-                scene.place(placement, (left, top, right, bottom))
-        finally:
-            self._arranging = False
-
-    def fit(self) -> None:
-        """Fill the canvas with what has the focus, or with everything."""
-        self._canvas = np.maximum(self._viewer.canvas.size, 1.0)
-        self.arrange()
-        look_at(self._viewer, self._box, margin=0)
-        self._centre = self._box.mean(axis=0)
+    @property
+    def is_split(self) -> bool:
+        """Whether each thing keeps to a pane of its own."""
+        return self._viewer.dims.ndisplay == 2 and len(self._panes) > 1 and self.focus not in self._panes
 
     @property
     def is_fitted(self) -> bool:
@@ -236,12 +200,153 @@ class Stage:
         slip = np.abs(self._viewer.scene.camera.center[-2:] - self._centre)
         return bool((slip <= 0.002 * np.ptp(self._box, axis=0)).all())
 
-    def _on_size(self) -> None:
-        self._resized.restart()
+    def room(self, scene: Staged) -> tuple[float, float]:
+        """Return the width and height of a scene's pane."""
+        height, width = np.ptp(self._share_out()[scene], axis=0).tolist()
+        return width, height
+
+    def volume_pane(self) -> np.ndarray:
+        """Return the least and the greatest position on the canvas that the volume may be seen at."""
+        camera = self._viewer.scene.camera
+        pane = self._panes.get("volume") if self.is_split else None
+        pixels = (np.array([(0, 0), self._canvas]) if pane is None else pane) - self._canvas / 2
+        return np.sort(camera.center[-2:] + pixels * self._signs / camera.zoom, axis=0)
+
+    def fit(self, anew: bool = False) -> None:
+        """Fill the canvas with what has the focus, or with all. Scenes keep their zoom unless `anew`."""
+        self._zoomed, self._order = {} if anew else self._zoomed, self._viewer.dims.order
+        self.arrange(move_camera=True)
+
+    def arrange(self, move_camera: bool = False) -> None:
+        """Give each scene its pane, at a scale that suits the volume's in its own."""
+        if self._arranging or not self._scenes:
+            return
+        with self._held():
+            camera, order = self._viewer.scene.camera, self._viewer.dims.order
+            if move_camera or self.is_split:
+                self._canvas = np.maximum(self._viewer.canvas.size, 1.0)
+            self._panes = self._share_out(self._canvas)
+            (box, units), first = self._volume_box(), next(iter(self._panes.values()))
+            zoom, anchor, signs = self._canvas.max() / 1000, np.zeros(2), self._signs
+            if box is not None:
+                room = np.ptp(first, axis=0)
+                zoom, anchor = np.min(np.maximum(room - 2 * _RIM, room / 2) / _size(box)), box.mean(axis=0)
+            corners = np.array([(0, 0), self._canvas])
+            self._box = anchor + (corners - first.mean(axis=0)) * signs / zoom
+            if move_camera:
+                look_at(self._viewer, self._box, margin=0)
+                self._centre = self._box.mean(axis=0)
+            centre = self._box.mean(axis=0)
+            if self.is_split:
+                zoom, centre = camera.zoom, np.array(camera.center[-2:])
+            swapped = order.index(len(order) - 2) > order.index(len(order) - 1)
+            for scene in self._scenes:
+                pane = centre + (self._panes[scene] - self._canvas / 2) * signs / zoom
+                factor, offset = self._zoom_of(scene)
+                scale = float(factor * self._whole(scene) / zoom)
+                origin = pane.mean(axis=0) - (_corners(scene.frame).mean(axis=0) + offset) * signs * scale
+                placement = SceneTransform(scale, tuple(origin.tolist()), signs, swapped, units)
+                left, top, right, bottom = placement.to_scene(pane).ravel().tolist()
+                self._placements[scene] = placement
+                scene.place(placement, (left, top, right, bottom))
+
+    def zoom_to(self, scene: Staged, bounds: Bounds) -> None:
+        if not self.is_split:
+            look_at(self._viewer, self._placements[scene].to_canvas(np.reshape(bounds, (2, 2))))
+            return
+        pixels = np.min(np.ptp(self._panes[scene], axis=0) / _size(_corners(bounds)))
+        self._zoomed[scene] = pixels / self._whole(scene), (_corners(bounds) - _corners(scene.frame)).mean(0)
+        self.arrange()
+
+    @contextmanager
+    def _held(self) -> Iterator[None]:
+        """Keep what is changed within from setting off another arrangement."""
+        self._arranging = True
+        try:
+            yield
+        finally:
+            self._arranging = False
+
+    @property
+    def _signs(self) -> tuple[int, int]:
+        vertical, horizontal = self._viewer.scene.camera.orientation2d
+        return 1 if vertical == "down" else -1, 1 if horizontal == "right" else -1
+
+    def _share_out(self, canvas: np.ndarray | None = None) -> dict[Focus, np.ndarray]:
+        canvas = np.maximum(self._viewer.canvas.size, 1.0) if canvas is None else canvas
+        things: list[Focus] = ["volume", *self._scenes] if _layers_in_play(self._viewer) else [*self._scenes]
+        if self.focus in things:
+            panes = np.array([[(0, 0), canvas] for _ in things], float)
+            panes[..., 1] += canvas[1] * (np.arange(len(things)) - things.index(self.focus))[:, None]
+        else:
+            panes = share_out([_VOLUME_SHARE if thing == "volume" else 1 for thing in things], canvas)
+        return dict(zip(things, panes, strict=True))
+
+    def _whole(self, scene: Staged) -> float:
+        """Return the pixels per unit at which all of a scene is seen."""
+        return float(np.min(np.ptp(self._panes[scene], axis=0) / _size(_corners(scene.frame))))
+
+    def _zoom_of(self, scene: Staged) -> tuple[float, np.ndarray]:
+        return self._zoomed[scene] if self.is_split and scene in self._zoomed else (1.0, np.zeros(2))
+
+    def _under(self, event: Any) -> Focus:
+        """Return the thing whose pane the mouse is in, if the canvas is split."""
+        at, panes = np.array(event.pos[::-1]), self._panes.items() if self.is_split else ()
+        return next((thing for thing, (low, high) in panes if ((low <= at) & (at <= high)).all()), None)
+
+    def _steer(self, thing: Focus, start: Any, end: Any, factor: float = 1.0) -> None:
+        """Zoom what is in a pane, and bring what was at one pixel (x, y) to another."""
+        camera, ends = self._viewer.scene.camera, np.array([start[::-1], end[::-1]], float)
+        if thing == "volume":
+            before, after = (ends - self._canvas / 2) * self._signs / camera.zoom
+            with self._held():
+                camera.center = (camera.center[0], *(camera.center[-2:] + before - after / factor))
+                camera.zoom *= factor
+        elif thing:
+            (old, offset), pane, whole = self._zoom_of(thing), self._panes[thing], self._whole(thing)
+            new = float(np.clip(old * factor, 1, _MOST_ZOOM))
+            before, after = (ends - pane.mean(axis=0)) / whole
+            reach = np.ptp(pane, axis=0) / (2 * whole) * (1 - 1 / new)  # so that it cannot be lost
+            self._zoomed[thing] = new, np.clip(offset + before / old - after / new, -reach, reach)
+        self.arrange()
+
+    def _on_wheel(self, viewer: Viewer, event: Any) -> None:
+        if not event.modifiers and (thing := self._under(event)):
+            event.handled = True
+            self._steer(thing, event.pos, event.pos, _NOTCH ** float(event.delta[1]))
+
+    def _on_press(self, viewer: Viewer, event: Any) -> Iterator[None]:
+        camera, thing, last = viewer.scene.camera, self._under(event), np.array(event.pos)
+        self._pressed = camera.center, camera.zoom
+        if thing is None or event.handled or event.button != 1 or event.modifiers or not camera.mouse_pan:
+            return
+        yield
+        while event.type == "mouse_move":
+            event.handled = True
+            self._steer(thing, last, last := np.array(event.pos))
+            yield
+
+    def _on_double_click(self, viewer: Viewer, event: Any) -> None:
+        """napari has just zoomed its camera, wherever the click was."""
+        camera, thing = viewer.scene.camera, self._under(event)
+        if thing and (factor := camera.zoom / self._pressed[1]) != 1:
+            with self._held():
+                camera.center, camera.zoom = self._pressed
+            self._steer(thing, event.pos, event.pos, factor)
+
+    def _on_camera(self) -> None:
+        if self.is_split and self._order == self._viewer.dims.order:
+            self.arrange()
+
+    def _on_turn(self) -> None:
+        self.fit()
+
+    def _on_reset(self) -> None:
+        self.fit(anew=self._order == self._viewer.dims.order)  # napari resets its view for a new plane too
 
     def _on_resized(self) -> None:
-        if self.is_fitted:
-            self.fit()
+        if self.is_fitted or self.is_split:
+            self.arrange(move_camera=self.is_fitted)
 
     def _volume_box(self) -> tuple[np.ndarray | None, tuple[Any, ...] | None]:
         viewer = self._viewer
@@ -268,3 +373,13 @@ class Stage:
         _fit_sliders(self._viewer)
         if self._viewer.dims.range != before or not data_layers(self._viewer):
             self.arrange()
+
+
+def _corners(bounds: Bounds) -> np.ndarray:
+    """Return a box of a scene as two rows of (y, x)."""
+    return np.reshape(bounds, (2, 2))[:, ::-1]
+
+
+def _size(corners: np.ndarray) -> np.ndarray:
+    size = np.ptp(corners, axis=0)
+    return np.where(size > 0, size, size.max()) + 1e-12

@@ -15,8 +15,17 @@ from napari import Viewer
 from napari.layers import Layer
 from napari.utils.history import get_save_history, update_save_history
 from psygnal import Signal
-from qtpy.QtCore import QEvent, QObject, QSize, Qt
-from qtpy.QtWidgets import QFileDialog, QFrame, QMainWindow, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer
+from qtpy.QtWidgets import (
+    QDockWidget,
+    QFileDialog,
+    QFrame,
+    QMainWindow,
+    QScrollArea,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
 
 from napari_sdd.feedback import InputError, listening
 from napari_sdd.io.networks.reading import network_parts
@@ -42,6 +51,7 @@ from napari_sdd.viewer.workspace import Callbacks, forget_workspace, workspace
 # The base of every dock, its forms of settings, and its button for exports.
 
 WIDTH = 300
+_WIDE, _TALL, _LIST_HEIGHT = 2200, 950, 330  # pixels
 FIGURE_KINDS = {
     ".svg": "Figure with editable text",
     ".pdf": "Figure for print",
@@ -335,7 +345,7 @@ class Dock(QWidget, metaclass=_OnePerViewer):
     """
 
     title = ""  # in napari's menu
-    closed = Signal()
+    framed, closed = Signal(), Signal()  # napari has given it a frame, or taken that away
     _is_closing = _is_moving = False
 
     def __init__(self, napari_viewer: Viewer) -> None:
@@ -404,6 +414,30 @@ class Dock(QWidget, metaclass=_OnePerViewer):
             self.viewer.window.remove_dock_widget(frame)
             self._is_moving = False
 
+    def share_column(self) -> None:
+        """Leave the canvas the room of one column, by joining napari's own panels as a tab.
+
+        The list of layers stays in view below if the window is tall enough. It is put back with the dock.
+        """
+        frame, window = self.parentWidget(), self.window()
+        if not (isinstance(frame, QDockWidget) and isinstance(window, QMainWindow)):
+            return
+        controls, layers = (window.findChild(QDockWidget, name) for name in ("layer controls", "layer list"))
+        side = window.dockWidgetArea(controls)
+        is_docked = not any(panel.isHidden() or panel.isFloating() for panel in (controls, layers))
+        is_usual = is_docked and window.dockWidgetArea(layers) == side
+        if not is_usual or window.width() >= _WIDE or window.tabifiedDockWidgets(frame):
+            return
+        if window.height() < _TALL:
+            window.tabifyDockWidget(controls, layers)
+            self.closed.connect(partial(_part_panels, window, side, controls, layers))
+        frame.setWindowTitle(self.title)  # for its tab
+        window.tabifyDockWidget(controls, frame)
+        if window.height() >= _TALL:
+            window.resizeDocks([frame, layers], [window.height(), _LIST_HEIGHT], Qt.Orientation.Vertical)
+        frame.show()
+        QTimer.singleShot(0, self.bring_forward)
+
     def _on_menu(self, action: Any) -> None:
         """napari's entry hides a dock that is open, even one behind another's tab."""
         if action.objectName().startswith("napari-sdd.") and action.text() == self.title:
@@ -423,6 +457,8 @@ class Dock(QWidget, metaclass=_OnePerViewer):
             self._while_closed.connect(removed, self._end_without_layers, position="last")
             self.closed.emit()
             self._end_without_layers()
+        elif event.type() == QEvent.Type.ParentChange and self.parent() is not None:
+            self.framed.emit()
         elif event.type() == QEvent.Type.Resize:
             self.board.fit()
         elif event.type() == QEvent.Type.Show:
@@ -443,6 +479,13 @@ class Dock(QWidget, metaclass=_OnePerViewer):
             self.callbacks.close()
             self.workspace.stop_watching()
         return False
+
+
+def _part_panels(window: Any, side: Any, controls: Any, layers: Any) -> None:
+    if layers in window.tabifiedDockWidgets(controls):
+        window.removeDockWidget(layers)
+        window.addDockWidget(side, layers)
+        layers.show()
 
 
 def _disconnect(signal: Any, connection: Any) -> None:

@@ -29,7 +29,7 @@ from napari_sdd.result import FigureSettings
 from napari_sdd.scene.marks import Page, Scene
 from napari_sdd.viewer.alignment import watch_volumes
 from napari_sdd.viewer.atlas_layers import ATLAS, layer_origin, read_image_layer, show_table
-from napari_sdd.viewer.canvas.stage import DRAWN, data_layers, insert_layer
+from napari_sdd.viewer.canvas.stage import data_layers, insert_layer
 from napari_sdd.viewer.controls.dock import FIGURE_KINDS, ExportButton, ResultDock, SettingsForm, Writer
 from napari_sdd.viewer.controls.fields import (
     Control,
@@ -94,7 +94,7 @@ class MapDock(ResultDock[MapState]):
             stage="Making the map",
             files=_FILES,
             layer_of=LAYER_OF,
-            others="borders",
+            others="background",
             roles=("cells", "nodes"),
         )
         self.placements = self._saved = Placements()
@@ -105,7 +105,7 @@ class MapDock(ResultDock[MapState]):
         self._is_outdated = False  # the labels have been painted since they were read
         self._painted: Labels | None = None  # its voxels are no longer those of its file
         self._sample: Labels | None = None  # the sample's atlas, while its inputs are in the controls
-        self.explorer = Explorer(self.view, self.pointer)
+        self.explorer = Explorer(self.view, self.pointer, self.side_jobs)
         self._lay_out_controls()
         self._connect()
         self._on_layers()
@@ -177,6 +177,9 @@ class MapDock(ResultDock[MapState]):
         self.explorer.moved.connect(lambda *move: self._place(self.placements.with_move(*move)))
         self.explorer.painted.connect(self._on_paint)
         selecting = Pause(0, self._on_layers_selected)  # napari selects each new layer for a moment
+        framing = Pause(0, self.share_column)  # once napari has placed the frame
+        self.framed.connect(framing.restart)
+        self.callbacks.callback(framing.cancel)
         self.callbacks.callback(offer_writer, False)
         for closing in (selecting.cancel, self.explorer.close, self.values.callbacks.close, self._keep_map):
             self.callbacks.callback(closing)
@@ -497,10 +500,8 @@ class MapDock(ResultDock[MapState]):
 
     def _add_image(self, layer_data: tuple[Any, dict[str, Any], str]) -> None:
         layer = Image(layer_data[0], **layer_data[1])
-        # Under the map's layers, so that outlines stay in sight.
-        layers = enumerate(self.viewer.layers)
-        below = [place for place, each in layers if isinstance(each, Labels) or DRAWN not in each.metadata]
-        insert_layer(self.viewer, max(below, default=-1) + 1, layer)
+        watch_volumes(self.viewer)
+        insert_layer(self.viewer, len(self.viewer.layers), layer)
         if ("mean", layer) in self.values.layer.choices:
             self.values.layer.value = ("mean", layer)
 

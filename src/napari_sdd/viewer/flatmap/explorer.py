@@ -8,21 +8,37 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from napari.layers import Labels
+from napari.layers import Labels, Layer
 from psygnal import Signal
 
 from napari_sdd.data.edges import Edges
+from napari_sdd.flatmap.draw.slices import standing_out
 from napari_sdd.flatmap.figure import MapFigure
 from napari_sdd.flatmap.maps import FlatMap
 from napari_sdd.scene.colours import HIGHLIGHT, INK, WHITE, rgba, solid
 from napari_sdd.scene.legend import Block, Column, drawn_legend, legend_columns
-from napari_sdd.scene.marks import Bounds, Discs, Mark, Page, Paths, Polygons, Scene, Texts, Tip, symbol_ring
+from napari_sdd.scene.marks import (
+    Discs,
+    Mark,
+    Page,
+    Paths,
+    Polygons,
+    Scene,
+    Texts,
+    Tip,
+    strokes,
+    symbol_ring,
+)
 from napari_sdd.scene.panels import dimmed, moved_mark
+from napari_sdd.scene.text import box_bounds, mark_boxes
 from napari_sdd.viewer.atlas_layers import TRANSFORM_EVENTS
-from napari_sdd.viewer.canvas import mark_layers
-from napari_sdd.viewer.canvas.scene_layers import REACH, Pointer, SceneLayers
+from napari_sdd.viewer.canvas.painted_layer import PASSING
+from napari_sdd.viewer.canvas.scene_layers import LABELS, REACH, Pointer, SceneLayers
+from napari_sdd.viewer.canvas.stage import DRAWN, data_layers
 from napari_sdd.viewer.controls.edge_panel import EdgePanel
+from napari_sdd.viewer.controls.jobs import JobRunner
 from napari_sdd.viewer.flatmap.names import describe, short_name
+from napari_sdd.viewer.flatmap.plate import Plate
 from napari_sdd.viewer.flatmap.state import MapState
 from napari_sdd.viewer.flatmap.volume_link import SlicePanel, VolumeColours, VolumeLink
 from napari_sdd.viewer.hooks import node_features
@@ -30,18 +46,17 @@ from napari_sdd.viewer.painting import Hit, Point, pick
 from napari_sdd.viewer.surface_layers import SurfacePanel
 from napari_sdd.viewer.workspace import MAP, Callbacks, workspace
 
-# Any other mark goes with the borders, so that the cells' layer holds only what a slider step recolours.
+# Any other mark, such as a border, goes with the cells.
 LAYER_OF = {
-    "cells": "background",
-    "neurons": "edges",
-    **{role: role for role in ("edges", "nodes", "roles", "highlight")},
+    **dict.fromkeys(("edges", "neurons"), "edges"),
+    "nodes": "nodes",
+    **dict.fromkeys(("legend", "leaders", "marked", "roles"), LABELS),
 }
 _DIMMED = ("cells", "nodes", "roles", "edges", "neurons", "labels")
 _HIGHLIGHT_PIXELS = (3.4, 1.9)  # a dark line under a bright one shows on any colour
-_LEGEND_PIXELS = (9.0, 7.5, 6.0)
+_CUT_PIXELS, _CUT_COLOURS = 1.5, ("#d6009a", "#00e0ff")
+_LEGEND_PIXELS, _LEGEND_EMS = 10, 14.0  # its text, and its width beside the map
 _MOST_NAMED, _NAME_PIXELS = 12, 11
-
-_PlacedColumns = list[tuple[complex, Column]]
 
 
 class Explorer:
@@ -53,14 +68,16 @@ class Explorer:
     painted = Signal()  # the volume's voxels have changed
     moved = Signal(str, object, bool)  # a node's id; a place on the map; whether it is for the label
 
-    def __init__(self, view: SceneLayers, pointer: Pointer) -> None:
+    def __init__(self, view: SceneLayers, pointer: Pointer, jobs: JobRunner) -> None:
+        self._jobs = jobs
         self.view, self.viewer, self._selection = view, view.viewer, workspace(view.viewer).selection
         self.edges, self.slices, self.colours = EdgePanel(), SlicePanel(view), VolumeColours()
         self.surface = SurfacePanel(view)
         self.figure: MapFigure[FlatMap] | None = None
         self.link: VolumeLink | None = None
         self.selected: list[str] = []
-        self.outlines: Sequence[np.ndarray] = ()  # of the selection in the volume, as world positions
+        self.outlines: Sequence[np.ndarray] = ()  # of the selection in the volume, on the canvas
+        self.plate: Plate | None = None
         self._scene: Scene | None = None  # without dimming and highlights
         self._legend: Sequence[Block] = ()
         self._chosen: list[Edges] = []  # the edges on demand, for each panel
@@ -68,15 +85,18 @@ class Explorer:
         self._lit: Collection[str] | None = None  # None: all
         self._slice: tuple[int, int] | None = None
         self._follows_slice = False
+        self._is_slicing = False  # the user has chosen a slice, so the cells that it cuts are outlined
         self._is_steering = False  # a change of slice or selection is our own doing, and is not followed
         self._grabbed = np.zeros(2), np.zeros(2)  # where the dragged thing was: in the scene, and on the map
         self._held: np.ndarray | None = None  # where it is being dragged to
         self._instead: dict[str, Mark] = {}  # the screen's marks, by the name of the page's
         self._names: dict[str, str] = {}
-        self._fitted = view.sheet, 1.0  # the paper, and the zoom at which it fills its pane
-        self._larger: tuple[object, object, tuple[Mark, ...]] = None, None, ()  # a legend, and what it is for
+        self._cut_colour = INK
+        self._room = 0.0, 0.0  # the size of the pane that the legend was placed for
+        self._unlit: tuple[object, Scene | None] = None, None  # the screen's scene, and what it was made for
+        self._added: list[Layer] = []  # by the user, and still above the map
         self._on_volume = Callbacks()
-        view.captions = lambda: [*self.slices.sides(), *self._names_of_selected()]
+        view.captions, view.beside = self._names_of_selected, self._on_slice
         view.pausing.connect(self._on_pause)
         view.settled.connect(self._draw_highlight)
         pointer.tip, pointer.grab = self._tip, self._grab
@@ -84,6 +104,7 @@ class Explorer:
         pointer.dragged.connect(self._on_drag)
         self.edges.changed.connect(self._on_query)
         self.slices.light.changed.connect(self._on_light)
+        self.slices.borders.changed.connect(view.repaint, max_args=0)
         self.slices.colours.changed.connect(self._colour_volume)
         self.slices.turned.connect(self._on_turn)
 
@@ -91,25 +112,31 @@ class Explorer:
         """Show another map. `anew` brings back removed layers and lights the whole map."""
         self.figure, flat, view = state.figure, state.flat, self.view
         self._follows_slice &= not anew
+        was_slicing = self._is_slicing and not anew
         is_other_volume = self.link is None or self.link.layer is not layer
         self._link_to(
             VolumeLink(self.viewer, layer, state.parts) if layer is not None and state.parts else None
         )
         self.surface.follow(state.parts, state.figure.picture.colours, anew)
+        self._is_slicing = was_slicing  # a new volume has been turned upright meanwhile
         self._names = {node.id: short_name(node) for node in flat.nodes}
         self._instead = _for_pointing(state.figure)
+        self._cut_colour = standing_out(state.figure.picture.fills, _CUT_COLOURS)
         self._choose_edges(draft=False)
         self._light()
+        self._room = view.room() if anew or view.scene is None else self._room
         shown = self._on_screen()
         keys = [key for mark in shown.marks if mark.role == "nodes" for key in mark.keys]
         view.metadata[MAP] = flat
         view.show(shown, {"nodes": node_features(flat, keys)}, restore=anew or view.scene is None)
         view.make_room(follow=anew)
         if is_other_volume and self.link:
-            view.cover(self.link.layer)
-        self._draw_highlight()  # the outline's place on the canvas is only known now
+            for own in data_layers(self.viewer):
+                view.cover(own)
+        self._draw_highlight()  # the zoom is only known now
         self._colour_volume()
         self.surface.select(self.selected)
+        self._cut()
 
     def close(self) -> None:
         """Let go of the map, and leave the volume as it was."""
@@ -117,6 +144,7 @@ class Explorer:
         self.colours.restore()
         self.surface.close()
         self.figure = self._scene = None
+        self._unlit = None, None
 
     def exported(self, emphasised: bool) -> Callable[[Page], Scene] | None:
         """Return a function that draws what is on screen for a page."""
@@ -133,11 +161,12 @@ class Explorer:
         self.surface.select(self.selected)
         self._follows_slice = False
         self._light()
-        self._draw_soon("highlight", *(["edges"] if self._chosen else []))
+        self._draw_soon(*(["edges"] if self._chosen else []))
 
     def click(self, hit: Hit | None, pin: bool) -> None:
         """A click on a node that is selected already leads back to its slice."""
         before = self._selection.keys
+        self._is_slicing &= hit is not None
         self._selection.click(hit.key if hit else None, pin)
         if self._selection.keys == before or (hit and not pin and hit.key in before):
             if hit:
@@ -146,7 +175,8 @@ class Explorer:
 
     def _link_to(self, link: VolumeLink | None) -> None:
         self._on_volume.close()
-        self.link = link
+        is_same = link and self.link and link.layer is self.link.layer and link.atlas is self.link.atlas
+        self.link, self.plate = link, self.plate if is_same else None
         self.slices.follow(link)
         self._slice = link.current_slice() if link else None
         if link:
@@ -154,6 +184,7 @@ class Explorer:
             connect(events.paint, self._on_paint)
             connect(events.data, self._on_paint)
             connect(self.viewer.layers.events.removed, self._on_removed)
+            connect(self.viewer.layers.events.inserted, self._on_inserted)
             for event in (dims.units, *(getattr(events, name) for name in ("visible", *TRANSFORM_EVENTS))):
                 connect(event, self._on_volume_moved, position="last")
             for event in (dims.point, dims.order, dims.ndisplay):
@@ -168,6 +199,11 @@ class Explorer:
     def _on_paint(self) -> None:
         self.painted.emit()
 
+    def _on_inserted(self, event: Any) -> None:
+        if DRAWN not in event.value.metadata:
+            self._added.append(event.value)
+            self._draw_soon()
+
     def _on_removed(self, event: Any) -> None:
         if self.link and event.value is self.link.layer:
             self._link_to(None)
@@ -178,7 +214,11 @@ class Explorer:
     def _on_dims(self) -> None:
         if self.link and self.link.layer in self.viewer.layers and self.link.current_slice() != self._slice:
             before, self._slice = self._slice, self.link.current_slice()
+            if not (self.plate and self._slice and self.plate.axis == self._slice[0]):
+                self.plate = None  # the last one may stand in for its neighbour, while that is made
+            self._cut()
             if not self._is_steering:
+                self._is_slicing = True
                 self._follows_slice |= bool(before and self._slice and before[0] == self._slice[0])
                 self._on_light()
 
@@ -190,9 +230,27 @@ class Explorer:
 
     def _on_light(self) -> None:
         self._light()
-        self._draw_soon("background", "highlight")
+        self._draw_soon("background")
+
+    def _cut(self) -> None:
+        if self.link and self._slice:
+            self._jobs.run(partial(Plate.of, self.link, *self._slice), self._on_plate, live=True)
+
+    def _on_plate(self, plate: Plate) -> None:
+        if plate.link is self.link and self._slice and plate.axis == self._slice[0]:
+            self.plate = plate
+            self._draw_highlight()
+
+    def _on_slice(self) -> list[Mark]:
+        """Return what is drawn on the slice and round it, in the coordinates of the map's scene."""
+        view, plate, sides = self.view, self.plate, self.slices.sides()
+        if not (sides and self.link and self.link.current_slice() == self._slice):
+            return []
+        selected = _cased([view.placement.to_scene(outline) for outline in self.outlines], 1 / view.zoom)
+        return [*(plate.marks(view) if plate and self.slices.borders.value else ()), selected, *sides]
 
     def _on_turn(self) -> None:
+        self._is_slicing = True
         if self.selected:
             self._jump(self.selected[-1])
         self._on_light()
@@ -202,13 +260,18 @@ class Explorer:
             self._steer(partial(self._selection.click, key, pin))
 
     def _on_pause(self) -> None:
-        is_stale = self._is_draft or self.view.sheet != self._fitted[0]
-        if self.view.sheet != self._fitted[0]:
-            self._fitted = self.view.sheet, self.view.zoom
-        if self._is_draft:
+        while self._added:
+            if (layer := self._added.pop(0)) in self.viewer.layers:
+                self.view.cover(layer)
+        if self.view.scene is None:
+            return
+        before, self._room = self._room, self.view.room()
+        if is_draft := self._is_draft:
             self._draw_edges(draft=False)
-        if is_stale:
+        if is_draft or self._room != before:
             self._draw_soon()
+        if self._room != before:
+            self.view.make_room()
 
     def _jump(self, key: str) -> None:
         self.surface.face(key)
@@ -254,10 +317,16 @@ class Explorer:
             if not self._is_draft:
                 self._legend = figure.legend_blocks(chosen, rescale)
 
+    @property
+    def _shows_values(self) -> bool:
+        """Whether colours are data, so that a pale cell would be read as a low value."""
+        return bool(self.figure and (self.figure.flat.values or self.figure.flat.settings.colour_by))
+
     def _light(self) -> None:
         link, ids = self.link, list(self._names)
         self.outlines = link.outlines(self.selected) if link else ()
-        cut = link.cut_nodes() if link and self._follows_slice and self.slices.light.value else None
+        fades = self._follows_slice and self.slices.light.value and not self._shows_values
+        cut = link.cut_nodes() if link and fades else None
         ends = {ids[end] for edges in self._chosen for end in np.r_[edges.source, edges.target].tolist()}
         # With no edge to show, as halfway through choosing a path, the map stays bright to choose from.
         self._lit = set(cut) if cut is not None else {*self.selected, *ends} if ends else None
@@ -269,35 +338,34 @@ class Explorer:
 
     def _draw_highlight(self) -> None:
         if self._scene and self.view.scene:
-            self.view.update(self._highlight(self.view.scene, self.outlines))
+            self.view.update(*self._highlights(self.view.scene))
 
     def _on_screen(self) -> Scene:
         """The screen is smaller than the page, and it is pointed at."""
         assert self._scene
-        # Few maps have input and output markers, and those that lack them need no layer for them.
-        needed = (mark for mark in self._scene.marks if mark.role != "roles" or len(mark.keys))
-        marks = [self._instead.get(mark.name) or _readable(mark) for mark in needed]
-        sheet, zoom = self._fitted
-        if self._larger[0] is not self._legend or self._larger[1] != sheet:
-            self._larger = self._legend, sheet, _readable_legend(self._scene, self._legend, sheet, zoom)
-        if larger := self._larger[2]:
-            marks = [*(mark for mark in marks if mark.role != "legend"), *larger]
-        return self._emphasised(replace(self._scene, marks=tuple(marks)), self.outlines)
+        made_for, scene = self._unlit
+        if scene is None or made_for != (self._scene, self._room):
+            marks = tuple(self._instead.get(mark.name) or _readable(mark) for mark in self._scene.marks)
+            scene = _with_legend(replace(self._scene, marks=marks), self._legend, self._room)
+            self._unlit = (self._scene, self._room), scene
+        return self._emphasised(scene)
 
-    def _emphasised(self, scene: Scene, outlines: Sequence[np.ndarray] = ()) -> Scene:
-        return replace(scene, marks=(*map(self._dimmed, scene.marks), self._highlight(scene, outlines)))
+    def _emphasised(self, scene: Scene) -> Scene:
+        return replace(scene, marks=(*map(self._dimmed, scene.marks), *self._highlights(scene)))
 
     def _dimmed(self, mark: Mark) -> Mark:
         was_asked_for = self._chosen and isinstance(mark, Paths)
         if self._lit is None or was_asked_for or mark.role not in _DIMMED:
             return mark
+        if self._shows_values and mark.role in ("cells", "nodes", "labels"):
+            return mark
         if isinstance(mark, Polygons):  # recolouring the borders too would double the time of a slider step
             return replace(dimmed(mark, self._lit), stroke=mark.stroke)
         return dimmed(mark, self._lit)
 
-    def _highlight(self, scene: Scene, outlines: Sequence[np.ndarray]) -> Paths:
-        """Outline the cell of each selected node, ring its dot, and outline its region in the volume."""
-        wanted, hairline, disc = set(self.selected), self.view.hairline, symbol_ring("disc")
+    def _highlights(self, scene: Scene) -> tuple[Paths, Paths]:
+        """Outline the cells that the slice cuts. Outline the cell of each selected node, and ring its dot."""
+        wanted, hairline, disc = set(self.selected), 1 / self.view.zoom, symbol_ring("disc")
         rings = [] if self._held is None else [self._held + 6 * hairline * disc]
         for mark in (each for each in scene.marks if wanted and each.role in ("nodes", "cells")):
             for item in (item for item, key in enumerate(mark.keys) if key in wanted):
@@ -305,12 +373,12 @@ class Explorer:
                     rings.append(mark.rings[item])
                 elif isinstance(mark, Discs) and mark.fill[item, 3]:
                     rings.append(mark.centres[item] + (mark.radii[item] + 2 * hairline) * disc)
-        lines = [np.vstack([ring, ring[:1]]) for ring in rings]
-        displayed = list(self.viewer.dims.displayed[-2:]) if outlines else []
-        lines += [self.view.placement.to_scene(outline[:, displayed]) for outline in outlines]
-        colours = np.repeat(rgba([INK, HIGHLIGHT]), len(lines), axis=0)
-        return Paths(
-            mark_layers.HIGHLIGHT, lines * 2, colours, np.repeat(_HIGHLIGHT_PIXELS, len(lines)) * hairline
+        is_cut = self._is_slicing and self.link and self.link.layer.visible and self.slices.light.value
+        rims = self.plate.rims if self.plate and is_cut else []
+        rims = [rim + shift for shift in _panel_shifts(scene) for rim in rims]
+        return (
+            strokes("cut cells", rims, self._cut_colour, _CUT_PIXELS * hairline, role=PASSING),
+            _cased([np.vstack([ring, ring[:1]]) for ring in rings], hairline),
         )
 
     def _dots(self) -> list[Discs]:
@@ -367,6 +435,23 @@ class Explorer:
             self.moved.emit(hit.key, tuple((on_map + shift).round(4).tolist()), hit.role == "labels")
 
 
+def _cased(lines: list[np.ndarray], pixel: float) -> Paths:
+    colours = np.repeat(rgba([INK, HIGHLIGHT]), len(lines), axis=0)
+    return Paths(PASSING, lines * 2, colours, np.repeat(_HIGHLIGHT_PIXELS, len(lines)) * pixel)
+
+
+def _cells(scene: Scene) -> list[Polygons]:
+    return [
+        mark for mark in scene.marks if isinstance(mark, Polygons) and mark.role == "cells" and mark.rings
+    ]
+
+
+def _panel_shifts(scene: Scene) -> list[np.ndarray]:
+    """Return how far each panel lies from the first, which is not shifted."""
+    cells = _cells(scene)
+    return [mark.rings[0][0] - cells[0].rings[0][0] for mark in cells]
+
+
 def _for_pointing(figure: MapFigure[FlatMap]) -> dict[str, Mark]:
     """Return, by name, the marks that take the place of the page's.
 
@@ -374,15 +459,12 @@ def _for_pointing(figure: MapFigure[FlatMap]) -> dict[str, Mark]:
     user has placed keep their leaders.
     """
     marks, captions = figure.scene.marks, figure.flat.captions
-    cells = [
-        mark for mark in marks if mark.role == "cells" and isinstance(mark, Polygons) and len(mark.rings)
-    ]
-    dots = [mark for mark in marks if mark.role == "nodes"]
+    dots, shifts = [mark for mark in marks if mark.role == "nodes"], _panel_shifts(figure.scene)
     instead: dict[str, Mark] = {}
     for panel, (mark, picture) in enumerate(zip(dots, figure.pictures, strict=True)):
-        if not len(mark.keys):  # the first panel is not shifted
-            shift = cells[panel].rings[0][0] - cells[0].rings[0][0] if len(cells) == len(dots) else (0, 0)
-            instead[mark.name] = replace(moved_mark(picture.handles(), (shift[0], shift[1])), name=mark.name)
+        if not len(mark.keys):
+            x, y = shifts[panel] if len(shifts) == len(dots) else (0, 0)
+            instead[mark.name] = replace(moved_mark(picture.handles(), (x, y)), name=mark.name)
     for mark in marks:
         if isinstance(mark, Paths) and mark.role == "leaders":
             kept = [item for item, key in enumerate(mark.keys) if key in captions and captions[key].at]
@@ -398,36 +480,36 @@ def _readable(mark: Mark) -> Mark:
     return replace(mark, for_screen=lambda least: replace(mark, sizes=np.maximum(mark.sizes, least)))
 
 
-def _readable_legend(scene: Scene, blocks: Sequence[Block], sheet: Bounds, zoom: float) -> tuple[Mark, ...]:
-    """Return a larger legend on the spare paper, or nothing if the page's will do or there is no room."""
-    printed = [mark for mark in scene.marks if isinstance(mark, Texts) and mark.role == "legend"]
-    least = zoom * min((size for mark in printed for size in mark.sizes), default=np.inf)
-    cells = [mark for mark in scene.marks if isinstance(mark, Polygons) and mark.role == "cells"]
-    rings = [ring for mark in cells for ring in mark.rings]
-    for size in (pixels / zoom for pixels in _LEGEND_PIXELS if pixels > 1.2 * least and blocks):
-        bottom = np.vstack(rings)[:, 1].max() + 2 * size if rings else scene.bounds[3]
-        if placed := _beside(blocks, scene.bounds, sheet, size) or _below(blocks, bottom, sheet, size):
-            return drawn_legend(placed, size)
-    return ()
-
-
-def _beside(blocks: Sequence[Block], bounds: Bounds, sheet: Bounds, size: float) -> _PlacedColumns:
-    ems, placed = (sheet[2] - bounds[2]) / size - 1, []
-    corners = [complex(bounds[2] + size / 2, sheet[1] + size), complex(sheet[0] + size / 2, sheet[1] + size)]
-    for block in blocks:
-        column = Column.of(block, size, max(ems - 3, 6))
-        corners = [corner for corner in corners if corner.imag + size * column.height < sheet[3]]
-        if not corners or column.width > ems:
-            return []
-        placed.append((corners[0], column))
-        corners[0] += 1j * size * (column.height + 1)
-    return placed
-
-
-def _below(blocks: Sequence[Block], top: float, sheet: Bounds, size: float) -> _PlacedColumns:
-    columns = legend_columns(blocks, size, widest=(sheet[2] - sheet[0]) / size - 1)
-    if top + size * max(column.height for column in columns) > sheet[3]:
-        return []
-    lefts = size * np.cumsum([0, *(column.width + Column.GAP for column in columns)])
-    lefts += (sheet[0] + sheet[2] - lefts[-1] + size * Column.GAP) / 2
-    return [(complex(left, top), column) for left, column in zip(lefts.tolist(), columns, strict=False)]
+def _with_legend(scene: Scene, blocks: Sequence[Block], room: tuple[float, float]) -> Scene:
+    """Set the legend for the screen: beside the map or below it, whichever leaves the map larger."""
+    marks = [mark for mark in scene.marks if mark.role != "legend"]
+    rings = [ring for mark in _cells(scene) for ring in mark.rings]
+    if not (blocks and rings):
+        return scene
+    corners = np.vstack([*rings, box_bounds(mark_boxes(marks)).reshape(-1, 2)])
+    margin = 0.02 * np.ptp(corners, axis=0).max()  # text on the screen is larger than on the page
+    low, high = corners.min(axis=0) - margin, corners.max(axis=0) + margin
+    ems, size = np.array(room) / _LEGEND_PIXELS, _LEGEND_PIXELS * float(np.max((high - low) / room))
+    beside = [Column.of(block, size, _LEGEND_EMS - 3) for block in blocks]
+    below = legend_columns(blocks, size, widest=ems[0] - 2)
+    tops = np.cumsum([1, *(column.height + 1 for column in beside)])
+    lefts = np.cumsum([0, *(column.width + Column.GAP for column in below)])
+    width, height = (
+        max(_LEGEND_EMS, *(each.width for each in beside)) + 1,
+        max(each.height for each in below) + 1,
+    )
+    # The ems that the map's unit takes in each case.
+    at_side = np.min((ems - (width, 0)) / (high - low)) if tops[-1] <= ems[1] else 0.0
+    on_top = np.min((ems - (0, height)) / (high - low))
+    if max(at_side, on_top) < 0.6 / size:
+        return scene  # the page's small legend will have to do
+    size, (x, y) = 1 / float(max(at_side, on_top)), (low + high) / 2
+    if at_side > on_top:
+        places, columns = high[0] + 1j * (y + size * (tops - tops[-1] / 2)), beside
+        reach = size * np.array([(0, -tops[-1] / 2), (width, tops[-1] / 2)]) + (high[0], y)
+    else:
+        places, columns = x + size * (lefts - (lefts[-1] - Column.GAP) / 2) + 1j * high[1], below
+        reach = size * np.array([(-lefts[-1] / 2, 0), (lefts[-1] / 2, height)]) + (x, high[1])
+    left, top, right, bottom = np.r_[np.minimum(low, reach[0]), np.maximum(high, reach[1])].tolist()
+    legend = drawn_legend(list(zip(places.tolist(), columns, strict=False)), size)
+    return replace(scene, marks=(*marks, *legend), bounds=(left, top, right, bottom))

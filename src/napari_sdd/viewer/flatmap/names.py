@@ -37,7 +37,7 @@ from napari_sdd.viewer.workspace import Selection
 
 REGION_COLUMN = 1  # of the table of matches
 _STRONGEST = 3  # connections that are named in each direction
-_POINTING_HINT = "Click a region to select it; then drag its dot or its label."
+_POINTING_HINT = "Click a region, then drag its dot or label."
 
 
 def short_name(node: MapNode) -> str:

@@ -47,7 +47,7 @@ class SettingsPanels:
         self.detail = Slider(label=" ", tooltip="Merge regions up the hierarchy, or show all.", max=_STEPS)
         self.tree = RegionTree()
         take = options.take
-        self.view, self.legend = take("view", "cells"), take("legend")
+        self.view, self.legend = take("view"), take("legend")
         self.edges = Form(take("top"), self.threshold, take("edges"))
         self.regions = Form(
             take("level", "detail"), self.detail, self.tree, take("only", "side", "shadow_ratio")

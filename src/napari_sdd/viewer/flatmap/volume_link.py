@@ -17,6 +17,8 @@ from qtpy.QtCore import QTimer
 from skimage.measure import find_contours
 
 from napari_sdd.atlas.sampling import (
+    bregma_ruler,
+    is_allen_space,
     label_halves_at,
     label_halves_in_slice,
     largest_slice,
@@ -25,15 +27,17 @@ from napari_sdd.atlas.sampling import (
     slice_mask,
 )
 from napari_sdd.atlas.voxels import VIEW_AXES, moved
+from napari_sdd.data.values.settings import BREGMA
 from napari_sdd.feedback import InputError
 from napari_sdd.flatmap.model import SliceView
 from napari_sdd.flatmap.nodes import NodeParts
+from napari_sdd.flatmap.slices import read_position
 from napari_sdd.scene.colours import INK, MISSING, WHITE, rgba, solid
 from napari_sdd.scene.marks import Texts
 from napari_sdd.viewer.alignment import directions, face_up, turn, use_atlas
 from napari_sdd.viewer.atlas_layers import data_to_world, voxel_axes, voxels_to_world, world_axes
 from napari_sdd.viewer.canvas.scene_layers import SceneLayers
-from napari_sdd.viewer.canvas.stage import DRAWN, insert_layer
+from napari_sdd.viewer.canvas.stage import DRAWN, Stage, insert_layer
 from napari_sdd.viewer.controls.fields import Form, TypedLine, button, row, set_quietly
 from napari_sdd.viewer.workspace import Callbacks, workspace
 
@@ -41,7 +45,7 @@ PLANES = {"coronal": "Coronal", "sagittal": "Sagittal", "transversal": "Horizont
 _MOST_OUTLINES = 60  # a region may fall into many specks, and the largest pieces show where it is
 _ENDS = ("LR", "AP", "SI")  # where each standard axis begins and ends
 _LETTER_PIXELS = 13
-_OVERLAY = {"position": "top_left", "font_size": 9}
+_OVERLAY = {"position": "top_left", "font_size": 7}
 
 
 class VolumeLink:
@@ -95,19 +99,20 @@ class VolumeLink:
         self.viewer.dims.set_point(self.world_axes[axis], moved(self._to_world, voxel)[axis])
 
     def outlines(self, keys: Sequence[str]) -> list[np.ndarray]:
-        """Return the borders of the nodes' regions in the slice, as closed lines of world positions."""
+        """Return the borders of the nodes' regions in the slice, as closed lines on the canvas."""
         shown = self.current_slice() if keys and self.layer.visible else None
         if shown is None:
             return []
         axis, index = shown
         mask, corner = slice_mask(self.atlas, axis, index, self.parts.parts(keys))
-        outlines = []
-        for contour in sorted(find_contours(np.pad(mask, 1), 0.5), key=len)[-_MOST_OUTLINES:]:
-            outline = np.tile(np.array(self.viewer.dims.point, float), (len(contour), 1))
-            voxels = np.insert(contour - 1, axis, 0, axis=1) + corner
-            outline[:, self.world_axes] = moved(self._to_world, voxels)
-            outlines.append(outline)
-        return outlines
+        contours = sorted(find_contours(np.pad(mask, 1), 0.5), key=len)[-_MOST_OUTLINES:]
+        return [self.on_canvas(axis, contour - 1 + np.delete(corner, axis)) for contour in contours]
+
+    def on_canvas(self, axis: int, voxels: np.ndarray) -> np.ndarray:
+        """Return the canvas's row and column for places in the slice across this axis."""
+        index = self._voxel(self.viewer.dims.point)[axis]
+        world = moved(self._to_world, np.insert(voxels, axis, index, axis=1))
+        return world[:, [self.world_axes.index(shown) for shown in self.viewer.dims.displayed]]
 
     def node_at(self, event: Any) -> str | None:
         """Return the node under napari's mouse event: in 3D, the first along the line of sight."""
@@ -252,21 +257,26 @@ class SlicePanel(Form):
         self.position = TypedLine(
             label="Position", tooltip="Where the slice lies. Type a position to go there."
         )
+        tip = "Where the slice lies from bregma: to the right, forwards or down. Type a position to go there."
+        self.from_bregma = TypedLine(label="From bregma", tooltip=tip)
+        tip = "Draw the borders and the names of the map's regions on the slice."
+        self.borders = CheckBox(value=True, text="Borders and names on the slice", tooltip=tip)
         self.light = CheckBox(
             value=True,
-            text="Light up the regions in the slice",
-            tooltip="As a slider moves, dim the regions that the slice does not cut. Click beside the "
-            "brain on the map to light all again.",
+            text="Mark the regions that it cuts",
+            tooltip="Outline them on the map. As a slider moves, the others fade, unless their colours are "
+            "values. Click beside the brain on the map to light all again.",
         )
         self.colours = CheckBox(
             text="Colour the volume like the map",
             tooltip="Show the map's level of detail, or its values, in the volume. Untick to undo.",
         )
-        self.more = Form(self.position, self.light, self.colours)
+        self.more = Form(self.position, self.from_bregma, self.borders, self.light, self.colours)
         super().__init__(row(*self.planes.values()), row(*self.shares.values()))
         for plane in self.planes.values():
             plane.native.setCheckable(True)
         self.position.changed.connect(self._go_to)
+        self.from_bregma.changed.connect(lambda text: self._go_to(BREGMA + text))
         self.colours.changed.connect(self._show_position)
 
     def follow(self, link: VolumeLink | None) -> None:
@@ -280,6 +290,7 @@ class SlicePanel(Form):
         saved, self._saved = self._saved, None
         dims, overlay = self._viewer.dims, self._viewer.canvas.overlays.text
         self._rulers = [ruler(link.atlas, axis) for axis in range(3)]
+        self.from_bregma.visible = is_allen_space(link.atlas)
         self._borrowed.callback(self._give_back, dims.axis_labels)
         self._borrowed.callback(
             overlay.update, {name: getattr(overlay, name) for name in ("text", "visible", *_OVERLAY)}
@@ -293,8 +304,7 @@ class SlicePanel(Form):
         use_atlas(self._viewer, link.layer, link.atlas.frame)
         turn(self._viewer, link.directions, saved.plane if saved else self.view or "transversal")
         if saved and saved.position is not None:
-            with suppress(InputError):  # it may be another resolution's last slice
-                self._go_to(str(saved.position))
+            self._go_to(str(saved.position))
         self._show_position()
 
     def restore(self, saved: SliceView | None) -> None:
@@ -333,7 +343,11 @@ class SlicePanel(Form):
                 place[column] = box[end, axis] + (gap if end else -gap)
                 places.append(place)
                 letters.append(letter)
-        positions = self._layers.placement.to_scene(places)
+        low, high = Stage.stages[hash(self._viewer)].volume_pane()
+        # They stay in view as the slice is zoomed, for as long as any of it is.
+        is_seen = ((box[0, displayed] < high - gap) & (box[1, displayed] > low + gap)).all()
+        seen = np.clip(places, low + gap, high - gap) if is_seen else places
+        positions = self._layers.placement.to_scene(seen)
         sizes = np.full(4, _LETTER_PIXELS / self._layers.zoom)
         return [Texts("sides", positions, letters, sizes, solid(WHITE, 4), bold=True, halo=solid(INK, 4))]
 
@@ -344,16 +358,20 @@ class SlicePanel(Form):
     def _show_position(self) -> None:
         shown, view = self._link.current_slice() if self._link else None, self.view
         overlay = self._viewer.canvas.overlays.text
-        self.position.enabled = view is not None
+        self.position.enabled = self.from_bregma.enabled = view is not None
         overlay.visible = bool(view and self._link and self._link.layer.visible)
         for name, control in self.planes.items():
             control.native.setChecked(name == view)
-        if shown and view:
+        if self._link and shown and view:
             scale = self._rulers[shown[0]]
             overlay.text = f"{PLANES[view]}, {scale.text(shown[1])}"
             self.position.value = f"{scale.position(shown[1]):z.6g}"
             if self.position.label != (label := ", ".join(filter(None, (scale.name, scale.unit)))):
                 self.position.label = label
+            if is_allen_space(self._link.atlas):
+                scale = bregma_ruler(self._link.atlas, shown[0])
+                overlay.text += f"\n{scale.text(shown[1])}"
+                self.from_bregma.value = f"{scale.position(shown[1]):z.4g}"
         if self._link:
             position = self._rulers[shown[0]].position(shown[1]) if shown else None
             plane: Any = view or SliceView.plane
@@ -361,9 +379,9 @@ class SlicePanel(Form):
 
     def _go_to(self, text: str) -> None:
         if self._link and (shown := self._link.current_slice()):
-            with suppress(ValueError):  # the line then goes back to the slice that is shown
-                position = float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
-                self._link.go_to(shown[0], self._rulers[shown[0]].index(position))
+            with suppress(InputError):  # the line then goes back to the slice that is shown
+                scale, position = read_position(self._link.atlas, shown[0], text.replace(",", "."))
+                self._link.go_to(shown[0], scale.index(position))
             self._show_position()
 
     def _give_back(self, labels: tuple[str, ...]) -> None:

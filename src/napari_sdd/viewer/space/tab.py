@@ -26,8 +26,7 @@ from napari_sdd.scene.marks import Discs, Page, Paths, Scene
 from napari_sdd.space.embedding import Embedding, SeriesEmbedding
 from napari_sdd.space.nodes import Nodes, mapped_nodes, placed_nodes, read_groupings
 from napari_sdd.space.series_plots import inside
-from napari_sdd.viewer.canvas.mark_layers import PAPER
-from napari_sdd.viewer.canvas.scene_layers import REACH
+from napari_sdd.viewer.canvas.scene_layers import PAPER, REACH
 from napari_sdd.viewer.controls.dock import ResultDock
 from napari_sdd.viewer.controls.fields import Choice, ask_for_files, button, plain_tip, row, set_quietly
 
