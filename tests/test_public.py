@@ -99,6 +99,7 @@ ADDED_CALLS = {
     "FlatMap.move": "(self, node, x, y)",
     "FlatMap.relabel": "(self, table)",
     "FlatMap.move_label": "(self, node, x, y)",
+    "FlatMap.add_edge": "(self, source, target, type='', weight=None)",
     "FlatMap.key_table": "(self)",
     "FlatMap.as_python": "(self)",
 }
@@ -110,7 +111,7 @@ ADDED_MEMBERS = {
     "count_streamlines": f"{RESULT} matrices save_networks",
     "embed": f"{RESULT} restyle",
     "embed_series": f"{RESULT} damping restyle",
-    "flatten_together": f"{RESULT} maps difference move paint relabel move_label",
+    "flatten_together": f"{RESULT} maps difference move paint relabel move_label add_edge",
     "measure": "choose table",
     "read_neurites": f"{RESULT} choose restyle",
     "read_values": "choose table",

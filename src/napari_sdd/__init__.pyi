@@ -1603,7 +1603,7 @@ def slice_figure(
         The map's atlas. With None, it is read again from its file.
     slices : str or list, optional
         Draw slices with the map: at these positions in mm, or through these regions at
-        their largest.
+        their largest. In the Allen mouse, a position may be from bregma, as in bregma-1.2.
     plane : {"coronal", "sagittal", "horizontal"}, default 'coronal'
         The plane of the slices.
 

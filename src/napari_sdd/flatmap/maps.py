@@ -28,12 +28,13 @@ from napari_sdd.flatmap.draw.map_scene import check_colours
 from napari_sdd.flatmap.figure import MapFigure, figure_settings
 from napari_sdd.flatmap.labels.wording import move_label, named_nodes, relabelled
 from napari_sdd.flatmap.levels import with_level_groups
-from napari_sdd.flatmap.model import Layout, NodeValues, Point
+from napari_sdd.flatmap.model import HandEdge, Layout, NodeValues, Point
 from napari_sdd.flatmap.panels import CATEGORIES, note_unshown
 from napari_sdd.flatmap.pipeline import difference, lay_out, layout_together, move_nodes, restyle
 from napari_sdd.flatmap.saved import PublicNote, read_map, titled_by_atlas
 from napari_sdd.flatmap.script import python_lines
 from napari_sdd.flatmap.settings import APPEARANCE, FLATTEN, MapSettings, PaintSettings
+from napari_sdd.flatmap.sketch import hand_edge, with_sketch
 from napari_sdd.flatmap.tables import edge_columns, map_tables, node_columns, read_label_table
 from napari_sdd.flatmap.values import (
     as_values,
@@ -121,6 +122,13 @@ class FlatMap(Layout, Result):
         """Return the map with the label of this node at that point. Off its cell, it gets a leader."""
         return replace(self, captions=move_label(self, node, x, y).captions)
 
+    def add_edge(self, source: str, target: str, type: str = "", weight: float | None = None) -> FlatMap:
+        """Return the map with an edge between the nodes of these ids, which is drawn whatever `top` is.
+
+        Without a `weight`, it gets the median of the edges that are drawn.
+        """
+        return with_sketch(self, (*self.sketch, hand_edge(self, source, target, type, weight)))
+
     def key_table(self) -> pd.DataFrame:
         """Return the full name that each label stands for. Edited, `relabel` takes it."""
         return self.table("key")
@@ -181,7 +189,9 @@ class MapPanels(Result):
                 f"Only one of {before.title} and {after.title} has {names}, so no difference is drawn there."
             )
         recipe = before.recipe and replace(before.recipe, network=second, baseline=first)
-        return difference(replace(before, recipe=recipe), after, self._covered[first] & self._covered[second])
+        shared = self._covered[first] & self._covered[second]
+        change = difference(with_sketch(replace(before, recipe=recipe), ()), with_sketch(after, ()), shared)
+        return with_sketch(change, before.sketch)
 
     def move(self, node: str, x: float, y: float) -> MapPanels:
         """Return the maps with the node of this id at that point in each."""
@@ -212,10 +222,18 @@ class MapPanels(Result):
         """Return the maps with the label of this node at that point in each."""
         return self.captioned(self.maps[0].move_label(node, x, y))
 
+    def add_edge(self, source: str, target: str, type: str = "", weight: float | None = None) -> MapPanels:
+        """Return the maps with an edge between the nodes of these ids in each."""
+        first = self.maps[0]
+        return self.sketched((*first.sketch, hand_edge(first, source, target, type, weight)))
+
     # The steps that the methods above, the commands and the dock share. They take what is read and checked.
 
     def moved(self, moves: Mapping[str, Point]) -> MapPanels:
         return replace(self, maps=move_nodes(self.maps, moves))
+
+    def sketched(self, sketch: Sequence[HandEdge]) -> MapPanels:
+        return replace(self, maps=tuple(with_sketch(flat, sketch) for flat in self.maps))
 
     def captioned(self, like: FlatMap) -> MapPanels:
         return self._with(captions=like.captions, source=like.source)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Literal, TypeVar
 
@@ -16,7 +16,7 @@ import numpy as np
 
 from napari_sdd.atlas.atlas import Parcellation
 from napari_sdd.atlas.regions import Hierarchy, Side
-from napari_sdd.data.edges import Edges, Threshold, strongest_edges
+from napari_sdd.data.edges import Edges, Threshold, strongest, strongest_edges
 from napari_sdd.data.network import Role
 from napari_sdd.feedback import InputError
 from napari_sdd.flatmap.settings import MapSettings, View
@@ -24,6 +24,7 @@ from napari_sdd.origins import Recipe, Sourced
 from napari_sdd.scene.text import number_text
 
 _FEWEST_EDGES = 100
+BY_HAND = "drawn by hand"  # a column of the edges
 Point = tuple[float, float]
 Ring = tuple[Point, ...]  # not closed
 Area = tuple[tuple[Ring, ...], ...]  # per piece, its rim and then its holes
@@ -160,6 +161,16 @@ class MapEdge:
 
 
 @dataclass(frozen=True)
+class HandEdge:
+    """An edge that the user has drawn, between two nodes' ids."""
+
+    source: str
+    target: str
+    type: str = ""
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
 class Seam:
     """Stretches of an unfolded leaf's rim that meet in the brain. Without a name, the whole cut."""
 
@@ -209,6 +220,7 @@ class Layout(Sourced):
     difference: tuple[str, str] | None = None  # the weights are those of the second network minus the first
     captions: Mapping[str, Caption] = field(default_factory=dict)  # by node id
     moves: Mapping[str, Point] = field(default_factory=dict)  # where the user has put nodes, in that order
+    sketch: tuple[HandEdge, ...] = ()  # those whose nodes are shown are among the `connections` too
     values: tuple[NodeValues, ...] = ()  # painted on the cells: one for each column and group
     parcellation: Parcellation | None = None  # all the atlas's regions, for painting other values
     seams: tuple[Seam, ...] = ()
@@ -254,10 +266,21 @@ class Layout(Sourced):
 AnyLayout = TypeVar("AnyLayout", bound=Layout)  # a change of a FlatMap is a FlatMap
 
 
+def is_by_hand(edges: Edges) -> np.ndarray:
+    return edges.columns[BY_HAND] == "yes" if BY_HAND in edges.columns else np.zeros(len(edges), bool)
+
+
 def drawn_connections(layout: Layout) -> Edges:
-    """Return the edges that pass `top`, strongest first. A tie is never cut by the order of rows."""
-    top, weights = layout.settings.top, layout.connections.weight
+    """Return the edges that pass `top` or were drawn by hand, strongest first.
+
+    A tie is never cut by the order of rows.
+    """
+    top, edges, by_hand = layout.settings.top, layout.connections, is_by_hand(layout.connections)
+    if by_hand.any():
+        others = drawn_connections(replace(layout, connections=edges.take(~by_hand)))
+        edges = Edges.joined([others, edges.take(by_hand)])
+        return edges.take(strongest(edges.weight, len(edges)))
     shown = sum(not node.shadow for node in layout.nodes)
-    count = max(shown, _FEWEST_EDGES) if top is None else Threshold.parse(top).count(weights)
+    count = max(shown, _FEWEST_EDGES) if top is None else Threshold.parse(top).count(edges.weight)
     partners = [layout.index.get(node.partner or "", number) for number, node in enumerate(layout.nodes)]
-    return strongest_edges(layout.connections, count, np.array(partners))
+    return strongest_edges(edges, count, np.array(partners))

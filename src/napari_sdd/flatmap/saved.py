@@ -298,6 +298,8 @@ def _check_nodes(flat: Layout) -> None:
             raise DamagedData(f"the radius or the volume of node {node.id} is negative")
     if unknown := [key for key in flat.moves if key not in flat.index]:
         raise DamagedData(f"the moved node {format_list(unknown)} is not listed")
+    if not all(edge.weight and edge.source != edge.target for edge in flat.sketch):
+        raise DamagedData("an edge that was drawn by hand has no weight, or joins a node to itself")
     coloured: list[Any] = [*flat.nodes, *flat.regions.values(), *flat.captions.values()]
     colours = {each.colour for each in coloured}
     if odd := [each for each in colours if each is not None and not re.fullmatch("#[0-9a-fA-F]{6}", each)]:

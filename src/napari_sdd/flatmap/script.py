@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import astuple
 from typing import Any
 
 from napari_sdd.feedback import format_list
@@ -91,6 +92,8 @@ def _edits(flat: Layout) -> list[tuple[str, list[str]]]:
     if own:
         edits.append(("relabel", (own,)))
     edits += [("move_label", (key, *each.at)) for key, each in captions.items() if each.at]
+    shown = {node.id for node in flat.nodes if not node.shadow}
+    edits += [("add_edge", astuple(edge)) for edge in flat.sketch if {edge.source, edge.target} <= shown]
     return [(method, list(map(repr, arguments))) for method, arguments in edits]
 
 

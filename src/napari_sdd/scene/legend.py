@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import ClassVar, Literal, cast
+from typing import ClassVar, Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -54,12 +54,19 @@ class Section:
     entries: Sequence[Entry]
 
 
+class BarRange(NamedTuple):
+    ends: tuple[float, float]
+    extremes: tuple[float, float]  # of the numbers
+    log: bool
+
+
 @dataclass(frozen=True)
 class ColourBar:
     title: str
     stops: tuple[str, ...]
     ticks: Sequence[tuple[float, str]]  # a share of the bar's length, and its text
     length: float = 11.0  # the legend sets it to the room that it has
+    range: BarRange | None = None  # for a control that changes it
 
 
 Block = Section | ColourBar

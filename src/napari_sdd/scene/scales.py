@@ -15,7 +15,7 @@ import numpy as np
 
 from napari_sdd.feedback import InputError, Option, round_step
 from napari_sdd.scene.colours import GREYS, luminance, ramp, to_hex
-from napari_sdd.scene.legend import ColourBar
+from napari_sdd.scene.legend import BarRange, ColourBar
 from napari_sdd.scene.text import number_text
 
 Stops = tuple[str, ...]  # evenly spaced colours
@@ -162,7 +162,8 @@ class ColourScale:
             *(tick for tick in ticks if 0.14 < tick[0] < 0.86),
             (1.0, ("≥ " if greatest > high else "") + number_text(high, digits)),
         ]
-        return ColourBar(title, tuple(to_hex(self._colours_at(np.linspace(0, 1, _BAR_STOPS)))), ticks)
+        stops = tuple(to_hex(self._colours_at(np.linspace(0, 1, _BAR_STOPS))))
+        return ColourBar(title, stops, ticks, range=BarRange((low, high), (least, greatest), self.log))
 
 
 def _log_ticks(low: float, high: float) -> np.ndarray:

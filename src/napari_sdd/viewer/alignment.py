@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from napari import Viewer
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels, Layer, Points
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.orientation import Volume
@@ -143,6 +143,16 @@ def _line_up(viewer: Viewer, layer: Layer) -> None:
             use_atlas(viewer, known[-1], layer_volume(known[-1]))
     else:
         _lay_images(viewer)
+    if shared.volume and shared.watching and data_layers(viewer, Points) and not any(viewer.dims.thickness):
+        _show_points_in_slice(viewer, shared.volume[0], shared.watching)
+
+
+def _show_points_in_slice(viewer: Viewer, atlas: Layer, until: Callbacks) -> None:
+    """napari shows a point only within half a unit of the slice, which in µm is next to never."""
+    thickness = np.zeros(viewer.dims.ndim)
+    thickness[world_axes(viewer, atlas)] = 0.999 * np.abs(voxels_to_world(viewer, atlas).diagonal()[:3])
+    viewer.dims.thickness = thickness.tolist()
+    until.callback(lambda: setattr(viewer.dims, "thickness", (0,) * viewer.dims.ndim))
 
 
 def _may_overlap(first: Volume, second: Volume) -> bool:

@@ -127,7 +127,7 @@ def _refusing(error: InputError) -> Reader:
 def _map_reader(file: Path) -> Reader | None:
     """A saved map opens. A network, or values for the map that is open, go to the dock."""
     if is_saved_map(file):
-        return lambda _: _open_map(load_map(file))
+        return lambda _: _open_map(file)
     is_network = looks_like_network(file)
     if _holds_values(file, is_network):
         return lambda _: _hand_to_dock("values", file)
@@ -195,10 +195,11 @@ def _hand_to_dock(field: str, file: Path) -> list[Any]:
     return _NO_LAYERS
 
 
-def _open_map(flat: FlatMap) -> list[Any]:
+def _open_map(file: Path) -> list[Any]:
     """Show the map in the dock. A viewer without a window gets its cells, edges and nodes as plain layers."""
+    flat = load_map(file)
     if viewer := napari.current_viewer():
-        open_dock(viewer).open(flat)
+        open_dock(viewer).open(flat, file)
         return _NO_LAYERS
     offer_writer(True)
     picture = MapFigure([flat]).picture

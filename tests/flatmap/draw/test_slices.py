@@ -168,6 +168,23 @@ def test_bad_slices_are_refused(flat, atlas, arguments, message):
         slice_figure(flat, atlas, *arguments)
 
 
+@pytest.mark.parametrize("axes", ["PIR", "LAS"])
+def test_a_slice_of_the_mouses_box_is_found_from_bregma(axes, flat, atlas):
+    """iblatlas has bregma at the voxel (54, 3.32, 57.39) of the 100 µm volume."""
+    voxels = np.zeros((132, 80, 114), np.uint8)
+    voxels[20:66, 10:70, 10:104], voxels[66:110, 10:70, 10:104] = 1, 2
+    if axes == "LAS":
+        voxels = voxels.transpose(2, 0, 1)[::-1, ::-1, ::-1]
+    mouse = Atlas.from_labels(voxels, axes, (100,) * 3, unit="µm")
+    mapped = flatten(mouse, method="projection")
+    table = slice_figure(mapped, mouse, ["bregma-1.1", "Bregma \N{MINUS SIGN}1.2"]).table()
+    assert set(zip(table["position"], table["id"].str[-1], strict=True)) == {(-1.1, "1"), (-1.2, "2")}
+    below = slice_figure(mapped, mouse, "bregma+2", "horizontal").table()
+    assert (below["index"][0], below["position"][0]) == ({"PIR": 23, "LAS": 56}[axes], pytest.approx(1.968))
+    with pytest.raises(InputError, match="only for the Allen mouse"):
+        slice_figure(flat, atlas, "bregma")
+
+
 def test_another_atlas_is_refused(flat):
     other = Atlas.from_labels(brain_labels(seed=1), "RPI", SPACING, regions=brain_regions())
     for atlas, message in ((other, "was not made from"), (None, "which file has its atlas")):

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from brains import brain_labels
 from gui import LEFT, choose, click, close, colour_at, finish, our_callbacks, press
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import (
     QAbstractButton,
     QAbstractSlider,
@@ -120,24 +120,31 @@ def test_force_sliders_move_the_map_while_they_are_held(bench, qtbot):
 def test_the_tree_changes_one_regions_level_and_the_rest_stays_put(made, weights, qtbot):
     tree, before = made.dock.settings.tree, made.layout
     rest = {key: made.place(key).tolist() for key in made.shown if not 5 <= int(key[3:]) <= 8}
-    tree.setCurrentItem(tree.items_by_name["MID"])
-    qtbot.keyClick(tree, Qt.Key.Key_Minus)
+    made.dock.sections["Regions"].expand()
+
+    def tick(name, column):
+        qtbot.wait(10)
+        cell = tree.visualRect(tree.indexFromItem(tree.items_by_name[name], column))
+        qtbot.mouseClick(tree.viewport(), LEFT, pos=QPoint(cell.left() + 8, cell.center().y()))
+
+    assert [name for name, item in tree.items_by_name.items() if item.isExpanded()] == ["root"]
+    tick("MID", 1)
     assert made.finish().shown == {*rest, "L MID", "R MID"}
     assert {key: made.place(key).tolist() for key in rest} == rest
     edges, index = made.layout.connections, made.layout.index
     merged = edges.weight[edges.source == index["L MID"]].sum()
     members = [f"L N{label}" for label in range(5, 9)]
     assert merged == pytest.approx(weights.loc[members].drop(columns=members).to_numpy().sum())
-    qtbot.keyClick(tree, Qt.Key.Key_Plus)
+    tick("MID", 1)
     assert made.finish().layout.nodes == before.nodes
 
     qtbot.keyClick(made.dock.settings.detail.handle, Qt.Key.Key_Home)
     assert made.finish().shown == {"L root", "R root"}
-    tree.items_by_name["root"].setExpanded(True)
+    tick("root", 1)
     assert len(made.finish().shown) == 6
-    tree.setCurrentItem(tree.items_by_name["BACK"])
-    qtbot.keyClick(tree, Qt.Key.Key_Plus)
-    qtbot.keyClick(tree, Qt.Key.Key_Space)
+    tick("BACK", 1)
+    made.finish()
+    tick("BACK", 0)
     assert made.finish().shown == {f"{side} N{label}" for side in "LR" for label in range(9, 13)}
 
 

@@ -173,5 +173,5 @@ def test_a_dragged_node_takes_its_cell_and_edges_along_and_is_saved(bench, viewe
     )
     viewer.layers.save(str(tmp_path / "map.json"))
     np.testing.assert_array_equal(load_map(tmp_path / "map.json").positions, made.layout.positions)
-    press(made.dock.put_back)
+    press(made.dock.hand.put_back)
     np.testing.assert_array_equal(made.finish().place("L N5"), home)

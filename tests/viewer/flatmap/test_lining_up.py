@@ -144,4 +144,7 @@ def test_own_atlas_after_the_sample_with_its_cells_and_images(viewer, qtbot, dat
     line.selectAll()
     qtbot.keyClicks(line, "-1.2\r")
     assert viewer.dims.current_step[0] == 66
+    viewer.dims.set_point(0, round(cells.data[0, 0], -2))
+    assert cells.get_value((viewer.dims.point[0], *cells.data[0, 1:]), world=True) == 0
+    viewer.dims.set_current_step(0, 66)
     assert viewer.canvas.overlays.text.text == "Coronal, AP = 6.60 mm\nAP from bregma = \N{MINUS SIGN}1.20 mm"

@@ -132,7 +132,7 @@ def test_moves_can_be_undone_and_are_not_discarded_unasked(made, answers):
     np.testing.assert_allclose(made.layout.captions["R N2"].at, goal, atol=4)
     assert states[0].nodes != states[1].nodes == states[2].nodes
     for button, state in (("undo", 1), ("undo", 0), ("redo", 1), ("redo", 2), ("put_back", 0), ("undo", 2)):
-        press(getattr(controls, button))
+        press(getattr(controls.hand, button))
         assert made.finish().layout == states[state]
     answers += [False, True]
     controls.settings.controls["view"].value = "coronal"

@@ -123,6 +123,7 @@ def test_the_map_has_four_layers_half_the_window_and_a_zoom_of_its_own(made, vie
     wheel(viewer, middle, 4)
     assert np.ptp(corners(made)[:, 0]) == pytest.approx(np.ptp(slice_before[:, 0]) * 1.25**4, abs=4)
     press(made.dock.slices.planes["sagittal"])
+    qtbot.wait(100)  # the canvas changes its size as napari swaps its sliders
     np.testing.assert_allclose(on_map(), zoomed, atol=1)
     click(viewer, made.at("L N5"))
     assert made.selection.keys == ("L N5",)

@@ -107,7 +107,7 @@ class _Picture:
         width, height = np.maximum(5, np.ceil((high - low) / pixel - 1e-6)).astype(int).tolist()
         self.image, self.pixel = QImage(width, height, QImage.Format.Format_ARGB32_Premultiplied), pixel
         self.image.fill(0)
-        self.box = QRectF(*low.tolist(), width * pixel, height * pixel)
+        self.box = QRectF(float(low[0]), float(low[1]), width * pixel, height * pixel)
 
     @contextmanager
     def painting(self) -> Iterator[QPainter]:
@@ -158,7 +158,8 @@ class PaintedLayer:
         texts = [mark for mark in lasting if isinstance(mark, Texts)]
         labels = _with_captions(_choose_labels(texts, zoom), captions)
         boxes = box_bounds(_boxes_of(labels))
-        self.labels = list(compress(labels, ((boxes[:, :2] < high) & (boxes[:, 2:] > low)).all(axis=1)))
+        is_seen = ((boxes[:, :2] < high) & (boxes[:, 2:] > low)).all(axis=1)
+        self.labels = list(compress(labels, np.ravel(is_seen)))
         self._lettering, self._lettered = _Picture(low, high, pixel), wanted
         with self._lettering.painting() as painter:
             for mark in (each for each in lasting if not isinstance(each, Texts)):

@@ -66,6 +66,15 @@ def bring_into_view(viewer: Viewer, layer: Layer) -> None:
 def _fit_sliders(viewer: Viewer) -> None:
     if layers := _layers_in_play(viewer):
         extent = viewer.layers.get_extent(layers)
+        volumes = [layer for layer in layers if isinstance(layer, Image | Labels)]
+        # Points in µm would give a slider a step for each µm.
+        if volumes and (own := viewer.layers.get_extent(volumes)).step.shape == extent.step.shape:
+            # Whole steps lead from the volumes' first slice to what lies before it.
+            before = np.ceil((own.world[0] - extent.world[0]) / own.step - 0.5) * own.step
+            if own.units == extent.units:
+                extent = extent._replace(
+                    world=np.array([own.world[0] - before, extent.world[1]]), step=own.step
+                )
         if len(extent.step) == viewer.dims.ndim:
             viewer.dims.range = tuple(zip(*extent.world, extent.step, strict=True))
 

@@ -264,6 +264,8 @@ class ExportButton(PushButton):
     function runs in the GUI thread, and the writer in the job's.
     """
 
+    written = Signal(Path)
+
     def __init__(
         self,
         jobs: JobRunner,
@@ -279,7 +281,7 @@ class ExportButton(PushButton):
         kinds = FIGURE_KINDS | {suffix: kind for suffix, (kind, _) in self._others.items()}
         self._filters = {f"{kind} (*{suffix})": suffix for suffix, kind in kinds.items()}
         self.tooltip = f"Write what is on screen to a file: {', '.join(kinds)}."
-        self.clicked.connect(lambda: self._ask())
+        self.clicked.connect(lambda: self.ask())
 
     def export(self, path: Path) -> None:
         with self._jobs.complaining():
@@ -309,17 +311,20 @@ class ExportButton(PushButton):
 
     def _report(self, path: Path, *notes: str) -> None:
         self._jobs.say(f"Wrote {path}.", *self._jobs.notes, *notes)
+        self.written.emit(path)
 
-    def _ask(self) -> None:
+    def ask(self, only: str | None = None) -> None:
+        """Ask for a file's name and export to it: as any kind, or `only` with this suffix."""
         start = Path(next(iter(get_save_history()), "")) / self._stem
+        filters = {text: suffix for text, suffix in self._filters.items() if only in (None, suffix)}
         name, chosen = QFileDialog.getSaveFileName(
-            self.native, "Export", str(start), ";;".join(self._filters)
+            self.native, "Save" if only else "Export", f"{start}{only or ''}", ";;".join(filters)
         )
         if not name:
             return
         path = Path(name)
-        if path.suffix.lower() not in self._filters.values():
-            path = path.with_name(path.name + self._filters.get(chosen, ".svg"))
+        if path.suffix.lower() not in filters.values():
+            path = path.with_name(path.name + filters.get(chosen, only or ".svg"))
             if path.exists():  # the dialog asked about another name
                 self._jobs.complain(f"{path} exists. To replace it, export again under that full name.")
                 return
@@ -373,7 +378,7 @@ class Dock(QWidget, metaclass=_OnePerViewer):
         self.form = Form()
         content = QWidget()
         column = QVBoxLayout(content)
-        column.setContentsMargins(6, 4, 6, 4)
+        column.setContentsMargins(6, 2, 6, 0)
         column.addWidget(self.form.native)
         column.addStretch(1)
         self.scroll_area = QScrollArea()
@@ -422,9 +427,10 @@ class Dock(QWidget, metaclass=_OnePerViewer):
         frame, window = self.parentWidget(), self.window()
         if not (isinstance(frame, QDockWidget) and isinstance(window, QMainWindow)):
             return
-        controls, layers = (window.findChild(QDockWidget, name) for name in ("layer controls", "layer list"))
+        panels: list[Any] = [window.findChild(QDockWidget, name) for name in ("layer controls", "layer list")]
+        controls, layers = panels
         side = window.dockWidgetArea(controls)
-        is_docked = not any(panel.isHidden() or panel.isFloating() for panel in (controls, layers))
+        is_docked = not any(panel.isHidden() or panel.isFloating() for panel in panels)
         is_usual = is_docked and window.dockWidgetArea(layers) == side
         if not is_usual or window.width() >= _WIDE or window.tabifiedDockWidgets(frame):
             return
@@ -557,6 +563,7 @@ class ResultDock(Dock, Generic[R]):
         self.file_jobs = self.new_runner()  # moving a slider must not cancel an export
         self.hint = PlainLabel(hint)
         self.status = Form(self.hint, self.jobs, self.side_jobs, self.file_jobs)
+        self.status.native.layout().setSpacing(0)  # most of its parts are empty most of the time
         self.table = Choice(tables, label="CSV of", tooltip="What an exported CSV file lists.")
         writers = {suffix: (kind, self.writer) for suffix, kind in (files or {}).items()}
         self.export = ExportButton(self.file_jobs, self.exported, name, size=self.figure, others=writers)

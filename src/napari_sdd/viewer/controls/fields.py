@@ -269,7 +269,7 @@ def fit_for_dock(control: Any) -> Any:
     if isinstance(native, QAbstractSpinBox):
         native.setKeyboardTracking(False)  # report a number once it has been typed in full
         native.setAlignment(Qt.AlignmentFlag.AlignCenter)
-    is_slider = isinstance(control, widgets.Slider | widgets.FloatSlider)
+    is_slider = isinstance(control, widgets.Slider | widgets.FloatSlider | widgets.RangeSlider)
     if is_slider or isinstance(native, QComboBox | QAbstractSpinBox | QLineEdit):
         native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         guard: Any = _WheelGuard(native)

@@ -16,9 +16,10 @@ from qtpy.QtGui import QGuiApplication
 
 from napari_sdd.atlas.name_index import Corrections
 from napari_sdd.atlas.sampling import ruler
-from napari_sdd.feedback import InputError
+from napari_sdd.feedback import InputError, pluralise
 from napari_sdd.flatmap.figure import figure_settings
 from napari_sdd.flatmap.maps import FlatMap, MapPanels, load_map
+from napari_sdd.flatmap.model import is_by_hand
 from napari_sdd.flatmap.pipeline import warm_up
 from napari_sdd.flatmap.script import python_lines
 from napari_sdd.flatmap.settings import REARRANGING, MapSettings, PaintSettings, SliceSettings
@@ -41,6 +42,7 @@ from napari_sdd.viewer.controls.fields import (
     row,
     set_quietly,
 )
+from napari_sdd.viewer.flatmap.by_hand import HandPanel
 from napari_sdd.viewer.flatmap.explorer import LAYER_OF, Explorer
 from napari_sdd.viewer.flatmap.inputs import (
     InputsPanel,
@@ -58,7 +60,7 @@ from napari_sdd.viewer.flatmap.panels import ComparePanel, SettingsPanels
 from napari_sdd.viewer.flatmap.state import Inputs, MapRequest, MapState, Placements, UnmatchedFileError
 from napari_sdd.viewer.flatmap.volume_link import PLANES
 from napari_sdd.viewer.hooks import offer_writer, open_dock
-from napari_sdd.viewer.painting import Hit
+from napari_sdd.viewer.painting import Hit, plain_tip
 from napari_sdd.viewer.surface_layers import surface_layers
 from napari_sdd.viewer.workspace import MAP, Pause
 
@@ -70,15 +72,13 @@ _NO_LAYOUT = (
     "This map came from a file, and its atlas is not open, so only its look and its values can change. "
     "Open the atlas to lay it out anew."
 )
+_SAVE_TIP = "Save the map as a .json file, to carry on another day."
 _FILES = {
     ".html": FIGURE_KINDS[".html"],
     ".json": "Map to reopen",
     ".csv": "Table of nodes, or as named: edges, key, track",
     ".graphml": "Graph with positions",
 }
-
-# Earlier or undone placements, each with a map that had them, which spares a new layout.
-_History = list[tuple[Placements, MapState]]
 
 
 class MapDock(ResultDock[MapState]):
@@ -97,9 +97,9 @@ class MapDock(ResultDock[MapState]):
             others="background",
             roles=("cells", "nodes"),
         )
-        self.placements = self._saved = Placements()
-        self._earlier: _History = []
-        self._undone: _History = []
+        self.hand = HandPanel(self.viewer, self.callbacks)
+        self._saved = Placements()
+        self._file: Path | None = None  # that Save writes to
         self._recalled: MapState | None = None  # the earlier map that the next job starts from
         self._is_reading = False  # Make map has been pressed, and its map is still to come
         self._is_outdated = False  # the labels have been painted since they were read
@@ -119,19 +119,12 @@ class MapDock(ResultDock[MapState]):
         self.search = SearchPanel(settings.tree, self.selection)
         tip = "Read the atlas, the network and the values as they are now, and lay them out."
         self.make_button = button("Make map", tip, self.make)
-        self.make_button.native.setStyleSheet("QPushButton { font-weight: bold; padding: 6px; }")
+        self.make_button.native.setStyleSheet("QPushButton { font-weight: bold; }")
         tip = "Open the Desikan-Killiany atlas with a synthetic network."
         self.sample = button("Try the sample", tip, self.open_sample)
         tip = "Open the map that was on screen when this dock was last closed."
         self.resume = button("Resume the last map", tip, self._resume)
-        tip = "Undo the last move of a node or a label."
-        self.undo = button("Undo", tip, partial(self._travel, self._earlier, self._undone))
-        self.redo = button(
-            "Redo", "Make the undone move again.", partial(self._travel, self._undone, self._earlier)
-        )
-        tip = "Put all nodes and labels where the layout has them."
-        self.put_back = button("Put all back", tip, lambda: self._place(self.placements.put_back()))
-        self.moves = row(self.undo, self.redo, self.put_back)
+        self.save = button("Save", _SAVE_TIP, self._save)
         tip = "A table of regions with your own labels or colours."
         self.label_table = FilePicker("optional", name="label_table", label="Own names", tooltip=tip)
         tip = "Export the dimmed regions and the rings as on screen."
@@ -144,7 +137,7 @@ class MapDock(ResultDock[MapState]):
         sections: dict[str, tuple[Control, ...]] = {
             "Slice": (self.slices.more, self.cuts, self.export_slices),
             "Values": (values.form, settings.paint),
-            "Edges": (settings.edges, self.edges),
+            "Edges": (self.hand.drawing, settings.edges, self.edges),
             "Regions": (settings.regions,),
             "Labels": (settings.labels, self.label_table),
             "Look and layout": (settings.look,),
@@ -152,16 +145,9 @@ class MapDock(ResultDock[MapState]):
             "More inputs": (inputs.more, inputs.others, self.compare),
         }
         self.sections = {title: Foldout(title, *controls) for title, controls in sections.items()}
-        self.add(inputs.form, values.first, settings.view, row(self.make_button, self.export), self.status)
-        self.add(
-            self.sample,
-            self.resume,
-            self.matching,
-            self.slices,
-            self.explorer.surface,
-            self.search,
-            self.moves,
-        )
+        actions = row(self.make_button, self.save, self.export)
+        self.add(inputs.form, values.first, settings.view, actions, self.status, self.sample, self.resume)
+        self.add(self.matching, self.slices, self.explorer.surface, self.search, self.hand)
         self.add(*self.sections.values())
 
     def _connect(self) -> None:
@@ -174,7 +160,10 @@ class MapDock(ResultDock[MapState]):
         self.label_table.changed.connect(lambda: self.run())
         self.matching.corrected.connect(self._correct)
         self.jobs.busy_changed.connect(self._on_busy)
-        self.explorer.moved.connect(lambda *move: self._place(self.placements.with_move(*move)))
+        self.explorer.moved.connect(lambda *move: self.hand.place(self.hand.placements.with_move(*move)))
+        self.export.written.connect(self._on_written)
+        self.hand.edited.connect(self._on_hand)
+        self.hand.draw.clicked.connect(self._on_drawing)
         self.explorer.painted.connect(self._on_paint)
         selecting = Pause(0, self._on_layers_selected)  # napari selects each new layer for a moment
         framing = Pause(0, self.share_column)  # once napari has placed the frame
@@ -226,7 +215,7 @@ class MapDock(ResultDock[MapState]):
             if self.volume is None and not self.inputs.file:
                 self.settings.set_values(**shown.request.settings.to_dict())
                 self.compare.restore(shown.flat.recipe)
-                self.placements = shown.request.placements
+                self.hand.placements = shown.request.placements
                 raise InputError(_NO_LAYOUT)
             self._is_reading = self._may_replace()
         if not self._is_reading:
@@ -257,6 +246,9 @@ class MapDock(ResultDock[MapState]):
         self.values.passes.value = (
             state.measured.summary() if state and isinstance(state.measured, Track) else ""
         )
+        self.values.name_painted(flat.values if flat else ())
+        self.hand.follow(state)
+        self.explorer.shows_own_edges = not self.hand.is_drawing
         self.matching.offer(state)
         self.search.offer(flat, atlas)
         self._on_layers()
@@ -279,6 +271,12 @@ class MapDock(ResultDock[MapState]):
     def on_selection(self) -> None:
         self.explorer.follow_selection()
         self.search.describe_selection()
+        if self.hand.is_drawing and self.result:
+            keys, is_done = [key for key in self.selection.keys if key in self.result.flat.index], True
+            with self.jobs.complaining():
+                is_done = self.hand.choose(keys[-1] if keys else None)
+            if is_done:
+                self.selection.set([])
 
     def on_click(self, hit: Hit | None, pin: bool) -> None:
         self.explorer.click(hit, pin)
@@ -303,7 +301,7 @@ class MapDock(ResultDock[MapState]):
             super().on_cancel()
             self.settings.set_values(**self.result.request.settings.to_dict())
             self.settings.follow(self.result)
-            self.placements = self.result.request.placements
+            self.hand.placements = self.result.request.placements
             self.values.fit()
             self._show_state()
 
@@ -337,9 +335,9 @@ class MapDock(ResultDock[MapState]):
         if path := path or ask_for_file(self, "Open an image"):
             self.file_jobs.run(partial(read_image_layer, Path(path)), self._add_image, "Reading the image")
 
-    def open(self, flat: FlatMap) -> None:
+    def open(self, flat: FlatMap, path: Path | None = None) -> None:
         """Show a saved map, set the controls to what made it, and look for its atlas."""
-        if self.placements != self._saved and not self._may_discard("Opening another map"):
+        if self.hand.placements != self._saved and not self._may_discard("Opening another map"):
             return
         self.forget()
         self._sample = None
@@ -351,7 +349,9 @@ class MapDock(ResultDock[MapState]):
         set_quietly(self.label_table, None)  # the map holds what the table gave
         if flat.recipe:
             self.inputs.restore(flat.recipe)
-        self.placements = self._saved = Placements(flat.moves, flat.captions)
+        self._saved = Placements(flat.moves, flat.captions, flat.sketch)
+        self.hand.start(self._saved)
+        self._save_to(path)
         self.set_result(MapState(Inputs(), self._request(), MapPanels.of(flat)))
         self.applied = self.entries()
         self._link(self._atlas_layers(), or_open=True)
@@ -366,7 +366,7 @@ class MapDock(ResultDock[MapState]):
         sizes = self.settings.size_layer
         return MapRequest(
             self.settings.settings(),
-            self.placements,
+            self.hand.placements,
             self.values.source(self.inputs.corrections),
             self.values.columns(),
             self.values.layer_source(*sizes) if sizes else None,
@@ -390,10 +390,10 @@ class MapDock(ResultDock[MapState]):
     def _on_setting(self, name: str, live: bool) -> None:
         state = self.result
         if name in REARRANGING and state and (self.volume or self.inputs.file or not state.is_from_file):
-            if not self._may_discard("A new layout"):
+            if not self._may_discard("A new layout", with_edges=False):
                 self.settings.set_values(**{name: getattr(state.flat.settings, name)})
                 return
-            self._start_history(self.placements.put_back())
+            self.hand.start(self.hand.placements.put_back())
         self.run(live=live)
 
     def _on_values(self, name: str) -> None:
@@ -411,29 +411,32 @@ class MapDock(ResultDock[MapState]):
         self.inputs.corrections[source] = {**self.inputs.corrections.get(source, {}), **corrections}
         self.make()
 
-    def _place(self, placements: Placements) -> None:
-        if self.result and placements != self.placements:
-            self._earlier.append((self.placements, self.result))
-            self._undone.clear()
-            self.placements = placements
-            self.run()
+    def _on_hand(self, earlier: MapState | None) -> None:
+        self._recalled = earlier
+        self.run()
 
-    def _travel(self, source: _History, sink: _History) -> None:
-        if source and self.result:
-            sink.append((self.placements, self.result))
-            self.placements, state = source.pop()
-            self._recalled = state if state.inputs is self.result.inputs else None
-            self.run()
+    def _on_drawing(self) -> None:
+        self.explorer.shows_own_edges = not self.hand.is_drawing
+        self.selection.set([])
 
-    def _start_history(self, placements: Placements) -> None:
-        self.placements = placements
-        self._earlier.clear()
-        self._undone.clear()
+    def _may_discard(self, cause: str, with_edges: bool = True) -> bool:
+        moves, edges = self.hand.placements.count, len(self.hand.placements.sketch) * with_edges
+        lost = [f"the places of {moves} nodes and labels that you moved"] if moves else []
+        lost += [f"the {pluralise(edges, 'edge')} that you drew"] if edges else []
+        return not lost or confirm(self, f"{cause} discards {' and '.join(lost)}. Go on?")
 
-    def _may_discard(self, cause: str) -> bool:
-        count = self.placements.count
-        question = f"{cause} discards the places of {count} nodes and labels that you moved. Go on?"
-        return not count or confirm(self, question)
+    def _save(self) -> None:
+        self.export.export(self._file) if self._file else self.export.ask(".json")
+
+    def _save_to(self, path: Path | None) -> None:
+        self._file = path
+        self.save.tooltip = plain_tip(
+            f"Save the map to {path}. Export… takes another name." if path else _SAVE_TIP
+        )
+
+    def _on_written(self, path: Path) -> None:
+        if path.suffix.lower() == ".json":
+            self._save_to(path)
 
     def _may_replace(self) -> bool:
         """Ask before a new map loses anything that the one on screen has."""
@@ -448,7 +451,7 @@ class MapDock(ResultDock[MapState]):
             self._forget_choices()
         elif self.result.is_from_file:
             lacking = {
-                "network": len(flat.connections) and not self.inputs.has_network,
+                "network": not is_by_hand(flat.connections).all() and not self.inputs.has_network,
                 "values": flat.values and not self.values.is_chosen,
             }
             lost = " or the ".join(name for name, is_lacking in lacking.items() if is_lacking)
@@ -459,7 +462,8 @@ class MapDock(ResultDock[MapState]):
 
     def _forget_choices(self) -> None:
         """Drop what only made sense for the last atlas."""
-        self._start_history(Placements())
+        self.hand.start(Placements())
+        self._save_to(None)
         self.settings.forget_regions()
         self.values.offer_layers(None)
 
@@ -561,24 +565,23 @@ class MapDock(ResultDock[MapState]):
             self.result is not None,
             bool(self.explorer.link),
         )
-        self.make_button.enabled, self.export.enabled = has_atlas, has_map
+        self.make_button.enabled, self.save.enabled, self.export.enabled = has_atlas, has_map, has_map
         next_step = NO_ATLAS if not has_atlas else NO_AXES if self.inputs.lacks_axes else NO_MAP
         self.hint.value = _PAINTED if self._is_outdated else "" if self._is_mapped else next_step
         self.sample.visible = not has_map and not has_atlas
         self.resume.visible = not has_map and bool(kept_maps())
         self.search.visible, self.slices.visible = has_map, has_volume
+        self.edges.visible = self.settings.edges.visible = bool(
+            self.result and len(self.result.flat.connections)
+        )
         shown = {
             "Slice": has_volume,
             "Values": has_map or has_atlas,
-            "Edges": bool(self.result and len(self.result.flat.connections)),
             "More inputs": True,
         }
         for title, section in self.sections.items():
             section.visible = shown.get(title, has_map)
         self.options.fit()
-        self.undo.enabled, self.redo.enabled = bool(self._earlier), bool(self._undone)
-        self.put_back.enabled = bool(self.placements.count)
-        self.moves.visible = bool(self._earlier or self._undone or self.placements.count)
 
 
 # Open napari on a finished map of the bundled sample.

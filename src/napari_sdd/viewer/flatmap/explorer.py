@@ -77,6 +77,7 @@ class Explorer:
         self.link: VolumeLink | None = None
         self.selected: list[str] = []
         self.outlines: Sequence[np.ndarray] = ()  # of the selection in the volume, on the canvas
+        self.shows_own_edges = True  # of the selected nodes, in place of the usual ones
         self.plate: Plate | None = None
         self._scene: Scene | None = None  # without dimming and highlights
         self._legend: Sequence[Block] = ()
@@ -303,6 +304,7 @@ class Explorer:
         flat, names = self.figure.flat, list(self._names.values())
         self.selected = [key for key in self._selection.keys if key in flat.index]
         nodes = [flat.index[key] for key in self.selected if flat.shown[flat.index[key]]]
+        nodes = nodes if self.shows_own_edges else []
         answers = [self.edges.choose(each.connections, names, nodes) for each in self.figure.panels]
         is_asked = any(edges is not None for edges in answers)
         self._chosen = [Edges() if edges is None else edges for edges in answers if is_asked]

@@ -23,6 +23,7 @@ from napari_sdd.data.values.model import Values
 from napari_sdd.data.values.settings import BREGMA, MeasureInputs, PointSettings, ValueInputs, ValueSettings
 from napari_sdd.feedback import InputError, Message, Option, join_messages, listening
 from napari_sdd.flatmap.maps import FlatMap
+from napari_sdd.flatmap.model import NodeValues
 from napari_sdd.flatmap.nodes import NodeParts
 from napari_sdd.flatmap.saved import write_saved_map
 from napari_sdd.io.atlases import volume_format
@@ -395,6 +396,11 @@ class ValuesPanel:
             controls[name].offer(values.findings)
         controls["per"].offer(["volume", *values.findings])
         controls["by"].offer(list(values.subjects.columns))
+
+    def name_painted(self, painted: Sequence[NodeValues]) -> None:
+        """An empty field says what was taken."""
+        names = ", ".join(dict.fromkeys(each.quantity or each.title for each in painted))
+        self.options.controls["value"].native.setPlaceholderText(names or "automatic")
 
     def _context(self) -> dict[str, Any]:
         use = self.layer.value[0] if self.layer.value else None

@@ -5,29 +5,43 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from magicgui.widgets import RangeSlider
 from psygnal import Signal
 from qtpy.QtCore import QSignalBlocker, Qt
-from qtpy.QtWidgets import QTreeWidget, QTreeWidgetItem
+from qtpy.QtWidgets import QHeaderView, QSlider, QTreeWidget, QTreeWidgetItem
 
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.data.graph_measures import MEASURES
 from napari_sdd.flatmap.levels import summary_regions
 from napari_sdd.flatmap.maps import FlatMap, Mode
-from napari_sdd.flatmap.panels import column_names, panel_names
+from napari_sdd.flatmap.panels import CATEGORIES, column_names, panel_names
 from napari_sdd.flatmap.settings import APPEARANCE, NAMED_LEVELS, MapSettings, PaintSettings
 from napari_sdd.origins import Recipe
+from napari_sdd.scene.legend import BarRange, ColourBar
+from napari_sdd.scene.scales import named_stops
 from napari_sdd.viewer.controls.dock import OptionForms
-from napari_sdd.viewer.controls.fields import Choice, Form, Slider, plain_tip, set_quietly
+from napari_sdd.viewer.controls.fields import Choice, Form, Slider, button, plain_tip, set_quietly
 from napari_sdd.viewer.flatmap.state import MapState
 
 _FORCES = ("repulsion", "edge_length", "elasticity")
-_COLOUR_MAPS = ("viridis", "magma", "cividis", "Reds", "Blues", "RdBu_r", "PuOr_r", "categories")
+_COLOUR_MAPS = ("viridis", "magma", "cividis", "Reds", "Blues", "RdBu_r", "PuOr_r")
 _STEPS = 100  # of a slider
 _LEAST_SHARE = 0.01  # per cent of the edges
-_REGION = Qt.ItemDataRole.UserRole
+_REGION, _MERGE = Qt.ItemDataRole.UserRole, 1  # where an item has its name; the tree's second column
+# napari's themes leave a tree's boxes almost unseen. These colours show in the dark one and the light one.
+_TREE_STYLE = """
+QTreeView::indicator { width: 10px; height: 10px; border: 1px solid #8a93a0; border-radius: 2px; }
+QTreeView::indicator:checked { background: #ff8a00; border-color: #ff8a00; }
+"""
+_SWATCH_STYLE = """
+QPushButton { background: qlineargradient(x1: 0, x2: 1, STOPS); border: 2px solid transparent; padding: 0; }
+QPushButton:checked { border-color: #ff8a00; }
+"""
 
 
 class SettingsPanels:
@@ -53,7 +67,9 @@ class SettingsPanels:
             take("level", "detail"), self.detail, self.tree, take("only", "side", "shadow_ratio")
         )
         self.labels = take("labels", "label_text", "label_size")
-        self.paint = Form(options.rest(PaintSettings), take("columns"))
+        self.swatches, self.limits = Swatches(), LimitsSlider()
+        scale = take("colours"), self.swatches, take("limits"), self.limits
+        self.paint = Form(*scale, options.rest(PaintSettings), take("columns"))
         # Any other setting finds its place by what it changes.
         looks = take(*(name for name in options.left if name in APPEARANCE), spinners=["background_regions"])
         self.look = Form(self.colour, self.size, looks, options.rest(sliders=_FORCES))
@@ -61,14 +77,14 @@ class SettingsPanels:
         self.controls["labels"].native.setPlaceholderText("all")
         self.controls["labels"].offer(("all", "none", "edges"))
         self.controls["level"].offer(NAMED_LEVELS)
-        self.controls["colours"].offer(_COLOUR_MAPS)
+        self.controls["colours"].offer((*_COLOUR_MAPS, CATEGORIES))
+        self.swatches.chosen.connect(lambda name: self._set("colours", name))
+        self.limits.moved.connect(lambda ends: self._set("limits", ends, live=True))
         for choice in (self.colour, self.size):
             choice.changed.connect(lambda: self.changed.emit("colour_by", False))
         self.threshold.changed.connect(self._on_threshold)
         self.detail.changed.connect(self._on_detail)
-        self.tree.itemChanged.connect(lambda item, _: self._on_tick(item))
-        self.tree.itemCollapsed.connect(self._on_fold)
-        self.tree.itemExpanded.connect(self._on_fold)
+        self.tree.itemChanged.connect(self._on_tick)
 
     @staticmethod
     def is_dragged(name: str) -> bool:
@@ -130,38 +146,100 @@ class SettingsPanels:
         self.detail.follow(_STEPS * math.log(flat.settings.detail or self._most_detail, self._most_detail))
         self.tree.list_regions((atlas or flat).regions, (place.region for place in finest))
         self.tree.follow(flat)
+        self.swatches.follow(flat.settings.colours)
+        picture = state.figure.picture
+        blocks = picture.legend_blocks(picture.edge_scale())
+        self.limits.follow(next((block.range for block in blocks if isinstance(block, ColourBar)), None))
         for name in ("show", "split"):
             self.controls[name].offer(panel_names(flat))
 
+    def _set(self, name: str, value: object, live: bool = False) -> None:
+        self.set_values(**{name: value})
+        self.changed.emit(name, live)
+
     def _on_threshold(self, step: int) -> None:
         share = float(f"{_LEAST_SHARE * (100 / _LEAST_SHARE) ** (step / _STEPS):.2g}")
-        self.set_values(top=f"{share:g}%")
-        self.changed.emit("top", True)
+        self._set("top", f"{share:g}%", live=True)
 
     def _on_detail(self, step: int) -> None:
         detail = None if step == _STEPS else round(self._most_detail ** (step / _STEPS))
         self.set_values(detail=detail, collapse=(), expand=())
         self.changed.emit("detail", True)
 
-    def _on_tick(self, item: QTreeWidgetItem) -> None:
-        name = item.data(0, _REGION)
-        only = [each for each in self._options.entries()["only"] if each != name]
-        self.set_values(only=[*only, name] if item.checkState(0) == Qt.CheckState.Checked else only)
-        self.changed.emit("only", False)
-
-    def _on_fold(self, item: QTreeWidgetItem) -> None:
-        name = item.data(0, _REGION)
-        folds = {key: [each for each in regions if each != name] for key, regions in self._folds.items()}
-        if not item.isExpanded():
-            folds["collapse"].append(name)
+    def _on_tick(self, item: QTreeWidgetItem, column: int) -> None:
+        name, is_ticked = item.data(0, _REGION), item.checkState(column) == Qt.CheckState.Checked
+        if column == _MERGE:
+            folds = {key: [each for each in regions if each != name] for key, regions in self._folds.items()}
+            folds["collapse" if is_ticked else "expand"].append(name)
+            self.set_values(**folds)
+            self.changed.emit("collapse", False)
         else:
-            folds["expand"].append(name)
-        self.set_values(**folds)
-        self.changed.emit("collapse", False)
+            only = [each for each in self._options.entries()["only"] if each != name]
+            self._set("only", [*only, name] if is_ticked else only)
+
+
+class Swatches(Form):
+    """A button in the colours of each of the usual colour maps."""
+
+    chosen = Signal(object)  # its name, or None if the one in use was clicked
+
+    def __init__(self) -> None:
+        self.buttons = {name: button("", name, partial(self._on_click, name)) for name in _COLOUR_MAPS}
+        super().__init__(*self.buttons.values(), layout="horizontal")
+        for swatch in self.buttons.values():
+            swatch.native.setCheckable(True)
+
+    def follow(self, colours: str | None) -> None:
+        for name, swatch in self.buttons.items():
+            swatch.native.setChecked(name.casefold() == (colours or "").casefold())
+            if not swatch.native.styleSheet():  # not before there is a map, since it loads matplotlib
+                stops = ", ".join(
+                    f"stop: {n / 5} {colour}" for n, colour in enumerate(named_stops(name)[::51])
+                )
+                swatch.native.setStyleSheet(_SWATCH_STYLE.replace("STOPS", stops))
+
+    def _on_click(self, name: str) -> None:
+        self.chosen.emit(name if self.buttons[name].native.isChecked() else None)
+
+
+class LimitsSlider(RangeSlider):
+    """A handle for each end of the colour bar, on its scale and over all the numbers."""
+
+    moved = Signal(object)  # the two limits, as they would be typed
+
+    def __init__(self) -> None:
+        tip = "Drag the two ends of the colour bar. Empty the field above to fit them to the numbers again."
+        super().__init__(value=(0, _STEPS), max=_STEPS, readout=False, label=" ", tooltip=tip)
+        self.handle = self.native.findChild(QSlider)
+        self._bar: BarRange | None = None
+        self._numbers = np.zeros(_STEPS + 1)  # at each step
+        self._steps = 0, _STEPS
+        self.changed.connect(self._on_move)
+
+    def follow(self, bar: BarRange | None) -> None:
+        before, self._bar, self.visible = self._bar, bar, bar is not None
+        if bar is None or self.handle.isSliderDown():
+            return
+        is_same = before and (before.extremes, before.log) == (bar.extremes, bar.log)
+        known = [*bar.ends, *bar.extremes, *(self._numbers if is_same else ())]
+        known = [number for number in known if number > 0 or not bar.log]
+        self._numbers = (np.geomspace if bar.log else np.linspace)(min(known), max(known), _STEPS + 1)
+        low, high = (round(np.interp(end, self._numbers, range(_STEPS + 1))) for end in bar.ends)
+        self._steps = min(low, _STEPS - 1), max(high, low + 1)
+        set_quietly(self, self._steps)
+
+    def _on_move(self, steps: tuple[int, int]) -> None:
+        if self._bar and steps[0] < steps[1]:
+            texts = []
+            for step, old, end in zip(steps, self._steps, self._bar.ends, strict=True):
+                # As many digits as tell it from the next step. The other handle keeps its number.
+                digits = 1 - math.floor(math.log10(np.gradient(self._numbers)[step] * 5))
+                texts.append(f"{end if step == old else round(self._numbers[step], digits):z.12g}")
+            self.moved.emit(texts)
 
 
 class RegionTree(QTreeWidget):
-    """The hierarchy. Ticks choose the sub-network, and a folded region is one node on the map.
+    """The hierarchy. Ticks choose the sub-network, and those in the second column merge a region.
 
     Each item holds a name for its region that `MapSettings` takes.
     """
@@ -171,14 +249,19 @@ class RegionTree(QTreeWidget):
         self.items_by_name: dict[str, QTreeWidgetItem] = {}
         self._items: dict[int, QTreeWidgetItem] = {}
         self._listed: tuple[Hierarchy, set[int]] | None = None
-        self.setHeaderHidden(True)
+        self.setHeaderLabels(["Keep only", "Merge"])
+        header: Any = self.header()
+        header.setStretchLastSection(False)
+        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        header.setSectionResizeMode(_MERGE, QHeaderView.ResizeMode.ResizeToContents)
+        self.setStyleSheet(_TREE_STYLE)
         self.setIndentation(11)
         self.setUniformRowHeights(True)
         self.setExpandsOnDoubleClick(False)
         self.setFixedHeight(240)
         self.setToolTip(
             plain_tip(
-                "Tick regions to keep only their nodes. Fold a region to merge it into one node per side. "
+                "Tick regions to keep only their nodes. Tick Merge to make a region one node per side. "
                 "Double-click to select it."
             )
         )
@@ -202,18 +285,22 @@ class RegionTree(QTreeWidget):
                 name = region.acronym if uses[region.acronym] == 1 and "," not in region.acronym else str(key)
                 item = self._items[key] = self.items_by_name[name] = QTreeWidgetItem(parent, [text])
                 item.setData(0, _REGION, name)
-                item.setCheckState(0, Qt.CheckState.Unchecked)
+            # What has no siblings is open, so that there is something to choose from.
+            level: Any = self.invisibleRootItem()
+            while level.childCount() == 1:
+                level = level.child(0)
+                level.setExpanded(True)
 
     def follow(self, layout: FlatMap) -> None:
-        """Open the tree down to the map's nodes."""
+        """Tick what the map keeps and merges."""
         shown = {node.region for node in layout.nodes if not node.shadow}
-        above = {step for region in shown for step in layout.regions.path(region)[:-1]}
+        merged = shown - {step for region in shown for step in layout.regions.path(region)[:-1]}
+        states = Qt.CheckState.Unchecked, Qt.CheckState.Checked
         with QSignalBlocker(self):
-            for region in (shown | above) & self._items.keys():
-                self._items[region].setExpanded(region in above)
-            for name, item in self.items_by_name.items():
-                is_ticked = name in layout.settings.only
-                item.setCheckState(0, Qt.CheckState.Checked if is_ticked else Qt.CheckState.Unchecked)
+            for region, item in self._items.items():
+                item.setCheckState(0, states[item.data(0, _REGION) in layout.settings.only])
+                if item.childCount():
+                    item.setCheckState(_MERGE, states[region in merged])
 
     def point_at(self, region: int) -> None:
         if item := self._items.get(region):

@@ -22,7 +22,7 @@ from napari_sdd.feedback import AmbiguousInputError, InputError, note, progress,
 from napari_sdd.flatmap.figure import MapFigure
 from napari_sdd.flatmap.levels import label_places
 from napari_sdd.flatmap.maps import FlatMap, MapPanels, Mode, make_maps
-from napari_sdd.flatmap.model import Caption, Point
+from napari_sdd.flatmap.model import Caption, HandEdge, Point
 from napari_sdd.flatmap.nodes import NodeParts
 from napari_sdd.flatmap.panels import CATEGORIES
 from napari_sdd.flatmap.settings import MapSettings
@@ -156,9 +156,11 @@ class Placements:
 
     moves: Mapping[str, Point] = field(default_factory=dict)
     captions: Mapping[str, Caption] = field(default_factory=dict)
+    sketch: tuple[HandEdge, ...] = ()
 
     @property
     def count(self) -> int:
+        """How many nodes and labels have been moved."""
         return len(self.moves) + sum(caption.at is not None for caption in self.captions.values())
 
     def with_move(self, key: str, to: Point, is_label: bool) -> Placements:
@@ -168,9 +170,9 @@ class Placements:
         return replace(self, captions={**self.captions, key: caption})
 
     def put_back(self) -> Placements:
-        """The user's own names and colours stay."""
+        """The user's own names, colours and edges stay."""
         captions = {key: replace(caption, at=None) for key, caption in self.captions.items()}
-        return Placements({}, {key: caption for key, caption in captions.items() if caption != Caption()})
+        return Placements({}, {key: own for key, own in captions.items() if own != Caption()}, self.sketch)
 
 
 @dataclass(frozen=True)
@@ -293,7 +295,7 @@ def _finished(
     panels: MapPanels, request: MapRequest, inherited: Mapping[str, Caption], old: MapRequest | None = None
 ) -> MapPanels:
     """Put the user's placements and names, and the size of the figure, on every map."""
-    panels = panels.moved(request.placements.moves)
+    panels = panels.moved(request.placements.moves).sketched(request.placements.sketch)
     if not old or (old.label_table, old.placements) != (request.label_table, request.placements):
         captions = dict(inherited)
         for key, own in request.placements.captions.items():
