@@ -23,25 +23,30 @@ LARGEST_REFERENCE = (1500, 1600)  # every name on a reference map must be legibl
 
 
 def examples(text):
-    """Return the language and the lines of each block that can be run."""
-    return re.findall(r"^```(sh|python)\n(.*?)^```", text, re.M | re.S)
+    """Return the language and the lines of each block that can be run.
+
+    A block of CSV that follows a file's name and a colon has that name as its language, and is saved.
+    """
+    found = re.findall(r"(?:^```(sh|python)|`(\S+\.csv)`:\n\n```csv)\n(.*?)^```", text, re.M | re.S)
+    return [(language or file, lines) for language, file, lines in found]
 
 
 def entries():
-    """Return each entry's example by the name of its picture."""
+    """Return the examples of each entry of the gallery, and of each tutorial, by the name of its picture."""
     sections = (DOCS / "gallery.md").read_text(encoding="utf-8").split("\n## ")[1:]
-    return {re.search(r"pictures/(.+)\.png", section)[1]: examples(section)[0] for section in sections}
+    sections += [page.read_text(encoding="utf-8") for page in sorted(DOCS.glob("tutorial-*.md"))]
+    return {re.search(r"pictures/(.+)\.png", section)[1]: examples(section) for section in sections}
 
 
-def downloads(lines):
-    return sorted(set(re.findall(r"\bdata/([\w.-]+)", lines)))
+def downloads(blocks):
+    return sorted({name for _, lines in blocks for name in re.findall(r"\bdata/([\w.-]+)", lines)})
 
 
-def furnish(folder, lines="", data=None):
-    """Give the folder the samples, and the downloads that the lines name, from anywhere under `data`."""
+def furnish(folder, blocks=(), data=None):
+    """Give the folder the samples, and the downloads that the blocks name, from anywhere under `data`."""
     shutil.copytree(Path(napari_sdd.__file__).with_name("sample_data"), folder / "sample_data")
     (folder / "data").mkdir()
-    for name in downloads(lines):
+    for name in downloads(blocks):
         found = list(data.resolve().rglob(name))
         if len(found) != 1:
             raise SystemExit(f"{data} must hold one {name}, and holds {len(found)}.")
@@ -53,6 +58,9 @@ def run(language, lines, names=None):
     if language == "python":
         exec(lines, {} if names is None else names)
         return
+    if language.endswith(".csv"):
+        Path(language).write_text(lines, encoding="utf-8")
+        return
     for line in lines.replace("\\\n", " ").splitlines():
         if not line.startswith("napari-sdd "):
             subprocess.run(["bash", "-c", line], check=True)
@@ -62,12 +70,15 @@ def run(language, lines, names=None):
             raise SystemExit(f"Exit status {status}: {line}")
 
 
-def draw(name, language, lines, data):
+def draw(name, blocks, data):
     with TemporaryDirectory() as folder, chdir(folder):
-        furnish(Path(folder), lines, data)
-        run(language, lines.replace(f"{name}.svg", f"{name}.png"))
+        furnish(Path(folder), blocks, data)
+        for language, lines in blocks:
+            run(language, lines.replace(f"{name}.svg", f"{name}.png"))
         picture = Image.open(f"{name}.png").convert("RGB")
-    picture.thumbnail(LARGEST_REFERENCE if name.startswith("mouse-") else LARGEST, Image.Resampling.BOX)
+    picture.thumbnail(
+        LARGEST_REFERENCE if name.startswith(("mouse-", "glasser")) else LARGEST, Image.Resampling.BOX
+    )
     return picture
 
 
@@ -103,10 +114,10 @@ def main(arguments=None):
     options = parser.parse_args(arguments)
     options.output.mkdir(parents=True, exist_ok=True)
     for name in options.only:
-        if name in gallery and downloads(gallery[name][1]) and not options.data:
+        if name in gallery and downloads(gallery[name]) and not options.data:
             print(f"Skipped {name}, which needs --data.")
             continue
-        picture = draw(name, *gallery[name], options.data) if name in gallery else photograph()
+        picture = draw(name, gallery[name], options.data) if name in gallery else photograph()
         picture = picture.quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=2000)  # spares the colour bars
         picture.save(options.output / f"{name}.png", optimize=True)
 

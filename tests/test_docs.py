@@ -9,7 +9,10 @@ from manual import PAGES, ROOT, gallery, text
 from napari_sdd.cli.commands import COMMANDS
 from napari_sdd.cli.program import build
 
-WITH_EXAMPLES = [name for name in PAGES if name != "gallery.md" and gallery.examples(text(name))]
+# test_gallery.py runs the examples of the gallery and the tutorials.
+WITH_EXAMPLES = [
+    name for name in PAGES if not re.match("gallery|tutorial", name) and gallery.examples(text(name))
+]
 
 
 def links(name):

@@ -14,6 +14,11 @@ WORDS = {
     "circuit": ["Ventral tegmental area", "dopamine", "GABA"],
     "slices": ["Coronal", "1 mm", "ISO", "PVT"],
     "unfolded": ["Default network", "medial wall"],
+    "glasser": ["9-46d", "V1", "lateral sulci"],
+    "enigma-sheet": ["Cohen's d", "FUS", "PAL"],
+    "enigma-views": ["Cohen's d", "FUS", "PAL", "R medial"],
+    "tutorial-mouse": ["Cells per mm³", "BLA"],
+    "tutorial-human": ["Cohen's d", "ENT", "L lateral"],
     "mouse-from-above": ["MOB", "VTA", "Thalamus"],
     "mouse-from-the-side": ["MOB", "VTA", "Thalamus"],
     "connectome": ["Thalamus", "MOp", "Edge weight"],
@@ -28,10 +33,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarnin
 
 @pytest.mark.parametrize("name", ENTRIES)
 def test_an_entry_draws_its_figure(name, request, tmp_path, monkeypatch):
-    language, lines = ENTRIES[name]
-    gallery.furnish(tmp_path, lines, request.getfixturevalue("data") if gallery.downloads(lines) else None)
+    blocks = ENTRIES[name]
+    gallery.furnish(tmp_path, blocks, request.getfixturevalue("data") if gallery.downloads(blocks) else None)
     monkeypatch.chdir(tmp_path)
-    gallery.run(language, lines)
+    for block in blocks:
+        gallery.run(*block)
     written = " ".join(" ".join(ElementTree.parse(f"{name}.svg").getroot().itertext()).split())
     assert [word for word in WORDS[name] if word not in written] == []
 
