@@ -30,10 +30,8 @@ _LARGEST_SPECK = 0.0005  # of the vertices
 # Making room: the rounds, the membrane's springs, the momentum, and the longest move, in radii of the disc.
 _NUDGES, _SPRINGS, _MOMENTUM, _FURTHEST = 15, 90.0, 0.3, 0.075
 _FOR_A_NAME = 1500.0  # square map units
-_LEAST_WIDTH, _OF_A_SIDE = (
-    17.0,
-    0.25,
-)  # of a cell: in map units, but at most this share of the usual side
+# The least width of a cell: in map units, but at most this share of a usual cell's side.
+_LEAST_WIDTH, _OF_A_SIDE = 28.0, 0.25
 
 
 def on_leaf(disc: np.ndarray, side: Side) -> np.ndarray:
