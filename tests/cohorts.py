@@ -7,7 +7,8 @@ import numpy as np
 
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.groups.cohort import EdgeCohort
-from napari_sdd.groups.design import Contrast, Group, make_study
+from napari_sdd.groups.contrasts import Contrast, Group
+from napari_sdd.groups.design import make_study
 from napari_sdd.groups.findings import find_effects
 from napari_sdd.groups.settings import ComparisonSettings
 from napari_sdd.io.subjects import read_subjects

@@ -6,14 +6,16 @@ nilearn's `permuted_ols` where that can test it. Rates are percentages, and 5 is
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import psutil
 from numpy.random import Generator
 
-from benchmarks.harness import Row, timed
+from benchmarks.harness import Row, Timing
 from benchmarks.studies import (
     ALPHA,
     NETWORK_NOISES,
@@ -60,10 +62,11 @@ def run(data: Path | None) -> Iterator[Row]:
 
 
 def _row(case: str, rates: Callable[[], dict[str, float]], more: str = "", most: float = MOST) -> Row:
-    timing = timed(rates, 1)
-    text = ", ".join(f"{kind} {100 * rate:.1f}" for kind, rate in timing.result.items())
+    start, found = time.perf_counter(), rates()  # `timed` watches the memory, which would slow this down
+    timing = Timing(time.perf_counter() - start, psutil.Process().memory_info().rss)
+    text = ", ".join(f"{kind} {100 * rate:.1f}" for kind, rate in found.items())
     return Row(
-        f"{case}: {text}{more}", timing, failure=f"over {most:.0%}" * (max(timing.result.values()) > most)
+        f"{case}: {text}{more}", timing, failure=f"over {most:.0%}" if max(found.values()) > most else ""
     )
 
 

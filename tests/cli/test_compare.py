@@ -12,7 +12,7 @@ from scipy import stats
 
 from napari_sdd import InputWarning, compare, read_network
 from napari_sdd.groups.cohort import read_cohort
-from napari_sdd.groups.design import Contrast, Group
+from napari_sdd.groups.contrasts import Contrast, Group
 from napari_sdd.io import samples
 from napari_sdd.io.subjects import read_subjects
 

@@ -2,7 +2,8 @@ import pytest
 from cohorts import SUBJECTS
 
 from napari_sdd.feedback import InputError, InputWarning
-from napari_sdd.groups.design import choose_contrasts, make_study
+from napari_sdd.groups.contrasts import choose_contrasts
+from napari_sdd.groups.design import make_study
 from napari_sdd.groups.settings import ModelSettings
 from napari_sdd.io.subjects import read_subjects
 

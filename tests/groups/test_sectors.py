@@ -3,7 +3,7 @@ from cohorts import SUBJECTS
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_sdd.groups.design import classes, dividing_columns, sectors
+from napari_sdd.groups.contrasts import classes, dividing_columns, sectors
 from napari_sdd.io.subjects import read_subjects
 
 

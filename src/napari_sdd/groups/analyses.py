@@ -26,8 +26,9 @@ from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.flatmap.values import read_values, require_same_regions, value_sources
 from napari_sdd.groups.cohort import Cohort, read_cohort, regional_cohort
 from napari_sdd.groups.connectome import FEATURES, connectome, read_parcellation, read_scalar_map, read_tracts
+from napari_sdd.groups.contrasts import columns_used
 from napari_sdd.groups.correlations import covariation
-from napari_sdd.groups.design import StudyDesign, columns_used, make_studies
+from napari_sdd.groups.design import StudyDesign, make_studies
 from napari_sdd.groups.draw.base_map import CohortMap, EdgeMap, RegionMap
 from napari_sdd.groups.findings import check_display, check_size
 from napari_sdd.groups.results import Connectome, CorrelationNetworks, GroupComparison

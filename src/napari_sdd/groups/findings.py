@@ -12,7 +12,8 @@ from scipy import special
 from napari_sdd.feedback import InputError, Option, progress
 from napari_sdd.groups.classify import ModelEdges, edge_blocks, select_edges
 from napari_sdd.groups.cohort import Cohort, EdgeCohort
-from napari_sdd.groups.design import Contrast, StudyDesign
+from napari_sdd.groups.contrasts import Contrast
+from napari_sdd.groups.design import StudyDesign
 from napari_sdd.groups.settings import ComparisonSettings, DisplaySettings, Shade
 from napari_sdd.stats.correlation import Correlations
 from napari_sdd.stats.inference import ComponentSearch, Tests, least_p, run_tests
@@ -111,6 +112,7 @@ class EffectTests:
     tests: Tests
     unfiltered: Tests | None  # the same tests without the quality filter, if it is on
     selection: ModelEdges | None
+    against: float | None  # one sample's number, or its logarithm
     least_p: float  # that the draws can give, which few subjects keep high; 0 without draws
 
     @property
@@ -236,7 +238,9 @@ def find_effects(
         title = f"log {cohort.title(name)}" if settings.log else cohort.title(name)
         what = cohort, study, name, title, own[name], transforms[name]
         judged = values[name], present[name], passed[name], kept[name]
-        findings.append(EffectTests(*what, *judged, tests, unfiltered, selection, least))
+        findings.append(
+            EffectTests(*what, *judged, tests, unfiltered, selection, designs[name].against, least)
+        )
     return findings
 
 

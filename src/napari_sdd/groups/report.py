@@ -61,7 +61,9 @@ def too_few_text(finding: EffectTests, alpha: float) -> str:
     draws = finding.settings.permutations
     cause = "draws" if 1 / (1 + draws) > alpha else "subjects"
     kind = "family-wise finding" if finding.settings.test in ("student", "welch") else "finding"
-    return f"There are too few {cause} for any {kind}: the least possible p is about {finding.least_p:.2g}."
+    return (
+        f"There are too few {cause} for any {kind}: no corrected p can be much below {finding.least_p:.2g}."
+    )
 
 
 def significant_counts(kinds: Mapping[str, np.ndarray], alpha: float) -> str:
@@ -175,8 +177,7 @@ def _method(findings: Sequence[EffectTests], display: DisplaySettings) -> str:
         sentences += _filter_sentences(findings, display)
     if any(not each.passed[:, each.tests.testable].all() for each in findings):
         sentences.append(f"Each test used the subjects who had a value for that {unit}.")
-    effects = f"{study.effect_name.capitalize()}{'s' if statistic == 't' else ' values'}"
-    sentences += [f"{effects} are given with parametric 95% confidence intervals.", *_p_sentences(findings)]
+    sentences += ["Effects are given with parametric 95% confidence intervals.", *_p_sentences(findings)]
     if settings.nbs:
         direction = {"both": "in either direction", "first": "positive", "second": "negative"}[settings.tail]
         threshold = f"{settings.nbs:g} ({direction})" if statistic == "t" else f"{settings.nbs:g}"

@@ -20,8 +20,9 @@ from napari_sdd.flatmap.draw.map_scene import map_scene
 from napari_sdd.flatmap.maps import flatten
 from napari_sdd.groups import report as wording
 from napari_sdd.groups.connectome import TractNodes
+from napari_sdd.groups.contrasts import Contrast
 from napari_sdd.groups.correlations import Covariation
-from napari_sdd.groups.design import Contrast, StudyDesign
+from napari_sdd.groups.design import StudyDesign
 from napari_sdd.groups.draw import charts
 from napari_sdd.groups.draw.base_map import CohortMap, EdgeMap, RegionMap
 from napari_sdd.groups.draw.maps import Row, comparison_scene, network_maps, network_rows, top_rows

@@ -9,7 +9,7 @@ from cohorts import NAMES, cohort_of, findings_of, stacks, symmetric
 from matplotlib.figure import Figure
 from scenes import assert_printable
 
-from napari_sdd.groups.design import Contrast
+from napari_sdd.groups.contrasts import Contrast
 from napari_sdd.groups.draw.base_map import EdgeMap
 from napari_sdd.groups.draw.charts import WIDTH, Heatmap, plot_distribution
 from napari_sdd.groups.draw.maps import comparison_scene, top_rows

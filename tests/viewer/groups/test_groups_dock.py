@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QAbstractButton, QApplication, QComboBox, QLineEdit
 
 from napari_sdd import compare
 from napari_sdd.feedback import listening
+from napari_sdd.groups.contrasts import choose_contrasts
 from napari_sdd.groups.draw.charts import SLIDER, SLIDER_Y, WIDTH, sector_centre
 from napari_sdd.io import samples
 from napari_sdd.viewer.groups.dock import GroupsDock
@@ -353,3 +354,36 @@ def test_the_chart_needs_no_atlas_and_points_are_counted(dock, tmp_path):
     slope = dock.result.table().set_index("atlas_region").effect["L HIP"]
     assert slope == pytest.approx(np.polyfit(subjects.age, [3, 9, 4, 1, 7, 5], 1)[0])
     assert rows() == ["Hippocampus (L HIP)"]
+
+
+def test_questions_about_the_design_are_fields_and_interactions_and_one_sample_are_tested(dock, tmp_path):
+    row, file = np.arange(24), tmp_path / "visits.csv"
+    table = pd.DataFrame(
+        {"id": row // 2, "dx": np.where(row < 12, "ill", "well"), "time": ["pre", "post"] * 12}
+    )
+    table = table.assign(id="m" + table.id.astype(str), dx=table.dx.mask(row < 2, "Ill"))
+    table[["one", "two"]] = np.random.default_rng(0).normal(5, 1, (24, 2))
+    table.to_csv(file, index=False)
+    dock.options.set_values(values=file, permutations=99)
+    dock.run()
+    dock.settle()
+    enter(dock.options.controls["where"], "dx=well;time=pre")
+    enter(dock.options.controls["against"], "4")
+    dock.settle()
+    dock.jobs.questions.fields["spellings"].value = "same"
+    dock.jobs.questions.button.native.click()
+    dock.settle()
+    assert dock.result.table().effect[0] == pytest.approx(table.one[12::2].mean() - 4)
+
+    enter(dock.options.controls["where"], "")
+    enter(dock.options.controls["against"], "")
+    enter(dock.options.controls["interaction"], "time")
+    dock.comparisons.set_contrasts(choose_contrasts(dock.chooser.subjects, "dx"))
+    dock.run()
+    dock.settle()
+    dock.jobs.questions.fields["paired"].value = "id"
+    dock.jobs.questions.button.native.click()
+    dock.settle()
+    change = table.one.diff()[1::2]
+    assert dock.result.table().effect[0] == pytest.approx(change[:6].mean() - change[6:].mean())
+    assert len(dock.view.layers["dots"].data) == 48

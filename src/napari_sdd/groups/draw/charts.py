@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from napari_sdd.feedback import pluralise
+from napari_sdd.groups.contrasts import Group, Sector
 from napari_sdd.groups.correlations import Covariation
-from napari_sdd.groups.design import Group, Sector
 from napari_sdd.groups.draw.dots import Dots, group_colours
 from napari_sdd.groups.draw.panels import ORANGE, PURPLE, Panel, columns_for, outcome, panel_figure
 from napari_sdd.groups.findings import EffectTests, has_share, qualified
@@ -227,10 +227,10 @@ def plot_subjects(ax: Axes, finding: EffectTests, column: int, name: str) -> Non
     """Dots are the values before any adjustment; hollow ones were filtered out. Bars are means."""
     dots = Dots.of(finding, [column])
     values, places = dots.values[:, 0], np.arange(len(dots.names))
-    colour = np.array(group_colours(len(places)))[dots.lanes]
+    colour = np.array(dots.colours)[dots.lanes]
     if (x := dots.predictor) is not None:
         ax.set_xlabel(dots.predictor_name, parse_math=False)
-        for line, own in zip(dots.slopes(0), group_colours(len(places)), strict=False):
+        for line, own in zip(dots.slopes(0), dots.colours, strict=False):
             ax.plot(*line, color=own if len(places) > 1 else INK)
     else:
         x = dots.across

@@ -16,8 +16,15 @@ import numpy as np
 
 from napari_sdd.feedback import Option, pluralise, warn
 from napari_sdd.groups.draw.base_map import CohortMap
-from napari_sdd.groups.draw.chart_rows import ChartRow, chart_rows, in_anatomical_order, wanted_columns
-from napari_sdd.groups.draw.dots import Axis, Dots, group_colours
+from napari_sdd.groups.draw.dots import (
+    Axis,
+    ChartRow,
+    Dots,
+    chart_rows,
+    group_colours,
+    in_anatomical_order,
+    wanted_columns,
+)
 from napari_sdd.groups.draw.panels import Panel, edge_key, facts, listed_remarks, panel_figure, shows_folds
 from napari_sdd.groups.findings import Differences, EffectTests, criterion_of, differences
 from napari_sdd.groups.settings import DisplaySettings
@@ -123,7 +130,9 @@ def dot_chart(
         lines.append(f"Shown are the {pluralise(len(rows), findings[0].unit)} with the least p")
     dots = [Dots.of(finding, [row.column for row in rows]) for finding in findings]
     names = list(dict.fromkeys(name for each in dots for name in each.names))
-    colours = dict(zip(names, group_colours(len(names)), strict=True))
+    colours = dict(
+        zip(names, dots[0].colours if names == dots[0].names else group_colours(len(names)), strict=True)
+    )
     stars = [_stars(each, display) for each in found]
     marks, height = _blocks(rows, dots, stars, colours, grid) if rows else ([], _HEAD)
     panel = Panel(lambda _: marks, title, [*lines, _key_to_dots(dots) if rows else ""])
@@ -147,9 +156,9 @@ def _stars(found: Differences, display: DisplaySettings) -> np.ndarray:
 def _key_to_dots(dots: Sequence[Dots]) -> str:
     first = dots[0]
     mean = "geometric means" if first.finding.transform else "means"
-    text = (
-        f"Dots are subjects, and {f'bars their {mean}' if first.predictor is None else 'a line is the slope'}"
-    )
+    text = f"Dots are subjects, and {f'bars their {mean}' if first.predictor is None else 'lines are slopes'}"
+    if first.finding.against is not None:
+        text += f"; the line is at {first.finding.contrast.against:g}"
     if first.pairs:
         text += "; thin lines join each subject's dots"
     if any((~each.is_used & ~np.isnan(each.values)).any() for each in dots):
@@ -292,7 +301,11 @@ class _Plot:
             for own, number in np.argwhere(~np.isnan(means))
         ]
         y = tops + 1 + lane * (dots.across[:, None] + 0.5)
-        return self.width * self.axis.shares(dots.values), y, [strokes("means", bars, INK, 0.8)]
+        marks: list[Mark] = [strokes("means", bars, INK, 0.8)]
+        if (number := dots.finding.against) is not None:
+            x = self.width * float(self.axis.shares(np.array([number]))[0])
+            marks.append(strokes("against", [[(x, 0), (x, tops[-1] + self.row)]], FAINT_INK, 0.5))
+        return self.width * self.axis.shares(dots.values), y, marks
 
     def _along(
         self, shares: np.ndarray, axis: Axis, tops: np.ndarray
@@ -317,12 +330,11 @@ class _Plot:
             shown = np.exp(span) if dots.finding.transform else span
             ends += [(start - 2, at, number_text(end)) for at, end in zip(heights, shown, strict=True)]
         x = np.broadcast_to(start + (self.width - start) * shares[:, None], y.shape)
-        return (
-            start,
-            x,
-            y,
-            [strokes("slopes", slopes, INK, 0.8), texts("ranges", ends, 5.2, FAINT_INK, anchor="end")],
+        colours = [self.colours[name] for name in dots.names] if dots.names[1:] else [INK]
+        lines = replace(
+            strokes("slopes", slopes, INK, 0.8), colour=np.resize(rgba(colours), (len(slopes), 4))
         )
+        return start, x, y, [lines, texts("ranges", ends, 5.2, FAINT_INK, anchor="end")]
 
     def _backgrounds(self, tops: np.ndarray) -> Mark:
         """Each row is tinted with its division's colour, and is what a click or the pointer finds."""

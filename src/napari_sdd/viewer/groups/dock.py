@@ -18,7 +18,7 @@ from napari_sdd.data.values.settings import MeasureInputs, PointSettings, TableS
 from napari_sdd.feedback import note, warn
 from napari_sdd.flatmap.settings import NAMED_LEVELS
 from napari_sdd.groups.analyses import compare, correlate
-from napari_sdd.groups.design import choose_contrasts
+from napari_sdd.groups.contrasts import choose_contrasts
 from napari_sdd.groups.draw.base_map import EdgeMap, RegionMap
 from napari_sdd.groups.draw.maps import panel_order
 from napari_sdd.groups.draw.panels import edge_key, keyed_edge

@@ -25,7 +25,7 @@ from napari_sdd.data.values.model import Values
 from napari_sdd.feedback import InputError, collecting
 from napari_sdd.groups.analyses import regional_values
 from napari_sdd.groups.cohort import named_sources
-from napari_sdd.groups.design import Contrast, Group, Sector, dividing_columns, sectors, unite
+from napari_sdd.groups.contrasts import Contrast, Group, Sector, dividing_columns, sectors, unite
 from napari_sdd.groups.draw.charts import HALF, SLIDER, Heatmap, plot_distribution, sunburst
 from napari_sdd.groups.draw.maps import Row
 from napari_sdd.groups.draw.panels import ORANGE, PURPLE
