@@ -31,9 +31,9 @@ from benchmarks.studies import (
 from napari_sdd.stats import Test
 from napari_sdd.stats.inference import run_tests
 
-COUNT, DRAWS = 1000, 199
-PEER_COUNT, POWER_COUNT, NETWORK_COUNT = 400, 100, 1000
-MOST = 0.08
+COUNT, DRAWS = 600, 99
+PEER_COUNT, POWER_COUNT, NETWORK_COUNT = 400, 60, 500
+POWER_DRAWS, MOST = 999, 0.08
 
 
 def run(data: Path | None) -> Iterator[Row]:
@@ -75,7 +75,7 @@ def _power(study: Study, test: Test) -> dict[str, float]:
     found = []
     for seed in range(POWER_COUNT):
         values = study.values(np.random.default_rng([seed, 2]), normal, planted=True)
-        tests = run_tests(values, study.design, test, 5 * DRAWS + 4, seed, study.search)
+        tests = run_tests(values, study.design, test, POWER_DRAWS, seed, study.search)
         found.append([np.mean(p[PLANTED] <= ALPHA) for p in (tests.q, tests.p_fwe, tests.components.edge_p)])
     return dict(zip(("q", "family-wise", "NBS"), np.mean(found, axis=0), strict=True))
 

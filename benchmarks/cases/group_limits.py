@@ -29,7 +29,7 @@ COMPARISONS = [
     (1300, 400, (), False),
     (20, 1740, (), False),
 ]
-CORRELATIONS = [(3162, ("--by", "dx"), True), (4472, (), True), (3170, ("--by", "dx"), False)]
+CORRELATIONS = [(2236, ("--by", "dx"), True), (3162, (), True), (2240, ("--by", "dx"), False)]
 
 
 def run(data: Path | None) -> Iterator[Row]:

@@ -19,7 +19,7 @@ from napari_sdd.scene.text import number_text
 from napari_sdd.stats.correlation import Correlations, correlations
 
 _FEW = 10
-MOST_CORRELATIONS = 10_000_000  # over all groups
+MOST_CORRELATIONS = 5_000_000  # over all groups
 _DRAWS = {
     "permutations": "permutations of the subjects about their groups' medians",
     "shuffles within groups": "shuffles of each region within each group",

@@ -402,7 +402,8 @@ def finding_table(finding: EffectTests, atlas_regions: Sequence[str] | None = No
     if other := finding.unfiltered:
         columns |= {"p_unfiltered": other.p, "q_unfiltered": other.q}
     columns |= {"comparison": study.contrast.name, **last}
-    return pd.DataFrame(columns)[cohort.measured(finding.feature)]
+    table, measured = pd.DataFrame(columns, copy=False), cohort.measured(finding.feature)
+    return table if measured.all() else table[measured]
 
 
 def subject_table(finding: EffectTests) -> pd.DataFrame:

@@ -39,6 +39,7 @@ _ENCODINGS = ["utf_8", "utf_16", "cp1252"]
 TABLE_SUFFIXES = (".csv", ".tsv")
 
 # Apostrophes that are there already count too, so that the table reader can always take one off.
+_ROWS_AT_ONCE = 20_000  # as Python's objects, a whole table would take ten times its memory
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
@@ -306,13 +307,27 @@ def write_table(path: str | os.PathLike[str], columns: Mapping[str, Iterable[Any
     Text that a spreadsheet would run as a formula is kept as text.
     """
     path = check_output(path, TABLE_SUFFIXES)
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t" if path.suffix.lower() == ".tsv" else ",")
-    cells = [[_cell(name), *map(_cell, _as_list(values))] for name, values in columns.items()]
-    writer.writerows(zip(*cells, strict=True))
+    names, own = list(columns), [values for _, values in columns.items()]
+    arrays = [each if hasattr(each, "shape") else list(each) for each in own]
+    texts = (
+        cell
+        for each in (names, *arrays)
+        if getattr(each, "dtype", np.dtype(object)).kind in "OUT"
+        for cell in each
+    )
     # Excel misreads UTF-8 without a byte order mark, but scripts stumble over one.
-    content = text.getvalue()
-    write_text(path, content if content.isascii() else "\ufeff" + content)
+    encoding = "utf-8" if all(str(cell).isascii() for cell in texts) else "utf-8-sig"
+    with atomic_write(path) as file:
+        text = io.TextIOWrapper(file, encoding, "replace", newline="")
+        writer = csv.writer(text, delimiter="\t" if path.suffix.lower() == ".tsv" else ",")
+        writer.writerow(map(_cell, names))
+        for start in range(0, max(map(len, arrays), default=0), _ROWS_AT_ONCE):
+            cells = [
+                map(_cell, _as_list(getattr(each, "iloc", each)[start : start + _ROWS_AT_ONCE]))
+                for each in arrays
+            ]
+            writer.writerows(zip(*cells, strict=True))
+        text.detach()
 
 
 def _as_list(values: Any) -> Iterable[Any]:
