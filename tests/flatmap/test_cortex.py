@@ -100,6 +100,20 @@ def test_any_parcels_cover_the_leaf_and_keep_their_borders(side, count):
     assert kept >= 0.99 and false <= 0.02
 
 
+@pytest.mark.parametrize("kind", ["gaps", "few", "specks"])
+def test_sparse_and_tiny_parcels_get_cells(kind):
+    surface = random_parcels(fsaverage5("L"), 500 if kind == "specks" else 160, seed=6)
+    labels, (first, second) = surface.labels.copy(), surface.mesh.edges.T
+    if kind == "few":
+        labels[labels > 12] = 0
+    else:  # a row of vertices without a label runs round each parcel, as in Gordon's atlas
+        labels[np.where(labels[first] < labels[second], first, second)[labels[first] != labels[second]]] = 0
+    sparse = LabelledMesh(surface.mesh, labels)
+    cells, sulci = sheet_cells(sparse, sizes_of(sparse))
+    assert set(cells) == set(labels) - {0} and shapely.area(list(cells.values())).min() > 20
+    assert all(leaf("L").contains(shapely.LineString(each.line)) for each in sulci)
+
+
 def test_a_subjects_own_mesh_takes_the_same_places():
     """The synthetic subject is turned, shifted, stretched and bent, and numbers its vertices otherwise."""
     surface = random_parcels(fsaverage5("L"), 50, seed=1)

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, depth_first_order
+from scipy.sparse.csgraph import connected_components, depth_first_order, reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from napari_sdd.atlas.regions import Side
@@ -86,7 +86,11 @@ class LabelledMesh:
 
 def solver(system: sparse.sparray) -> Callable[[np.ndarray], np.ndarray]:
     """Factorise a system over a mesh's vertices. Its diagonal dominates, so no pivot has to be sought."""
-    return splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
+    # In the order of a subdivided mesh, such as fsaverage, SuperLU takes minutes to find an order of its own.
+    order = reverse_cuthill_mckee(sparse.csr_array(system), symmetric_mode=True)
+    ordered, back = sparse.csr_array(system)[order][:, order].tocsc(), np.argsort(order)
+    factors = splu(ordered, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return lambda values: factors.solve(values[order])[back]
 
 
 @cache

@@ -90,7 +90,7 @@ class BaseMap:
         tiles, claimants = self._tiles(atlas, view, parts_of, nodes.anatomy.owner)
         sides = set(atlas.sides) - {None} if settings.side == "both" else {settings.side}
         side = sides.pop() if len(sides) == 1 and not all(claimants) else None
-        strip = _strip(atlas, view, nodes, claimants, side, self.cells)
+        strip = _strip(atlas, view, nodes, claimants, side, np.array([*self.cells, *self.leaves]))
         tiles, claimants = np.array([*tiles, *strip.values()]), [*claimants, *({node} for node in strip)]
         placement = unite(tiles, claimants, nodes, view, side, shapely.area(self.cells))
         for number, node in enumerate(nodes.nodes):

@@ -17,6 +17,8 @@ from napari_sdd.atlas.cortex import planted, without_strays
 from napari_sdd.atlas.meshes import LabelledMesh, Mesh, fsaverage5_array, solver
 from napari_sdd.atlas.regions import Side
 from napari_sdd.atlas.registration import from_template, is_human, nearest_on_template
+from napari_sdd.cache import disk_cached
+from napari_sdd.feedback import progress
 from napari_sdd.flatmap.model import Sulcus, as_points
 from napari_sdd.flatmap.tracing import mesh_cells
 
@@ -26,7 +28,8 @@ SULCI = {"central": "Central sulcus", "lateral": "Lateral sulcus"}
 _TURN = np.linspace(0, 2 * np.pi, 240, endpoint=False)
 # In edges of fsaverage5: how far from its medial wall another's may reach, and where there is never cortex.
 _AROUND_THE_WALL, _HEART_OF_THE_WALL = -4, 6
-_LARGEST_SPECK = 0.0005  # of the vertices
+_FEWEST_FOR_A_CELL = 3  # vertices
+_MOST_UNLABELLED, _LARGEST_SPECK = 0.02, 0.0005  # of the vertices
 # Making room: the rounds, the membrane's springs, the momentum, and the longest move, in radii of the disc.
 _NUDGES, _SPRINGS, _MOMENTUM, _FURTHEST = 15, 90.0, 0.3, 0.075
 _FOR_A_NAME = 1500.0  # square map units
@@ -52,13 +55,21 @@ def sheet_cells(
     """Return the cell of each label of a hemisphere, given its size. Cortex without a label stays blank."""
     mesh, labels, side = surface.mesh, surface.labels, surface.mesh.side
     depth = fsaverage5_array(f"wall_depth_{side}")[nearest_on_template(mesh)]
-    opened = without_wall(mesh, (labels == 0) & (depth >= _AROUND_THE_WALL) | (depth >= _HEART_OF_THE_WALL))
+    # An atlas that leaves gaps in the cortex has no wall of its own, and takes the template's.
+    has_gaps = np.mean(labels[depth < _AROUND_THE_WALL] == 0) > _MOST_UNLABELLED
+    is_wall = (labels == 0) & (depth >= (1 if has_gaps else _AROUND_THE_WALL))
+    opened = without_wall(mesh, is_wall | (depth >= _HEART_OF_THE_WALL))
     is_kept = np.bincount(opened.triangles.ravel(), minlength=len(labels)) > 0
     labels = without_strays(opened, labels * is_kept, _LARGEST_SPECK)
-    lost = np.setdiff1d(surface.labels, [0, *np.unique(labels)]).tolist()
+    values, counts = np.unique(labels, return_counts=True)
+    lost = np.setdiff1d(surface.labels, [0, *values[counts >= _FEWEST_FOR_A_CELL]]).tolist()
     labels = planted(opened, labels, is_kept, {each: mesh.vertices[surface.labels == each] for each in lost})
     standard = from_template(mesh, fsaverage5_array(f"sheet_{side}") / DISC_STEPS, opened)
-    roomy = _with_room(opened, untangled(opened, standard), labels, sizes)
+    roomy = disk_cached(
+        "flatmap",
+        (opened.triangles, standard, labels, tuple(map(float, sizes.values())), tuple(map(int, sizes))),
+        lambda: {"disc": _with_room(opened, untangled(opened, standard), labels, sizes)},
+    )["disc"]
     points = on_leaf(roomy, side).round(3)
     cells = mesh_cells(LabelledMesh(opened, labels), points, leaf(side))
     sulci = _sulci(side, on_leaf(standard, side)[is_kept], points[is_kept]) if is_human(mesh) else []
@@ -106,7 +117,8 @@ def _with_room(mesh: Mesh, disc: np.ndarray, labels: np.ndarray, sizes: Mapping[
     lengths = _lengths(on_leaf(disc, "L"), labels, mesh.patches(labels))[is_label]
     due[is_label] = _due_areas(due[is_label], lengths, [sizes[label] for label in values[is_label].tolist()])
     moved, step, due = disc, np.zeros_like(disc), np.maximum(due, 1e-9)
-    for _ in range(_NUDGES):
+    for done in range(_NUDGES):
+        progress("Unfolding the cortex", done, _NUDGES)
         present = winding * areas(moved)
         lack = (1 - present / due).clip(-1, 1)
         outwards = winding * (moved[following] - moved[before])[..., ::-1] * (1, -1)

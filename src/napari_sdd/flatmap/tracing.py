@@ -12,6 +12,7 @@ from napari_sdd.atlas.meshes import LabelledMesh
 
 PRECISION = 0.01  # in map units
 _UNSEEN = 0.15  # how far a line may stray from its curve: 0.03 mm on a full page
+_ASIDE, _FEW_STEPS = 2 * _UNSEEN, 20
 _BLUR, _MOST_BLUR = 0.3, 0.0018  # rounds of smoothing per vertex of a patch, and at most per vertex of a mesh
 _BEYOND = 8.0  # map units that borders run on beyond a mesh, so that they cross the rim
 
@@ -129,15 +130,20 @@ def _faces(
     faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(net)))
     shapely.prepare(shape)
     faces = faces[shapely.contains(shape, shapely.point_on_surface(faces))]
-    # Each step votes for the faces on its two sides.
-    start, end = corners[steps[::3]].transpose(1, 0, 2)
-    aside = 0.2 * (end - start)[:, ::-1] * (1, -1)
+    # Every third step votes for the faces on its two sides, and round a small cell every step.
+    is_short = np.bincount(sides.ravel())[sides].min(axis=1) < _FEW_STEPS
+    voting = np.flatnonzero(is_short | (np.arange(len(steps)) % 3 == 0))
+    start, end = corners[steps[voting]].transpose(1, 0, 2)
+    aside = (end - start)[:, ::-1] * (1, -1)
+    aside *= _ASIDE / (np.linalg.norm(aside, axis=1, keepdims=True) + 1e-12)
     probes = np.vstack([(start + end) / 2 + aside, (start + end) / 2 - aside])
     face, probe = shapely.STRtree(shapely.points(probes)).query(faces)
     shapely.prepare(faces)
     is_within = shapely.contains_xy(faces[face], *probes[probe].T)
     face, probe = face[is_within], probe[is_within]
-    votes = sparse.csr_array((np.ones(len(face)), (face, sides[::3].T.ravel()[probe])), (len(faces), count))
+    votes = sparse.csr_array(
+        (np.ones(len(face)), (face, sides[voting].T.ravel()[probe])), (len(faces), count)
+    )
     owner = np.where(votes.sum(axis=1) > 0, votes.argmax(axis=1), -1)
     cells = np.full(count, shapely.Polygon())
     by_area = np.argsort(shapely.area(faces), kind="stable")
