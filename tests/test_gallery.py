@@ -11,6 +11,7 @@ ENTRIES = gallery.entries()
 WORDS = {
     "counts": ["Ket (n = 6)", "HomeCage (n = 6)", "per mm³", "PIR"],
     "patients": ["patients (n = 14)", "adjusted for age, sex", "ENT"],
+    "chart": ["ISO (n = 6)", "Fold change", "Hypothalamus", "VLPO"],
     "circuit": ["Ventral tegmental area", "dopamine", "GABA"],
     "slices": ["Coronal", "1 mm", "ISO", "PVT"],
     "unfolded": ["Default network", "medial wall"],

@@ -64,6 +64,13 @@ def test_an_edge_that_one_group_lacks_and_an_empty_subject_are_pointed_out():
     assert "B: most values of the subjects s7" in str(notes[1].message)
 
 
+def test_by_default_an_edge_that_most_cases_have_lost_is_found():
+    stack = stacks()["B"][:, 4:, 4:]
+    stack[:8, 0, 1] = stack[:8, 1, 0] = 0
+    table = compare({"dx": ["case"] * 12 + ["control"] * 12}, stack, by="dx", permutations=999).table()
+    assert np.flatnonzero(table.q <= 0.05).tolist() == [0]
+
+
 def test_each_criterion_finds_the_planted_edges():
     a, b = findings(nbs=4, permutations=199, model="elastic-net")
     for select in ("q", "nbs", "model"):

@@ -424,13 +424,13 @@ def _check_terms(design: Design, tested: str, covariates: dict[str, np.ndarray])
         own = design.centred(own / own.std(axis=0))
         if _is_collinear([*earlier.values(), own]):
             alike = [other for other, terms in earlier.items() if _is_collinear([terms, own])] or earlier
-            raise InputError(
-                f"The design is collinear: {name} cannot be told apart from "
-                f"{format_list(alike) or 'the subjects'}. Take {name} out of ",
-                Option("covariates"),
-                *((", or choose another ", Option("interaction")) if design.is_interaction else ()),
-                ".",
-            )
+            remedy = Message(f"Take {name} out of ", Option("covariates"))
+            if design.is_interaction:
+                remedy = Message(
+                    "Choose another ", Option("interaction"), ", or fewer ", Option("covariates")
+                )
+            cause = f"{name} cannot be told apart from {format_list(alike) or 'the subjects'}"
+            raise InputError(f"The design is collinear: {cause}. ", remedy, ".")
         earlier[name] = own
 
 

@@ -310,7 +310,8 @@ def least_p(design: Design, test: Test, permutations: int, seed: int) -> float:
         return 1 / (1 + permutations)
     noise = np.random.default_rng(0).normal(0, 1e-3, (len(design), 1))
     values = design.basis[0][:, -design.terms :] @ np.sqrt(np.arange(design.terms)[:, None] + 1.0) + noise
-    return float(run_tests(values + (design.against or 0), design, test, permutations, seed).p_perm[0])
+    tests = run_tests(values + (design.against or 0), design, test, permutations, seed)
+    return float(tests.p_perm[0]) if tests.testable[0] else 1
 
 
 def _shift_at(f: np.ndarray, terms: int, df: np.ndarray, share: float) -> np.ndarray:

@@ -20,6 +20,7 @@ from napari_sdd.stats.linear import COLLINEAR, Design, Draw, Estimates, Null, St
 
 _TILE, _GAPPED_CELLS = 512, 2**18  # columns, and values, that are worked on at once and fit the cache
 _TELLING = 2000  # so many columns tell the rows' spread and skew
+_MOST_VISITS = 6  # of a subject, beyond which their products cost more than a shared model saves
 _FEW_COLUMNS = 20
 _UNEVEN = 1.25  # the widest rows' deviation over the narrowest's, from which it is kept in a third draw
 _SKEWED = 0.25  # the mean skewness of the subjects' changes, from which they are resampled too
@@ -311,15 +312,15 @@ class RobustModel:
     def __init__(self, values: np.ndarray, design: Design) -> None:
         self._rows = rows = _Rows(design)
         counts = (~np.isnan(values)).sum(axis=0)
-        whole = np.flatnonzero(counts == len(design))
-        gapped = np.flatnonzero((counts > 1) & (counts < len(design)))
+        is_shared = (counts == len(design)) & (rows.sizes.max() <= _MOST_VISITS)
+        whole, gapped = np.flatnonzero(is_shared), np.flatnonzero((counts > 1) & ~is_shared)
         blocks = in_blocks(whole, len(design)) + in_blocks(gapped, rows.basis.size * design.terms)
         found = np.full((len(Estimates._fields), len(counts)), np.nan)
         varying, self._parts = [whole[:0]], []
         for columns in blocks:
             own = values.take(columns, axis=1)[rows.order]
             own -= np.fmin.reduce(own) if design.against is None else design.against
-            if counts[columns[0]] == len(design):
+            if is_shared[columns[0]]:
                 part: _Fit = _SharedFit(own.T.copy(), np.ones((1, len(design))), rows)
             else:
                 part = _Fit(np.nan_to_num(own.T.copy()), 1.0 - np.isnan(own.T.copy()), rows)

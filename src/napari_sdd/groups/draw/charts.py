@@ -235,17 +235,17 @@ def plot_subjects(ax: Axes, finding: EffectTests, column: int, name: str) -> Non
     else:
         x = dots.across
         ax.hlines(dots.means[:, 0], places - 0.3, places + 0.3, color=INK)
-        ax.set_xticks(
-            places, [shortened(text, 22 / len(places), tail=4) for text in dots.names], parse_math=False
-        )
+        lines = (text.rsplit(", ", 1) if finding.study.levels else [text] for text in dots.names)
+        ticks = ["\n".join(shortened(line, 20 / len(places)) for line in own) for own in lines]
+        ax.set_xticks(places, ticks, parse_math=False)
         ax.set_xlim(-0.6, len(places) - 0.4)
     for rows in dots.pairs:
         ax.plot(x[rows], values[rows], color="#b9bdc4", linewidth=0.6, zorder=0)
     _dots(ax, x, values, finding.study.ids, colour, np.where(dots.is_used[:, 0], colour, "none"))
     ax.set_ylabel(finding.title, parse_math=False)
     facts = outcome(finding, column).split(", ")
-    lines = name, ", ".join(facts[:2]), ", ".join(facts[2:])
-    ax.set_title("\n".join(filter(None, lines)), size=8, parse_math=False)
+    title = name, ", ".join(facts[:2]), ", ".join(facts[2:])
+    ax.set_title("\n".join(filter(None, title)), size=8, parse_math=False)
 
 
 def plot_pair(ax: Axes, result: Covariation, pair: int, names: Sequence[str]) -> None:
