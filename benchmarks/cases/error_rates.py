@@ -93,7 +93,8 @@ def _peer_rate(study: Study, values: Callable[[Generator], np.ndarray]) -> str:
     errs = []
     for seed in range(PEER_COUNT):
         own = design.as_fitted(values(np.random.default_rng([seed, 1])))
-        own = own[:, own.std(axis=0) > 1e-9]
+        if not (own := own[:, own.std(axis=0) > 1e-9]).size:  # real edges may all be absent
+            continue
         found = permuted_ols(tested, own, covariates, n_perm=DRAWS, random_state=seed, verbose=0)
         errs.append(np.nanmax(found["logp_max_t"]) >= -np.log10(ALPHA) - 1e-9)
     return f"{100 * np.mean(errs):.1f}"
