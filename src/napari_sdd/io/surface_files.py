@@ -136,7 +136,7 @@ def kind_of(source: Any) -> str | None:
     """Return "annot", "gifti", "cifti" or FreeSurfer's "overlay" for a file or a nibabel image, or None."""
     if not isinstance(source, str | os.PathLike):
         classes = {each.__name__ for each in type(source).__mro__}
-        return "gifti" if "GiftiImage" in classes else "cifti" if "Cifti2Image" in classes else None
+        return "gifti" if "GiftiImage" in classes else "cifti" if classes & {"Cifti2Image", "Cifti"} else None
     text = os.fspath(source)
     for file in (Path(os.path.expanduser(name)) for name in (text, text.rpartition("#")[0])):  # noqa: PTH111
         if os.path.isfile(file):  # noqa: PTH113 (Path raises on long names)
@@ -171,8 +171,9 @@ def role_of(source: Given) -> str:
 
 
 def holding(source: Given, *roles: str) -> Given:
-    """Refuse a file that another option takes. A GIFTI file is returned open, since it is slow to parse."""
-    source = source._replace(content=open_gifti(source)) if source.kind == "gifti" else source
+    """Refuse a file that another option takes. It is returned open, since its XML is slow to parse."""
+    if source.kind in ("gifti", "cifti"):
+        source = source._replace(content=(open_gifti if source.kind == "gifti" else open_cifti)(source))
     if source.kind and (role := role_of(source)) not in roles:
         raise InputError(f"{source.name} {_HOLDS[role]}. Give it as ", Option(role), ".")
     return source
@@ -249,6 +250,8 @@ def open_cifti(source: Given) -> Cifti:
     from nibabel.cifti2.parse_cifti2 import Cifti2Extension
     from nibabel.nifti2 import Nifti2Header
 
+    if isinstance(source.content, Cifti):
+        return source.content
     with reading(source.name, "CIFTI-2 file"), decoding(ExpatError, ValueError, KeyError, StopIteration):
         if source.file is None or source.content is not None:
             header, matrix = source.content.header, source.content.dataobj
