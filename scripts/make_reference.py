@@ -47,8 +47,7 @@ def page() -> str:
 def commands() -> list[str]:
     lines = []
     for name, command in build(COMMANDS).commands.items():
-        own = [each for each in command.params if each.name != "verbose"]  # the introduction has that
-        lines += ["", f"## {name}", "", summary(command.help), *grouped(own)]
+        lines += ["", f"## {name}", "", summary(command.help), *grouped(command.params)]
     return lines
 
 
@@ -71,7 +70,7 @@ def option(parameter) -> str:
     value = "" if parameter.is_flag else f" {parameter.metavar or parameter.type.name.upper()}"
     default = ",".join(parameter.default) if isinstance(parameter.default, list) else parameter.default
     usual = "" if parameter.is_flag or default in (None, (), "") else f" [{default}]"
-    text = parameter.help.removeprefix("File to write; may be repeated. Its suffix decides its type: ")
+    text = parameter.help.replace("; may be repeated. Its suffix decides its type: ", ", of the type ")
     return f"`{flags}{value}`{usual} {first_sentence(text)}"
 
 

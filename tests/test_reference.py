@@ -1,3 +1,4 @@
+import re
 import runpy
 from pathlib import Path
 
@@ -11,8 +12,12 @@ SCRIPT = runpy.run_path(str(Path(__file__).parents[1] / "scripts" / "make_refere
 def test_the_reference_is_current_and_complete():
     text = SCRIPT["PAGE"].read_text(encoding="utf-8")
     assert text == SCRIPT["page"](), "run scripts/make_reference.py"
-    flags = {flag for each in build(COMMANDS).commands.values() for own in each.params for flag in own.opts}
-    assert [name for name in (*flags, *napari_sdd.__all__) if name[0] == "-" and name not in text] == []
+    sections = dict(part.split("\n", 1) for part in text.split("\n## ")[1:])
+    for name, command in build(COMMANDS).commands.items():
+        listed = re.findall(r"^`(-[^ `]+)", sections[name], re.MULTILINE)
+        options = [each for each in command.params if each.param_type_name == "option"]
+        flags = [flag for each in options for flag in (*each.opts, *each.secondary_opts)]
+        assert sorted("/".join(listed).split("/")) == sorted(flags), name
     assert [
         name for name in napari_sdd.__all__ if f"`{name}(" not in text and f"**{name}.**" not in text
     ] == []

@@ -16,11 +16,12 @@ from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.matching import NameList, match_each, match_nodes
 from napari_sdd.atlas.name_index import Corrections, MatchReport, RegionIndex
 from napari_sdd.atlas.regions import RegionSide, Side, split_side
-from napari_sdd.data.edges import Edges
+from napari_sdd.data.edges import Edges, blocks
 from napari_sdd.feedback import InputError, Option, format_list, warn
 from napari_sdd.origins import Sourced
 
-MAX_MATRIX_CELLS = 200_000_000
+# What is within these limits can be read and drawn in 4 GB of memory.
+MAX_MATRIX_CELLS, MAX_STACK_CELLS, MAX_EDGES = 100_000_000, 160_000_000, 25_000_000
 _ROUNDING = 1e-5  # two halves of a symmetric matrix may have been rounded apart
 
 Role = Literal["input", "output", "both"]
@@ -260,18 +261,30 @@ def natural_order(name: str) -> str:
 
 
 def check_cells(source: str, shape: Sequence[int]) -> None:
-    if np.prod(shape, dtype=float) > MAX_MATRIX_CELLS:
+    is_stack = len(shape) > 2
+    if np.prod(shape, dtype=float) > (limit := MAX_STACK_CELLS if is_stack else MAX_MATRIX_CELLS):
+        remedy = (
+            "Give fewer matrices, or merge their nodes"
+            if is_stack
+            else "Save a part of it, or list its edges"
+        )
         raise InputError(
-            f"{source} has {' × '.join(map(str, shape))} values, past the limit of {MAX_MATRIX_CELLS:,}. "
-            "Save a part of it, or a list of its edges."
+            f"{source} has {' × '.join(map(str, shape))} values, past the limit of {limit:,}. {remedy}."
         )
 
 
 def is_symmetric(weights: np.ndarray) -> bool:
     if np.array_equal(weights, weights.T):
         return True
-    weights = np.nan_to_num(weights, posinf=0, neginf=0)
-    return np.allclose(weights, weights.T, _ROUNDING, 1e-12 * abs(weights).max())
+    largest = max(
+        abs(np.nan_to_num(weights[rows], posinf=0, neginf=0)).max() for rows in blocks(len(weights), 256)
+    )
+
+    def is_mirrored(rows: slice) -> bool:
+        own, mirror = (np.nan_to_num(each[rows], posinf=0, neginf=0) for each in (weights, weights.T))
+        return np.allclose(own, mirror, _ROUNDING, 1e-12 * largest)
+
+    return all(map(is_mirrored, blocks(len(weights), 256)))
 
 
 # Networks of neurons: several nodes in one region, and one neuron in several regions.

@@ -428,6 +428,7 @@ def read_as_classes(values: Values) -> Values:
     return values.choose(combine="mean", parents="inclusive")
 
 
+@memory_remedy("Keep only the columns and subjects that you need.")
 def node_values(layout: Layout, values: Values, as_classes: bool = False) -> tuple[NodeValues, ...]:
     """Return one for each chosen value and each group. With `as_classes`, numbers are codes."""
     groups, names = values.groups(), values.chosen

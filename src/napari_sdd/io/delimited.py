@@ -22,7 +22,7 @@ from napari_sdd.io.table_cells import (
 )
 
 MAX_LINES = 20_000_000
-MAX_CELLS = 200_000_000
+MAX_CELLS = 60_000_000
 TOP_ROWS = 100
 MOST_TITLE_ROWS = 30
 

@@ -30,16 +30,19 @@ if TYPE_CHECKING:
 
 FilePath = str | os.PathLike[str]
 
-MAX_UNPACKED_BYTES = 2**30
-MAX_ARRAY_BYTES = 2**31
+# What is within these limits can be read in 4 GB of memory.
+MAX_UNPACKED_BYTES = 512 * 2**20
+MAX_ARRAY_BYTES = 1280 * 2**20
+MAX_TREE_BYTES = 128 * 2**20  # of JSON or GraphML, whose objects take twenty times as much
 
 # Without this list, short Western tables are taken for other code pages.
 _ENCODINGS = ["utf_8", "utf_16", "cp1252"]
 
 TABLE_SUFFIXES = (".csv", ".tsv")
 
-# Apostrophes that are there already count too, so that the table reader can always take one off.
 _ROWS_AT_ONCE = 20_000  # as Python's objects, a whole table would take ten times its memory
+
+# Apostrophes that are there already count too, so that the table reader can always take one off.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
@@ -113,7 +116,7 @@ def read_start(path: Path, size: int) -> bytes:
 
 def too_large(name: str, limit: int = MAX_UNPACKED_BYTES) -> InputError:
     return InputError(
-        f"{name} unpacks to more than the limit of {limit / 2**30:g} GiB. "
+        f"{name} unpacks to more than the limit of {limit / 2**20:,.0f} MB. "
         "Save the part that you need as a file of its own."
     )
 
@@ -179,6 +182,8 @@ def npy_header(stream: Any) -> tuple[tuple[int, ...], bool, np.dtype]:
 
 
 def parse_json(text: str, name: str) -> Any:
+    if len(text) > MAX_TREE_BYTES:
+        raise too_large(name, MAX_TREE_BYTES)
     with parsing(name, "JSON file", ValueError):
         return json.loads(text)
 

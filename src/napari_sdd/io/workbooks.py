@@ -16,7 +16,7 @@ from napari_sdd.feedback import InputError, format_list, warn
 from napari_sdd.io.files import MAX_UNPACKED_BYTES, parsing, too_large
 
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-MAX_CELLS = 30_000_000
+MAX_CELLS = 20_000_000
 
 _EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)><(?!/)')

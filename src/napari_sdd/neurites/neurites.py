@@ -14,7 +14,17 @@ import pandas as pd
 
 from napari_sdd.atlas.orientation import Volume
 from napari_sdd.data.network import natural_order
-from napari_sdd.feedback import InputError, Option, format_list, listening, note, pluralise, progress, warn
+from napari_sdd.feedback import (
+    InputError,
+    Option,
+    format_list,
+    listening,
+    memory_remedy,
+    note,
+    pluralise,
+    progress,
+    warn,
+)
 from napari_sdd.io.atlases import is_volume, read_volume
 from napari_sdd.io.files import FilePath, readable, split_selector, suffix_of
 from napari_sdd.io.tables import is_path
@@ -27,7 +37,13 @@ from napari_sdd.neurites.skeletons import Forest, Skeleton
 from napari_sdd.neurites.swc import Connectors, in_one_unit, is_node_table, read_catmaid, read_skeletons
 from napari_sdd.neurites.synapses import Ends, Synapses, join_ends
 from napari_sdd.neurites.synthetic import synthetic_circuit
-from napari_sdd.neurites.tables import neuron_numbers, read_neuron_table, read_synapse_table
+from napari_sdd.neurites.tables import (
+    MOST_ENDS,
+    check_size,
+    neuron_numbers,
+    read_neuron_table,
+    read_synapse_table,
+)
 from napari_sdd.origins import recorded
 from napari_sdd.result import FigureSettings, Result, TableMakers
 from napari_sdd.scene.marks import FULL_PAGE, Scene
@@ -35,10 +51,13 @@ from napari_sdd.settings import takes
 
 # Read skeletons, and the tables that go with them, into one circuit.
 
+# What is within these limits can be drawn in 4 GB of memory.
+_MOST_MEGABYTES, _MOST_NODES = 1024, 10_000_000
 _SKELETON_SUFFIXES = (".swc", ".eswc", ".json")
 _TABLE_SUFFIXES = (".csv", ".tsv")
 
 
+@memory_remedy("Give fewer neurons, or only their synapses.")
 def read_circuit(
     skeletons: Any, synapses: Any = None, names: Any = None, *, unit: str | None = None
 ) -> Circuit:
@@ -47,6 +66,9 @@ def read_circuit(
     connectors: dict[int, Connectors] = {}
     by_id = isinstance(skeletons, Mapping) and not is_node_table(list(skeletons))
     sources = [(str(key), each) for key, each in skeletons.items()] if by_id else _skeleton_sources(skeletons)
+    size = sum(split_selector(source)[0].stat().st_size for _, source in sources if is_path(source))
+    check_size(size // 2**20, _MOST_MEGABYTES, "MB of skeletons")
+    nodes = 0
     for done, (neuron, source) in enumerate(sources):
         progress("Reading skeletons", done, len(sources))
         read: Sequence[tuple[Skeleton, Connectors | None]]
@@ -63,6 +85,7 @@ def read_circuit(
             if links:
                 connectors[len(found)] = links
             found[skeleton.id] = where, skeleton
+            check_size(nodes := nodes + len(skeleton.parent), _MOST_NODES, "nodes")
     if not found:
         files = format_list(source for _, source in sources) or "An empty list"
         raise InputError(f"{files}: there is no skeleton. Check the files.")
@@ -85,6 +108,7 @@ def with_tables(
     for done, source in enumerate(tables):
         progress("Reading synapses", done, len(tables))
         parts.append(read_synapse_table(source, forest, numbers))
+        check_size(sum(part.neurite.size for part in parts), MOST_ENDS, "ends of synapses")
     listed = {neurite for part in parts for neurite in part.neurite.ravel().tolist()}
     connectors = connectors or {}
     if replaced := [forest.ids[neurite] for neurite in connectors if neurite in listed]:

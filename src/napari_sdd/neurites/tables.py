@@ -18,6 +18,7 @@ from napari_sdd.neurites.skeletons import Forest
 from napari_sdd.neurites.synapses import Ends, Synapses, grouped, in_forest_unit
 
 NEURON_HEADINGS = ("neuron id", "skeleton id", "skid", "body id", "root id", "segment id", "neurite id")
+MOST_ENDS = 4_000_000  # of synapses; they fit in 4 GB of memory with the most nodes
 LARGEST_COORDINATE = 1e15  # one beyond this is damage, and its square could overflow
 
 _AMBIGUOUS = -2
@@ -136,6 +137,14 @@ def read_neuron_table(source: Any, forest: Forest) -> tuple[list[str], Attribute
     return [names[row] or neuron for row, neuron in zip(rows, forest.ids, strict=True)], attributes
 
 
+def check_size(count: int, limit: int, things: str) -> None:
+    if count > limit:
+        raise InputError(
+            f"The neurons have {count:,} {things} or more, past the limit of {limit:,}. "
+            "Give fewer neurons, such as those of one region or type."
+        )
+
+
 def read_synapse_table(source: Any, forest: Forest, numbers: NeuronNumbers) -> Synapses | Ends:
     table = tables.as_table(source, "The table of synapses", columns=_PAIR_COLUMNS | _END_COLUMNS)
     if set(_ENDS) <= set(tables.find_columns(table, _PAIR_COLUMNS)):
@@ -152,6 +161,9 @@ def _pairs(table: pd.DataFrame, forest: Forest, numbers: NeuronNumbers) -> Synap
     columns = _keyed(table, _PAIR_COLUMNS)
     neurite = np.column_stack([_find_neurites(columns[end], numbers) for end in _ENDS])
     kept = _rows_in_set(neurite.max(axis=1) >= 0, columns["pre"], forest)
+    check_size(2 * kept.sum(), MOST_ENDS, "ends of synapses")
+    table, neurite = table[kept], neurite[kept]
+    columns = _keyed(table, _PAIR_COLUMNS)
     nodes, places = [], []
     for owner, (end, other) in zip(neurite.T, (("pre", "post"), ("post", "pre")), strict=True):
         places.append(in_forest_unit(forest, owner, _positions(columns, f"{end} ", "", f"{other} ")))
@@ -163,8 +175,7 @@ def _pairs(table: pd.DataFrame, forest: Forest, numbers: NeuronNumbers) -> Synap
     pre, post = np.where(neurite < 0, ids, "").T
     if (strangers := np.where(pre != "", pre, post)).any():
         attributes["outside partner"] = strangers
-    attributes = {name: column[kept] for name, column in attributes.items()}
-    return Synapses(neurite[kept], np.column_stack(nodes)[kept], np.stack(places, axis=1)[kept], attributes)
+    return Synapses(neurite, np.column_stack(nodes), np.stack(places, axis=1), attributes)
 
 
 def _ends(table: pd.DataFrame, forest: Forest, numbers: NeuronNumbers) -> Ends:
@@ -182,15 +193,18 @@ def _ends(table: pd.DataFrame, forest: Forest, numbers: NeuronNumbers) -> Ends:
     else:
         neurite = np.full(len(table), _owner_by_file_name(name, forest, numbers))
     kept = _rows_in_set(neurite >= 0, columns["neuron"], forest)
+    check_size(kept.sum(), MOST_ENDS, "ends of synapses")
+    table, neurite = table[kept], neurite[kept]
+    columns = _keyed(table, _END_COLUMNS)
     xyz = in_forest_unit(forest, neurite, _positions(columns, ""))
     return Ends(
         name,
-        neurite[kept],
-        _nodes(columns["node"], forest, neurite, xyz)[kept],
-        xyz[kept],
-        words.isin(_OUTPUT_WORDS).to_numpy()[kept],
-        exact_ids(columns["connector"])[kept].tolist(),
-        {heading: column[kept] for heading, column in _further_attributes(table, columns).items()},
+        neurite,
+        _nodes(columns["node"], forest, neurite, xyz),
+        xyz,
+        words[kept].isin(_OUTPUT_WORDS).to_numpy(),
+        exact_ids(columns["connector"]).tolist(),
+        _further_attributes(table, columns),
     )
 
 

@@ -339,8 +339,8 @@ def legible(scene: Scene, page: Page) -> Scene:
     least = SMALLEST * page.point(scene.bounds)
     texts = [_enlarged(mark, least, scene.bounds) for mark in scene.marks if isinstance(mark, Texts)]
     texts.sort(key=lambda mark: len(mark.keys) > 0)
-    for remark in dict.fromkeys(mark.remark for mark in texts if mark.remark):
-        warn(remark)
+    if remarks := [mark.remark for mark in texts if mark.remark]:
+        warn(remarks[0])  # those of other panels differ by a name or two
     strings = np.array([string for mark in texts for string in mark.strings], object)
     if not len(strings):
         return scene

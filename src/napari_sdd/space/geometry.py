@@ -12,14 +12,22 @@ import numpy as np
 
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.graph_measures import clustering, lengths, strength
-from napari_sdd.data.network import Network, check_cells
-from napari_sdd.feedback import InputError, Option, progress, warn
+from napari_sdd.data.network import Network
+from napari_sdd.feedback import InputError, Option, memory_remedy, progress, warn
 from napari_sdd.space.nodes import Nodes
-from napari_sdd.space.points import Reduction, disparity, fitted_to, reduce_rows, turned_to
+from napari_sdd.space.points import (
+    FEWER_NODES,
+    FEWEST_NODES,
+    Reduction,
+    check_nodes,
+    disparity,
+    fitted_to,
+    reduce_rows,
+    turned_to,
+)
 from napari_sdd.space.rich_club import RichClub, rich_club, richest
 from napari_sdd.space.settings import EmbeddingSettings, HubSettings, Kind
 
-_FEWEST_NODES = 3
 _UNREACHABLE = 1.5  # times the longest path
 _WEAKEST_CORRELATION = 1e-6
 _FAR_OUT = 8  # times the median distance from the middle
@@ -150,13 +158,10 @@ class Geometry:
         return [f"{what}: {self.reduction.summary}", *club, *(removal.summary for removal in self.removals)]
 
 
+@memory_remedy(FEWER_NODES)
 def intrinsic_geometry(graph: Network, settings: EmbeddingSettings, nodes: Nodes | None = None) -> Geometry:
     count = len(graph.names)
-    if count < _FEWEST_NODES:
-        raise InputError(
-            f"{graph.name} has {count} nodes, and an embedding needs {_FEWEST_NODES}. Give a larger network."
-        )
-    check_cells(graph.name, (count, count))
+    check_nodes(graph.name, count)
     kind = settings.kind or guess_kind(graph)
     links = couplings(graph, kind)
     reduction = reduce_rows(profiles(links, count, kind, graph.name, settings.rank_weights), settings)
@@ -186,6 +191,7 @@ def with_nodes(geometry: Geometry, nodes: Nodes) -> Geometry:
     return replace(geometry, nodes=nodes, reduction=reduction, removals=removals)
 
 
+@memory_remedy(FEWER_NODES)
 def with_hubs(geometry: Geometry, settings: HubSettings) -> Geometry:
     """Add the rich club and the removals that the settings ask for."""
     count, seed = len(geometry.nodes), geometry.settings.seed
@@ -214,7 +220,7 @@ def _remove(geometry: Geometry, criterion: str, settings: HubSettings) -> Remova
     count, edges, embedding = len(geometry.nodes), geometry.couplings, geometry.settings
     progress(f"Removing nodes by {criterion}")
     kept = np.setdiff1d(np.arange(count), removed_nodes(edges, count, criterion, settings, embedding.seed))
-    if len(kept) < _FEWEST_NODES:
+    if len(kept) < FEWEST_NODES:
         raise InputError(
             f"Removing {settings.share} % of {geometry.name} leaves {len(kept)} nodes, too few to embed. "
             "Lower the share (",

@@ -15,9 +15,11 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from napari_sdd.feedback import progress
+from napari_sdd.feedback import InputError, progress
 from napari_sdd.space.settings import EmbeddingSettings
 
+FEWEST_NODES, MOST_NODES = 3, 6_000  # a few square arrays of that side fit in 4 GB of memory
+FEWER_NODES = "Merge the nodes into larger regions, or keep a part such as one hemisphere."
 MOST_DENSE = 500  # nodes; more are solved by iteration
 _MOST_EXACT = 150  # nodes, for t-SNE
 
@@ -26,6 +28,17 @@ class Reduction(NamedTuple):
     points: np.ndarray  # (nodes, 3), centred and on their principal axes; z is 0 in 2D
     neighbours: int | None  # Isomap's k
     summary: str
+
+
+def check_nodes(name: str, count: int) -> None:
+    if count < FEWEST_NODES:
+        raise InputError(
+            f"{name} has {count} nodes, and an embedding needs {FEWEST_NODES}. Give a larger network."
+        )
+    if count > MOST_NODES:
+        raise InputError(
+            f"{name} has {count:,} nodes, past the limit of {MOST_NODES:,} for an embedding. " + FEWER_NODES
+        )
 
 
 def reduce_rows(rows: np.ndarray, settings: EmbeddingSettings) -> Reduction:

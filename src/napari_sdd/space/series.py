@@ -18,9 +18,9 @@ from scipy.special import fdtri
 
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import NetworkStack
-from napari_sdd.feedback import InputError, Option, format_list, progress, warn
+from napari_sdd.feedback import InputError, Option, format_list, memory_remedy, progress, warn
 from napari_sdd.space.nodes import Nodes
-from napari_sdd.space.points import MOST_DENSE, leading_eigenvectors, signed, spread
+from napari_sdd.space.points import FEWER_NODES, MOST_DENSE, check_nodes, leading_eigenvectors, signed, spread
 from napari_sdd.space.settings import Average, SeriesSettings
 
 # The affinities (steps 1 and 2 of the paper).
@@ -80,6 +80,7 @@ class Series:
         }
 
 
+@memory_remedy(FEWER_NODES)
 def project_series(steps: NetworkStack, settings: SeriesSettings, nodes: Nodes | None = None) -> Series:
     _check(steps)
     # The affinities of large networks are precise enough in single precision, which is twice as fast.
@@ -130,10 +131,7 @@ def _projected(matrices: Sequence[np.ndarray], projections: np.ndarray, dtype: t
 
 
 def _check(steps: NetworkStack) -> None:
-    if len(steps.names) < 3:
-        raise InputError(
-            f"{steps.titles[0]} has {len(steps.names)} nodes, and a projection needs 3. Give larger networks."
-        )
+    check_nodes(steps.titles[0], len(steps.names))
     for title, matrix in zip(steps.titles, steps.matrices, strict=True):
         empty = np.flatnonzero(matrix.max(axis=1) <= 0)
         if len(empty) == len(matrix):

@@ -13,6 +13,7 @@ import numpy as np
 
 from napari_sdd.atlas.atlas import Parcellation
 from napari_sdd.atlas.regions import RegionSide, Side
+from napari_sdd.data.edges import blocks
 from napari_sdd.data.headings import (
     UNNAMED,
     is_average,
@@ -246,6 +247,16 @@ class Quantity:
         if self.sizes is None:
             # Averaging first keeps the total the same at every level, though subjects lack regions.
             return _carried(known_mean(self.amounts[subjects], 0)[None], shares)[0]
+        # A biobank's subjects at all nodes at once would take gigabytes.
+        total, count = np.zeros((2, len(nodes)))
+        for part in blocks(len(subjects), _SUBJECTS_AT_ONCE):
+            each = self._means_on(nodes, shares, subjects[part])
+            total += np.nansum(each, axis=0)
+            count += (~np.isnan(each)).sum(axis=0)
+        return ratio(total, count)
+
+    def _means_on(self, nodes: Sequence[RegionSide], shares: csr_array, subjects: np.ndarray) -> np.ndarray:
+        assert self.sizes is not None
         sizes = _carried(self.sizes[subjects], shares)
         each = ratio(_carried(self.amounts[subjects], shares), sizes)
         if self.slivers is not None:
@@ -257,7 +268,7 @@ class Quantity:
                 if (own := row.get(RegionSide(region, side), row.get(RegionSide(region, None)))) is not None:
                     stated = self.stated[subjects, own]
                     each[:, node] = np.where(np.isnan(stated), each[:, node], stated)
-        return known_mean(each, 0)
+        return each
 
 
 def _carried(numbers: np.ndarray, shares: csr_array) -> np.ndarray:
@@ -269,6 +280,7 @@ def _carried(numbers: np.ndarray, shares: csr_array) -> np.ndarray:
 # One column of numbers as its table gives it, and what its heading and contents prove about it.
 
 _SLACK = 0.02  # objects on a border may be counted on both sides of it
+_SUBJECTS_AT_ONCE = 2_000
 _TRIED = 20  # samples that show whether a column is made of others
 
 

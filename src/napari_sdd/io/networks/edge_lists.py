@@ -18,7 +18,7 @@ from napari_sdd.data.edges import Edges, blocks, is_numeric
 from napari_sdd.data.headings import CONDITION_WORDS, SIDE_WORDS, SUBJECT_WORDS, is_called, pick
 from napari_sdd.data.network import SYNAPSE_REGION, Network, natural_order
 from napari_sdd.feedback import InputError, format_list, note, progress, warn
-from napari_sdd.io.files import parsing, read_bytes, read_text, readable, refuse_entities
+from napari_sdd.io.files import MAX_TREE_BYTES, parsing, read_bytes, read_text, readable, refuse_entities
 from napari_sdd.io.networks.matrices import say_directed
 from napari_sdd.io.networks.node_tables import with_side
 from napari_sdd.io.table_cells import (
@@ -454,6 +454,11 @@ def read_graphml(path: Path, weight: str | None, directed: bool | None) -> Netwo
     import networkx as nx  # slow to import, and few networks need it
 
     data = read_bytes(path)
+    if len(data) > MAX_TREE_BYTES:
+        raise InputError(
+            f"{path.name} is past the limit of {MAX_TREE_BYTES // 2**20} MB for GraphML. "
+            "Save its edges as CSV."
+        )
     refuse_entities(data.replace(b"\0", b"").decode("latin-1"), path.name)
     declares_encoding = re.match(rb"<\?xml[^>]*encoding=[\"'](?!utf)", data, re.IGNORECASE)
     text = data if declares_encoding else re.sub(r"^\s*(<\?xml[^>]*\?>)?", "", read_text(path))

@@ -15,7 +15,7 @@ import pandas as pd
 
 from napari_sdd.atlas.name_index import is_side_word, side_of_word, whole_number
 from napari_sdd.data.edges import Edges
-from napari_sdd.data.network import Network, check_cells, is_symmetric, positions, unite
+from napari_sdd.data.network import MAX_EDGES, Network, check_cells, is_symmetric, positions, unite
 from napari_sdd.feedback import (
     AmbiguousInputError,
     InputError,
@@ -455,9 +455,16 @@ def _network(name: str, matrix: pd.DataFrame, directed: bool | None) -> Network:
         weights = weights if given is None else np.where(given, weights, weights.T)
         if not is_symmetric(weights):
             warn(f"{name} is not symmetric. Each undirected edge has the mean of its two directions.")
-        weights = np.triu(weights / 2 + weights.T / 2)
+        for row in range(len(weights)):  # in place, since a large matrix leaves no room for copies
+            weights[row, row:] = weights[row, row:] / 2 + weights[row:, row] / 2
+            weights[row:, row] = 0
     if missing.any():
         warn(f"{name}: {missing.sum()} missing or infinite values were taken as no connection.")
+    if (count := np.count_nonzero(weights)) > MAX_EDGES:
+        raise InputError(
+            f"{name} has {count:,} edges, past the limit of {MAX_EDGES:,}. "
+            "Set the weakest to 0, or merge its nodes."
+        )
     source, target = np.nonzero(weights)
     edges = Edges(source, target, weights[source, target], directed)
     return Network.of_names(name, names, edges, diagonal, named=bool(names_of(matrix.index)))

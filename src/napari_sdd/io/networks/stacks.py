@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_sdd.data.network import Network, NetworkStack, is_symmetric, positions
+from napari_sdd.data.network import Network, NetworkStack, check_cells, is_symmetric, positions
 from napari_sdd.feedback import InputError, Option, format_list, note, progress, warn
 from napari_sdd.io.files import FilePath, readable, short_name, split_selector
 from napari_sdd.io.networks.arrays import as_floats, is_array_file, read_array
@@ -65,12 +65,12 @@ def read_stack(
     lists: Sequence[list[str]] = (),
     column_names: Names | None = None,
     directed: bool | None = None,
-    may_differ: bool = False,
+    is_series: bool = False,
 ) -> NetworkStack:
     """Read a network for each title, and put all into one order of nodes. Missing values stay NaN.
 
-    `lists` are those of the file that the sources were unstacked from. If the networks `may_differ` in their
-    nodes, those that all have are kept.
+    `lists` are those of the file that the sources were unstacked from. The steps of a series may differ in
+    their nodes, and those that all have are kept.
     """
     matrices, undecided = [], []
     for number, (source, title, names) in enumerate(zip(sources, titles, node_names, strict=True)):
@@ -84,6 +84,9 @@ def read_stack(
             if is_path(source) and title == short_name(source):
                 raise
             raise InputError(f"{title}: ", error) from None
+        if is_series:
+            size = len(content.names if isinstance(content, Network) else content)
+            check_cells(f"The series that has {title}", (len(titles), size, size))
         # A whole matrix is used as it is. Making edges of it would take longer than the analysis.
         if isinstance(content, Network) or directed is False or not content.index.equals(content.columns):
             graph = content if isinstance(content, Network) else network_from_matrix(title, content, directed)
@@ -99,7 +102,7 @@ def read_stack(
         warn(f"Matrices that fill one triangle only, such as {titles[halves[0]]}, were read as undirected.")
         for number in halves:
             values[number] = mirror_triangle(values[number])
-    shared = _shared_names(matrices, titles, may_differ)
+    shared = _shared_names(matrices, titles, may_differ=is_series)
     for number, own in enumerate(map(row_names, matrices)):
         if own != shared:
             order = positions(shared, own)
@@ -183,7 +186,7 @@ def read_series(
     ]
     names = given * (len(sources) // len(given))
     steps = read_stack(
-        sources, titles, names, lists=lists, column_names=column_names, directed=directed, may_differ=True
+        sources, titles, names, lists=lists, column_names=column_names, directed=directed, is_series=True
     )
     matrices = list(steps.matrices)
     for number, matrix in enumerate(matrices):

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,14 @@ from napari_sdd.atlas.name_index import is_side_word, side_of_word
 from napari_sdd.data.headings import find_name, is_p_value, words
 from napari_sdd.feedback import InputError, Message, Option
 from napari_sdd.io import table_cells, tables
-from napari_sdd.io.files import split_selector
+from napari_sdd.io.files import read_bytes, split_selector
 from napari_sdd.io.table_cells import MISSING, cell_text, is_number, is_word, plain_numbers, relabelled, where
 from napari_sdd.io.tables import Header, Rows
+from napari_sdd.io.workbooks import is_workbook
 
 MOST_BYTES = 256 * 2**20
+MOST_SUBJECTS = 500_000
+_SLOW_BYTES = 32 * 2**20
 _TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 # Such as <0.001, (0.35), 0.4**, 2.5 ± 0.1 or 2.5 (0.1)
 _MARKED_NUMBER = re.compile(r"[(<>≤≥~]? ?[-+]?[\d.,]+([eE]-?\d+)? ?((±|\+/?-|\() ?[\d.,]+)?[%)*-]*")
@@ -34,11 +38,8 @@ class ValueTable:
 
     def __init__(self, source: Any, name: str, is_region: Callable[[str], bool]) -> None:
         path = split_selector(source)[0] if tables.is_path(source) else None
-        if path and path.is_file() and (size := path.stat().st_size) > MOST_BYTES:
-            raise InputError(
-                f"{path.name} has {size / 2**20:,.0f} MB, and a table of values may have "
-                f"{MOST_BYTES // 2**20} MB. Keep only the columns and subjects that you need."
-            )
+        if path and path.is_file():
+            _check_size(path, is_region)
         self.cells = tables.as_table(source, name, header=partial(_find_header, is_region=is_region))
         origin = table_cells.origin(self.cells)
         self.source, self.columns = origin.name, list(self.cells.columns)
@@ -137,6 +138,27 @@ class ValueTable:
 
 def heading_words(column: str) -> set[str]:
     return set(words(tables.heading(column)))
+
+
+def _check_size(path: Path, is_region: Callable[[str], bool]) -> None:
+    """Refuse at once what would take long to read first."""
+    if (size := path.stat().st_size) > MOST_BYTES:
+        raise InputError(
+            f"{path.name} has {size / 2**20:,.0f} MB, and a table of values may have "
+            f"{MOST_BYTES // 2**20} MB. Keep only the columns and subjects that you need."
+        )
+    if size > _SLOW_BYTES and not is_workbook(path):
+        headings = _find_header(tables.top_rows(path), is_region).cells
+        if 2 * sum(map(is_region, headings)) > max(len(headings), 6):  # then each row is a subject
+            check_subjects(path.name, read_bytes(path).rstrip().count(b"\n"))
+
+
+def check_subjects(source: str, count: int) -> None:
+    if count > MOST_SUBJECTS:
+        raise InputError(
+            f"{source} has {count:,} subjects, and the limit is {MOST_SUBJECTS:,}. "
+            "Keep only those that you need, or give the mean of each group."
+        )
 
 
 def joined_codes(*codes: np.ndarray) -> np.ndarray:

@@ -249,6 +249,11 @@ def read_tables(
         else:
             long.add_wide(table, regions)
         del table, regions
+        if long.size > MOST_NUMBERS:
+            raise InputError(
+                f"Up to {files[-1].name} the tables have {long.size:,} numbers, and the limit is "
+                f"{MOST_NUMBERS:,} numbers. Keep only the columns and subjects that you need."
+            )
     name = files[0].name + (f" and {pluralise(len(files) - 1, 'other table')}" if len(files) > 1 else "")
     tool = next((key for key, own in _TOOLS.items() if all(own <= {*each.columns} for each in files)), "")
     rows, pivot = without_summaries(name, long.pop_rows(), long.known), _Pivot(name, long, atlas, corrections)

@@ -21,7 +21,7 @@ from napari_sdd.data.values.settings import ValueSettings
 from napari_sdd.feedback import InputError, Question, ask, format_list, note
 from napari_sdd.io.table_cells import MISSING, combined, relabelled
 from napari_sdd.io.tables import heading
-from napari_sdd.io.values.columns import ValueTable, heading_words
+from napari_sdd.io.values.columns import ValueTable, check_subjects, heading_words
 from napari_sdd.io.values.regions import RegionName, RegionRows, side_and_measure
 from napari_sdd.io.values.subjects import (
     COLUMNS,
@@ -63,6 +63,7 @@ class LongTable:
         self.no_regions: dict[str, None] = {}  # columns of numbers beside those of regions
         self.questions: list[Question] = []
         self.is_per_cell = False
+        self.size = 0  # how many numbers it has
         self._codes: dict[str, dict[str, int]] = {key: {} for key in _KEYS}
         self._parts: dict[str, list[np.ndarray]] = {key: [] for key in ["file", *_KEYS, "value"]}
 
@@ -76,6 +77,7 @@ class LongTable:
         return pd.DataFrame(rows, copy=False)
 
     def add_wide(self, table: ValueTable, regions: dict[str, RegionName]) -> None:
+        check_subjects(table.source, len(table))
         has_sides = any(name.side or split_side(name.text)[0] for name in regions.values())
         others = [column for column in table.columns if column not in regions]
         keys = RowKeys(table, others, None, self.settings, self.known, has_sides)
@@ -201,6 +203,7 @@ class LongTable:
         names: Iterable[RegionName],
     ) -> None:
         table = keys.table
+        self.size += len(table) * len(across)
         for key in _KEYS:
             self._parts[key].append(self._melted(key, down.get(key), across, len(table)))
         self._parts["value"] += [numbers[each.heading] for each in across]

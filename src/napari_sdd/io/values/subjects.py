@@ -39,7 +39,7 @@ from napari_sdd.feedback import InputError, Message, Option, Question, ask, form
 from napari_sdd.io.subjects import match_ids
 from napari_sdd.io.table_cells import combined, relabelled
 from napari_sdd.io.tables import heading
-from napari_sdd.io.values.columns import ValueTable, first_rows, heading_words, joined_codes
+from napari_sdd.io.values.columns import ValueTable, check_subjects, first_rows, heading_words, joined_codes
 
 # Read subjects out of names: of files, of images and of columns. A section is never taken for an animal.
 
@@ -559,6 +559,7 @@ class RowKeys:
         table, subject, condition = self.table, self.labels["subject"], self.labels["condition"]
         codes = joined_codes(subject.codes, condition.codes)
         first, facts = first_rows(codes), {}
+        check_subjects(table.source, len(first))
         for column in self._columns:
             if column in table.numbers:
                 cells = table.numbers[column]
