@@ -14,6 +14,9 @@ from typing import Any
 
 import psutil
 
+# On a busy machine only CPU time can be compared. It adds up all threads, and leaves out other processes.
+clock = time.process_time if os.environ.get("BENCHMARK_CLOCK") == "cpu" else time.perf_counter
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -66,9 +69,9 @@ def timed(job: Callable[[], Any], repeats: int = 3) -> Timing:
         for _ in range(repeats):
             result = None
             gc.collect()
-            start = time.perf_counter()
+            start = clock()
             result = job()
-            times.append(time.perf_counter() - start)
+            times.append(clock() - start)
             finished.set()  # the watcher takes time from the job, so only the first run is watched
     finally:
         finished.set()

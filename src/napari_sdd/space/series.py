@@ -27,6 +27,7 @@ from napari_sdd.space.settings import Average, SeriesSettings
 _TOP, _KERNEL_WIDTH = 0.1, 3.0
 _TRIMMED = 0.2  # from each end of a trimmed mean
 _CELLS_AT_ONCE = 2**17  # few enough to stay in the processor's cache
+_BAND = 384  # rows
 
 # The projection.
 _DAMPINGS = (0.0, 1e-4, 1e-3, 1e-2)  # to choose from
@@ -85,7 +86,7 @@ def project_series(steps: NetworkStack, settings: SeriesSettings, nodes: Nodes |
     _check(steps)
     # The affinities of large networks are precise enough in single precision, which is twice as fast.
     dtype = float if len(steps.names) <= MOST_DENSE else np.float32
-    mean = affinity(average(steps.matrices, settings.average), dtype).astype(float, copy=False)
+    mean = affinity(average(steps.matrices, settings.average), dtype)
     target = eigenmap(mean)
     dampings = _DAMPINGS if settings.damping is None else (settings.damping,)
     projections = projections_onto(mean, target, dampings)
@@ -123,11 +124,14 @@ def _agreement(points: np.ndarray, target: np.ndarray) -> float:
 
 
 def _projected(matrices: Sequence[np.ndarray], projections: np.ndarray, dtype: type) -> np.ndarray:
-    points = []
-    for number, matrix in enumerate(matrices):
+    points = np.zeros((len(matrices), *projections.shape))
+    for number, (matrix, own) in enumerate(zip(matrices, points, strict=True)):
         progress("Projecting the steps", number, len(matrices))
-        points.append(affinity(matrix, dtype) @ projections)
-    return np.array(points)
+        for rows, band in _affinity_bands(matrix, dtype):
+            band = band.astype(float, copy=False)
+            own[rows] += band @ projections[rows.start :]
+            own[rows.stop :] += band[:, len(band) :].T @ projections[rows]
+    return points
 
 
 def _check(steps: NetworkStack) -> None:
@@ -163,7 +167,7 @@ def top_rows(matrix: np.ndarray, dtype: type = float) -> np.ndarray:
     """Keep what lies above each row's 90th percentile and above 0, and scale the rows to length 1."""
     count = len(matrix)
     below = int((1 - _TOP) * (count - 1) + 1e-9)  # the percentile lies between this rank and the next
-    result: np.ndarray = np.empty(matrix.shape, dtype)
+    result: np.ndarray = np.zeros(matrix.shape, dtype)
     for rows in _blocks(count):
         block = matrix[rows]
         limit = np.partition(block, below, axis=1)[:, below, None]
@@ -171,20 +175,29 @@ def top_rows(matrix: np.ndarray, dtype: type = float) -> np.ndarray:
         # Where the top is mostly tied, as in a binary matrix, that rule would empty the row.
         tied = 2 * kept.sum(axis=1) <= count - 1 - below
         kept[tied] = block[tied] >= limit[tied]
-        block = np.where(kept & (block > 0), block, 0.0)
-        block /= block.max(axis=1, keepdims=True).clip(1e-300)
-        result[rows] = block / np.linalg.norm(block, axis=1, keepdims=True).clip(1)
+        own = result[rows]
+        np.divide(block, block.max(axis=1, keepdims=True).clip(1e-300), out=own, where=kept & (block > 0))
+        own /= np.sqrt(np.vecdot(own, own)).clip(1)[:, None]
     return result
 
 
 def affinity(matrix: np.ndarray, dtype: type = float) -> np.ndarray:
     """Return exp(−(1 − s)² / 3) of the rows' cosine similarity s. An empty row is like itself alone."""
-    rows = top_rows(matrix, dtype)
-    result = rows @ rows.T
-    np.fill_diagonal(result, 1)
-    for part in _blocks(len(result)):
-        np.exp(-np.square(1 - result[part]) / _KERNEL_WIDTH, out=result[part])
+    result = np.empty(matrix.shape)
+    for rows, band in _affinity_bands(matrix, dtype):
+        result[rows, rows.start :], result[rows.start :, rows] = band, band.T
     return result
+
+
+def _affinity_bands(matrix: np.ndarray, dtype: type) -> Iterator[tuple[slice, np.ndarray]]:
+    """Yield some rows of the affinities at a time, from the diagonal on. The rest is their mirror image."""
+    tops = top_rows(matrix, dtype)
+    for first in range(0, len(tops), _BAND):
+        band = tops[first : first + _BAND] @ tops[first:].T
+        np.fill_diagonal(band, 1)
+        band -= 1
+        band *= band / -_KERNEL_WIDTH
+        yield slice(first, first + len(band)), np.exp(band, out=band)
 
 
 def eigenmap(affinity: np.ndarray) -> np.ndarray:
