@@ -131,6 +131,8 @@ def _line_up(viewer: Viewer, layer: Layer) -> None:
         return
     shared = workspace(viewer)
     _adopt_voxels(viewer, layer)
+    if IMAGE in layer.metadata and sum(each.visible for each in data_layers(viewer, Image)) > 1:
+        layer.blending, layer.colormap, layer.opacity = "additive", "magenta", 1.0  # a signal on a template
     if ATLAS in layer.metadata and isinstance(layer, Labels) and layer.ndim == 3:
         is_first, volume = shared.volume is None, layer_volume(layer)
         if volume.axes or is_first:

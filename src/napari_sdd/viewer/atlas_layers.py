@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import re
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import copy_context
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+import napari.utils
 import numpy as np
 import pandas as pd
 from napari import Viewer
 from napari.layers import Labels, Layer, Points
-from napari.utils import DirectLabelColormap, notifications, progress
+from napari.utils import DirectLabelColormap, notifications
+from qtpy.QtCore import QCoreApplication
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.orientation import OrientationConflictError, Volume
@@ -28,7 +32,7 @@ from napari_sdd.atlas.voxels import (
     distinct_values,
     opposite,
 )
-from napari_sdd.feedback import InputError, Message, collecting, listening, warn
+from napari_sdd.feedback import InputError, Message, ProgressListener, collecting, listening, progress, warn
 from napari_sdd.flatmap.cells.background import calm_colour
 from napari_sdd.io.atlases import (
     as_image,
@@ -53,9 +57,12 @@ IMAGE = "napari_sdd_image"  # the `Volume` of an image's file, and the place of 
 _FRAME = ("axes", "source", "affine", "overruled", "hemispheres")  # what is kept of the `Volume`
 _UNLISTED = "#9a9a9a"
 _IMAGE_OPACITY = 0.8  # so that the colours of the atlas under it tint it
+_PATIENCE = 0.2  # seconds before a reader shows its progress
 _MOST_CHANNELS = 8
 _MOST_COLOURS = 20_000
 _STRUCTURE_KEYS = ("id", "acronym", "name", "structure_id_path", "rgb_triplet")
+
+T = TypeVar("T")
 
 
 def voxel_axes(layer: Layer) -> list[int]:
@@ -372,31 +379,60 @@ def read_labels(
     spacing: float | Sequence[float] | None = None,
 ) -> list[Any]:
     """Return the layer of an atlas, which remembers this call. The keywords are those of `read_atlas`."""
-    with shown_in_napari(), collecting() as notes, opened_files() as opened:
-        volume = read_labelled(path, given_table(regions))
-        if not axes:
-            require_atlas(volume)
-        volume = with_true_axes(volume, volume.name, axes) if axes else with_axes_if_sure(volume)
-    layer = labels_layer(resized(volume, spacing), name or layer_name(volume))
-    origin = Origin.of("read_atlas", {"path": path, "regions": regions}, axes=axes, spacing=spacing)
-    layer[1]["metadata"][ATLAS] |= {"origin": origin, "notes": tuple(notes), "files": opened}
-    return [layer]
+
+    def read() -> list[Any]:
+        with collecting() as notes, opened_files() as opened:
+            volume = read_labelled(path, given_table(regions))
+            if not axes:
+                require_atlas(volume)
+            volume = with_true_axes(volume, volume.name, axes) if axes else with_axes_if_sure(volume)
+        layer = labels_layer(resized(volume, spacing), name or layer_name(volume))
+        origin = Origin.of("read_atlas", {"path": path, "regions": regions}, axes=axes, spacing=spacing)
+        layer[1]["metadata"][ATLAS] |= {"origin": origin, "notes": tuple(notes), "files": opened}
+        compile_colouring(volume.voxels, layer[1].get("colormap"))
+        return [layer]
+
+    return in_background(read)
+
+
+def compile_colouring(voxels: Any, colormap: DirectLabelColormap | None) -> None:
+    """Have napari compile what colours slices of this volume. In the GUI thread that would take seconds."""
+    if voxels.dtype.itemsize > 2:  # smaller labels are looked up in a table
+        progress("Compiling")
+        voxels = voxels if isinstance(voxels, np.ndarray) else np.zeros((4, 4, 4), voxels.dtype)
+        planes = [voxels[0], voxels[:, 0], voxels[:, :, 0]]
+        for plane in (*planes, *(plane.T for plane in planes)):  # each layout in memory has its own code
+            Labels(plane, colormap=colormap)
+
+
+def in_background(work: Callable[[], T]) -> T:
+    """Return what `work` does, but run it in a thread and keep the window alive meanwhile.
+
+    napari's readers must return their layers, and so cannot be jobs. Progress shows in its activity panel.
+    """
+    stage: tuple[str, int, int] = ("Reading", 0, 0)
+
+    def advance(*reached: Any) -> None:
+        nonlocal stage
+        stage = reached
+
+    with shown_in_napari(advance), ThreadPoolExecutor(1) as pool, ExitStack() as stack:
+        future, bar = pool.submit(copy_context().run, work), None
+        while wait([future], _PATIENCE if bar is None else 0.02).not_done:
+            bar = stack.enter_context(napari.utils.progress(total=0)) if bar is None else bar
+            name, done, bar.total = stage
+            bar.set_description(name)
+            bar.update(done - bar.n)
+            QCoreApplication.processEvents()
+        return future.result()
 
 
 @contextmanager
-def shown_in_napari() -> Iterator[None]:
-    """Show warnings as one notification, and progress in napari's activity panel."""
+def shown_in_napari(on_progress: ProgressListener | None = None) -> Iterator[None]:
+    """Show warnings as one notification."""
     notes: list[Message] = []
-    bars: dict[str, Any] = {}
-    with ExitStack() as stack:
-
-        def advance(stage: str, done: int, total: int) -> None:
-            if stage not in bars:
-                bars[stage] = stack.enter_context(progress(total=total, desc=stage))
-            bars[stage].update(done - bars[stage].n)
-
-        with listening(notes.append, advance):
-            yield
+    with listening(notes.append, on_progress):
+        yield
     if warnings := [each for each in notes if each.is_warning]:  # a dock has the routine notes
         notify("\n".join(warnings))
 

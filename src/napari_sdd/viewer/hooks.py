@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,7 @@ from napari_sdd.viewer.alignment import watch_volumes
 from napari_sdd.viewer.atlas_layers import (
     ATLAS,
     SURFACE,
+    in_background,
     notify,
     read_image_layer,
     read_labels,
@@ -73,7 +75,7 @@ def get_reader(path: str | Sequence[str]) -> Reader | None:
         layers = read_labels(file)
     except NotLabels as reason:
         if file.name.lower().removesuffix(".gz").endswith(_WITH_HEADERS):
-            return lambda _: _watched([read_image_layer(file)])
+            return lambda _: _watched([in_background(partial(read_image_layer, file))])
         # Only a volume that might have been meant as an atlas deserves a word.
         if not (reader := _map_reader(file)) and not isinstance(reason, NotAVolume):
             notify(reason.message)
@@ -197,7 +199,7 @@ def _hand_to_dock(field: str, file: Path) -> list[Any]:
 
 def _open_map(file: Path) -> list[Any]:
     """Show the map in the dock. A viewer without a window gets its cells, edges and nodes as plain layers."""
-    flat = load_map(file)
+    flat = in_background(partial(load_map, file))
     if viewer := napari.current_viewer():
         open_dock(viewer).open(flat, file)
         return _NO_LAYERS
@@ -254,8 +256,9 @@ def desikan_killiany() -> list[Any]:
 
 
 def allen_mouse() -> list[Any]:
-    with shown_in_napari():
-        volume, regions = samples.fetch(samples.ALLEN_VOLUME), samples.fetch(samples.ALLEN_REGIONS)
+    volume, regions = in_background(
+        lambda: [*map(samples.fetch, (samples.ALLEN_VOLUME, samples.ALLEN_REGIONS))]
+    )
     return _watched(read_labels(volume, regions, "Allen mouse"))
 
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from functools import cache
 from typing import Any, NamedTuple
 
 import napari
@@ -130,6 +132,7 @@ MOST_PATHS = 500  # as Shapes; more would take over a tenth of a second to repla
 _NO_MESH = np.zeros((3, 2)), np.array([[0, 1, 2]])
 # Unlike other layers, a 2D surface of napari 0.9 ignores the order in which its axes are displayed.
 _SURFACES_IGNORE_ORDER = napari.__version__.startswith("0.9.")
+_compiling = threading.Lock()
 _LOOKS = {"name", "role", "panel", "fill", "stroke", "colour", "keys", "tips", "ends"}
 
 
@@ -327,6 +330,17 @@ class PointsLayer(MarkLayer):
 def _colours(pieces: Sequence[Pieces], marks: Sequence[Drawn]) -> tuple[np.ndarray, np.ndarray]:
     pairs = [each.colours(mark) for each, mark in zip(pieces, marks, strict=True)]
     return np.concatenate([face for face, _ in pairs]), np.concatenate([edge for _, edge in pairs])
+
+
+def compile_shapes() -> None:
+    """Have napari compile what its first Shapes layer needs. In the GUI thread that would take seconds."""
+    with _compiling:  # napari takes its code for compiled as soon as some thread has begun
+        _first_shapes()
+
+
+@cache
+def _first_shapes() -> None:
+    Shapes(ndim=2).add([symbol_ring("star")] * 2, shape_type=["polygon", "path"])
 
 
 def layer_kind(marks: Sequence[Drawn]) -> type[ShapesLayer | MeshLayer | PointsLayer]:

@@ -45,6 +45,14 @@ class ScreenLabel(NamedTuple):
         return bool(overlaps(self.box[None], boxes_at(complex(*point), 1, 0)[None]).any())
 
 
+def place_labels(marks: Sequence[Mark], zoom: float) -> float:
+    """Have the texts placed for a zoom, which they remember, and return that. Any thread may do this."""
+    for mark in marks:
+        if isinstance(mark, Texts) and mark.for_screen:
+            mark.for_screen(_LEAST / zoom)
+    return zoom
+
+
 def _choose_labels(marks: Sequence[Texts], zoom: float) -> list[ScreenLabel]:
     """Return the texts to draw at `zoom` pixels per unit. Labels never overlap.
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from psygnal import Signal
 from napari_sdd.scene.colours import WHITE, solid
 from napari_sdd.scene.marks import Mark, Scene, Texts, areas, box
 from napari_sdd.viewer.canvas.mark_layers import Drawn, MarkLayer, PointsLayer, layer_kind
-from napari_sdd.viewer.canvas.painted_layer import PASSING, PaintedLayer, ScreenLabel
+from napari_sdd.viewer.canvas.painted_layer import PASSING, PaintedLayer, ScreenLabel, place_labels
 from napari_sdd.viewer.canvas.stage import (
     DRAWN,
     Bounds,
@@ -66,7 +67,9 @@ class SceneLayers:
         self._stale: set[str] = set()  # layers that `show_soon` has put off
         self._stage: Stage | None = None
         self._callbacks = Callbacks()
-        self._settling = Pause(_SETTLE_MS, self.settle)
+        self._settling = Pause(_SETTLE_MS, self._on_pause)
+        # Does some work, in a job if the owner has one to lend, and then calls the second.
+        self.prepare: Callable[[Callable[[], object], Callable[[Any], object]], object] | None = None
 
     @property
     def layers(self) -> dict[str, Layer]:
@@ -121,7 +124,13 @@ class SceneLayers:
             with sliders_kept(self.viewer):
                 insert_layer(self.viewer, len(self.viewer.layers), self._text.layer)
         self._clip()
-        self._draw_text()
+        if self._text and self.prepare and any(getattr(mark, "for_screen", None) for mark in scene.marks):
+            if is_new:  # placing labels takes long, so they follow. Those of a like scene stay until then.
+                self._text.letter((), (), self.placement, self.sheet)
+            self.repaint()
+            self._settling.restart()
+        else:
+            self._draw_text()
         for layer in self.layers.values():
             layer.metadata.update(self.metadata)
         if is_new:
@@ -248,6 +257,16 @@ class SceneLayers:
         if self._stage:
             self._stage.leave(self)
         self._stage, self.scene = None, None
+
+    def _on_pause(self) -> None:
+        if self.prepare:
+            self.prepare(partial(place_labels, self._painted(), self.zoom), self._on_prepared)
+        else:
+            self.settle()
+
+    def _on_prepared(self, zoom: float) -> None:
+        if self.scene:
+            self.settle() if zoom == self.zoom else self._settling.restart()
 
     def _on_camera(self) -> None:
         self._settling.restart()

@@ -32,6 +32,7 @@ from napari_sdd.io.networks.reading import network_parts
 from napari_sdd.result import FigureSettings, write_figure
 from napari_sdd.scene.marks import Page, Scene
 from napari_sdd.settings import Setting, Settings, declared, idle
+from napari_sdd.viewer.canvas.mark_layers import compile_shapes
 from napari_sdd.viewer.canvas.scene_layers import Pointer, SceneLayers
 from napari_sdd.viewer.controls.fields import (
     Choice,
@@ -511,6 +512,12 @@ def _abandon(callbacks: Callbacks, runners: list[JobRunner]) -> None:
 R = TypeVar("R")
 
 
+def _ready_to_draw(work: Callable[[], R]) -> R:
+    result = work()
+    compile_shapes()
+    return result
+
+
 class ResultDock(Dock, Generic[R]):
     """A dock that computes a result in a job, draws it, and exports it.
 
@@ -561,6 +568,7 @@ class ResultDock(Dock, Generic[R]):
         self.pointer = Pointer(self.view, roles)
         self.side_jobs = self.new_runner()  # drawing, which must not cancel the computing
         self.file_jobs = self.new_runner()  # moving a slider must not cancel an export
+        self.view.prepare = partial(self.new_runner().run, live=True)
         self.hint = PlainLabel(hint)
         self.status = Form(self.hint, self.jobs, self.side_jobs, self.file_jobs)
         self.status.native.layout().setSpacing(0)  # most of its parts are empty most of the time
@@ -656,7 +664,9 @@ class ResultDock(Dock, Generic[R]):
         with self.jobs.complaining():
             if work := self.job():
                 done = partial(self._on_done, self.entries())
-                self.jobs.run(work, done, self._stage, on_error=self.on_error, live=live)
+                self.jobs.run(
+                    partial(_ready_to_draw, work), done, self._stage, on_error=self.on_error, live=live
+                )
 
     def _on_done(self, entries: list[tuple[Any, Any]], result: R) -> None:
         self.applied = entries

@@ -30,6 +30,7 @@ from napari_sdd.result import FigureSettings
 from napari_sdd.scene.marks import Page, Scene
 from napari_sdd.viewer.alignment import watch_volumes
 from napari_sdd.viewer.atlas_layers import ATLAS, layer_origin, read_image_layer, show_table
+from napari_sdd.viewer.canvas.mark_layers import compile_shapes
 from napari_sdd.viewer.canvas.stage import data_layers, insert_layer
 from napari_sdd.viewer.controls.dock import FIGURE_KINDS, ExportButton, ResultDock, SettingsForm, Writer
 from napari_sdd.viewer.controls.fields import (
@@ -58,7 +59,7 @@ from napari_sdd.viewer.flatmap.inputs import (
 from napari_sdd.viewer.flatmap.names import MatchButton, SearchPanel
 from napari_sdd.viewer.flatmap.panels import ComparePanel, SettingsPanels
 from napari_sdd.viewer.flatmap.state import Inputs, MapRequest, MapState, Placements, UnmatchedFileError
-from napari_sdd.viewer.flatmap.volume_link import PLANES
+from napari_sdd.viewer.flatmap.volume_link import PLANES, compile_map_colours
 from napari_sdd.viewer.hooks import offer_writer, open_dock
 from napari_sdd.viewer.painting import Hit, plain_tip
 from napari_sdd.viewer.surface_layers import surface_layers
@@ -98,6 +99,7 @@ class MapDock(ResultDock[MapState]):
             roles=("cells", "nodes"),
         )
         self.hand = HandPanel(self.viewer, self.callbacks)
+        self._compiling = self.new_runner()
         self._saved = Placements()
         self._file: Path | None = None  # that Save writes to
         self._recalled: MapState | None = None  # the earlier map that the next job starts from
@@ -109,7 +111,7 @@ class MapDock(ResultDock[MapState]):
         self._lay_out_controls()
         self._connect()
         self._on_layers()
-        self.new_runner().run(warm_up, lambda _: None)
+        self._compiling.run(_compile, lambda _: None)
 
     def _lay_out_controls(self) -> None:
         self.inputs, self.values = inputs, values = InputsPanel(), ValuesPanel(self.viewer)
@@ -232,6 +234,10 @@ class MapDock(ResultDock[MapState]):
             if has_table and inputs.atlas and layer is not None and ATLAS in layer.metadata:
                 self.explorer.colours.restore()
                 show_table(layer, inputs.atlas.table)
+            if inputs.atlas and layer is not None:
+                self._compiling.run(
+                    partial(compile_map_colours, inputs.atlas.volume), lambda _: None, live=True
+                )
         self.jobs.keep(flat.notes)
         self.explorer.show(state, self.volume, anew)
         self.settings.follow(state)
@@ -326,6 +332,7 @@ class MapDock(ResultDock[MapState]):
         return write
 
     def open_sample(self) -> None:
+        self.sample.visible = False  # the window stays alive while it is read
         self.viewer.open_sample("napari-sdd", "desikan-killiany")
         self._sample = self.inputs.layer
         self.inputs.network.value = str(samples.STRUCTURAL)
@@ -582,6 +589,11 @@ class MapDock(ResultDock[MapState]):
         for title, section in self.sections.items():
             section.visible = shown.get(title, has_map)
         self.options.fit()
+
+
+def _compile() -> None:
+    warm_up()
+    compile_shapes()
 
 
 # Open napari on a finished map of the bundled sample.

@@ -13,7 +13,7 @@ import numpy as np
 from magicgui.widgets import RangeSlider
 from psygnal import Signal
 from qtpy.QtCore import QSignalBlocker, Qt
-from qtpy.QtWidgets import QHeaderView, QSlider, QTreeWidget, QTreeWidgetItem
+from qtpy.QtWidgets import QHeaderView, QSizePolicy, QSlider, QTreeWidget, QTreeWidgetItem
 
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.data.graph_measures import MEASURES
@@ -149,7 +149,11 @@ class SettingsPanels:
         self.swatches.follow(flat.settings.colours)
         picture = state.figure.picture
         blocks = picture.legend_blocks(picture.edge_scale())
-        self.limits.follow(next((block.range for block in blocks if isinstance(block, ColourBar)), None))
+        bar = next((block.range for block in blocks if isinstance(block, ColourBar)), None)
+        self.limits.follow(bar)
+        self.controls["limits"].native.setPlaceholderText(
+            ", ".join(f"{end:g}" for end in bar.ends) if bar else ""
+        )
         for name in ("show", "split"):
             self.controls[name].offer(panel_names(flat))
 
@@ -188,6 +192,7 @@ class Swatches(Form):
         super().__init__(*self.buttons.values(), layout="horizontal")
         for swatch in self.buttons.values():
             swatch.native.setCheckable(True)
+            swatch.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
 
     def follow(self, colours: str | None) -> None:
         for name, swatch in self.buttons.items():
@@ -211,6 +216,8 @@ class LimitsSlider(RangeSlider):
         tip = "Drag the two ends of the colour bar. Empty the field above to fit them to the numbers again."
         super().__init__(value=(0, _STEPS), max=_STEPS, readout=False, label=" ", tooltip=tip)
         self.handle = self.native.findChild(QSlider)
+        labelled = self.handle.parent()  # with steps, which are not the limits
+        labelled.setHandleLabelPosition(labelled.LabelPosition.NoLabel)
         self._bar: BarRange | None = None
         self._numbers = np.zeros(_STEPS + 1)  # at each step
         self._steps = 0, _STEPS

@@ -35,7 +35,13 @@ from napari_sdd.flatmap.slices import read_position
 from napari_sdd.scene.colours import INK, MISSING, WHITE, rgba, solid
 from napari_sdd.scene.marks import Texts
 from napari_sdd.viewer.alignment import directions, face_up, turn, use_atlas
-from napari_sdd.viewer.atlas_layers import data_to_world, voxel_axes, voxels_to_world, world_axes
+from napari_sdd.viewer.atlas_layers import (
+    compile_colouring,
+    data_to_world,
+    voxel_axes,
+    voxels_to_world,
+    world_axes,
+)
 from napari_sdd.viewer.canvas.scene_layers import SceneLayers
 from napari_sdd.viewer.canvas.stage import DRAWN, Stage, insert_layer
 from napari_sdd.viewer.controls.fields import Form, TypedLine, button, row, set_quietly
@@ -193,6 +199,12 @@ class VolumeColours:
             QTimer.singleShot(0, remove)
         else:
             remove()
+
+
+def compile_map_colours(voxels: Any) -> None:
+    """Prepare for `VolumeColours`. napari has one code for up to 254 colours, and one for more."""
+    for count in (2, 300):
+        compile_colouring(voxels, _colormap({label: (label / count, 0, 0, 1) for label in range(count)}))
 
 
 def _colormap(colours: dict[Any, Any]) -> DirectLabelColormap:
