@@ -30,11 +30,18 @@ from napari_sdd.flatmap.labels.wording import move_label, named_nodes, relabelle
 from napari_sdd.flatmap.levels import with_level_groups
 from napari_sdd.flatmap.model import HandEdge, Layout, NodeValues, Point
 from napari_sdd.flatmap.panels import CATEGORIES, note_unshown
-from napari_sdd.flatmap.pipeline import difference, lay_out, layout_together, move_nodes, restyle
+from napari_sdd.flatmap.pipeline import (
+    difference,
+    hand_edge,
+    lay_out,
+    layout_together,
+    move_nodes,
+    restyle,
+    with_sketch,
+)
 from napari_sdd.flatmap.saved import PublicNote, read_map, titled_by_atlas
 from napari_sdd.flatmap.script import python_lines
 from napari_sdd.flatmap.settings import APPEARANCE, FLATTEN, MapSettings, PaintSettings
-from napari_sdd.flatmap.sketch import hand_edge, with_sketch
 from napari_sdd.flatmap.tables import edge_columns, map_tables, node_columns, read_label_table
 from napari_sdd.flatmap.values import (
     as_values,

@@ -16,7 +16,7 @@ from napari_sdd.settings import File, Settings, setting
 from napari_sdd.viewer.controls.dock import ExportButton, OptionForms, SettingsForm
 from napari_sdd.viewer.controls.fields import FilePicker, set_quietly
 from napari_sdd.viewer.controls.jobs import JobRunner
-from napari_sdd.viewer.controls.scene_view import SceneView
+from napari_sdd.viewer.painting import SceneView
 
 DOT = Discs(
     "dots", np.array([(70.0, 20.0)]), np.array([9.0]), solid("#ff0000", 1), solid("#000000", 1), keys=["a"]

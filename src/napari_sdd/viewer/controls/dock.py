@@ -44,8 +44,7 @@ from napari_sdd.viewer.controls.fields import (
     TypedLine,
     set_quietly,
 )
-from napari_sdd.viewer.controls.jobs import JobRunner
-from napari_sdd.viewer.controls.notes import NoteBoard
+from napari_sdd.viewer.controls.jobs import JobRunner, NoteBoard
 from napari_sdd.viewer.painting import Hit
 from napari_sdd.viewer.workspace import Callbacks, forget_workspace, workspace
 

@@ -13,7 +13,7 @@ from qtpy.QtGui import QKeySequence, QShortcut
 
 from napari_sdd.feedback import InputError
 from napari_sdd.flatmap.model import HandEdge
-from napari_sdd.flatmap.sketch import hand_edge, is_same
+from napari_sdd.flatmap.pipeline import hand_edge, is_same_edge
 from napari_sdd.viewer.controls.fields import Form, PlainLabel, TypedLine, button
 from napari_sdd.viewer.flatmap.state import MapState, Placements
 from napari_sdd.viewer.workspace import Callbacks
@@ -96,7 +96,7 @@ class HandPanel(Form):
         if not (self._state and start and key):
             return False
         flat, sketch, kind = self._state.flat, self.placements.sketch, self.kind.value.strip()
-        others = tuple(edge for edge in sketch if not is_same(flat, edge, HandEdge(start, key, kind)))
+        others = tuple(edge for edge in sketch if not is_same_edge(flat, edge, HandEdge(start, key, kind)))
         if others == sketch:
             others += (hand_edge(flat, start, key, kind, self._typed_weight()),)
         self.place(replace(self.placements, sketch=others))

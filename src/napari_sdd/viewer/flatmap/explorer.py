@@ -38,9 +38,8 @@ from napari_sdd.viewer.canvas.stage import DRAWN, data_layers
 from napari_sdd.viewer.controls.edge_panel import EdgePanel
 from napari_sdd.viewer.controls.jobs import JobRunner
 from napari_sdd.viewer.flatmap.names import describe, short_name
-from napari_sdd.viewer.flatmap.plate import Plate
 from napari_sdd.viewer.flatmap.state import MapState
-from napari_sdd.viewer.flatmap.volume_link import SlicePanel, VolumeColours, VolumeLink
+from napari_sdd.viewer.flatmap.volume_link import Plate, SlicePanel, VolumeColours, VolumeLink
 from napari_sdd.viewer.hooks import node_features
 from napari_sdd.viewer.painting import Hit, Point, pick
 from napari_sdd.viewer.surface_layers import SurfacePanel

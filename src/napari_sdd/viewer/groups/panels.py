@@ -49,8 +49,7 @@ from napari_sdd.viewer.controls.fields import (
     row,
     set_quietly,
 )
-from napari_sdd.viewer.controls.scene_view import SceneView
-from napari_sdd.viewer.painting import Hit, Point
+from napari_sdd.viewer.painting import Hit, Point, SceneView
 
 # The files of a cohort: reading its subjects, values and atlas, and listing the features of its edges.
 

@@ -49,7 +49,6 @@ from napari_sdd.viewer.controls.fields import (
     button,
     row,
 )
-from napari_sdd.viewer.controls.scene_view import LegendView, SceneView
 from napari_sdd.viewer.neurites.tiers import TiersWidget, close_panel, show_panel
 from napari_sdd.viewer.neurites.volume_link import (
     SAMPLE_VOXEL,
@@ -62,6 +61,7 @@ from napari_sdd.viewer.neurites.volume_link import (
     volume_box,
     world_unit,
 )
+from napari_sdd.viewer.painting import LegendView, SceneView
 
 # The widgets of the Neurites dock.
 

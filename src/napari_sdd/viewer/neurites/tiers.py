@@ -30,8 +30,7 @@ from napari_sdd.neurites.skeletons import from_root
 from napari_sdd.scene.marks import Mark
 from napari_sdd.viewer.controls.fields import Form, button, plain_tip
 from napari_sdd.viewer.controls.jobs import JobRunner
-from napari_sdd.viewer.controls.scene_view import SceneView
-from napari_sdd.viewer.painting import Hit, Point, paint_mark, pick
+from napari_sdd.viewer.painting import Hit, Point, SceneView, paint_mark, pick
 
 _NOTCH = 120  # of a mouse wheel, in Qt's units
 _TALLEST = 2**24 - 1  # Qt's own maximum

@@ -49,8 +49,8 @@ from napari_sdd.viewer.controls.fields import (
     button,
     row,
 )
-from napari_sdd.viewer.controls.scene_view import LegendView, SceneView
 from napari_sdd.viewer.hooks import open_dock
+from napari_sdd.viewer.painting import LegendView, SceneView
 from napari_sdd.viewer.space.layers_3d import Layers3D
 from napari_sdd.viewer.space.tab import CheckList, FileList, SpaceTab
 
