@@ -1,4 +1,4 @@
-"""Remake the manual's pictures: those of docs/gallery.md from its own lines, and the screenshot."""
+"""Remake the manual's pictures: those of docs/gallery.md from its own lines, and the screenshots."""
 
 import argparse
 import re
@@ -17,7 +17,7 @@ import napari_sdd
 from napari_sdd.cli import main as command
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-SCREENSHOT = "flat-map"
+SCREENSHOT, OF_THE_MOUSE = "flat-map", "slice-in-napari"
 LARGEST = (800, 900)  # pixels; with a palette, a picture then takes about 100 kB
 LARGEST_REFERENCE = (1500, 1600)  # every name on a reference map must be legible
 
@@ -82,24 +82,35 @@ def draw(name, blocks, data):
     return picture
 
 
-def photograph():
-    """Return the dock with its sample. It needs a display of at least 1280 × 800."""
+def photograph(data=None):
+    """Return the dock with its sample, or with the mouse in `data`. It needs a display of 1280 × 800."""
     import napari
-    from qtpy.QtWidgets import QApplication, QDockWidget
+    from qtpy.QtWidgets import QApplication, QDialog
+
+    def wait():
+        quiet_turns = 0  # one job often starts the next, and Qt lays out in later turns
+        while quiet_turns < 40:
+            viewer.help = ""
+            QApplication.processEvents()
+            time.sleep(0.02)
+            quiet_turns = 0 if dock.busy else quiet_turns + 1
 
     viewer = napari.Viewer()
     viewer.window.set_geometry(0, 0, 1280, 800)
     _, dock = viewer.window.add_plugin_dock_widget("napari-sdd", "Flat map")
-    # A page shows the picture small, so the canvas gets the room of napari's own panels.
-    for panel in dock.window().findChildren(QDockWidget):
-        panel.setVisible(panel is dock.parent())
-    dock.open_sample()
-    quiet_turns = 0  # one job often starts the next, and Qt lays out in later turns
-    while quiet_turns < 40:
-        viewer.help = ""
-        QApplication.processEvents()
-        time.sleep(0.02)
-        quiet_turns = 0 if dock.jobs.busy else quiet_turns + 1
+    if data:
+        for name in ("annotation_50.nrrd", "average_template_100.nrrd"):
+            viewer.open(next(data.rglob(name)), plugin="napari-sdd")
+        dock.values.tables.value = next(data.rglob("cfos_counts.csv"))
+        dock.values.options.set_values(per="volume")
+        dock.make()
+        wait()
+        dock.slices.turn("coronal")
+    else:
+        dock.open_sample()
+    wait()
+    for popup in dock.window().findChildren(QDialog):  # napari's notifications
+        popup.hide()
     picture = Image.fromarray(viewer.window.screenshot(flash=False)).convert("RGB")
     viewer.close()
     return picture
@@ -108,16 +119,20 @@ def photograph():
 def main(arguments=None):
     gallery = entries()
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=[*gallery, SCREENSHOT], default=[*gallery, SCREENSHOT])
+    names = [*gallery, SCREENSHOT, OF_THE_MOUSE]
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
     parser.add_argument("--data", type=lambda text: Path(text).resolve(), help="the folder of downloads")
     parser.add_argument("-o", "--output", type=Path, default=DOCS / "pictures", metavar="FOLDER")
     options = parser.parse_args(arguments)
     options.output.mkdir(parents=True, exist_ok=True)
     for name in options.only:
-        if name in gallery and downloads(gallery[name]) and not options.data:
+        if (name == OF_THE_MOUSE or downloads(gallery.get(name, ()))) and not options.data:
             print(f"Skipped {name}, which needs --data.")
             continue
-        picture = draw(name, gallery[name], options.data) if name in gallery else photograph()
+        if name in gallery:
+            picture = draw(name, gallery[name], options.data)
+        else:
+            picture = photograph(options.data if name == OF_THE_MOUSE else None)
         picture = picture.quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=2000)  # spares the colour bars
         picture.save(options.output / f"{name}.png", optimize=True)
 
