@@ -55,7 +55,11 @@ def test_the_readme_lists_every_page():
 def test_every_picture_is_shown_and_can_be_remade():
     pictures = set((ROOT / "docs" / "pictures").iterdir())
     assert pictures <= {file for name in PAGES for file, _ in links(name)}
-    assert {picture.stem for picture in pictures} == {*gallery.entries(), gallery.SCREENSHOT, gallery.OF_THE_MOUSE}
+    assert {picture.stem for picture in pictures} == {
+        *gallery.entries(),
+        gallery.SCREENSHOT,
+        gallery.OF_THE_MOUSE,
+    }
 
 
 def test_the_guide_to_the_code_names_every_package_and_no_other():

@@ -85,8 +85,8 @@ def _rows(viewer: Any, dock: Any) -> Iterator[Row]:
         dock.settings.changed.emit("top", True)
         _finish(dock)
 
-    for name, order in (("coronal", (1, 0, 2)), ("sagittal", (2, 0, 1)), ("transversal", (0, 1, 2))):
-        dims.order = order
+    for name in ("coronal", "sagittal", "transversal"):
+        dock.slices.turn(name)
         yield Row(f"Slider step, {name}", median(step, range(50, 110, 3)), max_seconds=0.03, failure=failure)
     yield Row("Labels and edges, once the slider rests", median(step, range(51, 110, 6), after_pause=True))
     yield Row("Selecting a node", median(select, ids[::21]), max_seconds=0.03, failure=failure)

@@ -75,12 +75,14 @@ def _paint_area(painter: QPainter, mark: Polygons | Discs, item: int) -> None:
 
 def _paint_paths(painter: QPainter, mark: Paths) -> None:
     shafts, heads = arrows(mark)
-    for item, shaft in enumerate(shafts):
-        width = float(mark.width[item])
-        pen = _pen(mark.colour[item], width)
-        if mark.dash and width:
-            pen.setDashPattern([mark.dash / width] * 2)
-        painter.setPen(pen)
+    pens: dict[tuple[float, ...], QPen] = {}  # most lines look alike
+    looks = map(tuple, np.column_stack([mark.colour, mark.width]).tolist())
+    for item, (shaft, look) in enumerate(zip(shafts, looks, strict=True)):
+        if look not in pens:
+            pens[look] = _pen(mark.colour[item], look[-1])
+            if mark.dash and look[-1]:
+                pens[look].setDashPattern([mark.dash / look[-1]] * 2)
+        painter.setPen(pens[look])
         painter.drawPolyline(_polygon(shaft))
         if heads:
             painter.setPen(Qt.PenStyle.NoPen)

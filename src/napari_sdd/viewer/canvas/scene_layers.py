@@ -45,7 +45,6 @@ class SceneLayers:
 
     vanished = Signal()  # the user has removed the last layer
     pausing = Signal()  # the user has paused, and what was put off is about to be drawn
-    settled = Signal()  # it has been drawn, for the present zoom and place
 
     def __init__(
         self, viewer: Viewer, name: str, layer_of: Mapping[str, str] | None = None, others: str = ""
@@ -148,11 +147,10 @@ class SceneLayers:
             self.repaint()
 
     def show_soon(self, scene: Scene, at_once: Collection[str] = ()) -> None:
-        """Draw the named layers and the highlights of a like scene now, and the rest once the user pauses."""
+        """Draw the named layers of a like scene now, and the others once the user pauses."""
         if self.scene:
             self.scene = scene
             self._draw(at_once)
-            self.repaint()
             self._stale = set(self._parts) - set(at_once)
             self._settling.restart()
 
@@ -231,7 +229,6 @@ class SceneLayers:
         if self.viewer.dims.ndisplay == 2 and self.hairline != self._wanted_hairline():
             self.hairline, stale = self._wanted_hairline(), set(self._parts)
         self._draw({LABELS, *stale})
-        self.settled.emit()
 
     def clear(self) -> None:
         """Remove the layers and all callbacks. The next `show` starts afresh."""

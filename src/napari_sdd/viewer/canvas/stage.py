@@ -64,19 +64,17 @@ def bring_into_view(viewer: Viewer, layer: Layer) -> None:
 
 
 def _fit_sliders(viewer: Viewer) -> None:
+    """Step through the volumes' slices. napari would give points in µm a step for each µm."""
     if layers := _layers_in_play(viewer):
         extent = viewer.layers.get_extent(layers)
-        volumes = [layer for layer in layers if isinstance(layer, Image | Labels)]
-        # Points in µm would give a slider a step for each µm.
-        if volumes and (own := viewer.layers.get_extent(volumes)).step.shape == extent.step.shape:
-            # Whole steps lead from the volumes' first slice to what lies before it.
-            before = np.ceil((own.world[0] - extent.world[0]) / own.step - 0.5) * own.step
-            if own.units == extent.units:
-                extent = extent._replace(
-                    world=np.array([own.world[0] - before, extent.world[1]]), step=own.step
-                )
-        if len(extent.step) == viewer.dims.ndim:
-            viewer.dims.range = tuple(zip(*extent.world, extent.step, strict=True))
+        (low, high), step = extent.world, extent.step
+        own = viewer.layers.get_extent(
+            [each for each in layers if isinstance(each, Image | Labels)] or layers
+        )
+        if own.step.shape == step.shape and own.units == extent.units:
+            low, step = own.world[0] - np.ceil((own.world[0] - low) / own.step - 0.5) * own.step, own.step
+        if len(step) == viewer.dims.ndim:
+            viewer.dims.range = tuple(zip(low, high, step, strict=True))
 
 
 def insert_layer(viewer: Viewer, index: int, layer: Layer) -> None:

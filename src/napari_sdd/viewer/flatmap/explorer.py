@@ -98,7 +98,6 @@ class Explorer:
         self._on_volume = Callbacks()
         view.captions, view.beside = self._names_of_selected, self._on_slice
         view.pausing.connect(self._on_pause)
-        view.settled.connect(self._draw_highlight)
         pointer.tip, pointer.grab = self._tip, self._grab
         pointer.clicked_beside.connect(self._on_volume_click)
         pointer.dragged.connect(self._on_drag)
@@ -162,6 +161,8 @@ class Explorer:
         self._follows_slice = False
         self._light()
         self._draw_soon(*(["edges"] if self._chosen else []))
+        if not self._jobs.busy:  # or it is painted with the new slice's borders
+            self.view.repaint()
 
     def click(self, hit: Hit | None, pin: bool) -> None:
         """A click on a node that is selected already leads back to its slice."""
@@ -266,12 +267,12 @@ class Explorer:
         if self.view.scene is None:
             return
         before, self._room = self._room, self.view.room()
-        if is_draft := self._is_draft:
+        if self._is_draft:
             self._draw_edges(draft=False)
-        if is_draft or self._room != before:
-            self._draw_soon()
         if self._room != before:
+            self._draw_soon()
             self.view.make_room()
+        self._draw_soon()  # the width of an outline follows the zoom
 
     def _jump(self, key: str) -> None:
         self.surface.face(key)
