@@ -66,7 +66,8 @@ def slice_figure(
         )
     parts = _parts(flat, atlas)
     view = View.TRANSVERSAL if settings.plane == "horizontal" else View(settings.plane)
-    return SliceFigure(flat, [_slice(parts, view, place) for place in settings.slices])
+    from_bregma = any(place.lower().startswith(BREGMA) for place in settings.slices)
+    return SliceFigure(flat, [_slice(parts, view, place, from_bregma) for place in settings.slices])
 
 
 @dataclass(frozen=True, repr=False)
@@ -140,7 +141,8 @@ def read_position(atlas: Atlas, axis: int, place: str) -> tuple[Ruler, float]:
         return measure, math.nan
 
 
-def _slice(parts: NodeParts, view: View, place: str) -> Slice:
+def _slice(parts: NodeParts, view: View, place: str, from_bregma: bool) -> Slice:
+    """`from_bregma` says how to state the position of a slice that is given by a region."""
     atlas, flat = parts.atlas, parts.layout
     axis = atlas.orientation.upright(view).through
     measure, position = read_position(atlas, axis, place)
@@ -164,4 +166,6 @@ def _slice(parts: NodeParts, view: View, place: str) -> Slice:
             Option("slices"),
             f" to numbers, or to some of {known}.",
         )
+    if from_bregma:
+        measure, _ = read_position(atlas, axis, BREGMA)
     return Slice(parts, view, largest_slice(atlas, axis, own), measure)

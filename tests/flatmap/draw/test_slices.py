@@ -179,6 +179,9 @@ def test_a_slice_of_the_mouses_box_is_found_from_bregma(axes, flat, atlas):
     mapped = flatten(mouse, method="projection")
     table = slice_figure(mapped, mouse, ["bregma-1.1", "Bregma \N{MINUS SIGN}1.2"]).table()
     assert set(zip(table["position"], table["id"].str[-1], strict=True)) == {(-1.1, "1"), (-1.2, "2")}
+    name = mapped.nodes[0].id
+    plain, mixed = (slice_figure(mapped, mouse, [name, place]).table() for place in ("6.5", "bregma-1.1"))
+    assert mixed["position"][0] == pytest.approx(5.4 - plain["position"][0])
     below = slice_figure(mapped, mouse, "bregma+2", "horizontal").table()
     assert (below["index"][0], below["position"][0]) == ({"PIR": 23, "LAS": 56}[axes], pytest.approx(1.968))
     with pytest.raises(InputError, match="only for the Allen mouse"):
