@@ -98,6 +98,19 @@ def test_a_dropped_table_names_the_volume_and_reaches_the_dock(viewer, tmp_path,
     assert open_dock(viewer).inputs.regions.path == tmp_path / "names.csv"
 
 
+@pytest.mark.parametrize("atlas", [samples.VOLUME, samples.FOLDER / "desikan-killiany-lh.label.gii.gz"])
+def test_values_may_be_dropped_before_the_first_map(viewer, atlas):
+    viewer.open(atlas, plugin=PLUGIN)
+    assert get_reader(str(samples.SUBJECTS)) is None
+    dock = open_dock(viewer)
+    # The wide table has the shape of a matrix.
+    for table in (samples.EFFECTS, samples.THICKNESS):
+        assert viewer.open(table, plugin=PLUGIN) == []
+        assert (dock.values.tables.value, dock.inputs.network.path) == (str(table), None)
+    viewer.open(samples.STRUCTURAL, plugin=PLUGIN)
+    assert (dock.values.tables.value, dock.inputs.network.path) == (str(table), samples.STRUCTURAL)
+
+
 def test_dropped_centres_become_the_docks_atlas(viewer, tmp_path):
     (tmp_path / "a.node").write_text("30 -5 9 1 2 Pre.R\n-40 5 -9 1 2 Pre.L")
     assert viewer.open(tmp_path / "a.node", plugin=PLUGIN) == []

@@ -15,6 +15,7 @@ import napari
 from napari.layers import Labels
 from npe2 import PluginManager, PluginManifest
 
+from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.voxels import NotAVolume, NotLabels
 from napari_sdd.feedback import InputError, listening
 from napari_sdd.flatmap.figure import MapFigure
@@ -32,6 +33,7 @@ from napari_sdd.viewer.alignment import watch_volumes
 from napari_sdd.viewer.atlas_layers import (
     ATLAS,
     SURFACE,
+    atlas_from_layer,
     in_background,
     notify,
     read_image_layer,
@@ -127,7 +129,7 @@ def _refusing(error: InputError) -> Reader:
 
 
 def _map_reader(file: Path) -> Reader | None:
-    """A saved map opens. A network, or values for the map that is open, go to the dock."""
+    """A saved map opens. A network, or values for the map or atlas that is open, go to the dock."""
     if is_saved_map(file):
         return lambda _: _open_map(file)
     is_network = looks_like_network(file)
@@ -137,18 +139,34 @@ def _map_reader(file: Path) -> Reader | None:
 
 
 def _holds_values(file: Path, may_be_network: bool) -> bool:
-    """Say whether a map is open and the file has numbers for its regions, but no hierarchy and no edges."""
-    shared = workspace(viewer) if (viewer := napari.current_viewer()) else None
-    if not (shared and shared.layout and file.is_file()):
+    """Say whether the file has numbers for the open map's or atlas's regions, but no hierarchy or edges."""
+    viewer = napari.current_viewer()
+    if viewer is None or not file.is_file() or (may_be_network and file.stat().st_size > _MOST_TRIED):
         return False
-    if may_be_network and file.stat().st_size > _MOST_TRIED:
-        return False
+    shared = workspace(viewer)
+    if not shared.layout and _table_reader(file):
+        return False  # until there is a map, a region table is more likely meant as one
     with listening(lambda _: None):
+        atlas = shared.atlas if shared.layout else _open_atlas(viewer)
         with suppress(InputError):
-            if may_be_network and shared.atlas and len(read_network(file, shared.atlas).edges):
+            if may_be_network and atlas and len(read_network(file, atlas).edges):
                 return False
         has_parents = any(region.parent is not None for region in (as_region_table(file) or {}).values())
-        return not has_parents and holds_values(file, shared.atlas or shared.layout)
+        regions = atlas or shared.layout
+        return regions is not None and not has_parents and holds_values(file, regions)
+
+
+def _open_atlas(viewer: napari.Viewer) -> Atlas | None:
+    """Return the atlas that is open but not mapped yet, unless it leaves a question open."""
+    if (layer := _chosen_atlas()) is None:
+        return next((each.metadata[SURFACE] for each in surface_layers(viewer)), None)
+
+    def survey() -> Atlas | None:
+        with listening(lambda _: None), suppress(InputError):  # making the map will say these
+            return atlas_from_layer(layer)
+        return None
+
+    return in_background(survey)
 
 
 def _table_reader(file: Path) -> Reader | None:
