@@ -276,6 +276,23 @@ def test_cancel_puts_the_controls_back(made, monkeypatch):
     assert made.dock._request() == made.dock.result.request
 
 
+def test_betweenness_shows_its_progress_and_can_be_cancelled(made, monkeypatch):
+    layout, jobs, released, sources = made.layout, made.dock.jobs, threading.Event(), []
+
+    def held_up(source, *_):
+        sources.append(source)
+        return source == 5 and released.wait(60)
+
+    monkeypatch.setattr("napari_sdd.data.graph_measures._dependencies", held_up)
+    made.dock.settings.colour.value = "betweenness"
+    made.qtbot.waitUntil(
+        lambda: jobs.stage.value == "Measuring betweenness…" and jobs.bar.value > 0, timeout=60_000
+    )
+    press(jobs.cancel_button)
+    released.set()
+    assert made.finish().layout is layout and max(sources) <= 5
+
+
 def test_closing_the_window_during_a_run(new_window, qtbot):
     viewer = new_window()
     dock = open_dock(viewer)
