@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from brains import brain_atlas
+from scipy import ndimage
 from skeletons import FORKED_SWC, write_files
 
 from napari_sdd import InputError, embed, embed_series, flatten, read_neurites, read_values
@@ -14,7 +15,7 @@ from napari_sdd.data.values import measure
 from napari_sdd.io import files
 from napari_sdd.io.networks import edge_lists, matrices
 from napari_sdd.io.values import columns
-from napari_sdd.neurites import neurites, tables
+from napari_sdd.neurites import neurites, skeletonise, tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 
@@ -96,3 +97,15 @@ def test_a_table_written_in_parts_is_whole_and_has_one_mark(monkeypatch, tmp_pat
     monkeypatch.setattr(files, "_ROWS_AT_ONCE", 2)
     files.write_table(tmp_path / "t.csv", {"n": np.arange(5), "unit": pd.Series(["m", None, "m", "m", "µm"])})
     assert (tmp_path / "t.csv").read_text("utf-8") == "\ufeffn,unit\n0,m\n1,\n2,m\n3,m\n4,µm\n"
+
+
+@pytest.mark.parametrize("most_cells", [10**6, 300])
+def test_a_segmentation_is_read_in_slabs_and_its_pieces_stay_whole(monkeypatch, most_cells):
+    volume = np.random.default_rng(0).choice([0, 3, 2**40], (13, 12, 11), p=[0.76, 0.12, 0.12])
+    monkeypatch.setattr(skeletonise, "_MOST_CELLS", most_cells)
+    whole = skeletonise.skeletonise(volume, (1, 1, 1))
+    monkeypatch.setattr(skeletonise, "_SLAB", 3)
+    sliced = skeletonise.skeletonise(volume, (1, 1, 1))
+    pieces = sum(ndimage.label(volume == label, np.ones((3, 3, 3)))[1] for label in (3, 2**40))
+    assert (sliced.parent < 0).sum() == pieces and sliced.ids == whole.ids
+    np.testing.assert_array_equal(sliced.xyz, whole.xyz)

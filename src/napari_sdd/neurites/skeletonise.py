@@ -8,6 +8,7 @@ rather than by its bounding box.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
@@ -17,12 +18,14 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
+from napari_sdd.data.edges import Edges, blocks
 from napari_sdd.feedback import InputError, Option, format_list, note, progress, warn
 from napari_sdd.io.networks.arrays import as_floats
 from napari_sdd.neurites.skeletons import Forest, Skeleton, from_root, subtree_maximum
 from napari_sdd.neurites.synapses import grouped
 
 _MOST_VOXELS = 2**28
+_SLAB = 16  # planes that are read at once
 _MOST_CELLS = 2_500_000  # in all; beyond that, voxels are pooled
 # A front's thickness, in diagonals of a cell. One that a step could leap would fray into strands.
 _FRONT = 1.15
@@ -46,8 +49,6 @@ def traced_forest(volume: Any, spacing: Any, labels: Sequence[int], unit: str) -
 
 def skeletonise(volume: Any, spacing: Sequence[float], labels: Sequence[int] = (), unit: str = "") -> Forest:
     """Return a neurite for each label, or for the given ones. The array's axes are z, y and x."""
-    from skimage.measure import label as label_pieces  # slow to import
-
     if len(volume.shape) != 3:
         raise InputError(f"The volume has {len(volume.shape)} axes. Choose a 3D segmentation.")
     if np.prod(volume.shape, dtype=float) > _MOST_VOXELS:
@@ -55,10 +56,7 @@ def skeletonise(volume: Any, spacing: Sequence[float], labels: Sequence[int] = (
             f"The volume has over {_MOST_VOXELS:,} voxels, the limit. Crop it, or use a coarser level."
         )
     progress("Finding the segments")
-    voxels = np.asarray(volume)
-    if len(labels):
-        voxels = np.where(np.isin(voxels, labels), voxels, 0)
-    filled = int(np.count_nonzero(voxels))
+    filled = sum(np.count_nonzero(_slab(volume, planes, labels)) for planes in blocks(volume.shape[0], _SLAB))
     if not filled:
         wanted = f"none of the labels {format_list(labels)}" if len(labels) else "only background"
         raise InputError(f"The volume holds {wanted}. Check the layer and the labels.")
@@ -66,7 +64,7 @@ def skeletonise(volume: Any, spacing: Sequence[float], labels: Sequence[int] = (
     pool = _pooling(size, filled)
     if (pool > 1).any():
         note(f"The volume was traced in blocks of {' × '.join(map(str, pool))} voxels.")
-    pieces, label_of, cells, weights = _cells(voxels, label_pieces(voxels, connectivity=3), pool)
+    pieces, label_of, cells, weights = _cells(volume, labels, pool)
 
     parts: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
     done = 0
@@ -88,29 +86,50 @@ def _pooling(size: np.ndarray, filled: int) -> np.ndarray:
     return pool
 
 
+def _slab(volume: Any, planes: slice, labels: Sequence[int]) -> np.ndarray:
+    voxels = np.asarray(volume[planes])
+    return np.where(np.isin(voxels, labels), voxels, 0) if len(labels) else voxels
+
+
 def _cells(
-    voxels: np.ndarray, pieces: np.ndarray, pool: np.ndarray
+    volume: Any, wanted: Sequence[int], pool: np.ndarray
 ) -> tuple[np.ndarray, dict[int, int], np.ndarray, np.ndarray]:
-    """Return the piece of each block that it reaches into, the pieces' labels, the blocks, and their fill."""
-    across = -(-np.array(pieces.shape[1:]) // pool[1:])
-    rows, columns = np.indices(pieces.shape[1:]) // pool[1:, None, None]
-    block, blocks = rows * across[1] + columns, int(across.prod())
-    labels = np.zeros(pieces.max() + 1, voxels.dtype)
-    found = []
-    for start in range(0, len(pieces), pool[0]):
-        progress("Finding the segments", start, len(pieces))
-        slab = pieces[start : start + pool[0]]
-        inside = slab > 0
-        own = slab[inside]
-        labels[own] = voxels[start : start + pool[0]][inside]
-        codes, counts = np.unique(
-            own * np.int64(blocks) + np.broadcast_to(block, slab.shape)[inside], return_counts=True
+    """Return the piece of each block that it reaches into, the pieces' labels, the blocks, and their fill.
+
+    Numbering the pieces of the whole volume would take 24 bytes a voxel. So slabs that share a plane are
+    numbered one by one, and their parts are then joined.
+    """
+    from skimage.measure import label as label_parts  # slow to import
+
+    grid = (-(-np.array(volume.shape) // pool)).tolist()
+    size, last = math.prod(grid), np.empty(0, int)
+    labels: list[int] = []
+    found, links = [], []
+    for planes in blocks(volume.shape[0], pool[0] * math.ceil(_SLAB / pool[0])):
+        progress("Finding the segments", planes.start, volume.shape[0])
+        shared = min(planes.start, 1)
+        voxels = _slab(volume, slice(planes.start - shared, planes.stop), wanted)
+        parts, inside = label_parts(voxels, connectivity=3), voxels != 0
+        own = np.zeros(parts.max() + 1, voxels.dtype)
+        own[parts] = voxels
+        parts += len(labels) - 1
+        labels += own[1:].tolist()
+        links.append(np.unique(np.array([last, parts[:shared][inside[:shared]]]), axis=1))
+        last = parts[-1][inside[-1]]
+        z, y, x = np.ogrid[
+            planes.start : planes.start + len(parts) - shared, : parts.shape[1], : parts.shape[2]
+        ]
+        block = (z // pool[0] * grid[1] + y // pool[1]) * grid[2] + x // pool[2]
+        found.append(
+            np.unique((parts[shared:] * np.int64(size) + block)[inside[shared:]], return_counts=True)
         )
-        piece, place = np.divmod(codes, blocks)
-        plane = np.full(len(piece), start // pool[0])
-        found.append(np.column_stack([piece, plane, *np.divmod(place, across[1]), counts]))
-    table = np.concatenate(found)
-    return table[:, 0], dict(enumerate(labels.tolist())), table[:, 1:4], table[:, 4] / pool.prod()
+    first, second = np.hstack(links)
+    piece_of = Edges(first, second, np.ones(len(first))).components(len(labels)).astype(np.int64)
+    codes, counts = map(np.concatenate, zip(*found, strict=True))
+    codes, which = np.unique(piece_of[codes // size] * size + codes % size, return_inverse=True)
+    cells = np.column_stack(np.unravel_index(codes % size, grid))
+    label_of = dict(zip(piece_of.tolist(), labels, strict=True))
+    return codes // size, label_of, cells, np.bincount(which, counts) / pool.prod()
 
 
 def _trace(cells: np.ndarray, weights: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
