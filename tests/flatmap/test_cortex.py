@@ -270,6 +270,18 @@ def test_a_parcel_that_no_view_shows_is_named(tmp_path):
     assert ">tip<" in (tmp_path / "map.svg").read_text()
 
 
+def test_the_views_leave_out_deep_regions_if_none_has_data(desikan):
+    flat = flatten(desikan, values={"L CUN": 0.5, "R INS": 1.5}, view="lateral-medial")
+    assert len(flat.outline) == 4 and len(flat.nodes) == 68
+
+
+@pytest.mark.parametrize("side", "LR")
+def test_a_network_of_one_side_stays_on_it_when_it_is_enlarged(desikan, side):
+    network = [(f"{side} THA", f"{side} PrCG", 1), (f"{side} PrCG", f"{side} PUT", 2)]
+    across = shapely.total_bounds(node_cells(flatten(desikan, network, shadow_ratio=0)))[::2]
+    assert (across * (1 if side == "R" else -1) > -0.1).all()
+
+
 @pytest.mark.parametrize("settings", [{}, {"side": "R"}, {"detail": 8}, {"only": "frontal"}])
 def test_the_views_take_networks_and_are_saved(desikan, settings, tmp_path):
     flat = flatten(desikan, read_network(samples.STRUCTURAL, desikan), view="lateral-medial", **settings)

@@ -183,13 +183,16 @@ def _strip(
     return dict(zip(off, strip_boxes(labels, ways, cells, view.mirrored), strict=True))
 
 
-def base_map(atlas: Atlas, settings: MapSettings) -> BaseMap:
+def base_map(atlas: Atlas, settings: MapSettings, shown: Network) -> BaseMap:
     """Return the map whose cells the settings ask for."""
     view = View(settings.view)
     if settings.base_file:
         return _saved_base(atlas, Path(settings.base_file), view)
     if view.unfolds and labelled_cortex(atlas):
-        return atlas.cached(_cortex_base, view, settings.closeness)
+        # Under the four views, deep regions without data would only take up the page.
+        is_shown = atlas.assign([node.place for node in shown.nodes]) >= 0
+        with_deep = view is View.UNFOLDED or bool((compartments(atlas)[is_shown] != SHEET).any())
+        return atlas.cached(_cortex_base, view, settings.closeness, with_deep)
     return _reference_for(atlas, settings) or atlas.cached(_solved_base, view, settings.closeness)
 
 
@@ -230,7 +233,7 @@ def _solved_base(atlas: Atlas, view: View, closeness: str, inner: tuple[RegionSi
     return BaseMap(cells, cell_of, atlas.regions, leaves=placement.leaves)
 
 
-def _cortex_base(atlas: Atlas, view: View, closeness: str) -> BaseMap:
+def _cortex_base(atlas: Atlas, view: View, closeness: str, with_deep: bool) -> BaseMap:
     """The cells of the cortex come from its mesh, and only the deep regions are solved."""
     sizes: dict[RegionSide, float] = defaultdict(float)  # of the regions of the cortex
     for part in np.flatnonzero(compartments(atlas) == SHEET).tolist():
@@ -249,7 +252,7 @@ def _cortex_base(atlas: Atlas, view: View, closeness: str) -> BaseMap:
             leaves += outlines
         for label, cell in own.items():  # a region without a side may lie in both hemispheres
             cells[places[label]] = cells[places[label]] | cell if places[label] in cells else cell
-    if inner := tuple(place for place in drawn_labels(atlas, view) if place not in sizes):
+    if with_deep and (inner := tuple(each for each in drawn_labels(atlas, view) if each not in sizes)):
         deep = _solved_base(atlas, view, closeness, inner)
         cells |= {place: deep.cells[number] for place, number in deep.cell_of.items()}
     kept, cell_of = _cell_numbers(cells, np.array(list(cells.values())), [-1] * len(cells))

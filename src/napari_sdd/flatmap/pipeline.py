@@ -71,7 +71,7 @@ def lay_out(atlas: Atlas, network: Network | None, settings: MapSettings) -> Lay
         raise InputError(
             cause, " makes new cells, so ", Option("base"), " would have no effect. Leave one out."
         )
-    base = None if cause else base_map(atlas, settings)
+    base = None if cause else base_map(atlas, settings, shown)
     strip: list[int] = []
     if base:
         node_set, placement, strip = base.place(atlas, shown, settings)

@@ -281,8 +281,7 @@ class FlatCortex:
                 )
                 if own.sum() > FINE:  # a peel strings parcels out along the cut, far from their own level
                     flat[:, 1] += samples[rows, 1] * flat[:, 1].std() / samples[rows, 1].std()
-            half = shapely.box(0, -MAP_SIZE, 2 * sign * MAP_SIZE, 2 * MAP_SIZE)
-            points[rows] = _spread(flat, weights[rows], areas[SHEET] & half)
+            points[rows] = _spread(flat, weights[rows], areas[SHEET] & _half(sign))
         for inner in (DEEP, HIND):
             if (rows := np.append(kind == inner, False)[region]).any():
                 seen = samples[rows] @ (_OBLIQUE if beside else np.eye(3, 2))
@@ -302,10 +301,16 @@ class FlatCortex:
         steps = zip(kind.tolist(), anatomy.lineages, patches(anatomy.lineages, close).tolist(), strict=True)
         lineages = tuple((compartment, *lineage, patch) for compartment, lineage, patch in steps)
         parted = replace(anatomy, closeness=close, lineages=lineages)
-        problem = pairing.problem(parted, Projection.of(self.atlas, View.TRANSVERSAL), self.outline)
+        sides = set(anatomy.signs.tolist()) - {0}
+        outline = self.outline & _half(sides.pop()) if len(sides) == 1 else self.outline
+        problem = pairing.problem(parted, Projection.of(self.atlas, View.TRANSVERSAL), outline)
         node = anatomy.owner[self.part]
         anchors = mean_per_point(node[node >= 0], self.points[node >= 0], len(kind))
         return replace(problem, anchors=pairing.contract(anchors[first_in_place]))
+
+
+def _half(sign: int) -> shapely.Polygon:
+    return shapely.box(0, -MAP_SIZE, 2 * sign * MAP_SIZE, 2 * MAP_SIZE)
 
 
 def _samples(atlas: Atlas) -> tuple[np.ndarray, np.ndarray]:
