@@ -347,7 +347,10 @@ def _note_coverage(values: Values, carrier: Carrier, rule: Rule) -> None:
     lost = nesting.innermost & ((on_map == 0) | (nesting.volumes == 0)) & ~np.isnan(quantity.stated).all(0)
     if lost.any():
         names = format_list(compress(quantity.regions, lost))
-        warn(f"{source}: {quantity.name} is not on the map for {pluralise(lost.sum(), 'region')}: {names}.")
+        warn(
+            f"{source}: {quantity.name} is not on the map for {pluralise(lost.sum(), 'region')}: {names}. "
+            "Only nodes are painted. For other nodes, make the map anew from its atlas."
+        )
 
 
 def _note_total(source: str, quantity: Quantity, on_map: np.ndarray, reached: np.ndarray) -> None:
