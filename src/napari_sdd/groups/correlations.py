@@ -23,7 +23,7 @@ MOST_CORRELATIONS = 5_000_000  # over all groups
 _DRAWS = {
     "permutations": "permutations of the subjects about their groups' medians",
     "shuffles within groups": "shuffles of each region within each group",
-    "plain permutations": "permutations of the subjects as they were",
+    "permutations of ties": "permutations about the groups' least values",
 }
 
 

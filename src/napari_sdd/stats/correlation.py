@@ -21,7 +21,7 @@ from napari_sdd.stats.linear import Design, Draw
 
 _NEARLY_ONE = 0.9999
 _TIE = 0.999  # draws have single precision, and one that equals the truth but for that is as extreme
-_TIED = 0.25  # the share of values at their group's median, from which they are shuffled as they are too
+_TIED = 0.25  # the share of values at their group's median, from which groups are aligned on their least too
 _SAFEGUARD = 500  # draws of the later kinds, which only keep a p from being too small
 _CELLS = 2**17  # of the matrices that are worked on at once and fit the cache
 
@@ -64,8 +64,7 @@ def correlations(
     overall, found = np.nan, []
     draws: dict[str, int] = {}
     if permutations and not np.isnan(statistic).all():
-        plain = _residuals(values, covariates, ranks)[0]
-        for name, draw in _nulls(pairs, scores, plain, Design.of_groups(groups).orders):
+        for name, draw in _nulls(pairs, scores, Design.of_groups(groups).orders):
             draws[name] = min(permutations, max(permutations // 10, _SAFEGUARD)) if draws else permutations
             drawn = batches(draw, draws[name], seed, max(len(statistic), values.size), name)
             found.append(pairs.tested(statistic, drawn))
@@ -101,13 +100,16 @@ def _scaled(scores: np.ndarray) -> np.ndarray:
     return scores / np.sqrt(np.nansum(scores**2, axis=0) / (scores == scores).sum(axis=0))
 
 
-def _nulls(pairs: _Pairs, scores: np.ndarray, plain: np.ndarray, orders: Draw) -> Iterator[tuple[str, Draw]]:
-    """Yield the ways to draw. `scores` lie about each group's median, and `plain` about that of all."""
-    scores, plain = (_scaled(each).astype(np.float32) for each in (scores, plain))
+def _nulls(pairs: _Pairs, scores: np.ndarray, orders: Draw) -> Iterator[tuple[str, Draw]]:
+    """Yield the ways to draw. `scores` lie about each group's median."""
+    scores = _scaled(scores).astype(np.float32)
     yield "permutations", lambda random, count: scores[orders(random, count)]
     yield "shuffles within groups", partial(pairs.shuffled_apart, scores)
-    if np.mean(abs(scores) < 1e-9) > _TIED:  # medians that differ by chance have parted the ties
-        yield "plain permutations", lambda random, count: plain[orders(random, count)]
+    if np.mean(abs(scores) < 1e-9) > _TIED:  # medians that differ by chance have parted the groups' zeros
+        raised = scores.copy()
+        for rows in pairs.members:
+            raised[rows] -= np.fmin.reduce(raised[rows])
+        yield "permutations of ties", lambda random, count: raised[orders(random, count)]
 
 
 def _difference(r: np.ndarray, weights: np.ndarray) -> np.ndarray:

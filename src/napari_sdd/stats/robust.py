@@ -83,6 +83,9 @@ class _Rows:
             partners[:, alike] = alike[(keys * len(alike)).astype(int) if repeats else keys.argsort()]
         return (self.starts[partners] - self.starts)[:, self.subjects] + np.arange(len(self.order))
 
+    def resamples(self, random: np.random.Generator, count: int) -> np.ndarray:
+        return self.exchanges(random, count, repeats=True)
+
     def spread(self, errors: np.ndarray) -> np.ndarray:
         """Return how widely each row varies by its group and what is tested, over all (columns, rows)."""
         design, sizes = self.design, abs(errors)
@@ -93,8 +96,8 @@ class _Rows:
         fitted = terms @ np.linalg.lstsq(terms[known], np.log(sizes[known]))[0]
         return np.exp(self.totals(fitted, 0) / self.sizes)[self.subjects]
 
-    def is_skewed(self, errors: np.ndarray) -> bool:
-        """Judge (columns, rows) by the subjects' values, or else by their changes.
+    def is_skewed(self, errors: np.ndarray, spread: np.ndarray) -> bool:
+        """Judge (columns, rows) by the subjects' values or changes; the widest count alone too.
 
         One sample has no permutations to fall back on, so many columns must show no skew either way.
         """
@@ -107,7 +110,9 @@ class _Rows:
             by_chance = 6 * (n - 2) / (n + 1) / (n + 3) * (1 + 3 / np.sqrt(len(errors)))
             if len(errors) < _FEW_COLUMNS or (skews**2).mean() > by_chance:
                 return True
-        return bool((abs(skews.mean(axis=0)) > _SKEWED).any())
+        widest = own[:, spread[self.starts] >= 0.999 * np.sqrt(spread.max() * spread.min())]
+        means = skews.mean(axis=0), (widest * widest * widest).mean(axis=(0, 1))
+        return bool((np.abs(means) > _SKEWED).any())
 
     def signs(self, random: np.random.Generator, count: int) -> np.ndarray:
         return self.design.signs(random, count)[:, self.order]
@@ -348,8 +353,15 @@ class RobustModel:
             yield null(
                 "permutations", rows.exchanges if rows.compares_subjects else rows.orders, _Fit.permuting
             )
-        if (is_uneven or not rows.compares_subjects) and len(errors) and rows.is_skewed(errors / spread):
+        if (
+            (is_uneven or not rows.compares_subjects)
+            and len(errors)
+            and rows.is_skewed(errors / spread, spread)
+        ):
             # Few skewed values understate their spread, so its square is taken.
             resampling = partial(_Fit.resampling, spread=spread**2)
-            resamples = null("resamples", partial(rows.exchanges, repeats=True), resampling)
+            resamples = null("resamples", rows.resamples, resampling)
             yield resamples._replace(is_lopsided=rows.design.terms == 1)
+        elif is_uneven and rows.design.terms > 1:
+            # One small, wide group then rules F, and its subjects have too few patterns of signs.
+            yield null("resamples", rows.resamples, partial(_Fit.resampling, spread=spread))
