@@ -109,7 +109,11 @@ def test_panels_share_one_scale_and_one_bar(stages):
         assert fills(scene[f"panel {number} cells"])["L ENT"] == expected
     alone = map_scene(stages.restyle(show="late", bar_title="mm"))
     assert fills(alone["cells"]) == fills(scene["panel 3 cells"])
-    assert [*alone["left title"].strings, *alone["legend titles"].strings] == ["late (n = 14)", "mm"]
+    assert [*alone["left title"].strings, *alone["legend titles"].strings] == [
+        "late (n = 14)",
+        "Unfolding",
+        "mm",
+    ]
 
 
 def test_each_side_may_show_another_group(stages):
