@@ -24,7 +24,7 @@ def mapped(rows=ROWS, directed=True, **settings):
 def test_it_is_drawn_whatever_the_threshold_and_goes_into_every_file(tmp_path):
     flat = mapped(top="4").add_edge("R N1", "L N1", "GABA", -0.1).add_edge("L N2", "L N1")
     listed = [(edge.source, edge.target, edge.weight, edge.type) for edge in flat.restyle(top="6").edges]
-    assert listed == [("R N3", "R N1", 9, ""), ("L N2", "L N1", 5, ""), ("R N1", "L N1", -0.1, "GABA")]
+    assert listed == [("R N3", "R N1", 9, ""), ("L N2", "L N1", 9, ""), ("R N1", "L N1", -0.1, "GABA")]
     for name in ("map.json", "map.graphml", "edges.csv"):
         flat.save(tmp_path / name)
     assert load_map(tmp_path / "map.json") == flat

@@ -54,6 +54,7 @@ voxels[1:-1, 1:7, 1:-1], voxels[1:-1, 7:-1, 1:-1] = 7, 600_000_000
 nrrd.write(sys.argv[1], voxels, {"space": "RAS", "space directions": np.eye(3)})
 viewer = napari.Viewer()
 numba.core.event.register("numba:compiler_lock", Watch())  # for loading from the cache too
+viewer.open_sample("napari-sdd", "desikan-killiany")
 viewer.open(sys.argv[1], plugin="napari-sdd")
 dock = viewer.window.add_plugin_dock_widget("napari-sdd", "Flat map")[1]
 for button in (dock.make_button, *dock.slices.planes.values()):

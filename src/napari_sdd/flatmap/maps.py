@@ -132,7 +132,7 @@ class FlatMap(Layout, Result):
     def add_edge(self, source: str, target: str, type: str = "", weight: float | None = None) -> FlatMap:
         """Return the map with an edge between the nodes of these ids, which is drawn whatever `top` is.
 
-        Without a `weight`, it gets the median of the edges that are drawn.
+        Without a `weight`, it is as strong as the strongest edge.
         """
         return with_sketch(self, (*self.sketch, hand_edge(self, source, target, type, weight)))
 

@@ -451,7 +451,7 @@ _TYPE = "type"  # the column for a network that has no types
 
 
 def hand_edge(layout: Layout, source: str, target: str, kind: str, weight: float | None) -> HandEdge:
-    """Return an edge that the map can take. Without a weight, it is as strong as its usual edge."""
+    """Return an edge that the map can take. Without a weight, it is as strong as the strongest."""
     for key in (source, target):
         if key not in layout.index:
             raise InputError(f"The map has no node {key!r}. Its ids are {format_list(layout.index)}.")
@@ -465,8 +465,7 @@ def hand_edge(layout: Layout, source: str, target: str, kind: str, weight: float
     if source == target:
         raise InputError(f"An edge cannot join {source} to itself. Choose two regions.")
     if weight is None:
-        sizes = [abs(edge.weight) for edge in layout.edges]
-        weight = float(np.quantile(sizes, 0.5, method="lower")) if sizes else 1.0
+        weight = max((abs(edge.weight) for edge in layout.edges), default=1.0)
     if not isinstance(weight, int | float | np.number) or not weight or not math.isfinite(weight):
         raise InputError(f"An edge's weight must be a number other than 0; got {weight!r}.")
     edge = HandEdge(source, target, str(kind).strip(), float(weight))

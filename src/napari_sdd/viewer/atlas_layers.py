@@ -397,12 +397,13 @@ def read_labels(
 
 def compile_colouring(voxels: Any, colormap: DirectLabelColormap | None) -> None:
     """Have napari compile what colours slices of this volume. In the GUI thread that would take seconds."""
-    if voxels.dtype.itemsize > 2:  # smaller labels are looked up in a table
-        progress("Compiling")
-        voxels = voxels if isinstance(voxels, np.ndarray) else np.zeros((4, 4, 4), voxels.dtype)
-        planes = [voxels[0], voxels[:, 0], voxels[:, :, 0]]
-        for plane in (*planes, *(plane.T for plane in planes)):  # each layout in memory has its own code
-            Labels(plane, colormap=colormap)
+    progress("Compiling")
+    voxels = voxels if isinstance(voxels, np.ndarray) else np.zeros((4, 4, 4), voxels.dtype)
+    planes = [voxels[0], voxels[:, 0], voxels[:, :, 0]]
+    planes += [plane.T for plane in planes]
+    # Each layout in memory has a code of its own.
+    for plane in {(each.flags.forc, each.strides[0] > each.strides[1]): each for each in planes}.values():
+        Labels(plane, colormap=colormap)
 
 
 def in_background(work: Callable[[], T]) -> T:

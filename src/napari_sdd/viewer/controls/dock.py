@@ -492,6 +492,7 @@ def _part_panels(window: Any, side: Any, controls: Any, layers: Any) -> None:
         window.removeDockWidget(layers)
         window.addDockWidget(side, layers)
         layers.show()
+        window.resizeDocks([controls, layers], [window.height() // 2] * 2, Qt.Orientation.Vertical)
 
 
 def _disconnect(signal: Any, connection: Any) -> None:

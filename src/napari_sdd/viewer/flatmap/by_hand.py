@@ -48,7 +48,7 @@ class HandPanel(Form):
         tip = "Put all nodes and labels where the layout has them."
         self.put_back = button("Put all back", tip, lambda: self.place(self.placements.put_back()))
         self.kind = TypedLine("none", label="Type", tooltip="The type of the next edge. Any word will do.")
-        self.weight = TypedLine("usual", label="Weight", tooltip="The weight of the next edge.")
+        self.weight = TypedLine("as the strongest", label="Weight", tooltip="The weight of the next edge.")
         self.step = PlainLabel()
         self._next_edge = Form(self.kind, self.weight, self.step, visible=False)
         self.drawing = Form(self.draw, self._next_edge)

@@ -28,6 +28,7 @@ from napari_sdd.flatmap.tracks import Track
 from napari_sdd.io import samples
 from napari_sdd.result import FigureSettings
 from napari_sdd.scene.marks import Page, Scene
+from napari_sdd.scene.scales import named_stops
 from napari_sdd.viewer.alignment import watch_volumes
 from napari_sdd.viewer.atlas_layers import ATLAS, layer_origin, read_image_layer, show_table
 from napari_sdd.viewer.canvas.mark_layers import compile_shapes
@@ -592,6 +593,7 @@ class MapDock(ResultDock[MapState]):
 
 
 def _compile() -> None:
+    named_stops("viridis")  # loads matplotlib for the swatches
     warm_up()
     compile_shapes()
 
