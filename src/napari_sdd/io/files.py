@@ -313,7 +313,7 @@ def write_table(path: str | os.PathLike[str], columns: Mapping[str, Iterable[Any
     """
     path = check_output(path, TABLE_SUFFIXES)
     names, own = list(columns), [values for _, values in columns.items()]
-    arrays = [each if hasattr(each, "shape") else list(each) for each in own]
+    arrays: list[Any] = [each if hasattr(each, "shape") else list(each) for each in own]
     texts = (
         cell
         for each in (names, *arrays)

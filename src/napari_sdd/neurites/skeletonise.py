@@ -61,7 +61,7 @@ def skeletonise(volume: Any, spacing: Sequence[float], labels: Sequence[int] = (
         wanted = f"none of the labels {format_list(labels)}" if len(labels) else "only background"
         raise InputError(f"The volume holds {wanted}. Check the layer and the labels.")
     size = np.array(spacing, float)
-    pool = _pooling(size, filled)
+    pool = _pooling(size, int(filled))
     if (pool > 1).any():
         note(f"The volume was traced in blocks of {' × '.join(map(str, pool))} voxels.")
     pieces, label_of, cells, weights = _cells(volume, labels, pool)
