@@ -12,6 +12,7 @@ from qtpy.QtWidgets import (
     QAbstractSlider,
     QAbstractSpinBox,
     QComboBox,
+    QDockWidget,
     QLineEdit,
     QScrollBar,
     QWidget,
@@ -347,3 +348,13 @@ def test_a_base_map_lends_its_cells_and_labels(viewer, qtbot, tmp_path):
     flat = dock.workspace.layout
     assert flat.base.name == "lab.json" and flat.captions["L 2"].text == "mine"
     assert flat.nodes[0].cell != flatten(read_atlas(brain_labels(6), axes="RPI")).nodes[0].cell
+
+
+def test_naparis_panels_share_the_docks_column_until_it_is_closed(viewer, qtbot):
+    choose(viewer, "Flat map")
+    dock = open_dock(viewer)
+    window = dock.window()
+    layers = window.findChild(QDockWidget, "layer list")
+    qtbot.waitUntil(lambda: layers in window.tabifiedDockWidgets(dock.parent()))
+    close(dock)
+    assert layers.isVisible() and not window.tabifiedDockWidgets(layers)

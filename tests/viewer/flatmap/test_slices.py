@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 import shapely
-from gui import canvas, click, colour_at, drag, pixel, press, wheel
+from gui import canvas, click, colour_at, drag, finish, pixel, press, wheel
 from qtpy.QtCore import Qt
+
+from napari_sdd.viewer.hooks import open_dock
 
 # In the bench's voxels, which run towards posterior, inferior and left.
 TOWARDS = {"A": (-1, 0, 0), "P": (1, 0, 0), "S": (0, -1, 0), "I": (0, 1, 0), "R": (0, 0, -1), "L": (0, 0, 1)}
@@ -182,3 +184,17 @@ def test_on_a_map_of_values_the_cut_regions_are_outlined_and_none_is_paled(bench
     np.testing.assert_array_equal(viewer.layers["map background"].face_color, colours)
     click(viewer, made.at("L N5"))
     np.testing.assert_array_equal(made.finish().viewer.layers["map background"].face_color, colours)
+
+
+def test_cells_in_several_pieces_are_each_outlined_once(viewer, qtbot):
+    dock = open_dock(viewer)
+    dock.settings.set_values(view="lateral-medial")
+    press(dock.sample)
+    finish(qtbot, dock.jobs)
+    press(dock.slices.planes["coronal"])
+    finish(qtbot, dock.side_jobs)
+    cells, rims = dock.view.scene["cells"], dock.view.scene["cut cells"].lines
+    pieces = shapely.STRtree([shapely.Polygon(ring).buffer(0) for ring in cells.rings])
+    within = pieces.query([shapely.LineString(rim) for rim in rims], "within")
+    assert set(within[0]) == set(range(len(rims)))
+    assert [cells.keys[piece] for piece in within[1]].count("L SFG") >= 2

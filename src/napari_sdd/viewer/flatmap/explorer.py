@@ -450,7 +450,7 @@ def _cells(scene: Scene) -> list[Polygons]:
 
 def _panel_shifts(scene: Scene) -> list[np.ndarray]:
     """Return how far each panel lies from the first, which is not shifted."""
-    cells = _cells(scene)
+    cells = [mark for mark in _cells(scene) if len(mark.keys)]  # a medial wall has none
     return [mark.rings[0][0] - cells[0].rings[0][0] for mark in cells]
 
 
