@@ -41,7 +41,7 @@ from napari_sdd.viewer.atlas_layers import (
     show_table,
     shown_in_napari,
 )
-from napari_sdd.viewer.canvas.mark_layers import layer_kind
+from napari_sdd.viewer.canvas.mark_layers import compile_shapes, layer_kind
 from napari_sdd.viewer.surface_layers import surface_layer, surface_layers
 from napari_sdd.viewer.workspace import MAP, workspace
 
@@ -215,12 +215,20 @@ def _hand_to_dock(field: str, file: Path) -> list[Any]:
     return _NO_LAYERS
 
 
+def load_for_screen(file: Path) -> FlatMap:
+    """Open a saved map, and do ahead what would hold up the window as it is first drawn."""
+    flat = load_map(file)
+    MapFigure([flat]).scene_on()  # the places of its labels and edges are remembered
+    compile_shapes()
+    return flat
+
+
 def _open_map(file: Path) -> list[Any]:
     """Show the map in the dock. A viewer without a window gets its cells, edges and nodes as plain layers."""
-    flat = in_background(partial(load_map, file))
     if viewer := napari.current_viewer():
-        open_dock(viewer).open(flat, file)
+        open_dock(viewer).open(in_background(partial(load_for_screen, file)), file)
         return _NO_LAYERS
+    flat = load_map(file)
     offer_writer(True)
     picture = MapFigure([flat]).picture
     marks: Any = [*(mark for mark in picture.scene().marks if mark.role != "nodes"), picture.handles()]

@@ -51,7 +51,7 @@ from napari_sdd.viewer.workspace import Callbacks, forget_workspace, workspace
 # The base of every dock, its forms of settings, and its button for exports.
 
 WIDTH = 300
-_WIDE, _TALL, _LIST_HEIGHT = 2200, 950, 330  # pixels
+_WIDE, _TALL, _LIST_HEIGHT = 2200, 950, 330  # pixels; the list then shows the map and two more layers
 FIGURE_KINDS = {
     ".svg": "Figure with editable text",
     ".pdf": "Figure for print",
@@ -440,7 +440,8 @@ class Dock(QWidget, metaclass=_OnePerViewer):
         frame.setWindowTitle(self.title)  # for its tab
         window.tabifyDockWidget(controls, frame)
         if window.height() >= _TALL:
-            window.resizeDocks([frame, layers], [window.height(), _LIST_HEIGHT], Qt.Orientation.Vertical)
+            heights = [controls.height() + layers.height() - _LIST_HEIGHT, _LIST_HEIGHT]
+            window.resizeDocks([frame, layers], heights, Qt.Orientation.Vertical)
         frame.show()
         QTimer.singleShot(0, self.bring_forward)
 

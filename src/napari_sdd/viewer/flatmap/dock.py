@@ -18,7 +18,7 @@ from napari_sdd.atlas.name_index import Corrections
 from napari_sdd.atlas.sampling import ruler
 from napari_sdd.feedback import InputError, pluralise
 from napari_sdd.flatmap.figure import figure_settings
-from napari_sdd.flatmap.maps import FlatMap, MapPanels, load_map
+from napari_sdd.flatmap.maps import FlatMap, MapPanels
 from napari_sdd.flatmap.model import is_by_hand
 from napari_sdd.flatmap.pipeline import warm_up
 from napari_sdd.flatmap.script import python_lines
@@ -61,7 +61,7 @@ from napari_sdd.viewer.flatmap.names import MatchButton, SearchPanel
 from napari_sdd.viewer.flatmap.panels import ComparePanel, SettingsPanels
 from napari_sdd.viewer.flatmap.state import Inputs, MapRequest, MapState, Placements, UnmatchedFileError
 from napari_sdd.viewer.flatmap.volume_link import PLANES, compile_map_colours
-from napari_sdd.viewer.hooks import offer_writer, open_dock
+from napari_sdd.viewer.hooks import load_for_screen, offer_writer, open_dock
 from napari_sdd.viewer.painting import Hit, plain_tip
 from napari_sdd.viewer.surface_layers import surface_layers
 from napari_sdd.viewer.workspace import MAP, Pause
@@ -481,7 +481,7 @@ class MapDock(ResultDock[MapState]):
 
     def _resume(self) -> None:
         for last in kept_maps()[-1:]:
-            self.file_jobs.run(partial(load_map, last), self.open, "Opening the last map")
+            self.file_jobs.run(partial(load_for_screen, last), self.open, "Opening the last map")
 
     def _link(self, layers: Sequence[Layer], or_open: bool = False) -> None:
         """Link the map to the topmost of these layers that it was made from, or else to its atlas's file."""

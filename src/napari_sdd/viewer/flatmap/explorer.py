@@ -52,7 +52,7 @@ LAYER_OF = {
     **dict.fromkeys(("legend", "leaders", "marked", "roles"), LABELS),
 }
 _DIMMED = ("cells", "nodes", "roles", "edges", "neurons", "labels")
-_HIGHLIGHT_PIXELS = (3.4, 1.9)  # a dark line under a bright one shows on any colour
+_HIGHLIGHT_PIXELS = (4.6, 2.4)  # a dark line under a bright one shows on any colour
 _CUT_PIXELS, _CUT_COLOURS = 1.5, ("#d6009a", "#00e0ff")
 _LEGEND_PIXELS, _LEGEND_EMS = 10, 14.0  # its text, and its width beside the map
 _MOST_NAMED, _NAME_PIXELS = 12, 11
