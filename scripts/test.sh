@@ -15,4 +15,4 @@ export QT_API="${QT_API:-pyqt6}" PYTEST_QT_API="${QT_API:-pyqt6}"
 unset PYTHONDONTWRITEBYTECODE
 screen=()
 if command -v xvfb-run >/dev/null; then screen=(xvfb-run -a -s '-screen 0 1280x800x24'); fi
-OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "${screen[@]}" pytest -q -n 2 --dist loadfile "$@"
+OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "${screen[@]}" pytest -q -n 2 --dist loadgroup "$@"

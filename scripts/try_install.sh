@@ -37,5 +37,5 @@ if [ $# -gt 0 ]; then
     install_system_packages "${QT_LIBRARIES[@]}" xvfb xauth poppler-utils
     uv pip freeze --quiet --exclude napari-sdd >"$folder/held.txt"
     uv pip install --quiet --constraint "$folder/held.txt" --editable ".[test]"
-    OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 xvfb-run -a pytest -q -n 2 --dist loadfile "$@"
+    OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 xvfb-run -a pytest -q -n 2 --dist loadgroup "$@"
 fi

@@ -10,9 +10,21 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests go to one worker, for their fixtures. So do the viewer's, since napari starts slowly."""
+    for item in items:
+        file = item.nodeid.partition("::")[0]
+        item.add_marker(pytest.mark.xdist_group("viewer" if file.startswith("tests/viewer/") else file))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _private_cache(tmp_path_factory):
-    os.environ["NAPARI_SDD_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    """The workers of one run share it."""
+    own = tmp_path_factory.getbasetemp()
+    os.environ["NAPARI_SDD_CACHE"] = str(
+        (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "cache"
+    )
 
 
 @pytest.fixture(scope="session")

@@ -20,12 +20,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import charset_normalizer
-import numpy as np
 
 from napari_sdd.feedback import InputError
 from napari_sdd.origins import opened_so_far, register_input, untracked
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
 
 FilePath = str | os.PathLike[str]
@@ -175,7 +175,8 @@ def parsing(name: str, kind: str, *errors: type[Exception]) -> Iterator[None]:
 
 def npy_header(stream: Any) -> tuple[tuple[int, ...], bool, np.dtype]:
     """Return the shape, the order and the type of a NumPy file's array, without reading it."""
-    npy = np.lib.format
+    from numpy.lib import format as npy
+
     with decoding(ValueError, SyntaxError, tokenize.TokenError):
         is_first_version = npy.read_magic(stream) == (1, 0)
         return (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(stream)
@@ -317,7 +318,7 @@ def write_table(path: str | os.PathLike[str], columns: Mapping[str, Iterable[Any
     texts = (
         cell
         for each in (names, *arrays)
-        if getattr(each, "dtype", np.dtype(object)).kind in "OUT"
+        if not hasattr(each, "dtype") or each.dtype.kind in "OUT"
         for cell in each
     )
     # Excel misreads UTF-8 without a byte order mark, but scripts stumble over one.
