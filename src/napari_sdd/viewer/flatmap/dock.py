@@ -235,10 +235,6 @@ class MapDock(ResultDock[MapState]):
             if has_table and inputs.atlas and layer is not None and ATLAS in layer.metadata:
                 self.explorer.colours.restore()
                 show_table(layer, inputs.atlas.table)
-            if inputs.atlas and layer is not None:
-                self._compiling.run(
-                    partial(compile_map_colours, inputs.atlas.volume), lambda _: None, live=True
-                )
         self.jobs.keep(flat.notes)
         self.explorer.show(state, self.volume, anew)
         self.settings.follow(state)
@@ -247,6 +243,9 @@ class MapDock(ResultDock[MapState]):
         if state.values:
             self.values.offer(state.values)
         self.adopt(state)
+        if self.explorer.link and (old is None or old.inputs is not inputs):  # last, so as to slow no drawing
+            work = partial(compile_map_colours, self.explorer.link.atlas.volume)
+            self._compiling.run(work, lambda _: None, live=True)
 
     def adopt(self, state: MapState | None) -> None:
         flat, atlas = (state.flat, state.inputs.atlas) if state else (None, None)
