@@ -39,7 +39,9 @@ def purple_pixels(viewer):
 
 
 @pytest.fixture
-def sample(dock):
+def sample(dock, request):
+    """Draws would take most of the time, so there are none unless a test gives its own options."""
+    dock.options.set_values(**getattr(request, "param", {"permutations": 0}))
     press(dock.sample_button)
     dock.settle()
     return dock
@@ -161,6 +163,7 @@ def test_thresholds_are_dragged_per_feature_and_values_show_on_hover(sample):
     assert len({each.kept.sum() for each in sample.result.findings}) == 1
 
 
+@pytest.mark.parametrize("sample", [{}], ids=["defaults"], indirect=True)
 def test_necklaces_take_focus_and_drags_and_everything_exports(sample, tmp_path):
     viewer, view = sample.viewer, sample.view
     sample.looks.controls["show"].value = "necklaces"
