@@ -1,5 +1,7 @@
 """A small synthetic brain for tests that need no real data."""
 
+from functools import cache
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -13,6 +15,11 @@ DIVISIONS = {1001: ("FRONT", "#4daf7c"), 1002: ("MID", "#e8766d"), 1003: ("BACK"
 
 def brain_labels(regions=24, shape=(40, 52, 24), seed=0):
     """An ellipsoid with axes RPI. Both sides share ids, which rise from front to back."""
+    return _brain_labels(regions, tuple(shape), seed).copy()
+
+
+@cache
+def _brain_labels(regions, shape, seed):
     grid = np.stack(np.meshgrid(*[np.linspace(-1, 1, n) for n in shape], indexing="ij"), axis=-1)
     grid[..., 0] = np.abs(grid[..., 0]).round(9)
     inside = (grid**2).sum(axis=-1) < 0.9
