@@ -32,7 +32,14 @@ def shift(atlas: Atlas, network: Network, ratio: float | None, seed: int) -> flo
     regions = np.random.default_rng(seed).permutation(np.unique(names))
     count = int(0.09 * len(regions))
     maps = [
-        flatten(atlas, only(network, ~np.isin(names, dropped)), shadow_ratio=ratio, top="0%", base="none")
+        flatten(
+            atlas,
+            only(network, ~np.isin(names, dropped)),
+            shadow_ratio=ratio,
+            top="0%",
+            base="none",
+            view="transversal",
+        )
         for dropped in (regions[:count], regions[count : 2 * count])
     ]
     first, second = ({node.id: (node.x, node.y) for node in flat.nodes if not node.shadow} for flat in maps)
