@@ -17,6 +17,7 @@ from benchmarks.mouse import read_mouse
 from napari_sdd import Atlas, FlatMap, flatten
 from napari_sdd.data.edges import strongest
 from napari_sdd.data.network import Network
+from napari_sdd.flatmap.cells import uniting
 
 PEER = Path(__file__).parents[1] / "cytoscape"
 # CoSE-Bilkent's default edge length, plus its default node's width.
@@ -26,6 +27,7 @@ _PEER_SPACING = 80
 def afresh(atlas: Atlas, network: Network | None = None, **settings: object) -> FlatMap:
     """Lay out from the survey alone, solving the working map too."""
     atlas._solved.clear()
+    uniting._bands.cache_clear()
     return flatten(atlas, network, top="0%" if network else None, base="none", **settings)
 
 

@@ -9,6 +9,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib.resources import files
 from pathlib import Path
 
@@ -62,9 +63,13 @@ class BaseMap:
     captions: Mapping[RegionSide, Caption] = field(default_factory=dict)
     moves: Mapping[RegionSide, Point] = field(default_factory=dict)
 
+    @cached_property
+    def _drawn(self) -> set[int]:
+        return {place.region for place in self.cell_of}
+
     def holders(self, label: int, side: Side | None) -> list[RegionSide]:
         """Return the places whose cells hold a label's side. What has no side may lie in two."""
-        for region in reversed(self.regions.path(label)):
+        for region in filter(self._drawn.__contains__, reversed(self.regions.path(label))):
             for sides in ((side,), (None,) if side else ("L", "R")):
                 if found := [RegionSide(region, each) for each in sides if (region, each) in self.cell_of]:
                     return found

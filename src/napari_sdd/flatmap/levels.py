@@ -452,9 +452,8 @@ def _merged_nodes(
     merged: list[NetworkNode | None] = []
     for node, depth in zip(network.nodes, depths, strict=True):
         path, side = atlas.regions.path(node.place.region)[:depth], node.place.side
-        region = next(
-            (step for step in path if {RegionSide(step, side), RegionSide(step, None)} & collapsed), None
-        )
+        holders = (step for step in path if (step, side) in collapsed or (step, None) in collapsed)
+        region = next(holders, None) if collapsed else None
         if not path:
             merged.append(None)
         elif region is None and path[-1] == node.place.region:

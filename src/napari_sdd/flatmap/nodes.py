@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.regions import RegionSide
+from napari_sdd.atlas.regions import RegionSide, Side
 from napari_sdd.atlas.schemes.catalogue import is_supplied
 from napari_sdd.data.edges import Edges
 from napari_sdd.data.network import Network, NetworkNode
@@ -242,12 +242,7 @@ def shadow_places(
 
 def node_ids(atlas: Atlas, nodes: Sequence[NetworkNode]) -> list[str]:
     """Side and acronym; the region's id is added where the atlas has namesakes."""
-    namesakes = Counter(
-        (atlas.stem(region), side)
-        for region, sides in atlas.region_sides.items()
-        for side in sides
-        if not is_supplied(region)
-    )
+    namesakes = atlas.cached(_namesakes)
     ids = []
     for node in nodes:
         region, side = node.place
@@ -260,6 +255,15 @@ def node_ids(atlas: Atlas, nodes: Sequence[NetworkNode]) -> list[str]:
         ids.append(f"{place}: {node.neuron}" if node.neuron else place)
     repeats = Counter(ids)
     return [name if repeats[name] == 1 else f"{name} #{index}" for index, name in enumerate(ids)]
+
+
+def _namesakes(atlas: Atlas) -> Counter[tuple[str, Side | None]]:
+    return Counter(
+        (atlas.stem(region), side)
+        for region, sides in atlas.region_sides.items()
+        for side in sides
+        if not is_supplied(region)
+    )
 
 
 def node_labels(atlas: Atlas, nodes: Sequence[NetworkNode]) -> list[str]:

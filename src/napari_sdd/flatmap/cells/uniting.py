@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ def subdivide(cell: shapely.Geometry, centres: dict[Lineage, np.ndarray]) -> dic
     shares = {child: len(own) if child else len(centres) - 1 for child, own in children.items()}
     if 2 * sum("layer" in child[0].name.casefold() for child in children if child) > len(children):
         order = sorted(children, key=_depth)
-        parts = dict(zip(order, _bands(cell, 1, [shares[child] for child in order]), strict=True))
+        parts = dict(zip(order, _bands(cell, 1, tuple(shares[child] for child in order)), strict=True))
     else:
         middles = {child: np.mean(list(own.values()), axis=0) for child, own in children.items()}
         parts = _halved(cell, middles, shares)
@@ -93,13 +94,14 @@ def _halved(
     order = sorted(centres, key=lambda child: centres[child][axis])
     halves = order[: gap + 1], order[gap + 1 :]
     parts: dict[Lineage, shapely.Geometry] = {}
-    bands = _bands(cell, axis, [sum(shares[child] for child in half) for half in halves])
+    bands = _bands(cell, axis, tuple(sum(shares[child] for child in half) for half in halves))
     for half, band in zip(halves, bands, strict=True):
         parts |= _halved(band, {child: centres[child] for child in half}, shares)
     return parts
 
 
-def _bands(cell: shapely.Geometry, axis: int, shares: Sequence[int]) -> np.ndarray:
+@lru_cache(maxsize=2048)  # every figure of a level cuts the same cells
+def _bands(cell: shapely.Geometry, axis: int, shares: tuple[int, ...]) -> np.ndarray:
     """Cut the cell by parallel lines into bands that follow each other along the axis."""
     if cell.is_empty:
         return np.full(len(shares), cell)
@@ -284,7 +286,7 @@ def _unions(tiles: np.ndarray, owner: np.ndarray, count: int) -> np.ndarray:
     cells = np.full(count, shapely.Polygon())
     for node, own in members.items():
         if node >= 0:
-            cells[node] = own[0] if len(own) == 1 else shapely.union_all(own)
+            cells[node] = own[0] if len(own) == 1 else shapely.coverage_union_all(own)
     return cells
 
 
