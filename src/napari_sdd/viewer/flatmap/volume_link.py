@@ -60,6 +60,7 @@ _MOST_OUTLINES = 60  # a region may fall into many specks, and the largest piece
 _ENDS = ("LR", "AP", "SI")  # where each standard axis begins and ends
 _LETTER_PIXELS = 13
 _OVERLAY = {"position": "top_left", "font_size": 7}
+_compiled: set[object] = set()  # the kinds of volume that napari is ready to colour
 
 
 class VolumeLink:
@@ -211,8 +212,12 @@ class VolumeColours:
 
 def compile_map_colours(voxels: Any) -> None:
     """Prepare for `VolumeColours`. napari has one code for up to 254 colours, and one for more."""
+    kind = voxels.dtype, voxels.shape, getattr(voxels, "strides", None)
+    if kind in _compiled:  # even then, napari would take a good part of a second
+        return
     for count in (2, 300):
         compile_colouring(voxels, _colormap({label: (label / count, 0, 0, 1) for label in range(count)}))
+    _compiled.add(kind)
 
 
 def _colormap(colours: dict[Any, Any]) -> DirectLabelColormap:
