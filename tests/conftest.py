@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -8,6 +9,8 @@ SHARED = Path(__file__).parents[2] / "shared"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+# As in the command line. At Python's own pace, searching for garbage takes a tenth of the tests' time.
+gc.set_threshold(50_000)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -25,6 +28,13 @@ def _private_cache(tmp_path_factory):
     os.environ["NAPARI_SDD_CACHE"] = str(
         (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "cache"
     )
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _garbage():
+    """Free what earlier files left. What survives need not be searched again."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
