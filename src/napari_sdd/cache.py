@@ -79,9 +79,10 @@ def _store(path: Path, arrays: Arrays) -> None:
 
 def _trim(folder: Path) -> None:
     """Delete the entries that were used longest ago, and the drafts of processes that were killed."""
-    entries = [(path.stat(), path) for path in folder.glob("*.npz")]
+    with os.scandir(folder) as found:
+        entries = [(entry.stat(), entry) for entry in found if entry.name.endswith(".npz")]
     total = 0
     for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
         total += status.st_size
         if total > MAX_BYTES or (path.name.endswith(".part.npz") and time.time() - status.st_mtime > 3600):
-            path.unlink(missing_ok=True)
+            Path(path).unlink(missing_ok=True)

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.meshes import LabelledMesh, Mesh, fsaverage5, fsaverage5_array
 from napari_sdd.atlas.regions import RegionSide, Side
+from napari_sdd.cache import disk_cached
 
 SHEET, DEEP, HIND = range(3)  # the cortex; the nuclei within it; brainstem and cerebellum
 SIDES: tuple[Side, Side] = ("L", "R")
@@ -81,7 +82,9 @@ def _from_volume(atlas: Atlas) -> _Cortex | None:
     sides = [side for side in SIDES if _spans(points, side)]
     if not sides:
         return None
-    compartment = _compartments(points, half, len(first))[first]
+    compartment = disk_cached(
+        "atlas", (points, half, len(first)), lambda: {"compartment": _compartments(points, half, len(first))}
+    )["compartment"][first]
     surfaces = []
     for side in SIDES:
         own = (compartment == SHEET) & np.array([each in (side, None) for each in atlas.sides])

@@ -30,7 +30,8 @@ class Mesh:
     def edges(self) -> np.ndarray:
         """Each pair of neighbouring vertices once, with the lower index first."""
         start, end = self.triangles.astype(np.int64).ravel(), np.roll(self.triangles, -1, axis=1).ravel()
-        keys = np.unique(np.minimum(start, end) * len(self.vertices) + np.maximum(start, end))
+        keys = np.sort(np.minimum(start, end) * len(self.vertices) + np.maximum(start, end))
+        keys = keys[np.diff(keys, prepend=-1) > 0]  # many times quicker than np.unique
         return np.column_stack(np.divmod(keys, len(self.vertices)))
 
     @cached_property
@@ -100,7 +101,10 @@ def fsaverage5(side: Side, shape: Literal["midthickness", "inflated"] = "midthic
     return Mesh(side, vertices, fsaverage5_array("triangles").astype(np.int64))
 
 
+@cache
 def fsaverage5_array(name: str) -> np.ndarray:
     """Read one of the arrays that scripts/make_fsaverage5.py stores."""
     with (files("napari_sdd.atlas") / "fsaverage5/fsaverage5.npz").open("rb") as file:
-        return np.load(file)[name]
+        array = np.load(file)[name]
+    array.flags.writeable = False
+    return array

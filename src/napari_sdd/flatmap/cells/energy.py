@@ -217,8 +217,11 @@ class AllowedZones:
 
     @classmethod
     def of_leaves(cls, leaves: FlatCortex, grid: Grid) -> AllowedZones:
-        distances = shapely.distance(shapely.points(grid.centres)[:, None], np.array(leaves.areas))
-        nearest = np.nan_to_num(distances, nan=np.inf).argmin(axis=1)
+        areas = np.array(leaves.areas)
+        is_within = np.column_stack([shapely.intersects_xy(area, grid.centres) for area in areas])
+        nearest, is_outside = is_within.argmax(axis=1), ~is_within.any(axis=1)
+        distances = shapely.distance(shapely.points(grid.centres[is_outside])[:, None], areas)
+        nearest[is_outside] = np.nan_to_num(distances, nan=np.inf).argmin(axis=1)
         return cls(grid.centres, nearest[:, None] == np.arange(len(leaves.areas)), leaves.compartment)
 
     def on_both_sides(self) -> AllowedZones:
