@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QApplication, QLineEdit, QMessageBox
 
 from napari_sdd.feedback import listening
 from napari_sdd.viewer.hooks import open_dock
+from napari_sdd.viewer.workspace import workspace
 
 LABELS = 12
 
@@ -19,12 +20,23 @@ class Bench:
     def __init__(self, viewer, qtbot, folder):
         self.viewer, self.qtbot, self.folder = viewer, qtbot, folder
         self.voxels = brain_labels(LABELS).transpose(1, 2, 0)[:, :, ::-1].copy()
-        self.layer = viewer.add_labels(self.voxels, name="brain", scale=(2, 3, 2.5), translate=(-40, 7, 100))
-        self._open_dock()
-        self.selection = self.dock.workspace.selection
-        self.dock.inputs.axes.letters = "PIL"
-        self.dock.inputs.regions.value = folder / "regions.csv"
-        self.dock.inputs.network.value = folder / "first.csv"
+        self.selection = workspace(viewer).selection
+
+    def with_layer(self):
+        placed = {"scale": (2, 3, 2.5), "translate": (-40, 7, 100)}
+        self.layer = self.viewer.add_labels(self.voxels, name="brain", **placed)
+        self.with_dock().dock.inputs.axes.letters = "PIL"
+        return self.with_tables()
+
+    def with_dock(self):
+        self.dock = open_dock(self.viewer)
+        self.explorer = self.dock.explorer
+        return self
+
+    def with_tables(self):
+        self.dock.inputs.regions.value = self.folder / "regions.csv"
+        self.dock.inputs.network.value = self.folder / "first.csv"
+        return self
 
     def make(self):
         press(self.dock.make_button)
@@ -83,12 +95,7 @@ class Bench:
         self.viewer.layers.clear()
         self.dock.workspace.set_map(None, None)
         self.selection.set([])
-        self._open_dock()
-        return self
-
-    def _open_dock(self):
-        self.dock = open_dock(self.viewer)
-        self.explorer = self.dock.explorer
+        return self.with_dock()
 
     def type(self, setting, text):
         line = self.dock.findChild(QLineEdit, setting)
@@ -124,8 +131,14 @@ def answers(monkeypatch):
 
 
 @pytest.fixture
-def bench(viewer, qtbot, files):
+def bare_bench(viewer, qtbot, files):
+    """Without a layer or a dock."""
     return Bench(viewer, qtbot, files)
+
+
+@pytest.fixture
+def bench(bare_bench):
+    return bare_bench.with_layer()
 
 
 @pytest.fixture

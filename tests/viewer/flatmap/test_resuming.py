@@ -10,19 +10,17 @@ from napari_sdd import load_map
 
 
 @pytest.fixture
-def project(bench, files, tmp_path):
+def project(bare_bench, files, tmp_path):
     """The bench with its inputs as files of their own, the atlas among them."""
     folder = shutil.copytree(files, tmp_path / "project")
     towards = np.array([(0, 0, -2.5, 0), (-2, 0, 0, 0), (0, -3, 0, 0), (0, 0, 0, 1)])
-    nibabel.save(nibabel.Nifti1Image(bench.voxels.astype(np.int16), towards), folder / "brain.nii")
+    nibabel.save(nibabel.Nifti1Image(bare_bench.voxels.astype(np.int16), towards), folder / "brain.nii")
     (folder / "sizes.csv").write_text(
         "region,size,age\n" + "".join(f"N{n},{n}.5,{n % 3}.1\n" for n in range(1, 13))
     )
-    bench.restart().viewer.open(folder / "brain.nii", plugin="napari-sdd")
-    bench.dock.inputs.regions.value = folder / "regions.csv"
-    bench.dock.inputs.network.value = folder / "first.csv"
-    bench.folder = folder
-    return bench
+    bare_bench.folder = folder
+    bare_bench.with_dock().viewer.open(folder / "brain.nii", plugin="napari-sdd")
+    return bare_bench.with_tables()
 
 
 def drag_label(made, key, shift):
