@@ -2,9 +2,11 @@
 
 import gc
 import os
+import re
 import shutil
 import subprocess
 import sys
+from functools import cache
 from types import SimpleNamespace
 
 import pytest
@@ -31,10 +33,13 @@ def new_window(display, qapp, tmp_path_factory):
     import napari
     import napari._vispy.canvas
     import napari.settings
+    import vispy.gloo.program
     from vispy.gloo.glir import GlirProgram
 
     # Mesa 22's software renderer can crash after a shader program is deleted, with plain napari too.
     GlirProgram.delete = lambda program: None
+    # vispy is slow to strip a shader's comments, and each new layer brings the same shaders again.
+    vispy.gloo.program.re = SimpleNamespace(**vars(re) | {"sub": cache(re.sub)})
     # napari collects garbage whenever a layer is removed, for the sake of Windows' drivers.
     if sys.platform != "win32":
         napari._vispy.canvas.gc = SimpleNamespace(collect=lambda: None)
