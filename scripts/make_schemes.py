@@ -1,4 +1,4 @@
-"""Measure the columns `place` and the networks in `also` of the standard schemes, on volumes in MNI space.
+"""Measure the networks of the standard schemes, and the places of Desikan-Killiany's gyri, in MNI space.
 
 Usage: python scripts/make_schemes.py FOLDER, where FOLDER holds the volumes that are listed below.
 """
@@ -16,7 +16,7 @@ import numpy as np
 
 from napari_sdd import read_atlas
 from napari_sdd.atlas.schemes import catalogue
-from napari_sdd.atlas.schemes.catalogue import FILES, SCHAEFER, SchemeRegion, recognise_regions, scheme_groups
+from napari_sdd.atlas.schemes.catalogue import FILES, SchemeRegion, recognise_regions, scheme_groups
 
 YEO = "schaefer/atlas-Schaefer10007*.nii.gz"
 VOLUMES = {
@@ -25,14 +25,7 @@ VOLUMES = {
     "AAL": [("aal/aal.nii.gz", None)],
     "Harvard-Oxford": [("fsl/HarvardOxford/*-cort-*", None)],
     "HCP-MMP": [("more_atlases/atlas-Glasser*.nii.gz", None)],
-    SCHAEFER: [
-        (YEO, None),
-        ("schaefer/atlas-Schaefer4007*.nii.gz", None),
-        ("schaefer/atlas-Schaefer4007*.nii.gz", "schaefer/Schaefer2018_400Parcels_7Networks_order.txt"),
-        ("more_atlases/Schaefer*.nii.gz", "more_atlases/*_7Networks*.txt"),
-    ],
 }
-SEVENTEEN = "surfaces/Schaefer*.dlabel.nii", "surfaces/conte69_32k_lh.gii"
 NO_CORTEX = {"Subcortex", "Thalamus", "Cerebellum", "Brainstem", "Unassigned", "WM"}
 
 
@@ -44,14 +37,6 @@ def regions(folder: Path, volume: str, table: str | None) -> Iterator[tuple[Sche
     positions = indices @ affine[:3, :3].T + affine[:3, 3]
     for label, region in recognise_regions(map(atlas.regions.get, atlas.parcellation.labels)).regions.items():
         yield region, positions[labels == label]
-
-
-def seventeen_networks(folder: Path) -> Iterator[tuple[SchemeRegion, np.ndarray]]:
-    """Their parcels have parts that those of seven networks lack."""
-    atlas = read_atlas(next(folder.glob(SEVENTEEN[0])), surface=folder / SEVENTEEN[1])
-    known = recognise_regions(map(atlas.regions.get, atlas.parcellation.on_surface)).regions
-    for label, region in known.items():
-        yield region, np.vstack([each.mesh.vertices[each.labels == label] for each in atlas.surfaces])
 
 
 def ball(positions: np.ndarray) -> str:
@@ -81,19 +66,18 @@ def cells(positions: np.ndarray) -> Iterator[tuple[int, ...]]:
 def main(folder: Path) -> None:
     yeo = {cell: region.group for region, own in regions(folder, YEO, None) for cell in cells(own)}
     for title, sources in VOLUMES.items():
-        found = [each for source in sources for each in regions(folder, *source)]
         positions = defaultdict(list)
-        for region, own in [*found, *(seventeen_networks(folder) if title == SCHAEFER else ())]:
-            # The key of a Schaefer parcel is its network, its part and its number.
-            positions[" ".join(region.key.split()[1:-1]) if title == SCHAEFER else region.key].append(own)
+        for region, own in (each for source in sources for each in regions(folder, *source)):
+            positions[region.key].append(own)
         path = Path(catalogue.__file__).parent / "data" / f"{FILES[title]}.csv"
         lines = path.read_text(encoding="utf-8").splitlines()
         rows = list(csv.DictReader(line for line in lines if not line.startswith("#")))
         for row in rows:
             own = positions.get(row["key"]) if row["group"] not in NO_CORTEX else None
             lobes = [each for each in row["also"].split() if not scheme_groups()[each.split(":")[-1]].prefix]
-            also = networks(np.vstack(own), yeo) if own and title != SCHAEFER else []
-            row.update(also=" ".join(lobes + also), place=ball(np.vstack(own)) if own else "")
+            row["also"] = " ".join(lobes + (networks(np.vstack(own), yeo) if own else []))
+            if "place" in row:  # only Desikan-Killiany has one, since its volume ships with the package
+                row["place"] = ball(np.vstack(own)) if own else ""
         with path.open("w", encoding="utf-8", newline="") as file:
             file.writelines(f"{line}\n" for line in lines if line.startswith("#"))
             writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")

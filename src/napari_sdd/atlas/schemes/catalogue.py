@@ -68,7 +68,7 @@ class SchemeRegion:
     also: tuple[str, ...] = ()  # lobes and networks that hold it, besides its group; `L:Cont` on one side
     aliases: tuple[str, ...] = ()
     ids: tuple[int, ...] = ()  # FreeSurfer's: left and right, or one
-    place: tuple[int, ...] = ()  # x, y, z and radius of a ball in MNI space that holds it on the right
+    place: tuple[int, ...] = ()  # of a Desikan-Killiany gyrus: x, y, z and radius of a ball in MNI space
 
 
 @dataclass(frozen=True)
@@ -259,7 +259,6 @@ def _schaefer_parcels(stems: Mapping[int, list[str]]) -> dict[int, SchemeRegion]
             f"{', '.join(filter(None, [network.name, part.name]))} {number}",
             network.acronym,
             part.also or (("Occipital",) if network.acronym.startswith("Vis") else ()),
-            place=part.place,
         )
     return found
 
@@ -267,7 +266,21 @@ def _schaefer_parcels(stems: Mapping[int, list[str]]) -> dict[int, SchemeRegion]
 # Of a human cortex, in mm: the least spread of its regions' centres along each axis, shortest first.
 _HUMAN_EXTENT = (40, 70, 110)
 _SLACK = 20  # mm, for brains that differ from the template
-_MOST_ASTRAY = 0.04
+_MOST_ASTRAY, _FITS = 0.04, 4
+
+
+def _gyri_of(region: SchemeRegion) -> np.ndarray:
+    """Return the balls that may hold a region: its own, or else those of the gyri in its lobes."""
+    holders, group = set(region.also), region.group
+    while group in scheme_groups():
+        holders.add(group)
+        group = scheme_groups()[group].parent
+    gyri = (
+        [region]
+        if region.place
+        else [each for each in scheme("Desikan-Killiany").regions if each.group in holders]
+    )
+    return np.reshape([each.place for each in gyri if each.place], (-1, 4))
 
 
 def misplaced(regions: Sequence[Region], sides: Sequence[Side | None], centres: np.ndarray) -> list[str]:
@@ -278,17 +291,25 @@ def misplaced(regions: Sequence[Region], sides: Sequence[Side | None], centres: 
     if (np.sort(np.ptp(centres, axis=0)) < _HUMAN_EXTENT).any():
         return []
     known = recognise_regions(regions).regions
-    rows = [
-        row for row, each in enumerate(regions) if sides[row] and each.id in known and known[each.id].place
-    ]
+    homes = {
+        row: _gyri_of(known[each.id]) for row, each in enumerate(regions) if sides[row] and each.id in known
+    }
+    rows = [row for row, balls in homes.items() if len(balls)]
     if len(rows) < 4 * _FEWEST or (np.sort(np.ptp(centres[rows], axis=0)) < _HUMAN_EXTENT).any():
         return []
-    balls = np.array([known[regions[row].id].place for row in rows], float)
-    balls[[sides[row] == "L" for row in rows], 0] *= -1
-    expected, found = balls[:, :3] - balls[:, :3].mean(axis=0), centres[rows] - centres[rows].mean(axis=0)
-    left, stretch, right = np.linalg.svd(found.T @ expected)
-    scale = max(stretch.sum() / (found**2).sum(), 1)
-    beyond = np.linalg.norm(scale * found @ left @ right - expected, axis=1) - balls[:, 3]
+    balls = [homes[row] * (-1 if sides[row] == "L" else 1, 1, 1, 1) for row in rows]
+    found, expected = (
+        centres[rows] - centres[rows].mean(axis=0),
+        np.array([own[:, :3].mean(axis=0) for own in balls]),
+    )
+    for _ in range(_FITS):  # each region is drawn to the nearest gyrus of its lobe
+        left, stretch, right = np.linalg.svd(found.T @ (expected - expected.mean(axis=0)))
+        fitted = max(stretch.sum() / (found**2).sum(), 1) * found @ left @ right + expected.mean(axis=0)
+        gaps = [
+            np.linalg.norm(own[:, :3] - at, axis=1) - own[:, 3] for own, at in zip(balls, fitted, strict=True)
+        ]
+        expected = np.array([own[gap.argmin(), :3] for own, gap in zip(balls, gaps, strict=True)])
+    beyond = np.array([gap.min() for gap in gaps])
     astray = [regions[rows[each]].acronym for each in np.argsort(-beyond)[: (beyond > _SLACK).sum()]]
     return list(dict.fromkeys(astray)) if len(astray) > max(2, _MOST_ASTRAY * len(rows)) else []
 
