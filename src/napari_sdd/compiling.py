@@ -1,10 +1,15 @@
-"""Compile inner loops with numba. Machine code is kept on disk where it can be; any fault there is a miss."""
+"""Make inner loops quick, with numba and with threads.
+
+Machine code is kept on disk where it can be; any fault there is a miss.
+"""
 
 from __future__ import annotations
 
+import os
 import pickle
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache, partial, wraps
 from typing import Any
@@ -13,7 +18,20 @@ import xxhash
 
 from napari_sdd.feedback import progress
 
+_MOST_THREADS = 8
 _one_at_a_time = threading.Lock()
+
+
+def in_threads(work: Callable[[slice], Any], count: int, size: int, stage: str = "") -> list[Any]:
+    """Return the work's result for each block of `size` among `count` rows. A `stage` shows its progress."""
+    blocks = [slice(first, first + size) for first in range(0, count, size)]
+    results: list[Any] = []
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        for result in pool.map(work, blocks):
+            if stage:
+                progress(stage, len(results), len(blocks))
+            results.append(result)
+    return results
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:

@@ -13,9 +13,14 @@ def test_affinity_follows_the_recipe(count):
     np.testing.assert_allclose(affinity(matrix), plain_affinity(matrix), atol=1e-12)
 
 
+def test_a_large_network_follows_it_in_single_precision():
+    (matrix,) = noisy(603, 1)  # which ends within a band and within a tile
+    np.testing.assert_allclose(affinity(matrix), plain_affinity(matrix), atol=1e-6)
+
+
 def test_a_tied_top_is_kept_whole():
     blocks = np.kron(np.eye(2), np.ones((10, 10)))
-    assert np.array_equal(top_rows(blocks) > 0, blocks > 0)
+    assert np.array_equal(top_rows(blocks).toarray() > 0, blocks > 0)
 
 
 @pytest.mark.parametrize("steps", [5, 8, 11])

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist, squareform
-from sklearn.manifold import Isomap, trustworthiness
+from sklearn.manifold import Isomap, smacof, trustworthiness
 from spaces import by_networkx, embedded, sheet
 
+from napari_sdd import embed
+from napari_sdd.feedback import Cancelled, listening
 from napari_sdd.space.points import connecting_neighbours
 
 PLACES, WEIGHTS = sheet()
@@ -39,6 +41,18 @@ def test_mds_has_less_stress_than_classical_scaling():
     classical = centred @ np.linalg.svd(centred)[2][:2].T
     ours = embedded(WEIGHTS, method="mds", dimensions=2).points
     assert np.linalg.norm(pdist(ours) - pdist(rows)) < 0.8 * np.linalg.norm(pdist(classical) - pdist(rows))
+    expected = smacof(squareform(pdist(rows)), init=classical, n_init=1)[0]
+    np.testing.assert_allclose(pdist(ours), pdist(expected), atol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["mds", "tsne"])
+def test_the_iterations_can_be_cancelled(method):
+    def cancel(stage, done, total):
+        if stage.startswith("Embedding with") and done == 3:
+            raise Cancelled
+
+    with listening(lambda note: None, cancel), pytest.raises(Cancelled):
+        embed(WEIGHTS, kind="structural", method=method)
 
 
 def test_tsne_repeats_itself():

@@ -1,19 +1,20 @@
 """From a row per node to a point per node, and Procrustes alignment of one cloud of points to another.
 
-scikit-learn is imported late, since only MDS and t-SNE need it.
+scikit-learn is imported late, since only t-SNE needs it.
 """
 
 from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh, orthogonal_procrustes
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.spatial.distance import cdist
 
 from napari_sdd.feedback import InputError, progress
 from napari_sdd.space.settings import EmbeddingSettings
@@ -22,6 +23,7 @@ FEWEST_NODES, MOST_NODES = 3, 6_000  # a few square arrays of that side fit in 4
 FEWER_NODES = "Merge the nodes into larger regions, or keep a part such as one hemisphere."
 MOST_DENSE = 500  # nodes; more are solved by iteration
 _MOST_EXACT = 150  # nodes, for t-SNE
+_MDS_ITERATIONS, _MDS_TOLERANCE, _TSNE_ITERATIONS = 300, 1e-6, 1000
 
 
 class Reduction(NamedTuple):
@@ -132,13 +134,31 @@ def leading_eigenvectors(
 
 
 def _mds(distances: np.ndarray, dimensions: int) -> np.ndarray:
-    from sklearn.manifold import smacof
+    """SMACOF, from the classical solution. It stops where scikit-learn's does, which shows no progress."""
+    points, stress = _classical(distances, dimensions), np.inf
+    apart = cdist(points, points)
+    for iteration in range(_MDS_ITERATIONS):
+        progress("Embedding with MDS", iteration, _MDS_ITERATIONS)
+        apart[apart == 0] = np.inf  # points in one place do not push each other
+        ratios = np.divide(distances, apart, out=apart)
+        points = (ratios.sum(axis=1, keepdims=True) * points - ratios @ points) / len(points)
+        cdist(points, points, out=apart)
+        squares = np.vdot(apart, apart)
+        before, stress = stress, squares - 2 * np.vdot(apart, distances)  # but for a constant
+        if before - stress <= _MDS_TOLERANCE * squares:
+            break
+    return points
 
-    progress("Embedding with MDS")
-    start = _classical(distances, dimensions)
-    if not distances.any():  # all nodes are alike
-        return start
-    return smacof(distances, n_components=dimensions, init=start, n_init=1)[0]
+
+class _ReportingRate(float):
+    """scikit-learn's t-SNE has no callback, but it multiplies by its learning rate once in each iteration."""
+
+    iterations = 0
+
+    def __mul__(self, gradient: Any) -> Any:
+        self.iterations += 1
+        progress("Embedding with t-SNE", self.iterations, _TSNE_ITERATIONS)
+        return float(self) * gradient
 
 
 def _tsne(distances: np.ndarray, dimensions: int, perplexity: float, seed: int) -> np.ndarray:
@@ -153,7 +173,8 @@ def _tsne(distances: np.ndarray, dimensions: int, perplexity: float, seed: int) 
         metric="precomputed",
         init=start,
         # The usual least rate of 50 flings the nodes of a small network apart.
-        learning_rate=len(distances) / 48,
+        learning_rate=_ReportingRate(len(distances) / 48),
+        max_iter=_TSNE_ITERATIONS,
         method="exact" if len(distances) <= _MOST_EXACT else "barnes_hut",
         random_state=seed,
     )

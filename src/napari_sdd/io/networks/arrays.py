@@ -16,6 +16,7 @@ from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 
+from napari_sdd.compiling import in_threads
 from napari_sdd.data.headings import pick
 from napari_sdd.data.network import check_cells
 from napari_sdd.feedback import InputError, format_list, warn
@@ -146,7 +147,16 @@ def list_variables(path: Path, wanted: str | None = None) -> dict[str, Variable]
             return dict(_matlab_variables(path, file, wanted))
         if path.suffix.lower() == ".npz":
             return _archive_variables(path)
-        return {"": _npy_variable(file, path.stat().st_size, partial(np.load, path, allow_pickle=False))}
+        return {"": _npy_variable(file, path.stat().st_size, partial(_load_npy, path))}
+
+
+def _load_npy(path: Path) -> np.ndarray:
+    """Threads share the copying, which for a large matrix takes as long as much of an analysis."""
+    stored = np.load(path, mmap_mode="r", allow_pickle=False)
+    values = np.empty_like(stored, subok=False)
+    source, target = stored.ravel("K"), values.ravel("K")
+    in_threads(lambda part: np.copyto(target[part], source[part]), values.size, 2**20)
+    return values
 
 
 def _archive_variables(path: Path) -> dict[str, Variable]:

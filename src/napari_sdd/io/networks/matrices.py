@@ -357,6 +357,8 @@ def _has_hemispheres(matrix: pd.DataFrame) -> bool:
 
 def is_triangle(weights: np.ndarray) -> bool:
     """Tell whether the values lie on one side of the diagonal only, as MRtrix writes them."""
+    if all(np.nan_to_num(weights.diagonal(side), posinf=0, neginf=0).any() for side in (1, -1)):
+        return False  # this settles most matrices without a pass through them
     is_filled = np.isfinite(weights) & (weights != 0)
     return bool(np.triu(is_filled, 1).any() != np.tril(is_filled, -1).any())
 
