@@ -266,6 +266,11 @@ class Layout(Sourced):
 AnyLayout = TypeVar("AnyLayout", bound=Layout)  # a change of a FlatMap is a FlatMap
 
 
+def partners_of(layout: Layout) -> np.ndarray:
+    """Return the index of each node's homologue, or its own if it has none."""
+    return np.array([layout.index.get(node.partner or "", own) for own, node in enumerate(layout.nodes)])
+
+
 def is_by_hand(edges: Edges) -> np.ndarray:
     return edges.columns[BY_HAND] == "yes" if BY_HAND in edges.columns else np.zeros(len(edges), bool)
 
@@ -282,5 +287,4 @@ def drawn_connections(layout: Layout) -> Edges:
         return edges.take(strongest(edges.weight, len(edges)))
     shown = sum(not node.shadow for node in layout.nodes)
     count = max(shown, _FEWEST_EDGES) if top is None else Threshold.parse(top).count(edges.weight)
-    partners = [layout.index.get(node.partner or "", number) for number, node in enumerate(layout.nodes)]
-    return strongest_edges(edges, count, np.array(partners))
+    return strongest_edges(edges, count, partners_of(layout))

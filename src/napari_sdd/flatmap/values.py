@@ -145,7 +145,7 @@ def holds_values(path: str | os.PathLike[str], atlas: Atlas | Layout) -> bool:
 def as_values(values: Any, atlas: Atlas | Layout, settings: dict[str, Any]) -> Values | None:
     """Read the values if they are a table still, and take their options out of a map's settings."""
     names = {"subjects", *(setting.name for setting in ValueSettings.describe())}
-    own = {name: settings.pop(name) for name in names & settings.keys()}
+    own = {name: settings.pop(name) for name in sorted(names & settings.keys())}
     if values is None and own:
         raise InputError(Option(min(own)), " describes values. Give ", Option("values"), " as well.")
     if isinstance(values, Values):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress, pairwise, product
 from typing import Any, NamedTuple
@@ -16,7 +16,6 @@ from napari_sdd.feedback import Option, format_list, warn
 from napari_sdd.scene.colours import INK, WHITE, legible_on, solid
 from napari_sdd.scene.marks import SMALLEST, Bounds, Mark, Page, Scene, Texts
 from napari_sdd.scene.text import (
-    OccupiedBoxes,
     as_complex,
     as_pairs,
     box_bounds,
@@ -26,7 +25,10 @@ from napari_sdd.scene.text import (
     half_size,
     mark_boxes,
     mirrored,
+    overlap,
+    overlapping_pairs,
     text_boxes,
+    within_bounds,
     wrappings,
 )
 
@@ -94,6 +96,10 @@ class PlacedLabel(NamedTuple):
     box: np.ndarray
     way: TextLayout
 
+    def image(self) -> Candidates:
+        """Return the one place across the midline."""
+        return Candidates(mirrored(self.box[None]), np.zeros(1), np.fromiter([self.way], object))
+
 
 class Candidates(NamedTuple):
     """The places where one text could stand, best first."""
@@ -108,7 +114,8 @@ class Candidates(NamedTuple):
     def label(self, choice: int) -> PlacedLabel:
         return PlacedLabel(self.boxes[choice], self.ways[choice])
 
-    def mirrored(self) -> Candidates:
+    def image(self) -> Candidates:
+        """Return the same places across the midline."""
         return self._replace(boxes=mirrored(self.boxes))
 
 
@@ -192,58 +199,82 @@ def area_candidates(
 
 
 class Placer:
-    """Gives each label the best of its candidates that is still free."""
+    """Knows the `boxes` that are on the page so far, and gives each label its best place that is free."""
 
     def __init__(self, fixed: np.ndarray) -> None:
-        self.taken = OccupiedBoxes(fixed)
-        self.placed: dict[Any, PlacedLabel] = {}
-        self._movable: dict[int, tuple[Hashable, Candidates]] = {}
+        self.boxes, self._bounds = fixed.copy(), box_bounds(fixed)
+        self.placed: dict[int, PlacedLabel] = {}
+        self._movable: dict[int, tuple[int, Candidates]] = {}  # by the number of the label's box
 
-    def place(self, key: Hashable, candidates: Candidates, movable: bool = True) -> bool:
-        choice = self.taken.first_free(candidates.boxes)
-        if choice is not None:
-            self._settle(key, candidates, choice, movable)
-        return choice is not None
+    def block(self, boxes: np.ndarray) -> None:
+        """Take the room of one box, or of several."""
+        self.boxes = np.vstack([self.boxes, boxes])
+        self._bounds = np.vstack([self._bounds, box_bounds(boxes)])
 
-    def place_all(self, wishes: Mapping[Any, Candidates], movable: bool = True) -> list[Any]:
+    def hits(self, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return, for each overlap, which of these boxes meets which of those on the page."""
+        bounds = box_bounds(boxes)
+        whole = np.append(
+            bounds[:, :2].min(axis=0, initial=np.inf), bounds[:, 2:].max(axis=0, initial=-np.inf)
+        )
+        near = np.flatnonzero(_bounds_meet(whole, self._bounds))
+        own, other = _bounds_meet(bounds[:, None], self._bounds[near]).nonzero()
+        clash = overlap(boxes[own], self.boxes[near[other]])
+        return own[clash], near[other[clash]]
+
+    def covered(self, boxes: np.ndarray) -> np.ndarray:
+        """Return how many boxes on the page each of these overlaps."""
+        return np.bincount(self.hits(boxes)[0], minlength=len(boxes))
+
+    def take(self, candidates: Candidates) -> PlacedLabel | None:
+        """Block and return the first place that is free."""
+        free = np.flatnonzero(self.covered(candidates.boxes) == 0)
+        if not len(free):
+            return None
+        self.block(candidates.boxes[free[0]])
+        return candidates.label(free[0])
+
+    def place(self, item: int, candidates: Candidates) -> bool:
+        """Give an item the first place that is free. It may later be asked to take another."""
+        if label := self.take(candidates):
+            self.placed[item] = label
+            self._movable[len(self.boxes) - 1] = item, candidates
+        return label is not None
+
+    def place_all(self, wishes: Mapping[int, Candidates]) -> list[int]:
         """Grant at once the first choices that nobody contests, then the rest in turn. Return those left."""
-        keys = [key for key, candidates in wishes.items() if len(candidates.boxes)]
-        firsts = np.reshape([wishes[key].boxes[0] for key in keys], (-1, 3))
-        for key in compress(keys, self.taken.uncontested(firsts)):
-            self._settle(key, wishes[key], 0, movable)
-        return [
-            key
-            for key, candidates in wishes.items()
-            if key not in self.placed and not self.place(key, candidates, movable)
-        ]
+        items = [item for item, candidates in wishes.items() if len(candidates.boxes)]
+        firsts = np.reshape([wishes[item].boxes[0] for item in items], (-1, 3))
+        granted = ~np.isin(np.arange(len(items)), overlapping_pairs(np.vstack([firsts, self.boxes])))
+        for number, item in enumerate(compress(items, granted), len(self.boxes)):
+            self.placed[item], self._movable[number] = wishes[item].label(0), (item, wishes[item])
+        self.block(firsts[granted])
+        return [item for item in wishes if item not in self.placed and not self.place(item, wishes[item])]
 
-    def squeeze(self, key: Hashable, candidates: Candidates) -> bool:
+    def squeeze(self, item: int, candidates: Candidates) -> bool:
         """Take a place that only one label blocks, if that label can stand elsewhere."""
-        if not len(candidates.boxes):
-            return False
-        near, hits = self.taken.hits(candidates.boxes)
-        asked: set[int] = set()
-        for choice in (hits.sum(axis=1) == 1).nonzero()[0].tolist():
-            number = int(near[hits[choice].argmax()])
-            if number in asked or number not in self._movable:
-                continue
+        choices, blockers = self.hits(candidates.boxes)
+        is_alone = np.bincount(choices)[choices] == 1
+        best: dict[int, int] = {}  # for each label that is in the way, the best place that it would free
+        for choice, number in zip(choices[is_alone].tolist(), blockers[is_alone].tolist(), strict=True):
+            if number in self._movable:
+                best.setdefault(number, choice)
+        for number, choice in list(best.items())[:_MOST_ASKED]:
             other, its_candidates = self._movable[number]
-            self.taken.move(number, candidates.boxes[choice])
+            self._move(number, candidates.boxes[choice])
             if self.place(other, its_candidates):
-                self._movable[number] = key, candidates
-                self.placed[key] = candidates.label(choice)
+                self.placed[item], self._movable[number] = candidates.label(choice), (item, candidates)
                 return True
-            self.taken.move(number, self.placed[other].box)
-            asked.add(number)
-            if len(asked) == _MOST_ASKED:
-                break
+            self._move(number, self.placed[other].box)
         return False
 
-    def _settle(self, key: Hashable, candidates: Candidates, choice: int, movable: bool) -> None:
-        self.placed[key] = candidates.label(choice)
-        number = self.taken.add(candidates.boxes[choice])
-        if movable:
-            self._movable[number] = key, candidates
+    def _move(self, number: int, box: np.ndarray) -> None:
+        self.boxes[number], self._bounds[number] = box, box_bounds(box)
+
+
+def _bounds_meet(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    across = (first[..., 0] < second[..., 2]) & (first[..., 2] > second[..., 0])
+    return across & (first[..., 1] < second[..., 3]) & (first[..., 3] > second[..., 1])
 
 
 def placed_texts(name: str, placed: Iterable[PlacedLabel], colour: np.ndarray, **more: Any) -> Texts:
@@ -251,11 +282,6 @@ def placed_texts(name: str, placed: Iterable[PlacedLabel], colour: np.ndarray, *
     centres, along, _ = np.reshape([each.box for each in placed], (-1, 3)).astype(complex).T
     strings, sizes = [each.way.text for each in placed], np.array([each.way.size for each in placed], float)
     return Texts(name, as_pairs(centres), strings, sizes, colour, angles=np.angle(along, deg=True), **more)
-
-
-def within_bounds(boxes: np.ndarray, bounds: Bounds) -> np.ndarray:
-    sides = box_bounds(boxes)
-    return np.asarray(((sides[..., :2] >= bounds[:2]) & (sides[..., 2:] <= bounds[2:])).all(axis=-1))
 
 
 def round_about(search: CandidateSearch, centres: np.ndarray, gaps: np.ndarray, ways: int = 16) -> np.ndarray:
@@ -287,19 +313,16 @@ def label_points(
     """
     places = as_complex(np.reshape(centres, (-1, 2)))
     radii = np.broadcast_to(radii, len(places))
-    discs = OccupiedBoxes(disc_boxes(as_complex(dots[0]), dots[1]) if dots else disc_boxes(places, radii))
+    discs = Placer(disc_boxes(as_complex(dots[0]), dots[1]) if dots else disc_boxes(places, radii))
     placer = Placer(mark_boxes(avoid))
     if len(places):
         search = CandidateSearch([[TextLayout(text, size, 1, 0.0)] for text in strings])
         boxes = round_about(search, places, radii[:, None] + 0.05 * size, 8)
         costs = np.where(within_bounds(boxes, within) if within else True, [0, 5, 3, 7, 1, 6, 2, 4], np.inf)
         for item, candidates in enumerate(search.ranked(boxes, np.broadcast_to(costs, boxes.shape[:2]))):
-            if len(candidates.boxes):
-                covered = discs.hits(candidates.boxes)[1].sum(axis=1)
-                placer.place(
-                    item,
-                    candidates.where(covered.argsort(kind="stable") if item in insisting else covered == 0),
-                )
+            covered = discs.covered(candidates.boxes)
+            allowed = covered.argsort(kind="stable") if item in insisting else covered == 0
+            placer.place(item, candidates.where(allowed))
     count, keys = len(placer.placed), [keys[item] for item in placer.placed] if len(keys) else []
     return placed_texts(name, placer.placed.values(), solid(INK, count), keys=keys, halo=solid(WHITE, count))
 
@@ -310,8 +333,8 @@ def label_areas(
     strings: Sequence[str],
     sizes: Sequence[float],
     *,
-    fills: np.ndarray | None = None,
-    keys: Sequence[str] = (),
+    fills: np.ndarray,
+    keys: Sequence[str],
     avoid: Iterable[Mark] = (),
 ) -> Texts:
     """Label shapes that do not overlap, at the first of the sizes that fits. The rest go without."""
@@ -326,9 +349,8 @@ def label_areas(
             if not placer.place(item, found[item]):
                 placer.squeeze(item, found[item])
     items = sorted(placer.placed)
-    under = solid(WHITE, len(items)) if fills is None else fills[items]
-    keys = [keys[item] for item in items] if len(keys) else []
-    return placed_texts(name, map(placer.placed.__getitem__, items), legible_on(under), keys=keys, halo=under)
+    labels, under = [placer.placed[item] for item in items], fills[items]
+    return placed_texts(name, labels, legible_on(under), keys=[keys[item] for item in items], halo=under)
 
 
 def legible(scene: Scene, page: Page) -> Scene:

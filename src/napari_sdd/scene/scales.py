@@ -1,6 +1,6 @@
 """From numbers to colours, with the bar that explains them, and round ticks for any axis.
 
-matplotlib is imported late, so that a figure without a colour scale does not wait for it.
+Only a colour map that the user names needs matplotlib, so that a plain SVG does not wait for its import.
 """
 
 from __future__ import annotations
@@ -8,7 +8,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import cache
 from typing import Self
 
 import numpy as np
@@ -23,23 +22,18 @@ Limits = tuple[float | None, float | None]  # None for an end that follows the d
 
 _BAR_STOPS = 33
 _DECADES = 4  # about the most that a log scale spans by itself
-# The default colours: a colour map of matplotlib's, and the stretch of it that is used.
+# The default colours: stretches of viridis, of RdBu, and twice of magma.
 _PALETTES = {
-    "sequential": ("viridis", 0, 1),
-    "diverging": ("RdBu", 0.9, 0.1),
-    "amounts": ("magma", 1, 0.12),
-    "lines": ("magma", 0.85, 0.05),
+    "sequential": "#440154 #472d7b #3b528b #2c728e #21918c #28ae80 #5ec962 #addc30 #fde725",
+    "diverging": "#2166ac #4393c3 #92c5de #d1e5f0 #f7f7f7 #fddbc7 #f4a582 #d6604d #b2182b",
+    "amounts": "#fcfdbf #feca8d #fd9668 #f2625d #cf4070 #a1307e #752181 #471078 #1a1042",
+    "lines": "#feb77e #fc8961 #ed5a5f #ca3e72 #a1307e #782281 #51127c #251255 #06051a",
 }
 
 
-@cache
 def palette(kind: str) -> Stops:
     """Return the default colours for "sequential" or "diverging" numbers, for "amounts" or for "lines"."""
-    from matplotlib import colormaps
-
-    name, first, last = _PALETTES[kind]
-    fine = colormaps[name].resampled(1001)  # the usual 256 steps have none at the very middle
-    return tuple(to_hex(fine(np.linspace(first, last, 9))))
+    return tuple(_PALETTES[kind].split())
 
 
 def round_ticks(low: float, high: float, most: float = 5) -> np.ndarray:
@@ -118,15 +112,12 @@ class ColourScale:
 
     def shares(self, numbers: np.ndarray | float, beyond: float = 0) -> np.ndarray:
         """Return how far along the bar the numbers lie, from 0 to 1, or as far `beyond` these."""
-        from matplotlib.colors import LogNorm, Normalize
-
-        if self.low == self.high:
+        low, high, numbers = self.low, self.high, np.asarray(numbers, float)
+        if low == high:
             return np.where(np.isnan(numbers), np.nan, 0.5)
         if self.log:
-            shares = LogNorm(self.low, self.high)(np.clip(numbers, 1e-300, 1e300, dtype=float))
-        else:
-            shares = Normalize(self.low, self.high)(np.asarray(numbers, float))
-        return np.ma.filled(shares, np.nan).clip(-beyond, 1 + beyond)
+            low, high, numbers = np.log10(low), np.log10(high), np.log10(numbers.clip(1e-300))
+        return np.clip((numbers - low) / (high - low), -beyond, 1 + beyond)
 
     def strengths(self, numbers: np.ndarray) -> np.ndarray:
         """Return from 0 to 1 how far the numbers lie from the centre, or else from the bar's place for 0."""

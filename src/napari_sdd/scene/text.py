@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from napari_sdd.scene.marks import LINE_HEIGHT, Discs, Mark, Texts
+from napari_sdd.scene.marks import LINE_HEIGHT, Bounds, Discs, Mark, Texts
 
 # Breaking a name into lines of about one length.
 _MOST_LINES = 4
@@ -44,12 +44,10 @@ _CORNERS = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
 @cache
 def _widths(bold: bool) -> dict[str, float]:
     """Read Helvetica's widths, which Arial and Liberation Sans share, from matplotlib's copy."""
-    matplotlib = find_spec("matplotlib")
+    matplotlib = find_spec("matplotlib")  # without the time that its import takes
     assert matplotlib and matplotlib.origin
-    name = "Helvetica-Bold.afm" if bold else "Helvetica.afm"
-    metrics = (Path(matplotlib.origin).parent / "mpl-data" / "fonts" / "pdfcorefonts" / name).read_text(
-        "latin-1"
-    )
+    fonts = Path(matplotlib.origin).parent / "mpl-data/fonts/pdfcorefonts"
+    metrics = (fonts / ("Helvetica-Bold.afm" if bold else "Helvetica.afm")).read_text("latin-1")
     rows = re.findall(r"^C (\d+) ; WX (\d+)", metrics, re.MULTILINE)
     return {chr(int(code)): int(width) / 1000 for code, width in rows if int(code) < 127} | {"−": 0.584}
 
@@ -194,19 +192,23 @@ def mark_boxes(marks: Iterable[Mark]) -> np.ndarray:
     return np.vstack(boxes)
 
 
-def corners(boxes: np.ndarray) -> np.ndarray:
-    centre, along, half = (boxes[..., [column]] for column in range(3))
-    return centre + along * (half.real * _CORNERS.real + 1j * half.imag * _CORNERS.imag)
-
-
 def box_shapes(boxes: np.ndarray) -> np.ndarray:
-    return shapely.polygons(as_pairs(corners(boxes)))
+    centre, along, half = (boxes[..., [column]] for column in range(3))
+    corners = centre + along * (half.real * _CORNERS.real + 1j * half.imag * _CORNERS.imag)
+    return shapely.polygons(as_pairs(corners))
 
 
 def box_bounds(boxes: np.ndarray) -> np.ndarray:
     """Return the left, top, right and bottom of each box."""
-    points = as_pairs(corners(boxes))
-    return np.concatenate([points.min(axis=-2), points.max(axis=-2)], axis=-1)
+    centre, along, half = boxes[..., 0], boxes[..., 1], boxes[..., 2]
+    cos, sin = abs(along.real), abs(along.imag)
+    wide, high = half.real * cos + half.imag * sin, half.real * sin + half.imag * cos
+    return np.stack([centre.real - wide, centre.imag - high, centre.real + wide, centre.imag + high], axis=-1)
+
+
+def within_bounds(boxes: np.ndarray, bounds: Bounds) -> np.ndarray:
+    sides = box_bounds(boxes)
+    return np.asarray(((sides[..., :2] >= bounds[:2]) & (sides[..., 2:] <= bounds[2:])).all(axis=-1))
 
 
 def mirrored(boxes: np.ndarray) -> np.ndarray:
@@ -217,13 +219,8 @@ def mirrored(boxes: np.ndarray) -> np.ndarray:
     return images
 
 
-def overlaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Say which of the first boxes overlap which of the second."""
-    return _overlap_in_pairs(first[:, None], second)
-
-
-def _overlap_in_pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Two boxes overlap unless the line of some side parts them."""
+def overlap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Say of each pair of boxes whether they overlap: they do unless the line of some side parts them."""
     centre, along, half = first[..., 0], first[..., 1], first[..., 2]
     other_centre, other_along, other_half = second[..., 0], second[..., 1], second[..., 2]
     apart, back = other_centre - centre, along.conj()
@@ -238,64 +235,21 @@ def _overlap_in_pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     )
 
 
-def _overlapping_pairs(boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the later and the earlier of each two that overlap among many boxes."""
+def overlaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Say which of the first boxes overlap which of the second."""
+    return overlap(first[:, None], second)
+
+
+def overlapping_pairs(boxes: np.ndarray) -> np.ndarray:
+    """Return a row for each two that overlap among many boxes: the later one, and the earlier."""
     squares = shapely.box(*box_bounds(boxes).T)
-    later, earlier = shapely.STRtree(squares).query(squares)
-    clash = (earlier < later) & _overlap_in_pairs(boxes[later], boxes[earlier])
-    return later[clash], earlier[clash]
+    later, earlier = pairs = shapely.STRtree(squares).query(squares)
+    return pairs.T[(earlier < later) & overlap(boxes[later], boxes[earlier])]
 
 
 def clear_of_earlier(boxes: np.ndarray) -> np.ndarray:
     """Say which boxes stay if each gives way to the earlier ones that stay."""
     kept = np.ones(len(boxes), bool)
-    for item, rival in np.transpose(_overlapping_pairs(boxes)).tolist():
+    for item, rival in overlapping_pairs(boxes).tolist():
         kept[item] &= not kept[rival]
     return kept
-
-
-class OccupiedBoxes:
-    """The boxes that are on the page so far, each under the number at which it was added."""
-
-    def __init__(self, fixed: np.ndarray) -> None:
-        self.count = len(fixed)
-        self._boxes = np.vstack([fixed, np.zeros((64, 3), complex)])
-        self._reach = abs(self._boxes[:, 2])
-
-    @property
-    def boxes(self) -> np.ndarray:
-        return self._boxes[: self.count]
-
-    def add(self, box: np.ndarray) -> int:
-        if self.count == len(self._boxes):
-            self._boxes, self._reach = np.vstack([self._boxes] * 2), np.tile(self._reach, 2)
-        self.count += 1
-        self.move(self.count - 1, box)
-        return self.count - 1
-
-    def move(self, number: int, box: np.ndarray) -> None:
-        self._boxes[number], self._reach[number] = box, abs(box[2])
-
-    def hits(self, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the numbers of the boxes near these, and which of them each of these overlaps."""
-        middle = boxes[0, 0]
-        reach = (abs(boxes[:, 0] - middle) + abs(boxes[:, 2])).max()
-        near = (abs(self.boxes[:, 0] - middle) < reach + self._reach[: self.count]).nonzero()[0]
-        return near, overlaps(boxes, self._boxes[near])
-
-    def free(self, boxes: np.ndarray) -> np.ndarray:
-        """Return the indices of the boxes, all near one another, that overlap nothing."""
-        return np.flatnonzero(~self.hits(boxes)[1].any(axis=1) if len(boxes) else ())
-
-    def uncontested(self, boxes: np.ndarray) -> np.ndarray:
-        """Say which of many boxes overlap neither what is taken nor each other."""
-        return ~np.isin(np.arange(len(boxes)), _overlapping_pairs(np.vstack([boxes, self.boxes])))
-
-    def first_free(self, boxes: np.ndarray) -> int | None:
-        """Return the index of the first of these boxes that overlaps nothing."""
-        start, step = 0, 6  # most labels get one of their first choices
-        while start < len(boxes):
-            if len(free := self.free(boxes[start : start + step])):
-                return start + int(free[0])
-            start, step = start + step, 12 * step
-        return None

@@ -61,7 +61,7 @@ def _ranks(layout: Layout) -> _Ranks:
             (sided and node.side) or "",
             place.great,
             node.group,
-            place.part_name,
+            place.part,
             "" if node.shadow else "shown",
         )
         for node, place in zip(layout.nodes, nesting(layout), strict=True)

@@ -22,12 +22,11 @@ from napari_sdd.flatmap.nodes import NodeParts
 from napari_sdd.flatmap.panels import chosen_values, hidden_partners, node_tips, panel_values
 from napari_sdd.scene import colours
 from napari_sdd.scene.figure import LEGEND_SIZE, compose, text_size
-from napari_sdd.scene.labels import label_areas, within_bounds
+from napari_sdd.scene.labels import Placer, label_areas
 from napari_sdd.scene.legend import Entry, Section
 from napari_sdd.scene.marks import SMALLEST, Bounds, Mark, Page, Polygons, Scene, Texts, strokes, texts
 from napari_sdd.scene.panels import moved, moved_mark, overlaid
 from napari_sdd.scene.text import (
-    OccupiedBoxes,
     as_complex,
     as_pairs,
     box_shapes,
@@ -35,7 +34,7 @@ from napari_sdd.scene.text import (
     half_size,
     line_boxes,
     mark_boxes,
-    overlaps,
+    within_bounds,
 )
 
 # Smoothing a slice's regions.
@@ -228,7 +227,7 @@ class _Plate:
         self, waiting: dict[int, Any], labels: Sequence[str], size: float, avoid: Sequence[Mark]
     ) -> tuple[Mark, Texts]:
         """A label on a leader stands outside the brain or on context, never on another node's region."""
-        taken = OccupiedBoxes(mark_boxes(avoid))
+        placer = Placer(mark_boxes(avoid))
         blocked = shapely.union_all(
             shapely.make_valid(self.pieces[np.append(self.flat.shown, False)[self.nodes]])
         )
@@ -248,10 +247,9 @@ class _Plate:
         lines, items, keys = [], [], []
         for label, found in options.items():
             for _, node, pole, end, box in sorted(found, key=lambda option: round(option[0] / size, 3)):
-                leader = line_boxes(np.array(pole), np.array(end), 0.06 * size)
-                if not overlaps(np.array([box, leader]), taken.boxes).any():
-                    taken.add(box)
-                    taken.add(leader)
+                both = np.array([box, line_boxes(np.array(pole), np.array(end), 0.06 * size)])
+                if not placer.covered(both).any():
+                    placer.block(both)
                     lines.append(as_pairs(np.array([pole, end])))
                     items.append((box[0].real, box[0].imag, label))
                     keys.append(self.flat.nodes[node].id)

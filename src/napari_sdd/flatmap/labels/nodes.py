@@ -8,8 +8,8 @@ images where there is room. Where a panel is too small for all names, the strong
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
-from itertools import compress, permutations
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import permutations
 
 import numpy as np
 import shapely
@@ -17,8 +17,8 @@ import shapely
 from napari_sdd.atlas.regions import Region, split_side
 from napari_sdd.data.headings import is_p_value
 from napari_sdd.flatmap.cells.shapes import node_cells
-from napari_sdd.flatmap.labels.wording import is_circuit, label_sizes, map_bounds
-from napari_sdd.flatmap.model import Layout
+from napari_sdd.flatmap.labels.wording import is_circuit, label_sizes, map_bounds, printed_texts
+from napari_sdd.flatmap.model import Layout, partners_of
 from napari_sdd.scene.labels import (
     Candidates,
     CandidateSearch,
@@ -31,16 +31,16 @@ from napari_sdd.scene.labels import (
     round_about,
     spill_costs,
     ways_to_set,
-    within_bounds,
 )
 from napari_sdd.scene.marks import SMALLEST
 from napari_sdd.scene.text import (
     as_complex,
+    box_bounds,
     boxes_at,
     half_size,
     line_boxes,
-    mirrored,
     text_width,
+    within_bounds,
 )
 
 # The places that are tried for a label, and their costs.
@@ -95,12 +95,10 @@ def signal_ranks(layout: Layout) -> np.ndarray:
     strength = np.bincount(edges.pairs.ravel(), np.repeat(abs(edges.weight), 2), count)
     ranks = [np.zeros(count) if panels else _ranks(strength)]
     for panel in panels:
-        numbers = np.array(panel.values, float)
-        sizes = (
-            1 / numbers.clip(1e-300)
-            if is_p_value(panel.title)
-            else abs(numbers - (layout.settings.centre or 0))
-        )
+        if is_p_value(panel.title):
+            sizes = 1 / panel.numbers.clip(1e-300)
+        else:
+            sizes = abs(panel.numbers - (layout.settings.centre or 0))
         ranks.append(_ranks(np.nan_to_num(sizes)) + np.array(panel.passes or 0, bool))
     return np.max(ranks, axis=0)
 
@@ -110,103 +108,86 @@ def _ranks(sizes: np.ndarray) -> np.ndarray:
 
 
 class NodeLabels:
-    """`placed` and `leaders` are by node. `parents` stand for nodes without room."""
+    """`placed` and `leaders` are by node. `parents` stand for nodes without room.
+
+    `side` is the map's longer side in points. The `placer` holds what labels must keep off.
+    """
 
     def __init__(
         self,
         layout: Layout,
-        texts: Sequence[str],
         raster: RegionRaster,
         dots: np.ndarray,
-        headings: np.ndarray,
         point: float,
         side: float,
         placer: Placer,
     ) -> None:
-        self._layout, self._texts, self._point, self._placer = layout, texts, point, placer
+        self._layout, self._point, self._placer = layout, point, placer
         self._raster, self._dots, self._bounds = raster, dots, map_bounds(layout)
-        self._most_spilt = _MOST_SPILT_ON_VALUES if layout.values else _MOST_SPILT
+        self._texts = texts = np.array(printed_texts(layout), object)
         self._places = places = as_complex(layout.positions)
-        partners = np.array([layout.index.get(node.partner or "", -1) for node in layout.nodes])
-        # The cell that each node lies in, and that cell's middle and long axis.
-        self._homes = homes = np.where((raster.areas > 0) | (partners < 0), np.arange(len(texts)), partners)
-        cells, filled = np.array(node_cells(layout), object)[homes], raster.areas[homes] > 0
+        own, partners = np.arange(len(texts)), partners_of(layout)
+        # The cell that each node lies in, and that cell's area, middle and long axis.
+        self._homes = homes = np.where(raster.areas > 0, own, partners)
+        self._areas = raster.areas[homes]
+        cells, filled = np.array(node_cells(layout), object)[homes], self._areas > 0
         for node in np.flatnonzero(shapely.get_num_geometries(cells) > 1):  # the piece with the node counts
             cells[node] = min(cells[node].geoms, key=shapely.Point(layout.positions[node]).distance)
         self._middles = middles = places.copy()
         middles[filled] = as_complex(shapely.get_coordinates(shapely.centroid(cells[filled])))
         self._axes = long_axes(cells.tolist())
         # Twins are homologues with the same text. Of those that are mirror images, so are the labels.
-        same = [bool(text) and text == texts[other] for text, other in zip(texts, partners, strict=True)]
-        self._twins = np.where(same, partners, -1)
+        self._twins = np.where(texts == texts[partners], partners, own)
         misfit = abs(places + places[partners].conj()) + abs(middles + middles[partners].conj())
-        self._mirrors = (self._twins >= 0) & (misfit + abs(dots - dots[partners]) < 0.1 * point)
+        self._mirrors = (self._twins != own) & (misfit + abs(dots - dots[partners]) < 0.1 * point)
+        headings = edge_headings(layout)
         images = headings[partners][:, (_HEADINGS // 2 - np.arange(_HEADINGS)) % _HEADINGS]
         self._headings = np.where(self._mirrors[:, None], (headings + images) / 2, headings)
-        self._wanted = np.flatnonzero([bool(text) for text in texts] & filled)
-        self.placed: dict[int, PlacedLabel] = placer.placed
+        self._wanted = wanted = np.flatnonzero((texts != "") & filled).tolist()
+        sizes = label_sizes(layout, texts[wanted], self._areas[wanted] / point**2, side) if wanted else []
+        self._sizes = {node: [point * size for size in own] for node, own in zip(wanted, sizes, strict=True)}
+        self.placed = placer.placed
         self.leaders: dict[int, tuple[complex, complex]] = {}
         self.parents: list[PlacedLabel] = []
         self.left_out: list[int] = []  # one node of each pair
-        self.name_count = sum(map(self._is_first, self._wanted.tolist()))
-        areas = raster.areas[homes[self._wanted]] / point**2
-        sizes = (
-            label_sizes(layout, list(filter(None, compress(texts, filled))), areas, side)
-            if len(areas)
-            else []
-        )
-        self._sizes = {
-            node: [point * size for size in own]
-            for node, own in zip(self._wanted.tolist(), sizes, strict=True)
-        }
+        self.name_count = sum(map(self._is_first, wanted))
 
     def place(self, lead: bool) -> None:
+        """Place all labels. Only with `lead` may they leave their cells."""
+        placer = self._placer
         self._place_moved(lead)
         if is_circuit(self._layout):  # its large labels go where the edges are not, even off their cells
-            self._lead([node for node in self._wanted.tolist() if node not in self.placed])
+            self._lead([node for node in self._wanted if node not in self.placed])
         candidates = self._candidates()
         nodes = sorted(candidates, key=lambda node: self._urgency(node, candidates[node]))
         signals = signal_ranks(self._layout)
         if signals.any() and sum(not len(candidates[node].costs) for node in nodes) > _CROWDED * len(nodes):
-            signals = np.where(self._twins >= 0, np.maximum(signals, signals[self._twins]), signals)
-            nodes.sort(key=lambda node: -signals[node])
-            strongest = [node for node in nodes if self._is_first(node)][:_MOST_STRONG]
-            for node in strongest:
-                if not self._is_named(node) and not self._placer.place(node, candidates[node]) and lead:
+            nodes.sort(key=lambda node: -max(signals[node], signals[self._twins[node]]))
+            for node in list(filter(self._is_first, nodes))[:_MOST_STRONG]:
+                if not self._is_named(node) and not placer.place(node, candidates[node]) and lead:
                     self._lead([node], may_cover=True)
-        firsts = {
-            node: candidates[node] for node in nodes if self._is_first(node) and not self._is_named(node)
-        }
-        waiting = self._placer.place_all(firsts)
-        for attempt, across in (
-            (self._placer.squeeze, False),
-            (self._placer.place, True),
-            (self._placer.squeeze, True),
-        ):
-            for node in waiting:
-                other = int(self._twins[node]) if across else node
-                if other >= 0 and not self._is_named(node):
-                    attempt(other, candidates[other])
+        firsts = self._unnamed(filter(self._is_first, nodes))
+        waiting = placer.place_all({node: candidates[node] for node in firsts})
+        twins = [int(self._twins[node]) for node in waiting if self._twins[node] != node]
+        for attempt, tried in ((placer.squeeze, waiting), (placer.place, twins), (placer.squeeze, twins)):
+            for node in self._unnamed(tried):
+                attempt(node, candidates[node])
         if lead:
-            self._lead([node for node in waiting if not self._is_named(node)])
-        self.left_out = [node for node in waiting if not self._is_named(node)]
+            self._lead(self._unnamed(waiting))
+        self.left_out = self._unnamed(waiting)
         self._place_parents()
         seconds = [node for node in nodes if node not in self.placed and self._is_named(node)]
-        self._mirror(
-            [node for node in seconds if self._mirrors[node] and self._twins[node] not in self.leaders]
-        )
-        unplaced = self._placer.place_all(
-            {node: candidates[node] for node in seconds if node not in self.placed}
-        )
+        self._mirror(seconds)
+        unplaced = placer.place_all({node: candidates[node] for node in seconds if node not in self.placed})
         if lead and not self.left_out:
-            self._lead([node for node in unplaced if not self._placer.squeeze(node, candidates[node])])
+            self._lead([node for node in unplaced if not placer.squeeze(node, candidates[node])])
 
     def _place_parents(self) -> None:
         """Name each region of which two or more parts have no room: parents, then grandparents.
 
         One side is enough, and that of the twins has more room.
         """
-        nodes, regions, taken = self._layout.nodes, self._layout.regions, self._placer.taken
+        nodes, regions = self._layout.nodes, self._layout.regions
         size = (self._layout.settings.label_size or SMALLEST) * self._point
         waiting = [
             node for node in self.left_out if nodes[node].neuron is None and nodes[node].region in regions
@@ -216,37 +197,39 @@ class NodeLabels:
             for node in waiting:
                 if len(path := regions.path(nodes[node].region)) > height + 1:
                     families[path[-1 - height], nodes[node].side].append(node)
-            tries = [
-                (key, own) for key, parts in families.items() for own in (self._twins[parts], np.array(parts))
-            ]
-            if not (tries := [(key, own) for key, own in tries if len(own) > 1 and own.min() >= 0]):
+            tries = []
+            for key, parts in families.items():
+                twins = self._twins[parts]
+                sides = [twins, parts] if (twins != parts).all() else [parts]
+                tries += [(key, self._homes[own]) for own in sides if len(own) > 1]
+            if not tries:
                 continue
             search = CandidateSearch([_ways(regions[region], size) for (region, _), _ in tries], bold=True)
-            found = area_candidates(
-                self._raster, [self._homes[own].tolist() for _, own in tries], search, 0.3, 30
-            )
+            found = area_candidates(self._raster, [cells for _, cells in tries], search, 0.3, 30)
             for (key, _), candidates in zip(tries, found, strict=True):
-                if key in families and (choice := taken.first_free(candidates.boxes)) is not None:
-                    taken.add(candidates.boxes[choice])
-                    self.parents.append(candidates.label(choice))
+                if key in families and (label := self._placer.take(candidates)):
+                    self.parents.append(label)
                     named = families.pop(key)
                     waiting = [node for node in waiting if node not in named]
 
     def _is_first(self, node: int) -> bool:
         twin = self._twins[node]
-        return bool(twin < 0 or (self._places[node].real, node) < (self._places[twin].real, twin))
+        return bool((self._places[node].real, node) <= (self._places[twin].real, twin))
 
     def _is_named(self, node: int) -> bool:
-        return node in self.placed or int(self._twins[node]) in self.placed
+        return node in self.placed or self._twins[node] in self.placed
+
+    def _unnamed(self, nodes: Iterable[int]) -> list[int]:
+        return [node for node in nodes if not self._is_named(node)]
 
     def _urgency(self, node: int, candidates: Candidates) -> tuple[bool, float]:
         """Labels that fit their cells go first, so that none is pushed out by one that spills."""
         fits = bool(len(candidates.costs)) and candidates.costs[0] < 2 * _GOOD
-        return not fits, float(self._raster.areas[self._homes[node]]) * (1 if fits else -1)
+        return not fits, self._areas[node] * (1 if fits else -1)
 
     def _place_moved(self, lead: bool) -> None:
         """A label that the user has moved stands there, whatever else must give way."""
-        for node in self._wanted.tolist():
+        for node in self._wanted:
             caption = self._layout.captions.get(self._layout.nodes[node].id)
             if caption and caption.at:
                 way = ways_to_set(self._texts[node], self._sizes[node])[0]
@@ -254,36 +237,27 @@ class NodeLabels:
                 inset = np.array([half.real, half.imag])
                 box = boxes_at(complex(*np.clip(caption.at, bounds[:2] + inset, bounds[2:] - inset)), 1, half)
                 self.placed[node] = PlacedLabel(box, way)
-                self._placer.taken.add(box)
+                self._placer.block(box)
                 if lead and not self._is_at_home(node, box):
                     self.leaders[node] = self._leader(node, box)
 
     def _candidates(self) -> dict[int, Candidates]:
         """Try each label level and whole, and only then in all other ways. Mirror images are not tried."""
-        own = np.array(
-            [node for node in self._wanted.tolist() if self._is_first(node) or not self._mirrors[node]], int
+        own = [node for node in self._wanted if self._is_first(node) or not self._mirrors[node]]
+        found = self._on_cells(
+            {node: ways_to_set(self._texts[node], self._sizes[node][:1])[:1] for node in own}
         )
-        plain = [ways_to_set(self._texts[node], self._sizes[node][:1])[:1] for node in own]
-        candidates = dict(zip(own.tolist(), self._on_cells(own, plain), strict=True))
-        hard = np.array(
-            [node for node, found in candidates.items() if not len(found.costs) or found.costs[0] > _GOOD],
-            int,
-        )
-        ways = [self._all_ways(node) for node in hard]
-        candidates |= zip(hard.tolist(), self._on_cells(hard, ways), strict=True)
-        return candidates | {
-            int(self._twins[node]): found.mirrored()
-            for node, found in candidates.items()
-            if self._mirrors[node]
-        }
+        hard = [node for node in own if found[node].costs.min(initial=np.inf) > _GOOD]
+        found |= self._on_cells({node: self._all_ways(node) for node in hard})
+        return found | {int(self._twins[node]): found[node].image() for node in own if self._mirrors[node]}
 
-    def _on_cells(self, nodes: np.ndarray, ways: Sequence[Sequence[TextLayout]]) -> list[Candidates]:
-        """Return where each label could stand on its cell, clear of its dot."""
-        if not len(nodes):
-            return []
-        search = CandidateSearch(ways)
-        node = nodes[search.item, None]
-        width, dot = np.sqrt(self._raster.areas[self._homes[node]]), self._dots[node]
+    def _on_cells(self, ways: Mapping[int, Sequence[TextLayout]]) -> dict[int, Candidates]:
+        """Return where each node's label could stand on its cell, clear of its dot."""
+        if not ways:
+            return {}
+        search = CandidateSearch(list(ways.values()))
+        node = np.array(list(ways))[search.item, None]
+        width, dot = np.sqrt(self._areas[node]), self._dots[node]
         clear = (
             search.half
             + 1j * _BELOW * search.size
@@ -296,14 +270,15 @@ class NodeLabels:
         )
         boxes = search.boxes(start + search.along * np.where(dot > 0, beside, width * _FREE))
         under = self._raster.under(boxes)
-        costs = spill_costs(under == self._homes[node, None], self._most_spilt)
+        most_spilt = _MOST_SPILT_ON_VALUES if self._layout.values else _MOST_SPILT
+        costs = spill_costs(under == self._homes[node, None], most_spilt)
         off_dot = 0.25 * abs(_BY_A_DOT.real) + 0.5 * (abs(_BY_A_DOT.imag) - 1).clip(0)
         costs += np.where(
             dot > 0, off_dot + 0.3 * abs(boxes[..., 0] - self._middles[node]) / width, 1.2 * abs(_FREE)
         )
         boxes_off = (under == self._raster.blank).any(axis=-1)
         costs[boxes_off] += np.where(within_bounds(boxes[boxes_off], self._bounds), _OVER_THE_RIM, np.inf)
-        return search.ranked(boxes, costs + self._in_the_way(node, boxes))
+        return dict(zip(ways, search.ranked(boxes, costs + self._in_the_way(node, boxes)), strict=True))
 
     def _on_leaders(self, nodes: np.ndarray, may_cover: bool) -> list[Candidates]:
         """Return where each label could stand at the end of a leader: mostly on cells without a name."""
@@ -312,21 +287,19 @@ class NodeLabels:
         may_cover |= is_circuit(self._layout) or (len(nodes) <= _FEW_LED and not self._layout.values)
         ways = [_compact(ways_to_set(self._texts[node], self._sizes[node][-1:])) for node in nodes]
         search = CandidateSearch([[way] for way in ways])
-        sizes = np.array([way.size for way in ways])[:, None]
-        gaps = self._dots[nodes, None] * 1.06 + sizes * (_LEADERS + 0.5 * (self._dots[nodes, None] == 0))
+        places, dots = self._places[nodes, None], self._dots[nodes, None]
+        gaps = dots * 1.06 + search.size * (_LEADERS + 0.5 * (dots == 0))
         boxes = round_about(search, self._places[nodes], gaps, _HEADINGS)
         under = self._raster.under(boxes)
-        covering = 1 - (is_open[under] | (under == self._homes[nodes, None, None])).mean(axis=-1)
-        costs = 0.5 * np.repeat(_LEADERS, _HEADINGS) + np.where(
-            covering > 0.2, 1.5 if may_cover else np.inf, 0
-        ) * covering.clip(0.2)
-        heading = np.exp(1j * np.angle(boxes[..., 0] - self._places[nodes, None]))
+        at_home, outside = under == self._homes[nodes, None, None], under == self._raster.blank
+        covering = 1 - (is_open[under] | at_home).mean(axis=-1)
+        for_covering = np.where(covering > 0.2, 1.5 * covering if may_cover else np.inf, 0)
+        costs = 0.5 * np.repeat(_LEADERS, _HEADINGS) + for_covering
+        heading = np.exp(1j * np.angle(boxes[..., 0] - places))
         # All else being equal: on its own cell, above or below the dot, and away from the midline.
-        costs += 0.4 * (under != self._homes[nodes, None, None]).mean(axis=-1) + 0.15 * abs(heading.real)
-        costs -= 0.02 * heading.real * np.sign(self._places[nodes, None].real) - 0.01 * heading.imag
-        costs += _OVER_THE_RIM * (
-            (under == self._raster.blank).any(axis=-1) & (under != self._raster.blank).any(axis=-1)
-        )
+        costs += 0.4 * (~at_home).mean(axis=-1) + 0.15 * abs(heading.real)
+        costs -= 0.02 * heading.real * np.sign(places.real) - 0.01 * heading.imag
+        costs += _OVER_THE_RIM * (outside.any(axis=-1) & ~outside.all(axis=-1))
         costs = np.where(within_bounds(boxes, self._bounds), costs, np.inf)
         return search.ranked(boxes, costs + 2 * self._in_the_way(nodes[:, None], boxes))
 
@@ -334,12 +307,11 @@ class NodeLabels:
         return bool(np.isfinite(spill_costs(self._raster.under(box) == self._homes[node], 1.0)))
 
     def _in_the_way(self, node: np.ndarray, boxes: np.ndarray) -> np.ndarray:
-        centre, along, half = (boxes[..., column] for column in range(3))
-        heading = _heading(centre - self._places[node])
-        reach = half.real * abs(along.real) + half.imag * abs(along.imag)
-        return _ON_EDGES * self._headings[node, heading] + _OVER_MIDLINE * (
-            self._mirrors[node] & (abs(centre.real) < reach)
-        )
+        """Price boxes for lying on their nodes' edges, and for lying where their own mirror images would."""
+        on_edges = self._headings[node, _heading(boxes[..., 0] - self._places[node])]
+        bounds = box_bounds(boxes)
+        over_midline = self._mirrors[node] & (bounds[..., 0] < 0) & (bounds[..., 2] > 0)
+        return _ON_EDGES * on_edges + _OVER_MIDLINE * over_midline
 
     def _all_ways(self, node: int) -> list[TextLayout]:
         """Only a long label gains by turning. Slants other than its cell's are a last resort."""
@@ -355,30 +327,32 @@ class NodeLabels:
         ]
 
     def _mirror(self, nodes: list[int]) -> None:
-        twins = [self.placed[twin] for twin in self._twins[nodes].tolist()]
-        images = mirrored(np.reshape([twin.box for twin in twins], (-1, 1, 3)).astype(complex))
-        ways = np.fromiter((twin.way for twin in twins), object).reshape(-1, 1)
-        at_home = self._raster.at(images[:, 0, 0]) == self._homes[nodes]
-        wishes = {
-            nodes[row]: Candidates(images[row], np.zeros(1), ways[row]) for row in np.flatnonzero(at_home)
-        }
-        self._placer.place_all(wishes, movable=False)
+        """Put labels opposite those of their twins, where that is on their own cells."""
+        wishes = {}
+        for node in nodes:
+            if self._mirrors[node] and self._twins[node] not in self.leaders:
+                image = self.placed[self._twins[node]].image()
+                if self._raster.at(image.boxes[0, 0]) == self._homes[node]:
+                    wishes[node] = image
+        self._placer.place_all(wishes)
 
     def _lead(self, nodes: list[int], may_cover: bool = False) -> None:
+        """Give each node the best place whose label and leader both have room."""
         if not nodes:
             return
-        taken = self._placer.taken
+        placer = self._placer
         for node, candidates in zip(nodes, self._on_leaders(np.array(nodes), may_cover), strict=True):
-            candidates = candidates.where(taken.free(candidates.boxes))
+            candidates = candidates.where(placer.covered(candidates.boxes) == 0)
             ends = np.reshape([self._leader(node, box) for box in candidates.boxes], (-1, 2))
             # A leader starts within the square round its own dot.
             starts = ends[:, 0] + 0.55 * (ends[:, 0] - self._places[node])
             lines = line_boxes(starts, ends[:, 1], 0.2 * self._point)
-            for choice in taken.free(lines)[:1].tolist():
-                self._placer.place(node, candidates.where(np.array([choice])), movable=False)
-                if not self._is_at_home(node, candidates.boxes[choice]):
+            for choice in np.flatnonzero(placer.covered(lines) == 0)[:1]:
+                self.placed[node] = label = candidates.label(choice)
+                placer.block(label.box)
+                if not self._is_at_home(node, label.box):
                     self.leaders[node] = tuple(ends[choice])
-                    taken.add(lines[choice])
+                    placer.block(lines[choice])
 
     def _leader(self, node: int, box: np.ndarray) -> tuple[complex, complex]:
         """Return the shortest line from a node's dot to a level label."""

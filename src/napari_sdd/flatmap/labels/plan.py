@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from itertools import product
@@ -42,11 +42,9 @@ from napari_sdd.scene.labels import (
     area_candidates,
     placed_texts,
     ways_to_set,
-    within_bounds,
 )
 from napari_sdd.scene.marks import FULL_SIDE, Page, Paths, Texts, strokes
 from napari_sdd.scene.text import (
-    OccupiedBoxes,
     as_complex,
     as_pairs,
     box_shapes,
@@ -54,8 +52,8 @@ from napari_sdd.scene.text import (
     disc_boxes,
     half_size,
     line_boxes,
-    mirrored,
     text_boxes,
+    within_bounds,
 )
 
 _LARGE, _MOST_PARTS = 0.15, 4  # a share of a background region's area, and how many such parts it may have
@@ -69,6 +67,7 @@ _RIM_STEP = 6.0  # points
 
 # Where the letters L and R are tried, in heights of the map from its middle.
 _SLIDES = np.array([0, *(sign * share for share in np.linspace(0.04, 0.47, 12) for sign in (1, -1))])
+_SNUG = 0.1 + 0.1j  # ems less room round them than round a label
 
 # The marks where an unfolded cortex's rim meets itself.
 _OFF_THE_RIM, _WIDTH = 4.5, 1.8  # thousandths of the map
@@ -76,18 +75,17 @@ _STEPS = 25
 _FROM_THE_MIDDLE = np.argsort(abs(np.arange(_STEPS) - _STEPS // 2), kind="stable")
 
 
-class DivisionTree(NamedTuple):
+class Nesting(NamedTuple):
     """Where a node lies. Regions are given by their acronyms, without sides."""
 
     great: str  # the great part of the brain, such as the brain stem
-    is_region: bool  # whether its background region is one of the hierarchy, and holds it
-    part: int | None  # the id of a large part of its background region, such as the thalamus
-    part_name: str
-    whole: int | None  # the id of the region that its background region and others like it make up
+    part: str  # a large part of its background region, such as the thalamus, if there is one
+    area: tuple[str, str] | None  # the title and the acronym of the area that it is named with
 
 
-def nesting(layout: Layout) -> list[DivisionTree]:
-    regions, nodes = layout.regions, layout.nodes
+def nesting(layout: Layout) -> list[Nesting]:
+    """Return the divisions that hold each node."""
+    regions, nodes, titles = layout.regions, layout.nodes, group_titles(layout)
     names = {key: split_side(region.acronym)[1] for key, region in regions.items()}
     steps = [regions.path(node.region) if node.region in regions else () for node in nodes]
     paths = [tuple(map(names.__getitem__, own)) for own in steps]
@@ -102,36 +100,39 @@ def nesting(layout: Layout) -> list[DivisionTree]:
     depth = len(_shared(deep)) + 1 if deep else 0
     # A region that was split by place, not along the hierarchy, is still one thing to name.
     split = {stems[group] for group, own in members.items() if group not in paths[own[0]]}
-    split = {
-        stem
-        for stem in split
-        if len(stem) > 1 and all(other == stem or other[: len(stem)] != stem for other in stems.values())
-    }
-    areas, found = shapely.area(node_cells(layout)).tolist(), {}
+    split -= {stem[:end] for stem in stems.values() for end in range(len(stem))}
+    areas, found = shapely.area(node_cells(layout)), {}
     for group, own in members.items():
-        below = len(stems[group])
-        part_of = {
-            number: paths[number][below]
+        stem = stems[group]
+        below = len(stem)
+        # A grey cell that stands for several labels may be a part by itself.
+        parts = [
+            paths[number][below] if len(paths[number]) > below + layout.shown[number] else ""
             for number in own
-            if len(paths[number]) > below + layout.shown[number]
-        }
-        sizes: Counter[str] = Counter()
-        for number, part in part_of.items():
-            sizes[part] += areas[number]
-        whole = sum(areas[number] for number in own)
-        large = {part for part, size in sizes.items() if size >= _LARGE * whole}
-        is_divided = 1 < len(large) <= _MOST_PARTS and sum(sizes[part] for part in large) > 0.7 * whole
-        for number in own:
-            part = part_of[number] if is_divided and part_of.get(number) in large else ""
-            great = "/".join(stems[group][:depth])
-            found[number] = DivisionTree(
-                great,
-                group in paths[number],
-                steps[number][below] if part else None,
-                part,
-                steps[number][below - 1] if stems[group] in split else None,
-            )
+        ]
+        large = _large_parts(parts, areas[own])
+        for number, part in zip(own, parts, strict=True):
+            node, part = nodes[number], part if part in large else ""
+            name = split_side(regions[steps[number][below]].name)[1] if part else ""
+            if name.isalpha():  # one word, such as thalamus or pons, says more than the name of the whole
+                area = capitalised(name), part
+            elif group in paths[number]:
+                area = titles[group], group
+            elif stem in split and below > 1:
+                area = capitalised(split_side(regions[steps[number][below - 1]].name)[1]), stem[-1]
+            else:  # a group that is no region has no name worth reading, so its shadows give their own
+                area = (split_side(node.name)[1], node.label) if node.shadow else None
+            found[number] = Nesting("/".join(stem[:depth]), part, area)
     return [found[number] for number in range(len(nodes))]
+
+
+def _large_parts(parts: list[str], areas: np.ndarray) -> set[str]:
+    """Given the part and the area of each of a region's cells, return the few that make up most of it."""
+    shares: dict[str, float] = defaultdict(float)
+    for part, share in zip(parts, areas / (areas.sum() or 1), strict=True):
+        shares[part] += share
+    large = {part for part, share in shares.items() if part and share >= _LARGE}
+    return large if 1 < len(large) <= _MOST_PARTS and sum(map(shares.__getitem__, large)) > 0.7 else set()
 
 
 def _shared(paths: list[tuple[str, ...]]) -> tuple[str, ...]:
@@ -148,24 +149,11 @@ class AreaName(NamedTuple):
 
 def _area_names(layout: Layout, raster: RegionRaster) -> list[AreaName]:
     """Return what could be named on each side, the largest first."""
-    titles = group_titles(layout)
     members: dict[tuple[str, str, Side | None], list[int]] = defaultdict(list)
     for number, (node, place) in enumerate(zip(layout.nodes, nesting(layout), strict=True)):
-        side = None if not layout.view.mirrored else node.side
-        if not raster.areas[number] or layout.regions.roots == [node.region] or node.id in layout.strip:
-            continue
-        part = "" if place.part is None else split_side(layout.regions[place.part].name)[1]
-        if part.isalpha():  # one word, such as thalamus or pons, says more than the name of the whole
-            members[capitalised(part), place.part_name, side].append(number)
-        # A group that is no region has no name worth reading, so its shadows give their own.
-        # Nor has one that is named after the region across the midline.
-        elif place.is_region:
-            members[titles[node.group], node.group, side].append(number)
-        elif place.whole is not None:
-            whole = layout.regions[place.whole]
-            members[capitalised(split_side(whole.name)[1]), split_side(whole.acronym)[1], side].append(number)
-        elif node.shadow:
-            members[split_side(node.name)[1], node.label, side].append(number)
+        is_apart = layout.regions.roots == [node.region] or node.id in layout.strip
+        if place.area and raster.areas[number] and not is_apart:
+            members[*place.area, node.side if layout.view.mirrored else None].append(number)
     divided = {
         layout.nodes[own[0]].group
         for (_, name, _), own in members.items()
@@ -193,40 +181,39 @@ def _area_names(layout: Layout, raster: RegionRaster) -> list[AreaName]:
 
 
 def _place_area_names(
-    layout: Layout,
-    raster: RegionRaster,
-    point: float,
-    sizes: list[float],
-    taken: OccupiedBoxes,
-    lines: list[np.ndarray],
+    layout: Layout, raster: RegionRaster, point: float, side: float, placer: Placer, lines: list[np.ndarray]
 ) -> list[tuple[AreaName, PlacedLabel]]:
     """Put each name in a gap between the labels, or outside along the rim. It shuns `lines`."""
     names, rim = _area_names(layout, raster), _Rim(layout, raster, point)
+    sizes = [point * size for size in area_name_sizes(layout, side)]
     crossing = shapely.STRtree([shapely.linestrings(line) for line in lines])
     placed: dict[int, tuple[AreaName, PlacedLabel]] = {}
-    first: dict[str, tuple[AreaName, PlacedLabel]] = {}
+    first: dict[str, tuple[float, PlacedLabel]] = {}  # by title, its area and its label on the first side
     # The second round mirrors the names that found room only on the later side.
     for may_search, (number, name) in product((True, False), enumerate(names)):
         if number in placed:
             continue
-        choice = _first_clear(_image(first.get(name.title), name, raster), taken, crossing)
-        if choice is None and may_search and (ways := _ways(name, sizes)):
-            search = CandidateSearch([ways], bold=not name.is_context)
-            most_spilt, tries = (0.0, 60) if name.is_context else (0.1, 200)
-            [candidates] = area_candidates(raster, [name.cells], search, most_spilt, tries)
-            if not name.is_context:  # within one cell, it would read as that cell's name
-                under = raster.under(candidates.boxes)
-                inside = candidates.where((under == under[:, :1]).mean(axis=1) < 0.75)
-                candidates = Candidates(
-                    *map(np.concatenate, zip(inside, rim.candidates(name, ways), strict=True))
-                )
-                candidates = candidates.where(np.argsort(candidates.costs, kind="stable"))
-            choice = _first_clear(candidates, taken, crossing)
+        area, choice = raster.areas[name.cells].sum(), None
+        if name.title in first and abs(first[name.title][0] / area - 1) <= 1e-3:
+            choice = _first_clear(first[name.title][1].image(), placer, crossing)
+        if not choice and may_search and (ways := _ways(name, sizes)):
+            choice = _first_clear(_places(name, ways, raster, rim), placer, crossing)
         if choice:
-            taken.add(choice.box)
+            placer.block(choice.box)
             placed[number] = name, choice
-            first.setdefault(name.title, placed[number])
+            first.setdefault(name.title, (area, choice))
     return list(placed.values())
+
+
+def _places(name: AreaName, ways: list[TextLayout], raster: RegionRaster, rim: _Rim) -> Candidates:
+    """A grey name lies wholly on its grey cells. A division's may stand outside, along the rim."""
+    if name.is_context:
+        return area_candidates(raster, [name.cells], CandidateSearch([ways]), 0.0)[0]
+    [inside] = area_candidates(raster, [name.cells], CandidateSearch([ways], bold=True), 0.1, 200)
+    under = raster.under(inside.boxes)  # within one cell, it would read as that cell's name
+    inside = inside.where((under == under[:, :1]).mean(axis=1) < 0.75)
+    both = Candidates(*map(np.concatenate, zip(inside, rim.candidates(name, ways), strict=True)))
+    return both.where(np.argsort(both.costs, kind="stable"))
 
 
 def _ways(name: AreaName, sizes: list[float]) -> list[TextLayout]:
@@ -238,27 +225,14 @@ def _ways(name: AreaName, sizes: list[float]) -> list[TextLayout]:
     return [way for way in ways if "-\n" not in way.text and way.text.count("\n") < 3]
 
 
-def _image(
-    twin: tuple[AreaName, PlacedLabel] | None, name: AreaName, raster: RegionRaster
-) -> Candidates | None:
-    """Return the mirror image of the other side's name, if the two areas are mirror images."""
-    if twin is None or abs(raster.areas[twin[0].cells].sum() / raster.areas[name.cells].sum() - 1) > 1e-3:
-        return None
-    return Candidates(mirrored(twin[1].box[None]), np.zeros(1), np.fromiter([twin[1].way], object))
-
-
-def _first_clear(
-    candidates: Candidates | None, taken: OccupiedBoxes, lines: shapely.STRtree
-) -> PlacedLabel | None:
+def _first_clear(candidates: Candidates, placer: Placer, lines: shapely.STRtree) -> PlacedLabel | None:
     """Of the candidates that stand well apart from all labels, take the best that hides few lines."""
-    if candidates is None or not len(candidates.boxes):
-        return None
     roomy = candidates.boxes + np.outer([way.size for way in candidates.ways], (0, 0, _APART))
-    free = candidates.where(taken.free(roomy)[:_MOST_WEIGHED])
+    free = candidates.where(np.flatnonzero(placer.covered(roomy) == 0)[:_MOST_WEIGHED])
     hidden = np.bincount(lines.query(box_shapes(free.boxes), "intersects")[0], minlength=len(free.boxes))
-    costs = free.costs + np.where(
-        (hidden > 0) & (len(lines.geometries) <= _FEW_LINES), np.inf, _HIDING * hidden
-    )
+    costs = free.costs + _HIDING * hidden
+    if len(lines.geometries) <= _FEW_LINES:
+        costs[hidden > 0] = np.inf
     return free.label(int(costs.argmin())) if np.isfinite(costs).any() else None
 
 
@@ -298,55 +272,46 @@ class _Rim:
 
 
 def _orientation_mark(layout: Layout, point: float) -> Texts:
-    """Where the margin is too narrow, letters at the sides slide to where the outline leaves room."""
-    left, top, right, bottom = bounds = map_bounds(layout)
-    size, outline = text_size(8, bounds, point), outline_shape(layout)
-    middle = complex(left + right, top + bottom) / 2
-    if layout.view is View.LATERAL_MEDIAL:
-        return _view_titles(layout, point)
-    placed = []
-    for word, outwards in zip(_words(layout), (-1, -1j, 1, 1j), strict=True):
-        is_word = len(word) > 1
-        way = TextLayout(
-            word, text_size(6, bounds, point) if is_word else size, -1j if is_word and outwards.real else 1, 0
-        )
-        half = way.size * (half_size(word, bold=True) - (0.1 + 0.1j))
-        reach = (right - left if outwards.real else bottom - top) / 2 - (
-            half.real if outwards.real and not is_word else half.imag
-        )
-        slides = 1j * (bottom - top) * _SLIDES if outwards.real else np.zeros(1)
-        boxes = boxes_at(middle + outwards * 0.9999 * reach + slides, way.along, half)
+    """Each letter or title takes the first of its places that the outline leaves free."""
+    bounds, outline, placed = map_bounds(layout), outline_shape(layout), []
+    wishes = _view_titles if layout.view is View.LATERAL_MEDIAL else _directions
+    for way, boxes in wishes(layout, point):
         clear = within_bounds(boxes, bounds) & ~shapely.intersects(outline, box_shapes(boxes))
-        if clear.any() or outwards.real:
+        if clear.any() or len(boxes) > 1:  # the letters at the top and the bottom can be spared
             placed.append(PlacedLabel(boxes[clear.argmax()], way))
     return placed_texts("orientation", placed, solid(FAINT_INK, len(placed)), bold=True)
 
 
-def _view_titles(layout: Layout, point: float) -> Texts:
-    """Each title stands in a free corner of its view, if it can at the outer top."""
-    bounds, outline, placed = map_bounds(layout), outline_shape(layout), []
+def _directions(layout: Layout, point: float) -> Iterator[tuple[TextLayout, np.ndarray]]:
+    """Where the margin is too narrow, letters at the sides slide to where the outline leaves room."""
+    left, top, right, bottom = bounds = map_bounds(layout)
+    middle, words = complex(left + right, top + bottom) / 2, list(layout.view.letters)
+    if layout.settings.side != "both" and layout.view.mirrored:
+        words[2 if layout.settings.side == "L" else 0] = "medial"
+    for word, outwards in zip(words, (-1, -1j, 1, 1j), strict=True):
+        points, along = (6, -1j) if word == "medial" else (8, 1)
+        way = TextLayout(word, text_size(points, bounds, point), along, 0)
+        half = way.size * (half_size(word, bold=True) - _SNUG)
+        if outwards.real:
+            reach = (right - left) / 2 - (half.real if along == 1 else half.imag)
+            slides = 1j * (bottom - top) * _SLIDES
+        else:
+            reach, slides = (bottom - top) / 2 - half.imag, np.zeros(1)
+        yield way, boxes_at(middle + outwards * 0.9999 * reach + slides, along, half)
+
+
+def _view_titles(layout: Layout, point: float) -> Iterator[tuple[TextLayout, np.ndarray]]:
+    """Each title stands in a corner of its view, if it can at the outer top."""
     for title, ring in silhouettes_of(layout.outline).items():
-        way = TextLayout(title, text_size(7, bounds, point), 1, 0)
-        half = way.size * (half_size(title, bold=True) - (0.1 + 0.1j))
+        way = TextLayout(title, text_size(7, map_bounds(layout), point), 1, 0)
+        half = way.size * (half_size(title, bold=True) - _SNUG)
         (left, top), (right, bottom) = np.min(ring, axis=0), np.max(ring, axis=0)
         across = [left + half.real, right - half.real][:: 1 if left < 0 else -1]
         down = top + half.imag, top - half.imag / 2, bottom - half.imag, bottom + half.imag / 2
-        boxes = boxes_at(np.array([complex(x, y) for x in across for y in down]), 1, half)
-        clear = within_bounds(boxes, bounds) & ~shapely.intersects(outline, box_shapes(boxes))
-        placed.append(PlacedLabel(boxes[clear.argmax()], way))
-    return placed_texts("orientation", placed, solid(FAINT_INK, len(placed)), bold=True)
+        yield way, boxes_at(np.array([complex(x, y) for x in across for y in down]), 1, half)
 
 
-def _words(layout: Layout) -> list[str]:
-    words = list(layout.view.letters)
-    if (side := layout.settings.side) != "both" and layout.view.mirrored:
-        words[2 if side == "L" else 0] = "medial"
-    return words
-
-
-def _seam_marks(
-    layout: Layout, raster: RegionRaster, point: float, taken: OccupiedBoxes
-) -> tuple[Paths, Texts]:
+def _seam_marks(layout: Layout, raster: RegionRaster, point: float, placer: Placer) -> tuple[Paths, Texts]:
     """Return "seams" and "seam letters", and take their room."""
     unit, bounds = map_unit(layout), map_bounds(layout)
     cuts = [line for seam in layout.seams if not seam.name for line in seam.lines]
@@ -369,12 +334,11 @@ def _seam_marks(
         boxes = boxes_at(lines[-1] + 0.75 * size * out, 1, half)[_FROM_THE_MIDDLE]
         under = raster.under(boxes)
         boxes = boxes[within_bounds(boxes, bounds) & (under == under[:, :1]).all(axis=1)]
-        if (choice := taken.first_free(boxes)) is not None:
-            letters.append(PlacedLabel(boxes[choice], TextLayout(name, size, 1, 0)))
-            taken.add(boxes[choice])
+        for box in boxes[placer.covered(boxes) == 0][:1]:
+            letters.append(PlacedLabel(box, TextLayout(name, size, 1, 0)))
+            placer.block(box)
     for line in lines:
-        for box in line_boxes(line[:-2:2], line[2::2], _WIDTH * unit / 2):
-            taken.add(box)
+        placer.block(line_boxes(line[:-2:2], line[2::2], _WIDTH * unit / 2))
     grey = solid(FAINT_INK, len(letters))
     return (
         strokes("seams", list(map(as_pairs, lines)), FAINT_INK, _WIDTH * unit),
@@ -382,46 +346,21 @@ def _seam_marks(
     )
 
 
-@dataclass(frozen=True)
-class _Keyed:
-    """Lets `lru_cache` remember a result by all that it depends on, and by nothing else."""
-
-    key: object
-    make: Callable[[], Any] = field(compare=False)
-
-
-_raster_of = lru_cache(maxsize=4)(lambda keyed: keyed.make())
-_labels_of = lru_cache(maxsize=16)(lambda keyed: keyed.make())
-
-
 class MapLabels:
     """`point` is the length of a point in the map's units. `dots` has each node's radius as drawn."""
 
-    def __init__(
-        self,
-        layout: Layout,
-        point: float,
-        dots: np.ndarray,
-        printed: bool,
-        texts: list[str],
-        headings: np.ndarray,
-    ) -> None:
+    def __init__(self, layout: Layout, point: float, dots: np.ndarray, printed: bool) -> None:
         self.layout, self.point, self.dots = layout, point, dots
-        cells = tuple(node.cell for node in layout.nodes)
-        self.raster: RegionRaster = _raster_of(_Keyed(cells, lambda: RegionRaster(node_cells(layout))))
-        self.orientation = _orientation_mark(layout, self.point)
+        self.raster = _raster(tuple(node_cells(layout)))
+        self.orientation = _orientation_mark(layout, point)
         # Text grows with a poster, but not as a screen is zoomed.
-        self._side = min(1000 * map_unit(layout) / self.point, np.inf if printed else FULL_SIDE)
-        drawn = self.dots > 0
-        discs = disc_boxes(as_complex(layout.positions)[drawn], dots[drawn])
+        self._side = min(1000 * map_unit(layout) / point, np.inf if printed else FULL_SIDE)
+        discs = disc_boxes(as_complex(layout.positions), dots)[dots > 0]
         placer = Placer(np.vstack([discs, text_boxes(self.orientation)]))
-        self.nodes = NodeLabels(
-            layout, texts, self.raster, self.dots, headings, self.point, self._side, placer
-        )
+        self.nodes = NodeLabels(layout, self.raster, dots, point, self._side, placer)
         self.nodes.place(printed)
-        self.seams = _seam_marks(layout, self.raster, self.point, placer.taken) if layout.seams else ()
-        self._taken = placer.taken.boxes
-        self._areas: dict[object, list[tuple[AreaName, PlacedLabel]]] = {}
+        self.seams = _seam_marks(layout, self.raster, point, placer) if layout.seams else ()
+        self._taken = placer.boxes
 
     @staticmethod
     def of(
@@ -430,44 +369,55 @@ class MapLabels:
         """By default, for a full page and plain dots. Only in print do labels leave their cells."""
         point = float(f"{point or Page().point(map_bounds(layout)):.9g}")
         dots = dot_radii(layout) if dots is None else dots
-        texts, headings = printed_texts(layout), edge_headings(layout)
         key = (
             point,
             printed,
             layout.view,
             layout.settings.side,
+            layout.settings.label_size,
             layout.seams,
-            bool(layout.values),
-            signal_ranks(layout).tobytes(),
             layout.outline,
             tuple(
                 (node.cell, node.x, node.y, node.radius, node.shadow, node.region, node.partner)
                 for node in layout.nodes
             ),
-            tuple(texts),
+            tuple(printed_texts(layout)),
             tuple((key, caption.at) for key, caption in layout.captions.items()),
-            layout.settings.label_size,
+            bool(layout.values),
             is_circuit(layout) and (layout.connections.pairs.tobytes(), layout.connections.weight.tobytes()),
             dots.tobytes(),
-            headings.tobytes(),
+            signal_ranks(layout).tobytes(),
+            edge_headings(layout).tobytes(),
         )
-        return _labels_of(_Keyed(key, partial(MapLabels, layout, point, dots, printed, texts, headings)))
+        return _remembered(_Job(key, partial(MapLabels, layout, point, dots, printed)))
 
     def area_names(self, layout: Layout, lines: list[np.ndarray]) -> list[tuple[AreaName, PlacedLabel]]:
         """Return the names of this layout's background regions, in the room that labels and `lines` leave."""
-        groups = tuple((node.group, node.label, node.name) for node in layout.nodes)
         key = (
-            groups,
+            self,
+            tuple((node.group, node.label, node.name) for node in layout.nodes),
             layout.strip,
             layout.settings.labels,
             tuple(group_titles(layout).values()),
             b"".join(line.tobytes() for line in lines),
         )
-        found = self._areas.get(key)
-        if found is None:
-            sizes = [self.point * size for size in area_name_sizes(layout, self._side)]
-            found = _place_area_names(
-                layout, self.raster, self.point, sizes, OccupiedBoxes(self._taken), lines
-            )
-            self._areas = {key: found}
-        return found
+        place = partial(
+            _place_area_names, layout, self.raster, self.point, self._side, Placer(self._taken), lines
+        )
+        return _remembered(_Job(key, place))
+
+
+@dataclass(frozen=True)
+class _Job:
+    """Lets `lru_cache` remember a result by all that it depends on, and by nothing else."""
+
+    key: object
+    run: Callable[[], Any] = field(compare=False)
+
+
+@lru_cache(maxsize=32)
+def _remembered(job: _Job) -> Any:
+    return job.run()
+
+
+_raster = lru_cache(maxsize=4)(RegionRaster)
