@@ -8,6 +8,7 @@ import subprocess
 import sys
 from functools import cache
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
@@ -75,6 +76,7 @@ def _window(new_window):
 def viewer(_window, qtbot):
     """The shared window, emptied after each test. A callback that the test leaves behind fails it."""
     from gui import our_callbacks
+    from napari.components import ViewerModel
 
     from napari_sdd.viewer.workspace import workspace
 
@@ -87,9 +89,11 @@ def viewer(_window, qtbot):
     _window.window._qt_window.setUpdatesEnabled(True)
     qtbot.wait(1)
     _window.window._qt_window.setUpdatesEnabled(False)
-    _window.window.remove_dock_widget("all")
-    _window.dims.ndisplay = 2
-    _window.layers.clear()
+    # For each layer that goes, napari would slice all the others again.
+    with mock.patch.object(ViewerModel, "_update_layers", lambda *_, **__: None):
+        _window.window.remove_dock_widget("all")
+        _window.layers.clear()
+        _window.dims.ndisplay = 2
     _window.scene.camera.update({"orientation": ("towards", "down", "right"), "angles": (0, 0, 0)})
     workspace(_window).selection.set([])
     workspace(_window).set_map(None, None)

@@ -13,9 +13,10 @@ from napari_sdd.flatmap.settings import MapSettings
 from napari_sdd.scene.colours import solid
 from napari_sdd.scene.marks import Discs, Scene
 from napari_sdd.settings import File, Settings, setting
-from napari_sdd.viewer.controls.dock import ExportButton, OptionForms, SettingsForm
+from napari_sdd.viewer.controls.dock import ExportButton
 from napari_sdd.viewer.controls.fields import FilePicker, set_quietly
 from napari_sdd.viewer.controls.jobs import JobRunner
+from napari_sdd.viewer.controls.options import OptionForms
 from napari_sdd.viewer.painting import SceneView
 
 DOT = Discs(
@@ -25,8 +26,9 @@ SCENE = Scene((DOT,), (10, 0, 110, 50))
 
 
 def test_a_form_gives_back_any_settings_and_is_silent_about_it(qtbot):
-    form, edits = SettingsForm(MapSettings, sliders=["repulsion"], spinners=["detail"]), []
-    assert form.controls["detail"].native.text() == "full"
+    form, edits = OptionForms(MapSettings), []
+    shown = form.rest(sliders=["repulsion"])
+    assert shown["detail"].native.placeholderText() == "full"
     form.edited.connect(edits.append)
     assert MapSettings(**form.values()) == MapSettings()
     other = MapSettings(
@@ -36,6 +38,7 @@ def test_a_form_gives_back_any_settings_and_is_silent_about_it(qtbot):
         shadow_ratio=0,
         top="2%",
         muted=False,
+        method="forces",
         repulsion=2.5,
         elasticity=1e-5,
     )
@@ -63,9 +66,10 @@ def test_files_get_pickers_and_an_option_is_hidden_and_unset_while_it_has_no_eff
 
 
 def test_typing_is_reported_once_and_nonsense_is_explained(qtbot):
-    form, edits = SettingsForm(MapSettings, ["shadow_ratio"]), []
+    form, edits = OptionForms(MapSettings), []
+    shown = form.take("shadow_ratio")
     form.edited.connect(edits.append)
-    line = form.controls["shadow_ratio"].native
+    line = shown["shadow_ratio"].native
     qtbot.keyClicks(line, "1,5\r\r")
     assert (edits, form.values()) == (["shadow_ratio"], {"shadow_ratio": 1.5})
     qtbot.keyClicks(line, "x")

@@ -96,7 +96,7 @@ def test_live_controls_redraw_in_place_and_move_no_node(made, viewer, qtbot):
     assert len(made.finish().scene["edges"].lines) == np.ceil(count / 10)
     qtbot.keyClick(made.dock.settings.threshold.handle, Qt.Key.Key_End)
     assert len(made.finish().scene["edges"].lines) == count
-    made.dock.settings.controls["background_regions"].value = 3
+    made.type("background_regions", "3")
     made.dock.settings.controls["style"].value = "greyscale"
     assert {node.group for node in made.finish().layout.nodes} == {"FRONT", "MID", "BACK"}
     assert np.ptp(viewer.layers["map nodes"].face_color[:, :3], axis=1).max() < 0.01

@@ -164,7 +164,7 @@ def test_a_file_of_points_is_asked_about_before_the_first_map_and_resumed(bench,
     bench.restart().viewer.open(saved, plugin="napari-sdd")
     values = bench.finish().dock.values
     assert values.points.path.name == "cells.csv"
-    assert values.space.values()["point_columns"] == ("x2", "y2", "z2")
+    assert values.options.values()["point_columns"] == ("x2", "y2", "z2")
     assert painted(bench) == counts
 
 

@@ -1,4 +1,4 @@
-"""The base of every dock: its forms of options, its job, its result and its export."""
+"""The base of every dock: its place in the window, its job, its result and its export."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from magicgui import widgets
 from magicgui.widgets import PushButton
 from napari import Viewer
 from napari.layers import Layer
@@ -28,27 +27,16 @@ from qtpy.QtWidgets import (
 )
 
 from napari_sdd.feedback import InputError, listening
-from napari_sdd.io.networks.reading import network_parts
 from napari_sdd.result import FigureSettings, write_figure
 from napari_sdd.scene.marks import Page, Scene
-from napari_sdd.settings import Setting, Settings, declared, idle
+from napari_sdd.settings import Settings
 from napari_sdd.viewer.canvas.mark_layers import compile_shapes
 from napari_sdd.viewer.canvas.scene_layers import Pointer, SceneLayers
-from napari_sdd.viewer.controls.fields import (
-    Choice,
-    Control,
-    FilePicker,
-    FilesPicker,
-    Form,
-    PlainLabel,
-    TypedLine,
-    set_quietly,
-)
+from napari_sdd.viewer.controls.fields import Choice, Control, Form, PlainLabel, set_quietly
 from napari_sdd.viewer.controls.jobs import JobRunner, NoteBoard
+from napari_sdd.viewer.controls.options import OptionForms
 from napari_sdd.viewer.painting import Hit
 from napari_sdd.viewer.workspace import Callbacks, forget_workspace, workspace
-
-# The base of every dock, its forms of settings, and its button for exports.
 
 WIDTH = 300
 _WIDE, _TALL, _LIST_HEIGHT = 2200, 950, 330  # pixels; the list then shows the map and two more layers
@@ -58,210 +46,16 @@ FIGURE_KINDS = {
     ".png": "Picture",
     ".html": "Interactive page",
 }
-_UNBOUNDED = 10**9
 
 Writer = Callable[[Path], object]
-
-
-class SettingsForm(Form):
-    """A control for each of `names`, or for every setting. Numbers named in `sliders` get a slider.
-
-    A setting that may be unset is typed, and empty means unset. Whole numbers named in `spinners` get a
-    spin box instead, whose lowest step is unset.
-    """
-
-    edited = Signal(str)  # like `changed`, with the setting's name
-
-    def __init__(
-        self,
-        settings: type[Settings] | Sequence[Setting],
-        names: Sequence[str] | None = None,
-        sliders: Collection[str] = (),
-        spinners: Collection[str] = (),
-    ) -> None:
-        super().__init__()
-        described = settings.describe() if isinstance(settings, type) else settings
-        fields = {field.name: field for field in described}
-        self._fields = {name: fields[name] for name in (fields if names is None else names)}
-        self._shown: Collection[str] = self._fields
-        self._idle: set[str] = set()
-        self.controls: dict[str, Any] = {}
-        for name, field in self._fields.items():
-            control = _spinner(field) if name in spinners else _control(field, name in sliders)
-            control.name, control.label, control.tooltip = name, field.label, field.help
-            control.changed.connect(lambda _, name=name: self.edited.emit(name), max_args=1)
-            self.controls[name] = control
-        self.add(*self.controls.values())
-        self.reset()
-
-    def values(self) -> dict[str, Any]:
-        """Return the settings by name, or raise an InputError that says which one is wrong.
-
-        One that is hidden because it can have no effect is at its default.
-        """
-        return {
-            name: field.default if name in self._idle else _read(field, self.controls[name])
-            for name, field in self._fields.items()
-        }
-
-    def set_values(self, **values: Any) -> None:
-        """Show the values, without a signal. Names that are not on this form are passed over."""
-        for name in values.keys() & self.controls.keys():
-            control, value = self.controls[name], values[name]
-            if isinstance(control, widgets.LineEdit):
-                value = ", ".join(value) if isinstance(value, tuple | list) else value
-                value = "" if value is None else str(value).removesuffix(".0")
-            elif value is None and isinstance(control, widgets.FloatSpinBox):
-                value = control.min
-            set_quietly(control, value)
-
-    def reset(self) -> None:
-        self.set_values(**{name: field.default for name, field in self._fields.items()})
-
-    def show_only(self, names: Collection[str]) -> None:
-        self._shown = names
-        self._show_relevant()
-
-    def hide_idle(self, names: Collection[str]) -> None:
-        if (own := self.controls.keys() & names) != self._idle:
-            self._idle = own
-            self._show_relevant()
-
-    def _show_relevant(self) -> None:
-        for name, control in self.controls.items():
-            control.visible = name in self._shown and name not in self._idle
-
-
-class OptionForms:
-    """The controls of some classes of settings, shared out among the sections of a dock.
-
-    `take` makes a form of the named settings, and `rest` one of all that are left, so that a new option
-    has a control without further ado. A control is hidden while its option lacks one that it `needs`.
-    `context` gives the values of needed options that have no control here; call `fit` when they change.
-    """
-
-    edited = Signal(str)  # the setting's name
-
-    def __init__(self, *kinds: type[Settings]) -> None:
-        self._kinds = kinds
-        self._fields, self.left = declared(kinds), declared(kinds)
-        self._forms: list[SettingsForm] = []
-        self.controls: dict[str, Any] = {}
-        self.context: Callable[[], Mapping[str, Any]] = dict
-
-    def take(self, *names: str, **options: Any) -> SettingsForm:
-        """The keywords are those of `SettingsForm`."""
-        form = SettingsForm([self.left.pop(name) for name in names], **options)
-        form.edited.connect(self._on_edit)
-        self._forms.append(form)
-        self.controls |= form.controls
-        self._hide_idle({})  # the dock that gives the context is still being built
-        return form
-
-    def rest(self, kind: type[Settings] | None = None, **options: Any) -> SettingsForm:
-        """Take all the settings that are left, or those of one class."""
-        return self.take(*(kind.given(self.left) if kind else self.left), **options)
-
-    def skip(self, *names: str) -> None:
-        """Make no control for these settings: the dock has gestures of its own for them."""
-        for name in names:
-            del self.left[name]
-
-    def values(self, kind: type[Settings] | None = None) -> dict[str, Any]:
-        """Return the keywords for all the controls, or for those of one class."""
-        self.fit()
-        values = {name: value for form in self._forms for name, value in form.values().items()}
-        return kind.given(values) if kind else values
-
-    def entries(self) -> dict[str, Any]:
-        """Return what the controls hold, without those that hold nonsense."""
-        entries = {}
-        for name, control in self.controls.items():
-            with suppress(InputError):
-                entries[name] = _read(self._fields[name], control)
-        return entries
-
-    def set_values(self, **values: Any) -> None:
-        """Show the values, without a signal. Names that have no control are passed over."""
-        for form in self._forms:
-            form.set_values(**values)
-        self.fit()
-
-    def reset(self, **values: Any) -> None:
-        """Show these values, and the defaults of all other settings."""
-        self.set_values(**{name: field.default for name, field in self._fields.items()} | values)
-
-    def fit(self) -> None:
-        """Show only the controls that can have an effect."""
-        self._hide_idle(self.context())
-
-    def _hide_idle(self, context: Mapping[str, Any]) -> None:
-        names = idle(self._kinds, {**self.entries(), **context})
-        for form in self._forms:
-            form.hide_idle(names)
-
-    def _on_edit(self, name: str) -> None:
-        self.fit()
-        self.edited.emit(name)
-
-
-def _spinner(field: Setting) -> Any:
-    unset = int(field.minimum or 0) - 1
-    # magicgui's box for whole numbers cannot show a word.
-    spinner = widgets.FloatSpinBox(value=unset, min=unset, max=field.maximum or _UNBOUNDED, step=1)
-    spinner.native.setDecimals(0)
-    spinner.native.setSpecialValueText(field.unset)
-    return spinner
-
-
-def _control(field: Setting, slider: bool) -> Any:
-    if field.kind is Path:
-        picker = FilesPicker if field.repeated else FilePicker
-        return picker(field.unset or "optional", tooltip=field.help, parts=network_parts)
-    if field.choices:
-        unset = [(field.unset or "none", None)] if field.optional else []
-        return Choice([*unset, *((choice, choice) for choice in field.choices)])
-    if field.kind is bool and field.optional:
-        return Choice([(field.unset, None), ("yes", True), ("no", False)])
-    if field.kind is bool:
-        return widgets.CheckBox(text=field.label)
-    if field.optional or field.kind not in (int, float):
-        return TypedLine(field.unset, several=field.kind is tuple)
-    low = -_UNBOUNDED if field.minimum is None else field.minimum
-    high = _UNBOUNDED if field.maximum is None else field.maximum
-    if field.kind is int:
-        whole = widgets.Slider if slider else widgets.SpinBox
-        return whole(value=field.default, min=int(low), max=int(min(high, 2**31 - 1)))
-    if slider:
-        return widgets.FloatSlider(value=field.default, min=low, max=high, step=(high - low) / 100)
-    # A spin box has a fixed number of decimals, and would round a p value such as 1e-5 to 0.
-    return TypedLine(field.unset)
-
-
-def _read(field: Setting, control: Any) -> Any:
-    if isinstance(control, FilesPicker):
-        return list(control.sources) or field.default
-    value = control.value
-    if field.optional and isinstance(control, widgets.FloatSpinBox) and value == control.min:
-        return None
-    if isinstance(control, widgets.LineEdit):
-        value = value.strip()
-        if not value and (field.optional or field.kind is object):
-            return None if field.optional else field.default
-        if field.kind in (int, float):
-            try:
-                value = float(value.replace(",", ".") if field.kind is float else value)
-            except ValueError:
-                return field.checked(value)
-    return field.checked(value)
+R = TypeVar("R")
 
 
 class ExportButton(PushButton):
     """`scene` gives what is on screen, or a function that draws it for a page in the job's thread, or None.
 
-    `size` is a form of `FigureSettings`, if the dock shows one.
-    `others` adds kinds of file: by suffix, a description and a function that returns the writer. That
-    function runs in the GUI thread, and the writer in the job's.
+    `size` has the controls of `FigureSettings`, if the dock shows them. `files` describes, by suffix, the
+    kinds of file that `writer` is for. That is called in the GUI thread, and what it returns in the job's.
     """
 
     written = Signal(Path)
@@ -272,46 +66,31 @@ class ExportButton(PushButton):
         scene: Callable[[], Scene | Callable[[Page], Scene] | None],
         name: str = "figure",
         *,
-        size: SettingsForm | None = None,
-        others: Mapping[str, tuple[str, Callable[[], Writer]]] | None = None,
+        size: OptionForms | None = None,
+        files: Mapping[str, str] | None = None,
+        writer: Callable[[], Writer] | None = None,
     ) -> None:
         super().__init__(text="Export…")
         self._jobs, self._scene, self._stem, self._size = jobs, scene, name, size
-        self._others = dict(others or {})
-        kinds = FIGURE_KINDS | {suffix: kind for suffix, (kind, _) in self._others.items()}
+        self._files, self._writer = files or {}, writer
+        kinds = {**FIGURE_KINDS, **self._files}
         self._filters = {f"{kind} (*{suffix})": suffix for suffix, kind in kinds.items()}
         self.tooltip = f"Write what is on screen to a file: {', '.join(kinds)}."
         self.clicked.connect(lambda: self.ask())
 
     def export(self, path: Path) -> None:
         with self._jobs.complaining():
-            self._export(path)
-
-    def _export(self, path: Path) -> None:
-        if (scene := self._scene()) is None:
-            raise InputError("There is nothing to export yet.")
-        settings = FigureSettings(**(self._size.values() if self._size else {}))
-        draw = scene if callable(scene) else lambda _: scene
-        other = self._others.get(path.suffix.lower())
-        write = other[1]() if other else lambda path: write_figure(draw(settings.page), path, settings)
-        stage = f"Writing {path.name}"
-        if path.suffix.lower() == ".pdf" and not other:
-            self._jobs.run(
-                lambda: draw(settings.page), lambda drawn: self._write_pdf(drawn, path, settings), stage
-            )
-        else:
-            self._jobs.run(lambda: write(path), lambda _: self._report(path), stage)
-
-    def _write_pdf(self, scene: Scene, path: Path, settings: FigureSettings) -> None:
-        """This runs in the GUI thread, because it changes matplotlib's global settings meanwhile."""
-        notes: list[str] = []
-        with listening(notes.append):
-            write_figure(scene, path, settings)
-        self._report(path, *notes)
-
-    def _report(self, path: Path, *notes: str) -> None:
-        self._jobs.say(f"Wrote {path}.", *self._jobs.notes, *notes)
-        self.written.emit(path)
+            if (scene := self._scene()) is None:
+                raise InputError("There is nothing to export yet.")
+            settings = FigureSettings(**(self._size.values() if self._size else {}))
+            draw = partial(scene, settings.page) if callable(scene) else lambda: scene
+            run, report = partial(self._jobs.run, stage=f"Writing {path.name}"), partial(self._report, path)
+            if self._writer and path.suffix.lower() in self._files:
+                run(partial(self._writer(), path), lambda _: report())
+            elif path.suffix.lower() == ".pdf":
+                run(draw, lambda drawn: report(*_write_pdf(drawn, path, settings)))
+            else:
+                run(lambda: write_figure(draw(), path, settings), lambda _: report())
 
     def ask(self, only: str | None = None) -> None:
         """Ask for a file's name and export to it: as any kind, or `only` with this suffix."""
@@ -330,6 +109,18 @@ class ExportButton(PushButton):
                 return
         update_save_history(str(path))
         self.export(path)
+
+    def _report(self, path: Path, *notes: str) -> None:
+        self._jobs.say(f"Wrote {path}.", *self._jobs.notes, *notes)
+        self.written.emit(path)
+
+
+def _write_pdf(scene: Scene, path: Path, settings: FigureSettings) -> list[str]:
+    """Return the notes. This is for the GUI thread, as it changes matplotlib's global settings meanwhile."""
+    notes: list[str] = []
+    with listening(notes.append):
+        write_figure(scene, path, settings)
+    return notes
 
 
 class _OnePerViewer(type(QWidget)):  # type: ignore[misc]
@@ -508,11 +299,6 @@ def _abandon(callbacks: Callbacks, runners: list[JobRunner]) -> None:
         runner.shut_down()
 
 
-# The controller that every view's dock shares: controls, then a job, then its result on the canvas.
-
-R = TypeVar("R")
-
-
 def _ready_to_draw(work: Callable[[], R]) -> R:
     result = work()
     compile_shapes()
@@ -564,7 +350,7 @@ class ResultDock(Dock, Generic[R]):
         self._first_hint, self._stage, self._anew = hint, stage, False
         self.options, self.looks = OptionForms(*options), OptionForms(*looks)
         self.looks.context = lambda: {**self.options.entries(), **self.options.context()}
-        self.figure = SettingsForm(FigureSettings)
+        self.figure = OptionForms(FigureSettings)
         self.view = SceneLayers(self.viewer, name, layer_of, others)
         self.pointer = Pointer(self.view, roles)
         self.side_jobs = self.new_runner()  # drawing, which must not cancel the computing
@@ -574,8 +360,9 @@ class ResultDock(Dock, Generic[R]):
         self.status = Form(self.hint, self.jobs, self.side_jobs, self.file_jobs)
         self.status.native.layout().setSpacing(0)  # most of its parts are empty most of the time
         self.table = Choice(tables, label="CSV of", tooltip="What an exported CSV file lists.")
-        writers = {suffix: (kind, self.writer) for suffix, kind in (files or {}).items()}
-        self.export = ExportButton(self.file_jobs, self.exported, name, size=self.figure, others=writers)
+        self.export = ExportButton(
+            self.file_jobs, self.exported, name, size=self.figure, files=files, writer=self.writer
+        )
 
         self.options.edited.connect(self.looks.fit, max_args=0)
         self.options.edited.connect(self.on_option)

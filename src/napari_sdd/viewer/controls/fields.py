@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from magicgui import widgets
-from magicgui.widgets.bases import ValuedContainerWidget
+from magicgui.widgets.bases import ButtonWidget, ValuedContainerWidget
 from napari.utils.history import get_open_history, update_open_history
 from qtpy.QtCore import QEvent, QObject, QPoint, Qt
 from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap, QPolygon
@@ -16,10 +16,11 @@ from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QComboBox,
     QFileDialog,
+    QHBoxLayout,
+    QLabel,
     QLineEdit,
     QMenu,
     QMessageBox,
-    QPushButton,
     QSizePolicy,
     QSlider,
     QWidget,
@@ -28,7 +29,11 @@ from qtpy.QtWidgets import (
 from napari_sdd.feedback import InputError
 from napari_sdd.viewer.painting import plain_tip
 
-# Widgets and forms that fit a narrow dock.
+Control = widgets.Widget | QWidget  # raw Qt is for what magicgui has no widget for
+
+SPACING = 4
+LABEL_WIDTH = 84  # the same in all forms, so that they line up
+_SHOWING = (QEvent.Type.ShowToParent, QEvent.Type.HideToParent)
 
 
 def confirm(parent: QWidget, question: str) -> bool:
@@ -59,9 +64,6 @@ class Choice(widgets.ComboBox):
         self._options: list[tuple[str, Any]] = []
         super().__init__(**widget)
         self.set_options(options)
-
-    def offer(self, suggestions: Sequence[str]) -> None:
-        """All choices are listed already."""
 
     def set_options(self, options: Iterable[tuple[str, Any]]) -> None:
         """Keep the chosen value if it is still there. No signal is emitted."""
@@ -172,16 +174,6 @@ class PlainLabel(widgets.Label):
             self.visible = bool(value)
 
 
-# magicgui containers that fit a narrow dock, and finding the control that a message points to.
-
-Control = widgets.Widget | QWidget  # raw Qt is for what magicgui has no widget for
-
-SPACING = 4
-LABEL_WIDTH = 84  # the same in all forms, so that they line up
-_DIRECT = Qt.FindChildOption.FindDirectChildrenOnly
-_HEADING = "foldout heading"
-
-
 class Form(widgets.Container):
     """Controls in a column, each after its `label`. One without a label takes the whole width.
 
@@ -190,31 +182,47 @@ class Form(widgets.Container):
     """
 
     def __init__(self, *controls: Control, layout: str = "vertical", **widget: Any) -> None:
-        super().__init__(layout=layout, labels=layout == "vertical", **widget)
-        tighten(self)
+        super().__init__(layout=layout, labels=False, **widget)
+        _tighten(self)
         self.add(*controls)
 
     def add(self, *controls: Control) -> None:
         layout = self.native.layout()
         for control in controls:
-            if isinstance(control, widgets.Widget):
-                self.append(fit_for_dock(control))
-                control.label_changed.connect(self._align)
-                holder = control.native.parentWidget()
-                control = control.native if holder is self.native else holder
-                layout.removeWidget(control)  # magicgui does not count raw widgets
-            layout.addWidget(control)
-        self._align()
+            if isinstance(control, QWidget):
+                layout.addWidget(control)
+                continue
+            self.append(_fit_for_dock(control))
+            layout.removeWidget(control.native)  # magicgui counts neither raw widgets nor captions
+            if control.label and self.layout == "vertical" and not isinstance(control, ButtonWidget):
+                line = QHBoxLayout()
+                layout.addLayout(line)
+                line.addWidget(_Caption(control))
+                line.addWidget(control.native)
+            else:
+                layout.addWidget(control.native)
 
-    def _align(self) -> None:
-        for control in self:
-            if (holder := control.native.parentWidget()) is not self.native:
-                holder.layout().setSpacing(SPACING)
-                caption = holder.layout().itemAt(0).widget()
-                caption.setTextFormat(Qt.TextFormat.PlainText)
-                caption.setWordWrap(True)
-                caption.setFixedWidth(LABEL_WIDTH)
-                caption.setHidden(not control.label)
+
+class _Caption(QLabel):
+    """A control's label, which is hidden with it. magicgui's own would double the time to open a dock."""
+
+    def __init__(self, control: widgets.Widget) -> None:
+        super().__init__(control.label, control.native.parentWidget())
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setWordWrap(True)
+        self.setFixedWidth(LABEL_WIDTH)
+        self.setToolTip(control.tooltip)
+        if control.native.testAttribute(Qt.WidgetAttribute.WA_WState_ExplicitShowHide):
+            self.setHidden(control.native.isHidden())
+        control.label_changed.connect(self.setText, check_nargs=False)
+        control.native.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject | None, event: Any) -> bool:
+        if (kind := event.type()) in _SHOWING:
+            self.setVisible(kind == QEvent.Type.ShowToParent)
+        elif kind == QEvent.Type.ParentChange:  # it was taken off its form
+            self.deleteLater()
+        return False
 
 
 def row(*controls: Control, **widget: Any) -> Form:
@@ -233,7 +241,6 @@ class Foldout(Form):
         self.body = Form(*controls)
         self.body.margins = (2, 0, 2, 6)
         super().__init__(self.heading, self.body)
-        self.heading.native.setObjectName(_HEADING)
         self.expand(expanded)
 
     @property
@@ -245,7 +252,7 @@ class Foldout(Form):
         self.heading.text = f"{'▾' if expanded else '▸'}  {self._title}"
 
 
-def tighten(container: Any) -> None:
+def _tighten(container: Any) -> None:
     container.margins = (0, 0, 0, 0)
     container.native.layout().setSpacing(SPACING)
 
@@ -258,11 +265,11 @@ class _WheelGuard(QObject):
         return False
 
 
-def fit_for_dock(control: Any) -> Any:
+def _fit_for_dock(control: Any) -> Any:
     """Keep a control from widening the dock, and from changing as the dock is scrolled past it."""
     native = control.native
-    if not control.tooltip or not control.tooltip.startswith("<qt>"):
-        control.tooltip = plain_tip(control.tooltip or "")
+    if control.tooltip and not control.tooltip.startswith("<qt>"):
+        control.tooltip = plain_tip(control.tooltip)
     if control.name:
         native.setObjectName(control.name)
         native.setAccessibleName(getattr(control, "text", "") or control.label)
@@ -272,11 +279,10 @@ def fit_for_dock(control: Any) -> Any:
     is_slider = isinstance(control, widgets.Slider | widgets.FloatSlider | widgets.RangeSlider)
     if is_slider or isinstance(native, QComboBox | QAbstractSpinBox | QLineEdit):
         native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        guard: Any = _WheelGuard(native)
-        for part in (native, *native.findChildren(QWidget, options=_DIRECT)):
-            if part.focusPolicy() == Qt.FocusPolicy.WheelFocus:
+        for part in native.findChildren(QWidget) if is_slider else [native]:
+            if isinstance(part, QSlider | QComboBox | QAbstractSpinBox):
                 part.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-            part.installEventFilter(guard)
+                part.installEventFilter(_WheelGuard(part))
     return control
 
 
@@ -289,18 +295,14 @@ def find_control(near: QWidget, name: str) -> QWidget | None:
 def unfold(control: QWidget) -> None:
     """Open the foldouts that hide a control."""
     for ancestor in _ancestors(control):
-        outer = ancestor.parentWidget()
-        if ancestor.isHidden() and outer and (heading := outer.findChild(QPushButton, _HEADING, _DIRECT)):
-            heading.click()
+        if isinstance(foldout := getattr(ancestor, "_magic_widget", None), Foldout):
+            foldout.expand()
 
 
 def _ancestors(widget: QWidget | None) -> Iterator[QWidget]:
     while widget is not None and not widget.inherits("QDockWidget"):
         yield widget
         widget = widget.parentWidget()
-
-
-# Choose a file by browsing, typing or dropping it; and a sheet or variable within it.
 
 
 class FilePicker(ValuedContainerWidget[str | None]):
@@ -315,17 +317,16 @@ class FilePicker(ValuedContainerWidget[str | None]):
         *,
         tooltip: str,
         parts: Callable[[Path], Sequence[str]] | None = None,
-        folder: bool = False,
         **widget: Any,
     ) -> None:
-        self._tip, self._parts, self._folder = tooltip, parts, folder
+        self._tip, self._parts = tooltip, parts
         self.path: Path | None = None
         self.line = TypedLine(placeholder)
         self.browse_button = button("…", f"Browse. {tooltip}", self.browse)
         self.browse_button.max_width = 26
-        self.part = fit_for_dock(Choice(tooltip="The sheet or variable to read."))
+        self.part = _fit_for_dock(Choice(tooltip="The sheet or variable to read."))
         super().__init__(widgets=[row(self.line, self.browse_button), self.part], labels=False, **widget)
-        tighten(self)
+        _tighten(self)
         self.line.changed.connect(self._on_typed)
         self.part.changed.connect(lambda: self.changed.emit(self.value))
         self.line.native.setAcceptDrops(False)
@@ -374,8 +375,7 @@ class FilePicker(ValuedContainerWidget[str | None]):
         self.set_value(beside if beside and _exists(Path(str(beside).split("#")[0])) else typed)
 
     def browse(self) -> None:
-        title = "Choose a folder" if self._folder else "Choose a file"
-        if path := ask_for_file(self.native, title, self.path, self._folder):
+        if path := ask_for_file(self.native, "Choose a file", self.path):
             self.set_value(path)
 
 
@@ -436,8 +436,8 @@ def ask_for_file(
     return _remembered([name])[0] if name else None
 
 
-def ask_for_files(parent: QWidget, title: str, beside: Path | None = None, kinds: str = "") -> list[Path]:
-    names, _ = QFileDialog.getOpenFileNames(parent, title, _start(beside), kinds)
+def ask_for_files(parent: QWidget, title: str, beside: Path | None = None) -> list[Path]:
+    names, _ = QFileDialog.getOpenFileNames(parent, title, _start(beside))
     return _remembered(names) if names else []
 
 

@@ -42,7 +42,15 @@ from napari_sdd.viewer.controls.fields import (
     unfold,
 )
 
-# The open questions about an input, as fields to fill in.
+_POLL_MS = 5
+_QUIET_SECONDS = 0.12  # a quick job ends before its bar appears
+_FOLDED_LENGTH = 72  # characters of the notes that are shown before the rest is folded away
+_MARGIN = 6
+_BAR = 18  # pixels kept for a scroll bar, which would otherwise wrap the text and so make itself needed
+_MOST_SHARE = 0.4  # of the dock's height that the notes may take; more text scrolls
+# Dark on amber can be read in napari's light theme and in its dark one.
+_WARNING_STYLE = "QLabel { background: #ffd88a; color: #2b1d00; padding: 4px; }"
+_REMARK_STYLE = "QLabel { border-left: 3px solid #8a93a0; padding-left: 4px; }"
 
 
 class QuestionForm(Form):
@@ -53,10 +61,9 @@ class QuestionForm(Form):
     def __init__(self) -> None:
         self.fields: dict[str, Any] = {}
         self._controls: dict[str, Any] = {}
-        self._form = Form()
         self.button = button("Answer", "Go on with these answers.", self._answer)
-        super().__init__(self._form, self.button)
-        self.visible = False
+        self._form = Form()
+        super().__init__(self._form, self.button, visible=False)
 
     def ask(self, questions: Sequence[Question]) -> None:
         """Show a field for each option that is asked about, in place of the earlier ones."""
@@ -91,12 +98,6 @@ def _field_for(control: Any, choices: list[str]) -> Any:
         return None
     field.label, field.value = control.label, control.value
     return field
-
-
-# Run work off the GUI thread, with progress, cancelling and plain messages.
-
-_POLL_MS = 5
-_QUIET_SECONDS = 0.12  # a quick job ends before its bar appears
 
 
 @dataclass(eq=False)
@@ -311,17 +312,6 @@ class JobRunner(Form):
         self.complain(job.error)
         if job.on_error:
             job.on_error(job.error)
-
-
-# The foot of every dock: warnings in full and in colour, and routine notes folded.
-
-_FOLDED_LENGTH = 72  # characters shown before the rest is folded away
-_MARGIN = 6
-_BAR = 18  # pixels kept for a scroll bar, which would otherwise wrap the text and so make itself needed
-_MOST_SHARE = 0.4  # of the dock's height; more text scrolls
-# Dark on amber can be read in napari's light theme and in its dark one.
-_WARNING_STYLE = "QLabel { background: #ffd88a; color: #2b1d00; padding: 4px; }"
-_REMARK_STYLE = "QLabel { border-left: 3px solid #8a93a0; padding-left: 4px; }"
 
 
 class NoteBoard(QWidget):

@@ -33,7 +33,7 @@ from napari_sdd.viewer.alignment import watch_volumes
 from napari_sdd.viewer.atlas_layers import ATLAS, layer_origin, read_image_layer, show_table
 from napari_sdd.viewer.canvas.mark_layers import compile_shapes
 from napari_sdd.viewer.canvas.stage import data_layers, insert_layer
-from napari_sdd.viewer.controls.dock import FIGURE_KINDS, ExportButton, ResultDock, SettingsForm, Writer
+from napari_sdd.viewer.controls.dock import FIGURE_KINDS, ExportButton, ResultDock, Writer
 from napari_sdd.viewer.controls.fields import (
     Control,
     FilePicker,
@@ -44,6 +44,7 @@ from napari_sdd.viewer.controls.fields import (
     row,
     set_quietly,
 )
+from napari_sdd.viewer.controls.options import OptionForms
 from napari_sdd.viewer.flatmap.by_hand import HandPanel
 from napari_sdd.viewer.flatmap.explorer import LAYER_OF, Explorer
 from napari_sdd.viewer.flatmap.inputs import (
@@ -58,7 +59,7 @@ from napari_sdd.viewer.flatmap.inputs import (
     saved_volume,
 )
 from napari_sdd.viewer.flatmap.names import MatchButton, SearchPanel
-from napari_sdd.viewer.flatmap.panels import ComparePanel, SettingsPanels
+from napari_sdd.viewer.flatmap.panels import FORCES, ComparePanel, SettingsPanels
 from napari_sdd.viewer.flatmap.state import Inputs, MapRequest, MapState, Placements, UnmatchedFileError
 from napari_sdd.viewer.flatmap.volume_link import PLANES, compile_map_colours
 from napari_sdd.viewer.hooks import load_for_screen, offer_writer, open_dock
@@ -133,18 +134,19 @@ class MapDock(ResultDock[MapState]):
         tip = "Export the dimmed regions and the rings as on screen."
         self.keep_highlights = CheckBox(text="Keep dimming and selection", tooltip=tip)
         self.copy_python = button("Copy as Python", "Copy the lines that make this map again.", self._copy)
-        self.cuts = SettingsForm(SliceSettings, ["slices"])
+        self.cuts = OptionForms(SliceSettings)
+        cuts = self.cuts.take("slices")
         self.cuts.controls["slices"].native.setPlaceholderText("the one on screen")
         self.export_slices = ExportButton(self.file_jobs, self._slice_figure, "slices", size=self.figure)
         self.export_slices.text = "Export slice and map…"
         sections: dict[str, tuple[Control, ...]] = {
-            "Slice": (self.slices.more, self.cuts, self.export_slices),
+            "Slice": (self.slices.more, cuts, self.export_slices),
             "Values": (values.form, settings.paint),
             "Edges": (self.hand.drawing, settings.edges, self.edges),
             "Regions": (settings.regions,),
             "Labels": (settings.labels, self.label_table),
             "Look and layout": (settings.look,),
-            "Figure": (self.figure, settings.legend, self.keep_highlights, self.copy_python),
+            "Figure": (self.figure.rest(), settings.legend, self.keep_highlights, self.copy_python),
             "More inputs": (inputs.more, inputs.others, self.compare),
         }
         self.sections = {title: Foldout(title, *controls) for title, controls in sections.items()}
@@ -272,7 +274,7 @@ class MapDock(ResultDock[MapState]):
         super().forget()
 
     def on_option(self, name: str) -> None:
-        self._on_setting(name, self.settings.is_dragged(name))
+        self._on_setting(name, live=name in FORCES)
 
     def on_selection(self) -> None:
         self.explorer.follow_selection()

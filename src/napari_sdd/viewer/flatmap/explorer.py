@@ -35,8 +35,8 @@ from napari_sdd.viewer.atlas_layers import TRANSFORM_EVENTS
 from napari_sdd.viewer.canvas.painted_layer import PASSING
 from napari_sdd.viewer.canvas.scene_layers import LABELS, REACH, Pointer, SceneLayers
 from napari_sdd.viewer.canvas.stage import DRAWN, data_layers
-from napari_sdd.viewer.controls.edge_panel import EdgePanel
 from napari_sdd.viewer.controls.jobs import JobRunner
+from napari_sdd.viewer.controls.options import EdgePanel
 from napari_sdd.viewer.flatmap.names import describe, short_name
 from napari_sdd.viewer.flatmap.state import MapState
 from napari_sdd.viewer.flatmap.volume_link import Plate, SlicePanel, VolumeColours, VolumeLink

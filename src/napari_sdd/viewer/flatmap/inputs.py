@@ -32,6 +32,7 @@ from napari_sdd.io.networks.reading import contra_partner, network_parts
 from napari_sdd.io.settings import READ_NETWORK, AtlasSettings
 from napari_sdd.io.surface_files import kind_of
 from napari_sdd.origins import InputFile, Origin, Recipe, missing_names
+from napari_sdd.settings import declared
 from napari_sdd.viewer.atlas_layers import (
     SURFACE,
     TRANSFORM_EVENTS,
@@ -43,7 +44,6 @@ from napari_sdd.viewer.atlas_layers import (
     voxels_to_world,
 )
 from napari_sdd.viewer.canvas.stage import data_layers
-from napari_sdd.viewer.controls.dock import OptionForms
 from napari_sdd.viewer.controls.fields import (
     Choice,
     FilePicker,
@@ -53,6 +53,7 @@ from napari_sdd.viewer.controls.fields import (
     button,
     set_quietly,
 )
+from napari_sdd.viewer.controls.options import OptionForms, control_for
 from napari_sdd.viewer.flatmap.state import AtlasChoice, Use, ValueSource
 from napari_sdd.viewer.workspace import Callbacks
 
@@ -75,7 +76,8 @@ class InputsPanel:
         self.centres = FilePicker("table or .node file", label="Centres", tooltip=tip)
         tip = "A .annot, .label.gii or .dlabel.nii file. The other hemisphere's is found beside it."
         self.labels = FilePicker(".annot, .gii or .dlabel.nii", label="Labels", tooltip=tip)
-        self.regions, self.surface = OptionForms(AtlasSettings).take("regions", "surface").controls.values()
+        own = declared([AtlasSettings])
+        self.regions, self.surface = control_for(own["regions"]), control_for(own["surface"])
         self.axes = AxesPicker()
         tip = "Override the axes that the atlas's file states."
         self.own_axes = CheckBox(name="axes", text="Give the axes", tooltip=tip)
@@ -410,7 +412,8 @@ class ValuesPanel:
         """A layer lies where napari shows it, unless it misses the brain and the user says otherwise."""
         files = () if self.layer.value else self.points.sources
         self.as_track.visible = len(files) == 1
-        self.space.show_only(self.space.controls if files else ["point_axes", "point_unit", "points_outside"])
+        of_layers = {"point_axes", "point_unit", "points_outside"}
+        self.options.hidden = () if files else {each.name for each in self.space} - of_layers
         self.options.fit()
 
     def _on_layer_change(self, event: Any) -> None:

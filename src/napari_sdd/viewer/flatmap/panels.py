@@ -24,11 +24,11 @@ from napari_sdd.flatmap.settings import APPEARANCE, NAMED_LEVELS, MapSettings, P
 from napari_sdd.origins import Recipe
 from napari_sdd.scene.legend import BarRange, ColourBar
 from napari_sdd.scene.scales import named_stops
-from napari_sdd.viewer.controls.dock import OptionForms
 from napari_sdd.viewer.controls.fields import Choice, Form, Slider, button, plain_tip, set_quietly
+from napari_sdd.viewer.controls.options import OptionForms
 from napari_sdd.viewer.flatmap.state import MapState
 
-_FORCES = ("repulsion", "edge_length", "elasticity")
+FORCES = ("repulsion", "edge_length", "elasticity")
 _COLOUR_MAPS = ("viridis", "magma", "cividis", "Reds", "Blues", "RdBu_r", "PuOr_r")
 _STEPS = 100  # of a slider
 _LEAST_SHARE = 0.01  # per cent of the edges
@@ -71,8 +71,8 @@ class SettingsPanels:
         scale = take("colours"), self.swatches, take("limits"), self.limits
         self.paint = Form(*scale, options.rest(PaintSettings), take("columns"))
         # Any other setting finds its place by what it changes.
-        looks = take(*(name for name in options.left if name in APPEARANCE), spinners=["background_regions"])
-        self.look = Form(self.colour, self.size, looks, options.rest(sliders=_FORCES))
+        looks = take(*(name for name in options.left if name in APPEARANCE))
+        self.look = Form(self.colour, self.size, looks, options.rest(sliders=FORCES))
         self.controls["only"].native.setPlaceholderText("all regions")
         self.controls["labels"].native.setPlaceholderText("all")
         self.controls["labels"].offer(("all", "none", "edges"))
@@ -85,10 +85,6 @@ class SettingsPanels:
         self.threshold.changed.connect(self._on_threshold)
         self.detail.changed.connect(self._on_detail)
         self.tree.itemChanged.connect(self._on_tick)
-
-    @staticmethod
-    def is_dragged(name: str) -> bool:
-        return name in (*_FORCES, "background_regions")
 
     @property
     def size_layer(self) -> tuple[Any, Any] | None:

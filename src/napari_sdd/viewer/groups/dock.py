@@ -182,7 +182,7 @@ class GroupsDock(ResultDock[GroupResult]):
             "Table": Foldout("Top findings", self.findings),
             "Methods": Foldout("Method for a paper", self.methods, copy_button),
             "Fibres": Foldout("Fibres", self.fibres),
-            "Size": Foldout("Export size", self.figure),
+            "Size": Foldout("Export size", self.figure.rest()),
         }
         self.add(row(self.sample_button, self.values_button, self.export), self.status, self.fibres.jobs)
         self.add(self.back_button, self.subjects, *self.sections.values())
@@ -420,7 +420,7 @@ class GroupsDock(ResultDock[GroupResult]):
                 choose_contrasts(subjects, "stage", preset) if subjects and preset else []
             )
             self.quality.thresholds = {}
-            self._model.reset()
+            self.options.clear(self._model)
             self._offer_columns(data)
             self.sections["Groups"].expand(subjects is not None)
             self.sections["Data"].expand(not preset)
@@ -492,8 +492,8 @@ class GroupsDock(ResultDock[GroupResult]):
             taken.remove("where")
         if correlating or not self._of_values:  # nodes are selected by a click
             taken.remove("select")
-        for form in (self._model, self._tests, self._correlation, *self._looks):
-            form.show_only(taken)
+        forms = self._model, self._tests, self._correlation, *self._looks
+        self.options.hidden = self.looks.hidden = {each.name for form in forms for each in form} - taken
         self.options.fit()
         self.looks.fit()
         sections["Groups"].visible, sections["Quality"].visible = not has_slope, not correlating

@@ -20,8 +20,9 @@ from napari_sdd.groups.findings import EffectTests
 from napari_sdd.groups.settings import FibreSettings
 from napari_sdd.scene import colours
 from napari_sdd.viewer.alignment import ras_to_world
-from napari_sdd.viewer.controls.dock import Dock, SettingsForm
+from napari_sdd.viewer.controls.dock import Dock
 from napari_sdd.viewer.controls.fields import Form, ask_for_file, button, row
+from napari_sdd.viewer.controls.options import OptionForms
 from napari_sdd.viewer.groups.panels import FeatureList
 
 _FAINTEST = -np.log10(0.05)
@@ -181,10 +182,10 @@ class FibrePanel(Form):
         self.layers, self.jobs = FibreLayers(dock.viewer), dock.new_runner()
         dock.callbacks.callback(self.layers.clear)
         dock.drawings.append(lambda: self.layers.layers)
-        self.form = SettingsForm(FibreSettings)
+        self.form = OptionForms(FibreSettings)
         tip = "From one subject's file, the others' are found by their ids."
         browse = [button(f"Pick {name}…", tip, partial(self._pick, name)) for name in ("tracts", "maps")]
-        super().__init__(self.form, row(*browse))
+        super().__init__(self.form.rest(), row(*browse))
 
     def forget(self) -> None:
         self.jobs.cancel()

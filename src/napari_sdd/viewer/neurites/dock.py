@@ -38,7 +38,7 @@ from napari_sdd.neurites.synthetic import painted_volume
 from napari_sdd.scene.marks import Page, Scene
 from napari_sdd.viewer.atlas_layers import voxel_axes, voxels_to_world
 from napari_sdd.viewer.canvas.stage import data_layers
-from napari_sdd.viewer.controls.dock import ExportButton, OptionForms, ResultDock
+from napari_sdd.viewer.controls.dock import ExportButton, ResultDock
 from napari_sdd.viewer.controls.fields import (
     Choice,
     FilesPicker,
@@ -49,6 +49,7 @@ from napari_sdd.viewer.controls.fields import (
     button,
     row,
 )
+from napari_sdd.viewer.controls.options import OptionForms
 from napari_sdd.viewer.neurites.tiers import TiersWidget, close_panel, show_panel
 from napari_sdd.viewer.neurites.volume_link import (
     SAMPLE_VOXEL,
@@ -313,7 +314,7 @@ class NeuritesDock(ResultDock[Neurites]):
             "Chart": Foldout("Synapses of the neurite", self.chart, expanded=True),
             "Hits": Foldout("Multiple-hit axons", self.hits),
             "Volume": Foldout("Place in the volume", self.axes, self.unit_size),
-            "Export": Foldout("Export", self.figure, self.table, row(self.export, self.export_chart)),
+            "Export": Foldout("Export", self.figure.rest(), self.table, row(self.export, self.export_chart)),
         }
         buttons = row(self.load_button, self.sample_button, self.maps_button)
         self.add(self.input_section, buttons, self.status, *self.sections.values())

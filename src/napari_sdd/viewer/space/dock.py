@@ -38,7 +38,6 @@ from napari_sdd.space.settings import (
 )
 from napari_sdd.viewer.canvas.stage import data_layers
 from napari_sdd.viewer.controls.dock import Dock, Writer
-from napari_sdd.viewer.controls.edge_panel import EdgePanel
 from napari_sdd.viewer.controls.fields import (
     Choice,
     FilePicker,
@@ -49,6 +48,7 @@ from napari_sdd.viewer.controls.fields import (
     button,
     row,
 )
+from napari_sdd.viewer.controls.options import EdgePanel
 from napari_sdd.viewer.hooks import open_dock
 from napari_sdd.viewer.painting import LegendView, SceneView
 from napari_sdd.viewer.space.layers_3d import Layers3D
@@ -148,7 +148,7 @@ class GeometryTab(SpaceTab[Embedding]):
             Foldout("Rich club and removal", options.rest(HubSettings), self.chart, self.hub_summary),
             Foldout("Direction and stereo", looks.take(*_ANGLES, "stereo", sliders=_ANGLES), self.face_on),
             Foldout("Colour scale", PlainLabel("For the nodes' strength, or else for edges."), looks.rest()),
-            Foldout("Figure size", self.figure),
+            Foldout("Figure size", self.figure.rest()),
             self.export,
         )
         options.controls["remove"].offer(CRITERIA)
@@ -351,7 +351,7 @@ class SeriesTab(SpaceTab[SeriesEmbedding]):
             *(self.step, row(self.all_steps, self.play), self.lasso, self.zoom),
             Foldout("Traced groups", self.colour, self.traced, expanded=True),
             Foldout("Clouds, hulls and arrows", self.looks.rest()),
-            Foldout("Figure size", self.figure),
+            Foldout("Figure size", self.figure.rest()),
             self.table,
             self.export,
         )
