@@ -6,11 +6,11 @@ import nibabel
 import numpy as np
 
 from napari_sdd.data.subjects import Subjects
-from napari_sdd.groups.cohort import EdgeCohort
 from napari_sdd.groups.contrasts import Contrast, Group
 from napari_sdd.groups.design import make_study
 from napari_sdd.groups.findings import find_effects
-from napari_sdd.groups.settings import ComparisonSettings
+from napari_sdd.groups.matrices import edge_cohort
+from napari_sdd.groups.settings import ComparisonSettings, DisplaySettings
 from napari_sdd.io.subjects import read_subjects
 
 NAMES = [f"{side} N{number}" for side in "LR" for number in range(1, 7)]
@@ -36,14 +36,15 @@ def cohort_of(features=None, names=NAMES):
     count = len(next(iter(features.values())))
     subjects = Subjects.named("subjects.csv", [f"s{row}" for row in range(count)])
     halves = Group("ill", tuple(range(count // 2))), Group("well", tuple(range(count // 2, count)))
-    return EdgeCohort.of(subjects, range(count), features, names), Contrast.of(subjects, *halves)
+    return edge_cohort(subjects, range(count), features, names), Contrast.of(subjects, *halves)
 
 
 def findings_of(cohort, contrast, thresholds=None, **settings):
     settings = ComparisonSettings(
         **{"test": "student", "quality_filter": True, "permutations": 19} | settings
     )
-    return find_effects(cohort, make_study(cohort.subjects, contrast, settings), settings, None, thresholds)
+    study = make_study(cohort.subjects, contrast, settings)
+    return find_effects(cohort, study, settings, DisplaySettings(), None, thresholds)
 
 
 def write_cohort(folder, features=None):

@@ -20,12 +20,13 @@ import pandas as pd
 
 from benchmarks.harness import Row, Timing, in_turns, timed
 from napari_sdd.feedback import listening
-from napari_sdd.groups.cohort import EdgeCohort, read_cohort
+from napari_sdd.groups.cohort import Cohort
 from napari_sdd.groups.connectome import connectome, read_parcellation, read_tracts
 from napari_sdd.groups.contrasts import choose_contrasts
 from napari_sdd.groups.design import make_study
 from napari_sdd.groups.findings import find_effects
-from napari_sdd.groups.settings import ComparisonSettings, ConnectomeSettings
+from napari_sdd.groups.matrices import read_cohort
+from napari_sdd.groups.settings import ComparisonSettings, ConnectomeSettings, DisplaySettings
 from napari_sdd.io.networks.arrays import read_array
 from napari_sdd.io.subjects import join_subjects, read_subjects
 from napari_sdd.stats import Test
@@ -78,7 +79,7 @@ def run(data: Path | None) -> Iterator[Row]:
     yield from rows
 
 
-def sclerosis(data: Path, features: Sequence[str]) -> EdgeCohort:
+def sclerosis(data: Path, features: Sequence[str]) -> Cohort:
     source = data / "human/cohort_ms"
     subjects = read_subjects(source / "demographics.csv")
     with tempfile.TemporaryDirectory() as folder, tarfile.open(source / "all_143_subjects.tar.xz") as archive:
@@ -155,10 +156,14 @@ def _joining() -> Row:
     )
 
 
-def _tests(cohort: EdgeCohort) -> Row:
+def _tests(cohort: Cohort) -> Row:
     (contrast,) = choose_contrasts(cohort.subjects, "mstype", ["0,-1"])
     settings = ComparisonSettings(test="student", quality_filter=True, permutations=0)
-    ours = timed(lambda: find_effects(cohort, make_study(cohort.subjects, contrast, settings), settings))
+    ours = timed(
+        lambda: find_effects(
+            cohort, make_study(cohort.subjects, contrast, settings), settings, DisplaySettings()
+        )
+    )
     counts = [int((each.unfiltered.p < 0.001).sum()) for each in ours.result]
     failure = "" if counts == [224, 24, 0] else f"{counts} edges have p < 0.001"
     return Row("Quality and t tests, 143 subjects × 3 features", ours, max_seconds=2, failure=failure)

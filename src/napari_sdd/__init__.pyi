@@ -18,9 +18,9 @@ from napari_sdd.flatmap.maps import MapPanels as MapPanels
 from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.slices import SliceFigure as SliceFigure
 from napari_sdd.flatmap.tracks import Track as Track
-from napari_sdd.groups.results import Connectome as Connectome
-from napari_sdd.groups.results import CorrelationNetworks as CorrelationNetworks
-from napari_sdd.groups.results import GroupComparison as GroupComparison
+from napari_sdd.groups.comparison import GroupComparison as GroupComparison
+from napari_sdd.groups.connectome import Connectome as Connectome
+from napari_sdd.groups.correlations import CorrelationNetworks as CorrelationNetworks
 from napari_sdd.io.files import FilePath
 from napari_sdd.io.networks.node_tables import Names
 from napari_sdd.neurites.neurites import Neurites as Neurites

@@ -11,8 +11,8 @@ from command_line import napari_sdd, refusal
 from scipy import stats
 
 from napari_sdd import InputWarning, compare, read_network
-from napari_sdd.groups.cohort import read_cohort
 from napari_sdd.groups.contrasts import Contrast, Group
+from napari_sdd.groups.matrices import read_cohort
 from napari_sdd.io import samples
 from napari_sdd.io.subjects import read_subjects
 

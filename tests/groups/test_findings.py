@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from brains import brain_atlas
@@ -7,7 +9,7 @@ from scipy import stats
 from napari_sdd import compare
 from napari_sdd.feedback import InputError, InputWarning
 from napari_sdd.groups.draw.base_map import EdgeMap
-from napari_sdd.groups.findings import differences, shared_edges
+from napari_sdd.groups.findings import shared_edges
 from napari_sdd.groups.report import note_cautions
 from napari_sdd.groups.settings import DisplaySettings
 
@@ -59,7 +61,7 @@ def test_an_edge_that_one_group_lacks_and_an_empty_subject_are_pointed_out():
     features = stacks()
     features["A"][:12, 2, 3] = features["A"][:12, 3, 2] = features["B"][7] = 0
     with pytest.warns(InputWarning) as notes:
-        note_cautions(findings(features), DisplaySettings())
+        note_cautions(findings(features))
     assert "the quality filter removes 1 finding: L N3 – L N4." in str(notes[0].message)
     assert "B: most values of the subjects s7" in str(notes[1].message)
 
@@ -74,20 +76,19 @@ def test_by_default_an_edge_that_most_cases_have_lost_is_found():
 def test_each_criterion_finds_the_planted_edges():
     a, b = findings(nbs=4, permutations=199, model="elastic-net")
     for select in ("q", "nbs", "model"):
-        found = differences(a, DisplaySettings(criterion=select, alpha=0.01))
+        found = replace(a, display=DisplaySettings(criterion=select, alpha=0.01))
         assert sorted(found.columns) == [0, 1, 2, 3]
         assert (np.diff(a.tests.p[found.columns]) > 0).all()
-    assert not len(differences(b, DisplaySettings(greater_in="first")).columns)
-    panels = [differences(each, DisplaySettings()) for each in (a, b)]
-    assert sorted(shared_edges(panels, None)[0]) == [0, 1, 2]
-    assert shared_edges(panels, 1)[0][3:].tolist() == [3]
+    assert not len(replace(b, display=DisplaySettings(greater_in="first")).columns)
+    assert sorted(shared_edges([a, b], None)[0]) == [0, 1, 2]
+    assert shared_edges([a, b], 1)[0][3:].tolist() == [3]
 
 
 def test_what_was_not_computed_cannot_be_shown():
-    (a, _) = findings()
+    result = compare({"state": ["ill"] * 12 + ["well"] * 12}, stacks(), by="state", permutations=19)
     for display in ({"criterion": "nbs"}, {"criterion": "model"}, {"colour_by": "weight"}):
         with pytest.raises(InputError, match=r"`nbs=3.1`|`model`"):
-            differences(a, DisplaySettings(**display))
+            result.restyle(**display)
     with pytest.raises(InputError, match="lobes from an atlas"):
         findings(model="group-lobe")
 

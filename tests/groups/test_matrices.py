@@ -31,7 +31,7 @@ def test_files_and_stacks_along_either_axis_give_the_same(read, tmp_path):
     savemat(tmp_path / "a.mat", {"Mat": STACK.transpose(1, 2, 0)})
     for source in ("A/{id}.csv", "a.npy", "a.mat", "a.mat#Mat"):
         np.testing.assert_allclose(
-            read(source, rows=[4, 1, 2, 0]).values("A", np.array([4, 1])), EDGES[[4, 1]]
+            read(source, rows=[4, 1, 2, 0]).sample("A", np.array([4, 1])).values, EDGES[[4, 1]]
         )
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from napari_sdd.feedback import InputError, InputWarning
-from napari_sdd.groups.cohort import named_sources, subject_files
+from napari_sdd.groups.matrices import named_sources, subject_files
 from napari_sdd.io.subjects import read_subjects
 
 

@@ -195,7 +195,7 @@ def compare(
     if "fibres" in options and not (len(options["fibres"]) == 2 and options.get("tracts")):
         raise InputError("--fibres takes the two regions of an edge, such as 'L HIP,L AMY', and --tracts.")
     if "features" in options:
-        from napari_sdd.groups.cohort import named_sources
+        from napari_sdd.groups.matrices import named_sources
 
         options["features"] = named_sources(options["features"], "--feature", "'FA=FA/{id}.csv'")
     keywords = options.of(*COMPARE)
@@ -235,7 +235,7 @@ def correlate(
     if not (options.keys() & {"values", "image", "points"} and (output or networks)):
         raise InputError("Give --values, --image or --points, and -o or --networks.")
 
-    from napari_sdd.groups.results import check_folder
+    from napari_sdd.groups.matrices import check_folder
 
     if networks:
         check_folder(networks)
@@ -262,8 +262,7 @@ def connectome(
     \b
     napari-sdd connectome tracts.tck atlas.nii.gz --scalar FA=fa.nii.gz -o subject-01
     """
-    from napari_sdd.groups.cohort import named_sources
-    from napari_sdd.groups.results import check_folder
+    from napari_sdd.groups.matrices import check_folder, named_sources
 
     check_folder(output)
     options["scalars"] = named_sources(options.get("scalars", ()), "--scalar", "FA=fa.nii.gz")

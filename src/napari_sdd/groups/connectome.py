@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import struct
 import warnings
 from collections import Counter
@@ -12,6 +13,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from nibabel import streamlines
 from scipy.ndimage import binary_erosion
 from scipy.spatial import KDTree
@@ -21,14 +23,22 @@ from napari_sdd.atlas.orientation import Volume, extent_text
 from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.atlas.sampling import label_halves_in_box
 from napari_sdd.data.network import NetworkNode, check_cells
-from napari_sdd.feedback import InputError, Option, note, progress, warn
+from napari_sdd.feedback import InputError, Option, listening, note, progress, warn
+from napari_sdd.flatmap.draw.map_scene import map_scene
 from napari_sdd.flatmap.levels import place_order
+from napari_sdd.flatmap.maps import flatten
 from napari_sdd.flatmap.nodes import node_ids
-from napari_sdd.groups.settings import ConnectomeSettings
+from napari_sdd.groups.matrices import MatrixResult
+from napari_sdd.groups.settings import CONNECTOME, ConnectomeSettings
 from napari_sdd.io.atlases import as_image, atlas_of, given_table, read_atlas, read_labelled, with_true_axes
 from napari_sdd.io.files import FilePath, decoding, short_name, split_selector, suffix_of
+from napari_sdd.io.networks.reading import read_network
 from napari_sdd.io.tables import is_path
 from napari_sdd.io.volumes import UnreadableFile, reading
+from napari_sdd.origins import recorded
+from napari_sdd.result import FigureSettings
+from napari_sdd.scene.marks import Scene
+from napari_sdd.settings import takes
 
 # Closer points bend by rounding alone, so finely sampled streamlines are thinned to about this step,
 _STEP = 0.5  # mm
@@ -37,8 +47,75 @@ _STRAIGHT = 2e-3  # radians; a slighter turn spans no plane that could twist
 _ORIENTATIONS = 32
 _BATCH = 2000  # streamlines that are read at a time
 _SHAPE_FEATURES = ("length", "curvature", "torsion", "entropy")
-FEATURES = ("count", *_SHAPE_FEATURES)
+_FEATURES = ("count", *_SHAPE_FEATURES)
 _REMEDY = "Register both to one space."
+
+
+@takes(*CONNECTOME)
+@recorded()
+def count_streamlines(
+    tracts: Any, atlas: Any, scalars: Any = None, regions: Any = None, **settings: Any
+) -> Connectome:
+    """Turn a tractogram into matrices of count, length, curvature, torsion and entropy.
+
+    Parameters
+    ----------
+    tracts : path or list of arrays
+        A .tck or .trk file, or each streamline as (points, 3) in RAS mm.
+    atlas : Atlas, path or nibabel image
+        The atlas, or whatever `read_atlas` takes.
+    scalars : dict, optional
+        Maps to average along the streamlines, as in `{"FA": image}`. Each is a path, a nibabel image, or a
+        pair of an array and its affine.
+
+    Returns
+    -------
+    Connectome
+        Its `matrices` have an entry for each feature.
+
+    Examples
+    --------
+    >>> import napari_sdd as sdd
+    >>> atlas = "sample_data/desikan-killiany.nii.gz"
+    >>> connectome = sdd.count_streamlines("sample_data/synthetic-tracts.tck", atlas)
+    >>> connectome.save("edges.csv")
+    """
+    how, scalars = ConnectomeSettings.from_dict(settings), scalars or {}
+    for name in scalars:
+        if name.lower() in _FEATURES or not re.fullmatch(r"\w[\w .+-]*", name):
+            raise InputError(
+                f"The map {name!r} cannot name a file beside those of {', '.join(_FEATURES)}. "
+                "Choose another name, of letters and digits."
+            )
+    title = short_name(tracts) if is_path(tracts) else "the tracts"
+    progress("Reading the atlas")
+    nodes = read_parcellation(atlas, regions, how.split_sides, how.axes)
+    maps = {name: read_scalar_map(source, name) for name, source in scalars.items()}
+    return Connectome(title, nodes, connectome(title, read_tracts(tracts), nodes, maps, how))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Connectome(MatrixResult):
+    """Make one with `count_streamlines`. It has a table per feature; its figure is the counts' flat map."""
+
+    name: str
+    nodes: TractNodes
+    arrays: Mapping[str, np.ndarray]
+
+    def __repr__(self) -> str:
+        count = self.arrays["count"]
+        return f"<Connectome of {self.name}: {len(count)} nodes, {np.count_nonzero(count) // 2:,} edges>"
+
+    @property
+    def matrices(self) -> dict[str, pd.DataFrame]:
+        """Each feature with the nodes' names as its index and columns, as `read_network` takes it."""
+        names = list(self.nodes.names)
+        return {feature: pd.DataFrame(matrix, names, names) for feature, matrix in self.arrays.items()}
+
+    def _scene(self, figure: FigureSettings) -> Scene:
+        with listening(lambda _: None):  # the names are the atlas's own
+            network = read_network(self.matrices["count"], self.nodes.atlas)
+        return map_scene(flatten(self.nodes.atlas, replace(network, name=self.name)), page=figure.page)
 
 
 def _even_axes(count: int) -> np.ndarray:

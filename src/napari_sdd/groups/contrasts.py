@@ -13,16 +13,7 @@ from typing import Any
 import numpy as np
 
 from napari_sdd.data.subjects import Subjects
-from napari_sdd.feedback import (
-    InputError,
-    Option,
-    Question,
-    ask,
-    format_list,
-    pluralise,
-    round_step,
-    warn,
-)
+from napari_sdd.feedback import InputError, Option, Question, ask, format_list, pluralise, round_step, warn
 from napari_sdd.groups.settings import ComparisonInputs, ModelSettings
 
 _MOST_VALUES = 12  # of a text column that divides subjects rather than names them

@@ -72,6 +72,11 @@ class StudyDesign:
         return self.design.labels
 
     @property
+    def is_signed(self) -> bool:
+        """Whether one term is tested, by t. The F of several has no direction."""
+        return self.design.terms == 1
+
+    @property
     def is_paired(self) -> bool:
         return self.design.subjects is not None
 
@@ -100,12 +105,10 @@ class StudyDesign:
     def directions(self) -> tuple[str, ...]:
         """What a positive and a negative statistic mean. F has no sign."""
         contrast, difference = self.contrast, " − ".join(self.contrast.names)
-        if self.design.terms > 1:
-            return (
-                f"The difference depends on {contrast.interaction}"
-                if contrast.interaction
-                else "Groups differ",
-            )
+        if not self.is_signed and contrast.interaction:
+            return (f"The difference depends on {contrast.interaction}",)
+        if not self.is_signed:
+            return ("Groups differ",)
         if contrast.predictor:
             return f"Rises with {contrast.predictor}", f"Falls with {contrast.predictor}"
         if contrast.against is not None:
@@ -129,15 +132,11 @@ class StudyDesign:
     @property
     def effect_name(self) -> str:
         """What `Tests.effect` is."""
-        if self.design.terms > 1:
+        if not self.is_signed:
             return "partial η²"
-        return (
-            "slope"
-            if self.contrast.predictor
-            else "interaction"
-            if self.contrast.interaction
-            else "difference"
-        )
+        if self.contrast.predictor:
+            return "slope"
+        return "interaction" if self.contrast.interaction else "difference"
 
     @property
     def effect_size_name(self) -> str:
@@ -145,11 +144,11 @@ class StudyDesign:
         if self.effect_name == "difference":
             return "Cohen's dz" if self.is_paired else "Cohen's d"
         is_alone = not (self.design.covariates.size or self.is_paired)
-        return "partial η²" if self.design.terms > 1 else "r" if is_alone else "partial r"
+        return "partial η²" if not self.is_signed else "r" if is_alone else "partial r"
 
     @property
     def statistic_name(self) -> str:
-        return "t" if self.design.terms == 1 else "F"
+        return "t" if self.is_signed else "F"
 
     @property
     def title(self) -> str:
@@ -171,12 +170,8 @@ def make_studies(subjects: Subjects, asked: ComparisonInputs, settings: ModelSet
     found = (find_name(subjects.columns, name) for name in columns_used(asked, settings))
     columns = list(dict.fromkeys(filter(None, found)))
     if not settings.spellings and (questions := spelling_questions(subjects, columns, asked.groups)):
-        with listening(lambda _: None), suppress(InputError):  # other faults can wait
-            try:
-                make_studies(subjects, asked, replace(settings, spellings="same"))
-            except AmbiguousInputError as more:
-                questions += more.questions
-        raise AmbiguousInputError(*questions)
+        more = design_questions(subjects, asked, replace(settings, spellings="same"))
+        raise AmbiguousInputError(*questions, *more)
     if settings.spellings == "same":
         subjects = subjects.in_one_spelling(columns)
     column = subjects.column(asked.interaction) if asked.interaction else ""
@@ -185,6 +180,16 @@ def make_studies(subjects: Subjects, asked: ComparisonInputs, settings: ModelSet
         groups = dict.fromkeys(group for each in contrasts for group in each.groups)
         contrasts = [Contrast((group,), against=asked.against) for group in groups]
     return [make_study(subjects, each, settings) for each in contrasts]
+
+
+def design_questions(subjects: Subjects, asked: ComparisonInputs, settings: ModelSettings) -> list[Question]:
+    """Return the open questions, so that one message has them with some others. Other faults can wait."""
+    with listening(lambda _: None), suppress(InputError):
+        try:
+            make_studies(subjects, asked, settings)
+        except AmbiguousInputError as error:
+            return list(error.questions)
+    return []
 
 
 def make_study(subjects: Subjects, contrast: Contrast, settings: ModelSettings) -> StudyDesign:

@@ -17,7 +17,6 @@ from scipy.ndimage import gaussian_filter
 from napari_sdd.atlas.orientation import Volume
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.feedback import InputError, Option, note, progress
-from napari_sdd.groups.cohort import is_pattern, located, naming_subject, subject_files
 from napari_sdd.groups.connectome import (
     Streamlines,
     TractNodes,
@@ -30,6 +29,7 @@ from napari_sdd.groups.connectome import (
 from napari_sdd.groups.design import StudyDesign
 from napari_sdd.groups.draw.base_map import EdgeMap
 from napari_sdd.groups.findings import EffectTests
+from napari_sdd.groups.matrices import is_pattern, located, naming_subject, subject_files
 from napari_sdd.groups.settings import ConnectomeSettings, FibreSettings
 from napari_sdd.io.files import decoding, short_name, split_selector
 from napari_sdd.io.volumes import reading

@@ -11,7 +11,7 @@ from scipy import special
 
 from napari_sdd.feedback import InputError, Option, progress
 from napari_sdd.groups.classify import ModelEdges, edge_blocks, select_edges
-from napari_sdd.groups.cohort import Cohort, EdgeCohort
+from napari_sdd.groups.cohort import Cohort, Sample
 from napari_sdd.groups.contrasts import Contrast
 from napari_sdd.groups.design import StudyDesign
 from napari_sdd.groups.settings import ComparisonSettings, DisplaySettings, Shade
@@ -97,13 +97,17 @@ def has_share(passed: np.ndarray, percent: float) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class EffectTests:
-    """One study on one feature. Columns are edges or regions, and rows follow `study.members`."""
+    """One study on one feature, and the differences that `display` chooses from it.
+
+    Columns are edges or regions, and rows follow `study.members`.
+    """
 
     cohort: Cohort
     study: StudyDesign
     feature: str
-    title: str  # the feature with its unit, or its logarithm
     settings: ComparisonSettings
+    display: DisplaySettings
+    title: str  # the feature with its unit, or its logarithm
     transform: str  # such as "ln(x + 1)", if any
     values: np.ndarray  # unfiltered
     present: np.ndarray  # the values that are not missing, nor those of an absent edge
@@ -152,6 +156,78 @@ class EffectTests:
         good = qualified(self.quality, self.settings.min_quality)[:, self.tests.testable]
         return (~good).sum(axis=1) / max(good.shape[1], 1)
 
+    @property
+    def criterion(self) -> str:
+        return self.display.criterion or ("model" if self.selection else "nbs" if self.settings.nbs else "q")
+
+    def judged(self, tests: Tests, criterion: str) -> tuple[np.ndarray, str]:
+        """Return the p values that a criterion goes by, and word it. What a model selects has the p 0."""
+        alpha = self.display.alpha
+        if criterion == "model" and self.selection:
+            return np.where(self.selection.weight, 0, np.nan), f"selected by {self.settings.model}"
+        if criterion == "nbs" and tests.components:
+            threshold = f"{self.study.statistic_name} > {self.settings.nbs:g}"
+            return tests.components.edge_p, f"in NBS components ({threshold}, p ≤ {alpha:g})"
+        return corrected(tests, criterion, alpha)
+
+    @property
+    def criterion_text(self) -> str:
+        text = self.judged(self.tests, self.criterion)[1]
+        if self.display.greater_in == "both":
+            return text
+        direction = self.study.directions[self.display.greater_in == "second"]
+        return f"{text}, {direction[0].lower()}{direction[1:]}"
+
+    @property
+    def shade(self) -> Shade:
+        return self.display.colour_by or ("p" if self.cohort.edges else "size")
+
+    @property
+    def in_folds(self) -> bool:
+        """Whether the effect is given as a fold change. A difference of logarithms is that of a ratio."""
+        return self.settings.log and self.study.is_signed
+
+    @cached_property
+    def strength(self) -> np.ndarray:
+        """Of every column, by `shade`, and never negative."""
+        tests = self.tests
+        numbers = {"size": tests.effect_size, "effect": tests.effect, "t": tests.statistic}
+        numbers["p"] = np.log10(np.maximum(tests.p, _SMALLEST_P))
+        if self.selection:
+            numbers |= {"weight": self.selection.weight, "accuracy": self.selection.block_accuracy}
+        return abs(numbers[self.shade])
+
+    @property
+    def is_positive(self) -> np.ndarray:
+        if self.selection:  # it may select a column that has no test
+            return self.tests.groups[0].mean > self.tests.groups[1].mean
+        return self.tests.statistic > 0
+
+    @property
+    def signed(self) -> np.ndarray:
+        return np.where(self.is_positive, self.strength, -self.strength)
+
+    @cached_property
+    def columns(self) -> np.ndarray:
+        """Those that meet the criterion, strongest first."""
+        chosen = self.judged(self.tests, self.criterion)[0] <= self.display.alpha
+        if self.display.greater_in != "both":
+            chosen &= self.is_positive == (self.display.greater_in == "first")
+        columns = np.flatnonzero(chosen & ~np.isnan(self.strength))
+        rank = abs(self.selection.weight if self.selection else self.tests.statistic)
+        return columns[np.lexsort((-rank[columns], -self.strength[columns]))]
+
+
+Findings = Sequence[EffectTests]
+
+
+def corrected(tests: Tests | Correlations, criterion: str, alpha: float) -> tuple[np.ndarray, str]:
+    if criterion == "p":
+        return tests.p, f"with p ≤ {alpha:g}, uncorrected"
+    if criterion == "fwe":
+        return tests.p_fwe, f"with family-wise p ≤ {alpha:g}"
+    return tests.q, f"with FDR q ≤ {alpha:g}"
+
 
 def check_size(studies: Sequence[StudyDesign], settings: ComparisonSettings, columns: int) -> None:
     """Refuse what would not fit in 4 GB. `columns` are the regions or edges of all features together."""
@@ -179,6 +255,7 @@ def find_effects(
     cohort: Cohort,
     study: StudyDesign,
     settings: ComparisonSettings,
+    display: DisplaySettings,
     lobes: Sequence[int] | None = None,
     thresholds: Mapping[str, tuple[float, float]] | None = None,
 ) -> list[EffectTests]:
@@ -187,72 +264,64 @@ def find_effects(
     `lobes` numbers each node's lobe. `thresholds` gives some features a least quality and share of their own.
     """
     _check(study, settings)
-    blocks, search = None, None
-    if isinstance(cohort, EdgeCohort):
-        blocks = _blocks(cohort, settings, lobes)
-        if settings.nbs:
-            search = ComponentSearch(cohort.edges.source, cohort.edges.target, settings.nbs, settings.tail)
-    elif settings.nbs or (settings.model or "").startswith("group"):
-        needing = Option("nbs") if settings.nbs else Option("model", settings.model)
-        raise InputError(needing, " joins edges, and values per region have none. Leave it out.")
-    own = dict.fromkeys(cohort.features, settings) | {
-        name: replace(settings, min_quality=least, min_share=share)
-        for name, (least, share) in (thresholds or {}).items()
-    }
-    values, present, transforms = {}, {}, dict.fromkeys(cohort.features, "")
-    designs = dict.fromkeys(cohort.features, study.design)
-    for name in cohort.features:
-        values[name] = cohort.values(name, study.members)
-        present[name] = cohort.present(values[name])
-        if settings.log:
-            step, transforms[name] = cohort.log_step(name, study.members)
-            values[name] += step
-            np.log(values[name], out=values[name])
-            designs[name] = _for_logarithms(study.design, step)
-    passed = {name: ~np.isnan(each) for name, each in values.items()}
-    kept: dict[str, np.ndarray] = {name: np.ones(each.shape[1], bool) for name, each in values.items()}
-    if settings.quality_filter:
-        progress("Judging the quality")
-        passed = {
-            name: qualified(quality(values[name], present[name]), own[name].min_quality) for name in values
-        }
-        if settings.joint_filter:
-            passed = dict.fromkeys(passed, np.all(list(passed.values()), axis=0))
-        kept = {name: has_share(passed[name], own[name].min_share) for name in values}
-        if settings.joint_filter:
-            kept = dict.fromkeys(kept, np.min(list(kept.values()), axis=0))
+    blocks, search = _blocks(cohort, settings.model, lobes), None
+    if cohort.edges and settings.nbs:
+        search = ComponentSearch(cohort.edges.source, cohort.edges.target, settings.nbs, settings.tail)
+    own = dict.fromkeys(cohort.features, settings)
+    for name, (least, share) in (thresholds or {}).items():
+        own[name] = replace(settings, min_quality=least, min_share=share)
+    samples = {name: cohort.sample(name, study.members, settings.log) for name in cohort.features}
     how = settings.test, settings.permutations, settings.seed
     least = least_p(study.design, *how) if settings.permutations else 0
     findings = []
-    for name in values:
+    for name, passed, kept in _filtered(samples, own):
         progress(f"Testing {name}")
-        usable = values[name]
+        title, values, present, transform, step = samples[name]
+        design = _for_logarithms(study.design, step) if settings.log else study.design
+        usable, unfiltered = study.averaged(values), None
         if settings.quality_filter:
-            usable = np.where(passed[name] & kept[name], usable, np.nan)
-        usable = study.averaged(usable)
-        tests, unfiltered, selection = run_tests(usable, designs[name], *how, search), None, None
-        if settings.quality_filter:
-            unfiltered = run_tests(study.averaged(values[name]), designs[name], *how, search)
-        if settings.model:
-            selection = select_edges(usable, study.labels == 0, blocks, settings)
-        title = f"log {cohort.title(name)}" if settings.log else cohort.title(name)
-        what = cohort, study, name, title, own[name], transforms[name]
-        judged = values[name], present[name], passed[name], kept[name]
-        findings.append(
-            EffectTests(*what, *judged, tests, unfiltered, selection, designs[name].against, least)
-        )
+            unfiltered = run_tests(usable, design, *how, search)
+            usable = study.averaged(np.where(passed & kept, values, np.nan))
+        tests = run_tests(usable, design, *how, search)
+        selection = select_edges(usable, study.labels == 0, blocks, settings) if settings.model else None
+        what = cohort, study, name, own[name], display, title, transform
+        judged = values, present, passed, kept
+        findings.append(EffectTests(*what, *judged, tests, unfiltered, selection, design.against, least))
     return findings
 
 
-def _for_logarithms(design: Design, step: float | np.ndarray) -> Design:
-    """One sample's number is in the values' unit. It gets their step too, if all have the same."""
+def _filtered(
+    samples: Mapping[str, Sample], settings: Mapping[str, ComparisonSettings]
+) -> list[tuple[str, np.ndarray, np.ndarray]]:
+    """Return each feature with the values that are good enough, and the columns that have enough of them."""
+    shared = next(iter(settings.values()))
+    if not shared.quality_filter:
+        return [
+            (name, ~np.isnan(each.values), np.ones(each.values.shape[1], bool))
+            for name, each in samples.items()
+        ]
+    progress("Judging the quality")
+    passed = [
+        qualified(quality(each.values, each.present), settings[name].min_quality)
+        for name, each in samples.items()
+    ]
+    if shared.joint_filter:
+        passed = [np.all(passed, axis=0)] * len(samples)
+    kept = [has_share(own, settings[name].min_share) for name, own in zip(samples, passed, strict=True)]
+    if shared.joint_filter:
+        kept = [np.all(kept, axis=0)] * len(samples)
+    return list(zip(samples, passed, kept, strict=True))
+
+
+def _for_logarithms(design: Design, step: float) -> Design:
+    """One sample's number is in the values' unit, so it gets their step too."""
     if design.against is None:
         return design
-    if (number := design.against + (step if isinstance(step, float) else 0)) <= 0:
+    if design.against + step <= 0:
         raise InputError(
             Option("against", design.against), " has no logarithm. Leave out ", Option("log"), "."
         )
-    return replace(design, against=float(np.log(number)))
+    return replace(design, against=float(np.log(design.against + step)))
 
 
 def _check(study: StudyDesign, settings: ComparisonSettings) -> None:
@@ -265,50 +334,26 @@ def _check(study: StudyDesign, settings: ComparisonSettings) -> None:
             Option("test", "student"),
             ".",
         )
-    if settings.model and not (is_plain and study.design.terms == 1):
+    if settings.model and not (is_plain and study.is_signed):
         raise InputError(
             Option("model"), " tells two independent groups apart, without covariates. Leave it out."
         )
-    if settings.tail != "both" and study.design.terms > 1:
+    if settings.tail != "both" and not study.is_signed:
         raise InputError("The F of several groups has no direction. Leave out ", Option("tail"), ".")
 
 
-def _blocks(
-    cohort: EdgeCohort, settings: ComparisonSettings, lobes: Sequence[int] | None
-) -> Sequence[np.ndarray] | None:
-    if settings.model == "group-region":
-        return edge_blocks(cohort.edges.source, cohort.edges.target, np.arange(len(cohort.names)))
-    if settings.model != "group-lobe":
+def _blocks(cohort: Cohort, model: str | None, lobes: Sequence[int] | None) -> Sequence[np.ndarray] | None:
+    """Return the sets of edges that a group lasso selects as wholes."""
+    if model not in ("group-region", "group-lobe"):
         return None
-    if lobes is None:
+    if cohort.edges is None:
+        raise InputError(
+            Option("model", model), " joins edges, and values per region have none. Leave it out."
+        )
+    if model == "group-lobe" and lobes is None:
         raise InputError("The model group-lobe takes its lobes from an atlas. Give one, or use group-region.")
-    return edge_blocks(cohort.edges.source, cohort.edges.target, np.array(lobes))
-
-
-@dataclass(frozen=True, eq=False)
-class Differences:
-    finding: EffectTests
-    columns: np.ndarray  # those that meet the criterion, strongest first
-    strength: np.ndarray  # of every column, by `shade`, and never negative
-    in_first: np.ndarray  # of every column: whether the effect is positive
-    criterion: str
-    shade: Shade
-
-    @property
-    def signed(self) -> np.ndarray:
-        return np.where(self.in_first, self.strength, -self.strength)
-
-    @property
-    def measure(self) -> str:
-        """What the strength is."""
-        study = self.finding.study
-        names = {
-            "size": study.effect_size_name,
-            "effect": study.effect_name,
-            "t": study.statistic_name,
-            "p": "−log10 p",
-        }
-        return names.get(self.shade, self.shade)
+    clusters = lobes if model == "group-lobe" else range(len(cohort.names))
+    return edge_blocks(cohort.edges.source, cohort.edges.target, np.array(clusters))
 
 
 def check_display(display: DisplaySettings, settings: ComparisonSettings) -> None:
@@ -325,54 +370,7 @@ def check_display(display: DisplaySettings, settings: ComparisonSettings) -> Non
         )
 
 
-def criterion_of(finding: EffectTests, display: DisplaySettings) -> str:
-    return display.criterion or ("model" if finding.selection else "nbs" if finding.tests.components else "q")
-
-
-def surviving(tests: Tests, criterion: str, alpha: float, finding: EffectTests) -> tuple[np.ndarray, str]:
-    """Mark the columns that meet a criterion, and word it."""
-    if criterion == "model" and finding.selection:
-        return finding.selection.weight != 0, f"selected by {finding.settings.model}"
-    if criterion == "nbs" and tests.components:
-        threshold = f"{finding.study.statistic_name} > {finding.settings.nbs:g}"
-        return tests.components.edge_p <= alpha, f"in NBS components ({threshold}, p ≤ {alpha:g})"
-    return corrected(tests, criterion, alpha)
-
-
-def corrected(tests: Tests | Correlations, criterion: str, alpha: float) -> tuple[np.ndarray, str]:
-    if criterion == "p":
-        return tests.p <= alpha, f"with p ≤ {alpha:g}, uncorrected"
-    if criterion == "fwe":
-        return tests.p_fwe <= alpha, f"with family-wise p ≤ {alpha:g}"
-    return tests.q <= alpha, f"with FDR q ≤ {alpha:g}"
-
-
-def differences(finding: EffectTests, display: DisplaySettings) -> Differences:
-    check_display(display, finding.settings)
-    tests, model, study = finding.tests, finding.selection, finding.study
-    chosen, criterion = surviving(tests, criterion_of(finding, display), display.alpha, finding)
-    strengths = {"size": tests.effect_size, "effect": tests.effect, "t": tests.statistic}
-    strengths["p"] = np.log10(np.maximum(tests.p, _SMALLEST_P))
-    rank, in_first = abs(tests.statistic), tests.statistic > 0
-    if model:  # it may select a column that has no test
-        strengths |= {"weight": model.weight, "accuracy": model.block_accuracy}
-        rank, in_first = abs(model.weight), tests.groups[0].mean > tests.groups[1].mean
-    shade = display.colour_by or ("p" if finding.unit == "edge" else "size")
-    strength = abs(strengths[shade])
-    if display.greater_in != "both":
-        if study.design.terms > 1:
-            raise InputError(
-                "The F of several groups has no direction. Leave out ", Option("greater_in"), "."
-            )
-        chosen = chosen & (in_first == (display.greater_in == "first"))
-        direction = study.directions[display.greater_in == "second"]
-        criterion += f", {direction[0].lower()}{direction[1:]}"
-    columns = np.flatnonzero(chosen & ~np.isnan(strength))
-    columns = columns[np.lexsort((-rank[columns], -strength[columns]))]
-    return Differences(finding, columns, strength, in_first, criterion, shade)
-
-
-def shared_edges(panels: Sequence[Differences], least: int | None) -> tuple[np.ndarray, int, np.ndarray]:
+def shared_edges(panels: Findings, least: int | None) -> tuple[np.ndarray, int, np.ndarray]:
     """Return the edges that differ in at least so many panels, most shared and strongest first.
 
     Also return that number of panels, and for every edge a size that gives this order.
@@ -387,7 +385,7 @@ def shared_edges(panels: Sequence[Differences], least: int | None) -> tuple[np.n
     return edges[np.argsort(-sizes[edges], kind="stable")], least, sizes
 
 
-def panel_names(findings: Sequence[EffectTests]) -> list[str]:
+def panel_names(findings: Findings) -> list[str]:
     """Name each finding by what sets it apart from the others."""
     if len({finding.contrast for finding in findings}) == 1:
         return [finding.feature for finding in findings]

@@ -10,10 +10,8 @@ import pandas as pd
 
 from napari_sdd.feedback import Message, Option, format_list, pluralise, warn
 from napari_sdd.groups.classify import CHANCE
-from napari_sdd.groups.cohort import EdgeCohort
 from napari_sdd.groups.design import StudyDesign
-from napari_sdd.groups.findings import EffectTests, criterion_of, quality, surviving
-from napari_sdd.groups.settings import DisplaySettings
+from napari_sdd.groups.findings import EffectTests, Findings, quality
 from napari_sdd.stats.inference import Components
 from napari_sdd.stats.linear import Summary
 
@@ -35,12 +33,12 @@ _DRAWS = {
 _MODELS = {"group-region": "group lasso by region", "group-lobe": "group lasso by lobe"}
 
 
-def summary(finding: EffectTests, display: DisplaySettings) -> str:
-    tests, alpha = finding.tests, display.alpha
+def summary(finding: EffectTests) -> str:
+    tests, alpha = finding.tests, finding.display.alpha
     kinds = {"p": tests.p, "q": tests.q}
     if finding.settings.permutations:
         kinds["family-wise p"] = tests.p_fwe
-    count = len(tests.p) if isinstance(finding.cohort, EdgeCohort) else finding.present.any(axis=0).sum()
+    count = len(tests.p) if finding.cohort.edges else finding.present.any(axis=0).sum()
     parts = [
         f"{tests.testable.sum():,} of {count:,} {finding.unit}s tested",
         significant_counts(kinds, alpha),
@@ -50,15 +48,15 @@ def summary(finding: EffectTests, display: DisplaySettings) -> str:
     if model := finding.selection:
         chosen = f"{finding.settings.model} selects {np.count_nonzero(model.weight):,} {finding.unit}s"
         parts.append(f"{chosen}, {model.folds}-fold {accuracy_text(finding)}")
-    more = filter(None, [too_few_text(finding, alpha), filter_text(finding, display)])
+    more = filter(None, [too_few_text(finding), filter_text(finding)])
     return " ".join([f"{finding.title}, {finding.study.title}: {'; '.join(parts)}.", *more])
 
 
-def too_few_text(finding: EffectTests, alpha: float) -> str:
+def too_few_text(finding: EffectTests) -> str:
     """Say so if not even an overwhelming effect could be found by the draws."""
+    draws, alpha = finding.settings.permutations, finding.display.alpha
     if finding.least_p <= alpha:
         return ""
-    draws = finding.settings.permutations
     cause = "draws" if 1 / (1 + draws) > alpha else "subjects"
     kind = "family-wise finding" if finding.settings.test in ("student", "welch") else "finding"
     return (
@@ -82,13 +80,13 @@ def accuracy_text(finding: EffectTests) -> str:
     return f"balanced accuracy {model.accuracy:.0%} (chance {CHANCE:.0%})" if model else ""
 
 
-def filter_text(finding: EffectTests, display: DisplaySettings, brief: bool = False) -> str:
+def filter_text(finding: EffectTests, brief: bool = False) -> str:
     """Say how many values the quality filter removed, and what is found without it."""
     if finding.unfiltered is None:
         return ""
     given = ~np.isnan(finding.values) & finding.present.any(axis=0)
     removed = given & ~(finding.passed & finding.kept)
-    ours, others, text = _with_and_without(finding, display)
+    ours, others, text = _with_and_without(finding)
     without = f"without it, {pluralise(others.sum(), finding.unit)}"
     shared = f" ({(ours & others).sum():,} in both)" if ours.any() and others.any() else ""
     start = f"The quality filter removed {removed.sum():,} of {given.sum():,} values"
@@ -102,19 +100,17 @@ def filter_text(finding: EffectTests, display: DisplaySettings, brief: bool = Fa
     return f"{start}; {without} {text}, against {ours.sum():,} with it{shared}."
 
 
-def _with_and_without(finding: EffectTests, display: DisplaySettings) -> tuple[np.ndarray, np.ndarray, str]:
+def _with_and_without(finding: EffectTests) -> tuple[np.ndarray, np.ndarray, str]:
     """Mark the findings with the quality filter and without it, and word their criterion."""
-    criterion = criterion_of(finding, display).replace("model", "q")
-    (ours, _), (others, text) = (
-        surviving(tests, criterion, display.alpha, finding)
-        for tests in (finding.tests, finding.unfiltered or finding.tests)
-    )
-    return ours, others, text
+    criterion = "q" if finding.criterion == "model" else finding.criterion
+    ours, text = finding.judged(finding.tests, criterion)
+    others, _ = finding.judged(finding.unfiltered or finding.tests, criterion)
+    return ours <= finding.display.alpha, others <= finding.display.alpha, text
 
 
-def _filter_changes(finding: EffectTests, display: DisplaySettings) -> list[str]:
+def _filter_changes(finding: EffectTests) -> list[str]:
     """Name the findings that the quality filter makes, and those that it removes."""
-    ours, others, _ = _with_and_without(finding, display)
+    ours, others, _ = _with_and_without(finding)
     changes = {"makes": np.flatnonzero(ours & ~others), "removes": np.flatnonzero(others & ~ours)}
     return [
         f"In {finding.feature}, the quality filter {verb} {pluralise(len(columns), 'finding')}: "
@@ -132,10 +128,10 @@ def worst_subjects(finding: EffectTests, most: int = 3) -> str:
     )
 
 
-def methods(findings: Sequence[EffectTests], display: DisplaySettings) -> str:
+def methods(findings: Findings) -> str:
     """Return a paragraph for each study."""
     studies = dict.fromkeys(finding.study for finding in findings)
-    paragraphs = [_method([each for each in findings if each.study is study], display) for study in studies]
+    paragraphs = [_method([each for each in findings if each.study is study]) for study in studies]
     if len(studies) > 1:
         paragraphs.append(f"No correction was made for the {len(studies)} comparisons.")
     return "\n\n".join(paragraphs)
@@ -168,13 +164,13 @@ def covariates_text(study: StudyDesign) -> str:
     )
 
 
-def _method(findings: Sequence[EffectTests], display: DisplaySettings) -> str:
+def _method(findings: Findings) -> str:
     study, settings, unit = findings[0].study, findings[0].settings, findings[0].unit
     statistic = study.statistic_name
     sentences = [_model_sentence(findings), *exclusions(study)]
     sentences += [f"We analysed {each.feature} as {each.transform}." for each in findings if each.transform]
     if settings.quality_filter:
-        sentences += _filter_sentences(findings, display)
+        sentences += _filter_sentences(findings)
     if any(not each.passed[:, each.tests.testable].all() for each in findings):
         sentences.append(f"Each test used the subjects who had a value for that {unit}.")
     sentences += ["Effects are given with parametric 95% confidence intervals.", *_p_sentences(findings)]
@@ -191,41 +187,36 @@ def _method(findings: Sequence[EffectTests], display: DisplaySettings) -> str:
             f"of the penalty that selects nothing) selected {unit}s, and its balanced accuracy was measured "
             f"by {selection.folds}-fold cross-validation."
         )
-    sentences.append(f"The significance level was {display.alpha:g}.")
-    return " ".join([*sentences, *(text for text, _ in _caveats(findings, display.alpha))])
+    sentences.append(f"The significance level was {findings[0].display.alpha:g}.")
+    return " ".join([*sentences, *(text for text, _ in _caveats(findings))])
 
 
-def _p_sentences(findings: Sequence[EffectTests]) -> list[str]:
+def _p_sentences(findings: Findings) -> list[str]:
     study, settings, unit = findings[0].study, findings[0].settings, findings[0].unit
     kinds = [words for name, words in _DRAWS.items() if any(name in each.tests.draws for each in findings)]
     family = f"{unit}s of each feature separately" if len(findings) > 1 else f"{unit}s"
-    source, sentences = f"the {study.statistic_name} distribution", []
-    if kinds:
-        whole = ", from the differences within subjects" if study.is_paired else ""
-        each = " each" if kinds[1:] else ""
-        sentences.append(
-            f"We drew the null distribution {settings.permutations:,} times{each} "
-            f"by {in_words(kinds)}{whole}."
-        )
-        greatest = "the greatest of the " if kinds[1:] else ""
-        if settings.test == "robust":
-            source = f"each kind of draw, pooled over the {unit}s, and from {source}, kept the greatest,"
-        elif settings.test.endswith("permutation"):
-            source = "these draws"
-    sentences.append(
+    source = f"the {study.statistic_name} distribution"
+    if kinds and settings.test == "robust":
+        source = f"each kind of draw, pooled over the {unit}s, and from {source}, kept the greatest,"
+    elif settings.test.endswith("permutation"):
+        source = "these draws"
+    corrected = (
         f"We took p values from {source} and controlled the false discovery rate over the {family} "
         "(Benjamini and Hochberg, 1995)."
     )
-    return (
-        [*sentences, f"We took {greatest}family-wise p values from the maximum statistic."]
-        if kinds
-        else sentences
-    )
+    if not kinds:
+        return [corrected]
+    each, greatest = (" each", "the greatest of the ") if kinds[1:] else ("", "")
+    whole = ", from the differences within subjects" if study.is_paired else ""
+    return [
+        f"We drew the null distribution {settings.permutations:,} times{each} by {in_words(kinds)}{whole}.",
+        corrected,
+        f"We took {greatest}family-wise p values from the maximum statistic.",
+    ]
 
 
-def _model_sentence(findings: Sequence[EffectTests]) -> str:
+def _model_sentence(findings: Findings) -> str:
     study, unit = findings[0].study, findings[0].unit
-    is_t = study.design.terms == 1
     features = in_words([f"{each.title} ({pluralise(each.tests.testable.sum(), unit)})" for each in findings])
     what = f"the difference between {participants(study)}"
     if study.contrast.predictor:
@@ -243,54 +234,51 @@ def _model_sentence(findings: Sequence[EffectTests]) -> str:
         clustered = ", clustered by subject" if study.is_paired else ""
         model += f", using heteroscedasticity-consistent standard errors, HC2{clustered}"
     if findings[0].settings.test.startswith("welch"):
-        model = "Welch's t test" if is_t else "Welch's analysis of variance"
+        model = "Welch's t test" if study.is_signed else "Welch's analysis of variance"
     df = np.concatenate([each.tests.df[each.tests.testable] for each in findings]).round(1)
     span = " to ".join(dict.fromkeys(f"{end(df):g}" for end in (min, max))) if len(df) else "no"
-    test = f"two-sided t, {span}" if is_t else f"F, {study.design.terms} and {span}"
+    test = f"two-sided t, {span}" if study.is_signed else f"F, {study.design.terms} and {span}"
     return f"For each {unit}, we tested {what} in {features} with {model} ({test} degrees of freedom)."
 
 
-def _filter_sentences(findings: Sequence[EffectTests], display: DisplaySettings) -> list[str]:
-    unit, is_of_edges = findings[0].unit, isinstance(findings[0].cohort, EdgeCohort)
-    removed, column = ("zeros and outliers", "an edge") if is_of_edges else ("outliers", "a region")
+def _filter_sentences(findings: Findings) -> list[str]:
+    unit = findings[0].unit
+    removed, column = ("zeros and outliers", "an edge") if unit == "edge" else ("outliers", "a region")
     jointly = ", jointly in all features" if findings[0].settings.joint_filter else ""
     return [
         f"Blind to the design, we removed {removed} (iterated Grubbs' test; Shi et al.) and {unit}s with too "
         f"few values left{jointly}.",
         *(
             f"In {each.feature}, a value needed a quality of {each.settings.min_quality:g} and {column} "
-            f"{each.settings.min_share:g}% of the subjects. {filter_text(each, display)}"
+            f"{each.settings.min_share:g}% of the subjects. {filter_text(each)}"
             for each in findings
         ),
-        *(text for each in findings for text in _filter_changes(each, display)),
+        *(text for each in findings for text in _filter_changes(each)),
     ]
 
 
-def note_cautions(findings: Sequence[EffectTests], display: DisplaySettings) -> None:
+def note_cautions(findings: Findings) -> None:
     """Take the findings of one study."""
     for finding in findings:
         _note_losses(finding)
-        for text in _filter_changes(finding, display):
+        for text in _filter_changes(finding):
             warn(text, " The table's q_unfiltered is without it.")
-    for text, remedy in _caveats(findings, display.alpha):
+    for text, remedy in _caveats(findings):
         warn(text, " ", remedy)
 
 
-def _caveats(findings: Sequence[EffectTests], alpha: float) -> Iterator[tuple[str, str]]:
+def _caveats(findings: Findings) -> Iterator[tuple[str, str]]:
     """Yield what a reader of the method must know too, each with a remedy for the user."""
-    study, settings = findings[0].study, findings[0].settings
-    if text := too_few_text(findings[0], alpha):
+    study, settings, alpha = findings[0].study, findings[0].settings, findings[0].display.alpha
+    if text := too_few_text(findings[0]):
         more = Message("Raise ", Option("permutations"), ".")
         fewer = Message(
             "Add subjects, or assume normal values with ", Option("test", "student"), " and go by q."
         )
         yield text, more if 1 / (1 + settings.permutations) > alpha else fewer
     count = max(finding.tests.testable.sum() for finding in findings)
-    if (
-        settings.test.endswith("permutation")
-        and alpha
-        and (needed := int(count / alpha)) > settings.permutations
-    ):
+    needed = int(count / alpha) if alpha else 0
+    if settings.test.endswith("permutation") and needed > settings.permutations:
         yield (
             f"With {settings.permutations:,} permutations no p is small enough for a lone finding to "
             f"reach q ≤ {alpha:g}.",
@@ -304,7 +292,7 @@ def _caveats(findings: Sequence[EffectTests], alpha: float) -> Iterator[tuple[st
         )
 
 
-def _doubts(findings: Sequence[EffectTests]) -> list[str]:
+def _doubts(findings: Findings) -> list[str]:
     """Permutations mend what few or skewed values do to the formula, and not what unequal spread does."""
     study, test = findings[0].study, findings[0].settings.test
     few, many, by_formula = min(study.sizes), max(study.sizes), not test.endswith("permutation")
@@ -315,7 +303,7 @@ def _doubts(findings: Sequence[EffectTests]) -> list[str]:
         f"the values of {format_list(skewed)} are skewed": bool(skewed),
         "the groups' variances differ": test != "robust" and any(map(_differ_in_spread, findings)),
         "F assumes that all conditions are equally correlated": (
-            test != "robust" and study.is_paired and study.design.terms > 1
+            test != "robust" and study.is_paired and not study.is_signed
         ),
     }
     return [text for text, holds in doubts.items() if holds]
@@ -344,7 +332,7 @@ def _note_losses(finding: EffectTests) -> None:
         remedy = " Lower the quality thresholds, or turn the filter off." if is_filtered else ""
         warn(f"{feature}: no {cohort.unit} can be tested in {study.contrast.name}.{remedy}")
         return
-    if not isinstance(cohort, EdgeCohort):  # edges are too many to be named
+    if not cohort.edges:  # edges are too many to be named
         causes = {
             "untestable: no variance": "they are constant, or the model leaves them no variance",
             "untestable: too few values": "too few subjects have a value",
@@ -369,15 +357,14 @@ def finding_table(finding: EffectTests, atlas_regions: Sequence[str] | None = No
     cohort, tests, study = finding.cohort, finding.tests, finding.study
     columns: dict[str, Any] = {"region": cohort.names, "feature": finding.feature}
     matched, last = {"atlas_region": np.arange(len(cohort.names))}, {}
-    if isinstance(cohort, EdgeCohort):
-        edges, names = cohort.edges, np.array(cohort.unique_names, object)
+    if edges := cohort.edges:
+        names = np.array(cohort.unique_names, object)
         columns = {"feature": finding.feature, "source": names[edges.source], "target": names[edges.target]}
         matched = {"source_region": edges.source, "target_region": edges.target}
         last = {"directed": edges.directed}
-    is_t = study.design.terms == 1
-    columns |= {"t": tests.statistic} if is_t else {"t": np.nan, "F": tests.statistic}
+    columns |= {"t": tests.statistic} if study.is_signed else {"t": np.nan, "F": tests.statistic}
     columns |= {"p": tests.p, "q": tests.q, "status": finding.status, "df": tests.df}
-    if is_t:
+    if study.is_signed:
         columns[_EFFECT_SIZE_COLUMNS[study.effect_size_name]] = tests.effect_size
     else:
         columns["df_groups"] = study.design.terms
@@ -395,7 +382,7 @@ def finding_table(finding: EffectTests, atlas_regions: Sequence[str] | None = No
     if atlas_regions:
         columns |= {name: np.array(atlas_regions, object)[rows] for name, rows in matched.items()}
     columns |= {"effect": tests.effect, "ci_low": tests.low, "ci_high": tests.high}
-    if is_t and finding.settings.log:
+    if finding.in_folds:
         folds = np.exp([tests.effect, tests.low, tests.high])
         columns |= dict(zip(("fold_change", "fold_ci_low", "fold_ci_high"), folds, strict=True))
     columns |= {"p_perm": tests.p_perm, "p_fwe": tests.p_fwe, "n": sum(group.n for group in tests.groups)}

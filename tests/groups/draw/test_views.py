@@ -9,10 +9,11 @@ from cohorts import NAMES, cohort_of, findings_of, stacks, symmetric
 from matplotlib.figure import Figure
 from scenes import assert_printable
 
+from napari_sdd.groups.comparison import GroupComparison
 from napari_sdd.groups.contrasts import Contrast
 from napari_sdd.groups.draw.base_map import EdgeMap
 from napari_sdd.groups.draw.charts import WIDTH, Heatmap, plot_distribution
-from napari_sdd.groups.draw.maps import comparison_scene, top_rows
+from napari_sdd.groups.draw.maps import top_rows
 from napari_sdd.groups.settings import DisplaySettings
 from napari_sdd.scene.colours import luminance
 from napari_sdd.scene.marks import Page
@@ -37,10 +38,10 @@ def findings():
     return findings_of(COHORT, CONTRAST)
 
 
-def draw(base, findings, focus=(), slides=None, **display):
-    return comparison_scene(
-        base, findings, DisplaySettings(**{"alpha": 0.001} | display), focus, slides, Page()
-    )
+def draw(base, findings, focus=(), slides=None, page=Page(), **display):  # noqa: B008
+    display = DisplaySettings(**{"alpha": 0.001, "select": focus} | display)
+    studies = list(dict.fromkeys(finding.study for finding in findings))
+    return GroupComparison(base, display, studies, findings[0].settings, findings, ()).scene(page, slides)
 
 
 def is_purple(colours):
@@ -117,7 +118,7 @@ def test_rows_without_a_side_are_drawn_on_both_and_those_without_a_place_stay_in
     findings = findings_of(cohort, contrast)[:1]
     ends = {(f"{side} N1", f"{side} N{number}") for side in "LR" for number in (2, 3, 4)}
     assert set(draw(base, findings)["edges"].ends) == ends
-    assert "N1 – elsewhere" in [row.name for row in top_rows(base, findings, DisplaySettings())]
+    assert "N1 – elsewhere" in top_rows(base, findings).name.tolist()
 
 
 def test_a_heatmap_sorts_edges_and_answers_for_its_border_and_cells():
@@ -160,4 +161,4 @@ def test_every_view_exports_on_the_map_and_on_the_ring(atlas, show, kind):
 @pytest.mark.parametrize("show", VIEWS)
 def test_all_text_can_be_printed_as_it_is_laid_out(base, findings, show, page):
     for ground in (base, EdgeMap(COHORT, None)):
-        assert_printable(comparison_scene(ground, findings, DisplaySettings(show=show), (), None, page), page)
+        assert_printable(draw(ground, findings, page=page, show=show, alpha=0.05), page)

@@ -198,7 +198,7 @@ def test_the_table_sorts_by_number_and_selects_an_edges_fibres(sample):
     unfold(sample, "Table")
     assert (np.diff([row.p for row in table.rows]) >= 0).all()
     table.sortByColumn(4, Qt.SortOrder.DescendingOrder)
-    assert (np.diff([row.t for row in table.rows]) <= 0).all()
+    assert (np.diff([row.statistic for row in table.rows]) <= 0).all()
     flat = len(viewer.layers)
     QTest.mouseClick(table.viewport(), LEFT, PLAIN, table.visualItemRect(table.item(0, 0)).center())
     sample.settle()

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,27 +10,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas
+from napari_sdd.atlas.matching import NameList
 from napari_sdd.atlas.name_index import Corrections, unique_rows
 from napari_sdd.atlas.regions import RegionSide, split_side
 from napari_sdd.atlas.selection import find_nodes, lies_within, named_places
 from napari_sdd.data.edges import Edges, cut
 from napari_sdd.data.network import Network, NetworkNode, place_names
-from napari_sdd.feedback import InputError, format_list, note, warn
+from napari_sdd.feedback import InputError, note, warn
 from napari_sdd.flatmap.draw.map_scene import PaleMap
 from napari_sdd.flatmap.labels.wording import NodeNames
 from napari_sdd.flatmap.levels import shown_network
 from napari_sdd.flatmap.model import Layout
 from napari_sdd.flatmap.pipeline import lay_out
 from napari_sdd.flatmap.settings import MapSettings
-from napari_sdd.groups.cohort import (
-    Cohort,
-    EdgeCohort,
-    RegionCohort,
-    all_pairs,
-    drawn_places,
-    without_measure,
-)
+from napari_sdd.groups.cohort import Cohort, all_pairs, drawn_places, edge_name, without_measure
 from napari_sdd.groups.findings import EffectTests
+from napari_sdd.groups.settings import GroupDisplay
 from napari_sdd.scene import colours
 from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Tip, texts
 from napari_sdd.scene.text import shared_prefix, shortened, text_width
@@ -48,7 +42,7 @@ class Strands(NamedTuple):
     target: np.ndarray
 
 
-class CohortMap(ABC):
+class _Placement:
     """The nodes that a cohort's names are drawn at. `look` has settings of the map, such as its view.
 
     `nodes` has for each name its node on the left and on the right, or -1 if it has no place. The two differ
@@ -70,44 +64,22 @@ class CohortMap(ABC):
             settings = MapSettings(**look or {}, background_regions=_MOST_LOBES)
             network, drawn = _matched(cohort, atlas, corrections)
             self.layout, self.nodes = _laid_out(atlas, network, drawn, settings)
-            self.places = cohort.places if isinstance(cohort, RegionCohort) else drawn
+            self.places = cohort.places or drawn
             self.ids = [node.id for node in self.layout.nodes]
-        elif isinstance(cohort, RegionCohort):
+        elif not cohort.edges:
             self.ids = unique_rows([without_measure(name, cohort.features) for name in cohort.names])
         # In a table without sides, a region that has voxels on one side only must not be named after it.
-        is_unsided = (
-            isinstance(cohort, RegionCohort)
-            and not any(place.side for own in cohort.places for place in own)
-            and np.ptp(self.nodes, axis=1).any()
-        )
+        has_sides = cohort.edges or any(place.side for own in cohort.places for place in own)
+        is_unsided = not has_sides and np.ptp(self.nodes, axis=1).any()
         sharing = np.bincount(self.nodes[:, 0] + 1)[1:]
         self.names = [
             self.ids[left] if left == right >= 0 and sharing[left] == 1 and not is_unsided else name
             for name, (left, right) in zip(cohort.unique_names, self.nodes.tolist(), strict=True)
         ]
 
-    @abstractmethod
-    def column_name(self, column: int) -> str: ...
-
-    @abstractmethod
-    def column_of(self, names: Sequence[str]) -> int:
-        """Find the one column that the names stand for."""
-
-    @abstractmethod
-    def in_focus(self, columns: np.ndarray, focus: Collection[str]) -> np.ndarray:
-        """Return those of the columns that are listed while these nodes are selected."""
-
     def keys_at(self, row: int) -> list[str]:
         """Return the ids of the nodes that one of the cohort's names is drawn at."""
         return [self.ids[node] for node in dict.fromkeys(self.nodes[row].tolist()) if node >= 0]
-
-    def keys_of(self, wanted: str | Sequence[str]) -> list[str]:
-        """Return the ids of the nodes that are named, by their own names or by the cohort's."""
-        names = [[key] for key in self.ids]
-        for name, pair in zip(self.cohort.unique_names, self.nodes.tolist(), strict=True):
-            for node in set(pair) - {-1}:
-                names[node].append(name)
-        return [self.ids[node] for node in find_nodes(wanted, names, self._nodes_called)]
 
     def lobes(self) -> list[int] | None:
         """Number each name's lobe and side: its parent if those are few, or else its background region."""
@@ -123,39 +95,28 @@ class CohortMap(ABC):
     def _nodes_called(self, name: str) -> Sequence[int]:
         return NodeNames(self.layout).exactly(name) if self.layout else ()
 
-    def _rows(self, name: str) -> list[int]:
+    def _rows_at(self, name: str) -> list[int]:
+        return np.flatnonzero(np.isin(self.nodes, self._nodes_called(name)).any(axis=1)).tolist()
+
+    def _rows(self, wanted: str | Sequence[str], otherwise: Callable[[str], list[int]]) -> list[int]:
         """Find some of the cohort's names, also those that are not drawn."""
         names = [(own, *self.keys_at(row)) for row, own in enumerate(self.cohort.unique_names)]
-
-        def by_node(text: str) -> list[int]:
-            return np.flatnonzero(np.isin(self.nodes, self._nodes_called(text)).any(axis=1)).tolist()
-
-        return find_nodes(name, names, by_node)
-
-    def _only(self, columns: Sequence[int], names: Sequence[str], unit: str) -> int:
-        if len(columns) != 1:
-            fitting = format_list(map(self.column_name, columns)) or f"no {unit}"
-            raise InputError(f"{' and '.join(names)} must name one {unit}, but fit {fitting}.")
-        return columns[0]
+        return find_nodes(wanted, names, otherwise)
 
 
-class RegionMap(CohortMap):
+class RegionMap(_Placement):
     """A column is a region, and fills its cell."""
 
     def column_name(self, column: int) -> str:
         return self.names[column]
 
-    def column_of(self, names: Sequence[str]) -> int:
+    def columns_called(self, names: Sequence[str]) -> list[int]:
         if len(names) != 1:
             raise InputError(f"Name one region; got {len(names)} names.")
-        return self._only(self._rows(names[0]), names, "region")
+        return self._rows(names[0], self._rows_at)
 
-    def in_focus(self, columns: np.ndarray, focus: Collection[str]) -> np.ndarray:
-        return columns
-
-    def columns_within(self, wanted: str | Sequence[str]) -> list[int]:
-        """Find the regions that are named, and those that lie in a named one."""
-        names = [(own, *self.keys_at(row)) for row, own in enumerate(self.cohort.unique_names)]
+    def selected(self, columns: np.ndarray, display: GroupDisplay) -> np.ndarray:
+        """Keep the regions that the user has selected, if any, and those that lie in a selected one."""
 
         def within(name: str) -> list[int]:
             if not (atlas := self.atlas) or "," in name:
@@ -163,7 +124,7 @@ class RegionMap(CohortMap):
             outer = named_places(atlas, [name], "select")
             return [row for row, own in enumerate(self.places) if lies_within(atlas, own[0], outer)]
 
-        return find_nodes(wanted, names, within)
+        return columns[np.isin(columns, self._rows(display.select, within))] if display.select else columns
 
     def on_nodes(self, numbers: np.ndarray, feature: str) -> list[float]:
         """Take a number for each of a feature's regions to the map's nodes. Parts of one give their mean."""
@@ -185,56 +146,64 @@ class RegionMap(CohortMap):
         return int(columns[finding.tests.p[columns].argsort()[0]]) if len(columns) else None
 
 
-class EdgeMap(CohortMap):
+class EdgeMap(_Placement):
     """A column is one of `edges`: the cohort's own, or each pair of the regions that are correlated."""
 
     @cached_property
     def edges(self) -> Edges:
-        return self.cohort.edges if isinstance(self.cohort, EdgeCohort) else all_pairs(len(self.names))
+        return self.cohort.edges or all_pairs(len(self.names))
 
     @cached_property
     def ground(self) -> PaleMap | _Ring:
         return PaleMap(self.layout) if self.layout else _Ring(self.ids)
 
     def column_name(self, column: int) -> str:
-        ends = self.names[self.edges.source[column]], self.names[self.edges.target[column]]
-        return (" → " if self.edges.directed else " – ").join(ends)
+        return edge_name(self.edges, self.names, column)
 
-    def column_of(self, names: Sequence[str]) -> int:
+    def columns_called(self, names: Sequence[str]) -> list[int]:
         if len(names) != 2:
             raise InputError(f"Name the two ends of an edge; got {len(names)} names.")
-        edges, (first, last) = self.edges, map(self._rows, names)
+        edges = self.edges
+        first, last = (self._rows(name, self._rows_at) for name in names)
         found = np.isin(edges.source, first) & np.isin(edges.target, last)
         if not edges.directed:
             found |= np.isin(edges.source, last) & np.isin(edges.target, first)
-        return self._only(np.flatnonzero(found).tolist(), names, "edge")
+        return np.flatnonzero(found).tolist()
 
-    def in_focus(self, columns: np.ndarray, focus: Collection[str]) -> np.ndarray:
-        return columns[self.touching(columns, focus)] if focus else columns
+    def focus(self, display: GroupDisplay) -> list[int]:
+        """Return the nodes that the user has selected, by their own names or by the cohort's."""
+        names = [[key] for key in self.ids]
+        for name, pair in zip(self.cohort.unique_names, self.nodes.tolist(), strict=True):
+            for node in set(pair) - {-1}:
+                names[node].append(name)
+        return find_nodes(display.select or (), names, self._nodes_called)
+
+    def touching(self, edges: np.ndarray, display: GroupDisplay) -> np.ndarray:
+        """Mark the edges that end in a selected node."""
+        chosen = np.isin(self.nodes, self.focus(display)).any(axis=1)
+        return chosen[self.edges.source[edges]] | chosen[self.edges.target[edges]]
+
+    def selected(self, columns: np.ndarray, display: GroupDisplay) -> np.ndarray:
+        """Keep the edges of the selected nodes, if there are any."""
+        return columns[self.touching(columns, display)] if display.select else columns
 
     def placed(self, edges: np.ndarray) -> np.ndarray:
         """Return those of the edges whose two ends have a place, and not the same."""
         first, last = self.nodes[self.edges.source[edges], 0], self.nodes[self.edges.target[edges], 0]
         return edges[(first >= 0) & (last >= 0) & (first != last)]
 
-    def touching(self, edges: np.ndarray, keys: Collection[str]) -> np.ndarray:
-        """Mark the edges that end in one of these nodes."""
-        nodes = [node for node, key in enumerate(self.ids) if key in keys]
-        chosen = np.isin(self.nodes[:, 0], nodes) | np.isin(self.nodes[:, 1], nodes)
-        return chosen[self.edges.source[edges]] | chosen[self.edges.target[edges]]
-
-    def drawn(self, edges: np.ndarray, sizes: np.ndarray, most: int, focus: Collection[str]) -> np.ndarray:
+    def drawn(self, edges: np.ndarray, sizes: np.ndarray, display: GroupDisplay) -> np.ndarray:
         """Keep the largest edges that have a place, those of the nodes in focus before all others.
 
         `sizes` covers all edges. Equal ones are kept whole or thinned evenly, and not cut by their order.
         """
         edges = self.placed(edges)
-        weights = sizes[edges] + self.touching(edges, focus) * (1 + sizes[edges].max(initial=0))
-        return edges[np.sort(cut(replace(self.edges.take(edges), weight=weights), most).rows)]
+        weights = sizes[edges] + self.touching(edges, display) * (1 + sizes[edges].max(initial=0))
+        return edges[np.sort(cut(replace(self.edges.take(edges), weight=weights), display.most_edges).rows)]
 
-    def strongest(self, sizes: np.ndarray, most: int, focus: Collection[str]) -> np.ndarray:
+    def strongest(self, sizes: np.ndarray, display: GroupDisplay) -> np.ndarray:
         """Choose as `drawn` does, among all edges whose size is not 0."""
-        return self.drawn(np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)], sizes, most, focus)
+        return self.drawn(np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)], sizes, display)
 
     def strands(self, edges: np.ndarray) -> Strands:
         source, target = self.nodes[self.edges.source[edges]], self.nodes[self.edges.target[edges]]
@@ -250,16 +219,23 @@ class EdgeMap(CohortMap):
         return [(self.ids[a], self.ids[b]) for a, b in zip(strands.source, strands.target, strict=True)]
 
 
+CohortMap = RegionMap | EdgeMap
+
+
 def _matched(
     cohort: Cohort, atlas: Atlas, corrections: Corrections | None
 ) -> tuple[Network, Sequence[Sequence[RegionSide]]]:
     """Return a network without edges, and the places in it of each of the cohort's names."""
-    if isinstance(cohort, RegionCohort):
+    if cohort.edges is None:
         places = [drawn_places(atlas, own) for own in cohort.places]
         nodes = map(NetworkNode, dict.fromkeys(place for own in places for place in own))
         return Network("", tuple(nodes), Edges()), places
-    assert isinstance(cohort, EdgeCohort)
-    network = place_names(cohort.name_list(), atlas, corrections)
+    present = np.any([cohort.present(values).any(axis=0) for values in cohort.features.values()], axis=0)
+    filled = np.isin(np.arange(len(cohort.names)), cohort.edges.pairs[present])
+    names = NameList(
+        f"the matrix of {next(iter(cohort.features))}", cohort.names, named=cohort.named, filled=filled
+    )
+    network = place_names(names, atlas, corrections)
     report = network.report
     if report.leftovers:
         warn(report.summary(), " Their edges are tested, but not drawn.")

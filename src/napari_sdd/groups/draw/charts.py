@@ -10,12 +10,10 @@ import numpy as np
 
 from napari_sdd.feedback import pluralise
 from napari_sdd.groups.contrasts import Group, Sector
-from napari_sdd.groups.correlations import Covariation
-from napari_sdd.groups.draw.dots import Dots, group_colours
+from napari_sdd.groups.draw.dots import Dots
 from napari_sdd.groups.draw.panels import ORANGE, PURPLE, Panel, columns_for, outcome, panel_figure
-from napari_sdd.groups.findings import EffectTests, has_share, qualified
+from napari_sdd.groups.findings import EffectTests, Findings, has_share, qualified
 from napari_sdd.groups.report import filter_text
-from napari_sdd.groups.settings import DisplaySettings
 from napari_sdd.scene import colours
 from napari_sdd.scene.colours import FAINT_INK, INK, WHITE, ramp, solid
 from napari_sdd.scene.figure import LEGEND_SIZE
@@ -179,15 +177,10 @@ def _span(cuts: np.ndarray, share: float) -> slice:
     return slice(cuts[end - 1], cuts[end])
 
 
-def quality_maps(findings: Sequence[EffectTests], display: DisplaySettings, page: Page) -> Scene:
-    maps = [Heatmap(finding) for finding in findings]
+def quality_maps(findings: Findings, page: Page) -> Scene:
     panels = [
-        Panel(
-            each.marks,
-            each.finding.title,
-            [each.summary(), filter_text(each.finding, display, brief=True)],
-        )
-        for each in maps
+        Panel(each.marks, each.finding.title, [each.summary(), filter_text(each.finding, brief=True)])
+        for each in map(Heatmap, findings)
     ]
     ticks = [(0, "0"), (0.5, "0.5"), (1, "1")]
     blocks: list[Block] = [
@@ -241,38 +234,16 @@ def plot_subjects(ax: Axes, finding: EffectTests, column: int, name: str) -> Non
         ax.set_xlim(-0.6, len(places) - 0.4)
     for rows in dots.pairs:
         ax.plot(x[rows], values[rows], color="#b9bdc4", linewidth=0.6, zorder=0)
-    _dots(ax, x, values, finding.study.ids, colour, np.where(dots.is_used[:, 0], colour, "none"))
+    scatter_subjects(ax, x, values, finding.study.ids, colour, np.where(dots.is_used[:, 0], colour, "none"))
     ax.set_ylabel(finding.title, parse_math=False)
-    facts = outcome(finding, column).split(", ")
+    facts = outcome(finding, column)
     title = name, ", ".join(facts[:2]), ", ".join(facts[2:])
     ax.set_title("\n".join(filter(None, title)), size=8, parse_math=False)
 
 
-def plot_pair(ax: Axes, result: Covariation, pair: int, names: Sequence[str]) -> None:
-    """Dots are the values before any adjustment."""
-    study, (first, second) = result.study, (ends[pair] for ends in result.pairs)
-    for group, (name, colour) in enumerate(
-        zip(study.contrast.names, group_colours(len(study.sizes)), strict=True)
-    ):
-        rows = np.flatnonzero(study.labels == group)
-        x, y = result.values[rows][:, [first, second]].T
-        dots = _dots(ax, x, y, [study.ids[row] for row in rows], colour, colour)
-        dots.set_label(f" {name}: r = {result.found.r[group, pair]:.2f}".replace("$", r"\$"))
-    style: dict[str, Any] = {"frameon": False, "handletextpad": 0, "columnspacing": 0.3, "borderaxespad": 0}
-    ax.legend(
-        title=result.title,
-        title_fontsize=8,
-        fontsize=7,
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=2,
-        **style,
-    )
-    ax.set_xlabel(names[first], parse_math=False)
-    ax.set_ylabel(names[second], parse_math=False)
-
-
-def _dots(ax: Axes, x: np.ndarray, y: np.ndarray, subjects: Sequence[str], edge: Any, face: Any) -> Any:
+def scatter_subjects(
+    ax: Axes, x: np.ndarray, y: np.ndarray, subjects: Sequence[str], edge: Any, face: Any
+) -> Any:
     """The dots know their subjects, for the dock's tooltip."""
     ax.spines[["top", "right"]].set_visible(False)
     dots = ax.scatter(

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, product
 
@@ -25,9 +25,8 @@ from napari_sdd.groups.draw.dots import (
     in_anatomical_order,
     wanted_columns,
 )
-from napari_sdd.groups.draw.panels import Panel, edge_key, facts, listed_remarks, panel_figure, shows_folds
-from napari_sdd.groups.findings import Differences, EffectTests, criterion_of, differences
-from napari_sdd.groups.settings import DisplaySettings
+from napari_sdd.groups.draw.panels import Panel, edge_key, facts, listed_remarks, panel_figure
+from napari_sdd.groups.findings import EffectTests, Findings
 from napari_sdd.scene.colours import CLEAR, FAINT_INK, INK, WHITE, mix, rgba, solid
 from napari_sdd.scene.legend import Block, Entry, Section
 from napari_sdd.scene.marks import (
@@ -104,17 +103,10 @@ def _label_widths(rows: Sequence[ChartRow], page: float, in_full: bool) -> tuple
     return min(first, 0.17 * page), min(second, 0.33 * page) + _STRIP + 2 * _GAP
 
 
-def dot_chart(
-    base: CohortMap,
-    findings: Sequence[EffectTests],
-    display: DisplaySettings,
-    focus: Collection[str],
-    page: Page,
-) -> Scene:
-    found = [differences(finding, display) for finding in findings]
-    columns, kind = wanted_columns(base, found, display, focus)
-    rows = chart_rows(base, columns if kind == "selected" else columns[: display.most_edges])
-    title, lines = listed_remarks(findings, display)
+def dot_chart(base: CohortMap, findings: Findings, page: Page) -> Scene:
+    columns, kind = wanted_columns(base, findings)
+    rows = chart_rows(base, columns if kind == "selected" else columns[: findings[0].display.most_edges])
+    title, lines = listed_remarks(findings)
     grid = _Grid.fitted(rows, [Dots.of(finding, []) for finding in findings], page, len(lines) + 2)
     if len(rows) > grid.most_rows:
         warn(
@@ -133,24 +125,24 @@ def dot_chart(
     colours = dict(
         zip(names, dots[0].colours if names == dots[0].names else group_colours(len(names)), strict=True)
     )
-    stars = [_stars(each, display) for each in found]
-    marks, height = _blocks(rows, dots, stars, colours, grid) if rows else ([], _HEAD)
+    marks, height = _blocks(rows, dots, colours, grid) if rows else ([], _HEAD)
     panel = Panel(lambda _: marks, title, [*lines, _key_to_dots(dots) if rows else ""])
-    legend = _legend(rows, found, stars, colours, display)
+    legend = _legend(rows, dots, colours)
     return panel_figure([panel], (0, 0, grid.width, height), 1, legend, "The subjects' values", page)
 
 
-def _star_levels(finding: EffectTests, display: DisplaySettings) -> list[float]:
+def _star_levels(finding: EffectTests) -> list[float]:
     """The p of a component, and a model's choice, say nothing more about one edge."""
-    is_graded = criterion_of(finding, display) not in ("nbs", "model")
-    return [level for level in _STAR_LEVELS if is_graded and level < display.alpha]
+    is_graded = finding.criterion not in ("nbs", "model")
+    return [level for level in _STAR_LEVELS if is_graded and level < finding.display.alpha]
 
 
-def _stars(found: Differences, display: DisplaySettings) -> np.ndarray:
-    """Count the stars of every column."""
-    levels = _star_levels(found.finding, display)
-    stricter = [differences(found.finding, replace(display, alpha=level)).columns for level in levels]
-    return np.bincount(np.concatenate([found.columns, *stricter]), minlength=len(found.strength))
+def _stars(dots: Dots) -> np.ndarray:
+    """Count the stars of each row: one for a finding, and one more for each level that its p meets."""
+    finding = dots.finding
+    p = finding.judged(finding.tests, finding.criterion)[0][dots.columns]
+    more = sum(p <= level for level in _star_levels(finding))
+    return np.where(np.isin(dots.columns, finding.columns), 1 + more, 0)
 
 
 def _key_to_dots(dots: Sequence[Dots]) -> str:
@@ -168,21 +160,14 @@ def _key_to_dots(dots: Sequence[Dots]) -> str:
     return text
 
 
-def _legend(
-    rows: Sequence[ChartRow],
-    found: Sequence[Differences],
-    stars: Sequence[np.ndarray],
-    colours: Mapping[str, str],
-    display: DisplaySettings,
-) -> list[Block]:
+def _legend(rows: Sequence[ChartRow], dots: Sequence[Dots], colours: Mapping[str, str]) -> list[Block]:
     blocks: list[Block] = []
     if len(colours) > 1:
         blocks.append(Section("", [Entry(name, rgba([own])[0], "disc") for name, own in colours.items()]))
-    if most := max(each[[row.column for row in rows]].max(initial=0) for each in stars):
-        levels = zip(
-            ("two stars", "three stars"), _star_levels(found[0].finding, display)[: most - 1], strict=False
-        )
-        text = "; ".join([found[0].criterion.removeprefix("with "), *(f"{n} ≤ {at:g}" for n, at in levels)])
+    if most := max(_stars(each).max(initial=0) for each in dots):
+        first = dots[0].finding
+        levels = zip(("two stars", "three stars"), _star_levels(first)[: most - 1], strict=False)
+        text = "; ".join([first.criterion_text.removeprefix("with "), *(f"{n} ≤ {at:g}" for n, at in levels)])
         blocks.append(Section("", [Entry(text, rgba([INK])[0], "star")]))
     # An edge lies in two divisions, whose names have no room beside it.
     ends = sorted(
@@ -194,11 +179,7 @@ def _legend(
 
 
 def _blocks(
-    rows: Sequence[ChartRow],
-    dots: Sequence[Dots],
-    stars: Sequence[np.ndarray],
-    colours: Mapping[str, str],
-    grid: _Grid,
+    rows: Sequence[ChartRow], dots: Sequence[Dots], colours: Mapping[str, str], grid: _Grid
 ) -> tuple[list[Mark], float]:
     """Return all marks, and the height that they take. The panels of one feature share their axis."""
     step, length = grid.width / grid.flows, math.ceil(len(rows) / grid.flows)
@@ -218,7 +199,7 @@ def _blocks(
             axis = Axis.of(alike, finding.title.removeprefix("log ") if finding.transform else finding.title)
             part = Dots.of(finding, [row.column for row in own])
             plot = _Plot(part, own, axis, max(pitch - beside, _GAP), grid.row, colours)
-            panel = plot.marks(stars[number], finding.contrast.name if has_comparisons else "")
+            panel = plot.marks(finding.contrast.name if has_comparisons else "")
             corner = left + sum(widths) + place * pitch, top
             marks += [moved_mark(mark, corner, prefix=f"panel {number + 1} {start} ") for mark in panel]
     return marks, grid.bands * tall
@@ -264,7 +245,7 @@ class _Plot:
     row: float
     colours: Mapping[str, str]
 
-    def marks(self, stars: np.ndarray, heading: str) -> list[Mark]:
+    def marks(self, heading: str) -> list[Mark]:
         dots, tops = self.dots, self.row * np.arange(len(self.rows))
         if (predictor := dots.predictor) is None:
             axis, start = self.axis, 0.0
@@ -286,7 +267,7 @@ class _Plot:
             strokes("pairs", lines, _PAIR_LINE, 0.3),
             self._discs(np.column_stack([x[known], y[known]]), known),
             *summaries,
-            *self._outcomes(tops + self.row / 2, stars[dots.columns]),
+            *self._outcomes(tops + self.row / 2),
             texts(
                 "panel heading", [(0, 7 - _HEAD, title)] if title else [], _TEXT, anchor="start", bold=True
             ),
@@ -380,12 +361,12 @@ class _Plot:
         fill[:, 3], stroke[:, 3] = alpha * dots.is_used[known], ~dots.is_used[known]
         return Discs("dots", centres, np.full(len(centres), radius), fill, stroke, 0.35)
 
-    def _outcomes(self, middles: np.ndarray, stars: np.ndarray) -> list[Mark]:
+    def _outcomes(self, middles: np.ndarray) -> list[Mark]:
         """Give the effect that was tested, and its stars."""
         finding, right = self.dots.finding, self.width + _EFFECT
         effects, name = finding.tests.effect[self.dots.columns], finding.study.effect_name.capitalize()
         written = [number_text(effect, 2) for effect in effects]
-        if shows_folds(finding):
+        if finding.in_folds:
             name, written = "Fold change", [f"×{number_text(fold)}" for fold in np.exp(effects)]
         cells = [
             (right, y, text if is_tested else "no test")
@@ -395,7 +376,7 @@ class _Plot:
         ]
         places = [
             (right + _GAP + 2.2 * _STAR * star, y)
-            for y, count in zip(middles, stars, strict=True)
+            for y, count in zip(middles, _stars(self.dots), strict=True)
             for star in range(count)
         ]
         ink, radii = solid(INK, len(places)), np.full(len(places), _STAR)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -17,8 +17,7 @@ from napari_sdd.data.values.measure import known_mean
 from napari_sdd.flatmap.levels import level_regions, part_centres, stem_path
 from napari_sdd.groups.draw.base_map import CohortMap, EdgeMap, RegionMap
 from napari_sdd.groups.draw.panels import ORANGE, PURPLE
-from napari_sdd.groups.findings import Differences, EffectTests
-from napari_sdd.groups.settings import DisplaySettings
+from napari_sdd.groups.findings import EffectTests, Findings
 from napari_sdd.scene.colours import INK, MISSING, WHITE, categorical, luminance, mix, rgba, to_hex
 from napari_sdd.scene.scales import round_ticks
 from napari_sdd.scene.text import number_text, text_width
@@ -53,21 +52,20 @@ class ChartRow(NamedTuple):
         return self.sites[0].division if len(self.sites) == 1 else _NO_DIVISION
 
 
-def wanted_columns(
-    base: CohortMap, found: Sequence[Differences], display: DisplaySettings, focus: Collection[str]
-) -> tuple[np.ndarray, str]:
+def wanted_columns(base: CohortMap, findings: Findings) -> tuple[np.ndarray, str]:
     """Return the columns that the user names, or the findings, or else the nearest misses; and say which.
 
     Those with the least p in any panel come first.
     """
-    p = np.fmin.reduce([each.finding.tests.p for each in found])
-    size = np.fmax.reduce([abs(each.finding.tests.statistic) for each in found])
-    ranked = np.lexsort((-size, p))
+    display = findings[0].display
+    p = np.fmin.reduce([each.tests.p for each in findings])
+    size = np.fmax.reduce([abs(each.tests.statistic) for each in findings])
+    ranked = base.selected(np.lexsort((-size, p)), display)
     if isinstance(base, RegionMap) and display.select:
-        return ranked[np.isin(ranked, base.columns_within(display.select))], "selected"
-    ranked = base.in_focus(ranked[~np.isnan(p[ranked])], focus)
-    findings = ranked[np.isin(ranked, np.concatenate([each.columns for each in found]))]
-    return (findings, "findings") if len(findings) else (ranked[:_WITHOUT_FINDINGS], "misses")
+        return ranked, "selected"
+    ranked = ranked[~np.isnan(p[ranked])]
+    found = ranked[np.isin(ranked, np.concatenate([each.columns for each in findings]))]
+    return (found, "findings") if len(found) else (ranked[:_WITHOUT_FINDINGS], "misses")
 
 
 def chart_rows(base: CohortMap, columns: np.ndarray) -> list[ChartRow]:

@@ -1,49 +1,42 @@
-"""Maps of a comparison's differences and groups (Shi et al., section 5.3), and of correlations."""
+"""Maps of a comparison's differences and groups (Shi et al., section 5.3), and a table of its findings."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from napari_sdd.data.edges import Edges
-from napari_sdd.feedback import pluralise
+from napari_sdd.feedback import pluralise, round_step
 from napari_sdd.flatmap.draw.map_scene import MapPicture
 from napari_sdd.flatmap.model import NodeValues, sharing
 from napari_sdd.flatmap.panels import panel_values
 from napari_sdd.flatmap.settings import PaintSettings
-from napari_sdd.groups.correlations import Covariation
 from napari_sdd.groups.draw.base_map import CohortMap, EdgeMap, RegionMap
-from napari_sdd.groups.draw.charts import quality_maps
-from napari_sdd.groups.draw.dot_chart import dot_chart
-from napari_sdd.groups.draw.necklaces import necklaces
 from napari_sdd.groups.draw.panels import (
     ORANGE,
-    ORANGES,
     PURPLE,
-    PURPLES,
     Panel,
     bar_title,
     columns_for,
-    count_text,
     difference_scales,
-    direction_key,
     edge_key,
     facts,
-    fold_paint,
-    is_in_folds,
+    in_logarithms,
     line_scale,
     listed_remarks,
+    measure_name,
     paint_settings,
     panel_figure,
     remarks,
-    shows_folds,
+    shades_folds,
 )
-from napari_sdd.groups.findings import EffectTests, differences, panel_names
-from napari_sdd.groups.settings import DisplaySettings, NetworkDisplay
+from napari_sdd.groups.findings import EffectTests, Findings, panel_names
+from napari_sdd.groups.settings import GroupDisplay
 from napari_sdd.scene.colours import INK, rgba
 from napari_sdd.scene.edges import EdgeScale, EdgeStyle
 from napari_sdd.scene.legend import Block, ColourBar, Section
@@ -69,7 +62,6 @@ from napari_sdd.scene.text import number_text, shortened, text_width
 _FADED = 0.1  # the opacity of edges that are out of focus
 _LINE_WIDTH = 4.2  # in units of the map
 _TEALS = ("#a8d5d0", "#3f9ea3", "#14607a", "#082742")  # one ramp for all groups, so that they compare
-_REDS, _BLUES = ("#f4b6a0", "#d6604d", "#8b1020"), ("#a6cde4", "#4393c3", "#12467f")
 # For cells: ColorBrewer's PuOr without its darkest ends, on which a mark would be lost.
 _CELL_PURPLES = ("#f7f7f7", "#d8daeb", "#b2abd2", "#8073ac", "#623d96")
 _CELL_ORANGES = ("#c0620a", "#e08214", "#fdb863", "#fee0b6")
@@ -77,33 +69,21 @@ _STATISTICS = {"mean": "mean", "deviation": "standard deviation", "count": "subj
 _PARTS = "A cell shows the mean of its parts, which were tested one by one; a mark holds for any of them"
 
 
-def difference_maps(
-    base: EdgeMap,
-    findings: Sequence[EffectTests],
-    display: DisplaySettings,
-    focus: Collection[str],
-    page: Page,
-) -> Scene:
-    found = [differences(finding, display) for finding in findings]
-    drawn = [base.drawn(each.columns, each.strength, display.most_edges, focus) for each in found]
-    scales, legend = difference_scales(found, drawn, display)
+def difference_maps(base: EdgeMap, findings: Findings, page: Page) -> Scene:
+    drawn = [base.drawn(each.columns, each.strength, each.display) for each in findings]
+    scales, legend = difference_scales(findings, drawn)
     panels = []
-    for each, edges, scale in zip(found, drawn, scales, strict=True):
-        marks = partial(_edge_marks, base, edges, each.signed, scale, focus, partial(facts, each.finding))
-        panels.append(Panel(marks, each.finding.title, remarks(each, display, len(edges))))
-    return _edge_figure(base, panels, columns_for(findings), legend, "Differences between the groups", page)
+    for each, edges, scale in zip(findings, drawn, scales, strict=True):
+        marks = partial(edge_marks, base, edges, each.signed, scale, each.display, partial(facts, each))
+        panels.append(Panel(marks, each.title, remarks(each, len(edges))))
+    return edge_figure(base, panels, columns_for(findings), legend, "Differences between the groups", page)
 
 
-def group_maps(
-    base: EdgeMap,
-    findings: Sequence[EffectTests],
-    display: DisplaySettings,
-    focus: Collection[str],
-    page: Page,
-) -> Scene:
+def group_maps(base: EdgeMap, findings: Findings, page: Page) -> Scene:
     """All groups show the same edges, the strongest in them together, on one scale per feature."""
-    values = [_group_statistic(finding, display.statistic) for finding in findings]
-    chosen = [base.strongest(np.nansum(abs(each), axis=0), display.most_edges, focus) for each in values]
+    display = findings[0].display
+    values = [_group_statistic(finding) for finding in findings]
+    chosen = [base.strongest(np.nansum(abs(each), axis=0), display) for each in values]
     shown: dict[str, list[float]] = {finding.feature: [] for finding in findings}
     for finding, each, edges in zip(findings, values, chosen, strict=True):
         shown[finding.feature] += each[:, edges][~np.isnan(each[:, edges])].tolist()
@@ -111,13 +91,10 @@ def group_maps(
     what, panels = _STATISTICS[display.statistic], []
     for finding, each, edges in zip(findings, values, chosen, strict=True):
         scale, tip = scales[finding.feature], partial(facts, finding)
-        remark = (
-            f"{what} on the top {pluralise(len(edges), 'edge')}"
-            if len(edges)
-            else "no edge passes the filter"
-        )
+        top = f"{what} on the top {pluralise(len(edges), 'edge')}"
+        remark = top if len(edges) else "no edge passes the filter"
         for name, size, own in zip(finding.study.names, finding.study.sizes, each, strict=True):
-            marks = partial(_edge_marks, base, edges[~np.isnan(own[edges])], own, scale, focus, tip)
+            marks = partial(edge_marks, base, edges[~np.isnan(own[edges])], own, scale, display, tip)
             panels.append(Panel(marks, f"{finding.title}: {name}", [f"n = {size}; {remark}"]))
     columns = min(len(panels) // len(findings), 4)
     if len(findings) > 2 and len(panels) == 2 * len(findings):
@@ -125,60 +102,31 @@ def group_maps(
         if len(findings) <= 4:  # as in the paper: the first group above the second
             panels = panels[::2] + panels[1::2]
     bars = [scale.bar(f"{feature}, {what}") for feature, scale in scales.items() if shown[feature]]
-    return _edge_figure(base, panels, columns, bars, "The groups side by side", page)
+    return edge_figure(base, panels, columns, bars, "The groups side by side", page)
 
 
-def network_maps(
-    base: EdgeMap, result: Covariation, display: NetworkDisplay, focus: Collection[str], page: Page
-) -> Scene:
-    """Draw each group's correlations on one scale, beside the edges in which they differ."""
-    study, found = result.study, result.found
-    drawn = [base.strongest(abs(own), display.most_edges, focus) for own in result.weights]
-    shown = np.concatenate([own[edges] for own, edges in zip(result.weights, drawn, strict=True)])
-    scale, panels = line_scale(shown, display, _REDS, _BLUES), []
-    legend: list[Block] = [scale.bar("Correlation, r")] if len(shown) else []
-    for heading, own, edges in zip(result.headings, result.weights, drawn, strict=True):
-        remark = count_text(int(np.count_nonzero(own)), result.threshold, len(edges))
-        marks = partial(_edge_marks, base, edges, own, scale, focus, result.facts)
-        panels.append(Panel(marks, heading, [result.title, remark]))
-    if result.is_tested:
-        differing, criterion = result.differing(display)
-        edges = base.drawn(differing, abs(found.statistic), display.most_edges, focus)
-        # A difference is in another unit than r, whose scale the user has set.
-        is_signed = len(study.sizes) == 2
-        scale = line_scale(result.effect[edges], NetworkDisplay(), PURPLES, ORANGES if is_signed else ())
-        marks = partial(_edge_marks, base, edges, result.effect, scale, focus, result.facts)
-        overall = f"For the networks as wholes, p = {found.p_overall:.2g}"
-        panels.append(
-            Panel(marks, "Difference", [count_text(len(differing), criterion, len(edges)), overall])
-        )
-        if len(edges):
-            legend += [scale.bar("Difference in r"), direction_key(study.directions, scale)]
-    return _edge_figure(base, panels, 2 if len(panels) == 4 else 3, legend, "Networks of correlations", page)
-
-
-def _edge_figure(
+def edge_figure(
     base: EdgeMap, panels: Sequence[Panel], columns: int, legend: Sequence[Block], title: str, page: Page
 ) -> Scene:
     return panel_figure(panels, base.ground.bounds, columns, [*legend, *base.ground.legend], title, page)
 
 
-def _edge_marks(
+def edge_marks(
     base: EdgeMap,
     edges: np.ndarray,
     numbers: np.ndarray,
     scale: ColourScale,
-    focus: Collection[str],
+    display: GroupDisplay,
     tip: Callable[[int], str],
     point: float,
 ) -> list[Mark]:
     """Draw the strongest edges, and those in focus, on top. `numbers` covers all edges."""
-    strands = base.strands(edges[np.lexsort((abs(numbers[edges]), base.touching(edges, focus)))])
+    strands = base.strands(edges[np.lexsort((abs(numbers[edges]), base.touching(edges, display)))])
     ends, lines = base.ends(strands), Edges(strands.source, strands.target, numbers[strands.edge])
     style = EdgeStyle(EdgeScale.of(lines), _LINE_WIDTH * base.ground.unit, colour_scale=scale)
     colour, width = style.lines(lines.weight)
-    if focus:
-        colour[[a not in focus and b not in focus for a, b in ends], 3] = _FADED
+    if focus := base.focus(display):
+        colour[~np.isin(strands.source, focus) & ~np.isin(strands.target, focus), 3] = _FADED
     mark = Paths(
         "edges",
         base.paths(strands, point),
@@ -193,9 +141,9 @@ def _edge_marks(
     return [*under, mark, *over]
 
 
-def _group_statistic(finding: EffectTests, statistic: str) -> np.ndarray:
+def _group_statistic(finding: EffectTests) -> np.ndarray:
     """Return (groups, columns) values, with NaN where a group has none."""
-    if statistic != "count":
+    if (statistic := finding.display.statistic) != "count":
         return np.array([group.mean if statistic == "mean" else group.std for group in finding.tests.groups])
     study = finding.study
     given = ~np.isnan(study.averaged(np.where(finding.present & finding.passed & finding.kept, 1.0, np.nan)))
@@ -211,46 +159,49 @@ class _Painted(NamedTuple):
     paint: PaintSettings
 
 
-def effect_maps(
-    base: RegionMap, findings: Sequence[EffectTests], display: DisplaySettings, page: Page
-) -> Scene:
+def effect_maps(base: RegionMap, findings: Findings, page: Page) -> Scene:
     """The effect fills the cells, and what survives is marked."""
-    found, painted = [differences(finding, display) for finding in findings], []
-    for each in found:
-        finding, title = each.finding, bar_title(each, found)
-        passes = base.on_nodes(np.isin(np.arange(len(each.strength)), each.columns), finding.feature)
-        numbers = base.on_nodes(each.signed, finding.feature)
+    painted, titles = [], [bar_title(each, findings) for each in findings]
+    for finding, title in zip(findings, titles, strict=True):
+        alike = [each.strength for each, other in zip(findings, titles, strict=True) if other == title]
+        paint, heading = _cell_paint(finding, _bar_end(np.concatenate(alike))), finding.title
+        passes = base.on_nodes(np.isin(np.arange(len(finding.strength)), finding.columns), finding.feature)
+        numbers = base.on_nodes(finding.signed, finding.feature)
+        if shades_folds(finding):
+            numbers, heading = np.exp(numbers).tolist(), heading.removeprefix("log ")
         values = NodeValues(
-            each.measure,
-            np.exp(numbers).tolist() if is_in_folds(each) else numbers,
+            measure_name(finding),
+            numbers,
             title,
-            passes=[share > 0 for share in passes] if len(each.columns) else [],
-            test=each.criterion.removeprefix("with "),
+            passes=[share > 0 for share in passes] if len(finding.columns) else [],
+            test=finding.criterion_text.removeprefix("with "),
         )
-        end = _bar_end(
-            np.concatenate([other.strength for other in found if bar_title(other, found) == title])
-        )
-        paint = paint_settings(display, _CELL_PURPLES, 0, end)
-        if is_in_folds(each):
-            paint = fold_paint(display, _CELL_ORANGES + _CELL_PURPLES, end)
-        elif finding.study.design.terms == 1:
-            paint = paint_settings(display, _CELL_ORANGES + _CELL_PURPLES, -end, end)
-        heading = finding.title.removeprefix("log ") if is_in_folds(each) else finding.title
-        painted.append(_Painted(finding, values, heading, remarks(each, display, len(each.columns)), paint))
+        painted.append(_Painted(finding, values, heading, remarks(finding, len(finding.columns)), paint))
     return _region_figure(base, painted, columns_for(findings), "Effects in the regions", page)
 
 
-def mean_maps(
-    base: RegionMap, findings: Sequence[EffectTests], display: DisplaySettings, page: Page
-) -> Scene:
+def _cell_paint(finding: EffectTests, end: float) -> PaintSettings:
+    """Return a scale that reaches the strength `end`. Fold changes get a round end near it."""
+    display, both = finding.display, _CELL_ORANGES + _CELL_PURPLES
+    if shades_folds(finding):
+        in_logarithms(display)  # refuses limits that are no fold changes
+        high = float(np.exp(end))
+        high = round(high) if high > 2 else 1 + round_step(high - 1)
+        return paint_settings(display, both, 1 / high, high, log=True)
+    if finding.study.is_signed:
+        return paint_settings(display, both, -end, end)
+    return paint_settings(display, _CELL_PURPLES, 0, end)
+
+
+def mean_maps(base: RegionMap, findings: Findings, page: Page) -> Scene:
+    display = findings[0].display
     what, painted = _STATISTICS[display.statistic], []
     for finding in findings:
-        groups = finding.study.names, finding.study.sizes, _group_statistic(finding, display.statistic)
-        for name, size, numbers in zip(*groups, strict=True):
+        study = finding.study
+        for name, size, numbers in zip(study.names, study.sizes, _group_statistic(finding), strict=True):
             values = NodeValues(what, base.on_nodes(numbers, finding.feature), f"{finding.title}, {what}")
-            painted.append(
-                _Painted(finding, values, f"{finding.title}: {name}", [f"n = {size}"], display.paint)
-            )
+            heading = f"{finding.title}: {name}"
+            painted.append(_Painted(finding, values, heading, [f"n = {size}"], display.paint))
     return _region_figure(base, painted, None, "The groups side by side", page)
 
 
@@ -305,100 +256,32 @@ def _cell_marks(base: RegionMap, picture: MapPicture, finding: EffectTests, poin
     ]
 
 
-# The view of a comparison that its settings ask for, and its top findings as rows and as a figure.
+# The top findings as rows, and as a figure.
 
 _MOST_PRINTED = 30
 _ROW, _GAP = 1.6, 1.4  # ems
 _LARGEST = 8.0  # points
+_NUMBERS = ("effect", "low", "high", "effect_size", "statistic", "p", "q", "p_fwe")  # fields of `Tests`
 
 
-class Row(NamedTuple):
-    column: int
-    name: str
-    panel: str
-    finding: int
-    effect: float
-    low: float
-    high: float
-    effect_size: float
-    t: float  # or F
-    p: float
-    q: float
-    p_fwe: float
-
-
-def panel_order(findings: Sequence[EffectTests]) -> list[int]:
-    """Findings come comparison by comparison. They are drawn feature by feature, to show a progression."""
-    features = [finding.feature for finding in findings]
-    return sorted(range(len(findings)), key=lambda number: features.index(features[number]))
-
-
-def comparison_scene(
-    base: CohortMap,
-    findings: Sequence[EffectTests],
-    display: DisplaySettings,
-    focus: Collection[str],
-    slides: Mapping[int, Sequence[float]] | None,
-    page: Page,
-) -> Scene:
-    titles = dict(zip(base.cohort.features, display.titles, strict=False))
-    ordered = (findings[number] for number in panel_order(findings))
-    findings = [replace(each, title=titles.get(each.feature, each.title)) for each in ordered]
-    if display.show == "quality":
-        return quality_maps(findings, display, page)
-    if display.show == "table":
-        return _table_figure(base, findings, display, focus, page)
-    if display.show == "chart" or (isinstance(base, RegionMap) and not base.atlas):
-        return dot_chart(base, findings, display, focus, page)
-    if all(map(shows_folds, findings)):
-        display = replace(display, colour_by=display.colour_by or "effect")
-    if isinstance(base, RegionMap):
-        return (mean_maps if display.show == "groups" else effect_maps)(base, findings, display, page)
-    assert isinstance(base, EdgeMap)
-    if display.show == "necklaces":
-        return necklaces(base, findings, display, focus, slides or {}, page)
-    return (group_maps if display.show == "groups" else difference_maps)(base, findings, display, focus, page)
-
-
-def top_rows(
-    base: CohortMap, findings: Sequence[EffectTests], display: DisplaySettings, focus: Collection[str] = ()
-) -> list[Row]:
+def top_rows(base: CohortMap, findings: Findings) -> pd.DataFrame:
     """Return the strongest of each finding's edges or regions, least p first."""
-    rows = []
+    tables = []
     for number, (finding, panel) in enumerate(zip(findings, panel_names(findings), strict=True)):
-        tests, columns = finding.tests, base.in_focus(differences(finding, display).columns, focus)
-        effects = tests.effect, tests.low, tests.high, tests.effect_size
-        numbers = np.column_stack([*effects, tests.statistic, tests.p, tests.q, tests.p_fwe])
-        for column in columns[tests.testable[columns]][: display.most_edges].tolist():
-            rows.append(Row(column, base.column_name(column), panel, number, *numbers[column].tolist()))
-    return sorted(rows, key=lambda row: (row.p, -abs(row.t)))
+        columns = base.selected(finding.columns, finding.display)
+        columns = columns[finding.tests.testable[columns]][: finding.display.most_edges]
+        table = pd.DataFrame({name: getattr(finding.tests, name)[columns] for name in _NUMBERS})
+        names = list(map(base.column_name, columns))
+        tables.append(table.assign(column=columns, name=names, panel=panel, finding=number))
+    rows = pd.concat(tables)
+    return rows.iloc[np.lexsort((-abs(rows.statistic), rows.p))]
 
 
-def network_rows(
-    base: EdgeMap, result: Covariation, display: NetworkDisplay, focus: Collection[str]
-) -> list[Row]:
-    """Return the edges that differ most, or the strongest if there is no test."""
-    found, weights = result.found, abs(result.weights).max(axis=0)
-    edges = result.differing(display)[0] if result.is_tested else base.strongest(weights, len(weights), ())
-    p, blank = found.p if result.is_tested else found.p_of_r[0], np.full((len(weights), 3), np.nan)
-    numbers = np.column_stack([result.effect, blank, found.statistic, p, found.q, found.p_fwe])
-    return [
-        Row(edge, base.column_name(edge), result.title, 0, *numbers[edge].tolist())
-        for edge in base.in_focus(edges, focus)[: display.most_edges].tolist()
-    ]
-
-
-def _table_figure(
-    base: CohortMap,
-    findings: Sequence[EffectTests],
-    display: DisplaySettings,
-    focus: Collection[str],
-    page: Page,
-) -> Scene:
+def table_figure(base: CohortMap, findings: Findings, page: Page) -> Scene:
     """Lengths are in ems. A narrow page gets fewer columns, and a low one fewer rows."""
-    rows = top_rows(base, findings, display, focus)[: min(display.most_edges, _MOST_PRINTED)]
+    rows = top_rows(base, findings).head(min(findings[0].display.most_edges, _MOST_PRINTED))
     if page.height:
-        rows = rows[: max(int(page.height * POINTS_PER_MM / SMALLEST / _ROW) - 5 - 2 * len(findings), 1)]
+        rows = rows.head(max(int(page.height * POINTS_PER_MM / SMALLEST / _ROW) - 5 - 2 * len(findings), 1))
     columns, points = _columns(findings, rows), (page.width or FULL_PAGE[0]) * POINTS_PER_MM
     widths = {
         name: max(text_width(text, True) for text in (name, *cells)) + _GAP for name, cells in columns.items()
@@ -411,9 +294,9 @@ def _table_figure(
     ys, width = _ROW * np.arange(len(rows) + 1), float(lefts[-1])
     stripes = [box(0, y - _ROW / 2, width, y + _ROW / 2) for y in ys[1:]]
     fills = rgba("#f3f4f6" if number % 2 else "#ffffff" for number in range(len(rows)))
-    dots = rgba(PURPLE if row.t > 0 else ORANGE for row in rows)
+    dots = rgba(PURPLE if statistic > 0 else ORANGE for statistic in rows.statistic)
     marks: list[Mark] = [
-        areas("edges", stripes, fills, keys=[edge_key(row.column) for row in rows]),
+        areas("edges", stripes, fills, keys=list(map(edge_key, rows.column))),
         strokes(
             "outline", [[(0, y), (width, y)] for y in (-_ROW / 2, _ROW / 2, ys[-1] + _ROW / 2)], INK, 0.06
         ),
@@ -427,13 +310,13 @@ def _table_figure(
         body = [(x, y, cell) for y, cell in zip(ys[1:], columns[name], strict=True)]
         marks.append(texts(f"header {number}", [(x, 0, name)], 1, anchor=anchor, bold=True, role="header"))
         marks.append(texts(f"body {number}", body, 1, anchor=anchor, role="body"))
-    title, lines = listed_remarks(findings, display)
+    title, lines = listed_remarks(findings)
     margin = max((points / _LARGEST - width) / 2, _GAP / 2)
     bounds = (-margin, -_ROW, width + margin, float(ys[-1]) + _ROW)
     return panel_figure([Panel(lambda _: marks, title, lines)], bounds, 1, [], "Top findings", page)
 
 
-def _columns(findings: Sequence[EffectTests], rows: Sequence[Row]) -> dict[str, list[str]]:
+def _columns(findings: Findings, rows: pd.DataFrame) -> dict[str, list[str]]:
     """The most needed come first."""
     studies = [finding.study for finding in findings]
 
@@ -443,27 +326,22 @@ def _columns(findings: Sequence[EffectTests], rows: Sequence[Row]) -> dict[str, 
     def three(value: float) -> str:
         return f"{value:#.3g}".replace("-", "−") if 1e-3 < abs(value) < 99.9 else number_text(value)
 
-    def p_text(field: str) -> list[str]:
-        return [number_text(getattr(row, field), 2) for row in rows]
-
-    columns = {findings[0].unit.capitalize(): [shortened(row.name, 22, tail=9) for row in rows]}
+    columns = {findings[0].unit.capitalize(): [shortened(name, 22, tail=9) for name in rows.name]}
     if len(findings) > 1:
-        columns["Feature"] = [shortened(row.panel, 14, tail=6) for row in rows]
-    in_folds = all(map(shows_folds, findings))
-    effects = np.reshape([(row.effect, row.low, row.high) for row in rows], (-1, 3))
+        columns["Feature"] = [shortened(panel, 14, tail=6) for panel in rows.panel]
+    in_folds = all(finding.in_folds for finding in findings)
+    effects = rows[["effect", "low", "high"]].to_numpy()
     effects = np.exp(effects) if in_folds else effects
     columns["Fold change" if in_folds else "Effect"] = [three(effect) for effect, _, _ in effects]
     columns["95% CI"] = [f"{three(low)} to {three(high)}" for _, low, high in effects]
-    columns[" or ".join(dict.fromkeys(study.statistic_name for study in studies))] = [
-        fixed(row.t) for row in rows
-    ]
-    columns |= {"p": p_text("p"), "q": p_text("q")} | (
-        {"p FWE": p_text("p_fwe")} if findings[0].settings.permutations else {}
-    )
-    if all(study.design.terms == 1 for study in studies):
-        columns[studies[0].effect_size_name] = [fixed(row.effect_size) for row in rows]
+    statistics = dict.fromkeys(study.statistic_name for study in studies)
+    columns[" or ".join(statistics)] = list(map(fixed, rows.statistic))
+    kinds = {"p": rows.p, "q": rows.q} | ({"p FWE": rows.p_fwe} if findings[0].settings.permutations else {})
+    columns |= {name: [number_text(p, 2) for p in own] for name, own in kinds.items()}
+    if all(study.is_signed for study in studies):
+        columns[studies[0].effect_size_name] = list(map(fixed, rows.effect_size))
     if len(set(studies)) == 1 and len(studies[0].sizes) > 1:
         for number, name in enumerate(studies[0].names):
-            means = [findings[row.finding].tests.groups[number].mean[row.column] for row in rows]
+            means = [findings[row.finding].tests.groups[number].mean[row.column] for row in rows.itertuples()]
             columns[f"Mean, {shortened(name, 8, True, tail=4)}"] = list(map(three, means))
     return columns

@@ -12,9 +12,8 @@ from scipy.optimize import isotonic_regression
 
 from napari_sdd.groups.draw.base_map import EdgeMap, Strands, bowed
 from napari_sdd.groups.draw.panels import Panel, count_text, difference_scales, edge_key, facts, panel_figure
-from napari_sdd.groups.findings import Differences, EffectTests, differences, panel_names, shared_edges
+from napari_sdd.groups.findings import Findings, panel_names, shared_edges
 from napari_sdd.groups.report import filter_text
-from napari_sdd.groups.settings import DisplaySettings
 from napari_sdd.scene import colours
 from napari_sdd.scene.labels import label_points
 from napari_sdd.scene.legend import Block, Entry, Section
@@ -22,6 +21,8 @@ from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Page, Scene, Texts, Ti
 from napari_sdd.scene.panels import dimmed
 from napari_sdd.scene.scales import ColourScale
 from napari_sdd.scene.text import box_shapes, text_boxes
+
+Slides = Mapping[int, Sequence[float]]
 
 _STRING, _FADED_STRING, _NO_DIFFERENCE = "#7d848e", "#7d848e22", "#cfd2d6"
 _SMALLEST = 0.62  # of the largest pearl's radius
@@ -36,22 +37,16 @@ class _Strings:
     lit: np.ndarray  # those that carry pearls
 
 
-def necklaces(
-    base: EdgeMap,
-    findings: Sequence[EffectTests],
-    display: DisplaySettings,
-    focus: Collection[str],
-    slides: Mapping[int, Sequence[float]],
-    page: Page,
-) -> Scene:
+def necklaces(base: EdgeMap, findings: Findings, page: Page, slides: Slides) -> Scene:
     """`slides` says how far the pearls of some edges were dragged, as (x, y). They stay on their string."""
-    found = [differences(finding, display) for finding in findings]
-    shared, least, sizes = shared_edges(found, display.shared_by)
-    edges = base.drawn(shared, sizes, display.most_edges, focus)
+    display = findings[0].display
+    focus = [base.ids[node] for node in base.focus(display)]
+    shared, least, sizes = shared_edges(findings, display.shared_by)
+    edges = base.drawn(shared, sizes, display)
     strings = _strings(base, edges, focus)
-    scales, bars = difference_scales(found, [np.intersect1d(each.columns, edges) for each in found], display)
+    scales, bars = difference_scales(findings, [np.intersect1d(each.columns, edges) for each in findings])
     radius = base.ground.unit * float(
-        np.interp(strings.lit.sum() * len(found), (40, 150, 600), (10.0, 8.5, 5.0))
+        np.interp(strings.lit.sum() * len(findings), (40, 150, 600), (10.0, 8.5, 5.0))
     )
     room, near = base.ground.radii, set()
     if focus:  # its strings run over the other nodes, so that it is plain where each one ends
@@ -70,29 +65,29 @@ def necklaces(
         spots = (centres + along * np.maximum(half.real - half.imag, 0) * np.linspace(-1, 1, 3)).ravel()
         obstacles = np.vstack([base.ground.positions, np.column_stack([spots.real, spots.imag])])
         reach = np.r_[room, np.repeat(half.imag, 3)]
-        pearls, digits = _pearls(base, strings, found, scales, radius, (obstacles, reach), slides)
+        pearls, digits = _pearls(base, strings, findings, scales, radius, (obstacles, reach), slides)
         # A pearl too small for its number is known by its place on the string, and none hides a name.
-        numbers = digits.only((digits.sizes >= SMALLEST * point) & (len(found) > 1))
+        numbers = digits.only((digits.sizes >= SMALLEST * point) & (len(findings) > 1))
         names = _clear_of([mark for mark in over if isinstance(mark, Texts)], pearls, base)
         dots = [mark for mark in over if not isinstance(mark, Texts)]
         return [*under, below, *dots, *above, *names, pearls, numbers]
 
-    criteria = " or ".join(dict.fromkeys(each.criterion for each in found))
-    among = f"all {least}" if least == len(found) else f"at least {least} of {len(found)}"
-    count = count_text(len(shared), f"{criteria}, in {among}" if len(found) > 1 else criteria, len(edges))
+    criteria = " or ".join(dict.fromkeys(each.criterion_text for each in findings))
+    among = f"all {least}" if least == len(findings) else f"at least {least} of {len(findings)}"
+    count = count_text(len(shared), f"{criteria}, in {among}" if len(findings) > 1 else criteria, len(edges))
     is_single = len({finding.contrast for finding in findings}) == 1
     heading = findings[0].study.title if is_single else "Differences along the comparisons"
     heading += f", at {', '.join(focus)}" if focus else ""
     filtered = [
         f"{name}: {text}"
         for name, finding in zip(panel_names(findings), findings, strict=True)
-        if (text := filter_text(finding, display, brief=True))
+        if (text := filter_text(finding, brief=True))
     ]
     clear, grey, white = colours.rgba([colours.CLEAR, _NO_DIFFERENCE, colours.WHITE])
     entries = [Entry(f"{n}  {name}", clear, "none") for n, name in enumerate(panel_names(findings), 1)]
-    if least < len(found):
+    if least < len(findings):
         entries.append(Entry("No difference", grey, "disc", 0.5 * radius))
-    if any(_is_cramped(path, len(found), radius) for path in compress(strings.paths, strings.lit)):
+    if any(_is_cramped(path, len(findings), radius) for path in compress(strings.paths, strings.lit)):
         entries.append(Entry("Hollow: no room for its size", white, "disc", 0.5 * radius))
     blocks: list[Block] = [Section("Pearls, from the thick end", entries)]
     blocks += [*bars, *base.ground.legend]
@@ -170,14 +165,14 @@ def _tapers(name: str, base: EdgeMap, strings: _Strings, chosen: np.ndarray, rad
 def _pearls(
     base: EdgeMap,
     strings: _Strings,
-    found: Sequence[Differences],
+    findings: Findings,
     scales: Sequence[ColourScale],
     radius: float,
     obstacles: tuple[np.ndarray, np.ndarray],
-    slides: Mapping[int, Sequence[float]],
+    slides: Slides,
 ) -> tuple[Discs, Texts]:
     paths = list(compress(strings.paths, strings.lit))
-    edges, count = strings.strands.edge[strings.lit], len(found)
+    edges, count = strings.strands.edge[strings.lit], len(findings)
     distances, cramped = place_pearls(paths, count, radius, *obstacles)
     centres = np.zeros((len(paths), count, 2))
     for row, (path, edge) in enumerate(zip(paths, edges.tolist(), strict=True)):
@@ -188,8 +183,10 @@ def _pearls(
             along = along + np.clip(shift, -along[0], line.length - along[-1])
         centres[row] = shapely.get_coordinates(shapely.line_interpolate_point(line, along))
 
-    differs = np.column_stack([np.isin(edges, each.columns) for each in found]).ravel()
-    scaled = [(scale, np.nan_to_num(each.signed[edges])) for scale, each in zip(scales, found, strict=True)]
+    differs = np.column_stack([np.isin(edges, each.columns) for each in findings]).ravel()
+    scaled = [
+        (scale, np.nan_to_num(each.signed[edges])) for scale, each in zip(scales, findings, strict=True)
+    ]
     shares = np.column_stack([scale.strengths(numbers) for scale, numbers in scaled]).ravel()
     shade = np.stack([scale.colours(numbers) for scale, numbers in scaled], axis=1).reshape(-1, 4)
     shade[~differs] = colours.rgba([_NO_DIFFERENCE])
@@ -203,8 +200,8 @@ def _pearls(
         np.where(hollow[:, None], colours.rgba([colours.WHITE]), shade),
         np.where(hollow[:, None], shade, colours.mix(shade, colours.INK, 0.45)),
         0.16 * radius,
-        keys=[edge_key(edge) for edge in edges.tolist() for _ in found],
-        tips=[Tip(base.column_name(e), facts(each.finding, e)) for e in edges.tolist() for each in found],
+        keys=[edge_key(edge) for edge in edges.tolist() for _ in findings],
+        tips=[Tip(base.column_name(e), facts(each, e)) for e in edges.tolist() for each in findings],
     )
     numbers = [str(row % count + 1) for row in np.flatnonzero(sized)]
     ink = colours.legible_on(shade[sized])

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_sdd.feedback import InputError, Option, pluralise, round_step
+from napari_sdd.feedback import InputError, Option, pluralise
 from napari_sdd.flatmap.settings import PaintSettings
 from napari_sdd.groups.classify import CHANCE
-from napari_sdd.groups.findings import Differences, EffectTests, differences, panel_names
+from napari_sdd.groups.findings import EffectTests, Findings, panel_names
 from napari_sdd.groups.report import accuracy_text, filter_text, too_few_text
-from napari_sdd.groups.settings import DisplaySettings, GroupDisplay
+from napari_sdd.groups.settings import GroupDisplay
 from napari_sdd.scene.colours import ramp, to_hex
 from napari_sdd.scene.figure import compose
 from napari_sdd.scene.legend import Block, Entry, Section
@@ -55,7 +55,7 @@ def panel_figure(
     return compose(scenes, bounds, page, headings, legend, columns, title, said, narrowest)
 
 
-def columns_for(findings: Sequence[EffectTests]) -> int:
+def columns_for(findings: Findings) -> int:
     """Comparisons run across and features down. A single comparison's features run across."""
     contrasts = len({finding.contrast for finding in findings})
     if 1 < contrasts < len(findings):
@@ -63,16 +63,18 @@ def columns_for(findings: Sequence[EffectTests]) -> int:
     return 2 if len(findings) == 4 else min(len(findings), 3)
 
 
-def paint_settings(display: GroupDisplay, stops: Stops, low: float, high: float) -> PaintSettings:
+def paint_settings(
+    display: GroupDisplay, stops: Stops, low: float, high: float, log: bool = False
+) -> PaintSettings:
     """Take the colours, limits and centre that the user chose, and a view's own for the rest.
 
-    Own limits below 0 stand for signed numbers, whose colours diverge from 0.
+    Colours diverge from 0 if the own limits lie equally far from it, and on a log scale from 1.
     """
     centre = display.centre
-    if centre is None and low < 0 and low == -high and not (display.colours and display.limits):
-        centre = 0
+    if centre is None and not (display.colours and display.limits):
+        centre = 1 if log else 0 if low == -high else None
     limits = display.limits or ((str(low), str(high)) if display.centre is None else ())
-    return PaintSettings(colours=display.colours or ",".join(stops), limits=limits, centre=centre, log=False)
+    return PaintSettings(colours=display.colours or ",".join(stops), limits=limits, centre=centre, log=log)
 
 
 def line_scale(
@@ -101,47 +103,33 @@ def line_scale(
 
 
 def difference_scales(
-    found: Sequence[Differences], drawn: Sequence[np.ndarray], display: DisplaySettings
+    findings: Findings, drawn: Sequence[np.ndarray]
 ) -> tuple[list[ColourScale], list[Block]]:
     """Return a scale for each finding's drawn edges, and the legend. Those in one unit share a scale."""
-    titles = [bar_title(each, found) for each in found]
-    scales, legend = {}, []
+    titles, display = [bar_title(each, findings) for each in findings], findings[0].display
+    scales: dict[str, ColourScale] = {}
+    legend: list[Block] = []
     for title in dict.fromkeys(titles):
         own = [number for number, each in enumerate(titles) if each == title]
-        numbers, first = np.concatenate([found[n].signed[drawn[n]] for n in own]), found[own[0]]
-        falling = ORANGES if first.finding.study.design.terms == 1 else ()
+        numbers, first = np.concatenate([findings[n].signed[drawn[n]] for n in own]), findings[own[0]]
+        falling = ORANGES if first.study.is_signed else ()
         least = CHANCE if first.shade == "accuracy" else None
-        in_folds = is_in_folds(first)
-        scale = line_scale(numbers, _in_logarithms(display) if in_folds else display, PURPLES, falling, least)
+        in_folds = shades_folds(first)
+        scale = line_scale(numbers, in_logarithms(display) if in_folds else display, PURPLES, falling, least)
         scales[title] = scale
         if len(numbers):
-            legend.append(((_in_folds(scale) if in_folds else scale).bar(title), scale))
-    blocks: list[Block] = [bar for bar, _ in legend]
-    if legend and not display.centre and (meanings := _directions(found)):
-        blocks.append(direction_key(meanings, legend[0][1]))
-    return [scales[title] for title in titles], blocks
+            legend.append((_in_folds(scale) if in_folds else scale).bar(title))
+    shown = [scales[title] for title, edges in zip(titles, drawn, strict=True) if len(edges)]
+    if shown and not display.centre and (meanings := _directions(findings)):
+        legend.append(direction_key(meanings, shown[0]))
+    return [scales[title] for title in titles], legend
 
 
-def shows_folds(finding: EffectTests) -> bool:
-    """A difference of logarithms is the logarithm of a ratio."""
-    return finding.settings.log and finding.study.design.terms == 1
+def shades_folds(finding: EffectTests) -> bool:
+    return finding.shade == "effect" and finding.in_folds
 
 
-def is_in_folds(found: Differences) -> bool:
-    return found.shade == "effect" and shows_folds(found.finding)
-
-
-def fold_paint(display: GroupDisplay, stops: Stops, end: float) -> PaintSettings:
-    """Return a logarithmic scale about 1, with a round end near the difference of logarithms `end`."""
-    _in_logarithms(display)
-    high = float(np.exp(end))
-    high = round(high) if high > 2 else 1 + round_step(high - 1)
-    limits = display.limits or ((str(1 / high), str(high)) if display.centre is None else ())
-    centre = display.centre or (None if display.colours and display.limits else 1)
-    return PaintSettings(colours=display.colours or ",".join(stops), limits=limits, centre=centre, log=True)
-
-
-def _in_logarithms(display: GroupDisplay) -> GroupDisplay:
+def in_logarithms(display: GroupDisplay) -> GroupDisplay:
     """The user gives limits and centre as the bar shows them, in fold changes."""
     ends = display.paint.ends if display.limits else ()
     if any(number is not None and number <= 0 for number in (*ends, display.centre)):
@@ -169,35 +157,40 @@ def direction_key(meanings: Sequence[str], scale: ColourScale) -> Section:
     return Section("", list(map(Entry, meanings, scale.colours(np.array([size, -size])))))
 
 
-def _directions(found: Sequence[Differences]) -> list[str]:
-    signed = {each.finding.study.directions for each in found if each.finding.study.design.terms == 1}
+def _directions(findings: Findings) -> list[str]:
+    signed = {each.study.directions for each in findings if each.study.is_signed}
     if len(signed) > 1:
-        if found[0].finding.contrast.interaction:
+        if findings[0].contrast.interaction:
             return ["Positive interaction", "Negative interaction"]
         return [f"Greater in the {which} group" for which in ("first", "second")]
     return list(*signed)
 
 
-def bar_title(own: Differences, found: Sequence[Differences]) -> str:
+def measure_name(finding: EffectTests) -> str:
+    """Say what the finding is shaded by."""
+    study = finding.study
+    names = {"size": study.effect_size_name, "effect": study.effect_name, "t": study.statistic_name}
+    return "−log10 p" if finding.shade == "p" else names.get(finding.shade, finding.shade)
+
+
+def bar_title(own: EffectTests, findings: Findings) -> str:
     """Say what is subtracted from what, or what the slope is on."""
-    study, contrast, title = own.finding.study, own.finding.contrast, own.measure
-    signed = {each.finding.contrast for each in found if each.finding.study.design.terms == 1}
+    study, contrast, title = own.study, own.contrast, measure_name(own)
+    signed = {each.contrast for each in findings if each.study.is_signed}
     names = () if len(signed) == 1 else ("first", "second group") if contrast.against is None else ("mean",)
-    if is_in_folds(own):
-        title = f"Fold change in {own.finding.title.removeprefix('log ')}"
+    if shades_folds(own):
+        title = f"Fold change in {own.title.removeprefix('log ')}"
         if contrast.predictor:
             return f"{title} for each unit of {contrast.predictor}"
         return f"{title}, {study.effect_text('over', names)}"
     if own.shade == "effect":
-        title += f" in {own.finding.title}"
-    if own.shade in ("p", "weight", "accuracy") and study.design.terms == 1:
+        title += f" in {own.title}"
+    if own.shade in ("p", "weight", "accuracy") and study.is_signed:
         title = f"Signed {title}"
     title = title[0].upper() + title[1:] if len(title) > 1 else title
     if contrast.predictor:
         return f"{title}, by {contrast.predictor}"
-    if study.design.terms > 1:
-        return title
-    return f"{title}, {study.effect_text('−', names)}"
+    return f"{title}, {study.effect_text('−', names)}" if study.is_signed else title
 
 
 def edge_key(edge: int) -> str:
@@ -215,48 +208,40 @@ def count_text(count: int, what: str, drawn: int, unit: str = "edge") -> str:
     return f"{text}; {drawn:,} drawn" if drawn < count else text
 
 
-def remarks(found: Differences, display: DisplaySettings, drawn: int) -> list[str]:
+def remarks(finding: EffectTests, drawn: int) -> list[str]:
     """Say who was compared, what survives, and what the filter changed."""
-    finding, count = found.finding, len(found.columns)
-    text = count_text(count, found.criterion, drawn, finding.unit)
-    if not count and display.criterion != "p" and not finding.selection:
-        text = f"No {finding.unit} survives correction: none {found.criterion}"
-        text = ". ".join(filter(None, [text, too_few_text(finding, display.alpha).removesuffix(".")]))
+    count = len(finding.columns)
+    text = count_text(count, finding.criterion_text, drawn, finding.unit)
+    if not count and finding.criterion != "p" and not finding.selection:
+        text = f"No {finding.unit} survives correction: none {finding.criterion_text}"
+        text = ". ".join(filter(None, [text, too_few_text(finding).removesuffix(".")]))
     return [
         finding.study.title + _TEST_REMARKS[finding.settings.test],
         text,
         accuracy_text(finding).capitalize(),
-        filter_text(finding, display, brief=True),
+        filter_text(finding, brief=True),
     ]
 
 
-def listed_remarks(findings: Sequence[EffectTests], display: DisplaySettings) -> tuple[str, list[str]]:
+def listed_remarks(findings: Findings) -> tuple[str, list[str]]:
     """Return a title and a line for each finding, for a figure that lists them all together."""
     lines, is_one_study = [], len({each.study for each in findings}) == 1
     for name, finding in zip(panel_names(findings), findings, strict=True):
-        found = differences(finding, display)
-        title, *said = remarks(found, display, len(found.columns))
+        title, *said = remarks(finding, len(finding.columns))
         text = ". ".join(filter(None, said))
         name = name if is_one_study else f"{finding.feature}, {title}"
         lines.append(f"{name}: {text}" if len(findings) > 1 else text)
     return title if is_one_study else "All comparisons", lines
 
 
-def outcome(finding: EffectTests, column: int) -> str:
+def outcome(finding: EffectTests, column: int) -> list[str]:
+    """Give the statistic and the p values, or say why there are none."""
     tests = finding.tests
     if not tests.testable[column]:
-        return f"{finding.feature} is {finding.status[column]}"
-    numbers = {
-        finding.study.statistic_name: tests.statistic,
-        "p": tests.p,
-        "q": tests.q,
-        "p FWE": tests.p_fwe,
-    }
-    return ", ".join(
-        f"{name} = {number_text(own[column], 3 if own is tests.statistic else 2)}"
-        for name, own in numbers.items()
-        if not np.isnan(own[column])
-    )
+        return [f"{finding.feature} is {finding.status[column]}"]
+    kinds = {"p": tests.p[column], "q": tests.q[column], "p FWE": tests.p_fwe[column]}
+    texts = [f"{name} = {number_text(p, 2)}" for name, p in kinds.items() if not np.isnan(p)]
+    return [f"{finding.study.statistic_name} = {number_text(tests.statistic[column])}", *texts]
 
 
 def facts(finding: EffectTests, column: int) -> str:
@@ -270,12 +255,10 @@ def facts(finding: EffectTests, column: int) -> str:
             )
     if tests.testable[column]:
         numbers = [each[column] for each in (tests.effect, tests.low, tests.high)]
-        effect, low, high = map(number_text, np.exp(numbers) if shows_folds(finding) else numbers)
-        lines.append(
-            f"{'Fold change' if shows_folds(finding) else 'Effect'} {effect} (95% CI {low} to {high})"
-        )
+        effect, low, high = map(number_text, np.exp(numbers) if finding.in_folds else numbers)
+        lines.append(f"{'Fold change' if finding.in_folds else 'Effect'} {effect} (95% CI {low} to {high})")
         lines.append(f"{finding.study.effect_size_name} = {number_text(tests.effect_size[column])}")
-    lines.append(outcome(finding, column))
+    lines.append(", ".join(outcome(finding, column)))
     if (found := tests.components) and (number := found.of_edge[column]):
         lines.append(f"NBS component {number}, p = {number_text(found.p[number - 1], 2)}")
     if (model := finding.selection) and model.weight[column]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from magicgui.widgets import CheckBox
 from napari import Viewer
 from qtpy.QtWidgets import QApplication
@@ -17,12 +18,11 @@ from napari_sdd.atlas.name_index import MatchError
 from napari_sdd.data.values.settings import MeasureInputs, PointSettings, TableSettings, ValueInputs
 from napari_sdd.feedback import note, warn
 from napari_sdd.flatmap.settings import NAMED_LEVELS
-from napari_sdd.groups.analyses import compare, correlate
+from napari_sdd.groups.comparison import GroupComparison, GroupResult, compare
 from napari_sdd.groups.contrasts import choose_contrasts
+from napari_sdd.groups.correlations import CorrelationNetworks, correlate
 from napari_sdd.groups.draw.base_map import EdgeMap, RegionMap
-from napari_sdd.groups.draw.maps import panel_order
 from napari_sdd.groups.draw.panels import edge_key, keyed_edge
-from napari_sdd.groups.results import CorrelationNetworks, GroupComparison, GroupResult
 from napari_sdd.groups.settings import (
     COMPARE,
     CORRELATE,
@@ -321,7 +321,7 @@ class GroupsDock(ResultDock[GroupResult]):
         base = result.base if result else None
         columns = base and (base.cohort.names, len(base.edges) if isinstance(base, EdgeMap) else None)
         if result is None:
-            self.findings.show_rows([])
+            self.findings.show_rows(pd.DataFrame())
             self.summary.value = self.methods.value = ""
         elif self.options.controls["subjects"].path == _SAMPLE:
             self.hint.value = "This cohort is synthetic."
@@ -382,10 +382,7 @@ class GroupsDock(ResultDock[GroupResult]):
         has_panels = self.looks.controls["show"].value == "differences"
         if not (hit and scene and has_panels and isinstance(result, GroupComparison)):
             return None
-        names, order = (
-            [mark.name for mark in scene.marks if mark.role == hit.role],
-            panel_order(result.findings),
-        )
+        names, order = [mark.name for mark in scene.marks if mark.role == hit.role], result.panel_order
         return order[names.index(hit.mark) * len(order) // len(names)] if hit.mark in names else None
 
     def _on_drag(self, hit: Hit, shift: tuple[float, float], released: bool) -> None:

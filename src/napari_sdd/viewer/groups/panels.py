@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from magicgui import widgets
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
@@ -23,15 +24,14 @@ from napari_sdd.data.network import natural_order
 from napari_sdd.data.subjects import Subjects
 from napari_sdd.data.values.model import Values
 from napari_sdd.feedback import InputError, collecting
-from napari_sdd.groups.analyses import regional_values
-from napari_sdd.groups.cohort import named_sources
+from napari_sdd.groups.cohort import regional_values
+from napari_sdd.groups.comparison import GroupComparison, GroupResult
 from napari_sdd.groups.contrasts import Contrast, Group, Sector, dividing_columns, sectors, unite
 from napari_sdd.groups.draw.charts import HALF, SLIDER, Heatmap, plot_distribution, sunburst
-from napari_sdd.groups.draw.maps import Row
 from napari_sdd.groups.draw.panels import ORANGE, PURPLE
 from napari_sdd.groups.findings import EffectTests, panel_names
+from napari_sdd.groups.matrices import named_sources
 from napari_sdd.groups.report import worst_subjects
-from napari_sdd.groups.results import GroupComparison, GroupResult
 from napari_sdd.io.atlases import read_atlas
 from napari_sdd.io.networks.arrays import is_array_file, list_variables
 from napari_sdd.io.subjects import read_subjects
@@ -190,7 +190,7 @@ _COLUMNS = {
     "p": ("p", "Two-sided and uncorrected."),
     "q": ("q", "The false discovery rate at which it is significant."),
     "panel": ("Feature", "And the comparison, if there are several."),
-    "t": ("t or F", "Of the first group minus the second, of the slope, or of several groups."),
+    "statistic": ("t or F", "Of the first group minus the second, of the slope, or of several groups."),
     "p_fwe": ("p FWE", "Corrected for the family-wise error, by permutation."),
     "effect": ("Effect", "The difference, the slope, or for F partial η²."),
     "low": ("From", "The lower end of the effect's 95% confidence interval."),
@@ -492,7 +492,7 @@ class QualityPanel(Form):
 
 
 class _Cell(QTableWidgetItem):
-    def __init__(self, row: Row, value: str | float) -> None:
+    def __init__(self, row: Any, value: str | float) -> None:
         text = value if isinstance(value, str) else number_text(value, 2 if 0 < value < 0.01 else 3)
         super().__init__("" if value != value else text)
         self.record = row
@@ -510,7 +510,7 @@ class TopTable(QTableWidget):
 
     def __init__(self) -> None:
         super().__init__(0, len(_COLUMNS))
-        self._rows: Sequence[Row] = []
+        self._rows = pd.DataFrame()
         for column, (heading, tip) in enumerate(_COLUMNS.values()):
             item = QTableWidgetItem(heading)
             item.setToolTip(plain_tip(tip))
@@ -532,21 +532,23 @@ class TopTable(QTableWidget):
         )
 
     @property
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[Any]:
         """In the order on screen."""
         cells = (self.item(row, 0) for row in range(self.rowCount()))
         return [cell.record for cell in cells if isinstance(cell, _Cell)]
 
-    def show_rows(self, rows: Sequence[Row]) -> None:
-        if rows == self._rows:
+    def show_rows(self, rows: pd.DataFrame) -> None:
+        if rows.equals(self._rows):
             return
         self._rows = rows
         self.setSortingEnabled(False)
         self.clearContents()
         self.setRowCount(len(rows))
-        for number, record in enumerate(rows):
-            cells = [_Cell(record, getattr(record, field)) for field in _COLUMNS]
-            cells[0].setData(Qt.ItemDataRole.DecorationRole, QColor(PURPLE if record.t > 0 else ORANGE))
+        for number, record in enumerate(rows.itertuples()):
+            cells = [_Cell(record, getattr(record, field, np.nan)) for field in _COLUMNS]
+            cells[0].setData(
+                Qt.ItemDataRole.DecorationRole, QColor(PURPLE if record.statistic > 0 else ORANGE)
+            )
             for column, cell in enumerate(cells):
                 self.setItem(number, column, cell)
         self.setSortingEnabled(True)
