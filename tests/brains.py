@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from nibabel.orientations import apply_orientation, axcodes2ornt, ornt_transform
 from scipy.spatial import KDTree
 
 from napari_sdd.atlas.atlas import Atlas
@@ -50,3 +51,8 @@ def brain_network(atlas, regions=None, density=0.15, directed=True, seed=0):
     linked = (random.random((len(nodes),) * 2) < density) & ~np.eye(len(nodes), dtype=bool)
     source, target = np.nonzero(linked if directed else np.triu(linked))
     return Network("synthetic", nodes, Edges(source, target, random.lognormal(size=len(source)), directed))
+
+
+def stored_with(axes, standard):
+    """Turn an RPI volume with nibabel, so that its axes run towards these letters."""
+    return apply_orientation(standard, ornt_transform(axcodes2ornt("RPI"), axcodes2ornt(axes)))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import binary_dilation
+import scipy
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.label_stats import contact_table
@@ -442,7 +442,7 @@ def _measures_zero(planes: np.ndarray, found: ImageSums) -> bool:
     if (signal == 1).any() and (signal == signal.round()).all():
         return found.zeros.sum() < 0.001 * found.samples.sum()
     # A tracer's signal is sparse and fades into its zeros, where a mask would cut it off.
-    border = planes[(planes > 0) & binary_dilation(planes == 0, np.ones((1, 3, 3), bool))]
+    border = planes[(planes > 0) & scipy.ndimage.binary_dilation(planes == 0, np.ones((1, 3, 3), bool))]
     return len(border) > 0 and 8 * np.median(border) < np.median(signal) < signal.mean() / 3
 
 

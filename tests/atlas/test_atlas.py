@@ -29,6 +29,12 @@ def test_a_table_of_another_volume_is_reported(ids):
     assert "seems to belong to another volume" in notes_for(ids)
 
 
+def test_a_table_that_lists_none_of_the_labels_leaves_them_their_numbers():
+    table = Hierarchy(Region(label, f"N{label}", "") for label in range(2001, 2025))
+    with pytest.warns(InputWarning, match="lacks the labels|another volume"):
+        assert Atlas.from_labels(VOLUME, "RPI", regions=table, unit="mm").regions[3].name == "Label 3"
+
+
 def test_a_general_lookup_table_raises_no_doubt():
     assert notes_for([*range(1, 30), *range(1000, 1200)]) == ""
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import dask.array
 import numpy as np
 import pytest
-from brains import brain_labels
+from brains import brain_labels, stored_with
 
 from napari_sdd import InputError
 from napari_sdd.atlas.atlas import Atlas
@@ -16,15 +16,14 @@ from napari_sdd.atlas.sampling import (
     slice_label_halves,
     slice_mask,
 )
-from napari_sdd.atlas.voxels import Orientation, affine_of
+from napari_sdd.atlas.voxels import affine_of
 
 STANDARD = brain_labels(8, shape=(20, 26, 12))
 
 
 @pytest.mark.parametrize(("axes", "lazy"), [("RPI", False), ("PIL", False), ("SLA", False), ("ASR", True)])
 def test_the_survey_answers_as_the_voxels_do(axes, lazy):
-    stored = Orientation.parse(axes).stored_view
-    voxels, on_right = stored(STANDARD), stored(np.indices(STANDARD.shape)[0] >= 10)
+    voxels, on_right = stored_with(axes, STANDARD), stored_with(axes, np.indices(STANDARD.shape)[0] >= 10)
     atlas = Atlas.from_labels(dask.array.from_array(voxels, 9) if lazy else voxels, axes)
     truth = np.full(voxels.shape, -1)
     for part, (label, side) in enumerate(zip(atlas.survey.labels, atlas.sides, strict=True)):
@@ -53,7 +52,7 @@ def test_the_survey_answers_as_the_voxels_do(axes, lazy):
 
 @pytest.mark.parametrize("axes", ["RAS", "PIL", "SLA"])
 def test_slices_are_upright_however_the_volume_is_stored(axes):
-    atlas = Atlas.from_labels(Orientation.parse(axes).stored_view(STANDARD), axes)
+    atlas = Atlas.from_labels(stored_with(axes, STANDARD), axes)
     pictures = {"coronal": (STANDARD[:, 9].T, "LRSI"), "sagittal": (STANDARD[9].T, "APSI")}
     for view, (expected, letters) in (pictures | {"transversal": (STANDARD[..., 9].T, "LRAP")}).items():
         upright = atlas.orientation.upright(view)

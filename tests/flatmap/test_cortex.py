@@ -12,8 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from napari_sdd import InputError, flatten, load_map, read_atlas, read_network
 from napari_sdd.atlas.cortex import cortex_vertices, labelled_cortex
-from napari_sdd.atlas.meshes import LabelledMesh, Mesh, fsaverage5
-from napari_sdd.atlas.registration import nearest_on_template
+from napari_sdd.atlas.meshes import LabelledMesh, Mesh, fsaverage5, nearest_on_template
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.lateral_medial import ROW_HEIGHT, silhouettes_of, view_cells
 from napari_sdd.flatmap.sheet import leaf, sheet_cells

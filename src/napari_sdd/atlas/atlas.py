@@ -11,13 +11,12 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from napari_sdd.atlas.hemispheres import Sides, decide_sides
+from napari_sdd.atlas.hemispheres import Sides, decide_sides, midline_labels
 from napari_sdd.atlas.label_stats import DeepVoxels, LabelStatistics, SurfaceSurvey, survey_surfaces
 from napari_sdd.atlas.meshes import LabelledMesh
 from napari_sdd.atlas.orientation import Volume
 from napari_sdd.atlas.regions import Hierarchy, Region, RegionSide, Side, most_have_side, split_side
 from napari_sdd.atlas.schemes.catalogue import completed, misplaced, table_for_labels
-from napari_sdd.atlas.symmetry import midline_labels
 from napari_sdd.atlas.voxels import MILLIMETRES, Orientation, as_volume, whole_labels
 from napari_sdd.feedback import InputError, Option, format_list, warn
 from napari_sdd.origins import Sourced

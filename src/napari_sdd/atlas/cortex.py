@@ -6,8 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial import KDTree
+import scipy
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.meshes import LabelledMesh, Mesh, fsaverage5, fsaverage5_array
@@ -96,7 +95,7 @@ def _from_volume(atlas: Atlas) -> _Cortex | None:
         if side not in sides or np.mean(labels[is_cortex] != 0) < _LEAST_REACHED:
             return None
         for _ in range(_VOTES):
-            labels = _commonest(mesh.links + sparse.eye_array(len(labels)), labels) * is_cortex
+            labels = _commonest(mesh.links + scipy.sparse.eye_array(len(labels)), labels) * is_cortex
         labels = without_strays(mesh, labels, _LARGEST_STRAY) * is_cortex
         homes = {int(survey.labels[each]): points[half == each] for each in np.unique(first[own])}
         surfaces.append(LabelledMesh(mesh, planted(mesh, labels, is_cortex, homes)))
@@ -123,7 +122,7 @@ def _compartments(points: np.ndarray, half: np.ndarray, count: int) -> np.ndarra
     compartment = np.where(votes.any(axis=1), votes.argmax(axis=1), DEEP)
     # In an atlas of the cortex alone, the hippocampus is its rim, as it is on that atlas's own mesh.
     inner = points[compartment[half] != SHEET]
-    if len(inner) and np.quantile(KDTree(_tissue(SHEET)).query(inner)[0], 0.9) < _AT_THE_CORTEX:
+    if len(inner) and np.quantile(scipy.spatial.KDTree(_tissue(SHEET)).query(inner)[0], 0.9) < _AT_THE_CORTEX:
         compartment[votes.any(axis=1)] = SHEET
     return compartment
 
@@ -131,7 +130,7 @@ def _compartments(points: np.ndarray, half: np.ndarray, count: int) -> np.ndarra
 def _votes(points: np.ndarray, half: np.ndarray, count: int, kinds: list[int]) -> np.ndarray:
     """Count for each label half the points that are nearest to each compartment, of those that are listed."""
     tissues = list(map(_tissue, kinds))
-    nearest = KDTree(np.vstack(tissues), balanced_tree=False).query(points)[1]
+    nearest = scipy.spatial.KDTree(np.vstack(tissues), balanced_tree=False).query(points)[1]
     kind = np.repeat(kinds, list(map(len, tissues)))[nearest]
     return np.bincount(3 * half + kind, minlength=3 * count).reshape(-1, 3)
 
@@ -159,10 +158,12 @@ def _nearest_labels(
     return abs(labels) if atlas.survey.right_sign else labels
 
 
-def _commonest(voters: sparse.csr_array, labels: np.ndarray) -> np.ndarray:
+def _commonest(voters: scipy.sparse.csr_array, labels: np.ndarray) -> np.ndarray:
     """Return for each row the label with the most votes, and of equals the lowest."""
     values, number = np.unique(labels, return_inverse=True)
-    votes = (voters @ sparse.csr_array((np.ones(len(number)), (np.arange(len(number)), number)))).tocoo()
+    votes = (
+        voters @ scipy.sparse.csr_array((np.ones(len(number)), (np.arange(len(number)), number)))
+    ).tocoo()
     order, winner = np.lexsort([-votes.col, votes.data]), np.zeros(voters.shape[0], int)
     winner[votes.row[order]] = votes.col[order]
     return values[winner]

@@ -7,41 +7,26 @@ they contradict a file's axes the user is asked, and if they contradict the user
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from napari_sdd.atlas.label_stats import (
-    LabelStatistics,
-    TiltedVolume,
-    survey_by_mask,
-    survey_by_sign,
-    survey_volume,
-)
-from napari_sdd.atlas.orientation import LEFT, RIGHT, Hemispheres, OrientationConflictError, Volume, mirrored
-from napari_sdd.atlas.regions import Hierarchy, Side, split_side, stated_sides
-from napari_sdd.atlas.symmetry import (
-    LEAST_TILT,
-    RUNNER_UP,
-    SYMMETRIC,
-    WORDS,
-    Mirror,
-    Shapes,
-    cut_ends,
-    degrees_off,
-    find_mirror,
-    find_sides,
-    find_tilt,
-    lies_straight,
-    measure_midline,
-    midline_of_centres,
-    mirrored_axis,
-    right_shares,
-)
-from napari_sdd.atlas.voxels import MAX_LABELS, MEMORY_REMEDY, ORDINALS
+from napari_sdd.atlas.label_stats import LabelStatistics, survey_by_mask, survey_by_sign, survey_volume
+from napari_sdd.atlas.midline import Midline, check_symmetry, midline_of_centres
+from napari_sdd.atlas.orientation import LEFT, RIGHT, Hemispheres, Volume, mirrored
+from napari_sdd.atlas.regions import WORDS, Hierarchy, Side, split_side, stated_sides
+from napari_sdd.atlas.symmetry import SYMMETRIC, Shapes
+from napari_sdd.atlas.voxels import MAX_LABELS, MEMORY_REMEDY
 from napari_sdd.feedback import InputError, Option, format_list, memory_remedy, note, warn
+
+# A label with this share of its voxels in one half lies on that side.
+_ONE_SIDED = 0.75
+# Faces across the midline over voxels^(2/3). A ball cut in two has 1.2.
+_ONE_BODY = 0.4
+# A midline nucleus lies on average within this share of the brain's width of the midline: 20 µm in a mouse.
+_THIN = 0.002
 
 
 class Sides(NamedTuple):
@@ -51,53 +36,56 @@ class Sides(NamedTuple):
     basis: str
 
 
-class _Halves(NamedTuple):
-    survey: LabelStatistics
-    basis: str
-    cuts_all: bool = False  # whether both sides are known to share their ids
-    has_sides: bool = True
-
-
 @memory_remedy(MEMORY_REMEDY)
 def decide_sides(
     atlas: Volume, samples: tuple[np.ndarray, np.ndarray] | None, table_for: Callable[[list[int]], Hierarchy]
 ) -> Sides:
     """`samples` are those of an atlas of centres. `table_for` gives the region table for the labels found."""
+    if samples is None:
+        survey = _by_sign(atlas, _scan(atlas))
+    labels = np.unique(survey.labels if samples is None else samples[0]).tolist()
+    table = table_for(labels)
+    stated = stated_sides([table.get(label) for label in labels])
+    shares_ids, has_sides = False, True
     if samples is not None:
-        table = table_for(np.unique(samples[0]).tolist())
-        halves = _divide_centres(atlas, table, *samples)
+        survey, basis = _divide_centres(atlas, stated, *samples)
+    elif survey.right_sign:
+        basis = f"each negative id -n is region n on the {'left' if survey.right_sign > 0 else 'right'}"
+        shares_ids = True
+        note(f"{atlas.name}: {basis}.")
+    elif atlas.hemispheres:
+        survey = _by_file(atlas, survey, atlas.hemispheres)
+        basis, shares_ids = f"{atlas.hemispheres.source} divides the sides", _shares_ids(survey)
     else:
-        survey = _scan(atlas, None)
-        signed = _by_sign(atlas, survey)
-        table = table_for(np.unique((signed.survey if signed else survey).labels).tolist())
-        halves = signed or _divide_volume(atlas, table, survey)
-    survey, stated = halves.survey, _check_sides(atlas, table, halves.survey)
-    sides = [side if halves.has_sides else None for side in find_sides(survey, stated, halves.cuts_all)]
+        midline = Midline(atlas, survey, stated)
+        survey, basis, has_sides = midline.survey, midline.basis, midline.has_sides
+        shares_ids = midline.is_cropped and _shares_ids(survey)
+    if any(stated):
+        stated = _check_sides(atlas, table, survey, stated)
+        basis += f"; {table.source} names the sides"
+    sides = [side if has_sides else None for side in _find_sides(survey, stated, shares_ids)]
     source = f"from {atlas.source}" if atlas.source else "as given"
-    named = f"; {table.source} names the sides" if any(stated) else ""
-    return Sides(survey, sides, table, f"Left and right: {atlas.axes}, {source}; {halves.basis}{named}.")
+    return Sides(survey, sides, table, f"Left and right: {atlas.axes}, {source}; {basis}.")
 
 
-def _divide_centres(atlas: Volume, table: Hierarchy, labels: np.ndarray, stored: np.ndarray) -> _Halves:
+def _divide_centres(
+    atlas: Volume, stated: Sequence[Side | None], labels: np.ndarray, stored: np.ndarray
+) -> tuple[LabelStatistics, str]:
+    """Return the survey of an atlas of centres, and what shows its midline."""
     turn = atlas.orientation
     positions = stored[:, turn.stored_axis] * np.where(turn.flipped, -1.0, 1.0)
     values, index = np.unique(labels, return_inverse=True)
-    of_labels = _stated_sides(table, labels)
-    stated = [of_labels[each] for each in index]
-    midline = midline_of_centres(
-        positions, stated, atlas.affine is not None, bool((stored < 0).any()), atlas.name
-    )
-    parts, part = np.unique(2 * index + (positions[:, 0] > midline.position), return_inverse=True)
+    midline, basis = midline_of_centres(atlas, positions, np.array(stated)[index])
+    halves, half = np.unique(2 * index + (positions[:, 0] > midline), return_inverse=True)
     no_contacts = np.empty((0, 3), np.int64)
-    survey = LabelStatistics(
-        midline.position, values[parts // 2], parts % 2 == 1, no_contacts, (), positions, part
-    )
-    return _Halves(survey, midline.basis)
+    return LabelStatistics(
+        midline, values[halves // 2], halves % 2 == 1, no_contacts, (), positions, half
+    ), basis
 
 
-def _scan(atlas: Volume, midline: float | None) -> LabelStatistics:
+def _scan(atlas: Volume) -> LabelStatistics:
     try:
-        survey = survey_volume(atlas.voxels, atlas.orientation, midline)
+        survey = survey_volume(atlas.voxels, atlas.orientation)
     except InputError as error:
         raise InputError(f"{atlas.name}: ", error) from None
     if len(np.unique(survey.labels)) > MAX_LABELS:
@@ -105,139 +93,56 @@ def _scan(atlas: Volume, midline: float | None) -> LabelStatistics:
     return survey
 
 
-def _divide_volume(atlas: Volume, table: Hierarchy, survey: LabelStatistics) -> _Halves:
-    if atlas.hemispheres:
-        return _by_file(atlas, survey, atlas.hemispheres)
-    shapes, scan, tilt = Shapes.of(survey), partial(_scan, atlas), ""
-    mirror = find_mirror(shapes, 0)
-    if upright := _upright(atlas, survey, mirror):
-        survey, shapes, mirror, scan, tilt = upright
-    # No other axis can stand out against a good match, so the other two need not be measured.
-    if mirror.match < RUNNER_UP:
-        _check_symmetry(atlas, survey, shapes)
-    stated = _stated_sides(table, survey.labels)
-    midline = measure_midline(survey, shapes, mirror, stated, atlas.standard_spacing, atlas.name)
-    if midline.by_shape and any(stated) and (midline.by_shape == "L") != (midline.position > survey.midline):
-        _contradict(
-            atlas,
-            f"{atlas.name} has the shape of a {WORDS[midline.by_shape]} hemisphere, but its table says the "
-            f"{WORDS[mirrored(midline.by_shape)]}. If the table is correct, give ",
-            Option("axes", mirrored(atlas.orientation.code)),
-            ".",
-        )
-    if midline.position != survey.midline:
-        survey = scan(midline.position)
-    return _Halves(
-        survey, tilt + midline.basis, midline.is_cropped and _shares_ids(survey), midline.has_sides
-    )
-
-
-def _by_file(atlas: Volume, survey: LabelStatistics, hemispheres: Hemispheres) -> _Halves:
+def _by_file(atlas: Volume, survey: LabelStatistics, hemispheres: Hemispheres) -> LabelStatistics:
+    """Divide the voxels by a mask. The midline serves for the rim that a registered mask leaves out."""
     across, mask = atlas.orientation.stored_axis[0], hemispheres.voxels
     past_middle = np.arange(mask.shape[across]) > survey.midline
     past_middle = np.expand_dims(past_middle[:: -1 if atlas.orientation.flipped[0] else 1], (1, 2))
-    # A registered mask leaves out a rim of the labels.
     right_side = (mask == RIGHT) | ((mask != LEFT) & np.moveaxis(past_middle, 0, across))
     note(f"Left and right were taken from {hemispheres.source}, which lies beside {atlas.name}.")
-    divided = survey_by_mask(atlas.voxels, atlas.orientation, right_side, survey.labels)
-    return _Halves(divided, f"{hemispheres.source} divides the sides", _shares_ids(divided))
+    return survey_by_mask(atlas.voxels, atlas.orientation, right_side, survey.labels)
 
 
 def _shares_ids(survey: LabelStatistics) -> bool:
     """Whether most labels of the lesser half go on in the other."""
-    on_right = right_shares(survey)
+    on_right = survey.label_means(survey.in_right_half)
     lesser = on_right if survey.voxels @ survey.in_right_half < survey.voxels.sum() / 2 else 1 - on_right
     return bool(((lesser > 0.02) & (lesser < 0.9)).sum() > (lesser >= 0.9).sum())
 
 
-def _by_sign(atlas: Volume, survey: LabelStatistics) -> _Halves | None:
-    """The International Brain Laboratory writes -n for region n on the left."""
+def _by_sign(atlas: Volume, survey: LabelStatistics) -> LabelStatistics:
+    """Join -n and n, where -n is region n on the left, as the International Brain Laboratory writes it."""
     if survey.labels[0] >= 0:
-        return None
-    labels, shapes = np.unique(survey.labels).astype(np.int64), Shapes.of(survey)
+        return survey
+    labels, shapes = np.unique(survey.labels).astype(np.int64), Shapes(survey)
     negative, table = labels[labels < 0].tolist(), atlas.table or Hierarchy()
     place = dict(zip(labels.tolist(), shapes.centres[:, 0], strict=True))
     known = sum(-label in place or -label in table for label in negative)
     if 3 * len(negative) < len(labels) or 2 * known <= len(negative) or any(n in table for n in negative):
-        return None
+        return survey
     rightwards = np.sign([place[-label] - place[label] for label in negative if -label in place] or [1])
-    _check_symmetry(atlas, survey, shapes)
+    check_symmetry(atlas, shapes)
     if abs(rightwards.mean()) < 0.8:
-        return None
-    right_sign = 1 if rightwards.mean() > 0 else -1
-    if right_sign < 0:
-        _contradict(
-            atlas,
+        return survey
+    if rightwards.mean() < 0:
+        atlas.contradict(
             f"{atlas.name}: negative ids usually mark the left side, but with the axes {atlas.axes} "
             "they lie on the right. If they are the left, give ",
             Option("axes", mirrored(atlas.orientation.code)),
             ".",
         )
-    basis = f"each negative id -n is region n on the {'left' if right_sign > 0 else 'right'}"
-    note(f"{atlas.name}: {basis}.")
-    return _Halves(survey_by_sign(survey, right_sign), basis, cuts_all=True)
+    return survey_by_sign(survey, 1 if rightwards.mean() > 0 else -1)
 
 
-def _upright(
-    atlas: Volume, survey: LabelStatistics, mirror: Mirror
-) -> tuple[LabelStatistics, Shapes, Mirror, Any, str] | None:
-    """Survey a tilted brain upright. Also return how to do so for another midline, and words on the tilt."""
-    turn, spacing, stated = atlas.orientation, atlas.standard_spacing, None
-    if atlas.affine is not None:
-        directions = atlas.affine[:3, list(turn.stored_axis)] * np.where(turn.flipped, -1, 1)
-        left, _, right = np.linalg.svd(directions / np.linalg.norm(directions, axis=0) * [[1], [-1], [-1]])
-        stated = left @ right
-    by_header = 0.0 if stated is None else degrees_off(stated[0])
-    may_be_tilted = by_header >= LEAST_TILT or not (mirror.is_clear and lies_straight(survey, spacing))
-    if (
-        may_be_tilted
-        and isinstance(atlas.voxels, np.ndarray)
-        and (tilt := find_tilt(turn.standard_view(atlas.voxels), spacing, survey.midline, stated))
-    ):
-        scan = partial(TiltedVolume(atlas.voxels, turn, tilt.rotation, spacing).survey, survey.labels)
-        shapes = Shapes.of(upright := scan(None))
-        mirror = find_mirror(shapes, 0)
-        # Part of a brain may mirror slantwise by chance, but then its regions do not pair up.
-        if tilt.rotation is stated or mirror.is_clear or mirror.match >= SYMMETRIC:
-            words = f"tilted by {tilt.degrees:.0f}°"
-            source = "header" if tilt.rotation is stated else "symmetry"
-            note(f"{atlas.name} lies {words} in its grid, by its {source}. The map is upright.")
-            return upright, shapes, mirror, scan, f"it is {words}; "
-    if by_header >= 5:
-        warn(
-            f"{atlas.name}: its header tilts the grid by {by_header:.0f}°, but the voxels do not show a "
-            "tilted brain. Left and right were divided along the grid."
-        )
-    return None
-
-
-def _check_symmetry(atlas: Volume, survey: LabelStatistics, shapes: Shapes) -> None:
-    # What is left of a brain that was cut along its midline may mirror best from top to bottom.
-    if (axis := mirrored_axis(shapes)) and (
-        cut_ends(survey).sum() != 1 or shapes.lobed[:, axis].mean() > 0.2
-    ):
-        said, found = (ORDINALS[atlas.orientation.stored_axis[each]] for each in (0, axis))
-        _contradict(
-            atlas,
-            f"{atlas.name}: the axes {atlas.axes} put left and right along the {said} array axis, but "
-            f"the volume is mirror-symmetric along the {found}. The header or the axes are probably wrong. "
-            "Give ",
-            Option("axes"),
-            f" whose {found} letter is L or R.",
-        )
-
-
-def _check_sides(atlas: Volume, table: Hierarchy, survey: LabelStatistics) -> list[Side | None]:
+def _check_sides(
+    atlas: Volume, table: Hierarchy, survey: LabelStatistics, stated: list[Side | None]
+) -> list[Side | None]:
     """Return the side that the table gives each label, but for a few that lie wholly on the other."""
-    stated = _stated_sides(table, survey.labels)
-    if not (named := np.array([side is not None for side in stated])).any():
-        return stated
-    labels = np.unique(survey.labels)
-    shares = right_shares(survey)
-    on_own_side = np.where([side == "R" for side in stated], shares, 1 - shares)
+    named, labels = np.array(stated, bool), np.unique(survey.labels)
+    shares = survey.label_means(survey.in_right_half)
+    on_own_side = np.where(np.array(stated) == "R", shares, 1 - shares)
     voxels = survey.per_label(survey.voxels)
-    across = survey.centres[:, 0] - survey.midline
-    is_far = np.abs(survey.per_label(across * survey.voxels) / voxels) > 0.15 * np.abs(across).max()
+    is_far = _offsets(survey) > 0.15
     is_far &= survey.samples is None or len(survey.samples) == len(labels)  # dissected samples scatter
     # Slivers of a cut hemisphere and regions near the midline may stray, but no other region wholly.
     is_sizeable = (voxels > 0.2 * np.median(voxels[named])) & (survey.samples is None)
@@ -247,8 +152,7 @@ def _check_sides(atlas: Volume, table: Hierarchy, survey: LabelStatistics) -> li
     if not wholly.any() and voxels[astray].sum() < 0.3 * voxels[named].sum():
         return stated
     if (on_own_side[named] < 0.4).mean() > 0.8:
-        _contradict(
-            atlas,
+        atlas.contradict(
             f"{atlas.name}: with the axes {axes}, the regions that {table.source} calls left lie on the "
             f"right. If the table is correct, it has the axes {mirrored(axes)}: give ",
             Option("axes", mirrored(axes)),
@@ -269,35 +173,85 @@ def _mend_sides(
     table: Hierarchy, stated: Sequence[Side | None], labels: np.ndarray, wholly: np.ndarray
 ) -> list[Side | None] | None:
     """Move regions to the side that they lie on, unless a namesake is there: then the table is shifted."""
-    sides, mistyped = list(stated), np.flatnonzero(wholly).tolist()
-    for index in mistyped:
-        sides[index] = "R" if stated[index] == "L" else "L"
-    rows = [table.get(label) for label in labels.tolist()]
-    places = [
-        (split_side(row.name or row.acronym)[1], side) if row else None
-        for row, side in zip(rows, sides, strict=True)
-    ]
-    if not mistyped or any(places.count(places[index]) > 1 for index in mistyped):
+    sides = dict(zip(labels.tolist(), stated, strict=True))
+    moved: dict[int, Side] = {key: "R" if sides[key] == "L" else "L" for key in labels[wholly].tolist()}
+    sides |= moved
+    places = {
+        key: (split_side(table[key].name or table[key].acronym)[1], side)
+        for key, side in sides.items()
+        if side
+    }
+    uses = Counter(places.values())
+    if not moved or any(uses[places[key]] > 1 for key in moved):
         return None
-    faults = [
-        f"id {row.id} ({row.acronym}) lies on the {WORDS[side]}"
-        for index in mistyped
-        if (row := rows[index]) and (side := sides[index])
-    ]
+    faults = [f"id {key} ({table[key].acronym}) lies on the {WORDS[side]}" for key, side in moved.items()]
     warn(
         f"{table.source} names a wrong side: {format_list(faults, 4)}. Each such region was put on the "
         "side where it lies. Correct the table."
     )
+    return list(sides.values())
+
+
+def _find_sides(
+    survey: LabelStatistics, stated: Sequence[Side | None], shares_ids: bool
+) -> list[Side | None]:
+    """Return each label half's side, given what the table states for each label.
+
+    None is for a single structure on the midline, like the vermis.
+    """
+    share = survey.label_means(survey.in_right_half)
+    lateral = np.maximum(share, 1 - share) >= _ONE_SIDED
+    if shares_ids or lateral.mean() < 0.5:
+        paired = np.ones(len(share), bool)
+    else:
+        paired = ~lateral if lateral.all() else ~lateral & _are_two_bodies(survey)
+    if survey.samples is not None:
+        lateral &= _offsets(survey) > (0.08 if any(stated) else 0.01)
+
+    sides: list[Side | None] = []
+    for label, in_right_half in zip(survey.label_index.tolist(), survey.in_right_half.tolist(), strict=True):
+        if stated[label]:
+            sides.append(stated[label])
+        elif paired[label]:
+            sides.append("R" if in_right_half else "L")
+        else:
+            sides.append(("R" if share[label] > 0.5 else "L") if lateral[label] else None)
     return sides
 
 
-def _contradict(atlas: Volume, *parts: str | Option) -> None:
-    """Ask about a file's axes. The user's own, and those assumed for centres, only get a note."""
-    if atlas.source and atlas.voxels is not None:
-        keep = Option("axes", atlas.axes)
-        raise OrientationConflictError(*parts, " If the file is right as it is, give ", keep, ".")
-    warn(*parts)
+def _are_two_bodies(survey: LabelStatistics) -> np.ndarray:
+    """Whether a label that lies in both halves is two structures, in an atlas with an id for each side."""
+    gaps = survey.per_label(np.abs(survey.centres[:, 0] - survey.midline))
+    if survey.samples is not None:
+        return gaps > 0.2 * np.ptp(survey.samples[:, 0])
+    shapes = Shapes(survey)
+    first, second, faces = survey.contacts.T
+    own = survey.labels[first] == survey.labels[second]
+    across = np.bincount(survey.label_index[first[own]], faces[own], len(gaps))
+    if shapes.mirror.match >= SYMMETRIC:
+        return across < _ONE_BODY * shapes.voxels ** (2 / 3)
+    # A partial brain names its midline structures once, even if they are thin at the centre.
+    return (across == 0) & (gaps > 0.15 * shapes.extent[0])
 
 
-def _stated_sides(table: Hierarchy, labels: np.ndarray) -> list[Side | None]:
-    return stated_sides([table.get(label) for label in np.unique(labels).tolist()])
+def _offsets(survey: LabelStatistics) -> np.ndarray:
+    """Return how far each label's centre lies from the midline, as a share of the greatest distance."""
+    across = survey.centres[:, 0] - survey.midline
+    return np.abs(survey.label_means(across)) / (np.abs(across).max() or 1)
+
+
+def midline_labels(survey: LabelStatistics, sides: Sequence[Side | None]) -> set[int]:
+    """Return the labels that are too thin to be divided, in a volume whose sides share their ids.
+
+    On a coarse grid such a label is one plane thick, and the half that it falls into is chance.
+    """
+    left, right = (survey.per_label([side == each for side in sides]) > 0 for each in "LR")
+    if not survey.slices or (left & right).mean() < 0.5:
+        return set()
+    table = survey.slices[0]
+    label = survey.label_index[table.label_half]
+    # A voxel that the midline cuts in two lies a quarter of its width from it, on average.
+    distance = np.maximum(np.abs(table.position - survey.midline), 0.25)
+    mean = np.bincount(label, distance * table.voxels) / np.bincount(label, table.voxels)
+    is_one_plane = (left != right) & (mean < 1)
+    return set(np.unique(survey.labels)[is_one_plane | (mean <= _THIN * np.ptp(table.position))].tolist())

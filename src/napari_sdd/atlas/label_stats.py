@@ -18,13 +18,7 @@ import xxhash
 from napari_sdd.atlas.counting import BlockCounts, count_volume, merge_counts, merge_rows
 from napari_sdd.atlas.meshes import LabelledMesh
 from napari_sdd.atlas.regions import Side
-from napari_sdd.atlas.voxels import (
-    OTHER_AXES,
-    Orientation,
-    as_labels,
-    memory_order,
-    moved,
-)
+from napari_sdd.atlas.voxels import OTHER_AXES, Orientation, as_labels, memory_order, moved
 from napari_sdd.cache import Arrays, cache_folder, disk_cached
 from napari_sdd.feedback import InputError, progress
 
@@ -108,6 +102,10 @@ class LabelStatistics:
     def per_label(self, values: Any) -> np.ndarray:
         """Add up the values of each label's halves."""
         return np.bincount(self.label_index, values)
+
+    def label_means(self, values: np.ndarray) -> np.ndarray:
+        """Average the values of each label's halves over its voxels."""
+        return self.per_label(values * self.voxels) / self.per_label(self.voxels)
 
 
 def survey_volume(volume: Any, orientation: Orientation, midline: float | None = None) -> LabelStatistics:
@@ -226,10 +224,15 @@ class TiltedVolume:
     """Sizes and contacts are counted on the stored voxels, and positions are taken on an upright grid."""
 
     def __init__(
-        self, volume: np.ndarray, orientation: Orientation, rotation: np.ndarray, spacing: np.ndarray
+        self,
+        volume: np.ndarray,
+        turn: Orientation,
+        rotation: np.ndarray,
+        spacing: np.ndarray,
+        labels: np.ndarray,
     ) -> None:
-        self.volume, self.orientation = volume, orientation
-        self.standard = orientation.standard_view(volume)
+        self.volume, self.orientation, self.labels = volume, turn, labels
+        self.standard = turn.standard_view(volume)
         self.linear = rotation * spacing / spacing[:, None]
         self.shift = -(np.minimum(self.linear, 0) * self.standard.shape).sum(axis=1)
 
@@ -242,7 +245,7 @@ class TiltedVolume:
             if len(i):
                 yield (i + start, j, k), self.linear @ np.array([i + start, j, k]) + self.shift[:, None]
 
-    def survey(self, labels: np.ndarray, midline: float | None) -> LabelStatistics:
+    def survey(self, midline: float | None) -> LabelStatistics:
         if midline is None:
             ends = [(upright[0].min(), upright[0].max()) for _, upright in self._labelled()]
             midline = float(np.min(ends) + np.max(ends)) / 2
@@ -250,7 +253,7 @@ class TiltedVolume:
         on_right = self.orientation.standard_view(right_side)
         for index, upright in self._labelled():
             on_right[index] = upright[0] > midline
-        survey = survey_by_mask(self.volume, self.orientation, right_side, labels)
+        survey = survey_by_mask(self.volume, self.orientation, right_side, self.labels)
         tables: list[list[np.ndarray]] = [[], [], []]
         for index, upright in self._labelled():
             half, position = survey.label_halves_of(self.standard[index], on_right[index]), np.rint(upright)

@@ -1,21 +1,29 @@
-"""Triangle meshes of the cortex, and FreeSurfer's fsaverage5, which ships with the package."""
+"""Triangle meshes of the cortex, and their places on FreeSurfer's fsaverage5, which ships with the package.
+
+Matching a mesh to fsaverage5 lets all atlases share its shapes.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from importlib.resources import files
 from typing import Literal
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components, depth_first_order, reverse_cuthill_mckee
-from scipy.sparse.linalg import splu
+import scipy
 
 from napari_sdd.atlas.regions import Side
+from napari_sdd.cache import Arrays, disk_cached
 
 STEPS_PER_MM = 64  # of the stored coordinates
+HUMAN_LENGTHS = (130, 215)  # of a hemisphere, in millimetres
+# Smoothing of this strength per vertex, so many times, turns a cortex into much its inflated shape.
+_STIFFNESS, _INFLATIONS = 2e-4, 6
+_AFFINE_FITS, _SAMPLED = 20, 1500  # rounds of matching the whole, and the vertices that are used
+_FITS, _FOLDS = 2, 1.0  # rounds of matching its parts, and how much the folds count
+_BLENDING = 6  # rounds of averaging on a mesh of fsaverage5's size
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +53,9 @@ class Mesh:
         return across.reshape(-1, 3)
 
     @cached_property
-    def links(self) -> sparse.csr_array:
+    def links(self) -> scipy.sparse.csr_array:
         """The adjacency matrix of the vertices."""
-        ends = self.edges.ravel(), self.edges[:, ::-1].ravel()
-        return sparse.csr_array((np.ones(self.edges.size), ends), (len(self.vertices),) * 2)
+        return _graph(self.edges.ravel(), self.edges[:, ::-1].ravel(), len(self.vertices))
 
     @cached_property
     def vertex_areas(self) -> np.ndarray:
@@ -61,22 +68,30 @@ class Mesh:
     def rim(self) -> np.ndarray:
         """The vertices of an open mesh's longest rim, in their order."""
         ends = self.triangles[self.across < 0], np.roll(self.triangles, -1, axis=1)[self.across < 0]
-        links = sparse.csr_array((np.ones(len(ends[0])), ends), (len(self.vertices),) * 2)
-        loop = connected_components(links, directed=False)[1]
-        return depth_first_order(links, int(np.argmax(loop == np.bincount(loop).argmax())))[0]
+        links = _graph(*ends, len(self.vertices))
+        loop = _pieces(links)
+        return scipy.sparse.csgraph.depth_first_order(
+            links, int(np.argmax(loop == np.bincount(loop).argmax()))
+        )[0]
 
     def largest_piece(self) -> Mesh:
         """Keep the most triangles that hang together by their sides. The vertices keep their numbers."""
         own, side = np.nonzero(self.across >= 0)
-        links = sparse.coo_array((np.ones(len(own)), (own, self.across[own, side])), (len(self.across),) * 2)
-        piece = connected_components(links, directed=False)[1]
+        piece = _pieces(_graph(own, self.across[own, side], len(self.across)))
         return Mesh(self.side, self.vertices, self.triangles[piece == np.bincount(piece).argmax()])
 
     def patches(self, labels: np.ndarray) -> np.ndarray:
         """Number the connected pieces of vertices with one label."""
         within = self.edges[labels[self.edges[:, 0]] == labels[self.edges[:, 1]]]
-        links = sparse.coo_array((np.ones(len(within)), tuple(within.T)), (len(labels),) * 2)
-        return connected_components(links, directed=False)[1]
+        return _pieces(_graph(within[:, 0], within[:, 1], len(labels)))
+
+
+def _graph(starts: np.ndarray, ends: np.ndarray, count: int) -> scipy.sparse.csr_array:
+    return scipy.sparse.csr_array((np.ones(len(starts)), (starts, ends)), (count, count))
+
+
+def _pieces(graph: scipy.sparse.csr_array) -> np.ndarray:
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,12 +100,15 @@ class LabelledMesh:
     labels: np.ndarray  # the atlas's label at each vertex, and 0 on the medial wall
 
 
-def solver(system: sparse.sparray) -> Callable[[np.ndarray], np.ndarray]:
+def solver(system: scipy.sparse.sparray) -> Callable[[np.ndarray], np.ndarray]:
     """Factorise a system over a mesh's vertices. Its diagonal dominates, so no pivot has to be sought."""
     # In the order of a subdivided mesh, such as fsaverage, SuperLU takes minutes to find an order of its own.
-    order = reverse_cuthill_mckee(sparse.csr_array(system), symmetric_mode=True)
-    ordered, back = sparse.csr_array(system)[order][:, order].tocsc(), np.argsort(order)
-    factors = splu(ordered, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    rows = scipy.sparse.csr_array(system)
+    order = scipy.sparse.csgraph.reverse_cuthill_mckee(rows, symmetric_mode=True)
+    ordered, back = rows[order][:, order].tocsc(), np.argsort(order)
+    factors = scipy.sparse.linalg.splu(
+        ordered, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+    )
     return lambda values: factors.solve(values[order])[back]
 
 
@@ -108,3 +126,74 @@ def fsaverage5_array(name: str) -> np.ndarray:
         array = np.load(file)[name]
     array.flags.writeable = False
     return array
+
+
+def is_human(mesh: Mesh) -> bool:
+    return bool(HUMAN_LENGTHS[0] < np.ptp(mesh.vertices[:, 1]) < HUMAN_LENGTHS[1])
+
+
+def inflated(mesh: Mesh) -> np.ndarray:
+    """Return the vertices with the folds smoothed out. Every human cortex takes fsaverage5's shape."""
+    if is_human(mesh):
+        return from_template(mesh, fsaverage5(mesh.side, "inflated").vertices, mesh)
+    return _smoother(mesh)(mesh.vertices, _INFLATIONS)
+
+
+def from_template(mesh: Mesh, values: np.ndarray, within: Mesh) -> np.ndarray:
+    """Carry values from fsaverage5's vertices to the mesh's, and blend them along the edges `within`."""
+    values, neighbours = values[nearest_on_template(mesh)], within.links.sum(axis=1)[:, None]
+    for _ in range(0 if _is_template(mesh) else _BLENDING * len(values) // len(fsaverage5("L").vertices)):
+        values = (within.links @ values + values) / (neighbours + 1)
+    return values
+
+
+@lru_cache(maxsize=2)
+def nearest_on_template(mesh: Mesh) -> np.ndarray:
+    """Return for each vertex that of fsaverage5 which lies in the same place of the cortex."""
+    if _is_template(mesh):
+        return np.arange(len(mesh.vertices))
+    return disk_cached("atlas", (mesh.side, mesh.vertices, mesh.triangles), lambda: _matched(mesh))["nearest"]
+
+
+def _is_template(mesh: Mesh) -> bool:
+    return np.array_equal(mesh.triangles, fsaverage5(mesh.side).triangles)
+
+
+def _matched(mesh: Mesh) -> Arrays:
+    """Draw the smoothed mesh onto the smoothed template, matching points by their place and their folds."""
+    template = fsaverage5(mesh.side)
+    smooth, smooth_template = _smoother(mesh), _smoother(template)
+    goal, own = smooth_template(template.vertices, _INFLATIONS), smooth(mesh.vertices, _INFLATIONS)
+    # The axes of a subject's scan may be tilted, so the two are first brought to the same moments.
+    stretch = np.linalg.solve(_spread(own), _spread(goal))
+    folds = _FOLDS * (smooth(mesh.vertices, 1) - own) @ stretch
+    tree = scipy.spatial.KDTree(np.hstack([goal, _FOLDS * (smooth_template(template.vertices, 1) - goal)]))
+    own = (own - own.mean(axis=0)) @ stretch + goal.mean(axis=0)
+    some = slice(None, None, len(own) // _SAMPLED + 1)
+    for _ in range(_AFFINE_FITS):
+        terms = np.column_stack([own, np.ones(len(own))])
+        own = terms @ np.linalg.lstsq(terms[some], goal[tree.query(np.hstack([own, folds])[some])[1]])[0]
+    for _ in range(_FITS):
+        own = own + smooth(goal[tree.query(np.hstack([own, folds]))[1]] - own, _INFLATIONS)
+    return {"nearest": tree.query(np.hstack([own, folds]))[1]}
+
+
+def _spread(points: np.ndarray) -> np.ndarray:
+    """Return the square root of the covariance."""
+    variances, axes = np.linalg.eigh(np.cov(points.T))
+    return axes * np.sqrt(variances) @ axes.T
+
+
+def _smoother(mesh: Mesh) -> Callable[[np.ndarray, int], np.ndarray]:
+    """Implicit Laplacian smoothing, which reaches equally far on a coarse and on a fine mesh."""
+    count = len(mesh.vertices)
+    solve = solver(
+        scipy.sparse.eye_array(count) + _STIFFNESS * count * scipy.sparse.csgraph.laplacian(mesh.links)
+    )
+
+    def smooth(values: np.ndarray, rounds: int) -> np.ndarray:
+        for _ in range(rounds):
+            values = solve(values)
+        return values
+
+    return smooth

@@ -8,10 +8,20 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from napari_sdd.atlas.regions import Hierarchy
-from napari_sdd.atlas.symmetry import axis_symmetry, has_equal_sides
-from napari_sdd.atlas.voxels import ORDINALS, Orientation, moved, thinned
+from napari_sdd.atlas.symmetry import SYMMETRIC, array_shapes, has_equal_sides
+from napari_sdd.atlas.voxels import (
+    ORDINALS,
+    NotLabels,
+    Orientation,
+    distinct_values,
+    moved,
+    require_regions,
+    thinned,
+    whole_labels,
+)
 from napari_sdd.feedback import InputError, Option, note, warn
 
 # The Allen mouse's published header names the wrong axes. It is recognised by these large structures.
@@ -68,6 +78,22 @@ class Volume:
         """The voxel size along the standard axes."""
         return np.array(self.spacing)[list(self.orientation.stored_axis)]
 
+    @property
+    def rotation(self) -> np.ndarray:
+        """How the header turns the grid, in the standard frame."""
+        if self.affine is None:
+            return np.eye(3)
+        directions = self.affine[:3, self.orientation.stored_axis] * np.where(self.orientation.flipped, -1, 1)
+        left, _, right = np.linalg.svd(directions / np.linalg.norm(directions, axis=0) * [[1], [-1], [-1]])
+        return left @ right
+
+    def contradict(self, *parts: str | Option) -> None:
+        """Ask about a file's axes. The user's own, and those assumed for centres, only get a warning."""
+        if self.source and self.voxels is not None:
+            keep = Option("axes", self.axes)
+            raise OrientationConflictError(*parts, " If the file is right as it is, give ", keep, ".")
+        warn(*parts)
+
     def indices(self, points: np.ndarray) -> np.ndarray:
         """Return the fractional voxel indices of RAS positions."""
         assert self.affine is not None
@@ -83,10 +109,8 @@ class Volume:
 
     def sample(self, points: np.ndarray) -> np.ndarray:
         """Interpolate trilinearly at RAS positions; NaN outside the volume."""
-        from scipy.ndimage import map_coordinates
-
         indices = self.indices(points)
-        values = map_coordinates(self.voxels, indices.T, float, order=1, mode="nearest")
+        values = scipy.ndimage.map_coordinates(self.voxels, indices.T, float, order=1, mode="nearest")
         return np.where(self.holds(indices), values, np.nan)
 
     @property
@@ -206,12 +230,17 @@ def _with_mouse_anatomy(volume: Volume, name: str, sideways: tuple[int, str] | N
 
 
 def _is_wrongly_lps(name: str, sample: np.ndarray) -> bool:
-    """The Allen Institute's files say LPS for PIR. Another file of their size may mean it."""
-    first, third = (axis_symmetry(sample, axis) for axis in (0, 2))
-    if first < 0.5 or third > first + 0.01:
+    """The Allen Institute's files say LPS for PIR. Another file of their size may prove to mean it."""
+    try:
+        require_regions(labels := whole_labels(sample))
+    except NotLabels:
         return True
-    if first > third + 0.01:
-        return False
+    if len(distinct_values(labels)) < 4:  # a mask mirrors along any axis
+        return True
+    shapes = array_shapes(labels)
+    first, third = shapes.mirror.match, shapes.find_mirror(2).match
+    if first < SYMMETRIC or abs(first - third) > 0.05:
+        return first < max(SYMMETRIC, third)
     raise OrientationConflictError(
         f"{name} has the size and the header of the Allen mouse atlas, whose axes are not LPS as it says. "
         "Its symmetry does not tell whether the same holds here. Give ",

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 from napari_sdd.feedback import InputError, format_list
 
 Side = Literal["L", "R"]
+WORDS = {"L": "left", "R": "right"}
 
 MAX_DEPTH = 200
 
@@ -167,6 +168,7 @@ def marked_once(name: str) -> str:
     return found[2] if found and split_side(found[2])[0] == found[1].upper() else name
 
 
+@lru_cache(maxsize=1 << 14)
 def glued_sides(name: str) -> list[tuple[Side, str]]:
     """Return the ways to read a side that no punctuation sets off, as in `Lhippo` or `cuneusR`."""
     found = [pattern.fullmatch(name) for pattern in _GLUED]
@@ -181,9 +183,8 @@ def split_sides(names: Sequence[str]) -> list[tuple[Side | None, str]]:
     paired = [
         next((each for each in own if {("L", each[1]), ("R", each[1])} <= readings), None) for own in glued
     ]
-    if sum(map(bool, paired)) < max(
-        4, _GLUED_CONVENTION * sum(not side and bool(name) for side, name in split)
-    ):
+    unmarked = sum(not side and bool(name) for side, name in split)
+    if sum(map(bool, paired)) < max(4, _GLUED_CONVENTION * unmarked):
         return split
     return [pair or plain for pair, plain in zip(paired, split, strict=True)]
 

@@ -115,11 +115,6 @@ class Orientation:
         steps = tuple(slice(None, None, -1 if flip else 1) for flip in self.flipped)
         return volume.transpose(self.stored_axis)[steps]
 
-    def stored_view(self, standard: Any) -> Any:
-        """Undo `standard_view`."""
-        steps = tuple(slice(None, None, -1 if flip else 1) for flip in self.flipped)
-        return standard[steps].transpose([self.stored_axis.index(axis) for axis in range(3)])
-
 
 class NotLabels(InputError):
     """The data is sound, but it is an image or a probability map."""

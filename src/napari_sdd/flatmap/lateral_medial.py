@@ -14,8 +14,7 @@ import shapely
 from scipy.spatial import Delaunay, KDTree
 
 from napari_sdd.atlas.cortex import without_strays
-from napari_sdd.atlas.meshes import LabelledMesh, Mesh
-from napari_sdd.atlas.registration import inflated
+from napari_sdd.atlas.meshes import LabelledMesh, Mesh, inflated
 from napari_sdd.flatmap.levels import SIDE_SIGN
 from napari_sdd.flatmap.model import Ring
 from napari_sdd.flatmap.tracing import mesh_cells

@@ -16,8 +16,8 @@ from shapely.ops import nearest_points
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.cortex import SHEET, labelled_cortex
 from napari_sdd.atlas.label_stats import scan_volume
+from napari_sdd.atlas.meshes import HUMAN_LENGTHS, is_human
 from napari_sdd.atlas.regions import Hierarchy, RegionSide
-from napari_sdd.atlas.registration import HUMAN_LENGTHS, is_human
 from napari_sdd.atlas.sampling import require_depth
 from napari_sdd.atlas.voxels import Orientation
 from napari_sdd.data.edges import Edges, is_numeric, text_column

@@ -14,9 +14,16 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from napari_sdd.atlas.cortex import planted, without_strays
-from napari_sdd.atlas.meshes import LabelledMesh, Mesh, fsaverage5_array, solver
+from napari_sdd.atlas.meshes import (
+    LabelledMesh,
+    Mesh,
+    from_template,
+    fsaverage5_array,
+    is_human,
+    nearest_on_template,
+    solver,
+)
 from napari_sdd.atlas.regions import Side
-from napari_sdd.atlas.registration import from_template, is_human, nearest_on_template
 from napari_sdd.cache import disk_cached
 from napari_sdd.feedback import progress
 from napari_sdd.flatmap.model import Sulcus, as_points

@@ -15,11 +15,10 @@ from napari_sdd.atlas.atlas import Atlas, voxel_size
 from napari_sdd.atlas.name_index import is_background
 from napari_sdd.atlas.orientation import Volume, has_allen_grid, settle_axes
 from napari_sdd.atlas.regions import Hierarchy
-from napari_sdd.atlas.symmetry import Shapes, mirrored_axis
+from napari_sdd.atlas.symmetry import array_shapes
 from napari_sdd.atlas.voxels import (
     MEMORY_REMEDY,
     ORDINALS,
-    STANDARD_AXES,
     NotLabels,
     Orientation,
     as_volume,
@@ -328,23 +327,17 @@ def with_true_axes(volume: Volume, name: str, axes: str | None = None) -> Volume
 
 
 def ask_for_axes(name: str, voxels: Any) -> InputError:
+    """Return the question for a volume without axes, with what its symmetry tells."""
+    axis = None
+    if isinstance(voxels, np.ndarray) and (sample := thinned(voxels, _LOOKED_THROUGH)).any():
+        axis = array_shapes(sample).mirrored_axis()
+    hint = "" if axis is None else f" By its mirror symmetry, the {ORDINALS[axis]} axis runs towards R or L."
     return InputError(
         f"{name} does not say which way its axes run. Give ",
         Option("axes"),
         f": for each of the three, of lengths {', '.join(map(str, voxels.shape))}, the direction that it "
-        f"runs towards, out of R or L, A or P, and S or I, as in RAS.{_hint_from_symmetry(voxels)}",
+        f"runs towards, out of R or L, A or P, and S or I, as in RAS.{hint}",
     )
-
-
-def _hint_from_symmetry(voxels: Any) -> str:
-    if not isinstance(voxels, np.ndarray) or not (sample := thinned(voxels, _LOOKED_THROUGH)).any():
-        return ""
-    from napari_sdd.atlas.label_stats import survey_volume
-
-    axis = mirrored_axis(Shapes.of(survey_volume(sample, Orientation.parse(STANDARD_AXES))))
-    if axis is None:
-        return ""
-    return f" By its mirror symmetry, the {ORDINALS[axis]} axis runs towards R or L."
 
 
 def _labels_at_hand(voxels: Any) -> list[int] | None:

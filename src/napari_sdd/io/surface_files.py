@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_sdd.atlas.regions import Side, split_side
-from napari_sdd.atlas.symmetry import WORDS
+from napari_sdd.atlas.regions import WORDS, Side, split_side
 from napari_sdd.data.headings import pick
 from napari_sdd.feedback import InputError, Option, format_list
 from napari_sdd.io.files import (

@@ -8,15 +8,14 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import ConvexHull
+import scipy
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.label_stats import DeepVoxels, all_positions
 from napari_sdd.atlas.meshes import LabelledMesh, Mesh, fsaverage5
 from napari_sdd.atlas.name_index import MatchReport, is_background
 from napari_sdd.atlas.orientation import Volume
-from napari_sdd.atlas.regions import Hierarchy, Region, Side, split_side
-from napari_sdd.atlas.symmetry import WORDS
+from napari_sdd.atlas.regions import WORDS, Hierarchy, Region, Side, split_side
 from napari_sdd.atlas.voxels import STANDARD_AXES, affine_of
 from napari_sdd.feedback import InputError, Option, format_list, note
 from napari_sdd.io.files import decoding, read_start
@@ -451,7 +450,7 @@ def _distortion(vertices: np.ndarray, triangles: np.ndarray, said: str) -> str:
     if said.startswith("spher") or radii.std() < 0.02 * radii.mean():
         return "a sphere"
     if len(used) >= _FEWEST_TO_FOLD and np.ptp(used, axis=0).max() > _HUMAN_LENGTH:
-        hull = ConvexHull(used[:: len(used) // 2000])
+        hull = scipy.spatial.ConvexHull(used[:: len(used) // 2000])
         if Mesh("L", vertices, triangles).vertex_areas.sum() < _LEAST_FOLDING * hull.area:
             return "inflated"
     return "inflated" if said else ""

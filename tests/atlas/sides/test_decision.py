@@ -265,13 +265,14 @@ def test_mending_front_and_back_keeps_the_headers_left_and_right(tmp_path):
     assert atlas.orientation.code == "LPS" and (7, "L") in sides
 
 
+@pytest.mark.parametrize("count", [9, 24])
 @pytest.mark.parametrize(("axes", "order"), [("LPS", (0, 1, 2)), ("PIR", (1, 2, 0))])
-def test_symmetry_tells_a_true_lps_header_from_the_allen_institutes(tmp_path, axes, order):
-    volume = brain_labels(shape=(20, 24, 22)).transpose(order)
+def test_symmetry_tells_a_true_lps_header_from_the_allen_institutes(tmp_path, axes, order, count):
+    volume = brain_labels(count, (20, 24, 22)).transpose(order)
     header = {
         "space": "left-posterior-superior",
         "space directions": np.diag(np.divide([13200, 8000, 11400], volume.shape)),
     }
     nrrd.write(str(tmp_path / "a.nrrd"), volume, header)
     atlas, sides, _ = opened(tmp_path / "a.nrrd")
-    assert (atlas.orientation.code, len(sides)) == (axes, 48)
+    assert (atlas.orientation.code, len(sides)) == (axes, 2 * count)

@@ -59,7 +59,7 @@ def test_all_48_axis_orders_give_one_survey(width):
         assert atlas.sides == expected.sides
         assert atlas.standard_spacing.tolist() == SPACING.tolist()
         assert atlas.orientation.code == code
-        np.testing.assert_array_equal(Orientation.parse(code).stored_view(volume), stored)
+        np.testing.assert_array_equal(Orientation.parse(code).standard_view(stored), volume)
 
 
 def placed(atlas):

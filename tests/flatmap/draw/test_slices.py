@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import shapely
-from brains import brain_labels, brain_regions
+from brains import brain_labels, brain_regions, stored_with
 from command_line import napari_sdd, refusal
 from hypothesis import given
 from hypothesis import strategies as st
@@ -27,7 +27,7 @@ LABELS, SPACING = brain_labels(), np.array([0.1, 0.2, 0.3])  # axes RPI
 def stored_as(axes):
     turn = Orientation.parse(axes)
     spacing = SPACING[np.argsort(turn.stored_axis)]
-    return Atlas.from_labels(turn.stored_view(LABELS), axes, spacing, regions=brain_regions(), unit="mm")
+    return Atlas.from_labels(stored_with(axes, LABELS), axes, spacing, regions=brain_regions(), unit="mm")
 
 
 @pytest.fixture(scope="module")

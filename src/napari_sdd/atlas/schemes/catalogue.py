@@ -283,19 +283,24 @@ def _gyri_of(region: SchemeRegion) -> np.ndarray:
     return np.reshape([each.place for each in gyri if each.place], (-1, 4))
 
 
+def _spans_a_cortex(centres: np.ndarray) -> bool:
+    """Whether the centres are enough, and far enough apart, to be fitted to a human cortex."""
+    return len(centres) >= 4 * _FEWEST and bool((np.sort(np.ptp(centres, axis=0)) >= _HUMAN_EXTENT).all())
+
+
 def misplaced(regions: Sequence[Region], sides: Sequence[Side | None], centres: np.ndarray) -> list[str]:
     """Name the regions that lie far from where their scheme has them, the worst first, unless they are few.
 
     `centres` are in mm. The scheme is fitted to them, so the atlas may lie in any space and any way round.
     """
-    if (np.sort(np.ptp(centres, axis=0)) < _HUMAN_EXTENT).any():
+    if not _spans_a_cortex(centres):
         return []
     known = recognise_regions(regions).regions
     homes = {
         row: _gyri_of(known[each.id]) for row, each in enumerate(regions) if sides[row] and each.id in known
     }
     rows = [row for row, balls in homes.items() if len(balls)]
-    if len(rows) < 4 * _FEWEST or (np.sort(np.ptp(centres[rows], axis=0)) < _HUMAN_EXTENT).any():
+    if not _spans_a_cortex(centres[rows]):
         return []
     balls = [homes[row] * (-1 if sides[row] == "L" else 1, 1, 1, 1) for row in rows]
     found, expected = (

@@ -13,8 +13,7 @@ import numpy as np
 from napari_sdd.atlas.atlas import Atlas, Parcellation
 from napari_sdd.atlas.matching import NameList, match_names
 from napari_sdd.atlas.name_index import Corrections, MatchReport
-from napari_sdd.atlas.regions import RegionSide, Side, split_side
-from napari_sdd.atlas.symmetry import WORDS
+from napari_sdd.atlas.regions import WORDS, RegionSide, Side, split_side
 from napari_sdd.atlas.voxels import moved
 from napari_sdd.data.headings import UNNAMED
 from napari_sdd.data.subjects import (
