@@ -6,7 +6,7 @@ from brains import brain_atlas, brain_network
 
 from napari_sdd import InputError, InputWarning, flatten_together
 from napari_sdd.flatmap.draw.map_scene import MapPicture, map_scene
-from napari_sdd.flatmap.figure import edge_scales, small_multiples
+from napari_sdd.flatmap.figure import MapFigure, edge_scales
 from napari_sdd.flatmap.maps import make_maps
 from napari_sdd.flatmap.model import NodeValues
 from napari_sdd.flatmap.settings import MapSettings
@@ -90,7 +90,7 @@ def scaled_pair(atlas, factor):
 
 
 def test_small_multiples_show_that_one_network_is_stronger(atlas):
-    scene = small_multiples(scaled_pair(atlas, 2).maps)
+    scene = MapFigure(scaled_pair(atlas, 2).maps).scene
     assert [scene[f"panel {number} title"].strings for number in (1, 2)] == [["young"], ["old"]]
     assert (scene["panel 2 edges"].colour[:, 3] > scene["panel 1 edges"].colour[:, 3]).all()
     assert list(scene["legend titles"].strings) == ["Regions", "Edge weight"]
@@ -99,7 +99,7 @@ def test_small_multiples_show_that_one_network_is_stronger(atlas):
 def test_networks_in_other_units_get_scales_of_their_own(atlas):
     maps = scaled_pair(atlas, 1000).maps
     assert [scale.title for scale in edge_scales(maps)] == ["young", "old"]
-    scene = small_multiples(maps)
+    scene = MapFigure(maps).scene
     assert scene["panel 2 edges"].colour == pytest.approx(scene["panel 1 edges"].colour)
 
 
@@ -114,7 +114,9 @@ def test_panels_with_different_data_get_a_colour_bar_each(atlas):
 
     def titles(*offsets):
         values = [NodeValues("Strength", np.arange(len(maps[0].nodes)) + offset) for offset in offsets]
-        return small_multiples(list(map(MapPicture, maps, values)))["legend titles"].strings
+        figure = MapFigure(maps)
+        figure.pictures = list(map(MapPicture, maps, values))
+        return figure.scene["legend titles"].strings
 
     assert titles(0, 0) == ["Strength", "Edge weight"]
     assert titles(0, 5) == ["Strength: young", "Strength: old", "Edge weight"]

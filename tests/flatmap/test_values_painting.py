@@ -13,7 +13,7 @@ from napari_sdd import InputError, flatten, load_map, read_atlas, read_values
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.draw.map_scene import map_scene
 from napari_sdd.flatmap.draw.values import value_colours
-from napari_sdd.flatmap.figure import small_multiples
+from napari_sdd.flatmap.figure import MapFigure
 from napari_sdd.flatmap.panels import readout
 from napari_sdd.flatmap.settings import PaintSettings
 from napari_sdd.io import samples
@@ -96,7 +96,7 @@ def test_a_wrong_look_is_refused_at_once(stages, settings, cause):
 
 
 def test_panels_share_one_scale_and_one_bar(stages):
-    scene = small_multiples([stages])
+    scene = MapFigure([stages]).scene
     assert [scene[f"panel {n} title"].strings[0] for n in (1, 2, 3)] == [
         "control (n = 20)",
         "early (n = 14)",
@@ -159,7 +159,7 @@ def test_the_number_is_in_the_readout_the_page_and_the_table(stages, tmp_path):
 
 def test_the_sagittal_view_has_a_panel_for_each_side_that_differs(atlas):
     flat = flatten(atlas, values={"L CUN": 1.5, "R CUN": 4.5, "L INS": 4.5, "R INS": 1.5}, view="sagittal")
-    scene = small_multiples([flat])
+    scene = MapFigure([flat]).scene
     assert [scene[f"panel {n} title"].strings[0] for n in (1, 2)] == ["left side", "right side"]
     left, right = (fills(scene[f"panel {n} cells"]) for n in (1, 2))
     assert left["L CUN"] == right["L INS"] != right["L CUN"]
@@ -204,7 +204,7 @@ def test_notes_go_with_the_values_that_they_are_about(stages):
 
 def test_of_many_panels_only_the_first_is_lettered(stages):
     flat = stages.paint(samples.THICKNESS, by="id", show=[f"s{n}" for n in range(10, 20)])
-    roles = [mark.role for mark in small_multiples([flat]).marks]
+    roles = [mark.role for mark in MapFigure([flat]).scene.marks]
     assert (roles.count("cells"), roles.count("labels")) == (10, 1)
 
 

@@ -28,8 +28,6 @@ from napari_sdd.scene.legend import Block, Section
 from napari_sdd.scene.marks import Page, Scene
 from napari_sdd.scene.page import Links
 
-# Small multiples: several networks or values on one layout, with one scale and one legend.
-
 _MOST_LETTERED = 9  # of more panels, only the first is lettered: names would hide the colours
 _LETTERING = {"leaders", "context", "divisions", "parents", "labels", "orientation"}
 _OTHER_UNITS = 5  # networks whose typical weights differ more than this many times
@@ -44,18 +42,6 @@ def edge_scales(maps: Sequence[Layout]) -> list[EdgeScale]:
     return [EdgeScale.of(*(layout.edges for layout in maps))] * len(maps)
 
 
-def panel_pictures(
-    maps: Sequence[Layout], chosen: Sequence[tuple[NodeValues | None, NodeValues | None]] = ()
-) -> list[MapPicture]:
-    """Draw maps of one layout alike: what `chosen` colours and sizes their nodes by has one scale in all."""
-    colours, sizes = map(_on_one_scale, zip(*chosen or map(chosen_values, maps), strict=True))
-    like = max(maps, key=lambda layout: len(layout.connections))
-    return [
-        MapPicture(layout, colour, size, like if layout.nodes == like.nodes else None)
-        for layout, colour, size in zip(maps, colours, sizes, strict=True)
-    ]
-
-
 def _on_one_scale(panels: Sequence[NodeValues | None]) -> list[NodeValues | None]:
     pool = [values for values in panels if values]
     if len({(len(values.values), values.is_categorical) for values in pool}) > 1:
@@ -63,27 +49,15 @@ def _on_one_scale(panels: Sequence[NodeValues | None]) -> list[NodeValues | None
     return [values and sharing(values, pool) for values in panels]
 
 
-def small_multiples(
-    maps: Sequence[Layout] | Sequence[MapPicture],
-    columns: int | None = None,
-    titles: Sequence[str] = (),
-    legend: bool = True,
-    page: Page | None = None,
-    edges: Sequence[Edges] = (),
-) -> Scene:
+def _small_multiples(pictures: Sequence[MapPicture], page: Page, edges: Sequence[Edges]) -> Scene:
     """Draw maps of one atlas side by side, each under its title, with one legend.
 
     `edges`, one for each map, replace those that the maps draw.
     """
-    pictures = [item for item in maps if isinstance(item, MapPicture)]
-    pictures = pictures or panel_pictures(panel_maps([item for item in maps if isinstance(item, Layout)]))
     layouts = [picture.layout for picture in pictures]
-    if edges:
-        layouts = [
-            replace(each, edges=route_edges(each, own, "direct"))
-            for each, own in zip(layouts, edges, strict=True)
-        ]
-    titles, scales = titles or [layout.title for layout in layouts], edge_scales(layouts)
+    for number, own in enumerate(edges):
+        layouts[number] = replace(layouts[number], edges=route_edges(layouts[number], own, "direct"))
+    titles, scales, settings = [each.title for each in layouts], edge_scales(layouts), layouts[0].settings
     if layouts[0].difference:
         scales = [picture.edge_scale(layout.edges) for picture, layout in zip(pictures, layouts, strict=True)]
     legends = [picture.legend_blocks(scale) for picture, scale in zip(pictures, scales, strict=True)]
@@ -100,10 +74,10 @@ def small_multiples(
     return compose(
         [partial(panel, number) for number in range(len(pictures))],
         (left, top, right, bottom),
-        page or Page(),
+        page,
         titles,
-        _merged(legends, titles) if legend else [],
-        columns,
+        _merged(legends, titles) if settings.legend else [],
+        settings.columns,
         ", ".join(titles),
     )
 
@@ -132,19 +106,14 @@ def _routed_alike(
 
 def _merged(legends: list[list[Block]], titles: Sequence[str]) -> list[Block]:
     """Say once what holds for all panels. A scale that differs between them is given for each."""
-    versions: dict[tuple[str, type], list[tuple[str, Block]]] = {}
+    versions: dict[tuple[str, type], list[tuple[str, Any]]] = {}
     for blocks, title in zip(legends, titles, strict=True):
         for block in blocks:
             versions.setdefault((block.title, type(block)), []).append((title, block))
     merged: list[Block] = []
-    for (heading, _), found in versions.items():
-        if heading in (REGIONS, "") and isinstance(found[0][1], Section):
-            entries = {
-                entry.text: entry
-                for _, block in found
-                if isinstance(block, Section)
-                for entry in block.entries
-            }
+    for (heading, kind), found in versions.items():
+        if heading in (REGIONS, "") and kind is Section:
+            entries = {entry.text: entry for _, block in found for entry in block.entries}
             merged.append(Section(heading, list(entries.values())))
         elif len({_meaning(block) for _, block in found}) == 1:
             merged.append(found[0][1])
@@ -198,8 +167,14 @@ class MapFigure(Generic[AnyLayout]):
 
     @cached_property
     def pictures(self) -> list[MapPicture]:
+        """The panels are drawn alike: what colours or sizes their nodes has one scale in all."""
         chosen = [(colour, self._size_by or size) for colour, size in map(chosen_values, self.panels)]
-        return panel_pictures(self.panels, chosen)
+        colours, sizes = map(_on_one_scale, zip(*chosen, strict=True))
+        like = max(self.panels, key=lambda layout: len(layout.connections))
+        return [
+            MapPicture(layout, colour, size, like if layout.nodes == like.nodes else None)
+            for layout, colour, size in zip(self.panels, colours, sizes, strict=True)
+        ]
 
     @property
     def picture(self) -> MapPicture:
@@ -224,9 +199,7 @@ class MapFigure(Generic[AnyLayout]):
         """
         page, settings = page or figure_settings(self.flat).page, self.flat.settings
         if len(self.panels) > 1:
-            return small_multiples(
-                self.pictures, settings.columns, legend=settings.legend, page=page, edges=edges
-            )
+            return _small_multiples(self.pictures, page, edges)
         own = drawn_connections(self.flat) if self._lent else None
         picture, scale = self._lent or self.picture, self._scale(edges, rescale)
         return picture.scene(

@@ -26,9 +26,9 @@ from napari_sdd.feedback import (
 )
 from napari_sdd.flatmap.draw.map_scene import check_colours
 from napari_sdd.flatmap.figure import MapFigure, figure_settings
-from napari_sdd.flatmap.labels.wording import move_label, named_nodes, relabelled
+from napari_sdd.flatmap.labels.wording import named_nodes, new_captions
 from napari_sdd.flatmap.levels import with_level_groups
-from napari_sdd.flatmap.model import HandEdge, Layout, NodeValues, Point
+from napari_sdd.flatmap.model import Caption, HandEdge, Layout, NodeValues, Point
 from napari_sdd.flatmap.panels import CATEGORIES, note_unshown
 from napari_sdd.flatmap.pipeline import (
     difference,
@@ -123,11 +123,12 @@ class FlatMap(Layout, Result):
         """
         with opened_files() as files:
             name, rows = read_label_table(table)
-        return with_source(replace(self, captions=relabelled(self, rows, name).captions), files)
+        return with_source(replace(self, captions=new_captions(self, rows, name)), files)
 
     def move_label(self, node: str, x: float, y: float) -> FlatMap:
         """Return the map with the label of this node at that point. Off its cell, it gets a leader."""
-        return replace(self, captions=move_label(self, node, x, y).captions)
+        caption = replace(self.captions.get(node, Caption()), at=_target(self, node, x, y))
+        return replace(self, captions={**self.captions, node: caption})
 
     def add_edge(self, source: str, target: str, type: str = "", weight: float | None = None) -> FlatMap:
         """Return the map with an edge between the nodes of these ids, which is drawn whatever `top` is.
@@ -202,11 +203,7 @@ class MapPanels(Result):
 
     def move(self, node: str, x: float, y: float) -> MapPanels:
         """Return the maps with the node of this id at that point in each."""
-        if node not in self.maps[0].index:
-            raise InputError(f"The map has no node {node!r}. Its ids are {format_list(self.maps[0].index)}.")
-        if not np.isfinite([x, y]).all():
-            raise InputError(f"Cannot move {node} to {x}, {y}. Give two finite numbers.")
-        return self.moved({node: (x, y)})
+        return self.moved({node: _target(self.maps[0], node, x, y)})
 
     def paint(self, values: Any, **settings: Any) -> MapPanels:
         """Return the maps with other values, or with none, in each. No node moves."""
@@ -438,6 +435,15 @@ def make_maps(
     )
     panels, source = MapPanels(tuple(maps), covered), Source(files=files_of([atlas, *networks]))
     return panels._with(notes=said, parcellation=parcellation, source=source).painted(values)
+
+
+def _target(flat: Layout, node: str, x: float, y: float) -> Point:
+    """Check the point to which a node or its label is to move."""
+    if node not in flat.index:
+        raise InputError(f"The map has no node {node!r}. Its ids are {format_list(flat.index)}.")
+    if not np.isfinite([x, y]).all():
+        raise InputError(f"Cannot move {node} to {x}, {y}. Give two finite numbers.")
+    return float(x), float(y)
 
 
 def _columns_of(layout: Layout, values: Values, as_classes: bool) -> tuple[NodeValues, ...]:

@@ -11,10 +11,10 @@ import numpy as np
 from napari_sdd.data.graph_measures import MEASURES
 from napari_sdd.data.headings import words
 from napari_sdd.feedback import InputError, Option, format_list, warn
-from napari_sdd.flatmap.model import Layout, MapNode, NodeValues, SharedValues, sharing
+from napari_sdd.flatmap.model import Layout, MapNode, NodeValues, SharedValues, partners_of, sharing
+from napari_sdd.io.table_cells import MISSING
 from napari_sdd.scene.marks import Tip
 
-_BLANKS = {"", "na", "n/a", "nan", "none", "null", "<na>", "-"}
 _GROUPS = {
     *("module", "modules", "community", "communities", "cluster", "group", "class", "category", "type"),
     *("network", "system", "lobe", "partition", "component", "label", "colour", "color", "id"),
@@ -107,12 +107,8 @@ def _named(panels: dict[str, NodeValues], name: str, option: str) -> NodeValues:
 
 def hidden_partners(layout: Layout) -> dict[int, int]:
     """In the sagittal view, a cell stands for a left node and for its partner too."""
-    pairs = ((number, layout.index.get(node.partner or "")) for number, node in enumerate(layout.nodes))
-    return {
-        number: partner
-        for number, partner in pairs
-        if partner is not None and layout.nodes[number].cell and not layout.nodes[partner].cell
-    }
+    nodes, pairs = layout.nodes, enumerate(partners_of(layout).tolist())
+    return {own: partner for own, partner in pairs if nodes[own].cell and not nodes[partner].cell}
 
 
 def sides_differ(layout: Layout, values: NodeValues) -> bool:
@@ -183,7 +179,7 @@ def named_values(layout: Layout, name: str) -> NodeValues:
 def _column_values(layout: Layout, name: str) -> NodeValues:
     """A column is kept as its table wrote it. It holds numbers if all its entries are, or else categories."""
     written = [_columns(layout, node).get(name, "") for node in layout.nodes]
-    cells = [None if cell.strip().lower() in _BLANKS else cell for cell in written]
+    cells = [None if cell.strip().lower() in MISSING else cell for cell in written]
     try:
         return NodeValues(name, [cell and float(cell) for cell in cells])
     except ValueError:
@@ -308,7 +304,7 @@ def note_unshown(layout: Layout) -> None:
     names = {name.casefold() for name in (layout.settings.colour_by, layout.settings.size_by) if name}
     for values in (_column_values(layout, name) for name in column_names(layout) if name.casefold() in names):
         regions = layout.parcellation.rows if layout.parcellation else ()
-        rows = [row for row in regions if row.columns.get(values.title, "").strip().lower() not in _BLANKS]
+        rows = [row for row in regions if row.columns.get(values.title, "").strip().lower() not in MISSING]
         if not values.is_categorical and (lost := [row.acronym for row in rows if row.id not in shown]):
             warn(
                 f"{len(lost):,} of the {len(rows):,} numbers in {values.title} are not shown, since their "

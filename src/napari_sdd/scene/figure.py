@@ -126,25 +126,26 @@ def page_with_legend(
     frame: Callable[[float], Bounds],
     blocks: Sequence[Block],
     page: Page,
-    covered: Sequence[Callable[[float], shapely.Geometry | None]] = (lambda _: None,),
+    outline: shapely.Geometry | None = None,
+    covered: Callable[[float], shapely.Geometry] | None = None,
 ) -> tuple[float, Scene]:
     """Return the length of a point, and the legend with the bounds of the whole figure.
 
-    The legend goes where it costs the picture nothing: into corners that are not `covered`, below it, or
+    The legend goes where it costs the picture nothing: into corners outside its `outline`, below it, or
     beside a tall one. Failing that, the picture shrinks. `frame` and `covered` take the length of a
-    point; each of `covered` is only asked if the legend fits with the one before.
+    point; `covered` adds the picture's text to the outline.
     """
     least = bare = page.point(frame(1e-9))
     for _ in range(12):
         least = min(page.point(frame(least)), 2 * bare)
     if not blocks:
         return page.point(frame(least)), Scene((), frame(least))
+    taken = outline
     for point in (least * _SHRINKS).tolist():
-        bounds, key = frame(point), None
-        for shape in covered:
-            key = _legend_that_fits(bounds, blocks, page, point, shape(point))
-            if key is None:
-                break
+        key = _legend_that_fits(frame(point), blocks, page, point, taken)
+        if key and covered:  # setting the text is slow, so the last that was set stands in for it until here
+            taken = covered(point)
+            key = _legend_that_fits(frame(point), blocks, page, point, taken)
         if key:
             return point, _filling(key, page, point)
     longest = max(blocks, key=lambda block: len(block.entries) if isinstance(block, Section) else 0)
@@ -153,7 +154,8 @@ def page_with_legend(
         Option("height"),
         " shows it.",
     )
-    return page_with_legend(frame, [block for block in blocks if block is not longest], page, covered)
+    others = [block for block in blocks if block is not longest]
+    return page_with_legend(frame, others, page, outline, covered)
 
 
 def _filling(key: Scene, page: Page, point: float) -> Scene:

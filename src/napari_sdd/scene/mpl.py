@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, cast
 
 import matplotlib
 import numpy as np
+import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import GraphicsContextBase, RendererBase
@@ -235,14 +236,15 @@ def _artists(mark: Mark, strokes: _Strokes) -> Iterator[Artist]:
 def _polygon_paths(mark: Polygons) -> list[Path]:
     """matplotlib leaves a hole open only if it runs the other way round."""
 
-    def turn(ring: np.ndarray) -> bool:
-        return bool((ring[:, 0] * (np.roll(ring[:, 1], -1) - np.roll(ring[:, 1], 1))).sum() > 0)
-
     paths = []
     for outer, *holes in map(mark.boundary, range(len(mark.rings))):
-        cut = [_closed(hole[::-1] if turn(hole) == turn(outer) else hole) for hole in holes]
-        paths.append(Path.make_compound_path(_closed(outer), *cut) if cut else _closed(outer))
+        cut = [hole[::-1] if _is_clockwise(hole) == _is_clockwise(outer) else hole for hole in holes]
+        paths.append(Path.make_compound_path(*map(_closed, (outer, *cut))))
     return paths
+
+
+def _is_clockwise(ring: np.ndarray) -> bool:
+    return bool(shapely.is_ccw(shapely.linearrings(ring)))  # y runs down
 
 
 def _symbol_paths(mark: Discs) -> list[Path]:
@@ -293,7 +295,9 @@ def scene_pdf(scene: Scene, size: tuple[float, float], transparent: bool = False
 
     The docks therefore call this in the GUI thread, where none of the user's own plots can be under way.
     """
-    style: Any = {"pdf.fonttype": 42, "pdf.use14corefonts": False, "savefig.bbox": "standard"}
+    from matplotlib.backends.backend_pdf import FigureCanvasPdf
+
+    style: Any = {"pdf.fonttype": 42, "pdf.use14corefonts": False, "pdf.compression": 2}
     facts = {"Title": scene.title, "Creator": "napari-sdd", "CreationDate": None}
     logging.getLogger("fontTools.subset").setLevel(logging.ERROR)  # it names each font table that it drops
     file = io.BytesIO()
@@ -301,5 +305,5 @@ def scene_pdf(scene: Scene, size: tuple[float, float], transparent: bool = False
         warnings.filterwarnings("ignore", r"Glyph \d+ .* missing")  # one note names them all
         figure = scene_figure(scene, size, 72)
         figure.patch.set_visible(not transparent)
-        figure.savefig(file, format="pdf", metadata=facts, facecolor="white")
+        FigureCanvasPdf(figure).print_pdf(file, metadata=facts)
     return file.getvalue()

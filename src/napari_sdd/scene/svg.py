@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from napari_sdd.scene.colours import to_hex
 from napari_sdd.scene.marks import (
     FONTS,
     HALO,
@@ -99,47 +100,42 @@ class _Writer:
                 return self.texts(mark, group)
 
     def polygons(self, mark: Polygons) -> Iterator[str]:
-        for item in range(len(mark.rings)):
+        for item, paint in enumerate(self.paints(mark)):
             rings = [self.through(ring) + "Z" for ring in mark.boundary(item)]
             rule = ' fill-rule="evenodd"' if len(rings) > 1 else ""
-            yield _element("path", f'd="{"".join(rings)}"{rule} {self.paint(mark, item)}', mark, item)
+            yield _element("path", f'd="{"".join(rings)}"{rule} {paint}', mark, item)
 
     def paths(self, mark: Paths) -> Iterator[str]:
         shafts, heads = arrows(mark)
         dash = f' stroke-dasharray="{self.length(mark.dash)}"' if mark.dash else ""
-        for item, shaft in enumerate(shafts):
-            line = (
-                f'd="{self.through(shaft)}" fill="none" {_colour("stroke", mark.colour[item])} '
-                f'stroke-width="{self.length(mark.width[item])}"{dash}'
-            )
+        fills = _colours("fill", mark.colour)
+        for item, stroke in enumerate(self.strokes(mark.colour, mark.width)):
+            line = f'd="{self.through(shafts[item])}" fill="none" {stroke}{dash}'
             if heads:
-                head = f'd="{self.through(heads[item])}Z" {_colour("fill", mark.colour[item])}'
+                head = f'd="{self.through(heads[item])}Z" {fills[item]}'
                 yield _element("g", "", mark, item, f"<path {line}/><path {head}/>")
             else:
                 yield _element("path", line, mark, item)
 
     def discs(self, mark: Discs) -> Iterator[str]:
-        for item, (centre, radius) in enumerate(zip(mark.centres, mark.radii, strict=True)):
+        for item, paint in enumerate(self.paints(mark)):
+            centre, radius = mark.centres[item], mark.radii[item]
             if len(mark.symbols) and mark.symbols[item] != "disc":
                 ring = centre + radius * symbol_ring(mark.symbols[item])
-                yield _element("path", f'd="{self.through(ring)}Z" {self.paint(mark, item)}', mark, item)
+                yield _element("path", f'd="{self.through(ring)}Z" {paint}', mark, item)
             else:
                 x, y = self.on_page(centre)
-                circle = f'cx="{x}" cy="{y}" r="{self.length(radius)}" {self.paint(mark, item)}'
-                yield _element("circle", circle, mark, item)
+                yield _element("circle", f'cx="{x}" cy="{y}" r="{self.length(radius)}" {paint}', mark, item)
 
     def halos(self, mark: Texts, group: str) -> Iterator[str]:
         """A halo is a stroked clone under its text: it follows an edit, and needs no `paint-order`."""
-        for item, colour in enumerate(mark.halo):
-            if colour[3] > 0 and mark.strings[item].strip():
-                stroke = (
-                    f'{_colour("stroke", colour)} stroke-width="{self.length(2 * HALO * mark.sizes[item])}"'
-                )
+        for item, stroke in enumerate(self.strokes(mark.halo, 2 * HALO * mark.sizes)):
+            if mark.halo[item, 3] > 0 and mark.strings[item].strip():
                 yield _element("use", f'xlink:href="#{group}_-{item}" {stroke}', mark, item)
 
     def texts(self, mark: Texts, group: str) -> Iterator[str]:
         weight = ' font-weight="bold"' if mark.bold else ""
-        for item in range(len(mark.strings)):
+        for item, fill in enumerate(_colours("fill", mark.colour)):
             lines = [(escape(text), *self.on_page(np.array(at))) for text, *at in text_lines(mark, item)]
             if not lines:
                 continue
@@ -150,7 +146,7 @@ class _Writer:
                 text = space.join(f'<tspan x="{x}" y="{y}">{line}</tspan>' for line, x, y in lines)
             style = (
                 f'x="{x}" y="{y}" font-size="{self.length(mark.sizes[item])}"{weight} '
-                f'text-anchor="{mark.anchor}" {_colour("fill", mark.colour[item])}'
+                f'text-anchor="{mark.anchor}" {fill}'
             )
             if len(mark.angles) and (angle := round(float(mark.angles[item]), 2)):
                 style += ' transform="rotate({:g} {} {})"'.format(angle, *self.on_page(mark.positions[item]))
@@ -158,13 +154,16 @@ class _Writer:
                 style = f'id="{group}_-{item}" {style}'
             yield _element("text", style, mark, item, text)
 
-    def paint(self, mark: Polygons | Discs, item: int) -> str:
-        fill = _colour("fill", mark.fill[item])
+    def paints(self, mark: Polygons | Discs) -> list[str]:
+        fills = _colours("fill", mark.fill)
         if mark.stroke_width <= 0:
-            return fill
-        return (
-            f'{fill} {_colour("stroke", mark.stroke[item])} stroke-width="{self.length(mark.stroke_width)}"'
-        )
+            return fills
+        strokes = self.strokes(mark.stroke, np.full(len(fills), mark.stroke_width))
+        return [f"{fill} {stroke}" for fill, stroke in zip(fills, strokes, strict=True)]
+
+    def strokes(self, colours: np.ndarray, widths: np.ndarray) -> list[str]:
+        pairs = zip(_colours("stroke", colours), widths.tolist(), strict=False)
+        return [f'{colour} stroke-width="{self.length(width)}"' for colour, width in pairs]
 
     def on_page(self, points: np.ndarray) -> list:
         return (points * self.scale + self.shift).round(self.decimals).tolist()
@@ -188,12 +187,12 @@ def _element(tag: str, attributes: str, mark: Mark, item: int, content: str = ""
     return f"<{start}>{content}</{tag}>" if content else f"<{start}/>"
 
 
-def _colour(attribute: str, rgba: np.ndarray) -> str:
-    *rgb, alpha = rgba.tolist()
-    if alpha <= 0:
-        return f'{attribute}="none"'
-    opacity = f' {attribute}-opacity="{alpha:.3g}"' if alpha < 1 else ""
-    return f'{attribute}="#{bytes(round(255 * part) for part in rgb).hex()}"{opacity}'
+def _colours(attribute: str, colours: np.ndarray) -> list[str]:
+    attributes = []
+    for code, alpha in zip(to_hex(colours), colours[:, 3].tolist(), strict=True):
+        opacity = f' {attribute}-opacity="{alpha:.3g}"' if alpha < 1 else ""
+        attributes.append(f'{attribute}="{code}"{opacity}' if alpha > 0 else f'{attribute}="none"')
+    return attributes
 
 
 def _new_id(name: str, taken: set[str]) -> str:

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from napari_sdd import InputError
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.draw.map_scene import MapPicture, PaleMap, check_colours, edge_style, map_scene
-from napari_sdd.flatmap.figure import small_multiples
+from napari_sdd.flatmap.figure import MapFigure
 from napari_sdd.flatmap.model import NodeValues
 from napari_sdd.scene import colours
 from napari_sdd.scene.edges import EdgeScale
@@ -103,14 +103,14 @@ def test_limits_keep_a_log_scale_and_mark_both_clipped_ends():
 def test_each_unit_has_a_bar_and_columns_of_one_kind_share_one(names, factors, bars):
     numbers = np.array([1.0, 2, 3, 4])
     flat = painted({name: factor * numbers for name, factor in zip(names, factors, strict=True)})
-    assert small_multiples([flat])["legend titles"].strings == bars
+    assert MapFigure([flat]).scene["legend titles"].strings == bars
 
 
 @pytest.mark.parametrize("split", [(), ("thickness", "area")])
 def test_each_measure_spans_its_own_scale(split):
     columns = {"thickness": [2.0, 2.0, 3.0, 3.0], "area": [1000, 1000, 5000, 5000]}
     flat = painted(columns, colours="black,white", split=split)
-    scene = map_scene(flat) if split else small_multiples([flat])
+    scene = map_scene(flat) if split else MapFigure([flat]).scene
     for mark in (mark for mark in scene.marks if mark.role == "cells"):
         assert dict(zip(mark.keys, mark.fill[:, 0], strict=True)) == {"N0": 0, "N1": 0, "N2": 1, "N3": 1}
     assert scene["legend titles"].strings == ["thickness", "area"]

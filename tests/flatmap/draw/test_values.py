@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 from napari_sdd import InputError
 from napari_sdd.flatmap.draw.map_scene import MapPicture, map_scene
 from napari_sdd.flatmap.draw.values import value_colours
-from napari_sdd.flatmap.figure import small_multiples
+from napari_sdd.flatmap.figure import MapFigure
 from napari_sdd.flatmap.model import NodeValues
 from napari_sdd.flatmap.panels import chosen_values, column_names, named_values
 from napari_sdd.flatmap.pipeline import with_edges
@@ -126,7 +126,7 @@ def test_panels_route_a_shared_edge_alike(routing):
     edges = random_edges(100, 60)
     both = hand_map(honeycomb(), edges, edges=routing, top="100%")
     fewer = with_edges(replace(both, connections=edges.take(np.arange(len(edges)) % 3 == 0)))
-    scene = small_multiples([fewer, both])
+    scene = MapFigure([fewer, both]).scene
     paths = [
         dict(zip(mark.ends, mark.lines, strict=True)) for mark in (scene[f"panel {n} edges"] for n in (1, 2))
     ]

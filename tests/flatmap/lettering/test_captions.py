@@ -5,7 +5,6 @@ from hand_maps import hand_map
 from napari_sdd import FlatMap
 from napari_sdd.feedback import InputError, InputWarning
 from napari_sdd.flatmap.draw.map_scene import MapPicture, map_scene
-from napari_sdd.flatmap.labels.wording import move_label
 from napari_sdd.flatmap.model import Caption
 from napari_sdd.scene import colours
 
@@ -74,10 +73,10 @@ def test_a_bad_table_is_refused(tmp_path, text, message):
 
 
 def test_a_moved_label_keeps_its_text_and_stays_on_the_page():
-    flat = move_label(FlatMap.relabel(FLAT, {"N2": "Mine"}), "N2", -9000, 100)
+    flat = FLAT.relabel({"N2": "Mine"}).move_label("N2", -9000, 100)
     assert flat.captions["N2"] == Caption("Mine", None, (-9000, 100))
     scene = map_scene(flat)
     assert scene.bounds[0] < scene["labels"].positions[2, 0] < -480
     for node, x in (("N9", 0), ("N2", float("nan"))):
         with pytest.raises(InputError, match=node):
-            move_label(FLAT, node, x, 0)
+            FLAT.move_label(node, x, 0)

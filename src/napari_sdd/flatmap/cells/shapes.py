@@ -34,7 +34,10 @@ def _shape(outline: tuple[Ring, ...]) -> shapely.Geometry:
 # Restyling makes a new map with the same cells, and must not pay for them again.
 @lru_cache(maxsize=8)
 def _cell_shapes(cells: tuple[Area, ...]) -> tuple[shapely.Geometry, ...]:
-    pieces = ([shapely.Polygon(rim, holes) for rim, *holes in cell] for cell in cells)
+    pieces = (
+        [shapely.polygons(rim, [*map(shapely.linearrings, holes)] or None) for rim, *holes in cell]
+        for cell in cells
+    )
     return tuple(own[0] if len(own) == 1 else shapely.MultiPolygon(own) for own in pieces)
 
 

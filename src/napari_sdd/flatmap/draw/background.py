@@ -25,7 +25,7 @@ from napari_sdd.flatmap.labels.wording import (
     label_texts,
     map_unit,
 )
-from napari_sdd.flatmap.model import Area, Layout
+from napari_sdd.flatmap.model import Area, Layout, partners_of
 from napari_sdd.scene import colours
 from napari_sdd.scene.legend import Entry, Section
 from napari_sdd.scene.marks import Mark, Paths, Polygons, areas, strokes
@@ -201,7 +201,7 @@ def _hairlines(layout: Layout, fills: np.ndarray, is_data: bool) -> np.ndarray:
 def _pieces(cells: tuple[Area, ...]) -> tuple[list[np.ndarray], list[list[np.ndarray]], list[int]]:
     """Return each piece's rim, holes and node. The largest come first, for a renderer without holes."""
     found = [(owner, list(map(np.array, piece))) for owner, cell in enumerate(cells) for piece in cell]
-    areas = shapely.area([shapely.Polygon(rings[0]) for _, rings in found])
+    areas = shapely.area([shapely.polygons(rings[0]) for _, rings in found])
     found = [found[index] for index in np.argsort(-areas, kind="stable") if areas[index] > 0]
     return [rings[0] for _, rings in found], [rings[1:] for _, rings in found], [owner for owner, _ in found]
 
@@ -330,7 +330,6 @@ def drawn_once(layout: Layout) -> Layout:
     if not sides_share_cells(layout) or layout.values:
         return layout
     hidden = np.array([node.side == "R" and not node.cell for node in layout.nodes])
-    partner = np.array([layout.index.get(node.partner or node.id) for node in layout.nodes])
     rooms = np.maximum(layout.radii, 0.3 * np.sqrt(shapely.area(node_cells(layout)))).tolist()
     nodes = tuple(
         replace(node, shadow=node.shadow or hide, radius=room)
@@ -341,7 +340,7 @@ def drawn_once(layout: Layout) -> Layout:
     images = edges.take(hidden[edges.pairs].all(axis=1))
     half = replace(half, connections=kept)
     is_half = is_circuit(half) and 2 * len(kept) == len(edges)
-    if not is_half or _listed(images, partner) != _listed(kept, np.arange(len(nodes))):
+    if not is_half or _listed(images, partners_of(layout)) != _listed(kept, np.arange(len(nodes))):
         return layout
     return replace(half, edges=tuple(edge for edge in layout.edges if not hidden[layout.index[edge.source]]))
 

@@ -394,11 +394,8 @@ class MapPicture:
     ) -> Scene:
         """Return the whole figure. Only the edges and the legend are made anew for each call."""
         scale = scale or self.edge_scale(edges)
-        outline = outline_shape(self.layout)
-        covered = (lambda _: outline, self._covered)
-        point, key = page_with_legend(
-            lambda _: self.bounds, self.legend_blocks(scale) if legend else [], page or Page(), covered
-        )
+        blocks, outline = self.legend_blocks(scale) if legend else [], outline_shape(self.layout)
+        point, key = page_with_legend(lambda _: self.bounds, blocks, page or Page(), outline, self._covered)
         return overlaid([self.panel(point, edges, scale, routing), key], self.layout.title)
 
     def panel(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import compress
@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 
 from napari_sdd.data.headings import words
+from napari_sdd.data.network import natural_order
 from napari_sdd.feedback import InputError, Option, format_list
 from napari_sdd.flatmap.cells.shapes import node_cells
 from napari_sdd.flatmap.draw.background import sides_share_cells
@@ -46,7 +47,7 @@ _KINDS = (
     r"^d|cohens?",
 )
 _UNITS = {"nm", "um", "µm", "μm", "mm", "cm", "ml", "px", "ms", "hz", "mv", "log"}
-SMALLEST = 0.45  # the least value's radius, over the greatest's
+_LEAST_DOT = 0.45  # the least value's radius, over the greatest's
 _FILLED = 0.92  # of the distance between the two discs that come closest
 _UNDER_EDGES = 0.4  # how much paler the cells are under a network
 _NO_VALUE, _FAILED = "#e9e9e9", "#cfcfcf"
@@ -190,22 +191,22 @@ def value_colours(layout: Layout, colour_by: NodeValues | None = None) -> ValueC
 
 def _cell_colours(layout: Layout, values: SharedValues) -> tuple[np.ndarray, list[Block]]:
     """Colour a panel on the scale of all that are in its unit. The halves of a split may have one each."""
-    pools = _by_unit(values.pool, layout.settings.colours == CATEGORIES)
+    settings = layout.settings
+    pools = _by_unit(values.pool, settings.colours == CATEGORIES)
 
-    def coloured(like: NodeValues) -> tuple[np.ndarray, list[Block]]:
+    def coloured(like: NodeValues) -> tuple[np.ndarray, Block]:
         pool = next((own for own in pools if _measure(like) in map(_measure, own)), values.pool)
         names = dict.fromkeys(map(_measure, pool))
         title = ", ".join(names) if len(names) < 3 or len(pools) > 1 else ""
         if how := ", ".join(_summaries(pool)):
             title = f"{title} ({how})".strip()
-        return _coloured(
-            layout, sharing(values, pool), layout.settings, layout.settings.bar_title or title, True
-        )
+        return _coloured(layout, sharing(values, pool), settings, settings.bar_title or title, fills=True)
 
     if len(values.corners) < 2 or len(pools) < 2:
-        return coloured(values)
+        fills, bar = coloured(values)
+        return fills, [bar]
     (left, left_bar), (right, right_bar) = map(coloured, values.pool)
-    return np.where([[node.side == "R"] for node in layout.nodes], right, left), [*left_bar, *right_bar]
+    return np.where([[node.side == "R"] for node in layout.nodes], right, left), [left_bar, right_bar]
 
 
 def _summaries(pool: Sequence[NodeValues]) -> Iterator[str]:
@@ -258,35 +259,37 @@ def _dot_colours(layout: Layout, values: NodeValues) -> tuple[np.ndarray, list[B
     title = settings.bar_title or values.title
     if not layout.values and sides_differ(layout, values):
         title += " (cells show the left side)"
-    colour, blocks = _coloured(layout, values, settings, title)
+    colour, block = _coloured(layout, values, settings, title)
     gaps = any(value is None for each in pool_of(values) for value in np.array(each.values)[layout.shown])
     missing = [Entry("No value", colours.rgba([colours.MISSING])[0], "disc")] if gaps else []
-    if isinstance(block := blocks[0], Section):
+    if isinstance(block, Section):
         return colour, [Section(block.title, [*block.entries, *missing])]
     return colour, [block, Section("", missing)]
 
 
 def _coloured(
     layout: Layout, values: NodeValues, settings: PaintSettings, title: str, fills: bool = False
-) -> tuple[np.ndarray, list[Block]]:
+) -> tuple[np.ndarray, Block]:
     """Shadows have no say in the scale."""
     greyscale, pool = layout.settings.style == "greyscale", pool_of(values)
     if values.is_categorical or settings.colours == CATEGORIES:
-        texts = np.where(layout.shown, values.texts, "").tolist()
-        names = {text for each in pool for text in np.array(each.texts)[layout.shown].tolist()}
-        return _category_colours(texts, sorted(names - {""}, key=_natural_order), title, greyscale)
+        names = {text for each in pool for text in compress(each.texts, layout.shown) if text}
+        palette = _class_colours(names, greyscale)
+        texts, grey = np.where(layout.shown, values.texts, ""), colours.rgba([colours.MISSING])[0]
+        entries = [Entry(name, colour, "disc") for name, colour in palette.items()]
+        return np.array([palette.get(text, grey) for text in texts]), Section(title, entries)
     numbers = np.where(layout.shown, values.numbers, np.nan)
     known = np.concatenate([each.numbers[layout.shown] for each in pool])
     if not len(known := known[~np.isnan(known)]):
-        return colours.solid(colours.MISSING, len(numbers)), [Section(title, [])]
+        return colours.solid(colours.MISSING, len(numbers)), Section(title, [])
     scale = fitted_scale(known, settings, greyscale=greyscale, fills=fills)
     if fills and len(layout.connections) and layout.settings.muted and not settings.colours:
         paler = colours.mix(colours.rgba(scale.stops), colours.WHITE, _UNDER_EDGES)
         scale = replace(scale, stops=tuple(colours.to_hex(paler)))
     if scale.low == scale.high:
         entry = Entry(number_text(scale.low), scale.colours(known[:1])[0], "disc")
-        return scale.colours(numbers), [Section(title, [entry])]
-    return scale.colours(numbers), [scale.bar(title)]
+        return scale.colours(numbers), Section(title, [entry])
+    return scale.colours(numbers), scale.bar(title)
 
 
 def scale_settings(layout: Layout) -> list[str]:
@@ -303,19 +306,10 @@ def fitted_scale(numbers: np.ndarray, settings: PaintSettings, **look: bool) -> 
     return ColourScale.fitted(numbers, named, limits, settings.centre, settings.log, **look)
 
 
-def _category_colours(
-    texts: Sequence[str], names: Sequence[str], title: str, greyscale: bool
-) -> tuple[np.ndarray, list[Block]]:
+def _class_colours(names: Collection[str], greyscale: bool) -> dict[str, np.ndarray]:
+    names = sorted(names, key=lambda name: (natural_order(name.lower()), name))
     greys = colours.ramp(np.linspace(0.3, 1, len(names)), colours.GREYS)
-    palette = dict(zip(names, greys if greyscale else colours.categorical(len(names)), strict=True))
-    entries = [Entry(name, colour, "disc") for name, colour in palette.items()]
-    palette[""] = colours.rgba([colours.MISSING])[0]
-    return np.array([palette[text] for text in texts]), [Section(title, entries)]
-
-
-def _natural_order(text: str) -> list[tuple[int, str]]:
-    parts = re.findall(r"(\d{0,18})(\D*)", text)
-    return [*((int(digits or 0), rest.lower()) for digits, rest in parts), (0, text)]
+    return dict(zip(names, greys if greyscale else colours.categorical(len(names)), strict=True))
 
 
 def sized_dots(layout: Layout, values: NodeValues) -> tuple[np.ndarray, Section]:
@@ -334,7 +328,7 @@ def sized_dots(layout: Layout, values: NodeValues) -> tuple[np.ndarray, Section]
 
     def relative(at: np.ndarray) -> np.ndarray:
         shares = (at - low) / (high - low) if high > low else at * 0 + 1
-        return np.sqrt(SMALLEST**2 + (1 - SMALLEST**2) * np.nan_to_num(shares))
+        return np.sqrt(_LEAST_DOT**2 + (1 - _LEAST_DOT**2) * np.nan_to_num(shares))
 
     sizes, places = relative(pool).max(axis=0)[room > 0], layout.positions[room > 0]
     first, second = KDTree(places).query_pairs(3 * room.max(), output_type="ndarray").T

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +15,7 @@ from napari_sdd.atlas.name_index import RegionIndex
 from napari_sdd.atlas.regions import RegionSide, split_side
 from napari_sdd.atlas.selection import places_called, places_listed
 from napari_sdd.feedback import InputError, Option, format_list, warn
-from napari_sdd.flatmap.model import Caption, Layout
+from napari_sdd.flatmap.model import Caption, Layout, partners_of
 from napari_sdd.scene.marks import FULL_SIDE, SMALLEST, Bounds
 from napari_sdd.scene.text import shared_prefix, text_width
 
@@ -125,8 +123,7 @@ def printed_texts(layout: Layout) -> list[str]:
     left, _, right, _ = map_bounds(layout)
     halved = layout.view.mirrored and abs(left + right) < 0.2 * (right - left)
     printed = []
-    for number, node in enumerate(layout.nodes):
-        partner = layout.index.get(node.partner or "", number)
+    for number, (node, partner) in enumerate(zip(layout.nodes, partners_of(layout), strict=True)):
         shares = partner != number and named[partner] and not (node.cell and layout.nodes[partner].cell)
         misplaced = not halved or (node.x if node.side == "L" else -node.x) > node.radius
         if not named[number] or not texts[number].replace("_", "").strip() or (shares and not node.cell):
@@ -235,16 +232,7 @@ def capitalised(name: str) -> str:
     return name[0].upper() + name[1:] if re.match(r"[a-z]{4}", name) else name
 
 
-def move_label(layout: Layout, node: str, x: float, y: float) -> Layout:
-    """Put the middle of a node's label at a point. Off its cell, it gets a leader."""
-    if node not in layout.index:
-        raise InputError(f"The map has no node {node!r}. Its ids are {format_list(layout.index)}.")
-    if not (math.isfinite(x) and math.isfinite(y)):
-        raise InputError(f"Cannot move the label of {node} to {x}, {y}. Give two finite numbers.")
-    return _changed(layout, {node: {"at": (float(x), float(y))}})
-
-
-def relabelled(layout: Layout, rows: Mapping[str, Caption], source: str) -> Layout:
+def new_captions(layout: Layout, rows: Mapping[str, Caption], source: str) -> dict[str, Caption]:
     """Give nodes the text and colour of the rows that name them. A region's colour goes to all within it."""
     names = NodeNames(layout, list(rows), source)
     if unknown := [name for name in rows if not names.within(name)]:
@@ -259,17 +247,15 @@ def relabelled(layout: Layout, rows: Mapping[str, Caption], source: str) -> Layo
         name for name, row in rows.items() if row.text and names.within(name) and not names.exactly(name)
     ]:
         warn(f"{source}: not labelled, since the map shows their parts: {format_list(wholes)}.")
-    changes: dict[str, dict[str, Any]] = {}
+    captions: dict[str, Caption] = defaultdict(Caption, layout.captions)
+    ids = list(layout.index)
     for name in sorted(rows, key=lambda name: -len(names.within(name))):  # a part overrules its whole
-        for field, nodes in (("colour", names.within(name)), ("text", names.exactly(name))):
-            for node in nodes if (value := getattr(rows[name], field)) else ():
-                changes.setdefault(layout.nodes[node].id, {})[field] = value
-    return _changed(layout, changes)
-
-
-def _changed(layout: Layout, changes: Mapping[str, Mapping[str, Any]]) -> Layout:
-    new = {key: replace(layout.captions.get(key, Caption()), **own) for key, own in changes.items()}
-    return replace(layout, captions={**layout.captions, **new})
+        text, colour = rows[name].text, rows[name].colour
+        for node in names.within(name) if colour else ():
+            captions[ids[node]] = replace(captions[ids[node]], colour=colour)
+        for node in names.exactly(name) if text else ():
+            captions[ids[node]] = replace(captions[ids[node]], text=text)
+    return dict(captions)
 
 
 def key_columns(layout: Layout) -> dict[str, list[str]]:
