@@ -26,6 +26,7 @@ from napari_sdd.neurites.skeletons import (
     BranchFolding,
     Forest,
     from_root,
+    mask_of,
     reroot,
 )
 from napari_sdd.neurites.synapses import Sites, Synapses, place_sites
@@ -364,12 +365,12 @@ def in_box(circuit: Circuit, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         shares = np.sort([(low - tails[near]) / runs, (high - tails[near]) / runs], axis=0)
     enters = np.where(runs == 0, 0, shares[0]).max(axis=1, initial=0)
     leaves = np.where(runs == 0, 1, shares[1]).min(axis=1, initial=1)
-    return marking(circuit, forest.owner[near[enters <= leaves]])
+    return mask_of(forest.owner[near[enters <= leaves]], len(circuit))
 
 
 def around(circuit: Circuit, neurite: int, steps: int = 2) -> np.ndarray:
     """The neurite, its partners, and with two steps theirs."""
-    reached = marking(circuit, np.array([neurite]))
+    reached = mask_of([neurite], len(circuit))
     source, target, _ = circuit.pairs
     for _ in range(steps):
         touching = reached[source] | reached[target]
@@ -381,12 +382,6 @@ def members(wanted: np.ndarray) -> np.ndarray:
     if not wanted.any():
         raise InputError("No neurite matches. Widen the condition.")
     return np.flatnonzero(wanted)
-
-
-def marking(circuit: Circuit, neurites: np.ndarray) -> np.ndarray:
-    mask = np.zeros(len(circuit), bool)
-    mask[neurites] = True
-    return mask
 
 
 class SortKey(NamedTuple):
@@ -455,7 +450,7 @@ class Browser:
         """Keep those of the working set that a mask marks."""
         if wanted.any() and not wanted[self.order].any():
             raise InputError("Only neurites outside the working set match. Show all first.")
-        self.work_on(wanted & np.isin(np.arange(len(wanted)), self.order))
+        self.work_on(wanted & mask_of(self.order, len(wanted)))
 
     def work_on(self, wanted: np.ndarray) -> None:
         self._list(members(wanted))

@@ -20,7 +20,6 @@ from napari_sdd.feedback import (
     format_list,
     listening,
     memory_remedy,
-    note,
     pluralise,
     progress,
     warn,
@@ -32,24 +31,15 @@ from napari_sdd.neurites import circuit as queries
 from napari_sdd.neurites.circuit import Circuit, hit_table, pair_table, site_table
 from napari_sdd.neurites.draw.tracks import subway_figure
 from napari_sdd.neurites.settings import READ_NEURITES, SubwaySettings
-from napari_sdd.neurites.skeletonise import traced_forest
+from napari_sdd.neurites.skeletonise import skeletonise
 from napari_sdd.neurites.skeletons import Forest, Skeleton
-from napari_sdd.neurites.swc import Connectors, in_one_unit, is_node_table, read_catmaid, read_skeletons
-from napari_sdd.neurites.synapses import Ends, Synapses, join_ends
+from napari_sdd.neurites.swc import in_one_unit, is_node_table, read_catmaid, read_skeletons
 from napari_sdd.neurites.synthetic import synthetic_circuit
-from napari_sdd.neurites.tables import (
-    MOST_ENDS,
-    check_size,
-    neuron_numbers,
-    read_neuron_table,
-    read_synapse_table,
-)
+from napari_sdd.neurites.tables import check_size, read_neuron_table, read_synapses
 from napari_sdd.origins import recorded
 from napari_sdd.result import FigureSettings, Result, TableMakers
 from napari_sdd.scene.marks import FULL_PAGE, Scene
 from napari_sdd.settings import takes
-
-# Read skeletons, and the tables that go with them, into one circuit.
 
 # What is within these limits can be drawn in 4 GB of memory.
 _MOST_MEGABYTES, _MOST_NODES = 1024, 10_000_000
@@ -62,8 +52,8 @@ def read_circuit(
     skeletons: Any, synapses: Any = None, names: Any = None, *, unit: str | None = None
 ) -> Circuit:
     """A skeleton's id is its file's name. A folder stands for its skeletons, or their tables ID.csv."""
-    found: dict[str, tuple[object, Skeleton]] = {}
-    connectors: dict[int, Connectors] = {}
+    found: list[Skeleton] = []
+    origins: dict[str, object] = {}
     by_id = isinstance(skeletons, Mapping) and not is_node_table(list(skeletons))
     sources = [(str(key), each) for key, each in skeletons.items()] if by_id else _skeleton_sources(skeletons)
     size = sum(split_selector(source)[0].stat().st_size for _, source in sources if is_path(source))
@@ -71,53 +61,33 @@ def read_circuit(
     nodes = 0
     for done, (neuron, source) in enumerate(sources):
         progress("Reading skeletons", done, len(sources))
-        read: Sequence[tuple[Skeleton, Connectors | None]]
+        where = source if is_path(source) else f"table {done + 1}"
         if is_path(source) and suffix_of(Path(source)) == ".json":
             read = read_catmaid(split_selector(source)[0], neuron)
         else:
-            read = [(skeleton, None) for skeleton in read_skeletons(source, neuron, not by_id)]
-        for skeleton, links in read:
-            where = source if is_path(source) else f"table {done + 1}"
-            if skeleton.id in found:
+            read = read_skeletons(source, neuron, not by_id)
+        for skeleton in read:
+            if skeleton.id in origins:
                 raise InputError(
-                    f"{found[skeleton.id][0]} and {where} both hold the neuron {skeleton.id}. Rename one."
+                    f"{origins[skeleton.id]} and {where} both hold the neuron {skeleton.id}. Rename one."
                 )
-            if links:
-                connectors[len(found)] = links
-            found[skeleton.id] = where, skeleton
+            origins[skeleton.id] = where
             check_size(nodes := nodes + len(skeleton.parent), _MOST_NODES, "nodes")
+        found += read
     if not found:
         files = format_list(source for _, source in sources) or "An empty list"
         raise InputError(f"{files}: there is no skeleton. Check the files.")
-    forest = in_one_unit([skeleton for _, skeleton in found.values()], unit)
-    if broken := [name for name, (_, skeleton) in found.items() if (skeleton.parent < 0).sum() > 1]:
+    forest = in_one_unit(found, unit)
+    if broken := [each.id for each in found if (each.parent < 0).sum() > 1]:
         warn(f"Several roots in {format_list(broken)}: each island is measured from its own.")
-    return with_tables(forest, synapses, names, connectors)
+    connectors = {each.id: each.connectors for each in found if each.connectors is not None}
+    return _with_tables(forest, synapses, names, connectors)
 
 
-def with_tables(
-    forest: Forest,
-    synapses: Any = None,
-    names: Any = None,
-    connectors: Mapping[int, Connectors] | None = None,
-) -> Circuit:
+def _with_tables(forest: Forest, synapses: Any, names: Any, connectors: Mapping[str, Any]) -> Circuit:
     titles, attributes = read_neuron_table(names, forest) if names is not None else (list(forest.ids), {})
-    numbers = neuron_numbers(forest.ids, titles)
-    parts: list[Synapses | Ends] = []
     tables = _synapse_files(_several(synapses), forest)
-    for done, source in enumerate(tables):
-        progress("Reading synapses", done, len(tables))
-        parts.append(read_synapse_table(source, forest, numbers))
-        check_size(sum(part.neurite.size for part in parts), MOST_ENDS, "ends of synapses")
-    listed = {neurite for part in parts for neurite in part.neurite.ravel().tolist()}
-    connectors = connectors or {}
-    if replaced := [forest.ids[neurite] for neurite in connectors if neurite in listed]:
-        note(f"The synapse table takes the place of the connectors in {format_list(replaced)}.")
-    parts += [links.ends(forest, neurite) for neurite, links in connectors.items() if neurite not in listed]
-    whole = [part for part in parts if isinstance(part, Synapses)]
-    if ends := [part for part in parts if isinstance(part, Ends)]:
-        whole.append(join_ends(forest, ends))
-    return Circuit.assemble(forest, Synapses.joined(whole), titles, attributes)
+    return Circuit.assemble(forest, read_synapses(tables, connectors, forest, titles), titles, attributes)
 
 
 def _several(sources: Any) -> list[Any]:
@@ -303,8 +273,8 @@ def read_neurites(
     elif (volume := _label_volume(skeletons)) is not None:
         if np.array_equal(spacing, 1):
             spacing = _to_zyx(volume)
-        forest = traced_forest(volume.voxels, spacing, labels, unit or volume.unit)
-        circuit = with_tables(forest, synapses, names)
+        forest = skeletonise(volume.voxels, spacing, labels, unit or volume.unit)
+        circuit = _with_tables(forest, synapses, names, {})
     else:
         circuit = read_circuit(skeletons, synapses, names, unit=unit)
     roots = {circuit.find(neurite): node for neurite, node in _roots(root).items()}

@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -18,6 +17,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
+from napari_sdd.atlas.voxels import moved
 from napari_sdd.data.edges import Edges, blocks
 from napari_sdd.feedback import InputError, Option, format_list, note, progress, warn
 from napari_sdd.io.networks.arrays import as_floats
@@ -32,23 +32,19 @@ _FRONT = 1.15
 _STEPS = np.array([step for step in product((-1, 0, 1), repeat=3) if step > (0, 0, 0)])
 
 
-def traced_forest(volume: Any, spacing: Any, labels: Sequence[int], unit: str) -> Forest:
-    """Like `skeletonise`, but `spacing` may also be one size, or a 4 × 4 matrix from voxels to z, y and x."""
+def skeletonise(volume: Any, spacing: Any, labels: Sequence[int] = (), unit: str = "") -> Forest:
+    """Return a neurite for each label, or for the given ones.
+
+    `spacing` is the voxels' size, or a 4 × 4 matrix from voxels to z, y and x.
+    """
     matrix = as_floats(spacing, "spacing")
     if matrix.shape in ((), (3,)):
         matrix = np.diag(np.append(matrix * np.ones(3), 1))
-    sizes = np.linalg.norm(matrix[:3, :3], axis=0) if matrix.shape == (4, 4) else np.zeros(1)
-    if not (np.isfinite(matrix).all() and sizes.all()):
+    size = np.linalg.norm(matrix[:3, :3], axis=0) if matrix.shape == (4, 4) else np.zeros(1)
+    if not (np.isfinite(matrix).all() and size.all()):
         raise InputError(
             Option("spacing"), f" must be one or three sizes, or a 4 × 4 matrix; got {spacing!r}."
         )
-    forest = skeletonise(volume, sizes.tolist(), labels, unit)
-    placed = forest.xyz[:, ::-1] / sizes @ matrix[:3, :3].T + matrix[:3, 3]
-    return replace(forest, xyz=placed[:, ::-1])
-
-
-def skeletonise(volume: Any, spacing: Sequence[float], labels: Sequence[int] = (), unit: str = "") -> Forest:
-    """Return a neurite for each label, or for the given ones. The array's axes are z, y and x."""
     if len(volume.shape) != 3:
         raise InputError(f"The volume has {len(volume.shape)} axes. Choose a 3D segmentation.")
     if np.prod(volume.shape, dtype=float) > _MOST_VOXELS:
@@ -60,7 +56,6 @@ def skeletonise(volume: Any, spacing: Sequence[float], labels: Sequence[int] = (
     if not filled:
         wanted = f"none of the labels {format_list(labels)}" if len(labels) else "only background"
         raise InputError(f"The volume holds {wanted}. Check the layer and the labels.")
-    size = np.array(spacing, float)
     pool = _pooling(size, int(filled))
     if (pool > 1).any():
         note(f"The volume was traced in blocks of {' × '.join(map(str, pool))} voxels.")
@@ -72,7 +67,8 @@ def skeletonise(volume: Any, spacing: Sequence[float], labels: Sequence[int] = (
         progress("Skeletonising", done, len(pieces))
         done += len(members)
         parent, places = _trace(cells[members], weights[members], size * pool)
-        parts.setdefault(label_of[piece], []).append((parent, places + (pool - 1) / 2 * size))
+        voxels = places / size + (pool - 1) / 2
+        parts.setdefault(label_of[piece], []).append((parent, moved(matrix, voxels)))
     if absent := sorted(set(labels) - set(parts)):
         warn(f"The volume has no label {format_list(absent)}.")
     return Forest.of_skeletons([_joined(label, parts[label]) for label in sorted(parts)], unit)

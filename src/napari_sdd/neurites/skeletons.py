@@ -1,4 +1,8 @@
-"""The skeletons of all neurites in one set of arrays, and the rows of their branches on a subway map."""
+"""The skeletons of all neurites in one set of arrays, and the rows of their branches on a subway map.
+
+A tree is an array of parents, with -1 for a root. Real trees are tens of thousands of nodes deep, so sums
+along them neither recurse nor walk node by node. They use pointer jumping, in log2 of the depth rounds.
+"""
 
 from __future__ import annotations
 
@@ -7,14 +11,17 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-
-# The skeletons of all neurites in one set of arrays, and sums along their trees.
-#
-# A tree is an array of parents, with -1 for a root. Real trees are tens of thousands of nodes deep, so the
-# sums neither recurse nor walk node by node. They use pointer jumping, which takes log2 of the depth rounds.
+import pandas as pd
 
 SOMA, AXON, DENDRITE, APICAL = 1, 2, 3, 4  # SWC's types
 COMPARTMENTS = {SOMA: "soma", AXON: "axon", DENDRITE: "dendrite", APICAL: "apical dendrite"}
+
+
+def mask_of(numbers: np.ndarray | list[int], count: int) -> np.ndarray:
+    """Return `count` truth values, of which those with these numbers are true."""
+    mask = np.zeros(count, bool)
+    mask[numbers] = True
+    return mask
 
 
 def _rounds(parent: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -86,6 +93,7 @@ class Skeleton:
     xyz: np.ndarray
     kinds: np.ndarray  # SWC types
     unit: str = ""  # as its file states it
+    connectors: pd.DataFrame | None = None  # the ends of its synapses, if its file has them
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,8 +216,7 @@ class Forest:
 
         owner = self.owner[tips]
         piece = nearest_marked(parent, parent < 0)
-        has_soma = np.zeros(len(tips), bool)
-        has_soma[piece[of_node[self.kinds == SOMA]]] = True
+        has_soma = mask_of(piece[of_node[self.kinds == SOMA]], len(tips))
         is_trunk = _first_of_each(owner, parent < 0, -end, ~has_soma)
         is_second = _first_of_each(owner, (parent < 0) & ~is_trunk, -end)
         ranked = np.lexsort((order, start - end, ~is_second, ~is_trunk, owner))
@@ -229,9 +236,7 @@ def _first_of_each(owner: np.ndarray, among: np.ndarray, *keys: np.ndarray) -> n
     """Mark for each owner the candidate that sorts first. The last key counts most."""
     candidates = np.flatnonzero(among)
     candidates = candidates[np.lexsort([key[candidates] for key in keys])]
-    marked = np.zeros(len(owner), bool)
-    marked[candidates[np.unique(owner[candidates], return_index=True)[1]]] = True
-    return marked
+    return mask_of(candidates[np.unique(owner[candidates], return_index=True)[1]], len(owner))
 
 
 # Give the branches of a neurite rows, so that none crosses another (Al-Awami et al. 2014, 5.2).
@@ -309,24 +314,18 @@ def lay_out(
     wanted[:always] = True
     candidates = np.flatnonzero(wanted)
     count = len(candidates) if most_rows is None else stacker.most_that_fit(candidates, always, most_rows)
-    shown = np.zeros(len(parent), bool)
-    shown[candidates[:count]] = True
+    shown = mask_of(candidates[:count], len(parent))
     if folding.opened:
-        shown |= subtree_maximum(host, _marks(folding.opened, len(parent))) & in_window
+        shown |= subtree_maximum(host, mask_of(list(folding.opened), len(parent))) & in_window
     if folding.closed:
-        shown &= ~from_root(parent, _marks(folding.closed, len(parent)), np.maximum)
+        shown &= ~from_root(parent, mask_of(list(folding.closed), len(parent)), np.maximum)
         shown[:always] = True
     carrier = nearest_marked(host, shown)
     row = stacker.rows(shown)[carrier]
     return Subway(parent, start, end, order, branches.on_island[span], shown, carrier, row, host)
 
 
-def _marks(numbers: frozenset[int], count: int) -> np.ndarray:
-    marked = np.zeros(count, bool)
-    marked[list(numbers)] = True
-    return marked
-
-
+@dataclass(frozen=True, eq=False)
 class _Stacker:
     """Stacks subtrees from the finest inwards, and siblings from right to left.
 
@@ -335,31 +334,29 @@ class _Stacker:
     was placed before it starts no further left.
     """
 
-    def __init__(self, parent: np.ndarray, first: np.ndarray, last: np.ndarray, sequence: np.ndarray) -> None:
-        self._parent, self._first, self._last, self._sequence = parent, first, last, sequence
+    parent: np.ndarray
+    first: np.ndarray  # the bins that each branch claims
+    last: np.ndarray
+    sequence: np.ndarray  # the branches in the order of stacking
 
     def most_that_fit(self, candidates: np.ndarray, at_least: int, most_rows: int) -> int:
+        def fits(count: int) -> bool:
+            return self.rows(mask_of(candidates[:count], len(self.parent))).max() < most_rows
+
         fitting, too_many = at_least, len(candidates) + 1
         while too_many - fitting > 1 + fitting // 16:
             count = min(max(3 * fitting, 2 * most_rows), len(candidates))
             if count >= too_many:
                 count = (fitting + too_many) // 2
-            shown = np.zeros(len(self._parent), bool)
-            shown[candidates[:count]] = True
-            fitting, too_many = (count, too_many) if self.rows(shown).max() < most_rows else (fitting, count)
+            fitting, too_many = (count, too_many) if fits(count) else (fitting, count)
         is_untried = too_many > len(candidates) > fitting
-        if (
-            is_untried
-            and self.rows(_marks(frozenset(candidates.tolist()), len(self._parent))).max() < most_rows
-        ):
-            return len(candidates)
-        return fitting
+        return len(candidates) if is_untried and fits(len(candidates)) else fitting
 
     def rows(self, shown: np.ndarray) -> np.ndarray:
         """Return the row of each shown branch."""
-        sequence = self._sequence[shown[self._sequence]]
-        numbers, parents = sequence.tolist(), self._parent[sequence].tolist()
-        bins = zip(self._first[sequence].tolist(), self._last[sequence].tolist(), strict=True)
+        sequence = self.sequence[shown[self.sequence]]
+        numbers, parents = sequence.tolist(), self.parent[sequence].tolist()
+        bins = zip(self.first[sequence].tolist(), self.last[sequence].tolist(), strict=True)
         spans = dict(zip(numbers, bins, strict=True))
         skylines: dict[int, np.ndarray] = {}  # [above, below] by bin
         next_side: dict[int, int] = {}
@@ -375,7 +372,7 @@ class _Stacker:
             row[branch] = step if side else -step
         floor = skylines[0][1] if 0 in skylines else np.zeros(_BINS + 1, int)
         row[0] = 0
-        for island in np.flatnonzero(shown & (self._parent < 0))[1:].tolist():
+        for island in np.flatnonzero(shown & (self.parent < 0))[1:].tolist():
             row[island] = _stack(floor, skylines.get(island), 1, *spans[island])
         for branch, parent in zip(reversed(numbers), reversed(parents), strict=True):
             if parent >= 0:

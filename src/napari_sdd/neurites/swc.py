@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from napari_sdd.io import table_cells, tables
 from napari_sdd.io.files import parse_json, read_text
 from napari_sdd.io.table_cells import integers, is_number, numbers, texts
 from napari_sdd.neurites.skeletons import SOMA, Forest, Skeleton, find_cycle
-from napari_sdd.neurites.synapses import Ends, grouped, in_forest_unit
+from napari_sdd.neurites.synapses import grouped
 from napari_sdd.neurites.tables import LARGEST_COORDINATE, NEURON_HEADINGS, exact_ids, first_row
 
 _SWC_COLUMNS = ("id", "type", "x", "y", "z", "radius", "parent")
@@ -38,7 +38,7 @@ _NUMBER = r"\d+\.?\d*(?:e[-+]?\d+)?"
 _LENGTH = rf"\[?\s*((?:{_NUMBER}\W{{0,3}}?x?\s*){{0,3}})({'|'.join(_UNIT_WORDS)})\b"
 _STATED_UNIT = re.compile(rf"\bunits?\b\W{{0,6}}(?:are |is )?(?:in )?(?P<length>{_LENGTH})", re.IGNORECASE)
 
-_PRESYNAPTIC, _POSTSYNAPTIC = 0, 1
+_RELATIONS = {0: "pre", 1: "post"}  # of CATMAID's chemical synapses
 
 
 def is_node_table(headings: Sequence[Any]) -> bool:
@@ -202,22 +202,7 @@ def _nanometres(length: str) -> tuple[float, ...] | None:
     return tuple(np.broadcast_to(counts, 3) * size)
 
 
-class Connectors(NamedTuple):
-    source: str
-    node_ids: np.ndarray
-    ids: list[str]
-    is_output: np.ndarray
-    xyz: np.ndarray
-
-    def ends(self, forest: Forest, neurite: int) -> Ends:
-        nodes = forest.find_nodes(neurite, self.node_ids)
-        owners = np.full(len(nodes), neurite)
-        return Ends(
-            self.source, owners, nodes, in_forest_unit(forest, owners, self.xyz), self.is_output, self.ids
-        )
-
-
-def read_catmaid(path: Path, neuron: str) -> list[tuple[Skeleton, Connectors]]:
+def read_catmaid(path: Path, neuron: str) -> list[Skeleton]:
     """Read compact skeletons, `[nodes, connectors, tags, ...]`, alone or by id under "skeletons".
 
     `neuron` is the id of a lone skeleton, which its file does not state.
@@ -238,7 +223,7 @@ def read_catmaid(path: Path, neuron: str) -> list[tuple[Skeleton, Connectors]]:
         ) from None
 
 
-def _compact_skeleton(content: Any, neuron: str, source: str) -> tuple[Skeleton, Connectors]:
+def _compact_skeleton(content: Any, neuron: str, source: str) -> Skeleton:
     parts: list[Any] = [*content, [], {}]
     nodes, links, tags = parts[:3]
     if not isinstance(nodes, list):
@@ -259,16 +244,13 @@ def _compact_skeleton(content: Any, neuron: str, source: str) -> tuple[Skeleton,
     # compact-arbor, whose columns mean something else.
     if any(len(link) == 8 and not isinstance(link[6], str) for link in links):
         raise ValueError
-    chemical = [link for link in links if int(link[2]) in (_PRESYNAPTIC, _POSTSYNAPTIC)]
+    chemical = [link for link in links if int(link[2]) in _RELATIONS]
     if len(chemical) < len(links):
         warn(f"{source}: {len(links) - len(chemical)} gap junctions and other links were left out.")
     xyz = np.array([(link[3], link[4], link[5]) for link in chemical], float).reshape(-1, 3)
     if not np.isfinite(xyz).all():
         raise ValueError
-    return replace(skeleton, unit="nm"), Connectors(
-        source,
-        np.array([link[0] for link in chemical], np.int64),
-        [str(int(link[1])) for link in chemical],
-        np.array([int(link[2]) == _PRESYNAPTIC for link in chemical], bool),
-        xyz,
-    )
+    ends = [(neuron, int(link[0]), int(link[1]), _RELATIONS[int(link[2])]) for link in chemical]
+    connectors = pd.DataFrame(ends, columns=["neuron", "node", "connector", "type"])
+    connectors[["x", "y", "z"]] = xyz
+    return replace(skeleton, unit="nm", connectors=connectors)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,11 +9,11 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from napari_sdd.data.edges import Attributes, is_numeric, joined_columns, text_column
+from napari_sdd.data.edges import Attributes, is_numeric, joined_columns
 from napari_sdd.feedback import format_list, note, progress, warn
 from napari_sdd.neurites.skeletons import Forest
 
-PRE, POST = 0, 1
+PRE, POST = _BOTH = 0, 1
 
 _SPINE_HEADINGS = {"spine", "spinal", "onspine", "isspine", "isspinal", "spinesynapse"}
 _YES = {"1", "1.0", "true", "yes", "y", "t", "x"}
@@ -108,9 +107,6 @@ def _project_loose(forest: Forest, neurite: np.ndarray, node: np.ndarray, xyz: n
     """Fill in the missing nodes, and return how far each site is on the way to its node's parent."""
     share = np.zeros(len(node))
     loose = np.flatnonzero(node < 0)
-    if not len(loose):
-        return share
-
     groups = grouped(neurite[loose])
     far = []
     for done, (owner, members) in enumerate(groups.items()):
@@ -120,7 +116,8 @@ def _project_loose(forest: Forest, neurite: np.ndarray, node: np.ndarray, xyz: n
         size = np.linalg.norm(np.ptp(forest.xyz[forest.of(owner)], axis=0))
         if np.median(misses) > 0.5 * size > 0:
             far.append(forest.ids[owner])
-    note(f"{len(loose):,} synapse sites without a node were put on the nearest skeleton segment.")
+    if len(loose):
+        note(f"{len(loose):,} synapse sites without a node were put on the nearest skeleton segment.")
     if far:
         warn(
             f"The synapses of {format_list(far)} lie far from the skeleton. "
@@ -182,69 +179,45 @@ def project(forest: Forest, neurite: int, points: np.ndarray) -> tuple[np.ndarra
     return np.where(at_parent, forest.above[nodes], nodes), np.where(at_parent, 0.0, shares), misses
 
 
-@dataclass(frozen=True, eq=False)
-class Ends:
-    """Rows that each give one end of a synapse."""
+def join_ends(forest: Forest, ends: Synapses, source: str) -> Synapses:
+    """Of rows with one end each, make a synapse of each output and input that share a connector.
 
-    source: str
-    neurite: np.ndarray
-    node: np.ndarray
-    xyz: np.ndarray
-    is_output: np.ndarray
-    connector: Sequence[str]  # "" where none is given
-    attributes: Attributes = field(default_factory=dict)
-
-
-def join_ends(forest: Forest, parts: Sequence[Ends]) -> Synapses:
-    """Make a synapse of each output and input that share a connector, and one of each end left over."""
-    neurite, node, xyz, is_output = (
-        np.concatenate([getattr(part, name) for part in parts])
-        for name in ("neurite", "node", "xyz", "is_output")
-    )
-    connector = [each for part in parts for each in part.connector]
-    pairs = _sharing(connector, is_output)
+    An end that is left over stays a synapse with a partner outside the set.
+    """
+    connector = ends.attributes.get("connector_id", np.full(len(ends), "", object))
+    pairs = _sharing(connector, is_output=ends.neurite[:, PRE] >= 0)
     # Ids that could be row numbers count only if the ends that they join are in one place.
-    counting = np.concatenate([_counting(part) for part in parts])
-    doubt = counting[pairs].max(axis=1, initial=0)
-    places = np.where(np.isnan(xyz), forest.xyz[node], xyz)
-    apart = np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1)
+    doubt = _counting(connector, ends.neurite.max(axis=1))[pairs].max(axis=1, initial=0)
+    nodes, xyz = ends.node[pairs, _BOTH], ends.xyz[pairs, _BOTH]
+    places = np.where(np.isnan(xyz), forest.xyz[nodes], xyz)
+    apart = np.linalg.norm(places[:, PRE] - places[:, POST], axis=1)
     allowed = np.where(doubt == 2, 0, _NEAR * np.linalg.norm(np.ptp(forest.xyz, axis=0)))
     if doubt.any() and (apart > allowed)[doubt > 0].mean() > 0.05:
         pairs = pairs[doubt == 0]
-        sources = [part.source for part in parts if _counting(part).any()]
         warn(
-            f"The connector ids in {format_list(sources, 4)} only number the rows, "
-            "so they connect no neurons. "
+            f"The connector ids in {source} only number the rows, so they connect no neurons. "
             "For connections, give a table with pre_id and post_id."
         )
-    single = np.setdiff1d(np.arange(len(neurite)), pairs)
-    rows = np.concatenate([pairs, np.where(is_output[single, None] == [True, False], single[:, None], -1)])
-    columns = joined_columns([(part.attributes, len(part.neurite)) for part in parts])
-    if any(connector):
-        columns = {"connector_id": text_column(connector), **columns}
-    return Synapses(
-        np.where(rows < 0, -1, neurite[rows]),
-        np.where(rows < 0, -1, node[rows]),
-        np.where(rows[..., None] < 0, np.nan, xyz[rows]),
-        {name: _of_either_end(column, rows) for name, column in columns.items()},
-    )
+    single = np.setdiff1d(np.arange(len(ends)), pairs)
+    rows = np.vstack([pairs, np.column_stack([single, single])])
+    attributes = {name: _of_either_end(*column[rows].T) for name, column in ends.attributes.items()}
+    return Synapses(ends.neurite[rows, _BOTH], ends.node[rows, _BOTH], ends.xyz[rows, _BOTH], attributes)
 
 
-def _sharing(connector: Sequence[str], is_output: np.ndarray) -> np.ndarray:
-    outputs = defaultdict(list)
-    for row in np.flatnonzero(is_output).tolist():
-        if connector[row]:
-            outputs[connector[row]].append(row)
-    inputs = np.flatnonzero(~is_output).tolist()
-    pairs = [(pre, post) for post in inputs for pre in outputs.get(connector[post], ())[:1]]
+def _sharing(connector: np.ndarray, is_output: np.ndarray) -> np.ndarray:
+    """Pair each input with the first output of its connector."""
+    outputs = {connector[row]: row for row in np.flatnonzero(is_output)[::-1] if connector[row]}
+    pairs = [
+        (outputs[connector[row]], row) for row in np.flatnonzero(~is_output) if connector[row] in outputs
+    ]
     return np.array(pairs, int).reshape(-1, 2)
 
 
-def _counting(part: Ends) -> np.ndarray:
+def _counting(connector: np.ndarray, neurite: np.ndarray) -> np.ndarray:
     """For each row: 2 if its neuron's ids count up from 0 or 1, 1 if they may have once, and otherwise 0."""
-    verdict = np.zeros(len(part.neurite), int)
-    for rows in grouped(part.neurite).values():
-        cells = [part.connector[row] for row in rows.tolist() if part.connector[row]]
+    verdict = np.zeros(len(neurite), int)
+    for rows in grouped(neurite).values():
+        cells = list(filter(None, connector[rows]))
         if cells and all(cell.isdecimal() and len(cell) < 12 for cell in cells):
             ids = set(map(int, cells))
             is_count = len(ids) == len(cells) == max(ids) - min(ids) + 1 and min(ids) <= 1
@@ -252,8 +225,6 @@ def _counting(part: Ends) -> np.ndarray:
     return verdict
 
 
-def _of_either_end(column: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _of_either_end(pre: np.ndarray, post: np.ndarray) -> np.ndarray:
     """Return the input's value, or else the output's."""
-    pre, post = column[rows].T
-    has_post = (rows[:, 1] >= 0) & (~np.isnan(post) if is_numeric(column) else post != "")
-    return np.where(has_post | (rows[:, 0] < 0), post, pre)
+    return np.where(np.isnan(post) if is_numeric(post) else post == "", pre, post)

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.data.edges import Attributes, is_numeric
-from napari_sdd.feedback import InputError, format_list, warn
+from napari_sdd.feedback import InputError, format_list, note, progress, warn
 from napari_sdd.io import table_cells, tables
 from napari_sdd.io.table_cells import MISSING, integers, origin, parse_number, texts, typed, where
 from napari_sdd.neurites.skeletons import Forest
-from napari_sdd.neurites.synapses import Ends, Synapses, grouped, in_forest_unit
+from napari_sdd.neurites.synapses import Synapses, grouped, in_forest_unit, join_ends
 
 NEURON_HEADINGS = ("neuron id", "skeleton id", "skid", "body id", "root id", "segment id", "neurite id")
 MOST_ENDS = 4_000_000  # of synapses; they fit in 4 GB of memory with the most nodes
@@ -145,41 +145,53 @@ def check_size(count: int, limit: int, things: str) -> None:
         )
 
 
-def read_synapse_table(source: Any, forest: Forest, numbers: NeuronNumbers) -> Synapses | Ends:
-    table = tables.as_table(source, "The table of synapses", columns=_PAIR_COLUMNS | _END_COLUMNS)
-    if set(_ENDS) <= set(tables.find_columns(table, _PAIR_COLUMNS)):
-        return _pairs(table, forest, numbers)
-    if "direction" in tables.find_columns(table, _END_COLUMNS):
-        return _ends(table, forest, numbers)
-    raise InputError(
-        f"{origin(table).name} needs the columns pre_id and post_id, or a column type that says pre "
-        f"or post. Its header reads: {format_list(table, 12)}. Add or rename the columns."
-    )
+def read_synapses(
+    sources: Sequence[Any], connectors: Mapping[str, pd.DataFrame], forest: Forest, names: Sequence[str]
+) -> Synapses:
+    """`connectors` are the tables of ends that came with skeletons. They serve those without another."""
+    numbers = neuron_numbers(forest.ids, names)
+    paired: list[Synapses] = []
+    unpaired: list[Synapses] = []
+    files, listed, count = [], np.zeros(len(forest), bool), 0
+    for done, source in enumerate(sources):
+        progress("Reading synapses", done, len(sources))
+        table = tables.as_table(source, "The table of synapses", columns=_PAIR_COLUMNS | _END_COLUMNS)
+        if set(_ENDS) <= set(tables.find_columns(table, _PAIR_COLUMNS)):
+            paired.append(part := _pairs(table, forest, numbers))
+        else:
+            unpaired.append(part := _ends(table, forest, numbers))
+            files.append(origin(table).name)
+        owners = part.neurite[part.neurite >= 0]
+        listed[owners] = True
+        check_size(count := count + len(owners), MOST_ENDS, "ends of synapses")
+    if replaced := [neuron for neuron in connectors if listed[numbers[neuron]]]:
+        note(f"The synapse table takes the place of the connectors in {format_list(replaced)}.")
+    if others := [ends for neuron, ends in connectors.items() if not listed[numbers[neuron]]]:
+        files.append("CATMAID's export")
+        unpaired.append(_ends(tables.as_table(pd.concat(others), files[-1]), forest, numbers))
+    return Synapses.joined([*paired, join_ends(forest, Synapses.joined(unpaired), format_list(files, 4))])
 
 
 def _pairs(table: pd.DataFrame, forest: Forest, numbers: NeuronNumbers) -> Synapses:
     columns = _keyed(table, _PAIR_COLUMNS)
     neurite = np.column_stack([_find_neurites(columns[end], numbers) for end in _ENDS])
-    kept = _rows_in_set(neurite.max(axis=1) >= 0, columns["pre"], forest)
-    check_size(2 * kept.sum(), MOST_ENDS, "ends of synapses")
-    table, neurite = table[kept], neurite[kept]
-    columns = _keyed(table, _PAIR_COLUMNS)
-    nodes, places = [], []
-    for owner, (end, other) in zip(neurite.T, (("pre", "post"), ("post", "pre")), strict=True):
-        places.append(in_forest_unit(forest, owner, _positions(columns, f"{end} ", "", f"{other} ")))
-        nodes.append(_nodes(columns[f"{end} node"], forest, owner, places[-1]))
-    attributes = dict(_further_attributes(table, columns))
-    if columns["connector"].name:
-        attributes = {"connector_id": exact_ids(columns["connector"]), **attributes}
-    ids = np.column_stack([exact_ids(columns[end], numbers) for end in _ENDS])
-    pre, post = np.where(neurite < 0, ids, "").T
+    kept = _rows_in_set(neurite, columns["pre"], forest)
+    synapses = _synapses(table[kept], _PAIR_COLUMNS, neurite[kept], forest)
+    ids = np.column_stack([exact_ids(columns[end][kept], numbers) for end in _ENDS])
+    pre, post = np.where(synapses.neurite < 0, ids, "").T
     if (strangers := np.where(pre != "", pre, post)).any():
-        attributes["outside partner"] = strangers
-    return Synapses(neurite, np.column_stack(nodes), np.stack(places, axis=1), attributes)
+        synapses.attributes["outside partner"] = strangers
+    return synapses
 
 
-def _ends(table: pd.DataFrame, forest: Forest, numbers: NeuronNumbers) -> Ends:
+def _ends(table: pd.DataFrame, forest: Forest, numbers: NeuronNumbers) -> Synapses:
+    """Return a synapse for each row, whose other end is as yet outside the set."""
     columns, name = _keyed(table, _END_COLUMNS), origin(table).name
+    if not columns["direction"].name:
+        raise InputError(
+            f"{name} needs the columns pre_id and post_id, or a column type that says pre "
+            f"or post. Its header reads: {format_list(table, 12)}. Add or rename the columns."
+        )
     words = pd.Series(exact_ids(columns["direction"]), table.index, dtype=object).str.lower()
     if len(unknown := words[~words.isin(_OUTPUT_WORDS + _INPUT_WORDS)]):
         line, word = unknown.index[0], unknown.iloc[0]
@@ -189,23 +201,25 @@ def _ends(table: pd.DataFrame, forest: Forest, numbers: NeuronNumbers) -> Ends:
     if words.isin(("0", "1")).any():
         warn(f"{name}: 0 was read as an output and 1 as an input, as CATMAID writes them.")
     if columns["neuron"].name:
-        neurite = _find_neurites(columns["neuron"], numbers)
+        owner = _find_neurites(columns["neuron"], numbers)
     else:
-        neurite = np.full(len(table), _owner_by_file_name(name, forest, numbers))
-    kept = _rows_in_set(neurite >= 0, columns["neuron"], forest)
-    check_size(kept.sum(), MOST_ENDS, "ends of synapses")
-    table, neurite = table[kept], neurite[kept]
-    columns = _keyed(table, _END_COLUMNS)
-    xyz = in_forest_unit(forest, neurite, _positions(columns, ""))
-    return Ends(
-        name,
-        neurite,
-        _nodes(columns["node"], forest, neurite, xyz),
-        xyz,
-        words[kept].isin(_OUTPUT_WORDS).to_numpy(),
-        exact_ids(columns["connector"]).tolist(),
-        _further_attributes(table, columns),
-    )
+        owner = np.full(len(table), _owner_by_file_name(name, forest, numbers))
+    neurite = np.column_stack([np.where(words.isin(own), owner, -1) for own in (_OUTPUT_WORDS, _INPUT_WORDS)])
+    kept = _rows_in_set(neurite, columns["neuron"], forest)
+    return _synapses(table[kept], _END_COLUMNS, neurite[kept], forest)
+
+
+def _synapses(table: pd.DataFrame, wanted: tables.Columns, neurite: np.ndarray, forest: Forest) -> Synapses:
+    """Find the node or the position of each row's ends, which lie on these neurites."""
+    columns = _keyed(table, wanted)
+    nodes, places = [], []
+    for owner, (end, other) in zip(neurite.T, (("pre", "post"), ("post", "pre")), strict=True):
+        places.append(in_forest_unit(forest, owner, _positions(columns, f"{end} ", "", f"{other} ")))
+        nodes.append(_nodes(columns.get(f"{end} node", columns.get("node")), forest, owner, places[-1]))
+    attributes = _further_attributes(table, columns)
+    if columns["connector"].name:
+        attributes = {"connector_id": exact_ids(columns["connector"]), **attributes}
+    return Synapses(neurite, np.column_stack(nodes), np.stack(places, axis=1), attributes)
 
 
 def _keyed(table: pd.DataFrame, wanted: tables.Columns, required: Collection[str] = ()) -> Keyed:
@@ -262,18 +276,20 @@ def _require_some(is_in_set: np.ndarray, ids: pd.Series, forest: Forest) -> None
         )
 
 
-def _rows_in_set(kept: np.ndarray, ids: pd.Series, forest: Forest) -> np.ndarray:
+def _rows_in_set(neurite: np.ndarray, ids: pd.Series, forest: Forest) -> np.ndarray:
+    """Mark the rows that have an end on a given neurite."""
+    check_size((neurite >= 0).sum(), MOST_ENDS, "ends of synapses")
+    kept = neurite.max(axis=1) >= 0
     if not kept.all():
         _require_some(kept, ids, forest)
-        name = origin(ids).name
-        warn(f"{name}: {(~kept).sum():,} of {len(kept):,} rows are on other neurons; left out.")
+        warn(f"{origin(ids).name}: {(~kept).sum():,} of {len(kept):,} rows are on other neurons; left out.")
     return kept
 
 
 def _positions(columns: Keyed, *prefixes: str) -> np.ndarray:
     """Return each row's x, y and z from the first set of columns that has them, or NaN."""
     xyz = np.full((len(columns["x"]), 3), np.nan)
-    for prefix in reversed(prefixes):
+    for prefix in [each for each in reversed(prefixes) if f"{each}x" in columns]:
         given = np.column_stack([table_cells.numbers(columns[prefix + axis]) for axis in "xyz"])
         xyz = np.where((np.abs(given) < LARGEST_COORDINATE).all(axis=1, keepdims=True), given, xyz)
     return xyz

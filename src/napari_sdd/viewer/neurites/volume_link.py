@@ -16,17 +16,9 @@ from napari_sdd.atlas.sampling import label_halves_at
 from napari_sdd.atlas.voxels import moved
 from napari_sdd.feedback import InputError
 from napari_sdd.flatmap.nodes import node_of_parts
-from napari_sdd.neurites.circuit import (
-    NANOMETRES,
-    Browser,
-    Circuit,
-    in_box,
-    in_named_regions,
-    marking,
-    names_regions,
-)
+from napari_sdd.neurites.circuit import NANOMETRES, Browser, Circuit, in_box, in_named_regions, names_regions
 from napari_sdd.neurites.draw.synapses import INPUT, LINK, OUTPUT
-from napari_sdd.neurites.skeletons import Forest
+from napari_sdd.neurites.skeletons import Forest, mask_of
 from napari_sdd.scene.colours import categorical, rgba
 from napari_sdd.scene.text import number_text
 from napari_sdd.viewer.atlas_layers import layer_axes, voxel_axes, voxels_to_world
@@ -240,7 +232,7 @@ class NeuriteLayers:
         index = np.zeros((layer.ndim, len(inside)), int)
         index[voxel_axes(layer)] = voxels[inside].T
         values = np.asarray(getattr(volume, "vindex", volume)[tuple(index)])
-        return marking(circuit, circuit.forest.owner[inside[values == layer.selected_label]])
+        return mask_of(circuit.forest.owner[inside[values == layer.selected_label]], len(circuit))
 
     def in_regions(self, circuit: Circuit, workspace: Workspace, nodes: list[int]) -> np.ndarray | None:
         """Mark the neurites in some of the flat map's nodes, or return None if nothing says where they are.
@@ -256,7 +248,7 @@ class NeuriteLayers:
             return None
         wanted = np.flatnonzero(np.isin(node_of_parts(layout, atlas), nodes))
         inside = np.isin(label_halves_at(atlas, self._voxels(circuit, layers[atlas.name])), wanted)
-        return marking(circuit, circuit.forest.owner[inside])
+        return mask_of(circuit.forest.owner[inside], len(circuit))
 
     def _voxels(self, circuit: Circuit, layer: Labels) -> np.ndarray:
         to_voxels = np.linalg.inv(voxels_to_world(self._viewer, layer))
