@@ -196,7 +196,7 @@ def test_a_cluster_fans_out_and_its_synapses_can_be_chosen(dock):
 
 def test_branches_expand_and_collapse_on_a_click(dock):
     subway = dock.subway
-    dock.subway.toolbar.rows.value = 1
+    dock.subway.rows.value = 1
     first = subway.frame.placed[0]
     clear = np.abs(first.track.stubs[:, 1, :1] - first.track.glyphs.centres[:, 0]).min(axis=1).argmax()
     branch = first.track.hidden[clear][0]
@@ -210,7 +210,7 @@ def test_branches_expand_and_collapse_on_a_click(dock):
     assert branch not in first.track.branches
     click(subway.workspace, np.add(first.origin, (2, first.track.lines[0][0, 1])), SHIFT)
     assert subway.frame.placed[0].track.subway.shown.all()
-    press(dock.subway.toolbar.reset)
+    press(dock.subway.reset)
     assert len(subway.frame.placed[0].track.branches) == 1
 
 
@@ -225,7 +225,7 @@ def test_sort_filter_pin_and_pivot(dock, circuit):
     assert filters.tally.value == "40 of 160 neurites"
     wheel(dock.subway.workspace, 20)
     assert in_view(dock)[0] == inputs.argmax()
-    press(dock.subway.toolbar.pivot)
+    press(dock.subway.pivot)
     assert in_view(dock)[1] == circuit.shared_with(inputs.argmax()).argmax()
     assert [heat.tag for heat in dock.subway.heat] == ["P", "1"]
     press(filters.partners)
@@ -245,14 +245,14 @@ def test_colours_roots_and_lengths_in_the_unit_of_the_axes(empty, circuit, qtbot
     centre, (site,) = glyph(empty)
     click(empty.subway.workspace, centre)
     empty.sections["Colour"].expand()
-    press(empty.roots.synapse)
+    press(empty.root_synapse)
     finish(qtbot, empty.jobs)
     assert browser.circuit.forest.distance[circuit.sites.node[site]] == 0 < circuit.sites.distance[site]
     assert empty.subway.frame.placed[0].track.window[1] == browser.circuit.forest.reach[0] != reach[0]
-    QTest.keyClicks(empty.roots.node.native, "9999\r")
+    QTest.keyClicks(empty.root_node.native, "9999\r")
     finish(qtbot, empty.jobs)
     assert "has no node 9999" in empty.jobs.error.value
-    press(empty.roots.soma)
+    press(empty.root_soma)
     finish(qtbot, empty.jobs)
     empty.filters.attribute.value = "longest path"
     QTest.keyClicks(empty.filters.condition.native, ">0.2\r")
@@ -302,11 +302,9 @@ def test_a_multiple_hit_axon_comes_alongside_its_target(dock, circuit):
     dock.sections["Hits"].expand()
     dock.hits.own.value = False
     source, target, count = (column[circuit.pairs.synapses.argmax()] for column in circuit.pairs)
-    item = dock.hits.list.native.item(0)
+    item = dock.hits.list.item(0)
     assert item.text() == f"{count} ×  {circuit.names[source]} → {circuit.names[target]}"
-    QTest.mouseClick(
-        dock.hits.list.native.viewport(), LEFT, PLAIN, dock.hits.list.native.visualItemRect(item).center()
-    )
+    QTest.mouseClick(dock.hits.list.viewport(), LEFT, PLAIN, dock.hits.list.visualItemRect(item).center())
     assert set(in_view(dock)[:2]) == {source, target}
     assert "links pair" in overlay(dock)
     assert circuit.names[dock.subway.browser.selected] in dock.chart.scene.title

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_sdd.data.edges import is_numeric
+from napari_sdd.feedback import pluralise
 from napari_sdd.neurites.circuit import Browser, SortKey, sort_values
 from napari_sdd.neurites.draw.synapses import (
     DIRECTION,
@@ -17,6 +18,7 @@ from napari_sdd.neurites.draw.synapses import (
     colouring,
     link_marks,
     signpost_marks,
+    sites_text,
     value_text,
 )
 from napari_sdd.neurites.draw.tracks import (
@@ -26,16 +28,18 @@ from napari_sdd.neurites.draw.tracks import (
     PITCH,
     STUBS,
     Fan,
+    OnScreen,
     PlacedTrack,
     SubwayTrack,
     build_track,
     draw_sheet,
     fan_out,
-    figure_of_tracks,
-    fitted_figure,
     line_widths,
     remark,
+    subway_figure,
 )
+from napari_sdd.neurites.settings import SubwaySettings
+from napari_sdd.neurites.skeletons import from_root, mask_of
 from napari_sdd.scene import scales
 from napari_sdd.scene.colours import CLEAR, FAINT_INK, MISSING, WHITE, categorical, ramp, rgba, solid
 from napari_sdd.scene.legend import Block, ColourBar, Entry, Section
@@ -396,18 +400,40 @@ class WorkspaceTier:
         glyphs = self._glyphs().get(mark)
         return None if glyphs is None else glyphs.members(item)
 
-    def branch_of(self, mark: str, item: int) -> tuple[SubwayTrack, int] | None:
-        found = [
-            sheet.branches[item] for prefix, sheet in self._sheets.items() if mark == f"{prefix}branches"
-        ]
-        return found[0] if found else None
+    def _branches_of(self, mark: str, item: int) -> tuple[SubwayTrack, np.ndarray] | None:
+        """Return the branch that a line stands for, or the collapsed ones of a tick."""
+        sheet = self._sheets[_PINNED if mark.startswith(_PINNED) else ""]
+        items = sheet.branches.get(mark.removeprefix(_PINNED))
+        return items[item] if items else None
 
-    def collapsed_at(self, mark: str, item: int) -> tuple[SubwayTrack, np.ndarray] | None:
-        for prefix, sheet in self._sheets.items():
-            if mark == f"{prefix}collapsed branches":
-                track, stub = sheet.stubs[item]
-                return track, track.hidden[stub]
-        return None
+    def tip(self, mark: str, item: int) -> str:
+        """Say what an item is, and what a click on it does."""
+        if (sites := self.sites_of(mark, item)) is not None:
+            can_fetch = self._circuit.sites.partner[sites[0]] >= 0
+            hint = "Click to fan out." if len(sites) > 1 else "Double-click to fetch it." if can_fetch else ""
+            return f"{sites_text(self._circuit, sites)}\n{hint}".strip()
+        if (found := self._branches_of(mark, item)) is None:
+            return ""
+        track, branches = found
+        if not track.subway.shown[branches[0]]:
+            return f"Click to expand {pluralise(len(branches), 'branch', 'es')}; with Shift, in full."
+        if order := track.subway.order[branches[0]]:
+            return f"A branch of order {order}. Click to collapse it."
+        return "Shift-click to expand it all."
+
+    def fold(self, mark: str, item: int, in_full: bool) -> None:
+        """Collapse a branch or expand a tick. `in_full`, expand either with all that lies beyond it."""
+        if (found := self._branches_of(mark, item)) is None:
+            return
+        (track, branches), browser = found, self._tiers.browser
+        folding, host = browser.folding(track.neurite), track.subway.host
+        if in_full:
+            branches = np.flatnonzero(from_root(host, mask_of(branches, len(host)), np.maximum))
+        if in_full or not track.subway.shown[branches[0]]:
+            folding = folding.expanding(frozenset(branches.tolist()))
+        elif host[branches[0]] >= 0:
+            folding = folding.collapsing(int(branches[0]))
+        browser.foldings[track.neurite] = folding
 
     def neurite_at(self, y: float) -> int | None:
         return next((each.track.neurite for each in self.placed if each.top <= y < each.bottom), None)
@@ -428,18 +454,8 @@ class WorkspaceTier:
 
     def figure(self) -> Callable[[Page], Scene]:
         """Return what draws the tracks in view for a page: the same stretches, each at its full height."""
-        browser, rows = self._tiers.browser, self._tiers.rows
-        shown = {
-            each.track.neurite: (each.track.window, browser.folding(each.track.neurite))
-            for each in self.placed
-        }
-        draw = partial(
-            figure_of_tracks, self._circuit, pivot=browser.pivot, site=browser.site, colours=self.colouring
-        )
-
-        def track(neurite: int, width: float, _: int) -> SubwayTrack:
-            return build_track(
-                self._circuit, neurite, width, rows, *shown[neurite], self.colouring.linked_only
-            )
-
-        return partial(fitted_figure, np.array(list(shown)), track, draw, 1)
+        browser, tracks = self._tiers.browser, [each.track for each in self.placed]
+        views = {track.neurite: (track.window, browser.folding(track.neurite)) for track in tracks}
+        settings = SubwaySettings(rows=self._tiers.rows, columns=1)
+        draw = partial(subway_figure, self._circuit, np.array(list(views)), settings, browser.pivot)
+        return partial(draw, on_screen=OnScreen(views, self.colouring, browser.site))

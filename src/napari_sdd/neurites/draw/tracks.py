@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -52,8 +51,6 @@ from napari_sdd.scene.marks import (
 )
 from napari_sdd.scene.panels import moved, overlaid
 from napari_sdd.scene.text import shortened, text_width, wrapped
-
-# Neurites as subway tracks, set on a sheet between their headings and axes.
 
 PITCH = 2 * CLUSTER_RADIUS + 1.5  # from row to row
 OUTLINE_PITCH = 4.0  # the same, without synapses
@@ -209,8 +206,7 @@ class TrackSheet(NamedTuple):
 
     marks: tuple[Mark, ...]
     glyphs: Glyphs
-    branches: list[tuple[SubwayTrack, int]]
-    stubs: list[tuple[SubwayTrack, int]]
+    branches: dict[str, list[tuple[SubwayTrack, np.ndarray]]]  # by the name of the mark
 
 
 def line_widths(orders: np.ndarray) -> np.ndarray:
@@ -235,7 +231,7 @@ def draw_sheet(
                 branches.append((track, branch))
                 lines.append(line + each.origin)
         seen = np.flatnonzero((track.stubs[:, 0, 1] > low) & (track.stubs[:, 0, 1] < high))
-        stubs += [(track, stub) for stub in seen.tolist()]
+        stubs += [(track, track.hidden[stub]) for stub in seen]
         ticks += list(track.stubs[seen] + each.origin)
     glyphs = joined_glyphs([(each.track.glyphs, each.origin) for each in placed])
     glyphs = glyphs.where((glyphs.centres[:, 1] > top - 8) & (glyphs.centres[:, 1] < bottom + 8))
@@ -253,7 +249,8 @@ def draw_sheet(
         _shared_rings(circuit, glyphs, pivot),
         *_headings(circuit, placed),
     ]
-    return TrackSheet(filled_marks(marks), glyphs, branches, stubs)
+    drawn = [(track, np.array([branch])) for track, branch in branches]
+    return TrackSheet(filled_marks(marks), glyphs, {"branches": drawn, "collapsed branches": stubs})
 
 
 def _shared_rings(circuit: Circuit, glyphs: Glyphs, pivot: int | None) -> Discs:
@@ -345,7 +342,13 @@ _MARGIN = 14.0
 _FEWEST_ROWS = 5
 _NARROW, _NARROWEST = 240.0, 130.0  # columns: when there is a choice, and at all
 
-TrackMaker = Callable[[int, float, int], SubwayTrack]  # for a neurite, a width and the rows that would fit
+
+class OnScreen(NamedTuple):
+    """What the dock shows, for a figure that looks the same."""
+
+    tracks: Mapping[int, tuple[Window, BranchFolding]]
+    colours: Colouring
+    site: int | None = None
 
 
 def subway_figure(
@@ -354,45 +357,33 @@ def subway_figure(
     settings: SubwaySettings,
     pivot: int | None = None,
     page: Page = Page(180),  # noqa: B008
+    on_screen: OnScreen | None = None,
 ) -> Scene:
-    """Draw neurites down the columns of a page, with as many branches as there is room for."""
+    """Draw neurites down the columns of a page, with as many branches as there is room for.
+
+    Text keeps its size. A narrow page has shorter tracks, and a low one fewer rows and neurites.
+    """
     neurites = order[:MOST_NEURITES].tolist()
     length = None if pivot is None else circuit.pivot_length(pivot)
     length = float(circuit.forest.reach[neurites].max()) if settings.scale == "common" else length
-    window = (0.0, length) if length else None
-    colours = colouring(circuit, settings.colour_by, neurites, pivot)
+    usual = (0.0, length) if length else None, BranchFolding()
+    views, colours, site = on_screen or OnScreen({}, colouring(circuit, settings.colour_by, neurites, pivot))
 
-    def track(neurite: int, width: float, rows: int) -> SubwayTrack:
-        return build_track(
-            circuit, neurite, width, settings.rows or rows, window, linked_only=colours.linked_only
-        )
-
-    draw = partial(figure_of_tracks, circuit, pivot=pivot, legend=settings.legend, colours=colours)
-    return fitted_figure(order, track, draw, settings.columns, page)
-
-
-def fitted_figure(
-    order: np.ndarray,
-    track: TrackMaker,
-    draw: Callable[[list[SubwayTrack], int], Scene],
-    columns: int | None,
-    page: Page,
-) -> Scene:
-    """Text keeps its size. A narrow page has shorter tracks, and a low one fewer rows and neurites."""
-    scale = UNITS_PER_MM * min(1, FULL_PAGE[0] / (page.width or FULL_PAGE[0]))
-    width = scale * (page.width or FULL_PAGE[0])
+    width = UNITS_PER_MM * min(page.width or FULL_PAGE[0], FULL_PAGE[0])
     height = UNITS_PER_MM * (page.height or (math.inf if page.width else FULL_PAGE[1]))
-    count, room = min(len(order), MOST_NEURITES), min(_PAGE, height - 90)
-    wanted = min(columns, width // _NARROWEST) if columns else min(1 + (count > 8), width // _NARROW)
+    count, room = len(neurites), min(_PAGE, height - 90)
+    wanted = min(settings.columns or 1 + (count > 8), width // (_NARROWEST if settings.columns else _NARROW))
     fewest = _FEWEST_ROWS if height == math.inf else 2
     while True:
         columns = max(1, min(int(wanted), count))
         rows = max(fewest, int((room / math.ceil(count / columns) - HEADING - FOOTING) / PITCH))
+        size = max(width / columns - 2 * _MARGIN, 1), settings.rows or rows
         tracks: list[SubwayTrack] = []
-        for neurite in order[:count].tolist():
+        for neurite in neurites[:count]:
             progress("Laying out", len(tracks), count)
-            tracks.append(track(neurite, max(width / columns - 2 * _MARGIN, 1), rows))
-        scene = draw(tracks, columns)
+            window, folding = views.get(neurite, usual)
+            tracks.append(build_track(circuit, neurite, *size, window, folding, colours.linked_only))
+        scene = figure_of_tracks(circuit, tracks, columns, pivot, site, settings.legend, colours)
         excess = scene.bounds[3] - scene.bounds[1] - height
         if excess <= 0 or (count == 1 and rows == fewest):
             break
@@ -460,12 +451,12 @@ def figure_of_tracks(
 
 def _with_tips(circuit: Circuit, sheet: TrackSheet, tracks: Sequence[SubwayTrack]) -> list[Mark]:
     """A file needs all its tips at once. The dock words each when the pointer gets there."""
-    neurites = {circuit.forest.ids[track.neurite]: neurite_text(circuit, track.neurite) for track in tracks}
+    neurites = {track.neurite: neurite_text(circuit, track.neurite) for track in tracks}
     glyphs = map(sheet.glyphs.members, range(len(sheet.glyphs.firsts)))
     changes: dict[str, dict[str, Any]] = {
         "synapses": {"tips": [sites_text(circuit, members) for members in glyphs]},
-        "branches": {"tips": [neurites[circuit.forest.ids[track.neurite]] for track, _ in sheet.branches]},
-        "names": {"keys": list(neurites)},
+        "branches": {"tips": [neurites[track.neurite] for track, _ in sheet.branches["branches"]]},
+        "names": {"keys": [circuit.forest.ids[neurite] for neurite in neurites]},
     }
     return [replace(mark, **changes.get(mark.name, {})) for mark in sheet.marks]
 

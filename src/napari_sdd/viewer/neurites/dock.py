@@ -9,17 +9,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, Select
+from magicgui.widgets import CheckBox
 from napari import Viewer
 from napari.layers import Labels
-from psygnal import Signal
 from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QListWidget
 
 from napari_sdd.feedback import InputError, Message, format_list, pluralise
 from napari_sdd.neurites.circuit import (
     Browser,
     Circuit,
-    Pairs,
     SortKey,
     matching,
     neurites_of_neurons,
@@ -64,9 +63,14 @@ from napari_sdd.viewer.neurites.volume_link import (
 )
 from napari_sdd.viewer.painting import LegendView, SceneView
 
-# The widgets of the Neurites dock.
-
 _MOST_HITS = 500
+_SAMPLE_NEURONS = 60
+_NO_SYNAPSE = "Hover over a synapse to see its partner, and click it to find it in the volume."
+_APART = Message(
+    "The skeletons lie outside the volume, so they are drawn beside it, best seen in 3D. "
+    "If they belong in it, give their unit under Place in the volume.",
+    warning=True,
+)
 
 
 class NeuriteInputs(Form):
@@ -161,44 +165,55 @@ class SortPanel(Form):
 
 
 class FilterPanel(Form):
-    def __init__(self) -> None:
+    """The controls that choose the working set."""
+
+    def __init__(self, subway: TiersWidget, volumes: NeuriteLayers) -> None:
+        def narrowing(passing: Callable[[Circuit], np.ndarray]) -> Callable[[], None]:
+            return lambda: subway.edit_list(lambda browser: browser.narrow(passing(browser.circuit)))
+
+        def around(steps: int) -> Callable[[], None]:
+            return lambda: subway.edit_list(lambda browser: browser.work_around(steps))
+
         self.tally = PlainLabel()
         self.attribute = Choice(label="Attribute", tooltip="The attribute to test.")
         self.condition = TypedLine(
             ">10, 5..20, A09*",
             tooltip="For numbers: >10, =3 or 5..20; lengths are in the unit of the axes. "
-            "For text: values with commas between, such as axon or "
-            "A09*, or !=axon. Enter keeps the neurites of the working set that pass.",
+            "For text: values with commas between, such as axon or A09*, or !=axon. "
+            "Enter keeps the neurites of the working set that pass.",
         )
-        self.keep = button("Keep", "Keep the neurites of the working set that pass the test.")
-        self.partners = button("Partners", "Work on the selected neurite and its partners.")
-        self.circle = button("And theirs", "Work on the selected neurite, its partners, and theirs.")
+        self.condition.native.returnPressed.connect(narrowing(self._passing))
+        keep = button("Keep", "Keep the neurites of the working set that pass.", narrowing(self._passing))
+        self.partners = button("Partners", "Work on the selected neurite and its partners.", around(1))
+        circle = button("And theirs", "Work on the selected neurite, its partners, and theirs.", around(2))
         self.in_view = button(
-            "In view", "Keep the neurites that pass through what the canvas shows, at any depth."
+            "In view",
+            "Keep the neurites that pass through what the canvas shows, at any depth.",
+            narrowing(volumes.in_view),
         )
         self.in_label = button(
-            "In label", "Keep those that pass through the picked label of the top Labels layer."
+            "In label",
+            "Keep those that pass through the picked label of the top Labels layer.",
+            narrowing(volumes.in_label),
         )
         self.follow = CheckBox(
             value=True,
             text="Follow the flat map",
             tooltip="Show the neurites of the regions chosen on the flat map.",
         )
-        self.show_all = button("Show all", "Work on all neurites again.")
+        self.show_all = button(
+            "Show all", "Work on all neurites again.", partial(subway.edit_list, Browser.show_all)
+        )
         super().__init__(
             self.tally,
             self.attribute,
-            row(self.condition, self.keep, label="Test"),
-            row(self.partners, self.circle, label="Wiring"),
+            row(self.condition, keep, label="Test"),
+            row(self.partners, circle, label="Wiring"),
             row(self.in_view, self.in_label, label="Space"),
             row(self.follow, self.show_all),
         )
 
-    def offer(self, circuit: Circuit) -> None:
-        self.attribute.set_options((name, name) for name in circuit.attributes)
-
-    def passing(self, circuit: Circuit) -> np.ndarray:
-        """Mark the neurites that pass the test."""
+    def _passing(self, circuit: Circuit) -> np.ndarray:
         return matching(circuit, self.attribute.value, self.condition.value, as_shown=True)
 
     def describe(self, browser: Browser) -> None:
@@ -207,29 +222,19 @@ class FilterPanel(Form):
         self.show_all.enabled = shown < total
 
 
-class RootPanel(Form):
-    def __init__(self) -> None:
-        self.soma = button("Soma", "Measure the selected neurite from its soma.")
-        self.synapse = button("Synapse", "Measure the selected neurite from the chosen synapse's node.")
-        self.node = TypedLine("its id", label="Node", tooltip="Measure the selected neurite from this node.")
-        super().__init__(row(self.soma, self.synapse, label="Root at"), self.node)
-
-
 class HitsPanel(Form):
-    picked = Signal(int, int)  # the axon and its target
+    """Lists the axons that meet a target several times. `show_pair` takes the two that were clicked."""
 
-    def __init__(self) -> None:
+    def __init__(self, show_pair: Callable[[int, int], None]) -> None:
         self.own = CheckBox(
             value=True, text="Of the selected neurite only", tooltip="Otherwise, of the whole working set."
         )
-        self.tally = PlainLabel()
-        self.list = Select(tooltip="Axons that meet one target several times. Click to see the two together.")
-        self.list.min_height = self.list.max_height = 120
-        self.list.native.setSelectionMode(self.list.native.SelectionMode.SingleSelection)
-        # Unlike `changed`, these also report a click on the pair that is chosen already.
-        for signal in (self.list.native.itemClicked, self.list.native.itemActivated):
-            signal.connect(lambda item: self._pick(self.list.native.row(item)))
-        self._hits: Pairs | None = None
+        self.tally, self.list = PlainLabel(), QListWidget()
+        self.list.setToolTip("Axons that meet one target several times. Click to see the two together.")
+        self.list.setFixedHeight(120)
+        self._hits: list[list[int]] = []
+        for signal in (self.list.itemClicked, self.list.itemActivated):
+            signal.connect(lambda item: show_pair(*self._hits[self.list.row(item)][:2]))
         super().__init__(self.own, self.tally, self.list)
 
     def describe(self, browser: Browser) -> None:
@@ -238,27 +243,13 @@ class HitsPanel(Form):
             pairs = pairs.where((pairs.source == browser.selected) | (pairs.target == browser.selected))
         else:
             pairs = pairs.among(browser.order)
-        self._hits = hits = pairs.multiple_hits()
-        rows = zip(*(column[:_MOST_HITS].tolist() for column in hits), strict=True)
-        self.list.native.clear()
-        self.list.native.addItems(
-            [f"{count} ×  {names[source]} → {names[target]}" for source, target, count in rows]
-        )
-        cut = f"; the strongest {_MOST_HITS} are listed" if len(hits.source) > _MOST_HITS else ""
-        self.tally.value = pluralise(len(hits.source), "pair") + cut
-
-    def _pick(self, place: int) -> None:
-        if self._hits:
-            self.picked.emit(int(self._hits.source[place]), int(self._hits.target[place]))
-
-
-_NO_SYNAPSE = "Hover over a synapse to see its partner, and click it to find it in the volume."
-_SAMPLE_NEURONS = 60
-_APART = Message(
-    "The skeletons lie outside the volume, so they are drawn beside it, best seen in 3D. "
-    "If they belong in it, give their unit under Place in the volume.",
-    warning=True,
-)
+        hits = np.column_stack(pairs.multiple_hits())
+        self._hits = hits[:_MOST_HITS].tolist()
+        self.list.clear()
+        for source, target, count in self._hits:
+            self.list.addItem(f"{count} ×  {names[source]} → {names[target]}")
+        cut = f"; the strongest {_MOST_HITS} are listed" if len(hits) > _MOST_HITS else ""
+        self.tally.value = pluralise(len(hits), "pair") + cut
 
 
 class NeuritesDock(ResultDock[Neurites]):
@@ -287,9 +278,19 @@ class NeuritesDock(ResultDock[Neurites]):
         reopen = partial(show_panel, self.viewer, self.subway)
         self.maps_button = button("Show maps", "Bring back the panel with the subway maps.", reopen)
         self.details, self.chart = PlainLabel(), SceneView(500)
-        self.sorting, self.filters, self.hits = SortPanel(), FilterPanel(), HitsPanel()
+        self.sorting, self.filters = SortPanel(), FilterPanel(self.subway, self.volumes)
+        self.hits, self.colour_key = HitsPanel(self.subway.show_pair), LegendView()
         self.colour = Choice(label="Colour by", name="colour_by", tooltip="What colours the synapses.")
-        self.colour_key, self.roots = LegendView(), RootPanel()
+        self.root_soma = button(
+            "Soma", "Measure the selected neurite from its soma.", partial(self._reroot, "soma")
+        )
+        self.root_synapse = button(
+            "Synapse", "Measure the selected neurite from the chosen synapse's node.", self._reroot
+        )
+        self.root_node = TypedLine(
+            "its id", label="Node", tooltip="Measure the selected neurite from this node."
+        )
+        roots = row(self.root_soma, self.root_synapse, label="Root at"), self.root_node
         self.image_jobs = self.new_runner()
         self.image = SynapseImage(self.viewer, self.image_jobs)
         self.axes = Choice(
@@ -309,7 +310,7 @@ class NeuritesDock(ResultDock[Neurites]):
         self.sections = {
             "Working set": Foldout("Working set", self.filters),
             "Sort": Foldout("Sort", self.sorting),
-            "Colour": Foldout("Colours and root", self.colour, self.colour_key, self.roots),
+            "Colour": Foldout("Colours and root", self.colour, self.colour_key, *roots),
             "Synapse": Foldout("Synapse", self.details, self.image, expanded=True),
             "Chart": Foldout("Synapses of the neurite", self.chart, expanded=True),
             "Hits": Foldout("Multiple-hit axons", self.hits),
@@ -322,30 +323,12 @@ class NeuritesDock(ResultDock[Neurites]):
         self._connect()
 
     def _connect(self) -> None:
-        subway, filters, volumes = self.subway, self.filters, self.volumes
-
-        def keep(passing: Callable[[Circuit], np.ndarray]) -> Callable[[Browser], None]:
-            return lambda browser: browser.narrow(passing(browser.circuit))
-
-        changes: list[tuple[Any, Callable[[Browser], object]]] = [
-            (self.sorting.changed, lambda browser: browser.sort(self.sorting.keys())),
-            (filters.keep.clicked, keep(filters.passing)),
-            (filters.condition.native.returnPressed, keep(filters.passing)),
-            (filters.in_view.clicked, keep(volumes.in_view)),
-            (filters.in_label.clicked, keep(volumes.in_label)),
-            (filters.partners.clicked, lambda browser: browser.work_around(1)),
-            (filters.circle.clicked, lambda browser: browser.work_around(2)),
-            (filters.show_all.clicked, Browser.show_all),
-        ]
-        for signal, change in changes:
-            signal.connect(lambda *_, change=change: subway.edit_list(change))
+        subway, volumes = self.subway, self.volumes
+        self.sorting.changed.connect(lambda: subway.edit_list(lambda each: each.sort(self.sorting.keys())))
         subway.changed.connect(self._describe)
         subway.chosen.connect(self._on_chosen)
         self.colour.changed.connect(subway.recolour)
-        self.roots.soma.clicked.connect(lambda: self._reroot("soma"))
-        self.roots.synapse.clicked.connect(lambda: self._reroot(None))
-        self.roots.node.changed.connect(lambda node: self._reroot(node) if node.strip() else None)
-        self.hits.picked.connect(subway.show_pair)
+        self.root_node.changed.connect(lambda node: self._reroot(node) if node.strip() else None)
         self.hits.own.changed.connect(self._describe)
         self.axes.changed.connect(lambda: self._place())
         self.unit_size.changed.connect(lambda: self._place())
@@ -389,7 +372,7 @@ class NeuritesDock(ResultDock[Neurites]):
             return
         circuit, is_alone = result.circuit, not self.viewer.layers
         self.sorting.offer(circuit)
-        self.filters.offer(circuit)
+        self.filters.attribute.set_options((name, name) for name in circuit.attributes)
         self.colour.set_options((name, name) for name in [*properties(circuit), *partner_properties(circuit)])
         browser = Browser(circuit)
         browser.sort(self.sorting.keys())
@@ -443,12 +426,12 @@ class NeuritesDock(ResultDock[Neurites]):
         """Fit the panels and the layers to the neurites on show."""
         browser, frame = self.subway.browser, self.subway.frame
         circuit = browser.circuit
-        for panel in (self.subway.toolbar, self.filters, self.hits):
+        for panel in (self.subway, self.filters, self.hits):
             panel.describe(browser)
         self.sorting.legend.show_legend([heat.legend for heat in self.subway.heat])
         shown = circuit.sites_on([browser.selected, *(each.track.neurite for each in frame.placed)])
         self.colour_key.show_legend(glyph_sections(circuit, frame.colouring, shown))
-        self.roots.synapse.enabled = browser.site is not None
+        self.root_synapse.enabled = browser.site is not None
         self.chart.show_scene(chart_scene(circuit, browser.selected))
         self.details.value = _NO_SYNAPSE if browser.site is None else site_details(circuit, browser.site)
         self.details.min_height = 0
@@ -458,7 +441,7 @@ class NeuritesDock(ResultDock[Neurites]):
         self.volumes.show(browser)
         self.image.show_at(self.volumes.focus)
 
-    def _reroot(self, node: int | str | None) -> None:
+    def _reroot(self, node: str | None = None) -> None:
         """Without a node, take that of the chosen synapse."""
         browser = self.subway.browser
         circuit, neurite = browser.circuit, browser.selected

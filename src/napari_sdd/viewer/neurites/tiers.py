@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,8 @@ from qtpy.QtCore import QEvent, QSize, Qt, Signal
 from qtpy.QtGui import QPainter, QTransform
 from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
-from napari_sdd.feedback import pluralise
 from napari_sdd.neurites.circuit import Browser
-from napari_sdd.neurites.draw.synapses import neurite_text, sites_text
+from napari_sdd.neurites.draw.synapses import neurite_text
 from napari_sdd.neurites.draw.tiers import (
     OVERVIEW_WIDTH,
     ROW,
@@ -26,9 +26,8 @@ from napari_sdd.neurites.draw.tiers import (
     navigation_scene,
     navigation_width,
 )
-from napari_sdd.neurites.skeletons import from_root
 from napari_sdd.scene.marks import Mark
-from napari_sdd.viewer.controls.fields import Form, button, plain_tip
+from napari_sdd.viewer.controls.fields import Form, button, plain_tip, row
 from napari_sdd.viewer.controls.jobs import JobRunner
 from napari_sdd.viewer.painting import Hit, Point, SceneView, paint_mark, pick
 
@@ -94,38 +93,6 @@ class TierView(SceneView):
         super().mousePressEvent(event)
 
 
-class Toolbar(Form):
-    def __init__(self) -> None:
-        self.pin = button("Pin", "Keep the selected neurite in view. Or Shift-click it in the overview.")
-        self.pivot = button(
-            "Pivot", "Order the others by the synapses they share with it, and use its scale."
-        )
-        self.fetch = button(
-            "Fetch partner", "Bring the chosen synapse's partner alongside. Or double-click it."
-        )
-        self.rows = SpinBox(
-            value=7,
-            min=1,
-            max=200,
-            tooltip="The most rows of branches per neurite. Shorter branches collapse.",
-        )
-        self.zoom_out = button("−", "Zoom out along the neurites (Ctrl and the wheel).")
-        self.zoom_in = button(
-            "+", "Zoom in along the neurites (Ctrl and the wheel). Drag to move along them."
-        )
-        self.reset = button("Reset", "Show whole neurites, and forget which branches were expanded.")
-        self.zoom_out.max_width = self.zoom_in.max_width = 26
-        right = Label(value="Rows"), self.rows, self.zoom_out, self.zoom_in, self.reset
-        super().__init__(self.pin, self.pivot, self.fetch, *right, layout="horizontal")
-        self.native.layout().insertStretch(3)
-        self.rows.native.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
-
-    def describe(self, browser: Browser) -> None:
-        self.pin.text = "Unpin" if browser.selected in browser.pins else "Pin"
-        self.pivot.text = "Drop pivot" if browser.selected == browser.pivot else "Pivot"
-        self.fetch.enabled = browser.partner is not None
-
-
 class TiersWidget(QWidget):
     """It has nothing to show until `browse` is called. `jobs` shows what it refuses to do."""
 
@@ -139,7 +106,7 @@ class TiersWidget(QWidget):
     def __init__(self, jobs: JobRunner) -> None:
         super().__init__()
         self._jobs = jobs
-        self.toolbar = toolbar = Toolbar()
+        self.toolbar = self._make_toolbar()
         self.navigation, self.overview, self.workspace = views = TierView(), TierView(), TierView()
         self.overview.setFixedWidth(int(OVERVIEW_WIDTH))
         self.workspace.setMinimumWidth(200)
@@ -153,16 +120,9 @@ class TiersWidget(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 2, 0, 0)
         layout.setSpacing(3)
-        layout.addWidget(toolbar.native)
+        layout.addWidget(self.toolbar.native)
         layout.addLayout(tiers, 1)
 
-        toolbar.pin.clicked.connect(self._pin)
-        toolbar.pivot.clicked.connect(lambda: self.edit_list(Browser.toggle_pivot))
-        toolbar.fetch.clicked.connect(self._fetch_partner)
-        toolbar.rows.changed.connect(self._set_rows)
-        toolbar.zoom_in.clicked.connect(lambda: self._zoom(2))
-        toolbar.zoom_out.clicked.connect(lambda: self._zoom(-2))
-        toolbar.reset.clicked.connect(self._reset)
         self.navigation.clicked.connect(lambda point, *_: self._jump(point))
         self.navigation.dragged.connect(lambda _, point, __: self._jump(point))
         self.navigation.hovered.connect(lambda point, _: self._name(self.navigation, point))
@@ -179,12 +139,54 @@ class TiersWidget(QWidget):
         self.workspace.wheeled.connect(self._on_wheel)
         self.workspace.resized.connect(self._fit)
 
+    def _make_toolbar(self) -> Form:
+        self.pin = button(
+            "Pin", "Keep the selected neurite in view. Or Shift-click it in the overview.", self._pin
+        )
+        self.pivot = button(
+            "Pivot",
+            "Order the others by the synapses they share with it, and use its scale.",
+            partial(self.edit_list, Browser.toggle_pivot),
+        )
+        self.fetch = button(
+            "Fetch partner",
+            "Bring the chosen synapse's partner alongside. Or double-click it.",
+            self._fetch_partner,
+        )
+        self.rows = SpinBox(
+            value=7,
+            min=1,
+            max=200,
+            tooltip="The most rows of branches per neurite. Shorter branches collapse.",
+        )
+        self.rows.changed.connect(self._set_rows)
+        zoom_out = button("−", "Zoom out along the neurites (Ctrl and the wheel).", partial(self._zoom, -2))
+        zoom_in = button(
+            "+",
+            "Zoom in along the neurites (Ctrl and the wheel). Drag to move along them.",
+            partial(self._zoom, 2),
+        )
+        zoom_out.max_width = zoom_in.max_width = 26
+        self.reset = button(
+            "Reset", "Show whole neurites, and forget which branches were expanded.", self._reset
+        )
+        right = Label(value="Rows"), self.rows, zoom_out, zoom_in, self.reset
+        toolbar = row(self.pin, self.pivot, self.fetch, *right)
+        toolbar.native.layout().insertStretch(3)
+        self.rows.native.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+        return toolbar
+
+    def describe(self, browser: Browser) -> None:
+        self.pin.text = "Unpin" if browser.selected in browser.pins else "Pin"
+        self.pivot.text = "Drop pivot" if browser.selected == browser.pivot else "Pivot"
+        self.fetch.enabled = browser.partner is not None
+
     def sizeHint(self) -> QSize:
         return QSize(700, 400)
 
     def browse(self, browser: Browser, colour_by: str) -> None:
         self.browser, self.tiers = browser, Tiers(browser)
-        self.tiers.rows, self.tiers.colour_by = self.toolbar.rows.value, colour_by
+        self.tiers.rows, self.tiers.colour_by = self.rows.value, colour_by
         self.relist()
 
     def edit_list(self, change: Callable[[Browser], object]) -> None:
@@ -320,27 +322,10 @@ class TiersWidget(QWidget):
     def _on_hover(self, point: Point | None, hit: Hit | None) -> None:
         sites = self.frame.sites_of(hit.mark, hit.item) if hit else None
         if hit:
-            self.workspace.setToolTip(plain_tip(self._tip(hit, sites)))
+            self.workspace.setToolTip(plain_tip(self.frame.tip(hit.mark, hit.item)))
         if sites is not None or self._hovered is not None:
             self._hovered = sites
             self._draw_links()
-
-    def _tip(self, hit: Hit, sites: np.ndarray | None) -> str:
-        circuit = self.browser.circuit
-        if sites is not None:
-            can_fetch = circuit.sites.partner[sites[0]] >= 0
-            hint = "Click to fan out." if len(sites) > 1 else "Double-click to fetch it." if can_fetch else ""
-            return f"{sites_text(circuit, sites)}\n{hint}".strip()
-        if collapsed := self.frame.collapsed_at(hit.mark, hit.item):
-            return f"Click to expand {pluralise(len(collapsed[1]), 'branch', 'es')}; with Shift, in full."
-        if drawn := self.frame.branch_of(hit.mark, hit.item):
-            order = drawn[0].subway.order[drawn[1]]
-            return (
-                f"A branch of order {order}. Click to collapse it."
-                if order
-                else "Shift-click to expand it all."
-            )
-        return ""
 
     def _on_click(self, point: Point, hit: Hit | None, shift: bool) -> None:
         browser = self.browser
@@ -355,27 +340,12 @@ class TiersWidget(QWidget):
         elif (neurite := self.frame.neurite_at(point[1])) is not None:
             browser.selected, browser.site = neurite, None
             if hit:
-                self._fold(hit, shift)
+                self.frame.fold(hit.mark, hit.item, in_full=shift)
         self.redraw(keep_fans=sites is not None)
         if sites is not None or before != (browser.selected, browser.site):  # folding alone moves no camera
             self.chosen.emit()
         if sites is not None and self.workspace.is_double_click:
             self._fetch_partner()
-
-    def _fold(self, hit: Hit, shift: bool) -> None:
-        found = self.frame.collapsed_at(hit.mark, hit.item) or self.frame.branch_of(hit.mark, hit.item)
-        if found is None:
-            return
-        track, branches = found
-        folding = self.browser.folding(track.neurite)
-        marked = np.isin(np.arange(len(track.subway.host)), branches)
-        if shift:
-            marked = from_root(track.subway.host, marked, np.maximum)
-        if shift or not isinstance(branches, int):
-            folding = folding.expanding(frozenset(np.flatnonzero(marked).tolist()))
-        elif track.subway.host[branches] >= 0:
-            folding = folding.collapsing(branches)
-        self.browser.foldings[track.neurite] = folding
 
 
 def show_panel(viewer: Viewer, widget: QWidget) -> None:
