@@ -16,7 +16,7 @@ import scipy
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.label_stats import contact_table
-from napari_sdd.atlas.orientation import OrientationConflictError, Volume, mirrored
+from napari_sdd.atlas.orientation import OrientationConflictError, Volume, mirrored, with_true_axes
 from napari_sdd.atlas.sampling import (
     VOXEL,
     ImageSums,
@@ -46,7 +46,7 @@ from napari_sdd.feedback import (
     note,
     warn,
 )
-from napari_sdd.io.atlases import as_atlas, as_image, read_volume, with_true_axes
+from napari_sdd.io.atlases import as_atlas, as_image, read_volume
 from napari_sdd.io.files import readable
 from napari_sdd.io.points import Points, read_points
 from napari_sdd.io.subjects import join_subjects

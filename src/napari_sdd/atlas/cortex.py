@@ -11,6 +11,7 @@ import scipy
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.meshes import LabelledMesh, Mesh, fsaverage5, fsaverage5_array
 from napari_sdd.atlas.regions import RegionSide, Side
+from napari_sdd.atlas.sampling import label_halves_of
 from napari_sdd.cache import disk_cached
 
 SHEET, DEEP, HIND = range(3)  # the cortex; the nuclei within it; brainstem and cerebellum
@@ -62,21 +63,19 @@ def _from_volume(atlas: Atlas) -> _Cortex | None:
     if frame.affine is None or not survey.slices:
         return None
     voxel = np.sqrt((frame.affine[:3, :3] ** 2).sum(axis=0))
-    if (
-        not _LENGTHS[0]
-        < np.ptp(survey.slices[1].position) * voxel[frame.orientation.stored_axis[1]]
-        < _LENGTHS[1]
-    ):
+    length = np.ptp(survey.slices[1].position) * voxel[frame.orientation.stored_axis[1]]
+    if not _LENGTHS[0] < length < _LENGTHS[1]:
         return None
     is_tissue = np.array([not atlas.regions[label].context for label in survey.labels.tolist()])
     voxels, step = np.asarray(frame.voxels), np.maximum(_SAMPLING // voxel, 1).astype(int)
     indices = np.argwhere(voxels[:: step[0], :: step[1], :: step[2]]) * step
     # A label that spills over the midline has two halves on one side, and the first stands for both.
     first = atlas.assign(list(map(RegionSide, survey.labels.tolist(), atlas.sides)))
-    half = first[_halves(atlas, voxels, indices)]
+    half = first[label_halves_of(atlas, voxels[tuple(indices.T)], indices.T)]
     if len(missed := np.setdiff1d(first[is_tissue], half)):  # too small for the sample
         small = np.argwhere(np.isin(voxels, atlas.voxel_values[missed]))
-        indices, half = np.vstack([indices, small]), np.r_[half, first[_halves(atlas, voxels, small)]]
+        indices = np.vstack([indices, small])
+        half = np.r_[half, first[label_halves_of(atlas, voxels[tuple(small.T)], small.T)]]
     points, half = frame.positions(indices)[is_tissue[half]], half[is_tissue[half]]
     sides = [side for side in SIDES if _spans(points, side)]
     if not sides:
@@ -100,13 +99,6 @@ def _from_volume(atlas: Atlas) -> _Cortex | None:
         homes = {int(survey.labels[each]): points[half == each] for each in np.unique(first[own])}
         surfaces.append(LabelledMesh(mesh, planted(mesh, labels, is_cortex, homes)))
     return _Cortex(tuple(surfaces), compartment) if surfaces else None
-
-
-def _halves(atlas: Atlas, voxels: np.ndarray, indices: np.ndarray) -> np.ndarray:
-    values, on_right = voxels[tuple(indices.T)].astype(np.int64), atlas.frame.positions(indices)[:, 0] > 0
-    if sign := atlas.survey.right_sign:
-        values, on_right = abs(values), np.sign(values) == sign
-    return atlas.survey.label_halves_of(values, on_right)
 
 
 def _spans(points: np.ndarray, side: Side) -> bool:
@@ -194,7 +186,6 @@ def planted(
             is_free = allowed & ~own & (sizes[number] > fewest)
             if not len(free := np.flatnonzero(is_free & (mesh.links @ own > 0) if own.any() else is_free)):
                 break
-            labels[free[((mesh.vertices[free] - home.mean(axis=0)) ** 2).sum(axis=1).round(6).argmin()]] = (
-                label
-            )
+            squares = ((mesh.vertices[free] - home.mean(axis=0)) ** 2).sum(axis=1)
+            labels[free[squares.round(6).argmin()]] = label
     return labels

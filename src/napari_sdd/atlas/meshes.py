@@ -33,6 +33,7 @@ class Mesh:
     side: Side
     vertices: np.ndarray  # (vertices, 3), in millimetres towards right, anterior and superior
     triangles: np.ndarray  # (triangles, 3), indices of vertices
+    name: str = "fsaverage5"  # for messages
 
     @cached_property
     def edges(self) -> np.ndarray:

@@ -132,11 +132,13 @@ def mirrored(axes: str) -> str:
     return axes.translate(str.maketrans("LR", "RL"))
 
 
-def settle_axes(volume: Volume, name: str, given: str | None = None) -> Volume:
+def with_true_axes(volume: Volume, name: str, given: str | None = None) -> Volume:
     """Apply the axes that the user gives, or else weigh what the files and the anatomy say.
 
     Raises `OrientationConflictError` if these conflict. If nothing states the axes, they stay None.
     """
+    if not volume.unit and has_allen_size(np.multiply(volume.voxels.shape, volume.spacing)):
+        volume = replace(volume, unit="µm" if volume.spacing[0] > 1 else "mm")
     own = [OrientationSource(volume.source, volume.axes, volume.affine)] if volume.axes else []
     stated, hemispheres = [*own, *volume.alternatives], volume.hemispheres
     sideways = _sideways(hemispheres) if hemispheres else None
@@ -193,7 +195,7 @@ def _with_mouse_anatomy(volume: Volume, name: str, sideways: tuple[int, str] | N
     """Mend the axes of a volume in the Allen mouse's space. Its anatomy shows all but left and right."""
     header, coarsest = volume.axes, (volume.voxels, *volume.coarser)[-1]
     sample = thinned(coarsest)
-    is_published = header == "LPS" and has_allen_grid(volume.voxels.shape, volume.spacing)
+    is_published = header == "LPS" and has_allen_size(np.multiply(volume.voxels.shape, volume.spacing))
     anatomy = _allen_axes(sample)
     if anatomy is None and is_published and _is_wrongly_lps(name, sample):
         anatomy = "PI?"
@@ -280,7 +282,6 @@ def _allen_axes(sample: np.ndarray) -> str | None:
     return "".join(letters)
 
 
-def has_allen_grid(shape: tuple[int, ...], spacing: tuple[float, ...]) -> bool:
-    """Whether this is the grid of the published files, which renumbered and older volumes share."""
-    size = np.multiply(shape, spacing)
-    return any(np.allclose(size * scale, _PUBLISHED_SIZE, rtol=1e-3) for scale in (1, 1000))
+def has_allen_size(box: np.ndarray) -> bool:
+    """Whether this is the box of the published files, in µm or mm. Renumbered and older volumes share it."""
+    return any(np.allclose(box * scale, _PUBLISHED_SIZE, rtol=1e-3) for scale in (1, 1000))

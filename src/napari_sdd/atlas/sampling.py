@@ -12,7 +12,7 @@ import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.label_stats import SliceTable
-from napari_sdd.atlas.orientation import Volume, has_allen_grid, mirrored
+from napari_sdd.atlas.orientation import Volume, has_allen_size, mirrored
 from napari_sdd.atlas.voxels import (
     MILLIMETRES,
     OTHER_AXES,
@@ -89,10 +89,11 @@ def label_halves_in_box(atlas: Atlas, box: tuple[slice, ...]) -> np.ndarray:
 
 def slice_label_halves(atlas: Atlas, view: str, index: int) -> np.ndarray:
     """Return an upright picture of a slice's label halves, with -1 for the background."""
-    upright = atlas.orientation.upright(view)
+    across, down, through = VIEW_AXES[view]
     box = [slice(0, length) for length in atlas.volume.shape]
-    box[upright.through] = slice(index, index + 1)
-    return upright.picture(label_halves_in_box(atlas, tuple(box)), 0)
+    box[atlas.orientation.stored_axis[through]] = slice(index, index + 1)
+    halves = label_halves_in_box(atlas, tuple(box))
+    return atlas.orientation.standard_view(halves).transpose(through, down, across)[0]
 
 
 def right_half(atlas: Atlas) -> tuple[int, int, int]:
@@ -106,10 +107,9 @@ def right_half(atlas: Atlas) -> tuple[int, int, int]:
 
 
 def _grid_midline(atlas: Atlas) -> float:
-    survey = atlas.survey
-    return (
-        survey.grid_slices[0].dividing_plane(survey.in_right_half) if survey.grid_slices else survey.midline
-    )
+    if tables := atlas.survey.grid_slices:
+        return tables[0].dividing_plane(atlas.survey.in_right_half)
+    return atlas.survey.midline
 
 
 @dataclass(frozen=True)
@@ -153,10 +153,8 @@ def ruler(atlas: Atlas, axis: int) -> Ruler:
         zero, size = _grid_midline(atlas) if standard == 0 else 0, atlas.spacing[axis]
         name, start = ("ML", "AP", "DV")[standard], (_turned(atlas, axis, 0) - zero) * size
         step = -size if atlas.orientation.flipped[standard] else size
-    scale = atlas.millimetres or 1.0
-    return Ruler(
-        name, float(start * scale), float(step * scale), shape[axis], "mm" if atlas.millimetres else ""
-    )
+    scale, unit = (atlas.millimetres, "mm") if atlas.millimetres else (1.0, "")
+    return Ruler(name, float(start * scale), float(step * scale), shape[axis], unit)
 
 
 def bregma_ruler(atlas: Atlas, axis: int) -> Ruler:
@@ -222,8 +220,7 @@ def parse_axes(axes: str) -> Orientation:
 def is_allen_space(atlas: Atlas) -> bool:
     """Whether the volume fills the box of the Allen mouse, at any resolution and with any axes."""
     across, along, down = atlas.orientation.stored_axis
-    shape = tuple(atlas.volume.shape[axis] for axis in (along, down, across))
-    return has_allen_grid(shape, tuple(atlas.spacing[axis] for axis in (along, down, across)))
+    return has_allen_size(np.multiply(atlas.volume.shape, atlas.spacing)[[along, down, across]])
 
 
 def bregma(atlas: Atlas) -> np.ndarray:
@@ -296,9 +293,8 @@ def image_to_atlas(atlas: Atlas, image: Volume) -> np.ndarray:
     turned, sizes = (np.abs(turn[:3, :3]) @ each for each in (shape, image.spacing))
     ratios = atlas.volume.shape / turned
     box, atlas_box = turned * sizes * scale, np.multiply(atlas.volume.shape, atlas.spacing)
-    if (np.abs(box - atlas_box) <= np.maximum(sizes * scale, atlas.spacing)).all() and (
-        own or (sizes != 1).any()
-    ):
+    states_size = own or (sizes != 1).any()
+    if states_size and (np.abs(box - atlas_box) <= np.maximum(sizes * scale, atlas.spacing)).all():
         ratios = sizes * scale / atlas.spacing
     elif (own and atlas.millimetres) or np.ptp(ratios) > 0.03 * ratios.mean():
         raise InputError(
@@ -329,13 +325,10 @@ def label_halves_near(atlas: Atlas, points: np.ndarray, exchanged: bool = False)
     halves = label_halves_at(atlas, voxels)
     if exchanged and (found := halves >= 0).any():
         voxels, across = voxels[found], atlas.orientation.stored_axis[0]
-        labels, last = values_at(atlas.volume, voxels), atlas.volume.shape[across] - 1
-        midline = last - atlas.survey.midline if atlas.orientation.flipped[0] else atlas.survey.midline
-        voxels[:, across] = (round(2 * midline) - voxels[:, across]).clip(0, last)
-        opposite = label_halves_of(atlas, labels, voxels.T)
-        halves[found] = np.where(
-            opposite >= 0, opposite, halves[found]
-        )  # a midline nucleus has one label half
+        labels = values_at(atlas.volume, voxels)
+        mirror_images = round(2 * _turned(atlas, across, atlas.survey.midline)) - voxels[:, across]
+        voxels[:, across] = mirror_images.clip(0, atlas.volume.shape[across] - 1)
+        halves[found] = label_halves_of(atlas, labels, voxels.T)
     return halves
 
 
@@ -364,9 +357,7 @@ def sum_image(atlas: Atlas, image: Any, to_image: np.ndarray, missing: Sequence[
         samples += np.bincount(halves, minlength=count)
         zeros += np.bincount(halves[values == 0], minlength=count)
     in_box = paired
-    if (
-        image_is_finer
-    ):  # the share of a label half within the image's box is counted in the atlas's own voxels
+    if image_is_finer:  # the share within the image's box is counted in the atlas's own voxels
         in_box = np.zeros(count)
         for halves, _ in _pairs(atlas, np.broadcast_to(True, image.shape), to_image, False):
             in_box += np.bincount(halves, minlength=count)

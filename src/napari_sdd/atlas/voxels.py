@@ -48,27 +48,21 @@ def affine_of(axes: str, steps: Any, origin: Any) -> np.ndarray:
 
 
 class Upright(NamedTuple):
-    """How to show a slice upright: the stored axes that run through, down and across the picture."""
+    """The stored axes that run through, down and across the upright picture of a slice."""
 
     through: int
     down: int
     across: int
-    runs_down: bool  # False if the index rises upwards
-    runs_right: bool
     letters: str  # the directions at the picture's left, right, top and bottom
-
-    def picture(self, volume: Any, index: int) -> Any:
-        """Return the slice of a numpy or dask volume as rows from the top and columns from the left."""
-        plane = volume.transpose(self.through, self.down, self.across)[index]
-        return plane[:: 1 if self.runs_down else -1, :: 1 if self.runs_right else -1]
 
 
 @dataclass(frozen=True)
 class Orientation:
-    """Per standard axis: the stored axis that holds it, and whether that one runs the other way."""
+    """Which way a volume's axes run."""
 
-    stored_axis: tuple[int, ...]
-    flipped: tuple[bool, ...]
+    code: str
+    stored_axis: tuple[int, ...]  # the one that holds each standard axis
+    flipped: tuple[bool, ...]  # whether that one runs the other way
 
     @classmethod
     def parse(cls, axes: str) -> Orientation:
@@ -84,23 +78,13 @@ class Orientation:
                 f"that each array axis runs towards (such as RAS or PIR); got {axes!r}."
             )
         stored = tuple(indices[0] for indices in found)
-        return cls(stored, tuple(code[index] in _OPPOSITE_AXES for index in stored))
-
-    @property
-    def code(self) -> str:
-        letters = [
-            (_OPPOSITE_AXES if flip else STANDARD_AXES)[axis] for axis, flip in enumerate(self.flipped)
-        ]
-        return "".join(letters[self.stored_axis.index(stored)] for stored in range(3))
+        return cls(code, stored, tuple(code[index] in _OPPOSITE_AXES for index in stored))
 
     def upright(self, view: str) -> Upright:
         """Arrange a slice as the map of that view is: left on the left, and the top or the front up."""
         across, down, through = VIEW_AXES[view]
         letters = "".join(_OPPOSITE_AXES[axis] + STANDARD_AXES[axis] for axis in (across, down))
-        stored, flipped = self.stored_axis, self.flipped
-        return Upright(
-            stored[through], stored[down], stored[across], not flipped[down], not flipped[across], letters
-        )
+        return Upright(self.stored_axis[through], self.stored_axis[down], self.stored_axis[across], letters)
 
     def indices_in(self, other: Orientation, shape: tuple[int, ...]) -> np.ndarray:
         """Return the 4 × 4 matrix from a volume's indices to those that it would have with the other axes."""

@@ -19,7 +19,7 @@ from scipy.ndimage import binary_erosion
 from scipy.spatial import KDTree
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.orientation import Volume, extent_text
+from napari_sdd.atlas.orientation import Volume, extent_text, with_true_axes
 from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.atlas.sampling import label_halves_in_box
 from napari_sdd.data.network import NetworkNode, check_cells
@@ -30,7 +30,7 @@ from napari_sdd.flatmap.maps import flatten
 from napari_sdd.flatmap.nodes import node_ids
 from napari_sdd.groups.matrices import MatrixResult
 from napari_sdd.groups.settings import CONNECTOME, ConnectomeSettings
-from napari_sdd.io.atlases import as_image, atlas_of, given_table, read_atlas, read_labelled, with_true_axes
+from napari_sdd.io.atlases import as_image, atlas_of, given_table, read_atlas, read_labelled
 from napari_sdd.io.files import FilePath, decoding, short_name, split_selector, suffix_of
 from napari_sdd.io.networks.reading import read_network
 from napari_sdd.io.tables import is_path

@@ -13,7 +13,7 @@ import pandas as pd
 
 from napari_sdd.atlas.atlas import Atlas, voxel_size
 from napari_sdd.atlas.name_index import is_background
-from napari_sdd.atlas.orientation import Volume, has_allen_grid, settle_axes
+from napari_sdd.atlas.orientation import Volume, with_true_axes
 from napari_sdd.atlas.regions import Hierarchy
 from napari_sdd.atlas.symmetry import array_shapes
 from napari_sdd.atlas.voxels import (
@@ -300,6 +300,14 @@ def read_labelled(source: Any, table: Hierarchy | None = None) -> Volume:
     return replace(volume, voxels=voxels, coarser=tuple(coarser), table=table)
 
 
+def _labels_at_hand(voxels: Any) -> list[int] | None:
+    """Return the ids that a table must list, or None if the voxels are not in memory."""
+    if not isinstance(voxels, np.ndarray):
+        return None
+    labels = distinct_values(thinned(voxels, _LOOKED_THROUGH))
+    return labels[labels > 0].tolist() or (-labels[labels < 0]).tolist() or None
+
+
 def _with_zero_background(voxels: Any, name: str, table: Hierarchy | None) -> Any:
     """Some tools fill the space around the brain with -1 or 255, which would make the map a box."""
     if not isinstance(voxels, np.ndarray) or min(voxels.shape) < 2:
@@ -319,13 +327,6 @@ def _with_zero_background(voxels: Any, name: str, table: Hierarchy | None) -> An
     return voxels * (voxels != label)
 
 
-def with_true_axes(volume: Volume, name: str, axes: str | None = None) -> Volume:
-    """Apply the user's axes, or else weigh what the files state. Raises `OrientationConflictError`."""
-    if has_allen_grid(volume.voxels.shape, volume.spacing) and not volume.unit:
-        volume = replace(volume, unit="µm" if volume.spacing[0] > 1 else "mm")
-    return settle_axes(volume, name, axes)
-
-
 def ask_for_axes(name: str, voxels: Any) -> InputError:
     """Return the question for a volume without axes, with what its symmetry tells."""
     axis = None
@@ -338,10 +339,3 @@ def ask_for_axes(name: str, voxels: Any) -> InputError:
         f": for each of the three, of lengths {', '.join(map(str, voxels.shape))}, the direction that it "
         f"runs towards, out of R or L, A or P, and S or I, as in RAS.{hint}",
     )
-
-
-def _labels_at_hand(voxels: Any) -> list[int] | None:
-    if not isinstance(voxels, np.ndarray):
-        return None
-    labels = [label for label in distinct_values(thinned(voxels, _LOOKED_THROUGH)).tolist() if label]
-    return [label for label in labels if label > 0] or [-label for label in labels] or None

@@ -120,6 +120,12 @@ def other_hemisphere(first: Given) -> Given | None:
     return given(found[0], "")._replace(selector=first.selector) if found else None
 
 
+def both_hemispheres(sources: list[Given]) -> list[Given]:
+    """Add the other hemisphere's file to a single one."""
+    other = other_hemisphere(sources[0]) if len(sources) == 1 else None
+    return [*sources, other] if other else sources
+
+
 def agreed_side(name: str, claims: dict[str, Side | None]) -> Side | None:
     """Return the side that all the evidence states. Each key says what it is, as in "its name"."""
     said = {side: evidence for evidence, side in reversed(claims.items()) if side}
@@ -169,10 +175,15 @@ def role_of(source: Given) -> str:
     return "atlas" if source.kind == "annot" else "values"
 
 
+def with_content(source: Given) -> Given:
+    """Open a GIFTI or CIFTI file once, since its XML is slow to parse."""
+    opener = {"gifti": open_gifti, "cifti": open_cifti}.get(source.kind or "")
+    return source._replace(content=opener(source)) if opener else source
+
+
 def holding(source: Given, *roles: str) -> Given:
-    """Refuse a file that another option takes. It is returned open, since its XML is slow to parse."""
-    if source.kind in ("gifti", "cifti"):
-        source = source._replace(content=(open_gifti if source.kind == "gifti" else open_cifti)(source))
+    """Return a file open, unless another option takes it."""
+    source = with_content(source)
     if source.kind and (role := role_of(source)) not in roles:
         raise InputError(f"{source.name} {_HOLDS[role]}. Give it as ", Option(role), ".")
     return source

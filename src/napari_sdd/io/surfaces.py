@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy
@@ -17,7 +17,7 @@ from napari_sdd.atlas.name_index import MatchReport, is_background
 from napari_sdd.atlas.orientation import Volume
 from napari_sdd.atlas.regions import WORDS, Hierarchy, Region, Side, split_side
 from napari_sdd.atlas.voxels import STANDARD_AXES, affine_of
-from napari_sdd.feedback import InputError, Option, format_list, note
+from napari_sdd.feedback import InputError, Message, Option, format_list, note
 from napari_sdd.io.files import decoding, read_start
 from napari_sdd.io.region_columns import hex_colours
 from napari_sdd.io.region_tables import table_beside
@@ -27,6 +27,7 @@ from napari_sdd.io.surface_files import (
     Given,
     agreed_side,
     all_given,
+    both_hemispheres,
     chosen_map,
     gifti_fact,
     gifti_side,
@@ -34,7 +35,7 @@ from napari_sdd.io.surface_files import (
     map_names,
     open_cifti,
     open_gifti,
-    other_hemisphere,
+    with_content,
 )
 from napari_sdd.io.volumes import reading, require_content
 
@@ -43,10 +44,17 @@ _WALL = re.compile(r"medial[\W_]?wall|^(ctx[\W_]*)?(corpus[\W_]?callosum|unknown
 _ONE_SIDED = 0.9
 _UNLABELLED = -1
 
-
-class _Entry(NamedTuple):
-    name: str
-    colour: str | None
+FSAVERAGE5_VERTICES = 10_242
+TEMPLATES = {FSAVERAGE5_VERTICES: "fsaverage5", 40_962: "fsaverage6", 32_492: "fsLR 32k"}
+TEMPLATES |= {59_292: "fsLR 59k", 163_842: "fsaverage or fsLR 164k"}
+_REMEDY = "Give a midthickness, white or pial surface"
+_DISTORTED = re.compile(r"(?<![a-z])(?:very)?(infl(?:ated)?|spher(?:e|ical)|flat)(?![a-z])")
+_FREESURFER_TRIANGLES = b"\xff\xff\xfe"
+# A human cortex, which is longer than this in mm, has about twice the area of its convex hull.
+_HUMAN_LENGTH, _LEAST_FOLDING, _FEWEST_TO_FOLD = 120, 1.2, 5000
+# Of neighbouring vertices, 0.6 or more share a label even in 1,000 parcels on fsaverage5.
+_LEAST_COHERENCE = 0.35
+_WALL_SHARES = (0.03, 0.15)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +63,7 @@ class _Labels:
 
     source: Given
     values: np.ndarray  # as in the file; below 0 where there is no region
-    entries: Mapping[int, _Entry]  # by value
+    entries: Mapping[int, Region]  # by value
     side: Side | None = None
 
     @property
@@ -71,13 +79,10 @@ def read_surface_atlas(source: Any, table: Hierarchy | None, surface: Any) -> At
     if first.kind == "cifti" and len(sources) == 1:
         parts, deep = _read_dlabel(first)
     else:
-        others = [other_hemisphere(first)] if len(sources) == 1 else []
-        parts = [_read_hemisphere(each) for each in (*sources, *filter(None, others))]
+        parts = [_read_hemisphere(each) for each in both_hemispheres(sources)]
     parts, meshes = _with_meshes(parts, surface)
-    if deep:
-        parts.append(deep[0])
-    labels, regions, values = _numbered(parts)
-    surfaces = tuple(LabelledMesh(*pair) for pair in zip(meshes, labels, strict=False) if pair[1].any())
+    labels, regions, values = _numbered([*parts, deep[0]] if deep else parts)
+    surfaces = tuple(LabelledMesh(mesh, own) for mesh, own in zip(meshes, labels, strict=False) if own.any())
     if not surfaces:
         raise _no_cortex(first)
     if table is None:
@@ -108,9 +113,8 @@ def _read_hemisphere(source: Given) -> _Labels:
         image = open_gifti(source)
         arrays, stated = image.darrays, gifti_side(image)
         values = arrays[chosen_map(source, map_names(each.meta.get("Name", "") for each in arrays))].data
-        entries = {
-            each.key: _entry(getattr(each, "label", ""), each.rgba) for each in image.labeltable.labels
-        }
+        rows = image.labeltable.labels
+        entries = {each.key: _entry(each.key, getattr(each, "label", ""), each.rgba) for each in rows}
     elif kind == "annot":
         values, entries = _read_annot(source)
     elif kind is None and source.content is not None:
@@ -126,7 +130,7 @@ def _read_hemisphere(source: Given) -> _Labels:
     return replace(labels, side=agreed_side(source.name, claims))
 
 
-def _read_annot(source: Given) -> tuple[np.ndarray, dict[int, _Entry]]:
+def _read_annot(source: Given) -> tuple[np.ndarray, dict[int, Region]]:
     """A vertex holds a colour, and its value is the row that has this colour."""
     from nibabel.freesurfer import read_annot
 
@@ -142,7 +146,7 @@ def _read_annot(source: Given) -> tuple[np.ndarray, dict[int, _Entry]]:
         filled = np.flatnonzero(rows[:, :4].any(axis=1) | (len(names) == len(rows))).tolist()
         filled = [0, *filled] if len(filled) < len(names) else filled
         texts = [bytes(name).decode(errors="replace") for name in names]
-        entries = {row: _entry(text, rows[row] / 255) for row, text in zip(filled, texts, strict=True)}
+        entries = {row: _entry(row, text, rows[row] / 255) for row, text in zip(filled, texts, strict=True)}
     values = np.full(len(colours), _UNLABELLED)
     for colour in np.unique(colours[colours != 0]):
         found = [row for row in filled if rows[row, 4] == colour]
@@ -163,7 +167,7 @@ def _read_dlabel(source: Given) -> tuple[list[_Labels], tuple[_Labels, Any] | No
         raise _no_labels(source)
     row, models = chosen_map(source, map_names(cifti.rows.name)), cifti.columns
     table = cifti.rows.label[row] if cifti.kind[0] == "Label" else {}
-    entries = {key: _entry(*entry) for key, entry in table.items()}
+    entries = {key: _entry(key, *entry) for key, entry in table.items()}
     labels, parts = _without_walls(source, cifti.numbers()[row], entries), []
     for side, structure in CORTEX.items():
         if (own := models.surface_mask & (models.name == structure)).any():
@@ -192,16 +196,16 @@ def _no_labels(source: Given) -> InputError:
     )
 
 
-def _entry(name: str | None, rgba: Sequence[float | None]) -> _Entry:
-    channels = [channel or 0 for channel in rgba[:3]]
-    return _Entry((name or "").strip(), hex_colours([channels])[0] if any(channels) else None)
+def _entry(value: int, name: str | None, rgba: Sequence[float | None]) -> Region:
+    name, channels = (name or "").strip(), [channel or 0 for channel in rgba[:3]]
+    return Region(value, name, name, colour=hex_colours([channels])[0] if any(channels) else None)
 
 
 def _is_wall(name: str) -> bool:
     return is_background(name) or bool(_WALL.search(split_side(name)[1]))
 
 
-def _without_walls(source: Given, stored: Any, entries: Mapping[int, _Entry]) -> _Labels:
+def _without_walls(source: Given, stored: Any, entries: Mapping[int, Region]) -> _Labels:
     numbers = np.nan_to_num(np.asarray(stored, float).squeeze(), nan=_UNLABELLED, posinf=0.5, neginf=0.5)
     if numbers.ndim != 1 or (numbers != np.rint(numbers)).any():
         raise _no_labels(source)
@@ -212,20 +216,20 @@ def _without_walls(source: Given, stored: Any, entries: Mapping[int, _Entry]) ->
 
 def _with_meshes(parts: list[_Labels], surface: Any) -> tuple[list[_Labels], list[Mesh]]:
     """Return the hemispheres that have a mesh, the left one first, and their meshes."""
-    meshes = _own_meshes(parts[0]) if surface is None else read_meshes(surface)
-    sides = [part.side or (next(iter(meshes)) if len(meshes) == len(parts) == 1 else None) for part in parts]
-    if None in sides:
-        raise InputError(
-            f"{parts[sides.index(None)].source.name} does not say which hemisphere it labels. Put lh or rh "
-            'in its name. In Python, a dict with the keys "left" and "right" says it too.'
-        )
-    if len(set(sides)) < len(sides):
-        names = format_list(part.source.name for part in parts)
-        raise InputError(f"{names} label the same hemisphere. Give one file for each.")
-    fitted = {}
-    for side, part in zip(filter(None, sides), parts, strict=True):
+    meshes = _own_meshes(parts[0]) if surface is None else _read_meshes(surface)
+    sided: dict[Side, _Labels] = {}
+    for part in parts:
+        side = part.side or (next(iter(meshes)) if len(meshes) == len(parts) == 1 else None)
+        if side is None:
+            raise InputError(
+                f"{part.source.name} does not say which hemisphere it labels. Put lh or rh in its name. "
+                'In Python, a dict with the keys "left" and "right" says it too.'
+            )
+        if side in sided:
+            names = format_list(each.source.name for each in parts)
+            raise InputError(f"{names} label the same hemisphere. Give one file for each.")
         if side in meshes or not meshes:
-            fitted[side] = _fitted(replace(part, side=side), *meshes.get(side) or _template(part, side))
+            sided[side] = part
         elif len(parts) > 1:
             note(f"There is no mesh of the {WORDS[side]} hemisphere, so its labels were left out.")
         else:
@@ -235,10 +239,11 @@ def _with_meshes(parts: list[_Labels], surface: Any) -> tuple[list[_Labels], lis
                 Option("surface"),
                 ".",
             )
-    return [fitted[side][0] for side in sorted(fitted)], [fitted[side][1] for side in sorted(fitted)]
+    chosen = [meshes.get(side) or _template(sided[side], side) for side in sorted(sided)]
+    return [_fitted(sided[mesh.side], mesh) for mesh in chosen], chosen
 
 
-def _own_meshes(part: _Labels) -> dict[Side, tuple[Mesh, str]]:
+def _own_meshes(part: _Labels) -> dict[Side, Mesh]:
     """FreeSurfer keeps a subject's annotations in the folder label, and the surfaces in surf beside it."""
     file = part.source.file
     if not file or not part.side or len(part.values) == FSAVERAGE5_VERTICES:
@@ -248,10 +253,10 @@ def _own_meshes(part: _Labels) -> dict[Side, tuple[Mesh, str]]:
     if folder.name != "label" or not white.is_file():
         return {}
     note(f"{part.source.name} was measured on its subject's white surface.")
-    return read_meshes(white)
+    return _read_meshes(white)
 
 
-def _template(part: _Labels, side: Side) -> tuple[Mesh, str]:
+def _template(part: _Labels, side: Side) -> Mesh:
     if len(part.values) != FSAVERAGE5_VERTICES:
         raise InputError(
             f"{part.source.name} labels a hemisphere of {vertex_count(len(part.values))}, but does not say "
@@ -259,22 +264,39 @@ def _template(part: _Labels, side: Side) -> tuple[Mesh, str]:
             Option("surface"),
             ". Only fsaverage5 is built in.",
         )
-    return fsaverage5(side), "fsaverage5"
+    return fsaverage5(side)
 
 
-def _fitted(part: _Labels, mesh: Mesh, name: str) -> tuple[_Labels, Mesh]:
+def _fitted(part: _Labels, mesh: Mesh) -> _Labels:
+    """Return the labels as they lie on a mesh, and refuse those that were made for another."""
+    name = part.source.name
+    remedy = Message("Give the mesh that the labels were made on, with ", Option("surface"), ".")
     if len(part.values) != len(mesh.vertices):
         raise InputError(
-            f"{part.source.name} labels {vertex_count(len(part.values))}, but {name} has "
-            f"{vertex_count(len(mesh.vertices))}. Give the mesh that the labels were made on, with ",
-            Option("surface"),
-            ".",
+            f"{name} labels {vertex_count(len(part.values))}, but {mesh.name} has "
+            f"{vertex_count(len(mesh.vertices))}. ",
+            remedy,
         )
     # A 0 with a name of its own is a region, unless it lies where the medial wall does.
-    if is_medial_wall(mesh, part.values == 0):
+    if _is_medial_wall(mesh, part.values == 0):
         part = replace(part, values=np.where(part.values == 0, _UNLABELLED, part.values))
-    require_fit(mesh, name, np.maximum(part.values + 1, 0), part.source.name)
-    return part, mesh
+    first, second = part.values[mesh.edges.T]
+    if ((first == second) & (first >= 0)).sum() < _LEAST_COHERENCE * (np.maximum(first, second) >= 0).sum():
+        raise InputError(
+            f"{name} does not fit {mesh.name}: its regions fall to pieces there, so the vertices are in "
+            "another order. ",
+            remedy,
+        )
+    is_bare = part.values < 0
+    patches = mesh.patches(is_bare)
+    wall = patches == np.bincount(patches, is_bare).argmax()
+    if 0 < is_bare.mean() < _WALL_SHARES[1] and _is_medial_wall(mesh, wall) is False:
+        raise InputError(
+            f"{name} does not fit the {WORDS[mesh.side]} hemisphere of {mesh.name}: its medial wall would "
+            "not face the midline. Check whether the files of the two hemispheres were swapped. ",
+            remedy,
+        )
+    return part
 
 
 def _numbered(parts: Sequence[_Labels]) -> tuple[list[np.ndarray], list[Region], dict[int, int]]:
@@ -291,8 +313,8 @@ def _numbered(parts: Sequence[_Labels]) -> tuple[list[np.ndarray], list[Region],
         offset = shift + (max(values) if clash else 0)
         labels.append(np.where(part.values < 0, 0, part.values + offset))
         values |= {value + offset: value for value in part.used}
-        for value, (name, colour) in names.items():
-            regions.setdefault(value + offset, Region(value + offset, name, name, colour=colour))
+        for value, entry in names.items():
+            regions.setdefault(value + offset, replace(entry, id=value + offset))
     return labels, list(regions.values()), values
 
 
@@ -335,96 +357,66 @@ def require_same_parcels(cifti: Cifti, report: MatchReport, atlas: Atlas) -> Non
         )
 
 
-# Find the mesh for each hemisphere's labels, and prove that it is one on which they can be measured.
-
-FSAVERAGE5_VERTICES = 10_242
-TEMPLATES = {FSAVERAGE5_VERTICES: "fsaverage5", 40_962: "fsaverage6", 32_492: "fsLR 32k"}
-TEMPLATES |= {59_292: "fsLR 59k", 163_842: "fsaverage or fsLR 164k"}
-_REMEDY = "Give a midthickness, white or pial surface"
-_DISTORTED = re.compile(r"(?<![a-z])(?:very)?(infl(?:ated)?|spher(?:e|ical)|flat)(?![a-z])")
-_FREESURFER_TRIANGLES = b"\xff\xff\xfe"
-# A human cortex, which is longer than this in mm, has about twice the area of its convex hull.
-_HUMAN_LENGTH, _LEAST_FOLDING, _FEWEST_TO_FOLD = 120, 1.2, 5000
-# Of neighbouring vertices, 0.6 or more share a label even in 1,000 parcels on fsaverage5.
-_LEAST_COHERENCE = 0.35
-_WALL_SHARES = (0.03, 0.15)
-
-
-class _Geometry(NamedTuple):
-    vertices: np.ndarray
-    triangles: np.ndarray
-    side: Side | None  # as the file states it
-    kind: str  # of surface, as the file states it
-
-
 def vertex_count(count: int) -> str:
     return f"{count:,} vertices" + (f", as {TEMPLATES[count]} has" if count in TEMPLATES else "")
 
 
-def read_meshes(source: Any) -> dict[Side, tuple[Mesh, str]]:
-    """Return the meshes that the user gives, in any order, with their names. One finds the other."""
-    sources = all_given(source, "the mesh")
-    if len(sources) == 1 and (other := other_hemisphere(sources[0])):
-        sources.append(other)
-    meshes: dict[Side, tuple[Mesh, str]] = {}
+def _read_meshes(source: Any) -> dict[Side, Mesh]:
+    """Return the meshes that the user gives, in any order. One finds the other."""
+    sources = [with_content(each) for each in both_hemispheres(all_given(source, "the mesh"))]
     geometries = list(map(_geometry, sources))
-    across = [each.vertices[:, 0] for each in geometries]
     # In a scanner's coordinates the midline may lie anywhere, but it lies between two hemispheres.
-    middles = [each.mean() for each in across]
-    midline = float(np.mean(middles)) if np.ptp(middles) > np.ptp(across[0]) / 2 else 0.0
+    middles = [each.vertices[:, 0].mean() for each in geometries]
+    midline = float(np.mean(middles)) if np.ptp(middles) > np.ptp(geometries[0].vertices[:, 0]) / 2 else 0.0
+    meshes: dict[Side, Mesh] = {}
     for each, geometry in zip(sources, geometries, strict=True):
-        mesh, name = _checked_mesh(each, geometry, midline)
+        mesh = _checked_mesh(each, geometry, midline)
         if mesh.side in meshes:
+            names = format_list(each.name for each in sources)
             raise InputError(
-                f"{meshes[mesh.side][1]} and {name} are both of the {WORDS[mesh.side]} hemisphere. Give ",
+                f"{names} are of the same hemisphere, the {WORDS[mesh.side]} one. Give ",
                 Option("surface"),
                 " one mesh for each side.",
             )
-        meshes[mesh.side] = mesh, name
+        meshes[mesh.side] = mesh
     return meshes
 
 
-def _checked_mesh(source: Given, geometry: _Geometry, midline: float) -> tuple[Mesh, str]:
-    vertices, triangles, stated, kind = geometry
-    claims = {"its name": source.side, "its metadata": stated}
-    across = vertices[:, 0] - midline
-    # A hemisphere lies to one side of the midline, unless it was centred for display.
-    lies: Side | None = "L" if across.mean() < 0 else "R"
-    lies = lies if abs(across.mean()) > 0.15 * np.ptp(across) else None
-    said = _DISTORTED.search((kind or source.name).lower())
-    shape = _distortion(vertices, triangles, said[1] if said else "")
-    side = agreed_side(source.name, claims if shape else claims | {"where it lies": lies})
-    if shape and side and _is_fsaverage5(vertices, triangles):
-        note(f"{source.name} is {shape}, so areas and places were taken from the midthickness of fsaverage5.")
-        return fsaverage5(side), "fsaverage5"
-    if shape:
+def _checked_mesh(source: Given, mesh: Mesh, midline: float) -> Mesh:
+    """Settle a mesh's side, and refuse one on which areas and places would be wrong."""
+    claims, kind = {"its name": source.side}, ""
+    if source.kind == "gifti":
+        claims["its metadata"], kind = gifti_side(source.content), gifti_fact(source.content, "GeometricType")
+    if shape := _distortion(mesh, kind or source.name):
+        if (side := agreed_side(source.name, claims)) and _is_fsaverage5(mesh):
+            note(f"{source.name} is {shape}, so areas and places were taken from fsaverage5's midthickness.")
+            return fsaverage5(side)
         raise InputError(f"{source.name} is {shape}, so areas and places on it would be wrong. {_REMEDY}.")
-    if not side or not lies:
+    across = mesh.vertices[:, 0] - midline
+    # A hemisphere lies to one side of the midline, unless it was centred for display.
+    if abs(across.mean()) <= 0.15 * np.ptp(across):
         raise InputError(
             f"{source.name} lies on both sides of x = 0, so it is not one hemisphere in its anatomical "
             f"place. {_REMEDY} of each hemisphere."
         )
-    return Mesh(side, vertices, triangles), source.name
+    lies: Side = "L" if across.mean() < 0 else "R"
+    agreed_side(source.name, claims | {"where it lies": lies})
+    return replace(mesh, side=lies)
 
 
-def _geometry(source: Given) -> _Geometry:
-    content, side, kind = source.content, None, ""
+def _geometry(source: Given) -> Mesh:
+    """Read the vertices and the triangles. The side is settled later."""
+    content = source.content
     if source.kind == "gifti":
-        image = open_gifti(source)
-        content = [
-            each.data for intent in ("pointset", "triangle") for each in image.get_arrays_from_intent(intent)
-        ]
-        # Some programs leave the intents out.
-        content = content or [each.data for each in image.darrays]
-        side, kind = gifti_side(image), gifti_fact(image, "GeometricType")
+        marked = content.get_arrays_from_intent("pointset") + content.get_arrays_from_intent("triangle")
+        content = [each.data for each in marked or content.darrays]  # some programs leave the intents out
     elif content is None and source.file:
         from nibabel.freesurfer import read_geometry
 
         with reading(source.name, "FreeSurfer surface"), decoding(ValueError, IndexError):
             require_content(source.file)
-            content = (
-                read_geometry(source.file) if read_start(source.file, 3) == _FREESURFER_TRIANGLES else ()
-            )
+            if read_start(source.file, 3) == _FREESURFER_TRIANGLES:
+                content = read_geometry(source.file)
     elif hasattr(content, "faces"):  # nilearn's
         content = content.coordinates, content.faces
     arrays = [np.asarray(each) for each in content] if isinstance(content, list | tuple) else []
@@ -437,12 +429,13 @@ def _geometry(source: Given) -> _Geometry:
     vertices, triangles = arrays[0].astype(float), arrays[1].astype(np.int64)
     if not np.isfinite(vertices).all() or triangles.min() < 0 or triangles.max() >= len(vertices):
         raise InputError(f"{source.name} has triangles whose corners have no position. Save it again.")
-    return _Geometry(vertices, triangles, side, kind)
+    return Mesh("L", vertices, triangles, source.name)
 
 
-def _distortion(vertices: np.ndarray, triangles: np.ndarray, said: str) -> str:
-    """Say how a mesh differs from the folded cortex, if it does. `said` is what its file calls it."""
-    used = vertices[np.unique(triangles)]
+def _distortion(mesh: Mesh, called: str) -> str:
+    """Say how a mesh differs from the folded cortex, by its shape or by what its file calls it."""
+    said = found[1] if (found := _DISTORTED.search(called.lower())) else ""
+    used = mesh.vertices[np.unique(mesh.triangles)]
     spreads = np.linalg.eigvalsh(np.cov(used.T))
     radii = np.linalg.norm(used - (used.min(axis=0) + used.max(axis=0)) / 2, axis=1)
     if said == "flat" or spreads[0] <= 1e-3 * spreads[2]:
@@ -451,21 +444,18 @@ def _distortion(vertices: np.ndarray, triangles: np.ndarray, said: str) -> str:
         return "a sphere"
     if len(used) >= _FEWEST_TO_FOLD and np.ptp(used, axis=0).max() > _HUMAN_LENGTH:
         hull = scipy.spatial.ConvexHull(used[:: len(used) // 2000])
-        if Mesh("L", vertices, triangles).vertex_areas.sum() < _LEAST_FOLDING * hull.area:
+        if mesh.vertex_areas.sum() < _LEAST_FOLDING * hull.area:
             return "inflated"
     return "inflated" if said else ""
 
 
-def _is_fsaverage5(vertices: np.ndarray, triangles: np.ndarray) -> bool:
-    if len(vertices) != FSAVERAGE5_VERTICES:
-        return False
-    own, theirs = (
-        mesh.edges @ [len(vertices), 1] for mesh in (Mesh("L", vertices, triangles), fsaverage5("L"))
-    )
-    return bool(np.isin(own, theirs).mean() > 0.99)
+def _is_fsaverage5(mesh: Mesh) -> bool:
+    """Whether it has the template's edges, of which a flat one lacks some."""
+    own, theirs = (each.edges @ [FSAVERAGE5_VERTICES, 1] for each in (mesh, fsaverage5("L")))
+    return len(mesh.vertices) == FSAVERAGE5_VERTICES and bool(np.isin(own, theirs).mean() > 0.99)
 
 
-def is_medial_wall(mesh: Mesh, among: np.ndarray) -> bool | None:
+def _is_medial_wall(mesh: Mesh, among: np.ndarray) -> bool | None:
     """Whether these vertices lie where the medial wall does. None if they are too few or many to be it."""
     if not _WALL_SHARES[0] < among.mean() < _WALL_SHARES[1]:
         return None
@@ -473,23 +463,3 @@ def is_medial_wall(mesh: Mesh, among: np.ndarray) -> bool | None:
     low, high = inwards.min(axis=0), inwards.max(axis=0)
     x, y, z = ((inwards[among] - low) / (high - low)).T
     return bool(((x > 0.45) & (np.abs(y - 0.55) < 0.27) & (z < 0.72)).mean() > 0.6)
-
-
-def require_fit(mesh: Mesh, mesh_name: str, labels: np.ndarray, name: str) -> None:
-    """Refuse labels that were made for another mesh. 0 stands for the vertices that have none."""
-    remedy = "Give the mesh that the labels were made on, with ", Option("surface"), "."
-    first, second = labels[mesh.edges.T]
-    if ((first == second) & (first != 0)).sum() < _LEAST_COHERENCE * ((first != 0) | (second != 0)).sum():
-        raise InputError(
-            f"{name} does not fit {mesh_name}: its regions fall to pieces there, so the vertices are in "
-            "another order. ",
-            *remedy,
-        )
-    patches = mesh.patches(labels)
-    wall = patches == np.bincount(patches, labels == 0).argmax()
-    if (labels == 0).any() and (labels == 0).mean() < _WALL_SHARES[1] and is_medial_wall(mesh, wall) is False:
-        raise InputError(
-            f"{name} does not fit the {WORDS[mesh.side]} hemisphere of {mesh_name}: its medial wall would "
-            "not face the midline. Check whether the files of the two hemispheres were swapped. ",
-            *remedy,
-        )

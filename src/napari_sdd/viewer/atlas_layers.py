@@ -21,7 +21,7 @@ from napari.utils import DirectLabelColormap, notifications
 from qtpy.QtCore import QCoreApplication
 
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.orientation import OrientationConflictError, Volume
+from napari_sdd.atlas.orientation import OrientationConflictError, Volume, with_true_axes
 from napari_sdd.atlas.regions import Hierarchy, Region, split_side
 from napari_sdd.atlas.schemes.catalogue import completed, is_supplied, table_for_labels
 from napari_sdd.atlas.voxels import (
@@ -41,7 +41,6 @@ from napari_sdd.io.atlases import (
     given_table,
     read_labelled,
     resized,
-    with_true_axes,
 )
 from napari_sdd.io.brainglobe import is_atlas_name, local_descriptions, read_description, read_structures
 from napari_sdd.io.files import FilePath, readable
