@@ -28,6 +28,7 @@ def afresh(atlas: Atlas, network: Network | None = None, **settings: object) -> 
     """Lay out from the survey alone, solving the working map too."""
     atlas._solved.clear()
     uniting._bands.cache_clear()
+    uniting._inscribed_circle.cache_clear()
     return flatten(atlas, network, top="0%" if network else None, base="none", **settings)
 
 

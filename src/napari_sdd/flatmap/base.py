@@ -39,6 +39,7 @@ from napari_sdd.flatmap.levels import off_map_labels, part_centres, place_order,
 from napari_sdd.flatmap.model import BaseName, Caption, Layout, Point, Sulcus
 from napari_sdd.flatmap.nodes import NodeSet, drawn_labels, drawn_parts, node_labels
 from napari_sdd.flatmap.place.outline import Placement, mirrored
+from napari_sdd.flatmap.place.sites import sum_per_point
 from napari_sdd.flatmap.place.unfolded import compartments
 from napari_sdd.flatmap.saved import read_map
 from napari_sdd.flatmap.settings import MapSettings, View
@@ -160,12 +161,11 @@ def _label_centres(atlas: Atlas, view: View) -> np.ndarray:
     """Return for each half where its label lies along the map's axes, on the left side."""
     centres, voxels = part_centres(atlas), atlas.survey.voxels
     centres[:, 0] = -abs(centres[:, 0])
-    parts = defaultdict(list)
-    for part, label in enumerate(atlas.survey.labels.tolist()):
-        parts[stem_path(atlas, label)].append(part)
-    for own in parts.values():
-        centres[own] = np.average(centres[own], 0, voxels[own])
-    return centres[:, view.axes[:2]]
+    paths = [stem_path(atlas, label) for label in atlas.survey.labels.tolist()]
+    numbers: dict[tuple[str, ...], int] = {}
+    twins = np.array([numbers.setdefault(path, len(numbers)) for path in paths])
+    sums = sum_per_point(twins, centres[:, view.axes[:2]] * voxels[:, None], len(numbers))
+    return (sums / np.bincount(twins, voxels)[:, None])[twins]
 
 
 def _strip(

@@ -278,7 +278,9 @@ def _map_nodes(atlas: Atlas, node_set: NodeSet, placement: Placement) -> tuple[M
     ids, labels = node_ids(atlas, node_set.nodes), node_labels(atlas, node_set.nodes)
     positions = as_points(placement.positions)
     radii = disc_radii(np.array(positions), node_set.shown, placement.outline)
-    sites = placement.sites_by_node()
+    sites: list[list[Point]] = [[] for _ in ids]
+    for owner, site in zip(placement.owners.tolist(), as_points(placement.sites), strict=True):
+        sites[owner].append(site)
     sizes, on_surface = node_sizes(atlas, anatomy.owner, np.asarray(node_set.first_in_place))
     cells = [()] * len(ids) if placement.cells is None else as_areas(placement.cells)
     values: dict[int, set[int]] = {}
@@ -299,7 +301,7 @@ def _map_nodes(atlas: Atlas, node_set: NodeSet, placement: Placement) -> tuple[M
             x=positions[index][0],
             y=positions[index][1],
             radius=float(radii[index]),
-            sites=as_points(sites[index]),
+            sites=tuple(sites[index]),
             partner=ids[node_set.partner[index]] if node_set.partner[index] >= 0 else None,
             neuron=node.neuron,
             role=node.role,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 from scipy import sparse
+from shapely import GeometryType
 
 from napari_sdd.atlas.meshes import LabelledMesh
 
@@ -122,10 +123,9 @@ def _faces(
         return np.array([shape])
     pair = np.unique(sides.min(axis=1) * count + sides.max(axis=1), return_inverse=True)[1]
     order = np.argsort(pair, kind="stable")
-    lines = shapely.line_merge(
-        shapely.multilinestrings(shapely.linestrings(corners[steps[order]]), indices=pair[order])
-    )
-    lines = shapely.simplify(lines, _UNSEEN, preserve_topology=False)
+    offsets = 2 * np.arange(len(steps) + 1), np.r_[0, np.bincount(pair).cumsum()]
+    borders = shapely.from_ragged_array(GeometryType.MULTILINESTRING, corners[steps[order].ravel()], offsets)
+    lines = shapely.simplify(shapely.line_merge(borders), _UNSEEN, preserve_topology=False)
     net = shapely.union_all([*lines, shape.boundary], grid_size=PRECISION)
     faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(net)))
     shapely.prepare(shape)

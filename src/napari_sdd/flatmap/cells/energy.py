@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import shapely
@@ -17,7 +17,7 @@ from napari_sdd.flatmap.cells import tuning
 from napari_sdd.flatmap.levels import divisions
 from napari_sdd.flatmap.nodes import NodeSet, node_labels
 from napari_sdd.flatmap.place.outline import HomologuePairing, Projection, lie_under
-from napari_sdd.flatmap.place.sites import Density, Problem, snapped
+from napari_sdd.flatmap.place.sites import THREADS, Density, Problem, snapped
 from napari_sdd.flatmap.place.swaps import ancestor_groups
 from napari_sdd.flatmap.place.unfolded import FlatCortex
 from napari_sdd.scene.text import text_width
@@ -26,13 +26,13 @@ from napari_sdd.scene.text import text_width
 
 # Steps in (column, row) to the six neighbours, in turn around a pixel. Each column is half a row lower.
 STEPS = np.array([(0, 1), (1, 0), (1, -1), (0, -1), (-1, 0), (-1, 1)])
-THREADS = 2  # for finding the nearest pixel; more do not pay on so few
+MARGIN = 3  # pixels that borders run on beyond the shape, so that they cross its rim
 _COLUMN_WIDTH = np.sqrt(3) / 2
 
 
-def lattice(shape: shapely.Geometry, step: float, margin: float) -> np.ndarray:
+def _lattice(shape: shapely.Geometry, step: float) -> np.ndarray:
     """Return the centres, as (columns, rows, 2), of pixels over the shape. x = 0 lies between two columns."""
-    left, top, right, bottom = np.array(shape.bounds) / step + margin * np.array([-1, -1, 1, 1])
+    left, top, right, bottom = np.array(shape.bounds) / step + (MARGIN + 1) * np.array([-1, -1, 1, 1])
     columns = np.arange(np.floor(left / _COLUMN_WIDTH) - 1, right / _COLUMN_WIDTH + 1)[:, None]
     rows = np.arange(np.floor(top - columns.max() / 2), bottom - columns.min() / 2 + 1)
     x, y = np.broadcast_arrays((columns + 0.5) * _COLUMN_WIDTH, rows + columns / 2)
@@ -42,8 +42,9 @@ def lattice(shape: shapely.Geometry, step: float, margin: float) -> np.ndarray:
 @dataclass(frozen=True, eq=False)
 class Grid:
     step: float
-    centres: np.ndarray
-    neighbours: np.ndarray  # (pixels, 6); len(self) stands for the outside, and one more for the midline
+    lattice: np.ndarray  # (columns, rows, 2): the centres of pixels within the shape and around it
+    inside: np.ndarray  # which of those are the grid's
+    is_half: bool
 
     @classmethod
     def over(cls, shape: shapely.Geometry, count: float, is_half: bool) -> Grid:
@@ -51,23 +52,27 @@ class Grid:
         step = float(np.sqrt(shape.area / count / _COLUMN_WIDTH))
         shapely.prepare(shape)
         while True:
-            centres = lattice(shape, step, 2)
-            inside = shapely.contains_xy(shape, centres[..., 0], centres[..., 1])
-            grid = cls._of(step, centres, inside, is_half)
+            lattice = _lattice(shape, step)
+            inside = shapely.contains_xy(shape, lattice[..., 0], lattice[..., 1])
+            grid = cls(step, lattice, inside.copy(), is_half)
             if len(grid):
                 piece = grid.pieces(np.zeros(len(grid), int))
                 inside[inside] = is_main = piece == np.bincount(piece).argmax()
                 if is_main.sum() > 0.6 * count:
-                    return grid if is_main.all() else cls._of(step, centres, inside, is_half)
+                    return grid if is_main.all() else replace(grid, inside=inside)
             step *= 0.8  # a neck of the shape is narrower than a pixel
 
-    @classmethod
-    def _of(cls, step: float, centres: np.ndarray, inside: np.ndarray, is_half: bool) -> Grid:
-        count = int(inside.sum())
-        number = count + (is_half & (centres[..., 0] > 0))
-        number[inside] = np.arange(count)
-        column, row = np.nonzero(inside)
-        return cls(step, centres[inside], number[column[:, None] + STEPS[:, 0], row[:, None] + STEPS[:, 1]])
+    @cached_property
+    def centres(self) -> np.ndarray:
+        return self.lattice[self.inside]
+
+    @cached_property
+    def neighbours(self) -> np.ndarray:
+        """(pixels, 6), where len(self) stands for the outside, and one more for the midline."""
+        number = len(self) + (self.is_half & (self.lattice[..., 0] > 0))
+        number[self.inside] = np.arange(len(self))
+        column, row = np.nonzero(self.inside)
+        return number[column[:, None] + STEPS[:, 0], row[:, None] + STEPS[:, 1]]
 
     def __len__(self) -> int:
         return len(self.centres)
@@ -363,6 +368,7 @@ def _filling(
 # The terms of the energy.
 
 
+@lru_cache(maxsize=1)  # every stage of annealing asks for these terms
 def boundary_costs(ancestry: SharedAncestry) -> tuple[np.ndarray, np.ndarray]:
     """Per two families, the number of bodies that hold both and the cost of a step of border.
 
@@ -383,6 +389,7 @@ def boundary_costs(ancestry: SharedAncestry) -> tuple[np.ndarray, np.ndarray]:
     return bound, costs
 
 
+@lru_cache(maxsize=1)
 def rewards(targets: CellTargets) -> tuple[np.ndarray, np.ndarray]:
     """Return pairs of items, and what each earns by a border. len(problem) + 1 is an item's mirror image."""
     problem = targets.problem

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 import shapely
@@ -13,10 +13,10 @@ from napari_sdd.cache import Arrays, disk_cached
 from napari_sdd.data.edges import Edges
 from napari_sdd.feedback import progress
 from napari_sdd.flatmap.cells import energy, potts, tuning
-from napari_sdd.flatmap.cells.energy import THREADS, CellTargets, Grid, lattice
+from napari_sdd.flatmap.cells.energy import MARGIN, CellTargets, Grid
 from napari_sdd.flatmap.cells.tuning import AnnealingSchedule
 from napari_sdd.flatmap.nodes import sunflower
-from napari_sdd.flatmap.place.sites import push_apart, voronoi_cells
+from napari_sdd.flatmap.place.sites import THREADS, push_apart, voronoi_cells
 from napari_sdd.flatmap.tracing import PRECISION, Borders, smooth_cells
 
 # Anneal a map's pixels: state its energy in the tables that the compiled sweep reads.
@@ -114,6 +114,7 @@ def _pair_tables(
     return pairs, reward, table, np.bincount(pair[pairs[pair, 1] == second], minlength=len(pairs))
 
 
+@lru_cache(maxsize=1)
 def _zones(targets: CellTargets, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Return each pixel's zone, and what each item pays for a pixel there. Each half has zones of its own."""
     zone = targets.zone[KDTree(targets.points).query(grid.centres, workers=THREADS)[1]]
@@ -133,14 +134,13 @@ def _attraction(middles: np.ndarray, pairs: np.ndarray, reward: np.ndarray, pitc
 
 # From pixels to polygons with flowing borders.
 
-_MARGIN = 3  # pixels that borders run on beyond the shape, so that they cross its rim
 _BLUR, _MOST_BLUR = 0.45, 90.0  # rounds of smoothing per pixel of a cell, and in all
 
 
 def trace(grid: Grid, owner: np.ndarray, targets: CellTargets, item: np.ndarray) -> np.ndarray:
     """Return a polygon per owner, each of which stands for an item. They cover the shape exactly."""
     shape, ancestry, sizes = targets.problem.shape, targets.ancestry, np.bincount(owner)
-    corners, steps, sides = _borders(grid, owner, shape)
+    corners, steps, sides = _borders(grid, owner)
     midline = steps[targets.problem.signs[item[sides]].prod(axis=1) < 0].ravel()
     midline = midline[abs(corners[midline, 0]) < grid.step / 2]
     rank = ancestry.shared[tuple(ancestry.family[item[sides]].T)]
@@ -148,18 +148,14 @@ def trace(grid: Grid, owner: np.ndarray, targets: CellTargets, item: np.ndarray)
     return smooth_cells(borders, shape, sizes / len(grid) * shape.area, np.minimum(_BLUR * sizes, _MOST_BLUR))
 
 
-def _borders(
-    grid: Grid, owner: np.ndarray, shape: shapely.Geometry
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _borders(grid: Grid, owner: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return pixel corners, the steps between them that part two owners, and the owners left and right."""
-    centres = lattice(shape, grid.step, _MARGIN + 1)
-    low, high = np.reshape(shape.bounds, (2, 2)) + (_MARGIN + 1) * grid.step * np.array([[-1], [1]])
-    boxed = ((centres > low) & (centres < high)).all(axis=-1)
+    centres, owners = grid.lattice, np.full(grid.inside.shape, -1)
+    owners[grid.inside] = owner
     nearest = KDTree(grid.centres).query(
-        centres[boxed], distance_upper_bound=_MARGIN * grid.step, workers=THREADS
+        centres[~grid.inside], distance_upper_bound=MARGIN * grid.step, workers=THREADS
     )[1]
-    owners = np.full(boxed.shape, -1)
-    owners[boxed] = np.append(owner, -1)[nearest]
+    owners[~grid.inside] = np.append(owner, -1)[nearest]
     # Each rhombus of four pixels holds two corners: the first among a, b and c, the second among b, c and d.
     a, b, c, d = (np.s_[:-1, :-1], np.s_[1:, :-1], np.s_[:-1, 1:], np.s_[1:, 1:])
     corners = np.stack([centres[a] + centres[b] + centres[c], centres[b] + centres[c] + centres[d]]) / 3
@@ -208,7 +204,6 @@ def grow(
     grid = Grid.over(targets.problem.shape, max(pixels, _FEWEST_PIXELS), targets.problem.is_half)
 
     def solve() -> Arrays:
-
         start = _spread(targets, grid, seeds)
         best = _annealed(targets, grid, start, schedules)
         for attempt in range(1, tries):  # the later ones go on from the best so far
@@ -243,7 +238,6 @@ def _annealed(
     schedules: tuple[AnnealingSchedule, ...],
     attempt: int = 0,
 ) -> np.ndarray:
-
     for schedule in schedules:
         owner = _without_strays(targets, grid, owner, schedule.gathers) if schedule.gathers else owner
         owner = anneal(targets, grid, owner, schedule, attempt)
@@ -264,10 +258,11 @@ def _without_strays(targets: CellTargets, grid: Grid, owner: np.ndarray, share: 
     around = grid.around(owner)[:, :3]
     pixel, side = np.nonzero((around != owner[:, None]) & (around >= 0))
     borders = Edges(owner[pixel], around[pixel, side], np.ones(len(pixel))).between(np.arange(len(problem)))
+    sizes_of_families = np.bincount(ancestry.family)
     for body in ancestry.connected_groups:
-        members = np.isin(ancestry.family, body)
         # Where even half a body is brought home, so is the smallest.
-        if members.mean() > _DIVISION or share > 0.5:
+        if sizes_of_families[body].sum() / len(problem) > _DIVISION or share > 0.5:
+            members = np.isin(ancestry.family, body)
             piece = borders.take(members[borders.source] & members[borders.target]).components(len(problem))
             sizes = np.bincount(piece, members * targets.shares)
             stray |= members & (piece != sizes.argmax()) & (sizes[piece] < share * sizes.sum())

@@ -220,7 +220,7 @@ def middles(cells: np.ndarray, are_gyri: bool = False) -> np.ndarray:
     points, areas = shapely.centroid(cells), shapely.area(cells)
     depth = shapely.distance(shapely.boundary(cells), points) * shapely.contains(cells, points)
     for bent in np.flatnonzero((depth < _DEEP * np.sqrt(areas / np.pi)) & (areas > 0)):
-        circle = shapely.maximum_inscribed_circle(cells[bent], 0.02 * np.sqrt(areas[bent]))
+        circle = _inscribed_circle(cells[bent])
         if are_gyri and not (core := cells[bent].buffer(-0.7 * circle.length, quad_segs=2)).is_empty:
             points[bent] = shapely.get_point(shapely.shortest_line(core, points[bent]), 0)
         elif depth[bent] < 0.8 * circle.length:
@@ -228,6 +228,11 @@ def middles(cells: np.ndarray, are_gyri: bool = False) -> np.ndarray:
     positions = np.zeros((len(cells), 2))
     positions[areas > 0] = shapely.get_coordinates(points[areas > 0])
     return positions
+
+
+@lru_cache(maxsize=2048)  # most cells are the base map's, in every figure
+def _inscribed_circle(cell: shapely.Geometry) -> shapely.LineString:
+    return shapely.maximum_inscribed_circle(cell, 0.02 * np.sqrt(cell.area))
 
 
 def _nodes_of_tiles(atlas: Atlas, tiled: NodeSet, nodes: NodeSet) -> np.ndarray:

@@ -98,7 +98,7 @@ def _silhouette(projection: Projection, parts: np.ndarray) -> np.ndarray:
     covers = []
     for axis, other in ((x, y), (y, x)):
         table = slices[axis]
-        rows, column = parts[table.label_half], other - (other > axis)
+        rows, column = np.flatnonzero(parts[table.label_half]), other - (other > axis)
         size = table.position.max() + 1, slices[other].position.max() + 2
         line = table.position[rows].astype(np.intp) * size[1]
         starts, stops = (
@@ -292,10 +292,6 @@ class Placement:
         positions = points + np.outer(np.where(has_cell, -0.5, 0.5), beside)
         return cls(outline, positions, points[has_cell], np.flatnonzero(has_cell))
 
-    def sites_by_node(self) -> list[np.ndarray]:
-        ends = np.bincount(self.owners, minlength=len(self.positions)).cumsum()
-        return np.split(self.sites[np.argsort(self.owners, kind="stable")], ends[:-1])
-
 
 def disc_radii(positions: np.ndarray, shown: np.ndarray, outline: shapely.Geometry) -> np.ndarray:
     """Return radii at which no two shown discs overlap and neighbours are alike. Shadows get 0."""
@@ -304,7 +300,9 @@ def disc_radii(positions: np.ndarray, shown: np.ndarray, outline: shapely.Geomet
     gaps = distances[:, 1]
     usual = gaps[near.clip(max=len(points) - 1)].mean(axis=1)
     wanted = np.minimum(np.minimum(_OF_NEAREST * gaps, _OF_USUAL * usual), _OF_MAP * longer_side(outline))
-    to_rim = shapely.distance(outline.boundary, shapely.points(points))
+    rim, dots, to_rim = outline.boundary, shapely.points(points), np.full(len(points), np.inf)
+    shapely.prepare(rim)
+    shapely.distance(rim, dots, out=to_rim, where=shapely.dwithin(rim, dots, wanted / 0.9))
     radii = np.zeros(len(positions))
     # Shrink to stay within the outline, but not so far that the label is lost.
     radii[shown] = np.clip(0.95 * to_rim, 0.7 * wanted, wanted)

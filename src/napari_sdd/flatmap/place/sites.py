@@ -14,6 +14,7 @@ from shapely import affinity
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.nodes import sunflower
 
+THREADS = 2  # for finding the nearest pixel; more do not pay on so few
 _MARGIN = 0.33  # pitches that sites keep from the edge, which leaves room for a disc
 _PIXELS_PER_ITEM, _FEWEST_PIXELS = 16, 2000
 _MOST_DENSITY_POINTS = 3000  # more would cost time, and the blur hides them
@@ -36,7 +37,7 @@ def snapped_shape(shape: shapely.Geometry) -> shapely.Geometry:
 
 def separations(points: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the vector to each pair's first point from its second, and its length, which is never 0."""
-    apart = points[pairs[:, 0]] - points[pairs[:, 1]]
+    apart = points.take(pairs[:, 0], axis=0) - points.take(pairs[:, 1], axis=0)
     return apart, np.sqrt(apart[:, 0] ** 2 + apart[:, 1] ** 2) + 1e-12
 
 
@@ -52,7 +53,7 @@ def mean_per_point(index: np.ndarray, values: np.ndarray, count: int) -> np.ndar
 
 def push_apart(pairs: np.ndarray, push: np.ndarray, count: int) -> np.ndarray:
     """Sum pushes that act on each pair's first point, and in reverse on its second."""
-    return sum_per_point(pairs, np.stack([push, -push], axis=1), count)
+    return sum_per_point(pairs, np.hstack([push, -push]), count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -320,7 +321,7 @@ class Density:
 
     def centroids(self, sites: np.ndarray) -> np.ndarray:
         """One step of Lloyd's relaxation. Squaring makes the density of sites come out as wanted."""
-        owner = KDTree(sites).query(self.pixels)[1]
+        owner = KDTree(sites).query(self.pixels, workers=THREADS)[1]
         weight = (self.density / self.density.mean()) ** 2
         mass = np.bincount(owner, weight, len(sites))[:, None]
         sums = sum_per_point(owner, weight[:, None] * self.pixels, len(sites))
@@ -337,17 +338,17 @@ class Density:
         points = snapped(points)
         for _ in range(steps):
             here = _project(points)
-            order = here.argsort(axis=1, kind="stable")
-            moves = np.empty_like(here)
-            moves[rows, order] = np.interp(_midpoints(shares[order]) + 2 * rows, levels, quantiles)
-            points = points + 2 * ((moves - here)[..., None] * _DIRECTIONS[:, None]).mean(axis=0)
+            order, goals = _order(here), np.empty_like(here)
+            goals[rows, order] = np.interp(_midpoints(shares[order]) + 2 * rows, levels, quantiles)
+            moves = [((goals - here) * axis[:, None]).mean(axis=0) for axis in _DIRECTIONS.T]
+            points = points + 2 * np.column_stack(moves)
         return snapped(points)
 
     @cached_property
     def _quantiles(self) -> tuple[np.ndarray, np.ndarray]:
         """All directions in one table: direction k has the levels from 2k to 2k + 1."""
         along = _project(self.pixels)
-        order = along.argsort(axis=1, kind="stable")
+        order = _order(along)
         levels = np.linspace(0, 1, 257)
         rows = zip(_midpoints(self.density[order]), np.take_along_axis(along, order, axis=1), strict=True)
         quantiles = [np.interp(levels, *row) for row in rows]
@@ -356,6 +357,13 @@ class Density:
 
 def _project(points: np.ndarray) -> np.ndarray:
     return _DIRECTIONS[:, :1] * points[:, 0] + _DIRECTIONS[:, 1:] * points[:, 1]
+
+
+def _order(rows: np.ndarray) -> np.ndarray:
+    """Return a stable argsort of each row. Integers that end in their index sort several times as fast."""
+    index_bits, whole_bits = rows.shape[1].bit_length(), int(abs(rows).max(initial=0)).bit_length()
+    keys = (rows * 2.0 ** (62 - index_bits - whole_bits)).astype(np.int64) << index_bits
+    return np.sort(keys | np.arange(rows.shape[1])) & ((1 << index_bits) - 1)
 
 
 def _midpoints(weights: np.ndarray) -> np.ndarray:
