@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from matplotlib.colors import LinearSegmentedColormap, TwoSlopeNorm
+from matplotlib import colormaps
+from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize, TwoSlopeNorm
 
 from napari_sdd.scene.colours import MISSING, to_hex
 from napari_sdd.scene.scales import ColourScale, palette
@@ -49,3 +50,22 @@ def test_a_covering_scale_holds_all_numbers_between_round_ends():
         assert scale.low <= numbers.min() <= numbers.max() <= scale.high
         np.testing.assert_allclose(scale.low + scale.shares(numbers) * (scale.high - scale.low), numbers)
     assert ColourScale.covering(np.array([0.23, 0.78])) == ColourScale(0.2, 0.8)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "first", "last"),
+    [
+        ("sequential", "viridis", 0, 1),
+        ("diverging", "RdBu", 0.9, 0.1),
+        ("amounts", "magma", 1, 0.12),
+        ("lines", "magma", 0.85, 0.05),
+    ],
+)
+def test_the_default_colours_are_stretches_of_matplotlibs(kind, name, first, last):
+    assert list(palette(kind)) == to_hex(colormaps[name].resampled(1001)(np.linspace(first, last, 9)))
+
+
+@pytest.mark.parametrize(("log", "norm"), [(False, Normalize), (True, LogNorm)])
+def test_numbers_lie_on_the_bar_where_matplotlibs_norms_put_them(log, norm):
+    numbers = np.random.default_rng(0).lognormal(size=50)
+    np.testing.assert_allclose(ColourScale(0.2, 5, log=log).shares(numbers), norm(0.2, 5)(numbers).clip(0, 1))

@@ -41,6 +41,7 @@ _MIDDLE = [-0.3j, -0.1 + 0.3j, 0.1 + 0.3j]
 _GLYPHS = [x + y for x in (-0.93, -0.5, 0, 0.5, 0.93) for y in (-0.72j, 0.72j)]
 _PROBES = np.array([*_MIDDLE, *_GLYPHS, -1.2, 1.2, -1 - 1.4j, -1 + 1.4j, 1 - 1.4j, 1 + 1.4j], np.complex64)
 LETTERS = slice(len(_MIDDLE) + len(_GLYPHS))  # the probes without the margin
+ENDS = slice(LETTERS.stop, LETTERS.stop + 2)  # those before and after the text
 _MOST_ASKED = 5  # labels that are asked to move for one other
 _MARGIN = 0.21 + 0.135j  # ems between a text's box and its capitals
 

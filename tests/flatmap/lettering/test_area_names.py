@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 import shapely
@@ -6,7 +7,7 @@ from hand_maps import edges_of, hand_map, honeycomb
 from networks import paired_atlas
 from scenes import inks
 
-from napari_sdd import flatten
+from napari_sdd import flatten, read_atlas
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.flatmap.draw.map_scene import map_scene
 from napari_sdd.flatmap.labels.wording import group_titles
@@ -52,3 +53,22 @@ def test_divisions_are_named_on_each_side_beside_their_own_cells():
     assert found == [
         (text, right, text == "HINDBRAIN") for text in ("FOREBRAIN", "HINDBRAIN") for right in (False, True)
     ]
+
+
+@pytest.fixture(scope="module")
+def desikan():
+    return read_atlas(Path(__file__).parents[3] / "sample_data/desikan-killiany.nii.gz")
+
+
+def test_a_sparse_figure_names_its_grey_divisions_and_none_of_their_regions(desikan):
+    scene = map_scene(flatten(desikan, values={"insula": 1.2, "precuneus": 2.5}))
+    lobes = {f"{lobe} lobe" for lobe in ("Frontal", "Temporal", "Parietal", "Occipital")}
+    assert lobes <= set(scene["context"].strings) <= {*lobes, "Cingulate", "Subcortex", "Brainstem"}
+
+
+@pytest.mark.parametrize("only", [(), ("Frontal", "Temporal", "Parietal", "Occipital", "Cingulate")])
+def test_a_narrow_division_leaves_its_cells_to_their_own_names(desikan, only):
+    scene = map_scene(flatten(desikan, only=only))
+    names = [text for mark in ("labels", "context", "divisions") for text in scene[mark].strings]
+    assert names.count("PAL") == names.count("FRONTAL LOBE") == 2
+    assert "subcortex" not in map(str.lower, names)

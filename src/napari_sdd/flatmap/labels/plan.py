@@ -33,6 +33,7 @@ from napari_sdd.flatmap.settings import View
 from napari_sdd.scene.colours import FAINT_INK, solid
 from napari_sdd.scene.figure import text_size
 from napari_sdd.scene.labels import (
+    ENDS,
     Candidates,
     CandidateSearch,
     PlacedLabel,
@@ -105,7 +106,7 @@ def nesting(layout: Layout) -> list[Nesting]:
     for group, own in members.items():
         stem = stems[group]
         below = len(stem)
-        # A grey cell that stands for several labels may be a part by itself.
+        # A grey cell may be a part by itself.
         parts = [
             paths[number][below] if len(paths[number]) > below + layout.shown[number] else ""
             for number in own
@@ -113,7 +114,8 @@ def nesting(layout: Layout) -> list[Nesting]:
         large = _large_parts(parts, areas[own])
         for number, part in zip(own, parts, strict=True):
             node, part = nodes[number], part if part in large else ""
-            name = split_side(regions[steps[number][below]].name)[1] if part else ""
+            is_division = part and (len(paths[number]) > below + 1 or len(node.labels) > 1)
+            name = split_side(regions[steps[number][below]].name)[1] if is_division else ""
             if name.isalpha():  # one word, such as thalamus or pons, says more than the name of the whole
                 area = capitalised(name), part
             elif group in paths[number]:
@@ -159,18 +161,20 @@ def _area_names(layout: Layout, raster: RegionRaster) -> list[AreaName]:
         for (_, name, _), own in members.items()
         if name != layout.nodes[own[0]].group and len(own) > 1
     }
+    # Where the data covers most of the map, the regions that it lacks are named too.
+    names_all = layout.shown.mean() > 0.5 and not is_circuit(layout) and not layout.settings.labels
     names = []
     for (title, acronym, side), cells in members.items():
         if acronym in divided or (side is None and (title, acronym, "L") in members):
             continue
         shadows = [cell for cell in cells if not layout.shown[cell]]
-        if raster.areas[shadows].sum() > _MOSTLY * raster.areas[cells].sum():
+        is_grey = raster.areas[shadows].sum() > _MOSTLY * raster.areas[cells].sum()
+        if is_grey and not (names_all and len(shadows) > 1):  # or else it would pass for one of their names
             names.append(AreaName(title, acronym, shadows, True))
-        elif len(cells) - len(shadows) > 1:
+        elif is_grey or len(cells) - len(shadows) > 1:
             names.append(AreaName(title, acronym, cells, False))
     names.sort(key=lambda name: -round(raster.areas[name.cells].sum()))
-    # Where the data covers most of the map, the regions that it lacks are named too.
-    if layout.shown.mean() > 0.5 and not is_circuit(layout) and not layout.settings.labels:
+    if names_all:
         named = {name.cells[0] for name in names if len(name.cells) == 1}
         names += [
             AreaName(text, text, [number], True)
@@ -210,8 +214,10 @@ def _places(name: AreaName, ways: list[TextLayout], raster: RegionRaster, rim: _
     if name.is_context:
         return area_candidates(raster, [name.cells], CandidateSearch([ways]), 0.0)[0]
     [inside] = area_candidates(raster, [name.cells], CandidateSearch([ways], bold=True), 0.1, 200)
-    under = raster.under(inside.boxes)  # within one cell, it would read as that cell's name
-    inside = inside.where((under == under[:, :1]).mean(axis=1) < 0.75)
+    # Within one cell it would read as that cell's name, and from rim to rim it would cut its division in two.
+    under = raster.under(inside.boxes)
+    in_one_cell = (under == under[:, :1]).mean(axis=1) >= 0.75
+    inside = inside.where(~in_one_cell & np.isin(under[:, ENDS], name.cells).any(axis=1))
     both = Candidates(*map(np.concatenate, zip(inside, rim.candidates(name, ways), strict=True)))
     return both.where(np.argsort(both.costs, kind="stable"))
 
