@@ -55,8 +55,8 @@ def grouped(parameters) -> list[str]:
     """Arguments and outputs come first. Only a long list gets the headings of `--help`."""
     groups = defaultdict(list)
     for parameter in sorted(parameters, key=lambda each: each.param_type_name != "argument"):
-        heading = getattr(parameter, "rich_help_panel", None) if len(parameters) > 10 else None
-        groups[heading if heading != "Output" else None].append(option(parameter))
+        heading = getattr(parameter, "heading", None) if len(parameters) > 10 else None
+        groups[None if heading in ("Output", "Options") else heading].append(option(parameter))
     lines = []
     for heading, options in groups.items():
         lines += ["", *([f"**{heading}**", ""] if heading else []), *options]
@@ -68,8 +68,8 @@ def option(parameter) -> str:
         return f"`{parameter.metavar or parameter.name.upper()}` {first_sentence(parameter.help)}"
     flags = "/".join(sorted(parameter.opts, key=len) + parameter.secondary_opts)
     value = "" if parameter.is_flag else f" {parameter.metavar or parameter.type.name.upper()}"
-    default = ",".join(parameter.default) if isinstance(parameter.default, list) else parameter.default
-    usual = "" if parameter.is_flag or default in (None, (), "") else f" [{default}]"
+    default = ",".join(parameter.default) if isinstance(parameter.default, tuple) else parameter.default
+    usual = f" [{default}]" if parameter.show_default and default != "" and not parameter.is_flag else ""
     text = parameter.help.replace("; may be repeated. Its suffix decides its type: ", ", of the type ")
     return f"`{flags}{value}`{usual} {first_sentence(text)}"
 

@@ -24,7 +24,7 @@ def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "napari_sdd", "layout", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "typer" in imported
+    assert "click" in imported
     assert not imported & HEAVY
 
 
@@ -37,7 +37,7 @@ def test_bad_input_ends_the_process_with_status_2_and_one_line(tmp_path):
 
 def test_version_and_the_list_of_commands():
     assert napari_sdd("--version") == (0, f"napari-sdd {version('napari-sdd')}\n", "")
-    assert all(f"\n  {each.__name__} " in napari_sdd().out for each in commands.COMMANDS)
+    assert all(f"\n  {each.name} " in napari_sdd().out for each in commands.COMMANDS)
     assert "No such command" in refusal("flatten")
 
 
@@ -84,7 +84,8 @@ def test_a_command_has_every_option_of_its_functions(name, functions):
         assert declared(getattr(sdd, function).settings).keys() <= flags
 
 
-def job():
+@command()
+def job(options):
     for done in (1, 2):
         progress("Counting", done, 4)
     note("A routine remark.")
@@ -118,7 +119,8 @@ def _ctrl_c():
 @pytest.mark.usefixtures("_ctrl_c")
 @pytest.mark.parametrize("library", ["passes it on", "swallows it", "raises another"])
 def test_ctrl_c_stops_cleanly_whatever_a_library_does_with_it(tmp_path, capsys, monkeypatch, library):
-    def write():
+    @command()
+    def write(options):
         with atomic_write(tmp_path / "map.svg"):
             with suppress(*([] if library == "passes it on" else [KeyboardInterrupt])):
                 signal.raise_signal(signal.SIGINT)
@@ -135,7 +137,7 @@ def test_ctrl_c_stops_cleanly_whatever_a_library_does_with_it(tmp_path, capsys, 
 START_UP = """
 import signal, sys
 signal.signal(signal.SIGINT, signal.default_int_handler)
-sys.addaudithook(lambda event, about: event == "import" and about[0] == "typer" and signal.raise_signal({}))
+sys.addaudithook(lambda event, about: event == "import" and about[0] == "click" and signal.raise_signal({}))
 from napari_sdd.cli import main
 sys.exit(main(["--help"]))
 """
@@ -150,7 +152,8 @@ def test_a_stop_during_start_up_is_clean(number):
 
 
 def test_running_out_of_memory_gives_the_remedy_of_the_step_that_did(capsys):
-    def read():
+    @command()
+    def read(options):
         with memory_remedy("Use a coarser atlas."), memory_remedy("Keep the strongest edges."):
             raise MemoryError
 

@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import napari_sdd as sdd
 from napari_sdd.cli.layout import layout
@@ -86,16 +86,13 @@ class FibreOptions(Settings):
     )
 
 
-@command()
-def demo(
-    options: Options,
-    output: Annotated[list[str] | None, main_output(MAP_SUFFIXES, "No window opens then.")] = None,
-) -> None:
+@command(own=[main_output(MAP_SUFFIXES, "No window opens then.", required=False)])
+def demo(options: Options) -> None:
     """Open napari on a finished map of the bundled sample.
 
     Where no window can open, write the figure and say where it is.
     """
-    if not output:
+    if "output" not in options:
         obstacle = window_obstacle()
         if obstacle is None:
             from napari_sdd.viewer.flatmap.dock import open_demo
@@ -113,14 +110,19 @@ def demo(
     write_outputs(paths, sdd.flatten(atlas, samples.STRUCTURAL).save)
 
 
-@command(*EMBED, AtlasInputs, AtlasOptions, FigureSettings)
-def embed(
-    options: Options,
-    network: Annotated[
-        str, argument("MATRIX", "A matrix, edge list or GraphML file. FILE#NAME picks a sheet or a variable.")
+@command(
+    *EMBED,
+    AtlasInputs,
+    AtlasOptions,
+    FigureSettings,
+    own=[
+        argument(
+            "network", "MATRIX", "A matrix, edge list or GraphML file. FILE#NAME picks a sheet or a variable."
+        ),
+        main_output(_EMBED_SUFFIXES),
     ],
-    output: Annotated[list[str], main_output(_EMBED_SUFFIXES)],
-) -> None:
+)
+def embed(options: Options) -> None:
     """Place a network's nodes by their connections, and not by anatomy.
 
     A table has the columns node, x, y and z. Removals and the rich club go into tables beside it.
@@ -133,22 +135,30 @@ def embed(
         tables |= HubSettings.among(options).companions(path)
     options.outputs("output", _EMBED_SUFFIXES, tables)
     with options.atlas() as atlas:
-        result = sdd.embed(network, atlas, **options.of(*EMBED))
+        result = sdd.embed(options["network"], atlas, **options.of(*EMBED))
     _write(result, options, tables)
 
 
-@command(*EMBED_SERIES, AtlasInputs, AtlasOptions, FigureSettings, repeated=["node_names"])
-def series(
-    options: Options,
-    matrices: Annotated[
-        list[str], argument("MATRIX...", "A matrix for each step, in order; or one file with a 3D stack.")
+@command(
+    *EMBED_SERIES,
+    AtlasInputs,
+    AtlasOptions,
+    FigureSettings,
+    own=[
+        argument(
+            "matrices",
+            "MATRIX...",
+            "A matrix for each step, in order; or one file with a 3D stack.",
+            nargs=-1,
+            required=True,
+        ),
+        main_output(_SUFFIXES),
+        side_output("--moves", "Also write a table of each node's moves, beside chance."),
+        side_output("--group-moves", "Also write that table for the groups' centres."),
     ],
-    output: Annotated[list[str], main_output(_SUFFIXES)],
-    moves: Annotated[
-        str | None, side_output("Also write a table of each node's moves, beside chance.")
-    ] = None,
-    group_moves: Annotated[str | None, side_output("Also write that table for the groups' centres.")] = None,
-) -> None:
+    repeated=["node_names"],
+)
+def series(options: Options) -> None:
     """Project a series of networks into one space, and trace groups of nodes through it.
 
     A table has the columns step, node, x and y. Steps count from 1. Give --node-names once for all
@@ -161,22 +171,28 @@ def series(
     if "node_names" in options:  # a list of texts would be the names themselves
         options["node_names"] = list(map(Path, options["node_names"]))
     with options.atlas() as atlas:
-        result = sdd.embed_series(matrices, atlas, **options.of(*EMBED_SERIES))
+        result = sdd.embed_series(options["matrices"], atlas, **options.of(*EMBED_SERIES))
     _write(result, options, tables)
 
 
-@command(*COMPARE, FibreOptions, AtlasInputs, AtlasOptions, FigureSettings)
-def compare(
-    options: Options,
-    output: Annotated[
-        list[str] | None,
-        main_output(_TEST_SUFFIXES, "A table has a row per test, and a text is the method for a paper."),
-    ] = None,
-    chart: Annotated[
-        str | None,
-        side_output("Also draw each subject's values in the findings, or in the regions of --select."),
-    ] = None,
-) -> None:
+@command(
+    *COMPARE,
+    FibreOptions,
+    AtlasInputs,
+    AtlasOptions,
+    FigureSettings,
+    own=[
+        main_output(
+            _TEST_SUFFIXES,
+            "A table has a row per test, and a text is the method for a paper.",
+            required=False,
+        ),
+        side_output(
+            "--chart", "Also draw each subject's values in the findings, or in the regions of --select."
+        ),
+    ],
+)
+def compare(options: Options) -> None:
     """Test every region or edge for a difference between groups, a slope, or an interaction.
 
     A positive t, drawn in purple, means that the first group is the greater, or that values rise with the
@@ -190,7 +206,7 @@ def compare(
     """
     tables, charts = _tables(options, _TEST_SUFFIXES), options.outputs("chart", FIGURE_SUFFIXES)
     fibre_tables = options.outputs("fibre_table", TABLE_SUFFIXES)
-    if not (output or chart or fibre_tables):
+    if not (tables or charts or fibre_tables):
         raise InputError("Give -o or --chart.")
     if "fibres" in options and not (len(options["fibres"]) == 2 and options.get("tracts")):
         raise InputError("--fibres takes the two regions of an edge, such as 'L HIP,L AMY', and --tracts.")
@@ -213,26 +229,29 @@ def compare(
     write_outputs(charts, lambda path: charted.save(path, **options.of(FigureSettings)))
 
 
-@command(*CORRELATE, AtlasInputs, AtlasOptions, FigureSettings)
-def correlate(
-    options: Options,
-    output: Annotated[
-        list[str] | None,
-        main_output(_TEST_SUFFIXES, "A table has a row per edge, and a text is the method for a paper."),
-    ] = None,
-    networks: Annotated[
-        str | None,
-        side_output("Gets each group's matrix, for layout, embed and series.", placeholder="FOLDER"),
-    ] = None,
-) -> None:
+@command(
+    *CORRELATE,
+    AtlasInputs,
+    AtlasOptions,
+    FigureSettings,
+    own=[
+        main_output(
+            _TEST_SUFFIXES,
+            "A table has a row per edge, and a text is the method for a paper.",
+            required=False,
+        ),
+        side_output("--networks", "Gets each group's matrix, for layout, embed and series.", "FOLDER"),
+    ],
+)
+def correlate(options: Options) -> None:
     """Correlate regions across subjects into a network per group, and test how the groups' differ.
 
     \b
     napari-sdd correlate --values counts.csv --per volume --by group --groups=drug,saline --min-r 0.8 \\
       --atlas annotation.nrrd -o edges.csv -o networks.svg --networks networks
     """
-    tables = _tables(options, _TEST_SUFFIXES)
-    if not (options.keys() & {"values", "image", "points"} and (output or networks)):
+    tables, networks = _tables(options, _TEST_SUFFIXES), options.get("networks")
+    if not (options.keys() & {"values", "image", "points"} and (tables or networks)):
         raise InputError("Give --values, --image or --points, and -o or --networks.")
 
     from napari_sdd.groups.matrices import check_folder
@@ -246,15 +265,15 @@ def correlate(
         say(f"Wrote {path}")
 
 
-@command(*CONNECTOME)
-def connectome(
-    options: Options,
-    tracts: Annotated[str, argument("TRACTS", "A .tck or .trk file.")],
-    atlas: Annotated[str, argument("ATLAS", "A NIfTI or MGZ label volume in the space of the tracts.")],
-    output: Annotated[
-        str, side_output("Gets a CSV matrix per feature.", "--output", "-o", placeholder="FOLDER")
+@command(
+    *CONNECTOME,
+    own=[
+        argument("tracts", "TRACTS", "A .tck or .trk file."),
+        argument("atlas", "ATLAS", "A NIfTI or MGZ label volume in the space of the tracts."),
+        side_output("--output -o", "Gets a CSV matrix per feature.", "FOLDER", required=True),
     ],
-) -> None:
+)
+def connectome(options: Options) -> None:
     """Turn a tractogram into matrices of count, length, curvature, torsion and entropy.
 
     The file is streamed, so it may be larger than the memory.
@@ -264,24 +283,24 @@ def connectome(
     """
     from napari_sdd.groups.matrices import check_folder, named_sources
 
+    tracts, atlas, output = options["tracts"], options["atlas"], options["output"]
     check_folder(output)
     options["scalars"] = named_sources(options.get("scalars", ()), "--scalar", "FA=fa.nii.gz")
     for path in sdd.count_streamlines(tracts, atlas, **options.of(*CONNECTOME)).save_networks(output):
         say(f"Wrote {path}")
 
 
-@command(*READ_NEURITES, FigureSettings)
-def neurites(
-    options: Options,
-    output: Annotated[list[str], main_output(_SUFFIXES)],
-    skeletons: Annotated[
-        list[str] | None, argument("SWC...", "SWC files, CATMAID JSON, or folders of them.")
-    ] = None,
-    distances: Annotated[
-        str | None, side_output("Also write a table of each synapse's path distance and branch order.")
-    ] = None,
-    hits: Annotated[str | None, side_output("Also write a table of the multiple-hit axons.")] = None,
-) -> None:
+@command(
+    *READ_NEURITES,
+    FigureSettings,
+    own=[
+        argument("skeletons", "[SWC]...", "SWC files, CATMAID JSON, or folders of them.", nargs=-1),
+        main_output(_SUFFIXES),
+        side_output("--distances", "Also write a table of each synapse's path distance and branch order."),
+        side_output("--hits", "Also write a table of the multiple-hit axons."),
+    ],
+)
+def neurites(options: Options) -> None:
     """Draw neurites and their synapses as subway maps, and list who connects to whom.
 
     A table lists the connected pairs as source,target,synapses.
@@ -290,7 +309,7 @@ def neurites(
     napari-sdd neurites *.swc --synapses synapses.csv --names neurons.csv -o map.svg -o pairs.csv
     """
     tables = _tables(options, _SUFFIXES, "distances", "hits")
-    result = sdd.read_neurites(skeletons or None, **options.of(*READ_NEURITES))
+    result = sdd.read_neurites(options.get("skeletons"), **options.of(*READ_NEURITES))
     if any(path.suffix.lower() in TABLE_SUFFIXES for path in tables) and not len(result.circuit.synapses):
         warn("There are no synapses, so the tables have only their headings. Give them with --synapses.")
     _write(result, options, tables)

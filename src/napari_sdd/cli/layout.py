@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import napari_sdd as sdd
 from napari_sdd.cli.program import AtlasOptions, Options, argument, command, main_output, write_outputs
@@ -91,17 +91,20 @@ _OPTIONS = (
 
 
 # A saved map brings its own network and values, so its appearance is checked once it is read.
-@command(*_OPTIONS, repeated=_NETWORK_FILES, checked_later=APPEARANCE)
-def layout(
-    options: Options,
-    atlas: Annotated[
-        str,
+@command(
+    *_OPTIONS,
+    own=[
         argument(
-            "ATLAS", "A label volume, a table of centres, a BrainGlobe atlas, or a saved map to draw again."
+            "atlas",
+            "ATLAS",
+            "A label volume, a table of centres, a BrainGlobe atlas, or a saved map to draw again.",
         ),
+        main_output(MAP_SUFFIXES),
     ],
-    output: Annotated[list[str], main_output(MAP_SUFFIXES)],
-) -> None:
+    repeated=_NETWORK_FILES,
+    checked_later=APPEARANCE,
+)
+def layout(options: Options) -> None:
     """Flatten an atlas, and a network or values per region on it, into a map.
 
     Without either, the regions of --level are the nodes. Repeat --network to compare several on one
@@ -120,7 +123,7 @@ def layout(
     from napari_sdd.flatmap.saved import is_saved_map
 
     opened = None
-    if is_saved_map(atlas):
+    if is_saved_map(options["atlas"]):
         result: Any = _reopened(options, reports)
     else:
         require_effect(_OPTIONS, options, options.keys() & APPEARANCE)

@@ -1,24 +1,23 @@
 """Make commands from declared options, run a command line, and write its outputs.
 
-A command is a function whose name and docstring are its name and help. `command` gives it a flag for each
-field of some Settings classes. Its own parameters are its arguments and outputs.
+A command is a function whose name and docstring are its name and help. `command` gives it its arguments and
+outputs, and a flag for each field of some Settings classes.
 """
 
 from __future__ import annotations
 
-import functools
-import inspect
 import os
 import re
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
-from typer.core import TyperCommand
+import click
 
 import napari_sdd
 from napari_sdd.cli.terminal import Terminal, as_flag, say, show_routine_notes
@@ -32,11 +31,9 @@ if TYPE_CHECKING:
     from napari_sdd.atlas.atlas import Atlas
 
 PROGRAM = "napari-sdd"
-BAD_INPUT, OUT_OF_MEMORY, INTERRUPTED = 2, 1, 130
+BAD_INPUT, OUT_OF_MEMORY = 2, 1
 CONNECT_SECONDS = 10
 _PLACEHOLDERS = {int: "N", float: "NUMBER", tuple: "NAME,NAME", Path: "FILE"}
-Command = Callable[..., None]
-_Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show routine notes as well as warnings.")]
 
 
 @dataclass(frozen=True)
@@ -88,59 +85,67 @@ class Options(dict[str, Any]):
             yield napari_sdd.read_atlas(self["atlas"], **reading)
 
 
-def command(
-    *classes: type[Settings], repeated: Collection[str] = (), checked_later: Collection[str] = ()
-) -> Callable[[Command], Command]:
-    """Give a command a flag for each field of the classes. It gets `Options` as its first parameter.
+@dataclass(frozen=True)
+class Command:
+    function: Callable[..., None]
+    classes: Sequence[type[Settings]]
+    own: Sequence[click.Parameter] = ()  # its arguments and outputs
+    repeated: Collection[str] = ()  # the flags that may be repeated in this command alone
+    checked_later: Collection[str] = ()  # the options whose effect depends on the files
 
-    The flags in `repeated` may be repeated in this command alone. Options that are wrong or can have no
-    effect are refused before anything is read, unless that depends on the files and is `checked_later`.
-    """
+    @property
+    def name(self) -> str:
+        return self.function.__name__
 
-    def decorate(function: Command) -> Command:
-        own = list(inspect.signature(function, eval_str=True).parameters.values())[1:]
-        fields = declared(classes)
-
-        @functools.wraps(function, assigned=("__name__", "__doc__"))
-        def parsed(context: typer.Context, verbose: bool, **values: Any) -> None:
-            if verbose:
-                show_routine_notes()
-            sources = {name: context.get_parameter_source(name) for name in values}
-            typed = [name for name, source in sources.items() if source and source.name == "COMMANDLINE"]
-            options = Options({name: _value(fields.get(name), values[name]) for name in typed})
-            for each in classes:
-                each.among(options)
-            arguments = {each.name: values[each.name] for each in own}
-            require_effect(classes, arguments | options, options.keys() - set(checked_later))
-            function(options, **arguments)
-
+    def parser(self) -> click.Command:
         # The fields of a class come before those that it inherits, which are the rarer ones.
-        order = [base for each in classes for base in each.__mro__]
-        ordered = sorted(fields.values(), key=lambda field: order.index(field.group))
-        parameters = [
-            inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context),
-            *(each.replace(kind=each.KEYWORD_ONLY) for each in own),
-            inspect.Parameter("verbose", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=_Verbose),
-            *(_parameter(field, field.repeated or field.name in repeated) for field in ordered),
-        ]
-        vars(parsed)["__signature__"] = inspect.Signature(parameters)
-        parsed.__annotations__ = {each.name: each.annotation for each in parameters}
-        return parsed
+        order = [base for each in self.classes for base in each.__mro__]
+        fields = sorted(declared(self.classes).values(), key=lambda field: order.index(field.group))
+        flags = [_flag(field, field.repeated or field.name in self.repeated) for field in fields]
+        verbose = Flag(["--verbose", "-v"], is_flag=True, help="Show routine notes as well as warnings.")
+        parameters = [*self.own, verbose, *flags]
+        return _SectionedCommand(
+            self.name, callback=self._call, params=parameters, help=self.function.__doc__
+        )
 
-    return decorate
+    def _call(self, verbose: bool, **values: Any) -> None:
+        """Refuse options that are wrong or can have no effect, before anything is read."""
+        if verbose:
+            show_routine_notes()
+        source, fields = click.get_current_context().get_parameter_source, declared(self.classes)
+        typed = [name for name in values if source(name) is click.ParameterSource.COMMANDLINE]
+        options = Options({name: _value(fields.get(name), values[name]) for name in typed})
+        for each in self.classes:
+            each.among(options)
+        absent = dict.fromkeys(str(each.name) for each in self.own)
+        require_effect(self.classes, absent | options, options.keys() - set(self.checked_later))
+        self.function(options)
 
 
-def argument(placeholder: str, text: str) -> Any:
-    return typer.Argument(metavar=placeholder, help=text, show_default=False)
+def command(*classes: type[Settings], **fields: Any) -> Callable[[Callable[[Options], None]], Command]:
+    """Make a `Command` of a function that takes `Options`."""
+    return partial(Command, classes=classes, **fields)
 
 
-def side_output(text: str, *flags: str, placeholder: str = "OUT") -> Any:
-    return typer.Option(*flags, metavar=placeholder, help=text, rich_help_panel="Output")
+class Flag(click.Option):
+    """An option that `--help` lists under a heading."""
+
+    def __init__(self, flags: Sequence[str], heading: str = "Options", **facts: Any) -> None:
+        super().__init__(flags, **facts)
+        self.heading = heading
 
 
-def main_output(suffixes: Collection[str], more_help: str = "") -> Any:
+def argument(name: str, placeholder: str, text: str, **facts: Any) -> click.Argument:
+    return click.Argument([name], metavar=placeholder, help=text, **facts)
+
+
+def side_output(flags: str, text: str, placeholder: str = "OUT", **facts: Any) -> Flag:
+    return Flag(flags.split(), "Output", metavar=placeholder, help=text, **facts)
+
+
+def main_output(suffixes: Collection[str], more_help: str = "", required: bool = True) -> Flag:
     text = f"File to write; may be repeated. Its suffix decides its type: {' '.join(suffixes)}. {more_help}"
-    return side_output(text.strip(), "--output", "-o")
+    return side_output("--output -o", text.strip(), multiple=True, required=required)
 
 
 def write_outputs(paths: Collection[Path], write: Callable[[Path], None]) -> None:
@@ -163,39 +168,36 @@ def write_outputs(paths: Collection[Path], write: Callable[[Path], None]) -> Non
 
 def run(commands: Sequence[Command], arguments: Sequence[str]) -> int:
     """Run a command line, and turn a failure into one message and an exit status."""
-    commands = [each for each in commands if each.__name__ in arguments[:1]] or commands
+    parser = build([each for each in commands if each.name in arguments[:1]] or commands)
     try:
         with Terminal().attending(), opened_files():
-            words = with_repeated_flags(arguments) or ["--help"]
-            status = build(commands).main(words, PROGRAM, standalone_mode=False)
-    except typer.TyperException as error:
-        path = getattr(getattr(error, "ctx", None), "command_path", PROGRAM)
-        message = error.format_message()
+            parser.invoke(parser.make_context(PROGRAM, with_repeated_flags(arguments) or ["--help"]))
+    except click.exceptions.Exit:  # after --help or --version
+        pass
+    except click.UsageError as error:
+        path, message = error.ctx.command_path if error.ctx else PROGRAM, error.format_message()
         return _fail(f"{message}{'' if message.endswith(('.', '?')) else '.'} See '{path} --help'.")
     except InputError as error:
         return _fail(error.message.worded(as_flag))
+    except BrokenPipeError:  # the reader, such as `head`, has enough
+        return 1
     except OSError as error:
         if error.filename is None:
             raise
         return _fail(f"Cannot use {error.filename}: {error.strerror}. Check the path and its permissions.")
     except MemoryError as error:
         return _fail(out_of_memory(error), OUT_OF_MEMORY)
-    if status == INTERRUPTED:  # as typer reports it
-        raise KeyboardInterrupt
-    return status or 0
+    return 0
 
 
-def build(commands: Sequence[Command]) -> Any:
+def build(commands: Sequence[Command]) -> click.Group:
     """Return the parser."""
-    app = typer.Typer(
-        add_completion=False,
-        rich_markup_mode=None,
+    program = _Program(
+        commands=[each.parser() for each in commands],
+        help="Flatten a 3D brain atlas and a brain network into a 2D map that still looks like the brain.",
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
-    app.callback()(_program)
-    for each in commands:
-        app.command(cls=_SectionedCommand)(each)
-    return typer.main.get_command(app)
+    return click.version_option(napari_sdd.__version__, message=f"{PROGRAM} %(version)s")(program)
 
 
 def with_repeated_flags(arguments: Sequence[str]) -> list[str]:
@@ -213,25 +215,23 @@ def with_repeated_flags(arguments: Sequence[str]) -> list[str]:
     return words
 
 
-def _parameter(field: Setting, repeated: bool) -> inspect.Parameter:
-    """Typer only converts the text. Ranges and choices are checked by the Settings class."""
+def _flag(field: Setting, repeated: bool) -> Flag:
+    """click only converts the text. Ranges and choices are checked by the Settings class."""
     flag, default = as_flag(Option(field.name)), field.default
-    kind: Any = field.kind if field.kind in (bool, int, float) else str
-    if kind is bool and default is not False:
+    if field.kind is bool and default is not False:
         flag += "/" + as_flag(Option(field.name, False))
-    if repeated or field.kind is tuple:
-        kind, default = list[str], list(default or ()) or None
     placeholder = field.placeholder or "|".join(field.choices) or _PLACEHOLDERS.get(field.kind, "VALUE")
     title = re.sub("(Settings|Inputs|Options)$", "", field.group.__name__)
-    option = typer.Option(
-        flag,
+    return Flag(
+        [flag, field.name],
+        vars(field.group).get("heading", re.sub("(?<=.)([A-Z])", r" \1", title).capitalize()),
+        type=field.kind if field.kind in (bool, int, float) else str,
+        is_flag=field.kind is bool,
+        multiple=repeated or field.kind is tuple,
+        default=default,
+        show_default=default not in (None, ()) and default is not False,
         help=f"{field.help} May be repeated." if repeated and "repeat" not in field.help else field.help,
-        metavar=None if kind is bool else placeholder,
-        show_default=default is not None and default is not False,
-        rich_help_panel=vars(field.group).get("heading", re.sub("(?<=.)([A-Z])", r" \1", title).capitalize()),
-    )
-    return inspect.Parameter(
-        field.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind | None, option]
+        metavar=None if field.kind is bool else placeholder,
     )
 
 
@@ -239,7 +239,7 @@ def _value(field: Setting | None, typed: Any) -> Any:
     """A list of names may come in several flags, each with commas."""
     if field and field.kind is tuple and not field.repeated:
         return list(field.checked(",".join(typed)))
-    return typed
+    return list(typed) if isinstance(typed, tuple) else typed
 
 
 def _listed(value: Any) -> Sequence[Any]:
@@ -282,37 +282,26 @@ def _cluster(address: str) -> Any:
         ) from None
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        print(PROGRAM, version(PROGRAM))
-        raise typer.Exit
-
-
-def _program(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit."),
-    ] = False,
-) -> None:
-    """Flatten a 3D brain atlas and a brain network into a 2D map that still looks like the brain."""
-
-
 def _fail(message: str, status: int = BAD_INPUT) -> int:
     print(f"Error: {message}", file=sys.stderr)
     return status
 
 
-class _SectionedCommand(TyperCommand):
-    """Plain help under headings. Typer's own panels cut long options short on a narrow terminal."""
+class _Program(click.Group):
+    """Its help lists the commands in their own order, and not by the alphabet."""
 
-    def format_options(self, ctx: Any, formatter: Any) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {}
-        for parameter in self.get_params(ctx):
-            plain = "Arguments" if parameter.param_type_name == "argument" else "Options"
-            if record := parameter.get_help_record(ctx):
-                sections.setdefault(getattr(parameter, "rich_help_panel", None) or plain, []).append(record)
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+class _SectionedCommand(click.Command):
+    """Its help lists the flags under their headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections = defaultdict(list)
+        for each in self.get_params(ctx):
+            if isinstance(each, click.Option) and (record := each.get_help_record(ctx)):
+                sections[getattr(each, "heading", "Options")].append(record)
         for heading, records in sections.items():
             with formatter.section(heading):
                 formatter.write_dl(records, col_max=26)

@@ -70,12 +70,12 @@ class Terminal:
 
     def _note(self, message: Message) -> None:
         if message not in self._said and (message.is_warning or self.is_verbose):
-            import typer
+            import click
 
             self._said.add(message)
             self.close_bar()
-            kind = typer.style("Warning:", fg="yellow", bold=True) if message.is_warning else "Note:"
-            typer.echo(kind, err=True, nl=False)  # which leaves the colour out of a log
+            kind = click.style("Warning:", fg="yellow", bold=True) if message.is_warning else "Note:"
+            click.echo(kind, err=True, nl=False)  # which leaves the colour out of a log
             print(f" {message.worded(as_flag)}", file=sys.stderr)
 
     def _progress(self, stage: str, done: int, total: int) -> None:
