@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 
 from napari_sdd.atlas.atlas import Atlas, Parcellation
 from napari_sdd.atlas.regions import RegionSide, Side, glued_sides, marked_once, split_side, split_sides
-from napari_sdd.atlas.schemes.catalogue import Recognition, is_supplied, recognise_regions
+from napari_sdd.atlas.schemes.catalogue import Recognition, is_supplied, scheme_of
 from napari_sdd.atlas.schemes.words import spelling, without_common_affixes
 from napari_sdd.feedback import InputError, Option, format_list
 
@@ -183,7 +183,8 @@ class _RegionTexts:
 
     @cached_property
     def known(self) -> Recognition:
-        return recognise_regions(each for each in self._present if not self._atlas.regions.children(each.id))
+        regions = self._atlas.regions
+        return scheme_of(regions, (each for each in self._present if not regions.children(each.id)))
 
     def spelt_like(self, text: str) -> list[int]:
         """Where lower case marks a kind of its own, as Allen's tracts, `FP` is not `fp`."""

@@ -116,7 +116,7 @@ class Hierarchy(Mapping[int, Region]):
         found: dict[int, set[Side | None]] = {}
         for label, side in labels:
             for region in self.path(label):
-                found.setdefault(region, set()).add(self.place(region, side).side)
+                found.setdefault(region, set()).add(None if self._regions[region].midline else side)
         return found
 
     def place(self, region: int, side: Side | None) -> RegionSide:

@@ -12,7 +12,7 @@ from napari_sdd.atlas.name_index import side_of_word
 from napari_sdd.atlas.regions import Region, Side
 from napari_sdd.data.headings import SIDE_WORDS, has_positions
 from napari_sdd.feedback import InputError, format_list, warn
-from napari_sdd.io.table_cells import integers, is_number, is_word, numbers, origin, texts, where
+from napari_sdd.io.table_cells import cell_text, integers, is_number, is_word, numbers, origin, texts, where
 from napari_sdd.io.tables import Header, Rows, column_key, find_columns, heading
 
 # The headings that each column goes by, best first. `label` is the id or the name, as its cells show.
@@ -73,7 +73,11 @@ def known_header(rows: Rows) -> Header:
 def _find(table: pd.DataFrame, usual: Sequence[str], taken: str | None = None) -> str | None:
     """Return the first of the usual headings whose column holds anything."""
     present = find_columns(table, {name: [name] for name in usual}).values()
-    return next((name for name in present if name != taken and any(_cells(table, name))), None)
+    return next((name for name in present if name != taken and _is_filled(table[name])), None)
+
+
+def _is_filled(column: pd.Series) -> bool:
+    return any(cell_text(cell) not in ("", "n/a") for cell in column.dropna())
 
 
 def _cells(table: pd.DataFrame, name: str | None) -> list[str]:

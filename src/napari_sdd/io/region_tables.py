@@ -1,4 +1,7 @@
-"""Region tables in every format, and how one is found beside a volume."""
+"""Region tables in every format, and how one is found beside a volume.
+
+The formats are tables with a header, lists without one, JSON, FSL's XML and OBO. The content decides which.
+"""
 
 from __future__ import annotations
 
@@ -41,10 +44,6 @@ from napari_sdd.io.table_cells import cell_text, is_number, origin, texts, where
 from napari_sdd.io.tables import as_table, find_columns, heading, is_path, parse_table, without_total
 from napari_sdd.io.workbooks import is_workbook
 from napari_sdd.origins import register_input, untracked
-
-# Region tables: tables with a header, lists without one, JSON, FSL's XML and OBO ontologies.
-#
-# The content decides the format, not the suffix.
 
 # An id, then spaces and more words: commas in such a line belong to the name.
 _SPACED_LINE = re.compile(r'\s*\d+[ \t]* [ \t]*[^\s,;]|\s*(\d+(\.\d+)?\s+){7}"')
@@ -233,8 +232,7 @@ def _from_workbench(text: str, source: str) -> list[Region]:
 
 def regions_from_json(content: Any, source: str) -> list[Region]:
     """As a table, JSON gets the same headings and checks as CSV. Messages count its records as rows."""
-    records = [{key: cell_text(value) for key, value in record.items()} for record in _records(content)]
-    table = as_table(pd.DataFrame(records, dtype=object), source)
+    table = as_table(pd.DataFrame(_records(content), dtype=object), source)
     if not find_columns(table, HEADINGS):
         raise InputError(
             f"{source} is no region table: it lists no records with an id and a name. "
@@ -263,7 +261,11 @@ def _records(content: Any) -> list[dict[str, Any]]:
         node, parent = waiting.pop()
         if not isinstance(node, dict):
             return []
-        record = {key: value for key, value in node.items() if key != "children"}
+        record = {
+            key: str(value) if isinstance(value, list | dict) else value
+            for key, value in node.items()
+            if key != "children"
+        }
         records.append(record if parent is None else {**record, "parent id": parent})
         if isinstance(children := node.get("children"), list):
             waiting += [(child, node.get("id")) for child in reversed(children) if isinstance(child, dict)]

@@ -19,8 +19,6 @@ from napari_sdd.atlas.regions import Hierarchy, Region, Side, marked_once, most_
 from napari_sdd.atlas.schemes.words import is_direction, short_labels, spelling, without_common_affixes
 from napari_sdd.feedback import InputError, format_list, note, warn
 
-# The standard schemes that the files in `data` list, and how an atlas is recognised as one.
-
 SUBCORTEX = "FreeSurfer's subcortical labels"
 TIAN = "Tian's subcortex"
 SCHAEFER = "Schaefer"
@@ -83,7 +81,6 @@ class SchemeGroup:
 
 @dataclass(frozen=True, eq=False)
 class Scheme:
-    title: str
     regions: tuple[SchemeRegion, ...]
 
     @cached_property
@@ -105,7 +102,7 @@ def scheme(title: str) -> Scheme:
         )
         for row in _rows(FILES[title])
     )
-    return Scheme(title, tuple(regions))
+    return Scheme(tuple(regions))
 
 
 @cache
@@ -188,6 +185,11 @@ class Recognition:
 
 def recognise_regions(regions: Iterable[Region]) -> Recognition:
     return recognise({each.id: (each.acronym, each.name) for each in regions})
+
+
+def scheme_of(table: Hierarchy, labelled: Iterable[Region]) -> Recognition:
+    """Recognise those of a table's regions that have voxels. The mouse's need not be compared with any."""
+    return Recognition() if is_allen(table) else recognise_regions(labelled)
 
 
 def recognise(names: Mapping[int, Sequence[str]]) -> Recognition:
@@ -364,7 +366,7 @@ def completed(regions: Hierarchy, labels: Collection[int]) -> Hierarchy:
     if len(regions.roots) == len(regions) and is_allen(regions):
         regions = _in_allen_hierarchy(regions)
     own = [regions[label] for label in labels]
-    known = Recognition() if is_allen(regions) else recognise_regions(own)
+    known = scheme_of(regions, own)
     is_flat = all(each.parent is None and not regions.children(each.id) for each in own)
     stems = _stems(own)
     homes = _homes(stems, known) if is_flat or known.titles else {}

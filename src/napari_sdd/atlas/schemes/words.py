@@ -13,6 +13,8 @@ FILLERS = frozenset(
     ["of", "the", "and", "in", "to", "with", "division", "part", "pars", "region", "level", "associated"]
 )
 _UNSPELT = frozenset({"ctx", "proper", "hemisphere", "and", "cifti", "structure"})
+_SPELT_WORD = re.compile(r"[^\W_]+|['+]")
+_SPACE_BY_LETTER = re.compile(r" (?:(?<!\d )|(?!\d))")
 _SYNONYMS = {
     # The ENIGMA consortium's short names for FreeSurfer's subcortex.
     "accumb": "accumbens",
@@ -77,11 +79,13 @@ _SHORTENED = {short for short in _SHORT.values() if len(short) > 1} - {"ctx"}
 @lru_cache(maxsize=1 << 14)
 def spelling(stem: str) -> str:
     """Drop case, accents, punctuation and filler words. `1-2` stays apart from `12`, and `a'L` from `aL`."""
-    plain = unicodedata.normalize("NFKD", stem.casefold().replace("’", "'"))
-    plain = "".join(letter for letter in plain if not unicodedata.combining(letter))
-    words = re.findall(r"[^\W_]+|['+]", plain)
+    plain = stem.casefold()
+    if not plain.isascii():
+        letters = unicodedata.normalize("NFKD", plain.replace("’", "'"))
+        plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    words = _SPELT_WORD.findall(plain)
     spaced = " ".join([word for word in words if word not in _UNSPELT] or words)
-    key = re.sub(r"(?<!\d) | (?!\d)", "", spaced) or stem
+    key = _SPACE_BY_LETTER.sub("", spaced) or stem
     # A side's mark must not melt into a short name: AAL's THA.L is not ENIGMA's thal.
     return key if words[-1:] in (["l"], ["r"]) else _SYNONYMS.get(key, key)
 
