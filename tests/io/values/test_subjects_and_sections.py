@@ -370,9 +370,8 @@ def test_a_column_that_is_unlike_the_subjects_is_asked_about():
 def test_a_heading_that_repeats_is_no_further_animal():
     twice = by_column(["A1", "A2", "A3", "A1"])
     for said in ({"subject": "columns"}, {"subjects": {"id": ["A1", "A2", "A3"]}}):
-        assert "combine" in asked(read_values, twice, ATLAS, **said)
-        pooled = read_values(twice, ATLAS, combine="sum", **said).table()
-        assert pooled.T.to_dict() == twice.T.groupby(level=0).sum().T.to_dict()
-    assert list(first_region(twice.iloc[:, [0, 1, 2, 0]], subject="columns")) == ["A1", "A2", "A3"]
+        for table in (twice, twice.iloc[:, [0, 1, 2, 0]]):
+            with pytest.raises(InputError, match="several columns for A1"):
+                read_values(table, ATLAS, combine="sum", **said)
     assert len(first_region(twice, subjects={"id": ["A1", "A2", "A3", "A1.1"]})) == 4
     assert len(first_region(by_column(["WT", "WT", "KO", "KO"]), subject="columns")) == 4

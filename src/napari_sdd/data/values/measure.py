@@ -467,13 +467,18 @@ class Measure:
         )
 
 
+def rounding_step(numbers: np.ndarray) -> float:
+    """Return the last decimal place that the numbers use, or 0 if they were not rounded."""
+    return next((10.0**-n for n in range(6) if np.allclose(numbers, numbers.round(n), 0, 1e-9)), 0)
+
+
 def _factor(numbers: np.ndarray, others: np.ndarray) -> float:
     """Return what the others must be multiplied by to give the numbers as they were rounded, or 0."""
     both = (numbers > 0) & (others > 0)
     numbers, others = numbers[both], others[both]
     if len(numbers) < 2 or np.ptp(numbers) == 0:
         return 0
-    step = next((10.0**-n for n in range(6) if np.allclose(numbers, numbers.round(n), 0, 1e-9)), 0)
+    step = rounding_step(numbers)
     fitted = float(np.median((numbers / others)[numbers >= np.median(numbers)]))
     # A change of unit is mostly a power of ten. Any other factor needs more rows to prove it.
     for factor in [10.0 ** round(np.log10(fitted)), *([fitted] if len(numbers) > 2 else [])]:

@@ -59,8 +59,8 @@ class Values(Sourced):
     settings: ValueSettings = field(default_factory=ValueSettings)
     report: MatchReport = field(default_factory=MatchReport)
     aliases: Mapping[str, Measure] = field(default_factory=dict)  # single columns of left and right pairs
-    conditions: tuple[str, ...] = ()  # the columns, such as a visit, that tell one subject's rows apart
-    unexplained: tuple[str, ...] = ()  # those of them, such as a layer, that may be no repeated measurement
+    # The columns that tell one subject's rows apart, and whether each is a known repeat, as a visit is.
+    conditions: Mapping[str, bool] = field(default_factory=dict)
     covered: Measure | None = None  # the share of each region that an image measured
     _quantities: dict[str, Quantity] = field(default_factory=dict, init=False)
 
@@ -352,7 +352,9 @@ class Values(Sourced):
             text = f"the subjects of {self.name} have no column {by!r}. Choose from "
             text += f"{format_list(subjects.columns, 20)}, or add a table of them with "
             raise no_column("by", Message(text, Option("subjects"), "."), subjects.columns)
-        if unexplained := [each for each in self.unexplained if each != column]:
+        if unexplained := [
+            each for each, is_known in self.conditions.items() if not is_known and each != column
+        ]:
             text = Message(
                 f"{self.name} has several rows for a subject, which differ in {unexplained[0]}. To average "
                 "them like subjects, set ",

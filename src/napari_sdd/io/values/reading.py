@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -39,8 +39,7 @@ from napari_sdd.io.tables import heading, is_path
 from napari_sdd.io.values import subjects as naming
 from napari_sdd.io.values.columns import ValueTable, distinct_rows, first_rows
 from napari_sdd.io.values.regions import Finder, RegionRows
-from napari_sdd.io.values.shapes import LongTable
-from napari_sdd.io.values.subjects import COUNT, without_summaries
+from napari_sdd.io.values.shapes import COUNT, LongTable
 
 MOST_NUMBERS = 50_000_000
 _ENDLESS = 1e100  # beyond this, sums and products would overflow
@@ -115,16 +114,15 @@ class _Pivot:
         """Return the measures, and the single columns of those that have several, both by their names."""
         measures, singles = {}, {}
         for name, own in _by_measure(rows):
-            if name in self.long.classes and len(
-                own.drop_duplicates(["subject", "condition", "target"])
-            ) < len(own):
+            if name in self.long.classes and own.duplicated([*_SUBJECT, "target"]).any():
                 continue  # the classes of several sections have no mean
             if self.long.is_per_cell:
-                totals = own.groupby(["sample", "target"])["value"].transform(
-                    "sum" if name.endswith(COUNT) else "mean"
-                )
+                how = "sum" if name.endswith(COUNT) else "mean"
+                totals = own.groupby(["sample", "target"])["value"].transform(how)
                 own = own.assign(value=totals).drop_duplicates(["sample", "target"])
             measures[name] = self._measure(name, own, samples)
+            if self.long.is_per_cell:
+                measures[name] = _of_cells(measures[name], measures.get(COUNT))
             for column, (side, measure) in self.long.aliases.items():
                 if measure == name and len(part := own[own["side"] == side]):
                     singles[column] = replace(self._measure(name, part, samples), name=column)
@@ -133,7 +131,7 @@ class _Pivot:
                 f"{self.source}: where left and right are given, the numbers for both sides together were "
                 f"set aside ({format_list(self._repeating, 3)})."
             )
-        return _of_cells(measures) if self.long.is_per_cell else measures, singles
+        return measures, singles
 
     def _measure(self, name: str, rows: pd.DataFrame, count: int) -> Measure:
         columns, numbered = pd.factorize(rows["target"].to_numpy(), size_hint=1024)
@@ -207,18 +205,12 @@ def _by_measure(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
         yield rows["measure"].iloc[start], rows.iloc[start:end]
 
 
-def _of_cells(measures: dict[str, Measure]) -> dict[str, Measure]:
+def _of_cells(measure: Measure, counts: Measure | None) -> Measure:
     """A list of cells has none where it has no row, and its other numbers are means over the cells."""
-    made = {}
-    for name, measure in measures.items():
-        measure = replace(measure, parents="own", absent=None)
-        if name.endswith(COUNT):
-            made[name] = replace(measure, numbers=np.nan_to_num(measure.numbers), combine="sum")
-        else:
-            made[name] = replace(
-                measure, combine="mean", weights=made[COUNT].numbers if COUNT in made else None
-            )
-    return made
+    measure = replace(measure, parents="own", absent=None)
+    if measure.name.endswith(COUNT):
+        return replace(measure, numbers=np.nan_to_num(measure.numbers), combine="sum")
+    return replace(measure, combine="mean", weights=counts.numbers if counts else None)
 
 
 class _File(NamedTuple):
@@ -235,6 +227,8 @@ def read_tables(
     corrections: Corrections,
 ) -> Values:
     paths = [readable(str(each)) if is_path(each) else f"table {n}" for n, each in enumerate(sources, 1)]
+    if twice := [path for path, count in Counter(paths).items() if count > 1]:
+        raise InputError(f"{twice[0]} is given twice. Leave one out.")
     finder, long, files = Finder(atlas), LongTable(settings, set(given.ids if given else ())), []
     for number, (source, path) in enumerate(zip(sources, paths, strict=True)):
         progress("Reading values", number, len(sources))
@@ -256,7 +250,8 @@ def read_tables(
             )
     name = files[0].name + (f" and {pluralise(len(files) - 1, 'other table')}" if len(files) > 1 else "")
     tool = next((key for key, own in _TOOLS.items() if all(own <= {*each.columns} for each in files)), "")
-    rows, pivot = without_summaries(name, long.pop_rows(), long.known), _Pivot(name, long, atlas, corrections)
+    rows = naming.without_summaries(name, long.pop_rows(), long.known)
+    pivot = _Pivot(name, long, atlas, corrections)
     rows["target"] = pivot.place(rows, [(each.name, each.side) for each in files])
 
     # A sample is a section of a subject under a condition. There are few, so they are handled as text.
@@ -267,7 +262,7 @@ def read_tables(
     )
     overlap = len(files) > 1 and _overlap(rows[pivot.is_placed[rows["target"]]])
     are_files = _label_files(long, samples, facts, paths, overlap, bool(given))
-    _find_sections(name, long, samples, are_files, are_sections=are_files and tool == "Nutil")
+    _find_sections(name, long, samples, are_files, tool)
     if long.subject == naming.COLUMNS and not given:
         long.questions += naming.ask_about_strays(name, samples["subject"].unique().tolist())
     are_files |= is_called(long.subject, SECTION_WORDS)
@@ -282,10 +277,7 @@ def read_tables(
 
     measures, aliases = pivot.measures(rows, len(owners))
     measures = {key: _as_tool_writes(measure, tool) for key, measure in measures.items()}
-    values = Values(
-        name, atlas, measures, subjects, owners, settings, pivot.report, aliases, (*long.conditions,)
-    )
-    values = replace(values, unexplained=tuple(name for name, is_open in long.conditions.items() if is_open))
+    values = Values(name, atlas, measures, subjects, owners, settings, pivot.report, aliases, long.conditions)
     if long.questions:
         raise AmbiguousInputError(*long.questions, *values.questions(besides=long.questions))
     return values
@@ -321,8 +313,6 @@ def _label_files(
 
     Return whether files have become subjects.
     """
-    if twice := [path for number, path in enumerate(paths) if path in paths[:number]]:
-        raise InputError(f"{twice[0]} is given twice. Leave one out.")
     labels = samples["file"].map(dict(enumerate(naming.file_labels(paths))))
     is_subject = (samples["subject"] == "").groupby(samples["file"]).transform("all") & (
         overlap or needs_names
@@ -335,32 +325,19 @@ def _label_files(
     samples.loc[is_subject, "subject"] = labels
     if overlap and not is_subject.all():
         samples.loc[~is_subject, "condition"] = (samples["condition"] + " " + labels).str.strip()
-        long.conditions[naming.FILE] = False
+        long.conditions[naming.FILE] = True
     return bool(is_subject.any())
 
 
-def _find_sections(
-    source: str, long: LongTable, samples: pd.DataFrame, are_files: bool, are_sections: bool
-) -> None:
+def _find_sections(source: str, long: LongTable, samples: pd.DataFrame, are_files: bool, tool: str) -> None:
     """Where the subjects' names are those of sections, put their animals in their place."""
-    names, said = list(samples["subject"].unique()), long.settings.subject
-    column = naming.FILE if are_files else long.subject
-    if not column or not all(names):
+    names, column = list(samples["subject"].unique()), "" if are_files else long.subject
+    if not (column or are_files) or not all(names):
         return
-    if said and not (
-        naming.is_keyword(said) or said.isdigit() or plain_heading(said) == plain_heading(column)
-    ):
-        said = None  # it names a column of the table of subjects
-    are_images = not are_files and (
-        is_called(column, SECTION_WORDS) or all(map(naming.MICROGRAPH.search, names))
-    )
-    found = naming.find_animals(source, names, column, said, long.known, are_images, are_sections)
+    found = naming.find_animals(source, names, column, long.settings.subject, long.known, tool)
     if isinstance(found, Question):
         long.questions.append(found)
     elif found != names:
-        # Images may be listed by their paths, and what is saved must hold none.
-        if folder := re.match(r"(\w:)?[\\/](.*[\\/])?", os.path.commonprefix(found)):  # noqa: RUF071
-            found = [name.removeprefix(folder[0]) for name in found]
         samples["section"] = samples["subject"] + " " + samples["section"]
         samples["subject"], long.subject = samples["subject"].map(dict(zip(names, found, strict=True))), ""
 

@@ -7,34 +7,298 @@ in its headings, and a wide one has the subject in its rows and the region in it
 from __future__ import annotations
 
 import re
-from collections import Counter
-from collections.abc import Collection, Iterable
-from functools import partial
+from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property, partial, reduce
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from napari_sdd.atlas.name_index import is_side_word, plain_id, side_of_word
 from napari_sdd.atlas.regions import split_side
-from napari_sdd.data.headings import UNNAMED, plain_heading, words
+from napari_sdd.data.headings import (
+    CONDITION_WORDS,
+    IMAGE_WORDS,
+    LABEL_WORDS,
+    SECTION_WORDS,
+    SIDE_WORDS,
+    SUBJECT_WORDS,
+    UNNAMED,
+    has_positions,
+    is_called,
+    is_count,
+    is_count_of_something,
+    is_region_size,
+    plain_heading,
+)
+from napari_sdd.data.subjects import TIME_POINT, TIME_SERIES
 from napari_sdd.data.values.settings import ValueSettings
-from napari_sdd.feedback import InputError, Question, ask, format_list, note
+from napari_sdd.feedback import InputError, Message, Option, Question, ask, format_list, note
 from napari_sdd.io.table_cells import MISSING, combined, relabelled
 from napari_sdd.io.tables import heading
-from napari_sdd.io.values.columns import ValueTable, check_subjects, heading_words
+from napari_sdd.io.values import subjects as naming
+from napari_sdd.io.values.columns import ValueTable, check_subjects, first_rows, heading_words, joined_codes
 from napari_sdd.io.values.regions import RegionName, RegionRows, side_and_measure
-from napari_sdd.io.values.subjects import (
-    COLUMNS,
-    COUNT,
-    SUMMARY_WORDS,
-    RowKeys,
-    group_of,
-    is_numbered,
-    split_headings,
-)
 
+COUNT = "count"  # the measure of a table with a row per cell
 _KEYS = ["subject", "condition", "section", "region", "side", "measure"]
 _MOST_CLASSES = 100
+_MEASURE_WORDS = {
+    *("measure", "measurement", "variable", "metric", "feature", "statistic"),
+    *("marker", "channel", "stain", "antibody", "gene"),
+}
+_KEY_WORDS = {*SUBJECT_WORDS, *SECTION_WORDS, *CONDITION_WORDS, *SIDE_WORDS, *_MEASURE_WORDS, "id", "layer"}
+_REPEAT_WORDS = {*CONDITION_WORDS, *SUBJECT_WORDS, *SIDE_WORDS}
+_NO_SUBJECT_WORDS = {*_MEASURE_WORDS, "layer", "group", "condition"}
+
+
+class RowKeys:
+    """The columns that tell a table's rows apart. They are added until no two rows are the same.
+
+    `columns` are those that name no regions. `regions` numbers each row's, or is None for a wide table.
+    `known` are the ids in the user's table of subjects.
+    """
+
+    def __init__(
+        self,
+        table: ValueTable,
+        columns: Sequence[str],
+        regions: np.ndarray | None,
+        settings: ValueSettings,
+        known: Collection[str],
+        has_sides: bool = False,
+    ) -> None:
+        self.table, self.settings, self.is_wide = table, settings, regions is None
+        self.questions: list[Question] = []
+        self._blank = relabelled(np.zeros(len(table), np.int8), [""])
+        regions = self._blank.codes if regions is None else regions
+        self.side_column, self.sides = (
+            (None, self._blank) if has_sides else self._find_sides(columns, regions)
+        )
+        self._columns = [column for column in columns if column != self.side_column]
+        self._asked = [table.find(settings.subject), table.find(settings.by)]
+        places = joined_codes(regions, self.sides.codes)
+        self.subject, self.sections = self._find_named(places)
+        named = [*filter(None, [self.subject]), *self.sections]
+        added, apart = self._find_others(joined_codes(places, *map(self._codes, named)))
+        self.is_per_cell = self._is_per_cell(int(apart.max()) + 1)
+        if self.is_per_cell:
+            others = _MEASURE_WORDS | CONDITION_WORDS
+            added = [each for each in added if each in self._asked or is_called(each, others)]
+        self.measure = next((c for c in added if is_called(c, _MEASURE_WORDS) and c not in self._asked), None)
+        self.conditions = [column for column in added if column != self.measure]
+        for column in self.conditions:
+            if is_called(column, SIDE_WORDS) and column not in self._asked:
+                self._ask_sides(column)
+        if not self.subject and self.conditions and not is_called(self.conditions[0], SIDE_WORDS):
+            self.subject = self.conditions.pop(0)
+            if heading(self.subject) and not is_called(self.subject, {*LABEL_WORDS, "label"}):
+                self._ask_subject(self.subject, known)
+        elif self.subject and is_called(self.subject, _NO_SUBJECT_WORDS):
+            self._ask_subject(self.subject, known)
+        self.unused = [column for column in self._columns if column not in [*named, *added]]
+        self.labels = self._labels(None if self.is_per_cell or apart.max() + 1 == len(table) else apart)
+
+    def _codes(self, column: str) -> np.ndarray:
+        return self._filled(column).codes
+
+    def _filled(self, column: str) -> pd.Categorical:
+        """A merged cell names its subject only in the first of its rows."""
+        labels = self.table.words(column)
+        if self.is_wide or "" not in labels.categories[1:] or not is_called(column, SUBJECT_WORDS):
+            return labels
+        return pd.Series(labels.remove_categories("")).ffill().array
+
+    def _label(self, columns: Sequence[str]) -> pd.Categorical:
+        """Join the cells of some columns in each row."""
+        labels = [self._filled(column) for column in columns] or [self._blank]
+        return reduce(partial(combined, join="{} {}".format), labels)
+
+    def _find_sides(self, columns: Sequence[str], regions: np.ndarray) -> tuple[str | None, pd.Categorical]:
+        """Left and right are sides if their column is called so, or if no other tells such rows apart."""
+        table, side_codes = self.table, self.settings.side_codes
+        for column in columns:
+            is_named = is_called(column, (*SIDE_WORDS, "brain")) and not is_called(column, SUBJECT_WORDS)
+            if (column in table.numbers and not is_named) or len(texts := table.texts(column)) > 8:
+                continue
+            codes = table.labels(column).codes
+            if is_named and side_codes:
+                coded = dict(zip(map(plain_id, side_codes), "LR", strict=True))
+                if coded.keys().isdisjoint(map(plain_id, texts)):
+                    self._ask_sides(column)
+                    continue
+                return column, relabelled(codes, [coded.get(plain_id(text), "") for text in texts])
+            if not (all(map(is_side_word, texts)) and any(map(side_of_word, texts))):
+                continue
+            if not is_named:
+                rest = [self._codes(each) for each in columns if each != column and self._may_be_key(each)]
+                if joined_codes(regions, *rest, codes).max() == joined_codes(regions, *rest).max():
+                    continue
+            return column, relabelled(codes, [side_of_word(text) or "" for text in texts])
+        return None, self._blank
+
+    def _ask_sides(self, column: str) -> None:
+        texts = self.table.texts(column)
+        text = Message(
+            f"{self.table.source} does not say which of {format_list(texts)} in {column} are left and right. "
+            "Name the left and then the right with ",
+            Option("side_codes"),
+            ", or draw a panel for each with ",
+            Option("by", column),
+            ".",
+        )
+        self.questions.append(Question(text, "side_codes", tuple(map(",".join, permutations(texts[:4], 2)))))
+
+    def _ask_subject(self, column: str, known: Collection[str]) -> None:
+        """Subjects are averaged and tested, which would be wrong for layers or markers."""
+        texts = self.table.texts(column)
+        is_said = column in self._asked or naming.is_keyword(self.settings.subject)
+        if is_said or len(texts) < 2 or naming.are_subjects_or_images(texts, known):
+            return
+        text = Message(
+            f"{self.table.source} has rows for each {column} ({format_list(texts, 4)}), and does not show "
+            "what they are. For a panel of each, set ",
+            Option("by", column),
+            ".",
+        )
+        cases = {
+            column: "If they are subjects, to be averaged",
+            naming.NOBODY: "If they are parts of one brain",
+        }
+        self.questions.append(ask(text, "subject", cases))
+
+    def _may_be_key(self, column: str) -> bool:
+        """Labels of a long table repeat, unlike the results in a column that is called `patient`."""
+        table, is_numeric = self.table, column in self.table.numbers
+        if is_numeric and not is_called(column, _KEY_WORDS):
+            return False
+        is_sure = self.is_wide or (is_numeric and is_called(column, SECTION_WORDS))
+        return is_sure or 2 * len(table.texts(column)) <= max(len(table), 2 if is_numeric else 8)
+
+    def _find_named(self, places: np.ndarray) -> tuple[str | None, list[str]]:
+        """Return the columns whose headings say that they hold the subject and the section."""
+        table = self.table
+        labels = [each for each in self._columns if each not in table.numbers or self._may_be_key(each)]
+        subject = self._asked[0] or next((each for each in labels if is_called(each, SUBJECT_WORDS)), None)
+        sections = [each for each in labels if is_called(each, SECTION_WORDS) and each not in self._asked]
+        if self.is_wide and not subject:
+            subject = self._naming_column([each for each in self._columns if each not in sections], places)
+        for column in sections if not subject else ():
+            if naming.may_name_animals(table.texts(column), is_called(column, IMAGE_WORDS)):
+                return column, [each for each in sections if each != column]
+        return subject, sections
+
+    def _naming_column(self, columns: list[str], sides: np.ndarray) -> str | None:
+        """In a wide table: a column called an id, or else the first of texts that differ in every row."""
+        table = self.table
+        distinct = [
+            each for each in columns if joined_codes(sides, self._codes(each)).max() + 1 == len(table)
+        ]
+        ids = [each for each in columns if heading_words(each) == {"id"}]
+        ids += [each for each in distinct if "id" in heading_words(each)]
+        first = [each for each in distinct if each == heading(table.columns[0]) and table.is_whole(each)]
+        return next(iter(ids + [each for each in distinct if each not in table.numbers] + first), None)
+
+    def _find_others(self, apart: np.ndarray) -> tuple[list[str], np.ndarray]:
+        """Return the further columns that tell rows apart, and a number for the rows that stay alike."""
+        table, added = self.table, []
+        while (count := apart.max() + 1) < len(table):
+            tried = {
+                c: joined_codes(apart, self._codes(c)).max() + 1 for c in self._columns if self._may_be_key(c)
+            }
+            best = max(tried, key=lambda c: (tried[c], c in self._asked, -len(table.texts(c))), default=None)
+            if not best or tried[best] == count:
+                best = None if self.is_wide or count < 3 else self._numbered_key(apart)
+            if not best:
+                break
+            added.append(best)
+            apart = joined_codes(apart, self._codes(best))
+        return added, apart
+
+    def _numbered_key(self, apart: np.ndarray) -> str | None:
+        """Numbers under any heading label the rows if nearly every label has nearly every region once."""
+        table = self.table
+        for column in filter(table.is_whole, self._columns):
+            is_even = len(table.texts(column)) * (apart.max() + 1) <= 1.25 * len(table)
+            if is_even and joined_codes(apart, self._codes(column)).max() + 1 == len(table):
+                return column
+        return None
+
+    def _is_per_cell(self, distinct: int) -> bool:
+        """Rows are cells if regions recur and nothing counts them, beside coordinates or no numbers."""
+        table = self.table
+        numeric = [each for each in self._columns if each in table.numbers and not self._may_be_key(each)]
+        if self.is_wide or distinct == len(table) or table.find(COUNT):
+            return False
+        if COUNT in map(plain_heading, self.settings.value):
+            return True
+        if any(is_count(each) or is_count_of_something(each) for each in numeric):
+            return False
+        is_like_cells = has_positions(numeric) or not numeric
+        return 4 * distinct <= 3 * len(table) and not self.settings.combine and is_like_cells
+
+    def _labels(self, alike: np.ndarray | None) -> dict[str, pd.Categorical]:
+        """Return each row's keys. `alike` numbers the rows that nothing tells apart, if there are any."""
+        table, section = self.table, self._label(self.sections)
+        if self.subject:
+            subject = self._filled(self.subject)
+        elif self.is_wide and alike is not None:
+            noun = TIME_POINT if TIME_SERIES.search(table.source) else "row"
+            subject = relabelled(np.arange(len(table)), [f"{noun} {n + 1}" for n in range(len(table))])
+            alike = None
+        else:
+            subject = relabelled(self._blank.codes, [table.stated.get("subjectname", "")])
+        if self.is_wide and "" in subject.categories and len(subject.categories) > 1:
+            raise InputError(
+                f"{table.where(int(np.argmax(subject == '')))} has no {table.name(self.subject or '')}. "
+                "Name its subject, or delete the row."
+            )
+        if alike is not None:
+            repeats = pd.Series(alike).groupby(alike).cumcount().to_numpy()
+            if not self.settings.combine:
+                self._ask_repeats(alike, repeats)
+            counted = relabelled(repeats, [str(number + 1) for number in range(repeats.max() + 1)])
+            section = combined(section, counted, "{} {}".format)
+        keys = {"subject": subject, "condition": self._label(self.conditions), "section": section}
+        measure = self._label([self.measure] if self.measure else [])
+        return {**keys, "side": self.sides, "measure": measure}
+
+    def _ask_repeats(self, alike: np.ndarray, repeats: np.ndarray) -> None:
+        second = int(np.argmax(repeats > 0))
+        earlier = self.table.where(int(np.argmax(alike == alike[second]))).rpartition(", ")[2]
+        text = Message(
+            f"{self.table.where(second)} is for the same subject and region as {earlier}, and no column "
+            "tells them apart. Delete one, name the column of animals with ",
+            Option("subject"),
+            ", or set ",
+            Option("combine"),
+            " to add such rows up or to average them. If each row is a cell, set ",
+            Option("value", COUNT),
+            ".",
+        )
+        self.questions.append(Question(text, "combine", ("sum", "mean")))
+
+    @cached_property
+    def facts(self) -> dict[tuple[str, str], dict[str, str]]:
+        """Return for each subject and condition what is the same in all its rows, such as an age."""
+        table, subject, condition = self.table, self.labels["subject"], self.labels["condition"]
+        codes = joined_codes(subject.codes, condition.codes)
+        first, facts = first_rows(codes), {}
+        check_subjects(table.source, len(first))
+        for column in self._columns:
+            if column in table.numbers:
+                cells = table.numbers[column]
+                is_fact = self.is_wide or (len(first) < len(codes) and np.nan_to_num(cells[first]).any())
+            else:
+                cells, is_fact = self._codes(column), True
+            is_named = (heading(column) or column in self.conditions) and column != self.subject
+            if is_fact and is_named and np.array_equal(cells, cells[first][codes], True):
+                facts[table.name(column)] = table.written(column, first)
+        owners = zip(subject[first].tolist(), condition[first].tolist(), strict=True)
+        return {
+            owner: {name: cells[row] for name, cells in facts.items()} for row, owner in enumerate(owners)
+        }
 
 
 class _Column(NamedTuple):
@@ -45,7 +309,6 @@ class _Column(NamedTuple):
     measure: str = ""
     subject: str = ""
     region: str = ""
-    section: str = ""
 
 
 class LongTable:
@@ -56,7 +319,7 @@ class LongTable:
         self.names: dict[str, RegionName] = {}  # for each text in the column `region`
         self.facts: list[dict[tuple[str, str], dict[str, str]]] = []  # for each file: groups, ages and so on
         self.subject = ""  # the heading of the subjects' column
-        self.conditions: dict[str, bool] = {}  # their conditions' headings, and whether each is unexplained
+        self.conditions: dict[str, bool] = {}  # as `Values` has them
         self.faults: dict[str, dict[str, str]] = {}  # for each measure
         self.classes: dict[str, list[str]] = {}  # for each measure of words
         self.aliases: dict[str, tuple[str, str]] = {}  # the side and the measure of a column of a pair
@@ -107,9 +370,12 @@ class LongTable:
         if not (keys.subject or keys.sections or keys.conditions or keys.is_per_cell):
             # Where the regions' names end in the measure, the headings are left for the subjects.
             headings = list(dict.fromkeys(each.measure for each in across if each.measure))
-            subjects = split_headings(headings, self.settings, self.known, bool(affixes) and len(numbers) > 1)
+            subjects = naming.split_headings(
+                headings, self.settings, self.known, bool(affixes) and len(numbers) > 1
+            )
         if subjects:
-            across = _with_subjects(table.source, self._joining_repeats(table, across, subjects), subjects)
+            naming.refuse_repeats(table.source, subjects, self.known)
+            across = _with_subjects(table.source, across, subjects)
         elif keys.measure and len(numbers) == 1:
             across = [across[0]._replace(measure="")]
         elif not (keys.is_per_cell or keys.measure):
@@ -127,44 +393,10 @@ class LongTable:
             down["measure"] = combined(own, down["measure"], partial(_joined, "measure"))
         self._add(keys, down, across, numbers, names)
         if subjects:
-            groups = {each.subject: group_of(each.subject) for each in across}
+            groups = {each.subject: naming.group_of(each.subject) for each in across}
             is_grouped = 1 < len(set(groups.values())) < len(groups)
             self.facts[-1] = {(name, ""): {"group": group} for name, group in groups.items() if is_grouped}
-            self.subject = COLUMNS
-
-    def _joining_repeats(
-        self, table: ValueTable, across: list[_Column], subjects: dict[str, tuple[str, str]]
-    ) -> list[_Column]:
-        """A second column `A1` is read as `A1.1`. It is a copy, or more of that animal, and not another.
-
-        Only where most headings repeat and have no number, as in `WT, WT, KO, KO`, are they groups.
-        """
-        own = {each.heading: each for each in across if each.measure in subjects}
-        stems = Counter(re.sub(r"\.\d+$", "", name) for name in own)
-        are_groups = 2 * sum(count > 1 for count in stems.values()) >= len(stems)
-        animals = {
-            name: each
-            for name, each in own.items()
-            if not are_groups or is_numbered(subjects[each.measure][0])
-        }
-        joined = []
-        for each in across:
-            stem, _, repeat = each.heading.rpartition(".")
-            if stem not in animals or not repeat.isdigit() or each.heading in self.known:
-                joined.append(each)
-            elif np.array_equal(table.numbers[stem], table.numbers[each.heading], equal_nan=True):
-                note(f"{table.source} has the column {stem} twice, with the same numbers. It counts once.")
-            else:
-                joined.append(animals[stem]._replace(heading=each.heading, section=repeat))
-        repeats = [each.heading.rpartition(".")[0] for each in joined if each.section]
-        if repeats and not self.settings.combine:
-            text = (
-                f"{table.source} has several columns for {format_list(dict.fromkeys(repeats))}. If they are "
-                "different subjects, give each a heading of its own."
-            )
-            cases = {"sum": "To add them up as parts of one", "mean": "To average them"}
-            self.questions.append(ask(text, "combine", cases))
-        return joined
+            self.subject = naming.COLUMNS
 
     def _numeric_columns(self, keys: RowKeys) -> dict[str, np.ndarray]:
         table = keys.table
@@ -220,7 +452,7 @@ class LongTable:
         self.names |= {name.written: name for name in names}
         self.facts.append(keys.facts)
         self.subject = self.subject or (table.name(keys.subject) if keys.subject else "")
-        self.conditions |= {table.name(each): each in keys.unexplained for each in keys.conditions}
+        self.conditions |= {table.name(each): is_called(each, _REPEAT_WORDS) for each in keys.conditions}
         self.questions += keys.questions
         self.is_per_cell |= keys.is_per_cell
 
@@ -260,21 +492,17 @@ def _sides_and_measures(table: ValueTable, columns: list[str], has_sides: bool) 
 
 def _with_subjects(source: str, across: list[_Column], subjects: dict[str, tuple[str, str]]) -> list[_Column]:
     """Give the subjects' columns their keys. The other columns, such as volumes, hold for each subject."""
-    samples = dict.fromkeys(
-        (subjects[each.measure][0], each.section) for each in across if each.measure in subjects
-    )
-    measures = {measure for _, measure in subjects.values()} - {""}
-    of_groups = SUMMARY_WORDS.union(*(words(group_of(name)) for name, _ in samples))
+    names = dict.fromkeys(name for name, _ in subjects.values())
+    measures = {"", *(measure for _, measure in subjects.values())}
     keys, summaries = [], []
-    for column, side, text, _, _, section in across:
-        is_of_measure = any(plain_heading(measure) in plain_heading(text) for measure in measures)
-        if text in subjects:
-            subject, measure = subjects[text]
-            keys.append(_Column(column, side, measure, subject, section=section))
-        elif SUMMARY_WORDS.intersection(words(text)) and (is_of_measure or of_groups.issuperset(words(text))):
-            summaries.append(column)
-        elif text and text not in measures:
-            keys += [_Column(column, side, text, name, section=part) for name, part in samples]
+    for each in across:
+        if each.measure in subjects:
+            name, measure = subjects[each.measure]
+            keys.append(each._replace(subject=name, measure=measure))
+        elif naming.SUMMARY_WORDS & heading_words(each.measure) and not is_region_size(each.measure):
+            summaries.append(each.heading)
+        elif each.measure not in measures:
+            keys += [each._replace(subject=name) for name in names]
     if summaries:
         note(f"{source}: set aside, since they sum up the subjects: {format_list(summaries)}.")
     return keys
