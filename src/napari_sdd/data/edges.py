@@ -15,7 +15,6 @@ from napari_sdd.feedback import InputError, Option, warn
 # Columns of equal length: floats with NaN, or objects that are text with "", where a value is missing.
 Attributes = Mapping[str, np.ndarray]
 
-_ENDS_AND_WEIGHT = ("source", "target", "weight")
 _LIST_MARK = "; "
 _MOST_LISTED = 8
 _TIE = 1e-12  # weights that differ by rounding alone are tied
@@ -80,13 +79,10 @@ class Edges:
     @classmethod
     def joined(cls, parts: Sequence[Edges]) -> Edges:
         """List the edges of all parts, one part after another."""
-        source, target, weight = (
-            np.concatenate([getattr(part, name) for part in parts]) for name in _ENDS_AND_WEIGHT
-        )
         return cls(
-            source,
-            target,
-            weight,
+            np.concatenate([part.source for part in parts]),
+            np.concatenate([part.target for part in parts]),
+            np.concatenate([part.weight for part in parts]),
             parts[0].directed,
             joined_columns([(part.columns, len(part)) for part in parts]),
             next((part.type_column for part in parts if part.type_column), None),
@@ -106,7 +102,8 @@ class Edges:
         return (
             isinstance(other, Edges)
             and (self.directed, self.type_column) == (other.directed, other.type_column)
-            and all(np.array_equal(getattr(self, name), getattr(other, name)) for name in _ENDS_AND_WEIGHT)
+            and np.array_equal(self.pairs, other.pairs)
+            and np.array_equal(self.weight, other.weight)
             and self.columns.keys() == other.columns.keys()
             and not any(_differ(values, other.columns[name]).any() for name, values in self.columns.items())
         )
@@ -126,15 +123,12 @@ class Edges:
 
     def facts(self) -> list[dict[str, str | float]]:
         """Return each edge's further columns, without the empty ones."""
-        columns = {name: values.tolist() for name, values in self.columns.items()}
-        return [
-            {
-                name: value
-                for name, values in columns.items()
-                if (value := values[row]) != "" and value == value
-            }
-            for row in range(len(self))
-        ]
+        facts: list[dict[str, str | float]] = [{} for _ in range(len(self))]
+        for name, values in self.columns.items():
+            for own, value in zip(facts, values.tolist(), strict=True):
+                if value != "" and value == value:
+                    own[name] = value
+        return facts
 
     def components(self, count: int) -> np.ndarray:
         """Number the connected pieces of `count` nodes, whatever the edges' direction."""
@@ -146,9 +140,8 @@ class Edges:
     def take(self, rows: np.ndarray) -> Edges:
         """Return the edges picked by a mask or by row numbers."""
         columns = {name: values[rows] for name, values in self.columns.items()}
-        return replace(
-            self, columns=columns, **{name: getattr(self, name)[rows] for name in _ENDS_AND_WEIGHT}
-        )
+        source, target, weight = self.source[rows], self.target[rows], self.weight[rows]
+        return replace(self, source=source, target=target, weight=weight, columns=columns)
 
     def reversed(self) -> Edges:
         return replace(self, source=self.target, target=self.source)

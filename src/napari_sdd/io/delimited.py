@@ -15,11 +15,7 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.feedback import InputError, progress
-from napari_sdd.io.table_cells import (
-    is_number,
-    is_word,
-    texts,
-)
+from napari_sdd.io.table_cells import USUALLY_MISSING, is_number, is_word, texts
 
 MAX_LINES = 20_000_000
 MAX_CELLS = 60_000_000
@@ -32,7 +28,6 @@ _COMMENT = r"^(?:[ \t]*#(?![0-9a-fA-F]{6}\s*[,;\t]|N/A|(?:DIV/0|VALUE|NUM|REF|NU
 _COMMENT_OR_QUOTED = re.compile(f"({_COMMENT})|({_QUOTED_CELL.pattern})", re.MULTILINE)
 _GUARD = re.compile(r"^'(?='*[=+\-@])")  # keeps spreadsheets from reading text as a formula
 _COMMA_NUMBER = re.compile(r"[-+]?[\d.]+,\d+([eE][-+]?\d+)?")
-_USUALLY_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan"]
 
 
 def without_comments(text: str) -> tuple[str, list[str], str]:
@@ -97,15 +92,11 @@ class TextParser:
         progress(f"Reading {self.name}")
         if not decimal and self.separator not in ";\t":
             decimal = "."
-        plain = re.compile(rf"-?\d*([{decimal}]\d+)?([eE][-+]?\d+)?" if decimal else r"-?\d*")
-        numeric = [
-            column
-            for column, cells in zip(top, top.to_numpy().T, strict=True)
-            if all(
-                plain.fullmatch(cell) and not re.match(r"0\d", cell)
-                for cell in {*cells} - {*_USUALLY_MISSING}
-            )
-        ]
+        plain = re.compile(r"(?!0\d)-?\d*" + (rf"([{decimal}]\d+)?([eE][-+]?\d+)?" if decimal else ""))
+        numeric = []
+        for column, own in zip(top, top.to_numpy().T, strict=True):
+            if all(map(plain.fullmatch, set(own) - USUALLY_MISSING)):
+                numeric.append(column)
         # pandas would turn the categories of a column without words into numbers, and `007` into 7.
         kinds = {
             column: "category"
@@ -118,7 +109,7 @@ class TextParser:
             cells = self.read(
                 skipped,
                 dtype=kinds,
-                na_values=dict.fromkeys(numeric, _USUALLY_MISSING),
+                na_values=dict.fromkeys(numeric, USUALLY_MISSING),
                 decimal=decimal or ".",
                 chunksize=None if kinds or self.width > 10 else 2**16,
             )

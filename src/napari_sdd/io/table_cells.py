@@ -20,6 +20,7 @@ from napari_sdd.feedback import InputError
 from napari_sdd.io.files import tidy
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", ".", "--", "<na>"})
+USUALLY_MISSING = frozenset({"", "NA", "N/A", "n/a", "NaN", "nan"})
 
 _TRUTHS = {"true": 1.0, "false": 0.0}
 _PLAIN = str.maketrans("−–\uff0d\uff0e", "---.", "\xa0\u202f\u2009’'")
@@ -146,9 +147,10 @@ def plain_numbers(cells: pd.Series | pd.DataFrame) -> np.ndarray | None:
     has_points = source.decimal == "." or (not source.decimal and source.separator not in (";", "\t"))
     if not any(dtype == "category" for dtype in dtypes):
         with suppress(TypeError, ValueError):
-            text = "".join(cells.to_numpy().ravel().tolist())
+            filled = ["nan" if cell in USUALLY_MISSING else cell for cell in cells.to_numpy().flat]
+            text = "".join(filled).replace("nan", "")
             if _PLAIN_NUMBERS.fullmatch(text) and (has_points or "." not in text):
-                return cells.to_numpy().astype(float)
+                return np.array(filled, float).reshape(cells.shape)
     return None
 
 

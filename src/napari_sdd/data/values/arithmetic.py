@@ -21,7 +21,6 @@ from napari_sdd.feedback import InputError, Message, Option, Question, ask, form
 
 _SLIVER = 0.01  # of a parent's size
 _FEWEST_SUBJECTS = 8  # that show what is usual for one region
-SHARE = "as a share of the total"
 # Another column, the atlas's volumes, each subject's total, or a heading with a number for each subject.
 Divisor = Measure | Literal["volume", "total"] | tuple[str, np.ndarray]
 
@@ -70,49 +69,40 @@ class Arithmetic:
     def rule_question(self) -> Question | None:
         if self.rule:
             return None
-        when = "To pool its sections" if self._has_sections else "If regions merge"
-        text = Message(
-            f"{self.source} does not show whether {self.measure.name} adds up, as a count does, or takes a "
-            f"mean, as a rate does. {when}, set ",
-            Option("combine", "sum"),
-            " or ",
-            Option("combine", "mean"),
-            ".",
-        )
+        parts = "its sections are pooled" if self._has_sections else "regions merge"
+        text = f"{self.source} does not show whether {self.measure.name} adds up when {parts}."
         if self.measure.is_whole and not self._has_sections:
-            text = Message(
-                text, " To paint codes of classes on a map, set ", Option("colours", "categories"), "."
-            )
-        return Question(text, "combine", ("sum", "mean"))
+            text = Message(text, " To paint codes of classes, set ", Option("colours", "categories"), ".")
+        return ask(text, "combine", {"sum": "To add it, as a count", "mean": "To average it, as a rate"})
 
-    def questions(self, may_merge: bool) -> Iterator[Question]:
-        """Give what must be settled before any number is shown, and with `may_merge` before regions merge."""
-        codes, found = self._suspects(self.measure, is_value=True)
+    @property
+    def needs_rule(self) -> bool:
+        """Whether numbers merge even before a map or a test merges regions."""
+        return self._has_sections or bool(self.measure.nesting.children)
+
+    def questions(self) -> Iterator[Question]:
+        """Give all that is open, also what only merging regions would need."""
+        measure, found = self.measure, self._suspects(self.measure, is_value=True)
         if isinstance(self.per, Measure):
             yield from self.code_questions(self.per)
-        if not codes:
-            yield from self._rule_questions(may_merge)
-            return
-        yield self._code_question(self.measure, codes, found)
-        # A code such as -999 would hide that the other numbers may be counts.
-        measure = replace(self.measure, numbers=np.where(found, np.nan, self.measure.numbers))
-        yield from replace(self, measure=measure)._rule_questions(may_merge)
+        if found.any():
+            yield from self.code_questions(measure, is_value=True)
+            # A code such as -999 would hide that the other numbers may be counts.
+            measure = replace(measure, numbers=np.where(found, np.nan, measure.numbers))
+        yield from (replace(self, measure=measure) if found.any() else self)._rule_questions()
 
-    def _rule_questions(self, may_merge: bool) -> Iterator[Question]:
+    def _rule_questions(self) -> Iterator[Question]:
         measure, settings = self.measure, self.settings
-        if self.rule_question and (may_merge or self._has_sections or measure.nesting.children):
+        if self.rule_question:
             yield self.rule_question
         if not (settings.parents or self._parents) and (self.rule != "mean" or self._ratio):
             parents = format_list(measure.regions[row] for row in measure.nesting.children)
-            text = Message(
-                f"{self.source} lists {parents} together with subregions, and does not show whether a "
-                f"parent's {measure.name} leaves its children's out or holds them. Set ",
-                Option("parents", "own"),
-                " or ",
-                Option("parents", "inclusive"),
-                ".",
-            )
-            yield Question(text, "parents", ("own", "inclusive"))
+            text = f"{self.source} lists {parents} together with subregions."
+            cases = {
+                "own": f"If a parent's {measure.name} leaves theirs out",
+                "inclusive": "If it holds them",
+            }
+            yield ask(text, "parents", cases)
         if not settings.absent and self._may_be_zero.any():
             rows = np.flatnonzero(self._may_be_zero.any(axis=0))
             lacking = list(compress(self.subjects, self._may_be_zero[:, rows[0]]))
@@ -126,33 +116,23 @@ class Arithmetic:
             }
             yield ask(said, "absent", cases)
 
-    def code_questions(self, other: Measure) -> list[Question]:
-        """Ask about the codes in a column that divides or tests the values."""
-        codes, found = self._suspects(other, is_value=False)
-        return [self._code_question(other, codes, found)] if codes else []
+    def code_questions(self, measure: Measure, is_value: bool = False) -> Iterator[Question]:
+        """Ask about the codes in the values, or in a column that divides or tests them."""
+        if (found := self._suspects(measure, is_value)).any():
+            codes = sorted(set(measure.numbers[found]), key=abs, reverse=True)
+            sample, row = np.argwhere(found & (measure.numbers == codes[0]))[0]
+            whose = f" in {name}" if (name := self.subjects[self.owners[sample]]) else ""
+            place = f"{self.source}: {measure.name} of {measure.regions[row]}{whose}"
+            yield code_question(place, codes, self.settings.missing)
 
-    def _code_question(self, measure: Measure, codes: list[float], found: np.ndarray) -> Question:
-        sample, row = np.argwhere(found & (measure.numbers == codes[0]))[0]
-        whose = f" in {name}" if (name := self.subjects[self.owners[sample]]) else ""
-        place = f"{self.source}: {measure.name} of {measure.regions[row]}{whose}"
-        return code_question(place, codes, self.settings.missing)
-
-    def _suspects(self, measure: Measure, is_value: bool) -> tuple[list[float], np.ndarray]:
-        """Return the numbers that look like codes for missing, and where they stand."""
+    def _suspects(self, measure: Measure, is_value: bool) -> np.ndarray:
+        """Mark the numbers that look like codes for missing."""
         if not measure.source or measure.classes or NO_OTHER in self.settings.missing:
-            return [], np.zeros(0, bool)
+            return np.zeros(0, bool)
         numbers = np.where(measure.nesting.placed, measure.numbers, np.nan)
-        # A count of 99 is ordinary even among small ones.
-        is_count = measure.is_named_count
-        codes = [
-            code
-            for code in suspect_codes(measure.known)
-            if code < 0 or (code > 0 and (not is_count or code > 100))
-        ]
-        found = np.isin(numbers, codes)
-        if is_value and (zeros := self._suspect_zeros(np.where(found, np.nan, numbers))).any():
-            codes, found = [*codes, 0], found | zeros
-        return codes, found
+        least = 100 if measure.is_named_count else 0  # a count of 99 is ordinary even among small ones
+        found = np.isin(numbers, [code for code in suspect_codes(measure.known) if not 0 <= code <= least])
+        return found | self._suspect_zeros(np.where(found, np.nan, numbers)) if is_value else found
 
     def _suspect_zeros(self, numbers: np.ndarray) -> np.ndarray:
         """No cortex is 0 thick, whereas a count or a density may well be 0."""
@@ -187,9 +167,7 @@ class Arithmetic:
         if not self._absent.any() or not (is_of_objects or self._ratio or is_share(measure.name)):
             return np.zeros_like(self._absent)
         counts = [measure, *(each for each in self.others if each.is_named_count)]
-        has_zero = np.any(
-            [(each.numbers[:, each.nesting.placed] == 0).any(axis=1) for each in counts], axis=0
-        )
+        has_zero = sum((each.placed == 0).any(axis=1) for each in counts)
         return self._absent & (np.bincount(self.owners, has_zero) == 0)[:, None]
 
     def quantity(self, name: str) -> Quantity:
@@ -223,7 +201,7 @@ class Arithmetic:
             own, least = self._sizes(size)
             amounts = np.where((amounts == 0) & (own < least), np.nan, amounts)
         if per == "total":
-            title, divisors = f"{name} {SHARE}", self._totals(amounts)
+            title, divisors = f"{name} as a share of the total", self._totals(amounts)
             amounts = ratio(amounts, divisors[:, None])
         is_count = measure.is_countable and self.per in (None, "total") and not is_share(measure.name)
         quantity = Quantity(name, title, measure.regions, nesting, amounts, sizes, None, inclusive, slivers)
@@ -256,13 +234,13 @@ class Arithmetic:
         """Add up each subject's sections."""
         if not self._has_sections:
             return numbers
-        return np.array([known_sum(numbers[self.owners == each], 0) for each in range(len(self.subjects))])
+        ends = np.bincount(self.owners).cumsum()[:-1]
+        by_subject = np.split(numbers[self.owners.argsort(kind="stable")], ends)
+        return np.array([known_sum(sections, 0) for sections in by_subject])
 
     def _with_absent(self, sizes: np.ndarray) -> np.ndarray:
         """A region that counts as 0 without a row has the size that it has in the other subjects."""
-        return (
-            np.where(self._absent, known_mean(sizes, 0), sizes) if self.settings.absent == "zero" else sizes
-        )
+        return np.where(self._absent & (self.settings.absent == "zero"), known_mean(sizes, 0), sizes)
 
     def _sizes(self, size: Measure) -> tuple[np.ndarray, np.ndarray]:
         """Return each region's own size by a column, and the least that is more than rounding."""

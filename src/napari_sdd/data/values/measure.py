@@ -105,18 +105,13 @@ class Nesting:
     @cached_property
     def _voxels(self) -> list[tuple[int, int, Side | None, float]]:
         """The row that each label's side belongs to, with the label, the side and its volume."""
-        return [
-            (
-                row,
-                label,
-                holder.side if len(holders) > 1 else side,
-                volume / len(holders) / len(self._rows[holder]),
-            )
-            for label, side, volume in self.atlas.volumes
-            for holders in [self._holders(label, side)]
-            for holder in holders
-            for row in self._rows[holder]
-        ]
+        parts = []
+        for label, side, volume in self.atlas.volumes:
+            holders = self._holders(label, side)
+            for holder in holders:
+                rows, own_side = self._rows[holder], holder.side if len(holders) > 1 else side
+                parts += [(row, label, own_side, volume / len(holders) / len(rows)) for row in rows]
+        return parts
 
     @cached_property
     def volumes(self) -> np.ndarray:
@@ -160,12 +155,10 @@ class Nesting:
             parts.append((row, label, side, volume / self.volumes[row]))
         for row in np.flatnonzero(self.placed & (self.volumes == 0)).tolist():
             parts += [(row, *place, 1 / len(self.places[row])) for place in self.places[row]]
-        entries = [
-            (share / len(holders), row, number[holder])
-            for row, region, side, share in parts
-            for holders in [(atlas or self.atlas).innermost(number, region, side)]
-            for holder in holders
-        ]
+        entries = []
+        for row, region, side, share in parts:
+            holders = (atlas or self.atlas).innermost(number, region, side)
+            entries += [(share / len(holders), row, number[holder]) for holder in holders]
         shares, rows, columns = np.reshape(entries, (-1, 3)).T
         return csr_array((shares, (rows.astype(int), columns.astype(int))), (len(self.places), len(nodes)))
 
@@ -225,10 +218,6 @@ class Quantity:
     def places(self) -> Sequence[tuple[RegionSide, ...]]:
         """What each region stands for: nothing if it was not matched, and no side if it is for both."""
         return self.nesting.places
-
-    @property
-    def outermost(self) -> np.ndarray:
-        return self.nesting.outermost
 
     @property
     def innermost(self) -> np.ndarray:
@@ -309,12 +298,12 @@ class Measure:
     classes: tuple[str, ...] = ()  # for a column of words, what its numbers stand for
 
     @cached_property
-    def _placed(self) -> np.ndarray:
+    def placed(self) -> np.ndarray:
         return self.numbers[:, self.nesting.placed]
 
     @cached_property
     def known(self) -> np.ndarray:
-        return self._placed[~np.isnan(self._placed)]
+        return self.placed[~np.isnan(self.placed)]
 
     @cached_property
     def is_whole(self) -> bool:
@@ -393,7 +382,7 @@ class Measure:
             return False
         if self.faults or not len(self.known):
             return bool(self.faults)
-        return _varies(self._placed, 1) and (len(self._placed) == 1 or _varies(self._placed, 0))
+        return _varies(self.placed, 1) and (len(self.placed) == 1 or _varies(self.placed, 0))
 
     def at(self, other: Measure) -> np.ndarray:
         """Return this amount at the regions of another measure, which may differ in sides."""
@@ -425,7 +414,7 @@ class Measure:
 
     def as_ratio(self, others: Sequence[Measure]) -> Ratio | None:
         """Find the two columns whose ratio this is, but for its unit and its rounding."""
-        amounts = [other for other in others if other is not self and other.rule != "mean"]
+        amounts = [other for other in others if other.rule != "mean"]
         sizes = [each for each in amounts if each.is_size]
         sizes += [each for each in amounts if not each.is_size and len(amounts) <= 12]
         if self.classes or self.is_flag or len(amounts) < 2 or not sizes:
@@ -459,9 +448,7 @@ class Measure:
         is_whole_brain = any(np.allclose(totals, whole, rtol=0.005) for whole in (1, 100))
         if is_called and is_whole_brain:
             return True
-        counts = [
-            other for other in others if other is not self and other.rule == "sum" and not other.is_size
-        ]
+        counts = [other for other in others if other.rule == "sum" and not other.is_size]
         return (is_called or is_whole_brain) and any(
             all(map(_factor, self.numbers[:_TRIED], count.at(self))) for count in counts
         )

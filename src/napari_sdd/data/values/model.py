@@ -24,7 +24,7 @@ from napari_sdd.data.headings import (
     without_unit,
 )
 from napari_sdd.data.subjects import Subjects, code_question, open_codes, without_codes
-from napari_sdd.data.values.arithmetic import SHARE, Arithmetic, Divisor
+from napari_sdd.data.values.arithmetic import Arithmetic, Divisor
 from napari_sdd.data.values.measure import Measure, Nesting, Quantity, ratio
 from napari_sdd.data.values.settings import READING, ValueSettings
 from napari_sdd.feedback import (
@@ -122,10 +122,8 @@ class Values(Sourced):
         if coverage is None:
             return values
         shares = gathered(coverage * atlas.survey.voxels) / gathered(atlas.survey.voxels)
-        covered = replace(
-            values.measures[name], name="coverage", numbers=shares, combine="mean", weights=None
-        )
-        return replace(values, covered=covered)
+        measure = replace(values.measures[name], numbers=shares, combine="mean", weights=None)
+        return replace(values, covered=measure)
 
     def __repr__(self) -> str:
         subjects = pluralise(len(self.subjects), "subject")
@@ -171,10 +169,9 @@ class Values(Sourced):
             # In `* count`, the * stands for the subjects.
             return tuple(whole[:1] or dict.fromkeys(name.strip("* ") for name in names))
         test = settings.mark or settings.mask
-        used = [
-            self._find(settings.per or ""),
-            self._condition(test)[0] if test and "*" not in test else None,
-        ]
+        used = [self._find(settings.per or "")]
+        if test and "*" not in test:
+            used.append(self._condition(test)[0])
         left = [self.measures[name] for name in self.findings if self.measures[name] not in used]
         counts = [measure for measure in left if not measure.is_size]
         if len(counts) == 1 and counts[0].rule != "mean" and counts[0].is_countable:
@@ -182,14 +179,11 @@ class Values(Sourced):
         names = [measure.name for measure in left] or self.findings
         if len(names) == 1:
             return (names[0],)
-        parts: list[str | Option] = [
-            f"There are several columns to show in {self.name}: {format_list(names, 40)}. Choose with ",
-            Option("value"),
-            ".",
-        ]
+        said = f"There are several columns to show in {self.name}: {format_list(names, 40)}."
+        text = Message(said, " Choose with ", Option("value"), ".")
         if len(self.subjects) == 1 and len({self.measures[name].is_whole for name in names}) == 1:
-            parts += [" If each is a subject, set ", Option("subject", "columns"), "."]
-        raise AmbiguousInputError(Question(Message(*parts), "value", tuple(names)))
+            text = Message(text, " If each is a subject, set ", Option("subject", "columns"), ".")
+        raise AmbiguousInputError(Question(text, "value", tuple(names)))
 
     def _find(self, name: str) -> Measure | None:
         """A name may leave out a unit in brackets."""
@@ -202,7 +196,7 @@ class Values(Sourced):
             return measure
         return replace(measure, numbers=without_codes(measure.numbers, self.settings.missing, is_value))
 
-    def _measure(self, name: str, option: str) -> Measure:
+    def _measure(self, name: str, option: str = "value") -> Measure:
         measure = self._find(name)
         if not measure and option == "value" and self.findings == [UNNAMED]:
             measure = replace(self.measures[UNNAMED], name=name)
@@ -214,11 +208,8 @@ class Values(Sourced):
             if word not in self.settings.missing:
                 raise InputError(fault)
         if measure.classes and (option != "value" or self.settings.per):
-            raise InputError(
-                f"{measure.name} in {self.name} holds words. Leave out ",
-                Option(option if option != "value" else "per"),
-                ".",
-            )
+            idle = Option(option if option != "value" else "per")
+            raise InputError(f"{measure.name} in {self.name} holds words. Leave out ", idle, ".")
         measure = self._without_codes(measure, is_value=option == "value")
         if not len(measure.known):
             raise InputError(f"{self.name} has no number for any region in {name}. Choose another column.")
@@ -231,16 +222,17 @@ class Values(Sourced):
 
     def questions(self, besides: Sequence[Question] = ()) -> list[Question]:
         """Return all that is open about the chosen values, also what only merging regions would need."""
+        questions: list[Question] = []
         try:
-            questions = [each for name in self.chosen for each in self._questions(name, may_merge=True)]
+            for name in self.chosen:
+                questions += self._questions(name, self._arithmetic(self._measure(name), self.settings))
         except AmbiguousInputError as error:
             questions = list(error.questions)
         return [each for each in questions if all(each.option != other.option for other in besides)]
 
-    def _questions(self, name: str, may_merge: bool) -> Iterator[Question]:
+    def _questions(self, name: str, arithmetic: Arithmetic) -> Iterator[Question]:
         settings = self.settings
-        arithmetic = self._arithmetic(self._measure(name, "value"), settings)
-        yield from arithmetic.questions(may_merge)
+        yield from arithmetic.questions()
         if test := settings.mark or settings.mask:
             yield from arithmetic.code_questions(self._condition(test.replace("*", name))[0])
         if isinstance(arithmetic.per, tuple) and (codes := open_codes(arithmetic.per[1], settings.missing)):
@@ -251,21 +243,22 @@ class Values(Sourced):
     def quantity(self, name: str | None = None) -> Quantity:
         """Return a value per subject and region, with the sections pooled and `per` applied."""
         name = name or self.chosen[0]
-        if name not in self._quantities:
-            if any(self._questions(name, may_merge=False)):
-                others = self.questions() if self.settings.value else []
-                raise AmbiguousInputError(*self._questions(name, may_merge=True), *others)
-            with collecting() as notes:
-                quantity = self._arithmetic(self._measure(name, "value"), self.settings).quantity(name)
-                if (self.settings.per or "").casefold() == "total" and not quantity.title.endswith(SHARE):
-                    warn(
-                        f"{self.name}: {name} was divided by the column {self.settings.per}. For the sum "
-                        "of each subject's regions, set ",
-                        Option("per", _REGIONS_TOTAL),
-                        ".",
-                    )
-            self._quantities[name] = replace(quantity, notes=notes)
-        return self._quantities[name]
+        if name in self._quantities:
+            return self._quantities[name]
+        arithmetic = self._arithmetic(self._measure(name), self.settings)
+        questions = list(self._questions(name, arithmetic))
+        if any(each.option != "combine" or arithmetic.needs_rule for each in questions):
+            raise AmbiguousInputError(*questions, *(self.questions() if self.settings.value else []))
+        with collecting() as notes:
+            quantity = arithmetic.quantity(name)
+            if (self.settings.per or "").casefold() == "total" and arithmetic.per != "total":
+                warn(
+                    f"{self.name}: {name} was divided by the column {self.settings.per}. For the sum of each "
+                    "subject's regions, set ",
+                    Option("per", _REGIONS_TOTAL),
+                    ".",
+                )
+        return self._quantities.setdefault(name, replace(quantity, notes=notes))
 
     def _divisor(self, measure: Measure, per: str) -> Divisor:
         size, heading = self._find(per), find_name(self.subjects.numbers, per)
@@ -302,15 +295,11 @@ class Values(Sourced):
                 ".",
             )
         if self.atlas.name == NO_ATLAS and self.settings.parents != "own":
-            text = Message(
+            text = (
                 f"Without an atlas, nothing shows whether some regions of {self.name} hold others, which the "
-                "total would count twice. Give the ",
-                Option("atlas"),
-                ". If none holds another's numbers, set ",
-                Option("parents", "own"),
-                ".",
+                "total would count twice. Give the atlas."
             )
-            raise AmbiguousInputError(Question(text, "parents", ("own",)))
+            raise AmbiguousInputError(ask(text, "parents", {"own": "If none holds another's numbers"}))
         return "total"
 
     def _condition(self, test: str) -> tuple[Measure, str, float]:
@@ -333,9 +322,8 @@ class Values(Sourced):
         if not (test := self.settings.mark or self.settings.mask):
             return None
         measure, relation, limit = self._condition(test.replace("*", name))
-        passes = np.where(
-            np.isnan(measure.numbers), np.nan, _RELATIONS[relation or "="](measure.numbers, limit)
-        )
+        passes = _RELATIONS[relation or "="](measure.numbers, limit)
+        passes = np.where(np.isnan(measure.numbers), np.nan, passes)
         title = f"{measure.name} {relation} {limit:g}" if relation else measure.name
         flags = replace(measure, numbers=passes, source="", absent=None)
         return self._arithmetic(flags, ValueSettings(combine="mean", parents="inclusive")).quantity(title)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from ast import literal_eval
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -165,11 +166,9 @@ def network_from_edge_list(
     stated = stated if directed is None else directed
     if stated is None:
         stated = _direction_of_single_pairs(name, found["source"], listed, len(names))
-    graph = network_from_list(name, names, replace(listed, directed=stated is not False), cannot_add(chosen))
-    del listed, source, target
-    if stated is None and not by_region and _is_symmetric(graph.edges):
-        once = graph.edges.take(graph.edges.source < graph.edges.target)
-        graph = replace(graph, edges=_with_signs_settled(replace(once, directed=False)))
+    if stated is None and by_region:
+        stated = True
+    graph = network_from_list(name, names, listed, stated, chosen)
     if not by_region:
         return graph
     neurons, places = zip(*(name.split("\x1f") for name in names), strict=True)
@@ -197,12 +196,6 @@ def weighted_edges(
     return replace(edges, columns=kept), chosen
 
 
-def cannot_add(weight: str | None) -> str | None:
-    """Return the heading of weights whose sum would mean nothing, such as correlations."""
-    is_amount = column_key((weight or "weight").removeprefix("de_")) in map(column_key, _AMOUNTS)
-    return None if is_amount else weight
-
-
 def check_p_values(source: str, name: str, weights: np.ndarray, is_picked: bool) -> None:
     """`name` is what the weights are called: a column, a sheet, a variable or the file."""
     if not _P_VALUE.search(name) or ((weights < 0) | (weights > 1)).any():
@@ -226,9 +219,8 @@ def _holds_numbers(column: pd.Series) -> bool:
 
 def _choose_weight(source: str, numeric: Sequence[str]) -> str | None:
     # The Connectome File Format puts de_ before its names.
-    keys = {
-        column_key(name.removeprefix("de_")): name for name in numeric if not is_called(name, _NETWORK_WORDS)
-    }
+    sizes = [name for name in numeric if not is_called(name, _NETWORK_WORDS)]
+    keys = {column_key(name.removeprefix("de_")): name for name in sizes}
     keys = {key: name for key, name in keys.items() if key not in ("id", "index", "key")}
     chosen = next((keys[key] for key in map(column_key, _WEIGHTS) if key in keys), None)
     if chosen is None and len(sizes := [name for name in keys.values() if not _P_VALUE.search(name)]) == 1:
@@ -338,9 +330,9 @@ def _coded_ids(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _stated_direction(table: pd.DataFrame, found: dict[str, str]) -> bool | None:
-    words = (
-        {*map(str.lower, texts(table[found["direction"]]).cat.categories)} if "direction" in found else {""}
-    )
+    if "direction" not in found:
+        return None
+    words = set(map(str.lower, texts(table[found["direction"]]).cat.categories))
     if not (words <= {"directed", "true"} or words <= {"undirected", "false"}):
         return None
     del table[found["direction"]]
@@ -362,28 +354,21 @@ def _direction_of_single_pairs(source: str, first_heading: str, listed: Edges, n
 
 
 def _has_reverse(listed: Edges) -> bool:
-    def keys(low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        rows = low < high
-        return np.sort(low[rows].astype(np.int64) << 32 | high[rows])
-
-    up, down = keys(listed.source, listed.target), keys(listed.target, listed.source)
-    return bool(len(up)) and bool((up[up.searchsorted(down).clip(max=len(up) - 1)] == down).any())
-
-
-def _is_symmetric(edges: Edges) -> bool:
-    return 2 * (edges.source < edges.target).sum() == len(edges) > 0 and bool(_has_equal_reverse(edges).all())
+    source, target = listed.pairs[listed.source != listed.target].astype(np.int64).T
+    return bool(pd.Series(source << 32 | target).isin(target << 32 | source).any())
 
 
 def network_from_list(
-    name: str, names: Sequence[str], listed: Edges, cannot_add: str | None = None
+    name: str, names: Sequence[str], listed: Edges, directed: bool | None, weight: str | None
 ) -> Network:
     """Make a graph from edges as they were listed, with loops, zeros, gaps and repeats.
 
     Repeats add up, except an undirected edge's equal way back, and those that differ in type or sign.
-    They are refused if `cannot_add` names the weights.
+    They are refused if `weight` heads numbers whose sum would mean nothing, such as correlations.
     """
     progress("Joining repeated edges")
-    directed, everyone = listed.directed, np.arange(len(names))
+    adds = column_key((weight or "weight").removeprefix("de_")) in map(column_key, _AMOUNTS)
+    everyone = np.arange(len(names))
     is_known, is_loop = np.isfinite(listed.weight), listed.source == listed.target
     if missing := len(listed) - int(is_known.sum()):
         warn(f"{name}: {missing} edges have a missing or infinite weight and are left out.")
@@ -397,18 +382,20 @@ def network_from_list(
     edges = replace(listed, target=np.where(is_edge, listed.target, listed.source), directed=True)
     edges = replace(edges, apart=bool(edges.type_column) or edges.signed).between(everyone)
     repeats = int(is_edge.sum()) - len(edges)
+    if directed is None:
+        is_even = 2 * (edges.source < edges.target).sum() == len(edges) > 0
+        directed = not (is_even and _has_equal_reverse(edges).all())
     if not directed:
-        if (is_return := _has_equal_reverse(edges) & (edges.source > edges.target)).any():
-            edges = edges.take(~is_return)
+        edges = edges.take(~(_has_equal_reverse(edges) & (edges.source > edges.target)))
         repeats += len(edges)
         edges = replace(edges, directed=False).between(everyone)
         repeats -= len(edges)
-    if cannot_add and (repeats or (not edges.type_column and _repeats_a_pair(edges))):
+    if not adds and (repeats or (not edges.type_column and _repeats_a_pair(edges))):
         ends = np.sort(listed.pairs[is_edge], axis=1) if not directed else listed.pairs[is_edge]
         pairs, counts = np.unique(ends, axis=0, return_counts=True)
         first, second = (names[end].partition("\x1f")[0] for end in pairs[counts.argmax()])
         raise InputError(
-            f"{name} lists {first} to {second} {counts.max()} times, and a sum of {cannot_add} may mean "
+            f"{name} lists {first} to {second} {counts.max()} times, and a sum of {weight} may mean "
             f"nothing. Keep one row for each pair, or call the column weight to have them added up."
         )
     if repeats:
@@ -417,17 +404,10 @@ def network_from_list(
             f"{name}: {repeats} edges repeat an earlier pair of nodes. Their weights were added up."
             + (f" Where their {format_list(numeric)} differ, that is left empty." if numeric else "")
         )
-    return Network.of_names(name, names, _with_signs_settled(edges), diagonal, adds=not cannot_add)
-
-
-def _with_signs_settled(edges: Edges) -> Edges:
-    """Undirected weights of both signs are correlations, which add up as a matrix's do when regions merge.
-
-    They stay apart only if they have types, or if a pair is listed with both signs.
-    """
-    if edges.directed or edges.type_column or not edges.apart:
-        return edges
-    return replace(edges, apart=_repeats_a_pair(edges))
+    if edges.apart and not (directed or edges.type_column):
+        # These are correlations, which offset each other as a matrix's do, unless a pair has both signs.
+        edges = replace(edges, apart=_repeats_a_pair(edges))
+    return Network.of_names(name, names, edges, diagonal, adds=adds)
 
 
 def _repeats_a_pair(edges: Edges) -> bool:
@@ -471,17 +451,17 @@ def read_graphml(path: Path, weight: str | None, directed: bool | None) -> Netwo
 
 def read_dumped_edges(path: Path) -> pd.DataFrame:
     """Return lines such as `A B {'weight': 2}`, which `write_edgelist` writes, as a table of edges."""
-    import networkx as nx
-
-    graph = nx.MultiDiGraph()
+    rows = []
     for number, line in enumerate(_NUMPY_NUMBER.sub(r"\1", read_text(path)).split("\n"), 1):
+        if not line.strip() or line.startswith("#"):
+            continue
         try:
-            graph.update(nx.parse_edgelist([line], create_using=nx.DiGraph))
-        except TypeError:
+            start, end, facts = line.split(maxsplit=2)
+            rows.append({"node 1": start, "node 2": end} | literal_eval(facts))
+        except (SyntaxError, TypeError, ValueError):
             raise InputError(
                 f"{path.name}, line {number}: the edge's attributes are not plain values. Save it as GraphML."
             ) from None
-    rows = [{"node 1": start, "node 2": end} | facts for start, end, facts in graph.edges(data=True)]
     return as_table(pd.DataFrame(rows), readable(path.name))
 
 
@@ -490,23 +470,20 @@ def network_from_networkx(graph: Any, name: str, weight: str | None, directed: b
         raise InputError(f"{name} has no nodes. Check that it is the right network.")
     number = {node: index for index, node in enumerate(graph)}
     listed = list(graph.edges(data=True))
-    source, target = (
-        np.array([(number[start], number[end]) for start, end, _ in listed], int).reshape(-1, 2).T
-    )
+    ends = np.array([(number[start], number[end]) for start, end, _ in listed], int).reshape(-1, 2)
     # As in networkx, an edge without a `weight` counts 1.
     defaults = {"weight": 1} if any("weight" in each for _, _, each in listed) else {}
     facts = pd.DataFrame([defaults | graph.graph.get("edge_default", {}) | each for _, _, each in listed])
     facts = facts[sorted(key for key in facts if isinstance(key, str) and key != "id")]
     for key in facts.columns[facts.dtypes.eq(object)]:  # lists and the like
         facts[key] = facts[key].map(str, na_action="ignore")
-    edges, chosen = weighted_edges(as_table(facts, name), source, target, weight)
-    edges = replace(edges, directed=graph.is_directed())
+    edges, chosen = weighted_edges(as_table(facts, name), ends[:, 0], ends[:, 1], weight)
     if directed and not graph.is_directed():
         edges = Edges.joined([edges, edges.take(edges.source != edges.target).reversed()])
-    edges = edges if directed is None else replace(edges, directed=directed)
+    directed = graph.is_directed() if directed is None else directed
     nodes = [graph.graph.get("node_default", {}) | each for _, each in graph.nodes(data=True)]
     keys = sorted({key for each in nodes for key, value in each.items() if isinstance(value, str)}, key=str)
     return replace(
-        network_from_list(name, [str(node).strip() for node in graph], edges, cannot_add(chosen)),
+        network_from_list(name, [str(node).strip() for node in graph], edges, directed, chosen),
         attributes={str(key): [str(each.get(key, "")).strip() for each in nodes] for key in keys},
     )

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from typing import Any
 
+import numpy as np
+
 from napari_sdd.atlas.atlas import Parcellation
 from napari_sdd.atlas.name_index import is_background, is_total, whole_number
 from napari_sdd.atlas.regions import Region, RegionSide, split_side, split_sides
@@ -22,15 +24,7 @@ from napari_sdd.data.headings import (
 )
 from napari_sdd.data.values.model import NO_ATLAS
 from napari_sdd.data.values.settings import TableSettings
-from napari_sdd.feedback import (
-    AmbiguousInputError,
-    Message,
-    Option,
-    Question,
-    format_list,
-    listening,
-    warn,
-)
+from napari_sdd.feedback import AmbiguousInputError, Message, Option, ask, format_list, listening, warn
 from napari_sdd.io.surface_files import is_surface_file
 from napari_sdd.io.tables import heading
 from napari_sdd.io.values.columns import ValueTable
@@ -41,6 +35,7 @@ _REGION_HEADINGS = (
     {"acronym", "abbreviation"},
     {"region", "regions", "structure", "roi", "parcel", "area", "brain", "struct"},
 )
+_CODINGS = [{0, 1}, {1, 2}, {-1, 1}]
 _OF_SUBJECTS = {*SUBJECT_WORDS, *CONDITION_WORDS, *SECTION_WORDS, "age", "sex"}
 
 
@@ -103,19 +98,17 @@ def _region_column(table: ValueTable, settings: TableSettings, facts: Collection
     if is_wide or 2 * sum(map(bool, sides)) > len(sides):
         return None
     text = Message(
-        f"Without an atlas, {table.source} does not show where it names its regions. Name their column with ",
-        Option("region_column"),
-        ". If each row is a subject, name the column of ids with ",
-        Option("subject"),
-        ". Or give the ",
+        f"Without an atlas, {table.source} does not show where it names its regions. Give the ",
         Option("atlas"),
-        ".",
+        ". Or, if each row is a subject, name the column of ids with ",
+        Option("subject"),
+        ". Otherwise name the column of regions with ",
     )
-    raise AmbiguousInputError(Question(text, "region_column", tuple(filter(heading, worded))))
+    raise AmbiguousInputError(ask(text, "region_column", filter(heading, worded)))
 
 
 def _region_headings(table: ValueTable, facts: Collection[str]) -> list[str]:
-    """Take the columns of numbers that say nothing about the subjects. A code has two values at most."""
+    """Take the columns of numbers that say nothing about the subjects."""
     has_coordinates = has_positions(table.numbers)
     columns = [
         column
@@ -124,7 +117,7 @@ def _region_headings(table: ValueTable, facts: Collection[str]) -> list[str]:
         and _may_be_region(column)
         and not (is_called(column, _OF_SUBJECTS) or is_bookkeeping(column))
         and not (has_coordinates and coordinate(column).is_position)
-        and not (table.is_whole(column) and len(table.texts(column)) == 2 < len(table) / 2)
+        and not _is_coded(table, column)
     ]
     warn(
         f"{table.source}: without an atlas, these columns were taken as the regions: "
@@ -133,3 +126,9 @@ def _region_headings(table: ValueTable, facts: Collection[str]) -> list[str]:
         ".",
     )
     return columns
+
+
+def _is_coded(table: ValueTable, column: str) -> bool:
+    """A diagnosis or a sex is written as two small numbers."""
+    numbers, has_side = table.numbers[column], bool(split_side(column)[0])
+    return not has_side and len(table) > 4 and set(numbers[~np.isnan(numbers)]) in _CODINGS
