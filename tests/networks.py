@@ -8,9 +8,9 @@ import numpy as np
 
 from napari_sdd import read_network
 from napari_sdd.atlas.atlas import Atlas
-from napari_sdd.atlas.name_index import MatchError
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.feedback import listening
+from napari_sdd.io.networks.reading import NetworkReader
 
 
 @contextmanager
@@ -24,11 +24,7 @@ def hearing():
 def read_rows(source, node_names=None, **options):
     """Read any small network with the public `read_network`, by giving each row a region of its own."""
     with hearing():
-        try:
-            rows = read_network(source, _slabs(), node_names=node_names, **options).report.rows
-        except MatchError as error:
-            rows = error.report.rows
-    names = tuple(row.row for row in rows)
+        names = NetworkReader(node_names, **options).read(source).names
     matches = {name: 9001 + number for number, name in enumerate(names)}
     with hearing() as notes:
         edges = read_network(source, _slabs(), node_names=node_names, matches=matches, **options).edges

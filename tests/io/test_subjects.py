@@ -114,3 +114,8 @@ def test_visits_are_joined_to_their_own_rows():
     own = {"name": ["a", "a", "b", "b"], "visit": ["1", "2", "1", "2"]}
     subjects = join(own, {"id": ["b", "a", "a"], "visit": ["01", "02", "01"], "score": [5, 6, 7]})
     assert (subjects.columns["score"], subjects.columns["visit"]) == (["7", "6", "5", ""], own["visit"])
+
+
+def test_a_row_of_totals_is_no_subject_and_a_slip_of_typing_no_group():
+    table = {"id": ["a", "b", "c", "Total"], "dx": ["ctl", "ctl", "Ctl.", ""], "age": [6, 7, 8, 21]}
+    assert read_subjects(table).in_one_spelling(["dx"]).columns["dx"] == ["ctl"] * 3

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from functools import lru_cache
@@ -90,6 +91,11 @@ def words(heading: str) -> list[str]:
 def plain_heading(heading: str) -> str:
     """Case and spacing do not count, but `marker+` is not `marker-`."""
     return re.sub(r"[\s_]+", "", heading.casefold().replace("μ", "u"))
+
+
+def plain_word(cell: str) -> str:
+    """Make equal the ways of typing one word, such as `WT`, `wt` and `wt.`."""
+    return unicodedata.normalize("NFKC", cell).casefold().rstrip(".")
 
 
 def without_unit(heading: str) -> str:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from napari_sdd.data.headings import find_name
+from napari_sdd.data.headings import find_name, plain_word
 from napari_sdd.data.network import natural_order
 from napari_sdd.feedback import AmbiguousInputError, InputError, Option, Question, ask, format_list
 
@@ -188,14 +188,14 @@ class Subjects:
         return replace(self, table=table, missing=tuple(missing))
 
     def spellings(self, column: str) -> list[list[str]]:
-        """Return the values that differ only in case, such as WT and wt. The commonest of each is first."""
+        """Return the values that differ only in typing, such as WT and wt. The commonest of each is first."""
         alike = defaultdict(list)
         for cell, _ in Counter(self.columns[column]).most_common():
-            alike[cell.casefold()].append(cell)
+            alike[plain_word(cell)].append(cell)
         return [own for own in alike.values() if len(own) > 1]
 
     def in_one_spelling(self, columns: Iterable[str]) -> Subjects:
-        """Return the subjects with the commonest spelling for all values that differ only in case."""
+        """Return the subjects with the commonest spelling for all values that differ only in typing."""
         usual = {
             column: {cell: own[0] for own in self.spellings(column) for cell in own[1:]} for column in columns
         }

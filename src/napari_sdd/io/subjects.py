@@ -40,7 +40,7 @@ def read_subjects(source: Any, subject: str | None = None) -> Subjects:
 
 
 def _read(source: Any) -> Subjects:
-    table = tables.as_table(source, "the table of subjects", columns={"id": _ID})
+    table = tables.without_total(tables.as_table(source, "the table of subjects", columns={"id": _ID}))
     name, above = origin(table).name, origin(table).above
     if table.empty:
         raise InputError(f"{name} has a header but no subjects. Add a row for each.")

@@ -49,6 +49,10 @@ def test_a_large_code_is_refused_among_decimals_and_passes_among_counts(read):
     assert read("from,to,weight\na,b,5\nb,c,2\na,c,9999")[0].edges.weight.max() == 9999
 
 
+def test_a_row_of_totals_is_no_edge(read):
+    assert rows(read("source,target,weight\na,b,2\nb,c,3\nTotal,,5")[0]) == [("ab", 2, {}), ("bc", 3, {})]
+
+
 def test_records_are_an_edge_list():
     assert rows(read_rows([{"source": "a", "target": "b", "weight": 2}])) == [("ab", 2, {})]
 

@@ -3,9 +3,10 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from networks import off_diagonal, paired_atlas, read_rows, weights_by_place
+from networks import hearing, off_diagonal, paired_atlas, read_rows, weights_by_place
 
 from napari_sdd import InputError, read_network
+from napari_sdd.io.networks.reading import as_network
 
 VALUES = np.random.default_rng(0).integers(1, 999, (5, 5)) / 100
 NAMINGS = {
@@ -33,7 +34,7 @@ def written(rows, separator, decimal="."):
 @pytest.mark.parametrize(
     ("separator", "decimal"), [(",", "."), (";", ","), ("\t", "."), (" ", "."), (" ", ",")]
 )
-def test_labelled_matrix_in_any_dress(read, naming, corner, separator, decimal):
+def test_labelled_matrix_in_any_dress(tmp_path, naming, corner, separator, decimal):
     names = NAMINGS[naming]
     rows = [
         [corner, *names][corner is None :],
@@ -41,9 +42,11 @@ def test_labelled_matrix_in_any_dress(read, naming, corner, separator, decimal):
     ]
     titles = ["", "Connectivity\n\n", "Table 2: mean strength, all mice\n", "Export\nMade on 3 May\n"]
     for title, ending in itertools.product(titles, ["", "\n\n", "\nSource: our own tracing\n"]):
-        matrix = read(title + written(rows, separator, decimal) + ending)
-        assert matrix.names == tuple(names), (title, ending)
-        np.testing.assert_array_equal(matrix.matrix, off_diagonal(VALUES))
+        (tmp_path / "m.csv").write_text(title + written(rows, separator, decimal) + ending)
+        with hearing():
+            network = as_network(tmp_path / "m.csv")
+        assert network.names == tuple(names), (title, ending)
+        np.testing.assert_array_equal(network.matrix(), VALUES)
 
 
 @pytest.mark.parametrize("separator", [",", ";", "\t", " ", "  "])

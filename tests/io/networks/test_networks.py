@@ -30,12 +30,9 @@ def test_oh(data, mouse):
     assert (len(network.nodes), network.unplaced) == (422, ("SUBd", "SUBv"))
     assert "no voxels in annotation_50.nrrd: SUBd, SUBv" in notes[-1]
     weights = weights_by_place(network, mouse)
+    sheets = pd.read_excel(path, ["W_ipsi", "W_contra"], index_col=0, engine="calamine")
     for sheet, side in (("W_ipsi", "R"), ("W_contra", "L")):
-        row = (
-            pd.read_excel(path, sheet, index_col=0, engine="calamine")
-            .loc["MOp"]
-            .drop(["SUBd", "SUBv", "MOp"])
-        )
+        row = sheets[sheet].loc["MOp"].drop(["SUBd", "SUBv", "MOp"])
         assert [weights.get(("R MOp", f"{side} {name}"), 0) for name in row.index] == row.tolist()
 
 

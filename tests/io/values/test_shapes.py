@@ -8,10 +8,12 @@ from value_tables import by_place, long_table, noted
 
 from napari_sdd import InputError, flatten, read_atlas, read_values
 from napari_sdd.atlas.name_index import MatchError
+from napari_sdd.data.values.settings import TableSettings
 from napari_sdd.feedback import AmbiguousInputError
 from napari_sdd.flatmap.values import holds_values
 from napari_sdd.io import samples
 from napari_sdd.io.values import columns, reading
+from napari_sdd.io.values.listed import listed_regions
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")
 
@@ -340,3 +342,9 @@ def test_headings_of_another_atlas_are_not_mistaken_for_ids(read):
     headings = ",".join(f"lh_parcel{n}" for n in range(50))
     with pytest.raises(MatchError, match="lh_parcel0"):
         read(f",{headings}\n" + "".join(f"{row},{'2.5,' * 49}3\n" for row in (1, 2)))
+
+
+def test_without_an_atlas_a_region_may_have_only_two_values():
+    table = {"id": list("abcdef"), "dx": [0, 1] * 3, "LC": [0, 3] * 3, "L RO": [0, 1] * 3, "CP": range(6)}
+    listed = listed_regions([table], TableSettings(), ())
+    assert {region.name for region in listed.regions.values()} == {"LC", "RO", "CP"}

@@ -113,8 +113,9 @@ def test_a_pconn_is_a_network(tmp_path, dlabel):
 @pytest.mark.parametrize("has_atlas", [True, False])
 def test_a_file_for_each_subject_is_compared(tmp_path, dlabel, has_atlas):
     numbers, ids = np.random.default_rng(0).normal(3, 0.1, (8, 15)), [f"sub-0{n}" for n in range(8)]
+    axes = ScalarAxis(["mm"]), parcels()
     paths = [
-        write_cifti(tmp_path / f"{name}_thickness.pscalar.nii", [own], ScalarAxis(["mm"]), parcels())
+        write_cifti(tmp_path / f"{name}_thickness.pscalar.nii", [own], *axes)
         for name, own in zip(ids, numbers, strict=True)
     ]
     subjects = pd.DataFrame({"id": ids, "group": list("aaaabbbb")}).iloc[[5, 0, 7, 1, 2, 6, 3, 4]]

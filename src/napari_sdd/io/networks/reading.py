@@ -44,7 +44,7 @@ from napari_sdd.io.settings import READ_NETWORK
 from napari_sdd.io.surface_files import given, holding, kind_of, open_cifti, parcel_names
 from napari_sdd.io.surfaces import require_same_parcels
 from napari_sdd.io.table_cells import cell_text, is_number, is_word, origin
-from napari_sdd.io.tables import Rows, as_table, is_path, top_rows
+from napari_sdd.io.tables import Rows, as_table, is_path, top_rows, without_total
 from napari_sdd.io.workbooks import is_workbook
 from napari_sdd.origins import recorded, untracked
 from napari_sdd.settings import takes
@@ -182,7 +182,7 @@ class NetworkReader:
         self, table: pd.DataFrame, weight: str | None = None, path: Path | None = None
     ) -> pd.DataFrame | Network:
         if is_edge_list(table):
-            return network_from_edge_list(table, weight, self.directed, self.by_region)
+            return network_from_edge_list(without_total(table), weight, self.directed, self.by_region)
         if weight:
             raise InputError(
                 f"{origin(table).name} is one matrix, with nothing to pick. Leave out #{weight}."

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from napari_sdd.atlas.name_index import is_side_word, side_of_word
-from napari_sdd.data.headings import find_name, is_p_value, words
+from napari_sdd.data.headings import find_name, is_p_value, plain_word, words
 from napari_sdd.feedback import InputError, Message, Option
 from napari_sdd.io import table_cells, tables
 from napari_sdd.io.files import read_bytes, split_selector
@@ -64,7 +63,7 @@ class ValueTable:
     def words(self, column: str) -> pd.Categorical:
         """Return the labels with a rarer spelling, such as `M1` among `m1`, replaced by the usual one."""
         labels = self.labels(column)
-        plain = [unicodedata.normalize("NFKC", text).casefold().rstrip(".") for text in labels.categories]
+        plain = list(map(plain_word, labels.categories))
         if len(set(plain)) == len(plain):
             return labels
         counts = pd.Series(np.bincount(labels.codes), labels.categories)
