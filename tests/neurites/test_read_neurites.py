@@ -129,6 +129,16 @@ def test_rerooting_measures_as_networkx_does():
     assert rerooted.sites.distance == pytest.approx(np.take(expected, rerooted.sites.node))
 
 
+def test_a_synapse_between_nodes_keeps_its_place_under_another_root():
+    ends = {"type": ["pre"] * 3, "x": [25, 4, 10], "y": [0, 0, 7], "z": [0, 0, 0]}
+    with hearing():
+        circuit = read_neurites(NODES, ends).circuit
+    rerooted = circuit.rerooted({0: 3})
+    assert rerooted.sites.distance == pytest.approx([5, 26, 27])
+    assert rerooted.forest.node_ids[rerooted.sites.node].tolist() == [2, 1, 5]
+    assert rerooted.rerooted({0: 1}).sites.distance == pytest.approx(circuit.sites.distance)
+
+
 def test_a_root_is_given_by_its_id_and_lengths_and_filters_follow():
     result = three(root="A:3", where="longest path=32")
     assert result.table("distances").path_distance.tolist() == [0, 20, 24, 27]

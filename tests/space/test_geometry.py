@@ -78,7 +78,7 @@ def test_a_removal_is_the_embedding_of_the_rest_aligned_to_the_whole():
     whole = with_hubs(embedded(WEIGHTS), HubSettings(remove="all", share=10))
     assert tuple(removal.criterion for removal in whole.removals) == CRITERIA
     for removal in whole.removals:
-        points, before = removal.reduction.points, whole.points[removal.kept]
+        points, before = removal.points, whole.points[removal.kept]
         assert len(points) == 54
         assert procrustes(embedded(WEIGHTS[np.ix_(removal.kept, removal.kept)]).points, points)[2] < 1e-9
         _, best, disparity = procrustes(before, points)
@@ -91,6 +91,6 @@ def test_removing_the_hub_of_a_star_leaves_finite_points():
     star = embedded(nx.to_numpy_array(nx.star_graph(9)))
     with heard() as notes:
         (removal,) = with_hubs(star, HubSettings(remove="strength", share=10)).removals
-    assert np.isfinite(removal.reduction.points).all() and "9 disconnected parts" in notes[0]
+    assert np.isfinite(removal.points).all() and "9 disconnected parts" in notes[0]
     with pytest.raises(InputError, match="too few"):
         with_hubs(star, HubSettings(remove="chance", share=90))

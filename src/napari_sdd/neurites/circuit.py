@@ -29,7 +29,7 @@ from napari_sdd.neurites.skeletons import (
     mask_of,
     reroot,
 )
-from napari_sdd.neurites.synapses import Sites, Synapses, place_sites
+from napari_sdd.neurites.synapses import Sites, Synapses, place_sites, snapped
 
 LENGTHS = ("longest path", "cable")  # the attributes that are in the skeletons' unit
 
@@ -77,7 +77,7 @@ class Circuit:
         title: str = "",
     ) -> Circuit:
         """Do all the work that depends on the data alone. A given attribute replaces a measured one."""
-        synapses = Synapses.joined([]) if synapses is None else synapses
+        synapses = snapped(forest, Synapses.joined([]) if synapses is None else synapses)
         sites = place_sites(forest, synapses)
         names = names or forest.ids
         given = {"name": text_column(names), "id": text_column(forest.ids), **(attributes or {})}
@@ -119,9 +119,8 @@ class Circuit:
             if not len(nodes):
                 raise InputError(f"{self.names[neurite]} has no {wanted}. Give the id of one of its nodes.")
             reroot(parent, span.start + int(nodes[0]))
-        return self.assemble(
-            replace(forest, parent=parent), self.synapses, self.names, self.given, self.title
-        )
+        after = replace(forest, parent=parent)
+        return self.assemble(after, self.synapses.rerooted(forest, after), self.names, self.given, self.title)
 
     def sites_on(self, neurites: Sequence[int]) -> np.ndarray:
         return np.concatenate([np.arange(*self.sites.offsets[each : each + 2]) for each in neurites])

@@ -18,7 +18,6 @@ from napari_sdd.feedback import (
     InputError,
     Option,
     format_list,
-    listening,
     memory_remedy,
     pluralise,
     progress,
@@ -289,8 +288,7 @@ def read_neurites(
             ".",
         )
     if roots:
-        with listening(lambda _: None):  # the notes on placing synapses have been given
-            circuit = circuit.rerooted(roots)
+        circuit = circuit.rerooted(roots)
     return Neurites(circuit, np.arange(len(circuit)), None, looks).choose(where, around, sort, pivot)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,10 +29,11 @@ _NEAR = 0.01  # of the neurons' extent
 class Synapses:
     """One row per contact, so an output site with three targets has three. Axis 1 is PRE, POST."""
 
-    neurite: np.ndarray  # -1 for a partner outside the set
+    neurite: np.ndarray  # -1 for a partner outside the set, whose node and place mean nothing
     node: np.ndarray  # -1 where none is given
     xyz: np.ndarray  # NaN where none is given
     attributes: Attributes = field(default_factory=dict)
+    share: np.ndarray | float = 0.0  # of the way from its node to that node's parent
 
     @classmethod
     def joined(cls, parts: Sequence[Synapses]) -> Synapses:
@@ -46,6 +47,13 @@ class Synapses:
 
     def __len__(self) -> int:
         return len(self.neurite)
+
+    def rerooted(self, before: Forest, after: Forest) -> Synapses:
+        """Keep each end in its place, though its segment may now run the other way."""
+        upper = before.above[self.node]
+        is_turned = (self.share != 0) & (after.above[self.node] != upper)
+        node, share = np.where(is_turned, upper, self.node), np.where(is_turned, 1 - self.share, self.share)
+        return replace(self, node=node, share=share)
 
     @cached_property
     def is_spinal(self) -> np.ndarray:
@@ -80,10 +88,10 @@ class Sites:
 
 
 def place_sites(forest: Forest, synapses: Synapses) -> Sites:
-    """Put each end at its node or, without one, on the nearest segment."""
+    """List the ends that lie in the set. Each must have its node, as after `snapped`."""
     synapse, end = np.nonzero(synapses.neurite >= 0)
     neurite, node, xyz = (each[synapse, end] for each in (synapses.neurite, synapses.node, synapses.xyz))
-    share = _project_loose(forest, neurite, node, xyz)
+    share = np.asarray(synapses.share)[synapse, end]
     distance = forest.distance[node] - share * (forest.distance[node] - forest.distance[forest.above[node]])
     xyz = np.where(np.isnan(xyz).any(axis=1, keepdims=True), forest.xyz[node], xyz)
     order = np.lexsort((distance, neurite))
@@ -103,16 +111,16 @@ def place_sites(forest: Forest, synapses: Synapses) -> Sites:
     )
 
 
-def _project_loose(forest: Forest, neurite: np.ndarray, node: np.ndarray, xyz: np.ndarray) -> np.ndarray:
-    """Fill in the missing nodes, and return how far each site is on the way to its node's parent."""
-    share = np.zeros(len(node))
-    loose = np.flatnonzero(node < 0)
-    groups = grouped(neurite[loose])
+def snapped(forest: Forest, synapses: Synapses) -> Synapses:
+    """Put each end that has no node on the nearest segment."""
+    node, share = synapses.node.copy(), synapses.share + np.zeros(synapses.node.shape)
+    loose = np.argwhere((synapses.neurite >= 0) & (node < 0))
+    groups = grouped(synapses.neurite[*loose.T])
     far = []
     for done, (owner, members) in enumerate(groups.items()):
         progress("Placing synapses", done, len(groups))
-        sites = loose[members]
-        node[sites], share[sites], misses = project(forest, owner, xyz[sites])
+        ends = tuple(loose[members].T)
+        node[ends], share[ends], misses = project(forest, owner, synapses.xyz[ends])
         size = np.linalg.norm(np.ptp(forest.xyz[forest.of(owner)], axis=0))
         if np.median(misses) > 0.5 * size > 0:
             far.append(forest.ids[owner])
@@ -123,7 +131,7 @@ def _project_loose(forest: Forest, neurite: np.ndarray, node: np.ndarray, xyz: n
             f"The synapses of {format_list(far)} lie far from the skeleton. "
             "Check that both have the same unit and the same order of x, y and z."
         )
-    return share
+    return replace(synapses, node=node, share=share)
 
 
 def in_forest_unit(forest: Forest, neurite: np.ndarray, xyz: np.ndarray) -> np.ndarray:

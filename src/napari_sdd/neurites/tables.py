@@ -176,12 +176,18 @@ def _pairs(table: pd.DataFrame, forest: Forest, numbers: NeuronNumbers) -> Synap
     columns = _keyed(table, _PAIR_COLUMNS)
     neurite = np.column_stack([_find_neurites(columns[end], numbers) for end in _ENDS])
     kept = _rows_in_set(neurite, columns["pre"], forest)
-    synapses = _synapses(table[kept], _PAIR_COLUMNS, neurite[kept], forest)
-    ids = np.column_stack([exact_ids(columns[end][kept], numbers) for end in _ENDS])
-    pre, post = np.where(synapses.neurite < 0, ids, "").T
+    table, neurite = table[kept], neurite[kept]
+    columns = _keyed(table, _PAIR_COLUMNS)
+    nodes, places = [], []
+    for owner, (end, other) in zip(neurite.T, (("pre", "post"), ("post", "pre")), strict=True):
+        places.append(in_forest_unit(forest, owner, _positions(columns, f"{end} ", "", f"{other} ")))
+        nodes.append(_nodes(columns[f"{end} node"], forest, owner, places[-1]))
+    attributes = _further_attributes(table, columns)
+    ids = np.column_stack([exact_ids(columns[end], numbers) for end in _ENDS])
+    pre, post = np.where(neurite < 0, ids, "").T
     if (strangers := np.where(pre != "", pre, post)).any():
-        synapses.attributes["outside partner"] = strangers
-    return synapses
+        attributes["outside partner"] = strangers
+    return Synapses(neurite, np.column_stack(nodes), np.stack(places, axis=1), attributes)
 
 
 def _ends(table: pd.DataFrame, forest: Forest, numbers: NeuronNumbers) -> Synapses:
@@ -206,20 +212,12 @@ def _ends(table: pd.DataFrame, forest: Forest, numbers: NeuronNumbers) -> Synaps
         owner = np.full(len(table), _owner_by_file_name(name, forest, numbers))
     neurite = np.column_stack([np.where(words.isin(own), owner, -1) for own in (_OUTPUT_WORDS, _INPUT_WORDS)])
     kept = _rows_in_set(neurite, columns["neuron"], forest)
-    return _synapses(table[kept], _END_COLUMNS, neurite[kept], forest)
-
-
-def _synapses(table: pd.DataFrame, wanted: tables.Columns, neurite: np.ndarray, forest: Forest) -> Synapses:
-    """Find the node or the position of each row's ends, which lie on these neurites."""
-    columns = _keyed(table, wanted)
-    nodes, places = [], []
-    for owner, (end, other) in zip(neurite.T, (("pre", "post"), ("post", "pre")), strict=True):
-        places.append(in_forest_unit(forest, owner, _positions(columns, f"{end} ", "", f"{other} ")))
-        nodes.append(_nodes(columns.get(f"{end} node", columns.get("node")), forest, owner, places[-1]))
+    table, owner = table[kept], owner[kept]
+    columns = _keyed(table, _END_COLUMNS)
+    xyz = in_forest_unit(forest, owner, _positions(columns, ""))
+    node = _nodes(columns["node"], forest, owner, xyz)
     attributes = _further_attributes(table, columns)
-    if columns["connector"].name:
-        attributes = {"connector_id": exact_ids(columns["connector"]), **attributes}
-    return Synapses(neurite, np.column_stack(nodes), np.stack(places, axis=1), attributes)
+    return Synapses(neurite[kept], np.column_stack([node, node]), np.stack([xyz, xyz], axis=1), attributes)
 
 
 def _keyed(table: pd.DataFrame, wanted: tables.Columns, required: Collection[str] = ()) -> Keyed:
@@ -240,6 +238,8 @@ def _further_attributes(table: pd.DataFrame, columns: Keyed) -> Attributes:
         if 0 < 4 * is_word.sum() < is_number.sum():
             line = is_word.idxmax()
             warn(f"{where(table, line)}: {cells[line]!r} is no number, so {name} was read as text.")
+    if "connector" in columns and columns["connector"].name:
+        return {"connector_id": exact_ids(columns["connector"]), **attributes}
     return attributes
 
 
@@ -289,7 +289,7 @@ def _rows_in_set(neurite: np.ndarray, ids: pd.Series, forest: Forest) -> np.ndar
 def _positions(columns: Keyed, *prefixes: str) -> np.ndarray:
     """Return each row's x, y and z from the first set of columns that has them, or NaN."""
     xyz = np.full((len(columns["x"]), 3), np.nan)
-    for prefix in [each for each in reversed(prefixes) if f"{each}x" in columns]:
+    for prefix in reversed(prefixes):
         given = np.column_stack([table_cells.numbers(columns[prefix + axis]) for axis in "xyz"])
         xyz = np.where((np.abs(given) < LARGEST_COORDINATE).all(axis=1, keepdims=True), given, xyz)
     return xyz

@@ -86,7 +86,7 @@ class Embedding(Result):
         geometry, names = self.geometry, np.array(self.nodes.names, object)
         makers: dict[str, Any] = {"coordinates": partial(self._coordinates, slice(None), geometry.points)}
         for each in geometry.removals:
-            makers[f"without-{each.criterion}"] = partial(self._coordinates, each.kept, each.reduction.points)
+            makers[f"without-{each.criterion}"] = partial(self._coordinates, each.kept, each.points)
         if club := geometry.club:
             members = {"node": names[club.members], "strength": geometry.strengths[club.members]}
             makers |= {"rich-club": club.curve, "rich-club-members": lambda: members}

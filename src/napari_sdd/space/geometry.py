@@ -18,10 +18,9 @@ from napari_sdd.space.nodes import Nodes
 from napari_sdd.space.points import (
     FEWER_NODES,
     FEWEST_NODES,
-    Reduction,
+    aligned_to,
     check_nodes,
     disparity,
-    fitted_to,
     reduce_rows,
     turned_to,
 )
@@ -120,15 +119,9 @@ class Removal:
     criterion: str
     title: str
     kept: np.ndarray  # the remaining nodes' numbers
-    reduction: Reduction  # of those nodes, aligned to their places in the whole network
+    points: np.ndarray  # of those nodes, aligned to their places in the whole network
     disparity: float
-
-    @property
-    def summary(self) -> str:
-        return (
-            f"{self.title}: {len(self.kept):,} nodes left; {self.reduction.summary}; "
-            f"disparity {self.disparity:.3f}."
-        )
+    summary: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,13 +132,10 @@ class Geometry:
     couplings: Edges  # undirected and positive
     kind: Kind
     settings: EmbeddingSettings
-    reduction: Reduction
+    points: np.ndarray
+    method: str  # in words, with its parameter
     club: RichClub | None = None
     removals: tuple[Removal, ...] = ()
-
-    @property
-    def points(self) -> np.ndarray:
-        return self.reduction.points
 
     @cached_property
     def strengths(self) -> np.ndarray:
@@ -155,7 +145,7 @@ class Geometry:
     def summary(self) -> list[str]:
         what = f"{len(self.nodes):,} nodes, {self.kind}, in {self.settings.dimensions}D"
         club = [self.club.summary(self.points)] if self.club else []
-        return [f"{what}: {self.reduction.summary}", *club, *(removal.summary for removal in self.removals)]
+        return [f"{what}: {self.method}", *club, *(removal.summary for removal in self.removals)]
 
 
 @memory_remedy(FEWER_NODES)
@@ -164,8 +154,8 @@ def intrinsic_geometry(graph: Network, settings: EmbeddingSettings, nodes: Nodes
     check_nodes(graph.name, count)
     kind = settings.kind or guess_kind(graph)
     links = couplings(graph, kind)
-    reduction = reduce_rows(profiles(links, count, kind, graph.name, settings.rank_weights), settings)
-    radii = np.hypot.reduce(reduction.points - np.median(reduction.points, axis=0), axis=1)
+    points, method = reduce_rows(profiles(links, count, kind, graph.name, settings.rank_weights), settings)
+    radii = np.hypot.reduce(points - np.median(points, axis=0), axis=1)
     if kind == "structural" and not settings.rank_weights and radii.max() > _FAR_OUT * np.median(radii):
         warn(
             f"Weakly connected nodes such as {graph.names[radii.argmax()]} lie far out and crowd the others. "
@@ -175,20 +165,20 @@ def intrinsic_geometry(graph: Network, settings: EmbeddingSettings, nodes: Nodes
         )
     edges = graph.edges if kind == "functional" else graph.edges.take(graph.edges.weight > 0)
     nodes = (nodes or Nodes.of(graph.rows)).with_communities(lambda: edges)
-    return with_nodes(Geometry(graph.name, nodes, edges, links, kind, settings, reduction), nodes)
+    return with_nodes(Geometry(graph.name, nodes, edges, links, kind, settings, points, method), nodes)
 
 
 def with_nodes(geometry: Geometry, nodes: Nodes) -> Geometry:
     """Turn the embedding to fit the nodes' anatomy, where they have one."""
     if nodes.centres is None:
         return replace(geometry, nodes=nodes)
-    points = turned_to(geometry.points, nodes.centres, geometry.settings.dimensions)
+    dimensions = geometry.settings.dimensions
+    points = turned_to(geometry.points, nodes.centres, dimensions)
     removals = tuple(
-        replace(removal, reduction=_aligned(removal.reduction, points[removal.kept], geometry.settings))
+        replace(removal, points=aligned_to(removal.points, points[removal.kept], dimensions))
         for removal in geometry.removals
     )
-    reduction = geometry.reduction._replace(points=points)
-    return replace(geometry, nodes=nodes, reduction=reduction, removals=removals)
+    return replace(geometry, nodes=nodes, points=points, removals=removals)
 
 
 @memory_remedy(FEWER_NODES)
@@ -232,11 +222,8 @@ def _remove(geometry: Geometry, criterion: str, settings: HubSettings) -> Remova
     title = _TITLES[criterion]
     name = f"{geometry.name} ({title.lower()})"
     rows = profiles(edges.between(new_index), len(kept), geometry.kind, name, embedding.rank_weights)
-    before = geometry.points[kept]
-    reduction = _aligned(reduce_rows(rows, embedding), before, embedding)
-    return Removal(criterion, title, kept, reduction, disparity(reduction.points, before))
-
-
-def _aligned(reduction: Reduction, target: np.ndarray, settings: EmbeddingSettings) -> Reduction:
-    points = fitted_to(turned_to(reduction.points, target, settings.dimensions), target)
-    return reduction._replace(points=points)
+    points, method = reduce_rows(rows, embedding)
+    points = aligned_to(points, geometry.points[kept], embedding.dimensions)
+    change = disparity(points, geometry.points[kept])
+    summary = f"{title}: {len(kept):,} nodes left; {method}; disparity {change:.3f}."
+    return Removal(criterion, title, kept, points, change, summary)

@@ -93,12 +93,12 @@ class SpaceDrawing:
     def _clouds(self) -> list[Cloud]:
         geometry, morph = self.geometry, self.picture.morph
         stops = morph_stops(geometry.nodes, geometry.points)
-        titles = {ANATOMY: "Anatomy", FLAT_MAP: "Flat map", EMBEDDING: geometry.reduction.summary}
+        titles = {ANATOMY: "Anatomy", FLAT_MAP: "Flat map", EMBEDDING: geometry.method}
         between = "Between anatomy and flat map" if morph < FLAT_MAP else "Between flat map and embedding"
         found = [(titles.get(morph, between), stops, self.style.shown)]
         for removal in geometry.removals:
             own = stops.copy()
-            own[-1, removal.kept] = removal.reduction.points / spread(geometry.points)
+            own[-1, removal.kept] = removal.points / spread(geometry.points)
             found.append((removal.title, own, self.style.shown & np.isin(range(len(own[-1])), removal.kept)))
         farthest = np.linalg.norm([own for _, own, _ in found], axis=3).max(axis=(0, 2))
         scales = REACH / farthest.clip(1e-9)[:, None, None]

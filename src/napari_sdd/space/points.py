@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh, orthogonal_procrustes
@@ -26,12 +26,6 @@ _MOST_EXACT = 150  # nodes, for t-SNE
 _MDS_ITERATIONS, _MDS_TOLERANCE, _TSNE_ITERATIONS = 300, 1e-6, 1000
 
 
-class Reduction(NamedTuple):
-    points: np.ndarray  # (nodes, 3), centred and on their principal axes; z is 0 in 2D
-    neighbours: int | None  # Isomap's k
-    summary: str
-
-
 def check_nodes(name: str, count: int) -> None:
     if count < FEWEST_NODES:
         raise InputError(
@@ -43,13 +37,16 @@ def check_nodes(name: str, count: int) -> None:
         )
 
 
-def reduce_rows(rows: np.ndarray, settings: EmbeddingSettings) -> Reduction:
-    """The rows are used up, since large networks leave no room for a copy."""
+def reduce_rows(rows: np.ndarray, settings: EmbeddingSettings) -> tuple[np.ndarray, str]:
+    """Return (nodes, 3) points, centred and on their principal axes, and the method in words.
+
+    z is 0 in 2D. The rows are used up, since large networks leave no room for a copy.
+    """
     progress("Embedding")
     scale = rows.max() or 1.0  # so that squares stay in range
     rows /= scale
     distances = _distances(rows)
-    dimensions, neighbours = min(settings.dimensions, len(rows) - 1), None
+    dimensions = min(settings.dimensions, len(rows) - 1)
     if settings.method == "isomap":
         neighbours = connecting_neighbours(distances, settings.neighbours)
         points, summary = scale * _isomap(distances, dimensions, neighbours), f"Isomap, k = {neighbours}"
@@ -61,7 +58,7 @@ def reduce_rows(rows: np.ndarray, settings: EmbeddingSettings) -> Reduction:
         summary = f"t-SNE, perplexity {perplexity:.3g}"
     points = points - points.mean(axis=0)
     points = signed(points @ np.linalg.svd(points, full_matrices=False)[2].T)
-    return Reduction(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), neighbours, summary)
+    return np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), summary
 
 
 def _distances(rows: np.ndarray) -> np.ndarray:
@@ -208,6 +205,10 @@ def turned_to(points: np.ndarray, target: np.ndarray, dimensions: int = 3) -> np
 def fitted_to(points: np.ndarray, target: np.ndarray) -> np.ndarray:
     """Give the points the target's centre and spread. A least-squares scale would shrink a poor fit."""
     return standardised(points) * spread(target) + target.mean(axis=0)
+
+
+def aligned_to(points: np.ndarray, target: np.ndarray, dimensions: int) -> np.ndarray:
+    return fitted_to(turned_to(points, target, dimensions), target)
 
 
 def disparity(first: np.ndarray, second: np.ndarray) -> float:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from napari_sdd.data.edges import Edges, strongest
 from napari_sdd.data.graph_measures import degree, strength
@@ -128,14 +129,18 @@ def rewired(edges: Edges, count: int, seed: int) -> Iterator[tuple[np.ndarray, n
             ends = random.permuted(random.permutation(ends), axis=1)
             (a, b), (c, d) = ends[:half].T, ends[half : 2 * half].T
             swaps = np.flatnonzero(~joined[a, d] & ~joined[c, b])
-            new = np.sort([np.r_[a[swaps], c[swaps]], np.r_[d[swaps], b[swaps]]], axis=0)
-            _, which, repeats = np.unique(new[0] * count + new[1], return_inverse=True, return_counts=True)
-            swaps = swaps[(repeats[which] == 1).reshape(2, -1).all(axis=0)]
+            new = np.append(_code(a[swaps], d[swaps], count), _code(c[swaps], b[swaps], count))
+            swaps = swaps[~pd.Index(new).duplicated(keep=False).reshape(2, -1).any(axis=0)]
             a, b, c, d = a[swaps], b[swaps], c[swaps], d[swaps]
             joined[a, b] = joined[b, a] = joined[c, d] = joined[d, c] = False
             joined[a, d] = joined[d, a] = joined[c, b] = joined[b, c] = True
             ends[swaps, 1], ends[half + swaps, 1] = d, b
         yield ends[:, 0], ends[:, 1]
+
+
+def _code(source: np.ndarray, target: np.ndarray, count: int) -> np.ndarray:
+    """Return a number for each edge, whichever way it runs."""
+    return np.minimum(source, target) * count + np.maximum(source, target)
 
 
 def club_section() -> Section:

@@ -179,16 +179,13 @@ def test_hidden_groups_removals_and_exports(dock, embedded, settle, tmp_path):
     assert {key[0] for key in places(tab)} == {"R"} and len(places(tab, 2)) < len(places(tab)) == 41
     assert tab.chart.scene and "Removed by strength" in tab.hub_summary.value
     assert "taken as structural" in tab.jobs.notes[0]
+    tab.table.value = "without-strength"
     for name in ("c.csv", "m.glb", "f.svg"):
         tab.export.export(tmp_path / name)
         settle()
-    assert len(pd.read_csv(tmp_path / "c-without-strength.csv")) == 66
+    assert len(pd.read_csv(tmp_path / "c.csv")) == 66
     assert "R_SFG" in trimesh.load(tmp_path / "m.glb").graph.nodes
     assert "Rich-club curve" in (tmp_path / "f.svg").read_text()
-    (tmp_path / "c.csv").unlink()
-    tab.export.export(tmp_path / "c.csv")
-    settle()
-    assert "would be replaced" in tab.file_jobs.error.value
 
     for heading in dock.findChildren(QAbstractButton, "foldout heading"):
         if heading.text().startswith("▸"):

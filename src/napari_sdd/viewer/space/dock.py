@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 from magicgui.widgets import CheckBox, Label
 from napari import Viewer
@@ -14,7 +13,6 @@ from qtpy.QtWidgets import QTabBar
 
 from napari_sdd.feedback import InputError
 from napari_sdd.io import samples
-from napari_sdd.io.files import TABLE_SUFFIXES
 from napari_sdd.io.networks.reading import network_parts
 from napari_sdd.io.settings import MatchSettings, MatrixSettings, NetworkSettings
 from napari_sdd.scene.marks import Page, Scene
@@ -27,6 +25,7 @@ from napari_sdd.space.series_plots import usual_groups
 from napari_sdd.space.settings import (
     CRITERIA,
     EMBEDDING,
+    MODEL_SUFFIXES,
     STRENGTH,
     EmbeddingSettings,
     HubSettings,
@@ -116,7 +115,7 @@ class GeometryTab(SpaceTab[Embedding]):
             hint="Place each node by its connections. Choose a matrix, or leave it empty to use the flat "
             "map's network, and press Embed.",
             stage="Embedding",
-            files={".csv": "Coordinates", ".glb": "3D model for headsets", ".gltf": "3D model as text"},
+            files={".csv": "Table", ".glb": "3D model for headsets", ".gltf": "3D model as text"},
         )
         options, looks = self.options, self.looks
         self.layers_3d, self._dimensions = Layers3D(viewer), 0
@@ -149,6 +148,7 @@ class GeometryTab(SpaceTab[Embedding]):
             Foldout("Direction and stereo", looks.take(*_ANGLES, "stereo", sliders=_ANGLES), self.face_on),
             Foldout("Colour scale", PlainLabel("For the nodes' strength, or else for edges."), looks.rest()),
             Foldout("Figure size", self.figure.rest()),
+            self.table,
             self.export,
         )
         options.controls["remove"].offer(CRITERIA)
@@ -205,6 +205,7 @@ class GeometryTab(SpaceTab[Embedding]):
         geometry, nodes = result.geometry, result.nodes
         self.offer_colours([*nodes.grouping_names, STRENGTH])
         self.glyph.set_options([("discs", None), *((name, name) for name in nodes.grouping_names)])
+        self.table.set_options((name, name) for name in result._table_makers())
         self._list_groups()
         self.morph.enabled = has_anatomy = nodes.centres is not None
         if not has_anatomy:
@@ -271,7 +272,8 @@ class GeometryTab(SpaceTab[Embedding]):
         return self.styled().drawing.scene if self.result else None
 
     def writer(self) -> Writer:
-        return partial(_write_with_companions, self.styled(), HubSettings(**self.options.values(HubSettings)))
+        result, table = self.styled(), self.table.value
+        return lambda path: result.save(path, None if path.suffix.lower() in MODEL_SUFFIXES else table)
 
     def _list_groups(self) -> None:
         nodes = super().styled().nodes
@@ -303,15 +305,6 @@ class GeometryTab(SpaceTab[Embedding]):
         """The figure that is exported is seen as the camera sees it."""
         if self.viewer.dims.ndisplay == 3:
             self.looks.set_values(**view_angles(self.layers_3d.rotation))
-
-
-def _write_with_companions(result: Embedding, hubs: HubSettings, path: Path) -> None:
-    companions = hubs.companions(path) if path.suffix.lower() in TABLE_SUFFIXES else {}
-    # The user has agreed to replace only the file that they named.
-    if not path.exists() and (taken := [other.name for other in companions if other.exists()]):
-        raise InputError(f"{taken[0]} would be replaced as well. Choose another name.")
-    for name, table in {path: None, **companions}.items():
-        result.save(name, table)
 
 
 class SeriesTab(SpaceTab[SeriesEmbedding]):
