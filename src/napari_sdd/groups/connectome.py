@@ -17,12 +17,14 @@ import pandas as pd
 from nibabel import streamlines
 from scipy.ndimage import binary_erosion
 from scipy.spatial import KDTree
+from scipy.special import entr
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.orientation import Volume, extent_text, with_true_axes
 from napari_sdd.atlas.regions import RegionSide
 from napari_sdd.atlas.sampling import label_halves_in_box
 from napari_sdd.data.network import NetworkNode, check_cells
+from napari_sdd.data.values.measure import ratio
 from napari_sdd.feedback import InputError, Option, listening, note, progress, warn
 from napari_sdd.flatmap.draw.map_scene import map_scene
 from napari_sdd.flatmap.levels import place_order
@@ -199,9 +201,7 @@ class Streamlines:
         vectors, lengths, owner = self._steps
         nearest = abs(vectors.astype(np.float32) @ _AXES).argmax(axis=1)
         along = np.bincount(owner * _ORIENTATIONS + nearest, lengths, len(self) * _ORIENTATIONS)
-        with np.errstate(invalid="ignore"):
-            shares = along.reshape(-1, _ORIENTATIONS) / self.length[:, None]
-        return abs((shares * np.log2(np.where(shares > 0, shares, 1))).sum(axis=1))
+        return entr(ratio(along.reshape(-1, _ORIENTATIONS), self.length[:, None])).sum(axis=1) / np.log(2)
 
     def mean_along(self, samples: np.ndarray) -> np.ndarray:
         """Average a value at each point over the length of each streamline, leaving out NaN."""
@@ -210,8 +210,7 @@ class Streamlines:
         return self._mean(self.owner, np.where(weights > 0, samples, 0), weights)
 
     def _mean(self, owner: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        with np.errstate(invalid="ignore"):
-            return np.bincount(owner, values * weights, len(self)) / np.bincount(owner, weights, len(self))
+        return ratio(np.bincount(owner, values * weights, len(self)), np.bincount(owner, weights, len(self)))
 
     def _thinned(self) -> Streamlines:
         per_step = _STEP * (self.sizes - 1) / np.maximum(self.length, 1e-12)
@@ -322,7 +321,7 @@ def connectome(
     check_cells(f"A connectome of {regions.image.name}", (size, size))
     counts = np.zeros(size * size, np.int64)
     sums = {feature: np.zeros(size * size) for feature in (*_SHAPE_FEATURES, *scalars)}
-    unmeasured: dict[str, list[np.ndarray]] = {feature: [] for feature in sums}
+    measured = {feature: np.zeros(size * size, np.int32) for feature in sums}
     total = loops = 0
     for batch, nodes in assigned(name, batches, regions, settings.radius):
         placed = nodes[:, 0] >= 0
@@ -336,7 +335,7 @@ def connectome(
         measures += [lines.mean_along(image.sample(lines.points)) for image in scalars.values()]
         for feature, values in zip(sums, measures, strict=True):
             np.add.at(sums[feature], cells, np.nan_to_num(values))
-            unmeasured[feature].append(cells[np.isnan(values)])
+            np.add.at(measured[feature], cells[~np.isnan(values)], np.int32(1))
     joined = int(counts.sum())
     if not joined:
         raise InputError(
@@ -350,22 +349,16 @@ def connectome(
         f"{name}: {joined:,} of {total:,} streamlines join two regions; {loops:,} stay within one, and "
         f"{lost:,} have an end more than {settings.radius:g} mm from any."
     )
-    matrices = {"count": counts}
-    for feature, totals in sums.items():
-        lacking = np.concatenate(unmeasured[feature])
-        if feature in scalars:
-            _check_coverage(name, scalars[feature], len(lacking), joined)
-        measured = counts - np.bincount(lacking, minlength=len(counts))
-        matrices[feature] = np.where(counts > 0, totals / np.where(measured > 0, measured, np.nan), 0)
-    return {feature: (half := each.reshape(size, size)) + half.T for feature, each in matrices.items()}
-
-
-def _check_coverage(name: str, image: Volume, lacking: int, total: int) -> None:
-    where = f"{lacking:,} of {total:,} streamlines of {name} lie outside the values of {image.name}"
-    if 2 * lacking > total:
-        raise InputError(f"{where}, which spans {image.extent} mm. {_REMEDY}")
-    if lacking:
-        warn(f"{where}, and do not count towards its means.")
+    for feature, image in scalars.items():
+        lacking = joined - int(measured[feature].sum())
+        where = f"{lacking:,} of {joined:,} streamlines of {name} lie outside the values of {image.name}"
+        if 2 * lacking > joined:
+            raise InputError(f"{where}, which spans {image.extent} mm. {_REMEDY}")
+        if lacking:
+            warn(f"{where}, and do not count towards its means.")
+    means = {feature: np.where(counts, ratio(sums[feature], measured[feature]), 0) for feature in sums}
+    halves = {feature: each.reshape(size, size) for feature, each in ({"count": counts} | means).items()}
+    return {feature: half + half.T for feature, half in halves.items()}
 
 
 def read_tracts(source: Any) -> Iterator[Streamlines]:

@@ -68,6 +68,11 @@ class Contrast:
         return self.predictor or " × ".join(filter(None, [" vs ".join(self.names), self.interaction]))
 
     @property
+    def columns(self) -> list[str]:
+        """Those that chose the members."""
+        return [column for group in self.groups for column in group.columns]
+
+    @property
     def members(self) -> np.ndarray:
         """The first group's rows, then the second's, and so on."""
         return np.array([row for group in self.groups for row in group.members], int)
@@ -293,7 +298,7 @@ def columns_used(asked: ComparisonInputs, settings: ModelSettings) -> list[str]:
     chosen = [each for each in _listed(asked.groups) if isinstance(each, Contrast)]
     named = [asked.by, asked.predictor, asked.interaction, settings.paired]
     named += [*settings.covariates, *settings.categorical, *settings.continuous]
-    named += [column for each in chosen for group in each.groups for column in group.columns]
+    named += [column for each in chosen for column in each.columns]
     return [*filter(None, named), *(str(each).partition("=")[0] for each in _conditions(asked.where))]
 
 

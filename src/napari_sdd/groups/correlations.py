@@ -53,8 +53,6 @@ _DRAWS = {
     "shuffles within groups": "shuffles of each region within each group",
     "permutations of ties": "permutations about the groups' least values",
 }
-_LEGEND: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2, "frameon": False}
-_LEGEND |= {"title_fontsize": 8, "fontsize": 7, "handletextpad": 0, "columnspacing": 0.3, "borderaxespad": 0}
 _REDS, _BLUES = ("#f4b6a0", "#d6604d", "#8b1020"), ("#a6cde4", "#4393c3", "#12467f")
 
 
@@ -204,7 +202,18 @@ class CorrelationNetworks(GroupResult, MatrixResult):
             dots.set_label(
                 f" {study.names[group]}: r = {self.found.r[group, column]:.2f}".replace("$", r"\$")
             )
-        ax.legend(title=self.title, **_LEGEND)
+        ax.legend(
+            title=self.title,
+            title_fontsize=8,
+            fontsize=7,
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=2,
+            frameon=False,
+            handletextpad=0,
+            columnspacing=0.3,
+            borderaxespad=0,
+        )
         ax.set_xlabel(self.base.names[ends[0]], parse_math=False)
         ax.set_ylabel(self.base.names[ends[1]], parse_math=False)
 

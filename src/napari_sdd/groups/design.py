@@ -317,7 +317,7 @@ def _ask_about_design(
     """Ask about codes for missing, ids that recur, and numbers among the `terms` that may be categories."""
     members = contrast.members
     questions: list[Question] = []
-    used = [*(name for group in contrast.groups for name in group.columns), contrast.predictor, *terms]
+    used = [*contrast.columns, contrast.predictor, *terms]
     try:
         subjects.refuse_codes(filter(None, used), members)
     except AmbiguousInputError as error:

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import nibabel
 import numpy as np
 import pandas as pd
-from nibabel.affines import apply_affine
+from nibabel.affines import apply_affine, from_matvec
 from scipy.ndimage import gaussian_filter
 
 from napari_sdd.atlas.orientation import Volume
 from napari_sdd.data.subjects import Subjects
+from napari_sdd.data.values.measure import ratio
 from napari_sdd.feedback import InputError, Option, note, progress
 from napari_sdd.groups.connectome import (
     Streamlines,
@@ -29,7 +31,7 @@ from napari_sdd.groups.connectome import (
 from napari_sdd.groups.design import StudyDesign
 from napari_sdd.groups.draw.base_map import EdgeMap
 from napari_sdd.groups.findings import EffectTests
-from napari_sdd.groups.matrices import is_pattern, located, naming_subject, subject_files
+from napari_sdd.groups.matrices import is_pattern, located, subject_files
 from napari_sdd.groups.settings import ConnectomeSettings, FibreSettings
 from napari_sdd.io.files import decoding, short_name, split_selector
 from napari_sdd.io.volumes import reading
@@ -62,8 +64,7 @@ def edge_fibres(
     return lines, count
 
 
-@dataclass(frozen=True, eq=False)
-class VoxelTests:
+class VoxelTests(NamedTuple):
     """The tests in the voxels that fibres pass through."""
 
     voxels: np.ndarray  # (voxels, 3) indices
@@ -115,13 +116,8 @@ def _smoothed_near(image: Volume, points: np.ndarray, smoothing: float) -> Volum
     high = (indices.max(axis=0) + 4 * sigma + 2).clip(0, last).astype(int)
     part = image.voxels[tuple(map(slice, low, high + 1))].astype(float)
     given = np.isfinite(part)
-    with np.errstate(invalid="ignore"):
-        smooth = gaussian_filter(np.where(given, part, 0), sigma) / gaussian_filter(
-            given.astype(float), sigma
-        )
-    affine = image.affine.copy()
-    affine[:3, 3] = image.positions(low)
-    return replace(image, voxels=smooth, affine=affine)
+    smooth = ratio(gaussian_filter(np.where(given, part, 0), sigma), gaussian_filter(1.0 * given, sigma))
+    return replace(image, voxels=smooth, affine=image.affine @ from_matvec(np.eye(3), low))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -166,7 +162,7 @@ def find_fibres(base: EdgeMap, finding: EffectTests, edge: int, settings: FibreS
         )
     lines, in_first, total = [], [], 0
     for row, file in files.items():
-        with naming_subject(None if row is None else subjects.ids[row], "The tracts"):
+        with _naming_subject(None if row is None else subjects.ids[row], "The tracts"):
             own, count = edge_fibres(
                 short_name(file), read_tracts(file), regions, pairs, _MOST_FIBRES // len(files)
             )
@@ -203,18 +199,14 @@ def _tested_along(lines: list[np.ndarray], finding: EffectTests, settings: Fibre
 def _node_pairs(base: EdgeMap, regions: TractNodes, edge: int) -> list[tuple[int, int]]:
     """A node of the map may cover several labels."""
     edges = base.placed(np.array([edge]))
-    if base.layout is None or not len(edges):
+    if (layout := base.layout) is None or not len(edges):
         raise InputError(f"{base.column_name(edge)} has an end that is not in the atlas, and so no fibres.")
 
-    nodes = base.layout.nodes
-
     def parts(number: int) -> list[int]:
-        node = nodes[number]
-        return [
-            part
-            for part, place in enumerate(regions.places)
-            if place.region in (*node.labels, *map(abs, node.labels)) and node.side in (None, place.side)
-        ]
+        node = layout.nodes[number]
+        labels = {*node.labels, *map(abs, node.labels)}
+        places = enumerate(regions.places)
+        return [part for part, (label, side) in places if label in labels and node.side in (None, side)]
 
     _, sources, targets = base.strands(edges)
     return [pair for a, b in zip(sources, targets, strict=True) for pair in product(parts(a), parts(b))]
@@ -226,7 +218,7 @@ def _read_subject_maps(source: str, subjects: Subjects, rows: Sequence[int]) -> 
         files = subject_files("map", source, subjects, rows)
         for number, (row, file) in enumerate(zip(rows, files, strict=True)):
             progress("Reading the subjects' maps", number, len(rows))
-            with naming_subject(subjects.ids[row], "The map"):
+            with _naming_subject(subjects.ids[row], "The map"):
                 image = read_scalar_map(file)
             yield replace(image, name=f"the map of subject {subjects.ids[row]} ({image.name})")
         return
@@ -245,3 +237,11 @@ def _read_subject_maps(source: str, subjects: Subjects, rows: Sequence[int]) -> 
         with reading(path.name, "NIfTI file"), decoding(ValueError, OSError):
             voxels = np.asarray(stack.dataobj[..., row], np.float32)
         yield Volume(voxels, affine=stack.affine, name=path.name)
+
+
+@contextmanager
+def _naming_subject(subject: str | None, what: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise error if subject is None else InputError(f"{what} of subject {subject}: ", error) from None

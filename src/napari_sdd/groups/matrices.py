@@ -6,8 +6,7 @@ import math
 import os
 import re
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -88,16 +87,6 @@ def named_sources(texts: Sequence[str], option: str, example: str) -> dict[str, 
             raise InputError(f"{option} names {name} twice. Give each its own name.")
         sources[name] = source
     return sources
-
-
-@contextmanager
-def naming_subject(subject: str | None, what: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        if subject is None:
-            raise
-        raise InputError(f"{what} of subject {subject}: ", error) from None
 
 
 def read_cohort(

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QApplication, QComboBox, QLineEdit
 
 from napari_sdd import compare
+from napari_sdd.data.subjects import Subjects
 from napari_sdd.feedback import listening
 from napari_sdd.groups.contrasts import choose_contrasts
 from napari_sdd.groups.draw.charts import SLIDER, SLIDER_Y, WIDTH, sector_centre
@@ -102,7 +105,6 @@ def test_from_an_empty_dock_to_ordered_comparisons_of_own_files(dock, tmp_path):
     assert [len(each.groups[0]) for each in dock.comparisons.contrasts] == [12, 6, 12]
     assert remarks(dock, 1).startswith("ill (n = 12) vs well (n = 12) 4 edges")
 
-    press(dock.comparisons.up)
     press(dock.comparisons.remove_button)
     dock.comparisons.list.model().moveRow(QModelIndex(), 1, QModelIndex(), 0)  # what a drop does
     dock.settle()
@@ -204,7 +206,7 @@ def test_the_table_sorts_by_number_and_selects_an_edges_fibres(sample):
     sample.settle()
     assert viewer.dims.ndisplay == 3
     assert len(sample.view.scene["selected"].lines) >= 1
-    _, regions, fibres, lower, higher = sample.fibres.layers.layers
+    _, regions, fibres, lower, higher = sample.fibres.layers
     assert fibres.name == f"fibres {table.rows[0].name}"
     # The fibres start in one of the regions, and run through the voxels that differ.
     assert regions.data[tuple(np.round(regions.world_to_data(fibres.data[0, 0])).astype(int))] > 0.4
@@ -236,7 +238,7 @@ def test_a_click_on_an_edge_shows_each_groups_own_fibres_or_names_who_lacks_them
     (tmp_path / "s37.tck").write_bytes((tmp_path / "s01.tck").read_bytes())
     sample.fibres.form.edited.emit("tracts")
     sample.settle()
-    assert len(np.unique(sample.fibres.layers.layers[-1].edge_color, axis=0)) == 2
+    assert len(np.unique(sample.fibres.layers[-1].edge_color, axis=0)) == 2
     layers = list(sample.viewer.layers)
     sample.viewer.window.remove_dock_widget("all")
     assert list(sample.viewer.layers) == layers
@@ -259,10 +261,9 @@ def test_tests_and_models_follow_their_controls_and_all_controls_fit_and_explain
 
 
 def test_a_picked_file_names_its_features(tmp_path):
-    assert features_of(tmp_path / "sub-10/sub-10_fa.csv", ["1", "10"], tmp_path) == [
-        ("fa", "sub-{id}/sub-{id}_fa.csv")
-    ]
-    stacks = features_of(samples.FOLDER / "synthetic-cohort.npz", [], samples.FOLDER)
+    subjects = replace(Subjects.named("people.csv", ["1", "10"]), folder=tmp_path)
+    assert features_of(tmp_path / "sub-10/sub-10_fa.csv", subjects) == [("fa", "sub-{id}/sub-{id}_fa.csv")]
+    stacks = features_of(samples.FOLDER / "synthetic-cohort.npz", replace(subjects, folder=samples.FOLDER))
     assert stacks == [(name, f"synthetic-cohort.npz#{name}") for name in ("FA", "MD", "count")]
 
 

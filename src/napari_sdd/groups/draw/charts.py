@@ -218,7 +218,7 @@ def plot_distribution(ax: Axes, finding: EffectTests, cell: HeatmapCell) -> None
 
 def plot_subjects(ax: Axes, finding: EffectTests, column: int, name: str) -> None:
     """Dots are the values before any adjustment; hollow ones were filtered out. Bars are means."""
-    dots = Dots.of(finding, [column])
+    dots = Dots(finding, [column])
     values, places = dots.values[:, 0], np.arange(len(dots.names))
     colour = np.array(dots.colours)[dots.lanes]
     if (x := dots.predictor) is not None:

@@ -16,15 +16,7 @@ import numpy as np
 
 from napari_sdd.feedback import Option, pluralise, warn
 from napari_sdd.groups.draw.base_map import CohortMap
-from napari_sdd.groups.draw.dots import (
-    Axis,
-    ChartRow,
-    Dots,
-    chart_rows,
-    group_colours,
-    in_anatomical_order,
-    wanted_columns,
-)
+from napari_sdd.groups.draw.dots import Axis, ChartRow, Dots, chart_rows, group_colours, wanted_columns
 from napari_sdd.groups.draw.panels import Panel, edge_key, facts, listed_remarks, panel_figure
 from napari_sdd.groups.findings import EffectTests, Findings
 from napari_sdd.scene.colours import CLEAR, FAINT_INK, INK, WHITE, mix, rgba, solid
@@ -107,7 +99,7 @@ def dot_chart(base: CohortMap, findings: Findings, page: Page) -> Scene:
     columns, kind = wanted_columns(base, findings)
     rows = chart_rows(base, columns if kind == "selected" else columns[: findings[0].display.most_edges])
     title, lines = listed_remarks(findings)
-    grid = _Grid.fitted(rows, [Dots.of(finding, []) for finding in findings], page, len(lines) + 2)
+    grid = _Grid.fitted(rows, [Dots(finding, []) for finding in findings], page, len(lines) + 2)
     if len(rows) > grid.most_rows:
         warn(
             f"The chart has room for {grid.most_rows:,} of {pluralise(len(columns), findings[0].unit)}, and "
@@ -117,10 +109,10 @@ def dot_chart(base: CohortMap, findings: Findings, page: Page) -> Scene:
             Option("height"),
             ".",
         )
-    rows = in_anatomical_order(rows[: grid.most_rows])
+    rows = sorted(rows[: grid.most_rows], key=lambda row: row.rank)
     if rows and (kind == "misses" or len(rows) < len(columns)):
         lines.append(f"Shown are the {pluralise(len(rows), findings[0].unit)} with the least p")
-    dots = [Dots.of(finding, [row.column for row in rows]) for finding in findings]
+    dots = [Dots(finding, [row.column for row in rows]) for finding in findings]
     names = list(dict.fromkeys(name for each in dots for name in each.names))
     colours = dict(
         zip(names, dots[0].colours if names == dots[0].names else group_colours(len(names)), strict=True)
@@ -197,7 +189,7 @@ def _blocks(
             finding = dots[number].finding
             alike = [each for each in dots if each.finding.feature == finding.feature]
             axis = Axis.of(alike, finding.title.removeprefix("log ") if finding.transform else finding.title)
-            part = Dots.of(finding, [row.column for row in own])
+            part = Dots(finding, [row.column for row in own])
             plot = _Plot(part, own, axis, max(pitch - beside, _GAP), grid.row, colours)
             panel = plot.marks(finding.contrast.name if has_comparisons else "")
             corner = left + sum(widths) + place * pitch, top

@@ -43,6 +43,11 @@ class ChartRow(NamedTuple):
     sites: tuple[Site, ...]  # a region, or an edge's two ends
 
     @property
+    def rank(self) -> tuple[object, ...]:
+        """Sorts into anatomical order."""
+        return sorted(site.rank for site in self.sites), self.column
+
+    @property
     def full_label(self) -> str:
         name = self.sites[0].name
         return f"{name} ({self.label})" if name and len(self.sites) == 1 else self.label
@@ -69,16 +74,12 @@ def wanted_columns(base: CohortMap, findings: Findings) -> tuple[np.ndarray, str
 
 
 def chart_rows(base: CohortMap, columns: np.ndarray) -> list[ChartRow]:
-    sites, rows = _sites(base), []
-    for column in columns.tolist():
-        ends = base.edges.pairs[column] if isinstance(base, EdgeMap) else [column]
-        label = base.column_name(column)
-        rows.append(ChartRow(column, label, tuple(sites[end] for end in ends)))
-    return rows
-
-
-def in_anatomical_order(rows: Sequence[ChartRow]) -> list[ChartRow]:
-    return sorted(rows, key=lambda row: (sorted(site.rank for site in row.sites), row.column))
+    sites = _sites(base)
+    ends = base.edges.pairs[columns] if isinstance(base, EdgeMap) else columns[:, None]
+    return [
+        ChartRow(column, base.column_name(column), tuple(sites[end] for end in own))
+        for column, own in zip(columns.tolist(), ends, strict=True)
+    ]
 
 
 def _sites(base: CohortMap) -> list[Site]:
@@ -147,35 +148,18 @@ def group_colours(count: int, levels: int = 1) -> list[str]:
     return [PURPLE, ORANGE][:count] if count < 3 else to_hex(darkened)
 
 
-@dataclass(frozen=True, eq=False)
 class Dots:
-    """Some columns of a finding, before any adjustment. A row is one of the design's."""
+    """Some columns of a finding, before any adjustment. Rows are the design's, with a lane for each group."""
 
-    finding: EffectTests
-    columns: Sequence[int]
-    values: np.ndarray
-    is_used: np.ndarray  # false for those that are missing, or that the filter took out
-    lanes: np.ndarray  # each row's group
-    names: Sequence[str]  # of the lanes
-
-    @classmethod
-    def of(cls, finding: EffectTests, columns: Sequence[int]) -> Self:
+    def __init__(self, finding: EffectTests, columns: Sequence[int]) -> None:
         study = finding.study
+        self.finding, self.columns = finding, columns
+        self.lanes, self.names, self.predictor = study.labels, study.names, study.scores
+        self.predictor_name = study.contrast.predictor or study.contrast.interaction
+        self.colours = group_colours(len(self.names), len(study.levels))
         used = study.averaged(finding.usable(columns))
-        values = np.where(np.isnan(used), study.averaged(finding.values[:, columns]), used)
-        return cls(finding, columns, values, ~np.isnan(used), study.labels, study.names)
-
-    @property
-    def predictor(self) -> np.ndarray | None:
-        return self.finding.study.scores
-
-    @property
-    def colours(self) -> list[str]:
-        return group_colours(len(self.names), len(self.finding.study.levels))
-
-    @property
-    def predictor_name(self) -> str:
-        return self.finding.contrast.predictor or self.finding.contrast.interaction
+        self.is_used = ~np.isnan(used)  # false for those that are missing, or that the filter took out
+        self.values = np.where(self.is_used, used, study.averaged(finding.values[:, columns]))
 
     @property
     def means(self) -> np.ndarray:
@@ -233,10 +217,8 @@ class Axis:
     @classmethod
     def of(cls, panels: Sequence[Dots], title: str) -> Self:
         """Fit one axis to the panels of a feature. It is in the values' own unit, even for logarithms."""
-        numbers = np.concatenate([each.values.ravel() for each in panels])
-        numbers = np.append(
-            numbers, [each.finding.against for each in panels if each.finding.against is not None]
-        )
+        lines = [each.finding.against for each in panels if each.finding.against is not None]
+        numbers = np.concatenate([lines, *(each.values.ravel() for each in panels)])
         if transform := panels[0].finding.transform:
             added = transform.removeprefix("ln(x").removesuffix(")")
             title += added if transform.startswith("ln(x") else ", from count + 1"

@@ -15,6 +15,7 @@ from napari import Viewer
 from qtpy.QtWidgets import QApplication
 
 from napari_sdd.atlas.name_index import MatchError
+from napari_sdd.data.subjects import Subjects
 from napari_sdd.data.values.settings import MeasureInputs, PointSettings, TableSettings, ValueInputs
 from napari_sdd.feedback import note, warn
 from napari_sdd.flatmap.settings import NAMED_LEVELS
@@ -56,7 +57,6 @@ from napari_sdd.viewer.groups.panels import (
     QualityPanel,
     SubjectsPanel,
     TopTable,
-    changed_columns,
     read_data,
 )
 from napari_sdd.viewer.painting import Hit
@@ -108,15 +108,10 @@ class GroupsDock(ResultDock[GroupResult]):
         self.looks.context = self._context_of_looks
         self.pointer.can_drag = lambda hit: hit.role == "pearls"
         self.pointer.dragged.connect(self._on_drag)
-        edits = (
-            self.features.edited,
-            self.comparisons.reordered,
-            self.correlating.changed,
-        )
-        for signal in (*edits, self.atlas.changed, self.regions.changed, self.surface.changed):
-            signal.connect(self.run, max_args=0)
-        for panel in (self.features, self.chooser):
-            panel.refused.connect(self.jobs.complain)
+        for control in (self.correlating, self.atlas, self.regions, self.surface):
+            control.changed.connect(self.run, max_args=0)
+        self.features.edited.connect(self.run)
+        self.comparisons.reordered.connect(self.run)
         self.quality.edited.connect(self._on_thresholds, max_args=0)
         self.comparisons.chosen.connect(self._on_comparison)
         self.findings.chosen.connect(self.select_column)
@@ -127,7 +122,11 @@ class GroupsDock(ResultDock[GroupResult]):
     def _make_controls(self) -> None:
         options = self.options
         options.skip("features", "by", "groups")
-        self.features, self.chooser, self.comparisons = FeatureList(), GroupChooser(), ComparisonList()
+        self.features, self.chooser, self.comparisons = (
+            FeatureList(self.jobs),
+            GroupChooser(self.jobs),
+            ComparisonList(),
+        )
         self.quality, self.subjects, self.findings = QualityPanel(), SubjectsPanel(), TopTable()
         self.fibres, self.summary, self.methods = FibrePanel(self, self.features), PlainLabel(), PlainLabel()
         tip = (
@@ -191,15 +190,8 @@ class GroupsDock(ResultDock[GroupResult]):
         set_quietly(self.atlas, samples.VOLUME)
         set_quietly(self.regions, samples.REGIONS)
         values = samples.FOLDER / "synthetic-thickness.csv" if of_values else None
-        self.options.set_values(
-            subjects=_SAMPLE,
-            values=values,
-            image=None,
-            points=None,
-            node_names=None,
-            column_names=None,
-            matches=None,
-        )
+        others = dict.fromkeys(("image", "points", "node_names", "column_names", "matches"))
+        self.options.set_values(subjects=_SAMPLE, values=values, **others)
         names = () if of_values else ("FA", "MD", "count")
         self.features.set_sources({name: f"synthetic-cohort.npz#{name}" for name in names})
         self.fibres.form.set_values(tracts="synthetic-tracts.tck", maps="synthetic-fa-subjects.nii.gz")
@@ -253,11 +245,7 @@ class GroupsDock(ResultDock[GroupResult]):
         with self.jobs.complaining():
             options = self.options.values()
             wanted = {name: options[name] for name in _READING}
-            wanted |= {
-                "atlas": self.atlas.value,
-                "regions": self.regions.value,
-                "surface": self.surface.value,
-            }
+            wanted |= {each.name: each.value for each in (self.atlas, self.regions, self.surface)}
             if wanted == self._data.options:
                 super().run(live=live)
             else:
@@ -410,29 +398,24 @@ class GroupsDock(ResultDock[GroupResult]):
         return strokes("selected", found, _CHOSEN, (scene.bounds[2] - scene.bounds[0]) / 170)
 
     def _on_read(self, data: CohortData) -> None:
-        subjects, preset = data.subjects, self._preset
-        changed = None if preset else changed_columns(self.chooser.subjects, subjects)
-        if changed is None:
-            self.comparisons.set_contrasts(
-                choose_contrasts(subjects, "stage", preset) if subjects and preset else []
-            )
+        """The same subjects, as after a code for missing, keep the model and the groups that still hold."""
+        before, subjects, preset = self.chooser.subjects, data.subjects, self._preset
+        if before and subjects and not preset and _outline(before) == _outline(subjects):
+            changed = {name for name in subjects.columns if subjects.columns[name] != before.columns[name]}
+            contrasts = [each for each in self.comparisons.contrasts if changed.isdisjoint(each.columns)]
+            self.chooser.set_subjects(subjects, is_new=False)
+        else:
+            contrasts = choose_contrasts(subjects, "stage", preset) if subjects and preset else []
+            self.chooser.set_subjects(subjects)
             self.quality.thresholds = {}
             self.options.clear(self._model)
             self._offer_columns(data)
             self.sections["Groups"].expand(subjects is not None)
             self.sections["Data"].expand(not preset)
-        elif changed:  # as by a code for missing, which leaves the model and the other groups alone
-            self.comparisons.set_contrasts(
-                each
-                for each in self.comparisons.contrasts
-                if all(changed.isdisjoint(group.columns) for group in each.groups)
-            )
-        if changed is None or changed:
-            self.chooser.set_subjects(subjects)
-        self._data, self._preset = data, []
-        self.chooser.subjects = self.features.subjects = subjects
-        if contrast := self.comparisons.current:
-            self.chooser.show_contrast(contrast)
+        if tuple(contrasts) != self.comparisons.contrasts:
+            self.comparisons.set_contrasts(contrasts)
+        self._data, self._preset, self.features.subjects = data, [], subjects
+        self.chooser.show_contrast(self.comparisons.current)
         self.run()
 
     def _on_unread(self, error: Exception) -> None:
@@ -450,8 +433,7 @@ class GroupsDock(ResultDock[GroupResult]):
             self.options.controls[name].offer(offered)
 
     def _on_comparison(self) -> None:
-        if contrast := self.comparisons.current:
-            self.chooser.show_contrast(contrast)
+        self.chooser.show_contrast(self.comparisons.current)
         if self._is_correlating:
             self.run()
         else:
@@ -497,11 +479,15 @@ class GroupsDock(ResultDock[GroupResult]):
         sections["Networks"].visible = self._of_values
         sections["Fibres"].visible = self.features.visible = not self._of_values
         self.networks_button.visible = correlating
-        self.back_button.visible = bool(self.fibres.layers.layers)
+        self.back_button.visible = bool(self.fibres.layers)
 
     def _copy_methods(self) -> None:
         if clipboard := QApplication.clipboard():
             clipboard.setText(self.methods.value)
+
+
+def _outline(subjects: Subjects) -> object:
+    return subjects.ids, list(subjects.columns), list(subjects.numbers)
 
 
 def _taken(classes: tuple[type[Settings], ...], options: Mapping[str, Any]) -> dict[str, Any]:

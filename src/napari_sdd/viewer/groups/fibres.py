@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from napari import Viewer
 from napari.layers import Image, Layer, Vectors
 from napari.utils import Colormap
 from nibabel import orientations
-from scipy.ndimage import gaussian_filter
+from nibabel.affines import from_matvec
+from scipy.ndimage import find_objects, gaussian_filter
 
 from napari_sdd.atlas.voxels import moved
 from napari_sdd.groups.draw.base_map import EdgeMap
@@ -23,100 +23,47 @@ from napari_sdd.viewer.alignment import ras_to_world
 from napari_sdd.viewer.controls.dock import Dock
 from napari_sdd.viewer.controls.fields import Form, ask_for_file, button, row
 from napari_sdd.viewer.controls.options import OptionForms
-from napari_sdd.viewer.groups.panels import FeatureList
+from napari_sdd.viewer.groups.panels import FeatureList, as_pattern
 
 _FAINTEST = -np.log10(0.05)
 _BRAIN_VOXELS = 64  # along its longest side
 
 
-class FibreLayers:
-    def __init__(self, viewer: Viewer) -> None:
-        self._viewer = viewer
-        self.layers: list[Layer] = []
-        self._was_flat = False
-
-    def show(self, fibres: Fibres | None) -> None:
-        viewer, old = self._viewer, self.layers
-        self.layers = []
-        if fibres:
-            to_world = ras_to_world(viewer)
-            self.layers = [
-                *_anatomy(fibres, to_world),
-                _lines(fibres, to_world),
-                *_differences(fibres, to_world),
-            ]
-        if self.layers and viewer.dims.ndisplay == 2:
-            self._was_flat = True
-        for layer in self.layers:
-            name = layer.name
-            viewer.layers.append(layer)
-            for namesake in [each for each in old if each.name == name and each in viewer.layers]:
-                viewer.layers.remove(namesake)
-            layer.name = name
-        if not self.layers and self._was_flat:
-            viewer.dims.ndisplay, self._was_flat = 2, False
-        for layer in old:
-            if layer in viewer.layers:
-                viewer.layers.remove(layer)
-        if fibres:
-            viewer.dims.ndisplay = 3
-            self._look_at(fibres)
-        elif old and len(viewer.layers):
-            viewer.reset_view()
-
-    def _look_at(self, fibres: Fibres) -> None:
-        """Turn about the fibres, with most of the brain in view."""
-        viewer, camera = self._viewer, self._viewer.scene.camera
-        points = moved(ras_to_world(viewer), np.vstack(fibres.lines))
-        brain = self.layers[0].extent.world
-        centre = (points.min(axis=0) + points.max(axis=0) + brain.mean(axis=0)) / 3
-        camera.center = tuple(centre[[max(axis - viewer.dims.ndim, -3) for axis in viewer.dims.displayed]])
-        camera.zoom = min(viewer.canvas.size) / float(np.ptp(brain, axis=0).max())
-
-    def clear(self) -> None:
-        self.show(None)
-
-
-def _upright(
-    voxels: np.ndarray, affine: np.ndarray, corner: Any = (0, 0, 0), step: int = 1
-) -> dict[str, Any]:
-    """Turn a part of a volume to the world's axes, since napari slices along the array's."""
-    part = np.diag([step, step, step, 1.0])
-    part[:3, 3] = corner
-    to_world = affine @ part
-    turn = orientations.io_orientation(to_world)
-    to_world = to_world @ orientations.inv_ornt_aff(turn, voxels.shape)
-    return {"data": np.ascontiguousarray(orientations.apply_orientation(voxels, turn)), "affine": to_world}
+def _image(voxels: np.ndarray, affine: np.ndarray, **look: Any) -> Image:
+    """Turn a volume to the world's axes, since napari slices along the array's."""
+    turn = orientations.io_orientation(affine)
+    return Image(
+        np.ascontiguousarray(orientations.apply_orientation(voxels, turn), np.float32),
+        affine=affine @ orientations.inv_ornt_aff(turn, voxels.shape),
+        blending="translucent_no_depth",
+        **look,
+    )
 
 
 def _anatomy(fibres: Fibres, to_world: np.ndarray) -> list[Layer]:
     nodes, affine = fibres.regions.image.voxels, fibres.regions.image.affine
     assert affine is not None
-    affine = to_world @ affine
     step = max(1, max(nodes.shape) // _BRAIN_VOXELS)
-    brain = Image(
-        **_upright((nodes[::step, ::step, ::step] >= 0).astype(np.float32), affine, step=step),
+    brain = _image(
+        nodes[::step, ::step, ::step] >= 0,
+        to_world @ affine @ from_matvec(step * np.eye(3)),
         name="fibres brain",
         colormap=Colormap([(0.55, 0.58, 0.63, 0), (0.55, 0.58, 0.63, 0.9)], name="glass"),
         contrast_limits=(0, 1),
         rendering="average",
-        blending="translucent_no_depth",
     )
-    inside = np.argwhere(np.isin(nodes, fibres.ends))
-    low, high = inside.min(axis=0), inside.max(axis=0)
-    part = nodes[tuple(map(slice, low, high + 1))]
+    inside = np.isin(nodes, fibres.ends)
+    (box,) = find_objects(inside.view(np.uint8))
     # An image, since napari fails on adding Labels in 3D under a mouse that has not moved yet.
-    ends = Image(
-        **_upright(
-            gaussian_filter(np.pad(np.isin(part, fibres.ends), 3).astype(np.float32), 0.8), affine, low - 3
-        ),
+    ends = _image(
+        gaussian_filter(np.pad(inside[box], 3).astype(np.float32), 0.8),
+        to_world @ affine @ from_matvec(np.eye(3), [side.start - 3 for side in box]),
         name="fibres regions",
         colormap=Colormap(["#7fb7c900", "#7fb7c9", "#7fb7c9"], name="regions", controls=[0, 0.3, 1]),
         contrast_limits=(0, 1),
         rendering="iso",
         iso_threshold=0.4,
         opacity=0.45,
-        blending="translucent_no_depth",
     )
     return [brain, ends]
 
@@ -151,26 +98,21 @@ def _differences(fibres: Fibres, to_world: np.ndarray) -> list[Layer]:
     low = found.voxels.min(axis=0) - 1
     strength = np.nan_to_num(-np.log10(found.tests.p.clip(1e-300)))
     layers: list[Layer] = []
-    for sign, direction, stops in list(
-        zip((1, -1), fibres.study.directions, (PURPLES, ORANGES), strict=False)
-    )[::-1]:
-        volume = np.zeros(found.voxels.max(axis=0) - low + 2, np.float32)
+    for sign, direction, stops in zip((1, -1), fibres.study.directions, (PURPLES, ORANGES), strict=False):
+        volume = np.zeros(found.voxels.max(axis=0) - low + 2)
         volume[tuple((found.voxels - low).T)] = strength * (sign * found.tests.statistic > 0)
         shades = colours.rgba([stops[0], *stops[:3]])
         shades[:, 3] = 0, 0.75, 0.9, 1
-        layers.append(
-            Image(
-                **_upright(volume, to_world @ found.affine, low),
-                name=f"−log p, {direction[0].lower()}{direction[1:]}",
-                colormap=Colormap(
-                    shades, name="purples" if sign > 0 else "oranges", controls=[0, 0.08, 0.4, 1]
-                ),
-                contrast_limits=(_FAINTEST, max(float(strength.max()), 2 * _FAINTEST)),
-                rendering="mip",
-                blending="translucent_no_depth",
-            )
+        image = _image(
+            volume,
+            to_world @ found.affine @ from_matvec(np.eye(3), low),
+            name=f"−log p, {direction[0].lower()}{direction[1:]}",
+            colormap=Colormap(shades, name="purples" if sign > 0 else "oranges", controls=[0, 0.08, 0.4, 1]),
+            contrast_limits=(_FAINTEST, max(float(strength.max()), 2 * _FAINTEST)),
+            rendering="mip",
         )
-    return layers
+        layers.append(image)
+    return layers[::-1]
 
 
 class FibrePanel(Form):
@@ -179,9 +121,11 @@ class FibrePanel(Form):
     def __init__(self, dock: Dock, features: FeatureList) -> None:
         self._viewer, self._features = dock.viewer, features
         self._shown: object = None
-        self.layers, self.jobs = FibreLayers(dock.viewer), dock.new_runner()
-        dock.callbacks.callback(self.layers.clear)
-        dock.drawings.append(lambda: self.layers.layers)
+        self._was_flat = False
+        self.layers: list[Layer] = []
+        self.jobs = dock.new_runner()
+        dock.callbacks.callback(self._show, None, None)
+        dock.drawings.append(lambda: self.layers)
         self.form = OptionForms(FibreSettings)
         tip = "From one subject's file, the others' are found by their ids."
         browse = [button(f"Pick {name}…", tip, partial(self._pick, name)) for name in ("tracts", "maps")]
@@ -198,17 +142,39 @@ class FibrePanel(Form):
             key = (settings, edge, finding.study, finding.settings.test)
             if not settings.tracts:
                 self.forget()
-            elif key == self._shown and all(layer in self._viewer.layers for layer in self.layers.layers):
+            elif key == self._shown and all(layer in self._viewer.layers for layer in self.layers):
                 self.jobs.cancel()  # a tractogram takes long to read, and few settings change the fibres
             else:
                 work, show = partial(find_fibres, base, finding, edge, settings), partial(self._show, key)
                 self.jobs.run(work, show, "Finding the fibres", on_error=lambda _: self._show(None, None))
 
     def _show(self, key: object, fibres: Fibres | None) -> None:
-        self._shown = key
-        self.layers.show(fibres if fibres and fibres.lines else None)
+        viewer, old = self._viewer, self.layers
+        self._shown, self.layers = key, []
+        is_shown = bool(fibres and fibres.lines)
+        if self._was_flat and not is_shown:
+            viewer.dims.ndisplay, self._was_flat = 2, False
+        for layer in old:
+            if layer in viewer.layers:
+                viewer.layers.remove(layer)
+        if fibres and is_shown:
+            self._was_flat |= viewer.dims.ndisplay == 2
+            self._add(fibres)
+        elif old and len(viewer.layers):
+            viewer.reset_view()
+
+    def _add(self, fibres: Fibres) -> None:
+        """The camera turns about the fibres, with most of the brain in view."""
+        viewer, camera, to_world = self._viewer, self._viewer.scene.camera, ras_to_world(self._viewer)
+        self.layers = [*_anatomy(fibres, to_world), _lines(fibres, to_world), *_differences(fibres, to_world)]
+        viewer.layers.extend(self.layers)
+        viewer.dims.ndisplay = 3
+        points, brain = moved(to_world, np.vstack(fibres.lines)), self.layers[0].extent.world
+        centre = (points.min(axis=0) + points.max(axis=0) + brain.mean(axis=0)) / 3
+        camera.center = tuple(centre[[max(axis - viewer.dims.ndim, -3) for axis in viewer.dims.displayed]])
+        camera.zoom = min(viewer.canvas.size) / float(np.ptp(brain, axis=0).max())
 
     def _pick(self, name: str) -> None:
         if path := ask_for_file(self.native, "Pick the file, or one subject's"):
-            self.form.set_values(**{name: self._features.pattern_of(path)})
+            self.form.set_values(**{name: as_pattern(path, self._features.subjects)})
             self.form.edited.emit(name)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -49,29 +49,28 @@ from napari_sdd.viewer.controls.fields import (
     row,
     set_quietly,
 )
+from napari_sdd.viewer.controls.jobs import JobRunner
 from napari_sdd.viewer.painting import Hit, Point, SceneView
 
-# The files of a cohort: reading its subjects, values and atlas, and listing the features of its edges.
 
-
-def _as_pattern(path: Path, ids: Iterable[str], folder: Path | None) -> str:
+def as_pattern(path: Path, subjects: Subjects | None, by_id: bool = True) -> str:
     """Turn one subject's file into the pattern for all. Below the table's folder, it is relative."""
+    folder = subjects.folder.absolute() if subjects and subjects.folder else None
     text = (path.relative_to(folder) if folder and path.is_relative_to(folder) else path).as_posix()
-    for name in sorted(filter(None, ids), key=len, reverse=True):
+    for name in sorted(filter(None, subjects.ids if subjects and by_id else ()), key=len, reverse=True):
         pattern, count = re.subn(rf"(?<![0-9]){re.escape(name)}(?![0-9])", "{id}", text)
         if count:
             return pattern
     return text
 
 
-def features_of(path: Path, ids: Sequence[str], folder: Path | None) -> list[tuple[str, str]]:
+def features_of(path: Path, subjects: Subjects | None) -> list[tuple[str, str]]:
     """Name the features that a picked file stands for: each stack in it, or else its pattern."""
     variables = list_variables(path) if is_array_file(path) else {}
     stacks = [name for name, each in variables.items() if each.kind == "numbers" and len(each.shape) == 3]
+    pattern = as_pattern(path, subjects, by_id=not stacks)
     if stacks:
-        file = _as_pattern(path, (), folder)
-        return [(name or path.stem, f"{file}#{name}" if name else file) for name in stacks]
-    pattern = _as_pattern(path, ids, folder)
+        return [(name or path.stem, f"{pattern}#{name}" if name else pattern) for name in stacks]
     stem = re.sub(r"(sub-)?\{id\}", "", Path(pattern).name.partition(".")[0]).strip("_- ")
     return [(stem or path.parent.name, pattern)]
 
@@ -89,10 +88,8 @@ class CohortData(NamedTuple):
 def read_data(options: Mapping[str, Any], shared: Atlas | None) -> CohortData:
     """Values are read for the `shared` atlas, unless the options name one."""
     with collecting() as notes:
-        atlas = (
-            read_atlas(options["atlas"], options["regions"], surface=options["surface"])
-            if options["atlas"]
-            else None
+        atlas = options["atlas"] and read_atlas(
+            options["atlas"], options["regions"], surface=options["surface"]
         )
         subjects, values = None, None
         if options["values"] or options["image"] or options["points"]:
@@ -106,27 +103,14 @@ def read_data(options: Mapping[str, Any], shared: Atlas | None) -> CohortData:
         return CohortData(options, subjects, values, atlas, notes)
 
 
-def changed_columns(before: Subjects | None, after: Subjects | None) -> set[str] | None:
-    """Return the columns whose cells differ, or None if the two are different tables."""
-    if not (before and after):
-        return None
-    old, new = ((each.ids, list(each.columns), list(each.numbers)) for each in (before, after))
-    return (
-        {name for name in after.columns if after.columns[name] != before.columns[name]}
-        if old == new
-        else None
-    )
-
-
 class FeatureList(Form):
     """A line for each feature of the edges, with its name and its files."""
 
     edited = Signal()
-    refused = Signal(object)
 
-    def __init__(self) -> None:
+    def __init__(self, jobs: JobRunner) -> None:
         self.subjects: Subjects | None = None
-        self._lines = Form()
+        self._jobs, self._lines = jobs, Form()
         tip = "Pick one subject's matrix, and the others' are found by their ids. Or pick a stacked array."
         super().__init__(self._lines, button("Add a feature…", tip, self._browse))
 
@@ -140,24 +124,11 @@ class FeatureList(Form):
         for name, files in sources.items():
             self._add_line(name, files)
 
-    def pattern_of(self, path: Path) -> str:
-        return _as_pattern(path, *self._table)
-
     def pick(self, path: Path) -> None:
-        try:
-            found = features_of(path, *self._table)
-        except InputError as error:
-            self.refused.emit(error)
-            return
-        for name, files in found:
-            self._add_line(name, files)
-        self.edited.emit()
-
-    @property
-    def _table(self) -> tuple[Sequence[str], Path | None]:
-        """The subjects' ids, and the folder of their table."""
-        subjects = self.subjects
-        return (subjects.ids, subjects.folder and subjects.folder.absolute()) if subjects else ((), None)
+        with self._jobs.complaining():
+            for name, files in features_of(path, self.subjects):
+                self._add_line(name, files)
+            self.edited.emit()
 
     def _add_line(self, name: str, files: str) -> None:
         tip = "A matrix per subject, such as FA/{id}.csv beside the table of subjects; or a stacked array."
@@ -182,7 +153,6 @@ class FeatureList(Form):
 # The panels that choose groups and the filter's thresholds, and those that show subjects and findings.
 
 _RINGS = ("inner", "middle", "outer")
-_NUMBER = Qt.ItemDataRole.UserRole
 _GRIP = 9  # how near to a heatmap's upright border a drag must begin
 # For each field of a row, its heading and its tip.
 _COLUMNS = {
@@ -257,9 +227,8 @@ class GroupChooser(Form):
     A click fills the marked group and marks the other; Shift adds to the group that was filled last.
     """
 
-    refused = Signal(object)
-
-    def __init__(self) -> None:
+    def __init__(self, jobs: JobRunner) -> None:
+        self._jobs = jobs
         self.subjects: Subjects | None = None
         self.sectors: list[Sector] = []
         self._parts: list[list[Group]] = [[], []]
@@ -285,13 +254,15 @@ class GroupChooser(Form):
         self.view.clicked.connect(lambda _, hit, pin: self._on_click(hit, pin))
         self.set_subjects(None)
 
-    def set_subjects(self, subjects: Subjects | None) -> None:
+    def set_subjects(self, subjects: Subjects | None, is_new: bool = True) -> None:
+        """The rings keep their columns, unless the table `is_new`."""
         self.subjects, self._parts = subjects, [[], []]
         columns = dividing_columns(subjects) if subjects else []
         for number, ring in enumerate(self.rings):
             ring.set_options([*((name, name) for name in columns), ("–", None)])
-            set_quietly(ring, ring.choices[min(number, len(columns))])
-        for line in (self.cuts, *self.names):
+            if is_new:
+                set_quietly(ring, ring.choices[min(number, len(columns))])
+        for line in (self.cuts, *self.names) if is_new else self.names:
             line.value = ""
         self._mark(0)
         self._divide()
@@ -311,8 +282,8 @@ class GroupChooser(Form):
             raise InputError("Choose a column that divides the inner ring into groups.")
         return Contrast.of(self.subjects, *groups)
 
-    def show_contrast(self, contrast: Contrast) -> None:
-        if len(contrast.groups) > 2:
+    def show_contrast(self, contrast: Contrast | None) -> None:
+        if contrast is None or len(contrast.groups) != 2:
             return
         self._parts = [[group] for group in contrast.groups]
         for line, (group,) in zip(self.names, self._parts, strict=True):
@@ -333,7 +304,7 @@ class GroupChooser(Form):
             words = self.cuts.value.replace(", ", " ").replace(";", " ").split()
             cuts = [cut for cut in map(parse_number, words) if cut is not None and cut == cut]
             if len(cuts) < len(words):
-                self.refused.emit(f"Ranges must be numbers with spaces between; got {self.cuts.value!r}.")
+                self._jobs.complain(f"Ranges must be numbers with spaces between; got {self.cuts.value!r}.")
                 cuts = []
             self.sectors = sectors(self.subjects, columns, dict.fromkeys(measured[:1], cuts))
         self._draw()
@@ -359,6 +330,12 @@ class GroupChooser(Form):
         self.view.show_scene(sunburst(self.sectors, len(self.subjects), *groups) if self.subjects else None)
 
 
+class _Comparison(QListWidgetItem):
+    def __init__(self, contrast: Contrast) -> None:
+        super().__init__(f"{contrast.name} ({', '.join(str(len(each)) for each in contrast.groups)})")
+        self.contrast = contrast
+
+
 class ComparisonList(Form):
     """The comparisons that stand side by side, in the user's order."""
 
@@ -366,45 +343,33 @@ class ComparisonList(Form):
     chosen = Signal()
 
     def __init__(self) -> None:
-        self._known: list[Contrast] = []
         self.list: Any = QListWidget()  # magicgui's list cannot be dragged
-        self.list.setToolTip(
-            plain_tip(
-                "The comparisons from left to right. Drag to reorder; click one for its quality and fibres."
-            )
-        )
+        tip = "The comparisons from left to right. Drag to reorder; click one for its quality and fibres."
+        self.list.setToolTip(plain_tip(tip))
         self.list.setDragDropMode(QListWidget.DragDropMode.InternalMove)
         self.list.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.list.setFixedHeight(74)
-        model: Any = self.list.model()
-        model.rowsMoved.connect(lambda *_: self.reordered.emit())
+        self.list.model().rowsMoved.connect(lambda *_: self.reordered.emit())
         self.list.currentRowChanged.connect(lambda _: self.chosen.emit())
-        self.up = button("Earlier", "Move the marked comparison to the left.", lambda: self._move(-1))
-        self.down = button("Later", "Move the marked comparison to the right.", lambda: self._move(1))
         self.remove_button = button("Remove", "Take the marked comparison away.", self._remove)
-        super().__init__(self.list, row(self.up, self.down, self.remove_button))
+        super().__init__(self.list, self.remove_button)
 
     @property
     def contrasts(self) -> tuple[Contrast, ...]:
-        return tuple(self._known[self.list.item(row).data(_NUMBER)] for row in range(self.list.count()))
+        return tuple(self.list.item(row).contrast for row in range(self.list.count()))
 
     @property
     def current(self) -> Contrast | None:
-        return self.contrasts[self.list.currentRow()] if self.list.currentRow() >= 0 else None
+        return self.list.currentItem().contrast if self.list.currentRow() >= 0 else None
 
-    def set_contrasts(self, contrasts: Iterable[Contrast], current: int = -1) -> None:
-        """No signal is emitted."""
-        self._known = list(contrasts)
+    def set_contrasts(self, contrasts: Sequence[Contrast], current: int | None = None) -> None:
+        """Mark the `current` one, or else the last. No signal is emitted."""
         with QSignalBlocker(self.list):
             self.list.clear()
-            for number, contrast in enumerate(self._known):
-                item = QListWidgetItem(
-                    f"{contrast.name} ({', '.join(str(len(each)) for each in contrast.groups)})"
-                )
-                item.setData(_NUMBER, number)
-                self.list.addItem(item)
-            self.list.setCurrentRow(current % max(len(self._known), 1))
+            for contrast in contrasts:
+                self.list.addItem(_Comparison(contrast))
+            self.list.setCurrentRow(len(contrasts) - 1 if current is None else current)
 
     def include(self, contrast: Contrast) -> None:
         """The same subjects under new names replace their earlier comparison."""
@@ -414,17 +379,9 @@ class ComparisonList(Form):
         contrasts[place : place + 1] = [contrast]
         self.set_contrasts(contrasts, place)
 
-    def _move(self, step: int) -> None:
-        contrasts, place = list(self.contrasts), self.list.currentRow()
-        if place >= 0 and 0 <= place + step < len(contrasts):
-            contrasts.insert(place + step, contrasts.pop(place))
-            self.set_contrasts(contrasts, place + step)
-            self.reordered.emit()
-
     def _remove(self) -> None:
-        if current := self.current:
-            self.set_contrasts(each for each in self.contrasts if each != current)
-            self.reordered.emit()
+        self.set_contrasts([each for each in self.contrasts if each != self.current])
+        self.reordered.emit()
 
 
 class QualityPanel(Form):
