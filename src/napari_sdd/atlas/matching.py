@@ -278,7 +278,7 @@ def _foreign(report: MatchReport, index: RegionIndex) -> str:
     if all(whole_number(split_side(row)[1]) is not None for row in rows):
         return "Its ids seem to be another atlas's. "
     titles = recognise({number: (row,) for number, row in enumerate(rows)}).titles
-    return f"Its names follow {titles[0]}. " if titles and titles[0] not in index.schemes else ""
+    return f"Its names follow {titles[0]}. " if titles and titles[0] not in index.known.titles else ""
 
 
 def match_names(

@@ -7,8 +7,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 from napari_sdd.atlas.atlas import Atlas, Parcellation
 from napari_sdd.atlas.regions import RegionSide, Side, glued_sides, marked_once, split_side, split_sides
@@ -208,22 +209,32 @@ class _RegionTexts:
         )
 
     def most_like(self, text: str, most: int) -> list[int]:
-        """Rank regions with voxels by shared pairs of letters. difflib would take 35 times as long."""
-        pairs = _letter_pairs(text)
-        shared = Counter(chain.from_iterable(self._with_pair.get(pair, ()) for pair in pairs))
-        scores = [(-2 * count / (size + len(pairs)), region) for (region, size, _), count in shared.items()]
-        return [region for score, region in sorted(scores)[:most] if -score >= _LEAST_SHARED]
+        """Rank regions with voxels by shared pairs of letters. difflib would take far longer."""
+        pairs, (regions, sizes, holders) = _letter_pairs(text), self._pairs
+        shared = np.zeros(len(regions))
+        for pair in pairs & holders.keys():
+            shared[holders[pair]] += 1
+        scores = 2 * shared / (sizes + len(pairs))
+        alike = np.flatnonzero(scores >= _LEAST_SHARED)
+        return regions[alike[np.argsort(-scores[alike], kind="stable")[:most]]].tolist()
 
     @cached_property
-    def _with_pair(self) -> dict[str, list[tuple[int, int, str]]]:
-        """For each pair of letters, the texts that hold it, each with its region and its number of pairs."""
-        holders = defaultdict(list)
+    def _pairs(self) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+        """Each text's region and its number of pairs of letters, and the texts that hold each pair."""
+        regions: list[int] = []
+        sizes, holders = [], defaultdict(list)
         for each in self._present:
             further = (each.columns.get(key, "") for key in self.naming_columns)
             for text in {each.acronym, each.name, *further}:
                 for pair in (pairs := _letter_pairs(split_side(text)[1])):
-                    holders[pair].append((each.id, len(pairs), text))
-        return holders
+                    holders[pair].append(len(regions))
+                regions.append(each.id)
+                sizes.append(len(pairs))
+        return (
+            np.array(regions, object),
+            np.array(sizes),
+            {pair: np.array(own) for pair, own in holders.items()},
+        )
 
     @cached_property
     def _has_kinds(self) -> bool:
@@ -291,8 +302,9 @@ class RegionIndex:
         self._texts = _RegionTexts(self.atlas)
 
     @property
-    def schemes(self) -> tuple[str, ...]:
-        return self._texts.known.titles
+    def known(self) -> Recognition:
+        """The standard schemes that the atlas follows."""
+        return self._texts.known
 
     def find(self, name: str, side: Side | None = None, glued: bool = False) -> NameCandidates:
         """Return the closest kind of match. `glued` allows a side without punctuation, as in `Lhippo`."""

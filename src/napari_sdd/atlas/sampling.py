@@ -373,21 +373,23 @@ def _pairs(
     corners = list(itertools.product(*(range(0, length, _BLOCK) for length in grid.shape)))
     for done, corner in enumerate(corners):
         progress("Averaging the image", done, len(corners))
-        block = np.asarray(grid[tuple(slice(start, start + _BLOCK) for start in corner)])
-        local = np.indices(block.shape).reshape(3, -1) if on_image else np.array(np.nonzero(block))
-        here = local + np.array(corner)[:, None]
-        there = np.floor(to_other[:3, :3] @ here + to_other[:3, 3:] + 0.5).astype(np.int64)
-        inside = ((there >= 0) & (there < np.array(other.shape)[:, None])).all(axis=0)
+        box = tuple(map(slice, corner, np.minimum(np.add(corner, _BLOCK), grid.shape)))
+        block, here = np.asarray(grid[box]), np.ogrid[box]
+        inside, there = np.ones(block.shape, bool), []
+        for row, length in zip(to_other[:3], other.shape, strict=True):
+            # Without the terms that are 0, grids with parallel axes need only a line of indices for each.
+            position = sum(step * index for step, index in zip(row[:3], here, strict=True) if step) + row[3]
+            nearest = np.floor(position + 0.5).astype(np.int64)
+            inside &= (nearest >= 0) & (nearest < length)
+            there.append(nearest.clip(0, length - 1))
         if not inside.any():
             continue
-        own = (block.ravel() if on_image else block[tuple(local)])[inside]
-        here, there = here[:, inside], there[:, inside]
-        low = there.min(axis=1)
-        near = np.asarray(other[tuple(map(slice, low, there.max(axis=1) + 1))])[tuple(there - low[:, None])]
-        values, labels, at = (own, near, there) if on_image else (near, own, here)
+        around = np.asarray(other[tuple(slice(index.min(), index.max() + 1) for index in there)])
+        near = around[tuple(index - index.min() for index in there)]
+        values, labels, at = (block, near, there) if on_image else (near, block, here)
         halves = label_halves_of(atlas, labels, at)
-        in_brain = halves >= 0
-        yield halves[in_brain], values[in_brain]
+        inside &= halves >= 0
+        yield halves[inside], values[inside]
 
 
 def cross_label_halves(

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.name_conventions import find_names, note_affixes
-from napari_sdd.atlas.name_index import NameCandidates, RegionIndex, side_of_word
+from napari_sdd.atlas.name_index import NameCandidates, RegionIndex, side_of_word, whole_number
 from napari_sdd.atlas.regions import RegionSide, Side, split_side
-from napari_sdd.atlas.schemes.catalogue import is_supplied, recognise_regions, scheme_groups
+from napari_sdd.atlas.schemes.catalogue import is_supplied, scheme_groups
 from napari_sdd.atlas.schemes.words import spelling
 from napari_sdd.feedback import InputError, Option, format_list, warn
 
@@ -75,97 +76,105 @@ def named_places(atlas: Atlas, names: Iterable[str], setting: str) -> set[Region
     """
     if not (names := list(names)):
         return set()
-    index, places, sides = RegionIndex(atlas), set(), set()
+    selector, places, sides = _Selector(atlas, setting), set(), set()
     for name in names:
-        side, stem = split_side(name)
-        found = {RegionSide(region, None) for region in _regions_called(atlas, name)}
         # As an acronym, a side's word must be exact: `rh` is not the rhomboid nucleus, RH.
-        if side_of_word(name) and not any(atlas.stem(place.region) == name for place in found):
+        if side_of_word(name) and name not in map(atlas.stem, selector.called(name)):
             sides.add(side_of_word(name))
-            continue
-        found = found or {atlas.regions.place(region, side) for region in _regions_called(atlas, stem)}
-        # `L front` is a word of many names sooner than short for one.
-        is_short = not found and index.find(name, glued=True).how == "abbreviation"
-        if not found and not is_short:
-            found = set(places_called(index, name))
-        found |= _counted_in(atlas, stem, side, bool(found), setting)
-        found = found or {RegionSide(region, None) for region in _described_by(atlas, name, setting)}
-        found = found or {RegionSide(region, side) for region in _described_by(atlas, stem, setting)}
-        found = found or set(places_called(index, name))
-        if not found:
-            near = index.nearest(name)
-            remedy = f"Did you mean {' or '.join(near)}?" if near else "Give an acronym, a name or an id."
-            raise InputError(Option(setting), f": {atlas.name} has no region {name!r}. {remedy}")
-        places |= found
+        else:
+            places |= selector.places(name)
     if not sides:
         return places
     places = places or {
-        RegionSide(root, None) for root in atlas.regions.roots if not atlas.regions[root].context
+        RegionSide(key, None) for key in atlas.regions.roots if not atlas.regions[key].context
     }
-    return {
-        RegionSide(place.region, side) for place in places for side in sides if place.side in (None, side)
-    }
+    return {RegionSide(region, side) for region, own in places for side in sides if own in (None, side)}
 
 
-def _regions_called(atlas: Atlas, name: str) -> list[int]:
-    """The table's own regions go before supplied groups."""
-    regions, wanted = atlas.regions.values(), name.casefold()
-    alike = [
-        each.id
-        for each in regions
-        if wanted in map(str.casefold, (atlas.stem(each.id), each.acronym, each.name))
-    ]
-    return (
-        [each.id for each in regions if name == each.acronym and not is_supplied(each.id)]
-        or [each.id for each in regions if name == str(each.id)]
-        or [key for key in alike if key in atlas.region_sides and not is_supplied(key)]
-        or alike
-    )
+class _Selector:
+    """Looks up the names that one option gives."""
 
+    def __init__(self, atlas: Atlas, setting: str) -> None:
+        self._atlas, self._setting, self._index = atlas, setting, RegionIndex(atlas)
+        self._alike = defaultdict(list)
+        for key, region in atlas.regions.items():
+            for text in {each.casefold() for each in (atlas.stem(key), region.acronym, region.name)}:
+                self._alike[text].append(key)
 
-def _counted_in(atlas: Atlas, name: str, side: Side | None, is_region: bool, setting: str) -> set[RegionSide]:
-    """Return the regions that a scheme counts in a lobe or network, although it groups them otherwise."""
-    groups = [
-        each
-        for each in scheme_groups().values()
-        if spelling(name) in map(spelling, (each.acronym, each.name, each.name.removesuffix(" network")))
-    ]
-    if not groups or (group := groups[0]).parent != "Cortex":
-        return set()
-    leaves = (atlas.regions[key] for key in atlas.region_sides if not atlas.regions.children(key))
-    known = recognise_regions(leaves).regions
-    found = {RegionSide(key, side) for key, entry in known.items() if group.acronym in entry.also}
-    found |= {
-        place
-        for key, entry in known.items()
-        for place in atlas.places(key)
-        if f"{place.side}:{group.acronym}" in entry.also and side in (None, place.side)
-    }
-    if found and not is_region:
-        basis = "their overlap with Yeo's seven networks" if group.prefix else "a model-labelled assignment"
-        warn(
-            Option(setting, name),
-            f": {atlas.name} is not divided so. Its regions that lie mainly in the {group.name.lower()} were "
-            f"taken, by {basis}.",
-        )
-    return found
-
-
-def _described_by(atlas: Atlas, name: str, setting: str) -> list[int]:
-    """Take "all" or "context", a value of a column such as "cortex", or else a word of the names."""
-    wanted, regions = name.casefold(), [atlas.regions[key] for key in atlas.region_sides]
-    if wanted in ("context", "all"):
-        return [each.id for each in regions if each.context or wanted == "all"]
-    if not wanted[:1].isalpha():
-        return []
-    if found := [
-        each.id for each in atlas.regions.values() if wanted in map(str.casefold, each.columns.values())
-    ]:
+    def places(self, name: str) -> set[RegionSide]:
+        """Take a name as a region's own, then as a scheme's lobe or network, and then as a description."""
+        side, stem = split_side(name)
+        found = {RegionSide(region, None) for region in self.called(name)}
+        found = found or {self._atlas.regions.place(region, side) for region in self.called(stem)}
+        # `L front` is a word of many names sooner than short for one.
+        if not found and self._index.find(name, glued=True).how != "abbreviation":
+            found = set(places_called(self._index, name))
+        found |= self._counted_in(stem, side, bool(found))
+        found = found or {RegionSide(region, None) for region in self._described_by(name)}
+        found = found or {RegionSide(region, side) for region in self._described_by(stem)}
+        found = found or set(places_called(self._index, name))
+        if not found:
+            near = self._index.nearest(name)
+            remedy = f"Did you mean {' or '.join(near)}?" if near else "Give an acronym, a name or an id."
+            raise InputError(Option(self._setting), f": {self._atlas.name} has no region {name!r}. {remedy}")
         return found
-    word = re.compile(rf"(?<![a-z])(neo|iso)?{re.escape(wanted)}(?![a-z])")
-    named = [
-        each for each in regions if len(wanted) > 2 and word.search(f"{each.acronym} {each.name}".casefold())
-    ]
-    if stems := format_list(dict.fromkeys(atlas.stem(each.id) for each in named)):
-        warn(Option(setting, name), f": the regions with this word in their names were taken: {stems}.")
-    return [each.id for each in named]
+
+    def called(self, name: str) -> list[int]:
+        """Return the regions with this acronym, id or name. The table's own go before supplied groups."""
+        regions, alike = self._atlas.regions, self._alike.get(name.casefold(), [])
+        own, number = [key for key in alike if not is_supplied(key)], whole_number(name)
+        return (
+            [key for key in own if regions[key].acronym == name]
+            or ([number] if number is not None and number in regions else [])
+            or [key for key in own if key in self._atlas.region_sides]
+            or alike
+        )
+
+    def _counted_in(self, name: str, side: Side | None, is_region: bool) -> set[RegionSide]:
+        """Return the regions that a scheme counts in a lobe or network, although it groups them otherwise."""
+        groups = [
+            each
+            for each in scheme_groups().values()
+            if spelling(name) in map(spelling, (each.acronym, each.name, each.name.removesuffix(" network")))
+        ]
+        if not groups or (group := groups[0]).parent != "Cortex":
+            return set()
+        found = set()
+        for key, entry in self._index.known.regions.items():
+            if group.acronym in entry.also:
+                found.add(RegionSide(key, side))
+            for place in self._atlas.places(key):
+                if f"{place.side}:{group.acronym}" in entry.also and side in (None, place.side):
+                    found.add(place)
+        if found and not is_region:
+            basis = (
+                "their overlap with Yeo's seven networks" if group.prefix else "a model-labelled assignment"
+            )
+            warn(
+                Option(self._setting, name),
+                f": {self._atlas.name} is not divided so. Its regions that lie mainly in the "
+                f"{group.name.lower()} were taken, by {basis}.",
+            )
+        return found
+
+    def _described_by(self, name: str) -> list[int]:
+        """Take "all" or "context", a value of a column such as "cortex", or else a word of the names."""
+        atlas, wanted = self._atlas, name.casefold()
+        present = [atlas.regions[key] for key in atlas.region_sides]
+        if wanted in ("context", "all"):
+            return [each.id for each in present if each.context or wanted == "all"]
+        if not wanted[:1].isalpha():
+            return []
+        found = [
+            key for key, row in atlas.regions.items() if wanted in map(str.casefold, row.columns.values())
+        ]
+        if found or len(wanted) < 3:
+            return found
+        word = re.compile(rf"(?<![a-z])(neo|iso)?{re.escape(wanted)}(?![a-z])")
+        found = [each.id for each in present if word.search(f"{each.acronym} {each.name}".casefold())]
+        if stems := format_list(dict.fromkeys(map(atlas.stem, found))):
+            warn(
+                Option(self._setting, name),
+                f": the regions with this word in their names were taken: {stems}.",
+            )
+        return found

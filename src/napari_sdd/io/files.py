@@ -315,12 +315,7 @@ def write_table(path: str | os.PathLike[str], columns: Mapping[str, Iterable[Any
     path = check_output(path, TABLE_SUFFIXES)
     names, own = list(columns), [values for _, values in columns.items()]
     arrays: list[Any] = [each if hasattr(each, "shape") else list(each) for each in own]
-    texts = (
-        cell
-        for each in (names, *arrays)
-        if not hasattr(each, "dtype") or each.dtype.kind in "OUT"
-        for cell in each
-    )
+    texts = (cell for each in (names, *arrays) if _may_hold_text(each) for cell in each)
     # Excel misreads UTF-8 without a byte order mark, but scripts stumble over one.
     encoding = "utf-8" if all(str(cell).isascii() for cell in texts) else "utf-8-sig"
     with atomic_write(path) as file:
@@ -328,18 +323,23 @@ def write_table(path: str | os.PathLike[str], columns: Mapping[str, Iterable[Any
         writer = csv.writer(text, delimiter="\t" if path.suffix.lower() == ".tsv" else ",")
         writer.writerow(map(_cell, names))
         for start in range(0, max(map(len, arrays), default=0), _ROWS_AT_ONCE):
-            cells = [
-                map(_cell, _as_list(getattr(each, "iloc", each)[start : start + _ROWS_AT_ONCE]))
-                for each in arrays
-            ]
+            cells = [_cells(getattr(each, "iloc", each)[start : start + _ROWS_AT_ONCE]) for each in arrays]
             writer.writerows(zip(*cells, strict=True))
         text.detach()
 
 
-def _as_list(values: Any) -> Iterable[Any]:
-    if hasattr(values, "notna"):  # pandas has missing values of its own
-        values = values.astype(object).where(values.notna(), None)
-    return values.tolist() if hasattr(values, "tolist") else values
+def _may_hold_text(values: Any) -> bool:
+    return not hasattr(values, "dtype") or values.dtype.kind in "OUT"
+
+
+def _cells(values: Any) -> Iterable[Any]:
+    """Return a column with None for what is missing. Numbers need not be looked at one by one."""
+    if isinstance(values, list):
+        return map(_cell, values)
+    import pandas as pd
+
+    cells = pd.Series(values).to_numpy(object, copy=True, na_value=None).tolist()
+    return map(_cell, cells) if _may_hold_text(values) else cells
 
 
 def _cell(value: Any) -> Any:
