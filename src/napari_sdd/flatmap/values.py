@@ -507,11 +507,8 @@ def _classes(layout: Layout, carrier: Carrier, subjects: np.ndarray) -> list[Any
 
 def _is_sided(quantity: Quantity) -> bool:
     """Whether a row states its side, or none covers both, as where left and right have ids of their own."""
-    sides = quantity.nesting.atlas.region_sides
-    covered = [{side for place in own for side in sides.get(place.region, ())} for own in quantity.places]
-    return any(place.side for own in quantity.places for place in own) or not any(
-        {"L", "R"} <= each for each in covered
-    )
+    is_stated = any(place.side for own in quantity.places for place in own)
+    return is_stated or not any(_has_both_sides(quantity, row) for row in range(len(quantity.places)))
 
 
 def _passes(layout: Layout, tested: Carrier, subjects: np.ndarray, shown: Sequence[Any]) -> list[bool | None]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -84,16 +84,19 @@ def _borders(cells: tuple[Area, ...], ranks: _Ranks) -> _Borders:
     differs = mine != theirs
     differs[:, [0, 3]] &= (mine[:, [0, 3]] > 0) & (theirs[:, [0, 3]] > 0)
     rank = np.where(differs[:, 1:4].any(axis=1) & ~differs[:, 0], differs[:, 1:4].argmax(axis=1), -1)
+    # A line runs on while its rank and its two background regions stay, and whether it borders on data.
     kinds = np.column_stack(
-        [rank, np.maximum(mine[:, 4], theirs[:, 4]), np.sort(np.column_stack([mine[:, 2], theirs[:, 2]]))]
+        [rank, np.maximum(mine[:, 4], theirs[:, 4]), np.sort([mine[:, 2], theirs[:, 2]], 0).T]
     )
+    of_kind: dict[tuple[int, ...], list[int]] = defaultdict(list)
+    for row in np.flatnonzero(rank >= 0).tolist():
+        of_kind[tuple(kinds[row].tolist())].append(row)
     lines, of_lines, beside = [], [], []
-    for kind in np.unique(kinds[rank >= 0], axis=0)[::-1]:
-        rows = (kinds == kind).all(axis=1)
-        merged = _merged(sides[rows])
-        lines += merged
-        of_lines += [kind[0]] * len(merged)
-        beside += [np.union1d(first[rows], second[rows])] * len(merged)
+    for kind, rows in sorted(of_kind.items(), reverse=True):
+        for line in _merged(sides[rows]):
+            lines.append(line)
+            of_lines.append(kind[0])
+            beside.append(np.union1d(first[rows], second[rows]))
     # Halves that were divided each by itself share the line x = 0, but not their corners on it.
     hemispheres = sorted(set(mine[:, 0].tolist()) - {0})
     unshared = (first == second) & ~sides[..., 0].any(axis=1) & np.isin(mine[:, 0], hemispheres[1:])
