@@ -25,8 +25,8 @@ from napari_sdd.scene.text import (
     half_size,
     mark_boxes,
     mirrored,
-    overlap,
     overlapping_pairs,
+    overlaps,
     text_boxes,
     within_bounds,
     wrappings,
@@ -203,37 +203,34 @@ class Placer:
     """Knows the `boxes` that are on the page so far, and gives each label its best place that is free."""
 
     def __init__(self, fixed: np.ndarray) -> None:
-        self.boxes, self._bounds = fixed.copy(), box_bounds(fixed)
+        self.boxes = fixed.copy()
         self.placed: dict[int, PlacedLabel] = {}
         self._movable: dict[int, tuple[int, Candidates]] = {}  # by the number of the label's box
 
     def block(self, boxes: np.ndarray) -> None:
         """Take the room of one box, or of several."""
         self.boxes = np.vstack([self.boxes, boxes])
-        self._bounds = np.vstack([self._bounds, box_bounds(boxes)])
 
     def hits(self, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return, for each overlap, which of these boxes meets which of those on the page."""
-        bounds = box_bounds(boxes)
-        whole = np.append(
-            bounds[:, :2].min(axis=0, initial=np.inf), bounds[:, 2:].max(axis=0, initial=-np.inf)
-        )
-        near = np.flatnonzero(_bounds_meet(whole, self._bounds))
-        own, other = _bounds_meet(bounds[:, None], self._bounds[near]).nonzero()
-        clash = overlap(boxes[own], self.boxes[near[other]])
-        return own[clash], near[other[clash]]
+        """Return the numbers of the boxes near these, and which of them each of these overlaps."""
+        middle = boxes[0, 0] if len(boxes) else 0
+        reach = (abs(boxes[:, 0] - middle) + abs(boxes[:, 2])).max(initial=0)
+        near = np.flatnonzero(abs(self.boxes[:, 0] - middle) < reach + abs(self.boxes[:, 2]))
+        return near, overlaps(boxes, self.boxes[near])
 
-    def covered(self, boxes: np.ndarray) -> np.ndarray:
-        """Return how many boxes on the page each of these overlaps."""
-        return np.bincount(self.hits(boxes)[0], minlength=len(boxes))
+    def free(self, boxes: np.ndarray) -> np.ndarray:
+        """Return the indices of the boxes that overlap nothing."""
+        _, hits = self.hits(boxes)
+        return np.flatnonzero(~hits.any(axis=1))
 
     def take(self, candidates: Candidates) -> PlacedLabel | None:
         """Block and return the first place that is free."""
-        free = np.flatnonzero(self.covered(candidates.boxes) == 0)
+        free = self.free(candidates.boxes)
         if not len(free):
             return None
-        self.block(candidates.boxes[free[0]])
-        return candidates.label(free[0])
+        label = candidates.label(free[0])
+        self.block(label.box)
+        return label
 
     def place(self, item: int, candidates: Candidates) -> bool:
         """Give an item the first place that is free. It may later be asked to take another."""
@@ -248,34 +245,28 @@ class Placer:
         firsts = np.reshape([wishes[item].boxes[0] for item in items], (-1, 3))
         granted = ~np.isin(np.arange(len(items)), overlapping_pairs(np.vstack([firsts, self.boxes])))
         for number, item in enumerate(compress(items, granted), len(self.boxes)):
-            self.placed[item], self._movable[number] = wishes[item].label(0), (item, wishes[item])
+            self.placed[item] = wishes[item].label(0)
+            self._movable[number] = item, wishes[item]
         self.block(firsts[granted])
         return [item for item in wishes if item not in self.placed and not self.place(item, wishes[item])]
 
     def squeeze(self, item: int, candidates: Candidates) -> bool:
         """Take a place that only one label blocks, if that label can stand elsewhere."""
-        choices, blockers = self.hits(candidates.boxes)
-        is_alone = np.bincount(choices)[choices] == 1
+        near, hits = self.hits(candidates.boxes)
         best: dict[int, int] = {}  # for each label that is in the way, the best place that it would free
-        for choice, number in zip(choices[is_alone].tolist(), blockers[is_alone].tolist(), strict=True):
+        for choice in np.flatnonzero(hits.sum(axis=1) == 1):
+            number = near[hits[choice].argmax()]
             if number in self._movable:
                 best.setdefault(number, choice)
         for number, choice in list(best.items())[:_MOST_ASKED]:
             other, its_candidates = self._movable[number]
-            self._move(number, candidates.boxes[choice])
+            self.boxes[number] = candidates.boxes[choice]
             if self.place(other, its_candidates):
-                self.placed[item], self._movable[number] = candidates.label(choice), (item, candidates)
+                self.placed[item] = candidates.label(choice)
+                self._movable[number] = item, candidates
                 return True
-            self._move(number, self.placed[other].box)
+            self.boxes[number] = self.placed[other].box
         return False
-
-    def _move(self, number: int, box: np.ndarray) -> None:
-        self.boxes[number], self._bounds[number] = box, box_bounds(box)
-
-
-def _bounds_meet(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    across = (first[..., 0] < second[..., 2]) & (first[..., 2] > second[..., 0])
-    return across & (first[..., 1] < second[..., 3]) & (first[..., 3] > second[..., 1])
 
 
 def placed_texts(name: str, placed: Iterable[PlacedLabel], colour: np.ndarray, **more: Any) -> Texts:
@@ -321,7 +312,7 @@ def label_points(
         boxes = round_about(search, places, radii[:, None] + 0.05 * size, 8)
         costs = np.where(within_bounds(boxes, within) if within else True, [0, 5, 3, 7, 1, 6, 2, 4], np.inf)
         for item, candidates in enumerate(search.ranked(boxes, np.broadcast_to(costs, boxes.shape[:2]))):
-            covered = discs.covered(candidates.boxes)
+            covered = discs.hits(candidates.boxes)[1].sum(axis=1)
             allowed = covered.argsort(kind="stable") if item in insisting else covered == 0
             placer.place(item, candidates.where(allowed))
     count, keys = len(placer.placed), [keys[item] for item in placer.placed] if len(keys) else []

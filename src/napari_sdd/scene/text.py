@@ -193,17 +193,18 @@ def mark_boxes(marks: Iterable[Mark]) -> np.ndarray:
 
 
 def box_shapes(boxes: np.ndarray) -> np.ndarray:
-    centre, along, half = (boxes[..., [column]] for column in range(3))
-    corners = centre + along * (half.real * _CORNERS.real + 1j * half.imag * _CORNERS.imag)
-    return shapely.polygons(as_pairs(corners))
+    return shapely.polygons(_corners(boxes))
 
 
 def box_bounds(boxes: np.ndarray) -> np.ndarray:
     """Return the left, top, right and bottom of each box."""
-    centre, along, half = boxes[..., 0], boxes[..., 1], boxes[..., 2]
-    cos, sin = abs(along.real), abs(along.imag)
-    wide, high = half.real * cos + half.imag * sin, half.real * sin + half.imag * cos
-    return np.stack([centre.real - wide, centre.imag - high, centre.real + wide, centre.imag + high], axis=-1)
+    corners = _corners(boxes)
+    return np.concatenate([corners.min(axis=-2), corners.max(axis=-2)], axis=-1)
+
+
+def _corners(boxes: np.ndarray) -> np.ndarray:
+    centre, along, half = (boxes[..., [column]] for column in range(3))
+    return as_pairs(centre + along * (half.real * _CORNERS.real + 1j * half.imag * _CORNERS.imag))
 
 
 def within_bounds(boxes: np.ndarray, bounds: Bounds) -> np.ndarray:
@@ -219,7 +220,7 @@ def mirrored(boxes: np.ndarray) -> np.ndarray:
     return images
 
 
-def overlap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _overlap_in_pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Say of each pair of boxes whether they overlap: they do unless the line of some side parts them."""
     centre, along, half = first[..., 0], first[..., 1], first[..., 2]
     other_centre, other_along, other_half = second[..., 0], second[..., 1], second[..., 2]
@@ -237,14 +238,18 @@ def overlap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def overlaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Say which of the first boxes overlap which of the second."""
-    return overlap(first[:, None], second)
+    # Only those whose circles meet need the exact test.
+    meet = abs(first[:, :1] - second[:, 0]) < abs(first[:, 2:]) + abs(second[:, 2])
+    rows, columns = meet.nonzero()
+    meet[rows, columns] = _overlap_in_pairs(first[rows], second[columns])
+    return meet
 
 
 def overlapping_pairs(boxes: np.ndarray) -> np.ndarray:
     """Return a row for each two that overlap among many boxes: the later one, and the earlier."""
     squares = shapely.box(*box_bounds(boxes).T)
     later, earlier = pairs = shapely.STRtree(squares).query(squares)
-    return pairs.T[(earlier < later) & overlap(boxes[later], boxes[earlier])]
+    return pairs.T[(earlier < later) & _overlap_in_pairs(boxes[later], boxes[earlier])]
 
 
 def clear_of_earlier(boxes: np.ndarray) -> np.ndarray:

@@ -248,7 +248,7 @@ class _Plate:
         for label, found in options.items():
             for _, node, pole, end, box in sorted(found, key=lambda option: round(option[0] / size, 3)):
                 both = np.array([box, line_boxes(np.array(pole), np.array(end), 0.06 * size)])
-                if not placer.covered(both).any():
+                if len(placer.free(both)) == 2:
                     placer.block(both)
                     lines.append(as_pairs(np.array([pole, end])))
                     items.append((box[0].real, box[0].imag, label))

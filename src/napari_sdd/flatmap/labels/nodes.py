@@ -35,7 +35,6 @@ from napari_sdd.scene.labels import (
 from napari_sdd.scene.marks import SMALLEST
 from napari_sdd.scene.text import (
     as_complex,
-    box_bounds,
     boxes_at,
     half_size,
     line_boxes,
@@ -308,9 +307,10 @@ class NodeLabels:
 
     def _in_the_way(self, node: np.ndarray, boxes: np.ndarray) -> np.ndarray:
         """Price boxes for lying on their nodes' edges, and for lying where their own mirror images would."""
-        on_edges = self._headings[node, _heading(boxes[..., 0] - self._places[node])]
-        bounds = box_bounds(boxes)
-        over_midline = self._mirrors[node] & (bounds[..., 0] < 0) & (bounds[..., 2] > 0)
+        centre, along, half = (boxes[..., column] for column in range(3))
+        on_edges = self._headings[node, _heading(centre - self._places[node])]
+        reach = half.real * abs(along.real) + half.imag * abs(along.imag)
+        over_midline = self._mirrors[node] & (abs(centre.real) < reach)
         return _ON_EDGES * on_edges + _OVER_MIDLINE * over_midline
 
     def _all_ways(self, node: int) -> list[TextLayout]:
@@ -342,12 +342,12 @@ class NodeLabels:
             return
         placer = self._placer
         for node, candidates in zip(nodes, self._on_leaders(np.array(nodes), may_cover), strict=True):
-            candidates = candidates.where(placer.covered(candidates.boxes) == 0)
+            candidates = candidates.where(placer.free(candidates.boxes))
             ends = np.reshape([self._leader(node, box) for box in candidates.boxes], (-1, 2))
             # A leader starts within the square round its own dot.
             starts = ends[:, 0] + 0.55 * (ends[:, 0] - self._places[node])
             lines = line_boxes(starts, ends[:, 1], 0.2 * self._point)
-            for choice in np.flatnonzero(placer.covered(lines) == 0)[:1]:
+            for choice in placer.free(lines)[:1]:
                 self.placed[node] = label = candidates.label(choice)
                 placer.block(label.box)
                 if not self._is_at_home(node, label.box):

@@ -234,7 +234,7 @@ def _ways(name: AreaName, sizes: list[float]) -> list[TextLayout]:
 def _first_clear(candidates: Candidates, placer: Placer, lines: shapely.STRtree) -> PlacedLabel | None:
     """Of the candidates that stand well apart from all labels, take the best that hides few lines."""
     roomy = candidates.boxes + np.outer([way.size for way in candidates.ways], (0, 0, _APART))
-    free = candidates.where(np.flatnonzero(placer.covered(roomy) == 0)[:_MOST_WEIGHED])
+    free = candidates.where(placer.free(roomy)[:_MOST_WEIGHED])
     hidden = np.bincount(lines.query(box_shapes(free.boxes), "intersects")[0], minlength=len(free.boxes))
     costs = free.costs + _HIDING * hidden
     if len(lines.geometries) <= _FEW_LINES:
@@ -340,7 +340,7 @@ def _seam_marks(layout: Layout, raster: RegionRaster, point: float, placer: Plac
         boxes = boxes_at(lines[-1] + 0.75 * size * out, 1, half)[_FROM_THE_MIDDLE]
         under = raster.under(boxes)
         boxes = boxes[within_bounds(boxes, bounds) & (under == under[:, :1]).all(axis=1)]
-        for box in boxes[placer.covered(boxes) == 0][:1]:
+        for box in boxes[placer.free(boxes)[:1]]:
             letters.append(PlacedLabel(box, TextLayout(name, size, 1, 0)))
             placer.block(box)
     for line in lines:
