@@ -28,9 +28,11 @@ from napari_sdd.flatmap.draw.values import (
     ValueColours,
     dot_mark,
     fitted_scale,
+    is_graded,
     scale_settings,
     sized_dots,
     value_colours,
+    value_marks,
 )
 from napari_sdd.flatmap.labels.plan import MapLabels
 from napari_sdd.flatmap.labels.wording import (
@@ -52,7 +54,7 @@ from napari_sdd.scene.edges import EdgeScale, EdgeStyle
 from napari_sdd.scene.figure import page_with_legend
 from napari_sdd.scene.labels import LETTERS, PlacedLabel, placed_texts
 from napari_sdd.scene.legend import Block, Entry, Section
-from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Page, Paths, Scene, Symbol, Texts, Tip, strokes
+from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Page, Paths, Scene, Symbol, Texts, Tip
 from napari_sdd.scene.panels import overlaid
 from napari_sdd.scene.scales import palette
 from napari_sdd.scene.text import as_pairs, box_shapes, disc_boxes, mark_boxes, overlaps
@@ -83,7 +85,7 @@ def edge_style(layout: Layout, scale: EdgeScale, painted: ValueColours | None) -
     if settings.bar_title and not painted:
         scale = replace(scale, title=settings.bar_title)
     style = EdgeStyle(scale, width, layout.connections, settings.style == "greyscale")
-    if (painted and painted.is_graded) or not (len(scale.weights) and scale_settings(layout)):
+    if is_graded(layout, painted) or not (len(scale.weights) and scale_settings(layout)):
         return style
     fitted = fitted_scale(scale.weights, settings)
     if "colours" not in scale_settings(layout):  # a thin line needs darker colours than a cell
@@ -150,11 +152,9 @@ def _roles(layout: Layout) -> list[tuple[int, str]]:
     ]
 
 
-def _marker_places(
-    layout: Layout, labels: MapLabels, marked: list[tuple[int, str]], dashes: Paths
-) -> np.ndarray:
+def _marker_places(layout: Layout, labels: MapLabels, dashes: Paths) -> np.ndarray:
     """Put each marker on the rim where it hides no arrowhead, no label, no other dot and no other marker."""
-    if not marked:
+    if not (marked := _roles(layout)):
         return np.empty((0, 2))
     centres, shown = layout.positions @ (1, 1j), layout.shown
     lines = [*(np.array(edge.path) for edge in layout.edges), *dashes.lines]
@@ -181,7 +181,7 @@ def _role_markers(layout: Layout, labels: MapLabels, dashes: Paths) -> Discs:
     radii = dot_radii(layout)[numbers]
     return Discs(
         "roles",
-        _marker_places(layout, labels, marked, dashes),
+        _marker_places(layout, labels, dashes),
         _MARKER * radii,
         colours.rgba(_FILLS[role] for role in roles),
         colours.solid(colours.INK, len(roles)),
@@ -215,14 +215,14 @@ def _label_marks(
     layout: Layout,
     labels: MapLabels,
     fills: np.ndarray,
-    edges: Callable[[], Sequence[MapEdge]],
+    lines: list[np.ndarray],
     for_point: Callable[[float], MapLabels],
 ) -> tuple[Mark, ...]:
     """Return "leaders", "context", "divisions", "parents", "labels", any seams, and "orientation".
 
-    `fills` has the colour of each node's cell. `for_point` labels the map anew as a screen is zoomed.
+    `fills` has the colour of each node's cell. Names keep off the `lines`. `for_point` labels the map
+    anew as a screen is zoomed.
     """
-    lines = [np.array(edge.path) for edge in edges()] if len(layout.edges) <= _MOST_AVOIDED else []
 
     @lru_cache(maxsize=24)
     def zoomed(step: int) -> dict[str, Texts]:
@@ -234,14 +234,21 @@ def _label_marks(
 
     texts = _text_marks(layout, labels, fills, lines)
     zoomable = (replace(mark, for_screen=partial(for_screen, name)) for name, mark in texts.items())
-    led = sorted(labels.nodes.leaders.items())
-    paths, keys = [as_pairs(np.array(ends)) for _, ends in led], [layout.nodes[node].id for node, _ in led]
-    leaders = strokes("leaders", paths, colours.INK, 0.35 * labels.point, keys=keys)
-    if led:  # on a dark cell, a leader is light
-        crossed = labels.raster.at(np.array([np.mean(ends) for _, ends in led]))
-        under = np.vstack([fills, colours.rgba([colours.WHITE])])[crossed]
-        leaders = replace(leaders, colour=colours.legible_on(under))
-    return leaders, *zoomable, *labels.seams, labels.orientation
+    return _leaders(layout, labels, fills), *zoomable, *labels.seams, labels.orientation
+
+
+def _leaders(layout: Layout, labels: MapLabels, fills: np.ndarray) -> Paths:
+    """On a dark cell, a leader is light."""
+    nodes = sorted(labels.nodes.leaders)
+    ends = np.array([labels.nodes.leaders[node] for node in nodes], complex).reshape(-1, 2)
+    under = np.vstack([fills, colours.rgba([colours.WHITE])])[labels.raster.at(ends.mean(axis=1))]
+    return Paths(
+        "leaders",
+        list(as_pairs(ends)),
+        colours.legible_on(under),
+        np.full(len(nodes), 0.35 * labels.point),
+        keys=[layout.nodes[node].id for node in nodes],
+    )
 
 
 def _text_marks(
@@ -323,7 +330,7 @@ def check_colours(layout: Layout, given: Collection[str]) -> None:
     """Refuse a wrong column, colour map or panel, and those of the `given` settings that colour nothing."""
     painted = value_colours(layout, chosen_values(layout)[0])
     edge_style(layout, EdgeScale.of(layout.edges), painted)
-    has_numbers = len(layout.connections) > 0 or (painted and painted.is_graded)
+    has_numbers = len(layout.connections) > 0 or is_graded(layout, painted)
     idle = [] if has_numbers else scale_settings(layout)
     if not painted and layout.settings.colours == CATEGORIES:
         idle.append("colours")
@@ -365,7 +372,7 @@ class MapPicture:
         self._painted = painted = value_colours(layout, colour_by)
         self.colours = painted.colours if painted else node_colours(layout)
         self.dots = dot_radii(self._labelled) if has_network(self._labelled) else np.zeros(len(layout.nodes))
-        self._in_full = bool(painted and (painted.fills or not self.dots.any()))
+        self._in_full = bool(painted and (layout.values or not self.dots.any()))
         self.fills = cell_colours(layout, self.colours, self._in_full)
         if isinstance(layout, Backdrop):
             self.colours, self.fills = (
@@ -469,8 +476,11 @@ class MapPicture:
             layout, labels = self.layout, self.labels(point)
             dashes = _neuron_dashes(layout, labels)
             on_screen = partial(MapLabels.of, self._labelled, dots=self.dots, printed=False)
-            texts = _label_marks(layout, labels, self.fills, partial(self.routed, point=point), on_screen)
-            marks = self._painted.marks(point, (self._dot_mark, *texts)) if self._painted else ()
+            avoided = self.routed(point=point) if len(layout.edges) <= _MOST_AVOIDED else ()
+            texts = _label_marks(
+                layout, labels, self.fills, [np.array(edge.path) for edge in avoided], on_screen
+            )
+            marks = value_marks(layout, self.colours, point, (self._dot_mark, *texts))
             self._still[point] = (
                 (*background_marks(layout, self.fills, self._tips, self._in_full), *marks),
                 dashes,
@@ -502,10 +512,7 @@ class MapPicture:
 
     @cached_property
     def _dot_mark(self) -> Discs:
-        colour = self.colours
-        if self._painted and self._painted.fills:
-            own = self._painted.dots
-            colour = colours.solid(colours.WHITE, len(colour)) if own is None else own
+        colour = self._painted.dots if self._painted else self.colours
         return dot_mark(self.layout, self.dots, colour, self._tips)
 
     @cached_property

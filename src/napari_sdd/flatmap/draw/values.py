@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -122,42 +123,43 @@ def _star_places(cells: tuple[shapely.Geometry, ...], boxes: bytes, radius: floa
     return np.reshape(places, (-1, 2))
 
 
-@dataclass(frozen=True, eq=False)
-class ValueColours:
+def value_marks(layout: Layout, fills: np.ndarray, point: float, avoid: Sequence[Mark]) -> tuple[Mark, ...]:
+    """Return "missing", "marked", whose stars `avoid` labels and dots, and titles. `point` is 1 pt."""
+    if not layout.values:
+        return ()
+    values, nodes, cells = panel_values(layout)[0], layout.nodes, node_cells(layout)
+    missing = tuple(cell for cell in compress(cells, _is_blank(values)) if not cell.is_empty)
+    passes = () if values.masks else values.passes
+    marked = {n: each for n, each in enumerate(passes) if each is not False and nodes[n].cell}
+    shapes = {nodes[number].id: cells[number] for number in marked}
+    return (
+        strokes("missing", _hatching(missing, _GAP * point), _HATCHING, _HAIR * point),
+        _stars(shapes, list(marked.values()), fills[list(marked)], avoid, point),
+        *_corner_titles(values.corners, map_bounds(layout), point),
+    )
+
+
+class ValueColours(NamedTuple):
     """A table of values fills the cells, and `colour_by` then colours only the dots."""
 
-    layout: Layout
     values: NodeValues
     colours: np.ndarray  # for each node
+    dots: np.ndarray  # likewise
     blocks: list[Block]
-    fills: bool  # whether the values are a table's
-    dots: np.ndarray | None = None  # for each node, from `colour_by`
 
-    @property
-    def is_graded(self) -> bool:
-        """Whether numbers give the colours, and so take the settings of the colour scale."""
-        return not (self.values.is_categorical or self.layout.settings.colours == CATEGORIES)
 
-    def marks(self, point: float, avoid: Sequence[Mark] = ()) -> tuple[Mark, ...]:
-        """Return "missing", "marked", whose stars `avoid` labels and dots, and titles. `point` is 1 pt."""
-        values, nodes, cells = self.values, self.layout.nodes, node_cells(self.layout)
-        if not (self.fills and isinstance(values, SharedValues)):
-            return ()
-        missing = tuple(cell for cell in compress(cells, _is_blank(values)) if not cell.is_empty)
-        passes = () if values.masks else values.passes
-        marked = {n: each for n, each in enumerate(passes) if each is not False and nodes[n].cell}
-        shapes = {nodes[number].id: cells[number] for number in marked}
-        return (
-            strokes("missing", _hatching(missing, _GAP * point), _HATCHING, _HAIR * point),
-            _stars(shapes, list(marked.values()), self.colours[list(marked)], avoid, point),
-            *_corner_titles(values.corners, map_bounds(self.layout), point),
-        )
+def is_graded(layout: Layout, painted: ValueColours | None) -> bool:
+    """Say whether numbers colour the nodes, and so take the settings of the colour scale."""
+    return bool(painted and not painted.values.is_categorical and layout.settings.colours != CATEGORIES)
 
 
 def value_colours(layout: Layout, colour_by: NodeValues | None = None) -> ValueColours | None:
     """Paint the map's first panel of values, and what its nodes are coloured by."""
+    dots, of_dots = colours.solid(colours.WHITE, len(layout.nodes)), list[Block]()
+    if colour_by:
+        dots, of_dots = _dot_colours(layout, colour_by)
     if not layout.values:
-        return ValueColours(layout, colour_by, *_dot_colours(layout, colour_by), False) if colour_by else None
+        return ValueColours(colour_by, dots, dots, of_dots) if colour_by else None
     values = panel_values(layout)[0]
     pool = pool_of(values)
     if layout.settings.colours == CATEGORIES and values.merged in ("sum", "mean"):
@@ -185,8 +187,7 @@ def value_colours(layout: Layout, colour_by: NodeValues | None = None) -> ValueC
     if parents := dict.fromkeys(name for each in pool for name in each.parents if name):
         text = f"Cells within {format_list(parents, 3)} show their parent's value"
         key.append(Entry(text, colours.rgba([colours.CLEAR])[0], "none"))
-    dots, more = _dot_colours(layout, colour_by) if colour_by else (None, [])
-    return ValueColours(layout, values, fills, [*blocks, Section("", key), *more], True, dots)
+    return ValueColours(values, fills, dots, [*blocks, Section("", key), *of_dots])
 
 
 def _cell_colours(layout: Layout, values: SharedValues) -> tuple[np.ndarray, list[Block]]:
@@ -343,7 +344,7 @@ def sized_dots(layout: Layout, values: NodeValues) -> tuple[np.ndarray, Section]
 def dot_mark(layout: Layout, radii: np.ndarray, colour: np.ndarray, tips: Sequence[str]) -> Discs:
     """Where both sides share the cells, the right side's dots are diamonds."""
     nodes = np.flatnonzero(radii > 0).tolist()
-    shapes = [layout.nodes[node].side == "R" for node in nodes] if sides_share_cells(layout) else []
+    symbols: list[Symbol] = ["diamond" if layout.nodes[node].side == "R" else "disc" for node in nodes]
     return Discs(
         "nodes",
         layout.positions[nodes],
@@ -351,7 +352,7 @@ def dot_mark(layout: Layout, radii: np.ndarray, colour: np.ndarray, tips: Sequen
         colour[nodes],
         colours.mix(colour[nodes], colours.INK, 0.8),
         0.34 * usual_dot(layout) ** 0.7,
-        ["diamond" if is_right else "disc" for is_right in shapes],
+        symbols if sides_share_cells(layout) else [],
         [layout.nodes[node].id for node in nodes],
         [tips[node] for node in nodes],
     )
