@@ -41,7 +41,6 @@ from napari_sdd.flatmap.nodes import NodeSet, drawn_labels, drawn_parts, node_la
 from napari_sdd.flatmap.place.outline import Placement, mirrored
 from napari_sdd.flatmap.place.sites import sum_per_point
 from napari_sdd.flatmap.place.unfolded import compartments
-from napari_sdd.flatmap.saved import read_map
 from napari_sdd.flatmap.settings import MapSettings, View
 from napari_sdd.flatmap.sheet import leaf, sheet_cells
 from napari_sdd.origins import register_input
@@ -188,11 +187,11 @@ def _strip(
     return dict(zip(off, strip_boxes(labels, ways, cells, view.mirrored), strict=True))
 
 
-def base_map(atlas: Atlas, settings: MapSettings, shown: Network) -> BaseMap:
-    """Return the map whose cells the settings ask for."""
+def base_map(atlas: Atlas, settings: MapSettings, shown: Network, saved: Layout | None) -> BaseMap:
+    """Return the map whose cells the settings ask for. `saved` is the one that they name, if any."""
     view = View(settings.view)
-    if settings.base_file:
-        return _saved_base(atlas, Path(settings.base_file), view)
+    if saved:
+        return _saved_base(atlas, saved, Path(str(settings.base)), view)
     if view.unfolds and labelled_cortex(atlas):
         # Under the four views, deep regions without data would only take up the page.
         is_shown = atlas.assign([node.place for node in shown.nodes]) >= 0
@@ -294,8 +293,7 @@ def _difference(atlas: Atlas, base: BaseMap) -> str:
     return ""
 
 
-def _saved_base(atlas: Atlas, path: Path, view: View) -> BaseMap:
-    saved = read_map(path)
+def _saved_base(atlas: Atlas, saved: Layout, path: Path, view: View) -> BaseMap:
     register_input(path)
     if saved.view != view:
         raise InputError(

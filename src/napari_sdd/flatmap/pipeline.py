@@ -61,17 +61,18 @@ from napari_sdd.flatmap.settings import MapSettings, View
 
 
 def lay_out(atlas: Atlas, network: Network | None, settings: MapSettings) -> Layout:
-    given, view = settings, chosen_view(atlas, settings)
+    saved = read_map(settings.base_file) if settings.base_file else None
+    given, view = settings, _chosen_view(atlas, settings, saved)
     settings = replace(settings, view=view.value)  # type: ignore[arg-type]
     require_depth(atlas, view)
     shown, _ = shown_network(atlas, network, settings)
     progress("Laying out")
     _check_view(atlas, shown, settings)
-    if (cause := _cause_of_new_cells(atlas, shown, settings)) and settings.base_file:
+    if (cause := _cause_of_new_cells(atlas, shown, settings)) and saved:
         raise InputError(
             cause, " makes new cells, so ", Option("base"), " would have no effect. Leave one out."
         )
-    base = None if cause else base_map(atlas, settings, shown)
+    base = None if cause else base_map(atlas, settings, shown, saved)
     strip: list[int] = []
     if base:
         node_set, placement, strip = base.place(atlas, shown, settings)
@@ -148,11 +149,11 @@ def with_edges(layout: AnyLayout) -> AnyLayout:
     return replace(layout, edges=route_edges(layout, drawn_connections(layout), layout.settings.edges))
 
 
-def chosen_view(atlas: Atlas, settings: MapSettings) -> View:
+def _chosen_view(atlas: Atlas, settings: MapSettings, base: Layout | None) -> View:
     if settings.view != "auto":
         return View(settings.view)
-    if settings.base_file:
-        return read_map(settings.base_file).view
+    if base:
+        return base.view
     if settings.method != "fitted" or settings.cell_kind != "territories":
         return View.TRANSVERSAL
     if surfaces := labelled_cortex(atlas):
