@@ -62,6 +62,7 @@ class BaseMap:
     # What the author of a saved map has done by hand.
     captions: Mapping[RegionSide, Caption] = field(default_factory=dict)
     moves: Mapping[RegionSide, Point] = field(default_factory=dict)
+    _parts: list[dict[int, int]] = field(default_factory=list)  # kept, since a base map serves one atlas
 
     @cached_property
     def _drawn(self) -> set[int]:
@@ -81,18 +82,19 @@ class BaseMap:
         """Give the nodes their cells, and list those in the strip. What they leave out stays, as shadows."""
         view, labels = View(settings.view), atlas.survey.labels.tolist()
         is_free = (atlas.assign([node.place for node in shown.nodes]) < 0) & drawn_parts(atlas, settings)
-        parts_of = self._parts_of_cells(atlas)
+        if not self._parts:
+            self._parts.extend(self._parts_of_cells(atlas))
         shadows = {
             # An atlas without a hierarchy has no region above the label.
             atlas.regions.place(
                 region if region in atlas.regions.path(labels[part]) else labels[part], atlas.sides[part]
             )
-            for parts in parts_of
+            for parts in self._parts
             for part, region in parts.items()
             if is_free[part]
         }
         nodes = NodeSet.of(atlas, shown, settings, sorted(shadows, key=place_order))
-        tiles, claimants = self._tiles(atlas, view, parts_of, nodes.anatomy.owner)
+        tiles, claimants = self._tiles(atlas, view, nodes.anatomy.owner)
         sides = set(atlas.sides) - {None} if settings.side == "both" else {settings.side}
         side = sides.pop() if len(sides) == 1 and not all(claimants) else None
         strip = _strip(atlas, view, nodes, claimants, side, np.array([*self.cells, *self.leaves]))
@@ -119,24 +121,23 @@ class BaseMap:
                             cells[self.cell_of[holder]][part] = holder.region
         return cells
 
-    def _tiles(
-        self, atlas: Atlas, view: View, parts_of: list[dict[int, int]], owner: np.ndarray
-    ) -> tuple[np.ndarray, list[set[int]]]:
+    def _tiles(self, atlas: Atlas, view: View, owner: np.ndarray) -> tuple[np.ndarray, list[set[int]]]:
         """Return the cells, cut into labels where nodes are finer, and the nodes that lie in each tile."""
         tiles, claimants, cut = [], [], []
         labels, owners = atlas.survey.labels.tolist(), owner.tolist()
-        for cell, parts in zip(self.cells, parts_of, strict=True):
+        for cell, parts in zip(self.cells, self._parts, strict=True):
+            owning = {owners[part] for part in parts}
             nodes: dict[Lineage, set[int]] = defaultdict(set)
-            part_of, is_shared = {}, len({owners[part] for part in parts}) > 1
-            for part, region in parts.items():
-                path = self.regions.path(labels[part]) if is_shared else (region,)
+            part_of = {}
+            for part, region in parts.items() if len(owning) > 1 else ():
+                path = self.regions.path(labels[part])
                 below = [step for step in path[path.index(region) + 1 :] if step in atlas.regions]
                 lineage = tuple(_subregion(atlas, step) for step in below if not is_supplied(step))
                 nodes[lineage] |= {owners[part]} - {-1}
                 part_of[lineage] = part
             if len(set(map(frozenset, nodes.values()))) < 2:
                 tiles.append(cell)
-                claimants.append(set().union(*nodes.values()))
+                claimants.append(owning - {-1})
                 continue
             # A right cell is cut as its mirror image, so that the two sides are alike.
             is_right, centres = view.mirrored and cell.centroid.x > 0, atlas.cached(_label_centres, view)

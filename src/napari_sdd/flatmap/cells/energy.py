@@ -17,7 +17,7 @@ from napari_sdd.flatmap.cells import tuning
 from napari_sdd.flatmap.levels import divisions
 from napari_sdd.flatmap.nodes import NodeSet, node_labels
 from napari_sdd.flatmap.place.outline import HomologuePairing, Projection, lie_under
-from napari_sdd.flatmap.place.sites import THREADS, Density, Problem, snapped
+from napari_sdd.flatmap.place.sites import Density, Problem, snapped
 from napari_sdd.flatmap.place.swaps import ancestor_groups
 from napari_sdd.flatmap.place.unfolded import FlatCortex
 from napari_sdd.scene.text import text_width
@@ -26,6 +26,7 @@ from napari_sdd.scene.text import text_width
 
 # Steps in (column, row) to the six neighbours, in turn around a pixel. Each column is half a row lower.
 STEPS = np.array([(0, 1), (1, 0), (1, -1), (0, -1), (-1, 0), (-1, 1)])
+THREADS = 2  # for finding the nearest pixel; more do not pay on so few
 MARGIN = 3  # pixels that borders run on beyond the shape, so that they cross its rim
 _COLUMN_WIDTH = np.sqrt(3) / 2
 

@@ -13,10 +13,10 @@ from napari_sdd.cache import Arrays, disk_cached
 from napari_sdd.data.edges import Edges
 from napari_sdd.feedback import progress
 from napari_sdd.flatmap.cells import energy, potts, tuning
-from napari_sdd.flatmap.cells.energy import MARGIN, CellTargets, Grid
+from napari_sdd.flatmap.cells.energy import MARGIN, THREADS, CellTargets, Grid
 from napari_sdd.flatmap.cells.tuning import AnnealingSchedule
 from napari_sdd.flatmap.nodes import sunflower
-from napari_sdd.flatmap.place.sites import THREADS, push_apart, voronoi_cells
+from napari_sdd.flatmap.place.sites import push_apart, voronoi_cells
 from napari_sdd.flatmap.tracing import PRECISION, Borders, smooth_cells
 
 # Anneal a map's pixels: state its energy in the tables that the compiled sweep reads.

@@ -14,7 +14,6 @@ from shapely import affinity
 from napari_sdd.data.edges import Edges
 from napari_sdd.flatmap.nodes import sunflower
 
-THREADS = 2  # for finding the nearest pixel; more do not pay on so few
 _MARGIN = 0.33  # pitches that sites keep from the edge, which leaves room for a disc
 _PIXELS_PER_ITEM, _FEWEST_PIXELS = 16, 2000
 _MOST_DENSITY_POINTS = 3000  # more would cost time, and the blur hides them
@@ -321,7 +320,7 @@ class Density:
 
     def centroids(self, sites: np.ndarray) -> np.ndarray:
         """One step of Lloyd's relaxation. Squaring makes the density of sites come out as wanted."""
-        owner = KDTree(sites).query(self.pixels, workers=THREADS)[1]
+        owner = KDTree(sites).query(self.pixels)[1]
         weight = (self.density / self.density.mean()) ** 2
         mass = np.bincount(owner, weight, len(sites))[:, None]
         sums = sum_per_point(owner, weight[:, None] * self.pixels, len(sites))
