@@ -29,7 +29,6 @@ _WITH_MARK = {
     ".": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?([eE][-+]?\d+)?"),
     ",": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d+)?([eE][-+]?\d+)?"),
 }
-_PLAIN_NUMBERS = re.compile(r"[-+.0-9eE]*")
 CODE = re.compile(r"0\d+|\d{16,}")  # digits that a float would change
 
 
@@ -144,13 +143,12 @@ def plain_numbers(cells: pd.Series | pd.DataFrame) -> np.ndarray | None:
     source, dtypes = origin(cells), {cells.dtype} if isinstance(cells, pd.Series) else set(cells.dtypes)
     if all(dtype.kind in "iufb" for dtype in dtypes):
         return cells.to_numpy(float, na_value=np.nan, copy=True)
-    has_points = source.decimal == "." or (not source.decimal and source.separator not in (";", "\t"))
+    mark = source.decimal or ("" if source.separator in (";", "\t") else ".")
     if not any(dtype == "category" for dtype in dtypes):
         with suppress(TypeError, ValueError):
-            filled = ["nan" if cell in USUALLY_MISSING else cell for cell in cells.to_numpy().flat]
-            text = "".join(filled).replace("nan", "")
-            if _PLAIN_NUMBERS.fullmatch(text) and (has_points or "." not in text):
-                return np.array(filled, float).reshape(cells.shape)
+            text = "\n".join(["nan" if cell in USUALLY_MISSING else cell for cell in cells.to_numpy().flat])
+            if re.fullmatch(rf"[-+0-9eE{mark}\n]*", text.replace("nan", "")):
+                return np.fromiter(map(float, text.replace(",", ".").split("\n")), float).reshape(cells.shape)
     return None
 
 
