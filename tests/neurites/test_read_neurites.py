@@ -162,7 +162,12 @@ def test_it_can_be_printed(crowded, page, settings):
             assert_printable(
                 subway_figure(result.circuit, result.order, SubwaySettings(**settings), 0, page), page
             )
-        assert_printable(chart_scene(result.circuit, 0), Page(page.width and max(page.width, 60)))
+
+
+@pytest.mark.parametrize("page", [Page(180), Page(85), Page(60), Page(), Page(500)])
+def test_its_chart_can_be_printed(crowded, page):
+    for result in crowded:
+        assert_printable(chart_scene(result.circuit, 0), page)
 
 
 def test_the_larval_neurons_can_be_printed(data):

@@ -82,7 +82,8 @@ def test_communities_that_colour_the_nodes_by_default_are_in_the_table():
 
 
 def test_what_the_picture_is_told_to_show_is_in_the_table():
-    result = embed(WEIGHTS, kind="structural", remove="chance", node_groups={"x": list("ab" * 30)})
+    with pytest.warns(UserWarning, match="in the order of the matrix"):
+        result = embed(WEIGHTS, kind="structural", remove="chance", node_groups={"x": list("ab" * 30)})
     assert list(result.table()) == ["node", "x", "y", "z"]
     shown = result.restyle(colour_by="community", glyph_by="x", size_by="strength")
     table, rest = shown.table(), shown.table("without-chance")

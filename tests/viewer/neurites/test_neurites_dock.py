@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -14,11 +15,14 @@ from skeletons import FORKED_SWC, write_files
 
 from napari_sdd import flatten, read_atlas, read_network, read_neurites
 from napari_sdd.io import samples
+from napari_sdd.neurites.circuit import Browser
 from napari_sdd.neurites.neurites import Neurites
 from napari_sdd.neurites.synthetic import synthetic_circuit
 from napari_sdd.viewer.atlas_layers import atlas_from_layer
+from napari_sdd.viewer.controls.jobs import JobRunner
 from napari_sdd.viewer.hooks import get_skeleton_reader, read_labels
 from napari_sdd.viewer.neurites.dock import NeuritesDock
+from napari_sdd.viewer.neurites.tiers import TiersWidget
 from napari_sdd.viewer.neurites.volume_link import SAMPLE_LAYER
 
 NO_BUTTON = Qt.MouseButton.NoButton
@@ -40,8 +44,19 @@ def empty(viewer):
 def dock(empty, circuit):
     empty.viewer.add_image(np.zeros((60, 120, 120), np.uint8), scale=(5, 5, 5))
     show(empty, circuit)
-    QTest.qWait(50)
+    QApplication.processEvents()
     return empty
+
+
+@pytest.fixture
+def tiers(qtbot, circuit):
+    """A dock that has only its tiers, for the gestures that need no viewer."""
+    subway = TiersWidget(JobRunner())
+    qtbot.addWidget(subway)
+    subway.browse(Browser(circuit), "direction")
+    subway.show()
+    qtbot.waitExposed(subway)
+    return SimpleNamespace(subway=subway)
 
 
 def show(dock, circuit):
@@ -120,25 +135,25 @@ def test_the_windows_slide_together(dock):
     assert 0 < low < high < subway.browser.circuit.forest.reach[first + 3]
 
 
-def test_hovering_links_a_synapse_and_a_double_click_fetches_its_partner(dock, circuit):
-    subway, sites = dock.subway, circuit.sites
-    centre, (site,) = glyph(dock)
+def test_hovering_links_a_synapse_and_a_double_click_fetches_its_partner(tiers, circuit):
+    subway, sites = tiers.subway, circuit.sites
+    centre, (site,) = glyph(tiers)
     partner = sites.partner[site]
     move(subway.workspace, centre)
-    assert overlay(dock)["signpost name"].strings == [circuit.names[partner]]
+    assert overlay(tiers)["signpost name"].strings == [circuit.names[partner]]
     assert circuit.names[partner] in subway.workspace.toolTip()
     move(subway.workspace, (2, 2))
-    assert not overlay(dock)
+    assert not overlay(tiers)
 
     QTest.mouseDClick(subway.workspace, LEFT, PLAIN, QPointF(*centre).toPoint())
     QTest.mouseRelease(subway.workspace, LEFT, PLAIN, QPointF(*centre).toPoint())
-    assert in_view(dock)[:2] == [0, partner]
+    assert in_view(tiers)[:2] == [0, partner]
     move(subway.workspace, centre)
-    (link,) = overlay(dock)["links chosen"].lines
+    (link,) = overlay(tiers)["links chosen"].lines
     assert np.linalg.norm(link - subway.frame.places(np.array([site, sites.twin[site]])), axis=1).max() < 9
     of_pair = np.flatnonzero((circuit.synapses.neurite == (0, partner)).all(axis=1))
     marked = subway.frame.places(np.flatnonzero(np.isin(sites.synapse, of_pair)))
-    assert set(map(tuple, overlay(dock)["rings pair"].centres)) == set(map(tuple, marked))
+    assert set(map(tuple, overlay(tiers)["rings pair"].centres)) == set(map(tuple, marked))
 
 
 def test_a_click_centres_the_slice_and_the_3d_view(dock, circuit):
@@ -158,17 +173,16 @@ def test_a_click_centres_the_slice_and_the_3d_view(dock, circuit):
     assert viewer.scene.camera.center == pytest.approx(world / (4, 2, 2))
 
 
-@pytest.mark.parametrize(
-    ("scale", "units", "typed", "place"),
-    [(800, "nm", "", 1600), (0.8, "µm", "", 1.6), (100, None, "", 200), (1, None, "100", 2)],
-)
-def test_converted_skeletons_keep_their_place_in_a_volume(empty, tmp_path, scale, units, typed, place):
+def test_converted_skeletons_keep_their_place_in_a_volume(empty, tmp_path):
     (tmp_path / "a.swc").write_text("# units 8 nm\n1 1 200 200 200 1 -1\n2 3 300 200 200 1 1")
-    empty.viewer.add_image(np.zeros((5, 5, 5), np.uint8), scale=(scale,) * 3, units=units)
-    empty.unit_size.value = typed
-    empty.set_result(read_neurites(tmp_path / "a.swc"))
-    layer = empty.volumes.layers["neurites"]
-    assert layer.data_to_world(layer.data[0, 0]) == pytest.approx([place] * 3)
+    cases = [(800, "nm", "", 1600), (0.8, "µm", "", 1.6), (100, None, "", 200), (1, None, "100", 2)]
+    for scale, units, typed, place in cases:
+        empty.viewer.layers.clear()
+        empty.viewer.add_image(np.zeros((5, 5, 5), np.uint8), scale=(scale,) * 3, units=units)
+        empty.unit_size.value = typed
+        empty.set_result(read_neurites(tmp_path / "a.swc"))
+        layer = empty.volumes.layers["neurites"]
+        assert layer.data_to_world(layer.data[0, 0]) == pytest.approx([place] * 3)
 
 
 def test_skeletons_of_another_space_and_the_sample_go_beside_the_volume(dock, qtbot):
@@ -183,20 +197,20 @@ def test_skeletons_of_another_space_and_the_sample_go_beside_the_volume(dock, qt
     assert layer.get_value(dock.viewer.dims.point, world=True) - 1 in (browser.selected, browser.partner)
 
 
-def test_a_cluster_fans_out_and_its_synapses_can_be_chosen(dock):
-    centre, members = glyph(dock, lone=False)
-    click(dock.subway.workspace, centre)
-    fan = overlay(dock)["fan 0"]
+def test_a_cluster_fans_out_and_its_synapses_can_be_chosen(tiers):
+    centre, members = glyph(tiers, lone=False)
+    click(tiers.subway.workspace, centre)
+    fan = overlay(tiers)["fan 0"]
     assert len(fan.centres) == len(members) > 1
-    click(dock.subway.workspace, fan.centres[-1])
-    assert dock.subway.browser.site == members[-1]
-    click(dock.subway.workspace, centre)
-    assert "fan 0" not in overlay(dock)
+    click(tiers.subway.workspace, fan.centres[-1])
+    assert tiers.subway.browser.site == members[-1]
+    click(tiers.subway.workspace, centre)
+    assert "fan 0" not in overlay(tiers)
 
 
-def test_branches_expand_and_collapse_on_a_click(dock):
-    subway = dock.subway
-    dock.subway.rows.value = 1
+def test_branches_expand_and_collapse_on_a_click(tiers):
+    subway = tiers.subway
+    tiers.subway.rows.value = 1
     first = subway.frame.placed[0]
     clear = np.abs(first.track.stubs[:, 1, :1] - first.track.glyphs.centres[:, 0]).min(axis=1).argmax()
     branch = first.track.hidden[clear][0]
@@ -210,11 +224,11 @@ def test_branches_expand_and_collapse_on_a_click(dock):
     assert branch not in first.track.branches
     click(subway.workspace, np.add(first.origin, (2, first.track.lines[0][0, 1])), SHIFT)
     assert subway.frame.placed[0].track.subway.shown.all()
-    press(dock.subway.reset)
+    press(tiers.subway.reset)
     assert len(subway.frame.placed[0].track.branches) == 1
 
 
-def test_sort_filter_pin_and_pivot(dock, circuit):
+def test_sort_pin_pivot_and_filter_by_attribute_wiring_and_space(dock, circuit):
     browser, filters, inputs = dock.subway.browser, dock.filters, circuit.attributes["inputs"]
     dock.sorting.attributes[0].value = "inputs"
     dock.sorting.falling[0].value = True
@@ -234,6 +248,18 @@ def test_sort_filter_pin_and_pivot(dock, circuit):
     assert "No neurite matches" in dock.jobs.error.value
     press(filters.show_all)
     assert (len(browser.order), dock.jobs.error.value) == (160, "")
+
+    forest, camera = circuit.forest, dock.viewer.scene.camera
+    tip = forest.xyz[:, 0].argmax()
+    camera.center, camera.zoom = tuple(forest.xyz[tip, 1::-1]), 200
+    press(dock.filters.in_view)
+    assert browser.order.tolist() == [forest.owner[tip]]
+    press(dock.filters.show_all)
+    labels = np.ones((9, 9, 9), np.uint8)
+    labels[..., 2:] = 2
+    dock.viewer.add_labels(labels, scale=(100, 100, 100))
+    press(dock.filters.in_label)
+    assert set(browser.order) == set(forest.owner[forest.xyz[:, 0] < 150])
 
 
 def test_colours_roots_and_lengths_in_the_unit_of_the_axes(empty, circuit, qtbot):
@@ -284,21 +310,7 @@ def test_the_image_round_a_synapse_is_shown_while_there_is_one(empty, circuit, q
     assert not empty.image.visible
 
 
-def test_filtering_by_space(dock, circuit):
-    forest, browser, camera = circuit.forest, dock.subway.browser, dock.viewer.scene.camera
-    tip = forest.xyz[:, 0].argmax()
-    camera.center, camera.zoom = tuple(forest.xyz[tip, 1::-1]), 200
-    press(dock.filters.in_view)
-    assert browser.order.tolist() == [forest.owner[tip]]
-    press(dock.filters.show_all)
-    labels = np.ones((9, 9, 9), np.uint8)
-    labels[..., 2:] = 2
-    dock.viewer.add_labels(labels, scale=(100, 100, 100))
-    press(dock.filters.in_label)
-    assert set(browser.order) == set(forest.owner[forest.xyz[:, 0] < 150])
-
-
-def test_a_multiple_hit_axon_comes_alongside_its_target(dock, circuit):
+def test_a_multiple_hit_axon_comes_alongside_its_target_and_is_exported(dock, circuit, qtbot, tmp_path):
     dock.sections["Hits"].expand()
     dock.hits.own.value = False
     source, target, count = (column[circuit.pairs.synapses.argmax()] for column in circuit.pairs)
@@ -309,8 +321,6 @@ def test_a_multiple_hit_axon_comes_alongside_its_target(dock, circuit):
     assert "links pair" in overlay(dock)
     assert circuit.names[dock.subway.browser.selected] in dock.chart.scene.title
 
-
-def test_exports(dock, circuit, qtbot, tmp_path):
     for exporter, name in ((dock.export, "a.svg"), (dock.export, "a.csv"), (dock.export_chart, "chart.svg")):
         exporter.export(tmp_path / name)
         finish(qtbot, dock.file_jobs)

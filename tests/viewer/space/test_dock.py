@@ -114,7 +114,9 @@ def test_the_sample_is_linked_to_volume_and_map_and_morphs_into_them(viewer, doc
     assert not tab.view.layers
 
 
-def test_two_clicks_show_a_path_on_the_flat_picture(viewer, embedded, settle):
+def test_the_flat_picture_shows_a_path_outlasts_a_bad_file_and_goes_with_its_layers(
+    viewer, embedded, settle, tmp_path
+):
     tab, view = embedded, embedded.view
     assert not tab.morph.enabled
     first, second = loneliest(tab)[:2]
@@ -128,6 +130,15 @@ def test_two_clicks_show_a_path_on_the_flat_picture(viewer, embedded, settle):
     settle()
     stops = tab.edges.summary.value.split(" – ")
     assert (stops[0], stops[-1]) == (first, second) and len(view.layers["edges"].data) == len(stops) - 1
+
+    tab.matrix.value = tmp_path / "absent.csv"
+    press(tab.embed_button)
+    settle()
+    assert "absent.csv" in tab.jobs.error.value and len(tab.view.layers["nodes"].data) == 82
+    viewer.layers.clear()
+    tab.workspace.selection.set(["L_SFG"])
+    settle()
+    assert not viewer.layers and "press Embed" in tab.hint.value
 
 
 def test_in_3d_nodes_have_depth_a_drag_turns_and_the_figure_is_seen_alike(viewer, solid, settle, tmp_path):
@@ -191,20 +202,6 @@ def test_hidden_groups_removals_and_exports(dock, embedded, settle, tmp_path):
         if heading.text().startswith("▸"):
             heading.click()
     assert dock.scroll_area.widget().minimumSizeHint().width() < 290
-
-
-def test_a_bad_file_leaves_the_picture_and_removing_the_layers_empties_the_dock(
-    viewer, embedded, settle, tmp_path
-):
-    tab = embedded
-    tab.matrix.value = tmp_path / "absent.csv"
-    press(tab.embed_button)
-    settle()
-    assert "absent.csv" in tab.jobs.error.value and len(tab.view.layers["nodes"].data) == 82
-    viewer.layers.clear()
-    tab.workspace.selection.set(["L_SFG"])
-    settle()
-    assert not viewer.layers and "press Embed" in tab.hint.value
 
 
 def test_steps_run_on_the_slider_and_a_lasso_selects(viewer, dock, settle, qtbot, tmp_path):

@@ -187,7 +187,8 @@ class NeuriteLayers:
             self.layers[name] = kind(ndim=3, name=name, scale=self._step(), units=units, **options)
             insert_layer(self._viewer, len(self._viewer.layers), self.layers[name])
             self.layers[name].editable = False
-        self.layers[name].scale = self._step()
+        if not np.array_equal(self.layers[name].scale, self._step()):  # napari would slice it anew
+            self.layers[name].scale = self._step()
         return self.layers[name]
 
     def look_at(self, browser: Browser) -> None:

@@ -48,6 +48,7 @@ class Layers3D:
         self._stage: Stage | None = None
         self._callbacks = Callbacks()
         self._hidden: set[str] = set()
+        self._moving = Pause(0, self._draw)  # one change of the canvas may place it several times
         self._settling = Pause(_SETTLE_MS, self._draw_labels)
         self._resting = Pause(_TIP_DELAY_MS, self._show_tip)
 
@@ -73,8 +74,7 @@ class Layers3D:
     def place(self, placement: SceneTransform, *_: object) -> None:
         if placement != self._placement:
             self._placement = placement
-            if self.layers:
-                self._draw()
+            self._moving.restart()
 
     def focus(self, alone: bool) -> None:
         """With the whole canvas, other layers are hidden, or they would swing past as it turns."""
@@ -96,8 +96,8 @@ class Layers3D:
 
     def clear(self) -> None:
         self._callbacks.close()
-        self._settling.cancel()
-        self._resting.cancel()
+        for pause in (self._moving, self._settling, self._resting):
+            pause.cancel()
         layers, self.layers = self.layers, {}
         _remove(self._viewer, layers.values())
         if self._stage:
@@ -139,6 +139,7 @@ class Layers3D:
         self._callbacks.append(viewer.mouse_move_callbacks, self._on_move)
 
     def _draw(self) -> None:
+        self._moving.cancel()
         drawing, style, scale = self._drawing, self._drawing.style, self._placement.scale
         nodes, clouds = drawing.geometry.nodes, drawing.clouds
         offsets = _offsets(len(clouds))
