@@ -19,6 +19,7 @@ OF_GROUPS = ["summary", "methods", "restyle", "plot_subjects"]
 MEMBERS = {
     "AmbiguousInputError": [],
     "Atlas": ["from_labels"],
+    "Connectome": ["matrices", "save_networks"],
     "CorrelationNetworks": [*OF_GROUPS, "matrices", "networks", "save_networks"],
     "GroupComparison": [*OF_GROUPS, "retest", "fibres"],
     "InputError": [],

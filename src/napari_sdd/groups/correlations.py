@@ -102,7 +102,8 @@ def correlate(
         raise InputError("Name all groups of the networks at once, as in ", Option("groups", "A,B,C"), ".")
     _check(cohort, study, how)
     base = EdgeMap(cohort, atlas, BaseMapSettings.given(settings))
-    title, numbers, _, transform, _ = cohort.sample(*cohort.features, study.members, how.log)
+    (feature,) = cohort.features
+    title, numbers, _, transform, _ = cohort.sample(feature, study.members, how.log)
     numbers, ranks = study.averaged(numbers), how.method == "spearman"
     found = correlations(numbers, study.labels, study.design.covariates, ranks, how.permutations, how.seed)
     for name, r in zip(study.names, found.r, strict=True):

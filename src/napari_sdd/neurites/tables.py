@@ -227,7 +227,7 @@ def _keyed(table: pd.DataFrame, wanted: tables.Columns, required: Collection[str
     return {key: table[found[key]] if key in found else empty for key in wanted}
 
 
-def _further_attributes(table: pd.DataFrame, columns: Keyed) -> Attributes:
+def _further_attributes(table: pd.DataFrame, columns: Keyed) -> dict[str, np.ndarray]:
     used = {column.name for column in columns.values()}
     attributes = {name: typed(table[name]) for name in filter(tables.heading, table) if name not in used}
     for name in [name for name, cells in attributes.items() if not is_numeric(cells)]:

@@ -254,8 +254,8 @@ class Placer:
         """Take a place that only one label blocks, if that label can stand elsewhere."""
         near, hits = self.hits(candidates.boxes)
         best: dict[int, int] = {}  # for each label that is in the way, the best place that it would free
-        for choice in np.flatnonzero(hits.sum(axis=1) == 1):
-            number = near[hits[choice].argmax()]
+        for choice in np.flatnonzero(hits.sum(axis=1) == 1).tolist():
+            number = int(near[hits[choice].argmax()])
             if number in self._movable:
                 best.setdefault(number, choice)
         for number, choice in list(best.items())[:_MOST_ASKED]:

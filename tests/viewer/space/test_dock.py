@@ -131,6 +131,7 @@ def test_the_flat_picture_shows_a_path_outlasts_a_bad_file_and_goes_with_its_lay
     stops = tab.edges.summary.value.split(" – ")
     assert (stops[0], stops[-1]) == (first, second) and len(view.layers["edges"].data) == len(stops) - 1
 
+    tab.workspace.selection.set([])
     tab.matrix.value = tmp_path / "absent.csv"
     press(tab.embed_button)
     settle()

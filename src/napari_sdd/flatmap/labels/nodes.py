@@ -199,7 +199,7 @@ class NodeLabels:
             tries = []
             for key, parts in families.items():
                 twins = self._twins[parts]
-                sides = [twins, parts] if (twins != parts).all() else [parts]
+                sides = [twins.tolist(), parts] if (twins != parts).all() else [parts]
                 tries += [(key, self._homes[own]) for own in sides if len(own) > 1]
             if not tries:
                 continue

@@ -116,6 +116,7 @@ def nesting(layout: Layout) -> list[Nesting]:
             node, part = nodes[number], part if part in large else ""
             is_division = part and (len(paths[number]) > below + 1 or len(node.labels) > 1)
             name = split_side(regions[steps[number][below]].name)[1] if is_division else ""
+            area: tuple[str, str] | None
             if name.isalpha():  # one word, such as thalamus or pons, says more than the name of the whole
                 area = capitalised(name), part
             elif group in paths[number]:

@@ -68,7 +68,7 @@ def dot_radii(layout: Layout) -> np.ndarray:
     return np.minimum(layout.radii, usual_dot(layout))
 
 
-def label_sizes(layout: Layout, texts: Sequence[str], areas: np.ndarray, side: float) -> list[list[float]]:
+def label_sizes(layout: Layout, texts: np.ndarray, areas: np.ndarray, side: float) -> list[list[float]]:
     """Return the sizes to try for each text, given its cell's area and the map's longer side in points.
 
     Most labels get one size, which suits the usual cell and name. Large cells get the next.

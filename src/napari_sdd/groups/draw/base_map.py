@@ -180,7 +180,7 @@ class EdgeMap(_Placement):
 
     def touching(self, edges: np.ndarray, display: GroupDisplay) -> np.ndarray:
         """Mark the edges that end in a selected node."""
-        chosen = np.isin(self.nodes, self.focus(display)).any(axis=1)
+        chosen = np.isin(self.nodes, self.focus(display)).sum(axis=1) > 0
         return chosen[self.edges.source[edges]] | chosen[self.edges.target[edges]]
 
     def selected(self, columns: np.ndarray, display: GroupDisplay) -> np.ndarray:

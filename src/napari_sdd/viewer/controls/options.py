@@ -156,7 +156,7 @@ def _read(field: Setting, control: Any) -> Any:
         return list(control.sources) or field.default
     if not isinstance(control, TypedLine):
         return field.checked(control.value)
-    value = control.value.strip()
+    value: Any = control.value.strip()
     if not value and (field.optional or field.kind is object):
         return None if field.optional else field.default
     if field.kind in (int, float):
