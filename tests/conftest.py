@@ -9,7 +9,7 @@ SHARED = Path(__file__).parents[2] / "shared"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
-# As in the command line. At Python's own pace, searching for garbage takes a tenth of the tests' time.
+# At Python's own pace, searching for garbage takes a tenth of the tests' time.
 gc.set_threshold(50_000)
 
 

@@ -15,7 +15,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _run(arguments)
     # The process is ours. Searching imported modules for garbage, while they load and again at exit,
     # would take a third of the start-up.
-    gc.set_threshold(50_000)
+    gc.set_threshold(1_000_000)
     status = _run(sys.argv[1:])
     gc.freeze()
     return status

@@ -12,8 +12,8 @@ from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
+import scipy
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from napari_sdd.data.edges import Edges, cut
 from napari_sdd.data.network import both_ways
@@ -67,7 +67,9 @@ def shortest_path_tree(edges: Edges, count: int, root: int, direction: Direction
     """Find the shortest paths from the root or, for "inputs", those that lead to it."""
     if direction == "inputs":
         edges = edges.reversed()
-    distance, parent = dijkstra(lengths(edges, count), indices=root, return_predecessors=True)
+    distance, parent = scipy.sparse.csgraph.dijkstra(
+        lengths(edges, count), indices=root, return_predecessors=True
+    )
     parent = parent.clip(min=-1)
     arcs = both_ways(edges)
     used = np.flatnonzero(parent[arcs.target] == arcs.source)

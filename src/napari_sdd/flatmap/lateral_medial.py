@@ -10,8 +10,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
+import scipy
 import shapely
-from scipy.spatial import Delaunay, KDTree
 
 from napari_sdd.atlas.cortex import without_strays
 from napari_sdd.atlas.meshes import LabelledMesh, Mesh, inflated
@@ -47,7 +47,10 @@ def view_cells(surface: LabelledMesh) -> tuple[dict[int, shapely.Geometry], list
         across = sign * (_GAP + _WIDTH / 2) + towards * forwards
         points = np.column_stack([across, (row + 0.5) * ROW_HEIGHT - upwards]).round(3)
         seen = np.flatnonzero(towards * normals[:, 0] > _FACING)
-        nearness, beside = towards * rightwards[seen], KDTree(points[seen]).query(points[seen], _BESIDE)[1]
+        nearness, beside = (
+            towards * rightwards[seen],
+            scipy.spatial.KDTree(points[seen]).query(points[seen], _BESIDE)[1],
+        )
         seen = seen[nearness > nearness[beside].max(axis=1) - _BEHIND * step]
         flat, silhouette = _triangulated(mesh, points[seen], _LONGEST_SIDE * step)
         is_used = np.bincount(flat.triangles.ravel(), minlength=len(seen)) > 0
@@ -80,7 +83,7 @@ def _normals(mesh: Mesh) -> np.ndarray:
 
 def _triangulated(mesh: Mesh, points: np.ndarray, longest: float) -> tuple[Mesh, shapely.Polygon]:
     """Join the points in view anew, so that no triangles overlap, and return their smooth silhouette."""
-    triangles = Delaunay(points).simplices.astype(np.int64)
+    triangles = scipy.spatial.Delaunay(points).simplices.astype(np.int64)
     is_long = np.linalg.norm(points[triangles] - points[np.roll(triangles, 1, axis=1)], axis=2) > longest
     across, is_cut = Mesh(mesh.side, points, triangles).across, np.zeros(len(triangles), bool)
     # Long triangles are peeled from the outside, so that no hole opens within.

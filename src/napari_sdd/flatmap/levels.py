@@ -8,7 +8,7 @@ from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.name_index import RegionIndex
@@ -112,7 +112,7 @@ def _reciprocal_distances(centres: np.ndarray) -> Edges:
     count = len(centres)
     if count < 2:
         return Edges()
-    near = KDTree(centres).query(centres, min(_NEAR_CENTRES + 1, count))[1]
+    near = scipy.spatial.KDTree(centres).query(centres, min(_NEAR_CENTRES + 1, count))[1]
     links = Edges(np.repeat(np.arange(count), near.shape[1]), near.ravel(), np.ones(near.size))
     links = links.between(np.arange(count))
     distance = np.linalg.norm(centres[links.source] - centres[links.target], axis=1)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.atlas.regions import RegionSide, Side
@@ -120,7 +120,7 @@ def find_partners(atlas: Atlas, anatomy: Anatomy) -> np.ndarray:
 def _radii(atlas: Atlas, anatomy: Anatomy) -> np.ndarray:
     if atlas.samples is None:
         return np.cbrt(anatomy.voxels * atlas.standard_spacing.prod() * 3 / (4 * np.pi))
-    gaps = KDTree(anatomy.centres).query(anatomy.centres, 2)[0][:, 1]
+    gaps = scipy.spatial.KDTree(anatomy.centres).query(anatomy.centres, 2)[0][:, 1]
     return np.full(len(gaps), 0.7 * np.median(gaps))
 
 
@@ -137,8 +137,8 @@ def _mutually_nearest(points: np.ndarray, signs: np.ndarray) -> np.ndarray:
     left, right = np.flatnonzero(signs < 0), np.flatnonzero(signs > 0)
     if not len(left) or not len(right):
         return np.empty((0, 2), int)
-    across = KDTree(points[right]).query(points[left])[1]
-    back = KDTree(points[left]).query(points[right])[1]
+    across = scipy.spatial.KDTree(points[right]).query(points[left])[1]
+    back = scipy.spatial.KDTree(points[left]).query(points[right])[1]
     return np.column_stack([left, right[across]])[back[across] == np.arange(len(left))]
 
 

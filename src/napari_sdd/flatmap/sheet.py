@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
+import scipy
 import shapely
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from napari_sdd.atlas.cortex import planted, without_strays
 from napari_sdd.atlas.meshes import (
@@ -94,7 +94,7 @@ def points_within(surface: LabelledMesh, labels: np.ndarray) -> np.ndarray:
 
 def _sulci(side: Side, standard: np.ndarray, moved: np.ndarray) -> list[Sulcus]:
     """A sulcus moves with the vertices around it."""
-    sulci, tree = [], KDTree(standard)
+    sulci, tree = [], scipy.spatial.KDTree(standard)
     for key, name in SULCI.items():
         line = on_leaf(fsaverage5_array(f"{key}_sulcus_{side}") / DISC_STEPS, side)
         line += (moved - standard)[tree.query(line, len(standard) // 300 + 2)[1]].mean(axis=1)

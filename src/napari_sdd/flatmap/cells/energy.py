@@ -6,10 +6,9 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
+import scipy
 import shapely
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.edges import Edges
@@ -91,11 +90,11 @@ class Grid:
         links = sparse.coo_array(
             (np.ones(len(pixel)), (pixel, self.neighbours[pixel, side])), (len(self),) * 2
         )
-        return connected_components(links, directed=False)[1]
+        return sparse.csgraph.connected_components(links, directed=False)[1]
 
     def divide(self, points: np.ndarray, item: np.ndarray, count: int) -> np.ndarray:
         """Give each pixel to the item of the nearest point, such that every item has exactly one piece."""
-        owner = item[KDTree(points).query(self.centres, workers=THREADS)[1]]
+        owner = item[scipy.spatial.KDTree(points).query(self.centres, workers=THREADS)[1]]
         while len(absent := np.flatnonzero(np.bincount(owner, minlength=count) == 0)):
             for each in absent:
                 can_spare = np.bincount(owner, minlength=count)[owner] > 1
@@ -122,7 +121,7 @@ class Grid:
             (np.bincount(item)[item] == 1) & (neighbour >= 0)
         ]:
             beyond = self.centres[(owner == ring) & ~np.isin(around, (inner, ring)).all(axis=1)]
-            distance, nearest = KDTree(beyond).query(self.centres[owner == inner])
+            distance, nearest = scipy.spatial.KDTree(beyond).query(self.centres[owner == inner])
             at, goal = np.flatnonzero(owner == inner)[distance.argmin()], beyond[nearest[distance.argmin()]]
             for _ in range(int(2 * distance.min() / self.step) + 1):
                 ways = self.neighbours[at][self.neighbours[at] < len(self)]
@@ -177,7 +176,7 @@ class SharedAncestry:
         """Fill in the places that are NaN: beside the closest contact, and kin before strangers."""
         places, close, anchors = places.copy(), problem.closeness, problem.anchors
         # A region may touch none of its kin, so those nearby count a little too.
-        near = KDTree(anchors).query(anchors, range(1, min(len(anchors), _NEARBY) + 1))[1]
+        near = scipy.spatial.KDTree(anchors).query(anchors, range(1, min(len(anchors), _NEARBY) + 1))[1]
         little = 0.05 * (close.weight.mean() if len(close) else 1) / np.arange(1, near.shape[1] + 1)
         here = np.r_[close.pairs.ravel(), np.arange(len(near)).repeat(near.shape[1])]
         there = np.r_[close.pairs[:, ::-1].ravel(), near.ravel()]
@@ -357,7 +356,9 @@ def _filling(
         near = (home == division) & (held[:, division] > 0.7 * held[:, division].sum())
         is_all = near.any()  # one item is most of the division
         if not is_all:
-            near = (home == division) & (KDTree(points).query(problem.anchors)[0] < 0.1 * problem.size)
+            near = (home == division) & (
+                scipy.spatial.KDTree(points).query(problem.anchors)[0] < 0.1 * problem.size
+            )
         lack = 1.1 * len(points) / len(allowed.points) / (shares[near].sum() or 1)
         if is_all and not (ratio and problem.is_shown[near].all()):
             shares[near] *= np.clip(lack, 1, 3)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
+import scipy
 import shapely
-from scipy.spatial import KDTree
 
 from napari_sdd.cache import Arrays, disk_cached
 from napari_sdd.data.edges import Edges
@@ -117,7 +117,7 @@ def _pair_tables(
 @lru_cache(maxsize=1)
 def _zones(targets: CellTargets, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Return each pixel's zone, and what each item pays for a pixel there. Each half has zones of its own."""
-    zone = targets.zone[KDTree(targets.points).query(grid.centres, workers=THREADS)[1]]
+    zone = targets.zone[scipy.spatial.KDTree(targets.points).query(grid.centres, workers=THREADS)[1]]
     wrong_side = targets.problem.signs * np.array([-1, 1])[:, None, None] < 0
     zone_penalty = np.vstack(tuning.ZONE_PENALTY * targets.zone_penalty + tuning.WRONG_SIDE * wrong_side)
     return (zone + (grid.centres[:, 0] > 0) * len(targets.zone_penalty)).astype(np.uint32), zone_penalty
@@ -152,7 +152,7 @@ def _borders(grid: Grid, owner: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.
     """Return pixel corners, the steps between them that part two owners, and the owners left and right."""
     centres, owners = grid.lattice, np.full(grid.inside.shape, -1)
     owners[grid.inside] = owner
-    nearest = KDTree(grid.centres).query(
+    nearest = scipy.spatial.KDTree(grid.centres).query(
         centres[~grid.inside], distance_upper_bound=MARGIN * grid.step, workers=THREADS
     )[1]
     owners[~grid.inside] = np.append(owner, -1)[nearest]
@@ -307,7 +307,9 @@ def moved_territory(cells: np.ndarray, positions: np.ndarray, index: int) -> np.
     owner[face] = np.r_[near, index][cell]
     if heirs.any():
         vacant = owner == index
-        owner[vacant] = near[heirs][KDTree(middles).query(shapely.get_coordinates(points[vacant]))[1]]
+        owner[vacant] = near[heirs][
+            scipy.spatial.KDTree(middles).query(shapely.get_coordinates(points[vacant]))[1]
+        ]
     owner[(owner >= 0) & shapely.contains(new, points)] = index
     cells = cells.copy()
     for each in np.r_[near, index]:

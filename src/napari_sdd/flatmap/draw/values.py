@@ -10,6 +10,7 @@ from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import shapely
 
 from napari_sdd.data.headings import words
@@ -315,8 +316,6 @@ def _class_colours(names: Collection[str], greyscale: bool) -> dict[str, np.ndar
 
 def sized_dots(layout: Layout, values: NodeValues) -> tuple[np.ndarray, Section]:
     """Return radii whose areas rise linearly with the values, as large as fits, and the legend."""
-    from scipy.spatial import KDTree
-
     require_numbers(values)
     room = layout.radii
     largest = _LARGEST * float(np.median(room[layout.shown]))
@@ -332,7 +331,7 @@ def sized_dots(layout: Layout, values: NodeValues) -> tuple[np.ndarray, Section]
         return np.sqrt(_LEAST_DOT**2 + (1 - _LEAST_DOT**2) * np.nan_to_num(shares))
 
     sizes, places = relative(pool).max(axis=0)[room > 0], layout.positions[room > 0]
-    first, second = KDTree(places).query_pairs(3 * room.max(), output_type="ndarray").T
+    first, second = scipy.spatial.KDTree(places).query_pairs(3 * room.max(), output_type="ndarray").T
     fits = _FILLED * np.hypot(*(places[first] - places[second]).T) / (sizes[first] + sizes[second])
     scale = min(fits.min(initial=1.3 * room.max()), largest / relative(numbers)[room > 0].max())
     samples = np.unique([low, known[abs(known - (low + high) / 2).argmin()], high])[::-1]

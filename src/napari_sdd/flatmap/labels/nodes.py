@@ -204,7 +204,7 @@ class NodeLabels:
             if not tries:
                 continue
             search = CandidateSearch([_ways(regions[region], size) for (region, _), _ in tries], bold=True)
-            found = area_candidates(self._raster, [cells for _, cells in tries], search, 0.3, 30)
+            found = area_candidates(self._raster, [cells.tolist() for _, cells in tries], search, 0.3, 30)
             for (key, _), candidates in zip(tries, found, strict=True):
                 if key in families and (label := self._placer.take(candidates)):
                     self.parents.append(label)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import astuple, dataclass, replace
 
 import numpy as np
+import scipy
 import shapely
-from scipy.spatial import KDTree
 
 from napari_sdd.cache import disk_cached
 from napari_sdd.feedback import progress
@@ -146,7 +146,9 @@ def _flow(
     weights = affinity.ancestry.astype(float) ** 3
     for done, reach in enumerate(_REACHES):
         progress("Fitting the map", done, len(_REACHES))
-        near = KDTree(points).query_pairs(1.5 * min(pitches.max(), 2 * pitch), output_type="ndarray")
+        near = scipy.spatial.KDTree(points).query_pairs(
+            1.5 * min(pitches.max(), 2 * pitch), output_type="ndarray"
+        )
         room = 1.05 * pitches[near].mean(axis=1)
         centres, gather = _gathering(problem, affinity.group, weights, points)
         for _ in range(_STEPS_PER_ROUND):
@@ -197,7 +199,7 @@ def _nearest_relatives(problem: Problem, affinity: Affinity) -> np.ndarray:
     """Tie each shown item to its two closest relatives nearby, which it need not touch."""
     shown = np.flatnonzero(problem.is_shown)
     anchors = problem.anchors[shown]
-    near = shown[KDTree(anchors).query(anchors, range(1, min(len(shown), 30) + 1))[1]]
+    near = shown[scipy.spatial.KDTree(anchors).query(anchors, range(1, min(len(shown), 30) + 1))[1]]
     ancestry = np.where(near == shown[:, None], 0, affinity.ancestry_between(shown[:, None], near))
     best = np.argsort(-ancestry, axis=1, kind="stable")[:, :2]
     pairs = np.column_stack([shown.repeat(best.shape[1]), np.take_along_axis(near, best, axis=1).ravel()])
@@ -379,7 +381,7 @@ def _relax_forces(
     points, count = start.copy(), len(start)
     damping = 1 + np.bincount(springs.ravel(), stiffness.repeat(2), count)[:, None] + settings.repulsion
     for longest_step in np.geomspace(0.6, 0.03, _STEPS):
-        near = KDTree(points).query_pairs(_REACH, output_type="ndarray")
+        near = scipy.spatial.KDTree(points).query_pairs(_REACH, output_type="ndarray")
         apart, distance = separations(points, near)
         force = push_apart(
             near, apart * (settings.repulsion * _repulsion(distance) / distance)[:, None], count

@@ -7,7 +7,6 @@ from typing import Literal
 
 import numpy as np
 import shapely
-from scipy.spatial import KDTree
 from shapely import affinity
 
 from napari_sdd.atlas.atlas import Atlas
@@ -296,9 +295,8 @@ class Placement:
 def disc_radii(positions: np.ndarray, shown: np.ndarray, outline: shapely.Geometry) -> np.ndarray:
     """Return radii at which no two shown discs overlap and neighbours are alike. Shadows get 0."""
     points = positions[shown]
-    distances, near = KDTree(points).query(points, range(1, max(min(len(points), 10), 2) + 1))
-    gaps = distances[:, 1]
-    usual = gaps[near.clip(max=len(points) - 1)].mean(axis=1)
+    gaps, near = _nearest(points, 10)
+    usual = gaps[near].mean(axis=1)
     wanted = np.minimum(np.minimum(_OF_NEAREST * gaps, _OF_USUAL * usual), _OF_MAP * longer_side(outline))
     rim, dots, to_rim = outline.boundary, shapely.points(points), np.full(len(points), np.inf)
     shapely.prepare(rim)
@@ -307,3 +305,18 @@ def disc_radii(positions: np.ndarray, shown: np.ndarray, outline: shapely.Geomet
     # Shrink to stay within the outline, but not so far that the label is lost.
     radii[shown] = np.clip(0.95 * to_rim, 0.7 * wanted, wanted)
     return radii
+
+
+def _nearest(points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return each point's distance from the next, and the `count` points nearest to it, itself included.
+
+    This tries all pairs, which for a map of usual size is quicker than importing SciPy's tree.
+    """
+    count, (x, y) = min(count, len(points)), points.T
+    gaps, near = np.empty(len(points)), np.empty((len(points), count), int)
+    for rows in np.array_split(np.arange(len(points)), len(points) // 64 + 1):
+        squares = (x[rows, None] - x) ** 2 + (y[rows, None] - y) ** 2
+        near[rows] = squares.argpartition(count - 1)[:, :count]
+        squares[np.arange(len(rows)), rows] = np.inf
+        gaps[rows] = np.sqrt(squares.min(axis=1, initial=np.inf))
+    return gaps, near

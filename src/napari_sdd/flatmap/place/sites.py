@@ -7,8 +7,8 @@ from dataclasses import astuple, dataclass, fields
 from functools import cached_property
 
 import numpy as np
+import scipy
 import shapely
-from scipy.spatial import Delaunay, KDTree
 from shapely import affinity
 
 from napari_sdd.data.edges import Edges
@@ -149,7 +149,7 @@ class Rim:
         self._core, self._margin = core, margin
         shapely.prepare([self._shape, core])
         self._core_edge, self._edge = (
-            KDTree(shapely.get_coordinates(shapely.segmentize(shape.boundary, margin / 4)))
+            scipy.spatial.KDTree(shapely.get_coordinates(shapely.segmentize(shape.boundary, margin / 4)))
             for shape in (core, self._shape)
         )
         if self._pinned.any():
@@ -157,7 +157,7 @@ class Rim:
             clear = np.all(
                 [self.contains(axis + np.array([-margin / 8, way])) for way in (-margin, margin)], axis=0
             )
-            self._axis = KDTree(axis[clear] if clear.any() else axis)
+            self._axis = scipy.spatial.KDTree(axis[clear] if clear.any() else axis)
         # Sites that are brought to one spot must not coincide.
         self._jitter = 1e-2 * margin * sunflower(len(problem))
         self._jitter[self._pinned, 0] = 0
@@ -218,7 +218,7 @@ class Mesh:
     def of(cls, sites: np.ndarray, size: float) -> Mesh:
         corners = sites.mean(axis=0) + 20 * size * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
         points = np.vstack([sites, corners])
-        delaunay = Delaunay(points)
+        delaunay = scipy.spatial.Delaunay(points)
         triangles, beside = delaunay.simplices, delaunay.neighbors
         first, corner = np.nonzero(beside > np.arange(len(triangles))[:, None])
         second = beside[first, corner]
@@ -316,11 +316,11 @@ class Density:
 
     def shared_out(self, points: np.ndarray, shares: np.ndarray) -> Density:
         """Be as dense around each point as its share of the area asks."""
-        return Density(self.pixels, 1 / shares[KDTree(points).query(self.pixels)[1]])
+        return Density(self.pixels, 1 / shares[scipy.spatial.KDTree(points).query(self.pixels)[1]])
 
     def centroids(self, sites: np.ndarray) -> np.ndarray:
         """One step of Lloyd's relaxation. Squaring makes the density of sites come out as wanted."""
-        owner = KDTree(sites).query(self.pixels)[1]
+        owner = scipy.spatial.KDTree(sites).query(self.pixels)[1]
         weight = (self.density / self.density.mean()) ** 2
         mass = np.bincount(owner, weight, len(sites))[:, None]
         sums = sum_per_point(owner, weight[:, None] * self.pixels, len(sites))

@@ -9,7 +9,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from napari_sdd.compiling import kernel
 from napari_sdd.data.edges import Edges
@@ -123,7 +123,7 @@ def anneal(
     pairs = np.vstack([pairs, pairs[:, ::-1]])
     pairs = pairs[np.lexsort(pairs.T[::-1])]  # the order of a sum must not depend on the triangulation's
     first_neighbour = np.searchsorted(pairs[:, 0], np.arange(count + 1)).astype(np.uint32)
-    tree = KDTree(sites)
+    tree = scipy.spatial.KDTree(sites)
     near = tree.query(sites, min(_NEAR + 1, count))[1][:, 1:]
     # A midline item trades places only with another.
     near = np.where(problem.on_midline[near] == problem.on_midline[:, None], near, np.arange(count)[:, None])

@@ -7,12 +7,9 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+import scipy
 import shapely
 from scipy import sparse
-from scipy.linalg import orthogonal_procrustes
-from scipy.sparse.csgraph import shortest_path
-from scipy.sparse.linalg import spsolve
-from scipy.spatial import ConvexHull, Delaunay, QhullError
 from shapely import affinity
 
 from napari_sdd.atlas.atlas import Atlas
@@ -59,7 +56,7 @@ def flatten_hemisphere(
     offsets = _REACH * sunflower(_TRIES)
     holes = _unit(_MEDIAL_WALL + offsets[:, :1] * _POSTERIOR + offsets[:, 1:] * _SUPERIOR)
     tries = product(_spheres(centres, closeness), holes)
-    sphere, hole = max(tries, key=lambda each: _kept(Delaunay, _flattened(*each), closeness))
+    sphere, hole = max(tries, key=lambda each: _kept(scipy.spatial.Delaunay, _flattened(*each), closeness))
     directions = _on_sphere(np.vstack([centres, points]), centres)
     return _flattened(_unit(sphere[region] + directions[len(centres) :] - directions[region]), hole)
 
@@ -68,11 +65,11 @@ def unrolled(centres: np.ndarray, closeness: Edges, seen: np.ndarray) -> np.ndar
     """Lay an open sheet flat by the distances along its contacts (Isomap), turned as it is `seen`."""
     steps = np.linalg.norm(centres[closeness.source] - centres[closeness.target], axis=1)
     links = sparse.csr_matrix((steps, tuple(closeness.pairs.T)), (len(centres),) * 2)
-    squares = shortest_path(links, directed=False) ** 2
+    squares = sparse.csgraph.shortest_path(links, directed=False) ** 2
     squares -= squares.mean(axis=0)
     spread, axes = np.linalg.eigh((squares.mean(axis=1, keepdims=True) - squares) / 2)
     flat = axes[:, -2:] * np.sqrt(spread[-2:].clip(0))
-    return flat @ orthogonal_procrustes(flat, seen)[0]
+    return flat @ scipy.linalg.orthogonal_procrustes(flat, seen)[0]
 
 
 def as_open_sheet(problem: Problem, centres: np.ndarray) -> Problem | None:
@@ -83,7 +80,7 @@ def as_open_sheet(problem: Problem, centres: np.ndarray) -> Problem | None:
         return None
     places = unrolled(centres, closeness, problem.anchors)
     places = snapped(places * 0.8 * MAP_SIZE / np.ptp(places, axis=0).max())
-    if _kept(Delaunay, places, closeness) < _LEAST_ON_A_PLANE:
+    if _kept(scipy.spatial.Delaunay, places, closeness) < _LEAST_ON_A_PLANE:
         return None
     places[:, 0] -= places[:, 0].max() * problem.is_half
     shape = padded_hull(places).buffer(-(radius := 0.4 * np.ptp(places, axis=0).min())).buffer(radius)
@@ -94,7 +91,7 @@ def as_open_sheet(problem: Problem, centres: np.ndarray) -> Problem | None:
 
 def share_on_a_sphere(centres: np.ndarray, closeness: Edges) -> float:
     """Return how much of the contact joins neighbours, once the centres are pushed out onto a sphere."""
-    return max(_kept(ConvexHull, sphere, closeness) for sphere in _spheres(centres, closeness))
+    return max(_kept(scipy.spatial.ConvexHull, sphere, closeness) for sphere in _spheres(centres, closeness))
 
 
 def _spheres(centres: np.ndarray, closeness: Edges) -> list[np.ndarray]:
@@ -129,7 +126,7 @@ def _flattened(sphere: np.ndarray, hole: np.ndarray) -> np.ndarray:
 def _kept(mesh: type, points: np.ndarray, closeness: Edges) -> float:
     try:
         triangles = mesh(points).simplices.astype(np.int64)
-    except (QhullError, ValueError):  # too few points
+    except (scipy.spatial.QhullError, ValueError):  # too few points
         return 0.0
     sides = np.sort(np.stack([triangles, np.roll(triangles, 1, axis=1)], axis=-1), axis=-1)
     is_kept = np.isin(closeness.source << 32 | closeness.target, sides[..., 0] << 32 | sides[..., 1])
@@ -224,7 +221,7 @@ def _spread_along_contacts(kind: np.ndarray, anatomy: Anatomy) -> np.ndarray:
     system = sparse.diags_array(links.sum(axis=1) + 1e-6) - links[:, free]
     arrivals = links @ (kind[:, None] == np.arange(3)) + 1e-6 * (np.arange(3) == SHEET)
     kind = kind.copy()
-    kind[free] = spsolve(system.tocsc(), arrivals).reshape(-1, 3).argmax(axis=1)
+    kind[free] = sparse.linalg.spsolve(system.tocsc(), arrivals).reshape(-1, 3).argmax(axis=1)
     return np.where((kind == SHEET) & (anatomy.signs == 0), DEEP, kind)
 
 

@@ -9,8 +9,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 import shapely
-from scipy.spatial import KDTree
 
 from napari_sdd.atlas.atlas import Atlas
 from napari_sdd.data.edges import Edges
@@ -67,7 +67,7 @@ class WholeBrain:
         by_distance = np.lexsort([distance, node])
         owning, first = np.unique(node[by_distance], return_index=True)
         central = by_distance[first]
-        is_own = distance[central] <= KDTree(self.sites).query(middles[owning])[0] + 1e-9
+        is_own = distance[central] <= scipy.spatial.KDTree(self.sites).query(middles[owning])[0] + 1e-9
         is_own &= shapely.contains_xy(self.outline, *middles[owning].T)
         middles[owning[~is_own]] = sites[central[~is_own]]
         return middles
@@ -127,7 +127,7 @@ def _inland(whole: WholeBrain, owner: np.ndarray, middles: np.ndarray) -> np.nda
             others = ~np.isin(whole.pairing.item, whole.pairing.item[owner == node])
         depths = shapely.distance(whole.outline.boundary, shapely.points(places))
         if others.any():
-            depths = np.minimum(depths, KDTree(whole.sites[others]).query(places)[0])
+            depths = np.minimum(depths, scipy.spatial.KDTree(whole.sites[others]).query(places)[0])
         deep = places[depths >= _INLAND * depths.max()]
         positions[node] = deep[np.linalg.norm(deep - middles[node], axis=1).argmin()]
     return positions
@@ -273,7 +273,7 @@ def _region_shares(positions: np.ndarray, areas: np.ndarray, sites: np.ndarray) 
     them: the neighbours of a region that a network lacks then fill in, and the rest stay put.
     """
     own = areas / sites * sites**0.5
-    distances = KDTree(positions).query(positions, range(1, min(7, len(positions)) + 1))[0]
+    distances = scipy.spatial.KDTree(positions).query(positions, range(1, min(7, len(positions)) + 1))[0]
     shares = own**0.4 * ((distances**2).mean(axis=1) + 1e-9) ** 0.6
     return np.clip(shares / shares.mean(), *_SHARE_RANGE)
 
