@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -210,6 +211,7 @@ class Atlas(Sourced):
             parcellation=replace(self.parcellation, rows=rows),
             cached=self.cached,
         )
+        vars(grouped).pop("_holders", None)
         return grouped
 
     @property
@@ -357,17 +359,26 @@ class Atlas(Sourced):
 
     def assign(self, places: Sequence[RegionSide]) -> np.ndarray:
         """Return for each label half the index of the innermost place that holds it, or -1."""
-        index: dict[tuple[int, Side | None], int] = {
-            place: at for at, place in reversed(list(enumerate(places)))
-        }
-        regions, owners = {place.region for place in places}, np.full(len(self.sides), -1)
-        for part, (label, side) in enumerate(zip(self.survey.labels.tolist(), self.sides, strict=True)):
-            for region in filter(regions.__contains__, reversed(self.regions.path(label))):
-                owner = index.get((region, side), index.get((region, None)))
-                if owner is not None:
-                    owners[part] = owner
-                    break
-        return owners
+        number, holders = self._holders
+        at = np.full(len(number) + 1, -1)
+        at[[number.get(place, -1) for place in reversed(places)]] = np.arange(len(places))[::-1]
+        at[-1] = -1
+        found = at[holders]
+        return found[np.arange(len(found)), (found >= 0).argmax(axis=1)]
+
+    @cached_property
+    def _holders(self) -> tuple[dict[tuple[int, Side | None], int], np.ndarray]:
+        """A number for each place, and for each label half those of its holders from the inside, then -1."""
+        number: dict[tuple[int, Side | None], int] = {}
+        rows = [
+            [
+                number.setdefault((region, each), len(number))
+                for region in reversed(self.regions.path(label))
+                for each in (side, None)
+            ]
+            for label, side in zip(self.survey.labels.tolist(), self.sides, strict=True)
+        ]
+        return number, np.array(list(zip_longest(*rows, fillvalue=-1))).T
 
 
 def _check_table(labels: Sequence[int], table: Hierarchy, name: str) -> None:

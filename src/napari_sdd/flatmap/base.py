@@ -22,7 +22,7 @@ from napari_sdd.atlas.regions import Hierarchy, RegionSide, Side, split_side
 from napari_sdd.atlas.schemes.catalogue import allen_ontology, is_supplied
 from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError, Option, format_list, note
-from napari_sdd.flatmap.cells.shapes import node_cells
+from napari_sdd.flatmap.cells.shapes import as_areas, node_cells
 from napari_sdd.flatmap.cells.tiling import Cells, base_tiling
 from napari_sdd.flatmap.cells.uniting import (
     Lineage,
@@ -36,7 +36,7 @@ from napari_sdd.flatmap.cells.uniting import (
 )
 from napari_sdd.flatmap.lateral_medial import silhouettes_of, view_cells
 from napari_sdd.flatmap.levels import off_map_labels, part_centres, place_order, stem_path, summary_regions
-from napari_sdd.flatmap.model import BaseName, Caption, Layout, Point, Sulcus
+from napari_sdd.flatmap.model import Area, BaseName, Caption, Layout, Point, Sulcus
 from napari_sdd.flatmap.nodes import NodeSet, drawn_labels, drawn_parts, node_labels
 from napari_sdd.flatmap.place.outline import Placement, mirrored
 from napari_sdd.flatmap.place.sites import sum_per_point
@@ -67,6 +67,15 @@ class BaseMap:
     @cached_property
     def _drawn(self) -> set[int]:
         return {place.region for place in self.cell_of}
+
+    @cached_property
+    def _areas(self) -> dict[int, Area]:
+        return dict(zip(map(id, self.cells), as_areas(self.cells), strict=True))
+
+    def as_areas(self, cells: np.ndarray) -> list[Area]:
+        """Return cells as a map keeps them. Most are this map's own, which are converted once."""
+        new = iter(as_areas(cells[[id(cell) not in self._areas for cell in cells]]))
+        return [self._areas[id(cell)] if id(cell) in self._areas else next(new) for cell in cells]
 
     def holders(self, label: int, side: Side | None) -> list[RegionSide]:
         """Return the places whose cells hold a label's side. What has no side may lie in two."""

@@ -457,7 +457,8 @@ def _merged_nodes(
         if not path:
             merged.append(None)
         elif region is None and path[-1] == node.place.region:
-            merged.append(replace(node, place=atlas.regions.place(*node.place)))
+            place = atlas.regions.place(*node.place)
+            merged.append(node if place == node.place else replace(node, place=place))
         else:
             if side is None and atlas.regions[node.place.region].midline:
                 side = atlas.sides[atlas.survey.labels.searchsorted(node.place.region)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from pathlib import Path
@@ -370,7 +370,7 @@ def _flatten(atlas: Any, networks: Sequence[Any], values: Any, settings: dict[st
     values = as_values(values, atlas, settings)
     with opened_files() as level_table:
         chosen = MapSettings.from_dict(settings)
-    return _checked(make_maps(with_source(atlas, level_table), networks, chosen, values))
+    return _checked(make_maps(atlas, networks, chosen, values, level_table))
 
 
 def load_map(path: str | os.PathLike[str]) -> FlatMap:
@@ -403,9 +403,16 @@ def load_map(path: str | os.PathLike[str]) -> FlatMap:
 
 @memory_remedy("Lay out fewer regions, or draw fewer edges.")
 def make_maps(
-    atlas: Atlas, networks: Sequence[Network], settings: MapSettings, values: Values | None = None
+    atlas: Atlas,
+    networks: Sequence[Network],
+    settings: MapSettings,
+    values: Values | None = None,
+    files: Iterable[Path] = (),
 ) -> MapPanels:
-    """Return a map for each network, all on one layout; without a network, the one map of the atlas."""
+    """Return a map for each network, all on one layout; without a network, the one map of the atlas.
+
+    `files` are those that the settings were read from.
+    """
     for network in networks:
         _require_network_on(atlas, network)
     atlas = with_level_groups(atlas, settings.level)
@@ -433,7 +440,7 @@ def make_maps(
         replace(FlatMap.of(each), recipe=replace(recipe, network=number))
         for number, each in enumerate(layouts)
     )
-    panels, source = MapPanels(tuple(maps), covered), Source(files=files_of([atlas, *networks]))
+    panels, source = MapPanels(tuple(maps), covered), Source(files=files_of([atlas, *networks]).union(files))
     return panels._with(notes=said, parcellation=parcellation, source=source).painted(values)
 
 
@@ -470,12 +477,11 @@ def _checked(maps: MapPanels, given: Collection[str] | None = None) -> MapPanels
 
 def _require_network_on(atlas: Atlas, network: Network) -> None:
     """A network holds its regions' ids, which mean other regions in another atlas."""
-    places = {node.place for node in network.nodes}
+    places, sides = {node.place for node in network.nodes}, atlas.region_sides
     rows = [row for row in network.report.rows if row.places]
-    if any(
-        place.region not in atlas.region_sides or (place.side and place not in atlas.places(place.region))
-        for place in places
-    ) or 2 * sum(row.region_name != atlas.regions[row.places[0].region].name for row in rows) > len(rows):
+    if any(region not in sides or (side and side not in sides[region]) for region, side in places) or 2 * sum(
+        row.region_name != atlas.regions[row.places[0].region].name for row in rows
+    ) > len(rows):
         raise InputError(
             f"The regions of {network.name} are not those of {atlas.name}, so it was read for another atlas. "
             "Read it again with read_network(source, atlas)."

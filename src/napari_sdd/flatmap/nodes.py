@@ -126,11 +126,10 @@ def _radii(atlas: Atlas, anatomy: Anatomy) -> np.ndarray:
 
 def _pairs_by(keys: list, signs: np.ndarray) -> np.ndarray:
     members = defaultdict(list)
-    for node in np.flatnonzero(signs):
+    for node in np.flatnonzero(signs).tolist():
         members[keys[node]].append(node)
-    return np.array(
-        [pair for pair in members.values() if len(pair) == 2 and not signs[pair].sum()], int
-    ).reshape(-1, 2)
+    pairs = np.array([pair for pair in members.values() if len(pair) == 2], int).reshape(-1, 2)
+    return pairs[signs[pairs].sum(axis=1) == 0]
 
 
 def _mutually_nearest(points: np.ndarray, signs: np.ndarray) -> np.ndarray:
@@ -174,7 +173,7 @@ class NodeSet:
             # A shown right node takes a cell of its own rather than stand on a grey one.
             paired &= np.where(by_place.signs[place_of] > 0, shown <= shown[partner], shown >= shown[partner])
         partner = counterpart = np.where(paired, partner, -1)
-        if mirrored:
+        if mirrored and sharing.any():
             counterpart = np.where(paired, partner, _counterparts(twin_place, place_of, kinds))
         return cls(
             nodes, shown, _anatomy_per_node(by_place, place_of, kinds), partner, counterpart, first[place_of]

@@ -23,7 +23,7 @@ from napari_sdd.atlas.voxels import Orientation
 from napari_sdd.data.edges import Edges, is_numeric, text_column
 from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError, Option, format_list, listening, note, progress, warn
-from napari_sdd.flatmap.base import base_map, reference_cells
+from napari_sdd.flatmap.base import BaseMap, base_map, reference_cells
 from napari_sdd.flatmap.cells.background import with_background
 from napari_sdd.flatmap.cells.growing import moved_territory
 from napari_sdd.flatmap.cells.potts import compile_sweep
@@ -83,7 +83,7 @@ def lay_out(atlas: Atlas, network: Network | None, settings: MapSettings) -> Lay
         placement = _place_sites(atlas, node_set, settings)
     _note_ratio(node_set, settings)
     ancestry = {step for node in node_set.nodes for step in atlas.regions.path(node.place.region)}
-    nodes, captions = _map_nodes(atlas, node_set, placement), base.captions if base else {}
+    nodes, captions = _map_nodes(atlas, node_set, placement, base), base.captions if base else {}
     places = {node.id: RegionSide(node.region, node.side) for node in nodes}
     layout = Layout(
         settings=given,
@@ -274,7 +274,9 @@ def _place_sites(atlas: Atlas, node_set: NodeSet, settings: MapSettings) -> Plac
     return rescale(whole, projection, node_set, settings.shadow_ratio)
 
 
-def _map_nodes(atlas: Atlas, node_set: NodeSet, placement: Placement) -> tuple[MapNode, ...]:
+def _map_nodes(
+    atlas: Atlas, node_set: NodeSet, placement: Placement, base: BaseMap | None
+) -> tuple[MapNode, ...]:
     anatomy = node_set.anatomy
     ids, labels = node_ids(atlas, node_set.nodes), node_labels(atlas, node_set.nodes)
     positions = as_points(placement.positions)
@@ -283,10 +285,13 @@ def _map_nodes(atlas: Atlas, node_set: NodeSet, placement: Placement) -> tuple[M
     for owner, site in zip(placement.owners.tolist(), as_points(placement.sites), strict=True):
         sites[owner].append(site)
     sizes, on_surface = node_sizes(atlas, anatomy.owner, np.asarray(node_set.first_in_place))
-    cells = [()] * len(ids) if placement.cells is None else as_areas(placement.cells)
+    convert = base.as_areas if base else as_areas
+    cells = [()] * len(ids) if placement.cells is None else convert(placement.cells)
     values: dict[int, set[int]] = {}
     for owner, value in zip(anatomy.owner.tolist(), atlas.voxel_values.tolist(), strict=True):
         values.setdefault(owner, set()).add(value)
+    numbers = (node_set.first_in_place, node_set.partner, node_set.shown, anatomy.centres, radii, sizes)
+    rows = zip(node_set.nodes, *(column.tolist() for column in numbers), strict=True)
     return tuple(
         MapNode(
             id=ids[index],
@@ -294,22 +299,22 @@ def _map_nodes(atlas: Atlas, node_set: NodeSet, placement: Placement) -> tuple[M
             name=node.name or atlas.regions[node.place.region].name,
             side=node.place.side,
             region=node.place.region,
-            labels=tuple(sorted(values.get(node_set.first_in_place[index], ()))),
-            volume=float(sizes[index]),
+            labels=tuple(sorted(values.get(first, ()))),
+            volume=size,
             on_surface=bool(on_surface[index]),
-            centre=tuple(anatomy.centres[index].tolist()),
-            shadow=not node_set.shown[index],
+            centre=tuple(centre),
+            shadow=not is_shown,
             x=positions[index][0],
             y=positions[index][1],
-            radius=float(radii[index]),
+            radius=radius,
             sites=tuple(sites[index]),
-            partner=ids[node_set.partner[index]] if node_set.partner[index] >= 0 else None,
+            partner=ids[partner] if partner >= 0 else None,
             neuron=node.neuron,
             role=node.role,
             cell=cells[index],
             columns=dict(node.columns),
         )
-        for index, node in enumerate(node_set.nodes)
+        for index, (node, first, partner, is_shown, centre, radius, size) in enumerate(rows)
     )
 
 

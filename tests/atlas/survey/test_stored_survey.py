@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from brains import brain_labels
 
+from napari_sdd import Atlas, flatten
 from napari_sdd.atlas import label_stats as scan
 from napari_sdd.atlas.label_stats import survey_volume
 from napari_sdd.atlas.voxels import Orientation
@@ -37,3 +38,12 @@ def test_a_lazy_volume_is_not_trusted_by_its_name(scans):
     for labels in (brain_labels(), 2 * brain_labels()):
         survey = survey_volume(dask.array.from_array(labels, name="same"), RPI)
         assert survey.labels.max() == labels.max()
+
+
+def test_an_atlas_keeps_its_survey_from_map_to_map_without_the_disk_cache(scans, monkeypatch):
+    monkeypatch.setenv("NAPARI_SDD_CACHE", "off")
+    atlas = Atlas.from_labels(brain_labels(), "RPI")
+    flatten(atlas, method="projection")
+    first = len(scans)
+    flatten(atlas, method="projection")
+    assert len(scans) == first > 0

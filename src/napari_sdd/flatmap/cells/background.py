@@ -16,7 +16,7 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from napari_sdd.atlas.regions import split_side
+from napari_sdd.atlas.regions import Hierarchy, split_side
 from napari_sdd.atlas.schemes.catalogue import division_of
 from napari_sdd.atlas.schemes.words import FILLERS, is_direction
 from napari_sdd.flatmap.cells.shapes import node_cells
@@ -230,10 +230,14 @@ def with_background(layout: Layout) -> Layout:
     for number, name in enumerate(sorted(groups, key=lambda name: layout.positions[groups[name], 1].mean())):
         for index in groups[name]:
             node = nodes[index]
-            given = (regions[step].colour for step in reversed(regions.path(node.region)))
-            colour = next(filter(None, given), None) or calm_colour(number, _pair_key(node))
-            nodes[index] = replace(node, group=name, colour=colour)
+            colour = regions[node.region].colour or _inherited_colour(regions, node.region)
+            changes = {"group": name, "colour": colour or calm_colour(number, _pair_key(node))}
+            nodes[index] = MapNode(**vars(node) | changes)  # `replace` takes three times as long
     return replace(layout, nodes=tuple(nodes))
+
+
+def _inherited_colour(regions: Hierarchy, region: int) -> str | None:
+    return next(filter(None, (regions[step].colour for step in reversed(regions.path(region)))), None)
 
 
 def _pair_key(node: MapNode) -> str:
