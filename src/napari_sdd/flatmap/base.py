@@ -22,7 +22,7 @@ from napari_sdd.atlas.regions import Hierarchy, RegionSide, Side, split_side
 from napari_sdd.atlas.schemes.catalogue import allen_ontology, is_supplied
 from napari_sdd.data.network import Network
 from napari_sdd.feedback import InputError, Option, format_list, note
-from napari_sdd.flatmap.cells.shapes import as_areas, node_cells
+from napari_sdd.flatmap.cells.shapes import as_areas, as_shapes, node_cells
 from napari_sdd.flatmap.cells.tiling import Cells, base_tiling
 from napari_sdd.flatmap.cells.uniting import (
     Lineage,
@@ -279,7 +279,7 @@ def _reference_base(atlas: Atlas, view: View) -> BaseMap | None:
     if not file.is_file():
         return None
     entries = json.loads(file.read_bytes())
-    cells = [shapely.Polygon(ring) for ring in entries["cells"].values()]
+    cells = list(as_shapes([((ring,),) for ring in entries["cells"].values()]))
     cell_of = {}
     for number, region in enumerate(map(int, entries["cells"])):
         cell_of[RegionSide(region, "L")] = number

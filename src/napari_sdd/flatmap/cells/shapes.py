@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 import shapely
@@ -34,11 +34,22 @@ def _shape(outline: tuple[Ring, ...]) -> shapely.Geometry:
 # Restyling makes a new map with the same cells, and must not pay for them again.
 @lru_cache(maxsize=8)
 def _cell_shapes(cells: tuple[Area, ...]) -> tuple[shapely.Geometry, ...]:
-    pieces = (
-        [shapely.polygons(rim, [*map(shapely.linearrings, holes)] or None) for rim, *holes in cell]
-        for cell in cells
+    return tuple(as_shapes(cells))
+
+
+def as_shapes(areas: Sequence[Area]) -> np.ndarray:
+    """Return a polygon for each area, or a multipolygon for one that is not in one piece."""
+    pieces = list(chain.from_iterable(areas))
+    rings = list(chain.from_iterable(pieces))
+    numbers = np.fromiter(chain.from_iterable(chain.from_iterable(rings)), float)
+    ring_of, piece_of, area_of = (
+        np.repeat(np.arange(len(wholes)), list(map(len, wholes))) for wholes in (rings, pieces, areas)
     )
-    return tuple(own[0] if len(own) == 1 else shapely.MultiPolygon(own) for own in pieces)
+    shapes = np.full(len(areas), shapely.MultiPolygon())
+    if pieces:
+        rims = shapely.linearrings(numbers.reshape(-1, 2), indices=ring_of)
+        shapely.multipolygons(shapely.polygons(rims, indices=piece_of), indices=area_of, out=shapes)
+    return np.where(shapely.get_num_geometries(shapes) == 1, shapely.get_geometry(shapes, 0), shapes)
 
 
 def as_areas(shapes: Sequence[shapely.Geometry] | np.ndarray) -> list[Area]:
