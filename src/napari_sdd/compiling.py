@@ -10,7 +10,7 @@ import pickle
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import cache, partial, wraps
 from typing import Any
 
@@ -27,10 +27,12 @@ def in_threads(work: Callable[[slice], Any], count: int, size: int, stage: str =
     blocks = [slice(first, first + size) for first in range(0, count, size)]
     results: list[Any] = []
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-        for result in pool.map(work, blocks):
-            if stage:
-                progress(stage, len(results), len(blocks))
-            results.append(result)
+        coming: Any = pool.map(work, blocks)
+        with closing(coming):  # a cancelled job starts no further block
+            for block in blocks:
+                if stage:
+                    progress(stage, block.start, count)
+                results.append(next(coming))
     return results
 
 

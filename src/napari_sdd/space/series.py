@@ -8,7 +8,7 @@ The direct way squares the condition of X, finds all n vectors, and fails when X
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +16,7 @@ import numpy as np
 from scipy.linalg import lapack, lu_factor, lu_solve
 from scipy.sparse import csr_array, vstack
 from scipy.special import fdtri
+from threadpoolctl import threadpool_limits
 
 from napari_sdd.compiling import in_threads, kernel
 from napari_sdd.data.edges import Edges
@@ -91,7 +92,7 @@ def project_series(steps: NetworkStack, settings: SeriesSettings, nodes: Nodes |
     projections = projections_onto(mean, target, dampings)
     del mean
     projected = [
-        affinity(matrix, f"Projecting {title}") @ projections
+        affinity_times(matrix, projections, f"Projecting {title}")
         for title, matrix in zip(steps.titles, steps.matrices, strict=True)
     ]
     trials = np.split(np.array(projected), len(dampings), axis=2)
@@ -162,22 +163,46 @@ def top_rows(matrix: np.ndarray) -> csr_array:
     # Where the top is mostly tied, as in a binary matrix, that rule would empty the row.
     is_tied = (top > limit[:, None]).mean(axis=1) <= 0.5
     limit = np.where(is_tied, np.nextafter(limit, -np.inf), limit).clip(0)
-    row, column = np.divmod(np.flatnonzero(matrix > limit[:, None]), count)
-    values = matrix[row, column] / top.max(axis=1)[row]  # so that squares stay in range
+    cells = np.flatnonzero(matrix > limit[:, None])
+    starts = cells.searchsorted(np.arange(len(matrix) + 1) * count)
+    row = np.repeat(np.arange(len(matrix)), np.diff(starts))
+    values = matrix.take(cells) / top.max(axis=1)[row]  # so that squares stay in range
     values /= np.sqrt(np.bincount(row, values**2))[row]
-    return csr_array((values, column, row.searchsorted(np.arange(len(matrix) + 1))), matrix.shape)
+    return csr_array((values, cells - row * count, starts), matrix.shape)
 
 
 def affinity(matrix: np.ndarray, stage: str = "") -> np.ndarray:
     """Return exp(−(1 − s)² / 3) of the rows' cosine similarity s. An empty row is like itself alone."""
+    result = np.empty(matrix.shape)
+
+    def fill(rows: slice, band: np.ndarray) -> None:
+        result[rows.start :, rows], result[rows, rows.start :] = band, band.T
+
+    _affinity_bands(matrix, fill, stage)
+    return result
+
+
+def affinity_times(matrix: np.ndarray, vectors: np.ndarray, stage: str = "") -> np.ndarray:
+    """Return `affinity(matrix) @ vectors`, without the time and memory for the whole affinity."""
+
+    def share(rows: slice, band: np.ndarray) -> np.ndarray:
+        band, product = band.astype(float), np.zeros(vectors.shape)
+        product[rows.start :] = band @ vectors[rows]
+        product[rows] += band[band.shape[1] :].T @ vectors[rows.stop :]
+        return product
+
+    with threadpool_limits(1):  # the threads of linear algebra would keep the cores busy while they wait
+        return sum(_affinity_bands(matrix, share, stage))
+
+
+def _affinity_bands(matrix: np.ndarray, use: Callable[[slice, np.ndarray], Any], stage: str) -> list[Any]:
+    """Pass on a few columns of the affinity at a time, from the diagonal down, and list what is returned."""
     count = len(matrix)
     tops = vstack(in_threads(lambda rows: top_rows(matrix[rows]), count, _FEW_ROWS, stage))
     # Single precision is enough for large networks, and twice as fast.
     weights, columns = tops.data.astype(np.float32), tops.indices.astype(np.uint32)
-    result = np.empty(matrix.shape)
 
-    def fill(rows: slice) -> None:
-        """Fill these rows and columns, from the diagonal on."""
+    def work(rows: slice) -> Any:
         if count <= MOST_DENSE:  # not worth loading numba
             band = tops[rows.start :] @ tops[rows].toarray().T
         else:
@@ -187,11 +212,9 @@ def affinity(matrix: np.ndarray, stage: str = "") -> np.ndarray:
         np.fill_diagonal(band, 1)
         band -= 1
         band *= band / -_KERNEL_WIDTH
-        np.exp(band, out=band)
-        result[rows.start :, rows], result[rows, rows.start :] = band, band.T
+        return use(rows, np.exp(band, out=band))
 
-    in_threads(fill, count, _BAND, stage)
-    return result
+    return in_threads(work, count, _BAND, stage)
 
 
 @kernel(fastmath=True)
@@ -242,7 +265,8 @@ def projections_onto(affinity: np.ndarray, target: np.ndarray, dampings: Sequenc
     """
     unit = affinity.sum(axis=1).mean()
     mild = [damping for damping in dampings if damping >= _MILD and len(affinity) > MOST_DENSE]
-    found = dict(zip(mild, _by_iteration(affinity, target, unit * np.array(mild)), strict=False))
+    with threadpool_limits(1):  # NumPy's threads and SciPy's would get in each other's way
+        found = dict(zip(mild, _by_iteration(affinity, target, unit * np.array(mild)), strict=False))
     for damping in set(dampings) - found.keys():
         progress("Solving the projection")
         if not damping:

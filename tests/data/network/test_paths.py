@@ -24,12 +24,19 @@ def test_all_lengths_are_dijkstras(density, kind, directed):
     np.testing.assert_allclose(path_lengths(graph, ""), dijkstra(graph), rtol=1e-13)
 
 
+def test_lengths_along_a_long_thin_network_whose_nodes_come_in_any_order():
+    places = np.random.default_rng(2).random((300, 2)) * (50, 1)
+    spans = np.linalg.norm(places[:, None] - places, axis=2)
+    graph = csr_array(spans**2 * (spans < 1.5))
+    np.testing.assert_allclose(path_lengths(graph, ""), dijkstra(graph), rtol=1e-13)
+
+
 def test_betweenness_reports_progress_and_stops_when_it_is_cancelled():
     chain, seen = Edges(np.arange(99), np.arange(1, 100), np.ones(99)), []
 
     def cancel_halfway(stage, done, total):
         seen.append(stage)
-        if total and done >= total / 2:
+        if stage == "Measuring betweenness" and done >= total / 2:
             raise Cancelled
 
     with listening(print, cancel_halfway), pytest.raises(Cancelled):
