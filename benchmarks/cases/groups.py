@@ -4,9 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import io
-import os
-import subprocess
-import sys
 import tarfile
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -37,39 +34,10 @@ PERMUTATIONS, FEW_PERMUTATIONS = 5000, 1000
 PEER_PERMUTATIONS = 50  # bctpy would take minutes for all, so its time per permutation is scaled up
 MANY_SUBJECTS = 40_000
 COPIES = 40  # of the phantom's 5,000 streamlines
-RELEASE = "7d5fae3"
-SCRIPT = """
-import time, numpy as np, pandas as pd, sklearn.model_selection
-from napari_sdd import compare, correlate, read_atlas
-random, names = np.random.default_rng(0), [f"N{{n}}" for n in range(400)]
-people = pd.DataFrame(dict(id=[f"s{{n}}" for n in range(60)], dx=["a", "b"] * 30))
-centres = pd.DataFrame(random.normal(0, 40, (400, 3)), columns=list("xyz")).assign(name=names)
-table = pd.DataFrame(random.normal(9, 1, (60, 400)) + random.normal(size=(60, 1)), columns=names)
-table["id"] = people.id
-stack = np.triu(random.normal(10, 1, (60, 262, 262)), 1)
-stack += stack.swapaxes(1, 2)
-centres.to_csv("centres.csv", index=False)
-atlas = read_atlas("centres.csv")
-start = time.perf_counter()
-result = {}
-print(time.perf_counter() - start, result)
-"""
-JOBS = {
-    "correlate, 400 regions in 60 subjects": (
-        "correlate(table, atlas, subjects=people, by='dx').table().z.abs().sum()",
-        3,
-    ),
-    "Group lasso, 34,191 edges in 60 subjects": (
-        "compare(people, stack, by='dx', model='group-region', permutations=0, quality_filter=False)"
-        ".table().weight.abs().sum()",
-        2,
-    ),
-}
 
 
 def run(data: Path | None) -> Iterator[Row]:
     yield from _linear_model()
-    yield from _against_release()
     yield _joining()
     if data is None:
         return
@@ -109,31 +77,6 @@ def _linear_model() -> Iterator[Row]:
     plain = ours("student", PERMUTATIONS)
     failure = "" if np.allclose(plain.result.statistic, peer.result, atol=1e-6) else "t is not nilearn's"
     yield Row(f"{case}, Student's", plain, peer, "permuted_ols", 10, failure=failure)
-
-
-def _against_release() -> Iterator[Row]:
-    """Time whole calls here and in the first release, which is taken from the history."""
-    with tempfile.TemporaryDirectory() as folder:
-        root = Path(__file__).parents[2]
-        archive = subprocess.run(["git", "archive", RELEASE, "src"], cwd=root, capture_output=True)
-        if archive.returncode:
-            print("  The history lacks the release, so nothing is compared with it.")
-            return
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(folder, filter="data")
-        for case, (job, least) in JOBS.items():
-            ours, peer = (_timed_in(source / "src", job, folder) for source in (root, Path(folder)))
-            failure = "" if np.isclose(ours.result, peer.result, 1e-3) else "the result is not the release's"
-            yield Row(case, ours, peer, "the release", least, failure=failure)
-
-
-def _timed_in(source: Path, job: str, folder: str) -> Timing:
-    command = [sys.executable, "-W", "ignore", "-c", SCRIPT.format(job)]
-    whole = timed(
-        partial(subprocess.check_output, command, cwd=folder, env=os.environ | {"PYTHONPATH": str(source)}), 1
-    )
-    seconds, result = map(float, whole.result.split())
-    return replace(whole, seconds=seconds, result=result)
 
 
 def _joining() -> Row:

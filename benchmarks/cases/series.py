@@ -19,14 +19,14 @@ STEPS, NODES, GENES = 8, 3702, 300
 DAMPING = 1e-3  # what the dense solution's ridge amounts to
 
 
-def write_series(folder: Path) -> list[Path]:
+def write_series(folder: Path, nodes: int = NODES) -> list[Path]:
     """Correlate noisy signals that share a few gradients, along which a fifth of the nodes drift."""
     random = np.random.default_rng(0)
-    loadings = random.normal(size=(NODES, 6)) * np.linspace(1.5, 0.5, 6)
+    loadings = random.normal(size=(nodes, 6)) * np.linspace(1.5, 0.5, 6)
     paths = [folder / f"step-{step}.npy" for step in range(STEPS)]
     for path in paths:
-        loadings[: NODES // 5, 0] += 0.2
-        signals = loadings @ random.normal(size=(6, GENES)) + 2 * random.normal(size=(NODES, GENES))
+        loadings[: nodes // 5, 0] += 0.2
+        signals = loadings @ random.normal(size=(6, GENES)) + 2 * random.normal(size=(nodes, GENES))
         np.save(path, np.corrcoef(signals))
     return paths
 
