@@ -114,7 +114,9 @@ def _nulls(pairs: _Pairs, scores: np.ndarray, orders: Draw) -> Iterator[tuple[st
 
 def _difference(r: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Fisher's z has the variance 1 / (n − 3), less one subject for each covariate. It overwrites `r`."""
-    z = np.arctanh(r.clip(-_NEARLY_ONE, _NEARLY_ONE, out=r), out=r)
+    r.clip(-_NEARLY_ONE, _NEARLY_ONE, out=r)
+    z = np.log((1 + r) / (1 - r), out=r)  # without AVX-512, NumPy's arctanh is ten times as slow
+    z /= 2
     weights = np.where(weights > 0, weights, np.nan).astype(z.dtype)
     if len(z) == 1:
         return np.full(z.shape[1:], np.nan)
