@@ -197,10 +197,14 @@ def in_python(feature: Feature) -> Timing:
 
 
 def in_dock(viewer: Any, feature: Feature) -> Timing:
-    timing = timed(lambda: _finish(feature.dock(viewer)), 1)
+    from qtpy.QtCore import QCoreApplication, QEvent
+
+    start: Any = feature.dock
+    timing = timed(lambda: _finish(start(viewer)), 1)
     viewer.window.remove_dock_widget("all")
     viewer.layers.clear()
     viewer.dims.ndisplay = 2
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)  # as a running event loop would
     return timing
 
 

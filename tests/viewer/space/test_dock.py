@@ -58,6 +58,12 @@ def lasso(viewer, tab, left, top, right, bottom, modifier=PLAIN):
     QTest.mouseRelease(canvas(viewer), LEFT, modifier, rest[-1])
 
 
+def test_the_3d_layers_are_added_one_after_another(dock, request, qtlog):
+    """Qt's list of layers complains if one is added while another is on its way in."""
+    assert len(request.getfixturevalue("solid").layers_3d.layers) == 3
+    assert not [each.message for each in qtlog.records if "inserted rows" in each.message]
+
+
 def test_when_empty_it_says_what_to_do_and_every_control_has_a_tip(dock, settle):
     assert "press Embed" in dock.one.hint.value and "press Project" in dock.many.hint.value
     press(dock.one.embed_button)

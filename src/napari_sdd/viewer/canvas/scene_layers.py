@@ -234,9 +234,10 @@ class SceneLayers:
         """Remove the layers and all callbacks. The next `show` starts afresh."""
         layers = self.layers
         self._parts, self._text = {}, None
-        with self.viewer.layers.batched_update():
-            for layer in layers.values():
-                self.viewer.layers.remove(layer)
+        if layers:  # napari ends each batch by collecting all garbage, which takes long
+            with self.viewer.layers.batched_update():
+                for layer in layers.values():
+                    self.viewer.layers.remove(layer)
         self._leave()
 
     def _join(self) -> Stage:

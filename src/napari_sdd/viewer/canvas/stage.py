@@ -11,7 +11,7 @@ along with it, so that they stay in their panes, and each has a zoom of its own.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
 
@@ -79,12 +79,14 @@ def _fit_sliders(viewer: Viewer) -> None:
 
 def insert_layer(viewer: Viewer, index: int, layer: Layer) -> None:
     """Add a layer without taking the user's selection of layers away."""
-    selected, hovering = list(viewer.layers.selection), viewer.mouse_over_canvas
+    layers, hovering = viewer.layers, viewer.mouse_over_canvas
+    selected = list(layers.selection)
     viewer.mouse_over_canvas = False  # in 3D, napari's status line fails if the mouse has not yet moved
-    viewer.layers.append(layer)
-    viewer.layers.move(len(viewer.layers) - 1, index)  # inserting there makes napari's layer list warn
-    if selected:
-        viewer.layers.selection = selected
+    # napari selects each new layer, and is slow to show its controls.
+    with layers.selection.events.blocker_all() if selected else nullcontext():
+        layers.append(layer)
+        layers.move(len(layers) - 1, index)  # inserting there makes napari's layer list warn
+        layers.selection = selected or [layer]
     viewer.mouse_over_canvas = hovering
 
 

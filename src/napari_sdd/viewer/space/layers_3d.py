@@ -133,7 +133,7 @@ class Layers3D:
         camera.perspective = camera.perspective or _PERSPECTIVE
         self._callbacks.connect(camera.events.angles, self._on_angles)
         self._callbacks.connect(camera.events.zoom, self._settling.restart)
-        self._callbacks.connect(viewer.dims.events.order, self._draw, position="last")
+        self._callbacks.connect(viewer.dims.events.order, self._moving.restart)  # also as a layer is added
         self._callbacks.connect(viewer.layers.events.removed, self._on_removed)
         self._callbacks.append(viewer.mouse_drag_callbacks, self._on_press)
         self._callbacks.append(viewer.mouse_move_callbacks, self._on_move)
