@@ -14,6 +14,7 @@ from napari_sdd import cli
 from napari_sdd.cli import commands, terminal
 from napari_sdd.cli.program import build, command, run
 from napari_sdd.feedback import memory_remedy, note, progress, warn
+from napari_sdd.io import samples
 from napari_sdd.io.files import atomic_write
 from napari_sdd.settings import File, Settings, declared, setting
 
@@ -159,3 +160,16 @@ def test_running_out_of_memory_gives_the_remedy_of_the_step_that_did(capsys):
 
     assert run([read], ["read"]) == 1
     assert capsys.readouterr().err == "Error: There is not enough memory. Keep the strongest edges.\n"
+
+
+@pytest.mark.parametrize("after", [["--transparent", "-o", "a.svg"], ["--output=a.svg"], ["-o", "a.svg"], []])
+def test_an_option_is_not_taken_for_a_forgotten_value(after):
+    said = refusal("layout", samples.VOLUME, "--bar-title", *after)
+    assert said == "Error: --bar-title needs a value. See 'napari-sdd layout --help'."
+
+
+def test_the_last_of_two_values_counts_with_a_warning_and_o_takes_an_equals_sign(tmp_path):
+    figure = tmp_path / "map.svg"
+    outcome = napari_sdd("layout", samples.VOLUME, "--width", "85", "--width=120", f"-o={figure}")
+    assert "--width takes one value, so 120 replaces 85." in outcome.err
+    assert 'width="120' in figure.read_text()

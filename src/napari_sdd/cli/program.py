@@ -14,6 +14,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +22,15 @@ import click
 
 import napari_sdd
 from napari_sdd.cli.terminal import Terminal, as_flag, say, show_routine_notes
-from napari_sdd.feedback import InputError, Option, join_messages, memory_remedy, out_of_memory, progress
+from napari_sdd.feedback import (
+    InputError,
+    Option,
+    join_messages,
+    memory_remedy,
+    out_of_memory,
+    progress,
+    warn,
+)
 from napari_sdd.io.files import check_output
 from napari_sdd.io.settings import AtlasSettings
 from napari_sdd.origins import opened_files
@@ -104,8 +113,9 @@ class Command:
         flags = [_flag(field, field.repeated or field.name in self.repeated) for field in fields]
         verbose = Flag(["--verbose", "-v"], is_flag=True, help="Show routine notes as well as warnings.")
         parameters = [*self.own, verbose, *flags]
+        text = self.function.__doc__ or ""
         return _SectionedCommand(
-            self.name, callback=self._call, params=parameters, help=self.function.__doc__
+            self.name, callback=self._call, params=parameters, help=text, short_help=text.partition("\n")[0]
         )
 
     def _call(self, verbose: bool, **values: Any) -> None:
@@ -176,7 +186,7 @@ def run(commands: Sequence[Command], arguments: Sequence[str]) -> int:
         pass
     except click.UsageError as error:
         path, message = error.ctx.command_path if error.ctx else PROGRAM, error.format_message()
-        return _fail(f"{message}{'' if message.endswith(('.', '?')) else '.'} See '{path} --help'.")
+        return _fail(f"{message}{'' if message.endswith(('.', '?', '?)')) else '.'} See '{path} --help'.")
     except InputError as error:
         return _fail(error.message.worded(as_flag))
     except BrokenPipeError:  # the reader, such as `head`, has enough
@@ -296,6 +306,24 @@ class _Program(click.Group):
 
 class _SectionedCommand(click.Command):
     """Its help lists the flags under their headings."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """click would take an option for a forgotten value, and pass over all but the last of a repeat."""
+        options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+        flags = {flag: each for each in options for flag in (*each.opts, *each.secondary_opts)}
+        args = [re.sub("^-o=", "--output=", word) for word in args]
+        values: dict[str, str] = {}
+        for word, after in zip_longest(args, args[1:]):
+            flag, has_value, value = word.partition("=")
+            if flag not in flags or flags[flag].is_flag:
+                continue
+            if not has_value and (after is None or after.partition("=")[0] in flags):
+                ctx.fail(f"{flag} needs a value.")
+            value = value if has_value else after
+            if not flags[flag].multiple and values.get(flag, value) != value:
+                warn(f"{flag} takes one value, so {value} replaces {values[flag]}.")
+            values[flag] = value
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections = defaultdict(list)

@@ -15,23 +15,35 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from napari_sdd.compiling import in_threads, kernel
 
-_FIRST_EDGES, _MANY_EDGES = 6, 64  # a node with many edges starts with its first few
+_FIRST_EDGES, _GROWTH = 6, 4  # a node starts with its first few edges, and takes more in each round
 _SOURCES = 64  # that are searched from together; their distances fit the processor's cache
 
 
 def path_lengths(graph: csr_array, stage: str) -> np.ndarray:
     """Return (nodes, nodes) distances, from the length of each arc. They are infinite where no path leads."""
-    table = np.empty(graph.shape)
-    is_short = np.ones(graph.nnz, bool)
+    table = np.full(graph.shape, np.inf)
+    np.fill_diagonal(table, 0)
+    is_open, count = np.ones(graph.nnz, bool), _FIRST_EDGES  # the arcs that may yet shorten a path
+    is_taken = _shortest(graph, is_open, count)
+    # In this order neighbours are near each other, so that one sweep goes a long way.
+    order = reverse_cuthill_mckee(only_arcs(graph, is_taken)).astype(np.int64)
+    while True:
+        _shorten(table, only_arcs(graph, is_taken), order, stage)
+        is_useful = no_detours(graph, table)
+        if not (is_open := is_useful & ~is_taken).any():
+            return table
+        count *= _GROWTH
+        is_taken = (is_taken & is_useful) | _shortest(graph, is_open, count)
+
+
+def _shortest(graph: csr_array, among: np.ndarray, count: int) -> np.ndarray:
+    """Mark so many of each node's shortest arcs, or all if there are not many more."""
+    marks = among.copy()
     for start, end in pairwise(graph.indptr):
-        if len(spans := graph.data[start:end]) > _MANY_EDGES:
-            is_short[start:end] = spans <= np.partition(spans, _FIRST_EDGES)[_FIRST_EDGES]
-    short = only_arcs(graph, is_short)
-    order = reverse_cuthill_mckee(short)  # in which neighbours are near, so that one sweep goes a long way
-    _fill(table, short, order, stage)
-    if ((is_useful := no_detours(graph, table)) & ~is_short).any():
-        _fill(table, only_arcs(graph, is_useful), order, f"{stage} along all edges")
-    return table
+        spans, own = graph.data[start:end], marks[start:end]
+        if np.count_nonzero(own) > _GROWTH * count:
+            own &= spans <= np.partition(spans[own], count)[count]
+    return marks
 
 
 def no_detours(graph: csr_array, table: np.ndarray, tolerance: float = 0.0) -> np.ndarray:
@@ -47,26 +59,29 @@ def only_arcs(graph: csr_array, is_kept: np.ndarray) -> csr_array:
     return csr_array((graph.data[is_kept], graph.indices[is_kept], starts.astype(np.int32)), graph.shape)
 
 
-def _fill(table: np.ndarray, graph: csr_array, order: np.ndarray, stage: str) -> None:
+def _shorten(table: np.ndarray, graph: csr_array, order: np.ndarray, stage: str) -> None:
     arcs = graph.indptr.astype(np.int64), graph.indices.astype(np.int32, copy=False), graph.data
-    order = np.ascontiguousarray(order, np.int64)
 
-    def fill(rows: slice) -> None:
-        table[order[rows]] = _search(order[rows], order, *arcs).T
+    def search(rows: slice) -> None:
+        distances = table[order[rows]].T.copy()
+        _search(distances, np.isfinite(distances).any(axis=1), order, *arcs)
+        table[order[rows]] = distances.T
 
-    in_threads(fill, len(table), _SOURCES, stage)
+    in_threads(search, len(table), _SOURCES, stage)
 
 
 @kernel(fastmath={"nnan", "nsz"})  # which lets it take the minimum of several numbers at once
 def _search(
-    sources: np.ndarray, order: np.ndarray, starts: np.ndarray, heads: np.ndarray, spans: np.ndarray
-) -> np.ndarray:
-    """Return (nodes, sources) distances. Sweeping to and fro, each node passes on those that have fallen."""
-    count, width = len(order), len(sources)
-    distances, here = np.full((count, width), np.inf), np.empty(width)
-    has_fallen = np.zeros(count, np.bool_)
-    for column in range(width):
-        distances[sources[column], column], has_fallen[sources[column]] = 0.0, True
+    distances: np.ndarray,
+    has_fallen: np.ndarray,
+    order: np.ndarray,
+    starts: np.ndarray,
+    heads: np.ndarray,
+    spans: np.ndarray,
+) -> None:
+    """Shorten (nodes, sources) distances. Sweeping to and fro, each node passes on those that have fallen."""
+    count, width = distances.shape
+    here = np.empty(width)
     sweeps, is_settled = 0, False
     while not is_settled:
         sweeps, is_settled = sweeps + 1, True
@@ -83,4 +98,3 @@ def _search(
                         falls += new < old
                         distances[head, column] = min(old, new)
                     has_fallen[head] |= falls > 0
-    return distances

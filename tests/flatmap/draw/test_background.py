@@ -5,9 +5,11 @@ import pytest
 import shapely
 from hand_maps import hand_map, honeycomb
 
+from napari_sdd import flatten, read_atlas
 from napari_sdd.atlas.regions import Hierarchy, Region
 from napari_sdd.flatmap.draw.map_scene import map_scene
 from napari_sdd.flatmap.model import Seam
+from napari_sdd.io import samples
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -69,3 +71,15 @@ def test_borders_are_wider_the_further_apart_the_hierarchy_puts_their_cells():
     borders = map_scene(replace(hand_map(places, changes=changes), regions=regions))["groups"]
     assert [set(line[:, 1]) for line in borders.lines] == [{-200}, {0}, {200}]
     assert (np.diff(borders.width) > 0).all()
+
+
+def test_a_lone_value_gets_no_dark_line_where_its_lobe_ends():
+    """Such a line would run along part of its cell, and pass for a mark of significance."""
+    atlas = read_atlas(samples.VOLUME)
+
+    def darkest(values):
+        borders = map_scene(flatten(atlas, values=values))["groups"]
+        return borders.colour[:, :3].mean(axis=1).min()
+
+    assert darkest({"lh_precentral": 0.5, "lh_cuneus": 0.7}) > 0.6
+    assert darkest({"lh_precentral": 0.5, "lh_postcentral": 0.7}) < 0.3

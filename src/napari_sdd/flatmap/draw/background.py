@@ -73,21 +73,22 @@ def _ranks(layout: Layout) -> _Ranks:
 class _Borders(NamedTuple):
     lines: list[np.ndarray]  # from the lowest rank to the highest
     ranks: np.ndarray
+    is_lit: np.ndarray  # whether it runs along shown nodes, and not among shadows
     beside: list[np.ndarray]  # the nodes along each line
     midline: list[np.ndarray]
 
 
 @lru_cache(maxsize=8)
-def _borders(cells: tuple[Area, ...], ranks: _Ranks) -> _Borders:
+def _borders(cells: tuple[Area, ...], ranks: _Ranks, is_data: bool) -> _Borders:
     first, second, sides = _sides(cells)
     mine, theirs = np.array(ranks)[first], np.array(ranks)[second]
     differs = mine != theirs
     differs[:, [0, 3]] &= (mine[:, [0, 3]] > 0) & (theirs[:, [0, 3]] > 0)
     rank = np.where(differs[:, 1:4].any(axis=1) & ~differs[:, 0], differs[:, 1:4].argmax(axis=1), -1)
     # A line runs on while its rank and its two background regions stay, and whether it borders on data.
-    kinds = np.column_stack(
-        [rank, np.maximum(mine[:, 4], theirs[:, 4]), np.sort([mine[:, 2], theirs[:, 2]], 0).T]
-    )
+    # Among values it needs data on both sides: a dark line on part of one cell's rim would pass for a mark.
+    is_lit = (np.minimum if is_data else np.maximum)(mine[:, 4], theirs[:, 4])
+    kinds = np.column_stack([rank, is_lit, np.sort([mine[:, 2], theirs[:, 2]], 0).T])
     of_kind: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for row in np.flatnonzero(rank >= 0).tolist():
         of_kind[tuple(kinds[row].tolist())].append(row)
@@ -95,12 +96,13 @@ def _borders(cells: tuple[Area, ...], ranks: _Ranks) -> _Borders:
     for kind, rows in sorted(of_kind.items(), reverse=True):
         for line in _merged(sides[rows]):
             lines.append(line)
-            of_lines.append(kind[0])
+            of_lines.append(kind[:2])
             beside.append(np.union1d(first[rows], second[rows]))
     # Halves that were divided each by itself share the line x = 0, but not their corners on it.
     hemispheres = sorted(set(mine[:, 0].tolist()) - {0})
     unshared = (first == second) & ~sides[..., 0].any(axis=1) & np.isin(mine[:, 0], hemispheres[1:])
-    return _Borders(lines, np.array(of_lines, int), beside, _merged(sides[differs[:, 0] | unshared]))
+    line_ranks, are_lit = np.array(of_lines, int).reshape(-1, 2).T
+    return _Borders(lines, line_ranks, are_lit > 0, beside, _merged(sides[differs[:, 0] | unshared]))
 
 
 def _merged(sides: np.ndarray) -> list[np.ndarray]:
@@ -128,7 +130,7 @@ def background_marks(
 ) -> tuple[Mark, ...]:
     """Return "cells", "groups" (the borders), "midline", "outline", and what an unfolded cortex adds."""
     cells, unit = tuple(node.cell for node in layout.nodes), map_unit(layout)
-    (rings, holes, owners), found = _pieces(cells), _borders(cells, _ranks(layout))
+    (rings, holes, owners), found = _pieces(cells), _borders(cells, _ranks(layout), is_data)
     fine = unit * float(np.clip((400 / len(layout.nodes)) ** 0.3, 0.5, 1.25))  # finer maps get finer lines
     # Over a network, dark lines would pass for edges.
     quiet = has_network(layout)
@@ -178,9 +180,9 @@ def _border_mark(layout: Layout, found: _Borders, fills: np.ndarray, fine: float
     """A border is a darker shade of the cells beside it, and faint among shadows."""
     if layout.settings.style == "no-background":
         return strokes("groups", [], colours.INK, 0)
-    lines, ranks, beside, _ = found
+    lines, ranks, is_lit, beside, _ = found
     shade = np.reshape([fills[nodes].mean(axis=0) for nodes in beside], (-1, 4))
-    is_lit = np.array([layout.shown[nodes].any() for nodes in beside], bool) & (not is_circuit(layout))
+    is_lit = is_lit & (not is_circuit(layout))
     colour = colours.deepened(shade, np.array([0.55, 0.6, 0.7] if quiet else [0.22, 0.28, 0.5])[ranks])
     colour[~is_lit] = colours.rgba([_AMONG_SHADOWS])
     # A stray scrap gets the thinnest line, and none if it is only context.
