@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -14,6 +15,7 @@ from typing import Any
 
 import psutil
 
+CAP = 4 * 2**30
 # On a busy machine only CPU time can be compared. It adds up all threads, and leaves out other processes.
 clock = time.process_time if os.environ.get("BENCHMARK_CLOCK") == "cpu" else time.perf_counter
 
@@ -83,6 +85,22 @@ def process(arguments: Sequence[object], folder: str, environment: Mapping[str, 
     """Time a Python process that runs in a folder."""
     words, variables = [sys.executable, *map(str, arguments)], {**os.environ, **(environment or {})}
     return timed(lambda: subprocess.run(words, cwd=folder, env=variables, check=True, capture_output=True), 1)
+
+
+def capped(case: str, arguments: Sequence[str], folder: str, is_within: bool) -> Row:
+    """Run a command under a cap of 4 GB of address space. Past a limit, it must be refused soon."""
+    script = f"import resource, runpy; resource.setrlimit(resource.RLIMIT_AS, ({CAP}, {CAP})); "
+    command = [
+        sys.executable,
+        "-c",
+        script + "runpy.run_module('napari_sdd', run_name='__main__')",
+        *arguments,
+    ]
+    timing = timed(lambda: subprocess.run(command, cwd=folder, capture_output=True, text=True), 1)
+    said = timing.result.stderr
+    is_right = not timing.result.returncode if is_within else re.search("the limit|for up to", said)
+    failure = "" if is_right else said[-300:] or "it was not refused"
+    return Row(case, timing, max_seconds=None if is_within else 15, max_bytes=CAP, failure=failure)
 
 
 def in_turns(*runs: Callable[[], Timing], rounds: int = 3) -> list[Timing]:

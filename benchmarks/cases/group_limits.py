@@ -5,21 +5,15 @@ The inputs take up to 900 MB of disk. More draws than these would take no more m
 
 from __future__ import annotations
 
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Row, timed
+from benchmarks.harness import Row, capped
 
-CAP = 4 * 2**30
-CAPPED = f"import resource, runpy; resource.setrlimit(resource.RLIMIT_AS, ({CAP}, {CAP})); "
-CAPPED += "runpy.run_module('napari_sdd', run_name='__main__')"
 COPYING = "--quality-filter", "--log", "--model", "group-region"
 # Subjects, nodes, options, and whether that is within the limit.
 COMPARISONS = [
@@ -61,14 +55,4 @@ def _people(folder: str, count: int) -> list[str]:
 
 def _capped(case: str, arguments: tuple[str, ...], folder: str, is_within: bool) -> Row:
     common = "--subjects", "subjects.csv", "--permutations", "40", "-o", "tests.csv", "-o", "map.svg"
-    command = [sys.executable, "-c", CAPPED, *arguments, *common]
-    timing = timed(partial(subprocess.run, command, cwd=folder, capture_output=True, text=True), 1)
-    said = timing.result.stderr
-    is_right = not timing.result.returncode if is_within else "past the limit" in said
-    return Row(
-        case,
-        timing,
-        max_seconds=None if is_within else 15,
-        max_bytes=CAP,
-        failure="" if is_right else said[-300:],
-    )
+    return capped(case, [*arguments, *common], folder, is_within)

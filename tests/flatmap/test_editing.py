@@ -4,9 +4,9 @@ import shapely
 from brains import brain_atlas, brain_network
 
 from napari_sdd import flatten
+from napari_sdd.flatmap.by_hand import move_node
 from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
 from napari_sdd.flatmap.labels.wording import dot_radii
-from napari_sdd.flatmap.pipeline import move_node
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ import pytest
 from brains import brain_atlas
 
 from napari_sdd import InputError, InputWarning, flatten, flatten_together, load_map, read_network
-from napari_sdd.flatmap.pipeline import with_sketch
+from napari_sdd.flatmap.by_hand import with_sketch
 
 ATLAS = brain_atlas(6)
 ROWS = pd.DataFrame(

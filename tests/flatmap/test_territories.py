@@ -7,12 +7,12 @@ from brains import brain_atlas, brain_labels, brain_network, brain_regions
 
 from napari_sdd import Atlas, flatten, load_map
 from napari_sdd.atlas.regions import Hierarchy
+from napari_sdd.flatmap.by_hand import move_node
 from napari_sdd.flatmap.cells.energy import Grid
 from napari_sdd.flatmap.cells.growing import anneal
 from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
 from napari_sdd.flatmap.cells.tiling import WorkingMap
 from napari_sdd.flatmap.cells.tuning import AnnealingSchedule
-from napari_sdd.flatmap.pipeline import move_node
 from napari_sdd.flatmap.settings import View
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_sdd.feedback.InputWarning")

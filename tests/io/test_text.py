@@ -40,7 +40,7 @@ def test_gzip_is_unpacked_up_to_the_limit(tmp_path, monkeypatch):
     path.write_bytes(gzip.compress(b"1,2\n" * 2**20))
     assert len(read_text(path)) == 2**22
     monkeypatch.setattr(text, "MAX_UNPACKED_BYTES", 2**21)
-    with pytest.raises(InputError, match="more than the limit"):
+    with pytest.raises(InputError, match="more data than the limit"):
         read_text(path)
 
 

@@ -9,8 +9,7 @@ from napari_sdd.flatmap.draw.map_scene import map_scene
 from napari_sdd.scene import colours
 from napari_sdd.scene.figure import compose
 from napari_sdd.scene.legend import ColourBar, Entry, Section
-from napari_sdd.scene.marks import Page, Scene, text_lines
-from napari_sdd.scene.panels import moved
+from napari_sdd.scene.marks import Page, Scene, moved, text_lines
 from napari_sdd.scene.scales import palette
 from napari_sdd.scene.text import text_width
 

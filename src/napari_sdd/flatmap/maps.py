@@ -24,21 +24,14 @@ from napari_sdd.feedback import (
     memory_remedy,
     warn,
 )
+from napari_sdd.flatmap.by_hand import hand_edge, move_nodes, with_sketch
 from napari_sdd.flatmap.draw.map_scene import check_colours
 from napari_sdd.flatmap.figure import MapFigure, figure_settings
 from napari_sdd.flatmap.labels.wording import named_nodes, new_captions
 from napari_sdd.flatmap.levels import with_level_groups
 from napari_sdd.flatmap.model import Caption, HandEdge, Layout, NodeValues, Point
 from napari_sdd.flatmap.panels import CATEGORIES, note_unshown
-from napari_sdd.flatmap.pipeline import (
-    difference,
-    hand_edge,
-    lay_out,
-    layout_together,
-    move_nodes,
-    restyle,
-    with_sketch,
-)
+from napari_sdd.flatmap.pipeline import difference, lay_out, layout_together, restyle
 from napari_sdd.flatmap.saved import PublicNote, read_map, titled_by_atlas
 from napari_sdd.flatmap.script import python_lines
 from napari_sdd.flatmap.settings import APPEARANCE, FLATTEN, MapSettings, PaintSettings

@@ -116,7 +116,7 @@ def read_start(path: Path, size: int) -> bytes:
 
 def too_large(name: str, limit: int = MAX_UNPACKED_BYTES) -> InputError:
     return InputError(
-        f"{name} unpacks to more than the limit of {limit / 2**20:,.0f} MB. "
+        f"{name} holds more data than the limit of {limit / 2**20:,.0f} MB. "
         "Save the part that you need as a file of its own."
     )
 

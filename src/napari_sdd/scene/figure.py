@@ -13,8 +13,18 @@ import shapely
 from napari_sdd.feedback import Option, warn
 from napari_sdd.scene.colours import FAINT_INK, INK
 from napari_sdd.scene.legend import Block, Column, Section, columns_width, drawn_legend, legend_columns
-from napari_sdd.scene.marks import FULL_PAGE, FULL_SIDE, POINTS_PER_MM, SMALLEST, Bounds, Page, Scene, texts
-from napari_sdd.scene.panels import moved, overlaid
+from napari_sdd.scene.marks import (
+    FULL_PAGE,
+    FULL_SIDE,
+    POINTS_PER_MM,
+    SMALLEST,
+    Bounds,
+    Page,
+    Scene,
+    moved,
+    overlaid,
+    texts,
+)
 from napari_sdd.scene.text import shortened, wrapped
 
 LEGEND_SIZE, TITLE_SIZE = 6.0, 7.0  # points

@@ -25,10 +25,10 @@ from napari_sdd.scene.marks import (
     areas,
     box,
     filled_marks,
+    moved_mark,
     strokes,
     texts,
 )
-from napari_sdd.scene.panels import moved_mark
 from napari_sdd.scene.text import text_width, wrapped
 
 _GLYPH = 2.0

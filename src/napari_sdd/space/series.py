@@ -192,7 +192,7 @@ def affinity_times(matrix: np.ndarray, vectors: np.ndarray, stage: str = "") -> 
         return product
 
     with threadpool_limits(1):  # the threads of linear algebra would keep the cores busy while they wait
-        return sum(_affinity_bands(matrix, share, stage))
+        return np.sum(_affinity_bands(matrix, share, stage), axis=0)
 
 
 def _affinity_bands(matrix: np.ndarray, use: Callable[[slice, np.ndarray], Any], stage: str) -> list[Any]:

@@ -6,8 +6,7 @@ from hand_maps import edges_of, hand_map, honeycomb, random_edges
 from napari_sdd.flatmap.draw.map_scene import MapPicture, map_scene
 from napari_sdd.result import FigureSettings, write_figure
 from napari_sdd.scene import colours
-from napari_sdd.scene.marks import Paths, Texts, arrows
-from napari_sdd.scene.panels import dimmed
+from napari_sdd.scene.marks import Paths, Texts, arrows, dimmed
 
 PLACES = [(-200, -200), (200, -200), (-200, 200), (200, 200)]
 STYLES = ["atlas", "colourblind", "greyscale", "no-background"]

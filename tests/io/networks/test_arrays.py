@@ -152,7 +152,7 @@ def test_only_the_matlab_variable_that_is_needed_is_loaded(tmp_path, monkeypatch
     network = read_rows(f"{path}#W")
     assert network.matrix.tolist() == MATRIX.tolist() and network.names == tuple(NAMES)
     for name in ("scan", "study.scan"):
-        with pytest.raises(InputError, match="unpacks to more than the limit"):
+        with pytest.raises(InputError, match="holds more data than the limit"):
             embed_series(f"{path}#{name}")
 
 

@@ -231,8 +231,9 @@ def with_background(layout: Layout) -> Layout:
         for index in groups[name]:
             node = nodes[index]
             colour = regions[node.region].colour or _inherited_colour(regions, node.region)
-            changes = {"group": name, "colour": colour or calm_colour(number, _pair_key(node))}
-            nodes[index] = MapNode(**vars(node) | changes)  # `replace` takes three times as long
+            fields = vars(node).copy()
+            fields.update(group=name, colour=colour or calm_colour(number, _pair_key(node)))
+            nodes[index] = MapNode(**fields)  # `replace` takes three times as long
     return replace(layout, nodes=tuple(nodes))
 
 

@@ -54,8 +54,7 @@ from napari_sdd.scene.edges import EdgeScale, EdgeStyle
 from napari_sdd.scene.figure import page_with_legend
 from napari_sdd.scene.labels import LETTERS, PlacedLabel, placed_texts
 from napari_sdd.scene.legend import Block, Entry, Section
-from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Page, Paths, Scene, Symbol, Texts, Tip
-from napari_sdd.scene.panels import overlaid
+from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Page, Paths, Scene, Symbol, Texts, Tip, overlaid
 from napari_sdd.scene.scales import palette
 from napari_sdd.scene.text import as_pairs, box_shapes, disc_boxes, mark_boxes, overlaps
 

@@ -24,8 +24,20 @@ from napari_sdd.scene import colours
 from napari_sdd.scene.figure import LEGEND_SIZE, compose, text_size
 from napari_sdd.scene.labels import Placer, label_areas
 from napari_sdd.scene.legend import Entry, Section
-from napari_sdd.scene.marks import SMALLEST, Bounds, Mark, Page, Polygons, Scene, Texts, strokes, texts
-from napari_sdd.scene.panels import moved, moved_mark, overlaid
+from napari_sdd.scene.marks import (
+    SMALLEST,
+    Bounds,
+    Mark,
+    Page,
+    Polygons,
+    Scene,
+    Texts,
+    moved,
+    moved_mark,
+    overlaid,
+    strokes,
+    texts,
+)
 from napari_sdd.scene.text import (
     as_complex,
     as_pairs,

@@ -31,10 +31,10 @@ from napari_sdd.scene.marks import (
     Tip,
     areas,
     box,
+    moved_mark,
     strokes,
     texts,
 )
-from napari_sdd.scene.panels import moved_mark
 from napari_sdd.scene.text import number_text, shortened, text_width, wrapped
 
 _TEXT, _SMALL = 6.5, 5.5

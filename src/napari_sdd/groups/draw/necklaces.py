@@ -17,8 +17,7 @@ from napari_sdd.groups.report import filter_text
 from napari_sdd.scene import colours
 from napari_sdd.scene.labels import label_points
 from napari_sdd.scene.legend import Block, Entry, Section
-from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Page, Scene, Texts, Tip, areas
-from napari_sdd.scene.panels import dimmed
+from napari_sdd.scene.marks import SMALLEST, Discs, Mark, Page, Scene, Texts, Tip, areas, dimmed
 from napari_sdd.scene.scales import ColourScale
 from napari_sdd.scene.text import box_shapes, text_boxes
 

@@ -53,10 +53,10 @@ from napari_sdd.scene.marks import (
     box,
     boxes,
     filled_marks,
+    moved_mark,
     strokes,
     texts,
 )
-from napari_sdd.scene.panels import moved_mark
 from napari_sdd.scene.text import shortened
 
 COLUMN, FUNNEL, TOP = 13.0, 14.0, 14.0  # the width of a column and of the way to the next tier; the heading

@@ -46,10 +46,11 @@ from napari_sdd.scene.marks import (
     box,
     boxes,
     filled_marks,
+    moved,
+    overlaid,
     strokes,
     texts,
 )
-from napari_sdd.scene.panels import moved, overlaid
 from napari_sdd.scene.text import shortened, text_width, wrapped
 
 PITCH = 2 * CLUSTER_RADIUS + 1.5  # from row to row

@@ -12,8 +12,8 @@ from psygnal import Signal
 from qtpy.QtGui import QKeySequence, QShortcut
 
 from napari_sdd.feedback import InputError
+from napari_sdd.flatmap.by_hand import hand_edge, is_same_edge
 from napari_sdd.flatmap.model import HandEdge
-from napari_sdd.flatmap.pipeline import hand_edge, is_same_edge
 from napari_sdd.viewer.controls.fields import Form, PlainLabel, TypedLine, button
 from napari_sdd.viewer.flatmap.state import MapState, Placements
 from napari_sdd.viewer.workspace import Callbacks

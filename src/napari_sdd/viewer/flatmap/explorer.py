@@ -26,10 +26,11 @@ from napari_sdd.scene.marks import (
     Scene,
     Texts,
     Tip,
+    dimmed,
+    moved_mark,
     strokes,
     symbol_ring,
 )
-from napari_sdd.scene.panels import dimmed, moved_mark
 from napari_sdd.scene.text import box_bounds, mark_boxes
 from napari_sdd.viewer.atlas_layers import TRANSFORM_EVENTS
 from napari_sdd.viewer.canvas.painted_layer import PASSING
