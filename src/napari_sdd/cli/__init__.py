@@ -23,8 +23,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Sequence[str]) -> int:
     with Stops() as stops:  # before anything slow is imported
-        from napari_sdd.cli.commands import COMMANDS
+        from napari_sdd.cli.layout import layout
         from napari_sdd.cli.program import run
+
+        if layout.name in arguments[:1]:  # the usual command need not wait for the others' options
+            return run([layout], arguments)
+        from napari_sdd.cli.commands import COMMANDS
 
         return run(COMMANDS, arguments)
     return stops.status

@@ -15,7 +15,7 @@ import shapely
 
 from napari_sdd.atlas.regions import split_side
 from napari_sdd.data.edges import Edges
-from napari_sdd.flatmap.cells.shapes import node_cells, outline_shape
+from napari_sdd.flatmap.cells.shapes import as_shapes, node_cells, outline_shape
 from napari_sdd.flatmap.labels.plan import nesting
 from napari_sdd.flatmap.labels.wording import (
     capitalised,
@@ -115,7 +115,8 @@ def _sides(cells: tuple[Area, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     rings = [(owner, ring) for owner, cell in enumerate(cells) for piece in cell for ring in piece]
     counts = np.array([len(ring) for _, ring in rings])
     owners = np.repeat([owner for owner, _ in rings], counts)
-    points = as_complex(np.array([point for _, ring in rings for point in ring]).round(2))
+    numbers = np.fromiter((number for _, ring in rings for point in ring for number in point), float)
+    points = as_complex(numbers.reshape(-1, 2).round(2))
     corners, starts = np.unique(points, return_inverse=True)
     ends = np.roll(starts, -1)
     ends[counts.cumsum() - 1] = starts[counts.cumsum() - counts]
@@ -206,7 +207,7 @@ def _hairlines(layout: Layout, fills: np.ndarray, is_data: bool) -> np.ndarray:
 def _pieces(cells: tuple[Area, ...]) -> tuple[list[np.ndarray], list[list[np.ndarray]], list[int]]:
     """Return each piece's rim, holes and node. The largest come first, for a renderer without holes."""
     found = [(owner, list(map(np.array, piece))) for owner, cell in enumerate(cells) for piece in cell]
-    areas = shapely.area([shapely.polygons(rings[0]) for _, rings in found])
+    areas = shapely.area(as_shapes([(piece[:1],) for cell in cells for piece in cell]))
     found = [found[index] for index in np.argsort(-areas, kind="stable") if areas[index] > 0]
     return [rings[0] for _, rings in found], [rings[1:] for _, rings in found], [owner for owner, _ in found]
 
