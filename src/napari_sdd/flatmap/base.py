@@ -69,13 +69,17 @@ class BaseMap:
         return {place.region for place in self.cell_of}
 
     @cached_property
-    def _areas(self) -> dict[int, Area]:
-        return dict(zip(map(id, self.cells), as_areas(self.cells), strict=True))
+    def _areas(self) -> dict[int, tuple[shapely.Geometry, Area]]:
+        pairs = zip(self.cells, as_areas(self.cells), strict=True)
+        return {id(cell): (cell, area) for cell, area in pairs}
 
     def as_areas(self, cells: np.ndarray) -> list[Area]:
         """Return cells as a map keeps them. Most are this map's own, which are converted once."""
-        new = iter(as_areas(cells[[id(cell) not in self._areas for cell in cells]]))
-        return [self._areas[id(cell)] if id(cell) in self._areas else next(new) for cell in cells]
+        found = [self._areas.get(id(cell), (None, ())) for cell in cells]
+        # In an atlas that was pickled, an id may by now be another shape's.
+        is_new = [own is not cell for cell, (own, _) in zip(cells, found, strict=True)]
+        new = iter(as_areas(cells[is_new]))
+        return [next(new) if is_new[number] else area for number, (_, area) in enumerate(found)]
 
     def holders(self, label: int, side: Side | None) -> list[RegionSide]:
         """Return the places whose cells hold a label's side. What has no side may lie in two."""

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 from scipy import sparse
-from shapely import GeometryType
 
 from napari_sdd.atlas.meshes import LabelledMesh
 
@@ -123,8 +122,8 @@ def _faces(
         return np.array([shape])
     pair = np.unique(sides.min(axis=1) * count + sides.max(axis=1), return_inverse=True)[1]
     order = np.argsort(pair, kind="stable")
-    offsets = 2 * np.arange(len(steps) + 1), np.r_[0, np.bincount(pair).cumsum()]
-    borders = shapely.from_ragged_array(GeometryType.MULTILINESTRING, corners[steps[order].ravel()], offsets)
+    # Not by `from_ragged_array`, which for lines corrupts the memory in shapely 2.1.0.
+    borders = shapely.multilinestrings(shapely.linestrings(corners[steps[order]]), indices=pair[order])
     lines = shapely.simplify(shapely.line_merge(borders), _UNSEEN, preserve_topology=False)
     net = shapely.union_all([*lines, shape.boundary], grid_size=PRECISION)
     faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(net)))
